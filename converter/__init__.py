@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from converter.errors import ConfigError, ConversionError
 
 if TYPE_CHECKING:
-    from converter.config import Config
+    from converter.config.study import Config
     from converter.pipeline import convert
     from converter.result import Result
 
@@ -17,7 +17,7 @@ __version__ = "0.1.0"
 __all__ = ["Config", "ConfigError", "ConversionError", "Result", "convert"]
 
 # Loaded on first use, so that `--help` and worker processes do not pay for pandas.
-_LAZY = {"Config": "config", "convert": "pipeline", "Result": "result"}
+_LAZY = {"Config": "config.study", "convert": "pipeline", "Result": "result"}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,15 +5,15 @@ from contextlib import ExitStack, closing
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from converter.config import ConfigLike, load_config
+from converter.config.study import ConfigLike, load_config
 from converter.errors import ConfigError
-from converter.extract.worker import extract
 from converter.preparation import prepare
-from converter.progress import Progress, silent
-from converter.reading import read
-from converter.runners import open_runner, without_collector
+from converter.records.reader import extract
+from converter.running.progress import Progress, silent
+from converter.running.runners import open_runner, without_collector
 from converter.sources.batches import Batch, tasks
 from converter.sources.intake import Intake
+from converter.sources.opening import read
 
 if TYPE_CHECKING:
     from converter.result import Result

@@ -4,18 +4,19 @@ import os
 import pickle
 from dataclasses import dataclass, field
 
-from converter.config import Config, Privacy
+from converter.config.cohort_list import read_cohort_list
+from converter.config.study import Config, Privacy
+from converter.config.study_tables import study_entries
+from converter.config.terminology import load_terminology
+from converter.config.textfiles import read_text
 from converter.domains.context import Rules
 from converter.errors import ConfigError
-from converter.extract.plan import Plan, types_read
 from converter.fhir import fhirpath
+from converter.records.plan import Plan, types_read
 from converter.sdtm.spec import known_layout
-from converter.sources.cohort_list import read_cohort_list
-from converter.terms.codelists import Terminology, load_terminology
+from converter.terms.codelists import Terminology
 from converter.terms.maps import Terms
-from converter.terms.study import study_entries
 from converter.terms.units import Units
-from converter.textfiles import read_text
 
 _MIN_KEY = 16
 VALIDATION = ("none", "sample", "all")

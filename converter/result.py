@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from converter.outputs.conversion import Conversion
-from converter.sdtm import columns
+from converter.package.contents import Conversion
+from converter.tables import columns
 
 
 class Result:
@@ -52,9 +52,10 @@ class Result:
 
     def write(self, folder: str | PathLike[str]) -> Path:
         """Write the package. Only nothing, an empty folder or an earlier package is replaced."""
-        from converter.outputs.package import write_package
+        from converter.package.writer import write_package
+        from converter.report.page import report
 
-        write_package(self._conversion, Path(folder))
+        write_package(self._conversion, Path(folder), report)
         return Path(folder)
 
     def __repr__(self) -> str:

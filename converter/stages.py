@@ -3,29 +3,29 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from converter import analysis
-from converter.audit import Findings, Note
-from converter.config import load_config
+from converter import adam
+from converter.audit.findings import Findings, Note
+from converter.audit.ledger import Ledger, build_ledger
+from converter.checks import check
+from converter.config.study import load_config
 from converter.errors import ConfigError, ConversionError
-from converter.extract.sample import validate
-from converter.extract.worker import Extract
-from converter.outputs.conversion import Conversion
+from converter.extract.selection import Selection, select
+from converter.package.contents import Conversion
 from converter.people.index import Index
 from converter.people.link import link
 from converter.people.lookups import Lookups
 from converter.people.model import People
 from converter.people.sites import assign_sites
 from converter.preparation import Study
-from converter.progress import Progress
+from converter.records.reader import Extract
+from converter.records.sample import validate
+from converter.records.store import Gathered
 from converter.result import Result
-from converter.runners import Runner
+from converter.running.progress import Progress
+from converter.running.runners import Runner
 from converter.sdtm.assembly import Assembled, Assembly
-from converter.sdtm.checks import check
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.gathering import Gathered
-from converter.sdtm.ledger import Ledger, build_ledger
 from converter.sdtm.privacy import Masking
-from converter.sdtm.selection import Selection, select
 from converter.sources.intake import Intake
 
 
@@ -71,7 +71,7 @@ class Stages:
         masking = Masking(config.privacy, self._study.privacy_key) if config.privacy else None
         assembly = Assembly(linked.selection, people, linked.ledger, config, masking, self._study_id(people))
         sdtm = assembly.run(self._runner.for_tables(), self._findings)
-        return sdtm, analysis.derive(sdtm, config, self._findings)
+        return sdtm, adam.derive(sdtm, config, self._findings)
 
     def check(self, sdtm: Assembled, adam: dict[str, Dataset]) -> Result:
         self._progress("Checking", self._count)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import converter
-from converter.catalogue import table
 from converter.sdtm.spec import QUALIFIER, variables_of
+from converter.tables.catalogue import table
 
 ROOT = Path(__file__).parents[1]
 _GENERATED = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)

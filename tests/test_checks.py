@@ -9,7 +9,7 @@ import pytest
 
 import converter
 from converter import demo
-from converter.review.validate import validate
+from converter.checks.folder import validate
 from tests.support.fhir import event, patient, related
 from tests.support.running import ROOT, cli, convert, said, write
 

@@ -34,7 +34,7 @@ def test_the_command_line_and_the_service_give_the_same_bytes(cluster, study_res
 def test_a_worker_killed_midway_changes_no_byte(cluster, tmp_path, monkeypatch):
     source = write(tmp_path / "in.ndjson", list(family_study(600)))
     local = converter.convert(source, study_id="S").write(tmp_path / "local")
-    for module in ("batches", "jsonfiles"):
+    for module in ("batches", "files.jsonfiles"):
         monkeypatch.setattr(f"converter.sources.{module}.BATCH_BYTES", 20_000)
     with Client(cluster) as client:
         victims = list(client.run(os.getpid).values())[:1]

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from converter.catalogue import table
-from converter.config import Config
+from converter.config.study import Config
+from converter.config.terminology import load_terminology
 from converter.service.settings import Service
-from converter.terms.codelists import load_terminology
+from converter.tables.catalogue import table
 from scripts.generate_docs import current
 from tests.support.running import ROOT
 

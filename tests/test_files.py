@@ -13,7 +13,7 @@ import pytest
 from fhir.resources.R4B import get_fhir_model_class
 
 from converter import ConfigError, ConversionError
-from converter.sources import jsonfiles
+from converter.sources.files import jsonfiles
 from tests.support.fhir import (
     HL7,
     amount,

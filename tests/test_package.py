@@ -16,7 +16,7 @@ from lxml import etree
 
 import converter
 from converter import ConfigError, ConversionError, demo
-from converter.config import load_config
+from converter.config.study import load_config
 from tests.support.fhir import (
     bundle,
     coded,
@@ -139,7 +139,7 @@ def test_a_failed_write_leaves_the_previous_package(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = contents(convert([patient()]).write(tmp_path / "out"))
-    monkeypatch.setattr("converter.outputs.package.report", full_disk)
+    monkeypatch.setattr("converter.report.page.report", full_disk)
     with pytest.raises(ConversionError, match="No space left"):
         convert([patient("p2")]).write(tmp_path / "out")
     assert (contents(tmp_path / "out"), [path.name for path in tmp_path.iterdir()]) == (before, ["out"])

@@ -14,10 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from converter import ConversionError, demo
-from converter.outputs import xpt
-from converter.sdtm import columns
+from converter.package import xpt
 from converter.sdtm.dataset import fitted
 from converter.sdtm.spec import Layout, Variable
+from converter.tables import columns
 from tests.support import fhir
 from tests.support.running import ROOT, contents, convert, rows, tables, write
 

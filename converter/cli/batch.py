@@ -10,10 +10,10 @@ from rich.table import Table
 from rich.text import Text
 
 from converter.cli.console import convert_to
-from converter.config import load_config
+from converter.config.sections import LocalPath, Section, beside, read_toml, shaped
+from converter.config.study import load_config
 from converter.errors import ConversionError
-from converter.reading import server_for
-from converter.settings import LocalPath, Section, beside, read_toml, shaped
+from converter.sources.opening import server_for
 
 
 class Run(Section):

@@ -117,8 +117,8 @@ def validate_folder(
     terminology: Annotated[Path | None, typer.Option(metavar="FILE", help="An NCI EVS terminology text file.")] = None,
 ) -> None:
     """Run the conformance checks on anyone's Associated Persons datasets."""
+    from converter.checks.folder import validate
     from converter.cli import console
-    from converter.review.validate import validate
 
     raise typer.Exit(console.validation(*validate(folder, terminology)))
 
@@ -129,9 +129,9 @@ def explain(
     person: Annotated[str, typer.Argument(metavar="APID", help="An APID or a USUBJID.")],
 ) -> None:
     """Show a person's source resources, why they were merged, and the source of each row."""
-    from converter.review import explain
+    from converter.package.explain import explain as explained
 
-    print(*explain.explain(folder, person), sep="\n")
+    print(*explained(folder, person), sep="\n")
 
 
 @app.command()

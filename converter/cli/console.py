@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from converter import reading
-from converter.audit import Finding
-from converter.config import load_config
+from converter.audit.findings import Finding
+from converter.config.study import load_config
 from converter.errors import ConfigError
-from converter.packages import check_replaceable
-from converter.progress import Progress
-from converter.runners import without_collector
+from converter.package.folder import check_replaceable
+from converter.running.progress import Progress
+from converter.running.runners import without_collector
+from converter.sources import opening
 
 if TYPE_CHECKING:
     from converter.result import Result
@@ -87,11 +87,11 @@ def summary(result: "Result", out: Path) -> None:
 
 def fetch_to(out: Path, name: str, config_file: Path | None) -> None:
     config = load_config(config_file)
-    server = reading.server_for(name, config)
+    server = opening.server_for(name, config)
     if server is None:
         raise ConfigError(f"{name} is neither an http or https URL nor one of [servers]. Give one of those.")
     with showing_progress() as progress:
-        manifest = reading.fetch(server, config, out, progress)
+        manifest = opening.fetch(server, config, out, progress)
     print(f"Saved {out}")
     for kind in sorted(manifest.counts.keys() | manifest.routes.keys()):
         route, count = manifest.routes.get(kind, "read"), manifest.counts.get(kind)

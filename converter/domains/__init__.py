@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 
-from converter.catalogue import domain_codes
 from converter.domains.context import Reader
+from converter.tables.catalogue import domain_codes
 
 
 def readers_of(domain: str) -> Mapping[str, Reader]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
-from converter.audit import Rejected
-from converter.domains import meddra
+from converter.audit.verdicts import Rejected
 from converter.domains.context import Context, Deferred, Row, check_modifiers, source_code
-from converter.domains.medication import is_treatment, medication_of
+from converter.domains.reading import meddra
+from converter.domains.reading.medication import is_treatment, medication_of
 from converter.domains.suspects import Suspect, suspects
 from converter.fhir.elements import (
     NO_CONCEPT,

@@ -2,6 +2,6 @@
 
 from functools import partial
 
-from converter.domains.medication import RESOURCE_TYPES, medication
+from converter.domains.reading.medication import RESOURCE_TYPES, medication
 
 READERS = dict.fromkeys(RESOURCE_TYPES, partial(medication, "CM"))

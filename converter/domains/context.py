@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 from msgspec import Struct
 
-from converter.audit import Note, Rejected, Unmapped, Verdict
+from converter.audit.findings import Note, Unmapped
+from converter.audit.verdicts import Rejected, Verdict
 from converter.fhir.dates import is_after, local_moment
 from converter.fhir.elements import Concept, extension_name, many, one, string
 from converter.fhir.jsonio import Json, dumps

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from converter.domains.ages import plain_date, stated_age
 from converter.domains.context import Context, Row, interval
+from converter.domains.reading.ages import plain_date, stated_age
 from converter.fhir.elements import (
     Concept,
     boolean,

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from converter.domains.context import Context, Deferred, Row, check_modifiers
-from converter.domains.measurements import Measurement, finding, loinc_code, measurements
-from converter.domains.results import in_standard_unit
+from converter.domains.reading.measurements import Measurement, finding, loinc_code, measurements
+from converter.domains.reading.results import in_standard_unit
 from converter.fhir.elements import Concept, Quantity, concept, concepts, many, quantity, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference

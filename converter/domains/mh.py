@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from converter.audit import Excluded, Rejected, SetAside
-from converter.domains import meddra
-from converter.domains.ages import plain_date, stated_age
+from converter.audit.verdicts import Excluded, Rejected, SetAside
 from converter.domains.context import Context, Row, check_modifiers, interval
+from converter.domains.reading import meddra
+from converter.domains.reading.ages import plain_date, stated_age
 from converter.fhir.elements import (
     Concept,
     boolean,

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
-from converter.audit import Excluded, SetAside
+from converter.audit.verdicts import Excluded, SetAside
 from converter.domains.context import Context, Deferred, Row, check_modifiers
-from converter.domains.measurements import finding, measurements, named_test
-from converter.domains.results import has_value, result
+from converter.domains.reading.measurements import finding, measurements, named_test
+from converter.domains.reading.results import has_value, result
 from converter.fhir.elements import Coding, Concept, concept, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference

@@ -2,6 +2,6 @@
 
 from functools import partial
 
-from converter.domains.measurements import findings
+from converter.domains.reading.measurements import findings
 
 READERS = {"Observation": partial(findings, "RP")}

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from converter.domains.context import Context, Row
-from converter.domains.measurements import findings, named_test
-from converter.domains.results import standard_result
+from converter.domains.reading.measurements import findings, named_test
+from converter.domains.reading.results import standard_result
 from converter.fhir.elements import NO_CONCEPT, concept
 from converter.fhir.jsonio import Json
 

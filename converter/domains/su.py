@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from converter.domains.context import Context, Row, source_code
-from converter.domains.measurements import measurements, outcome_of
-from converter.domains.results import result
+from converter.domains.reading.measurements import measurements, outcome_of
+from converter.domains.reading.results import result
 from converter.fhir.elements import Concept, concept, quantity, string
 from converter.fhir.jsonio import Json
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from converter.domains.context import Context, Row
-from converter.domains.measurements import findings
+from converter.domains.reading.measurements import findings
 from converter.fhir.elements import extension_concept, extensions
 from converter.fhir.jsonio import Json
 

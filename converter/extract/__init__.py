@@ -1,1 +1,1 @@
-"""Extract: one resource in, small typed records out. Pure, so batches run in parallel."""
+"""Extract: read in full the records that are wanted and what they refer to, and keep their rows."""

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from urllib.parse import parse_qs
 
-from converter.audit import with_article
 from converter.fhir.elements import many, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.types import with_article
 
 BY_IDENTIFIER = "?identifier="
 _RELATIVE = re.compile(r"[A-Za-z]+/[\w.-]{1,200}").fullmatch

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
-from converter.audit import EXCLUDED, REJECTED, Excluded, Note, Rejected, SetAside, Verdict, with_article
+from converter.audit.findings import Note
+from converter.audit.verdicts import EXCLUDED, REJECTED, Excluded, Rejected, SetAside, Verdict
 from converter.domains.ae import device_id
-from converter.extract.persons import PERSON_TYPES
-from converter.extract.records import Group, Resource, Scope
+from converter.fhir.types import PERSON_TYPES, with_article
 from converter.people.cohort import OUTSIDE, Studies, inherited
 from converter.people.index import Index
 from converter.people.lookups import Lookups
 from converter.people.model import NOBODY
 from converter.people.register import Register
 from converter.people.ties import ACCIDENTAL, UNKNOWN, Claim
+from converter.records.model import Group, Resource, Scope
 
 ABOUT_A_SUBJECT = Verdict(EXCLUDED, "about a subject")
 _NOT_CLINICAL = {*PERSON_TYPES, "ResearchSubject", "ResearchStudy", "Group"}

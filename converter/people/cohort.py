@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from converter.audit import CONVERTED, EXCLUDED, Findings, Verdict, with_article
-from converter.config import Config
+from converter.audit.findings import Findings
+from converter.audit.verdicts import CONVERTED, EXCLUDED, Verdict
+from converter.config.cohort_list import read_cohort_list
+from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
-from converter.extract.records import Enrolment, Group, Resource, Study
 from converter.fhir.references import normal, split, without_identifier
+from converter.fhir.types import with_article
 from converter.people.index import Index
-from converter.sources.cohort_list import read_cohort_list
+from converter.records.model import Enrolment, Group, Resource, Study
 
 OUTSIDE = Verdict(EXCLUDED, "outside the cohort")
 USED = Verdict(CONVERTED)

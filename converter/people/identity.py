@@ -6,11 +6,11 @@ from functools import cache
 from itertools import combinations
 from operator import attrgetter
 
-from converter.audit import Findings
-from converter.extract.records import Person, Resource
+from converter.audit.findings import Findings
 from converter.fhir.dates import disagree
 from converter.people.index import Index
 from converter.people.names import full_names, names_conflict
+from converter.records.model import Person, Resource
 from converter.terms import roles
 
 _MAX_VARIANTS = 50

@@ -6,12 +6,13 @@ from functools import cached_property
 from itertools import combinations, takewhile
 from operator import eq
 
-from converter.audit import EXCLUDED, REJECTED, Findings, Verdict
-from converter.extract.records import Person, Resource
-from converter.extract.worker import DELETED
+from converter.audit.findings import Findings
+from converter.audit.verdicts import EXCLUDED, REJECTED, Verdict
 from converter.fhir.dates import disagree, instant
 from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
 from converter.people.sites import different_people
+from converter.records.model import Person, Resource
+from converter.records.reader import DELETED
 
 DUPLICATE = Verdict(EXCLUDED, "duplicate", "the same resource came more than once")
 SUPERSEDED = Verdict(EXCLUDED, "duplicate", "another version is used")

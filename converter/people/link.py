@@ -4,11 +4,11 @@ from array import array
 from collections import Counter
 from collections.abc import Sequence
 
-from converter.audit import EXCLUDED, Findings, Verdict
-from converter.config import Config
+from converter.audit.findings import Findings
+from converter.audit.verdicts import EXCLUDED, Verdict
+from converter.config.study import Config
 from converter.errors import ConversionError
-from converter.extract.persons import PERSON_TYPES, RELATIVE_TYPES
-from converter.extract.records import Resource
+from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
 from converter.people import cohort as cohorts
 from converter.people import subjects
 from converter.people.attribution import Attribution
@@ -18,6 +18,7 @@ from converter.people.index import Index
 from converter.people.lookups import Lookups
 from converter.people.model import NOBODY, People
 from converter.people.register import Register
+from converter.records.model import Resource
 
 _SELF = Verdict(EXCLUDED, "about a subject", "the relationship is to oneself")
 

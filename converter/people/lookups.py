@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
-from converter.audit import REJECTED
+from converter.audit.verdicts import REJECTED
 from converter.domains.context import Context, Referent, Rules
-from converter.extract.records import Resource
 from converter.people.index import Index
+from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.
 _VOID = ("entered in error", "deleted", "duplicate")

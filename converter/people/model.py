@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from converter.extract.records import Resource
 from converter.people.subjects import Participation
+from converter.records.model import Resource
 
 NOBODY = -1
 

@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from converter.config import Config
-from converter.extract.records import Resource
+from converter.config.study import Config
 from converter.people.cohort import OUTSIDE
 from converter.people.identity import Identity, body
 from converter.people.index import Index
 from converter.people.model import NOBODY, People, Tie
 from converter.people.subjects import Participation
 from converter.people.ties import Claim, Wording
+from converter.records.model import Resource
 
 _NOTHING_COLLECTED = ("", "")
 

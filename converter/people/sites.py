@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 
 from anyascii import anyascii
 
-from converter.audit import Findings
-from converter.extract.records import Person, Resource
+from converter.audit.findings import Findings
 from converter.fhir.dates import disagree
 from converter.people.names import names_conflict
+from converter.records.model import Person, Resource
 
 # Marks a site that only keeps records apart, and is no SITEID.
 INFERRED = "\t"

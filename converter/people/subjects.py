@@ -8,11 +8,11 @@ from anyascii import anyascii
 from msgspec import Struct
 from msgspec.structs import replace
 
-from converter.audit import Findings
-from converter.config import Config
-from converter.extract.records import Enrolment, Resource, Study
+from converter.audit.findings import Findings
+from converter.config.study import Config
 from converter.people.cohort import Studies
 from converter.people.identity import body
+from converter.records.model import Enrolment, Resource, Study
 
 
 class Participation(Struct, frozen=True, gc=False):

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
-from converter.config import Relationships
-from converter.extract.records import Relation
+from converter.config.study import Relationships
 from converter.people.model import NOBODY, Tie
+from converter.records.model import Relation
 from converter.terms import roles
-from converter.terms.codelists import load_terminology
+from converter.terms.codelists import built_in_terminology
 
 # The subject or NOBODY, the device, the relation, whether a family history states it, and the stating resource.
 Claim = tuple[int, str, Relation, bool, int]
@@ -23,7 +23,7 @@ class Wording:
     def _term(self, name: str, in_family_history: bool) -> str:
         role = roles.role(name)
         term = role.biological if in_family_history and self._settings.assume_biological else role.exact
-        if self._settings.terms == "cdisc" and term not in load_terminology().codelists["RELSUB"].terms:
+        if self._settings.terms == "cdisc" and term not in built_in_terminology().codelists["RELSUB"].terms:
             return role.cdisc
         return term
 

@@ -1,1 +1,1 @@
-"""Assemble and check: the specification, identifiers, qualifiers, text limits and conformance."""
+"""Assemble: the specification, identifiers, qualifiers, text limits and privacy."""

@@ -6,23 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from converter.audit import Findings
-from converter.catalogue import table
-from converter.config import Config
+from converter.audit.findings import Findings
+from converter.audit.ledger import Ledger
+from converter.audit.trace import Trace
+from converter.config.study import Config
+from converter.extract.selection import Selection
 from converter.people.model import NOBODY, People
-from converter.runners import Runner
-from converter.sdtm import columns, demographics, enrolment, privacy
+from converter.running.runners import Runner
+from converter.sdtm import demographics, enrolment, privacy
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.finishing import REFERENCE, SEQUENCE, Draft, finish, with_subjid
-from converter.sdtm.gathering import RESOURCE
+from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.identifiers import Naming, identify
-from converter.sdtm.ledger import Ledger
 from converter.sdtm.privacy import Masking
-from converter.sdtm.related import related_records
+from converter.sdtm.relrec import related_records
 from converter.sdtm.remarks import remark_on
-from converter.sdtm.selection import PERSON, Selection
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
-from converter.sdtm.trace import Trace
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.tables.catalogue import table
 
 _INSTITUTION = Variable(
     "SRCINST", "Source Institution or File", core=QUALIFIER, origin="Assigned", source="The site, meta.source or file"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from converter.sdtm import columns
 from converter.sdtm.spec import Layout, Variable
+from converter.tables import columns
 
 
 @dataclass
@@ -62,3 +62,11 @@ def _numbers(frame: pd.DataFrame, name: str) -> columns.Array:
     if name in frame and not columns.is_text(frame, name):
         return frame[name].to_numpy(float)
     return columns.each(columns.column(frame, name), lambda value: float(value or "nan"), float)
+
+
+def text(dataset: Dataset, name: str) -> columns.Text:
+    """As text whatever its type, since anyone's file may have the wrong one."""
+    frame = dataset.frame
+    if name in frame and not columns.is_text(frame, name):
+        return columns.combine(lambda number: "" if number != number else f"{number:.15g}", frame[name].to_numpy())
+    return columns.column(frame, name)

@@ -6,14 +6,13 @@ from itertools import combinations, groupby
 import numpy as np
 import pandas as pd
 
-from converter.audit import Findings
+from converter.audit.findings import Findings
 from converter.domains.context import Row
 from converter.domains.dm import SEPARATOR
 from converter.fhir.dates import disagree, first_day, is_full, last_day
 from converter.people.model import People
-from converter.sdtm import columns
-from converter.sdtm.gathering import RESOURCE
-from converter.sdtm.selection import PERSON
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.multiple import MULTIPLE
 
 _AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU")

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
-from converter.config import Config
+from converter.config.study import Config
 from converter.domains.context import Row
 from converter.fhir.dates import is_after
 from converter.people.model import People
 from converter.people.sites import INFERRED
 from converter.people.subjects import Participation
-from converter.sdtm import columns
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.privacy import shifted
-from converter.sdtm.selection import PERSON
+from converter.tables import columns
+from converter.tables.blocks import PERSON
 
 SEVERAL_TREATED = "MULTIPLE PARTICIPATIONS WITH TREATMENT ASSIGNMENT"
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from converter.config import Config
+from converter.config.study import Config
 from converter.domains.context import Row
 from converter.people.model import NOBODY, People, Tie
-from converter.sdtm import columns
-from converter.sdtm.gathering import RESOURCE
 from converter.sdtm.privacy import Masking
-from converter.sdtm.selection import PERSON
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.multiple import MULTIPLE, one_or_multiple
 
 

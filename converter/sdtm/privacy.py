@@ -7,11 +7,11 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from converter.config import Privacy
+from converter.config.study import Privacy
 from converter.fhir.dates import first_day, is_after, is_full, last_day, local_moment
 from converter.people.model import NOBODY, People
-from converter.sdtm import columns
-from converter.sdtm.selection import PERSON
+from converter.tables import columns
+from converter.tables.blocks import PERSON
 
 CAP = 90
 _PER_YEAR = {"YEARS": 1, "MONTHS": 12, "WEEKS": 52.18, "DAYS": 365.25, "HOURS": 8766}

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from converter.sdtm import columns, text
+from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted, width
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
+from converter.tables import columns
 
 
 def continue_long_text(frame: pd.DataFrame, variables: list[Variable]) -> list[Variable]:

@@ -5,12 +5,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from converter.audit import Findings, Unmapped
-from converter.config import Config
-from converter.sdtm import columns
-from converter.sdtm.gathering import RESOURCE
-from converter.sdtm.ledger import Ledger
-from converter.sdtm.selection import PERSON
+from converter.audit.findings import Findings, Unmapped
+from converter.audit.ledger import Ledger
+from converter.config.study import Config
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.maps import TEXT
 
 

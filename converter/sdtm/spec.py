@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import cache
 
-from converter.catalogue import table
+from converter.tables.catalogue import table
 
 QUALIFIER = "Supp"
 

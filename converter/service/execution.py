@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from converter import demo
-from converter.config import load_config
+from converter.config.study import load_config
 from converter.errors import ConversionError
-from converter.packages import MANIFEST, read_manifest
+from converter.package.folder import MANIFEST, read_manifest
 from converter.service.jobconfig import INPUT, job_config
 from converter.service.settings import Service
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from converter.config import Config
+from converter.config.study import Config
 from converter.errors import ConfigError
 
 INPUT, TABLES = "input", "tables"

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from converter.config import Config
+from converter.config.study import Config
 from converter.service.jobconfig import OPERATOR_KEYS
 from converter.service.problems import ProblemDetails
 

@@ -1,10 +1,10 @@
 """Imported once by the process that jobs are forked from, so that each job starts warm."""
 
-import converter.outputs.package
+import converter.package.writer
 import converter.pipeline
 import converter.service.execution
 import converter.stages  # noqa: F401
-from converter.extract.persons import PERSON_TYPES
+from converter.fhir.types import PERSON_TYPES
 from converter.fhir.validation import complaints
 
 for _kind in (*PERSON_TYPES, "AdverseEvent"):

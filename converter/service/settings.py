@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import Field
 
+from converter.config.sections import LocalPath, Section, beside, read_toml
+from converter.config.server import Server
+from converter.config.textfiles import read_text
 from converter.errors import ConfigError
-from converter.server_settings import Server
-from converter.settings import LocalPath, Section, beside, read_toml
-from converter.textfiles import read_text
 
 KEYS_VARIABLE = "FHIR2SDTM_API_KEYS"
 _MIN_KEY = 16

@@ -13,14 +13,14 @@ import msgspec
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 
+from converter.config.sections import read_toml
+from converter.config.textfiles import decode
 from converter.errors import ConfigError
 from converter.service.execution import sync_tree
 from converter.service.jobconfig import INPUT, TABLES, job_config
 from converter.service.problems import Problem
 from converter.service.store import QUEUED, Job, Store, microseconds
 from converter.service.uploads import MAX_FIELD_BYTES, Upload
-from converter.settings import read_toml
-from converter.textfiles import decode
 
 _CONFIG_FILE = "study.toml"
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from converter.audit import Note
+from converter.audit.findings import Note
 from converter.sources.batches import Fault, Source
 
 LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")

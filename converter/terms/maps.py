@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, lru_cache
 
-from converter.catalogue import table
 from converter.fhir.elements import Coding, Concept
+from converter.tables.catalogue import table
 
 Entry = dict[str, str]
 TEXT = "text"

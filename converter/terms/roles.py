@@ -5,7 +5,7 @@ from functools import cache
 
 from msgspec import Struct
 
-from converter.catalogue import table
+from converter.tables.catalogue import table
 
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
 # A role counts only when there is none of a higher standing.

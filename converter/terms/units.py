@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
 
-from converter.catalogue import table
 from converter.fhir.elements import Quantity
+from converter.tables.catalogue import table
 from converter.terms.maps import Entry
 
 _CONVERTED_DIGITS = Context(prec=7)

@@ -13,9 +13,9 @@ from urllib.parse import quote_plus
 
 import httpx
 
+from converter.config.server import Server
+from converter.config.textfiles import read_text
 from converter.errors import ConfigError, ConversionError
-from converter.server_settings import Server
-from converter.textfiles import read_text
 
 _ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 _ASSERTION_SECONDS = 240

@@ -16,14 +16,14 @@ from converter.errors import ConversionError
 from converter.fhir.elements import boolean, code, many, number, one, string
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.references import split
-from converter.sources import archives
+from converter.sources.files import archives
+from converter.sources.files.streams import metered, rejoined, stream_of
 from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
 from converter.sources.server.client import Client, Passing, Refused, as_json, retry_after, shown
 from converter.sources.server.edges import SUBJECT
 from converter.sources.server.finder import COMPLETE, ROUTES, Finder, asked
 from converter.sources.server.paging import NOTES, next_links
 from converter.sources.server.staging import Staging
-from converter.sources.streams import metered, rejoined, stream_of
 
 EXPORT, UNREADABLE, DELETED = "export", "unreadable", "deleted"
 _FILES = "export files"

@@ -11,10 +11,10 @@ import httpx
 import msgspec
 import tenacity
 
+from converter.config.server import Server
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed, extensions, many, one, string
 from converter.fhir.jsonio import Json, loads
-from converter.server_settings import Server
 from converter.sources.server.auth import Credentials, tls_context
 
 T = TypeVar("T")

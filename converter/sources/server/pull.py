@@ -6,12 +6,12 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from converter.clock import now
+from converter.config.server import Server
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed
-from converter.progress import Progress
-from converter.server_settings import Server
-from converter.sources.extracts import FORMAT_VERSION, MANIFEST, STAGING, ExtractManifest
+from converter.running.clock import now
+from converter.running.progress import Progress
+from converter.sources.saved_extract import FORMAT_VERSION, MANIFEST, STAGING, ExtractManifest
 from converter.sources.server.bulk import EXPORT, UNREADABLE, Export
 from converter.sources.server.capability import Capability, read_capability
 from converter.sources.server.client import Client, Refused

@@ -1,0 +1,75 @@
+"""Visit windows over one person's values of one parameter. No source row is ever dropped."""
+
+import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+from msgspec import Struct
+
+from converter.config.study import Analysis, Window
+
+
+class Value(Struct, frozen=True):
+    row: int
+    day: float  # NaN without a date or an anchor
+    moment: str
+    number: float  # NaN if the result is no number
+    has_result: bool
+
+
+class Placed(Struct, frozen=True):
+    """An analysis row: its source value, and its window's place in the settings, or -1."""
+
+    value: Value
+    window: int = -1
+    chosen: bool = False
+    derivation: str = ""
+    tied: tuple[Value, ...] = ()
+
+    @property
+    def mean(self) -> float:
+        return float(sum(Decimal(repr(value.number)) for value in self.tied) / len(self.tied))
+
+
+def distance(day: float, target: int) -> float:
+    """There is no day 0 between day -1 and day 1."""
+    return abs(day - target) - (day * target < 0)
+
+
+def place(values: Sequence[Value], settings: Analysis, high_is_worse: bool) -> Iterator[Placed]:
+    """`values` are in order of time."""
+    outside = {value.row: value for value in values}
+    for index, window in enumerate(settings.windows):
+        low, high = window._bounds
+        inside = [outside.pop(value.row) for value in values if low <= value.day <= high]
+        results = [value for value in inside if value.has_result]
+        best = _best(results, window, settings.select, high_is_worse) if results else []
+        is_tie = len(best) > 1 and not any(math.isnan(value.number) for value in best)
+        yield from (Placed(value, index, not is_tie and best[-1:] == [value]) for value in inside)
+        if is_tie:
+            yield Placed(best[-1], index, True, "AVERAGE", tuple(best))
+        elif not results and settings.missing != "none":
+            earlier = [value for value in values if value.has_result and value.day < low]
+            if settings.missing == "wocf":
+                earlier = _extreme(earlier, high_is_worse)
+            if earlier:
+                yield Placed(earlier[-1], index, True, settings.missing.upper())
+    yield from map(Placed, outside.values())
+
+
+def _extreme(values: list[Value], highest: bool) -> list[Value]:
+    numbers = [value.number for value in values if not math.isnan(value.number)]
+    extreme = (max if highest else min)(numbers, default=None)
+    return [value for value in values if value.number == extreme]
+
+
+def _best(values: list[Value], window: Window, rule: str, high_is_worse: bool) -> list[Value]:
+    if rule in ("worst", "best") and (extreme := _extreme(values, high_is_worse == (rule == "worst"))):
+        return extreme
+    if rule in ("first", "last"):
+        end = values[0 if rule == "first" else -1]
+        same_day = [value for value in values if value.day == end.day]
+        timed = all("T" in value.moment for value in same_day)
+        return [value for value in same_day if not timed or value.moment == end.moment]
+    nearest = min(distance(value.day, window.target) for value in values)
+    return [value for value in values if distance(value.day, window.target) == nearest]

@@ -1,0 +1,1 @@
+"""What became of the input: verdicts, findings, the ledger and the trace."""

@@ -1,0 +1,57 @@
+"""Each output row's sources. Qualifier rows share their parent's person and sequence number."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from converter.audit.ledger import Ledger
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+
+COLUMNS = ("dataset", "person", "sequence", "resource", "element", "source", "institution", "evidence")
+
+
+@dataclass
+class Trace:
+    ledger: Ledger
+    ids: columns.Text  # by person
+    evidence: dict[int, str]
+    supports: dict[int, list[int]]
+    parts: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def add(self, dataset: str, origins: pd.DataFrame) -> None:
+        """A row that other resources completed is listed once more for each of them."""
+        sources = origins[RESOURCE].to_numpy()
+        rows = np.flatnonzero(np.isin(sources, list(self.supports)))
+        if len(rows) and SEQUENCE in origins:
+            helpers = [(row, helper) for row in rows for helper in self.supports[sources[row]]]
+            extra = columns.take(origins, np.array([row for row, _ in helpers]))
+            extra[RESOURCE] = np.array([helper for _, helper in helpers], np.int32)
+            extra["ELEMENT"] = columns.constant("", len(extra))
+            order = np.argsort(np.concatenate([np.arange(len(origins)), [row for row, _ in helpers]]), kind="stable")
+            origins = columns.take(columns.stack([origins, extra]), order)
+        self.parts[dataset] = origins
+
+    def frames(self, order: Iterable[str]) -> Iterator[pd.DataFrame]:
+        return (self._frame(dataset) for dataset in order if dataset in self.parts and len(self.parts[dataset]))
+
+    def _frame(self, dataset: str) -> pd.DataFrame:
+        origins = self.parts[dataset]
+        sources = origins[RESOURCE].to_numpy()
+        numbers = origins[SEQUENCE].to_numpy() if SEQUENCE in origins else np.zeros(len(origins), np.int32)
+        merged = self.evidence and dataset in ("DM", "APDM")
+        evidence = columns.text(self.evidence.get(source, "") for source in sources.tolist()) if merged else None
+        return columns.frame_of(
+            {
+                "dataset": columns.constant(dataset, len(origins)),
+                "person": self.ids[origins[PERSON].to_numpy()],
+                "sequence": columns.coded(numbers, [str(number or "") for number in range(numbers.max() + 1)]),
+                "resource": pd.Series(self.ledger.frame["resource"].to_numpy()[sources], dtype=object, copy=False),
+                "element": columns.column(origins, "ELEMENT"),
+                "source": columns.column(self.ledger.frame, "source")[sources],
+                "institution": self.ledger.institutions[sources],
+                "evidence": columns.constant("", len(origins)) if evidence is None else evidence,
+            }
+        )

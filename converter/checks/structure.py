@@ -1,0 +1,117 @@
+"""Variables, required values, keys and the limits of XPT."""
+
+import re
+from functools import cache
+
+import numpy as np
+
+from converter.checks.submission import Submission, is_associates, parent_of
+from converter.sdtm.dataset import Dataset, text, width
+from converter.sdtm.spec import Variable, layout_of, variables_of
+from converter.sdtm.text import MAX_BYTES
+from converter.tables import columns
+from converter.tables.catalogue import table
+
+NAME = re.compile(r"[A-Z_][A-Z0-9_]{0,7}")
+_NOT_IN_FHIR = ("SITEID", "COUNTRY", "AEDECOD")
+_NOT_IN_APDM = re.compile(r"USUBJID|RF\w+DTC|(ACT)?ARM\w*")
+_TOPICS = {"EVENTS": "TERM", "INTERVENTIONS": "TRT", "FINDINGS": "TESTCD"}
+
+
+def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
+    """For an AP domain that the specification lacks: the identifiers and the topic, which every one has."""
+    if layout := layout_of(dataset.name):
+        return layout.variables
+    if not is_associates(dataset.name):
+        return ()
+    prefix = dataset.name[2:]
+    own = [Variable(prefix + topic, "", core="Req") for topic in _TOPICS.values() if prefix + topic in dataset.frame]
+    return (*variables_of("DM")[:2], *variables_of("AP"), Variable(f"{prefix}SEQ", "", "Num", core="Req"), *own)
+
+
+@cache
+def _model_variables(kind: str, prefix: str) -> frozenset[str]:
+    classes = ["GENERAL OBSERVATIONS", kind] if kind else ["GENERAL OBSERVATIONS", "FINDINGS ABOUT", *_TOPICS]
+    listed = (row["variables"].split() for row in table("model_variables") if row["class"] in classes)
+    return frozenset(name.replace("--", prefix) for names in listed for name in names)
+
+
+def _allowed(dataset: Dataset) -> set[str]:
+    name, layout = dataset.name, layout_of(dataset.name)
+    allowed = {variable.name for variable in standard_variables(dataset)}
+    if name == "APDM":
+        allowed |= {variable.name for variable in variables_of("DM") if not _NOT_IN_APDM.fullmatch(variable.name)}
+    elif name.startswith("NS"):
+        allowed |= set(map(str, dataset.frame))
+    elif layout is None or layout.kind in _TOPICS:
+        allowed |= _model_variables(layout.kind if layout else "", name[-2:]) | {"SUBJID"}
+    elif layout.kind == "RELATIONSHIP":
+        allowed |= {"POOLID", "SPDEVID"}
+    return allowed - {"USUBJID"} if is_associates(name) else allowed
+
+
+def variables(dataset: Dataset, submission: Submission) -> None:
+    standard, frame = standard_variables(dataset), dataset.frame
+    for variable in standard:
+        name = variable.name
+        if name not in frame:
+            is_implied = name == "USUBJID" and "APID" in frame
+            if variable.core in ("Req", "Exp") and not is_implied:
+                rule = "missing-variable" if variable.core == "Req" else "missing-expected"
+                submission.report(rule, dataset, f"{name} is absent")
+            continue
+        if columns.is_text(frame, name) != variable.is_text:
+            submission.report("variable-type", dataset, f"{name} must be {variable.type}")
+        if variable.core == "Req":
+            empty = ~columns.present(frame, name)
+            submission.report(
+                "not-in-fhir" if name in _NOT_IN_FHIR else "empty-required", dataset, f"{name} is empty", empty
+            )
+    for name in sorted(set(map(str, frame)) - _allowed(dataset)) if standard else ():
+        submission.report("unknown-variable", dataset, f"{name} is not a variable of this dataset")
+
+
+def domain(dataset: Dataset, submission: Submission) -> None:
+    parent = parent_of(dataset.name)
+    name, expected = ("RDOMAIN", parent) if parent else ("DOMAIN", dataset.name)
+    if name in dataset.frame:
+        wrong = ~columns.equals(text(dataset, name), expected)
+        submission.report("wrong-domain", dataset, f"{name} is not {expected}", wrong, name)
+
+
+def keys(dataset: Dataset, submission: Submission) -> None:
+    frame, layout, sequence = dataset.frame, layout_of(dataset.name), f"{dataset.name[-2:]}SEQ"
+    person = [name for name in ("USUBJID", "APID", "POOLID") if name in frame]
+    if sequence in frame and person:
+        names = [*person, sequence]
+    elif layout and (layout.kind == "RELATIONSHIP" or dataset.name in ("DM", "APDM")):
+        names = [name for name in dict.fromkeys([*person, *layout.keys]) if name in frame and name != "STUDYID"]
+    else:
+        return
+    if not person or not len(frame):
+        return
+    key = columns.key_of(*(text(dataset, n) if columns.is_text(frame, n) else frame[n].to_numpy() for n in names))
+    if not (key[1:] > key[:-1]).all():  # Rows in key order need no search.
+        repeated = np.ones(len(key), bool)
+        repeated[np.unique(key, return_index=True)[1]] = False
+        submission.report("repeated-key", dataset, f"{' and '.join(names)} are repeated", repeated, person[0])
+
+
+def limits(dataset: Dataset, submission: Submission) -> None:
+    for variable in (Variable(dataset.name, dataset.layout.label, "Num"), *dataset.variables):
+        name = variable.name
+        if not NAME.fullmatch(name) or len(variable.label.encode()) > 40:
+            submission.report(
+                "xpt-limit", dataset, f"{name} needs a name of up to 8 characters and a label of up to 40"
+            )
+        if not variable.is_text:
+            continue
+        values = text(dataset, name)
+        distinct = columns.distinct(values)
+        if variable.length > MAX_BYTES or (not variable.length and width(distinct) > MAX_BYTES):
+            submission.report("xpt-limit", dataset, f"{name} is longer than {MAX_BYTES} bytes")
+        if not "".join(distinct).isascii():
+            submission.report("non-ascii", dataset, f"{name} is not ASCII", ~columns.each(values, str.isascii))
+
+
+CHECKS = (variables, domain, keys, limits)

@@ -1,0 +1,61 @@
+"""What every check sees, and how it reports."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from converter.audit.findings import Findings
+from converter.sdtm.dataset import Dataset, text
+from converter.tables import columns
+from converter.terms.codelists import Terminology
+
+_SHOWN = 3
+
+
+def is_associates(name: str) -> bool:
+    return bool(re.fullmatch(r"AP[A-Z]{2}", name))
+
+
+def parent_of(name: str) -> str | None:
+    """The dataset that a qualifier dataset belongs to."""
+    match = re.fullmatch(r"(?:SUPP|SQ|NS)((?:AP)?[A-Z]{2})", name)
+    return match[1] if match else None
+
+
+@dataclass
+class Submission:
+    datasets: Mapping[str, Dataset]
+    terminology: Terminology
+    findings: Findings
+    declared: Mapping[tuple[str, str], set[str]] | None
+
+    def report(
+        self, rule: str, dataset: Dataset, message: str, rows: columns.Array | None = None, show: str = ""
+    ) -> None:
+        """With `rows`, a mask, only if any is set. `show` names a variable whose values the message quotes."""
+        if rows is None:
+            self.findings.add(rule, dataset.name, f"{dataset.name}: {message}")
+        elif rows.any():
+            places = np.flatnonzero(rows)
+            quoted = sorted(columns.distinct(text(dataset, show)[places]))[:_SHOWN] if show else []
+            examples = f": {', '.join(repr(value[:60]) for value in quoted)}" if quoted else ""
+            where = f"{dataset.name} row {', '.join(map(str, places[:_SHOWN] + 1))}"
+            self.findings.add(rule, where, f"{dataset.name}: {message}{examples}", len(places))
+
+    def values(self, dataset: str, name: str) -> set[str]:
+        return set(columns.distinct(text(self.datasets[dataset], name))) - {""} if dataset in self.datasets else set()
+
+    @cached_property
+    def subjects(self) -> set[str]:
+        return self.values("DM", "USUBJID")
+
+    @cached_property
+    def associates(self) -> set[str]:
+        return self.values("APDM", "APID")
+
+    def pools_of(self, member: str) -> set[str]:
+        pools = self.datasets.get("POOLDEF")
+        return set(columns.distinct(text(pools, "POOLID")[columns.filled(text(pools, member))])) if pools else set()

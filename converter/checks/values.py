@@ -1,0 +1,134 @@
+"""Codelists, flags, dates and names, and variables that depend on each other."""
+
+import re
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from converter.checks.structure import NAME, standard_variables
+from converter.checks.submission import Submission
+from converter.fhir.dates import is_after, local_moment
+from converter.sdtm.dataset import Dataset, text
+from converter.tables import columns
+from converter.terms.multiple import MULTIPLE
+from converter.terms.roles import known_roles
+
+# SDTM writes a hyphen for an unknown part before a known one, as in 2003---15.
+_MOMENT = re.compile(
+    r"(\d{4}|-)(?:-(\d\d|-)(?:-(\d\d|-)(?:T([01]\d|2[0-3]|-)(?::([0-5]\d|-)(?::[0-5]\d(?:\.\d+)?)?)?"
+    r"(?:Z|[+-]\d\d:\d\d)?)?)?)?(?<!-)",
+    re.ASCII,
+)
+_DURATION = re.compile(r"P(?=.)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(\d+H)?(\d+M)?(\d+S)?)?")
+_YES_OR_EMPTY = re.compile(r"DTHFL|..(PRESP|BLFL|DRVFL|LOBXFL)")
+# SDTMIG allows these beside the codelist.
+_ALSO = {"RACE": {MULTIPLE}, "SREL": {MULTIPLE}}
+
+
+def codelists(dataset: Dataset, submission: Submission) -> None:
+    for variable in standard_variables(dataset):
+        name, codelist = variable.name, submission.terminology.codelists.get(variable.codelist)
+        # Numeric results share LBSTRESC with coded ones, and AP domains are not in the DOMAIN codelist.
+        if codelist is None or name not in dataset.frame or variable.codelist in ("LBSTRESC", "DOMAIN"):
+            continue
+        allowed = {"", *codelist.terms, *_ALSO.get(name, ())}
+        if codelist.extensible:
+            if submission.declared is None:
+                continue
+            allowed |= submission.declared.get((dataset.name, name), set())
+        values = text(dataset, name)
+        if name == "SREL":  # A term that neither define.xml nor the relationship table has is a fault.
+            usual = {term for role in known_roles().values() for term in (role.exact, role.biological)} - allowed
+            is_usual = columns.each(values, usual.__contains__)
+            submission.report("extended-codelist", dataset, f"{name} extends RELSUB", is_usual, name)
+            allowed |= usual
+        rule = "extended-codelist" if codelist.extensible and name != "SREL" else "outside-codelist"
+        outside = ~columns.each(values, allowed.__contains__)
+        submission.report(rule, dataset, f"{name} is not in the codelist {variable.codelist}", outside, name)
+
+
+def flags(dataset: Dataset, submission: Submission) -> None:
+    for name in filter(_YES_OR_EMPTY.fullmatch, map(str, dataset.frame)):
+        wrong = columns.each(text(dataset, name), lambda value: value not in ("", "Y"))
+        submission.report("bad-flag", dataset, f"{name} must be Y or empty", wrong, name)
+
+
+def is_date(value: str) -> bool:
+    if len(value) == 10 and local_moment(value) == value:
+        return True
+    parts = [part for part in value.split("/") if not _DURATION.fullmatch(part)]
+    for part in parts:
+        if not (match := _MOMENT.fullmatch(part)):
+            return False
+        year, month, day = (
+            int(n) if n and n != "-" else usual for n, usual in zip(match.groups(), (2000, 1, 1), strict=False)
+        )
+        try:
+            date(year, month, day)
+        except ValueError:
+            return False
+    return bool(parts) and value.count("/") < 2
+
+
+def _out_of_order(start: str, end: str) -> str:
+    comparable = all(is_date(day) and "--" not in day and "P" not in day for day in (start, end))
+    return "Y" if comparable and is_after(start, end) else ""
+
+
+def dates(dataset: Dataset, submission: Submission) -> None:
+    for name in [name for name in map(str, dataset.frame) if name.endswith("DTC")]:
+        values = text(dataset, name)
+        wrong = columns.each(values, lambda value: bool(value) and not is_date(value))
+        submission.report("bad-date", dataset, f"{name} is not a real ISO 8601 date", wrong, name)
+        backwards = columns.each(values, lambda v: "/" in v and bool(_out_of_order(*v.split("/", 1))))
+        submission.report("start-after-end", dataset, f"{name} is an interval that ends before it starts", backwards)
+        end = "DTHDTC" if name == "BRTHDTC" else name.replace("STDTC", "ENDTC")
+        if end != name and end in dataset.frame:
+            both = np.flatnonzero(columns.filled(values) & columns.filled(text(dataset, end)))
+            wrong = np.zeros(len(values), bool)
+            wrong[both] = columns.filled(columns.combine(_out_of_order, values[both], text(dataset, end)[both]))
+            submission.report("start-after-end", dataset, f"{name} is after {end}", wrong)
+
+
+def names(dataset: Dataset, submission: Submission) -> None:
+    prefix = dataset.name[-2:]
+    for short, long in (("QNAM", "QLABEL"), (f"{prefix}TESTCD", f"{prefix}TEST")):
+        if short not in dataset.frame:
+            continue
+        codes, labels = text(dataset, short), text(dataset, long)
+        wrong = columns.each(codes, lambda code: bool(code) and not NAME.fullmatch(code))
+        submission.report("bad-name", dataset, f"{short} is not a valid name", wrong, short)
+        submission.report(
+            "bad-name", dataset, f"{long} is over 40 characters", columns.each(labels, len, int) > 40, short
+        )
+        label_of = np.zeros(len(codes.categories), labels.codes.dtype)
+        label_of[codes.codes] = labels.codes
+        submission.report(
+            "bad-name", dataset, f"{short} has more than one {long}", label_of[codes.codes] != labels.codes, short
+        )
+
+
+def consistency(dataset: Dataset, submission: Submission) -> None:
+    frame, prefix = dataset.frame, dataset.name[-2:]
+
+    given = partial(columns.present, frame)
+
+    def needs(name: str, other: str) -> None:
+        if name in frame:
+            submission.report(
+                "inconsistent-row", dataset, f"{name} is set without {other}", given(name) & ~given(other)
+            )
+
+    for pair in (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHDTC", "DTHFL"), (f"{prefix}REASND", f"{prefix}STAT")):
+        needs(*pair)
+    needs(f"{prefix}OCCUR", f"{prefix}PRESP")
+    needs(f"{prefix}ENRTPT", f"{prefix}ENTPT")
+    for one, other in (("AGE", "AGETXT"), (f"{prefix}STAT", f"{prefix}ORRES"), (f"{prefix}DOSE", f"{prefix}DOSTXT")):
+        if one in frame and other in frame:
+            submission.report("inconsistent-row", dataset, f"{one} and {other} are both set", given(one) & given(other))
+    if "AGE" in frame and not columns.is_text(frame, "AGE"):
+        submission.report("inconsistent-row", dataset, "AGE is negative", frame["AGE"].to_numpy() < 0)
+
+
+CHECKS = (codelists, flags, dates, names, consistency)

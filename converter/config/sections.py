@@ -1,0 +1,86 @@
+"""What every section of the configuration shares: strict keys, paths, and errors that name the key."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+
+from converter.config.textfiles import read_text
+from converter.errors import ConfigError
+
+# Turns a path as written into the file that it means. The service allows only a job's own uploads.
+Locate = Callable[[Path], Path]
+
+
+def beside(folder: Path) -> Locate:
+    """A relative path in a configuration file starts at that file's folder."""
+    return lambda path: folder / os.path.expanduser(path)
+
+
+def located(path: Path, info: ValidationInfo) -> Path:
+    locate: Locate = (info.context or {}).get("locate", beside(Path()))
+    return locate(path)
+
+
+LocalPath = Annotated[Path, AfterValidator(located)]
+
+
+def shaped(pattern: str, description: str) -> AfterValidator:
+    """Like Field(pattern=...), with an error in words."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"write {description}")
+        return text
+
+    return AfterValidator(check)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}; the nearest known key is {cls._nearest(str(key))}")
+        return given
+
+    @classmethod
+    def _nearest(cls, key: str) -> str:
+        known = {name: name for name in cls.model_fields}
+        for name, field in cls.model_fields.items():
+            for kind in (field.annotation, *get_args(field.annotation)):
+                if isinstance(kind, type) and issubclass(kind, Section):
+                    known = {inner: f"{name}.{inner}" for inner in kind.model_fields} | known
+        return known[difflib.get_close_matches(key.lower(), known, n=1, cutoff=0)[0]]
+
+    @classmethod
+    def _parse(cls, given: Mapping[str, Any], locate: Locate | None = None, name: str = "configuration") -> Self:
+        try:
+            return cls.model_validate(given, context={"locate": locate or beside(Path())})
+        except ValidationError as error:
+            # Values are left out: a misplaced one may be a secret.
+            problems = [
+                ": ".join(filter(None, [".".join(map(str, item["loc"])), item["msg"].removeprefix("Value error, ")]))
+                for item in error.errors()
+            ]
+            raise ConfigError(f"{name}: {'; '.join(problems)}. Correct it and run again.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths with forward slashes."
+        ) from None
+    except RecursionError:
+        raise ConfigError(f"{path} is nested too deeply to be a configuration. Check the file name.") from None

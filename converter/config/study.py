@@ -1,0 +1,212 @@
+"""A study's configuration: the keys of study.toml. docs/configuration.md describes each."""
+
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from converter.config.sections import LocalPath, Section, beside, located, read_toml, shaped
+from converter.config.server import Server
+from converter.tables.catalogue import domain_codes
+
+
+def _known_domain(code: str) -> str:
+    code = code.upper()
+    code = code.removeprefix("AP") if len(code) == 4 else code
+    if code not in domain_codes():
+        raise ValueError(f"the domains are {', '.join(domain_codes())}")
+    return code
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _upper(value: Any) -> Any:
+    return value.strip().upper() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _not_a_number(value: Any) -> Any:
+    if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
+        raise ValueError("write the date as YYYY-MM-DD")
+    return value
+
+
+def _place(text: str, info: ValidationInfo) -> str:
+    return text.rstrip("/") if "://" in text else str(located(Path(text), info).absolute())
+
+
+DomainCode = Annotated[str, AfterValidator(_known_domain)]
+Day = Annotated[date, BeforeValidator(_not_a_number)]
+Name = Annotated[str, shaped(r"[ -~]{1,40}", "1 to 40 ASCII characters")]
+_VariableName = Annotated[
+    str,
+    BeforeValidator(_upper),
+    shaped(r"[A-Z][A-Z0-9_]{0,7}", "a letter, then up to 7 letters, digits or _"),
+]
+_Country = Annotated[str, BeforeValidator(_upper), shaped(r"[A-Z]{3}", "the three letters of ISO 3166, such as USA")]
+_Lower = BeforeValidator(_lower)
+_Listed = BeforeValidator(_listed)
+
+
+class Cohort(Section):
+    study: str | None = None
+    group: str | None = None
+    patients: LocalPath | None = None
+
+    @model_validator(mode="after")
+    def _at_most_one(self) -> Self:
+        if sum(choice is not None for choice in (self.study, self.group, self.patients)) > 1:
+            raise ValueError("give at most one of study, group and patients")
+        return self
+
+
+class Relationships(Section):
+    terms: Annotated[Literal["exact", "cdisc"], _Lower] = "exact"
+    assume_biological: bool = False
+    several_subjects: Annotated[Literal["pool", "multiple"], _Lower] = "pool"
+    patient_contacts: bool = False
+
+
+class Participations(Section):
+    dm_from: Annotated[Literal["treated", "first", "last"], _Lower] = "treated"
+    focus: str | None = None
+
+
+class Tables(Section):
+    """A study's own tables, laid over those in mappings/."""
+
+    relationships: LocalPath | None = None
+    meddra: LocalPath | None = None
+    prespecified: LocalPath | None = None
+    tests: LocalPath | None = None
+    units: LocalPath | None = None
+    terms: LocalPath | None = None
+    terminology: LocalPath | None = None
+    meddra_version: Name | None = None
+
+
+class Qualifier(Section):
+    domain: DomainCode
+    name: _VariableName
+    label: Name
+    path: str
+
+
+class Output(Section):
+    formats: Annotated[tuple[Annotated[Literal["xpt", "json"], _Lower], ...], _Listed, Field(min_length=1)] = ("xpt",)
+    encoding: Annotated[Literal["ascii", "utf-8"], _Lower] = "ascii"
+    standard: Annotated[Literal["3.4", "4.0"], BeforeValidator(str)] = "3.4"
+    domains: Annotated[tuple[DomainCode, ...], _Listed] = Field(default_factory=domain_codes)
+    subject_domains: Annotated[tuple[DomainCode, ...], _Listed] = ()
+    source_qualifier: bool = False
+    max_xpt_bytes: int = Field(default=5_000_000_000, ge=4000)
+
+
+class Privacy(Section):
+    key_env: str = "FHIR2SDTM_PRIVACY_KEY"
+    key_file: LocalPath | None = None
+    max_shift_days: int = Field(default=180, ge=0, le=3650)
+    birth_year_only: bool = True
+    cap_ages: bool = True
+
+
+class Window(Section):
+    name: Name
+    number: float = Field(allow_inf_nan=False)
+    target: int
+    low: int | None = None
+    high: int | None = None
+
+    @model_validator(mode="after")
+    def _holds_its_target(self) -> Self:
+        if self.target == 0:
+            raise ValueError("there is no day 0; the anchor is day 1")
+        if not self._bounds[0] <= self.target <= self._bounds[1]:
+            raise ValueError("the target must lie between low and high")
+        return self
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return (float("-inf") if self.low is None else self.low, float("inf") if self.high is None else self.high)
+
+
+class AnalysisCohort(Section):
+    name: Name
+    group: str | None = None
+    patients: LocalPath | None = None
+
+    @model_validator(mode="after")
+    def _exactly_one(self) -> Self:
+        if (self.group is None) == (self.patients is None):
+            raise ValueError("give either group or patients")
+        return self
+
+
+class Analysis(Section):
+    anchor: Annotated[str, BeforeValidator(_upper)] = "RFSTDTC"
+    select: Annotated[Literal["closest", "first", "last", "worst", "best"], _Lower] = "closest"
+    missing: Annotated[Literal["none", "locf", "wocf"], _Lower] = "none"
+    worst: dict[str, Annotated[Literal["high", "low"], _Lower]] = Field(default_factory=dict)
+    pairs: LocalPath | None = None
+    cohorts: tuple[AnalysisCohort, ...] = Field(default=(), max_length=99)
+    windows: tuple[Window, ...] = Field(default=(), max_length=500)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for early, late in pairwise(sorted(self.windows, key=lambda window: window._bounds)):
+            if late._bounds[0] <= early._bounds[1]:
+                raise ValueError(f"the windows {early.name!r} and {late.name!r} overlap")
+        for labels in ({window.name for window in self.windows}, {window.number for window in self.windows}):
+            if len(labels) < len(self.windows):
+                raise ValueError("each window needs a name and a number of its own")
+        anchors = ["RFSTDTC", "RFENDTC", "RFXSTDTC", *(f"COH{n:02}DT" for n in range(1, len(self.cohorts) + 1))]
+        if self.anchor not in anchors:
+            raise ValueError(f"the anchor must be one of {', '.join(anchors)}")
+        return self
+
+
+class Config(Section):
+    study_id: Name | None = None
+    site_id: Name | None = None
+    country: _Country | None = None
+    cutoff: Day | None = None
+    extraction_date: Day | None = None
+    treatments: Annotated[tuple[str, ...], _Listed] = ()
+    cohort: Cohort = Field(default_factory=Cohort)
+    relationships: Relationships = Field(default_factory=Relationships)
+    participations: Participations = Field(default_factory=Participations)
+    tables: Tables = Field(default_factory=Tables)
+    qualifiers: tuple[Qualifier, ...] = ()
+    output: Output = Field(default_factory=Output)
+    privacy: Privacy | None = None
+    analysis: Analysis | None = None
+    # A site's name, and the folders, files or base URLs that hold its data.
+    sites: dict[Name, Annotated[tuple[Annotated[str, AfterValidator(_place)], ...], _Listed]] = Field(
+        default_factory=dict
+    )
+    # `server` applies to a source given as a URL; a source may also name one of `servers`.
+    server: Server = Field(default_factory=Server)
+    servers: dict[str, Server] = Field(default_factory=dict)
+
+
+ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None
+
+
+def load_config(given: ConfigLike, **overrides: Any) -> Config:
+    """A Config from a TOML file's path, a mapping of the same keys, or a Config. Overrides of None are ignored."""
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if isinstance(given, Config):
+        return Config._parse({**{key: getattr(given, key) for key in given.model_fields_set}, **overrides})
+    if given is None or isinstance(given, Mapping):
+        return Config._parse({**(given or {}), **overrides})
+    path = Path(given)
+    return Config._parse(read_toml(path) | overrides, beside(path.parent), str(path))

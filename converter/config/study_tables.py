@@ -1,0 +1,117 @@
+"""Read a study's own tables. All have one form, so audit/unmapped.csv can be filled in and passed back."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from converter.config.spreadsheets import read_sheet
+from converter.config.study import Tables
+from converter.errors import ConfigError
+from converter.tables.catalogue import table
+from converter.terms.codelists import Terminology
+from converter.terms.maps import TEXT, Entry, plain, system_name
+from converter.terms.roles import role_named
+
+MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
+_COLUMNS: dict[str, Sequence[str]] = {
+    "table": (),
+    "system": ("code system",),
+    "code": ("local code", "source code"),
+    "text": ("verbatim", "reported term"),
+    "term": ("srel", "role", "relationship", "pt", "preferred term", "decod", "testcd", "test code", "unit"),
+    "domain": (),
+    "name": ("test", "test name"),
+    "category": (),
+    "specimen": (),
+    "standard_unit": (),
+    **dict.fromkeys(MEDDRA_COLUMNS, ()),
+}
+_TEST_DOMAINS = ("LB", "VS", "RP", "SC", "QS", "SU")
+# Tables whose terms must be among those that the built-in table or a closed codelist has.
+_CLOSED = {
+    "sex": "SEX",
+    "race": "RACE",
+    "ethnicity": "ETHNIC",
+    "age_units": "AGEU",
+    "severity": "AESEV",
+    "outcome": "OUT",
+    "action": "ACN",
+    "seriousness": "NY",
+    "answers": "NY",
+    "substance_use": "NY",
+}
+_OPEN = (
+    "history",
+    "causality",
+    "grade",
+    "results",
+    "interpretation",
+    "specimens",
+    "routes",
+    "forms",
+    "positions",
+    "frequencies",
+)
+_OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units")
+
+
+def study_entries(tables: Tables, terminology: Terminology) -> dict[str, list[Entry]]:
+    entries: dict[str, dict[tuple[str, str], Entry]] = {}
+    for key in (*_OWN_KEY, "terms"):
+        path: Path | None = getattr(tables, key)
+        if path is None:
+            continue
+        required = ("table", "term") if key == "terms" else ("term",)
+        for line, row in read_sheet(path, _COLUMNS, required, headerless=key == "prespecified"):
+            name = row.pop("table").lower() or key
+            if (key != "terms" and name != key) or not (row["term"] or (name == "prespecified" and row["code"])):
+                continue  # Another table's row, or one that is not filled in yet.
+            try:
+                entry = _entry(name, row, terminology)
+                code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
+                known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code), entry)
+                if known["term"] != entry["term"] and name != "prespecified":
+                    raise ValueError(f"{entry['code']!r} already has the term {known['term']!r}")
+                if name == "prespecified" and row["term"]:
+                    entries[name].setdefault((TEXT, plain(row["term"])), entry | {"system": TEXT, "code": row["term"]})
+            except ValueError as error:
+                raise ConfigError(f"{path}, row {line}: {error}. Correct the row and run again.") from None
+    return {name: list(by_code.values()) for name, by_code in entries.items()}
+
+
+def _entry(name: str, row: Entry, terminology: Terminology) -> Entry:
+    if name not in (*_OWN_KEY, *_CLOSED, *_OPEN):
+        raise ValueError(f"there is no table {name!r}; the tables are {', '.join((*_OWN_KEY, *_CLOSED, *_OPEN))}")
+    if not row["code"] or row["system"].lower() == TEXT:
+        words = row["code"] or row["text"] or (row["term"] if name == "prespecified" else "")
+        if not words:
+            raise ValueError("it needs a code or a text")
+        row |= {"system": TEXT, "code": words}
+    if name == "relationships":
+        return row | {"role": role_named(row["term"])}
+    if name == "history":  # The term is what the code denies.
+        return row | {"meaning": "absent", "display": row["code"]}
+    if name == "tests":
+        return _test(row, terminology)
+    if name == "meddra" and not all(row[c].isdecimal() for c in MEDDRA_COLUMNS if c.endswith("_code") and row[c]):
+        raise ValueError("a MedDRA code is not a number")
+    if name in _CLOSED:
+        row["term"] = row["term"].upper()
+        if row["term"] not in (allowed := terminology.codelists[_CLOSED[name]].terms):
+            raise ValueError(f"the term must be one of {', '.join(allowed)}")
+        return dict.fromkeys(table(f"terms/{name}")[0], "") | row | {"occurred": row["term"]}
+    return row
+
+
+def _test(row: Entry, terminology: Terminology) -> Entry:
+    term, domain = row["term"].upper(), row["domain"].upper().removeprefix("AP")
+    if not domain:
+        homes = [home for home in _TEST_DOMAINS if term in terminology.test_names(home)]
+        domain = homes[0] if len(homes) == 1 else ""
+    if domain not in _TEST_DOMAINS:
+        raise ValueError(f"the domain must be one of {', '.join(_TEST_DOMAINS)}")
+    if domain == "SU":
+        return row | {"domain": domain, "term": "", "category": term}
+    if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,7}", term):
+        raise ValueError("a test code has up to 8 letters, digits or underscores, and starts with a letter")
+    return row | {"term": term, "domain": domain}

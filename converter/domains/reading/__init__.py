@@ -1,0 +1,1 @@
+"""Ways of reading that several domains share."""

@@ -1,0 +1,117 @@
+"""A value[x] as original and standard results."""
+
+import re
+from decimal import Decimal
+
+from converter.audit.verdicts import Rejected
+from converter.domains.context import Context, Row, interval
+from converter.domains.reading.ages import range_text
+from converter.fhir.elements import Concept, Quantity, boolean, concept, number, one, quantity, string
+from converter.fhir.jsonio import Json
+from converter.terms.maps import Entry
+from converter.terms.units import convert
+
+_WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
+# CDISC gives counts and scores no unit.
+_NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
+
+
+def has_value(element: Json) -> bool:
+    amount = one(element, "valueQuantity")
+    if amount:
+        return number(amount, "value") is not None
+    return any(name.startswith("value") and value not in (None, "", {}, []) for name, value in element.items())
+
+
+def result(domain: str, element: Json, test: Entry, context: Context) -> Row:
+    if amount := _amount(element):
+        return _measured(domain, amount, test, context)
+    if span := one(element, "valueRange"):
+        low, high = quantity(span, "low"), quantity(span, "high")
+        bound = low or high
+        if bound is None or (low and high and (low.code, low.unit) != (high.code, high.unit)):
+            raise Rejected("unreadable value", "valueRange has no bounds, or two units")
+        text, unit = range_text(low, high), _original_unit(domain, bound, context)
+        return {f"{domain}ORRES": text, f"{domain}ORRESU": unit, f"{domain}STRESC": text, f"{domain}STRESU": unit}
+    original, standard = _in_words(element, test, context)
+    return {f"{domain}ORRES": original, f"{domain}STRESC": standard}
+
+
+def _amount(element: Json) -> Quantity | None:
+    if amount := quantity(element, "valueQuantity"):
+        return amount
+    for name in ("valueInteger", "valueDecimal"):
+        if (value := number(element, name)) is not None:
+            return Quantity(value)
+    written = _WRITTEN_NUMBER.fullmatch(string(element, "valueString"))
+    # Leading zeros mark a code, not a number.
+    if written and not re.match(r"0\d", written[2]):
+        return Quantity(Decimal(written[2]), written[1] or "")
+    return None
+
+
+def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
+    if (answer := boolean(element, "valueBoolean")) is not None:
+        return ("true", "Y") if answer else ("false", "N")
+    if ratio := one(element, "valueRatio"):
+        above, below = quantity(ratio, "numerator"), quantity(ratio, "denominator")
+        if above and below:
+            text = ":".join(f"{part.digits} {part.unit or part.code}".strip() for part in (above, below))
+            return text, text
+    moment = interval(*context.span(element, "value")) or context.date(element, "valueDate")
+    if moment := moment or string(element, "valueTime"):
+        return moment, moment
+    coded = concept(element, "valueCodeableConcept") or concept(element, "valueCoding")
+    coded = coded or Concept(string(element, "valueString"))
+    if not coded.words:
+        raise Rejected("unreadable value", "value[x] is of a type that no SDTM result can hold")
+    return coded.words, standard_result(coded, test.get("term", ""), context) or coded.words
+
+
+def standard_result(coded: Concept, test: str, context: Context) -> str:
+    if test.endswith("IND"):  # CDISC's indicators are Y, N or U.
+        entry = context.terms.for_test(test, coded, general=False) or context.terms.find("answers", coded)
+        if not entry:
+            context.unmapped("results", coded)
+    else:
+        entry = context.terms.for_test(test, coded, general=True)
+    return entry["term"] if entry else ""
+
+
+def _term(domain: str, unit: Entry) -> str:
+    return (unit["vs_term"] if domain == "VS" else "") or unit["term"]
+
+
+def _original_unit(domain: str, amount: Quantity, context: Context) -> str:
+    if unit := context.rules.units.of(amount):
+        return _term(domain, unit)
+    if _NO_UNIT.fullmatch(amount.code or amount.unit):
+        return ""
+    context.unmapped("units", Concept(amount.code or amount.unit))
+    return amount.unit or amount.code
+
+
+def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal | None:
+    units = context.rules.units
+    return convert(amount.value, units.of(amount), units.named(test.get("standard_unit", "")))
+
+
+def _measured(domain: str, amount: Quantity, test: Entry, context: Context) -> Row:
+    original = _original_unit(domain, amount, context)
+    value, goal = in_standard_unit(amount, test, context), context.rules.units.named(test.get("standard_unit", ""))
+    if value is None or goal is None:
+        if goal:
+            given = repr(original) if original else "no unit"
+            context.note("unit-not-converted", f"{test['term']} in {given} does not convert to {goal['term']}")
+        value, unit = amount.value, original
+    else:
+        unit = _term(domain, goal)
+        if domain == "VS" and original == "/min":  # UCUM does not say what is counted; the test does.
+            original = unit
+    return {
+        f"{domain}ORRES": amount.digits,
+        f"{domain}ORRESU": original,
+        f"{domain}STRESC": f"{amount.comparator}{value:f}",
+        f"{domain}STRESN": "" if amount.comparator else f"{value:f}",
+        f"{domain}STRESU": unit,
+    }

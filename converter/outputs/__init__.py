@@ -1,1 +1,0 @@
-"""Write: XPT, Dataset-JSON, Define-XML, the audit files and the report."""

@@ -1,0 +1,76 @@
+"""Everything that a conversion produced, before it is written."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from converter.audit.findings import Finding, Unmapped
+from converter.audit.ledger import Ledger
+from converter.audit.trace import Trace
+from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
+from converter.config.study import Config
+from converter.sdtm.dataset import Dataset
+from converter.tables import columns
+from converter.terms.codelists import Terminology
+
+FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
+UNMAPPED_COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name")
+
+
+@dataclass
+class Conversion:
+    study_id: str
+    config: Config
+    terminology: Terminology
+    cohort: str
+    extraction_dates: list[str]
+    sdtm: dict[str, Dataset]
+    adam: dict[str, Dataset]
+    ledger: Ledger
+    trace: Trace
+    findings: list[Finding]
+    unmapped: dict[Unmapped, int]
+
+    @cached_property
+    def counts(self) -> dict[str, Any]:
+        outcomes, severities = Counter[str](), Counter[str]()
+        for (_, outcome, _), count in self.ledger.counts.items():
+            outcomes[outcome] += count
+        for finding in self.findings:
+            severities[finding.severity] += finding.count
+        rows = {name: len(dataset.frame) for name, dataset in (self.sdtm | self.adam).items()}
+        return {
+            "subjects": rows["DM"],
+            "associated_persons": rows.get("APDM", 0),
+            "resources": {outcome: outcomes[outcome] for outcome in (CONVERTED, EXCLUDED, REJECTED)},
+            "findings": {severity: severities[severity] for severity in ("error", "warning", "note")},
+            "rows": rows,
+        }
+
+    @cached_property
+    def data_range(self) -> list[str]:
+        """The first and last date of any record. Births are no records."""
+        dates = [
+            part[:10]
+            for dataset in self.sdtm.values()
+            for name in map(str, dataset.frame)
+            if name.endswith("DTC") and name != "BRTHDTC"
+            for value in columns.distinct(columns.column(dataset.frame, name))
+            for part in value.split("/")
+            if part
+        ]
+        return [min(dates), max(dates)] if dates else []
+
+    def findings_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {name: [str(getattr(f, name)) for f in self.findings] for name in FINDING_COLUMNS}, dtype=object
+        )
+
+    def unmapped_frame(self) -> pd.DataFrame:
+        """The most frequent first, with empty cells to fill in."""
+        ranked = sorted(self.unmapped.items(), key=lambda item: (-item[1], item[0]))
+        rows = [(c.table, c.system, c.code, c.display, str(count), "", "", "") for c, count in ranked]
+        return pd.DataFrame(rows, columns=list(UNMAPPED_COLUMNS), dtype=object)

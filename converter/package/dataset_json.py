@@ -1,0 +1,68 @@
+"""Dataset-JSON 1.1."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+import msgspec
+
+from converter import __version__
+from converter.package.datatypes import data_type, group_oid, item_oid
+from converter.package.folder import TOOL
+from converter.sdtm.dataset import Dataset
+from converter.sdtm.spec import Variable
+from converter.tables import columns
+
+_SLICE = 50_000
+_SAS_EPOCH = datetime(1960, 1, 1)
+
+
+def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes]:
+    described = [_column(dataset, variable) for variable in dataset.variables]
+    head = {
+        "datasetJSONCreationDateTime": f"{created:%Y-%m-%dT%H:%M:%S}Z",
+        "datasetJSONVersion": "1.1.0",
+        "fileOID": f"{study_id}.{dataset.name}",
+        "sourceSystem": {"name": TOOL, "version": __version__},
+        "studyOID": f"STUDY.{study_id}",
+        "metaDataVersionOID": f"MDV.{study_id}",
+        "metaDataRef": "define.xml",
+        "itemGroupOID": group_oid(dataset),
+        "records": len(dataset.frame),
+        "name": dataset.name,
+        "label": dataset.layout.label,
+        "columns": described,
+    }
+    yield msgspec.json.encode(head)[:-1] + b',"rows":['
+    for start in range(0, len(dataset.frame), _SLICE):
+        cells = [readable(dataset, variable, slice(start, start + _SLICE)) for variable in dataset.variables]
+        yield b"," * (start > 0) + msgspec.json.encode(list(zip(*cells, strict=True)))[1:-1]
+    yield b"]}\n"
+
+
+def _column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
+    kind, keys = data_type(dataset, variable), dataset.layout.keys
+    column: dict[str, Any] = {"itemOID": item_oid(dataset, variable), "name": variable.name, "label": variable.label}
+    if variable.format:
+        kind = "datetime" if variable.format.startswith("DATETIME") else "date"
+        column |= {"dataType": kind, "targetDataType": "integer", "displayFormat": variable.format}
+    else:
+        column |= {"dataType": "string", "length": variable.length} if kind == "text" else {"dataType": kind}
+    return column | ({"keySequence": keys.index(variable.name) + 1} if variable.name in keys else {})
+
+
+def readable(dataset: Dataset, variable: Variable, rows: slice) -> list[Any]:
+    """Values as JSON and people read them: SAS dates as ISO 8601, whole numbers as integers, missing as None."""
+    if variable.is_text:
+        return columns.strings(columns.column(dataset.frame, variable.name)[rows]).tolist()  # type: ignore[no-any-return]
+
+    def written(number: float) -> Any:
+        if variable.format.startswith("DATETIME"):
+            return (_SAS_EPOCH + timedelta(seconds=number)).isoformat()
+        if variable.format:
+            return (_SAS_EPOCH + timedelta(number)).date().isoformat()
+        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+    numbers = dataset.frame[variable.name].to_numpy()[rows].tolist()
+    return [None if math.isnan(number) else written(number) for number in numbers]

@@ -1,0 +1,65 @@
+"""Where one person of a package came from."""
+
+import csv
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from converter.errors import ConfigError, ConversionError
+from converter.package import loading
+from converter.package.folder import FORMAT_VERSION, read_manifest
+from converter.sdtm.dataset import Dataset, person_variable, text
+from converter.tables import columns
+
+_SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")
+
+
+def explain(folder: Path, person: str) -> Iterator[str]:
+    manifest = read_manifest(folder)
+    if manifest is None:
+        raise ConfigError(f"{folder} is not a package. Give the folder that holds manifest.json.")
+    if manifest.get("format_version") != FORMAT_VERSION:
+        raise ConversionError(f"{folder} was written by a later release. Upgrade fhir2sdtm.")
+    try:
+        with (folder / "audit" / "trace.csv").open(encoding="utf-8-sig", newline="") as file:
+            header = next(file)
+            rows = [
+                row
+                for row in csv.DictReader([header, *(line for line in file if person in line)])
+                if row["person"] == person
+            ]
+        names = {row["dataset"] for row in rows}
+        files = [
+            path for path in loading.dataset_files(folder / "sdtm") if path.stem.upper().rstrip("0123456789") in names
+        ]
+        datasets = loading.joined([loading.load(path) for path in {path.stem: path for path in files}.values()])
+    except (OSError, StopIteration, KeyError, csv.Error, UnicodeDecodeError, loading.UnreadableFile):
+        raise ConversionError(f"{folder} lacks a readable audit/trace.csv or sdtm/. Give the whole package.") from None
+    if not rows:
+        raise ConversionError(f"{folder} has no person {person}. Give an APID or a USUBJID from its datasets.")
+    own = [row for row in rows if row["dataset"] in ("APDM", "DM")]
+    yield f"{person}{_describe(datasets.get('APDM'), person, '', ('SREL', 'RSUBJID', 'RDEVID'))}"
+    yield "\nSource resources"
+    for row in {row["resource"]: row for row in own}.values():
+        yield f"  {row['resource']}  in {row['source']}" + (f" at {row['institution']}" if row["institution"] else "")
+        if row["evidence"]:
+            yield f"      merged by {row['evidence']}"
+    if not any(row["evidence"] for row in own):
+        yield "  No records were merged."
+    yield "\nRows"
+    for (name, number), same in groupby(rows, lambda row: (row["dataset"], row["sequence"])):
+        shown = (
+            _describe(datasets.get(name), person, number, tuple(name[-2:] + part for part in _SHOWN)) if number else ""
+        )
+        yield f"  {name} {number}".rstrip() + shown
+        yield from dict.fromkeys(f"      from {row['resource']} {row['element']}".rstrip() for row in same)
+
+
+def _describe(dataset: Dataset | None, person: str, number: str, names: tuple[str, ...]) -> str:
+    if dataset is None:
+        return ""
+    rows = columns.equals(text(dataset, person_variable(dataset.frame)), person)
+    own = Dataset(dataset.layout, columns.take(dataset.frame, rows))
+    chosen = columns.equals(text(own, f"{dataset.name[-2:]}SEQ"), number)
+    values = [(name, value) for name in names for value in columns.strings(text(own, name))[chosen] if value]
+    return "".join(f"  {name}={value}" for name, value in values)

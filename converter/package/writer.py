@@ -1,0 +1,97 @@
+"""Write a conversion as a package."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from converter import __version__
+from converter.audit import ledger, trace
+from converter.package import csvfiles, dataset_json, define, xpt
+from converter.package.contents import FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
+from converter.package.folder import FORMAT_VERSION, MANIFEST, TOOL, staged
+from converter.running.clock import now
+from converter.tables import columns
+
+_File = tuple[str, Iterable[bytes | memoryview]]
+
+
+def write_package(conversion: Conversion, folder: Path, report: Callable[[Conversion], str]) -> None:
+    created = now()
+    # Hashing and writing release the interpreter, so a second thread has work to do.
+    with staged(folder) as draft, ThreadPoolExecutor(2) as pool:
+        written = {name: pool.submit(_write, draft / name, chunks) for name, chunks in _files(conversion, created)}
+        written["report.html"] = pool.submit(
+            _write, draft / "report.html", [report(conversion).encode(errors="replace")]
+        )
+        files = {name: written[name].result() for name in sorted(written)}
+        manifest = _manifest(conversion) | {"created": created.isoformat(), "files": files}
+        (draft / MANIFEST).write_text(json.dumps(manifest, indent=2, default=_plain) + "\n", "ascii", newline="\n")
+
+
+def _write(path: Path, chunks: Iterable[bytes | memoryview]) -> str:
+    path.parent.mkdir(exist_ok=True)
+    digest = hashlib.sha256()
+    with path.open("wb") as file:
+        for chunk in chunks:
+            digest.update(chunk)
+            file.write(chunk)
+    return digest.hexdigest()
+
+
+def _files(conversion: Conversion, created: datetime) -> Iterator[_File]:
+    config, output = conversion.config, conversion.config.output
+    for folder, datasets in (("sdtm", conversion.sdtm), ("adam", conversion.adam)):
+        limit = output.max_xpt_bytes if "xpt" in output.formats else 2**62
+        parts = [part for dataset in datasets.values() for part in xpt.split(dataset, limit)]
+        for part in parts:
+            if "xpt" in output.formats:
+                yield f"{folder}/{part.name.lower()}.xpt", xpt.chunks(part, created)
+            if "json" in output.formats:
+                yield f"{folder}/{part.name.lower()}.json", dataset_json.chunks(part, conversion.study_id, created)
+        if parts:
+            document = define.Define(
+                conversion.study_id, config, conversion.terminology, created, folder == "adam"
+            ).document(parts)
+            yield f"{folder}/define.xml", [document]
+            yield f"{folder}/define.html", [define.as_html(document)]
+            yield (
+                f"{folder}/{define.STYLESHEET}",
+                [define.defineutils_file("definehtml", define.STYLESHEET).read_bytes()],
+            )
+    frame, traced = conversion.ledger.frame, conversion.trace
+    places = (
+        columns.categories(values) for values in (columns.column(frame, "source"), conversion.ledger.institutions)
+    )
+    is_ascii = all(map(str.isascii, chain(*places, frame["resource"].to_numpy(), traced.evidence.values())))
+    yield "audit/ledger.csv", csvfiles.chunks(ledger.COLUMNS, [frame])
+    yield "audit/trace.csv", csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), is_ascii)
+    yield "audit/findings.csv", csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()])
+    yield "audit/unmapped.csv", csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame()])
+
+
+def _plain(value: object) -> str:
+    """Paths are this machine's; a package keeps only the file's name."""
+    return value.name if isinstance(value, Path) else str(value)
+
+
+def _manifest(conversion: Conversion) -> dict[str, Any]:
+    config = conversion.config
+    settings = config.model_dump(exclude={"server", "servers", "sites"}) | {"sites": sorted(config.sites)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "tool": TOOL,
+        "tool_version": __version__,
+        "study_id": conversion.study_id,
+        "terminology_version": conversion.terminology.release,
+        "cohort": conversion.cohort,
+        "extraction_dates": conversion.extraction_dates,
+        "source_data_range": conversion.data_range,
+        "sources": len(conversion.ledger.sources),
+        "configuration": settings,
+        "counts": conversion.counts,
+    }

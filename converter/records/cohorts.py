@@ -1,0 +1,60 @@
+"""Who takes part: ResearchSubject, ResearchStudy and Group."""
+
+from converter.audit.verdicts import Excluded
+from converter.domains.context import Context, check_modifiers
+from converter.fhir.elements import boolean, code, concept, many, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import reference, references
+from converter.records.model import Enrolment, Group, Study
+from converter.records.persons import relation_of
+from converter.terms import roles
+
+
+def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
+    period = one(resource, "period")
+    states = {code(resource, "status")}
+    states |= {c.code.lower() for step in many(resource, "progress") for c in concept(step, "subjectState").codings}
+    return Enrolment(
+        study=reference(resource, "study", "ResearchStudy"),
+        subjid=preferred_identifier(resource),
+        start=context.date(period, "start"),
+        end=context.date(period, "end"),
+        screen_failure="ineligible" in states and "on-study" not in states,
+        arm=string(resource, "assignedArm") or string(resource, "assignedComparisonGroup"),
+        actual_arm=string(resource, "actualArm") or string(resource, "actualComparisonGroup"),
+        focus=focus,
+        ending=next((state for state in ("withdrawn", "off-study") if state in states), ""),
+    )
+
+
+def preferred_identifier(resource: Json) -> str:
+    """The official one, else the usual one, else the first. Never a medical record number."""
+    ranked = [
+        ({"official": 0, "usual": 1, "old": 3}.get(code(identifier, "use"), 2), place, value)
+        for place, identifier in enumerate(many(resource, "identifier"))
+        if (value := string(identifier, "value")) and not concept(identifier, "type").has_code("mr")
+    ]
+    return min(ranked)[2] if ranked else ""
+
+
+def study(resource: Json) -> Study:
+    arms = {
+        string(arm, "linkId") or string(arm, "id"): string(arm, "name") for arm in many(resource, "comparisonGroup")
+    }
+    return Study(references(resource, "partOf", "ResearchStudy"), arms)
+
+
+def group(resource: Json, context: Context) -> Group:
+    if code(resource, "type") in ("animal", "device", "medication", "substance", "organization", "location"):
+        raise Excluded("not a human", f"a group of type {code(resource, 'type')}")
+    members = []
+    for member in many(resource, "member"):
+        check_modifiers(member)
+        joined = context.date(one(member, "period"), "start")
+        if boolean(member, "inactive"):
+            context.note("not-converted", "An inactive member of a Group is left out")
+        elif not context.after_cutoff(joined):
+            members.append((reference(member, "entity"), joined))
+    kind = concept(resource, "code")
+    relation = relation_of((kind,), context) if kind else None
+    return Group(tuple(members), relation if relation and relation.roles != (roles.UNKNOWN,) else None)

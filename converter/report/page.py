@@ -1,0 +1,96 @@
+"""report.html: one file, of bounded size, with no source id or file name in it."""
+
+from collections import Counter
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from converter import __version__
+from converter.audit.findings import rules
+from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
+from converter.package import csvfiles
+from converter.package.contents import UNMAPPED_COLUMNS, Conversion
+from converter.package.dataset_json import readable
+from converter.report import pedigree
+from converter.sdtm.dataset import Dataset
+from converter.tables import columns
+
+_MESSAGES, _CODES, _PREVIEW, _TYPES = 8, 100, 6, 25
+
+
+def report(conversion: Conversion) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["n"] = "{:,}".format
+    unmapped = conversion.unmapped_frame().head(_CODES)
+    table = b"".join(csvfiles.chunks(UNMAPPED_COLUMNS, [unmapped]))
+    return environment.get_template("report.html").render(
+        conversion=conversion,
+        config=conversion.config,
+        counts=conversion.counts,
+        version=__version__,
+        flow=_flow(conversion),
+        groups=_grouped(conversion),
+        unmapped=unmapped.to_dict("records"),
+        unmapped_link=f"data:text/csv;charset=utf-8,{quote(table)}",
+        sites=Counter(columns.strings(columns.column(conversion.sdtm["DM"].frame, "SITEID"))).most_common(_TYPES),
+        sdtm=[_described(dataset) for dataset in conversion.sdtm.values()],
+        adam=[_described(dataset) for dataset in conversion.adam.values()],
+        trees=pedigree.trees(conversion.sdtm),
+        radius=pedigree.RADIUS,
+    )
+
+
+def _flow(conversion: Conversion) -> list[dict[str, Any]]:
+    totals = Counter[str]()
+    for (kind, _, _), count in conversion.ledger.counts.items():
+        totals[kind] += count
+    ranked = sorted(totals, key=lambda kind: (-totals[kind], kind))
+    types: dict[str, Counter[tuple[str, str]]] = {kind: Counter() for kind in ranked[:_TYPES]}
+    for (kind, outcome, reason), count in sorted(conversion.ledger.counts.items()):
+        types.setdefault(kind if kind in types else "Other types", Counter())[outcome, reason] += count
+    most = max(counts.total() for counts in types.values())
+    return [
+        {
+            "type": kind,
+            "total": counts.total(),
+            "bars": [
+                (outcome, count, 100 * count / most)
+                for outcome in (CONVERTED, EXCLUDED, REJECTED)
+                if (count := sum(n for (own, _), n in counts.items() if own == outcome))
+            ],
+            "reasons": [(outcome, reason, n) for (outcome, reason), n in counts.items() if outcome != CONVERTED],
+        }
+        for kind, counts in types.items()
+    ]
+
+
+def _grouped(conversion: Conversion) -> list[dict[str, Any]]:
+    groups = []
+    for rule, same in groupby(conversion.findings, lambda finding: finding.rule):
+        findings = sorted(same, key=lambda finding: -finding.count)
+        shown = {
+            "count": sum(f.count for f in findings),
+            "shown": findings[:_MESSAGES],
+            "more": len(findings) - _MESSAGES,
+        }
+        groups.append(rules()[rule] | shown)
+    return groups
+
+
+def _described(dataset: Dataset) -> dict[str, Any]:
+    frame = dataset.frame
+    filled = [
+        (variable, int(np.count_nonzero(columns.present(frame, variable.name)))) for variable in dataset.variables
+    ]
+    preview = zip(*(readable(dataset, variable, slice(_PREVIEW)) for variable in dataset.variables), strict=True)
+    return {"layout": dataset.layout, "rows": len(frame), "filled": filled, "preview": list(preview)}

@@ -1,0 +1,109 @@
+"""From one domain's rows to its finished dataset and qualifiers. Pure, so it can run on a cluster."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from converter.config.study import Output
+from converter.fhir.dates import first_day, is_full
+from converter.sdtm import text
+from converter.sdtm.dataset import Dataset, fitted
+from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
+from converter.sdtm.spec import Layout
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+
+REFERENCE = "_reference"  # the subject's RFSTDTC
+
+
+@dataclass
+class Draft:
+    layout: Layout
+    frame: pd.DataFrame
+
+
+@dataclass
+class Finished:
+    datasets: list[Dataset]
+    # Each row's person, sequence number, source resource and element, in the dataset's order.
+    origins: pd.DataFrame
+    transliterated: Counter[tuple[str, str]]
+
+
+def finish(output: Output, draft: Draft) -> Finished:
+    layout, frame, prefix = draft.layout, draft.frame, draft.layout.name[-2:]
+    changes = _clean(frame, output.encoding == "ascii")
+    if f"{prefix}TESTCD" in frame:
+        _name_tests(frame, prefix)
+    frame = _sorted(frame, layout)
+    names = [variable.name for variable in layout.variables]
+    origins = {name: frame[name].array for name in (PERSON, RESOURCE, "ELEMENT") if name in frame}
+    if f"{prefix}SEQ" in names:
+        frame[f"{prefix}SEQ"] = origins[SEQUENCE] = columns.sequence(frame[PERSON].to_numpy())
+    for name in names if REFERENCE in frame else ():
+        if name.endswith("DY") and f"{name[:-2]}DTC" in frame:
+            frame[name] = study_days(
+                days(columns.column(frame, f"{name[:-2]}DTC")), days(columns.column(frame, REFERENCE))
+            )
+    qualifiers = [found for name in map(str, frame) if name not in names and (found := layout.qualifier(name))]
+    qualified = None
+    if layout.kind != "RELATIONSHIP":
+        qualifiers += continue_long_text(frame, [*layout.variables, *qualifiers])
+        qualified = qualifier_dataset(layout, frame, qualifiers, output.standard == "4.0")
+    return Finished([fitted(layout, frame), *filter(None, [qualified])], columns.frame_of(origins), changes)
+
+
+def days(values: columns.Text) -> columns.Array:
+    """Full dates as ordinals; others are missing."""
+    return columns.each(values, lambda day: first_day(day).toordinal() if is_full(day) else np.nan, float)
+
+
+def study_days(ordinals: columns.Array, anchors: columns.Array) -> columns.Array:
+    """There is no day 0."""
+    return ordinals - anchors + (ordinals >= anchors)  # type: ignore[no-any-return]
+
+
+def _clean(frame: pd.DataFrame, as_ascii: bool) -> Counter[tuple[str, str]]:
+    changes: Counter[tuple[str, str]] = Counter()
+    for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
+        values = columns.column(frame, name)
+        if not text.is_clean(columns.distinct(values)):
+            frame[name] = columns.recode(
+                values, lambda v: text.cleaned(v, as_ascii, lambda *pair: changes.update([pair]))
+            )
+    return changes
+
+
+def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
+    """One name of at most 40 characters for each test code. A longer or other name stays as a qualifier."""
+    codes, names = columns.column(frame, f"{prefix}TESTCD"), columns.column(frame, f"{prefix}TEST")
+    pairs = columns.distinct(columns.combine(lambda code, name: f"{code} {name}", codes, names))
+    short: dict[str, str] = {}
+    taken: set[str] = set()
+    for code, _, name in (pair.partition(" ") for pair in sorted(pairs, key=lambda pair: (len(pair), pair))):
+        if code not in short:
+            cut = text.pieces(name, text.MAX_TEST_NAME)[0]
+            short[code] = f"{text.pieces(name, text.MAX_TEST_NAME - 9)[0]} {code}" if cut in taken else cut
+            taken.add(short[code])
+    frame[f"{prefix}TEST"] = columns.recode(codes, short.__getitem__)
+    frame[f"{prefix}TESTTX"] = columns.combine(lambda code, name: "" if name == short[code] else name, codes, names)
+
+
+def _sorted(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """By the keys, then by source resource. The sort is stable, so one resource's rows keep their order."""
+    keys = [frame[RESOURCE].to_numpy()] if RESOURCE in frame else []
+    for name in reversed([key for key in layout.keys if key in frame]):
+        values = columns.column(frame, name)
+        is_person = name in ("USUBJID", "APID") and layout.kind != "RELATIONSHIP"  # Their categories are sorted.
+        if len(values.categories) > 1:
+            keys.append(values.codes if is_person else columns.ranks(values))
+    return columns.take(frame, np.lexsort(keys)) if keys else frame
+
+
+def with_subjid(layout: Layout, subjid: Layout) -> Layout:
+    """SDTMIG 4.0 puts SUBJID after USUBJID in subject domains."""
+    variable = next(variable for variable in subjid.variables if variable.name == "SUBJID")
+    added = replace(variable, role="Identifier", core="Exp")
+    return replace(layout, variables=(*layout.variables[:3], added, *layout.variables[3:]))

@@ -1,0 +1,107 @@
+"""Cut JSON into batches: NDJSON by whole lines, a small document whole, a large Bundle entry by entry."""
+
+import re
+from collections.abc import Iterator
+from typing import IO
+
+import msgspec
+
+from converter.fhir.jsonio import dumps, loads
+from converter.sources.batches import BATCH_BYTES, Batch, Fault, Source, as_lines
+from converter.sources.files.streams import OneResourceAtATime, Unreadable, as_utf8, blocks, rejoined, rest_of_line
+from converter.sources.intake import Remarks
+from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_DEEP, TOO_LARGE
+
+STREAM_FROM_BYTES = 8 * 2**20
+_BUNDLE = re.compile(rb'"entry"\s*:\s*\[.*?"resource"\s*:\s*\{', re.DOTALL)
+
+
+def is_ndjson(head: bytes, complete: bool) -> bool:
+    """By the first line, or by most lines where the first is broken."""
+    lines = [line for line in head.split(b"\n")[: None if complete else -1] if line.strip()][:20]
+    if not lines:
+        return head.lstrip().startswith(b"{")
+    values = [_object(line) for line in lines]
+    return values[0] is not None or 2 * sum("resourceType" in (value or ()) for value in values) >= len(lines)
+
+
+def _object(line: bytes) -> dict[str, object] | None:
+    try:
+        value = loads(line.decode(errors="replace"))
+    except (msgspec.DecodeError, RecursionError, ArithmeticError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def lines(source: Source, stream: IO[bytes], offset: int | None, remarks: Remarks) -> Iterator[Batch]:
+    """`offset` is the stream's place in the source's file, if workers can read the same bytes from there."""
+    line = 1
+    while data := stream.read(BATCH_BYTES):
+        tail = b"" if data.endswith(b"\n") else stream.readline(STREAM_FROM_BYTES)
+        data, long_line = data + tail, b""
+        if len(tail) == STREAM_FROM_BYTES and not tail.endswith(b"\n"):
+            cut = data.rfind(b"\n") + 1
+            data, long_line = data[:cut], data[cut:]
+        yield Batch(source, line, True, data) if offset is None else Batch(source, line, True, span=(offset, len(data)))
+        line += data.count(b"\n")
+        offset = None if offset is None or long_line else offset + len(data)
+        if long_line:
+            rest = rejoined(long_line, rest_of_line(stream))
+            yield from document(source, rest, remarks, line)
+            for _ in blocks(rest):  # What a refusal left unread.
+                pass
+            line += 1
+
+
+def document(source: Source, stream: IO[bytes], remarks: Remarks, line: int = 0) -> Iterator[Batch]:
+    data, place = stream.read(STREAM_FROM_BYTES), f"line {line}" if line else ""
+    is_array = data.lstrip().startswith(b"[")
+    if len(data) == STREAM_FROM_BYTES and (is_array or _BUNDLE.search(data, 0, 2**20)):
+        try:
+            entries = _streamed(as_utf8(rejoined(data, stream), remarks.legacy_encoding), is_array)
+            yield from as_lines(source, entries, f"{place} entry".strip())
+        except Unreadable as error:
+            remarks.reject(Fault(place, f"{error}; the rest of the document is not read"))
+        return
+    if len(data) == STREAM_FROM_BYTES:
+        data += stream.read(MAX_RESOURCE_BYTES - len(data) + 1)
+    if len(data) > MAX_RESOURCE_BYTES:
+        remarks.reject(Fault(place, TOO_LARGE))
+    else:
+        yield Batch(source, line or 1, bool(line), data)
+
+
+class _Shallow(OneResourceAtATime):
+    """ijson's memory grows with the square of the depth, so gross nesting is refused before it is parsed."""
+
+    _depth = 0
+
+    def read(self, size: int) -> bytes:
+        data = super().read(size)
+        self._depth += data.count(b"{") + data.count(b"[") - data.count(b"}") - data.count(b"]")
+        if self._depth > 2000:
+            raise Unreadable(TOO_DEEP)
+        return data
+
+    def next_resource(self) -> None:
+        super().next_resource()
+        self._depth = 0
+
+
+def _streamed(stream: IO[bytes], is_array: bool) -> Iterator[bytes]:
+    import ijson
+
+    reader, count = _Shallow(stream), 0
+    if not is_array:
+        yield b'{"resourceType":"Bundle"}'
+    try:
+        for item in ijson.items(reader, "item" if is_array else "entry.item", buf_size=4096):
+            reader.next_resource()
+            count += 1
+            yield dumps(item)
+    except RecursionError:
+        raise Unreadable(TOO_DEEP) from None
+    except (ijson.JSONError, ValueError, ArithmeticError):  # ijson's message quotes the data.
+        raise Unreadable(f"it is not valid JSON after entry {count}") from None
+    if not count:
+        raise Unreadable("it is too large to read whole, and is not a Bundle")

@@ -1,0 +1,101 @@
+"""Turn the sources that a caller names into batches."""
+
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from converter.config.cohort_list import read_cohort_list
+from converter.config.server import Server
+from converter.config.study import Config
+from converter.errors import ConfigError, ConversionError
+from converter.fhir.references import normal
+from converter.records.plan import record_types, types_read
+from converter.running.progress import Progress
+from converter.sources.batches import Batch
+from converter.sources.files.reader import FileReader
+from converter.sources.intake import Intake
+from converter.sources.objects import in_memory, is_resource
+from converter.sources.saved_extract import ExtractManifest
+
+TOKEN_VARIABLE = "FHIR2SDTM_TOKEN"
+
+
+def read(sources: Any, config: Config, intake: Intake, cleanup: ExitStack, progress: Progress) -> Iterator[Batch]:
+    """`cleanup` removes what was pulled from servers, once workers have read it."""
+    single = isinstance(sources, str | os.PathLike) or is_resource(sources)
+    if not single and (isinstance(sources, bytes) or not isinstance(sources, Iterable)):
+        raise ConfigError("A source is a path, a URL, a dict or a fhir.resources model, or a list of those.")
+    places: list[str] = []
+
+    def held() -> Iterator[Any]:
+        for source in [sources] if single else sources:
+            if isinstance(source, str | os.PathLike):
+                places.append(os.fspath(source))
+            elif is_resource(source):
+                yield source
+            else:
+                raise ConfigError(f"Type {type(source).__name__} is not a source. Give a path, URL, dict or model.")
+
+    yield from (batch for batch in in_memory(held()) if batch.size)
+    reader = FileReader(intake)
+    servers = {place: server for place in places if (server := server_for(place, config))}
+    paths = [place for place in places if place != "-" and place not in servers]
+    for path in paths:
+        if not os.path.exists(path):
+            raise ConversionError(f"{path} does not exist. Give a file, a folder, a server's URL or its name.")
+    for server in servers.values():
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="fhir2sdtm-")))
+        yield from reader.path(folder, fetch(server, config, folder, progress).server, one_source=True)
+    names = _short_names(paths)
+    for path in paths:
+        yield from reader.path(Path(path), names[path])
+    if "-" in places:
+        yield from reader.standard_input()
+
+
+def _short_names(paths: list[str]) -> dict[str, str]:
+    """The last part of each path, or as many parts as tell it from the others. Audit files hold no more."""
+    parts = {path: Path(os.path.abspath(path)).parts[1:] for path in paths}
+    names: dict[str, str] = {}
+    for length in range(1, max(map(len, parts.values()), default=0) + 1):
+        counts = Counter(whole[-length:] for whole in set(parts.values()))
+        names = {
+            path: "/".join(whole[-length:]) for path, whole in parts.items() if counts[whole[-length:]] == 1
+        } | names
+    return {path: names.get(path, path) for path in paths}
+
+
+def server_for(source: str, config: Config) -> Server | None:
+    if source in config.servers:
+        if not config.servers[source].url:
+            raise ConfigError(f"servers.{source} has no url. Add it.")
+        return config.servers[source]
+    if not source.lower().startswith(("http://", "https://")):
+        return None
+    given = {key: getattr(config.server, key) for key in config.server.model_fields_set}
+    if os.environ.get(TOKEN_VARIABLE) and not given.keys() & {"token_env", "token_file", "username", "client_id"}:
+        given["token_env"] = TOKEN_VARIABLE
+    return Server._parse(given | {"url": source}, name="the server")
+
+
+def fetch(server: Server, config: Config, folder: Path, progress: Progress) -> ExtractManifest:
+    from converter.sources.server.closure import Wanted
+    from converter.sources.server.pull import pull
+
+    cohort, output = config.cohort, config.output
+    others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
+    people = record_types(["DM"])
+    wanted = Wanted(
+        study=normal(cohort.study or "", "ResearchStudy"),
+        group=normal(cohort.group or "", "Group"),
+        patients=tuple(row[1] for row in read_cohort_list(cohort.patients)) if cohort.patients else (),
+        other_groups=tuple(normal(group, "Group") for group in others),
+        types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
+        associate_types=tuple(sorted(record_types(output.domains) - people)),
+        subject_types=tuple(sorted(record_types(output.subject_domains) - people)),
+    )
+    return pull(server, wanted, folder, progress)

@@ -1,0 +1,1 @@
+"""Tables as data: those in mappings/, and rows held as columns."""
