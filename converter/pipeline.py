@@ -1,25 +1,30 @@
-"""Read, extract, link, assemble, check. `Result.write` is the last step."""
+"""The flow: scan, link, extract, assemble, check. `Result.write` is the last step."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from itertools import chain
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from converter.config.study import ConfigLike, load_config
+from converter.config.cohort_list import read_cohort_list
+from converter.config.privacy_key import privacy_key
+from converter.config.study import Config, ConfigLike, load_config
+from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
-from converter.preparation import prepare
-from converter.records.reader import extract
-from converter.running.progress import Progress, silent
+from converter.package.folder import is_package
+from converter.people.scan.step import scan
+from converter.records import sample
+from converter.records.planning import make_plan
+from converter.records.run import Run
+from converter.running.progress import Callback, Progress
 from converter.running.runners import open_runner, without_collector
-from converter.sources.batches import Batch, tasks
+from converter.sdtm.spec import check_qualifier_names
+from converter.sources.batches import peek, tasks
+from converter.sources.files.reader import FileReader
 from converter.sources.intake import Intake
-from converter.sources.opening import read
+from converter.sources.opening import open_sources
+from converter.sources.spool import Spool
 
 if TYPE_CHECKING:
     from converter.result import Result
-
-# Below this, starting worker processes costs more than it saves.
-_SMALL_BYTES = 8 * 2**20
 
 
 def convert(
@@ -30,7 +35,7 @@ def convert(
     validate: str = "sample",
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: Callback | Progress | None = None,
 ) -> "Result":
     """Convert FHIR into SDTM datasets.
 
@@ -42,28 +47,45 @@ def convert(
 
     Raises ConfigError for a wrong call or configuration, and ConversionError if nothing can be written.
     """
-    config, progress = load_config(config, study_id=study_id), progress or silent
-    if workers is not None and workers < 1:
-        raise ConfigError("workers must be 1 or more.")
-    study, intake = prepare(config, validate), Intake()
+    config, progress = load_config(config, study_id=study_id), Progress.to(progress)
+    _refuse_early(config, workers)
+    terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
+    plan, intake = make_plan(config, terminology, validate), Intake()
 
     with without_collector(), ExitStack() as cleanup:
-        work, is_small = _peek(tasks(read(sources, config, intake, cleanup, progress)))
+        work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
-        extracts = runner.map(extract, study.pickled_plan, work)
+        run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())))
+        scanned = scan(work, run)
 
-        from converter.stages import Stages  # Loads pandas, while the workers are already busy.
+        # These need pandas, so they are not loaded before the workers have something to do.
+        from converter import adam, checks
+        from converter.extract.orders import read_in_full
+        from converter.extract.step import extract
+        from converter.package.contents import contents
+        from converter.people.inventory import Inventory
+        from converter.people.link import link
+        from converter.result import Result
+        from converter.sdtm.assembly import assemble
 
-        stages = Stages(study, intake, runner, progress)
-        sdtm, adam = stages.assemble(stages.link(stages.gather(extracts)))
-        return stages.check(sdtm, adam)
+        inventory = Inventory(scanned, partial(read_in_full, run), run)
+        linked = link(inventory, run)
+        extracted = extract(inventory, linked, run)
+        del scanned, inventory, linked  # The records are most of the memory.
+        complaints = runner.start(sample.validate, run.sample.chosen())
+        sdtm = assemble(extracted, key, run)
+        analysis = adam.derive(sdtm, config, run.findings)
+
+        progress.report("Checking")
+        checks.check(sdtm.datasets, terminology, run.findings)
+        run.findings.add_each_once([*complaints(), *intake.notes])
+        return Result(contents(sdtm, analysis, terminology, run))
 
 
-def _peek(work: Iterator[list[Batch]]) -> tuple[Iterator[list[Batch]], bool]:
-    first, size = [], 0
-    for task in work:
-        first.append(task)
-        size += sum(batch.size for batch in task)
-        if size > _SMALL_BYTES:
-            return chain(first, work), False
-    return iter(first), True
+def _refuse_early(config: Config, workers: int | None) -> None:
+    """What would otherwise fail only after all the data is read."""
+    if workers is not None and workers < 1:
+        raise ConfigError("workers must be 1 or more.")
+    if config.cohort.patients:
+        read_cohort_list(config.cohort.patients)
+    check_qualifier_names(config.qualifiers)

@@ -30,7 +30,9 @@ class Result:
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
-        return columns.plain(self._conversion.ledger.frame)
+        return pd.concat(
+            [columns.plain(part) for part in self._conversion.ledger.frames() if len(part)], ignore_index=True
+        )
 
     @cached_property
     def trace(self) -> pd.DataFrame:

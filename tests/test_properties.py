@@ -185,7 +185,7 @@ def test_workers_and_the_order_of_files_change_no_byte(tmp_path, monkeypatch):
     resources = list(fhir.family_study(40))
     files = [write(tmp_path / f"{n}.ndjson", resources[n::3]) for n in range(3)]
     converter.convert(files, study_id="S").write(tmp_path / "here")
-    monkeypatch.setattr("converter.pipeline._SMALL_BYTES", 0)
+    monkeypatch.setattr("converter.sources.batches.SMALL_BYTES", 0)
     monkeypatch.setattr("converter.sources.batches.BATCH_BYTES", 1000)
     monkeypatch.setenv("TZ", "Pacific/Auckland")
     converter.convert(files[::-1], study_id="S", workers=2).write(tmp_path / "pool")

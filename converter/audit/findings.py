@@ -27,6 +27,11 @@ class Note(Struct, frozen=True, gc=False):
     unmapped: Unmapped | None = None
 
 
+class NoteAt(Struct, frozen=True, gc=False):
+    where: str
+    note: Note
+
+
 class Finding(Struct, frozen=True, gc=False):
     severity: str
     rule: str
@@ -61,6 +66,10 @@ class Findings:
             self.add(note.rule, where, note.message)
             if note.unmapped:
                 self.add_unmapped(note.unmapped)
+
+    def add_each_once(self, notes: Iterable[NoteAt]) -> None:
+        for placed in dict.fromkeys(notes):
+            self.add_notes([placed.note], placed.where)
 
     def add_unmapped(self, code: Unmapped, count: int = 1) -> None:
         self.unmapped[code] = self.unmapped.get(code, 0) + count

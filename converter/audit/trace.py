@@ -34,6 +34,10 @@ class Trace:
             origins = columns.take(columns.stack([origins, extra]), order)
         self.parts[dataset] = origins
 
+    def is_ascii(self) -> bool:
+        texts = (*columns.categories(self.ledger.institutions), *self.evidence.values())
+        return self.ledger.is_ascii("source") and all(map(str.isascii, texts))
+
     def frames(self, order: Iterable[str]) -> Iterator[pd.DataFrame]:
         return (self._frame(dataset) for dataset in order if dataset in self.parts and len(self.parts[dataset]))
 
@@ -48,9 +52,9 @@ class Trace:
                 "dataset": columns.constant(dataset, len(origins)),
                 "person": self.ids[origins[PERSON].to_numpy()],
                 "sequence": columns.coded(numbers, [str(number or "") for number in range(numbers.max() + 1)]),
-                "resource": pd.Series(self.ledger.frame["resource"].to_numpy()[sources], dtype=object, copy=False),
+                "resource": pd.Series(self.ledger.keys.read[sources], dtype=object, copy=False),
                 "element": columns.column(origins, "ELEMENT"),
-                "source": columns.column(self.ledger.frame, "source")[sources],
+                "source": self.ledger.sources(sources),
                 "institution": self.ledger.institutions[sources],
                 "evidence": columns.constant("", len(origins)) if evidence is None else evidence,
             }

@@ -1,6 +1,10 @@
 """What becomes of a resource, or of one element of it."""
 
+from dataclasses import dataclass, field
+
 from msgspec import Struct
+
+from converter.audit.findings import Note
 
 CONVERTED, EXCLUDED, REJECTED = "converted", "excluded", "rejected"
 
@@ -33,3 +37,26 @@ class Rejected(SetAside):
     """By a fault."""
 
     outcome = REJECTED
+
+
+@dataclass
+class Rulings:
+    """What one step concludes, by the resources' positions. `Standing` weighs it against earlier steps."""
+
+    verdicts: dict[int, Verdict] = field(default_factory=dict)
+    # Elements that gave no row, and notes. They are reported only if the resource is wanted.
+    remarks: dict[int, list[Verdict | Note]] = field(default_factory=dict)
+
+    def remark(self, position: int, *remarks: Verdict | Note) -> None:
+        if remarks:
+            self.remarks.setdefault(position, []).extend(remarks)
+
+
+class LedgerRow(Struct, frozen=True, gc=False):
+    """A row of the ledger for input that has no key, such as a broken line or a type that is not read."""
+
+    resource: str
+    source: str
+    verdict: Verdict
+    counted_as: str = ""
+    count: int = 0

@@ -1,47 +1,23 @@
-"""Progress on long work, and closing summaries."""
+"""Run a conversion or a pull for the command line, and say how it went."""
 
-import sys
 import textwrap
-import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from converter.audit.findings import Finding
+from converter.cli.progress import showing_progress
 from converter.config.study import load_config
 from converter.errors import ConfigError
 from converter.package.folder import check_replaceable
-from converter.running.progress import Progress
 from converter.running.runners import without_collector
 from converter.sources import opening
 
 if TYPE_CHECKING:
     from converter.result import Result
 
-_LOG_SECONDS = 5
 _ERRORS_SHOWN = 5
-
-
-@contextmanager
-def showing_progress() -> Iterator[Progress]:
-    """A spinner on a terminal; in a log, a line every few seconds."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-
-        with Console(stderr=True).status("Starting") as status:
-            yield lambda stage, count: status.update(f"{stage}: {count:,} resources")
-        return
-    last = time.monotonic()
-
-    def log(stage: str, count: int) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _LOG_SECONDS:
-            last = time.monotonic()
-            print(f"{stage}: {count:,} resources", file=sys.stderr, flush=True)
-
-    yield log
 
 
 def convert_to(out: Path, sources: list[str], config: Path | None, **options: Any) -> "Result":
@@ -50,7 +26,7 @@ def convert_to(out: Path, sources: list[str], config: Path | None, **options: An
         from converter.pipeline import convert
 
         result = convert(sources, config, progress=progress, **options)
-        progress("Writing", sum(result.counts["resources"].values()))
+        progress.report("Writing")
         result.write(out)
     return result
 

@@ -26,7 +26,6 @@ _COLUMNS: dict[str, Sequence[str]] = {
     "standard_unit": (),
     **dict.fromkeys(MEDDRA_COLUMNS, ()),
 }
-_TEST_DOMAINS = ("LB", "VS", "RP", "SC", "QS", "SU")
 # Tables whose terms must be among those that the built-in table or a closed codelist has.
 _CLOSED = {
     "sex": "SEX",
@@ -55,7 +54,8 @@ _OPEN = (
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units")
 
 
-def study_entries(tables: Tables, terminology: Terminology) -> dict[str, list[Entry]]:
+def study_entries(tables: Tables, terminology: Terminology, test_domains: Sequence[str]) -> dict[str, list[Entry]]:
+    """`test_domains` are those that an Observation can be sent to."""
     entries: dict[str, dict[tuple[str, str], Entry]] = {}
     for key in (*_OWN_KEY, "terms"):
         path: Path | None = getattr(tables, key)
@@ -67,7 +67,7 @@ def study_entries(tables: Tables, terminology: Terminology) -> dict[str, list[En
             if (key != "terms" and name != key) or not (row["term"] or (name == "prespecified" and row["code"])):
                 continue  # Another table's row, or one that is not filled in yet.
             try:
-                entry = _entry(name, row, terminology)
+                entry = _entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
                 known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code), entry)
                 if known["term"] != entry["term"] and name != "prespecified":
@@ -79,7 +79,7 @@ def study_entries(tables: Tables, terminology: Terminology) -> dict[str, list[En
     return {name: list(by_code.values()) for name, by_code in entries.items()}
 
 
-def _entry(name: str, row: Entry, terminology: Terminology) -> Entry:
+def _entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
     if name not in (*_OWN_KEY, *_CLOSED, *_OPEN):
         raise ValueError(f"there is no table {name!r}; the tables are {', '.join((*_OWN_KEY, *_CLOSED, *_OPEN))}")
     if not row["code"] or row["system"].lower() == TEXT:
@@ -92,7 +92,7 @@ def _entry(name: str, row: Entry, terminology: Terminology) -> Entry:
     if name == "history":  # The term is what the code denies.
         return row | {"meaning": "absent", "display": row["code"]}
     if name == "tests":
-        return _test(row, terminology)
+        return _test(row, terminology, test_domains)
     if name == "meddra" and not all(row[c].isdecimal() for c in MEDDRA_COLUMNS if c.endswith("_code") and row[c]):
         raise ValueError("a MedDRA code is not a number")
     if name in _CLOSED:
@@ -103,14 +103,15 @@ def _entry(name: str, row: Entry, terminology: Terminology) -> Entry:
     return row
 
 
-def _test(row: Entry, terminology: Terminology) -> Entry:
+def _test(row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
     term, domain = row["term"].upper(), row["domain"].upper().removeprefix("AP")
     if not domain:
-        homes = [home for home in _TEST_DOMAINS if term in terminology.test_names(home)]
+        homes = [home for home in test_domains if term in terminology.test_names(home)]
         domain = homes[0] if len(homes) == 1 else ""
-    if domain not in _TEST_DOMAINS:
-        raise ValueError(f"the domain must be one of {', '.join(_TEST_DOMAINS)}")
-    if domain == "SU":
+    if domain not in test_domains:
+        raise ValueError(f"the domain must be one of {', '.join(test_domains)}")
+    # A domain with no test code, such as SU, is told its substance.
+    if not any(variable["variable"] == f"{domain}TESTCD" for variable in table(f"datasets/{domain.lower()}")):
         return row | {"domain": domain, "term": "", "category": term}
     if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,7}", term):
         raise ValueError("a test code has up to 8 letters, digits or underscores, and starts with a letter")

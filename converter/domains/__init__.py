@@ -1,18 +1,43 @@
-"""One module a parent domain. Its READERS turn a resource into rows, without knowing whose they are."""
+"""One module a parent domain, with all that is special about it in its DOMAIN. This is where they are looked up."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 
-from converter.domains.context import Reader
+from converter.domains.declaration import Domain, Reads, ReferentReader
+from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.tables.catalogue import domain_codes
 
 
-def readers_of(domain: str) -> Mapping[str, Reader]:
-    return import_module(f"converter.domains.{domain.lower()}").READERS  # type: ignore[no-any-return]
+@cache
+def declared() -> Mapping[str, Domain]:
+    """Every domain that mappings/datasets.csv marks as mapped, by its code."""
+    return {code: import_module(f"converter.domains.{code.lower()}").DOMAIN for code in domain_codes()}
 
 
 @cache
-def readers_for(resource_type: str) -> tuple[tuple[str, Reader], ...]:
-    found = ((domain, readers_of(domain).get(resource_type)) for domain in domain_codes())
-    return tuple((domain, reader) for domain, reader in found if reader)
+def reading(resource_type: str) -> Mapping[str, Reads]:
+    """How each domain reads this type."""
+    return {code: domain.reads[resource_type] for code, domain in declared().items() if resource_type in domain.reads}
+
+
+@cache
+def referent_readers() -> Mapping[str, ReferentReader]:
+    return {kind: read for domain in declared().values() for kind, read in domain.follows.to.items()}
+
+
+@cache
+def canonicals() -> Mapping[str, str]:
+    """The elements that refer by URL, each with the type that it refers to."""
+    return {name: kind for domain in declared().values() for name, kind in domain.follows.canonicals.items()}
+
+
+def record_types(codes: Iterable[str]) -> frozenset[str]:
+    """The resource types that give these domains rows."""
+    return frozenset(kind for code in codes for kind in declared()[code].types)
+
+
+def types_read(codes: Iterable[str]) -> frozenset[str]:
+    """With the types that their rows refer to, and those that say who is who."""
+    codes = list(codes)
+    return record_types(codes).union(PEOPLE_AND_COHORTS, *(declared()[code].follows.to for code in codes))

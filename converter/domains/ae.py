@@ -1,17 +1,36 @@
 """Adverse events, in STU3, R4, R5 and the clinical-research backport."""
 
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
-from converter.audit.verdicts import Rejected
-from converter.domains.context import Context, Deferred, Row, check_modifiers, source_code
+from msgspec import Struct
+
+from converter.audit.verdicts import Excluded, Rejected
+from converter.domains.context import (
+    Context,
+    Deferred,
+    Demographic,
+    Referent,
+    Row,
+    check_modifiers,
+    interval,
+    source_code,
+)
+from converter.domains.declaration import Coded, Domain, Follows, Output, Reads
 from converter.domains.reading import meddra
-from converter.domains.reading.medication import is_treatment, medication_of
-from converter.domains.suspects import Suspect, suspects
+from converter.domains.reading.devices import device_id, device_referent
+from converter.domains.reading.medication import (
+    USE_TYPES,
+    is_treatment,
+    medication_of,
+    medication_referent,
+    use_referent,
+)
 from converter.fhir.elements import (
     NO_CONCEPT,
     Concept,
     boolean,
+    code,
     concept,
     concepts,
     extension_concept,
@@ -21,14 +40,46 @@ from converter.fhir.elements import (
     string,
 )
 from converter.fhir.jsonio import Json
-from converter.fhir.references import target
+from converter.fhir.references import reference, target
 from converter.terms.multiple import one_or_multiple
 
 _CRITERIA = ("AESCONG", "AESDISAB", "AESDTH", "AESHOSP", "AESLIFE", "AESMIE", "AESINTV")
-_Effect = tuple[str, str]  # reference and display
+_MEDDRA = {
+    "AEDECOD": "term",
+    "AEPTCD": "pt_code",
+    "AELLT": "llt",
+    "AELLTCD": "llt_code",
+    "AEHLT": "hlt",
+    "AEHLTCD": "hlt_code",
+    "AEHLGT": "hlgt",
+    "AEHLGTCD": "hlgt_code",
+    "AEBODSYS": "soc",
+    "AEBDSYCD": "soc_code",
+    "AESOC": "soc",
+    "AESOCCD": "soc_code",
+}
+_EFFECTS = ("resultingCondition", "resultingEffect", "reaction")
+_ASSESSMENTS = ("entityRelatedness", "assessment", "productRelatedness")
+_STU3_ASSESSMENTS = ("causalityAssessment", "causalityResult", "causalityProductRelatedness")
 
 
-def adverse_event(event: Json, context: Context) -> Iterator[Row | Deferred]:
+class _Suspect(Struct, frozen=True, gc=False):
+    reference: str
+    name: Concept
+    assessments: tuple[Concept, ...]
+
+
+class _Effect(NamedTuple):
+    reference: str
+    display: str
+
+
+def _screen(event: Json) -> None:
+    if code(event, "actuality") == "potential" or event.get("category") == "PAE":
+        raise Excluded("potential event")
+
+
+def adverse_event(event: Json, context: Context) -> Iterator[Output]:
     start, end = context.span(event, "occurrence")
     for resolved in extensions(event, "resolve-date"):
         end = end or context.date(resolved, "valueDateTime") or context.date(resolved, "valueDate")
@@ -43,40 +94,43 @@ def adverse_event(event: Json, context: Context) -> Iterator[Row | Deferred]:
         "AETOXGR": _only("grade", [context.term("grade", g) for g in _extension_concepts(event, "ae-grade")], context),
     } | _seriousness(event, context)
     term = concept(event, "event") or concept(event, "code") or concept(event, "type")
-    effects, suspected = _effects(event), suspects(event)
+    effects, suspected = _effects(event), _suspects(event)
     if effects or suspected:
-        yield partial(_rows, row, term, effects, suspected)
+        needs = (*(effect.reference for effect in effects), *(suspect.reference for suspect in suspected))
+        yield Deferred(_rows, (row, term, effects, suspected), needs)
     else:
         yield from _rows(row, term, (), (), context)
 
 
 def _rows(
-    row: Row, term: Concept, effects: tuple[_Effect, ...], suspected: tuple[Suspect, ...], context: Context
-) -> Iterator[Row]:
+    row: Row, term: Concept, effects: tuple[_Effect, ...], suspected: tuple[_Suspect, ...], context: Context
+) -> Iterator[Row | Demographic]:
     """One row for an event with a term of its own, else one for each condition that it resulted in."""
     row = row | _causality(suspected, context)
     conditions = []
-    for reference, display in effects:
-        found = context.find(reference)
+    for effect in effects:
+        found = context.find(effect.reference)
         if found and found.kind == "Condition":
-            conditions.append((found.concept, found.values))
-        elif not term and display:
-            conditions.append((Concept(display), {}))
+            conditions.append(found)
+        elif not term and effect.display:
+            conditions.append(Referent("Condition", Concept(effect.display), {}))
         elif not term:
             context.set_aside.append(Rejected("reference not found", "a resulting Condition is missing").verdict)
     if term:
-        conditions = [(term, conditions[0][1] if len(conditions) == len(effects) == 1 else {})]
-    if not conditions or not all(name.words for name, _ in conditions):
+        details = conditions[0].values if len(conditions) == len(effects) == 1 else {}
+        conditions = [Referent("Condition", term, details)]
+    if not conditions or not all(condition.concept.words for condition in conditions):
         raise Rejected("no term", "neither the event nor a resulting Condition has a text, display or code")
-    for name, values in conditions:
-        event = row | {"AETERM": name.words} | source_code("AE", name) | meddra.coded("AE", name, context)
+    for condition in conditions:
+        name, values = condition.concept, condition.values
+        event = row | {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
         event["AESTDTC"] = row["AESTDTC"] or values.get("start", "")
         event["AEENDTC"] = row["AEENDTC"] or values.get("end", "")
         event["AESEV"] = row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT))
         yield _concluded(event, context)
         fatal = event.get("AESDTH") == "Y" or event["AEOUT"] == "FATAL"
         if fatal and not context.after_cutoff(event["AESTDTC"] or event["AEDTC"]):
-            yield {"DOMAIN": "DM", "DTHFL": "Y", "ALIVE_ON": event["AESTDTC"]}
+            yield Demographic({"DTHFL": "Y", "ALIVE_ON": event["AESTDTC"]})
 
 
 def _concluded(event: Row, context: Context) -> Row:
@@ -153,21 +207,12 @@ def _action(event: Json, context: Context) -> str:
 
 
 def _effects(event: Json) -> tuple[_Effect, ...]:
-    elements = [item for name in ("resultingCondition", "resultingEffect", "reaction") for item in many(event, name)]
+    elements = [item for name in _EFFECTS for item in many(event, name)]
     elements += [one(extension, "valueReference") for extension in extensions(event, "resultingEffect")]
-    return tuple(dict.fromkeys((target(element), string(element, "display")) for element in elements))
+    return tuple(dict.fromkeys(_Effect(target(element), string(element, "display")) for element in elements))
 
 
-def device_id(reference: str, context: Context) -> str:
-    """The id of the device that a reference names; empty if it names something else."""
-    found = context.find(reference)
-    if found:
-        return str(found.values["id"]) if found.kind == "Device" else ""
-    kind, _, name = reference.rpartition("/")
-    return name if kind.rpartition("/")[2] == "Device" else ""
-
-
-def _causality(suspected: tuple[Suspect, ...], context: Context) -> Row:
+def _causality(suspected: tuple[_Suspect, ...], context: Context) -> Row:
     if not suspected:
         return {}
     devices, by_device, by_treatment, by_other = set(), set(), set(), set()
@@ -194,4 +239,72 @@ def _causality(suspected: tuple[Suspect, ...], context: Context) -> Row:
     return row | {f"AEREL{n}": term for n, term in enumerate(assessed, 1) if len(assessed) > 1}
 
 
-READERS = {"AdverseEvent": adverse_event}
+def _suspects(event: Json) -> tuple[_Suspect, ...]:
+    found = []
+    for entity in many(event, "suspectEntity"):
+        check_modifiers(entity)
+        instance = "instance" if "instance" in entity else "instanceReference"
+        causalities = [] if isinstance(entity.get("causality"), str) else many(entity, "causality")
+        for causality in causalities:
+            check_modifiers(causality)
+        assessed = [_first(part, _ASSESSMENTS) for part in causalities] + [_first(entity, _STU3_ASSESSMENTS)]
+        name = concept(entity, "instanceCodeableConcept") or concept(one(entity, instance), "display")
+        found.append(_Suspect(reference(entity, instance), Concept(name.words, name.codings), _given(assessed)))
+    for entity in extensions(event, "suspect-entity"):
+        instance_part = next(iter(extensions(entity, "instance")), {})
+        parts = [part for cause in extensions(entity, "causality") for part in extensions(cause, "entityRelatedness")]
+        assessments = _given(list(map(extension_concept, parts)))
+        found.append(
+            _Suspect(reference(instance_part, "valueReference"), extension_concept(instance_part), assessments)
+        )
+    return tuple(found)
+
+
+def _first(parent: Json, names: tuple[str, ...]) -> Concept:
+    return next(filter(None, (concept(parent, name) for name in names)), NO_CONCEPT)
+
+
+def _given(assessments: list[Concept]) -> tuple[Concept, ...]:
+    return tuple(filter(None, assessments))
+
+
+def _suspected(event: Json) -> tuple[str, ...]:
+    return tuple(suspect.reference for suspect in _suspects(event) if suspect.reference)
+
+
+def _condition(condition: Json, id: str, context: Context) -> Referent | None:
+    if concept(condition, "verificationStatus").has_code("refuted"):
+        return None
+    start, end = (interval(*context.span(condition, name)) for name in ("onset", "abatement"))
+    values = {"start": start, "end": end, "severity": concept(condition, "severity")}
+    return Referent("Condition", concept(condition, "code"), {name: value for name, value in values.items() if value})
+
+
+DOMAIN = Domain(
+    reads={
+        "AdverseEvent": Reads(
+            adverse_event,
+            screen=_screen,
+            # The research backport carries R5's AdverseEvent.status as a modifier.
+            status_modifiers=("status", "extension-AdverseEvent.status"),
+            suspects=_suspected,
+            tells_of_death=True,
+            must_name_study=True,
+            about_anyone=True,
+        )
+    },
+    follows=Follows(
+        to={
+            "Condition": _condition,
+            "Device": device_referent,
+            "Medication": medication_referent,
+            **dict.fromkeys(USE_TYPES, use_referent),
+        },
+        elements=(*_EFFECTS, "suspectEntity", "medication", "medicationReference"),
+        extensions=("resultingEffect", "suspect-entity"),
+    ),
+    can_be_ongoing=True,
+    coded=Coded("AETERM", "AEDECOD", required=True),
+    device="SPDEVID",
+    relates_to=("EX", "CM"),
+)

@@ -1,6 +1,6 @@
 """What a domain module works with: the study's rules, and a place to say what it could not read."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -16,9 +16,22 @@ from converter.terms.units import Units
 
 T = TypeVar("T")
 _MAX_REMEMBERED = 50_000
-# Variables and qualifiers by name; an absent key is an empty value. ELEMENT names the source for the trace,
-# and DOMAIN sends a row to another domain than the module's own.
+# Variables and qualifiers by name; an absent key is an empty value. ELEMENT names the source for the trace.
 Row = dict[str, str]
+
+
+class Demographic(Struct, gc=False):
+    """What a record of another domain says about its person, such as that they died. It goes to DM."""
+
+    row: Row
+
+
+class Deferred(Struct, gc=False):
+    """Rows that wait for other resources. It crosses processes, so `rows` is a module-level function."""
+
+    rows: Callable[..., Iterable[Row | Demographic]]  # called with the arguments, then a Context that finds `needs`
+    arguments: tuple[Any, ...]
+    needs: tuple[str, ...]  # references
 
 
 class Referent(Struct, frozen=True, gc=False):
@@ -31,6 +44,11 @@ class Referent(Struct, frozen=True, gc=False):
     onward: str = ""
 
 
+class _Remembered(Struct, gc=False):
+    result: Any
+    notes: list[Note]
+
+
 @dataclass(frozen=True)
 class Rules:
     terms: Terms
@@ -39,20 +57,20 @@ class Rules:
     cutoff: str
     treatments: tuple[str, ...]
     collected_race: bool
+    # By domain: the FHIRPath expression of each of the study's own qualifiers.
+    qualifiers: Mapping[str, Mapping[str, str]]
     # See Context.remembered. It lives as long as the worker's rules do.
-    remembered: dict[object, tuple[Any, list[Note]]] = field(default_factory=dict)
+    remembered: dict[Hashable, _Remembered] = field(default_factory=dict)
 
 
 class Context:
     def __init__(self, rules: Rules, find: Callable[[str], Referent | None] = lambda reference: None) -> None:
         self.rules = rules
         self.terms = rules.terms
-        # Finds nothing during extraction. A Deferred gets one that sees every resource.
+        # Finds nothing during extraction. A Deferred gets one that sees what it needs.
         self.find = find
         self.notes: list[Note] = []
         self.set_aside: list[Verdict] = []
-        # Work that several domains share, for the current resource.
-        self.memo: dict[str, Any] = {}
         self._remembered = rules.remembered
 
     def remembered(self, read: Callable[[Json, "Context"], T], parent: Json, names: tuple[str, ...]) -> T:
@@ -60,15 +78,34 @@ class Context:
         key = (read, dumps(parent.get(names[0]) if len(names) == 1 else [*map(parent.get, names)]))
         known = self._remembered.get(key)
         if known is None:
-            if len(self._remembered) > _MAX_REMEMBERED:
-                self._remembered.clear()
-            earlier = len(self.notes)
-            result = read({name: parent[name] for name in names if name in parent}, self)
-            self._remembered[key] = (result, self.notes[earlier:])
-            return result
-        if known[1]:
-            self.notes += known[1]
-        return known[0]  # type: ignore[no-any-return]
+            return self._remember(key, read, {name: parent[name] for name in names if name in parent})
+        if known.notes:
+            self.notes += known.notes
+        return known.result  # type: ignore[no-any-return]
+
+    def once(self, derive: Callable[..., T], *arguments: Hashable) -> T:
+        """`derive` of these values and the context, worked out at the first call with them."""
+        key = (derive, arguments)
+        known = self._remembered.get(key)
+        if known is None:
+            return self._remember(key, derive, *arguments)
+        if known.notes:
+            self.notes += known.notes
+        return known.result  # type: ignore[no-any-return]
+
+    def _remember(self, key: Hashable, function: Callable[..., T], *arguments: Any) -> T:
+        if len(self._remembered) > _MAX_REMEMBERED:
+            self._remembered.clear()
+        earlier = len(self.notes)
+        result = function(*arguments, self)
+        self._remembered[key] = _Remembered(result, self.notes[earlier:])
+        return result
+
+    def take_remarks(self) -> tuple[Verdict | Note, ...]:
+        """What has been set aside or noted, each once. The context is then ready for the next resource."""
+        remarks: list[Verdict | Note] = [*self.set_aside, *self.notes]
+        self.set_aside, self.notes = [], []
+        return tuple(dict.fromkeys(remarks))
 
     def note(self, rule: str, message: str) -> None:
         self.notes.append(Note(rule, message))
@@ -119,11 +156,6 @@ def unmapped_note(table: str, concept: Concept) -> Note:
     code = code or Unmapped(table, TEXT, concept.words, concept.words)
     line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (code.system, code.code, "TERM"))
     return Note("unmapped-code", f"The {table} table lacks {code.display!r}. The line to add: {line}", code)
-
-
-# Rows that wait for other resources. It crosses processes, so it is a partial of a module-level function.
-Deferred = Callable[[Context], Iterable[Row]]
-Reader = Callable[[Json, Context], Iterable[Row | Deferred]]
 
 
 def check_modifiers(element: Json, known: tuple[str, ...] = ()) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from converter.domains.context import Context, Row, interval
+from converter.domains.declaration import Domain, Reads
 from converter.domains.reading.ages import plain_date, stated_age
 from converter.fhir.elements import (
     Concept,
@@ -144,10 +145,12 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
             yield parts.get("value", Concept())
 
 
-READERS = {
-    "Patient": person,
-    "RelatedPerson": person,
-    "Person": person,
-    "Practitioner": person,
-    "FamilyMemberHistory": family_member,
-}
+DOMAIN = Domain(
+    reads={
+        "Patient": Reads(person),
+        "RelatedPerson": Reads(person),
+        "Person": Reads(person),
+        "Practitioner": Reads(person),
+        "FamilyMemberHistory": Reads(family_member),
+    }
+)

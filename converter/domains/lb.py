@@ -1,31 +1,47 @@
 """Laboratory results."""
 
 from collections.abc import Iterator
-from functools import partial
 
-from converter.domains.context import Context, Deferred, Row, check_modifiers
-from converter.domains.reading.measurements import Measurement, finding, loinc_code, measurements
+from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
+from converter.domains.declaration import Domain, Follows
+from converter.domains.reading.measurements import Measurement, finding, loinc_code
 from converter.domains.reading.results import in_standard_unit
-from converter.fhir.elements import Concept, Quantity, concept, concepts, many, quantity, string
+from converter.fhir.elements import Concept, Quantity, concept, concepts, many, one, quantity, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.terms.units import convert
 
 
-def observation(resource: Json, context: Context) -> Iterator[Row | Deferred]:
-    for measurement in measurements(resource, "LB", context):
-        flags = {context.term("interpretation", flag) for flag in concepts(measurement.element, "interpretation")}
-        flags = flags - {"", "ABNORMAL"} or flags - {""}
-        row = finding(resource, measurement, context) | _range(measurement, context)
-        row |= {
-            "LBCAT": measurement.test.get("category", ""),
-            "LBLOINC": loinc_code(measurement.name),
-            "LBSPEC": measurement.test.get("specimen", ""),
-            "LBNRIND": flags.pop() if len(flags) == 1 else "",
-            "LBENDTC": context.span(resource, "effective")[1],
-        }
-        specimen = reference(resource, "specimen", "Specimen")
-        yield partial(_with_specimen, row, specimen) if specimen else row
+def laboratory_result(observation: Json, measurement: Measurement, context: Context) -> Row | Deferred:
+    element, flag = measurement.element, ""
+    if "interpretation" in element:
+        flag = context.remembered(_flag, element, ("interpretation",))
+    row = finding(observation, measurement, context) | {
+        "LBCAT": measurement.test.get("category", ""),
+        "LBLOINC": context.once(_loinc, measurement.name),
+        "LBSPEC": measurement.test.get("specimen", ""),
+        "LBNRIND": flag,
+        "LBENDTC": context.span(observation, "effective")[1] if "effectivePeriod" in observation else "",
+    }
+    if "referenceRange" in element:
+        row |= _range(measurement, context)
+    specimen = reference(observation, "specimen", "Specimen") if "specimen" in observation else ""
+    return Deferred(_with_specimen, (row, specimen), needs=(specimen,)) if specimen else row
+
+
+def _loinc(name: Concept, context: Context) -> str:
+    return loinc_code(name)
+
+
+def _flag(stated: Json, context: Context) -> str:
+    flags = {context.term("interpretation", flag) for flag in concepts(stated, "interpretation")}
+    flags = flags - {"", "ABNORMAL"} or flags - {""}
+    return flags.pop() if len(flags) == 1 else ""
+
+
+def _specimen(specimen: Json, id: str, context: Context) -> Referent:
+    collected = context.span(one(specimen, "collection"), "collected")[0]
+    return Referent("Specimen", concept(specimen, "type"), {"start": collected})
 
 
 def _with_specimen(row: Row, pointer: str, context: Context) -> Iterator[Row]:
@@ -78,4 +94,4 @@ def _limit(side: str, limit: Quantity, measured: Quantity | None, measurement: M
     return {f"LBORNR{side}": f"{value:f}", f"LBSTNR{side}": f"{value if standard is None else standard:f}"}
 
 
-READERS = {"Observation": observation}
+DOMAIN = Domain(measurement=laboratory_result, follows=Follows(to={"Specimen": _specimen}, elements=("specimen",)))

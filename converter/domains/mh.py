@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded, Rejected, SetAside
-from converter.domains.context import Context, Row, check_modifiers, interval
+from converter.domains.context import Context, Demographic, Row, check_modifiers, interval
+from converter.domains.declaration import Coded, Domain, Reads, Repeats
 from converter.domains.reading import meddra
 from converter.domains.reading.ages import plain_date, stated_age
 from converter.fhir.elements import (
@@ -25,10 +27,11 @@ _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
 _NOT_A_CONDITION = {"none": "NO KNOWN CONDITIONS", "unknown": "HEALTH UNKNOWN"}
 _ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
 _UNCERTAIN = ("unconfirmed", "provisional", "differential")
+_MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
 _NEGATION = re.compile(r"(no|denies|negative for|never had) ", re.IGNORECASE)
 
 
-def family_history(resource: Json, context: Context) -> Iterator[Row]:
+def family_history(resource: Json, context: Context) -> Iterator[Row | Demographic]:
     recorded = context.date(resource, "date")
     for index, element in enumerate(many(resource, "condition")):
         path = f"condition[{index}]"
@@ -41,13 +44,13 @@ def family_history(resource: Json, context: Context) -> Iterator[Row]:
     for index, procedure in enumerate(many(resource, "procedure")) if "procedure" in resource else ():
         context.note("not-converted", "FamilyMemberHistory.procedure has no dataset here")
         if boolean(procedure, "contributedToDeath"):
-            yield {"DOMAIN": "DM", "DTHFL": "Y", "ELEMENT": f"procedure[{index}]"}
+            yield Demographic({"DTHFL": "Y", "ELEMENT": f"procedure[{index}]"})
 
 
-def _family_condition(element: Json, recorded: str, path: str, context: Context) -> Iterator[Row]:
+def _family_condition(element: Json, recorded: str, path: str, context: Context) -> Iterator[Row | Demographic]:
     named = context.remembered(_family_term, element, ("code", "modifierExtension"))
     if "FHSTAT" in named:
-        yield named | {"DOMAIN": "DM", "ELEMENT": path}
+        yield Demographic(named | {"ELEMENT": path})
         return
     row = {**named, **context.remembered(_onset, element, _ONSET), "MHDTC": recorded, "ELEMENT": path}
     if "outcome" in element or "contributedToDeath" in element:
@@ -55,7 +58,7 @@ def _family_condition(element: Json, recorded: str, path: str, context: Context)
         row |= {"OUTCOME": outcome.words, "CONTRDTH": {True: "Y", False: "N", None: ""}[contributed]}
         died = (context.terms.find("history", outcome) or {}).get("meaning") == "died"
         if (contributed or died) and row.get("MHOCCUR") != "N":
-            yield {"DOMAIN": "DM", "DTHFL": "Y", "ELEMENT": path}
+            yield Demographic({"DTHFL": "Y", "ELEMENT": path})
     yield row
 
 
@@ -89,6 +92,11 @@ def _status(status: Concept) -> str:
     word = next((coding.code for coding in status.codings if "hl7.org" in coding.system), status.main.code)
     word = "" if word.isdigit() else word
     return (word or status.words).lower().replace(" ", "-")
+
+
+def _screen(condition: Json) -> None:
+    if concept(condition, "verificationStatus").has_code("entered-in-error"):
+        raise Excluded("entered in error")
 
 
 def condition(resource: Json, context: Context) -> Iterator[Row]:
@@ -138,7 +146,7 @@ def _named(term: Concept, statement: Entry | None, answer: str, context: Context
     row = {"MHTERM": words, "MHSRCCD": main.code, "MHSRCSYS": main.system}
     if answer:
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}
-    return row | meddra.coded("MH", term, context)
+    return row | meddra.coded(term, _MEDDRA, context)
 
 
 def _onset(element: Json, context: Context) -> Row:
@@ -154,4 +162,17 @@ def _onset(element: Json, context: Context) -> Row:
     return {"MHSTDTC": interval(start, end)} if start else {"ONSENDTC": end}
 
 
-READERS = {"FamilyMemberHistory": family_history, "Condition": condition}
+# What a relative says about a subject is not the subject's own history.
+_HEARSAY = Note("not-converted", "A family history about a subject gives RELSUB a row, but none for its conditions")
+_REPEATED = Note("repeated-history", "A condition with the same onset is in two records of one person")
+
+DOMAIN = Domain(
+    reads={
+        "FamilyMemberHistory": Reads(family_history, second_hand=_HEARSAY),
+        "Condition": Reads(condition, screen=_screen, spares_contained=("not a condition",)),
+    },
+    can_be_ongoing=True,
+    tells_of_the_end=("CLINSTAT",),
+    coded=Coded("MHTERM", "MHDECOD", required=False),
+    repeats=Repeats(("MHTERM", "MHOCCUR", "MHSTDTC", "ONSETAGE"), _REPEATED),
+)

@@ -1,23 +1,33 @@
 """Questionnaires: the answers of a QuestionnaireResponse, and survey Observations."""
 
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
 from converter.audit.verdicts import Excluded, SetAside
-from converter.domains.context import Context, Deferred, Row, check_modifiers
-from converter.domains.reading.measurements import finding, measurements, named_test
+from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
+from converter.domains.declaration import Domain, Follows, Reads
+from converter.domains.reading.measurements import Measurement, finding, named_test
 from converter.domains.reading.results import has_value, result
-from converter.fhir.elements import Coding, Concept, concept, extensions, many, number, one, string
+from converter.fhir.elements import Coding, Concept, code, concept, concepts, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 
-ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
+_ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
 
 
-def observation(resource: Json, context: Context) -> Iterator[Row]:
-    for measurement in measurements(resource, "QS", context):
-        panel = concept(resource, "code").words.upper() if measurement.path else "SURVEY"
-        yield finding(resource, measurement, context) | {"QSCAT": measurement.test.get("category") or panel}
+class _Item(NamedTuple):
+    """One answer to a question, or a question that has none."""
+
+    link: str
+    text: str
+    group: str  # the text of the enclosing item
+    path: str
+    answer: Json
+
+
+def survey_answer(observation: Json, measurement: Measurement, context: Context) -> Row:
+    panel = concept(observation, "code").words.upper() if measurement.path else "SURVEY"
+    return finding(observation, measurement, context) | {"QSCAT": measurement.test.get("category") or panel}
 
 
 def response(resource: Json, context: Context) -> Iterator[Deferred]:
@@ -26,11 +36,7 @@ def response(resource: Json, context: Context) -> Iterator[Deferred]:
     items = list(_items(resource, "", ""))
     if not items:
         raise Excluded("nothing to convert", "it has no items")
-    yield partial(_rows, form, context.date(resource, "authored"), items)
-
-
-# An item's linkId, its text, its enclosing item's text, its path, and one of its answers (empty if it has none).
-_Item = tuple[str, str, str, str, Json]
+    yield Deferred(_rows, (form, context.date(resource, "authored"), items), needs=(form,))
 
 
 def _items(parent: Json, group: str, path: str) -> Iterator[_Item]:
@@ -41,10 +47,10 @@ def _items(parent: Json, group: str, path: str) -> Iterator[_Item]:
         for place, answer in enumerate(answers):
             if has_value(answer):
                 value = {name: part for name, part in answer.items() if name != "item"}
-                yield link, text, group, f"{here}.answer[{place}]", value
+                yield _Item(link, text, group, f"{here}.answer[{place}]", value)
             yield from _items(answer, text, f"{here}.answer[{place}].")
         if not answers and not many(item, "item"):
-            yield link, text, group, here, {}
+            yield _Item(link, text, group, here, {})
         yield from _items(item, text, f"{here}.")
 
 
@@ -79,9 +85,35 @@ def _answer(answer: Json, question: Json, test: dict[str, str], context: Context
     display, weight = question.get("options", {}).get(string(coding, "code"), ("", None))
     if coding and not string(coding, "display") and display:
         row |= {"QSORRES": display, "QSSTRESC": display}
-    for ordinal in extensions(coding, *ORDINAL) + extensions(answer, *ORDINAL):
+    for ordinal in extensions(coding, *_ORDINAL) + extensions(answer, *_ORDINAL):
         weight = number(ordinal, "valueDecimal")
     return row if weight is None else row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
 
 
-READERS = {"QuestionnaireResponse": response, "Observation": observation}
+def _questionnaire(form: Json, id: str, context: Context) -> Referent:
+    return Referent("Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(_questions(form)))
+
+
+def _questions(parent: Json) -> Iterator[tuple[str, Json]]:
+    for item in many(parent, "item"):
+        options = {}
+        for option in many(item, "answerOption") + many(item, "option"):
+            coding = one(option, "valueCoding")
+            weights = [number(e, "valueDecimal") for e in extensions(option, *_ORDINAL) + extensions(coding, *_ORDINAL)]
+            if coding:
+                options[string(coding, "code")] = (string(coding, "display"), weights[0] if weights else None)
+        codings = tuple(coding for found in concepts(item, "code") for coding in found.codings)
+        question = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings, "options": options}
+        yield string(item, "linkId"), question
+        yield from _questions(item)
+
+
+DOMAIN = Domain(
+    reads={"QuestionnaireResponse": Reads(response, about_anyone=True)},
+    measurement=survey_answer,
+    follows=Follows(
+        to={"Questionnaire": _questionnaire},
+        elements=("questionnaire",),
+        canonicals={"questionnaire": "Questionnaire"},
+    ),
+)

@@ -1,7 +1,6 @@
 """Reproductive findings: the Observations that the tests table gives to RP."""
 
-from functools import partial
+from converter.domains.declaration import Domain
+from converter.domains.reading.measurements import finding
 
-from converter.domains.reading.measurements import findings
-
-READERS = {"Observation": partial(findings, "RP")}
+DOMAIN = Domain(measurement=finding)

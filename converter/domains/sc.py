@@ -1,10 +1,10 @@
 """Characteristics: education, occupation, marital status and other social history."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from converter.domains.context import Context, Row
-from converter.domains.reading.measurements import findings, named_test
+from converter.domains.declaration import Domain, Reads
+from converter.domains.reading.measurements import finding, named_test
 from converter.domains.reading.results import standard_result
 from converter.fhir.elements import NO_CONCEPT, concept
 from converter.fhir.jsonio import Json
@@ -19,4 +19,4 @@ def patient(resource: Json, context: Context) -> Iterator[Row]:
         }
 
 
-READERS = {"Observation": partial(findings, "SC"), "Patient": patient}
+DOMAIN = Domain(reads={"Patient": Reads(patient)}, measurement=finding)

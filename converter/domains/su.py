@@ -1,10 +1,10 @@
 """Substance use: answers about tobacco, alcohol and drugs."""
 
 import re
-from collections.abc import Iterator
 
 from converter.domains.context import Context, Row, source_code
-from converter.domains.reading.measurements import measurements, outcome_of
+from converter.domains.declaration import Domain
+from converter.domains.reading.measurements import Measurement, outcome_of
 from converter.domains.reading.results import result
 from converter.fhir.elements import Concept, concept, quantity, string
 from converter.fhir.jsonio import Json
@@ -14,20 +14,19 @@ _REPORT = "TIME OF REPORT"
 _RATE = re.compile(r"(/ ?|per )(d|day|wk|week|mo|month)$")
 
 
-def observation(resource: Json, context: Context) -> Iterator[Row]:
-    for measurement in measurements(resource, "SU", context):
-        element, question = measurement.element, measurement.name
-        substance = measurement.test.get("category") or question.words
-        row = {"SUTRT": substance, "SUQUEST": question.words} | source_code("SU", question)
-        row |= outcome_of(resource, measurement, context)
-        if amount := quantity(element, "valueQuantity"):
-            text = f"{amount.digits} {amount.unit or amount.code}".strip()
-            # Pack-years and the age at starting are no consumption.
-            row["SUDOSTXT" if _RATE.search(amount.code) or _RATE.search(amount.unit) else "SUANSWER"] = text
-        elif "SUSTAT" not in row:
-            row["SUANSWER"] = result("SU", element, {}, context)["SUORRES"]
-            row |= _use(concept(element, "valueCodeableConcept") or Concept(string(element, "valueString")), context)
-        yield row
+def substance_use(observation: Json, measurement: Measurement, context: Context) -> Row:
+    element, question = measurement.element, measurement.name
+    substance = measurement.test.get("category") or question.words
+    row = {"SUTRT": substance, "SUQUEST": question.words} | source_code("SU", question)
+    row |= outcome_of(observation, measurement, context)
+    if amount := quantity(element, "valueQuantity"):
+        text = f"{amount.digits} {amount.unit or amount.code}".strip()
+        # Pack-years and the age at starting are no consumption.
+        row["SUDOSTXT" if _RATE.search(amount.code) or _RATE.search(amount.unit) else "SUANSWER"] = text
+    elif "SUSTAT" not in row:
+        row["SUANSWER"] = result("SU", element, {}, context)["SUORRES"]
+        row |= _use(concept(element, "valueCodeableConcept") or Concept(string(element, "valueString")), context)
+    return row
 
 
 def _use(answer: Concept, context: Context) -> Row:
@@ -42,4 +41,4 @@ def _use(answer: Concept, context: Context) -> Row:
     return row
 
 
-READERS = {"Observation": observation}
+DOMAIN = Domain(measurement=substance_use)

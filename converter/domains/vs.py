@@ -1,18 +1,21 @@
 """Vital signs."""
 
-from collections.abc import Iterator
-
 from converter.domains.context import Context, Row
-from converter.domains.reading.measurements import findings
+from converter.domains.declaration import Domain
+from converter.domains.reading.measurements import Measurement, finding
+from converter.domains.reading.results import UnitStyle
 from converter.fhir.elements import extension_concept, extensions
 from converter.fhir.jsonio import Json
 
-
-def observation(resource: Json, context: Context) -> Iterator[Row]:
-    for row in findings("VS", resource, context):
-        for position in extensions(resource, "observation-bodyPosition"):
-            row["VSPOS"] = context.term("positions", extension_concept(position))
-        yield row
+# VSRESU has terms of its own. UCUM's /min does not say whether beats or breaths are counted.
+_UNITS = UnitStyle("vs_term", uncounted=("/min",))
 
 
-READERS = {"Observation": observation}
+def vital_sign(observation: Json, measurement: Measurement, context: Context) -> Row:
+    row = finding(observation, measurement, context, _UNITS)
+    for position in extensions(observation, "observation-bodyPosition"):
+        row["VSPOS"] = context.term("positions", extension_concept(position))
+    return row
+
+
+DOMAIN = Domain(measurement=vital_sign)

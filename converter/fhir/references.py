@@ -9,6 +9,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.types import with_article
 
 BY_IDENTIFIER = "?identifier="
+STUDY_EXTENSIONS = ("workflow-researchStudy", "research-study")
 _RELATIVE = re.compile(r"[A-Za-z]+/[\w.-]{1,200}").fullmatch
 _RESTFUL = re.compile(r"(?:(https?://.+)/)?([A-Z][A-Za-z]+/[^/?#]+)(?:/_history/[^/]+)?/?")
 

@@ -2,6 +2,10 @@
 
 PERSON_TYPES = ("Patient", "RelatedPerson", "FamilyMemberHistory", "Person", "Practitioner", "PractitionerRole")
 RELATIVE_TYPES = ("RelatedPerson", "FamilyMemberHistory")
+COHORT_TYPES = ("ResearchStudy", "ResearchSubject", "Group")
+PEOPLE_AND_COHORTS = frozenset((*PERSON_TYPES, *COHORT_TYPES))
+# Records that can name a study, or be about someone other than their subject.
+SCOPED_TYPES = ("AdverseEvent", "Observation", "QuestionnaireResponse")
 
 
 def with_article(kind: str) -> str:

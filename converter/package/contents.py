@@ -12,6 +12,8 @@ from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
+from converter.records.run import Run
+from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.terms.codelists import Terminology
@@ -74,3 +76,20 @@ class Conversion:
         ranked = sorted(self.unmapped.items(), key=lambda item: (-item[1], item[0]))
         rows = [(c.table, c.system, c.code, c.display, str(count), "", "", "") for c, count in ranked]
         return pd.DataFrame(rows, columns=list(UNMAPPED_COLUMNS), dtype=object)
+
+
+def contents(sdtm: Assembled, adam: dict[str, Dataset], terminology: Terminology, run: Run) -> Conversion:
+    stated = run.config.extraction_date
+    return Conversion(
+        study_id=sdtm.naming.study_id,
+        config=run.config,
+        terminology=terminology,
+        cohort=sdtm.cohort,
+        extraction_dates=[str(stated)] if stated else sorted(run.intake.extraction_dates - {""}),
+        sdtm=sdtm.datasets,
+        adam=adam,
+        ledger=sdtm.trace.ledger,
+        trace=sdtm.trace,
+        findings=run.findings.listed(),
+        unmapped=run.findings.unmapped,
+    )

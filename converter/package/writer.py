@@ -5,7 +5,6 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from converter.package import csvfiles, dataset_json, define, xpt
 from converter.package.contents import FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, TOOL, staged
 from converter.running.clock import now
-from converter.tables import columns
 
 _File = tuple[str, Iterable[bytes | memoryview]]
 
@@ -63,13 +61,9 @@ def _files(conversion: Conversion, created: datetime) -> Iterator[_File]:
                 f"{folder}/{define.STYLESHEET}",
                 [define.defineutils_file("definehtml", define.STYLESHEET).read_bytes()],
             )
-    frame, traced = conversion.ledger.frame, conversion.trace
-    places = (
-        columns.categories(values) for values in (columns.column(frame, "source"), conversion.ledger.institutions)
-    )
-    is_ascii = all(map(str.isascii, chain(*places, frame["resource"].to_numpy(), traced.evidence.values())))
-    yield "audit/ledger.csv", csvfiles.chunks(ledger.COLUMNS, [frame])
-    yield "audit/trace.csv", csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), is_ascii)
+    listed, traced = conversion.ledger, conversion.trace
+    yield "audit/ledger.csv", csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:]))
+    yield "audit/trace.csv", csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii())
     yield "audit/findings.csv", csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()])
     yield "audit/unmapped.csv", csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame()])
 
@@ -91,7 +85,7 @@ def _manifest(conversion: Conversion) -> dict[str, Any]:
         "cohort": conversion.cohort,
         "extraction_dates": conversion.extraction_dates,
         "source_data_range": conversion.data_range,
-        "sources": len(conversion.ledger.sources),
+        "sources": conversion.ledger.source_count,
         "configuration": settings,
         "counts": conversion.counts,
     }

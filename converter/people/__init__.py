@@ -1,1 +1,1 @@
-"""Link: cohort, identity and relationships. Works on keys alone, and is the only step that sees everyone."""
+"""Scan and link: find out who matters before reading what is said about them."""

@@ -1,24 +1,26 @@
 """Whose is each clinical record? A record can also be what makes someone an associated person."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import EXCLUDED, REJECTED, Excluded, Rejected, SetAside, Verdict
-from converter.domains.ae import device_id
-from converter.fhir.types import PERSON_TYPES, with_article
+from converter.audit.verdicts import EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
+from converter.domains import declared, reading, record_types
+from converter.domains.reading.devices import device_id
+from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
 from converter.people.cohort import OUTSIDE, Studies, inherited
-from converter.people.index import Index
+from converter.people.inventory import Inventory
 from converter.people.lookups import Lookups
 from converter.people.model import NOBODY
 from converter.people.register import Register
 from converter.people.ties import ACCIDENTAL, UNKNOWN, Claim
 from converter.records.model import Group, Resource, Scope
+from converter.records.plan import Plan
 
 ABOUT_A_SUBJECT = Verdict(EXCLUDED, "about a subject")
-_NOT_CLINICAL = {*PERSON_TYPES, "ResearchSubject", "ResearchStudy", "Group"}
-_SUPPORT_ONLY = {"Medication", "Device", "Specimen", "Questionnaire"}
 _PEOPLE = {*PERSON_TYPES, "Group"}
 _NO_SCOPE = Scope((), (), ())
+_ONLY_A_FOCUS = Note("unknown-relationship", "Only an Observation's focus names this person; SREL is UNKNOWN")
+_PARTIAL_POOL = Note("partial-pool", "Members of a group who are not associated persons are not in its pool")
 
 
 class _Inherited(SetAside):
@@ -26,35 +28,95 @@ class _Inherited(SetAside):
         self.verdict = verdict
 
 
+def _scope(record: Resource) -> Scope:
+    return record.body if isinstance(record.body, Scope) else _NO_SCOPE
+
+
 class Attribution:
-    def __init__(self, register: Register, index: Index, study: str, lookups: Lookups) -> None:
-        self._register, self._index, self._study, self._lookups = register, index, study, lookups
-        self._studies = Studies(index)
+    """Works alike on a record and on a chart's stand-in."""
+
+    def __init__(self, register: Register, inventory: Inventory, study: str, plan: Plan) -> None:
+        self._register, self._index, self._standing, self._study = register, inventory.index, inventory.standing, study
+        self._studies = Studies(inventory.index)
+        # The other types that are read, such as Medication, are about nobody.
+        self.clinical_types = (plan.types & record_types(declared())) - PEOPLE_AND_COHORTS
         self.groups: dict[int, Resource] = {}
 
-    def place(self, resources: Sequence[Resource], types: frozenset[str]) -> None:
-        """Records that can introduce a person go first, so that the rest of that person's chart finds them."""
-        kinds = types - _NOT_CLINICAL - _SUPPORT_ONLY
-        clinical = [r for r in resources if r.type in kinds and (r.verdict is None or r.verdict.outcome == REJECTED)]
-        for record in clinical:
-            if record.body and not record.verdict:
-                self._try(record, introducing=True)
-        for record in clinical:
-            self._try(record, introducing=False)
-        for group in list(self.groups.values()):
-            self._close_group(group)
-
-    def _try(self, record: Resource, introducing: bool) -> None:
+    def needs_reading(self, stand_in: Resource) -> bool:
+        """Whether a chart's heads say too little: its records may bring a new person, or have a fault to report."""
+        scope = _scope(stand_in)
+        # Which of several resources a reference means depends on the file that it is in.
+        if any(self._index.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
+            return True
         try:
-            person, scope = self._person(record), record.body if isinstance(record.body, Scope) else _NO_SCOPE
-            if introducing:
-                self._introduce(record, person, scope)
-            else:
-                self._register.people.owners[record.position] = self._owner(record, person, scope)
+            return self._person(stand_in).type == "Group" or self.introduces(stand_in)
         except SetAside as aside:
-            # A fault matters only in a record that is wanted.
-            if not introducing and (record.verdict is None or aside.verdict.outcome == EXCLUDED):
-                record.verdict = aside.verdict
+            return aside.verdict.outcome == REJECTED
+
+    def introduces(self, record: Resource) -> bool:
+        """Whether the record gives a tie to someone who is neither a subject nor a subject's relative."""
+        scope = _scope(record)
+        if not scope.focus and not scope.studies:
+            return False
+        try:
+            person = self._person(record)
+        except SetAside:
+            return False
+        if self._register.subject_of(person) != NOBODY or self._is_tied_to_subject(person):
+            return False
+        return self._subject_who_tells(record) != NOBODY or self._names_this_study(record, scope)
+
+    def introduce(self, records: Iterable[Resource], lookups: Lookups) -> Rulings:
+        """This goes first, so that the rest of each new person's chart finds them."""
+        rulings = Rulings()
+        for record in records:
+            person, subject = self._person(record), self._subject_who_tells(record)
+            if subject != NOBODY:
+                relation = person.body.relation if isinstance(person.body, Group) else None
+                self._claim(person, Claim(subject, "", relation or UNKNOWN, False, record.position))
+                if relation is None:
+                    rulings.remark(record.position, _ONLY_A_FOCUS)
+            else:
+                context = lookups.context(record)
+                for device in {device_id(suspect, context) for suspect in _scope(record).suspects} - {""} or {""}:
+                    self._claim(person, Claim(NOBODY, device, ACCIDENTAL, False, record.position))
+        return rulings
+
+    def whose(self, record: Resource) -> int | Verdict:
+        """The number of its person, or why it has none."""
+        try:
+            return self._owner(record, self._person(record), _scope(record))
+        except SetAside as aside:
+            return aside.verdict
+
+    def place(self, records: Iterable[Resource]) -> Rulings:
+        """Give each clinical record its owner. A rejected one too: its fault matters only if it is wanted."""
+        rulings, owners = Rulings(), self._register.people.owners
+        for record in records:
+            verdict = self._standing.of(record)
+            if record.type in self.clinical_types and (verdict is None or verdict.outcome == REJECTED):
+                owner = self.whose(record)
+                if isinstance(owner, Verdict):
+                    rulings.verdicts[record.position] = owner
+                else:
+                    owners[record.position] = owner
+        return rulings
+
+    def close_groups(self) -> Rulings:
+        """A group with listed members is a pool of the associated persons among them, with all their ties."""
+        register, rulings = self._register, Rulings()
+        for group in list(self.groups.values()):
+            assert isinstance(group.body, Group)
+            numbers = sorted({register.number_of(member) for member in self._members(group)})
+            associates = [number for number in numbers if number >= register.people.subject_count]
+            if len(associates) < len({member.reference for member in group.body.members}):
+                rulings.remark(group.position, _PARTIAL_POOL)
+            if associates:
+                register.people.pools[register.number_of(group)] = associates
+            for number in associates:
+                for claim in list(register.claims_of(number)):
+                    register.claim(group, claim)
+        return rulings
 
     def _follow(self, reference: str, near: Resource) -> Resource:
         found = self._index.resolve(reference, near)
@@ -66,13 +128,13 @@ class Attribution:
         if found.type == "ResearchSubject":
             return self._follow(found.about, found) if not found.about.startswith(found.type) else found
         found = self._register.stands_for.get(found.position, found)
-        if found.type not in _PEOPLE or (found.verdict and (found.type != "Group" or not found.body)):
-            raise _Inherited(inherited(found))
+        if found.type not in _PEOPLE or (self._standing.of(found) and (found.type != "Group" or not found.body)):
+            raise _Inherited(inherited(found, self._standing))
         return found
 
     def _person(self, record: Resource) -> Resource:
         """The focus where there is one, else the subject. Who reports or performs never counts."""
-        focus = record.body.focus if isinstance(record.body, Scope) else ()
+        focus = _scope(record).focus
         if not focus:
             holder = record.container
             if not record.about and holder and holder.about:
@@ -91,24 +153,10 @@ class Attribution:
     def _names_this_study(self, record: Resource, scope: Scope) -> bool:
         return any(self._study in self._studies.lineage(study, record) for study in scope.studies)
 
-    def _introduce(self, record: Resource, person: Resource, scope: Scope) -> None:
-        register = self._register
-        if register.subject_of(person) != NOBODY or self._is_tied_to_subject(person):
-            return
-        if (
-            scope.focus
-            and (chart := self._index.resolve(record.about, record))
-            and register.subject_of(chart) != NOBODY
-        ):
-            relation = person.body.relation if isinstance(person.body, Group) else None
-            self._claim(person, (register.subject_of(chart), "", relation or UNKNOWN, False, record.position))
-            if relation is None:
-                note = Note("unknown-relationship", "Only an Observation's focus names this person; SREL is UNKNOWN")
-                record.remarks += (note,)
-        elif self._names_this_study(record, scope):
-            context = self._lookups.context(record)
-            for device in {device_id(suspect, context) for suspect in scope.suspects} - {""} or {""}:
-                self._claim(person, (NOBODY, device, ACCIDENTAL, False, record.position))
+    def _subject_who_tells(self, record: Resource) -> int:
+        """The subject in whose chart a record about someone else lies."""
+        chart = self._index.resolve(record.about, record) if _scope(record).focus else None
+        return self._register.subject_of(chart) if chart else NOBODY
 
     def _is_tied_to_subject(self, person: Resource) -> bool:
         """By a relative's record, which says more than a clinical record can."""
@@ -128,8 +176,8 @@ class Attribution:
 
     def _members(self, group: Resource) -> list[Resource]:
         listed = group.body.members if isinstance(group.body, Group) else ()
-        found = (self._index.resolve(reference, group) for reference, _ in listed)
-        return [member for member in found if member and member.type in PERSON_TYPES and not member.verdict]
+        found = (self._index.resolve(member.reference, group) for member in listed)
+        return [member for member in found if member and member.type in PERSON_TYPES and not self._standing.of(member)]
 
     def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
         register = self._register
@@ -147,24 +195,9 @@ class Attribution:
         number = register.number_of(person)
         if number == NOBODY:
             raise _Inherited(OUTSIDE)
-        only_by_study = number >= register.relatives_end and all(c[0] == NOBODY for c in register.claims_of(number))
-        if record.type == "AdverseEvent" and only_by_study and not scope.studies:
+        only_by_study = number >= register.relatives_end and all(
+            c.subject == NOBODY for c in register.claims_of(number)
+        )
+        if only_by_study and not scope.studies and any(way.must_name_study for way in reading(record.type).values()):
             raise Excluded(OUTSIDE.reason, "the event does not name the study")
         return number
-
-    def _close_group(self, group: Resource) -> None:
-        """A group with listed members is a pool of the associated persons among them, with all their ties."""
-        register = self._register
-        assert isinstance(group.body, Group)
-        group.verdict = None
-        numbers = sorted({register.number_of(member) for member in self._members(group)})
-        associates = [number for number in numbers if number >= register.people.subject_count]
-        if len(associates) < len({reference for reference, _ in group.body.members}):
-            group.remarks += (
-                Note("partial-pool", "Members of a group who are not associated persons are not in its pool"),
-            )
-        if associates:
-            register.people.pools[register.number_of(group)] = associates
-        for number in associates:
-            for claim in list(register.claims_of(number)):
-                register.claim(group, claim)

@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from converter.audit.findings import Findings
-from converter.audit.verdicts import CONVERTED, EXCLUDED, Verdict
+from converter.audit.standing import Standing
+from converter.audit.verdicts import CONVERTED, EXCLUDED, Rulings, Verdict
 from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.references import normal, split, without_identifier
-from converter.fhir.types import with_article
+from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 from converter.people.index import Index
+from converter.people.inventory import Inventory
 from converter.records.model import Enrolment, Group, Resource, Study
 
 OUTSIDE = Verdict(EXCLUDED, "outside the cohort")
@@ -26,6 +29,27 @@ class Cohort:
     # By the Patient's position.
     enrolments: dict[int, list[Resource]] = field(default_factory=dict)
     study: str = ""
+    groups: list[Resource] = field(default_factory=list)  # those that name it
+    # On ResearchSubjects and ResearchStudies.
+    rulings: Rulings = field(default_factory=Rulings)
+
+
+class Listed(NamedTuple):
+    patient: Resource
+    joined: str
+
+
+@dataclass
+class Listing:
+    """The Patients of a Group or a list."""
+
+    members: list[Listed]
+    groups: list[Resource]
+
+
+class _InStudy(NamedTuple):
+    enrolment: Resource
+    lineage: list[str]
 
 
 class Studies:
@@ -51,8 +75,9 @@ class Studies:
         return keys + [key for key in [split(beyond)[1]] if key and key not in keys]
 
 
-def select(live: Mapping[str, Sequence[Resource]], index: Index, config: Config, findings: Findings) -> Cohort:
-    studies, choice = Studies(index), config.cohort
+def select(live: Mapping[str, Sequence[Resource]], inventory: Inventory, config: Config, findings: Findings) -> Cohort:
+    index, choice = inventory.index, config.cohort
+    studies = Studies(index)
     lineages: dict[tuple[str, str], list[str]] = {}
     enrolments = []
     for resource in live.get("ResearchSubject", ()):
@@ -60,11 +85,12 @@ def select(live: Mapping[str, Sequence[Resource]], index: Index, config: Config,
         named = resource.body.study
         if (named, resource.site) not in lineages or named.startswith("#"):
             lineages[named, resource.site] = studies.lineage(named, resource) or ["an unnamed study"]
-        enrolments.append((resource, lineages[named, resource.site]))
+        enrolments.append(_InStudy(resource, lineages[named, resource.site]))
     is_fixed = bool(choice.group or choice.patients)
     if is_fixed:
-        patients = [patient for patient, _ in members(choice.group, choice.patients, index, findings)]
-        cohort = Cohort("the members of a Group" if choice.group else "a list of patients", patients)
+        listing = listed(choice.group, choice.patients, inventory, findings)
+        description = "the members of a Group" if choice.group else "a list of patients"
+        cohort = Cohort(description, [member.patient for member in listing.members], groups=listing.groups)
     elif choice.study or "ResearchSubject" in live:
         cohort = Cohort("the ResearchSubjects of one study")
     else:
@@ -73,28 +99,31 @@ def select(live: Mapping[str, Sequence[Resource]], index: Index, config: Config,
     relevant = enrolments
     if is_fixed:
         chosen = {patient.position for patient in cohort.patients}
-        relevant = [e for e in enrolments if (p := index.resolve(e[0].about, e[0])) and p.position in chosen]
+        relevant = [
+            e for e in enrolments if (p := index.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
+        ]
     cohort.study = _this_study(relevant, live, studies, config, is_fixed, findings)
+    verdicts = cohort.rulings.verdicts
     for resource, lineage in enrolments:
         patient = index.resolve(resource.about, resource)
         if cohort.study not in lineage:
-            resource.verdict = _OTHER_STUDY
+            verdicts[resource.position] = _OTHER_STUDY
         elif patient is None:
-            resource.verdict = index.not_found(resource.about, resource)
-        elif patient.verdict or patient.type != "Patient":
-            resource.verdict = inherited(patient)
+            verdicts[resource.position] = index.not_found(resource.about, resource)
+        elif inventory.standing.of(patient) or patient.type != "Patient":
+            verdicts[resource.position] = inherited(patient, inventory.standing)
         else:
             cohort.enrolments.setdefault(patient.position, []).append(resource)
             cohort.patients += [] if is_fixed else [patient]
     for study in live.get("ResearchStudy", ()):
-        study.verdict = USED if cohort.study in studies.lineage(study.key, study) else _OTHER_STUDY
+        verdicts[study.position] = USED if cohort.study in studies.lineage(study.key, study) else _OTHER_STUDY
     return cohort
 
 
-def inherited(person: Resource) -> Verdict:
+def inherited(person: Resource, standing: Standing) -> Verdict:
     """The verdict on a record whose person is not converted."""
-    verdict = person.verdict
-    if verdict is None or verdict.outcome == CONVERTED:
+    verdict = standing.of(person)
+    if verdict is None or verdict.outcome == CONVERTED or person.type not in PEOPLE_AND_COHORTS:
         return Verdict(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
     if verdict == OUTSIDE:
         return verdict
@@ -102,7 +131,7 @@ def inherited(person: Resource) -> Verdict:
 
 
 def _this_study(
-    enrolments: list[tuple[Resource, list[str]]],
+    enrolments: list[_InStudy],
     live: Mapping[str, Sequence[Resource]],
     studies: Studies,
     config: Config,
@@ -132,33 +161,35 @@ def _some(keys: list[str]) -> str:
     return ", ".join(map(without_identifier, keys[:20])) + (f" and {len(keys) - 20} more" if len(keys) > 20 else "")
 
 
-def members(group: str | None, path: Path | None, index: Index, findings: Findings) -> list[tuple[Resource, str]]:
-    """The Patients of a Group or a list, each with the date on which they joined."""
-    found = _of_group(normal(group, "Group"), index, findings) if group else _of_list(path, index, findings)
-    return [(patient, joined) for patient, joined in found if not patient.verdict]
+def listed(group: str | None, path: Path | None, inventory: Inventory, findings: Findings) -> Listing:
+    index, groups = inventory.index, []
+    if group:
+        key = normal(group, "Group")
+        groups = [found for found in index.candidates(key, None) if isinstance(found.body, Group)]
+        if not groups:
+            raise ConversionError(f"The input has no readable {key}. Add it, or correct the configuration.")
+    members = _of_groups(groups, index, findings) if group else _of_list(path, index, findings)
+    return Listing([member for member in members if not inventory.standing.of(member.patient)], groups)
 
 
-def _of_group(key: str, index: Index, findings: Findings) -> Iterator[tuple[Resource, str]]:
-    groups = [(group, group.body) for group in index.candidates(key, None) if isinstance(group.body, Group)]
-    if not groups:
-        raise ConversionError(f"The input has no readable {key}. Add it, or correct the configuration.")
-    for group, listed in groups:
-        group.verdict = USED
-        for reference, joined in listed.members:
-            patient = index.resolve(reference, group)
+def _of_groups(groups: list[Resource], index: Index, findings: Findings) -> Iterator[Listed]:
+    for group in groups:
+        assert isinstance(group.body, Group)
+        for member in group.body.members:
+            patient = index.resolve(member.reference, group)
             if patient and patient.type == "Patient":
-                yield patient, joined
+                yield Listed(patient, member.joined)
             else:
-                where = without_identifier(reference) or group.key
+                where = without_identifier(member.reference) or group.key
                 findings.add("missing-subject", where, "A member of the Group is not a Patient in the input")
 
 
-def _of_list(path: Path | None, index: Index, findings: Findings) -> Iterator[tuple[Resource, str]]:
+def _of_list(path: Path | None, index: Index, findings: Findings) -> Iterator[Listed]:
     assert path
     for line, reference, joined in read_cohort_list(path):
         found = [patient for patient in index.candidates(reference, None) if patient.type == "Patient"]
         if len(found) == 1:
-            yield found[0], joined
+            yield Listed(found[0], joined)
             continue
         kind, _, name = reference.partition("/")
         padded = name.isdigit() and any(index.candidates(f"{kind}/{'0' * n}{name}", None) for n in range(1, 12))

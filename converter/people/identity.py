@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import combinations
 from operator import attrgetter
+from typing import NamedTuple
 
 from converter.audit.findings import Findings
+from converter.audit.standing import Standing
 from converter.fhir.dates import disagree
 from converter.people.index import Index
 from converter.people.names import full_names, names_conflict
@@ -16,8 +18,15 @@ from converter.terms import roles
 _MAX_VARIANTS = 50
 _ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
 _USUALLY_ONE = {"MTH": "mother", "NMTH": "mother", "FTH": "father", "NFTH": "father"}
-# What decides whether two records can be one person: sex, birth date, names and roles.
-_Traits = tuple[str, str, tuple[str, ...], tuple[str, ...]]
+
+
+class _Traits(NamedTuple):
+    """What decides whether two records can be one person."""
+
+    sex: str
+    birth: str
+    names: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()
 
 
 @dataclass
@@ -40,8 +49,8 @@ def is_self(resource: Resource) -> bool:
 class Identity:
     """A union-find over positions. Only records that merge are stored."""
 
-    def __init__(self, index: Index, findings: Findings) -> None:
-        self._index, self._findings = index, findings
+    def __init__(self, index: Index, standing: Standing, findings: Findings) -> None:
+        self._index, self._standing, self._findings = index, standing, findings
         self._parent: dict[int, int] = {}
         self._clusters: dict[int, _Cluster] = {}
         self.evidence: dict[int, str] = {}
@@ -57,7 +66,7 @@ class Identity:
         for person in people:
             for kind, reference in body(person).links:
                 other = self._index.resolve(reference, person)
-                if other and isinstance(other.body, Person) and not other.verdict and admitted(other):
+                if other and isinstance(other.body, Person) and not self._standing.of(other) and admitted(other):
                     label = f"{person.type}.link ({kind})" if person.type == "Patient" else kind
                     self._merge(person, other, "Person.link" if kind == "link" else label, stated=True)
 
@@ -100,8 +109,13 @@ class Identity:
         variants: dict[_Traits, list[Resource]] = {}
         for record in records:
             person = body(record)
-            traits = (person.sex, person.birth, person.names, person.relation.roles if person.relation else ())
-            variants.setdefault(traits if alike is not _same_demographics else (*traits[:2], (), ()), []).append(record)
+            if alike is _same_demographics:
+                traits = _Traits(person.sex, person.birth)
+            else:
+                traits = _Traits(
+                    person.sex, person.birth, person.names, person.relation.roles if person.relation else ()
+                )
+            variants.setdefault(traits, []).append(record)
         if len(variants) > _MAX_VARIANTS:  # So many people do not share evidence; it is a placeholder.
             return False
         fits = {traits: {traits} for traits in variants}
@@ -175,12 +189,12 @@ def _singular(names: tuple[str, ...], assume_biological: bool) -> list[str]:
 
 
 def _same_demographics(one: _Traits, other: _Traits) -> bool:
-    return not (one[0] and other[0] and one[0] != other[0]) and not disagree(one[1], other[1])
+    return not (one.sex and other.sex and one.sex != other.sex) and not disagree(one.birth, other.birth)
 
 
 def _could_be_one(one: _Traits, other: _Traits) -> bool:
-    return _same_demographics(one, other) and not names_conflict(one[2], other[2])
+    return _same_demographics(one, other) and not names_conflict(one.names, other.names)
 
 
 def _same_role(one: _Traits, other: _Traits) -> bool:
-    return _same_demographics(one, other) and any(roles.same_line(a, b) for a in one[3] for b in other[3])
+    return _same_demographics(one, other) and any(roles.same_line(a, b) for a in one.roles for b in other.roles)

@@ -1,52 +1,65 @@
-"""One copy of each resource, and references resolved to it."""
+"""References, resolved to the one copy of a resource that counts."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import combinations, takewhile
+from itertools import takewhile
 from operator import eq
 
 from converter.audit.findings import Findings
-from converter.audit.verdicts import EXCLUDED, REJECTED, Verdict
-from converter.fhir.dates import disagree, instant
+from converter.audit.verdicts import REJECTED, Rulings, Verdict
 from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
-from converter.people.sites import different_people
-from converter.records.model import Person, Resource
-from converter.records.reader import DELETED
+from converter.people.copies import Copies
+from converter.records.model import Resource
 
-DUPLICATE = Verdict(EXCLUDED, "duplicate", "the same resource came more than once")
-SUPERSEDED = Verdict(EXCLUDED, "duplicate", "another version is used")
-_COLLISION = Verdict(REJECTED, "id collision", "different people have this id in one file; give each site its own")
 # A resource is compared by whom it is about, so those people are settled first.
 _ORDER = {"Patient": 0, "ResearchStudy": 0, "Group": 0, "Practitioner": 0, "RelatedPerson": 1, "ResearchSubject": 1}
 
 
 class Index:
-    def __init__(self, resources: Sequence[Resource], repeated: list[list[Resource]], findings: Findings) -> None:
-        """`resources` are sorted by key, and `repeated` holds their runs of one key."""
-        self._resources, self._findings = resources, findings
-        self._single = {resource.key: resource for resource in resources if not resource.container}
+    def __init__(self, abouts: Iterable[str], findings: Findings) -> None:
+        """`abouts` are the references to whom each resource is about, read or not."""
+        self._resources: list[Resource] = []
+        self._single: dict[str, Resource] = {}
         self._several: dict[str, list[Resource]] = {}
-        self._kept: dict[int, Resource] = {}  # by the position of a copy that is dropped
         self._contained: dict[tuple[int, str], Resource] = {}
-        # Positions of records whose equally new copies give another value.
-        self.contested: dict[str, set[int]] = {"BRTHDTC": set(), "SEX": set()}
-        runs = [[r for r in run if not r.container] for run in repeated]
-        for stage in range(3):
-            for run in runs:
-                if run and _ORDER.get(run[0].type, 2) == stage:
-                    self._settle(run)
-            for built_too_early in ("_by_alias", "_bases"):
-                self.__dict__.pop(built_too_early, None)
-        for resource in resources:
-            if container := resource.container:
-                resource.site = container.site
-                self._contained[container.position, resource.key[len(container.key) :]] = resource
-                if container.verdict and container.verdict.reason != "not a condition":
-                    resource.verdict = container.verdict
+        self._named_bases: dict[str, set[str]] = {}
+        for base, key in (split(about) for about in abouts if "://" in about):
+            self._named_bases.setdefault(key, set()).add(_bare(base))
+        self.copies = Copies(findings)
 
-    def is_copy(self, resource: Resource) -> bool:
-        return (resource.container or resource).position in self._kept
+    def add(self, resources: Sequence[Resource], runs: list[list[Resource]]) -> Rulings:
+        """All copies of a key come together, and `runs` lists them. Returns the verdicts on those that do not count."""
+        self._resources += resources
+        for resource in resources:
+            if holder := resource.container:
+                self._contained[holder.position, resource.key[len(holder.key) :]] = resource
+            else:
+                self._single[resource.key] = resource
+        rulings = Rulings()
+        runs = [whole for run in runs if (whole := [copy for copy in run if not copy.container])]
+        for stage in range(3):
+            self._forget_lookups()
+            for run in runs:
+                if _ORDER.get(run[0].type, 2) == stage:
+                    self._keep(self.copies.settle(run, self.resolve if stage else None, rulings))
+        self._forget_lookups()
+        return rulings
+
+    def _keep(self, kept: list[Resource]) -> None:
+        key = kept[0].key
+        if len(kept) == 1:
+            self._single[key] = kept[0]
+        else:
+            self._several[key] = kept
+            del self._single[key]
+
+    def _forget_lookups(self) -> None:
+        for name in ("_by_token", "_by_url", "_bases"):
+            self.__dict__.pop(name, None)
+
+    def is_ambiguous(self, reference: str, near: Resource) -> bool:
+        return self.resolve(reference, near) is None and bool(self.candidates(reference, near))
 
     def resolve(self, reference: str, near: Resource | None) -> Resource | None:
         found = self._single.get(reference)
@@ -70,10 +83,10 @@ class Index:
             return [found] if found else []
         kind, mark, token = reference.partition(BY_IDENTIFIER)
         if mark:
-            named = [r for r in self._by_alias.get(token, []) if r.type == kind or (not kind and r.type in _ORDER)]
+            named = [r for r in self._by_token.get(token, []) if r.type == kind or (not kind and r.type in _ORDER)]
             named = [r for r in named if r.type == "Patient"] or named
             return _nearest(_at_site(named, near) or named, near)
-        aliased = [] if self._with_key(reference) else self._by_alias.get(f" {reference}", [])
+        aliased = [] if self._with_key(reference) else self._by_url.get(reference, [])
         if aliased:
             return _nearest(aliased, near)
         base, key = split(reference)
@@ -91,92 +104,31 @@ class Index:
         return [self._single[key]] if key in self._single else self._several.get(key, [])
 
     @cached_property
-    def _by_alias(self) -> dict[str, list[Resource]]:
+    def _by_token(self) -> dict[str, list[Resource]]:
+        """By system|value, and by the value alone."""
+        found: dict[str, list[Resource]] = {}
+        for resource in self._resources:
+            if resource.tokens and not resource.container and self.copies.kept_for(resource) is resource:
+                for name in {*resource.tokens, *resource.identifiers}:
+                    found.setdefault(name, []).append(resource)
+        return found
+
+    @cached_property
+    def _by_url(self) -> dict[str, list[Resource]]:
         found: dict[str, dict[int, Resource]] = {}
         for resource in self._resources:
-            for alias in resource.aliases:
-                if alias[0] == " " or not (self.is_copy(resource) or resource.container):
-                    kept = self._kept.get(resource.position, resource)
-                    for name in {alias, alias if alias[0] == " " else alias.partition("|")[2]}:
-                        found.setdefault(name, {})[kept.position] = kept
-        return {alias: list(same.values()) for alias, same in found.items()}
+            for url in resource.urls:
+                kept = self.copies.kept_for(resource)
+                found.setdefault(url, {})[kept.position] = kept
+        return {url: list(same.values()) for url, same in found.items()}
 
     @cached_property
     def _bases(self) -> dict[int, set[str]]:
         found: dict[int, set[str]] = {}
         for resource in self._resources:
             if resource.base:
-                found.setdefault(self._kept.get(resource.position, resource).position, set()).add(_bare(resource.base))
+                found.setdefault(self.copies.kept_for(resource).position, set()).add(_bare(resource.base))
         return found
-
-    @cached_property
-    def _named_bases(self) -> dict[str, set[str]]:
-        found: dict[str, set[str]] = {}
-        for base, key in map(split, {resource.about for resource in self._resources if "://" in resource.about}):
-            found.setdefault(key, set()).add(_bare(base))
-        return found
-
-    def _settle(self, run: list[Resource]) -> None:
-        by_site: dict[str, list[Resource]] = {}
-        for resource in run:
-            by_site.setdefault(resource.site, []).append(resource)
-        kept = [self._newest(copies) for at_site in by_site.values() for copies in self._resources_in(at_site)]
-        if len(kept) == 1:
-            self._single[run[0].key] = kept[0]
-        else:
-            self._several[run[0].key] = kept
-            del self._single[run[0].key]
-
-    def _resources_in(self, run: list[Resource]) -> list[list[Resource]]:
-        """Copies of one key are one resource, unless they are about different people and no version orders them."""
-        kind = run[0].type
-        if _ORDER.get(kind) == 0 or any(resource.verdict == DELETED for resource in run):
-            return [run]
-        apart: dict[object, list[Resource]] = {}
-        for resource in run:
-            person = self.resolve(resource.about, resource) if resource.about[:1] not in ("", "#") else None
-            apart.setdefault(person.position if person else resource.about or resource.digest, []).append(resource)
-        versions = [{(r.version, "" if r.version else r.updated) for r in copies} for copies in apart.values()]
-        if len(apart) == 1 or sum(map(len, versions)) > len(set().union(*versions)):
-            return list(apart.values())
-        if not all(resource.version for resource in run) and len({r.source for r in run}) > 1:
-            return list(apart.values())
-        if any(resource.about for resource in run):
-            self._findings.add("conflicting-copies", run[0].key, f"Versions of one {kind} are about different people")
-        return [run]
-
-    def _newest(self, copies: list[Resource]) -> Resource:
-        numbered = all(copy.version.isdecimal() and len(copy.version) < 20 for copy in copies)
-
-        def age(copy: Resource) -> tuple[int, float]:
-            undated_deletion = copy.verdict == DELETED and not copy.updated
-            return int(copy.version) if numbered else 0, float("inf") if undated_deletion else instant(copy.updated)
-
-        # Among equals the choice must not depend on the order of the input. A retraction wins.
-        newest = max(copies, key=lambda c: (age(c), c.verdict is not None and c.verdict.outcome == EXCLUDED, c.digest))
-        rivals = [copy for copy in copies if age(copy) == age(newest) and copy.digest != newest.digest]
-        if rivals:
-            message = f"Copies of one {newest.type} differ, and none is newer; one of them is used"
-            self._findings.add("conflicting-copies", newest.key, message)
-            self._contest(newest, rivals)
-        if newest.type == "Patient":
-            distinct = {copy.digest: copy for copy in copies}.values()
-            if any(different_people(one, other) for one, other in combinations(distinct, 2)):
-                newest.verdict = _COLLISION
-        for copy in copies:
-            if copy is not newest:
-                copy.verdict = DUPLICATE if copy.digest == newest.digest else SUPERSEDED
-                self._kept[copy.position] = newest
-        return newest
-
-    def _contest(self, chosen: Resource, rivals: list[Resource]) -> None:
-        own = chosen.body
-        for other in (rival.body for rival in rivals):
-            if isinstance(own, Person) and isinstance(other, Person):
-                if disagree(own.birth, other.birth):
-                    self.contested["BRTHDTC"].add(chosen.position)
-                if own.sex and other.sex and own.sex != other.sex:
-                    self.contested["SEX"].add(chosen.position)
 
 
 def _bare(base: str) -> str:

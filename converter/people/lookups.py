@@ -1,10 +1,12 @@
-"""Let a deferred row see the resources that it points at, and remember which it used."""
+"""Let a record see the resources that it points at, and remember which it used."""
+
+from collections.abc import Collection
 
 from msgspec.structs import replace
 
 from converter.audit.verdicts import REJECTED
 from converter.domains.context import Context, Referent, Rules
-from converter.people.index import Index
+from converter.people.inventory import Inventory
 from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.
@@ -12,19 +14,35 @@ _VOID = ("entered in error", "deleted", "duplicate")
 
 
 class Lookups:
-    def __init__(self, index: Index, rules: Rules) -> None:
-        self.index, self._rules = index, rules
+    def __init__(self, inventory: Inventory, rules: Rules) -> None:
+        self._inventory, self._rules = inventory, rules
+        self._prepared: set[str] = set()
         self.used: list[int] = []
+
+    def prepare(self, references: Collection[str]) -> list[Resource]:
+        """Read what these refer to, and what that refers on to. Returns the records that are new."""
+        if not references:
+            return []
+        inventory = self._inventory
+        self._prepared.update(references)
+        new = inventory.read_referred(references)
+        return new + inventory.read_referred({one.referent.onward for one in inventory.resources if one.referent})
 
     def context(self, near: Resource) -> Context:
         self.used = []
-        return Context(self._rules, lambda reference: self._find(reference, near))
+
+        def find(reference: str) -> Referent | None:
+            # Its target may still be a head, and would seem to be missing.
+            assert reference in self._prepared, "a domain follows a reference that is not among its needs"
+            return self._find(reference, near)
+
+        return Context(self._rules, find)
 
     def _find(self, reference: str, near: Resource, hops: int = 1) -> Referent | None:
-        found = self.index.resolve(reference, near)
+        found = self._inventory.index.resolve(reference, near)
         if not found or not found.referent:
             return None
-        verdict = found.verdict
+        verdict = self._inventory.standing.of(found)
         if verdict and (verdict.reason in _VOID or (verdict.outcome == REJECTED and "reference" not in verdict.reason)):
             return None
         self.used.append(found.position)

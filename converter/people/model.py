@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from msgspec import Struct
 
 from converter.people.subjects import Participation
-from converter.records.model import Resource
+from converter.records.model import Collected, Resource
 
 NOBODY = -1
 
@@ -25,7 +25,7 @@ class People:
     """People are numbered: subjects first, in the order of `participations`, then associated persons."""
 
     cohort: str
-    # Whom each resource is about, by its position.
+    # Whom each resource that was read is about, by its position.
     owners: "array[int]"
     study: Resource | None = None
     participations: list[list[Participation]] = field(default_factory=list)
@@ -34,7 +34,7 @@ class People:
     # Each person's ties, for subjects too (RELSUB). Most have one, which is not stored as a list.
     ties: list[Tie | list[Tie] | None] = field(default_factory=list)
     # The collected relationship codes and their systems.
-    collected: list[tuple[str, str]] = field(default_factory=list)
+    collected: list[Collected] = field(default_factory=list)
     pools: dict[int, list[int]] = field(default_factory=dict)  # groups with listed members
     evidence: dict[int, str] = field(default_factory=dict)  # by position: why the resource was merged
     outranked: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from converter.audit.verdicts import Rulings
 from converter.config.study import Config
 from converter.people.cohort import OUTSIDE
 from converter.people.identity import Identity, body
@@ -10,9 +11,9 @@ from converter.people.index import Index
 from converter.people.model import NOBODY, People, Tie
 from converter.people.subjects import Participation
 from converter.people.ties import Claim, Wording
-from converter.records.model import Resource
+from converter.records.model import Collected, Resource
 
-_NOTHING_COLLECTED = ("", "")
+_NOTHING_COLLECTED = Collected("", "")
 
 
 class Register:
@@ -59,21 +60,21 @@ class Register:
     def claim_relative(self, relative: Resource, subject: int) -> None:
         relation = body(relative).relation
         assert relation
-        self.claim(relative, (subject, "", relation, relative.type == "FamilyMemberHistory", relative.position))
+        self.claim(relative, Claim(subject, "", relation, relative.type == "FamilyMemberHistory", relative.position))
         self.relatives_end = len(self._claims)
 
     def claims_of(self, number: int) -> list[Claim]:
         claims = self._claims[number]
         return claims if isinstance(claims, list) else [claims] if claims else []
 
-    def close(self, records: Iterable[Resource]) -> None:
+    def close(self, records: Iterable[Resource]) -> Rulings:
         """Give each person's own records their owner, and settle names and ties."""
-        people, wording = self.people, self._wording
+        people, wording, rulings = self.people, self._wording, Rulings()
         founders: list[Resource | None] = [None] * len(self._claims)
         for record in records:
             number = people.owners[record.position] = self.number_of(record)
             if number == NOBODY:
-                record.verdict = record.verdict or OUTSIDE
+                rulings.verdicts[record.position] = OUTSIDE
             elif (founder := founders[number]) is None or _founding_order(record) < _founding_order(founder):
                 founders[number] = record
         for founder in founders[people.subject_count :]:
@@ -85,17 +86,20 @@ class Register:
             people.names.append(f"{founder.key} {about}")
         self._tell_apart(founders)
         for claims in self._claims:
-            if isinstance(claims, tuple) and len(claims[2].roles) == 1:
-                subject, device, relation, in_history, source = claims
-                people.ties.append(Tie(subject, device, wording.term(relation.roles[0], in_history), source))
-                people.collected.append(wording.collected(relation.codings))
+            if isinstance(claims, Claim) and len(claims.relation.roles) == 1:
+                term = wording.term(claims.relation.roles[0], claims.in_history)
+                people.ties.append(Tie(claims.subject, claims.device, term, claims.source))
+                people.collected.append(wording.collected(claims.relation.codings))
             elif claims is None:
                 people.ties.append(None)
                 people.collected.append(_NOTHING_COLLECTED)
             else:
                 listed = claims if isinstance(claims, list) else [claims]
                 people.ties.append(wording.ties(listed))
-                people.collected.append(wording.collected(tuple(sorted({c for x in listed for c in x[2].codings}))))
+                people.collected.append(
+                    wording.collected(tuple(sorted({c for x in listed for c in x.relation.codings})))
+                )
+        return rulings
 
     def _tell_apart(self, founders: list[Resource | None]) -> None:
         """A site that was only inferred enters a name only where it must, so that other APIDs stay as they were."""

@@ -3,10 +3,10 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fnmatch import fnmatchcase
-from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from anyascii import anyascii
@@ -36,30 +36,49 @@ def different_people(one: Resource, other: Resource) -> bool:
     return born + sex + numbers + (names and not married) > is_revision
 
 
-def assign_sites(
-    resources: Sequence[Resource], runs: list[list[Resource]], named: Mapping[str, Sequence[str]], findings: Findings
-) -> None:
+class Whence(NamedTuple):
+    """All that a resource's site follows from."""
+
+    path: str
+    base: str
+    origin: str
+
+
+def whence(resource: Resource) -> Whence:
+    return Whence(resource.source.path, resource.base, resource.origin)
+
+
+class Sites:
     """By configuration, else by base URL where there are several, else where Patients with one id differ."""
 
-    @cache
-    def configured(path: str, base: str, origin: str) -> str:
-        return next((name for name, places in named.items() if _holds(places, path, base, origin)), "")
-
-    if named:
-        for resource in resources:
-            resource.site = configured(resource.source.path, resource.base, resource.origin)
-        used = {resource.site for resource in resources}
-        for name in named.keys() - used:
+    def __init__(
+        self,
+        places: Collection[Whence],
+        patients: list[list[Resource]],
+        named: Mapping[str, Sequence[str]],
+        findings: Findings,
+    ) -> None:
+        """`places` are those of all resources, and `patients` the runs of Patients that share a key."""
+        configured = {
+            place: next((name for name, held in named.items() if _holds(held, *place)), "") for place in places
+        }
+        for name in named.keys() - configured.values():
             findings.add("unused-site", "configuration", f"No input belongs to the site {name!r}")
-    bases = {resource.base for resource in resources if not resource.site} - {""}
-    if len(bases) > 1:
-        labels = _labels({base: re.split(r"/+", urlsplit(base).netloc + urlsplit(base).path) for base in bases}, 1)
-        for resource in resources:
-            resource.site = resource.site or labels.get(resource.base, "")
-    _infer(resources, [run for run in runs if run[0].type == "Patient"], findings)
-    if len(bases) > 1:
-        for run in runs:
-            _adopt(run)
+        bases = {place.base for place, site in configured.items() if not site} - {""}
+        self._several_bases = len(bases) > 1
+        parts = {base: re.split(r"/+", urlsplit(base).netloc + urlsplit(base).path) for base in bases}
+        by_base = _labels(parts, 1) if self._several_bases else {}
+        stated = {place: site or by_base.get(place.base, "") for place, site in configured.items()}
+        inferred = _inferred([[copy for copy in run if not stated[whence(copy)]] for run in patients], findings)
+        self.by_place = {place: site or _enclosing(place, inferred) for place, site in stated.items()}
+
+    def adopted(self, run: list[Resource]) -> dict[int, str]:
+        """By position: a copy with no base URL belongs with the same resource at the one site that has it."""
+        sited = [resource for resource in run if resource.site]
+        if not self._several_bases or len({resource.site for resource in sited}) != 1:
+            return {}
+        digests = {copy.digest for copy in sited}
+        return {copy.position: sited[0].site for copy in run if not copy.site and copy.digest in digests}
 
 
 def _holds(places: Sequence[str], *locations: str) -> bool:
@@ -82,31 +101,28 @@ def _labels(parts: Mapping[str, list[str]], direction: int) -> dict[str, str]:
     return {place: f"site{number}" for number, place in enumerate(sorted(parts), 1)}
 
 
-def _infer(resources: Sequence[Resource], patients: list[list[Resource]], findings: Findings) -> None:
+def _inferred(patients: list[list[Resource]], findings: Findings) -> dict[str, str]:
+    """The site of each folder, file or meta.source that has to be kept apart from another."""
     places: set[str] = set()
     for run in patients:
         # One copy for each content and folder is enough, and keeps this from growing with the square of the copies.
-        copies = {(r.digest, os.path.dirname(r.source.path)): r for r in run if not r.site}
+        copies = {(r.digest, os.path.dirname(r.source.path)): r for r in run}
         for one, other in combinations(copies.values(), 2):
             if different_people(one, other):
                 places.update(_diverging(one, other))
-    if not places:
-        return
+    if places:
+        message = f"Different people have one Patient id, so {len(places)} sites are kept apart"
+        findings.add("sites-inferred", "input", message)
     # A file's name can be a patient's, so it does not become an identifier.
     names = _labels({place: re.split(r"[/\\]+", place) for place in places}, -1)
-    labels = {place: INFERRED + hashlib.sha256(name.encode()).hexdigest()[:6].upper() for place, name in names.items()}
+    return {place: INFERRED + hashlib.sha256(name.encode()).hexdigest()[:6].upper() for place, name in names.items()}
 
-    @cache
-    def inferred(path: str, origin: str) -> str:
-        while path not in labels and path != os.path.dirname(path):
-            path = os.path.dirname(path)
-        return labels.get(origin) or labels.get(path, "")
 
-    for resource in resources:
-        resource.site = resource.site or inferred(resource.source.path, resource.origin)
-    findings.add(
-        "sites-inferred", "input", f"Different people have one Patient id, so {len(labels)} sites are kept apart"
-    )
+def _enclosing(place: Whence, inferred: Mapping[str, str]) -> str:
+    path = place.path
+    while inferred and path not in inferred and path != os.path.dirname(path):
+        path = os.path.dirname(path)
+    return inferred.get(place.origin) or inferred.get(path, "")
 
 
 def _diverging(one: Resource, other: Resource) -> list[str]:
@@ -115,12 +131,3 @@ def _diverging(one: Resource, other: Resource) -> list[str]:
         if a != b:
             return [os.sep.join(r.source.path.split(os.sep)[: place + 1]) for r in (one, other)]
     return [one.origin, other.origin] if one.origin and other.origin and one.origin != other.origin else []
-
-
-def _adopt(run: list[Resource]) -> None:
-    """A copy with no base URL belongs with the same resource at the one site that has it."""
-    sited = [resource for resource in run if resource.site]
-    if len({resource.site for resource in sited}) == 1:
-        for resource in run:
-            if not resource.site and any(resource.digest == copy.digest for copy in sited):
-                resource.site = sited[0].site

@@ -3,15 +3,25 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
+from msgspec import Struct
+
 from converter.config.study import Relationships
 from converter.people.model import NOBODY, Tie
-from converter.records.model import Relation
+from converter.records.model import Collected, Relation
 from converter.terms import roles
 from converter.terms.codelists import built_in_terminology
 
-# The subject or NOBODY, the device, the relation, whether a family history states it, and the stating resource.
-Claim = tuple[int, str, Relation, bool, int]
 ACCIDENTAL, UNKNOWN = Relation((roles.ACCIDENTAL,)), Relation((roles.UNKNOWN,))
+
+
+class Claim(Struct, frozen=True, gc=False):
+    """What one record says of a person's tie: to a subject, to a device, or with neither to the study."""
+
+    subject: int
+    device: str
+    relation: Relation
+    in_history: bool  # a family history states it
+    source: int  # the position of the record
 
 
 class Wording:
@@ -28,20 +38,22 @@ class Wording:
         return term
 
     @staticmethod
-    def _collected(codings: tuple[tuple[str, str], ...]) -> tuple[str, str]:
-        systems = [system for _, system in codings]
-        return "; ".join(code for code, _ in codings), "; ".join(systems) if any(systems) else ""
+    def _collected(codings: tuple[Collected, ...]) -> Collected:
+        systems = [coding.system for coding in codings]
+        return Collected("; ".join(coding.code for coding in codings), "; ".join(systems) if any(systems) else "")
 
     def ties(self, claims: Iterable[Claim]) -> list[Tie]:
         by_target: dict[tuple[int, str], list[Claim]] = {}
         for claim in claims:
-            by_target.setdefault(claim[:2], []).append(claim)
+            by_target.setdefault((claim.subject, claim.device), []).append(claim)
         if len(by_target) > 1:  # A tie to the study says nothing more than one to a subject or a device.
             by_target.pop((NOBODY, ""), None)
         found: dict[tuple[int, str, str], int] = {}
         for (subject, device), same in by_target.items():
-            for name in roles.distinct(name for claim in same for name in claim[2].roles):
-                history = any(claim[3] and any(roles.same_line(name, r) for r in claim[2].roles) for claim in same)
-                source = min(claim[4] for claim in same if name in claim[2].roles)
+            for name in roles.distinct(name for claim in same for name in claim.relation.roles):
+                history = any(
+                    claim.in_history and any(roles.same_line(name, r) for r in claim.relation.roles) for claim in same
+                )
+                source = min(claim.source for claim in same if name in claim.relation.roles)
                 found.setdefault((subject, device, self.term(name, history)), source)
         return sorted(Tie(*target, source) for target, source in found.items())

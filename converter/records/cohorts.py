@@ -3,9 +3,10 @@
 from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, check_modifiers
 from converter.fhir.elements import boolean, code, concept, many, one, string
+from converter.fhir.identifiers import preferred_identifier
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, references
-from converter.records.model import Enrolment, Group, Study
+from converter.records.model import Enrolment, Group, Member, Study
 from converter.records.persons import relation_of
 from converter.terms import roles
 
@@ -27,16 +28,6 @@ def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
     )
 
 
-def preferred_identifier(resource: Json) -> str:
-    """The official one, else the usual one, else the first. Never a medical record number."""
-    ranked = [
-        ({"official": 0, "usual": 1, "old": 3}.get(code(identifier, "use"), 2), place, value)
-        for place, identifier in enumerate(many(resource, "identifier"))
-        if (value := string(identifier, "value")) and not concept(identifier, "type").has_code("mr")
-    ]
-    return min(ranked)[2] if ranked else ""
-
-
 def study(resource: Json) -> Study:
     arms = {
         string(arm, "linkId") or string(arm, "id"): string(arm, "name") for arm in many(resource, "comparisonGroup")
@@ -54,7 +45,7 @@ def group(resource: Json, context: Context) -> Group:
         if boolean(member, "inactive"):
             context.note("not-converted", "An inactive member of a Group is left out")
         elif not context.after_cutoff(joined):
-            members.append((reference(member, "entity"), joined))
+            members.append(Member(reference(member, "entity"), joined))
     kind = concept(resource, "code")
     relation = relation_of((kind,), context) if kind else None
     return Group(tuple(members), relation if relation and relation.roles != (roles.UNKNOWN,) else None)

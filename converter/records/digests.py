@@ -1,45 +1,47 @@
 """Tell copies of a resource apart by what was read from them, so that layout and unread elements do not count."""
 
 import zlib
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from converter.fhir.jsonio import canonical
-from converter.records.model import Resource
+from converter.records.store import Records
 from converter.tables import columns
+from converter.tables.blocks import RESOURCE
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
-def set_digests(
-    resources: Sequence[Resource],
-    copies: Sequence[Resource],
-    tables: Iterable[tuple[columns.Array, pd.DataFrame]],
-    deferred: Iterable[tuple[Resource, str, Any, dict[str, str]]],
-) -> None:
-    """Only for `copies`, which are few. Each table comes with its rows' positions."""
-    is_copy, sums = np.zeros(len(resources), bool), np.zeros(len(resources), np.uint64)
-    is_copy[[copy.position for copy in copies]] = True
-    for positions, frame in tables:
-        rows = np.flatnonzero(is_copy[positions])
-        cells = np.zeros(len(rows), np.uint64)
-        for name in [name for name in frame.columns if columns.is_text(frame, name)]:
+def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) -> dict[int, int]:
+    """By position, for the `copies` only. What a resource contains counts toward its digest."""
+    is_copy = np.array([r.position in copies or (r.container or r).position in copies for r in records.resources], bool)
+    sums = np.zeros(len(is_copy), np.uint64)
+    for frame in tables:
+        rows = np.flatnonzero(is_copy[frame[RESOURCE].to_numpy()])
+        np.add.at(sums, frame[RESOURCE].to_numpy()[rows], _row_digests(frame, rows))
+    chosen = [records.resources[place] for place in np.flatnonzero(is_copy)]
+    of_rows = dict(zip((record.position for record in chosen), sums[is_copy].tolist(), strict=True))
+    for held in records.waiting:
+        if held.resource.position in of_rows:
+            digest = zlib.crc32(canonical([held.waiting.deferred.arguments, held.waiting.qualifiers]))
+            of_rows[held.resource.position] = (of_rows[held.resource.position] + digest) % 2**64
+    found: dict[int, int] = {}
+    for copy in chosen:
+        read = [copy.key, copy.about, copy.tokens, copy.body, copy.referent, copy.own_verdict, copy.remarks]
+        holder = (copy.container or copy).position
+        found[holder] = found.get(holder, 0) + zlib.crc32(canonical([*read, of_rows[copy.position]]))
+    return found
 
-            def cell(value: str, name: str = name) -> int:
-                return zlib.crc32(f"{name}={value}".encode()) if value else 0
 
-            cells += columns.each(columns.column(frame, name)[rows], cell, np.uint64)
-        cells *= _MIX
-        np.add.at(sums, positions[rows], cells ^ (cells >> np.uint64(31)))
-    for resource, _, waiting, qualifiers in deferred:
-        if is_copy[resource.position]:
-            sums[resource.position : resource.position + 1] += np.uint64(
-                zlib.crc32(canonical([waiting.args, qualifiers]))
-            )
-    for copy in copies:
-        identifiers = [alias for alias in copy.aliases if alias[0] != " "]
-        read = [copy.key, copy.about, identifiers, copy.body, copy.referent, copy.verdict, copy.remarks]
-        (copy.container or copy).digest += zlib.crc32(canonical([*read, int(sums[copy.position])]))
+def _row_digests(frame: pd.DataFrame, rows: columns.Array) -> columns.Array:
+    cells = np.zeros(len(rows), np.uint64)
+    for name in [name for name in frame.columns if columns.is_text(frame, name)]:
+
+        def cell(value: str, name: str = name) -> int:
+            return zlib.crc32(f"{name}={value}".encode()) if value else 0
+
+        cells += columns.each(columns.column(frame, name)[rows], cell, np.uint64)
+    cells *= _MIX
+    return cells ^ (cells >> np.uint64(31))

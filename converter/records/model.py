@@ -1,19 +1,33 @@
-"""What is kept of a resource once its JSON is dropped. There are millions of these, so they are small."""
+"""What is kept of a resource that was read in full, once its JSON is dropped. There are many, so they are small."""
+
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import Verdict
+from converter.audit.verdicts import EXCLUDED, Verdict
 from converter.domains.context import Referent
 from converter.sources.batches import Source
 
+DELETED = Verdict(EXCLUDED, "deleted", "the source says that it was deleted")
+
+
+class Collected(NamedTuple):
+    """A relationship's code as the source gave it."""
+
+    code: str
+    system: str
+
 
 class Relation(Struct, frozen=True, gc=False):
-    """The roles of a relative, and the codes as collected."""
-
     roles: tuple[str, ...]
-    codings: tuple[tuple[str, str], ...] = ()
+    codings: tuple[Collected, ...] = ()
     notes: tuple[Note, ...] = ()
+
+
+class Link(NamedTuple):
+    kind: str
+    reference: str
 
 
 class Person(Struct, frozen=True, gc=False):
@@ -23,7 +37,7 @@ class Person(Struct, frozen=True, gc=False):
     names: tuple[str, ...]
     sex: str
     birth: str
-    links: tuple[tuple[str, str], ...]  # type and reference
+    links: tuple[Link, ...]
     relation: Relation | None
 
 
@@ -44,8 +58,13 @@ class Study(Struct, frozen=True, gc=False):
     arms: dict[str, str]
 
 
+class Member(NamedTuple):
+    reference: str
+    joined: str
+
+
 class Group(Struct, frozen=True, gc=False):
-    members: tuple[tuple[str, str], ...]  # reference and entry date
+    members: tuple[Member, ...]
     relation: Relation | None
 
 
@@ -58,6 +77,8 @@ class Scope(Struct, frozen=True, gc=False):
 
 
 class Resource(Struct, gc=False):
+    """Reading fills it in, and the inventory gives it its place. No later step changes it."""
+
     type: str
     key: str  # Type/id, or Container/id#id
     source: Source
@@ -66,18 +87,22 @@ class Resource(Struct, gc=False):
     line: int
     version: str
     updated: str
-    digest: int = 0  # of what was read from it; set only where its key is repeated
     container: "Resource | None" = None
     about: str = ""
-    # Its identifiers as system|value, then other URLs that it answers to, each after a space.
-    aliases: tuple[str, ...] = ()
+    tokens: tuple[str, ...] = ()  # its identifiers, as system|value
+    urls: tuple[str, ...] = ()  # those that it answers to besides its key
     body: Person | Enrolment | Study | Group | Scope | None = None
     referent: Referent | None = None
-    verdict: Verdict | None = None
-    # Elements that gave no row, and remarks. They are reported only if the resource is wanted.
+    # What reading alone concluded. `Standing` has the verdict that counts.
+    own_verdict: Verdict | None = None
+    # Elements that gave no row, and notes. They are reported only if the resource is wanted.
     remarks: tuple[Verdict | Note, ...] = ()
+    # It would give rows to a domain that its person does not get.
+    passed_over: bool = False
+
+    position: int = -1  # its rank by key among all resources, read or not
     site: str = ""
-    position: int = -1
+    digest: int = 0  # of what was read from it; set only where its key is repeated
 
     @property
     def id(self) -> str:
@@ -85,4 +110,4 @@ class Resource(Struct, gc=False):
 
     @property
     def identifiers(self) -> list[str]:
-        return [alias.partition("|")[2] for alias in self.aliases if alias[0] != " "]
+        return [token.partition("|")[2] for token in self.tokens]

@@ -23,7 +23,7 @@ from converter.fhir.elements import (
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
 from converter.fhir.types import RELATIVE_TYPES
-from converter.records.model import Person, Relation
+from converter.records.model import Collected, Link, Person, Relation
 from converter.tables.catalogue import table
 from converter.terms import roles
 from converter.terms.maps import built_in
@@ -63,18 +63,18 @@ def _identifiers(resource: Json) -> Iterator[str]:
             yield token(identifier)
 
 
-def _links(kind: str, resource: Json) -> Iterator[tuple[str, str]]:
+def _links(kind: str, resource: Json) -> Iterator[Link]:
     for link in many(resource, "link"):
         check_modifiers(link)
         # Assurance level 1 is "little or no confidence".
         other = reference(link, "other") or reference(link, "target")
         if other and code(link, "assurance") != "level1":
-            yield code(link, "type") or "link", other
+            yield Link(code(link, "type") or "link", other)
     for extension in extensions(resource, "familymemberhistory-patient-record"):
         if chart := reference(extension, "valueReference", "Patient"):
-            yield "patient-record", chart
+            yield Link("patient-record", chart)
     if kind == "PractitionerRole" and (holder := reference(resource, "practitioner", "Practitioner")):
-        yield "practitioner", holder
+        yield Link("practitioner", holder)
 
 
 @cache
@@ -134,7 +134,7 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
     notes = [unmapped_note("relationships", one) for one, some in zip(stated, found, strict=True) if not some]
     if not stated:
         notes = [Note("unknown-relationship", "A relative's record states no relationship; SREL is UNKNOWN")]
-    codings = sorted({(coding.code, coding.system) for one in stated for coding in one.codings if coding.code})
+    codings = sorted({Collected(coding.code, coding.system) for one in stated for coding in one.codings if coding.code})
     return Relation(names, tuple(codings), tuple(notes))
 
 

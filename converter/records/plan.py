@@ -1,31 +1,31 @@
-"""The part of a configuration that extraction needs, in a form that crosses processes."""
+"""The part of a configuration that reading needs, in a form that crosses processes."""
 
-from collections.abc import Iterable
+import pickle
+import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 
-from converter.domains import readers_of
 from converter.domains.context import Rules
-from converter.fhir.types import PERSON_TYPES
-from converter.records.referents import SUPPORTING
 
 
 @dataclass(frozen=True)
 class Plan:
     rules: Rules
-    types: frozenset[str]
-    # Domain, then each qualifier's name and FHIRPath expression.
-    qualifiers: dict[str, list[tuple[str, str]]]
+    types: frozenset[str]  # all that are read
+    subject_domains: frozenset[str]
+    associate_domains: frozenset[str]
     focus: str
     patient_contacts: bool
     validate: str
 
+    def domains(self, is_subject: bool) -> frozenset[str]:
+        return self.subject_domains if is_subject else self.associate_domains
 
-def record_types(domains: Iterable[str]) -> frozenset[str]:
-    """The resource types that give these domains rows."""
-    return frozenset(kind for domain in domains for kind in readers_of(domain))
+    def packed(self) -> bytes:
+        return zlib.compress(pickle.dumps(self), 1)
 
 
-def types_read(domains: Iterable[str]) -> frozenset[str]:
-    domains = list(domains)
-    supporting = [kind for domain in domains for kind in SUPPORTING.get(domain, ())]
-    return record_types(domains).union(PERSON_TYPES, ("ResearchStudy", "ResearchSubject", "Group"), supporting)
+@lru_cache(maxsize=2)
+def unpacked(plan: bytes) -> Plan:
+    """A plan goes with every task as the same bytes, so that a worker builds its tables and caches once."""
+    return pickle.loads(zlib.decompress(plan))  # type: ignore[no-any-return]

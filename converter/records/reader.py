@@ -1,119 +1,106 @@
-"""Extract a task's batches. This is the function that worker processes run, so it imports no pandas."""
+"""Read the resources of one task in full. This runs in worker processes, so it imports no pandas."""
 
 import hashlib
-import pickle
 from collections import Counter, defaultdict
-from functools import lru_cache
+from collections.abc import Collection
 
 from msgspec import Struct
 
-from converter.audit.findings import Note
-from converter.audit.verdicts import EXCLUDED, Verdict
-from converter.domains.context import Context, Deferred, Row
+from converter.audit.findings import Note, NoteAt
+from converter.domains.context import Context
+from converter.domains.routing import Waiting
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical
-from converter.fhir.references import normal, split
+from converter.fhir.references import split
 from converter.fhir.types import with_article
-from converter.records import resource as reading
-from converter.records.model import Resource
+from converter.records.addressing import address
+from converter.records.model import DELETED, Resource
 from converter.records.plan import Plan
-from converter.records.sample import Sample, Sampled, complaints
-from converter.sources.batches import Batch, Fault, Source
-from converter.sources.intake import LEGACY_ENCODING
-from converter.sources.unpack import Found, Unpacker
+from converter.records.resource import fill_in
+from converter.records.sample import Bounds, Sample, Sampled
+from converter.sources.batches import Fault, Place, Source
+from converter.sources.intake import TypeIn
+from converter.sources.unpack import Found
 from converter.tables.blocks import Block, BlockBuilder
 
-DELETED = Verdict(EXCLUDED, "deleted", "the source says that it was deleted")
+
+class WaitingRows(Struct, gc=False):
+    resource: Resource
+    waiting: Waiting
 
 
-class Extract(Struct):
+class Readout(Struct):
+    """What a worker sends back. A row's resource is an index into `resources`."""
+
     resources: list[Resource] = []
     blocks: dict[str, Block] = {}
-    deferred: list[tuple[int, str, Deferred, Row]] = []
-    unread: dict[tuple[Source, str], int] = {}
-    faults: list[tuple[Source, Fault]] = []
-    notes: list[tuple[str, Note]] = []
+    waiting: list[WaitingRows] = []
+    unread: dict[TypeIn, int] = {}
+    faults: list[Fault] = []
+    notes: list[NoteAt] = []
     sample: dict[str, list[Sampled]] = {}
 
 
-@lru_cache(maxsize=2)
-def _unpickled(plan: bytes) -> Plan:
-    return pickle.loads(plan)  # type: ignore[no-any-return]
-
-
-def extract(plan: bytes, task: list[Batch]) -> Extract:
-    """The plan comes pickled, so that a worker builds its tables and caches once."""
-    extractor = _Extractor(_unpickled(plan))
-    for batch in task:
-        extractor.add_batch(batch)
-    return extractor.result()
-
-
-class _Extractor:
-    def __init__(self, plan: Plan) -> None:
+class Reader:
+    def __init__(self, plan: Plan, bounds: Bounds) -> None:
         self._plan, self._context = plan, Context(plan.rules)
-        self._out = Extract()
+        self._out = Readout()
         self._builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
-        self._unread: Counter[tuple[Source, str]] = Counter()
-        self._sample = Sample()
+        self.unread: Counter[TypeIn] = Counter()
+        self.notes = self._out.notes
+        self._sample = Sample(bounds)
         # Equal strings become one object, here and after pickling.
         self._shared = dict[str, str]().setdefault
 
-    def add_batch(self, batch: Batch) -> None:
-        source, unpacker = batch.source, Unpacker(batch)
-        for found in unpacker:
-            try:
-                if isinstance(found, Fault):
-                    self._out.faults.append((source, found))
-                elif found.resource:
-                    self._add(found, source)
-                else:
-                    self._add_deletion(found, source)
-            except Malformed as error:
-                assert isinstance(found, Found)
-                kind = found.resource.get("resourceType", "Bundle entry")
-                self._out.faults.append(
-                    (source, Fault(f"line {found.line}" if found.line else "", f"in {with_article(kind)}, {error}"))
-                )
-        if unpacker.legacy_encoding:
-            self._out.notes.append((source.name, LEGACY_ENCODING))
+    def add(self, found: Found | Fault, source: Source, domains: Collection[str] | None = None) -> Resource | None:
+        """Returns the resource's record, if it has one. With `domains`, no others are asked for."""
+        if isinstance(found, Fault):
+            self._out.faults.append(found)
+            return None
+        try:
+            if found.resource:
+                return self._add(found, source, domains)
+            self._add_deletion(found, source)
+        except Malformed as error:
+            kind = with_article(found.resource.get("resourceType", "Bundle entry"))
+            self._out.faults.append(Fault(source, Place(found.line), f"in {kind}, {error}"))
+        return None
 
-    def result(self) -> Extract:
+    def result(self) -> Readout:
         out = self._out
         out.blocks = {domain: builder.build() for domain, builder in self._builders.items()}
-        out.unread = dict(self._unread)
+        out.unread = dict(self.unread)
         out.sample = self._sample.chosen()
         return out
 
-    def _add(self, found: Found, source: Source) -> None:
+    def _add(self, found: Found, source: Source, domains: Collection[str] | None) -> Resource | None:
         resource, types = found.resource, self._plan.types
         kind = resource["resourceType"]
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
         if kind not in types and not any(item["resourceType"] in types for item in inner):
-            self._unread[source, kind] += 1
+            self.unread[TypeIn(source, kind)] += 1
             self._remark(resource, source)
-            return
-        name = resource.get("id")
-        if type(name) is str and name.isprintable() and (name := name.strip()) and not found.entry:
+            return None
+        name = string(resource, "id")
+        if name and not found.entry:
             record = self._record(kind, f"{kind}/{name}", source, source.base, found.line, one(resource, "meta"))
         else:
-            key, base, aliases = _identity(kind, found)
-            record = self._record(kind, key, source, base or source.base, found.line, one(resource, "meta"))
-            record.aliases = aliases
-        key = record.key
-        self._read(record, resource)
+            known = address(kind, name, found.entry)
+            key = f"{kind}/{known.id or hashlib.sha256(canonical(resource)).hexdigest()[:20]}"
+            record = self._record(kind, key, source, known.base or source.base, found.line, one(resource, "meta"))
+            record.urls = known.urls
+        self._read(record, resource, domains)
         if self._plan.validate == "sample" and kind in types:
-            self._sample.offer(kind, key, resource, found.text, source.xml)
+            self._sample.offer(kind, record.key, resource, found.text, source.xml)
         for place, item in enumerate(inner, 1):
             if item["resourceType"] in types:
-                name = f"{key}#{string(item, 'id').removeprefix('#') or place}"
-                child = self._record(item["resourceType"], name, source, record.base, found.line, {})
+                key = f"{record.key}#{string(item, 'id').removeprefix('#') or place}"
+                child = self._record(item["resourceType"], key, source, record.base, found.line, {})
                 child.container, child.origin = record, record.origin
-                self._read(child, item)
+                self._read(child, item, None)
             else:
-                self._unread[source, item["resourceType"]] += 1
-        if self._plan.validate == "all" and kind in types:
-            self._out.notes += complaints(key, resource, source.xml)
+                self.unread[TypeIn(source, item["resourceType"])] += 1
+        return record
 
     def _inner(self, resource: Json) -> list[Json]:
         inner = many(resource, "contained")
@@ -141,14 +128,14 @@ class _Extractor:
             shared(updated, updated),
         )
 
-    def _read(self, record: Resource, resource: Json) -> None:
+    def _read(self, record: Resource, resource: Json, domains: Collection[str] | None) -> None:
         place = len(self._out.resources)
         self._out.resources.append(record)
-        for output in reading.read(record, resource, self._plan, self._context):
-            if len(output) == 2:
-                self._builders[output[0]].add(place, output[1])
-            else:
-                self._out.deferred.append((place, *output))
+        routed = fill_in(record, resource, domains, self._plan, self._context)
+        for given in routed.rows:
+            self._builders[given.domain].add(place, given.row)
+        for waiting in routed.waiting:
+            self._out.waiting.append(WaitingRows(record, waiting))
         record.about = self._shared(record.about, record.about)
 
     def _add_deletion(self, found: Found, source: Source) -> None:
@@ -158,10 +145,10 @@ class _Extractor:
             base = base or split(string(found.entry, "fullUrl"))[0] or source.base
             meta = {"lastUpdated": string(response, "lastModified")}
             record = self._record(key.partition("/")[0], key, source, base, found.line, meta)
-            record.verdict = DELETED
+            record.own_verdict = DELETED
             self._out.resources.append(record)
         elif string(response, "status")[:1] in ("4", "5") and code(request, "method") != "delete":
-            self._out.notes.append((source.name, Note("source-error", "A Bundle entry reports a failed request")))
+            self.notes.append(NoteAt(source.name, Note("source-error", "A Bundle entry reports a failed request")))
 
     def _remark(self, resource: Json, source: Source) -> None:
         notes = []
@@ -176,18 +163,4 @@ class _Extractor:
             code(x, "relation") == "next" for x in many(resource, "link")
         ):
             notes.append(Note("one-page", "A Bundle is one page of a longer search"))
-        self._out.notes += [(source.name, note) for note in notes]
-
-
-def _identity(kind: str, found: Found) -> tuple[str, str, tuple[str, ...]]:
-    """The resource's key, its server's base URL, and any other URL that it answers to."""
-    name = string(found.resource, "id")
-    url = normal(string(found.entry, "fullUrl"))
-    base, addressed = split(url)
-    if not name:
-        requested = split(string(one(found.entry, "request"), "url"))[1]
-        stated = [key.partition("/")[2] for key in (addressed, requested) if key.startswith(f"{kind}/")]
-        urn = url.rpartition(":")[2] if url.startswith("urn:") else ""
-        name = stated[0] if stated else urn or hashlib.sha256(canonical(found.resource)).hexdigest()[:20]
-    key = f"{kind}/{name}"
-    return key, base, (f" {url}",) if url and addressed != key else ()
+        self.notes += [NoteAt(source.name, note) for note in notes]

@@ -1,52 +1,60 @@
 """Which resources fhir.resources looks at. Rank follows from the key, so the order of the input does not matter."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from converter.audit.findings import Note
+from msgspec import Struct
+
+from converter.audit.findings import Note, NoteAt
 from converter.fhir.jsonio import Json, dumps, loads
 
 SAMPLE_SIZE = 500
-# Its rank, its key, its JSON, and whether it came from XML.
-Sampled = tuple[int, str, bytes, bool]
+# By type: the rank past which no resource can get into the sample any more.
+Bounds = Mapping[str, int]
+
+
+class Sampled(Struct, frozen=True, order=True, gc=False):
+    rank: int
+    key: str
+    text: bytes
+    from_xml: bool
 
 
 class Sample:
     """The resources of lowest rank of each type."""
 
-    def __init__(self) -> None:
-        self.by_type: dict[str, list[Sampled]] = {}
-        self._bounds: dict[str, int] = {}
+    def __init__(self, bounds: Bounds) -> None:
+        self._by_type: dict[str, list[Sampled]] = {}
+        self.bounds = dict(bounds)
 
     def offer(self, kind: str, key: str, resource: Json, text: bytes, from_xml: bool) -> None:
         rank = zlib.crc32(key.encode())
-        if rank <= self._bounds.get(kind, rank):
-            self.add(kind, [(rank, key, text or dumps(resource), from_xml)])
+        if rank <= self.bounds.get(kind, rank):
+            self.add(kind, [Sampled(rank, key, text.strip() or dumps(resource), from_xml)])
 
     def add(self, kind: str, items: Iterable[Sampled]) -> None:
-        kept = self.by_type.setdefault(kind, [])
+        kept = self._by_type.setdefault(kind, [])
         kept += items
         if len(kept) >= 2 * SAMPLE_SIZE:
             kept[:] = _lowest(kept)
             if len(kept) == SAMPLE_SIZE:
-                self._bounds[kind] = kept[-1][0]
+                self.bounds[kind] = kept[-1].rank
 
     def chosen(self) -> dict[str, list[Sampled]]:
-        return {kind: _lowest(self.by_type[kind]) for kind in sorted(self.by_type)}
+        return {kind: _lowest(self._by_type[kind]) for kind in sorted(self._by_type)}
 
 
 def _lowest(items: list[Sampled]) -> list[Sampled]:
     """One copy of each key."""
-    return list({item[1]: item for item in sorted(items)}.values())[:SAMPLE_SIZE]
+    return list({item.key: item for item in sorted(items)}.values())[:SAMPLE_SIZE]
 
 
-def complaints(key: str, resource: Json, from_xml: bool) -> list[tuple[str, Note]]:
+def complaints(key: str, resource: Json, from_xml: bool) -> list[NoteAt]:
     from converter.fhir import validation
 
-    return [(key, Note("invalid-fhir", complaint)) for complaint in validation.complaints(resource, from_xml)]
+    return [NoteAt(key, Note("invalid-fhir", complaint)) for complaint in validation.complaints(resource, from_xml)]
 
 
-def validate(sample: dict[str, list[Sampled]]) -> list[tuple[str, Note]]:
-    return [
-        note for items in sample.values() for _, key, data, xml in items for note in complaints(key, loads(data), xml)
-    ]
+def validate(sample: dict[str, list[Sampled]]) -> list[NoteAt]:
+    items = (item for of_type in sample.values() for item in of_type)
+    return [note for item in items for note in complaints(item.key, loads(item.text), item.from_xml)]

@@ -7,22 +7,25 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Findings
-from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
-from converter.config.study import Config
-from converter.extract.selection import Selection
-from converter.people.model import NOBODY, People
+from converter.config.study import Config, load_config
+from converter.domains import declared
+from converter.errors import ConfigError
+from converter.extract.model import Extracted
+from converter.people.model import People
+from converter.records.run import Run
 from converter.running.runners import Runner
 from converter.sdtm import demographics, enrolment, privacy
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.identifiers import Naming, identify
+from converter.sdtm.person_sources import trace_people
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
-from converter.sdtm.remarks import remark_on
+from converter.sdtm.row_findings import review
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
 from converter.tables import columns
-from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.catalogue import table
 
 _INSTITUTION = Variable(
@@ -39,23 +42,31 @@ class Assembled:
     enrolled: enrolment.Enrolled | None  # with [analysis]
 
 
-class Assembly:
-    def __init__(
-        self,
-        selection: Selection,
-        people: People,
-        ledger: Ledger,
-        config: Config,
-        masking: Masking | None,
-        study_id: str,
-    ) -> None:
-        self._selection, self._people, self._ledger, self._config = selection, people, ledger, config
+def assemble(extracted: Extracted, privacy_key: bytes, run: Run) -> Assembled:
+    run.progress.report("Assembling datasets")
+    config = run.config
+    masking = Masking(config.privacy, privacy_key) if config.privacy else None
+    assembly = _Assembly(extracted, config, masking, _study_id(extracted.people, config))
+    return assembly.run(run.runner.for_tables(), run.findings)
+
+
+def _study_id(people: People, config: Config) -> str:
+    stated = config.study_id or (people.study and next(iter(people.study.identifiers), people.study.id))
+    if not stated:
+        raise ConfigError("The study has no id. Give --study-id, or study_id in the configuration.")
+    return load_config(None, study_id=stated).study_id or ""
+
+
+class _Assembly:
+    def __init__(self, extracted: Extracted, config: Config, masking: Masking | None, study_id: str) -> None:
+        people, ledger = extracted.people, extracted.ledger
+        self._extracted, self._people, self._ledger, self._config = extracted, people, ledger, config
         self._naming = Naming(study_id, config, masking)
         identifiers = identify(people, self._naming, config)
         self._who, self._relationships = identifiers.who, identifiers.relationships
         self._shifts = masking.shifts(people, study_id) if masking else None
-        self._latest_year = _latest_year(selection, people, config) if masking else 0
-        self._trace = Trace(ledger, columns.column(self._who, "ID"), people.evidence, selection.supports)
+        self._latest_year = _latest_year(extracted, config) if masking else 0
+        self._trace = Trace(ledger, columns.column(self._who, "ID"), people.evidence, extracted.supports)
 
     def run(self, runner: Runner, findings: Findings) -> Assembled:
         datasets: dict[str, Dataset] = {}
@@ -73,7 +84,7 @@ class Assembly:
                     findings.add("transliterated", name, f"{before!r} is written as {after!r}", count)
 
         collect(self._drafts(findings))
-        related = related_records(origins, self._selection.suspects, self._trace.ids)
+        related = related_records(origins, self._extracted.suspects, self._trace.ids)
         frames = self._relationships | ({"RELREC": related} if len(related) else {})
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
         enrolled = enrolment.enrolled(self._people, self._trace.ids, self._shifts, self._config)
@@ -81,12 +92,13 @@ class Assembly:
         return Assembled(self._naming, self._people.cohort, ordered, self._trace, enrolled)
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
-        people, config, rows = self._people, self._config, self._selection.rows
+        people, config, rows = self._people, self._config, self._extracted.rows
         records = rows.pop("DM")
-        everyone = demographics.merged(records, people, self._ledger.frame["resource"].to_numpy(), findings)
+        everyone = demographics.merged(records, people, self._ledger.keys.read, findings)
         dm = enrolment.dm_rows(everyone, people, self._naming, config)
-        self._trace_demographics(records)
-        _exposure_dates(dm, rows.get("EX"))
+        trace_people(self._trace, records, people, config)
+        for domain in rows:
+            enrolment.add_subject_dates(dm, domain, rows[domain])
         starts = columns.column(dm, "RFSTDTC")
         for name, frame in (("DM", dm), ("DC", enrolment.dc_rows(everyone, people, self._naming, config))):
             if frame is not None:
@@ -99,7 +111,7 @@ class Assembly:
         del everyone, records
         for domain in sorted(rows):
             frame = rows.pop(domain)
-            remark_on(domain, frame, self._ledger, config, findings)
+            review(domain, frame, self._ledger, config, findings)
             is_subject = frame[PERSON].to_numpy() < people.subject_count
             if is_subject.any():
                 own = columns.take(frame, is_subject)
@@ -123,9 +135,9 @@ class Assembly:
         else:
             reference = columns.constant("", len(frame))
         demographics.derive_age(frame, reference, is_subject=False)
-        kinds: dict[tuple[str, str], int] = {}
-        codes = np.array([kinds.setdefault(people.collected[number], len(kinds)) for number in numbers], np.int32)
-        frame["SRELCD"], frame["SRELSYS"] = (columns.coded(codes, [kind[part] for kind in kinds]) for part in (0, 1))
+        kinds, codes = columns.numbered([people.collected[number] for number in numbers])
+        frame["SRELCD"] = columns.coded(codes, [kind.code for kind in kinds])
+        frame["SRELSYS"] = columns.coded(codes, [kind.system for kind in kinds])
         return frame
 
     def _draft(self, name: str, frame: pd.DataFrame) -> Draft:
@@ -134,19 +146,22 @@ class Assembly:
             privacy.mask(frame, prefix, self._shifts, config.privacy, self._latest_year)
         frame["DOMAIN"] = columns.constant(name, len(frame))
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]
-        if "SPDEVID" in frame:
-            frame["SPDEVID"] = columns.recode(columns.column(frame, "SPDEVID"), self._naming.device)
         if len(name) == 4:
             for variable in ("RSUBJID", "RDEVID", "SREL"):
                 frame[variable] = columns.column(self._who, variable)[person]
-        if name == "APAE":  # An event names its own device, where its person has no subject.
-            alone, device = ~columns.filled(columns.column(frame, "RSUBJID")), columns.column(frame, "SPDEVID")
-            frame["RDEVID"], frame["SPDEVID"] = columns.choose(alone, device, ""), columns.choose(alone, "", device)
+        if prefix in declared() and (variable := declared()[prefix].device):
+            self._name_devices(frame, variable, is_associates=len(name) == 4)
         if config.output.source_qualifier:
             frame[_INSTITUTION.name] = self._institutions(name, frame)
         draft = self._plain_draft(name, frame)
         draft.layout = self._layout(draft.layout, prefix)
         return draft
+
+    def _name_devices(self, frame: pd.DataFrame, variable: str, is_associates: bool) -> None:
+        frame[variable] = device = columns.recode(columns.column(frame, variable), self._naming.device)
+        if is_associates:  # A row names its own device, where its person has no subject.
+            alone = ~columns.filled(columns.column(frame, "RSUBJID"))
+            frame["RDEVID"], frame[variable] = columns.choose(alone, device, ""), columns.choose(alone, "", device)
 
     def _plain_draft(self, name: str, frame: pd.DataFrame) -> Draft:
         frame["STUDYID"] = columns.constant(self._naming.study_id, len(frame))
@@ -164,7 +179,7 @@ class Assembly:
 
     def _institutions(self, name: str, frame: pd.DataFrame) -> columns.Text:
         def named(sources: columns.Array) -> columns.Text:
-            known, files = self._ledger.institutions[sources], columns.column(self._ledger.frame, "source")[sources]
+            known, files = self._ledger.institutions[sources], self._ledger.sources(sources)
             return columns.recode(columns.choose(columns.filled(known), known, files), self._naming.site)
 
         if RESOURCE in frame:
@@ -174,35 +189,6 @@ class Assembly:
             places.setdefault(person, set()).add(place)
         return columns.text("; ".join(sorted(places.get(person, ()))) for person in frame[PERSON].tolist())
 
-    def _trace_demographics(self, records: pd.DataFrame) -> None:
-        """A person's row comes from all their records, and from their ResearchSubjects."""
-        people = self._people
-        taken = [
-            (n, place, s)
-            for n, own in enumerate(people.participations)
-            for place, p in enumerate(own, 1)
-            for s in p.sources
-        ]
-        without_rows = np.flatnonzero(np.bincount(records[PERSON].to_numpy(), minlength=len(people.names)) == 0)
-        owners = np.frombuffer(people.owners, np.int32)
-        others = np.flatnonzero(np.isin(owners, without_rows) & (owners != NOBODY))
-        enrolled = columns.from_rows(
-            [], **{PERSON: [t[0] for t in taken], SEQUENCE: [t[1] for t in taken], RESOURCE: [t[2] for t in taken]}
-        )
-        parts = [
-            records[[name for name in (PERSON, RESOURCE, "ELEMENT") if name in records]],
-            enrolled[[PERSON, RESOURCE]],
-        ]
-        origins = columns.stack([*parts, columns.frame_of({PERSON: owners[others], RESOURCE: others})])
-        person = origins[PERSON].to_numpy()
-        origins = columns.take(origins, np.lexsort((origins[RESOURCE].to_numpy(), self._trace.ids.codes[person])))
-        person = origins[PERSON].to_numpy()
-        self._trace.add("DM", columns.take(origins, person < people.subject_count))
-        if (keep := (person >= people.subject_count) & ~np.isin(person, list(people.pools))).any():
-            self._trace.add("APDM", columns.take(origins, keep))
-        if self._config.output.standard == "4.0" and any(len(own) > 1 for own in people.participations):
-            self._trace.add("DC", enrolled)
-
 
 def _place(name: str) -> tuple[int, bool, str]:
     """The order of mappings/datasets.csv, which is the order that Define-XML asks for."""
@@ -211,23 +197,10 @@ def _place(name: str) -> tuple[int, bool, str]:
     return order.index(base), "AP" in name, name
 
 
-def _exposure_dates(dm: pd.DataFrame, exposure: pd.DataFrame | None) -> None:
-    if exposure is None:
-        return
-    first: dict[int, str] = {}
-    last: dict[int, str] = {}
-    cells = (columns.strings(columns.column(exposure, name)) for name in ("EXSTDTC", "EXENDTC"))
-    for person, start, end in zip(exposure[PERSON].tolist(), *cells, strict=True):
-        first[person] = min(filter(None, (first.get(person), start)), default="")
-        last[person] = max(last.get(person, ""), end or start)
-    dm["RFXSTDTC"] = columns.text(first.get(person, "") for person in range(len(dm)))
-    dm["RFXENDTC"] = columns.text(last.get(person, "") for person in range(len(dm)))
-
-
-def _latest_year(selection: Selection, people: People, config: Config) -> int:
+def _latest_year(extracted: Extracted, config: Config) -> int:
     """The year up to which someone may have aged, taken from the data, since nothing depends on today."""
-    years = [day[:4] for taken in people.participations for one in taken for day in (one.start, one.end)]
-    for frame in selection.rows.values():
+    years = [day[:4] for taken in extracted.people.participations for one in taken for day in (one.start, one.end)]
+    for frame in extracted.rows.values():
         dated = (name for name in map(str, frame) if name.endswith("DTC"))
         years += [max(columns.distinct(columns.column(frame, name)))[:4] for name in dated]
     return int(max(*years, str(config.cutoff or "")[:4], str(config.extraction_date or "")[:4]) or 0)

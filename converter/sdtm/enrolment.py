@@ -9,6 +9,7 @@ import pandas as pd
 from msgspec.structs import replace
 
 from converter.config.study import Config
+from converter.domains import declared
 from converter.domains.context import Row
 from converter.fhir.dates import is_after
 from converter.people.model import People
@@ -80,6 +81,21 @@ def dc_rows(demographics: pd.DataFrame, people: People, naming: Naming, config: 
     )
     frame["DCDTC"] = columns.column(frame, "DMDTC")
     return frame
+
+
+def add_subject_dates(dm: pd.DataFrame, domain: str, rows: pd.DataFrame) -> None:
+    """Where the domain declares them: each subject's first and last date in it."""
+    variables = declared()[domain].subject_dates
+    if variables is None:
+        return
+    first: dict[int, str] = {}
+    last: dict[int, str] = {}
+    cells = (columns.strings(columns.column(rows, domain + name)) for name in ("STDTC", "ENDTC"))
+    for person, start, end in zip(rows[PERSON].tolist(), *cells, strict=True):
+        first[person] = min(filter(None, (first.get(person), start)), default="")
+        last[person] = max(last.get(person, ""), end or start)
+    dm[variables.first] = columns.text(first.get(person, "") for person in range(len(dm)))
+    dm[variables.last] = columns.text(last.get(person, "") for person in range(len(dm)))
 
 
 def subjid_at(

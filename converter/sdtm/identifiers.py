@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from converter.config.study import Config
-from converter.domains.context import Row
 from converter.people.model import NOBODY, People, Tie
 from converter.sdtm.privacy import Masking
+from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
-from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.multiple import MULTIPLE, one_or_multiple
 
 
@@ -61,10 +60,9 @@ def identify(people: People, naming: Naming, config: Config) -> Identifiers:
         related.append(subject_id)
         devices.append(device)
         terms.append(term)
-    groups: dict[int, int] = {}
-    for position, owner in enumerate(people.owners) if people.pools else ():
-        if owner in people.pools:
-            groups.setdefault(owner, position)
+    owners, groups = np.frombuffer(people.owners, np.int32), dict[int, int]()
+    for position in np.flatnonzero(np.isin(owners, list(people.pools))).tolist():
+        groups.setdefault(people.owners[position], position)
     for pool, members in people.pools.items():
         for member in members:
             rows.add("POOLDEF", member, groups[pool], POOLID=ids[pool], APID=ids[member])
@@ -84,11 +82,11 @@ def identify(people: People, naming: Naming, config: Config) -> Identifiers:
 class _Relationships:
     def __init__(self, ids: list[str], naming: Naming, use_pools: bool) -> None:
         self._ids, self._naming, self._use_pools = ids, naming, use_pools
-        self._rows: dict[str, list[tuple[int, int, Row]]] = {}
+        self._rows: dict[str, TracedRows] = {}
         self._pools: dict[tuple[int, ...], str] = {}
 
     def add(self, dataset: str, person: int, source: int, **row: str) -> None:
-        self._rows.setdefault(dataset, []).append((person, source, row))
+        self._rows.setdefault(dataset, TracedRows()).add(person, source, row)
 
     def summary(self, person: int, ties: list[Tie]) -> tuple[str, str, str]:
         """RSUBJID, RDEVID and SREL for the person's own rows. Several ties are each listed in APRELSUB."""
@@ -122,9 +120,4 @@ class _Relationships:
         return self._pools[members]
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {
-            name: columns.from_rows(
-                [r[2] for r in rows], **{PERSON: [r[0] for r in rows], RESOURCE: [r[1] for r in rows]}
-            )
-            for name, rows in self._rows.items()
-        }
+        return {name: rows.frame() for name, rows in self._rows.items()}

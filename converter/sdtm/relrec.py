@@ -1,25 +1,40 @@
-"""RELREC: from an adverse event to the exposure or medication that it names."""
+"""RELREC: from a row to the rows of the records that it suspects, as from an adverse event to an exposure."""
+
+from typing import NamedTuple
 
 import pandas as pd
 
-from converter.domains.context import Row
+from converter.domains import declared
+from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+
+
+class _Row(NamedTuple):
+    source: int
+    domain: str
+    sequence: int
+    person: int
 
 
 def related_records(
     origins: dict[str, pd.DataFrame], suspects: dict[int, list[int]], ids: columns.Text
 ) -> pd.DataFrame:
-    def rows_of(name: str) -> list[tuple[int, int, int]]:
-        return list(origins[name][[PERSON, RESOURCE, SEQUENCE]].itertuples(index=False)) if name in origins else []
+    def rows_of(front: str, domain: str) -> list[_Row]:
+        if front + domain not in origins:
+            return []
+        listed = origins[front + domain][[PERSON, RESOURCE, SEQUENCE]].itertuples(index=False)
+        return [_Row(source, domain, sequence, person) for person, source, sequence in listed]
 
-    related: list[tuple[int, int, Row]] = []
-    for front, identifier in (("AP", "APID"), ("", "USUBJID")) if suspects else ():
-        given = {(person, source): (name, n) for name in ("EX", "CM") for person, source, n in rows_of(front + name)}
-        for person, event, number in rows_of(f"{front}AE"):
-            named = {(s, *given[person, s]) for s in suspects.get(event, ()) if (person, s) in given}
-            for source, domain, sequence in [(event, "AE", number), *sorted(named)] if named else ():
-                row = {"RDOMAIN": front + domain, "IDVAR": f"{domain}SEQ", "IDVARVAL": str(sequence)}
-                related.append((person, source, row | {identifier: str(ids[person]), "RELID": f"AE{number}"}))
-    numbers = {PERSON: [item[0] for item in related], RESOURCE: [item[1] for item in related]}
-    return columns.from_rows([item[2] for item in related], **numbers)
+    related = TracedRows()
+    relating = {code: domain.relates_to for code, domain in declared().items() if domain.relates_to and suspects}
+    for code, others in relating.items():
+        for front, identifier in (("AP", "APID"), ("", "USUBJID")):
+            given = {(row.person, row.source): row for other in others for row in rows_of(front, other)}
+            for own in rows_of(front, code):
+                named = {given[own.person, s] for s in suspects.get(own.source, ()) if (own.person, s) in given}
+                for row in [own, *sorted(named)] if named else ():
+                    cells = {"RDOMAIN": front + row.domain, "IDVAR": f"{row.domain}SEQ", "IDVARVAL": str(row.sequence)}
+                    cells |= {identifier: str(ids[row.person]), "RELID": f"{code}{own.sequence}"}
+                    related.add(row.person, row.source, cells)
+    return related.frame()

@@ -1,12 +1,17 @@
 """The specification in mappings/datasets: it drives order, labels, types, checks, Define-XML and the docs."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
+from converter.config.study import Qualifier
+from converter.errors import ConfigError
 from converter.tables.catalogue import table
 
 QUALIFIER = "Supp"
+# Names that rows use on their way to the datasets.
+_RESERVED = ("ELEMENT", "AT_BIRTH", "ALIVE_ON", "SRCINST", "APID", "RSUBJID", "RDEVID", "SREL", "SUBJID")
 
 
 @dataclass(frozen=True)
@@ -90,3 +95,14 @@ def known_layout(name: str) -> Layout:
     layout = layout_of(name)
     assert layout, name
     return layout
+
+
+def check_qualifier_names(qualifiers: Iterable[Qualifier]) -> None:
+    """A study's own qualifier must not take the name of a variable."""
+    taken: set[tuple[str, str]] = set()
+    for qualifier in qualifiers:
+        name, layout = qualifier.name, known_layout(qualifier.domain)
+        is_known = name in _RESERVED or layout.qualifier(name) or any(v.name == name for v in layout.variables)
+        if is_known or (qualifier.domain, name) in taken:
+            raise ConfigError(f"qualifiers: {qualifier.domain} already has a variable {name}. Choose another name.")
+        taken.add((qualifier.domain, name))

@@ -1,57 +1,112 @@
 """The unit of work that every source yields: a piece of JSON text and where it came from."""
 
+import io
+import os
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from msgspec import Struct
 
 from converter.errors import ConversionError
 
 BATCH_BYTES = 2 * 2**20
+# Below this, starting worker processes costs more than it saves, and nothing is spooled to disk.
+SMALL_BYTES = 8 * 2**20
 
 
-class Source(Struct, frozen=True, gc=False):
+class Source(Struct, frozen=True, gc=False, cache_hash=True):
     name: str  # as audit files show it
     path: str = ""  # absolute, with an archive's members below it; tells sites apart
     base: str = ""  # the server's base URL, if known
     xml: bool = False
     # Named by the user, as opposed to found in a folder or an archive.
     named: bool = True
+    stamp: str = ""  # of a file on disk, when it was opened
+
+
+def stamp_of(path: str) -> str:
+    """Changes when the file does."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return "gone"
+    return f"{status.st_size} {status.st_mtime_ns}"
+
+
+class Place(Struct, frozen=True, gc=False):
+    """Where in a source something is, as in "line 5 entry 2"."""
+
+    line: int = 0
+    within: str = ""
+
+    def entry(self, number: int) -> "Place":
+        return Place(self.line, f"{self.within} entry {number}".strip()[:100])
+
+    def __str__(self) -> str:
+        return f"line {self.line} {self.within}".strip() if self.line else self.within
 
 
 class Fault(Struct, frozen=True, gc=False):
     """A part of a source that could not be read."""
 
-    place: str
+    source: Source
+    place: Place
     problem: str
+
+    @property
+    def where(self) -> str:
+        return ", ".join(filter(None, (self.source.name, str(self.place))))
+
+
+class Span(Struct, frozen=True, gc=False):
+    offset: int
+    length: int
 
 
 class Batch(Struct, frozen=True):
     source: Source
     first_line: int
     by_line: bool
+    # Empty where a worker is to read the span for itself.
     data: bytes = b""
-    # Offset and length in the source's file, which a worker then reads for itself.
-    span: tuple[int, int] | None = None
+    # Where the same bytes lie in the source's file, if they do.
+    span: Span | None = None
     unit: str = "line"
+    # It goes on from the batch before it, whose lines nobody has counted yet. Its own count from 1 until then.
+    continues: bool = False
 
     @property
     def size(self) -> int:
-        return self.span[1] if self.span else len(self.data)
+        return self.span.length if self.span else len(self.data)
+
+    @property
+    def counts_lines(self) -> bool:
+        """Whether its documents are lines of the source, and not entries or items."""
+        return self.by_line and self.unit == "line"
 
     def read(self) -> bytes:
-        if self.span is None:
+        if self.data or self.span is None:
             return self.data
         try:
-            with open(self.source.path, "rb") as file:
-                file.seek(self.span[0])
-                data = file.read(self.span[1])
+            with open(self.source.path, "rb", buffering=0) as file:
+                file.seek(self.span.offset)
+                data = file.read(self.span.length)
         except OSError as error:
             raise ConversionError(
                 f"A worker cannot read {self.source.path}: {error.strerror}. Workers need the files at the same path."
             ) from None
-        if len(data) != self.span[1]:
-            raise ConversionError(f"{self.source.name} changed while it was read. Run again when it is complete.")
+        if len(data) != self.span.length:
+            raise changed(self.source)
         return data
+
+
+def changed(source: Source) -> ConversionError:
+    return ConversionError(f"{source.name} changed while it was read. Run again when it is complete.")
+
+
+def lines_of(data: bytes) -> list[bytes]:
+    """With their line ends. This is three times as fast as bytes.split."""
+    return io.BytesIO(data).readlines()
 
 
 def as_lines(source: Source, documents: Iterable[bytes], unit: str) -> Iterator[Batch]:
@@ -76,10 +131,25 @@ def tasks(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
     task: list[Batch] = []
     size = 0
     for batch in batches:
+        if batch.continues and task:
+            yield task
+            task, size = [], 0
         task.append(batch)
         size += batch.size
-        if size >= BATCH_BYTES // 2:
+        # One that continues is alone in its task, so that all the lines of a result are corrected alike.
+        if size >= BATCH_BYTES // 2 or batch.continues:
             yield task
             task, size = [], 0
     if task:
         yield task
+
+
+def peek(work: Iterator[list[Batch]]) -> tuple[Iterator[list[Batch]], bool]:
+    """The same tasks, and whether they are small in all."""
+    first, size = [], 0
+    for task in work:
+        first.append(task)
+        size += sum(batch.size for batch in task)
+        if size > SMALL_BYTES:
+            return chain(first, work), False
+    return iter(first), True

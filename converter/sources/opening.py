@@ -11,20 +11,21 @@ from typing import Any
 from converter.config.cohort_list import read_cohort_list
 from converter.config.server import Server
 from converter.config.study import Config
+from converter.domains import record_types, types_read
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.references import normal
-from converter.records.plan import record_types, types_read
 from converter.running.progress import Progress
 from converter.sources.batches import Batch
 from converter.sources.files.reader import FileReader
-from converter.sources.intake import Intake
 from converter.sources.objects import in_memory, is_resource
 from converter.sources.saved_extract import ExtractManifest
 
 TOKEN_VARIABLE = "FHIR2SDTM_TOKEN"
 
 
-def read(sources: Any, config: Config, intake: Intake, cleanup: ExitStack, progress: Progress) -> Iterator[Batch]:
+def open_sources(
+    sources: Any, config: Config, files: FileReader, cleanup: ExitStack, progress: Progress
+) -> Iterator[Batch]:
     """`cleanup` removes what was pulled from servers, once workers have read it."""
     single = isinstance(sources, str | os.PathLike) or is_resource(sources)
     if not single and (isinstance(sources, bytes) or not isinstance(sources, Iterable)):
@@ -41,20 +42,24 @@ def read(sources: Any, config: Config, intake: Intake, cleanup: ExitStack, progr
                 raise ConfigError(f"Type {type(source).__name__} is not a source. Give a path, URL, dict or model.")
 
     yield from (batch for batch in in_memory(held()) if batch.size)
-    reader = FileReader(intake)
     servers = {place: server for place in places if (server := server_for(place, config))}
     paths = [place for place in places if place != "-" and place not in servers]
     for path in paths:
         if not os.path.exists(path):
             raise ConversionError(f"{path} does not exist. Give a file, a folder, a server's URL or its name.")
+    pulled = {}
     for server in servers.values():
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="fhir2sdtm-")))
-        yield from reader.path(folder, fetch(server, config, folder, progress).server, one_source=True)
+        pulled[folder] = fetch(server, config, folder, progress).server
+    if "-" not in places and all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
+        files.expect([*pulled, *map(Path, paths)])
+    for folder, name in pulled.items():
+        yield from files.path(folder, name, one_source=True)
     names = _short_names(paths)
     for path in paths:
-        yield from reader.path(Path(path), names[path])
+        yield from files.path(Path(path), names[path])
     if "-" in places:
-        yield from reader.standard_input()
+        yield from files.standard_input()
 
 
 def _short_names(paths: list[str]) -> dict[str, str]:

@@ -5,19 +5,22 @@ import re
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import msgspec
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from converter.config.textfiles import LEGACY, OtherCodePage
 from converter.fhir.jsonio import Json, loads
-from converter.sources.batches import Batch, Fault
+from converter.fhir.outline import Outline, outline
+from converter.sources.batches import Batch, Fault, Place, lines_of
+from converter.sources.intake import NOT_FHIR
 from converter.sources.limits import MAX_DEPTH, TOO_DEEP
 
-NOT_FHIR = "it is JSON but not a FHIR resource: it has no resourceType"
+NO_ENTRY: Json = {}
+_ENTRY_KEYS = ("resource", "fullUrl", "response", "search", "request")
+_ENTRY_DEPTH = 4  # of a resource in a Bundle
 _TYPE = re.compile(r"[A-Z][A-Za-z]{1,63}")
-_ALL_BUT_OPENINGS = bytes(set(range(256)) - set(b"{[\n"))
 _NOT_PARSED = (msgspec.DecodeError, UnicodeDecodeError, RecursionError, ArithmeticError)
 _SPACE = re.compile(r"[\s\ufeff\x1e]*")
 
@@ -31,37 +34,94 @@ class Found(Struct, gc=False):
     text: bytes = b""  # the resource's own JSON, where that is at hand
 
 
+class Unparsed(Struct, gc=False):
+    """A resource in a Bundle, of which only the outline has been read."""
+
+    outline: Outline
+    entry: Json  # its resource is JSON text
+    place: Place
+
+
+class _Entry(TypedDict, total=False):
+    resource: Raw
+    fullUrl: Any
+    response: Any
+    search: Any
+    request: Any
+    resourceType: None  # An entry that is itself a resource takes the slow way.
+
+
+class _Bundle(Struct, rename="camel"):
+    resource_type: Literal["Bundle"]
+    link: Any = None
+    entry: list[_Entry] = []
+
+
+_decode_bundle = msgspec.json.Decoder(_Bundle, float_hook=Decimal).decode
+
+
 class Unpacker:
+    """A batch's documents are its lines, or all of it. Each gives the same items in the same order every time."""
+
     def __init__(self, batch: Batch) -> None:
-        self._batch, self._counts_lines = batch, batch.by_line and batch.unit == "line"
+        self._batch, data = batch, batch.read()
+        self.documents = lines_of(data) if batch.by_line else [data]
+        # Skipped text is not decoded, so a batch in another encoding is parsed in full.
+        self.can_skip = _is_utf8(data)
         self.legacy_encoding = False
 
-    def __iter__(self) -> Iterator[Found | Fault]:
-        batch, data = self._batch, self._batch.read()
-        if not batch.by_line:
-            yield from self._document(data, batch.first_line)
-            return
-        may_be_deep = max(map(len, data.translate(None, _ALL_BUT_OPENINGS).split(b"\n"))) > MAX_DEPTH
-        for line, text in enumerate(data.split(b"\n"), batch.first_line):
-            if text and not text.isspace():
-                yield from self._document(text, line, may_be_deep)
-
-    def _document(self, data: bytes, line: int, may_be_deep: bool = True) -> Iterable[Found | Fault]:
-        deep = may_be_deep and data.count(b"{") + data.count(b"[") > MAX_DEPTH
-        number = line if self._counts_lines else 0
+    def parsed(self, number: int) -> Iterable[Found | Fault]:
+        """All of one document, parsed in full."""
+        text, batch = self.documents[number], self._batch
         try:
-            values = [value := loads(data)]
+            values = [value := loads(text)]
         except _NOT_PARSED:
-            values, value = self._leniently(data, line), None
-        kind = value.get("resourceType") if type(value) is dict else None
-        if type(kind) is str and _is_plain_type(kind) and not deep:  # The usual case: one resource on a line.
-            return [Found(value, _NO_ENTRY, number, data)]
-        return (found for value in values for found in self._value(value, number, self._place(line), 0, deep))
+            values, value = self._leniently(text, self._place(number)), None
+        deep, kind = _may_be_deep(text), value.get("resourceType") if type(value) is dict else None
+        if type(kind) is str and is_plain_type(kind) and not deep:  # The usual case: one resource on a line.
+            return [Found(value, NO_ENTRY, batch.first_line + number if batch.counts_lines else 0, text)]
+        return (found for value in values for found in self._value(value, self._place(number), 0, deep))
 
-    def _place(self, line: int) -> str:
-        return f"{self._batch.unit} {line}" if self._batch.by_line else ""
+    def items(self, number: int) -> Iterator[Unparsed | Found | Fault]:
+        """All of one document, with a Bundle's resources left unparsed where that is possible."""
+        bundle = _bundle(self.documents[number]) if self.can_skip else None
+        if bundle is None:
+            yield from self.parsed(number)
+            return
+        whole = self._place(number)
+        yield Found({"resourceType": "Bundle", "link": bundle.link}, NO_ENTRY, whole.line)
+        for count, entry in enumerate(bundle.entry, 1):
+            skimmed = outline(entry["resource"]) if "resource" in entry else None
+            if skimmed and is_plain_type(skimmed.resource_type):
+                yield Unparsed(skimmed, entry, whole.entry(count))  # type: ignore[arg-type]
+            else:
+                yield from self._entry(entry, whole.entry(count))  # type: ignore[arg-type]
 
-    def _leniently(self, data: bytes, line: int) -> list[Any]:
+    def in_full(self, item: Unparsed | Found | Fault) -> Iterable[Found | Fault]:
+        return self._entry(item.entry, item.place) if isinstance(item, Unparsed) else [item]
+
+    def _entry(self, entry: Json, place: Place) -> Iterator[Found | Fault]:
+        text = bytes(entry.get("resource", b"null"))
+        try:
+            resource = loads(text)
+        except _NOT_PARSED:
+            resource = self._leniently(text, place)[0]
+        if isinstance(resource, Fault):
+            yield resource
+        else:
+            parsed = entry | {"resource": resource} if "resource" in entry else entry
+            yield from self._value(parsed, place, _ENTRY_DEPTH, _may_be_deep(text))
+
+    def _place(self, number: int) -> Place:
+        batch = self._batch
+        if batch.counts_lines:
+            return Place(batch.first_line + number)
+        return Place(within=f"{batch.unit} {batch.first_line + number}") if batch.by_line else Place()
+
+    def _fault(self, place: Place, problem: str) -> Fault:
+        return Fault(self._batch.source, place, problem)
+
+    def _leniently(self, data: bytes, place: Place) -> list[Any]:
         """The slow path: another encoding, a byte-order mark, raw line breaks in strings, documents run together."""
         try:
             text = data.decode()
@@ -69,9 +129,9 @@ class Unpacker:
             try:
                 text, self.legacy_encoding = data.decode("utf-8", LEGACY), True
             except OtherCodePage as error:
-                return [Fault(self._place(line), str(error))]
+                return [self._fault(place, str(error))]
         decoder, values = json.JSONDecoder(parse_float=Decimal, parse_constant=str, strict=False), []
-        text = text.rstrip("\x1a\x00")
+        text = (text.removesuffix("\n") if self._batch.by_line else text).rstrip("\x1a\x00")
         # Half a surrogate pair is no character, and no encoding can write it.
         text = re.sub(r"\\u(?i:d[89ab]\w\w(?!\\ud[c-f])|(?<!\\ud[89ab]\w\w\\u)d[c-f]\w\w)", r"\\ufffd", text)
         position = _after_space(text, 0)
@@ -81,57 +141,69 @@ class Unpacker:
                 values.append(value)
                 position = _after_space(text, position)
         except json.JSONDecodeError as error:
-            place = self._place(line) or f"line {line + error.lineno - 1}"
-            values.append(
-                Fault(place, f"it is not valid JSON ({error.msg.removesuffix(' at')} at column {error.colno})")
-            )
+            problem = f"it is not valid JSON ({error.msg.removesuffix(' at')} at column {error.colno})"
+            values.append(self._fault(place if str(place) else Place(within=f"line {error.lineno}"), problem))
         except RecursionError:
-            values.append(Fault(self._place(line), TOO_DEEP))
+            values.append(self._fault(place, TOO_DEEP))
         except (ValueError, ArithmeticError):
-            values.append(Fault(self._place(line), "it holds a number that is out of range"))
+            values.append(self._fault(place, "it holds a number that is out of range"))
         return values
 
-    def _value(self, value: Any, line: int, place: str, depth: int, deep: bool) -> Iterator[Found | Fault]:
+    def _value(self, value: Any, place: Place, depth: int, deep: bool) -> Iterator[Found | Fault]:
         if value is None or isinstance(value, Fault):
             yield from filter(None, [value])
         elif depth > MAX_DEPTH:
-            yield Fault(place[:100], TOO_DEEP)
+            yield self._fault(place, TOO_DEEP)
         elif type(value) is list:
             for number, item in enumerate(value, 1):
-                yield from self._value(item, line, f"{place} entry {number}".strip(), depth + 1, deep)
+                yield from self._value(item, place.entry(number), depth + 1, deep)
         elif type(value) is not dict:
-            yield Fault(place, NOT_FHIR)
+            yield self._fault(place, NOT_FHIR)
         else:
             is_entry = "resourceType" not in value and not value.keys().isdisjoint(_ENTRY_KEYS)
-            entry = value if is_entry else _NO_ENTRY
+            entry = value if is_entry else NO_ENTRY
             resource: Any = value.get("resource") if is_entry else value
             kind = resource.get("resourceType") if type(resource) is dict else None
             if is_entry and resource is None:
-                yield Found({}, entry, line)
+                yield Found({}, entry, place.line)
             elif type(kind) is not str or not _TYPE.fullmatch(kind := kind.strip()):
-                yield Fault(place, NOT_FHIR)
+                yield self._fault(place, NOT_FHIR)
             elif kind == "Bundle":
-                yield Found({"resourceType": kind, "link": resource.get("link")}, entry, line)
-                yield from self._value(resource.get("entry"), line, place, depth + 3, deep)
+                yield Found({"resourceType": kind, "link": resource.get("link")}, entry, place.line)
+                yield from self._value(resource.get("entry"), place, depth + 3, deep)
             elif deep and _too_deep(resource, depth):
-                yield Fault(place, TOO_DEEP)
+                yield self._fault(place, TOO_DEEP)
             else:
                 resource["resourceType"] = kind
-                yield Found(resource, entry, line)
-
-
-_NO_ENTRY: Json = {}
-_ENTRY_KEYS = ("resource", "fullUrl", "response", "search", "request")
+                yield Found(resource, entry, place.line)
 
 
 @lru_cache(maxsize=256)
-def _is_plain_type(kind: str) -> bool:
+def is_plain_type(kind: str) -> bool:
     return kind != "Bundle" and _TYPE.fullmatch(kind) is not None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _bundle(text: bytes) -> _Bundle | None:
+    try:
+        return _decode_bundle(text)
+    except _NOT_PARSED:
+        return None
 
 
 def _after_space(text: str, position: int) -> int:
     match = _SPACE.match(text, position)
     return match.end() if match else position
+
+
+def _may_be_deep(text: bytes) -> bool:
+    return text.count(b"{") + text.count(b"[") > MAX_DEPTH - _ENTRY_DEPTH
 
 
 def _too_deep(resource: Json, depth: int) -> bool:

@@ -11,10 +11,14 @@ RESOURCE, PERSON, SEQUENCE = "_resource", "_person", "_sequence"
 Row = dict[str, str]
 
 
+class Column(Struct, gc=False):
+    values: list[str]  # distinct
+    codes: "array[int]"  # each row's index into them
+
+
 class Block(Struct):
     resources: "array[int]"
-    # Each column is a list of distinct values, and each row's index into it.
-    columns: dict[str, tuple[list[str], "array[int]"]]
+    columns: dict[str, Column]
 
 
 class BlockBuilder:
@@ -32,5 +36,5 @@ class BlockBuilder:
             index: defaultdict[str, int] = defaultdict(count().__next__)  # Numbers each new value.
             codes = [*map(index.__getitem__, map(dict.get, self.rows, repeat(name), repeat("")))]
             if len(index) > 1 or "" not in index:
-                columns[name] = (list(index), array("i", codes))
+                columns[name] = Column(list(index), array("i", codes))
         return Block(self.resources, columns)

@@ -1,14 +1,15 @@
 """Text columns are categoricals with "" for empty, so that most work is done once for each distinct value."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+H = TypeVar("H", bound=Hashable)
 Text = pd.Categorical
 Array = NDArray[Any]
 _FEW = 16  # Up to here, comparing with each code is faster than indexing by every row.
@@ -25,9 +26,15 @@ def _categorical(codes: Array, distinct: Sequence[str]) -> Text:
 
 def coded(codes: Array, values: Sequence[str]) -> Text:
     """The column `values[codes]`. Values may repeat."""
-    index: defaultdict[str, int] = defaultdict(count().__next__)  # Numbers each new value.
+    distinct, places = numbered(values)
+    return _categorical(codes if len(distinct) == len(values) else places[codes], distinct)
+
+
+def numbered(values: Sequence[H]) -> tuple[list[H], Array]:
+    """The distinct values, and each value's index among them."""
+    index: defaultdict[H, int] = defaultdict(count().__next__)  # Numbers each new value.
     places = np.fromiter(map(index.__getitem__, values), np.int32, len(values))
-    return _categorical(codes if len(index) == len(values) else places[codes], list(index))
+    return list(index), places
 
 
 def text(values: Iterable[str]) -> Text:

@@ -2,18 +2,18 @@
 
 from converter.audit.verdicts import EXCLUDED, Verdict
 from converter.domains.context import Context, Row
+from converter.domains.declaration import Domain
 
 AFTER_CUTOFF = Verdict(EXCLUDED, "after the cutoff")
-_CAN_BE_ONGOING = ("AE", "MH", "CM", "EX")
 
 
-def at_cutoff(domain: str, row: Row, context: Context) -> Row | None:
-    """The row as it stood at the cutoff; None if it had not begun. A date that may be earlier counts as earlier."""
-    if context.after_cutoff(row.get(f"{domain}STDTC") or row.get(f"{domain}DTC", "")):
+def at_cutoff(code: str, domain: Domain, row: Row, context: Context) -> Row:
+    """The row as it stood at the cutoff; empty if it had not begun. A date that may be earlier counts as earlier."""
+    if context.after_cutoff(row.get(f"{code}STDTC") or row.get(f"{code}DTC", "")):
         context.set_aside.append(AFTER_CUTOFF)
-        return None
-    if domain in _CAN_BE_ONGOING and context.after_cutoff(row.get(f"{domain}ENDTC", "")):
-        context.note("cut-at-cutoff", f"An {domain} record that ends after the cutoff is shown as ongoing")
-        row |= {f"{domain}ENDTC": "", f"{domain}ENRTPT": "ONGOING", f"{domain}ENTPT": "DATA CUTOFF"}
-        row.pop("CLINSTAT", None)
+        return {}
+    if domain.can_be_ongoing and context.after_cutoff(row.get(f"{code}ENDTC", "")):
+        context.note("cut-at-cutoff", f"An {code} record that ends after the cutoff is shown as ongoing")
+        kept = {name: value for name, value in row.items() if name not in domain.tells_of_the_end}
+        return kept | {f"{code}ENDTC": "", f"{code}ENRTPT": "ONGOING", f"{code}ENTPT": "DATA CUTOFF"}
     return row

@@ -3,21 +3,20 @@
 import base64
 import hashlib
 import re
-from collections.abc import Iterator
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.audit.verdicts import Excluded, Rejected, SetAside
 from converter.domains.context import Context, Row, check_modifiers, source_code
-from converter.domains.reading.results import has_value, result
+from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, has_value, result
 from converter.fhir.elements import Concept, code, concept, concepts, many
 from converter.fhir.jsonio import Json
+from converter.tables.catalogue import table
 from converter.terms.maps import Entry, plain, system_name
 
-_BY_CATEGORY = {"laboratory": "LB", "lab": "LB", "vital signs": "VS", "survey": "QS", "social history": "SC"}
 
-
-class Measurement(Struct, frozen=True):
+class Measurement(Struct, frozen=True, gc=False):
     domain: str
     element: Json
     path: str
@@ -25,36 +24,53 @@ class Measurement(Struct, frozen=True):
     test: Entry  # empty when unmapped
 
 
-def measurements(observation: Json, domain: str, context: Context) -> list[Measurement]:
-    if "measurements" not in context.memo:
-        context.memo["measurements"] = list(_measurements(observation, context))
-    return [measurement for measurement in context.memo["measurements"] if measurement.domain == domain]
+class _Test(Struct, frozen=True, gc=False):
+    name: Concept
+    entry: Entry
+    domain: str  # by the code, else by the category
+    is_named: bool
 
 
-def _measurements(observation: Json, context: Context) -> Iterator[Measurement]:
+def measurements(observation: Json, context: Context) -> list[Measurement]:
     if code(observation, "status") == "registered" and not has_value(observation):
         raise Excluded("no result yet", "the status is registered")
-    name, components = concept(observation, "code"), many(observation, "component")
-    test = context.terms.find("tests", name) or {}
-    domain = test.get("domain") or _by_category(observation)
-    parts = [(component, f"component[{index}]") for index, component in enumerate(components)]
+    whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
+    found = []
     if has_value(observation) or not (components or "hasMember" in observation or "related" in observation):
-        parts.insert(0, (observation, ""))
-    if not parts:
+        found += _measurement(observation, "", whole, whole.domain, context)
+    elif not components:
         raise Excluded("a panel", "its members are converted on their own")
-    for element, path in parts:
-        own_name = concept(element, "code")
-        own_test = context.terms.find("tests", own_name) or {}
-        try:
-            check_modifiers(element)
-            if not own_name.words:
-                raise Rejected("no term", "has no code")
-            if not own_test and not domain:
-                context.unmapped("tests", own_name)
-                raise Excluded("no domain", "neither its code nor its category names one")
-            yield Measurement(own_test.get("domain") or domain, element, path, own_name, own_test)
-        except SetAside as aside:
-            context.set_aside.append(aside.at(path))
+    for index, component in enumerate(components):
+        own = context.remembered(_component_test, component, ("code",))
+        found += _measurement(component, f"component[{index}]", own, own.domain or whole.domain, context)
+    # By domain, so that the notes on a resource do not depend on the order of its components.
+    return sorted(found, key=lambda one: one.domain) if components else found
+
+
+def _test(stated: Json, context: Context) -> _Test:
+    test = _component_test(stated, context)
+    return test if test.domain else replace(test, domain=_by_category(stated))
+
+
+def _component_test(stated: Json, context: Context) -> _Test:
+    name = concept(stated, "code")
+    entry = context.terms.find("tests", name) or {}
+    return _Test(name, entry, entry.get("domain", ""), bool(name.words))
+
+
+def _measurement(element: Json, path: str, test: _Test, domain: str, context: Context) -> list[Measurement]:
+    """None if the element is set aside."""
+    try:
+        check_modifiers(element)
+        if not test.is_named:
+            raise Rejected("no term", "has no code")
+        if not domain:
+            context.unmapped("tests", test.name)
+            raise Excluded("no domain", "neither its code nor its category names one")
+    except SetAside as aside:
+        context.set_aside.append(aside.at(path))
+        return []
+    return [Measurement(domain, element, path, test.name, test.entry)]
 
 
 def _by_category(observation: Json) -> str:
@@ -63,7 +79,7 @@ def _by_category(observation: Json) -> str:
         for category in concepts(observation, "category")
         for word in (category.text, *(coding.code for coding in category.codings))
     }
-    return next((domain for category, domain in _BY_CATEGORY.items() if category in words), "")
+    return next((row["domain"] for row in table("terms/categories") if row["category"] in words), "")
 
 
 def loinc_code(name: Concept) -> str:
@@ -72,9 +88,12 @@ def loinc_code(name: Concept) -> str:
 
 def named_test(domain: str, name: Concept, test: Entry, context: Context) -> Row:
     """--TESTCD and --TEST. An unmapped test gets a code that depends on its source code alone."""
-    if test.get("term"):
-        short = test["term"]
-        long = context.rules.test_names[domain].get(short) or test.get("name") or name.words
+    return context.once(_named_test, domain, name, test.get("term", ""), test.get("name", ""))
+
+
+def _named_test(domain: str, name: Concept, short: str, long: str, context: Context) -> Row:
+    if short:
+        long = context.rules.test_names[domain].get(short) or long or name.words
     else:
         context.unmapped("tests", name)
         loinc, main = loinc_code(name), name.main
@@ -98,14 +117,10 @@ def outcome_of(observation: Json, measurement: Measurement, context: Context) ->
     return row
 
 
-def finding(observation: Json, measurement: Measurement, context: Context) -> Row:
+def finding(observation: Json, measurement: Measurement, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
     """The variables that all findings domains share."""
     domain, test = measurement.domain, measurement.test
     row = named_test(domain, measurement.name, test, context) | outcome_of(observation, measurement, context)
     if code(observation, "status") in ("preliminary", "registered"):
         row[f"{domain}RESSTA"] = "PRELIMINARY"
-    return row if f"{domain}STAT" in row else row | result(domain, measurement.element, test, context)
-
-
-def findings(domain: str, observation: Json, context: Context) -> Iterator[Row]:
-    return (finding(observation, measurement, context) for measurement in measurements(observation, domain, context))
+    return row if f"{domain}STAT" in row else row | result(domain, measurement.element, test, context, style)

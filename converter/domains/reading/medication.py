@@ -1,12 +1,12 @@
 """Medication given or taken. EX holds the study's treatments and CM the rest, from the same reading."""
 
 import re
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from converter.audit.verdicts import Excluded, Rejected
-from converter.domains.context import Context, Deferred, Row, check_modifiers, source_code
+from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers, source_code
+from converter.domains.declaration import Follows
 from converter.domains.reading.ages import range_text
 from converter.fhir.elements import (
     NO_CONCEPT,
@@ -15,7 +15,6 @@ from converter.fhir.elements import (
     boolean,
     code,
     concept,
-    concepts,
     many,
     number,
     one,
@@ -26,7 +25,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.terms.maps import plain, system_name
 
-RESOURCE_TYPES = ("MedicationAdministration", "MedicationStatement")
+USE_TYPES = ("MedicationAdministration", "MedicationStatement")
 
 
 def named_medication(resource: Json) -> tuple[Concept, str]:
@@ -55,44 +54,57 @@ def is_treatment(name: Concept, context: Context) -> bool:
     return False
 
 
-def medication(domain: str, resource: Json, context: Context) -> Iterator[Row | Deferred]:
-    status = code(resource, "status")
-    if status in ("intended", "draft"):
+def medication_referent(medication: Json, id: str, context: Context) -> Referent:
+    form = concept(medication, "form") or concept(medication, "doseForm")
+    lot = string(one(medication, "batch"), "lotNumber")
+    return Referent("Medication", concept(medication, "code"), {"form": form, "lot": lot})
+
+
+def use_referent(use: Json, id: str, context: Context) -> Referent:
+    name, pointer = named_medication(use)
+    return Referent(use["resourceType"], name, {}, pointer)
+
+
+FOLLOWS = Follows(to={"Medication": medication_referent}, elements=("medication", "medicationReference"))
+
+
+def check_begun(use: Json) -> None:
+    if (status := code(use, "status")) in ("intended", "draft"):
         raise Excluded("not given yet", f"the status is {status}")
-    name, pointer = named_medication(resource)
-    if not pointer and is_treatment(name, context) != (domain == "EX"):
-        return
-    row = _timing(domain, resource, context) | _dosage(domain, resource, context)
-    if domain == "CM":
-        reasons = concepts(resource, "reasonCode") + [concept(item, "concept") for item in many(resource, "reason")]
-        row["CMINDC"] = "; ".join(reason.words for reason in reasons if reason)
-    adherence = concept(one(resource, "adherence"), "code")
-    if code(resource, "taken") == "unk" or adherence.has_code("unknown"):
+
+
+def how_used(domain: str, use: Json, context: Context) -> Row:
+    """When and how the medication was used, and whether it was used at all."""
+    row = _timing(domain, use, context) | _dosage(domain, use, context)
+    adherence = concept(one(use, "adherence"), "code")
+    if code(use, "taken") == "unk" or adherence.has_code("unknown"):
         row |= {f"{domain}PRESP": "Y", f"{domain}OCCUR": "U"}
     if (
-        status in ("not-done", "not-taken")
-        or code(resource, "taken") == "n"
-        or boolean(resource, "notGiven")
+        code(use, "status") in ("not-done", "not-taken")
+        or code(use, "taken") == "n"
+        or boolean(use, "notGiven")
         or adherence.has_code("not-taking")
     ):
         row |= {f"{domain}PRESP": "Y", f"{domain}OCCUR": "N"}
-    if pointer:
-        yield partial(_rows, domain, row, name, pointer)
-    else:
-        yield from _rows(domain, row, name, "", context)
+    return row
 
 
-def _rows(domain: str, row: Row, name: Concept, pointer: str, context: Context) -> Iterator[Row]:
-    referred, details = medication_of(pointer, context)
-    name = referred or name
-    if is_treatment(name, context) != (domain == "EX"):
-        return
+def once_named(
+    rows: Callable[..., Iterable[Row]], domain: str, row: Row, name: Concept, pointer: str, context: Context
+) -> Iterable[Row | Deferred]:
+    """A record that refers to a Medication has to wait for it. Any other gives its rows now."""
+    arguments = (domain, row, name, pointer)
+    return [Deferred(rows, arguments, needs=(pointer,))] if pointer else rows(*arguments, context)
+
+
+def check_named(name: Concept, pointer: str) -> None:
     if not name.words:
         raise Rejected("reference not found" if pointer else "no term", "the medication has no name")
-    if domain == "EX" and "EXOCCUR" in row:
-        raise Excluded("not given", "exposure holds only what was given")
-    row = row | {f"{domain}TRT": name.words, f"{domain}DOSFRM": context.term("forms", details.get("form", NO_CONCEPT))}
-    yield row | source_code(domain, name) | ({"EXLOT": details.get("lot", "")} if domain == "EX" else {})
+
+
+def what_used(domain: str, name: Concept, details: Mapping[str, Any], context: Context) -> Row:
+    form = context.term("forms", details.get("form", NO_CONCEPT))
+    return {f"{domain}TRT": name.words, f"{domain}DOSFRM": form} | source_code(domain, name)
 
 
 def _timing(domain: str, resource: Json, context: Context) -> Row:

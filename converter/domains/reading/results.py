@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from msgspec import Struct
+
 from converter.audit.verdicts import Rejected
 from converter.domains.context import Context, Row, interval
 from converter.domains.reading.ages import range_text
@@ -16,6 +18,20 @@ _WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.AS
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 
 
+class UnitStyle(Struct, frozen=True, gc=False):
+    """How a domain writes units."""
+
+    column: str = "term"  # of units.csv; where it is empty, `term`
+    # Units that do not say what is counted. The test's standard unit does, and stands in for them.
+    uncounted: tuple[str, ...] = ()
+
+    def term(self, unit: Entry) -> str:
+        return unit[self.column] or unit["term"]
+
+
+PLAIN_UNITS = UnitStyle()
+
+
 def has_value(element: Json) -> bool:
     amount = one(element, "valueQuantity")
     if amount:
@@ -23,15 +39,15 @@ def has_value(element: Json) -> bool:
     return any(name.startswith("value") and value not in (None, "", {}, []) for name, value in element.items())
 
 
-def result(domain: str, element: Json, test: Entry, context: Context) -> Row:
+def result(domain: str, element: Json, test: Entry, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
     if amount := _amount(element):
-        return _measured(domain, amount, test, context)
+        return _measured(domain, amount, test, style, context)
     if span := one(element, "valueRange"):
         low, high = quantity(span, "low"), quantity(span, "high")
         bound = low or high
         if bound is None or (low and high and (low.code, low.unit) != (high.code, high.unit)):
             raise Rejected("unreadable value", "valueRange has no bounds, or two units")
-        text, unit = range_text(low, high), _original_unit(domain, bound, context)
+        text, unit = range_text(low, high), _original_unit(bound, style, context)
         return {f"{domain}ORRES": text, f"{domain}ORRESU": unit, f"{domain}STRESC": text, f"{domain}STRESU": unit}
     original, standard = _in_words(element, test, context)
     return {f"{domain}ORRES": original, f"{domain}STRESC": standard}
@@ -78,13 +94,9 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
     return entry["term"] if entry else ""
 
 
-def _term(domain: str, unit: Entry) -> str:
-    return (unit["vs_term"] if domain == "VS" else "") or unit["term"]
-
-
-def _original_unit(domain: str, amount: Quantity, context: Context) -> str:
+def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:
     if unit := context.rules.units.of(amount):
-        return _term(domain, unit)
+        return style.term(unit)
     if _NO_UNIT.fullmatch(amount.code or amount.unit):
         return ""
     context.unmapped("units", Concept(amount.code or amount.unit))
@@ -96,8 +108,8 @@ def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal
     return convert(amount.value, units.of(amount), units.named(test.get("standard_unit", "")))
 
 
-def _measured(domain: str, amount: Quantity, test: Entry, context: Context) -> Row:
-    original = _original_unit(domain, amount, context)
+def _measured(domain: str, amount: Quantity, test: Entry, style: UnitStyle, context: Context) -> Row:
+    original = _original_unit(amount, style, context)
     value, goal = in_standard_unit(amount, test, context), context.rules.units.named(test.get("standard_unit", ""))
     if value is None or goal is None:
         if goal:
@@ -105,8 +117,8 @@ def _measured(domain: str, amount: Quantity, test: Entry, context: Context) -> R
             context.note("unit-not-converted", f"{test['term']} in {given} does not convert to {goal['term']}")
         value, unit = amount.value, original
     else:
-        unit = _term(domain, goal)
-        if domain == "VS" and original == "/min":  # UCUM does not say what is counted; the test does.
+        unit = style.term(goal)
+        if original in style.uncounted:
             original = unit
     return {
         f"{domain}ORRES": amount.digits,

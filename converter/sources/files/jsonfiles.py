@@ -1,5 +1,6 @@
 """Cut JSON into batches: NDJSON by whole lines, a small document whole, a large Bundle entry by entry."""
 
+import os
 import re
 from collections.abc import Iterator
 from typing import IO
@@ -7,7 +8,7 @@ from typing import IO
 import msgspec
 
 from converter.fhir.jsonio import dumps, loads
-from converter.sources.batches import BATCH_BYTES, Batch, Fault, Source, as_lines
+from converter.sources.batches import BATCH_BYTES, Batch, Place, Source, Span, as_lines
 from converter.sources.files.streams import OneResourceAtATime, Unreadable, as_utf8, blocks, rejoined, rest_of_line
 from converter.sources.intake import Remarks
 from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_DEEP, TOO_LARGE
@@ -33,42 +34,62 @@ def _object(line: bytes) -> dict[str, object] | None:
     return value if isinstance(value, dict) else None
 
 
-def lines(source: Source, stream: IO[bytes], offset: int | None, remarks: Remarks) -> Iterator[Batch]:
-    """`offset` is the stream's place in the source's file, if workers can read the same bytes from there."""
-    line = 1
+def spans(source: Source, file: IO[bytes], offset: int, remarks: Remarks) -> Iterator[Batch]:
+    """NDJSON in a file that workers can open. Only the line ends between batches are read here."""
+    first, size = offset, os.fstat(file.fileno()).st_size
+    while offset < size:
+        file.seek(min(offset + BATCH_BYTES, size) - 1)
+        tail = file.readline(STREAM_FROM_BYTES)
+        if _is_cut(tail):  # A line too long for a batch has to be streamed here, so the rest is read here too.
+            file.seek(0)
+            before = (file.read(min(BATCH_BYTES, offset - start)) for start in range(0, offset, BATCH_BYTES))
+            yield from lines(source, file, remarks, 1 + sum(part.count(b"\n") for part in before))
+            return
+        end = file.tell()
+        yield Batch(source, 1, True, span=Span(offset, end - offset), continues=offset > first)
+        offset = end
+
+
+def _is_cut(line: bytes) -> bool:
+    return len(line) == STREAM_FROM_BYTES and not line.endswith(b"\n")
+
+
+def lines(source: Source, stream: IO[bytes], remarks: Remarks, line: int = 1) -> Iterator[Batch]:
     while data := stream.read(BATCH_BYTES):
         tail = b"" if data.endswith(b"\n") else stream.readline(STREAM_FROM_BYTES)
         data, long_line = data + tail, b""
-        if len(tail) == STREAM_FROM_BYTES and not tail.endswith(b"\n"):
+        if _is_cut(tail):
             cut = data.rfind(b"\n") + 1
             data, long_line = data[:cut], data[cut:]
-        yield Batch(source, line, True, data) if offset is None else Batch(source, line, True, span=(offset, len(data)))
+        yield Batch(source, line, True, data)
         line += data.count(b"\n")
-        offset = None if offset is None or long_line else offset + len(data)
         if long_line:
             rest = rejoined(long_line, rest_of_line(stream))
-            yield from document(source, rest, remarks, line)
+            yield from document(source, rest, remarks, line=line)
             for _ in blocks(rest):  # What a refusal left unread.
                 pass
             line += 1
 
 
-def document(source: Source, stream: IO[bytes], remarks: Remarks, line: int = 0) -> Iterator[Batch]:
-    data, place = stream.read(STREAM_FROM_BYTES), f"line {line}" if line else ""
+def document(
+    source: Source, stream: IO[bytes], remarks: Remarks, line: int = 0, offset: int | None = None
+) -> Iterator[Batch]:
+    """`offset` is the stream's place in the source's file, if the same bytes can be read from there again."""
+    data, place = stream.read(STREAM_FROM_BYTES), Place(line)
     is_array = data.lstrip().startswith(b"[")
     if len(data) == STREAM_FROM_BYTES and (is_array or _BUNDLE.search(data, 0, 2**20)):
         try:
             entries = _streamed(as_utf8(rejoined(data, stream), remarks.legacy_encoding), is_array)
             yield from as_lines(source, entries, f"{place} entry".strip())
         except Unreadable as error:
-            remarks.reject(Fault(place, f"{error}; the rest of the document is not read"))
+            remarks.reject(f"{error}; the rest of the document is not read", place)
         return
     if len(data) == STREAM_FROM_BYTES:
         data += stream.read(MAX_RESOURCE_BYTES - len(data) + 1)
     if len(data) > MAX_RESOURCE_BYTES:
-        remarks.reject(Fault(place, TOO_LARGE))
+        remarks.reject(TOO_LARGE, place)
     else:
-        yield Batch(source, line or 1, bool(line), data)
+        yield Batch(source, line or 1, bool(line), data, None if offset is None else Span(offset, len(data)))
 
 
 class _Shallow(OneResourceAtATime):

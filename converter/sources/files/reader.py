@@ -1,12 +1,13 @@
 """Files, folders, archives and standard input. What a file is follows from its content, never its name."""
 
 import codecs
+import io
 import os
 import posixpath
 import re
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -14,17 +15,16 @@ from typing import IO
 import msgspec
 from msgspec.structs import replace
 
-from converter.audit.findings import Note
+from converter.audit.findings import Note, NoteAt
 from converter.config.textfiles import wide_encoding
 from converter.errors import ConversionError
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, many, number, string
 from converter.fhir.jsonio import loads
-from converter.package.folder import is_package
 from converter.sources import saved_extract
-from converter.sources.batches import Batch, Fault, Source, as_lines
+from converter.sources.batches import Batch, Source, as_lines, stamp_of
 from converter.sources.files import archives, jsonfiles
-from converter.sources.files.streams import Unreadable, metered, narrowed, rejoined
+from converter.sources.files.streams import CountedFile, Unreadable, metered, narrowed, rejoined
 from converter.sources.intake import Intake, Remarks
 from converter.sources.limits import MAX_ARCHIVE_DEPTH, MAX_RESOURCE_BYTES
 
@@ -35,8 +35,23 @@ _JSON_START = re.compile(rb"\{|\[\s*[\[{\]n]|\[\s*$")
 
 
 class FileReader:
-    def __init__(self, intake: Intake) -> None:
-        self._intake = intake
+    def __init__(self, intake: Intake, is_output: Callable[[Path], bool]) -> None:
+        """`is_output` tells the folders that this tool wrote, which are passed over."""
+        self._intake, self._is_output = intake, is_output
+
+    def expect(self, paths: Iterable[Path]) -> None:
+        """Measure all that will be read, to give progress its total."""
+        self._intake.bytes_total = sum(self._size(path, frozenset()) for path in paths)
+
+    def _size(self, path: Path, above: frozenset[Path]) -> int:
+        with suppress(OSError):  # Reading reports it.
+            if not path.is_dir():
+                return path.stat().st_size
+            if path.resolve() not in above and not self._is_output(path):
+                children = (child for child in path.iterdir() if not _is_system_file(child.name))
+                inside = above | {path.resolve()}
+                return sum(self._size(child, inside) for child in children)
+        return 0
 
     def standard_input(self) -> Iterator[Batch]:
         budget = archives.Budget("standard input", 0)
@@ -55,7 +70,7 @@ class FileReader:
             ) from None
 
     def _folder(self, folder: Path, name: str, one_source: bool, above: set[Path]) -> Iterator[Batch]:
-        if folder.resolve() in above or is_package(folder):
+        if folder.resolve() in above or self._is_output(folder):
             return
         if (folder / saved_extract.STAGING).exists():
             raise ConversionError(f"{folder} is an unfinished extract. Run the same fetch command to finish it.")
@@ -73,13 +88,17 @@ class FileReader:
                 yield from self._file(source)
 
     def _file(self, source: Source) -> Iterator[Batch]:
-        source = replace(source, name=source.name.encode(errors="replace").decode())
-        with open(source.path, "rb") as file:
-            status = os.fstat(file.fileno())
+        source = replace(source, name=source.name.encode(errors="replace").decode(), stamp=stamp_of(source.path))
+        with io.BufferedReader(counted := CountedFile(source.path)) as file:
+            status, before = os.fstat(file.fileno()), self._intake.bytes_read
             budget, regular = archives.Budget(source.name, status.st_size), stat.S_ISREG(status.st_mode)
             # A worker cannot open this process's /dev/stdin or /dev/fd/N.
             shared = regular and not source.path.startswith(("/dev/", "/proc/"))
-            yield from self._guarded(source, file if regular else metered(file, budget.arrived), budget, shared)
+            for batch in self._guarded(source, file if regular else metered(file, budget.arrived), budget, shared):
+                reached = batch.span.offset + batch.span.length if batch.span else counted.bytes_read
+                self._intake.bytes_read = max(self._intake.bytes_read, before + min(reached, status.st_size))
+                yield batch
+            self._intake.bytes_read = before + status.st_size
 
     def _guarded(self, source: Source, stream: IO[bytes], budget: archives.Budget, on_disk: bool) -> Iterator[Batch]:
         try:
@@ -118,7 +137,7 @@ class FileReader:
         head = head[mark:]
         start = head.lstrip(b" \t\r\n\x1e" + codecs.BOM_UTF8)
         if not start and complete:
-            self._intake.notes.append((source.name, Note("empty-file", "A file is empty")))
+            self._intake.notes.append(NoteAt(source.name, Note("empty-file", "A file is empty")))
             self._intake.strays.append(source)
         elif start.startswith(b"<") and _FHIR_XML.search(head):
             from converter.sources.files import xmlfiles
@@ -127,17 +146,20 @@ class FileReader:
                 documents = xmlfiles.documents(start, rejoined(start, stream), remarks.legacy_encoding)
                 yield from as_lines(replace(source, xml=True), documents, "entry")
             except Unreadable as error:
-                remarks.reject(Fault("", str(error)))
+                remarks.reject(str(error))
         elif re.search(rb'"(transactionTime|fhir2sdtm_extract)"\s*:', head) and b'"resourceType"' not in head:
             self._manifest(source, head + stream.read(MAX_RESOURCE_BYTES))
         elif jsonfiles.is_ndjson(head, complete):
-            yield from jsonfiles.lines(source, rejoined(head, stream), mark if on_disk else None, remarks)
+            if on_disk:
+                yield from jsonfiles.spans(source, stream, mark, remarks)
+            else:
+                yield from jsonfiles.lines(source, rejoined(head, stream), remarks)
         elif (not start or _JSON_START.match(start)) and (
             b'"resourceType"' in head or not complete or _is_data(source)
         ):
-            yield from jsonfiles.document(source, rejoined(head, stream), remarks)
+            yield from jsonfiles.document(source, rejoined(head, stream), remarks, offset=mark if on_disk else None)
         elif not source.named and (_is_data(source) or re.search(rb"(?m)^\{.*\"resourceType\"", head)):
-            remarks.reject(Fault("", "it is not JSON or FHIR XML"))
+            remarks.reject("it is not JSON or FHIR XML")
         else:
             self._not_fhir(source)
 
@@ -154,7 +176,7 @@ class FileReader:
         if b'"fhir2sdtm_extract"' in data:
             saved = saved_extract.read_manifest(source.name, data)
             taken, listed = saved.extracted_at, [(kind, count) for kind, count in saved.counts.items() if count]
-            intake.notes += [(saved.server, Note(rule, message)) for rule, message in saved.notes]
+            intake.notes += [NoteAt(saved.server, Note(rule, message)) for rule, message in saved.notes]
         else:
             intake.strays.append(source)
             try:

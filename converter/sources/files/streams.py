@@ -33,6 +33,17 @@ class _Chunks(io.RawIOBase):
         return size
 
 
+class CountedFile(io.FileIO):
+    """Knows how much of it has been read, also by a reader that seeks, as zipfile does."""
+
+    bytes_read = 0
+
+    def readinto(self, buffer: Any) -> int:
+        size = super().readinto(buffer)
+        self.bytes_read += size
+        return size
+
+
 def stream_of(chunks: Iterable[bytes]) -> IO[bytes]:
     return io.BufferedReader(_Chunks(chunks), _BLOCK)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from converter.domains import canonicals, reading
 from converter.errors import ConversionError
 from converter.fhir.references import BY_IDENTIFIER
 from converter.sources.server.edges import NEEDS, SUBJECT
@@ -91,11 +92,11 @@ class Closure:
     def _records(self, subjects: set[str], associates: set[str]) -> None:
         wanted = self._wanted
         for kind in sorted({*wanted.associate_types, *wanted.subject_types}):
-            # A subject's events are always fetched: a fatal one sets DTHFL.
-            people = subjects if kind in wanted.subject_types or kind == "AdverseEvent" else set()
+            ways = reading(kind).values()
+            people = subjects if kind in wanted.subject_types or any(way.tells_of_death for way in ways) else set()
             if kind in wanted.associate_types:
                 # A relative's events are in no patient's compartment, so no export of patients has them.
-                anyone = kind in ("AdverseEvent", "QuestionnaireResponse")
+                anyone = any(way.about_anyone for way in ways)
                 people = people | (associates if anyone else _only(associates, "Patient", "Group"))
             self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
             self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
@@ -103,9 +104,10 @@ class Closure:
             self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
         if "Observation" in wanted.associate_types:
             self._by("Observation", "focus", _only(associates, "Patient", "RelatedPerson", "FamilyMemberHistory"))
-        forms = self._staging.targets("questionnaire", _only(self.keys, "QuestionnaireResponse"))
-        self._follow(form for form in forms if "://" not in form)
-        self._by("Questionnaire", "url", forms)
+        for element, kind in canonicals().items():
+            urls = self._staging.targets(element, self.keys)
+            self._follow(url for url in urls if "://" not in url)
+            self._by(kind, "url", urls)
 
     def _by(self, kind: str, name: str, values: Iterable[str], essential: bool = False) -> set[str]:
         return self._keep(self._finder.by(kind, name, values, essential))

@@ -1,11 +1,14 @@
 """What a resource points at, by search parameter: the client's own check of any filter."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
+from converter.domains import canonicals, declared
+from converter.domains.declaration import Follows
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import split, target, tokens
+from converter.fhir.references import STUDY_EXTENSIONS, split, target, tokens
 
 SUBJECT, NEEDS = "subject", "needs"
 _ELEMENTS = {
@@ -14,15 +17,18 @@ _ELEMENTS = {
     "focus": ("focus",),
     "partof": ("partOf",),
 }
-# Elements whose references a conversion follows, wherever in them the reference is.
-_NEEDED = (
-    *("link", "practitioner", "focus", "study", "resultingCondition", "resultingEffect", "reaction"),
-    *("suspectEntity", "medication", "medicationReference", "specimen", "questionnaire"),
-)
-_NEEDED_EXTENSIONS = (
-    *("familymemberhistory-patient-record", "resultingEffect", "suspect-entity"),
-    *("workflow-researchStudy", "research-study"),
-)
+# Where linking finds references. A domain's module declares those that its rows follow.
+_LINKING_ELEMENTS = ("link", "practitioner", "focus", "study", *_ELEMENTS[SUBJECT])
+_LINKING_EXTENSIONS = ("familymemberhistory-patient-record", *STUDY_EXTENSIONS)
+
+
+@cache
+def _needed() -> Follows:
+    follows = [domain.follows for domain in declared().values()]
+    return Follows(
+        elements=tuple({*_LINKING_ELEMENTS}.union(*(one.elements for one in follows))),
+        extensions=tuple({*_LINKING_EXTENSIONS}.union(*(one.extensions for one in follows))),
+    )
 
 
 def edges(resource: Json) -> set[tuple[str, str]]:
@@ -44,17 +50,18 @@ def edges(resource: Json) -> set[tuple[str, str]]:
     add("member", pointers("member"))
     add(
         NEEDS,
-        pointers(*_NEEDED, *_ELEMENTS[SUBJECT], *(["partOf"] if resource["resourceType"] == "ResearchStudy" else [])),
+        pointers(*_needed().elements, *(["partOf"] if resource["resourceType"] == "ResearchStudy" else [])),
     )
-    add(NEEDS, lambda: _pointers(extensions(resource, *_NEEDED_EXTENSIONS)))
+    add(NEEDS, lambda: _pointers(extensions(resource, *_needed().extensions)))
     add(
         NEEDS,
         lambda: (value for inner in many(resource, "contained") for name, value in _inner(inner) if name == NEEDS),
     )
     add("identifier", lambda: tokens(resource))
     add("url", lambda: iter([string(resource, "url")]))
-    if isinstance(resource.get("questionnaire"), str):
-        add("questionnaire", lambda: iter([string(resource, "questionnaire").partition("|")[0]]))
+    for name in canonicals():
+        if isinstance(url := resource.get(name), str) and url.strip():
+            found.add((name, url.strip().partition("|")[0]))
     return found
 
 

@@ -45,7 +45,7 @@ def _pull(
     client: Client, capability: Capability, staging: Staging, wanted: Wanted, folder: Path, progress: Progress
 ) -> ExtractManifest:
     def tick() -> None:
-        progress("Fetching", staging.count)
+        progress.report("Fetching", resources=staging.count)
 
     request = hashlib.sha256(repr((client.base, wanted)).encode()).hexdigest()
     began = staging.marks("request") or {request: now().isoformat()}

@@ -1,0 +1,41 @@
+"""The key of every resource, by position. Only those that were read in full have a string of their own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from converter.tables.columns import Array
+
+
+def with_type(kind: str, ids: Array) -> list[str]:
+    """Type/id for each of these packed ids. One join and one split are quicker than a format for each."""
+    prefix = f"{kind}/".encode()
+    return (prefix + (b"\n" + prefix).join(ids.tolist())).decode().split("\n") if len(ids) else []
+
+
+@dataclass
+class PackedKeys:
+    """The keys of one resource type, in order."""
+
+    type: str
+    ids: Array  # UTF-8 of one width
+    positions: Array
+
+
+@dataclass
+class Keys:
+    read: Array  # objects: None where the resource was not read
+    packed: list[PackedKeys]
+
+    def between(self, start: int, stop: int) -> Array:
+        keys = self.read[start:stop].copy()
+        for part in self.packed:
+            rows = slice(*np.searchsorted(part.positions, (start, stop)))
+            keys[part.positions[rows] - start] = with_type(part.type, part.ids[rows])
+        return keys
+
+    @cached_property
+    def are_ascii(self) -> bool:
+        in_packed = all(part.ids.view(np.uint8).max(initial=0) < 128 for part in self.packed)
+        return in_packed and all(map(str.isascii, filter(None, self.read.tolist())))

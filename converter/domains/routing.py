@@ -1,0 +1,69 @@
+"""From a resource to the rows of each domain that reads it."""
+
+from collections.abc import Collection, Iterable
+
+from msgspec import Struct
+
+from converter.domains import declared, reading
+from converter.domains.context import Context, Deferred, Demographic, Row
+from converter.domains.declaration import Output
+from converter.domains.reading.cutoff import at_cutoff
+from converter.domains.reading.measurements import measurements
+from converter.domains.reading.qualifiers import own_qualifiers
+from converter.fhir.jsonio import Json
+
+
+class DomainRow(Struct, gc=False):
+    domain: str
+    row: Row
+
+
+class Waiting(Struct, gc=False):
+    domain: str
+    deferred: Deferred
+    qualifiers: Row  # the study's own, evaluated while the JSON was at hand
+
+
+class Routed(Struct, gc=False):
+    rows: list[DomainRow] = []
+    waiting: list[Waiting] = []
+    # It has a measurement of a domain that was not asked for.
+    passed_over: bool = False
+
+
+def route(resource: Json, domains: Collection[str] | None, context: Context) -> Routed:
+    """With `domains`, an Observation's measurements of any other domain are not mapped."""
+    routed = Routed()
+    for code, reads in reading(resource["resourceType"]).items():
+        for output in reads.rows(resource, context):
+            _add(routed, code, output, resource, context)
+    if resource["resourceType"] == "Observation":
+        for measurement in measurements(resource, context):
+            read = declared()[measurement.domain].measurement
+            if read and (domains is None or measurement.domain in domains):
+                _add(routed, measurement.domain, read(resource, measurement, context), resource, context)
+            else:
+                routed.passed_over = True
+    return routed
+
+
+def _add(routed: Routed, code: str, output: Output, resource: Json, context: Context) -> None:
+    if isinstance(output, dict):
+        if code in context.rules.qualifiers:
+            output = output | own_qualifiers(code, resource, output.get("ELEMENT", ""), context)
+        if not context.rules.cutoff or (output := at_cutoff(code, declared()[code], output, context)):
+            routed.rows.append(DomainRow(code, output))
+    elif isinstance(output, Demographic):
+        routed.rows.append(DomainRow("DM", output.row))
+    else:
+        routed.waiting.append(Waiting(code, output, own_qualifiers(code, resource, "", context)))
+
+
+def completed(waiting: Waiting, context: Context) -> Iterable[DomainRow]:
+    """The rows that waited, given a context that finds what they need."""
+    code, deferred = waiting.domain, waiting.deferred
+    for output in deferred.rows(*deferred.arguments, context):
+        if isinstance(output, Demographic):
+            yield DomainRow("DM", output.row)
+        elif row := at_cutoff(code, declared()[code], output, context):
+            yield DomainRow(code, row | waiting.qualifiers)

@@ -1,0 +1,71 @@
+"""Put the verdicts, and what could not be read at all, into the ledger."""
+
+from collections import Counter
+from operator import attrgetter
+
+import numpy as np
+import pandas as pd
+
+from converter.audit.keys import Keys
+from converter.audit.ledger import Ledger
+from converter.audit.verdicts import REJECTED, LedgerRow
+from converter.people.inventory import Inventory
+from converter.people.sites import INFERRED
+from converter.records.run import Run
+from converter.sources.intake import TypeIn
+from converter.tables import columns
+
+
+def ledger_of(inventory: Inventory, run: Run) -> Ledger:
+    resources, standing = inventory.resources, inventory.standing
+    positions = np.fromiter(map(attrgetter("position"), resources), np.int32, len(resources))
+    keys = np.full(inventory.size, None, object)
+    keys[positions] = [resource.key for resource in resources]
+    origins, origin = _origins(inventory, positions)
+
+    codes, pairs = pd.factorize(origin * len(standing.verdicts) + standing.codes)
+    rows, read = list[LedgerRow | None](), Counter[TypeIn]()
+    for pair, count in zip(pairs.tolist(), np.bincount(codes).tolist(), strict=True):
+        found, verdict = origins[pair // len(standing.verdicts)], standing.verdicts[pair % len(standing.verdicts)]
+        # A head has no verdict if reading it in full gave a fault. The fault has a row in its place.
+        rows.append(verdict and LedgerRow("", found.source.name, verdict, counted_as=found.type, count=count))
+        read[found] += count if verdict else 0
+    is_rejected = np.array([row is not None and row.verdict.outcome == REJECTED for row in rows], bool)
+    for position in np.flatnonzero(is_rejected[codes]).tolist():
+        resource, row = inventory.at(position), rows[codes[position]]
+        assert row
+        place = f"{row.source}, line {resource.line}" if resource.line else row.source
+        run.findings.add("rejected", f"{resource.key} in {place}", f"{resource.type} rejected: {row.verdict.reason}")
+        codes[position] = len(rows)
+        rows.append(LedgerRow("", place, row.verdict))
+
+    others = list(run.intake.ledger_rows({found.source.name for found in +read}, run.findings))
+    run.intake.check_manifests(read, run.findings)
+    sources = {found.source.name for found in (*+read, *run.intake.unread)}
+    names, institution = columns.numbered(
+        ["", *(r.site if r.site[:1] not in ("", INFERRED) else r.origin for r in resources)]
+    )
+    by_position = np.zeros(inventory.size, np.int32)
+    by_position[positions] = institution[1:]
+    return Ledger(
+        Keys(keys, inventory.packed_keys()),
+        codes.astype(np.int32),
+        rows,
+        others,
+        columns.coded(by_position, names),
+        len(sources),
+    )
+
+
+def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeIn], columns.Array]:
+    """The distinct pairs of source and type, and by position the index of each resource's."""
+    heads, origin = inventory.heads, np.zeros(inventory.size, np.int64)
+    sources, source_of_batch = columns.numbered(heads.sources)
+    origins: list[TypeIn] = []
+    for kind, of_type in heads.by_type.items():
+        codes, present = pd.factorize(source_of_batch[heads.batch[of_type.rows]])
+        origin[inventory.head_positions[of_type.rows]] = len(origins) + codes
+        origins += [TypeIn(sources[source], kind) for source in present.tolist()]
+    pairs, codes = columns.numbered([(resource.source, resource.type) for resource in inventory.resources])
+    origin[positions] = len(origins) + codes
+    return [*origins, *(TypeIn(*pair) for pair in pairs)], origin

@@ -1,0 +1,18 @@
+"""What extraction hands to assembly. The records themselves are most of the memory, and are not kept past it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from converter.audit.ledger import Ledger
+from converter.people.model import People
+
+
+@dataclass
+class Extracted:
+    people: People
+    rows: dict[str, pd.DataFrame]  # by domain
+    # By a record's position: the positions of the resources that completed it, and of those that it suspects.
+    supports: dict[int, list[int]]
+    suspects: dict[int, list[int]]
+    ledger: Ledger

@@ -1,0 +1,51 @@
+"""Have the workers read heads in full."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from converter.extract import worker
+from converter.people.inventory import Order
+from converter.records.run import Run
+from converter.records.store import Records
+from converter.sources.batches import BATCH_BYTES
+
+_TASK_RESOURCES = 2000
+_TASK_BATCHES = 16  # Each has to be read whole, however little of it is wanted.
+
+
+def read_in_full(run: Run, order: Order, records: Records) -> None:
+    for readout in run.runner.map(worker.extract, run.packed_plan, _tasks(order, run)):
+        records.add(readout)
+        run.take_in(readout)
+        run.progress.advance(len(readout.resources))
+
+
+def _tasks(order: Order, run: Run) -> Iterator[worker.ExtractTask]:
+    task: list[worker.Picks] = []
+    resources = size = 0
+    for picks in _by_batch(order, run):
+        task.append(picks)
+        resources, size = resources + len(picks.positions), size + picks.batch.size
+        if resources >= _TASK_RESOURCES or size >= _TASK_BATCHES * BATCH_BYTES:
+            yield worker.ExtractTask(task, run.sample_bounds())
+            task, resources, size = [], 0, 0
+    if task:
+        yield worker.ExtractTask(task, run.sample_bounds())
+
+
+def _by_batch(order: Order, run: Run) -> Iterator[worker.Picks]:
+    heads, rows = order.heads, order.rows
+    keys = np.array(heads.keys(rows), object)
+    in_input = np.lexsort((heads.piece[rows], heads.document[rows], heads.batch[rows]))
+    for part in np.split(in_input, np.flatnonzero(np.diff(heads.batch[rows[in_input]])) + 1):
+        own = rows[part]
+        documents = heads.document[own].tolist()
+        yield worker.Picks(
+            batch=run.spool.again(int(heads.batch[own[0]]), set(documents)),
+            documents=documents,
+            pieces=heads.piece[own].tolist(),
+            positions=order.positions[part].tolist(),
+            keys=keys[part].tolist(),
+            is_subjects=None if order.is_subjects is None else order.is_subjects[part].tolist(),
+        )

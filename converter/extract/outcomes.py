@@ -1,0 +1,95 @@
+"""The last word on each resource that no step has set aside."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from converter.audit.findings import Findings, Note
+from converter.audit.standing import BulkRulings
+from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
+from converter.domains import record_types
+from converter.extract.selection import Selection
+from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
+from converter.people.cohort import USED
+from converter.people.copies import DUPLICATE
+from converter.people.inventory import Inventory
+from converter.people.model import NOBODY, People
+from converter.people.wanted import NOT_NEEDED, Wanted, unwanted
+from converter.records.model import Resource
+from converter.records.run import Run
+from converter.tables import columns
+
+_MERGED = Verdict(CONVERTED, "merged", "one of several records of one person")
+_SUPPORT = Verdict(CONVERTED, "", "it describes another record")
+_HOLDER = Verdict(CONVERTED, "", "it contains converted resources")
+_NOTHING = Verdict(EXCLUDED, "nothing to convert")
+
+
+def on_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> Rulings:
+    standing, rulings = inventory.standing, Rulings()
+    asked = {whose: record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)}
+    is_used, has_rows, verdicts = selection.is_used.tobytes(), selection.has_rows.tobytes(), rulings.verdicts
+    for resource in inventory.resources:
+        position = resource.position
+        if is_used[position] and not resource.remarks and position not in standing.remarks:
+            verdicts[position] = _MERGED if position in people.evidence else USED
+            continue
+        owner, remarks = people.owners[position], [*resource.remarks, *standing.remarks.get(position, ())]
+        is_subject = owner < people.subject_count
+        if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
+            verdicts[position] = unwanted(is_subject)
+        elif standing.of(resource):
+            continue
+        elif owner == NOBODY:
+            verdicts[position] = NOT_NEEDED
+        elif is_used[position] or resource.type in PEOPLE_AND_COHORTS:
+            verdicts[position] = _converted(resource, remarks, position in people.evidence, run.findings)
+        elif asides := [remark for remark in remarks if isinstance(remark, Verdict)]:
+            verdicts[position] = max(asides, key=lambda verdict: verdict.outcome == REJECTED)
+            run.findings.add_notes((remark for remark in remarks if isinstance(remark, Note)), resource.key)
+        else:
+            verdicts[position] = unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
+    return rulings
+
+
+def _converted(resource: Resource, remarks: list[Verdict | Note], is_merged: bool, findings: Findings) -> Verdict:
+    asides = [remark for remark in remarks if isinstance(remark, Verdict)]
+    notes = [remark for remark in remarks if isinstance(remark, Note)]
+    findings.add_notes(notes, resource.key)
+    for aside in asides:
+        if aside.outcome == REJECTED:
+            findings.add(
+                "rejected", resource.key, f"Part of {with_article(resource.type)}: {aside.reason}: {aside.detail}"
+            )
+    details = [f"{v.outcome}, {v.reason}: {v.detail}".removesuffix(": ") for v in asides] + [n.rule for n in notes]
+    reason = "in part" if asides else _MERGED.reason if is_merged else ""
+    return Verdict(CONVERTED, reason, "; ".join(dict.fromkeys(details)))
+
+
+def on_supports(supports: Iterable[list[int]]) -> Rulings:
+    """A resource with no row of its own is converted if it completed a row."""
+    return Rulings({position: _SUPPORT for used in supports for position in used})
+
+
+def on_containers(inventory: Inventory) -> Rulings:
+    """And so is one that nothing refers to, if something in it was."""
+    standing, rulings = inventory.standing, Rulings()
+    for resource in inventory.resources:
+        holder = resource.container
+        if holder and standing.of(holder) == NOT_NEEDED and (own := standing.of(resource)) and own.outcome == CONVERTED:
+            rulings.verdicts[holder.position] = _HOLDER
+    return rulings
+
+
+def on_heads(inventory: Inventory, wanted: Wanted) -> BulkRulings:
+    """A head that was never read has its chart's verdict, unless a newer copy is about the same person."""
+    heads, charts = inventory.heads, inventory.charts
+    chosen = charts.of_row.copy()
+    if len(copies := np.flatnonzero(heads.repeated())):
+        _, person = columns.numbered([(stand_in.about, stand_in.site) for stand_in in charts.stand_ins])
+        same = columns.key_of(heads.first_copies()[copies], person[chosen[copies]])
+        is_first = np.zeros(len(copies), bool)
+        is_first[np.unique(same, return_index=True)[1]] = True
+        chosen[copies[~is_first]] = len(wanted.verdicts)
+    unread = ~inventory.is_read
+    return BulkRulings(inventory.head_positions[unread], [*wanted.verdicts, DUPLICATE], chosen[unread])

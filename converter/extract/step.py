@@ -1,0 +1,32 @@
+"""Extract: the rows of the wanted records, and every resource's last verdict."""
+
+import numpy as np
+
+from converter.extract import outcomes
+from converter.extract.accounting import ledger_of
+from converter.extract.deferred import complete
+from converter.extract.model import Extracted
+from converter.extract.selection import select
+from converter.people.inventory import Inventory
+from converter.people.link import Linked
+from converter.records.run import Run
+
+
+def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
+    people, wanted, standing = linked.people, linked.wanted, inventory.standing
+    chosen = wanted.rows & ~inventory.is_read
+    run.progress.report("Extracting", 0, int(chosen.sum()), "records")
+    np.frombuffer(people.owners, np.int32)[inventory.head_positions[chosen]] = wanted.owners[chosen]
+    inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
+
+    completion = complete(inventory, linked, run.plan)
+    standing.weigh(completion.rulings)
+    selection = select(inventory, completion, people, run.plan)
+    standing.weigh(selection.rulings)
+    supports = {position: used for position, used in completion.supports.items() if selection.is_used[position]}
+
+    standing.weigh(outcomes.on_records(inventory, selection, people, run))
+    standing.weigh(outcomes.on_supports(supports.values()))
+    standing.weigh(outcomes.on_containers(inventory))
+    standing.take_in_bulk(outcomes.on_heads(inventory, wanted))
+    return Extracted(people, selection.rows, supports, completion.suspects, ledger_of(inventory, run))

@@ -1,0 +1,14 @@
+"""Which of a resource's identifiers to show."""
+
+from converter.fhir.elements import code, concept, many, string
+from converter.fhir.jsonio import Json
+
+
+def preferred_identifier(resource: Json) -> str:
+    """The official one, else the usual one, else the first. Never a medical record number."""
+    ranked = [
+        ({"official": 0, "usual": 1, "old": 3}.get(code(identifier, "use"), 2), place, value)
+        for place, identifier in enumerate(many(resource, "identifier"))
+        if (value := string(identifier, "value")) and not concept(identifier, "type").has_code("mr")
+    ]
+    return min(ranked)[2] if ranked else ""

@@ -1,0 +1,46 @@
+"""The few elements of a resource that say what it is and whom it is about. The rest is skipped, not parsed."""
+
+import msgspec
+from msgspec import Raw, Struct
+
+# Left as JSON text. Most resources repeat their neighbours', so it is parsed once for each distinct text.
+_ABSENT = Raw()
+
+
+class Meta(Struct, frozen=True, gc=False, rename="camel"):
+    version_id: str | None = None
+    last_updated: str | None = None
+    source: str | None = None
+
+
+class Identifier(Struct, gc=False):
+    value: str | None = None
+
+
+class Inner(Struct, gc=False, rename="camel"):
+    resource_type: str
+
+
+class Outline(Struct, gc=False, rename="camel"):
+    resource_type: str
+    id: str | None = None
+    meta: Meta | None = None
+    subject: Raw = _ABSENT
+    focus: Raw = _ABSENT
+    study: Raw = _ABSENT
+    extension: Raw = _ABSENT
+    url: str | None = None
+    # XML cannot mark a list of one.
+    identifier: list[Identifier] | Identifier | None = None
+    contained: list[Inner] | Inner | None = None
+
+
+_decode = msgspec.json.Decoder(Outline).decode
+
+
+def outline(text: bytes | Raw) -> Outline | None:
+    """None for text of any unusual shape. That has to be parsed in full, to be read or to be refused."""
+    try:
+        return _decode(text)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None

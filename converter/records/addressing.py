@@ -1,0 +1,45 @@
+"""What a resource is called and whom it is about. A head and a record get these from the same functions."""
+
+from msgspec import Struct
+
+from converter.fhir.elements import extensions, many, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import STUDY_EXTENSIONS, normal, reference, references, split
+from converter.fhir.types import RELATIVE_TYPES
+from converter.records.model import Scope
+
+MAX_KEY = 160
+_ONLY_PATIENTS = (*RELATIVE_TYPES, "ResearchSubject")
+
+
+class Address(Struct, frozen=True, gc=False):
+    id: str  # empty if neither the resource nor its entry gives one
+    base: str  # its server's base URL
+    urls: tuple[str, ...]  # any other that it answers to
+
+
+def address(kind: str, id: str, entry: Json) -> Address:
+    url = normal(string(entry, "fullUrl"))
+    base, addressed = split(url)
+    if not id:
+        requested = split(string(one(entry, "request"), "url"))[1]
+        stated = [key.partition("/")[2] for key in (addressed, requested) if key.startswith(f"{kind}/")]
+        id = stated[0] if stated else url.rpartition(":")[2] if url.startswith("urn:") else ""
+    return Address(id, base, (url,) if url and addressed != f"{kind}/{id}" else ())
+
+
+def about(kind: str, resource: Json) -> str:
+    if kind in _ONLY_PATIENTS:
+        name = "patient" if "patient" in resource else "individual" if "individual" in resource else "subject"
+        return reference(resource, name, "Patient")
+    return reference(resource, "subject") if "subject" in resource else ""
+
+
+def scope(resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
+    if not (suspects or "study" in resource or "extension" in resource or "focus" in resource):
+        return None
+    studies = references(resource, "study", "ResearchStudy")
+    studies += tuple(filter(None, (reference(e, "valueReference") for e in extensions(resource, *STUDY_EXTENSIONS))))
+    # A focus that has only a display is kept, as empty: the record is still not about its subject.
+    focus = tuple(reference({"focus": element}, "focus") for element in many(resource, "focus"))
+    return Scope(studies, suspects, focus) if studies or suspects or focus else None

@@ -1,0 +1,52 @@
+"""Make the plan from a configuration, and refuse a wrong one before any data is read."""
+
+from converter.config.study import Config
+from converter.config.study_tables import study_entries
+from converter.domains import declared, types_read
+from converter.domains.context import Rules
+from converter.errors import ConfigError
+from converter.fhir import fhirpath
+from converter.records.plan import Plan
+from converter.terms.codelists import Terminology
+from converter.terms.maps import Terms
+from converter.terms.units import Units
+
+VALIDATION = ("none", "sample", "all")
+
+
+def make_plan(config: Config, terminology: Terminology, validate: str) -> Plan:
+    if validate not in VALIDATION:
+        raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")
+    with_tests = [code for code, domain in declared().items() if domain.measurement]
+    entries = study_entries(config.tables, terminology, with_tests)
+    qualifiers: dict[str, dict[str, str]] = {}
+    for qualifier in config.qualifiers:
+        _check_path(f"The path of the qualifier {qualifier.name}", qualifier.path)
+        qualifiers.setdefault(qualifier.domain, {})[qualifier.name] = qualifier.path
+    if config.participations.focus:
+        _check_path("participations.focus", config.participations.focus)
+    output = config.output
+    return Plan(
+        rules=Rules(
+            terms=Terms(entries),
+            units=Units(entries.get("units", ())),
+            test_names={code: terminology.test_names(code) for code in with_tests},
+            cutoff=str(config.cutoff or ""),
+            treatments=config.treatments,
+            collected_race=output.standard == "4.0",
+            qualifiers=qualifiers,
+        ),
+        types=types_read([*output.domains, *output.subject_domains]),
+        subject_domains=frozenset(("DM", *output.subject_domains)),
+        associate_domains=frozenset(("DM", *output.domains)),
+        focus=config.participations.focus or "",
+        patient_contacts=config.relationships.patient_contacts,
+        validate=validate,
+    )
+
+
+def _check_path(what: str, expression: str) -> None:
+    try:
+        fhirpath.check(expression)
+    except fhirpath.PathError as error:
+        raise ConfigError(f"{what} cannot be used: {error}. Correct it and run again.") from None

@@ -1,0 +1,39 @@
+"""What the steps of one conversion share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from converter.audit.findings import Findings
+from converter.config.study import Config
+from converter.records.plan import Plan
+from converter.records.reader import Readout
+from converter.records.sample import Bounds, Sample
+from converter.running.progress import Progress
+from converter.running.runners import Runner
+from converter.sources.intake import Intake
+from converter.sources.spool import Spool
+
+
+@dataclass
+class Run:
+    config: Config
+    plan: Plan
+    runner: Runner
+    progress: Progress
+    intake: Intake
+    spool: Spool
+    findings: Findings = field(default_factory=Findings)
+    sample: Sample = field(default_factory=lambda: Sample({}))
+
+    @cached_property
+    def packed_plan(self) -> bytes:
+        return self.plan.packed()
+
+    def sample_bounds(self) -> Bounds:
+        """As they are now. Workers then send back only the resources that may still get into the sample."""
+        return dict(self.sample.bounds)
+
+    def take_in(self, readout: Readout) -> None:
+        self.intake.faults += readout.faults
+        for kind, items in readout.sample.items():
+            self.sample.add(kind, items)

@@ -1,0 +1,38 @@
+"""Join the blocks that workers send."""
+
+from collections import defaultdict
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from converter.tables import columns
+from converter.tables.blocks import RESOURCE, Block
+
+
+class JoinedBlocks:
+    """One domain's blocks from many tasks, as one table."""
+
+    def __init__(self) -> None:
+        self._resources: list[columns.Array] = []
+        self._length = 0
+        self._values: dict[str, dict[str, int]] = {}
+        self._codes: dict[str, list[tuple[int, columns.Array]]] = {}
+
+    def add(self, block: Block, offset: int = 0) -> None:
+        for name, column in block.columns.items():
+            index = self._values.setdefault(name, defaultdict(count(1).__next__, {"": 0}))
+            known = np.fromiter(map(index.__getitem__, column.values), np.int32, len(column.values))
+            known = known.astype(np.min_scalar_type(-len(index) - 1))
+            self._codes.setdefault(name, []).append((self._length, known[np.frombuffer(column.codes, np.int32)]))
+        self._resources.append(np.frombuffer(block.resources, np.int32) + offset)
+        self._length += len(block.resources)
+
+    def frame(self) -> pd.DataFrame:
+        data: dict[str, object] = {RESOURCE: np.concatenate(self._resources)}
+        for name in sorted(self._codes):
+            codes = np.zeros(self._length, np.int32)
+            for start, part in self._codes.pop(name):
+                codes[start : start + len(part)] = part
+            data[name] = columns.coded(codes, list(self._values.pop(name)))
+        return columns.frame_of(data)
