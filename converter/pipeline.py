@@ -10,8 +10,7 @@ from converter.config.study import Config, ConfigLike, load_config
 from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
 from converter.package.folder import is_package
-from converter.people.scan.step import scan
-from converter.records import sample
+from converter.people.scan.start import start_scan
 from converter.records.planning import make_plan
 from converter.records.run import Run
 from converter.running.progress import Callback, Progress
@@ -56,7 +55,7 @@ def convert(
         work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
         run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())))
-        scanned = scan(work, run)
+        scanning = start_scan(work, run)
 
         # These need pandas, so they are not loaded before the workers have something to do.
         from converter import adam, checks
@@ -65,20 +64,20 @@ def convert(
         from converter.package.contents import contents
         from converter.people.inventory import Inventory
         from converter.people.link import link
+        from converter.people.scan.step import scan
         from converter.result import Result
         from converter.sdtm.assembly import assemble
 
-        inventory = Inventory(scanned, partial(read_in_full, run), run)
+        inventory = Inventory(scan(scanning, run), partial(read_in_full, run), run)
         linked = link(inventory, run)
         extracted = extract(inventory, linked, run)
-        del scanned, inventory, linked  # The records are most of the memory.
-        complaints = runner.start(sample.validate, run.sample.chosen())
+        del inventory, linked  # The records are most of the memory.
         sdtm = assemble(extracted, key, run)
         analysis = adam.derive(sdtm, config, run.findings)
 
         progress.report("Checking")
         checks.check(sdtm.datasets, terminology, run.findings)
-        run.findings.add_each_once([*complaints(), *intake.notes])
+        run.findings.add_each_once([*run.complaints(), *intake.notes])
         return Result(contents(sdtm, analysis, terminology, run))
 
 

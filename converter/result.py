@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from converter.package.contents import Conversion
+from converter.package.writer import write_package
+from converter.report.page import report
 from converter.tables import columns
 
 
@@ -54,9 +56,6 @@ class Result:
 
     def write(self, folder: str | PathLike[str]) -> Path:
         """Write the package. Only nothing, an empty folder or an earlier package is replaced."""
-        from converter.package.writer import write_package
-        from converter.report.page import report
-
         write_package(self._conversion, Path(folder), report)
         return Path(folder)
 

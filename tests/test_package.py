@@ -139,7 +139,7 @@ def test_a_failed_write_leaves_the_previous_package(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = contents(convert([patient()]).write(tmp_path / "out"))
-    monkeypatch.setattr("converter.report.page.report", full_disk)
+    monkeypatch.setattr("converter.result.report", full_disk)
     with pytest.raises(ConversionError, match="No space left"):
         convert([patient("p2")]).write(tmp_path / "out")
     assert (contents(tmp_path / "out"), [path.name for path in tmp_path.iterdir()]) == (before, ["out"])

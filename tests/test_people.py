@@ -345,6 +345,6 @@ def test_one_id_reused_under_other_patients_loses_nothing(tmp_path):
 
 
 def test_two_people_with_one_apid_are_an_error(monkeypatch):
-    monkeypatch.setattr("converter.sdtm.identifiers.Naming.digest", lambda self, text: "0")
+    monkeypatch.setattr("converter.sdtm.identifiers.Naming.apids", lambda self, names: ["AP0"] * len(names))
     result = convert([patient(), related("a", "FRND"), related("b", "HUSB")])
     assert result.findings.query("severity == 'error'")["where"].str.startswith("APDM").any()

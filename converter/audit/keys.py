@@ -9,9 +9,11 @@ from converter.tables.columns import Array
 
 
 def with_type(kind: str, ids: Array) -> list[str]:
-    """Type/id for each of these packed ids. One join and one split are quicker than a format for each."""
-    prefix = f"{kind}/".encode()
-    return (prefix + (b"\n" + prefix).join(ids.tolist())).decode().split("\n") if len(ids) else []
+    """Type/id for each of these packed ids. Splitting one text is quicker than formatting each."""
+    prefix = f"\n{kind}/".encode()
+    lines = np.empty(len(ids), [("prefix", f"S{len(prefix)}"), ("id", ids.dtype)])
+    lines["prefix"], lines["id"] = prefix, ids
+    return lines.tobytes().replace(b"\0", b"").decode().split("\n")[1:]
 
 
 @dataclass
@@ -38,4 +40,4 @@ class Keys:
     @cached_property
     def are_ascii(self) -> bool:
         in_packed = all(part.ids.view(np.uint8).max(initial=0) < 128 for part in self.packed)
-        return in_packed and all(map(str.isascii, filter(None, self.read.tolist())))
+        return in_packed and "".join(filter(None, self.read.tolist())).isascii()

@@ -62,7 +62,7 @@ class Standing:
             self._codes[position] = self._code(verdict)
 
     def take_in_bulk(self, rulings: BulkRulings) -> None:
-        """For resources that were never read, on which there is no earlier verdict."""
+        """For resources on which there is no earlier verdict."""
         codes = np.array([self._code(verdict) for verdict in rulings.verdicts], np.int32)
         self.codes[rulings.positions] = codes[rulings.chosen]
 

@@ -1,14 +1,14 @@
 """Codelists, flags, dates and names, and variables that depend on each other."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 
 import numpy as np
 
 from converter.checks.structure import NAME, standard_variables
 from converter.checks.submission import Submission
-from converter.fhir.dates import is_after, local_moment
+from converter.fhir.dates import is_after
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
@@ -55,8 +55,11 @@ def flags(dataset: Dataset, submission: Submission) -> None:
 
 
 def is_date(value: str) -> bool:
-    if len(value) == 10 and local_moment(value) == value:
-        return True
+    try:  # Nearly all are a full date, or one with a time to the second.
+        if len(value) in (10, 19) and datetime.fromisoformat(value).isoformat().startswith(value):
+            return True
+    except ValueError:
+        pass
     parts = [part for part in value.split("/") if not _DURATION.fullmatch(part)]
     for part in parts:
         if not (match := _MOMENT.fullmatch(part)):

@@ -24,7 +24,7 @@ class Reads:
     status_modifiers: tuple[str, ...] = ()
     # The references to what the record names as its cause: a device, or a record of one of `Domain.relates_to`.
     suspects: Callable[[Json], tuple[str, ...]] | None = None
-    # It can say that its person died, so it is read for everyone, whichever domains they get.
+    # It can say that its person died. Like a person's own record, it is then read in full by the scan, for everyone.
     tells_of_death: bool = False
     # For someone whose only tie is to the study, only records that name the study count.
     must_name_study: bool = False

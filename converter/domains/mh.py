@@ -47,19 +47,19 @@ def family_history(resource: Json, context: Context) -> Iterator[Row | Demograph
             yield Demographic({"DTHFL": "Y", "ELEMENT": f"procedure[{index}]"})
 
 
-def _family_condition(element: Json, recorded: str, path: str, context: Context) -> Iterator[Row | Demographic]:
+def _family_condition(element: Json, recorded: str, path: str, context: Context) -> list[Row | Demographic]:
     named = context.remembered(_family_term, element, ("code", "modifierExtension"))
     if "FHSTAT" in named:
-        yield Demographic(named | {"ELEMENT": path})
-        return
-    row = {**named, **context.remembered(_onset, element, _ONSET), "MHDTC": recorded, "ELEMENT": path}
+        return [Demographic(named | {"ELEMENT": path})]
+    row = named | context.remembered(_onset, element, _ONSET)
+    row["MHDTC"], row["ELEMENT"] = recorded, path
     if "outcome" in element or "contributedToDeath" in element:
         outcome, contributed = concept(element, "outcome"), boolean(element, "contributedToDeath")
         row |= {"OUTCOME": outcome.words, "CONTRDTH": {True: "Y", False: "N", None: ""}[contributed]}
         died = (context.terms.find("history", outcome) or {}).get("meaning") == "died"
         if (contributed or died) and row.get("MHOCCUR") != "N":
-            yield Demographic({"DTHFL": "Y", "ELEMENT": path})
-    yield row
+            return [Demographic({"DTHFL": "Y", "ELEMENT": path}), row]
+    return [row]
 
 
 def _family_term(element: Json, context: Context) -> Row:

@@ -33,11 +33,15 @@ class Routed(Struct, gc=False):
 
 def route(resource: Json, domains: Collection[str] | None, context: Context) -> Routed:
     """With `domains`, an Observation's measurements of any other domain are not mapped."""
-    routed = Routed()
-    for code, reads in reading(resource["resourceType"]).items():
+    routed, kind = Routed(), resource["resourceType"]
+    as_they_are = not (context.rules.qualifiers or context.rules.cutoff)
+    for code, reads in reading(kind).items():
         for output in reads.rows(resource, context):
-            _add(routed, code, output, resource, context)
-    if resource["resourceType"] == "Observation":
+            if as_they_are and type(output) is dict:
+                routed.rows.append(DomainRow(code, output))
+            else:
+                _add(routed, code, output, resource, context)
+    if kind == "Observation":
         for measurement in measurements(resource, context):
             read = declared()[measurement.domain].measurement
             if read and (domains is None or measurement.domain in domains):

@@ -17,7 +17,7 @@ from converter.tables import columns
 
 
 def ledger_of(inventory: Inventory, run: Run) -> Ledger:
-    resources, standing = inventory.resources, inventory.standing
+    resources, standing = inventory.unordered, inventory.standing
     positions = np.fromiter(map(attrgetter("position"), resources), np.int32, len(resources))
     keys = np.full(inventory.size, None, object)
     keys[positions] = [resource.key for resource in resources]
@@ -42,17 +42,12 @@ def ledger_of(inventory: Inventory, run: Run) -> Ledger:
     others = list(run.intake.ledger_rows({found.source.name for found in +read}, run.findings))
     run.intake.check_manifests(read, run.findings)
     sources = {found.source.name for found in (*+read, *run.intake.unread)}
-    names, institution = columns.numbered(
-        ["", *(r.site if r.site[:1] not in ("", INFERRED) else r.origin for r in resources)]
-    )
-    by_position = np.zeros(inventory.size, np.int32)
-    by_position[positions] = institution[1:]
     return Ledger(
         Keys(keys, inventory.packed_keys()),
         codes.astype(np.int32),
         rows,
         others,
-        columns.coded(by_position, names),
+        _institutions(inventory),
         len(sources),
     )
 
@@ -66,6 +61,14 @@ def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeI
         codes, present = pd.factorize(source_of_batch[heads.batch[of_type.rows]])
         origin[inventory.head_positions[of_type.rows]] = len(origins) + codes
         origins += [TypeIn(sources[source], kind) for source in present.tolist()]
-    pairs, codes = columns.numbered([(resource.source, resource.type) for resource in inventory.resources])
+    pairs, codes = columns.numbered([(resource.source, resource.type) for resource in inventory.unordered])
     origin[positions] = len(origins) + codes
     return [*origins, *(TypeIn(*pair) for pair in pairs)], origin
+
+
+def _institutions(inventory: Inventory) -> columns.Text:
+    known = [resource for resource in inventory.unordered if resource.site or resource.origin]
+    names = [resource.site if resource.site[:1] not in ("", INFERRED) else resource.origin for resource in known]
+    codes = np.zeros(inventory.size, np.int32)
+    codes[[resource.position for resource in known]] = np.arange(1, len(known) + 1)
+    return columns.coded(codes, ["", *names])

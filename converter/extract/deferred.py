@@ -15,7 +15,7 @@ from converter.people.lookups import Lookups
 from converter.people.model import NOBODY
 from converter.records.model import Scope
 from converter.records.plan import Plan
-from converter.records.reader import WaitingRows
+from converter.records.readout import WaitingRows
 from converter.tables.blocks import BlockBuilder
 from converter.tables.joining import JoinedBlocks
 

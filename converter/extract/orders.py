@@ -10,7 +10,7 @@ from converter.records.run import Run
 from converter.records.store import Records
 from converter.sources.batches import BATCH_BYTES
 
-_TASK_RESOURCES = 2000
+_TASK_RESOURCES = 1000
 _TASK_BATCHES = 16  # Each has to be read whole, however little of it is wanted.
 
 

@@ -25,15 +25,21 @@ _HOLDER = Verdict(CONVERTED, "", "it contains converted resources")
 _NOTHING = Verdict(EXCLUDED, "nothing to convert")
 
 
-def on_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> Rulings:
+def on_plain_records(inventory: Inventory, selection: Selection, people: People) -> BulkRulings:
+    """Most records gave rows, and there is nothing more to say of them."""
+    is_plain, is_merged = selection.is_used.copy(), np.zeros(inventory.size, np.int8)
+    is_plain[[resource.position for resource in inventory.unordered if resource.remarks]] = False
+    is_plain[list(inventory.standing.remarks)] = False
+    is_merged[list(people.evidence)] = 1
+    return BulkRulings(np.flatnonzero(is_plain), [USED, _MERGED], is_merged[is_plain])
+
+
+def on_other_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> Rulings:
     standing, rulings = inventory.standing, Rulings()
     asked = {whose: record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)}
     is_used, has_rows, verdicts = selection.is_used.tobytes(), selection.has_rows.tobytes(), rulings.verdicts
-    for resource in inventory.resources:
+    for resource in (one for one in inventory.unordered if not (is_used[one.position] and standing.of(one))):
         position = resource.position
-        if is_used[position] and not resource.remarks and position not in standing.remarks:
-            verdicts[position] = _MERGED if position in people.evidence else USED
-            continue
         owner, remarks = people.owners[position], [*resource.remarks, *standing.remarks.get(position, ())]
         is_subject = owner < people.subject_count
         if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
@@ -74,7 +80,7 @@ def on_supports(supports: Iterable[list[int]]) -> Rulings:
 def on_containers(inventory: Inventory) -> Rulings:
     """And so is one that nothing refers to, if something in it was."""
     standing, rulings = inventory.standing, Rulings()
-    for resource in inventory.resources:
+    for resource in inventory.unordered:
         holder = resource.container
         if holder and standing.of(holder) == NOT_NEEDED and (own := standing.of(resource)) and own.outcome == CONVERTED:
             rulings.verdicts[holder.position] = _HOLDER

@@ -20,12 +20,14 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
     inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
 
     completion = complete(inventory, linked, run.plan)
+    run.validate_sample()
     standing.weigh(completion.rulings)
     selection = select(inventory, completion, people, run.plan)
     standing.weigh(selection.rulings)
     supports = {position: used for position, used in completion.supports.items() if selection.is_used[position]}
 
-    standing.weigh(outcomes.on_records(inventory, selection, people, run))
+    standing.take_in_bulk(outcomes.on_plain_records(inventory, selection, people))
+    standing.weigh(outcomes.on_other_records(inventory, selection, people, run))
     standing.weigh(outcomes.on_supports(supports.values()))
     standing.weigh(outcomes.on_containers(inventory))
     standing.take_in_bulk(outcomes.on_heads(inventory, wanted))

@@ -6,7 +6,8 @@ from msgspec import Struct
 
 from converter.people.scan.heads import WHOLE
 from converter.records.plan import unpacked
-from converter.records.reader import Reader, Readout
+from converter.records.reader import Reader
+from converter.records.readout import Readout
 from converter.records.sample import Bounds
 from converter.sources.batches import Batch, Fault, changed
 from converter.sources.unpack import Found, Unpacker

@@ -94,13 +94,16 @@ def boolean(parent: Json, name: str) -> bool | None:
 
 
 def number(parent: Json, name: str) -> Decimal | None:
-    text = string(parent, name)
-    if not text:
-        return None
-    try:
-        value = Decimal(text)
-    except InvalidOperation:
-        raise Malformed(f"{name} is not a number") from None
+    value = parent.get(name)
+    if type(value) is int:
+        value = Decimal(value)
+    elif type(value) is not Decimal:  # XML, and some JSON, has numbers as text.
+        if not (text := string(parent, name)):
+            return None
+        try:
+            value = Decimal(text)
+        except InvalidOperation:
+            raise Malformed(f"{name} is not a number") from None
     if not value.is_finite() or abs(value.adjusted()) > _MAX_EXPONENT:
         raise Malformed(f"{name} is out of range")
     return value

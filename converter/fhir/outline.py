@@ -1,16 +1,22 @@
 """The few elements of a resource that say what it is and whom it is about. The rest is skipped, not parsed."""
 
+from typing import TypeVar
+
 import msgspec
 from msgspec import Raw, Struct
 
 # Left as JSON text. Most resources repeat their neighbours', so it is parsed once for each distinct text.
 _ABSENT = Raw()
+T = TypeVar("T")
 
 
 class Meta(Struct, frozen=True, gc=False, rename="camel"):
     version_id: str | None = None
     last_updated: str | None = None
     source: str | None = None
+
+
+NO_META = Meta()
 
 
 class Identifier(Struct, gc=False):
@@ -24,7 +30,7 @@ class Inner(Struct, gc=False, rename="camel"):
 class Outline(Struct, gc=False, rename="camel"):
     resource_type: str
     id: str | None = None
-    meta: Meta | None = None
+    meta: Meta = NO_META
     subject: Raw = _ABSENT
     focus: Raw = _ABSENT
     study: Raw = _ABSENT
@@ -35,6 +41,7 @@ class Outline(Struct, gc=False, rename="camel"):
     contained: list[Inner] | Inner | None = None
 
 
+_UNUSUAL = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _decode = msgspec.json.Decoder(Outline).decode
 
 
@@ -42,5 +49,16 @@ def outline(text: bytes | Raw) -> Outline | None:
     """None for text of any unusual shape. That has to be parsed in full, to be read or to be refused."""
     try:
         return _decode(text)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+    except _UNUSUAL:
         return None
+
+
+def outlines(texts: list[bytes]) -> list[Outline | None]:
+    try:
+        return list(map(_decode, texts))
+    except _UNUSUAL:
+        return list(map(outline, texts))
+
+
+def listed(value: list[T] | T | None) -> list[T]:
+    return value if isinstance(value, list) else [value] if value else []

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -55,22 +56,21 @@ class Conversion:
     @cached_property
     def data_range(self) -> list[str]:
         """The first and last date of any record. Births are no records."""
-        dates = [
-            part[:10]
+        values = (
+            columns.distinct(columns.column(dataset.frame, name))
             for dataset in self.sdtm.values()
             for name in map(str, dataset.frame)
             if name.endswith("DTC") and name != "BRTHDTC"
-            for value in columns.distinct(columns.column(dataset.frame, name))
-            for part in value.split("/")
-            if part
-        ]
-        return [min(dates), max(dates)] if dates else []
+        )
+        dates = set("/".join(chain.from_iterable(values)).split("/")) - {""}  # An interval is two dates.
+        return [min(dates)[:10], max(dates)[:10]] if dates else []
 
     def findings_frame(self) -> pd.DataFrame:
         return pd.DataFrame(
             {name: [str(getattr(f, name)) for f in self.findings] for name in FINDING_COLUMNS}, dtype=object
         )
 
+    @cached_property
     def unmapped_frame(self) -> pd.DataFrame:
         """The most frequent first, with empty cells to fill in."""
         ranked = sorted(self.unmapped.items(), key=lambda item: (-item[1], item[0]))

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ import pandas as pd
 from converter.config.spreadsheets import FORMULA_MARKS
 from converter.tables import columns
 
-_SLICE = 100_000
+_SLICE = 50_000
+_FEW = 5000  # distinct values
 _NEEDS_QUOTES = re.compile(r'[",;\n\r\t]')
 _STARTS_WITH_CARE = re.compile(r"\0[ =+@-]")
 
@@ -44,15 +46,33 @@ def chunks(names: Iterable[str], frames: Iterable[pd.DataFrame], may_be_ascii: b
         may_be_ascii = all(map(_is_ascii, frames))
     yield (b"" if may_be_ascii else codecs.BOM_UTF8) + ",".join(names).encode() + b"\n"
     for frame in frames:
-        safe = {n: _cells(columns.categories(columns.column(frame, n))) for n in names if columns.is_text(frame, n)}
+        parts = _parts(frame, names)
         for start in range(0, len(frame), _SLICE):
             rows = slice(start, start + _SLICE)
-            cells = (
-                safe[name][columns.column(frame, name).codes[rows]]
-                if name in safe
-                else _cells(frame[name].to_numpy()[rows])
-                for name in names
-            )
-            yield ("\n".join(map(",".join, zip(*(part.tolist() for part in cells), strict=True))) + "\n").encode(
-                errors="replace"
-            )
+            texts = np.column_stack([part.texts[part.codes[rows]] for part in parts])
+            yield "".join(texts.ravel().tolist()).encode(errors="replace")
+
+
+class _Part(NamedTuple):
+    """A piece of each line."""
+
+    texts: columns.Array
+    codes: columns.Array
+
+
+def _parts(frame: pd.DataFrame, names: list[str]) -> list[_Part]:
+    """Joining is most of the work, so neighbouring cells with few values, and the commas, are one piece."""
+    everywhere, parts = np.zeros(len(frame), np.int8), list[_Part]()
+    for name in names:
+        if columns.is_text(frame, name):
+            values = columns.column(frame, name)
+            cell = _Part(_cells(columns.categories(values)), values.codes)
+        else:
+            cell = _Part(_cells(frame[name].to_numpy()), np.arange(len(frame)))
+        for part in (cell, _Part(np.array(["\n" if name == names[-1] else ","], object), everywhere)):
+            if parts and len(parts[-1].texts) * len(part.texts) <= _FEW:
+                before = parts.pop()
+                pairs = np.add.outer(before.texts, part.texts).ravel()
+                part = _Part(pairs, before.codes.astype(np.int32) * len(part.texts) + part.codes)
+            parts.append(part)
+    return parts

@@ -20,10 +20,15 @@ def data_type(dataset: Dataset, variable: Variable) -> str:
 
 def digits(dataset: Dataset, variable: Variable) -> tuple[int, int]:
     """The most digits of any value in all, and after the point."""
-    numbers = dataset.frame[variable.name].dropna().unique()
-    parts = [np.format_float_positional(abs(number), trim="-").partition(".") for number in numbers]
+    numbers = np.abs(dataset.frame[variable.name].dropna().unique()).tolist()
+    parts = [_written(number).partition(".") for number in numbers]
     decimals = max((len(part[2]) for part in parts), default=0)
     return max((len(part[0]) for part in parts), default=1) + decimals, decimals
+
+
+def _written(number: float) -> str:
+    shortest = repr(number)
+    return np.format_float_positional(number, trim="-") if "e" in shortest else shortest.removesuffix(".0")
 
 
 def group_oid(dataset: Dataset) -> str:

@@ -65,7 +65,7 @@ def _files(conversion: Conversion, created: datetime) -> Iterator[_File]:
     yield "audit/ledger.csv", csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:]))
     yield "audit/trace.csv", csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii())
     yield "audit/findings.csv", csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()])
-    yield "audit/unmapped.csv", csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame()])
+    yield "audit/unmapped.csv", csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame])
 
 
 def _plain(value: object) -> str:

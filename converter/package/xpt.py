@@ -79,14 +79,21 @@ def _cells(dataset: Dataset, variable: Variable) -> Callable[[slice], columns.Ar
     if variable.length > MAX_BYTES:
         raise ConversionError(f"{dataset.name}.{variable.name} is over {MAX_BYTES} bytes. Shorten it at the source.")
     values = columns.column(dataset.frame, variable.name)
+    padded = _padded(columns.categories(values), variable.length)
+    if len(padded) == 1:
+        return lambda rows: padded
+    return lambda rows: padded.take(values.codes[rows])
+
+
+def _padded(texts: columns.Array, length: int) -> columns.Array:
     # Categories that no row uses may be longer than the variable; they are cut here and never written.
     try:
-        padded = columns.categories(values).astype(f"S{variable.length}")
+        padded = np.array(texts.tolist(), f"S{length}")
     except UnicodeEncodeError:
-        padded = np.array([value.encode() for value in columns.categories(values)], f"S{variable.length}")
+        padded = np.array([text.encode() for text in texts], f"S{length}")
     raw = padded.view(np.uint8)
     raw[raw == 0] = ord(" ")
-    return lambda rows: padded.view(f"V{variable.length}")[values.codes[rows]]
+    return padded.view(f"V{length}")
 
 
 def row_bytes(dataset: Dataset) -> int:

@@ -41,7 +41,7 @@ class Charts:
             chart_sites = [names[pair % len(names)] for pair in pairs.tolist()]
         # For each chart, a record that stands in for all of its heads. It lies in no file.
         self.stand_ins = [
-            Resource(h.type, "", _NO_FILE, h.base, h.origin, 0, "", "", about=h.about, body=h.scope, site=site)
+            Resource(h.type, "", _NO_FILE, h.base, 0, origin=h.origin, about=h.about, body=h.scope, site=site)
             for h, site in zip(headings, chart_sites, strict=True)
         ]
 

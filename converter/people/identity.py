@@ -11,7 +11,7 @@ from converter.audit.findings import Findings
 from converter.audit.standing import Standing
 from converter.fhir.dates import disagree
 from converter.people.index import Index
-from converter.people.names import full_names, names_conflict
+from converter.people.names import is_full_name, names_conflict
 from converter.records.model import Person, Resource
 from converter.terms import roles
 
@@ -89,7 +89,7 @@ class Identity:
             assert person.relation
             for name in _singular(person.relation.roles, assume_biological and relative.type == "FamilyMemberHistory"):
                 buckets.setdefault(name, []).append(relative)
-            for name in full_names(person.names) if person.names else ():
+            for name in filter(is_full_name, person.names):
                 buckets.setdefault(name, []).append(relative)
         if len(buckets) == sum(map(len, buckets.values())):
             return
@@ -97,11 +97,11 @@ class Identity:
         for name, same in shared:
             if name in roles.known_roles():
                 self._merge_alike(same, _could_be_one, f"the only {roles.role(name).exact}")
-            elif " " in name:
+            elif is_full_name(name):
                 self._merge_alike(same, _same_role, "the same role and full name")
         for name, same in shared:
             if name not in roles.known_roles() and len({self.root(relative.position) for relative in same}) > 1:
-                what = "one full name" if " " in name else f"the role of {name}"
+                what = "one full name" if is_full_name(name) else f"the role of {name}"
                 self._findings.add("possible-duplicate", same[0].key, f"Two relatives of one subject have {what}")
 
     def _merge_alike(self, records: list[Resource], alike: Callable[[_Traits, _Traits], bool], evidence: str) -> bool:
@@ -173,9 +173,13 @@ class Identity:
         seen: dict[tuple[str, str], Resource] = {}
         for record in people:
             person = body(record)
-            for name in full_names(person.names) if person.names and len(person.birth) >= 10 else ():
+            for name in person.names if len(person.birth) >= 10 else ():
                 first = seen.setdefault((name, person.birth), record)
-                if first is not record and self.root(first.position) != self.root(record.position):
+                if (
+                    first is not record
+                    and is_full_name(name)
+                    and self.root(first.position) != self.root(record.position)
+                ):
                     self._findings.add("possible-duplicate", record.key, "Two people have one full name and birth date")
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import takewhile
-from operator import eq
+from operator import attrgetter, eq
 
 from converter.audit.findings import Findings
 from converter.audit.verdicts import REJECTED, Rulings, Verdict
@@ -111,7 +111,7 @@ class Index:
             if resource.tokens and not resource.container and self.copies.kept_for(resource) is resource:
                 for name in {*resource.tokens, *resource.identifiers}:
                     found.setdefault(name, []).append(resource)
-        return found
+        return {name: _in_order(same) for name, same in found.items()}
 
     @cached_property
     def _by_url(self) -> dict[str, list[Resource]]:
@@ -120,7 +120,7 @@ class Index:
             for url in resource.urls:
                 kept = self.copies.kept_for(resource)
                 found.setdefault(url, {})[kept.position] = kept
-        return {url: list(same.values()) for url, same in found.items()}
+        return {url: _in_order(list(same.values())) for url, same in found.items()}
 
     @cached_property
     def _bases(self) -> dict[int, set[str]]:
@@ -129,6 +129,10 @@ class Index:
             if resource.base:
                 found.setdefault(self.copies.kept_for(resource).position, set()).add(_bare(resource.base))
         return found
+
+
+def _in_order(resources: list[Resource]) -> list[Resource]:
+    return sorted(resources, key=attrgetter("position")) if len(resources) > 1 else resources
 
 
 def _bare(base: str) -> str:

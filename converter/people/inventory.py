@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -18,10 +19,10 @@ from converter.people.charts import Charts, places_of
 from converter.people.index import Index
 from converter.people.scan.step import Scanned
 from converter.people.scan.table import Heads
-from converter.people.sites import Sites, whence
+from converter.people.sites import Sites, Whence, whence
 from converter.records.digests import digests
 from converter.records.model import Resource, Scope
-from converter.records.reader import WaitingRows
+from converter.records.readout import WaitingRows
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.tables.blocks import RESOURCE
@@ -45,7 +46,8 @@ class Inventory:
     def __init__(self, scanned: Scanned, read: Callable[[Order, Records], None], run: Run) -> None:
         """`read` adds the records of an order to those that it is given."""
         self.heads, self._read = scanned.heads, read
-        self.resources: list[Resource] = []  # by position
+        # As they lie in memory. Where the order does not matter, a pass over these is many times as fast.
+        self.unordered: list[Resource] = []
         self.tables: defaultdict[str, list[pd.DataFrame]] = defaultdict(list)  # by domain
         self._waiting: list[WaitingRows] = []
         self.is_read = self.heads.nothing()
@@ -57,25 +59,29 @@ class Inventory:
         of_records, self.head_positions = placing.positions(in_order, self.heads)
         for record, position in zip(in_order, of_records.tolist(), strict=True):
             record.position = position
-        abouts = {one.about for part in (in_order, self.heads.headings) for one in part}
+        abouts = {one.about for part in (records.resources, self.heads.headings) for one in part}
         self.index = Index(abouts, run.findings)
-        # Nobody can be linked until copies are settled, and each reference to a person can be told from any other.
-        needed = self.heads.with_keys(map(placing.by_key, in_order))
-        needed |= self.heads.answering_to({*abouts, *self._focuses(in_order)})
-        in_order = sorted(in_order + self._fetch(needed, None, records), key=placing.by_key)
+        if len(self.heads) and (more := self._fetch(self._entangled(in_order, abouts), None, records)):
+            in_order = sorted(in_order + more, key=placing.by_key)
         runs = self._place(records, in_order)
-        places = {*map(whence, in_order), *places_of(self.heads)}
+        distinct = set(map(attrgetter("source.path", "base", "origin"), records.resources))
+        places = {*map(Whence._make, distinct), *places_of(self.heads)}
         patients = [run for run in runs if run[0].type == "Patient"]
         self._sites = Sites(places, patients, run.config.sites, run.findings)
         self.charts = Charts(self.heads, self._sites)
-        self._admit(in_order, runs)
+        self._admit(records.resources, runs)
+
+    @cached_property
+    def resources(self) -> list[Resource]:
+        """The records so far, by position."""
+        return sorted(self.unordered, key=attrgetter("position"))
 
     def read(self, chosen: Array, is_subjects: Array | None = None) -> list[Resource]:
         """Read a mask of heads in full, with all their copies. Returns the new records."""
         records = Records()
         in_order = sorted(self._fetch(self.heads.with_copies(chosen), is_subjects, records), key=placing.by_key)
         if in_order:
-            self._admit(in_order, self._place(records, in_order))
+            self._admit(records.resources, self._place(records, in_order))
         return in_order
 
     def read_referred(self, references: Iterable[str]) -> list[Resource]:
@@ -92,9 +98,12 @@ class Inventory:
         by_type = self.heads.by_type.items()
         return [PackedKeys(kind, of_type.ids, self.head_positions[of_type.rows]) for kind, of_type in by_type]
 
-    def _focuses(self, resources: list[Resource]) -> Iterable[str]:
+    def _entangled(self, resources: list[Resource], abouts: set[str]) -> Array:
+        """The heads that linking cannot do without: copies of these records, and what is named in a person's place."""
         scopes = [*(record.body for record in resources), *(heading.scope for heading in self.heads.headings)]
-        return (focus for scope in scopes if isinstance(scope, Scope) for focus in scope.focus)
+        focuses = (focus for scope in scopes if isinstance(scope, Scope) for focus in scope.focus)
+        copies = self.heads.with_keys(record.key for record in resources if record.type in self.heads.by_type)
+        return copies | self.heads.answering_to(abouts.union(focuses))
 
     def _fetch(self, chosen: Array, is_subjects: Array | None, records: Records) -> list[Resource]:
         rows, earlier = np.flatnonzero(chosen & ~self.is_read), len(records.resources)
@@ -122,6 +131,7 @@ class Inventory:
             frame[RESOURCE] = positions[frame[RESOURCE].to_numpy()]
             self.tables[domain].append(frame)
         self._waiting += records.waiting
+        self.unordered += records.resources
         return [in_order[span] for span in spans]
 
     def _admit(self, resources: list[Resource], runs: list[list[Resource]]) -> None:
@@ -138,7 +148,7 @@ class Inventory:
         self.standing.weigh(Rulings({one.position: one.own_verdict for one in resources if one.own_verdict}))
         self.standing.overrule(self.index.add(resources, runs))
         self.standing.overrule(self._with_their_containers(contained))
-        self.resources = sorted(self.resources + resources, key=attrgetter("position"))
+        self.__dict__.pop("resources", None)
 
     def _with_their_containers(self, contained: list[Resource]) -> Rulings:
         """What a resource contains is set aside with it."""

@@ -4,6 +4,7 @@ from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 from converter.audit.findings import Findings
 from converter.audit.verdicts import EXCLUDED, Rulings, Verdict
@@ -105,9 +106,7 @@ def _relate(live: _ByType, families: dict[int, list[Resource]], register: Regist
     for family in families.values():
         if len(family) > 1:
             identity.merge_within_family(family, config.relationships.assume_biological)
-    for subject, family in families.items():
-        for relative in family:
-            register.claim_relative(relative, subject)
+    register.claim_relatives(families)
     return everyone
 
 
@@ -127,9 +126,13 @@ def _analysis_cohorts(register: Register, inventory: Inventory, run: Run) -> lis
 def _attribute(attribution: Attribution, people: People, inventory: Inventory, run: Run) -> Wanted:
     """Say whose each clinical resource is. Only where its head cannot tell is it read here."""
     standing, clinical = inventory.standing, attribution.clinical_types
+
+    def clinical_records() -> list[Resource]:
+        return sorted((one for one in inventory.unordered if one.type in clinical), key=attrgetter("position"))
+
     unclear = [one.type in clinical and attribution.needs_reading(one) for one in inventory.charts.stand_ins]
     inventory.read(inventory.charts.rows(unclear))
-    sound = (record for record in inventory.resources if record.type in clinical and not standing.of(record))
+    sound = (record for record in clinical_records() if not standing.of(record))
     introducing, lookups = list(filter(attribution.introduces, sound)), Lookups(inventory, run.plan.rules)
     lookups.prepare({one for record in introducing if isinstance(record.body, Scope) for one in record.body.suspects})
     standing.weigh(attribution.introduce(introducing, lookups))
@@ -137,7 +140,7 @@ def _attribute(attribution: Attribution, people: People, inventory: Inventory, r
     wanted = choose(inventory, attribution, unclear, people, run.plan)
     # A newer copy of a wanted record can be about someone else.
     inventory.read(wanted.rows & inventory.heads.repeated())
-    standing.weigh(attribution.place(inventory.resources))
+    standing.weigh(attribution.place(clinical_records()))
     standing.weigh(attribution.close_groups())
     return wanted
 
@@ -166,22 +169,32 @@ def _enrol(
 
 def _families(relatives: list[Resource], register: Register, inventory: Inventory) -> _Families:
     """Each subject's relatives. Other people's get a verdict."""
-    families, index = _Families({}, Rulings()), inventory.index
-    verdicts = families.rulings.verdicts
+    families = _Families({}, Rulings())
+    verdicts, subjects = families.rulings.verdicts, dict[int, int | Verdict]()
     for relative in relatives:
-        patient = index.resolve(relative.about, relative)
+        patient = inventory.index.resolve(relative.about, relative)
         if patient is None:
-            verdicts[relative.position] = index.not_found(relative.about, relative)
-        elif patient.type != "Patient" or inventory.standing.of(patient):
-            verdicts[relative.position] = cohorts.inherited(patient, inventory.standing)
-        elif (subject := register.subject_of(patient)) == NOBODY:
-            verdicts[relative.position] = OUTSIDE
+            verdicts[relative.position] = inventory.index.not_found(relative.about, relative)
+            continue
+        if patient.position not in subjects:
+            subjects[patient.position] = _as_subject(patient, register, inventory)
+        subject = subjects[patient.position]
+        if isinstance(subject, Verdict):
+            verdicts[relative.position] = subject
         elif is_self(relative):
             verdicts[relative.position] = _SELF
             register.stands_for[relative.position] = patient
         else:
             families.by_subject.setdefault(subject, []).append(relative)
     return families
+
+
+def _as_subject(patient: Resource, register: Register, inventory: Inventory) -> int | Verdict:
+    """The subject's number, or the verdict on the relatives of someone who is none."""
+    if patient.type != "Patient" or inventory.standing.of(patient):
+        return cohorts.inherited(patient, inventory.standing)
+    subject = register.subject_of(patient)
+    return OUTSIDE if subject == NOBODY else subject
 
 
 def _no_subjects(inventory: Inventory, cohort: Cohort) -> str:

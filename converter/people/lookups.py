@@ -26,7 +26,7 @@ class Lookups:
         inventory = self._inventory
         self._prepared.update(references)
         new = inventory.read_referred(references)
-        return new + inventory.read_referred({one.referent.onward for one in inventory.resources if one.referent})
+        return new + inventory.read_referred({one.referent.onward for one in inventory.unordered if one.referent})
 
     def context(self, near: Resource) -> Context:
         self.used = []

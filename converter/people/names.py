@@ -11,5 +11,5 @@ def names_conflict(ones: Sequence[str], others: Sequence[str]) -> bool:
     return not any(one <= other or other <= one for one, other in pairs)
 
 
-def full_names(names: Sequence[str]) -> list[str]:
-    return [name for name in names if " " in name]
+def is_full_name(name: str) -> bool:
+    return " " in name

@@ -1,7 +1,7 @@
 """The growing list of people, and what is claimed about each."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from converter.audit.verdicts import Rulings
 from converter.config.study import Config
@@ -57,11 +57,20 @@ class Register:
             self._claims[number] = claim if earlier is None else [earlier, claim]
         return number
 
-    def claim_relative(self, relative: Resource, subject: int) -> None:
-        relation = body(relative).relation
-        assert relation
-        self.claim(relative, Claim(subject, "", relation, relative.type == "FamilyMemberHistory", relative.position))
-        self.relatives_end = len(self._claims)
+    def claim_relatives(self, families: Mapping[int, list[Resource]]) -> None:
+        """`families` are the records of each subject's relatives."""
+        numbers, claims, merged = self._numbers, self._claims, self.identity.evidence
+        for subject, family in families.items():
+            for relative in family:
+                relation, position = body(relative).relation, relative.position
+                assert relation
+                claim = Claim(subject, "", relation, relative.type == "FamilyMemberHistory", position)
+                if position in merged:
+                    self.claim(relative, claim)
+                else:  # As nearly all are: the only record of someone new.
+                    numbers[position] = len(claims)
+                    claims.append(claim)
+        self.relatives_end = len(claims)
 
     def claims_of(self, number: int) -> list[Claim]:
         claims = self._claims[number]

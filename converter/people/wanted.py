@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from converter.audit.verdicts import EXCLUDED, Verdict
-from converter.domains import reading, record_types
+from converter.domains import record_types
 from converter.people.attribution import ABOUT_A_SUBJECT, Attribution
 from converter.people.inventory import Inventory
 from converter.people.model import NOBODY, People
@@ -32,8 +32,7 @@ def unwanted(is_subject: bool) -> Verdict:
 
 def choose(inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan) -> Wanted:
     """`is_read` marks the charts whose records have been read already."""
-    for_everyone = {kind for kind in plan.types if any(way.tells_of_death for way in reading(kind).values())}
-    types = {is_subject: record_types(plan.domains(is_subject)) | for_everyone for is_subject in (True, False)}
+    types = {is_subject: record_types(plan.domains(is_subject)) for is_subject in (True, False)}
     owners, verdicts = [], []
     for stand_in, read in zip(inventory.charts.stand_ins, is_read, strict=True):
         owner = NOT_NEEDED if read or stand_in.type not in attribution.clinical_types else attribution.whose(stand_in)

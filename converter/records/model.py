@@ -83,10 +83,10 @@ class Resource(Struct, gc=False):
     key: str  # Type/id, or Container/id#id
     source: Source
     base: str
-    origin: str  # meta.source
     line: int
-    version: str
-    updated: str
+    origin: str = ""  # meta.source
+    version: str = ""
+    updated: str = ""
     container: "Resource | None" = None
     about: str = ""
     tokens: tuple[str, ...] = ()  # its identifiers, as system|value

@@ -12,6 +12,7 @@ from converter.domains.context import Rules
 class Plan:
     rules: Rules
     types: frozenset[str]  # all that are read
+    scanned_in_full: frozenset[str]  # those that describe people and cohorts
     subject_domains: frozenset[str]
     associate_domains: frozenset[str]
     focus: str

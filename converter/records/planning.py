@@ -2,10 +2,11 @@
 
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
-from converter.domains import declared, types_read
+from converter.domains import declared, reading, types_read
 from converter.domains.context import Rules
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
+from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.records.plan import Plan
 from converter.terms.codelists import Terminology
 from converter.terms.maps import Terms
@@ -26,6 +27,8 @@ def make_plan(config: Config, terminology: Terminology, validate: str) -> Plan:
     if config.participations.focus:
         _check_path("participations.focus", config.participations.focus)
     output = config.output
+    types = types_read([*output.domains, *output.subject_domains])
+    of_death = (kind for kind in types if any(way.tells_of_death for way in reading(kind).values()))
     return Plan(
         rules=Rules(
             terms=Terms(entries),
@@ -36,7 +39,8 @@ def make_plan(config: Config, terminology: Terminology, validate: str) -> Plan:
             collected_race=output.standard == "4.0",
             qualifiers=qualifiers,
         ),
-        types=types_read([*output.domains, *output.subject_domains]),
+        types=types,
+        scanned_in_full=PEOPLE_AND_COHORTS.union(of_death),
         subject_domains=frozenset(("DM", *output.subject_domains)),
         associate_domains=frozenset(("DM", *output.domains)),
         focus=config.participations.focus or "",

@@ -4,11 +4,8 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
-from msgspec import Struct
-
 from converter.audit.findings import Note, NoteAt
 from converter.domains.context import Context
-from converter.domains.routing import Waiting
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical
 from converter.fhir.references import split
@@ -16,29 +13,13 @@ from converter.fhir.types import with_article
 from converter.records.addressing import address
 from converter.records.model import DELETED, Resource
 from converter.records.plan import Plan
+from converter.records.readout import Readout
 from converter.records.resource import fill_in
-from converter.records.sample import Bounds, Sample, Sampled
+from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.intake import TypeIn
 from converter.sources.unpack import Found
-from converter.tables.blocks import Block, BlockBuilder
-
-
-class WaitingRows(Struct, gc=False):
-    resource: Resource
-    waiting: Waiting
-
-
-class Readout(Struct):
-    """What a worker sends back. A row's resource is an index into `resources`."""
-
-    resources: list[Resource] = []
-    blocks: dict[str, Block] = {}
-    waiting: list[WaitingRows] = []
-    unread: dict[TypeIn, int] = {}
-    faults: list[Fault] = []
-    notes: list[NoteAt] = []
-    sample: dict[str, list[Sampled]] = {}
+from converter.tables.blocks import BlockBuilder
 
 
 class Reader:
@@ -70,7 +51,7 @@ class Reader:
         out = self._out
         out.blocks = {domain: builder.build() for domain, builder in self._builders.items()}
         out.unread = dict(self.unread)
-        out.sample = self._sample.chosen()
+        out.sample = self._sample.take()
         return out
 
     def _add(self, found: Found, source: Source, domains: Collection[str] | None) -> Resource | None:
@@ -115,18 +96,14 @@ class Reader:
 
     def _record(self, kind: str, key: str, source: Source, base: str, line: int, meta: Json) -> Resource:
         shared = self._shared
-        version, updated = string(meta, "versionId"), string(meta, "lastUpdated")
-        origin = string(meta, "source").partition("#")[0] if "source" in meta else ""
-        return Resource(
-            shared(kind, kind),
-            key,
-            source,
-            base and shared(base, base),
-            origin and shared(origin, origin),
-            line,
-            shared(version, version),
-            shared(updated, updated),
-        )
+        record = Resource(shared(kind, kind), key, source, base and shared(base, base), line)
+        if "versionId" in meta or "lastUpdated" in meta:
+            version, updated = string(meta, "versionId"), string(meta, "lastUpdated")
+            record.version, record.updated = shared(version, version), shared(updated, updated)
+        if "source" in meta:
+            origin = string(meta, "source").partition("#")[0]
+            record.origin = shared(origin, origin)
+        return record
 
     def _read(self, record: Resource, resource: Json, domains: Collection[str] | None) -> None:
         place = len(self._out.resources)
@@ -135,7 +112,7 @@ class Reader:
         for given in routed.rows:
             self._builders[given.domain].add(place, given.row)
         for waiting in routed.waiting:
-            self._out.waiting.append(WaitingRows(record, waiting))
+            self._out.waiting.append((place, waiting))
         record.about = self._shared(record.about, record.about)
 
     def _add_deletion(self, found: Found, source: Source) -> None:

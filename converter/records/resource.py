@@ -1,6 +1,7 @@
 """Read one resource into its record and its rows."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import cache
 
 from converter.audit.verdicts import REJECTED, Excluded, Rejected, SetAside, Verdict
 from converter.domains import canonicals, reading, referent_readers
@@ -18,6 +19,9 @@ from converter.records import addressing, cohorts
 from converter.records.model import Resource
 from converter.records.persons import person
 from converter.records.plan import Plan
+
+# The statuses of nearly all resources, which need no closer look.
+_IN_GOOD_ORDER = (None, "final", "completed", "active")
 
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
@@ -55,26 +59,31 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
 
 def _admit(record: Resource, resource: Json, context: Context) -> None:
     kind = record.type
-    ways = reading(kind).values()
     if is_dstu2(kind, resource):
         raise Rejected("DSTU2", "FHIR DSTU2 is not supported; export STU3 or later")
     if len(record.key) > addressing.MAX_KEY:
         raise Rejected("malformed", f"the id is over the limit of {addressing.MAX_KEY} characters")
-    statuses = [code(resource, "status")] if "status" in resource else []
-    if "modifierExtension" in resource:
-        known = tuple(name for way in ways for name in way.status_modifiers)
-        statuses += [code(e, "valueCode") for e in extensions(resource, *known, among="modifierExtension")]
-        if "entered-in-error" not in statuses:
-            check_modifiers(resource, known)
-    if "entered-in-error" in statuses:
-        raise Excluded("entered in error")
-    for way in ways:
-        if way.screen:
-            way.screen(resource)
+    if resource.get("status") not in _IN_GOOD_ORDER or "modifierExtension" in resource:
+        _check_status(kind, resource)
+    for screen in _screens(kind):
+        screen(resource)
     if context.rules.cutoff and kind in ("FamilyMemberHistory", "RelatedPerson", "ResearchSubject"):
         began = string(resource, "date") or string(one(resource, "period"), "start")
         if context.after_cutoff(local_moment(began) or ""):
             raise Excluded(AFTER_CUTOFF.reason)
+
+
+def _check_status(kind: str, resource: Json) -> None:
+    known = tuple(name for way in reading(kind).values() for name in way.status_modifiers)
+    as_modifiers = [code(e, "valueCode") for e in extensions(resource, *known, among="modifierExtension")]
+    if "entered-in-error" in (code(resource, "status"), *as_modifiers):
+        raise Excluded("entered in error")
+    check_modifiers(resource, known)
+
+
+@cache
+def _screens(kind: str) -> list[Callable[[Json], None]]:
+    return [way.screen for way in reading(kind).values() if way.screen]
 
 
 def _describe(record: Resource, resource: Json, plan: Plan, context: Context) -> None:

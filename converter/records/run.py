@@ -1,13 +1,14 @@
 """What the steps of one conversion share."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from converter.audit.findings import Findings
+from converter.audit.findings import Findings, NoteAt
 from converter.config.study import Config
 from converter.records.plan import Plan
-from converter.records.reader import Readout
-from converter.records.sample import Bounds, Sample
+from converter.records.readout import Readout
+from converter.records.sample import Bounds, Sample, validate
 from converter.running.progress import Progress
 from converter.running.runners import Runner
 from converter.sources.intake import Intake
@@ -24,6 +25,7 @@ class Run:
     spool: Spool
     findings: Findings = field(default_factory=Findings)
     sample: Sample = field(default_factory=lambda: Sample({}))
+    _validating: list[Callable[[], list[NoteAt]]] = field(default_factory=list)
 
     @cached_property
     def packed_plan(self) -> bytes:
@@ -37,3 +39,12 @@ class Run:
         self.intake.faults += readout.faults
         for kind, items in readout.sample.items():
             self.sample.add(kind, items)
+
+    def validate_sample(self, leaving: Collection[str] = ()) -> None:
+        """Start on the sample, in the background. `leaving` are the types of which more may yet be read."""
+        if ready := self.sample.take(leaving):
+            self._validating.append(self.runner.start(validate, ready))
+
+    def complaints(self) -> list[NoteAt]:
+        """Waits for the validation."""
+        return [complaint for finished in self._validating for complaint in finished()]

@@ -1,9 +1,10 @@
 """Which resources fhir.resources looks at. Rank follows from the key, so the order of the input does not matter."""
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from converter.audit.findings import Note, NoteAt
 from converter.fhir.jsonio import Json, dumps, loads
@@ -13,7 +14,7 @@ SAMPLE_SIZE = 500
 Bounds = Mapping[str, int]
 
 
-class Sampled(Struct, frozen=True, order=True, gc=False):
+class Sampled(Struct, frozen=True, gc=False):
     rank: int
     key: str
     text: bytes
@@ -40,13 +41,13 @@ class Sample:
             if len(kept) == SAMPLE_SIZE:
                 self.bounds[kind] = kept[-1].rank
 
-    def chosen(self) -> dict[str, list[Sampled]]:
-        return {kind: _lowest(self._by_type[kind]) for kind in sorted(self._by_type)}
+    def take(self, leaving: Collection[str] = ()) -> dict[str, list[Sampled]]:
+        return {kind: _lowest(self._by_type.pop(kind)) for kind in sorted(self._by_type) if kind not in leaving}
 
 
 def _lowest(items: list[Sampled]) -> list[Sampled]:
     """One copy of each key."""
-    return list({item.key: item for item in sorted(items)}.values())[:SAMPLE_SIZE]
+    return list({item.key: item for item in sorted(items, key=astuple)}.values())[:SAMPLE_SIZE]
 
 
 def complaints(key: str, resource: Json, from_xml: bool) -> list[NoteAt]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 import pandas as pd
 
 from converter.records.model import Resource
-from converter.records.reader import Readout, WaitingRows
+from converter.records.readout import Readout, WaitingRows
 from converter.tables.joining import JoinedBlocks
 
 
@@ -19,7 +19,7 @@ class Records:
         for domain, block in readout.blocks.items():
             self._blocks[domain].add(block, len(self.resources))
         self.resources += readout.resources
-        self.waiting += readout.waiting
+        self.waiting += [WaitingRows(readout.resources[place], waiting) for place, waiting in readout.waiting]
 
     def take_tables(self) -> dict[str, pd.DataFrame]:
         """A row's resource is an index into `resources`."""

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from converter import __version__
 from converter.audit.findings import rules
@@ -22,7 +22,7 @@ from converter.tables import columns
 _MESSAGES, _CODES, _PREVIEW, _TYPES = 8, 100, 6, 25
 
 
-def report(conversion: Conversion) -> str:
+def _compiled() -> Template:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -31,9 +31,17 @@ def report(conversion: Conversion) -> str:
         lstrip_blocks=True,
     )
     environment.filters["n"] = "{:,}".format
-    unmapped = conversion.unmapped_frame().head(_CODES)
+    return environment.get_template("report.html")
+
+
+# Compiled on import, which a conversion does while its workers scan.
+_TEMPLATE = _compiled()
+
+
+def report(conversion: Conversion) -> str:
+    unmapped = conversion.unmapped_frame.head(_CODES)
     table = b"".join(csvfiles.chunks(UNMAPPED_COLUMNS, [unmapped]))
-    return environment.get_template("report.html").render(
+    return _TEMPLATE.render(
         conversion=conversion,
         config=conversion.config,
         counts=conversion.counts,

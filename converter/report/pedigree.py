@@ -1,5 +1,6 @@
 """Lay out family trees for a few subjects, from the finished datasets."""
 
+import heapq
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -85,7 +86,10 @@ def trees(datasets: Mapping[str, Dataset]) -> list[Tree]:
     for name in datasets.keys() & {"APDM", "APRELSUB", "RELSUB"}:
         related = columns.column(datasets[name].frame, "RSUBJID")
         counts.update(dict(zip(columns.categories(related), np.bincount(related.codes).tolist(), strict=False)))
-    chosen = sorted((s for s in subjects if counts[s]), key=lambda subject: (-counts[subject], subject))[:MAX_TREES]
+    ranked = heapq.nsmallest(
+        MAX_TREES, ((-count, name) for name, count in counts.items() if count and name in subjects)
+    )
+    chosen = [subject for _, subject in ranked]
     families: dict[str, dict[str, str]] = {subject: {} for subject in chosen}
     for name, person in (("APDM", "APID"), ("APRELSUB", "APID"), ("RELSUB", "USUBJID")):
         for subject, relative, term in _select(datasets.get(name), "RSUBJID", set(chosen), person, "SREL"):

@@ -4,11 +4,13 @@ import gc
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
 from converter.errors import ConfigError, ConversionError
+from converter.running.pools import close_pool, open_pool
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -66,15 +68,9 @@ class Runner:
 
 class _Processes(Runner):
     def __init__(self, width: int) -> None:
-        # Unlike multiprocessing, loky neither forks threads nor runs the caller's script again.
-        from loky import ProcessPoolExecutor
-
-        # The timeout ends workers whose parent was killed.
-        self.ahead, self._pool = 6 * width, ProcessPoolExecutor(width, timeout=20)
+        self.ahead, self._pool = 6 * width, open_pool(width)
 
     def start(self, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
-        from concurrent.futures import BrokenExecutor
-
         @contextmanager
         def watched() -> Iterator[None]:
             try:
@@ -84,10 +80,10 @@ class _Processes(Runner):
 
         with watched():
             future = self._pool.submit(_call, function, *arguments)
-        return watched()(future.result)  # type: ignore[no-any-return]
+        return watched()(future.result)
 
     def close(self) -> None:
-        self._pool.shutdown(wait=True, kill_workers=True)
+        close_pool(self._pool)
 
 
 class _Cluster(Runner):

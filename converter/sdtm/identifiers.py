@@ -13,6 +13,8 @@ from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE, one_or_multiple
 
+_DIGEST_BYTES = 8
+
 
 class Naming:
     """Identifiers as the datasets show them: pseudonyms under [privacy]."""
@@ -22,8 +24,17 @@ class Naming:
         self._own_sites = {"", config.site_id, *config.sites}
 
     def digest(self, text: str) -> str:
-        text = f"{self.study_id}|{text}"
-        return self._masking.digest(text) if self._masking else hashlib.sha256(text.encode()).hexdigest()[:16].upper()
+        return self._digests([text])[0]
+
+    def apids(self, names: list[str]) -> list[str]:
+        return [f"AP{digest}" for digest in self._digests(names)]
+
+    def _digests(self, texts: list[str]) -> list[str]:
+        study = self.study_id
+        if self._masking:
+            return [self._masking.digest(f"{study}|{text}") for text in texts]
+        digests = [hashlib.sha256(f"{study}|{text}".encode()).digest()[:_DIGEST_BYTES] for text in texts]
+        return b"".join(digests).hex(" ", _DIGEST_BYTES).upper().split()
 
     def subjid(self, name: str) -> str:
         return "S" + self.digest(f"subject|{name}") if self._masking else name
@@ -45,38 +56,39 @@ class Identifiers:
 def identify(people: People, naming: Naming, config: Config) -> Identifiers:
     first = people.subject_count
     ids = [f"{naming.study_id}-{naming.subjid(name)}" for name in people.names[:first]]
-    ids += map("AP".__add__, map(naming.digest, people.names[first:]))
+    ids += naming.apids(people.names[first:])
     rows = _Relationships(ids, naming, config.relationships.several_subjects == "pool")
-    related, devices, terms = [""] * first, [""] * first, [""] * first
     for subject in range(first):
-        for tie in people.ties_of(subject):
+        for tie in people.ties_of(subject) if people.ties[subject] else ():
             rows.add("RELSUB", subject, tie.source, USUBJID=ids[subject], RSUBJID=ids[tie.subject], SREL=tie.term)
-    for person in range(first, len(ids)):
-        ties = people.ties[person]
-        if isinstance(ties, Tie) and ties.subject != NOBODY:
-            subject_id, device, term = ids[ties.subject], "", ties.term
-        else:
-            subject_id, device, term = rows.summary(person, people.ties_of(person))
-        related.append(subject_id)
-        devices.append(device)
-        terms.append(term)
+    related = _related(people, rows, ids)
     owners, groups = np.frombuffer(people.owners, np.int32), dict[int, int]()
     for position in np.flatnonzero(np.isin(owners, list(people.pools))).tolist():
         groups.setdefault(people.owners[position], position)
     for pool, members in people.pools.items():
         for member in members:
             rows.add("POOLDEF", member, groups[pool], POOLID=ids[pool], APID=ids[member])
-    order = sorted(range(len(ids)), key=ids.__getitem__)
-    # Made anew in order, they lie side by side in memory, and every later pass over them is several times as fast.
-    in_order = "\n".join(map(ids.__getitem__, order)).split("\n")
-    identity = columns.coded(np.argsort(np.array(order, np.int32)), in_order)
-    who = {
-        "ID": identity,
-        "RSUBJID": columns.text(related),
-        "RDEVID": columns.text(devices),
+    return Identifiers(columns.frame_of({"ID": columns.in_order(ids), **related}), rows.frames())
+
+
+def _related(people: People, rows: "_Relationships", ids: list[str]) -> dict[str, columns.Text]:
+    """RSUBJID, RDEVID and SREL of each person. They are empty for subjects."""
+    first = people.subject_count
+    # Most have one tie, to a subject. The others' values are listed after the subjects' ids.
+    subject = np.array([ties.subject if type(ties) is Tie else NOBODY for ties in people.ties], np.int32)
+    terms = [""] * first + [ties.term if type(ties) is Tie else "" for ties in people.ties[first:]]
+    subject[:first], device = first, np.zeros(len(ids), np.int32)
+    subject_ids, devices = [*ids[:first], ""], [""]
+    for person in np.flatnonzero(subject == NOBODY).tolist():
+        subject[person], device[person] = len(subject_ids), len(devices)
+        subject_id, device_id, terms[person] = rows.summary(person, people.ties_of(person))
+        subject_ids.append(subject_id)
+        devices.append(device_id)
+    return {
+        "RSUBJID": columns.coded(subject, subject_ids),
+        "RDEVID": columns.coded(device, devices),
         "SREL": columns.text(terms),
     }
-    return Identifiers(columns.frame_of(who), rows.frames())
 
 
 class _Relationships:

@@ -5,7 +5,6 @@ import converter.checks
 import converter.extract.step
 import converter.package.writer
 import converter.pipeline
-import converter.report.page
 import converter.result  # noqa: F401
 from converter.fhir.types import PERSON_TYPES
 from converter.fhir.validation import complaints

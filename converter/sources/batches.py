@@ -79,11 +79,6 @@ class Batch(Struct, frozen=True):
     def size(self) -> int:
         return self.span.length if self.span else len(self.data)
 
-    @property
-    def counts_lines(self) -> bool:
-        """Whether its documents are lines of the source, and not entries or items."""
-        return self.by_line and self.unit == "line"
-
     def read(self) -> bytes:
         if self.data or self.span is None:
             return self.data

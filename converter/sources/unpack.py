@@ -68,7 +68,7 @@ class Unpacker:
         self.documents = lines_of(data) if batch.by_line else [data]
         # Skipped text is not decoded, so a batch in another encoding is parsed in full.
         self.can_skip = _is_utf8(data)
-        self.legacy_encoding = False
+        self.legacy_encoding, self._counts_lines = False, batch.by_line and batch.unit == "line"
 
     def parsed(self, number: int) -> Iterable[Found | Fault]:
         """All of one document, parsed in full."""
@@ -79,11 +79,13 @@ class Unpacker:
             values, value = self._leniently(text, self._place(number)), None
         deep, kind = _may_be_deep(text), value.get("resourceType") if type(value) is dict else None
         if type(kind) is str and is_plain_type(kind) and not deep:  # The usual case: one resource on a line.
-            return [Found(value, NO_ENTRY, batch.first_line + number if batch.counts_lines else 0, text)]
+            return [Found(value, NO_ENTRY, batch.first_line + number if self._counts_lines else 0, text)]
         return (found for value in values for found in self._value(value, self._place(number), 0, deep))
 
     def items(self, number: int) -> Iterator[Unparsed | Found | Fault]:
         """All of one document, with a Bundle's resources left unparsed where that is possible."""
+        if self.documents[number].isspace():
+            return
         bundle = _bundle(self.documents[number]) if self.can_skip else None
         if bundle is None:
             yield from self.parsed(number)
@@ -114,7 +116,7 @@ class Unpacker:
 
     def _place(self, number: int) -> Place:
         batch = self._batch
-        if batch.counts_lines:
+        if self._counts_lines:
             return Place(batch.first_line + number)
         return Place(within=f"{batch.unit} {batch.first_line + number}") if batch.by_line else Place()
 

@@ -31,10 +31,13 @@ class BlockBuilder:
         self.rows.append(row)
 
     def build(self) -> Block:
-        columns = {}
+        columns, size = {}, len(self.rows)
         for name in set[str]().union(*self.rows):
-            index: defaultdict[str, int] = defaultdict(count().__next__)  # Numbers each new value.
-            codes = [*map(index.__getitem__, map(dict.get, self.rows, repeat(name), repeat("")))]
-            if len(index) > 1 or "" not in index:
-                columns[name] = Column(list(index), array("i", codes))
+            values = [*map(dict.get, self.rows, repeat(name), repeat(""))]
+            if values[0] != values[-1] or values.count(values[0]) < size:
+                index: defaultdict[str, int] = defaultdict(count().__next__)  # Numbers each new value.
+                codes = array("i", [*map(index.__getitem__, values)])
+                columns[name] = Column(list(index), codes)
+            elif values[0]:
+                columns[name] = Column(values[:1], array("i", [0]) * size)
         return Block(self.resources, columns)

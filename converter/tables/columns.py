@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import count
+from itertools import chain, count
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +19,8 @@ def with_codes(codes: Array, dtype: Any) -> Text:
     return pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
 
 
-def _categorical(codes: Array, distinct: Sequence[str]) -> Text:
+def categorical(codes: Array, distinct: Sequence[str]) -> Text:
+    """The column `distinct[codes]`, where no value is listed twice."""
     categories = pd.Index(np.array(distinct, dtype=object), dtype=object, copy=False)
     return with_codes(codes, pd.CategoricalDtype(categories))
 
@@ -27,7 +28,7 @@ def _categorical(codes: Array, distinct: Sequence[str]) -> Text:
 def coded(codes: Array, values: Sequence[str]) -> Text:
     """The column `values[codes]`. Values may repeat."""
     distinct, places = numbered(values)
-    return _categorical(codes if len(distinct) == len(values) else places[codes], distinct)
+    return categorical(codes if len(distinct) == len(values) else places[codes], distinct)
 
 
 def numbered(values: Sequence[H]) -> tuple[list[H], Array]:
@@ -38,12 +39,23 @@ def numbered(values: Sequence[H]) -> tuple[list[H], Array]:
 
 
 def text(values: Iterable[str]) -> Text:
-    listed = list(values)
-    return coded(np.arange(len(listed), dtype=np.int32), listed)
+    distinct, codes = numbered(list(values))
+    return categorical(codes, distinct)
+
+
+def in_order(values: list[str]) -> Text:
+    """Like `text`, with sorted categories, for values of which nearly all differ."""
+    order = sorted(range(len(values)), key=values.__getitem__)
+    # Made anew in order, they lie side by side in memory, and every later pass over them is several times as fast.
+    ordered = np.array("\n".join(map(values.__getitem__, order)).split("\n"), object)
+    is_new = np.append(True, ordered[1:] != ordered[:-1])
+    codes = np.empty(len(values), np.int32)
+    codes[order] = np.cumsum(is_new) - 1
+    return categorical(codes, ordered[is_new].tolist())
 
 
 def constant(value: str, length: int) -> Text:
-    return _categorical(np.zeros(length, np.int8), [value])
+    return categorical(np.zeros(length, np.int8), [value])
 
 
 def column(frame: pd.DataFrame, name: str) -> Text:
@@ -175,8 +187,8 @@ def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def from_rows(rows: Sequence[Mapping[str, str]], **numbers: Sequence[int]) -> pd.DataFrame:
-    names = dict.fromkeys(name for row in rows for name in row)
-    texts = {name: text(row.get(name, "") for row in rows) for name in names}
+    names = dict.fromkeys(chain.from_iterable(rows))
+    texts = {name: text([row.get(name, "") for row in rows]) for name in names}
     return frame_of(texts | {name: np.array(values, np.int32) for name, values in numbers.items()})
 
 

@@ -34,5 +34,5 @@ class JoinedBlocks:
             codes = np.zeros(self._length, np.int32)
             for start, part in self._codes.pop(name):
                 codes[start : start + len(part)] = part
-            data[name] = columns.coded(codes, list(self._values.pop(name)))
+            data[name] = columns.categorical(codes, list(self._values.pop(name)))
         return columns.frame_of(data)

@@ -24,7 +24,7 @@ def byte_order(texts: Array) -> Array:
     """Like argsort. Numbers sort many times as fast as text, and the first eight bytes settle most of the order."""
     prefixes = texts.astype(f"S{_PREFIX}").view(">u8").astype(np.uint64)
     order = np.argsort(prefixes).astype(np.int32)
-    prefixes.sort()
+    prefixes = prefixes[order]
     same = prefixes[1:] == prefixes[:-1]
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
     order[tied] = order[tied][np.argsort(texts[order[tied]], kind="stable")]

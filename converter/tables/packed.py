@@ -10,6 +10,10 @@ class Packed(Struct, frozen=True, gc=False):
     width: int
     data: bytes
 
+    def texts(self) -> list[str]:
+        starts = (self.width * row for row in range(self.count))
+        return [self.data[start : start + self.width].rstrip(b"\0").decode() for start in starts]
+
 
 def pack(texts: list[str]) -> Packed:
     data, width = "".join(texts).encode(), max(map(len, texts), default=0)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
 
 from converter.fhir.elements import Quantity
 from converter.tables.catalogue import table
@@ -35,12 +37,27 @@ def convert(value: Decimal, source: Entry | None, goal: Entry | None) -> Decimal
         return value
     if not source["quantity"] or source["quantity"] != goal["quantity"]:
         return None
-    (factor, offset), (goal_factor, goal_offset) = _scale(source), _scale(goal)
-    if (factor, offset) == (goal_factor, goal_offset):
+    scale = _scale(source["factor"], source["offset"], goal["factor"], goal["offset"])
+    if scale is None:
         return value
-    exact = (Fraction(value) + offset) * factor / goal_factor - goal_offset
-    return _CONVERTED_DIGITS.divide(Decimal(exact.numerator), Decimal(exact.denominator)).normalize()
+    # Whole numbers keep it exact, and are several times as fast as Fraction.
+    above, below = value.as_integer_ratio()
+    exact = above * scale.times + below * scale.plus
+    return _CONVERTED_DIGITS.divide(Decimal(exact), Decimal(below * scale.over)).normalize()
 
 
-def _scale(unit: Entry) -> tuple[Fraction, Fraction]:
-    return Fraction(unit["factor"] or 1), Fraction(unit["offset"] or 0)
+class _Scale(NamedTuple):
+    """The converted value is (value * times + plus) / over."""
+
+    times: int
+    plus: int
+    over: int
+
+
+@cache
+def _scale(factor: str, offset: str, goal_factor: str, goal_offset: str) -> _Scale | None:
+    """None where the two units are the same size."""
+    times = Fraction(factor or 1) / Fraction(goal_factor or 1)
+    plus = Fraction(offset or 0) * times - Fraction(goal_offset or 0)
+    over = times.denominator * plus.denominator
+    return None if times == 1 and not plus else _Scale(int(times * over), int(plus * over), over)

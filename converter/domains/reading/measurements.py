@@ -22,6 +22,8 @@ class Measurement(Struct, frozen=True, gc=False):
     path: str
     name: Concept
     test: Entry  # empty when unmapped
+    status: str  # the Observation's
+    has_value: bool
 
 
 class _Test(Struct, frozen=True, gc=False):
@@ -32,17 +34,21 @@ class _Test(Struct, frozen=True, gc=False):
 
 
 def measurements(observation: Json, context: Context) -> list[Measurement]:
-    if code(observation, "status") == "registered" and not has_value(observation):
+    status, is_valued = code(observation, "status"), has_value(observation)
+    if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
     whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
     found = []
-    if has_value(observation) or not (components or "hasMember" in observation or "related" in observation):
-        found += _measurement(observation, "", whole, whole.domain, context)
+    if is_valued or not (components or "hasMember" in observation or "related" in observation):
+        if _is_usable(observation, "", whole, whole.domain, context):
+            found.append(Measurement(whole.domain, observation, "", whole.name, whole.entry, status, is_valued))
     elif not components:
         raise Excluded("a panel", "its members are converted on their own")
     for index, component in enumerate(components):
-        own = context.remembered(_component_test, component, ("code",))
-        found += _measurement(component, f"component[{index}]", own, own.domain or whole.domain, context)
+        own, path = context.remembered(_component_test, component, ("code",)), f"component[{index}]"
+        domain = own.domain or whole.domain
+        if _is_usable(component, path, own, domain, context):
+            found.append(Measurement(domain, component, path, own.name, own.entry, status, has_value(component)))
     # By domain, so that the notes on a resource do not depend on the order of its components.
     return sorted(found, key=lambda one: one.domain) if components else found
 
@@ -58,8 +64,8 @@ def _component_test(stated: Json, context: Context) -> _Test:
     return _Test(name, entry, entry.get("domain", ""), bool(name.words))
 
 
-def _measurement(element: Json, path: str, test: _Test, domain: str, context: Context) -> list[Measurement]:
-    """None if the element is set aside."""
+def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Context) -> bool:
+    """If not, the element is set aside."""
     try:
         check_modifiers(element)
         if not test.is_named:
@@ -69,8 +75,8 @@ def _measurement(element: Json, path: str, test: _Test, domain: str, context: Co
             raise Excluded("no domain", "neither its code nor its category names one")
     except SetAside as aside:
         context.set_aside.append(aside.at(path))
-        return []
-    return [Measurement(domain, element, path, test.name, test.entry)]
+        return False
+    return True
 
 
 def _by_category(observation: Json) -> str:
@@ -106,12 +112,12 @@ def _named_test(domain: str, name: Concept, short: str, long: str, context: Cont
 
 def outcome_of(observation: Json, measurement: Measurement, context: Context) -> Row:
     """What every domain says of a measurement: when it was made, and why there is no value if there is none."""
-    domain, element, status = measurement.domain, measurement.element, code(observation, "status")
+    domain, element, status = measurement.domain, measurement.element, measurement.status
     row = {f"{domain}DTC": context.span(observation, "effective")[0], "ELEMENT": measurement.path}
-    if status == "cancelled" or not has_value(element):
+    if status == "cancelled" or not measurement.has_value:
         reason = concept(element, "dataAbsentReason") or concept(observation, "dataAbsentReason")
         why = reason.words or ("CANCELLED" if status == "cancelled" else "")
-        if has_value(element):
+        if measurement.has_value:
             raise Excluded("voided", "it has a value but was cancelled")
         row |= {f"{domain}STAT": "NOT DONE", f"{domain}REASND": why}
     return row
@@ -121,6 +127,6 @@ def finding(observation: Json, measurement: Measurement, context: Context, style
     """The variables that all findings domains share."""
     domain, test = measurement.domain, measurement.test
     row = named_test(domain, measurement.name, test, context) | outcome_of(observation, measurement, context)
-    if code(observation, "status") in ("preliminary", "registered"):
+    if measurement.status in ("preliminary", "registered"):
         row[f"{domain}RESSTA"] = "PRELIMINARY"
     return row if f"{domain}STAT" in row else row | result(domain, measurement.element, test, context, style)

@@ -18,7 +18,7 @@ _WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.AS
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 
 
-class UnitStyle(Struct, frozen=True, gc=False):
+class UnitStyle(Struct, frozen=True, gc=False, cache_hash=True):
     """How a domain writes units."""
 
     column: str = "term"  # of units.csv; where it is empty, `term`
@@ -108,22 +108,34 @@ def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal
     return convert(amount.value, units.of(amount), units.named(test.get("standard_unit", "")))
 
 
-def _measured(domain: str, amount: Quantity, test: Entry, style: UnitStyle, context: Context) -> Row:
-    original = _original_unit(amount, style, context)
-    value, goal = in_standard_unit(amount, test, context), context.rules.units.named(test.get("standard_unit", ""))
-    if value is None or goal is None:
+class _Units(Struct, frozen=True, gc=False):
+    """What follows from a result's unit and its test, whatever the value."""
+
+    original: str
+    standard: str
+    source: Entry | None
+    goal: Entry | None  # None where the value stays in its own unit
+
+
+def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _Units:
+    amount, units = Quantity(Decimal(1), "", code, text), context.rules.units
+    original, source, goal = _original_unit(amount, style, context), units.of(amount), units.named(standard_unit)
+    if goal is None or convert(amount.value, source, goal) is None:
         if goal:
             given = repr(original) if original else "no unit"
-            context.note("unit-not-converted", f"{test['term']} in {given} does not convert to {goal['term']}")
-        value, unit = amount.value, original
-    else:
-        unit = style.term(goal)
-        if original in style.uncounted:
-            original = unit
+            context.note("unit-not-converted", f"{test} in {given} does not convert to {goal['term']}")
+        return _Units(original, original, source, None)
+    return _Units(style.term(goal) if original in style.uncounted else original, style.term(goal), source, goal)
+
+
+def _measured(domain: str, amount: Quantity, test: Entry, style: UnitStyle, context: Context) -> Row:
+    units = context.once(_units, amount.code, amount.unit, test.get("term", ""), test.get("standard_unit", ""), style)
+    converted = convert(amount.value, units.source, units.goal)
+    standard = f"{amount.value if converted is None else converted:f}"
     return {
         f"{domain}ORRES": amount.digits,
-        f"{domain}ORRESU": original,
-        f"{domain}STRESC": f"{amount.comparator}{value:f}",
-        f"{domain}STRESN": "" if amount.comparator else f"{value:f}",
-        f"{domain}STRESU": unit,
+        f"{domain}ORRESU": units.original,
+        f"{domain}STRESC": amount.comparator + standard,
+        f"{domain}STRESN": "" if amount.comparator else standard,
+        f"{domain}STRESU": units.standard,
     }

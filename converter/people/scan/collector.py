@@ -38,6 +38,10 @@ class HeadCollector:
         self._headings: dict[Heading, int] = {}
         self._sources: list[Source] = []
 
+    @property
+    def types(self) -> set[str]:
+        return set(self._by_type)
+
     def add(self, blocks: list[HeadBlock], batch: int, source: Source) -> None:
         """Batches are numbered from 0, in the order in which they are added."""
         self._sources.append(source)
@@ -74,7 +78,7 @@ class HeadCollector:
         growing = self._by_type.pop(kind)
         ids = unpack(growing.ids)
         order = byte_order(ids)
-        ids = ids[order]
+        ids = ids.take(order)
         heads.by_type[kind] = of_type = HeadsOfType(first_row, ids)
         is_copy = heads.is_copy[of_type.rows]
         is_copy[1:] = ids[1:] == ids[:-1]

@@ -2,13 +2,19 @@
 
 import zlib
 from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress, count
+from operator import attrgetter
+from typing import Any
 
 from msgspec import Struct
 
 from converter.domains import canonicals
 from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import Json, loads
-from converter.fhir.outline import Outline
+from converter.fhir.outline import NO_META, Outline, listed
 from converter.fhir.types import SCOPED_TYPES
 from converter.records import addressing
 from converter.records.model import Scope
@@ -16,6 +22,31 @@ from converter.tables.packed import Packed, pack
 
 # The piece of a resource that is a whole document. The items of any other document count from 1.
 WHOLE = 0
+
+
+@dataclass
+class Skimmed:
+    """Resources of one type in one batch, as columns. Nearly all of an export passes through here, so the work is
+    done a column at a time, which is several times as fast as a resource at a time."""
+
+    outlines: list[Outline] = field(default_factory=list)
+    documents: list[int] = field(default_factory=list)
+    pieces: list[int] = field(default_factory=list)
+    entries: list[Json] = field(default_factory=list)  # the Bundle entries around them
+
+    def add(self, outline: Outline, document: int, piece: int, entry: Json) -> None:
+        self.outlines.append(outline)
+        self.documents.append(document)
+        self.pieces.append(piece)
+        self.entries.append(entry)
+
+    def only(self, keep: list[bool]) -> "Skimmed":
+        return Skimmed(
+            list(compress(self.outlines, keep)),
+            list(compress(self.documents, keep)),
+            list(compress(self.pieces, keep)),
+            list(compress(self.entries, keep)),
+        )
 
 
 class Heading(Struct, frozen=True, gc=False):
@@ -48,81 +79,79 @@ def alias_hash(name: str) -> int:
     return zlib.crc32(name.encode(errors="replace"))
 
 
-class HeadWriter:
-    """Collects the heads of one type in one batch. `add` runs for nearly every line of an export, so it is lean."""
+def head_block(kind: str, skimmed: Skimmed, base: str) -> tuple[HeadBlock, list[bool]]:
+    """The heads, and which resources have one. An unusual one has to be read in full, to be named or refused."""
+    outlines, longest = skimmed.outlines, addressing.MAX_KEY - len(f"{kind}/")
+    ids, bases, urls = [(outline.id or "").strip() for outline in outlines], [base] * len(outlines), []
+    if any(skimmed.entries):
+        addresses = list(map(partial(_address, kind), ids, skimmed.entries))
+        ids, bases = [known.id for known in addresses], [known.base or base for known in addresses]
+        urls = [known.urls for known in addresses]
+    versions, origins = _meta(outlines)
+    headings, codes = _headings(kind, outlines, bases, origins)
+    all_sound = all(ids) and "".join(ids).isprintable() and max(map(len, ids + versions), default=0) <= longest
+    if not all_sound or None in headings:
+        has_head = [
+            0 < len(id) <= longest and id.isprintable() and len(version) <= longest and headings[code] is not None
+            for id, version, code in zip(ids, versions, codes, strict=True)
+        ]
+        return head_block(kind, skimmed.only(has_head), base)[0], has_head
+    alias_rows, alias_hashes = _aliases(kind, outlines, urls)
+    block = HeadBlock(
+        type=kind,
+        headings=[heading for heading in headings if heading],
+        ids=pack(ids),
+        versions=pack(versions),
+        heading=array("i", codes),
+        document=array("i", skimmed.documents),
+        piece=array("i", skimmed.pieces),
+        alias_rows=alias_rows,
+        alias_hashes=alias_hashes,
+    )
+    return block, [True] * len(outlines)
 
-    def __init__(self, kind: str, base: str) -> None:
-        self._type, self._base = kind, base
-        self._longest_id = addressing.MAX_KEY - len(f"{kind}/")
-        self._is_scoped, self._has_url = kind in SCOPED_TYPES, kind in canonicals().values()
-        self._ids: list[str] = []
-        self._versions: list[str] = []
-        self._heading, self._document, self._piece = array("i"), array("i"), array("i")
-        self._alias_rows, self._alias_hashes = array("i"), array("I")
-        self._headings: dict[Heading, int] = {}
-        self._by_text: dict[tuple[bytes | str, ...], int] = {}
 
-    def add(self, outline: Outline, entry: Json, document: int, piece: int) -> bool:
-        """False if the resource is unusual, and has to be read in full to be named or refused."""
-        id, base, version, origin = (outline.id or "").strip(), self._base, "", ""
-        urls: tuple[str, ...] = ()
-        meta = outline.meta
-        if meta and (meta.version_id or meta.last_updated or meta.source):
-            version = f"{meta.version_id or ''}|{meta.last_updated or ''}"
-            origin = (meta.source or "").strip().partition("#")[0]
-        try:
-            if entry:
-                known = addressing.address(self._type, id, entry)
-                id, base, urls = known.id, known.base or base, known.urls
-            if not id or len(id) > self._longest_id or len(version) > self._longest_id or not id.isprintable():
-                return False
-            text: tuple[bytes | str, ...] = (bytes(outline.subject), base, origin)
-            if self._is_scoped and (outline.focus or outline.study or outline.extension):
-                text += (bytes(outline.focus), bytes(outline.study), bytes(outline.extension))
-            heading = self._by_text.get(text)
-            if heading is None:
-                heading = self._by_text[text] = self._new_heading(outline, base, origin)
-        except (Malformed, ValueError, ArithmeticError, RecursionError):
-            return False
-        if urls or outline.identifier or outline.url:
-            self._add_aliases(outline, urls)
-        self._ids.append(id)
-        self._versions.append(version)
-        self._heading.append(heading)
-        self._document.append(document)
-        self._piece.append(piece)
-        return True
+def _address(kind: str, id: str, entry: Json) -> addressing.Address:
+    try:
+        return addressing.address(kind, id, entry)
+    except Malformed:
+        return addressing.Address("", "", ())
 
-    def _new_heading(self, outline: Outline, base: str, origin: str) -> int:
-        names = ("subject", "focus", "study", "extension") if self._is_scoped else ("subject",)
-        elements = {name: loads(text) for name in names if (text := getattr(outline, name))}
-        heading = Heading(self._type, addressing.about(self._type, elements), addressing.scope(elements), base, origin)
-        return self._headings.setdefault(heading, len(self._headings))
 
-    def _add_aliases(self, outline: Outline, urls: tuple[str, ...]) -> None:
-        stated = outline.identifier or []
-        values = [identifier.value for identifier in (stated if isinstance(stated, list) else [stated])]
-        for name in (*urls, *values, outline.url if self._has_url else None):
-            if name:
-                self._alias_rows.append(len(self._ids))
-                self._alias_hashes.append(alias_hash(name.strip()))
+def _meta(outlines: list[Outline]) -> tuple[list[str], list[str]]:
+    """Each resource's version, and its meta.source."""
+    metas, nothing = [outline.meta for outline in outlines], [""] * len(outlines)
+    if metas.count(NO_META) == len(metas):
+        return nothing, nothing
+    versions = [f"{meta.version_id or ''}|{meta.last_updated or ''}" for meta in metas]
+    return versions, [meta.source.strip().partition("#")[0] if meta.source else "" for meta in metas]
 
-    @property
-    def last_id(self) -> str:
-        return self._ids[-1]
 
-    def __len__(self) -> int:
-        return len(self._ids)
+def _headings(
+    kind: str, outlines: list[Outline], bases: list[str], origins: list[str]
+) -> tuple[list[Heading | None], list[int]]:
+    """The headings, and each resource's index into them. Equal JSON text is parsed once."""
+    names = ["subject"]
+    if kind in SCOPED_TYPES:
+        names += [name for name in ("focus", "study", "extension") if any(map(attrgetter(name), outlines))]
+    texts = [list(map(bytes, map(attrgetter(name), outlines))) for name in names]
+    distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
+    codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
+    return [_heading(kind, base, origin, dict(zip(names, own, strict=True))) for base, origin, *own in distinct], codes
 
-    def block(self) -> HeadBlock:
-        return HeadBlock(
-            type=self._type,
-            headings=list(self._headings),
-            ids=pack(self._ids),
-            versions=pack(self._versions),
-            heading=self._heading,
-            document=self._document,
-            piece=self._piece,
-            alias_rows=self._alias_rows,
-            alias_hashes=self._alias_hashes,
-        )
+
+def _heading(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> Heading | None:
+    try:
+        elements = {name: loads(text) for name, text in texts.items() if text}
+        return Heading(kind, addressing.about(kind, elements), addressing.scope(elements), base, origin)
+    except (Malformed, ValueError, ArithmeticError, RecursionError):
+        return None
+
+
+def _aliases(kind: str, outlines: list[Outline], urls: list[tuple[str, ...]]) -> tuple["array[int]", "array[int]"]:
+    named = [(row, url) for row, own in enumerate(urls) for url in own]
+    if kind in canonicals().values():
+        named += [(row, outline.url) for row, outline in enumerate(outlines) if outline.url]
+    for row, outline in enumerate(outlines) if any(map(attrgetter("identifier"), outlines)) else ():
+        named += [(row, identifier.value) for identifier in listed(outline.identifier) if identifier.value]
+    return array("i", [row for row, _ in named]), array("I", [alias_hash(name.strip()) for _, name in named])

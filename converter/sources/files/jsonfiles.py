@@ -37,8 +37,10 @@ def _object(line: bytes) -> dict[str, object] | None:
 def spans(source: Source, file: IO[bytes], offset: int, remarks: Remarks) -> Iterator[Batch]:
     """NDJSON in a file that workers can open. Only the line ends between batches are read here."""
     first, size = offset, os.fstat(file.fileno()).st_size
+    # Each task has a fixed cost, so a file that gives plenty of them gives larger ones.
+    step = BATCH_BYTES * min(max(size // (32 * BATCH_BYTES), 1), 4)
     while offset < size:
-        file.seek(min(offset + BATCH_BYTES, size) - 1)
+        file.seek(min(offset + step, size) - 1)
         tail = file.readline(STREAM_FROM_BYTES)
         if _is_cut(tail):  # A line too long for a batch has to be streamed here, so the rest is read here too.
             file.seek(0)
