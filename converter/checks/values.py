@@ -20,6 +20,7 @@ _MOMENT = re.compile(
     r"(?:Z|[+-]\d\d:\d\d)?)?)?)?(?<!-)",
     re.ASCII,
 )
+_USUAL = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:\d\d)?", re.ASCII).fullmatch
 _DURATION = re.compile(r"P(?=.)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(\d+H)?(\d+M)?(\d+S)?)?")
 _YES_OR_EMPTY = re.compile(r"DTHFL|..(PRESP|BLFL|DRVFL|LOBXFL)")
 # SDTMIG allows these beside the codelist.
@@ -56,7 +57,7 @@ def flags(dataset: Dataset, submission: Submission) -> None:
 
 def is_date(value: str) -> bool:
     try:  # Nearly all are a full date, or one with a time to the second.
-        if len(value) in (10, 19) and datetime.fromisoformat(value).isoformat().startswith(value):
+        if _USUAL(value) and datetime.fromisoformat(value):
             return True
     except ValueError:
         pass

@@ -47,8 +47,9 @@ def _has(items: object, name: str, kind: type) -> bool:
 
 
 def is_dstu2(kind: str, resource: Json) -> bool:
-    if kind in _ONLY_DSTU2 and not resource.keys().isdisjoint(_ONLY_DSTU2[kind]):
-        return True
+    for name in _ONLY_DSTU2.get(kind, ()):
+        if name in resource:
+            return True
     if kind == "FamilyMemberHistory":
         return _has(resource.get("condition"), "onsetQuantity", dict)
     return kind == "Patient" and _has(resource.get("name"), "family", list)

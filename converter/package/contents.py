@@ -36,6 +36,7 @@ class Conversion:
     trace: Trace
     findings: list[Finding]
     unmapped: dict[Unmapped, int]
+    uses_processes: bool  # it was large enough for more than one, and was allowed them
 
     @cached_property
     def counts(self) -> dict[str, Any]:
@@ -92,4 +93,5 @@ def contents(sdtm: Assembled, adam: dict[str, Dataset], terminology: Terminology
         trace=sdtm.trace,
         findings=run.findings.listed(),
         unmapped=run.findings.unmapped,
+        uses_processes=run.runner.is_parallel,
     )

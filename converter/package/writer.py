@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,21 +13,28 @@ from converter.package import csvfiles, dataset_json, define, xpt
 from converter.package.contents import FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, TOOL, staged
 from converter.running.clock import now
+from converter.running.pools import alongside
 
-_File = tuple[str, Iterable[bytes | memoryview]]
+_Files = dict[str, Iterable[bytes | memoryview]]  # each file's chunks, by its path in the package
 
 
 def write_package(conversion: Conversion, folder: Path, report: Callable[[Conversion], str]) -> None:
     created = now()
-    # Hashing and writing release the interpreter, so a second thread has work to do.
-    with staged(folder) as draft, ThreadPoolExecutor(2) as pool:
-        written = {name: pool.submit(_write, draft / name, chunks) for name, chunks in _files(conversion, created)}
-        written["report.html"] = pool.submit(
-            _write, draft / "report.html", [report(conversion).encode(errors="replace")]
-        )
-        files = {name: written[name].result() for name in sorted(written)}
-        manifest = _manifest(conversion) | {"created": created.isoformat(), "files": files}
+    with staged(folder) as draft:
+
+        def write_records() -> dict[str, str]:
+            page = report(conversion).encode(errors="replace")
+            return _write_all(draft, _audit_files(conversion) | {"report.html": [page]})
+
+        with alongside(write_records, in_a_process=conversion.uses_processes) as records:
+            digests = _write_all(draft, _dataset_files(conversion, created)) | records()
+        manifest = _manifest(conversion) | {"created": created.isoformat(), "files": dict(sorted(digests.items()))}
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=2, default=_plain) + "\n", "ascii", newline="\n")
+
+
+def _write_all(folder: Path, files: _Files) -> dict[str, str]:
+    """Returns each file's SHA-256."""
+    return {name: _write(folder / name, chunks) for name, chunks in files.items()}
 
 
 def _write(path: Path, chunks: Iterable[bytes | memoryview]) -> str:
@@ -41,31 +47,33 @@ def _write(path: Path, chunks: Iterable[bytes | memoryview]) -> str:
     return digest.hexdigest()
 
 
-def _files(conversion: Conversion, created: datetime) -> Iterator[_File]:
-    config, output = conversion.config, conversion.config.output
+def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
+    config, output, files = conversion.config, conversion.config.output, _Files()
     for folder, datasets in (("sdtm", conversion.sdtm), ("adam", conversion.adam)):
         limit = output.max_xpt_bytes if "xpt" in output.formats else 2**62
         parts = [part for dataset in datasets.values() for part in xpt.split(dataset, limit)]
         for part in parts:
             if "xpt" in output.formats:
-                yield f"{folder}/{part.name.lower()}.xpt", xpt.chunks(part, created)
+                files[f"{folder}/{part.name.lower()}.xpt"] = xpt.chunks(part, created)
             if "json" in output.formats:
-                yield f"{folder}/{part.name.lower()}.json", dataset_json.chunks(part, conversion.study_id, created)
+                files[f"{folder}/{part.name.lower()}.json"] = dataset_json.chunks(part, conversion.study_id, created)
         if parts:
-            document = define.Define(
-                conversion.study_id, config, conversion.terminology, created, folder == "adam"
-            ).document(parts)
-            yield f"{folder}/define.xml", [document]
-            yield f"{folder}/define.html", [define.as_html(document)]
-            yield (
-                f"{folder}/{define.STYLESHEET}",
-                [define.defineutils_file("definehtml", define.STYLESHEET).read_bytes()],
-            )
+            writer = define.Define(conversion.study_id, config, conversion.terminology, created, folder == "adam")
+            document, stylesheet = writer.document(parts), define.defineutils_file("definehtml", define.STYLESHEET)
+            files[f"{folder}/define.xml"] = [document]
+            files[f"{folder}/define.html"] = [define.as_html(document)]
+            files[f"{folder}/{define.STYLESHEET}"] = [stylesheet.read_bytes()]
+    return files
+
+
+def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
-    yield "audit/ledger.csv", csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:]))
-    yield "audit/trace.csv", csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii())
-    yield "audit/findings.csv", csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()])
-    yield "audit/unmapped.csv", csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame])
+    return {
+        "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),
+        "audit/trace.csv": csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii()),
+        "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),
+        "audit/unmapped.csv": csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame]),
+    }
 
 
 def _plain(value: object) -> str:

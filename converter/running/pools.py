@@ -1,11 +1,20 @@
-"""A pool of local worker processes. They end with their parent, and never run the caller's script again."""
+"""Local worker processes. They end with their parent, and never run the caller's script again."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from converter.errors import ConversionError
+
+R = TypeVar("R")
+# Set only while this process has one thread, for the fork that follows.
+_inherited: Callable[[], Any] | None = None
 
 
 def open_pool(width: int) -> Executor:
@@ -13,6 +22,7 @@ def open_pool(width: int) -> Executor:
         return ProcessPoolExecutor(width, multiprocessing.get_context("fork"), _prepare_fork)
     import loky
 
+    # The timeout ends workers whose parent was killed.
     return loky.ProcessPoolExecutor(width, timeout=20)  # type: ignore[no-any-return]
 
 
@@ -21,6 +31,38 @@ def close_pool(pool: Executor) -> None:
         pool.shutdown(wait=True, cancel_futures=True)
     else:
         pool.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+
+
+@contextmanager
+def explained_deaths() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise ConversionError("A worker process died, most likely out of memory. Try --workers 1.") from None
+
+
+@contextmanager
+def alongside(work: Callable[[], R], in_a_process: bool) -> Iterator[Callable[[], R]]:
+    """Run `work` during the block, which gets a function that waits for it.
+
+    A fork sees all of this process's memory, so only the result is sent.
+    """
+    global _inherited
+    if in_a_process and _can_fork():
+        _inherited = work
+        try:
+            with explained_deaths(), open_pool(1) as pool:
+                yield pool.submit(_run_inherited).result
+        finally:
+            _inherited = None
+    else:
+        with ThreadPoolExecutor(1) as threads:
+            yield threads.submit(work).result
+
+
+def _run_inherited() -> Any:
+    assert _inherited
+    return _inherited()
 
 
 def _can_fork() -> bool:

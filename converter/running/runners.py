@@ -4,13 +4,12 @@ import gc
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
 from converter.errors import ConfigError, ConversionError
-from converter.running.pools import close_pool, open_pool
+from converter.running.pools import close_pool, explained_deaths, open_pool
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -37,7 +36,11 @@ def _call(function: Callable[..., R], *arguments: Any) -> R:
 class Runner:
     """Runs everything here and now."""
 
-    ahead = 0
+    ahead = 0  # how many items `map` keeps under way
+
+    @property
+    def is_parallel(self) -> bool:
+        return self.ahead > 0
 
     def start(self, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
         """Returns a function that waits for the result."""
@@ -71,16 +74,9 @@ class _Processes(Runner):
         self.ahead, self._pool = 6 * width, open_pool(width)
 
     def start(self, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
-        @contextmanager
-        def watched() -> Iterator[None]:
-            try:
-                yield
-            except BrokenExecutor:
-                raise ConversionError("A worker process died, most likely out of memory. Try --workers 1.") from None
-
-        with watched():
+        with explained_deaths():
             future = self._pool.submit(_call, function, *arguments)
-        return watched()(future.result)
+        return explained_deaths()(future.result)
 
     def close(self) -> None:
         close_pool(self._pool)
