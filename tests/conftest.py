@@ -4,6 +4,9 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+import converter
+from converter import demo
+from converter.config.study import load_config
 from tests.support.fhir import family_study
 from tests.support.running import convert, require, sdtm_bytes
 from tests.support.servers import fhir_server
@@ -30,6 +33,12 @@ def server(tmp_path_factory, study_resources):
 def from_files(tmp_path_factory, study_resources):
     """The sdtm/ folder that the server's data gives when it is read without a server."""
     return sdtm_bytes(convert(study_resources), tmp_path_factory.mktemp("files") / "out")
+
+
+@pytest.fixture(scope="session")
+def package(tmp_path_factory):
+    config = load_config(demo.CONFIG, output={"formats": ["xpt", "json"], "subject_domains": ["AE"]}, analysis={})
+    return converter.convert(demo.DATA, config).write(tmp_path_factory.mktemp("package") / "out")
 
 
 @pytest.fixture

@@ -2,6 +2,9 @@
 
 HL7 = "http://terminology.hl7.org/CodeSystem/"
 SNOMED, LOINC, UCUM = "http://snomed.info/sct", "http://loinc.org", "http://unitsofmeasure.org"
+US_CORE = "http://hl7.org/fhir/us/core/StructureDefinition/us-core-"
+HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> & "é"'
+NAME = [{"given": ["Ann"], "family": "Lee"}]
 
 
 def coded(system, code, display=None, text=None):
@@ -94,6 +97,13 @@ def group(id, *members, **more):
     return resource("Group", id, type="person", actual=True, **({"member": listed} if listed else {}), **more)
 
 
+def race(*codes, text="Mixed"):
+    parts = [
+        {"url": "ombCategory", "valueCoding": {"system": "urn:oid:2.16.840.1.113883.6.238", "code": c}} for c in codes
+    ]
+    return {"url": US_CORE + "race", "extension": [*parts, {"url": "text", "valueString": text}]}
+
+
 def bundle(resources, base=None):
     entries = [
         {"resource": item} | ({"fullUrl": f"{base}/{item['resourceType']}/{item['id']}"} if base else {})
@@ -140,3 +150,7 @@ def family_study(subjects):
         if n % 7 == 0:
             yield related(f"d{n}", "DAU", of=own, identifier=number(f"daughter-{n}"))
             yield patient(f"daughter{n}", identifier=number(f"daughter-{n}"), birthDate="2010-01-01")
+
+
+# A subject, and a wife with a chart of her own.
+FAMILY = [study(), patient(), enrolled(start="2024-03-01"), related("r", "WIFE"), chart("w", "r")]

@@ -1,0 +1,41 @@
+from tests.support.fhir import (
+    LOINC,
+    amount,
+    coded,
+)
+from tests.support.measurements import measured, results
+from tests.support.running import qualifiers, said, verdict, write
+
+
+def test_components_and_absent_results():
+    parts = [
+        {"code": coded(LOINC, "8480-6"), "valueQuantity": amount(120, "mm[Hg]")},
+        {"code": coded(LOINC, "8462-4"), "dataAbsentReason": {"text": "Cuff failed"}},
+    ]
+    found = results(measured("85354-9", "vital-signs", component=parts), "VS", "TESTCD", "ORRES", "STAT", "REASND")
+    assert found == [("DIABP", "", "NOT DONE", "Cuff failed"), ("SYSBP", "120", "", "")]
+    assert results(measured(status="cancelled"), "LB", "STAT", "REASND") == [("NOT DONE", "CANCELLED")]
+    assert verdict(measured(status="cancelled", valueInteger=9), "Observation/o") == ("excluded", "voided")
+
+
+def test_an_unmapped_test_is_kept_reported_and_mapped_by_the_filled_in_table(tmp_path):
+    local = coded("http://example.org/lab", "Z9", "A local test whose name is longer than forty characters")
+    result = measured(local, valueQuantity={"value": 3, "unit": "blips"})
+    assert results(result, "LB", "TEST", "ORRES", "ORRESU") == [
+        ("A local test whose name is longer than", "3", "blips")
+    ]
+    assert qualifiers(result, "SQAPLB")["LBTESTTX"].endswith("forty characters")
+    table = (result.write(tmp_path / "out") / "audit/unmapped.csv").read_text()
+    filled = write(
+        tmp_path / "filled.csv",
+        table.replace("characters,1,,,", "characters,1,ALB,,").replace("blips,1,,", "blips,1,g/L,"),
+    )
+    again = measured(local, valueQuantity={"value": 3, "unit": "blips"}, config={"tables": {"terms": filled}})
+    assert results(again, "LB", "TESTCD", "TEST", "ORRESU") == [("ALB", "Albumin", "g/L")]
+    assert (bool(said(result, "unmapped-code")), said(again, "unmapped-code")) == (True, "")
+
+
+def test_an_observation_with_no_domain_is_reported():
+    result = measured(coded("http://example.org", "X", "Scan"), "imaging", valueString="Clear")
+    assert verdict(result, "Observation/o") == ("excluded", "no domain")
+    assert "Scan" in said(result, "unmapped-code")

@@ -1,0 +1,66 @@
+from tests.support.events import with_event
+from tests.support.fhir import (
+    FAMILY,
+    event,
+    given,
+    group,
+    observation,
+    patient,
+    ref,
+    related,
+    resource,
+)
+from tests.support.running import convert, rows, verdict
+
+THIS_STUDY = [ref("ResearchStudy/s")]
+
+
+def test_people_tied_to_the_study_or_a_device():
+    def burn(id, device):
+        return event(id, "Practitioner/n", id, study=THIS_STUDY, suspectEntity=[{"instance": ref(f"Device/{device}")}])
+
+    others = [
+        resource("Practitioner", "n"),
+        patient("child"),
+        event("Drowsy", "Patient/child", "Drowsy", study=THIS_STUDY),
+    ]
+    elsewhere = event("other", "RelatedPerson/r", study=[ref("ResearchStudy/t")])
+    result = convert(
+        [*FAMILY, *others, burn("Burn", "d1"), burn("Cut", "d2"), elsewhere, given("m", "Patient/child", "X")]
+    )
+    assert rows(result, "APAE", "AETERM", "RSUBJID", "RDEVID") == [
+        ("Burn", "", "d1"),
+        ("Cut", "", "d2"),
+        ("Drowsy", "", ""),
+    ]
+    assert rows(result, "APRELSUB", "RDEVID") == ["d1", "d2"]
+    assert rows(result, "APCM", "SREL") == ["ACCIDENTAL ASSOCIATE"]
+    assert (verdict(result, "AdverseEvent/other"), result.exit_status) == (("excluded", "another study"), 0)
+
+
+def test_a_relative_hurt_by_a_device_keeps_her_subject():
+    result = with_event(study=THIS_STUDY, suspectEntity=[{"instance": ref("Device/d1")}])
+    assert rows(result, "APAE", "RSUBJID", "RDEVID", "SPDEVID", "SREL") == [("S-001", "", "d1", "WIFE")]
+
+
+def test_a_group_is_a_pool_if_its_members_are_listed():
+    groups = [group("home", "Patient/w", "RelatedPerson/k"), group("ward"), related("k", "SON")]
+    result = convert(
+        [*FAMILY, *groups, event("a", "Group/home", "Flu"), event("b", "Group/ward", "Fumes", study=THIS_STUDY)]
+    )
+    apids = dict(rows(result, "APAE", "AETERM", "APID"))
+    assert rows(result, "POOLDEF", "POOLID") == [apids["Flu"]] * 2
+    assert apids["Fumes"] in rows(result, "APDM", "APID")
+    assert apids["Flu"] not in rows(result, "APDM", "APID")
+    assert rows(result, "APAE", "RSUBJID", "SREL") == [("", "ACCIDENTAL ASSOCIATE"), ("S-001", "MULTIPLE")]
+    assert result.exit_status == 0
+
+
+def test_focus_says_whom_an_observation_is_about():
+    def about(target):
+        return observation(target[0], "Patient/p1", "718-7", valueInteger=len(target), focus=[ref(target)])
+
+    others = [patient("donor"), about("RelatedPerson/r"), about("Patient/donor"), about("Device/d")]
+    result = convert([*FAMILY, *others], output={"subject_domains": ["LB"]})
+    assert rows(result, "APLB", "SREL", "LBORRES") == [("UNKNOWN", "13"), ("WIFE", "15")]
+    assert "LB" not in result.datasets

@@ -1,0 +1,33 @@
+import pytest
+
+from tests.support.fhir import (
+    history,
+    patient,
+)
+from tests.support.running import convert, rows, said
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ({"versionId": "9"}, {"versionId": "10"}),
+        ({"lastUpdated": "2024-01-01T12:00:00+05:00"}, {"lastUpdated": "2024-01-01T08:00:00Z"}),
+    ],
+)
+def test_the_newest_version_wins(old, new):
+    versions = [history("f", "MTH", "New", meta=new), history("f", "MTH", "Old", meta=old)]
+    for order in (versions, versions[::-1]):
+        assert rows(convert([patient(), *order]), "APMH", "MHTERM") == ["New"]
+
+
+def test_a_retraction_or_deletion_removes_the_earlier_version():
+    first = history("f", "MTH", "Gout", meta={"versionId": "1"})
+    retracted = first | {"status": "entered-in-error", "meta": {"versionId": "2"}}
+    deletion = {"resourceType": "Bundle", "entry": [{"request": {"method": "DELETE", "url": "FamilyMemberHistory/f"}}]}
+    assert [list(convert([patient(), first, later]).datasets) for later in (retracted, deletion)] == [["DM"], ["DM"]]
+
+
+def test_equal_copies_that_disagree_give_no_birth_date():
+    result = convert([patient(birthDate="1975-05-01"), patient(birthDate="1945-05-01")])
+    assert rows(result, "DM", "BRTHDTC", "SEX") == [("", "F")]
+    assert said(result, "conflicting-copies")

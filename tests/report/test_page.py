@@ -1,0 +1,32 @@
+from tests.support.fhir import (
+    HOSTILE,
+    coded,
+    history,
+    patient,
+)
+from tests.support.running import convert, read_csv
+
+
+def test_the_report_and_define_in_a_browser(page, package, tmp_path):
+    page.goto((package / "report.html").as_uri())
+    tree = page.get_by_role("img", name="Family of FAM01-001")
+    assert [tree.locator(shape).count() for shape in ("circle", "rect", ".affected", ".deceased")] == [3, 6, 4, 2]
+    assert page.get_by_text("What to do").first.is_visible()
+    assert page.get_by_role("heading", name="Analysis datasets").is_visible()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="this table").click()
+    assert read_csv(download.value.path()) == read_csv(package / "audit/unmapped.csv")
+    page.goto((package / "sdtm/define.html").as_uri())
+    assert page.get_by_role("cell", name="Associated Persons Demographics", exact=True).is_visible()
+    hostile = convert([patient(), history("f", {"text": HOSTILE}, HOSTILE)], study_id="<b>&").write(tmp_path / "out")
+    page.goto((hostile / "report.html").as_uri())
+    assert (page.locator("script").count(), "<script>alert(1)" in page.text_content("body")) == (0, True)
+    assert (page.errors, [url for url in page.fetched if url.startswith("http")]) == ([], [])
+
+
+def test_the_report_stays_small(tmp_path):
+    relatives = [
+        history(f"f{n}", coded("http://x.example", str(n)), f"Café {n}", of=f"p{n % 500}") for n in range(5000)
+    ]
+    out = convert([*(patient(f"p{n}") for n in range(500)), *relatives]).write(tmp_path / "out")
+    assert (out / "report.html").stat().st_size < 150_000
