@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 import converter
 from converter import demo
 from converter.config.study import load_config
+from converter.records import reader
 from tests.support.fhir import family_study
 from tests.support.running import convert, require, sdtm_bytes
 from tests.support.servers import fhir_server
@@ -39,6 +40,28 @@ def from_files(tmp_path_factory, study_resources):
 def package(tmp_path_factory):
     config = load_config(demo.CONFIG, output={"formats": ["xpt", "json"], "subject_domains": ["AE"]}, analysis={})
     return converter.convert(demo.DATA, config).write(tmp_path_factory.mktemp("package") / "out")
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """A few kilobytes are then cut up, spooled and shared out as an export is."""
+    for module in ("sources.batches", "sources.files.jsonfiles", "extract.orders"):
+        monkeypatch.setattr(f"converter.{module}.BATCH_BYTES", 2000)
+    for module in ("batches", "spool"):
+        monkeypatch.setattr(f"converter.sources.{module}.SMALL_BYTES", 1)
+
+
+@pytest.fixture
+def read_in_full(monkeypatch):
+    """The key of each resource that this process reads in full."""
+    keys, fill_in = [], reader.fill_in
+
+    def watched(record, *arguments):
+        keys.append(record.key)
+        return fill_in(record, *arguments)
+
+    monkeypatch.setattr(reader, "fill_in", watched)
+    return keys
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """A real Dask scheduler with two worker processes, on loopback."""
 
+import gzip
 import os
 import signal
 
@@ -7,7 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import converter
-from tests.support.fhir import family_study
+from converter.records.store import Records
+from tests.support.fhir import COHORT, family_study, hospital
 from tests.support.running import cli, contents, eventually, ndjson, write
 from tests.support.service import ended, running, upload
 
@@ -23,7 +25,7 @@ def test_the_command_line_and_the_service_give_the_same_bytes(cluster, study_res
     source, address = write(tmp_path / "in.ndjson", study_resources), cluster.scheduler_address
     assert cli("convert", source, "--study-id", "S", "--scheduler", address, "--out", tmp_path / "out").returncode == 0
     assert contents(tmp_path / "out/sdtm") == from_files
-    assert {"extract", "finish"} <= cluster.scheduler.task_prefixes.keys()
+    assert {"scan", "extract", "finish"} <= cluster.scheduler.task_prefixes.keys()
     done = cluster.scheduler.n_tasks
     with running(tmp_path, "--scheduler", address) as service, service.client() as client:
         job = ended(client, upload(client, [("in.ndjson", ndjson(study_resources))]))
@@ -46,3 +48,19 @@ def test_a_worker_killed_midway_changes_no_byte(cluster, tmp_path, monkeypatch):
         result = converter.convert(source, study_id="S", scheduler=cluster.scheduler_address, progress=kill_once)
         eventually(lambda: len(client.nthreads()) == 2)
     assert (victims, contents(result.write(tmp_path / "cluster"))) == ([], contents(local))
+
+
+@pytest.mark.parametrize("packing", [bytes, gzip.compress], ids=["plain", "gzip"])
+def test_the_caller_gets_no_record_of_what_is_not_wanted(packing, cluster, tmp_path, small_batches, monkeypatch):
+    export, received, add = list(hospital(9)), [], Records.add
+    source, config = write(tmp_path / "in", packing(ndjson(export).encode())), {"study_id": "S", "cohort": COHORT}
+    local = converter.convert(source, config, workers=1).write(tmp_path / "local")
+
+    def watched(records, readout):
+        received.extend(record.key for record in readout.resources)
+        add(records, readout)
+
+    monkeypatch.setattr(Records, "add", watched)
+    result = converter.convert(source, config, scheduler=cluster.scheduler_address)
+    assert contents(result.write(tmp_path / "cluster")) == contents(local)
+    assert sorted(received) == result.ledger.query("outcome == 'converted'")["resource"].tolist()

@@ -154,3 +154,21 @@ def family_study(subjects):
 
 # A subject, and a wife with a chart of her own.
 FAMILY = [study(), patient(), enrolled(start="2024-03-01"), related("r", "WIFE"), chart("w", "r")]
+
+
+def hospital(subjects, results=12):
+    """Like a hospital's export: everyone has a chart, and only that of every third subject's mother gives rows."""
+    yield group("cohort", *(f"Patient/p{n}" for n in range(subjects)))
+    for n in range(subjects):
+        yield patient(f"p{n}")
+        if n % 3 == 0:
+            yield related(f"m{n}", "NMTH", of=f"p{n}")
+            yield chart(f"mother{n}", f"m{n}", birthDate="1950-01-01")
+        for own in [f"p{n}", f"mother{n}"][: 1 + (n % 3 == 0)]:
+            yield resource("Encounter", f"e-{own}", status="finished", subject=ref(f"Patient/{own}"))
+            yield resource("Condition", f"c-{own}", subject=ref(f"Patient/{own}"), code={"text": f"Gout of {own}"})
+            for k in range(results):
+                yield observation(f"o{k}-{own}", f"Patient/{own}", "718-7", valueQuantity=amount(10 + k, "g/dL"))
+
+
+COHORT = {"group": "cohort"}  # of `hospital`

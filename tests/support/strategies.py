@@ -1,5 +1,7 @@
 """Generated input."""
 
+from random import Random
+
 from hypothesis import strategies as st
 
 from tests.support import fhir
@@ -32,3 +34,62 @@ def studies(draw):
             resources.append(fhir.related(id, code, of=of, name=[{"text": name}], birthDate=born, identifier=known))
             resources.append(fhir.event(f"a{n}", f"RelatedPerson/{id}", draw(words)))
     return resources
+
+
+_PEOPLE = [
+    *fhir.FAMILY,
+    fhir.patient("stranger", identifier=fhir.number("s")),
+    fhir.resource("Practitioner", "nurse"),
+    fhir.group("household", "Patient/w", "Patient/stranger"),
+]
+_ABOUT = [
+    *["Patient/p1", "Patient/w", "Patient/stranger"] * 4,
+    *("RelatedPerson/r", "Practitioner/nurse", "Group/household", "Patient/gone", "Condition/0", "Device/0"),
+    "Patient?identifier=http://example.org/person|s",
+]
+_THIS_STUDY = {"url": "http://example.org/research-study", "valueReference": fhir.ref("ResearchStudy/s")}
+
+
+def _pointer(random, kind):
+    id = random.randrange(3)
+    forms = (f"{kind}/{id}", f"https://example.org/fhir/{kind}/{id}", f"{kind}?identifier={kind}{id}")
+    return fhir.ref(random.choice(forms))
+
+
+def _record(random):
+    id, about, word = str(random.randrange(3)), random.choice(_ABOUT), random.choice(["Aspirin", "Drug X", "urine"])
+    code, unit = random.choice([("718-7", "g/dL"), ("8867-4", "/min")])
+    measured = fhir.observation(str(random.randrange(9)), about, code, valueQuantity=fhir.amount(len(word), unit))
+    causes = [{"instance": _pointer(random, random.choice(["Device", "MedicationAdministration"]))}]
+    record = random.choice(
+        [
+            measured,
+            measured | {"specimen": _pointer(random, "Specimen")},
+            measured | {"focus": [random.choice([fhir.ref(random.choice(_ABOUT)), _pointer(random, "Condition")])]},
+            measured | {"extension": [_THIS_STUDY]},
+            fhir.resource("Condition", id, subject=fhir.ref(about), code={"text": word}),
+            fhir.event(id, about, None, resultingCondition=[_pointer(random, "Condition")]),
+            fhir.event(id, about, suspectEntity=causes, study=[fhir.ref("ResearchStudy/s")]),
+            fhir.given(id, about, None, medicationReference=_pointer(random, "Medication")),
+            fhir.resource("Medication", id, code={"text": word}),
+            fhir.resource("Specimen", id, type={"text": word}),
+            fhir.resource("Device", id),
+        ]
+    )
+    extras = [
+        {"identifier": fhir.number(record["resourceType"] + id)},
+        {"meta": {"versionId": str(random.randrange(8, 12))}},
+        {"status": random.choice(["entered-in-error", "final", "final"])},
+    ]
+    for extra in random.sample(extras, random.randrange(3)):
+        record = record | extra
+    return record
+
+
+@st.composite
+def tangled_exports(draw):
+    """Resources and a configuration. Ids repeat, and records refer to each other in every way."""
+    random = Random(draw(st.integers()))
+    output = random.choice([{}, {"subject_domains": ["VS", "AE"]}, {"domains": ["AE", "EX"]}])
+    records = [_record(random) for _ in range(random.randrange(5, 40))]
+    return [*_PEOPLE, *records], {"output": output, "treatments": ["Drug X"]}
