@@ -1,17 +1,20 @@
 """python -m benchmarks [PART...]"""
 
 import argparse
+import compileall
 import os
 import platform
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import conversion, network
+from benchmarks import conversion, exports, network
 from benchmarks.measuring import TOOLS
 
 PARTS = [
     conversion.startup,
+    exports.hospital,
+    exports.hospital_scale,
     conversion.speed,
     conversion.scale,
     conversion.hub,
@@ -24,14 +27,18 @@ PARTS = [
 def main() -> None:
     parts = {part.__name__: part for part in PARTS}
     parser = argparse.ArgumentParser(
-        description="Measure fhir2sdtm. All parts take about 25 minutes and 12 GB of disk."
+        description="Measure fhir2sdtm. All parts take about 40 minutes and 25 GB of disk."
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--scratch", type=Path, help="a folder in which to keep the workloads between runs")
     options = parser.parse_args()
     if not TOOLS.is_dir() or not parts.keys() >= set(options.parts):
-        sys.exit(f"The parts are {', '.join(parts)}. They need workload.py and peers.py in ../shared/tools.")
+        sys.exit(
+            f"The parts are {', '.join(parts)}. They need hospital.py, workload.py and peers.py in ../shared/tools."
+        )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    # As an installation does. The peers' libraries are compiled too.
+    compileall.compile_dir(Path(__file__).parents[1] / "converter", quiet=1)
     with tempfile.TemporaryDirectory() as temporary:
         scratch = options.scratch or Path(temporary)
         scratch.mkdir(parents=True, exist_ok=True)

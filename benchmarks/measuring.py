@@ -1,5 +1,6 @@
 """Time whole processes, and watch their memory."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -28,14 +29,15 @@ def medians(commands: dict[str, Command], rounds: int) -> dict[str, float]:
 
 
 def seconds_and_gib(command: Command) -> tuple[float, float]:
-    """Peak resident memory summed over the process and its children, sampled five times a second."""
+    """Peak memory of the process and its children together, sampled twice a second. A shared page counts once."""
     peak, done = 0, threading.Event()
 
     def watch() -> None:
         nonlocal peak
-        while not done.wait(0.2):
+        while not done.wait(0.5):
             with suppress(psutil.Error):
-                peak = max(peak, sum(child.memory_info().rss for child in psutil.Process().children(recursive=True)))
+                children = psutil.Process().children(recursive=True)
+                peak = max(peak, sum(child.memory_full_info().pss for child in children))
 
     threading.Thread(target=watch, daemon=True).start()
     try:
@@ -44,11 +46,33 @@ def seconds_and_gib(command: Command) -> tuple[float, float]:
         done.set()
 
 
-def workload(subjects: int, scratch: Path) -> Path:
-    folder = scratch / f"workload-{subjects}"
+def largest_process_mib(command: Command) -> float:
+    """The highest resident size that the process or any of its children reached, as Linux recorded it."""
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return usage.ru_maxrss / 2**10
+
+
+def generated(tool: str, subjects: int, scratch: Path) -> Path:
+    folder = scratch / f"{tool}-{subjects}"
     if not folder.exists():
-        seconds([sys.executable, TOOLS / "workload.py", subjects, folder])
+        seconds([sys.executable, TOOLS / f"{tool}.py", subjects, folder])
     return folder
+
+
+def workload(subjects: int, scratch: Path) -> Path:
+    return generated("workload", subjects, scratch)
+
+
+def convert(source: Path, scratch: Path, *options: object) -> Command:
+    return [*PRODUCT, "convert", source, "--study-id", "S", "--out", scratch / "out", *options]
+
+
+def peer(name: str, source: Path, scratch: Path) -> Command:
+    return [sys.executable, TOOLS / "peers.py", name, source, scratch / name]
 
 
 def show(what: str, figure: str, target: str = "", met: bool | None = None) -> None:

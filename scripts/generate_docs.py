@@ -1,10 +1,11 @@
-"""Rewrite the generated parts of docs/ from mappings/ and examples/: python -m scripts.generate_docs"""
+"""Rewrite the generated parts of docs/ from mappings/, the domains and examples/: python -m scripts.generate_docs"""
 
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import converter
+from converter.domains import declared
 from converter.sdtm.spec import QUALIFIER, variables_of
 from converter.tables.catalogue import table
 
@@ -49,6 +50,18 @@ def analysis() -> str:
     return "\n".join(_variables(name, title) for name, title in _ANALYSIS.items())
 
 
+def domains() -> str:
+    def listed(names: Iterable[str]) -> str:
+        return ", ".join(f"`{name}`" for name in names)
+
+    rows = (
+        (code, ", ".join(domain.types), listed((*follows.elements, *follows.extensions)), ", ".join(follows.to))
+        for code, domain in sorted(declared().items())
+        for follows in [domain.follows]
+    )
+    return _table(("Domain", "Reads", "Follows the elements and extensions", "To"), rows)
+
+
 def roles() -> str:
     names = ("role", "kind", "exact", "biological", "cdisc")
     return _table([name.title() for name in names], ([row[name] for name in names] for row in table("terms/roles")))
@@ -73,7 +86,7 @@ def rows(example: str, dataset: str, *names: str) -> str:
 
 def current(text: str) -> str:
     """The page with each generated part as it should be. A marker names a function here, and its arguments."""
-    makers = {maker.__name__: maker for maker in (datasets, analysis, roles, rules, rows)}
+    makers = {maker.__name__: maker for maker in (datasets, analysis, domains, roles, rules, rows)}
 
     def part(match: re.Match[str]) -> str:
         name, *arguments = match[2].split()

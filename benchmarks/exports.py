@@ -1,0 +1,33 @@
+"""Converting a hospital's export, of which over nine tenths gives no row."""
+
+from pathlib import Path
+
+from benchmarks.measuring import Command, convert, generated, largest_process_mib, medians, peer, show
+
+
+def _convert(subjects: int, scratch: Path) -> Command:
+    config = scratch / "hospital.toml"
+    config.write_text('[cohort]\ngroup = "cohort"\n')
+    return convert(generated("hospital", subjects, scratch), scratch, "--config", config)
+
+
+def hospital(scratch: Path) -> None:
+    commands = {
+        "own": _convert(1000, scratch),
+        "duckdb": peer("hospital", generated("hospital", 1000, scratch), scratch),
+    }
+    times = medians(commands, 5)
+    ratio = times["own"] / times["duckdb"]
+    show("A hospital's export of 1,000 subjects", f"{times['own']:.2f} s")
+    show(f"  time against the duckdb peer ({times['duckdb']:.2f} s)", f"{ratio:.2f} times", "at most 2", ratio <= 2)
+
+
+def hospital_scale(scratch: Path) -> None:
+    times = medians({"small": _convert(1000, scratch), "large": _convert(10_000, scratch)}, 3)
+    ratio = times["large"] / times["small"]
+    what = f"10,000 subjects ({times['large']:.1f} s) against 1,000 ({times['small']:.2f} s)"
+    show(what, f"{ratio:.1f} times", "at most 11", ratio <= 11)
+    for subjects, most in ((1000, None), (3000, 600), (10_000, None)):
+        memory = largest_process_mib(_convert(subjects, scratch))
+        target = (f"at most {most}", memory <= most) if most else ()
+        show(f"  largest process at {subjects:,} subjects", f"{memory:,.0f} MiB", *target)
