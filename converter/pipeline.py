@@ -11,7 +11,7 @@ from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
 from converter.package.folder import is_package
 from converter.people.scan.start import start_scan
-from converter.records.planning import make_plan
+from converter.records.plan_from_config import make_plan
 from converter.records.run import Run
 from converter.running.progress import Callback, Progress
 from converter.running.runners import open_runner, without_collector
@@ -59,11 +59,11 @@ def convert(
 
         # These need pandas, so they are not loaded before the workers have something to do.
         from converter import adam, checks
-        from converter.extract.orders import read_in_full
+        from converter.extract.dispatch import read_in_full
         from converter.extract.step import extract
         from converter.package.contents import contents
-        from converter.people.inventory import Inventory
-        from converter.people.link import link
+        from converter.people.inventory.resources import Inventory
+        from converter.people.link.step import link
         from converter.people.scan.step import scan
         from converter.result import Result
         from converter.sdtm.assembly import assemble

@@ -5,7 +5,7 @@ import pytest
 from converter.config.study import Config
 from converter.service.settings import Service
 from scripts.generate_docs import current
-from tests.support.running import ROOT
+from tests.support.running import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -22,3 +22,18 @@ def test_every_configuration_key_is_documented():
     schemas = [model.model_json_schema() for model in (Config, Service)]
     keys = {key for schema in schemas for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
     assert {key for key in keys if not re.search(rf"[`.\[]{key}[`\].]", text)} == set()
+
+
+def test_the_walk_through_does_what_it_says(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/walkthrough.md").read_text("utf-8"), re.DOTALL)
+    for kind, text in blocks:
+        if kind in ("toml", "csv"):
+            with (tmp_path / ("study.toml" if kind == "toml" else "terms.csv")).open("a") as file:
+                file.write(text)
+        elif kind == "sh":
+            runs = [cli(*line.split()[1:], cwd=tmp_path) for line in text.splitlines()]
+            assert [done.returncode for done in runs] == [0] * len(runs)
+        else:
+            assert set(text.splitlines()) <= set(runs[-1].said.splitlines())
+    assert "Somnolence" in (tmp_path / "out/tab01/sdtm/apae.xpt").read_text("latin-1")

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,18 +51,35 @@ def basic_data(source: Dataset, timeline: Timeline, settings: Analysis, findings
     return fitted(analysis_layout(source, "BASIC DATA STRUCTURE", structure, ["PARAMCD", "ASEQ"], variables), frame)
 
 
+class _Kind(NamedTuple):
+    """The values of a row that decide its parameter."""
+
+    code: str
+    test: str
+    specimen: str
+    unit: str
+    not_done: str
+
+
+class _Parameter(NamedTuple):
+    code: str
+    name: str
+
+
 def _parameters(frame: pd.DataFrame, prefix: str) -> tuple[columns.Text, columns.Text]:
     """Glucose in urine is not glucose in blood, and values in two units must never be averaged."""
     names = [prefix + name for name in ("TESTCD", "TEST", "SPEC", "STRESU", "STAT")]
-    keys, counts = [columns.column(frame, name) for name in names], Counter(columns.rows(frame, *names))
-    taken, named = set(columns.distinct(keys[0])), {}
-    for code, group in groupby(sorted(counts, key=lambda key: (key[0], key[4], -counts[key], key)), lambda key: key[0]):
-        variants, known = list(group), dict[tuple[str, str], tuple[str, str]]()
-        several_specimens = len({key[2] for key in variants}) > 1
+    keys = [columns.column(frame, name) for name in names]
+    counts = {_Kind(*row): count for row, count in Counter(columns.rows(frame, *names)).items()}
+    taken, named = {kind.code for kind in counts}, dict[tuple[str, ...], _Parameter]()
+    usual_first = sorted(counts, key=lambda kind: (kind.code, kind.not_done, -counts[kind], kind))
+    for code, group in groupby(usual_first, lambda kind: kind.code):
+        variants, known = list(group), dict[tuple[str, str], _Parameter]()
+        several_specimens = len({kind.specimen for kind in variants}) > 1
         for key in variants:
             _, test, specimen, unit, not_done = key
             # A test that was not done has no unit, and joins the usual parameter of its specimen.
-            variant = next((v for v in known if not_done and v[0] == specimen), (specimen, unit))
+            variant = next(((s, u) for s, u in known if not_done and s == specimen), (specimen, unit))
             if variant not in known:
                 short, number = code, 1
                 while known and short in taken:
@@ -69,9 +87,9 @@ def _parameters(frame: pd.DataFrame, prefix: str) -> tuple[columns.Text, columns
                     short = code[: 8 - len(str(number))] + str(number)
                 taken.add(short)
                 where = f" in {specimen.title()}" if several_specimens and specimen else ""
-                known[variant] = (short, test + where + (f" ({unit})" if unit else ""))
+                known[variant] = _Parameter(short, test + where + (f" ({unit})" if unit else ""))
             named[key] = known[variant]
-    return columns.combine(lambda *key: named[key][0], *keys), columns.combine(lambda *key: named[key][1], *keys)
+    return columns.combine(lambda *key: named[key].code, *keys), columns.combine(lambda *key: named[key].name, *keys)
 
 
 def _windowed(frame: pd.DataFrame, prefix: str, settings: Analysis, findings: Findings) -> pd.DataFrame:

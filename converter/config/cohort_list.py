@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from converter.config.spreadsheets import read_sheet
 from converter.errors import ConfigError
@@ -13,8 +14,13 @@ _LATER = ("identifier", "subject", "subject id", "subjid", "patients")
 _MANGLED = re.compile(r"\d([.,]\d+)?E\+\d+")
 
 
-def read_cohort_list(path: Path) -> list[tuple[int, str, str]]:
-    """Each row's number, a reference from its id, Patient/id or system|value, and its entry date if any."""
+class ListedPatient(NamedTuple):
+    line: int
+    reference: str  # from an id, Patient/id or system|value
+    joined: str  # the entry date, if any
+
+
+def read_cohort_list(path: Path) -> list[ListedPatient]:
     listed = []
     columns = {"patient id": (*_HEADINGS, *_LATER), "entry date": ()}
     for line, row in read_sheet(path, columns, ["patient id"], headerless=True):
@@ -25,7 +31,7 @@ def read_cohort_list(path: Path) -> list[tuple[int, str, str]]:
             raise ConfigError(f"{path}, row {line}: Excel turned the id into {text}. Format the column as text.")
         if text:
             reference = f"Patient{BY_IDENTIFIER}{text}" if "|" in text else normal(text, "Patient")
-            listed.append((line, reference, joined))
+            listed.append(ListedPatient(line, reference, joined))
     if not listed:
         raise ConfigError(f"{path} lists no patients. Put one Patient id in each row.")
     return listed

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec import Struct
 
@@ -42,6 +42,11 @@ class Referent(Struct, frozen=True, gc=False):
     values: Mapping[str, Any]
     # A reference to a resource that describes it better, as a Medication does for a record of its use.
     onward: str = ""
+
+
+class Period(NamedTuple):
+    start: str
+    end: str
 
 
 class _Remembered(Struct, gc=False):
@@ -122,13 +127,13 @@ class Context:
             self.note("unreadable-value", f"{name} is not a real date, and is left empty")
         return moment or ""
 
-    def span(self, parent: Json, name: str) -> tuple[str, str]:
+    def span(self, parent: Json, name: str) -> Period:
         """The start and end of `name[x]`. A single moment is a start."""
         if period := one(parent, f"{name}Period"):
-            return self.date(period, "start"), self.date(period, "end")
+            return Period(self.date(period, "start"), self.date(period, "end"))
         if f"{name}Timing" in parent:
             self.note("unreadable-value", f"{name}Timing is a schedule and not a date, and is left empty")
-        return self.date(parent, f"{name}DateTime") or self.date(parent, f"{name}Instant"), ""
+        return Period(self.date(parent, f"{name}DateTime") or self.date(parent, f"{name}Instant"), "")
 
     def after_cutoff(self, moment: str) -> bool:
         return bool(self.rules.cutoff and moment) and is_after(moment, self.rules.cutoff)

@@ -21,7 +21,7 @@ def laboratory_result(observation: Json, measurement: Measurement, context: Cont
         "LBLOINC": context.once(_loinc, measurement.name),
         "LBSPEC": measurement.test.get("specimen", ""),
         "LBNRIND": flag,
-        "LBENDTC": context.span(observation, "effective")[1] if "effectivePeriod" in observation else "",
+        "LBENDTC": context.span(observation, "effective").end if "effectivePeriod" in observation else "",
     }
     if "referenceRange" in element:
         row |= _range(measurement, context)
@@ -40,7 +40,7 @@ def _flag(stated: Json, context: Context) -> str:
 
 
 def _specimen(specimen: Json, id: str, context: Context) -> Referent:
-    collected = context.span(one(specimen, "collection"), "collected")[0]
+    collected = context.span(one(specimen, "collection"), "collected").start
     return Referent("Specimen", concept(specimen, "type"), {"start": collected})
 
 

@@ -9,9 +9,9 @@ from converter.audit.verdicts import REJECTED, Rulings, SetAside, Verdict
 from converter.domains import reading
 from converter.domains.routing import DomainRow, completed
 from converter.fhir.elements import Malformed
-from converter.people.inventory import Inventory
-from converter.people.link import Linked
-from converter.people.lookups import Lookups
+from converter.people.inventory.lookups import Lookups
+from converter.people.inventory.resources import Inventory
+from converter.people.link.step import Linked
 from converter.people.model import NOBODY
 from converter.records.model import Scope
 from converter.records.plan import Plan

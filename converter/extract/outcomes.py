@@ -8,13 +8,13 @@ from converter.audit.findings import Findings, Note
 from converter.audit.standing import BulkRulings
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
 from converter.domains import record_types
-from converter.extract.selection import Selection
+from converter.extract.wanted_rows import Selection
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
-from converter.people.cohort import USED
-from converter.people.copies import DUPLICATE
-from converter.people.inventory import Inventory
+from converter.people.inventory.copies import DUPLICATE
+from converter.people.inventory.resources import Inventory
+from converter.people.link.cohort import USED
+from converter.people.link.wanted import NOT_NEEDED, Wanted, unwanted
 from converter.people.model import NOBODY, People
-from converter.people.wanted import NOT_NEEDED, Wanted, unwanted
 from converter.records.model import Resource
 from converter.records.run import Run
 from converter.tables import columns

@@ -3,12 +3,12 @@
 import numpy as np
 
 from converter.extract import outcomes
-from converter.extract.accounting import ledger_of
 from converter.extract.deferred import complete
+from converter.extract.ledger_entries import ledger_of
 from converter.extract.model import Extracted
-from converter.extract.selection import select
-from converter.people.inventory import Inventory
-from converter.people.link import Linked
+from converter.extract.wanted_rows import select
+from converter.people.inventory.resources import Inventory
+from converter.people.link.step import Linked
 from converter.records.run import Run
 
 
@@ -16,8 +16,10 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
     people, wanted, standing = linked.people, linked.wanted, inventory.standing
     chosen = wanted.rows & ~inventory.is_read
     run.progress.report("Extracting", 0, int(chosen.sum()), "records")
-    np.frombuffer(people.owners, np.int32)[inventory.head_positions[chosen]] = wanted.owners[chosen]
-    inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
+    records = inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
+    positions = np.array([record.position for record in records], np.int32)
+    rows = np.searchsorted(inventory.head_positions, positions)
+    np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[rows]
 
     completion = complete(inventory, linked, run.plan)
     run.validate_sample()

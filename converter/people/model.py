@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from converter.people.subjects import Participation
+from converter.people.link.subjects import Participation
 from converter.records.model import Collected, Resource
 
 NOBODY = -1

@@ -12,9 +12,9 @@ from converter.fhir.references import split
 from converter.fhir.types import with_article
 from converter.records.addressing import address
 from converter.records.model import DELETED, Resource
+from converter.records.one_resource import fill_in
 from converter.records.plan import Plan
 from converter.records.readout import Readout
-from converter.records.resource import fill_in
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.intake import TypeIn

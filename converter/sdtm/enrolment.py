@@ -12,9 +12,9 @@ from converter.config.study import Config
 from converter.domains import declared
 from converter.domains.context import Row
 from converter.fhir.dates import is_after
+from converter.people.inventory.sites import INFERRED
+from converter.people.link.subjects import Arm, Participation
 from converter.people.model import People
-from converter.people.sites import INFERRED
-from converter.people.subjects import Participation
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.privacy import shifted
 from converter.tables import columns
@@ -31,7 +31,12 @@ def _row(one: Participation, naming: Naming, config: Config) -> Row:
         return row | {"ARMNRS": "SCREEN FAILURE"}
     row |= {"RFSTDTC": one.start, "RFENDTC": "" if ongoing else one.end}
     if any(one.arm) or any(one.actual_arm):
-        row |= {"ARMCD": one.arm[0], "ARM": one.arm[1], "ACTARMCD": one.actual_arm[0], "ACTARM": one.actual_arm[1]}
+        row |= {
+            "ARMCD": one.arm.code,
+            "ARM": one.arm.name,
+            "ACTARMCD": one.actual_arm.code,
+            "ACTARM": one.actual_arm.name,
+        }
     return row
 
 
@@ -46,7 +51,7 @@ def _summary(taken: Sequence[Participation], naming: Naming, config: Config) -> 
     if rule == "treated" and len(treated) > 1:
         ends = [one.end for one in treated]
         start = min(filter(None, (one.start for one in treated)), default="")
-        whole = replace(chosen, start=start, end=max(ends) if all(ends) else "", arm=("", ""), actual_arm=("", ""))
+        whole = replace(chosen, start=start, end=max(ends) if all(ends) else "", arm=Arm(), actual_arm=Arm())
         row = _row(whole, naming, config) | {"ARMNRS": SEVERAL_TREATED}
     else:
         row = _row(chosen, naming, config)

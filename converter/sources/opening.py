@@ -97,7 +97,7 @@ def fetch(server: Server, config: Config, folder: Path, progress: Progress) -> E
     wanted = Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
-        patients=tuple(row[1] for row in read_cohort_list(cohort.patients)) if cohort.patients else (),
+        patients=tuple(row.reference for row in read_cohort_list(cohort.patients)) if cohort.patients else (),
         other_groups=tuple(normal(group, "Group") for group in others),
         types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
         associate_types=tuple(sorted(record_types(output.domains) - people)),

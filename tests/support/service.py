@@ -37,13 +37,16 @@ def running(folder, *arguments, command="serve", config="", database=None, **var
         *arguments,
     ]
     environment = os.environ | variables | ({"FHIR2SDTM_DATABASE_URL": database} if database else {})
-    with (
-        log.open("w") as output,
-        subprocess.Popen([*COMMAND, command, *map(str, options)], stderr=output, env=environment) as process,
-    ):
+    with started(command, options, log, environment) as service:
+        yield service
+
+
+@contextmanager
+def started(command, options, log, environment, cwd=None):
+    arguments = [*COMMAND, command, *map(str, options)]
+    with log.open("w") as output, subprocess.Popen(arguments, stderr=output, env=environment, cwd=cwd) as process:
         try:
-            service = Running(process, log)
-            ready = "serving" if command == "serve" else "working"
+            service, ready = Running(process, log), "serving" if command == "serve" else "working"
             eventually(lambda: process.poll() is not None or re.search(f'"{ready}".*\n', log.read_text()))
             assert process.poll() is None, log.read_text()
             service.url = service.events(ready)[0].get("url", "")

@@ -113,7 +113,7 @@ def _named_test(domain: str, name: Concept, short: str, long: str, context: Cont
 def outcome_of(observation: Json, measurement: Measurement, context: Context) -> Row:
     """What every domain says of a measurement: when it was made, and why there is no value if there is none."""
     domain, element, status = measurement.domain, measurement.element, measurement.status
-    row = {f"{domain}DTC": context.span(observation, "effective")[0], "ELEMENT": measurement.path}
+    row = {f"{domain}DTC": context.span(observation, "effective").start, "ELEMENT": measurement.path}
     if status == "cancelled" or not measurement.has_value:
         reason = concept(element, "dataAbsentReason") or concept(observation, "dataAbsentReason")
         why = reason.words or ("CANCELLED" if status == "cancelled" else "")

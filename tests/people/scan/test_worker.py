@@ -12,7 +12,7 @@ import pytest
 import converter
 from converter.config.study import load_config
 from converter.people.scan.worker import ScanTask, scan
-from converter.records.planning import make_plan
+from converter.records.plan_from_config import make_plan
 from converter.sources.batches import Batch, Source
 from converter.terms.codelists import built_in_terminology
 from tests.support.fhir import (

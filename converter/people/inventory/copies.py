@@ -6,7 +6,7 @@ from itertools import combinations
 from converter.audit.findings import Findings
 from converter.audit.verdicts import EXCLUDED, REJECTED, Rulings, Verdict
 from converter.fhir.dates import disagree, instant
-from converter.people.sites import different_people
+from converter.people.inventory.sites import different_people
 from converter.records.model import DELETED, Person, Resource
 
 DUPLICATE = Verdict(EXCLUDED, "duplicate", "the same resource came more than once")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from converter.extract import worker
-from converter.people.inventory import Order
+from converter.people.inventory.resources import Order
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.sources.batches import BATCH_BYTES

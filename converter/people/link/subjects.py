@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from anyascii import anyascii
 from msgspec import Struct
@@ -10,9 +11,14 @@ from msgspec.structs import replace
 
 from converter.audit.findings import Findings
 from converter.config.study import Config
-from converter.people.cohort import Studies
-from converter.people.identity import body
+from converter.people.link.cohort import Studies
+from converter.people.link.identity import body
 from converter.records.model import Enrolment, Resource, Study
+
+
+class Arm(NamedTuple):
+    code: str = ""
+    name: str = ""
 
 
 class Participation(Struct, frozen=True, gc=False):
@@ -21,8 +27,8 @@ class Participation(Struct, frozen=True, gc=False):
     start: str = ""
     end: str = ""
     screen_failure: bool = False
-    arm: tuple[str, str] = ("", "")  # code and name
-    actual_arm: tuple[str, str] = ("", "")
+    arm: Arm = Arm()
+    actual_arm: Arm = Arm()
     focus: str = ""
     sources: tuple[int, ...] = ()
     ending: str = ""
@@ -69,8 +75,8 @@ def _participation(resource: Resource, chart: Resource, studies: Studies, config
     at_site = bool(chain) and isinstance(chain[0].body, Study) and bool(chain[0].body.part_of)
     site = next(iter(chain[0].identifiers), chain[0].id) if at_site else resource.site or config.site_id or ""
 
-    def arm(stated: str) -> tuple[str, str]:
-        return (stated if len(stated) <= 20 else "", arms.get(stated) or stated)
+    def arm(stated: str) -> Arm:
+        return Arm(stated if len(stated) <= 20 else "", arms.get(stated) or stated)
 
     return Participation(
         _ascii(enrolment.subjid or chart.id),

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from converter.people.inventory.sites import Sites, Whence
 from converter.people.scan.table import Heads
-from converter.people.sites import Sites, Whence
 from converter.records.model import Resource
 from converter.sources.batches import Source
 from converter.tables.columns import Array, numbered

@@ -13,8 +13,8 @@ from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.references import normal, split, without_identifier
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
-from converter.people.index import Index
-from converter.people.inventory import Inventory
+from converter.people.inventory.index import Index
+from converter.people.inventory.resources import Inventory
 from converter.records.model import Enrolment, Group, Resource, Study
 
 OUTSIDE = Verdict(EXCLUDED, "outside the cohort")

@@ -14,8 +14,8 @@ from converter.tables.columns import Array
 by_key = attrgetter("key")
 
 
-def positions(resources: Sequence[Resource], heads: Heads) -> tuple[Array, Array]:
-    """Of the records, which are sorted by key, and of the heads."""
+def number(resources: Sequence[Resource], heads: Heads) -> tuple[Array, Array]:
+    """The positions of the records, which are sorted by key, and of the heads."""
     heads_before = np.zeros(len(resources), np.int32)
     for kind, of_type in heads.by_type.items():
         # "0" is the character after the slash.

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 
 from converter.audit.verdicts import Rulings
 from converter.config.study import Config
-from converter.people.cohort import OUTSIDE
-from converter.people.identity import Identity, body
-from converter.people.index import Index
+from converter.people.inventory.index import Index
+from converter.people.link.cohort import OUTSIDE
+from converter.people.link.identity import Identity, body
+from converter.people.link.subjects import Participation
+from converter.people.link.ties import Claim, Wording
 from converter.people.model import NOBODY, People, Tie
-from converter.people.subjects import Participation
-from converter.people.ties import Claim, Wording
 from converter.records.model import Collected, Resource
 
 _NOTHING_COLLECTED = Collected("", "")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from converter.audit.findings import Findings
 from converter.audit.standing import Standing
 from converter.fhir.dates import disagree
-from converter.people.index import Index
+from converter.people.inventory.index import Index
 from converter.people.names import is_full_name, names_conflict
 from converter.records.model import Person, Resource
 from converter.terms import roles

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from converter.audit.verdicts import REJECTED
 from converter.domains.context import Context, Referent, Rules
-from converter.people.inventory import Inventory
+from converter.people.inventory.resources import Inventory
 from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.

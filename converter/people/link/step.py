@@ -11,17 +11,17 @@ from converter.audit.verdicts import EXCLUDED, Rulings, Verdict
 from converter.config.study import Config
 from converter.errors import ConversionError
 from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
-from converter.people import cohort as cohorts
-from converter.people import subjects
-from converter.people.attribution import Attribution
-from converter.people.cohort import OUTSIDE, USED, Cohort, Studies
-from converter.people.identity import Identity, body, is_self
-from converter.people.index import Index
-from converter.people.inventory import Inventory
-from converter.people.lookups import Lookups
+from converter.people.inventory.index import Index
+from converter.people.inventory.lookups import Lookups
+from converter.people.inventory.resources import Inventory
+from converter.people.link import cohort as cohorts
+from converter.people.link import subjects
+from converter.people.link.attribution import Attribution
+from converter.people.link.cohort import OUTSIDE, USED, Cohort, Studies
+from converter.people.link.identity import Identity, body, is_self
+from converter.people.link.register import Register
+from converter.people.link.wanted import Wanted, choose
 from converter.people.model import NOBODY, People
-from converter.people.register import Register
-from converter.people.wanted import Wanted, choose
 from converter.records.model import Resource, Scope
 from converter.records.run import Run
 

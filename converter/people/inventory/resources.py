@@ -1,4 +1,4 @@
-"""Every resource of the input: a record for each that has been read in full, and a head for the rest."""
+"""The inventory: a record for each resource that has been read in full, and a head for the rest."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -14,12 +14,12 @@ from converter.audit.keys import PackedKeys
 from converter.audit.standing import Standing
 from converter.audit.verdicts import Rulings
 from converter.domains import reading
-from converter.people import placing
-from converter.people.charts import Charts, places_of
-from converter.people.index import Index
+from converter.people.inventory.charts import Charts, places_of
+from converter.people.inventory.index import Index
+from converter.people.inventory.positions import by_content, by_key, number, runs_of_one_key
+from converter.people.inventory.sites import Sites, Whence, whence
 from converter.people.scan.step import Scanned
 from converter.people.scan.table import Heads
-from converter.people.sites import Sites, Whence, whence
 from converter.records.digests import digests
 from converter.records.model import Resource, Scope
 from converter.records.readout import WaitingRows
@@ -55,14 +55,14 @@ class Inventory:
         self.standing = Standing(self.size)
 
         records = scanned.records
-        in_order = sorted(records.resources, key=placing.by_key)
-        of_records, self.head_positions = placing.positions(in_order, self.heads)
+        in_order = sorted(records.resources, key=by_key)
+        of_records, self.head_positions = number(in_order, self.heads)
         for record, position in zip(in_order, of_records.tolist(), strict=True):
             record.position = position
         abouts = {one.about for part in (records.resources, self.heads.headings) for one in part}
         self.index = Index(abouts, run.findings)
         if len(self.heads) and (more := self._fetch(self._entangled(in_order, abouts), None, records)):
-            in_order = sorted(in_order + more, key=placing.by_key)
+            in_order = sorted(in_order + more, key=by_key)
         runs = self._place(records, in_order)
         distinct = set(map(attrgetter("source.path", "base", "origin"), records.resources))
         places = {*map(Whence._make, distinct), *places_of(self.heads)}
@@ -79,7 +79,7 @@ class Inventory:
     def read(self, chosen: Array, is_subjects: Array | None = None) -> list[Resource]:
         """Read a mask of heads in full, with all their copies. Returns the new records."""
         records = Records()
-        in_order = sorted(self._fetch(self.heads.with_copies(chosen), is_subjects, records), key=placing.by_key)
+        in_order = sorted(self._fetch(self.heads.with_copies(chosen), is_subjects, records), key=by_key)
         if in_order:
             self._admit(records.resources, self._place(records, in_order))
         return in_order
@@ -115,7 +115,7 @@ class Inventory:
 
     def _place(self, records: Records, in_order: list[Resource]) -> list[list[Resource]]:
         """Order the copies of each key by content, and let rows name their records by position. Returns the copies."""
-        tables, spans = records.take_tables(), list(placing.runs_of_one_key(in_order))
+        tables, spans = records.take_tables(), list(runs_of_one_key(in_order))
         if spans:
             copies = {copy.position: copy for span in spans for copy in in_order[span]}
             for position, digest in digests(records, tables.values(), set(copies)).items():
@@ -123,7 +123,7 @@ class Inventory:
                     copies[position].digest = digest
         for span in spans:
             places = sorted(copy.position for copy in in_order[span])
-            in_order[span] = sorted(in_order[span], key=placing.by_content)
+            in_order[span] = sorted(in_order[span], key=by_content)
             for copy, position in zip(in_order[span], places, strict=True):
                 copy.position = position
         positions = np.fromiter(map(attrgetter("position"), records.resources), np.int32, len(records.resources))

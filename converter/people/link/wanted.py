@@ -6,8 +6,8 @@ import numpy as np
 
 from converter.audit.verdicts import EXCLUDED, Verdict
 from converter.domains import record_types
-from converter.people.attribution import ABOUT_A_SUBJECT, Attribution
-from converter.people.inventory import Inventory
+from converter.people.inventory.resources import Inventory
+from converter.people.link.attribution import ABOUT_A_SUBJECT, Attribution
 from converter.people.model import NOBODY, People
 from converter.records.plan import Plan
 from converter.tables.columns import Array

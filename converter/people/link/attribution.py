@@ -7,12 +7,12 @@ from converter.audit.verdicts import EXCLUDED, REJECTED, Excluded, Rejected, Rul
 from converter.domains import declared, reading, record_types
 from converter.domains.reading.devices import device_id
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
-from converter.people.cohort import OUTSIDE, Studies, inherited
-from converter.people.inventory import Inventory
-from converter.people.lookups import Lookups
+from converter.people.inventory.lookups import Lookups
+from converter.people.inventory.resources import Inventory
+from converter.people.link.cohort import OUTSIDE, Studies, inherited
+from converter.people.link.register import Register
+from converter.people.link.ties import ACCIDENTAL, UNKNOWN, Claim
 from converter.people.model import NOBODY
-from converter.people.register import Register
-from converter.people.ties import ACCIDENTAL, UNKNOWN, Claim
 from converter.records.model import Group, Resource, Scope
 from converter.records.plan import Plan
 

@@ -8,7 +8,7 @@ import pandas as pd
 from converter.audit.verdicts import Rulings
 from converter.domains import declared
 from converter.extract.deferred import Completion
-from converter.people.inventory import Inventory
+from converter.people.inventory.resources import Inventory
 from converter.people.model import NOBODY, People
 from converter.records.plan import Plan
 from converter.tables import columns

@@ -9,8 +9,8 @@ import pandas as pd
 from converter.audit.keys import Keys
 from converter.audit.ledger import Ledger
 from converter.audit.verdicts import REJECTED, LedgerRow
-from converter.people.inventory import Inventory
-from converter.people.sites import INFERRED
+from converter.people.inventory.resources import Inventory
+from converter.people.inventory.sites import INFERRED
 from converter.records.run import Run
 from converter.sources.intake import TypeIn
 from converter.tables import columns

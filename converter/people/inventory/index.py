@@ -9,7 +9,7 @@ from operator import attrgetter, eq
 from converter.audit.findings import Findings
 from converter.audit.verdicts import REJECTED, Rulings, Verdict
 from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
-from converter.people.copies import Copies
+from converter.people.inventory.copies import Copies
 from converter.records.model import Resource
 
 # A resource is compared by whom it is about, so those people are settled first.

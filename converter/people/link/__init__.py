@@ -1,0 +1,1 @@
+"""Link: cohort, identity, relationships, and whose each record is. It is the only step that sees everyone."""
