@@ -52,7 +52,7 @@ def analysis() -> str:
 
 def domains() -> str:
     def listed(names: Iterable[str]) -> str:
-        return ", ".join(f"`{name}`" for name in names)
+        return ", ".join(f"`{name}`" for name in dict.fromkeys(names))
 
     rows = (
         (code, ", ".join(domain.types), listed((*follows.elements, *follows.extensions)), ", ".join(follows.to))
