@@ -37,7 +37,7 @@ def _tasks(order: Order, run: Run) -> Iterator[worker.ExtractTask]:
 def _by_batch(order: Order, run: Run) -> Iterator[worker.Picks]:
     heads, rows = order.heads, order.rows
     keys = np.array(heads.keys(rows), object)
-    in_input = np.lexsort((heads.piece[rows], heads.document[rows], heads.batch[rows]))
+    in_input = np.lexsort((heads.piece[rows], heads.document[rows], heads.batch[rows]))  # A container sorts first.
     for part in np.split(in_input, np.flatnonzero(np.diff(heads.batch[rows[in_input]])) + 1):
         own = rows[part]
         documents = heads.document[own].tolist()

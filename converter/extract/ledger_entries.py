@@ -56,11 +56,12 @@ def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeI
     """The distinct pairs of source and type, and by position the index of each resource's."""
     heads, origin = inventory.heads, np.zeros(inventory.size, np.int64)
     sources, source_of_batch = columns.numbered(heads.sources)
-    origins: list[TypeIn] = []
-    for kind, of_type in heads.by_type.items():
-        codes, present = pd.factorize(source_of_batch[heads.batch[of_type.rows]])
-        origin[inventory.head_positions[of_type.rows]] = len(origins) + codes
-        origins += [TypeIn(sources[source], kind) for source in present.tolist()]
+    types, type_of_heading = columns.numbered([heading.type for heading in heads.headings])
+    codes, present = pd.factorize(
+        source_of_batch.astype(np.int64)[heads.batch] * len(types) + type_of_heading[heads.heading]
+    )
+    origin[inventory.head_positions] = codes
+    origins = [TypeIn(sources[pair // len(types)], types[pair % len(types)]) for pair in present.tolist()]
     pairs, codes = columns.numbered([(resource.source, resource.type) for resource in inventory.unordered])
     origin[positions] = len(origins) + codes
     return [*origins, *(TypeIn(*pair) for pair in pairs)], origin

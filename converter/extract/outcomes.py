@@ -10,7 +10,6 @@ from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Ver
 from converter.domains import record_types
 from converter.extract.wanted_rows import Selection
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
-from converter.people.inventory.copies import DUPLICATE
 from converter.people.inventory.resources import Inventory
 from converter.people.link.cohort import USED
 from converter.people.link.wanted import NOT_NEEDED, Wanted, unwanted
@@ -22,6 +21,7 @@ from converter.tables import columns
 _MERGED = Verdict(CONVERTED, "merged", "one of several records of one person")
 _SUPPORT = Verdict(CONVERTED, "", "it describes another record")
 _HOLDER = Verdict(CONVERTED, "", "it contains converted resources")
+_UNWANTED_COPY = Verdict(EXCLUDED, "duplicate", "another copy is as new or newer, and neither is wanted")
 _NOTHING = Verdict(EXCLUDED, "nothing to convert")
 
 
@@ -98,4 +98,4 @@ def on_heads(inventory: Inventory, wanted: Wanted) -> BulkRulings:
         is_first[np.unique(same, return_index=True)[1]] = True
         chosen[copies[~is_first]] = len(wanted.verdicts)
     unread = ~inventory.is_read
-    return BulkRulings(inventory.head_positions[unread], [*wanted.verdicts, DUPLICATE], chosen[unread])
+    return BulkRulings(inventory.head_positions[unread], [*wanted.verdicts, _UNWANTED_COPY], chosen[unread])

@@ -1,16 +1,17 @@
 """Read the wanted resources of one task in full. Worker processes run this, so it imports no pandas."""
 
-from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import groupby
 
 from msgspec import Struct
 
 from converter.people.scan.heads import WHOLE
-from converter.records.plan import unpacked
+from converter.records.plan import Plan, unpacked
 from converter.records.reader import Reader
 from converter.records.readout import Readout
 from converter.records.sample import Bounds
-from converter.sources.batches import Batch, Fault, changed
-from converter.sources.unpack import Found, Unpacker
+from converter.sources.batches import Batch, changed
+from converter.sources.unpack import Unpacker
 
 
 class Picks(Struct):
@@ -33,27 +34,24 @@ def extract(packed_plan: bytes, task: ExtractTask) -> Readout:
     plan = unpacked(packed_plan)
     reader = Reader(plan, task.sample_bounds)
     for picks in task.picks:
-        source = picks.batch.source
-        for row, items in enumerate(_found(picks)):
-            domains = None if picks.is_subjects is None else plan.domains(picks.is_subjects[row])
-            for found in items:
-                if record := reader.add(found, source, domains):
-                    record.position = picks.positions[row]
-                    if record.key != picks.keys[row]:
-                        raise changed(source)
+        _read(picks, plan, reader)
     return reader.result()
 
 
-def _found(picks: Picks) -> Iterator[Iterable[Found | Fault]]:
-    unpacker = Unpacker(picks.batch)
-    unpacked_document, items = -1, []
-    try:
-        for document, piece in zip(picks.documents, picks.pieces, strict=True):
-            if piece == WHOLE:
-                yield unpacker.parsed(document)
-                continue
-            if document != unpacked_document:
-                unpacked_document, items = document, list(unpacker.items(document))
-            yield unpacker.in_full(items[piece - 1])
-    except IndexError:
-        raise changed(picks.batch.source) from None
+def _read(picks: Picks, plan: Plan, reader: Reader) -> None:
+    source, unpacker = picks.batch.source, Unpacker(picks.batch)
+    items = lru_cache(maxsize=1)(lambda document: list(unpacker.items(document)))
+    locations = list(zip(picks.documents, picks.pieces, strict=True))
+    # A resource and what it contains have one location, and a row each.
+    for (document, piece), same in groupby(range(len(locations)), locations.__getitem__):
+        rows = list(same)
+        if document >= len(unpacker.documents) or (piece != WHOLE and piece > len(items(document))):
+            raise changed(source)
+        domains = None if picks.is_subjects is None else plan.domains(picks.is_subjects[rows[0]])
+        for found in unpacker.parsed(document) if piece == WHOLE else unpacker.in_full(items(document)[piece - 1]):
+            for record in reader.add(found, source, domains):
+                row = next((row for row in rows if picks.keys[row] == record.key), None)
+                if row is None:
+                    raise changed(source)
+                record.position = picks.positions[row]
+                rows.remove(row)

@@ -25,6 +25,7 @@ class Identifier(Struct, gc=False):
 
 class Inner(Struct, gc=False, rename="camel"):
     resource_type: str
+    id: str | None = None
 
 
 class Outline(Struct, gc=False, rename="camel"):

@@ -28,6 +28,11 @@ def address(kind: str, id: str, entry: Json) -> Address:
     return Address(id, base, (url,) if url and addressed != f"{kind}/{id}" else ())
 
 
+def inner_name(id: str, place: int) -> str:
+    """What follows the # in the key of a contained resource."""
+    return id.removeprefix("#") or str(place)
+
+
 def about(kind: str, resource: Json) -> str:
     if kind in _ONLY_PATIENTS:
         name = "patient" if "patient" in resource else "individual" if "individual" in resource else "subject"

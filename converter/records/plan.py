@@ -13,6 +13,7 @@ class Plan:
     rules: Rules
     types: frozenset[str]  # all that are read
     scanned_in_full: frozenset[str]  # those that describe people and cohorts
+    supporting: frozenset[str]  # those that give no row and are about nobody, such as Medication
     subject_domains: frozenset[str]
     associate_domains: frozenset[str]
     focus: str

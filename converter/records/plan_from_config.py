@@ -2,7 +2,7 @@
 
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
-from converter.domains import declared, reading, types_read
+from converter.domains import declared, reading, record_types, types_read
 from converter.domains.context import Rules
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
@@ -41,6 +41,7 @@ def make_plan(config: Config, terminology: Terminology, validate: str) -> Plan:
         ),
         types=types,
         scanned_in_full=PEOPLE_AND_COHORTS.union(of_death),
+        supporting=types - PEOPLE_AND_COHORTS - record_types(declared()),
         subject_domains=frozenset(("DM", *output.subject_domains)),
         associate_domains=frozenset(("DM", *output.domains)),
         focus=config.participations.focus or "",

@@ -10,7 +10,7 @@ from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical
 from converter.fhir.references import split
 from converter.fhir.types import with_article
-from converter.records.addressing import address
+from converter.records.addressing import address, inner_name
 from converter.records.model import DELETED, Resource
 from converter.records.one_resource import fill_in
 from converter.records.plan import Plan
@@ -33,19 +33,24 @@ class Reader:
         # Equal strings become one object, here and after pickling.
         self._shared = dict[str, str]().setdefault
 
-    def add(self, found: Found | Fault, source: Source, domains: Collection[str] | None = None) -> Resource | None:
-        """Returns the resource's record, if it has one. With `domains`, no others are asked for."""
+    def add(self, found: Found | Fault, source: Source, domains: Collection[str] | None = None) -> list[Resource]:
+        """Returns the resource's record, if it has one, and those of what it contains.
+
+        With `domains`, no others are asked for.
+        """
+        earlier = len(self._out.resources)
         if isinstance(found, Fault):
             self._out.faults.append(found)
-            return None
+            return []
         try:
             if found.resource:
-                return self._add(found, source, domains)
-            self._add_deletion(found, source)
+                self._add(found, source, domains)
+            else:
+                self._add_deletion(found, source)
         except Malformed as error:
             kind = with_article(found.resource.get("resourceType", "Bundle entry"))
             self._out.faults.append(Fault(source, Place(found.line), f"in {kind}, {error}"))
-        return None
+        return self._out.resources[earlier:]
 
     def result(self) -> Readout:
         out = self._out
@@ -54,14 +59,14 @@ class Reader:
         out.sample = self._sample.take()
         return out
 
-    def _add(self, found: Found, source: Source, domains: Collection[str] | None) -> Resource | None:
+    def _add(self, found: Found, source: Source, domains: Collection[str] | None) -> None:
         resource, types = found.resource, self._plan.types
         kind = resource["resourceType"]
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
         if kind not in types and not any(item["resourceType"] in types for item in inner):
             self.unread[TypeIn(source, kind)] += 1
             self._remark(resource, source)
-            return None
+            return
         name = string(resource, "id")
         if name and not found.entry:
             record = self._record(kind, f"{kind}/{name}", source, source.base, found.line, one(resource, "meta"))
@@ -75,13 +80,12 @@ class Reader:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
         for place, item in enumerate(inner, 1):
             if item["resourceType"] in types:
-                key = f"{record.key}#{string(item, 'id').removeprefix('#') or place}"
+                key = f"{record.key}#{inner_name(string(item, 'id'), place)}"
                 child = self._record(item["resourceType"], key, source, record.base, found.line, {})
                 child.container, child.origin = record, record.origin
                 self._read(child, item, None)
             else:
                 self.unread[TypeIn(source, item["resourceType"])] += 1
-        return record
 
     def _inner(self, resource: Json) -> list[Json]:
         inner = many(resource, "contained")

@@ -1,44 +1,55 @@
-"""Local worker processes. They end with their parent, and never run the caller's script again."""
+"""Local worker processes. They end with their parent, and never run the caller's script again.
+
+The pools of concurrent.futures and loky send all results down one pipe, and wait for ever if a worker is killed while
+it writes there. Here each worker has its own, which its death closes.
+"""
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from converter.errors import ConversionError
 
 R = TypeVar("R")
-# Set only while this process has one thread, for the fork that follows.
-_inherited: Callable[[], Any] | None = None
 
 
-def open_pool(width: int) -> Executor:
-    if _can_fork():  # A fork has the modules loaded already, which saves a third of a second for each worker.
-        return ProcessPoolExecutor(width, multiprocessing.get_context("fork"), _prepare_fork)
-    import loky
+class Pool:
+    def __init__(self, width: int) -> None:
+        self._workers: list[_Worker] = []
+        self._idle: SimpleQueue[_Worker] = SimpleQueue()
+        forks = _can_fork()
+        for _ in range(width):
+            self._workers.append(_Worker(forks, self._workers))
+            self._idle.put(self._workers[-1])
+        self._threads = ThreadPoolExecutor(width)
 
-    # The timeout ends workers whose parent was killed.
-    return loky.ProcessPoolExecutor(width, timeout=20)  # type: ignore[no-any-return]
+    def start(self, work: Callable[[], R]) -> Callable[[], R]:
+        """Returns a function that waits for the result."""
+        answer = self._threads.submit(self._ask, pickle.dumps(work, pickle.HIGHEST_PROTOCOL))
+        return lambda: _outcome(answer.result())
 
+    def _ask(self, request: bytes) -> bytes:
+        worker = self._idle.get()
+        try:
+            return worker.answer(request)
+        finally:
+            self._idle.put(worker)
 
-def close_pool(pool: Executor) -> None:
-    if isinstance(pool, ProcessPoolExecutor):
-        pool.shutdown(wait=True, cancel_futures=True)
-    else:
-        pool.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
-
-
-@contextmanager
-def explained_deaths() -> Iterator[None]:
-    try:
-        yield
-    except BrokenExecutor:
-        raise ConversionError("A worker process died, most likely out of memory. Try --workers 1.") from None
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
 
 
 @contextmanager
@@ -47,22 +58,48 @@ def alongside(work: Callable[[], R], in_a_process: bool) -> Iterator[Callable[[]
 
     A fork sees all of this process's memory, so only the result is sent.
     """
-    global _inherited
+    worker = None
     if in_a_process and _can_fork():
-        _inherited = work
-        try:
-            with explained_deaths(), open_pool(1) as pool:
-                yield pool.submit(_run_inherited).result
-        finally:
-            _inherited = None
+        with suppress(OSError):  # A system that counts a fork's memory twice may refuse it.
+            worker = _Worker(True, (), work)
+    if worker:
+        with closing(worker):
+            yield lambda: _outcome(worker.answer(None))
     else:
         with ThreadPoolExecutor(1) as threads:
             yield threads.submit(work).result
 
 
-def _run_inherited() -> Any:
-    assert _inherited
-    return _inherited()
+class _Worker:
+    def __init__(self, forks: bool, others: Sequence["_Worker"], first: Callable[[], Any] | None = None) -> None:
+        if forks:  # A fork has the modules loaded already, which saves a third of a second.
+            context: Any = multiprocessing.get_context("fork")
+        else:
+            from loky.backend import get_context
+
+            context = get_context("loky")
+        self._pipe, far_end = context.Pipe()
+        inherited = [self._pipe, *(other._pipe for other in others)] if forks else []
+        self._process = context.Process(target=_serve, args=(far_end, inherited, first))
+        with far_end:
+            self._process.start()
+
+    def answer(self, request: bytes | None) -> bytes:
+        try:
+            if request:
+                self._pipe.send_bytes(request)
+            return self._pipe.recv_bytes()  # type: ignore[no-any-return]
+        except (EOFError, OSError):
+            raise ConversionError("A worker process died, most likely out of memory. Try --workers 1.") from None
+
+    def kill(self) -> None:
+        if self._process.is_alive():
+            os.kill(self._process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    def close(self) -> None:
+        self.kill()
+        self._process.join()
+        self._pipe.close()
 
 
 def _can_fork() -> bool:
@@ -73,14 +110,28 @@ def _can_fork() -> bool:
         return False
 
 
-def _prepare_fork() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C too, and closes the pool.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+def _serve(pipe: Connection, inherited: list[Connection], first: Callable[[], Any] | None) -> None:
+    for end in inherited:  # Otherwise a worker would not see that its parent is gone.
+        end.close()
+    for stop in (signal.SIGINT, signal.SIGTERM):  # The parent gets them too, and ends its workers.
+        signal.signal(stop, signal.SIG_IGN)
+    with suppress(EOFError, OSError):
+        if first:
+            pipe.send_bytes(_attempt(first))
+        while True:
+            pipe.send_bytes(_attempt(pipe.recv()))
 
 
-def _end_with_the_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
-    os._exit(1)
+def _attempt(work: Callable[[], Any]) -> bytes:
+    try:
+        return pickle.dumps((work(), None), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        error.add_note(f"In a worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
+        return pickle.dumps((None, error))
+
+
+def _outcome(answer: bytes) -> Any:
+    result, error = pickle.loads(answer)
+    if error:
+        raise error
+    return result

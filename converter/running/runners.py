@@ -5,11 +5,12 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
 from converter.errors import ConfigError, ConversionError
-from converter.running.pools import close_pool, explained_deaths, open_pool
+from converter.running.pools import Pool
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -71,15 +72,13 @@ class Runner:
 
 class _Processes(Runner):
     def __init__(self, width: int) -> None:
-        self.ahead, self._pool = 6 * width, open_pool(width)
+        self.ahead, self._pool = 6 * width, Pool(width)
 
     def start(self, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
-        with explained_deaths():
-            future = self._pool.submit(_call, function, *arguments)
-        return explained_deaths()(future.result)
+        return self._pool.start(partial(_call, function, *arguments))
 
     def close(self) -> None:
-        close_pool(self._pool)
+        self._pool.close()
 
 
 class _Cluster(Runner):
@@ -97,7 +96,6 @@ class _Cluster(Runner):
 
     def start(self, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
         from concurrent.futures import CancelledError
-        from functools import partial
 
         from distributed import KilledWorker
 

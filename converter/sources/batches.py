@@ -12,6 +12,7 @@ from converter.errors import ConversionError
 BATCH_BYTES = 2 * 2**20
 # Below this, starting worker processes costs more than it saves, and nothing is spooled to disk.
 SMALL_BYTES = 8 * 2**20
+GONE = "gone"  # the stamp of a file that is no longer there
 
 
 class Source(Struct, frozen=True, gc=False, cache_hash=True):
@@ -29,7 +30,7 @@ def stamp_of(path: str) -> str:
     try:
         status = os.stat(path)
     except OSError:
-        return "gone"
+        return GONE
     return f"{status.st_size} {status.st_mtime_ns}"
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from converter.audit.findings import Findings, Note, NoteAt
 from converter.audit.verdicts import EXCLUDED, REJECTED, LedgerRow, Verdict
-from converter.sources.batches import Fault, Place, Source
+from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
 
 LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
 NOT_FHIR = "it is JSON but not a FHIR resource: it has no resourceType"
@@ -22,6 +22,7 @@ class TypeIn(NamedTuple):
 @dataclass
 class Intake:
     unread: Counter[TypeIn] = field(default_factory=Counter)
+    files: set[Source] = field(default_factory=set)  # the regular files that held data
     strays: list[Source] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     notes: list[NoteAt] = field(default_factory=list)
@@ -31,6 +32,12 @@ class Intake:
     # Of the files as they lie on disk. The total is 0 where some input has no size, as a pipe has none.
     bytes_read: int = 0
     bytes_total: int = 0
+
+    def check_unchanged(self) -> None:
+        """A file that grew during the scan, as an unfinished download does, has been read only in part."""
+        for source in self.files:
+            if stamp_of(source.path) not in (source.stamp, GONE):
+                raise changed(source)
 
     def ledger_rows(self, with_records: Collection[str], findings: Findings) -> Iterator[LedgerRow]:
         """For what has no key. `with_records` names the sources that have given some."""

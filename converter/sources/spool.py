@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.errors import ConversionError
-from converter.sources.batches import SMALL_BYTES, Batch, Span, changed, lines_of, stamp_of
+from converter.sources.batches import SMALL_BYTES, Batch, Source, Span, changed, lines_of, stamp_of
 
 
 class _Kept(Struct, frozen=True):
@@ -42,6 +42,10 @@ class Spool:
                 ) from None
         self._kept.append(_Kept(replace(batch, data=b""), bool(batch.data), spooled))
         return len(self._kept) - 1
+
+    def sources(self) -> list[Source]:
+        """By the batches' numbers."""
+        return [kept.batch.source for kept in self._kept]
 
     def again(self, number: int, documents: Collection[int]) -> Batch:
         """The batch, for a worker that needs only these of its documents."""

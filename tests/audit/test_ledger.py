@@ -22,7 +22,7 @@ ids = st.builds(str.__add__, st.sampled_from(["", "same-start-"]), st.text("-.09
 @settings(max_examples=40)
 @for_any(st.lists(st.tuples(st.sampled_from(["Medication", "MedicationStatement"]), ids, st.booleans()), max_size=25))
 def test_heads_and_records_are_listed_in_one_order(listed):
-    holds = {"contained": [resource("Device", "in")]}  # which has it read in full
+    holds = {"contained": [resource("Practitioner", "in")]}  # which has it read in full
     resources = [
         *FAMILY,
         *(resource(kind, id, subject=ref("Patient/p1"), **holds if is_read else {}) for kind, id, is_read in listed),

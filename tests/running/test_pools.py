@@ -4,11 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import closing
+from functools import partial
+from multiprocessing.connection import Connection
 
 import psutil
 import pytest
 
 import converter
+from converter.running.pools import Pool
 from tests.support.fhir import (
     COHORT,
     hospital,
@@ -90,3 +94,25 @@ def is_alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def killed_while_answering():
+    """Its answer is larger than a pipe holds, and it dies before all of it is sent."""
+    send = os.write
+
+    def half(descriptor, data):
+        if len(data) > 1000:
+            send(descriptor, data[:1000])
+            os.kill(os.getpid(), signal.SIGKILL)
+        return send(descriptor, data)
+
+    Connection._send.__defaults__ = (half,)
+    return bytes(10**6)
+
+
+def test_a_worker_killed_halfway_through_its_answer_does_not_hang_the_run():
+    with closing(Pool(2)) as pool:
+        with pytest.raises(converter.ConversionError, match="A worker process died"):
+            pool.start(killed_while_answering)()
+        with pytest.raises(ZeroDivisionError):
+            pool.start(partial(divmod, 1, 0))()

@@ -11,7 +11,9 @@ import converter
 from converter import ConversionError
 from tests.support.fhir import (
     COHORT,
+    FAMILY,
     bundle,
+    history,
     hospital,
 )
 from tests.support.running import (
@@ -69,3 +71,14 @@ def test_no_room_for_the_spool_is_a_clear_error(tmp_path, small_batches, monkeyp
     with pytest.raises(ConversionError, match=r"Cannot keep memory in .*missing.*Set TMPDIR"):
         convert_while(EXPORT, lambda: None)
     assert len(convert_while(write(tmp_path / "plain", EXPORT), lambda: None).datasets["APLB"]) == 24
+
+
+def test_a_file_that_grows_during_the_scan_fails_the_run(tmp_path, small_batches):
+    people, late = write(tmp_path / "in/people", [*FAMILY, *hospital(9)]), history("late", "MTH", "Asthma")
+
+    def download(stage, count):
+        with people.open("a") as file:
+            file.write(ndjson([late]) if stage == "Reading" and count else "")
+
+    with pytest.raises(ConversionError, match="in/people changed while it was read"):
+        converter.convert(people.parent, {"output": {"domains": []}}, study_id="S", workers=1, progress=download)

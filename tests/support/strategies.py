@@ -66,6 +66,8 @@ def _record(random):
             measured,
             measured | {"specimen": _pointer(random, "Specimen")},
             measured | {"focus": [random.choice([fhir.ref(random.choice(_ABOUT)), _pointer(random, "Condition")])]},
+            measured
+            | {"specimen": fhir.ref("#in"), "contained": [fhir.resource("Specimen", "in", type={"text": word})]},
             measured | {"extension": [_THIS_STUDY]},
             fhir.resource("Condition", id, subject=fhir.ref(about), code={"text": word}),
             fhir.event(id, about, None, resultingCondition=[_pointer(random, "Condition")]),

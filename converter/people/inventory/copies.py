@@ -46,6 +46,9 @@ class Copies:
         if len(apart) == 1 or sum(map(len, versions)) > len(set().union(*versions)):
             return list(apart.values())
         if not all(resource.version for resource in run) and len({r.source for r in run}) > 1:
+            if all(resource.updated for resource in run):  # Two sites' records, or one that was moved to another chart.
+                message = f"Files give one {kind} id to different people, with no versionId to order them; all are kept"
+                self._findings.add("conflicting-copies", run[0].key, message)
             return list(apart.values())
         if any(resource.about for resource in run):
             self._findings.add("conflicting-copies", run[0].key, f"Versions of one {kind} are about different people")

@@ -79,7 +79,7 @@ class Inventory:
     def read(self, chosen: Array, is_subjects: Array | None = None) -> list[Resource]:
         """Read a mask of heads in full, with all their copies. Returns the new records."""
         records = Records()
-        in_order = sorted(self._fetch(self.heads.with_copies(chosen), is_subjects, records), key=by_key)
+        in_order = sorted(self._fetch(chosen, is_subjects, records), key=by_key)
         if in_order:
             self._admit(records.resources, self._place(records, in_order))
         return in_order
@@ -106,7 +106,7 @@ class Inventory:
         return copies | self.heads.answering_to(abouts.union(focuses))
 
     def _fetch(self, chosen: Array, is_subjects: Array | None, records: Records) -> list[Resource]:
-        rows, earlier = np.flatnonzero(chosen & ~self.is_read), len(records.resources)
+        rows, earlier = np.flatnonzero(self.heads.whole(chosen) & ~self.is_read), len(records.resources)
         if len(rows):
             whose = None if is_subjects is None else is_subjects[rows]
             self._read(Order(self.heads, rows, self.head_positions[rows], whose), records)

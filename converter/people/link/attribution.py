@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from converter.audit.findings import Note
 from converter.audit.verdicts import EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
-from converter.domains import declared, reading, record_types
+from converter.domains import reading
 from converter.domains.reading.devices import device_id
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
 from converter.people.inventory.lookups import Lookups
@@ -38,8 +38,7 @@ class Attribution:
     def __init__(self, register: Register, inventory: Inventory, study: str, plan: Plan) -> None:
         self._register, self._index, self._standing, self._study = register, inventory.index, inventory.standing, study
         self._studies = Studies(inventory.index)
-        # The other types that are read, such as Medication, are about nobody.
-        self.clinical_types = (plan.types & record_types(declared())) - PEOPLE_AND_COHORTS
+        self.clinical_types = plan.types - plan.supporting - PEOPLE_AND_COHORTS
         self.groups: dict[int, Resource] = {}
 
     def needs_reading(self, stand_in: Resource) -> bool:

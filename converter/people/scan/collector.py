@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from converter.tables.ordering import byte_order, unpack
 from converter.tables.packed import Packed
 
 _BY_ROW = ("heading", "batch", "document", "piece")
+_numbers = partial(array, "i")
 
 
 @dataclass
@@ -23,11 +25,13 @@ class _Growing:
 
     ids: list[Packed] = field(default_factory=list)
     versions: list[Packed] = field(default_factory=list)
-    heading: "array[int]" = field(default_factory=lambda: array("i"))
-    batch: "array[int]" = field(default_factory=lambda: array("i"))
-    document: "array[int]" = field(default_factory=lambda: array("i"))
-    piece: "array[int]" = field(default_factory=lambda: array("i"))
-    alias_rows: "array[int]" = field(default_factory=lambda: array("i"))
+    heading: "array[int]" = field(default_factory=_numbers)
+    batch: "array[int]" = field(default_factory=_numbers)
+    document: "array[int]" = field(default_factory=_numbers)
+    piece: "array[int]" = field(default_factory=_numbers)
+    inner_rows: "array[int]" = field(default_factory=_numbers)
+    holders: "array[int]" = field(default_factory=_numbers)
+    alias_rows: "array[int]" = field(default_factory=_numbers)
     alias_hashes: "array[int]" = field(default_factory=lambda: array("I"))
 
 
@@ -36,35 +40,35 @@ class HeadCollector:
         self.count = 0
         self._by_type: defaultdict[str, _Growing] = defaultdict(_Growing)
         self._headings: dict[Heading, int] = {}
-        self._sources: list[Source] = []
 
-    @property
-    def types(self) -> set[str]:
-        return set(self._by_type)
-
-    def add(self, blocks: list[HeadBlock], batch: int, source: Source) -> None:
-        """Batches are numbered from 0, in the order in which they are added."""
-        self._sources.append(source)
+    def add(self, blocks: list[HeadBlock], kept: list[int]) -> None:
+        """`kept` has the spool's number for each of the task's batches."""
         for block in blocks:
             growing, rows = self._by_type[block.type], len(block.heading)
             known = [self._headings.setdefault(heading, len(self._headings)) for heading in block.headings]
-            growing.alias_rows.frombytes((np.asarray(block.alias_rows) + len(growing.heading)).tobytes())
+            earlier = len(growing.heading)
+            growing.inner_rows.extend(range(earlier + rows - len(block.holders), earlier + rows))
+            growing.holders.frombytes((np.asarray(block.holders) + earlier).tobytes())
+            growing.alias_rows.frombytes((np.asarray(block.alias_rows) + earlier).tobytes())
             growing.alias_hashes += block.alias_hashes
             growing.heading.frombytes(np.array(known, np.int32)[np.asarray(block.heading)].tobytes())
-            growing.batch += array("i", [batch]) * rows
+            growing.batch.frombytes(np.array(kept, np.int32)[np.asarray(block.batch)].tobytes())
             growing.document += block.document
             growing.piece += block.piece
             growing.ids.append(block.ids)
             growing.versions.append(block.versions)
             self.count += rows
 
-    def sorted(self) -> Heads:
+    def sorted(self, sources: list[Source]) -> Heads:
+        """`sources` are those of the batches."""
         heads = Heads(
             by_type={},
             headings=list(self._headings),
-            sources=self._sources,
+            sources=sources,
             **{name: np.empty(self.count, np.int32) for name in _BY_ROW},
             is_copy=np.zeros(self.count, bool),
+            inner_rows=np.empty(0, np.int32),
+            holders=np.empty(0, np.int32),
             alias_rows=np.empty(0, np.int32),
             alias_hashes=np.empty(0, np.uint32),
         )
@@ -83,23 +87,25 @@ class HeadCollector:
         is_copy = heads.is_copy[of_type.rows]
         is_copy[1:] = ids[1:] == ids[:-1]
         if is_copy.any():
-            self._newest_first(order, is_copy, growing, heads.headings)
+            self._newest_first(order, is_copy, growing, heads)
         for name in _BY_ROW:
             getattr(heads, name)[of_type.rows] = np.asarray(getattr(growing, name))[order]
-        if growing.alias_rows:
+        if growing.alias_rows or growing.holders:
             row_of = np.empty(len(order), np.int32)
             row_of[order] = np.arange(first_row, first_row + len(order))
-            heads.alias_rows = np.concatenate([heads.alias_rows, row_of[np.asarray(growing.alias_rows)]])
+            for name in ("inner_rows", "holders", "alias_rows"):
+                rows = row_of[np.asarray(getattr(growing, name))]
+                setattr(heads, name, np.concatenate([getattr(heads, name), rows]))
             heads.alias_hashes = np.concatenate([heads.alias_hashes, np.asarray(growing.alias_hashes)])
 
-    def _newest_first(self, order: Array, is_copy: Array, growing: _Growing, headings: list[Heading]) -> None:
+    def _newest_first(self, order: Array, is_copy: Array, growing: _Growing, heads: Heads) -> None:
         """Put the copies of each key in an order that does not depend on that of the input."""
         rows = np.flatnonzero(is_copy | np.roll(is_copy, -1))
         arrivals = order[rows]
         versions, version = np.unique(unpack(growing.versions)[arrivals], return_inverse=True)
         keys = (
-            _ranks([repr(heading) for heading in headings])[np.asarray(growing.heading)[arrivals]],
-            _ranks([source.name for source in self._sources])[np.asarray(growing.batch)[arrivals]],
+            _ranks([repr(heading) for heading in heads.headings])[np.asarray(growing.heading)[arrivals]],
+            _ranks([source.name for source in heads.sources])[np.asarray(growing.batch)[arrivals]],
             -_ranks([_age(text.decode()) for text in versions.tolist()])[version],
             np.cumsum(~is_copy[rows]),
         )

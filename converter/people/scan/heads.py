@@ -3,11 +3,12 @@
 import zlib
 from array import array
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress, count
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 
@@ -26,27 +27,35 @@ WHOLE = 0
 
 @dataclass
 class Skimmed:
-    """Resources of one type in one batch, as columns. Nearly all of an export passes through here, so the work is
-    done a column at a time, which is several times as fast as a resource at a time."""
+    """Resources of one type in one task, as columns.
+
+    Nearly all of an export passes through here, and work by column is several times as fast as work by resource.
+    """
 
     outlines: list[Outline] = field(default_factory=list)
+    entries: list[Json] = field(default_factory=list)  # the Bundle entries around them
+    batches: list[int] = field(default_factory=list)
     documents: list[int] = field(default_factory=list)
     pieces: list[int] = field(default_factory=list)
-    entries: list[Json] = field(default_factory=list)  # the Bundle entries around them
 
-    def add(self, outline: Outline, document: int, piece: int, entry: Json) -> None:
-        self.outlines.append(outline)
-        self.documents.append(document)
-        self.pieces.append(piece)
-        self.entries.append(entry)
+    def add(self, outlines: list[Outline], entry: Json, batch: int, documents: list[int], piece: int) -> None:
+        self.outlines += outlines
+        self.entries += [entry] * len(outlines)
+        self.batches += [batch] * len(outlines)
+        self.documents += documents
+        self.pieces += [piece] * len(outlines)
 
     def only(self, keep: list[bool]) -> "Skimmed":
-        return Skimmed(
-            list(compress(self.outlines, keep)),
-            list(compress(self.documents, keep)),
-            list(compress(self.pieces, keep)),
-            list(compress(self.entries, keep)),
-        )
+        return Skimmed(**{name: list(compress(column, keep)) for name, column in vars(self).items()})
+
+    def locations(self) -> Iterator["Location"]:
+        return map(Location, self.batches, self.documents, self.pieces)
+
+
+class Location(NamedTuple):
+    batch: int
+    document: int
+    piece: int
 
 
 class Heading(Struct, frozen=True, gc=False):
@@ -60,15 +69,17 @@ class Heading(Struct, frozen=True, gc=False):
 
 
 class HeadBlock(Struct):
-    """The heads of one type in one batch, as columns."""
+    """The heads of one type in one task, as columns. After them come the heads of what they contain."""
 
     type: str
     headings: list[Heading]
     ids: Packed
     versions: Packed  # versionId|lastUpdated
     heading: "array[int]"
+    batch: "array[int]"  # within the task
     document: "array[int]"
     piece: "array[int]"
+    holders: "array[int]"  # for each head of something contained: the row of its container
     # Each URL or identifier that a head answers to, as the head's row and the `alias_hash`.
     alias_rows: "array[int]"
     alias_hashes: "array[int]"
@@ -79,8 +90,11 @@ def alias_hash(name: str) -> int:
     return zlib.crc32(name.encode(errors="replace"))
 
 
-def head_block(kind: str, skimmed: Skimmed, base: str) -> tuple[HeadBlock, list[bool]]:
-    """The heads, and which resources have one. An unusual one has to be read in full, to be named or refused."""
+def head_block(kind: str, skimmed: Skimmed, base: str, inner_types: frozenset[str]) -> tuple[HeadBlock, list[bool]]:
+    """The heads, and which resources have one. An unusual one has to be read in full, to be named or refused.
+
+    What they contain gets a head too, if it is of one of `inner_types`.
+    """
     outlines, longest = skimmed.outlines, addressing.MAX_KEY - len(f"{kind}/")
     ids, bases, urls = [(outline.id or "").strip() for outline in outlines], [base] * len(outlines), []
     if any(skimmed.entries):
@@ -89,26 +103,49 @@ def head_block(kind: str, skimmed: Skimmed, base: str) -> tuple[HeadBlock, list[
         urls = [known.urls for known in addresses]
     versions, origins = _meta(outlines)
     headings, codes = _headings(kind, outlines, bases, origins)
+    holders = []
+    for row, name, inner_type in _contained(outlines, inner_types):
+        holders.append(row)
+        ids.append(f"{ids[row]}#{name}")
+        versions.append(versions[row])
+        codes.append(len(headings))
+        headings.append(Heading(inner_type, "", None, bases[row], origins[row]))
     all_sound = all(ids) and "".join(ids).isprintable() and max(map(len, ids + versions), default=0) <= longest
     if not all_sound or None in headings:
-        has_head = [
-            0 < len(id) <= longest and id.isprintable() and len(version) <= longest and headings[code] is not None
-            for id, version, code in zip(ids, versions, codes, strict=True)
-        ]
-        return head_block(kind, skimmed.only(has_head), base)[0], has_head
+        has_head, rows = [True] * len(outlines), [*range(len(outlines)), *holders]
+        for row, id, version, code in zip(rows, ids, versions, codes, strict=True):
+            if not (0 < len(id) <= longest and id.isprintable() and len(version) <= longest and headings[code]):
+                has_head[row] = False
+        return head_block(kind, skimmed.only(has_head), base, inner_types)[0], has_head
+
+    def with_holders(column: list[int]) -> "array[int]":
+        return array("i", column + [column[row] for row in holders])
+
+    distinct = {heading: code for code, heading in enumerate(dict.fromkeys(filter(None, headings)))}
+    renumbered = [distinct[heading] for heading in headings if heading]
     alias_rows, alias_hashes = _aliases(kind, outlines, urls)
     block = HeadBlock(
         type=kind,
-        headings=[heading for heading in headings if heading],
+        headings=list(distinct),
         ids=pack(ids),
         versions=pack(versions),
-        heading=array("i", codes),
-        document=array("i", skimmed.documents),
-        piece=array("i", skimmed.pieces),
+        heading=array("i", codes if len(distinct) == len(headings) else map(renumbered.__getitem__, codes)),
+        batch=with_holders(skimmed.batches),
+        document=with_holders(skimmed.documents),
+        piece=with_holders(skimmed.pieces),
+        holders=array("i", holders),
         alias_rows=alias_rows,
         alias_hashes=alias_hashes,
     )
     return block, [True] * len(outlines)
+
+
+def _contained(outlines: list[Outline], types: frozenset[str]) -> Iterator[tuple[int, str, str]]:
+    """The container's row, and the name and type of what it contains."""
+    for row, outline in enumerate(outlines) if any(map(attrgetter("contained"), outlines)) else ():
+        for place, inner in enumerate(listed(outline.contained), 1):
+            if inner.resource_type in types:
+                yield row, addressing.inner_name((inner.id or "").strip(), place), inner.resource_type
 
 
 def _address(kind: str, id: str, entry: Json) -> addressing.Address:

@@ -24,22 +24,24 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
     records, heads, count, next_line = Records(), HeadCollector(), 0, 1
     for task in tasks:
         readout = task.result.readout
-        for batch, found in zip(task.batches, task.result.batches, strict=True):
+        with_heads, kept = {batch for block in task.result.heads for batch in set(block.batch)}, []
+        for place, (batch, documents) in enumerate(zip(task.batches, task.result.documents, strict=True)):
             first_line = next_line if batch.continues else batch.first_line
             if batch.continues:
                 _shift_lines(readout, first_line - 1)
-            next_line = first_line + found.documents
-            if found.heads:
-                heads.add(found.heads, run.spool.keep(replace(batch, first_line=first_line)), batch.source)
+            next_line = first_line + documents
+            kept.append(run.spool.keep(replace(batch, first_line=first_line)) if place in with_heads else -1)
+        heads.add(task.result.heads, kept)
         records.add(readout)
         run.take_in(readout)
         run.intake.unread.update(readout.unread)
         run.findings.add_each_once(readout.notes)
         count += len(readout.resources) + sum(readout.unread.values())
         run.progress.report("Reading", task.bytes_read, run.intake.bytes_total, BYTES, count + heads.count)
-    run.validate_sample(leaving=heads.types)
+    run.intake.check_unchanged()
+    run.validate_sample(leaving=run.plan.types - run.plan.scanned_in_full)
     run.progress.report("Linking people")
-    return Scanned(records, heads.sorted())
+    return Scanned(records, heads.sorted(run.spool.sources()))
 
 
 def _shift_lines(readout: Readout, by: int) -> None:

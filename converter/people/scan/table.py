@@ -42,6 +42,9 @@ class Heads:
     document: Array
     piece: Array
     is_copy: Array  # its key is that of the row before, which is as new or newer
+    # The rows of contained resources, and those of their containers.
+    inner_rows: Array
+    holders: Array
     # By alias.
     alias_rows: Array
     alias_hashes: Array
@@ -62,6 +65,7 @@ class Heads:
         return found
 
     def with_keys(self, keys: Iterable[str]) -> Array:
+        """One copy of each."""
         wanted, found = defaultdict[str, list[str]](list), self.nothing()
         for key in keys:
             kind, _, id = key.partition("/")
@@ -70,10 +74,10 @@ class Heads:
         for kind, ids in wanted.items():
             first, end = (self.by_type[kind].rows_before(ids, side) for side in ("left", "right"))
             found[first[first < end]] = True
-        return self.with_copies(found)
+        return found
 
     def answering_to(self, references: Iterable[str]) -> Array:
-        """Every head that one of the references can mean, by key, URL or identifier."""
+        """The heads that the references can mean, by key, URL or identifier."""
         references = [reference for reference in references if reference]
         found = self.with_keys(
             split(reference)[1] if reference.count("/") > 1 else reference for reference in references
@@ -81,7 +85,7 @@ class Heads:
         if len(self.alias_rows):
             hashes = np.array([alias_hash(name) for reference in references for name in _aliases(reference)], np.uint32)
             found[self.alias_rows[np.isin(self.alias_hashes, hashes)]] = True
-        return self.with_copies(found)
+        return found
 
     def first_copies(self) -> Array:
         """For each row, the first row with its key."""
@@ -93,6 +97,14 @@ class Heads:
         first, marked = self.first_copies(), self.nothing()
         marked[first[chosen]] = True
         return marked[first]
+
+    def whole(self, chosen: Array) -> Array:
+        """With all that has to be read together: every copy, and a container with what it contains."""
+        chosen = self.with_copies(chosen).copy()
+        chosen[self.holders[chosen[self.inner_rows]]] = True
+        chosen = self.with_copies(chosen)
+        chosen[self.inner_rows[chosen[self.holders]]] = True
+        return chosen
 
     def repeated(self) -> Array:
         return self.with_copies(self.is_copy)

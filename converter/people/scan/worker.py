@@ -1,7 +1,7 @@
 """Scan one task's batches. Worker processes run this, so it imports no pandas."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from operator import attrgetter
 
@@ -11,7 +11,7 @@ from converter.audit.findings import NoteAt
 from converter.fhir.jsonio import dumps
 from converter.fhir.outline import Outline, listed, outline, outlines
 from converter.fhir.types import PEOPLE_AND_COHORTS
-from converter.people.scan.heads import WHOLE, HeadBlock, Skimmed, head_block
+from converter.people.scan.heads import WHOLE, HeadBlock, Location, Skimmed, head_block
 from converter.records.plan import Plan, unpacked
 from converter.records.reader import Reader
 from converter.records.readout import Readout
@@ -28,72 +28,67 @@ class ScanTask(Struct):
     sample_bounds: Bounds
 
 
-class ScannedBatch(Struct):
-    heads: list[HeadBlock]
-    documents: int
-
-
 class ScanResult(Struct):
     readout: Readout
-    batches: list[ScannedBatch]
+    heads: list[HeadBlock]
+    documents: list[int]  # how many each batch has
 
 
 def scan(packed_plan: bytes, task: ScanTask) -> ScanResult:
-    plan = unpacked(packed_plan)
-    reader = Reader(plan, task.sample_bounds)
-    batches = [_Scanner(batch, plan, reader).run() for batch in task.batches]
-    return ScanResult(reader.result(), batches)
+    return _Scanner(task, unpacked(packed_plan)).run()
 
 
 class _Scanner:
-    def __init__(self, batch: Batch, plan: Plan, reader: Reader) -> None:
-        self._batch, self._plan, self._reader, self._unpacker = batch, plan, reader, Unpacker(batch)
+    def __init__(self, task: ScanTask, plan: Plan) -> None:
+        self._batches, self._plan, self._reader = task.batches, plan, Reader(plan, task.sample_bounds)
+        self._unpackers = list(map(Unpacker, task.batches))
         # An OperationOutcome gives no record, but what it reports becomes a finding.
         self._in_full_types = {*plan.scanned_in_full, "OperationOutcome"}
-        self._skimmed: defaultdict[str, Skimmed] = defaultdict(Skimmed)
-        self._items: dict[tuple[int, int], Unparsed | Found] = {}  # by document and piece
+        self._skimmed: defaultdict[tuple[str, str], Skimmed] = defaultdict(Skimmed)  # by type and base URL
+        self._items: dict[Location, Unparsed | Found] = {}
 
-    def run(self) -> ScannedBatch:
-        unpacker, documents = self._unpacker, self._unpacker.documents
-        if self._batch.by_line and unpacker.can_skip:
-            self._scan_lines(documents)
-        else:
-            for number in range(len(documents)):
-                self._scan_items(number)
-        blocks = [self._heads(kind, skimmed) for kind, skimmed in self._skimmed.items()]
-        if unpacker.legacy_encoding:
-            self._reader.notes.append(NoteAt(self._batch.source.name, LEGACY_ENCODING))
-        return ScannedBatch([block for block in blocks if block and block.heading], len(documents))
+    def run(self) -> ScanResult:
+        for batch, unpacker in enumerate(self._unpackers):
+            if self._batches[batch].by_line and unpacker.can_skip:
+                self._scan_lines(batch)
+            else:
+                for number in range(len(unpacker.documents)):
+                    self._scan_items(batch, number)
+        blocks = [self._heads(kind, base, skimmed) for (kind, base), skimmed in self._skimmed.items()]
+        for unpacker, read in zip(self._unpackers, self._batches, strict=True):
+            if unpacker.legacy_encoding:
+                self._reader.notes.append(NoteAt(read.source.name, LEGACY_ENCODING))
+        counts = [len(unpacker.documents) for unpacker in self._unpackers]
+        return ScanResult(self._reader.result(), [block for block in blocks if block and block.heading], counts)
 
-    def _scan_lines(self, lines: list[bytes]) -> None:
+    def _scan_lines(self, batch: int) -> None:
+        unpacker = self._unpackers[batch]
         # People are read in full anyway, and an outline of them first would only cost time.
-        if all(map(_PERSON_FIRST.match, lines)):
-            for number in range(len(lines)):
-                self._read(self._unpacker.parsed(number))
+        if all(map(_PERSON_FIRST.match, unpacker.documents)):
+            for number in range(len(unpacker.documents)):
+                self._read(batch, unpacker.parsed(number))
             return
-        found = outlines(lines)
+        found = outlines(unpacker.documents)
         for kind, numbers in _by_type(found).items():
             if kind in self._in_full_types:
                 for number in numbers:
-                    self._read(self._unpacker.parsed(number))
+                    self._read(batch, unpacker.parsed(number))
             elif not is_plain_type(kind):
                 for number in numbers:
-                    self._scan_items(number)
+                    self._scan_items(batch, number)
             else:
-                own = self._skimmed[kind]
-                own.outlines += filter(None, map(found.__getitem__, numbers))
-                own.documents += numbers
-                own.pieces += [WHOLE] * len(numbers)
-                own.entries += [NO_ENTRY] * len(numbers)
+                own = list(filter(None, map(found.__getitem__, numbers)))
+                self._skimmed[kind, self._batches[batch].source.base].add(own, NO_ENTRY, batch, numbers, WHOLE)
 
-    def _scan_items(self, number: int) -> None:
-        """A document that is not one plain resource: a Bundle, an array, or text that needs leniency."""
-        for piece, item in enumerate(self._unpacker.items(number), 1):
+    def _scan_items(self, batch: int, number: int) -> None:
+        """A document that is not one plain resource on a line: a Bundle, an array, or text that needs leniency."""
+        unpacker, base = self._unpackers[batch], self._batches[batch].source.base
+        for piece, item in enumerate(unpacker.items(number), 1):
             if isinstance(item, Fault) or not (skimmed := self._outline(item)):
-                self._read(self._unpacker.in_full(item))
+                self._read(batch, unpacker.in_full(item))
             else:
-                self._items[number, piece] = item
-                self._skimmed[skimmed.resource_type].add(skimmed, number, piece, item.entry)
+                self._items[Location(batch, number, piece)] = item
+                self._skimmed[skimmed.resource_type, base].add([skimmed], item.entry, batch, [number], piece)
 
     def _outline(self, item: Unparsed | Found) -> Outline | None:
         if isinstance(item, Unparsed):
@@ -101,48 +96,56 @@ class _Scanner:
         kind = item.resource.get("resourceType")
         return outline(dumps(item.resource)) if kind in self._plan.types and kind not in self._in_full_types else None
 
-    def _heads(self, kind: str, skimmed: Skimmed) -> HeadBlock | None:
+    def _heads(self, kind: str, base: str, skimmed: Skimmed) -> HeadBlock | None:
         """A type that is not read is only counted."""
-        types, source, unread = self._plan.types, self._batch.source, self._reader.unread
+        plan = self._plan
         has_contained = any(map(attrgetter("contained"), skimmed.outlines))
-        if has_contained:  # One may hold a person, and what it holds needs ledger rows of its own.
-            skimmed = self._sift(skimmed, [types.isdisjoint(_inner_types(one)) for one in skimmed.outlines])
-        if kind not in types:
-            unread.update({TypeIn(source, kind): len(skimmed.outlines)} if skimmed.outlines else {})
+        if has_contained:  # A person or a clinical record inside another resource counts on its own.
+            telling = plan.types - plan.supporting if kind in plan.types else plan.types
+            skimmed = self._sift(skimmed, [telling.isdisjoint(_inner_types(one)) for one in skimmed.outlines])
+        if kind not in plan.types:
+            for batch, count in Counter(skimmed.batches).items():
+                self._count_unread(batch, kind, count)
             return None
-        block, has_head = head_block(kind, skimmed, source.base)
+        block, has_head = head_block(kind, skimmed, base, plan.supporting)
         skimmed = self._sift(skimmed, has_head)
-        if has_contained:
-            unread.update(TypeIn(source, inner) for one in skimmed.outlines for inner in _inner_types(one))
-        if self._plan.validate == "all":
-            for id, document, piece in zip(block.ids.texts(), skimmed.documents, skimmed.pieces, strict=True):
-                for found in self._in_full(document, piece):
-                    self._validate(f"{kind}/{id}", found)
+        for batch, one in zip(skimmed.batches, skimmed.outlines, strict=True) if has_contained else ():
+            for inner in _inner_types(one):
+                if inner not in plan.types:
+                    self._count_unread(batch, inner, 1)
+        if plan.validate == "all":
+            for location, id in zip(skimmed.locations(), block.ids.texts(), strict=False):
+                for found in self._in_full(location):
+                    self._validate(f"{kind}/{id}", location.batch, found)
         return block
+
+    def _count_unread(self, batch: int, kind: str, count: int) -> None:
+        self._reader.unread[TypeIn(self._batches[batch].source, kind)] += count
 
     def _sift(self, skimmed: Skimmed, keep: list[bool]) -> Skimmed:
         """Those that are not kept are read in full."""
         if all(keep):
             return skimmed
-        for document, piece, is_kept in zip(skimmed.documents, skimmed.pieces, keep, strict=True):
+        for location, is_kept in zip(skimmed.locations(), keep, strict=True):
             if not is_kept:
-                self._read(self._in_full(document, piece))
+                self._read(location.batch, self._in_full(location))
         return skimmed.only(keep)
 
-    def _in_full(self, document: int, piece: int) -> Iterable[Found | Fault]:
-        if piece == WHOLE:
-            return self._unpacker.parsed(document)
-        return self._unpacker.in_full(self._items[document, piece])
+    def _in_full(self, location: Location) -> Iterable[Found | Fault]:
+        unpacker = self._unpackers[location.batch]
+        return (
+            unpacker.parsed(location.document) if location.piece == WHOLE else unpacker.in_full(self._items[location])
+        )
 
-    def _read(self, items: Iterable[Found | Fault]) -> None:
+    def _read(self, batch: int, items: Iterable[Found | Fault]) -> None:
         for found in items:
-            record = self._reader.add(found, self._batch.source)
-            if record and self._plan.validate == "all" and record.type in self._plan.types:
-                self._validate(record.key, found)
+            records = self._reader.add(found, self._batches[batch].source)
+            if self._plan.validate == "all" and records and records[0].type in self._plan.types:
+                self._validate(records[0].key, batch, found)
 
-    def _validate(self, key: str, found: Found | Fault) -> None:
-        if isinstance(found, Found):
-            self._reader.notes += complaints(key, found.resource, self._batch.source.xml)
+    def _validate(self, key: str, batch: int, found: Found | Fault) -> None:
+        if isinstance(found, Found) and found.resource:
+            self._reader.notes += complaints(key, found.resource, self._batches[batch].source.xml)
 
 
 def _by_type(found: list[Outline | None]) -> dict[str, list[int]]:

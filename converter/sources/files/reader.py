@@ -97,6 +97,8 @@ class FileReader:
             for batch in self._guarded(source, file if regular else metered(file, budget.arrived), budget, shared):
                 reached = batch.span.offset + batch.span.length if batch.span else counted.bytes_read
                 self._intake.bytes_read = max(self._intake.bytes_read, before + min(reached, status.st_size))
+                if shared:
+                    self._intake.files.add(source)
                 yield batch
             self._intake.bytes_read = before + status.st_size
 

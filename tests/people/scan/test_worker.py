@@ -20,6 +20,7 @@ from tests.support.fhir import (
     FAMILY,
     amount,
     bundle,
+    given,
     hospital,
     observation,
     ref,
@@ -32,6 +33,7 @@ from tests.support.running import (
     read_csv,
     rows,
     said,
+    verdict,
     write,
 )
 
@@ -101,8 +103,8 @@ def test_a_worker_sends_columns_and_no_record_for_clinical_resources():
     plan = make_plan(load_config(None), built_in_terminology(), "sample").packed()
     found = scan(plan, ScanTask([Batch(Source("x"), 1, True, ndjson(results).encode())], {}))
     assert found.readout.resources == []
-    assert [block.ids.count for block in found.batches[0].heads] == [2000]
-    assert len(pickle.dumps(found)) < 2000 * 25
+    assert [block.ids.count for block in found.heads] == [2000]
+    assert len(pickle.dumps(found)) < 2000 * 30
 
 
 @pytest.mark.parametrize(
@@ -143,3 +145,16 @@ def test_validating_all_includes_what_is_not_wanted():
     invalid = observation("o", "Patient/p1", "718-7", unheardOf=1)
     assert "unheardOf" in said(convert([*FAMILY, invalid], validate="all"), "invalid-fhir")
     assert said(convert([*FAMILY, invalid], validate="sample"), "invalid-fhir") == ""
+
+
+def test_a_contained_medication_has_a_ledger_row_and_is_read_only_with_its_container(read_in_full):
+    inside = [resource("Medication", name, code={"text": f"Drug {name}"}) for name in ("used", "a spare", "a spare")]
+    doses = [
+        given(own, f"Patient/{own}", None, medicationReference=ref("#used"), contained=inside) for own in ("p1", "w")
+    ]
+    result = convert([*FAMILY, *doses])
+    assert rows(result, "APCM", "CMTRT") == ["Drug used"]
+    assert verdict(result, "MedicationAdministration/w#used") == ("converted", "")
+    assert verdict(result, "MedicationAdministration/p1#used") == ("excluded", "not needed")
+    assert result.counts["resources"] == {"converted": 7, "excluded": 6, "rejected": 0}
+    assert [key for key in read_in_full if key.startswith("MedicationAdministration/p1")] == []
