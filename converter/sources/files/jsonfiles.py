@@ -22,8 +22,8 @@ def is_ndjson(head: bytes, complete: bool) -> bool:
     lines = [line for line in head.split(b"\n")[: None if complete else -1] if line.strip()][:20]
     if not lines:
         return head.lstrip().startswith(b"{")
-    values = [_object(line) for line in lines]
-    return values[0] is not None or 2 * sum("resourceType" in (value or ()) for value in values) >= len(lines)
+    resources = (line for line in lines if b'"resourceType"' in line and "resourceType" in (_object(line) or ()))
+    return _object(lines[0]) is not None or 2 * sum(1 for _ in resources) >= len(lines)
 
 
 def _object(line: bytes) -> dict[str, object] | None:

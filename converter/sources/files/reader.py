@@ -9,6 +9,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import IO
 
@@ -45,8 +46,9 @@ class FileReader:
 
     def _size(self, path: Path, above: frozenset[Path]) -> int:
         with suppress(OSError):  # Reading reports it.
-            if not path.is_dir():
-                return path.stat().st_size
+            status = path.stat()
+            if not stat.S_ISDIR(status.st_mode):
+                return status.st_size
             if path.resolve() not in above and not self._is_output(path):
                 children = (child for child in path.iterdir() if not _is_system_file(child.name))
                 inside = above | {path.resolve()}
@@ -78,11 +80,12 @@ class FileReader:
         with suppress(FileNotFoundError):
             if b'"fhir2sdtm_extract"' in (data := (folder / saved_extract.MANIFEST).read_bytes()):
                 base = saved_extract.read_manifest(name, data).server
-        for child in sorted(folder.iterdir()):
+        for child in sorted(folder.iterdir(), key=attrgetter("name")):
             source = Source(name if one_source else f"{name}/{child.name}", os.path.abspath(child), base, named=False)
-            if child.is_dir() and not _is_system_file(child.name):
+            mode = 0 if _is_system_file(child.name) else child.stat().st_mode
+            if stat.S_ISDIR(mode):
                 yield from self._folder(child, source.name, one_source, above | {folder.resolve()})
-            elif _is_system_file(child.name) or not stat.S_ISREG(child.stat().st_mode):
+            elif not stat.S_ISREG(mode):
                 self._intake.strays.append(source)
             else:
                 yield from self._file(source)
@@ -159,7 +162,9 @@ class FileReader:
         elif (not start or _JSON_START.match(start)) and (
             b'"resourceType"' in head or not complete or _is_data(source)
         ):
-            yield from jsonfiles.document(source, rejoined(head, stream), remarks, offset=mark if on_disk else None)
+            # Reading on past the end would cost more than all the rest, in a folder of one resource a file.
+            whole = io.BytesIO(head) if complete else rejoined(head, stream)
+            yield from jsonfiles.document(source, whole, remarks, offset=mark if on_disk else None)
         elif not source.named and (_is_data(source) or re.search(rb"(?m)^\{.*\"resourceType\"", head)):
             remarks.reject("it is not JSON or FHIR XML")
         else:
