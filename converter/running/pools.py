@@ -15,11 +15,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
+from threading import Lock
 from typing import Any, TypeVar
 
 from converter.errors import ConversionError
 
 R = TypeVar("R")
+_TASKS_A_WORKER = 2  # The next is in its pipe already, so it does not wait for this process between tasks.
 
 
 class Pool:
@@ -29,8 +31,9 @@ class Pool:
         forks = _can_fork()
         for _ in range(width):
             self._workers.append(_Worker(forks, self._workers))
-            self._idle.put(self._workers[-1])
-        self._threads = ThreadPoolExecutor(width)
+        for worker in self._workers * _TASKS_A_WORKER:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(width * _TASKS_A_WORKER)
 
     def start(self, work: Callable[[], R]) -> Callable[[], R]:
         """Returns a function that waits for the result."""
@@ -79,6 +82,7 @@ class _Worker:
 
             context = get_context("loky")
         self._pipe, far_end = context.Pipe()
+        self._sending, self._receiving = Lock(), Lock()
         inherited = [self._pipe, *(other._pipe for other in others)] if forks else []
         self._process = context.Process(target=_serve, args=(far_end, inherited, first))
         with far_end:
@@ -86,9 +90,14 @@ class _Worker:
 
     def answer(self, request: bytes | None) -> bytes:
         try:
-            if request:
-                self._pipe.send_bytes(request)
-            return self._pipe.recv_bytes()  # type: ignore[no-any-return]
+            with self._sending:
+                if request:
+                    self._pipe.send_bytes(request)
+                self._receiving.acquire()  # before the next request is sent, so that answers keep their order
+            try:
+                return self._pipe.recv_bytes()  # type: ignore[no-any-return]
+            finally:
+                self._receiving.release()
         except (EOFError, OSError):
             raise ConversionError("A worker process died, most likely out of memory. Try --workers 1.") from None
 
