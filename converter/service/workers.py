@@ -48,7 +48,17 @@ class Workers:
             except Exception:
                 log_fault("sweep failed")
 
+    def _warm_up(self) -> None:
+        """The first process waits for the preloading. That must not be a job's, whose lease would run out meanwhile."""
+        try:
+            process = self._context.Process(target=int)
+            process.start()
+            process.join()
+        except Exception:  # A job will meet the same fault, and report it.
+            log_fault("worker fault")
+
     def _work(self) -> None:
+        self._warm_up()
         while not self._stopping.is_set():
             try:
                 if job := self._store.claim():

@@ -1,6 +1,7 @@
 """What input may be, at most. docs/files.md states these."""
 
 MAX_DEPTH = 100
+MAX_RESOURCES = 2_000_000_000  # of the types that are read: a position has 32 bits
 MAX_RESOURCE_BYTES = 64 * 2**20
 # Compressed input may grow by this factor, past a free allowance. Exports of real data stay under 50.
 MAX_INFLATION = 200

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from converter.errors import ConversionError
 from converter.people.scan.collector import HeadCollector
 from converter.people.scan.start import ScannedTask
 from converter.people.scan.table import Heads
@@ -12,6 +13,7 @@ from converter.records.readout import Readout
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.running.progress import BYTES
+from converter.sources.limits import MAX_RESOURCES
 
 
 @dataclass
@@ -37,6 +39,10 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
         run.intake.unread.update(readout.unread)
         run.findings.add_each_once(readout.notes)
         count += len(readout.resources) + sum(readout.unread.values())
+        if len(records.resources) + heads.count > MAX_RESOURCES:
+            raise ConversionError(
+                f"The input is past the limit of {MAX_RESOURCES:,} resources. Convert a site at a time."
+            )
         run.progress.report("Reading", task.bytes_read, run.intake.bytes_total, BYTES, count + heads.count)
     run.intake.check_unchanged()
     run.validate_sample(leaving=run.plan.types - run.plan.scanned_in_full)

@@ -51,3 +51,9 @@ def test_faults_are_named_by_their_lines(how, workers, tmp_path, small_batches, 
     ]
     assert "Observation/deep" not in set(result.ledger["resource"])
     assert sum(result.counts["resources"].values()) == len(lines) - 1 + 400 * how.startswith("after")
+
+
+def test_more_resources_than_have_positions_are_refused(monkeypatch):
+    monkeypatch.setattr("converter.people.scan.step.MAX_RESOURCES", 50)
+    with pytest.raises(converter.ConversionError, match="past the limit of 50 resources"):
+        converter.convert(hospital(6), {"cohort": COHORT}, study_id="S")
