@@ -78,7 +78,7 @@ def convert(
         progress.report("Checking")
         checks.check(sdtm.datasets, terminology, run.findings)
         run.findings.add_each_once([*run.complaints(), *intake.notes])
-        return Result(contents(sdtm, analysis, terminology, run))
+        return Result(contents(sdtm, analysis, extracted.elements, terminology, run))
 
 
 def _refuse_early(config: Config, workers: int | None) -> None:

@@ -1,13 +1,15 @@
 """Findings: what a user should know about a conversion, with its rule from mappings/rules.csv."""
 
-from collections.abc import Iterable
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 
 from msgspec import Struct
 
 from converter.tables.catalogue import table
 
-_EXAMPLES = 3
+_EXAMPLES, _EXAMPLE_ROWS = 10, 3
 
 
 class Unmapped(Struct, frozen=True, order=True, gc=False):
@@ -46,20 +48,47 @@ def rules() -> dict[str, dict[str, str]]:
     return {row["rule"]: row for row in table("rules")}
 
 
-class Findings:
-    """Collects findings. Those with the same rule and message become one, with a count and a few places."""
+@dataclass
+class Problem:
+    """The findings with one rule and message, and everywhere that they occur."""
 
+    rule: str
+    message: str
+    count: int = 0
+    places: list[str] = field(default_factory=list)
+    rows: dict[str, list[int]] = field(default_factory=dict)  # by dataset, from 0
+
+    @property
+    def severity(self) -> str:
+        return rules()[self.rule]["severity"]
+
+
+# The keys of the resources that these rows of a dataset came from.
+ResourcesOf = Callable[[str, Sequence[int]], Sequence[str]]
+
+
+class Findings:
     def __init__(self) -> None:
-        self._counts: dict[tuple[str, str], int] = {}
-        self._places: dict[tuple[str, str], list[str]] = {}
+        self._problems: dict[tuple[str, str], Problem] = {}
         self.unmapped: dict[Unmapped, int] = {}
 
+    def _counted(self, rule: str, message: str, count: int) -> Problem:
+        problem = self._problems.get((rule, message)) or self._problems.setdefault(
+            (rule, message), Problem(rule, message)
+        )
+        problem.count += count
+        return problem
+
     def add(self, rule: str, where: str, message: str, count: int = 1) -> None:
-        key = (rule, message)
-        self._counts[key] = self._counts.get(key, 0) + count
-        places = self._places.setdefault(key, [])
-        if where not in places:
-            places[:] = sorted([*places, where])[: _EXAMPLES + 1]
+        self._counted(rule, message, count).places.append(where)
+
+    def add_all(self, rule: str, places: Sequence[str], message: str, count: int | None = None) -> None:
+        """It occurs once in each place, unless `count` says otherwise."""
+        if places:
+            self._counted(rule, message, count or len(places)).places.extend(places)
+
+    def add_rows(self, rule: str, dataset: str, rows: Sequence[int], message: str) -> None:
+        self._counted(rule, message, len(rows)).rows.setdefault(dataset, []).extend(rows)
 
     def add_notes(self, notes: Iterable[Note], where: str) -> None:
         for note in notes:
@@ -74,11 +103,27 @@ class Findings:
     def add_unmapped(self, code: Unmapped, count: int = 1) -> None:
         self.unmapped[code] = self.unmapped.get(code, 0) + count
 
-    def listed(self) -> list[Finding]:
+    def problems(self) -> list[Problem]:
         """Errors first."""
-        found = []
-        for (rule, message), count in sorted(self._counts.items()):
-            places = self._places[rule, message]
-            where = ", ".join(places[:_EXAMPLES]) + (" and others" if len(places) > _EXAMPLES else "")
-            found.append(Finding(rules()[rule]["severity"], rule, where, message, rules()[rule]["action"], count))
-        return sorted(found, key=lambda finding: ("error", "warning", "note").index(finding.severity))
+        order = ("error", "warning", "note")
+        return sorted(self._problems.values(), key=lambda one: (order.index(one.severity), one.rule, one.message))
+
+    def listed(self, resources_of: ResourcesOf = lambda dataset, rows: ()) -> list[Finding]:
+        return [
+            Finding(
+                one.severity, one.rule, _where(one, resources_of), one.message, rules()[one.rule]["action"], one.count
+            )
+            for one in self.problems()
+        ]
+
+
+def _where(problem: Problem, resources_of: ResourcesOf) -> str:
+    """The first few places."""
+    places = heapq.nsmallest(_EXAMPLES + 1, set(problem.places))
+    has_more = len(places) > _EXAMPLES
+    for dataset, rows in sorted(problem.rows.items()):
+        first = heapq.nsmallest(_EXAMPLE_ROWS, set(rows))
+        sources = ", ".join(dict.fromkeys(filter(None, resources_of(dataset, first))))
+        places.append(f"{dataset} row {', '.join(str(row + 1) for row in first)}" + (sources and f" from {sources}"))
+        has_more |= len(rows) > _EXAMPLE_ROWS
+    return ", ".join(places[:_EXAMPLES]) + (" and others" if has_more else "")

@@ -57,7 +57,7 @@ class Standing:
             self.remarks.setdefault(position, []).extend(remarks)
 
     def overrule(self, rulings: Rulings) -> None:
-        """For verdicts on whether a resource counts at all, as for a duplicate. What it says no longer matters."""
+        """For verdicts that replace any other, as that on a duplicate does."""
         for position, verdict in rulings.verdicts.items():
             self._codes[position] = self._code(verdict)
 

@@ -42,8 +42,7 @@ class Submission:
             places = np.flatnonzero(rows)
             quoted = sorted(columns.distinct(text(dataset, show)[places]))[:_SHOWN] if show else []
             examples = f": {', '.join(repr(value[:60]) for value in quoted)}" if quoted else ""
-            where = f"{dataset.name} row {', '.join(map(str, places[:_SHOWN] + 1))}"
-            self.findings.add(rule, where, f"{dataset.name}: {message}{examples}", len(places))
+            self.findings.add_rows(rule, dataset.name, places.tolist(), f"{dataset.name}: {message}{examples}")
 
     def values(self, dataset: str, name: str) -> set[str]:
         return set(columns.distinct(text(self.datasets[dataset], name))) - {""} if dataset in self.datasets else set()

@@ -51,8 +51,8 @@ def run_batch(path: Path, out: Path, **options: Any) -> int:
         numbers = (
             counts["subjects"],
             counts["associated_persons"],
-            counts["findings"]["error"],
-            counts["findings"]["warning"],
+            counts["problems"]["error"],
+            counts["problems"]["warning"],
         )
         table.add_row(
             run.name, "written with errors" if result.exit_status else "written", *(f"{n:,}" for n in numbers)

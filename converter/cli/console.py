@@ -51,7 +51,7 @@ def summary(result: "Result", out: Path) -> None:
             "\N{NO-BREAK SPACE}", " "
         )
     )
-    print(f"  Findings   {_counted(counts['findings'])}")
+    print(f"  Findings   {_counted(counts['problems'])}")
     for error in (
         result.findings.query("severity == 'error'").head(_ERRORS_SHOWN).to_dict("records")
         if result.exit_status
@@ -79,7 +79,7 @@ def fetch_to(out: Path, name: str, config_file: Path | None) -> None:
 def validation(datasets: Sequence[str], findings: Sequence[Finding]) -> int:
     counts = Counter(dict.fromkeys(("error", "warning"), 0))
     for finding in findings:
-        counts[finding.severity] += finding.count
+        counts[finding.severity] += 1
         times = f"; {finding.count:,} in all" if finding.count > 1 else ""
         print(f"{finding.severity} [{finding.rule}] {finding.message} ({finding.where}{times})\n    {finding.action}")
     print(f"Checked {', '.join(datasets)}: {_counted(counts)}")

@@ -7,9 +7,10 @@ from pathlib import Path
 from converter.config.spreadsheets import read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
+from converter.fhir.wording import TEXT, plain, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.maps import TEXT, Entry, plain, system_name
+from converter.terms.maps import Entry
 from converter.terms.roles import role_named
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
@@ -37,6 +38,8 @@ _CLOSED = {
     "action": "ACN",
     "seriousness": "NY",
     "answers": "NY",
+    "fasting": "NY",
+    "expectation": "NY",
     "substance_use": "NY",
 }
 _OPEN = (
@@ -50,6 +53,11 @@ _OPEN = (
     "forms",
     "positions",
     "frequencies",
+    "locations",
+    "methods",
+    "specimen_conditions",
+    "verification",
+    "precision",
 )
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units")
 

@@ -1,9 +1,7 @@
-"""Adverse events, in STU3, R4, R5 and the clinical-research backport."""
+"""Adverse events, in STU3, R4, R5, the clinical-research backport and the CTCAE guide."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
-
-from msgspec import Struct
 
 from converter.audit.verdicts import Excluded, Rejected
 from converter.domains.context import (
@@ -13,35 +11,31 @@ from converter.domains.context import (
     Referent,
     Row,
     check_modifiers,
-    interval,
     source_code,
+    written_start,
 )
 from converter.domains.declaration import Coded, Domain, Follows, Output, Reads
-from converter.domains.reading import meddra
-from converter.domains.reading.devices import device_id, device_referent
-from converter.domains.reading.medication import (
-    USE_TYPES,
-    is_treatment,
-    medication_of,
-    medication_referent,
-    use_referent,
-)
-from converter.fhir.elements import (
+from converter.domains.reading import meddra, statements
+from converter.domains.reading.conditions import condition_referent
+from converter.domains.reading.devices import device_referent
+from converter.domains.reading.medication import USE_TYPES, Named, medication_of, medication_referent, use_referent
+from converter.domains.reading.sites import body_site
+from converter.domains.reading.suspects import Suspect, causality, suspected_references, suspects
+from converter.fhir.concepts import (
     NO_CONCEPT,
     Concept,
-    boolean,
-    code,
     concept,
     concepts,
     extension_concept,
-    extensions,
-    many,
-    one,
-    string,
+    extension_concepts,
+    first_of,
+    joined_words,
+    worded,
 )
+from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import reference, target
-from converter.terms.multiple import one_or_multiple
+from converter.fhir.references import target
+from converter.terms.narrowing import narrowest
 
 _CRITERIA = ("AESCONG", "AESDISAB", "AESDTH", "AESHOSP", "AESLIFE", "AESMIE", "AESINTV")
 _MEDDRA = {
@@ -59,14 +53,7 @@ _MEDDRA = {
     "AESOCCD": "soc_code",
 }
 _EFFECTS = ("resultingCondition", "resultingEffect", "reaction")
-_ASSESSMENTS = ("entityRelatedness", "assessment", "productRelatedness")
-_STU3_ASSESSMENTS = ("causalityAssessment", "causalityResult", "causalityProductRelatedness")
-
-
-class _Suspect(Struct, frozen=True, gc=False):
-    reference: str
-    name: Concept
-    assessments: tuple[Concept, ...]
+_DID_NOT_OCCUR, _FATAL_GRADE = "0", "5"
 
 
 class _Effect(NamedTuple):
@@ -74,69 +61,104 @@ class _Effect(NamedTuple):
     display: str
 
 
+class _Event(NamedTuple):
+    """As far as it can be read without other resources."""
+
+    row: Row
+    term: Concept
+    start: str  # as written
+    effects: tuple[_Effect, ...]
+    suspected: tuple[Suspect, ...]
+    actions: tuple[Named, ...]
+
+
 def _screen(event: Json) -> None:
     if code(event, "actuality") == "potential" or event.get("category") == "PAE":
         raise Excluded("potential event")
 
 
-def adverse_event(event: Json, context: Context) -> Iterator[Output]:
-    start, end = context.span(event, "occurrence")
-    for resolved in extensions(event, "resolve-date"):
-        end = end or context.date(resolved, "valueDateTime") or context.date(resolved, "valueDate")
+def adverse_event(resource: Json, context: Context) -> Iterator[Output]:
+    written = written_start(resource, "occurrence") or string(resource, "date")
+    start, end = context.span(resource, "occurrence")
+    for resolved in extensions(resource, "resolve-date", "adverse-event-resolved-date"):
+        end = end or context.date(resolved, "valueDateTime", written) or context.date(resolved, "valueDate")
     row = {
-        "AESTDTC": start or context.date(event, "date"),
+        "AESTDTC": start or context.date(resource, "date"),
         "AEENDTC": end,
-        "AEDTC": context.date(event, "recordedDate"),
-        "AEDETDTC": context.date(event, "detected"),
-        "AESEV": _severity(event, context),
-        "AEOUT": _outcome(event, context),
-        "AEACN": _action(event, context),
-        "AETOXGR": _only("grade", [context.term("grade", g) for g in _extension_concepts(event, "ae-grade")], context),
-    } | _seriousness(event, context)
-    term = concept(event, "event") or concept(event, "code") or concept(event, "type")
-    effects, suspected = _effects(event), _suspects(event)
-    if effects or suspected:
-        needs = (*(effect.reference for effect in effects), *(suspect.reference for suspect in suspected))
-        yield Deferred(_rows, (row, term, effects, suspected), needs)
+        "AEDTC": context.date(resource, "recordedDate"),
+        "AEDETDTC": context.date(resource, "detected"),
+        "AECAT": "" if resource.get("category") == "AE" else joined_words(concepts(resource, "category")).upper(),
+        "AEOUT": _outcome(resource, context),
+    }
+    for part in (_intensity, _seriousness, _in_the_study):
+        row |= part(resource, context)
+    if row["AETOXGR"] == _DID_NOT_OCCUR:
+        raise Excluded("not an event", "grade 0 says that it did not occur")
+    term = first_of(*(concept(resource, name) for name in ("event", "code", "type")))
+    event = _Event(row, term, written, _effects(resource), suspects(resource), _actions(resource))
+    needs = [effect.reference for effect in event.effects] + [suspect.reference for suspect in event.suspected]
+    needs += [action.pointer for action in event.actions if action.pointer]
+    if needs:
+        yield Deferred(_rows, (event,), tuple(needs))
     else:
-        yield from _rows(row, term, (), (), context)
+        yield from _rows(event, context)
 
 
-def _rows(
-    row: Row, term: Concept, effects: tuple[_Effect, ...], suspected: tuple[_Suspect, ...], context: Context
-) -> Iterator[Row | Demographic]:
+def _rows(event: _Event, context: Context) -> Iterator[Row | Demographic]:
     """One row for an event with a term of its own, else one for each condition that it resulted in."""
-    row = row | _causality(suspected, context)
-    conditions = []
-    for effect in effects:
+    shared = event.row | causality(event.suspected, context) | _taken(event.actions, context)
+    conditions = _conditions(event, context)
+    if len(conditions) > 1:
+        shared["AEGRPID"] = "effects"
+    for condition in conditions:
+        name, values = condition.concept, condition.values
+        statements.report_denial(name, context)
+        row = shared | {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
+        if row["AESTDTC"] and "end as written" in values:
+            row["AEENDTC"] = row["AEENDTC"] or context.date(dict(values), "end as written", event.start)
+        row["AESTDTC"] = row["AESTDTC"] or values.get("start", "")
+        row["AEENDTC"] = row["AEENDTC"] or values.get("end", "")
+        row["AESEV"] = row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT))
+        yield _concluded(row, context) | body_site("AE", values.get("sites", ()), context)
+        is_fatal = row.get("AESDTH") == "Y" or row["AEOUT"] == "FATAL"
+        if is_fatal and not context.after_cutoff(row["AESTDTC"] or row["AEDTC"]):
+            yield Demographic({"DTHFL": "Y", "ALIVE_ON": row["AESTDTC"]})
+
+
+def _conditions(event: _Event, context: Context) -> list[Referent]:
+    is_named, conditions = bool(event.term) and not event.term.missing, []
+    for effect in event.effects:
         found = context.find(effect.reference)
         if found and found.kind == "Condition":
             conditions.append(found)
-        elif not term and effect.display:
-            conditions.append(Referent("Condition", Concept(effect.display), {}))
-        elif not term:
+        elif not is_named and effect.display:
+            conditions.append(Referent("Condition", worded(effect.display), {}))
+        elif not is_named:
             context.set_aside.append(Rejected("reference not found", "a resulting Condition is missing").verdict)
-    if term:
-        details = conditions[0].values if len(conditions) == len(effects) == 1 else {}
-        conditions = [Referent("Condition", term, details)]
-    if not conditions or not all(condition.concept.words for condition in conditions):
+    occurred = [condition for condition in conditions if "is refuted" not in condition.values]
+    if len(occurred) < len(conditions):
+        context.note("possible-negation", "A Condition that an event resulted in is refuted, and is not used")
+        if not occurred and not is_named:
+            raise Excluded("not an event", "the resulting Condition is refuted")
+    if is_named or (event.term and not occurred):
+        details = occurred[0].values if len(occurred) == len(event.effects) == 1 else {}
+        occurred = [Referent("Condition", event.term, details)]
+    if not occurred or not all(condition.concept.words for condition in occurred):
         raise Rejected("no term", "neither the event nor a resulting Condition has a text, display or code")
-    for condition in conditions:
-        name, values = condition.concept, condition.values
-        event = row | {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
-        event["AESTDTC"] = row["AESTDTC"] or values.get("start", "")
-        event["AEENDTC"] = row["AEENDTC"] or values.get("end", "")
-        event["AESEV"] = row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT))
-        yield _concluded(event, context)
-        fatal = event.get("AESDTH") == "Y" or event["AEOUT"] == "FATAL"
-        if fatal and not context.after_cutoff(event["AESTDTC"] or event["AEDTC"]):
-            yield Demographic({"DTHFL": "Y", "ALIVE_ON": event["AESTDTC"]})
+    absence = is_named and statements.statement(event.term, statements.EVENT, context)
+    if absence and absence.meaning == statements.NONE:
+        raise Excluded("not an event", event.term.words)
+    return occurred
 
 
 def _concluded(event: Row, context: Context) -> Row:
     """What follows by definition: a fatal event resulted in death, and an event that meets a criterion is serious."""
     if context.after_cutoff(event["AEENDTC"]):
         event |= {"AEOUT": "NOT RECOVERED/NOT RESOLVED", "AESDTH": ""}
+    elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] in ("", "UNKNOWN"):
+        event["AESDTH"] = event.get("AESDTH") or "Y"
+    elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] != "FATAL":
+        context.note("conflicting-values", "An event has grade 5, which is death, and another outcome; both stand")
     if event["AEOUT"] == "FATAL":
         event["AESDTH"] = event.get("AESDTH") or "Y"
     if any(event.get(criterion) == "Y" for criterion in _CRITERIA):
@@ -146,138 +168,97 @@ def _concluded(event: Row, context: Context) -> Row:
     return event
 
 
-def _only(name: str, terms: list[str], context: Context) -> str:
-    given = set(terms) - {""}
-    if len(given) > 1:
+def _only(name: str, stated: list[Concept], context: Context) -> str:
+    terms = narrowest({context.term(name, one) for one in stated} - {""})
+    if len(terms) > 1:
         context.note("conflicting-values", f"An event has more than one {name}; it is left empty")
-    return given.pop() if len(given) == 1 else ""
+    return terms.pop() if len(terms) == 1 else ""
 
 
-def _extension_concepts(parent: Json, name: str) -> list[Concept]:
-    return [extension_concept(extension) for extension in extensions(parent, name)]
+def _intensity(event: Json, context: Context) -> Row:
+    grades = extension_concepts(event, "ae-grade", "ctcae-grade")
+    severities = concepts(event, "severity") or extension_concepts(event, "ae-severity")
+    if severities and not context.knows("severity", severities[0]) and context.knows("grade", severities[0]):
+        grades, severities = grades or severities, []
+    if not severities and _is_a_severity(seriousness := concept(event, "seriousness"), context):
+        severities = [seriousness]
+    return {"AESEV": _only("severity", severities, context), "AETOXGR": _only("grade", grades, context)}
 
 
-def _severity(event: Json, context: Context) -> str:
-    stated = concept(event, "severity") or next(iter(_extension_concepts(event, "ae-severity")), NO_CONCEPT)
-    if not stated and context.terms.find("severity", graded := _seriousness_as_severity(event, context)):
-        stated = graded
-    return context.term("severity", stated)
-
-
-def _seriousness_as_severity(event: Json, context: Context) -> Concept:
+def _is_a_severity(seriousness: Concept, context: Context) -> bool:
     """STU3's seriousness is mild, moderate or severe: a severity under the wrong name."""
-    stated = concept(event, "seriousness")
-    return NO_CONCEPT if context.terms.find("seriousness", stated) else stated
+    return not context.knows("seriousness", seriousness) and context.knows("severity", seriousness)
 
 
 def _seriousness(event: Json, context: Context) -> Row:
-    row = {}
-    stated = concept(event, "seriousness")
-    if stated and not context.terms.find("severity", _seriousness_as_severity(event, context)):
+    row, stated = {}, concept(event, "seriousness")
+    if stated and not _is_a_severity(stated, context):
         row["AESER"] = context.term("seriousness", stated)
         if row["AESER"]:
             row |= {e["criterion"]: "Y" for e in context.terms.matches("seriousness", stated) if e["criterion"]}
+    met = [(name, True) for name in extension_concepts(event, "adverse-event-seriousness-outcome")]
     for criterion in extensions(event, "seriousness-criteria"):
         answers = [boolean(part, "valueBoolean") for part in extensions(criterion, "criterionPresent")]
-        for name in _extension_concepts(criterion, "criterionCode"):
-            variable = (context.terms.find("seriousness", name) or {}).get("criterion")
-            if not variable:
-                context.unmapped("seriousness", name)
-            elif answers and answers[0] is not None:
-                row[variable] = "Y" if answers[0] or row.get(variable) == "Y" else "N"
+        names = extension_concepts(criterion, "criterionCode")
+        met += [(name, answer) for name in names for answer in answers[:1] if answer is not None]
+    for name, is_met in met:
+        variables = [entry["criterion"] for entry in context.terms.matches("seriousness", name) if entry["criterion"]]
+        if not variables:
+            context.unmapped("seriousness", name)
+        row |= {variable: "Y" if is_met or row.get(variable) == "Y" else "N" for variable in variables}
     return row
 
 
 def _outcome(event: Json, context: Context) -> str:
-    terms = [context.term("outcome", outcome) for outcome in concepts(event, "outcome")]
-    return "FATAL" if "FATAL" in terms else _only("outcome", terms, context)
+    stated = concepts(event, "outcome")
+    is_fatal = any(context.term("outcome", outcome) == "FATAL" for outcome in stated)
+    return "FATAL" if is_fatal else _only("outcome", stated, context)
 
 
-def _action(event: Json, context: Context) -> str:
-    """Mitigating actions are mostly other care; only those in the action table concern the study treatment."""
+def _actions(event: Json) -> tuple[Named, ...]:
     actions = []
     for action in many(event, "mitigatingAction"):
         check_modifiers(action)
-        actions.append(concept(action, "itemCodeableConcept"))
-    for action in extensions(event, "mitigating-action"):
-        actions += _extension_concepts(action, "item")
-    if any(action and not context.terms.find("action", action) for action in actions):
-        context.note("not-converted", "A mitigating action that is not in the action table has no variable here")
-    return _only("action", [(context.terms.find("action", a) or {}).get("term", "") for a in actions], context)
+        actions.append(_named(concept(action, "itemCodeableConcept"), one(action, "itemReference")))
+    for item in (item for action in extensions(event, "mitigating-action") for item in extensions(action, "item")):
+        actions.append(_named(extension_concept(item), one(item, "valueReference")))
+    return tuple(actions)
+
+
+def _named(stated: Concept, reference: Json) -> Named:
+    return Named(stated or worded(string(reference, "display")), target(reference))
+
+
+def _taken(actions: tuple[Named, ...], context: Context) -> Row:
+    """Mitigating actions are mostly other care; only those in the action table concern the study treatment."""
+    names = [medication_of(action, context)[0] for action in actions]
+    if not all(names):
+        context.note("not-converted", "A mitigating action refers to something other than a medication of the input")
+    known = [name for name in names if context.knows("action", name)]
+    others = joined_words(name for name in names if name not in known)
+    return {"AEACN": _only("action", known, context), "AEACNOTH": others}
+
+
+def _in_the_study(event: Json, context: Context) -> Row:
+    """Whether it was expected, and whether it ended the person's part in the study."""
+
+    def answers(name: str) -> list[bool | None]:
+        return [boolean(extension, "valueBoolean") for extension in extensions(event, name)]
+
+    def yes_or_no(stated: list[bool | None]) -> str:
+        return "Y" if True in stated else "N" if False in stated else ""
+
+    expected = yes_or_no([boolean(event, "expectedInResearchStudy"), *answers("expected-in-research-study")])
+    return {
+        "AEEXPECT": expected or _only("expectation", extension_concepts(event, "adverse-event-expectation"), context),
+        "AEDIS": yes_or_no(answers("caused-subject-to-discontinue-study")),
+    }
 
 
 def _effects(event: Json) -> tuple[_Effect, ...]:
     elements = [item for name in _EFFECTS for item in many(event, name)]
     elements += [one(extension, "valueReference") for extension in extensions(event, "resultingEffect")]
     return tuple(dict.fromkeys(_Effect(target(element), string(element, "display")) for element in elements))
-
-
-def _causality(suspected: tuple[_Suspect, ...], context: Context) -> Row:
-    if not suspected:
-        return {}
-    devices, by_device, by_treatment, by_other = set(), set(), set(), set()
-    names_treatment = False
-    for suspect in suspected:
-        terms = {
-            (context.terms.find("causality", assessment) or {}).get("term") or assessment.words.upper()
-            for assessment in suspect.assessments
-        }
-        if device := device_id(suspect.reference, context):
-            devices.add(device)
-            by_device |= terms
-        elif is_treatment(medication_of(suspect.reference, context)[0] or suspect.name, context):
-            names_treatment = True
-            by_treatment |= terms
-        else:
-            by_other |= terms
-    assessed = sorted(by_treatment if names_treatment else by_other)
-    row = {
-        "AEREL": one_or_multiple(assessed),
-        "AERLDEV": one_or_multiple(by_device),
-        "SPDEVID": one_or_multiple(devices),
-    }
-    return row | {f"AEREL{n}": term for n, term in enumerate(assessed, 1) if len(assessed) > 1}
-
-
-def _suspects(event: Json) -> tuple[_Suspect, ...]:
-    found = []
-    for entity in many(event, "suspectEntity"):
-        check_modifiers(entity)
-        instance = "instance" if "instance" in entity else "instanceReference"
-        causalities = [] if isinstance(entity.get("causality"), str) else many(entity, "causality")
-        for causality in causalities:
-            check_modifiers(causality)
-        assessed = [_first(part, _ASSESSMENTS) for part in causalities] + [_first(entity, _STU3_ASSESSMENTS)]
-        name = concept(entity, "instanceCodeableConcept") or concept(one(entity, instance), "display")
-        found.append(_Suspect(reference(entity, instance), Concept(name.words, name.codings), _given(assessed)))
-    for entity in extensions(event, "suspect-entity"):
-        instance_part = next(iter(extensions(entity, "instance")), {})
-        parts = [part for cause in extensions(entity, "causality") for part in extensions(cause, "entityRelatedness")]
-        assessments = _given(list(map(extension_concept, parts)))
-        found.append(
-            _Suspect(reference(instance_part, "valueReference"), extension_concept(instance_part), assessments)
-        )
-    return tuple(found)
-
-
-def _first(parent: Json, names: tuple[str, ...]) -> Concept:
-    return next(filter(None, (concept(parent, name) for name in names)), NO_CONCEPT)
-
-
-def _given(assessments: list[Concept]) -> tuple[Concept, ...]:
-    return tuple(filter(None, assessments))
-
-
-def _suspected(event: Json) -> tuple[str, ...]:
-    return tuple(suspect.reference for suspect in _suspects(event) if suspect.reference)
-
-
-def _condition(condition: Json, id: str, context: Context) -> Referent | None:
-    if concept(condition, "verificationStatus").has_code("refuted"):
-        return None
-    start, end = (interval(*context.span(condition, name)) for name in ("onset", "abatement"))
-    values = {"start": start, "end": end, "severity": concept(condition, "severity")}
-    return Referent("Condition", concept(condition, "code"), {name: value for name, value in values.items() if value})
 
 
 DOMAIN = Domain(
@@ -287,7 +268,7 @@ DOMAIN = Domain(
             screen=_screen,
             # The research backport carries R5's AdverseEvent.status as a modifier.
             status_modifiers=("status", "extension-AdverseEvent.status"),
-            suspects=_suspected,
+            suspects=suspected_references,
             tells_of_death=True,
             must_name_study=True,
             about_anyone=True,
@@ -295,14 +276,15 @@ DOMAIN = Domain(
     },
     follows=Follows(
         to={
-            "Condition": _condition,
+            "Condition": condition_referent,
             "Device": device_referent,
             "Medication": medication_referent,
             **dict.fromkeys(USE_TYPES, use_referent),
         },
-        elements=(*_EFFECTS, "suspectEntity", "medication", "medicationReference"),
-        extensions=("resultingEffect", "suspect-entity"),
+        elements=(*_EFFECTS, "suspectEntity", "mitigatingAction", "medication", "medicationReference"),
+        extensions=("resultingEffect", "suspect-entity", "mitigating-action"),
     ),
+    happened="AESTDTC",
     can_be_ongoing=True,
     coded=Coded("AETERM", "AEDECOD", required=True),
     device="SPDEVID",

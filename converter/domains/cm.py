@@ -5,33 +5,26 @@ from collections.abc import Iterator
 from converter.domains.context import Context, Deferred, Row
 from converter.domains.declaration import Domain, Reads
 from converter.domains.reading import medication
-from converter.fhir.elements import Concept, concept, concepts, many
 from converter.fhir.jsonio import Json
 
 
-def concomitant(use: Json, context: Context) -> Iterator[Row | Deferred]:
-    medication.check_begun(use)
-    name, pointer = medication.named_medication(use)
+def concomitant(resource: Json, context: Context) -> Iterator[Row | Deferred]:
+    medication.check_begun(resource)
+    name, pointer = medication.named_medication(resource)
     if pointer or not medication.is_treatment(name, context):
-        row = medication.how_used("CM", use, context) | {"CMINDC": _indication(use)}
-        yield from medication.once_named(_rows, "CM", row, name, pointer, context)
+        yield from medication.once_named(_rows, medication.read_use("CM", resource, context), context)
 
 
-def _indication(use: Json) -> str:
-    reasons = concepts(use, "reasonCode") + [concept(item, "concept") for item in many(use, "reason")]
-    return "; ".join(reason.words for reason in reasons if reason)
-
-
-def _rows(domain: str, row: Row, name: Concept, pointer: str, context: Context) -> Iterator[Row]:
-    referred, details = medication.medication_of(pointer, context)
-    name = referred or name
+def _rows(use: medication.Use, context: Context) -> Iterator[Row]:
+    name, details = medication.medication_of(use.medication, context)
     if not medication.is_treatment(name, context):
-        medication.check_named(name, pointer)
-        yield row | medication.what_used(domain, name, details, context)
+        yield medication.completed("CM", use, name, details, context)
 
 
 DOMAIN = Domain(
     reads=dict.fromkeys(medication.USE_TYPES, Reads(concomitant)),
     follows=medication.FOLLOWS,
+    happened="CMSTDTC",
     can_be_ongoing=True,
+    tells_of_the_end=("CMRSDISC", "MEDSTAT"),
 )

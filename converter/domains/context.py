@@ -8,15 +8,19 @@ from msgspec import Struct
 
 from converter.audit.findings import Note, Unmapped
 from converter.audit.verdicts import Rejected, Verdict
-from converter.fhir.dates import is_after, local_moment
-from converter.fhir.elements import Concept, extension_name, many, one, string
+from converter.fhir.concepts import Concept
+from converter.fhir.dates import in_offset_of, is_after, local_moment
+from converter.fhir.elements import extension_name, many, one, string, strings
 from converter.fhir.jsonio import Json, dumps
-from converter.terms.maps import TEXT, Terms
+from converter.fhir.wording import TEXT
+from converter.terms.limits import is_stand_in
+from converter.terms.maps import Choice, Entry, Terms
 from converter.terms.units import Units
 
 T = TypeVar("T")
 _MAX_REMEMBERED = 50_000
 # Variables and qualifiers by name; an absent key is an empty value. ELEMENT names the source for the trace.
+# Rows of one resource with the same --GRPID belong together. Assembly numbers the groups.
 Row = dict[str, str]
 
 
@@ -42,6 +46,13 @@ class Referent(Struct, frozen=True, gc=False):
     values: Mapping[str, Any]
     # A reference to a resource that describes it better, as a Medication does for a record of its use.
     onward: str = ""
+
+
+class Whose(NamedTuple):
+    """What all the records of a row's person say of them."""
+
+    sex: str
+    born: str
 
 
 class Period(NamedTuple):
@@ -115,41 +126,68 @@ class Context:
     def note(self, rule: str, message: str) -> None:
         self.notes.append(Note(rule, message))
 
-    def date(self, parent: Json, name: str) -> str:
+    def date(self, parent: Json, name: str, start: str = "") -> str:
+        """With `start`, as it is written, this is an end and is given in the start's offset."""
         text = parent.get(name)
         if text is None:
             return ""
-        if type(text) is str and (moment := local_moment(text)):
+        if type(text) is str and not start and (moment := local_moment(text)) and not is_stand_in(moment):
             return moment
         text = string(parent, name)
-        moment = local_moment(text) if text else ""
+        moment = local_moment(in_offset_of(start, text) if start else text) if text else ""
         if moment is None:
             self.note("unreadable-value", f"{name} is not a real date, and is left empty")
+        elif is_stand_in(moment):
+            self.note(
+                "impossible-value", f"{name} is {moment[:10]}, which databases write for no date; it is left empty"
+            )
+            return ""
         return moment or ""
 
-    def span(self, parent: Json, name: str) -> Period:
+    def period(self, element: Json, start: str = "") -> Period:
+        """With `start`, both its ends are given in that one's offset."""
+        return Period(self.date(element, "start", start), self.date(element, "end", start or string(element, "start")))
+
+    def span(self, parent: Json, name: str, start: str = "") -> Period:
         """The start and end of `name[x]`. A single moment is a start."""
         if period := one(parent, f"{name}Period"):
-            return Period(self.date(period, "start"), self.date(period, "end"))
+            return self.period(period, start)
         if f"{name}Timing" in parent:
-            self.note("unreadable-value", f"{name}Timing is a schedule and not a date, and is left empty")
-        return Period(self.date(parent, f"{name}DateTime") or self.date(parent, f"{name}Instant"), "")
+            return self._only_event(one(parent, f"{name}Timing"), name)
+        return Period(self.date(parent, f"{name}DateTime", start) or self.date(parent, f"{name}Instant", start), "")
+
+    def _only_event(self, timing: Json, name: str) -> Period:
+        if len(strings(timing, "event")) == 1 and "repeat" not in timing:
+            return Period(self.date(timing, "event"), "")
+        self.note("unreadable-value", f"{name}Timing is a schedule and not a date, and is left empty")
+        return Period("", "")
 
     def after_cutoff(self, moment: str) -> bool:
         return bool(self.rules.cutoff and moment) and is_after(moment, self.rules.cutoff)
 
     def term(self, table: str, concept: Concept) -> str:
-        """The concept's term. Empty, with a finding, if the table lacks it or its codings disagree."""
+        entry = self.entry(table, concept)
+        return entry["term"] if entry else ""
+
+    def entry(self, table: str, concept: Concept) -> Entry | None:
+        """None, with a finding, if the table lacks the concept, or it is contradictory or in doubt."""
         if not concept:
-            return ""
-        entries = self.terms.matches(table, concept)
-        if not entries:
+            return None
+        choice = self.terms.choose(table, concept)
+        if choice.entry is None and not self.disputed(table, choice) and not concept.missing:
             self.unmapped(table, concept)
-            return ""
-        if len(entries) > 1 and len({entry["term"] for entry in entries}) > 1:
-            self.note("conflicting-values", f"The codings of one {table} concept disagree; it is left empty")
-            return ""
-        return entries[0]["term"]
+        return choice.entry
+
+    def disputed(self, table: str, choice: Choice) -> bool:
+        """If so, it is reported."""
+        if choice.is_contradictory:
+            self.note("conflicting-values", f"The codes and words of one {table} concept disagree; it has no term")
+        elif choice.is_doubted:
+            self.note("in-doubt", f"The text of one {table} concept casts doubt on it; it has no term")
+        return choice.is_contradictory or choice.is_doubted
+
+    def knows(self, table: str, concept: Concept) -> bool:
+        return bool(concept and self.terms.matches(table, concept))
 
     def unmapped(self, table: str, concept: Concept) -> None:
         self.notes.append(unmapped_note(table, concept))
@@ -178,3 +216,8 @@ def source_code(prefix: str, concept: Concept) -> Row:
 def interval(start: str, end: str) -> str:
     """A moment that lies somewhere in a period, in ISO 8601's notation for that."""
     return f"{start}/{end}" if start and end and start != end else start
+
+
+def written_start(parent: Json, name: str) -> str:
+    """The start of `name[x]` with its offset, for an end that is in another element."""
+    return string(parent, f"{name}DateTime") or string(one(parent, f"{name}Period"), "start")

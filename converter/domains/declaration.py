@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from converter.audit.findings import Note
-from converter.domains.context import Context, Deferred, Demographic, Referent, Row
+from converter.domains.context import Context, Deferred, Demographic, Referent, Row, Whose
 from converter.domains.reading.measurements import Measurement
 from converter.fhir.jsonio import Json
 
@@ -34,6 +34,8 @@ class Reads:
     second_hand: Note | None = None
     # Reasons for excluding the resource that say nothing against the resources that it contains.
     spares_contained: tuple[str, ...] = ()
+    # Where the domain reads only these elements of the resource, and another domain the rest.
+    within: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,15 @@ class SubjectDates:
 
 
 @dataclass(frozen=True)
+class Personal:
+    """Values that depend on whose the row is. The row holds what `settle` needs in `column`, which no dataset has."""
+
+    column: str
+    # Given that text, the person and the row's --DTC. Returns the values, and a note if it cannot tell.
+    settle: Callable[[str, Whose, str], tuple[Row, Note | None]]
+
+
+@dataclass(frozen=True)
 class Domain:
     """A module's DOMAIN. Its readers turn a resource into rows without knowing whose they are."""
 
@@ -79,6 +90,10 @@ class Domain:
     # Gives the row for an Observation, or a component of one, that its code or category sends to this domain.
     measurement: Callable[[Json, Measurement, Context], Row | Deferred] | None = None
     follows: Follows = Follows()
+    personal: Personal | None = None
+    # The date that must lie within its person's life, and the age and its unit that must.
+    happened: str = ""
+    age_then: tuple[str, str] | None = None
     # A row that ends after the cutoff is shown as ongoing, and loses the variables that tell how it ended.
     can_be_ongoing: bool = False
     tells_of_the_end: tuple[str, ...] = ()

@@ -5,24 +5,14 @@ from collections.abc import Iterator
 from converter.domains.context import Context, Row, interval
 from converter.domains.declaration import Domain, Reads
 from converter.domains.reading.ages import plain_date, stated_age
-from converter.fhir.elements import (
-    Concept,
-    boolean,
-    code,
-    concept,
-    extension_concept,
-    extensions,
-    many,
-    one,
-    string,
-)
+from converter.domains.reading.death import DECEASED, death
+from converter.fhir.concepts import Concept, concept, extension_concept, first_of
+from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
-from converter.terms.maps import plain
 
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex")
 _SEX = ("us-core-sex", "us-core-individual-sex")
-_NOT_DEAD = {"no", "false", "alive", "living", "not deceased", "unknown", "n a", "na"}
 _NO_ANSWER = {"UNKNOWN", "NOT REPORTED"}
 
 
@@ -32,7 +22,9 @@ def person(resource: Json, context: Context) -> Iterator[Row]:
         "BRTHDTC": context.date(resource, "birthDate"),
     }
     if "deceasedDateTime" in resource or "deceasedBoolean" in resource:
-        row |= _death(resource, "deceasedDateTime", context)
+        row |= death(resource, context)
+    if "multipleBirthBoolean" in resource or "multipleBirthInteger" in resource:
+        row |= _multiple_birth(resource)
     if "extension" in resource:
         row |= _from_extensions(resource, context)
         for stated in extensions(resource, *_SEX) if row["SEX"] in ("", "U") else ():
@@ -43,19 +35,21 @@ def person(resource: Json, context: Context) -> Iterator[Row]:
 def family_member(resource: Json, context: Context) -> Iterator[Row]:
     row = {
         "SEX": _sex(resource, context),
-        "BRTHDTC": context.date(resource, "bornDate") or _born(resource, context),
+        "BRTHDTC": context.date(resource, "bornDate"),
         "DMDTC": context.date(resource, "date"),
     }
+    if "bornPeriod" in resource or "bornString" in resource:
+        row |= _born(resource, context)
     if "ageAge" in resource or "ageRange" in resource or "ageString" in resource:
         row |= _age(resource, context)
-    if not resource.keys().isdisjoint(_DECEASED):
-        row |= _death(resource, "deceasedDate", context)
+    if not resource.keys().isdisjoint(DECEASED):
+        row |= death(resource, context)
     if resource.get("status") != "completed" and code(resource, "status") == "health-unknown":
         row["FHSTAT"] = "HEALTH UNKNOWN"
     if "notDone" in resource and boolean(resource, "notDone"):
         row["FHSTAT"] = "NOT DONE"
     if "dataAbsentReason" in resource or "notDoneReason" in resource:
-        row["FHABSENT"] = (concept(resource, "dataAbsentReason") or concept(resource, "notDoneReason")).words
+        row["FHABSENT"] = first_of(concept(resource, "dataAbsentReason"), concept(resource, "notDoneReason")).words
     if "extension" in resource:
         row |= _from_extensions(resource, context)
     yield row
@@ -75,43 +69,32 @@ def _gender(stated: Json, context: Context) -> str:
     return context.term("sex", concept(stated, "gender"))
 
 
-def _born(resource: Json, context: Context) -> str:
-    period, text = one(resource, "bornPeriod"), string(resource, "bornString")
-    start, end = context.date(period, "start"), context.date(period, "end")
-    born = interval(start, end) if start and end else plain_date(text)
-    if (period or text) and not born:
-        context.note("unreadable-value", "born[x] is neither a plain date nor a closed period, and is left empty")
-    return born
+def _born(resource: Json, context: Context) -> Row:
+    text, (start, end) = string(resource, "bornString"), context.period(one(resource, "bornPeriod"))
+    if born := interval(start, end) if start and end else plain_date(text):
+        return {"BRTHDTC": born}
+    if words := text or (f"from {start}" if start else f"until {end}" if end else ""):
+        context.note("kept-as-text", "born[x] is neither a plain date nor a closed period")
+    return {"BRTHTXT": words}
 
 
 def _age(resource: Json, context: Context) -> Row:
-    age, unit = stated_age(resource, "age", context)
-    if not age:
+    age = stated_age(resource, "age", context)
+    if not age.value:
         if string(resource, "ageString"):
-            context.note("unreadable-value", "ageString is not plainly an age, and is left empty")
-        return {}
-    estimated = {True: "Y", False: "N", None: ""}[boolean(resource, "estimatedAge")]
-    return {"AGE" if age.replace(".", "").isdigit() else "AGETXT": age, "AGEU": unit, "AGEEST": estimated}
+            context.note("kept-as-text", "ageString is not plainly an age")
+        return {"AGEREP": age.words}
+    stated = {True: "Y", False: "N", None: ""}[boolean(resource, "estimatedAge")]
+    variable = "AGE" if age.value.replace(".", "").isdigit() else "AGETXT"
+    return {"AGEEST": stated} | age.as_row(variable, "AGEU", "AGEEST", "AGEREP")
 
 
-_DECEASED = ("deceasedBoolean", "deceasedDate", "deceasedString", "deceasedAge", "deceasedRange")
-
-
-def _death(resource: Json, dated: str, context: Context) -> Row:
-    text = string(resource, "deceasedString")
-    if plain(text) in _NOT_DEAD:
-        return {}
-    stated = text or string(resource, dated) or one(resource, "deceasedAge") or one(resource, "deceasedRange")
-    if not stated and not boolean(resource, "deceasedBoolean"):
-        return {}
-    moment = context.date(resource, dated) or plain_date(text)
-    if context.after_cutoff(moment):
-        context.note("cut-at-cutoff", "A death after the cutoff is not shown")
-        return {}
-    age, unit = stated_age(resource, "deceased", context)
-    if text and not moment and not age:
-        context.note("unreadable-value", "deceasedString is not plainly a date or an age; only DTHFL is set")
-    return {"DTHFL": "Y", "DTHDTC": moment, "DTHAGE": age, "DTHAGEU": unit}
+def _multiple_birth(resource: Json) -> Row:
+    """A single birth is what is assumed, and gives no qualifier."""
+    order = number(resource, "multipleBirthInteger")
+    if order:
+        return {"BRTHORD": f"{order:f}"}
+    return {"MULTBRTH": "Y"} if boolean(resource, "multipleBirthBoolean") else {}
 
 
 def _from_extensions(resource: Json, context: Context) -> Row:

@@ -6,30 +6,29 @@ from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, Deferred, Row
 from converter.domains.declaration import Domain, Reads, SubjectDates
 from converter.domains.reading import medication
-from converter.fhir.elements import Concept
 from converter.fhir.jsonio import Json
 
 
-def exposure(use: Json, context: Context) -> Iterator[Row | Deferred]:
-    medication.check_begun(use)
-    name, pointer = medication.named_medication(use)
+def exposure(resource: Json, context: Context) -> Iterator[Row | Deferred]:
+    medication.check_begun(resource)
+    name, pointer = medication.named_medication(resource)
     if pointer or medication.is_treatment(name, context):
-        yield from medication.once_named(_rows, "EX", medication.how_used("EX", use, context), name, pointer, context)
+        yield from medication.once_named(_rows, medication.read_use("EX", resource, context), context)
 
 
-def _rows(domain: str, row: Row, name: Concept, pointer: str, context: Context) -> Iterator[Row]:
-    referred, details = medication.medication_of(pointer, context)
-    name = referred or name
+def _rows(use: medication.Use, context: Context) -> Iterator[Row]:
+    name, details = medication.medication_of(use.medication, context)
     if medication.is_treatment(name, context):
-        medication.check_named(name, pointer)
-        if "EXOCCUR" in row:
+        if "EXOCCUR" in use.row:
             raise Excluded("not given", "exposure holds only what was given")
-        yield row | medication.what_used(domain, name, details, context) | {"EXLOT": details.get("lot", "")}
+        yield medication.completed("EX", use, name, details, context)
 
 
 DOMAIN = Domain(
     reads=dict.fromkeys(medication.USE_TYPES, Reads(exposure)),
     follows=medication.FOLLOWS,
+    happened="EXSTDTC",
     can_be_ongoing=True,
+    tells_of_the_end=("EXRSDISC", "MEDSTAT"),
     subject_dates=SubjectDates(first="RFXSTDTC", last="RFXENDTC"),
 )

@@ -3,28 +3,37 @@
 from collections.abc import Iterator
 
 from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
-from converter.domains.declaration import Domain, Follows
-from converter.domains.reading.measurements import Measurement, finding, loinc_code
+from converter.domains.declaration import Domain, Follows, Personal
+from converter.domains.reading import normal_ranges
+from converter.domains.reading.measurements import Measurement, finding, loinc_code, where_and_how
 from converter.domains.reading.results import in_standard_unit
-from converter.fhir.elements import Concept, Quantity, concept, concepts, many, one, quantity, string
+from converter.domains.reading.sites import body_site, term_or_words
+from converter.fhir.concepts import Concept, concept, concepts, extension_concepts
+from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.quantities import Quantity, bounds_of, quantity
 from converter.fhir.references import reference
+from converter.terms.narrowing import narrowest
 from converter.terms.units import convert
+
+_RANGES = "_ranges"
 
 
 def laboratory_result(observation: Json, measurement: Measurement, context: Context) -> Row | Deferred:
-    element, flag = measurement.element, ""
-    if "interpretation" in element:
-        flag = context.remembered(_flag, element, ("interpretation",))
-    row = finding(observation, measurement, context) | {
+    element = measurement.element
+    row = finding(observation, measurement, context) | where_and_how(observation, "LB", context)
+    row |= {
         "LBCAT": measurement.test.get("category", ""),
         "LBLOINC": context.once(_loinc, measurement.name),
         "LBSPEC": measurement.test.get("specimen", ""),
-        "LBNRIND": flag,
         "LBENDTC": context.span(observation, "effective").end if "effectivePeriod" in observation else "",
     }
+    if "interpretation" in element:
+        row |= context.remembered(_flag, element, ("interpretation",))
     if "referenceRange" in element:
         row |= _range(measurement, context)
+    for kind in extension_concepts(observation, "observation-specimenCode") if "extension" in observation else ():
+        row["LBSPEC"] = context.term("specimens", kind) or row["LBSPEC"]
     specimen = reference(observation, "specimen", "Specimen") if "specimen" in observation else ""
     return Deferred(_with_specimen, (row, specimen), needs=(specimen,)) if specimen else row
 
@@ -33,65 +42,95 @@ def _loinc(name: Concept, context: Context) -> str:
     return loinc_code(name)
 
 
-def _flag(stated: Json, context: Context) -> str:
-    flags = {context.term("interpretation", flag) for flag in concepts(stated, "interpretation")}
-    flags = flags - {"", "ABNORMAL"} or flags - {""}
-    return flags.pop() if len(flags) == 1 else ""
+def _flag(stated: Json, context: Context) -> Row:
+    """An interpretation that LBNRIND says in full is no qualifier as well."""
+    given = concepts(stated, "interpretation")
+    # Positive and the like are no flag, but are known.
+    flags = [one for one in given if context.knows("interpretation", one) or not context.knows("results", one)]
+    terms = narrowest({context.term("interpretation", flag) for flag in flags} - {""})
+    if len(terms) > 1:
+        context.note("conflicting-values", "The interpretations of a result disagree; LBNRIND is left empty")
+    if len(terms) != 1:
+        return {}
+    is_all = all(context.knows("interpretation", one) for one in given)
+    return {"LBNRIND": terms.pop()} | ({"INTERP": ""} if is_all else {})
 
 
 def _specimen(specimen: Json, id: str, context: Context) -> Referent:
-    collected = context.span(one(specimen, "collection"), "collected").start
-    return Referent("Specimen", concept(specimen, "type"), {"start": collected})
+    collection = one(specimen, "collection")
+    start, end = context.span(collection, "collected")
+    site = one(collection, "bodySite")
+    states = {term_or_words("specimen_conditions", state, context) for state in concepts(specimen, "condition")}
+    fasting = context.term("fasting", concept(collection, "fastingStatusCodeableConcept"))
+    fasted_for = quantity(collection, "fastingStatusDuration")
+    row = {
+        "LBDTC": start,
+        "LBENDTC": "" if end == start else end,
+        "LBSPCCND": "; ".join(sorted(states - {""})),
+        "LBSPCUFL": "N" if code(specimen, "status") == "unsatisfactory" else "",
+        "LBFAST": fasting,
+        "FASTDUR": fasted_for.words if fasted_for else "",
+    } | body_site("LB", concepts(site, "concept") or concepts(collection, "bodySite"), context)
+    return Referent("Specimen", concept(specimen, "type"), {name: value for name, value in row.items() if value})
 
 
 def _with_specimen(row: Row, pointer: str, context: Context) -> Iterator[Row]:
     if specimen := context.find(pointer):
-        row = row | {
-            "LBSPEC": context.term("specimens", specimen.concept) or row["LBSPEC"],
-            "LBDTC": row["LBDTC"] or specimen.values.get("start", ""),
-        }
+        # What the Observation says of its own time and place stands, as a whole.
+        own = [name for name in ("LBDTC", "LBLOC") if row.get(name)]
+        taken = {"LBDTC": ("LBDTC", "LBENDTC"), "LBLOC": ("LBLOC", "LBLAT")}
+        passed_over = tuple(name for variable in own for name in taken[variable])
+        row = row | {name: value for name, value in specimen.values.items() if not name.startswith(passed_over)}
+        row["LBSPEC"] = context.term("specimens", specimen.concept) or row["LBSPEC"]
     yield row
 
 
 def _range(measurement: Measurement, context: Context) -> Row:
     ranges = many(measurement.element, "referenceRange")
-    normal = [span for span in ranges if _is_normal(concept(span, "type"))]
+    normal = list(filter(normal_ranges.is_normal, ranges))
     if ranges and not normal:
         context.note("not-converted", "A result's range is of another type than normal, and is left empty")
-    if len(normal) > 1:
-        context.note("conflicting-values", "A result has several normal ranges; the range is left empty")
-    if len(normal) != 1:
-        return {}
-    check_modifiers(normal[0])
-    row: Row = {}
-    measured = quantity(measurement.element, "valueQuantity")
-    for side, name in (("LO", "low"), ("HI", "high")):
-        if limit := quantity(normal[0], name):
-            row |= _limit(side, limit, measured, measurement, context)
-    if row or not string(normal[0], "text"):
-        return row
-    if measured:
-        context.note("not-converted", "A numeric result's range is given only as text, and is left empty")
-    return {} if measured else {"LBSTNRC": string(normal[0], "text")}
+    candidates = [normal_ranges.candidate(one, _limits(one, measurement, context), context) for one in normal]
+    if len(candidates) == 1 and candidates[0].is_for_all:
+        return candidates[0].values
+    return {_RANGES: normal_ranges.packed(candidates)} if candidates else {}
 
 
-def _is_normal(kind: Concept) -> bool:
-    return not kind or kind.has_code("normal") or kind.words.lower().removesuffix(" range") in ("normal", "reference")
+def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
+    check_modifiers(element)
+    measured, span = quantity(measurement.element, "valueQuantity"), bounds_of(element)
+    words = string(element, "text") or concept(element, "normalValue").words
+    if measured is None:  # Without a unit column to read limits by, they are words.
+        return {"LBSTNRC": words or (span.words if span else "")}
+    if span is None or not span.is_inclusive:
+        if words or span:
+            context.note("kept-as-text", "A numeric result's range is not plain limits")
+        return {"RANGETXT": words or (span.words if span else "")}
+    limits = [(side, limit) for side, limit in (("LO", span.low), ("HI", span.high)) if limit]
+    rows = [_limit(side, limit, measured, measurement, context) for side, limit in limits]
+    if not all(rows):
+        context.note("unit-not-converted", "A range is in another unit than its result, and is kept as text")
+        return {"RANGETXT": span.words}
+    return {name: value for row in rows for name, value in row.items()}
 
 
-def _limit(side: str, limit: Quantity, measured: Quantity | None, measurement: Measurement, context: Context) -> Row:
-    """A limit in the result's own unit, and in the unit of its standard result."""
-    if measured is None:  # Without a result there is no unit column to read the limit by.
-        return {}
+def _limit(side: str, limit: Quantity, measured: Quantity, measurement: Measurement, context: Context) -> Row:
+    """A limit in the result's own unit, and in the unit of its standard result. Empty if it does not convert."""
     value, units = limit.value, context.rules.units
-    if (limit.code or limit.unit) and (limit.code or limit.unit) not in (measured.code, measured.unit):
+    if units.is_contradictory(measured) or units.is_contradictory(limit):
+        return {}
+    if limit.has_unit and (limit.code or limit.unit) not in (measured.code, measured.unit):
         converted = convert(limit.value, units.of(limit), units.of(measured))
         if converted is None:
-            context.note("unit-not-converted", "A range is in another unit than its result, and is left empty")
             return {}
         value = converted
     standard = in_standard_unit(Quantity(value, "", measured.code, measured.unit), measurement.test, context)
     return {f"LBORNR{side}": f"{value:f}", f"LBSTNR{side}": f"{value if standard is None else standard:f}"}
 
 
-DOMAIN = Domain(measurement=laboratory_result, follows=Follows(to={"Specimen": _specimen}, elements=("specimen",)))
+DOMAIN = Domain(
+    measurement=laboratory_result,
+    follows=Follows(to={"Specimen": _specimen}, elements=("specimen",)),
+    personal=Personal(_RANGES, normal_ranges.own_range),
+    happened="LBDTC",
+)

@@ -1,34 +1,29 @@
 """Medical history: the conditions of a family history, and the Conditions in a person's own chart."""
 
-import re
 from collections.abc import Iterator
 
 from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded, Rejected, SetAside
-from converter.domains.context import Context, Demographic, Row, check_modifiers, interval
+from converter.domains.context import Context, Demographic, Row, check_modifiers, interval, source_code, written_start
 from converter.domains.declaration import Coded, Domain, Reads, Repeats
-from converter.domains.reading import meddra
+from converter.domains.reading import conditions, meddra, statements
 from converter.domains.reading.ages import plain_date, stated_age
-from converter.fhir.elements import (
-    Concept,
-    boolean,
-    concept,
-    extension_concept,
-    extensions,
-    many,
-    one,
-    string,
-)
+from converter.domains.reading.death import says_alive
+from converter.domains.reading.sites import body_site
+from converter.domains.reading.statements import ABSENT, HISTORY, UNCLEAR, Statement
+from converter.fhir.concepts import Concept, concept, concepts, extension_concept, extension_concepts, joined_words
+from converter.fhir.elements import boolean, extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.terms.maps import Entry, built_in, system_name
+from converter.terms import phrases
 
 # Oracle Health marks every family condition with these two.
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
-_NOT_A_CONDITION = {"none": "NO KNOWN CONDITIONS", "unknown": "HEALTH UNKNOWN"}
+_NOT_A_CONDITION = {statements.NONE: "NO KNOWN CONDITIONS", statements.UNKNOWN: "HEALTH UNKNOWN"}
 _ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
-_UNCERTAIN = ("unconfirmed", "provisional", "differential")
+_ABATEMENT = tuple(f"abatement{kind}" for kind in ("Age", "Range", "String", "Period", "DateTime", "Boolean"))
 _MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
-_NEGATION = re.compile(r"(no|denies|negative for|never had) ", re.IGNORECASE)
+_NO_ROW = "_no_row"  # in place of a row's term: the words of one that is not a condition
+_YES_NO = {True: "Y", False: "N", None: ""}
 
 
 def family_history(resource: Json, context: Context) -> Iterator[Row | Demographic]:
@@ -38,38 +33,68 @@ def family_history(resource: Json, context: Context) -> Iterator[Row | Demograph
         try:
             if "notDone" in resource and boolean(resource, "notDone"):
                 raise Rejected("contradictory", "the history is marked as not taken")
-            yield from _family_condition(element, recorded, path, context)
+            yield from _family_condition(resource, element, recorded, path, context)
         except SetAside as aside:
             context.set_aside.append(aside.at(path))
     for index, procedure in enumerate(many(resource, "procedure")) if "procedure" in resource else ():
-        context.note("not-converted", "FamilyMemberHistory.procedure has no dataset here")
         if boolean(procedure, "contributedToDeath"):
-            yield Demographic({"DTHFL": "Y", "ELEMENT": f"procedure[{index}]"})
+            yield from _died(resource, f"procedure[{index}]", context)
 
 
-def _family_condition(element: Json, recorded: str, path: str, context: Context) -> list[Row | Demographic]:
+def _family_condition(
+    resource: Json, element: Json, recorded: str, path: str, context: Context
+) -> list[Row | Demographic]:
     named = context.remembered(_family_term, element, ("code", "modifierExtension"))
+    if _NO_ROW in named:
+        raise Excluded("not a condition")
     if "FHSTAT" in named:
         return [Demographic(named | {"ELEMENT": path})]
     row = named | context.remembered(_onset, element, _ONSET)
     row["MHDTC"], row["ELEMENT"] = recorded, path
+    if "extension" in element:
+        row |= _family_details(element, context)
     if "outcome" in element or "contributedToDeath" in element:
         outcome, contributed = concept(element, "outcome"), boolean(element, "contributedToDeath")
-        row |= {"OUTCOME": outcome.words, "CONTRDTH": {True: "Y", False: "N", None: ""}[contributed]}
-        died = (context.terms.find("history", outcome) or {}).get("meaning") == "died"
-        if (contributed or died) and row.get("MHOCCUR") != "N":
-            return [Demographic({"DTHFL": "Y", "ELEMENT": path}), row]
+        row |= {"OUTCOME": outcome.words, "CONTRDTH": _YES_NO[contributed]}
+        if (contributed or _is_fatal(outcome, context)) and row.get("MHOCCUR") != "N":
+            return [*_died(resource, path, context), row]
     return [row]
+
+
+def _is_fatal(outcome: Concept, context: Context) -> bool:
+    is_doubted = phrases.is_doubted(outcome.text)
+    return not is_doubted and any(entry["meaning"] == "died" for entry in context.terms.matches("history", outcome))
+
+
+def _died(resource: Json, path: str, context: Context) -> list[Demographic]:
+    if says_alive(resource):
+        context.note(
+            "impossible-value", "A record says that its person is alive, and what they died of; DTHFL is empty"
+        )
+        return []
+    return [Demographic({"DTHFL": "Y", "DMDTC": context.date(resource, "date"), "ELEMENT": path})]
 
 
 def _family_term(element: Json, context: Context) -> Row:
     answer, status = _modifiers(element, context)
     term = concept(element, "code")
     statement = _statement(term, context)
-    if statement and statement["meaning"] in _NOT_A_CONDITION:
-        return {"FHSTAT": _NOT_A_CONDITION[statement["meaning"]]}
-    row = _named(term, statement, answer, context) | {"MHCAT": "FAMILY HISTORY"}
-    return row | {"CLINSTAT": status.upper()} if status else row
+    if statement and statement.meaning != ABSENT:
+        return {_NO_ROW: ""} if statement.meaning == UNCLEAR else {"FHSTAT": _NOT_A_CONDITION[statement.meaning]}
+    row = _named(element, statement, answer, context) | body_site("MH", conditions.sites_of(element), context)
+    return row | {"MHCAT": "FAMILY HISTORY"} | ({"CLINSTAT": status} if status else {})
+
+
+def _family_details(element: Json, context: Context) -> Row:
+    """From HL7's family history extensions."""
+    row = {"COURSE": joined_words(extension_concepts(element, "condition-course"))}
+    for severity in extension_concepts(element, "familymemberhistory-severity"):
+        row["MHSEV"] = context.term("severity", severity)
+    for abated in extensions(element, "familymemberhistory-abatement"):
+        as_in_a_condition = {"Date": "DateTime", "DateTime": "DateTime", "Age": "Age", "Boolean": "Boolean"}
+        stated = {f"abatement{kind}": abated.get(f"value{own}") for own, kind in as_in_a_condition.items()}
+        row |= _abatement({name: value for name, value in stated.items() if value is not None}, context)
+    return row
 
 
 def _modifiers(element: Json, context: Context) -> tuple[str, str]:
@@ -82,84 +107,105 @@ def _modifiers(element: Json, context: Context) -> tuple[str, str]:
         raise Rejected("unknown modifier", f"{_RESULT} has a value that is neither yes, no nor unknown")
     statuses = [extension_concept(status) for status in extensions(element, _LIFECYCLE, among="modifierExtension")]
     status = _status(statuses[0]) if statuses else ""
-    if status in ("entered-in-error", "canceled", "cancelled"):
+    if status in ("ENTERED-IN-ERROR", "CANCELED", "CANCELLED"):
         raise Excluded("entered in error")
     return answers.pop() if answers else "", status
 
 
 def _status(status: Concept) -> str:
-    """HL7's own code, whichever coding comes first."""
-    word = next((coding.code for coding in status.codings if "hl7.org" in coding.system), status.main.code)
-    word = "" if word.isdigit() else word
-    return (word or status.words).lower().replace(" ", "-")
+    """HL7's own code, else the words."""
+    word = next((coding.code for coding in status.codings if "hl7.org" in coding.system), "")
+    word = word or (status.main.code if len(status.main.code) > 3 and not status.main.code.isdigit() else "")
+    return (word or status.words).upper().replace(" ", "-")
 
 
 def _screen(condition: Json) -> None:
-    if concept(condition, "verificationStatus").has_code("entered-in-error"):
+    if conditions.is_in_error(condition):
         raise Excluded("entered in error")
 
 
 def condition(resource: Json, context: Context) -> Iterator[Row]:
-    term, verification = concept(resource, "code"), _status(concept(resource, "verificationStatus"))
+    named = context.remembered(_own_term, resource, ("code", "verificationStatus", "clinicalStatus"))
+    if _NO_ROW in named:
+        raise Excluded("not a condition", named[_NO_ROW])
+    row = named | _onset(resource, context) | _details(resource, context)
+    row["MHDTC"] = context.date(resource, "recordedDate") or context.date(resource, "assertedDate")
+    yield row if resource.keys().isdisjoint(_ABATEMENT) else row | _abatement(resource, context)
+
+
+def _own_term(stated: Json, context: Context) -> Row:
+    term = concept(stated, "code")
     statement = _statement(term, context)
-    if statement and statement["meaning"] in _NOT_A_CONDITION:
-        raise Excluded("not a condition", term.words)
-    if statement and "family" in statement["display"].lower():  # It denies nothing about the chart's own person.
+    if statement and statement.meaning != ABSENT:
+        return {_NO_ROW: term.words}
+    if statement and "family" in statement.words.lower():  # It denies nothing about the chart's own person.
         statement = None
-    row = _named(term, statement, "N" if verification == "refuted" else "", context) | _onset(resource, context)
-    if verification in _UNCERTAIN and row.get("MHOCCUR") == "Y":
-        row["MHOCCUR"] = "U"
-    ended = interval(*context.span(resource, "abatement")) or plain_date(string(resource, "abatementString"))
-    if not ended and any(name.startswith("abatement") for name in resource):
-        context.note("not-converted", "Condition.abatement[x] is not a date, so MHENDTC is empty")
-    yield row | {
-        "MHDTC": context.date(resource, "recordedDate") or context.date(resource, "assertedDate"),
-        "MHENDTC": ended,
-        "CLINSTAT": _status(concept(resource, "clinicalStatus")).upper(),
-        "VERSTAT": verification.upper(),
-    }
+    status = _status(concept(stated, "clinicalStatus"))
+    return _named(stated, statement, "", context) | {"CLINSTAT": status}
 
 
-def _statement(term: Concept, context: Context) -> Entry | None:
-    """What the history table says, unless a null flavour only stands in for a missing code beside a real text."""
-    entry = context.terms.find("history", term)
-    if entry and term.text and entry["system"] in ("text", "null-flavor", "absent-reason"):
-        return context.terms.find("history", Concept(term.text))
-    if entry and not term.text and entry["system"] == "text":
-        meaningful = [coding for coding in term.codings if system_name(coding.system) != "null-flavor"]
-        return next(iter(built_in("history").matches(Concept("", tuple(meaningful or term.codings)))), None)
-    return entry
+def _details(resource: Json, context: Context) -> Row:
+    row = body_site("MH", conditions.sites_of(resource), context)
+    if "severity" in resource:
+        row["MHSEV"] = context.term("severity", concept(resource, "severity"))
+    if "stage" in resource:
+        row["STAGE"] = joined_words(one for stage in many(resource, "stage") for one in concepts(stage, "summary"))
+    if "extension" in resource:
+        row["OUTCOME"] = joined_words(extension_concepts(resource, "condition-outcome"))
+        for asserted in extensions(resource, "condition-assertedDate"):
+            row["ASSRTDTC"] = context.date(asserted, "valueDateTime") or context.date(asserted, "valueDate")
+    return row
 
 
-def _named(term: Concept, statement: Entry | None, answer: str, context: Context) -> Row:
-    main, words = term.main, term.words
-    if not words:
+def _statement(term: Concept, context: Context) -> Statement | None:
+    if term.placeholder and term.missing:
+        found: Statement | None = Statement(statements.placeholder_meaning(term))
+    else:
+        found = statements.statement(term, HISTORY, context)
+    if found and found.meaning == UNCLEAR:
+        statements.report_unclear(term, HISTORY, context)
+    return found
+
+
+def _named(element: Json, statement: Statement | None, answer: str, context: Context) -> Row:
+    """The term, and whether it occurred. `statement` denies it."""
+    term, certainty = concept(element, "code"), conditions.certainty(element, context)
+    if not term.words:
         raise Rejected("no term", "has no text, display or code")
-    if statement and statement["meaning"] == "absent":
+    if certainty == conditions.IN_ERROR:
+        raise Excluded("entered in error")
+    row, answer = source_code("MH", term), "N" if certainty == conditions.REFUTED else answer
+    if statement:
         if answer in ("N", "U"):
             raise Rejected("contradictory", "denies a no-history code")
-        words, term, answer = statement["term"], Concept(statement["term"]), "N"
-    elif not answer and _NEGATION.match(words):
-        context.note("possible-negation", f"{words!r} reads like a denial, but no table knows it")
-    elif not answer and context.terms.own("prespecified", term):
-        answer = "Y"
-    row = {"MHTERM": words, "MHSRCCD": main.code, "MHSRCSYS": main.system}
+        term, answer = Concept(statement.denied), "N"
+    elif answer != "N" and not statements.report_denial(term, context) and context.terms.own("prespecified", term):
+        answer = answer or "Y"
+    if answer == "Y" and (certainty == conditions.UNCERTAIN or phrases.is_doubted(term.text)):
+        answer = "U"
     if answer:
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}
-    return row | meddra.coded(term, _MEDDRA, context)
+    if stated := conditions.certainties(element):
+        row["VERSTAT"] = _status(stated[0]) if "verificationStatus" in element else certainty
+    return row | {"MHTERM": term.words} | meddra.coded(term, _MEDDRA, context)
 
 
 def _onset(element: Json, context: Context) -> Row:
-    age, unit = stated_age(element, "onset", context)
-    if age:
-        return {"ONSETAGE": age, "ONSETAGU": unit}
-    if text := string(element, "onsetString"):
-        return {"MHSTDTC": moment} if (moment := plain_date(text)) else {"ONSETTXT": text}
-    if not one(element, "onsetPeriod"):
-        return {"MHSTDTC": context.date(element, "onsetDateTime")}
+    if moment := plain_date(string(element, "onsetString")):
+        return {"MHSTDTC": moment}
+    if not one(element, "onsetPeriod") and "onsetDateTime" not in element:
+        return stated_age(element, "onset", context).as_row("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
     # The onset lies somewhere in the period; the condition did not end with it.
     start, end = context.span(element, "onset")
     return {"MHSTDTC": interval(start, end)} if start else {"ONSENDTC": end}
+
+
+def _abatement(element: Json, context: Context) -> Row:
+    start, end = context.span(element, "abatement", written_start(element, "onset"))
+    if moment := interval(start, end) or plain_date(string(element, "abatementString")):
+        return {"MHENDTC": moment}
+    row = stated_age(element, "abatement", context).as_row("ABATEAGE", "ABATEAGU", "ABATEEST", "ABATETXT")
+    return row | {"ABATEDTC": end, "ABATED": _YES_NO[boolean(element, "abatementBoolean")]}
 
 
 # What a relative says about a subject is not the subject's own history.
@@ -168,9 +214,11 @@ _REPEATED = Note("repeated-history", "A condition with the same onset is in two 
 
 DOMAIN = Domain(
     reads={
-        "FamilyMemberHistory": Reads(family_history, second_hand=_HEARSAY),
+        "FamilyMemberHistory": Reads(family_history, second_hand=_HEARSAY, within=("condition",)),
         "Condition": Reads(condition, screen=_screen, spares_contained=("not a condition",)),
     },
+    happened="MHSTDTC",
+    age_then=("ONSETAGE", "ONSETAGU"),
     can_be_ongoing=True,
     tells_of_the_end=("CLINSTAT",),
     coded=Coded("MHTERM", "MHDECOD", required=False),

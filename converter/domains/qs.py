@@ -1,18 +1,23 @@
 """Questionnaires: the answers of a QuestionnaireResponse, and survey Observations."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from converter.audit.verdicts import Excluded, SetAside
 from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
 from converter.domains.declaration import Domain, Follows, Reads
+from converter.domains.reading.absence import in_place_of_value, no_result
 from converter.domains.reading.measurements import Measurement, finding, named_test
 from converter.domains.reading.results import has_value, result
-from converter.fhir.elements import Coding, Concept, code, concept, concepts, extensions, many, number, one, string
+from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concepts, why_absent
+from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
+from converter.terms.maps import Entry
 
 _ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
+_UNFINISHED = ("in-progress", "stopped")
 
 
 class _Item(NamedTuple):
@@ -20,9 +25,29 @@ class _Item(NamedTuple):
 
     link: str
     text: str
-    group: str  # the text of the enclosing item
+    heading: str  # the text of the enclosing item
+    group: str  # the path of the repeat or group that it belongs to
     path: str
     answer: Json
+
+
+class _Place(NamedTuple):
+    heading: str = ""
+    group: str = ""
+    path: str = ""
+    is_in_a_repeat: bool = False
+
+
+class _Response(NamedTuple):
+    url: str
+    version: str
+    shared: Row
+    items: list[_Item]
+
+    @property
+    def forms(self) -> tuple[str, ...]:
+        """The references that can be its Questionnaire: that version, else one that states none."""
+        return (f"{self.url}|{self.version}", f"{self.url}|") if self.version else (self.url,)
 
 
 def survey_answer(observation: Json, measurement: Measurement, context: Context) -> Row:
@@ -32,54 +57,94 @@ def survey_answer(observation: Json, measurement: Measurement, context: Context)
 
 def response(resource: Json, context: Context) -> Iterator[Deferred]:
     stu3 = isinstance(resource.get("questionnaire"), dict)
-    form = reference(resource, "questionnaire") if stu3 else string(resource, "questionnaire").partition("|")[0]
-    items = list(_items(resource, "", ""))
+    form = reference(resource, "questionnaire") if stu3 else string(resource, "questionnaire")
+    url, _, version = (form, "", "") if stu3 else form.partition("|")
+    items = list(_items(resource, _Place(), context))
     if not items:
         raise Excluded("nothing to convert", "it has no items")
-    yield Deferred(_rows, (form, context.date(resource, "authored"), items), needs=(form,))
+    status = code(resource, "status")
+    shared = {"QSDTC": context.date(resource, "authored"), "QSRESSTA": status.upper() if status in _UNFINISHED else ""}
+    read = _Response(url, version, shared, items)
+    yield Deferred(_rows, (read,), needs=read.forms)
 
 
-def _items(parent: Json, group: str, path: str) -> Iterator[_Item]:
-    for index, item in enumerate(many(parent, "item")):
+def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
+    items = many(parent, "item")
+    repeats = Counter(string(item, "linkId") for item in items)
+    for index, item in enumerate(items):
         check_modifiers(item)
-        link, text, here = string(item, "linkId"), string(item, "text"), f"{path}item[{index}]"
-        answers = many(item, "answer")
-        for place, answer in enumerate(answers):
-            if has_value(answer):
-                value = {name: part for name, part in answer.items() if name != "item"}
-                yield _Item(link, text, group, f"{here}.answer[{place}]", value)
-            yield from _items(answer, text, f"{here}.answer[{place}].")
-        if not answers and not many(item, "item"):
-            yield _Item(link, text, group, here, {})
-        yield from _items(item, text, f"{here}.")
-
-
-def _rows(form: str, authored: str, items: list[_Item], context: Context) -> Iterator[Row]:
-    questionnaire = context.find(form) if form else None
-    title = questionnaire.concept.words if questionnaire else ""
-    category = (title or form.rstrip("/").rpartition("/")[2] or "QUESTIONNAIRE").upper()
-    for link, text, group, path, answer in items:
-        question = questionnaire.values.get(link, {}) if questionnaire else {}
-        if not answer and question.get("type") in ("display", "group"):
+        link, text, here = string(item, "linkId"), string(item, "text"), f"{place.path}item[{index}]"
+        if "subject" in item:  # In STU3 a group can be about someone else.
+            context.note("not-converted", "A group of answers names a subject of its own, and gives no rows")
+            context.set_aside.append(Excluded("about someone else").at(here))
             continue
-        codings = (Coding(form, link), *question.get("codings", ()))
-        name = Concept(text or question.get("text", ""), codings)
-        test = context.terms.find("tests", name) or {}
-        test = test if test.get("domain") == "QS" else {}
+        answers, has_items = many(item, "answer"), bool(many(item, "item"))
+        inside = _within(place, text, here, repeats[link] > 1) if has_items else place
+        for order, answer in enumerate(answers):
+            path, value = f"{here}.answer[{order}]", {name: part for name, part in answer.items() if name != "item"}
+            below = _within(place, text, path, repeats[link] > 1 or len(answers) > 1) if "item" in answer else inside
+            if has_value(answer) or value.keys() - {"id"}:
+                yield _Item(link, text, place.heading, below.group, path, value)
+            yield from _items(answer, below, context)
+        if not answers and not has_items:
+            yield _Item(link, text, place.heading, place.group, here, {"extension": item.get("extension")})
+        yield from _items(item, inside, context)
+
+
+def _within(place: _Place, heading: str, path: str, is_repeat: bool) -> _Place:
+    """The innermost repeat is the group. Outside any, the innermost enclosing item is."""
+    group = place.group if place.is_in_a_repeat and not is_repeat else path
+    return _Place(heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
+
+
+def _rows(read: _Response, context: Context) -> Iterator[Row]:
+    form = next(filter(None, map(context.find, read.forms)), None) if read.url else None
+    category = ((form.concept.words if form else "") or read.url.rstrip("/").rpartition("/")[2]).upper()
+    for item in read.items:
+        question = form.values.get(item.link, {}) if form else {}
+        if not has_value(item.answer) and question.get("type") in ("display", "group"):
+            continue
+        coding = one(item.answer, "valueCoding")
+        if not form and (not item.text or (coding and not string(coding, "display"))):
+            context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
+        name, test = _question(item, question, read, context)
         try:
-            check_modifiers(answer)
-            outcome = _answer(answer, question, test, context) if answer else {"QSSTAT": "NOT DONE"}
+            check_modifiers(item.answer)
+            outcome = _answer(item.answer, question, test, context)
         except SetAside as aside:
-            context.set_aside.append(aside.at(path))
+            context.set_aside.append(aside.at(item.path))
             continue
-        placed = {"QSCAT": test.get("category") or category, "QSSCAT": group, "QSDTC": authored, "ELEMENT": path}
-        yield named_test("QS", name, test, context) | outcome | placed
+        yield (
+            named_test("QS", name, test, context)
+            | outcome
+            | read.shared
+            | {
+                "QSCAT": test.get("category") or category or "QUESTIONNAIRE",
+                "QSSCAT": item.heading,
+                "QSGRPID": item.group,
+                "ELEMENT": item.path,
+            }
+        )
 
 
-def _answer(answer: Json, question: Json, test: dict[str, str], context: Context) -> Row:
+def _question(item: _Item, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
+    """A linkId counts within its questionnaire and version. Without one, only the words tell questions apart."""
+    text, codings = item.text or question.get("text", ""), question.get("codings", ())
+    links = [Coding(system, item.link) for system in dict.fromkeys((read.forms[0], read.url))]
+    entries = context.terms.matches("tests", Concept(text, (*links, *codings)))
+    name = Concept(text, (*links[: bool(read.url or not text)], *codings))
+    return name, next((entry for entry in entries if entry["domain"] == "QS"), {})
+
+
+def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
     if "valueReference" in answer or "valueAttachment" in answer or "valueUri" in answer:
         context.note("not-converted", "An answer that is a reference, a link or an attachment has no result")
         raise Excluded("not a result")
+    # "Not done" can be one of a form's own answers, so only a code for absence counts.
+    instead = in_place_of_value(answer, unknown_is_an_answer=True)
+    instead = instead if instead.placeholder else NO_CONCEPT
+    if instead or not has_value(answer):
+        return no_result("QS", instead or why_absent(answer), False, context)
     row = result("QS", answer, test, context)
     coding = one(answer, "valueCoding")
     display, weight = question.get("options", {}).get(string(coding, "code"), ("", None))
@@ -87,6 +152,9 @@ def _answer(answer: Json, question: Json, test: dict[str, str], context: Context
         row |= {"QSORRES": display, "QSSTRESC": display}
     for ordinal in extensions(coding, *_ORDINAL) + extensions(answer, *_ORDINAL):
         weight = number(ordinal, "valueDecimal")
+    if question.get("unit") and row.get("QSSTRESN") and not row.get("QSORRESU"):
+        measured = {"valueQuantity": {"value": row["QSORRES"], **question["unit"]}}
+        return result("QS", measured, test, context)
     return row if weight is None else row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
 
 
@@ -102,9 +170,11 @@ def _questions(parent: Json) -> Iterator[tuple[str, Json]]:
             weights = [number(e, "valueDecimal") for e in extensions(option, *_ORDINAL) + extensions(coding, *_ORDINAL)]
             if coding:
                 options[string(coding, "code")] = (string(coding, "display"), weights[0] if weights else None)
-        codings = tuple(coding for found in concepts(item, "code") for coding in found.codings)
-        question = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings, "options": options}
-        yield string(item, "linkId"), question
+        codings = tuple(sorted(coding for found in concepts(item, "code") for coding in found.codings))
+        question: Json = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings}
+        for unit in (one(extension, "valueCoding") for extension in extensions(item, "questionnaire-unit")):
+            question["unit"] = {"code": string(unit, "code"), "unit": string(unit, "display")}
+        yield string(item, "linkId"), question | {"options": options}
         yield from _questions(item)
 
 

@@ -30,6 +30,11 @@ class Routed(Struct, gc=False):
     # It has a measurement of a domain that was not asked for.
     passed_over: bool = False
 
+    def domains(self) -> tuple[str, ...]:
+        if len(self.rows) == 1 and not self.waiting:
+            return (self.rows[0].domain,)
+        return tuple(sorted({row.domain for row in self.rows} | {waiting.domain for waiting in self.waiting}))
+
 
 def route(resource: Json, domains: Collection[str] | None, context: Context) -> Routed:
     """With `domains`, an Observation's measurements of any other domain are not mapped."""

@@ -4,10 +4,10 @@ import re
 
 from converter.domains.context import Context, Row, source_code
 from converter.domains.declaration import Domain
-from converter.domains.reading.measurements import Measurement, outcome_of
-from converter.domains.reading.results import result
-from converter.fhir.elements import Concept, concept, quantity, string
+from converter.domains.reading.measurements import Measurement, beside_a_reason, placed, without_result
+from converter.domains.reading.results import coded_value, result
 from converter.fhir.jsonio import Json
+from converter.fhir.quantities import quantity
 
 _AT_REPORT = {"CURRENT": "ONGOING", "FORMER": "BEFORE"}
 _REPORT = "TIME OF REPORT"
@@ -18,27 +18,30 @@ def substance_use(observation: Json, measurement: Measurement, context: Context)
     element, question = measurement.element, measurement.name
     substance = measurement.test.get("category") or question.words
     row = {"SUTRT": substance, "SUQUEST": question.words} | source_code("SU", question)
-    row |= outcome_of(observation, measurement, context)
+    row |= placed(observation, measurement, context)
+    if absent := without_result(observation, measurement, context):
+        return row | absent
+    start, end = context.span(observation, "effective")
+    row |= {"RESABS": beside_a_reason(measurement, context), "OBSENDTC": "" if end == start else end}
     if amount := quantity(element, "valueQuantity"):
-        text = f"{amount.digits} {amount.unit or amount.code}".strip()
         # Pack-years and the age at starting are no consumption.
-        row["SUDOSTXT" if _RATE.search(amount.code) or _RATE.search(amount.unit) else "SUANSWER"] = text
-    elif "SUSTAT" not in row:
-        row["SUANSWER"] = result("SU", element, {}, context)["SUORRES"]
-        row |= _use(concept(element, "valueCodeableConcept") or Concept(string(element, "valueString")), context)
-    return row
+        is_consumption = (_RATE.search(amount.code) or _RATE.search(amount.unit)) and not row["RESABS"]
+        return row | {"SUDOSTXT" if is_consumption else "SUANSWER": amount.words}
+    answer = result("SU", element, {}, context)
+    row["SUANSWER"] = f"{answer['SUORRES']} {answer.get('SUORRESU', '')}".strip()
+    return row if row["RESABS"] else row | _use(element, row, context)
 
 
-def _use(answer: Concept, context: Context) -> Row:
-    use = context.terms.find("substance_use", answer)
+def _use(element: Json, row: Row, context: Context) -> Row:
+    use = context.entry("substance_use", coded_value(element))
     if not use:
-        if answer:
-            context.unmapped("substance_use", answer)
         return {}
-    row = {"SUPRESP": "Y", "SUOCCUR": use["occurred"] or "U"}
+    answer = {"SUPRESP": "Y", "SUOCCUR": use["occurred"] or "U"}
+    if use["status"] == "CURRENT" and row["OBSENDTC"]:  # The period is that of the use, and is over.
+        return answer | {"SUSTDTC": row["SUDTC"], "SUENDTC": row["OBSENDTC"], "SUDTC": "", "OBSENDTC": ""}
     if use["status"] in _AT_REPORT:
-        row |= {"SUSTRTPT": "BEFORE", "SUSTTPT": _REPORT, "SUENRTPT": _AT_REPORT[use["status"]], "SUENTPT": _REPORT}
-    return row
+        answer |= {"SUSTRTPT": "BEFORE", "SUSTTPT": _REPORT, "SUENRTPT": _AT_REPORT[use["status"]], "SUENTPT": _REPORT}
+    return answer
 
 
-DOMAIN = Domain(measurement=substance_use)
+DOMAIN = Domain(measurement=substance_use, happened="SUSTDTC", can_be_ongoing=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from converter.audit.ledger import Ledger
+from converter.extract.element_counts import ElementCount
 from converter.people.model import People
 
 
@@ -16,3 +17,4 @@ class Extracted:
     supports: dict[int, list[int]]
     suspects: dict[int, list[int]]
     ledger: Ledger
+    elements: list[ElementCount]

@@ -77,6 +77,14 @@ def on_supports(supports: Iterable[list[int]]) -> Rulings:
     return Rulings({position: _SUPPORT for used in supports for position in used})
 
 
+def report_on_supports(supports: Iterable[list[int]], inventory: Inventory, run: Run) -> None:
+    """The notes on resources that only ever complete rows, such as a Specimen."""
+    used = {position for positions in supports for position in positions}
+    for resource in inventory.unordered if used else ():
+        if resource.remarks and resource.position in used and resource.type in run.plan.supporting:
+            run.findings.add_notes((remark for remark in resource.remarks if isinstance(remark, Note)), resource.key)
+
+
 def on_containers(inventory: Inventory) -> Rulings:
     """And so is one that nothing refers to, if something in it was."""
     standing, rulings = inventory.standing, Rulings()

@@ -4,6 +4,7 @@ import numpy as np
 
 from converter.extract import outcomes
 from converter.extract.deferred import complete
+from converter.extract.element_counts import count_elements
 from converter.extract.ledger_entries import ledger_of
 from converter.extract.model import Extracted
 from converter.extract.wanted_rows import select
@@ -33,4 +34,8 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
     standing.weigh(outcomes.on_supports(supports.values()))
     standing.weigh(outcomes.on_containers(inventory))
     standing.take_in_bulk(outcomes.on_heads(inventory, wanted))
-    return Extracted(people, selection.rows, supports, completion.suspects, ledger_of(inventory, run))
+    outcomes.report_on_supports(supports.values(), inventory, run)
+    counted = count_elements(inventory, run.config.qualifiers, run.findings)
+    standing.overrule(counted.rulings)
+    ledger = ledger_of(inventory, run)
+    return Extracted(people, selection.rows, supports, completion.suspects, ledger, counted.elements)

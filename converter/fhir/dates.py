@@ -74,3 +74,16 @@ def instant(text: str) -> float:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (ValueError, OverflowError):
         return float("-inf")
+
+
+def in_offset_of(start: str, end: str) -> str:
+    """The end as the start's clock would show it. Only two times that both have an offset can be compared."""
+    if len(end) < len("2000-01-01T00:00Z") or start[-6:] == end[-6:]:
+        return end
+    try:
+        first, last = datetime.fromisoformat(start), datetime.fromisoformat(end)
+        if first.tzinfo is None or last.tzinfo is None:
+            return end
+        return last.astimezone(first.tzinfo).isoformat()[: len(local_moment(end) or end)]
+    except (ValueError, OverflowError):
+        return end

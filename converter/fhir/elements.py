@@ -7,8 +7,6 @@ FHIR versions. Anything else of the wrong type raises Malformed.
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from msgspec import Struct
-
 from converter.fhir.jsonio import Json
 
 MAX_TEXT = 20_000
@@ -19,7 +17,7 @@ class Malformed(Exception):
     """The message names the element, never its value."""
 
 
-def _single(parent: Json, name: str) -> Any:
+def single(parent: Json, name: str) -> Any:
     value = parent.get(name)
     if type(value) is not list:
         return value
@@ -33,7 +31,7 @@ def one(parent: Json, name: str) -> Json:
     value = parent.get(name)
     if type(value) is dict:
         return value
-    if value is None or (value := _single(parent, name)) is None or value == "":
+    if value is None or (value := single(parent, name)) is None or value == "":
         return {}
     if type(value) is not dict:
         raise Malformed(f"{name} is not an object")
@@ -61,7 +59,7 @@ def string(parent: Json, name: str) -> str:
     if type(value) is str and len(value) <= MAX_TEXT and value.isprintable():
         return value.strip()
     if type(value) is not str:
-        value = _single(parent, name)
+        value = single(parent, name)
         if value is None:
             return ""
         if type(value) not in (str, int, Decimal):
@@ -85,7 +83,7 @@ def strings(parent: Json, name: str) -> list[str]:
 
 
 def boolean(parent: Json, name: str) -> bool | None:
-    value = _single(parent, name)
+    value = single(parent, name)
     if value is None or type(value) is bool:
         return value
     if type(value) is str and value.strip().lower() in ("true", "false"):
@@ -118,94 +116,3 @@ def extensions(parent: Json, *names: str, among: str = "extension") -> list[Json
     if among not in parent:
         return []
     return [extension for extension in many(parent, among) if extension_name(extension) in names]
-
-
-class Coding(Struct, frozen=True, gc=False):
-    system: str = ""
-    code: str = ""
-    display: str = ""
-
-
-_NO_CODING = Coding()
-
-
-class Concept(Struct, frozen=True, gc=False, cache_hash=True):
-    text: str = ""
-    codings: tuple[Coding, ...] = ()
-
-    def __bool__(self) -> bool:
-        return bool(self.text or self.codings)
-
-    @property
-    def main(self) -> Coding:
-        """The user-selected coding, else the first that has a code."""
-        for coding in self.codings:
-            if coding.code:
-                return coding
-        return _NO_CODING
-
-    def has_code(self, code: str) -> bool:
-        return any(coding.code.lower() == code for coding in self.codings)
-
-    @property
-    def words(self) -> str:
-        """The text, else a display, else the code."""
-        return self.text or next((coding.display for coding in self.codings if coding.display), self.main.code)
-
-
-NO_CONCEPT = Concept()
-
-
-def as_concept(value: Any, name: str) -> Concept:
-    """A CodeableConcept, a Coding or a bare code: an element can be any of them, depending on the version."""
-    if type(value) is not dict:
-        text = string({name: value}, name)
-        return Concept("", (Coding("", text),)) if text else NO_CONCEPT
-    codings: list[Coding] = []
-    for item in many(value, "coding") or [value]:
-        coding = Coding(string(item, "system"), string(item, "code"), string(item, "display"))
-        if coding.code or coding.display:
-            chosen = "userSelected" in item and boolean(item, "userSelected")
-            codings.insert(0 if chosen else len(codings), coding)
-    return Concept(string(value, "text"), tuple(codings))
-
-
-def concept(parent: Json, name: str) -> Concept:
-    value = _single(parent, name)
-    return NO_CONCEPT if value is None else as_concept(value, name)
-
-
-def concepts(parent: Json, name: str) -> list[Concept]:
-    values = parent.get(name)
-    if values is None:
-        return []
-    return [found for value in (values if type(values) is list else [values]) if (found := as_concept(value, name))]
-
-
-def extension_concept(extension: Json) -> Concept:
-    for name in ("valueCodeableConcept", "valueCoding", "valueCode", "valueString"):
-        if found := concept(extension, name):
-            return found
-    return NO_CONCEPT
-
-
-class Quantity(Struct, frozen=True, gc=False):
-    value: Decimal
-    comparator: str = ""
-    code: str = ""
-    unit: str = ""
-
-    @property
-    def digits(self) -> str:
-        return f"{self.comparator}{self.value:f}"
-
-
-def quantity(parent: Json, name: str) -> Quantity | None:
-    element = one(parent, name)
-    value = number(element, "value") if element else None
-    if value is None:
-        return None
-    comparator = string(element, "comparator")
-    if comparator not in ("", "<", "<=", ">=", ">"):
-        raise Malformed(f"{name} has an unknown comparator")
-    return Quantity(value, comparator, string(element, "code"), string(element, "unit"))

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from converter.fhir.elements import Malformed, as_concept, quantity
+from converter.fhir.concepts import as_concept
+from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import Json
+from converter.fhir.quantities import quantity
 from converter.fhir.versions import likely_version
 
 

@@ -1,6 +1,7 @@
 """Which of a resource's identifiers to show."""
 
-from converter.fhir.elements import code, concept, many, string
+from converter.fhir.concepts import concept
+from converter.fhir.elements import code, many, string
 from converter.fhir.jsonio import Json
 
 

@@ -8,11 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from converter.audit.findings import Finding, Unmapped
+from converter.audit.finding_places import RowSources
+from converter.audit.findings import Finding, Problem, Unmapped
 from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
+from converter.extract.element_counts import ElementCount
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
@@ -20,7 +22,9 @@ from converter.tables import columns
 from converter.terms.codelists import Terminology
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
+ELEMENT_COLUMNS = ("type", "element", "outcome", "reason", "count")
 UNMAPPED_COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name")
+_SEVERITIES = ("error", "warning", "note")
 
 
 @dataclass
@@ -35,6 +39,9 @@ class Conversion:
     ledger: Ledger
     trace: Trace
     findings: list[Finding]
+    problems: list[Problem]  # the same, with all their places
+    row_sources: RowSources
+    elements: list[ElementCount]
     unmapped: dict[Unmapped, int]
     uses_processes: bool  # it was large enough for more than one, and was allowed them
 
@@ -50,7 +57,8 @@ class Conversion:
             "subjects": rows["DM"],
             "associated_persons": rows.get("APDM", 0),
             "resources": {outcome: outcomes[outcome] for outcome in (CONVERTED, EXCLUDED, REJECTED)},
-            "findings": {severity: severities[severity] for severity in ("error", "warning", "note")},
+            "findings": {severity: severities[severity] for severity in _SEVERITIES},
+            "problems": {severity: sum(f.severity == severity for f in self.findings) for severity in _SEVERITIES},
             "rows": rows,
         }
 
@@ -71,6 +79,11 @@ class Conversion:
             {name: [str(getattr(f, name)) for f in self.findings] for name in FINDING_COLUMNS}, dtype=object
         )
 
+    def elements_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            [tuple(map(str, row)) for row in self.elements], columns=list(ELEMENT_COLUMNS), dtype=object
+        )
+
     @cached_property
     def unmapped_frame(self) -> pd.DataFrame:
         """The most frequent first, with empty cells to fill in."""
@@ -79,7 +92,9 @@ class Conversion:
         return pd.DataFrame(rows, columns=list(UNMAPPED_COLUMNS), dtype=object)
 
 
-def contents(sdtm: Assembled, adam: dict[str, Dataset], terminology: Terminology, run: Run) -> Conversion:
+def contents(
+    sdtm: Assembled, adam: dict[str, Dataset], elements: list[ElementCount], terminology: Terminology, run: Run
+) -> Conversion:
     stated = run.config.extraction_date
     return Conversion(
         study_id=sdtm.naming.study_id,
@@ -91,7 +106,10 @@ def contents(sdtm: Assembled, adam: dict[str, Dataset], terminology: Terminology
         adam=adam,
         ledger=sdtm.trace.ledger,
         trace=sdtm.trace,
-        findings=run.findings.listed(),
+        findings=run.findings.listed(sdtm.row_sources.resources_of),
+        problems=run.findings.problems(),
+        row_sources=sdtm.row_sources,
+        elements=elements,
         unmapped=run.findings.unmapped,
         uses_processes=run.runner.is_parallel,
     )

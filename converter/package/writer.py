@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from converter import __version__
-from converter.audit import ledger, trace
+from converter.audit import finding_places, ledger, trace
 from converter.package import csvfiles, dataset_json, define, xpt
-from converter.package.contents import FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
+from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, TOOL, staged
 from converter.running.clock import now
 from converter.running.pools import alongside
@@ -68,10 +68,13 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
 
 def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
+    places = finding_places.frames(conversion.problems, conversion.row_sources)
     return {
         "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),
         "audit/trace.csv": csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii()),
         "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),
+        "audit/finding-places.csv": csvfiles.chunks(finding_places.COLUMNS, places),
+        "audit/elements.csv": csvfiles.chunks(ELEMENT_COLUMNS, [conversion.elements_frame()]),
         "audit/unmapped.csv": csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame]),
     }
 

@@ -2,24 +2,25 @@
 
 from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, check_modifiers
-from converter.fhir.elements import boolean, code, concept, many, one, string
+from converter.fhir.concepts import concept
+from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.identifiers import preferred_identifier
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, references
 from converter.records.model import Enrolment, Group, Member, Study
-from converter.records.persons import relation_of
+from converter.records.relations import relation_of
 from converter.terms import roles
 
 
 def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
-    period = one(resource, "period")
+    period = context.period(one(resource, "period"))
     states = {code(resource, "status")}
     states |= {c.code.lower() for step in many(resource, "progress") for c in concept(step, "subjectState").codings}
     return Enrolment(
         study=reference(resource, "study", "ResearchStudy"),
         subjid=preferred_identifier(resource),
-        start=context.date(period, "start"),
-        end=context.date(period, "end"),
+        start=period.start,
+        end=period.end,
         screen_failure="ineligible" in states and "on-study" not in states,
         arm=string(resource, "assignedArm") or string(resource, "assignedComparisonGroup"),
         actual_arm=string(resource, "actualArm") or string(resource, "actualComparisonGroup"),

@@ -7,6 +7,7 @@ from msgspec import Struct
 from converter.audit.findings import Note
 from converter.audit.verdicts import EXCLUDED, Verdict
 from converter.domains.context import Referent
+from converter.records.accounting import NO_ACCOUNT, Account
 from converter.sources.batches import Source
 
 DELETED = Verdict(EXCLUDED, "deleted", "the source says that it was deleted")
@@ -23,6 +24,7 @@ class Relation(Struct, frozen=True, gc=False):
     roles: tuple[str, ...]
     codings: tuple[Collected, ...] = ()
     notes: tuple[Note, ...] = ()
+    may_be_by_birth: bool = True  # False: relationships.assume_biological does not apply
 
 
 class Link(NamedTuple):
@@ -99,6 +101,7 @@ class Resource(Struct, gc=False):
     remarks: tuple[Verdict | Note, ...] = ()
     # It would give rows to a domain that its person does not get.
     passed_over: bool = False
+    account: Account = NO_ACCOUNT
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

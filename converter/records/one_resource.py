@@ -16,6 +16,7 @@ from converter.fhir.references import tokens
 from converter.fhir.types import PERSON_TYPES, SCOPED_TYPES
 from converter.fhir.versions import is_dstu2
 from converter.records import addressing, cohorts
+from converter.records.accounting import account
 from converter.records.model import Resource
 from converter.records.persons import person
 from converter.records.plan import Plan
@@ -35,6 +36,7 @@ def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, p
     if context.notes or context.set_aside:
         record.remarks = context.take_remarks()
     record.passed_over = routed.passed_over
+    record.account = account(resource, routed.domains() if record.type == "Observation" else ())
     return routed
 
 
@@ -97,5 +99,6 @@ def _describe(record: Resource, resource: Json, plan: Plan, context: Context) ->
         record.body = cohorts.group(resource, context)
     elif read := referent_readers().get(kind):
         record.referent = read(resource, record.id, context)
-        if kind in canonicals().values() and (url := string(resource, "url")):
-            record.urls += (url,)
+        if kind in canonicals().values():
+            url, version = string(resource, "url"), string(resource, "version")
+            record.urls += (f"{record.key}|{version}", *((url, f"{url}|{version}") if url else ()))

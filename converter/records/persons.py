@@ -6,24 +6,15 @@ from functools import cache
 
 from anyascii import anyascii
 
-from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded
-from converter.domains.context import Context, Row, check_modifiers, unmapped_note
-from converter.fhir.elements import (
-    Concept,
-    as_concept,
-    code,
-    concept,
-    extension_concept,
-    extensions,
-    many,
-    string,
-    strings,
-)
+from converter.domains.context import Context, Row, check_modifiers
+from converter.fhir.concepts import concept
+from converter.fhir.elements import code, extensions, many, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
 from converter.fhir.types import RELATIVE_TYPES
-from converter.records.model import Collected, Link, Person, Relation
+from converter.records import relations
+from converter.records.model import Link, Person
 from converter.tables.catalogue import table
 from converter.terms import roles
 from converter.terms.maps import built_in
@@ -40,7 +31,7 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
         raise Excluded("not a human", "an animal")
     is_history = kind == "FamilyMemberHistory"
     names = _names(resource) if "name" in resource else ()
-    relation = _relation(resource, names, context) if kind in RELATIVE_TYPES else None
+    relation = relations.relation(resource, names, context) if kind in RELATIVE_TYPES else None
     links = tuple(_links(kind, resource)) if "link" in resource or "extension" in resource or "Role" in kind else ()
     if is_history and relation and relation.roles == (roles.FAMILY_MEMBER,) and not links and _says_nothing(resource):
         raise Excluded("placeholder", "a family member with no facts")
@@ -100,54 +91,3 @@ def _names(resource: Json) -> tuple[str, ...]:
 def _written(name: Json) -> str:
     parts = [word for part in ("given", "family", "suffix") if part in name for word in strings(name, part)]
     return " ".join(parts) or string(name, "text")
-
-
-def _relation(resource: Json, names: tuple[str, ...], context: Context) -> Relation:
-    relation = context.remembered(_stated_relation, resource, ("relationship",))
-    if relation.notes and any(_shows(note, names) for note in relation.notes):
-        hidden = Note("unknown-relationship", "A relationship is in no table; its text is withheld, as it holds a name")
-        relation = Relation(relation.roles, relation.codings, (hidden,))
-    context.notes += relation.notes
-    return relation
-
-
-def _stated_relation(resource: Json, context: Context) -> Relation:
-    stated = []
-    for element in many(resource, "relationship"):
-        stated.append(as_concept(element, "relationship"))
-        # Oracle Health's concept is a billing role; the kinship is in this extension.
-        stated += map(extension_concept, extensions(element, "relation"))
-    relation = relation_of(tuple(filter(None, stated)), context)
-    if roles.role(relation.roles[0]).kind == "organisation":
-        raise Excluded("not a human", "an organisation")
-    return relation
-
-
-def _shows(note: Note, names: tuple[str, ...]) -> bool:
-    words = set(_WORD.findall(anyascii(note.unmapped.display).lower())) if note.unmapped else set()
-    return any(words.intersection(name.split()) for name in names)
-
-
-def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
-    found = [_roles(one, context) for one in stated]
-    names = roles.distinct(name for some in found for name in some) or (roles.UNKNOWN,)
-    notes = [unmapped_note("relationships", one) for one, some in zip(stated, found, strict=True) if not some]
-    if not stated:
-        notes = [Note("unknown-relationship", "A relative's record states no relationship; SREL is UNKNOWN")]
-    codings = sorted({Collected(coding.code, coding.system) for one in stated for coding in one.codings if coding.code})
-    return Relation(names, tuple(codings), tuple(notes))
-
-
-def _roles(stated: Concept, context: Context) -> tuple[str, ...]:
-    if own := context.terms.own("relationships", stated):
-        return roles.most_specific(entry["role"] for entry in own)
-    known = built_in("relationships")
-    names = roles.most_specific(entry["role"] for entry in known.by_code(stated))
-    # A vague or administrative code leaves room for a text that says more.
-    if not any(map(_is_specific, names)):
-        names = roles.most_specific([*names, *(entry["role"] for entry in known.by_text(stated))])
-    return names
-
-
-def _is_specific(name: str) -> bool:
-    return roles.role(name).kind in ("personal", "self") and name not in (roles.FAMILY_MEMBER, "EXT")

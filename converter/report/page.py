@@ -12,9 +12,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from converter import __version__
 from converter.audit.findings import rules
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
+from converter.extract.element_counts import ElementCount
 from converter.package import csvfiles
 from converter.package.contents import UNMAPPED_COLUMNS, Conversion
 from converter.package.dataset_json import readable
+from converter.records.accounting import IGNORED, READ, UNREAD
 from converter.report import pedigree
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
@@ -48,6 +50,8 @@ def report(conversion: Conversion) -> str:
         version=__version__,
         flow=_flow(conversion),
         groups=_grouped(conversion),
+        elements=_by_outcome(conversion.elements),
+        most_elements=_CODES,
         unmapped=unmapped.to_dict("records"),
         unmapped_link=f"data:text/csv;charset=utf-8,{quote(table)}",
         sites=Counter(columns.strings(columns.column(conversion.sdtm["DM"].frame, "SITEID"))).most_common(_TYPES),
@@ -87,12 +91,17 @@ def _grouped(conversion: Conversion) -> list[dict[str, Any]]:
     for rule, same in groupby(conversion.findings, lambda finding: finding.rule):
         findings = sorted(same, key=lambda finding: -finding.count)
         shown = {
-            "count": sum(f.count for f in findings),
+            "problems": len(findings),
             "shown": findings[:_MESSAGES],
             "more": len(findings) - _MESSAGES,
         }
         groups.append(rules()[rule] | shown)
     return groups
+
+
+def _by_outcome(elements: list[ElementCount]) -> dict[str, list[ElementCount]]:
+    ranked = sorted(elements, key=lambda row: -row.resources)
+    return {outcome: [row for row in ranked if row.outcome == outcome] for outcome in (READ, IGNORED, UNREAD)}
 
 
 def _described(dataset: Dataset) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from converter.audit.finding_places import RowSources
 from converter.audit.findings import Findings
 from converter.audit.trace import Trace
 from converter.config.study import Config, load_config
@@ -20,6 +21,8 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.person_sources import trace_people
+from converter.sdtm.personal import settle
+from converter.sdtm.plausibility import Lives
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
 from converter.sdtm.row_findings import review
@@ -39,6 +42,7 @@ class Assembled:
     cohort: str
     datasets: dict[str, Dataset]
     trace: Trace
+    row_sources: RowSources
     enrolled: enrolment.Enrolled | None  # with [analysis]
 
 
@@ -80,8 +84,8 @@ class _Assembly:
                 origins[name] = finished.origins
                 if RESOURCE in finished.origins:
                     self._trace.add(name, finished.origins)
-                for (before, after), count in finished.transliterated.items():
-                    findings.add("transliterated", name, f"{before!r} is written as {after!r}", count)
+                for (before, after), rows in finished.transliterated.items():
+                    findings.add_rows("transliterated", name, rows, f"{before!r} is written as {after!r}")
 
         collect(self._drafts(findings))
         related = related_records(origins, self._extracted.suspects, self._trace.ids)
@@ -89,7 +93,8 @@ class _Assembly:
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
         enrolled = enrolment.enrolled(self._people, self._trace.ids, self._shifts, self._config)
         ordered = {name: datasets[name] for name in sorted(datasets, key=_place)}
-        return Assembled(self._naming, self._people.cohort, ordered, self._trace, enrolled)
+        sources = RowSources(origins, self._trace)
+        return Assembled(self._naming, self._people.cohort, ordered, self._trace, sources, enrolled)
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
         people, config, rows = self._people, self._config, self._extracted.rows
@@ -100,6 +105,9 @@ class _Assembly:
         for domain in rows:
             enrolment.add_subject_dates(dm, domain, rows[domain])
         starts = columns.column(dm, "RFSTDTC")
+        lives = Lives(everyone, records, self._ledger.keys.read, findings)
+        lives.check_generations(people)
+        lives.check_ages(dm, starts)
         for name, frame in (("DM", dm), ("DC", enrolment.dc_rows(everyone, people, self._naming, config))):
             if frame is not None:
                 demographics.derive_age(frame, columns.column(frame, "RFSTDTC"), is_subject=True)
@@ -107,11 +115,13 @@ class _Assembly:
         is_person = np.arange(len(everyone)) >= people.subject_count
         is_person[list(people.pools)] = False
         if is_person.any():
-            yield self._draft("APDM", self._associates(columns.take(everyone, is_person), starts))
+            yield self._draft("APDM", self._associates(columns.take(everyone, is_person), starts, lives))
         del everyone, records
         for domain in sorted(rows):
             frame = rows.pop(domain)
             review(domain, frame, self._ledger, config, findings)
+            lives.check_rows(domain, frame)
+            settle(domain, frame, lives, self._ledger, findings)
             is_subject = frame[PERSON].to_numpy() < people.subject_count
             if is_subject.any():
                 own = columns.take(frame, is_subject)
@@ -124,7 +134,7 @@ class _Assembly:
             if not is_subject.all():
                 yield self._draft(f"AP{domain}", columns.take(frame, ~is_subject) if is_subject.any() else frame)
 
-    def _associates(self, frame: pd.DataFrame, starts: columns.Text) -> pd.DataFrame:
+    def _associates(self, frame: pd.DataFrame, starts: columns.Text, lives: Lives) -> pd.DataFrame:
         people, numbers = self._people, frame[PERSON].tolist()
         dates = [*columns.strings(starts).tolist(), ""]  # NOBODY is the last.
         if any(dates):  # With several subjects, the age is at the earliest start.
@@ -134,6 +144,7 @@ class _Assembly:
             )
         else:
             reference = columns.constant("", len(frame))
+        lives.check_ages(frame, reference)
         demographics.derive_age(frame, reference, is_subject=False)
         kinds, codes = columns.numbered([people.collected[number] for number in numbers])
         frame["SRELCD"] = columns.coded(codes, [kind.code for kind in kinds])
@@ -175,7 +186,8 @@ class _Assembly:
         )
         if self._config.output.standard == "4.0" and layout.name == prefix and prefix not in ("DM", "DC"):
             layout = with_subjid(layout, known_layout("DM"))
-        return replace(layout, qualifiers=(*own, *layout.qualifiers, _INSTITUTION))
+        variables = tuple(variable for variable in layout.variables if all(q.name != variable.name for q in own))
+        return replace(layout, variables=variables, qualifiers=(*own, *layout.qualifiers, _INSTITUTION))
 
     def _institutions(self, name: str, frame: pd.DataFrame) -> columns.Text:
         def named(sources: columns.Array) -> columns.Text:

@@ -9,16 +9,18 @@ import pandas as pd
 from converter.audit.findings import Findings
 from converter.domains.context import Row
 from converter.domains.dm import SEPARATOR
+from converter.domains.reading.death import SAID_ALIVE
 from converter.fhir.dates import disagree, first_day, is_full, last_day
 from converter.people.model import People
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
+from converter.terms.limits import oldest_age
 from converter.terms.multiple import MULTIPLE
 
-_AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU")
+_AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU", "DTHAGEST")
 _SINGLE = ("SEX", "RACE", "ETHNIC")
 _NO_ANSWER = {"U", "UNKNOWN", "NOT REPORTED"}
-_INTERNAL = ("ELEMENT", "AT_BIRTH")
+_INTERNAL = ("ELEMENT", "AT_BIRTH", SAID_ALIVE)
 
 
 def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Findings) -> pd.DataFrame:
@@ -34,9 +36,15 @@ def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Fi
     for number, group in groupby(listed, key=lambda item: item[0]):
         own = [(position, {n: v for n, v in zip(names, values, strict=True) if v}) for _, position, values in group]
 
-        def conflict(name: str, where: str = keys[min(position for position, _ in own)]) -> None:
-            findings.add("conflicting-values", where, f"Records of one person disagree on {name}; it is left out")
+        sources = keys[sorted({position for position, _ in own})].tolist()
 
+        def conflict(name: str, sources: list[str] = sources) -> None:
+            findings.add_all(
+                "conflicting-values", sources, f"Records of one person disagree on {name}; it is left out", 1
+            )
+
+        if _is_alive_after_death([row for _, row in own]):
+            findings.add_all("impossible-value", sources, "One record says that a person died, and another not", 1)
         replaced = [row for position, row in own if position in people.outranked]
         current = [row for position, row in own if position not in people.outranked]
         numbers.append(number)
@@ -48,6 +56,13 @@ def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Fi
     frame["SEX"] = columns.recode(columns.column(frame, "SEX"), lambda sex: sex or "U")
     _split_races(frame)
     return frame.drop(columns=[name for name in _INTERNAL if name in frame])
+
+
+def _is_alive_after_death(rows: list[Row]) -> bool:
+    """A family history may have been taken before the death."""
+    deaths = [row.get("DTHDTC") or row.get("DMDTC") or row.get("ALIVE_ON", "") for row in rows if "DTHFL" in row]
+    alive = [row.get("DMDTC", "") for row in rows if SAID_ALIVE in row]
+    return any(not day or (died and day >= died) for day in alive for died in deaths)
 
 
 def _merge(rows: list[Row], conflict: Callable[[str], None]) -> Row:
@@ -73,7 +88,7 @@ def _merge(rows: list[Row], conflict: Callable[[str], None]) -> Row:
 
 def _agreed(rows: list[Row], names: tuple[str, ...], conflict: Callable[[str], None]) -> Row:
     stated = {tuple(row.get(name, "") for name in names) for row in rows}
-    if len({values[:3] for values in stated}) > 1:
+    if len({values[:-1] for values in stated}) > 1:  # The last only says whether it is an estimate.
         conflict(names[0])
         return {}
     return dict(zip(names, max(stated), strict=True)) if stated else {}
@@ -117,7 +132,7 @@ def derive_age(frame: pd.DataFrame, reference: columns.Text, is_subject: bool) -
     # A subject was alive on entering the study, unless a date says otherwise.
     is_alive = ~columns.filled(columns.column(frame, "DTHFL")) | (alive_until >= late)
     is_alive |= is_subject & ~by_record & ~columns.filled(died)
-    known = (born > 0) & (early >= born) & (years == (late - born) // 10_000) & is_alive
+    known = (born > 0) & (early >= born) & (years == (late - born) // 10_000) & is_alive & (years <= oldest_age())
     known &= ~columns.filled(columns.column(frame, "AGEU"))
     frame["AGE"] = columns.choose(known, columns.combine(str, np.where(known, years, 0)), columns.column(frame, "AGE"))
     frame["AGEU"] = columns.choose(known, "YEARS", columns.column(frame, "AGEU"))

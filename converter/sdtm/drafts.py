@@ -1,6 +1,5 @@
 """From one domain's rows to its finished dataset and qualifiers. Pure, so it can run on a cluster."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +28,7 @@ class Finished:
     datasets: list[Dataset]
     # Each row's person, sequence number, source resource and element, in the dataset's order.
     origins: pd.DataFrame
-    transliterated: Counter[tuple[str, str]]
+    transliterated: dict[tuple[str, str], list[int]]  # the rows in which each text was changed to another
 
 
 def finish(output: Output, draft: Draft) -> Finished:
@@ -37,7 +36,13 @@ def finish(output: Output, draft: Draft) -> Finished:
     changes = _clean(frame, output.encoding == "ascii")
     if f"{prefix}TESTCD" in frame:
         _name_tests(frame, prefix)
-    frame = _sorted(frame, layout)
+    order = _order(frame, layout)
+    frame = columns.take(frame, order)
+    if changes:
+        place = np.argsort(order)
+        changes = {change: sorted(place[rows].tolist()) for change, rows in changes.items()}
+    if f"{prefix}GRPID" in frame:
+        _number_groups(frame, f"{prefix}GRPID")
     names = [variable.name for variable in layout.variables]
     origins = {name: frame[name].array for name in (PERSON, RESOURCE, "ELEMENT") if name in frame}
     if f"{prefix}SEQ" in names:
@@ -65,15 +70,34 @@ def study_days(ordinals: columns.Array, anchors: columns.Array) -> columns.Array
     return ordinals - anchors + (ordinals >= anchors)  # type: ignore[no-any-return]
 
 
-def _clean(frame: pd.DataFrame, as_ascii: bool) -> Counter[tuple[str, str]]:
-    changes: Counter[tuple[str, str]] = Counter()
+def _clean(frame: pd.DataFrame, as_ascii: bool) -> dict[tuple[str, str], list[int]]:
+    changes: dict[tuple[str, str], list[int]] = {}
     for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
         values = columns.column(frame, name)
-        if not text.is_clean(columns.distinct(values)):
-            frame[name] = columns.recode(
-                values, lambda v: text.cleaned(v, as_ascii, lambda *pair: changes.update([pair]))
-            )
+        if text.is_clean(distinct := columns.distinct(values)):
+            continue
+        cleaned = {value: text.cleaned(value, as_ascii) for value in distinct}
+        frame[name] = columns.recode(values, cleaned.__getitem__)
+        changed = {value: text.cleaned(value, False) for value in distinct if as_ascii and not value.isascii()}
+        changed = {value: readable for value, readable in changed.items() if not readable.isascii()}
+        rows = np.flatnonzero(columns.each(values, changed.__contains__))
+        for row, value in zip(rows.tolist(), columns.strings(values[rows]), strict=True):
+            changes.setdefault((changed[value], cleaned[value]), []).append(row)
     return changes
+
+
+def _number_groups(frame: pd.DataFrame, name: str) -> None:
+    """1, 2, 3 within each person. What a reader called a group counts only within its resource."""
+    labels = columns.column(frame, name)
+    rows = np.flatnonzero(columns.filled(labels))
+    if not len(rows):
+        return
+    groups = columns.key_of(frame[RESOURCE].to_numpy()[rows], labels[rows])
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    numbers, of_group = np.zeros(len(frame), np.int32), np.zeros(len(first), np.int32)
+    of_group[np.argsort(first)] = columns.sequence(frame[PERSON].to_numpy()[rows[np.sort(first)]])
+    numbers[rows] = of_group[group]
+    frame[name] = columns.coded(numbers, [str(number or "") for number in range(numbers.max() + 1)])
 
 
 def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
@@ -91,7 +115,7 @@ def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
     frame[f"{prefix}TESTTX"] = columns.combine(lambda code, name: "" if name == short[code] else name, codes, names)
 
 
-def _sorted(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+def _order(frame: pd.DataFrame, layout: Layout) -> columns.Array:
     """By the keys, then by source resource. The sort is stable, so one resource's rows keep their order."""
     keys = [frame[RESOURCE].to_numpy()] if RESOURCE in frame else []
     for name in reversed([key for key in layout.keys if key in frame]):
@@ -99,7 +123,7 @@ def _sorted(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         is_person = name in ("USUBJID", "APID") and layout.kind != "RELATIONSHIP"  # Their categories are sorted.
         if len(values.categories) > 1:
             keys.append(values.codes if is_person else columns.ranks(values))
-    return columns.take(frame, np.lexsort(keys)) if keys else frame
+    return np.lexsort(keys) if keys else np.arange(len(frame))
 
 
 def with_subjid(layout: Layout, subjid: Layout) -> Layout:

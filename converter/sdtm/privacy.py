@@ -12,10 +12,12 @@ from converter.fhir.dates import first_day, is_after, is_full, last_day, local_m
 from converter.people.model import NOBODY, People
 from converter.tables import columns
 from converter.tables.blocks import PERSON
+from converter.terms.limits import PER_YEAR
 
 CAP = 90
-_PER_YEAR = {"YEARS": 1, "MONTHS": 12, "WEEKS": 52.18, "DAYS": 365.25, "HOURS": 8766}
-_AGES = (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHAGE", "DTHAGEU"), ("ONSETAGE", "ONSETAGU"))
+_AGES = (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHAGE", "DTHAGEU"), ("ONSETAGE", "ONSETAGU"), ("ABATEAGE", "ABATEAGU"))
+_AS_REPORTED = ("ONSETTXT", "ABATETXT", "DTHTXT", "BRTHTXT", "AGEREP")
+_DAY_IN_WORDS = re.compile(r"(?<=from )\d{4}(-\d\d)?\b(?!-)|(?<=until )\d{4}(-\d\d)?\b(?!-)|\d{4}-\d\d-\d\d")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(T[\d:]+)?(/[\d:T-]+)?")
 
 
@@ -59,12 +61,16 @@ def mask(frame: pd.DataFrame, prefix: str, shifts: columns.Array, settings: Priv
             is_date |= columns.filled(values) & (name.endswith("DTC") or dated_test)
         if is_date.any():
             frame[name] = columns.combine(shifted, values, np.where(is_date, days, 0))
+        if name[2:] in ("DOSRGM", "ORRES"):  # These can hold a period or a schedule in words.
+            has_days = columns.each(values, lambda value: " " in value and bool(_DAY_IN_WORDS.search(value)))
+            frame[name] = columns.combine(_shifted_within, columns.column(frame, name), np.where(has_days, days, 0))
     start, end = (columns.column(frame, f"{prefix}{name}") for name in ("STDTC", "ENDTC"))
     if f"{prefix}STDTC" in frame and f"{prefix}ENDTC" in frame:
         frame[f"{prefix}STDTC"] = columns.combine(lambda a, b: _in_order(a, b)[0], start, end)
         frame[f"{prefix}ENDTC"] = columns.combine(lambda a, b: _in_order(a, b)[1], start, end)
-    if "ONSETTXT" in frame:  # A date or an age inside a sentence can be neither shifted nor capped.
-        frame["ONSETTXT"] = columns.recode(columns.column(frame, "ONSETTXT"), lambda text: re.sub(r"\d+", "#", text))
+    # A date or an age inside someone's own sentence can be neither shifted nor capped.
+    for name in filter(frame.__contains__, _AS_REPORTED):
+        frame[name] = columns.recode(columns.column(frame, name), lambda text: re.sub(r"\d+", "#", text))
     if settings.birth_year_only and "BRTHDTC" in frame:
         frame["BRTHDTC"] = columns.recode(columns.column(frame, "BRTHDTC"), _years)
     if settings.cap_ages:
@@ -84,6 +90,10 @@ def shifted(moment: str, days: int) -> str:
     return moved.isoformat()[: len(moment)] + moment[10:]
 
 
+def _shifted_within(text: str, days: int) -> str:
+    return _DAY_IN_WORDS.sub(lambda day: shifted(day[0], days), text)
+
+
 def _in_order(start: str, end: str) -> tuple[str, str]:
     """Moving a partial date by its middle can put it past a more exact one in the same month or year."""
     if not start or not end or "/" in start + end or len(start) == len(end) or not is_after(start, end):
@@ -101,7 +111,7 @@ def _years(moment: str) -> str:
 
 def _capped(age: str, unit: str) -> str:
     """An upper bound past the cap is dropped: lowering it would make the range false."""
-    most, numbers = round(CAP * _PER_YEAR.get(unit, 1)), re.findall(r"[\d.]+", age)
+    most, numbers = round(CAP * PER_YEAR.get(unit, 1)), re.findall(r"[\d.]+", age)
     if all(float(number) < most for number in numbers):
         return age
     if age.startswith("<"):

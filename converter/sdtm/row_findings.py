@@ -9,9 +9,9 @@ from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.config.study import Config
 from converter.domains import declared
+from converter.fhir.wording import TEXT
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
-from converter.terms.maps import TEXT
 
 
 def review(domain: str, frame: pd.DataFrame, ledger: Ledger, config: Config, findings: Findings) -> None:
@@ -25,5 +25,6 @@ def review(domain: str, frame: pd.DataFrame, ledger: Ledger, config: Config, fin
         key, sources = columns.key_of(frame[PERSON].to_numpy(), *facts), frame[RESOURCE].to_numpy()
         order = np.lexsort((sources, key))
         key, sources = key[order], sources[order]
-        for source in sources[1:][(key[1:] == key[:-1]) & (sources[1:] != sources[:-1])]:
-            findings.add_notes([repeats.finding], ledger.keys.read[source])
+        later = np.flatnonzero((key[1:] == key[:-1]) & (sources[1:] != sources[:-1])) + 1
+        both = ledger.keys.read[np.append(sources[later - 1], sources[later])].tolist()
+        findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(later))

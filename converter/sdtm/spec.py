@@ -24,6 +24,7 @@ class Variable:
     codelist: str = ""
     origin: str = ""
     source: str = ""
+    added: str = ""  # Y: it came after 0.1.0, so a study may have a qualifier of this name, which then takes its place
     length: int = 0
     format: str = ""
 
@@ -102,7 +103,8 @@ def check_qualifier_names(qualifiers: Iterable[Qualifier]) -> None:
     taken: set[tuple[str, str]] = set()
     for qualifier in qualifiers:
         name, layout = qualifier.name, known_layout(qualifier.domain)
-        is_known = name in _RESERVED or layout.qualifier(name) or any(v.name == name for v in layout.variables)
+        same = [layout.qualifier(name), *(variable for variable in layout.variables if variable.name == name)]
+        is_known = name in _RESERVED or any(variable and not variable.added for variable in same)
         if is_known or (qualifier.domain, name) in taken:
             raise ConfigError(f"qualifiers: {qualifier.domain} already has a variable {name}. Choose another name.")
         taken.add((qualifier.domain, name))

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 
 from anyascii import anyascii
 
@@ -18,7 +17,7 @@ def is_clean(values: list[str]) -> bool:
     return joined.isascii() and joined.isprintable() and not any(gap in joined for gap in ("  ", " |", "| "))
 
 
-def cleaned(value: str, as_ascii: bool, changed: Callable[[str, str], None]) -> str:
+def cleaned(value: str, as_ascii: bool) -> str:
     spaced = " ".join(value.split())
     if not spaced.isprintable():
         spaced = " ".join("".join(c for c in spaced if unicodedata.category(c) not in ("Cc", "Cf")).split())
@@ -29,9 +28,7 @@ def cleaned(value: str, as_ascii: bool, changed: Callable[[str, str], None]) -> 
         return spaced
     # Without the marks, 10³ would become 103 and 1½ would become 11/2.
     marked = _FRACTIONS.sub(" ", _SUPERSCRIPTS.sub(lambda power: f"^{power[0]}", spaced))
-    result = " ".join(anyascii(marked.replace("µ", "u").replace("μ", "u")).split()) or "?"
-    changed(spaced, result)
-    return result
+    return " ".join(anyascii(marked.replace("µ", "u").replace("μ", "u")).split()) or "?"
 
 
 def pieces(value: str, limit: int = MAX_BYTES) -> list[str]:

@@ -16,6 +16,7 @@ _EXAMPLE_COUNTS = {
     "associated_persons": 20,
     "resources": {"converted": 44, "excluded": 3, "rejected": 0},
     "findings": {"error": 0, "warning": 1, "note": 1},
+    "problems": {"error": 0, "warning": 1, "note": 1},
     "rows": {"DM": 6, "APDM": 20},
 }
 

@@ -1,37 +1,27 @@
 """Look a FHIR concept up in a table."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, lru_cache
+from collections.abc import Iterable, Mapping
+from functools import cache
 
-from converter.fhir.elements import Coding, Concept
+from msgspec import Struct
+
+from converter.fhir.concepts import Coding, Concept
+from converter.fhir.wording import TEXT, plain, system_name
 from converter.tables.catalogue import table
+from converter.terms import phrases
+from converter.terms.narrowing import narrowest
 
 Entry = dict[str, str]
-TEXT = "text"
 _MIN_BARE_CODE = 3
+_MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 
 
-@cache
-def _systems() -> dict[str, str]:
-    return {_bare_uri(row["uri"]): row["system"] for row in table("terms/systems")}
+class Choice(Struct, frozen=True, gc=False):
+    """The one entry that a concept means. Without one, and with neither flag, the table lacks the concept."""
 
-
-def _bare_uri(uri: str) -> str:
-    return re.sub(r"^(https?://(www\.)?|urn:oid:)", "", uri.lower()).rstrip("/")
-
-
-@lru_cache(maxsize=4096)
-def system_name(uri: str) -> str:
-    """The short name of a code system, the same for its current, older and OID URIs."""
-    bare = _bare_uri(uri)
-    return _systems().get(bare, bare)
-
-
-def plain(text: str) -> str:
-    """Text as tables match it: letter case, punctuation and SNOMED CT's closing tag do not count."""
-    text = re.sub(r" \((person|finding|situation|qualifier value|disorder)\)$", "", text.casefold())
-    return " ".join(re.findall(r"[^\W_]+|[+<>=%]|-$", text))
+    entry: Entry | None = None
+    is_contradictory: bool = False
+    is_doubted: bool = False
 
 
 class ConceptMap:
@@ -52,35 +42,69 @@ class ConceptMap:
         return bool(self._coded or self._worded)
 
     def by_code(self, concept: Concept) -> list[Entry]:
-        return [entry for coding in concept.codings if (entry := self._entry(coding))]
+        codings = (concept.placeholder,) if concept.placeholder else concept.codings
+        return [entry for coding in codings if (entry := self.of_coding(coding, concept.text))]
 
-    def _entry(self, coding: Coding) -> Entry | None:
+    def of_coding(self, coding: Coding, text: str = "") -> Entry | None:
         code = coding.code.lower()
         entry = self._coded.get((system_name(coding.system), code)) or self._coded.get(("", code))
         if entry or coding.system:
             return entry
-        return self._worded.get(plain(code)) or self._bare.get(code)
+        if as_word := self.of_words(code):
+            return None if self.of_words(coding.display) else as_word
+        return self._without_system(coding, text)
+
+    def _without_system(self, coding: Coding, text: str) -> Entry | None:
+        """Such a code does not beat the words beside it: PAR is a parent, a partner or a participant."""
+        entry, words = self._bare.get(coding.code.lower()), plain(coding.display or text)
+        if entry is None or words in ("", plain(coding.code), plain(entry.get("display", ""))):
+            return entry
+        is_unique = sum(map(str.isdigit, coding.code)) >= _MIN_UNIQUE_DIGITS
+        return entry if words not in self._worded and (is_unique or not coding.display) else None
+
+    def of_words(self, words: str) -> Entry | None:
+        return self._worded.get(plain(words)) if words and self._worded else None
+
+    def by_wording(self, concept: Concept) -> list[Entry]:
+        """The entries of the text and of each display."""
+        return [entry for words in concept.wordings if (entry := self.of_words(words))]
 
     def by_text(self, concept: Concept) -> list[Entry]:
-        if self._worded:
-            for words in _wordings(concept):
-                if entry := self._worded.get(plain(words)):
-                    return [entry]
-        return []
+        """The text's entry, else a display's."""
+        # A local code is read as a word only when it is long enough to be one.
+        codes = (coding.code for coding in concept.codings if len(coding.code) > _MIN_BARE_CODE)
+        return (self.by_wording(concept) or [entry for code in codes if (entry := self.of_words(code))])[:1]
 
     def matches(self, concept: Concept) -> list[Entry]:
         return self.by_code(concept) or self.by_text(concept)
 
+    def choose(self, concept: Concept) -> Choice:
+        """Codes and words all count. The most specific wins, and if they contradict each other none does."""
+        entries = self.by_code(concept) + self.by_wording(concept) or self.by_text(concept)
+        if not entries:
+            return Choice()
+        if doubts(concept, entries):
+            return Choice(is_doubted=True)
+        terms = narrowest({meaning_of(entry) for entry in entries})
+        if len(terms) > 1:
+            return Choice(is_contradictory=True)
+        return Choice(next(entry for entry in entries if meaning_of(entry) in terms))
+
+
+def doubts(concept: Concept, entries: list[Entry]) -> bool:
+    """Whether the text casts a doubt that is no part of these entries. "Possible" is also a causality."""
+    own_words = (
+        words for entry in entries for words in (entry["code"], entry.get("display", ""), entry.get("term", ""))
+    )
+    return phrases.is_doubted(concept.text) and not any(map(phrases.is_doubted, own_words))
+
+
+def meaning_of(entry: Entry) -> str:
+    return entry["term"] if "term" in entry else f"{entry['occurred']} {entry['status']}".strip() or "U"
+
 
 def _agree(entries: list[Entry]) -> bool:
     return len({(entry.get("term"), entry.get("role")) for entry in entries}) == 1
-
-
-def _wordings(concept: Concept) -> Iterator[str]:
-    yield concept.text
-    yield from (coding.display for coding in concept.codings)
-    # A local code is read as a word only when it is long enough to be one.
-    yield from (coding.code for coding in concept.codings if len(coding.code) > _MIN_BARE_CODE)
 
 
 @cache
@@ -98,26 +122,26 @@ class Terms:
 
     def __init__(self, study: Mapping[str, list[Entry]]) -> None:
         self._study = {name: ConceptMap(entries) for name, entries in study.items()}
-        self._found: dict[tuple[str, Concept], list[Entry]] = {}
+        self._chosen: dict[tuple[str, Concept], Choice] = {}
 
     def own(self, name: str, concept: Concept) -> list[Entry]:
         """The study's entries alone."""
         return self._study[name].matches(concept) if name in self._study else []
 
     def matches(self, name: str, concept: Concept) -> list[Entry]:
-        found = self._found.get((name, concept))
-        if found is None:
-            if len(self._found) > 200_000:
-                self._found.clear()
-            found = self._found[name, concept] = self.own(name, concept) or built_in(name).matches(concept)
-        return found
+        return self.own(name, concept) or built_in(name).matches(concept)
 
-    def find(self, name: str, concept: Concept) -> Entry | None:
-        """The entry of the main coding, where several codings are known."""
-        found = self.matches(name, concept)
-        return found[0] if found else None
+    def choose(self, name: str, concept: Concept) -> Choice:
+        chosen = self._chosen.get((name, concept))
+        if chosen is None:
+            if len(self._chosen) > 200_000:
+                self._chosen.clear()
+            known = self._study[name] if self.own(name, concept) else built_in(name)
+            chosen = self._chosen[name, concept] = known.choose(concept)
+        return chosen
 
-    def for_test(self, test: str, answer: Concept, general: bool) -> Entry | None:
+    def for_test(self, test: str, answer: Concept, general: bool) -> Choice:
         """A coded result: the study's entry, else the test's own, else with `general` one for any test."""
-        found = self.own("results", answer) or _results(test).matches(answer)
-        return next(iter(found or (_results("").matches(answer) if general else [])), None)
+        if self.own("results", answer):
+            return self.choose("results", answer)
+        return _results(test if _results(test).matches(answer) or not general else "").choose(answer)

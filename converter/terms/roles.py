@@ -82,3 +82,11 @@ def most_specific(translations: Iterable[str]) -> tuple[str, ...]:
 
 def same_line(one: str, other: str) -> bool:
     return one == other or one in role(other).ancestors or other in role(one).ancestors
+
+
+@cache
+def being_both(one: str, other: str) -> tuple[str, ...]:
+    """The most general role that is both, as a stepmother is a mother and a step-parent. Empty if there is none."""
+    both = {name for name, known in known_roles().items() if {one, other} <= {name, *known.ancestors}}
+    general = tuple(name for name in both if role(name).ancestors.isdisjoint(both))
+    return (one,) if one == other else general if len(general) == 1 else ()

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from converter.fhir.elements import Quantity
+from converter.fhir.quantities import Quantity
 from converter.tables.catalogue import table
 from converter.terms.maps import Entry
 
@@ -18,7 +18,9 @@ class Units:
         built_in = table("terms/units")
         self._by_term = {row[column]: row for column in ("vs_term", "term") for row in built_in[::-1] if row[column]}
         self._by_code = {row["code"]: row for row in built_in}
+        self._own: set[str] = set()
         for entry in study:
+            self._own.add(entry["code"])
             plain = {"term": entry["term"], "vs_term": "", "quantity": ""}
             self._by_code[entry["code"]] = self._by_term.get(entry["term"], plain)
 
@@ -26,7 +28,24 @@ class Units:
         return self._by_term.get(term)
 
     def of(self, amount: Quantity) -> Entry | None:
-        return self._by_code.get(amount.code) or self._by_code.get(amount.unit)
+        """None if the table lacks the unit, or it is contradictory."""
+        return None if self.is_contradictory(amount) else self._by_code.get(amount.code) or self.written(amount)
+
+    def written(self, amount: Quantity) -> Entry | None:
+        return self._by_code.get(amount.unit)
+
+    def is_contradictory(self, amount: Quantity) -> bool:
+        """Whether the code and the written unit are of different sizes or kinds, such as kg and lb."""
+        coded, written = self._by_code.get(amount.code), self.written(amount)
+        if not coded or not written or coded["term"] == written["term"] or amount.code in self._own:
+            return False
+        return _size(coded) != _size(written) or not coded["quantity"]
+
+
+def _size(unit: Entry) -> tuple[str, Fraction, Fraction]:
+    # Laboratories write U and IU for each other.
+    kind = unit["quantity"].replace("international-unit", "enzyme").replace("enzyme-unit", "enzyme")
+    return kind, Fraction(unit.get("factor") or 1), Fraction(unit.get("offset") or 0)
 
 
 def convert(value: Decimal, source: Entry | None, goal: Entry | None) -> Decimal | None:

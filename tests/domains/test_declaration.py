@@ -21,7 +21,8 @@ from tests.support.servers import fhir_server
 MODULE = """
 from converter.domains.context import Deferred, Referent
 from converter.domains.declaration import Domain, Follows, Reads
-from converter.fhir.elements import Concept, concept, string
+from converter.fhir.concepts import Concept, concept
+from converter.fhir.elements import string
 from converter.fhir.references import reference
 
 

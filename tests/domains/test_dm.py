@@ -56,7 +56,7 @@ def test_age(start, facts, expected):
 def test_a_birth_date_is_read_or_reported(facts, expected):
     result = relative(**facts)
     assert rows(result, "APDM", "BRTHDTC") == [expected]
-    assert bool(said(result, "unreadable-value")) == (not expected)
+    assert bool(said(result, "unreadable-value") + said(result, "kept-as-text")) == (not expected)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_birth_date_is_read_or_reported(facts, expected):
         ({"deceasedAge": amount(74, "a")}, "Y", "", "74"),
         ({"deceasedString": "2001"}, "Y", "2001", None),
         ({"deceasedString": "at age 60"}, "Y", "", "60"),
-        ({"deceasedString": "in the war"}, "Y", "", None),
+        ({"deceasedString": "killed in the war"}, "Y", "", None),
         ({"condition": [{"code": {"text": "Gout"}, "contributedToDeath": False}]}, "", "", None),
         ({"condition": [{"code": {"text": "Stroke"}, "outcome": coded(SNOMED, "419099009")}]}, "Y", "", None),
     ],

@@ -12,10 +12,10 @@ from tests.support.running import said
 
 
 def test_a_range_follows_its_results_units():
-    span = {"low": amount(12, "g/dL"), "high": {"value": 160}}
+    span, other = {"low": amount(12, "g/dL"), "high": {"value": 160}}, {"low": amount(13, "g/dL")}
     result = measured(valueQuantity=amount(112, "g/L"), referenceRange=[span])
     assert results(result, "LB", "ORNRLO", "ORNRHI", "STNRLO", "STNRHI", "NRIND") == [("120", "160", 12, 16, "")]
-    assert results(measured(valueQuantity=amount(112, "g/L"), referenceRange=[span, span]), "LB", "ORNRLO") == [""]
+    assert results(measured(valueQuantity=amount(112, "g/L"), referenceRange=[span, other]), "LB", "ORNRLO") == [""]
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def manifest(package):
 
 
 def complains(package):
-    return "noSuchElement" in (package / "audit/findings.csv").read_text("utf-8")
+    return ",invalid-fhir," in (package / "audit/findings.csv").read_text("utf-8")
 
 
 def elsewhere(folder):

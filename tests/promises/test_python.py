@@ -72,7 +72,7 @@ def test_each_kind_of_configuration(tmp_path):
 )
 def test_validate(option, complains):
     result = convert([*FAMILY, INVALID], **option)
-    assert (result.exit_status, "noSuchElement" in result.findings.to_csv()) == (0, complains)
+    assert (result.exit_status, "invalid-fhir" in set(result.findings["rule"])) == (0, complains)
 
 
 def test_progress_gets_two_arguments():

@@ -4,82 +4,126 @@ import re
 from datetime import datetime
 from decimal import Decimal
 
+from msgspec import Struct
 from msgspec.structs import replace
 
-from converter.domains.context import Context
+from converter.domains.context import Context, Row
+from converter.fhir.concepts import Coding, Concept, extension_concepts
 from converter.fhir.dates import local_moment
-from converter.fhir.elements import Coding, Concept, Quantity, one, quantity, string
+from converter.fhir.elements import one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.quantities import Quantity, Range, quantity, quantity_range
+from converter.terms import phrases
+from converter.terms.limits import PER_YEAR, is_stand_in, oldest_age
 
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
 _PLAIN_AGE = re.compile(
-    rf"(?:at )?(?:aged? )?({_NUMBER})(?: ?(?:-|to) ?({_NUMBER}))?[ -]?([a-z/]*)\.?(?:[ -]old| of age)?", re.ASCII
+    rf"(?:at )?(?:aged? )?([<>]=?)? ?({_NUMBER})(?: ?(?:-|to) ?({_NUMBER}))?[ -]?([a-z/]*)\.?(?:[ -]old| of age)?",
+    re.ASCII,
 )
-_OLDEST = 130
-NO_AGE = ("", "")
+_COMPARATORS = {"BEFORE": "<", "AFTER": ">"}
 
 
-def stated_age(parent: Json, name: str, context: Context) -> tuple[str, str]:
-    """`name[x]` as a number, a bound such as <5 or a range such as 40-50, and its unit."""
-    if age := _age(parent, f"{name}Age"):
-        if age.value < 0:
-            context.note("unreadable-value", f"{name}Age is negative, and is left empty")
-            return NO_AGE
-        return _with_unit(age.digits, _unit(age, context), name, context)
-    if span := one(parent, f"{name}Range"):
-        low, high = _age(span, "low"), _age(span, "high")
-        units = {_unit(bound, context) for bound in (low, high) if bound and (bound.code or bound.unit)}
-        return _with_unit(range_text(low, high), units.pop() if len(units) == 1 else "", name, context)
-    return _plain_age(string(parent, f"{name}String"), context)
+class Age(Struct, frozen=True, gc=False):
+    value: str = ""  # a number, a bound such as <5, or a range such as 40-50
+    unit: str = ""
+    is_estimated: bool = False
+    words: str = ""  # the source's own, where `value` does not say all of them
+
+    def __bool__(self) -> bool:
+        return bool(self.value or self.words)
+
+    def as_row(self, value: str, unit: str, estimated: str, words: str) -> Row:
+        """Under these variables."""
+        row = {value: self.value, unit: self.unit, estimated: "Y" if self.is_estimated else "", words: self.words}
+        return {name: cell for name, cell in row.items() if cell}
 
 
-def _age(parent: Json, name: str) -> Quantity | None:
+def stated_age(parent: Json, name: str, context: Context) -> Age:
+    """`name[x]`. Text that is no age gives only words, and no finding, since it may be a date."""
+    if age := quantity(parent, f"{name}Age"):
+        return _possible(_from_quantity(age, one(parent, f"{name}Age"), name, context), name, context)
+    if span := quantity_range(parent, f"{name}Range"):
+        return _possible(_from_range(span, name, context), name, context)
+    return age_in_words(string(parent, f"{name}String"), name, context)
+
+
+def age_in_words(text: str, name: str, context: Context) -> Age:
+    return _possible(_from_words(text, context), name, context) if text else Age()
+
+
+def age_unit(age: Quantity, context: Context) -> str:
+    return context.term("age_units", Concept(age.unit, (Coding("ucum", age.code),))) if age.has_unit else ""
+
+
+def _from_quantity(age: Quantity, element: Json, name: str, context: Context) -> Age:
+    # Oracle Health says in this extension whether the age is exact, approximate, or a bound.
+    precisions = extension_concepts(element, "precision")
+    precision = context.term("precision", precisions[0]) if precisions else "EXACT"
+    unit, comparator = age_unit(age, context), _COMPARATORS.get(precision, age.comparator)
+    if not unit or precision not in ("EXACT", "APPROXIMATE", *_COMPARATORS):
+        return _not_understood(" ".join([*(stated.words for stated in precisions), age.words]), name, context)
+    return Age(_short(replace(age, comparator=comparator)).digits, unit, precision == "APPROXIMATE")
+
+
+def _short(age: Quantity) -> Quantity:
     """52.0 is 52: many systems write every decimal with a point."""
-    age = quantity(parent, name)
-    return age and replace(age, value=age.value.normalize())
+    return replace(age, value=age.value.normalize())
 
 
-def range_text(low: Quantity | None, high: Quantity | None) -> str:
-    if low and high:
-        return f"{low.value:f}-{high.value:f}"
-    return f">={low.value:f}" if low else f"<={high.value:f}" if high else ""
+def _from_range(span: Range, name: str, context: Context) -> Age:
+    units = {age_unit(bound, context) for bound in span.bounds if bound.has_unit}
+    if len(units) != 1 or "" in units or not span.is_inclusive or span.bounds[0].value > span.bounds[-1].value:
+        return _not_understood(span.words, name, context)
+    return Age(Range(span.low and _short(span.low), span.high and _short(span.high)).digits, units.pop())
 
 
-def _unit(age: Quantity, context: Context) -> str:
-    if not age.code and not age.unit:
-        return ""
-    return context.term("age_units", Concept(age.unit, (Coding("ucum", age.code),)))
+def _not_understood(words: str, name: str, context: Context) -> Age:
+    context.note("kept-as-text", f"{name}[x] is not plainly an age in one known unit")
+    return Age(words=words)
 
 
-def _with_unit(value: str, unit: str, name: str, context: Context) -> tuple[str, str]:
-    if value and unit:
-        return value, unit
-    context.note("unreadable-value", f"{name}[x] lacks a value or one known unit of age, and is left empty")
-    return NO_AGE
-
-
-def _plain_age(text: str, context: Context) -> tuple[str, str]:
-    match = _PLAIN_AGE.fullmatch(text.lower()) if text else None
+def _from_words(text: str, context: Context) -> Age:
+    is_estimated = phrases.says("approximate", text) or "~" in text or "?" in text
+    bounds = phrases.meant("bound", text)
+    rest = phrases.without("bound", phrases.without("approximate", re.sub("[~?]", "", text)))
+    match = _PLAIN_AGE.fullmatch(rest.lower().strip(" .-()"))
     if not match:
-        return NO_AGE
-    low, high, word = match.groups()
-    if not word:  # A bare age is in years. "05-12" is no age.
-        plausible = Decimal(low) <= Decimal(high or low) <= _OLDEST and not re.search(r"\b0\d", text)
-        unit = "YEARS" if plausible else ""
-    else:  # "50s" is a decade, and no unit of the table.
-        unit = (context.terms.find("age_units", Concept(word)) or {}).get("term", "")
-    return (f"{low}-{high}" if high else low, unit) if unit else NO_AGE
+        return Age(words=text)
+    comparator, low, high, word = match.groups()
+    bounds |= {comparator} - {None}
+    if word:  # "50s" is a decade, and no unit of the table.
+        entry = context.terms.choose("age_units", Concept(word)).entry
+        unit = entry["term"] if entry else ""
+    else:  # A bare age is in years. "05-12" is no age.
+        unit = "" if re.search(r"\b0\d", text) else "YEARS"
+    if not unit or len(bounds) + bool(high) > 1 or Decimal(low) > Decimal(high or low):
+        return Age(words=text)
+    return Age(f"{low}-{high}" if high else "".join(bounds) + low, unit, is_estimated, text if is_estimated else "")
+
+
+def _possible(age: Age, name: str, context: Context) -> Age:
+    if not age.value:
+        return age
+    least = float(re.findall(r"-?[\d.]+", age.value)[0])
+    if least >= 0 and (age.value.startswith("<") or least / PER_YEAR[age.unit] < oldest_age() + 1):
+        return age
+    context.note("impossible-value", f"{name}[x] is below 0 or over {oldest_age()} years; only its words are kept")
+    return Age(words=age.words or f"{age.value} {age.unit.lower()}")
 
 
 def plain_date(text: str) -> str:
     """A string that can be read as a date in only one way."""
-    if not text or (moment := local_moment(text)):
-        return moment if text else ""  # type: ignore[return-value]
-    words = text.replace(",", "").removeprefix("in ")
+    moment = (local_moment(text) or _date_in_words(text)) if text else ""
+    return "" if is_stand_in(moment) else moment
+
+
+def _date_in_words(text: str) -> str:
+    words = text.replace(",", "").removeprefix("in ").removeprefix("on ")
     for month in ("%B", "%b"):
         for form, length in ((f"%d {month} %Y", 10), (f"{month} %d %Y", 10), (f"{month} %Y", 7), ("%Y", 4)):
             try:
                 return local_moment(datetime.strptime(words, form).date().isoformat()[:length]) or ""
             except ValueError:
                 continue
-    return ""
+    return local_moment(words) or ""

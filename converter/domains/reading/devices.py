@@ -1,7 +1,7 @@
 """Devices, as the records that name them see them."""
 
 from converter.domains.context import Context, Referent
-from converter.fhir.elements import NO_CONCEPT
+from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.identifiers import preferred_identifier
 from converter.fhir.jsonio import Json
 

@@ -9,11 +9,16 @@ from msgspec.structs import replace
 
 from converter.audit.verdicts import Excluded, Rejected, SetAside
 from converter.domains.context import Context, Row, check_modifiers, source_code
-from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, has_value, result
-from converter.fhir.elements import Concept, code, concept, concepts, many
+from converter.domains.reading.absence import in_place_of_value, no_result
+from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, as_collected, coded_value, has_value, result
+from converter.domains.reading.sites import body_site, term_or_words
+from converter.fhir.concepts import NOT_DONE, Concept, concept, concepts, joined_words
+from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
+from converter.fhir.wording import plain, system_name
 from converter.tables.catalogue import table
-from converter.terms.maps import Entry, plain, system_name
+from converter.terms.maps import Entry
+from converter.terms.tests import identify
 
 
 class Measurement(Struct, frozen=True, gc=False):
@@ -37,6 +42,9 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
+    if "extension" in observation and extensions(observation, "observation-focusCode"):
+        context.note("not-converted", "An Observation is about a focus that only a code names, such as a fetus")
+        raise Excluded("about someone else", "its focus is only a code")
     whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
     found = []
     if is_valued or not (components or "hasMember" in observation or "related" in observation):
@@ -59,9 +67,13 @@ def _test(stated: Json, context: Context) -> _Test:
 
 
 def _component_test(stated: Json, context: Context) -> _Test:
-    name = concept(stated, "code")
-    entry = context.terms.find("tests", name) or {}
-    return _Test(name, entry, entry.get("domain", ""), bool(name.words))
+    test = identify(concept(stated, "code"), context.terms)
+    if test.is_contradictory:
+        context.note(
+            "conflicting-values", f"The codes of {test.name.words!r} name different tests; it is left unmapped"
+        )
+    is_named = bool(test.name.main.code or (test.name.words and not test.name.missing))
+    return _Test(test.name, test.entry, test.entry.get("domain", ""), is_named)
 
 
 def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Context) -> bool:
@@ -110,23 +122,65 @@ def _named_test(domain: str, name: Concept, short: str, long: str, context: Cont
     return {f"{domain}TESTCD": short, f"{domain}TEST": long} | source_code(domain, name)
 
 
-def outcome_of(observation: Json, measurement: Measurement, context: Context) -> Row:
-    """What every domain says of a measurement: when it was made, and why there is no value if there is none."""
-    domain, element, status = measurement.domain, measurement.element, measurement.status
+def placed(observation: Json, measurement: Measurement, context: Context) -> Row:
+    """What every domain says of a measurement: when it was made, with which others, and how it was judged."""
+    domain, element = measurement.domain, measurement.element
     row = {f"{domain}DTC": context.span(observation, "effective").start, "ELEMENT": measurement.path}
-    if status == "cancelled" or not measurement.has_value:
-        reason = concept(element, "dataAbsentReason") or concept(observation, "dataAbsentReason")
-        why = reason.words or ("CANCELLED" if status == "cancelled" else "")
-        if measurement.has_value:
-            raise Excluded("voided", "it has a value but was cancelled")
-        row |= {f"{domain}STAT": "NOT DONE", f"{domain}REASND": why}
+    if "component" in observation and len(many(observation, "component")) + has_value(observation) > 1:
+        row[f"{domain}GRPID"] = "component"
+    if "interpretation" in element:
+        row["INTERP"] = joined_words(concepts(element, "interpretation"))
+    if measurement.status in ("preliminary", "registered"):
+        row[f"{domain}RESSTA"] = "PRELIMINARY"
     return row
+
+
+def without_result(observation: Json, measurement: Measurement, context: Context) -> Row:
+    """Empty if the measurement has a result."""
+    domain, element, is_cancelled = measurement.domain, measurement.element, measurement.status == "cancelled"
+    if measurement.has_value and "valueQuantity" in element and not is_cancelled:
+        return {}
+    instead = in_place_of_value(element, unknown_is_an_answer=domain not in ("LB", "VS"))
+    if measurement.has_value and not instead:
+        if is_cancelled:
+            raise Excluded("voided", "it has a value but was cancelled")
+        return {}
+    reason = concept(element, "dataAbsentReason") or instead or concept(observation, "dataAbsentReason")
+    if is_cancelled:
+        reason = Concept(reason.words or "CANCELLED", missing=NOT_DONE)
+    is_judged = any(not one.missing for one in concepts(element, "interpretation"))
+    is_elsewhere = not reason and not observation.keys().isdisjoint(("note", "comment", "derivedFrom"))
+    return no_result(domain, reason, is_judged or is_elsewhere, context)
+
+
+def beside_a_reason(measurement: Measurement, context: Context) -> str:
+    """The reason for having no value, where a measurement has both."""
+    reason = concept(measurement.element, "dataAbsentReason")
+    if (
+        not reason
+        or coded_value(measurement.element).missing
+        or (reason.placeholder and reason.placeholder.code == "as-text")
+    ):
+        return ""
+    context.note("impossible-value", "A result has a value and also a reason for having none; it has no standard value")
+    return reason.words
 
 
 def finding(observation: Json, measurement: Measurement, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
     """The variables that all findings domains share."""
-    domain, test = measurement.domain, measurement.test
-    row = named_test(domain, measurement.name, test, context) | outcome_of(observation, measurement, context)
-    if measurement.status in ("preliminary", "registered"):
-        row[f"{domain}RESSTA"] = "PRELIMINARY"
-    return row if f"{domain}STAT" in row else row | result(domain, measurement.element, test, context, style)
+    domain, test, element = measurement.domain, measurement.test, measurement.element
+    row = named_test(domain, measurement.name, test, context) | placed(observation, measurement, context)
+    if absent := without_result(observation, measurement, context):
+        return row | absent
+    row |= result(domain, element, test, context, style)
+    if "dataAbsentReason" in element and (reason := beside_a_reason(measurement, context)):
+        return as_collected(domain, row) | {"RESABS": reason}
+    return row
+
+
+def where_and_how(observation: Json, domain: str, context: Context) -> Row:
+    """For the domains that have --LOC, --LAT and --METHOD."""
+    row = body_site(domain, concepts(observation, "bodySite"), context) if "bodySite" in observation else {}
+    if "method" in observation:
+        row[f"{domain}METHOD"] = term_or_words("methods", concept(observation, "method"), context)
+    return row

@@ -2,49 +2,58 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from converter.audit.verdicts import Excluded, Rejected
-from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers, source_code
+from converter.domains.context import Context, Deferred, Period, Referent, Row, source_code
 from converter.domains.declaration import Follows
-from converter.domains.reading.ages import range_text
-from converter.fhir.elements import (
-    NO_CONCEPT,
-    Coding,
-    Concept,
-    boolean,
-    code,
-    concept,
-    many,
-    number,
-    one,
-    quantity,
-    string,
-)
+from converter.domains.reading import dosage, statements
+from converter.domains.reading.conditions import condition_referent
+from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts, first_of, joined_words, worded
+from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import reference
-from converter.terms.maps import plain, system_name
+from converter.fhir.quantities import quantity, ratio_words
+from converter.fhir.references import reference, target
+from converter.fhir.wording import plain, system_name
 
 USE_TYPES = ("MedicationAdministration", "MedicationStatement")
+_WHY_NOT = ("statusReason", "reasonNotTaken", "reasonNotGiven")
 
 
-def named_medication(resource: Json) -> tuple[Concept, str]:
-    """What the record itself calls its medication, and its reference to a Medication."""
+class Named(NamedTuple):
+    """What a record itself calls something, and its reference to a resource that says more."""
+
+    name: Concept
+    pointer: str = ""
+
+
+class Use(NamedTuple):
+    """A record of use, as far as it can be read without other resources."""
+
+    row: Row
+    medication: Named
+    reasons: tuple[Named, ...]
+
+
+def named_medication(resource: Json) -> Named:
     r5 = one(resource, "medication")
     element = one(resource, "medicationReference") or one(r5, "reference")
-    name = concept(resource, "medicationCodeableConcept") or concept(r5, "concept")
-    return name or Concept(string(element, "display")), reference({"it": element}, "it", "Medication")
+    shown = worded(string(element, "display"))
+    name = first_of(concept(resource, "medicationCodeableConcept"), concept(r5, "concept"), shown)
+    return Named(name, reference({"it": element}, "it", "Medication"))
 
 
-def medication_of(pointer: str, context: Context) -> tuple[Concept, Mapping[str, Any]]:
+def medication_of(named: Named, context: Context) -> tuple[Concept, Mapping[str, Any]]:
     """The name and details of a Medication, reached directly or through a record of its use."""
-    found = context.find(pointer) if pointer else None
-    return (found.concept, found.values) if found and found.kind.startswith("Medication") else (NO_CONCEPT, {})
+    found = context.find(named.pointer) if named.pointer else None
+    if found and found.kind.startswith("Medication"):
+        return first_of(found.concept, named.name, worded(found.values.get("ingredients", ""))), found.values
+    return named.name, {}
 
 
 def is_treatment(name: Concept, context: Context) -> bool:
     """A listed treatment is a code, system|code, or whole words of the name."""
-    wordings = [f" {plain(words)} " for words in (name.text, *(coding.display for coding in name.codings))]
+    wordings = [f" {plain(words)} " for words in name.wordings]
     for treatment in context.rules.treatments:
         system, _, listed = treatment.rpartition("|")
         if any(c.code == listed and (not system or system_name(system) == system_name(c.system)) for c in name.codings):
@@ -55,17 +64,37 @@ def is_treatment(name: Concept, context: Context) -> bool:
 
 
 def medication_referent(medication: Json, id: str, context: Context) -> Referent:
-    form = concept(medication, "form") or concept(medication, "doseForm")
-    lot = string(one(medication, "batch"), "lotNumber")
-    return Referent("Medication", concept(medication, "code"), {"form": form, "lot": lot})
+    batches = many(medication, "batch") + many(one(medication, "package"), "batch")
+    values = {
+        "form": first_of(concept(medication, "form"), concept(medication, "doseForm")),
+        "lot": "; ".join(filter(None, (string(batch, "lotNumber") for batch in batches))),
+        "ingredients": "; ".join(filter(None, map(_ingredient, many(medication, "ingredient")))),
+    }
+    return Referent("Medication", concept(medication, "code"), values)
+
+
+def _ingredient(element: Json) -> str:
+    """An active one with its strength."""
+    r5 = one(element, "item")
+    shown = string(one(element, "itemReference") or one(r5, "reference"), "display")
+    name = first_of(concept(element, "itemCodeableConcept"), concept(r5, "concept")).words or shown
+    ratio = one(element, "strength") or one(element, "strengthRatio") or one(element, "amount")
+    amount = quantity(element, "strengthQuantity")
+    strength = (
+        amount.words if amount else ratio_words(ratio, " per ") or concept(element, "strengthCodeableConcept").words
+    )
+    return f"{name} {strength}".strip() if name and boolean(element, "isActive") is not False else ""
 
 
 def use_referent(use: Json, id: str, context: Context) -> Referent:
-    name, pointer = named_medication(use)
-    return Referent(use["resourceType"], name, {}, pointer)
+    named = named_medication(use)
+    return Referent(use["resourceType"], named.name, {}, named.pointer)
 
 
-FOLLOWS = Follows(to={"Medication": medication_referent}, elements=("medication", "medicationReference"))
+FOLLOWS = Follows(
+    to={"Medication": medication_referent, "Condition": condition_referent},
+    elements=("medication", "medicationReference", "reason", "reasonReference"),
+)
 
 
 def check_begun(use: Json) -> None:
@@ -73,92 +102,84 @@ def check_begun(use: Json) -> None:
         raise Excluded("not given yet", f"the status is {status}")
 
 
-def how_used(domain: str, use: Json, context: Context) -> Row:
-    """When and how the medication was used, and whether it was used at all."""
-    row = _timing(domain, use, context) | _dosage(domain, use, context)
-    adherence = concept(one(use, "adherence"), "code")
-    if code(use, "taken") == "unk" or adherence.has_code("unknown"):
+def read_use(domain: str, resource: Json, context: Context) -> Use:
+    """When, how and why the medication was used, and whether it was used at all."""
+    dosing = context.remembered(dosage.dosing, resource, dosage.ELEMENTS)
+    row = dosage.as_row(domain, dosing, context) | _status(domain, resource)
+    own = _dates(resource, context)
+    row[f"{domain}STDTC"], row[f"{domain}ENDTC"] = own if any(own) else dosing.dates
+    if any(own) and any(dosing.dates) and own != dosing.dates and len(many(resource, "dosage")) == 1:
+        planned = dosage.period_words(dosing.dates)
+        row[f"{domain}DOSRGM"] = ", ".join(filter(None, (row.get(f"{domain}DOSRGM"), planned)))
+    row[f"{domain}DTC"] = context.date(resource, "dateAsserted") or context.date(resource, "recorded")
+    reasons = [Named(reason) for reason in (*concepts(resource, "reasonCode"), *dosing.needed_for)]
+    for element in many(resource, "reasonReference") + many(resource, "reason"):
+        shown = string(one(element, "reference") if isinstance(element.get("reference"), dict) else element, "display")
+        reasons.append(Named(first_of(concept(element, "concept"), worded(shown)), target(element)))
+    return Use(row, named_medication(resource), tuple(reasons))
+
+
+def _dates(resource: Json, context: Context) -> Period:
+    if not resource.keys().isdisjoint(dosage.TIMINGS):  # It is read with the dosages.
+        return Period("", "")
+    name = next((n for n in ("occurence", "occurrence") if any(key.startswith(n) for key in resource)), "effective")
+    start, end = context.span(resource, name)
+    is_single = resource["resourceType"] == "MedicationAdministration" and f"{name}DateTime" in resource
+    return Period(start, start if is_single else end)
+
+
+def _status(domain: str, use: Json) -> Row:
+    status, adherence, row = code(use, "status"), one(use, "adherence"), Row()
+    adheres = concept(adherence, "code")
+    if code(use, "taken") == "unk" or adheres.has_code("unknown"):
         row |= {f"{domain}PRESP": "Y", f"{domain}OCCUR": "U"}
-    if (
-        code(use, "status") in ("not-done", "not-taken")
-        or code(use, "taken") == "n"
-        or boolean(use, "notGiven")
-        or adherence.has_code("not-taking")
-    ):
+    is_denied = code(use, "taken") == "n" or boolean(use, "notGiven") or adheres.has_code("not-taking")
+    if is_denied or status in ("not-done", "not-taken"):
         row |= {f"{domain}PRESP": "Y", f"{domain}OCCUR": "N"}
+    # R5 moved these from the status to the adherence.
+    states = [status, *(coding.code.lower() for coding in adheres.codings)]
+    halted = next((state for state in states if state.startswith(("stopped", "on-hold"))), "")
+    why = joined_words(
+        [*(reason for name in _WHY_NOT for reason in concepts(use, name)), *concepts(adherence, "reason")]
+    )
+    row |= {"MEDSTAT": halted.upper(), f"{domain}RSDISC" if halted.startswith("stopped") else "STATREAS": why}
+    if boolean(use, "isSubPotent"):
+        row["SUBPOTNT"] = joined_words(concepts(use, "subPotentReason")) or "Y"
     return row
 
 
-def once_named(
-    rows: Callable[..., Iterable[Row]], domain: str, row: Row, name: Concept, pointer: str, context: Context
-) -> Iterable[Row | Deferred]:
-    """A record that refers to a Medication has to wait for it. Any other gives its rows now."""
-    arguments = (domain, row, name, pointer)
-    return [Deferred(rows, arguments, needs=(pointer,))] if pointer else rows(*arguments, context)
+def once_named(rows: Callable[[Use, Context], Iterable[Row]], use: Use, context: Context) -> Iterable[Row | Deferred]:
+    """A record that refers to other resources has to wait for them. Any other gives its rows now."""
+    needs = tuple(named.pointer for named in (use.medication, *use.reasons) if named.pointer)
+    return [Deferred(rows, (use,), needs)] if needs else rows(use, context)
 
 
-def check_named(name: Concept, pointer: str) -> None:
+def completed(domain: str, use: Use, name: Concept, details: Mapping[str, Any], context: Context) -> Row:
     if not name.words:
-        raise Rejected("reference not found" if pointer else "no term", "the medication has no name")
-
-
-def what_used(domain: str, name: Concept, details: Mapping[str, Any], context: Context) -> Row:
-    form = context.term("forms", details.get("form", NO_CONCEPT))
-    return {f"{domain}TRT": name.words, f"{domain}DOSFRM": form} | source_code(domain, name)
-
-
-def _timing(domain: str, resource: Json, context: Context) -> Row:
-    # R5 spells it "occurence".
-    name = next((n for n in ("occurence", "occurrence") if any(key.startswith(n) for key in resource)), "effective")
-    start, end = context.span(resource, name)
-    single = resource["resourceType"] == "MedicationAdministration" and f"{name}DateTime" in resource
-    return {f"{domain}STDTC": start, f"{domain}ENDTC": start if single else end}
-
-
-def _dosage(domain: str, resource: Json, context: Context) -> Row:
-    readings = [_one_dosage(domain, dosage, context) for dosage in many(resource, "dosage")]
-    if not readings:
-        return {}
-    agreed = {name: value for name, value in readings[0].items() if all(r.get(name) == value for r in readings)}
-    if any(reading != agreed for reading in readings):
-        context.note("conflicting-values", "A medication record has several dosages; only what they share is kept")
-    if f"{domain}DOSE" not in agreed and f"{domain}DOSTXT" not in agreed:
-        agreed.pop(f"{domain}DOSU", None)
-    return agreed
-
-
-def _one_dosage(domain: str, dosage: Json, context: Context) -> Row:
-    check_modifiers(dosage)
-    row = {
-        f"{domain}ROUTE": context.term("routes", concept(dosage, "route")),
-        f"{domain}DOSFRQ": _frequency(dosage, context),
+        raise Rejected("reference not found" if use.medication.pointer else "no term", "the medication has no name")
+    # Someone can take a medication whose name is unknown.
+    if not name.missing and (absence := statements.statement(name, statements.MEDICATION, context)):
+        if absence.words:
+            statements.report_unclear(name, statements.MEDICATION, context)
+        raise Excluded("not a medication", name.words)
+    if use.row.get(f"{domain}OCCUR") != "N":
+        statements.report_denial(name, context)
+    ingredients = details.get("ingredients", "")
+    return use.row | {
+        f"{domain}TRT": name.words,
+        f"{domain}DOSFRM": context.term("forms", details.get("form", NO_CONCEPT)),
+        f"{domain}LOT": details.get("lot", ""),
+        f"{domain}INDC": joined_words(_reason(reason, context) for reason in use.reasons),
+        "INGRED": "" if ingredients == name.words else ingredients,
+        **source_code(domain, name),
     }
-    doses = [part for part in many(dosage, "doseAndRate") if "doseQuantity" in part or "doseRange" in part]
-    ordered = [part for part in doses if not concept(part, "type").has_code("calculated")] or doses or [dosage]
-    part = ordered[0] if len(ordered) == 1 else {}
-    dose, span = quantity(part, "doseQuantity") or quantity(part, "dose"), one(part, "doseRange")
-    low, high = quantity(span, "low"), quantity(span, "high")
-    amount = dose or low or high
-    if not amount or (low and high and (low.code, low.unit) != (high.code, high.unit)):
-        if (len(ordered) > 1 or amount) and not string(dosage, "text"):
-            context.note("conflicting-values", "A dosage has several doses or units; the dose is left empty")
-        return row | {f"{domain}DOSTXT": string(dosage, "text")}
-    unit = context.rules.units.of(amount)
-    if not unit and (amount.code or amount.unit):
-        context.unmapped("units", Concept(amount.code or amount.unit))
-    variable = "DOSE" if dose and not dose.comparator else "DOSTXT"
-    row[f"{domain}{variable}"] = dose.digits if dose else range_text(low, high)
-    return row | {f"{domain}DOSU": unit["term"] if unit else amount.unit or amount.code}
 
 
-def _frequency(dosage: Json, context: Context) -> str:
-    timing = one(dosage, "timing")
-    repeat, named = one(timing, "repeat"), concept(timing, "code")
-    if boolean(dosage, "asNeededBoolean") or boolean(dosage, "asNeeded") or "asNeededCodeableConcept" in dosage:
-        return "PRN"
-    period = number(repeat, "period")
-    if not named and period:
-        times = f"{number(repeat, 'frequency') or 1}" + (f"-{most}" if (most := number(repeat, "frequencyMax")) else "")
-        every = f"{period.normalize():f}" + (f"-{most}" if (most := number(repeat, "periodMax")) else "")
-        named = Concept("", (Coding("timing", f"{times}/{every}/{string(repeat, 'periodUnit')}"),))
-    return context.term("frequencies", named)
+def _reason(named: Named, context: Context) -> Concept:
+    found = context.find(named.pointer) if named.pointer else None
+    reason = first_of(
+        named.name if named.name.codings else NO_CONCEPT, found.concept if found else NO_CONCEPT, named.name
+    )
+    if not reason:
+        context.note("not-converted", "A medication's reason refers to something other than a Condition of the input")
+    return reason

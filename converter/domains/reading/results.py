@@ -7,10 +7,12 @@ from msgspec import Struct
 
 from converter.audit.verdicts import Rejected
 from converter.domains.context import Context, Row, interval
-from converter.domains.reading.ages import range_text
-from converter.fhir.elements import Concept, Quantity, boolean, concept, number, one, quantity, string
+from converter.fhir.concepts import Concept, concept, first_of, worded
+from converter.fhir.elements import boolean, number, one, string
 from converter.fhir.jsonio import Json
-from converter.terms.maps import Entry
+from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
+from converter.terms.limits import is_possible
+from converter.terms.maps import Choice, Entry
 from converter.terms.units import convert
 
 _WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
@@ -42,15 +44,23 @@ def has_value(element: Json) -> bool:
 def result(domain: str, element: Json, test: Entry, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
     if amount := _amount(element):
         return _measured(domain, amount, test, style, context)
-    if span := one(element, "valueRange"):
-        low, high = quantity(span, "low"), quantity(span, "high")
-        bound = low or high
-        if bound is None or (low and high and (low.code, low.unit) != (high.code, high.unit)):
-            raise Rejected("unreadable value", "valueRange has no bounds, or two units")
-        text, unit = range_text(low, high), _original_unit(bound, style, context)
-        return {f"{domain}ORRES": text, f"{domain}ORRESU": unit, f"{domain}STRESC": text, f"{domain}STRESU": unit}
+    if span := quantity_range(element, "valueRange"):
+        return _ranged(domain, span, style, context)
     original, standard = _in_words(element, test, context)
     return {f"{domain}ORRES": original, f"{domain}STRESC": standard}
+
+
+def as_collected(domain: str, row: Row) -> Row:
+    """A result without its standard values."""
+    return {name: value for name, value in row.items() if not name.startswith(f"{domain}STRES")}
+
+
+def _ranged(domain: str, span: Range, style: UnitStyle, context: Context) -> Row:
+    if not span.is_whole or any(map(context.rules.units.is_contradictory, span.bounds)):
+        context.note("kept-as-text", "valueRange is not a plain range in one unit, so it has no standard result")
+        return {f"{domain}ORRES": span.words}
+    text, unit = span.digits, _original_unit(span.with_unit, style, context)
+    return {f"{domain}ORRES": text, f"{domain}ORRESU": unit, f"{domain}STRESC": text, f"{domain}STRESU": unit}
 
 
 def _amount(element: Json) -> Quantity | None:
@@ -69,33 +79,40 @@ def _amount(element: Json) -> Quantity | None:
 def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
     if (answer := boolean(element, "valueBoolean")) is not None:
         return ("true", "Y") if answer else ("false", "N")
-    if ratio := one(element, "valueRatio"):
-        above, below = quantity(ratio, "numerator"), quantity(ratio, "denominator")
-        if above and below:
-            text = ":".join(f"{part.digits} {part.unit or part.code}".strip() for part in (above, below))
-            return text, text
-    moment = interval(*context.span(element, "value")) or context.date(element, "valueDate")
-    if moment := moment or string(element, "valueTime"):
+    if text := ratio_words(one(element, "valueRatio"), ":"):
+        return text, text
+    start, end = context.span(element, "value")
+    if "valuePeriod" in element and bool(start) != bool(end):
+        context.note("kept-as-text", "valuePeriod is open at one end, so it has no standard result")
+        return f"from {start}" if start else f"until {end}", ""
+    if moment := interval(start, end) or context.date(element, "valueDate") or string(element, "valueTime"):
         return moment, moment
-    coded = concept(element, "valueCodeableConcept") or concept(element, "valueCoding")
-    coded = coded or Concept(string(element, "valueString"))
+    coded = coded_value(element)
     if not coded.words:
         raise Rejected("unreadable value", "value[x] is of a type that no SDTM result can hold")
-    return coded.words, standard_result(coded, test.get("term", ""), context) or coded.words
+    return coded.words, standard_result(coded, test.get("term", ""), context)
+
+
+def coded_value(element: Json) -> Concept:
+    text = worded(string(element, "valueString"))
+    return first_of(concept(element, "valueCodeableConcept"), concept(element, "valueCoding"), text)
 
 
 def standard_result(coded: Concept, test: str, context: Context) -> str:
-    if test.endswith("IND"):  # CDISC's indicators are Y, N or U.
-        entry = context.terms.for_test(test, coded, general=False) or context.terms.find("answers", coded)
-        if not entry:
+    """The term, else the words. Empty if the concept contradicts itself."""
+    is_indicator = test.endswith("IND")  # CDISC's indicators are Y, N or U.
+    choice = context.terms.for_test(test, coded, general=not is_indicator)
+    if is_indicator and choice == Choice():
+        choice = context.terms.choose("answers", coded)
+        if choice == Choice():
             context.unmapped("results", coded)
-    else:
-        entry = context.terms.for_test(test, coded, general=True)
-    return entry["term"] if entry else ""
+    if context.disputed("results", choice):
+        return ""
+    return choice.entry["term"] if choice.entry else coded.words
 
 
 def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:
-    if unit := context.rules.units.of(amount):
+    if unit := context.rules.units.of(amount) or context.rules.units.written(amount):
         return style.term(unit)
     if _NO_UNIT.fullmatch(amount.code or amount.unit):
         return ""
@@ -115,11 +132,17 @@ class _Units(Struct, frozen=True, gc=False):
     standard: str
     source: Entry | None
     goal: Entry | None  # None where the value stays in its own unit
+    is_contradictory: bool = False
 
 
 def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _Units:
     amount, units = Quantity(Decimal(1), "", code, text), context.rules.units
     original, source, goal = _original_unit(amount, style, context), units.of(amount), units.named(standard_unit)
+    if units.is_contradictory(amount):
+        context.note(
+            "conflicting-values", f"A unit is written {text!r} but coded {code!r}; there is no standard result"
+        )
+        return _Units(original, "", None, None, is_contradictory=True)
     if goal is None or convert(amount.value, source, goal) is None:
         if goal:
             given = repr(original) if original else "no unit"
@@ -131,6 +154,11 @@ def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle
 def _measured(domain: str, amount: Quantity, test: Entry, style: UnitStyle, context: Context) -> Row:
     units = context.once(_units, amount.code, amount.unit, test.get("term", ""), test.get("standard_unit", ""), style)
     converted = convert(amount.value, units.source, units.goal)
+    is_impossible = converted is not None and not is_possible(test["term"], converted)
+    if is_impossible:
+        context.note("impossible-value", f"{test['term']} is outside what is possible; there is no standard result")
+    if is_impossible or units.is_contradictory:
+        return {f"{domain}ORRES": amount.digits, f"{domain}ORRESU": units.original}
     standard = f"{amount.value if converted is None else converted:f}"
     return {
         f"{domain}ORRES": amount.digits,

@@ -8,6 +8,7 @@ from operator import attrgetter, eq
 import numpy as np
 
 from converter.people.scan.table import Heads
+from converter.records.accounting import Account
 from converter.records.model import Resource
 from converter.tables.columns import Array
 
@@ -42,7 +43,7 @@ def runs_of_one_key(resources: Sequence[Resource]) -> Iterator[slice]:
         yield slice(start, stop)
 
 
-def by_content(resource: Resource) -> tuple[int, str, str, str, int]:
+def by_content(resource: Resource) -> tuple[int, Account, str, str, str, int]:
     """The order among copies."""
     whole = resource.container or resource
-    return whole.digest, whole.base, whole.source.name, whole.source.path, whole.line
+    return whole.digest, whole.account, whole.base, whole.source.name, whole.source.path, whole.line

@@ -62,6 +62,9 @@ class Identity:
             position = self._parent[position]
         return position
 
+    def _query(self, records: Iterable[Resource], message: str) -> None:
+        self._findings.add_all("possible-duplicate", [record.key for record in records], message, count=1)
+
     def merge_linked(self, people: Iterable[Resource], admitted: Callable[[Resource], bool]) -> None:
         for person in people:
             for kind, reference in body(person).links:
@@ -79,7 +82,7 @@ class Identity:
             same = holders[identifier]
             if not self._merge_alike(same, _same_demographics, f"identifier in {identifier.partition('|')[0]}"):
                 message = "Records share an identifier, but differ in sex or birth date, or are each other's relatives"
-                self._findings.add("possible-duplicate", same[0].key, message)
+                self._query(same, message)
 
     def merge_within_family(self, relatives: list[Resource], assume_biological: bool) -> None:
         """The relatives of one subject."""
@@ -87,7 +90,8 @@ class Identity:
         for relative in relatives:
             person = body(relative)
             assert person.relation
-            for name in _singular(person.relation.roles, assume_biological and relative.type == "FamilyMemberHistory"):
+            is_assumed = assume_biological and relative.type == "FamilyMemberHistory"
+            for name in _singular(person.relation.roles, is_assumed and person.relation.may_be_by_birth):
                 buckets.setdefault(name, []).append(relative)
             for name in filter(is_full_name, person.names):
                 buckets.setdefault(name, []).append(relative)
@@ -102,7 +106,7 @@ class Identity:
         for name, same in shared:
             if name not in roles.known_roles() and len({self.root(relative.position) for relative in same}) > 1:
                 what = "one full name" if is_full_name(name) else f"the role of {name}"
-                self._findings.add("possible-duplicate", same[0].key, f"Two relatives of one subject have {what}")
+                self._query(same, f"Two relatives of one subject have {what}")
 
     def _merge_alike(self, records: list[Resource], alike: Callable[[_Traits, _Traits], bool], evidence: str) -> bool:
         """A record that fits two others which exclude each other joins neither. True if all end as one."""
@@ -146,7 +150,7 @@ class Identity:
         if not a.members.isdisjoint(b.relative_of) or not b.members.isdisjoint(a.relative_of):
             return False
         if self.subjects.issuperset(roots):
-            self._findings.add("possible-duplicate", one.key, "A relative's record matches two different subjects")
+            self._query((one, other), "A relative's record matches two different subjects")
             return False
         conflict = (a.sexes and b.sexes and a.sexes != b.sexes) or any(
             disagree(x, y) for x in a.births for y in b.births
@@ -180,7 +184,7 @@ class Identity:
                     and is_full_name(name)
                     and self.root(first.position) != self.root(record.position)
                 ):
-                    self._findings.add("possible-duplicate", record.key, "Two people have one full name and birth date")
+                    self._query((first, record), "Two people have one full name and birth date")
 
 
 @cache

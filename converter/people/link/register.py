@@ -64,7 +64,8 @@ class Register:
             for relative in family:
                 relation, position = body(relative).relation, relative.position
                 assert relation
-                claim = Claim(subject, "", relation, relative.type == "FamilyMemberHistory", position)
+                in_history = relative.type == "FamilyMemberHistory" and relation.may_be_by_birth
+                claim = Claim(subject, "", relation, in_history, position)
                 if position in merged:
                     self.claim(relative, claim)
                 else:  # As nearly all are: the only record of someone new.

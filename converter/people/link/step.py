@@ -157,7 +157,8 @@ def _enrol(
             people.outranked.add(patient.position)
     for root, own in charts.items():
         if sum(chart.position not in people.outranked for chart in own) > 1:
-            findings.add("merged-subjects", own[0].key, "Several Patients are one subject, by a link or an identifier")
+            message = "Several Patients are one subject, by a link or an identifier"
+            findings.add_all("merged-subjects", [chart.key for chart in own], message, count=1)
         enrolments = [enrolment for chart in own for enrolment in cohort.enrolments.pop(chart.position, ())]
         subject = register.add_subject(root, subjects.participations(own, enrolments, studies, config))
         for enrolment in enrolments:

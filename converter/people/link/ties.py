@@ -20,7 +20,7 @@ class Claim(Struct, frozen=True, gc=False):
     subject: int
     device: str
     relation: Relation
-    in_history: bool  # a family history states it
+    in_history: bool  # a family history states it, and nothing there says that it is not by birth
     source: int  # the position of the record
 
 

@@ -78,7 +78,8 @@ class Heads:
 
     def answering_to(self, references: Iterable[str]) -> Array:
         """The heads that the references can mean, by key, URL or identifier."""
-        references = [reference for reference in references if reference]
+        # A canonical URL is found with every version that it has.
+        references = [one if BY_IDENTIFIER in one else one.partition("|")[0] for one in references if one]
         found = self.with_keys(
             split(reference)[1] if reference.count("/") > 1 else reference for reference in references
         )

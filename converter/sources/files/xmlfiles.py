@@ -62,8 +62,10 @@ def _object(element: Any) -> Json:
             value = _object(child)
             if name not in _STRUCTURES and value.keys() <= {"id", "extension"}:
                 name = f"_{name}"
-        elif name.endswith("Boolean"):
-            value = {"true": True, "false": False}.get(value, value)
+        else:
+            value = {"true": True, "false": False}.get(value, value) if name.endswith("Boolean") else value
+            if len(child):  # A primitive with extensions.
+                found.setdefault(f"_{name}", []).append(_object(child))
         if name != "text" or not isinstance(value, dict):
             found.setdefault(name, []).append(value)
     return {name: values[0] if len(values) == 1 else values for name, values in found.items()}

@@ -1,0 +1,55 @@
+"""A Condition, as its own row and the records that refer to it both read it."""
+
+from converter.domains.context import Context, Period, Referent, interval, written_start
+from converter.fhir.concepts import Concept, coding_remarks, concept, concepts
+from converter.fhir.elements import string
+from converter.fhir.jsonio import Json
+from converter.terms.maps import built_in
+
+CONFIRMED, UNCERTAIN, REFUTED, IN_ERROR = "CONFIRMED", "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
+# German records put the certainty and the side of a diagnosis on its ICD-10-GM coding.
+_CERTAINTY, _SIDE = "icd-10-gm-diagnosesicherheit", "seitenlokalisation"
+
+
+def certainties(condition: Json) -> list[Concept]:
+    return [*concepts(condition, "verificationStatus"), *coding_remarks(condition, "code", _CERTAINTY)]
+
+
+def is_in_error(condition: Json) -> bool:
+    statuses = (concept(condition, name) for name in ("verificationStatus", "clinicalStatus"))
+    known = built_in("verification")
+    return any(entry["term"] == IN_ERROR for one in statuses for entry in known.by_code(one) + known.by_wording(one))
+
+
+def certainty(condition: Json, context: Context) -> str:
+    """Empty if it is not stated. Statements that disagree leave it UNCERTAIN."""
+    stated = [one for one in certainties(condition) if not one.missing]
+    terms = {context.term("verification", one).upper() for one in stated}
+    if len(terms - {""}) > 1 and REFUTED in terms:
+        context.note(
+            "conflicting-values", "A condition is marked both as excluded and as not; it is taken as uncertain"
+        )
+    return UNCERTAIN if len(terms) > 1 or "" in terms else "".join(terms)
+
+
+def sites_of(condition: Json) -> list[Concept]:
+    return [*concepts(condition, "bodySite"), *coding_remarks(condition, "code", _SIDE)]
+
+
+def course(condition: Json, context: Context) -> Period:
+    """When it began and abated. Each lies somewhere in its period."""
+    start = written_start(condition, "onset")
+    return Period(interval(*context.span(condition, "onset")), interval(*context.span(condition, "abatement", start)))
+
+
+def condition_referent(condition: Json, id: str, context: Context) -> Referent:
+    start, end = course(condition, context)
+    values = {
+        "start": start,
+        "end": end,
+        "end as written": string(condition, "abatementDateTime"),
+        "severity": concept(condition, "severity"),
+        "sites": "bodySite" in condition and tuple(sites_of(condition)),
+        "is refuted": context.remembered(certainty, condition, ("verificationStatus", "code")) == REFUTED,
+    }
+    return Referent("Condition", concept(condition, "code"), {name: value for name, value in values.items() if value})

@@ -1,0 +1,95 @@
+"""Which of a result's reference ranges is its own. One that is for another age or sex is not."""
+
+import math
+
+import msgspec
+from msgspec import Struct
+
+from converter.audit.findings import Note
+from converter.domains.context import Context, Row, Whose
+from converter.domains.reading.ages import age_unit
+from converter.fhir.concepts import Concept, concept, concepts
+from converter.fhir.dates import first_day, last_day
+from converter.fhir.jsonio import Json, dumps
+from converter.fhir.quantities import quantity_range
+from converter.terms.limits import PER_YEAR
+
+_SEVERAL = Note("conflicting-values", "A result has several normal ranges; the range is left empty")
+_FOR_OTHERS = Note(
+    "not-converted", "No range of a result is known to be for its person's age and sex; it is left empty"
+)
+
+
+class Candidate(Struct, frozen=True, gc=False):
+    """A normal range, and whom it is for."""
+
+    values: Row
+    sex: str = ""
+    # In days. The oldest age lasts until the next one in its unit: 17 years ends on the 18th birthday.
+    from_age: float | None = None
+    until_age: float | None = None
+    is_understood: bool = True
+
+    @property
+    def is_for_all(self) -> bool:
+        return self.is_understood and not self.sex and self.from_age is None and self.until_age is None
+
+
+_decode = msgspec.json.Decoder(list[Candidate]).decode
+
+
+def is_normal(element: Json) -> bool:
+    kind = concept(element, "type")
+    in_words = kind.words.lower().removesuffix(" range") in ("normal", "reference")
+    return not kind or bool(kind.missing) or kind.has_code("normal") or in_words
+
+
+def candidate(element: Json, values: Row, context: Context) -> Candidate:
+    sexes = {_sex(group, context) for group in concepts(element, "appliesTo")}
+    is_understood, days = sexes <= {"M"} or sexes <= {"F"}, list[float | None]([None, None])
+    if ages := quantity_range(element, "age"):
+        for side, bound in enumerate((ages.low, ages.high)):
+            unit = age_unit(bound if bound.has_unit else ages.with_unit, context) if bound else ""
+            if bound and unit:
+                days[side] = (float(bound.value) + side) / PER_YEAR[unit] * PER_YEAR["DAYS"]
+            is_understood &= ages.is_inclusive and bool(unit or not bound)
+    return Candidate(values, "".join(sexes) if is_understood else "", days[0], days[1], is_understood)
+
+
+def _sex(group: Concept, context: Context) -> str:
+    entry = context.terms.choose("sex", group).entry
+    return entry["term"] if entry else ""
+
+
+def packed(candidates: list[Candidate]) -> str:
+    return dumps(candidates).decode()
+
+
+def own_range(candidates: str, whose: Whose, day: str) -> tuple[Row, Note | None]:
+    """A range for the person's own group comes before one for everyone."""
+    listed = _decode(candidates)
+    fitting = [(one, _fits(one, whose, day)) for one in listed if not one.is_for_all]
+    own = [one for one, fits in fitting if fits]
+    if not own and all(fits is False for _, fits in fitting):
+        own = [one for one in listed if one.is_for_all]
+    if not own:
+        return {}, _FOR_OTHERS
+    return (own[0].values, None) if all(one.values == own[0].values for one in own) else ({}, _SEVERAL)
+
+
+def _fits(one: Candidate, whose: Whose, day: str) -> bool | None:
+    """None where it cannot be told."""
+    answers: list[bool | None] = [True if one.is_understood else None]
+    if one.sex:
+        answers.append(one.sex == whose.sex if whose.sex in ("M", "F") else None)
+    if one.from_age is not None or one.until_age is not None:
+        answers.append(_is_of_age(one, whose.born, day) if whose.born and day else None)
+    return False if False in answers else None if None in answers else True
+
+
+def _is_of_age(one: Candidate, born: str, day: str) -> bool | None:
+    youngest, oldest = (first_day(day) - last_day(born)).days, (last_day(day) - first_day(born)).days
+    first, end = math.floor(one.from_age or 0), math.inf if one.until_age is None else math.floor(one.until_age)
+    if oldest < first or youngest >= end:
+        return False
+    return True if first <= youngest and oldest < end else None

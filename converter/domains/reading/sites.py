@@ -1,0 +1,65 @@
+"""Where on the body, and by what method. Both codelists are extensible, so words that no table has are kept."""
+
+from collections.abc import Sequence
+
+from converter.domains.context import Context, Row
+from converter.fhir.concepts import Concept
+from converter.fhir.wording import says_more
+from converter.terms import phrases
+from converter.terms.maps import built_in
+from converter.terms.multiple import one_or_multiple
+
+
+def term_or_words(table: str, stated: Concept, context: Context) -> str:
+    """The term, else the source's words as an extension of the codelist. A bare code is no words."""
+    if context.knows(table, stated) or stated.missing:
+        return context.term(table, stated)
+    context.entry(table, stated)
+    return "".join(stated.wordings[:1]).upper()
+
+
+def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
+    """--LOC and --LAT. Several places are MULTIPLE, and each is a qualifier with its side."""
+    sites = [context.once(_site, one) for one in stated if one and not one.missing]
+    places = sorted({place for place, _ in sites} - {""})
+    sides = {side for _, side in sites} - {""}
+    if len(places) < 2:
+        side = "BILATERAL" if len(sides - {"UNILATERAL"}) > 1 else min(sides, default="")
+        return {f"{prefix}LOC": "".join(places), f"{prefix}LAT": side} if sites else {}
+    each = sorted({f"{place}, {side}".removesuffix(", ") for place, side in sites if place})
+    return {f"{prefix}LOC": one_or_multiple(places)} | {f"{prefix}LOC{n}": site for n, site in enumerate(each, 1)}
+
+
+def _site(stated: Concept, context: Context) -> tuple[str, str]:
+    """The place and the side. Either may be empty."""
+    if own := context.terms.own("locations", stated):
+        return own[0]["term"], "".join(_one_side(phrases.meant("side", stated.words)))
+    found = [(entry["term"], entry["laterality"]) for entry in built_in("locations").by_code(stated)]
+    found += map(_in_words, stated.wordings)
+    places, sides = {place for place, _ in found} - {""}, {side for _, side in found} - {""}
+    places = {place for place in places if not any(says_more(other, place) for other in places)}
+    if len(places) > 1 or len(sides) > 1:
+        context.note("conflicting-values", "The codes and words of a body site disagree; it is left empty")
+        return "", ""
+    if not places and (words := _bare(stated.words)) and (stated.wordings or not sides):
+        context.unmapped("locations", stated)
+        places = {words.upper()} if stated.wordings else places
+    return "".join(places), "".join(sides)
+
+
+def _in_words(text: str) -> tuple[str, str]:
+    known = built_in("locations")
+    if entry := known.of_words(phrases.without("site filler", text)):  # The left ventricle is a place, not a side.
+        return entry["term"], entry["laterality"]
+    entry = known.of_words(_bare(text))
+    return entry["term"] if entry else "", "".join(_one_side(phrases.meant("side", text)))
+
+
+def _one_side(sides: set[str]) -> set[str]:
+    return sides if len(sides) == 1 else set()
+
+
+def _bare(text: str) -> str:
+    """Without the side, unless the text names both."""
+    text = phrases.without("site filler", text.removesuffix(" (body structure)").removesuffix(" (qualifier value)"))
+    return (phrases.without("side", text) if _one_side(phrases.meant("side", text)) else text).strip(" ,-()")

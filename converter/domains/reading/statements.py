@@ -1,0 +1,94 @@
+"""A term that states an absence, such as "No known problems", is not a fact."""
+
+from typing import NamedTuple
+
+from converter.domains.context import Context
+from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
+from converter.fhir.wording import plain
+from converter.terms import phrases
+from converter.terms.maps import ConceptMap, Entry, built_in
+
+# One thing is denied; everything is; nothing is known; or the words and the code do not settle which.
+ABSENT, NONE, UNKNOWN, UNCLEAR = "absent", "none", "unknown", "unclear"
+
+
+class Topic(NamedTuple):
+    table: str  # empty where only words can say it
+    vocabulary: str  # the kind of phrase that names the whole topic and nothing in particular
+
+
+HISTORY = Topic("history", "general history")
+MEDICATION = Topic("no_medication", "general medication")
+EVENT = Topic("", "general event")
+
+
+class Statement(NamedTuple):
+    meaning: str
+    denied: str = ""
+    words: str = ""  # that say so
+
+
+def statement(term: Concept, topic: Topic, context: Context) -> Statement | None:
+    """None for a term that names something."""
+    if own := context.terms.own(topic.table, term):
+        return _of(own[0])
+    coded = [entry for entry in _table(topic).by_code(term) if entry["meaning"] in (ABSENT, NONE, UNKNOWN)]
+    if specific := [entry for entry in coded if entry["meaning"] == ABSENT]:
+        return _of(specific[0])
+    usual = {plain(entry["display"]) for entry in coded}
+    in_words = {words: _in_words(words, topic) for words in term.wordings if plain(words) not in usual}
+    particular = [words for words, meaning in in_words.items() if not meaning]
+    if coded and particular:  # The words narrow the general code.
+        denied = phrases.after("denial of", particular[0]) if coded[0]["meaning"] == NONE else ""
+        return Statement(ABSENT if denied else UNCLEAR, denied[:1].upper() + denied[1:], particular[0])
+    meanings = [entry["meaning"] for entry in coded] or [*in_words.values()]
+    return Statement(max(meanings)) if meanings and not particular else None
+
+
+def _table(topic: Topic) -> ConceptMap:
+    return built_in(topic.table) if topic.table else ConceptMap(())
+
+
+def _of(entry: Entry) -> Statement:
+    return Statement(entry["meaning"], entry["term"], entry["display"])
+
+
+def _in_words(text: str, topic: Topic) -> str:
+    """NONE or UNKNOWN for words that name nothing in particular."""
+    entry = _table(topic).of_words(text)
+    if entry and entry["meaning"] in (NONE, UNKNOWN):
+        return entry["meaning"]
+    meaning = UNKNOWN if phrases.says("no knowledge", text) else NONE if _denies(text, is_free_text=True) else ""
+    for kind in ("no knowledge", "general", topic.vocabulary, "denial", "weak denial") if meaning else ():
+        text = phrases.without(kind, text)
+    return "" if plain(text) else meaning
+
+
+def placeholder_meaning(term: Concept) -> str:
+    """For a term that is nothing but a placeholder. One that was withheld, or had no code, hides something."""
+    return UNCLEAR if term.missing in (WITHHELD, UNCODED) else NONE if term.missing == NOT_APPLICABLE else UNKNOWN
+
+
+def report_unclear(term: Concept, topic: Topic, context: Context) -> None:
+    if term.missing:
+        context.note("not-converted", "A term is withheld or has only a placeholder, so it gives no row")
+    else:
+        context.note("possible-negation", f"{term.words!r} has a code that states an absence, so it gives no row")
+        if topic == HISTORY:
+            context.unmapped(topic.table, Concept(term.words))
+
+
+def report_denial(term: Concept, context: Context) -> bool:
+    """Whether the term reads as a denial that no table knows."""
+    is_free_text = all(coding.display != term.words for coding in term.codings if coding.code)
+    if is_denial := _denies(term.words, is_free_text):
+        context.note("possible-negation", f"{term.words!r} reads like a denial, but no table knows it")
+    return is_denial
+
+
+def _denies(text: str, is_free_text: bool) -> bool:
+    """Code systems have "without" and "negative" in the names of real conditions, so those count in free text only."""
+    if not phrases.says("denial", text) and not (is_free_text and phrases.says("weak denial", text)):
+        return False
+    text = phrases.without("no denial", text)
+    return phrases.says("denial", text) or (is_free_text and phrases.says("weak denial", text))

@@ -1,0 +1,206 @@
+"""The one reader of concepts. Neither the order of the codings counts, nor a placeholder among them."""
+
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from converter.fhir.elements import boolean, extensions, many, one, single, string
+from converter.fhir.jsonio import Json
+from converter.fhir.wording import TEXT, plain, says_more, system_name
+from converter.tables.catalogue import table
+
+# What a placeholder says of the value that it stands for.
+UNKNOWN, NOT_DONE, WITHHELD, NOT_APPLICABLE, UNCODED = "unknown", "not done", "withheld", "not applicable", "uncoded"
+_ABSENCE_EXTENSIONS = {"data-absent-reason": "absent-reason", "iso21090-nullFlavor": "null-flavor"}
+# Between codings that are equally specific, these systems come first.
+_PREFERRED = ("loinc", "snomed", "rxnorm", "meddra")
+_MAX_COMPARED = 30
+
+
+class Coding(Struct, frozen=True, gc=False, order=True):
+    system: str = ""
+    code: str = ""
+    display: str = ""
+
+
+_NO_CODING = Coding()
+
+
+class Concept(Struct, frozen=True, gc=False, cache_hash=True):
+    text: str = ""
+    codings: tuple[Coding, ...] = ()  # the user's choice first, then the most specific
+    # Only where nothing else speaks: the placeholder, and what it or the concept's words say of the value.
+    placeholder: Coding | None = None
+    missing: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.text or self.codings or self.placeholder)
+
+    @property
+    def main(self) -> Coding:
+        """The first coding that has a code. A placeholder is none."""
+        for coding in self.codings:
+            if coding.code:
+                return coding
+        return _NO_CODING
+
+    def has_code(self, code: str) -> bool:
+        return any(coding.code.lower() == code for coding in self.codings)
+
+    @property
+    def wordings(self) -> list[str]:
+        """The text and the displays."""
+        return [words for words in (self.text, *(coding.display for coding in self.codings)) if words]
+
+    @property
+    def words(self) -> str:
+        """The text, else a display, else the code."""
+        if self.text:
+            return self.text
+        if self.placeholder:
+            return self.placeholder.display
+        return next((coding.display for coding in self.codings if coding.display), self.main.code)
+
+
+NO_CONCEPT = Concept()
+
+
+class _Placeholder(NamedTuple):
+    rank: int  # the table lists those that say most first
+    meaning: str
+    display: str
+
+
+@cache
+def _placeholders() -> dict[tuple[str, str], _Placeholder]:
+    return {
+        (row["system"], plain(row["code"])): _Placeholder(rank, row["meaning"], row["display"])
+        for rank, row in enumerate(table("terms/placeholders"))
+    }
+
+
+@cache
+def _vendor_roots() -> tuple[str, ...]:
+    """A system that ends in a full stop stands for every OID under it."""
+    return tuple({system for system, _ in _placeholders() if system.endswith(".")})
+
+
+def _placeholder(coding: Coding) -> _Placeholder | None:
+    system = system_name(coding.system)
+    system = next((root for root in _vendor_roots() if system.startswith(root)), system)
+    return _placeholders().get((system, plain(coding.code)))
+
+
+def _missing_in_words(text: str) -> str:
+    found = _placeholders().get((TEXT, plain(text)))
+    return found.meaning if found else ""
+
+
+@lru_cache(maxsize=2**14)
+def _settled(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...]) -> Concept:
+    placeholders = sorted((known, coding) for coding in codings if (known := _placeholder(coding)))
+    real = _in_order(set(codings).difference(coding for _, coding in placeholders), chosen)
+    if placeholders and not real:
+        known, coding = placeholders[0]
+        usual = Coding(coding.system, coding.code, known.display)
+        # Where no code was found, the display may hold the words that lacked one.
+        words = text or (coding.display if known.meaning in (UNKNOWN, UNCODED) else "")
+        if not words or _missing_in_words(words) or plain(words) == plain(known.display):
+            return Concept(text, (), usual, known.meaning)
+        return Concept(words, (), None if text else usual)
+    displays = [coding.display for coding in real if coding.display]
+    if any(not _missing_in_words(display) for display in displays):
+        return Concept("" if _missing_in_words(text) else text, real)
+    return Concept(text, real, None, _missing_in_words(text or "".join(displays[:1])))
+
+
+def _in_order(codings: set[Coding], chosen: tuple[Coding, ...]) -> tuple[Coding, ...]:
+    if len(codings) < 2:
+        return tuple(codings)
+    displays = [coding.display for coding in codings] if len(codings) <= _MAX_COMPARED else []
+
+    def rank(coding: Coding) -> tuple[bool, bool, bool, int, Coding]:
+        system = system_name(coding.system)
+        is_general = any(says_more(display, coding.display) for display in displays)
+        place = _PREFERRED.index(system) if system in _PREFERRED else len(_PREFERRED) + (not system)
+        return bool(_missing_in_words(coding.display)), coding not in chosen, is_general, place, coding
+
+    return tuple(sorted(codings, key=rank))
+
+
+def worded(text: str) -> Concept:
+    return _settled(text, (), ())
+
+
+def why_absent(element: Json) -> Concept:
+    """The placeholder that an extension puts in the place of an element's value."""
+    return _settled("", tuple(_absences(element)), ())
+
+
+def _absences(element: Json) -> Iterable[Coding]:
+    for name, system in _ABSENCE_EXTENSIONS.items():
+        for extension in extensions(element, name):
+            if _placeholder(coding := Coding(system, string(extension, "valueCode"))):
+                yield coding
+
+
+def as_concept(value: Any, name: str) -> Concept:
+    """A CodeableConcept, a Coding or a bare code: an element can be any of them, depending on the version."""
+    if type(value) is not dict:
+        text = string({name: value}, name)
+        return _settled("", (Coding("", text),), ()) if text else NO_CONCEPT
+    text, codings, chosen = string(value, "text"), list[Coding](), list[Coding]()
+    for item in many(value, "coding") or [value]:
+        coding = Coding(string(item, "system"), string(item, "code"), string(item, "display"))
+        if coding.code or coding.display:
+            codings.append(coding)
+            if "userSelected" in item and boolean(item, "userSelected"):
+                chosen.append(coding)
+    if "extension" in value:
+        codings += _absences(value)
+        for original in extensions(value, "originalText"):
+            text = text or string(original, "valueString")
+    return _settled(text, tuple(codings), tuple(chosen))
+
+
+def concept(parent: Json, name: str) -> Concept:
+    value = single(parent, name)
+    return NO_CONCEPT if value is None else as_concept(value, name)
+
+
+def concepts(parent: Json, name: str) -> list[Concept]:
+    values = parent.get(name)
+    if values is None:
+        return []
+    return [found for value in (values if type(values) is list else [values]) if (found := as_concept(value, name))]
+
+
+def first_of(*alternatives: Concept) -> Concept:
+    """The first that says something, else the first placeholder."""
+    given = [stated for stated in alternatives if stated]
+    return next((stated for stated in given if not stated.missing), given[0] if given else NO_CONCEPT)
+
+
+def extension_concept(extension: Json) -> Concept:
+    for name in ("valueCodeableConcept", "valueCoding", "valueCode", "valueString", "valueInteger"):
+        if name in extension and (found := concept(extension, name)):
+            return found
+    return NO_CONCEPT
+
+
+def extension_concepts(parent: Json, *names: str) -> list[Concept]:
+    return [found for extension in extensions(parent, *names) if (found := extension_concept(extension))]
+
+
+def coding_remarks(parent: Json, name: str, extension: str) -> list[Concept]:
+    """What an extension says on the codings of the concept `name`."""
+    codings = many(one(parent, name), "coding") if isinstance(parent.get(name), dict | list) else []
+    return [found for coding in codings for found in extension_concepts(coding, extension)]
+
+
+def joined_words(stated: Iterable[Concept]) -> str:
+    """Each wording once. Placeholders speak only if nothing else does."""
+    given = [one for one in stated if one]
+    return "; ".join(dict.fromkeys(one.words for one in [one for one in given if not one.missing] or given[:1]))

@@ -1,0 +1,39 @@
+"""Which elements a resource has, without their values. Most resources have the shape of many others."""
+
+from collections.abc import Hashable
+
+from converter.fhir.jsonio import Json
+
+_OBJECT, _EMPTY = -1, None
+
+
+def shape(resource: Json) -> tuple[Hashable, ...]:
+    """Equal for two resources only if they have the same elements and extension URLs. What they contain is left out.
+
+    Each object gives its size and names, then a pair for each element that is more than a plain value.
+    """
+    found: list[Hashable] = []
+    pending: list[Json] = [resource]
+    if resource.get("contained"):
+        pending = [resource | {"contained": True}]
+    for node in pending:  # It grows meanwhile.
+        found.append(len(node))
+        found += node
+        for name, value in node.items():
+            kind = type(value)
+            if kind is str:
+                if not value or name == "url":
+                    found += (name, value)
+            elif kind is dict:
+                found += (name, _OBJECT)
+                pending.append(value)
+            elif kind is list:
+                size = len(pending)
+                if len(value) == 1 and type(value[0]) is dict:
+                    pending += value
+                else:
+                    pending += [item for item in value if type(item) is dict]
+                found += (name, len(pending) - size if any(value) else _EMPTY)
+            elif value is None:
+                found += (name, _EMPTY)
+    return tuple(found)

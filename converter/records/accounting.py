@@ -1,0 +1,158 @@
+"""What becomes of each element of a resource, by mappings/elements.csv. Resources of one shape cost one look-up."""
+
+from collections.abc import Hashable, Iterator
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from converter.fhir.jsonio import Json
+from converter.fhir.shapes import shape
+from converter.tables.catalogue import table
+
+READ, IGNORED, UNREAD = "read", "ignored", "unread"
+_EXTENSIONS = ("extension", "modifierExtension")
+_MAX_SHAPES, _MAX_NAME = 20_000, 300
+Rule = dict[str, str]  # a row of the table
+_UNDECIDED: Rule = {"outcome": UNREAD, "reason": "No rule reads it", "parts": "", "only": ""}
+_ONLY_A_CONTAINER = _UNDECIDED | {"outcome": IGNORED, "reason": "Its type is not read, only what it contains"}
+
+
+class Accounted(Struct, frozen=True, order=True, gc=False, cache_hash=True):
+    element: str  # a path without indexes
+    outcome: str
+    reason: str
+    # For an unread element that is not inside another: the FHIRPath of a value in it.
+    value_path: str = ""
+
+
+class Account(Struct, frozen=True, order=True, gc=False):
+    """The elements of one resource. `domains` are those of its rows, where they differ within its type."""
+
+    elements: tuple[Accounted, ...] = ()
+    domains: tuple[str, ...] = ()
+
+
+NO_ACCOUNT = Account()
+
+
+class Scope(NamedTuple):
+    """Where to look for the rules on an element's parts: under this type, behind this prefix."""
+
+    type: str
+    prefix: str = ""
+
+
+@cache
+def rules() -> dict[tuple[str, str], Rule]:
+    return {(row["type"], row["element"]): row for row in table("elements")}
+
+
+@cache
+def scopes_of(kind: str) -> tuple[Scope, ...]:
+    """A type's own rules come first, then those that it shares."""
+    shared = rules().get((kind, ""), _UNDECIDED)["parts"].split()
+    return tuple(map(Scope, (kind, *shared, "Resource")))
+
+
+def decide(scopes: tuple[Scope, ...], name: str) -> tuple[Rule | None, tuple[Scope, ...]]:
+    """The rule for an element, and the scopes of its parts."""
+    for scope in (*scopes, Scope("Element")):
+        if rule := rules().get((scope.type, scope.prefix + name)):
+            return rule, (Scope(scope.type, f"{scope.prefix}{name}."), *map(Scope, rule["parts"].split()))
+    return None, ()
+
+
+class _Element(NamedTuple):
+    name: str  # as the table has it: an extension by the end of its URL
+    step: str  # as the audit has it
+    value: Any
+    has_value: bool = True  # A primitive can have extensions and no value.
+
+
+class _Parent(NamedTuple):
+    path: str
+    scopes: tuple[Scope, ...]
+    outcome: str
+
+
+_known: dict[Hashable, Account] = {}
+
+
+def account(resource: Json, domains: tuple[str, ...] = ()) -> Account:
+    key = (resource["resourceType"], domains, shape(resource))
+    found = _known.get(key)
+    if found is None:
+        if len(_known) > _MAX_SHAPES:
+            _known.clear()
+        elements = {_shared(one) for one, _ in walk(resource, domains)}
+        found = _known[key] = Account(tuple(sorted(elements)), domains)
+    return found
+
+
+@lru_cache(maxsize=_MAX_SHAPES)
+def _shared(accounted: Accounted) -> Accounted:
+    """Equal entries become one object, here and after pickling."""
+    return accounted
+
+
+def walk(resource: Json, domains: tuple[str, ...] = ()) -> Iterator[tuple[Accounted, Rule]]:
+    """Each element with its rule. Inside one that is not read, only extensions are listed."""
+    kind = resource["resourceType"]
+    is_read = any(own == kind for own, _ in rules())
+    own = {name: value for name, value in resource.items() if name != "resourceType"}
+    pending = [(own, _Parent("", scopes_of(kind), READ))]
+    for node, parent in pending:
+        for element in _elements(node, is_extension=parent.path.endswith(").")):
+            rule, scopes = decide(parent.scopes, element.name)
+            path, is_extension = parent.path + element.step, element.name.endswith(")")
+            if is_extension and parent.outcome == IGNORED and rule and rule["outcome"] == READ:
+                rule = None
+            rule = rule or (_UNDECIDED if is_read or is_extension else _ONLY_A_CONTAINER)
+            outcome = parent.outcome
+            if element.has_value and (is_extension or parent.outcome == READ):
+                accounted = _accounted(path, element.value, rule, domains, parent)
+                outcome = accounted.outcome
+                yield accounted, rule
+            parts = element.value if type(element.value) is list else [element.value]
+            inside = _Parent(f"{path}.", scopes if outcome == READ else (), outcome)
+            pending += [(part, inside) for part in parts if type(part) is dict and path != "contained"]
+
+
+def _accounted(path: str, value: Any, rule: Rule, domains: tuple[str, ...], parent: _Parent) -> Accounted:
+    outcome, reason = rule["outcome"], rule["reason"]
+    if rule["only"] and set(domains).isdisjoint(rule["only"].split()):
+        outcome, reason = UNREAD, f"It is read for {', '.join(rule['only'].split())} only"
+    # A part of an extension that is knowingly ignored is ignored with it. Such a part has a name for its URL.
+    is_part = parent.path.endswith(").") and ":" not in path[len(parent.path) :]
+    if parent.outcome == IGNORED and is_part:
+        return Accounted(path, IGNORED, "Part of an ignored extension")
+    is_outermost = outcome == UNREAD and parent.outcome != UNREAD
+    return Accounted(path, outcome, reason, _value_path(path, value) if is_outermost else "")
+
+
+def _elements(node: Json, is_extension: bool) -> Iterator[_Element]:
+    for name, value in node.items():
+        if value is None or value in ("", {}) or (type(value) is list and not any(value)):
+            continue
+        if name in _EXTENSIONS and isinstance(value, list | dict):
+            for extension in (one for one in (value if type(value) is list else [value]) if type(one) is dict):
+                url = extension["url"].strip() if type(extension.get("url")) is str else ""
+                yield _Element(f"{name}({url.rpartition('/')[2]})", f"{name}({url[:_MAX_NAME]})", extension)
+        elif not (name == "url" and is_extension):
+            plain = name.removeprefix("_")[:_MAX_NAME]
+            yield _Element(plain, plain, value, has_value=not name.startswith("_"))
+
+
+def _value_path(path: str, value: Any) -> str:
+    """Down to something that a qualifier can hold: a primitive, a concept or a quantity."""
+    while isinstance(value, dict | list):
+        if isinstance(value, list):
+            value = next(filter(None, value), None)
+            continue
+        parts = [part for part in _elements(value, path.endswith(")")) if part.has_value and part.name != "id"]
+        if not parts or any(part.name in ("coding", "unit", "system") for part in parts):
+            break
+        first = min(parts, key=lambda part: (part.name.endswith(")"), part.step))
+        path, value = f"{path}.{first.step}", first.value
+    return path

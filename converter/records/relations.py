@@ -1,0 +1,122 @@
+"""A relative's roles, from the codes and the words of their relationship."""
+
+import re
+from typing import NamedTuple
+
+from anyascii import anyascii
+from msgspec.structs import replace
+
+from converter.audit.findings import Note
+from converter.audit.verdicts import Excluded
+from converter.domains.context import Context, unmapped_note
+from converter.fhir.concepts import Concept, as_concept, extension_concepts
+from converter.fhir.elements import many
+from converter.fhir.jsonio import Json
+from converter.records.model import Collected, Relation
+from converter.terms import phrases, roles
+from converter.terms.maps import built_in, doubts
+
+_IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
+_CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")
+_NO_TERM = Note("not-converted", "A relationship is not by birth, and no SREL term says so")
+# As in "stepmom" and "halfsister".
+_JOINED = re.compile(r"\b(step|half|god|foster)(?=[a-z]{3})", re.IGNORECASE)
+
+
+class _Reading(NamedTuple):
+    roles: tuple[str, ...]
+    note: Note | None = None
+    may_be_by_birth: bool = True
+
+
+def relation(resource: Json, names: tuple[str, ...], context: Context) -> Relation:
+    """`names` are the person's own, which no finding may show."""
+    stated = context.remembered(_stated_relation, resource, ("relationship",))
+    if stated.notes and any(_shows(note, names) for note in stated.notes):
+        hidden = Note("unknown-relationship", "A relationship is in no table; its text is withheld, as it holds a name")
+        stated = replace(stated, notes=(hidden,))
+    context.notes += stated.notes
+    return stated
+
+
+def _stated_relation(resource: Json, context: Context) -> Relation:
+    stated = []
+    for element in many(resource, "relationship"):
+        # Oracle Health's concept is a billing role; the kinship is in this extension.
+        stated += [as_concept(element, "relationship"), *extension_concepts(element, "relation")]
+    found = relation_of(tuple(filter(None, stated)), context)
+    if roles.role(found.roles[0]).kind == "organisation":
+        raise Excluded("not a human", "an organisation")
+    return found
+
+
+def _shows(note: Note, names: tuple[str, ...]) -> bool:
+    words = set(re.findall("[a-z0-9]+", anyascii(note.unmapped.display).lower())) if note.unmapped else set()
+    return any(words.intersection(name.split()) for name in names)
+
+
+def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
+    readings = [_read(one, context) for one in stated]
+    names = roles.distinct(name for reading in readings for name in reading.roles) or (roles.UNKNOWN,)
+    notes = [reading.note for reading in readings if reading.note]
+    if not stated:
+        notes = [Note("unknown-relationship", "A relative's record states no relationship; SREL is UNKNOWN")]
+    codings = sorted({Collected(coding.code, coding.system) for one in stated for coding in one.codings if coding.code})
+    return Relation(names, tuple(codings), tuple(notes), all(reading.may_be_by_birth for reading in readings))
+
+
+def _read(stated: Concept, context: Context) -> _Reading:
+    own, known = context.terms.own("relationships", stated), built_in("relationships")
+    if phrases.is_doubted(stated.text) and doubts(stated, own):
+        return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
+    if decided := context.terms.own("relationships", Concept(stated.text)):  # The study has mapped these very words.
+        return _Reading((decided[0]["role"],))
+    reading = _Reading(roles.most_specific(entry["role"] for entry in own or known.by_code(stated)))
+    # The words of a code that the study has mapped are its to judge, unless someone typed others.
+    displays = [coding.display for coding in stated.codings if coding.display]
+    for words in (words for words in stated.wordings if not (own and words in displays)):
+        reading = _narrowed(reading, _in_words(words, reading.roles))
+    if not reading.roles and (worded := known.by_text(stated)):
+        return _Reading((worded[0]["role"],))
+    return reading if reading.roles else _Reading((), unmapped_note("relationships", stated))
+
+
+def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
+    """A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives."""
+    known = built_in("relationships")
+    if entry := known.of_words(text):
+        return _Reading((entry["role"],))
+    text = _JOINED.sub(r"\1 ", text)
+    kinds = [kind for kind in ("not by birth", "half") if phrases.says(kind, text)]
+    if not kinds:
+        return _Reading(())
+    entry = known.of_words(phrases.without(kinds[0], text))
+    plain_roles = (entry["role"],) if entry else tuple(filter(_is_personal, coded))
+    sorts = " ".join(phrases.meant(kinds[0], text)).split()
+    found = {both for name in plain_roles for sort in sorts for both in roles.being_both(name, sort)}
+    if len(found) == 1:
+        return _Reading(tuple(found))
+    # No term says it, and a godmother is no mother. A code keeps its role, unless that is by birth.
+    by_birth = any("BIOLOGICAL" in roles.role(name).exact for name in coded)
+    return _Reading((roles.FAMILY_MEMBER,) if by_birth else (), _NO_TERM, may_be_by_birth=False)
+
+
+def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
+    """Words that narrow the code win. Words that contradict it leave only what both say."""
+    note, by_birth = coded.note or worded.note, coded.may_be_by_birth and worded.may_be_by_birth
+    personal = [name for name in coded.roles if _is_personal(name)]
+    if len(personal) != 1 or not worded.roles or not _is_personal(worded.roles[0]):
+        return _Reading(roles.most_specific([*coded.roles, *worded.roles]), note, by_birth)
+    one, other = personal[0], worded.roles[0]
+    others = [name for name in coded.roles if name != one]
+    if one in (roles.FAMILY_MEMBER, "EXT"):  # Systems use these for any relative, and for none.
+        return _Reading(roles.most_specific([*coded.roles, other]), note, by_birth)
+    denies_birth = not worded.may_be_by_birth and "BIOLOGICAL" in roles.role(one).exact
+    if (both := roles.being_both(one, other)) and not denies_birth:
+        return _Reading(roles.distinct([*both, *others]), note, by_birth)
+    shared = roles.distinct(roles.role(one).ancestors & {other, *roles.role(other).ancestors}) or (roles.UNKNOWN,)
+    return _Reading(roles.distinct([*shared, *others]), _CONTRADICTORY, may_be_by_birth=False)
+
+
+def _is_personal(name: str) -> bool:
+    return roles.role(name).kind == "personal"

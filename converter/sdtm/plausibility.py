@@ -1,0 +1,105 @@
+"""Values that cannot all be true of one life. They stay, with a finding that names the record."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from converter.audit.findings import Findings
+from converter.domains import declared
+from converter.people.model import NOBODY, People, Tie
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE
+from converter.terms import roles
+from converter.terms.limits import PER_YEAR, oldest_age, youngest_parent
+
+_RULE = "impossible-value"
+_DIRECT_LINE = {"PRN", "GRPRN", "GGRPRN", "CHILD", "GRNDCHILD"}
+_NOT_BY_BIRTH = {"STPPRN", "STPCHLD", "ADOPTP", "CHLDADOPT", "PRNFOST", "CHLDFOST"}
+
+
+def _earliest(dates: columns.Text) -> columns.Array:
+    """As bytes that compare like days. No date is before all others."""
+    listed = columns.categories(dates).tolist()
+    starts = [date.partition("/")[0] for date in listed] if "/" in "".join(listed) else listed
+    return np.array(starts, "S10")[dates.codes]  # type: ignore[no-any-return]
+
+
+def _latest(dates: columns.Text) -> columns.Array:
+    """No date is after all others, as a partial date is after each of its days."""
+    listed = columns.categories(dates).tolist()
+    ends = [date.rpartition("/")[2] for date in listed] if "/" in "".join(listed) else listed
+    return np.char.ljust(np.array(ends, "S10"), 10, b"~")[dates.codes]  # type: ignore[no-any-return]
+
+
+def _years(days: columns.Array) -> columns.Array:
+    """NaN for no date."""
+    digits = days.astype("S4").view(np.uint8).reshape(-1, 4).astype(float) - ord("0")
+    return np.where((digits[:, 0] >= 0) & (digits[:, 0] <= 9), digits @ [1000, 100, 10, 1], np.nan)
+
+
+def _stated_years(frame: pd.DataFrame, age: str, unit: str) -> columns.Array:
+    """NaN unless the age is one number."""
+    numbers = columns.each(columns.column(frame, age), lambda n: n if n.replace(".", "").isdigit() else "nan", float)
+    return numbers / columns.each(columns.column(frame, unit), lambda name: PER_YEAR.get(name, np.nan), float)
+
+
+@cache
+def _generations() -> dict[str, int]:
+    """By SREL, for ancestors and descendants."""
+    return {
+        term: role.generation
+        for name, role in roles.known_roles().items()
+        if role.generation and _DIRECT_LINE & {name, *role.ancestors} and not _NOT_BY_BIRTH & {name, *role.ancestors}
+        for term in (role.exact, role.biological)
+    }
+
+
+class Lives:
+    def __init__(self, everyone: pd.DataFrame, records: pd.DataFrame, keys: columns.Array, findings: Findings) -> None:
+        """Row n of `everyone` is person n. `records` are the rows that it was merged from."""
+        self.sex, self.born = columns.column(everyone, "SEX"), columns.column(everyone, "BRTHDTC")
+        self._keys, self._findings = keys, findings
+        self._born_from, self._born_by = _earliest(self.born), _latest(self.born)
+        self._died_by = _latest(columns.column(everyone, "DTHDTC"))
+        self._age_at_death = _stated_years(everyone, "DTHAGE", "DTHAGEU")
+        has_birth = columns.filled(columns.column(records, "BRTHDTC"))
+        self._births = records.loc[has_birth, [PERSON, RESOURCE]]
+
+    def _report(self, sources: columns.Array, message: str) -> None:
+        self._findings.add_all(_RULE, self._keys[sources].tolist(), message)
+
+    def check_generations(self, people: People) -> None:
+        generations = _generations()
+        found = [
+            (person, tie.subject, generations[tie.term], tie.source)
+            for person, ties in enumerate(people.ties)
+            for tie in ((ties,) if isinstance(ties, Tie) else ties or ())
+            if tie.term in generations and tie.subject != NOBODY
+        ]
+        person, subject, generation, source = np.array(found, np.int32).reshape(-1, 4).T
+        elder, younger = np.where(generation < 0, person, subject), np.where(generation < 0, subject, person)
+        most_apart = _years(self._born_by)[younger] - _years(self._born_from)[elder]
+        message = f"The birth dates of an ancestor and a descendant leave under {youngest_parent()} years a generation"
+        self._report(source[most_apart < youngest_parent() * abs(generation)], message)
+
+    def check_ages(self, frame: pd.DataFrame, reference: columns.Text) -> None:
+        """`reference` is the day on which each row's age is derived, where it has one."""
+        person, is_dead = frame[PERSON].to_numpy(), columns.filled(columns.column(frame, "DTHFL"))
+        alive_in = np.fmax(_years(_earliest(reference)), _years(_earliest(columns.column(frame, "DMDTC"))))
+        until = np.where(is_dead, _years(_earliest(columns.column(frame, "DTHDTC"))), alive_in)
+        too_old = person[until - _years(self._born_by)[person] > oldest_age()]
+        sources = self._births[RESOURCE].to_numpy()[np.isin(self._births[PERSON].to_numpy(), too_old)]
+        self._report(sources, f"A birth date makes someone over {oldest_age()} years old")
+
+    def check_rows(self, code: str, frame: pd.DataFrame) -> None:
+        domain, person, source = declared()[code], frame[PERSON].to_numpy(), frame[RESOURCE].to_numpy()
+        if domain.happened in frame:
+            dates = columns.column(frame, domain.happened)
+            self._report(source[_latest(dates) < self._born_from[person]], f"{domain.happened} is before the birth")
+            self._report(source[_earliest(dates) > self._died_by[person]], f"{domain.happened} is after the death")
+        if domain.age_then and domain.age_then[0] in frame:
+            lifespan = _years(self._died_by) - _years(self._born_from)
+            oldest = np.where(np.isnan(self._age_at_death), lifespan, self._age_at_death)
+            too_late = _stated_years(frame, *domain.age_then) >= oldest[person] + 1
+            self._report(source[too_late], f"{domain.age_then[0]} is past the age at death")

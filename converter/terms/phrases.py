@@ -1,0 +1,43 @@
+"""Words that change what a text means, such as a denial or a doubt. They are in mappings/terms/phrases.csv."""
+
+import re
+from functools import cache
+
+from converter.tables.catalogue import table
+
+
+@cache
+def meanings(kind: str) -> dict[str, str]:
+    """Each phrase of this kind, with its meaning if it has one."""
+    return {row["phrase"]: row["meaning"] for row in table("terms/phrases") if row["kind"] == kind}
+
+
+@cache
+def _pattern(kind: str) -> re.Pattern[str]:
+    """Whole words, the longest phrase first. A space also matches a hyphen or a slash."""
+    phrases = (re.escape(phrase).replace(r"\ ", r"[ /-]+") for phrase in sorted(meanings(kind), key=len, reverse=True))
+    return re.compile(rf"(?<![^\W\d])(?:{'|'.join(phrases)})(?![^\W\d])", re.IGNORECASE)
+
+
+def says(kind: str, text: str) -> bool:
+    return _pattern(kind).search(text) is not None
+
+
+def meant(kind: str, text: str) -> set[str]:
+    """The meanings of the phrases of this kind that are in the text."""
+    found = (re.sub(r"[ /-]+", " ", phrase.lower()) for phrase in _pattern(kind).findall(text))
+    return {meanings(kind)[phrase] for phrase in found if phrase in meanings(kind)}
+
+
+def without(kind: str, text: str) -> str:
+    return " ".join(_pattern(kind).sub(" ", text).split())
+
+
+def after(kind: str, text: str) -> str:
+    """What follows a phrase of this kind at the start of the text; empty if there is none."""
+    match = _pattern(kind).match(text)
+    return text[match.end() :].strip(" :-") if match else ""
+
+
+def is_doubted(text: str) -> bool:
+    return "?" in text or says("doubt", text)
