@@ -33,6 +33,10 @@ class Excluded(SetAside):
     outcome = EXCLUDED
 
 
+class Queried(Excluded):
+    """By a rule, with notes that must be seen. Those on any other excluded resource are not reported."""
+
+
 class Rejected(SetAside):
     """By a fault."""
 

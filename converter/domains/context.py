@@ -12,6 +12,7 @@ from converter.fhir.concepts import Concept
 from converter.fhir.dates import in_offset_of, is_after, local_moment
 from converter.fhir.elements import extension_name, many, one, string, strings
 from converter.fhir.jsonio import Json, dumps
+from converter.fhir.quantities import Quantity
 from converter.fhir.wording import TEXT
 from converter.terms.limits import is_stand_in
 from converter.terms.maps import Choice, Entry, Terms
@@ -36,6 +37,7 @@ class Deferred(Struct, gc=False):
     rows: Callable[..., Iterable[Row | Demographic]]  # called with the arguments, then a Context that finds `needs`
     arguments: tuple[Any, ...]
     needs: tuple[str, ...]  # references
+    elements: tuple[str, ...] = ("",)  # each ELEMENT that its rows may have
 
 
 class Referent(Struct, frozen=True, gc=False):
@@ -188,6 +190,19 @@ class Context:
 
     def knows(self, table: str, concept: Concept) -> bool:
         return bool(concept and self.terms.matches(table, concept))
+
+    def check_unit(self, amount: Quantity) -> None:
+        """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
+        units = self.rules.units
+        is_known = units.of(amount) or units.is_contradictory(amount)
+        if is_known and (not amount.unit or units.written(amount) or units.is_own(amount)):
+            return
+        # A code of digits means nothing outside its own system.
+        code = amount.unit if is_known or (amount.unit and amount.code.isdigit()) else amount.code or amount.unit
+        advice = f", so it is taken as its code {amount.code!r}" if is_known else ""
+        line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (TEXT, code, "TERM"))
+        message = f"The units table lacks {code!r}{advice}. The line to add: {line}"
+        self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, code, amount.unit or code)))
 
     def unmapped(self, table: str, concept: Concept) -> None:
         self.notes.append(unmapped_note(table, concept))

@@ -32,8 +32,6 @@ class Reads:
     about_anyone: bool = False
     # Set where the resource is another person's account. About a subject it gives this finding, and no row.
     second_hand: Note | None = None
-    # Reasons for excluding the resource that say nothing against the resources that it contains.
-    spares_contained: tuple[str, ...] = ()
     # Where the domain reads only these elements of the resource, and another domain the rest.
     within: tuple[str, ...] = ()
 

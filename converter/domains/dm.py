@@ -7,6 +7,7 @@ from converter.domains.declaration import Domain, Reads
 from converter.domains.reading.ages import plain_date, stated_age
 from converter.domains.reading.death import DECEASED, death
 from converter.fhir.concepts import Concept, concept, extension_concept, first_of
+from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 
@@ -44,6 +45,8 @@ def family_member(resource: Json, context: Context) -> Iterator[Row]:
         row |= _age(resource, context)
     if not resource.keys().isdisjoint(DECEASED):
         row |= death(resource, context)
+        if row.get("DTHDTC") and row["DMDTC"] and is_after(row["DTHDTC"], row["DMDTC"]):
+            context.note("impossible-value", "A death is later than the family history that tells of it")
     if resource.get("status") != "completed" and code(resource, "status") == "health-unknown":
         row["FHSTAT"] = "HEALTH UNKNOWN"
     if "notDone" in resource and boolean(resource, "notDone"):

@@ -1,6 +1,7 @@
 """Laboratory results."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
 from converter.domains.declaration import Domain, Follows, Personal
@@ -35,7 +36,9 @@ def laboratory_result(observation: Json, measurement: Measurement, context: Cont
     for kind in extension_concepts(observation, "observation-specimenCode") if "extension" in observation else ():
         row["LBSPEC"] = context.term("specimens", kind) or row["LBSPEC"]
     specimen = reference(observation, "specimen", "Specimen") if "specimen" in observation else ""
-    return Deferred(_with_specimen, (row, specimen), needs=(specimen,)) if specimen else row
+    return (
+        Deferred(_with_specimen, (row, specimen), needs=(specimen,), elements=(measurement.path,)) if specimen else row
+    )
 
 
 def _loinc(name: Concept, context: Context) -> str:
@@ -78,7 +81,7 @@ def _with_specimen(row: Row, pointer: str, context: Context) -> Iterator[Row]:
     if specimen := context.find(pointer):
         # What the Observation says of its own time and place stands, as a whole.
         own = [name for name in ("LBDTC", "LBLOC") if row.get(name)]
-        taken = {"LBDTC": ("LBDTC", "LBENDTC"), "LBLOC": ("LBLOC", "LBLAT")}
+        taken = {"LBDTC": ("LBDTC", "LBENDTC"), "LBLOC": ("LBLOC", "LBLAT", "LOCTXT")}
         passed_over = tuple(name for variable in own for name in taken[variable])
         row = row | {name: value for name, value in specimen.values.items() if not name.startswith(passed_over)}
         row["LBSPEC"] = context.term("specimens", specimen.concept) or row["LBSPEC"]
@@ -111,7 +114,11 @@ def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
     if not all(rows):
         context.note("unit-not-converted", "A range is in another unit than its result, and is kept as text")
         return {"RANGETXT": span.words}
-    return {name: value for row in rows for name, value in row.items()}
+    values = {name: value for row in rows for name, value in row.items()}
+    if len(rows) == 2 and Decimal(values["LBORNRLO"]) > Decimal(values["LBORNRHI"]):
+        context.note("impossible-value", "A range's lower limit is above its upper one; only its words are kept")
+        return {"RANGETXT": span.words}
+    return values
 
 
 def _limit(side: str, limit: Quantity, measured: Quantity, measurement: Measurement, context: Context) -> Row:

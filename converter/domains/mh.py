@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import Excluded, Rejected, SetAside
+from converter.audit.verdicts import Excluded, Queried, Rejected, SetAside
 from converter.domains.context import Context, Demographic, Row, check_modifiers, interval, source_code, written_start
 from converter.domains.declaration import Coded, Domain, Reads, Repeats
 from converter.domains.reading import conditions, meddra, statements
@@ -127,7 +127,7 @@ def _screen(condition: Json) -> None:
 def condition(resource: Json, context: Context) -> Iterator[Row]:
     named = context.remembered(_own_term, resource, ("code", "verificationStatus", "clinicalStatus"))
     if _NO_ROW in named:
-        raise Excluded("not a condition", named[_NO_ROW])
+        raise Queried("not a condition", named[_NO_ROW])
     row = named | _onset(resource, context) | _details(resource, context)
     row["MHDTC"] = context.date(resource, "recordedDate") or context.date(resource, "assertedDate")
     yield row if resource.keys().isdisjoint(_ABATEMENT) else row | _abatement(resource, context)
@@ -215,7 +215,7 @@ _REPEATED = Note("repeated-history", "A condition with the same onset is in two 
 DOMAIN = Domain(
     reads={
         "FamilyMemberHistory": Reads(family_history, second_hand=_HEARSAY, within=("condition",)),
-        "Condition": Reads(condition, screen=_screen, spares_contained=("not a condition",)),
+        "Condition": Reads(condition, screen=_screen),
     },
     happened="MHSTDTC",
     age_then=("ONSETAGE", "ONSETAGU"),

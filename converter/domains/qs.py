@@ -65,7 +65,7 @@ def response(resource: Json, context: Context) -> Iterator[Deferred]:
     status = code(resource, "status")
     shared = {"QSDTC": context.date(resource, "authored"), "QSRESSTA": status.upper() if status in _UNFINISHED else ""}
     read = _Response(url, version, shared, items)
-    yield Deferred(_rows, (read,), needs=read.forms)
+    yield Deferred(_rows, (read,), needs=read.forms, elements=tuple(item.path for item in items))
 
 
 def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:

@@ -21,7 +21,7 @@ class DomainRow(Struct, gc=False):
 class Waiting(Struct, gc=False):
     domain: str
     deferred: Deferred
-    qualifiers: Row  # the study's own, evaluated while the JSON was at hand
+    qualifiers: dict[str, Row]  # by element: the study's own, evaluated while the JSON was at hand
 
 
 class Routed(Struct, gc=False):
@@ -65,7 +65,9 @@ def _add(routed: Routed, code: str, output: Output, resource: Json, context: Con
     elif isinstance(output, Demographic):
         routed.rows.append(DomainRow("DM", output.row))
     else:
-        routed.waiting.append(Waiting(code, output, own_qualifiers(code, resource, "", context)))
+        elements = output.elements if code in context.rules.qualifiers else ()
+        qualifiers = {element: own_qualifiers(code, resource, element, context) for element in elements}
+        routed.waiting.append(Waiting(code, output, qualifiers))
 
 
 def completed(waiting: Waiting, context: Context) -> Iterable[DomainRow]:
@@ -75,4 +77,4 @@ def completed(waiting: Waiting, context: Context) -> Iterable[DomainRow]:
         if isinstance(output, Demographic):
             yield DomainRow("DM", output.row)
         elif row := at_cutoff(code, declared()[code], output, context):
-            yield DomainRow(code, row | waiting.qualifiers)
+            yield DomainRow(code, row | waiting.qualifiers.get(row.get("ELEMENT", ""), {}))

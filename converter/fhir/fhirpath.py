@@ -10,13 +10,16 @@ from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity
 from converter.fhir.versions import likely_version
 
+# In a QuestionnaireResponse: the row's item with those around it, and its answer.
+NO_VARIABLES: Json = {"item": [], "answer": []}
+
 
 class PathError(Exception):
     pass
 
 
 @lru_cache(maxsize=256)
-def _compiled(expression: str, version: str) -> Callable[[Json], list[Any]]:
+def _compiled(expression: str, version: str) -> Callable[[Json, Json], list[Any]]:
     import fhirpathpy
     from fhirpathpy.models import models
 
@@ -47,15 +50,15 @@ def check(expression: str) -> None:
     if parser.getCurrentToken().type != Token.EOF:
         raise PathError(f"it is not FHIRPath at character {parser.getCurrentToken().column + 1}")
     try:
-        _compiled(expression, "R4B")({"resourceType": "Basic"})
+        _compiled(expression, "R4B")({"resourceType": "Basic"}, NO_VARIABLES)
     except Exception as error:  # fhirpathpy raises plain Exception. No patient data is involved here.
         raise PathError(str(error)) from None
 
 
-def evaluate(expression: str, resource: Json) -> list[str]:
+def evaluate(expression: str, resource: Json, variables: Json = NO_VARIABLES) -> list[str]:
     """The distinct results, as text."""
     try:
-        values = _compiled(expression, likely_version(resource["resourceType"], resource))(resource)
+        values = _compiled(expression, likely_version(resource["resourceType"], resource))(resource, variables)
         return list(dict.fromkeys(filter(None, map(_as_text, values))))
     except PathError:
         raise

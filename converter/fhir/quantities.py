@@ -33,6 +33,8 @@ def quantity(parent: Json, name: str) -> Quantity | None:
     if value is None:
         return None
     comparator = string(element, "comparator")
+    if comparator == "=":  # It is not FHIR's, but converters from HL7 v2 write it.
+        comparator = ""
     if comparator not in ("", "<", "<=", ">=", ">"):
         raise Malformed(f"{name} has an unknown comparator")
     return Quantity(value, comparator, string(element, "code"), string(element, "unit"))

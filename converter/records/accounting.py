@@ -12,6 +12,7 @@ from converter.tables.catalogue import table
 
 READ, IGNORED, UNREAD = "read", "ignored", "unread"
 _EXTENSIONS = ("extension", "modifierExtension")
+_NAMING = ("Reference", "Identifier", "HumanName", "Address", "ContactPoint", "Annotation", "Attachment", ".note")
 _MAX_SHAPES, _MAX_NAME = 20_000, 300
 Rule = dict[str, str]  # a row of the table
 _UNDECIDED: Rule = {"outcome": UNREAD, "reason": "No rule reads it", "parts": "", "only": ""}
@@ -22,8 +23,8 @@ class Accounted(Struct, frozen=True, order=True, gc=False, cache_hash=True):
     element: str  # a path without indexes
     outcome: str
     reason: str
-    # For an unread element that is not inside another: the FHIRPath of a value in it.
-    value_path: str = ""
+    is_lost: bool = False  # unread, and not inside another element that is
+    values: tuple[str, ...] = ()  # if lost: the paths of what a qualifier could keep of it
 
 
 class Account(Struct, frozen=True, order=True, gc=False):
@@ -49,6 +50,12 @@ def rules() -> dict[tuple[str, str], Rule]:
 
 
 @cache
+def _with_rules() -> frozenset[Scope]:
+    """The scopes below a type that have a rule, at any depth."""
+    return frozenset(Scope(kind, path[: end + 1]) for kind, path in rules() for end, c in enumerate(path) if c == ".")
+
+
+@cache
 def scopes_of(kind: str) -> tuple[Scope, ...]:
     """A type's own rules come first, then those that it shares."""
     shared = rules().get((kind, ""), _UNDECIDED)["parts"].split()
@@ -59,7 +66,8 @@ def decide(scopes: tuple[Scope, ...], name: str) -> tuple[Rule | None, tuple[Sco
     """The rule for an element, and the scopes of its parts."""
     for scope in (*scopes, Scope("Element")):
         if rule := rules().get((scope.type, scope.prefix + name)):
-            return rule, (Scope(scope.type, f"{scope.prefix}{name}."), *map(Scope, rule["parts"].split()))
+            inside = (Scope(one.type, f"{one.prefix}{name}.") for one in scopes)
+            return rule, (*(one for one in inside if one in _with_rules()), *map(Scope, rule["parts"].split()))
     return None, ()
 
 
@@ -127,8 +135,9 @@ def _accounted(path: str, value: Any, rule: Rule, domains: tuple[str, ...], pare
     is_part = parent.path.endswith(").") and ":" not in path[len(parent.path) :]
     if parent.outcome == IGNORED and is_part:
         return Accounted(path, IGNORED, "Part of an ignored extension")
-    is_outermost = outcome == UNREAD and parent.outcome != UNREAD
-    return Accounted(path, outcome, reason, _value_path(path, value) if is_outermost else "")
+    if outcome != UNREAD or parent.outcome == UNREAD:
+        return Accounted(path, outcome, reason)
+    return Accounted(path, outcome, reason, True, () if parent.outcome == IGNORED else _values(path, value))
 
 
 def _elements(node: Json, is_extension: bool) -> Iterator[_Element]:
@@ -144,15 +153,23 @@ def _elements(node: Json, is_extension: bool) -> Iterator[_Element]:
             yield _Element(plain, plain, value, has_value=not name.startswith("_"))
 
 
-def _value_path(path: str, value: Any) -> str:
-    """Down to something that a qualifier can hold: a primitive, a concept or a quantity."""
-    while isinstance(value, dict | list):
-        if isinstance(value, list):
-            value = next(filter(None, value), None)
+def _values(path: str, value: Any) -> tuple[str, ...]:
+    """The primitives, concepts and quantities in an element. What may name someone is left out."""
+    found, pending = set(), [(path, value)]
+    for path, value in pending:
+        if path.endswith(_NAMING):
             continue
-        parts = [part for part in _elements(value, path.endswith(")")) if part.has_value and part.name != "id"]
-        if not parts or any(part.name in ("coding", "unit", "system") for part in parts):
-            break
-        first = min(parts, key=lambda part: (part.name.endswith(")"), part.step))
-        path, value = f"{path}.{first.step}", first.value
-    return path
+        if isinstance(value, list):
+            pending += [(path, item) for item in value if item is not None]
+        elif not isinstance(value, dict) or "coding" in value or {"value", "unit"} <= value.keys() or _is_coding(value):
+            found.add(path)
+        elif "reference" not in value and value.keys() != {"display"}:
+            parts = _elements(value, path.endswith(")"))
+            pending += [(f"{path}.{part.step}", part.value) for part in parts if part.has_value and part.name != "id"]
+    return tuple(sorted(found))
+
+
+def _is_coding(value: Json) -> bool:
+    return (
+        type(value.get("code")) is str and value.keys() <= {"system", "version", "code", "display"}
+    ) or value.keys() == {"text"}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from functools import cache
 
-from converter.audit.verdicts import REJECTED, Excluded, Rejected, SetAside, Verdict
+from converter.audit.verdicts import REJECTED, Excluded, Queried, Rejected, SetAside, Verdict
 from converter.domains import canonicals, reading, referent_readers
 from converter.domains.context import Context, check_modifiers
 from converter.domains.reading.cutoff import AFTER_CUTOFF
@@ -29,6 +29,9 @@ def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, p
     """A resource that is excluded or rejected gets a verdict and gives no rows."""
     try:
         routed = _read(record, resource, domains, plan, context)
+    except Queried as aside:
+        context.set_aside.append(aside.verdict)
+        routed = Routed()
     except SetAside as aside:
         record.own_verdict, routed = aside.verdict, Routed()
     except Malformed as error:

@@ -33,7 +33,13 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     names = _names(resource) if "name" in resource else ()
     relation = relations.relation(resource, names, context) if kind in RELATIVE_TYPES else None
     links = tuple(_links(kind, resource)) if "link" in resource or "extension" in resource or "Role" in kind else ()
-    if is_history and relation and relation.roles == (roles.FAMILY_MEMBER,) and not links and _says_nothing(resource):
+    if (
+        is_history
+        and relation
+        and relation.roles == (roles.FAMILY_MEMBER,)
+        and not (links or relation.notes)
+        and _says_nothing(resource)
+    ):
         raise Excluded("placeholder", "a family member with no facts")
     # A FamilyMemberHistory's identifier names the record, not the relative.
     identifiers = () if is_history or "identifier" not in resource else tuple(_identifiers(resource))

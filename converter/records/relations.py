@@ -20,7 +20,8 @@ _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL
 _CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")
 _NO_TERM = Note("not-converted", "A relationship is not by birth, and no SREL term says so")
 # As in "stepmom" and "halfsister".
-_JOINED = re.compile(r"\b(step|half|god|foster)(?=[a-z]{3})", re.IGNORECASE)
+_JOINED = re.compile(r"\b(step|half|foster)(?=[a-z]{3})", re.IGNORECASE)
+_POSSESSIVE = re.compile(r"(\w+)['\N{RIGHT SINGLE QUOTATION MARK}]s\b")
 
 
 class _Reading(NamedTuple):
@@ -86,6 +87,11 @@ def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
     known = built_in("relationships")
     if entry := known.of_words(text):
         return _Reading((entry["role"],))
+    # A mother's partner is not the mother.
+    owner = known.of_words(possessive[1]) if (possessive := _POSSESSIVE.match(text)) else None
+    is_another = phrases.says("no relative", text) or (owner and owner["role"] in coded)
+    if is_another and any(map(_is_personal, coded)):
+        return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
     text = _JOINED.sub(r"\1 ", text)
     kinds = [kind for kind in ("not by birth", "half") if phrases.says(kind, text)]
     if not kinds:
@@ -96,19 +102,23 @@ def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
     found = {both for name in plain_roles for sort in sorts for both in roles.being_both(name, sort)}
     if len(found) == 1:
         return _Reading(tuple(found))
-    # No term says it, and a godmother is no mother. A code keeps its role, unless that is by birth.
+    # No term says it. A code keeps its role, unless that is by birth; words alone give none.
     by_birth = any("BIOLOGICAL" in roles.role(name).exact for name in coded)
     return _Reading((roles.FAMILY_MEMBER,) if by_birth else (), _NO_TERM, may_be_by_birth=False)
 
 
 def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
     """Words that narrow the code win. Words that contradict it leave only what both say."""
+    if any(reading.roles == (roles.UNKNOWN,) and reading.note for reading in (coded, worded)):
+        return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
     note, by_birth = coded.note or worded.note, coded.may_be_by_birth and worded.may_be_by_birth
     personal = [name for name in coded.roles if _is_personal(name)]
     if len(personal) != 1 or not worded.roles or not _is_personal(worded.roles[0]):
         return _Reading(roles.most_specific([*coded.roles, *worded.roles]), note, by_birth)
     one, other = personal[0], worded.roles[0]
     others = [name for name in coded.roles if name != one]
+    if coded.note is _CONTRADICTORY:  # A further display does not settle it.
+        return coded
     if one in (roles.FAMILY_MEMBER, "EXT"):  # Systems use these for any relative, and for none.
         return _Reading(roles.most_specific([*coded.roles, other]), note, by_birth)
     denies_birth = not worded.may_be_by_birth and "BIOLOGICAL" in roles.role(one).exact

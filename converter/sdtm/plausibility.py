@@ -63,6 +63,14 @@ class Lives:
         self._born_from, self._born_by = _earliest(self.born), _latest(self.born)
         self._died_by = _latest(columns.column(everyone, "DTHDTC"))
         self._age_at_death = _stated_years(everyone, "DTHAGE", "DTHAGEU")
+        # The years of birth, also by an age that was stated on a known day.
+        self._age, stated_on = _stated_years(everyone, "AGE", "AGEU"), columns.column(everyone, "DMDTC")
+        by_age = np.where(
+            columns.filled(columns.column(everyone, "DTHFL")), np.nan, _years(_earliest(stated_on)) - self._age
+        )
+        is_dated = columns.filled(self.born)
+        self._first_year = np.where(is_dated, _years(self._born_from), np.floor(by_age) - 1)
+        self._last_year = np.where(is_dated, _years(self._born_by), np.ceil(by_age))
         has_birth = columns.filled(columns.column(records, "BRTHDTC"))
         self._births = records.loc[has_birth, [PERSON, RESOURCE]]
 
@@ -79,8 +87,8 @@ class Lives:
         ]
         person, subject, generation, source = np.array(found, np.int32).reshape(-1, 4).T
         elder, younger = np.where(generation < 0, person, subject), np.where(generation < 0, subject, person)
-        most_apart = _years(self._born_by)[younger] - _years(self._born_from)[elder]
-        message = f"The birth dates of an ancestor and a descendant leave under {youngest_parent()} years a generation"
+        most_apart = self._last_year[younger] - self._first_year[elder]
+        message = f"The ages of an ancestor and a descendant leave under {youngest_parent()} years a generation"
         self._report(source[most_apart < youngest_parent() * abs(generation)], message)
 
     def check_ages(self, frame: pd.DataFrame, reference: columns.Text) -> None:
@@ -101,5 +109,6 @@ class Lives:
         if domain.age_then and domain.age_then[0] in frame:
             lifespan = _years(self._died_by) - _years(self._born_from)
             oldest = np.where(np.isnan(self._age_at_death), lifespan, self._age_at_death)
+            oldest = np.where(np.isnan(oldest), self._age, oldest)
             too_late = _stated_years(frame, *domain.age_then) >= oldest[person] + 1
-            self._report(source[too_late], f"{domain.age_then[0]} is past the age at death")
+            self._report(source[too_late], f"{domain.age_then[0]} is past the person's age, or their age at death")

@@ -1,5 +1,6 @@
 """Look a FHIR concept up in a table."""
 
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 
@@ -85,10 +86,16 @@ class ConceptMap:
             return Choice()
         if doubts(concept, entries):
             return Choice(is_doubted=True)
-        terms = narrowest({meaning_of(entry) for entry in entries})
+        terms = narrowest({meaning_of(entry) for entry in (*entries, *self._alternatives(concept.text))})
         if len(terms) > 1:
             return Choice(is_contradictory=True)
-        return Choice(next(entry for entry in entries if meaning_of(entry) in terms))
+        return Choice(next((entry for entry in entries if meaning_of(entry) in terms), entries[0]))
+
+    def _alternatives(self, text: str) -> list[Entry]:
+        """Those of a text such as "mild to moderate", which gives several and chooses none."""
+        parts = [] if self.of_words(text) else re.split(r" to | or |[-/]", text, flags=re.IGNORECASE)
+        entries = [entry for part in parts if (entry := self.of_words(part))]
+        return entries if len(entries) == len(parts) > 1 else []
 
 
 def doubts(concept: Concept, entries: list[Entry]) -> bool:

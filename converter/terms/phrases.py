@@ -23,6 +23,10 @@ def says(kind: str, text: str) -> bool:
     return _pattern(kind).search(text) is not None
 
 
+def opens(kind: str, text: str) -> bool:
+    return _pattern(kind).match(text) is not None
+
+
 def meant(kind: str, text: str) -> set[str]:
     """The meanings of the phrases of this kind that are in the text."""
     found = (re.sub(r"[ /-]+", " ", phrase.lower()) for phrase in _pattern(kind).findall(text))

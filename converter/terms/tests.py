@@ -1,11 +1,15 @@
 """Which test a concept names. The most specific coding counts, and so do words that make it another test."""
 
+from functools import cache
+
 from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.wording import says_more
+from converter.fhir.wording import plain, says_more
+from converter.tables.catalogue import table
 from converter.terms import phrases
+from converter.terms.codelists import built_in_terminology
 from converter.terms.maps import Entry, Terms, built_in
 
 
@@ -13,6 +17,7 @@ class Test(Struct, frozen=True, gc=False):
     name: Concept  # with the coding that counts first
     entry: Entry  # it has no term if the test is unmapped, but may still name a domain
     is_contradictory: bool = False
+    has_other_specimen: bool = False
 
 
 def identify(name: Concept, terms: Terms) -> Test:
@@ -24,7 +29,7 @@ def identify(name: Concept, terms: Terms) -> Test:
     wordings = [*name.wordings, *(entry["display"] for entry in named.values())]
     standing = {coding: entry for coding, entry in named.items() if _covers(entry, wordings)}
     if standing:
-        return _most_specific(name, standing)
+        return _against_its_text(_most_specific(name, standing))
     # No code is known, or only a general one beside words such as "fetal".
     rest = Concept(name.text, tuple(coding for coding in name.codings if coding not in coded))
     if not rest.words:
@@ -57,3 +62,37 @@ def _most_specific(name: Concept, standing: dict[Coding, Entry]) -> Test:
         entry = entry | {"specimen": ""}
     general = [one for one in name.codings if one not in specific and built_in("tests").of_coding(one)]
     return Test(replace(name, codings=(*(one for one in name.codings if one not in general), *general)), entry)
+
+
+def _against_its_text(test: Test) -> Test:
+    """A text that is the name of another test cancels the code. One that names another specimen cancels that."""
+    entry, text = test.entry, test.name.text
+    if not entry.get("term") or not text:
+        return test
+    own_words = set(plain(f"{entry['display']} {_names(entry['domain']).get(entry['term'], '')}").split())
+    if not set(plain(text).split()) <= own_words and plain(text) in _plain_names(entry["domain"]):
+        return Test(Concept(text), {"domain": entry["domain"]}, is_contradictory=True)
+    specimens = phrases.meant("specimen", text)
+    if entry["specimen"] and specimens and not any(specimen in entry["specimen"] for specimen in specimens):
+        return Test(test.name, entry | {"specimen": ""}, has_other_specimen=True)
+    return test
+
+
+@cache
+def _names(domain: str) -> dict[str, str]:
+    """By test code. Outside LB only those of the table: CDISC's pulse and heart rate are one test to many systems."""
+    names = built_in_terminology().test_names(domain)
+    mapped = {row["term"] for row in table("terms/tests")}
+    return {code: name for code, name in names.items() if domain == "LB" or code in mapped}
+
+
+@cache
+def _plain_names(domain: str) -> frozenset[str]:
+    return frozenset(map(plain, _names(domain).values()))
+
+
+def reported_name(name: Concept, entry: Entry, standard_name: str) -> str:
+    """The source's fullest words for a test, unless its standard name or its source code says all of them."""
+    words = max(name.wordings, key=lambda words: len(plain(words).split()), default="")
+    by_code = entry.get("display", "") if entry.get("code") == name.main.code else ""
+    return "" if set(plain(words).split()) <= set(plain(f"{standard_name} {by_code}").split()) else words

@@ -1,13 +1,15 @@
 """UCUM and written units as CDISC units, and conversion between them. Letter case matters in units."""
 
+import re
 from collections.abc import Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from converter.fhir.quantities import Quantity
 from converter.tables.catalogue import table
+from converter.terms import phrases
 from converter.terms.maps import Entry
 
 _CONVERTED_DIGITS = Context(prec=7)
@@ -32,14 +34,27 @@ class Units:
         return None if self.is_contradictory(amount) else self._by_code.get(amount.code) or self.written(amount)
 
     def written(self, amount: Quantity) -> Entry | None:
-        return self._by_code.get(amount.unit)
+        return self._by_code.get(amount.unit) or self._by_code.get(_in_symbols(amount.unit))
+
+    def is_own(self, amount: Quantity) -> bool:
+        """Whether the study has mapped its code."""
+        return amount.code in self._own
 
     def is_contradictory(self, amount: Quantity) -> bool:
         """Whether the code and the written unit are of different sizes or kinds, such as kg and lb."""
         coded, written = self._by_code.get(amount.code), self.written(amount)
-        if not coded or not written or coded["term"] == written["term"] or amount.code in self._own:
+        if not coded or not written or coded["term"] == written["term"] or self.is_own(amount):
             return False
         return _size(coded) != _size(written) or not coded["quantity"]
+
+
+@lru_cache(maxsize=1024)
+def _in_symbols(words: str) -> str:
+    """Millimoles per litre are mmol/L. A short symbol keeps its letter case, which has a meaning."""
+    symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
+    parts = "|".join(sorted(symbols, key=len, reverse=True))
+    spelt = re.sub(rf"({parts})s?", lambda word: symbols[word[1]], words.lower().replace(" per ", "/"))
+    return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
 
 
 def _size(unit: Entry) -> tuple[str, Fraction, Fraction]:

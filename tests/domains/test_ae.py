@@ -4,6 +4,7 @@ from tests.support.events import own_condition, with_event
 from tests.support.fhir import (
     HL7,
     coded,
+    extension,
     given,
     ref,
 )
@@ -85,3 +86,22 @@ def test_causality_is_that_of_the_study_treatment_and_relrec_links_them():
     without_a_list = with_event(*doses, suspectEntity=suspects)
     assert rows(without_a_list, "APAE", "AEREL") == ["MULTIPLE"]
     assert qualifiers(without_a_list, "SQAPAE") == {"AEREL1": "CERTAIN", "AEREL2": "UNLIKELY"}
+
+
+def test_the_ctcae_guides_extensions():
+    ncit = "http://ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl"
+    stated = [
+        extension("ctcae-grade", valueCodeableConcept={"text": "Grade 5"}),
+        extension("adverse-event-expectation", valueCodeableConcept=coded(ncit, "C41334")),
+        extension("adverse-event-seriousness-outcome", valueCodeableConcept=coded(ncit, "C83052")),
+    ]
+    result = with_event(extension=stated)
+    assert rows(result, "APAE", "AETOXGR", "AESDTH", "AESHOSP", "AESER") == [("5", "Y", "Y", "Y")]
+    assert (qualifiers(result, "SQAPAE"), rows(result, "APDM", "DTHFL")) == ({"AEEXPECT": "N"}, ["Y"])
+
+
+def test_other_actions_are_named():
+    actions = [{"itemCodeableConcept": {"text": words}} for words in ("Dose reduced", "Ice")]
+    actions.append({"itemReference": ref("MedicationAdministration/m")})
+    result = with_event(given("m", "Patient/w", "Cetirizine"), mitigatingAction=actions)
+    assert rows(result, "APAE", "AEACN", "AEACNOTH") == [("DOSE REDUCED", "Ice; Cetirizine")]

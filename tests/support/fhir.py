@@ -30,6 +30,20 @@ def number(value):
     return [{"system": "http://example.org/person", "value": value}]
 
 
+def extension(name, *parts, **value):
+    url = name if ":" in name else f"http://hl7.org/fhir/StructureDefinition/{name}"
+    return {"url": url} | ({"extension": list(parts)} if parts else {}) | value
+
+
+def part(name, *parts, **value):
+    """Of a complex extension."""
+    return extension(name, *parts, **value) | {"url": name}
+
+
+def absent(reason):
+    return {"extension": [extension("data-absent-reason", valueCode=reason)]}
+
+
 def resource(kind, id, **elements):
     return {"resourceType": kind, "id": id, **elements}
 

@@ -25,11 +25,16 @@ from tests.support.running import ROOT
         "specimens": "SPECTYPE",
         "positions": "POSITION",
         "interpretation": "NRIND",
+        "locations": "LOC",
+        "methods": "METHOD",
+        "specimen_conditions": "SPECCOND",
+        "fasting": "NY",
+        "expectation": "NY",
     }.items(),
 )
 def test_a_tables_terms_and_c_codes_are_cdiscs(name, codelist):
     known = load_terminology().codelists[codelist].terms
-    assert {(row["term"], row["c_code"]) for row in table(f"terms/{name}")} <= set(known.items())
+    assert {(row["term"], row["c_code"]) for row in table(f"terms/{name}") if row["term"]} <= set(known.items())
 
 
 def test_test_codes_roles_and_rules_are_known():
@@ -39,6 +44,6 @@ def test_test_codes_roles_and_rules_are_known():
         assert row["standard_unit"] in {"", *units}
     assert {row["role"] for row in table("terms/relationships")} <= {row["role"] for row in table("terms/roles")}
     source = " ".join(path.read_text("utf-8") for path in ROOT.glob("converter/**/*.py"))
-    raised = set(re.findall(r'(?:findings\.add|\.note|Note|submission\.report)\(\s*"([a-z-]+)"', source))
+    raised = set(re.findall(r'(?:findings\.add\w*|\.note|Note|submission\.report)\(\s*"([a-z-]+)"', source))
     assert len(raised) > 30
     assert raised <= {row["rule"] for row in table("rules")}

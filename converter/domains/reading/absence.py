@@ -1,18 +1,29 @@
 """Why a measurement or an answer has no result. NOT DONE means not done."""
 
+from msgspec.structs import replace
+
 from converter.domains.context import Context, Row
 from converter.domains.reading.results import coded_value
-from converter.fhir.concepts import NO_CONCEPT, NOT_DONE, WITHHELD, Concept, as_concept, why_absent
-from converter.fhir.elements import one
+from converter.fhir.concepts import NO_CONCEPT, NOT_DONE, WITHHELD, Concept, as_concept, concept, why_absent
+from converter.fhir.elements import many, single
 from converter.fhir.jsonio import Json
+
+
+def stated_reason(element: Json, name: str) -> Concept:
+    """Here a placeholder is the very thing that is asked for, so it keeps its meaning beside a text."""
+    stated, value = concept(element, name), single(element, name)
+    if stated.missing or type(value) is not dict:
+        return stated
+    meanings = sorted({as_concept(coding, name).missing for coding in many(value, "coding")} - {""})
+    return replace(stated, missing=meanings[-1]) if meanings else stated
 
 
 def in_place_of_value(element: Json, unknown_is_an_answer: bool) -> Concept:
     """The placeholder that value[x] holds instead of a result, if it does. Someone may well answer "unknown"."""
     stated = coded_value(element)
     if stated and not stated.codings and not stated.missing:  # A text beside such a code gives the reason.
-        code_alone = as_concept({"coding": one(element, "valueCodeableConcept").get("coding")}, "value")
-        return Concept(stated.text, missing=NOT_DONE) if code_alone.missing == NOT_DONE else NO_CONCEPT
+        reason = stated_reason(element, "valueCodeableConcept")
+        return reason if reason.missing == NOT_DONE else NO_CONCEPT
     if stated:
         is_absent = stated.missing in (NOT_DONE, WITHHELD) or (stated.missing and not unknown_is_an_answer)
         return stated if is_absent else NO_CONCEPT

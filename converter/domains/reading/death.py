@@ -22,13 +22,17 @@ def _is_life(text: str) -> bool:
 
 
 def _is_death(text: str) -> bool:
-    if phrases.is_doubted(text) and not any(map(str.isdigit, text)):  # In "died 1990?" only the year is in doubt.
+    """The text must open with it: in "nearly died" and "her husband died" the person did not."""
+    if phrases.is_doubted(text.partition(",")[0]) and not any(map(str.isdigit, text)):  # "Died 1990?" doubts the year.
         return False
-    if phrases.says("death after all", text):
+    statement = phrases.without("before a death", text)
+    if phrases.opens("death after all", statement):
         return True
-    opening = text.partition(",")[0]
-    is_denied = any(phrases.says(kind, opening) for kind in ("life", "denial", "weak denial", "doubt"))
-    return phrases.says("death", opening) and not is_denied
+    answer = phrases.after("death", statement)  # As in "Deceased: no".
+    is_denied = (
+        phrases.opens("life", answer) or worded(answer).missing or phrases.says("life", answer.rpartition(" ")[2])
+    )
+    return phrases.opens("death", statement) and not is_denied
 
 
 def death(resource: Json, context: Context) -> Row:
@@ -49,7 +53,9 @@ def _in_words(text: str, context: Context) -> Row:
         return {SAID_ALIVE: "Y"}
     if worded(text).missing:
         return {}
-    rest = phrases.without("death", text).strip(" ,.:;-()") if _is_death(text) else text
+    rest = (
+        phrases.without("death", phrases.without("before a death", text)).strip(" ,.:;-()") if _is_death(text) else text
+    )
     moment = plain_date(rest)
     # 0 and 1 are also how a database writes no and yes.
     age = Age() if moment or text in ("0", "1") else age_in_words(rest, "deceased", context)

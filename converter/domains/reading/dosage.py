@@ -1,5 +1,6 @@
 """All the dosages of one record, read together. What no variable can hold is kept in words."""
 
+from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from converter.fhir.concepts import Concept, concept, concepts, joined_words
 from converter.fhir.elements import boolean, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
-from converter.terms import phrases
+from converter.terms.maps import built_in
 
 # R5 spells it "occurence".
 TIMINGS = ("effectiveTiming", "occurenceTiming", "occurrenceTiming")
@@ -21,24 +22,29 @@ class Dosing(NamedTuple):
     values: Row  # by variable, without the domain's prefix
     sites: tuple[Concept, ...]
     dates: Period
-    needed_for: tuple[Concept, ...]
 
 
 class _Dosage(NamedTuple):
     dose: Quantity | Range | None  # None also where there are several
     amounts: str  # every dose and rate, in words
     schedule: timing.Schedule
+    sequence: Decimal
     is_as_needed: bool
     route: str
     text: str
-    remarks: str  # limits and instructions
+    instructions: str
+    remarks: str  # limits, and what else has no variable
 
 
 def dosing(stated: Json, context: Context) -> Dosing:
     overall = next(filter(None, (one(stated, name) for name in TIMINGS)), {})
     elements = many(stated, "dosage") or [{}]
     dosages = [_one(element, overall, context) for element in elements]
-    values = _dose(dosages, context) | {"DOSFRQ": _frequency(dosages, elements, context)}
+    # A scheme such as 1-0-0-1 lists the times at which nothing is taken too.
+    given = [
+        dosage for dosage in dosages if not (isinstance(dosage.dose, Quantity) and dosage.dose.value == 0)
+    ] or dosages
+    values = _dose(given, context) | {"DOSFRQ": _frequency(given, context)}
     routes = {dosage.route for dosage in dosages}
     values["ROUTE"] = min(routes) if len(routes) == 1 else ""
     values["METHOD"] = joined_words(concept(element, "method") for element in elements).upper()
@@ -51,7 +57,6 @@ def dosing(stated: Json, context: Context) -> Dosing:
         values={name: value for name, value in values.items() if value},
         sites=tuple(site for element in elements for site in concepts(element, "site")),
         dates=Period(min(starts) if all(starts) else starts[0], max(ends) if all(ends) else ""),
-        needed_for=tuple(reason for element in elements for reason in _needed_for(element)),
     )
 
 
@@ -74,9 +79,11 @@ def _one(element: Json, overall: Json, context: Context) -> _Dosage:
         dose=doses.pop() if len(doses) == 1 else None,
         amounts=", ".join(dict.fromkeys(filter(None, map(_amounts, parts)))),
         schedule=timing.schedule(one(element, "timing") or overall, context),
+        sequence=number(element, "sequence") or Decimal(0),
         is_as_needed=bool(is_as_needed),
         route=context.term("routes", concept(element, "route")),
-        text=string(element, "text"),
+        text="; ".join(dict.fromkeys(filter(None, (string(element, n) for n in ("text", "patientInstruction"))))),
+        instructions=joined_words(concepts(element, "additionalInstruction")),
         remarks=_remarks(element),
     )
 
@@ -96,8 +103,13 @@ def _remarks(element: Json) -> str:
     for name, per in (("maxDosePerAdministration", "a time"), ("maxDosePerLifetime", "in a lifetime")):
         if most := quantity(element, name):
             limits.append(f"{most.words} {per}")
-    instructions = joined_words(concepts(element, "additionalInstruction"))
-    return ", ".join(filter(None, [*(limit and f"at most {limit}" for limit in limits), instructions]))
+    needed_for, route = joined_words(_needed_for(element)), concept(element, "route")
+    is_other_route = (
+        route.codings and route.text not in route.wordings[1:] and not built_in("routes").of_words(route.text)
+    )
+    words = [needed_for and f"for {needed_for}", *(limit and f"at most {limit}" for limit in limits)]
+    words += [joined_words(concepts(element, "additionalInstruction")), route.text if is_other_route else ""]
+    return ", ".join(filter(None, words))
 
 
 def _dose(dosages: list[_Dosage], context: Context) -> Row:
@@ -109,37 +121,41 @@ def _dose(dosages: list[_Dosage], context: Context) -> Row:
     if units.is_contradictory(amount):
         context.note("conflicting-values", f"A dose's unit is written {amount.unit!r} but coded {amount.code!r}")
         return {"DOSTXT": f"{dose.words} (coded {amount.code})"}
-    if isinstance(dose, Range) and not dose.is_whole:
+    if amount.value < 0:
+        context.note("impossible-value", "A dose is negative; only its words are kept")
+    if amount.value < 0 or (isinstance(dose, Range) and not dose.is_whole):
         return {"DOSTXT": dose.words}
     unit = units.of(amount)
-    if not unit and amount.has_unit:
-        context.unmapped("units", Concept(amount.code or amount.unit))
+    if amount.has_unit:
+        context.check_unit(amount)
     variable = "DOSE" if isinstance(dose, Quantity) and not dose.comparator else "DOSTXT"
     return {variable: dose.digits, "DOSU": unit["term"] if unit else amount.unit or amount.code}
 
 
-def _frequency(dosages: list[_Dosage], elements: list[Json], context: Context) -> str:
+def _frequency(dosages: list[_Dosage], context: Context) -> str:
     if all(dosage.is_as_needed for dosage in dosages):
         return "PRN"
     schedules, term = [dosage.schedule for dosage in dosages], ""
     if not any(dosage.is_as_needed for dosage in dosages):
-        term = timing.frequency(schedules, _are_in_turn(schedules, elements), context)
-    if timing.is_daily_or_more(term) and len(dosages) == 1 and phrases.says("not daily", dosages[0].text):
-        context.note("conflicting-values", "A dosage's timing is daily but its text is not; --DOSFRQ is left empty")
+        term = timing.frequency(schedules, _are_in_turn(dosages), context)
+    instructions = f"{dosages[0].text}, {dosages[0].instructions}"
+    if len(dosages) == 1 and timing.is_contradicted(term, instructions):
+        context.note(
+            "conflicting-values", "A dosage's timing and its words differ in how often; --DOSFRQ is left empty"
+        )
         return ""
     if not term and any(one.rhythm_words or one.other_words for one in schedules):
         context.note("kept-as-text", "A medication's schedule has no one frequency term; it is in --DOSRGM")
     return term
 
 
-def _are_in_turn(schedules: list[timing.Schedule], elements: list[Json]) -> bool:
+def _are_in_turn(dosages: list[_Dosage]) -> bool:
     """Systems also number a morning and a night dose 1 and 2, so a sequence counts only where each step ends."""
-    dated = sorted(one.dates for one in schedules)
+    dated = sorted(dosage.schedule.dates for dosage in dosages)
     if all(before.end and before.end <= after.start for before, after in pairwise(dated)):
         return len(set(dated)) == len(dated)
-    places = [number(element, "sequence") or 0 for element in elements]
-    steps = [schedules[index] for index in sorted(range(len(places)), key=places.__getitem__)]
-    return len(set(places)) == len(places) and all(step.has_end for step in steps[:-1])
+    steps = sorted(dosages, key=lambda dosage: dosage.sequence)
+    return all(before.sequence < after.sequence and before.schedule.has_end for before, after in pairwise(steps))
 
 
 def _regimen(dosages: list[_Dosage], values: Row, rendered: str) -> str:

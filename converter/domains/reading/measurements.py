@@ -7,9 +7,9 @@ import re
 from msgspec import Struct
 from msgspec.structs import replace
 
-from converter.audit.verdicts import Excluded, Rejected, SetAside
+from converter.audit.verdicts import Excluded, Queried, Rejected, SetAside
 from converter.domains.context import Context, Row, check_modifiers, source_code
-from converter.domains.reading.absence import in_place_of_value, no_result
+from converter.domains.reading.absence import in_place_of_value, no_result, stated_reason
 from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, as_collected, coded_value, has_value, result
 from converter.domains.reading.sites import body_site, term_or_words
 from converter.fhir.concepts import NOT_DONE, Concept, concept, concepts, joined_words
@@ -18,7 +18,9 @@ from converter.fhir.jsonio import Json
 from converter.fhir.wording import plain, system_name
 from converter.tables.catalogue import table
 from converter.terms.maps import Entry
-from converter.terms.tests import identify
+from converter.terms.tests import identify, reported_name
+
+_OF_AN_ENTRY = ("term", "name", "code", "display")
 
 
 class Measurement(Struct, frozen=True, gc=False):
@@ -44,7 +46,7 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
         raise Excluded("no result yet", "the status is registered")
     if "extension" in observation and extensions(observation, "observation-focusCode"):
         context.note("not-converted", "An Observation is about a focus that only a code names, such as a fetus")
-        raise Excluded("about someone else", "its focus is only a code")
+        raise Queried("about someone else", "its focus is only a code")
     whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
     found = []
     if is_valued or not (components or "hasMember" in observation or "related" in observation):
@@ -69,8 +71,10 @@ def _test(stated: Json, context: Context) -> _Test:
 def _component_test(stated: Json, context: Context) -> _Test:
     test = identify(concept(stated, "code"), context.terms)
     if test.is_contradictory:
+        context.note("conflicting-values", f"The codes and words of {test.name.words!r} are different tests")
+    if test.has_other_specimen:
         context.note(
-            "conflicting-values", f"The codes of {test.name.words!r} name different tests; it is left unmapped"
+            "conflicting-values", f"{test.name.words!r} has the code of another specimen; LBSPEC is left empty"
         )
     is_named = bool(test.name.main.code or (test.name.words and not test.name.missing))
     return _Test(test.name, test.entry, test.entry.get("domain", ""), is_named)
@@ -106,10 +110,10 @@ def loinc_code(name: Concept) -> str:
 
 def named_test(domain: str, name: Concept, test: Entry, context: Context) -> Row:
     """--TESTCD and --TEST. An unmapped test gets a code that depends on its source code alone."""
-    return context.once(_named_test, domain, name, test.get("term", ""), test.get("name", ""))
+    return context.once(_named_test, domain, name, *(test.get(column, "") for column in _OF_AN_ENTRY))
 
 
-def _named_test(domain: str, name: Concept, short: str, long: str, context: Context) -> Row:
+def _named_test(domain: str, name: Concept, short: str, long: str, code: str, display: str, context: Context) -> Row:
     if short:
         long = context.rules.test_names[domain].get(short) or long or name.words
     else:
@@ -119,7 +123,8 @@ def _named_test(domain: str, name: Concept, short: str, long: str, context: Cont
         is_loinc = re.fullmatch(r"\d{1,6}-\d", loinc, re.ASCII)
         short = f"L{loinc.replace('-', '')}" if is_loinc else f"X{base64.b32encode(digest).decode()[:7]}"
         long = name.words
-    return {f"{domain}TESTCD": short, f"{domain}TEST": long} | source_code(domain, name)
+    reported = reported_name(name, {"code": code, "display": display}, long)
+    return {f"{domain}TESTCD": short, f"{domain}TEST": long, "TESTREP": reported} | source_code(domain, name)
 
 
 def placed(observation: Json, measurement: Measurement, context: Context) -> Row:
@@ -145,12 +150,14 @@ def without_result(observation: Json, measurement: Measurement, context: Context
         if is_cancelled:
             raise Excluded("voided", "it has a value but was cancelled")
         return {}
-    reason = concept(element, "dataAbsentReason") or instead or concept(observation, "dataAbsentReason")
+    reason = stated_reason(element, "dataAbsentReason") or instead or stated_reason(observation, "dataAbsentReason")
     if is_cancelled:
         reason = Concept(reason.words or "CANCELLED", missing=NOT_DONE)
     is_judged = any(not one.missing for one in concepts(element, "interpretation"))
     is_elsewhere = not reason and not observation.keys().isdisjoint(("note", "comment", "derivedFrom"))
-    return no_result(domain, reason, is_judged or is_elsewhere, context)
+    # With SNOMED CT the code alone can be the finding.
+    is_asserted = not reason and not measurement.test and system_name(measurement.name.main.system) == "snomed"
+    return no_result(domain, reason, is_judged or is_elsewhere or is_asserted, context)
 
 
 def beside_a_reason(measurement: Measurement, context: Context) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from converter.audit.verdicts import Excluded, Rejected
+from converter.audit.verdicts import Excluded, Queried, Rejected
 from converter.domains.context import Context, Deferred, Period, Referent, Row, source_code
 from converter.domains.declaration import Follows
 from converter.domains.reading import dosage, statements
@@ -112,7 +112,7 @@ def read_use(domain: str, resource: Json, context: Context) -> Use:
         planned = dosage.period_words(dosing.dates)
         row[f"{domain}DOSRGM"] = ", ".join(filter(None, (row.get(f"{domain}DOSRGM"), planned)))
     row[f"{domain}DTC"] = context.date(resource, "dateAsserted") or context.date(resource, "recorded")
-    reasons = [Named(reason) for reason in (*concepts(resource, "reasonCode"), *dosing.needed_for)]
+    reasons = [Named(reason) for reason in concepts(resource, "reasonCode")]
     for element in many(resource, "reasonReference") + many(resource, "reason"):
         shown = string(one(element, "reference") if isinstance(element.get("reference"), dict) else element, "display")
         reasons.append(Named(first_of(concept(element, "concept"), worded(shown)), target(element)))
@@ -161,6 +161,7 @@ def completed(domain: str, use: Use, name: Concept, details: Mapping[str, Any], 
     if not name.missing and (absence := statements.statement(name, statements.MEDICATION, context)):
         if absence.words:
             statements.report_unclear(name, statements.MEDICATION, context)
+            raise Queried("not a medication", name.words)
         raise Excluded("not a medication", name.words)
     if use.row.get(f"{domain}OCCUR") != "N":
         statements.report_denial(name, context)

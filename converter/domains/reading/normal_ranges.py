@@ -10,14 +10,17 @@ from converter.domains.context import Context, Row, Whose
 from converter.domains.reading.ages import age_unit
 from converter.fhir.concepts import Concept, concept, concepts
 from converter.fhir.dates import first_day, last_day
+from converter.fhir.elements import string
 from converter.fhir.jsonio import Json, dumps
-from converter.fhir.quantities import quantity_range
+from converter.fhir.quantities import bounds_of, quantity_range
+from converter.terms import phrases
 from converter.terms.limits import PER_YEAR
 
 _SEVERAL = Note("conflicting-values", "A result has several normal ranges; the range is left empty")
 _FOR_OTHERS = Note(
     "not-converted", "No range of a result is known to be for its person's age and sex; it is left empty"
 )
+_ADULT = 18
 
 
 class Candidate(Struct, frozen=True, gc=False):
@@ -45,8 +48,13 @@ def is_normal(element: Json) -> bool:
 
 
 def candidate(element: Json, values: Row, context: Context) -> Candidate:
-    sexes = {_sex(group, context) for group in concepts(element, "appliesTo")}
-    is_understood, days = sexes <= {"M"} or sexes <= {"F"}, list[float | None]([None, None])
+    # The text may name the group too, as in "Male: 13.5-17.5". Without limits it is the range, and may name several.
+    named = phrases.meant("group", string(element, "text")) if bounds_of(element) else set()
+    if "age" in element or "appliesTo" in element:
+        named = named & {"M", "F"}
+    sexes = {_sex(group, context) for group in concepts(element, "appliesTo")} | named - {"ADULT"}
+    is_understood = sexes <= {"M"} or sexes <= {"F"}
+    days: list[float | None] = [_ADULT * PER_YEAR["DAYS"] if "ADULT" in named else None, None]
     if ages := quantity_range(element, "age"):
         for side, bound in enumerate((ages.low, ages.high)):
             unit = age_unit(bound if bound.has_unit else ages.with_unit, context) if bound else ""

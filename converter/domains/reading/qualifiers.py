@@ -1,5 +1,7 @@
 """A study's own qualifiers, from its FHIRPath expressions."""
 
+import re
+
 from converter.domains.context import Context, Row
 from converter.fhir import fhirpath
 from converter.fhir.dates import local_moment
@@ -9,16 +11,26 @@ from converter.fhir.jsonio import Json
 
 def own_qualifiers(domain: str, resource: Json, element: str, context: Context) -> Row:
     """A row from one condition or component sees a resource that holds only that one."""
+    paths, variables = context.rules.qualifiers.get(domain, {}), fhirpath.NO_VARIABLES
     name, _, index = element.rstrip("]").partition("[")
-    if index.isdigit():
+    if name == "item":
+        variables = _items_and_answer(resource, element)
+    elif index.isdigit():
         resource = resource | {name: [many(resource, name)[int(index)]]}
-    paths = context.rules.qualifiers.get(domain, {})
-    return {name: evaluated(name, path, resource, context) for name, path in paths.items()}
+    return {name: evaluated(name, path, resource, context, variables) for name, path in paths.items()}
 
 
-def evaluated(name: str, path: str, resource: Json, context: Context) -> str:
+def _items_and_answer(response: Json, element: str) -> Json:
+    node, items = response, []
+    for name, index in re.findall(r"(\w+)\[(\d+)\]", element):
+        node = many(node, name)[int(index)]
+        items += [node] if name == "item" else []
+    return {"item": items, "answer": [] if node is items[-1] else [node]}
+
+
+def evaluated(name: str, path: str, resource: Json, context: Context, variables: Json = fhirpath.NO_VARIABLES) -> str:
     try:
-        values = fhirpath.evaluate(path, resource)
+        values = fhirpath.evaluate(path, resource, variables)
     except fhirpath.PathError as error:
         context.note("qualifier-failed", f"The expression for {name} gives no value: {error}")
         return ""

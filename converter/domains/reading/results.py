@@ -112,12 +112,11 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
 
 
 def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:
-    if unit := context.rules.units.of(amount) or context.rules.units.written(amount):
-        return style.term(unit)
-    if _NO_UNIT.fullmatch(amount.code or amount.unit):
+    unit = context.rules.units.of(amount) or context.rules.units.written(amount)
+    if not unit and _NO_UNIT.fullmatch(amount.code or amount.unit):
         return ""
-    context.unmapped("units", Concept(amount.code or amount.unit))
-    return amount.unit or amount.code
+    context.check_unit(amount)
+    return style.term(unit) if unit else amount.unit or amount.code
 
 
 def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal | None:

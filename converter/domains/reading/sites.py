@@ -1,6 +1,7 @@
 """Where on the body, and by what method. Both codelists are extensible, so words that no table has are kept."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from converter.domains.context import Context, Row
 from converter.fhir.concepts import Concept
@@ -8,6 +9,12 @@ from converter.fhir.wording import says_more
 from converter.terms import phrases
 from converter.terms.maps import built_in
 from converter.terms.multiple import one_or_multiple
+
+
+class _Site(NamedTuple):
+    place: str
+    side: str
+    words: str = ""  # where they name two places or sides
 
 
 def term_or_words(table: str, stated: Concept, context: Context) -> str:
@@ -21,30 +28,33 @@ def term_or_words(table: str, stated: Concept, context: Context) -> str:
 def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
     """--LOC and --LAT. Several places are MULTIPLE, and each is a qualifier with its side."""
     sites = [context.once(_site, one) for one in stated if one and not one.missing]
-    places = sorted({place for place, _ in sites} - {""})
-    sides = {side for _, side in sites} - {""}
+    if not sites:
+        return {}
+    places, sides = sorted({site.place for site in sites} - {""}), {site.side for site in sites} - {""}
+    row = {f"{prefix}LOC": one_or_multiple(places), "LOCTXT": "; ".join(site.words for site in sites if site.words)}
     if len(places) < 2:
-        side = "BILATERAL" if len(sides - {"UNILATERAL"}) > 1 else min(sides, default="")
-        return {f"{prefix}LOC": "".join(places), f"{prefix}LAT": side} if sites else {}
-    each = sorted({f"{place}, {side}".removesuffix(", ") for place, side in sites if place})
-    return {f"{prefix}LOC": one_or_multiple(places)} | {f"{prefix}LOC{n}": site for n, site in enumerate(each, 1)}
+        return row | {f"{prefix}LAT": "BILATERAL" if len(sides - {"UNILATERAL"}) > 1 else min(sides, default="")}
+    each = sorted({f"{site.place}, {site.side}".removesuffix(", ") for site in sites if site.place})
+    return row | {f"{prefix}LOC{number}": site for number, site in enumerate(each, 1)}
 
 
-def _site(stated: Concept, context: Context) -> tuple[str, str]:
-    """The place and the side. Either may be empty."""
+def _site(stated: Concept, context: Context) -> _Site:
     if own := context.terms.own("locations", stated):
-        return own[0]["term"], "".join(_one_side(phrases.meant("side", stated.words)))
+        return _Site(own[0]["term"], "".join(_one_side(phrases.meant("side", stated.words))))
     found = [(entry["term"], entry["laterality"]) for entry in built_in("locations").by_code(stated)]
     found += map(_in_words, stated.wordings)
     places, sides = {place for place, _ in found} - {""}, {side for _, side in found} - {""}
     places = {place for place in places if not any(says_more(other, place) for other in places)}
     if len(places) > 1 or len(sides) > 1:
-        context.note("conflicting-values", "The codes and words of a body site disagree; it is left empty")
-        return "", ""
+        context.note("kept-as-text", "The codes and words of a body site name different places or sides")
+        named = [*stated.wordings, *(entry["display"] for entry in built_in("locations").by_code(stated))]
+        return _Site(
+            min(places) if len(places) == 1 else "", "".join(_one_side(sides)), " / ".join(dict.fromkeys(named))
+        )
     if not places and (words := _bare(stated.words)) and (stated.wordings or not sides):
         context.unmapped("locations", stated)
         places = {words.upper()} if stated.wordings else places
-    return "".join(places), "".join(sides)
+    return _Site("".join(places), "".join(sides))
 
 
 def _in_words(text: str) -> tuple[str, str]:

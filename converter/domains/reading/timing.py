@@ -14,6 +14,7 @@ from converter.fhir.elements import extension_name, many, number, one, string, s
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, quantity_range
 from converter.tables.catalogue import table
+from converter.terms import phrases
 from converter.terms.narrowing import broader_than
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -170,7 +171,10 @@ def _together(schedules: Sequence[Schedule], context: Context) -> Schedule | Non
     slots, days = [s for one in schedules for s in one.slots], [day for one in schedules for day in one.days]
     whole = replace(schedules[0], named=Concept(), times=None, period=None)
     if not days and all(r and r.period == 1 and r.unit == "d" for r in rhythms) and all(o.slots for o in schedules):
-        return replace(whole, slots=frozenset(slots)) if len(set(slots)) == len(slots) else None
+        # Doses that are listed apart are apart, also within one part of the day.
+        times = sum(rhythm.times for rhythm in rhythms if rhythm)
+        daily = replace(whole, slots=frozenset(), times=Decimal(times), period=_ONE, unit="d")
+        return daily if len(set(slots)) == len(slots) else None
     if all(r and r.period == 1 and r.unit == "wk" for r in rhythms) and all(one.days for one in schedules):
         every_day = len(days) == len(_WEEK)
         whole = replace(whole, days=frozenset(() if every_day else days), slots=frozenset(), period=_ONE, unit="d")
@@ -218,7 +222,7 @@ def _rhythm(one: Schedule, context: Context) -> Rhythm | None:
     """What the code, the period, the days and the times of day say together. None if they disagree."""
     named = context.term("frequencies", one.named)
     coded = _of_term(named)
-    counted = None if one.slots & _ANY_MEAL or not one.slots else Decimal(len(one.slots))
+    counted = _times_a_day(one.slots)
     if one.period:
         rhythm = Rhythm(one.times or (counted if one.unit == "d" else None) or _ONE, one.period, one.unit)
     elif coded:
@@ -248,6 +252,20 @@ def _on_days(rhythm: Rhythm, one: Schedule) -> Rhythm | None:
     return None
 
 
-def is_daily_or_more(term: str) -> bool:
+def is_contradicted(term: str, words: str) -> bool:
+    """Whether a dosage's words give another frequency than its timing."""
     rhythm = _of_term(term)
-    return rhythm is not None and rhythm.hours_apart <= 24
+    if rhythm is None:
+        return False
+    if rhythm.hours_apart <= _DAILY.hours_apart and phrases.says("not daily", words):
+        return True
+    stated = {one.hours_apart for one in map(_of_term, phrases.meant("frequency", words)) if one}
+    # "Once a day" is also true of a dose on some days only.
+    return bool(stated) and min(rhythm.hours_apart, _DAILY.hours_apart) not in stated
+
+
+def _times_a_day(slots: frozenset[str]) -> Decimal | None:
+    """None if they do not say: "with meals" may be any number, and "morning" and "breakfast" may be one."""
+    parts = {phrases.meanings("time of day").get(slot.lower(), slot) for slot in slots}
+    is_mixed = len({slot[:1].isdigit() for slot in slots}) > 1
+    return None if not slots or slots & _ANY_MEAL or len(parts) < len(slots) or is_mixed else Decimal(len(slots))

@@ -13,7 +13,6 @@ import pandas as pd
 from converter.audit.keys import PackedKeys
 from converter.audit.standing import Standing
 from converter.audit.verdicts import Rulings
-from converter.domains import reading
 from converter.people.inventory.charts import Charts, places_of
 from converter.people.inventory.index import Index
 from converter.people.inventory.positions import by_content, by_key, number, runs_of_one_key
@@ -155,7 +154,6 @@ class Inventory:
         rulings = Rulings()
         for resource in contained:
             holder = resource.container or resource
-            verdict = self.standing.of(holder)
-            if verdict and not any(verdict.reason in way.spares_contained for way in reading(holder.type).values()):
+            if verdict := self.standing.of(holder):
                 rulings.verdicts[resource.position] = verdict
         return rulings

@@ -1,10 +1,12 @@
 from tests.support.fhir import (
+    FAMILY,
     LOINC,
     amount,
     coded,
+    observation,
 )
 from tests.support.measurements import measured, results
-from tests.support.running import qualifiers, said, verdict, write
+from tests.support.running import convert, qualifiers, said, verdict, write
 
 
 def test_components_and_absent_results():
@@ -39,3 +41,15 @@ def test_an_observation_with_no_domain_is_reported():
     result = measured(coded("http://example.org", "X", "Scan"), "imaging", valueString="Clear")
     assert verdict(result, "Observation/o") == ("excluded", "no domain")
     assert "Scan" in said(result, "unmapped-code")
+
+
+def test_the_components_of_one_observation_share_a_group():
+    def pressure(id, *values):
+        parts = [
+            {"code": coded(LOINC, c), "valueInteger": v} for c, v in zip(("8480-6", "8462-4"), values, strict=True)
+        ]
+        return observation(id, "Patient/w", "85354-9", component=parts)
+
+    pulse = observation("c", "Patient/w", "8867-4", valueInteger=60)
+    result = convert([*FAMILY, pressure("a", 120, 80), pressure("b", 130, 90), pulse])
+    assert results(result, "VS", "ORRES", "GRPID") == [("120", "1"), ("130", "2"), ("60", ""), ("80", "1"), ("90", "2")]

@@ -1,0 +1,43 @@
+import pytest
+
+from tests.support.fhir import amount
+from tests.support.measurements import measured, results
+from tests.support.running import qualifiers, said
+
+
+def span(low, sex=None, youngest=None, oldest=None):
+    ages = {side: amount(age, "a") for side, age in (("low", youngest), ("high", oldest)) if age is not None}
+    return (
+        {"low": amount(low, "g/dL")} | ({"appliesTo": [{"text": sex}]} if sex else {}) | ({"age": ages} if ages else {})
+    )
+
+
+@pytest.mark.parametrize(
+    ("ranges", "low"),
+    [
+        ([span(13, "male"), span(12, "female")], "12"),
+        ([span(13, "male")], ""),
+        ([span(13) | {"text": "Male: from 13"}], ""),
+        ([span(10) | {"text": "Children 1-5 years"}], ""),
+        ([span(13) | {"text": "Men"}, span(12) | {"text": "Adult women"}], "12"),
+        ([span(10, oldest=17), span(12, youngest=18)], "12"),
+        ([span(10, youngest=18, oldest=43), span(12, youngest=44)], "10"),
+        ([span(12, "female", 18), span(11)], "12"),
+        ([span(13, "male"), span(11)], "11"),
+        ([span(10, "pregnant"), span(11)], ""),
+    ],
+)
+def test_a_range_is_for_its_persons_age_and_sex(ranges, low):
+    """She is a day short of 44."""
+    result = measured(valueQuantity=amount(11, "g/dL"), referenceRange=ranges)
+    assert (results(result, "LB", "ORNRLO"), bool(said(result, "not-converted"))) == ([low], not low)
+
+
+def test_a_range_by_age_needs_a_date():
+    result = measured(day=None, valueQuantity=amount(11, "g/dL"), referenceRange=[span(12, youngest=18)])
+    assert results(result, "LB", "ORNRLO") == [""]
+
+
+def test_a_range_in_words_is_kept():
+    result = measured(valueQuantity=amount(11, "g/dL"), referenceRange=[{"text": "12 to 16"}])
+    assert qualifiers(result, "SQAPLB")["RANGETXT"] == "12 to 16"

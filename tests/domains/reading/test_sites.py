@@ -1,0 +1,34 @@
+import pytest
+
+from tests.support.events import own_condition
+from tests.support.fhir import FAMILY, HL7, SNOMED, coded
+from tests.support.measurements import measured, results
+from tests.support.running import convert, qualifiers, rows
+
+
+@pytest.mark.parametrize(
+    ("sites", "place", "side"),
+    [
+        ([{"text": "Left arm"}], "ARM", "LEFT"),
+        ([coded(HL7 + "v2-0163", "RT")], "THIGH", "RIGHT"),
+        ([coded("http://example.org", "1", "Structure of right breast (body structure)")], "BREAST", "RIGHT"),
+        ([{"text": "Breast"}, coded(SNOMED, "7771000")], "BREAST", "LEFT"),
+        ([{"text": "Left breast"}, {"text": "Right breast"}], "BREAST", "BILATERAL"),
+        ([{"text": "Left funny bone"}], "FUNNY BONE", "LEFT"),
+        ([coded(HL7 + "v2-0163", "LA", text="Right arm")], "ARM", ""),
+        ([coded("http://example.org", "1")], "", ""),
+    ],
+)
+def test_a_body_site_is_a_place_and_a_side(sites, place, side):
+    assert rows(convert([*FAMILY, own_condition(bodySite=sites)]), "APMH", "MHLOC", "MHLAT") == [(place, side)]
+
+
+def test_several_places():
+    result = convert([*FAMILY, own_condition(bodySite=[{"text": "Left foot"}, {"text": "Liver"}])])
+    assert rows(result, "APMH", "MHLOC", "MHLAT") == [("MULTIPLE", "")]
+    assert qualifiers(result, "SQAPMH") == {"MHLOC1": "FOOT, LEFT", "MHLOC2": "LIVER"}
+
+
+@pytest.mark.parametrize(("words", "term"), [("Radioimmunoassay", "RIA"), ("By eye", "BY EYE")])
+def test_a_method_is_a_term_or_its_words(words, term):
+    assert results(measured(valueInteger=1, method={"text": words}), "LB", "METHOD") == [term]

@@ -1,0 +1,432 @@
+"""Small inputs that, together, have every element that mappings/elements.csv calls read, each where it matters."""
+
+from typing import NamedTuple
+
+from tests.support.fhir import (
+    HL7,
+    LOINC,
+    SNOMED,
+    absent,
+    amount,
+    chart,
+    coded,
+    enrolled,
+    event,
+    extension,
+    group,
+    history,
+    number,
+    observation,
+    part,
+    patient,
+    race,
+    ref,
+    related,
+    resource,
+    study,
+)
+
+W = "Patient/w"
+DAY, LATER = "2024-04-01", "2024-04-09"
+PERIOD = {"start": DAY, "end": LATER}
+MG = amount(5, "mg")
+SPAN = {"low": amount(1, "mg"), "high": amount(2, "mg")}
+YEARS = {"low": amount(30, "a"), "high": amount(35, "a")}
+RATIO = {"numerator": MG, "denominator": amount(1, "h")}
+DAILY = {"frequency": 1, "period": 1, "periodUnit": "d"}
+IN_ERROR = {"status": "entered-in-error"}
+KBV = "https://fhir.kbv.de/CodeSystem/KBV_CS_SFHIR_ICD_"
+FORM = "http://example.org/form"
+
+
+class Sample(NamedTuple):
+    resources: list
+    config: dict
+
+
+def text(words):
+    return {"text": words}
+
+
+def wife(*records, **config):
+    """Records about a subject's wife, who has a chart."""
+    return Sample([*records, patient(), related("r", "WIFE"), chart("w", "r")], {"cohort": {"group": "all"}} | config)
+
+
+def people():
+    born = {"gender": "male", "birthDate": "1950-01-01"}
+    other_sex = [
+        part("type", valueCodeableConcept=text("Sex at birth")),
+        part("value", valueCodeableConcept=text("male")),
+    ]
+    for stated in (
+        extension("us-core-birthsex", valueCode="M"),
+        extension("patient-birthSex", valueString="male"),
+        extension("us-core-sex", valueCoding={"system": SNOMED, "code": "248153007"}),
+        extension("us-core-individual-sex", valueCoding={"display": "male"}),
+        extension("individual-recordedSexOrGender", *other_sex),
+        extension("patient-animal", part("species", valueCodeableConcept=text("Dog"))),
+        extension("practitioner-animalSpecies", valueCodeableConcept=text("Dog")),
+        race("2106-3"),
+        extension("us-core-ethnicity", part("text", valueString="Hispanic or Latino")),
+        extension("us-core-race", part("detailed", valueCoding={"display": "Irish"})),
+    ):
+        yield wife(related("x", "BRO", extension=[stated]), output={"standard": "4.0"})
+    for facts in (
+        born | {"deceasedBoolean": True, "maritalStatus": text("Married"), "multipleBirthBoolean": True},
+        {"deceasedDateTime": "2020", "multipleBirthInteger": 2},
+        {"animal": {"species": text("Dog")}},
+    ):
+        yield wife(chart("c", "x") | facts, related("x", "BRO"))
+    yield wife(patient("old", link=[{"other": ref("Patient/p1"), "type": "replaced-by"}], birthDate="1999-01-01"))
+    yield wife(related("x", "BRO", identifier=number("7")), related("y", "BRO", identifier=number("7")))
+    yield wife(related("x", "BRO", period={"start": "2030"}), cutoff="2025-01-01")
+    yield wife(
+        related("x", coded(HL7 + "v2-0131", "C") | {"extension": [extension("relation", valueString="Brother")]})
+    )
+    links = [{"target": ref("RelatedPerson/r")}, {"target": ref("RelatedPerson/x"), "assurance": "level1"}]
+    yield wife(resource("Person", "n", link=links, maritalStatus=text("Married")), related("x", "SIS"))
+    role = resource("PractitionerRole", "role", practitioner=ref("Practitioner/doc"), identifier=number("9"))
+    hurt = event("a", "PractitionerRole/role", study=[ref("ResearchStudy/s")])
+    yield wife(role, resource("Practitioner", "doc", **born), hurt, study())
+    yield wife(role, related("x", "BRO", identifier=number("9")))
+    for version in ({"versionId": "2"}, {"lastUpdated": "2025-01-01T00:00:00Z"}):
+        older = (
+            {"versionId": "1", "lastUpdated": "2020-01-01T00:00:00Z"}
+            if "lastUpdated" in version
+            else {"versionId": "1"}
+        )
+        yield wife(related("x", "BRO", meta=version), related("x", "BRO", meta=older, **born, **IN_ERROR))
+    yield wife(related("x", "BRO", meta={"source": "urn:site"}), output={"source_qualifier": True})
+
+
+def cohorts():
+    arms = [{"linkId": "a", "name": "Active"}, {"id": "b", "name": "Placebo"}]
+    numbers = [{"value": "1"}, {"value": "2", "use": "official"}]
+    site = study("site", partOf=[ref("ResearchStudy/s")], identifier=[{"value": "S01"}])
+    for facts in (
+        {"assignedArm": "A", "actualArm": "B", "period": PERIOD, "identifier": numbers},
+        {"assignedComparisonGroup": "a", "actualComparisonGroup": "b"},
+        {"status": "ineligible", "identifier": [{"value": "9", "type": coded(HL7 + "v2-0203", "MR")}]},
+        {"status": "active", "progress": [{"subjectState": coded(HL7 + "research-subject-state", "ineligible")}]},
+    ):
+        yield Sample([enrolled() | facts, study(comparisonGroup=arms), patient()], {})
+    r5 = resource("ResearchSubject", "rs", subject=ref("Patient/p1"), study=ref("ResearchStudy/site"))
+    yield Sample([r5, site, study(), patient()], {"cohort": {"study": "s"}})
+    late, gone = (
+        {"entity": ref("Patient/p2"), "period": {"start": "2030"}},
+        {"entity": ref("Patient/p3"), "inactive": True},
+    )
+    listed = group("g", "Patient/p1", late, gone)
+    everyone = [patient(), patient("p2"), patient("p3")]
+    yield Sample([listed, *everyone], {"cohort": {"group": "g"}, "cutoff": "2025-01-01"})
+    hurt = event("a", "Group/crew", study=[ref("ResearchStudy/s")])
+    by_number = hurt | {"subject": {"type": "Group", "identifier": {"value": "7"}}}
+    yield wife(group("crew", identifier=[{"value": "7"}]), by_number, study())
+    yield wife(
+        group("home", code=text("Household")), observation("o", "Patient/p1", "718-7", focus=[ref("Group/home")])
+    )
+    yield wife(group("crew") | {"type": "animal"}, hurt, study())
+
+
+def family_histories():
+    for facts in (
+        {
+            "status": "health-unknown",
+            "date": DAY,
+            "gender": "male",
+            "bornDate": "1950",
+            "dataAbsentReason": text("Lost"),
+        },
+        {"sex": text("male"), "bornString": "1950", "ageString": "70", "estimatedAge": True, "deceasedBoolean": True},
+        {"bornPeriod": {"start": "1950", "end": "1951"}, "ageAge": amount(70, "a"), "deceasedDate": "2020"},
+        {"ageRange": YEARS, "deceasedString": "died", "notDone": True, "notDoneReason": text("Refused")},
+        {"deceasedAge": amount(70, "a", extension=[extension("precision", valueString="About")])},
+        {"deceasedRange": YEARS},
+        {"procedure": [{"code": text("Bypass"), "contributedToDeath": True}]},
+        {"extension": [extension("familymemberhistory-patient-record", valueReference=ref(W))]},
+        {"extension": [extension("us-core-birthsex", valueCode="M"), race("2106-3")]},
+        {"extension": [extension("us-core-ethnicity", part("text", valueString="Hispanic or Latino"))]},
+    ):
+        yield wife(history("f", "BRO", **facts))
+    details = [
+        extension("familymemberhistory-severity", valueString="mild"),
+        extension("condition-course", valueString="Stable"),
+    ]
+    marks = [
+        extension("condition-result", valueString="negative"),
+        extension("condition-lifecycle-status", valueCode="active"),
+    ]
+    for facts in (
+        {"onsetAge": amount(30, "a"), "outcome": text("Cured"), "contributedToDeath": False},
+        {"onsetRange": YEARS, "extension": details, "modifierExtension": marks},
+        {"onsetPeriod": PERIOD, "extension": [extension("familymemberhistory-abatement", valueAge=amount(9, "a"))]},
+        {"onsetString": "young", "extension": [extension("familymemberhistory-abatement", valueDate="2020")]},
+    ):
+        yield wife(history("f", "BRO", {"code": text("Gout")} | facts))
+
+
+def conditions():
+    marks = [
+        extension("icd-10-gm-diagnosesicherheit", valueCoding={"system": KBV + "DIAGNOSESICHERHEIT", "code": "A"}),
+        extension("seitenlokalisation", valueCoding={"system": KBV + "SEITENLOKALISATION", "code": "L"}),
+    ]
+    chosen = {"system": "http://example.org/z", "code": "Z", "display": "Podagra", "userSelected": True}
+    more = [extension("condition-assertedDate", valueDateTime=DAY), extension("condition-outcome", valueString="Cured")]
+    for facts in (
+        {"recordedDate": DAY, "onsetDateTime": DAY, "abatementDateTime": LATER, "clinicalStatus": text("resolved")},
+        {"assertedDate": DAY, "abatementBoolean": True, "verificationStatus": text("refuted"), "extension": more},
+        {
+            "abatementString": "later",
+            "severity": text("mild"),
+            "bodySite": [text("Foot")],
+            "stage": [{"summary": text("I")}],
+        },
+        {"abatementAge": amount(30, "a"), "code": {"coding": [{"code": "G", "display": "Gout", "extension": marks}]}},
+        {"abatementRange": YEARS, "code": {"coding": [{"system": "http://example.org/a", "code": "A"}, chosen]}},
+        {"abatementPeriod": PERIOD, "code": {"extension": [extension("originalText", valueString="Gout")]}},
+        {"code": absent("unknown")},
+        {"code": {"extension": [extension("iso21090-nullFlavor", valueCode="UNK")]}},
+    ):
+        yield wife(resource("Condition", "c", **{"subject": ref(W), "code": text("Gout")} | facts))
+
+
+def events():
+    def cause(**elements):
+        return {"suspectEntity": [{"instance": {"display": "Aspirin"}} | elements]}
+
+    gout, possible = resource("Condition", "c", subject=ref(W), code=text("Gout")), text("possible")
+    device = resource("Device", "d", identifier=[{"value": "PUMP"}])
+    by_identifier = {"type": "Device", "identifier": {"value": "PUMP"}}
+    criterion = [part("criterionCode", valueString="life threatening"), part("criterionPresent", valueBoolean=True)]
+    suspect = [
+        part("instance", valueReference=ref("Device/d")),
+        part("causality", part("entityRelatedness", valueString="x")),
+    ]
+    for facts in (
+        {"date": DAY, "detected": DAY, "recordedDate": DAY, "category": [text("Mishap")], "outcome": text("resolved")},
+        {
+            "occurrenceDateTime": DAY,
+            "expectedInResearchStudy": True,
+            "seriousness": text("serious"),
+            "severity": text("mild"),
+        },
+        {"occurrencePeriod": PERIOD, "event": None, "code": text("Rash")},
+        {"occurrenceTiming": {"event": [DAY]}, "event": None, "type": text("Rash")},
+        {"actuality": "potential"},
+        IN_ERROR,
+        *(
+            {"event": None, name: [ref("Condition/c")]}
+            for name in ("reaction", "resultingCondition", "resultingEffect")
+        ),
+        {"event": None, "extension": [extension("resultingEffect", valueReference=ref("Condition/c"))]},
+        {"mitigatingAction": [{"itemCodeableConcept": text("Ice")}, {"itemReference": {"display": "Rest"}}]},
+        *(cause(causality=[{name: possible}]) for name in ("assessment", "entityRelatedness")),
+        *(cause(**{name: possible}) for name in ("causalityAssessment", "causalityResult")),
+        cause(causality=[{"productRelatedness": "possible"}]),
+        cause(causalityProductRelatedness="possible"),
+        {"suspectEntity": [{"instance": by_identifier}]},
+        {"suspectEntity": [{"instanceReference": ref("Device/d")}]},
+        {
+            "suspectEntity": [
+                {"instanceCodeableConcept": text("Drug"), "causality": {"entityRelatedness": possible}},
+                *cause(causalityResult=text("x"))["suspectEntity"],
+            ]
+        },
+        {"study": [ref("ResearchStudy/other")]},
+        *(
+            {"modifierExtension": [extension(name, valueCode="entered-in-error")]}
+            for name in ("status", "extension-AdverseEvent.status")
+        ),
+    ):
+        yield wife(event("a", W) | facts, gout, device, study(), study("other"), study_id="s", treatments=["Drug"])
+    for stated in (
+        extension("ae-grade", valueInteger=2),
+        extension("ctcae-grade", valueCodeableConcept=text("2")),
+        extension("ae-severity", valueString="mild"),
+        extension("adverse-event-seriousness-outcome", valueString="life threatening"),
+        extension("adverse-event-expectation", valueString="expected"),
+        extension("resolve-date", valueDate=LATER),
+        extension("adverse-event-resolved-date", valueDateTime=LATER),
+        extension("expected-in-research-study", valueBoolean=True),
+        extension("caused-subject-to-discontinue-study", valueBoolean=True),
+        extension("seriousness-criteria", *criterion),
+        extension("mitigating-action", part("item", valueString="Ice")),
+        extension("suspect-entity", *suspect),
+        *(
+            extension(name, valueReference=ref("ResearchStudy/other"))
+            for name in ("workflow-researchStudy", "research-study")
+        ),
+    ):
+        yield wife(event("a", W, extension=[stated]), device, study(), study("other"), study_id="s")
+    yield wife(device | IN_ERROR, event("a", W, suspectEntity=[{"instance": ref("Device/d")}]))
+
+
+def observations():
+    value, low = {"valueQuantity": amount(11, "g/dL")}, {"low": amount(12, "g/dL")}
+    for facts in (
+        {"valueQuantity": amount(110, "g/L", comparator="<"), "interpretation": [text("low")], "status": "preliminary"},
+        {
+            "valueQuantity": {"value": 1, "code": "g/L"},
+            "effectiveDateTime": None,
+            "effectiveInstant": DAY + "T10:00:00Z",
+        },
+        {"valueQuantity": {"value": 1, "unit": "g/L"}, "effectiveDateTime": None, "effectivePeriod": PERIOD},
+        {"valueBoolean": True, "effectiveDateTime": None, "effectiveTiming": {"event": [DAY]}},
+        {"valueInteger": 1, "bodySite": text("Arm"), "method": text("PCR"), "code": text("Local")},
+        {"valueString": "x", "referenceRange": [{"text": "y"}]},
+        {"valueCodeableConcept": text("x"), "referenceRange": [{"normalValue": text("y")}]},
+        {"valueDateTime": DAY, "extension": [extension("observation-specimenCode", valueString="Urine")]},
+        {"valueTime": "10:00:00", "focus": [ref("Patient/p1")]},
+        {"valueRange": SPAN, "extension": [extension("observation-focusCode", valueString="Fetus")]},
+        {"valueRange": SPAN},
+        {"valueRatio": RATIO},
+        {"valuePeriod": PERIOD},
+        {"valueTime": "10:00:00"},
+        {"dataAbsentReason": text("Clotted")},
+        {"valueQuantity": absent("masked")},
+        {"_valueString": {"extension": [extension("iso21090-nullFlavor", valueCode="MSK")]}},
+        {"component": [{"code": coded(LOINC, "718-7")} | value]},
+        value | {"referenceRange": [low | {"high": amount(16, "g/dL")}]},
+        *(
+            value | {"referenceRange": [low | whom]}
+            for whom in ({"age": {"high": amount(1, "a")}}, {"type": text("Toxic")})
+        ),
+        value | {"referenceRange": [low | {"appliesTo": [text("male")]}]},
+    ):
+        yield wife(observation("o", W, "718-7") | facts)
+    sitting = [extension("observation-bodyPosition", valueString="Sitting")]
+    yield wife(observation("o", W, "8867-4", "vital-signs", valueInteger=60, extension=sitting))
+    collection = {"fastingStatusCodeableConcept": text("fasting"), "fastingStatusDuration": amount(8, "h")}
+    for facts in (
+        {"type": text("Urine"), "status": "unsatisfactory", "condition": [text("Frozen")], "collection": collection},
+        {"collection": {"collectedDateTime": DAY, "bodySite": text("Arm")}},
+        {"collection": {"collectedPeriod": PERIOD, "bodySite": {"concept": text("Arm")}}},
+    ):
+        result = observation("o", W, "718-7", day=None, specimen={"identifier": {"value": "T1"}}, **value)
+        yield wife(resource("Specimen", "t", identifier=[{"value": "T1"}], **facts), result)
+
+
+def medications():
+    def use(kind="MedicationStatement", **facts):
+        return resource(kind, "m", **{"subject": ref(W), "medicationCodeableConcept": text("Aspirin")} | facts)
+
+    gout = resource("Condition", "c", subject=ref("Patient/p1"), code=text("Gout"))
+    for facts in (
+        {"status": "stopped", "statusReason": [text("Rash")], "effectiveDateTime": DAY, "reasonCode": [text("Pain")]},
+        {"effectivePeriod": PERIOD, "reasonReference": [ref("Condition/c")], "dateAsserted": DAY},
+        {"effectiveTiming": {"event": [DAY]}, "taken": "n", "reasonNotTaken": [text("Forgot")]},
+        {
+            "adherence": {"code": {"coding": [{"code": "not-taking"}]}, "reason": text("Forgot")},
+            "renderedDosageInstruction": "x",
+        },
+        {
+            "medicationCodeableConcept": None,
+            "medication": {"concept": text("Aspirin")},
+            "reason": [{"reference": ref("Condition/c")}],
+        },
+    ):
+        yield wife(use(**facts), gout)
+    for facts in (
+        {"notGiven": True, "reasonNotGiven": [text("Refused")], "occurenceDateTime": DAY, "recorded": DAY},
+        {"occurencePeriod": PERIOD, "isSubPotent": True, "subPotentReason": [text("Spilt")], "dosage": {"dose": MG}},
+        {"occurenceTiming": {"event": [DAY]}},
+    ):
+        yield wife(use("MedicationAdministration", **facts))
+    limits = {"maxDosePerPeriod": RATIO, "maxDosePerAdministration": MG, "maxDosePerLifetime": MG}
+    for dosage in (
+        {
+            "text": "x",
+            "route": text("oral"),
+            "site": text("Arm"),
+            "method": text("Push"),
+            "additionalInstruction": [text("y")],
+        },
+        *({name: value} for name, value in {"asNeeded": True, "asNeededBoolean": True, **limits}.items()),
+        *({name: text("Pain")} for name in ("asNeededCodeableConcept", "asNeededFor")),
+        *({name: value} for name, value in (("doseQuantity", MG), ("doseRange", SPAN), ("rateRatio", RATIO))),
+        {"doseAndRate": [{"rateQuantity": MG}, {"rateRange": SPAN}]},
+        {
+            "doseAndRate": [
+                {"doseQuantity": MG},
+                {"doseQuantity": amount(1, "g"), "type": coded(HL7 + "x", "calculated")},
+            ]
+        },
+        {"timing": {"code": text("daily")}, "patientInstruction": "x"},
+    ):
+        yield wife(use(dosage=[dosage]))
+    for repeat in (
+        {"frequency": 2, "frequencyMax": 3, "period": 4, "periodMax": 6, "periodUnit": "h", "count": 2, "countMax": 3},
+        DAILY
+        | {"dayOfWeek": ["mon"], "when": ["MORN"], "offset": 5, "timeOfDay": ["08:00:00"], "boundsPeriod": PERIOD},
+        {"duration": 1, "durationMax": 2, "durationUnit": "h", "boundsDuration": amount(1, "wk")},
+        {"boundsRange": YEARS},
+    ):
+        yield wife(use(dosage=[{"timing": {"repeat": repeat}}]))
+    yield wife(use(dosage=[{"sequence": 2, "timing": {"repeat": DAILY}}, {"timing": {"repeat": DAILY | {"count": 5}}}]))
+    strengths = {
+        "amount": RATIO,
+        "strength": RATIO,
+        "strengthRatio": RATIO,
+        "strengthQuantity": MG,
+        "strengthCodeableConcept": text("x"),
+    }
+    parts = [{"itemCodeableConcept": text("Zinc"), name: value} for name, value in strengths.items()]
+    parts += [{"item": {"concept": text("Iron")}}, {"itemReference": {"display": "Tin"}}]
+    parts += [{"itemCodeableConcept": text("Water"), "isActive": False}]
+    for facts in (
+        {"form": text("tablet"), "batch": {"lotNumber": "1"}, "ingredient": parts},
+        {"doseForm": text("tablet"), "package": {"batch": [{"lotNumber": "1"}]}},
+        IN_ERROR,
+    ):
+        product = resource("Medication", "x", code=text("Aspirin"), identifier=[{"value": "X1"}], **facts)
+        yield wife(product, use(medicationCodeableConcept=None, medicationReference={"identifier": {"value": "X1"}}))
+    yield wife(
+        use(medicationCodeableConcept=None, medicationReference=ref("#x"), contained=[product | {"status": "active"}])
+    )
+
+
+def questionnaires():
+    def response(*items, **facts):
+        return resource(
+            "QuestionnaireResponse", "q", subject=ref(W), item=list(items), questionnaire=FORM + "|1", **facts
+        )
+
+    values = {
+        "Boolean": True,
+        "Integer": 1,
+        "Decimal": 2,
+        "Date": DAY,
+        "DateTime": DAY,
+        "Time": "10:00:00",
+        "String": "x",
+    }
+    answers = [{f"value{kind}": value} for kind, value in (values | {"Quantity": MG}).items()]
+    answers += [
+        {"valueCoding": {"code": "a"}, "extension": [extension(name, valueDecimal=3)]}
+        for name in ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
+    ]
+    leaf = {"linkId": "b", "text": "Why?", "answer": [{"valueString": "x"}]}
+    yield wife(response({"linkId": "a", "answer": answers}, status="stopped", authored=DAY))
+    yield wife(
+        response({"linkId": "g", "item": [leaf]}, {"linkId": "a", "answer": [{"valueInteger": 1, "item": [leaf]}]})
+    )
+    yield wife(response(leaf, {"linkId": "g", "subject": ref("Patient/p1"), "item": [leaf]}))
+    option = {"valueCoding": {"code": "a", "display": "Always"}}
+    unit = extension("questionnaire-unit", valueCoding={"code": "kg"})
+    questions = [
+        {"linkId": "a", "text": "Often?", "answerOption": [option], "code": [{"system": LOINC, "code": "44250-9"}]},
+        {"linkId": "g", "item": [{"linkId": "b", "option": [option]}, {"linkId": "c", "extension": [unit]}]},
+        {"linkId": "d", "type": "display"},
+    ]
+    items = [{"linkId": link, "answer": [{"valueCoding": {"code": "a"}}]} for link in "ab"]
+    items += [{"linkId": "c", "answer": [{"valueInteger": 1}]}, {"linkId": "d"}]
+    for facts in ({"title": "Mood", "version": "1"}, {"name": "Mood"}, {"title": "Mood", "version": "2"}, IN_ERROR):
+        yield wife(resource("Questionnaire", "form", url=FORM, item=questions, **facts), response(*items))
+
+
+def samples():
+    kinds = (people, cohorts, family_histories, conditions, events, observations, medications, questionnaires)
+    for sample in (sample for kind in kinds for sample in kind()):
+        has_cohort = sample.config.get("cohort") == {"group": "all"}
+        yield Sample([*sample.resources, *[group("all", "Patient/p1")] * has_cohort], sample.config)

@@ -1,0 +1,157 @@
+"""mappings/elements.csv decides on every element, and tells the truth."""
+
+import re
+from contextlib import suppress
+from copy import deepcopy
+from importlib import import_module
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import converter
+from converter.domains import declared, types_read
+from converter.fhir.shapes import shape
+from converter.records import accounting
+from converter.records.accounting import decide, rules, scopes_of
+from tests.records.element_samples import samples
+from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
+from tests.support.running import convert, read_csv, tables
+
+SAMPLES = list(samples())
+MODELS = {"STU3": "fhir.resources.STU3", "R4B": "fhir.resources.R4B", "R5": "fhir.resources"}
+UNKNOWN = "http://example.org/StructureDefinition/never-seen"
+
+
+def undecided(models, model, scopes, path, seen):
+    """The elements of this model, and of what is read inside it, that the table has no rule for."""
+    for name, field in models.get_fhir_model_class(model).model_fields.items():
+        name = field.alias or name
+        if name.startswith("_") or name in ("fhir_comments", "extension", "modifierExtension"):
+            continue
+        rule, inside = decide(scopes, name)
+        parts = re.findall(r"(\w+)Type\b", str(field.annotation))
+        if rule is None:
+            yield path + name
+        elif parts and rule["outcome"] == "read" and name != "contained" and (parts[0], inside) not in seen:
+            yield from undecided(models, parts[0], inside, f"{path}{name}.", {*seen, (parts[0], inside)})
+
+
+@pytest.mark.parametrize("version", MODELS)
+def test_every_element_of_every_type_that_is_read_is_decided(version):
+    models = import_module(MODELS[version])
+    found = [e for kind in types_read(declared()) for e in undecided(models, kind, scopes_of(kind), f"{kind}.", set())]
+    assert found == []
+
+
+def test_an_element_that_the_table_lacks_is_found(monkeypatch):
+    fewer = {key: rule for key, rule in rules().items() if key != ("Timing", "repeat.dayOfWeek")}
+    monkeypatch.setattr(accounting, "rules", lambda: fewer)
+    found = undecided(import_module(MODELS["R4B"]), "MedicationStatement", scopes_of("MedicationStatement"), "", set())
+    assert list(found) == ["dosage.timing.repeat.dayOfWeek"]
+
+
+def test_the_table_is_well_formed():
+    types = {kind for kind, _ in rules()}
+    for rule in rules().values():
+        assert rule["outcome"] in ("read", "ignored", "unread")
+        assert bool(rule["reason"]) == (rule["outcome"] != "read")
+        assert set(rule["parts"].split()) <= types
+        assert set(rule["only"].split()) <= set(declared())
+
+
+def places(node, scopes, steps=(), above=()):
+    """Each element that is read: the steps that lead to it, and its rule with those of the elements around it."""
+    for name, value in node.items():
+        for index, item in enumerate(value) if isinstance(value, list) else [(None, value)]:
+            here = (*steps, name) if index is None else (*steps, name, index)
+            named = f"{name}({item['url'].rpartition('/')[2]})" if name.endswith("xtension") else name.lstrip("_")
+            rule, inside = decide(scopes, named)
+            if item is not None and rule and rule["outcome"] == "read":
+                chain = (*above, (rule["type"], rule["element"]))
+                if isinstance(item, dict):
+                    yield from places(item, inside, here, chain)
+                yield here, chain
+
+
+def without(resources, steps):
+    node = changed = deepcopy(resources)
+    for step in steps[:-1]:
+        node = node[step]
+    del node[steps[-1]]
+    return changed
+
+
+def output(resources, config):
+    with suppress(converter.ConversionError):
+        result = convert(resources, **config)
+        return tables(result), sorted(result.ledger["outcome"])
+    return None
+
+
+def test_each_element_that_is_marked_read_can_change_the_output():
+    unproven = {key for key, rule in rules().items() if rule["outcome"] == "read" and rule["element"]}
+    for resources, config in SAMPLES:
+        whole = output(resources, config)
+        assert whole, resources[0]
+        found = (places(one, scopes_of(one["resourceType"]), (index,)) for index, one in enumerate(resources))
+        for steps, chain in (place for of_one in found for place in of_one):
+            if chain[-1] in unproven and output(without(resources, steps), config) != whole:
+                unproven -= set(chain)
+    assert not unproven, " ".join(map(".".join, sorted(unproven)))
+
+
+def objects(node):
+    for value in node.values():
+        for item in value if isinstance(value, list) else [value]:
+            if isinstance(item, dict) and "resourceType" not in item:
+                yield from objects(item)
+    yield node
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(SAMPLES), st.randoms(use_true_random=False))
+def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_path_factory, sample, random):
+    resources = deepcopy(sample.resources)
+    chosen = random.choice(resources)
+    chosen |= {"name": deepcopy(NAME)} if chosen["resourceType"] in ("Patient", "RelatedPerson") else {}
+    node = random.choice(list(objects(chosen)))
+    if random.random() < 0.3 and (primitives := [name for name, value in node.items() if isinstance(value, str)]):
+        node = node.setdefault(f"_{random.choice(sorted(set(primitives) - {'resourceType'}))}", {})
+    node["extension"] = [*node.get("extension", []), extension(UNKNOWN, valueString="x")]
+    result = convert(resources, **sample.config)
+    ledger, key = result.ledger, f"{chosen['resourceType']}/{chosen['id']}"
+    listed = read_csv(result.write(tmp_path_factory.mktemp("out")) / "audit/elements.csv")
+    found = [(row["type"], row["outcome"]) for row in listed if row["element"].endswith(f"extension({UNKNOWN})")]
+    outcomes = set(ledger[ledger["resource"] == key]["outcome"])
+    expected = [[(chosen["resourceType"], "unread")]] * ("converted" in outcomes) + [[]] * (outcomes != {"converted"})
+    assert found in expected
+
+
+def test_resources_of_one_shape_cost_one_look_up(monkeypatch):
+    walked, walk = [], accounting.walk
+    monkeypatch.setattr(accounting, "_known", {})
+    monkeypatch.setattr(accounting, "walk", lambda resource, domains: walked.append(1) or walk(resource, domains))
+    convert([*FAMILY, *(observation(f"o{n}", "Patient/w", "718-7", valueQuantity=amount(n, "g/L")) for n in range(50))])
+    assert len(walked) == len(FAMILY) + 1
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"a": {"b": 1}, "c": 1},
+        {"a": {"b": 1, "c": ""}},
+        {"a": {"b": 1, "c": None}},
+        {"a": {"b": 1, "c": []}},
+        {"a": {"b": 1, "c": {}}},
+        {"a": [{"b": 1}, {"c": 1}]},
+    ],
+)
+def test_other_elements_are_another_shape(other):
+    assert shape({"a": {"b": 1, "c": 1}}) == shape({"a": {"b": "x", "c": False}}) != shape(other)
+
+
+def test_the_url_of_an_extension_is_part_of_the_shape():
+    one, other = (history("f", "MTH", extension=[extension(f"urn:oid:1.{n}")]) for n in (1, 2))
+    assert shape(one) != shape(other)
+    assert shape(patient()) == shape(patient("p2"))
