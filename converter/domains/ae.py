@@ -53,6 +53,8 @@ _MEDDRA = {
     "AESOCCD": "soc_code",
 }
 _EFFECTS = ("resultingCondition", "resultingEffect", "reaction")
+_WITH_REFERENCES = (*_EFFECTS, "suspectEntity", "mitigatingAction", "extension")
+_ASSESSED = ("category", "outcome", "severity", "seriousness", "expectedInResearchStudy", "extension")
 _DID_NOT_OCCUR, _FATAL_GRADE = "0", "5"
 
 
@@ -67,9 +69,9 @@ class _Event(NamedTuple):
     row: Row
     term: Concept
     start: str  # as written
-    effects: tuple[_Effect, ...]
-    suspected: tuple[Suspect, ...]
-    actions: tuple[Named, ...]
+    effects: tuple[_Effect, ...] = ()
+    suspected: tuple[Suspect, ...] = ()
+    actions: tuple[Named, ...] = ()
 
 
 def _screen(event: Json) -> None:
@@ -87,14 +89,14 @@ def adverse_event(resource: Json, context: Context) -> Iterator[Output]:
         "AEENDTC": end,
         "AEDTC": context.date(resource, "recordedDate"),
         "AEDETDTC": context.date(resource, "detected"),
-        "AECAT": "" if resource.get("category") == "AE" else joined_words(concepts(resource, "category")).upper(),
-        "AEOUT": _outcome(resource, context),
     }
-    for part in (_intensity, _seriousness, _in_the_study):
-        row |= part(resource, context)
+    row |= context.remembered(_assessment, resource, _ASSESSED)
     if row["AETOXGR"] == _DID_NOT_OCCUR:
         raise Excluded("not an event", "grade 0 says that it did not occur")
-    term = first_of(*(concept(resource, name) for name in ("event", "code", "type")))
+    term = context.remembered(_term, resource, ("event", "code", "type"))
+    if resource.keys().isdisjoint(_WITH_REFERENCES):
+        yield from _rows(_Event(row, term, written), context)
+        return
     event = _Event(row, term, written, _effects(resource), suspects(resource), _actions(resource))
     needs = [effect.reference for effect in event.effects] + [suspect.reference for suspect in event.suspected]
     needs += [action.pointer for action in event.actions if action.pointer]
@@ -104,6 +106,26 @@ def adverse_event(resource: Json, context: Context) -> Iterator[Output]:
         yield from _rows(event, context)
 
 
+def _term(event: Json, context: Context) -> Concept:
+    return first_of(*(concept(event, name) for name in ("event", "code", "type")))
+
+
+def _assessment(event: Json, context: Context) -> Row:
+    category = "" if event.get("category") == "AE" else joined_words(concepts(event, "category")).upper()
+    row = {"AECAT": category, "AEOUT": _outcome(event, context)}
+    return row | _intensity(event, context) | _seriousness(event, context) | _in_the_study(event, context)
+
+
+def _named_row(name: Concept, context: Context) -> Row:
+    statements.report_denial(name, context)
+    return {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
+
+
+def _is_none(term: Concept, context: Context) -> bool:
+    absence = statements.statement(term, statements.EVENT, context)
+    return absence is not None and absence.meaning == statements.NONE
+
+
 def _rows(event: _Event, context: Context) -> Iterator[Row | Demographic]:
     """One row for an event with a term of its own, else one for each condition that it resulted in."""
     shared = event.row | causality(event.suspected, context) | _taken(event.actions, context)
@@ -111,9 +133,7 @@ def _rows(event: _Event, context: Context) -> Iterator[Row | Demographic]:
     if len(conditions) > 1:
         shared["AEGRPID"] = "effects"
     for condition in conditions:
-        name, values = condition.concept, condition.values
-        statements.report_denial(name, context)
-        row = shared | {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
+        row, values = shared | context.once(_named_row, condition.concept), condition.values
         if row["AESTDTC"] and "end as written" in values:
             row["AEENDTC"] = row["AEENDTC"] or context.date(dict(values), "end as written", event.start)
         row["AESTDTC"] = row["AESTDTC"] or values.get("start", "")
@@ -145,8 +165,7 @@ def _conditions(event: _Event, context: Context) -> list[Referent]:
         occurred = [Referent("Condition", event.term, details)]
     if not occurred or not all(condition.concept.words for condition in occurred):
         raise Rejected("no term", "neither the event nor a resulting Condition has a text, display or code")
-    absence = is_named and statements.statement(event.term, statements.EVENT, context)
-    if absence and absence.meaning == statements.NONE:
+    if is_named and context.once(_is_none, event.term):
         raise Excluded("not an event", event.term.words)
     return occurred
 
@@ -231,6 +250,8 @@ def _named(stated: Concept, reference: Json) -> Named:
 
 def _taken(actions: tuple[Named, ...], context: Context) -> Row:
     """Mitigating actions are mostly other care; only those in the action table concern the study treatment."""
+    if not actions:
+        return {}
     names = [medication_of(action, context)[0] for action in actions]
     if not all(names):
         context.note("not-converted", "A mitigating action refers to something other than a medication of the input")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from msgspec import Struct
@@ -133,8 +134,8 @@ class Context:
         text = parent.get(name)
         if text is None:
             return ""
-        if type(text) is str and not start and (moment := local_moment(text)) and not is_stand_in(moment):
-            return moment
+        if type(text) is str and not start and (usual := _usual_moment(text)):
+            return usual
         text = string(parent, name)
         moment = local_moment(in_offset_of(start, text) if start else text) if text else ""
         if moment is None:
@@ -206,6 +207,13 @@ class Context:
 
     def unmapped(self, table: str, concept: Concept) -> None:
         self.notes.append(unmapped_note(table, concept))
+
+
+@lru_cache(maxsize=2**17)
+def _usual_moment(text: str) -> str:
+    """Empty if there is anything to say about it."""
+    moment = local_moment(text)
+    return "" if moment is None or is_stand_in(moment) else moment
 
 
 def unmapped_note(table: str, concept: Concept) -> Note:

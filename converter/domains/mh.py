@@ -81,7 +81,7 @@ def _family_term(element: Json, context: Context) -> Row:
     statement = _statement(term, context)
     if statement and statement.meaning != ABSENT:
         return {_NO_ROW: ""} if statement.meaning == UNCLEAR else {"FHSTAT": _NOT_A_CONDITION[statement.meaning]}
-    row = _named(element, statement, answer, context) | body_site("MH", conditions.sites_of(element), context)
+    row = _named(element, term, statement, answer, context) | body_site("MH", conditions.sites_of(element), context)
     return row | {"MHCAT": "FAMILY HISTORY"} | ({"CLINSTAT": status} if status else {})
 
 
@@ -98,6 +98,8 @@ def _family_details(element: Json, context: Context) -> Row:
 
 
 def _modifiers(element: Json, context: Context) -> tuple[str, str]:
+    if "modifierExtension" not in element:
+        return "", ""
     check_modifiers(element, (_RESULT, _LIFECYCLE))
     answers = {
         context.term("answers", extension_concept(result))
@@ -141,7 +143,7 @@ def _own_term(stated: Json, context: Context) -> Row:
     if statement and "family" in statement.words.lower():  # It denies nothing about the chart's own person.
         statement = None
     status = _status(concept(stated, "clinicalStatus"))
-    return _named(stated, statement, "", context) | {"CLINSTAT": status}
+    return _named(stated, term, statement, "", context) | {"CLINSTAT": status}
 
 
 def _details(resource: Json, context: Context) -> Row:
@@ -167,9 +169,10 @@ def _statement(term: Concept, context: Context) -> Statement | None:
     return found
 
 
-def _named(element: Json, statement: Statement | None, answer: str, context: Context) -> Row:
+def _named(element: Json, term: Concept, statement: Statement | None, answer: str, context: Context) -> Row:
     """The term, and whether it occurred. `statement` denies it."""
-    term, certainty = concept(element, "code"), conditions.certainty(element, context)
+    stated = conditions.certainties(element)
+    certainty = conditions.certainty(element, context) if stated else ""
     if not term.words:
         raise Rejected("no term", "has no text, display or code")
     if certainty == conditions.IN_ERROR:
@@ -185,7 +188,7 @@ def _named(element: Json, statement: Statement | None, answer: str, context: Con
         answer = "U"
     if answer:
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}
-    if stated := conditions.certainties(element):
+    if stated:
         row["VERSTAT"] = _status(stated[0]) if "verificationStatus" in element else certainty
     return row | {"MHTERM": term.words} | meddra.coded(term, _MEDDRA, context)
 

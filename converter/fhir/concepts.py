@@ -81,27 +81,31 @@ def _placeholders() -> dict[tuple[str, str], _Placeholder]:
     }
 
 
-@cache
-def _vendor_roots() -> tuple[str, ...]:
-    """A system that ends in a full stop stands for every OID under it."""
-    return tuple({system for system, _ in _placeholders() if system.endswith(".")})
-
-
 def _placeholder(coding: Coding) -> _Placeholder | None:
-    system = system_name(coding.system)
-    system = next((root for root in _vendor_roots() if system.startswith(root)), system)
-    return _placeholders().get((system, plain(coding.code)))
+    known = _placeholders_of(coding.system)
+    return known.get(plain(coding.code)) if known else None
+
+
+@lru_cache(maxsize=4096)
+def _placeholders_of(uri: str) -> dict[str, _Placeholder]:
+    """By code. In the table, a system that ends in a full stop stands for every OID under it."""
+    name = system_name(uri)
+    return {
+        code: known
+        for (system, code), known in _placeholders().items()
+        if system != TEXT and (system == name or (system.endswith(".") and name.startswith(system)))
+    }
 
 
 def _missing_in_words(text: str) -> str:
-    found = _placeholders().get((TEXT, plain(text)))
+    found = _placeholders().get((TEXT, plain(text))) if text else None
     return found.meaning if found else ""
 
 
 @lru_cache(maxsize=2**14)
 def _settled(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...]) -> Concept:
-    placeholders = sorted((known, coding) for coding in codings if (known := _placeholder(coding)))
-    real = _in_order(set(codings).difference(coding for _, coding in placeholders), chosen)
+    placeholders = sorted([(known, coding) for coding in codings if (known := _placeholder(coding))])
+    real = _in_order(set(codings).difference([coding for _, coding in placeholders]), chosen)
     if placeholders and not real:
         known, coding = placeholders[0]
         usual = Coding(coding.system, coding.code, known.display)
@@ -197,7 +201,7 @@ def extension_concepts(parent: Json, *names: str) -> list[Concept]:
 def coding_remarks(parent: Json, name: str, extension: str) -> list[Concept]:
     """What an extension says on the codings of the concept `name`."""
     codings = many(one(parent, name), "coding") if isinstance(parent.get(name), dict | list) else []
-    return [found for coding in codings for found in extension_concepts(coding, extension)]
+    return [found for coding in codings if "extension" in coding for found in extension_concepts(coding, extension)]
 
 
 def joined_words(stated: Iterable[Concept]) -> str:

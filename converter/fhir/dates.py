@@ -3,7 +3,6 @@
 import calendar
 import re
 from datetime import UTC, date, datetime
-from functools import lru_cache
 
 _MOMENT = re.compile(
     r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d)(?:[.,]\d+)?)?)?)?)?)? ?(?:Z|[+-]\d\d:?\d\d)?",
@@ -11,7 +10,6 @@ _MOMENT = re.compile(
 )
 
 
-@lru_cache(maxsize=2**17)
 def local_moment(text: str) -> str | None:
     """The date with its precision and clock time, without offset or fractions. None if it is not a real date."""
     if len(text) == 10 and text[4] == text[7] == "-" and "1000" <= text < "9999":

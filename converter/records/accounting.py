@@ -1,19 +1,18 @@
-"""What becomes of each element of a resource, by mappings/elements.csv. Resources of one shape cost one look-up."""
+"""What becomes of each element of a resource, by mappings/elements.csv."""
 
-from collections.abc import Hashable, Iterator
-from functools import cache, lru_cache
+from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
 from converter.fhir.jsonio import Json
-from converter.fhir.shapes import shape
 from converter.tables.catalogue import table
 
 READ, IGNORED, UNREAD = "read", "ignored", "unread"
 _EXTENSIONS = ("extension", "modifierExtension")
 _NAMING = ("Reference", "Identifier", "HumanName", "Address", "ContactPoint", "Annotation", "Attachment", ".note")
-_MAX_SHAPES, _MAX_NAME = 20_000, 300
+_MAX_NAME = 300
 Rule = dict[str, str]  # a row of the table
 _UNDECIDED: Rule = {"outcome": UNREAD, "reason": "No rule reads it", "parts": "", "only": ""}
 _ONLY_A_CONTAINER = _UNDECIDED | {"outcome": IGNORED, "reason": "Its type is not read, only what it contains"}
@@ -47,6 +46,11 @@ class Scope(NamedTuple):
 @cache
 def rules() -> dict[tuple[str, str], Rule]:
     return {(row["type"], row["element"]): row for row in table("elements")}
+
+
+@cache
+def _types() -> frozenset[str]:
+    return frozenset(kind for kind, _ in rules())
 
 
 @cache
@@ -84,30 +88,10 @@ class _Parent(NamedTuple):
     outcome: str
 
 
-_known: dict[Hashable, Account] = {}
-
-
-def account(resource: Json, domains: tuple[str, ...] = ()) -> Account:
-    key = (resource["resourceType"], domains, shape(resource))
-    found = _known.get(key)
-    if found is None:
-        if len(_known) > _MAX_SHAPES:
-            _known.clear()
-        elements = {_shared(one) for one, _ in walk(resource, domains)}
-        found = _known[key] = Account(tuple(sorted(elements)), domains)
-    return found
-
-
-@lru_cache(maxsize=_MAX_SHAPES)
-def _shared(accounted: Accounted) -> Accounted:
-    """Equal entries become one object, here and after pickling."""
-    return accounted
-
-
-def walk(resource: Json, domains: tuple[str, ...] = ()) -> Iterator[tuple[Accounted, Rule]]:
-    """Each element with its rule. Inside one that is not read, only extensions are listed."""
+def walk(resource: Json, domains: tuple[str, ...] = ()) -> Iterator[Accounted]:
+    """Inside an element that is not read, only extensions are listed."""
     kind = resource["resourceType"]
-    is_read = any(own == kind for own, _ in rules())
+    is_read = kind in _types()
     own = {name: value for name, value in resource.items() if name != "resourceType"}
     pending = [(own, _Parent("", scopes_of(kind), READ))]
     for node, parent in pending:
@@ -121,7 +105,7 @@ def walk(resource: Json, domains: tuple[str, ...] = ()) -> Iterator[tuple[Accoun
             if element.has_value and (is_extension or parent.outcome == READ):
                 accounted = _accounted(path, element.value, rule, domains, parent)
                 outcome = accounted.outcome
-                yield accounted, rule
+                yield accounted
             parts = element.value if type(element.value) is list else [element.value]
             inside = _Parent(f"{path}.", scopes if outcome == READ else (), outcome)
             pending += [(part, inside) for part in parts if type(part) is dict and path != "contained"]

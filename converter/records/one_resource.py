@@ -16,7 +16,6 @@ from converter.fhir.references import tokens
 from converter.fhir.types import PERSON_TYPES, SCOPED_TYPES
 from converter.fhir.versions import is_dstu2
 from converter.records import addressing, cohorts
-from converter.records.accounting import account
 from converter.records.model import Resource
 from converter.records.persons import person
 from converter.records.plan import Plan
@@ -39,7 +38,6 @@ def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, p
     if context.notes or context.set_aside:
         record.remarks = context.take_remarks()
     record.passed_over = routed.passed_over
-    record.account = account(resource, routed.domains() if record.type == "Observation" else ())
     return routed
 
 

@@ -2,10 +2,11 @@
 
 import pickle
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from converter.domains.context import Rules
+from converter.records.accountant import Accountant
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,9 @@ class Plan:
     focus: str
     patient_contacts: bool
     validate: str
+    accountant: Accountant = field(
+        default_factory=Accountant
+    )  # It remembers shapes for as long as a worker has the plan.
 
     def domains(self, is_subject: bool) -> frozenset[str]:
         return self.subject_domains if is_subject else self.associate_domains

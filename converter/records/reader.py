@@ -75,7 +75,7 @@ class Reader:
             key = f"{kind}/{known.id or hashlib.sha256(canonical(resource)).hexdigest()[:20]}"
             record = self._record(kind, key, source, known.base or source.base, found.line, one(resource, "meta"))
             record.urls = known.urls
-        self._read(record, resource, domains)
+        self._read(record, resource, domains, found.text)
         if self._plan.validate == "sample" and kind in types:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
         for place, item in enumerate(inner, 1):
@@ -109,10 +109,12 @@ class Reader:
             record.origin = shared(origin, origin)
         return record
 
-    def _read(self, record: Resource, resource: Json, domains: Collection[str] | None) -> None:
+    def _read(self, record: Resource, resource: Json, domains: Collection[str] | None, text: bytes = b"") -> None:
         place = len(self._out.resources)
         self._out.resources.append(record)
         routed = fill_in(record, resource, domains, self._plan, self._context)
+        of_rows = routed.domains() if record.type == "Observation" else ()
+        record.account = self._plan.accountant.account(resource, text, of_rows)
         for given in routed.rows:
             self._builders[given.domain].add(place, given.row)
         for waiting in routed.waiting:

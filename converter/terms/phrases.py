@@ -1,9 +1,11 @@
 """Words that change what a text means, such as a denial or a doubt. They are in mappings/terms/phrases.csv."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 from converter.tables.catalogue import table
+
+_LETTERS = re.compile(r"[^\W\d]+")
 
 
 @cache
@@ -19,8 +21,19 @@ def _pattern(kind: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d])(?:{'|'.join(phrases)})(?![^\W\d])", re.IGNORECASE)
 
 
+@lru_cache(maxsize=256)
+def _words(text: str) -> frozenset[str]:
+    return frozenset(_LETTERS.findall(text.lower()))
+
+
+@cache
+def _opening_words(kind: str) -> frozenset[str]:
+    return frozenset(_LETTERS.findall(phrase)[0] for phrase in meanings(kind))
+
+
 def says(kind: str, text: str) -> bool:
-    return _pattern(kind).search(text) is not None
+    # Nearly no text has even one of the words, and that is quicker to see.
+    return not _opening_words(kind).isdisjoint(_words(text)) and _pattern(kind).search(text) is not None
 
 
 def opens(kind: str, text: str) -> bool:
@@ -29,6 +42,8 @@ def opens(kind: str, text: str) -> bool:
 
 def meant(kind: str, text: str) -> set[str]:
     """The meanings of the phrases of this kind that are in the text."""
+    if not says(kind, text):
+        return set()
     found = (re.sub(r"[ /-]+", " ", phrase.lower()) for phrase in _pattern(kind).findall(text))
     return {meanings(kind)[phrase] for phrase in found if phrase in meanings(kind)}
 

@@ -1,5 +1,6 @@
 """mappings/elements.csv decides on every element, and tells the truth."""
 
+import json
 import re
 from contextlib import suppress
 from copy import deepcopy
@@ -13,6 +14,7 @@ import converter
 from converter.domains import declared, types_read
 from converter.fhir.shapes import shape
 from converter.records import accounting
+from converter.records.accountant import Accountant
 from converter.records.accounting import decide, rules, scopes_of
 from tests.records.element_samples import samples
 from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
@@ -130,7 +132,6 @@ def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_pat
 
 def test_resources_of_one_shape_cost_one_look_up(monkeypatch):
     walked, walk = [], accounting.walk
-    monkeypatch.setattr(accounting, "_known", {})
     monkeypatch.setattr(accounting, "walk", lambda resource, domains: walked.append(1) or walk(resource, domains))
     convert([*FAMILY, *(observation(f"o{n}", "Patient/w", "718-7", valueQuantity=amount(n, "g/L")) for n in range(50))])
     assert len(walked) == len(FAMILY) + 1
@@ -155,3 +156,31 @@ def test_the_url_of_an_extension_is_part_of_the_shape():
     one, other = (history("f", "MTH", extension=[extension(f"urn:oid:1.{n}")]) for n in (1, 2))
     assert shape(one) != shape(other)
     assert shape(patient()) == shape(patient("p2"))
+
+
+VALUES = st.sampled_from(
+    ["x", "", 'a": "b', "a\\", None, 0, -1.5e3, True, False, [], [0], ["x"], [None], {}, {"url": "y"}]
+)
+
+
+@given(st.sampled_from(SAMPLES), VALUES, st.sampled_from([(",", ":"), (", ", ": ")]), st.randoms(use_true_random=False))
+def test_a_frequent_shape_is_recognised_only_where_the_account_is_the_same(sample, value, separators, random):
+    def account(accountant, resource):
+        return accountant.account(resource, json.dumps(resource, separators=separators).encode(), ())
+
+    usual, practised = sample.resources[0], Accountant()
+    for _ in range(200):
+        account(practised, usual)
+    changed = deepcopy(usual)
+    node = random.choice([one for one in objects(changed) if one.keys() - {"resourceType"}])
+    node[random.choice(sorted(node.keys() - {"resourceType"}))] = value
+    assert account(practised, changed) == account(Accountant(), changed)
+    assert account(practised, usual | {"id": "other"}) is account(practised, usual)
+
+
+def test_a_frequent_shape_is_not_even_worked_out(monkeypatch):
+    calls, accountant = [], Accountant()
+    monkeypatch.setattr("converter.records.accountant.shape", lambda resource: calls.append(1) or shape(resource))
+    for resource in (patient(f"p{n}") for n in range(300)):
+        accountant.account(resource, json.dumps(resource).encode(), ())
+    assert len(calls) == 200

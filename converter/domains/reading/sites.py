@@ -27,9 +27,9 @@ def term_or_words(table: str, stated: Concept, context: Context) -> str:
 
 def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
     """--LOC and --LAT. Several places are MULTIPLE, and each is a qualifier with its side."""
-    sites = [context.once(_site, one) for one in stated if one and not one.missing]
-    if not sites:
+    if not stated:
         return {}
+    sites = [context.once(_site, one) for one in stated if one and not one.missing]
     places, sides = sorted({site.place for site in sites} - {""}), {site.side for site in sites} - {""}
     row = {f"{prefix}LOC": one_or_multiple(places), "LOCTXT": "; ".join(site.words for site in sites if site.words)}
     if len(places) < 2:

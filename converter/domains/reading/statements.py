@@ -35,8 +35,10 @@ def statement(term: Concept, topic: Topic, context: Context) -> Statement | None
     coded = [entry for entry in _table(topic).by_code(term) if entry["meaning"] in (ABSENT, NONE, UNKNOWN)]
     if specific := [entry for entry in coded if entry["meaning"] == ABSENT]:
         return _of(specific[0])
+    if not coded and term.wordings and not _in_words(term.words, topic):  # As for nearly every term.
+        return None
     usual = {plain(entry["display"]) for entry in coded}
-    in_words = {words: _in_words(words, topic) for words in term.wordings if plain(words) not in usual}
+    in_words = {words: _in_words(words, topic) for words in dict.fromkeys(term.wordings) if plain(words) not in usual}
     particular = [words for words, meaning in in_words.items() if not meaning]
     if coded and particular:  # The words narrow the general code.
         denied = phrases.after("denial of", particular[0]) if coded[0]["meaning"] == NONE else ""
