@@ -192,6 +192,13 @@ class Context:
     def knows(self, table: str, concept: Concept) -> bool:
         return bool(concept and self.terms.matches(table, concept))
 
+    def words(self, amount: Quantity) -> str:
+        """An amount that goes into a text. If its written unit and its code disagree, both are given."""
+        if not self.rules.units.is_contradictory(amount):
+            return amount.words
+        self.note("conflicting-values", f"A unit is written {amount.unit!r} but coded {amount.code!r}")
+        return f"{amount.words} (coded {amount.code})"
+
     def check_unit(self, amount: Quantity) -> None:
         """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
         units = self.rules.units

@@ -10,6 +10,7 @@ from converter.domains.reading.measurements import Measurement, finding, loinc_c
 from converter.domains.reading.results import in_standard_unit
 from converter.domains.reading.sites import body_site, term_or_words
 from converter.fhir.concepts import Concept, concept, concepts, extension_concepts
+from converter.fhir.dates import disagree
 from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, bounds_of, quantity
@@ -79,6 +80,10 @@ def _specimen(specimen: Json, id: str, context: Context) -> Referent:
 
 def _with_specimen(row: Row, pointer: str, context: Context) -> Iterator[Row]:
     if specimen := context.find(pointer):
+        if disagree(row["LBDTC"], specimen.values.get("LBDTC", "")):
+            context.note(
+                "conflicting-values", "A result's date is not its Specimen's day of collection; LBDTC is the result's"
+            )
         # What the Observation says of its own time and place stands, as a whole.
         own = [name for name in ("LBDTC", "LBLOC") if row.get(name)]
         taken = {"LBDTC": ("LBDTC", "LBENDTC"), "LBLOC": ("LBLOC", "LBLAT", "LOCTXT")}

@@ -94,7 +94,7 @@ def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
 def _within(place: _Place, heading: str, path: str, is_repeat: bool) -> _Place:
     """The innermost repeat is the group. Outside any, the innermost enclosing item is."""
     group = place.group if place.is_in_a_repeat and not is_repeat else path
-    return _Place(heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
+    return _Place(heading or place.heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
 
 
 def _rows(read: _Response, context: Context) -> Iterator[Row]:
@@ -105,7 +105,7 @@ def _rows(read: _Response, context: Context) -> Iterator[Row]:
         if not has_value(item.answer) and question.get("type") in ("display", "group"):
             continue
         coding = one(item.answer, "valueCoding")
-        if not form and (not item.text or (coding and not string(coding, "display"))):
+        if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
             context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
         name, test = _question(item, question, read, context)
         try:

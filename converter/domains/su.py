@@ -26,9 +26,10 @@ def substance_use(observation: Json, measurement: Measurement, context: Context)
     if amount := quantity(element, "valueQuantity"):
         # Pack-years and the age at starting are no consumption.
         is_consumption = (_RATE.search(amount.code) or _RATE.search(amount.unit)) and not row["RESABS"]
-        return row | {"SUDOSTXT" if is_consumption else "SUANSWER": amount.words}
+        return row | {"SUDOSTXT" if is_consumption else "SUANSWER": context.words(amount)}
     answer = result("SU", element, {}, context)
     row["SUANSWER"] = f"{answer['SUORRES']} {answer.get('SUORRESU', '')}".strip()
+    row["RESCODED"] = answer.get("RESCODED", "")
     return row if row["RESABS"] else row | _use(element, row, context)
 
 

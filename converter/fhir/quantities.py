@@ -1,5 +1,6 @@
 """Quantity, Range and Ratio, each with the words that keep it where no value can be derived."""
 
+from collections.abc import Callable
 from decimal import Decimal
 
 from msgspec import Struct
@@ -94,7 +95,7 @@ def quantity_range(parent: Json, name: str) -> Range | None:
     return bounds_of(one(parent, name)) if name in parent else None
 
 
-def ratio_words(ratio: Json, between: str) -> str:
+def ratio_words(ratio: Json, between: str, words: Callable[[Quantity], str]) -> str:
     """Empty unless it has both parts."""
     above, below = quantity(ratio, "numerator"), quantity(ratio, "denominator")
-    return f"{above.words}{between}{below.words}" if above and below else ""
+    return f"{words(above)}{between}{words(below)}" if above and below else ""

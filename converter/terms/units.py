@@ -53,7 +53,7 @@ def _in_symbols(words: str) -> str:
     """Millimoles per litre are mmol/L. A short symbol keeps its letter case, which has a meaning."""
     symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
     parts = "|".join(sorted(symbols, key=len, reverse=True))
-    spelt = re.sub(rf"({parts})s?", lambda word: symbols[word[1]], words.lower().replace(" per ", "/"))
+    spelt = re.sub(rf"({parts})s?", lambda word: symbols[word[1]], re.sub(r"(^| )per ", "/", words.lower()))
     return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
 
 

@@ -37,3 +37,9 @@ def test_a_specimen_completes_the_row():
     )
     result = measured("2160-0", day=None, valueInteger=1, specimen=ref("#x"), contained=[specimen])
     assert results(result, "LB", "SPEC", "DTC") == [("SERUM", "2024-04-02")]
+
+
+def test_a_specimen_of_another_day_is_reported():
+    specimen = resource("Specimen", "x", collection={"collectedDateTime": "2022-09-27"})
+    result = measured(valueInteger=1, specimen=ref("#x"), contained=[specimen])
+    assert (results(result, "LB", "DTC"), bool(said(result, "conflicting-values"))) == (["2024-04-01"], True)

@@ -16,6 +16,7 @@ from converter.fhir.shapes import shape
 from converter.records import accounting
 from converter.records.accountant import Accountant
 from converter.records.accounting import decide, rules, scopes_of
+from converter.records.plan import unpacked
 from tests.records.element_samples import samples
 from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
 from tests.support.running import convert, read_csv, tables
@@ -131,6 +132,7 @@ def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_pat
 
 
 def test_resources_of_one_shape_cost_one_look_up(monkeypatch):
+    unpacked.cache_clear()  # a plan remembers the shapes that other tests gave it
     walked, walk = [], accounting.walk
     monkeypatch.setattr(accounting, "walk", lambda resource, domains: walked.append(1) or walk(resource, domains))
     convert([*FAMILY, *(observation(f"o{n}", "Patient/w", "718-7", valueQuantity=amount(n, "g/L")) for n in range(50))])

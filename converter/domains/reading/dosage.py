@@ -26,6 +26,7 @@ class Dosing(NamedTuple):
 
 class _Dosage(NamedTuple):
     dose: Quantity | Range | None  # None also where there are several
+    dose_words: str
     amounts: str  # every dose and rate, in words
     schedule: timing.Schedule
     sequence: Decimal
@@ -74,17 +75,19 @@ def _one(element: Json, overall: Json, context: Context) -> _Dosage:
     with_dose = [part for part in parts if _dose_of(part)]
     ordered = [part for part in with_dose if not concept(part, "type").has_code("calculated")] or with_dose
     doses = {_dose_of(part) for part in ordered}
+    dose = doses.pop() if len(doses) == 1 else None
     is_as_needed = boolean(element, "asNeededBoolean") or boolean(element, "asNeeded") or _needed_for(element)
     return _Dosage(
-        dose=doses.pop() if len(doses) == 1 else None,
-        amounts=", ".join(dict.fromkeys(filter(None, map(_amounts, parts)))),
+        dose=dose,
+        dose_words=_amount_words(dose, context),
+        amounts=", ".join(dict.fromkeys(filter(None, (_amounts(part, context) for part in parts)))),
         schedule=timing.schedule(one(element, "timing") or overall, context),
         sequence=number(element, "sequence") or Decimal(0),
         is_as_needed=bool(is_as_needed),
         route=context.term("routes", concept(element, "route")),
         text="; ".join(dict.fromkeys(filter(None, (string(element, n) for n in ("text", "patientInstruction"))))),
         instructions=joined_words(concepts(element, "additionalInstruction")),
-        remarks=_remarks(element),
+        remarks=_remarks(element, context),
     )
 
 
@@ -92,17 +95,24 @@ def _dose_of(part: Json) -> Quantity | Range | None:
     return quantity(part, "doseQuantity") or quantity(part, "dose") or quantity_range(part, "doseRange")
 
 
-def _amounts(part: Json) -> str:
-    dose, rate = _dose_of(part), quantity(part, "rateQuantity") or quantity_range(part, "rateRange")
-    rate_words = rate.words if rate else ratio_words(one(part, "rateRatio"), " per ")
-    return " at ".join(filter(None, (dose.words if dose else "", rate_words)))
+def _amount_words(amount: Quantity | Range | None, context: Context) -> str:
+    if isinstance(amount, Range):
+        is_plain = not any(map(context.rules.units.is_contradictory, amount.bounds))
+        return amount.words if is_plain else " to ".join(map(context.words, amount.bounds))
+    return context.words(amount) if amount else ""
 
 
-def _remarks(element: Json) -> str:
-    limits = [ratio_words(ratio, " per ") for ratio in many(element, "maxDosePerPeriod")]
+def _amounts(part: Json, context: Context) -> str:
+    rate = _amount_words(quantity(part, "rateQuantity") or quantity_range(part, "rateRange"), context)
+    rate = rate or ratio_words(one(part, "rateRatio"), " per ", context.words)
+    return " at ".join(filter(None, (_amount_words(_dose_of(part), context), rate)))
+
+
+def _remarks(element: Json, context: Context) -> str:
+    limits = [ratio_words(ratio, " per ", context.words) for ratio in many(element, "maxDosePerPeriod")]
     for name, per in (("maxDosePerAdministration", "a time"), ("maxDosePerLifetime", "in a lifetime")):
         if most := quantity(element, name):
-            limits.append(f"{most.words} {per}")
+            limits.append(f"{context.words(most)} {per}")
     needed_for, route = joined_words(_needed_for(element)), concept(element, "route")
     is_other_route = (
         route.codings and route.text not in route.wordings[1:] and not built_in("routes").of_words(route.text)
@@ -119,8 +129,7 @@ def _dose(dosages: list[_Dosage], context: Context) -> Row:
         return {"DOSTXT": amounts or "; ".join(dict.fromkeys(filter(None, (dosage.text for dosage in dosages))))}
     amount = dose if isinstance(dose, Quantity) else dose.with_unit
     if units.is_contradictory(amount):
-        context.note("conflicting-values", f"A dose's unit is written {amount.unit!r} but coded {amount.code!r}")
-        return {"DOSTXT": f"{dose.words} (coded {amount.code})"}
+        return {"DOSTXT": dosages[0].dose_words}
     if amount.value < 0:
         context.note("impossible-value", "A dose is negative; only its words are kept")
     if amount.value < 0 or (isinstance(dose, Range) and not dose.is_whole):
@@ -162,7 +171,7 @@ def _regimen(dosages: list[_Dosage], values: Row, rendered: str) -> str:
     """Each dosage in words, unless the other variables say all of it."""
     texts = [dosage.text for dosage in dosages if dosage.text not in values.get("DOSTXT", "")]
     first, schedule = dosages[0], dosages[0].schedule
-    has_further_amounts = first.dose is not None and first.amounts != first.dose.words
+    has_further_amounts = first.dose is not None and first.amounts != first.dose_words
     has_other_rhythm = schedule.rhythm_words and values["DOSFRQ"] in ("", "PRN")
     if len(dosages) == 1 and not (has_further_amounts or has_other_rhythm or schedule.other_words or first.remarks):
         return "".join(texts) or rendered

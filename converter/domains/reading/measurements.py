@@ -12,7 +12,7 @@ from converter.domains.context import Context, Row, check_modifiers, source_code
 from converter.domains.reading.absence import in_place_of_value, no_result, stated_reason
 from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, as_collected, coded_value, has_value, result
 from converter.domains.reading.sites import body_site, term_or_words
-from converter.fhir.concepts import NOT_DONE, Concept, concept, concepts, joined_words
+from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
 from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
 from converter.fhir.wording import plain, system_name
@@ -84,6 +84,9 @@ def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Cont
     """If not, the element is set aside."""
     try:
         check_modifiers(element)
+        if test.name.missing == WITHHELD and not test.is_named:
+            context.note("not-converted", "What an Observation tested is withheld, so it gives no row")
+            raise Excluded("withheld")
         if not test.is_named:
             raise Rejected("no term", "has no code")
         if not domain:
@@ -135,6 +138,8 @@ def placed(observation: Json, measurement: Measurement, context: Context) -> Row
         row[f"{domain}GRPID"] = "component"
     if "interpretation" in element:
         row["INTERP"] = joined_words(concepts(element, "interpretation"))
+    if measurement.path and "interpretation" in observation and not has_value(observation):
+        row["PANELINT"] = joined_words(concepts(observation, "interpretation"))
     if measurement.status in ("preliminary", "registered"):
         row[f"{domain}RESSTA"] = "PRELIMINARY"
     return row

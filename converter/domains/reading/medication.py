@@ -68,21 +68,20 @@ def medication_referent(medication: Json, id: str, context: Context) -> Referent
     values = {
         "form": first_of(concept(medication, "form"), concept(medication, "doseForm")),
         "lot": "; ".join(filter(None, (string(batch, "lotNumber") for batch in batches))),
-        "ingredients": "; ".join(filter(None, map(_ingredient, many(medication, "ingredient")))),
+        "ingredients": "; ".join(filter(None, (_ingredient(part, context) for part in many(medication, "ingredient")))),
     }
     return Referent("Medication", concept(medication, "code"), values)
 
 
-def _ingredient(element: Json) -> str:
+def _ingredient(element: Json, context: Context) -> str:
     """An active one with its strength."""
     r5 = one(element, "item")
     shown = string(one(element, "itemReference") or one(r5, "reference"), "display")
     name = first_of(concept(element, "itemCodeableConcept"), concept(r5, "concept")).words or shown
     ratio = one(element, "strength") or one(element, "strengthRatio") or one(element, "amount")
     amount = quantity(element, "strengthQuantity")
-    strength = (
-        amount.words if amount else ratio_words(ratio, " per ") or concept(element, "strengthCodeableConcept").words
-    )
+    strength = context.words(amount) if amount else ratio_words(ratio, " per ", context.words)
+    strength = strength or concept(element, "strengthCodeableConcept").words
     return f"{name} {strength}".strip() if name and boolean(element, "isActive") is not False else ""
 
 
@@ -116,7 +115,10 @@ def read_use(domain: str, resource: Json, context: Context) -> Use:
     for element in many(resource, "reasonReference") + many(resource, "reason"):
         shown = string(one(element, "reference") if isinstance(element.get("reference"), dict) else element, "display")
         reasons.append(Named(first_of(concept(element, "concept"), worded(shown)), target(element)))
-    return Use(row, named_medication(resource), tuple(reasons))
+    # HL7's codes such as "Given as Ordered" are no indication.
+    formal = [reason for reason in reasons if reason.name.main.system.endswith("/reason-medication-given")]
+    row["STATREAS"] = row.get("STATREAS") or joined_words(reason.name for reason in formal)
+    return Use(row, named_medication(resource), tuple(reason for reason in reasons if reason not in formal))
 
 
 def _dates(resource: Json, context: Context) -> Period:
@@ -139,10 +141,14 @@ def _status(domain: str, use: Json) -> Row:
     # R5 moved these from the status to the adherence.
     states = [status, *(coding.code.lower() for coding in adheres.codings)]
     halted = next((state for state in states if state.startswith(("stopped", "on-hold"))), "")
+    going_on = status if status in ("active", "in-progress") and not is_denied else ""
     why = joined_words(
         [*(reason for name in _WHY_NOT for reason in concepts(use, name)), *concepts(adherence, "reason")]
     )
-    row |= {"MEDSTAT": halted.upper(), f"{domain}RSDISC" if halted.startswith("stopped") else "STATREAS": why}
+    row |= {
+        "MEDSTAT": (halted or going_on).upper(),
+        f"{domain}RSDISC" if halted.startswith("stopped") else "STATREAS": why,
+    }
     if boolean(use, "isSubPotent"):
         row["SUBPOTNT"] = joined_words(concepts(use, "subPotentReason")) or "Y"
     return row

@@ -11,6 +11,7 @@ from converter.fhir.concepts import Concept, concept, first_of, worded
 from converter.fhir.elements import boolean, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
+from converter.fhir.wording import plain
 from converter.terms.limits import is_possible
 from converter.terms.maps import Choice, Entry
 from converter.terms.units import convert
@@ -47,7 +48,13 @@ def result(domain: str, element: Json, test: Entry, context: Context, style: Uni
     if span := quantity_range(element, "valueRange"):
         return _ranged(domain, span, style, context)
     original, standard = _in_words(element, test, context)
-    return {f"{domain}ORRES": original, f"{domain}STRESC": standard}
+    return {f"{domain}ORRES": original, f"{domain}STRESC": standard, "RESCODED": _beside_its_text(element)}
+
+
+def _beside_its_text(element: Json) -> str:
+    stated = concept(element, "valueCodeableConcept")
+    display = Concept("", stated.codings).words if stated.text else ""
+    return "" if set(plain(display).split()) <= set(plain(stated.text).split()) else display
 
 
 def as_collected(domain: str, row: Row) -> Row:
@@ -79,7 +86,7 @@ def _amount(element: Json) -> Quantity | None:
 def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
     if (answer := boolean(element, "valueBoolean")) is not None:
         return ("true", "Y") if answer else ("false", "N")
-    if text := ratio_words(one(element, "valueRatio"), ":"):
+    if text := ratio_words(one(element, "valueRatio"), ":", context.words):
         return text, text
     start, end = context.span(element, "value")
     if "valuePeriod" in element and bool(start) != bool(end):

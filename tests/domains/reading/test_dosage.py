@@ -118,3 +118,16 @@ def test_why_and_where_it_was_taken_and_why_it_was_stopped():
     result = taken({"site": {"text": "Left knee joint"}}, others=[gout], status="stopped", **why)
     assert results(result, "CM", "INDC", "RSDISC", "LOC", "LAT") == [("Pain; Gout", "Rash", "KNEE JOINT", "LEFT")]
     assert qualifiers(result, "SQAPCM") == {"MEDSTAT": "STOPPED"}
+
+
+def test_a_contradictory_unit_is_reported_wherever_it_is_written():
+    strength = {"numerator": amount(40, "mg") | {"unit": "mcg"}, "denominator": amount(1, "mL")}
+    product = resource("Medication", "x", ingredient=[{"itemCodeableConcept": {"text": "Zinc"}, "strength": strength}])
+    result = taken(others=[product], medicationReference=ref("Medication/x"), status="active")
+    assert qualifiers(result, "SQAPCM") == {"INGRED": "Zinc 40 mcg (coded mg) per 1 mL", "MEDSTAT": "ACTIVE"}
+    assert result.findings.query("rule == 'conflicting-values'")["where"].item() == "Medication/x"
+
+
+def test_given_as_ordered_is_no_indication():
+    result = taken(reasonCode=[coded(HL7 + "reason-medication-given", "b", "Given as Ordered")])
+    assert (results(result, "CM", "INDC"), qualifiers(result, "SQAPCM")) == ([""], {"STATREAS": "Given as Ordered"})

@@ -1,6 +1,7 @@
 from tests.support.fhir import (
     FAMILY,
     LOINC,
+    absent,
     amount,
     coded,
     observation,
@@ -53,3 +54,16 @@ def test_the_components_of_one_observation_share_a_group():
     pulse = observation("c", "Patient/w", "8867-4", valueInteger=60)
     result = convert([*FAMILY, pressure("a", 120, 80), pressure("b", 130, 90), pulse])
     assert results(result, "VS", "ORRES", "GRPID") == [("120", "1"), ("130", "2"), ("60", ""), ("80", "1"), ("90", "2")]
+
+
+def test_a_panels_interpretation_stays_with_its_components():
+    parts = [{"code": coded(LOINC, "8480-6"), "valueInteger": 80}]
+    assert (
+        qualifiers(measured("85354-9", component=parts, interpretation=[{"text": "Low"}]), "SQAPVS")["PANELINT"]
+        == "Low"
+    )
+
+
+def test_a_withheld_test_is_a_warning():
+    result = measured(absent("masked"))
+    assert (verdict(result, "Observation/o"), bool(said(result, "not-converted"))) == (("excluded", "withheld"), True)

@@ -8,7 +8,7 @@ from tests.support.fhir import (
     observation,
 )
 from tests.support.measurements import measured, results
-from tests.support.running import convert, ndjson, write
+from tests.support.running import convert, ndjson, qualifiers, write
 
 
 @pytest.mark.parametrize(
@@ -33,3 +33,11 @@ def test_a_result_keeps_its_digits(tmp_path):
     assert results(convert(write(tmp_path / "in", text.replace("11.2", "11.20"))), "LB", "ORRES", "STRESN") == [
         ("11.20", 11.2)
     ]
+
+
+def test_a_coded_answer_is_kept_beside_another_text():
+    def kept(text):
+        stated = coded("http://example.org", "1", "Occasional drinker", text)
+        return qualifiers(measured(valueCodeableConcept=stated), "SQAPLB").get("RESCODED")
+
+    assert (kept("Other choices"), kept("occasional drinker"), kept(None)) == ("Occasional drinker", None, None)
