@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from converter.config.cohort_list import read_cohort_list
+from converter.config.decisions import read_decisions
 from converter.config.privacy_key import privacy_key
 from converter.config.study import Config, ConfigLike, load_config
 from converter.config.terminology import load_terminology
@@ -87,4 +88,5 @@ def _refuse_early(config: Config, workers: int | None) -> None:
         raise ConfigError("workers must be 1 or more.")
     if config.cohort.patients:
         read_cohort_list(config.cohort.patients)
+    read_decisions(config.tables.decisions)
     check_qualifier_names(config.qualifiers)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import converter
 from converter.domains import declared
@@ -63,7 +64,7 @@ def domains() -> str:
 
 
 def roles() -> str:
-    names = ("role", "kind", "exact", "biological", "cdisc")
+    names = ("role", "kind", "exact", "biological", "cdisc", "inverse")
     return _table([name.title() for name in names], ([row[name] for name in names] for row in table("terms/roles")))
 
 
@@ -84,9 +85,17 @@ def rows(example: str, dataset: str, *names: str) -> str:
     return f"{dataset}:\n\n" + _table(names, shown)
 
 
+def pedigree(example: str) -> str:
+    folder = ROOT / "examples" / example
+    with TemporaryDirectory() as scratch:
+        package = converter.convert(folder / "data.json", folder / "study.toml").write(Path(scratch) / "out")
+        lines = (package / "pedigree" / "pedigree.ped").read_text().splitlines()
+    return _table(("Family", "Individual", "Father", "Mother", "Sex", "Phenotype"), map(str.split, lines))
+
+
 def current(text: str) -> str:
     """The page with each generated part as it should be. A marker names a function here, and its arguments."""
-    makers = {maker.__name__: maker for maker in (datasets, analysis, domains, roles, rules, rows)}
+    makers = {maker.__name__: maker for maker in (datasets, analysis, domains, roles, rules, rows, pedigree)}
 
     def part(match: re.Match[str]) -> str:
         name, *arguments = match[2].split()

@@ -14,7 +14,7 @@ pytestmark = needs_shared
 EXAMPLES = SHARED / "fhir-examples"
 
 
-@pytest.mark.parametrize("cases", ["core", "inputs", "domains", "analysis", "meaning"])
+@pytest.mark.parametrize("cases", ["core", "inputs", "domains", "analysis", "meaning", "people"])
 def test_acceptance_cases(cases):
     command = [sys.executable, SHARED / "tools/run_cases.py", SHARED / "cases" / cases]
     done = subprocess.run(command, env=os.environ | {"FHIR2SDTM": shlex.join(COMMAND)}, capture_output=True, text=True)
@@ -25,9 +25,9 @@ def test_acceptance_cases(cases):
     ("folder", "subjects", "associates", "rejected"),
     [
         ("au-test-data", 25, 8, 0),
-        ("cms-ecqm", 10, 0, 0),
+        ("cms-ecqm", 14, 0, 0),
         ("ga4gh-pedigree", 20, 0, 0),
-        ("hl7-r4", 1, 17, 1),
+        ("hl7-r4", 1, 18, 1),
         ("medplum-mock", 5, 0, 0),
         ("microsoft-ccda", 9, 12, 0),
         ("smart-bulk-synthea", 13, 0, 0),

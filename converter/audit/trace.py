@@ -11,6 +11,8 @@ from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
 
 COLUMNS = ("dataset", "person", "sequence", "resource", "element", "source", "institution", "evidence")
+# How the parts of `evidence` begin, and what stands between them. A part with neither beginning tells of a merge.
+TIED, DECIDED, AND = "tied: ", "decided: ", " | "
 
 
 @dataclass
@@ -18,6 +20,7 @@ class Trace:
     ledger: Ledger
     ids: columns.Text  # by person
     evidence: dict[int, str]
+    grounds: dict[tuple[int, int], str]  # by person and position; it takes the place of `evidence`
     supports: dict[int, list[int]]
     parts: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -35,7 +38,7 @@ class Trace:
         self.parts[dataset] = origins
 
     def is_ascii(self) -> bool:
-        texts = (*columns.categories(self.ledger.institutions), *self.evidence.values())
+        texts = (*columns.categories(self.ledger.institutions), *self.evidence.values(), *self.grounds.values())
         return self.ledger.is_ascii("source") and all(map(str.isascii, texts))
 
     def frames(self, order: Iterable[str]) -> Iterator[pd.DataFrame]:
@@ -45,8 +48,10 @@ class Trace:
         origins = self.parts[dataset]
         sources = origins[RESOURCE].to_numpy()
         numbers = origins[SEQUENCE].to_numpy() if SEQUENCE in origins else np.zeros(len(origins), np.int32)
-        merged = self.evidence and dataset in ("DM", "APDM")
-        evidence = columns.text(self.evidence.get(source, "") for source in sources.tolist()) if merged else None
+        evidence = None
+        if dataset in ("DM", "APDM") and (self.evidence or self.grounds):
+            places = zip(origins[PERSON].tolist(), sources.tolist(), strict=True)
+            evidence = columns.text(self.grounds.get(place) or self.evidence.get(place[1], "") for place in places)
         return columns.frame_of(
             {
                 "dataset": columns.constant(dataset, len(origins)),

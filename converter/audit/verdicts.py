@@ -8,6 +8,8 @@ from converter.audit.findings import Note
 
 CONVERTED, EXCLUDED, REJECTED = "converted", "excluded", "rejected"
 
+DECIDED = "by decision"  # the reason where the study's decisions table excludes a resource
+
 
 class Verdict(Struct, frozen=True, gc=False):
     outcome: str

@@ -55,6 +55,7 @@ class Server(Section):
     export_group: str | None = None
     parameters: dict[str, dict[str, str]] = Field(default_factory=dict)
     unfiltered: bool = True
+    subject_observations: bool | None = None
     rebase_links: bool = False
     exact_totals: bool = True
 

@@ -55,6 +55,7 @@ _VariableName = Annotated[
 _Country = Annotated[str, BeforeValidator(_upper), shaped(r"[A-Z]{3}", "the three letters of ISO 3166, such as USA")]
 _Lower = BeforeValidator(_lower)
 _Listed = BeforeValidator(_listed)
+_Format = Annotated[Literal["xpt", "json", "ped"], _Lower]
 
 
 class Cohort(Section):
@@ -91,6 +92,7 @@ class Tables(Section):
     units: LocalPath | None = None
     terms: LocalPath | None = None
     terminology: LocalPath | None = None
+    decisions: LocalPath | None = None
     meddra_version: Name | None = None
 
 
@@ -102,7 +104,7 @@ class Qualifier(Section):
 
 
 class Output(Section):
-    formats: Annotated[tuple[Annotated[Literal["xpt", "json"], _Lower], ...], _Listed, Field(min_length=1)] = ("xpt",)
+    formats: Annotated[tuple[_Format, ...], _Listed, Field(min_length=1)] = ("xpt",)
     encoding: Annotated[Literal["ascii", "utf-8"], _Lower] = "ascii"
     standard: Annotated[Literal["3.4", "4.0"], BeforeValidator(str)] = "3.4"
     domains: Annotated[tuple[DomainCode, ...], _Listed] = Field(default_factory=domain_codes)
@@ -210,3 +212,8 @@ def load_config(given: ConfigLike, **overrides: Any) -> Config:
         return Config._parse({**(given or {}), **overrides})
     path = Path(given)
     return Config._parse(read_toml(path) | overrides, beside(path.parent), str(path))
+
+
+def dataset_formats(output: Output) -> tuple[str, ...]:
+    """A package has its datasets, also where only a pedigree is asked for."""
+    return tuple(name for name in output.formats if name != "ped") or ("xpt",)

@@ -32,6 +32,14 @@ class Demographic(Struct, gc=False):
     row: Row
 
 
+class Relative(Struct, gc=False):
+    """The rows beside it are not about the person in whose chart the record lies, but about this relative of theirs."""
+
+    role: str
+    # Records of one chart with the same key are about one person, or group.
+    key: str
+
+
 class Deferred(Struct, gc=False):
     """Rows that wait for other resources. It crosses processes, so `rows` is a module-level function."""
 

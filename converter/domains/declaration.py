@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from converter.audit.findings import Note
-from converter.domains.context import Context, Deferred, Demographic, Referent, Row, Whose
+from converter.domains.context import Context, Deferred, Demographic, Referent, Relative, Row, Whose
 from converter.domains.reading.measurements import Measurement
 from converter.fhir.jsonio import Json
 
-Output = Row | Deferred | Demographic
+Output = Row | Deferred | Demographic | Relative
 # What other records need from a resource, given its JSON and its id.
 ReferentReader = Callable[[Json, str, Context], Referent | None]
 
@@ -87,6 +87,8 @@ class Domain:
     reads: Mapping[str, Reads] = field(default_factory=dict)  # by resource type
     # Gives the row for an Observation, or a component of one, that its code or category sends to this domain.
     measurement: Callable[[Json, Measurement, Context], Row | Deferred] | None = None
+    # Gives the rows of a Condition or an Observation that is about its person's family. No other reader sees those.
+    family_entry: Callable[[Json, Context], Iterable[Output]] | None = None
     follows: Follows = Follows()
     personal: Personal | None = None
     # The date that must lie within its person's life, and the age and its unit that must.

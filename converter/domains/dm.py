@@ -28,6 +28,8 @@ def person(resource: Json, context: Context) -> Iterator[Row]:
         row |= _multiple_birth(resource)
     if "extension" in resource:
         row |= _from_extensions(resource, context)
+        if any(boolean(stated, "valueBoolean") for stated in extensions(resource, "patient-unborn")):
+            row["UNBORN"] = "Y"
         for stated in extensions(resource, *_SEX) if row["SEX"] in ("", "U") else ():
             row["SEX"] = context.term("sex", extension_concept(stated))
     yield row

@@ -1,20 +1,21 @@
-"""Medical history: the conditions of a family history, and the Conditions in a person's own chart."""
+"""Medical history: a family history's conditions, a chart's Conditions, and what a chart says of the family."""
 
 from collections.abc import Iterator
 
 from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded, Queried, Rejected, SetAside
 from converter.domains.context import Context, Demographic, Row, check_modifiers, interval, source_code, written_start
-from converter.domains.declaration import Coded, Domain, Reads, Repeats
-from converter.domains.reading import conditions, meddra, statements
+from converter.domains.declaration import Coded, Domain, Output, Reads, Repeats
+from converter.domains.reading import conditions, family_entries, meddra, statements
 from converter.domains.reading.ages import plain_date, stated_age
+from converter.domains.reading.cutoff import AFTER_CUTOFF
 from converter.domains.reading.death import says_alive
 from converter.domains.reading.sites import body_site
 from converter.domains.reading.statements import ABSENT, HISTORY, UNCLEAR, Statement
 from converter.fhir.concepts import Concept, concept, concepts, extension_concept, extension_concepts, joined_words
-from converter.fhir.elements import boolean, extensions, many, one, string
+from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.terms import phrases
+from converter.terms import phrases, roles
 
 # Oracle Health marks every family condition with these two.
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
@@ -131,7 +132,7 @@ def condition(resource: Json, context: Context) -> Iterator[Row]:
     if _NO_ROW in named:
         raise Queried("not a condition", named[_NO_ROW])
     row = named | _onset(resource, context) | _details(resource, context)
-    row["MHDTC"] = context.date(resource, "recordedDate") or context.date(resource, "assertedDate")
+    row["MHDTC"] = _recorded(resource, context)
     yield row if resource.keys().isdisjoint(_ABATEMENT) else row | _abatement(resource, context)
 
 
@@ -140,10 +141,48 @@ def _own_term(stated: Json, context: Context) -> Row:
     statement = _statement(term, context)
     if statement and statement.meaning != ABSENT:
         return {_NO_ROW: term.words}
-    if statement and "family" in statement.words.lower():  # It denies nothing about the chart's own person.
-        statement = None
     status = _status(concept(stated, "clinicalStatus"))
     return _named(stated, term, statement, "", context) | {"CLINSTAT": status}
+
+
+def family_entry(resource: Json, context: Context) -> Iterator[Output]:
+    """The record's dates and status are those of the entry in the chart, not of anyone's illness."""
+    if resource["resourceType"] == "Condition":
+        entry, row = family_entries.of_condition(resource, context), _of_a_problem_list(resource, context)
+    else:
+        entry = family_entries.of_observation(resource, context)
+        row = {"MHDTC": context.span(resource, "effective").start} | _of_an_observation(resource, context)
+    if context.after_cutoff(row["MHDTC"] or plain_date(row.get("ENTRYST", ""))):
+        raise Excluded(AFTER_CUTOFF.reason)
+    relative = family_entries.whom(entry, resource)
+    yield relative
+    who = {"GROUPFL": "Y" if relative.key == roles.FAMILY_MEMBER else ""}
+    if entry.statement and entry.statement.meaning != ABSENT:
+        yield Demographic(who | {"FHSTAT": _NOT_A_CONDITION[entry.statement.meaning], "DMDTC": row["MHDTC"]})
+        return
+    yield Demographic(who)
+    row |= _named(resource, entry.term, entry.statement, entry.answer, context)
+    yield row | {"MHCAT": "FAMILY HISTORY", "TERMREP": "" if entry.words == row["MHTERM"] else entry.words}
+
+
+def _of_a_problem_list(resource: Json, context: Context) -> Row:
+    row = _details(resource, context) | {"MHDTC": _recorded(resource, context)}
+    for variable, name in (("ENTRYST", "onset"), ("ENTRYEN", "abatement")):
+        age = stated_age(resource, name, context)
+        row[variable] = interval(*context.span(resource, name)) or age.words or f"{age.value} {age.unit}".strip()
+    row["ENTRYEN"] = row["ENTRYEN"] or _YES_NO[boolean(resource, "abatementBoolean")]
+    return row | {"ENTRYSTA": _status(concept(resource, "clinicalStatus"))}
+
+
+def _of_an_observation(resource: Json, context: Context) -> Row:
+    if many(resource, "component"):
+        context.note("not-converted", "The components of a family history Observation are in no dataset")
+    is_preliminary = code(resource, "status") == "preliminary"
+    return {"INTERP": joined_words(concepts(resource, "interpretation")), "ENTRYSTA": "PRELIMINARY" * is_preliminary}
+
+
+def _recorded(resource: Json, context: Context) -> str:
+    return context.date(resource, "recordedDate") or context.date(resource, "assertedDate")
 
 
 def _details(resource: Json, context: Context) -> Row:
@@ -220,6 +259,7 @@ DOMAIN = Domain(
         "FamilyMemberHistory": Reads(family_history, second_hand=_HEARSAY, within=("condition",)),
         "Condition": Reads(condition, screen=_screen),
     },
+    family_entry=family_entry,
     happened="MHSTDTC",
     age_then=("ONSETAGE", "ONSETAGU"),
     can_be_ongoing=True,

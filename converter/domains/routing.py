@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from msgspec import Struct
 
 from converter.domains import declared, reading
-from converter.domains.context import Context, Deferred, Demographic, Row
+from converter.domains.context import Context, Deferred, Demographic, Relative, Row
 from converter.domains.declaration import Output
 from converter.domains.reading.cutoff import at_cutoff
 from converter.domains.reading.measurements import measurements
@@ -29,6 +29,7 @@ class Routed(Struct, gc=False):
     waiting: list[Waiting] = []
     # It has a measurement of a domain that was not asked for.
     passed_over: bool = False
+    relative: Relative | None = None
 
     def domains(self) -> tuple[str, ...]:
         if len(self.rows) == 1 and not self.waiting:
@@ -56,6 +57,14 @@ def route(resource: Json, domains: Collection[str] | None, context: Context) -> 
     return routed
 
 
+def route_family_entry(resource: Json, context: Context) -> Routed:
+    routed = Routed()
+    for code, domain in declared().items():
+        for output in domain.family_entry(resource, context) if domain.family_entry else ():
+            _add(routed, code, output, resource, context)
+    return routed
+
+
 def _add(routed: Routed, code: str, output: Output, resource: Json, context: Context) -> None:
     if isinstance(output, dict):
         if code in context.rules.qualifiers:
@@ -64,6 +73,8 @@ def _add(routed: Routed, code: str, output: Output, resource: Json, context: Con
             routed.rows.append(DomainRow(code, output))
     elif isinstance(output, Demographic):
         routed.rows.append(DomainRow("DM", output.row))
+    elif isinstance(output, Relative):
+        routed.relative = output
     else:
         elements = output.elements if code in context.rules.qualifiers else ()
         qualifiers = {element: own_qualifiers(code, resource, element, context) for element in elements}

@@ -8,6 +8,7 @@ from converter.audit.findings import Findings, Note
 from converter.audit.standing import BulkRulings
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
 from converter.domains import record_types
+from converter.domains.reading.family_entries import UNCLEAR_RULE
 from converter.extract.wanted_rows import Selection
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 from converter.people.inventory.resources import Inventory
@@ -41,9 +42,14 @@ def on_other_records(inventory: Inventory, selection: Selection, people: People,
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and standing.of(one))):
         position = resource.position
         owner, remarks = people.owners[position], [*resource.remarks, *standing.remarks.get(position, ())]
+        if position in people.settled:
+            remarks = [remark for remark in remarks if remark not in people.settled[position]]
         is_subject = owner < people.subject_count
         if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
             verdicts[position] = unwanted(is_subject)
+            if is_subject:  # What it says of the family was wanted.
+                unclear = (one for one in remarks if isinstance(one, Note) and one.rule == UNCLEAR_RULE)
+                run.findings.add_notes(unclear, resource.key)
         elif standing.of(resource):
             continue
         elif owner == NOBODY:

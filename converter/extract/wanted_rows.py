@@ -10,6 +10,7 @@ from converter.domains import declared
 from converter.extract.deferred import Completion
 from converter.people.inventory.resources import Inventory
 from converter.people.model import NOBODY, People
+from converter.records.model import Person
 from converter.records.plan import Plan
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
@@ -55,7 +56,9 @@ def _second_hand(
     notes = {kind: way.second_hand for kind, way in declared()[domain].reads.items() if way.second_hand}
     accounts = []
     for position in np.unique(source[about_subject]).tolist() if notes else ():
-        if note := notes.get(inventory.at(position).type):
+        record = inventory.at(position)
+        is_entry = isinstance(record.body, Person) and record.body.particulars.entry_key
+        if note := notes.get("FamilyMemberHistory" if is_entry else record.type):
             rulings.remark(position, note)
             accounts.append(position)
     return np.isin(source, accounts)

@@ -1,4 +1,4 @@
-"""The few elements of a resource that say what it is and whom it is about. The rest is skipped, not parsed."""
+"""The few elements of a resource that say what it is, and whom it is about. The rest is skipped, not parsed."""
 
 from typing import TypeVar
 
@@ -33,6 +33,7 @@ class Outline(Struct, gc=False, rename="camel"):
     id: str | None = None
     meta: Meta = NO_META
     subject: Raw = _ABSENT
+    code: Raw = _ABSENT
     focus: Raw = _ABSENT
     study: Raw = _ABSENT
     extension: Raw = _ABSENT

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 from urllib.parse import parse_qs
 
 from converter.fhir.elements import many, one, string
@@ -12,6 +13,13 @@ BY_IDENTIFIER = "?identifier="
 STUDY_EXTENSIONS = ("workflow-researchStudy", "research-study")
 _RELATIVE = re.compile(r"[A-Za-z]+/[\w.-]{1,200}").fullmatch
 _RESTFUL = re.compile(r"(?:(https?://.+)/)?([A-Z][A-Za-z]+/[^/?#]+)(?:/_history/[^/]+)?/?")
+
+
+class Fallback(NamedTuple):
+    """A reference to a person that has an identifier too, for where its id is not found."""
+
+    reference: str
+    by_identifier: str
 
 
 def split(reference: str) -> tuple[str, str]:

@@ -18,6 +18,7 @@ from converter.extract.element_counts import ElementCount
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.pedigree import Individual
 from converter.tables import columns
 from converter.terms.codelists import Terminology
 
@@ -43,6 +44,8 @@ class Conversion:
     row_sources: RowSources
     elements: list[ElementCount]
     unmapped: dict[Unmapped, int]
+    review: pd.DataFrame  # the open questions about people
+    pedigree: list[Individual] | None  # if it was asked for
     uses_processes: bool  # it was large enough for more than one, and was allowed them
 
     @cached_property
@@ -111,5 +114,7 @@ def contents(
         row_sources=sdtm.row_sources,
         elements=elements,
         unmapped=run.findings.unmapped,
+        review=sdtm.review,
+        pedigree=sdtm.pedigree,
         uses_processes=run.runner.is_parallel,
     )

@@ -12,7 +12,7 @@ from typing import Any
 from lxml import etree
 
 from converter import __version__
-from converter.config.study import Config
+from converter.config.study import Config, dataset_formats
 from converter.package.datatypes import data_type, digits, group_oid, item_oid
 from converter.package.folder import TOOL
 from converter.sdtm.dataset import Dataset
@@ -154,7 +154,7 @@ class Define:
 
     def _group(self, dataset: Dataset) -> Any:
         layout, name = dataset.layout, dataset.name
-        file = f"{name.lower()}.{'xpt' if 'xpt' in self.config.output.formats else 'json'}"
+        file = f"{name.lower()}.{'xpt' if 'xpt' in dataset_formats(self.config.output) else 'json'}"
         is_ap = not self.is_analysis and layout.domain.startswith("AP")
         has_domain = "DOMAIN" in dataset.frame or ("RDOMAIN" in dataset.frame and layout.domain != "RELREC")
         return _element(

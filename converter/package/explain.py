@@ -1,10 +1,12 @@
 """Where one person of a package came from."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
+from converter.audit.trace import AND, DECIDED, TIED
 from converter.errors import ConfigError, ConversionError
 from converter.package import loading
 from converter.package.folder import FORMAT_VERSION, read_manifest
@@ -42,9 +44,8 @@ def explain(folder: Path, person: str) -> Iterator[str]:
     yield "\nSource resources"
     for row in {row["resource"]: row for row in own}.values():
         yield f"  {row['resource']}  in {row['source']}" + (f" at {row['institution']}" if row["institution"] else "")
-        if row["evidence"]:
-            yield f"      merged by {row['evidence']}"
-    if not any(row["evidence"] for row in own):
+        yield from (f"      {part}" if _is_ground(part) else f"      merged by {part}" for part in _parts(row))
+    if all(_is_ground(part) for row in own for part in _parts(row)):
         yield "  No records were merged."
     yield "\nRows"
     for (name, number), same in groupby(rows, lambda row: (row["dataset"], row["sequence"])):
@@ -53,6 +54,14 @@ def explain(folder: Path, person: str) -> Iterator[str]:
         )
         yield f"  {name} {number}".rstrip() + shown
         yield from dict.fromkeys(f"      from {row['resource']} {row['element']}".rstrip() for row in same)
+
+
+def _parts(row: dict[str, str]) -> list[str]:
+    return re.split(f"{re.escape(AND)}(?={DECIDED})", row["evidence"]) if row["evidence"] else []
+
+
+def _is_ground(part: str) -> bool:
+    return part.startswith((TIED, DECIDED))
 
 
 def _describe(dataset: Dataset | None, person: str, number: str, names: tuple[str, ...]) -> str:

@@ -1,6 +1,7 @@
 """A package on disk: how to recognise one, and how one appears whole or not at all."""
 
 import ctypes
+import hashlib
 import json
 import os
 import shutil
@@ -15,6 +16,7 @@ from converter.errors import ConfigError, ConversionError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+REVIEW = "audit/review.csv"
 TOOL = "fhir2sdtm"
 _DESKTOP_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -48,6 +50,9 @@ def check_replaceable(folder: Path) -> None:
         name = path.relative_to(folder).as_posix()
         if not path.is_dir() and name not in own and path.name not in _DESKTOP_FILES:
             raise ConfigError(f"{folder} holds {name}, which {TOOL} did not write. Move it, or give another folder.")
+    review = folder / REVIEW
+    if manifest and review.is_file() and hashlib.sha256(review.read_bytes()).hexdigest() != manifest["files"][REVIEW]:
+        raise ConfigError(f"{review} has been filled in, and would be lost. Move it out of {folder}.")
 
 
 @contextmanager

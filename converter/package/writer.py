@@ -9,11 +9,13 @@ from typing import Any
 
 from converter import __version__
 from converter.audit import finding_places, ledger, trace
-from converter.package import csvfiles, dataset_json, define, xpt
+from converter.config.study import dataset_formats
+from converter.package import csvfiles, dataset_json, define, ped, xpt
 from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
-from converter.package.folder import FORMAT_VERSION, MANIFEST, TOOL, staged
+from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
 from converter.running.clock import now
 from converter.running.pools import alongside
+from converter.sdtm import review
 
 _Files = dict[str, Iterable[bytes | memoryview]]  # each file's chunks, by its path in the package
 
@@ -49,13 +51,14 @@ def _write(path: Path, chunks: Iterable[bytes | memoryview]) -> str:
 
 def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
     config, output, files = conversion.config, conversion.config.output, _Files()
+    formats = dataset_formats(output)
     for folder, datasets in (("sdtm", conversion.sdtm), ("adam", conversion.adam)):
-        limit = output.max_xpt_bytes if "xpt" in output.formats else 2**62
+        limit = output.max_xpt_bytes if "xpt" in formats else 2**62
         parts = [part for dataset in datasets.values() for part in xpt.split(dataset, limit)]
         for part in parts:
-            if "xpt" in output.formats:
+            if "xpt" in formats:
                 files[f"{folder}/{part.name.lower()}.xpt"] = xpt.chunks(part, created)
-            if "json" in output.formats:
+            if "json" in formats:
                 files[f"{folder}/{part.name.lower()}.json"] = dataset_json.chunks(part, conversion.study_id, created)
         if parts:
             writer = define.Define(conversion.study_id, config, conversion.terminology, created, folder == "adam")
@@ -63,6 +66,8 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
             files[f"{folder}/define.xml"] = [document]
             files[f"{folder}/define.html"] = [define.as_html(document)]
             files[f"{folder}/{define.STYLESHEET}"] = [stylesheet.read_bytes()]
+    if conversion.pedigree is not None:
+        files["pedigree/pedigree.ped"] = ped.chunks(conversion.pedigree)
     return files
 
 
@@ -76,6 +81,7 @@ def _audit_files(conversion: Conversion) -> _Files:
         "audit/finding-places.csv": csvfiles.chunks(finding_places.COLUMNS, places),
         "audit/elements.csv": csvfiles.chunks(ELEMENT_COLUMNS, [conversion.elements_frame()]),
         "audit/unmapped.csv": csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame]),
+        REVIEW: csvfiles.chunks(review.COLUMNS, [conversion.review]),
     }
 
 

@@ -2,9 +2,12 @@
 
 from array import array
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from converter.audit.findings import Note
+from converter.config.decisions import Decision
 from converter.people.link.subjects import Participation
 from converter.records.model import Collected, Resource
 
@@ -18,6 +21,25 @@ class Tie(Struct, frozen=True, order=True, gc=False):
     device: str
     term: str
     source: int  # the position of a resource that states it
+
+
+class Kin(NamedTuple):
+    """`person` has this role to `other`."""
+
+    person: int
+    role: str
+    other: int
+    may_be_by_birth: bool
+    source: int
+
+
+class Question(NamedTuple):
+    resource: str
+    other: str
+    words: str
+    subjects: tuple[int, ...]
+    agrees: str = ""
+    differs: str = ""
 
 
 @dataclass
@@ -37,6 +59,12 @@ class People:
     collected: list[Collected] = field(default_factory=list)
     pools: dict[int, list[int]] = field(default_factory=dict)  # groups with listed members
     evidence: dict[int, str] = field(default_factory=dict)  # by position: why the resource was merged
+    # By person and position: the tie or the decision that the trace shows for that record.
+    grounds: dict[tuple[int, int], str] = field(default_factory=dict)
+    settled: dict[int, tuple[Note, ...]] = field(default_factory=dict)  # by position: notes that a decision answers
+    apids: dict[int, Decision] = field(default_factory=dict)
+    questions: list[Question] = field(default_factory=list)
+    kin: list[Kin] | None = None  # if a pedigree is asked for
     outranked: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
     patient_ids: list[str] = field(default_factory=list)  # by subject
     # For each analysis cohort, its subjects' entry dates.

@@ -4,9 +4,10 @@ from msgspec import Struct
 
 from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import STUDY_EXTENSIONS, normal, reference, references, split
+from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, references, split
 from converter.fhir.types import RELATIVE_TYPES
 from converter.records.model import Scope
+from converter.terms import evidence
 
 MAX_KEY = 160
 _ONLY_PATIENTS = (*RELATIVE_TYPES, "ResearchSubject")
@@ -48,3 +49,12 @@ def scope(resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
     # A focus that has only a display is kept, as empty: the record is still not about its subject.
     focus = tuple(reference({"focus": element}, "focus") for element in many(resource, "focus"))
     return Scope(studies, suspects, focus) if studies or suspects or focus else None
+
+
+def fallbacks(resource: Json) -> tuple[Fallback, ...]:
+    """Nearly every resource has one plain reference to its person, and nothing more to look at."""
+    person = resource.get("subject") or resource.get("patient") or resource.get("individual")
+    is_plain = person is None or (type(person) is dict and "identifier" not in person)
+    if is_plain and "focus" not in resource and "link" not in resource and "member" not in resource:
+        return ()
+    return evidence.fallbacks(resource)

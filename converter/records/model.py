@@ -7,6 +7,7 @@ from msgspec import Struct
 from converter.audit.findings import Note
 from converter.audit.verdicts import EXCLUDED, Verdict
 from converter.domains.context import Referent
+from converter.fhir.references import Fallback
 from converter.records.accounting import NO_ACCOUNT, Account
 from converter.sources.batches import Source
 
@@ -25,11 +26,35 @@ class Relation(Struct, frozen=True, gc=False):
     codings: tuple[Collected, ...] = ()
     notes: tuple[Note, ...] = ()
     may_be_by_birth: bool = True  # False: relationships.assume_biological does not apply
+    is_decided: bool = False  # by the study, which beats what any record says
 
 
 class Link(NamedTuple):
     kind: str
     reference: str
+
+
+class Kinship(Struct, frozen=True, gc=False):
+    """Each of `others` has this relation to the record's person; in an Observation, its subject has it to them."""
+
+    relation: Relation
+    others: tuple[str, ...]
+
+
+class Particulars(Struct, frozen=True, gc=False):
+    """What few records say of their person."""
+
+    given_names: tuple[str, ...] = ()  # kept only beside an identifier
+    birth_order: str = ""
+    is_of_multiple_birth: bool = False
+    is_unborn: bool = False
+    is_blank: bool = False  # a RelatedPerson with no fact at all
+    # For a chart's entry about the family: entries of one chart with the same key are about one person, or group.
+    entry_key: str = ""
+    kin: tuple[Kinship, ...] = ()
+
+
+NO_PARTICULARS = Particulars()
 
 
 class Person(Struct, frozen=True, gc=False):
@@ -41,6 +66,7 @@ class Person(Struct, frozen=True, gc=False):
     birth: str
     links: tuple[Link, ...]
     relation: Relation | None
+    particulars: Particulars = NO_PARTICULARS
 
 
 class Enrolment(Struct, frozen=True, gc=False):
@@ -91,9 +117,10 @@ class Resource(Struct, gc=False):
     updated: str = ""
     container: "Resource | None" = None
     about: str = ""
+    fallbacks: tuple[Fallback, ...] = ()
     tokens: tuple[str, ...] = ()  # its identifiers, as system|value
     urls: tuple[str, ...] = ()  # those that it answers to besides its key
-    body: Person | Enrolment | Study | Group | Scope | None = None
+    body: Person | Enrolment | Study | Group | Scope | Kinship | None = None
     referent: Referent | None = None
     # What reading alone concluded. `Standing` has the verdict that counts.
     own_verdict: Verdict | None = None

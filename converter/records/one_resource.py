@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection
 from functools import cache
 
 from converter.audit.verdicts import REJECTED, Excluded, Queried, Rejected, SetAside, Verdict
-from converter.domains import canonicals, reading, referent_readers
+from converter.domains import canonicals, reading, reads_family_entries, referent_readers
 from converter.domains.context import Context, check_modifiers
+from converter.domains.reading import family_entries
 from converter.domains.reading.cutoff import AFTER_CUTOFF
 from converter.domains.reading.qualifiers import evaluated
-from converter.domains.routing import Routed, route
+from converter.domains.routing import Routed, route, route_family_entry
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, one, string
 from converter.fhir.jsonio import Json
@@ -16,9 +17,10 @@ from converter.fhir.references import tokens
 from converter.fhir.types import PERSON_TYPES, SCOPED_TYPES
 from converter.fhir.versions import is_dstu2
 from converter.records import addressing, cohorts
-from converter.records.model import Resource
-from converter.records.persons import person
+from converter.records.model import Resource, Scope
+from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
+from converter.records.relations import observed_kinship
 
 # The statuses of nearly all resources, which need no closer look.
 _IN_GOOD_ORDER = (None, "final", "completed", "active")
@@ -45,11 +47,13 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     kind = record.type
     if "identifier" in resource:
         record.tokens = tuple(tokens(resource))
-    record.about = addressing.about(kind, resource)
+    record.about, record.fallbacks = addressing.about(kind, resource), addressing.fallbacks(resource)
     if kind in SCOPED_TYPES:
         suspects = [named for way in reading(kind).values() if way.suspects for named in way.suspects(resource)]
         record.body = addressing.scope(resource, tuple(suspects))
     _admit(record, resource, context)
+    if kind in family_entries.TYPES and (of_family := _of_the_family(record, resource, plan, context)):
+        return of_family
     if kind not in plan.types:  # Only the container of something that is read.
         return Routed()
     if kind not in PERSON_TYPES:
@@ -57,6 +61,26 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     routed = route(resource, domains, context)
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, routed.rows[0].row if routed.rows else {}, context)
+    return routed
+
+
+def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Routed | None:
+    """None for a Condition or an Observation that is about its own person."""
+    if not family_entries.is_marked(resource, context):
+        return None
+    focus = record.body.focus if isinstance(record.body, Scope) else ()
+    if record.type == "Observation" and family_entries.is_kinship(resource):
+        record.body = observed_kinship(resource, focus, context)
+        return Routed()
+    if not family_entries.is_entry(resource, context):
+        return None
+    if not reads_family_entries(plan.associate_domains):
+        raise Excluded("domain not chosen", "it is a family history")
+    if record.type in plan.types:
+        _describe(record, resource, plan, context)
+    routed = route_family_entry(resource, context)
+    assert routed.relative
+    record.body = named_in_an_entry(routed.relative, focus)
     return routed
 
 

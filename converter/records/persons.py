@@ -1,28 +1,31 @@
 """Identity evidence and relationships of Patient, RelatedPerson, FamilyMemberHistory and their like."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 from anyascii import anyascii
 
 from converter.audit.verdicts import Excluded
-from converter.domains.context import Context, Row, check_modifiers
-from converter.fhir.concepts import concept
+from converter.domains.context import Context, Relative, Row, check_modifiers
 from converter.fhir.elements import code, extensions, many, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
 from converter.fhir.types import RELATIVE_TYPES
 from converter.records import relations
-from converter.records.model import Link, Person
+from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation
 from converter.tables.catalogue import table
 from converter.terms import roles
-from converter.terms.maps import built_in
+from converter.terms.evidence import names_one_person
 
-_PLACEHOLDER = re.compile(r"0*|9{4,}|(.)\1{5,}|x+|unk|unknown|none|na|null|notavailable|pending|tbd")
 _WORD = re.compile(r"[a-z0-9]+")
-_TITLES = "mr mrs ms miss dr baby girl boy infant newborn unknown unnamed anonymous older younger of the s"
+_TITLES = (
+    "mr mrs ms miss dr baby girl boy babygirl babyboy infant newborn unknown unnamed anonymous older younger of the s"
+)
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
+_PARTICULAR = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
+_NO_FACT = ("resourceType", "id", "meta", "text", "language", "active", "patient", "_gender", "_birthDate")
+_NO_CONTENT = ("id", "extension", "url", "use", "system")
 _FACTS = ("name", "sex", "gender", "born", "age", "deceased", "condition", "procedure", "dataAbsentReason", "notDone")
 
 
@@ -44,7 +47,38 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     # A FamilyMemberHistory's identifier names the record, not the relative.
     identifiers = () if is_history or "identifier" not in resource else tuple(_identifiers(resource))
     sex = demographics.get("SEX", "")
-    return Person(identifiers, names, "" if sex == "U" else sex, demographics.get("BRTHDTC", ""), links, relation)
+    is_plain = names and not identifiers if kind == "RelatedPerson" else not identifiers
+    if is_plain and resource.keys().isdisjoint(_PARTICULAR):
+        particulars = NO_PARTICULARS
+    else:
+        particulars = _particulars(resource, demographics, bool(identifiers), context)
+    birth = demographics.get("BRTHDTC", "")
+    return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, particulars)
+
+
+def _particulars(resource: Json, demographics: Row, has_identifier: bool, context: Context) -> Particulars:
+    stated = (value for name, value in resource.items() if name not in _NO_FACT)
+    given = (" ".join(strings(name, "given")) for name in _lasting_names(resource)) if has_identifier else ()
+    return Particulars(
+        given_names=_as_words(given),
+        birth_order=demographics.get("BRTHORD", ""),
+        is_of_multiple_birth="MULTBRTH" in demographics,
+        is_unborn="UNBORN" in demographics,
+        is_blank=resource["resourceType"] == "RelatedPerson" and not any(map(_has_content, stated)),
+        kin=tuple(relations.stated_kin(resource, context)),
+    )
+
+
+def _has_content(value: object) -> bool:
+    if isinstance(value, dict):  # An extension can only say why the value is missing.
+        return any(_has_content(part) for name, part in value.items() if name not in _NO_CONTENT)
+    return any(map(_has_content, value)) if isinstance(value, list) else value not in (None, "", "unknown")
+
+
+def named_in_an_entry(relative: Relative, focus: tuple[str, ...]) -> Person:
+    """Whom a chart's entry about the family is about."""
+    links = tuple(Link("focus", other) for other in focus)
+    return Person((), (), "", "", links, Relation((relative.role,)), Particulars(entry_key=relative.key))
 
 
 def _says_nothing(history: Json) -> bool:
@@ -53,11 +87,7 @@ def _says_nothing(history: Json) -> bool:
 
 
 def _identifiers(resource: Json) -> Iterator[str]:
-    for identifier in many(resource, "identifier"):
-        value = "".join(_WORD.findall(anyascii(string(identifier, "value")).lower()))
-        shared = built_in("shared_identifiers").by_code(concept(identifier, "type"))
-        if string(identifier, "system") and not shared and not _PLACEHOLDER.fullmatch(value):
-            yield token(identifier)
+    return map(token, filter(names_one_person, many(resource, "identifier")))
 
 
 def _links(kind: str, resource: Json) -> Iterator[Link]:
@@ -82,11 +112,18 @@ def _not_names() -> frozenset[str]:
 
 
 def _names(resource: Json) -> tuple[str, ...]:
-    """Each name as its sorted words."""
     if type(resource.get("name")) is str:
-        written = [string(resource, "name")]
-    else:
-        written = [_written(name) for name in many(resource, "name") if name.get("use") not in ("temp", "anonymous")]
+        return _as_words([string(resource, "name")])
+    return _as_words(map(_written, _lasting_names(resource)))
+
+
+def _lasting_names(resource: Json) -> list[Json]:
+    written = [] if type(resource.get("name")) is str else many(resource, "name")
+    return [name for name in written if name.get("use") not in ("temp", "anonymous")]
+
+
+def _as_words(written: Iterable[str]) -> tuple[str, ...]:
+    """Each name as its sorted words."""
     names = []
     for text in written:
         if words := set(_WORD.findall((text if text.isascii() else anyascii(text)).lower())) - _not_names():

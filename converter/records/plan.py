@@ -15,6 +15,8 @@ class Plan:
     types: frozenset[str]  # all that are read
     scanned_in_full: frozenset[str]  # those that describe people and cohorts
     supporting: frozenset[str]  # those that give no row and are about nobody, such as Medication
+    # Those whose code can make them a family history or a kinship. Observation is one even if no domain reads it.
+    may_tell_of_family: frozenset[str]
     subject_domains: frozenset[str]
     associate_domains: frozenset[str]
     focus: str

@@ -4,6 +4,7 @@ from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.domains import declared, reading, record_types, types_read
 from converter.domains.context import Rules
+from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
 from converter.fhir.types import PEOPLE_AND_COHORTS
@@ -42,6 +43,7 @@ def make_plan(config: Config, terminology: Terminology, validate: str) -> Plan:
         types=types,
         scanned_in_full=PEOPLE_AND_COHORTS.union(of_death),
         supporting=types - PEOPLE_AND_COHORTS - record_types(declared()),
+        may_tell_of_family=family_types(types),
         subject_domains=frozenset(("DM", *output.subject_domains)),
         associate_domains=frozenset(("DM", *output.domains)),
         focus=config.participations.focus or "",

@@ -6,8 +6,9 @@ from collections.abc import Collection
 
 from converter.audit.findings import Note, NoteAt
 from converter.domains.context import Context
+from converter.domains.reading.family_entries import may_concern_family
 from converter.fhir.elements import Malformed, code, many, one, string
-from converter.fhir.jsonio import Json, canonical
+from converter.fhir.jsonio import Json, canonical, dumps
 from converter.fhir.references import split
 from converter.fhir.types import with_article
 from converter.records.addressing import address, inner_name
@@ -63,7 +64,7 @@ class Reader:
         resource, types = found.resource, self._plan.types
         kind = resource["resourceType"]
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
-        if kind not in types and not any(item["resourceType"] in types for item in inner):
+        if kind not in types and not any(map(self._is_read, (resource, *inner))):
             self.unread[TypeIn(source, kind)] += 1
             self._remark(resource, source)
             return
@@ -79,13 +80,19 @@ class Reader:
         if self._plan.validate == "sample" and kind in types:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
         for place, item in enumerate(inner, 1):
-            if item["resourceType"] in types:
+            if self._is_read(item):
                 key = f"{record.key}#{inner_name(string(item, 'id'), place)}"
                 child = self._record(item["resourceType"], key, source, record.base, found.line, {})
                 child.container, child.origin = record, record.origin
                 self._read(child, item, None)
             else:
                 self.unread[TypeIn(source, item["resourceType"])] += 1
+
+    def _is_read(self, resource: Json) -> bool:
+        kind, plan = resource["resourceType"], self._plan
+        return kind in plan.types or (
+            kind in plan.may_tell_of_family and may_concern_family(dumps(resource.get("code")))
+        )
 
     def _inner(self, resource: Json) -> list[Json]:
         inner = many(resource, "contained")
@@ -124,7 +131,8 @@ class Reader:
     def _add_deletion(self, found: Found, source: Source) -> None:
         request, response = one(found.entry, "request"), one(found.entry, "response")
         base, key = split(string(request, "url"))
-        if code(request, "method") == "delete" and key.partition("/")[0] in self._plan.types:
+        is_of_use = key.partition("/")[0] in self._plan.types | self._plan.may_tell_of_family
+        if code(request, "method") == "delete" and is_of_use:
             base = base or split(string(found.entry, "fullUrl"))[0] or source.base
             meta = {"lastUpdated": string(response, "lastModified")}
             record = self._record(key.partition("/")[0], key, source, base, found.line, meta)

@@ -1,6 +1,7 @@
 """A relative's roles, from the codes and the words of their relationship."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -9,16 +10,20 @@ from msgspec.structs import replace
 from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, unmapped_note
-from converter.fhir.concepts import Concept, as_concept, extension_concepts
-from converter.fhir.elements import many
+from converter.domains.reading.cutoff import AFTER_CUTOFF
+from converter.domains.reading.results import has_value
+from converter.fhir.concepts import Concept, as_concept, concept, extension_concepts, first_of, worded
+from converter.fhir.elements import boolean, code, extensions, many, string
 from converter.fhir.jsonio import Json
-from converter.records.model import Collected, Relation
+from converter.fhir.references import reference
+from converter.records.model import Collected, Kinship, Relation
 from converter.terms import phrases, roles
 from converter.terms.maps import built_in, doubts
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
 _CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")
 _NO_TERM = Note("not-converted", "A relationship is not by birth, and no SREL term says so")
+_GENETICS = {"family-member-history-genetics-parent": "parent", "family-member-history-genetics-sibling": "sibling"}
 # As in "stepmom" and "halfsister".
 _JOINED = re.compile(r"\b(step|half|foster)(?=[a-z]{3})", re.IGNORECASE)
 _POSSESSIVE = re.compile(r"(\w+)['\N{RIGHT SINGLE QUOTATION MARK}]s\b")
@@ -49,6 +54,30 @@ def _stated_relation(resource: Json, context: Context) -> Relation:
     if roles.role(found.roles[0]).kind == "organisation":
         raise Excluded("not a human", "an organisation")
     return found
+
+
+def stated_kin(history: Json, context: Context) -> Iterator[Kinship]:
+    """A relative's own parents and siblings, from HL7's genetics extensions."""
+    for name, general in _GENETICS.items():
+        for extension in extensions(history, name):
+            stated = relation_of(tuple(extension_concepts(extension, "type")) or (Concept(general),), context)
+            others = tuple(reference(part, "valueReference") for part in extensions(extension, "reference"))
+            yield Kinship(stated, others)
+
+
+def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context) -> Kinship:
+    if code(observation, "status") == "cancelled":
+        raise Excluded("voided", "it was cancelled")
+    if context.after_cutoff(context.span(observation, "effective").start):
+        raise Excluded(AFTER_CUTOFF.reason)
+    value = first_of(concept(observation, "valueCodeableConcept"), worded(string(observation, "valueString")))
+    if many(observation, "component") or (has_value(observation) and not value):
+        context.note("not-converted", "Of a kinship Observation, only a coded or written value is read")
+    if phrases.says("unrelated", value.words) or boolean(observation, "valueBoolean") is False:
+        raise Excluded("no relationship", "it denies one")
+    stated = relation_of((value,) if value else (Concept("family member"),), context)
+    context.notes += stated.notes
+    return Kinship(stated, focus)
 
 
 def _shows(note: Note, names: tuple[str, ...]) -> bool:

@@ -20,11 +20,13 @@ from converter.sdtm import demographics, enrolment, privacy
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.identifiers import Naming, identify
+from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
 from converter.sdtm.personal import settle
 from converter.sdtm.plausibility import Lives
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
+from converter.sdtm.review import review_table
 from converter.sdtm.row_findings import review
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
 from converter.tables import columns
@@ -44,6 +46,8 @@ class Assembled:
     trace: Trace
     row_sources: RowSources
     enrolled: enrolment.Enrolled | None  # with [analysis]
+    review: pd.DataFrame
+    pedigree: list[Individual] | None
 
 
 def assemble(extracted: Extracted, privacy_key: bytes, run: Run) -> Assembled:
@@ -70,7 +74,10 @@ class _Assembly:
         self._who, self._relationships = identifiers.who, identifiers.relationships
         self._shifts = masking.shifts(people, study_id) if masking else None
         self._latest_year = _latest_year(extracted, config) if masking else 0
-        self._trace = Trace(ledger, columns.column(self._who, "ID"), people.evidence, extracted.supports)
+        self._trace = Trace(
+            ledger, columns.column(self._who, "ID"), people.evidence, people.grounds, extracted.supports
+        )
+        self._pedigree: list[Individual] | None = None
 
     def run(self, runner: Runner, findings: Findings) -> Assembled:
         datasets: dict[str, Dataset] = {}
@@ -94,7 +101,9 @@ class _Assembly:
         enrolled = enrolment.enrolled(self._people, self._trace.ids, self._shifts, self._config)
         ordered = {name: datasets[name] for name in sorted(datasets, key=_place)}
         sources = RowSources(origins, self._trace)
-        return Assembled(self._naming, self._people.cohort, ordered, self._trace, sources, enrolled)
+        questions = review_table(self._people.questions, columns.strings(self._trace.ids).tolist())
+        cohort = self._people.cohort
+        return Assembled(self._naming, cohort, ordered, self._trace, sources, enrolled, questions, self._pedigree)
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
         people, config, rows = self._people, self._config, self._extracted.rows
@@ -106,7 +115,12 @@ class _Assembly:
             enrolment.add_subject_dates(dm, domain, rows[domain])
         starts = columns.column(dm, "RFSTDTC")
         lives = Lives(everyone, records, self._ledger.keys.read, findings)
-        lives.check_generations(people)
+        lives.check_relationships(people)
+        if people.kin is not None:
+            pedigrees = Pedigrees(people, columns.strings(self._trace.ids).tolist(), self._naming, lives)
+            self._pedigree = pedigrees.individuals(
+                self._ledger.keys.read, config.relationships.assume_biological, findings
+            )
         lives.check_ages(dm, starts)
         for name, frame in (("DM", dm), ("DC", enrolment.dc_rows(everyone, people, self._naming, config))):
             if frame is not None:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from converter.config.decisions import contradiction
 from converter.config.study import Config
+from converter.errors import ConfigError
 from converter.people.model import NOBODY, People, Tie
 from converter.sdtm.privacy import Masking
 from converter.sdtm.traced_rows import TracedRows
@@ -57,6 +59,7 @@ def identify(people: People, naming: Naming, config: Config) -> Identifiers:
     first = people.subject_count
     ids = [f"{naming.study_id}-{naming.subjid(name)}" for name in people.names[:first]]
     ids += naming.apids(people.names[first:])
+    _give_own_apids(ids, people)
     rows = _Relationships(ids, naming, config.relationships.several_subjects == "pool")
     for subject in range(first):
         for tie in people.ties_of(subject) if people.ties[subject] else ():
@@ -69,6 +72,19 @@ def identify(people: People, naming: Naming, config: Config) -> Identifiers:
         for member in members:
             rows.add("POOLDEF", member, groups[pool], POOLID=ids[pool], APID=ids[member])
     return Identifiers(columns.frame_of({"ID": columns.in_order(ids), **related}), rows.frames())
+
+
+def _give_own_apids(ids: list[str], people: People) -> None:
+    for person, decision in people.apids.items():
+        ids[person] = decision.value
+    holders: dict[str, int] = {}
+    for person, name in enumerate(ids) if people.apids else ():
+        if (first := holders.setdefault(name, person)) != person:
+            own = [people.apids[number] for number in (first, person) if number in people.apids]
+            if len(own) == 2:
+                raise contradiction(own[0], own[1], f"they give two people the APID {name}")
+            if own:
+                raise ConfigError(f"{own[0].where} gives the APID {name}, which is someone else's. Give another.")
 
 
 def _related(people: People, rows: "_Relationships", ids: list[str]) -> dict[str, columns.Text]:

@@ -15,11 +15,14 @@ def trace_people(trace: Trace, records: pd.DataFrame, people: People, config: Co
     without_rows = np.flatnonzero(np.bincount(records[PERSON].to_numpy(), minlength=len(people.names)) == 0)
     owners = np.frombuffer(people.owners, np.int32)
     others = np.flatnonzero(np.isin(owners, without_rows) & (owners != NOBODY))
+    # Records that are not a person's own, and state their tie.
+    stating = np.array([pair for pair in people.grounds if people.owners[pair[1]] != pair[0]], np.int32).reshape(-1, 2)
     origins = columns.stack(
         [
             records[[name for name in (PERSON, RESOURCE, "ELEMENT") if name in records]],
             enrolled[[PERSON, RESOURCE]],
             columns.frame_of({PERSON: owners[others], RESOURCE: others}),
+            columns.frame_of({PERSON: stating[:, 0], RESOURCE: stating[:, 1]}),
         ]
     )
     person = origins[PERSON].to_numpy()

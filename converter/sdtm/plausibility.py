@@ -1,17 +1,19 @@
 """Values that cannot all be true of one life. They stay, with a finding that names the record."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Findings
 from converter.domains import declared
+from converter.fhir.dates import first_day, last_day
 from converter.people.model import NOBODY, People, Tie
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms import roles
-from converter.terms.limits import PER_YEAR, oldest_age, youngest_parent
+from converter.terms.limits import PER_YEAR, most_days_between_twins, oldest_age, oldest_mother, youngest_parent
 
 _RULE = "impossible-value"
 _DIRECT_LINE = {"PRN", "GRPRN", "GGRPRN", "CHILD", "GRNDCHILD"}
@@ -44,15 +46,22 @@ def _stated_years(frame: pd.DataFrame, age: str, unit: str) -> columns.Array:
     return numbers / columns.each(columns.column(frame, unit), lambda name: PER_YEAR.get(name, np.nan), float)
 
 
+class _Kind(NamedTuple):
+    generation: int
+    is_by_birth: bool
+    is_mother: bool
+
+
 @cache
-def _generations() -> dict[str, int]:
-    """By SREL, for ancestors and descendants."""
-    return {
-        term: role.generation
-        for name, role in roles.known_roles().items()
-        if role.generation and _DIRECT_LINE & {name, *role.ancestors} and not _NOT_BY_BIRTH & {name, *role.ancestors}
-        for term in (role.exact, role.biological)
-    }
+def _kinds() -> dict[str, _Kind]:
+    """By SREL, for ancestors, descendants and twins."""
+    kinds: dict[str, _Kind] = {}
+    for name, role in roles.known_roles().items():
+        lines = {name, *role.ancestors}
+        if "TWIN" in lines or (_DIRECT_LINE & lines and not _NOT_BY_BIRTH & lines):
+            for term in (role.exact, role.biological):
+                kinds[term] = _Kind(role.generation or 0, "BIOLOGICAL" in term, "MTH" in lines)
+    return kinds
 
 
 class Lives:
@@ -77,19 +86,38 @@ class Lives:
     def _report(self, sources: columns.Array, message: str) -> None:
         self._findings.add_all(_RULE, self._keys[sources].tolist(), message)
 
-    def check_generations(self, people: People) -> None:
-        generations = _generations()
+    def could_be_parent(self, parent: int, child: int) -> bool:
+        return not self._last_year[child] - self._first_year[parent] < youngest_parent()
+
+    def check_relationships(self, people: People) -> None:
+        kinds = _kinds()
         found = [
-            (person, tie.subject, generations[tie.term], tie.source)
+            (person, tie.subject, tie.source, *kinds[tie.term])
             for person, ties in enumerate(people.ties)
             for tie in ((ties,) if isinstance(ties, Tie) else ties or ())
-            if tie.term in generations and tie.subject != NOBODY
+            if tie.term in kinds and tie.subject != NOBODY
         ]
-        person, subject, generation, source = np.array(found, np.int32).reshape(-1, 4).T
+        person, subject, source, generation, by_birth, by_role = np.array(found, np.int32).reshape(-1, 6).T
         elder, younger = np.where(generation < 0, person, subject), np.where(generation < 0, subject, person)
         most_apart = self._last_year[younger] - self._first_year[elder]
+        too_close = (generation != 0) & (most_apart < youngest_parent() * abs(generation))
         message = f"The ages of an ancestor and a descendant leave under {youngest_parent()} years a generation"
-        self._report(source[most_apart < youngest_parent() * abs(generation)], message)
+        self._report(np.unique(source[too_close]), message)
+
+        is_mother = (by_birth == 1) & (abs(generation) == 1) & ((by_role == 1) | columns.equals(self.sex, "F")[elder])
+        too_old = self._first_year[younger] - self._last_year[elder] > oldest_mother()
+        self._report(np.unique(source[is_mother & too_old]), f"A mother would be over {oldest_mother()} at the birth")
+        had_died = self._died_by[elder] < self._born_from[younger]
+        self._report(np.unique(source[is_mother & had_died]), "A mother died before her child was born")
+
+        twins = zip(*(column[generation == 0].tolist() for column in (person, subject, source)), strict=True)
+        apart = {source for one, other, source in twins if self._days_between(one, other) > most_days_between_twins()}
+        self._report(np.array(sorted(apart), int), f"Twins were born over {most_days_between_twins()} days apart")
+
+    def _days_between(self, one: int, other: int) -> int:
+        """The fewest that their birth dates allow."""
+        earlier, later = sorted((str(self.born[one]), str(self.born[other])))
+        return (first_day(later.partition("/")[0]) - last_day(earlier.rpartition("/")[2])).days if earlier else 0
 
     def check_ages(self, frame: pd.DataFrame, reference: columns.Text) -> None:
         """`reference` is the day on which each row's age is derived, where it has one."""

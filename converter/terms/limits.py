@@ -28,6 +28,14 @@ def youngest_parent() -> int:
     return int(_limits()["age of a parent"][0])
 
 
+def oldest_mother() -> int:
+    return int(_limits()["age of a mother"][1])
+
+
+def most_days_between_twins() -> int:
+    return int(_limits()["time between twins"][1])
+
+
 @cache
 def _stand_ins() -> tuple[str, ...]:
     return tuple(row["name"] for row in table("limits") if row["kind"] == "no date")

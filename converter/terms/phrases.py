@@ -18,7 +18,7 @@ def meanings(kind: str) -> dict[str, str]:
 def _pattern(kind: str) -> re.Pattern[str]:
     """Whole words, the longest phrase first. A space also matches a hyphen or a slash."""
     phrases = (re.escape(phrase).replace(r"\ ", r"[ /-]+") for phrase in sorted(meanings(kind), key=len, reverse=True))
-    return re.compile(rf"(?<![^\W\d])(?:{'|'.join(phrases)})(?![^\W\d])", re.IGNORECASE)
+    return re.compile(rf"(?<![^\W\d])(?:{'|'.join(phrases)})(?:(?<=:)|(?![^\W\d]))", re.IGNORECASE)
 
 
 @lru_cache(maxsize=256)

@@ -20,6 +20,10 @@ class Role(Struct, frozen=True):
     ancestors: frozenset[str] = frozenset()
     generation: int | None = None
     sole: bool = False
+    sex: str = ""
+    inverse: str = UNKNOWN  # what the other person is to its holder
+    # The steps from the other person to its holder, such as ("mother", "sibling"), where the role gives them.
+    pedigree: tuple[str, ...] = ()
 
 
 @cache
@@ -39,6 +43,9 @@ def known_roles() -> dict[str, Role]:
             ancestors(name),
             int(row["generation"]) if row["generation"] else None,
             row["sole"] == "Y",
+            row["sex"],
+            row["inverse"],
+            tuple(row["pedigree"].split()),
         )
         for name, row in rows.items()
     }
@@ -90,3 +97,33 @@ def being_both(one: str, other: str) -> tuple[str, ...]:
     both = {name for name, known in known_roles().items() if {one, other} <= {name, *known.ancestors}}
     general = tuple(name for name in both if role(name).ancestors.isdisjoint(both))
     return (one,) if one == other else general if len(general) == 1 else ()
+
+
+def is_a(name: str, general: str) -> bool:
+    return name == general or general in role(name).ancestors
+
+
+def tells_people_apart(name: str) -> bool:
+    """Anyone can be a contact or a guarantor."""
+    return standing(name) > _STANDING["administrative"]
+
+
+@cache
+def exclude_each_other(one: str, other: str) -> bool:
+    """Whether two kinds of kin are hardly one person. A partner can become a spouse, and then a former one."""
+    are_kin = is_a(one, FAMILY_MEMBER) and is_a(other, FAMILY_MEMBER) and "EXT" not in (one, other)
+    if not are_kin or (is_a(one, "SIGOTHR") and is_a(other, "SIGOTHR")):
+        return False
+    return not agree(one, other)
+
+
+def is_usually_one(name: str) -> bool:
+    """As a mother or a paternal grandfather is."""
+    return role(name).pedigree[-1:] == ("parent",) and bool(role(name).sex)
+
+
+@cache
+def agree(one: str, other: str) -> bool:
+    """Whether they can be one relationship, as SON is with CHILD, BIOLOGICAL, and AUNT with AUNT OR UNCLE."""
+    comes_back = one == role(role(other).inverse).inverse or other == role(role(one).inverse).inverse
+    return same_line(one, other) or bool(being_both(one, other)) or comes_back

@@ -4,7 +4,8 @@ from tests.support.running import cli, convert, read_csv, write
 
 def test_the_summary_counts_problems_and_the_audit_names_every_record(tmp_path):
     source = write(
-        tmp_path / "in.ndjson", [r for n in range(30) for r in (patient(f"p{n}"), related(f"r{n}", of=f"p{n}"))]
+        tmp_path / "in.ndjson",
+        [r for n in range(30) for r in (patient(f"p{n}"), related(f"r{n}", of=f"p{n}", gender="male"))],
     )
     done = cli("convert", source, "--study-id", "S", "--out", tmp_path / "out")
     assert "0 errors, 3 warnings, 1 note" in done.said

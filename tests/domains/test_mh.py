@@ -97,7 +97,7 @@ def test_conditions_in_an_associates_chart():
     result = convert(
         [*FAMILY, own_condition(onsetDateTime="2020-01", abatementDateTime="2021"), refuted, of_others, voided]
     )
-    expected = [("Asthma", "N", "", ""), ("Gout", "", "2020-01", "2021"), ("No family history of asthma", "", "", "")]
+    expected = [("Asthma", "N", "", ""), ("Gout", "", "2020-01", "2021")]
     assert rows(result, "APMH", "MHTERM", "MHOCCUR", "MHSTDTC", "MHENDTC") == expected
     assert verdict(result, "Condition/e") == ("excluded", "entered in error")
 

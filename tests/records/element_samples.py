@@ -13,6 +13,7 @@ from tests.support.fhir import (
     enrolled,
     event,
     extension,
+    genetics,
     group,
     history,
     number,
@@ -76,6 +77,7 @@ def people():
         born | {"deceasedBoolean": True, "maritalStatus": text("Married"), "multipleBirthBoolean": True},
         {"deceasedDateTime": "2020", "multipleBirthInteger": 2},
         {"animal": {"species": text("Dog")}},
+        {"extension": [extension("patient-unborn", valueBoolean=True)]},
     ):
         yield wife(chart("c", "x") | facts, related("x", "BRO"))
     yield wife(patient("old", link=[{"other": ref("Patient/p1"), "type": "replaced-by"}], birthDate="1999-01-01"))
@@ -149,6 +151,9 @@ def family_histories():
         {"extension": [extension("us-core-ethnicity", part("text", valueString="Hispanic or Latino"))]},
     ):
         yield wife(history("f", "BRO", **facts))
+    for name, kind in (("parent", "mother"), ("sibling", "sister")):
+        stated = extension(f"family-member-history-genetics-{name}", *genetics(kind, "FamilyMemberHistory/g"))
+        yield wife(history("f", "COUSN", extension=[stated]), history("g", "EXT"), output={"formats": ["ped"]})
     details = [
         extension("familymemberhistory-severity", valueString="mild"),
         extension("condition-course", valueString="Stable"),

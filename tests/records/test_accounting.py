@@ -88,7 +88,7 @@ def without(resources, steps):
 def output(resources, config):
     with suppress(converter.ConversionError):
         result = convert(resources, **config)
-        return tables(result), sorted(result.ledger["outcome"])
+        return tables(result), sorted(result.ledger["outcome"]), result._conversion.pedigree
     return None
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.fhir import FAMILY, amount, chart, enrolled, event, given, history, observation, patient, related
-from tests.support.running import convert, rows
+from tests.support.running import convert, rows, said
 
 
 def impossible(*records):
@@ -62,3 +62,19 @@ def test_a_stated_age_counts_too():
     ):
         assert impossible(patient(), history("f", "SON", date="2024", **facts)) == ["FamilyMemberHistory/f"]
     assert impossible(patient(), history("f", "SON", date="2024", ageAge=amount(20, "a"))) == []
+
+
+@pytest.mark.parametrize(
+    ("relative", "message"),
+    [
+        (history("f", "TWINSIS", bornDate="1981-04-02"), "Twins were born over 180 days apart"),
+        (history("f", "TWINSIS", bornDate="1980"), ""),
+        (history("f", "NMTH", bornDate="1901"), "A mother would be over 75 at the birth"),
+        (history("f", "ADOPTM", bornDate="1901"), ""),
+        (history("f", "NMTH", deceasedDate="1979-12-01"), "A mother died before her child was born"),
+        (history("f", "NMTH", deceasedDate="1980-04-02"), ""),
+        (history("f", "NFTH", deceasedDate="1979-12-01"), ""),
+    ],
+)
+def test_a_relationship_that_the_dates_rule_out(relative, message):
+    assert said(convert([patient(), relative]), "impossible-value") == message

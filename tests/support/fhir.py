@@ -40,6 +40,11 @@ def part(name, *parts, **value):
     return extension(name, *parts, **value) | {"url": name}
 
 
+def genetics(kind, whom):
+    """The parts of HL7's extension for a relative's parent or sibling."""
+    return part("type", valueCodeableConcept={"text": kind}), part("reference", valueReference=ref(whom))
+
+
 def absent(reason):
     return {"extension": [extension("data-absent-reason", valueCode=reason)]}
 
@@ -98,6 +103,22 @@ def observation(id, about, code, category="laboratory", day="2024-04-01", displa
         "subject": ref(about),
     }
     return resource("Observation", id, **elements | ({"effectiveDateTime": day} if day else {}) | more)
+
+
+def problem(id, code, of="p1", **more):
+    named = {"text": code} if isinstance(code, str) else code
+    return resource("Condition", id, subject=ref(f"Patient/{of}"), code=named, **more)
+
+
+def kinship(id, who, relationship, to, **more):
+    elements = {"status": "final", "code": role("FAMMEMB"), "subject": ref(f"Patient/{who}")}
+    stated = {"focus": [ref(f"Patient/{to}")], "valueCodeableConcept": role(relationship)}
+    return resource("Observation", id, **elements | stated | more)
+
+
+def called(words):
+    *given, family = words.split()
+    return [{"given": given, "family": family}]
 
 
 def given(id, about, drug, kind="MedicationAdministration", **more):

@@ -99,3 +99,8 @@ def require(found, what):
     if not found:
         (pytest.fail if os.environ.get("FHIR2SDTM_SKIP_NOTHING") else pytest.skip)(f"{what} is not available")
     return found
+
+
+def questions(result):
+    """The pairs of audit/review.csv."""
+    return sorted(map(tuple, result._conversion.review[["resource", "other"]].to_numpy().tolist()))

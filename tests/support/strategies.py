@@ -33,6 +33,9 @@ def studies(draw):
             known = fhir.number(draw(st.sampled_from(["0", "7", "8", "p2"])))
             resources.append(fhir.related(id, code, of=of, name=[{"text": name}], birthDate=born, identifier=known))
             resources.append(fhir.event(f"a{n}", f"RelatedPerson/{id}", draw(words)))
+        if draw(st.booleans()):
+            resources.append(fhir.problem(f"c{n}", draw(st.sampled_from(["FH: gout", "FH: gout in mother"])), of))
+            resources.append(fhir.kinship(f"k{n}", of, code, draw(st.sampled_from(SUBJECTS))))
     return resources
 
 
@@ -76,6 +79,8 @@ def _record(random):
             fhir.resource("Medication", id, code={"text": word}),
             fhir.resource("Specimen", id, type={"text": word}),
             fhir.resource("Device", id),
+            fhir.resource("Condition", id, subject=fhir.ref(about), code={"text": "FH: gout"}),
+            measured | {"code": fhir.role("FAMMEMB"), "focus": [fhir.ref(random.choice(_ABOUT))]},
         ]
     )
     extras = [

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from converter.people.inventory.sites import Sites, Whence
+from converter.people.scan.heads import Heading
 from converter.people.scan.table import Heads
 from converter.records.model import Resource
 from converter.sources.batches import Source
@@ -26,6 +27,12 @@ def places_of(heads: Heads) -> list[Whence]:
     return _by_place(heads)[1]
 
 
+def _stand_in(heading: Heading, site: str) -> Resource:
+    record = Resource(heading.type, "", _NO_FILE, heading.base, 0, origin=heading.origin, site=site)
+    record.about, record.fallbacks, record.body = heading.about, heading.fallbacks, heading.scope
+    return record
+
+
 class Charts:
     """A chart is the heads of one type, at one site, that say the same of whom they are about."""
 
@@ -40,10 +47,7 @@ class Charts:
             headings = [heads.headings[pair // len(names)] for pair in pairs.tolist()]
             chart_sites = [names[pair % len(names)] for pair in pairs.tolist()]
         # For each chart, a record that stands in for all of its heads. It lies in no file.
-        self.stand_ins = [
-            Resource(h.type, "", _NO_FILE, h.base, 0, origin=h.origin, about=h.about, body=h.scope, site=site)
-            for h, site in zip(headings, chart_sites, strict=True)
-        ]
+        self.stand_ins = list(map(_stand_in, headings, chart_sites))
 
     def rows(self, by_chart: list[bool]) -> Array:
         return np.array(by_chart, bool)[self.of_row]

@@ -15,6 +15,8 @@ from converter.records.model import Resource
 # A resource is compared by whom it is about, so those people are settled first.
 _ORDER = {"Patient": 0, "ResearchStudy": 0, "Group": 0, "Practitioner": 0, "RelatedPerson": 1, "ResearchSubject": 1}
 
+_HUMANS = ("Patient", "RelatedPerson", "Person", "Practitioner")
+
 
 class Index:
     def __init__(self, abouts: Iterable[str], findings: Findings) -> None:
@@ -77,6 +79,16 @@ class Index:
         return Verdict(REJECTED, "reference not found", f"{shown} is not in the input")
 
     def candidates(self, reference: str, near: Resource | None) -> list[Resource]:
+        found = self._as_written(reference, near)
+        for fallback in near.fallbacks if near and not found else ():
+            if fallback.reference == reference:
+                holders = self._by_token.get(fallback.by_identifier.removeprefix(BY_IDENTIFIER), [])
+                people = [one for one in holders if one.type in _HUMANS and one is not near]
+                people = [one for one in people if one.type == "Patient"] or people
+                return _nearest(_at_site(people, near) or people, near)
+        return found
+
+    def _as_written(self, reference: str, near: Resource | None) -> list[Resource]:
         if reference.startswith("#") and near:
             holder = near.container or near
             found = holder if reference == "#" else self._contained.get((holder.position, reference))
@@ -99,6 +111,10 @@ class Index:
         # Without base URLs in the input, an absolute reference is to its own server, unless two servers are named.
         unplaced = [r for r in same_key if r.position not in self._bases or r.base == r.source.base]
         return _nearest(exact or (_at_site(unplaced, near) if len(self._named_bases.get(key, ())) < 2 else []), near)
+
+    def has_several(self, key: str) -> bool:
+        """Whether sites, or patients, each have a resource of their own with this key."""
+        return key.partition("#")[0] in self._several
 
     def _with_key(self, key: str) -> list[Resource]:
         return [self._single[key]] if key in self._single else self._several.get(key, [])

@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 from msgspec.structs import replace
 
-from converter.audit.verdicts import REJECTED
+from converter.audit.verdicts import DECIDED, REJECTED
 from converter.domains.context import Context, Referent, Rules
 from converter.people.inventory.resources import Inventory
 from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.
-_VOID = ("entered in error", "deleted", "duplicate")
+_VOID = ("entered in error", "deleted", "duplicate", DECIDED)
 
 
 class Lookups:

@@ -20,7 +20,7 @@ from converter.people.inventory.sites import Sites, Whence, whence
 from converter.people.scan.step import Scanned
 from converter.people.scan.table import Heads
 from converter.records.digests import digests
-from converter.records.model import Resource, Scope
+from converter.records.model import Kinship, Resource, Scope
 from converter.records.readout import WaitingRows
 from converter.records.run import Run
 from converter.records.store import Records
@@ -101,8 +101,9 @@ class Inventory:
         """The heads that linking cannot do without: copies of these records, and what is named in a person's place."""
         scopes = [*(record.body for record in resources), *(heading.scope for heading in self.heads.headings)]
         focuses = (focus for scope in scopes if isinstance(scope, Scope) for focus in scope.focus)
+        kin = (other for record in resources if isinstance(record.body, Kinship) for other in record.body.others)
         copies = self.heads.with_keys(record.key for record in resources if record.type in self.heads.by_type)
-        return copies | self.heads.answering_to(abouts.union(focuses))
+        return copies | self.heads.answering_to(abouts.union(focuses, kin))
 
     def _fetch(self, chosen: Array, is_subjects: Array | None, records: Records) -> list[Resource]:
         rows, earlier = np.flatnonzero(self.heads.whole(chosen) & ~self.is_read), len(records.resources)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
+from converter.audit.verdicts import DECIDED, EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
 from converter.domains import reading
 from converter.domains.reading.devices import device_id
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
@@ -13,7 +13,7 @@ from converter.people.link.cohort import OUTSIDE, Studies, inherited
 from converter.people.link.register import Register
 from converter.people.link.ties import ACCIDENTAL, UNKNOWN, Claim
 from converter.people.model import NOBODY
-from converter.records.model import Group, Resource, Scope
+from converter.records.model import Group, Person, Resource, Scope
 from converter.records.plan import Plan
 
 ABOUT_A_SUBJECT = Verdict(EXCLUDED, "about a subject")
@@ -73,7 +73,7 @@ class Attribution:
             if subject != NOBODY:
                 relation = person.body.relation if isinstance(person.body, Group) else None
                 self._claim(person, Claim(subject, "", relation or UNKNOWN, False, record.position))
-                if relation is None:
+                if relation is None and self._register.identity.root(person.position) not in self._register.decided:
                     rulings.remark(record.position, _ONLY_A_FOCUS)
             else:
                 context = lookups.context(record)
@@ -127,7 +127,9 @@ class Attribution:
         if found.type == "ResearchSubject":
             return self._follow(found.about, found) if not found.about.startswith(found.type) else found
         found = self._register.stands_for.get(found.position, found)
-        if found.type not in _PEOPLE or (self._standing.of(found) and (found.type != "Group" or not found.body)):
+        verdict = self._standing.of(found)
+        is_usable_group = found.type == "Group" and found.body and not (verdict and verdict.reason == DECIDED)
+        if found.type not in _PEOPLE or (verdict and not is_usable_group):
             raise _Inherited(inherited(found, self._standing))
         return found
 
@@ -142,6 +144,10 @@ class Attribution:
         if len(set(focus)) > 1:
             raise Rejected("ambiguous reference", "it has more than one focus")
         found = self._index.resolve(focus[0], record)
+        if found and found.type == "Condition" and isinstance(found.body, Person):  # An entry about the family.
+            if verdict := self._standing.of(found):
+                raise _Inherited(verdict)
+            return found
         if found and found.type == "Condition":  # A finding about a condition is about whoever has it.
             return self._follow(found.about, found)
         if not found and focus[0].partition("/")[0] not in ("", *_PEOPLE) and ":" not in focus[0]:

@@ -1,59 +1,64 @@
 """Who is one person. Records merge on evidence only, in an order that does not depend on the input's."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import combinations
-from operator import attrgetter
 from typing import NamedTuple
 
-from converter.audit.findings import Findings
 from converter.audit.standing import Standing
 from converter.fhir.dates import disagree
 from converter.people.inventory.index import Index
-from converter.people.names import is_full_name, names_conflict
+from converter.people.link import likeness
+from converter.people.link.likeness import Traits, body, roles_of, traits_of
+from converter.people.model import NOBODY
 from converter.records.model import Person, Resource
-from converter.terms import roles
 
 _MAX_VARIANTS = 50
-_ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
-_USUALLY_ONE = {"MTH": "mother", "NMTH": "mother", "FTH": "father", "NFTH": "father"}
+SHARED_IDENTIFIER = "Records share an identifier, but something speaks against their being one person"
+Alike = Callable[[Traits, Traits], bool]
 
 
-class _Traits(NamedTuple):
-    """What decides whether two records can be one person."""
+class Doubt(NamedTuple):
+    """Records that may be one person. It counts only if nothing settles it later."""
 
-    sex: str
-    birth: str
-    names: tuple[str, ...] = ()
-    roles: tuple[str, ...] = ()
+    records: Sequence[Resource]
+    message: str
 
 
 @dataclass
 class _Cluster:
     members: set[int]
-    # The patients whom its records call it a relative of. It can be none of them.
-    relative_of: set[int] = field(default_factory=set)
+    # The patients whom its records call it a relative of, and the records that the study says it is not.
+    is_not: set[int] = field(default_factory=set)
     sexes: set[str] = field(default_factory=set)
     births: set[str] = field(default_factory=set)
+    birth_orders: set[str] = field(default_factory=set)
+    names: set[str] = field(default_factory=set)
+    given_names: set[str] = field(default_factory=set)
 
+    def excludes(self, other: "_Cluster") -> bool:
+        return not (self.members.isdisjoint(other.is_not) and other.members.isdisjoint(self.is_not))
 
-body: Callable[[Resource], Person] = attrgetter("body")
+    def contradicts(self, other: "_Cluster") -> bool:
+        pairs = ((self.sexes, other.sexes), (self.birth_orders, other.birth_orders))
+        differ = any(own and others and own != others for own, others in pairs)
+        return differ or any(disagree(own, others) for own in self.births for others in other.births)
 
-
-def is_self(resource: Resource) -> bool:
-    relation = body(resource).relation
-    return relation is not None and relation.roles[0] == roles.SELF
+    def absorb(self, other: "_Cluster") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name).update(values)
 
 
 class Identity:
     """A union-find over positions. Only records that merge are stored."""
 
-    def __init__(self, index: Index, standing: Standing, findings: Findings) -> None:
-        self._index, self._standing, self._findings = index, standing, findings
+    def __init__(self, index: Index, standing: Standing, apart: Mapping[int, set[int]]) -> None:
+        """`apart` has, by a record's position, those that the study says are someone else."""
+        self._index, self._standing, self._apart = index, standing, apart
         self._parent: dict[int, int] = {}
         self._clusters: dict[int, _Cluster] = {}
         self.evidence: dict[int, str] = {}
+        self.doubts: list[Doubt] = []
         # Once the cohort is known, no record can make two of these one.
         self.subjects: set[int] = set()
 
@@ -62,147 +67,150 @@ class Identity:
             position = self._parent[position]
         return position
 
-    def _query(self, records: Iterable[Resource], message: str) -> None:
-        self._findings.add_all("possible-duplicate", [record.key for record in records], message, count=1)
+    def members(self, record: Resource) -> set[int]:
+        """The positions of all the records of its person."""
+        return self._cluster(record).members
+
+    def are_decided_apart(self, one: Resource, other: Resource) -> bool:
+        if not self._apart:
+            return False
+        fewer, more = sorted((self.members(one), self.members(other)), key=len)
+        return any(not more.isdisjoint(self._apart.get(position, ())) for position in fewer)
+
+    def linked(self, person: Resource) -> Iterable[tuple[Resource, str]]:
+        """The people that a record says it is, each with that evidence."""
+        for kind, reference in body(person).links:
+            other = self._index.resolve(reference, person)
+            if other and isinstance(other.body, Person):
+                label = f"{person.type}.link ({kind})" if person.type == "Patient" else kind
+                yield other, "Person.link" if kind == "link" else label
 
     def merge_linked(self, people: Iterable[Resource], admitted: Callable[[Resource], bool]) -> None:
         for person in people:
-            for kind, reference in body(person).links:
-                other = self._index.resolve(reference, person)
-                if other and isinstance(other.body, Person) and not self._standing.of(other) and admitted(other):
-                    label = f"{person.type}.link ({kind})" if person.type == "Patient" else kind
-                    self._merge(person, other, "Person.link" if kind == "link" else label, stated=True)
+            for other, evidence in self.linked(person) if body(person).links else ():
+                if not self._standing.of(other) and admitted(other):
+                    self.merge(person, other, evidence, stated=True)
 
     def merge_by_identifier(self, people: Iterable[Resource]) -> None:
-        holders: dict[str, list[Resource]] = {}
-        for person in people:
-            for identifier in body(person).identifiers:
-                holders.setdefault(identifier, []).append(person)
+        holders = holders_by_identifier(people)
         for identifier in sorted(name for name, same in holders.items() if len(same) > 1):
             same = holders[identifier]
-            if not self._merge_alike(same, _same_demographics, f"identifier in {identifier.partition('|')[0]}"):
-                message = "Records share an identifier, but differ in sex or birth date, or are each other's relatives"
-                self._query(same, message)
+            groups = self._groups(same, self._beside_an_identifier(same), likeness.could_share_an_identifier)
+            pairs = ((group[0], record) for group in groups for record in group[1:])
+            merged = [self.merge(*pair, by_identifier(identifier)) for pair in pairs if not self._are_renamed(*pair)]
+            if sum(merged) < len(same) - 1:
+                self.doubts.append(Doubt(same, SHARED_IDENTIFIER))
 
-    def merge_within_family(self, relatives: list[Resource], assume_biological: bool) -> None:
-        """The relatives of one subject."""
-        buckets: dict[str, list[Resource]] = {}
-        for relative in relatives:
-            person = body(relative)
-            assert person.relation
-            is_assumed = assume_biological and relative.type == "FamilyMemberHistory"
-            for name in _singular(person.relation.roles, is_assumed and person.relation.may_be_by_birth):
-                buckets.setdefault(name, []).append(relative)
-            for name in filter(is_full_name, person.names):
-                buckets.setdefault(name, []).append(relative)
-        if len(buckets) == sum(map(len, buckets.values())):
-            return
-        shared = sorted((name, same) for name, same in buckets.items() if len(same) > 1)
-        for name, same in shared:
-            if name in roles.known_roles():
-                self._merge_alike(same, _could_be_one, f"the only {roles.role(name).exact}")
-            elif is_full_name(name):
-                self._merge_alike(same, _same_role, "the same role and full name")
-        for name, same in shared:
-            if name not in roles.known_roles() and len({self.root(relative.position) for relative in same}) > 1:
-                what = "one full name" if is_full_name(name) else f"the role of {name}"
-                self._query(same, f"Two relatives of one subject have {what}")
+    def merge_alike(self, records: list[Resource], alike: Alike, evidence: str) -> None:
+        traits = [traits_of(record)._replace(position=self._if_decided(record)) for record in records]
+        for group in self._groups(records, traits, alike):
+            for record in group[1:]:
+                self.merge(group[0], record, evidence)
 
-    def _merge_alike(self, records: list[Resource], alike: Callable[[_Traits, _Traits], bool], evidence: str) -> bool:
-        """A record that fits two others which exclude each other joins neither. True if all end as one."""
-        variants: dict[_Traits, list[Resource]] = {}
-        for record in records:
-            person = body(record)
-            if alike is _same_demographics:
-                traits = _Traits(person.sex, person.birth)
-            else:
-                traits = _Traits(
-                    person.sex, person.birth, person.names, person.relation.roles if person.relation else ()
-                )
-            variants.setdefault(traits, []).append(record)
-        if len(variants) > _MAX_VARIANTS:  # So many people do not share evidence; it is a placeholder.
+    def fits(self, record: Resource, holder: Resource) -> bool:
+        """Whether an identifier that the two share would make them one."""
+        own, others = self._cluster(record), self._cluster(holder)
+        if own.excludes(others) or own.contradicts(others) or self._are_renamed(holder, record):
             return False
-        fits = {traits: {traits} for traits in variants}
+        return likeness.could_share_an_identifier(*self._beside_an_identifier([record, holder]))
+
+    def _if_decided(self, record: Resource) -> int:
+        return record.position if record.position in self._apart else NOBODY
+
+    def _beside_an_identifier(self, records: list[Resource]) -> list[Traits]:
+        """Whose relative a record is matters where that patient has the identifier too, or another such relative."""
+        patients = list(map(self._patient_of, records))
+        stated: dict[int, set[tuple[str, ...]]] = {}
+        for record, patient in zip(records, patients, strict=True):
+            stated.setdefault(patient, set()).add(roles_of(record))
+        contested = {
+            p for p, own in stated.items() if any(likeness.roles_conflict(*two) for two in combinations(own, 2))
+        }
+        contested |= {record.position for record in records if record.position in stated}
+        found = []
+        for record, patient in zip(records, patients, strict=True):
+            traits = traits_of(record)
+            traits = traits._replace(relative_of=patient) if patient in contested else traits._replace(roles=())
+            stands_alone = record.position in stated or (traits.is_chart and traits.is_of_multiple_birth)
+            found.append(traits._replace(position=record.position if stands_alone else self._if_decided(record)))
+        return found
+
+    def _groups(self, records: list[Resource], traits: list[Traits], alike: Alike) -> list[list[Resource]]:
+        """A record that fits two others which exclude each other joins neither."""
+        variants: dict[Traits, list[Resource]] = {}
+        for record, own in zip(records, traits, strict=True):
+            variants.setdefault(own, []).append(record)
+        if len(variants) > _MAX_VARIANTS:  # So many people do not share evidence; it is a placeholder.
+            return []
+        fits = {own: {own} for own in variants}
         for one, other in combinations(variants, 2):
-            if alike(one, other):
+            if alike(one, other) and other.position not in self._apart.get(one.position, ()):
                 fits[one].add(other)
                 fits[other].add(one)
-        groups: dict[frozenset[_Traits], list[Resource]] = {}
-        for traits, same in variants.items():
-            groups.setdefault(frozenset(fits[traits]), []).extend(same)
-        merged = [self._merge(group[0], record, evidence) for group in groups.values() for record in group[1:]]
-        return len(groups) == 1 and all(merged)
+        groups: dict[frozenset[Traits], list[Resource]] = {}
+        for own, same in variants.items():
+            groups.setdefault(frozenset(fits[own]), []).extend(same)
+        return list(groups.values())
+
+    def _are_renamed(self, one: Resource, other: Resource) -> bool:
+        """A record with no name must not bridge two people's names."""
+        own, others = self._cluster(one), self._cluster(other)
+        named = traits_of(other)._replace(names=tuple(others.names), given_names=tuple(others.given_names))
+        return own is not others and likeness.are_other_names(own.names, own.given_names, named)
+
+    def _patient_of(self, record: Resource) -> int:
+        patient = self._index.resolve(record.about, record) if body(record).relation else None
+        return patient.position if patient else NOBODY
 
     def _cluster(self, record: Resource) -> _Cluster:
         root = self.root(record.position)
         if root in self._clusters:
             return self._clusters[root]
         person = body(record)
-        patient = self._index.resolve(record.about, record) if person.relation else None
-        return _Cluster({root}, {patient.position} if patient else set(), {person.sex} - {""}, {person.birth} - {""})
+        return _Cluster(
+            members={root},
+            is_not={self._patient_of(record), *self._apart.get(root, ())} - {NOBODY},
+            sexes={person.sex} - {""},
+            births={person.birth} - {""},
+            birth_orders={person.particulars.birth_order} - {""},
+            names=set(person.names),
+            given_names=set(person.particulars.given_names),
+        )
 
-    def _merge(self, one: Resource, other: Resource, evidence: str, stated: bool = False) -> bool:
+    def merge(self, one: Resource, other: Resource, evidence: str, stated: bool = False) -> bool:
         """A `stated` link holds even where sex or birth date conflict; assembly then reports the conflict."""
         roots = [self.root(one.position), self.root(other.position)]
         if roots[0] == roots[1]:
             return True
         a, b = self._cluster(one), self._cluster(other)
-        if not a.members.isdisjoint(b.relative_of) or not b.members.isdisjoint(a.relative_of):
+        if a.excludes(b):
             return False
         if self.subjects.issuperset(roots):
-            self._query((one, other), "A relative's record matches two different subjects")
+            self.doubts.append(Doubt((one, other), "A relative's record matches two different subjects"))
             return False
-        conflict = (a.sexes and b.sexes and a.sexes != b.sexes) or any(
-            disagree(x, y) for x in a.births for y in b.births
-        )
-        if conflict and not stated:
+        if not stated and a.contradicts(b):
             return False
         # A subject stays the root. Otherwise the larger does, which keeps paths short and merging linear.
         if roots[1] in self.subjects or (roots[0] not in self.subjects and len(b.members) > len(a.members)):
             roots.reverse()
         if len(b.members) > len(a.members):
             a, b = b, a
-        a.members |= b.members
-        a.relative_of |= b.relative_of
-        a.sexes |= b.sexes
-        a.births |= b.births
+        a.absorb(b)
         self._parent[roots[1]], self._clusters[roots[0]] = roots[0], a
         self._clusters.pop(roots[1], None)
         self.evidence.setdefault(one.position, f"{evidence}, with {other.key}")
         self.evidence.setdefault(other.position, f"{evidence}, with {one.key}")
         return True
 
-    def note_namesakes(self, people: Sequence[Resource]) -> None:
-        """A name never merges across subjects, but with a full birth date it is worth a look."""
-        seen: dict[tuple[str, str], Resource] = {}
-        for record in people:
-            person = body(record)
-            for name in person.names if len(person.birth) >= 10 else ():
-                first = seen.setdefault((name, person.birth), record)
-                if (
-                    first is not record
-                    and is_full_name(name)
-                    and self.root(first.position) != self.root(record.position)
-                ):
-                    self._query((first, record), "Two people have one full name and birth date")
+
+def holders_by_identifier(people: Iterable[Resource]) -> dict[str, list[Resource]]:
+    holders: dict[str, list[Resource]] = {}
+    for person in people:
+        for identifier in body(person).identifiers:
+            holders.setdefault(identifier, []).append(person)
+    return holders
 
 
-@cache
-def _singular(names: tuple[str, ...], assume_biological: bool) -> list[str]:
-    """Among these roles, those that one person alone can hold, and "mother" or "father", which one usually does."""
-    names = _ASSUMED_SOLE.get(names, names) if assume_biological else names
-    return [name for name in names if roles.role(name).sole] + [
-        _USUALLY_ONE[name] for name in names if name in _USUALLY_ONE
-    ]
-
-
-def _same_demographics(one: _Traits, other: _Traits) -> bool:
-    return not (one.sex and other.sex and one.sex != other.sex) and not disagree(one.birth, other.birth)
-
-
-def _could_be_one(one: _Traits, other: _Traits) -> bool:
-    return _same_demographics(one, other) and not names_conflict(one.names, other.names)
-
-
-def _same_role(one: _Traits, other: _Traits) -> bool:
-    return _same_demographics(one, other) and any(roles.same_line(a, b) for a in one.roles for b in other.roles)
+def by_identifier(token: str) -> str:
+    """The evidence, without the number."""
+    return f"identifier in {token.partition('|')[0]}"

@@ -3,15 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from msgspec.structs import replace
+
 from converter.audit.verdicts import Rulings
 from converter.config.study import Config
 from converter.people.inventory.index import Index
 from converter.people.link.cohort import OUTSIDE
-from converter.people.link.identity import Identity, body
+from converter.people.link.identity import Identity
+from converter.people.link.likeness import body
 from converter.people.link.subjects import Participation
-from converter.people.link.ties import Claim, Wording
+from converter.people.link.ties import Claim, Wording, by_target, inverse, that_count
+from converter.people.link.within_family import is_history
 from converter.people.model import NOBODY, People, Tie
-from converter.records.model import Collected, Resource
+from converter.records.model import Collected, Person, Relation, Resource
 
 _NOTHING_COLLECTED = Collected("", "")
 
@@ -26,6 +30,9 @@ class Register:
         self.stands_for: dict[int, Resource] = {}
         # People numbered below this are subjects or their relatives; later ones came with a clinical record.
         self.relatives_end = 0
+        # By the position of a cluster's root: the relationship that the study gives that person, to whomever.
+        self.decided: dict[int, Relation] = {}
+        self.charts: list[Resource] = []  # by subject: the current one
 
     def number_of(self, record: Resource) -> int:
         position = record.position
@@ -35,7 +42,8 @@ class Register:
         number = self.number_of(record)
         return number if number < len(self.people.participations) else NOBODY
 
-    def add_subject(self, root: int, taken: list[Participation]) -> int:
+    def add_subject(self, root: int, chart: Resource, taken: list[Participation]) -> int:
+        self.charts.append(chart)
         self.people.participations.append(taken)
         self.relatives_end += 1
         return self._add(root)
@@ -47,15 +55,21 @@ class Register:
 
     def claim(self, record: Resource, claim: Claim) -> int:
         """Record a tie. Its person becomes an associated person, if not known already."""
-        number = self.number_of(record)
+        number, root = self.number_of(record), self.identity.root(record.position)
+        if root in self.decided and not claim.relation.is_decided:
+            decided = replace(self.decided[root], codings=claim.relation.codings)
+            claim = Claim(claim.subject, claim.device, decided, False, claim.source)
         if number == NOBODY:
-            return self._add(self.identity.root(record.position), claim)
+            return self._add(root, claim)
+        self._append(number, claim)
+        return number
+
+    def _append(self, number: int, claim: Claim) -> None:
         earlier = self._claims[number]
         if isinstance(earlier, list):
             earlier.append(claim)
         else:
             self._claims[number] = claim if earlier is None else [earlier, claim]
-        return number
 
     def claim_relatives(self, families: Mapping[int, list[Resource]]) -> None:
         """`families` are the records of each subject's relatives."""
@@ -64,14 +78,30 @@ class Register:
             for relative in family:
                 relation, position = body(relative).relation, relative.position
                 assert relation
-                in_history = relative.type == "FamilyMemberHistory" and relation.may_be_by_birth
+                in_history = is_history(relative) and relation.may_be_by_birth and not relation.is_decided
                 claim = Claim(subject, "", relation, in_history, position)
                 if position in merged:
                     self.claim(relative, claim)
                 else:  # As nearly all are: the only record of someone new.
                     numbers[position] = len(claims)
                     claims.append(claim)
-        self.relatives_end = len(claims)
+
+    def end_relatives(self) -> None:
+        self.relatives_end = len(self._claims)
+
+    def turn_around(self) -> None:
+        """A tie between two subjects is listed from both ends."""
+        for number, claims in list(enumerate(map(list, map(self.claims_of, range(self.people.subject_count))))):
+            for same in by_target(claims).values() if claims else ():
+                for claim in that_count(same):
+                    turned = inverse(claim.relation, body(self.charts[number]), body(self.charts[claim.subject]))
+                    self._append(
+                        claim.subject, Claim(number, "", turned, claim.in_history, claim.source, claim.relation)
+                    )
+
+    @property
+    def size(self) -> int:
+        return len(self._claims)
 
     def claims_of(self, number: int) -> list[Claim]:
         claims = self._claims[number]
@@ -93,10 +123,12 @@ class Register:
             about = founder.about
             if about and not about.startswith("Patient/") and (patient := self._index.resolve(about, founder)):
                 about = patient.key
-            people.names.append(f"{founder.key} {about}")
+            # Entries come and go from cut to cut, and the family or the mother that they are about stays.
+            entry = founder.body.particulars.entry_key if isinstance(founder.body, Person) else ""
+            people.names.append(f"{entry or founder.key} {about}")
         self._tell_apart(founders)
         for claims in self._claims:
-            if isinstance(claims, Claim) and len(claims.relation.roles) == 1:
+            if isinstance(claims, Claim) and len(claims.relation.roles) == 1 and not claims.relation.is_decided:
                 term = wording.term(claims.relation.roles[0], claims.in_history)
                 people.ties.append(Tie(claims.subject, claims.device, term, claims.source))
                 people.collected.append(wording.collected(claims.relation.codings))
@@ -124,6 +156,7 @@ class Register:
                 names[number] = f"{name}~{used[name]}" if used[name] > 1 else name
 
 
-def _founding_order(record: Resource) -> tuple[bool, str, str]:
+def _founding_order(record: Resource) -> tuple[bool, bool, str, str]:
     """APID comes from the person's own chart where there is one: more families add relatives' records, not charts."""
-    return record.type != "Patient", record.key, record.site
+    is_entry = isinstance(record.body, Person) and bool(record.body.particulars.entry_key)
+    return record.type != "Patient", is_entry, record.key, record.site

@@ -7,32 +7,26 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from converter.audit.findings import Findings
-from converter.audit.verdicts import EXCLUDED, Rulings, Verdict
+from converter.audit.verdicts import Rulings
+from converter.config.decisions import read_decisions
 from converter.config.study import Config
 from converter.errors import ConversionError
-from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
 from converter.people.inventory.index import Index
 from converter.people.inventory.lookups import Lookups
 from converter.people.inventory.resources import Inventory
 from converter.people.link import cohort as cohorts
-from converter.people.link import subjects
+from converter.people.link import grounds, kin, questions, subjects
 from converter.people.link.attribution import Attribution
 from converter.people.link.cohort import OUTSIDE, USED, Cohort, Studies
-from converter.people.link.identity import Identity, body, is_self
+from converter.people.link.decided import Decided, Overruled
+from converter.people.link.identity import Identity
 from converter.people.link.register import Register
+from converter.people.link.relatives import ByType, Related, relate
 from converter.people.link.wanted import Wanted, choose
+from converter.people.link.within_family import doubt_namesakes
 from converter.people.model import NOBODY, People
-from converter.records.model import Resource, Scope
+from converter.records.model import Kinship, Person, Resource, Scope
 from converter.records.run import Run
-
-_SELF = Verdict(EXCLUDED, "about a subject", "the relationship is to oneself")
-_ByType = Mapping[str, Sequence[Resource]]
-
-
-@dataclass
-class _Families:
-    by_subject: dict[int, list[Resource]]
-    rulings: Rulings
 
 
 @dataclass
@@ -53,61 +47,68 @@ def link(inventory: Inventory, run: Run) -> Linked:
 
 def _link(inventory: Inventory, run: Run) -> Linked:
     config, findings, standing = run.config, run.findings, inventory.standing
-    live = _live(inventory)
+    decided = Decided(read_decisions(config.tables.decisions), inventory, findings)
+    standing.weigh(decided.excluded_records())
+    overruled = decided.overruled()
+    live = _live(inventory, overruled)
     cohort = cohorts.select(live, inventory, config, findings)
     standing.weigh(cohort.rulings)
-    register = _subjects(live, cohort, inventory, run)
+    register = _subjects(live, cohort, inventory, decided, run)
     standing.weigh(_enrol(live.get("Patient", ()), cohort, register, inventory.index, config, findings))
-    families = _families([r for kind in RELATIVE_TYPES for r in live.get(kind, ())], register, inventory)
-    standing.weigh(families.rulings)
-    everyone = _relate(live, families.by_subject, register, config)
+    related = relate(live, register, inventory, decided, run)
     people, groups = register.people, [*cohort.groups, *_analysis_cohorts(register, inventory, run)]
+    people.settled = {position: one.notes for position, one in overruled.items()}
+    register.turn_around()
 
     attribution = Attribution(register, inventory, cohort.study, run.plan)
     wanted = _attribute(attribution, people, inventory, run)
-    standing.weigh(register.close([*everyone, *attribution.groups.values()]))
+    standing.weigh(register.close([*related.everyone, *attribution.groups.values()]))
     standing.weigh(Rulings({group.position: USED for group in groups if group.position not in attribution.groups}))
-    register.identity.note_namesakes([person for person in everyone if people.owners[person.position] != NOBODY])
+    _account_for(related, list(attribution.groups.values()), register, inventory, decided, run)
     return Linked(people, wanted, attribution)
 
 
-def _live(inventory: Inventory) -> _ByType:
+def _account_for(
+    related: Related, groups: list[Resource], register: Register, inventory: Inventory, decided: Decided, run: Run
+) -> None:
+    """What the audit files and the pedigree need, once everyone is known."""
+    people, findings = register.people, run.findings
+    inventory.standing.weigh(grounds.of_ties(related, register, inventory, findings))
+    grounds.of_decisions(decided, register)
+    doubt_namesakes([one for one in related.everyone if people.owners[one.position] != NOBODY], register.identity)
+    people.questions = questions.of_doubts(register, inventory, findings)
+    people.questions += questions.of_unknown_ties(register, inventory, [*related.everyone, *groups])
+    if "ped" in run.config.output.formats:
+        people.kin, rulings = kin.gather(related, groups, register, inventory, findings)
+        inventory.standing.weigh(rulings)
+
+
+def _live(inventory: Inventory, overruled: Mapping[int, Overruled]) -> ByType:
     live: dict[str, list[Resource]] = {}
     for resource in inventory.resources:
         if inventory.standing.of(resource) is None:
-            live.setdefault(resource.type, []).append(resource)
+            is_overruled = overruled and resource.position in overruled
+            live.setdefault(resource.type, []).append(overruled[resource.position].record if is_overruled else resource)
         elif resource.type == "ResearchSubject":  # Even if none is usable, the input is not "every Patient".
             live.setdefault(resource.type, [])
     return live
 
 
-def _subjects(live: _ByType, cohort: Cohort, inventory: Inventory, run: Run) -> Register:
-    identity = Identity(inventory.index, inventory.standing, run.findings)
+def _subjects(live: ByType, cohort: Cohort, inventory: Inventory, decided: Decided, run: Run) -> Register:
+    identity = Identity(inventory.index, inventory.standing, decided.apart)
+    decided.merge(identity)
     charts = [*live.get("Patient", ()), *live.get("Person", ())]
     identity.merge_linked(charts, lambda other: other.type in ("Patient", "Person"))
     identity.merge_by_identifier(charts)
     identity.subjects = {identity.root(patient.position) for patient in cohort.patients}
     if not identity.subjects:
         raise ConversionError(_no_subjects(inventory, cohort))
+    identity.subjects -= {identity.root(chart.position) for chart in decided.excluded_charts()}
+    if not identity.subjects:
+        raise ConversionError("No subjects: the decisions exclude them all. Check [tables] decisions.")
     people = People(cohort.description, array("i", [NOBODY]) * inventory.size, evidence=identity.evidence)
     people.study = next((s for s in live.get("ResearchStudy", ()) if s.key == cohort.study), None)
     return Register(people, identity, inventory.index, run.config)
-
-
-def _relate(live: _ByType, families: dict[int, list[Resource]], register: Register, config: Config) -> list[Resource]:
-    """Merge the records of each person, and tie relatives to their subjects. Returns everyone's records."""
-    identity, charts = register.identity, [*live.get("Patient", ()), *live.get("Person", ())]
-    relatives = [relative for family in families.values() for relative in family]
-    others = [*live.get("Practitioner", ()), *live.get("PractitionerRole", ()), *relatives]
-    everyone = [*charts, *others]
-    identity.merge_linked(everyone, lambda other: other.type in PERSON_TYPES)
-    if any(body(person).identifiers for person in others):
-        identity.merge_by_identifier(everyone)
-    for family in families.values():
-        if len(family) > 1:
-            identity.merge_within_family(family, config.relationships.assume_biological)
-    register.claim_relatives(families)
-    return everyone
 
 
 def _analysis_cohorts(register: Register, inventory: Inventory, run: Run) -> list[Resource]:
@@ -128,7 +129,10 @@ def _attribute(attribution: Attribution, people: People, inventory: Inventory, r
     standing, clinical = inventory.standing, attribution.clinical_types
 
     def clinical_records() -> list[Resource]:
-        return sorted((one for one in inventory.unordered if one.type in clinical), key=attrgetter("position"))
+        own = (
+            one for one in inventory.unordered if one.type in clinical and not isinstance(one.body, Person | Kinship)
+        )
+        return sorted(own, key=attrgetter("position"))
 
     unclear = [one.type in clinical and attribution.needs_reading(one) for one in inventory.charts.stand_ins]
     inventory.read(inventory.charts.rows(unclear))
@@ -153,49 +157,19 @@ def _enrol(
     for patient in patients:
         if (root := identity.root(patient.position)) in identity.subjects:
             charts.setdefault(root, []).append(patient)
-        if subjects.is_replaced(patient):
-            people.outranked.add(patient.position)
+    people.outranked = subjects.replaced(patients, index)
     for root, own in charts.items():
         if sum(chart.position not in people.outranked for chart in own) > 1:
-            message = "Several Patients are one subject, by a link or an identifier"
+            message = "Several Patients are one subject, by a link, an identifier or a decision"
             findings.add_all("merged-subjects", [chart.key for chart in own], message, count=1)
         enrolments = [enrolment for chart in own for enrolment in cohort.enrolments.pop(chart.position, ())]
-        subject = register.add_subject(root, subjects.participations(own, enrolments, studies, config))
+        current = min(own, key=lambda chart: (chart.position in people.outranked, chart.key)) if own[1:] else own[0]
+        subject = register.add_subject(root, current, subjects.participations(current, enrolments, studies, config))
         for enrolment in enrolments:
             people.owners[enrolment.position] = subject
     people.patient_ids = [own[0].id for own in charts.values()] if config.analysis else []
     people.names += subjects.unique_names(people.participations, [own[0].key for own in charts.values()], findings)
     return Rulings({enrolment.position: OUTSIDE for others in cohort.enrolments.values() for enrolment in others})
-
-
-def _families(relatives: list[Resource], register: Register, inventory: Inventory) -> _Families:
-    """Each subject's relatives. Other people's get a verdict."""
-    families = _Families({}, Rulings())
-    verdicts, subjects = families.rulings.verdicts, dict[int, int | Verdict]()
-    for relative in relatives:
-        patient = inventory.index.resolve(relative.about, relative)
-        if patient is None:
-            verdicts[relative.position] = inventory.index.not_found(relative.about, relative)
-            continue
-        if patient.position not in subjects:
-            subjects[patient.position] = _as_subject(patient, register, inventory)
-        subject = subjects[patient.position]
-        if isinstance(subject, Verdict):
-            verdicts[relative.position] = subject
-        elif is_self(relative):
-            verdicts[relative.position] = _SELF
-            register.stands_for[relative.position] = patient
-        else:
-            families.by_subject.setdefault(subject, []).append(relative)
-    return families
-
-
-def _as_subject(patient: Resource, register: Register, inventory: Inventory) -> int | Verdict:
-    """The subject's number, or the verdict on the relatives of someone who is none."""
-    if patient.type != "Patient" or inventory.standing.of(patient):
-        return cohorts.inherited(patient, inventory.standing)
-    subject = register.subject_of(patient)
-    return OUTSIDE if subject == NOBODY else subject
 
 
 def _no_subjects(inventory: Inventory, cohort: Cohort) -> str:

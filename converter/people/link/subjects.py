@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -11,9 +11,9 @@ from msgspec.structs import replace
 
 from converter.audit.findings import Findings
 from converter.config.study import Config
+from converter.people.inventory.index import Index
 from converter.people.link.cohort import Studies
-from converter.people.link.identity import body
-from converter.records.model import Enrolment, Resource, Study
+from converter.records.model import Enrolment, Person, Resource, Study
 
 
 class Arm(NamedTuple):
@@ -34,15 +34,23 @@ class Participation(Struct, frozen=True, gc=False):
     ending: str = ""
 
 
-def is_replaced(patient: Resource) -> bool:
-    return any(kind == "replaced-by" for kind, _ in body(patient).links)
+def replaced(patients: Iterable[Resource], index: Index) -> set[int]:
+    """The positions of the Patients that give way to another, whichever of the two says so."""
+    found = set()
+    for patient in patients:
+        assert isinstance(patient.body, Person)
+        for kind, reference in patient.body.links:
+            if kind == "replaced-by":
+                found.add(patient.position)
+            elif kind == "replaces" and (older := index.resolve(reference, patient)) and older is not patient:
+                found.add(older.position)
+    return found
 
 
 def participations(
-    charts: list[Resource], enrolments: Sequence[Resource], studies: Studies, config: Config
+    chart: Resource, enrolments: Sequence[Resource], studies: Studies, config: Config
 ) -> list[Participation]:
     """In order. ResearchSubjects with one SUBJID are one participation: a transfer between sites is not another."""
-    chart = charts[0] if len(charts) == 1 else _survivor(charts)
     if not enrolments:
         return [Participation(_ascii(chart.id), chart.site or config.site_id or "")]
     merged: dict[tuple[str, str], Participation] = {}
@@ -60,11 +68,6 @@ def participations(
     if all(one.start for one in merged.values()):
         return sorted(merged.values(), key=lambda one: (one.start, _natural(one.subjid), one.focus))
     return sorted(merged.values(), key=lambda one: (not one.screen_failure, _natural(one.subjid), one.focus))
-
-
-def _survivor(charts: list[Resource]) -> Resource:
-    replaced = {reference for chart in charts for kind, reference in body(chart).links if kind == "replaces"}
-    return min(charts, key=lambda chart: (is_replaced(chart) or chart.key in replaced, chart.key))
 
 
 def _participation(resource: Resource, chart: Resource, studies: Studies, config: Config) -> Participation:

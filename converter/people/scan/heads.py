@@ -16,6 +16,7 @@ from converter.domains import canonicals
 from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.outline import NO_META, Outline, listed
+from converter.fhir.references import Fallback
 from converter.fhir.types import SCOPED_TYPES
 from converter.records import addressing
 from converter.records.model import Scope
@@ -66,6 +67,7 @@ class Heading(Struct, frozen=True, gc=False):
     scope: Scope | None
     base: str
     origin: str
+    fallbacks: tuple[Fallback, ...] = ()
 
 
 class HeadBlock(Struct):
@@ -180,7 +182,8 @@ def _headings(
 def _heading(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> Heading | None:
     try:
         elements = {name: loads(text) for name, text in texts.items() if text}
-        return Heading(kind, addressing.about(kind, elements), addressing.scope(elements), base, origin)
+        about, scope = addressing.about(kind, elements), addressing.scope(elements)
+        return Heading(kind, about, scope, base, origin, addressing.fallbacks(elements))
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return None
 

@@ -8,6 +8,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from converter.audit.findings import NoteAt
+from converter.domains.reading.family_entries import may_concern_family
 from converter.fhir.jsonio import dumps
 from converter.fhir.outline import Outline, listed, outline, outlines
 from converter.fhir.types import PEOPLE_AND_COHORTS
@@ -94,14 +95,17 @@ class _Scanner:
         if isinstance(item, Unparsed):
             return None if item.outline.resource_type in self._in_full_types else item.outline
         kind = item.resource.get("resourceType")
-        return outline(dumps(item.resource)) if kind in self._plan.types and kind not in self._in_full_types else None
+        is_of_use = kind in self._plan.types or kind in self._plan.may_tell_of_family
+        return outline(dumps(item.resource)) if is_of_use and kind not in self._in_full_types else None
 
     def _heads(self, kind: str, base: str, skimmed: Skimmed) -> HeadBlock | None:
         """A type that is not read is only counted."""
         plan = self._plan
+        if kind in plan.may_tell_of_family:
+            skimmed = self._sift_family(skimmed)
         has_contained = any(map(attrgetter("contained"), skimmed.outlines))
         if has_contained:  # A person or a clinical record inside another resource counts on its own.
-            telling = plan.types - plan.supporting if kind in plan.types else plan.types
+            telling = (plan.types - plan.supporting if kind in plan.types else plan.types) | plan.may_tell_of_family
             skimmed = self._sift(skimmed, [telling.isdisjoint(_inner_types(one)) for one in skimmed.outlines])
         if kind not in plan.types:
             for batch, count in Counter(skimmed.batches).items():
@@ -121,6 +125,12 @@ class _Scanner:
 
     def _count_unread(self, batch: int, kind: str, count: int) -> None:
         self._reader.unread[TypeIn(self._batches[batch].source, kind)] += count
+
+    def _sift_family(self, skimmed: Skimmed) -> Skimmed:
+        """A record about the family says who is who, so it is read in full like a person's own."""
+        codes = list(map(bytes, map(attrgetter("code"), skimmed.outlines)))
+        telling = set(filter(may_concern_family, set(codes)))
+        return self._sift(skimmed, [code not in telling for code in codes]) if telling else skimmed
 
     def _sift(self, skimmed: Skimmed, keep: list[bool]) -> Skimmed:
         """Those that are not kept are read in full."""

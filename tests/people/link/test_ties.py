@@ -97,4 +97,7 @@ def test_several_subjects_without_a_pool():
 
 def test_relsub_says_what_usubjid_is_to_rsubjid():
     result = convert([patient(), chart("p2", "r"), related("r", "NMTH")])
-    assert rows(result, "RELSUB", "USUBJID", "RSUBJID", "SREL") == [("S-p2", "S-p1", "MOTHER, BIOLOGICAL")]
+    assert rows(result, "RELSUB", "USUBJID", "RSUBJID", "SREL") == [
+        ("S-p1", "S-p2", "CHILD, BIOLOGICAL"),
+        ("S-p2", "S-p1", "MOTHER, BIOLOGICAL"),
+    ]

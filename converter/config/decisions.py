@@ -1,0 +1,98 @@
+"""A study's decisions on who is who. audit/review.csv has the same columns, so it can be filled in and passed back."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from converter.config.spreadsheets import read_sheet
+from converter.errors import ConfigError
+from converter.fhir.types import RELATIVE_TYPES
+
+SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE = ACTIONS = ("same", "different", "relationship", "apid", "exclude")
+COLUMNS = ("action", "resource", "other", "value", "reason")
+_MAX_APID, _MAX_SREL = 40, 200
+_RESOURCE = re.compile(r"(?:https?://\S+/)?([A-Za-z]+/.+?)(?:/_history/[^/]+)?")
+
+
+class Decision(NamedTuple):
+    action: str
+    resource: str
+    other: str
+    value: str
+    reason: str
+    where: str  # its file and row
+    line: int
+
+
+def read_decisions(path: Path | None) -> list[Decision]:
+    """A row with no action is passed over."""
+    if path is None:
+        return []
+    decisions = []
+    for line, row in read_sheet(path, dict.fromkeys(COLUMNS, ()), ("action", "resource")):
+        if row["action"]:
+            try:
+                decisions.append(_decision(row, f"{path.name}, row {line}", line))
+            except ValueError as error:
+                raise ConfigError(f"{path}, row {line}: {error}. Correct the row and run again.") from None
+    _refuse_contradictions(decisions)
+    return decisions
+
+
+def _decision(row: dict[str, str], where: str, line: int) -> Decision:
+    action, value = row["action"].lower(), " ".join(row["value"].split())
+    resource, other = (found[1] if (found := _RESOURCE.fullmatch(row[name])) else row[name] for name in COLUMNS[1:3])
+    if action not in ACTIONS:
+        raise ValueError(f"the action must be one of {', '.join(ACTIONS)}")
+    if not resource:
+        raise ValueError("it needs a resource, such as RelatedPerson/12")
+    if action in (SAME, DIFFERENT) and other in ("", resource):
+        raise ValueError(f"{action} needs a second record in the column other")
+    limit = {RELATIONSHIP: _MAX_SREL, APID: _MAX_APID}.get(action)
+    if limit and not re.fullmatch(rf"[ -~]{{1,{limit}}}", value):
+        raise ValueError(f"{action} needs a value of 1 to {limit} ASCII characters")
+    if limit and value.upper() == "MULTIPLE":
+        raise ValueError("MULTIPLE is what SDTM writes for several values, and is none itself")
+    value = value.upper() if action == RELATIONSHIP else value
+    return Decision(action, resource, other, value, " ".join(row["reason"].split()), where, line)
+
+
+def key_in(name: str) -> str:
+    """Without the " of Patient/ID" and " at SITE" that tell records with one key apart."""
+    return re.split(" of [A-Z]| at ", name)[0]
+
+
+def contradiction(one: Decision, other: Decision, why: str) -> ConfigError:
+    first, second = sorted((one, other), key=lambda decision: decision.line)
+    return ConfigError(f"{first.where} and row {second.line} contradict each other: {why}. Remove or correct one.")
+
+
+def as_one(decisions: Iterable[Decision]) -> dict[str, list[str]]:
+    """For each record that `same` names, all those of its person. One person's records share one list."""
+    people: dict[str, list[str]] = {}
+    for decision in (decision for decision in decisions if decision.action == SAME):
+        both = (people.setdefault(name, [name]) for name in (decision.resource, decision.other))
+        smaller, larger = sorted(both, key=len)
+        if smaller is not larger:
+            larger += smaller
+            people.update(dict.fromkeys(smaller, larger))
+    return people
+
+
+def _refuse_contradictions(decisions: list[Decision]) -> None:
+    """Those that the table shows by itself. Linking finds those that depend on who is who."""
+    people, values = as_one(decisions), dict[tuple[str, ...], Decision]()
+    for decision in decisions:
+        if decision.action == DIFFERENT and decision.other in people.get(decision.resource, ()):
+            joined = next(d for d in decisions if d.action == SAME and decision.resource in (d.resource, d.other))
+            raise contradiction(joined, decision, f"{decision.resource} and {decision.other} are one person and two")
+        if decision.action in (RELATIONSHIP, APID):
+            about = (decision.action, decision.resource, decision.other if _is_for_one_subject(decision) else "")
+            if (earlier := values.setdefault(about, decision)).value != decision.value:
+                raise contradiction(earlier, decision, f"they give {decision.resource} two values")
+
+
+def _is_for_one_subject(decision: Decision) -> bool:
+    """A chart can be tied to several subjects. A relative's record belongs to one."""
+    return decision.action == RELATIONSHIP and decision.resource.partition("/")[0] not in RELATIVE_TYPES

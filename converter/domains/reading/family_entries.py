@@ -1,0 +1,174 @@
+"""A Condition or an Observation that is about the family of the person in whose chart it lies."""
+
+import re
+from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple
+
+from converter.audit.verdicts import Excluded, Queried, Rejected
+from converter.domains.context import Context, Relative
+from converter.domains.reading import statements
+from converter.domains.reading.results import has_value
+from converter.domains.reading.statements import ABSENT, HISTORY, NONE, Statement
+from converter.fhir.concepts import Concept, concept, first_of, worded
+from converter.fhir.elements import Malformed, boolean, code, string
+from converter.fhir.jsonio import Json, loads
+from converter.fhir.references import reference, references
+from converter.fhir.wording import plain
+from converter.terms import family_history, phrases, roles
+from converter.terms.family_history import ASSERTION, HEADING, KINSHIP, Mention
+
+TYPES = ("Condition", "Observation")
+# Findings of this rule are reported also where a subject's own records are not wanted.
+UNCLEAR_RULE = "family-history-unclear"
+_MEASURED = ("valueQuantity", "valueInteger", "valueRange", "valueRatio")
+_SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
+
+
+class FamilyEntry(NamedTuple):
+    term: Concept
+    relative: str  # a role; FAMMEMB for the family as a group
+    statement: Statement | None  # where it denies the term, or names none
+    answer: str  # Y, N or U, where the record gives one
+    words: str  # as reported
+
+
+def family_types(read: Collection[str]) -> frozenset[str]:
+    """The types to look through, given those that are read. An Observation can state a kinship for any domain."""
+    return frozenset(kind for kind in TYPES if kind in read or kind == "Observation")
+
+
+@lru_cache(maxsize=2**16)
+def may_concern_family(code_json: bytes) -> bool:
+    """From the text of `code` alone, which is all that a scan or a pull looks at."""
+    try:
+        return bool(code_json) and _has_mark({"code": loads(code_json)})
+    except (Malformed, ValueError, ArithmeticError, RecursionError):
+        return False
+
+
+def is_marked(resource: Json, context: Context) -> bool:
+    """As `may_concern_family`, for a resource that is read."""
+    return context.remembered(_has_mark, resource, ("code",))
+
+
+def _has_mark(stated: Json, context: Context | None = None) -> bool:
+    name = concept(stated, "code")
+    return bool(family_history.meanings(name)) or family_history.is_about_family(name)
+
+
+def is_kinship(observation: Json) -> bool:
+    return KINSHIP in family_history.meanings(concept(observation, "code"))
+
+
+def is_entry(resource: Json, context: Context) -> bool:
+    stated = concept(resource, "code")
+    if resource["resourceType"] == "Observation":
+        # A score or a count, or a test that the study has mapped, is a finding about its own person.
+        if not resource.keys().isdisjoint(_MEASURED) or context.terms.own("tests", stated):
+            return False
+        if ASSERTION in family_history.meanings(stated) and not family_history.is_about_family(stated):
+            stated = concept(resource, "valueCodeableConcept")
+    if family_history.is_also_own(stated):
+        context.note(UNCLEAR_RULE, "One record has codes for its person and for their family; it counts as their own")
+        return False
+    return family_history.is_about_family(stated)
+
+
+def of_condition(condition: Json, context: Context) -> FamilyEntry:
+    stated = concept(condition, "code")
+    return _entry(stated, family_history.mentions(stated), "", context)
+
+
+def of_observation(observation: Json, context: Context) -> FamilyEntry:
+    if code(observation, "status") == "cancelled":
+        raise Excluded("voided", "it was cancelled")
+    name = concept(observation, "code")
+    value = first_of(concept(observation, "valueCodeableConcept"), worded(string(observation, "valueString")))
+    mentions, answer = family_history.mentions(name), _answer(observation, value, context)
+    if not value or answer:
+        if not answer and (has_value(observation) or not mentions[0].condition):
+            raise _unclear("A family history Observation has no value that names a condition or answers it", context)
+        return _entry(name, mentions, answer, context)
+    if not mentions or HEADING in family_history.meanings(name) or not mentions[0].condition:
+        return _under_a_heading(value, mentions[0] if mentions else Mention(""), context)
+    if relative := family_history.relative_named(value.words) or _coded_relative(value, context):
+        return _entry(name, mentions, "", context)._replace(relative=relative)
+    raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
+
+
+def whom(entry: FamilyEntry, resource: Json) -> Relative:
+    if focus := set(references(resource, "focus")) - {reference(resource, "subject")}:
+        if len(focus) > 1:
+            raise Rejected("ambiguous reference", "it has more than one focus")
+        return Relative(entry.relative, min(focus))
+    if entry.relative == roles.FAMILY_MEMBER or roles.is_usually_one(entry.relative):
+        return Relative(entry.relative, entry.relative)
+    # Two entries about "a sister" are about one sister only where they say the same.
+    return Relative(entry.relative, f"{entry.relative} {plain(entry.term.words)}")
+
+
+def _under_a_heading(value: Concept, heading: Mention, context: Context) -> FamilyEntry:
+    if heading.is_denied:
+        raise _unclear("An Observation denies a family history, and has a condition as its value", context)
+    entry = _entry(value, family_history.mentions(value) or (family_history.of_answer(value.words),), "", context)
+    return entry._replace(relative=heading.relative) if entry.relative == roles.FAMILY_MEMBER else entry
+
+
+def _answer(observation: Json, value: Concept, context: Context) -> str:
+    if (flag := boolean(observation, "valueBoolean")) is not None:
+        return "Y" if flag else "N"
+    if entry := context.terms.choose("answers", value).entry if value else None:
+        return entry["term"]
+    is_missing = value.missing or (not value and concept(observation, "dataAbsentReason"))
+    return "U" if is_missing or code(observation, "status") == "registered" else ""
+
+
+def _coded_relative(value: Concept, context: Context) -> str:
+    named = roles.most_specific(entry["role"] for entry in context.terms.matches("relationships", value))
+    return named[0] if len(named) == 1 and roles.is_a(named[0], roles.FAMILY_MEMBER) else ""
+
+
+def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context: Context) -> FamilyEntry:
+    first = next((one for one in mentions if one.condition), mentions[0])
+    meant = [_statement(one, context) for one in mentions if one.condition or one.is_denied]
+    is_denied = any(statement and statement.meaning in (ABSENT, NONE) for statement in meant)
+    if (is_denied and (not all(meant) or answer in ("N", "U"))) or _says_several_things(first.condition):
+        raise _unclear("A family history both states and denies something, or has several sentences", context)
+    named = {one.relative for one in mentions} - {roles.FAMILY_MEMBER}
+    relatives = roles.most_specific(named)
+    relative = relatives[0] if len(relatives) == 1 else roles.FAMILY_MEMBER
+    statement = _statement(first, context)
+    if statement is None and not first.condition and answer in ("N", "U"):
+        statement = Statement(NONE if answer == "N" else statements.UNKNOWN)
+    if any(one.is_doubted for one in mentions) and not statement and answer != "N":
+        answer = "U"
+    term = Concept(_capital(first.condition) or first.words, stated.codings)
+    return FamilyEntry(term, relative, statement, answer, stated.text or first.words)
+
+
+def _statement(mention: Mention, context: Context) -> Statement | None:
+    """None where it says that someone has the condition."""
+    condition = mention.condition
+    if mention.is_denied:
+        in_general = not condition or statements.statement(Concept(f"no {condition}"), HISTORY, context)
+        return Statement(NONE) if in_general else Statement(ABSENT, _capital(condition))
+    if general := statements.statement(Concept(condition), HISTORY, context) if condition else None:
+        return general
+    if phrases.opens("no denial", condition) or not (denied := phrases.after("denial of", condition)):
+        return None
+    return Statement(ABSENT, _capital(denied))
+
+
+def _says_several_things(condition: str) -> bool:
+    return bool(_SEVERAL_SENTENCES.search(condition)) or phrases.says("exception", condition)
+
+
+def _capital(words: str) -> str:
+    """Words such as "mRNA" keep their case."""
+    return words if words[1:2].isupper() else words[:1].upper() + words[1:]
+
+
+def _unclear(message: str, context: Context) -> Queried:
+    context.note(UNCLEAR_RULE, f"{message}; it gives no row")
+    return Queried("unclear family history")

@@ -1,0 +1,229 @@
+"""The kinship graph of one family: who each person's mother and father are. Where that is open, it stays open."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from converter.people.model import NOBODY, Kin
+from converter.terms import roles
+
+MOTHER, FATHER = "F", "M"
+_SIDES = {"mother": MOTHER, "father": FATHER}
+_MAX_ROUNDS = 10
+_SEVERAL = "Someone has several mothers or fathers, or siblings have different ones"
+_IMPOSSIBLE = "A parent's sex or age does not fit, or someone would be their own ancestor"
+_OTHER_PARENT = "It is not known whether one parent's children share the other; each has a placeholder of its own"
+_UNPLACED = "A relative's role does not say through whom they are related"
+
+
+class Slot(NamedTuple):
+    child: int
+    side: str
+
+
+class _Parent(NamedTuple):
+    slot: Slot
+    parent: int
+    is_certain: bool
+
+
+@dataclass
+class Facts:
+    """What is known of people besides their ties."""
+
+    sexes: Mapping[int, str]
+    births: Callable[[int], str]  # empty unless it is a full date
+    could_be_parent: Callable[[int, int], bool]  # given the parent, then the child
+
+
+@dataclass
+class Graph:
+    parents: dict[Slot, int] = field(default_factory=dict)
+    # Parents who are implied and not recorded have numbers below NOBODY. Each is named for a slot that they fill.
+    placeholders: dict[Slot, int] = field(default_factory=dict)
+    left_out: dict[str, set[int]] = field(default_factory=dict)  # the sources of ties, by the reason
+    assumed: set[int] = field(default_factory=set)  # the sources of ties that are only taken to be by birth
+
+
+def union_roots(pairs: Iterable[tuple[int, int]]) -> dict[int, int]:
+    """For each number in a pair, the greatest of all that the pairs join it to."""
+    heads: dict[int, int] = {}
+
+    def head(number: int) -> int:
+        while heads.setdefault(number, number) != number:
+            heads[number] = number = heads[heads[number]]
+        return number
+
+    for pair in pairs:
+        low, high = sorted(map(head, pair))
+        heads[low] = high
+    return {number: head(number) for number in list(heads)}
+
+
+def _is_certain(kin: Kin) -> bool:
+    return any(roles.is_a(kin.role, by_birth) for by_birth in ("NPRN", "NCHILD", "NSIB"))
+
+
+def _denies_birth(kin: Kin) -> bool:
+    """As an adoptive mother does, or a half sister for one of the parents."""
+    role = roles.role(kin.role)
+    return not kin.may_be_by_birth or (not role.pedigree and any(roles.role(one).pedigree for one in role.ancestors))
+
+
+def _is_by_blood(kin: Kin) -> bool:
+    role = roles.role(kin.role)
+    return kin.may_be_by_birth and any(word in role.biological for word in ("BIOLOGICAL", "HALF", "TWIN"))
+
+
+class Family:
+    def __init__(self, ties: list[Kin], facts: Facts) -> None:
+        denied = {frozenset((kin.person, kin.other)) for kin in ties if _denies_birth(kin)}
+        self._ties, self._facts, self._graph = ties, facts, Graph()
+        self._usable = [
+            kin
+            for kin in ties
+            if roles.role(kin.role).pedigree and (_is_certain(kin) or frozenset((kin.person, kin.other)) not in denied)
+        ]
+        self._sibships: dict[int, int] = {}
+        self._known: dict[Slot, int] = {}  # NOBODY where there are several
+
+    def graph(self) -> Graph:
+        """A grandmother hangs on the mother, who may be known only through a sibling. So it takes a few rounds."""
+        for _ in range(_MAX_ROUNDS):
+            before = (self._sibships, self._known)
+            self._solve()
+            if before == (self._sibships, self._known):
+                break
+        self._fill_in()
+        self._break_circles()
+        self._report()
+        return self._graph
+
+    def _parent(self, slot: Slot) -> int:
+        """A placeholder if none is recorded, and NOBODY if several are."""
+        if slot in self._known:
+            return self._known[slot]
+        shared, placeholders = Slot(self._sibships.get(slot.child, slot.child), slot.side), self._graph.placeholders
+        return placeholders.setdefault(shared, NOBODY - 1 - len(placeholders))
+
+    def _through(self, kin: Kin) -> int:
+        """The person to whom the last step of the role applies."""
+        steps = roles.role(kin.role).pedigree
+        return self._parent(Slot(kin.other, _SIDES[steps[0]])) if len(steps) > 1 else kin.other
+
+    def _solve(self) -> None:
+        stated, siblings, self._graph.left_out = list[_Parent](), self._twins(), {}
+        for kin in self._usable:
+            step, other = roles.role(kin.role).pedigree[-1], self._through(kin)
+            if other == NOBODY:
+                self._leave_out(_SEVERAL, [kin])
+            elif step == "sibling":
+                siblings.append((kin.person, other))
+            elif parent := self._as_parent(kin, *((kin.person, other) if step == "parent" else (other, kin.person))):
+                stated.append(parent)
+        self._sibships = union_roots(siblings)
+        self._known = self._shared_by_siblings(_own_parents(stated))
+
+    def _twins(self) -> list[tuple[int, int]]:
+        """Children of one mother with one birth date."""
+        first, found = dict[tuple[int, str], int](), []
+        for (child, side), mother in self._known.items():
+            if side == MOTHER and mother != NOBODY and child > NOBODY and (day := self._facts.births(child)):
+                found.append((first.setdefault((mother, day), child), child))
+        return [(one, other) for one, other in found if one != other]
+
+    def _as_parent(self, kin: Kin, parent: int, child: int) -> _Parent | None:
+        side, by_role = self._facts.sexes.get(parent, ""), roles.role(kin.role).sex if parent == kin.person else ""
+        if (by_role and side != by_role) or (child > NOBODY and not self._facts.could_be_parent(parent, child)):
+            self._leave_out(_IMPOSSIBLE, [kin])
+        elif not side:
+            self._leave_out("A parent's sex is not known", [kin])
+        else:
+            return _Parent(Slot(child, side), parent, _is_certain(kin))
+        return None
+
+    def _shared_by_siblings(self, own: dict[Slot, int]) -> dict[Slot, int]:
+        stated: dict[Slot, set[int]] = {}
+        for (child, side), parent in own.items():
+            stated.setdefault(Slot(self._sibships.get(child, child), side), set()).add(parent)
+        known = dict(own)
+        for child, sibship in self._sibships.items():
+            for side in (MOTHER, FATHER):
+                if parents := stated.get(Slot(sibship, side)):
+                    known.setdefault(Slot(child, side), min(parents) if len(parents) == 1 else NOBODY)
+                    if len(parents) > 1:
+                        self._leave_out(
+                            _SEVERAL, (k for k in self._usable if k.person == child and k.other in self._sibships)
+                        )
+        return known
+
+    def _fill_in(self) -> None:
+        """Whoever has a parent or a sibling gets both parents, as pedigree programs expect."""
+        children = {slot.child for slot, parent in self._known.items() if parent != NOBODY} | set(self._sibships)
+        children |= {
+            kin.other for kin in self._usable if len(roles.role(kin.role).pedigree) > 1 and self._is_placed(kin)
+        }
+        for slot in (Slot(child, side) for child in sorted(children) for side in (FATHER, MOTHER)):
+            if (parent := self._parent(slot)) != NOBODY:
+                self._graph.parents[slot] = parent
+
+    def _is_placed(self, kin: Kin) -> bool:
+        return not any(kin.source in sources for sources in self._graph.left_out.values())
+
+    def _break_circles(self) -> None:
+        parents = self._graph.parents
+        while True:
+            sorter = TopologicalSorter[int]()
+            for slot, parent in parents.items():
+                sorter.add(slot.child, parent)
+            try:
+                return sorter.prepare()
+            except CycleError as error:
+                circle = set(error.args[1])
+            for slot in [slot for slot, parent in parents.items() if {slot.child, parent} <= circle]:
+                del parents[slot]
+            self._leave_out(_IMPOSSIBLE, (kin for kin in self._usable if kin.person in circle))
+
+    def _report(self) -> None:
+        placed = {slot.child for slot in self._graph.parents} | set(self._graph.parents.values())
+        contested = {slot.child for slot, parent in self._known.items() if parent == NOBODY}
+        for kin in self._usable:
+            steps = roles.role(kin.role).pedigree
+            child = kin.person if steps == ("child",) else self._through(kin) if steps[-1] == "parent" else NOBODY
+            parent = kin.other if steps == ("child",) else kin.person
+            if child in contested and self._known.get(Slot(child, self._facts.sexes.get(parent, ""))) == NOBODY:
+                self._leave_out(_SEVERAL, [kin])
+            elif not _is_certain(kin) and self._is_placed(kin):
+                self._graph.assumed.add(kin.source)
+        unplaced = (kin for kin in self._ties if _is_by_blood(kin) and not {kin.person, kin.other} <= placed)
+        self._leave_out(_UNPLACED, [kin for kin in unplaced if self._is_placed(kin)])
+        self._leave_out(_OTHER_PARENT, self._to_children_of_unknown_others())
+
+    def _to_children_of_unknown_others(self) -> Iterator[Kin]:
+        """Their placeholders make them half siblings, which is only the least that they are."""
+        parents, others = self._graph.parents, dict[int, set[int]]()
+        for slot, parent in parents.items():
+            other = parents.get(Slot(slot.child, FATHER if slot.side == MOTHER else MOTHER), NOBODY)
+            if parent > NOBODY > other:
+                others.setdefault(parent, set()).add(other)
+        for kin in self._usable:
+            parent = {"parent": kin.person, "child": kin.other}.get(" ".join(roles.role(kin.role).pedigree), NOBODY)
+            if len(others.get(parent, ())) > 1:
+                yield kin
+
+    def _leave_out(self, why: str, ties: Iterable[Kin]) -> None:
+        if sources := {kin.source for kin in ties}:
+            self._graph.left_out.setdefault(why, set()).update(sources)
+
+
+def _own_parents(stated: list[_Parent]) -> dict[Slot, int]:
+    """A parent who is said to be by birth beats one who is only a parent."""
+    by_slot: dict[Slot, list[_Parent]] = {}
+    for one in stated:
+        by_slot.setdefault(one.slot, []).append(one)
+    found = {}
+    for slot, same in by_slot.items():
+        parents = {one.parent for one in same if one.is_certain} or {one.parent for one in same}
+        found[slot] = parents.pop() if len(parents) == 1 else NOBODY
+    return found

@@ -1,0 +1,124 @@
+"""Ties that no subject's chart holds: a relative's record in someone else's chart, and a kinship Observation."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from converter.audit.verdicts import CONVERTED, REJECTED, Rulings, Verdict
+from converter.people.inventory.resources import Inventory
+from converter.people.link.cohort import OUTSIDE, inherited
+from converter.people.link.families import Outsider
+from converter.people.link.identity import SHARED_IDENTIFIER, Doubt, Identity, by_identifier, holders_by_identifier
+from converter.people.link.likeness import body
+from converter.people.link.register import Register
+from converter.people.link.ties import inverse
+from converter.people.link.within_family import is_history
+from converter.people.model import NOBODY
+from converter.records.model import Kinship, Person, Relation, Resource
+from converter.terms import roles
+
+STATES_A_TIE = Verdict(CONVERTED, "", "it states a relationship")
+_NO_FOCUS = Verdict(REJECTED, "reference not found", "it states a kinship, and has no focus to say with whom")
+_MAX_HOLDERS = 50
+
+
+class Stated(NamedTuple):
+    """`source` says that `who` has this relation to `to`."""
+
+    who: Resource
+    relation: Relation
+    to: Resource
+    source: Resource
+
+    @property
+    def in_history(self) -> bool:
+        is_account = isinstance(self.source.body, Person) and is_history(self.source)
+        return is_account and self.relation.may_be_by_birth and not self.relation.is_decided
+
+    def as_a_relative(self, from_the_other_end: bool) -> Resource:
+        """One of the two people, as if the other's chart listed them."""
+        person, other = (self.to, self.who) if from_the_other_end else (self.who, self.to)
+        relation = inverse(self.relation, body(self.who), body(self.to)) if from_the_other_end else self.relation
+        return replace(person, about=other.key, body=replace(body(person), relation=relation))
+
+
+class Recogniser:
+    """Says which of the people who are known an outsider's record stands for."""
+
+    def __init__(self, known: list[Resource], identity: Identity) -> None:
+        self._identity, self._holders = identity, holders_by_identifier(known)
+        self._known = {record.position for record in known}
+        self._known_roots = set(map(identity.root, self._known))
+        self._linking: dict[int, list[tuple[Resource, str]]] = {}  # by the position that is linked to
+        for record in (record for record in known if body(record).links):
+            for other, evidence in identity.linked(record):
+                self._linking.setdefault(other.position, []).append((record, evidence))
+
+    def by_link(self, record: Resource) -> list[tuple[Resource, str]]:
+        own = [link for link in self._identity.linked(record) if link[0].position in self._known]
+        decided = [(record, "a decision")] if self._identity.root(record.position) in self._known_roots else []
+        return decided or [*self._linking.get(record.position, ()), *own]
+
+    def by_identifier(self, record: Resource) -> list[tuple[Resource, str]]:
+        return [(holder, why) for holder, why in self.sharing(record) if self._identity.fits(record, holder)]
+
+    def sharing(self, record: Resource) -> Iterable[tuple[Resource, str]]:
+        for token in body(record).identifiers:
+            holders = self._holders.get(token, [])
+            charts = (
+                [holder for holder in holders if holder.type == "Patient"] if len(holders) > _MAX_HOLDERS else holders
+            )
+            yield from ((holder, by_identifier(token)) for holder in charts[:_MAX_HOLDERS])
+
+    def the_one(self, record: Resource) -> tuple[Resource, str] | None:
+        """A known record of the same person, and the evidence. None if it fits several people."""
+        found = self.by_link(record) or self.by_identifier(record)
+        return found[0] if len({self._identity.root(other.position) for other, _ in found}) == 1 else None
+
+
+def subjects_as_relatives(outsiders: list[Outsider], everyone: list[Resource], register: Register) -> list[Stated]:
+    """The records that are a subject, in the chart of someone who is none. They merge into the subject."""
+    if not outsiders:
+        return []
+    identity, found = register.identity, []
+    recogniser = Recogniser(everyone, identity)
+    for record, patient in outsiders:
+        relation, (same, evidence) = body(record).relation, recogniser.the_one(record) or (None, "")
+        assert relation
+        if same is None:
+            near = [*recogniser.by_link(record), *recogniser.sharing(record)]
+            if subjects := [other for other, _ in near if register.subject_of(other) != NOBODY]:
+                identity.doubts.append(Doubt((record, *subjects), SHARED_IDENTIFIER))
+            continue
+        is_subject = register.subject_of(same) != NOBODY and roles.SELF not in relation.roles
+        if is_subject and identity.merge(same, record, evidence, stated=True):
+            found.append(Stated(register.charts[register.subject_of(same)], relation, patient, record))
+    return found
+
+
+def observed(
+    observations: Iterable[Resource], register: Register, inventory: Inventory
+) -> tuple[list[Stated], Rulings]:
+    """What kinship Observations state, and the verdicts on those that name someone who is not there."""
+    found, rulings, index = list[Stated](), Rulings(), inventory.index
+    for observation in observations:
+        kinship, people = observation.body, list[Resource]()
+        assert isinstance(kinship, Kinship)
+        faults = [] if kinship.others else [_NO_FOCUS]
+        for reference in (observation.about, *kinship.others):
+            if (person := index.resolve(reference, observation)) is None:
+                faults.append(index.not_found(reference, observation))
+                continue
+            person = register.stands_for.get(person.position, person)
+            if inventory.standing.of(person) or not isinstance(person.body, Person):
+                faults.append(inherited(person, inventory.standing))
+            people.append(person)
+        if not faults:
+            found += [Stated(people[0], kinship.relation, other, observation) for other in people[1:]]
+            continue
+        matters = not people or any(
+            isinstance(one.body, Person) and register.subject_of(one) != NOBODY for one in people
+        )
+        rulings.verdicts[observation.position] = faults[0] if matters else OUTSIDE
+    return found, rulings

@@ -1,0 +1,95 @@
+"""Which of one subject's relatives are one person, by their roles, names and birth dates."""
+
+from functools import cache
+from typing import NamedTuple
+
+from converter.fhir.dates import is_full
+from converter.people.link import likeness
+from converter.people.link.identity import Doubt, Identity
+from converter.people.link.likeness import body, traits_of
+from converter.people.names import is_full_name
+from converter.records.model import Resource
+from converter.terms import roles
+
+_ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
+_USUALLY_ONE = {"MTH": "mother", "NMTH": "mother", "FTH": "father", "NFTH": "father"}
+# What records can have in common, in the order in which it is weighed.
+_ENTRY, _SOLE_ROLE, _FULL_NAME, _PARENT = range(4)
+
+
+class _InCommon(NamedTuple):
+    kind: int
+    value: str
+
+
+def merge_within_family(relatives: list[Resource], identity: Identity, assume_biological: bool) -> None:
+    buckets: dict[tuple[int, str], list[Resource]] = {}
+    for relative in relatives:
+        person = body(relative)
+        assert person.relation
+        is_assumed = assume_biological and is_history(relative) and person.relation.may_be_by_birth
+        for common in _by_role(person.relation.roles, is_assumed):
+            buckets.setdefault(common, []).append(relative)
+        for name in filter(is_full_name, person.names):
+            buckets.setdefault((_FULL_NAME, name), []).append(relative)
+        if person.particulars.entry_key:
+            buckets.setdefault((_ENTRY, person.particulars.entry_key), []).append(relative)
+    if len(buckets) < sum(map(len, buckets.values())):
+        for kind, value in sorted(key for key, same in buckets.items() if len(same) > 1):
+            _weigh(_InCommon(kind, value), buckets[kind, value], identity)
+
+
+def is_history(relative: Resource) -> bool:
+    return relative.type == "FamilyMemberHistory" or bool(body(relative).particulars.entry_key)
+
+
+@cache
+def _by_role(names: tuple[str, ...], assume_biological: bool) -> list[_InCommon]:
+    names = _ASSUMED_SOLE.get(names, names) if assume_biological else names
+    sole = [_InCommon(_SOLE_ROLE, name) for name in names if roles.role(name).sole]
+    return sole + [_InCommon(_PARENT, _USUALLY_ONE[name]) for name in names if name in _USUALLY_ONE]
+
+
+def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
+    if common.kind == _ENTRY:
+        identity.merge_alike(same, likeness.could_be_one, "entries about the same relatives")
+    elif common.kind == _SOLE_ROLE:
+        identity.merge_alike(same, likeness.could_be_one, f"the only {roles.role(common.value).exact}")
+    elif common.kind == _FULL_NAME:
+        identity.merge_alike(same, likeness.same_role, "the same role and full name")
+        identity.doubts.append(Doubt(same, "Two relatives of one subject have one full name"))
+    else:
+        births = [body(parent).birth[:10] for parent in same]
+        for day in sorted({day for day in births if is_full(day)}) if len(set(births)) < len(births) else ():
+            twice = [parent for parent, own in zip(same, births, strict=True) if own == day]
+            identity.merge_alike(twice, likeness.same_parent, f"one {common.value} with one birth date")
+        identity.doubts.append(Doubt(same, f"Two relatives of one subject have the role of {common.value}"))
+
+
+def doubt_unlinked_charts(
+    charts: list[Resource], others: list[Resource], identity: Identity, charted: set[int]
+) -> None:
+    """A child who is found through its own chart may also be in the subject's, with nothing to join the two.
+
+    `charted` are the roots of the people who have a chart.
+    """
+    unlinked = [other for other in others if identity.root(other.position) not in charted]
+    for chart in charts:
+        own = traits_of(chart)
+        for other in unlinked:
+            others_traits = traits_of(other)
+            is_same_kind = any(roles.agree(a, b) for a in own.roles for b in others_traits.roles)
+            is_group = body(other).particulars.entry_key == roles.FAMILY_MEMBER
+            if is_same_kind and not is_group and likeness.could_be_one(own, others_traits):
+                identity.doubts.append(Doubt((chart, other), "A relative's chart fits a relative who has no chart"))
+
+
+def doubt_namesakes(people: list[Resource], identity: Identity) -> None:
+    """A name never merges across subjects, but with a full birth date it is worth a look."""
+    seen: dict[tuple[str, str], Resource] = {}
+    for record in people:
+        person = body(record)
+        for name in person.names if len(person.birth) >= 10 else ():
+            first = seen.setdefault((name, person.birth), record)
+            if first is not record and is_full_name(name):
+                identity.doubts.append(Doubt((first, record), "Two people have one full name and birth date"))

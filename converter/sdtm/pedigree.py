@@ -1,0 +1,70 @@
+"""Each family's individuals with their parents, by USUBJID and APID."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from converter.audit.findings import Findings
+from converter.fhir.dates import is_full
+from converter.people.kinship import FATHER, MOTHER, Facts, Family, Graph, Slot, union_roots
+from converter.people.model import NOBODY, Kin, People
+from converter.sdtm.identifiers import Naming
+from converter.sdtm.plausibility import Lives
+from converter.tables import columns
+from converter.terms import roles
+
+
+class Individual(NamedTuple):
+    family: str
+    id: str
+    father: str
+    mother: str
+    sex: str
+
+
+class Pedigrees:
+    def __init__(self, people: People, ids: Sequence[str], naming: Naming, lives: Lives) -> None:
+        self._people, self._ids, self._naming, self._kin = people, ids, naming, people.kin or []
+        births = columns.strings(lives.born)
+        sexes = _sexes(self._kin, columns.strings(lives.sex).tolist())
+        self._facts = Facts(sexes, lambda one: births[one][:10] if is_full(births[one]) else "", lives.could_be_parent)
+
+    def individuals(self, keys: columns.Array, assume_biological: bool, findings: Findings) -> list[Individual]:
+        """A family is named for its first subject."""
+        subjects = [(subject, subject) for subject in range(self._people.subject_count)]
+        heads = union_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)])
+        members, ties = dict[int, list[int]](), dict[int, list[Kin]]()
+        for person, head in heads.items():
+            members.setdefault(head, []).append(person)
+        for kin in self._kin:
+            ties.setdefault(heads[kin.person], []).append(kin)
+        found: list[Individual] = []
+        for head, own in members.items():
+            graph = Family(ties.get(head, []), self._facts).graph()
+            found += self._of_family(own, graph)
+            for why, sources in graph.left_out.items():
+                findings.add_all("pedigree-open", keys[sorted(sources)].tolist(), why)
+            if not assume_biological:
+                message = "A mother, sister or the like is placed as one by birth, and a sibling as a full one"
+                findings.add_all("pedigree-assumed", keys[sorted(graph.assumed)].tolist(), message)
+        return sorted(found)
+
+    def _of_family(self, members: list[int], graph: Graph) -> Iterator[Individual]:
+        names = {NOBODY: ""} | {person: self._ids[person] for person in members}
+        family = names[min(members, key=lambda person: (person >= self._people.subject_count, names[person]))]
+        sexes, used = {person: self._facts.sexes.get(person, "") for person in members}, set(graph.parents.values())
+        for slot, number in graph.placeholders.items():  # A placeholder's child was made before it.
+            names[number] = "PH" + self._naming.digest(f"parent|{slot.side}|{names[slot.child]}")
+            if number in used:
+                sexes[number] = slot.side
+        for person, sex in sexes.items():
+            father, mother = (names[graph.parents.get(Slot(person, side), NOBODY)] for side in (FATHER, MOTHER))
+            yield Individual(family, names[person], father, mother, sex)
+
+
+def _sexes(ties: list[Kin], recorded: list[str]) -> dict[int, str]:
+    """As recorded, else as all of a person's roles imply."""
+    implied: dict[int, set[str]] = {}
+    for kin in ties:
+        implied.setdefault(kin.person, set()).add(roles.role(kin.role).sex)
+    by_role = {person: min(sexes - {""}) for person, sexes in implied.items() if len(sexes - {""}) == 1}
+    return by_role | {person: sex for person, sex in enumerate(recorded) if sex in (MOTHER, FATHER)}

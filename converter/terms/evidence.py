@@ -1,0 +1,47 @@
+"""Which identifiers are evidence of who someone is."""
+
+import re
+from functools import lru_cache
+
+from anyascii import anyascii
+
+from converter.fhir.concepts import concept
+from converter.fhir.elements import many, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import BY_IDENTIFIER, Fallback, target, token
+from converter.fhir.wording import plain
+from converter.terms import phrases
+from converter.terms.maps import built_in
+
+_PLACEHOLDER = re.compile(r"0*|9{4,}|(.)\1{5,}|x+|unk|unknown|none|na|null|notavailable|pending|tbd|masked|redacted")
+_MASKED = re.compile(r"[*#\N{BULLET}]{2}|(?<![a-z])x{3,}(?![a-z])", re.IGNORECASE)
+# The elements that point at a person, and the parts of `link` and `member` that do.
+_TO_A_PERSON = ("subject", "patient", "individual", "focus")
+_IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
+
+
+def names_one_person(identifier: Json) -> bool:
+    written = string(identifier, "value")
+    value = re.sub("[^a-z0-9]", "", anyascii(written).lower())
+    if not _is_namespace(string(identifier, "system")) or _PLACEHOLDER.fullmatch(value) or _MASKED.search(written):
+        return False
+    return not built_in("shared_identifiers").by_code(concept(identifier, "type"))
+
+
+@lru_cache(maxsize=1024)
+def _is_namespace(system: str) -> bool:
+    """A word such as "MRN" is none on its own, and one such as "unknown" is none at the end of a URI either."""
+    known, ending = phrases.meanings("no namespace"), re.split("[/:]", system.rstrip("/"))[-1]
+    return bool(system) and plain(system) not in known and known.get(plain(ending)) != "anywhere"
+
+
+def fallbacks(resource: Json) -> tuple[Fallback, ...]:
+    pointers = [element for name in _TO_A_PERSON if name in resource for element in many(resource, name)]
+    for name, parts in _IN_A_LIST.items():
+        if name in resource:
+            pointers += [one(item, part) for item in many(resource, name) for part in parts]
+    return tuple(
+        Fallback(target(pointer), BY_IDENTIFIER + token(one(pointer, "identifier")))
+        for pointer in pointers
+        if "identifier" in pointer and "reference" in pointer and names_one_person(one(pointer, "identifier"))
+    )

@@ -1,0 +1,140 @@
+"""Codes and words that are about a person's family, such as Z80.3 or "FH: asthma", and what they say of whom."""
+
+import re
+from functools import cache, lru_cache
+
+from msgspec import Struct
+
+from converter.fhir.concepts import Coding, Concept
+from converter.fhir.wording import plain, system_name
+from converter.tables.catalogue import table
+from converter.terms import phrases, roles
+from converter.terms.maps import Entry, built_in
+
+# The meanings in family_codes.csv. An Observation with a heading or an assertion has the condition as its value.
+HEADING, ASSERTION, KINSHIP = "heading", "assertion", "kinship"
+_LEAD_IN, _BEFORE = "family history", "before family history"
+_MAX_WORDS_BEFORE = 4
+_LEAD_IN_LAST = re.compile(r"(.+?) ?(?:,|\(| - ) ?family history(?: of)?\)?", re.IGNORECASE)
+_RELATIVE_LAST = re.compile(r"(.+)(?: in |\(|, | - |: )(?:the |her |his |patient's )?([^()]+?)\)?", re.IGNORECASE)
+_RELATIVE_FIRST = re.compile(r"(.+?)(?:: | - |, | had | has | with |(?= (?:alive|dead|died)\b))(.+)", re.IGNORECASE)
+_TAG = re.compile(r" \((?:situation|finding)\)$")
+
+
+class Mention(Struct, frozen=True, gc=False):
+    condition: str  # empty if it names none
+    relative: str = roles.FAMILY_MEMBER
+    is_denied: bool = False
+    is_doubted: bool = False
+    words: str = ""  # all of them
+
+
+def meanings(stated: Concept) -> set[str]:
+    return {entry["meaning"] for entry in built_in("family_codes").by_code(stated)}
+
+
+def is_about_family(stated: Concept) -> bool:
+    return bool(mentions(stated))
+
+
+@lru_cache(maxsize=2**12)
+def mentions(stated: Concept) -> tuple[Mention, ...]:
+    """What its text says, then each coding. Empty for nearly every concept."""
+    coded = tuple(filter(None, map(_of_coding, stated.codings)))
+    if worded := _in_words(stated.text):
+        return (worded, *coded)
+    if not coded or not stated.text or phrases.says(_LEAD_IN, stated.text):
+        return coded
+    first = coded[0]  # The text is the bare condition, as "Breast cancer" is beside Z80.3.
+    worded = _with_relative(stated.text, first.relative)
+    is_denied = first.is_denied and not phrases.says("denial", stated.text)
+    return (Mention(worded.condition, worded.relative, is_denied, words=stated.text), *coded)
+
+
+def is_also_own(stated: Concept) -> bool:
+    """Whether ICD codes for the family and for the person stand side by side, and the words do not settle it."""
+    systems = {coding.system for coding in stated.codings if _has_pattern(coding)}
+    has_own = any(one.system in systems and one.code and not _has_pattern(one) for one in stated.codings)
+    return has_own and not _in_words(stated.text)
+
+
+def of_answer(words: str) -> Mention:
+    """Words that stand under a heading such as "Family history"."""
+    return _in_words(words) or _with_relative(words)
+
+
+def relative_named(words: str) -> str:
+    entry = built_in("relationships").of_words(words)
+    return entry["role"] if entry and roles.is_a(entry["role"], roles.FAMILY_MEMBER) else ""
+
+
+def _of_coding(coding: Coding) -> Mention | None:
+    """A known code says whether it is a denial, whatever its display."""
+    by_display = _in_words(coding.display) or _of_a_parent(coding)
+    if entry := _entry(coding):
+        usual = _in_words(entry["display"]) or _of_a_parent(Coding(coding.system, coding.code, entry["display"]))
+        assert usual
+        return by_display if by_display and by_display.is_denied == usual.is_denied else usual
+    if by_display or not _has_pattern(coding):
+        return by_display
+    return Mention(coding.display or coding.code, words=coding.display or coding.code)
+
+
+def _entry(coding: Coding) -> Entry | None:
+    dotted = re.sub(r"^(Z\d\d)(?=\w)", r"\1.", coding.code, flags=re.IGNORECASE)
+    entry = built_in("family_codes").of_coding(Coding(coding.system, dotted, coding.display))
+    if entry:
+        return None if entry["meaning"] in (ASSERTION, KINSHIP) else entry
+    entry = built_in("history").of_coding(coding)
+    return entry if entry and _in_words(entry["display"]) else None
+
+
+@cache
+def _patterns(system: str) -> list[re.Pattern[str]]:
+    rows = (row for row in table("terms/family_patterns") if re.fullmatch(row["system"], system_name(system)))
+    return [re.compile(row["code"], re.IGNORECASE) for row in rows]
+
+
+def _has_pattern(coding: Coding) -> bool:
+    return any(pattern.fullmatch(coding.code) for pattern in _patterns(coding.system))
+
+
+def _of_a_parent(coding: Coding) -> Mention | None:
+    """Only in SNOMED CT is a "maternal history" the mother's. In a pregnant woman's notes it is her own."""
+    if system_name(coding.system) != "snomed" or not phrases.opens("parental history", coding.display):
+        return None
+    words = _TAG.sub("", coding.display)
+    return Mention(phrases.after("parental history", words), min(phrases.meant("parental history", words)), words=words)
+
+
+def _in_words(text: str) -> Mention | None:
+    if not phrases.says(_LEAD_IN, text):
+        return None
+    words = _TAG.sub("", text)
+    rest, said = words.lstrip("? "), {"doubted"} if words.startswith("?") else set[str]()
+    if last := _LEAD_IN_LAST.fullmatch(rest):
+        rest = f"family history of {last[1]}"
+    for _ in range(_MAX_WORDS_BEFORE):
+        if phrases.opens(_BEFORE, rest):
+            following = phrases.after(_BEFORE, rest)
+            said |= phrases.meant(_BEFORE, rest[: len(rest) - len(following)])
+            rest = following
+    if not phrases.opens(_LEAD_IN, rest):
+        return None
+    found = _with_relative(phrases.after(_LEAD_IN, rest))
+    condition = "" if plain(found.condition) in phrases.meanings("no family condition") else found.condition
+    return Mention(condition, found.relative, "denied" in said, "doubted" in said, words)
+
+
+def _with_relative(words: str, otherwise: str = roles.FAMILY_MEMBER) -> Mention:
+    """One relative, before or after the condition. Words that name several stay as they are."""
+    condition, relative = words, ""
+    if relative := relative_named(words):
+        condition = ""
+    elif (last := _RELATIVE_LAST.fullmatch(words)) and (relative := relative_named(last[2])):
+        condition = last[1]
+    elif (first := _RELATIVE_FIRST.fullmatch(words)) and (relative := relative_named(first[1])):
+        condition = first[2]
+    if not relative or any(map(relative_named, re.findall(r"[^\W\d]+", condition))):
+        return Mention(words, otherwise, words=words)
+    return Mention(condition.strip(), relative, words=words)

@@ -1,0 +1,205 @@
+"""Family history in a subject's own chart."""
+
+import pytest
+
+from tests.support.fhir import (
+    FAMILY,
+    HL7,
+    LOINC,
+    SNOMED,
+    amount,
+    coded,
+    history,
+    observation,
+    patient,
+    problem,
+    ref,
+    related,
+)
+from tests.support.running import SHARED, convert, needs_shared, qualifiers, questions, read_csv, rows, said, verdict
+
+ICD = "http://hl7.org/fhir/sid/icd-10-cm"
+OWN_TOO = {"output": {"subject_domains": ["MH", "LB"]}}
+GROUP = "FAMILY MEMBER"
+
+
+def read(record):
+    result = convert([patient(), record], **OWN_TOO)
+    assert "MH" not in result.datasets
+    return rows(result, "APMH", "SREL", "MHTERM", "MHOCCUR")
+
+
+def asked(code, **more):
+    return observation("o", "Patient/p1", {"text": code} if isinstance(code, str) else code, "social-history", **more)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        (coded(ICD, "Z80.3"), (GROUP, "Malignant neoplasm of breast", "")),
+        (coded("urn:oid:2.16.840.1.113883.6.90", "Z833"), (GROUP, "Diabetes mellitus", "")),
+        (coded(ICD, "Z84.A"), (GROUP, "Exposure to diethylstilbestrol", "")),
+        (coded(ICD, "Z80.3", text="Breast cancer"), (GROUP, "Breast cancer", "")),
+        (coded(ICD, "Z80.3", text="Mother had breast cancer"), ("MOTHER", "Breast cancer", "")),
+        (coded("http://fhir.de/CodeSystem/bfarm/icd-10-gm", "Z82", "Behinderungen"), (GROUP, "Behinderungen", "")),
+        (coded("http://hl7.org/fhir/sid/icd-9-cm", "V16.3"), (GROUP, "V16.3", "")),
+        (coded(SNOMED, "160357008"), (GROUP, "Hypertension", "")),
+        (coded(SNOMED, "160274005"), (GROUP, "Diabetes mellitus", "N")),
+        (coded(SNOMED, "160274005", text="Diabetes"), (GROUP, "Diabetes", "N")),
+        (
+            coded(SNOMED, "704144000", "Maternal history of diabetes mellitus (situation)"),
+            ("MOTHER", "Diabetes mellitus", ""),
+        ),
+        ("FH: asthma", (GROUP, "Asthma", "")),
+        ("FH:asthma", (GROUP, "Asthma", "")),
+        ("Strong family history of gout", (GROUP, "Gout", "")),
+        ("Gout, family history of", (GROUP, "Gout", "")),
+        ("No known family history of gout", (GROUP, "Gout", "N")),
+        ("Family history negative for gout", (GROUP, "Gout", "N")),
+        ("Possible family history of gout", (GROUP, "Gout", "U")),
+        ("Maternal family history of gout", (GROUP, "Gout", "")),
+        ("Family history of gout in father", ("FATHER", "Gout", "")),
+        ("FHx gout (maternal aunt)", ("AUNT, MATERNAL", "Gout", "")),
+        ("Family history of gout in mother, sister", (GROUP, "Gout in mother, sister", "")),
+        ("Family history of carcinoma in situ", (GROUP, "Carcinoma in situ", "")),
+    ],
+)
+def test_a_code_or_words_about_the_family(code, expected):
+    assert read(problem("c", code)) == [expected]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "FH - Familial hypercholesterolaemia",
+        "Maternal history of pre-eclampsia",
+        "Colon polyp found on screening for family history of cancer",
+        coded(ICD, "Z85.3"),
+        coded(ICD, "V16.3"),
+        coded("http://example.org/local", "Z80.3"),
+    ],
+)
+def test_what_only_looks_like_it_stays_the_subjects_own(code):
+    assert list(convert([patient(), problem("c", code)], **OWN_TOO).datasets)[:2] == ["DM", "MH"]
+
+
+@needs_shared
+def test_every_freely_licensed_situation_is_known_by_its_code():
+    listed = read_csv(SHARED / "standards/terminology/snomed-gps-family-history.csv")
+    codes = [row["code"] for row in listed if "amily history" in row["display"]]
+    result = convert([patient(), *(problem(code, coded(SNOMED, code)) for code in codes)], **OWN_TOO)
+    assert set(result.ledger["outcome"]) == {"converted"}
+    assert (rows(result, "APDM", "SREL"), len(result.datasets["APMH"])) == (
+        [GROUP],
+        len(codes) - 1,
+    )  # One is "unknown".
+
+
+@pytest.mark.parametrize(
+    ("record", "expected"),
+    [
+        (asked(coded(SNOMED, "160303001")), (GROUP, "Diabetes mellitus", "")),
+        (asked("Family history of gout", valueBoolean=True), (GROUP, "Gout", "Y")),
+        (asked("Family history of gout", valueCodeableConcept=coded(LOINC, "LA32-8")), (GROUP, "Gout", "N")),
+        (asked("Family history of gout", dataAbsentReason={"text": "Unknown"}), (GROUP, "Gout", "U")),
+        (asked("Family history of gout", valueString="Father"), ("FATHER", "Gout", "")),
+        (asked(coded(LOINC, "10157-6"), valueCodeableConcept={"text": "Gout"}), (GROUP, "Gout", "")),
+        (asked("Family history", valueString="no gout"), (GROUP, "Gout", "N")),
+        (
+            asked(coded(HL7 + "v3-ActCode", "ASSERTION"), valueCodeableConcept=coded(ICD, "Z82.3")),
+            (GROUP, "Stroke", ""),
+        ),
+    ],
+)
+def test_an_observation(record, expected):
+    assert read(record) == [expected]
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        problem("o", coded(ICD, "Z80.3", text="No family history of breast cancer")),
+        problem("o", "No family history of cancer except skin cancer"),
+        asked("Family history", valueString="Negative for cancer. Father has gout."),
+        asked("No family history of gout", valueBoolean=False),
+        asked("Family history of gout", valueString="ask again"),
+        problem("o", {"coding": [{"system": ICD, "code": "Z80.3"}, {"system": ICD, "code": "Z85.3"}]}),
+    ],
+)
+def test_what_cannot_be_read_safely_gives_a_finding_and_no_relative(record):
+    result = convert([patient(), record])
+    assert list(result.datasets) == ["DM"]
+    assert said(result, "family-history-unclear")
+
+
+def test_a_score_is_a_finding_and_no_history():
+    assert "APDM" not in convert([patient(), asked("FH: fetal heart", valueQuantity=amount(140, "/min"))]).datasets
+
+
+@pytest.mark.parametrize(
+    ("words", "status"),
+    [("No significant family history", "NO KNOWN CONDITIONS"), ("Family history unknown", "HEALTH UNKNOWN")],
+)
+def test_a_general_statement_is_a_qualifier_of_the_family(words, status):
+    result = convert([patient(), problem("c", words)])
+    assert (qualifiers(result, "SQAPDM"), rows(result, "APMH", "MHTERM")) == ({"FHSTAT": status, "GROUPFL": "Y"}, [])
+
+
+def test_the_family_is_one_apid_that_outlasts_its_entries():
+    one, two = problem("a", "FH: gout"), problem("b", "FH: asthma")
+    apids = [rows(convert([patient(), *entries]), "APDM", "APID") for entries in ([one], [two], [one, two])]
+    assert apids[0] == apids[1] == apids[2]
+
+
+def test_entries_share_a_mother_but_a_sister_only_for_one_condition():
+    words = [f"FH: {term} in {who}" for who in ("mother", "sister") for term in ("gout", "gout", "acne")]
+    result = convert([patient(), *(problem(f"c{n}", text) for n, text in enumerate(words))])
+    assert rows(result, "APDM", "SREL") == ["MOTHER", "SISTER", "SISTER"]
+
+
+def test_a_named_mother_joins_the_recorded_one_only_on_evidence():
+    resources, assumed = (
+        [patient(), history("f", "MTH", "Acne"), problem("c", "FH: gout in mother")],
+        {"assume_biological": True},
+    )
+    assert questions(convert(resources)) == [("FamilyMemberHistory/f", "Condition/c")]
+    alone, both = (rows(convert(given, relationships=assumed), "APDM", "APID") for given in (resources[:2], resources))
+    assert alone == both
+
+
+def test_an_entry_with_a_focus_is_about_that_person():
+    result = convert([patient(), related("r", "BRO"), asked("Family history of gout", focus=[ref("RelatedPerson/r")])])
+    assert rows(result, "APMH", "SREL", "MHTERM") == [("BROTHER", "Gout")]
+
+
+def test_a_finding_on_an_entry_is_not_the_subjects():
+    measured = observation("o", "Patient/p1", "718-7", focus=[ref("Condition/c")], valueQuantity=amount(9, "g/dL"))
+    result = convert([patient(), problem("c", "FH: anaemia in mother"), measured], **OWN_TOO)
+    assert (rows(result, "APLB", "SREL"), "LB" in result.datasets) == (["MOTHER"], False)
+
+
+def test_the_dates_and_status_are_the_entrys():
+    active = coded(HL7 + "condition-clinical", "active")
+    entry = problem("c", "FH: gout", onsetDateTime="2019-03", recordedDate="2020-01-02", clinicalStatus=active)
+    result = convert([patient(), entry])
+    assert rows(result, "APMH", "MHDTC", "MHSTDTC") == [("2020-01-02", "")]
+    assert qualifiers(result, "SQAPMH") == {"ENTRYST": "2019-03", "ENTRYSTA": "ACTIVE", "TERMREP": "FH: gout"}
+    assert list(convert([patient(), entry], cutoff="2019-12-31").datasets) == ["DM"]
+
+
+def test_in_a_relatives_chart_it_is_excluded():
+    result = convert([*FAMILY, problem("c", coded(ICD, "Z80.3"), "w")])
+    assert (verdict(result, "Condition/c"), rows(result, "APDM", "SREL")) == (
+        ("excluded", "outside the cohort"),
+        ["WIFE"],
+    )
+
+
+def test_it_is_never_the_subjects_own_even_without_apmh():
+    result = convert([patient(), problem("c", "FH: gout")], output={"domains": ["AE"], "subject_domains": ["MH"]})
+    assert (list(result.datasets), verdict(result, "Condition/c")) == (["DM"], ("excluded", "domain not chosen"))
+
+
+def test_the_rest_of_the_chart_is_not_read(read_in_full):
+    convert([patient(), problem("own", "Gout"), problem("theirs", "FH: gout")])
+    assert read_in_full == ["Patient/p1", "Condition/theirs"]
