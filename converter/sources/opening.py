@@ -8,12 +8,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from converter.config import decisions
 from converter.config.cohort_list import read_cohort_list
 from converter.config.server import Server
 from converter.config.study import Config
 from converter.domains import record_types, types_read
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.references import normal
+from converter.fhir.types import PERSON_TYPES
 from converter.running.progress import Progress
 from converter.sources.batches import Batch
 from converter.sources.files.reader import FileReader
@@ -94,6 +96,8 @@ def fetch(server: Server, config: Config, folder: Path, progress: Progress) -> E
     cohort, output = config.cohort, config.output
     others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
     people = record_types(["DM"])
+    joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
+    named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
     wanted = Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
@@ -102,5 +106,7 @@ def fetch(server: Server, config: Config, folder: Path, progress: Progress) -> E
         types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
         associate_types=tuple(sorted(record_types(output.domains) - people)),
         subject_types=tuple(sorted(record_types(output.subject_domains) - people)),
+        decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
+        pedigree="ped" in output.formats,
     )
     return pull(server, wanted, folder, progress)

@@ -1,14 +1,18 @@
 """Which resources a study needs from a server: its subjects, the people around them, and those people's records."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from converter.domains import canonicals, reading
+from converter.domains.reading import family_entries
 from converter.errors import ConversionError
+from converter.fhir.outline import outline
 from converter.fhir.references import BY_IDENTIFIER
-from converter.sources.server.edges import NEEDS, SUBJECT
+from converter.sources.server.edges import FALLBACK, FALLBACK_IDENTIFIER, NEEDS, SUBJECT
 from converter.sources.server.finder import Finder
 from converter.sources.server.staging import Staging
+
+_PATIENT_RECORD = b"familymemberhistory-patient-record"
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,18 @@ class Wanted:
     types: tuple[str, ...] = ()  # all that a conversion reads
     associate_types: tuple[str, ...] = ()  # those that give rows for associated persons
     subject_types: tuple[str, ...] = ()
+    # The repr names a pull that can be resumed, and these only ever add to one.
+    decided: tuple[str, ...] = field(default=(), repr=False)  # the people that the study's decisions name
+    pedigree: bool = field(default=False, repr=False)
 
 
 def _only(keys: Iterable[str], *kinds: str) -> set[str]:
     return {key for key in keys if key.partition("/")[0] in kinds}
+
+
+def _may_concern_family(data: bytes) -> bool:
+    skimmed = outline(data)
+    return skimmed is None or family_entries.may_concern_family(bytes(skimmed.code))
 
 
 class Closure:
@@ -33,22 +45,60 @@ class Closure:
 
     def gather(self) -> None:
         wanted = self._wanted
-        subjects = self._same_people(self._cohort())
+        cohort, decided = self._cohort(), self._follow(wanted.decided)
+        subjects = self._same_people(cohort | decided)
+        charts = _only(subjects, "Patient")
         if not wanted.study:
-            self._by("ResearchSubject", SUBJECT, subjects, essential=True)
+            self._by("ResearchSubject", SUBJECT, charts, essential=True)
         self._follow(wanted.other_groups)
-        relatives = self._by("RelatedPerson", SUBJECT, subjects, essential=True)
-        relatives |= self._by("FamilyMemberHistory", SUBJECT, subjects, essential=True)
-        people = subjects | relatives
+        people = decided | self._by("RelatedPerson", SUBJECT, charts, essential=True)
+        people |= self._by("FamilyMemberHistory", SUBJECT, charts, essential=True)
+        as_relatives = self._as_relatives(subjects, _only(people, "FamilyMemberHistory"))
+        people |= self._pointed_at(SUBJECT, as_relatives) | self._named_by(self._of_the_family(charts))
         if "AdverseEvent" in wanted.types:
-            people |= self._named_by(
-                self._by("AdverseEvent", "study", _only(self.keys, "ResearchStudy"), essential=True)
-            )
+            events = self._by("AdverseEvent", "study", _only(self.keys, "ResearchStudy"), essential=True)
+            people |= self._named_by(events)
         if "Observation" in wanted.associate_types:
-            people |= self._named_by(self._keep(self._finder.with_focus(subjects)))
-        associates = self._same_people(people) - subjects
+            people |= self._named_by(self._keep(self._finder.with_focus(charts)))
+        # A relative can share a number with a subject, so only links rule anyone out.
+        surely_subjects = self._same_people(cohort, by_identifier=False)
+        associates = self._same_people(people - surely_subjects) - surely_subjects
         associates |= self._by("Group", "member", _only(associates, "Patient", "RelatedPerson"))
-        self._records(subjects, associates)
+        self._records(subjects | as_relatives, associates)
+        if wanted.pedigree:
+            self._ties_among(_only(associates, "Patient"), subjects | associates)
+
+    def _as_relatives(self, subjects: set[str], histories: set[str]) -> set[str]:
+        """The subjects' records in other people's charts, as a mother's is in her infant's."""
+        kind, staging = "FamilyMemberHistory", self._staging
+        # No search parameter follows a pedigree's extension. A server that uses it at all is asked for every record.
+        is_pedigree = staging.those_that(lambda data: _PATIENT_RECORD in data, kind, histories)
+        if is_pedigree and self._finder.everything(kind) is None:
+            self._finder.pass_over("Pedigree records that name a subject in someone else's chart cannot be listed")
+        found = _only(subjects, "RelatedPerson") | self._by("RelatedPerson", "identifier", self._identifiers(subjects))
+        return found | self._keep(staging.pointing_at(kind, NEEDS, _only(subjects, "Patient")) - histories)
+
+    def _of_the_family(self, charts: set[str]) -> set[str]:
+        """Family history and kinship. The rest of a subject's chart does not enter the extract."""
+        wanted, found = self._wanted, set[str]()
+        has_history = "Condition" in wanted.associate_types
+        for kind in family_entries.TYPES if has_history else ("Observation",):
+            found |= self._marked(kind, self._finder.of_the_family(kind, charts, kind in wanted.types, has_history))
+        return self._keep(found)
+
+    def _marked(self, kind: str, keys: set[str]) -> set[str]:
+        return self._staging.those_that(_may_concern_family, kind, keys)
+
+    def _ties_among(self, charts: set[str], people: set[str]) -> None:
+        """What associated persons' charts say of others who are in the study anyway."""
+        finder, staging = self._finder, self._staging
+        own = finder.by("RelatedPerson", SUBJECT, charts)
+        self._keep(own & staging.pointing_at("RelatedPerson", "identifier", self._identifiers(people)))
+        for history in finder.by("FamilyMemberHistory", SUBJECT, charts):
+            if (staging.targets(NEEDS, [history]) - staging.targets(SUBJECT, [history])) & people:
+                self._keep({history})
+        stated = finder.of_the_family("Observation", charts, "Observation" in self._wanted.types, whole_charts=False)
+        self._keep({key for key in self._marked("Observation", stated) if staging.targets("focus", [key]) & people})
 
     def _cohort(self) -> set[str]:
         wanted, finder = self._wanted, self._finder
@@ -58,7 +108,7 @@ class Closure:
             if not self._follow([named]) and wanted.group:
                 raise ConversionError(f"The server has no {named}. Check [cohort].")
             if wanted.group:
-                return _only(self._follow(self._staging.targets("member", [named])), "Patient")
+                return _only(self._pointed_at("member", {named}), "Patient")
             studies = new = {named}
             while new := self._by("ResearchStudy", "partof", new) - studies:
                 studies = studies | new
@@ -69,21 +119,33 @@ class Closure:
             if patients is None:
                 raise ConversionError("The server does not list its Patients. Check the base URL, or give a [cohort].")
             return self._keep(patients)
-        return _only(self._follow(self._staging.targets(SUBJECT, enrolments)), "Patient")
+        return _only(self._pointed_at(SUBJECT, enrolments), "Patient")
+
+    def _pointed_at(self, name: str, keys: set[str]) -> set[str]:
+        """Where the server has no such id, those who have the reference's identifier."""
+        targets = self._staging.targets(name, keys)
+        found = self._follow(targets)
+        both = (text.split("\n", 1) for text in self._staging.targets(FALLBACK, keys))
+        return found | self._follow(
+            other for reference, other in both if reference in targets and reference not in found
+        )
 
     def _named_by(self, records: set[str]) -> set[str]:
-        named = self._follow(self._staging.targets(SUBJECT, records) | self._staging.targets("focus", records))
-        return named | self._follow(self._staging.targets("member", _only(named, "Group")))
+        named = self._pointed_at(SUBJECT, records) | self._pointed_at("focus", records)
+        return named | self._pointed_at("member", _only(named, "Group"))
 
-    def _same_people(self, people: set[str]) -> set[str]:
+    def _identifiers(self, people: set[str]) -> set[str]:
+        tokens = self._staging.targets("identifier", _only(people, "Patient", "RelatedPerson", "Person"))
+        return {token for token in tokens if not token.startswith("|")}
+
+    def _same_people(self, people: set[str], by_identifier: bool = True) -> set[str]:
         """With every chart and Person that a link or an identifier ties to them."""
         new = people
         while new:
             linkable = _only(new, "Patient", "RelatedPerson")
             found = self._by("Patient", "link", linkable) | self._by("Person", "link", linkable)
-            identifiers = self._staging.targets("identifier", _only(new, "Patient", "RelatedPerson", "Person"))
-            found |= self._by("Patient", "identifier", (token for token in identifiers if not token.startswith("|")))
-            found |= self._follow(self._staging.targets("link", new))
+            found |= self._by("Patient", "identifier", self._identifiers(new) if by_identifier else ())
+            found |= self._pointed_at("link", new)
             found |= self._follow(self._staging.targets(NEEDS, _only(new, "FamilyMemberHistory", "PractitionerRole")))
             new = found - people
             people = people | new
@@ -100,6 +162,9 @@ class Closure:
                 people = people | (associates if anyone else _only(associates, "Patient", "Group"))
             self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
             self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
+            # No search finds a record whose id for its person is dead, but an export has it.
+            numbers = (BY_IDENTIFIER + token for token in self._identifiers(people))
+            self._keep(self._staging.pointing_at(kind, FALLBACK_IDENTIFIER, numbers))
         if "AdverseEvent" in wanted.types:
             self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
         if "Observation" in wanted.associate_types:

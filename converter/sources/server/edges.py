@@ -9,8 +9,11 @@ from converter.domains.declaration import Follows
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, split, target, tokens
+from converter.terms.evidence import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
+# A reference with an identifier to fall back on, as both with a line break between; and that identifier alone.
+FALLBACK, FALLBACK_IDENTIFIER = "fallback", "fallback identifier"
 _ELEMENTS = {
     SUBJECT: ("subject", "patient", "individual"),
     "study": ("study",),
@@ -57,6 +60,8 @@ def edges(resource: Json) -> set[tuple[str, str]]:
         NEEDS,
         lambda: (value for inner in many(resource, "contained") for name, value in _inner(inner) if name == NEEDS),
     )
+    add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))
+    add(FALLBACK_IDENTIFIER, lambda: (one.by_identifier for one in fallbacks(resource)))
     add("identifier", lambda: tokens(resource))
     add("url", lambda: iter([string(resource, "url")]))
     for name in canonicals():

@@ -24,6 +24,10 @@ _MAX_QUERY = 4000
 _FEW = ("ResearchStudy", "Questionnaire", "Group", "Person")
 
 
+class _Withheld(ConversionError):
+    """The credentials are good, but not for this type."""
+
+
 def asked(kind: str, name: str) -> str:
     return f"asked {kind} {name}"
 
@@ -92,6 +96,29 @@ class Finder:
         return {
             key for key in self._staging.pointing_at(kind, SUBJECT, patients) if self._staging.targets("focus", [key])
         }
+
+    def of_the_family(self, kind: str, patients: set[str], is_chosen: bool, whole_charts: bool) -> set[str]:
+        """Records of this type that may be these patients' family history or kinship. A refusal is only reported.
+
+        `is_chosen`: a chosen domain reads the type. No search finds a code by a pattern, hence `whole_charts`.
+        """
+        setting = self._server.subject_observations if kind == "Observation" else None
+        found = set[str]()
+        try:
+            if whole_charts and (is_chosen if setting is None else setting):
+                self.by(kind, SUBJECT, patients, essential=True)
+            elif whole_charts:
+                self.pass_over(
+                    f"Subjects' {kind}s were not looked through for family history; see subject_observations"
+                )
+            if kind == "Observation" and (is_chosen or setting):
+                found = self.with_focus(patients) | self.by(kind, "focus", patients)
+        except _Withheld:
+            self._unavailable(kind, "patient", essential=True)
+        return found | self._staging.pointing_at(kind, SUBJECT, patients)
+
+    def pass_over(self, message: str) -> None:
+        self._staging.mark(NOTES, message, "search-unavailable")
 
     def read(self, keys: Iterable[str]) -> set[str]:
         """Those that exist. A missing one is left for the conversion to report."""
@@ -173,7 +200,8 @@ class Finder:
     def _raise_if_denied(self, kind: str, refusal: Refused) -> None:
         """A type that the server offers and withholds is a failure. One that it lacks is only unavailable."""
         if refusal.status == 401 or (refusal.status == 403 and self._capability.offers(kind)):
-            raise ConversionError(f'{refusal} To go on without {kind}, set routes.{kind} = "none".') from None
+            failure = _Withheld if refusal.status == 403 else ConversionError
+            raise failure(f'{refusal} To go on without {kind}, set routes.{kind} = "none".') from None
 
     def _unavailable(self, kind: str, parameter: str, essential: bool) -> None:
         message = f"{kind} by {parameter} is unavailable from the server, which is not the same as none found"

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from converter.config.server import Server
+from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed
 from converter.running.clock import now
@@ -62,7 +63,7 @@ def _pull(
         message.split()[0]: routes.get(message.split()[0], rule) for rule, message in notes if rule == "unavailable"
     }
     taken = staging.marks(EXPORT).get("done") or began[request]
-    counts = _write(staging, closure.keys, wanted.types, folder)
+    counts = _write(staging, closure.keys, (*wanted.types, *family_types(wanted.types)), folder)
     manifest = ExtractManifest(FORMAT_VERSION, client.base, taken, counts, dict(sorted(routes.items())), notes)
     manifest.save(folder)
     return manifest

@@ -3,7 +3,7 @@
 import hashlib
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from converter.fhir.dates import instant
@@ -84,6 +84,10 @@ class Staging:
 
     def documents(self, kind: str) -> Iterator[tuple[str, bytes]]:
         return self._db.execute("select key, json from resources where type = ? order by key", (kind,))
+
+    def those_that(self, test: Callable[[bytes], bool], kind: str, keys: set[str]) -> set[str]:
+        """The keys of this type whose JSON passes the test."""
+        return {key for key, data in self.documents(kind) if key in keys and test(data)} if keys else set()
 
     def _select(self, query: str, first: list[str], values: Iterable[str]) -> set[str]:
         listed, found = list(values), set[str]()

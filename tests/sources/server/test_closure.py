@@ -1,0 +1,108 @@
+"""A real server gives the same people as files do, however their ties are written."""
+
+import json
+
+import pytest
+
+import converter
+from converter.config.study import load_config
+from tests.support.fhir import (
+    SNOMED,
+    amount,
+    coded,
+    enrolled,
+    extension,
+    history,
+    kinship,
+    number,
+    observation,
+    patient,
+    problem,
+    ref,
+    related,
+    study,
+)
+from tests.support.running import ROOT, contents, convert, rows, said, write
+from tests.support.servers import Answer, Proxy, fhir_server
+
+SEARCH = {"route": "search"}
+
+
+def as_chart(whom):
+    return [extension("familymemberhistory-patient-record", valueReference=ref(f"Patient/{whom}"))]
+
+
+RESOURCES = [
+    study(),
+    patient(identifier=number("m")),
+    enrolled(),
+    problem("own", "Asthma"),
+    problem("theirs", coded(SNOMED, "160303001")),
+    observation("own", "Patient/p1", "718-7", valueQuantity=amount(12, "g/dL")),
+    observation("theirs", "Patient/p1", {"text": "FH: gout"}),
+    # The infant carries its mother's number too.
+    patient("infant", birthDate="2024-05-06", identifier=number("m")),
+    related("its-mother", "NMTH", of="infant", identifier=number("m")),
+    related("its-father", "NFTH", of="infant", identifier=number("h")),
+    related("husband", "HUSB", identifier=number("h")),
+    problem("cleft", "Cleft palate", "infant"),
+    patient("sister"),
+    kinship("k", "sister", "NSIS", "p1"),
+    problem("acne", "Acne", "sister"),
+    patient("father", gender="male", birthDate="1950"),
+    history("f", "NFTH", extension=as_chart("father")),
+    patient("son", gender="male", birthDate="2010"),
+    history("s", "NMTH", of="son", extension=as_chart("p1")),
+    patient("loose", birthDate="2015"),
+    problem("otitis", "Otitis", "loose"),
+    patient("stranger"),
+    history("not-ours", "MTH", "Stroke", of="stranger"),
+]
+
+
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    with fhir_server(tmp_path_factory.mktemp("kin"), RESOURCES) as url:
+        yield url
+
+
+def written(result, folder):
+    files = contents(result.write(folder))
+    return {name: data for name, data in files.items() if name.startswith(("sdtm/", "pedigree/", "audit/review"))}
+
+
+@pytest.mark.parametrize("route", ["search", "bulk"])
+def test_every_kind_of_tie(url, route, tmp_path):
+    decisions = write(tmp_path / "d.csv", "action,resource,other,value\nrelationship,Patient/loose,Patient/p1,NIECE")
+    config = {"cohort": {"study": "s"}, "output": {"formats": ["ped"]}, "tables": {"decisions": decisions}}
+    pulled = convert(url, server={"route": route}, **config)
+    assert written(pulled, tmp_path / "a") == written(convert(RESOURCES, **config), tmp_path / "b")
+    assert rows(pulled, "APMH", "MHTERM") == ["Acne", "Cleft palate", "Diabetes mellitus", "Gout", "Otitis"]
+    assert len(pulled.datasets["APDM"]) == 7
+    assert set(pulled.ledger["resource"]).isdisjoint(
+        {"Condition/own", "Observation/own", "FamilyMemberHistory/not-ours"}
+    )
+
+
+def test_subjects_observations_can_be_left_alone(url):
+    result = convert(url, cohort={"study": "s"}, server=SEARCH | {"subject_observations": False})
+    assert "Gout" not in rows(result, "APMH", "MHTERM")
+    assert "SISTER, BIOLOGICAL" in rows(result, "APDM", "SREL")
+    assert "not looked through" in said(result, "search-unavailable")
+
+
+def test_a_token_that_cannot_read_conditions_is_a_warning(server):
+    def forbidden(call, forward):
+        return call.path == "Condition" and "patient=p0" in call.target and Answer(403)
+
+    with Proxy(server, forbidden) as proxy:
+        assert "Condition by patient is unavailable" in said(convert(proxy.url, server=SEARCH), "unavailable")
+
+
+@pytest.mark.parametrize("example", ["pregnancy-registry", "genetic-family"])
+def test_an_example_gives_the_same_bytes_from_a_server(example, tmp_path):
+    data, config = ROOT / "examples" / example / "data.json", ROOT / "examples" / example / "study.toml"
+    with fhir_server(tmp_path, [entry["resource"] for entry in json.loads(data.read_text())["entry"]]) as url:
+        pulled = converter.convert(url, load_config(config, server=SEARCH))
+    assert written(pulled, tmp_path / "a") == written(converter.convert(data, config), tmp_path / "b")
+    assert pulled.exit_status == 0
