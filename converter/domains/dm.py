@@ -12,7 +12,7 @@ from converter.fhir.elements import boolean, code, extensions, many, number, one
 from converter.fhir.jsonio import Json
 
 SEPARATOR = "\n"  # between the races of one person
-_BIRTH_SEX = ("us-core-birthsex", "patient-birthSex")
+_BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
 _SEX = ("us-core-sex", "us-core-individual-sex")
 _NO_ANSWER = {"UNKNOWN", "NOT REPORTED"}
 

@@ -154,13 +154,15 @@ def family_entry(resource: Json, context: Context) -> Iterator[Output]:
         row = {"MHDTC": context.span(resource, "effective").start} | _of_an_observation(resource, context)
     if context.after_cutoff(row["MHDTC"] or plain_date(row.get("ENTRYST", ""))):
         raise Excluded(AFTER_CUTOFF.reason)
-    relative = family_entries.whom(entry, resource)
-    yield relative
-    who = {"GROUPFL": "Y" if relative.key == roles.FAMILY_MEMBER else ""}
+    yield family_entries.whom(entry, resource)
     if entry.statement and entry.statement.meaning != ABSENT:
-        yield Demographic(who | {"FHSTAT": _NOT_A_CONDITION[entry.statement.meaning], "DMDTC": row["MHDTC"]})
+        yield Demographic({"FHSTAT": _NOT_A_CONDITION[entry.statement.meaning], "DMDTC": row["MHDTC"]})
         return
-    yield Demographic(who)
+    is_fact = not entry.statement and entry.answer in ("", "Y") and entry.relative != roles.FAMILY_MEMBER
+    has_died = is_fact and phrases.opens("has died", entry.term.words)
+    yield Demographic({"DTHFL": "Y", "DMDTC": row["MHDTC"]} if has_died else {})
+    if has_died and not phrases.after("has died", entry.term.words):
+        return
     row |= _named(resource, entry.term, entry.statement, entry.answer, context)
     yield row | {"MHCAT": "FAMILY HISTORY", "TERMREP": "" if entry.words == row["MHTERM"] else entry.words}
 

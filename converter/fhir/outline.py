@@ -34,6 +34,7 @@ class Outline(Struct, gc=False, rename="camel"):
     meta: Meta = NO_META
     subject: Raw = _ABSENT
     code: Raw = _ABSENT
+    category: Raw = _ABSENT
     focus: Raw = _ABSENT
     study: Raw = _ABSENT
     extension: Raw = _ABSENT

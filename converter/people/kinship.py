@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import NamedTuple
 
 from converter.people.model import NOBODY, Kin
 from converter.terms import roles
+from converter.terms.limits import most_days_between_twins
 
 MOTHER, FATHER = "F", "M"
 _SIDES = {"mother": MOTHER, "father": FATHER}
@@ -28,12 +30,18 @@ class _Parent(NamedTuple):
     is_certain: bool
 
 
+class _Birth(NamedTuple):
+    mother: int
+    day: int
+    child: int
+
+
 @dataclass
 class Facts:
     """What is known of people besides their ties."""
 
     sexes: Mapping[int, str]
-    births: Callable[[int], str]  # empty unless it is a full date
+    births: Callable[[int], int]  # the day's ordinal; 0 unless it is known
     could_be_parent: Callable[[int, int], bool]  # given the parent, then the child
 
 
@@ -126,12 +134,14 @@ class Family:
         self._known = self._shared_by_siblings(_own_parents(stated))
 
     def _twins(self) -> list[tuple[int, int]]:
-        """Children of one mother with one birth date."""
-        first, found = dict[tuple[int, str], int](), []
-        for (child, side), mother in self._known.items():
-            if side == MOTHER and mother != NOBODY and child > NOBODY and (day := self._facts.births(child)):
-                found.append((first.setdefault((mother, day), child), child))
-        return [(one, other) for one, other in found if one != other]
+        """Children of one mother who were born too close together for two pregnancies."""
+        born = sorted(
+            _Birth(mother, day, child)
+            for (child, side), mother in self._known.items()
+            if side == MOTHER and mother != NOBODY and child > NOBODY and (day := self._facts.births(child))
+        )
+        pairs = (pair for pair in pairwise(born) if pair[0].mother == pair[1].mother)
+        return [(one.child, later.child) for one, later in pairs if later.day - one.day <= most_days_between_twins()]
 
     def _as_parent(self, kin: Kin, parent: int, child: int) -> _Parent | None:
         side, by_role = self._facts.sexes.get(parent, ""), roles.role(kin.role).sex if parent == kin.person else ""

@@ -58,6 +58,7 @@ class People:
     # The collected relationship codes and their systems.
     collected: list[Collected] = field(default_factory=list)
     pools: dict[int, list[int]] = field(default_factory=dict)  # groups with listed members
+    families: list[int] = field(default_factory=list)  # those who stand for a subject's family as a group
     evidence: dict[int, str] = field(default_factory=dict)  # by position: why the resource was merged
     # By person and position: the tie or the decision that the trace shows for that record.
     grounds: dict[tuple[int, int], str] = field(default_factory=dict)

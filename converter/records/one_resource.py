@@ -66,7 +66,7 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
 
 def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Routed | None:
     """None for a Condition or an Observation that is about its own person."""
-    if not family_entries.is_marked(resource, context):
+    if not family_entries.is_marked(resource):
         return None
     focus = record.body.focus if isinstance(record.body, Scope) else ()
     if record.type == "Observation" and family_entries.is_kinship(resource):

@@ -6,9 +6,9 @@ from collections.abc import Collection
 
 from converter.audit.findings import Note, NoteAt
 from converter.domains.context import Context
-from converter.domains.reading.family_entries import may_concern_family
+from converter.domains.reading.family_entries import is_marked
 from converter.fhir.elements import Malformed, code, many, one, string
-from converter.fhir.jsonio import Json, canonical, dumps
+from converter.fhir.jsonio import Json, canonical
 from converter.fhir.references import split
 from converter.fhir.types import with_article
 from converter.records.addressing import address, inner_name
@@ -90,9 +90,7 @@ class Reader:
 
     def _is_read(self, resource: Json) -> bool:
         kind, plan = resource["resourceType"], self._plan
-        return kind in plan.types or (
-            kind in plan.may_tell_of_family and may_concern_family(dumps(resource.get("code")))
-        )
+        return kind in plan.types or (kind in plan.may_tell_of_family and is_marked(resource))
 
     def _inner(self, resource: Json) -> list[Json]:
         inner = many(resource, "contained")

@@ -160,6 +160,7 @@ class _Assembly:
             reference = columns.constant("", len(frame))
         lives.check_ages(frame, reference)
         demographics.derive_age(frame, reference, is_subject=False)
+        frame["GROUPFL"] = columns.choose(np.isin(numbers, people.families), "Y", "")
         kinds, codes = columns.numbered([people.collected[number] for number in numbers])
         frame["SRELCD"] = columns.coded(codes, [kind.code for kind in kinds])
         frame["SRELSYS"] = columns.coded(codes, [kind.system for kind in kinds])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from converter.audit.findings import Findings
-from converter.fhir.dates import is_full
+from converter.fhir.dates import first_day, is_full
 from converter.people.kinship import FATHER, MOTHER, Facts, Family, Graph, Slot, union_roots
 from converter.people.model import NOBODY, Kin, People
 from converter.sdtm.identifiers import Naming
@@ -26,7 +26,9 @@ class Pedigrees:
         self._people, self._ids, self._naming, self._kin = people, ids, naming, people.kin or []
         births = columns.strings(lives.born)
         sexes = _sexes(self._kin, columns.strings(lives.sex).tolist())
-        self._facts = Facts(sexes, lambda one: births[one][:10] if is_full(births[one]) else "", lives.could_be_parent)
+        self._facts = Facts(
+            sexes, lambda one: first_day(births[one]).toordinal() if is_full(births[one]) else 0, lives.could_be_parent
+        )
 
     def individuals(self, keys: columns.Array, assume_biological: bool, findings: Findings) -> list[Individual]:
         """A family is named for its first subject."""

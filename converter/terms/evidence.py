@@ -15,6 +15,7 @@ from converter.terms.maps import built_in
 
 _PLACEHOLDER = re.compile(r"0*|9{4,}|(.)\1{5,}|x+|unk|unknown|none|na|null|notavailable|pending|tbd|masked|redacted")
 _MASKED = re.compile(r"[*#\N{BULLET}]{2}|(?<![a-z])x{3,}(?![a-z])", re.IGNORECASE)
+_PEDIGREE_LABEL = re.compile(r"[IVX]{1,4}[-.: ]\d{1,3}")  # Every pedigree has a III-1.
 # The elements that point at a person, and the parts of `link` and `member` that do.
 _TO_A_PERSON = ("subject", "patient", "individual", "focus")
 _IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
@@ -24,6 +25,8 @@ def names_one_person(identifier: Json) -> bool:
     written = string(identifier, "value")
     value = re.sub("[^a-z0-9]", "", anyascii(written).lower())
     if not _is_namespace(string(identifier, "system")) or _PLACEHOLDER.fullmatch(value) or _MASKED.search(written):
+        return False
+    if _PEDIGREE_LABEL.fullmatch(written):
         return False
     return not built_in("shared_identifiers").by_code(concept(identifier, "type"))
 

@@ -4,6 +4,7 @@ import re
 from functools import cache, lru_cache
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.wording import plain, system_name
@@ -18,6 +19,9 @@ _MAX_WORDS_BEFORE = 4
 _LEAD_IN_LAST = re.compile(r"(.+?) ?(?:,|\(| - ) ?family history(?: of)?\)?", re.IGNORECASE)
 _RELATIVE_LAST = re.compile(r"(.+)(?: in |\(|, | - |: )(?:the |her |his |patient's )?([^()]+?)\)?", re.IGNORECASE)
 _RELATIVE_FIRST = re.compile(r"(.+?)(?:: | - |, | had | has | with |(?= (?:alive|dead|died)\b))(.+)", re.IGNORECASE)
+# As in "FH - asthma". "FH - familial hypercholesterolaemia" only spells the letters out.
+_ABBREVIATED = re.compile(r"FH ?- ?(.+)")
+_SENTENCE = re.compile(r"(.+?) (?:has|had|died)\b.*", re.IGNORECASE)
 _TAG = re.compile(r" \((?:situation|finding)\)$")
 
 
@@ -56,6 +60,17 @@ def is_also_own(stated: Concept) -> bool:
     systems = {coding.system for coding in stated.codings if _has_pattern(coding)}
     has_own = any(one.system in systems and one.code and not _has_pattern(one) for one in stated.codings)
     return has_own and not _in_words(stated.text)
+
+
+def may_be_about_a_relative(stated: Concept) -> bool:
+    """As "Mother has diabetes" is, unless the patient is the mother."""
+    sentence = _SENTENCE.fullmatch(stated.words)
+    return bool(sentence and relative_named(sentence[1]))
+
+
+def is_a_family_category(category: Concept) -> bool:
+    named = (plain(words) for words in (*category.wordings, *(coding.code for coding in category.codings)))
+    return "family history" in named or any(not one.condition and not one.is_denied for one in mentions(category))
 
 
 def of_answer(words: str) -> Mention:
@@ -108,6 +123,9 @@ def _of_a_parent(coding: Coding) -> Mention | None:
 
 
 def _in_words(text: str) -> Mention | None:
+    if (short := _ABBREVIATED.fullmatch(text)) and not re.match(r"f\w+ h", short[1], re.IGNORECASE):
+        found = _in_words(f"FH: {short[1]}")
+        return found and replace(found, words=text)
     if not phrases.says(_LEAD_IN, text):
         return None
     words = _TAG.sub("", text)
@@ -123,18 +141,20 @@ def _in_words(text: str) -> Mention | None:
         return None
     found = _with_relative(phrases.after(_LEAD_IN, rest))
     condition = "" if plain(found.condition) in phrases.meanings("no family condition") else found.condition
-    return Mention(condition, found.relative, "denied" in said, "doubted" in said, words)
+    is_doubted = "doubted" in said or phrases.is_doubted(condition)
+    return Mention(condition.rstrip(" ?"), found.relative, "denied" in said, is_doubted, words)
 
 
 def _with_relative(words: str, otherwise: str = roles.FAMILY_MEMBER) -> Mention:
     """One relative, before or after the condition. Words that name several stay as they are."""
-    condition, relative = words, ""
+    condition, last = words, _RELATIVE_LAST.fullmatch(words)
     if relative := relative_named(words):
         condition = ""
-    elif (last := _RELATIVE_LAST.fullmatch(words)) and (relative := relative_named(last[2])):
+    elif last and (relative := relative_named(last[2])):
         condition = last[1]
     elif (first := _RELATIVE_FIRST.fullmatch(words)) and (relative := relative_named(first[1])):
         condition = first[2]
-    if not relative or any(map(relative_named, re.findall(r"[^\W\d]+", condition))):
+    is_denied_of_them = last and condition.endswith((" not", " no"))
+    if not relative or is_denied_of_them or any(map(relative_named, re.findall(r"[^\W\d]+", condition))):
         return Mention(words, otherwise, words=words)
     return Mention(condition.strip(), relative, words=words)

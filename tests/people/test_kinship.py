@@ -125,8 +125,15 @@ def test_the_childs_own_chart_says_that_he_is(parents):
     assert verdict(parents.result, "RelatedPerson/x") == ("converted", "")
 
 
-def test_children_with_one_birth_date_are_twins(parents):
-    assert parents(*(related(id, "DAU", birthDate="2020-05-05") for id in "ab")) == {"a": "?1 p1", "b": "?1 p1"}
+def test_children_who_are_born_a_day_apart_are_twins(parents):
+    twins = (related(id, "DAU", birthDate=day) for id, day in (("a", "2020-05-05"), ("b", "2020-05-06")))
+    assert parents(*twins) == {"a": "?1 p1", "b": "?1 p1"}
+
+
+def test_the_parents_of_a_fetus_are_those_of_a_subject_who_is_one(parents):
+    both = related("m", "NMTHF"), related("f", "NFTHF")
+    assert parents(*both, subject=patient(birthDate=None)) == {"p1": "f m"}
+    assert parents(*both) == {}
 
 
 def test_the_genetics_extensions_place_a_cousin_and_a_half_sister(parents):

@@ -63,6 +63,7 @@ def people():
     for stated in (
         extension("us-core-birthsex", valueCode="M"),
         extension("patient-birthSex", valueString="male"),
+        extension("Extension-UKCore-BirthSex", valueString="male"),
         extension("us-core-sex", valueCoding={"system": SNOMED, "code": "248153007"}),
         extension("us-core-individual-sex", valueCoding={"display": "male"}),
         extension("individual-recordedSexOrGender", *other_sex),
@@ -172,6 +173,7 @@ def family_histories():
 
 
 def conditions():
+    yield wife(resource("Condition", "c", subject=ref(W), code=text("Gout"), category=[text("Family history")]))
     marks = [
         extension("icd-10-gm-diagnosesicherheit", valueCoding={"system": KBV + "DIAGNOSESICHERHEIT", "code": "A"}),
         extension("seitenlokalisation", valueCoding={"system": KBV + "SEITENLOKALISATION", "code": "L"}),

@@ -10,17 +10,18 @@ from converter.domains.context import Context, Relative
 from converter.domains.reading import statements
 from converter.domains.reading.results import has_value
 from converter.domains.reading.statements import ABSENT, HISTORY, NONE, Statement
-from converter.fhir.concepts import Concept, concept, first_of, worded
-from converter.fhir.elements import Malformed, boolean, code, string
-from converter.fhir.jsonio import Json, loads
+from converter.fhir.concepts import Concept, concept, concepts, first_of, worded
+from converter.fhir.elements import Malformed, boolean, code, many, string
+from converter.fhir.jsonio import Json, dumps, loads
 from converter.fhir.references import reference, references
 from converter.fhir.wording import plain
 from converter.terms import family_history, phrases, roles
 from converter.terms.family_history import ASSERTION, HEADING, KINSHIP, Mention
 
-TYPES = ("Condition", "Observation")
+TYPES, MARKS = ("Condition", "Observation"), ("code", "category")
 # Findings of this rule are reported also where a subject's own records are not wanted.
 UNCLEAR_RULE = "family-history-unclear"
+_BOTH = "A family history both states and denies something, or has several sentences"
 _MEASURED = ("valueQuantity", "valueInteger", "valueRange", "valueRatio")
 _SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
 
@@ -39,22 +40,26 @@ def family_types(read: Collection[str]) -> frozenset[str]:
 
 
 @lru_cache(maxsize=2**16)
-def may_concern_family(code_json: bytes) -> bool:
-    """From the text of `code` alone, which is all that a scan or a pull looks at."""
+def may_concern_family(name: str, text: bytes) -> bool:
+    """From the JSON text of one of `MARKS`, which is all that a scan or a pull looks at."""
     try:
-        return bool(code_json) and _has_mark({"code": loads(code_json)})
+        return bool(text) and _has_mark({name: loads(text)})
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return False
 
 
-def is_marked(resource: Json, context: Context) -> bool:
-    """As `may_concern_family`, for a resource that is read."""
-    return context.remembered(_has_mark, resource, ("code",))
+def is_marked(resource: Json) -> bool:
+    return any(may_concern_family(name, dumps(resource[name])) for name in MARKS if name in resource)
 
 
-def _has_mark(stated: Json, context: Context | None = None) -> bool:
+def _has_mark(stated: Json) -> bool:
     name = concept(stated, "code")
-    return bool(family_history.meanings(name)) or family_history.is_about_family(name)
+    is_named = family_history.meanings(name) or family_history.is_about_family(name)
+    return bool(is_named) or family_history.may_be_about_a_relative(name) or _has_category(stated)
+
+
+def _has_category(resource: Json) -> bool:
+    return any(map(family_history.is_a_family_category, concepts(resource, "category")))
 
 
 def is_kinship(observation: Json) -> bool:
@@ -63,21 +68,39 @@ def is_kinship(observation: Json) -> bool:
 
 def is_entry(resource: Json, context: Context) -> bool:
     stated = concept(resource, "code")
-    if resource["resourceType"] == "Observation":
-        # A score or a count, or a test that the study has mapped, is a finding about its own person.
-        if not resource.keys().isdisjoint(_MEASURED) or context.terms.own("tests", stated):
-            return False
-        if ASSERTION in family_history.meanings(stated) and not family_history.is_about_family(stated):
-            stated = concept(resource, "valueCodeableConcept")
-    if family_history.is_also_own(stated):
-        context.note(UNCLEAR_RULE, "One record has codes for its person and for their family; it counts as their own")
+    if resource["resourceType"] == "Observation" and context.terms.own("tests", stated):
         return False
-    return family_history.is_about_family(stated)
+    if _is_an_assertion(resource):
+        stated = concept(resource, "valueCodeableConcept")
+    is_about_family = family_history.is_about_family(stated) or _has_category(resource)
+    if is_about_family and not resource.keys().isdisjoint(_MEASURED):
+        doubt = "An Observation about the family has a number for its value"
+    elif family_history.is_also_own(stated):
+        doubt = "One record has codes for its person and for their family"
+    elif not is_about_family and family_history.may_be_about_a_relative(stated):
+        doubt = "A record's words may be about a relative"
+    else:
+        return is_about_family
+    context.note(UNCLEAR_RULE, f"{doubt}; it counts as its person's own")
+    return False
+
+
+def _is_an_assertion(resource: Json) -> bool:
+    name = concept(resource, "code")
+    is_coded_so = resource["resourceType"] == "Observation" and ASSERTION in family_history.meanings(name)
+    return is_coded_so and not family_history.is_about_family(name)
+
+
+def _mentions(stated: Concept) -> tuple[Mention, ...]:
+    """Under a heading or a category, any term is one."""
+    if not stated.words:
+        raise Rejected("no term", "has no text, display or code")
+    return family_history.mentions(stated) or (family_history.of_answer(stated.words),)
 
 
 def of_condition(condition: Json, context: Context) -> FamilyEntry:
     stated = concept(condition, "code")
-    return _entry(stated, family_history.mentions(stated), "", context)
+    return _entry(stated, _mentions(stated), "", context)
 
 
 def of_observation(observation: Json, context: Context) -> FamilyEntry:
@@ -85,13 +108,17 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         raise Excluded("voided", "it was cancelled")
     name = concept(observation, "code")
     value = first_of(concept(observation, "valueCodeableConcept"), worded(string(observation, "valueString")))
-    mentions, answer = family_history.mentions(name), _answer(observation, value, context)
+    mentions = (Mention(""),) if _is_an_assertion(observation) else _mentions(name)
+    answer = _answer(observation, value, context)
     if not value or answer:
-        if not answer and (has_value(observation) or not mentions[0].condition):
+        has_more = has_value(observation) or any(many(observation, part) for part in ("component", "interpretation"))
+        if not answer and (has_more or not mentions[0].condition):
             raise _unclear("A family history Observation has no value that names a condition or answers it", context)
         return _entry(name, mentions, answer, context)
-    if not mentions or HEADING in family_history.meanings(name) or not mentions[0].condition:
-        return _under_a_heading(value, mentions[0] if mentions else Mention(""), context)
+    if _judged(observation, context) == "N":
+        raise _unclear(_BOTH, context)
+    if HEADING in family_history.meanings(name) or not mentions[0].condition:
+        return _under_a_heading(value, mentions[0], context)
     if relative := family_history.relative_named(value.words) or _coded_relative(value, context):
         return _entry(name, mentions, "", context)._replace(relative=relative)
     raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
@@ -111,17 +138,29 @@ def whom(entry: FamilyEntry, resource: Json) -> Relative:
 def _under_a_heading(value: Concept, heading: Mention, context: Context) -> FamilyEntry:
     if heading.is_denied:
         raise _unclear("An Observation denies a family history, and has a condition as its value", context)
-    entry = _entry(value, family_history.mentions(value) or (family_history.of_answer(value.words),), "", context)
+    entry = _entry(value, _mentions(value), "", context)
     return entry._replace(relative=heading.relative) if entry.relative == roles.FAMILY_MEMBER else entry
 
 
 def _answer(observation: Json, value: Concept, context: Context) -> str:
-    if (flag := boolean(observation, "valueBoolean")) is not None:
-        return "Y" if flag else "N"
-    if entry := context.terms.choose("answers", value).entry if value else None:
-        return entry["term"]
+    flag, judged = boolean(observation, "valueBoolean"), _judged(observation, context)
+    stated = _yes_or_no(value, context) if flag is None else "Y" if flag else "N"
+    if stated and judged and stated != judged:
+        raise _unclear(_BOTH, context)
+    if stated or (judged and not value):
+        return stated or judged
     is_missing = value.missing or (not value and concept(observation, "dataAbsentReason"))
     return "U" if is_missing or code(observation, "status") == "registered" else ""
+
+
+def _judged(observation: Json, context: Context) -> str:
+    answers = {_yes_or_no(one, context) for one in concepts(observation, "interpretation")} - {""}
+    return answers.pop() if len(answers) == 1 else ""
+
+
+def _yes_or_no(stated: Concept, context: Context) -> str:
+    entry = context.terms.choose("answers", stated).entry if stated else None
+    return entry["term"] if entry else ""
 
 
 def _coded_relative(value: Concept, context: Context) -> str:
@@ -134,7 +173,7 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
     meant = [_statement(one, context) for one in mentions if one.condition or one.is_denied]
     is_denied = any(statement and statement.meaning in (ABSENT, NONE) for statement in meant)
     if (is_denied and (not all(meant) or answer in ("N", "U"))) or _says_several_things(first.condition):
-        raise _unclear("A family history both states and denies something, or has several sentences", context)
+        raise _unclear(_BOTH, context)
     named = {one.relative for one in mentions} - {roles.FAMILY_MEMBER}
     relatives = roles.most_specific(named)
     relative = relatives[0] if len(relatives) == 1 else roles.FAMILY_MEMBER
@@ -153,6 +192,10 @@ def _statement(mention: Mention, context: Context) -> Statement | None:
     if mention.is_denied:
         in_general = not condition or statements.statement(Concept(f"no {condition}"), HISTORY, context)
         return Statement(NONE) if in_general else Statement(ABSENT, _capital(condition))
+    if condition and not re.search(r"\w", phrases.without("family remark", condition)):
+        if not (meant := phrases.meant("family remark", condition) - {""}):
+            raise _unclear("A family history entry only says that a history was taken", context)
+        return Statement(max(meant))
     if general := statements.statement(Concept(condition), HISTORY, context) if condition else None:
         return general
     if phrases.opens("no denial", condition) or not (denied := phrases.after("denial of", condition)):

@@ -118,7 +118,7 @@ class Attribution:
         return rulings
 
     def _follow(self, reference: str, near: Resource) -> Resource:
-        found = self._index.resolve(reference, near)
+        found = self._index.resolve(reference, near) or self._one_person_among(self._index.candidates(reference, near))
         if found is None:
             kind = reference.rpartition("/")[0].rpartition("/")[2]
             if kind in ("Device", "Location", "Medication", "Organization", "Substance", "Procedure"):
@@ -132,6 +132,11 @@ class Attribution:
         if found.type not in _PEOPLE or (verdict and not is_usable_group):
             raise _Inherited(inherited(found, self._standing))
         return found
+
+    def _one_person_among(self, records: list[Resource]) -> Resource | None:
+        """An identifier can find several records of one person."""
+        numbers = set(map(self._register.number_of, records))
+        return records[0] if len(numbers) == 1 and NOBODY not in numbers else None
 
     def _person(self, record: Resource) -> Resource:
         """The focus where there is one, else the subject. Who reports or performs never counts."""

@@ -132,20 +132,26 @@ class Decided:
         return rulings
 
     def overruled(self) -> dict[int, Overruled]:
-        """By position, the records that state a relationship themselves."""
+        """By position, the records as the decisions leave them."""
         found = {}
-        for matched in self.of(RELATIONSHIP):
-            record, stated = matched.record, matched.record.body
-            if isinstance(stated, Person | Kinship) and stated.relation:
-                relation = replace(matched.relation, codings=stated.relation.codings)
-                copy = replace(record, body=replace(stated, relation=relation))
-                found[record.position] = Overruled(copy, stated.relation.notes)
+        for matched in self.of(SAME):
+            for record in filter(None, (matched.record, matched.other)):
+                found[record.position] = Overruled(_singled_out(record), ())
+        for matched in filter(_is_on_a_record, self.of(RELATIONSHIP)):
+            record = _singled_out(matched.record)
+            assert isinstance(record.body, Person | Kinship) and record.body.relation
+            stated = record.body.relation
+            body = replace(record.body, relation=replace(matched.relation, codings=stated.codings))
+            found[record.position] = Overruled(replace(record, body=body), stated.notes)
         return found
 
     def on_whole_people(self) -> list[Matched]:
         """The decisions on a relationship whose records state none, such as a Patient."""
-        overruled = self.overruled()
-        return [one for one in self.of(RELATIONSHIP) if one.record.position not in overruled]
+        return [one for one in self.of(RELATIONSHIP) if not _is_on_a_record(one)]
+
+    def withdraw(self, matched: Matched, why: str) -> None:
+        self.matched.remove(matched)
+        self.refuse(matched.decision, why)
 
     def merge(self, identity: Identity) -> None:
         """This goes before any evidence."""
@@ -172,3 +178,16 @@ class Decided:
 def _is_a_person(record: Resource) -> bool:
     """A family history is one account of a person, and can be wrong by itself."""
     return isinstance(record.body, Person) and not is_history(record)
+
+
+def _is_on_a_record(matched: Matched) -> bool:
+    stated = matched.record.body
+    return isinstance(stated, Person | Kinship) and stated.relation is not None
+
+
+def _singled_out(record: Resource) -> Resource:
+    """A decision on one entry about the family as a group says nothing of the other entries."""
+    person = record.body
+    if not isinstance(person, Person) or person.particulars.entry_key != roles.FAMILY_MEMBER:
+        return record
+    return replace(record, body=replace(person, particulars=replace(person.particulars, entry_key=record.key)))

@@ -98,8 +98,8 @@ def _as_oneself(relative: Resource, patient: Resource, identity: Identity, decid
         *map(traits_of, (relative, patient))
     ):
         return None
-    # A name alone, or with a number that a family can share, could be a father's.
-    if is_full(person.birth) and is_full(own.birth):
+    # A name alone could be a father's.
+    if (is_full(person.birth) and is_full(own.birth)) or not set(person.identifiers).isdisjoint(own.identifiers):
         return _OWN_CONTACT
     identity.doubts.append(Doubt((relative, patient), "A subject's contact has the subject's own full name"))
     return None

@@ -15,6 +15,8 @@ from converter.records.model import Person, Resource
 
 _MAX_VARIANTS = 50
 SHARED_IDENTIFIER = "Records share an identifier, but something speaks against their being one person"
+OWN_RELATIVE = "A Patient links to a record of its own relative, so the link is passed over"
+_KIN_LINKED = "Two linked Patients have other names and are a generation apart, so the link is passed over"
 Alike = Callable[[Traits, Traits], bool]
 
 
@@ -88,8 +90,14 @@ class Identity:
     def merge_linked(self, people: Iterable[Resource], admitted: Callable[[Resource], bool]) -> None:
         for person in people:
             for other, evidence in self.linked(person) if body(person).links else ():
-                if not self._standing.of(other) and admitted(other):
-                    self.merge(person, other, evidence, stated=True)
+                if self._standing.of(other) or not admitted(other):
+                    continue
+                if "seealso" in evidence and likeness.are_a_generation_apart(person, other):
+                    self.doubts.append(Doubt((person, other), _KIN_LINKED))
+                elif (
+                    not self.merge(person, other, evidence, stated=True) and self._patient_of(other) == person.position
+                ):
+                    self.doubts.append(Doubt((person, other), OWN_RELATIVE))
 
     def merge_by_identifier(self, people: Iterable[Resource]) -> None:
         holders = holders_by_identifier(people)

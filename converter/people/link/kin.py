@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from converter.audit.findings import Findings
 from converter.audit.verdicts import Rulings
 from converter.people.inventory.resources import Inventory
@@ -14,6 +16,8 @@ from converter.people.model import NOBODY, Kin
 from converter.records.model import Relation, Resource
 from converter.terms import roles
 
+_PARENTS_OF_A_FETUS = {"NMTHF": "NMTH", "NFTHF": "NFTH"}
+
 
 def gather(
     related: Related, groups: list[Resource], register: Register, inventory: Inventory, findings: Findings
@@ -21,8 +25,7 @@ def gather(
     """With the verdicts on the records that give nothing else."""
     people, rulings = register.people, Rulings()
     known = [record for record in related.everyone if people.owners[record.position] != NOBODY]
-    families = (record for record in known if body(record).particulars.entry_key == roles.FAMILY_MEMBER)
-    not_individuals = {people.owners[record.position] for record in (*groups, *families)}
+    not_individuals = {*people.families, *(people.owners[group.position] for group in groups)}
     found = list(_to_subjects(register))
     stated = [*related.others, *_in_charts(related, known, register), *_in_extensions(known, inventory, findings)]
     for tie in stated:
@@ -44,12 +47,28 @@ def _each_role(person: int, relation: Relation, other: int, source: int) -> list
 
 
 def _to_subjects(register: Register) -> Iterator[Kin]:
-    for person in range(register.size):
-        for same in by_target(claim for claim in register.claims_of(person) if claim.subject != NOBODY).values():
-            for claim in that_count(same):
-                yield from _each_role(person, claim.relation, claim.subject, claim.source)
-                if claim.inverse_of:  # "Mother" says more than "child".
-                    yield from _each_role(claim.subject, claim.inverse_of, person, claim.source)
+    claims = [
+        (person, claim)
+        for person in range(register.size)
+        for same in by_target(claim for claim in register.claims_of(person) if claim.subject != NOBODY).values()
+        for claim in that_count(same)
+    ]
+    carried = {claim.subject for _, claim in claims if "NMTHF" in claim.relation.roles}
+    for person, claim in claims:
+        if claim.inverse_of:  # "Mother" says more than "child".
+            stated = _of_a_fetus(claim.inverse_of) if "NCHILD" in claim.relation.roles else claim.inverse_of
+            yield from _each_role(claim.subject, stated, person, claim.source)
+        else:
+            own = body(register.charts[claim.subject])
+            is_fetus = own.particulars.is_unborn or (not own.birth and claim.subject in carried)
+            yield from _each_role(
+                person, _of_a_fetus(claim.relation) if is_fetus else claim.relation, claim.subject, claim.source
+            )
+
+
+def _of_a_fetus(relation: Relation) -> Relation:
+    """Where the chart is the fetus's own, its parents are parents like any other."""
+    return replace(relation, roles=tuple(_PARENTS_OF_A_FETUS.get(name, name) for name in relation.roles))
 
 
 def _in_charts(related: Related, known: list[Resource], register: Register) -> Iterator[Stated]:
@@ -57,7 +76,7 @@ def _in_charts(related: Related, known: list[Resource], register: Register) -> I
     outsiders = [outsider for outsider in related.outsiders if register.number_of(outsider.patient) != NOBODY]
     recogniser = Recogniser(known if outsiders else [], register.identity)
     for record, patient in outsiders:
-        if (same := recogniser.the_one(record)) and (relation := body(record).relation):
+        if (same := recogniser.the_one(record, patient)) and (relation := body(record).relation):
             yield Stated(same[0], relation, patient, record)
 
 

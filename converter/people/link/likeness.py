@@ -9,6 +9,7 @@ from converter.people.model import NOBODY
 from converter.people.names import could_match, names_conflict, share_a_full_name
 from converter.records.model import Person, Resource
 from converter.terms import roles
+from converter.terms.limits import youngest_parent
 
 body: Callable[[Resource], Person] = attrgetter("body")
 
@@ -105,6 +106,16 @@ def could_share_an_identifier(one: Traits, other: Traits) -> bool:
         return False
     # An aunt can also be an adoptive mother, but only her name shows that.
     return one.relative_of != other.relative_of or is_same_name or not roles_conflict(one.roles, other.roles)
+
+
+def are_a_generation_apart(one: Resource, other: Resource) -> bool:
+    """Some systems link a newborn's Patient to its mother's, although a link means one person."""
+    own, others = body(one), body(other)
+    if not (one.type == other.type == "Patient" and own.birth and others.birth and own.names and others.names):
+        return False
+    return abs(int(own.birth[:4]) - int(others.birth[:4])) >= youngest_parent() and not could_match(
+        own.names, others.names
+    )
 
 
 def compare(one: Resource, other: Resource) -> Comparison:

@@ -9,17 +9,25 @@ from converter.audit.verdicts import CONVERTED, REJECTED, Rulings, Verdict
 from converter.people.inventory.resources import Inventory
 from converter.people.link.cohort import OUTSIDE, inherited
 from converter.people.link.families import Outsider
-from converter.people.link.identity import SHARED_IDENTIFIER, Doubt, Identity, by_identifier, holders_by_identifier
+from converter.people.link.identity import (
+    OWN_RELATIVE,
+    SHARED_IDENTIFIER,
+    Doubt,
+    Identity,
+    by_identifier,
+    holders_by_identifier,
+)
 from converter.people.link.likeness import body
 from converter.people.link.register import Register
 from converter.people.link.ties import inverse
-from converter.people.link.within_family import is_history
+from converter.people.link.within_family import NAMESAKES, is_history, name_and_birth
 from converter.people.model import NOBODY
 from converter.records.model import Kinship, Person, Relation, Resource
 from converter.terms import roles
 
 STATES_A_TIE = Verdict(CONVERTED, "", "it states a relationship")
 _NO_FOCUS = Verdict(REJECTED, "reference not found", "it states a kinship, and has no focus to say with whom")
+_SEVERAL_LINKS = "Several people link to one relative's record"
 _MAX_HOLDERS = 50
 
 
@@ -55,10 +63,16 @@ class Recogniser:
             for other, evidence in identity.linked(record):
                 self._linking.setdefault(other.position, []).append((record, evidence))
 
-    def by_link(self, record: Resource) -> list[tuple[Resource, str]]:
+    def by_link(self, record: Resource, patient: Resource) -> list[tuple[Resource, str]]:
+        root = self._identity.root
+        if root(record.position) in self._known_roots:
+            return [(record, "a decision")]
         own = [link for link in self._identity.linked(record) if link[0].position in self._known]
-        decided = [(record, "a decision")] if self._identity.root(record.position) in self._known_roots else []
-        return decided or [*self._linking.get(record.position, ()), *own]
+        links = [*self._linking.get(record.position, ()), *own]
+        sound = [link for link in links if root(link[0].position) != root(patient.position)]
+        if len(sound) < len(links):
+            self._identity.doubts.append(Doubt((patient, record), OWN_RELATIVE))
+        return sound
 
     def by_identifier(self, record: Resource) -> list[tuple[Resource, str]]:
         return [(holder, why) for holder, why in self.sharing(record) if self._identity.fits(record, holder)]
@@ -71,9 +85,9 @@ class Recogniser:
             )
             yield from ((holder, by_identifier(token)) for holder in charts[:_MAX_HOLDERS])
 
-    def the_one(self, record: Resource) -> tuple[Resource, str] | None:
+    def the_one(self, record: Resource, patient: Resource) -> tuple[Resource, str] | None:
         """A known record of the same person, and the evidence. None if it fits several people."""
-        found = self.by_link(record) or self.by_identifier(record)
+        found = self.by_link(record, patient) or self.by_identifier(record)
         return found[0] if len({self._identity.root(other.position) for other, _ in found}) == 1 else None
 
 
@@ -82,14 +96,21 @@ def subjects_as_relatives(outsiders: list[Outsider], everyone: list[Resource], r
     if not outsiders:
         return []
     identity, found = register.identity, []
-    recogniser = Recogniser(everyone, identity)
+    recogniser, namesakes = Recogniser(everyone, identity), dict[tuple[str, str], list[Resource]]()
+    for chart in register.charts:
+        for key in name_and_birth(chart):
+            namesakes.setdefault(key, []).append(chart)
     for record, patient in outsiders:
-        relation, (same, evidence) = body(record).relation, recogniser.the_one(record) or (None, "")
+        relation, (same, evidence) = body(record).relation, recogniser.the_one(record, patient) or (None, "")
         assert relation
         if same is None:
-            near = [*recogniser.by_link(record), *recogniser.sharing(record)]
-            if subjects := [other for other, _ in near if register.subject_of(other) != NOBODY]:
-                identity.doubts.append(Doubt((record, *subjects), SHARED_IDENTIFIER))
+            for message, near in (
+                (SHARED_IDENTIFIER, [other for other, _ in recogniser.sharing(record)]),
+                (_SEVERAL_LINKS, [other for other, _ in recogniser.by_link(record, patient)]),
+                (NAMESAKES, [chart for key in name_and_birth(record) for chart in namesakes.get(key, ())]),
+            ):
+                if subjects := [other for other in near if register.subject_of(other) != NOBODY]:
+                    identity.doubts.append(Doubt((record, *subjects), message))
             continue
         is_subject = register.subject_of(same) != NOBODY and roles.SELF not in relation.roles
         if is_subject and identity.merge(same, record, evidence, stated=True):

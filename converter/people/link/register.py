@@ -16,6 +16,7 @@ from converter.people.link.ties import Claim, Wording, by_target, inverse, that_
 from converter.people.link.within_family import is_history
 from converter.people.model import NOBODY, People, Tie
 from converter.records.model import Collected, Person, Relation, Resource
+from converter.terms import roles
 
 _NOTHING_COLLECTED = Collected("", "")
 
@@ -125,6 +126,8 @@ class Register:
                 about = patient.key
             # Entries come and go from cut to cut, and the family or the mother that they are about stays.
             entry = founder.body.particulars.entry_key if isinstance(founder.body, Person) else ""
+            if entry == roles.FAMILY_MEMBER:
+                people.families.append(len(people.names))
             people.names.append(f"{entry or founder.key} {about}")
         self._tell_apart(founders)
         for claims in self._claims:

@@ -40,6 +40,9 @@ def relate(live: ByType, register: Register, inventory: Inventory, decided: Deci
     )
     standing.weigh(families.rulings)
     everyone = _merge_by_links_and_identifiers(live, families, register)
+    for matched in decided.on_whole_people():
+        if matched.other and matched.other.type == "Patient" and register.subject_of(matched.other) == NOBODY:
+            decided.withdraw(matched, "gives a relationship to a Patient who is not a subject")
 
     turned = other_end.subjects_as_relatives(families.outsiders, everyone, register)
     everyone += [tie.source for tie in turned]

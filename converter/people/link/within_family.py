@@ -12,7 +12,8 @@ from converter.records.model import Resource
 from converter.terms import roles
 
 _ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
-_USUALLY_ONE = {"MTH": "mother", "NMTH": "mother", "FTH": "father", "NFTH": "father"}
+_PARENTS = {"MTH": "mother", "FTH": "father"}
+NAMESAKES = "Two people have one full name and birth date"
 # What records can have in common, in the order in which it is weighed.
 _ENTRY, _SOLE_ROLE, _FULL_NAME, _PARENT = range(4)
 
@@ -47,7 +48,9 @@ def is_history(relative: Resource) -> bool:
 def _by_role(names: tuple[str, ...], assume_biological: bool) -> list[_InCommon]:
     names = _ASSUMED_SOLE.get(names, names) if assume_biological else names
     sole = [_InCommon(_SOLE_ROLE, name) for name in names if roles.role(name).sole]
-    return sole + [_InCommon(_PARENT, _USUALLY_ONE[name]) for name in names if name in _USUALLY_ONE]
+    return sole + [
+        _InCommon(_PARENT, word) for kind, word in _PARENTS.items() if any(roles.is_a(name, kind) for name in names)
+    ]
 
 
 def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
@@ -63,7 +66,10 @@ def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
         for day in sorted({day for day in births if is_full(day)}) if len(set(births)) < len(births) else ():
             twice = [parent for parent, own in zip(same, births, strict=True) if own == day]
             identity.merge_alike(twice, likeness.same_parent, f"one {common.value} with one birth date")
-        identity.doubts.append(Doubt(same, f"Two relatives of one subject have the role of {common.value}"))
+            identity.doubts.append(Doubt(twice, f"Two {common.value}s of one subject have one birth date"))
+        # A stepmother beside a mother is no surprise.
+        usual = [parent for parent in same if any(map(roles.is_usually_one, likeness.roles_of(parent)))]
+        identity.doubts.append(Doubt(usual, f"Two relatives of one subject have the role of {common.value}"))
 
 
 def doubt_unlinked_charts(
@@ -84,12 +90,16 @@ def doubt_unlinked_charts(
                 identity.doubts.append(Doubt((chart, other), "A relative's chart fits a relative who has no chart"))
 
 
+def name_and_birth(record: Resource) -> list[tuple[str, str]]:
+    """Each full name with the full birth date."""
+    person = body(record)
+    return [(name, person.birth) for name in person.names if is_full_name(name)] if len(person.birth) >= 10 else []
+
+
 def doubt_namesakes(people: list[Resource], identity: Identity) -> None:
     """A name never merges across subjects, but with a full birth date it is worth a look."""
     seen: dict[tuple[str, str], Resource] = {}
-    for record in people:
-        person = body(record)
-        for name in person.names if len(person.birth) >= 10 else ():
-            first = seen.setdefault((name, person.birth), record)
-            if first is not record and is_full_name(name):
-                identity.doubts.append(Doubt((first, record), "Two people have one full name and birth date"))
+    for record in (record for record in people if body(record).names):
+        for key in name_and_birth(record):
+            if (first := seen.setdefault(key, record)) is not record:
+                identity.doubts.append(Doubt((first, record), NAMESAKES))

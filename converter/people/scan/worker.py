@@ -8,7 +8,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from converter.audit.findings import NoteAt
-from converter.domains.reading.family_entries import may_concern_family
+from converter.domains.reading.family_entries import MARKS, may_concern_family
 from converter.fhir.jsonio import dumps
 from converter.fhir.outline import Outline, listed, outline, outlines
 from converter.fhir.types import PEOPLE_AND_COHORTS
@@ -128,9 +128,11 @@ class _Scanner:
 
     def _sift_family(self, skimmed: Skimmed) -> Skimmed:
         """A record about the family says who is who, so it is read in full like a person's own."""
-        codes = list(map(bytes, map(attrgetter("code"), skimmed.outlines)))
-        telling = set(filter(may_concern_family, set(codes)))
-        return self._sift(skimmed, [code not in telling for code in codes]) if telling else skimmed
+        for name in MARKS:
+            texts = list(map(bytes, map(attrgetter(name), skimmed.outlines)))
+            if telling := {text for text in set(texts) if may_concern_family(name, text)}:
+                skimmed = self._sift(skimmed, [text not in telling for text in texts])
+        return skimmed
 
     def _sift(self, skimmed: Skimmed, keep: list[bool]) -> Skimmed:
         """Those that are not kept are read in full."""

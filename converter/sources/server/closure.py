@@ -35,7 +35,9 @@ def _only(keys: Iterable[str], *kinds: str) -> set[str]:
 
 def _may_concern_family(data: bytes) -> bool:
     skimmed = outline(data)
-    return skimmed is None or family_entries.may_concern_family(bytes(skimmed.code))
+    return skimmed is None or any(
+        family_entries.may_concern_family(name, bytes(getattr(skimmed, name))) for name in family_entries.MARKS
+    )
 
 
 class Closure:

@@ -51,6 +51,9 @@ def asked(code, **more):
             ("MOTHER", "Diabetes mellitus", ""),
         ),
         ("FH: asthma", (GROUP, "Asthma", "")),
+        ("FH - asthma", (GROUP, "Asthma", "")),
+        ("F/H of asthma?", (GROUP, "Asthma", "U")),
+        ("Family history of gout, not in mother", (GROUP, "Gout, not in mother", "")),
         ("FH:asthma", (GROUP, "Asthma", "")),
         ("Strong family history of gout", (GROUP, "Gout", "")),
         ("Gout, family history of", (GROUP, "Gout", "")),
@@ -104,6 +107,12 @@ def test_every_freely_licensed_situation_is_known_by_its_code():
         (asked("Family history of gout", dataAbsentReason={"text": "Unknown"}), (GROUP, "Gout", "U")),
         (asked("Family history of gout", valueString="Father"), ("FATHER", "Gout", "")),
         (asked(coded(LOINC, "10157-6"), valueCodeableConcept={"text": "Gout"}), (GROUP, "Gout", "")),
+        (
+            asked("Family history of gout", interpretation=[coded(HL7 + "v3-ObservationInterpretation", "NEG")]),
+            (GROUP, "Gout", "N"),
+        ),
+        (problem("c", "Gout", category=[coded(SNOMED, "57177007")]), (GROUP, "Gout", "")),
+        (observation("o", "Patient/p1", {"text": "Gout"}, "family-history", valueBoolean=False), (GROUP, "Gout", "N")),
         (asked("Family history", valueString="no gout"), (GROUP, "Gout", "N")),
         (
             asked(coded(HL7 + "v3-ActCode", "ASSERTION"), valueCodeableConcept=coded(ICD, "Z82.3")),
@@ -122,6 +131,10 @@ def test_an_observation(record, expected):
         problem("o", "No family history of cancer except skin cancer"),
         asked("Family history", valueString="Negative for cancer. Father has gout."),
         asked("No family history of gout", valueBoolean=False),
+        asked("Family history of gout", valueInteger=2),
+        asked("Family history of gout", component=[{"code": {"text": "Mother"}, "valueBoolean": False}]),
+        problem("o", "Mother has diabetes"),
+        problem("o", "Family history taken"),
         asked("Family history of gout", valueString="ask again"),
         problem("o", {"coding": [{"system": ICD, "code": "Z80.3"}, {"system": ICD, "code": "Z85.3"}]}),
     ],
@@ -132,13 +145,24 @@ def test_what_cannot_be_read_safely_gives_a_finding_and_no_relative(record):
     assert said(result, "family-history-unclear")
 
 
+def test_a_named_relative_can_have_died():
+    result = convert([patient(), problem("a", "FH: Father dead"), problem("b", "FH: stillbirth in mother")])
+    assert rows(result, "APDM", "SREL", "DTHFL") == [("FATHER", "Y"), ("MOTHER", "")]
+    assert rows(result, "APMH", "MHTERM") == ["Stillbirth"]
+
+
 def test_a_score_is_a_finding_and_no_history():
     assert "APDM" not in convert([patient(), asked("FH: fetal heart", valueQuantity=amount(140, "/min"))]).datasets
 
 
 @pytest.mark.parametrize(
     ("words", "status"),
-    [("No significant family history", "NO KNOWN CONDITIONS"), ("Family history unknown", "HEALTH UNKNOWN")],
+    [
+        ("No significant family history", "NO KNOWN CONDITIONS"),
+        ("Family history unknown", "HEALTH UNKNOWN"),
+        ("FH: Not known - adopted", "HEALTH UNKNOWN"),
+        ("Family history reviewed, noncontributory", "NO KNOWN CONDITIONS"),
+    ],
 )
 def test_a_general_statement_is_a_qualifier_of_the_family(words, status):
     result = convert([patient(), problem("c", words)])

@@ -158,6 +158,18 @@ def test_a_relationship_on_a_kinship_observation(decided):
     assert (rows(result, "APDM", "SREL"), said(result, "unused-decision")) == (["SISTER"], "")
 
 
+@pytest.mark.parametrize("line", ["relationship,Condition/a,,AUNT", f"same,Condition/a,{A}"])
+def test_a_decision_on_one_entry_leaves_the_others_with_the_family(decided, line):
+    result = decided([patient(), history("a", "AUNT"), problem("a", "FH: gout"), problem("b", "FH: acne")], line)
+    assert rows(result, "APMH", "SREL", "MHTERM") == [("AUNT", "Gout"), ("FAMILY MEMBER", "Acne")]
+    assert rows(result, "SQAPDM", "QNAM").count("GROUPFL") == 1
+
+
+def test_a_relationship_is_to_a_subject(decided):
+    result = decided([*FAMILY, patient("x")], "relationship,Patient/w,Patient/x,TWIN")
+    assert (rows(result, "APDM", "SREL"), "not a subject" in said(result, "unused-decision")) == (["WIFE"], True)
+
+
 def test_an_apid_reaches_every_dataset(decided):
     result = decided([*FAMILY, problem("c", "Gout", "w")], "apid,RelatedPerson/r,,001-W")
     assert {apid for name in ("APDM", "APMH", "SQAPDM") for apid in rows(result, name, "APID")} == {"001-W"}

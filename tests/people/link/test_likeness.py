@@ -83,6 +83,7 @@ def test_two_subjects_are_one_only_with_nothing_against_it(one, other, count):
         ("urn:oid:unknown", "4711", 2),
         ("http://terminology.hl7.org/CodeSystem/v2-0203", "4711", 2),
         ("MRN", "4711", 2),
+        ("http://example.org/pedigree", "III-1", 2),
         ("http://hl7.org/fhir/sid/us-ssn", "XXX-XX-4711", 2),
         ("http://hl7.org/fhir/sid/us-ssn", "*****4711", 2),
         ("http://example.org/mrn", "4711", 1),
@@ -104,6 +105,18 @@ def test_what_is_no_evidence(system, value, count):
 )
 def test_one_father_with_one_full_birth_date(first, second, count):
     assert people(history("a", "FTH", **first), history("b", "NFTH", **second)) == count
+
+
+def test_any_kind_of_mother_counts_with_one_birth_date():
+    assert people(*(related(role, role, birthDate="1950-01-02") for role in ("MTH", "GESTM"))) == 1
+    assert questions(convert([patient(), history("a", "MTH"), history("b", "STPMTH")])) == []
+
+
+def test_an_identifier_may_find_several_records_of_one_person():
+    pointer = ref("Patient/gone") | {"identifier": NUMBER[0]}
+    twice = [related(of, "NMTH", of=of, identifier=NUMBER) for of in ("p1", "p2")]
+    result = convert([patient(), patient("p2"), *twice, observation("o", "", "718-7", subject=pointer)])
+    assert verdict(result, "Observation/o")[0] == "converted"
 
 
 def test_sisters_with_one_birth_date_are_twins():

@@ -146,6 +146,25 @@ def test_a_father_with_the_family_number_is_not_the_subject_but_is_asked_about()
     assert questions(result) == [("Patient/p1", "RelatedPerson/b-mother")]
 
 
+def test_an_infant_who_links_to_its_mothers_record_is_still_her_child():
+    wrong = {"link": [{"other": ref("RelatedPerson/b-mother"), "type": "seealso"}]}
+    result = convert([*MOTHER, *infant(**wrong)])
+    assert rows(result, "APDM", "SREL") == ["CHILD, BIOLOGICAL"]
+    assert "its own relative" in said(result, "possible-duplicate")
+
+
+def test_a_link_between_the_charts_of_mother_and_infant_does_not_make_them_one():
+    wrong = {"link": [{"other": ref("Patient/p1"), "type": "seealso"}], "name": called("Ada Quill")}
+    result = convert([study(), patient(identifier=number("m"), name=called("Eve Quill")), enrolled(), *infant(**wrong)])
+    assert (rows(result, "APDM", "SREL"), questions(result)) == (["CHILD, BIOLOGICAL"], [("Patient/b", "Patient/p1")])
+
+
+def test_a_mother_who_has_only_the_subjects_name_and_birth_date_is_asked_about():
+    same = {"name": called("Eve Quill"), "birthDate": "1980-04-02"}
+    result = convert([study(), patient(**same), enrolled(), patient("b"), related("r", "NMTH", of="b", **same)])
+    assert questions(result) == [("Patient/p1", "RelatedPerson/r")]
+
+
 def test_the_child_of_two_subjects_is_one_person():
     father = [patient("p2", gender="male", identifier=number("f")), enrolled("p2", "002")]
     result = convert([*MOTHER, *father, *infant(), related("f", "NFTH", of="b", identifier=number("f"))])
