@@ -28,7 +28,9 @@ def read_cohort_list(path: Path) -> list[ListedPatient]:
         if joined is None:
             raise ConfigError(f"{path}, row {line}: the entry date is not YYYY-MM-DD. Write it that way.")
         if _MANGLED.fullmatch(text):
-            raise ConfigError(f"{path}, row {line}: Excel turned the id into {text}. Format the column as text.")
+            raise ConfigError(
+                f"{path}, row {line}: Excel turned the id into a number with an exponent. Format the column as text."
+            )
         if text:
             reference = f"Patient{BY_IDENTIFIER}{text}" if "|" in text else normal(text, "Patient")
             listed.append(ListedPatient(line, reference, joined))

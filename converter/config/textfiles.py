@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from converter.errors import ConfigError
+from converter.errors import ConfigError, as_a_path
 
 MAX_TABLE_BYTES = 256 * 2**20
 _MARKS = [
@@ -50,7 +50,9 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MAX_TABLE_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise ConfigError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
+        raise ConfigError(
+            f"Cannot read {as_a_path(path)}: {getattr(error, 'strerror', error)}. Check the path."
+        ) from None
     if len(data) > MAX_TABLE_BYTES:
         raise ConfigError(f"{path} is over the limit of {MAX_TABLE_BYTES // 2**20} MiB. Keep the rows the study needs.")
     return data

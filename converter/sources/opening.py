@@ -13,7 +13,7 @@ from converter.config.cohort_list import read_cohort_list
 from converter.config.server import Server
 from converter.config.study import Config
 from converter.domains import record_types, types_read
-from converter.errors import ConfigError, ConversionError
+from converter.errors import ConfigError, ConversionError, as_a_path
 from converter.fhir.references import normal
 from converter.fhir.types import PERSON_TYPES
 from converter.running.progress import Progress
@@ -48,7 +48,11 @@ def open_sources(
     paths = [place for place in places if place != "-" and place not in servers]
     for path in paths:
         if not os.path.exists(path):
-            raise ConversionError(f"{path} does not exist. Give a file, a folder, a server's URL or its name.")
+            advice = "Give a file, a folder, a server's URL or its name"
+            parsed = (
+                "" if as_a_path(path) == path else ". From Python, give JSON as the dict that json.loads makes of it"
+            )
+            raise ConversionError(f"{as_a_path(path)} does not exist. {advice}{parsed}.")
     pulled = {}
     for server in servers.values():
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="fhir2sdtm-")))
