@@ -73,7 +73,7 @@ def convert(
         linked = link(inventory, run)
         extracted = extract(inventory, linked, run)
         del inventory, linked  # The records are most of the memory.
-        sdtm = assemble(extracted, key, run)
+        sdtm = assemble(extracted, key, terminology, run)
         analysis = adam.derive(sdtm, config, run.findings)
 
         progress.report("Checking")

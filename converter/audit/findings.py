@@ -71,6 +71,7 @@ class Findings:
     def __init__(self) -> None:
         self._problems: dict[tuple[str, str], Problem] = {}
         self.unmapped: dict[Unmapped, int] = {}
+        self.unmapped_places: dict[Unmapped, list[str]] = {}
 
     def _counted(self, rule: str, message: str, count: int) -> Problem:
         problem = self._problems.get((rule, message)) or self._problems.setdefault(
@@ -95,6 +96,7 @@ class Findings:
             self.add(note.rule, where, note.message)
             if note.unmapped:
                 self.add_unmapped(note.unmapped)
+                self.unmapped_places.setdefault(note.unmapped, []).append(where)
 
     def add_each_once(self, notes: Iterable[NoteAt]) -> None:
         for placed in dict.fromkeys(notes):
@@ -102,6 +104,16 @@ class Findings:
 
     def add_unmapped(self, code: Unmapped, count: int = 1) -> None:
         self.unmapped[code] = self.unmapped.get(code, 0) + count
+
+    def reword(self, change: Callable[[str, list[str]], str]) -> None:
+        """`change` is given each message and its places. Those that become equal become one problem."""
+        before, self._problems = self._problems, {}
+        for old in before.values():
+            # A finding on rows quotes a dataset, which has passed the gate.
+            new = self._counted(old.rule, change(old.message, old.places) if old.places else old.message, old.count)
+            new.places += old.places
+            for dataset, rows in old.rows.items():
+                new.rows.setdefault(dataset, []).extend(rows)
 
     def problems(self) -> list[Problem]:
         """Errors first."""

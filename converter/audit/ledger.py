@@ -1,7 +1,7 @@
 """One row for each input resource. Rows that differ only in their key are stored once."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +40,10 @@ class Ledger:
         rows = [row or LedgerRow("", "", Verdict("")) for row in (*self.rows, *self.others)]
         verdicts = {name: columns.text(getattr(row.verdict, name) for row in rows) for name in COLUMNS[2:]}
         return columns.frame_of({"source": columns.text(row.source for row in rows), **verdicts})
+
+    def rewrite(self, change: Callable[[LedgerRow], LedgerRow]) -> None:
+        self.rows, self.others = [row and change(row) for row in self.rows], list(map(change, self.others))
+        self.__dict__.pop("_cells", None)
 
     def sources(self, positions: columns.Array) -> columns.Text:
         return columns.column(self._cells, "source")[self.codes[positions]]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from converter.audit.ledger import Ledger
 from converter.extract.element_counts import ElementCount
+from converter.extract.family_marks import FamilyMarks
 from converter.people.model import People
 
 
@@ -18,3 +19,4 @@ class Extracted:
     suspects: dict[int, list[int]]
     ledger: Ledger
     elements: list[ElementCount]
+    marks: FamilyMarks

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from converter.extract import outcomes
+from converter.extract import family_marks, outcomes
 from converter.extract.deferred import complete
 from converter.extract.element_counts import count_elements
 from converter.extract.ledger_entries import ledger_of
@@ -38,4 +38,5 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
     counted = count_elements(inventory, run.config.qualifiers, run.findings)
     standing.overrule(counted.rulings)
     ledger = ledger_of(inventory, run)
-    return Extracted(people, selection.rows, supports, completion.suspects, ledger, counted.elements)
+    marks = family_marks.gather(inventory, people)
+    return Extracted(people, selection.rows, supports, completion.suspects, ledger, counted.elements, marks)

@@ -18,6 +18,7 @@ from converter.extract.element_counts import ElementCount
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.gated_audit import clean_findings, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
 from converter.tables import columns
 from converter.terms.codelists import Terminology
@@ -98,6 +99,9 @@ class Conversion:
 def contents(
     sdtm: Assembled, adam: dict[str, Dataset], elements: list[ElementCount], terminology: Terminology, run: Run
 ) -> Conversion:
+    clean_findings(run.findings, sdtm.gate)
+    clean_trace(sdtm.trace, sdtm.gate)
+    clean_ledger(sdtm.trace.ledger, sdtm.gate)
     stated = run.config.extraction_date
     return Conversion(
         study_id=sdtm.naming.study_id,
@@ -112,7 +116,7 @@ def contents(
         findings=run.findings.listed(sdtm.row_sources.resources_of),
         problems=run.findings.problems(),
         row_sources=sdtm.row_sources,
-        elements=elements,
+        elements=cleaned_elements(elements, sdtm.gate),
         unmapped=run.findings.unmapped,
         review=sdtm.review,
         pedigree=sdtm.pedigree,

@@ -15,6 +15,7 @@ from converter import __version__
 from converter.config.study import Config, dataset_formats
 from converter.package.datatypes import data_type, digits, group_oid, item_oid
 from converter.package.folder import TOOL
+from converter.redaction.removal import REMOVED
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.privacy import CAP
 from converter.sdtm.spec import Variable
@@ -127,6 +128,7 @@ class Define:
             self.config,
             ["Converted from FHIR. Associated Persons metadata is reconstructed from the SDTM model."],
         )
+        notes.append(f"{REMOVED} stands for text that identified a person.")
         if config.cutoff:
             notes.append(f"The data cutoff is {config.cutoff}.")
         if privacy := config.privacy:

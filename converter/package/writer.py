@@ -15,7 +15,7 @@ from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, UNMAPPE
 from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
 from converter.running.clock import now
 from converter.running.pools import alongside
-from converter.sdtm import review
+from converter.sdtm import free_text, review
 
 _Files = dict[str, Iterable[bytes | memoryview]]  # each file's chunks, by its path in the package
 
@@ -81,6 +81,9 @@ def _audit_files(conversion: Conversion) -> _Files:
         "audit/finding-places.csv": csvfiles.chunks(finding_places.COLUMNS, places),
         "audit/elements.csv": csvfiles.chunks(ELEMENT_COLUMNS, [conversion.elements_frame()]),
         "audit/unmapped.csv": csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame]),
+        "audit/free-text.csv": csvfiles.chunks(
+            free_text.COLUMNS, [free_text.listing(conversion.sdtm, conversion.terminology)]
+        ),
         REVIEW: csvfiles.chunks(review.COLUMNS, [conversion.review]),
     }
 

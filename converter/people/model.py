@@ -75,6 +75,22 @@ class People:
     def subject_count(self) -> int:
         return len(self.participations)
 
+    def family_heads(self) -> list[int]:
+        """By person: the first of all who are tied to each other, by any number of steps."""
+        family = list(range(len(self.names)))
+
+        def head(person: int) -> int:
+            while family[person] != person:
+                family[person] = person = family[family[person]]
+            return person
+
+        for person in range(len(family)):
+            for other in (*(tie.subject for tie in self.ties_of(person)), *self.pools.get(person, ())):
+                if other != NOBODY:
+                    first, second = sorted((head(person), head(other)))
+                    family[second] = first
+        return list(map(head, range(len(family))))
+
     def ties_of(self, person: int) -> list[Tie]:
         ties = self.ties[person]
         return [ties] if isinstance(ties, Tie) else ties or []

@@ -4,7 +4,7 @@ from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, check_modifiers
 from converter.fhir.concepts import concept
 from converter.fhir.elements import boolean, code, many, one, string
-from converter.fhir.identifiers import preferred_identifier
+from converter.fhir.identifiers import preferred_identifiers
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, references
 from converter.records.model import Enrolment, Group, Member, Study
@@ -18,7 +18,7 @@ def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
     states |= {c.code.lower() for step in many(resource, "progress") for c in concept(step, "subjectState").codings}
     return Enrolment(
         study=reference(resource, "study", "ResearchStudy"),
-        subjid=preferred_identifier(resource),
+        identifiers=preferred_identifiers(resource),
         start=period.start,
         end=period.end,
         screen_failure="ineligible" in states and "on-study" not in states,

@@ -71,7 +71,7 @@ class Person(Struct, frozen=True, gc=False):
 
 class Enrolment(Struct, frozen=True, gc=False):
     study: str
-    subjid: str
+    identifiers: tuple[str, ...]  # those that could be SUBJID, the best first
     start: str
     end: str
     screen_failure: bool
@@ -129,6 +129,7 @@ class Resource(Struct, gc=False):
     # It would give rows to a domain that its person does not get.
     passed_over: bool = False
     account: Account = NO_ACCOUNT
+    marks: str = ""  # the names, places and numbers that it gives, packed; they stay in memory
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

@@ -21,6 +21,7 @@ from converter.records.model import Resource, Scope
 from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
 from converter.records.relations import observed_kinship
+from converter.redaction import marks
 
 # The statuses of nearly all resources, which need no closer look.
 _IN_GOOD_ORDER = (None, "final", "completed", "active")
@@ -28,6 +29,7 @@ _IN_GOOD_ORDER = (None, "final", "completed", "active")
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
     """A resource that is excluded or rejected gets a verdict and gives no rows."""
+    record.marks = marks.of_person(resource) if record.type in PERSON_TYPES else marks.of_record(resource)
     try:
         routed = _read(record, resource, domains, plan, context)
     except Queried as aside:

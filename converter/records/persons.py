@@ -34,7 +34,7 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
         raise Excluded("not a human", "an animal")
     is_history = kind == "FamilyMemberHistory"
     names = _names(resource) if "name" in resource else ()
-    relation = relations.relation(resource, names, context) if kind in RELATIVE_TYPES else None
+    relation = relations.relation(resource, context) if kind in RELATIVE_TYPES else None
     links = tuple(_links(kind, resource)) if "link" in resource or "extension" in resource or "Role" in kind else ()
     if (
         is_history

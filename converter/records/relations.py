@@ -4,9 +4,6 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from anyascii import anyascii
-from msgspec.structs import replace
-
 from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, unmapped_note
@@ -35,12 +32,8 @@ class _Reading(NamedTuple):
     may_be_by_birth: bool = True
 
 
-def relation(resource: Json, names: tuple[str, ...], context: Context) -> Relation:
-    """`names` are the person's own, which no finding may show."""
+def relation(resource: Json, context: Context) -> Relation:
     stated = context.remembered(_stated_relation, resource, ("relationship",))
-    if stated.notes and any(_shows(note, names) for note in stated.notes):
-        hidden = Note("unknown-relationship", "A relationship is in no table; its text is withheld, as it holds a name")
-        stated = replace(stated, notes=(hidden,))
     context.notes += stated.notes
     return stated
 
@@ -78,11 +71,6 @@ def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context
     stated = relation_of((value,) if value else (Concept("family member"),), context)
     context.notes += stated.notes
     return Kinship(stated, focus)
-
-
-def _shows(note: Note, names: tuple[str, ...]) -> bool:
-    words = set(re.findall("[a-z0-9]+", anyascii(note.unmapped.display).lower())) if note.unmapped else set()
-    return any(words.intersection(name.split()) for name in names)
 
 
 def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:

@@ -1,5 +1,6 @@
 """report.html: one file, of bounded size, with no source id or file name in it."""
 
+import re
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
@@ -8,9 +9,10 @@ from urllib.parse import quote
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from msgspec.structs import replace
 
 from converter import __version__
-from converter.audit.findings import rules
+from converter.audit.findings import Finding, rules
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.extract.element_counts import ElementCount
 from converter.package import csvfiles
@@ -19,9 +21,13 @@ from converter.package.dataset_json import readable
 from converter.records.accounting import IGNORED, READ, UNREAD
 from converter.report import pedigree
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.free_text import is_worth_reading, text_columns
 from converter.tables import columns
 
 _MESSAGES, _CODES, _PREVIEW, _TYPES = 8, 100, 6, 25
+# With [privacy], the report shows no text of the input's. A finding quotes that, or gives it as a line for a table.
+_QUOTED = re.compile(r"""(?<!\w)['"].*['"](?!\w)""", re.DOTALL)
+_HIDDEN = "(text)"
 
 
 def _compiled() -> Template:
@@ -41,7 +47,8 @@ _TEMPLATE = _compiled()
 
 
 def report(conversion: Conversion) -> str:
-    unmapped = conversion.unmapped_frame.head(_CODES)
+    is_private = conversion.config.privacy is not None
+    unmapped = conversion.unmapped_frame.head(0 if is_private else _CODES)
     table = b"".join(csvfiles.chunks(UNMAPPED_COLUMNS, [unmapped]))
     return _TEMPLATE.render(
         conversion=conversion,
@@ -49,14 +56,14 @@ def report(conversion: Conversion) -> str:
         counts=conversion.counts,
         version=__version__,
         flow=_flow(conversion),
-        groups=_grouped(conversion),
+        groups=_grouped(conversion, is_private),
         elements=_by_outcome(conversion.elements),
         most_elements=_CODES,
         unmapped=unmapped.to_dict("records"),
         unmapped_link=f"data:text/csv;charset=utf-8,{quote(table)}",
         sites=Counter(columns.strings(columns.column(conversion.sdtm["DM"].frame, "SITEID"))).most_common(_TYPES),
-        sdtm=[_described(dataset) for dataset in conversion.sdtm.values()],
-        adam=[_described(dataset) for dataset in conversion.adam.values()],
+        sdtm=[_described(dataset, conversion, is_private) for dataset in conversion.sdtm.values()],
+        adam=[_described(dataset, conversion, is_private) for dataset in conversion.adam.values()],
         trees=pedigree.trees(conversion.sdtm),
         radius=pedigree.RADIUS,
     )
@@ -86,17 +93,21 @@ def _flow(conversion: Conversion) -> list[dict[str, Any]]:
     ]
 
 
-def _grouped(conversion: Conversion) -> list[dict[str, Any]]:
+def _grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:
     groups = []
     for rule, same in groupby(conversion.findings, lambda finding: finding.rule):
         findings = sorted(same, key=lambda finding: -finding.count)
         shown = {
             "problems": len(findings),
-            "shown": findings[:_MESSAGES],
+            "shown": [_unquoted(finding) if is_private else finding for finding in findings[:_MESSAGES]],
             "more": len(findings) - _MESSAGES,
         }
         groups.append(rules()[rule] | shown)
     return groups
+
+
+def _unquoted(finding: Finding) -> Finding:
+    return replace(finding, message=_QUOTED.sub(_HIDDEN, finding.message.partition(" The line to add: ")[0]))
 
 
 def _by_outcome(elements: list[ElementCount]) -> dict[str, list[ElementCount]]:
@@ -104,10 +115,14 @@ def _by_outcome(elements: list[ElementCount]) -> dict[str, list[ElementCount]]:
     return {outcome: [row for row in ranked if row.outcome == outcome] for outcome in (READ, IGNORED, UNREAD)}
 
 
-def _described(dataset: Dataset) -> dict[str, Any]:
+def _described(dataset: Dataset, conversion: Conversion, is_private: bool) -> dict[str, Any]:
     frame = dataset.frame
     filled = [
         (variable, int(np.count_nonzero(columns.present(frame, variable.name)))) for variable in dataset.variables
     ]
-    preview = zip(*(readable(dataset, variable, slice(_PREVIEW)) for variable in dataset.variables), strict=True)
+    cells = {variable.name: list(readable(dataset, variable, slice(_PREVIEW))) for variable in dataset.variables}
+    for column in text_columns(frame, dataset.layout, conversion.terminology) if is_private else ():
+        shown = cells[column.name]
+        cells[column.name] = [_HIDDEN if is_worth_reading(column, str(cell or "")) else cell for cell in shown]
+    preview = zip(*cells.values(), strict=True)
     return {"layout": dataset.layout, "rows": len(frame), "filled": filled, "preview": list(preview)}

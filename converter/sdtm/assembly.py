@@ -19,6 +19,7 @@ from converter.running.runners import Runner
 from converter.sdtm import demographics, enrolment, privacy
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
+from converter.sdtm.gate import Gate
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
@@ -27,11 +28,12 @@ from converter.sdtm.plausibility import Lives
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
 from converter.sdtm.review import review_table
-from converter.sdtm.row_findings import review
+from converter.sdtm.row_findings import list_uncoded, report_repeats
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.catalogue import table
+from converter.terms.codelists import Terminology
 
 _INSTITUTION = Variable(
     "SRCINST", "Source Institution or File", core=QUALIFIER, origin="Assigned", source="The site, meta.source or file"
@@ -48,14 +50,18 @@ class Assembled:
     enrolled: enrolment.Enrolled | None  # with [analysis]
     review: pd.DataFrame
     pedigree: list[Individual] | None
+    gate: Gate
 
 
-def assemble(extracted: Extracted, privacy_key: bytes, run: Run) -> Assembled:
+def assemble(extracted: Extracted, privacy_key: bytes, terminology: Terminology, run: Run) -> Assembled:
     run.progress.report("Assembling datasets")
     config = run.config
     masking = Masking(config.privacy, privacy_key) if config.privacy else None
-    assembly = _Assembly(extracted, config, masking, _study_id(extracted.people, config))
-    return assembly.run(run.runner.for_tables(), run.findings)
+    gate = Gate(extracted.marks, extracted.people, extracted.ledger, terminology, run.findings)
+    for domain, frame in extracted.rows.items():
+        gate.withhold_answers(domain, frame)
+    naming = Naming(_study_id(extracted.people, config), config, masking, gate.names_anyone)
+    return _Assembly(extracted, masking, naming, gate, run).run(run.runner.for_tables(), run.findings)
 
 
 def _study_id(people: People, config: Config) -> str:
@@ -66,13 +72,13 @@ def _study_id(people: People, config: Config) -> str:
 
 
 class _Assembly:
-    def __init__(self, extracted: Extracted, config: Config, masking: Masking | None, study_id: str) -> None:
-        people, ledger = extracted.people, extracted.ledger
+    def __init__(self, extracted: Extracted, masking: Masking | None, naming: Naming, gate: Gate, run: Run) -> None:
+        people, ledger, config = extracted.people, extracted.ledger, run.config
         self._extracted, self._people, self._ledger, self._config = extracted, people, ledger, config
-        self._naming = Naming(study_id, config, masking)
+        self._naming, self._gate, self._findings = naming, gate, run.findings
         identifiers = identify(people, self._naming, config)
         self._who, self._relationships = identifiers.who, identifiers.relationships
-        self._shifts = masking.shifts(people, study_id) if masking else None
+        self._shifts = masking.shifts(people, naming.study_id) if masking else None
         self._latest_year = _latest_year(extracted, config) if masking else 0
         self._trace = Trace(
             ledger, columns.column(self._who, "ID"), people.evidence, people.grounds, extracted.supports
@@ -103,7 +109,9 @@ class _Assembly:
         sources = RowSources(origins, self._trace)
         questions = review_table(self._people.questions, columns.strings(self._trace.ids).tolist())
         cohort = self._people.cohort
-        return Assembled(self._naming, cohort, ordered, self._trace, sources, enrolled, questions, self._pedigree)
+        return Assembled(
+            self._naming, cohort, ordered, self._trace, sources, enrolled, questions, self._pedigree, self._gate
+        )
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
         people, config, rows = self._people, self._config, self._extracted.rows
@@ -133,7 +141,7 @@ class _Assembly:
         del everyone, records
         for domain in sorted(rows):
             frame = rows.pop(domain)
-            review(domain, frame, self._ledger, config, findings)
+            report_repeats(domain, frame, self._ledger, findings)
             lives.check_rows(domain, frame)
             settle(domain, frame, lives, self._ledger, findings)
             is_subject = frame[PERSON].to_numpy() < people.subject_count
@@ -168,8 +176,15 @@ class _Assembly:
 
     def _draft(self, name: str, frame: pd.DataFrame) -> Draft:
         config, person, prefix = self._config, frame[PERSON].to_numpy(), name[-2:]
+        layout = self._layout(known_layout(name), prefix)
+        if config.output.source_qualifier:
+            frame[_INSTITUTION.name] = self._institutions(name, frame)
+        self._gate.clean(frame, layout)
+        if prefix in declared():
+            list_uncoded(prefix, frame, config, self._findings)
         if self._shifts is not None and config.privacy:
             privacy.mask(frame, prefix, self._shifts, config.privacy, self._latest_year)
+            self._gate.mask(frame, layout, config.privacy)
         frame["DOMAIN"] = columns.constant(name, len(frame))
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]
         if len(name) == 4:
@@ -177,11 +192,7 @@ class _Assembly:
                 frame[variable] = columns.column(self._who, variable)[person]
         if prefix in declared() and (variable := declared()[prefix].device):
             self._name_devices(frame, variable, is_associates=len(name) == 4)
-        if config.output.source_qualifier:
-            frame[_INSTITUTION.name] = self._institutions(name, frame)
-        draft = self._plain_draft(name, frame)
-        draft.layout = self._layout(draft.layout, prefix)
-        return draft
+        return replace(self._plain_draft(name, frame), layout=layout)
 
     def _name_devices(self, frame: pd.DataFrame, variable: str, is_associates: bool) -> None:
         frame[variable] = device = columns.recode(columns.column(frame, variable), self._naming.device)

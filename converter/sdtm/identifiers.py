@@ -1,6 +1,7 @@
 """USUBJID, APID, RSUBJID, RDEVID and SREL of each person, and the rows of the relationship datasets."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +20,12 @@ _DIGEST_BYTES = 8
 
 
 class Naming:
-    """Identifiers as the datasets show them: pseudonyms under [privacy]."""
+    """Identifiers as the datasets show them: pseudonyms under [privacy], and where one holds someone's name."""
 
-    def __init__(self, study_id: str, config: Config, masking: Masking | None) -> None:
-        self.study_id, self._masking = study_id, masking
+    def __init__(
+        self, study_id: str, config: Config, masking: Masking | None, names_anyone: Callable[[str], bool]
+    ) -> None:
+        self.study_id, self._masking, self._names_anyone = study_id, masking, names_anyone
         self._own_sites = {"", config.site_id, *config.sites}
 
     def digest(self, text: str) -> str:
@@ -42,10 +45,15 @@ class Naming:
         return "S" + self.digest(f"subject|{name}") if self._masking else name
 
     def device(self, name: str) -> str:
-        return "D" + self.digest(f"device|{name}") if self._masking and name not in ("", MULTIPLE) else name
+        return "D" + self.digest(f"device|{name}") if name not in ("", MULTIPLE) and self._is_hidden(name) else name
 
     def site(self, name: str) -> str:
-        return "SITE" + self.digest(f"site|{name}")[:8] if self._masking and name not in self._own_sites else name
+        return (
+            "SITE" + self.digest(f"site|{name}")[:8] if name not in self._own_sites and self._is_hidden(name) else name
+        )
+
+    def _is_hidden(self, name: str) -> bool:
+        return bool(self._masking) or self._names_anyone(name)
 
 
 @dataclass

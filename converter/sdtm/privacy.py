@@ -3,21 +3,27 @@
 import hmac
 import re
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from converter.config.study import Privacy
 from converter.fhir.dates import first_day, is_after, is_full, last_day, local_moment
-from converter.people.model import NOBODY, People
+from converter.people.model import People
+from converter.redaction.questions import AGE, BIRTH_DATE
+from converter.redaction.removal import REMOVED
+from converter.sdtm import answers
 from converter.tables import columns
 from converter.tables.blocks import PERSON
 from converter.terms.limits import PER_YEAR
 
 CAP = 90
 _AGES = (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHAGE", "DTHAGEU"), ("ONSETAGE", "ONSETAGU"), ("ABATEAGE", "ABATEAGU"))
+SHIFTED_WITHIN = ("DOSRGM", "ORRES", "STRESC")  # These can hold a period or a schedule in words.
 _AS_REPORTED = ("ONSETTXT", "ABATETXT", "DTHTXT", "BRTHTXT", "AGEREP")
 _DAY_IN_WORDS = re.compile(r"(?<=from )\d{4}(-\d\d)?\b(?!-)|(?<=until )\d{4}(-\d\d)?\b(?!-)|\d{4}-\d\d-\d\d")
+_AGE_RESULT = re.compile(r"(?:[<>]=?)?\d+(?:\.\d+)?(?:-\d+(?:\.\d+)?)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(T[\d:]+)?(/[\d:T-]+)?")
 
 
@@ -29,21 +35,8 @@ class Masking:
         return hmac.digest(self._key, text.encode(), "sha256")[:8].hex().upper()
 
     def shifts(self, people: People, study_id: str) -> columns.Array:
-        """Days by person. A family is all who are tied to each other, and never stays where it was."""
-        family = list(range(len(people.names)))
-
-        def head(person: int) -> int:
-            while family[person] != person:
-                family[person] = person = family[family[person]]
-            return person
-
-        for person in range(len(family)):
-            for other in (*(tie.subject for tie in people.ties_of(person)), *people.pools.get(person, ())):
-                if other != NOBODY:
-                    first, second = sorted((head(person), head(other)))
-                    family[second] = first
-        most, days = self.settings.max_shift_days, {}
-        heads = list(map(head, range(len(family))))
+        """Days by person. A family moves together, and never stays where it was."""
+        most, days, heads = self.settings.max_shift_days, {}, people.family_heads()
         for person in set(heads) if most else ():
             drawn = int(self.digest(f"shift|{study_id}|{people.names[person]}"), 16) % (2 * most) - most
             days[person] = drawn + (drawn >= 0)
@@ -61,8 +54,8 @@ def mask(frame: pd.DataFrame, prefix: str, shifts: columns.Array, settings: Priv
             is_date |= columns.filled(values) & (name.endswith("DTC") or dated_test)
         if is_date.any():
             frame[name] = columns.combine(shifted, values, np.where(is_date, days, 0))
-        if name[2:] in ("DOSRGM", "ORRES"):  # These can hold a period or a schedule in words.
-            has_days = columns.each(values, lambda value: " " in value and bool(_DAY_IN_WORDS.search(value)))
+        if name[2:] in SHIFTED_WITHIN:
+            has_days = columns.each(values, lambda value: bool(_DAY_IN_WORDS.search(value))) & ~is_date
             frame[name] = columns.combine(_shifted_within, columns.column(frame, name), np.where(has_days, days, 0))
     start, end = (columns.column(frame, f"{prefix}{name}") for name in ("STDTC", "ENDTC"))
     if f"{prefix}STDTC" in frame and f"{prefix}ENDTC" in frame:
@@ -75,6 +68,35 @@ def mask(frame: pd.DataFrame, prefix: str, shifts: columns.Array, settings: Priv
         frame["BRTHDTC"] = columns.recode(columns.column(frame, "BRTHDTC"), _years)
     if settings.cap_ages:
         _cap(frame, latest_year)
+    if f"{prefix}ORRES" in frame:
+        _treat_results(frame, prefix, settings, latest_year)
+
+
+def _treat_results(frame: pd.DataFrame, prefix: str, settings: Privacy, latest_year: int) -> None:
+    """An age or a birth date that is a result is treated as AGE and BRTHDTC are."""
+    asked, results = answers.asked_for(frame, prefix), columns.column(frame, f"{prefix}ORRES")
+    treated = columns.combine(
+        partial(_treated, settings, latest_year), asked, results, columns.column(frame, f"{prefix}ORRESU")
+    )
+    is_changed = columns.strings(treated) != columns.strings(results)
+    answers.replace_results(frame, prefix, is_changed, treated)
+    if is_changed.any():
+        is_age = is_changed & ~columns.equals(asked, BIRTH_DATE) & columns.each(treated, str.isdigit)
+        frame[f"{prefix}STRESN"] = columns.choose(is_age, treated, columns.column(frame, f"{prefix}STRESN"))
+        units = (columns.column(frame, prefix + name) for name in ("ORRESU", "STRESU"))
+        frame[f"{prefix}STRESU"] = columns.choose(is_changed, *units)
+
+
+def _treated(settings: Privacy, latest_year: int, asked: str, result: str, unit: str) -> str:
+    if asked == BIRTH_DATE and (year := re.search(r"\b(?:1[89]|20)\d\d\b", result)) and not unit:
+        if settings.cap_ages and latest_year - int(year[0]) >= CAP:
+            return REMOVED
+        return year[0] if settings.birth_year_only else result
+    # Ninety years of anything give an age away.
+    in_years = unit.lower().rstrip("s") in ("year", "yr", "a", "y") or (asked == AGE and not unit)
+    if settings.cap_ages and _AGE_RESULT.fullmatch(result) and (in_years or (asked == AGE and unit in PER_YEAR)):
+        return _capped(result, "YEARS" if in_years else unit) or REMOVED
+    return result
 
 
 def shifted(moment: str, days: int) -> str:

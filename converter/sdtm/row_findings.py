@@ -14,12 +14,16 @@ from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
 
-def review(domain: str, frame: pd.DataFrame, ledger: Ledger, config: Config, findings: Findings) -> None:
-    coded, repeats = declared()[domain].coded, declared()[domain].repeats
+def list_uncoded(domain: str, frame: pd.DataFrame, config: Config, findings: Findings) -> None:
+    coded = declared()[domain].coded
     if coded and (coded.required or config.tables.meddra):
         rows = ~columns.filled(columns.column(frame, coded.decode))
         for term, count in Counter(columns.strings(columns.column(frame, coded.term))[rows].tolist()).items():
             findings.add_unmapped(Unmapped("meddra", TEXT, term, term), count)
+
+
+def report_repeats(domain: str, frame: pd.DataFrame, ledger: Ledger, findings: Findings) -> None:
+    repeats = declared()[domain].repeats
     if repeats:
         facts = (columns.column(frame, name) for name in repeats.variables)
         key, sources = columns.key_of(frame[PERSON].to_numpy(), *facts), frame[RESOURCE].to_numpy()

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 # Columns that rows carry on their way to a dataset: the source resource's position, the person's number, and --SEQ.
 RESOURCE, PERSON, SEQUENCE = "_resource", "_person", "_sequence"
+CHOSEN = "_chosen"  # Y where a result is a code from a list, which nobody typed
 Row = dict[str, str]
 
 

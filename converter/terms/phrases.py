@@ -40,6 +40,10 @@ def opens(kind: str, text: str) -> bool:
     return _pattern(kind).match(text) is not None
 
 
+def closes(kind: str, text: str) -> bool:
+    return any(found.end() == len(text) for found in _pattern(kind).finditer(text))
+
+
 def meant(kind: str, text: str) -> set[str]:
     """The meanings of the phrases of this kind that are in the text."""
     if not says(kind, text):

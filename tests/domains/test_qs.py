@@ -82,7 +82,7 @@ def test_without_a_questionnaire_a_question_is_known_by_its_text():
 
 def test_the_answers_of_one_repeat_share_a_group():
     def repeat(name):
-        return item("illness", item("name", value=name), item("more", item("since", value=f"{name} since")))
+        return item("illness", item("which", value=name), item("more", item("since", value=f"{name} since")))
 
     result = convert([*FAMILY, answered("q", URL, item("alone", value="Alone"), repeat("Gout"), repeat("Mumps"))])
     expected = [("Alone", ""), ("Gout since", "1"), ("Gout", "1"), ("Mumps since", "2"), ("Mumps", "2")]

@@ -4,9 +4,13 @@ import pytest
 
 from converter import ConfigError
 from tests.support.fhir import (
+    FAMILY,
+    LOINC,
+    SNOMED,
     amount,
     bundle,
     chart,
+    coded,
     enrolled,
     event,
     history,
@@ -18,7 +22,7 @@ from tests.support.fhir import (
     resource,
     study,
 )
-from tests.support.running import contents, convert, qualifiers, rows, write
+from tests.support.running import contents, convert, qualifiers, rows, said, tables, write
 
 
 @pytest.fixture(autouse=True)
@@ -134,3 +138,74 @@ def test_an_onset_is_neither_given_away_nor_made_false(onset, shown):
         [patient(), history("f", "MTH", {"code": {"text": "Gout", "coding": [{"code": "G"}]}} | onset)], privacy={}
     )
     assert qualifiers(result, "SQAPMH") == {"MHSRCCD": "G"} | shown
+
+
+def answered(code, **value):
+    name = coded(LOINC, code) if code[0].isdigit() else {"text": code}
+    return convert([*FAMILY, observation("o", "Patient/w", name, "survey", **value)], privacy={}, analysis={})
+
+
+@pytest.mark.parametrize(
+    ("question", "value", "shown"),
+    [
+        ("30525-0", {"valueQuantity": amount(97, "a")}, ("90", 90)),
+        ("30525-0", {"valueQuantity": amount(89, "a")}, ("89", 89)),
+        ("Age", {"valueQuantity": amount(1200, "mo")}, ("1080", 1080)),
+        ("How old is she?", {"valueInteger": 97}, ("90", 90)),
+        ("How old is she?", {"valueString": "aged 97"}, ("aged [REMOVED]", "")),
+        ("Lived here for", {"valueQuantity": amount(95, "a")}, ("90", 90)),
+        ("Score", {"valueInteger": 97}, ("97", 97)),
+        ("Score", {"valueInteger": 900417736}, ("[REMOVED]", "")),
+        ("21112-8", {"valueDateTime": "1925-07-02"}, ("[REMOVED]", "")),
+        ("Year of birth", {"valueInteger": 1925}, ("[REMOVED]", "")),
+        ("21112-8", {"valueDateTime": "1975-07-02"}, ("1975", "")),
+        ("Date of birth", {"valueString": "2 July 1975"}, ("1975", "")),
+    ],
+)
+def test_an_age_or_a_birth_date_as_a_result(question, value, shown):
+    result = answered(question, **value)
+    assert rows(result, "APQS", "QSORRES", "QSSTRESN") == [shown]
+    assert rows(result, "APQS", "QSSTRESC") in ([shown[0]], [shown[0].upper()])
+    assert rows(result, "APADQS", "AVAL") == [shown[1]]
+
+
+def test_free_text_is_masked_and_codes_and_amounts_are_not():
+    stroke = {"code": coded(SNOMED, "230690007"), "outcome": {"text": "Died aged 97 on 1998-05-17, ring 555-0199"}}
+    counted = observation("o", "Patient/w", "777-3", valueInteger=1250000)
+    result = convert([*FAMILY, history("f", "MTH", stroke), counted], privacy={})
+    assert qualifiers(result, "SQAPMH")["OUTCOME"] == "Died aged [REMOVED] on [REMOVED], ring [REMOVED]"
+    assert rows(result, "APMH", "MHTERM") == [qualifiers(result, "SQAPMH")["MHSRCCD"]] == ["230690007"]
+    assert rows(result, "APLB", "LBORRES") == ["1250000"]
+    assert "masked in OUTCOME" in said(result, "text-removed")
+
+
+def test_the_report_shows_no_text_of_the_input(tmp_path):
+    resources = [*FAMILY, related("x", {"text": "Zzcarer's friend"}), history("f", "MTH", "Zzitis", "no zzache")]
+    for settings, count in (({}, 1), ({"privacy": {}}, 0)):
+        package = convert(resources, analysis={}, **settings).write(tmp_path / "out")
+        assert ("zz" in (package / "report.html").read_text().lower()) == count
+        assert "Zzcarer" in (package / "audit/unmapped.csv").read_text()
+
+
+def test_each_treatment_can_be_turned_off():
+    off = {"max_shift_days": 0, "birth_year_only": False, "cap_ages": False}
+    result = convert([study(), patient(birthDate="1925-01-02"), enrolled(start="2024-03-01")], privacy=off)
+    assert rows(result, "DM", "RFSTDTC", "BRTHDTC", "AGE") == [("2024-03-01", "1925-01-02", 99)]
+
+
+def test_an_attachment_an_address_and_a_note_reach_no_dataset():
+    facts = {
+        "photo": [{"data": "enp6"}],
+        "address": [{"city": "Zztown", "country": "ZZZ"}],
+        "text": {"div": "<div>zz</div>"},
+    }
+    scan = observation(
+        "o",
+        "Patient/p1",
+        "718-7",
+        focus=[ref("RelatedPerson/r")],
+        valueAttachment={"data": "enp6"},
+        note=[{"text": "zz"}],
+    )
+    written = str(tables(convert([patient(**facts), related("r", "SIS", **facts), scan]))).lower()
+    assert "zz" not in written and "enp6" not in written

@@ -2,12 +2,12 @@
 
 from converter.domains.context import Context, Referent
 from converter.fhir.concepts import NO_CONCEPT
-from converter.fhir.identifiers import preferred_identifier
+from converter.fhir.identifiers import preferred_identifiers
 from converter.fhir.jsonio import Json
 
 
 def device_referent(device: Json, id: str, context: Context) -> Referent:
-    return Referent("Device", NO_CONCEPT, {"id": preferred_identifier(device) or id})
+    return Referent("Device", NO_CONCEPT, {"id": next(iter(preferred_identifiers(device)), id)})
 
 
 def device_id(reference: str, context: Context) -> str:

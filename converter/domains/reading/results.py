@@ -12,6 +12,7 @@ from converter.fhir.elements import boolean, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
 from converter.fhir.wording import plain
+from converter.tables.blocks import CHOSEN
 from converter.terms.limits import is_possible
 from converter.terms.maps import Choice, Entry
 from converter.terms.units import convert
@@ -48,7 +49,9 @@ def result(domain: str, element: Json, test: Entry, context: Context, style: Uni
     if span := quantity_range(element, "valueRange"):
         return _ranged(domain, span, style, context)
     original, standard = _in_words(element, test, context)
-    return {f"{domain}ORRES": original, f"{domain}STRESC": standard, "RESCODED": _beside_its_text(element)}
+    row = {f"{domain}ORRES": original, f"{domain}STRESC": standard, "RESCODED": _beside_its_text(element)}
+    is_chosen = "valueCoding" in element or concept(element, "valueCodeableConcept").main.code
+    return row | {CHOSEN: "Y"} if is_chosen else row
 
 
 def _beside_its_text(element: Json) -> str:

@@ -1,6 +1,7 @@
 """Whose relative each record is, and which records are nobody."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 from converter.audit.verdicts import EXCLUDED, Rulings, Verdict
@@ -49,8 +50,17 @@ def sort_out(relatives: list[Resource], register: Register, inventory: Inventory
         else:
             if patient.position not in subjects:
                 subjects[patient.position] = _as_subject(patient, register, inventory)
-            _place(relative, patient, subjects[patient.position], families, register, decided)
+            subject, relation = subjects[patient.position], body(relative).relation
+            if type(subject) is int and relation and _is_another(relation.roles[0]) and not decided.selves:
+                families.by_subject.setdefault(subject, []).append(relative)  # As nearly all are.
+            else:
+                _place(relative, patient, subject, families, register, decided)
     return families
+
+
+@cache
+def _is_another(role: str) -> bool:
+    return role != roles.SELF and roles.tells_people_apart(role)
 
 
 def _place(

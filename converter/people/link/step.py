@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -11,6 +11,7 @@ from converter.audit.verdicts import Rulings
 from converter.config.decisions import read_decisions
 from converter.config.study import Config
 from converter.errors import ConversionError
+from converter.fhir.types import RELATIVE_TYPES
 from converter.people.inventory.index import Index
 from converter.people.inventory.lookups import Lookups
 from converter.people.inventory.resources import Inventory
@@ -22,6 +23,7 @@ from converter.people.link.decided import Decided, Overruled
 from converter.people.link.identity import Identity
 from converter.people.link.register import Register
 from converter.people.link.relatives import ByType, Related, relate
+from converter.people.link.subjid import Subjids, by_patient
 from converter.people.link.wanted import Wanted, choose
 from converter.people.link.within_family import doubt_namesakes
 from converter.people.model import NOBODY, People
@@ -54,7 +56,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     cohort = cohorts.select(live, inventory, config, findings)
     standing.weigh(cohort.rulings)
     register = _subjects(live, cohort, inventory, decided, run)
-    standing.weigh(_enrol(live.get("Patient", ()), cohort, register, inventory.index, config, findings))
+    standing.weigh(_enrol(live, cohort, register, inventory.index, config, findings))
     related = relate(live, register, inventory, decided, run)
     people, groups = register.people, [*cohort.groups, *_analysis_cohorts(register, inventory, run)]
     people.settled = {position: one.notes for position, one in overruled.items()}
@@ -150,10 +152,11 @@ def _attribute(attribution: Attribution, people: People, inventory: Inventory, r
 
 
 def _enrol(
-    patients: Sequence[Resource], cohort: Cohort, register: Register, index: Index, config: Config, findings: Findings
+    live: ByType, cohort: Cohort, register: Register, index: Index, config: Config, findings: Findings
 ) -> Rulings:
     people, identity, studies = register.people, register.identity, Studies(index)
-    charts: dict[int, list[Resource]] = {}
+    patients, charts = live.get("Patient", ()), dict[int, list[Resource]]()
+    named = by_patient((r for kind in RELATIVE_TYPES for r in live.get(kind, ())), index) if cohort.enrolments else {}
     for patient in patients:
         if (root := identity.root(patient.position)) in identity.subjects:
             charts.setdefault(root, []).append(patient)
@@ -164,7 +167,9 @@ def _enrol(
             findings.add_all("merged-subjects", [chart.key for chart in own], message, count=1)
         enrolments = [enrolment for chart in own for enrolment in cohort.enrolments.pop(chart.position, ())]
         current = min(own, key=lambda chart: (chart.position in people.outranked, chart.key)) if own[1:] else own[0]
-        subject = register.add_subject(root, current, subjects.participations(current, enrolments, studies, config))
+        subjids = Subjids(own, current, named.get(current.position, []), findings)
+        taken = subjects.participations(current, enrolments, subjids, studies, config)
+        subject = register.add_subject(root, current, taken)
         for enrolment in enrolments:
             people.owners[enrolment.position] = subject
     people.patient_ids = [own[0].id for own in charts.values()] if config.analysis else []

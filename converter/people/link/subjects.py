@@ -13,6 +13,7 @@ from converter.audit.findings import Findings
 from converter.config.study import Config
 from converter.people.inventory.index import Index
 from converter.people.link.cohort import Studies
+from converter.people.link.subjid import Subjids
 from converter.records.model import Enrolment, Person, Resource, Study
 
 
@@ -48,13 +49,14 @@ def replaced(patients: Iterable[Resource], index: Index) -> set[int]:
 
 
 def participations(
-    chart: Resource, enrolments: Sequence[Resource], studies: Studies, config: Config
+    chart: Resource, enrolments: Sequence[Resource], subjids: Subjids, studies: Studies, config: Config
 ) -> list[Participation]:
     """In order. ResearchSubjects with one SUBJID are one participation: a transfer between sites is not another."""
     if not enrolments:
-        return [Participation(_ascii(chart.id), chart.site or config.site_id or "")]
+        return [Participation(_ascii(subjids.of(None)), chart.site or config.site_id or "")]
     merged: dict[tuple[str, str], Participation] = {}
-    for one in sorted((_participation(e, chart, studies, config) for e in enrolments), key=lambda p: p.start or "~"):
+    taken = (_participation(enrolment, subjids.of(enrolment), studies, config) for enrolment in enrolments)
+    for one in sorted(taken, key=lambda p: p.start or "~"):
         if earlier := merged.get((one.subjid, one.focus)):
             arm, actual = (
                 max(pair, key=any) for pair in ((one.arm, earlier.arm), (one.actual_arm, earlier.actual_arm))
@@ -70,7 +72,7 @@ def participations(
     return sorted(merged.values(), key=lambda one: (not one.screen_failure, _natural(one.subjid), one.focus))
 
 
-def _participation(resource: Resource, chart: Resource, studies: Studies, config: Config) -> Participation:
+def _participation(resource: Resource, subjid: str, studies: Studies, config: Config) -> Participation:
     enrolment = resource.body
     assert isinstance(enrolment, Enrolment)
     chain = studies.chain(enrolment.study, resource)
@@ -82,7 +84,7 @@ def _participation(resource: Resource, chart: Resource, studies: Studies, config
         return Arm(stated if len(stated) <= 20 else "", arms.get(stated) or stated)
 
     return Participation(
-        _ascii(enrolment.subjid or chart.id),
+        _ascii(subjid),
         site,
         enrolment.start,
         enrolment.end,

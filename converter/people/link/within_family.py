@@ -1,6 +1,8 @@
 """Which of one subject's relatives are one person, by their roles, names and birth dates."""
 
+from collections import Counter
 from functools import cache
+from itertools import chain, compress
 from typing import NamedTuple
 
 from converter.fhir.dates import is_full
@@ -99,7 +101,9 @@ def name_and_birth(record: Resource) -> list[tuple[str, str]]:
 def doubt_namesakes(people: list[Resource], identity: Identity) -> None:
     """A name never merges across subjects, but with a full birth date it is worth a look."""
     seen: dict[tuple[str, str], Resource] = {}
-    for record in (record for record in people if body(record).names):
+    names = [person.names for person in map(body, people)]
+    repeated = {name for name, count in Counter(chain.from_iterable(names)).items() if count > 1}
+    for record in compress(people, (not repeated.isdisjoint(own) for own in names)) if repeated else ():
         for key in name_and_birth(record):
             if (first := seen.setdefault(key, record)) is not record:
                 identity.doubts.append(Doubt((first, record), NAMESAKES))

@@ -83,7 +83,7 @@ def test_an_unknown_relationship_shows_the_line_to_add_and_the_line_works(tmp_pa
 
 def test_a_name_in_a_relationship_text_reaches_no_finding():
     result = convert([patient(), related("r", {"text": "Ann from next door"}, name=NAME)])
-    assert "withheld" in said(result, "unknown-relationship")
+    assert "[REMOVED] from next door" in said(result, "unmapped-code")
     assert "Ann" not in result.findings.to_csv()
 
 

@@ -1,0 +1,1 @@
+"""What identifies a person, and how it is found in a text. `sdtm/gate.py` applies this to a conversion."""

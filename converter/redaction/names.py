@@ -1,0 +1,155 @@
+"""Find a person's names and places in a text, and tell them from the clinical terms that they also are.
+
+docs/privacy.md states the rule.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from converter.redaction.secrets import Secrets
+from converter.redaction.words import EPONYM, ORDINARY, Word, clinical_words
+from converter.terms import phrases
+from converter.terms.maps import built_in
+
+_REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
+_APOSTROPHES = ("'", "\N{RIGHT SINGLE QUOTATION MARK}")
+_IN_A_NAME = re.compile(r"[.,]? ?|[-_'\N{RIGHT SINGLE QUOTATION MARK}]")
+
+
+class Found(NamedTuple):
+    start: int
+    end: int
+    is_place: bool
+    is_kept: bool = False  # as a clinical term
+
+
+class Sentence:
+    def __init__(self, text: str, words: list[Word], secrets: Secrets, is_term: bool) -> None:
+        """`is_term`: the text is a condition, a drug or the like, and not a remark or an answer."""
+        self._text, self._words, self._secrets, self._is_term = text, words, secrets, is_term
+        self._known = {place: form for place, word in enumerate(words) if (form := self._as_a_secret(word.folded))}
+
+    def found(self) -> Iterator[Found]:
+        for place, form in self._known.items():
+            is_place, word = form not in self._secrets.names, self._words[place]
+            if self._is_meant(place, form, is_place):
+                yield Found(*self._with_its_neighbours(place, form in self._secrets.places), is_place)
+            elif _kind(form) != ORDINARY:
+                yield Found(word.start, word.end, is_place, is_kept=True)
+
+    def _as_a_secret(self, word: str) -> str:
+        """A possessive can lack its apostrophe."""
+        forms = (word, word[:-1]) if word.endswith("s") and len(word) > 4 else (word,)
+        return next((form for form in forms if form in self._secrets.names or form in self._secrets.places), "")
+
+    def _is_meant(self, place: int, form: str, is_place: bool) -> bool:
+        kind, word = _kind(form), self._words[place]
+        if word.folded != form and _kind(word.folded) == ORDINARY:  # Burns, for a Mr Burn.
+            kind = ORDINARY
+        is_in_a_term = kind != ORDINARY and self._leads_to_a_noun(place, kind == EPONYM or is_place)
+        if is_place:
+            is_address = self._folded(place + 1) in phrases.meanings("street word") and self._is_capital(place + 1)
+            if is_in_a_term or (is_address and self._is_capital(place)):
+                return not is_in_a_term
+        if (self._is_capital(place) or kind != ORDINARY) and self._has_a_name_beside_it(place, is_in_a_term):
+            return True
+        if kind == ORDINARY:
+            return self._is_used_as_a_name(place)
+        return not is_in_a_term and not (kind == EPONYM and self._stands_for_its_disease(place, form))
+
+    def _has_a_name_beside_it(self, place: int, is_in_a_term: bool) -> bool:
+        """Another of the family's names, an initial, or a title."""
+        before, gap = self._folded(place - 1), self._gap(place)
+        is_title = before in phrases.meanings("title")
+        is_initial = len(before) == 1 and self._is_capital(place - 1) and gap.startswith(".")
+        if (is_title and gap.strip(". ") == "") or (is_initial and not is_in_a_term):
+            return True
+        for other, between in ((place - 1, gap), (place + 1, self._gap(place + 1))):
+            is_name = other in self._known and (self._is_capital(other) or _kind(self._known[other]) != ORDINARY)
+            # Wolff-Parkinson-White is one term, and "Mary, Parkinson's disease" names a person and then a term.
+            is_one_name = between == " " or (between != "-" and _IN_A_NAME.fullmatch(between) and not is_in_a_term)
+            if is_name and is_one_name:
+                return True
+        return False
+
+    def _is_used_as_a_name(self, place: int) -> bool:
+        """An ordinary word, such as Rose, has a capital where no other word would."""
+        word, before = self._words[place], self._words[place - 1].written if place else ""
+        if not word.written.istitle():
+            return False
+        follows_a_person = before.lower() in phrases.meanings("before a name") or built_in("relationships").of_words(
+            before
+        )
+        if (follows_a_person and self._gap(place) == " ") or self._folded(place + 1) in phrases.meanings("speech"):
+            return True
+        is_inside = before.islower() and self._gap(place) == " " and not self._is_term
+        return is_inside and not self._leads_to_a_noun(place, is_eponym=False)
+
+    def _leads_to_a_noun(self, place: int, is_eponym: bool) -> bool:
+        """Any word makes a term with "disease". A known eponym does with more nouns, and from further away."""
+        nouns, is_run = phrases.meanings("clinical noun"), True
+        if any(
+            self._text[: self._words[place].start].lower().endswith(f"{lead} ")
+            for lead in phrases.meanings("before an eponym")
+        ):
+            return True
+        for later in range(place + 1, min(place + 1 + _REACH, len(self._words))):
+            word, gap = self._words[later], self._gap(later)
+            if gap in _APOSTROPHES and word.folded == "s":
+                continue
+            if gap.lstrip("".join(_APOSTROPHES)) not in (" ", "-", "\N{EN DASH}") or word.folded in phrases.meanings(
+                "function word"
+            ):
+                return False
+            if word.folded in nouns:
+                is_named = nouns[word.folded] == "instrument" and self._is_capital(later) and later > place + 1
+                if is_eponym or (is_run and (nouns[word.folded] == "any word" or is_named)):
+                    return True
+            is_run = is_run and self._is_capital(later) and (gap != " " or _kind(word.folded) == ORDINARY)
+        return False
+
+    def _stands_for_its_disease(self, place: int, form: str) -> bool:
+        """As in "has Parkinson's", or a term that is that one word."""
+        has_mark = self._gap(place + 1) in _APOSTROPHES and self._folded(place + 1) == "s"
+        after = place + 1 + has_mark
+        owns_nothing = self._gap(after) != " " or self._folded(after) in (*phrases.meanings("function word"), "since")
+        is_possessive = has_mark or self._words[place].folded != form
+        return (is_possessive and (owns_nothing or self._is_term)) or (self._is_term and len(self._words) == 1)
+
+    def _with_its_neighbours(self, place: int, is_place: bool) -> tuple[int, int]:
+        """With an initial before a name, and the house number and "Street" around a place."""
+        first = last = place
+        before, after = self._folded(place - 1), self._folded(place + 1)
+        is_initial = (
+            len(before) == 1 and self._is_capital(place - 1) and self._gap(place).rstrip() in (".", *_APOSTROPHES)
+        )
+        if is_initial or (is_place and before.isdigit() and self._gap(place) == " "):
+            first -= 1
+        is_street = is_place and after in phrases.meanings("street word") and self._gap(place + 1) == " "
+        if is_street or (after.isdigit() and not self._gap(place + 1)):
+            last += 1
+        return self._words[first].start, self._words[last].end
+
+    def _folded(self, place: int) -> str:
+        return self._words[place].folded if 0 <= place < len(self._words) else ""
+
+    def _is_capital(self, place: int) -> bool:
+        return 0 <= place < len(self._words) and self._words[place].written[0].isupper()
+
+    def _gap(self, place: int) -> str:
+        """What stands before this word. At either end of the text that is a full stop."""
+        is_inside = 0 < place < len(self._words)
+        return self._text[self._words[place - 1].end : self._words[place].start] if is_inside else ". ."
+
+
+def _kind(word: str) -> str:
+    """Two letters are more often a unit or a symbol than a name."""
+    return ORDINARY if len(word) < 3 else clinical_words().get(word, "")
+
+
+def unspaced(text: str, secrets: Secrets) -> Iterator[Found]:
+    for start in range(len(text) - 1) if secrets.unspaced else ():
+        for name in secrets.unspaced.get(text[start : start + 2], ()):
+            if text.startswith(name, start):
+                yield Found(start, start + len(name), is_place=False)

@@ -1,0 +1,60 @@
+"""Which questions ask for something that identifies a person."""
+
+import re
+from functools import lru_cache
+
+from converter.fhir.concepts import Coding
+from converter.fhir.wording import plain
+from converter.terms import phrases
+from converter.terms.maps import built_in
+
+NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
+_PHRASES = {
+    NUMBER: "asks for a number",
+    ADDRESS: "asks for an address",
+    NAME: "asks for a name",
+    BIRTH_DATE: "asks for a birth date",
+    AGE: "asks for an age",
+}
+# In a linkId such as motherFirstName or mother-name.
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
+_ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
+_CLAUSES = re.compile(r"[,;:?]| (?:of|for|at|and|or|where|prior to|before|as|in|if) ", re.IGNORECASE)
+
+
+@lru_cache(maxsize=2**14)
+def asks_for(question: str, heading: str = "", system: str = "", code: str = "") -> str:
+    """One of the kinds above, or empty. "First" asks for a name under the heading "Mother's name"."""
+    if entry := built_in("identifying_questions").of_coding(Coding(system, code)):
+        return entry["asks"]
+    if own := _by_words(question):
+        return "" if own == NAME and is_bare(question) and phrases.says("not a person", heading) else own
+    above = _by_words(heading)
+    is_a_part = not re.search(r"[^\W\d]", phrases.without("after a question", _ASIDE.sub("", question)))
+    return above if above in (NAME, ADDRESS, NUMBER) and is_a_part else ""
+
+
+def is_bare(question: str) -> bool:
+    """Just "Name", which does not say of what."""
+    return plain(question) == NAME
+
+
+def _by_words(question: str) -> str:
+    words = _BETWEEN_WORDS.sub(" ", question)
+    for kind, phrase in _PHRASES.items():
+        if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS) or _is_the_topic(phrase, words)):
+            return kind
+    return ""
+
+
+def _is_the_topic(phrase: str, question: str) -> bool:
+    """It ends a clause in "Mother's maiden name" and "Name of father", and not in "Name three fruits"."""
+    main = _ASIDE.sub(" ", question)
+    if phrases.says("not a person", main) and (
+        phrase == _PHRASES[NAME] or not re.search("city|town|street", main, re.IGNORECASE)
+    ):
+        return False
+    clauses = (
+        phrases.without("after a question", clause).rstrip(" 0123456789#*") for clause in (main, *_CLAUSES.split(main))
+    )
+    return any(phrases.closes(phrase, clause) for clause in clauses)

@@ -1,0 +1,72 @@
+"""A text as its words, in the form in which they are compared, and what kind of word each is."""
+
+import re
+import unicodedata
+from functools import cache
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+from converter.tables.catalogue import table
+
+ORDINARY, EPONYM = "ordinary", "eponym"
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+_LETTERS = re.compile(r"[a-z]+")
+_NOT_A_LETTER = {code: " " for code in range(128) if not chr(code).isalpha()}
+_PUNCTUATION = dict.fromkeys(code for code in range(128) if not chr(code).isalnum() and chr(code) != "\n")
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
+
+
+class Word(NamedTuple):
+    """A run of letters, or of digits."""
+
+    folded: str
+    written: str
+    start: int
+    end: int
+
+
+def _as_ascii(text: str) -> str:
+    return text.lower() if text.isascii() else anyascii(unicodedata.normalize("NFC", text)).lower()
+
+
+def words_of(text: str) -> list[Word]:
+    return [Word(squeezed(found[0]), found[0], *found.span()) for found in _WORD.finditer(text)]
+
+
+def folded_words(text: str) -> list[str]:
+    return _WORD.findall(text.lower()) if text.isascii() else list(map(squeezed, _WORD.findall(text)))
+
+
+def squeezed(text: str) -> str:
+    """Its letters and digits, line by line."""
+    return _as_ascii(text).translate(_PUNCTUATION)
+
+
+def spellings(text: str) -> set[str]:
+    """Every word of letters. Müller is also Mueller, and O'Neil also ONeil."""
+    if text.isascii() and "'" not in text:
+        return set(text.lower().translate(_NOT_A_LETTER).split())
+    forms = [text, text.replace("'", "")] if "'" in text else [text]
+    if not text.isascii():
+        forms += [unicodedata.normalize("NFC", text).lower().translate(_UMLAUTS)]
+        forms += [" ".join(map(squeezed, _WORD.findall(text)))]
+    return {word for form in forms for word in _as_ascii(form).translate(_NOT_A_LETTER).split()}
+
+
+def is_uncased(word: str) -> bool:
+    """Such scripts, as Chinese and Thai, may put no space between words."""
+    return not word.isascii() and word.lower() == word.upper()
+
+
+@cache
+def clinical_words() -> dict[str, str]:
+    """Each is ORDINARY, such as stone, or an EPONYM, such as Parkinson."""
+    return {row["word"]: row["kind"] for row in table("terms/clinical_words")}
+
+
+@cache
+def unit_words() -> frozenset[str]:
+    spelt = (found[0] for row in table("terms/units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
+    # "A" and "in" are more often words.
+    return frozenset(spelt) - {"a", "in"} | {"units", "cells", "copies"}

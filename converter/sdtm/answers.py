@@ -1,0 +1,69 @@
+"""The results of questions that ask for a name, an address, a number, an age or a birth date."""
+
+import re
+
+import pandas as pd
+
+from converter.redaction import questions
+from converter.redaction.removal import REMOVED
+from converter.redaction.words import ORDINARY, clinical_words, spellings
+from converter.tables import columns
+from converter.tables.blocks import CHOSEN
+from converter.terms.maps import built_in
+
+_NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}")
+
+
+def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
+    """By row, one of the kinds in `questions`, or empty."""
+    if f"{prefix}ORRES" not in frame:
+        return columns.constant("", len(frame))
+
+    def kind(test: str, reported: str, heading: str, system: str, code: str) -> str:
+        return questions.asks_for(test, heading, system, code) or questions.asks_for(reported)
+
+    names = (f"{prefix}TEST", "TESTREP", f"{prefix}SCAT", f"{prefix}SRCSYS", f"{prefix}SRCCD")
+    return columns.combine(kind, *(columns.column(frame, name) for name in names))
+
+
+def identifying(frame: pd.DataFrame, prefix: str) -> columns.Text:
+    """By row, NAME, ADDRESS or NUMBER where the answer is one. "Yes" to "May we phone you?" is none."""
+    asked = asked_for(frame, prefix)
+    if {questions.NAME, questions.ADDRESS, questions.NUMBER}.isdisjoint(columns.distinct(asked)):
+        return columns.constant("", len(frame))
+    cells = (columns.column(frame, name) for name in (f"{prefix}TEST", f"{prefix}ORRES", f"{prefix}ORRESU", CHOSEN))
+    return columns.combine(_given, asked, *cells)
+
+
+def _given(asked: str, question: str, answer: str, unit: str, is_chosen: str) -> str:
+    if not answer or unit or built_in("answers").of_words(answer):
+        return ""
+    if asked == questions.NUMBER:
+        return asked if _NUMBER.search(answer) else ""
+    if asked == questions.NAME:
+        is_a_thing = is_chosen or (questions.is_bare(question) and _is_everyday(answer))
+        return asked if not is_a_thing and re.search(r"[^\W\d]", answer) else ""
+    # A list can offer counties, but also "Own home" and "Rural".
+    return asked if asked == questions.ADDRESS and not (is_chosen and _is_everyday(answer)) else ""
+
+
+def _is_everyday(answer: str) -> bool:
+    return all(
+        len(word) < 3 or clinical_words().get(word) == ORDINARY for word in spellings(answer)
+    ) and not _NUMBER.search(answer)
+
+
+def replace_results(frame: pd.DataFrame, prefix: str, rows: columns.Array, value: columns.Text | str = REMOVED) -> None:
+    """In every variable that holds the result. `rows` is a mask."""
+    if rows.any():
+        for name in (f"{prefix}ORRES", f"{prefix}STRESC"):
+            frame[name] = columns.choose(rows, value, columns.column(frame, name))
+        for name in filter(frame.__contains__, (f"{prefix}STRESN", "RESCODED")):
+            frame[name] = columns.choose(rows, "", columns.column(frame, name))
+
+
+def forget_changed_numbers(frame: pd.DataFrame, prefix: str) -> None:
+    """--STRESN is not text, and must not keep what --STRESC has lost."""
+    if f"{prefix}STRESN" in frame:
+        is_changed = columns.each(columns.column(frame, f"{prefix}STRESC"), lambda value: REMOVED in value)
+        frame[f"{prefix}STRESN"] = columns.choose(is_changed, "", columns.column(frame, f"{prefix}STRESN"))

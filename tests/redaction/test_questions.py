@@ -1,0 +1,36 @@
+import pytest
+
+from converter.redaction.questions import asks_for
+
+
+@pytest.mark.parametrize(
+    ("question", "expected"),
+    [
+        ("Mother's current legal name (first, middle, last)", "name"),
+        ("What is the name of the father?", "name"),
+        ("motherFirstName", "name"),
+        ("Street and number", "address"),
+        ("City, town, or location", "address"),
+        ("Address line 2", "address"),
+        ("What is your Social Security Number?", "number"),
+        ("E-mail address", "number"),
+        ("Fax", "number"),
+        ("IP address", "number"),
+        ("Driver's license number", "number"),
+        ("Date of birth", "birth date"),
+        ("How old are you?", "age"),
+        ("Medication name", ""),
+        ("Name three fruits", ""),
+        ("Did the doctor address your concerns?", ""),
+        ("State of residence", ""),
+        ("Hours of sleep", ""),
+    ],
+)
+def test_what_a_question_asks_for(question, expected):
+    assert asks_for(question) == expected
+
+
+def test_a_heading_or_a_code_says_it_too():
+    assert (asks_for("First", "Father's name"), asks_for("Smoker", "Father's name")) == ("name", "")
+    assert (asks_for("Name", "Contact"), asks_for("Name", "Illness")) == ("name", "")
+    assert asks_for("45396-9", "", "http://loinc.org", "45396-9") == "number"

@@ -1,0 +1,121 @@
+"""The rule that tells a name from a clinical term, and an identifier from an amount."""
+
+import pytest
+
+from converter.redaction import marks
+from converter.redaction.removal import without_secrets
+from converter.redaction.secrets import Secrets
+from tests.support.fhir import called, extension, history, patient
+
+X = "[REMOVED]"
+
+
+def cleaned(text, is_term=False, **facts):
+    secrets = Secrets(marks.unpacked([marks.of_person(patient(**facts))]))
+    return without_secrets(text, secrets, is_term).text
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("Joan Whitlock", "Given by Joan Whitlock daily", f"Given by {X} daily"),
+        ("Joan Whitlock", "WHITLOCK, JOAN", X),
+        ("Joan Whitlock", "ask joan's son", f"ask {X}'s son"),
+        ("Joan Whitlock", "per J. Whitlock", f"per {X}"),
+        ("Joan Whitlock", "the Whitlocks", f"the {X}"),
+        ("Joan Whitlock", "Whitlock's cancer", f"{X}'s cancer"),
+        ("Joan Whitlock", "Joan has Crohn's disease", f"{X} has Crohn's disease"),
+        ("Jürgen Müller", "Mueller, Jurgen", X),
+        ("Sean O'Neil", "Mr ONeil and O'Neil", f"Mr {X} and {X}"),
+        ("Jose871 Kuhn96", "for Jose871 Kuhn96", f"for {X}"),
+        ("Иван Петров", "Петров принимает", f"{X} принимает"),
+        ("太郎 山田", "山田さんの薬", f"{X}さんの薬"),
+        ("James Parkinson", "Mr Parkinson's disease", f"Mr {X}'s disease"),
+        ("James Parkinson", "James Parkinson has Parkinson's disease", f"{X} has Parkinson's disease"),
+        ("James Parkinson", "James, Parkinson's disease", f"{X}, Parkinson's disease"),
+        ("James Parkinson", "Parkinson's wife", f"{X}'s wife"),
+        ("James Parkinson", "Parkinson", X),
+        ("Rose Stone", "Rose Stone", X),
+        ("Rose Stone", "given to Rose for a kidney stone", f"given to {X} for a kidney stone"),
+        ("Rose Stone", "Rose says so", f"{X} says so"),
+        ("Rose Stone", "Mrs Stone", f"Mrs {X}"),
+        ("Li Wu", "Wu Li", X),
+    ],
+)
+def test_a_name_is_removed(name, text, expected):
+    assert cleaned(text, name=called(name)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "term"),
+    [
+        ("James Parkinson", "Parkinson's disease"),
+        ("James Parkinson", "PARKINSON DISEASE"),
+        ("James Parkinson", "Parkinsons"),
+        ("James Parkinson", "Parkinson"),
+        ("James Parkinson", "Morbus Parkinson"),
+        ("James Parkinson", "Parkinsonism"),
+        ("White Parkinson", "Wolff-Parkinson-White syndrome"),
+        ("Ann Hodgkin", "Non-Hodgkin lymphoma"),
+        ("Ann Bell", "Bell's palsy"),
+        ("Ann Graves", "Graves' disease"),
+        ("Ann Noonan", "Noonan syndrome"),
+        ("Ann Smith", "Smith-Lemli-Opitz syndrome"),
+        ("Ann Beck", "Beck Depression Inventory"),
+        ("Ann Stone", "History of Kidney Stone"),
+        ("May Long", "Long QT syndrome, may recur"),
+        ("Ann White", "White blood cell count"),
+        ("Ann Burn", "Burns"),
+        ("Yasmin Ali", "Yasmin"),
+        ("Li Wu", "Li 600 mg"),
+        ("Baby Girl", "Baby girl with jaundice"),
+    ],
+)
+def test_a_clinical_term_stays(name, term):
+    assert cleaned(term, is_term=True, name=called(name)) == term
+
+
+def test_a_family_historys_name_can_be_a_description():
+    secrets = Secrets(marks.unpacked([marks.of_person(history("f", "AUNT", name="Aunt Ottilie with diabetes"))]))
+    assert without_secrets("Aunt Ottilie, with diabetes", secrets).text == f"Aunt {X}, with diabetes"
+
+
+FACTS = {
+    "identifier": [{"value": "900-41-7736"}, {"value": "MRN778899"}, {"value": "50000"}, {"value": "812"}],
+    "telecom": [{"value": "+1 (617) 555-0142"}, {"value": "jw.home@example.org"}, {"value": "https://example.org/jw"}],
+    "address": [{"line": ["12 Larkspur Street"], "city": "Edinburgh", "postalCode": "EH1 2NG", "state": "Lothian"}],
+    "contact": [{"name": {"text": "Osric Vane"}}],
+    "extension": [extension("patient-mothersMaidenName", valueString="Pellew")],
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("SSN 900417736.", f"SSN {X}."),
+        ("900 41 7736", X),
+        ("mrn-778899", X),
+        ("chart 778899", f"chart {X}"),
+        ("call 555-0142 at 10", f"call {X} at 10"),
+        ("call +1 617.555.0142", f"call {X}"),
+        ("call (617) 555 0142", f"call {X}"),
+        ("JW.Home@example.org", X),
+        ("https://example.org/jw", X),
+        ("at 12 Larkspur St, Edinburgh eh12ng, Lothian", f"at {X}, Lothian"),
+        ("Osric Vane, nee Pellew", f"{X}, nee {X}"),
+        ("see 50000", f"see {X}"),
+        ("MRN 812", f"MRN {X}"),
+        ("50000 IU weekly, 812 in all", None),
+        ("500.00", None),
+        ("9900-41-7736", None),
+        ("Edinburgh Postnatal Depression Scale", None),
+        ("lives on the street", None),
+    ],
+)
+def test_numbers_and_places(text, expected):
+    assert cleaned(text, **FACTS) == (expected or text)
+
+
+@pytest.mark.parametrize("name", ["Joan Whitlock", ["Joan Whitlock"], {"given": "Joan", "family": ["Whitlock", None]}])
+def test_a_name_counts_in_any_shape(name):
+    assert cleaned("Joan Whitlock", name=name) == X
