@@ -98,6 +98,8 @@ def _is_a_record_number(identifier: Json) -> bool:
     for kind in _objects(identifier.get("type")):
         _collect(kind, ("text",), words)
         _collect(kind.get("coding"), ("code", "display"), words)
+    if str(identifier.get("system")).lower().rstrip("/").endswith("mrn"):
+        return True
     return any(word.lower() in ("mr", "mrn", "mrt") or "medical record" in word.lower() for word in words)
 
 

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from converter.redaction.secrets import Secrets
-from converter.redaction.words import EPONYM, ORDINARY, Word, clinical_words
+from converter.redaction.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinical_words
 from converter.terms import phrases
 from converter.terms.maps import built_in
 
 _REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
+_DISORDER = re.compile(r"(?:pathy|itis|osis|oma|ism|emia|plasia)$")
 _APOSTROPHES = ("'", "\N{RIGHT SINGLE QUOTATION MARK}")
 _IN_A_NAME = re.compile(r"[.,]? ?|[-_'\N{RIGHT SINGLE QUOTATION MARK}]")
 
@@ -47,7 +48,9 @@ class Sentence:
         kind, word = _kind(form), self._words[place]
         if word.folded != form and _kind(word.folded) == ORDINARY:  # Burns, for a Mr Burn.
             kind = ORDINARY
-        is_in_a_term = kind != ORDINARY and self._leads_to_a_noun(place, kind == EPONYM or is_place)
+        is_in_a_term = kind != ORDINARY and (
+            self._is_one_of_two(place) or self._leads_to_a_noun(place, kind == EPONYM or is_place)
+        )
         if is_place:
             is_address = self._folded(place + 1) in phrases.meanings("street word") and self._is_capital(place + 1)
             if is_in_a_term or (is_address and self._is_capital(place)):
@@ -83,8 +86,20 @@ class Sentence:
         )
         if (follows_a_person and self._gap(place) == " ") or self._folded(place + 1) in phrases.meanings("speech"):
             return True
+        is_given_name = clinical_words().get(word.folded) == GIVEN_NAME
+        if is_given_name and self._folded(place + 1) in phrases.meanings("verb"):
+            return True
+        if is_given_name and len(self._words) == 1:
+            return not self._is_term
         is_inside = before.islower() and self._gap(place) == " " and not self._is_term
         return is_inside and not self._leads_to_a_noun(place, is_eponym=False)
+
+    def _is_one_of_two(self, place: int) -> bool:
+        """In a term, a hyphen joins it to someone else's name, as in Tay-Sachs."""
+        pairs = ((place - 1, self._gap(place)), (place + 1, self._gap(place + 1)))
+        return self._is_term and any(
+            gap == "-" and other not in self._known and self._is_capital(other) for other, gap in pairs
+        )
 
     def _leads_to_a_noun(self, place: int, is_eponym: bool) -> bool:
         """Any word makes a term with "disease". A known eponym does with more nouns, and from further away."""
@@ -106,7 +121,12 @@ class Sentence:
                 is_named = nouns[word.folded] == "instrument" and self._is_capital(later) and later > place + 1
                 if is_eponym or (is_run and (nouns[word.folded] == "any word" or is_named)):
                     return True
-            is_run = is_run and self._is_capital(later) and (gap != " " or _kind(word.folded) == ORDINARY)
+            if is_eponym and _DISORDER.search(word.folded):
+                return True
+            is_ordinary = _kind(word.folded) == ORDINARY and not built_in("relationships").of_words(word.folded)
+            is_run = is_run and (
+                (self._is_capital(later) and gap != " ") or (is_ordinary and (self._is_capital(later) or self._is_term))
+            )
         return False
 
     def _stands_for_its_disease(self, place: int, form: str) -> bool:
@@ -115,7 +135,7 @@ class Sentence:
         after = place + 1 + has_mark
         owns_nothing = self._gap(after) != " " or self._folded(after) in (*phrases.meanings("function word"), "since")
         is_possessive = has_mark or self._words[place].folded != form
-        return (is_possessive and (owns_nothing or self._is_term)) or (self._is_term and len(self._words) == 1)
+        return (is_possessive and owns_nothing) or (self._is_term and len(self._words) == 1)
 
     def _with_its_neighbours(self, place: int, is_place: bool) -> tuple[int, int]:
         """With an initial before a name, and the house number and "Street" around a place."""
@@ -145,7 +165,8 @@ class Sentence:
 
 def _kind(word: str) -> str:
     """Two letters are more often a unit or a symbol than a name."""
-    return ORDINARY if len(word) < 3 else clinical_words().get(word, "")
+    kind = clinical_words().get(word, "")
+    return ORDINARY if len(word) < 3 or kind == GIVEN_NAME else kind
 
 
 def unspaced(text: str, secrets: Secrets) -> Iterator[Found]:

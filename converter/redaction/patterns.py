@@ -4,11 +4,10 @@ import re
 
 from converter.redaction.numbers import is_an_amount
 from converter.redaction.removal import cut_out
+from converter.terms import phrases
 
 OLDEST_SHOWN = 89
-_MONTH = (
-    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])\.?"
-)
+_MONTH = rf"(?:{'|'.join(sorted(phrases.meanings('month'), key=len, reverse=True))})(?![a-z])\.?"
 _DAY, _NUMBERED_MONTH, _YEAR = r"(?:[12]\d|3[01]|0?[1-9])", r"(?:1[0-2]|0?[1-9])", r"(?:1[89]|20)\d\d"
 _NTH = rf"{_DAY}(?:st|nd|rd|th|\.)?"
 _GREAT_AGE = (
@@ -21,22 +20,27 @@ _ALWAYS = (
     r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+",
     r"(?:https?://|www\.)[^\s,;)]+",
     rf"\b{_YEAR}(?P<mark>[-/.]){_NUMBERED_MONTH}(?P=mark){_DAY}(?:T[\d:.]+(?:Z|[+-][\d:]+)?)?(?!\d)",
-    rf"\b(?:{_NTH}(?: of | |-)?)?{_MONTH}(?:[ -]?{_NTH})?(?:,? |-)?(?:{_YEAR}|'\d\d)\b",
-    rf"\b{_NTH}(?: of | |-)?{_MONTH}(?:-?\d\d\b)?",
+    rf"\b(?:{_NTH}(?: of | de | |-)?)?{_MONTH}(?:[ -]?{_NTH}(?:-{_NTH})?)?(?:,? | de |-)?(?:{_YEAR}|'\d\d)\b",
+    rf"\b{_NTH}(?: of | |-)?(?!(?-i:may) [a-z]){_MONTH}(?:-?\d\d\b)?",
+    r"(?:\d{4}年)?\d{1,2}月\d{1,2}日",
+    r"\b[\w-]{1,63}(?:\.[\w-]{1,63}){0,5}\.(?:com|org|net|edu|gov)\b[^\s,;)]*",
+    r"(?<![\d.-])\(?\d{3}(?:\)[ .-]?|[ .-])\d{3}[ .-]\d{4}(?!\d)",
 )
 # The same digits before a unit are an amount.
 _UNLESS_AN_AMOUNT = (
     rf"\b{_MONTH} {_NTH}(?!\w)",
-    rf"(?<![\d./-]){_DAY}(?P<mark>[-/.]){_DAY}(?P=mark)(?:{_YEAR}|\d\d)(?![\d/-]|\.\d)",
+    rf"(?<![\d./-])(?<!apgar )(?<!apgars ){_DAY}(?P<mark>[-/.]){_DAY}(?P=mark)(?:{_YEAR}|\d\d)(?![\d/-]|\.\d)",
     rf"(?<![\d./-])(?:{_NUMBERED_MONTH}[/.]{_YEAR}|{_YEAR}-(?:0[1-9]|1[0-2]))(?![\d/-])",
     rf"(?:(?<=\bon )|(?<=\bsince )|(?<=\bfrom )|(?<=\buntil )){_DAY}/{_DAY}(?![\d/]| ?tab)",
     rf"(?:(?<=\bborn )|(?<=\bborn in )|(?<=\bb\. )){_YEAR}\b",
     r"\b\d{1,3}(?:\.\d{1,3}){3}\b",
-    r"(?<![\d.])\d{6,}(?!\.?\d)",
+    # Not a titre, nor a variant's number or place in the genome.
+    r"(?<![\d._])(?<!\brs)(?<![\dxy]:)\d{6,}(?!\.?\d)",
 )
 _AGES = (
     rf"\b(?:{_BEFORE_AN_AGE})[ :=-]{{0,2}}(?P<age>{_GREAT_AGE})s?\b(?![.,/:-]\d)",
     rf"(?<![\d.])(?P<age>{_GREAT_AGE})(?=[ -]?(?:years?|yrs?|y/?o|y\.o|y|jahre|ans|(?:st|nd|rd|th) birthday)\b)",
+    r"^(?P<age>9\d|10\d) ?(?-i:[FM]) (?=with|who|w/|presen)",
     rf"\b(?:died|dead|deceased|d\.)[ ,(]{{1,2}}(?P<age>{_GREAT_AGE})\b",
 )
 _GROUPED_DIGITS = re.compile(r"(?<![\d.])\+?\(?\d{1,6}(?:(?:\) ?|[ .-]\(?)\d{2,8}){1,5}(?!\d)")

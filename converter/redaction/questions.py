@@ -9,6 +9,7 @@ from converter.terms import phrases
 from converter.terms.maps import built_in
 
 NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
+MAYBE_NUMBER = "maybe a number"  # as "Home #" does; only a long one in its answer shows it
 _PHRASES = {
     NUMBER: "asks for a number",
     ADDRESS: "asks for an address",
@@ -28,28 +29,28 @@ def asks_for(question: str, heading: str = "", system: str = "", code: str = "")
     if entry := built_in("identifying_questions").of_coding(Coding(system, code)):
         return entry["asks"]
     if own := _by_words(question):
-        return "" if own == NAME and is_bare(question) and phrases.says("not a person", heading) else own
+        return "" if plain(question) == NAME and phrases.says("not a person", heading) else own
     above = _by_words(heading)
     is_a_part = not re.search(r"[^\W\d]", phrases.without("after a question", _ASIDE.sub("", question)))
     return above if above in (NAME, ADDRESS, NUMBER) and is_a_part else ""
 
 
-def is_bare(question: str) -> bool:
-    """Just "Name", which does not say of what."""
-    return plain(question) == NAME
-
-
 def _by_words(question: str) -> str:
-    words = _BETWEEN_WORDS.sub(" ", question)
+    words = _BETWEEN_WORDS.sub(" ", question).replace(" #", " number")
+    if phrases.says("asks for an amount", words):
+        return ""
     for kind, phrase in _PHRASES.items():
-        if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS) or _is_the_topic(phrase, words)):
+        if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_the_topic(phrase, words)):
             return kind
-    return ""
+    return MAYBE_NUMBER if "#" in words or phrases.says("may ask for a number", words) else ""
 
 
 def _is_the_topic(phrase: str, question: str) -> bool:
     """It ends a clause in "Mother's maiden name" and "Name of father", and not in "Name three fruits"."""
     main = _ASIDE.sub(" ", question)
+    if phrase == _PHRASES[AGE]:  # "Weight at age 18" is a weight.
+        is_first = phrases.closes(phrase, _CLAUSES.split(main)[0].strip()) or "how old" in main.lower()
+        return is_first and not phrases.says("not an age in years", question)
     if phrases.says("not a person", main) and (
         phrase == _PHRASES[NAME] or not re.search("city|town|street", main, re.IGNORECASE)
     ):

@@ -9,7 +9,7 @@ from anyascii import anyascii
 
 from converter.tables.catalogue import table
 
-ORDINARY, EPONYM = "ordinary", "eponym"
+ORDINARY, EPONYM, GIVEN_NAME = "ordinary", "eponym", "given name"
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _LETTERS = re.compile(r"[a-z]+")
 _NOT_A_LETTER = {code: " " for code in range(128) if not chr(code).isalpha()}
@@ -61,7 +61,7 @@ def is_uncased(word: str) -> bool:
 
 @cache
 def clinical_words() -> dict[str, str]:
-    """Each is ORDINARY, such as stone, or an EPONYM, such as Parkinson."""
+    """Each is ORDINARY, such as stone; an EPONYM, such as Parkinson; or also a GIVEN_NAME, such as rose."""
     return {row["word"]: row["kind"] for row in table("terms/clinical_words")}
 
 
@@ -69,4 +69,4 @@ def clinical_words() -> dict[str, str]:
 def unit_words() -> frozenset[str]:
     spelt = (found[0] for row in table("terms/units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
     # "A" and "in" are more often words.
-    return frozenset(spelt) - {"a", "in"} | {"units", "cells", "copies"}
+    return frozenset(spelt) - {"a", "in"} | {"unit", "units", "cells", "copies", "cfu"}

@@ -11,7 +11,8 @@ from converter.tables import columns
 from converter.tables.blocks import CHOSEN
 from converter.terms.maps import built_in
 
-_NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}")
+_NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}|^(?=.*\d)[A-Z\d-]{6,}$")
+_LONG_NUMBER = re.compile(r"(?<![\d.-])(?!\d{4}-\d\d-\d\d)\d(?:[ ()-]{0,2}\d){6}")
 
 
 def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
@@ -29,19 +30,23 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
 def identifying(frame: pd.DataFrame, prefix: str) -> columns.Text:
     """By row, NAME, ADDRESS or NUMBER where the answer is one. "Yes" to "May we phone you?" is none."""
     asked = asked_for(frame, prefix)
-    if {questions.NAME, questions.ADDRESS, questions.NUMBER}.isdisjoint(columns.distinct(asked)):
+    if {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NUMBER}.isdisjoint(
+        columns.distinct(asked)
+    ):
         return columns.constant("", len(frame))
-    cells = (columns.column(frame, name) for name in (f"{prefix}TEST", f"{prefix}ORRES", f"{prefix}ORRESU", CHOSEN))
+    cells = (columns.column(frame, name) for name in (f"{prefix}ORRES", f"{prefix}ORRESU", CHOSEN))
     return columns.combine(_given, asked, *cells)
 
 
-def _given(asked: str, question: str, answer: str, unit: str, is_chosen: str) -> str:
+def _given(asked: str, answer: str, unit: str, is_chosen: str) -> str:
     if not answer or unit or built_in("answers").of_words(answer):
         return ""
     if asked == questions.NUMBER:
         return asked if _NUMBER.search(answer) else ""
+    if asked == questions.MAYBE_NUMBER:
+        return questions.NUMBER if _LONG_NUMBER.search(answer) and not is_chosen else ""
     if asked == questions.NAME:
-        is_a_thing = is_chosen or (questions.is_bare(question) and _is_everyday(answer))
+        is_a_thing = is_chosen or built_in("relationships").of_words(answer)
         return asked if not is_a_thing and re.search(r"[^\W\d]", answer) else ""
     # A list can offer counties, but also "Own home" and "Rural".
     return asked if asked == questions.ADDRESS and not (is_chosen and _is_everyday(answer)) else ""

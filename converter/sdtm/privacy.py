@@ -16,6 +16,7 @@ from converter.redaction.removal import REMOVED
 from converter.sdtm import answers
 from converter.tables import columns
 from converter.tables.blocks import PERSON
+from converter.terms import phrases
 from converter.terms.limits import PER_YEAR
 
 CAP = 90
@@ -76,7 +77,10 @@ def _treat_results(frame: pd.DataFrame, prefix: str, settings: Privacy, latest_y
     """An age or a birth date that is a result is treated as AGE and BRTHDTC are."""
     asked, results = answers.asked_for(frame, prefix), columns.column(frame, f"{prefix}ORRES")
     treated = columns.combine(
-        partial(_treated, settings, latest_year), asked, results, columns.column(frame, f"{prefix}ORRESU")
+        partial(_treated, settings, latest_year),
+        asked,
+        results,
+        *(columns.column(frame, prefix + name) for name in ("TEST", "ORRESU")),
     )
     is_changed = columns.strings(treated) != columns.strings(results)
     answers.replace_results(frame, prefix, is_changed, treated)
@@ -87,13 +91,14 @@ def _treat_results(frame: pd.DataFrame, prefix: str, settings: Privacy, latest_y
         frame[f"{prefix}STRESU"] = columns.choose(is_changed, *units)
 
 
-def _treated(settings: Privacy, latest_year: int, asked: str, result: str, unit: str) -> str:
+def _treated(settings: Privacy, latest_year: int, asked: str, result: str, test: str, unit: str) -> str:
     if asked == BIRTH_DATE and (year := re.search(r"\b(?:1[89]|20)\d\d\b", result)) and not unit:
         if settings.cap_ages and latest_year - int(year[0]) >= CAP:
             return REMOVED
         return year[0] if settings.birth_year_only else result
-    # Ninety years of anything give an age away.
-    in_years = unit.lower().rstrip("s") in ("year", "yr", "a", "y") or (asked == AGE and not unit)
+    # Ninety years of anything but packs give an age away.
+    is_years = unit.lower().rstrip("s") in ("year", "yr", "a", "y") and not phrases.says("not an age in years", test)
+    in_years = is_years or (asked == AGE and not unit)
     if settings.cap_ages and _AGE_RESULT.fullmatch(result) and (in_years or (asked == AGE and unit in PER_YEAR)):
         return _capped(result, "YEARS" if in_years else unit) or REMOVED
     return result

@@ -40,6 +40,8 @@ def cleaned(text, is_term=False, **facts):
         ("Rose Stone", "Rose says so", f"{X} says so"),
         ("Rose Stone", "Mrs Stone", f"Mrs {X}"),
         ("Li Wu", "Wu Li", X),
+        ("Grace Stone", "Grace fell", f"{X} fell"),
+        ("Grace Stone", "Grace", X),
     ],
 )
 def test_a_name_is_removed(name, text, expected):
@@ -61,6 +63,12 @@ def test_a_name_is_removed(name, text, expected):
         ("Ann Graves", "Graves' disease"),
         ("Ann Noonan", "Noonan syndrome"),
         ("Ann Smith", "Smith-Lemli-Opitz syndrome"),
+        ("Ann Baker", "Baker's cyst"),
+        ("Ann Becker", "Becker muscular dystrophy"),
+        ("Ann Willebrand", "von Willebrand factor deficiency"),
+        ("Ann Sachs", "Tay-Sachs"),
+        ("Ann Graves", "Graves' ophthalmopathy"),
+        ("Frank Iris", "Iris coloboma with frank bleeding"),
         ("Ann Beck", "Beck Depression Inventory"),
         ("Ann Stone", "History of Kidney Stone"),
         ("May Long", "Long QT syndrome, may recur"),
@@ -73,6 +81,11 @@ def test_a_name_is_removed(name, text, expected):
 )
 def test_a_clinical_term_stays(name, term):
     assert cleaned(term, is_term=True, name=called(name)) == term
+
+
+@pytest.mark.parametrize("term", ["Parkinson's wife", "Fall seen by Parkinson's wife", "Gout (James)"])
+def test_a_name_is_removed_from_a_term_too(term):
+    assert X in cleaned(term, is_term=True, name=called("James Parkinson"))
 
 
 def test_a_family_historys_name_can_be_a_description():
@@ -107,6 +120,7 @@ FACTS = {
         ("MRN 812", f"MRN {X}"),
         ("50000 IU weekly, 812 in all", None),
         ("500.00", None),
+        ("xxx-xx-7736", None),
         ("9900-41-7736", None),
         ("Edinburgh Postnatal Depression Scale", None),
         ("lives on the street", None),

@@ -229,20 +229,26 @@ def test_the_answers_to_identifying_questions_are_withheld_and_looked_for_elsewh
     others = [
         item("ZIP code", valueInteger=84101),
         item("SSN", valueString="900417736"),
+        item("Name", valueString="Bob"),
+        item("Medicare number", valueString="1EG4-TE5-MK73"),
+        item("Home #", valueString="519-555-0198"),
         item("Remarks", valueString="Osric was there"),
     ]
     kept = [
         item("May we phone you?", valueString="Yes"),
         item("Medication name", valueString="Zinc"),
-        item("Name", valueString="Asthma"),
+        item("Next of kin", valueString="Mother"),
+        item("Visit number", valueString="4711"),
         item("Use of the telephone", valueString="Dials 2 numbers"),
     ]
     result = convert([*FAMILY, response(father, *others, *kept)])
-    expected = dict.fromkeys(("First", "Last", "ZIP code", "SSN"), X) | {"Remarks": f"{X} was there"}
+    expected = dict.fromkeys(("First", "Last", "ZIP code", "SSN", "Name", "Home #", "Medicare number"), X) | {
+        "Remarks": f"{X} was there"
+    }
     assert dict(rows(result, "APQS", "QSTEST", "QSORRES")) == expected | {
         one["text"]: one["answer"][0]["valueString"] for one in kept
     }
-    assert set(rows(result, "APQS", "QSSTRESN")) == {""}
+    assert set(rows(result, "APQS", "QSSTRESN")) == {"", 4711}
     assert "84101" not in published(result)
 
 
@@ -262,6 +268,7 @@ MRN = [{"type": coded(HL7 + "v2-0203", "MR"), "system": "http://example.org/mrn"
         ("p1", ["778899"], "p1"),
         ("p1", ["SITE1-778899", "007"], "007"),
         ("p1", ["Whitlock"], "p1"),
+        ("p1", ["00778899"], "p1"),
         ("778899", ["778899"], "e"),
         ("p1", ["007"], "007"),
     ],

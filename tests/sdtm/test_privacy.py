@@ -154,6 +154,8 @@ def answered(code, **value):
         ("How old is she?", {"valueInteger": 97}, ("90", 90)),
         ("How old is she?", {"valueString": "aged 97"}, ("aged [REMOVED]", "")),
         ("Lived here for", {"valueQuantity": amount(95, "a")}, ("90", 90)),
+        ("Pack years", {"valueQuantity": amount(100, "a")}, ("100", 100)),
+        ("Gestational age (days)", {"valueInteger": 270}, ("270", 270)),
         ("Score", {"valueInteger": 97}, ("97", 97)),
         ("Score", {"valueInteger": 900417736}, ("[REMOVED]", "")),
         ("21112-8", {"valueDateTime": "1925-07-02"}, ("[REMOVED]", "")),

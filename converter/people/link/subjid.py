@@ -42,7 +42,7 @@ class Subjids:
         if not self._has_record_numbers:
             return False
         numbers = self._marks.record_numbers
-        is_equal = squeezed(name) in squeezed(numbers).split("\n")
+        is_equal = squeezed(name).lstrip("0") in (one.lstrip("0") for one in squeezed(numbers).split("\n"))
         return is_equal or bool(without_secrets(name, Secrets(Marks(numbers=numbers))).removed)
 
     def _identifies(self, name: str) -> bool:
