@@ -1,8 +1,10 @@
 PYTHON ?= python3
+BASE = registry
+ARCHIVE =
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint docs benchmark fhir-server
+.PHONY: demo test lint docs benchmark fhir-server image
 
 demo: .venv/installed
 	$(BIN)/fhir2sdtm demo
@@ -24,6 +26,9 @@ benchmark: .venv/installed-dev
 
 fhir-server: .venv/installed-dev
 	$(BIN)/python -m scripts.fhir_server converter/demo/study.json
+
+image:
+	PYTHON="$(PYTHON)" bash scripts/check_image.sh "$(BASE)" "$(ARCHIVE)"
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON.")'
