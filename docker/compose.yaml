@@ -7,8 +7,8 @@ x-product: &product
   init: true
   restart: unless-stopped
   environment:
-    FHIR2SDTM_API_KEYS: ${FHIR2SDTM_API_KEYS:?write it as NAME:KEY}
-    FHIR2SDTM_DATABASE_URL: postgresql://fhir2sdtm:${POSTGRES_PASSWORD:?choose one of letters and digits}@database/fhir2sdtm
+    FHIR2SDTM_API_KEYS: ${FHIR2SDTM_API_KEYS:?run sh docker/secrets.sh}
+    FHIR2SDTM_DATABASE_URL: postgresql://fhir2sdtm:${POSTGRES_PASSWORD:?run sh docker/secrets.sh}@database/fhir2sdtm
   volumes:
     - jobs:/data
     - ./service.toml:/etc/fhir2sdtm/service.toml:ro
@@ -26,6 +26,12 @@ services:
   worker:
     <<: *product
     command: [fhir2sdtm, worker, --config, /etc/fhir2sdtm/service.toml]
+    # Only the worker takes jobs, so they stay queued until the demo is loaded.
+    depends_on:
+      database:
+        condition: service_healthy
+      load-demo:
+        condition: service_completed_successfully
     healthcheck:
       disable: true
 
@@ -34,7 +40,7 @@ services:
     restart: unless-stopped
     environment:
       POSTGRES_USER: fhir2sdtm
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose one of letters and digits}
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run sh docker/secrets.sh}
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:
@@ -43,7 +49,9 @@ services:
       retries: 20
 
   hapi:
-    image: hapiproject/hapi:latest
+    image: hapiproject/hapi:v8.10.0-3
+    # Its data is in memory, so it must not come back empty by itself. Each `up` runs load-demo again.
+    restart: "no"
 
   load-demo:
     <<: *product
