@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: .venv/installed
 	$(BIN)/fhir2sdtm demo
 
-test: .venv/installed-dev
+test: .venv/installed-dev .venv/servers/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra
 
 lint: .venv/installed-dev
@@ -38,4 +38,12 @@ image:
 
 .venv/installed-dev: .venv/installed
 	$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+# Two more FHIR servers to test against. Without npm, Medplum's tests skip.
+.venv/servers/installed: tests/support/other_servers/package.json tests/support/other_servers/fhirsnake.txt | .venv/installed
+	$(BIN)/python -m venv .venv/servers/fhirsnake
+	.venv/servers/fhirsnake/bin/pip install --quiet --disable-pip-version-check --requirement $(word 2,$^)
+	cp $< .venv/servers/
+	if command -v npm >/dev/null; then npm install --prefix .venv/servers --silent --ignore-scripts --no-package-lock; fi
 	@touch $@

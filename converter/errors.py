@@ -1,5 +1,7 @@
 """The failures that a user sees. Each message gives the place, the cause and the next step."""
 
+from converter.characters import writable
+
 _LONGEST_PATH = 1000
 
 
@@ -7,6 +9,9 @@ class ConversionError(Exception):
     """The run failed and nothing was written."""
 
     exit_status = 1
+
+    def __str__(self) -> str:
+        return writable(super().__str__())
 
 
 class ConfigError(ConversionError):

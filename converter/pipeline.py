@@ -39,7 +39,7 @@ def convert(
 ) -> "Result":
     """Convert FHIR into SDTM datasets.
 
-    sources: a path, a server's URL or name, a dict or a fhir.resources model, or an iterable of those.
+    sources: a path, a server's URL or name, an open file, a dict or a fhir.resources model, or an iterable of those.
     config: the path of a study.toml, a mapping with the same keys, or a Config.
     validate: how many resources fhir.resources looks at: "none", "sample" or "all".
     workers: the number of local processes. scheduler: the address of a Dask scheduler, to use instead.
@@ -48,9 +48,10 @@ def convert(
     Raises ConfigError for a wrong call or configuration, and ConversionError if nothing can be written.
     """
     config, progress = load_config(config, study_id=study_id), Progress.to(progress)
-    _refuse_early(config, workers)
+    intake = Intake()
+    _refuse_early(config, workers, intake)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
-    plan, intake = make_plan(config, terminology, validate), Intake()
+    plan = make_plan(config, terminology, validate, intake.notes)
 
     with without_collector(), ExitStack() as cleanup:
         work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
@@ -82,11 +83,12 @@ def convert(
         return Result(contents(sdtm, analysis, extracted.elements, terminology, run))
 
 
-def _refuse_early(config: Config, workers: int | None) -> None:
+def _refuse_early(config: Config, workers: int | None, intake: Intake) -> None:
     """What would otherwise fail only after all the data is read."""
     if workers is not None and workers < 1:
         raise ConfigError("workers must be 1 or more.")
-    if config.cohort.patients:
-        read_cohort_list(config.cohort.patients)
-    read_decisions(config.tables.decisions)
+    further = [cohort.patients for cohort in config.analysis.cohorts] if config.analysis else []
+    for path in filter(None, (config.cohort.patients, *further)):
+        read_cohort_list(path, intake.notes)
+    read_decisions(config.tables.decisions, intake.notes)
     check_qualifier_names(config.qualifiers)

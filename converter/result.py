@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from converter.config.sections import from_home
 from converter.package.contents import Conversion
 from converter.package.writer import write_package
 from converter.report.page import report
@@ -56,8 +57,9 @@ class Result:
 
     def write(self, folder: str | PathLike[str]) -> Path:
         """Write the package. Only nothing, an empty folder or an earlier package is replaced."""
-        write_package(self._conversion, Path(folder), report)
-        return Path(folder)
+        path = Path(from_home(folder))
+        write_package(self._conversion, path, report)
+        return path
 
     def __repr__(self) -> str:
         rows = ", ".join(f"{name} {count}" for name, count in self._conversion.counts["rows"].items())

@@ -14,9 +14,15 @@ pytestmark = needs_shared
 EXAMPLES = SHARED / "fhir-examples"
 
 
-@pytest.mark.parametrize("cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy"])
+@pytest.mark.parametrize("cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files"])
 def test_acceptance_cases(cases):
     command = [sys.executable, SHARED / "tools/run_cases.py", SHARED / "cases" / cases]
+    done = subprocess.run(command, env=os.environ | {"FHIR2SDTM": shlex.join(COMMAND)}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_servers_with_quirks():
+    command = [sys.executable, SHARED / "tools/run_quirks.py", SHARED / "cases/servers"]
     done = subprocess.run(command, env=os.environ | {"FHIR2SDTM": shlex.join(COMMAND)}, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from converter.adam.imputation import Timeline, sas_date
 from converter.adam.layouts import IDENTIFIERS, carried, derived
-from converter.audit.findings import Findings
-from converter.config.spreadsheets import read_sheet
+from converter.audit.findings import Findings, NoteAt
+from converter.config.spreadsheets import Form, read_sheet
 from converter.config.study import Analysis, Config
 from converter.fhir.dates import is_after, is_full
 from converter.sdtm.assembly import Assembled
@@ -126,7 +126,10 @@ def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]]
     places = {usubjid: place for place, (usubjid,) in enumerate(_rows(dm, "USUBJID"))}
     known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
     cases: dict[str, set[str]] = {}
-    for line, row in read_sheet(settings.pairs, _PAIR_COLUMNS, ("subject", "control")):
+    notes: list[NoteAt] = []
+    pairs = read_sheet(settings.pairs, Form(_PAIR_COLUMNS, ("subject", "control")), notes)
+    findings.add_each_once(notes)
+    for line, row in pairs:
         subject, control = (row[name].removeprefix("Patient/") for name in _PAIR_COLUMNS)
         where = f"{settings.pairs.name}, row {line}"
         if subject not in known or not control or known.get(control) == known[subject]:

@@ -92,9 +92,19 @@ def fetch(
     config: ConfigFile = None,
 ) -> None:
     """Save a study's resources from a server as NDJSON. Run it again to resume."""
-    from converter.cli import console
+    from converter.cli import servers
 
-    console.fetch_to(out, server, config)
+    raise typer.Exit(servers.fetch_to(out, server, config))
+
+
+@app.command()
+def probe(
+    server: Annotated[str, typer.Argument(help="A base URL, or a name from [servers].")], config: ConfigFile = None
+) -> None:
+    """Say what a server offers, and how a pull would go. No patient data is shown."""
+    from converter.cli import servers
+
+    servers.probe(server, config)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""Run a conversion or a pull for the command line, and say how it went."""
+"""Run a conversion for the command line, and say how it went."""
 
 import textwrap
 from collections import Counter
@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from converter.audit.findings import Finding
+from converter.characters import writable
 from converter.cli.progress import showing_progress
-from converter.config.study import load_config
-from converter.errors import ConfigError
-from converter.package.folder import check_replaceable
+from converter.config.sections import from_home
+from converter.package.folder import check_replaceable, remove_abandoned_drafts
 from converter.running.runners import without_collector
-from converter.sources import opening
 
 if TYPE_CHECKING:
     from converter.result import Result
@@ -21,7 +20,9 @@ _ERRORS_SHOWN = 5
 
 
 def convert_to(out: Path, sources: list[str], config: Path | None, **options: Any) -> "Result":
+    out = Path(from_home(out))
     check_replaceable(out)
+    remove_abandoned_drafts(out)
     with without_collector(), showing_progress() as progress:
         from converter.pipeline import convert
 
@@ -57,23 +58,8 @@ def summary(result: "Result", out: Path) -> None:
         if result.exit_status
         else ()
     ):
-        print(f"    {error['message']} ({error['where']})")
+        print(writable(f"    {error['message']} ({error['where']})"))
     print(f"Read {out / 'report.html'} next.")
-
-
-def fetch_to(out: Path, name: str, config_file: Path | None) -> None:
-    config = load_config(config_file)
-    server = opening.server_for(name, config)
-    if server is None:
-        raise ConfigError(f"{name} is neither an http or https URL nor one of [servers]. Give one of those.")
-    with showing_progress() as progress:
-        manifest = opening.fetch(server, config, out, progress)
-    print(f"Saved {out}")
-    for kind in sorted(manifest.counts.keys() | manifest.routes.keys()):
-        route, count = manifest.routes.get(kind, "read"), manifest.counts.get(kind)
-        print(f"  {kind:<26}{route if route == 'unavailable' else f'{count:,} by {route}' if count else 'none found'}")
-    for _, message in manifest.notes:
-        print(f"  Note: {message}")
 
 
 def validation(datasets: Sequence[str], findings: Sequence[Finding]) -> int:
@@ -81,6 +67,7 @@ def validation(datasets: Sequence[str], findings: Sequence[Finding]) -> int:
     for finding in findings:
         counts[finding.severity] += 1
         times = f"; {finding.count:,} in all" if finding.count > 1 else ""
-        print(f"{finding.severity} [{finding.rule}] {finding.message} ({finding.where}{times})\n    {finding.action}")
+        print(writable(f"{finding.severity} [{finding.rule}] {finding.message} ({finding.where}{times})"))
+        print(f"    {finding.action}")
     print(f"Checked {', '.join(datasets)}: {_counted(counts)}")
     return 3 if counts["error"] else 0

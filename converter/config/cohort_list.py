@@ -4,13 +4,15 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.config.spreadsheets import read_sheet
+from converter.audit.findings import NoteAt
+from converter.config import cells
+from converter.config.spreadsheets import Form, read_sheet
 from converter.errors import ConfigError
-from converter.fhir.dates import local_moment
 from converter.fhir.references import BY_IDENTIFIER, normal
 
 _HEADINGS = ("fhir id", "patient fhir id", "patient", "patient reference", "reference", "id", "ids", "patient ids")
 _LATER = ("identifier", "subject", "subject id", "subjid", "patients")
+_FORM = Form({"patient id": (*_HEADINGS, *_LATER), "entry date": ()}, ["patient id"], headerless=True)
 _MANGLED = re.compile(r"\d([.,]\d+)?E\+\d+")
 
 
@@ -20,13 +22,18 @@ class ListedPatient(NamedTuple):
     joined: str  # the entry date, if any
 
 
-def read_cohort_list(path: Path) -> list[ListedPatient]:
-    listed = []
-    columns = {"patient id": (*_HEADINGS, *_LATER), "entry date": ()}
-    for line, row in read_sheet(path, columns, ["patient id"], headerless=True):
-        text, joined = row["patient id"], local_moment(row["entry date"]) if row["entry date"] else ""
+def read_cohort_list(path: Path, notes: list[NoteAt] | None = None) -> list[ListedPatient]:
+    listed, rows = [], read_sheet(path, _FORM, notes)
+    # An id can hold a full stop, so it takes a whole column of them to show that they were saved as numbers.
+    ids = [row["patient id"] for _, row in rows if row["patient id"]]
+    were_numbers = all(text.endswith((".0", ",0")) and cells.whole_number(text) != text for text in ids)
+    for line, row in rows:
+        text = cells.whole_number(row["patient id"]) if were_numbers else row["patient id"]
+        joined = cells.moment(row["entry date"]) if row["entry date"] else ""
         if joined is None:
-            raise ConfigError(f"{path}, row {line}: the entry date is not YYYY-MM-DD. Write it that way.")
+            raise ConfigError(
+                f"{path}, row {line}: the entry date is no date, or could mean more than one. Write it as YYYY-MM-DD."
+            )
         if _MANGLED.fullmatch(text):
             raise ConfigError(
                 f"{path}, row {line}: Excel turned the id into a number with an exponent. Format the column as text."

@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.config.spreadsheets import read_sheet
+from converter.audit.findings import NoteAt
+from converter.config.spreadsheets import Form, read_sheet
 from converter.errors import ConfigError
 from converter.fhir.types import RELATIVE_TYPES
 
 SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE = ACTIONS = ("same", "different", "relationship", "apid", "exclude")
 COLUMNS = ("action", "resource", "other", "value", "reason")
+QUESTION_COLUMNS = ("subject", "question", "agrees", "differs")  # which audit/review.csv adds
+_FORM = Form(dict.fromkeys(COLUMNS, ()), ("action", "resource"), not_read=QUESTION_COLUMNS)
 _MAX_APID, _MAX_SREL = 40, 200
 _RESOURCE = re.compile(r"(?:https?://\S+/)?([A-Za-z]+/.+?)(?:/_history/[^/]+)?")
 
@@ -25,12 +28,12 @@ class Decision(NamedTuple):
     line: int
 
 
-def read_decisions(path: Path | None) -> list[Decision]:
+def read_decisions(path: Path | None, notes: list[NoteAt] | None = None) -> list[Decision]:
     """A row with no action is passed over."""
     if path is None:
         return []
     decisions = []
-    for line, row in read_sheet(path, dict.fromkeys(COLUMNS, ()), ("action", "resource")):
+    for line, row in read_sheet(path, _FORM, notes):
         if row["action"]:
             try:
                 decisions.append(_decision(row, f"{path.name}, row {line}", line))

@@ -17,6 +17,11 @@ from converter.errors import ConfigError
 Locate = Callable[[Path], Path]
 
 
+def from_home(path: str | os.PathLike[str]) -> str:
+    """With `~` expanded, as a shell would. A file that really has such a name is left alone."""
+    return os.fspath(path) if os.path.lexists(path) else os.path.expanduser(path)
+
+
 def beside(folder: Path) -> Locate:
     """A relative path in a configuration file starts at that file's folder."""
     return lambda path: folder / os.path.expanduser(path)
@@ -28,6 +33,12 @@ def located(path: Path, info: ValidationInfo) -> Path:
 
 
 LocalPath = Annotated[Path, AfterValidator(located)]
+
+
+def file_and_sheet(path: Path) -> tuple[Path, str]:
+    """`tables.xlsx#MedDRA` names a sheet, unless a file has that very name."""
+    name, _, sheet = path.name.partition("#")
+    return (path.with_name(name), sheet) if name and sheet and not os.path.lexists(path) else (path, "")
 
 
 def shaped(pattern: str, description: str) -> AfterValidator:

@@ -7,13 +7,43 @@ from pydantic import AfterValidator, Field, model_validator
 
 from converter.config.sections import LocalPath, Section
 
+_EPIC_CATEGORIES = (
+    "laboratory",
+    "vital-signs",
+    "social-history",
+    "core-characteristics",
+    "survey",
+    "sdoh",
+    "functional-mental-status",
+    "labor-delivery",
+    "newborn-delivery",
+    "obstetrics-gynecology",
+)
+_NOT_EXPORTED_BY_ORACLE = (
+    "AdverseEvent",
+    "FamilyMemberHistory",
+    "MedicationAdministration",
+    "MedicationStatement",
+    "QuestionnaireResponse",
+    "RelatedPerson",
+    "ResearchSubject",
+)
 # Taken from the vendors' public documents, and not tried against their servers. A server's own keys win.
 _PRESETS: dict[str, dict[str, Any]] = {
-    "epic": {"batch_size": 1, "unfiltered": False, "export_level": "group"},
-    "oracle": {
+    "epic": {
         "batch_size": 1,
         "unfiltered": False,
-        "routes": {"FamilyMemberHistory": "search"},
+        "export_level": "group",
+        "search_method": "get",
+        "parameters": {"Observation": {"category": _EPIC_CATEGORIES}},
+    },
+    "oracle": {
+        "batch_size": 1,
+        "page_size": 200,
+        "unfiltered": False,
+        "typed_references": False,
+        "scope": "system/{type}.read",
+        "routes": dict.fromkeys(_NOT_EXPORTED_BY_ORACLE, "search"),
         "parameters": {"RelatedPerson": {"-relationship-level": "Patient"}},
     },
 }
@@ -53,7 +83,11 @@ class Server(Section):
     routes: dict[str, Literal["search", "bulk", "none"]] = Field(default_factory=dict)
     export_level: Literal["auto", "system", "patient", "group"] = "auto"
     export_group: str | None = None
-    parameters: dict[str, dict[str, str]] = Field(default_factory=dict)
+    parameters: dict[str, dict[str, str | Annotated[tuple[str, ...], Field(min_length=1)]]] = Field(
+        default_factory=dict
+    )
+    search_method: Literal["auto", "get", "post"] = "auto"
+    typed_references: bool = True
     unfiltered: bool = True
     subject_observations: bool | None = None
     rebase_links: bool = False

@@ -1,117 +1,137 @@
 """Tables as Excel saves them: any delimiter, xlsx, a title above the header, empty rows, leading zeros."""
 
-import csv
-import io
 import re
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from converter.config.textfiles import MAX_TABLE_BYTES, decode, read_bytes
+from converter.audit.findings import Note, NoteAt
+from converter.config import grids
+from converter.config.grids import Grid, Sheet
+from converter.config.sections import file_and_sheet
+from converter.config.textfiles import LEGACY_ENCODING, decode, is_legacy, read_bytes
 from converter.errors import ConfigError
 
 # A row's number in the file, and its cells by column.
 SheetRow = tuple[int, dict[str, str]]
-_Grid = list[tuple[int, list[str]]]
 _TITLE_ROWS = 30
-FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+_WORDS_OF_PROSE = 6
 
 
-def read_sheet(
-    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str], headerless: bool = False
-) -> list[SheetRow]:
-    """The rows under the first header that has the required columns.
+@dataclass(frozen=True)
+class Form:
+    columns: Mapping[str, Sequence[str]]  # each one's other accepted headings, best first
+    required: Sequence[str]
+    headerless: bool = False  # A file of one column needs no header.
+    not_read: Sequence[str] = ()  # headings that are expected, and passed over in silence
 
-    `columns` gives each column's other accepted headings, best first. With `headerless`, a file of one column
-    needs no header.
-    """
-    grids = list(_grids(path))
-    headers = [found for grid in grids if (found := _header(grid, columns, required))]
-    if headers:
-        places, width, body = max(headers, key=lambda header: (len(header[0]), header[1]))
-    elif headerless and grids and all(not any(cells[1:]) for grid in grids for _, cells in grid):
-        places, width, body = {required[0]: 0}, 1, grids[0]
-    else:
-        raise ConfigError(f"{path} has no header row with {' and '.join(required)}. Name the columns in a first row.")
-    rows = []
-    for line, cells in body:
-        if any(cells[width:]):
-            raise ConfigError(f"{path}, row {line} has more cells than the header. Quote values that hold a comma.")
-        cells += [""] * width
-        rows.append((line, {name: cells[places[name]] if name in places else "" for name in columns}))
+
+class _Table(NamedTuple):
+    headings: list[str]
+    places: dict[str, int]
+    body: Grid
+
+
+def read_sheet(path: Path, form: Form, notes: list[NoteAt] | None = None) -> list[SheetRow]:
+    """The rows under the header. `notes` gets what was passed over, and what was guessed."""
+    (file, named), said, rows = file_and_sheet(path), list[Note](), []
+    for table in _tables(file, named, form, said):
+        said += _on_columns(table, form)
+        width = len(table.headings)
+        for line, cells in table.body:
+            if any(cells[width:]):
+                raise ConfigError(f"{path}, row {line} has more cells than the header. Quote values that hold a comma.")
+            found = {name: cells[place] for name, place in table.places.items() if place < len(cells)}
+            rows.append((line, dict.fromkeys(form.columns, "") | found))
+    if notes is not None:
+        notes += [NoteAt(file.name, note) for note in said]
     return rows
 
 
-def _header(
-    grid: _Grid, columns: Mapping[str, Sequence[str]], required: Sequence[str]
-) -> tuple[dict[str, int], int, _Grid] | None:
+def _tables(path: Path, named: str, form: Form, said: list[Note]) -> Iterator[_Table]:
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ConfigError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if not data.startswith(b"PK\x03\x04"):
+        if named:
+            raise ConfigError(f"{path} is not a workbook, so it has no sheet {named!r}. Leave the name out.")
+        said += [LEGACY_ENCODING] if is_legacy(data) else []
+        yield _table(list(grids.delimited(decode(data, path), path)), form, str(path))
+        return
+    sheets = grids.sheets(path, data)
+    chosen = _named(sheets, named, path) if named else _first_with_data(sheets, form)
+    if not chosen:
+        raise ConfigError(f"{path} is empty. Fill it in, or leave it out of the configuration.")
+    for sheet in chosen:
+        advice = f", or name another sheet, as in {path.name}#{sheets[-1].name}" if len(sheets) > 1 else ""
+        yield _table([sheet.grid], form, f"The sheet {sheet.name!r} of {path}", advice)
+    for sheet in sheets:
+        if sheet.name not in {one.name for one in chosen}:
+            message = f"The sheet {sheet.name!r} is passed over, and {' and '.join(repr(s.name) for s in chosen)} read"
+            said.append(Note("table-read-as" if named else "table-part-unread", message))
+
+
+def _named(sheets: list[Sheet], named: str, path: Path) -> list[Sheet]:
+    by_name = {sheet.name.strip().casefold(): sheet for sheet in sheets}
+    names = [named] if named.strip().casefold() in by_name else named.split(",")
+    for name in names:
+        if name.strip().casefold() not in by_name:
+            known = ", ".join(repr(sheet.name) for sheet in sheets)
+            raise ConfigError(f"{path} has no sheet {name!r} with data. Its sheets are {known}.")
+    return [by_name[name.strip().casefold()] for name in names]
+
+
+def _first_with_data(sheets: list[Sheet], form: Form) -> list[Sheet]:
+    def is_cover(grid: Grid) -> bool:
+        cells = [list(filter(None, row)) for _, row in grid]
+        is_prose = any(len(row[0].split()) >= _WORDS_OF_PROSE for row in cells)
+        return not _header(grid, form) and all(len(row) == 1 for row in cells) and (is_prose or not form.headerless)
+
+    return [sheet for sheet in sheets if not sheet.is_hidden and not is_cover(sheet.grid)][:1] or sheets[:1]
+
+
+def _table(readings: list[Grid], form: Form, name: str, advice: str = "") -> _Table:
+    """`readings` are the same text, split by different delimiters."""
+    if found := [table for grid in readings if (table := _header(grid, form))]:
+        return max(found, key=lambda table: (len(table.places), len(table.headings)))
+    if form.headerless and all(not any(cells[1:]) for grid in readings for _, cells in grid):
+        return _Table([form.required[0]], {form.required[0]: 0}, readings[0])
+    required = " and ".join(form.required)
+    raise ConfigError(f"{name} has no header row with {required}. Name the columns in a first row{advice}.")
+
+
+def _header(grid: Grid, form: Form) -> _Table | None:
     best = None
     for index, (_, cells) in enumerate(grid[:_TITLE_ROWS]):
         headings = [_heading(cell) for cell in cells]
         places = {}
-        for name, others in columns.items():
+        for name, others in form.columns.items():
             if matches := [heading for heading in map(_heading, (name, *others)) if heading in headings]:
                 places[name] = headings.index(matches[0])
-        # A one-word title, such as "Patients", can look like a header above the real one.
-        if all(name in places for name in required) and (best is None or len(places) >= len(best[0])):
-            best = (places, len(cells), grid[index + 1 :])
+        if all(name in places for name in form.required):
+            table = _Table(cells, places, grid[index + 1 :])
+            if best is None or _was_a_title(best, table, form.required[0]):
+                best = table
     return best
+
+
+def _was_a_title(first: _Table, later: _Table, column: str) -> bool:
+    """A one-word title, such as "Patients", can look like a header. The same heading again starts a second list."""
+    headings = {_heading(table.headings[table.places[column]]) for table in (first, later)}
+    is_next_row = len(first.body) == len(later.body) + 1
+    return len(later.places) >= len(first.places) and (len(headings) > 1 or is_next_row)
+
+
+def _on_columns(table: _Table, form: Form) -> Iterator[Note]:
+    read_as = {place: name for name, place in table.places.items()}
+    for place, heading in enumerate(table.headings):
+        if place in read_as:
+            if _heading(heading) != _heading(read_as[place]):
+                yield Note("table-read-as", f"The column {heading!r} is read as {read_as[place]}")
+        elif heading not in form.not_read and any(any(cells[place : place + 1]) for _, cells in table.body):
+            yield Note("table-part-unread", f"The column {repr(heading[:80]) if heading else place + 1} is passed over")
 
 
 def _heading(text: str) -> str:
     return re.sub(r"[\W_]", "", text.lower())
-
-
-def _grids(path: Path) -> Iterator[_Grid]:
-    """Each sheet of a workbook, or the text split by each delimiter that it could have."""
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        yield from _sheets(path, data)
-        return
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ConfigError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    text = re.sub(r"\Asep=.\n", "\n", decode(data, path))
-    for delimiter in ",;\t|":
-        # A bar also stands inside identifiers, as system|value.
-        if delimiter == "|" and re.search(r":\S*\|", text) and not re.search(r"(?m)^[\w ]+\|[\w |]+$", text):
-            continue
-        try:
-            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            rows = [(reader.line_num, [_cell(cell) for cell in cells]) for cells in reader]
-        except csv.Error as error:
-            raise ConfigError(f"{path}, row {reader.line_num}: {error}. Save it again as CSV.") from None
-        yield [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("# ")]
-
-
-def _cell(text: str) -> str:
-    text = text.strip().strip("\u200b\ufeff")
-    if kept := re.fullmatch(r'="(.*)"', text):  # How exports protect leading zeros.
-        return kept[1]
-    return text[1:] if text[:1] == "'" and (text[1:2] in FORMULA_MARKS or text[1:].isdigit()) else text
-
-
-def _sheets(path: Path, data: bytes) -> list[_Grid]:
-    import openpyxl
-
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_TABLE_BYTES:
-            raise ValueError("it unpacks to more than the size limit")
-        grids = []
-        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()
-            rows = enumerate(([_shown(cell) for cell in cells] for cells in sheet.iter_rows()), 1)
-            grids.append([(line, cells) for line, cells in rows if any(cells)])
-    except Exception as error:  # openpyxl has no error type of its own.
-        raise ConfigError(f"{path} is not a readable workbook: {error}. Save it again as .xlsx or CSV.") from None
-    return [grid for grid in grids if grid]
-
-
-def _shown(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, int | float) and not isinstance(value, bool) and value == int(value):
-        return str(int(value)).zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
-    return "" if value is None else _cell(str(value))

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from converter.config.sections import LocalPath, Section, beside, located, read_toml, shaped
+from converter.config.sections import LocalPath, Section, beside, from_home, located, read_toml, shaped
 from converter.config.server import Server
 from converter.tables.catalogue import domain_codes
 
@@ -210,7 +210,7 @@ def load_config(given: ConfigLike, **overrides: Any) -> Config:
         return Config._parse({**{key: getattr(given, key) for key in given.model_fields_set}, **overrides})
     if given is None or isinstance(given, Mapping):
         return Config._parse({**(given or {}), **overrides})
-    path = Path(given)
+    path = Path(from_home(given))
     return Config._parse(read_toml(path) | overrides, beside(path.parent), str(path))
 
 

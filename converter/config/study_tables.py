@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from converter.config.spreadsheets import read_sheet
+from converter.audit.findings import NoteAt
+from converter.config.cells import whole_number
+from converter.config.spreadsheets import Form, read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
 from converter.fhir.wording import TEXT, plain, system_name
@@ -14,18 +16,40 @@ from converter.terms.maps import Entry
 from converter.terms.roles import role_named
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
+_MEDDRA_LEVELS = {
+    "llt": ("lowest level term", "low level term"),
+    "hlt": ("high level term",),
+    "hlgt": ("high level group term",),
+    "soc": ("system organ class", "primary soc", "primary system organ class"),
+}
+_PLACEHOLDER = "TERM"  # in the line that a finding offers
+_MIN_DIGITS = 4  # of a code that was saved as a number: 250.0 is a code of ICD-9
+
+
+def _meddra_headings() -> dict[str, Sequence[str]]:
+    found: dict[str, Sequence[str]] = {"pt_code": ("pt cd", "preferred term code", "aeptcd", "mhptcd")}
+    for level, others in _MEDDRA_LEVELS.items():
+        names = (level, *others, f"ae{level}", f"mh{level}")
+        found[level] = [f"{name} {ending}" for ending in ("", "name", "term") for name in names]
+        found[f"{level}_code"] = [f"{name} {ending}" for ending in ("code", "cd") for name in names]
+    return found
+
+
 _COLUMNS: dict[str, Sequence[str]] = {
     "table": (),
     "system": ("code system",),
     "code": ("local code", "source code"),
-    "text": ("verbatim", "reported term"),
-    "term": ("srel", "role", "relationship", "pt", "preferred term", "decod", "testcd", "test code", "unit"),
+    "text": ("verbatim", "reported term", "verbatim term", "aeterm", "mhterm"),
+    "term": (
+        *("srel", "role", "relationship", "pt", "preferred term", "decod", "testcd", "test code", "unit"),
+        *("pt name", "pt term", "preferred term name", "aedecod", "mhdecod"),
+    ),
     "domain": (),
     "name": ("test", "test name"),
     "category": (),
     "specimen": (),
     "standard_unit": (),
-    **dict.fromkeys(MEDDRA_COLUMNS, ()),
+    **_meddra_headings(),
 }
 # Tables whose terms must be among those that the built-in table or a closed codelist has.
 _CLOSED = {
@@ -62,7 +86,9 @@ _OPEN = (
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units")
 
 
-def study_entries(tables: Tables, terminology: Terminology, test_domains: Sequence[str]) -> dict[str, list[Entry]]:
+def study_entries(
+    tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[NoteAt]
+) -> dict[str, list[Entry]]:
     """`test_domains` are those that an Observation can be sent to."""
     entries: dict[str, dict[tuple[str, str], Entry]] = {}
     for key in (*_OWN_KEY, "terms"):
@@ -70,7 +96,8 @@ def study_entries(tables: Tables, terminology: Terminology, test_domains: Sequen
         if path is None:
             continue
         required = ("table", "term") if key == "terms" else ("term",)
-        for line, row in read_sheet(path, _COLUMNS, required, headerless=key == "prespecified"):
+        form = Form(_COLUMNS, required, headerless=key == "prespecified", not_read=("display", "count"))
+        for line, row in read_sheet(path, form, notes):
             name = row.pop("table").lower() or key
             if (key != "terms" and name != key) or not (row["term"] or (name == "prespecified" and row["code"])):
                 continue  # Another table's row, or one that is not filled in yet.
@@ -90,6 +117,11 @@ def study_entries(tables: Tables, terminology: Terminology, test_domains: Sequen
 def _entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
     if name not in (*_OWN_KEY, *_CLOSED, *_OPEN):
         raise ValueError(f"there is no table {name!r}; the tables are {', '.join((*_OWN_KEY, *_CLOSED, *_OPEN))}")
+    if row["term"] == _PLACEHOLDER:
+        raise ValueError(f"{_PLACEHOLDER} only marks the place for the term that you choose")
+    row |= {column: whole_number(row[column]) for column in MEDDRA_COLUMNS if column.endswith("_code")}
+    if re.fullmatch(rf"\d{{{_MIN_DIGITS},}}[.,]0", row["code"]):
+        row["code"] = whole_number(row["code"])
     if not row["code"] or row["system"].lower() == TEXT:
         words = row["code"] or row["text"] or (row["term"] if name == "prespecified" else "")
         if not words:

@@ -4,8 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
+from converter.audit.findings import Note
 from converter.errors import ConfigError, as_a_path
 
+LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
 MAX_TABLE_BYTES = 256 * 2**20
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,6 +67,11 @@ def decode(data: bytes, name: object) -> str:
     except OtherCodePage as error:
         raise ConfigError(f"Cannot read {name}: {error}.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def is_legacy(data: bytes) -> bool:
+    """Whether `decode` has to guess."""
+    return not wide_encoding(data) and data.decode(errors="ignore").encode() != data
 
 
 def read_text(path: Path) -> str:

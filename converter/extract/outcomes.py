@@ -10,6 +10,7 @@ from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Ver
 from converter.domains import record_types
 from converter.domains.reading.family_entries import UNCLEAR_RULE
 from converter.extract.wanted_rows import Selection
+from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 from converter.people.inventory.resources import Inventory
 from converter.people.link.cohort import USED
@@ -48,7 +49,7 @@ def on_other_records(inventory: Inventory, selection: Selection, people: People,
         if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
             verdicts[position] = unwanted(is_subject)
             if is_subject:  # What it says of the family was wanted.
-                unclear = (one for one in remarks if isinstance(one, Note) and one.rule == UNCLEAR_RULE)
+                unclear = (one for one in remarks if isinstance(one, Note) and one.rule in (UNCLEAR_RULE, PARTIAL_RULE))
                 run.findings.add_notes(unclear, resource.key)
         elif standing.of(resource):
             continue
@@ -61,6 +62,9 @@ def on_other_records(inventory: Inventory, selection: Selection, people: People,
             run.findings.add_notes((remark for remark in remarks if isinstance(remark, Note)), resource.key)
         else:
             verdicts[position] = unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
+            # What would have given a row may be what was left out.
+            partial = (one for one in remarks if isinstance(one, Note) and one.rule == PARTIAL_RULE)
+            run.findings.add_notes(partial, resource.key)
     return rulings
 
 

@@ -20,6 +20,7 @@ from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.gated_audit import clean_findings, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
+from converter.sources.completeness import Completeness, joined
 from converter.tables import columns
 from converter.terms.codelists import Terminology
 
@@ -36,6 +37,7 @@ class Conversion:
     terminology: Terminology
     cohort: str
     extraction_dates: list[str]
+    completeness: dict[str, Completeness]  # of what came from servers, by type
     sdtm: dict[str, Dataset]
     adam: dict[str, Dataset]
     ledger: Ledger
@@ -109,6 +111,7 @@ def contents(
         terminology=terminology,
         cohort=sdtm.cohort,
         extraction_dates=[str(stated)] if stated else sorted(run.intake.extraction_dates - {""}),
+        completeness=joined(run.intake.completeness.values()),
         sdtm=sdtm.datasets,
         adam=adam,
         ledger=sdtm.trace.ledger,

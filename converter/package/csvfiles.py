@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from converter.config.spreadsheets import FORMULA_MARKS
+from converter.characters import writable_bytes
+from converter.config.grids import FORMULA_MARKS
 from converter.tables import columns
 
 _SLICE = 50_000
@@ -50,7 +51,7 @@ def chunks(names: Iterable[str], frames: Iterable[pd.DataFrame], may_be_ascii: b
         for start in range(0, len(frame), _SLICE):
             rows = slice(start, start + _SLICE)
             texts = np.column_stack([part.texts[part.codes[rows]] for part in parts])
-            yield "".join(texts.ravel().tolist()).encode(errors="replace")
+            yield writable_bytes("".join(texts.ravel().tolist()))
 
 
 class _Part(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any
 from lxml import etree
 
 from converter import __version__
+from converter.characters import writable
 from converter.config.study import Config, dataset_formats
 from converter.package.datatypes import data_type, digits, group_oid, item_oid
 from converter.package.folder import TOOL
@@ -60,7 +61,7 @@ def _element(tag: str, *children: Any, **attributes: object) -> Any:
     element = etree.Element(_name(tag, NAMESPACES[None]), nsmap=NAMESPACES)  # type: ignore[arg-type]
     for name, value in attributes.items():
         if value not in (None, ""):
-            element.set(_name(name), str(value))
+            element.set(_name(name), writable(str(value)))
     for child in children:
         if isinstance(child, str):
             element.text = "".join(c if c.isprintable() else " " for c in child)

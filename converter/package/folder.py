@@ -6,13 +6,13 @@ import json
 import os
 import shutil
 import sys
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from converter.errors import ConfigError, ConversionError
+from converter.running import scratch
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -60,20 +60,27 @@ def staged(folder: Path) -> Iterator[Path]:
     """A folder to write into. It takes the place of `folder` when the block ends well."""
     folder = folder.resolve()
     check_replaceable(folder)
-    draft = folder.with_name(f".{folder.name[:100]}.partial-{uuid.uuid4().hex[:8]}")
+    remove_abandoned_drafts(folder)
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        check_replaceable(folder)
-        if folder.exists():
-            shutil.copymode(folder, draft)
-            _swap(draft, folder)
-        else:
-            draft.rename(folder)
+        with scratch.folder(folder.parent, _draft_prefix(folder)) as draft:
+            yield draft
+            check_replaceable(folder)
+            if folder.exists():
+                shutil.copymode(folder, draft)
+                _swap(draft, folder)
+            else:
+                draft.rename(folder)
     except OSError as error:
         raise ConversionError(f"Cannot write {folder}: {error.strerror}. Check the space and permissions.") from None
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+
+
+def remove_abandoned_drafts(folder: Path) -> None:
+    """What a killed run had written of this package."""
+    scratch.remove_abandoned(folder.resolve().parent, _draft_prefix(folder.resolve()))
+
+
+def _draft_prefix(folder: Path) -> str:
+    return f".{folder.name[:100]}.partial-"
 
 
 def _swap(draft: Path, folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from converter.characters import writable
 from converter.sdtm.pedigree import Individual
 
 _NO_PARENT, _NO_PHENOTYPE = "0", "-9"
@@ -10,6 +11,7 @@ _SEX = {"M": "1", "F": "2"}
 
 def _word(name: str) -> str:
     """Any white space ends a column."""
+    name = writable(name, "")
     return name.replace("%", "%25").replace(" ", "%20") if " " in name or "%20" in name else name
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from converter import __version__
 from converter.audit import finding_places, ledger, trace
+from converter.characters import writable_bytes
 from converter.config.study import dataset_formats
 from converter.package import csvfiles, dataset_json, define, ped, xpt
 from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
@@ -25,7 +26,7 @@ def write_package(conversion: Conversion, folder: Path, report: Callable[[Conver
     with staged(folder) as draft:
 
         def write_records() -> dict[str, str]:
-            page = report(conversion).encode(errors="replace")
+            page = writable_bytes(report(conversion))
             return _write_all(draft, _audit_files(conversion) | {"report.html": [page]})
 
         with alongside(write_records, in_a_process=conversion.uses_processes) as records:
@@ -106,6 +107,15 @@ def _manifest(conversion: Conversion) -> dict[str, Any]:
         "extraction_dates": conversion.extraction_dates,
         "source_data_range": conversion.data_range,
         "sources": conversion.ledger.source_count,
+        "completeness": {
+            kind: {
+                "counted": found.counted,
+                "arrived": found.arrived,
+                "status": found.status,
+                "reasons": [doubt.reason for doubt in found.doubts],
+            }
+            for kind, found in conversion.completeness.items()
+        },
         "configuration": settings,
         "counts": conversion.counts,
     }

@@ -13,6 +13,7 @@ from converter.domains.routing import Routed, route, route_family_entry
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.partial import PARTIAL_RULE, partial_tag
 from converter.fhir.references import tokens
 from converter.fhir.types import PERSON_TYPES, SCOPED_TYPES
 from converter.fhir.versions import is_dstu2
@@ -47,6 +48,8 @@ def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, p
 
 def _read(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
     kind = record.type
+    if "meta" in resource and (tag := partial_tag(resource)):
+        context.note(PARTIAL_RULE, f"A resource is marked {tag}: the source left out some of its elements")
     if "identifier" in resource:
         record.tokens = tuple(tokens(resource))
     record.about, record.fallbacks = addressing.about(kind, resource), addressing.fallbacks(resource)

@@ -1,5 +1,6 @@
 """Make the plan from a configuration, and refuse a wrong one before any data is read."""
 
+from converter.audit.findings import NoteAt
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.domains import declared, reading, record_types, types_read
@@ -16,11 +17,12 @@ from converter.terms.units import Units
 VALIDATION = ("none", "sample", "all")
 
 
-def make_plan(config: Config, terminology: Terminology, validate: str) -> Plan:
+def make_plan(config: Config, terminology: Terminology, validate: str, notes: list[NoteAt]) -> Plan:
+    """`notes` gets the remarks on the study's tables."""
     if validate not in VALIDATION:
         raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")
     with_tests = [code for code, domain in declared().items() if domain.measurement]
-    entries = study_entries(config.tables, terminology, with_tests)
+    entries = study_entries(config.tables, terminology, with_tests, notes)
     qualifiers: dict[str, dict[str, str]] = {}
     for qualifier in config.qualifiers:
         _check_path(f"The path of the qualifier {qualifier.name}", qualifier.path)

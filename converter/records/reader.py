@@ -9,6 +9,7 @@ from converter.domains.context import Context
 from converter.domains.reading.family_entries import is_marked
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical
+from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import split
 from converter.fhir.types import with_article
 from converter.records.addressing import address, inner_name
@@ -19,6 +20,7 @@ from converter.records.readout import Readout
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.intake import TypeIn
+from converter.sources.saved_searches import page_of
 from converter.sources.unpack import Found
 from converter.tables.blocks import BlockBuilder
 
@@ -142,14 +144,12 @@ class Reader:
     def _remark(self, resource: Json, source: Source) -> None:
         notes = []
         if resource["resourceType"] == "OperationOutcome":
-            for issue in many(resource, "issue"):
-                # Diagnostics are left out: they can quote patient data.
-                rule = "source-error" if code(issue, "severity") in ("error", "fatal") else "source-remark"
-                notes.append(
-                    Note(rule, f"An OperationOutcome reports: {code(issue, 'severity')}, {code(issue, 'code')}")
-                )
-        elif resource["resourceType"] == "Bundle" and any(
-            code(x, "relation") == "next" for x in many(resource, "link")
-        ):
-            notes.append(Note("one-page", "A Bundle is one page of a longer search"))
+            for issue in issues(resource):
+                rule = "source-error" if issue.is_error else "partial-input" if issue.withholds else "source-remark"
+                notes.append(Note(rule, f"An OperationOutcome reports: {issue.severity}, {issue.codes}"))
+        elif resource["resourceType"] == "Bundle":
+            if tag := partial_tag(resource):
+                notes.append(Note("partial-input", f"A Bundle is marked {tag}"))
+            if page := page_of(resource, source.name):
+                self._out.pages.append(page)
         self.notes += [NoteAt(source.name, note) for note in notes]

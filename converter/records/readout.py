@@ -11,6 +11,7 @@ from converter.records.model import Person, Resource
 from converter.records.sample import Sampled
 from converter.sources.batches import Fault
 from converter.sources.intake import TypeIn
+from converter.sources.saved_searches import Page
 from converter.tables.blocks import Block
 
 _BODY, _CONTAINER = map(Resource.__struct_fields__.index, ("body", "container"))
@@ -31,6 +32,7 @@ class Readout(Struct):
     unread: dict[TypeIn, int] = {}
     faults: list[Fault] = []
     notes: list[NoteAt] = []
+    pages: list[Page] = []
     sample: dict[str, list[Sampled]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -7,7 +7,7 @@ import pandas as pd
 from converter.config import decisions
 from converter.people.model import Question
 
-COLUMNS = (*decisions.COLUMNS, "subject", "question", "agrees", "differs")
+COLUMNS = (*decisions.COLUMNS, *decisions.QUESTION_COLUMNS)
 _MAX_SUBJECTS = 10
 
 

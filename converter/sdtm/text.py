@@ -5,6 +5,8 @@ import unicodedata
 
 from anyascii import anyascii
 
+from converter.characters import writable
+
 MAX_BYTES = 200
 MAX_TEST_NAME = 40
 _SUPERSCRIPTS = re.compile(r"(?<=\d)[⁰¹²³⁴-⁹⁻⁺]+")
@@ -20,7 +22,7 @@ def is_clean(values: list[str]) -> bool:
 def cleaned(value: str, as_ascii: bool) -> str:
     spaced = " ".join(value.split())
     if not spaced.isprintable():
-        spaced = " ".join("".join(c for c in spaced if unicodedata.category(c) not in ("Cc", "Cf")).split())
+        spaced = " ".join("".join(c for c in writable(spaced, "") if unicodedata.category(c) != "Cf").split())
     if spaced.isascii():
         return spaced
     spaced = unicodedata.normalize("NFC", spaced)

@@ -20,9 +20,10 @@ def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path)
 
     # Every path in a configuration goes through this, so a key that is added later is guarded too.
     def uploaded(path: Path) -> Path:
-        if path.as_posix() not in uploads:
+        name = path.as_posix().partition("#")[0]  # No upload's name has the mark of a sheet.
+        if name not in uploads or "/" in path.as_posix().removeprefix(name):
             raise ValueError("a path must be the name of a file that is uploaded with the job")
-        tables.add(path.as_posix())
+        tables.add(name)
         return folder / TABLES / path
 
     config = Config._parse({key: value for key, value in given.items() if key != "sites"}, uploaded, "config")

@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converter.audit.findings import Findings, Note, NoteAt
+from converter.audit.findings import Findings, NoteAt
 from converter.audit.verdicts import EXCLUDED, REJECTED, LedgerRow, Verdict
+from converter.config.textfiles import LEGACY_ENCODING
 from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
+from converter.sources.completeness import Completeness
 
-LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
 NOT_FHIR = "it is JSON but not a FHIR resource: it has no resourceType"
 
 
@@ -29,6 +30,7 @@ class Intake:
     extraction_dates: set[str] = field(default_factory=set)
     # By folder and resource type: how many resources a manifest lists there (at least 1).
     promised: Counter[tuple[str, str]] = field(default_factory=Counter)
+    completeness: dict[str, dict[str, Completeness]] = field(default_factory=dict)  # by extract and type
     # Of the files as they lie on disk. The total is 0 where some input has no size, as a pipe has none.
     bytes_read: int = 0
     bytes_total: int = 0

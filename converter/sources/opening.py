@@ -1,47 +1,55 @@
 """Turn the sources that a caller names into batches."""
 
 import os
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from converter.config import decisions
-from converter.config.cohort_list import read_cohort_list
+from converter.config.sections import from_home
 from converter.config.server import Server
 from converter.config.study import Config
-from converter.domains import record_types, types_read
 from converter.errors import ConfigError, ConversionError, as_a_path
-from converter.fhir.references import normal
-from converter.fhir.types import PERSON_TYPES
+from converter.running import scratch
 from converter.running.progress import Progress
 from converter.sources.batches import Batch
 from converter.sources.files.reader import FileReader
-from converter.sources.objects import in_memory, is_resource
+from converter.sources.objects import bytes_of, in_memory, is_open_file, is_resource, name_of
 from converter.sources.saved_extract import ExtractManifest
 
 TOKEN_VARIABLE = "FHIR2SDTM_TOKEN"
+_PULL_PREFIX = "fhir2sdtm-pull-"
 
 
 def open_sources(
     sources: Any, config: Config, files: FileReader, cleanup: ExitStack, progress: Progress
 ) -> Iterator[Batch]:
     """`cleanup` removes what was pulled from servers, once workers have read it."""
-    single = isinstance(sources, str | os.PathLike) or is_resource(sources)
+    single = isinstance(sources, str | os.PathLike) or is_resource(sources) or is_open_file(sources)
     if not single and (isinstance(sources, bytes) or not isinstance(sources, Iterable)):
-        raise ConfigError("A source is a path, a URL, a dict or a fhir.resources model, or a list of those.")
+        raise ConfigError(
+            "A source is a path, a URL, an open file, a dict or a fhir.resources model, or a list of those."
+        )
     places: list[str] = []
+    opened: list[Any] = []
+    with suppress(OSError):  # There may be no temporary folder, and no need of one.
+        scratch.remove_abandoned(Path(tempfile.gettempdir()), _PULL_PREFIX)
 
     def held() -> Iterator[Any]:
         for source in [sources] if single else sources:
             if isinstance(source, str | os.PathLike):
-                places.append(os.fspath(source))
+                places.append(from_home(os.fspath(source)))
+            elif is_open_file(source):
+                opened.append(source)
             elif is_resource(source):
                 yield source
             else:
-                raise ConfigError(f"Type {type(source).__name__} is not a source. Give a path, URL, dict or model.")
+                raise ConfigError(
+                    f"Type {type(source).__name__} is not a source. Give a path, URL, file, dict or model."
+                )
 
     yield from (batch for batch in in_memory(held()) if batch.size)
     servers = {place: server for place in places if (server := server_for(place, config))}
@@ -55,9 +63,9 @@ def open_sources(
             raise ConversionError(f"{as_a_path(path)} does not exist. {advice}{parsed}.")
     pulled = {}
     for server in servers.values():
-        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="fhir2sdtm-")))
+        folder = cleanup.enter_context(_for_a_pull())
         pulled[folder] = fetch(server, config, folder, progress).server
-    if "-" not in places and all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
+    if "-" not in places and not opened and all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
         files.expect([*pulled, *map(Path, paths)])
     for folder, name in pulled.items():
         yield from files.path(folder, name, one_source=True)
@@ -65,7 +73,19 @@ def open_sources(
     for path in paths:
         yield from files.path(Path(path), names[path])
     if "-" in places:
-        yield from files.standard_input()
+        yield from files.stream(sys.stdin.buffer, "standard input")
+    for file in opened:
+        yield from files.stream(bytes_of(file), name_of(file))
+
+
+@contextmanager
+def _for_a_pull() -> Iterator[Path]:
+    with ExitStack() as held:
+        try:
+            folder = held.enter_context(scratch.folder(Path(tempfile.gettempdir()), _PULL_PREFIX, mode=0o700))
+        except OSError as error:
+            raise ConversionError(f"Cannot make a temporary folder: {error.strerror}. Set TMPDIR.") from None
+        yield folder
 
 
 def _short_names(paths: list[str]) -> dict[str, str]:
@@ -94,23 +114,7 @@ def server_for(source: str, config: Config) -> Server | None:
 
 
 def fetch(server: Server, config: Config, folder: Path, progress: Progress) -> ExtractManifest:
-    from converter.sources.server.closure import Wanted
     from converter.sources.server.pull import pull
+    from converter.sources.server.wanted import wanted_by
 
-    cohort, output = config.cohort, config.output
-    others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
-    people = record_types(["DM"])
-    joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
-    named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
-    wanted = Wanted(
-        study=normal(cohort.study or "", "ResearchStudy"),
-        group=normal(cohort.group or "", "Group"),
-        patients=tuple(row.reference for row in read_cohort_list(cohort.patients)) if cohort.patients else (),
-        other_groups=tuple(normal(group, "Group") for group in others),
-        types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
-        associate_types=tuple(sorted(record_types(output.domains) - people)),
-        subject_types=tuple(sorted(record_types(output.subject_domains) - people)),
-        decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
-        pedigree="ped" in output.formats,
-    )
-    return pull(server, wanted, folder, progress)
+    return pull(server, wanted_by(config), folder, progress)

@@ -5,6 +5,7 @@ from pathlib import Path
 import msgspec
 
 from converter.errors import ConversionError
+from converter.sources.completeness import UNVERIFIABLE, Completeness, Doubt
 
 MANIFEST = "extract.json"
 STAGING = "unfinished-pull.sqlite"
@@ -18,6 +19,14 @@ class ExtractManifest(msgspec.Struct):
     counts: dict[str, int]
     routes: dict[str, str]  # by type: search, bulk or unavailable
     notes: list[tuple[str, str]]  # rule and message
+    completeness: dict[str, Completeness] | None = None  # An extract of 0.1.0 has none.
+    request: str = ""  # a digest of the settings and the cohort
+
+    def by_type(self) -> dict[str, Completeness]:
+        if self.completeness is not None:
+            return self.completeness
+        doubts = [Doubt(UNVERIFIABLE, "the extract was saved without the server's counts")]
+        return {kind: Completeness(None, count, UNVERIFIABLE, doubts) for kind, count in self.counts.items()}
 
     def save(self, folder: Path) -> None:
         (folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")

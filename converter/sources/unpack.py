@@ -16,6 +16,7 @@ from converter.fhir.outline import Outline, outline
 from converter.sources.batches import Batch, Fault, Place, lines_of
 from converter.sources.intake import NOT_FHIR
 from converter.sources.limits import MAX_DEPTH, TOO_DEEP
+from converter.sources.saved_searches import envelope
 
 NO_ENTRY: Json = {}
 _ENTRY_KEYS = ("resource", "fullUrl", "response", "search", "request")
@@ -54,6 +55,9 @@ class _Entry(TypedDict, total=False):
 class _Bundle(Struct, rename="camel"):
     resource_type: Literal["Bundle"]
     link: Any = None
+    type: Any = None
+    total: Any = None
+    meta: Any = None
     entry: list[_Entry] = []
 
 
@@ -87,11 +91,11 @@ class Unpacker:
         if self.documents[number].isspace():
             return
         bundle = _bundle(self.documents[number]) if self.can_skip else None
-        if bundle is None:
+        if bundle is None or not bundle.entry:
             yield from self.parsed(number)
             return
         whole = self._place(number)
-        yield Found({"resourceType": "Bundle", "link": bundle.link}, NO_ENTRY, whole.line)
+        yield Found(envelope(msgspec.structs.asdict(bundle)), NO_ENTRY, whole.line)
         for count, entry in enumerate(bundle.entry, 1):
             skimmed = outline(entry["resource"]) if "resource" in entry else None
             if skimmed and is_plain_type(skimmed.resource_type):
@@ -171,7 +175,7 @@ class Unpacker:
             elif type(kind) is not str or not _TYPE.fullmatch(kind := kind.strip()):
                 yield self._fault(place, NOT_FHIR)
             elif kind == "Bundle":
-                yield Found({"resourceType": kind, "link": resource.get("link")}, entry, place.line)
+                yield Found(envelope(resource), entry, place.line)
                 yield from self._value(resource.get("entry"), place, depth + 3, deep)
             elif deep and _too_deep(resource, depth):
                 yield self._fault(place, TOO_DEEP)

@@ -1,6 +1,8 @@
 """A real FHIR server, and a proxy in front of it for the faults that it cannot produce. All on loopback."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -13,20 +15,47 @@ from urllib.parse import parse_qs, urlsplit
 import httpx
 
 from tests.support.fhir import transaction
+from tests.support.running import ROOT, require, write
+
+_OTHERS = ROOT / ".venv/servers"  # `make test` installs them.
+_FHIRSNAKE = """
+import socket, sys, uvicorn, fhirsnake
+sys.path += fhirsnake.__path__
+listener = socket.create_server(("127.0.0.1", 0))
+listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+print(f"http://127.0.0.1:{listener.getsockname()[1]}", flush=True)
+uvicorn.Server(uvicorn.Config("fhirsnake.main:app", log_level="error")).run([listener])
+"""
 
 
 @contextmanager
-def fhir_server(folder, resources, *options):
-    bundle = folder / "load.json"
-    bundle.write_text(json.dumps(transaction(resources)))
-    command = [sys.executable, "-m", "scripts.fhir_server", "--port", "0", str(bundle), *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=Path(__file__).parents[2]) as process:
+def _started(command, **options):
+    """A server that prints its address."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             url = process.stdout.readline().strip()
             assert url.startswith("http://127.0.0.1:")
             yield url
         finally:
             process.terminate()
+
+
+def fhir_server(folder, resources, *options):
+    bundle = write(folder / "load.json", transaction(resources))
+    return _started([sys.executable, "-m", "scripts.fhir_server", "--port", "0", str(bundle), *options], cwd=ROOT)
+
+
+def medplum(folder, resources):
+    modules = require(shutil.which("node") and next(_OTHERS.glob("node_modules"), None), "Medplum's router")
+    command = ["node", Path(__file__).with_name("other_servers") / "medplum.cjs", write(folder / "load", resources)]
+    return _started(command, env=os.environ | {"NODE_PATH": str(modules)})
+
+
+def fhirsnake(folder, resources):
+    python = require(next(_OTHERS.glob("fhirsnake/bin/python"), None), "fhirsnake")
+    for resource in resources:
+        write(folder / "resources" / resource["resourceType"] / f"{resource['id']}.json", resource)
+    return _started([python, "-c", _FHIRSNAKE], cwd=folder, stderr=subprocess.DEVNULL)
 
 
 @dataclass
@@ -42,7 +71,8 @@ class Call:
 
     @property
     def query(self):
-        return {name: values[0] for name, values in parse_qs(urlsplit(self.target).query).items()}
+        form = self.body.decode() if self.path.endswith("/_search") else ""
+        return {name: values[0] for name, values in parse_qs(form or urlsplit(self.target).query).items()}
 
 
 @dataclass

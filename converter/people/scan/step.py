@@ -13,6 +13,7 @@ from converter.records.readout import Readout
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.running.progress import BYTES
+from converter.sources import saved_searches
 from converter.sources.limits import MAX_RESOURCES
 
 
@@ -24,6 +25,7 @@ class Scanned:
 
 def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
     records, heads, count, next_line = Records(), HeadCollector(), 0, 1
+    pages: list[saved_searches.Page] = []
     for task in tasks:
         readout = task.result.readout
         with_heads, kept = {batch for block in task.result.heads for batch in set(block.batch)}, []
@@ -36,6 +38,7 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
         heads.add(task.result.heads, kept)
         records.add(readout)
         run.take_in(readout)
+        pages += readout.pages
         run.intake.unread.update(readout.unread)
         run.findings.add_each_once(readout.notes)
         count += len(readout.resources) + sum(readout.unread.values())
@@ -45,6 +48,7 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
             )
         run.progress.report("Reading", task.bytes_read, run.intake.bytes_total, BYTES, count + heads.count)
     run.intake.check_unchanged()
+    run.intake.notes += saved_searches.findings_of(pages, run.plan.types | run.plan.may_tell_of_family)
     run.validate_sample(leaving=run.plan.types - run.plan.scanned_in_full)
     run.progress.report("Linking people")
     return Scanned(records, heads.sorted(run.spool.sources()))

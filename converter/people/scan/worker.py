@@ -8,6 +8,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from converter.audit.findings import NoteAt
+from converter.config.textfiles import LEGACY_ENCODING
 from converter.domains.reading.family_entries import MARKS, may_concern_family
 from converter.fhir.jsonio import dumps
 from converter.fhir.outline import Outline, listed, outline, outlines
@@ -18,7 +19,7 @@ from converter.records.reader import Reader
 from converter.records.readout import Readout
 from converter.records.sample import Bounds, complaints
 from converter.sources.batches import Batch, Fault
-from converter.sources.intake import LEGACY_ENCODING, TypeIn
+from converter.sources.intake import TypeIn
 from converter.sources.unpack import NO_ENTRY, Found, Unpacker, Unparsed, is_plain_type
 
 _PERSON_FIRST = re.compile(rf'\{{"resourceType": ?"({"|".join(PEOPLE_AND_COHORTS)})"'.encode())

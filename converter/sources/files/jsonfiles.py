@@ -3,15 +3,17 @@
 import os
 import re
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import msgspec
 
 from converter.fhir.jsonio import dumps, loads
+from converter.sources import saved_searches
 from converter.sources.batches import BATCH_BYTES, Batch, Place, Source, Span, as_lines
-from converter.sources.files.streams import OneResourceAtATime, Unreadable, as_utf8, blocks, rejoined, rest_of_line
+from converter.sources.files.jsonsplit import NotJson, Splitter
+from converter.sources.files.streams import Unreadable, as_utf8, blocks, rejoined, rest_of_line
 from converter.sources.intake import Remarks
-from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_DEEP, TOO_LARGE
+from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
 
 STREAM_FROM_BYTES = 8 * 2**20
 _BUNDLE = re.compile(rb'"entry"\s*:\s*\[.*?"resource"\s*:\s*\{', re.DOTALL)
@@ -81,7 +83,7 @@ def document(
     is_array = data.lstrip().startswith(b"[")
     if len(data) == STREAM_FROM_BYTES and (is_array or _BUNDLE.search(data, 0, 2**20)):
         try:
-            entries = _streamed(as_utf8(rejoined(data, stream), remarks.legacy_encoding), is_array)
+            entries = _Streamed(as_utf8(rejoined(data, stream), remarks.legacy_encoding), remarks, place).lines()
             yield from as_lines(source, entries, f"{place} entry".strip())
         except Unreadable as error:
             remarks.reject(f"{error}; the rest of the document is not read", place)
@@ -94,37 +96,39 @@ def document(
         yield Batch(source, line or 1, bool(line), data, None if offset is None else Span(offset, len(data)))
 
 
-class _Shallow(OneResourceAtATime):
-    """ijson's memory grows with the square of the depth, so gross nesting is refused before it is parsed."""
+class _Streamed:
+    """A large Bundle or array, as one line for each entry and a last one for the Bundle itself."""
 
-    _depth = 0
+    def __init__(self, stream: IO[bytes], remarks: Remarks, place: Place) -> None:
+        self._json, self._remarks, self._place = Splitter(stream), remarks, place
+        self._count, self._bundle, self._held = 0, dict[str, Any](), list[str]()
 
-    def read(self, size: int) -> bytes:
-        data = super().read(size)
-        self._depth += data.count(b"{") + data.count(b"[") - data.count(b"}") - data.count(b"]")
-        if self._depth > 2000:
-            raise Unreadable(TOO_DEEP)
-        return data
+    def lines(self) -> Iterator[bytes]:
+        try:
+            yield from self._entries() if self._json.peek() == b"[" else self._members()
+            if self._json.peek():
+                raise NotJson
+        except (NotJson, msgspec.DecodeError, RecursionError, ArithmeticError):
+            raise Unreadable(f"it is not valid JSON after entry {self._count}") from None
+        if not self._count:
+            raise Unreadable("it is too large to read whole, and is not a Bundle")
 
-    def next_resource(self) -> None:
-        super().next_resource()
-        self._depth = 0
+    def _members(self) -> Iterator[bytes]:
+        for _ in self._json.within(b"{", b"}"):
+            name = loads(self._json.value() or b"")
+            self._json.take(b":")
+            if name == "entry":
+                yield from self._entries()
+            elif (value := self._json.value()) and name in saved_searches.ELEMENTS:
+                self._bundle[name] = loads(value)
+        yield dumps(saved_searches.envelope(self._bundle, self._held))
 
-
-def _streamed(stream: IO[bytes], is_array: bool) -> Iterator[bytes]:
-    import ijson
-
-    reader, count = _Shallow(stream), 0
-    if not is_array:
-        yield b'{"resourceType":"Bundle"}'
-    try:
-        for item in ijson.items(reader, "item" if is_array else "entry.item", buf_size=4096):
-            reader.next_resource()
-            count += 1
-            yield dumps(item)
-    except RecursionError:
-        raise Unreadable(TOO_DEEP) from None
-    except (ijson.JSONError, ValueError, ArithmeticError):  # ijson's message quotes the data.
-        raise Unreadable(f"it is not valid JSON after entry {count}") from None
-    if not count:
-        raise Unreadable("it is too large to read whole, and is not a Bundle")
+    def _entries(self) -> Iterator[bytes]:
+        for _ in self._json.within(b"[", b"]"):
+            entry = self._json.value()
+            self._count += 1
+            if entry is None:
+                self._remarks.reject(TOO_LARGE, self._place.entry(self._count))
+            elif saved_searches.may_be_a_search(self._bundle) and (key := saved_searches.match_in_text(entry)):
+                self._held.append(key)
+            yield (entry or b"null").replace(b"\n", b" ")

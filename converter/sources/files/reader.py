@@ -6,7 +6,6 @@ import os
 import posixpath
 import re
 import stat
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from operator import attrgetter
@@ -24,6 +23,7 @@ from converter.fhir.elements import Malformed, many, number, string
 from converter.fhir.jsonio import loads
 from converter.sources import saved_extract
 from converter.sources.batches import Batch, Source, as_lines, stamp_of
+from converter.sources.completeness import findings_of
 from converter.sources.files import archives, jsonfiles
 from converter.sources.files.streams import CountedFile, Unreadable, metered, narrowed, rejoined
 from converter.sources.intake import Intake, Remarks
@@ -55,9 +55,10 @@ class FileReader:
                 return sum(self._size(child, inside) for child in children)
         return 0
 
-    def standard_input(self) -> Iterator[Batch]:
-        budget = archives.Budget("standard input", 0)
-        yield from self._guarded(Source("standard input"), metered(sys.stdin.buffer, budget.arrived), budget, False)
+    def stream(self, stream: IO[bytes], name: str) -> Iterator[Batch]:
+        """Standard input, or a file that the caller has open."""
+        budget = archives.Budget(name, 0)
+        yield from self._guarded(Source(name), metered(stream, budget.arrived), budget, False)
 
     def path(self, path: Path, name: str, one_source: bool = False) -> Iterator[Batch]:
         """With `one_source`, audit files call everything in a folder by the folder's name."""
@@ -148,7 +149,7 @@ class FileReader:
             from converter.sources.files import xmlfiles
 
             try:
-                documents = xmlfiles.documents(start, rejoined(start, stream), remarks.legacy_encoding)
+                documents = xmlfiles.documents(start, rejoined(start, stream), remarks)
                 yield from as_lines(replace(source, xml=True), documents, "entry")
             except Unreadable as error:
                 remarks.reject(str(error))
@@ -184,6 +185,8 @@ class FileReader:
             saved = saved_extract.read_manifest(source.name, data)
             taken, listed = saved.extracted_at, [(kind, count) for kind, count in saved.counts.items() if count]
             intake.notes += [NoteAt(saved.server, Note(rule, message)) for rule, message in saved.notes]
+            intake.notes += findings_of(saved.server, saved.by_type())
+            intake.completeness[folder] = saved.by_type()
         else:
             intake.strays.append(source)
             try:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
 from converter.config.textfiles import LEGACY, OtherCodePage
-from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
 
 _BLOCK = 2**16
 
@@ -102,20 +101,3 @@ def as_utf8(stream: IO[bytes], on_legacy: Callable[[], None]) -> IO[bytes]:
             yield text.encode()
 
     return stream_of(chunks())
-
-
-class OneResourceAtATime:
-    """What a streaming parser reads from. It refuses to feed one resource past the size limit."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._size = stream, 0
-
-    def read(self, size: int) -> bytes:
-        data = self._stream.read(size)
-        self._size += len(data)
-        if self._size > MAX_RESOURCE_BYTES:
-            raise Unreadable(TOO_LARGE)
-        return data
-
-    def next_resource(self) -> None:
-        self._size = 0

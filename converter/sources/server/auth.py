@@ -7,7 +7,8 @@ import ssl
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 from urllib.parse import quote_plus
 
@@ -16,6 +17,8 @@ import httpx
 from converter.config.server import Server
 from converter.config.textfiles import read_text
 from converter.errors import ConfigError, ConversionError
+from converter.sources.server import scopes
+from converter.sources.server.responses import Refused, shown
 
 _ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 _ASSERTION_SECONDS = 240
@@ -55,7 +58,11 @@ def _bearer(token: str) -> str:
 class Credentials:
     """Shared by all threads. A token is renewed before it expires, and once when the server refuses it."""
 
-    def __init__(self, server: Server, token_url: Callable[[], str], request: TokenRequest) -> None:
+    def __init__(
+        self, server: Server, token_url: Callable[[], str], request: TokenRequest, types: Callable[[], Iterable[str]]
+    ) -> None:
+        self.granted: set[str] = set()  # the scope of each token so far
+        self._types, self._scope = types, ""
         self._server, self._request, self._find_token_url = server, request, token_url
         self._token_url, self._lock = server.token_url, threading.Lock()
         self._header, self._expires = "", 0.0
@@ -76,9 +83,9 @@ class Credentials:
     def _obtain(self) -> tuple[str, float]:
         server, forever = self._server, float("inf")
         if server.token_file or server.token_env:
-            return _bearer(
-                read_text(server.token_file) if server.token_file else _secret(server.token_env or "")
-            ), forever
+            token = read_text(server.token_file) if server.token_file else _secret(server.token_env or "")
+            self.granted.add(scopes.in_token(token))
+            return _bearer(token), forever
         if server.username:
             return _basic(server.username, _secret(server.password_env or "")), forever
         if not server.client_id:
@@ -87,14 +94,33 @@ class Credentials:
         if server.client_secret_env:
             headers["Authorization"] = _basic(*map(quote_plus, (server.client_id, _secret(server.client_secret_env))))
         self._token_url = self._token_url or self._find_token_url()
-        answer = self._request(self._token_url, self._form, headers)
+        answer = self._token(self._token_url, headers)
+        # OAuth lets a server leave the scope out where it grants what was asked for.
+        self.granted.add(answer["scope"] if isinstance(answer.get("scope"), str) else self._scope)
         try:
             return _bearer(answer["access_token"]), max(1.0, float(answer.get("expires_in") or 300))
         except (LookupError, TypeError, ValueError, AttributeError):
             raise ConversionError(f"{self._token_url} gave no access token. Check token_url.") from None
 
-    def _form(self) -> dict[str, str]:
-        form = {"grant_type": "client_credentials", "scope": self._server.scope}
+    def _token(self, url: str, headers: dict[str, str]) -> Any:
+        status = 0
+        for scope in [self._scope] if self._scope else scopes.to_ask_for(self._server, self._types):
+            try:
+                answer = self._request(url, partial(self._form, scope), headers)
+            except Refused as refusal:
+                status = refusal.status
+                if "invalid_client" in refusal.said or (status != 400 and "scope" not in refusal.said.lower()):
+                    break
+            else:
+                self._scope = scope
+                return answer
+        raise ConversionError(
+            f"{shown(url)} refused the client with status {status}. "
+            "Check client_id, the key or secret, key_id and scope."
+        )
+
+    def _form(self, scope: str) -> dict[str, str]:
+        form = {"grant_type": "client_credentials", "scope": scope}
         if self._key is None:
             return form
         from joserfc import jwt

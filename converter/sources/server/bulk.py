@@ -2,181 +2,186 @@
 
 import json
 import time
-import zlib
-from collections.abc import Callable, Iterator
+from collections import Counter
 from contextlib import suppress
 from functools import partial
-from itertools import islice
 from urllib.parse import quote
 
 import httpx
-import msgspec
 
 from converter.errors import ConversionError
-from converter.fhir.elements import boolean, code, many, number, one, string
-from converter.fhir.jsonio import Json, loads
-from converter.fhir.references import split
-from converter.sources.files import archives
-from converter.sources.files.streams import metered, rejoined, stream_of
-from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
-from converter.sources.server.client import Client, Passing, Refused, as_json, retry_after, shown
+from converter.fhir.elements import string
+from converter.fhir.jsonio import Json
+from converter.fhir.partial import Issue
+from converter.sources.completeness import SHORT
+from converter.sources.server import downloads
+from converter.sources.server.capability import Capability
+from converter.sources.server.client import Client
+from converter.sources.server.downloads import File
 from converter.sources.server.edges import SUBJECT
-from converter.sources.server.finder import COMPLETE, ROUTES, Finder, asked
-from converter.sources.server.paging import NOTES, next_links
+from converter.sources.server.finder import COMPLETE, Finder, exported
+from converter.sources.server.kickoff import kick_off
+from converter.sources.server.paging import next_links
+from converter.sources.server.parallel import Parallel
+from converter.sources.server.responses import KeptFailing, Refused, as_json, retry_after, shown
+from converter.sources.server.routes import ExportPlan
 from converter.sources.server.staging import Staging
+from converter.sources.server.tally import Tally
 
-EXPORT, UNREADABLE, DELETED = "export", "unreadable", "deleted"
-_FILES = "export files"
-_File = tuple[str, Json, bool]  # the manifest's list that it is in, its entry, and whether it needs the token
+_EXPORT, _PATIENTS = "export", "export patients"
+_OUTAGES = (502, 503, 504)  # A gateway's, behind which the job may be well.
+
+
+class _JobFailed(ConversionError):
+    pass
 
 
 class Export:
-    def __init__(self, client: Client, staging: Staging, finder: Finder, tick: Callable[[], None]) -> None:
-        self._client, self._staging, self._finder, self._tick = client, staging, finder, tick
+    def __init__(self, client: Client, staging: Staging, tally: Tally, finder: Finder, parallel: Parallel) -> None:
+        self._client, self._staging, self._tally = client, staging, tally
+        self._finder, self._parallel = finder, parallel
 
-    def run(self, level: str, group: str, types: list[str]) -> None:
-        """Raises Refused if the server will not start the export."""
-        state = self._staging.marks(EXPORT)
+    @property
+    def taken_at(self) -> str:
+        return self._staging.marks(_EXPORT).get("done", "")
+
+    @property
+    def patients(self) -> set[str]:
+        return set(self._staging.marks(_PATIENTS))
+
+    def run(self, capability: Capability, plan: ExportPlan, all_types: list[str]) -> None:
+        """Unless it is forced, an export that is refused, or whose files are, leaves everything to search."""
+        state = self._staging.marks(_EXPORT)
         if "done" in state:
             return
         try:
-            self._fetch(state.get("status") or self._start(level, group, types), level, group)
-        except Refused as refusal:
-            if "status" not in self._staging.marks(EXPORT):
+            status = state.get("status") or kick_off(self._client, capability, plan)
+            self._staging.mark(_EXPORT, "status", status)
+            self._fetch(status, plan, all_types)
+        except (Refused, _JobFailed) as fault:
+            if isinstance(fault, Refused) and fault.status == 401 and "status" not in self._staging.marks(_EXPORT):
                 raise
-            if "status" not in state or refusal.status not in (404, 410):
-                raise ConversionError(str(refusal)) from None
-            # The export of an interrupted pull has expired.
-            self._staging.forget(EXPORT)
-            self._staging.forget(_FILES)
-            self.run(level, group, types)
+            self._abandon()
+            if "status" in state:  # That of an interrupted pull, which has expired or failed since.
+                self.run(capability, plan, all_types)
+            elif plan.is_forced or isinstance(fault, _JobFailed):
+                raise ConversionError(str(fault)) from None
+            else:
+                self._tally.note("source-remark", f"The export was refused ({fault.status}), and search was used")
+                self._staging.mark(_EXPORT, "done")
 
-    def _start(self, level: str, group: str, types: list[str]) -> str:
-        path = {"system": "", "patient": "Patient/", "group": f"{quote(group)}/"}[level]
-        # One comma-joined _type: Epic and Oracle Health refuse it repeated.
-        url = f"{self._client.base}/{path}$export?_type={','.join(types)}"
-        location = self._client.request(
-            "GET", url, lambda response: response.headers.get("Content-Location"), {"Prefer": "respond-async"}
-        )
-        if not location:
-            raise ConversionError(f'{shown(url)} gave no status address. Set route = "search".')
-        status = self._client.own_url(location)
-        self._staging.mark(EXPORT, "status", status)
-        return status
+    def _abandon(self) -> None:
+        self._delete_job()
+        for topic in (_EXPORT, downloads.FILES, downloads.ISSUES, downloads.UNREADABLE):
+            self._staging.forget(topic)
 
-    def _fetch(self, status: str, level: str, group: str) -> None:
+    def _delete_job(self) -> None:
+        if status := self._staging.marks(_EXPORT).get("status"):
+            with suppress(ConversionError):  # Some servers allow one export at a time. The data is safe either way.
+                self._client.request("DELETE", status, lambda response: None, retries=2)
+
+    def _fetch(self, status: str, plan: ExportPlan, all_types: list[str]) -> None:
         pages, visited = [self._wait(status)], {status}
         while links := next_links(pages[-1]):
             if (link := self._client.own_url(links[0])) in visited:
                 raise ConversionError(f'The manifest at {shown(status)} goes round in a loop. Set route = "search".')
             visited.add(link)
             pages.append(self._wait(link))
-        files = [
-            (section, entry, bool(boolean(page, "requiresAccessToken")))
-            for page in pages
-            for section in ("output", "error", "deleted")
-            for entry in many(page, section)
-        ]
-        done = self._staging.marks(_FILES)
-        self._finder.in_parallel(self._download, [file for file in files if string(file[1], "url") not in done])
-        self._staging.remove(self._staging.marks(DELETED))
-        self._record_coverage(
-            {string(entry, "type") for section, entry, _ in files if section == "output"}, level, group
-        )
-        self._staging.save(marks=[(EXPORT, "done", string(pages[0], "transactionTime"))])
-        with suppress(ConversionError):  # Some servers allow one export at a time. The data is safe either way.
-            self._client.request("DELETE", status, lambda response: None)
+        staging, routes = self._staging, self._client.server.routes
+        of_use = {"", "Resource", *(kind for kind in all_types if routes.get(kind) != "none")}
+        files = [file for page in pages for file in downloads.files_in(page) if file.type in of_use]
+        done = staging.marks(downloads.FILES)
+        download = partial(downloads.download, self._client, staging)
+        self._parallel.each(download, [file for file in files if file.url not in done])
+        self._parallel.each(self._read_again, sorted(staging.marks(downloads.SUBSETTED)))
+        staging.remove(staging.marks(downloads.DELETED))
+        staging.save(marks=[(_PATIENTS, key, "") for key in staging.of_type("Patient")])
+        if plan.level == "group":
+            self._settle_group(plan.group)
+        self._record_coverage([file for file in files if file.type not in ("", "Resource")], plan)
+        staging.mark(_EXPORT, "done", string(pages[0], "transactionTime"))
+        self._delete_job()
 
     def _wait(self, url: str) -> Json:
+        server, pause = self._client.server, 0.1
+        deadline = time.monotonic() + server.export_timeout
+        while not isinstance(answer := self._poll(url), dict):
+            if time.monotonic() > deadline:
+                raise ConversionError(f"The export at {shown(url)} is not ready. Run again, or raise export_timeout.")
+            self._parallel.tick()
+            self._client.pause(max(pause, min(answer or 0, server.max_wait, server.export_timeout)))
+            pause = min(pause * 1.5, 30)
+        if answer.get("resourceType") or not answer.keys() & {"output", "transactionTime"}:
+            raise _JobFailed(f'{shown(url)} gave no export manifest. Set route = "search".')
+        return answer
+
+    def _poll(self, url: str) -> Json | float | None:
         def read(response: httpx.Response) -> Json | float | None:
             return retry_after(response) if response.status_code == 202 else as_json(response)
 
-        server, pause = self._client.server, 0.1
-        deadline = time.monotonic() + server.export_timeout
-        while not isinstance(answer := self._client.request("GET", url, read, {"Accept": "application/json"}), dict):
-            if time.monotonic() > deadline:
-                raise ConversionError(f"The export at {shown(url)} is not ready. Run again, or raise export_timeout.")
-            self._tick()
-            self._client.pause(max(pause, min(answer or 0, server.max_wait, server.export_timeout)))
-            pause = min(pause * 1.5, 30)
-        if "output" not in answer:
-            raise ConversionError(f'{shown(url)} gave no export manifest. Set route = "search".')
-        return answer
+        try:
+            return self._client.request("GET", url, read, {"Accept": "application/json"})
+        except KeptFailing as failure:
+            is_first_outage = failure.status in _OUTAGES and "outage" not in self._staging.marks(_EXPORT)
+            if is_first_outage:
+                self._staging.mark(_EXPORT, "outage")
+            if failure.status < 500 or is_first_outage:
+                raise
+            raise _JobFailed(
+                f"The export at {shown(url)} failed with status {failure.status}, and is deleted. "
+                'Run again to start a new one, or set route = "search".'
+            ) from None
 
-    def _download(self, file: _File) -> None:
-        section, entry, needs_token = file
-        link = url = string(entry, "url")
-        if "://" not in url or (needs_token and not url.startswith("https:")):
-            url = self._client.own_url(url)  # A token goes elsewhere only over TLS.
-        read = partial(self._store, section, number(entry, "count"))
-        self._client.request("GET", url, read, {"Accept": "application/fhir+ndjson"}, authorised=needs_token)
-        self._staging.mark(_FILES, link)
+    def _read_again(self, key: str) -> Json | None:
+        with suppress(Refused):
+            resource = self._client.json(f"{self._client.base}/{quote(key)}")
+            if f"{resource.get('resourceType')}/{resource.get('id')}" == key:
+                self._staging.save([resource])
+                return resource
+        return None
 
-    def _store(self, section: str, promised: object, response: httpx.Response) -> None:
-        lines, count = _lines(response), 0
-        while chunk := list(islice(lines, 1000)):
-            count += len(chunk)
-            parsed = [(line, _resource(line)) for line in chunk]
-            resources = [resource for _, resource in parsed if resource]
-            marks = [(UNREADABLE, json.dumps(line.decode("latin-1")), "") for line, resource in parsed if not resource]
-            if section == "output":
-                self._staging.save(resources, marks)
-            else:
-                self._staging.save(marks=marks + [mark for resource in resources for mark in _marks(resource)])
-        if promised is not None and count < int(str(promised).partition(".")[0]):
-            raise Passing(f"a file of {count} resources where the manifest lists {promised}")
+    def _settle_group(self, group: str) -> None:
+        """Oracle Health exports a Group that it does not let anyone read."""
+        resource = self._read_again(group) or {"resourceType": "Group", "id": group.partition("/")[2]}
+        if not resource.get("member") and self.patients:
+            members = [{"entity": {"reference": key}} for key in sorted(self.patients)]
+            self._staging.save([{"type": "person", "actual": True} | resource | {"member": members}])
+            self._tally.note("source-remark", "The Group's members cannot be read, so they are the exported Patients")
 
-    def _record_coverage(self, types: set[str], level: str, group: str) -> None:
-        staging = self._staging
-        staging.save(marks=[(ROUTES, kind, "bulk") for kind in types])
-        if "errors" in staging.marks(EXPORT):  # Nothing says what is missing, so everything is searched as well.
+    def _record_coverage(self, files: list[File], plan: ExportPlan) -> None:
+        staging, types = self._staging, {file.type for file in files}
+        for kind in types:
+            self._tally.arrived_by("bulk", kind)
+        if not self._is_without_faults(types, plan):  # Nothing says what is missing, so everything is searched too.
             return
-        if level == "system":
-            staging.save(marks=[(COMPLETE, kind, "") for kind in types])
-            return
-        patients = staging.targets("member", [group]) if level == "group" else staging.of_type("Patient")
+        uncounted = {file.type for file in files if file.promised is None}
+        whole = types if plan.level == "system" else types & {"Patient"} if plan.level == "patient" else set()
+        deleted = Counter(key.partition("/")[0] for key in staging.marks(downloads.DELETED))
+        for kind in sorted(types):
+            count = self._finder.count(kind) if kind in uncounted & whole else None
+            if count is not None and count > len(staging.of_type(kind)) + deleted[kind]:
+                types = types - {kind}  # Search gets the rest.
+            elif count is None and kind in uncounted:
+                self._tally.uncounted(kind, "the export's manifest gives no count")
+        staging.save(marks=[(COMPLETE, kind, "") for kind in types & whole])
+        patients = staging.targets("member", [plan.group]) if plan.level == "group" else self.patients
         # A member of whom the export has nothing at all may have been left out of it.
         present = staging.present(patients).union(*(staging.targets(SUBJECT, staging.of_type(kind)) for kind in types))
-        for kind in types:
-            staging.save(marks=[(asked(kind, SUBJECT), patient, "") for patient in patients & present])
-        if level == "patient" and "Patient" in types:
-            staging.mark(COMPLETE, "Patient")
+        for kind in types - whole:
+            staging.save(marks=[(exported(kind), patient, "") for patient in patients & present])
 
-
-def _lines(response: httpx.Response) -> Iterator[bytes]:
-    stream, budget = stream_of(response.iter_bytes()), archives.Budget(shown(response.url), 0)
-    head = stream.read(2)
-    try:
-        if head == b"\x1f\x8b":  # A gzip file, as opposed to gzip transfer, which httpx undoes.
-            stream = next(archives.members(head, metered(stream, budget.arrived), budget))[1]
-        else:
-            stream = rejoined(head, stream)
-        while line := stream.readline(MAX_RESOURCE_BYTES + 1):
-            if len(line) > MAX_RESOURCE_BYTES:
-                raise ConversionError(f"In {shown(response.url)}, {TOO_LARGE}. Ask the server's operator.")
-            if line := line.removeprefix(b"\xef\xbb\xbf").strip():
-                yield line
-    except (EOFError, zlib.error, OSError):
-        raise Passing("a damaged gzip file") from None
-
-
-def _resource(line: bytes) -> Json | None:
-    try:
-        value = loads(line)
-    except (msgspec.DecodeError, RecursionError, ValueError, ArithmeticError):
-        return None
-    return value if isinstance(value, dict) and isinstance(value.get("resourceType"), str) else None
-
-
-def _marks(resource: Json) -> Iterator[tuple[str, str, str]]:
-    """What a line of an error or deleted file says."""
-    for entry in many(resource, "entry"):
-        if code(one(entry, "request"), "method") == "delete":
-            yield DELETED, split(string(one(entry, "request"), "url"))[1], ""
-    for issue in many(resource, "issue"):
-        severity = code(issue, "severity")
-        if severity in ("error", "fatal"):
-            yield EXPORT, "errors", ""
-            yield NOTES, f"The export reports an error ({code(issue, 'code')}); search was used as well", "export-error"
-        else:
-            yield NOTES, f"The export reports: {severity}, {code(issue, 'code')}", "source-remark"
+    def _is_without_faults(self, types: set[str], plan: ExportPlan) -> bool:
+        found = [Issue(*json.loads(text)) for text in self._staging.marks(downloads.ISSUES)]
+        for issue in found:
+            if issue.withholds and not issue.is_error:
+                for kind in types or plan.types:
+                    self._tally.doubt(
+                        kind, f"the export withheld results, and does not say of which type ({issue.codes})", SHORT
+                    )
+            elif issue.is_error:
+                self._tally.note(
+                    "export-error", f"The export reports an error ({issue.codes}); search was used as well"
+                )
+            elif not issue.is_routine:
+                self._tally.note("source-remark", f"The export reports: {issue.severity}, {issue.codes}")
+        return not any(issue.is_error or issue.withholds for issue in found)

@@ -1,102 +1,58 @@
 """HTTP to one FHIR server: credentials go to its origin only, and passing faults are retried."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import closing
-from email.utils import parsedate_to_datetime
 from threading import Event
 from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 import httpx
-import msgspec
+import socksio
 import tenacity
 
 from converter.config.server import Server
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed, extensions, many, one, string
-from converter.fhir.jsonio import Json, loads
+from converter.fhir.jsonio import Json
 from converter.sources.server.auth import Credentials, tls_context
+from converter.sources.server.responses import KeptFailing, Passing, Refused, as_json, retry_after, shown, start_of
 
 T = TypeVar("T")
-MAX_RESPONSE_BYTES = 256 * 2**20
+FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 _MAX_REDIRECTS = 5
 _BACKOFF = tenacity.wait_random_exponential(multiplier=0.2, max=10)
-
-
-class Refused(ConversionError):
-    """A 4xx answer, or 501, which asking again will not change."""
-
-    def __init__(self, url: httpx.URL, status: int) -> None:
-        advice = {401: "Check the credentials", 403: "Check the client's scopes"}.get(status, "Check the base URL")
-        super().__init__(f"{shown(url)} answered {status} {httpx.codes.get_reason_phrase(status)}. {advice}.")
-        self.status = status
-
-
-class Passing(Exception):
-    """A fault that another try may not meet."""
-
-    def __init__(self, cause: str, wait: float | None = None) -> None:
-        super().__init__(cause)
-        self.wait = wait
-
-
-def shown(url: httpx.URL | str) -> str:
-    """Without the query, which can hold identifiers and signatures."""
-    return str(httpx.URL(url).copy_with(query=None, userinfo=b""))
-
-
-def retry_after(response: httpx.Response) -> float | None:
-    text = response.headers.get("Retry-After", "").strip()
-    try:
-        return max(0.0, float(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time())
-    except (ValueError, OverflowError):
-        return None
 
 
 def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
     return url.scheme, url.host, url.port
 
 
-def capped(chunks: Iterator[bytes], url: httpx.URL) -> bytes:
-    data = bytearray()
-    for chunk in chunks:
-        data += chunk
-        if len(data) > MAX_RESPONSE_BYTES:
-            limit = MAX_RESPONSE_BYTES // 2**20
-            raise ConversionError(f"{shown(url)} sent more than the limit of {limit} MiB. Lower page_size.")
-    return bytes(data)
-
-
-def as_json(response: httpx.Response) -> Json:
-    data = capped(response.iter_bytes(), response.url).removeprefix(b"\xef\xbb\xbf")
-    if data.lstrip().startswith(b"<"):
-        raise ConversionError(f"{shown(response.url)} sent a web page or XML, not FHIR JSON. Check the base URL.")
+def _open(server: Server) -> httpx.Client:
+    trust, limits = tls_context(server), httpx.Limits(max_keepalive_connections=64)
     try:
-        body = loads(data)
-    except (msgspec.DecodeError, RecursionError, ValueError, ArithmeticError):
-        body = None
-    if not isinstance(body, dict):
-        raise Passing("an answer that is not a JSON object")
-    return body
+        return httpx.Client(verify=trust, timeout=server.timeout, limits=limits, headers={"Accept-Encoding": "gzip"})
+    except (ValueError, httpx.InvalidURL):  # Its message has the proxy's password.
+        raise ConfigError(
+            "ALL_PROXY, HTTPS_PROXY, HTTP_PROXY or NO_PROXY cannot be used. "
+            "A proxy's address starts with http://, https://, socks5:// or socks5h://."
+        ) from None
 
 
 class Client:
-    def __init__(self, server: Server) -> None:
+    def __init__(self, server: Server, scope_types: Callable[["Client"], Iterable[str]]) -> None:
+        """`scope_types` gives the types to ask a scope for, where the server wants them named."""
         assert server.url
         self.server, self.base = server, server.url.rstrip("/")
         # Set when the pull has failed, so that other threads stop waiting.
         self.stopped = Event()
-        self._http = httpx.Client(
-            verify=tls_context(server), timeout=server.timeout, limits=httpx.Limits(max_keepalive_connections=64)
-        )
-        self._credentials = Credentials(server, self._token_url, self._post_form)
-        self._connected = False
+        self.credentials = Credentials(server, self._token_url, self._post_form, lambda: scope_types(self))
+        self._http, self._connected = _open(server), False
 
     def close(self) -> None:
         self._http.close()
 
-    def json(self, url: str, prefer: str = "") -> Json:
-        return self.request("GET", url, as_json, {"Prefer": prefer} if prefer else {})
+    def json(self, url: str) -> Json:
+        return self.request("GET", url, as_json)
 
     def request(
         self,
@@ -105,6 +61,8 @@ class Client:
         read: Callable[[httpx.Response], T],
         headers: dict[str, str] | None = None,
         authorised: bool = True,
+        content: bytes | None = None,
+        retries: int | None = None,
     ) -> T:
         """`read` is inside the retry, so that a body that breaks off is fetched again."""
         sent = {"Accept": "application/fhir+json"} | (headers or {})
@@ -112,17 +70,17 @@ class Client:
 
         def attempt() -> T:
             nonlocal renewed
-            credentials = self._credentials.header() if authorised else ""
+            credentials = self.credentials.header() if authorised else ""
             try:
-                return self._exchange(method, url, sent, credentials, None, read)
+                return self._exchange(method, url, sent, credentials, content, read)
             except Refused as refusal:
                 if refusal.status != 401 or renewed or not credentials:
                     raise
             renewed = True
-            self._credentials.refused(credentials)
+            self.credentials.refused(credentials)
             return attempt()
 
-        return self._retried(url, attempt)
+        return self._retried(url, attempt, retries)
 
     def own_url(self, link: str) -> str:
         """A link from the server, which is followed with credentials and so has to be at the same origin."""
@@ -143,7 +101,9 @@ class Client:
             path = base.path + last if last[:1].isupper() else base.path.rstrip("/")
         return str(base.copy_with(path=path, query=url.query or None))
 
-    def _retried(self, url: str, attempt: Callable[[], T]) -> T:
+    def _retried(self, url: str, attempt: Callable[[], T], most: int | None = None) -> T:
+        allowed = self.server.retries if most is None else min(most, self.server.retries)
+
         def wait(state: tenacity.RetryCallState) -> float:
             fault = state.outcome.exception() if state.outcome else None
             asked = fault.wait if isinstance(fault, Passing) else None
@@ -155,7 +115,7 @@ class Client:
 
         def give_up(state: tenacity.RetryCallState) -> bool:
             # A server that has never answered is more likely a wrong address than a passing fault.
-            retries = self.server.retries if self._connected else min(self.server.retries, 4)
+            retries = allowed if self._connected else min(allowed, 4)
             return self.stopped.is_set() or state.attempt_number > retries
 
         retrying = tenacity.Retrying(
@@ -164,10 +124,7 @@ class Client:
         try:
             return retrying(attempt)
         except Passing as fault:
-            raise ConversionError(
-                f"{shown(url)} failed {retrying.statistics['attempt_number']} times, last with {fault}. "
-                "Nothing was written. Check the address and the server, and run again."
-            ) from None
+            raise KeptFailing(url, retrying.statistics["attempt_number"], fault) from None
 
     def pause(self, seconds: float) -> None:
         self.stopped.wait(seconds)
@@ -178,22 +135,22 @@ class Client:
         url: str,
         headers: dict[str, str],
         credentials: str,
-        form: dict[str, str] | None,
+        content: bytes | None,
         read: Callable[[httpx.Response], T],
     ) -> T:
         try:
             target = httpx.URL(url)
             for _ in range(_MAX_REDIRECTS + 1):
                 sent = headers | ({"Authorization": credentials} if credentials else {})
-                request = self._http.build_request(method, target, headers=sent, data=form)
+                request = self._http.build_request(method, target, headers=sent, content=content)
                 with closing(self._http.send(request, stream=True)) as response:
                     self._connected, status = True, response.status_code
                     if status in (408, 425, 429) or (status >= 500 and status != 501):
-                        raise Passing(f"status {status}", retry_after(response))
+                        raise Passing(f"status {status}", retry_after(response), status)
                     if status < 300:
                         return read(response)
-                    if not response.has_redirect_location or form:
-                        raise Refused(target, status)
+                    if not response.has_redirect_location or content:
+                        raise Refused(target, status, start_of(response))
                     moved = target.join(response.headers["Location"])
                     # Downloads redirect to signed addresses, which must not see the token.
                     if _origin(moved) != _origin(target) or "ndjson" in headers["Accept"]:
@@ -201,21 +158,15 @@ class Client:
                     target = moved
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise ConversionError(f"{self.base} sent a link that is not an HTTP URL. Tell its operator.") from None
-        except httpx.RequestError as error:
+        except (httpx.RequestError, socksio.SOCKSError) as error:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise ConversionError(f"The certificate of {shown(url)} is not trusted. Set ca_file.") from None
             raise Passing(f"{type(error).__name__} ({str(error)[:80] or 'no answer'})") from None
         raise ConversionError(f"{shown(url)} redirects more than {_MAX_REDIRECTS} times. Check the base URL.")
 
     def _post_form(self, url: str, form: Callable[[], dict[str, str]], headers: dict[str, str]) -> Any:
-        sent = headers | {"Accept": "application/json"}
-        try:
-            return self._retried(url, lambda: self._exchange("POST", url, sent, "", form(), as_json))
-        except Refused as refusal:
-            raise ConversionError(
-                f"{shown(url)} refused the client with status {refusal.status}. Check client_id, the key or secret, "
-                "key_id and scope."
-            ) from None
+        sent = headers | FORM | {"Accept": "application/json"}
+        return self._retried(url, lambda: self._exchange("POST", url, sent, "", urlencode(form()).encode(), as_json))
 
     def _token_url(self) -> str:
         try:

@@ -1,32 +1,18 @@
 """Which resources a study needs from a server: its subjects, the people around them, and those people's records."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 from converter.domains import canonicals, reading
 from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.outline import outline
 from converter.fhir.references import BY_IDENTIFIER
-from converter.sources.server.edges import FALLBACK, FALLBACK_IDENTIFIER, NEEDS, SUBJECT
+from converter.sources.server.edges import FALLBACK, NEEDS, SUBJECT
 from converter.sources.server.finder import Finder
 from converter.sources.server.staging import Staging
+from converter.sources.server.wanted import Wanted
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
-
-
-@dataclass(frozen=True)
-class Wanted:
-    study: str = ""
-    group: str = ""
-    patients: tuple[str, ...] = ()  # references
-    other_groups: tuple[str, ...] = ()
-    types: tuple[str, ...] = ()  # all that a conversion reads
-    associate_types: tuple[str, ...] = ()  # those that give rows for associated persons
-    subject_types: tuple[str, ...] = ()
-    # The repr names a pull that can be resumed, and these only ever add to one.
-    decided: tuple[str, ...] = field(default=(), repr=False)  # the people that the study's decisions name
-    pedigree: bool = field(default=False, repr=False)
 
 
 def _only(keys: Iterable[str], *kinds: str) -> set[str]:
@@ -41,8 +27,9 @@ def _may_concern_family(data: bytes) -> bool:
 
 
 class Closure:
-    def __init__(self, wanted: Wanted, finder: Finder, staging: Staging) -> None:
-        self._wanted, self._finder, self._staging = wanted, finder, staging
+    def __init__(self, wanted: Wanted, finder: Finder, staging: Staging, exported: set[str]) -> None:
+        """`exported` are the Patients that an export gave, if there was one."""
+        self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
         self.keys: set[str] = set()
 
     def gather(self) -> None:
@@ -118,9 +105,12 @@ class Closure:
         elif not (enrolments := self._keep(finder.everything("ResearchSubject") or set())):
             self._keep(finder.everything("ResearchStudy") or set())
             patients = finder.everything("Patient")
-            if patients is None:
-                raise ConversionError("The server does not list its Patients. Check the base URL, or give a [cohort].")
-            return self._keep(patients)
+            if patients is None and not self._exported:
+                raise ConversionError(
+                    "The server does not list its Patients, or unfiltered is false. "
+                    "Check the base URL, or give a [cohort] or an export_group."
+                )
+            return self._keep(self._exported if patients is None else patients)
         return _only(self._pointed_at(SUBJECT, enrolments), "Patient")
 
     def _pointed_at(self, name: str, keys: set[str]) -> set[str]:
@@ -164,9 +154,6 @@ class Closure:
                 people = people | (associates if anyone else _only(associates, "Patient", "Group"))
             self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
             self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
-            # No search finds a record whose id for its person is dead, but an export has it.
-            numbers = (BY_IDENTIFIER + token for token in self._identifiers(people))
-            self._keep(self._staging.pointing_at(kind, FALLBACK_IDENTIFIER, numbers))
         if "AdverseEvent" in wanted.types:
             self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
         if "Observation" in wanted.associate_types:

@@ -8,12 +8,13 @@ from converter.domains import canonicals, declared
 from converter.domains.declaration import Follows
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import STUDY_EXTENSIONS, split, target, tokens
+from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
 from converter.terms.evidence import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
-# A reference with an identifier to fall back on, as both with a line break between; and that identifier alone.
-FALLBACK, FALLBACK_IDENTIFIER = "fallback", "fallback identifier"
+FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
+# These edges have a second one, for the identifier that the reference holds. It is named like the search modifier.
+LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
 _ELEMENTS = {
     SUBJECT: ("subject", "patient", "individual"),
     "study": ("study",),
@@ -61,7 +62,10 @@ def edges(resource: Json) -> set[tuple[str, str]]:
         lambda: (value for inner in many(resource, "contained") for name, value in _inner(inner) if name == NEEDS),
     )
     add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))
-    add(FALLBACK_IDENTIFIER, lambda: (one.by_identifier for one in fallbacks(resource)))
+    beside = dict(value.split("\n", 1) for name, value in found if name == FALLBACK)
+    for name, value in [edge for edge in found if edge[0] in LOGICAL]:
+        if token := beside.get(value, value).partition(BY_IDENTIFIER)[2]:
+            found.add((name + BY_ITS_IDENTIFIER, token))
     add("identifier", lambda: tokens(resource))
     add("url", lambda: iter([string(resource, "url")]))
     for name in canonicals():

@@ -1,101 +1,165 @@
 """Ask for resources by what they point at. Whatever the server sends, the answer is checked against the question."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from functools import partial
-from typing import TypeVar
-from urllib.parse import quote, urlencode
+from collections.abc import Iterable
+from contextlib import suppress
+from urllib.parse import quote
 
 from converter.errors import ConversionError
-from converter.fhir.jsonio import Json
-from converter.sources.server import paging
 from converter.sources.server.capability import Capability
-from converter.sources.server.client import Client, Refused
-from converter.sources.server.edges import SUBJECT, edges
-from converter.sources.server.paging import NOTES, FilterIgnored
-from converter.sources.server.staging import Staging, key_of
+from converter.sources.server.client import Client
+from converter.sources.server.edges import BY_ITS_IDENTIFIER, LOGICAL, SUBJECT
+from converter.sources.server.filtering import Answer, Filtering
+from converter.sources.server.parallel import Parallel
+from converter.sources.server.parameters import ID, Question, configured, ways
+from converter.sources.server.queries import Criteria, encoded
+from converter.sources.server.responses import Refused
+from converter.sources.server.staging import Staging
+from converter.sources.server.tally import Tally
 
-T = TypeVar("T")
-COMPLETE, ROUTES = "complete", "routes"
-_ID = "_id"
+COMPLETE = "complete"
 _SAFE_KEY = re.compile(r"[A-Za-z]+/(?!\.+$)[^/?#]+")
-_MAX_QUERY = 4000
 _FEW = ("ResearchStudy", "Questionnaire", "Group", "Person")
+_NOT_REFERENCES = ("identifier", "url")
 
 
 class _Withheld(ConversionError):
     """The credentials are good, but not for this type."""
 
+    def __init__(self, base: str, kind: str) -> None:
+        super().__init__(
+            f"{base}/{kind} answered 403 Forbidden. Check the client's scopes. "
+            f'To go on without {kind}, set routes.{kind} = "none".'
+        )
 
-def asked(kind: str, name: str) -> str:
-    return f"asked {kind} {name}"
+
+def exported(kind: str) -> str:
+    """The topic of the patients whose records of this type an export has given."""
+    return f"exported {kind}"
 
 
 class Finder:
-    def __init__(self, client: Client, staging: Staging, capability: Capability, tick: Callable[[], None]) -> None:
-        self._client, self._staging, self._capability, self._tick = client, staging, capability, tick
-        self._server = client.server
+    def __init__(
+        self, client: Client, capability: Capability, staging: Staging, tally: Tally, parallel: Parallel
+    ) -> None:
+        self._client, self._capability, self._staging = client, capability, staging
+        self._server, self._tally, self._parallel = client.server, tally, parallel
+        self._filtering = Filtering(client, capability, staging, tally, parallel)
+        self._unlisted: set[str] = set()
         # In STU3 and R5, an event's subject can be a ResearchSubject.
         self.is_not_r4 = capability.version[:1] in ("3", "5")
-        self._refused: set[tuple[str, str]] = set()
 
-    def in_parallel(self, work: Callable[[T], None], items: Sequence[T]) -> None:
-        with ThreadPoolExecutor(self._server.concurrency) as pool:
-            try:
-                for done in as_completed([pool.submit(work, item) for item in items]):
-                    done.result()
-                    self._tick()
-            except BaseException:
-                self._client.stopped.set()
-                pool.shutdown(cancel_futures=True)
-                raise
+    def count(self, kind: str) -> int | None:
+        """How many of a type the server says it has."""
+        return self._filtering.search.count(kind, {})
 
     def everything(self, kind: str) -> set[str] | None:
         """None if the server will not list the type."""
         if kind not in self._staging.marks(COMPLETE):
-            if not self._server.unfiltered or self._server.routes.get(kind) == "none":
+            if not self._server.unfiltered or self._is_left_out(kind) or kind in self._unlisted:
                 return None
             try:
-                self._search(kind, {}, None)
+                for criteria in self._configured(kind):
+                    self._filtering.search.run(kind, criteria)
             except Refused as refusal:
                 self._raise_if_denied(kind, refusal)
+                self._unlisted.add(kind)
                 return None
             self._staging.mark(COMPLETE, kind)
         return self._staging.of_type(kind)
 
     def by(self, kind: str, name: str, values: Iterable[str], essential: bool = False) -> set[str]:
-        """Resources whose edge `name` is one of the values.
+        """Resources whose edge `name` is one of the values, or names it by an identifier.
 
         Where the server cannot filter, an `essential` search, or one of a small type, lists the whole type.
         """
-        values = set(values)
-        pending = sorted(values - self._staging.marks(asked(kind, name)).keys())
-        if pending and kind not in self._staging.marks(COMPLETE):
-            groups: dict[str, list[str]] = {}
-            for value in pending:
-                groups.setdefault(self._parameter(kind, name, value), []).append(value)
-            for parameter, group in groups.items():
-                may_list = essential or kind in _FEW
-                if not self._filtered(kind, name, parameter, group) and (not may_list or self.everything(kind) is None):
-                    self._unavailable(kind, parameter, essential)
-        return self._staging.pointing_at(kind, name, values)
+        by_target: dict[str, list[str]] = {}
+        for value in sorted(set(values)):
+            by_target.setdefault("" if name in _NOT_REFERENCES else value.partition("/")[0], []).append(value)
+        found = set[str]()
+        for target, group in by_target.items():
+            question = Question(kind, name, target)
+            answer = self._ask(question, self._not_exported(kind, group) if name == SUBJECT else group)
+            if answer != Answer.GIVEN:
+                self._go_without(question, answer, essential)
+            elif name in LOGICAL:
+                self._ask_by_identifier(question, group)
+            found |= self._at_hand(kind, name, group)
+        return found
+
+    def _at_hand(self, kind: str, name: str, values: Iterable[str]) -> set[str]:
+        tokens = self._staging.targets("identifier", values) if name in LOGICAL else set()
+        tokens |= {token.partition("|")[2] for token in tokens}  # A reference need not give the system.
+        pointing_at = self._staging.pointing_at
+        return pointing_at(kind, name, values) | pointing_at(kind, name + BY_ITS_IDENTIFIER, tokens)
+
+    def _not_exported(self, kind: str, values: Iterable[str]) -> list[str]:
+        return sorted(set(values) - self._staging.marks(exported(kind)).keys())
+
+    def _ask(self, question: Question, values: list[str]) -> Answer:
+        kind = question.kind
+        if not values or kind in self._staging.marks(COMPLETE):
+            return Answer.GIVEN
+        if self._is_left_out(kind):
+            return Answer.REFUSED
+        answers = {
+            encoded(own): self._filtering.ask(question._replace(further=(*question.further, *own.items())), values)
+            for own in self._configured(kind)
+        }
+        if Answer.GIVEN not in answers.values():
+            return next(iter(answers.values()))
+        if (missing := [own for own, answer in answers.items() if answer != Answer.GIVEN]) and question.name == SUBJECT:
+            self._tally.not_asked(kind, f"the server refused the search with {' and '.join(missing)}")
+        return Answer.GIVEN
+
+    def _configured(self, kind: str) -> list[Criteria]:
+        for name, value in self._server.parameters.get(kind, {}).items():
+            if not isinstance(value, str):
+                self._tally.not_asked(kind, f"it was searched only by {name} {', '.join(value)}")
+        return configured(self._server, kind)
+
+    def _ask_by_identifier(self, question: Question, values: list[str]) -> None:
+        kind, name = question.kind, question.name + BY_ITS_IDENTIFIER
+        tokens = sorted(token for token in self._staging.targets("identifier", values) if not token.startswith("|"))
+        if self._ask(question._replace(name=name), tokens) != Answer.GIVEN:
+            # Few servers have this search, and few need it. One that has sent such a reference does.
+            if self._staging.has_only_identifiers(question.name, name):
+                self._tally.not_asked(kind, "references that hold only an identifier cannot be searched")
+            self.pass_over("The server cannot search for references that hold only an identifier")
+
+    def _go_without(self, question: Question, answer: Answer, essential: bool) -> None:
+        kind = question.kind
+        if answer == Answer.FORBIDDEN and essential:
+            raise _Withheld(self._client.base, kind)
+        may_list = answer == Answer.IGNORED or (answer == Answer.REFUSED and (essential or kind in _FEW))
+        if may_list and self.everything(kind) is not None:
+            return
+        parameter = ways(question, self._capability, self._server)[0].parameter
+        self._tally.unavailable(kind, parameter, essential)
+        if answer == Answer.IGNORED:
+            self._tally.not_asked(kind, "the server ignores the filter, and the whole type may not be listed")
+        elif not essential and not self._is_left_out(kind) and self._is_there(kind):
+            self._tally.not_asked(kind, f"it cannot be searched by {parameter}")
+
+    def _is_there(self, kind: str) -> bool:
+        return self._capability.offers(kind) or self._tally.has_answered(kind)
+
+    def _is_left_out(self, kind: str) -> bool:
+        return self._server.routes.get(kind) == "none"
 
     def with_focus(self, patients: set[str]) -> set[str]:
         """Observations in these charts that are about someone else."""
-        kind, topic = "Observation", "focus:missing"
-        pending = sorted(patients - self._staging.marks(asked(kind, topic)).keys())
-        covered = self._staging.marks(asked(kind, SUBJECT)).keys()
-        listed = self._capability.parameters.get(kind, set())
-        if (
-            "focus" in listed
-            and kind not in self._staging.marks(COMPLETE)
-            and (pending := sorted(set(pending) - covered))
-        ):
-            self._filtered(kind, SUBJECT, self._parameter(kind, SUBJECT, pending[0]), pending, {topic: "false"})
-        return {
-            key for key in self._staging.pointing_at(kind, SUBJECT, patients) if self._staging.targets("focus", [key])
-        }
+        kind, filtering = "Observation", self._filtering
+        whole = Question(kind, SUBJECT, "Patient")
+        pending = filtering.pending(whole, self._not_exported(kind, patients))
+        narrow = whole._replace(further=(("focus:missing", "false"),))
+        # HAPI before 6.2 refuses :missing.
+        if pending and (not self._capability.lists(kind, "focus") or self._ask(narrow, pending) != Answer.GIVEN):
+            if self._server.subject_observations is False:
+                self._tally.not_asked(kind, "it cannot be searched by focus, and subject_observations is false")
+            else:
+                self._unless_withheld(kind, patients)
+        return {key for key in self._at_hand(kind, SUBJECT, patients) if self._staging.targets("focus", [key])}
 
     def of_the_family(self, kind: str, patients: set[str], is_chosen: bool, whole_charts: bool) -> set[str]:
         """Records of this type that may be these patients' family history or kinship. A refusal is only reported.
@@ -104,21 +168,23 @@ class Finder:
         """
         setting = self._server.subject_observations if kind == "Observation" else None
         found = set[str]()
-        try:
-            if whole_charts and (is_chosen if setting is None else setting):
-                self.by(kind, SUBJECT, patients, essential=True)
-            elif whole_charts:
-                self.pass_over(
-                    f"Subjects' {kind}s were not looked through for family history; see subject_observations"
-                )
-            if kind == "Observation" and (is_chosen or setting):
+        if whole_charts and (is_chosen if setting is None else setting):
+            self._unless_withheld(kind, patients)
+        elif whole_charts:
+            self.pass_over(f"Subjects' {kind}s were not looked through for family history; see subject_observations")
+        if kind == "Observation" and (is_chosen or setting):
+            with suppress(_Withheld):  # The search of whole charts has reported it.
                 found = self.with_focus(patients) | self.by(kind, "focus", patients)
+        return found | self._at_hand(kind, SUBJECT, patients)
+
+    def _unless_withheld(self, kind: str, patients: set[str]) -> None:
+        try:
+            self.by(kind, SUBJECT, patients, essential=True)
         except _Withheld:
-            self._unavailable(kind, "patient", essential=True)
-        return found | self._staging.pointing_at(kind, SUBJECT, patients)
+            self._tally.unavailable(kind, "patient", essential=True)
 
     def pass_over(self, message: str) -> None:
-        self._staging.mark(NOTES, message, "search-unavailable")
+        self._tally.note("search-unavailable", message)
 
     def read(self, keys: Iterable[str]) -> set[str]:
         """Those that exist. A missing one is left for the conversion to report."""
@@ -126,9 +192,10 @@ class Finder:
         missing = keys - self._staging.present(keys) - self._staging.marks("absent").keys()
         for kind in sorted({key.partition("/")[0] for key in missing} - self._staging.marks(COMPLETE).keys()):
             wanted = sorted(key for key in missing if key.startswith(f"{kind}/"))
-            if len(wanted) > 1 and self._server.batch_size > 1 and self._capability.offers(kind):
-                self._filtered(kind, _ID, _ID, wanted)
-            self.in_parallel(self._read_one, sorted(set(wanted) - self._staging.present(wanted)))
+            is_worth_a_search = len(wanted) > 1 and self._server.batch_size > 1 and self._capability.offers(kind)
+            if (is_worth_a_search or self._server.search_method == "post") and not self._is_left_out(kind):
+                self._filtering.ask(Question(kind, ID, kind), wanted)
+            self._parallel.each(self._read_one, sorted(set(wanted) - self._staging.present(wanted)))
         return self._staging.present(keys)
 
     def _read_one(self, key: str) -> None:
@@ -136,85 +203,19 @@ class Finder:
             resource = self._client.json(f"{self._client.base}/{quote(key)}")
         except Refused as refusal:
             kind = key.partition("/")[0]
-            if refusal.status not in (404, 410):
+            if refusal.status in (404, 410):
+                self._staging.mark("absent", key)
+            else:
                 self._raise_if_denied(kind, refusal)
-                self._unavailable(kind, "id", essential=True)
-            self._staging.mark("absent", key)
+                self._tally.unavailable(kind, "id", essential=True)
             return
         if f"{resource.get('resourceType')}/{resource.get('id')}" != key:
             raise ConversionError(f"{self._client.base} answered a read of {key} with something else. Check the URL.")
         self._staging.save([resource])
 
-    def _parameter(self, kind: str, name: str, value: str) -> str:
-        if name != SUBJECT:
-            return name
-        if kind == "AdverseEvent" or not value.startswith("Patient/"):
-            return SUBJECT
-        listed = self._capability.parameters.get(kind, set())
-        return next((name for name in ("patient", "individual", SUBJECT) if name in listed), "patient")
-
-    def _filtered(
-        self, kind: str, name: str, parameter: str, values: list[str], extra: dict[str, str] | None = None
-    ) -> bool:
-        """Whether the server could filter. The first batch goes alone, to find out."""
-        topic = next(iter(extra or ()), name)
-        if (kind, parameter + topic) in self._refused or self._server.routes.get(kind) == "none":
-            return False
-        run = partial(self._batch, kind, name, parameter, extra or {})
-        for size in dict.fromkeys((self._server.batch_size, 1)):
-            batches = _batches(values, size)
-            try:
-                run(batches[0], checked=True)
-            except FilterIgnored:
-                if self.everything(kind) is not None:
-                    return True
-                run(batches[0])
-            except Refused as refusal:
-                self._raise_if_denied(kind, refusal)
-                continue
-            self.in_parallel(run, batches[1:])
-            return True
-        self._refused.add((kind, parameter + topic))
-        return False
-
-    def _batch(
-        self, kind: str, name: str, parameter: str, extra: dict[str, str], values: list[str], checked: bool = False
-    ) -> None:
-        wanted = {(name, value) for value in values}
-
-        def belongs(resource: Json) -> bool:
-            return (_ID, key_of(resource)) in wanted if name == _ID else not wanted.isdisjoint(edges(resource))
-
-        bare = parameter in ("patient", _ID)
-        listed = ",".join(re.sub(r"([\\,$])", r"\\\1", v.partition("/")[2] if bare else v) for v in values)
-        self._search(kind, {parameter: listed} | extra, belongs if checked else None)
-        self._staging.save(marks=[(asked(kind, next(iter(extra), name)), value, "") for value in values])
-
-    def _search(self, kind: str, criteria: dict[str, str], belongs: Callable[[Json], bool] | None) -> None:
-        extra = {} if _ID in criteria else self._server.parameters.get(kind, {})
-        query = urlencode(criteria | {"_count": str(self._server.page_size)} | extra, safe=",/:", quote_via=quote)
-        paging.search(self._client, self._staging, kind, f"{self._client.base}/{kind}?{query}", belongs)
-        if kind not in self._staging.marks(ROUTES):
-            self._staging.mark(ROUTES, kind, "search")
-
     def _raise_if_denied(self, kind: str, refusal: Refused) -> None:
         """A type that the server offers and withholds is a failure. One that it lacks is only unavailable."""
-        if refusal.status == 401 or (refusal.status == 403 and self._capability.offers(kind)):
-            failure = _Withheld if refusal.status == 403 else ConversionError
-            raise failure(f'{refusal} To go on without {kind}, set routes.{kind} = "none".') from None
-
-    def _unavailable(self, kind: str, parameter: str, essential: bool) -> None:
-        message = f"{kind} by {parameter} is unavailable from the server, which is not the same as none found"
-        self._staging.mark(NOTES, message, "unavailable" if essential else "search-unavailable")
-
-
-def _batches(values: list[str], size: int) -> list[list[str]]:
-    batches: list[list[str]] = [[]]
-    length = 0
-    for value in values:
-        if batches[-1] and (len(batches[-1]) >= size or length + len(value) > _MAX_QUERY):
-            batches.append([])
-            length = 0
-        batches[-1].append(value)
-        length += len(value) + 1
-    return batches
+        if refusal.status == 401:
+            raise ConversionError(f'{refusal} To go on without {kind}, set routes.{kind} = "none".') from None
+        if refusal.status == 403 and self._capability.offers(kind) and not self._is_left_out(kind):
+            raise _Withheld(self._client.base, kind) from None

@@ -20,6 +20,8 @@ create index if not exists edges_by_target on edges (name, target);
 create table if not exists marks (topic text, item text, value text, primary key (topic, item)) without rowid;
 """
 _CHUNK = 500
+_LAYOUT = 1  # of the edges and marks
+SEARCHED = "searched"  # Each topic that records a search's progress starts with this.
 
 
 def key_of(resource: Json) -> str:
@@ -30,6 +32,12 @@ class Staging:
     def __init__(self, path: Path) -> None:
         self._db, self._lock = sqlite3.connect(path, check_same_thread=False), threading.Lock()
         self._db.executescript(_SCHEMA)
+        if self._db.execute("pragma user_version").fetchone()[0] != _LAYOUT:
+            # An earlier release did not count what it fetched, so its unfinished pull is fetched again.
+            self._db.executescript(
+                "delete from resources; delete from edges; delete from marks where topic != 'request';"
+                f"pragma user_version = {_LAYOUT};"
+            )
         self.count: int = self._db.execute("select count(*) from resources").fetchone()[0]
 
     def close(self) -> None:
@@ -60,6 +68,17 @@ class Staging:
     def forget(self, topic: str) -> None:
         with self._lock, self._db as db:
             db.execute("delete from marks where topic = ?", (topic,))
+
+    def forget_searches(self) -> None:
+        with self._lock, self._db as db:
+            db.execute("delete from marks where topic like ?", (f"{SEARCHED} %",))
+
+    def has_only_identifiers(self, name: str, of_identifier: str) -> bool:
+        """Whether some resource's reference `name` holds an identifier and no id."""
+        query = """select 1 from edges as one join edges as other using (key)
+            where one.name = ? and +other.name = ? and other.target like '%?%' limit 1"""
+        with self._lock:
+            return self._db.execute(query, (of_identifier, name)).fetchone() is not None
 
     def remove(self, keys: Iterable[str]) -> None:
         with self._lock, self._db as db:

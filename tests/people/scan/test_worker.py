@@ -100,7 +100,7 @@ def test_only_wanted_records_are_read_from_standard_input(monkeypatch, read_in_f
 
 def test_a_worker_sends_columns_and_no_record_for_clinical_resources():
     results = [observation(f"o{n:05}", f"Patient/p{n // 100}", "718-7") for n in range(2000)]
-    plan = make_plan(load_config(None), built_in_terminology(), "sample").packed()
+    plan = make_plan(load_config(None), built_in_terminology(), "sample", []).packed()
     found = scan(plan, ScanTask([Batch(Source("x"), 1, True, ndjson(results).encode())], {}))
     assert found.readout.resources == []
     assert [block.ids.count for block in found.heads] == [2000]

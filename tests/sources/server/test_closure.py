@@ -1,11 +1,9 @@
 """A real server gives the same people as files do, however their ties are written."""
 
-import json
+import re
 
 import pytest
 
-import converter
-from converter.config.study import load_config
 from tests.support.fhir import (
     SNOMED,
     amount,
@@ -22,7 +20,7 @@ from tests.support.fhir import (
     related,
     study,
 )
-from tests.support.running import ROOT, contents, convert, rows, said, write
+from tests.support.running import contents, convert, rows, said, write
 from tests.support.servers import Answer, Proxy, fhir_server
 
 SEARCH = {"route": "search"}
@@ -93,16 +91,11 @@ def test_subjects_observations_can_be_left_alone(url):
 
 def test_a_token_that_cannot_read_conditions_is_a_warning(server):
     def forbidden(call, forward):
-        return call.path == "Condition" and "patient=p0" in call.target and Answer(403)
+        return (
+            call.path == "Condition"
+            and re.fullmatch(r"((Patient/)?p\d+,?)+", call.query.get("patient", call.query.get("subject", "")))
+            and Answer(403)
+        )
 
     with Proxy(server, forbidden) as proxy:
         assert "Condition by patient is unavailable" in said(convert(proxy.url, server=SEARCH), "unavailable")
-
-
-@pytest.mark.parametrize("example", ["pregnancy-registry", "genetic-family"])
-def test_an_example_gives_the_same_bytes_from_a_server(example, tmp_path):
-    data, config = ROOT / "examples" / example / "data.json", ROOT / "examples" / example / "study.toml"
-    with fhir_server(tmp_path, [entry["resource"] for entry in json.loads(data.read_text())["entry"]]) as url:
-        pulled = converter.convert(url, load_config(config, server=SEARCH))
-    assert written(pulled, tmp_path / "a") == written(converter.convert(data, config), tmp_path / "b")
-    assert pulled.exit_status == 0

@@ -53,7 +53,6 @@ def test_several_pages_give_the_same_bytes_as_files(pulled, from_files):
     assert files == from_files
     assert {"apae.xpt", "aplb.xpt", "pooldef.xpt"} <= files.keys()
     assert sum("_offset" in call.query for call in calls) > 5
-    assert {call.method for call in calls} == {"GET"}
     assert all(call.headers["prefer"] == "handling=strict" for call in calls if call.query)
     assert "Patient/outsider" not in set(result.ledger["resource"])
 
@@ -189,11 +188,10 @@ def test_empty_pages_repeats_and_a_closing_loop(pulled, from_files):
     assert (pulled(hook)[0], bool(emptied)) == (from_files, True)
 
 
-def test_a_missing_next_link_is_caught_by_the_total(pulled):
+def test_a_missing_next_link_is_caught_by_the_total(pulled, from_files):
     cut = on_pages(lambda call, answer: answer.body.update(link=[]))
-    with pytest.raises(ConversionError, match="5 of the 10"):
-        pulled(cut)
-    assert "fewer resources" in said(pulled(cut, exact_totals=False)[1], "source-remark")
+    assert pulled(cut)[0] == from_files
+    assert "fewer resources" in said(pulled(cut, exact_totals=False)[1], "unverified-pull")
 
 
 def test_retry_after(pulled, from_files):
@@ -268,7 +266,10 @@ def test_an_interrupted_fetch_resumes_and_converts_offline(server, from_files, t
         answered, proxy.calls, proxy.hook = {call.target for call in proxy.calls[:-1]}, [], None
         assert cli("fetch", proxy.url, *command).returncode == 0
         assert answered & {call.target for call in proxy.calls} == {"/fhir/metadata"}
-        assert cli("fetch", proxy.url, *command).returncode == 2
+        proxy.calls = []
+        again = cli("fetch", proxy.url, *command)
+        assert (again.returncode, "Nothing was fetched" in again.said, proxy.calls) == (0, True, [])
+        assert cli("fetch", proxy.url, *command[2:]).returncode == 2
     out = convert(tmp_path / "extract").write(tmp_path / "out")
     assert contents(out / "sdtm") == from_files
     assert json.loads((out / "manifest.json").read_text())["extraction_dates"] == ["2025-06-15"]

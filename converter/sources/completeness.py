@@ -1,0 +1,59 @@
+"""For each type that a server gave: how many it counted, how many arrived, and whether that is all."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from msgspec import Struct
+
+from converter.audit.findings import Note, NoteAt
+
+VERIFIED, UNVERIFIABLE, SHORT = "verified", "unverifiable", "short"
+REFUSED = "the server refused the search for some people"
+UNAVAILABLE = "the server would not give it"  # This reason has a finding of its own.
+
+
+class Doubt(Struct, frozen=True):
+    status: str
+    reason: str
+
+
+class Completeness(Struct, frozen=True):
+    counted: int | None  # None where the server did not count every search and file
+    arrived: int
+    status: str
+    doubts: list[Doubt] = []
+    refused: list[str] = []  # the people for whom the server would not search
+
+
+def findings_of(server: str, types: Mapping[str, Completeness]) -> Iterator[NoteAt]:
+    """One for each reason, with the types that it is about."""
+    about: dict[Doubt, list[str]] = {}
+    for kind, found in types.items():
+        for doubt in found.doubts:
+            about.setdefault(doubt, []).append(kind)
+    for doubt, kinds in about.items():
+        named = ", ".join(kinds)
+        if doubt.status == SHORT:
+            note = Note("incomplete-pull", f"The package is incomplete in {named}: {doubt.reason}")
+            places = sorted({key for kind in kinds for key in types[kind].refused})
+            yield from (NoteAt(place, note) for place in (places if doubt.reason == REFUSED else [server]))
+        elif doubt.reason != UNAVAILABLE:
+            yield NoteAt(server, Note("unverified-pull", f"{named} may be incomplete: {doubt.reason}"))
+
+
+def joined(extracts: Iterable[Mapping[str, Completeness]]) -> dict[str, Completeness]:
+    """Of several extracts as one. It names no person, so that a report can show it."""
+    parts: dict[str, list[Completeness]] = {}
+    for types in extracts:
+        for kind, found in types.items():
+            parts.setdefault(kind, []).append(found)
+    return {kind: _sum(parts[kind]) for kind in sorted(parts)}
+
+
+def _sum(parts: list[Completeness]) -> Completeness:
+    counts = [part.counted for part in parts]
+    return Completeness(
+        counted=None if None in counts else sum(filter(None, counts)),
+        arrived=sum(part.arrived for part in parts),
+        status=min((part.status for part in parts), key=(SHORT, UNVERIFIABLE, VERIFIED).index),
+        doubts=sorted({doubt for part in parts for doubt in part.doubts}, key=lambda one: (one.status, one.reason)),
+    )

@@ -1,0 +1,165 @@
+"""Put one question to a server for many values, and find out how it has to be put."""
+
+from contextlib import suppress
+from enum import Enum, auto
+from functools import partial
+
+from converter.fhir.jsonio import Json
+from converter.sources.server.capability import Capability
+from converter.sources.server.client import Client
+from converter.sources.server.counting import CountedSearch, TooMuchAtOnce
+from converter.sources.server.edges import SUBJECT, edges
+from converter.sources.server.paging import FilterIgnored
+from converter.sources.server.parallel import Parallel
+from converter.sources.server.parameters import ID, Question, Way, batches, spread, ways
+from converter.sources.server.queries import NOBODY, encoded, matches_in
+from converter.sources.server.responses import Refused
+from converter.sources.server.staging import SEARCHED, Staging, key_of
+from converter.sources.server.tally import Tally
+
+# How many values must be refused, one by one, before the search itself is taken to be.
+_TRIALS = 8
+
+
+class Answer(Enum):
+    GIVEN = auto()
+    REFUSED = auto()
+    FORBIDDEN = auto()
+    IGNORED = auto()  # The server would send the whole type.
+
+
+class Misread(Exception):
+    """The server finds nothing for a form of search that it takes. Its earlier answers cannot be trusted."""
+
+    def __init__(self, settings: dict[str, object]) -> None:
+        self.settings = settings
+
+
+class Filtering:
+    def __init__(
+        self, client: Client, capability: Capability, staging: Staging, tally: Tally, parallel: Parallel
+    ) -> None:
+        self.search = CountedSearch(client, capability, staging, tally)
+        self._server, self._capability, self._staging = client.server, capability, staging
+        self._tally, self._parallel = tally, parallel
+        self._known: dict[Question, Way | Answer] = {}
+        self._one_at_a_time: set[str] = set()  # types
+        self._refused: set[tuple[Question, str]] = set()
+        self._understands_patients = False
+
+    def pending(self, question: Question, values: list[str]) -> list[str]:
+        done = self._staging.marks(_topic(question))
+        return [value for value in values if value not in done and (question, value) not in self._refused]
+
+    def ask(self, question: Question, values: list[str]) -> Answer:
+        if not (pending := self.pending(question, values)):
+            return Answer.GIVEN
+        way = self._known.get(question) or self._find_way(question, pending)
+        # That these people were refused says nothing of the next ones.
+        if way not in (Answer.REFUSED, Answer.FORBIDDEN) or question.name != SUBJECT:
+            self._known[question] = way
+        if isinstance(way, Answer):
+            return way
+        self._parallel.each(
+            partial(self._batch, question, way), self._batches(question, self.pending(question, values))
+        )
+        if way.parameter == "patient" and not self._understands_patients:
+            self._question_silence(question, way, pending)
+        return Answer.GIVEN
+
+    def _batches(self, question: Question, values: list[str]) -> list[list[str]]:
+        return batches(values, 1 if question.kind in self._one_at_a_time else self._server.batch_size)
+
+    def _find_way(self, question: Question, values: list[str]) -> Way | Answer:
+        """The first batch goes alone. If it is refused, the fault may be the list, one value, or the parameter."""
+        kind, capability, statuses = question.kind, self._capability, set()
+        for way in ways(question, capability, self._server):
+            is_likely = capability.lists(kind, way.parameter) or question.name == SUBJECT
+            first = self._batches(question, values)[0]
+            singles = [[value] for value in spread(values, _TRIALS if is_likely else 1) if [value] != first]
+            for trial in (first, *singles):
+                try:
+                    return way if self._is_obeyed(question, way, trial) else Answer.IGNORED
+                except Refused as refusal:
+                    if refusal.status == 401:
+                        raise
+                    if refusal.status in (403, 404, 405, 501) and not capability.may_offer(kind):
+                        return Answer.REFUSED
+                    statuses.add(refusal.status)
+        return Answer.FORBIDDEN if 403 in statuses and capability.offers(kind) else Answer.REFUSED
+
+    def _is_obeyed(self, question: Question, way: Way, values: list[str]) -> bool:
+        try:
+            self._search(question, way, values, is_trial=True)
+        except FilterIgnored:
+            # A server that merges patients answers with another's id, but has nothing for nobody.
+            nobody = f"{question.target}/{NOBODY}" if values[0].startswith(f"{question.target}/") else f"urn:x|{NOBODY}"
+            return not self._finds(question, way, nobody)
+        return True
+
+    def _finds(self, question: Question, way: Way, value: str) -> bool:
+        with suppress(Refused):
+            page = self.search.queries.first_page(question.kind, way.criteria(question, [value]))
+            return bool(matches_in(page, question.kind))
+        return False
+
+    def _batch(self, question: Question, way: Way, values: list[str]) -> bool:
+        """Whether nothing was refused."""
+        if len(values) == 1 or question.kind not in self._one_at_a_time:
+            try:
+                self._search(question, way, values)
+            except Refused as refusal:
+                if refusal.status == 401:
+                    raise
+            else:
+                return True
+        if len(values) == 1:
+            self._refuse(question, way, values[0])
+            return False
+        answered = [self._batch(question, way, [value]) for value in values]
+        if all(answered):
+            self._one_at_a_time.add(question.kind)
+        return all(answered)
+
+    def _refuse(self, question: Question, way: Way, value: str) -> None:
+        self._refused.add((question, value))
+        if question.name in (SUBJECT, "study"):
+            self._tally.refused_for(question.kind, value)
+        elif question.name != ID:  # Those are read one by one.
+            self._tally.not_asked(question.kind, f"the server refused some searches by {way.parameter}")
+
+    def _search(self, question: Question, way: Way, values: list[str], is_trial: bool = False) -> None:
+        wanted = {(question.name, value) for value in values}
+
+        def check(found: list[Json]) -> None:
+            if not is_trial and question.name != SUBJECT:
+                return
+            if any(wanted.isdisjoint({(ID, key_of(one)), *edges(one)}) for one in found):
+                if is_trial:
+                    raise FilterIgnored
+                self._tally.doubt(question.kind, "the server sent records under ids that were not asked for")
+
+        try:
+            self.search.run(question.kind, way.criteria(question, values), check, can_split=len(values) > 1)
+        except TooMuchAtOnce:
+            for half in (values[: len(values) // 2], values[len(values) // 2 :]):
+                self._search(question, way, half)
+        self._staging.save(marks=[(_topic(question), value, "") for value in values])
+
+    def _question_silence(self, question: Question, way: Way, values: list[str]) -> None:
+        """Until a search by patient has shown that it works, an empty answer may mean that it was not understood."""
+        staging = self._staging
+        heard = staging.targets(SUBJECT, staging.pointing_at(question.kind, SUBJECT, values)) & set(values)
+        is_list = any(len(batch) > 1 for batch in self._batches(question, values))
+        if len(heard) > is_list:
+            self._understands_patients = is_list or self._server.batch_size == 1
+            return
+        for value in spread([value for value in values if value not in heard], _TRIALS // 2):
+            if is_list and self._finds(question, way, value):
+                raise Misread({"batch_size": 1})
+            if not heard and self._finds(question, way._replace(is_bare=not way.is_bare), value):
+                raise Misread({"typed_references": way.is_bare})
+
+
+def _topic(question: Question) -> str:
+    return f"{SEARCHED} {question.kind} {question.name} {encoded(dict(question.further))}"

@@ -1,0 +1,82 @@
+"""The search parameters that ask for resources by what they point at."""
+
+import re
+from itertools import product
+from typing import NamedTuple
+
+from converter.config.server import Server
+from converter.sources.server.capability import Capability
+from converter.sources.server.edges import BY_ITS_IDENTIFIER, SUBJECT
+from converter.sources.server.queries import Criteria
+
+ID = "_id"
+_MAX_QUERY = 4000
+
+
+class Question(NamedTuple):
+    """Resources of `kind` whose edge `name` is one of some values."""
+
+    kind: str
+    name: str
+    target: str = ""  # the type that the values are, or are identifiers of
+    further: tuple[tuple[str, str], ...] = ()
+
+
+class Way(NamedTuple):
+    parameter: str
+    is_bare: bool  # p1, as opposed to Patient/p1
+
+    def criteria(self, question: Question, values: list[str]) -> Criteria:
+        written = (value.partition("/")[2] if self.is_bare else value for value in values)
+        return {self.parameter: ",".join(re.sub(r"([\\,$])", r"\\\1", v) for v in written)} | dict(question.further)
+
+
+def ways(question: Question, capability: Capability, server: Server) -> list[Way]:
+    """Best first. The next is for when one is refused."""
+    name = question.name.removesuffix(BY_ITS_IDENTIFIER)
+    names = _names(question.kind, name, question.target, capability.version)
+    listed = [parameter for parameter in names if capability.lists(question.kind, parameter)] or names
+    if name != question.name:
+        return [Way(listed[0] + BY_ITS_IDENTIFIER, False)]
+    found = []
+    for parameter in listed:
+        # Medplum matches only the typed form, and Oracle Health documents only the bare one.
+        both = (not server.typed_references, server.typed_references)
+        found += [Way(parameter, is_bare) for is_bare in (both if parameter == "patient" else [parameter == ID])]
+    return found
+
+
+def _names(kind: str, name: str, target: str, version: str) -> list[str]:
+    if name == "partof":
+        return ["part-of", "partof"] if version[:1] in ("5", "6") else ["partof", "part-of"]
+    if name != SUBJECT:
+        return [name]
+    if kind == "AdverseEvent" or target != "Patient":
+        return [SUBJECT]
+    if kind in ("RelatedPerson", "FamilyMemberHistory"):
+        return ["patient"]
+    return ["patient", "individual", SUBJECT] if kind == "ResearchSubject" else ["patient", SUBJECT]
+
+
+def configured(server: Server, kind: str) -> list[Criteria]:
+    """The study's own parameters for a type. A list gives one search for each of its values."""
+    given = server.parameters.get(kind, {})
+    choices = [[value] if isinstance(value, str) else value for value in given.values()]
+    return [dict(zip(given, values, strict=True)) for values in product(*choices)]
+
+
+def batches(values: list[str], size: int) -> list[list[str]]:
+    found: list[list[str]] = []
+    length = 0
+    for value in values:
+        if not found or len(found[-1]) >= size or length + len(value) > _MAX_QUERY:
+            found.append([])
+            length = 0
+        found[-1].append(value)
+        length += len(value) + 1
+    return found
+
+
+def spread(values: list[str], most: int) -> list[str]:
+    """A few from all over the list, since neighbours often share a fault."""
+    return values[:: -(-len(values) // most) or 1]

@@ -1,0 +1,53 @@
+"""What a study asks of a server."""
+
+from dataclasses import dataclass, field
+
+from converter.config import decisions
+from converter.config.cohort_list import read_cohort_list
+from converter.config.study import Config
+from converter.domains import record_types, types_read
+from converter.domains.reading.family_entries import family_types
+from converter.fhir.references import normal
+from converter.fhir.types import PERSON_TYPES
+
+
+@dataclass(frozen=True)
+class Wanted:
+    study: str = ""
+    group: str = ""
+    patients: tuple[str, ...] = ()  # references
+    other_groups: tuple[str, ...] = ()
+    types: tuple[str, ...] = ()  # all that a conversion reads
+    associate_types: tuple[str, ...] = ()  # those that give rows for associated persons
+    subject_types: tuple[str, ...] = ()
+    # The repr names a pull that can be resumed, and these only ever add to one.
+    decided: tuple[str, ...] = field(default=(), repr=False)  # the people that the study's decisions name
+    pedigree: bool = field(default=False, repr=False)
+
+    @property
+    def all_types(self) -> list[str]:
+        """With those that are looked through for family history."""
+        return sorted({*self.types, *family_types(self.types)})
+
+    @property
+    def is_everyone(self) -> bool:
+        return not (self.study or self.patients or self.group)
+
+
+def wanted_by(config: Config) -> Wanted:
+    cohort, output = config.cohort, config.output
+    others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
+    people = record_types(["DM"])
+    joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
+    named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
+    return Wanted(
+        study=normal(cohort.study or "", "ResearchStudy"),
+        group=normal(cohort.group or "", "Group"),
+        patients=tuple(row.reference for row in read_cohort_list(cohort.patients)) if cohort.patients else (),
+        other_groups=tuple(normal(group, "Group") for group in others),
+        types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
+        associate_types=tuple(sorted(record_types(output.domains) - people)),
+        subject_types=tuple(sorted(record_types(output.subject_domains) - people)),
+        decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
+        pedigree="ped" in output.formats,
+    )
