@@ -97,6 +97,7 @@ class Context:
         # Finds nothing during extraction. A Deferred gets one that sees what it needs.
         self.find = find
         self.notes: list[Note] = []
+        self.slow_expressions = 0
         self.set_aside: list[Verdict] = []
         self._remembered = rules.remembered
 

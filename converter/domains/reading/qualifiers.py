@@ -3,10 +3,13 @@
 import re
 
 from converter.domains.context import Context, Row
+from converter.errors import ConfigError
 from converter.fhir import fhirpath
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import many
 from converter.fhir.jsonio import Json
+
+_MOST_TOO_SLOW = 4  # in one task. More would add up to a run that never ends.
 
 
 def own_qualifiers(domain: str, resource: Json, element: str, context: Context) -> Row:
@@ -33,6 +36,12 @@ def evaluated(name: str, path: str, resource: Json, context: Context, variables:
         values = fhirpath.evaluate(path, resource, variables)
     except fhirpath.PathError as error:
         context.note("qualifier-failed", f"The expression for {name} gives no value: {error}")
+        context.slow_expressions += isinstance(error, fhirpath.TooSlow)
+        if context.slow_expressions > _MOST_TOO_SLOW:
+            raise ConfigError(
+                f"The expression for {name} cannot be used: on one resource after another, {error}. "
+                "Simplify it. In a pattern, avoid a repeat inside a repeat, such as (a+)+."
+            ) from None
         return ""
     if len(values) > 1:
         context.note("qualifier-several", f"The expression for {name} gives several values, joined by semicolons")
