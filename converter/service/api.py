@@ -180,8 +180,10 @@ def _zipped(folder: Path, names: list[str]) -> Iterator[bytes]:
 
 @router.get("/healthz", summary="Check health", operation_id="health", responses=documented())
 def health(store: TheStore) -> dict[str, str]:
-    """Answers if the database does. Needs no key."""
+    """Answers 200 if the database does, and the data folder has room. Needs no key."""
     store.get("", "")
+    if not store.has_room():
+        raise Problem(503, "The data folder is full, or cannot be written. Delete jobs, or give it more space.")
     return {"status": "ok"}
 
 

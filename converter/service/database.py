@@ -10,6 +10,8 @@ from alembic.config import Config as AlembicConfig
 from alembic.util import CommandError
 
 from converter.errors import ConfigError, ConversionError
+from converter.package.folder import remove_abandoned_drafts
+from converter.service import space
 from converter.service.settings import Service
 
 metadata = sa.MetaData()
@@ -58,12 +60,22 @@ def open_database(service: Service) -> sa.Engine:
         except CommandError:
             raise ConversionError("The job database was written by a later release. Upgrade fhir2sdtm.") from None
         except (sa.exc.DBAPIError, OSError) as error:
+            if not space.has_room(service.data_dir):
+                _make_room(service)
+                if not remaining:
+                    raise ConversionError(f"The disk of {service.data_dir} is full. Free some space.") from None
             if not remaining:
                 raise ConversionError(
                     f"Cannot open the database {engine.url} ({type(error).__name__}). Check it."
                 ) from None
             time.sleep(0.5)
     return engine
+
+
+def _make_room(service: Service) -> None:
+    space.give_up_reserve(service.data_dir)
+    for attempt in service.folder_of("").glob("*/attempt-*"):
+        remove_abandoned_drafts(attempt / "package")
 
 
 def _engine(service: Service) -> sa.Engine:
@@ -78,6 +90,8 @@ def _engine(service: Service) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def readers_never_wait(connection: Any, record: Any) -> None:
         connection.execute("pragma journal_mode = wal")
+        # A short log is soon written over in place, which takes no new room on a full disk.
+        connection.execute("pragma wal_autocheckpoint = 50")
 
     return engine
 

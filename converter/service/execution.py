@@ -13,6 +13,7 @@ from converter import demo
 from converter.config.study import load_config
 from converter.errors import ConversionError
 from converter.package.folder import MANIFEST, read_manifest
+from converter.service import space
 from converter.service.jobconfig import INPUT, job_config
 from converter.service.settings import Service
 
@@ -38,12 +39,18 @@ def run(request: dict[str, Any], service: Service, package: Path, created: int, 
     tempfile.tempdir = str(package.parent)  # Pulled data stays in the data folder, and goes with the job.
     try:
         pipe.send(_convert(request, service, folder, package, pipe))
-    except ConversionError as error:
-        pipe.send({"error": str(error).replace(f"{folder}/", "")})
-    except MemoryError:
-        pipe.send({"error": "The job ran out of memory. Convert one site at a time."})
-    except Exception as error:  # Its text may quote patient data.
-        pipe.send({"error": f"A fault in fhir2sdtm ({type(error).__name__}). Tell the operator."})
+    except Exception as error:
+        pipe.send({"error": _said(error, folder)})
+
+
+def _said(error: Exception, folder: Path) -> str:
+    if space.is_lack_of_room(error):
+        return space.FULL
+    if isinstance(error, ConversionError):
+        return str(error).replace(f"{folder}/", "")
+    if isinstance(error, MemoryError):
+        return "The job ran out of memory. Convert one site at a time."
+    return f"A fault in fhir2sdtm ({type(error).__name__}). Tell the operator."  # Its text may quote patient data.
 
 
 def _end_with_the_worker() -> None:

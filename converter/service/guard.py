@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from converter.service import space
 from converter.service.logs import log, log_fault
 from converter.service.problems import Problem
 from converter.service.settings import Service, is_loopback, key_digest
@@ -57,6 +58,7 @@ class Guard:
                 else "A fault in the service."
             )
             if not status:
+                detail = space.FULL if space.is_lack_of_room(error) else detail
                 await Problem(503 if is_passing else 500, detail).response()(scope, receive, sending)
         # The route's pattern and checked values only: a path is the caller's text.
         log(

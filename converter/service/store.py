@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from converter.service import space
 from converter.service.database import jobs, open_database
 from converter.service.logs import log
 from converter.service.settings import Service
@@ -43,6 +44,7 @@ class Job:
 class Store:
     def __init__(self, service: Service) -> None:
         self.service, self.engine = service, open_database(service)
+        space.keep_reserve(service.data_dir)
 
     def package_of(self, job: Job) -> Path:
         """Each attempt has its own, so a worker that was thought dead cannot touch the one that is served."""
@@ -58,11 +60,26 @@ class Store:
                 ).mappings()
             ]
 
+    def _change(self, statement: sa.Executable) -> int:
+        """Returns the number of rows changed."""
+
+        def attempt() -> int:
+            with self.engine.begin() as connection:
+                return connection.execute(statement).rowcount
+
+        try:
+            return attempt()
+        except sa.exc.OperationalError:
+            if self.has_room():
+                raise
+        space.give_up_reserve(self.service.data_dir)
+        return attempt()
+
+    def has_room(self) -> bool:
+        return space.has_room(self.service.data_dir)
+
     def _update(self, job_id: str, *conditions: Any, **values: Any) -> bool:
-        with self.engine.begin() as connection:
-            return (
-                connection.execute(jobs.update().where(jobs.c.id == job_id, *conditions).values(values)).rowcount == 1
-            )
+        return self._change(jobs.update().where(jobs.c.id == job_id, *conditions).values(values)) == 1
 
     def add(self, job: Job) -> Job:
         """The job, or the earlier one with its idempotency key."""
@@ -96,8 +113,12 @@ class Store:
         return self._update(job.id, jobs.c.status.in_((QUEUED, RUNNING)), status=CANCELLED, finished=microseconds())
 
     def delete(self, job: Job) -> None:
-        with self.engine.begin() as connection:
-            connection.execute(jobs.delete().where(jobs.c.id == job.id))
+        if not self.has_room():
+            self.remove_files(job)
+        self._change(jobs.delete().where(jobs.c.id == job.id))
+        self.remove_files(job)
+
+    def remove_files(self, job: Job) -> None:
         shutil.rmtree(self.service.folder_of(job.id), ignore_errors=True)
 
     def claim(self) -> Job | None:
@@ -132,6 +153,9 @@ class Store:
             job, *conditions, status=status, finished=microseconds(), outcome=outcome, stage="", **total
         ):
             log("job finished", job=job.id, owner=job.owner, status=status, attempt=job.attempt)
+            if outcome.get("error") == space.FULL:
+                self.remove_files(job)
+            space.keep_reserve(self.service.data_dir)
         return won
 
     def release(self, job: Job) -> None:
@@ -140,7 +164,10 @@ class Store:
 
     def interrupt(self, job: Job, *conditions: Any) -> None:
         count = job.interruptions + 1
-        if count >= self.service.limits.attempts:
+        if not self.has_room():  # Another attempt would only fill the disk again.
+            shutil.rmtree(self.package_of(job).parent, ignore_errors=True)
+            self.finish(job, {"error": space.FULL}, *conditions)
+        elif count >= self.service.limits.attempts:
             self.finish(
                 job, {"error": f"Its worker died {count} times. Ask the operator to check the machine."}, *conditions
             )
@@ -152,6 +179,7 @@ class Store:
 
     def sweep(self) -> None:
         """Delete jobs past the retention period, and folders that an interrupted upload left."""
+        space.keep_reserve(self.service.data_dir)
         for job in self._select(
             jobs.c.finished < microseconds() - int(self.service.limits.retention_days * _DAY), limit=1000
         ):

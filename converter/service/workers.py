@@ -12,8 +12,9 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 import psutil
+import sqlalchemy as sa
 
-from converter.service import execution
+from converter.service import execution, space
 from converter.service.logs import log, log_fault
 from converter.service.store import Job, Store
 
@@ -75,8 +76,9 @@ class Workers:
             shutil.rmtree(package.parent.with_name(f"attempt-{earlier}"), ignore_errors=True)
         try:
             package.parent.mkdir()
-        except OSError:
-            self._store.finish(job, {"error": "The worker cannot use the job's folder. Ask the operator to check it."})
+        except OSError as error:
+            unusable = "The worker cannot use the job's folder. Ask the operator to check it."
+            self._store.finish(job, {"error": space.FULL if space.is_lack_of_room(error) else unusable})
             return
         receiving, sending = self._context.Pipe(duplex=False)
         arguments = (job.request, self._store.service, package, job.created, sending)
@@ -94,9 +96,15 @@ class Workers:
             )
             try:
                 outcome = self._watch(job, process, receiving)
+            except sa.exc.OperationalError as error:
+                if not space.is_lack_of_room(error) and self._store.has_room():
+                    raise
+                outcome = {"error": space.FULL}
             finally:
                 _kill(process)
-        if outcome is None or not self._store.finish(job, outcome) or "error" in outcome:
+        if outcome is None or "error" in outcome:  # First, since recording a failure takes room.
+            shutil.rmtree(package.parent, ignore_errors=True)
+        if outcome is None or not self._store.finish(job, outcome):
             shutil.rmtree(package.parent, ignore_errors=True)
             if self._store.get(job.id, job.owner) is None:  # Deleted while it ran.
                 self._store.delete(job)

@@ -24,7 +24,7 @@ class Running:
 
 
 @contextmanager
-def running(folder, *arguments, command="serve", config="", database=None, **variables):
+def running(folder, *arguments, command="serve", config="", database=None, prefix=(), **variables):
     """Several of these in one folder share a data folder."""
     number = len(list(folder.glob("*.log")))
     log, file = folder / f"{number}.log", write(folder / f"{number}.toml", config)
@@ -37,13 +37,13 @@ def running(folder, *arguments, command="serve", config="", database=None, **var
         *arguments,
     ]
     environment = os.environ | variables | ({"FHIR2SDTM_DATABASE_URL": database} if database else {})
-    with started(command, options, log, environment) as service:
+    with started(command, options, log, environment, prefix=prefix) as service:
         yield service
 
 
 @contextmanager
-def started(command, options, log, environment, cwd=None):
-    arguments = [*COMMAND, command, *map(str, options)]
+def started(command, options, log, environment, cwd=None, prefix=()):
+    arguments = [*prefix, *COMMAND, command, *map(str, options)]
     with log.open("w") as output, subprocess.Popen(arguments, stderr=output, env=environment, cwd=cwd) as process:
         try:
             service, ready = Running(process, log), "serving" if command == "serve" else "working"
