@@ -4,23 +4,26 @@ The pools of concurrent.futures and loky send all results down one pipe, and wai
 it writes there. Here each worker has its own, which its death closes.
 """
 
+import ctypes
 import multiprocessing
 import os
 import pickle
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any, TypeVar
 
 from converter.errors import ConversionError
 
 R = TypeVar("R")
+_PR_SET_PDEATHSIG = 1  # from linux/prctl.h
 _TASKS_A_WORKER = 2  # The next is in its pipe already, so it does not wait for this process between tasks.
 
 
@@ -84,7 +87,7 @@ class _Worker:
         self._pipe, far_end = context.Pipe()
         self._sending, self._receiving = Lock(), Lock()
         inherited = [self._pipe, *(other._pipe for other in others)] if forks else []
-        self._process = context.Process(target=_serve, args=(far_end, inherited, first))
+        self._process = context.Process(target=_serve, args=(far_end, inherited, first, os.getpid()))
         with far_end:
             self._process.start()
 
@@ -119,7 +122,8 @@ def _can_fork() -> bool:
         return False
 
 
-def _serve(pipe: Connection, inherited: list[Connection], first: Callable[[], Any] | None) -> None:
+def _serve(pipe: Connection, inherited: list[Connection], first: Callable[[], Any] | None, parent: int) -> None:
+    _end_with(parent)
     for end in inherited:  # Otherwise a worker would not see that its parent is gone.
         end.close()
     for stop in (signal.SIGINT, signal.SIGTERM):  # The parent gets them too, and ends its workers.
@@ -129,6 +133,21 @@ def _serve(pipe: Connection, inherited: list[Connection], first: Callable[[], An
             pipe.send_bytes(_attempt(first))
         while True:
             pipe.send_bytes(_attempt(pipe.recv()))
+
+
+def _end_with(parent: int) -> None:
+    """A closed pipe ends only a worker that is waiting. One that is busy, or stuck, has to be killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if sys.platform == "linux" and ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL)) == 0:
+        if os.getppid() != parent:
+            os._exit(1)
+    elif sys.platform != "win32":
+        Thread(target=watch, daemon=True).start()
 
 
 def _attempt(work: Callable[[], Any]) -> bytes:
