@@ -15,6 +15,7 @@ PARTS = [
     conversion.startup,
     exports.hospital,
     exports.hospital_scale,
+    exports.attachment,
     conversion.speed,
     conversion.scale,
     conversion.hub,
