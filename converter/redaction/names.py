@@ -86,16 +86,19 @@ class Sentence:
         )
         if (follows_a_person and self._gap(place) == " ") or self._folded(place + 1) in phrases.meanings("speech"):
             return True
-        is_given_name = clinical_words().get(word.folded) == GIVEN_NAME
+        is_given_name = clinical_words().get(word.folded, GIVEN_NAME) == GIVEN_NAME  # Ed is in no list.
         if is_given_name and self._folded(place + 1) in phrases.meanings("verb"):
             return True
-        if is_given_name and len(self._words) == 1:
+        if is_given_name and len(self._words) == 1 and len(word.folded) > 2:
             return not self._is_term
         is_inside = before.islower() and self._gap(place) == " " and not self._is_term
         return is_inside and not self._leads_to_a_noun(place, is_eponym=False)
 
     def _is_one_of_two(self, place: int) -> bool:
-        """In a term, a hyphen joins it to someone else's name, as in Tay-Sachs."""
+        """In a term, it is joined to someone else's name, as in Tay-Sachs and in Hunt and Hess grade."""
+        is_first = self._folded(place + 1) == "and" and self._is_capital(place + 2) and place + 2 not in self._known
+        if self._is_term and is_first and self._folded(place + 3) in _instruments():
+            return True
         pairs = ((place - 1, self._gap(place)), (place + 1, self._gap(place + 1)))
         return self._is_term and any(
             gap == "-" and other not in self._known and self._is_capital(other) for other, gap in pairs
@@ -118,7 +121,8 @@ class Sentence:
             ):
                 return False
             if word.folded in nouns:
-                is_named = nouns[word.folded] == "instrument" and self._is_capital(later) and later > place + 1
+                is_named = (self._is_capital(later) and later > place + 1) or (self._is_term and later == place + 1)
+                is_named = is_named and word.folded in _instruments()
                 if is_eponym or (is_run and (nouns[word.folded] == "any word" or is_named)):
                     return True
             if is_eponym and _DISORDER.search(word.folded):
@@ -161,6 +165,10 @@ class Sentence:
         """What stands before this word. At either end of the text that is a full stop."""
         is_inside = 0 < place < len(self._words)
         return self._text[self._words[place - 1].end : self._words[place].start] if is_inside else ". ."
+
+
+def _instruments() -> set[str]:
+    return {noun for noun, meaning in phrases.meanings("clinical noun").items() if meaning == "instrument"}
 
 
 def _kind(word: str) -> str:

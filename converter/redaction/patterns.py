@@ -41,6 +41,7 @@ _AGES = (
     rf"\b(?:{_BEFORE_AN_AGE})[ :=-]{{0,2}}(?P<age>{_GREAT_AGE})s?\b(?![.,/:-]\d)",
     rf"(?<![\d.])(?P<age>{_GREAT_AGE})(?=[ -]?(?:years?|yrs?|y/?o|y\.o|y|jahre|ans|(?:st|nd|rd|th) birthday)\b)",
     r"^(?P<age>9\d|10\d) ?(?-i:[FM]) (?=with|who|w/|presen)",
+    rf"\b\w*(?:mother|father|parent|aunt|uncle|sister|brother|wife|husband) \((?P<age>{_GREAT_AGE})\)",
     rf"\b(?:died|dead|deceased|d\.)[ ,(]{{1,2}}(?P<age>{_GREAT_AGE})\b",
 )
 _GROUPED_DIGITS = re.compile(r"(?<![\d.])\+?\(?\d{1,6}(?:(?:\) ?|[ .-]\(?)\d{2,8}){1,5}(?!\d)")
@@ -58,10 +59,16 @@ def masked(text: str, with_ages: bool, keeps_iso_days: bool = False) -> str:
     numbers += [found.span() for found in _GROUPED_DIGITS.finditer(seen) if _is_one_long_number(found[0])]
     spans += [(start, end) for start, end in numbers if not is_an_amount(seen, end)]
     for found in (found for pattern in _ages for found in pattern.finditer(seen)) if with_ages else ():
-        is_in_years = re.match(r"[ -]?y|s\b", seen[found.end("age") :], re.IGNORECASE)
+        is_in_years = re.match(r"[ -]?y|s\b| ?[FM] (?:with|who|w/|presen)", seen[found.end("age") :], re.IGNORECASE)
         if is_in_years or not is_an_amount(seen, found.end("age")):
             spans.append(found.span("age"))
     return cut_out(text, spans) if spans else text
+
+
+def without_great_ages(answer: str) -> str:
+    """For the answer to a question about ages, where any number is one."""
+    spans = [found.span() for found in re.finditer(rf"\b(?:{_GREAT_AGE})\b", answer, re.IGNORECASE)]
+    return cut_out(answer, [(start, end) for start, end in spans if not is_an_amount(answer, end)])
 
 
 def _is_one_long_number(written: str) -> bool:

@@ -11,6 +11,7 @@ PHONE_TAIL = 7  # The digits of a number that stay the same with or without its 
 _NOT_A_DIGIT = dict.fromkeys(code for code in range(128) if not chr(code).isdigit() and chr(code) != "\n")
 _WITHOUT_DIGITS = re.compile(r"^[^\d\n:/@]+$", re.MULTILINE)
 _AFTER_A_PREFIX = re.compile(r"^[A-Za-z :#-]+(\d{5,})$", re.MULTILINE)  # MRN778899 is also written 778899.
+_AFTER_ZEROS = re.compile(r"^[A-Za-z :#-]*0+([1-9]\d{4,})$", re.MULTILINE)
 _ZIP_CODE = re.compile(r"^(\d{5})-\d{4}$", re.MULTILINE)
 _EXTENSION = re.compile(r" ?(?:x|ext\.?) ?\d{1,5}$", re.IGNORECASE | re.MULTILINE)
 
@@ -43,7 +44,7 @@ class Secrets:
         """Identifiers, postal codes, address lines and telecoms, as their letters and digits."""
         marks = self._marks
         whole = squeezed(f"{marks.numbers}\n{marks.telecoms}\n{marks.places}".replace("mailto:", "")).split("\n")
-        return {*whole, *_AFTER_A_PREFIX.findall(marks.numbers), *_ZIP_CODE.findall(marks.numbers)}
+        return set(whole).union(*(part.findall(marks.numbers) for part in (_AFTER_A_PREFIX, _AFTER_ZEROS, _ZIP_CODE)))
 
     @cached_property
     def phones(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from converter.config.study import Privacy
 from converter.fhir.dates import first_day, is_after, is_full, last_day, local_moment
 from converter.people.model import People
+from converter.redaction.patterns import without_great_ages
 from converter.redaction.questions import AGE, BIRTH_DATE
 from converter.redaction.removal import REMOVED
 from converter.sdtm import answers
@@ -25,6 +26,7 @@ SHIFTED_WITHIN = ("DOSRGM", "ORRES", "STRESC")  # These can hold a period or a s
 _AS_REPORTED = ("ONSETTXT", "ABATETXT", "DTHTXT", "BRTHTXT", "AGEREP")
 _DAY_IN_WORDS = re.compile(r"(?<=from )\d{4}(-\d\d)?\b(?!-)|(?<=until )\d{4}(-\d\d)?\b(?!-)|\d{4}-\d\d-\d\d")
 _AGE_RESULT = re.compile(r"(?:[<>]=?)?\d+(?:\.\d+)?(?:-\d+(?:\.\d+)?)?")
+_AGE_IN = re.compile(r"\bage\W+in (months|weeks|days)\b", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(T[\d:]+)?(/[\d:T-]+)?")
 
 
@@ -101,7 +103,9 @@ def _treated(settings: Privacy, latest_year: int, asked: str, result: str, test:
     in_years = is_years or (asked == AGE and not unit)
     if settings.cap_ages and _AGE_RESULT.fullmatch(result) and (in_years or (asked == AGE and unit in PER_YEAR)):
         return _capped(result, "YEARS" if in_years else unit) or REMOVED
-    return result
+    if settings.cap_ages and _AGE_RESULT.fullmatch(result) and not unit and (stated := _AGE_IN.search(test)):
+        return _capped(result, stated[1].upper()) or REMOVED
+    return without_great_ages(result) if settings.cap_ages and asked == AGE and not unit else result
 
 
 def shifted(moment: str, days: int) -> str:

@@ -34,6 +34,8 @@ def test_it_is_masked(secret):
         "97 years old",
         "97-year-old",
         "97yo",
+        "94F with CHF",
+        "mother (92) well",
         "died at 97",
         "in her 90s",
         "died, 101",

@@ -40,6 +40,7 @@ def cleaned(text, is_term=False, **facts):
         ("Rose Stone", "Rose says so", f"{X} says so"),
         ("Rose Stone", "Mrs Stone", f"Mrs {X}"),
         ("Li Wu", "Wu Li", X),
+        ("Ed Li", "Ed had gout", f"{X} had gout"),
         ("Grace Stone", "Grace fell", f"{X} fell"),
         ("Grace Stone", "Grace", X),
     ],
@@ -66,6 +67,8 @@ def test_a_name_is_removed(name, text, expected):
         ("Ann Baker", "Baker's cyst"),
         ("Ann Becker", "Becker muscular dystrophy"),
         ("Ann Willebrand", "von Willebrand factor deficiency"),
+        ("Ann Hunt", "Hunt and Hess grade 3"),
+        ("Ann Fisher", "Modified Fisher scale 4"),
         ("Ann Sachs", "Tay-Sachs"),
         ("Ann Graves", "Graves' ophthalmopathy"),
         ("Frank Iris", "Iris coloboma with frank bleeding"),
@@ -133,3 +136,7 @@ def test_numbers_and_places(text, expected):
 @pytest.mark.parametrize("name", ["Joan Whitlock", ["Joan Whitlock"], {"given": "Joan", "family": ["Whitlock", None]}])
 def test_a_name_counts_in_any_shape(name):
     assert cleaned("Joan Whitlock", name=name) == X
+
+
+def test_a_record_number_without_its_leading_zeros():
+    assert cleaned("see 4471923", identifier=[{"value": "0004471923"}]) == f"see {X}"

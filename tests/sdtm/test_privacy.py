@@ -211,3 +211,26 @@ def test_an_attachment_an_address_and_a_note_reach_no_dataset():
     )
     written = str(tables(convert([patient(**facts), related("r", "SIS", **facts), scan]))).lower()
     assert "zz" not in written and "enp6" not in written
+
+
+@pytest.mark.parametrize(
+    ("question", "answer", "shown"),
+    [
+        ("Ages of grandparents", "88, 93", "88, [REMOVED]"),
+        ("Grandmother's age", "ninety-three", "[REMOVED]"),
+        ("Mother lived to", "98", "90"),
+        ("Age in months", "1130", "1080"),
+        ("Age in months", "96", "96"),
+    ],
+)
+def test_a_great_age_in_any_form_of_answer(question, answer, shown, monkeypatch):
+    monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "a key of enough length")
+    asked = observation(
+        "o",
+        "Patient/p1",
+        {"text": question},
+        focus=[ref("RelatedPerson/m")],
+        valueString=answer,
+        category="survey",
+    )
+    assert rows(convert([patient(), related("m", "MTH"), asked], privacy={}), "APQS", "QSORRES") == [shown]
