@@ -11,7 +11,7 @@ from tests.sdtm.test_gate import texts
 from tests.support.fhir import history, patient, related
 from tests.support.running import cli, contents, convert, read_csv, write
 
-ODD = "\x00\x1b\x7f\x9b\ufffe\uffff"
+ODD = "\x00\x1b\x7f\x9b\ufffe\U0001ffff"
 FOUND = re.compile(f"[{ODD}]")
 
 

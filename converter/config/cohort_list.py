@@ -12,7 +12,9 @@ from converter.fhir.references import BY_IDENTIFIER, normal
 
 _HEADINGS = ("fhir id", "patient fhir id", "patient", "patient reference", "reference", "id", "ids", "patient ids")
 _LATER = ("identifier", "subject", "subject id", "subjid", "patients")
-_FORM = Form({"patient id": (*_HEADINGS, *_LATER), "entry date": ()}, ["patient id"], headerless=True)
+_FORM = Form(
+    {"patient id": (*_HEADINGS, *_LATER), "entry date": ()}, ["patient id"], headerless=True, verbatim=["patient id"]
+)
 _MANGLED = re.compile(r"\d([.,]\d+)?E\+\d+")
 
 

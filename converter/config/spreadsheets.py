@@ -17,6 +17,8 @@ from converter.errors import ConfigError
 SheetRow = tuple[int, dict[str, str]]
 _TITLE_ROWS = 30
 _WORDS_OF_PROSE = 6
+# What R, SAS, pandas, a database and a failed formula write for an empty cell.
+NO_VALUE = {"NA", ".", "NaN", "nan", "<NA>", "NULL", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Form:
     required: Sequence[str]
     headerless: bool = False  # A file of one column needs no header.
     not_read: Sequence[str] = ()  # headings that are expected, and passed over in silence
+    verbatim: Sequence[str] = ()  # the columns in which NA can be a value
 
 
 class _Table(NamedTuple):
@@ -43,10 +46,19 @@ def read_sheet(path: Path, form: Form, notes: list[NoteAt] | None = None) -> lis
             if any(cells[width:]):
                 raise ConfigError(f"{path}, row {line} has more cells than the header. Quote values that hold a comma.")
             found = {name: cells[place] for name, place in table.places.items() if place < len(cells)}
-            rows.append((line, dict.fromkeys(form.columns, "") | found))
+            for cell in (cells[0], *found.values()):
+                if cell.startswith("\0"):
+                    raise ConfigError(f"{path}, row {line}: {cell[1:]}.")
+            empty = [name for name, cell in found.items() if cell in NO_VALUE and name not in form.verbatim]
+            said += [no_value(found[name]) for name in empty]
+            rows.append((line, dict.fromkeys(form.columns, "") | found | dict.fromkeys(empty, "")))
     if notes is not None:
-        notes += [NoteAt(file.name, note) for note in said]
+        notes += [NoteAt(file.name, note) for note in dict.fromkeys(said)]
     return rows
+
+
+def no_value(cell: str) -> Note:
+    return Note("table-part-unread" if cell.startswith("#") else "table-read-as", f"{cell!r} is read as an empty cell")
 
 
 def _tables(path: Path, named: str, form: Form, said: list[Note]) -> Iterator[_Table]:

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 
 from converter.config.sections import LocalPath, Section, beside, from_home, located, read_toml, shaped
 from converter.config.server import Server
+from converter.errors import ConfigError
 from converter.tables.catalogue import domain_codes
 
 
@@ -210,6 +211,8 @@ def load_config(given: ConfigLike, **overrides: Any) -> Config:
         return Config._parse({**{key: getattr(given, key) for key in given.model_fields_set}, **overrides})
     if given is None or isinstance(given, Mapping):
         return Config._parse({**(given or {}), **overrides})
+    if not isinstance(given, str | PathLike):
+        raise ConfigError("config is the path of a study.toml, a dict or a Config. Give one of those.")
     path = Path(from_home(given))
     return Config._parse(read_toml(path) | overrides, beside(path.parent), str(path))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from converter.audit.findings import NoteAt
 from converter.config.cells import whole_number
-from converter.config.spreadsheets import Form, read_sheet
+from converter.config.spreadsheets import NO_VALUE, Form, no_value, read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
 from converter.fhir.wording import TEXT, plain, system_name
@@ -96,9 +96,23 @@ def study_entries(
         if path is None:
             continue
         required = ("table", "term") if key == "terms" else ("term",)
-        form = Form(_COLUMNS, required, headerless=key == "prespecified", not_read=("display", "count"))
-        for line, row in read_sheet(path, form, notes):
+        form = Form(
+            _COLUMNS,
+            required,
+            headerless=key == "prespecified",
+            not_read=("display", "count"),
+            verbatim=("code", "term"),
+        )
+        rows = read_sheet(path, form, notes)
+        # NA is sodium's code, and a term of NY. Where it stands in other places too, it is R's empty cell.
+        has_na = any(note.where in path.name and note.note == no_value("NA") for note in notes)
+        for line, row in rows:
             name = row.pop("table").lower() or key
+            if row["term"] in NO_VALUE and (row["term"] != "NA" or has_na or _CLOSED.get(name) != "NY"):
+                notes.append(NoteAt(path.name, no_value(row["term"])))
+                row["term"] = ""
+            if row["code"] in NO_VALUE and row["text"] and not row["system"] and (has_na or row["code"] != "NA"):
+                row["code"] = ""
             if (key != "terms" and name != key) or not (row["term"] or (name == "prespecified" and row["code"])):
                 continue  # Another table's row, or one that is not filled in yet.
             try:
@@ -133,8 +147,9 @@ def _entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequen
         return row | {"meaning": "absent", "display": row["code"]}
     if name == "tests":
         return _test(row, terminology, test_domains)
-    if name == "meddra" and not all(row[c].isdecimal() for c in MEDDRA_COLUMNS if c.endswith("_code") and row[c]):
-        raise ValueError("a MedDRA code is not a number")
+    for column in MEDDRA_COLUMNS if name == "meddra" else ():
+        if column.endswith("_code") and row[column] and not row[column].isdecimal():
+            raise ValueError(f"{column} is not a number with all its digits")
     if name in _CLOSED:
         row["term"] = row["term"].upper()
         if row["term"] not in (allowed := terminology.codelists[_CLOSED[name]].terms):

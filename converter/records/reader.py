@@ -20,7 +20,7 @@ from converter.records.readout import Readout
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.intake import TypeIn
-from converter.sources.saved_searches import page_of
+from converter.sources.saved_searches import is_of_some_elements, page_of
 from converter.sources.unpack import Found
 from converter.tables.blocks import BlockBuilder
 
@@ -150,6 +150,8 @@ class Reader:
         elif resource["resourceType"] == "Bundle":
             if tag := partial_tag(resource):
                 notes.append(Note("partial-input", f"A Bundle is marked {tag}"))
+            if is_of_some_elements(resource):
+                notes.append(Note("partial-input", "A saved search asked for only some elements"))
             if page := page_of(resource, source.name):
                 self._out.pages.append(page)
         self.notes += [NoteAt(source.name, note) for note in notes]

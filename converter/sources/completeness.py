@@ -7,7 +7,7 @@ from msgspec import Struct
 from converter.audit.findings import Note, NoteAt
 
 VERIFIED, UNVERIFIABLE, SHORT = "verified", "unverifiable", "short"
-REFUSED = "the server refused the search for some people"
+REFUSED = "the server refused some people's records"
 UNAVAILABLE = "the server would not give it"  # This reason has a finding of its own.
 
 

@@ -1,5 +1,6 @@
 """Pages of searches that were saved as files, and whether they are all there."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 from urllib.parse import unquote
@@ -12,6 +13,7 @@ from converter.fhir.elements import code, many, number, string
 from converter.fhir.jsonio import Json
 
 ELEMENTS = ("link", "type", "total", "meta")  # of a Bundle, the ones that are read
+_ANY_TYPE = "several types"
 _HELD = "matches held"  # in place of the entries: each one's Type/id
 
 
@@ -36,6 +38,10 @@ class _Entry(Struct):
 
 
 def may_be_a_search(bundle: Json) -> bool:
+    return _is_searchset(bundle) or bool(bundle.get("link"))
+
+
+def _is_searchset(bundle: Json) -> bool:
     return str(bundle.get("type") or "searchset").lower() == "searchset"
 
 
@@ -73,15 +79,32 @@ def envelope(bundle: Json, held: Iterable[str] | None = None) -> Json:
     return kept | {_HELD: [key for key in held if isinstance(key, str) and key]}
 
 
+def is_of_some_elements(bundle: Json) -> bool:
+    """Whether it was searched with `_elements` or `_summary`. Not every server tags what it then cuts."""
+    return any(re.search(r"[?&](_elements=\w|_summary=(true|text))", link) for link in _links(bundle).values())
+
+
+def _links(bundle: Json) -> dict[str, str]:
+    """By relation. A server need not repeat a link letter for letter."""
+    parts = {code(link, "relation"): unquote(string(link, "url")).partition("?") for link in many(bundle, "link")}
+    return {name: path + mark + "&".join(sorted(query.split("&"))) for name, (path, mark, query) in parts.items()}
+
+
 def page_of(bundle: Json, where: str) -> Page | None:
     """`bundle` is an envelope."""
-    links = {code(link, "relation"): unquote(string(link, "url")) for link in many(bundle, "link")}
-    held, total = bundle.get(_HELD), number(bundle, "total") if _HELD in bundle else None
+    links, held = _links(bundle), bundle.get(_HELD)
+    total = number(bundle, "total") if held is not None and _is_searchset(bundle) else None
     has_previous = bool(links.get("previous") or links.get("prev"))
     if held is None or not (total or links.get("next") or has_previous or links.get("self")):
         return None
+    kinds, said = list(dict.fromkeys(key.partition("/")[0] for key in held)), " ".join(links.values())
+    named = re.search(r"/([A-Z][A-Za-z]+)(?:/_search)?\?", said)
+    kind = named[1] if named and named[1] in kinds else kinds[0] if kinds else ""
+    if "$" in said or (len(kinds) > 1 and not named and "include" not in said):
+        kind = _ANY_TYPE
+    # Without search.mode, only its type tells a match from what was included with it.
+    held = [key for key in held if kind == _ANY_TYPE or key.startswith(f"{kind}/")]
     keys = frozenset(f"{key}{where} {place}" if key.endswith("/") else key for place, key in enumerate(held))
-    kind = held[0].partition("/")[0] if held else ""
     stated = None if total is None else int(total)
     return Page(where, kind, stated, keys, links.get("self", ""), links.get("next", ""), has_previous)
 
@@ -97,7 +120,7 @@ def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[NoteAt]
         if page.next_link or is_followed_to or len(page.keys) < (page.total or 0):
             groups.setdefault((page.type, page.total), []).append(page)
     for (kind, total), group in groups.items():
-        if kind and kind not in types:
+        if kind not in ("", _ANY_TYPE, *types):
             continue
         # HAPI states the total only on some pages, and a last page can be empty.
         kin = [
@@ -125,5 +148,5 @@ def _judged(kind: str, total: int | None, pages: list[Page], own_links: set[str]
     if sum(page.has_previous for page in pages) > len(pages) - len(ends):
         return Note("partial-input", f"{search} has an earlier page, which is not in the input")
     if len(broken) > len(ends) or (broken and (total is not None or all(page.own_link for page in pages))):
-        return Note("partial-input", f"{search} has a next page, which is not in the input")
+        return Note("partial-input", f"{search} has a next page that matches none in the input")
     return Note("one-page", "A Bundle is one page of a longer search") if broken else None

@@ -159,3 +159,37 @@ def test_a_legacy_code_page_is_reported(encoding, is_guessed, tmp_path):
 )
 def test_a_date_with_one_meaning(text, iso):
     assert moment(text) == iso
+
+
+@pytest.mark.parametrize(
+    "content", ['id,Comment\np1,"moved\np2,\np3,\n', 'id,Comment\np1,"moved\np2,\np3,"late" start\n']
+)
+def test_an_unclosed_quote_is_refused(content, tmp_path):
+    with pytest.raises(ConfigError, match="row 2: a quotation mark"):
+        convert(THREE, cohort={"patients": write(tmp_path / "ids.csv", content)})
+    closed = write(tmp_path / "ids.csv", 'id;Comment\np1;"moved,\ntwice"\np2;\n')
+    assert rows(convert(THREE, cohort={"patients": closed}), "DM", "SUBJID") == ["p1", "p2"]
+
+
+@pytest.mark.parametrize("empty", ["NA", ".", "#N/A"])
+def test_what_programs_write_for_an_empty_cell_is_no_term(empty, tmp_path):
+    table = write(
+        tmp_path / "m.csv", f"code,text,term,soc,soc_code\n{empty},Itchy,Rash,{empty},{empty}\n,Sore,{empty},,\n"
+    )
+    events = [event(term, "RelatedPerson/m", term) for term in ("Itchy", "Sore")]
+    result = convert([patient(), related("m", "MTH"), *events], tables={"meddra": table})
+    assert rows(result, "APAE", "AEDECOD", "AESOC") == [("", ""), ("Rash", "")]
+    assert f"{empty!r} is read as an empty cell" in " ".join(result.findings["message"])
+
+
+def test_merged_cells_and_formulas(tmp_path):
+    path = workbook(
+        tmp_path / "m.xlsx", Terms=[["soc", "text", "term"], ["Skin", "Itchy", "Rash"], [None, "Sore", "Ulcer"]]
+    )
+    book = openpyxl.load_workbook(path)
+    book.active.merge_cells("A2:A3")
+    book.save(path)
+    resources = [patient(), related("m", "MTH"), event("e", "RelatedPerson/m", "Sore")]
+    assert rows(convert(resources, tables={"meddra": path}), "APAE", "AESOC") == ["Skin"]
+    with pytest.raises(ConfigError, match="row 3: a formula has no saved value"):
+        convert(THREE, cohort={"patients": workbook(path, Ids=[["id"], [1], ["=A2+1"]])})

@@ -80,3 +80,29 @@ def test_subsetted_resources_are_named_whether_or_not_they_give_a_row():
         "Observation/o",
     }
     assert rows(result, "APDM", "SREL") == ["FATHER", "MOTHER"]
+
+
+def linked(url, *resources, **more):
+    links = [
+        {"relation": relation, "url": f"http://example.org/fhir/{url}&{relation}"} for relation in ("self", "next")
+    ]
+    return {"resourceType": "Bundle", "link": links, "entry": [{"resource": one} for one in resources]} | more
+
+
+@pytest.mark.parametrize(
+    ("saved", "complaint"),
+    [
+        (linked("FamilyMemberHistory?_include=*", patient(), *HISTORIES[:2], total=3), "History holds 2 of the 3"),
+        (linked("Patient/p1/$everything?_count=1", resource("Claim", "c"), total=10), "1 of the 10"),
+        (linked("FamilyMemberHistory/_history?_count=1", HISTORIES[0], type="history", total=5), "next page"),
+        (linked("FamilyMemberHistory?_elements=patient", HISTORIES[0], total=1), "only some elements"),
+    ],
+)
+def test_what_the_links_say_of_the_search(saved, complaint):
+    assert complaint in said(convert([patient(), saved]), "partial-input")
+
+
+def test_xml_without_its_namespace(tmp_path):
+    entry = '<entry><resource><Patient><id value="a"/></Patient></resource></entry>'
+    text = f'<?xml version="1.0"?>\n<Bundle>\n <id value="b"/>{entry}</Bundle>'
+    assert rows(convert(write(tmp_path / "in.xml", text)), "DM", "SUBJID") == ["a"]

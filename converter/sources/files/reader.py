@@ -16,6 +16,7 @@ import msgspec
 from msgspec.structs import replace
 
 from converter.audit.findings import Note, NoteAt
+from converter.characters import writable
 from converter.config.textfiles import wide_encoding
 from converter.errors import ConversionError
 from converter.fhir.dates import local_moment
@@ -32,6 +33,7 @@ from converter.sources.limits import MAX_ARCHIVE_DEPTH, MAX_RESOURCE_BYTES
 _HEAD = 2**16
 _DATA_NAME = re.compile(r"\.(json|ndjson|jsonl)(\.gz)?$", re.IGNORECASE)
 _FHIR_XML = re.compile(rb"""xmlns(:\w+)?\s*=\s*["']http://hl7.org/fhir["']""")
+_BARE_XML = re.compile(rb"\A((?:<\?xml[^>]*>)?\s*<[A-Z][A-Za-z]+)(>\s*<(?:(?:id|type|total) value=|meta>|entry>))")
 _JSON_START = re.compile(rb"\{|\[\s*[\[{\]n]|\[\s*$")
 
 
@@ -92,7 +94,7 @@ class FileReader:
                 yield from self._file(source)
 
     def _file(self, source: Source) -> Iterator[Batch]:
-        source = replace(source, name=source.name.encode(errors="replace").decode(), stamp=stamp_of(source.path))
+        source = replace(source, name=_on_one_line(source.name), stamp=stamp_of(source.path))
         with io.BufferedReader(counted := CountedFile(source.path)) as file:
             status, before = os.fstat(file.fileno()), self._intake.bytes_read
             budget, regular = archives.Budget(source.name, status.st_size), stat.S_ISREG(status.st_mode)
@@ -126,7 +128,9 @@ class FileReader:
             budget.refuse(f"has archives inside archives past the limit of {MAX_ARCHIVE_DEPTH} levels")
         empty = True
         for name, content in archives.members(head, stream, budget):
-            inner = Source(f"{source.name}/{name}", f"{source.path}/{name}", named=False) if name else source
+            inner = (
+                Source(_on_one_line(f"{source.name}/{name}"), f"{source.path}/{name}", named=False) if name else source
+            )
             empty = False
             if any(map(_is_system_file, name.split("/"))):
                 self._intake.strays.append(inner)
@@ -142,6 +146,8 @@ class FileReader:
         complete, mark = len(head) < _HEAD, len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
         head = head[mark:]
         start = head.lstrip(b" \t\r\n\x1e" + codecs.BOM_UTF8)
+        if start.startswith(b"<") and not _FHIR_XML.search(head):  # R's fhircrackr saves it without its namespace.
+            head = start = _BARE_XML.sub(rb'\1 xmlns="http://hl7.org/fhir"\2', start)
         if not start and complete:
             self._intake.notes.append(NoteAt(source.name, Note("empty-file", "A file is empty")))
             self._intake.strays.append(source)
@@ -199,6 +205,10 @@ class FileReader:
         intake.extraction_dates.add((local_moment(taken) or "")[:10])
         for kind, count in listed:
             intake.promised[folder, kind] = max(1, intake.promised[folder, kind] + count)
+
+
+def _on_one_line(name: str) -> str:
+    return re.sub("[\t\n\r]", "?", writable(name))
 
 
 def _is_system_file(name: str) -> bool:

@@ -157,8 +157,8 @@ class Export:
         uncounted = {file.type for file in files if file.promised is None}
         whole = types if plan.level == "system" else types & {"Patient"} if plan.level == "patient" else set()
         deleted = Counter(key.partition("/")[0] for key in staging.marks(downloads.DELETED))
-        for kind in sorted(types):
-            count = self._finder.count(kind) if kind in uncounted & whole else None
+        for kind in sorted(types):  # IBM's manifest has left out whole files, so its counts are not enough.
+            count = self._finder.count(kind) if kind in whole else None
             if count is not None and count > len(staging.of_type(kind)) + deleted[kind]:
                 types = types - {kind}  # Search gets the rest.
             elif count is None and kind in uncounted:

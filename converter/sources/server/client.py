@@ -1,5 +1,6 @@
 """HTTP to one FHIR server: credentials go to its origin only, and passing faults are retried."""
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from threading import Event
@@ -85,6 +86,8 @@ class Client:
     def own_url(self, link: str) -> str:
         """A link from the server, which is followed with credentials and so has to be at the same origin."""
         base = httpx.URL(f"{self.base}/")
+        if re.match(r"/[A-Z][A-Za-z]+\?", link):  # Canvas means its base by the slash.
+            link = link[1:]
         try:
             url = base.join(link)
         except httpx.InvalidURL:

@@ -56,6 +56,7 @@ class Closure:
         self._records(subjects | as_relatives, associates)
         if wanted.pedigree:
             self._ties_among(_only(associates, "Patient"), subjects | associates)
+        self._finder.confirm()
 
     def _as_relatives(self, subjects: set[str], histories: set[str]) -> set[str]:
         """The subjects' records in other people's charts, as a mother's is in her infant's."""

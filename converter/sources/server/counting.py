@@ -8,7 +8,7 @@ from converter.errors import ConversionError
 from converter.fhir.jsonio import Json
 from converter.sources.server.capability import Capability
 from converter.sources.server.client import Client
-from converter.sources.server.paging import Pager, Walk
+from converter.sources.server.paging import Pager, PageRefused, Walk
 from converter.sources.server.queries import Criteria, Queries, matches_in, total_of
 from converter.sources.server.responses import KeptFailing, Refused
 from converter.sources.server.staging import Staging
@@ -37,14 +37,22 @@ class CountedSearch:
 
     def run(self, kind: str, criteria: Criteria, check: Check = lambda found: None, can_split: bool = False) -> None:
         """A search that stays short fails the pull. One that the server does not count is reported."""
-        criteria, walk = self._walk(kind, criteria, check, self._capability.lists(kind, "_sort"))
+        try:
+            criteria, walk = self._walk(kind, criteria, check, self._capability.lists(kind, "_sort"))
+        except PageRefused:
+            if can_split:
+                raise TooMuchAtOnce from None
+            raise
         count, is_exact = self._counted(kind, criteria, walk), self._client.server.exact_totals
         if (is_exact and _is_short(walk, count)) or (count is None and self._may_be_cut(kind, criteria, walk)):
             self._pager.forget(kind, criteria)
             if can_split:
                 raise TooMuchAtOnce
             walk = self._once_more(kind, criteria, check, walk, count)
-            count = self._counted(kind, criteria, walk)
+            earlier, count = count, self._counted(kind, criteria, walk)
+            if earlier and _is_short(walk, count) and not _is_short(walk, earlier):
+                self._tally.uncounted(kind, "the data grew while it was fetched")
+                count = earlier
         self._judge(kind, walk, count)
         self._most[kind] = max(self._most.get(kind, 0), len(walk.keys))
         self._tally.arrived_by("search", kind)
@@ -81,8 +89,6 @@ class CountedSearch:
         # HAPI can give a capped search's own size as its total. A size that another search has passed is no cap.
         if walk.total == arrived and not walk.has_repeats and arrived < self._most.get(kind, 1):
             return arrived
-        if walk.total is None and walk.pages == 1 and not arrived:
-            return 0
         count = self._ask_count(kind, criteria)
         if not count.is_apart and count.value in (None, walk.total):
             self._cannot_count.add(kind)

@@ -43,9 +43,10 @@ class Filtering:
         self._server, self._capability, self._staging = client.server, capability, staging
         self._tally, self._parallel = tally, parallel
         self._known: dict[Question, Way | Answer] = {}
-        self._one_at_a_time: set[str] = set()  # types
+        self._longest_list: dict[str, int] = {}  # by type, where a longer one was refused
         self._refused: set[tuple[Question, str]] = set()
-        self._understands_patients = False
+        self._understood: set[tuple[str, str]] = set()  # types and parameters that take a list
+        self._has_matched_a_patient, self._silent = False, list[tuple[Question, Way, str]]()
 
     def pending(self, question: Question, values: list[str]) -> list[str]:
         done = self._staging.marks(_topic(question))
@@ -63,12 +64,12 @@ class Filtering:
         self._parallel.each(
             partial(self._batch, question, way), self._batches(question, self.pending(question, values))
         )
-        if way.parameter == "patient" and not self._understands_patients:
+        if question.name != ID and (question.kind, way.parameter) not in self._understood:
             self._question_silence(question, way, pending)
         return Answer.GIVEN
 
     def _batches(self, question: Question, values: list[str]) -> list[list[str]]:
-        return batches(values, 1 if question.kind in self._one_at_a_time else self._server.batch_size)
+        return batches(values, self._longest_list.get(question.kind, self._server.batch_size))
 
     def _find_way(self, question: Question, values: list[str]) -> Way | Answer:
         """The first batch goes alone. If it is refused, the fault may be the list, one value, or the parameter."""
@@ -94,18 +95,21 @@ class Filtering:
         except FilterIgnored:
             # A server that merges patients answers with another's id, but has nothing for nobody.
             nobody = f"{question.target}/{NOBODY}" if values[0].startswith(f"{question.target}/") else f"urn:x|{NOBODY}"
-            return not self._finds(question, way, nobody)
+            return not self._first_matches(question, way, nobody)
         return True
 
-    def _finds(self, question: Question, way: Way, value: str) -> bool:
+    def _first_matches(self, question: Question, way: Way, value: str) -> list[Json]:
         with suppress(Refused):
             page = self.search.queries.first_page(question.kind, way.criteria(question, [value]))
-            return bool(matches_in(page, question.kind))
-        return False
+            return matches_in(page, question.kind)
+        return []
+
+    def _finds(self, question: Question, way: Way, value: str) -> bool:
+        return any((question.name, value) in edges(one) for one in self._first_matches(question, way, value))
 
     def _batch(self, question: Question, way: Way, values: list[str]) -> bool:
         """Whether nothing was refused."""
-        if len(values) == 1 or question.kind not in self._one_at_a_time:
+        if len(values) <= self._longest_list.get(question.kind, len(values)):
             try:
                 self._search(question, way, values)
             except Refused as refusal:
@@ -116,9 +120,10 @@ class Filtering:
         if len(values) == 1:
             self._refuse(question, way, values[0])
             return False
-        answered = [self._batch(question, way, [value]) for value in values]
-        if all(answered):
-            self._one_at_a_time.add(question.kind)
+        halves = _halves(values)
+        answered = [self._batch(question, way, half) for half in halves]
+        if all(answered):  # So it was the length of the list.
+            self._longest_list[question.kind] = min(self._longest_list.get(question.kind, len(values)), len(halves[1]))
         return all(answered)
 
     def _refuse(self, question: Question, way: Way, value: str) -> None:
@@ -142,23 +147,33 @@ class Filtering:
         try:
             self.search.run(question.kind, way.criteria(question, values), check, can_split=len(values) > 1)
         except TooMuchAtOnce:
-            for half in (values[: len(values) // 2], values[len(values) // 2 :]):
+            for half in _halves(values):
                 self._search(question, way, half)
         self._staging.save(marks=[(_topic(question), value, "") for value in values])
 
     def _question_silence(self, question: Question, way: Way, values: list[str]) -> None:
-        """Until a search by patient has shown that it works, an empty answer may mean that it was not understood."""
+        """Until a search has shown that it works, an empty answer may mean that it was not understood."""
         staging = self._staging
-        heard = staging.targets(SUBJECT, staging.pointing_at(question.kind, SUBJECT, values)) & set(values)
+        heard = staging.targets(question.name, staging.pointing_at(question.kind, question.name, values)) & set(values)
         is_list = any(len(batch) > 1 for batch in self._batches(question, values))
-        if len(heard) > is_list:
-            self._understands_patients = is_list or self._server.batch_size == 1
-            return
-        for value in spread([value for value in values if value not in heard], _TRIALS // 2):
-            if is_list and self._finds(question, way, value):
-                raise Misread({"batch_size": 1})
-            if not heard and self._finds(question, way._replace(is_bare=not way.is_bare), value):
+        unheard = spread([value for value in values if value not in heard], _TRIALS // 2)
+        if way.parameter == "patient":
+            self._has_matched_a_patient |= bool(heard)
+            self._silent += [(question, way, value) for value in unheard]
+        if is_list and len(heard) > 1:
+            self._understood.add((question.kind, way.parameter))
+        elif is_list and any(self._finds(question, way, value) for value in unheard):
+            raise Misread({"batch_size": 1})
+
+    def question_form_of_ids(self) -> None:
+        """For the end of a pull in which no search by patient has found anything."""
+        for question, way, value in () if self._has_matched_a_patient else self._silent:
+            if self._finds(question, way._replace(is_bare=not way.is_bare), value):
                 raise Misread({"typed_references": way.is_bare})
+
+
+def _halves(values: list[str]) -> tuple[list[str], list[str]]:
+    return values[: len(values) // 2], values[len(values) // 2 :]
 
 
 def _topic(question: Question) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from urllib.parse import quote
 
 from converter.errors import ConversionError
@@ -183,6 +184,10 @@ class Finder:
         except _Withheld:
             self._tally.unavailable(kind, "patient", essential=True)
 
+    def confirm(self) -> None:
+        """Raises Misread if the searches so far were not understood."""
+        self._filtering.question_form_of_ids()
+
     def pass_over(self, message: str) -> None:
         self._tally.note("search-unavailable", message)
 
@@ -195,19 +200,29 @@ class Finder:
             is_worth_a_search = len(wanted) > 1 and self._server.batch_size > 1 and self._capability.offers(kind)
             if (is_worth_a_search or self._server.search_method == "post") and not self._is_left_out(kind):
                 self._filtering.ask(Question(kind, ID, kind), wanted)
-            self._parallel.each(self._read_one, sorted(set(wanted) - self._staging.present(wanted)))
+            refusals: dict[str, Refused] = {}
+            self._parallel.each(partial(self._read_one, refusals), sorted(set(wanted) - self._staging.present(wanted)))
+            self._report(kind, refusals)
         return self._staging.present(keys)
 
-    def _read_one(self, key: str) -> None:
-        try:
-            resource = self._client.json(f"{self._client.base}/{quote(key)}")
-        except Refused as refusal:
-            kind = key.partition("/")[0]
-            if refusal.status in (404, 410):
-                self._staging.mark("absent", key)
+    def _report(self, kind: str, refusals: dict[str, Refused]) -> None:
+        """Where others of the type have come, it is these records that are restricted."""
+        is_available = bool(refusals and self._staging.of_type(kind))
+        for key, refusal in refusals.items():
+            if is_available and refusal.status != 401:
+                self._tally.refused_for(kind, key)
             else:
                 self._raise_if_denied(kind, refusal)
                 self._tally.unavailable(kind, "id", essential=True)
+
+    def _read_one(self, refusals: dict[str, Refused], key: str) -> None:
+        try:
+            resource = self._client.json(f"{self._client.base}/{quote(key)}")
+        except Refused as refusal:
+            if refusal.status in (404, 410):
+                self._staging.mark("absent", key)
+            else:
+                refusals[key] = refusal
             return
         if f"{resource.get('resourceType')}/{resource.get('id')}" != key:
             raise ConversionError(f"{self._client.base} answered a read of {key} with something else. Check the URL.")

@@ -24,6 +24,10 @@ class FilterIgnored(Exception):
     """The server sent a resource that the search did not ask for."""
 
 
+class PageRefused(ConversionError):
+    """A later page, as past Medplum's largest offset."""
+
+
 class _Expired(Exception):
     pass
 
@@ -89,7 +93,13 @@ class Pager:
         try:
             return self._queries.following(kind, criteria, link)
         except Refused as refusal:
-            raise (_Expired() if refusal.status in (404, 410) else ConversionError(str(refusal))) from None
+            if refusal.status in (404, 410):
+                raise _Expired from None
+            self.forget(kind, criteria)
+            raise PageRefused(
+                f"The search of {self._client.base}/{kind} got {refusal.status} for a later page. "
+                'Raise page_size, or try route = "bulk".'
+            ) from None
 
     def _resources(self, page: Json, kind: str) -> list[Json]:
         """Those that came in part are read again, and take their place in the page."""

@@ -3,9 +3,12 @@
 from contextlib import suppress
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
+import httpx
+
 from converter.errors import ConversionError
 from converter.fhir.elements import many, number, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.partial import issues
 from converter.sources.server.client import FORM, Client
 from converter.sources.server.responses import KeptFailing, Refused, as_json, shown
 
@@ -29,6 +32,12 @@ def total_of(page: Json) -> int | None:
     return None if (total := number(page, "total")) is None else int(total)
 
 
+def _ignores_a_parameter(page: Json) -> bool:
+    outcomes = (one(entry, "resource") for entry in many(page, "entry"))
+    said = (issue for item in outcomes if item.get("resourceType") == "OperationOutcome" for issue in issues(item))
+    return any(issue.meaning == "unsupported" for issue in said)
+
+
 class Queries:
     def __init__(self, client: Client) -> None:
         self._client, most = client, client.server.page_size
@@ -36,6 +45,7 @@ class Queries:
         self._choices = [size | total for size in (*sizes, {}) for total in ({"_total": "accurate"}, {})]
         self._usual = self._choices[0]
         self._options: dict[tuple[str, str], Criteria] = {}
+        self._have_matched: set[tuple[str, str]] = set()
         self._takes_post: dict[str, bool] = {}
 
     def options(self, kind: str, criteria: Criteria) -> Criteria:
@@ -51,15 +61,23 @@ class Queries:
             if key in self._options or refusal.status not in _MAY_BE_THE_OPTIONS or not options:
                 raise
             options, page = self._best_options(kind, criteria)
+        else:
+            if key not in self._options and _ignores_a_parameter(page):
+                options, page = self._best_options(kind, criteria)
+        if matches_in(page, kind):
+            self._have_matched.add(key)
+        elif key not in self._have_matched and _ignores_a_parameter(page):
+            raise Refused(httpx.URL(f"{self._client.base}/{kind}"), 400)  # Nothing was found as nothing was sought.
         self._options[key] = options
         return page
 
     def _best_options(self, kind: str, criteria: Criteria) -> tuple[Criteria, Json]:
         plain = self.send(kind, criteria, {})
-        for options in filter(None, self._choices):
+        for options in () if _ignores_a_parameter(plain) else filter(None, self._choices):
             with suppress(Refused):
-                page, self._usual = self.send(kind, criteria, options), options
-                return options, page
+                if not _ignores_a_parameter(page := self.send(kind, criteria, options)):
+                    self._usual = options
+                    return options, page
         return {}, plain
 
     def send(self, kind: str, criteria: Criteria, options: Criteria, retries: int | None = None) -> Json:
@@ -73,7 +91,13 @@ class Queries:
         address = urlsplit(link)
         is_repeat = criteria.items() <= set(parse_qsl(address.query))
         is_own = address.path.removesuffix("/_search").endswith(f"/{kind}")
-        if is_repeat and is_own and self._is_private(criteria) and self.takes_post(kind):
+        # Microsoft's link to the next page of a POST search cannot be followed by GET.
+        if (
+            (is_repeat or address.path.endswith("/_search"))
+            and is_own
+            and self._is_private(criteria)
+            and self.takes_post(kind)
+        ):
             with suppress(Refused):
                 return self._post(kind, address.query, None)
         return self._get(link, None)
@@ -87,8 +111,9 @@ class Queries:
             return self._client.server.search_method == "post"
         if kind not in self._takes_post:
             try:
-                # A gateway that drops the body gives everyone.
-                self._takes_post[kind] = not matches_in(self._post(kind, f"_id={NOBODY}", 3), kind)
+                # A gateway that drops the body gives everyone. So does a server that would by GET too.
+                ignores = bool(matches_in(self._post(kind, f"_id={NOBODY}", 3), kind))
+                self._takes_post[kind] = not ignores or bool(matches_in(self.send(kind, {"_id": NOBODY}, {}), kind))
             except ConversionError as error:
                 if isinstance(error, KeptFailing) and error.status in (429, 503):
                     raise
@@ -100,7 +125,13 @@ class Queries:
 
     def _post(self, kind: str, query: str, retries: int | None) -> Json:
         url, form = f"{self._client.base}/{kind}/_search", query.encode()
-        return _bundle(self._client.request("POST", url, as_json, _STRICT | FORM, content=form, retries=retries), url)
+        try:
+            page = self._client.request("POST", url, as_json, _STRICT | FORM, content=form, retries=retries)
+        except Refused as refusal:
+            if refusal.status in (405, 415) and self._client.server.search_method == "post":
+                raise ConversionError(f'{url} refuses POST ({refusal.status}). Set search_method = "auto".') from None
+            raise
+        return _bundle(page, url)
 
 
 def _bundle(page: Json, url: str) -> Json:

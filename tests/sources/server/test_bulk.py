@@ -45,7 +45,7 @@ def test_each_level_gives_the_same_bytes_as_files(level, exported, from_files):
         {"system": "", "patient": "Patient/", "group": "Group/everyone/"}[level] + "$export",
         1,
     )
-    assert not any(call.path == "FamilyMemberHistory" for call in calls)
+    assert not any(call.path == "FamilyMemberHistory" and "_summary" not in call.query for call in calls)
     assert [call.method for call in calls].count("DELETE") == 1
 
 

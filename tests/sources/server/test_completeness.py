@@ -186,3 +186,21 @@ def test_scopes_by_type_where_a_wildcard_is_refused(preset, through, monkeypatch
         True,
         False,
     )
+
+
+def test_one_restricted_chart_is_named_and_the_others_are_read(through):
+    pulled = through(lambda call, forward: call.path == "Patient/p0" and Answer(403), batch_size=1)
+    assert (pulled.result.counts["subjects"], pulled.types["Patient"].status) == (3, "short")
+    assert pulled.result.findings.query("rule == 'incomplete-pull'")["where"].tolist() == ["Patient/p0"]
+
+
+def test_an_export_whose_manifest_leaves_out_a_file(through):
+    def first_file_only(call, forward):
+        answer = forward()
+        if call.path.endswith("Observation.ndjson"):
+            answer.body = b"\n".join(answer.body.splitlines()[:3])
+        elif call.path.startswith("bulk-status") and answer.status == 200:
+            next(file for file in answer.body["output"] if file["type"] == LAB)["count"] = 3
+        return answer
+
+    assert through(first_file_only, {}).is_whole

@@ -16,6 +16,8 @@ from tests.support.running import convert, rows, said, tables
 from tests.support.servers import Answer, Proxy, fhir_server
 
 NOTHING = Answer(body={"resourceType": "Bundle", "type": "searchset", "total": 0})
+_WARNING = {"resourceType": "OperationOutcome", "issue": [{"severity": "warning", "code": "not-supported"}]}
+UNSUPPORTED = Answer(body=NOTHING.body | {"entry": [{"resource": _WARNING}]})
 
 
 def test_references_are_typed_and_identifiers_are_in_no_url(through):
@@ -47,6 +49,9 @@ DIALECTS = {
     "no _count": lambda query: "_count" in query and Answer(400),
     "no _total or _summary": lambda query: query.keys() & {"_total", "_summary"} and Answer(400),
     "no :missing": lambda query: "focus:missing" in query and Answer(400),
+    "a short URL": lambda query: max((value.count(",") for value in query.values()), default=0) > 1 and Answer(414),
+    "no later page": lambda query: "_offset" in query and Answer(400),
+    "warns of _total": lambda query: "_total" in query and UNSUPPORTED,
     "refuses typed ids": lambda query: "/" in query.get("patient", "") and Answer(400),
     "finds no typed ids": lambda query: "/" in query.get("patient", "") and NOTHING,
     "finds nothing for a list": lambda query: any("," in value for value in query.values()) and NOTHING,
@@ -59,6 +64,7 @@ def test_a_dialect_is_learned(dialect, through):
         lambda call, forward: DIALECTS[dialect](call.query),
         config={"output": {"domains": ["LB", "VS"]}},
         unfiltered=False,
+        page_size=4 if dialect == "no later page" else 500,
     )
     assert (pulled.is_whole, len(rows(pulled.result, "APVS", "VSORRES"))) == (True, 4)
     assert {found.status for found in pulled.types.values()} == {"verified"}
@@ -79,8 +85,29 @@ def test_the_epic_preset_asks_for_each_category_and_says_so(through):
     assert "refused the search with category=sdoh" in said(pulled.result, "unverified-pull")
 
 
-def test_a_link_that_cannot_be_searched_is_a_warning(through):
-    pulled = through(lambda call, forward: call.path == "Patient" and "link" in call.query and Answer(400))
+def test_one_type_alone_can_misread_a_list(through):
+    misread = DIALECTS["finds nothing for a list"]
+    assert through(lambda call, forward: call.path == "Observation" and misread(call.query)).is_whole
+
+
+def test_post_that_is_forced_and_refused_is_named(through):
+    with pytest.raises(ConversionError, match="search_method"):
+        through(lambda call, forward: call.method == "POST" and Answer(405), search_method="post")
+
+
+def test_a_next_link_that_starts_with_a_slash(through):
+    def canvas(call, forward):
+        answer = forward()
+        for link in answer.body.get("link", []) if answer.body.get("resourceType") == "Bundle" else ():
+            link["url"] = link["url"].partition("/fhir")[2]
+        return answer
+
+    assert through(canvas, page_size=2).is_whole
+
+
+@pytest.mark.parametrize("answer", [Answer(400), UNSUPPORTED])
+def test_a_link_that_cannot_be_searched_is_a_warning(answer, through):
+    pulled = through(lambda call, forward: call.path == "Patient" and "link" in call.query and answer)
     assert (pulled.is_whole, "Patient may be incomplete" in said(pulled.result, "unverified-pull")) == (False, True)
 
 

@@ -230,9 +230,9 @@ def test_a_proxy_that_fails_a_fifth_of_the_requests(route, pulled, from_files):
 
 @pytest.mark.parametrize("status", [500, 400])
 def test_a_page_that_keeps_failing_gives_exit_1_and_no_package(status, server, tmp_path):
-    config = write(tmp_path / "c.toml", '[server]\nroute = "search"\npage_size = 5\nretries = 1')
+    config = write(tmp_path / "c.toml", '[server]\nroute = "search"\npage_size = 1\nretries = 1')
     with Proxy(
-        server, lambda call, forward: call.path == HISTORY and "_offset" in call.query and Answer(status)
+        server, lambda call, forward: call.path == "RelatedPerson" and "_offset" in call.query and Answer(status)
     ) as proxy:
         done = cli("convert", proxy.url, "--config", config, "--out", tmp_path / "out")
     assert (done.returncode, str(status) in done.said, (tmp_path / "out").exists()) == (1, True, False)
