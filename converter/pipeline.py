@@ -2,11 +2,14 @@
 
 from contextlib import ExitStack, closing
 from functools import partial
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from converter.audit.findings import Note, NoteAt
 from converter.config.cohort_list import read_cohort_list
 from converter.config.decisions import read_decisions
 from converter.config.privacy_key import privacy_key
+from converter.config.sponsor import read_sponsor
 from converter.config.study import Config, ConfigLike, load_config
 from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
@@ -22,9 +25,11 @@ from converter.sources.files.reader import FileReader
 from converter.sources.intake import Intake
 from converter.sources.opening import open_sources
 from converter.sources.spool import Spool
+from converter.terms.codelists import Terminology
 
 if TYPE_CHECKING:
     from converter.result import Result
+    from converter.sdtm.previous import Previous
 
 
 def convert(
@@ -36,6 +41,7 @@ def convert(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callback | Progress | None = None,
+    previous: str | PathLike[str] | None = None,
 ) -> "Result":
     """Convert FHIR into SDTM datasets.
 
@@ -44,19 +50,22 @@ def convert(
     validate: how many resources fhir.resources looks at: "none", "sample" or "all".
     workers: the number of local processes. scheduler: the address of a Dask scheduler, to use instead.
     progress: called with the stage's name and the number of resources read so far.
+    previous: the package of the cut before, whose APIDs, POOLIDs and sequence numbers are kept.
 
     Raises ConfigError for a wrong call or configuration, and ConversionError if nothing can be written.
     """
-    config, progress = load_config(config, study_id=study_id), Progress.to(progress)
+    config, progress = load_config(config, study_id=study_id, previous=previous), Progress.to(progress)
     intake = Intake()
     _refuse_early(config, workers, intake)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
     plan = make_plan(config, terminology, validate, intake.notes)
+    sponsor = read_sponsor(config.sponsor, intake.notes)
+    earlier = _early_with_pandas(config, terminology)
 
     with without_collector(), ExitStack() as cleanup:
         work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
-        run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())))
+        run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())), sponsor)
         scanning = start_scan(work, run)
 
         # These need pandas, so they are not loaded before the workers have something to do.
@@ -74,13 +83,24 @@ def convert(
         linked = link(inventory, run)
         extracted = extract(inventory, linked, run)
         del inventory, linked  # The records are most of the memory.
-        sdtm = assemble(extracted, key, terminology, run)
+        sdtm = assemble(extracted, key, terminology, earlier, run)
         analysis = adam.derive(sdtm, config, run.findings)
 
         progress.report("Checking")
-        checks.check(sdtm.datasets, terminology, run.findings)
+        checks.check_own(sdtm.datasets, sdtm.subjects, terminology, run.findings)
         run.findings.add_each_once([*run.complaints(), *intake.notes])
-        return Result(contents(sdtm, analysis, extracted.elements, terminology, run))
+        return Result(contents(sdtm, analysis, extracted.elements, terminology, earlier, run))
+
+
+def _early_with_pandas(config: Config, terminology: Terminology) -> "Previous | None":
+    """These too should fail before the data is read, but only a run that has them waits for the import."""
+    if not config.previous and not config.trial.summary:
+        return None
+    from converter.package.previous import read_previous
+    from converter.sdtm.study_datasets import check_summary
+
+    check_summary(config, terminology)
+    return read_previous(config)
 
 
 def _refuse_early(config: Config, workers: int | None, intake: Intake) -> None:
@@ -88,7 +108,10 @@ def _refuse_early(config: Config, workers: int | None, intake: Intake) -> None:
     if workers is not None and workers < 1:
         raise ConfigError("workers must be 1 or more.")
     further = [cohort.patients for cohort in config.analysis.cohorts] if config.analysis else []
+    crosswalks = [config.sponsor.subjects] if config.sponsor else []
     for path in filter(None, (config.cohort.patients, *further)):
-        read_cohort_list(path, intake.notes)
+        if any(row.usubjid for row in read_cohort_list(path, intake.notes)) and path not in crosswalks:
+            message = "The list's USUBJID column is ignored. As subjects in [sponsor], it would give USUBJID"
+            intake.notes.append(NoteAt(path.name, Note("see-sponsor", message)))
     read_decisions(config.tables.decisions, intake.notes)
     check_qualifier_names(config.qualifiers)

@@ -14,7 +14,9 @@ pytestmark = needs_shared
 EXAMPLES = SHARED / "fhir-examples"
 
 
-@pytest.mark.parametrize("cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files"])
+@pytest.mark.parametrize(
+    "cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files", "submission"]
+)
 def test_acceptance_cases(cases):
     command = [sys.executable, SHARED / "tools/run_cases.py", SHARED / "cases" / cases]
     done = subprocess.run(command, env=os.environ | {"FHIR2SDTM": shlex.join(COMMAND)}, capture_output=True, text=True)

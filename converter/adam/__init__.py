@@ -14,8 +14,8 @@ _OCCURRENCES, _FINDINGS = ("AE", "MH", "EX", "CM"), ("LB", "QS", "VS")
 def derive(sdtm: Assembled, config: Config, findings: Findings) -> dict[str, Dataset]:
     if config.analysis is None or sdtm.enrolled is None:
         return {}
-    subjects, timeline = adsl(sdtm.datasets["DM"], sdtm.enrolled, config, findings)
-    derived = [subjects, apadsl(sdtm, timeline, config.analysis, findings)]
+    subjects, timeline = adsl(sdtm.subjects, sdtm.enrolled, config, findings)
+    derived = [None if config.sponsor else subjects, apadsl(sdtm, timeline, config.analysis, findings)]
     for name, dataset in sdtm.datasets.items():
         if name.removeprefix("AP") in _OCCURRENCES:
             derived.append(occurrences(dataset, timeline))

@@ -122,7 +122,7 @@ def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]]
     """A row for each matched control, with demographics if the control is a subject. Adds them to `subjects`."""
     if not settings.pairs or not sdtm.enrolled:
         return pd.DataFrame()
-    dm, naming = sdtm.datasets["DM"], sdtm.naming
+    dm, naming = sdtm.subjects, sdtm.naming
     places = {usubjid: place for place, (usubjid,) in enumerate(_rows(dm, "USUBJID"))}
     known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
     cases: dict[str, set[str]] = {}

@@ -55,7 +55,7 @@ class Trace:
         return columns.frame_of(
             {
                 "dataset": columns.constant(dataset, len(origins)),
-                "person": self.ids[origins[PERSON].to_numpy()],
+                "person": columns.choose(origins[PERSON].to_numpy() < 0, "", self.ids[origins[PERSON].to_numpy()]),
                 "sequence": columns.coded(numbers, [str(number or "") for number in range(numbers.max() + 1)]),
                 "resource": pd.Series(self.ledger.keys.read[sources], dtype=object, copy=False),
                 "element": columns.column(origins, "ELEMENT"),

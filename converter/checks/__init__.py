@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from converter.audit.findings import Findings
-from converter.checks import links, structure, values
+from converter.checks import agreement, links, rows, structure, values
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset
 from converter.terms.codelists import Terminology
@@ -13,12 +13,21 @@ def check(
     datasets: Mapping[str, Dataset],
     terminology: Terminology,
     findings: Findings,
-    declared: Mapping[tuple[str, str], set[str]] | None = None,
+    declared: Mapping[tuple[str, str], set[str]],
 ) -> None:
-    """`declared` holds the terms that define.xml lists, by dataset and variable. None: it will list them all."""
+    """Anyone's datasets. `declared` holds the terms that define.xml lists, by dataset and variable."""
     submission = Submission(datasets, terminology, findings, declared)
+    _each(datasets, submission)
+    links.one_study(submission)
+
+
+def check_own(datasets: Mapping[str, Dataset], dm: Dataset, terminology: Terminology, findings: Findings) -> None:
+    """A conversion's datasets. The sponsor's DM is only referred to."""
+    _each(datasets, Submission({"DM": dm, **datasets}, terminology, findings, None))
+
+
+def _each(datasets: Mapping[str, Dataset], submission: Submission) -> None:
     for dataset in datasets.values():
-        for module in (structure, values, links):
+        for module in (structure, values, rows, links, agreement):
             for one in module.CHECKS:
                 one(dataset, submission)
-    links.one_study(submission)

@@ -6,8 +6,9 @@ from typing import Any
 from lxml import etree
 
 from converter.audit.findings import Findings
-from converter.package.define import NAMESPACES, defineutils_file
+from converter.package.define import defineutils_file
 from converter.package.loading import whole_name
+from converter.package.odm import NAMESPACES
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable
 from converter.tables import columns

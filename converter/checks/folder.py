@@ -1,10 +1,12 @@
 """Check a folder of SDTM datasets, whoever wrote it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from converter.audit.findings import Finding, Findings
-from converter.checks import check
+from converter.checks import check, structure
 from converter.checks.define import compare
+from converter.checks.submission import Submission
 from converter.config.terminology import load_terminology
 from converter.errors import ConversionError
 from converter.package import loading
@@ -38,6 +40,13 @@ def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], 
     declared = compare(define, list(parts.values()), findings) if define else {}
     datasets = loading.joined(list(parts.values()))
     check(datasets, codelists, findings, declared)
+    for part in parts.values():  # Joining the parts of a split dataset hides what one of them lacks.
+        alone = Dataset(replace(part.layout, name=loading.whole_name(part)), part.frame)
+        submission = Submission(datasets, codelists, findings, declared)
+        structure.order(alone, submission)
+        for variable in structure.standard_variables(alone) if alone.name != part.name else ():
+            if variable.core == "Req" and variable.name not in part.frame:
+                submission.report("missing-variable", part, f"{variable.name} is absent")
     return sorted(datasets), findings.listed()
 
 

@@ -91,11 +91,11 @@ def parents(dataset: Dataset, submission: Submission) -> None:
         parent, person = submission.datasets.get(name), "APID" if is_associates(name) else "USUBJID"
         for variable in columns.distinct(variables):
             rows = columns.equals(variables, variable) & (bool(own_parent) or columns.equals(domains, name))
-            if not own_parent:  # A RELREC row with no person relates whole datasets.
-                rows &= columns.filled(text(dataset, person))
             if parent is None or (variable and variable not in parent.frame):
                 orphans |= rows
                 continue
+            if not own_parent:  # A RELREC row with no person relates whole datasets.
+                rows &= columns.filled(text(dataset, person))
             wanted = [text(dataset, person)[rows], *([columns.recode(values[rows], str.strip)] if variable else [])]
             orphans[rows] = ~_found(wanted, [text(parent, person), *([text(parent, variable)] if variable else [])])
     submission.report("no-parent", dataset, "the parent record is not there", orphans, person_variable(dataset.frame))

@@ -2,10 +2,11 @@
 
 import re
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
-from converter.checks.submission import Submission, is_associates, parent_of
+from converter.checks.submission import TOPICS, Submission, class_of, is_associates, parent_of
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable, layout_of, variables_of
 from converter.sdtm.text import MAX_BYTES
@@ -15,7 +16,6 @@ from converter.tables.catalogue import table
 NAME = re.compile(r"[A-Z_][A-Z0-9_]{0,7}")
 _NOT_IN_FHIR = ("SITEID", "COUNTRY", "AEDECOD")
 _NOT_IN_APDM = re.compile(r"USUBJID|RF\w+DTC|(ACT)?ARM\w*")
-_TOPICS = {"EVENTS": "TERM", "INTERVENTIONS": "TRT", "FINDINGS": "TESTCD"}
 
 
 def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
@@ -25,15 +25,14 @@ def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
     if not is_associates(dataset.name):
         return ()
     prefix = dataset.name[2:]
-    own = [Variable(prefix + topic, "", core="Req") for topic in _TOPICS.values() if prefix + topic in dataset.frame]
+    own = [Variable(prefix + topic, "", core="Req") for topic in TOPICS.values() if prefix + topic in dataset.frame]
     return (*variables_of("DM")[:2], *variables_of("AP"), Variable(f"{prefix}SEQ", "", "Num", core="Req"), *own)
 
 
 @cache
 def _model_variables(kind: str, prefix: str) -> frozenset[str]:
-    classes = ["GENERAL OBSERVATIONS", kind] if kind else ["GENERAL OBSERVATIONS", "FINDINGS ABOUT", *_TOPICS]
-    listed = (row["variables"].split() for row in table("model_variables") if row["class"] in classes)
-    return frozenset(name.replace("--", prefix) for names in listed for name in names)
+    classes = ["GENERAL OBSERVATIONS", kind] if kind else ["GENERAL OBSERVATIONS", "FINDINGS ABOUT", *TOPICS]
+    return frozenset(name for one in classes for name in _model_order(one, prefix))
 
 
 def _allowed(dataset: Dataset) -> set[str]:
@@ -43,8 +42,10 @@ def _allowed(dataset: Dataset) -> set[str]:
         allowed |= {variable.name for variable in variables_of("DM") if not _NOT_IN_APDM.fullmatch(variable.name)}
     elif name.startswith("NS"):
         allowed |= set(map(str, dataset.frame))
-    elif layout is None or layout.kind in _TOPICS:
+    elif layout is None or layout.kind in TOPICS:
         allowed |= _model_variables(layout.kind if layout else "", name[-2:]) | {"SUBJID"}
+    elif name == "TS":
+        allowed |= {one for one in map(str, dataset.frame) if re.fullmatch(r"TSVAL\d+", one)}
     elif layout.kind == "RELATIONSHIP":
         allowed |= {"POOLID", "SPDEVID"}
     return allowed - {"USUBJID"} if is_associates(name) else allowed
@@ -65,7 +66,7 @@ def variables(dataset: Dataset, submission: Submission) -> None:
         if variable.core == "Req":
             empty = ~columns.present(frame, name)
             submission.report(
-                "not-in-fhir" if name in _NOT_IN_FHIR else "empty-required", dataset, f"{name} is empty", empty
+                "not-filled" if name in _NOT_IN_FHIR else "empty-required", dataset, f"{name} is empty", empty
             )
     for name in sorted(set(map(str, frame)) - _allowed(dataset)) if standard else ():
         submission.report("unknown-variable", dataset, f"{name} is not a variable of this dataset")
@@ -82,7 +83,9 @@ def domain(dataset: Dataset, submission: Submission) -> None:
 def keys(dataset: Dataset, submission: Submission) -> None:
     frame, layout, sequence = dataset.frame, layout_of(dataset.name), f"{dataset.name[-2:]}SEQ"
     person = [name for name in ("USUBJID", "APID", "POOLID") if name in frame]
-    if sequence in frame and person:
+    if dataset.name in ("TS", "DI") and sequence in frame:
+        names = person = ["TSPARMCD" if dataset.name == "TS" else "SPDEVID", sequence]
+    elif sequence in frame and person:
         names = [*person, sequence]
     elif layout and (layout.kind == "RELATIONSHIP" or dataset.name in ("DM", "APDM")):
         names = [name for name in dict.fromkeys([*person, *layout.keys]) if name in frame and name != "STUDYID"]
@@ -110,8 +113,40 @@ def limits(dataset: Dataset, submission: Submission) -> None:
         distinct = columns.distinct(values)
         if variable.length > MAX_BYTES or (not variable.length and width(distinct) > MAX_BYTES):
             submission.report("xpt-limit", dataset, f"{name} is longer than {MAX_BYTES} bytes")
-        if not "".join(distinct).isascii():
+        if "\n " in (lines := "\n" + "\n".join(distinct) + "\n") or "\n.\n" in lines:
+            # SAS pads a number that it turns into text, and IDVARVAL is read without the spaces.
+            padded = columns.each(values, ".".__eq__ if name == "IDVARVAL" else _is_padded)
+            submission.report("padded-value", dataset, f"{name} starts with a space, or is a full stop", padded, name)
+        if not lines.isascii():
             submission.report("non-ascii", dataset, f"{name} is not ASCII", ~columns.each(values, str.isascii))
 
 
-CHECKS = (variables, domain, keys, limits)
+def order(dataset: Dataset, submission: Submission) -> None:
+    """Of a file as it is. Versions of the guide differ, so two variables are wrong only if the model agrees."""
+    kinds = ("GENERAL OBSERVATIONS", class_of(dataset))
+    general, own = (_model_order(kind, dataset.name[-2:]) if all(kinds) else [] for kind in kinds)
+    timing = general.index("VISITNUM") if general else 0
+    model = [*general[:timing], *own, *general[timing:]]
+    guide = [variable.name for variable in standard_variables(dataset)] if layout_of(dataset.name) else model
+    for first, second in pairwise(name for name in map(str, dataset.frame) if name in guide):
+        model_allows = first in model and second in model and model.index(first) < model.index(second)
+        if guide.index(first) > guide.index(second) and not model_allows:
+            submission.report("variable-order", dataset, f"{second} must come before {first}")
+
+
+def _model_order(kind: str, prefix: str) -> list[str]:
+    return (
+        next(row["variables"] for row in table("model_variables") if row["class"] == kind).replace("--", prefix).split()
+    )
+
+
+def has_rows(dataset: Dataset, submission: Submission) -> None:
+    if not len(dataset.frame):
+        submission.report("empty-dataset", dataset, "it has no rows")
+
+
+def _is_padded(value: str) -> bool:
+    return value == "." or value.startswith(" ")
+
+
+CHECKS = (variables, domain, keys, limits, has_rows)

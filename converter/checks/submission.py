@@ -13,6 +13,14 @@ from converter.tables import columns
 from converter.terms.codelists import Terminology
 
 _SHOWN = 3
+TOPICS = {"EVENTS": "TERM", "INTERVENTIONS": "TRT", "FINDINGS": "TESTCD"}
+# A conversion writes what its source says, and only its findings name our settings.
+_IN_A_CONVERSION = {
+    "inconsistent-row": "inconsistent-source",
+    "death-unflagged": "inconsistent-source",
+    "no-start-date": "start-date-needed",
+    "not-filled": "not-in-fhir",
+}
 
 
 def is_associates(name: str) -> bool:
@@ -25,6 +33,11 @@ def parent_of(name: str) -> str | None:
     return match[1] if match else None
 
 
+def class_of(dataset: Dataset) -> str:
+    """One of the general observation classes, by its topic. Empty for any other dataset."""
+    return next((kind for kind, topic in TOPICS.items() if dataset.name[-2:] + topic in dataset.frame), "")
+
+
 @dataclass
 class Submission:
     datasets: Mapping[str, Dataset]
@@ -32,10 +45,16 @@ class Submission:
     findings: Findings
     declared: Mapping[tuple[str, str], set[str]] | None
 
+    @property
+    def is_own(self) -> bool:
+        """Whether the datasets are those of a conversion that is under way."""
+        return self.declared is None
+
     def report(
         self, rule: str, dataset: Dataset, message: str, rows: columns.Array | None = None, show: str = ""
     ) -> None:
         """With `rows`, a mask, only if any is set. `show` names a variable whose values the message quotes."""
+        rule = _IN_A_CONVERSION.get(rule, rule) if self.is_own else rule
         if rows is None:
             self.findings.add(rule, dataset.name, f"{dataset.name}: {message}")
         elif rows.any():
@@ -50,6 +69,10 @@ class Submission:
     @cached_property
     def subjects(self) -> set[str]:
         return self.values("DM", "USUBJID")
+
+    @cached_property
+    def races(self) -> set[str]:
+        return set(self.terminology.codelists["RACE"].terms)
 
     @cached_property
     def associates(self) -> set[str]:

@@ -2,7 +2,6 @@
 
 import re
 from datetime import date, datetime
-from functools import partial
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from converter.fhir.dates import is_after
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
-from converter.terms.roles import known_roles
 
 # SDTM writes a hyphen for an unknown part before a known one, as in 2003---15.
 _MOMENT = re.compile(
@@ -39,12 +37,7 @@ def codelists(dataset: Dataset, submission: Submission) -> None:
                 continue
             allowed |= submission.declared.get((dataset.name, name), set())
         values = text(dataset, name)
-        if name == "SREL":  # A term that neither define.xml nor the relationship table has is a fault.
-            usual = {term for role in known_roles().values() for term in (role.exact, role.biological)} - allowed
-            is_usual = columns.each(values, usual.__contains__)
-            submission.report("extended-codelist", dataset, f"{name} extends RELSUB", is_usual, name)
-            allowed |= usual
-        rule = "extended-codelist" if codelist.extensible and name != "SREL" else "outside-codelist"
+        rule = "extended-codelist" if codelist.extensible else "outside-codelist"
         outside = ~columns.each(values, allowed.__contains__)
         submission.report(rule, dataset, f"{name} is not in the codelist {variable.codelist}", outside, name)
 
@@ -113,26 +106,4 @@ def names(dataset: Dataset, submission: Submission) -> None:
         )
 
 
-def consistency(dataset: Dataset, submission: Submission) -> None:
-    frame, prefix = dataset.frame, dataset.name[-2:]
-
-    given = partial(columns.present, frame)
-
-    def needs(name: str, other: str) -> None:
-        if name in frame:
-            submission.report(
-                "inconsistent-row", dataset, f"{name} is set without {other}", given(name) & ~given(other)
-            )
-
-    for pair in (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHDTC", "DTHFL"), (f"{prefix}REASND", f"{prefix}STAT")):
-        needs(*pair)
-    needs(f"{prefix}OCCUR", f"{prefix}PRESP")
-    needs(f"{prefix}ENRTPT", f"{prefix}ENTPT")
-    for one, other in (("AGE", "AGETXT"), (f"{prefix}STAT", f"{prefix}ORRES"), (f"{prefix}DOSE", f"{prefix}DOSTXT")):
-        if one in frame and other in frame:
-            submission.report("inconsistent-row", dataset, f"{one} and {other} are both set", given(one) & given(other))
-    if "AGE" in frame and not columns.is_text(frame, "AGE"):
-        submission.report("inconsistent-row", dataset, "AGE is negative", frame["AGE"].to_numpy() < 0)
-
-
-CHECKS = (codelists, flags, dates, names, consistency)
+CHECKS = (codelists, flags, dates, names)

@@ -56,12 +56,22 @@ def convert(
     validate: Validate = Validation.sample,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    previous: Annotated[
+        Path | None, typer.Option(metavar="PACKAGE", help="The last cut, whose APIDs and --SEQ are kept.")
+    ] = None,
 ) -> None:
     """Convert FHIR from files or a server into a package."""
     from converter.cli import console
 
     result = console.convert_to(
-        out, sources, config, study_id=study_id, validate=validate.value, workers=workers, scheduler=scheduler
+        out,
+        sources,
+        config,
+        study_id=study_id,
+        validate=validate.value,
+        workers=workers,
+        scheduler=scheduler,
+        previous=previous,
     )
     console.summary(result, out)
     raise typer.Exit(result.exit_status)
@@ -119,6 +129,18 @@ def batch(
     from converter.cli.batch import run_batch
 
     raise typer.Exit(run_batch(file, out, validate=validate.value, workers=workers, scheduler=scheduler))
+
+
+@app.command()
+def merge(
+    package: Annotated[Path, typer.Argument(help="A package that was converted with [sponsor].")],
+    theirs: Annotated[Path, typer.Argument(metavar="SDTM_DIR", help="The sponsor's datasets and define.xml.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for both.")],
+) -> None:
+    """Put a package's datasets beside a sponsor's, under one define.xml."""
+    from converter.cli import console
+
+    raise typer.Exit(console.merge_to(out, package, theirs))
 
 
 @app.command("validate")

@@ -52,6 +52,8 @@ def summary(result: "Result", out: Path) -> None:
             "\N{NO-BREAK SPACE}", " "
         )
     )
+    if "changes" in counts:
+        print(f"  Changes    {_listed(counts['changes'])}")
     print(f"  Findings   {_counted(counts['problems'])}")
     for error in (
         result.findings.query("severity == 'error'").head(_ERRORS_SHOWN).to_dict("records")
@@ -60,6 +62,22 @@ def summary(result: "Result", out: Path) -> None:
     ):
         print(writable(f"    {error['message']} ({error['where']})"))
     print(f"Read {out / 'report.html'} next.")
+
+
+def merge_to(out: Path, package: Path, theirs: Path) -> int:
+    """3 if the merged folder has an error that theirs had not."""
+    from converter.checks.folder import validate
+    from converter.package.merging.step import merge
+
+    merged = merge(package, theirs, out)
+    print(f"Wrote {out}")
+    print(f"  Added   {', '.join(merged.added)}")
+    print(f"  United  {', '.join(merged.united) or 'none'}")
+    print(*(writable(f"  Note: {note}\n") for note in merged.notes), sep="", end="")
+    before = {(finding.rule, finding.message) for finding in validate(theirs)[1]}
+    datasets, findings = validate(out)
+    print("Findings that their folder did not have:")
+    return validation(datasets, [finding for finding in findings if (finding.rule, finding.message) not in before])
 
 
 def validation(datasets: Sequence[str], findings: Sequence[Finding]) -> int:

@@ -13,7 +13,10 @@ from converter.fhir.references import BY_IDENTIFIER, normal
 _HEADINGS = ("fhir id", "patient fhir id", "patient", "patient reference", "reference", "id", "ids", "patient ids")
 _LATER = ("identifier", "subject", "subject id", "subjid", "patients")
 _FORM = Form(
-    {"patient id": (*_HEADINGS, *_LATER), "entry date": ()}, ["patient id"], headerless=True, verbatim=["patient id"]
+    {"patient id": (*_HEADINGS, *_LATER), "entry date": (), "usubjid": ()},
+    ["patient id"],
+    headerless=True,
+    verbatim=["patient id"],
 )
 _MANGLED = re.compile(r"\d([.,]\d+)?E\+\d+")
 
@@ -22,6 +25,7 @@ class ListedPatient(NamedTuple):
     line: int
     reference: str  # from an id, Patient/id or system|value
     joined: str  # the entry date, if any
+    usubjid: str
 
 
 def read_cohort_list(path: Path, notes: list[NoteAt] | None = None) -> list[ListedPatient]:
@@ -42,7 +46,7 @@ def read_cohort_list(path: Path, notes: list[NoteAt] | None = None) -> list[List
             )
         if text:
             reference = f"Patient{BY_IDENTIFIER}{text}" if "|" in text else normal(text, "Patient")
-            listed.append(ListedPatient(line, reference, joined))
+            listed.append(ListedPatient(line, reference, joined, row["usubjid"]))
     if not listed:
         raise ConfigError(f"{path} lists no patients. Put one Patient id in each row.")
     return listed

@@ -56,6 +56,8 @@ _VariableName = Annotated[
 _Country = Annotated[str, BeforeValidator(_upper), shaped(r"[A-Z]{3}", "the three letters of ISO 3166, such as USA")]
 _Lower = BeforeValidator(_lower)
 _Listed = BeforeValidator(_listed)
+_Collector = Literal["investigator", "subject", "vendor", "sponsor"]
+_Reason = Annotated[str, BeforeValidator(_upper), shaped(r"[ -~]{1,200}", "1 to 200 ASCII characters")]
 _Format = Annotated[Literal["xpt", "json", "ped"], _Lower]
 
 
@@ -92,6 +94,7 @@ class Tables(Section):
     tests: LocalPath | None = None
     units: LocalPath | None = None
     terms: LocalPath | None = None
+    arms: LocalPath | None = None
     terminology: LocalPath | None = None
     decisions: LocalPath | None = None
     meddra_version: Name | None = None
@@ -111,7 +114,31 @@ class Output(Section):
     domains: Annotated[tuple[DomainCode, ...], _Listed] = Field(default_factory=domain_codes)
     subject_domains: Annotated[tuple[DomainCode, ...], _Listed] = ()
     source_qualifier: bool = False
+    define_context: Annotated[Literal["other", "submission"], _Lower] = "other"
+    collected_by: dict[DomainCode, Annotated[_Collector, _Lower]] = Field(default_factory=dict)
     max_xpt_bytes: int = Field(default=5_000_000_000, ge=4000)
+
+
+def _as_texts(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [
+        ("Y" if one else "N") if isinstance(one, bool) else str(one) if isinstance(one, int | float | date) else one
+        for one in values
+    ]
+
+
+class Sponsor(Section):
+    dm: LocalPath
+    subjects: LocalPath | None = None
+
+
+class Trial(Section):
+    start_date: Day | None = None
+    end_date: Day | None = None
+    title: str | None = None
+    summary: dict[_VariableName, Annotated[tuple[str, ...], BeforeValidator(_as_texts)]] = Field(default_factory=dict)
+    no_arm: _Reason = "NOT ASSIGNED"
+    no_actual_arm: _Reason | None = None
 
 
 class Privacy(Section):
@@ -190,6 +217,9 @@ class Config(Section):
     tables: Tables = Field(default_factory=Tables)
     qualifiers: tuple[Qualifier, ...] = ()
     output: Output = Field(default_factory=Output)
+    sponsor: Sponsor | None = None
+    trial: Trial = Field(default_factory=Trial)
+    previous: LocalPath | None = None
     privacy: Privacy | None = None
     analysis: Analysis | None = None
     # A site's name, and the folders, files or base URLs that hold its data.
@@ -199,6 +229,12 @@ class Config(Section):
     # `server` applies to a source given as a URL; a source may also name one of `servers`.
     server: Server = Field(default_factory=Server)
     servers: dict[str, Server] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _keeps_the_sponsors_dates(self) -> Self:
+        if self.sponsor and self.privacy and self.privacy.max_shift_days:
+            raise ValueError("shifted dates would not agree with those of [sponsor]; set privacy.max_shift_days = 0")
+        return self
 
 
 ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None

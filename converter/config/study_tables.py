@@ -39,10 +39,10 @@ _COLUMNS: dict[str, Sequence[str]] = {
     "table": (),
     "system": ("code system",),
     "code": ("local code", "source code"),
-    "text": ("verbatim", "reported term", "verbatim term", "aeterm", "mhterm"),
+    "text": ("verbatim", "reported term", "verbatim term", "aeterm", "mhterm", "arm"),
     "term": (
         *("srel", "role", "relationship", "pt", "preferred term", "decod", "testcd", "test code", "unit"),
-        *("pt name", "pt term", "preferred term name", "aedecod", "mhdecod"),
+        *("pt name", "pt term", "preferred term name", "aedecod", "mhdecod", "armcd"),
     ),
     "domain": (),
     "name": ("test", "test name"),
@@ -83,7 +83,7 @@ _OPEN = (
     "verification",
     "precision",
 )
-_OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units")
+_OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
 
 
 def study_entries(
@@ -145,6 +145,8 @@ def _entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequen
         return row | {"role": role_named(row["term"])}
     if name == "history":  # The term is what the code denies.
         return row | {"meaning": "absent", "display": row["code"]}
+    if name == "arms" and not re.fullmatch(r"[ -~]{1,20}", row["term"]):
+        raise ValueError("an arm's code has up to 20 ASCII characters")
     if name == "tests":
         return _test(row, terminology, test_domains)
     for column in MEDDRA_COLUMNS if name == "meddra" else ():

@@ -40,7 +40,7 @@ def record_types(codes: Iterable[str]) -> frozenset[str]:
 def types_read(codes: Iterable[str]) -> frozenset[str]:
     """With the types that their rows refer to, and those that say who is who."""
     codes = list(codes)
-    return record_types(codes).union(PEOPLE_AND_COHORTS, *(declared()[code].follows.to for code in codes))
+    return record_types(codes).union(PEOPLE_AND_COHORTS, *(declared()[code].follows.to for code in ("DM", *codes)))
 
 
 def reads_family_entries(codes: Iterable[str]) -> bool:

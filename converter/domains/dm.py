@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from converter.domains.context import Context, Row, interval
-from converter.domains.declaration import Domain, Reads
+from converter.domains.context import Context, Referent, Row, interval
+from converter.domains.declaration import Domain, Follows, Reads
 from converter.domains.reading.ages import plain_date, stated_age
 from converter.domains.reading.death import DECEASED, death
-from converter.fhir.concepts import Concept, concept, extension_concept, first_of
+from converter.fhir.concepts import NO_CONCEPT, Concept, concept, extension_concept, first_of
 from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
@@ -133,6 +133,14 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
             yield parts.get("value", Concept())
 
 
+def _consent(consent: Json, id: str, context: Context) -> Referent:
+    """One that was given and has since ended still has its date."""
+    is_denied = "deny" in (code(consent, "decision"), code(one(consent, "provision"), "type"))
+    if is_denied or code(consent, "status") not in ("", "active", "inactive"):
+        return Referent("Consent", NO_CONCEPT, {})
+    return Referent("Consent", NO_CONCEPT, {"date": context.date(consent, "dateTime") or context.date(consent, "date")})
+
+
 DOMAIN = Domain(
     reads={
         "Patient": Reads(person),
@@ -140,5 +148,6 @@ DOMAIN = Domain(
         "Person": Reads(person),
         "Practitioner": Reads(person),
         "FamilyMemberHistory": Reads(family_member),
-    }
+    },
+    follows=Follows(to={"Consent": _consent}, elements=("consent",)),
 )

@@ -6,6 +6,7 @@ from decimal import Decimal
 from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
 from converter.domains.declaration import Domain, Follows, Personal
 from converter.domains.reading import normal_ranges
+from converter.domains.reading.devices import device_id, device_referent, study_device
 from converter.domains.reading.measurements import Measurement, finding, loinc_code, where_and_how
 from converter.domains.reading.results import in_standard_unit
 from converter.domains.reading.sites import body_site, term_or_words
@@ -37,9 +38,11 @@ def laboratory_result(observation: Json, measurement: Measurement, context: Cont
     for kind in extension_concepts(observation, "observation-specimenCode") if "extension" in observation else ():
         row["LBSPEC"] = context.term("specimens", kind) or row["LBSPEC"]
     specimen = reference(observation, "specimen", "Specimen") if "specimen" in observation else ""
-    return (
-        Deferred(_with_specimen, (row, specimen), needs=(specimen,), elements=(measurement.path,)) if specimen else row
-    )
+    device = study_device(observation)
+    if not specimen and not device:
+        return row
+    needs = tuple(filter(None, (specimen, device)))
+    return Deferred(_with_referents, (row, specimen, device), needs=needs, elements=(measurement.path,))
 
 
 def _loinc(name: Concept, context: Context) -> str:
@@ -78,8 +81,10 @@ def _specimen(specimen: Json, id: str, context: Context) -> Referent:
     return Referent("Specimen", concept(specimen, "type"), {name: value for name, value in row.items() if value})
 
 
-def _with_specimen(row: Row, pointer: str, context: Context) -> Iterator[Row]:
-    if specimen := context.find(pointer):
+def _with_referents(row: Row, pointer: str, device: str, context: Context) -> Iterator[Row]:
+    if device:
+        row = row | {"SPDEVID": device_id(device, context)}
+    if pointer and (specimen := context.find(pointer)):
         if disagree(row["LBDTC"], specimen.values.get("LBDTC", "")):
             context.note(
                 "conflicting-values", "A result's date is not its Specimen's day of collection; LBDTC is the result's"
@@ -142,7 +147,8 @@ def _limit(side: str, limit: Quantity, measured: Quantity, measurement: Measurem
 
 DOMAIN = Domain(
     measurement=laboratory_result,
-    follows=Follows(to={"Specimen": _specimen}, elements=("specimen",)),
+    follows=Follows(to={"Specimen": _specimen, "Device": device_referent}, elements=("specimen",)),
     personal=Personal(_RANGES, normal_ranges.own_range),
     happened="LBDTC",
+    device="SPDEVID",
 )

@@ -8,6 +8,7 @@ from converter.audit.ledger import Ledger
 from converter.extract.element_counts import ElementCount
 from converter.extract.family_marks import FamilyMarks
 from converter.people.model import People
+from converter.records.model import Resource
 
 
 @dataclass
@@ -20,3 +21,4 @@ class Extracted:
     ledger: Ledger
     elements: list[ElementCount]
     marks: FamilyMarks
+    devices: dict[str, Resource]  # those that were read, by the id that rows give them

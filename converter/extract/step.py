@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from converter.audit.verdicts import CONVERTED, Verdict
 from converter.extract import family_marks, outcomes
 from converter.extract.deferred import complete
 from converter.extract.element_counts import count_elements
@@ -10,6 +11,7 @@ from converter.extract.model import Extracted
 from converter.extract.wanted_rows import select
 from converter.people.inventory.resources import Inventory
 from converter.people.link.step import Linked
+from converter.records.model import Resource
 from converter.records.run import Run
 
 
@@ -39,4 +41,16 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
     standing.overrule(counted.rulings)
     ledger = ledger_of(inventory, run)
     marks = family_marks.gather(inventory, people)
-    return Extracted(people, selection.rows, supports, completion.suspects, ledger, counted.elements, marks)
+    return Extracted(
+        people, selection.rows, supports, completion.suspects, ledger, counted.elements, marks, _devices(inventory)
+    )
+
+
+def _devices(inventory: Inventory) -> dict[str, Resource]:
+    used = (one for one in inventory.unordered if one.type == "Device" and _is_converted(inventory.standing.of(one)))
+    in_order = sorted(used, key=lambda device: -device.position)
+    return {device.referent.values["id"]: device for device in in_order if device.referent}
+
+
+def _is_converted(verdict: Verdict | None) -> bool:
+    return verdict is not None and verdict.outcome == CONVERTED

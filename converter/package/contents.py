@@ -15,11 +15,13 @@ from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
 from converter.extract.element_counts import ElementCount
+from converter.package.changes import Changes, compare
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.gated_audit import clean_findings, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
+from converter.sdtm.previous import Previous
 from converter.sources.completeness import Completeness, joined
 from converter.tables import columns
 from converter.terms.codelists import Terminology
@@ -39,7 +41,9 @@ class Conversion:
     extraction_dates: list[str]
     completeness: dict[str, Completeness]  # of what came from servers, by type
     sdtm: dict[str, Dataset]
+    subjects: Dataset  # DM, or the sponsor's
     adam: dict[str, Dataset]
+    changes: Changes | None  # since the previous package
     ledger: Ledger
     trace: Trace
     findings: list[Finding]
@@ -60,13 +64,13 @@ class Conversion:
             severities[finding.severity] += finding.count
         rows = {name: len(dataset.frame) for name, dataset in (self.sdtm | self.adam).items()}
         return {
-            "subjects": rows["DM"],
+            "subjects": len(self.subjects.frame),
             "associated_persons": rows.get("APDM", 0),
             "resources": {outcome: outcomes[outcome] for outcome in (CONVERTED, EXCLUDED, REJECTED)},
             "findings": {severity: severities[severity] for severity in _SEVERITIES},
             "problems": {severity: sum(f.severity == severity for f in self.findings) for severity in _SEVERITIES},
             "rows": rows,
-        }
+        } | ({"changes": self.changes.totals} if self.changes else {})
 
     @cached_property
     def data_range(self) -> list[str]:
@@ -99,8 +103,14 @@ class Conversion:
 
 
 def contents(
-    sdtm: Assembled, adam: dict[str, Dataset], elements: list[ElementCount], terminology: Terminology, run: Run
+    sdtm: Assembled,
+    adam: dict[str, Dataset],
+    elements: list[ElementCount],
+    terminology: Terminology,
+    previous: Previous | None,
+    run: Run,
 ) -> Conversion:
+    changes = compare(previous, sdtm, run.findings) if previous else None
     clean_findings(run.findings, sdtm.gate)
     clean_trace(sdtm.trace, sdtm.gate)
     clean_ledger(sdtm.trace.ledger, sdtm.gate)
@@ -113,7 +123,9 @@ def contents(
         extraction_dates=[str(stated)] if stated else sorted(run.intake.extraction_dates - {""}),
         completeness=joined(run.intake.completeness.values()),
         sdtm=sdtm.datasets,
+        subjects=sdtm.subjects,
         adam=adam,
+        changes=changes,
         ledger=sdtm.trace.ledger,
         trace=sdtm.trace,
         findings=run.findings.listed(sdtm.row_sources.resources_of),

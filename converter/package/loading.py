@@ -81,11 +81,14 @@ def _from_json(path: Path) -> tuple[str, list[Variable], pd.DataFrame]:
 
 
 def whole_name(part: Dataset) -> str:
-    """APMH2 is a part of APMH, APRELSU1 of APRELSUB, and APLBCH of APLB."""
+    """APMH2 is a part of APMH, APRELSU1 of APRELSUB, APFAMH of APFA, and SQAPFAMH of SQAPFA."""
     stem = part.name.rstrip("0123456789")
     known = [row["dataset"] for row in table("datasets") if len(stem) > 4 and row["dataset"].startswith(stem)]
     if stem != part.name and len(known) == 1:
         return known[0]
+    split = re.fullmatch(r"((?:SQ|NS)?AP[A-Z]{2}|SUPP(?!AP|QUAL)[A-Z]{2})[A-Z]{1,2}", stem)
+    if split:
+        return split[1]
     domains = (
         columns.distinct(columns.column(part.frame, "DOMAIN"))
         if "DOMAIN" in part.frame and columns.is_text(part.frame, "DOMAIN")

@@ -75,7 +75,8 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
 def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
     places = finding_places.frames(conversion.problems, conversion.row_sources)
-    return {
+    since = conversion.changes.frames() if conversion.changes else {}
+    return {f"audit/{name}.csv": csvfiles.chunks(frame.columns, [frame]) for name, frame in since.items()} | {
         "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),
         "audit/trace.csv": csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii()),
         "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),

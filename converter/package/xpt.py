@@ -14,7 +14,7 @@ import numpy as np
 
 from converter.errors import ConversionError
 from converter.sdtm.dataset import Dataset, person_of
-from converter.sdtm.spec import Variable
+from converter.sdtm.spec import ABOUT_THE_STUDY, Variable
 from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
 
@@ -117,7 +117,7 @@ def split(dataset: Dataset, limit: int) -> list[Dataset]:
     """Parts NAME1, NAME2 and so on, each within the limit. A person's rows stay together where they fit."""
     room = (limit - len(_header(dataset, datetime.min))) // _CARD * _CARD
     count, most = len(dataset.frame), max(1, room // row_bytes(dataset))
-    if count <= most:
+    if count <= most or dataset.layout.kind in ABOUT_THE_STUDY:
         return [dataset]
     person = person_of(dataset.frame).codes
     starts, cuts = np.flatnonzero(person[1:] != person[:-1]) + 1, [0]

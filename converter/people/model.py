@@ -51,7 +51,7 @@ class People:
     owners: "array[int]"
     study: Resource | None = None
     participations: list[list[Participation]] = field(default_factory=list)
-    # For a subject, what follows STUDYID in USUBJID. For an associated person, the key that APID is made from.
+    # For a subject, what follows STUDYID in USUBJID, or the sponsor's USUBJID. For anyone else, what APID is made from.
     names: list[str] = field(default_factory=list)
     # Each person's ties, for subjects too (RELSUB). Most have one, which is not stored as a list.
     ties: list[Tie | list[Tie] | None] = field(default_factory=list)
@@ -67,6 +67,7 @@ class People:
     questions: list[Question] = field(default_factory=list)
     kin: list[Kin] | None = None  # if a pedigree is asked for
     outranked: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
+    sponsors_rows: list[dict[str, str]] = field(default_factory=list)  # by subject, with [sponsor]
     patient_ids: list[str] = field(default_factory=list)  # by subject
     # For each analysis cohort, its subjects' entry dates.
     cohorts: list[dict[int, str]] = field(default_factory=list)

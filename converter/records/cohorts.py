@@ -7,9 +7,11 @@ from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.identifiers import preferred_identifiers
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, references
-from converter.records.model import Enrolment, Group, Member, Study
+from converter.records.model import Enrolment, Group, Member, Stated, Study
 from converter.records.relations import relation_of
 from converter.terms import roles
+
+_ENDED = ("completed", "administratively-completed", "terminated")
 
 
 def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
@@ -26,14 +28,25 @@ def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
         actual_arm=string(resource, "actualArm") or string(resource, "actualComparisonGroup"),
         focus=focus,
         ending=next((state for state in ("withdrawn", "off-study") if state in states), ""),
+        consents=references(resource, "consent", "Consent"),
     )
 
 
-def study(resource: Json) -> Study:
+def study(resource: Json, context: Context) -> Study:
     arms = {
         string(arm, "linkId") or string(arm, "id"): string(arm, "name") for arm in many(resource, "comparisonGroup")
     }
-    return Study(references(resource, "partOf", "ResearchStudy"), arms)
+    period = one(resource, "period")
+    registered = (item for item in many(resource, "identifier") if "clinicaltrials.gov" in code(item, "system"))
+    summary = {
+        "SSTDTC": Stated(context.date(period, "start")[:10], "period.start"),
+        # Until the study has ended, that date is a plan.
+        "SENDTC": Stated(context.date(period, "end")[:10] if code(resource, "status") in _ENDED else "", "period.end"),
+        "TITLE": Stated(string(resource, "title"), "title"),
+        "REGID": Stated(next((string(item, "value") for item in registered), ""), "identifier"),
+    }
+    stated = {parameter: found for parameter, found in summary.items() if found.value}
+    return Study(references(resource, "partOf", "ResearchStudy"), arms, stated)
 
 
 def group(resource: Json, context: Context) -> Group:

@@ -79,11 +79,18 @@ class Enrolment(Struct, frozen=True, gc=False):
     actual_arm: str
     focus: str
     ending: str  # withdrawn, off-study or empty
+    consents: tuple[str, ...] = ()
+
+
+class Stated(NamedTuple):
+    value: str
+    element: str
 
 
 class Study(Struct, frozen=True, gc=False):
     part_of: tuple[str, ...]
     arms: dict[str, str]
+    summary: dict[str, Stated]  # by TSPARMCD
 
 
 class Member(NamedTuple):

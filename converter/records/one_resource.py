@@ -8,6 +8,7 @@ from converter.domains import canonicals, reading, reads_family_entries, referen
 from converter.domains.context import Context, check_modifiers
 from converter.domains.reading import family_entries
 from converter.domains.reading.cutoff import AFTER_CUTOFF
+from converter.domains.reading.devices import study_device
 from converter.domains.reading.qualifiers import evaluated
 from converter.domains.routing import Routed, route, route_family_entry
 from converter.fhir.dates import local_moment
@@ -55,6 +56,7 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     record.about, record.fallbacks = addressing.about(kind, resource), addressing.fallbacks(resource)
     if kind in SCOPED_TYPES:
         suspects = [named for way in reading(kind).values() if way.suspects for named in way.suspects(resource)]
+        suspects += filter(None, [study_device(resource)] if "device" in resource else ())
         record.body = addressing.scope(resource, tuple(suspects))
     _admit(record, resource, context)
     if kind in family_entries.TYPES and (of_family := _of_the_family(record, resource, plan, context)):
@@ -124,7 +126,7 @@ def _describe(record: Resource, resource: Json, plan: Plan, context: Context) ->
         focus = evaluated("participations.focus", plan.focus, resource, context) if plan.focus else ""
         record.body = cohorts.enrolment(resource, focus, context)
     elif kind == "ResearchStudy":
-        record.body = cohorts.study(resource)
+        record.body = cohorts.study(resource, context)
     elif kind == "Group":
         record.body = cohorts.group(resource, context)
     elif read := referent_readers().get(kind):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from converter.audit.findings import Findings, NoteAt
+from converter.config.sponsor import SponsorSubjects
 from converter.config.study import Config
 from converter.records.plan import Plan
 from converter.records.readout import Readout
@@ -23,6 +24,7 @@ class Run:
     progress: Progress
     intake: Intake
     spool: Spool
+    sponsor: SponsorSubjects | None = None
     findings: Findings = field(default_factory=Findings)
     sample: Sample = field(default_factory=lambda: Sample({}))
     _validating: list[Callable[[], list[NoteAt]]] = field(default_factory=list)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -16,6 +16,7 @@ from converter.audit.findings import Finding, rules
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.extract.element_counts import ElementCount
 from converter.package import csvfiles
+from converter.package.changes import KINDS, Change
 from converter.package.contents import UNMAPPED_COLUMNS, Conversion
 from converter.package.dataset_json import readable
 from converter.records.accounting import IGNORED, READ, UNREAD
@@ -56,15 +57,16 @@ def report(conversion: Conversion) -> str:
         counts=conversion.counts,
         version=__version__,
         flow=_flow(conversion),
+        changes=_first_changes(conversion, is_private),
         groups=_grouped(conversion, is_private),
         elements=_by_outcome(conversion.elements),
         most_elements=_CODES,
         unmapped=unmapped.to_dict("records"),
         unmapped_link=f"data:text/csv;charset=utf-8,{quote(table)}",
-        sites=Counter(columns.strings(columns.column(conversion.sdtm["DM"].frame, "SITEID"))).most_common(_TYPES),
+        sites=Counter(columns.strings(columns.column(conversion.subjects.frame, "SITEID"))).most_common(_TYPES),
         sdtm=[_described(dataset, conversion, is_private) for dataset in conversion.sdtm.values()],
         adam=[_described(dataset, conversion, is_private) for dataset in conversion.adam.values()],
-        trees=pedigree.trees(conversion.sdtm),
+        trees=pedigree.trees(conversion.sdtm | {"DM": conversion.subjects}),
         radius=pedigree.RADIUS,
     )
 
@@ -91,6 +93,14 @@ def _flow(conversion: Conversion) -> list[dict[str, Any]]:
         }
         for kind, counts in types.items()
     ]
+
+
+def _first_changes(conversion: Conversion, is_private: bool) -> list[Change]:
+    listed = conversion.changes.listed if conversion.changes else []
+    shown = [change for kind in KINDS for change in islice((one for one in listed if one.change == kind), _CODES // 2)]
+    if not is_private:
+        return shown
+    return [change._replace(old=change.old and _HIDDEN, new=change.new and _HIDDEN) for change in shown]
 
 
 def _grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:

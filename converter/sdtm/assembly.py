@@ -9,31 +9,38 @@ import pandas as pd
 from converter.audit.finding_places import RowSources
 from converter.audit.findings import Findings
 from converter.audit.trace import Trace
-from converter.config.study import Config, load_config
+from converter.config.study import Config
 from converter.domains import declared
+from converter.domains.declaration import Domain
 from converter.errors import ConfigError
 from converter.extract.model import Extracted
-from converter.people.model import People
 from converter.records.run import Run
 from converter.running.runners import Runner
-from converter.sdtm import demographics, enrolment, privacy
+from converter.sdtm import demographics, enrolment, privacy, sponsors_dm, text
+from converter.sdtm.arms import Arms
+from converter.sdtm.carried import Carried
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.gate import Gate
 from converter.sdtm.identifiers import Naming, identify
+from converter.sdtm.numbering import KEY, numberings
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
 from converter.sdtm.personal import settle
 from converter.sdtm.plausibility import Lives
+from converter.sdtm.previous import Previous
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
 from converter.sdtm.review import review_table
-from converter.sdtm.row_findings import list_uncoded, report_repeats
+from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
+from converter.sdtm.study_datasets import StudyDatasets
+from converter.sdtm.study_id import study_id_of
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
+from converter.terms.multiple import MULTIPLE
 
 _INSTITUTION = Variable(
     "SRCINST", "Source Institution or File", core=QUALIFIER, origin="Assigned", source="The site, meta.source or file"
@@ -45,6 +52,7 @@ class Assembled:
     naming: Naming
     cohort: str
     datasets: dict[str, Dataset]
+    subjects: Dataset  # DM, or the rows of the sponsor's, which is not among the datasets
     trace: Trace
     row_sources: RowSources
     enrolled: enrolment.Enrolled | None  # with [analysis]
@@ -53,30 +61,53 @@ class Assembled:
     gate: Gate
 
 
-def assemble(extracted: Extracted, privacy_key: bytes, terminology: Terminology, run: Run) -> Assembled:
+def assemble(
+    extracted: Extracted, privacy_key: bytes, terminology: Terminology, previous: Previous | None, run: Run
+) -> Assembled:
     run.progress.report("Assembling datasets")
     config = run.config
     masking = Masking(config.privacy, privacy_key) if config.privacy else None
     gate = Gate(extracted.marks, extracted.people, extracted.ledger, terminology, run.findings)
     for domain, frame in extracted.rows.items():
         gate.withhold_answers(domain, frame)
-    naming = Naming(_study_id(extracted.people, config), config, masking, gate.names_anyone)
-    return _Assembly(extracted, masking, naming, gate, run).run(run.runner.for_tables(), run.findings)
+    naming = Naming(study_id_of(extracted.people, run), config, masking, gate.names_anyone)
+    if previous and previous.study_id != naming.study_id:
+        raise ConfigError(f"The previous package is of the study {previous.study_id}. Give this study's last cut.")
+    assembled = _Assembly(extracted, masking, naming, gate, previous, run).run(run.runner.for_tables(), run.findings)
+    _add_study_datasets(assembled, extracted, terminology, run)
+    assembled.datasets = {name: assembled.datasets[name] for name in sorted(assembled.datasets, key=_place)}
+    report_unstated_meddra_version(assembled.datasets, config, run.findings)
+    return assembled
 
 
-def _study_id(people: People, config: Config) -> str:
-    stated = config.study_id or (people.study and next(iter(people.study.identifiers), people.study.id))
-    if not stated:
-        raise ConfigError("The study has no id. Give --study-id, or study_id in the configuration.")
-    return load_config(None, study_id=stated).study_id or ""
+def _add_study_datasets(assembled: Assembled, extracted: Extracted, terminology: Terminology, run: Run) -> None:
+    naming, frames = assembled.naming, [dataset.frame for dataset in assembled.datasets.values()]
+    maker = StudyDatasets(naming.study_id, run.config, terminology, lambda words: assembled.gate.message(words, ()))
+    ids = (columns.column(frame, name) for frame in frames for name in ("RDEVID", "SPDEVID") if name in frame)
+    named = {device for values in ids for device in columns.distinct(values)} - {"", MULTIPLE}
+    as_ascii = run.config.output.encoding == "ascii"
+    known = {text.cleaned(naming.device(name), as_ascii): device for name, device in extracted.devices.items()}
+    summary = None if run.sponsor else maker.trial_summary(extracted.people.study)
+    for dataset, origins in filter(None, (summary, maker.devices(named, known, run.findings))):
+        assembled.datasets[dataset.name] = dataset
+        assembled.trace.add(dataset.name, origins)
 
 
 class _Assembly:
-    def __init__(self, extracted: Extracted, masking: Masking | None, naming: Naming, gate: Gate, run: Run) -> None:
+    def __init__(
+        self,
+        extracted: Extracted,
+        masking: Masking | None,
+        naming: Naming,
+        gate: Gate,
+        previous: Previous | None,
+        run: Run,
+    ) -> None:
         people, ledger, config = extracted.people, extracted.ledger, run.config
         self._extracted, self._people, self._ledger, self._config = extracted, people, ledger, config
         self._naming, self._gate, self._findings = naming, gate, run.findings
-        identifiers = identify(people, self._naming, config)
+        self._arms, self._numberings = Arms(config.trial, run.plan.rules.terms), previous and numberings(previous)
+        identifiers = identify(people, self._naming, config, Carried(previous, ledger.keys.read) if previous else None)
         self._who, self._relationships = identifiers.who, identifiers.relationships
         self._shifts = masking.shifts(people, naming.study_id) if masking else None
         self._latest_year = _latest_year(extracted, config) if masking else 0
@@ -93,6 +124,10 @@ class _Assembly:
         def collect(drafts: Iterator[Draft]) -> None:
             for finished in runner.map(finish, output, drafts):
                 name = finished.datasets[0].name
+                if name == "DM":
+                    self._subjects = finished.datasets[0]
+                if name == "DM" and self._config.sponsor:
+                    continue
                 datasets.update({dataset.name: dataset for dataset in finished.datasets})
                 origins[name] = finished.origins
                 if RESOURCE in finished.origins:
@@ -105,22 +140,34 @@ class _Assembly:
         frames = self._relationships | ({"RELREC": related} if len(related) else {})
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
         enrolled = enrolment.enrolled(self._people, self._trace.ids, self._shifts, self._config)
-        ordered = {name: datasets[name] for name in sorted(datasets, key=_place)}
         sources = RowSources(origins, self._trace)
         questions = review_table(self._people.questions, columns.strings(self._trace.ids).tolist())
         cohort = self._people.cohort
         return Assembled(
-            self._naming, cohort, ordered, self._trace, sources, enrolled, questions, self._pedigree, self._gate
+            self._naming,
+            cohort,
+            datasets,
+            self._subjects,
+            self._trace,
+            sources,
+            enrolled,
+            questions,
+            self._pedigree,
+            self._gate,
         )
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
         people, config, rows = self._people, self._config, self._extracted.rows
         records = rows.pop("DM")
         everyone = demographics.merged(records, people, self._ledger.keys.read, findings)
-        dm = enrolment.dm_rows(everyone, people, self._naming, config)
         trace_people(self._trace, records, people, config)
-        for domain in rows:
-            enrolment.add_subject_dates(dm, domain, rows[domain])
+        if config.sponsor:
+            dm, dc = sponsors_dm.dm_rows(people.sponsors_rows, everyone, findings), None
+        else:
+            dm = enrolment.dm_rows(everyone, people, self._naming, self._arms, config)
+            dc = enrolment.dc_rows(everyone, people, self._naming, self._arms, config)
+            for domain in rows:
+                enrolment.add_subject_dates(dm, domain, rows[domain])
         starts = columns.column(dm, "RFSTDTC")
         lives = Lives(everyone, records, self._ledger.keys.read, findings)
         lives.check_relationships(people)
@@ -130,7 +177,7 @@ class _Assembly:
                 self._ledger.keys.read, config.relationships.assume_biological, findings
             )
         lives.check_ages(dm, starts)
-        for name, frame in (("DM", dm), ("DC", enrolment.dc_rows(everyone, people, self._naming, config))):
+        for name, frame in (("DM", dm), ("DC", dc)):
             if frame is not None:
                 demographics.derive_age(frame, columns.column(frame, "RFSTDTC"), is_subject=True)
                 yield self._draft(name, frame.copy(deep=False))
@@ -179,6 +226,9 @@ class _Assembly:
         layout = self._layout(known_layout(name), prefix)
         if config.output.source_qualifier:
             frame[_INSTITUTION.name] = self._institutions(name, frame)
+        if name == "DM" and config.sponsor:  # It is theirs, as it is.
+            frame["USUBJID"] = self._trace.ids[person]
+            return self._plain_draft(name, frame)
         self._gate.clean(frame, layout)
         if prefix in declared():
             list_uncoded(prefix, frame, config, self._findings)
@@ -191,14 +241,22 @@ class _Assembly:
             for variable in ("RSUBJID", "RDEVID", "SREL"):
                 frame[variable] = columns.column(self._who, variable)[person]
         if prefix in declared() and (variable := declared()[prefix].device):
-            self._name_devices(frame, variable, is_associates=len(name) == 4)
-        return replace(self._plain_draft(name, frame), layout=layout)
+            self._name_devices(frame, declared()[prefix], variable, is_associates=len(name) == 4)
+        numbering = self._numberings.get(name) if self._numberings and RESOURCE in frame else None
+        if numbering:
+            frame[KEY] = columns.text(self._ledger.keys.read[frame[RESOURCE].to_numpy()].tolist())
+        return replace(self._plain_draft(name, frame), layout=layout, numbering=numbering)
 
-    def _name_devices(self, frame: pd.DataFrame, variable: str, is_associates: bool) -> None:
+    def _name_devices(self, frame: pd.DataFrame, domain: Domain, variable: str, is_associates: bool) -> None:
+        if any(q.name == variable and declared()[q.domain] is domain for q in self._config.qualifiers):
+            return
         frame[variable] = device = columns.recode(columns.column(frame, variable), self._naming.device)
         if is_associates:  # A row names its own device, where its person has no subject.
             alone = ~columns.filled(columns.column(frame, "RSUBJID"))
-            frame["RDEVID"], frame[variable] = columns.choose(alone, device, ""), columns.choose(alone, "", device)
+            # An event with no suspect is no device's, but a result is still that of a person who is tied to one.
+            otherwise = columns.column(frame, "RDEVID") if domain.measurement else ""
+            frame["RDEVID"] = columns.choose(alone & columns.filled(device), device, otherwise)
+            frame[variable] = columns.choose(alone, "", device)
 
     def _plain_draft(self, name: str, frame: pd.DataFrame) -> Draft:
         frame["STUDYID"] = columns.constant(self._naming.study_id, len(frame))

@@ -9,6 +9,7 @@ from converter.config.study import Output
 from converter.fhir.dates import first_day, is_full
 from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted
+from converter.sdtm.numbering import Numbering
 from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
 from converter.sdtm.spec import Layout
 from converter.tables import columns
@@ -21,6 +22,7 @@ REFERENCE = "_reference"  # the subject's RFSTDTC
 class Draft:
     layout: Layout
     frame: pd.DataFrame
+    numbering: Numbering | None = None
 
 
 @dataclass
@@ -37,6 +39,9 @@ def finish(output: Output, draft: Draft) -> Finished:
     if f"{prefix}TESTCD" in frame:
         _name_tests(frame, prefix)
     order = _order(frame, layout)
+    if draft.numbering:  # Rows that the keys do not tell apart are in the order of their numbers.
+        frame[SEQUENCE] = draft.numbering.numbers(columns.take(frame, order), prefix)[np.argsort(order)]
+        order = _order(frame, layout)
     frame = columns.take(frame, order)
     if changes:
         place = np.argsort(order)
@@ -46,7 +51,8 @@ def finish(output: Output, draft: Draft) -> Finished:
     names = [variable.name for variable in layout.variables]
     origins = {name: frame[name].array for name in (PERSON, RESOURCE, "ELEMENT") if name in frame}
     if f"{prefix}SEQ" in names:
-        frame[f"{prefix}SEQ"] = origins[SEQUENCE] = columns.sequence(frame[PERSON].to_numpy())
+        numbers = frame[SEQUENCE].to_numpy() if draft.numbering else columns.sequence(frame[PERSON].to_numpy())
+        frame[f"{prefix}SEQ"] = origins[SEQUENCE] = numbers
     for name in names if REFERENCE in frame else ():
         if name.endswith("DY") and f"{name[:-2]}DTC" in frame:
             frame[name] = study_days(
@@ -116,8 +122,8 @@ def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
 
 
 def _order(frame: pd.DataFrame, layout: Layout) -> columns.Array:
-    """By the keys, then by source resource. The sort is stable, so one resource's rows keep their order."""
-    keys = [frame[RESOURCE].to_numpy()] if RESOURCE in frame else []
+    """By the keys, then by number or source. The sort is stable, so one resource's rows keep their order."""
+    keys = [frame[name].to_numpy() for name in (RESOURCE, SEQUENCE) if name in frame]
     for name in reversed([key for key in layout.keys if key in frame]):
         values = columns.column(frame, name)
         is_person = name in ("USUBJID", "APID") and layout.kind != "RELATIONSHIP"  # Their categories are sorted.

@@ -15,6 +15,7 @@ from converter.fhir.dates import is_after
 from converter.people.inventory.sites import INFERRED
 from converter.people.link.subjects import Arm, Participation
 from converter.people.model import People
+from converter.sdtm.arms import Arms
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.privacy import shifted
 from converter.tables import columns
@@ -23,27 +24,19 @@ from converter.tables.blocks import PERSON
 SEVERAL_TREATED = "MULTIPLE PARTICIPATIONS WITH TREATMENT ASSIGNMENT"
 
 
-def _row(one: Participation, naming: Naming, config: Config) -> Row:
+def _row(one: Participation, naming: Naming, arms: Arms, config: Config) -> Row:
     ongoing = bool(config.cutoff and one.end) and is_after(one.end, str(config.cutoff))
     site = config.site_id or "" if one.site.startswith(INFERRED) else naming.site(one.site)
-    row = {"SUBJID": naming.subjid(one.subjid), "SITEID": site, "FOCID": one.focus}
+    row = {"SUBJID": naming.subjid(one.subjid), "SITEID": site, "FOCID": one.focus, "RFICDTC": one.consented}
     if one.screen_failure and not any(one.actual_arm):  # The reference period never began.
         return row | {"ARMNRS": "SCREEN FAILURE"}
-    row |= {"RFSTDTC": one.start, "RFENDTC": "" if ongoing else one.end}
-    if any(one.arm) or any(one.actual_arm):
-        row |= {
-            "ARMCD": one.arm.code,
-            "ARM": one.arm.name,
-            "ACTARMCD": one.actual_arm.code,
-            "ACTARM": one.actual_arm.name,
-        }
-    return row
+    return row | {"RFSTDTC": one.start, "RFENDTC": "" if ongoing else one.end} | arms.of(one)
 
 
-def _summary(taken: Sequence[Participation], naming: Naming, config: Config) -> Row:
+def _summary(taken: Sequence[Participation], naming: Naming, arms: Arms, config: Config) -> Row:
     """SUBJID is the first participation's. Dates and arm follow participations.dm_from."""
     if len(taken) == 1:
-        return _row(taken[0], naming, config)
+        return _row(taken[0], naming, arms, config)
     entered = [one for one in taken if not one.screen_failure] or list(taken)
     treated = [one for one in entered if any(one.arm) or any(one.actual_arm)]
     rule = config.participations.dm_from
@@ -52,11 +45,12 @@ def _summary(taken: Sequence[Participation], naming: Naming, config: Config) -> 
         ends = [one.end for one in treated]
         start = min(filter(None, (one.start for one in treated)), default="")
         whole = replace(chosen, start=start, end=max(ends) if all(ends) else "", arm=Arm(), actual_arm=Arm())
-        row = _row(whole, naming, config) | {"ARMNRS": SEVERAL_TREATED}
+        row = _row(whole, naming, arms, config) | {"ARMNRS": SEVERAL_TREATED}
     else:
-        row = _row(chosen, naming, config)
+        row = _row(chosen, naming, arms, config)
     first, *others = dict.fromkeys(naming.subjid(one.subjid) for one in taken)
     further = enumerate(others if config.output.standard == "3.4" else (), 1)
+    row["RFICDTC"] = min(filter(None, (one.consented for one in taken)), default="")
     return row | {"SUBJID": first} | {f"SUBJID{number}": subjid for number, subjid in further}
 
 
@@ -68,21 +62,23 @@ def _joined(demographics: pd.DataFrame, numbers: Sequence[int], rows: Sequence[R
     return frame
 
 
-def dm_rows(demographics: pd.DataFrame, people: People, naming: Naming, config: Config) -> pd.DataFrame:
-    rows = [_summary(taken, naming, config) for taken in people.participations]
+def dm_rows(demographics: pd.DataFrame, people: People, naming: Naming, arms: Arms, config: Config) -> pd.DataFrame:
+    rows = [_summary(taken, naming, arms, config) for taken in people.participations]
     for row, name, taken in zip(rows, people.names, people.participations, strict=False):
         if name != taken[0].subjid:  # SUBJID has to be unique in the study, so it takes the site too.
             row["SUBJID"] = naming.subjid(name)
     return _joined(demographics, range(len(rows)), rows, config)
 
 
-def dc_rows(demographics: pd.DataFrame, people: People, naming: Naming, config: Config) -> pd.DataFrame | None:
+def dc_rows(
+    demographics: pd.DataFrame, people: People, naming: Naming, arms: Arms, config: Config
+) -> pd.DataFrame | None:
     """Every participation of every subject, if anyone took part more than once."""
     if config.output.standard != "4.0" or all(len(taken) == 1 for taken in people.participations):
         return None
     every = [(number, one) for number, taken in enumerate(people.participations) for one in taken]
     frame = _joined(
-        demographics, [number for number, _ in every], [_row(one, naming, config) for _, one in every], config
+        demographics, [number for number, _ in every], [_row(one, naming, arms, config) for _, one in every], config
     )
     frame["DCDTC"] = columns.column(frame, "DMDTC")
     return frame

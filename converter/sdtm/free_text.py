@@ -16,7 +16,7 @@ COLUMNS = ("dataset", "variable", "value", "count")
 # Made from the configuration or from source ids, which have rules of their own. Or rows carry them for the trace.
 _NOT_COLLECTED = re.compile(
     r"STUDYID|R?DOMAIN|[UR]?SUBJID\d*|APID|POOLID|SREL|COUNTRY|SITEID|RDEVID|SPDEVID|RELID|IDVAR|IDVARVAL|"
-    r"QNAM|QLABEL|QORIG|ELEMENT|AT_BIRTH|ALIVE_ON|..GRPID|..TESTCD|_.*"
+    r"QNAM|QLABEL|QORIG|ELEMENT|AT_BIRTH|ALIVE_ON|..GRPID|..TESTCD|..PARM(?:CD)?|TSV(?:ALNF|ALCD|CD...)|_.*"
 )
 _CODE = re.compile(r"..SRCCD|..SRCSYS|SRELCD|SRELSYS|LBLOINC|..LOT")
 _AMOUNT = re.compile(r"(?:[<>]=?)?-?[\d.]+(?:-[\d.]+)?")

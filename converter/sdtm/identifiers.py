@@ -1,7 +1,7 @@
 """USUBJID, APID, RSUBJID, RDEVID and SREL of each person, and the rows of the relationship datasets."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from converter.config.decisions import contradiction
 from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.people.model import NOBODY, People, Tie
+from converter.sdtm.carried import Carried
 from converter.sdtm.privacy import Masking
 from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
@@ -27,6 +28,7 @@ class Naming:
     ) -> None:
         self.study_id, self._masking, self._names_anyone = study_id, masking, names_anyone
         self._own_sites = {"", config.site_id, *config.sites}
+        self._keeps_subjects = config.sponsor is not None
 
     def digest(self, text: str) -> str:
         return self._digests([text])[0]
@@ -42,7 +44,13 @@ class Naming:
         return b"".join(digests).hex(" ", _DIGEST_BYTES).upper().split()
 
     def subjid(self, name: str) -> str:
-        return "S" + self.digest(f"subject|{name}") if self._masking else name
+        return "S" + self.digest(f"subject|{name}") if self._masking and not self._keeps_subjects else name
+
+    def usubjid(self, name: str) -> str:
+        return name if self._keeps_subjects else f"{self.study_id}-{self.subjid(name)}"
+
+    def pool(self, usubjids: Iterable[str]) -> str:
+        return "POOL" + self.digest(" ".join(sorted(usubjids)))
 
     def device(self, name: str) -> str:
         return "D" + self.digest(f"device|{name}") if name not in ("", MULTIPLE) and self._is_hidden(name) else name
@@ -63,12 +71,15 @@ class Identifiers:
     relationships: dict[str, pd.DataFrame]
 
 
-def identify(people: People, naming: Naming, config: Config) -> Identifiers:
+def identify(people: People, naming: Naming, config: Config, carried: Carried | None) -> Identifiers:
     first = people.subject_count
-    ids = [f"{naming.study_id}-{naming.subjid(name)}" for name in people.names[:first]]
-    ids += naming.apids(people.names[first:])
+    ids = [*map(naming.usubjid, people.names[:first]), *naming.apids(people.names[first:])]
+    if carried:
+        carried.keep_apids(ids, people)
     _give_own_apids(ids, people)
     rows = _Relationships(ids, naming, config.relationships.several_subjects == "pool")
+    if carried:
+        rows.kept_pools = carried.pool_names(ids, people, naming.pool)
     for subject in range(first):
         for tie in people.ties_of(subject) if people.ties[subject] else ():
             rows.add("RELSUB", subject, tie.source, USUBJID=ids[subject], RSUBJID=ids[tie.subject], SREL=tie.term)
@@ -120,6 +131,7 @@ class _Relationships:
         self._ids, self._naming, self._use_pools = ids, naming, use_pools
         self._rows: dict[str, TracedRows] = {}
         self._pools: dict[tuple[int, ...], str] = {}
+        self.kept_pools: dict[tuple[int, ...], str] = {}  # from the previous package
 
     def add(self, dataset: str, person: int, source: int, **row: str) -> None:
         self._rows.setdefault(dataset, TracedRows()).add(person, source, row)
@@ -149,7 +161,7 @@ class _Relationships:
     def _pool(self, sources: dict[int, int]) -> str:
         members = tuple(sorted(sources))
         if members not in self._pools:
-            name = "POOL" + self._naming.digest(" ".join(sorted(self._ids[member] for member in members)))
+            name = self.kept_pools.get(members) or self._naming.pool(self._ids[member] for member in members)
             self._pools[members] = name
             for member in members:
                 self.add("POOLDEF", member, sources[member], POOLID=name, USUBJID=self._ids[member])

@@ -1,6 +1,7 @@
 """Findings that show only when a domain's rows are seen together."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from converter.audit.ledger import Ledger
 from converter.config.study import Config
 from converter.domains import declared
 from converter.fhir.wording import TEXT
+from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
@@ -32,3 +34,10 @@ def report_repeats(domain: str, frame: pd.DataFrame, ledger: Ledger, findings: F
         later = np.flatnonzero((key[1:] == key[:-1]) & (sources[1:] != sources[:-1])) + 1
         both = ledger.keys.read[np.append(sources[later - 1], sources[later])].tolist()
         findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(later))
+
+
+def report_unstated_meddra_version(datasets: Mapping[str, Dataset], config: Config, findings: Findings) -> None:
+    for name, dataset in datasets.items() if not config.tables.meddra_version else ():
+        coded = declared()[name[-2:]].coded if name.removeprefix("AP") in declared() else None
+        if coded and columns.present(dataset.frame, coded.decode).any():
+            findings.add("meddra-open", name, "Terms are coded, but define.xml cannot say with which MedDRA version")

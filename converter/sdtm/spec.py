@@ -10,6 +10,7 @@ from converter.errors import ConfigError
 from converter.tables.catalogue import table
 
 QUALIFIER = "Supp"
+ABOUT_THE_STUDY = ("TRIAL DESIGN", "STUDY REFERENCE")  # the classes whose rows are about no person
 # Names that rows use on their way to the datasets.
 _RESERVED = ("ELEMENT", "AT_BIRTH", "ALIVE_ON", "SRCINST", "APID", "RSUBJID", "RDEVID", "SREL", "SUBJID")
 
@@ -25,6 +26,7 @@ class Variable:
     origin: str = ""
     source: str = ""
     added: str = ""  # Y: it came after 0.1.0, so a study may have a qualifier of this name, which then takes its place
+    collected_by: str = ""  # Define-XML's source of a collected value, where that is not the investigator
     length: int = 0
     format: str = ""
 

@@ -14,7 +14,7 @@ from converter.config.study import load_config
 from converter.errors import ConversionError
 from converter.package.folder import MANIFEST, read_manifest
 from converter.service import space
-from converter.service.jobconfig import INPUT, job_config
+from converter.service.jobconfig import INPUT, PREVIOUS, job_config
 from converter.service.settings import Service
 
 
@@ -75,7 +75,10 @@ def _convert(
         if source not in service.servers:
             raise ConversionError(f"The worker has no server {source!r}. Ask the operator to configure it.")
         config = config.model_copy(update={"servers": {source: service.servers[request["server"]]}})
-    result = convert(source, config, scheduler=service.scheduler, progress=lambda *state: pipe.send(state))
+    previous = folder / PREVIOUS if request.get("previous") else None
+    result = convert(
+        source, config, scheduler=service.scheduler, progress=lambda *state: pipe.send(state), previous=previous
+    )
     pipe.send(("Writing", sum(result.counts["resources"].values())))
     result.write(package)
     sync_tree(package)

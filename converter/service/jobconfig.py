@@ -7,7 +7,7 @@ from typing import Any
 from converter.config.study import Config
 from converter.errors import ConfigError
 
-INPUT, TABLES = "input", "tables"
+INPUT, TABLES, PREVIOUS = "input", "tables", "previous"
 OPERATOR_KEYS = ("server", "servers")
 
 

@@ -10,6 +10,7 @@ from converter.service.problems import ProblemDetails
 
 _CONFIG = {"study_id": "FAM01", "relationships": {"assume_biological": True}}
 _SERVER = {"type": "string", "description": "The name of a server in the operator's configuration."}
+_PREVIOUS = {"type": "string", "description": "The id of the job of the cut before, whose numbers are kept."}
 _MULTIPART = {
     "type": "object",
     "additionalProperties": False,
@@ -22,6 +23,7 @@ _MULTIPART = {
         "config": {"type": "string", "description": "A Config, as JSON.", "examples": ['{"study_id": "FAM01"}']},
         "study_id": {"type": "string", "description": "Wins over the one in `config`.", "examples": ["FAM01"]},
         "server": _SERVER,
+        "previous": _PREVIOUS,
     },
 }
 _JSON = {
@@ -29,6 +31,7 @@ _JSON = {
     "additionalProperties": False,
     "properties": {
         "server": _SERVER,
+        "previous": _PREVIOUS,
         "demo": {"type": "boolean", "description": "Convert the demo study."},
         "config": {"$ref": "#/components/schemas/Config"},
     },

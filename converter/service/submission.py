@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import os
+import re
 import shutil
 import uuid
 from collections.abc import AsyncIterator
@@ -17,9 +19,9 @@ from converter.config.sections import read_toml
 from converter.config.textfiles import decode
 from converter.errors import ConfigError
 from converter.service.execution import sync_tree
-from converter.service.jobconfig import INPUT, TABLES, job_config
+from converter.service.jobconfig import INPUT, PREVIOUS, TABLES, job_config
 from converter.service.problems import Problem
-from converter.service.store import QUEUED, Job, Store, microseconds
+from converter.service.store import QUEUED, SUCCEEDED, Job, Store, microseconds
 from converter.service.uploads import MAX_FIELD_BYTES, Upload
 
 _CONFIG_FILE = "study.toml"
@@ -79,7 +81,8 @@ async def _receive(request: Request, draft: Path, store: Store) -> tuple[dict[st
         path.unlink()
         del upload.files[_CONFIG_FILE]
     config |= {"study_id": fields["study_id"]} if "study_id" in fields else {}
-    return {"config": config, "server": fields.get("server"), "demo": fields.get("demo") == "true"}, upload.files
+    named = {name: fields.get(name) for name in ("server", "previous")}
+    return named | {"config": config, "demo": fields.get("demo") == "true"}, upload.files
 
 
 def _object(data: bytes, what: str) -> dict[str, Any]:
@@ -91,8 +94,15 @@ def _object(data: bytes, what: str) -> dict[str, Any]:
 
 def _described(asked: dict[str, Any], files: dict[str, str], draft: Path, store: Store) -> dict[str, Any]:
     config, server, is_demo = asked.get("config", {}), asked.get("server"), asked.get("demo", False)
-    if asked.keys() - {"config", "server", "demo"} or not isinstance(config, dict) or not isinstance(is_demo, bool):
-        raise Problem(422, "The body has the keys server (a name), demo (true or false) and config (an object).")
+    if (
+        asked.keys() - {"config", "server", "demo", "previous"}
+        or not isinstance(config, dict)
+        or not isinstance(is_demo, bool)
+    ):
+        raise Problem(
+            422,
+            "The body's keys are server (a name), demo (true or false), previous (a job's id) and config (an object).",
+        )
     if server is not None and (not isinstance(server, str) or server not in store.service.servers):
         raise Problem(
             422, f"server must be one that the operator has named: {', '.join(store.service.servers) or 'none'}."
@@ -109,10 +119,28 @@ def _described(asked: dict[str, Any], files: dict[str, str], draft: Path, store:
     return {"source": sources[0], "server": server, "config": config, "tables": sorted(tables)}
 
 
+def _keep_previous(store: Store, job_id: str, owner: str, draft: Path) -> str:
+    """The job gets that package as its own, since the other may be deleted before it runs."""
+    earlier = store.get(job_id, owner) if re.fullmatch("[0-9a-f]{32}", job_id) else None
+    if earlier is None or earlier.status != SUCCEEDED:
+        raise Problem(422, "previous must be the id of a job of yours that has succeeded.")
+    shutil.copytree(store.package_of(earlier), draft / PREVIOUS, copy_function=_linked)
+    return earlier.id
+
+
+def _linked(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
 def _enqueue(
     store: Store, job_id: str, owner: str, key: str | None, asked: dict[str, Any], files: dict[str, str], draft: Path
 ) -> Job:
     request = _described(asked, files, draft, store)
+    if asked.get("previous") is not None:
+        request["previous"] = _keep_previous(store, str(asked["previous"]), owner, draft)
     fingerprint = hashlib.sha256(json.dumps([request, files], sort_keys=True).encode()).hexdigest()
     folder = draft.rename(store.service.folder_of(job_id))
     try:

@@ -12,7 +12,7 @@ from converter.service.jobconfig import INPUT
 from converter.service.problems import Problem
 
 MAX_FIELD_BYTES = 2**20
-FIELDS = ("config", "study_id", "server", "demo")
+FIELDS = ("config", "study_id", "server", "demo", "previous")
 _FILE_FIELDS = ("files", "tables")
 _MAX_HEADER_BYTES = 4096
 

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from converter.tables.catalogue import table
 
+DONOR = "DONOR"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
 # A role counts only when there is none of a higher standing.
 _STANDING = {"self": 5, "personal": 4, "function": 4, "administrative": 3, "organisation": 2, "unspecific": 1}

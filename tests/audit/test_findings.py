@@ -8,17 +8,17 @@ def test_the_summary_counts_problems_and_the_audit_names_every_record(tmp_path):
         [r for n in range(30) for r in (patient(f"p{n}"), related(f"r{n}", of=f"p{n}", gender="male"))],
     )
     done = cli("convert", source, "--study-id", "S", "--out", tmp_path / "out")
-    assert "0 errors, 3 warnings, 1 note" in done.said
+    assert "0 errors, 4 warnings, 1 note" in done.said
     places = read_csv(tmp_path / "out/audit/finding-places.csv")
     no_site = {(row["where"], row["dataset"]) for row in places if "SITEID" in row["message"]}
     assert no_site == {(f"Patient/p{n}", "DM") for n in range(30)}
     unrelated = {row["where"] for row in places if row["rule"] == "unknown-relationship"}
     assert unrelated == {f"RelatedPerson/r{n}" for n in range(30)}
-    assert cli("validate", tmp_path / "out").said.endswith("0 errors, 2 warnings\n")
+    assert cli("validate", tmp_path / "out").said.endswith("0 errors, 3 warnings\n")
 
 
 def test_counts_keep_both_the_occurrences_and_the_problems():
-    counts = convert([patient(), patient("p2")], country="USA").counts
+    counts = convert([patient(), patient("p2")], country="USA", trial={"start_date": "2024-01-01"}).counts
     assert (counts["findings"]["warning"], counts["problems"]["warning"]) == (2, 1)
 
 

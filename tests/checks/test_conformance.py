@@ -90,7 +90,6 @@ ERRORS = [
     ("multiple-unlisted", "APDM", first(SREL="MULTIPLE")),
     ("multiple-unlisted", "APDM", first(RSUBJID="MULTIPLE")),
     ("outside-codelist", "APDM", first(SEX="FEMALE")),
-    ("outside-codelist", "APDM", first(SREL="BANANA")),
     ("outside-codelist", "APAE", first(AESER="YES")),
     ("bad-date", "APMH", first(MHDTC="03/04/2024")),
     ("bad-date", "APMH", first(MHDTC="2023-02-29")),
@@ -101,17 +100,31 @@ ERRORS = [
     ("bad-pool", "POOLDEF", first(POOLID="FAM01-001")),
     ("several-studies", "APMH", first(STUDYID="OTHER")),
     ("xpt-limit", "APMH", first(MHTERM="x" * 201)),
+    ("inconsistent-row", "APAE", first(AESHOSP="Y", AESER="N")),
+    ("inconsistent-row", "RELSUB", lambda frame: frame.assign(RSUBJID=frame["USUBJID"])),
+    ("death-unflagged", "APAE", first(AEOUT="FATAL")),
+    ("repeated-key", "DM", lambda frame: frame.assign(SUBJID="1")),
+    ("race-unlisted", "APDM", first(RACE="MULTIPLE")),
+    ("variable-order", "APMH", lambda frame: frame[frame.columns[::-1]]),
+    ("padded-value", "APMH", first(MHTERM=" Gout")),
+    ("padded-value", "APMH", first(MHCAT=".")),
 ]
 WARNINGS = [
     ("missing-expected", "APAE", without("AESER")),
-    ("not-in-fhir", "DM", first(COUNTRY="")),
+    ("not-filled", "DM", first(COUNTRY="")),
+    ("extended-codelist", "APDM", first(SREL="BANANA")),
+    ("doubtful-row", "APMH", first(MHTERM="OTHER")),
+    ("empty-dataset", "SQAPMH", lambda frame: frame[:0]),
+    ("not-one-to-one", "DM", lambda frame: frame.assign(ARMCD="A", ARM=frame["SUBJID"])),
+    ("unknown-device", "APAE", first(RDEVID="D1")),
+    ("no-start-date", "TS", lambda frame: frame.query("TSPARMCD != 'SSTDTC'")),
     ("non-ascii", "APMH", first(MHTERM="Ménière")),
     ("relationship-differs", "APMH", first(SREL="FRIEND")),
 ]
 
 
 def test_clean_datasets_pass(clean, folder):
-    assert validate(clean)[1] == []
+    assert [finding for finding in validate(clean)[1] if finding.severity != "note"] == []
     assert (rules(folder), rules(folder, "warning")) == (set(), {"extended-codelist"})
 
 
@@ -125,11 +138,59 @@ def test_every_conformance_rule_has_a_seeded_fault():
     with (ROOT / "mappings/rules.csv").open() as file:
         listed = {row["rule"] for row in csv.DictReader(file) if row["stage"] == "conformance"}
     assert listed - {case[0] for case in ERRORS + WARNINGS} == {
-        "extended-codelist",
+        "not-in-fhir",
+        "inconsistent-source",
+        "incomplete-row",
+        "wrong-study-day",
+        "unknown-arm",
         "not-checked",
         "unreadable-file",
         "define-mismatch",
     }
+
+
+def new_dataset(folder, name, **variables):
+    frame = pd.DataFrame([{"STUDYID": "FAM01"} | variables])
+    pyreadstat.write_xport(frame, folder / f"{name.lower()}.xpt", table_name=name, file_format_version=5)
+
+
+@pytest.mark.parametrize(("day", "expected"), [(-1.0, set()), (0.0, {"wrong-study-day"})])
+def test_a_study_day_is_counted_again(day, expected, folder):
+    rewrite(folder, "DM", lambda frame: frame.assign(RFSTDTC="2025-01-02"))
+    row = {"USUBJID": "FAM01-001", "MHSEQ": 1.0, "MHTERM": "Gout", "MHDTC": "2025-01-01", "MHDY": day}
+    new_dataset(folder, "MH", DOMAIN="MH", **row)
+    assert rules(folder) == expected
+
+
+def test_an_arm_that_the_trial_design_lacks(folder):
+    new_dataset(folder, "TA", DOMAIN="TA", ARMCD="OTHER", ARM="Other")
+    rewrite(folder, "DM", first(ARMCD="A", ARM="A"))
+    assert "unknown-arm" in rules(folder)
+
+
+def test_a_split_dataset_is_checked_as_its_domain(folder):
+    new_dataset(folder, "APFAMH", DOMAIN="APFA", FASEQ=1.0, FATESTCD="OCCUR", FATEST="Occurrence", FAOBJ="Gout")
+    assert any("APFAMH" in f.message and "APID" in f.message for f in validate(folder)[1] if f.severity == "error")
+
+
+def test_other_peoples_data_gets_no_advice_about_settings(folder):
+    rewrite(folder, "DM", first(COUNTRY="", SITEID=""))
+    rewrite(folder, "APAE", first(AEDECOD="", AEOUT="RECOVERED/RESOLVED", AEENDTC=""))
+    done = cli("validate", folder)
+    assert ("COUNTRY" in done.said, "incomplete-row" in rules(folder, "note")) == (True, True)
+    assert [word for word in ("site_id", "tables.", "FHIR", "configuration") if word in done.said] == []
+
+
+def test_a_source_that_contradicts_itself_is_written_with_a_warning():
+    result = convert(
+        [
+            patient(),
+            related("r", "SON"),
+            event("a", "RelatedPerson/r", outcome={"text": "fatal"}, seriousness={"text": "non-serious"}),
+        ]
+    )
+    assert (result.exit_status, "AESER" in said(result, "inconsistent-source")) == (0, True)
+    assert "COUNTRY" in said(result, "not-in-fhir")
 
 
 def test_faults_of_whole_files(folder):
@@ -143,10 +204,12 @@ def test_faults_of_whole_files(folder):
 
 
 def test_what_sdtm_allows_is_no_fault(folder):
-    rewrite(folder, "APMH", first(MHDTC="2003---15", MHSEV="MILD", MHSTDTC="2003-12", MHENDTC="2003-12-01"))
+    rewrite(folder, "APMH", first(MHDTC="2003---15"))
+    rewrite(folder, "APAE", first(AESTDTC="2003-12", AEENDTC="2003-12-01"))
     own = {"STUDYID": "FAM01", "DOMAIN": "APPR", "PRSEQ": 1.0, "PRTRT": "Biopsy"}
     person = pyreadstat.read_xport(folder / "apdm.xpt")[0][["APID", "RSUBJID", "SREL"]][:1]
-    pyreadstat.write_xport(person.assign(**own), folder / "APPR.XPT", table_name="APPR", file_format_version=5)
+    order = ["STUDYID", "DOMAIN", "APID", "PRSEQ", "RSUBJID", "SREL", "PRTRT"]
+    pyreadstat.write_xport(person.assign(**own)[order], folder / "APPR.XPT", table_name="APPR", file_format_version=5)
     assert rules(folder) == set()
 
 

@@ -65,5 +65,5 @@ def test_batch_goes_on_past_a_failure(tmp_path):
 def test_each_example_passes_validate(example, tmp_path):
     folder = ROOT / "examples" / example
     result = converter.convert(folder / "data.json", folder / "study.toml")
-    assert result.findings.empty
+    assert set(result.findings["severity"]) <= {"note"}
     assert "0 errors, 0 warnings" in cli("validate", result.write(tmp_path / "out")).said

@@ -4,6 +4,9 @@ import pytest
 from defineutils.validate import DefineSchemaValidator
 from lxml import etree
 
+from tests.support.fhir import amount, chart, enrolled, event, observation, patient, related, study
+from tests.support.running import convert, said, write
+
 
 @pytest.mark.parametrize("folder", ["sdtm", "adam"])
 def test_define_xml_is_valid_and_whole(package, folder):
@@ -26,3 +29,43 @@ def test_define_xml_marks_extensions_and_names_fhir_sources(package):
     assert items["SISTER"].get("{http://www.cdisc.org/ns/def/v2.1}ExtendedValue") == "Yes"
     assert items["WIFE"][0].get("Name") == "C71587"
     assert "onsetAge" in tree.findtext(".//{*}ItemDef[@OID='IT.SQAPMH.QVAL.ONSETAGE']/{*}Origin//{*}TranslatedText")
+
+
+DEF = "{http://www.cdisc.org/ns/def/v2.1}"
+
+
+def defined(folder, *records, **config):
+    result = convert([study(), enrolled(), patient(), related("r", "CAREGIVER"), chart("c", "r"), *records], **config)
+    return result, etree.parse(result.write(folder / "out") / "sdtm/define.xml")
+
+
+def test_each_test_has_value_level_metadata(tmp_path):
+    blood = observation("a", "Patient/c", "718-7", valueQuantity=amount(12.25, "g/dL"))
+    _, tree = defined(tmp_path, blood, observation("b", "Patient/c", "2345-7", valueString="high"))
+    items = [tree.find(f".//{{*}}ItemDef[@OID='IT.APLB.LBORRES.{code}']") for code in ("HGB", "GLUC")]
+    assert [(one.get("DataType"), one.get("SignificantDigits")) for one in items] == [("float", "2"), ("text", None)]
+    assert tree.findtext(".//{*}WhereClauseDef[@OID='WC.APLB.HGB']//{*}CheckValue") == "HGB"
+
+
+@pytest.mark.parametrize(
+    ("output", "source", "context"),
+    [
+        ({}, "Subject", "Other"),
+        ({"collected_by": {"QS": "vendor"}, "define_context": "Submission"}, "Vendor", "Submission"),
+    ],
+)
+def test_the_origin_of_an_answer_and_the_context(output, source, context, tmp_path):
+    answer = observation("a", "Patient/c", {"text": "Burden"}, "survey", valueInteger=3)
+    _, tree = defined(tmp_path, answer, output=output)
+    assert tree.find(".//{*}ItemDef[@OID='IT.APQS.QSORRES']/{*}Origin").get("Source") == source
+    assert tree.getroot().get(DEF + "Context") == context
+
+
+@pytest.mark.parametrize("version", ["27.1", None])
+def test_the_meddra_version_or_a_warning(version, tmp_path):
+    tables = {"meddra": write(tmp_path / "meddra.csv", "text,term\nRash,Rash\n"), "meddra_version": version}
+    result, tree = defined(tmp_path, event("a", "Patient/c"), tables=tables)
+    assert (tree.find(".//{*}ExternalCodeList").get("Version"), bool(said(result, "meddra-open"))) == (
+        version,
+        not version,
+    )

@@ -17,7 +17,7 @@ from tests.support.running import ROOT, cli, contents, convert, read_csv, write
 
 def test_the_demo_shows_every_dataset(tmp_path):
     done = cli("demo", cwd=tmp_path)
-    names = "dm apdm apmh apae aprelsub pooldef relsub suppdm sqapdm sqapmh sqapae"
+    names = "ts dm apdm apmh apae aprelsub pooldef relsub suppdm sqapdm sqapmh sqapae"
     assert {path.stem for path in tmp_path.glob("out/demo/sdtm/*.xpt")} == set(names.split())
     assert (done.returncode, "4 subjects, 15 associated persons" in done.said) == (0, True)
 

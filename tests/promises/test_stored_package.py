@@ -58,9 +58,9 @@ def test_its_files_match_the_manifest(stored):
     assert {name: hashlib.sha256(files[name]).hexdigest() for name in own} == own
 
 
-def test_it_passes_validate(stored):
+def test_validate_reads_it_and_finds_only_the_fault_that_it_has(stored):
     done = cli("validate", stored)
-    assert done.returncode == 0, done.said
+    assert ["ARMNRS" in line for line in done.said.splitlines() if line.startswith("error")] == [True], done.said
     assert [path for path in stored.glob("sdtm/*.xpt") if path.stem.upper() not in done.said] == []
 
 
@@ -111,3 +111,13 @@ def test_the_ledger_names_resources_and_outcomes_as_it_did(stored, today):
 
     assert outcomes(today).keys() == outcomes(stored).keys() == KEYS
     assert outcomes(today)["AdverseEvent/rash"] == outcomes(stored)["AdverseEvent/rash"]
+
+
+def test_it_serves_as_the_previous_package(stored, tmp_path):
+    result = converter.convert(stored.parent / "family.ndjson", stored.parent / "study.toml", previous=stored)
+    changes = read_csv(result.write(tmp_path / "out") / "audit/changes.csv")
+    for name in ("apdm", "apmh", "aplb", "apae"):
+        keys = [key for key in ("APID", f"{name[2:].upper()}SEQ") if name != "apdm" or key == "APID"]
+        before, after = (xpt(package / f"sdtm/{name}.xpt") for package in (stored, tmp_path / "out"))
+        assert [before[key] for key in keys] == [after[key] for key in keys]
+        assert {row["change"] for row in changes if row["dataset"] == name.upper()} <= {"changed"}

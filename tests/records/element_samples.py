@@ -114,6 +114,17 @@ def cohorts():
         {"status": "active", "progress": [{"subjectState": coded(HL7 + "research-subject-state", "ineligible")}]},
     ):
         yield Sample([enrolled() | facts, study(comparisonGroup=arms), patient()], {})
+    for facts in (
+        {"status": "active", "dateTime": DAY},
+        {"date": DAY},
+        {"status": "rejected", "date": DAY},
+        {"decision": "deny", "date": DAY},
+        {"provision": {"type": "deny"}, "date": DAY},
+    ):
+        yield Sample([resource("Consent", "c", **facts), enrolled(consent=ref("Consent/c")), study(), patient()], {})
+    signed = resource("Consent", "c", identifier=number("7"), date=DAY)
+    yield Sample([signed, enrolled(consent={"type": "Consent", "identifier": number("7")[0]}), study(), patient()], {})
+    yield Sample([study(title="Trial", period=PERIOD) | {"status": "completed"}, enrolled(), patient()], {})
     r5 = resource("ResearchSubject", "rs", subject=ref("Patient/p1"), study=ref("ResearchStudy/site"))
     yield Sample([r5, site, study(), patient()], {"cohort": {"study": "s"}})
     late, gone = (
@@ -266,6 +277,11 @@ def events():
         ),
     ):
         yield wife(event("a", W, extension=[stated]), device, study(), study("other"), study_id="s")
+    for facts in ({"type": text("Pump"), "manufacturer": "Acme", "modelNumber": "P2"}, {"model": "P1"}):
+        by_device = event(
+            "a", "Patient/x", suspectEntity=[{"instance": ref("Device/d")}], study=[ref("ResearchStudy/s")]
+        )
+        yield Sample([device | facts, by_device, patient("x"), patient(), enrolled(), study()], {})
     yield wife(device | IN_ERROR, event("a", W, suspectEntity=[{"instance": ref("Device/d")}]))
 
 

@@ -23,6 +23,6 @@ def test_animals_and_organisations_are_not_people():
 
 def test_contacts_are_read_on_request():
     resources = [patient(contact=[{"relationship": [role("WIFE")], "name": NAME[0]}]), related("r", "WIFE", name=NAME)]
-    assert len(convert(resources[:1]).datasets) == 1
+    assert "APDM" not in convert(resources[:1]).datasets
     assert rows(convert(resources[:1], relationships={"patient_contacts": True}), "APDM", "SREL") == ["WIFE"]
     assert rows(convert(resources, relationships={"patient_contacts": True}), "APDM", "SREL") == ["WIFE"]

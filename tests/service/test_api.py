@@ -10,7 +10,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from tests.support.fhir import coded, patient, related
+from tests.support.fhir import coded, history, patient, related
 from tests.support.running import cli, contents, convert, eventually, ndjson
 from tests.support.service import ended, running, upload
 
@@ -54,6 +54,21 @@ def test_an_upload_gives_the_same_package_as_the_library(client, study_resources
     assert {name[5:]: archive.read(name) for name in job["files"] if name.startswith("sdtm/")} == from_files
     assert "sandbox" in client.get(f"/jobs/{job['id']}/files/report.html").headers["content-security-policy"]
     assert_problem(client.get(f"/jobs/{job['id']}/files/..%2F..%2Finput%2Fa.ndjson"), 404)
+
+
+def test_a_job_follows_the_job_of_the_cut_before(client, service):
+    def cut(client, *terms, **fields):
+        files = [("files", ("a.ndjson", ndjson([patient(), history("h", "MTH", *terms)])))]
+        return client.post("/jobs", files=files, data={"study_id": "S", **fields})
+
+    first = ended(client, cut(client, "Gout"))["id"]
+    with service.client(KEYS["second"]) as other:
+        assert_problem(cut(other, "Gout", previous=first), 422, "a job of yours")
+    accepted = cut(client, "Asthma", "Gout", previous=first)
+    client.delete(f"/jobs/{first}")
+    second = ended(client, accepted)
+    assert second["counts"]["changes"] == {"added": 1, "removed": 0, "changed": 0}
+    assert "MHSEQ=2" in client.get(f"/jobs/{second['id']}/files/audit/changes.csv").text
 
 
 def test_a_job_pulls_from_a_named_server(client, from_files):

@@ -110,7 +110,7 @@ class Proxy:
                 proxy.calls.append(call)
                 try:
                     answer = (proxy.hook and proxy.hook(call, lambda: proxy.forward(call))) or proxy.forward(call)
-                except httpx.TransportError:  # As when a test ends with calls under way.
+                except (httpx.TransportError, RuntimeError):  # As when a test ends with calls under way.
                     answer = DROP
                 self.close_connection = answer is DROP or answer.cut_short
                 if answer is not DROP:

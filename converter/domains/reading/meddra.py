@@ -14,4 +14,5 @@ def coded(term: Concept, variables: Mapping[str, str], context: Context) -> Row:
     displays = {coding.display for coding in term.codings if system_name(coding.system) == "meddra"} - {""}
     if len(displays) != 1:
         return {}
+    context.note("meddra-open", "A MedDRA coding does not say its level, and its display is taken for a preferred term")
     return {variable: min(displays) for variable, column in variables.items() if column == "term"}

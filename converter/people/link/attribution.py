@@ -11,7 +11,7 @@ from converter.people.inventory.lookups import Lookups
 from converter.people.inventory.resources import Inventory
 from converter.people.link.cohort import OUTSIDE, Studies, inherited
 from converter.people.link.register import Register
-from converter.people.link.ties import ACCIDENTAL, UNKNOWN, Claim
+from converter.people.link.ties import ACCIDENTAL, DONOR, UNKNOWN, Claim
 from converter.people.model import NOBODY
 from converter.records.model import Group, Person, Resource, Scope
 from converter.records.plan import Plan
@@ -67,8 +67,8 @@ class Attribution:
 
     def introduce(self, records: Iterable[Resource], lookups: Lookups) -> Rulings:
         """This goes first, so that the rest of each new person's chart finds them."""
-        rulings = Rulings()
-        for record in records:
+        rulings, donors = Rulings(), set[int]()
+        for record in sorted(records, key=lambda record: not _scope(record).suspects):
             person, subject = self._person(record), self._subject_who_tells(record)
             if subject != NOBODY:
                 relation = person.body.relation if isinstance(person.body, Group) else None
@@ -77,8 +77,13 @@ class Attribution:
                     rulings.remark(record.position, _ONLY_A_FOCUS)
             else:
                 context = lookups.context(record)
-                for device in {device_id(suspect, context) for suspect in _scope(record).suspects} - {""} or {""}:
-                    self._claim(person, Claim(NOBODY, device, ACCIDENTAL, False, record.position))
+                devices = {device_id(suspect, context) for suspect in _scope(record).suspects} - {""}
+                if record.type == "Observation" and devices:  # A sample that was tested on a study's device.
+                    donors.add(person.position)
+                    self._claim(person, Claim(NOBODY, devices.pop(), DONOR, False, record.position))
+                elif record.type == "AdverseEvent" or person.position not in donors:
+                    for device in devices or {""}:
+                        self._claim(person, Claim(NOBODY, device, ACCIDENTAL, False, record.position))
         return rulings
 
     def whose(self, record: Resource) -> int | Verdict:

@@ -75,7 +75,14 @@ class Studies:
         return keys + [key for key in [split(beyond)[1]] if key and key not in keys]
 
 
-def select(live: Mapping[str, Sequence[Resource]], inventory: Inventory, config: Config, findings: Findings) -> Cohort:
+def select(
+    live: Mapping[str, Sequence[Resource]],
+    inventory: Inventory,
+    config: Config,
+    findings: Findings,
+    given: Listing | None,
+) -> Cohort:
+    """`given` are the Patients of the sponsor's crosswalk."""
     index, choice = inventory.index, config.cohort
     studies = Studies(index)
     lineages: dict[tuple[str, str], list[str]] = {}
@@ -86,16 +93,17 @@ def select(live: Mapping[str, Sequence[Resource]], inventory: Inventory, config:
         if (named, resource.site) not in lineages or named.startswith("#"):
             lineages[named, resource.site] = studies.lineage(named, resource) or ["an unnamed study"]
         enrolments.append(_InStudy(resource, lineages[named, resource.site]))
-    is_fixed = bool(choice.group or choice.patients)
+    is_fixed = bool(given or choice.group or choice.patients)
     if is_fixed:
-        listing = listed(choice.group, choice.patients, inventory, findings)
+        listing = given or listed(choice.group, choice.patients, inventory, findings)
         description = "the members of a Group" if choice.group else "a list of patients"
         cohort = Cohort(description, [member.patient for member in listing.members], groups=listing.groups)
     elif choice.study or "ResearchSubject" in live:
         cohort = Cohort("the ResearchSubjects of one study")
     else:
         cohort = Cohort("every Patient in the input, since it has no ResearchSubject", list(live.get("Patient", ())))
-        findings.add("every-patient", "cohort", "No cohort is given and there is no ResearchSubject")
+        if not config.sponsor:
+            findings.add("every-patient", "cohort", "No cohort is given and there is no ResearchSubject")
     relevant = enrolments
     if is_fixed:
         chosen = {patient.position for patient in cohort.patients}
@@ -142,7 +150,7 @@ def _this_study(
     found = sorted({lineage[-1] for _, lineage in enrolments})
     if config.cohort.study:
         named = studies.lineage(normal(config.cohort.study, "ResearchStudy"), None)[0]
-        if not any(named in lineage for _, lineage in enrolments):
+        if not any(named in lineage for _, lineage in enrolments) and not is_fixed:
             others = f" The input's studies are {_some(found)}." if found else ""
             raise ConversionError(f"No ResearchSubject belongs to {named}.{others} Check [cohort] study.")
         return named
@@ -186,13 +194,18 @@ def _of_groups(groups: list[Resource], index: Index, findings: Findings) -> Iter
 
 def _of_list(path: Path | None, index: Index, findings: Findings) -> Iterator[Listed]:
     assert path
-    for line, reference, joined in read_cohort_list(path):
-        found = [patient for patient in index.candidates(reference, None) if patient.type == "Patient"]
-        if len(found) == 1:
-            yield Listed(found[0], joined)
-            continue
-        kind, _, name = reference.partition("/")
-        padded = name.isdigit() and any(index.candidates(f"{kind}/{'0' * n}{name}", None) for n in range(1, 12))
-        why = "is more than one Patient; give BASE/Patient/id" if found else "is not in the input"
-        hint = ", but the same id with leading zeros is; format the column as text" if padded and not found else ""
-        findings.add("missing-subject", f"{path.name}, row {line}", f"A listed patient {why}{hint}")
+    for row in read_cohort_list(path):
+        if isinstance(patient := find_listed(row.reference, index), str):
+            findings.add("missing-subject", f"{path.name}, row {row.line}", f"A listed patient {patient}")
+        else:
+            yield Listed(patient, row.joined)
+
+
+def find_listed(reference: str, index: Index) -> Resource | str:
+    """The Patient, or why there is none."""
+    found = [patient for patient in index.candidates(reference, None) if patient.type == "Patient"]
+    if found:
+        return found[0] if len(found) == 1 else "is more than one Patient; give BASE/Patient/id"
+    kind, _, name = reference.partition("/")
+    padded = name.isdigit() and any(index.candidates(f"{kind}/{'0' * n}{name}", None) for n in range(1, 12))
+    return "is not in the input" + ", but the same id with leading zeros is; format the column as text" * padded

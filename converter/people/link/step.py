@@ -6,19 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 
-from converter.audit.findings import Findings
 from converter.audit.verdicts import Rulings
 from converter.config.decisions import read_decisions
-from converter.config.study import Config
 from converter.errors import ConversionError
 from converter.fhir.types import RELATIVE_TYPES
 from converter.people.inventory.index import Index
 from converter.people.inventory.lookups import Lookups
 from converter.people.inventory.resources import Inventory
 from converter.people.link import cohort as cohorts
-from converter.people.link import grounds, kin, questions, subjects
+from converter.people.link import grounds, kin, questions, sponsored, subjects
 from converter.people.link.attribution import Attribution
 from converter.people.link.cohort import OUTSIDE, USED, Cohort, Studies
+from converter.people.link.consents import add_consents
 from converter.people.link.decided import Decided, Overruled
 from converter.people.link.identity import Identity
 from converter.people.link.register import Register
@@ -53,10 +52,13 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     standing.weigh(decided.excluded_records())
     overruled = decided.overruled()
     live = _live(inventory, overruled)
-    cohort = cohorts.select(live, inventory, config, findings)
+    matches = sponsored.Matches(run.sponsor, findings) if run.sponsor else None
+    cohort = _cohort(live, inventory, matches, run)
     standing.weigh(cohort.rulings)
-    register = _subjects(live, cohort, inventory, decided, run)
-    standing.weigh(_enrol(live, cohort, register, inventory.index, config, findings))
+    register = _subjects(live, cohort, inventory, decided, matches, run)
+    standing.weigh(_enrol(live, cohort, register, inventory.index, matches, run))
+    if not matches:
+        standing.weigh(add_consents(register.people, list(live.get("ResearchSubject", ())), inventory, run))
     related = relate(live, register, inventory, decided, run)
     people, groups = register.people, [*cohort.groups, *_analysis_cohorts(register, inventory, run)]
     people.settled = {position: one.notes for position, one in overruled.items()}
@@ -96,9 +98,24 @@ def _live(inventory: Inventory, overruled: Mapping[int, Overruled]) -> ByType:
     return live
 
 
-def _subjects(live: ByType, cohort: Cohort, inventory: Inventory, decided: Decided, run: Run) -> Register:
+def _cohort(live: ByType, inventory: Inventory, matches: sponsored.Matches | None, run: Run) -> Cohort:
+    crosswalk = run.config.sponsor.subjects if run.config.sponsor else None
+    given = matches.by_crosswalk(crosswalk, inventory) if matches and crosswalk else None
+    cohort = cohorts.select(live, inventory, run.config, run.findings, given)
+    if matches:
+        cohort.description = "the subjects of the sponsor's DM"
+        if not crosswalk:
+            matches.by_identifier(cohort)
+    return cohort
+
+
+def _subjects(
+    live: ByType, cohort: Cohort, inventory: Inventory, decided: Decided, matches: sponsored.Matches | None, run: Run
+) -> Register:
     identity = Identity(inventory.index, inventory.standing, decided.apart)
     decided.merge(identity)
+    if matches:
+        matches.unite(cohort, identity)
     charts = [*live.get("Patient", ()), *live.get("Person", ())]
     identity.merge_linked(charts, lambda other: other.type in ("Patient", "Person"))
     identity.merge_by_identifier(charts)
@@ -152,8 +169,9 @@ def _attribute(attribution: Attribution, people: People, inventory: Inventory, r
 
 
 def _enrol(
-    live: ByType, cohort: Cohort, register: Register, index: Index, config: Config, findings: Findings
+    live: ByType, cohort: Cohort, register: Register, index: Index, matches: sponsored.Matches | None, run: Run
 ) -> Rulings:
+    config, findings = run.config, run.findings
     people, identity, studies = register.people, register.identity, Studies(index)
     patients, charts = live.get("Patient", ()), dict[int, list[Resource]]()
     named = by_patient((r for kind in RELATIVE_TYPES for r in live.get(kind, ())), index) if cohort.enrolments else {}
@@ -161,19 +179,25 @@ def _enrol(
         if (root := identity.root(patient.position)) in identity.subjects:
             charts.setdefault(root, []).append(patient)
     people.outranked = subjects.replaced(patients, index)
-    for root, own in charts.items():
+    people.sponsors_rows = matches.subjects(list(charts.values())) if matches else []
+    for number, (root, own) in enumerate(charts.items()):
         if sum(chart.position not in people.outranked for chart in own) > 1:
             message = "Several Patients are one subject, by a link, an identifier or a decision"
             findings.add_all("merged-subjects", [chart.key for chart in own], message, count=1)
         enrolments = [enrolment for chart in own for enrolment in cohort.enrolments.pop(chart.position, ())]
         current = min(own, key=lambda chart: (chart.position in people.outranked, chart.key)) if own[1:] else own[0]
-        subjids = Subjids(own, current, named.get(current.position, []), findings)
-        taken = subjects.participations(current, enrolments, subjids, studies, config)
+        if matches:
+            taken = [sponsored.participation(people.sponsors_rows[number], enrolments)]
+        else:
+            subjids = Subjids(own, current, named.get(current.position, []), findings)
+            taken = subjects.participations(current, enrolments, subjids, studies, config)
         subject = register.add_subject(root, current, taken)
         for enrolment in enrolments:
             people.owners[enrolment.position] = subject
     people.patient_ids = [own[0].id for own in charts.values()] if config.analysis else []
-    people.names += subjects.unique_names(people.participations, [own[0].key for own in charts.values()], findings)
+    keys = [own[0].key for own in charts.values()]
+    theirs = [row["USUBJID"] for row in people.sponsors_rows]
+    people.names += theirs or subjects.unique_names(people.participations, keys, findings)
     return Rulings({enrolment.position: OUTSIDE for others in cohort.enrolments.values() for enrolment in others})
 
 

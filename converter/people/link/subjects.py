@@ -18,7 +18,7 @@ from converter.records.model import Enrolment, Person, Resource, Study
 
 
 class Arm(NamedTuple):
-    code: str = ""
+    code: str = ""  # as the source states it, of any length
     name: str = ""
 
 
@@ -33,6 +33,7 @@ class Participation(Struct, frozen=True, gc=False):
     focus: str = ""
     sources: tuple[int, ...] = ()
     ending: str = ""
+    consented: str = ""
 
 
 def replaced(patients: Iterable[Resource], index: Index) -> set[int]:
@@ -81,7 +82,7 @@ def _participation(resource: Resource, subjid: str, studies: Studies, config: Co
     site = next(iter(chain[0].identifiers), chain[0].id) if at_site else resource.site or config.site_id or ""
 
     def arm(stated: str) -> Arm:
-        return Arm(stated if len(stated) <= 20 else "", arms.get(stated) or stated)
+        return Arm(stated, arms.get(stated) or stated)
 
     return Participation(
         _ascii(subjid),

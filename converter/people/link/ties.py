@@ -14,7 +14,7 @@ from converter.terms import roles
 from converter.terms.codelists import built_in_terminology
 from converter.terms.limits import youngest_parent
 
-ACCIDENTAL, UNKNOWN = Relation((roles.ACCIDENTAL,)), Relation((roles.UNKNOWN,))
+ACCIDENTAL, DONOR, UNKNOWN = (Relation((role,)) for role in (roles.ACCIDENTAL, roles.DONOR, roles.UNKNOWN))
 
 
 class Claim(Struct, frozen=True, gc=False):

@@ -6,6 +6,7 @@ from typing import Any
 
 from converter.domains import canonicals, declared
 from converter.domains.declaration import Follows
+from converter.domains.reading.devices import study_device
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
@@ -51,6 +52,7 @@ def edges(resource: Json) -> set[tuple[str, str]]:
     for name, elements in _ELEMENTS.items():
         add(name, pointers(*elements))
     add("link", pointers("link"))
+    add(NEEDS, lambda: iter([split(study_device(resource))[1]]))
     add("member", pointers("member"))
     add(
         NEEDS,

@@ -21,6 +21,7 @@ from converter.sources.server.tally import Tally
 COMPLETE = "complete"
 _SAFE_KEY = re.compile(r"[A-Za-z]+/(?!\.+$)[^/?#]+")
 _FEW = ("ResearchStudy", "Questionnaire", "Group", "Person")
+_ONLY_DETAILS = ("Consent", "Device")  # A token that cannot read these loses no row.
 _NOT_REFERENCES = ("identifier", "url")
 
 
@@ -212,7 +213,8 @@ class Finder:
             if is_available and refusal.status != 401:
                 self._tally.refused_for(kind, key)
             else:
-                self._raise_if_denied(kind, refusal)
+                if kind not in _ONLY_DETAILS:
+                    self._raise_if_denied(kind, refusal)
                 self._tally.unavailable(kind, "id", essential=True)
 
     def _read_one(self, refusals: dict[str, Refused], key: str) -> None:

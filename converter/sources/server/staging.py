@@ -35,8 +35,7 @@ class Staging:
         if self._db.execute("pragma user_version").fetchone()[0] != _LAYOUT:
             # An earlier release did not count what it fetched, so its unfinished pull is fetched again.
             self._db.executescript(
-                "delete from resources; delete from edges; delete from marks where topic != 'request';"
-                f"pragma user_version = {_LAYOUT};"
+                f"delete from resources; delete from edges; delete from marks;pragma user_version = {_LAYOUT};"
             )
         self.count: int = self._db.execute("select count(*) from resources").fetchone()[0]
 

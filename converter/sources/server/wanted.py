@@ -40,10 +40,11 @@ def wanted_by(config: Config) -> Wanted:
     people = record_types(["DM"])
     joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
     named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
+    listed = cohort.patients or (config.sponsor.subjects if config.sponsor and not cohort.group else None)
     return Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
-        patients=tuple(row.reference for row in read_cohort_list(cohort.patients)) if cohort.patients else (),
+        patients=tuple(row.reference for row in read_cohort_list(listed)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
         types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
         associate_types=tuple(sorted(record_types(output.domains) - people)),

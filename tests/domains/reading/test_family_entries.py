@@ -83,7 +83,7 @@ def test_a_code_or_words_about_the_family(code, expected):
     ],
 )
 def test_what_only_looks_like_it_stays_the_subjects_own(code):
-    assert list(convert([patient(), problem("c", code)], **OWN_TOO).datasets)[:2] == ["DM", "MH"]
+    assert list(convert([patient(), problem("c", code)], **OWN_TOO).datasets)[1:3] == ["DM", "MH"]
 
 
 @needs_shared
@@ -141,7 +141,7 @@ def test_an_observation(record, expected):
 )
 def test_what_cannot_be_read_safely_gives_a_finding_and_no_relative(record):
     result = convert([patient(), record])
-    assert list(result.datasets) == ["DM"]
+    assert list(result.datasets) == ["TS", "DM"]
     assert said(result, "family-history-unclear")
 
 
@@ -208,7 +208,7 @@ def test_the_dates_and_status_are_the_entrys():
     result = convert([patient(), entry])
     assert rows(result, "APMH", "MHDTC", "MHSTDTC") == [("2020-01-02", "")]
     assert qualifiers(result, "SQAPMH") == {"ENTRYST": "2019-03", "ENTRYSTA": "ACTIVE", "TERMREP": "FH: gout"}
-    assert list(convert([patient(), entry], cutoff="2019-12-31").datasets) == ["DM"]
+    assert list(convert([patient(), entry], cutoff="2019-12-31").datasets) == ["TS", "DM"]
 
 
 def test_in_a_relatives_chart_it_is_excluded():
@@ -221,7 +221,7 @@ def test_in_a_relatives_chart_it_is_excluded():
 
 def test_it_is_never_the_subjects_own_even_without_apmh():
     result = convert([patient(), problem("c", "FH: gout")], output={"domains": ["AE"], "subject_domains": ["MH"]})
-    assert (list(result.datasets), verdict(result, "Condition/c")) == (["DM"], ("excluded", "domain not chosen"))
+    assert (list(result.datasets), verdict(result, "Condition/c")) == (["TS", "DM"], ("excluded", "domain not chosen"))
 
 
 def test_the_rest_of_the_chart_is_not_read(read_in_full):

@@ -27,7 +27,10 @@ def test_a_retraction_or_deletion_removes_the_earlier_version():
     first = history("f", "MTH", "Gout", meta={"versionId": "1"})
     retracted = first | {"status": "entered-in-error", "meta": {"versionId": "2"}}
     deletion = {"resourceType": "Bundle", "entry": [{"request": {"method": "DELETE", "url": "FamilyMemberHistory/f"}}]}
-    assert [list(convert([patient(), first, later]).datasets) for later in (retracted, deletion)] == [["DM"], ["DM"]]
+    assert [list(convert([patient(), first, later]).datasets) for later in (retracted, deletion)] == [
+        ["TS", "DM"],
+        ["TS", "DM"],
+    ]
 
 
 def test_equal_copies_that_disagree_give_no_birth_date():

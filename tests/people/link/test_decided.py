@@ -179,7 +179,7 @@ def test_an_apid_reaches_every_dataset(decided):
 def test_a_person_is_excluded_with_all_their_records(decided, excluded):
     resources = [*FAMILY, problem("c", "Gout", "w"), event("e", "RelatedPerson/r")]
     result = decided(resources, f"exclude,{excluded},,,No consent")
-    assert list(result.datasets) == ["DM"]
+    assert list(result.datasets) == ["TS", "DM"]
     assert {verdict(result, key) for key in ("RelatedPerson/r", "Patient/w")} == {("excluded", "by decision")}
     assert {verdict(result, key) for key in ("Condition/c", "AdverseEvent/e")} == {("excluded", "person excluded")}
     assert "No consent" in result.ledger.query("resource == 'Patient/w'")["detail"].item()
@@ -199,14 +199,14 @@ def test_one_record_is_excluded_by_itself(decided):
 def test_an_excluded_subject_leaves_with_their_relatives_and_is_no_ones_relative(decided):
     resources = [patient(), chart("p2", "r"), related("r", "SIS"), history("a", "MTH", "Gout", of="p2")]
     result = decided(resources, "exclude,Patient/p2")
-    assert (list(result.datasets), rows(result, "DM", "SUBJID")) == (["DM"], ["p1"])
+    assert (list(result.datasets), rows(result, "DM", "SUBJID")) == (["TS", "DM"], ["p1"])
 
 
 def test_excluding_an_infant_keeps_its_mother(decided):
     resources = [study(), chart("p1", "r"), enrolled(), patient("b"), related("r", "NMTH", of="b")]
     for excluded in ("Patient/b", "RelatedPerson/r"):
         result = decided(resources, f"exclude,{excluded}")
-        assert (list(result.datasets), verdict(result, "RelatedPerson/r")[0]) == (["DM"], "excluded")
+        assert (list(result.datasets), verdict(result, "RelatedPerson/r")[0]) == (["TS", "DM"], "excluded")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,139 @@
+"""What differs from the previous package, row by row, and which numbers are not to be used again."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+
+from converter.audit.findings import Findings
+from converter.sdtm.assembly import Assembled
+from converter.sdtm.dataset import Dataset, text
+from converter.sdtm.previous import Previous, Traced
+from converter.sdtm.spec import ABOUT_THE_STUDY, layout_of
+from converter.tables import columns
+
+ADDED, REMOVED, CHANGED = KINDS = ("added", "removed", "changed")
+_PEOPLE = ("USUBJID", "APID")
+_ALWAYS_THE_SAME = ("STUDYID", "DOMAIN")
+_IDENTIFIER = re.compile(r"[UR]?SUBJID|APID|POOLID|RDEVID|SPDEVID|SITEID|..SEQ|.*DTC")
+_Key = tuple[str, ...]
+
+
+class Change(NamedTuple):
+    dataset: str
+    change: str
+    person: str
+    key: str  # the rest of the row's key
+    variable: str  # empty for a whole row
+    old: str
+    new: str
+
+
+@dataclass
+class Changes:
+    listed: list[Change]
+    retired: list[Traced]
+
+    @cached_property
+    def by_dataset(self) -> dict[str, Counter[str]]:
+        """Rows, however many of their values changed."""
+        counts: dict[str, Counter[str]] = {}
+        for dataset, change, _, _ in dict.fromkeys((c.dataset, c.change, c.person, c.key) for c in self.listed):
+            counts.setdefault(dataset, Counter())[change] += 1
+        return counts
+
+    @property
+    def totals(self) -> dict[str, int]:
+        return {kind: sum(counts[kind] for counts in self.by_dataset.values()) for kind in KINDS}
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {
+            "changes": pd.DataFrame(self.listed, columns=list(Change._fields), dtype=object),
+            "retired": pd.DataFrame(self.retired, columns=list(Traced._fields), dtype=object),
+        }
+
+
+def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
+    def gated(name: str, old: str) -> str:
+        """An earlier release may have written a name."""
+        return old if _IDENTIFIER.fullmatch(name) else now.gate.message(old, ())
+
+    listed = []
+    for name in dict.fromkeys([*now.datasets, *previous.datasets]):
+        old, new = previous.datasets.get(name), now.datasets.get(name)
+        keys = _key_names(name, old, new)
+        for change, key, before, after in _differences(_by_key(old, keys), _by_key(new, keys)):
+            named = dict(zip(keys, key, strict=True))
+            person = "".join([named.pop(one, "") for one in _PEOPLE])
+            where = (name, change, person, _words(named))
+            before = {variable: gated(variable, value) for variable, value in before.items()}
+            if change != CHANGED:
+                listed.append(Change(*where, "", _words(before), _words(after)))
+            for variable in before if change == CHANGED else ():
+                listed.append(Change(*where, variable, before[variable], after[variable]))
+    earlier, later = _values(previous.datasets, "APID"), _values(now.datasets, "APID")
+    if earlier and later and earlier.isdisjoint(later):
+        findings.add("previous-differs", "previous", "No associated person of the previous package is in this one")
+    return Changes(listed, _retired(previous, now.datasets))
+
+
+def _key_names(name: str, *versions: Dataset | None) -> list[str]:
+    layout, present = layout_of(name), {v.name for dataset in versions if dataset for v in dataset.variables}
+    sequence = f"{name[-2:]}SEQ"
+    if layout and layout.kind == "RELATIONSHIP" and layout.domain != name:
+        keys: tuple[str, ...] = (*_PEOPLE, "IDVARVAL", "IDVARVLN", "QNAM")
+    elif layout and layout.kind in ("RELATIONSHIP", *ABOUT_THE_STUDY):
+        keys = layout.keys
+    else:
+        keys = (*_PEOPLE, sequence)
+    return [key for key in keys if key in present and key not in _ALWAYS_THE_SAME]
+
+
+def _by_key(dataset: Dataset | None, keys: list[str]) -> dict[_Key, dict[str, str]]:
+    if dataset is None:
+        return {}
+    names = [v.name for v in dataset.variables if v.name not in (*keys, *_ALWAYS_THE_SAME)]
+    cells = (columns.strings(text(dataset, name)).tolist() for name in (*keys, *names))
+    return {
+        row[: len(keys)]: {name: value for name, value in zip(names, row[len(keys) :], strict=True) if value}
+        for row in zip(*cells, strict=True)
+    }
+
+
+def _differences(
+    old: dict[_Key, dict[str, str]], new: dict[_Key, dict[str, str]]
+) -> Iterator[tuple[str, _Key, dict[str, str], dict[str, str]]]:
+    """The kind of change, the key, and the values before and after. Of a changed row, only those that differ."""
+    for key, after in new.items():
+        if (before := old.get(key)) is None:
+            yield ADDED, key, {}, after
+        elif before != after:
+            names = [name for name in after | before if before.get(name) != after.get(name)]
+            yield CHANGED, key, {n: before.get(n, "") for n in names}, {n: after.get(n, "") for n in names}
+    yield from ((REMOVED, key, before, {}) for key, before in old.items() if key not in new)
+
+
+def _words(values: Mapping[str, str]) -> str:
+    return "; ".join(f"{name}={value}" for name, value in values.items() if value)
+
+
+def _values(datasets: Mapping[str, Dataset], name: str, home: str = "APDM") -> set[str]:
+    return set(columns.distinct(text(datasets[home], name))) if home in datasets else set()
+
+
+def _retired(previous: Previous, datasets: Mapping[str, Dataset]) -> list[Traced]:
+    """The people, pools and numbered rows of all earlier cuts that this one lacks."""
+    present = {("APDM", apid, "") for apid in _values(datasets, "APID")}
+    present |= {("POOLDEF", pool, "") for pool in _values(datasets, "POOLID", "POOLDEF")}
+    for name, dataset in datasets.items():
+        if f"{name[-2:]}SEQ" in dataset.frame:
+            cells = (text(dataset, one) for one in ("APID" if len(name) == 4 else "USUBJID", f"{name[-2:]}SEQ"))
+            present |= {(name, person, number) for person, number in zip(*map(columns.strings, cells), strict=True)}
+    pools = [Traced("POOLDEF", pool, "", "", "") for pool in _values(previous.datasets, "POOLID", "POOLDEF")]
+    numbered = (row for row in previous.traced if row.person and (row.sequence or row.dataset == "APDM"))
+    earlier = {*previous.retired, *pools, *numbered}
+    return sorted(row for row in earlier if (row.dataset, row.person, row.sequence) not in present)

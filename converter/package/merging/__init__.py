@@ -1,0 +1,1 @@
+"""Put a package's datasets into a sponsor's submission."""

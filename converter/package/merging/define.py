@@ -1,0 +1,138 @@
+"""Add our definitions to the sponsor's Define-XML. None of theirs is removed or renamed."""
+
+from copy import deepcopy
+from itertools import count
+from typing import Any
+
+from converter.package.merging.document import Document, references, tag_of
+from converter.package.merging.rows import Clash
+from converter.package.odm import description, element, qualified
+from converter.sdtm.dataset import Dataset, text
+from converter.tables import columns
+
+_NO_DATA, _COMMENT = qualified("def_HasNoData"), qualified("def_CommentOID")
+_STANDARD = ("Name", "Type", "PublishingSet", "Version")
+_TERMS = ("EnumeratedItem", "CodeListItem")
+
+
+class MergedDefine:
+    def __init__(self, theirs: Document, ours: Document) -> None:
+        self._theirs, self._ours = theirs, ours
+        self._taken = set(theirs.definitions())
+        self._rename()
+        self._waiting = ours.definitions()
+
+    def _unused(self, oid: str) -> str:
+        names = (oid + (f".AP{number if number > 1 else ''}" if number else "") for number in count())
+        self._taken.add(found := next(name for name in names if name not in self._taken))
+        return found
+
+    def _rename(self) -> None:
+        """A standard that they cite already is theirs. Any other OID or name that they use gets an ending."""
+        standards = {tuple(map(one.get, _STANDARD)): one.get("OID") for one in self._theirs.all("Standard")}
+        names = {(tag, one.get("Name")) for tag in ("CodeList", "MethodDef") for one in self._theirs.all(tag)}
+        renamed = {}
+        for oid, one in self._ours.definitions().items():
+            if tag_of(one) == "Standard" and (same := standards.get(tuple(map(one.get, _STANDARD)))):
+                renamed[oid] = same
+                one.getparent().remove(one)
+                continue
+            renamed[oid] = self._unused(oid)
+            one.set("OID" if one.get("OID") else "ID", renamed[oid])
+            if (tag_of(one), one.get("Name")) in names:
+                one.set("Name", f"{one.get('Name')} (Associated Persons)")
+        for holder, attribute in references(self._ours.version):
+            holder.set(attribute, renamed[holder.get(attribute)])
+
+    def _bring_along(self, holder: Any) -> None:
+        """What it refers to, and what that refers to."""
+        for inner, attribute in list(references(holder)):
+            needed = self._waiting.pop(inner.get(attribute), None)
+            if needed is not None and tag_of(needed) != "leaf":  # A leaf lies inside its dataset.
+                copy = deepcopy(needed)
+                add = self._add_standard if tag_of(copy) == "Standard" else self._theirs.add
+                add(copy)
+                self._bring_along(copy)
+
+    def _add_standard(self, standard: Any) -> None:
+        if not self._theirs.all("Standards"):
+            self._theirs.add(element("def_Standards"))
+        self._theirs.all("Standards")[0].append(standard)
+
+    def add(self, name: str) -> None:
+        group, listed = deepcopy(self._ours.group(name)), self._theirs.group(name)
+        if listed is not None:
+            raise Clash(f"their define.xml lists {name}, which their folder lacks", "Add the file, or take it out")
+        group.set(_COMMENT, self._ours.version.get(_COMMENT))
+        self._theirs.add(group)
+        self._bring_along(group)
+
+    def unite(self, dataset: Dataset) -> None:
+        """Their definition, made to hold our rows too."""
+        group = self._theirs.group(dataset.name)
+        if group is None:
+            raise Clash(f"their define.xml does not list their {dataset.name}", "Add it there")
+        theirs, ours = self._theirs.items(group), self._ours.items(self._ours.group(dataset.name))
+        group.attrib.pop(_NO_DATA, None)
+        before = None
+        for order, variable in enumerate(dataset.variables, 1):
+            if variable.name in theirs:
+                reference, item = theirs[variable.name]
+            elif variable.name in ours:
+                reference, item = self._new_variable(group, before, ours[variable.name][0])
+            else:
+                continue
+            present = columns.present(dataset.frame, variable.name)
+            if reference.get("OrderNumber"):
+                reference.set("OrderNumber", str(order))
+            if present.any():
+                reference.attrib.pop(_NO_DATA, None)
+            if not present.all():
+                reference.set("Mandatory", "No")
+            if variable.is_text and 0 < int(item.get("Length") or 0) < variable.length:
+                self._own_copy(reference, item).set("Length", str(variable.length))
+            if variable.name in ours:
+                self._add_terms(item, ours[variable.name][1], set(columns.distinct(text(dataset, variable.name))))
+            before = reference
+
+    def _new_variable(self, group: Any, before: Any, ours: Any) -> tuple[Any, Any]:
+        reference, keys = deepcopy(ours), [one for one in group.findall("{*}ItemRef") if one.get("KeySequence")]
+        if reference.get("KeySequence"):
+            reference.set("KeySequence", str(len(keys) + 1))
+        place = group.find("{*}ItemRef").addprevious if before is None else before.addnext
+        place(reference)
+        self._bring_along(reference)
+        return reference, self._theirs.definitions()[reference.get("ItemOID")]
+
+    def _own_copy(self, reference: Any, item: Any) -> Any:
+        """Other datasets may share the definition, and keep its length."""
+        if sum(one.get("ItemOID") == item.get("OID") for one in self._theirs.all("ItemRef")) == 1:
+            return item
+        copy = deepcopy(item)
+        copy.set("OID", self._unused(item.get("OID")))
+        reference.set("ItemOID", copy.get("OID"))
+        self._theirs.add(copy)
+        return copy
+
+    def _add_terms(self, item: Any, our_item: Any, values: set[str]) -> None:
+        codelist, ours = _codelist(self._theirs, item), _codelist(self._ours, our_item)
+        terms = [] if codelist is None else [one for one in codelist.iterchildren("{*}*") if tag_of(one) in _TERMS]
+        if not terms or ours is None:
+            return
+        lacking = values - {term.get("CodedValue") for term in terms}
+        for term in [deepcopy(one) for one in ours.findall("{*}EnumeratedItem") if one.get("CodedValue") in lacking]:
+            term.tag = terms[0].tag
+            if tag_of(term) == "CodeListItem":
+                decode = description(term.get("CodedValue"))
+                decode.tag = decode.tag.replace("Description", "Decode")
+                term.insert(0, decode)
+            for name in ("OrderNumber", "Rank"):
+                if terms[0].get(name):
+                    term.set(name, str(int(max(float(one.get(name) or 0) for one in terms)) + 1))
+            terms[-1].addnext(term)
+            terms.append(term)
+
+
+def _codelist(document: Document, item: Any) -> Any:
+    reference = item.find("{*}CodeListRef")
+    return None if reference is None else document.definitions().get(reference.get("CodeListOID"))

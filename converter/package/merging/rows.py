@@ -1,0 +1,97 @@
+"""Whether our rows fit the sponsor's, and the datasets that both have as one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from converter.errors import ConversionError
+from converter.sdtm.dataset import Dataset, text, width
+from converter.tables import columns
+from converter.terms.multiple import MULTIPLE
+
+# Each shared dataset, and the variables that say which of its rows belong together.
+SHARED = {
+    "RELREC": ("USUBJID", "APID", "RELID"),
+    "RELSUB": ("USUBJID", "RSUBJID"),
+    "POOLDEF": ("POOLID",),
+    "DI": ("SPDEVID",),
+}
+
+
+class Clash(ConversionError):
+    def __init__(self, what: str, advice: str) -> None:
+        super().__init__(f"Cannot merge: {what}. {advice}. Nothing was written.")
+
+
+def _values(dataset: Dataset | None, name: str) -> set[str]:
+    return set(columns.distinct(text(dataset, name))) - {""} if dataset else set()
+
+
+def _some(values: set[str]) -> str:
+    return ", ".join(sorted(values)[:5]) + (f" and {len(values) - 5} more" if len(values) > 5 else "")
+
+
+def check_subjects(ours: Mapping[str, Dataset], dm: Dataset) -> None:
+    studies = set().union(*(_values(dataset, "STUDYID") for dataset in ours.values()))
+    if studies != _values(dm, "STUDYID"):
+        what = f"STUDYID is {_some(studies)} in the package, and {_some(_values(dm, 'STUDYID'))} in their DM"
+        raise Clash(what, "Convert with their study id")
+    subjects, pools = _values(dm, "USUBJID"), _values(ours.get("POOLDEF"), "POOLID")
+    named = set().union(*(_values(dataset, name) for dataset in ours.values() for name in ("USUBJID", "RSUBJID")))
+    if unknown := named - subjects - pools - {MULTIPLE}:
+        raise Clash(f"their DM lacks {_some(unknown)}", "Convert with that DM in [sponsor]")
+    if taken := subjects & (pools | _values(ours.get("APDM"), "APID")):
+        raise Clash(f"{_some(taken)} is a USUBJID of theirs, and an APID or a POOLID of ours", "Give another APID")
+
+
+def united(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
+    """Their rows as they are, then those of ours that say something new."""
+    variables = list(theirs.variables)
+    for place, variable in enumerate(ours.variables):
+        names = [one.name for one in variables]
+        if variable.name not in names:
+            variables.insert(names.index(ours.variables[place - 1].name) + 1 if place else 0, variable)
+        elif variables[names.index(variable.name)].type != variable.type:
+            raise Clash(f"their {theirs.name}.{variable.name} is not {variable.type}", "Correct its type")
+    frame = columns.stack([theirs.frame, columns.take(ours.frame, _are_new(theirs, ours, notes))])
+    fitted = tuple(
+        replace(one, length=max(one.length, 1, width(columns.distinct(columns.column(frame, one.name)))))
+        if one.is_text
+        else replace(one, length=8)
+        for one in variables
+    )
+    return Dataset(replace(theirs.layout, variables=fitted), frame[[one.name for one in fitted]])
+
+
+def _groups(dataset: Dataset, facts: tuple[str, ...]) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], set[str]]]:
+    """Each row's group, and what each group says."""
+    keys, said = (
+        list(zip(*(columns.strings(text(dataset, name)).tolist() for name in names), strict=True))
+        for names in (SHARED[dataset.name], facts)
+    )
+    groups: dict[tuple[str, ...], set[str]] = {}
+    for key, cells in zip(keys, said, strict=True):
+        groups.setdefault(key, set()).add(" ".join(filter(None, map(str.strip, cells))))
+    return keys, groups
+
+
+def _are_new(theirs: Dataset, ours: Dataset, notes: list[str]) -> columns.Array:
+    name = ours.name
+    facts = {"RELREC": ("RDOMAIN", "IDVAR", "IDVARVAL"), "RELSUB": ("SREL",), "POOLDEF": ("USUBJID", "APID")}
+    (_, known), (keys, own) = (_groups(side, facts.get(name, ("SPDEVID",))) for side in (theirs, ours))
+    for key in sorted(known.keys() & own.keys()):
+        shown = " ".join(filter(None, key))
+        if name == "DI":
+            notes.append(f"The device {shown} is in their DI already, and keeps their rows.")
+        elif name == "RELSUB" and known[key] != own[key] and _is_only_narrower(known[key], own[key]):
+            notes.append(f"RELSUB {shown} keeps their {_some(known[key])}, where the package has {_some(own[key])}.")
+        elif known[key] != own[key]:
+            what = f"{name} {shown} is {_some(known[key])} in theirs, and {_some(own[key])} in the package"
+            raise Clash(what, "Correct one of them")
+    return np.array([key not in known for key in keys], bool)
+
+
+def _is_only_narrower(terms: set[str], others: set[str]) -> bool:
+    """MOTHER, BIOLOGICAL does not contradict MOTHER. It does contradict MOTHER, STEP."""
+    return all(f"{a},".startswith(f"{b},") or f"{b},".startswith(f"{a},") for a in terms for b in others)

@@ -1,0 +1,38 @@
+"""Each participation's date of consent."""
+
+from msgspec.structs import replace
+
+from converter.audit.verdicts import Rulings
+from converter.people.inventory.lookups import Lookups
+from converter.people.inventory.resources import Inventory
+from converter.people.link.cohort import USED
+from converter.people.model import People
+from converter.records.model import Enrolment, Resource
+from converter.records.run import Run
+
+
+def add_consents(people: People, enrolments: list[Resource], inventory: Inventory, run: Run) -> Rulings:
+    """The first Consent counts, and becomes one of the participation's sources."""
+    asking = {
+        one.position: (one, one.body.consents)
+        for one in enrolments
+        if isinstance(one.body, Enrolment) and one.body.consents
+    }
+    lookups, rulings = Lookups(inventory, run.plan.rules), Rulings()
+    lookups.prepare({reference for _, references in asking.values() for reference in references})
+    for taken in people.participations if asking else ():
+        for place, participation in enumerate(taken):
+            given = []
+            for enrolment, references in (asking[one] for one in participation.sources if one in asking):
+                for reference in references:
+                    found = lookups.context(enrolment).find(reference)
+                    if found and found.kind == "Consent" and found.values.get("date"):
+                        given.append((found.values["date"], lookups.used[0]))
+                    else:
+                        message = "A subject's Consent is not in the input, was not given, or has no date"
+                        run.findings.add("not-converted", enrolment.key, message)
+            if given:
+                day, consent = min(given)
+                taken[place] = replace(participation, consented=day, sources=(*participation.sources, consent))
+                rulings.verdicts[consent] = USED
+    return rulings

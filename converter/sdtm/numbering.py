@@ -1,0 +1,101 @@
+"""--SEQ that carries over from the previous package. A number that a person has had is never another row's."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from converter.sdtm.dataset import person_variable, text
+from converter.sdtm.previous import Previous
+from converter.tables import columns
+
+KEY = "_key"  # a row's source resource, as the trace names it
+_TOPICS, _DETAILS = ("TERM", "TRT", "TESTCD"), ("STDTC", "DTC", "ORRES", "OCCUR")
+_COMPARED = 60  # characters: a longer text may have been cut
+
+
+class _Row(NamedTuple):
+    person: str
+    resource: str
+    element: str
+    topic: str
+    details: tuple[str, ...]
+    siblings: int = 0  # how many rows its resource gives the person
+
+
+# Each is tried on the rows that those before have left. Entries move in a resource, so content goes before place.
+_SAMENESS: tuple[Callable[[_Row], Hashable], ...] = (
+    lambda row: (row.person, row.resource, row.topic, row.details, row.element),
+    lambda row: (row.person, row.resource, row.topic, row.details),
+    lambda row: (row.person, row.resource, row.topic),
+    lambda row: (row.person, row.resource, row.element, row.siblings),
+    lambda row: (row.person, row.topic, row.details),  # exported again under another id
+)
+
+
+@dataclass
+class Numbering:
+    earlier: dict[tuple[str, int], _Row]  # by person and number
+    highest: dict[str, int]  # by person, of all cuts
+
+    def numbers(self, frame: pd.DataFrame, prefix: str) -> columns.Array:
+        places = columns.rows(frame, person_variable(frame), KEY, "ELEMENT")
+        facts = _facts(lambda name: columns.column(frame, name), prefix)
+        both = zip(places, facts, strict=True)
+        rows = _with_siblings([_Row(person, key, element, *fact) for (person, key, element), fact in both])
+        numbers, free = [0] * len(rows), dict(self.earlier)
+        for same in _SAMENESS:
+            waiting: defaultdict[Hashable, deque[int]] = defaultdict(deque)
+            for (_, number), row in free.items():
+                waiting[same(row)].append(number)
+            for place, row in enumerate(rows):
+                if not numbers[place] and (found := waiting.get(same(row))):
+                    numbers[place] = found.popleft()
+                    del free[row.person, numbers[place]]
+        highest = Counter(self.highest)
+        for place, row in enumerate(rows):
+            if not numbers[place]:
+                highest[row.person] += 1
+                numbers[place] = highest[row.person]
+        return np.array(numbers, np.int64)
+
+
+def numberings(previous: Previous) -> dict[str, Numbering]:
+    """By dataset."""
+    found: defaultdict[str, Numbering] = defaultdict(lambda: Numbering({}, {}))
+    sources = {}
+    for line in (*reversed(previous.traced), *previous.retired):  # A row's own resource is the first in the trace.
+        if line.sequence.isdecimal():
+            highest = found[line.dataset].highest
+            highest[line.person] = max(highest.get(line.person, 0), int(line.sequence))
+            sources[line.dataset, line.person, line.sequence] = line.resource, line.element
+    for name in found.keys() & previous.datasets.keys():
+        dataset, prefix = previous.datasets[name], name[-2:]
+        people = columns.strings(text(dataset, person_variable(dataset.frame))).tolist()
+        keys = list(zip(people, columns.strings(text(dataset, f"{prefix}SEQ")).tolist(), strict=True))
+        rows = [
+            _Row(person, *sources.get((name, person, number), ("", "")), *fact)
+            for (person, number), fact in zip(keys, _facts(partial(text, dataset), prefix), strict=True)
+        ]
+        numbered = zip(keys, _with_siblings(rows), strict=True)
+        found[name].earlier = {(person, int(number)): row for (person, number), row in numbered}
+    return dict(found)
+
+
+def _facts(column: Callable[[str], columns.Text], prefix: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each row's topic and details."""
+
+    def cells(names: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+        cut = (columns.recode(column(prefix + name), lambda value: value[:_COMPARED]) for name in names)
+        return zip(*(columns.strings(values).tolist() for values in cut), strict=True)
+
+    return zip(map("".join, cells(_TOPICS)), cells(_DETAILS), strict=True)
+
+
+def _with_siblings(rows: list[_Row]) -> list[_Row]:
+    counts = Counter((row.person, row.resource) for row in rows)
+    return [row._replace(siblings=counts[row.person, row.resource]) for row in rows]

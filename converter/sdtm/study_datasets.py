@@ -1,0 +1,117 @@
+"""TS and DI, whose rows are about no person."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from converter.audit.findings import Findings
+from converter.config.study import Config
+from converter.errors import ConfigError
+from converter.fhir.dates import local_moment
+from converter.people.model import NOBODY
+from converter.records.model import Resource, Study
+from converter.sdtm import text
+from converter.sdtm.dataset import Dataset, fitted
+from converter.sdtm.spec import known_layout
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE, Row
+from converter.terms.codelists import Terminology
+
+_DEVICE_ELEMENTS = {"DEVTYPE": "type", "MANUF": "manufacturer", "MODEL": "modelNumber"}
+_CODED = {"STYPE": "STYPE", "TPHASE": "TPHASE"}  # parameter: codelist
+
+
+class Described(NamedTuple):
+    dataset: Dataset
+    origins: pd.DataFrame  # of the rows that a resource gave
+
+
+class _Source(NamedTuple):
+    position: int
+    element: str
+    sequence: int
+
+
+def check_summary(config: Config, terminology: Terminology) -> None:
+    for parameter, values in config.trial.summary.items():
+        if parameter not in terminology.codelists["TSPARMCD"].terms:
+            raise ConfigError(f"trial.summary: {parameter} is not a code of CDISC's TSPARMCD. Correct it.")
+        if parameter.endswith("DTC") and any(local_moment(value) != value for value in values):
+            raise ConfigError(f"trial.summary: write {parameter} as YYYY-MM-DD.")
+
+
+class StudyDatasets:
+    def __init__(self, study_id: str, config: Config, terminology: Terminology, gate: Callable[[str], str]) -> None:
+        self._study_id, self._config, self._terminology, self._gate = study_id, config, terminology, gate
+
+    def trial_summary(self, study: Resource | None) -> Described:
+        stated = study.body.summary if study and isinstance(study.body, Study) else {}
+        configured = self._configured()
+        values = {"SSTDTC": ("",)} | {name: (self._gate(one.value),) for name, one in stated.items()} | configured
+        rows, sources = [], []
+        for parameter in sorted(values):
+            for number, value in enumerate(values[parameter], 1):
+                rows.append(self._named("TS", parameter, number) | self._trial_value(parameter, self._clean(value)))
+            if study and parameter in stated and parameter not in configured:
+                sources.append(_Source(study.position, stated[parameter].element, 1))
+        return self._described("TS", rows, sources)
+
+    def _configured(self) -> dict[str, tuple[str, ...]]:
+        config, trial = self._config, self._config.trial
+        own = {"SSTDTC": trial.start_date, "SENDTC": trial.end_date, "TITLE": trial.title, "DCUTDTC": config.cutoff}
+        if config.privacy and config.privacy.max_shift_days:  # Beside shifted dates, it would give the shift away.
+            del own["DCUTDTC"]
+        single = {parameter: (str(value),) for parameter, value in own.items() if value}
+        return {"SDTIGVER": (config.output.standard,)} | single | {k: v for k, v in trial.summary.items() if any(v)}
+
+    def _trial_value(self, parameter: str, value: str) -> Row:
+        if not value:
+            return {"TSVALNF": "NI"}
+        terms = self._terminology.codelists[_CODED.get(parameter, "NY")].terms
+        if value.upper() in terms and (parameter in _CODED or value in ("Y", "N")):
+            coded = {"TSVALCD": terms[value.upper()], "TSVCDREF": "CDISC CT", "TSVCDVER": self._terminology.release}
+            return coded | {"TSVAL": value.upper()}
+        row = {f"TSVAL{number or ''}": part for number, part in enumerate(text.pieces(value))}
+        if parameter == "REGID" and value.startswith("NCT"):
+            return row | {"TSVALCD": value, "TSVCDREF": "ClinicalTrials.gov"}
+        return row | {"TSVCDREF": "ISO 8601" if parameter.endswith("DTC") else ""}
+
+    def devices(self, named: Iterable[str], known: Mapping[str, Resource], findings: Findings) -> Described | None:
+        """`named` are the ids as the datasets show them, and the keys of `known`."""
+        rows, sources = [], []
+        for name in sorted(named):
+            device = known.get(name)
+            values = device.referent.values if device and device.referent else {}
+            if not values.get("DEVTYPE"):
+                findings.add("device-type-unknown", device.key if device else "DI", "A device's type is UNKNOWN in DI")
+            for number, (parameter, element) in enumerate(_DEVICE_ELEMENTS.items(), 1):
+                value = text.pieces(self._clean(self._gate(values.get(parameter, ""))))[0]
+                if value or parameter == "DEVTYPE":
+                    rows.append(self._named("DI", parameter, number) | {"SPDEVID": name, "DIVAL": value or "UNKNOWN"})
+                    sources += [_Source(device.position, element, number)] if device else []
+        return self._described("DI", rows, sources) if rows else None
+
+    def _clean(self, value: str) -> str:
+        return text.cleaned(value, self._config.output.encoding == "ascii")
+
+    def _named(self, domain: str, parameter: str, number: int) -> Row:
+        codes, names = (self._terminology.codelists[f"{domain}{name}"].terms for name in ("PARMCD", "PARM"))
+        name = next(name for name, c_code in names.items() if c_code == codes[parameter])
+        own = {f"{domain}SEQ": str(number), f"{domain}PARMCD": parameter, f"{domain}PARM": name}
+        return {"STUDYID": self._study_id, "DOMAIN": domain} | own
+
+    def _described(self, name: str, rows: list[Row], sources: list[_Source]) -> Described:
+        layout, frame, variables = known_layout(name), columns.from_rows(rows), []
+        for variable in layout.variables:
+            variables.append(variable)
+            further = [n for n in range(1, len(frame.columns)) if variable.name == "TSVAL" and f"TSVAL{n}" in frame]
+            variables += [replace(variable, name=f"TSVAL{n}", label=f"Parameter Value {n}") for n in further]
+        numbers = {
+            PERSON: [NOBODY] * len(sources),
+            RESOURCE: [source.position for source in sources],
+            SEQUENCE: [source.sequence for source in sources],
+        }
+        origins = columns.from_rows([{"ELEMENT": source.element} for source in sources], **numbers)
+        return Described(fitted(replace(layout, variables=tuple(variables)), frame), origins)

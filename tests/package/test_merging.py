@@ -1,0 +1,138 @@
+"""`merge`, into CDISC's sample submission and into a sponsor's folder that a conversion stands in for."""
+
+import json
+import shutil
+
+import pyreadstat
+import pytest
+from lxml import etree
+
+from converter.checks.folder import validate
+from tests.support.fhir import enrolled, kinship, patient, related, study
+from tests.support.running import cli, contents, convert, needs_shared, write
+from tests.support.submission import SPONSOR, pilot
+
+
+def xpt(path):
+    return pyreadstat.read_xport(path)[0]
+
+
+def errors(folder):
+    return {(finding.rule, finding.message) for finding in validate(folder)[1] if finding.severity == "error"}
+
+
+def definitions(folder):
+    named = [one for one in etree.parse(folder / "define.xml").iter(etree.Element) if one.get("OID")]
+    assert len({one.get("OID") for one in named}) == len(named)
+    return {one.get("OID"): one for one in named}
+
+
+@pytest.fixture(scope="module")
+def ours(tmp_path_factory):
+    result = convert(pilot(), study_id=None, sponsor={"dm": SPONSOR / "dm.xpt"})
+    return result.write(tmp_path_factory.mktemp("ours") / "package")
+
+
+@pytest.fixture(scope="module")
+def merged(ours, tmp_path_factory):
+    out, before = tmp_path_factory.mktemp("merged") / "out", contents(SPONSOR)
+    done = cli("merge", ours, SPONSOR, "--out", out)
+    assert (done.returncode, contents(SPONSOR)) == (0, before), done.said
+    return out
+
+
+@needs_shared
+def test_validate_finds_no_new_error(merged):
+    assert errors(merged) <= errors(SPONSOR)
+    assert {"APDM", "APMH", "APLB", "APAE", "POOLDEF", "RELSUB", "SQAPMH"} <= set(validate(merged)[0])
+
+
+@needs_shared
+def test_their_files_are_unchanged_but_for_the_shared_ones(merged, ours):
+    files = contents(merged)
+    assert {name for name, data in contents(SPONSOR).items() if files[name] != data} == {"define.xml", "di.xpt"}
+    assert files["apdm.xpt"] == (ours / "sdtm/apdm.xpt").read_bytes()
+    theirs, united = xpt(SPONSOR / "di.xpt"), xpt(merged / "di.xpt")
+    assert united[: len(theirs)].equals(theirs)
+    assert list(united["DIVAL"][len(theirs) :]) == ["Auto-injector of a rather long name"]
+
+
+@needs_shared
+def test_define_xml_keeps_all_of_theirs_and_resolves_all_of_ours(merged):
+    before, after = definitions(SPONSOR), definitions(merged)
+
+    def canonical(element):
+        return etree.tostring(element, method="c14n", exclusive=True)
+
+    changed = {after[oid].get("Name") for oid in before if canonical(before[oid]) != canonical(after[oid])}
+    assert {name for name in changed if name and "Data Definitions" not in name} <= {"DI", "DIVAL"}
+    for one in etree.parse(merged / "define.xml").iter(etree.Element):
+        assert {oid for name, oid in one.items() if name.endswith("OID") and name != "FileOID"} <= after.keys()
+    assert "APMH" in (merged / "define.html").read_text()
+
+
+COUPLE = [study(), patient(), patient("p2"), enrolled("p1", "1"), enrolled("p2", "2")]
+BOTH = {"formats": ["xpt", "json"]}
+
+
+def pair(folder, theirs=(), ours=(), **config):
+    """A package, and a sponsor's folder."""
+    sdtm = convert([*COUPLE, *theirs], output=BOTH).write(folder / "theirs") / "sdtm"
+    config = {"output": BOTH, "sponsor": {"dm": sdtm / "dm.xpt"}} | config
+    return convert([*COUPLE, related("r", "SON"), *ours], **config).write(folder / "ours"), sdtm
+
+
+def test_a_shared_dataset_has_each_row_once_in_each_format(tmp_path):
+    third = [patient("p3"), enrolled("p3", "3")]
+    sisters = kinship("k", "p1", "SIS", "p2")
+    package, theirs = pair(tmp_path, [*third, sisters], [*third, sisters, kinship("m", "p3", "MGRMTH", "p1")])
+    assert cli("merge", package, theirs, "--out", tmp_path / "out").returncode == 0
+    united, as_json = xpt(tmp_path / "out/relsub.xpt"), json.loads((tmp_path / "out/relsub.json").read_bytes())
+    assert (len(xpt(theirs / "relsub.xpt")), len(united), united.duplicated().any()) == (2, 4, False)
+    assert as_json["rows"] == united.to_numpy().tolist()
+    assert {column["itemOID"] for column in as_json["columns"]} <= definitions(tmp_path / "out").keys()
+    assert errors(tmp_path / "out") == set()
+
+
+def test_a_folder_with_no_define_xml_gets_none(tmp_path):
+    package, theirs = pair(tmp_path)
+    (theirs / "define.xml").unlink()
+    done = cli("merge", package, theirs, "--out", tmp_path / "out")
+    assert "no define.xml" in done.said
+    assert [(tmp_path / "out" / name).exists() for name in ("apdm.xpt", "define.xml")] == [True, False]
+
+
+def refused(package, theirs, out, words):
+    before = contents(theirs)
+    done = cli("merge", package, theirs, "--out", out)
+    assert (done.returncode in (1, 2), words in done.said) == (True, True), done.said
+    assert (out.exists(), contents(theirs)) == (False, before)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"theirs": [related("x", "BRO")]}, "both have APDM"),
+        ({"theirs": [kinship("k", "p1", "SIS", "p2")], "ours": [kinship("k", "p1", "MTH", "p2")]}, "RELSUB S-1 S-2"),
+        ({"sponsor": None}, "[sponsor]"),
+        ({"study_id": "OTHER"}, "STUDYID is OTHER"),
+        ({"output": {"formats": ["xpt"]}}, "output.formats"),
+    ],
+)
+def test_a_clash_is_refused(options, words, tmp_path):
+    refused(*pair(tmp_path, **options), tmp_path / "out", words)
+
+
+def test_what_is_not_theirs_to_merge_into_is_refused(tmp_path):
+    package, theirs = pair(tmp_path)
+    out, define = tmp_path / "out", (theirs / "define.xml").read_text()
+    refused(package, theirs, theirs / "inside", "never changed")
+    refused(theirs, theirs, out, "not a package")
+    write(theirs / "define.xml", define.replace("def/v2.1", "def/v2.0").replace('"2.1.0"', '"2.0.0"'))
+    refused(package, theirs, out, "version 2.0.0")
+    write(theirs / "define.xml", define[:500])
+    refused(package, theirs, out, "not well-formed")
+    other = convert([study(), patient(), enrolled("p1", "9")]).write(tmp_path / "other") / "sdtm"
+    refused(package, other, out, "their DM lacks S-1")
+    shutil.rmtree(other)
+    refused(package, other, out, "other")
