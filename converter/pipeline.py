@@ -3,12 +3,14 @@
 from contextlib import ExitStack, closing
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from converter.audit.findings import Note, NoteAt
 from converter.config.cohort_list import read_cohort_list
 from converter.config.decisions import read_decisions
 from converter.config.privacy_key import privacy_key
+from converter.config.sections import from_home
 from converter.config.sponsor import read_sponsor
 from converter.config.study import Config, ConfigLike, load_config
 from converter.config.terminology import load_terminology
@@ -54,6 +56,7 @@ def convert(
 
     Raises ConfigError for a wrong call or configuration, and ConversionError if nothing can be written.
     """
+    previous = previous and Path(from_home(previous)).absolute()  # Unlike the key, it starts at the working folder.
     config, progress = load_config(config, study_id=study_id, previous=previous), Progress.to(progress)
     intake = Intake()
     _refuse_early(config, workers, intake)

@@ -62,7 +62,7 @@ def results(dataset: Dataset, submission: Submission) -> None:
         submission.report("doubtful-row", dataset, "a test has several standard units", several, code)
     for flag in (name for name in (f"{prefix}BLFL", f"{prefix}LOBXFL") if name in dataset.frame):
         flagged = columns.equals(text(dataset, flag), "Y")
-        parts = (text(dataset, prefix + name) for name in ("LOC", "LAT", "POS", "TPT", "OBJ", "TSTDTL"))
+        parts = (text(dataset, prefix + name) for name in ("LOC", "LAT", "POS", "TPT", "OBJ", "TSTDTL", "REPNUM"))
         which = columns.choose(flagged, text(dataset, f"{prefix}SEQ"), "")
         repeated = _varies(which, text(dataset, person_variable(dataset.frame)), *test, *parts)
         submission.report("doubtful-row", dataset, f"{flag} is on several results of one test", repeated, code)

@@ -19,7 +19,8 @@ def _children(element: Any, name: str) -> list[Any]:
 
 
 def _label(element: Any) -> str:
-    return str(element.findtext("{*}Description/{*}TranslatedText") or "").strip()
+    in_version_1 = next((value for name, value in element.items() if name.endswith("}Label")), "")
+    return str(element.findtext("{*}Description/{*}TranslatedText") or in_version_1).strip()
 
 
 def compare(path: Path, parts: list[Dataset], findings: Findings) -> dict[tuple[str, str], set[str]]:

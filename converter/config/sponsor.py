@@ -90,7 +90,9 @@ def _from_xpt(path: Path, size: int) -> dict[str, list[Any]]:
 
 
 def _from_json(text: str) -> dict[str, list[Any]]:
-    document = msgspec.json.decode(text)
+    document, *lines = msgspec.json.Decoder().decode_lines(text)
+    if lines:  # Its NDJSON form has a row on each further line.
+        document["rows"] = lines
     if "clinicalData" in document:  # Dataset-JSON 1.0
         (group,) = document["clinicalData"]["itemGroupData"].values()
         document = {"columns": group["items"], "rows": group["itemData"]}

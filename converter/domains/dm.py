@@ -10,6 +10,7 @@ from converter.fhir.concepts import NO_CONCEPT, Concept, concept, extension_conc
 from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.references import reference
 
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
@@ -138,7 +139,9 @@ def _consent(consent: Json, id: str, context: Context) -> Referent:
     is_denied = "deny" in (code(consent, "decision"), code(one(consent, "provision"), "type"))
     if is_denied or code(consent, "status") not in ("", "active", "inactive"):
         return Referent("Consent", NO_CONCEPT, {})
-    return Referent("Consent", NO_CONCEPT, {"date": context.date(consent, "dateTime") or context.date(consent, "date")})
+    day = context.date(consent, "dateTime") or context.date(consent, "date")
+    whose = reference(consent, "patient", "Patient") or reference(consent, "subject")
+    return Referent("Consent", NO_CONCEPT, {"date": day, "whose": whose})
 
 
 DOMAIN = Domain(

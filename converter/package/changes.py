@@ -10,16 +10,20 @@ from typing import NamedTuple
 import pandas as pd
 
 from converter.audit.findings import Findings
+from converter.fhir.dates import disagree
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, text
 from converter.sdtm.previous import Previous, Traced
 from converter.sdtm.spec import ABOUT_THE_STUDY, layout_of
 from converter.tables import columns
+from converter.terms.multiple import MULTIPLE
+from converter.terms.roles import terms_agree
 
 ADDED, REMOVED, CHANGED = KINDS = ("added", "removed", "changed")
 _PEOPLE = ("USUBJID", "APID")
 _ALWAYS_THE_SAME = ("STUDYID", "DOMAIN")
 _IDENTIFIER = re.compile(r"[UR]?SUBJID|APID|POOLID|RDEVID|SPDEVID|SITEID|..SEQ|.*DTC")
+_WHO = ("RSUBJID", "SREL", "SEX", "BRTHDTC")
 _Key = tuple[str, ...]
 
 
@@ -75,10 +79,34 @@ def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
                 listed.append(Change(*where, "", _words(before), _words(after)))
             for variable in before if change == CHANGED else ():
                 listed.append(Change(*where, variable, before[variable], after[variable]))
-    earlier, later = _values(previous.datasets, "APID"), _values(now.datasets, "APID")
-    if earlier and later and earlier.isdisjoint(later):
-        findings.add("previous-differs", "previous", "No associated person of the previous package is in this one")
+    if "APDM" in previous.datasets and "APDM" in now.datasets:
+        earlier, later = (_by_key(one["APDM"], ["APID"]) for one in (previous.datasets, now.datasets))
+        _report_doubtful_people(earlier, later, findings)
     return Changes(listed, _retired(previous, now.datasets))
+
+
+def _report_doubtful_people(
+    old: dict[_Key, dict[str, str]], new: dict[_Key, dict[str, str]], findings: Findings
+) -> None:
+    """People are known by their records' ids, which some exports make anew each time."""
+
+    def report(key: _Key, message: str) -> None:
+        findings.add("previous-differs", key[0], message)
+
+    if old.keys().isdisjoint(new):
+        findings.add("previous-differs", "previous", "No associated person of the previous package is in this one")
+    gone = {tuple(old[key].get(name) for name in _WHO) for key in old.keys() - new.keys()}
+    for key, person in new.items():
+        if key not in old and tuple(map(person.get, _WHO)) in gone:
+            report(key, "A new APID looks like a person who is gone: their record's id may have changed")
+        elif key in old and _is_someone_else(old[key], person):
+            report(key, "An APID now has another relationship or birth date: its record's id may have been reused")
+
+
+def _is_someone_else(before: dict[str, str], after: dict[str, str]) -> bool:
+    terms = {before["SREL"], after["SREL"]}
+    other_role = terms.isdisjoint((MULTIPLE, "UNKNOWN", "OTHER")) and not terms_agree(before["SREL"], after["SREL"])
+    return other_role or disagree(before.get("BRTHDTC", ""), after.get("BRTHDTC", ""))
 
 
 def _key_names(name: str, *versions: Dataset | None) -> list[str]:

@@ -21,9 +21,9 @@ class Arms:
         self._trial, self._terms, self._codes = trial, terms, {Arm(): ""}
 
     def of(self, one: Participation) -> Row:
-        planned, actual, reason = one.arm, one.actual_arm, self._trial.no_actual_arm or ""
+        planned, actual, reason = one.arm, one.actual_arm, one.no_arm or self._trial.no_actual_arm or ""
         if not any(planned) and not any(actual):
-            return {"ARMNRS": self._trial.no_arm}
+            return {"ARMNRS": one.no_arm or self._trial.no_arm}
         if not any(actual) and reason == _AS_ASSIGNED:
             actual = planned
         row = {"ARMCD": self._code(planned), "ARM": planned.name, "ACTARMCD": self._code(actual), "ACTARM": actual.name}

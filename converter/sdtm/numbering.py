@@ -31,9 +31,9 @@ class _Row(NamedTuple):
 _SAMENESS: tuple[Callable[[_Row], Hashable], ...] = (
     lambda row: (row.person, row.resource, row.topic, row.details, row.element),
     lambda row: (row.person, row.resource, row.topic, row.details),
+    lambda row: (row.person, row.topic, row.details),  # exported again under another id, which may be another row's
     lambda row: (row.person, row.resource, row.topic),
     lambda row: (row.person, row.resource, row.element, row.siblings),
-    lambda row: (row.person, row.topic, row.details),  # exported again under another id
 )
 
 

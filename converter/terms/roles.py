@@ -93,6 +93,12 @@ def same_line(one: str, other: str) -> bool:
 
 
 @cache
+def terms_agree(one: str, other: str) -> bool:
+    """Whether an SREL only narrows another, as WIFE does SPOUSE, and MOTHER, BIOLOGICAL does MOTHER."""
+    is_longer = f"{one},".startswith(f"{other},") or f"{other},".startswith(f"{one},")
+    return is_longer or same_line(role_named(one), role_named(other))
+
+
 def being_both(one: str, other: str) -> tuple[str, ...]:
     """The most general role that is both, as a stepmother is a mother and a step-parent. Empty if there is none."""
     both = {name for name, known in known_roles().items() if {one, other} <= {name, *known.ancestors}}

@@ -1,6 +1,7 @@
 """Each conformance check, on files that pyreadstat wrote with its fault seeded."""
 
 import csv
+import re
 import shutil
 
 import pandas as pd
@@ -246,3 +247,12 @@ def test_every_conversion_is_checked():
     backwards = event("a", "RelatedPerson/r", occurrencePeriod={"start": "2024-05-02", "end": "2024-05-01"})
     result = convert([patient(), related("r", "SON"), backwards])
     assert (result.exit_status, said(result, "start-after-end")) == (3, "APAE: AESTDTC is after AEENDTC")
+
+
+def test_the_labels_of_define_xml_1_are_read(clean, folder):
+    text = (clean / "define.xml").read_text().replace("def/v2.1", "def/v1.0")
+    described = (
+        r'(<Item(?:Group)?Def [^>]*)>\s*<Description>\s*<TranslatedText[^>]*>([^<"]*)</TranslatedText>\s*</Description>'
+    )
+    write(folder / "define.xml", re.sub(described, r'\1 def:Label="\2">', text))
+    assert ('def:Label="Sex"' in (folder / "define.xml").read_text(), rules(folder)) == (True, set())

@@ -119,6 +119,7 @@ def cohorts():
         {"date": DAY},
         {"status": "rejected", "date": DAY},
         {"decision": "deny", "date": DAY},
+        *({name: ref("Patient/other"), "date": DAY} for name in ("patient", "subject")),
         {"provision": {"type": "deny"}, "date": DAY},
     ):
         yield Sample([resource("Consent", "c", **facts), enrolled(consent=ref("Consent/c")), study(), patient()], {})

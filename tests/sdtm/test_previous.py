@@ -9,7 +9,19 @@ from hypothesis import strategies as st
 
 import converter
 from converter import ConfigError
-from tests.support.fhir import HOSTILE, amount, called, history, number, patient, related
+from tests.support.fhir import (
+    HOSTILE,
+    amount,
+    called,
+    chart,
+    enrolled,
+    history,
+    number,
+    observation,
+    patient,
+    related,
+    study,
+)
 from tests.support.running import cli, contents, convert, read_csv, rows, said, write
 
 
@@ -129,3 +141,30 @@ def test_a_previous_package_that_cannot_serve(cut, tmp_path, monkeypatch):
     for previous, words in ((folder, "lacks sdtm/apmh.xpt"), (tmp_path, "not a package")):
         with pytest.raises(ConfigError, match=words):
             convert(patient(), previous=previous)
+
+
+def test_a_row_keeps_its_number_when_its_id_goes_to_another(cut):
+    def weights(*kilograms):
+        rows = (
+            observation(str(n), "Patient/c", "29463-7", "vital-signs", f"20{kg}-01-01", valueQuantity=amount(kg, "kg"))
+            for n, kg in enumerate(kilograms)
+        )
+        return cut(study(), enrolled(), related("r", "SON"), chart("c", "r"), *rows)
+
+    weights(21, 22)
+    assert rows(weights(20, 21, 22), "APVS", "VSORRES", "VSSEQ") == [("20", 3), ("21", 1), ("22", 2)]
+
+
+def test_people_whose_ids_were_made_anew_give_a_warning(cut):
+    son = related("s", "SON")
+    cut(son, history("1", "MTH"), history("2", "BRO"))
+    assert said(cut(son, history("1", "NMTH"), history("2", "BRO")), "previous-differs") == ""
+    assert "reused" in said(cut(son, history("1", "SIS"), history("2", "BRO")), "previous-differs")
+    assert "may have changed" in said(cut(son, history("1", "SIS"), history("3", "BRO")), "previous-differs")
+
+
+def test_the_option_starts_at_the_working_folder(cut, tmp_path):
+    cut(history("h", "MTH", "Gout"))
+    write(tmp_path / "in/study.toml", 'study_id = "S"'), write(tmp_path / "a.ndjson", [patient()])
+    done = cli("convert", "a.ndjson", "--config", "in/study.toml", "--previous", "1", "--out", "2", cwd=tmp_path)
+    assert done.returncode == 0, done.said

@@ -21,6 +21,13 @@ def subject(trial=None, *others, about=None, **enrolment):
         ({}, {"no_arm": "Observational"}, ("", "", "", "", "OBSERVATIONAL")),
         ({"status": "ineligible"}, {}, ("", "", "", "", "SCREEN FAILURE")),
         ({"assignedArm": "A", "actualArm": "B"}, {}, ("A", "A", "B", "B", "")),
+        ({"assignedArm": "Screen Failure"}, {}, ("", "", "", "", "SCREEN FAILURE")),
+        ({"assignedArm": "not assigned"}, {"no_arm": "Other"}, ("", "", "", "", "NOT ASSIGNED")),
+        (
+            {"assignedArm": "A", "actualArm": "Not Treated"},
+            {"no_actual_arm": "as assigned"},
+            ("A", "A", "", "", "ASSIGNED, NOT TREATED"),
+        ),
         ({"assignedArm": "A"}, {}, ("A", "A", "", "", "")),
         ({"assignedArm": "A"}, {"no_actual_arm": "as assigned"}, ("A", "A", "A", "A", "")),
         ({"assignedArm": "A"}, {"no_actual_arm": "Assigned, not treated"}, ("A", "A", "", "", "ASSIGNED, NOT TREATED")),
@@ -103,3 +110,10 @@ def test_expected_variables_are_there_when_empty():
     result = subject({}, related("r", "SON"))
     assert {"RFICDTC", "RFXSTDTC", "ACTARMUD", "DTHFL"} <= set(result.datasets["DM"])
     assert {"AGE", "AGEU", "RACE"} <= set(result.datasets["APDM"])
+
+
+@pytest.mark.parametrize(("whose", "day"), [("p1", "2024-01-05"), ("p2", "")])
+def test_another_patients_consent_does_not_count(whose, day):
+    signed = resource("Consent", "c", dateTime="2024-01-05", patient=ref(f"Patient/{whose}"))
+    result = subject({}, signed, patient("p2"), consent=ref("Consent/c"))
+    assert (rows(result, "DM", "RFICDTC"), bool(said(result, "conflicting-values"))) == ([day], not day)

@@ -9,6 +9,7 @@ from converter.errors import ConversionError
 from converter.sdtm.dataset import Dataset, text, width
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
+from converter.terms.roles import terms_agree
 
 # Each shared dataset, and the variables that say which of its rows belong together.
 SHARED = {
@@ -93,5 +94,4 @@ def _are_new(theirs: Dataset, ours: Dataset, notes: list[str]) -> columns.Array:
 
 
 def _is_only_narrower(terms: set[str], others: set[str]) -> bool:
-    """MOTHER, BIOLOGICAL does not contradict MOTHER. It does contradict MOTHER, STEP."""
-    return all(f"{a},".startswith(f"{b},") or f"{b},".startswith(f"{a},") for a in terms for b in others)
+    return all(terms_agree(one, other) for one in terms for other in others)

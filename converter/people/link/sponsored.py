@@ -18,6 +18,9 @@ _NAMED = 20  # in one message
 class Matches:
     def __init__(self, sponsor: SponsorSubjects, findings: Findings) -> None:
         self._sponsor, self._findings = sponsor, findings
+        self._by_subjid: dict[str, list[str]] = {}
+        for usubjid, row in sponsor.by_usubjid.items():
+            self._by_subjid.setdefault(row["SUBJID"], []).append(usubjid)
         self._usubjids: dict[int, str] = {}  # by a Patient's position
 
     def by_crosswalk(self, path: Path, inventory: Inventory) -> Listing:
@@ -36,15 +39,21 @@ class Matches:
                 members.append(Listed(patient, ""))
         return Listing(members, [])
 
+    def _named_by(self, enrolments: list[Resource]) -> set[str]:
+        names = {name for one in enrolments if isinstance(one.body, Enrolment) for name in one.body.identifiers}
+        by_subjid = {usubjid for name in names for usubjid in self._by_subjid.get(name, ())}
+        return names & self._sponsor.by_usubjid.keys() or by_subjid
+
+    def check_enrolments(self, theirs: Subject, enrolments: list[Resource]) -> None:
+        if (named := self._named_by(enrolments)) and theirs["USUBJID"] not in named:
+            message = f"The crosswalk gives {theirs['USUBJID']} a chart whose ResearchSubject is {min(named)}"
+            self._findings.add("sponsor-disagrees", enrolments[0].key, message)
+
     def by_identifier(self, cohort: Cohort) -> None:
         """Leaves in the cohort those whose ResearchSubject has a USUBJID or a SUBJID of the sponsor's."""
-        subjects, by_subjid = self._sponsor.by_usubjid, dict[str, list[str]]()
-        for usubjid, row in subjects.items():
-            by_subjid.setdefault(row["SUBJID"], []).append(usubjid)
         for patient in cohort.patients:
             enrolments = cohort.enrolments.get(patient.position, [])
-            names = {name for one in enrolments if isinstance(one.body, Enrolment) for name in one.body.identifiers}
-            found = names & subjects.keys() or {usubjid for name in names for usubjid in by_subjid.get(name, ())}
+            found = self._named_by(enrolments)
             if len(found) == 1:
                 self._usubjids[patient.position] = found.pop()
             elif enrolments:

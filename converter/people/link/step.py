@@ -58,7 +58,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     register = _subjects(live, cohort, inventory, decided, matches, run)
     standing.weigh(_enrol(live, cohort, register, inventory.index, matches, run))
     if not matches:
-        standing.weigh(add_consents(register.people, list(live.get("ResearchSubject", ())), inventory, run))
+        standing.weigh(add_consents(register, list(live.get("ResearchSubject", ())), inventory, run))
     related = relate(live, register, inventory, decided, run)
     people, groups = register.people, [*cohort.groups, *_analysis_cohorts(register, inventory, run)]
     people.settled = {position: one.notes for position, one in overruled.items()}
@@ -187,6 +187,7 @@ def _enrol(
         enrolments = [enrolment for chart in own for enrolment in cohort.enrolments.pop(chart.position, ())]
         current = min(own, key=lambda chart: (chart.position in people.outranked, chart.key)) if own[1:] else own[0]
         if matches:
+            matches.check_enrolments(people.sponsors_rows[number], enrolments)
             taken = [sponsored.participation(people.sponsors_rows[number], enrolments)]
         else:
             subjids = Subjids(own, current, named.get(current.position, []), findings)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -15,6 +16,7 @@ from converter.people.inventory.index import Index
 from converter.people.link.cohort import Studies
 from converter.people.link.subjid import Subjids
 from converter.records.model import Enrolment, Person, Resource, Study
+from converter.tables.catalogue import table
 
 
 class Arm(NamedTuple):
@@ -34,6 +36,7 @@ class Participation(Struct, frozen=True, gc=False):
     sources: tuple[int, ...] = ()
     ending: str = ""
     consented: str = ""
+    no_arm: str = ""  # the reason, where the source gives one in place of an arm
 
 
 def replaced(patients: Iterable[Resource], index: Index) -> set[int]:
@@ -81,21 +84,31 @@ def _participation(resource: Resource, subjid: str, studies: Studies, config: Co
     at_site = bool(chain) and isinstance(chain[0].body, Study) and bool(chain[0].body.part_of)
     site = next(iter(chain[0].identifiers), chain[0].id) if at_site else resource.site or config.site_id or ""
 
-    def arm(stated: str) -> Arm:
-        return Arm(stated, arms.get(stated) or stated)
+    def reason(stated: str) -> str:
+        return _reasons().get((arms.get(stated) or stated).lower(), "")
 
+    def arm(stated: str) -> Arm:
+        return Arm() if reason(stated) else Arm(stated, arms.get(stated) or stated)
+
+    no_arm = reason(enrolment.arm) or reason(enrolment.actual_arm)
     return Participation(
         _ascii(subjid),
         site,
         enrolment.start,
         enrolment.end,
-        enrolment.screen_failure,
+        enrolment.screen_failure or no_arm == "SCREEN FAILURE",
         arm(enrolment.arm),
         arm(enrolment.actual_arm),
         enrolment.focus,
         (resource.position,),
         enrolment.ending,
+        no_arm=no_arm,
     )
+
+
+@cache
+def _reasons() -> dict[str, str]:
+    return {row["words"]: row["term"] for row in table("terms/arm_reasons")}
 
 
 def _ascii(text: str) -> str:

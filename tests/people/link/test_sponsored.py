@@ -36,6 +36,7 @@ def as_workbook(path):
 FORMS = {
     "dm.xpt": as_xpt,
     "dm.json": as_json,
+    "dm.ndjson": lambda path: write(path, [{"columns": [{"name": name} for name in TABLE[0]]}, *TABLE[1:]]),
     "dm.xlsx": as_workbook,
     "dm.csv": lambda path: write(path, DM.replace(",", ";").encode("utf-16")),
 }
@@ -115,3 +116,8 @@ def test_findings_point_to_the_sponsor_section(tmp_path):
     listed = write(tmp_path / "cohort.csv", "Patient ID,USUBJID\np1,ABC001\n")
     assert "[sponsor]" in said(convert([patient()], cohort={"patients": listed}), "see-sponsor")
     assert said(convert([study(), patient(), enrolled()]), "see-sponsor") == ""
+
+
+def test_a_crosswalk_that_contradicts_the_research_subject(tmp_path):
+    result = convert(FAMILY, **sponsor(tmp_path, crosswalk="Patient ID,USUBJID\np1,ABC002\n"))
+    assert said(result, "sponsor-disagrees") == "The crosswalk gives ABC002 a chart whose ResearchSubject is ABC001"
