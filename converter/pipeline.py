@@ -87,10 +87,11 @@ def convert(
         extracted = extract(inventory, linked, run)
         del inventory, linked  # The records are most of the memory.
         sdtm = assemble(extracted, key, terminology, earlier, run)
-        analysis = adam.derive(sdtm, config, run.findings)
+        analysis = adam.derive(sdtm, run)
 
         progress.report("Checking")
         checks.check_own(sdtm.datasets, sdtm.subjects, terminology, run.findings)
+        checks.check_own_analysis(analysis, sdtm.datasets, sdtm.subjects, terminology, run.findings)
         run.findings.add_each_once([*run.complaints(), *intake.notes])
         return Result(contents(sdtm, analysis, extracted.elements, terminology, earlier, run))
 

@@ -15,7 +15,7 @@ EXAMPLES = SHARED / "fhir-examples"
 
 
 @pytest.mark.parametrize(
-    "cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files", "submission"]
+    "cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files", "submission", "adam"]
 )
 def test_acceptance_cases(cases):
     command = [sys.executable, SHARED / "tools/run_cases.py", SHARED / "cases" / cases]

@@ -1,24 +1,41 @@
 """ADaM datasets for non-interventional studies, from finished SDTM tables."""
 
+from converter.adam.associates import Associates
+from converter.adam.exposure import add_exposures
 from converter.adam.findings import basic_data
-from converter.adam.occurrences import occurrences
-from converter.adam.subjects import adsl, apadsl
-from converter.audit.findings import Findings
-from converter.config.study import Config
+from converter.adam.occurrences import occurrences, suspected_starts
+from converter.adam.subjects import Subjects
+from converter.adam.timeline import Timelines
+from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
+from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 
-_OCCURRENCES, _FINDINGS = ("AE", "MH", "EX", "CM"), ("LB", "QS", "VS")
+_TIMELESS = ("SC", "APSC")
 
 
-def derive(sdtm: Assembled, config: Config, findings: Findings) -> dict[str, Dataset]:
+def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
+    config, findings = run.config, run.findings
     if config.analysis is None or sdtm.enrolled is None:
         return {}
-    subjects, timeline = adsl(sdtm.subjects, sdtm.enrolled, config, findings)
-    derived = [None if config.sponsor else subjects, apadsl(sdtm, timeline, config.analysis, findings)]
+    extracted = max(extraction_dates(run), default="")[:10]
+    if not extracted:
+        findings.add("no-extraction-date", "ADSL", "The source does not say when it was taken, so EXTRDTC is empty")
+    first, last = data_range(sdtm.datasets.values()) or ("", "")
+    source = {"EXTRDTC": extracted, "SRCSTDTC": first, "SRCENDTC": last}
+
+    # In this order: an exposure's own dates need an anchor, and a person's treatment needs their subject's.
+    timelines = Timelines(sdtm, sdtm.enrolled.shifts, str(config.cutoff or ""), extracted)
+    subjects = Subjects(sdtm, timelines, config, findings)
+    associates = Associates(sdtm, timelines, config.analysis, findings)
+    add_exposures(sdtm, timelines, findings)
+    adsl = subjects.dataset(source)
+    derived = [None if config.sponsor else adsl, associates.dataset(source)]
+
+    suspected = suspected_starts(sdtm.datasets, timelines)
     for name, dataset in sdtm.datasets.items():
-        if name.removeprefix("AP") in _OCCURRENCES:
-            derived.append(occurrences(dataset, timeline))
-        elif name.removeprefix("AP") in _FINDINGS:
-            derived.append(basic_data(dataset, timeline, config.analysis, findings))
+        if dataset.layout.kind in ("EVENTS", "INTERVENTIONS"):
+            derived.append(occurrences(dataset, timelines, suspected, findings))
+        elif dataset.layout.kind == "FINDINGS" and name not in _TIMELESS:
+            derived.append(basic_data(dataset, timelines, config.analysis, findings))
     return {dataset.name: dataset for dataset in derived if dataset}

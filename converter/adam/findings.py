@@ -1,133 +1,153 @@
 """Findings in the basic data structure."""
 
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from converter.adam import imputation, windows
-from converter.adam.imputation import Timeline
+from converter.adam import baseline, imputation, windows
 from converter.adam.layouts import IDENTIFIERS, analysis_layout, carried, derived
-from converter.adam.occurrences import anchors_of
+from converter.adam.occurrences import report_unimputed
+from converter.adam.parameters import add_parameters
+from converter.adam.timeline import UNDATED, Timeline, Timelines
+from converter.adam.windows import Placed, Value
 from converter.audit.findings import Findings
-from converter.config.study import Analysis
+from converter.config.study import Analysis, Window
+from converter.fhir.dates import first_day, is_after, last_day
 from converter.sdtm.dataset import Dataset, fitted, person_of, person_variable
 from converter.sdtm.drafts import days, study_days
+from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
 
-_WINDOWED = ("AVISIT", "AVISITN", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
+_WINDOWED = ("AVISIT", "AVISITN", "AWRANGE", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
+_LATEST = "_latest"  # the last relative day that a row's date can mean
 
 
-def basic_data(source: Dataset, timeline: Timeline, settings: Analysis, findings: Findings) -> Dataset:
-    frame, prefix, anchor = source.frame.copy(deep=False), source.name[-2:], anchors_of(source, timeline)
-    collected = columns.column(frame, f"{prefix}DTC")
-    day = columns.choose(columns.filled(collected), columns.combine(imputation.start_day, collected, anchor), "")
-    numbers = frame[f"{prefix}STRESN"].to_numpy() if f"{prefix}STRESN" in frame else np.full(len(frame), np.nan)
-    frame["PARAMCD"], frame["PARAM"] = _parameters(frame, prefix)
-    frame["PARCAT1"] = columns.column(frame, f"{prefix}CAT")
-    frame["AVAL"] = numbers
-    frame["AVALC"] = columns.choose(np.isnan(numbers), columns.column(frame, f"{prefix}STRESC"), "")
-    frame["ADT"] = columns.each(day, imputation.sas_date, float)
-    frame["ADTF"] = columns.combine(imputation.date_flag, collected, day)
-    frame["ADY"] = study_days(days(day), days(anchor))
-    frame["SRCDOM"], frame["SRCSEQ"] = columns.constant(source.name, len(frame)), frame[f"{prefix}SEQ"]
-    person = person_of(source.frame)
-    order = (
-        columns.ranks(collected),
-        frame["ADT"].to_numpy(),
-        columns.ranks(columns.column(frame, "PARAMCD")),
-        person.codes,
-    )
-    frame = columns.take(frame, np.lexsort(order))
+def basic_data(source: Dataset, timelines: Timelines, settings: Analysis, findings: Findings) -> Dataset:
+    frame, prefix = _in_order_of_time(source, timelines, findings), source.name[-2:]
+    placed = list(_placed(frame, prefix, timelines, settings, findings))
+    sequences = frame["SRCSEQ"].to_numpy()
+    frame = columns.take(frame, np.array([row.value.row for row in placed]))
+    frame["DTYPE"] = columns.text(row.derivation for row in placed)
+    frame["SRCSEQS"] = columns.text(_listed(sequences[[v.row for v in row.tied]]) if row.tied else "" for row in placed)
     if settings.windows:
-        frame = _windowed(frame, prefix, settings, findings)
+        _add_windows(frame, placed, settings)
+    _average(frame, prefix, placed, settings)
+    baseline.add_changes(frame, placed, settings)
     frame["ASEQ"] = columns.sequence(person_of(frame).codes)
+    frame["TRTP"] = timelines.column(frame, lambda own: own.planned)
+    frame["TRTA"] = timelines.column(frame, lambda own: own.actual)
     own = [replace(v, core="Exp") if settings.windows and v.name in _WINDOWED else v for v in derived("bds", prefix)]
     variables = [*carried(source, IDENTIFIERS), *own, *carried(source, [f"{prefix}DTC", f"{prefix}STAT"])]
     structure = "One or more records per parameter per time point"
     return fitted(analysis_layout(source, "BASIC DATA STRUCTURE", structure, ["PARAMCD", "ASEQ"], variables), frame)
 
 
-class _Kind(NamedTuple):
-    """The values of a row that decide its parameter."""
+def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings) -> pd.DataFrame:
+    frame, prefix, people = source.frame.copy(deep=False), source.name[-2:], person_of(source.frame)
+    collected, anchors = columns.column(frame, f"{prefix}DTC"), days(timelines.column(frame, lambda own: own.anchor))
 
-    code: str
-    test: str
-    specimen: str
-    unit: str
-    not_done: str
+    def imputed(person: str, moment: str) -> str:
+        return moment and imputation.start_day(moment, timelines[person].worst_starts, timelines[person].limits)
 
-
-class _Parameter(NamedTuple):
-    code: str
-    name: str
-
-
-def _parameters(frame: pd.DataFrame, prefix: str) -> tuple[columns.Text, columns.Text]:
-    """Glucose in urine is not glucose in blood, and values in two units must never be averaged."""
-    names = [prefix + name for name in ("TESTCD", "TEST", "SPEC", "STRESU", "STAT")]
-    keys = [columns.column(frame, name) for name in names]
-    counts = {_Kind(*row): count for row, count in Counter(columns.rows(frame, *names)).items()}
-    taken, named = {kind.code for kind in counts}, dict[tuple[str, ...], _Parameter]()
-    usual_first = sorted(counts, key=lambda kind: (kind.code, kind.not_done, -counts[kind], kind))
-    for code, group in groupby(usual_first, lambda kind: kind.code):
-        variants, known = list(group), dict[tuple[str, str], _Parameter]()
-        several_specimens = len({kind.specimen for kind in variants}) > 1
-        for key in variants:
-            _, test, specimen, unit, not_done = key
-            # A test that was not done has no unit, and joins the usual parameter of its specimen.
-            variant = next(((s, u) for s, u in known if not_done and s == specimen), (specimen, unit))
-            if variant not in known:
-                short, number = code, 1
-                while known and short in taken:
-                    number += 1
-                    short = code[: 8 - len(str(number))] + str(number)
-                taken.add(short)
-                where = f" in {specimen.title()}" if several_specimens and specimen else ""
-                known[variant] = _Parameter(short, test + where + (f" ({unit})" if unit else ""))
-            named[key] = known[variant]
-    return columns.combine(lambda *key: named[key].code, *keys), columns.combine(lambda *key: named[key].name, *keys)
+    day = columns.combine(imputed, people, collected)
+    report_unimputed(source, f"{prefix}DTC", day, findings)
+    numbers = frame[f"{prefix}STRESN"].to_numpy() if f"{prefix}STRESN" in frame else np.full(len(frame), np.nan)
+    add_parameters(frame, prefix)
+    frame["AVAL"] = numbers
+    frame["AVALC"] = columns.choose(np.isnan(numbers), columns.column(frame, f"{prefix}STRESC"), "")
+    frame["ADT"] = columns.each(day, imputation.sas_date, float)
+    frame["ADTF"] = columns.combine(imputation.date_flag, collected, day)
+    frame["ADY"] = study_days(days(day), anchors)
+    latest = columns.each(collected, lambda moment: last_day(moment).toordinal() if moment else np.nan, float)
+    frame[_LATEST] = study_days(latest, anchors)
+    frame["SRCDOM"], frame["SRCSEQ"] = columns.constant(source.name, len(frame)), frame[f"{prefix}SEQ"]
+    frame["SRCVAR"] = columns.choose(np.isnan(numbers), f"{prefix}STRESC", f"{prefix}STRESN")
+    parameters = columns.ranks(columns.column(frame, "PARAMCD"))
+    return columns.take(
+        frame, np.lexsort((columns.ranks(collected), frame["ADT"].to_numpy(), parameters, people.codes))
+    )
 
 
-def _windowed(frame: pd.DataFrame, prefix: str, settings: Analysis, findings: Findings) -> pd.DataFrame:
-    has_result = frame["AVAL"].notna().to_numpy() | columns.filled(columns.column(frame, "AVALC"))
+def _placed(
+    frame: pd.DataFrame, prefix: str, timelines: Timelines, settings: Analysis, findings: Findings
+) -> Iterator[Placed]:
+    first_doses = timelines.column(frame, lambda own: own.exposure.first if own.exposure else "")
+    by_worst = bool(settings.windows) and (settings.select in ("worst", "best") or settings.missing == "wocf")
     cells = (
         range(len(frame)),
         frame["ADY"].tolist(),
+        frame[_LATEST].tolist(),
         columns.strings(columns.column(frame, f"{prefix}DTC")).tolist(),
         frame["AVAL"].tolist(),
-        has_result.tolist(),
+        columns.strings(columns.column(frame, "AVALC")).tolist(),
+        columns.filled(columns.combine(_after_dose, columns.column(frame, f"{prefix}DTC"), first_doses)).tolist(),
     )
     series = columns.rows(frame, person_variable(frame), "PARAMCD")
-    placed: list[windows.Placed] = []
-    for (_, parameter), group in groupby(zip(series, map(windows.Value, *cells), strict=True), lambda pair: pair[0]):
+    for (person, parameter), group in groupby(zip(series, map(Value, *cells), strict=True), lambda pair: pair[0]):
+        values = [value for _, value in group]
         direction = settings.worst.get(parameter) or settings.worst.get("default")
-        if not direction and (settings.select in ("worst", "best") or settings.missing == "wocf"):
+        if by_worst and any(value.words.startswith(("<", ">")) for value in values):
+            findings.add(
+                "analysis-gap", person, f"{parameter} has a result such as <3, which is not ranked as the worst"
+            )
+        if by_worst and not direction:
             findings.add("analysis-gap", parameter, f"analysis.worst does not name {parameter}; high is taken as worse")
-        rows = windows.place([value for _, value in group], settings, direction != "low")
-        placed += sorted(rows, key=lambda row: (row.derivation in ("LOCF", "WOCF"), row.value.row))
-    frame = columns.take(frame, np.array([row.value.row for row in placed]))
+        last = _last_day_followed(timelines[person], values) if settings.missing != "none" else 0
+        rows = baseline.marked(list(windows.place(values, settings, direction != "low", last)), values, prefix != "QS")
+        yield from sorted(rows, key=lambda row: (row.is_carried, row.value.row))
+
+
+def _after_dose(moment: str, first_dose: str) -> str:
+    is_timed = first_dose[:10] == moment[:10] and not first_dose.endswith("T00:00:00")  # That is an imputed time.
+    return "Y" if is_timed and is_after(moment, first_dose) else ""
+
+
+def _last_day_followed(own: Timeline, values: list[Value]) -> float:
+    """The last relative day on which the person was surely alive and in the study."""
+    if not own.anchor:
+        return 0
+    apart = [(first_day(end) - first_day(own.anchor)).days for end in own.ends if end != UNDATED]
+    limits: list[float] = [count + (count >= 0) for count in apart]
+    if UNDATED in own.ends:
+        limits.append(max((value.day for value in values if value.day == value.day), default=0))
+    return min(limits, default=np.inf)
+
+
+def _listed(numbers: columns.Array) -> str:
+    """As "1, 4-9"."""
+    places = enumerate(sorted(map(int, numbers)))
+    runs = ([number for _, number in run] for _, run in groupby(places, lambda pair: pair[1] - pair[0]))
+    words = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+    return words if len(words) <= MAX_BYTES else f"{words[: MAX_BYTES - 5].rpartition(',')[0]}, ..."
+
+
+def _range(window: Window) -> str:
+    low, high = window.low, window.high
+    if low is None or high is None:
+        return f"<={high} DAYS" if high is not None else f">={low} DAYS" if low is not None else "ALL DAYS"
+    return f"{low}-{high} DAYS" if low >= 0 else f"{low} TO {high} DAYS"
+
+
+def _add_windows(frame: pd.DataFrame, placed: list[Placed], settings: Analysis) -> None:
     index = np.array([row.window for row in placed])
     frame["AVISIT"] = columns.coded(index, [*(window.name for window in settings.windows), ""])
+    frame["AWRANGE"] = columns.coded(index, [*map(_range, settings.windows), ""])
     for name, setting in (("AVISITN", "number"), ("AWTARGET", "target"), ("AWLO", "low"), ("AWHI", "high")):
         frame[name] = np.array([*(getattr(window, setting) for window in settings.windows), None], float)[index]
     frame["AWTDIFF"] = windows.distance(frame["ADY"].to_numpy(), frame["AWTARGET"].to_numpy())  # type: ignore[arg-type]
     frame["AWU"] = columns.choose(index >= 0, "DAYS", "")
-    frame["DTYPE"] = columns.text(row.derivation for row in placed)
     frame["ANL01FL"] = columns.text("Y" * row.chosen for row in placed)
-    _average(frame, prefix, placed, settings)
-    return frame
 
 
-def _average(frame: pd.DataFrame, prefix: str, placed: list[windows.Placed], settings: Analysis) -> None:
+def _average(frame: pd.DataFrame, prefix: str, placed: list[Placed], settings: Analysis) -> None:
     """An AVERAGE row keeps only what all its values share."""
     is_mean = np.array([bool(row.tied) for row in placed])
     spread = np.array([len({value.day for value in row.tied}) > 1 for row in placed])
     frame["AVAL"] = np.where(is_mean, [row.mean if row.tied else 0 for row in placed], frame["AVAL"])
-    for name in ("ADT", "ADY", *([] if settings.select == "closest" else ["AWTDIFF"])):
+    for name in ("ADT", "ADY", *(["AWTDIFF"] if settings.windows and settings.select != "closest" else [])):
         frame[name] = np.where(spread, np.nan, frame[name])
     frame["SRCSEQ"] = np.where(is_mean, np.nan, frame["SRCSEQ"])
     frame["ADTF"] = columns.choose(spread, "", columns.column(frame, "ADTF"))

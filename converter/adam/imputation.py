@@ -1,20 +1,27 @@
 """Partial dates by the worst case. The SDTM value is always kept beside the result."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from datetime import date
+from typing import NamedTuple
 
-from converter.fhir.dates import first_day, is_full, last_day
+from converter.fhir.dates import first_day, is_after, is_full, last_day
 
 _SAS_EPOCH = date(1960, 1, 1)
 
 
-@dataclass
-class Timeline:
-    """By USUBJID or APID: the anchor, and the last day on which anything can have happened."""
+class Limits(NamedTuple):
+    """Of one person's dates. Each may be empty, and birth and death may be partial."""
 
-    anchors: dict[str, str] = field(default_factory=dict)
-    limits: dict[str, str] = field(default_factory=dict)
+    born: str = ""
+    died: str = ""
     cutoff: str = ""
+    extracted: str = ""
+    is_shifted: bool = False  # The last two then must not become a value: they would give the shift away.
+
+
+class _Days(NamedTuple):
+    earliest: date
+    latest: date
 
 
 def sas_date(day: str) -> float:
@@ -28,22 +35,53 @@ def sas_datetime(moment: str) -> float:
     return sas_date(moment) * 86_400 + hours * 3600 + minutes * 60 + seconds
 
 
-def start_day(start: str, anchor: str, *not_after: str) -> str:
-    """A start that could be on the anchor is put on it, and any other on its first possible day."""
+def _days(moment: str, limits: Limits, start: str = "", end: str = "", recorded: str = "") -> _Days | None:
+    """The days that may be chosen; None if the dates contradict each other."""
+    earliest = max((first_day(bound) for bound in (moment, limits.born, start) if bound), default=date.min)
+    latest = min((last_day(bound) for bound in (moment, limits.died, limits.cutoff, end) if bound), default=date.max)
+    if earliest > latest:
+        return None
+    # A record can tell of a plan, so these only narrow the days where some are left.
+    for bound in filter(None, (recorded, limits.extracted)):
+        latest = min(latest, last_day(bound)) if last_day(bound) >= earliest else latest
+    # Within a partial birth date, only the last day is sure to be in the person's life. Likewise the first of a death.
+    if limits.born:
+        earliest = min(max(earliest, last_day(limits.born)), latest)
+    if limits.died:
+        latest = max(min(latest, first_day(limits.died)), earliest)
+    return _Days(earliest, latest)
+
+
+def _shown(day: date, limits: Limits, *not_before: str) -> str:
+    if limits.is_shifted and day.isoformat() in (limits.cutoff, limits.extracted):
+        day = max(first_day(bound) for bound in (*not_before, limits.born) if bound)
+    return day.isoformat()
+
+
+def start_day(start: str, worst: Iterable[str], limits: Limits, end: str = "", recorded: str = "") -> str:
+    """On the first of the `worst` dates that it could be on, else as early as it can be. Empty if it can be on none."""
     if is_full(start):
         return start[:10]
-    earliest = first_day(start) if start else date.min
-    latest = min((last_day(bound) for bound in (start, *not_after) if bound), default=date.max)
-    if anchor and earliest <= first_day(anchor) <= latest:
-        return anchor[:10]
-    return earliest.isoformat() if start else ""
+    if (days := _days(start, limits, end=end, recorded=recorded)) is None:
+        return ""
+    candidates = [first_day(moment) for moment in worst]
+    if not start:
+        if recorded:
+            days = days._replace(latest=min(days.latest, last_day(recorded)))
+        # For someone who was born after a worst date, the worst is from birth.
+        candidates += [days.earliest] * any(day < days.earliest for day in candidates)
+    chosen = next((day for day in candidates if days.earliest <= day <= days.latest), days.earliest if start else None)
+    if chosen is None:
+        return ""
+    return _shown(chosen, limits, start) if chosen == days.earliest and (start or limits.born) else chosen.isoformat()
 
 
-def end_day(end: str, limit: str) -> str:
+def end_day(end: str, limits: Limits, start: str) -> str:
+    """As late as it can be. `start` is the analysis start date."""
     if not end or is_full(end):
         return end[:10]
-    latest = last_day(end)
-    return (min(latest, first_day(limit)) if limit and first_day(limit) >= first_day(end) else latest).isoformat()
+    days = _days(end, limits, start=start)
+    return _shown(days.latest, limits, end, start) if days else ""
 
 
 def date_flag(original: str, imputed: str) -> str:
@@ -59,13 +97,17 @@ def _clock(moment: str) -> str:
     return moment[11:] if is_full(moment) else ""
 
 
-def with_time(original: str, day: str, anchor: str, is_end: bool) -> str:
-    if not day:
-        return ""
+def start_moment(original: str, day: str, worst: Iterable[str], end: str) -> str:
+    """At the time of the first of the `worst` moments that it could be at, else as early as it can be."""
     clock = _clock(original)
-    if not is_end and day == anchor[:10] and _clock(anchor).startswith(clock):
-        clock = _clock(anchor)
-    return f"{day}T{clock}{('23:59:59' if is_end else '00:00:00')[len(clock) :]}"
+    fitting = (one for one in worst if one[:10] == day and _clock(one).startswith(clock))
+    clock = next((_clock(one) for one in fitting if not (end and is_after(one, end))), clock)
+    return day and f"{day}T{clock}{'00:00:00'[len(clock) :]}"
+
+
+def end_moment(original: str, day: str) -> str:
+    clock = _clock(original)
+    return day and f"{day}T{clock}{'23:59:59'[len(clock) :]}"
 
 
 def time_flag(original: str, day: str) -> str:

@@ -7,18 +7,14 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Layout, Variable, variables_of
 
 IDENTIFIERS = ("STUDYID", "USUBJID", "APID", "RSUBJID", "RDEVID", "SREL")
+DEMOGRAPHICS = ("AGE", "AGETXT", "AGEU", "SEX", "RACE", "ETHNIC", "DTHFL", "DTHDTC")
 
 
-def carried(source: Dataset, names: Iterable[str]) -> list[Variable]:
-    wanted = set(names)
+def carried(source: Dataset, names: Iterable[str], required: Iterable[str] = ()) -> list[Variable]:
+    """What SDTM expects is there even when empty, and so is what ADaM requires."""
+    wanted, cores = set(names), dict.fromkeys(required, "Req")
     return [
-        replace(
-            v,
-            role="",
-            origin="Predecessor",
-            source=f"{source.name}.{v.name}",
-            core="Req" if v.core == "Req" else "Perm",
-        )
+        replace(v, role="", origin="Predecessor", source=f"{source.name}.{v.name}", core=cores.get(v.name, v.core))
         for v in source.variables
         if v.name in wanted
     ]
@@ -34,11 +30,15 @@ def derived(table: str, prefix: str = "", **numbered: Sequence[str]) -> list[Var
     return variables
 
 
+def analysis_name(source: Dataset) -> str:
+    return f"{source.name[:-2]}AD{source.name[-2:]}"
+
+
 def analysis_layout(
     source: Dataset, kind: str, structure: str, keys: Sequence[str], variables: Iterable[Variable]
 ) -> Layout:
     prefix, is_associate = source.name[-2:], source.name.startswith("AP")
-    name, whose = (f"APAD{prefix}", "associated person") if is_associate else (f"AD{prefix}", "subject")
+    name, whose = analysis_name(source), "associated person" if is_associate else "subject"
     label = f"{'Associated Persons ' * is_associate}{prefix} Analysis Dataset"
     person = "APID" if is_associate else "USUBJID"
     return Layout(name, label, "", kind, f"{structure} per {whose}", ("STUDYID", person, *keys), tuple(variables))

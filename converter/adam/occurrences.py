@@ -1,37 +1,100 @@
 """Events and interventions in the occurrence data structure."""
 
-from functools import partial
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
 
 from converter.adam import imputation
-from converter.adam.imputation import Timeline
-from converter.adam.layouts import analysis_layout, carried, derived
-from converter.sdtm.dataset import Dataset, fitted, person_of
+from converter.adam.layouts import analysis_layout, analysis_name, carried, derived
+from converter.adam.timeline import Timelines
+from converter.audit.findings import Findings
+from converter.fhir.dates import is_after, is_full
+from converter.sdtm.dataset import Dataset, fitted, person_of, text
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
 
-
-def anchors_of(dataset: Dataset, timeline: Timeline) -> columns.Text:
-    return columns.recode(person_of(dataset.frame), lambda person: timeline.anchors.get(person, ""))
+Suspected = Mapping[tuple[str, str], str]  # by person and AESEQ: the starts of what the event names, the latest first
 
 
-def occurrences(source: Dataset, timeline: Timeline) -> Dataset:
-    frame, prefix, anchor = source.frame.copy(deep=False), source.name[-2:], anchors_of(source, timeline)
-    start, end, collected = (columns.column(frame, prefix + name) for name in ("STDTC", "ENDTC", "DTC"))
-    limit = columns.recode(person_of(frame), lambda person: timeline.limits.get(person, timeline.cutoff))
-    first = columns.combine(imputation.start_day, start, anchor, end, collected, limit)
-    if prefix != "AE":  # Only for an adverse event is "it may have begun on study" the cautious reading of no date.
-        first = columns.choose(columns.filled(start), first, "")
-    for side, original, day in (("AST", start, first), ("AEN", end, columns.combine(imputation.end_day, end, limit))):
+class Span(NamedTuple):
+    """Each row's analysis start and end, with a time."""
+
+    start: columns.Text
+    end: columns.Text
+
+
+def span_of(source: Dataset, timelines: Timelines, suspected: Suspected) -> Span:
+    frame, prefix, people = source.frame, source.name[-2:], person_of(source.frame)
+    starts, ends, recorded = (columns.column(frame, prefix + name) for name in ("STDTC", "ENDTC", "DTC"))
+    causes = columns.constant("", len(frame))
+    if prefix == "AE":
+        causes = columns.combine(lambda *key: suspected.get(key, ""), people, text(source, "AESEQ"))
+
+    def begun(person: str, start: str, end: str, when_recorded: str, named: str) -> str:
+        if not start and prefix != "AE":  # Only for an adverse event is "it may have begun on study" the cautious view.
+            return ""
+        worst = (*named.split(), *timelines[person].worst_starts)
+        day = imputation.start_day(start, worst, timelines[person].limits, end, when_recorded)
+        return imputation.start_moment(start, day, worst, end)
+
+    def ended(person: str, end: str, start: str) -> str:
+        return imputation.end_moment(end, imputation.end_day(end, timelines[person].limits, start[:10]))
+
+    first = columns.combine(begun, people, starts, ends, recorded, causes)
+    return Span(first, columns.combine(ended, people, ends, first))
+
+
+def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> Suspected:
+    """From RELREC, whose RELID is AE and the event's AESEQ."""
+    links = datasets["RELREC"].frame if "RELREC" in datasets else pd.DataFrame()
+    starts: dict[tuple[str, str, str], str] = {}
+    for name in set(columns.distinct(columns.column(links, "RDOMAIN"))) - {"AE", "APAE"}:
+        source = datasets[name]
+        cells = (person_of(source.frame), text(source, f"{name[-2:]}SEQ"), span_of(source, timelines, {}).start)
+        starts |= {(name, who, number): start for who, number, start in zip(*map(columns.strings, cells), strict=True)}
+    found: dict[tuple[str, str], list[str]] = {}
+    for name, subject, apid, number, relid in columns.rows(links, "RDOMAIN", "USUBJID", "APID", "IDVARVAL", "RELID"):
+        if start := starts.get((name, subject or apid, number)):
+            found.setdefault((subject or apid, relid.removeprefix("AE")), []).append(start)
+    return {event: " ".join(sorted(own, reverse=True)) for event, own in found.items()}
+
+
+def report_unimputed(source: Dataset, name: str, imputed: columns.Text, findings: Findings) -> None:
+    lacking = columns.present(source.frame, name) & ~columns.filled(imputed)
+    if lacking.any():
+        cause = "lies outside the person's life or the record's other dates"
+        message = f"A partial {name} {cause}, so {analysis_name(source)} has no date for it"
+        findings.add_rows("analysis-gap", source.name, lacking.nonzero()[0].tolist(), message)
+
+
+def occurrences(source: Dataset, timelines: Timelines, suspected: Suspected, findings: Findings) -> Dataset:
+    frame, prefix = source.frame.copy(deep=False), source.name[-2:]
+    anchors, span = days(timelines.column(frame, lambda own: own.anchor)), span_of(source, timelines, suspected)
+    for side, name, moment in (("AST", f"{prefix}STDTC", span.start), ("AEN", f"{prefix}ENDTC", span.end)):
+        original, day = columns.column(frame, name), columns.recode(moment, lambda value: value[:10])
+        report_unimputed(source, name, day, findings)
         frame[f"{side}DT"] = columns.each(day, imputation.sas_date, float)
         frame[f"{side}DTF"] = columns.combine(imputation.date_flag, original, day)
-        frame[f"{side}DY"] = study_days(days(day), days(anchor))
-        if any("T" in moment for moment in columns.distinct(original)):
-            moment = columns.combine(partial(imputation.with_time, is_end=side == "AEN"), original, day, anchor)
+        frame[f"{side}DY"] = study_days(days(day), anchors)
+        if any("T" in value and is_full(value) for value in columns.distinct(original)):
             frame[f"{side}DTM"] = columns.each(moment, imputation.sas_datetime, float)
             frame[f"{side}TMF"] = columns.combine(imputation.time_flag, original, day)
-    frame["ONGOFL"] = columns.choose(columns.equals(columns.column(frame, f"{prefix}ENRTPT"), "ONGOING"), "Y", "")
+    frame["ONGOFL"] = columns.choose(columns.equals(columns.column(frame, f"{prefix}ENTPT"), "DATA CUTOFF"), "Y", "")
+    frame["TRTP"] = timelines.column(frame, lambda own: own.planned)
+    frame["TRTA"] = timelines.column(frame, lambda own: own.actual)
     variables = [*carried(source, set(map(str, source.frame)) - {"DOMAIN"}), *derived("occds", prefix)]
-    layout = analysis_layout(
-        source, "OCCURRENCE DATA STRUCTURE", "One record per SDTM record", [f"{prefix}SEQ"], variables
-    )
+    if prefix == "AE":
+        frame["TRTEMFL"] = columns.combine(_emergent, span.start, timelines.column(frame, lambda own: own.treated_from))
+        variables += derived("adae")
+        is_shifted = columns.filled(timelines.column(frame, lambda own: "Y" * own.limits.is_shifted))
+        if (unsure := is_shifted & columns.each(columns.column(frame, "ASTDTF"), {"D", "M"}.__contains__)).any():
+            message = "A partial start was shifted by whole months, so TRTEMFL may differ from the unshifted data's"
+            findings.add_rows("analysis-gap", source.name, unsure.nonzero()[0].tolist(), message)
+    keys = [f"{prefix}SEQ"]
+    layout = analysis_layout(source, "OCCURRENCE DATA STRUCTURE", "One record per SDTM record", keys, variables)
     return fitted(layout, frame)
+
+
+def _emergent(start: str, treated_from: str) -> str:
+    return "Y" if start and treated_from and not is_after(treated_from, start) else ""

@@ -1,154 +1,112 @@
-"""ADSL and APADSL: one row a person."""
+"""ADSL: one row a subject."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from converter.adam.imputation import Timeline, sas_date
-from converter.adam.layouts import IDENTIFIERS, carried, derived
-from converter.audit.findings import Findings, NoteAt
-from converter.config.spreadsheets import Form, read_sheet
-from converter.config.study import Analysis, Config
-from converter.fhir.dates import is_after, is_full
+from converter.adam import status
+from converter.adam.exposure import add_exposure_dates
+from converter.adam.imputation import sas_date
+from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, carried, derived
+from converter.adam.timeline import UNDATED, Timeline, Timelines
+from converter.audit.findings import Findings
+from converter.config.study import Config
+from converter.fhir.dates import is_full
+from converter.sdtm import text
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
-from converter.sdtm.enrolment import Enrolled
-from converter.sdtm.spec import Layout, known_layout
+from converter.sdtm.spec import Layout
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE, one_or_multiple
+from converter.terms.stages import WITHDRAWN
 
-CONTROL = "MATCHED CONTROL"
-_DEMOGRAPHICS = ("AGE", "AGETXT", "AGEU", "SEX", "RACE", "ETHNIC", "DTHFL", "DTHDTC")
-_FROM_DM = (*IDENTIFIERS, *_DEMOGRAPHICS, "SUBJID", "SITEID", "RFSTDTC", "RFENDTC", "ARM", "ACTARM")
-_PAIR_COLUMNS = {"subject": ("case", "rsubjid", "usubjid", "subjid"), "control": ("matched control", "apid")}
-
-
-def _rows(dataset: Dataset | None, *names: str) -> Iterator[tuple[str, ...]]:
-    if dataset:
-        yield from columns.rows(dataset.frame, *names)
+NO_TREATMENT = "No treatment"
+_REQUIRED = ("SUBJID", "SITEID", "AGE", "AGEU", "SEX", "RACE", "ARM")
+_FROM_DM = (*IDENTIFIERS, *DEMOGRAPHICS, *_REQUIRED, "RFSTDTC", "RFENDTC", "ACTARM")
+_LABEL, _KIND = "Subject-Level Analysis Dataset", "SUBJECT LEVEL ANALYSIS DATASET"
 
 
-def adsl(dm: Dataset, enrolled: Enrolled, config: Config, findings: Findings) -> tuple[Dataset, Timeline]:
-    settings, frame = config.analysis, dm.frame.copy(deep=False)
-    assert settings
-    ids, numbers = columns.column(frame, "USUBJID"), [f"{n:02}" for n in range(1, len(settings.cohorts) + 1)]
-    treatment, first_entry = columns.column(frame, "ARM"), columns.constant("", len(frame))
-    for number, cohort, entries in zip(numbers, settings.cohorts, enrolled.cohorts, strict=True):
-        frame[f"COHORT{number}"] = named = columns.choose(columns.each(ids, entries.__contains__), cohort.name, "")
-        frame[f"COH{number}DT"] = entry = columns.text(entries.get(usubjid, "") for usubjid in columns.strings(ids))
-        treatment = columns.choose(columns.filled(treatment), treatment, named)
-        first_entry = columns.combine(lambda *days: min(filter(None, days), default=""), first_entry, entry)
-    start, anchor = columns.column(frame, "RFSTDTC"), columns.column(frame, settings.anchor)
-    # A shifted cutoff would give the shift away.
-    timeline = Timeline(cutoff="" if config.privacy else str(config.cutoff or ""))
-    timeline.anchors = {
-        i: day for i, day in zip(columns.strings(ids), columns.strings(anchor), strict=True) if is_full(day)
-    }
-    timeline.limits = {usubjid: day for usubjid, day in _rows(dm, "USUBJID", "DTHDTC") if is_full(day)}
-    if lacking := len(frame) - len(timeline.anchors):
-        findings.add(
-            "analysis-gap", "ADSL", f"{settings.anchor} is not a full date, so relative days are empty", lacking
-        )
-    frame["TRT01P"] = columns.choose(columns.filled(treatment), treatment, "No treatment")
-    entered = frame["ENRLDT"] = columns.choose(columns.filled(start), start, first_entry)
-    facts = zip(_rows(dm, "USUBJID", "RFENDTC", "DTHFL", "DTHDTC", "ARMNRS"), columns.strings(entered), strict=True)
-    ends = [_end_of_study(enrolled.endings.get(row[0], ""), entry, timeline.cutoff, *row[1:]) for row, entry in facts]
-    frame["EOSSTT"], frame["EOSDT"] = (columns.text(end[part] for end in ends) for part in (0, 1))
-    frame["ANCHDT"], frame["DTHDT"] = anchor, columns.column(frame, "DTHDTC")
-    own = derived("adsl", COHORT=numbers, COH=numbers)
-    for variable in own:
-        if variable.format:
-            frame[variable.name] = columns.each(columns.column(frame, variable.name), sas_date, float)
-    kind, keys = "SUBJECT LEVEL ANALYSIS DATASET", ("STUDYID", "USUBJID")
-    variables = (*carried(dm, _FROM_DM), *own)
-    return fitted(
-        Layout("ADSL", "Subject-Level Analysis Dataset", "", kind, "One record per subject", keys, variables), frame
-    ), timeline
+class Subjects:
+    def __init__(self, sdtm: Assembled, timelines: Timelines, config: Config, findings: Findings) -> None:
+        """Enters each subject's anchor in `timelines`."""
+        assert sdtm.enrolled and config.analysis
+        self._sdtm, self._timelines, self._config, self._findings = sdtm, timelines, config, findings
+        self._enrolled, self._settings = sdtm.enrolled, config.analysis
+        self._frame = frame = sdtm.subjects.frame.copy(deep=False)
+        self._ids: list[str] = columns.strings(columns.column(frame, "USUBJID")).tolist()
+        self._numbers = [f"{number:02}" for number in range(1, len(self._settings.cohorts) + 1)]
+        for number, cohort, entries in zip(self._numbers, self._settings.cohorts, self._enrolled.cohorts, strict=True):
+            frame[f"COHORT{number}"] = columns.text(cohort.name * (subject in entries) for subject in self._ids)
+            frame[f"COH{number}DT"] = columns.text(entries.get(subject, "") for subject in self._ids)
+        for subject, day in columns.rows(frame, "USUBJID", self._settings.anchor):
+            timelines[subject].anchor = day if is_full(day) else ""
+        if lacking := sum(not timelines[subject].anchor for subject in self._ids):
+            message = f"{self._settings.anchor} is not a full date, so relative days are empty"
+            findings.add("analysis-gap", "ADSL", message, lacking)
+        self._is_exposure_read = "EX" in config.output.subject_domains
 
+    def dataset(self, source: Mapping[str, str]) -> Dataset:
+        """Needs the exposures. Enters each subject's treatment and end of study in the timelines."""
+        frame, names = self._frame, ("USUBJID", "RFSTDTC", "ARM", "ACTARM", "ARMNRS")
+        facts = [dict(zip(names, row, strict=True)) for row in columns.rows(frame, *names)]
+        rows = [{**self._treatment(dm), **self._course(dm), **source} for dm in facts]
+        for name, values in columns.from_rows(rows).items():
+            frame[name] = values.array
+        frame["DTHDT"] = columns.column(frame, "DTHDTC")
+        own = derived("adsl", COHORT=self._numbers, COH=self._numbers)
+        for name in (variable.name for variable in own if variable.format):
+            frame[name] = columns.each(columns.column(frame, name), sas_date, float)
+        add_exposure_dates(frame, self._timelines)
+        if self._is_exposure_read:
+            own = [replace(v, core="Exp") if v.name in ("TRTSDT", "TRTEDT", "EOTSTT") else v for v in own]
+        variables = (*carried(self._sdtm.subjects, _FROM_DM, _REQUIRED), *own, *derived("source"))
+        layout = Layout("ADSL", _LABEL, "", _KIND, "One record per subject", ("STUDYID", "USUBJID"), variables)
+        return fitted(layout, frame)
 
-def _end_of_study(ending: str, entry: str, cutoff: str, end: str, dead: str, died: str, no_arm: str) -> tuple[str, str]:
-    died_on_study = bool(dead) and (not end or (bool(died) and not is_after(died, end)))
-    if ending == "withdrawn" or no_arm == "SCREEN FAILURE" or died_on_study:
-        return "DISCONTINUED", end or died
-    if end or ending:
-        return "COMPLETED", end
-    return ("ONGOING", cutoff) if entry else ("", "")
+    def _in_turn(self, arms: tuple[str, ...]) -> str:
+        """Those of several participations, which are not in DM and so have not passed the gate."""
+        words = self._sdtm.gate.message(", then ".join(arms), ())
+        return text.pieces(text.cleaned(words, self._config.output.encoding == "ascii"))[0]
 
+    def _treatment(self, dm: Mapping[str, str]) -> dict[str, str]:
+        subject = dm["USUBJID"]
+        own, stay = self._timelines[subject], self._enrolled.stays[subject]
+        arm, actual_arm = dm["ARM"] or self._in_turn(stay.arms), dm["ACTARM"] or self._in_turn(stay.actual_arms)
+        memberships = zip(self._settings.cohorts, self._enrolled.cohorts, strict=True)
+        cohort = next((cohort.name for cohort, entries in memberships if subject in entries), "")
+        own.actual = actual_arm or (own.exposure.treatments if own.exposure else "")
+        own.planned = arm or cohort or own.actual
+        if own.exposure and own.exposure.first:
+            own.treated_from = own.exposure.first
+        elif (own.exposure or actual_arm or (arm and not self._is_exposure_read)) and is_full(dm["RFSTDTC"]):
+            own.treated_from = dm["RFSTDTC"]
+        if not own.planned and not own.exposure and dm["ARMNRS"] != "UNPLANNED TREATMENT":
+            self._name_the_untreated(subject, own)
+        is_exposed = ("Y" if own.exposure else "N") if self._is_exposure_read else ""
+        return {"TRT01P": own.planned, "TRT01A": own.actual, "SAFFL": is_exposed}
 
-def apadsl(sdtm: Assembled, timeline: Timeline, settings: Analysis, findings: Findings) -> Dataset | None:
-    """Also enters each associated person's anchor and death in the timeline."""
-    datasets = sdtm.datasets
-    subjects, terms = dict[str, set[str]](), dict[str, set[str]]()
-    for dataset in datasets.values():
-        if dataset.name.startswith("AP"):
-            for apid, subject, term in set(_rows(dataset, "APID", "RSUBJID", "SREL")):
-                subjects.setdefault(apid, set()).add(subject)
-                terms.setdefault(apid, set()).add(term)
-    controls = _controls(sdtm, settings, subjects, findings)
-    frames = [datasets["APDM"].frame] if "APDM" in datasets else []
-    frames += [controls] if len(controls) else []
-    for apid, related in subjects.items():
-        if days := [timeline.anchors[subject] for subject in related if subject in timeline.anchors]:
-            timeline.anchors[apid] = min(days)
-    timeline.limits |= {apid: day for apid, day in _rows(datasets.get("APDM"), "APID", "DTHDTC") if is_full(day)}
-    if not frames:
-        return None
-    frame = columns.stack(frames)
-    frame = columns.take(frame, np.argsort(columns.ranks(columns.column(frame, "APID"))))
-    apids = columns.strings(columns.column(frame, "APID")).tolist()
-    listed = [sorted(terms.get(apid, {CONTROL}) - {MULTIPLE}) for apid in apids]
-    matched = [sorted(subjects[apid]) if apid not in terms and len(subjects[apid]) > 1 else [] for apid in apids]
-    numbered = {"SREL": _spread(frame, "SREL", listed), "RSUBJ": _spread(frame, "RSUBJ", matched)}
-    frame["ANCHDT"] = [sas_date(timeline.anchors.get(apid, "")) for apid in apids]
-    frame["DTHDT"] = columns.each(columns.column(frame, "DTHDTC"), sas_date, float)
-    variables = carried(Dataset(known_layout("APDM"), frame), (*IDENTIFIERS, *_DEMOGRAPHICS))
-    variables = [replace(v, core="Req") if v.name == "RSUBJID" else v for v in variables] + derived(
-        "apadsl", "", **numbered
-    )
-    label, structure = "Associated Persons Analysis Dataset", "One record per associated person or matched control"
-    return fitted(Layout("APADSL", label, "", "ADAM OTHER", structure, ("STUDYID", "APID"), tuple(variables)), frame)
+    def _name_the_untreated(self, subject: str, own: Timeline) -> None:
+        if self._config.treatments and not self._is_exposure_read and not self._config.sponsor:
+            message = "A subject has no arm, and TRT01P is empty since output.subject_domains lacks EX"
+            self._findings.add("analysis-gap", subject, message)
+        else:
+            own.planned = NO_TREATMENT
 
-
-def _spread(frame: pd.DataFrame, stem: str, values: list[list[str]]) -> list[str]:
-    numbers = [str(number) for number in range(1, max(map(len, values)) + 1)]
-    for place, number in enumerate(numbers):
-        frame[stem + number] = columns.text("".join(own[place : place + 1]) for own in values)
-    return numbers
-
-
-def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]], findings: Findings) -> pd.DataFrame:
-    """A row for each matched control, with demographics if the control is a subject. Adds them to `subjects`."""
-    if not settings.pairs or not sdtm.enrolled:
-        return pd.DataFrame()
-    dm, naming = sdtm.subjects, sdtm.naming
-    places = {usubjid: place for place, (usubjid,) in enumerate(_rows(dm, "USUBJID"))}
-    known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
-    cases: dict[str, set[str]] = {}
-    notes: list[NoteAt] = []
-    pairs = read_sheet(settings.pairs, Form(_PAIR_COLUMNS, ("subject", "control")), notes)
-    findings.add_each_once(notes)
-    for line, row in pairs:
-        subject, control = (row[name].removeprefix("Patient/") for name in _PAIR_COLUMNS)
-        where = f"{settings.pairs.name}, row {line}"
-        if subject not in known or not control or known.get(control) == known[subject]:
-            findings.add("missing-subject", where, "A matched pair lacks a subject of the study, or a control")
-            continue
-        if control not in known:
-            findings.add("analysis-gap", where, "A matched control is not a subject, so its demographics are empty")
-        cases.setdefault(known.get(control, control), set()).add(known[subject])
-    rows, inside = [], sorted(cases.keys() & places.keys())
-    for control in [*inside, *sorted(cases.keys() - places.keys())]:
-        apid = "AP" + naming.digest(f"control|{control}")
-        subjects[apid] = cases[control]
-        related = one_or_multiple(cases[control])
-        rows.append({"STUDYID": naming.study_id, "APID": apid, "RSUBJID": related, "SREL": CONTROL})
-    own = dm.frame[[name for name in ("USUBJID", *_DEMOGRAPHICS) if name in dm.frame]].rename(
-        columns={"USUBJID": "CTRLID"}
-    )
-    blank = pd.DataFrame(index=range(len(rows) - len(inside)))
-    frame = columns.stack([columns.take(own, np.array([places[control] for control in inside], np.int32)), blank])
-    for name, values in columns.from_rows(rows).items():
-        frame[name] = values.array
-    return frame
+    def _course(self, dm: Mapping[str, str]) -> dict[str, str]:
+        subject = dm["USUBJID"]
+        own, stay = self._timelines[subject], self._enrolled.stays[subject]
+        entries = filter(None, (cohort.get(subject) for cohort in self._enrolled.cohorts))
+        entered = (stay.start or min(entries, default="")) if stay.registered else ""
+        if stay.registered:
+            end = status.end_of_study(stay, entered, own, self._settings)
+        else:
+            has_left = dm["ARMNRS"] == "SCREEN FAILURE" or stay.ending == WITHDRAWN
+            end = status.End(status.DISCONTINUED if has_left else "", UNDATED)
+        own.left = end.day
+        cutoff = "" if own.limits.is_shifted else own.limits.cutoff
+        return {
+            "ENRLFL": "Y" if stay.registered else "N",
+            "ENRLDT": entered,
+            "ANCHDT": own.anchor,
+            "EOSSTT": end.status,
+            "EOSDT": cutoff if end.status == status.ONGOING else end.day.replace(UNDATED, ""),
+            "EOTSTT": status.end_of_treatment(own.exposure, end, self._settings),
+        }

@@ -8,13 +8,21 @@ from msgspec import Struct
 
 from converter.config.study import Analysis, Window
 
+AVERAGE = "AVERAGE"
+
 
 class Value(Struct, frozen=True):
     row: int
     day: float  # NaN without a date or an anchor
+    latest: float  # the last day that a partial date can mean
     moment: str
     number: float  # NaN if the result is no number
-    has_result: bool
+    words: str  # the result, if it is no number
+    is_after_dose: bool  # on the day of the person's first dose
+
+    @property
+    def has_result(self) -> bool:
+        return bool(self.words) or not math.isnan(self.number)
 
 
 class Placed(Struct, frozen=True):
@@ -25,6 +33,11 @@ class Placed(Struct, frozen=True):
     chosen: bool = False
     derivation: str = ""
     tied: tuple[Value, ...] = ()
+    is_baseline: bool = False
+
+    @property
+    def is_carried(self) -> bool:
+        return self.derivation not in ("", AVERAGE)
 
     @property
     def mean(self) -> float:
@@ -36,8 +49,8 @@ def distance(day: float, target: int) -> float:
     return abs(day - target) - (day * target < 0)
 
 
-def place(values: Sequence[Value], settings: Analysis, high_is_worse: bool) -> Iterator[Placed]:
-    """`values` are in order of time."""
+def place(values: Sequence[Value], settings: Analysis, high_is_worse: bool, last_day: float) -> Iterator[Placed]:
+    """`values` are in order of time. Nothing is carried into a window that begins after `last_day`."""
     outside = {value.row: value for value in values}
     for index, window in enumerate(settings.windows):
         low, high = window._bounds
@@ -47,14 +60,20 @@ def place(values: Sequence[Value], settings: Analysis, high_is_worse: bool) -> I
         is_tie = len(best) > 1 and not any(math.isnan(value.number) for value in best)
         yield from (Placed(value, index, not is_tie and best[-1:] == [value]) for value in inside)
         if is_tie:
-            yield Placed(best[-1], index, True, "AVERAGE", tuple(best))
-        elif not results and settings.missing != "none":
+            yield Placed(best[-1], index, True, AVERAGE, tuple(best))
+        elif not results and settings.missing != "none" and low <= last_day:
             earlier = [value for value in values if value.has_result and value.day < low]
             if settings.missing == "wocf":
                 earlier = _extreme(earlier, high_is_worse)
             if earlier:
                 yield Placed(earlier[-1], index, True, settings.missing.upper())
     yield from map(Placed, outside.values())
+
+
+def at_the_same_time(values: Sequence[Value], one: Value) -> list[Value]:
+    same_day = [value for value in values if value.day == one.day]
+    timed = all("T" in value.moment for value in same_day)
+    return [value for value in same_day if not timed or value.moment == one.moment]
 
 
 def _extreme(values: list[Value], highest: bool) -> list[Value]:
@@ -67,9 +86,6 @@ def _best(values: list[Value], window: Window, rule: str, high_is_worse: bool) -
     if rule in ("worst", "best") and (extreme := _extreme(values, high_is_worse == (rule == "worst"))):
         return extreme
     if rule in ("first", "last"):
-        end = values[0 if rule == "first" else -1]
-        same_day = [value for value in values if value.day == end.day]
-        timed = all("T" in value.moment for value in same_day)
-        return [value for value in same_day if not timed or value.moment == end.moment]
+        return at_the_same_time(values, values[0 if rule == "first" else -1])
     nearest = min(distance(value.day, window.target) for value in values)
     return [value for value in values if distance(value.day, window.target) == nearest]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from converter.audit.findings import Findings
-from converter.checks import agreement, links, rows, structure, values
+from converter.checks import adam, agreement, links, rows, structure, values
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset
 from converter.terms.codelists import Terminology
@@ -24,6 +24,16 @@ def check(
 def check_own(datasets: Mapping[str, Dataset], dm: Dataset, terminology: Terminology, findings: Findings) -> None:
     """A conversion's datasets. The sponsor's DM is only referred to."""
     _each(datasets, Submission({"DM": dm, **datasets}, terminology, findings, None))
+
+
+def check_own_analysis(
+    datasets: Mapping[str, Dataset],
+    sdtm: Mapping[str, Dataset],
+    dm: Dataset,
+    terminology: Terminology,
+    findings: Findings,
+) -> None:
+    adam.check(Submission(datasets, terminology, findings, None), {"DM": dm, **sdtm})
 
 
 def _each(datasets: Mapping[str, Dataset], submission: Submission) -> None:

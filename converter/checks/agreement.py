@@ -21,7 +21,7 @@ _PAIRS = (
 _RACE = re.compile(r"C?RACE\w+")
 
 
-def _varies(values: columns.Text, *within: columns.Text) -> columns.Array:
+def varies(values: columns.Text, *within: columns.Text) -> columns.Array:
     """The rows of each group in which the values that are there differ."""
     rows, found = np.flatnonzero(columns.filled(values)), np.zeros(len(values), bool)
     groups = np.unique(columns.key_of(*(one[rows] for one in within)), return_inverse=True)[1]
@@ -47,7 +47,7 @@ def one_to_one(dataset: Dataset, submission: Submission) -> None:
     for code, name in (pair.split() for pair in _PAIRS.replace("--", dataset.name[-2:]).split(", ")):
         if code in dataset.frame and name in dataset.frame:
             codes, names = text(dataset, code), text(dataset, name)
-            wrong = (_varies(codes, names) & columns.filled(names)) | (_varies(names, codes) & columns.filled(codes))
+            wrong = (varies(codes, names) & columns.filled(names)) | (varies(names, codes) & columns.filled(codes))
             submission.report("not-one-to-one", dataset, f"{code} and {name} are not one to one", wrong, code)
 
 
@@ -58,13 +58,13 @@ def results(dataset: Dataset, submission: Submission) -> None:
     code = f"{prefix}TESTCD"
     test = [text(dataset, prefix + name) for name in ("TESTCD", "CAT", "SCAT", "SPEC", "METHOD")]
     if f"{prefix}STRESU" in dataset.frame:
-        several = _varies(text(dataset, f"{prefix}STRESU"), *test)
+        several = varies(text(dataset, f"{prefix}STRESU"), *test)
         submission.report("doubtful-row", dataset, "a test has several standard units", several, code)
     for flag in (name for name in (f"{prefix}BLFL", f"{prefix}LOBXFL") if name in dataset.frame):
         flagged = columns.equals(text(dataset, flag), "Y")
         parts = (text(dataset, prefix + name) for name in ("LOC", "LAT", "POS", "TPT", "OBJ", "TSTDTL", "REPNUM"))
         which = columns.choose(flagged, text(dataset, f"{prefix}SEQ"), "")
-        repeated = _varies(which, text(dataset, person_variable(dataset.frame)), *test, *parts)
+        repeated = varies(which, text(dataset, person_variable(dataset.frame)), *test, *parts)
         submission.report("doubtful-row", dataset, f"{flag} is on several results of one test", repeated, code)
 
 
@@ -109,7 +109,7 @@ def subjects(dataset: Dataset, submission: Submission) -> None:
     if dataset.name != "DM":
         return
     subjids = text(dataset, "SUBJID")
-    repeated = _varies(text(dataset, "USUBJID"), subjids) & columns.filled(subjids)
+    repeated = varies(text(dataset, "USUBJID"), subjids) & columns.filled(subjids)
     submission.report("repeated-key", dataset, "SUBJID is repeated", repeated, "SUBJID")
     for name in ("ARMCD", "ARM", "ACTARMCD", "ACTARM") if "TA" in submission.datasets else ():
         known = {"", *submission.values("TA", name.removeprefix("ACT"))}

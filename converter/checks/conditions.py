@@ -77,12 +77,12 @@ def _of_variable(name: str, operator: str, operand: str, dataset: Dataset) -> co
                 pairs = (text(dataset, name), text(dataset, other))
                 found |= columns.filled(columns.combine(lambda a, b: "Y" * test(a, b), *pairs))
         return found
-    own = _numbers(dataset, name)
-    limit = float(operand) if operand.isdigit() else _numbers(dataset, operand)
+    own = numbers(dataset, name)
+    limit = float(operand) if operand.isdigit() else numbers(dataset, operand)
     return own > limit if operator == ">" else own < limit
 
 
-def _numbers(dataset: Dataset, name: str) -> columns.Array:
+def numbers(dataset: Dataset, name: str) -> columns.Array:
     if name in dataset.frame and not columns.is_text(dataset.frame, name):
         return dataset.frame[name].to_numpy()
     return columns.each(text(dataset, name), _number, float)

@@ -13,6 +13,8 @@ from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable
 from converter.tables import columns
 
+_RESULTS_METADATA = "http://www.cdisc.org/ns/arm/v1.0"
+
 
 def _children(element: Any, name: str) -> list[Any]:
     return [] if element is None else element.findall(f"{{*}}{name}")
@@ -32,6 +34,7 @@ def compare(path: Path, parts: list[Dataset], findings: Findings) -> dict[tuple[
         findings.add("unreadable-file", path.name, f"{path.name} is not well-formed XML: {error}")
         return {}
     if NAMESPACES["def"] in document.getroot().nsmap.values() and not document.docinfo.doctype:  # type: ignore[union-attr]
+        etree.strip_elements(document, f"{{{_RESULTS_METADATA}}}*")  # An extension with a schema of its own.
         schema = etree.XMLSchema(
             etree.parse(defineutils_file("validate", "schema", "cdisc-define-2.1", "define2-1-0.xsd"))
         )

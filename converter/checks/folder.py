@@ -1,10 +1,12 @@
-"""Check a folder of SDTM datasets, whoever wrote it."""
+"""Check a folder of SDTM or ADaM datasets, whoever wrote it."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from converter.audit.findings import Finding, Findings
-from converter.checks import check, structure
+from converter.checks import adam, check, structure
+from converter.checks.adam.structures import is_analysis
 from converter.checks.define import compare
 from converter.checks.submission import Submission
 from converter.config.terminology import load_terminology
@@ -16,10 +18,35 @@ MAX_FILE_BYTES = 5_000_000_000
 _VERSION_5 = b"HEADER RECORD*******LIBRARY HEADER"
 
 
+class _Folder(NamedTuple):
+    parts: list[Dataset]  # one a file
+    declared: dict[tuple[str, str], set[str]]  # the terms that its define.xml lists
+
+
 def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], list[Finding]]:
-    """The datasets that were checked, and the findings. A package's own folder stands for its sdtm/."""
+    """The datasets that were checked, and the findings. A package's own folder stands for its sdtm/ and adam/."""
     codelists, findings = load_terminology(terminology), Findings()
-    folder = folder / "sdtm" if (folder / "sdtm").is_dir() else folder
+    inner = [folder / name for name in ("sdtm", "adam") if (folder / name).is_dir()]
+    read = [_read(one, findings) for one in inner or [folder]]
+    parts = [part for one in read for part in one.parts]
+    declared = {key: terms for one in read for key, terms in one.declared.items()}
+    analysis = _joined_analysis([part for part in parts if is_analysis(part)])
+    tabulated = [part for part in parts if not is_analysis(part)]
+    sdtm = Submission(loading.joined(tabulated), codelists, findings, declared)
+    check(sdtm.datasets, codelists, findings, declared)
+    for part in tabulated:
+        _check_part(part, sdtm)
+    if analysis:
+        sources = sdtm.datasets or _sdtm_beside(folder)
+        adam.check(Submission(analysis, codelists, findings, declared), sources)
+        if not sources:
+            findings.add("not-checked", "ADaM", "No SDTM datasets are beside it, so it is not compared with them")
+        if "ADSL" not in analysis:  # With no DM either, the subjects are the sponsor's.
+            findings.add("not-checked" if sources and "DM" not in sources else "no-adsl", "ADSL", "ADSL is absent")
+    return sorted(sdtm.datasets) + sorted(analysis), findings.listed()
+
+
+def _read(folder: Path, findings: Findings) -> _Folder:
     try:
         files = loading.dataset_files(folder)
         define = next((path for path in folder.iterdir() if path.name.lower() == "define.xml"), None)
@@ -37,17 +64,34 @@ def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], 
                 findings.add("unreadable-file", path.name, str(error))
             else:
                 _check_file(path, findings)
-    declared = compare(define, list(parts.values()), findings) if define else {}
-    datasets = loading.joined(list(parts.values()))
-    check(datasets, codelists, findings, declared)
-    for part in parts.values():  # Joining the parts of a split dataset hides what one of them lacks.
-        alone = Dataset(replace(part.layout, name=loading.whole_name(part)), part.frame)
-        submission = Submission(datasets, codelists, findings, declared)
-        structure.order(alone, submission)
-        for variable in structure.standard_variables(alone) if alone.name != part.name else ():
-            if variable.core == "Req" and variable.name not in part.frame:
-                submission.report("missing-variable", part, f"{variable.name} is absent")
-    return sorted(datasets), findings.listed()
+    return _Folder(list(parts.values()), compare(define, list(parts.values()), findings) if define else {})
+
+
+def _joined_analysis(parts: list[Dataset]) -> dict[str, Dataset]:
+    """ADLB1 and ADLB2 are parts of one dataset only if they have the same variables."""
+    shapes: dict[str, set[tuple[str, ...]]] = {}
+    for part in parts:
+        shapes.setdefault(loading.whole_name(part), set()).add(tuple(map(str, part.frame)))
+    numbered = [p for p in parts if p.name[-1].isdigit() and len(shapes[loading.whole_name(p)]) == 1]
+    return {part.name: part for part in parts if all(part is not one for one in numbered)} | loading.joined(numbered)
+
+
+def _sdtm_beside(folder: Path) -> dict[str, Dataset]:
+    """In a package, or in an eCTD's analysis/adam/datasets. Their own faults are not reported."""
+    places = (folder.resolve() / relative for relative in ("../sdtm", "../../../tabulations/sdtm"))
+    try:
+        return next((loading.joined(_read(place, Findings()).parts) for place in places if place.is_dir()), {})
+    except ConversionError:
+        return {}
+
+
+def _check_part(part: Dataset, submission: Submission) -> None:
+    """Joining the parts of a split dataset hides what one of them lacks."""
+    alone = Dataset(replace(part.layout, name=loading.whole_name(part)), part.frame)
+    structure.order(alone, submission)
+    for variable in structure.standard_variables(alone) if alone.name != part.name else ():
+        if variable.core == "Req" and variable.name not in part.frame:
+            submission.report("missing-variable", part, f"{variable.name} is absent")
 
 
 def _check_file(path: Path, findings: Findings) -> None:

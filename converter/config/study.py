@@ -186,6 +186,8 @@ class Analysis(Section):
     select: Annotated[Literal["closest", "first", "last", "worst", "best"], _Lower] = "closest"
     missing: Annotated[Literal["none", "locf", "wocf"], _Lower] = "none"
     worst: dict[str, Annotated[Literal["high", "low"], _Lower]] = Field(default_factory=dict)
+    completion_day: int | None = Field(default=None, ge=1)
+    treatment_days: int | None = Field(default=None, ge=1)
     pairs: LocalPath | None = None
     cohorts: tuple[AnalysisCohort, ...] = Field(default=(), max_length=99)
     windows: tuple[Window, ...] = Field(default=(), max_length=500)

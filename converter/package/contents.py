@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -18,12 +17,12 @@ from converter.extract.element_counts import ElementCount
 from converter.package.changes import Changes, compare
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
+from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.gated_audit import clean_findings, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous import Previous
 from converter.sources.completeness import Completeness, joined
-from converter.tables import columns
 from converter.terms.codelists import Terminology
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
@@ -74,15 +73,7 @@ class Conversion:
 
     @cached_property
     def data_range(self) -> list[str]:
-        """The first and last date of any record. Births are no records."""
-        values = (
-            columns.distinct(columns.column(dataset.frame, name))
-            for dataset in self.sdtm.values()
-            for name in map(str, dataset.frame)
-            if name.endswith("DTC") and name != "BRTHDTC"
-        )
-        dates = set("/".join(chain.from_iterable(values)).split("/")) - {""}  # An interval is two dates.
-        return [min(dates)[:10], max(dates)[:10]] if dates else []
+        return data_range(self.sdtm.values())
 
     def findings_frame(self) -> pd.DataFrame:
         return pd.DataFrame(
@@ -114,13 +105,12 @@ def contents(
     clean_findings(run.findings, sdtm.gate)
     clean_trace(sdtm.trace, sdtm.gate)
     clean_ledger(sdtm.trace.ledger, sdtm.gate)
-    stated = run.config.extraction_date
     return Conversion(
         study_id=sdtm.naming.study_id,
         config=run.config,
         terminology=terminology,
         cohort=sdtm.cohort,
-        extraction_dates=[str(stated)] if stated else sorted(run.intake.extraction_dates - {""}),
+        extraction_dates=extraction_dates(run),
         completeness=joined(run.intake.completeness.values()),
         sdtm=sdtm.datasets,
         subjects=sdtm.subjects,

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import msgspec
@@ -12,6 +13,8 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Layout, Variable
 from converter.tables import columns
 from converter.tables.catalogue import table
+
+_SAS_EPOCH = datetime(1960, 1, 1)
 
 
 class UnreadableFile(Exception):
@@ -60,6 +63,7 @@ def _from_xpt(path: Path) -> tuple[str, list[Variable], pd.DataFrame]:
             label or "",
             "Char" if meta.readstat_variable_types[name] == "string" else "Num",
             length=meta.variable_storage_width[name],
+            format=(meta.original_variable_types[name] or "").replace("NULL", ""),
         )
         for name, label in zip(meta.column_names, meta.column_labels, strict=True)
     ]
@@ -69,15 +73,22 @@ def _from_xpt(path: Path) -> tuple[str, list[Variable], pd.DataFrame]:
 def _from_json(path: Path) -> tuple[str, list[Variable], pd.DataFrame]:
     document = msgspec.json.decode(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
     numeric = ("integer", "decimal", "float", "double")
-    variables = [
-        Variable(item["name"], item.get("label", ""), "Num" if item["dataType"] in numeric else "Char")
-        for item in document["columns"]
-    ]
-    frame = pd.DataFrame(document.get("rows", []), columns=[variable.name for variable in variables], dtype=object)
-    for variable in variables:
-        if not variable.is_text:
-            frame[variable.name] = frame[variable.name].astype(float)
+    items = {item["name"]: item for item in document["columns"]}
+    frame, variables = pd.DataFrame(document.get("rows", []), columns=list(items), dtype=object), []
+    for name, item in items.items():
+        is_moment = item["dataType"] in ("date", "datetime", "time") and item.get("targetDataType") in numeric
+        if is_moment:
+            frame[name] = [_sas_number(value, item["dataType"]) if value else None for value in frame[name]]
+        if is_number := is_moment or item["dataType"] in numeric:
+            frame[name] = frame[name].astype(float)
+        shown = item.get("displayFormat") or (item["dataType"].upper() if is_moment else "")
+        variables.append(Variable(name, item.get("label", ""), "Num" if is_number else "Char", format=shown))
     return document.get("label", ""), variables, frame
+
+
+def _sas_number(value: str, kind: str) -> float:
+    seconds = (datetime.fromisoformat(f"1960-01-01T{value}" if kind == "time" else value) - _SAS_EPOCH).total_seconds()
+    return seconds / 86_400 if kind == "date" else seconds
 
 
 def whole_name(part: Dataset) -> str:

@@ -9,25 +9,34 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, references
 from converter.records.model import Enrolment, Group, Member, Stated, Study
 from converter.records.relations import relation_of
-from converter.terms import roles
+from converter.terms import roles, stages
 
 _ENDED = ("completed", "administratively-completed", "terminated")
 
 
 def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
     period = context.period(one(resource, "period"))
-    states = {code(resource, "status")}
-    states |= {c.code.lower() for step in many(resource, "progress") for c in concept(step, "subjectState").codings}
+    reached = {stages.stage_of(code(resource, "status")): ""}  # each with its first date
+    for step in many(resource, "progress"):
+        if not context.after_cutoff(day := context.date(step, "startDate")):
+            own = {stages.stage_of(coding.code) for coding in concept(step, "subjectState").codings}
+            if stages.ENDED in own and stages.stage_of(concept(step, "reason").words) == stages.COMPLETED:
+                own.add(stages.COMPLETED)
+            reached |= {stage: min(filter(None, (day, reached.get(stage))), default="") for stage in own}
+    ending = next(filter(reached.__contains__, stages.ENDINGS), "")
     return Enrolment(
         study=reference(resource, "study", "ResearchStudy"),
         identifiers=preferred_identifiers(resource),
         start=period.start,
         end=period.end,
-        screen_failure="ineligible" in states and "on-study" not in states,
+        screen_failure=stages.FAILED in reached and stages.ON not in reached,
         arm=string(resource, "assignedArm") or string(resource, "assignedComparisonGroup"),
         actual_arm=string(resource, "actualArm") or string(resource, "actualComparisonGroup"),
         focus=focus,
-        ending=next((state for state in ("withdrawn", "off-study") if state in states), ""),
+        ending=ending,
+        entered=reached.get(stages.ON, ""),
+        left=reached[ending] if ending else "",
+        registered=stages.ON in reached or reached.keys().isdisjoint((stages.BEFORE, stages.FAILED)),
         consents=references(resource, "consent", "Consent"),
     )
 

@@ -78,7 +78,10 @@ class Enrolment(Struct, frozen=True, gc=False):
     arm: str
     actual_arm: str
     focus: str
-    ending: str  # withdrawn, off-study or empty
+    ending: str  # one of stages.ENDINGS, or empty
+    entered: str  # the dates that R5 gives to its states
+    left: str
+    registered: bool  # it got past candidacy and screening
     consents: tuple[str, ...] = ()
 
 

@@ -21,6 +21,7 @@ from converter.sdtm.arms import Arms
 from converter.sdtm.carried import Carried
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
+from converter.sdtm.enrolled import Enrolled, enrolled
 from converter.sdtm.gate import Gate
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.numbering import KEY, numberings
@@ -55,7 +56,7 @@ class Assembled:
     subjects: Dataset  # DM, or the rows of the sponsor's, which is not among the datasets
     trace: Trace
     row_sources: RowSources
-    enrolled: enrolment.Enrolled | None  # with [analysis]
+    enrolled: Enrolled | None  # with [analysis]
     review: pd.DataFrame
     pedigree: list[Individual] | None
     gate: Gate
@@ -139,7 +140,7 @@ class _Assembly:
         related = related_records(origins, self._extracted.suspects, self._trace.ids)
         frames = self._relationships | ({"RELREC": related} if len(related) else {})
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
-        enrolled = enrolment.enrolled(self._people, self._trace.ids, self._shifts, self._config)
+        stays = enrolled(self._people, self._trace.ids, self._shifts, self._config)
         sources = RowSources(origins, self._trace)
         questions = review_table(self._people.questions, columns.strings(self._trace.ids).tolist())
         cohort = self._people.cohort
@@ -150,7 +151,7 @@ class _Assembly:
             self._subjects,
             self._trace,
             sources,
-            enrolled,
+            stays,
             questions,
             self._pedigree,
             self._gate,

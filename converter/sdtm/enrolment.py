@@ -1,8 +1,6 @@
 """The variables of DM and DC that come from a subject's participations."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,7 +15,6 @@ from converter.people.link.subjects import Arm, Participation
 from converter.people.model import People
 from converter.sdtm.arms import Arms
 from converter.sdtm.identifiers import Naming
-from converter.sdtm.privacy import shifted
 from converter.tables import columns
 from converter.tables.blocks import PERSON
 
@@ -95,6 +92,8 @@ def add_subject_dates(dm: pd.DataFrame, domain: str, rows: pd.DataFrame) -> None
     for person, start, end in zip(rows[PERSON].tolist(), *cells, strict=True):
         first[person] = min(filter(None, (first.get(person), start)), default="")
         last[person] = max(last.get(person, ""), end or start)
+    for person in rows[PERSON][columns.equals(columns.column(rows, f"{domain}ENRTPT"), "ONGOING")].tolist():
+        last[person] = ""
     dm[variables.first] = columns.text(first.get(person, "") for person in range(len(dm)))
     dm[variables.last] = columns.text(last.get(person, "") for person in range(len(dm)))
 
@@ -117,30 +116,3 @@ def subjid_at(
         return naming.subjid(during.pop()) if len(during) == 1 else ""
 
     return columns.combine(subjid, frame[PERSON].to_numpy(), dates)
-
-
-@dataclass
-class Enrolled:
-    """What an analysis needs about subjects that no SDTM dataset here holds."""
-
-    cohorts: list[dict[str, str]]  # for each cohort, the entry date by USUBJID
-    endings: dict[str, str]  # withdrawn or off-study, by USUBJID
-    usubjids: dict[str, str]  # by each id that names one subject in the source
-
-
-def enrolled(people: People, ids: columns.Text, shifts: columns.Array | None, config: Config) -> Enrolled | None:
-    if not config.analysis:
-        return None
-    usubjids = columns.strings(ids[: people.subject_count]).tolist()
-    cohorts = [
-        {usubjids[n]: day if shifts is None else shifted(day, int(shifts[n])) for n, day in entries.items()}
-        for entries in people.cohorts
-    ]
-    lasts = ((usubjid, taken[-1]) for usubjid, taken in zip(usubjids, people.participations, strict=True))
-    endings = {usubjid: last.ending for usubjid, last in lasts if not is_after(last.end, str(config.cutoff or "9"))}
-    named: dict[str, str] = {}
-    subjids = [(one.subjid, n) for n, taken in enumerate(people.participations) for one in taken]
-    for pairs in ({(name, n) for n, name in enumerate(people.patient_ids)}, set(subjids)):  # SUBJID wins.
-        counts = Counter(name for name, _ in pairs)
-        named |= {name: usubjids[n] for name, n in pairs if counts[name] == 1}
-    return Enrolled(cohorts, endings, named | dict(zip(people.names, usubjids, strict=False)))

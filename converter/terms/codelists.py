@@ -28,8 +28,17 @@ class Terminology(Struct, frozen=True):
 
 @cache
 def built_in_terminology() -> Terminology:
-    heads = table("codelists")
+    return _terminology("codelists", "codelist_terms")
+
+
+@cache
+def adam_terminology() -> Terminology:
+    return _terminology("adam_codelists", "adam_codelist_terms")
+
+
+def _terminology(heads_table: str, terms_table: str) -> Terminology:
+    heads = table(heads_table)
     codelists = {row["codelist"]: Codelist(row["c_code"], row["name"], row["extensible"] == "Y", {}) for row in heads}
-    for row in table("codelist_terms"):
+    for row in table(terms_table):
         codelists[row["codelist"]].terms[row["term"]] = row["c_code"]
     return Terminology(heads[0]["release"], codelists)

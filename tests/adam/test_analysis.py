@@ -134,7 +134,7 @@ def test_adsl(tmp_path):
         [*people, *enrolments, exposed], cutoff="2024-06-30", analysis={"cohorts": cohorts, "anchor": "COH01DT"}
     )
     assert rows(result, "ADSL", "SUBJID", "COHORT01", "COHORT02", "TRT01P", "EOSSTT", "EOSDT", "ANCHDT") == [
-        ("1", "Exposed", "", "A", "COMPLETED", sas("2024-03-01"), sas("2024-01-05")),
+        ("1", "Exposed", "", "A", "", sas("2024-03-01"), sas("2024-01-05")),
         ("2", "Exposed", "Older", "Exposed", "ONGOING", sas("2024-06-30"), sas("2024-01-05")),
         ("3", "", "", "No treatment", "DISCONTINUED", sas("2024-02-01"), ""),
         ("4", "", "", "No treatment", "", "", ""),

@@ -139,6 +139,7 @@ def test_every_conformance_rule_has_a_seeded_fault():
     with (ROOT / "mappings/rules.csv").open() as file:
         listed = {row["rule"] for row in csv.DictReader(file) if row["stage"] == "conformance"}
     assert listed - {case[0] for case in ERRORS + WARNINGS} == {
+        *("no-adsl", "adam-variable", "adam-value", "adam-source"),  # in test_adam.py
         "not-in-fhir",
         "inconsistent-source",
         "incomplete-row",

@@ -123,6 +123,8 @@ def cohorts():
         {"provision": {"type": "deny"}, "date": DAY},
     ):
         yield Sample([resource("Consent", "c", **facts), enrolled(consent=ref("Consent/c")), study(), patient()], {})
+    failed = {"subjectState": coded(HL7 + "research-subject-state", "ineligible"), "startDate": "2030"}
+    yield Sample([enrolled(status="active", progress=[failed]), study(), patient()], {"cutoff": "2025-01-01"})
     signed = resource("Consent", "c", identifier=number("7"), date=DAY)
     yield Sample([signed, enrolled(consent={"type": "Consent", "identifier": number("7")[0]}), study(), patient()], {})
     yield Sample([study(title="Trial", period=PERIOD) | {"status": "completed"}, enrolled(), patient()], {})

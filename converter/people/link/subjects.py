@@ -35,6 +35,9 @@ class Participation(Struct, frozen=True, gc=False):
     focus: str = ""
     sources: tuple[int, ...] = ()
     ending: str = ""
+    registered: bool = True
+    entered: str = ""  # where the source dates its states
+    left: str = ""
     consented: str = ""
     no_arm: str = ""  # the reason, where the source gives one in place of an arm
 
@@ -67,9 +70,9 @@ def participations(
             )
             failed = earlier.screen_failure and one.screen_failure
             first = one if earlier.screen_failure and not failed else earlier
-            sources = earlier.sources + one.sources
-            one = replace(first, end=one.end, ending=one.ending, screen_failure=failed, sources=sources)
-            one = replace(one, arm=arm, actual_arm=actual)
+            sources, registered = earlier.sources + one.sources, earlier.registered or one.registered
+            one = replace(first, end=one.end, ending=one.ending, left=one.left, screen_failure=failed, sources=sources)
+            one = replace(one, arm=arm, actual_arm=actual, registered=registered)
         merged[one.subjid, one.focus] = one
     if all(one.start for one in merged.values()):
         return sorted(merged.values(), key=lambda one: (one.start, _natural(one.subjid), one.focus))
@@ -102,6 +105,9 @@ def _participation(resource: Resource, subjid: str, studies: Studies, config: Co
         enrolment.focus,
         (resource.position,),
         enrolment.ending,
+        (enrolment.registered and no_arm != "SCREEN FAILURE") or any(arm(enrolment.actual_arm)),
+        entered=enrolment.entered,
+        left=enrolment.left,
         no_arm=no_arm,
     )
 

@@ -1,0 +1,117 @@
+"""APADSL: one row an associated person or matched control."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from converter.adam.exposure import add_exposure_dates
+from converter.adam.imputation import sas_date
+from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, carried, derived
+from converter.adam.subjects import NO_TREATMENT
+from converter.adam.timeline import UNDATED, Timelines
+from converter.audit.findings import Findings, NoteAt
+from converter.config.spreadsheets import Form, read_sheet
+from converter.config.study import Analysis
+from converter.sdtm.assembly import Assembled
+from converter.sdtm.dataset import Dataset, fitted
+from converter.sdtm.spec import Layout, known_layout
+from converter.tables import columns
+from converter.terms.multiple import MULTIPLE, one_or_multiple
+
+CONTROL = "MATCHED CONTROL"
+_PAIR_COLUMNS = {"subject": ("case", "rsubjid", "usubjid", "subjid"), "control": ("matched control", "apid")}
+_LABEL, _STRUCTURE = "Associated Persons Analysis Dataset", "One record per associated person or matched control"
+
+
+class Associates:
+    def __init__(self, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings) -> None:
+        """Needs the subjects' anchors. Enters each associated person's in `timelines`."""
+        self._timelines, datasets = timelines, sdtm.datasets
+        self._subjects, self._terms = dict[str, set[str]](), dict[str, set[str]]()
+        known = set(columns.distinct(columns.column(sdtm.subjects.frame, "USUBJID")))
+        for dataset in (dataset for name, dataset in datasets.items() if name.startswith("AP")):
+            for apid, subject, term in set(columns.rows(dataset.frame, "APID", "RSUBJID", "SREL")):
+                self._subjects.setdefault(apid, set()).update({subject} & known)
+                self._terms.setdefault(apid, set()).add(term)
+        controls = _controls(sdtm, settings, self._subjects, findings)
+        self._frames = [datasets["APDM"].frame] if "APDM" in datasets else []
+        self._frames += [controls] if len(controls) else []
+        for apid, related in self._subjects.items():
+            timelines[apid].anchor = min(filter(None, (timelines[subject].anchor for subject in related)), default="")
+
+    def _follow_their_subjects(self) -> None:
+        for apid, subjects in self._subjects.items():
+            own, theirs = self._timelines[apid], [self._timelines[subject] for subject in subjects]
+            own.treated_from = min(filter(None, (one.treated_from for one in theirs)), default="")
+            own.planned = one_or_multiple({one.planned for one in theirs}) if theirs else ""
+            ends = [one.left for one in theirs]
+            own.left = "" if not all(ends) else max(set(ends) - {UNDATED}, default=UNDATED if ends else "")
+            if own.exposure:
+                own.treated_from, own.actual = own.exposure.first or own.treated_from, own.exposure.treatments
+                own.planned = own.actual if own.planned in ("", NO_TREATMENT) else own.planned
+
+    def dataset(self, source: Mapping[str, str]) -> Dataset | None:
+        """Needs ADSL to have been made. Enters each person's treatment and end of study in the timelines."""
+        self._follow_their_subjects()
+        if not self._frames:
+            return None
+        frame = columns.stack(self._frames)
+        frame = columns.take(frame, np.argsort(columns.ranks(columns.column(frame, "APID"))))
+        apids, subjects = columns.strings(columns.column(frame, "APID")).tolist(), self._subjects
+        listed = [sorted(self._terms.get(apid, {CONTROL}) - {MULTIPLE}) for apid in apids]
+        matched = [sorted(subjects[a]) if a not in self._terms and len(subjects[a]) > 1 else [] for a in apids]
+        numbered = {"SREL": _spread(frame, "SREL", listed), "RSUBJ": _spread(frame, "RSUBJ", matched)}
+        frame["ANCHDT"] = columns.each(self._timelines.column(frame, lambda own: own.anchor), sas_date, float)
+        frame["DTHDT"] = columns.each(columns.column(frame, "DTHDTC"), sas_date, float)
+        frame["TRT01P"] = self._timelines.column(frame, lambda own: own.planned)
+        frame["TRT01A"] = self._timelines.column(frame, lambda own: own.actual)
+        add_exposure_dates(frame, self._timelines)
+        for name, value in source.items():
+            frame[name] = columns.constant(value, len(frame))
+        from_apdm = carried(Dataset(known_layout("APDM"), frame), (*IDENTIFIERS, *DEMOGRAPHICS), ["RSUBJID"])
+        variables = (*from_apdm, *derived("apadsl", "", **numbered), *derived("source"))
+        return fitted(Layout("APADSL", _LABEL, "", "ADAM OTHER", _STRUCTURE, ("STUDYID", "APID"), variables), frame)
+
+
+def _spread(frame: pd.DataFrame, stem: str, values: list[list[str]]) -> list[str]:
+    numbers = [str(number) for number in range(1, max(map(len, values)) + 1)]
+    for place, number in enumerate(numbers):
+        frame[stem + number] = columns.text("".join(own[place : place + 1]) for own in values)
+    return numbers
+
+
+def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]], findings: Findings) -> pd.DataFrame:
+    """A row for each matched control, with demographics if the control is a subject. Adds them to `subjects`."""
+    if not settings.pairs or not sdtm.enrolled:
+        return pd.DataFrame()
+    dm, naming = sdtm.subjects, sdtm.naming
+    places = {usubjid: place for place, (usubjid,) in enumerate(columns.rows(dm.frame, "USUBJID"))}
+    known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
+    cases: dict[str, set[str]] = {}
+    notes: list[NoteAt] = []
+    pairs = read_sheet(settings.pairs, Form(_PAIR_COLUMNS, ("subject", "control")), notes)
+    findings.add_each_once(notes)
+    for line, row in pairs:
+        subject, control = (row[name].removeprefix("Patient/") for name in _PAIR_COLUMNS)
+        where = f"{settings.pairs.name}, row {line}"
+        if subject not in known or not control or known.get(control) == known[subject]:
+            findings.add("missing-subject", where, "A matched pair lacks a subject of the study, or a control")
+            continue
+        if control not in known:
+            findings.add("analysis-gap", where, "A matched control is not a subject, so its demographics are empty")
+        cases.setdefault(known.get(control, control), set()).add(known[subject])
+    rows, inside = [], sorted(cases.keys() & places.keys())
+    for control in [*inside, *sorted(cases.keys() - places.keys())]:
+        apid = "AP" + naming.digest(f"control|{control}")
+        subjects[apid] = cases[control]
+        related = one_or_multiple(cases[control])
+        rows.append({"STUDYID": naming.study_id, "APID": apid, "RSUBJID": related, "SREL": CONTROL})
+    own = dm.frame[[name for name in ("USUBJID", *DEMOGRAPHICS) if name in dm.frame]].rename(
+        columns={"USUBJID": "CTRLID"}
+    )
+    blank = pd.DataFrame(index=range(len(rows) - len(inside)))
+    frame = columns.stack([columns.take(own, np.array([places[control] for control in inside], np.int32)), blank])
+    for name, values in columns.from_rows(rows).items():
+        frame[name] = values.array
+    return frame

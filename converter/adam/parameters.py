@@ -1,0 +1,81 @@
+"""PARAMCD, PARAM and their categories. Glucose in urine is not glucose in blood, and two units are never averaged."""
+
+from collections import Counter
+from itertools import groupby
+from typing import NamedTuple
+
+import pandas as pd
+
+from converter.sdtm.text import pieces
+from converter.tables import columns
+
+_MANNER = "_manner"
+_ROOM = 180  # bytes of a name, which may yet get its code
+
+
+class _Kind(NamedTuple):
+    """The values of a row that decide its parameter."""
+
+    code: str
+    test: str
+    specimen: str
+    form: str  # the questionnaire
+    manner: str  # such as the position, or the time after a dose
+    unit: str
+    not_done: str
+
+
+class _Parameter(NamedTuple):
+    code: str
+    name: str
+
+
+def add_parameters(frame: pd.DataFrame, prefix: str) -> None:
+    details = (columns.column(frame, prefix + name) for name in ("BDAGNT", "TSTDTL", "POS", "TPT"))
+    fasting = columns.choose(columns.equals(columns.column(frame, f"{prefix}FAST"), "Y"), "FASTING", "")
+    frame[_MANNER] = columns.combine(lambda *parts: ", ".join(filter(None, parts)), *details, fasting)
+    names = [f"{prefix}TESTCD", f"{prefix}TEST", f"{prefix}SPEC", "QSCAT", _MANNER, f"{prefix}STRESU", f"{prefix}STAT"]
+    named = _named({_Kind(*row): count for row, count in Counter(columns.rows(frame, *names)).items()})
+    keys = [columns.column(frame, name) for name in names]
+    frame["PARAMCD"] = columns.combine(lambda *key: named[key].code, *keys)
+    frame["PARAM"] = columns.combine(lambda *key: named[key].name, *keys)
+    frame["PARCAT1"] = _shared(frame, f"{prefix}CAT")
+    finer = _shared(frame, f"{prefix}SCAT")
+    frame["PARCAT2"] = columns.choose(columns.filled(finer), finer, columns.column(frame, f"{prefix}SPEC"))
+
+
+def _shared(frame: pd.DataFrame, name: str) -> columns.Text:
+    """A parameter has one category, so it has none if its rows differ."""
+    stated: dict[str, set[str]] = {}
+    for code, value in set(columns.rows(frame, "PARAMCD", name)):
+        stated.setdefault(code, set()).update({value} - {""})
+    return columns.recode(
+        columns.column(frame, "PARAMCD"), lambda code: min(stated[code]) if len(stated[code]) == 1 else ""
+    )
+
+
+def _named(counts: dict[_Kind, int]) -> dict[tuple[str, ...], _Parameter]:
+    taken, named = {kind.code for kind in counts}, dict[tuple[str, ...], _Parameter]()
+    usual_first = sorted(counts, key=lambda kind: (kind.code, kind.not_done, -counts[kind], kind))
+    for code, group in groupby(usual_first, lambda kind: kind.code):
+        variants, known = list(group), dict[tuple[str, str, str, str], _Parameter]()
+        several_specimens = len({kind.specimen for kind in variants}) > 1
+        for kind in variants:
+            # A test that was not done has no unit, and joins the usual parameter of its specimen.
+            usual = (one for one in known if kind.not_done and one[:3] == (kind.specimen, kind.form, kind.manner))
+            variant = next(usual, (kind.specimen, kind.form, kind.manner, kind.unit))
+            if variant not in known:
+                short, number = code, 1
+                while known and short in taken:
+                    number += 1
+                    short = code[: 8 - len(str(number))] + str(number)
+                taken.add(short)
+                where = f" in {kind.specimen.title()}" if several_specimens and kind.specimen else ""
+                how, unit = f", {kind.manner}" * bool(kind.manner), f" ({kind.unit})" * bool(kind.unit)
+                known[variant] = _Parameter(short, pieces(kind.test + where + how + unit, _ROOM)[0])
+            named[kind] = known[variant]
+    uses = Counter(parameter.name for parameter in set(named.values()))
+    return {
+        kind: one._replace(name=f"{one.name} [{one.code}]") if uses[one.name] > 1 else one
+        for kind, one in named.items()
+    }
