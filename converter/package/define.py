@@ -1,6 +1,5 @@
 """Define-XML 2.1, from the same layouts that the datasets are written by."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,19 +12,23 @@ from lxml import etree
 
 from converter import __version__
 from converter.config.study import Config, dataset_formats
+from converter.package.codelist_definitions import ADAM_TERMS, SDTM_TERMS, Codelists
 from converter.package.datatypes import data_type, digits, group_oid, item_oid
 from converter.package.folder import TOOL
-from converter.package.odm import alias, description, element
+from converter.package.odm import description, element
 from converter.package.value_lists import ValueItem, value_items
 from converter.redaction.removal import REMOVED
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.privacy import CAP
 from converter.sdtm.spec import ABOUT_THE_STUDY, Variable
 from converter.tables import columns
-from converter.terms.codelists import Terminology
+from converter.terms.codelists import Terminology, adam_terminology
 
 STYLESHEET = "define2-1.xsl"
-_MEDDRA = re.compile(r"(AE|MH)(DECOD|LLT|HLT|HLGT|BODSYS|SOC)")
+_BEYOND_ADAM = (
+    "ADaMIG has no structure for associated persons. As in SDTM, the dataset's name starts with AP, APID takes the "
+    "place of USUBJID, and RSUBJID names the related subject."
+)
 _ONE_A_PERSON = ("DM", "APDM", "ADSL", "APADSL", "NSDM", "NSAPDM")
 
 
@@ -53,19 +56,20 @@ class Define:
     terminology: Terminology
     created: datetime
     is_analysis: bool
+    extraction_dates: Sequence[str] = ()
+    data_range: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         # In the order that the schema wants them.
         self._parts: dict[str, dict[str, Any]] = {
             name: {} for name in ("values", "clauses", "groups", "items", "codelists", "methods", "comments")
         }
-        self._terms: dict[str, set[str]] = {}
+        self._codelists = Codelists(self.terminology, self.config.tables.meddra_version, self.is_analysis)
 
     def document(self, datasets: Sequence[Dataset]) -> bytes:
         for dataset in datasets:
             self._parts["groups"][dataset.name] = self._group(dataset)
-        for name, terms in sorted(self._terms.items()):
-            self._parts["codelists"][name] = self._codelist(name, terms)
+        self._parts["codelists"] = {one.get("OID"): one for one in self._codelists.definitions()}
         study, model = self.study_id, "ADaM" if self.is_analysis else "SDTM"
         about = self._comment("COM.PACKAGE", self._about())
         version = element(
@@ -98,6 +102,10 @@ class Define:
             ["Converted from FHIR. Associated Persons metadata is reconstructed from the SDTM model."],
         )
         notes.append(f"{REMOVED} stands for text that identified a person.")
+        if self.extraction_dates:
+            notes.append(f"The source data was extracted on {', '.join(self.extraction_dates)}.")
+        if self.data_range:
+            notes.append(f"Its records date from {' to '.join(self.data_range)}.")
         if config.cutoff:
             notes.append(f"The data cutoff is {config.cutoff}.")
         if privacy := config.privacy:
@@ -119,21 +127,30 @@ class Define:
             standard("STD.AP", "SDTMIG-AP", "1.0"),
         ]
         guides += [standard("STD.MD", "SDTMIG-MD", "1.1")] if "DI" in self._parts["groups"] else []
-        release = standard("STD.CT", "CDISC/NCI", self.terminology.release, "CT", PublishingSet="SDTM")
-        return element(
-            "def_Standards", *([standard("STD.IG", "ADaMIG", "1.3")] if self.is_analysis else guides), release
-        )
+        releases = [standard(SDTM_TERMS, "CDISC/NCI", self.terminology.release, "CT", PublishingSet="SDTM")]
+        if self.is_analysis:
+            guides = [standard("STD.IG", "ADaMIG", "1.3"), standard("STD.OCCDS", "ADaM-OCCDSIG", "1.1")]
+            releases.append(standard(ADAM_TERMS, "CDISC/NCI", adam_terminology().release, "CT", PublishingSet="ADaM"))
+        return element("def_Standards", *guides, *releases)
+
+    def _guide(self, dataset: Dataset) -> str:
+        if self.is_analysis:
+            return "STD.OCCDS" if dataset.layout.kind == "OCCURRENCE DATA STRUCTURE" else "STD.IG"
+        return "STD.AP" if dataset.layout.domain.startswith("AP") else "STD.MD" if dataset.name == "DI" else "STD.IG"
 
     def _group(self, dataset: Dataset) -> Any:
         layout, name = dataset.layout, dataset.name
         file = f"{name.lower()}.{'xpt' if 'xpt' in dataset_formats(self.config.output) else 'json'}"
-        is_ap = not self.is_analysis and layout.domain.startswith("AP")
+        is_analysed_ap = self.is_analysis and name.startswith("AP")
+        subclass = (
+            element("def_SubClass", Name="ADVERSE EVENT") if self.is_analysis and "AETERM" in dataset.frame else None
+        )
         has_domain = "DOMAIN" in dataset.frame or ("RDOMAIN" in dataset.frame and layout.domain != "RELREC")
         return element(
             "ItemGroupDef",
             description(layout.label),
             *(self._reference(dataset, variable, order) for order, variable in enumerate(dataset.variables, 1)),
-            element("def_Class", Name=layout.kind),
+            element("def_Class", subclass, Name=layout.kind),
             element("def_leaf", element("def_title", file), ID=f"LF.{name}", xlink_href=file),
             OID=group_oid(dataset),
             Domain=layout.domain if has_domain else None,
@@ -143,7 +160,8 @@ class Define:
             IsReferenceData="Yes" if layout.kind in ABOUT_THE_STUDY else "No",
             Purpose="Analysis" if self.is_analysis else "Tabulation",
             def_Structure=layout.structure,
-            def_StandardOID="STD.AP" if is_ap else "STD.MD" if name == "DI" else "STD.IG",
+            def_StandardOID=self._guide(dataset),
+            def_CommentOID=self._comment("COM.AP", _BEYOND_ADAM) if is_analysed_ap else None,
             def_ArchiveLocationID=f"LF.{name}",
         )
 
@@ -155,7 +173,9 @@ class Define:
         self._parts["items"][oid] = element(
             "ItemDef",
             description(variable.label),
-            self._codelist_reference(variable, columns.column(frame, name)) if variable.is_text else None,
+            self._codelists.reference(dataset, variable, columns.distinct(columns.column(frame, name)))
+            if variable.is_text
+            else None,
             None if name == "QVAL" else self._origin(dataset, variable),
             self._values(dataset, variable),
             OID=oid,
@@ -195,7 +215,7 @@ class Define:
         self._parts["items"][oid] = element(
             "ItemDef",
             description(variable.label),
-            self._codelist_reference(variable, columns.text(item.values)) if variable.codelist else None,
+            self._codelists.reference(dataset, variable, item.values) if variable.codelist else None,
             self._origin(dataset, variable),
             OID=oid,
             Name=variable.name,
@@ -237,38 +257,3 @@ class Define:
     def _comment(self, oid: str, text: str) -> str:
         self._parts["comments"][oid] = element("def_CommentDef", description(text), OID=oid)
         return oid
-
-    def _codelist_reference(self, variable: Variable, values: columns.Text) -> Any:
-        name = (
-            "MEDDRA"
-            if _MEDDRA.fullmatch(variable.name)
-            else "DOMAIN"
-            if variable.name == "DOMAIN"
-            else variable.codelist
-        )
-        if name != "MEDDRA" and (name not in self.terminology.codelists or name == "LBSTRESC"):
-            return None
-        if not (terms := set(columns.distinct(values)) - {""}):
-            return None
-        if name == "DOMAIN" and len(terms) == 1:  # A dataset allows its own domain only.
-            name = f"DOMAIN.{min(terms)}"
-        self._terms.setdefault(name, set()).update(terms)
-        return element("CodeListRef", CodeListOID=f"CL.{name}")
-
-    def _codelist(self, name: str, terms: set[str]) -> Any:
-        if name == "MEDDRA":
-            external = element("ExternalCodeList", Dictionary="MedDRA", Version=self.config.tables.meddra_version)
-            return element("CodeList", external, OID="CL.MEDDRA", Name="MedDRA", DataType="text")
-        listed, _, part = name.partition(".")
-        known = self.terminology.codelists[listed]
-        items = (
-            element(
-                "EnumeratedItem",
-                alias(known.terms.get(term, "")),
-                CodedValue=term,
-                def_ExtendedValue=None if term in known.terms else "Yes",
-            )
-            for term in sorted(terms)
-        )
-        names = {"OID": f"CL.{name}", "Name": f"{known.name} ({part})" if part else known.name}
-        return element("CodeList", *items, alias(known.c_code), **names, DataType="text", def_StandardOID="STD.CT")

@@ -1,4 +1,4 @@
-"""What a variable holds for each QNAM or each test, for Define-XML's value-level metadata."""
+"""What a variable holds for each QNAM, test or parameter, for Define-XML's value-level metadata."""
 
 import re
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from converter.sdtm.spec import Variable
 from converter.tables import columns
 
 _BY_TEST = ("ORRES", "ORRESU", "STRESC", "STRESN", "STRESU")
+_BY_PARAMETER = ("AVAL", "AVALC")
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
 
 
@@ -32,13 +33,19 @@ def value_items(dataset: Dataset, parent: Variable) -> Iterator[ValueItem]:
         for qualifier in (one for one in dataset.layout.qualifiers if one.name in present):
             own = columns.distinct(values[columns.equals(names, qualifier.name)]) if qualifier.codelist else []
             yield ValueItem("QNAM", qualifier.name, qualifier, own)
+    elif parent.name in _BY_PARAMETER:
+        yield from _by_test(dataset, parent, "PARAMCD", "PARAM")
     elif parent.name[2:] in _BY_TEST and f"{prefix}TESTCD" in dataset.frame:
-        names_of = dict(_pairs(dataset, f"{prefix}TESTCD", f"{prefix}TEST"))
-        for code, own in sorted(_by_code(dataset, f"{prefix}TESTCD", parent.name).items()):
-            yield _typed(f"{prefix}TESTCD", code, replace(parent, label=names_of[code]), own)
+        yield from _by_test(dataset, parent, f"{prefix}TESTCD", f"{prefix}TEST")
 
 
-def _pairs(dataset: Dataset, first: str, second: str) -> Iterator[tuple[str, str]]:
+def _by_test(dataset: Dataset, parent: Variable, selector: str, long_name: str) -> Iterator[ValueItem]:
+    names = dict(pairs(dataset, selector, long_name))
+    for code, own in sorted(_by_code(dataset, selector, parent.name).items()):
+        yield _typed(selector, code, replace(parent, label=names[code]), own)
+
+
+def pairs(dataset: Dataset, first: str, second: str) -> Iterator[tuple[str, str]]:
     """Each distinct one."""
     both = [text(dataset, name) for name in (first, second)]
     rows = np.unique(columns.key_of(*both), return_index=True)[1]
@@ -47,7 +54,7 @@ def _pairs(dataset: Dataset, first: str, second: str) -> Iterator[tuple[str, str
 
 def _by_code(dataset: Dataset, selector: str, name: str) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for code, value in _pairs(dataset, selector, name):
+    for code, value in pairs(dataset, selector, name):
         if value:
             found.setdefault(code, []).append(value)
     return found
@@ -57,7 +64,7 @@ def _typed(selector: str, code: str, variable: Variable, values: list[str]) -> V
     if not variable.is_text:
         values = [np.format_float_positional(float(value), trim="-") for value in values]
     numbers = list(filter(None, map(_NUMBER.fullmatch, values)))
-    if len(numbers) < len(values) or variable.name.endswith("U"):
+    if len(numbers) < len(values) or variable.name.endswith(("U", "AVALC")):
         return ValueItem(selector, code, replace(variable, length=width(values)), values)
     decimals = max(len(number[1] or "") for number in numbers)
     digits = max(sum(map(str.isdigit, value)) for value in values)

@@ -63,6 +63,8 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
                 files[f"{folder}/{part.name.lower()}.json"] = dataset_json.chunks(part, conversion.study_id, created)
         if parts:
             writer = define.Define(conversion.study_id, config, conversion.terminology, created, folder == "adam")
+            if writer.is_analysis:
+                writer.extraction_dates, writer.data_range = conversion.extraction_dates, conversion.data_range
             document, stylesheet = writer.document(parts), define.defineutils_file("definehtml", define.STYLESHEET)
             files[f"{folder}/define.xml"] = [document]
             files[f"{folder}/define.html"] = [define.as_html(document)]

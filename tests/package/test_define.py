@@ -69,3 +69,25 @@ def test_the_meddra_version_or_a_warning(version, tmp_path):
         version,
         not version,
     )
+
+
+def test_the_analysis_define_xml(tmp_path):
+    blood = observation("b", "Patient/c", "718-7", valueQuantity=amount(12.25, "g/dL"))
+    settings = {"windows": [{"name": "All", "number": 1, "target": 1}]}
+    defined(tmp_path, blood, event("a", "Patient/c"), analysis=settings, extraction_date="2025-01-02")
+    DefineSchemaValidator(tmp_path / "out/adam/define.xml").validate_define_file()
+    tree = etree.parse(tmp_path / "out/adam/define.xml")
+
+    def by_oid(oid):
+        return tree.find(f".//*[@OID='{oid}']")
+
+    def codelist(item):
+        return by_oid(by_oid(item).find("{*}CodeListRef").get("CodeListOID"))
+
+    guides = [by_oid(by_oid(f"IG.{name}").get(DEF + "StandardOID")).get("Name") for name in ("APADAE", "APADLB")]
+    assert guides == ["ADaM-OCCDSIG", "ADaMIG"]
+    assert by_oid("IT.APADLB.AVAL.HGB").get("SignificantDigits") == "2"
+    assert codelist("IT.APADLB.PARAMCD").findtext(".//{*}Decode/{*}TranslatedText") == "Hemoglobin (g/dL)"
+    assert by_oid(codelist("IT.APADLB.DTYPE").get(DEF + "StandardOID")).get("PublishingSet") == "ADaM"
+    assert codelist("IT.APADAE.TRTEMFL").find("{*}Alias").get("Name") == "C66742"
+    assert "extracted on 2025-01-02" in "".join(by_oid("COM.PACKAGE").itertext())

@@ -1,0 +1,74 @@
+"""The codelists of one Define-XML document: the terms that its datasets use."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from converter.package.odm import alias, element
+from converter.package.value_lists import pairs
+from converter.sdtm.dataset import Dataset
+from converter.sdtm.spec import Variable
+from converter.terms.codelists import Terminology, adam_terminology
+
+SDTM_TERMS, ADAM_TERMS = "STD.CT", "STD.CT.ADAM"
+_OWN = "own"  # in mappings/datasets: the dataset's values are the codelist
+_MEDDRA = re.compile(r"(AE|MH)(DECOD|LLT|HLT|HLGT|BODSYS|SOC)")
+
+
+class Codelists:
+    def __init__(self, terminology: Terminology, meddra_version: str | None, is_analysis: bool) -> None:
+        self._meddra_version, self._is_analysis = meddra_version, is_analysis
+        self._of_adam = adam_terminology().codelists if is_analysis else {}
+        self._known = terminology.codelists | self._of_adam
+        self._terms: dict[str, set[str]] = {}
+        self._own: list[Any] = []
+
+    def reference(self, dataset: Dataset, variable: Variable, values: list[str]) -> Any:
+        name = "MEDDRA" if _MEDDRA.fullmatch(variable.name) else variable.codelist
+        name, terms = "DOMAIN" if variable.name == "DOMAIN" else name, set(values) - {""}
+        if not terms and self._is_analysis and variable.origin == "Derived":  # What it could have held.
+            terms = {"Y"} if name == "NY" else set(self._of_adam[name].terms) if name in self._of_adam else terms
+        if not terms or name == "LBSTRESC" or (name not in self._known and name not in ("MEDDRA", _OWN)):
+            return None
+        if name == _OWN:
+            name = f"{dataset.name}.{variable.name}"
+            self._own.append(_own_codelist(dataset, variable, terms))
+        else:
+            name = f"DOMAIN.{min(terms)}" if name == "DOMAIN" and len(terms) == 1 else name  # A dataset allows one.
+            self._terms.setdefault(name, set()).update(terms)
+        return element("CodeListRef", CodeListOID=f"CL.{name}")
+
+    def definitions(self) -> Iterator[Any]:
+        yield from (self._standard(name, terms) for name, terms in sorted(self._terms.items()))
+        yield from self._own
+
+    def _standard(self, name: str, terms: set[str]) -> Any:
+        if name == "MEDDRA":
+            external = element("ExternalCodeList", Dictionary="MedDRA", Version=self._meddra_version)
+            return element("CodeList", external, OID="CL.MEDDRA", Name="MedDRA", DataType="text")
+        listed, _, part = name.partition(".")
+        known = self._known[listed]
+        items = (
+            element(
+                "EnumeratedItem",
+                alias(known.terms.get(term, "")),
+                CodedValue=term,
+                def_ExtendedValue=None if term in known.terms else "Yes",
+            )
+            for term in sorted(terms)
+        )
+        names = {"OID": f"CL.{name}", "Name": f"{known.name} ({part})" if part else known.name}
+        standard = ADAM_TERMS if listed in self._of_adam else SDTM_TERMS
+        return element("CodeList", *items, alias(known.c_code), **names, DataType="text", def_StandardOID=standard)
+
+
+def _own_codelist(dataset: Dataset, variable: Variable, terms: set[str]) -> Any:
+    if variable.name == "PARAMCD":
+        items = [
+            element("CodeListItem", element("Decode", element("TranslatedText", name, xml_lang="en")), CodedValue=code)
+            for code, name in sorted(pairs(dataset, "PARAMCD", "PARAM"))
+        ]
+    else:
+        items = [element("EnumeratedItem", CodedValue=term) for term in sorted(terms)]
+    names = {"OID": f"CL.{dataset.name}.{variable.name}", "Name": f"{variable.label} ({dataset.name})"}
+    return element("CodeList", *items, **names, DataType="text", def_IsNonStandard="Yes")
