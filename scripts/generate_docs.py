@@ -12,7 +12,14 @@ from converter.tables.catalogue import table
 
 ROOT = Path(__file__).parents[1]
 _GENERATED = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
-_ANALYSIS = {"ADSL": "Subjects", "APADSL": "Associated persons", "OCCDS": "Events and interventions", "BDS": "Findings"}
+_ANALYSIS = {
+    "ADSL": "Subjects",
+    "APADSL": "Associated persons",
+    "SOURCE": "Also in ADSL and APADSL",
+    "OCCDS": "Events and interventions",
+    "ADAE": "Also for adverse events",
+    "BDS": "Findings",
+}
 
 
 def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
