@@ -15,7 +15,8 @@ EXAMPLES = SHARED / "fhir-examples"
 
 
 @pytest.mark.parametrize(
-    "cases", ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files", "submission", "adam"]
+    "cases",
+    ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files", "submission", "adam", "terms"],
 )
 def test_acceptance_cases(cases):
     command = [sys.executable, SHARED / "tools/run_cases.py", SHARED / "cases" / cases]

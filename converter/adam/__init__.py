@@ -11,7 +11,7 @@ from converter.sdtm.assembly import Assembled
 from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 
-_TIMELESS = ("SC", "APSC")
+_TIMELESS = ("SC", "GF")
 
 
 def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
@@ -36,6 +36,6 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     for name, dataset in sdtm.datasets.items():
         if dataset.layout.kind in ("EVENTS", "INTERVENTIONS"):
             derived.append(occurrences(dataset, timelines, suspected, findings))
-        elif dataset.layout.kind == "FINDINGS" and name not in _TIMELESS:
+        elif dataset.layout.kind == "FINDINGS" and name[-2:] not in _TIMELESS:
             derived.append(basic_data(dataset, timelines, config.analysis, findings))
     return {dataset.name: dataset for dataset in derived if dataset}

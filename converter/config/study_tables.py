@@ -6,6 +6,7 @@ from pathlib import Path
 
 from converter.audit.findings import NoteAt
 from converter.config.cells import whole_number
+from converter.config.loinc_map import read_loinc_map
 from converter.config.spreadsheets import NO_VALUE, Form, no_value, read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
@@ -95,12 +96,15 @@ def study_entries(
         path: Path | None = getattr(tables, key)
         if path is None:
             continue
+        if key == "tests" and (published := read_loinc_map(path, notes)) is not None:
+            entries[key] = {("loinc", entry["code"]): entry for entry in published}
+            continue
         required = ("table", "term") if key == "terms" else ("term",)
         form = Form(
             _COLUMNS,
             required,
             headerless=key == "prespecified",
-            not_read=("display", "count"),
+            not_read=("display", "count", "suggestions"),
             verbatim=("code", "term"),
         )
         rows = read_sheet(path, form, notes)

@@ -11,6 +11,7 @@ from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
+from converter.terms.maps import built_in
 
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
@@ -31,8 +32,12 @@ def person(resource: Json, context: Context) -> Iterator[Row]:
         row |= _from_extensions(resource, context)
         if any(boolean(stated, "valueBoolean") for stated in extensions(resource, "patient-unborn")):
             row["UNBORN"] = "Y"
-        for stated in extensions(resource, *_SEX) if row["SEX"] in ("", "U") else ():
-            row["SEX"] = context.term("sex", extension_concept(stated))
+        for stated in extensions(resource, *_SEX) if "AT_BIRTH" not in row else ():
+            sex = context.term("sex", extension_concept(stated))
+            if row["SEX"] in ("", "U"):
+                row["SEX"] = sex
+            elif sex not in ("", "U", row["SEX"]):
+                context.note("conflicting-values", "US Core's sex is not the gender; SEX is the gender")
     yield row
 
 
@@ -113,16 +118,26 @@ def _from_extensions(resource: Json, context: Context) -> Row:
             categories = [extension_concept(part) for part in extensions(extension, "ombCategory") or [extension]]
             terms = {context.term(table, category) for category in categories} - {""}
             words = [extension_concept(part).words for part in extensions(extension, "text")]
-            if not any(categories) and words:
+            detailed = [extension_concept(part) for part in extensions(extension, "detailed")]
+            terms |= {context.term(table, one) for one in detailed if not terms or context.knows(table, one)} - {""}
+            if not any(categories) and not terms and words:
                 terms = {context.term(table, Concept(words[0]))} - {""}
             row[variable] = SEPARATOR.join(sorted(terms - _NO_ANSWER or terms))
             if context.rules.collected_race:
                 parts = extensions(extension, "detailed") or extensions(extension, "ombCategory")
                 row[f"C{variable}"] = "; ".join(words or [extension_concept(part).words for part in parts])
+            else:
+                row |= {f"C{variable}{number}": _named(table, one) for number, one in enumerate(detailed[:9], 1)}
     if SEPARATOR in row.get("ETHNIC", ""):
         context.note("conflicting-values", "One resource gives two ethnicities; ETHNIC is left empty")
         del row["ETHNIC"]
     return row
+
+
+def _named(table: str, stated: Concept) -> str:
+    return next(
+        iter([*stated.wordings, *(entry["display"] for entry in built_in(table).by_code(stated)), stated.words])
+    )
 
 
 def _birth_sexes(resource: Json) -> Iterator[Concept]:

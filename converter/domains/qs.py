@@ -1,5 +1,6 @@
 """Questionnaires: the answers of a QuestionnaireResponse, and survey Observations."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,9 +15,12 @@ from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concep
 from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
+from converter.fhir.wording import plain
+from converter.tables.catalogue import table
 from converter.terms.maps import Entry
 
 _ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
+_LOINC_LINK = re.compile(r"(?:^|/)(\d{4,6}-\d)$")
 _UNFINISHED = ("in-progress", "stopped")
 
 
@@ -52,7 +56,15 @@ class _Response(NamedTuple):
 
 def survey_answer(observation: Json, measurement: Measurement, context: Context) -> Row:
     panel = concept(observation, "code").words.upper() if measurement.path else "SURVEY"
-    return finding(observation, measurement, context) | {"QSCAT": measurement.test.get("category") or panel}
+    row = finding(observation, measurement, context) | {"QSCAT": measurement.test.get("category") or panel}
+    return row | _scored(measurement.test, row.get("QSSTRESC", ""))
+
+
+def _scored(test: Entry, answer: str) -> Row:
+    """The score that an instrument gives to one of its answers."""
+    key = (test.get("category", ""), plain(answer))
+    rows = (row for row in table("terms/scores") if key == (row["instrument"], plain(row["answer"])))
+    return next(({"QSSTRESC": row["score"], "QSSTRESN": row["score"]} for row in rows), {}) if key[0] else {}
 
 
 def response(resource: Json, context: Context) -> Iterator[Deferred]:
@@ -131,7 +143,9 @@ def _question(item: _Item, question: Json, read: _Response, context: Context) ->
     """A linkId counts within its questionnaire and version. Without one, only the words tell questions apart."""
     text, codings = item.text or question.get("text", ""), question.get("codings", ())
     links = [Coding(system, item.link) for system in dict.fromkeys((read.forms[0], read.url))]
-    entries = context.terms.matches("tests", Concept(text, (*links, *codings)))
+    # LOINC's own forms have the question's code as its linkId, after a slash.
+    as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
+    entries = context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
     name = Concept(text, (*links[: bool(read.url or not text)], *codings))
     return name, next((entry for entry in entries if entry["domain"] == "QS"), {})
 
@@ -155,7 +169,9 @@ def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
     if question.get("unit") and row.get("QSSTRESN") and not row.get("QSORRESU"):
         measured = {"valueQuantity": {"value": row["QSORRES"], **question["unit"]}}
         return result("QS", measured, test, context)
-    return row if weight is None else row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
+    if weight is None:
+        return row | _scored(test, row.get("QSSTRESC", ""))
+    return row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
 
 
 def _questionnaire(form: Json, id: str, context: Context) -> Referent:

@@ -12,6 +12,10 @@ from converter.domains.reading.measurements import measurements
 from converter.domains.reading.qualifiers import own_qualifiers
 from converter.fhir.jsonio import Json
 
+# Whoever asks for LB alone may expect these results in it.
+_BESIDE_LB = ("MB", "IS", "GF")
+LEFT_OUT_RULE = "domain-left-out"
+
 
 class DomainRow(Struct, gc=False):
     domain: str
@@ -54,6 +58,9 @@ def route(resource: Json, domains: Collection[str] | None, context: Context) -> 
                 _add(routed, measurement.domain, read(resource, measurement, context), resource, context)
             else:
                 routed.passed_over = True
+                if measurement.domain in _BESIDE_LB and domains and "LB" in domains:
+                    message = f"A laboratory result belongs in {measurement.domain}, which is not among the domains"
+                    context.note(LEFT_OUT_RULE, message)
     return routed
 
 

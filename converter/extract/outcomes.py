@@ -9,6 +9,7 @@ from converter.audit.standing import BulkRulings
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
 from converter.domains import record_types
 from converter.domains.reading.family_entries import UNCLEAR_RULE
+from converter.domains.routing import LEFT_OUT_RULE
 from converter.extract.wanted_rows import Selection
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
@@ -63,8 +64,8 @@ def on_other_records(inventory: Inventory, selection: Selection, people: People,
         else:
             verdicts[position] = unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
             # What would have given a row may be what was left out.
-            partial = (one for one in remarks if isinstance(one, Note) and one.rule == PARTIAL_RULE)
-            run.findings.add_notes(partial, resource.key)
+            gaps = (one for one in remarks if isinstance(one, Note) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
+            run.findings.add_notes(gaps, resource.key)
     return rulings
 
 

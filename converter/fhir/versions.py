@@ -9,6 +9,7 @@ _ONLY_DSTU2 = {
     "Observation": {"comments"},
     "MedicationStatement": {"patient", "wasNotTaken"},
     "MedicationAdministration": {"patient", "wasNotGiven", "effectiveTimeDateTime", "effectiveTimePeriod"},
+    "Procedure": {"notPerformed", "reasonNotPerformed"},
     "QuestionnaireResponse": {"group"},
 }
 _ONLY_R5 = {
@@ -16,6 +17,7 @@ _ONLY_R5 = {
     "FamilyMemberHistory": {"participant", "procedure", "reason"},
     "ResearchSubject": {"subject", "progress"},
     "Condition": {"participant"},
+    "Procedure": {"occurrenceDateTime", "occurrencePeriod", "occurrenceString", "occurrenceAge", "reason", "recorded"},
     "Group": {"membership"},
     "Device": {"name", "displayName"},
     "MedicationStatement": {"medication"},
@@ -27,6 +29,7 @@ _ONLY_STU3 = {
     "Patient": {"animal"},
     "Condition": {"assertedDate", "context"},
     "Observation": {"context", "comment", "related"},
+    "Procedure": {"notDone", "notDoneReason", "context", "definition"},
     "MedicationStatement": {"taken"},
     "MedicationAdministration": {"notGiven", "prescription"},
 }

@@ -24,10 +24,12 @@ from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous import Previous
 from converter.sources.completeness import Completeness, joined
 from converter.terms.codelists import Terminology
+from converter.terms.suggestions import nearest
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
 ELEMENT_COLUMNS = ("type", "element", "outcome", "reason", "count")
-UNMAPPED_COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name")
+UNMAPPED_COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions")
+_SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -89,8 +91,15 @@ class Conversion:
     def unmapped_frame(self) -> pd.DataFrame:
         """The most frequent first, with empty cells to fill in."""
         ranked = sorted(self.unmapped.items(), key=lambda item: (-item[1], item[0]))
-        rows = [(c.table, c.system, c.code, c.display, str(count), "", "", "") for c, count in ranked]
+        rows = [
+            (c.table, c.system, c.code, c.display, str(count), "", "", "", _suggested(c) if place < _SUGGESTED else "")
+            for place, (c, count) in enumerate(ranked)
+        ]
         return pd.DataFrame(rows, columns=list(UNMAPPED_COLUMNS), dtype=object)
+
+
+def _suggested(code: Unmapped) -> str:
+    return "; ".join(map(str, nearest(code.table, code.display)))
 
 
 def contents(

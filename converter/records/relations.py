@@ -15,6 +15,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.records.model import Collected, Kinship, Relation
 from converter.terms import phrases, roles
+from converter.terms.kin_words import role_in
 from converter.terms.maps import built_in, doubts
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
@@ -23,6 +24,7 @@ _NO_TERM = Note("not-converted", "A relationship is not by birth, and no SREL te
 _GENETICS = {"family-member-history-genetics-parent": "parent", "family-member-history-genetics-sibling": "sibling"}
 # As in "stepmom" and "halfsister".
 _JOINED = re.compile(r"\b(step|half|foster)(?=[a-z]{3})", re.IGNORECASE)
+_DENIED = re.compile(r"not (.+)", re.IGNORECASE)
 _POSSESSIVE = re.compile(r"(\w+)['\N{RIGHT SINGLE QUOTATION MARK}]s\b")
 
 
@@ -104,9 +106,13 @@ def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
     known = built_in("relationships")
     if entry := known.of_words(text):
         return _Reading((entry["role"],))
+    if composed := role_in(text):
+        return _Reading((composed,))
     # A mother's partner is not the mother.
     owner = known.of_words(possessive[1]) if (possessive := _POSSESSIVE.match(text)) else None
     is_another = phrases.says("no relative", text) or (owner and owner["role"] in coded)
+    denied = role_in(denial[1]) if (denial := _DENIED.match(text)) else ""
+    is_another = is_another or any(roles.is_a(name, denied) for name in coded)
     if is_another and any(map(_is_personal, coded)):
         return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
     text = _JOINED.sub(r"\1 ", text)
@@ -136,7 +142,7 @@ def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
     others = [name for name in coded.roles if name != one]
     if coded.note is _CONTRADICTORY:  # A further display does not settle it.
         return coded
-    if one in (roles.FAMILY_MEMBER, "EXT"):  # Systems use these for any relative, and for none.
+    if one in (roles.FAMILY_MEMBER, "EXT", *roles.BY_DEGREE):  # Systems use these for any relative, and for none.
         return _Reading(roles.most_specific([*coded.roles, other]), note, by_birth)
     denies_birth = not worded.may_be_by_birth and "BIOLOGICAL" in roles.role(one).exact
     if (both := roles.being_both(one, other)) and not denies_birth:

@@ -18,7 +18,7 @@ _NOT_COLLECTED = re.compile(
     r"STUDYID|R?DOMAIN|[UR]?SUBJID\d*|APID|POOLID|SREL|COUNTRY|SITEID|RDEVID|SPDEVID|RELID|IDVAR|IDVARVAL|"
     r"QNAM|QLABEL|QORIG|ELEMENT|AT_BIRTH|ALIVE_ON|..GRPID|..TESTCD|..PARM(?:CD)?|TSV(?:ALNF|ALCD|CD...)|_.*"
 )
-_CODE = re.compile(r"..SRCCD|..SRCSYS|SRELCD|SRELSYS|LBLOINC|..LOT")
+_CODE = re.compile(r"..SRCCD|..SRCSYS|SRELCD|SRELSYS|..LOINC|..LOT|GFSEQID|GFPVRID|GFSYMCD|HGVS.")
 _AMOUNT = re.compile(r"(?:[<>]=?)?-?[\d.]+(?:-[\d.]+)?")
 _MOMENT = re.compile(r"\d{4}(?:-\d\d){0,2}(?:T[\d:.]+)?(?:/[\d:T-]+)?")
 _DATES = re.compile(r"[\dT:./-]*")

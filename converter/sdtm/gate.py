@@ -29,7 +29,7 @@ from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.codelists import Terminology
 
 _SOURCE_ID = re.compile(r"\b([A-Z][A-Za-z]+/[\w.#-]+)")
-_MEASURED = ("LB", "VS")  # Their numbers are amounts, also where the unit is missing.
+_MEASURED = ("LB", "MB", "IS", "VS")  # Their numbers are amounts, also where the unit is missing.
 _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.NUMBER: "an identifying number"}
 
 

@@ -10,6 +10,8 @@ from converter.tables.catalogue import table
 DONOR = "DONOR"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
 # A role counts only when there is none of a higher standing.
+# These say that someone is a blood relative, and not which.
+BY_DEGREE = ("BLOOD", "BLOOD1", "BLOOD2")
 _STANDING = {"self": 5, "personal": 4, "function": 4, "administrative": 3, "organisation": 2, "unspecific": 1}
 
 
@@ -70,6 +72,8 @@ def standing(name: str) -> int:
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """The relationships that count: those of the highest standing, and no role beside its own descendant."""
     names = set(names)
+    if any(role(name).generation is not None for name in names):
+        names -= set(BY_DEGREE)
     best = max(map(standing, names), default=0)
     names = {name for name in names if standing(name) == best}
     return tuple(sorted(names.difference(*(role(name).ancestors for name in names))))
@@ -118,7 +122,7 @@ def tells_people_apart(name: str) -> bool:
 @cache
 def exclude_each_other(one: str, other: str) -> bool:
     """Whether two kinds of kin are hardly one person. A partner can become a spouse, and then a former one."""
-    are_kin = is_a(one, FAMILY_MEMBER) and is_a(other, FAMILY_MEMBER) and "EXT" not in (one, other)
+    are_kin = is_a(one, FAMILY_MEMBER) and is_a(other, FAMILY_MEMBER) and {one, other}.isdisjoint(("EXT", *BY_DEGREE))
     if not are_kin or (is_a(one, "SIGOTHR") and is_a(other, "SIGOTHR")):
         return False
     return not agree(one, other)

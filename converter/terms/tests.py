@@ -56,12 +56,17 @@ def _most_specific(name: Concept, standing: dict[Coding, Entry]) -> Test:
         if not any(says_more(display, entry["display"]) for display in displays)
     }
     entry = next(iter(specific.values()))
-    if len({(one["domain"], one["term"], one["category"]) for one in specific.values()}) > 1:
+    if len({(one["domain"], one["term"], one["category"], _target(one)) for one in specific.values()}) > 1:
         return Test(Concept(name.words), {"domain": entry["domain"]}, is_contradictory=True)
     if len({one["specimen"] for one in specific.values()}) > 1:
         entry = entry | {"specimen": ""}
     general = [one for one in name.codings if one not in specific and built_in("tests").of_coding(one)]
     return Test(replace(name, codings=(*(one for one in name.codings if one not in general), *general)), entry)
+
+
+def _target(entry: Entry) -> str:
+    """Every antibody of a class has one test code."""
+    return entry["implies"].partition("BDAGNT=")[2].partition(";")[0]
 
 
 def _against_its_text(test: Test) -> Test:

@@ -7,11 +7,18 @@ from fractions import Fraction
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from converter.fhir.quantities import Quantity
 from converter.tables.catalogue import table
 from converter.terms import phrases
 from converter.terms.maps import Entry
 
+# As in x10(3)/mcL and 10E9/l.
+_POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("\N{MULTIPLICATION SIGN}¹²³⁶⁹", "x12369")
+_PER_VOLUME = {"l": "L", "ml": "mL"} | dict.fromkeys(("ul", "mcl", "µl", "μl", "mm3", "mm^3", "cumm", "cmm"), "uL")
+_MICRO = re.compile(r"µ|μ|\bmc(?=g|mol|L|IU|U)")
 _CONVERTED_DIGITS = Context(prec=7)
 
 
@@ -36,6 +43,32 @@ class Units:
     def written(self, amount: Quantity) -> Entry | None:
         return self._by_code.get(amount.unit) or self._by_code.get(_in_symbols(amount.unit))
 
+    def meant(self, amount: Quantity, standard_unit: str) -> Quantity:
+        """G/l counts cells or weighs, and bpm counts beats or breaths. The test or the unit's code says which."""
+        if amount.unit not in _ambiguous() and amount.code not in _ambiguous():
+            return amount
+        goal = self._by_code.get(amount.code) or self.named(standard_unit)
+
+        def settled(spelling: str) -> str:
+            terms = [] if spelling in self._own or not goal else _ambiguous().get(spelling, [])
+            fitting = [term for term in terms if goal and self._by_term[term]["quantity"] == goal["quantity"]]
+            return standard_unit if standard_unit in fitting else next(iter(fitting), spelling)
+
+        return replace(amount, code=settled(amount.code), unit=settled(amount.unit))
+
+    def for_test(self, amount: Quantity, test: str, goal: Entry | None) -> Entry | None:
+        """Its unit, as one of the goal's kind where the test makes them one thing, as mEq and mmol can be."""
+        source = self.of(amount)
+        if not source or not goal or source["quantity"] == goal["quantity"]:
+            return source
+        for row in table("terms/unit_equivalents"):
+            factors = {(row["quantity"], row["other"]): 1, (row["other"], row["quantity"]): -1}
+            power = factors.get((source["quantity"], goal["quantity"]))
+            if power and test in (row["tests"].split() or [test]):
+                factor = Fraction(source["factor"]) * Fraction(row["factor"]) ** power
+                return source | {"quantity": goal["quantity"], "factor": str(factor)}
+        return source
+
     def is_own(self, amount: Quantity) -> bool:
         """Whether the study has mapped its code."""
         return amount.code in self._own
@@ -45,12 +78,30 @@ class Units:
         coded, written = self._by_code.get(amount.code), self.written(amount)
         if not coded or not written or coded["term"] == written["term"] or self.is_own(amount):
             return False
+        # What is written may leave out the code's annotation, as ng/mL does of ng{FEU}/mL.
+        if (
+            coded["quantity"]
+            and self._by_code.get(re.sub(r"\{.*?\}", "", amount.code), {}).get("term") == written["term"]
+        ):
+            return False
         return _size(coded) != _size(written) or not coded["quantity"]
+
+
+@cache
+def _ambiguous() -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for row in table("terms/ambiguous_units"):
+        found.setdefault(row["spelling"], []).append(row["term"])
+    return found
 
 
 @lru_cache(maxsize=1024)
 def _in_symbols(words: str) -> str:
     """Millimoles per litre are mmol/L. A short symbol keeps its letter case, which has a meaning."""
+    if power := _POWER_OF_TEN.fullmatch(words.translate(_PLAIN_SIGNS).replace(" ", "")):
+        return f"10*{power[1]}/{_PER_VOLUME.get(power[2].lower(), power[2])}"
+    if (simple := _MICRO.sub("u", words)) != words and "/" in words:
+        return simple
     symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
     parts = "|".join(sorted(symbols, key=len, reverse=True))
     spelt = re.sub(rf"({parts})s?", lambda word: symbols[word[1]], re.sub(r"(^| )per ", "/", words.lower()))

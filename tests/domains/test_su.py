@@ -10,7 +10,7 @@ from tests.support.running import convert, qualifiers
 )
 def test_smoking_status(answer, expected):
     result = measured("72166-2", "social-history", valueCodeableConcept={"text": answer})
-    assert results(result, "SU", "TRT", "OCCUR", "ENRTPT") == [("TOBACCO", *expected)]
+    assert results(result, "SU", "TRT", "OCCUR", "ENRTPT") == [("SMOKED TOBACCO", *expected)]
     assert qualifiers(result, "SQAPSU")["SUANSWER"] == answer
 
 

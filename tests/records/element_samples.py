@@ -288,6 +288,24 @@ def events():
     yield wife(device | IN_ERROR, event("a", W, suspectEntity=[{"instance": ref("Device/d")}]))
 
 
+def procedures():
+    done = resource("Procedure", "p", subject=ref(W), code=text("Biopsy"))
+    times = {"DateTime": DAY, "String": "as a child", "Age": amount(30, "a"), "Period": PERIOD, "Range": YEARS}
+    for facts in (
+        *({name + kind: value} for name in ("performed", "occurrence") for kind, value in times.items()),
+        {"occurrenceTiming": {"event": [DAY]}, "recorded": DAY, "category": text("Surgery"), "outcome": text("Good")},
+        {"status": "stopped", "statusReason": text("Pain"), "bodySite": [text("Liver")], "reasonCode": [text("Mass")]},
+        {"notDone": True, "notDoneReason": text("Refused"), "complication": [text("Bleeding")]},
+        {"focus": ref("Patient/p1")},
+        {"reasonReference": [{"display": "Mass"}], "reason": [{"concept": text("Cyst")}]},
+    ):
+        yield wife(done | facts)
+    yield wife(history("h", "MTH", procedure=[{"code": text("Biopsy"), "contributedToDeath": True}]))
+    for name in ("Gene", "GenomicSourceClass"):
+        stated = [extension(f"observation-genetics{name}", valueCodeableConcept=text("Somatic"))]
+        yield wife(observation("o", W, "69548-6", valueString="Present", extension=stated))
+
+
 def observations():
     value, low = {"valueQuantity": amount(11, "g/dL")}, {"low": amount(12, "g/dL")}
     for facts in (
@@ -452,7 +470,17 @@ def questionnaires():
 
 
 def samples():
-    kinds = (people, cohorts, family_histories, conditions, events, observations, medications, questionnaires)
+    kinds = (
+        people,
+        cohorts,
+        family_histories,
+        conditions,
+        events,
+        procedures,
+        observations,
+        medications,
+        questionnaires,
+    )
     for sample in (sample for kind in kinds for sample in kind()):
         has_cohort = sample.config.get("cohort") == {"group": "all"}
         yield Sample([*sample.resources, *[group("all", "Patient/p1")] * has_cohort], sample.config)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from converter.audit.verdicts import Excluded, Queried, Rejected, SetAside
 from converter.domains.context import Context, Row, check_modifiers, source_code
+from converter.domains.reading import genomics
 from converter.domains.reading.absence import in_place_of_value, no_result, stated_reason
 from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, as_collected, coded_value, has_value, result
 from converter.domains.reading.sites import body_site, term_or_words
@@ -20,7 +21,7 @@ from converter.tables.catalogue import table
 from converter.terms.maps import Entry
 from converter.terms.tests import identify, reported_name
 
-_OF_AN_ENTRY = ("term", "name", "code", "display")
+_OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
 
 
 class Measurement(Struct, frozen=True, gc=False):
@@ -48,12 +49,18 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
         context.note("not-converted", "An Observation is about a focus that only a code names, such as a fetus")
         raise Queried("about someone else", "its focus is only a code")
     whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
+    if (components or "extension" in observation) and (
+        whole.domain == genomics.DOMAIN or genomics.names_a_gene(observation, context)
+    ):
+        return _genomic(observation, whole, context)
     found = []
     if is_valued or not (components or "hasMember" in observation or "related" in observation):
         if _is_usable(observation, "", whole, whole.domain, context):
             found.append(Measurement(whole.domain, observation, "", whole.name, whole.entry, status, is_valued))
     elif not components:
         raise Excluded("a panel", "its members are converted on their own")
+    elif whole.domain == "RP" and context.knows("results", whole.name):
+        context.note("not-converted", f"{whole.name.words!r} has no value of its own; only its components give rows")
     for index, component in enumerate(components):
         own, path = context.remembered(_component_test, component, ("code",)), f"component[{index}]"
         domain = own.domain or whole.domain
@@ -63,9 +70,35 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
     return sorted(found, key=lambda one: one.domain) if components else found
 
 
+def _genomic(observation: Json, whole: _Test, context: Context) -> list[Measurement]:
+    """Components that describe a variant are no results of their own: that of an absent variant would read as found."""
+    parts = [(observation, "", whole)] if has_value(observation) or "dataAbsentReason" in observation else []
+    is_described = bool(parts)
+    for index, component in enumerate(many(observation, "component")):
+        own = context.remembered(_component_test, component, ("code",))
+        if not genomics.variable_of(own.name) or (own.entry.get("term") and not is_described):
+            parts.append((component, f"component[{index}]", own))
+    domain, status = genomics.DOMAIN, code(observation, "status")
+    return [
+        Measurement(
+            domain, element, path, test.name, test.entry if test.domain == domain else {}, status, has_value(element)
+        )
+        for element, path, test in parts or [(observation, "", whole)]
+        if _is_usable(element, path, test, domain, context)
+    ]
+
+
 def _test(stated: Json, context: Context) -> _Test:
     test = _component_test(stated, context)
+    if test.domain == "VS" and _by_category(stated) == "LB" and (own := _in_a_laboratory(test.entry)):
+        return replace(test, entry=own, domain="LB")
     return test if test.domain else replace(test, domain=_by_category(stated))
+
+
+def _in_a_laboratory(entry: Entry) -> Entry:
+    """A code that is a vital sign at the bedside, and a laboratory test of a specimen."""
+    rows = (row for row in table("terms/laboratory_tests") if row["code"] == entry.get("code"))
+    return next((entry | row for row in rows), {})
 
 
 def _component_test(stated: Json, context: Context) -> _Test:
@@ -116,7 +149,9 @@ def named_test(domain: str, name: Concept, test: Entry, context: Context) -> Row
     return context.once(_named_test, domain, name, *(test.get(column, "") for column in _OF_AN_ENTRY))
 
 
-def _named_test(domain: str, name: Concept, short: str, long: str, code: str, display: str, context: Context) -> Row:
+def _named_test(
+    domain: str, name: Concept, short: str, long: str, code: str, display: str, implies: str, context: Context
+) -> Row:
     if short:
         long = context.rules.test_names[domain].get(short) or long or name.words
     else:
@@ -127,7 +162,10 @@ def _named_test(domain: str, name: Concept, short: str, long: str, code: str, di
         short = f"L{loinc.replace('-', '')}" if is_loinc else f"X{base64.b32encode(digest).decode()[:7]}"
         long = name.words
     reported = reported_name(name, {"code": code, "display": display}, long)
-    return {f"{domain}TESTCD": short, f"{domain}TEST": long, "TESTREP": reported} | source_code(domain, name)
+    row = {
+        domain + variable: value for variable, _, value in (one.partition("=") for one in implies.split("; ") if one)
+    }
+    return row | {f"{domain}TESTCD": short, f"{domain}TEST": long, "TESTREP": reported} | source_code(domain, name)
 
 
 def placed(observation: Json, measurement: Measurement, context: Context) -> Row:
@@ -150,7 +188,7 @@ def without_result(observation: Json, measurement: Measurement, context: Context
     domain, element, is_cancelled = measurement.domain, measurement.element, measurement.status == "cancelled"
     if measurement.has_value and "valueQuantity" in element and not is_cancelled:
         return {}
-    instead = in_place_of_value(element, unknown_is_an_answer=domain not in ("LB", "VS"))
+    instead = in_place_of_value(element, unknown_is_an_answer=domain not in ("LB", "MB", "IS", "VS"))
     if measurement.has_value and not instead:
         if is_cancelled:
             raise Excluded("voided", "it has a value but was cancelled")

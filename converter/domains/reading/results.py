@@ -131,7 +131,8 @@ def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:
 
 def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal | None:
     units = context.rules.units
-    return convert(amount.value, units.of(amount), units.named(test.get("standard_unit", "")))
+    amount, goal = units.meant(amount, test.get("standard_unit", "")), units.named(test.get("standard_unit", ""))
+    return convert(amount.value, units.for_test(amount, test.get("term", ""), goal), goal)
 
 
 class _Units(Struct, frozen=True, gc=False):
@@ -145,8 +146,9 @@ class _Units(Struct, frozen=True, gc=False):
 
 
 def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _Units:
-    amount, units = Quantity(Decimal(1), "", code, text), context.rules.units
-    original, source, goal = _original_unit(amount, style, context), units.of(amount), units.named(standard_unit)
+    units = context.rules.units
+    amount, goal = units.meant(Quantity(Decimal(1), "", code, text), standard_unit), units.named(standard_unit)
+    original, source = _original_unit(amount, style, context), units.for_test(amount, test, goal)
     if units.is_contradictory(amount):
         context.note(
             "conflicting-values", f"A unit is written {text!r} but coded {code!r}; there is no standard result"

@@ -19,7 +19,7 @@ from converter.records.plan import Plan
 ABOUT_A_SUBJECT = Verdict(EXCLUDED, "about a subject")
 _PEOPLE = {*PERSON_TYPES, "Group"}
 _NO_SCOPE = Scope((), (), ())
-_ONLY_A_FOCUS = Note("unknown-relationship", "Only an Observation's focus names this person; SREL is UNKNOWN")
+_ONLY_A_FOCUS = Note("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
 _PARTIAL_POOL = Note("partial-pool", "Members of a group who are not associated persons are not in its pool")
 
 

@@ -116,7 +116,7 @@ def test_a_contact_is_or_is_not_the_subject(decided):
 
 
 def test_a_relationship_answers_its_question_and_its_finding(decided):
-    resources = [patient(), history("a", {"text": "Oma"}, "Gout")]
+    resources = [patient(), history("a", {"text": "Babcia"}, "Gout")]
     assert questions(convert(resources)) == [(A, "Patient/p1")]
     result = decided(
         resources,

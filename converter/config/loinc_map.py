@@ -1,0 +1,72 @@
+"""CDISC's LOINC to LB map, as a user downloads it. It is not shipped, since CDISC reserves all rights."""
+
+import re
+from pathlib import Path
+
+from converter.audit.findings import Note, NoteAt
+from converter.config.spreadsheets import Form, read_sheet
+from converter.errors import ConfigError
+from converter.tables.catalogue import table
+from converter.terms.codelists import built_in_terminology
+from converter.terms.maps import Entry
+
+Row = dict[str, str]
+_IMPLIED = ("METHOD", "FAST", "LOC")
+_HEADINGS = ("LOINC Code", "CDISC LBTESTCD", "CDISC LBTEST", "CDISC LBSPEC", *(f"CDISC LB{name}" for name in _IMPLIED))
+_FORM = Form({heading: (heading.lower(),) for heading in _HEADINGS}, _HEADINGS[:2], verbatim=_HEADINGS)
+
+
+def read_loinc_map(path: Path, notes: list[NoteAt]) -> list[Entry] | None:
+    """None for a table of another form. A built-in row with the same test code stays, for its standard unit."""
+    try:
+        rows = [{name: _value(cell) for name, cell in row.items()} for _, row in read_sheet(path, _FORM)]
+    except ConfigError:
+        return None
+    known = {row["code"]: row for row in table("terms/tests") if row["term"]}
+    by_code: dict[str, list[Row]] = {}
+    for row in (row for row in rows if row["LOINC Code"]):
+        by_code.setdefault(row["LOINC Code"], []).append(row)
+    new = [same for code, same in by_code.items() if not _stays(known.get(code), same)]
+    usable = [_entry(same) for same in new if _is_one_test(same)]
+    message = (
+        f"CDISC's LOINC to LB map adds or changes {len(usable)} codes; "
+        f"{len(new) - len(usable)} more have no test code, several, or one that is not their test's"
+    )
+    notes.append(NoteAt(path.name, Note("table-read-as", message)))
+    return usable
+
+
+def _stays(built_in: Entry | None, same: list[Row]) -> bool:
+    """The map is older than SDTMIG 3.4, which moved antibodies and microbes out of LB."""
+    return bool(built_in and (built_in["domain"] in ("IS", "MB") or built_in["term"] == same[0]["CDISC LBTESTCD"]))
+
+
+def _is_one_test(same: list[Row]) -> bool:
+    code, name = _agreed(same, "CDISC LBTESTCD"), same[0]["CDISC LBTEST"]
+    names = built_in_terminology().test_names("LB")
+    is_anothers_name = names.get(code, name) != name and name in names.values()
+    return bool(re.fullmatch(r"[A-Z]\w{0,7}", code)) and not is_anothers_name
+
+
+def _agreed(same: list[Row], heading: str) -> str:
+    """A code has a row for each specimen or method that it allows. Only SERUM OR PLASMA covers SERUM and PLASMA."""
+    values = {row[heading] for row in same}
+    return next((one for one in values if values <= {one, *one.split(" OR ")}), "")
+
+
+def _value(cell: str) -> str:
+    """The map has instructions in brackets, such as (Must be null), in place of some values."""
+    return "" if cell.startswith(("(", "*")) or cell == "MULTIPLE" else cell
+
+
+def _entry(same: list[Row]) -> Entry:
+    implied = {name: _agreed(same, f"CDISC LB{name}") for name in _IMPLIED}
+    return {
+        "system": "loinc",
+        "code": same[0]["LOINC Code"],
+        "domain": "LB",
+        "term": same[0]["CDISC LBTESTCD"],
+        "name": same[0]["CDISC LBTEST"],
+        "specimen": _agreed(same, "CDISC LBSPEC"),
+        "implies": "; ".join(f"{name}={value}" for name, value in implied.items() if value),
+    }

@@ -1,0 +1,72 @@
+"""The terms nearest to words that no table knows. They are offered, and never applied."""
+
+import re
+from functools import cache
+from typing import NamedTuple
+
+from rapidfuzz import fuzz, process
+
+from converter.fhir.wording import TEXT, plain
+from converter.tables.catalogue import MAPPINGS, domain_codes, table
+from converter.terms.codelists import built_in_terminology
+from converter.terms.roles import role
+
+_LEAST_LIKENESS = 75  # of 100
+_IN_MANY_NAMES = re.compile(r"\b(serum|plasma|blood|urine|level|test|in|or|of)\b")
+# With these, the term that shares the most words is the one that is not meant.
+_TURNS_A_ROLE = re.compile(r"\b(non|not|no|of)\b|['’]s\b", re.IGNORECASE)
+_CODELISTS = {
+    "units": "UNIT",
+    "specimens": "SPECTYPE",
+    "routes": "ROUTE",
+    "forms": "FRM",
+    "frequencies": "FREQ",
+    "positions": "POSITION",
+    "locations": "LOC",
+    "methods": "METHOD",
+    "relationships": "RELSUB",
+}
+
+
+class Suggestion(NamedTuple):
+    term: str
+    domain: str = ""  # these two are a test's
+    name: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.term} ({self.domain}: {self.name})" if self.domain else self.term
+
+
+def _gist(words: str) -> str:
+    """Nearly every test's name has a specimen, which would make them all alike."""
+    return " ".join(_IN_MANY_NAMES.sub(" ", plain(re.sub(r"\[.*?\]| by .*", " ", words))).split()) or plain(words)
+
+
+@cache
+def _known(name: str) -> dict[str, Suggestion]:
+    """By the words that lead to each."""
+    terminology, found = built_in_terminology(), dict[str, Suggestion]()
+    names = {domain: terminology.test_names(domain) for domain in domain_codes()} if name == "tests" else {}
+    for domain, tests in names.items():
+        found |= {_gist(words): Suggestion(code, domain, words) for code, words in tests.items()}
+    if name in _CODELISTS:
+        found |= {plain(term): Suggestion(term) for term in terminology.codelists[_CODELISTS[name]].terms}
+    for row in table(f"terms/{name}") if (MAPPINGS / f"terms/{name}.csv").is_file() else ():
+        term = role(row["role"]).exact if "role" in row else row.get("term") or row.get("occurred")
+        words, domain = row["code"] if row["system"] == TEXT else row["display"], row.get("domain", "")
+        if term and words and domain != "IS":  # An antibody's test code does not say to what.
+            long_name = names.get(domain, {}).get(term) or row.get("name", "")
+            found.setdefault(_gist(words), Suggestion(term, domain, long_name))
+    return found
+
+
+def nearest(name: str, words: str, most: int = 3) -> list[Suggestion]:
+    """Of the table `name`, the best first. Its terms are found by themselves too."""
+    known, asked = _known(name), _gist(words[:200])
+    if name == "relationships" and _TURNS_A_ROLE.search(words):
+        return []
+    found = process.extract(asked, known.keys(), scorer=fuzz.token_set_ratio, limit=None, score_cutoff=_LEAST_LIKENESS)
+    # Of those that share as many words, the one with the fewest others.
+    alike = sorted(found, key=lambda one: (-one[1] - fuzz.token_sort_ratio(asked, one[0]), one[0]))
+    exact = (one for one in known.values() if one.term.upper() == words.strip().upper())
+    return list(dict.fromkeys([*exact, *(known[match] for match, _, _ in alike)]))[:most]
