@@ -139,9 +139,12 @@ class Filtering:
         def check(found: list[Json]) -> None:
             if not is_trial and question.name != SUBJECT:
                 return
-            if any(wanted.isdisjoint({(ID, key_of(one)), *edges(one)}) for one in found):
-                if is_trial:
-                    raise FilterIgnored
+            strays = [one for one in found if wanted.isdisjoint({(ID, key_of(one)), *edges(one)})]
+            if strays and is_trial:
+                raise FilterIgnored
+            # A server that ignores the filter passes its trial if all that it has is about the first people.
+            earlier = {(question.name, value) for value in self._staging.marks(_topic(question))} if strays else set()
+            if any(earlier.isdisjoint(edges(one)) for one in strays):
                 self._tally.doubt(question.kind, "the server sent records under ids that were not asked for")
 
         try:
