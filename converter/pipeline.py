@@ -57,7 +57,20 @@ def convert(
     Raises ConfigError for a wrong call or configuration, and ConversionError if nothing can be written.
     """
     previous = previous and Path(from_home(previous)).absolute()  # Unlike the key, it starts at the working folder.
-    config, progress = load_config(config, study_id=study_id, previous=previous), Progress.to(progress)
+    loaded = load_config(config, study_id=study_id, previous=previous)
+    return flow(sources, loaded, Progress.to(progress), validate, workers, scheduler, is_configured=config is not None)
+
+
+def flow(
+    sources: Any,
+    config: Config,
+    progress: Progress,
+    validate: str = "sample",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    is_configured: bool = True,
+    for_review: bool = False,
+) -> "Result":
     intake = Intake()
     _refuse_early(config, workers, intake)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
@@ -68,7 +81,7 @@ def convert(
     with without_collector(), ExitStack() as cleanup:
         work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
-        run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())), sponsor)
+        run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())), sponsor, for_review)
         scanning = start_scan(work, run)
 
         # These need pandas, so they are not loaded before the workers have something to do.
@@ -92,6 +105,8 @@ def convert(
         progress.report("Checking")
         checks.check_own(sdtm.datasets, sdtm.subjects, terminology, run.findings)
         checks.check_own_analysis(analysis, sdtm.datasets, sdtm.subjects, terminology, run.findings)
+        for name in () if is_configured else intake.configurations:
+            run.findings.add("unused-configuration", name, "The input holds a configuration, and none was given")
         run.findings.add_each_once([*run.complaints(), *intake.notes])
         return Result(contents(sdtm, analysis, extracted.elements, terminology, earlier, run))
 

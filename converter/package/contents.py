@@ -19,9 +19,11 @@ from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.families import Families
 from converter.sdtm.gated_audit import clean_findings, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous import Previous
+from converter.sdtm.review import Asked
 from converter.sources.completeness import Completeness, joined
 from converter.terms.codelists import Terminology
 from converter.terms.suggestions import nearest
@@ -53,6 +55,9 @@ class Conversion:
     elements: list[ElementCount]
     unmapped: dict[Unmapped, int]
     review: pd.DataFrame  # the open questions about people
+    questions: list[Asked]  # the same, with their records
+    families: Families
+    configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for
     uses_processes: bool  # it was large enough for more than one, and was allowed them
 
@@ -133,6 +138,9 @@ def contents(
         elements=cleaned_elements(elements, sdtm.gate),
         unmapped=run.findings.unmapped,
         review=sdtm.review,
+        questions=sdtm.questions,
+        families=sdtm.families,
+        configurations=sorted(run.intake.configurations),
         pedigree=sdtm.pedigree,
         uses_processes=run.runner.is_parallel,
     )

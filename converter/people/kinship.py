@@ -44,6 +44,15 @@ class Facts:
     births: Callable[[int], int]  # the day's ordinal; 0 unless it is known
     could_be_parent: Callable[[int, int], bool]  # given the parent, then the child
 
+    @staticmethod
+    def sexes_of(ties: list[Kin], recorded: list[str]) -> dict[int, str]:
+        """As recorded, else as all of a person's roles imply."""
+        implied: dict[int, set[str]] = {}
+        for kin in ties:
+            implied.setdefault(kin.person, set()).add(roles.role(kin.role).sex)
+        by_role = {person: min(sexes - {""}) for person, sexes in implied.items() if len(sexes - {""}) == 1}
+        return by_role | {person: sex for person, sex in enumerate(recorded) if sex in (MOTHER, FATHER)}
+
 
 @dataclass
 class Graph:

@@ -33,11 +33,23 @@ class Kin(NamedTuple):
     source: int
 
 
+class Glance(NamedTuple):
+    """What one record says of its person, apart from names and numbers."""
+
+    person: int
+    source: str
+    roles: str
+    sex: str
+    birth: str
+    birth_order: str
+
+
 class Question(NamedTuple):
     resource: str
     other: str
     words: str
     subjects: tuple[int, ...]
+    glances: tuple[Glance, ...]  # at the two who may be one person, or at the one whose relationship is open
     agrees: str = ""
     differs: str = ""
 
@@ -66,6 +78,9 @@ class People:
     apids: dict[int, Decision] = field(default_factory=dict)
     questions: list[Question] = field(default_factory=list)
     kin: list[Kin] | None = None  # if a pedigree is asked for
+    largest: list[int] = field(default_factory=list)  # the subjects with the most ties
+    circles: dict[int, dict[int, list[str]]] = field(default_factory=dict)  # by subject and person: the SREL terms
+    tree_kin: list[Kin] = field(default_factory=list)  # those within the circles
     outranked: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
     sponsors_rows: list[dict[str, str]] = field(default_factory=list)  # by subject, with [sponsor]
     patient_ids: list[str] = field(default_factory=list)  # by subject

@@ -25,6 +25,7 @@ class Run:
     intake: Intake
     spool: Spool
     sponsor: SponsorSubjects | None = None
+    for_review: bool = False  # Every family is wanted, to be looked up in the service.
     findings: Findings = field(default_factory=Findings)
     sample: Sample = field(default_factory=lambda: Sample({}))
     _validating: list[Callable[[], list[NoteAt]]] = field(default_factory=list)

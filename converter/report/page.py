@@ -20,7 +20,7 @@ from converter.package.changes import KINDS, Change
 from converter.package.contents import UNMAPPED_COLUMNS, Conversion
 from converter.package.dataset_json import readable
 from converter.records.accounting import IGNORED, READ, UNREAD
-from converter.report import pedigree
+from converter.report.trees.drawing import draw
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.free_text import is_worth_reading, text_columns
 from converter.tables import columns
@@ -58,7 +58,7 @@ def report(conversion: Conversion) -> str:
         version=__version__,
         flow=_flow(conversion),
         changes=_first_changes(conversion, is_private),
-        groups=_grouped(conversion, is_private),
+        groups=grouped(conversion, is_private),
         elements=_by_outcome(conversion.elements),
         most_elements=_CODES,
         unmapped=unmapped.to_dict("records"),
@@ -66,8 +66,7 @@ def report(conversion: Conversion) -> str:
         sites=Counter(columns.strings(columns.column(conversion.subjects.frame, "SITEID"))).most_common(_TYPES),
         sdtm=[_described(dataset, conversion, is_private) for dataset in conversion.sdtm.values()],
         adam=[_described(dataset, conversion, is_private) for dataset in conversion.adam.values()],
-        trees=pedigree.trees(conversion.sdtm | {"DM": conversion.subjects}),
-        radius=pedigree.RADIUS,
+        trees=[draw(subject, conversion.families) for subject in conversion.families.largest],
     )
 
 
@@ -103,7 +102,7 @@ def _first_changes(conversion: Conversion, is_private: bool) -> list[Change]:
     return [change._replace(old=change.old and _HIDDEN, new=change.new and _HIDDEN) for change in shown]
 
 
-def _grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:
+def grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:
     groups = []
     for rule, same in groupby(conversion.findings, lambda finding: finding.rule):
         findings = sorted(same, key=lambda finding: -finding.count)

@@ -22,6 +22,7 @@ from converter.sdtm.carried import Carried
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.enrolled import Enrolled, enrolled
+from converter.sdtm.families import Families, families
 from converter.sdtm.gate import Gate
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.numbering import KEY, numberings
@@ -32,7 +33,7 @@ from converter.sdtm.plausibility import Lives
 from converter.sdtm.previous import Previous
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
-from converter.sdtm.review import review_table
+from converter.sdtm.review import Asked, in_order, review_table
 from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
 from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
 from converter.sdtm.study_datasets import StudyDatasets
@@ -58,6 +59,8 @@ class Assembled:
     row_sources: RowSources
     enrolled: Enrolled | None  # with [analysis]
     review: pd.DataFrame
+    questions: list[Asked]
+    families: Families
     pedigree: list[Individual] | None
     gate: Gate
 
@@ -142,7 +145,8 @@ class _Assembly:
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
         stays = enrolled(self._people, self._trace.ids, self._shifts, self._config)
         sources = RowSources(origins, self._trace)
-        questions = review_table(self._people.questions, columns.strings(self._trace.ids).tolist())
+        ids, is_private = columns.strings(self._trace.ids).tolist(), self._config.privacy is not None
+        questions = in_order(self._people.questions, ids, is_private)
         cohort = self._people.cohort
         return Assembled(
             self._naming,
@@ -152,7 +156,9 @@ class _Assembly:
             self._trace,
             sources,
             stays,
+            review_table(questions),
             questions,
+            families(self._people, ids, datasets | {"DM": self._subjects}, is_private),
             self._pedigree,
             self._gate,
         )

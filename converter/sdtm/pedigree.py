@@ -10,7 +10,6 @@ from converter.people.model import NOBODY, Kin, People
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.plausibility import Lives
 from converter.tables import columns
-from converter.terms import roles
 
 
 class Individual(NamedTuple):
@@ -25,7 +24,7 @@ class Pedigrees:
     def __init__(self, people: People, ids: Sequence[str], naming: Naming, lives: Lives) -> None:
         self._people, self._ids, self._naming, self._kin = people, ids, naming, people.kin or []
         births = columns.strings(lives.born)
-        sexes = _sexes(self._kin, columns.strings(lives.sex).tolist())
+        sexes = Facts.sexes_of(self._kin, columns.strings(lives.sex).tolist())
         self._facts = Facts(
             sexes, lambda one: first_day(births[one]).toordinal() if is_full(births[one]) else 0, lives.could_be_parent
         )
@@ -61,12 +60,3 @@ class Pedigrees:
         for person, sex in sexes.items():
             father, mother = (names[graph.parents.get(Slot(person, side), NOBODY)] for side in (FATHER, MOTHER))
             yield Individual(family, names[person], father, mother, sex)
-
-
-def _sexes(ties: list[Kin], recorded: list[str]) -> dict[int, str]:
-    """As recorded, else as all of a person's roles imply."""
-    implied: dict[int, set[str]] = {}
-    for kin in ties:
-        implied.setdefault(kin.person, set()).add(roles.role(kin.role).sex)
-    by_role = {person: min(sexes - {""}) for person, sexes in implied.items() if len(sexes - {""}) == 1}
-    return by_role | {person: sex for person, sex in enumerate(recorded) if sex in (MOTHER, FATHER)}

@@ -1,28 +1,60 @@
-"""audit/review.csv: the open questions about people, as a decisions table to fill in."""
+"""The open questions about people. audit/review.csv has them as a decisions table to fill in."""
 
 from collections.abc import Sequence
 
 import pandas as pd
+from msgspec import Struct
 
 from converter.config import decisions
-from converter.people.model import Question
+from converter.people.model import NOBODY, Question
 
 COLUMNS = (*decisions.COLUMNS, *decisions.QUESTION_COLUMNS)
 _MAX_SUBJECTS = 10
 
 
-def review_table(questions: list[Question], ids: Sequence[str]) -> pd.DataFrame:
+class Side(Struct):
+    """One of the records that a question is about."""
+
+    person: str  # empty for someone who is not in the study
+    source: str
+    roles: str
+    sex: str
+    birth: str
+    birth_order: str
+
+
+class Asked(Struct):
+    resource: str
+    other: str
+    subject: str
+    question: str
+    agrees: str
+    differs: str
+    sides: list[Side]
+
+
+def in_order(questions: list[Question], ids: Sequence[str], is_private: bool) -> list[Asked]:
     """`ids` are by person."""
-    rows = [
-        {
-            "resource": question.resource,
-            "other": question.other,
-            "subject": "; ".join(sorted(ids[subject] for subject in question.subjects)[:_MAX_SUBJECTS]),
-            "question": question.words,
-            "agrees": question.agrees,
-            "differs": question.differs,
-        }
-        for question in questions
-    ]
-    rows.sort(key=lambda row: (row["subject"], row["resource"], row["other"]))
-    return pd.DataFrame([[row.get(name, "") for name in COLUMNS] for row in rows], columns=list(COLUMNS), dtype=object)
+    listed = []
+    for question in questions:
+        sides = [
+            Side(
+                "" if one.person == NOBODY else ids[one.person],
+                one.source,
+                one.roles,
+                one.sex,
+                "" if is_private else one.birth,
+                one.birth_order,
+            )
+            for one in question.glances
+        ]
+        subjects = "; ".join(sorted(ids[subject] for subject in question.subjects)[:_MAX_SUBJECTS])
+        listed.append(
+            Asked(question.resource, question.other, subjects, question.words, question.agrees, question.differs, sides)
+        )
+    return sorted(listed, key=lambda one: (one.subject, one.resource, one.other))
+
+
+def review_table(questions: list[Asked]) -> pd.DataFrame:
+    rows = [[getattr(question, name, "") for name in COLUMNS] for question in questions]
+    return pd.DataFrame(rows, columns=list(COLUMNS), dtype=object)

@@ -25,6 +25,7 @@ class Intake:
     unread: Counter[TypeIn] = field(default_factory=Counter)
     files: set[Source] = field(default_factory=set)  # the regular files that held data
     strays: list[Source] = field(default_factory=list)
+    configurations: list[str] = field(default_factory=list)  # the names of strays that look like a study.toml
     faults: list[Fault] = field(default_factory=list)
     notes: list[NoteAt] = field(default_factory=list)
     extraction_dates: set[str] = field(default_factory=set)

@@ -10,8 +10,13 @@ from tests.support.running import convert, read_csv
 def test_the_report_and_define_in_a_browser(page, package, tmp_path):
     page.goto((package / "report.html").as_uri())
     tree = page.get_by_role("img", name="Family of FAM01-001")
-    assert [tree.locator(shape).count() for shape in ("circle", "rect", ".affected", ".deceased")] == [3, 6, 4, 2]
-    assert page.get_by_text("What to do").first.is_visible()
+    assert [tree.locator(shape).count() for shape in (".person", ".proband", ".deceased")] == [9, 1, 2]
+    assert page.get_by_role("heading", level=2).first.text_content() == "What to do"
+    links = page.locator("a:not([href^='#'], [download])").evaluate_all("all => all.map(a => a.getAttribute('href'))")
+    assert ({"sdtm/define.html", "audit/trace.csv"} <= set(links), all((package / to).exists() for to in links)) == (
+        True,
+        True,
+    )
     assert page.get_by_role("heading", name="Analysis datasets").is_visible()
     with page.expect_download() as download:
         page.get_by_role("link", name="this table").click()

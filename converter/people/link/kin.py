@@ -1,6 +1,6 @@
-"""Every stated kinship between two people of the study, for the pedigree."""
+"""Every stated kinship between two people of the study, for the pedigree and the family trees."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -20,13 +20,18 @@ _PARENTS_OF_A_FETUS = {"NMTHF": "NMTH", "NFTHF": "NFTH"}
 
 
 def gather(
-    related: Related, groups: list[Resource], register: Register, inventory: Inventory, findings: Findings
+    related: Related,
+    groups: list[Resource],
+    register: Register,
+    inventory: Inventory,
+    findings: Findings,
+    persons: Iterable[int],
 ) -> tuple[list[Kin], Rulings]:
-    """With the verdicts on the records that give nothing else."""
+    """Ties to subjects are those of `persons`. With the verdicts on the records that give nothing else."""
     people, rulings = register.people, Rulings()
     known = [record for record in related.everyone if people.owners[record.position] != NOBODY]
     not_individuals = {*people.families, *(people.owners[group.position] for group in groups)}
-    found = list(_to_subjects(register))
+    found = list(_to_subjects(register, persons))
     stated = [*related.others, *_in_charts(related, known, register), *_in_extensions(known, inventory, findings)]
     for tie in stated:
         who, to = register.number_of(tie.who), register.number_of(tie.to)
@@ -46,10 +51,10 @@ def _each_role(person: int, relation: Relation, other: int, source: int) -> list
     return [Kin(person, name, other, relation.may_be_by_birth, source) for name in personal]
 
 
-def _to_subjects(register: Register) -> Iterator[Kin]:
+def _to_subjects(register: Register, persons: Iterable[int]) -> Iterator[Kin]:
     claims = [
         (person, claim)
-        for person in range(register.size)
+        for person in persons
         for same in by_target(claim for claim in register.claims_of(person) if claim.subject != NOBODY).values()
         for claim in that_count(same)
     ]

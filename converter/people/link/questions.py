@@ -8,9 +8,9 @@ from converter.audit.verdicts import DECIDED
 from converter.people.inventory.resources import Inventory
 from converter.people.link.decided import label
 from converter.people.link.identity import Doubt
-from converter.people.link.likeness import compare
+from converter.people.link.likeness import compare, traits_of
 from converter.people.link.register import Register
-from converter.people.model import NOBODY, People, Question, Tie
+from converter.people.model import NOBODY, Glance, People, Question, Tie
 from converter.records.model import Person, Resource
 from converter.terms import roles
 
@@ -32,9 +32,19 @@ def of_doubts(register: Register, inventory: Inventory, findings: Findings) -> l
                 (label(one, inventory.index), label(other, inventory.index)),
                 _subjects(one, other, register),
             )
-            asked = Question(*names, f"{_SAME_PERSON} {doubt.message}.", subjects, *compare(one, other))
+            glances = (_glance(one, register), _glance(other, register))
+            asked = Question(*names, f"{_SAME_PERSON} {doubt.message}.", subjects, glances, *compare(one, other))
             questions[_people(one, other, register)] = asked
     return list(questions.values())
+
+
+def _glance(record: Resource, register: Register) -> Glance:
+    person = register.people.owners[record.position]
+    if not isinstance(record.body, Person):
+        return Glance(person, record.source.name, "", "", "", "")
+    traits = traits_of(record)
+    terms = "; ".join(roles.role(name).exact for name in traits.roles)
+    return Glance(person, record.source.name, terms, traits.sex, traits.birth, traits.birth_order)
 
 
 def _people(one: Resource, other: Resource, register: Register) -> frozenset[int]:
@@ -89,5 +99,5 @@ def of_unknown_ties(register: Register, inventory: Inventory, everyone: list[Res
             if people.owners[tie.source] != person or not isinstance(record.body, Person):
                 record = own[person]
             name, subject = label(record, inventory.index), label(register.charts[tie.subject], inventory.index)
-            questions.append(Question(name, subject, _WHAT_RELATIONSHIP, (tie.subject,)))
+            questions.append(Question(name, subject, _WHAT_RELATIONSHIP, (tie.subject,), (_glance(record, register),)))
     return questions

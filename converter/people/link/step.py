@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 
+from converter.audit.findings import Findings
 from converter.audit.verdicts import Rulings
 from converter.config.decisions import read_decisions
 from converter.errors import ConversionError
@@ -13,8 +14,8 @@ from converter.fhir.types import RELATIVE_TYPES
 from converter.people.inventory.index import Index
 from converter.people.inventory.lookups import Lookups
 from converter.people.inventory.resources import Inventory
+from converter.people.link import circles, grounds, kin, questions, sponsored, subjects
 from converter.people.link import cohort as cohorts
-from converter.people.link import grounds, kin, questions, sponsored, subjects
 from converter.people.link.attribution import Attribution
 from converter.people.link.cohort import OUTSIDE, USED, Cohort, Studies
 from converter.people.link.consents import add_consents
@@ -83,8 +84,12 @@ def _account_for(
     people.questions = questions.of_doubts(register, inventory, findings)
     people.questions += questions.of_unknown_ties(register, inventory, [*related.everyone, *groups])
     if "ped" in run.config.output.formats:
-        people.kin, rulings = kin.gather(related, groups, register, inventory, findings)
+        people.kin, rulings = kin.gather(related, groups, register, inventory, findings, range(register.size))
         inventory.standing.weigh(rulings)
+    circles.find(people, run.for_review)
+    drawn = sorted({person for subject, around in people.circles.items() for person in (subject, *around)})
+    # A tree changes no output, so what it leaves open is no finding.
+    people.tree_kin = people.kin or kin.gather(related, groups, register, inventory, Findings(), drawn)[0]
 
 
 def _live(inventory: Inventory, overruled: Mapping[int, Overruled]) -> ByType:

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 from converter.audit.findings import Note, NoteAt
 from converter.characters import writable
+from converter.config.recognition import is_configuration
 from converter.config.textfiles import wide_encoding
 from converter.errors import ConversionError
 from converter.fhir.dates import local_moment
@@ -52,7 +53,7 @@ class FileReader:
             if not stat.S_ISDIR(status.st_mode):
                 return status.st_size
             if path.resolve() not in above and not self._is_output(path):
-                children = (child for child in path.iterdir() if not _is_system_file(child.name))
+                children = (child for child in path.iterdir() if not is_system_file(child.name))
                 inside = above | {path.resolve()}
                 return sum(self._size(child, inside) for child in children)
         return 0
@@ -85,7 +86,7 @@ class FileReader:
                 base = saved_extract.read_manifest(name, data).server
         for child in sorted(folder.iterdir(), key=attrgetter("name")):
             source = Source(name if one_source else f"{name}/{child.name}", os.path.abspath(child), base, named=False)
-            mode = 0 if _is_system_file(child.name) else child.stat().st_mode
+            mode = 0 if is_system_file(child.name) else child.stat().st_mode
             if stat.S_ISDIR(mode):
                 yield from self._folder(child, source.name, one_source, above | {folder.resolve()})
             elif not stat.S_ISREG(mode):
@@ -132,7 +133,7 @@ class FileReader:
                 Source(_on_one_line(f"{source.name}/{name}"), f"{source.path}/{name}", named=False) if name else source
             )
             empty = False
-            if any(map(_is_system_file, name.split("/"))):
+            if any(map(is_system_file, name.split("/"))):
                 self._intake.strays.append(inner)
             elif name.endswith(saved_extract.STAGING):
                 budget.refuse("holds an unfinished extract")
@@ -175,6 +176,8 @@ class FileReader:
         elif not source.named and (_is_data(source) or re.search(rb"(?m)^\{.*\"resourceType\"", head)):
             remarks.reject("it is not JSON or FHIR XML")
         else:
+            if is_configuration(source.name, head):
+                self._intake.configurations.append(source.name)
             self._not_fhir(source)
 
     def _not_fhir(self, source: Source) -> None:
@@ -211,7 +214,7 @@ def _on_one_line(name: str) -> str:
     return re.sub("[\t\n\r]", "?", writable(name))
 
 
-def _is_system_file(name: str) -> bool:
+def is_system_file(name: str) -> bool:
     return name in ("__MACOSX", ".git", ".DS_Store", ".venv") or name.startswith(("._", "~$"))
 
 

@@ -1,0 +1,1 @@
+"""Family trees: who descends from whom, where each stands, and the drawing."""

@@ -1,0 +1,160 @@
+"""One subject's family as sibships and couples, from the kinship graph. It holds no tie that the data does not give."""
+
+from dataclasses import dataclass, field
+
+from converter.fhir.dates import first_day, is_full
+from converter.people.kinship import FATHER, MOTHER, Facts, Family, Slot, union_roots
+from converter.people.model import NOBODY, Kin
+from converter.sdtm.families import Families, Member
+from converter.terms import roles
+from converter.terms.limits import youngest_parent
+
+SUBJECT = 0
+MAX_RELATIVES = 40
+_HALF_SIBLINGS = {"MHSIB": MOTHER, "PHSIB": FATHER}
+_FORMER = ("FMRSPS", "FMRPART")
+
+
+@dataclass
+class Person:
+    id: str  # empty for a parent who is implied, and not recorded
+    facts: Member
+    terms: list[str] = field(default_factory=list)
+    is_kin: bool = False
+    sex: str = ""  # as recorded, else as a role implies
+
+
+@dataclass
+class Twins:
+    members: list[int]
+    zygosity: str  # ITWIN, FTWIN, or empty
+
+
+@dataclass
+class Sibship:
+    parents: list[int]  # none, one, or the father and the mother
+    children: list[int]
+
+
+@dataclass
+class Couple:
+    one: int
+    other: int
+    is_former: bool = False
+
+
+@dataclass
+class Descent:
+    people: dict[int, Person]
+    sibships: list[Sibship]
+    couples: list[Couple]
+    twins: list[Twins]
+    left_out: int  # past MAX_RELATIVES
+
+
+def descent(subject: str, families: Families) -> Descent:
+    relatives, members = families.relatives[subject], families.members
+    closest = sorted(relatives, key=lambda one: (_distance(members[one]), relatives[one], members[one].born, one))
+    ids = [subject, *closest[:MAX_RELATIVES]]
+    numbers = {id: number for number, id in enumerate(ids)}
+    people = {number: Person(id, members[id], relatives.get(id, [])) for id, number in numbers.items()}
+    ties = [
+        Kin(number, role.role, numbers[role.other], role.may_be_by_birth, NOBODY)
+        for number, person in people.items()
+        for role in person.facts.roles
+        if role.other in numbers
+    ]
+    ties = [tie._replace(source=place) for place, tie in enumerate(ties)]
+    for number, person in people.items():
+        by_term = any(roles.is_a(roles.role_named(term), roles.FAMILY_MEMBER) for term in person.terms)
+        person.is_kin = by_term or any(number in (tie.person, tie.other) for tie in ties)
+    facts = _facts(people, ties)
+    for number, person in people.items():
+        person.sex = facts.sexes.get(number, "")
+    parents = Family(ties, facts).graph().parents
+    _add_half_siblings(parents, ties)
+    sibships = _sibships(parents)
+    for slot, parent in parents.items():
+        if parent < NOBODY and any(parent in (*one.parents, *one.children) for one in sibships):
+            people[parent] = Person("", Member(), is_kin=True, sex=slot.side)
+    return Descent(people, sibships, _couples(sibships, ties), _twins(sibships, ties), len(closest) - len(ids) + 1)
+
+
+def _distance(member: Member) -> int:
+    return min((len(roles.role(one.role).pedigree) or 3 for one in member.roles), default=4)
+
+
+def _facts(people: dict[int, Person], ties: list[Kin]) -> Facts:
+    def day(person: int) -> int:
+        born = people[person].facts.born
+        return first_day(born).toordinal() if is_full(born) else 0
+
+    def could_be_parent(parent: int, child: int) -> bool:
+        earliest, latest = people[parent].facts.born[:4], people[child].facts.born.rpartition("/")[2][:4]
+        return not (earliest.isdigit() and latest.isdigit()) or int(latest) - int(earliest) >= youngest_parent()
+
+    return Facts(Facts.sexes_of(ties, [person.facts.sex for person in people.values()]), day, could_be_parent)
+
+
+def _add_half_siblings(parents: dict[Slot, int], ties: list[Kin]) -> None:
+    """One of a stated side has that parent, and another on the other side."""
+    for tie in ties:
+        for side in (side for role, side in _HALF_SIBLINGS.items() if roles.is_a(tie.role, role)):
+            if tie.may_be_by_birth and not any(slot.child == tie.person for slot in parents):
+                if Slot(tie.other, side) not in parents and any(slot.child == tie.other for slot in parents):
+                    continue  # It is open which of several that parent is.
+                shared = parents.setdefault(Slot(tie.other, side), min([NOBODY, *parents.values()]) - 1)
+                parents[Slot(tie.person, side)] = shared
+                other_side = FATHER if side == MOTHER else MOTHER
+                for child in (tie.other, tie.person):
+                    parents.setdefault(Slot(child, other_side), min([NOBODY, *parents.values()]) - 1)
+
+
+def _sibships(parents: dict[Slot, int]) -> list[Sibship]:
+    """An implied parent is kept only where others hang on them, or where they tell half siblings apart."""
+    full: dict[tuple[int, ...], list[int]] = {}
+    for child in dict.fromkeys(slot.child for slot in parents):
+        pair = tuple(parents.get(Slot(child, side), NOBODY) for side in (FATHER, MOTHER))
+        full.setdefault(pair, []).append(child)
+    children = {child for same in full.values() for child in same}
+
+    def is_shown(parent: int) -> bool:
+        return parent > NOBODY or parent in children or (parent != NOBODY and sum(parent in pair for pair in full) > 1)
+
+    shown: dict[tuple[int, ...], Sibship] = {}
+    for pair, same in full.items():
+        known = [parent for parent in pair if is_shown(parent)]
+        has_others = any(other != pair and not set(known).isdisjoint(other) for other in full)
+        if len(known) == 1 and has_others and (SUBJECT in same or known[0] < NOBODY) and NOBODY not in pair:
+            known = list(pair)
+        if known or len(same) > 1:
+            shown.setdefault(tuple(known) or pair, Sibship(known, [])).children += same
+    return list(shown.values())
+
+
+def _couples(sibships: list[Sibship], ties: list[Kin]) -> list[Couple]:
+    couples = {
+        frozenset(one.parents): Couple(one.parents[0], one.parents[1]) for one in sibships if len(one.parents) == 2
+    }
+    for tie in (tie for tie in ties if roles.is_a(tie.role, "SIGOTHR")):
+        couple = couples.setdefault(frozenset((tie.person, tie.other)), Couple(tie.other, tie.person))
+        couple.is_former |= tie.role in _FORMER
+    return list(couples.values())
+
+
+def _twins(sibships: list[Sibship], ties: list[Kin]) -> list[Twins]:
+    stated = [
+        tie
+        for tie in ties
+        if roles.is_a(tie.role, "TWIN") and any({tie.person, tie.other} <= set(one.children) for one in sibships)
+    ]
+    births: dict[int, list[int]] = {}
+    for person, birth in union_roots((tie.person, tie.other) for tie in stated).items():
+        births.setdefault(birth, []).append(person)
+    found = []
+    for members in births.values():
+        own = [tie.role for tie in stated if tie.person in members]
+        kinds = {kind for kind in ("ITWIN", "FTWIN") for role in own if roles.is_a(role, kind)}
+        is_of_all = len(kinds) == 1 and (len(members) == 2 or all(roles.is_a(role, min(kinds)) for role in own))
+        found.append(Twins(members, kinds.pop() if is_of_all else ""))
+    return found

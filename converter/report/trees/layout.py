@@ -1,0 +1,115 @@
+"""A row and a column for everyone whom a line joins to the subject."""
+
+from collections import deque
+from collections.abc import Iterator
+from statistics import fmean
+from typing import NamedTuple
+
+from converter.report.trees.descent import SUBJECT, Descent, Sibship
+
+# A row is ordered by the path from the subject. Each step is to the left or right, and the larger ones reach past all
+# that the smaller ones lead to: so a father's whole side stands left of the subject's siblings.
+_CHILD, _PARTNER, _TWIN, _SIBLING, _PARENT = 0.001, 1, 50, 100, 1000
+_LONGEST_PATH, _ROUNDS = 100, 200
+_LEFT, _RIGHT = -1, 1
+
+
+class Spot(NamedTuple):
+    row: int
+    column: float
+
+
+class _Reached(NamedTuple):
+    row: int
+    path: tuple[float, ...]
+    outward: int  # the side on which their siblings stand
+
+    def step(self, rows: int, by: float, outward: int) -> "_Reached":
+        return _Reached(self.row + rows, (*self.path, by), outward)
+
+
+def spots(family: Descent) -> dict[int, Spot]:
+    reached, queue = {SUBJECT: _Reached(0, (), _LEFT)}, deque([SUBJECT])
+    while queue:
+        person = queue.popleft()
+        for other, place in _neighbours(person, reached, family):
+            if other not in reached:
+                reached[other] = place
+                queue.append(other)
+    rows: dict[int, list[int]] = {}
+    for person in sorted(reached, key=lambda one: (*reached[one].path, *[0] * _LONGEST_PATH)):
+        rows.setdefault(reached[person].row, []).append(person)
+    columns = _columns(list(rows.values()), family)
+    left, top = min(columns.values()), min(rows)
+    return {person: Spot(place.row - top, round(columns[person] - left, 2)) for person, place in reached.items()}
+
+
+def _neighbours(person: int, reached: dict[int, _Reached], family: Descent) -> Iterator[tuple[int, _Reached]]:
+    here = reached[person]
+    couples = sorted(family.couples, key=lambda couple: couple.is_former)
+    partners = [one.other if one.one == person else one.one for one in couples if person in (one.one, one.other)]
+    for count, partner in enumerate(sorted(partners, key=lambda one: one not in reached)):
+        side = here.outward if count % 2 else -here.outward
+        yield partner, here.step(0, side * _PARTNER * (1 + count // 2), side)
+    for sibship in (one for one in family.sibships if person in one.children):
+        yield from _siblings(person, here, sibship, family)
+        for parent in sibship.parents:
+            side = _LEFT if parent == sibship.parents[0] and family.people[parent].sex != "F" else _RIGHT
+            yield parent, here.step(-1, side * _PARENT, side)
+    for sibship in (one for one in family.sibships if person in one.parents):
+        # Under the other parent, so that children of two partners do not mix.
+        above = next((reached[one] for one in sibship.parents if one != person and one in reached), here)
+        for count, child in enumerate(_by_birth(sibship.children, family)):
+            yield child, _Reached(here.row + 1, (*above.path, _CHILD * count), _LEFT)
+
+
+def _siblings(person: int, here: _Reached, sibship: Sibship, family: Descent) -> Iterator[tuple[int, _Reached]]:
+    """The subject stands among them by birth. Anyone else stands at the end that faces their partner."""
+    twins = next((one.members for one in family.twins if person in one.members), [])
+    ordered = _by_birth(sibship.children, family)
+    for count, sibling in enumerate(ordered):
+        is_younger = count > ordered.index(person) and family.people[sibling].facts.born
+        side = _RIGHT if person == SUBJECT and is_younger and sibling not in twins else here.outward
+        yield sibling, here.step(0, side * (_TWIN if sibling in twins else _SIBLING) + count, side)
+
+
+def _by_birth(children: list[int], family: Descent) -> list[int]:
+    """With twins side by side."""
+
+    def place(child: int) -> tuple[str, int]:
+        same = next((one.members for one in family.twins if child in one.members), [child])
+        return min((family.people[one].facts.born, one) for one in same)
+
+    return sorted(children, key=lambda child: (place(child), child))
+
+
+def _columns(rows: list[list[int]], family: Descent) -> dict[int, float]:
+    """Parents and their children move towards each other until they balance, while each row keeps its order."""
+    columns = {person: place - len(row) / 2 for row in rows for place, person in enumerate(row)}
+    sibships = [one for one in family.sibships if one.parents and one.children[0] in columns]
+    couples = [(one.one, one.other) for one in family.couples if one.one in columns]
+    for _ in range(_ROUNDS):
+        wished = dict(columns)
+        for sibship in sibships:
+            below = [columns[child] for child in sibship.children]
+            apart = (min(below) + max(below)) / 2 - fmean(columns[parent] for parent in sibship.parents)
+            for parent in sibship.parents:
+                wished[parent] += apart / 4
+            for child in sibship.children:
+                wished[child] -= apart / 4
+        for one, other in couples:
+            pull = (columns[other] - columns[one]) / 50
+            wished[one], wished[other] = wished[one] + pull, wished[other] - pull
+        for row in rows:
+            columns |= zip(row, _spread([wished[person] for person in row]), strict=True)
+    return columns
+
+
+def _spread(wished: list[float]) -> list[float]:
+    """The nearest columns that are in order and at least one apart: neighbours who collide move as one block."""
+    blocks: list[list[float]] = []
+    for place, column in enumerate(wished):
+        blocks.append([column - place])
+        while len(blocks) > 1 and fmean(blocks[-2]) > fmean(blocks[-1]):
+            blocks[-2:] = [blocks[-2] + blocks[-1]]
+    return [start + place for place, start in enumerate(fmean(block) for block in blocks for _ in block)]

@@ -1,0 +1,129 @@
+"""What a family tree says: who descends from whom, and that it says no more than the data."""
+
+from itertools import combinations
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from converter.report.trees.drawing import draw
+from tests.support.fhir import amount, extension, genetics, history, patient, related
+from tests.support.running import ROOT, convert, require
+
+
+def tree_of(*resources, condition="", **config):
+    families = convert([patient(gender="female", birthDate="1980-05-01"), *resources], **config)._conversion.families
+    return draw(families.largest[0], families, condition)
+
+
+def family(*codes):
+    return [history(f"f{n}", {"text": code} if code.islower() else code) for n, code in enumerate(codes)]
+
+
+def joined(tree, kind):
+    names = {one.person.id: "; ".join(one.person.terms) or ("I" if one.person.id else "?") for one in tree.symbols}
+    return sorted(sorted(names[id] for id in line.joins) for line in tree.lines if line.kind == kind)
+
+
+def apart(tree):
+    on_a_line = {id for line in tree.lines for id in line.joins}
+    return sorted(term for one in tree.symbols if one.person.id not in on_a_line for term in one.person.terms)
+
+
+def test_children_descend_from_the_couple_and_siblings_share_a_line():
+    tree = tree_of(*family("MTH", "FTH", "SIS", "MGRMTH", "MAUNT"))
+    assert joined(tree, "couple") == [["FATHER", "MOTHER"]]
+    assert joined(tree, "descent") == [
+        ["AUNT, MATERNAL", "GRANDMOTHER, MATERNAL", "MOTHER"],
+        ["FATHER", "I", "MOTHER", "SISTER"],
+    ]
+
+
+def test_a_partner_is_not_taken_for_the_other_parent():
+    tree = tree_of(*family("HUSB", "SON"))
+    assert (joined(tree, "couple"), joined(tree, "descent")) == ([["HUSBAND", "I"]], [["I", "SON, BIOLOGICAL"]])
+
+
+def test_of_two_fathers_neither_is_drawn_and_who_is_not_kin_stands_apart():
+    tree = tree_of(*family("FTH", "FTH", "MTH", "STPMTH", "GRMTH"), related("friend", "FRND"))
+    assert joined(tree, "descent") == [["I", "MOTHER"]]
+    assert apart(tree) == ["FATHER", "FATHER", "FRIEND", "GRANDMOTHER", "MOTHER, STEP"]
+    assert [words for words, _ in tree.captions] == ["Family that the data does not place", "Not known to be kin"]
+
+
+def test_a_parent_is_implied_only_where_someone_hangs_on_them():
+    assert [one.person.sex for one in tree_of(*family("MGRMTH")).symbols if not one.person.id] == ["F"]
+    assert joined(tree_of(*family("SIS")), "siblings") == [["I", "SISTER"]]
+
+
+def test_a_half_sister_does_not_share_the_subjects_line():
+    lines = joined(tree_of(*family("MTH", "maternal half sister")), "descent")
+    assert lines == [["?", "I", "MOTHER"], ["MOTHER", "SISTER, BIOLOGICAL MATERNAL HALF"]]
+
+
+def test_a_stated_parent_places_a_cousin():
+    stated = extension("family-member-history-genetics-parent", *genetics("mother", "FamilyMemberHistory/aunt"))
+    tree = tree_of(history("aunt", "MAUNT"), history("cousin", "MCOUSN", extension=[stated]))
+    assert ["AUNT, MATERNAL", "COUSIN, MATERNAL"] in joined(tree, "descent")
+
+
+@pytest.mark.parametrize(("code", "mark"), [("ITWINSIS", "H"), ("TWINSIS", "a"), ("FTWINSIS", "")])
+def test_twins_show_their_zygosity(code, mark):
+    (line,) = (line for line in tree_of(*family(code, "BRO")).lines if line.kind == "twins")
+    assert (len(line.joins), "".join(one for one in "Ha" if one in line.path)) == (2, mark)
+
+
+def test_ages_and_shading_by_one_named_condition():
+    relatives = [
+        history("m", "MTH", "Gout", "Asthma", deceasedAge=amount(62, "a")),
+        history("f", "FTH", "gout", ageAge=amount(70, "a")),
+    ]
+    tree = tree_of(*relatives)
+    assert (tree.condition.lower(), sum(one.is_shaded for one in tree.symbols)) == ("gout", 2)
+    assert sorted(one.label[-1] for one in tree.symbols) == ["70 years", "b. 1980", "d. 62 years"]
+    assert [one.person.terms for one in tree_of(*relatives, condition="asthma").symbols if one.is_shaded] == [
+        ["MOTHER"]
+    ]
+
+
+def test_with_privacy_only_a_coded_condition_is_named(monkeypatch):
+    monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "k" * 16)
+    assert tree_of(history("m", "MTH", "Gout"), privacy={}).conditions == []
+
+
+def test_hl7s_examples_have_no_second_father():
+    folder = ROOT.parent / "shared/fhir-examples/hl7-r4"
+    families = convert(require(folder.exists() and folder, "../shared"))._conversion.families
+    tree = draw(families.largest[0], families)
+    assert ["I", "MOTHER, BIOLOGICAL", "SISTER, BIOLOGICAL"] in joined(tree, "descent")
+    assert apart(tree).count("FATHER") == apart(tree).count("MOTHER") == 2
+
+
+ROLES = [
+    "MTH",
+    "FTH",
+    "SIS",
+    "BRO",
+    "SON",
+    "DAU",
+    "HUSB",
+    "FMRSPS",
+    "MGRMTH",
+    "MGRFTH",
+    "PGRMTH",
+    "MAUNT",
+    "PUNCLE",
+    "ITWINSIS",
+    "TWINBRO",
+    "COUSN",
+    "FRND",
+]
+
+
+@settings(max_examples=25)
+@given(st.lists(st.sampled_from([*ROLES, "paternal half brother"]), min_size=1, max_size=14))
+def test_everyone_is_drawn_once_and_no_symbol_covers_another(codes):
+    tree = tree_of(*family(*codes))
+    assert sum(bool(one.person.id) for one in tree.symbols) == len(codes) + 1
+    for one, other in combinations((symbol.at for symbol in tree.symbols), 2):
+        assert one.y != other.y or abs(one.x - other.x) > 100
