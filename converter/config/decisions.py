@@ -13,7 +13,7 @@ from converter.fhir.types import RELATIVE_TYPES
 SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE = ACTIONS = ("same", "different", "relationship", "apid", "exclude")
 COLUMNS = ("action", "resource", "other", "value", "reason")
 QUESTION_COLUMNS = ("subject", "question", "agrees", "differs")  # which audit/review.csv adds
-_FORM = Form(dict.fromkeys(COLUMNS, ()), ("action", "resource"), not_read=QUESTION_COLUMNS)
+FORM = Form(dict.fromkeys(COLUMNS, ()), ("action", "resource"), not_read=QUESTION_COLUMNS)
 _MAX_APID, _MAX_SREL = 40, 200
 _RESOURCE = re.compile(r"(?:https?://\S+/)?([A-Za-z]+/.+?)(?:/_history/[^/]+)?")
 
@@ -33,17 +33,18 @@ def read_decisions(path: Path | None, notes: list[NoteAt] | None = None) -> list
     if path is None:
         return []
     decisions = []
-    for line, row in read_sheet(path, _FORM, notes):
+    for line, row in read_sheet(path, FORM, notes):
         if row["action"]:
             try:
-                decisions.append(_decision(row, f"{path.name}, row {line}", line))
+                decisions.append(checked_decision(row, f"{path.name}, row {line}", line))
             except ValueError as error:
                 raise ConfigError(f"{path}, row {line}: {error}. Correct the row and run again.") from None
     _refuse_contradictions(decisions)
     return decisions
 
 
-def _decision(row: dict[str, str], where: str, line: int) -> Decision:
+def checked_decision(row: dict[str, str], where: str, line: int) -> Decision:
+    """Raises ValueError, with the reason."""
     action, value = row["action"].lower(), " ".join(row["value"].split())
     resource, other = (found[1] if (found := _RESOURCE.fullmatch(row[name])) else row[name] for name in COLUMNS[1:3])
     if action not in ACTIONS:

@@ -87,6 +87,16 @@ _OPEN = (
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
 
 
+def form_of(key: str) -> Form:
+    return Form(
+        _COLUMNS,
+        ("table", "term") if key == "terms" else ("term",),
+        headerless=key == "prespecified",
+        not_read=("display", "count", "suggestions"),
+        verbatim=("code", "term"),
+    )
+
+
 def study_entries(
     tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[NoteAt]
 ) -> dict[str, list[Entry]]:
@@ -99,15 +109,7 @@ def study_entries(
         if key == "tests" and (published := read_loinc_map(path, notes)) is not None:
             entries[key] = {("loinc", entry["code"]): entry for entry in published}
             continue
-        required = ("table", "term") if key == "terms" else ("term",)
-        form = Form(
-            _COLUMNS,
-            required,
-            headerless=key == "prespecified",
-            not_read=("display", "count", "suggestions"),
-            verbatim=("code", "term"),
-        )
-        rows = read_sheet(path, form, notes)
+        rows = read_sheet(path, form_of(key), notes)
         # NA is sodium's code, and a term of NY. Where it stands in other places too, it is R's empty cell.
         has_na = any(note.where in path.name and note.note == no_value("NA") for note in notes)
         for line, row in rows:
@@ -120,7 +122,7 @@ def study_entries(
             if (key != "terms" and name != key) or not (row["term"] or (name == "prespecified" and row["code"])):
                 continue  # Another table's row, or one that is not filled in yet.
             try:
-                entry = _entry(name, row, terminology, test_domains)
+                entry = checked_entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
                 known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code), entry)
                 if known["term"] != entry["term"] and name != "prespecified":
@@ -132,7 +134,8 @@ def study_entries(
     return {name: list(by_code.values()) for name, by_code in entries.items()}
 
 
-def _entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
+def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
+    """Raises ValueError, with the reason."""
     if name not in (*_OWN_KEY, *_CLOSED, *_OPEN):
         raise ValueError(f"there is no table {name!r}; the tables are {', '.join((*_OWN_KEY, *_CLOSED, *_OPEN))}")
     if row["term"] == _PLACEHOLDER:

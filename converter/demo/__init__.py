@@ -4,3 +4,4 @@ from pathlib import Path
 
 DATA = Path(__file__).with_name("study.json")
 CONFIG = Path(__file__).with_name("study.toml")
+TABLES = (Path(__file__).with_name("meddra.csv"),)

@@ -66,7 +66,7 @@ def report(conversion: Conversion) -> str:
         sites=Counter(columns.strings(columns.column(conversion.subjects.frame, "SITEID"))).most_common(_TYPES),
         sdtm=[_described(dataset, conversion, is_private) for dataset in conversion.sdtm.values()],
         adam=[_described(dataset, conversion, is_private) for dataset in conversion.adam.values()],
-        trees=[draw(subject, conversion.families) for subject in conversion.families.largest],
+        trees=[draw(subject, conversion.families, only_coded=is_private) for subject in conversion.families.largest],
     )
 
 

@@ -32,23 +32,26 @@ class Families(Struct):
     largest: list[str]  # the subjects that the report draws
     relatives: dict[str, dict[str, list[str]]]  # by subject and person: the SREL terms
     members: dict[str, Member]
+    coded: list[str]  # the conditions that are a dictionary's terms, and no free text
 
 
-def families(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset], is_private: bool) -> Families:
+def families(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset]) -> Families:
     circles = people.circles
     members = {ids[person]: Member() for subject, around in circles.items() for person in (subject, *around)}
     for kin in people.tree_kin:
         if ids[kin.person] in members and ids[kin.other] in members:
             members[ids[kin.person]].roles.append(Role(kin.role, ids[kin.other], kin.may_be_by_birth))
     _add_demographics(members, datasets)
+    terms = set[str]()
     for name in ("MH", "APMH"):
         for person, occurred, coded, said in _rows(datasets.get(name), members, "MHOCCUR", "MHDECOD", "MHTERM"):
-            if occurred in ("", "Y") and (condition := coded if is_private else coded or said):
-                members[person].conditions.append(condition)
+            if occurred in ("", "Y") and (coded or said):
+                members[person].conditions.append(coded or said)
+                terms.add(coded)
     relatives = {
         ids[subject]: {ids[person]: terms for person, terms in around.items()} for subject, around in circles.items()
     }
-    return Families([ids[subject] for subject in people.largest], relatives, members)
+    return Families([ids[subject] for subject in people.largest], relatives, members, sorted(terms))
 
 
 def _add_demographics(members: dict[str, Member], datasets: Mapping[str, Dataset]) -> None:

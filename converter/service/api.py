@@ -1,8 +1,6 @@
 """The routes of the job API."""
 
-import io
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlencode
@@ -11,10 +9,12 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi import Path as PathPart
 from fastapi.responses import FileResponse, PlainTextResponse, StreamingResponse
 
+from converter.service import handover
 from converter.service.problems import Problem, documented
 from converter.service.store import CANCELLED, SUCCEEDED, Job
 from converter.service.submission import submit
-from converter.service.views import JobPage, JobView, OwnJob, Status, TheStore, view
+from converter.service.views import Cursor, JobPage, JobView, OwnJob, Status, TheStore, view
+from converter.service.zips import Members, zip_response
 
 router = APIRouter()
 _NO_JOB = {"s404": "There is no such job, or it is another key's.", "s422": "A parameter is not valid."}
@@ -23,8 +23,19 @@ _MEDIA_TYPES = {".html": "text/html", ".json": "application/json", ".csv": "text
 # A package's pages hold users' text, so they get an origin of their own and no network.
 _SANDBOX = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+    "; img-src data:"
 )
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+_QUEUED: dict[int | str, dict[str, Any]] = {
+    202: {"description": "Queued.", "headers": {"Location": {"schema": {"type": "string"}, "description": "The job."}}}
+}
+_REFUSALS = {
+    "s413": "The upload is over a limit.",
+    "s415": "The body is neither multipart nor JSON.",
+    "s422": "The configuration is wrong, or the Idempotency-Key was used for another request.",
+    "s429": "The queue is full.",
+}
+_Key = Annotated[str | None, Header(pattern=r"^[ -~]{1,200}$", examples=["fam01-2025-06"])]
 
 
 @router.post(
@@ -32,25 +43,9 @@ _BINARY = {"schema": {"type": "string", "format": "binary"}}
     status_code=202,
     summary="Submit a job",
     operation_id="submit_job",
-    responses={
-        202: {
-            "description": "Queued.",
-            "headers": {"Location": {"schema": {"type": "string"}, "description": "The job."}},
-        },
-        **documented(
-            s413="The upload is over a limit.",
-            s415="The body is neither multipart nor JSON.",
-            s422="The configuration is wrong, or the Idempotency-Key was used for another request.",
-            s429="The queue is full.",
-        ),
-    },
+    responses=_QUEUED | documented(**_REFUSALS),
 )
-async def submit_job(
-    request: Request,
-    response: Response,
-    store: TheStore,
-    idempotency_key: Annotated[str | None, Header(pattern=r"^[ -~]{1,200}$", examples=["fam01-2025-06"])] = None,
-) -> JobView:
+async def submit_job(request: Request, response: Response, store: TheStore, idempotency_key: _Key = None) -> JobView:
     """Convert uploaded files, a server that the operator has named, or the demo study.
 
     The same request with the same `Idempotency-Key` gives the same job, for as long as that job is kept.
@@ -60,22 +55,37 @@ async def submit_job(
     return view(job, store)
 
 
+@router.post(
+    "/jobs/{id}/rerun",
+    status_code=202,
+    summary="Run a job again",
+    operation_id="rerun_job",
+    responses=_QUEUED | documented(**_NO_JOB | _REFUSALS, s409="The job's files or its server are gone."),
+)
+async def rerun_job(
+    request: Request, response: Response, job: OwnJob, store: TheStore, idempotency_key: _Key = None
+) -> JobView:
+    """A new job on the same input, with these settings laid over the old ones. Null removes a setting.
+
+    A further file replaces one of its name. A server is asked again.
+    """
+    new = await submit(request, store, idempotency_key, parent=job)
+    response.headers["Location"] = f"/jobs/{new.id}"
+    return view(new, store)
+
+
 @router.get("/jobs", summary="List jobs", operation_id="list_jobs", responses=documented(s422=_NO_JOB["s422"]))
 def list_jobs(
     request: Request,
     store: TheStore,
     limit: Annotated[int, Query(ge=1, le=500)] = 50,
-    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}-[0-9a-f]{32}$", description="From `next`.")] = None,
+    cursor: Cursor = None,
     status: Status | None = None,
 ) -> JobPage:
     """The caller's own jobs, newest first."""
-    before = (int(cursor.partition("-")[0]), cursor.partition("-")[2]) if cursor else None
-    jobs = store.page(request.state.owner, limit + 1, before, status)
-    following = None
-    if len(jobs) > limit:
-        query = {"limit": limit, "cursor": f"{jobs[limit - 1].created}-{jobs[limit - 1].id}"}
-        following = "/jobs?" + urlencode(query | ({"status": status} if status else {}))
-    return JobPage(jobs=[view(job, store) for job in jobs[:limit]], next=following)
+    jobs, following = store.page_from(request.state.owner, limit, cursor, status)
+    query = {"limit": limit, "cursor": following} | ({"status": status} if status else {})
+    return JobPage(jobs=[view(job, store) for job in jobs], next=following and f"/jobs?{urlencode(query)}")
 
 
 @router.get("/jobs/{id}", summary="Read a job", operation_id="read_job", responses=documented(**_NO_JOB))
@@ -137,45 +147,44 @@ def download_file(
     )
 
 
-@router.get(
-    "/jobs/{id}/package.zip",
-    summary="Download the package",
-    operation_id="download_package",
-    response_class=StreamingResponse,
-    responses={
-        200: {"description": "A zip.", "content": {"application/zip": _BINARY}},
-        **documented(**_NO_JOB, **_NO_PACKAGE),
-    },
-)
+def _zip_route(name: str, summary: str, conflict: dict[str, str]) -> Callable[[Callable[..., Response]], Any]:
+    return router.get(
+        f"/jobs/{{id}}/{name}.zip",
+        summary=summary,
+        operation_id=f"download_{name}",
+        response_class=StreamingResponse,
+        responses={
+            200: {"description": "A zip.", "content": {"application/zip": _BINARY}},
+            **documented(**_NO_JOB, **conflict),
+        },
+    )
+
+
+def _zip(request: Request, job: Job, name: str, members: Members) -> StreamingResponse:
+    request.state.file = f"{name}.zip"
+    return zip_response(f"{name}-{job.id[:8]}.zip", members)
+
+
+@_zip_route("submission", "Download the datasets", _NO_PACKAGE)
+def download_submission(request: Request, job: OwnJob, store: TheStore) -> StreamingResponse:
+    """sdtm/ and adam/ only: what is meant to be sent on."""
+    names = (name for name in _files(job) if name.startswith(("sdtm/", "adam/")))
+    return _zip(request, job, "submission", {name: store.package_of(job) / name for name in names})
+
+
+@_zip_route("package", "Download the package", _NO_PACKAGE)
 def download_package(request: Request, job: OwnJob, store: TheStore) -> StreamingResponse:
     """Every file, audit/ included, which holds source ids."""
-    names, request.state.file = _files(job), "package.zip"
-    headers = {"Content-Disposition": f'attachment; filename="package-{job.id[:8]}.zip"'}
-    return StreamingResponse(_zipped(store.package_of(job), names), headers=headers, media_type="application/zip")
+    return _zip(request, job, "package", {name: store.package_of(job) / name for name in _files(job)})
 
 
-class _Sink(io.RawIOBase):
-    def __init__(self) -> None:
-        self._parts: list[bytes] = []
-
-    def write(self, data: Any) -> int:
-        self._parts.append(bytes(data))
-        return len(data)
-
-    def drain(self) -> bytes:
-        parts, self._parts = self._parts, []
-        return b"".join(parts)
-
-
-def _zipped(folder: Path, names: list[str]) -> Iterator[bytes]:
-    sink = _Sink()
-    with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name in names:
-            with (folder / name).open("rb") as file, archive.open(name, "w", force_zip64=True) as member:
-                while block := file.read(2**20):
-                    member.write(block)
-                    yield sink.drain()
-    yield sink.drain()
+@_zip_route("settings", "Download the settings", {"s409": "The job's tables are no longer stored."})
+def download_settings(request: Request, job: OwnJob, store: TheStore) -> StreamingResponse:
+    """study.toml and its tables, with which the command line gives the same package. It can hold the privacy key."""
+    members = handover.members(job, store)
+    if not all(content.exists() for content in members.values() if isinstance(content, Path)):
+        raise Problem(409, "The job's tables are no longer stored.")
+    return _zip(request, job, "settings", members)
 
 
 @router.get("/healthz", summary="Check health", operation_id="health", responses=documented())
@@ -190,7 +199,8 @@ def health(store: TheStore) -> dict[str, str]:
 @router.get(
     "/metrics", summary="Read metrics", operation_id="metrics", response_class=PlainTextResponse, responses=documented()
 )
-def metrics(store: TheStore) -> str:
-    """The number of kept jobs by status, in Prometheus's text format."""
-    lines = (f'fhir2sdtm_jobs{{status="{status}"}} {count}\n' for status, count in store.counts().items())
+def metrics(request: Request, store: TheStore) -> str:
+    """The number of the caller's kept jobs by status, in Prometheus's text format."""
+    counts = store.counts(request.state.owner)
+    lines = (f'fhir2sdtm_jobs{{status="{status}"}} {count}\n' for status, count in counts.items())
     return "# HELP fhir2sdtm_jobs Jobs that are kept, by status.\n# TYPE fhir2sdtm_jobs gauge\n" + "".join(lines)

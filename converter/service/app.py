@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from converter import __version__
 from converter.service import api, openapi, pages
 from converter.service.guard import Guard
+from converter.service.pages.rendering import problem_page
 from converter.service.problems import Problem
 from converter.service.store import Store
 
@@ -53,4 +54,6 @@ async def _as_problem(request: Request, error: Exception) -> Response:
     elif isinstance(error, HTTPException):
         error = Problem(error.status_code, f"{error.detail}. /docs lists the routes.", dict(error.headers or {}))
     assert isinstance(error, Problem)
-    return error.response()
+    is_for_a_person = request.url.path == "/" or request.url.path.startswith("/ui/")
+    is_from_a_browser = request.headers.get("sec-fetch-mode") == "navigate"
+    return problem_page(request, error) if is_for_a_person or is_from_a_browser else error.response()

@@ -34,7 +34,13 @@ jobs = sa.Table(
     sa.Column("interruptions", sa.Integer, nullable=False),
     sa.Column("stage", sa.String(40), nullable=False),
     sa.Column("resources", sa.BigInteger, nullable=False),
+    # How far the stage is. The total is 0 where it is not known.
+    sa.Column("done", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("total", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("unit", sa.String(16), nullable=False, server_default=""),
     sa.Column("outcome", sa.JSON),
+    # Its files' names and the job that it runs again. Null in a job of format 1.
+    sa.Column("details", sa.JSON(none_as_null=True)),
     sa.UniqueConstraint("owner", "idempotency_key", name="one_job_a_key"),
     sa.Index("jobs_by_status", "status", "created"),
     sa.Index("jobs_by_owner", "owner", "created"),

@@ -10,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from converter import demo
-from converter.config.study import load_config
+from converter.config.study import Config, load_config
 from converter.errors import ConversionError
 from converter.package.folder import MANIFEST, read_manifest
+from converter.running.clock import now
+from converter.running.progress import Progress
 from converter.service import space
-from converter.service.jobconfig import INPUT, PREVIOUS, job_config
+from converter.service.jobconfig import BEFORE, INPUT, PREVIOUS, job_config
 from converter.service.settings import Service
+from converter.service.store import Job
 
 
 def sync_tree(folder: Path) -> None:
@@ -28,17 +31,16 @@ def sync_tree(folder: Path) -> None:
             os.close(descriptor)
 
 
-def run(request: dict[str, Any], service: Service, package: Path, created: int, pipe: Connection) -> None:
-    """Sends (stage, resources) as it goes, and at the end a dict: the outcome."""
+def run(job: Job, service: Service, package: Path, pipe: Connection) -> None:
+    """Sends its State as it goes, and at the end a dict: the outcome."""
     os.setsid()
     os.nice(10)  # The API answers first.
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
-    # A repeated attempt gives the same bytes.
-    os.environ.setdefault("SOURCE_DATE_EPOCH", str(created // 10**6))
+    os.environ.setdefault("SOURCE_DATE_EPOCH", str(job.epoch))
     folder = package.parent.parent
     tempfile.tempdir = str(package.parent)  # Pulled data stays in the data folder, and goes with the job.
     try:
-        pipe.send(_convert(request, service, folder, package, pipe))
+        pipe.send(_convert(job, service, folder, package, Progress(pipe.send)))
     except Exception as error:
         pipe.send({"error": _said(error, folder)})
 
@@ -60,27 +62,40 @@ def _end_with_the_worker() -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _convert(
-    request: dict[str, Any], service: Service, folder: Path, package: Path, pipe: Connection
-) -> dict[str, Any]:
-    from converter.pipeline import convert
+def _convert(job: Job, service: Service, folder: Path, package: Path, progress: Progress) -> dict[str, Any]:
+    from converter.pipeline import flow
+    from converter.service import review
 
-    config, _ = job_config(request["config"], request["tables"], folder)
-    source: str | Path = folder / INPUT
-    if request["source"] == "demo":
-        source, chosen = demo.DATA, {key: getattr(config, key) for key in config.model_fields_set}
-        config = load_config(demo.CONFIG, **chosen)
-    elif request["source"] == "server":
-        source = request["server"]
-        if source not in service.servers:
-            raise ConversionError(f"The worker has no server {source!r}. Ask the operator to configure it.")
-        config = config.model_copy(update={"servers": {source: service.servers[request["server"]]}})
-    previous = folder / PREVIOUS if request.get("previous") else None
-    result = convert(
-        source, config, scheduler=service.scheduler, progress=lambda *state: pipe.send(state), previous=previous
-    )
-    pipe.send(("Writing", sum(result.counts["resources"].values())))
+    source, config = _source_and_config(job, service, folder)
+    config = load_config(config, previous=folder / PREVIOUS if job.request.get("previous") else None)
+    result = flow(source, config, progress, scheduler=service.scheduler, for_review=True)
+    conversion = result._conversion
+    taken = {f"{INPUT}/{name}" for name in (job.details or {}).get("configurations", ())}
+    if passed_over := [name for name in conversion.configurations if name not in taken]:
+        raise ConversionError(
+            f"{passed_over[0]} is a configuration, and cannot be used where it lies. Take it out of its archive, and "
+            "send it as a file of its own."
+        )
+    progress.report("Writing", resources=sum(result.counts["resources"].values()))
     result.write(package)
-    sync_tree(package)
-    files = sorted([*(read_manifest(package) or {})["files"], MANIFEST])
-    return {"counts": result.counts, "exit_status": result.exit_status, "files": files}
+    review.write(conversion, package, folder / BEFORE)
+    sync_tree(package.parent)
+    return {
+        "counts": result.counts,
+        "exit_status": result.exit_status,
+        "files": sorted([*(read_manifest(package) or {})["files"], MANIFEST]),
+        "study_id": conversion.study_id,
+        "epoch": int(now().timestamp()),
+    }
+
+
+def _source_and_config(job: Job, service: Service, folder: Path) -> tuple[str | Path, Config]:
+    config, _ = job_config(job.request["config"], job.request["tables"], folder)
+    if job.has_demo_settings:
+        config = load_config(demo.CONFIG, **{key: getattr(config, key) for key in config.model_fields_set})
+    if job.request["source"] != "server":
+        return demo.DATA if job.request["source"] == "demo" else folder / INPUT, config
+    name = job.request["server"]
+    if name not in service.servers:
+        raise ConversionError(f"The worker has no server {name!r}. Ask the operator to configure it.")
+    return name, config.model_copy(update={"servers": {name: service.servers[name]}})

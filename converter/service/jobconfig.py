@@ -1,13 +1,17 @@
 """A caller's configuration. It can name the job's own uploads, and no other path, variable or URL."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
+
+from pydantic import BaseModel
 
 from converter.config.study import Config
 from converter.errors import ConfigError
+from converter.service.names import matching
 
-INPUT, TABLES, PREVIOUS = "input", "tables", "previous"
+# In a job's folder. `previous` is the package of the cut before, and `before` that of the job that this one runs again.
+INPUT, TABLES, PREVIOUS, BEFORE = "input", "tables", "previous", "before"
 OPERATOR_KEYS = ("server", "servers")
 
 
@@ -20,14 +24,35 @@ def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path)
 
     # Every path in a configuration goes through this, so a key that is added later is guarded too.
     def uploaded(path: Path) -> Path:
-        name = path.as_posix().partition("#")[0]  # No upload's name has the mark of a sheet.
-        if name not in uploads or "/" in path.as_posix().removeprefix(name):
+        written, mark, sheet = path.as_posix().partition("#")  # No upload's name has the mark of a sheet.
+        name = matching(written, uploads)
+        if name is None or "/" in sheet:
             raise ValueError("a path must be the name of a file that is uploaded with the job")
         tables.add(name)
-        return folder / TABLES / path
+        return folder / TABLES / (name + mark + sheet)
 
     config = Config._parse({key: value for key, value in given.items() if key != "sites"}, uploaded, "config")
     if "sites" in given:  # These are patterns to match sources by; nothing is opened through them.
         sites = Config._parse({"sites": given["sites"]}, lambda path: folder / INPUT / path, "config").sites
         config = config.model_copy(update={"sites": sites})
     return config, tables
+
+
+def with_paths(given: Any, changed: Callable[[str], str], section: type[BaseModel] = Config) -> Any:
+    """The settings as they were written, with each file's path changed."""
+    if isinstance(given, list):
+        return [with_paths(one, changed, section) if isinstance(one, dict) else one for one in given]
+    if not isinstance(given, dict):
+        return given
+    result = dict(given)
+    for key in given.keys() & section.model_fields.keys():
+        for kind in _kinds(section.model_fields[key].annotation):
+            if kind is Path and isinstance(given[key], str):
+                result[key] = changed(given[key])
+            elif isinstance(kind, type) and issubclass(kind, BaseModel):
+                result[key] = with_paths(given[key], changed, kind)
+    return result
+
+
+def _kinds(annotation: Any) -> list[Any]:
+    return [kind for inner in get_args(annotation) for kind in _kinds(inner)] or [annotation]

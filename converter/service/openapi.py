@@ -18,7 +18,7 @@ _MULTIPART = {
         "files": {
             "type": "array",
             "items": {"type": "string", "format": "binary"},
-            "description": "FHIR files or archives, the tables that `config` names, and optionally a study.toml.",
+            "description": "FHIR files or archives, the tables that `config` names, and a study.toml of any name.",
         },
         "config": {"type": "string", "description": "A Config, as JSON.", "examples": ['{"study_id": "FAM01"}']},
         "study_id": {"type": "string", "description": "Wins over the one in `config`.", "examples": ["FAM01"]},
@@ -36,6 +36,7 @@ _JSON = {
         "config": {"$ref": "#/components/schemas/Config"},
     },
 }
+_CHANGES = {"type": "object", "description": "Keys of Config, as a JSON merge patch.", "examples": [{"country": "USA"}]}
 _EXAMPLES = {
     "server": {"summary": "From a server", "value": {"server": "hospital", "config": _CONFIG}},
     "demo": {"summary": "The demo study", "value": {"demo": True}},
@@ -61,3 +62,15 @@ def complete(app: FastAPI) -> None:
         "application/json": {"schema": _JSON, "examples": _EXAMPLES},
     }
     document["paths"]["/jobs"]["post"]["requestBody"] = {"required": True, "content": content}
+    document["paths"]["/jobs/{id}/rerun"]["post"]["requestBody"] = {
+        "content": {
+            "application/json": {"schema": _without(_JSON, "server", "demo", config=_CHANGES)},
+            "multipart/form-data": {"schema": _without(_MULTIPART, "server")},
+        }
+    }
+
+
+def _without(schema: dict[str, Any], *names: str, **replaced: Any) -> dict[str, Any]:
+    return schema | {
+        "properties": {key: one for key, one in schema["properties"].items() if key not in names} | replaced
+    }

@@ -5,7 +5,16 @@ from importlib import import_module
 from converter.fhir.types import PERSON_TYPES
 from converter.fhir.validation import complaints
 
-for _name in ("service.execution", "pipeline", "result", "adam", "checks", "extract.step", "extract.dispatch"):
+for _name in (
+    "service.execution",
+    "service.review",
+    "pipeline",
+    "result",
+    "adam",
+    "checks",
+    "extract.step",
+    "extract.dispatch",
+):
     import_module(f"converter.{_name}")
 for _kind in (*PERSON_TYPES, "AdverseEvent"):
     complaints({"resourceType": _kind}, from_xml=False)

@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from converter.running.progress import State
 from converter.service import space
 from converter.service.database import jobs, open_database
 from converter.service.logs import log
@@ -16,6 +17,7 @@ from converter.service.settings import Service
 QUEUED, RUNNING, SUCCEEDED, FAILED, CANCELLED = STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
 _SECOND = 10**6
 _DAY = 86_400 * _SECOND
+_NOT_BEGUN = vars(State(""))
 
 
 def microseconds() -> int:
@@ -38,7 +40,25 @@ class Job:
     interruptions: int = 0
     stage: str = ""
     resources: int = 0
+    done: int = 0
+    total: int = 0
+    unit: str = ""
     outcome: dict[str, Any] | None = None
+    details: dict[str, Any] | None = None
+
+    @property
+    def epoch(self) -> int:
+        """The time in its package's headers, so that a repeated attempt gives the same bytes."""
+        return int((self.outcome or {}).get("epoch", self.created // _SECOND))
+
+    @property
+    def rerun_of(self) -> str | None:
+        return (self.details or {}).get("rerun_of")
+
+    @property
+    def has_demo_settings(self) -> bool:
+        """A rerun has them all in its request."""
+        return self.request["source"] == "demo" and not self.rerun_of
 
 
 class Store:
@@ -104,9 +124,18 @@ class Store:
             conditions.append((jobs.c.created < before[0]) | ((jobs.c.created == before[0]) & (jobs.c.id < before[1])))
         return self._select(*conditions, limit=limit, newest_first=True)
 
-    def counts(self) -> dict[str, int]:
+    def page_from(
+        self, owner: str, limit: int, cursor: str | None, status: str | None = None
+    ) -> tuple[list[Job], str | None]:
+        """With the cursor of the next page, if there is one."""
+        created, _, job_id = (cursor or "").partition("-")
+        found = self.page(owner, limit + 1, (int(created), job_id) if cursor else None, status)
+        return found[:limit], f"{found[limit - 1].created}-{found[limit - 1].id}" if len(found) > limit else None
+
+    def counts(self, owner: str | None = None) -> dict[str, int]:
+        query = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
         with self.engine.connect() as connection:
-            counted = connection.execute(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))
+            counted = connection.execute(query if owner is None else query.where(jobs.c.owner == owner))
             return dict.fromkeys(STATUSES, 0) | {row[0]: row[1] for row in counted}
 
     def cancel(self, job: Job) -> bool:
@@ -142,9 +171,9 @@ class Store:
     def _while_held(self, job: Job, *conditions: Any, **values: Any) -> bool:
         return self._update(job.id, jobs.c.status == RUNNING, jobs.c.attempt == job.attempt, *conditions, **values)
 
-    def renew(self, job: Job, stage: str, resources: int) -> bool:
+    def renew(self, job: Job, state: State) -> bool:
         """False once the job is cancelled, deleted or someone else's."""
-        return self._while_held(job, lease_until=self._lease(), stage=stage, resources=resources)
+        return self._while_held(job, lease_until=self._lease(), **vars(state))
 
     def finish(self, job: Job, outcome: dict[str, Any], *conditions: Any) -> bool:
         status = FAILED if "error" in outcome else SUCCEEDED
@@ -160,7 +189,7 @@ class Store:
 
     def release(self, job: Job) -> None:
         """For a worker that is asked to stop, which is no fault of the job's."""
-        self._while_held(job, status=QUEUED, stage="", resources=0)
+        self._while_held(job, status=QUEUED, **_NOT_BEGUN)
 
     def interrupt(self, job: Job, *conditions: Any) -> None:
         count = job.interruptions + 1
@@ -171,7 +200,7 @@ class Store:
             self.finish(
                 job, {"error": f"Its worker died {count} times. Ask the operator to check the machine."}, *conditions
             )
-        elif self._while_held(job, *conditions, status=QUEUED, interruptions=count, stage="", resources=0):
+        elif self._while_held(job, *conditions, status=QUEUED, interruptions=count, **_NOT_BEGUN):
             log("job interrupted", job=job.id, attempt=job.attempt)
 
     def expiry(self, job: Job) -> int | None:

@@ -2,150 +2,144 @@
 
 import hashlib
 import json
-import os
 import re
 import shutil
 import uuid
-from collections.abc import AsyncIterator
-from contextlib import closing
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-import msgspec
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
-from converter.config.sections import read_toml
-from converter.config.textfiles import decode
 from converter.errors import ConfigError
+from converter.service import rerun, uploaded_config
+from converter.service.draft import Draft, link_folder
 from converter.service.execution import sync_tree
 from converter.service.jobconfig import INPUT, PREVIOUS, TABLES, job_config
+from converter.service.names import NAMED_INPUTS, plain
 from converter.service.problems import Problem
+from converter.service.receiving import receive
 from converter.service.store import QUEUED, SUCCEEDED, Job, Store, microseconds
-from converter.service.uploads import MAX_FIELD_BYTES, Upload
-
-_CONFIG_FILE = "study.toml"
+from converter.service.uploads import PageFields
 
 
-async def submit(request: Request, store: Store, key: str | None = None) -> Job:
-    owner, limits = request.state.owner, store.service.limits
-    earlier = await run_in_threadpool(store.by_key, owner, key)
-    if not earlier and (await run_in_threadpool(store.counts))[QUEUED] >= limits.queued_jobs:
-        raise Problem(429, f"The queue is at its limit of {limits.queued_jobs} jobs. Try later.", {"Retry-After": "30"})
-    job_id = uuid.uuid4().hex
-    draft = store.service.folder_of(f"{job_id}.upload")
+class PageForm(Protocol):
+    """A form of the web page, which has more fields than the API."""
+
+    fields: PageFields
+
+    def settle(self, draft: Draft) -> None:
+        """Lays what was typed over the draft's settings."""
+
+
+async def submit(
+    request: Request, store: Store, key: str | None = None, parent: Job | None = None, form: PageForm | None = None
+) -> Job:
+    """With `parent`, the job is that one's rerun."""
+    owner, job_id = request.state.owner, uuid.uuid4().hex
+    is_full = not await run_in_threadpool(_has_a_place, store, owner, key)
+    draft = Draft(store.service.folder_of(f"{job_id}.upload"), parent)
     try:
-        (draft / INPUT).mkdir(parents=True)
-        asked, files = await _receive(request, draft, store)
-        job = await run_in_threadpool(_enqueue, store, job_id, owner, key, asked, files, draft)
+        if is_full and not form:  # A form is read first, so that it keeps what was typed.
+            raise _full(store)
+        (draft.folder / INPUT).mkdir(parents=True)
+        await receive(request, draft, store.service.limits, form.fields if form else None)
+        if is_full:
+            raise _full(store)
+        job = await run_in_threadpool(_enqueue, store, job_id, owner, key, draft, form)
     except ConfigError as error:
-        raise Problem(422, str(error).replace(f"{draft / INPUT}/", "")) from None
+        raise Problem(422, re.sub(rf"{re.escape(str(draft.folder))}/\w+/", "", str(error))) from None
     finally:
-        if draft.exists():
-            await run_in_threadpool(shutil.rmtree, draft, True)
+        if draft.folder.exists():
+            await run_in_threadpool(shutil.rmtree, draft.folder, True)
     request.state.job = job.id
     return job
 
 
-async def _body(request: Request, limit: int) -> AsyncIterator[bytes]:
-    too_large, size = Problem(413, f"The request is over the limit of {limit:,} bytes. Compress or split it."), 0
-    if int(request.headers.get("content-length") or 0) > limit:
-        raise too_large
-    try:
-        async for chunk in request.stream():
-            if (size := size + len(chunk)) > limit:
-                raise too_large
-            yield chunk
-    except ClientDisconnect:
-        raise Problem(400, "The upload was cut short. Send it again.") from None
+def _has_a_place(store: Store, owner: str, key: str | None) -> bool:
+    return bool(store.by_key(owner, key)) or store.counts()[QUEUED] < store.service.limits.queued_jobs
 
 
-async def _receive(request: Request, draft: Path, store: Store) -> tuple[dict[str, Any], dict[str, str]]:
-    content_type, limits = request.headers.get("content-type", ""), store.service.limits
-    kind = content_type.partition(";")[0].strip().lower()
-    if kind == "application/json":
-        return _object(b"".join([chunk async for chunk in _body(request, MAX_FIELD_BYTES)]), "The body"), {}
-    if kind != "multipart/form-data":
-        raise Problem(415, "Send multipart/form-data with files, or application/json with a server's name.")
-    with closing(Upload(content_type, draft, limits.files)) as upload:
-        async for chunk in _body(request, limits.upload_bytes):
-            await run_in_threadpool(upload.write, chunk)
-    upload.finish()
-    fields = {name: text for name, value in upload.fields.items() if (text := decode(value, "a form field").strip())}
-    config = _object(fields["config"].encode(), "config") if "config" in fields else {}
-    if _CONFIG_FILE in upload.files:
-        path = draft / INPUT / _CONFIG_FILE
-        if path.stat().st_size > MAX_FIELD_BYTES:
-            raise Problem(413, f"{_CONFIG_FILE} is over the limit of {MAX_FIELD_BYTES >> 20} MiB.")
-        config = json.loads(json.dumps(read_toml(path), default=str)) | config
-        path.unlink()
-        del upload.files[_CONFIG_FILE]
-    config |= {"study_id": fields["study_id"]} if "study_id" in fields else {}
-    named = {name: fields.get(name) for name in ("server", "previous")}
-    return named | {"config": config, "demo": fields.get("demo") == "true"}, upload.files
+def _full(store: Store) -> Problem:
+    most = store.service.limits.queued_jobs
+    return Problem(429, f"The queue is at its limit of {most} jobs. Try later.", {"Retry-After": "30"})
 
 
-def _object(data: bytes, what: str) -> dict[str, Any]:
-    try:
-        return msgspec.json.decode(data, type=dict[str, Any])
-    except (msgspec.DecodeError, RecursionError, ValueError):
-        raise Problem(422, f"{what} is not a JSON object. Correct it and send it again.") from None
+def _settle(draft: Draft, owner: str, store: Store, form: PageForm | None) -> None:
+    if draft.previous is not None:
+        _keep_previous(store, draft.previous, owner, draft)
+    uploaded = uploaded_config.take(draft, draft.files)
+    if draft.parent:
+        inherited = rerun.inherit(draft, draft.parent, store)
+        _check_limits(draft, store)
+        draft.config = rerun.laid_over(rerun.laid_over(inherited, uploaded), draft.config)
+    else:
+        draft.config = uploaded | draft.config
+    if form:
+        form.settle(draft)
 
 
-def _described(asked: dict[str, Any], files: dict[str, str], draft: Path, store: Store) -> dict[str, Any]:
-    config, server, is_demo = asked.get("config", {}), asked.get("server"), asked.get("demo", False)
-    if (
-        asked.keys() - {"config", "server", "demo", "previous"}
-        or not isinstance(config, dict)
-        or not isinstance(is_demo, bool)
-    ):
-        raise Problem(
-            422,
-            "The body's keys are server (a name), demo (true or false), previous (a job's id) and config (an object).",
-        )
-    if server is not None and (not isinstance(server, str) or server not in store.service.servers):
-        raise Problem(
-            422, f"server must be one that the operator has named: {', '.join(store.service.servers) or 'none'}."
-        )
-    _, tables = job_config(config, files, draft)
-    sources = [
-        name for name, given in (("upload", files.keys() - tables), ("server", server), ("demo", is_demo)) if given
-    ]
-    if len(sources) != 1:
-        raise Problem(422, "Give exactly one of: FHIR files, a server's name, or the demo.")
-    for name in tables:
-        (draft / TABLES / name).parent.mkdir(parents=True, exist_ok=True)
-        (draft / INPUT / name).rename(draft / TABLES / name)
-    return {"source": sources[0], "server": server, "config": config, "tables": sorted(tables)}
+def _check_limits(draft: Draft, store: Store) -> None:
+    limits = store.service.limits
+    if len(draft.files) > limits.files and any(draft.files.values()):
+        raise Problem(413, f"With the earlier ones, the job would have more than {limits.files} files. Send a zip.")
+    if sum(draft.path(name).stat().st_size for name in draft.files.keys() - draft.only_tables) > limits.upload_bytes:
+        raise Problem(413, f"With the earlier ones, the files are over the limit of {limits.upload_bytes:,} bytes.")
 
 
-def _keep_previous(store: Store, job_id: str, owner: str, draft: Path) -> str:
-    """The job gets that package as its own, since the other may be deleted before it runs."""
+def _keep_previous(store: Store, job_id: str, owner: str, draft: Draft) -> None:
     earlier = store.get(job_id, owner) if re.fullmatch("[0-9a-f]{32}", job_id) else None
     if earlier is None or earlier.status != SUCCEEDED:
         raise Problem(422, "previous must be the id of a job of yours that has succeeded.")
-    shutil.copytree(store.package_of(earlier), draft / PREVIOUS, copy_function=_linked)
-    return earlier.id
+    link_folder(store.package_of(earlier), draft.folder / PREVIOUS)
 
 
-def _linked(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copyfile(source, target)
+def _described(draft: Draft, store: Store) -> dict[str, Any]:
+    """Moves the tables out of the input."""
+    if draft.server is not None and draft.server not in store.service.servers:
+        names = ", ".join(store.service.servers) or "none"
+        raise Problem(422, f"server must be one that the operator has named: {names}.")
+    _, tables = job_config(draft.config, draft.files, draft.folder)
+    for name in draft.only_tables - tables:
+        draft.remove(name)
+    given = {"upload": draft.files.keys() - tables, "server": draft.server, "demo": draft.is_demo}
+    sources = [name for name, source in given.items() if source]
+    if len(sources) != 1 and draft.parent:
+        raise Problem(
+            422, "A rerun of a server's or the demo's job takes only tables, and its settings must name each."
+        )
+    if len(sources) != 1:
+        raise Problem(422, "Give exactly one of: FHIR files, a server's name, or the demo.")
+    for name in tables:
+        (draft.folder / TABLES / name).parent.mkdir(parents=True, exist_ok=True)
+        draft.path(name).rename(draft.folder / TABLES / name)
+    request = {"source": sources[0], "server": draft.server, "config": draft.config, "tables": sorted(tables)}
+    return request | ({"previous": draft.previous} if draft.previous else {})
 
 
-def _enqueue(
-    store: Store, job_id: str, owner: str, key: str | None, asked: dict[str, Any], files: dict[str, str], draft: Path
-) -> Job:
-    request = _described(asked, files, draft, store)
-    if asked.get("previous") is not None:
-        request["previous"] = _keep_previous(store, str(asked["previous"]), owner, draft)
-    fingerprint = hashlib.sha256(json.dumps([request, files], sort_keys=True).encode()).hexdigest()
-    folder = draft.rename(store.service.folder_of(job_id))
+def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:
+    """The same as earlier releases gave a request, since their idempotency keys still hold."""
+    parts = [request | {"tables": sorted(map(plain, request["tables"]))}, digests, *([parent.id] if parent else [])]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def _enqueue(store: Store, job_id: str, owner: str, key: str | None, draft: Draft, form: PageForm | None) -> Job:
+    digests = {plain(name): digest for name, digest in draft.files.items()}
+    _settle(draft, owner, store, form)
+    request = _described(draft, store)
+    fingerprint = _fingerprint(
+        request, {name: one for name, one in digests.items() if name != "study.toml"}, draft.parent
+    )
+    inputs = sorted(draft.files.keys() - set(request["tables"]))
+    details = {
+        "inputs": inputs[:NAMED_INPUTS],
+        "input_count": len(inputs),
+        "configurations": list(dict.fromkeys(draft.configurations)),
+        "rerun_of": draft.parent and draft.parent.id,
+    }
+    folder = draft.folder.rename(store.service.folder_of(job_id))
     try:
         sync_tree(folder)
-        job = store.add(Job(job_id, owner, request, fingerprint, key, microseconds()))
+        job = store.add(Job(job_id, owner, request, fingerprint, key, microseconds(), details=details))
     except Exception:
         shutil.rmtree(folder, ignore_errors=True)
         raise

@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,19 +11,35 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from converter.service.jobconfig import INPUT
+from converter.service.names import storable
 from converter.service.problems import Problem
 
 MAX_FIELD_BYTES = 2**20
 FIELDS = ("config", "study_id", "server", "demo", "previous")
 _FILE_FIELDS = ("files", "tables")
 _MAX_HEADER_BYTES = 4096
+_MAX_PAGE_FIELDS = 2000
+
+
+@dataclass
+class PageFields:
+    """The further fields of one of the page's forms. They are filled as they arrive, so a refusal keeps them."""
+
+    pattern: str
+    file_names: Collection[str] = ()
+    values: dict[str, bytes] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # by field: the upload's name
+
+    def typed(self) -> dict[str, str]:
+        return {name: value.decode(errors="replace").strip() for name, value in self.values.items()}
 
 
 class Upload:
-    def __init__(self, content_type: str, folder: Path, max_files: int) -> None:
-        self.fields: dict[str, bytes] = {}
+    def __init__(self, content_type: str, folder: Path, max_files: int, page: PageFields | None = None) -> None:
+        self._page = page or PageFields("(?!)")
+        self.fields, self._field_bytes = self._page.values, 0
         self.files: dict[str, str] = {}  # name and digest
-        self._folder, self._parts_left = folder / INPUT, max_files + len(FIELDS)
+        self._folder, self._parts_left = folder / INPUT, max_files + len(FIELDS) + _MAX_PAGE_FIELDS * bool(page)
         self._max_files, self._taken = max_files, set[str]()
         self._header, self._field, self._name, self._is_complete = b"", "", "", False
         self._file: IO[bytes] | None = None
@@ -70,23 +88,24 @@ class Upload:
     def _open(self) -> None:
         disposition = re.search(rb"(?im)^content-disposition(.*)$", self._header)
         options = parse_options_header(disposition[1] if disposition else b"")[1]
-        field, filename = options.get(b"name", b"").decode(errors="replace"), options.get(b"filename")
-        is_file = field in _FILE_FIELDS and filename != b""  # A browser sends an empty part when none is chosen.
+        name, filename = options.get(b"name", b"").decode(errors="replace"), options.get(b"filename")
+        takes_files = name in _FILE_FIELDS or name in self._page.file_names
+        is_file = takes_files and filename != b""  # A browser sends an empty part when none is chosen.
         if self._parts_left < -len(_FILE_FIELDS) or len(self.files) + is_file > self._max_files:
             raise Problem(413, f"A job has at most {self._max_files} files. Send them in a zip.")
-        if field in FIELDS:
-            self._field, self.fields[field] = field, b""
-        elif field not in _FILE_FIELDS:
-            raise Problem(422, f"The form has no field {field[:40]!r}. The fields are files, {', '.join(FIELDS)}.")
+        if name in FIELDS or re.fullmatch(self._page.pattern, name):
+            self._field, self.fields[name] = name, b""
+        elif not takes_files:
+            raise Problem(422, f"The form has no field {name[:40]!r}. The fields are files, {', '.join(FIELDS)}.")
         elif is_file:
             self._name, self._digest = self._safe_name((filename or b"").decode(errors="replace")), hashlib.sha256()
             (self._folder / self._name).parent.mkdir(parents=True, exist_ok=True)
             self._file = (self._folder / self._name).open("xb")
+            self._page.files[name] = self._name
 
     def _safe_name(self, filename: str) -> str:
-        """Up to three folders are kept, since they tell sites apart. A repeated name gets a folder of its own."""
-        cleaned = (re.sub(r"[^\w .,+@()=-]", "_", part).strip()[-60:] for part in re.split(r"[/\\]", filename))
-        parts = [part for part in cleaned if part.strip(".")][-4:] or ["upload"]
+        """A repeated name gets a folder of its own."""
+        parts = storable(filename).split("/")
         folders = ["/".join(parts[:length]).casefold() for length in range(1, len(parts))]
         name = "/".join(parts)
         if {name.casefold(), f"{name.casefold()}/", *folders} & self._taken:
@@ -100,5 +119,6 @@ class Upload:
             self._digest.update(data[start:end])
         elif self._field:
             self.fields[self._field] += data[start:end]
-            if len(self.fields[self._field]) > MAX_FIELD_BYTES:
+            self._field_bytes += end - start
+            if len(self.fields[self._field]) > MAX_FIELD_BYTES or self._field_bytes > len(FIELDS) * MAX_FIELD_BYTES:
                 raise Problem(413, f"The field {self._field} is over the limit of {MAX_FIELD_BYTES >> 20} MiB.")

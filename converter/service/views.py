@@ -3,13 +3,18 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from fastapi import Depends, Path, Request
+from fastapi import Depends, Path, Query, Request
 from pydantic import BaseModel, Field
 
+from converter.running.progress import State
+from converter.service.jobconfig import INPUT
+from converter.service.names import NAMED_INPUTS, files_in
 from converter.service.problems import Problem
+from converter.service.rerun import settings_of
 from converter.service.store import Job, Store
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}-[0-9a-f]{32}$", description="From `next`.")]
 _EXAMPLE_ID = "5d41402abc4b4a76b9719d911017c592"
 _EXAMPLE_COUNTS = {
     "subjects": 6,
@@ -24,6 +29,9 @@ _EXAMPLE_COUNTS = {
 class Progress(BaseModel):
     stage: str = Field(description="What a running job is doing; otherwise empty.", examples=["Reading"])
     resources: int = Field(description="Resources read so far.", examples=[1200])
+    done: int = Field(description="How far the stage is, in `unit`.", examples=[400])
+    total: int = Field(description="The stage's whole; 0 where that is not known.", examples=[1000])
+    unit: str = Field(examples=["bytes"])
 
 
 class JobView(BaseModel):
@@ -31,6 +39,14 @@ class JobView(BaseModel):
     status: Status
     source: Literal["upload", "server", "demo"]
     study_id: str | None = Field(description="As the request gave it.", examples=["FAM01"])
+    study: str | None = Field(description="STUDYID, once it is known.", examples=["FAM01"])
+    server: str | None = Field(examples=[None])
+    inputs: list[str] = Field(description="The first 20 FHIR files.", examples=[["export.zip"]])
+    input_count: int = Field(examples=[1])
+    tables: list[str] = Field(examples=[["terms.csv"]])
+    config: dict[str, Any] = Field(description="The settings that it runs with.", examples=[{"study_id": "FAM01"}])
+    rerun_of: str | None = Field(description="The job that it runs again.", examples=[None])
+    previous: str | None = Field(description="The job of the cut before.", examples=[None])
     created: datetime
     started: datetime | None
     finished: datetime | None
@@ -52,18 +68,30 @@ def view(job: Job, store: Store) -> JobView:
     def moment(microseconds: int | None) -> Any:
         return microseconds and datetime.fromtimestamp(microseconds / 10**6, UTC)
 
-    outcome = job.outcome or {}
+    outcome, config = job.outcome or {}, settings_of(job)
+    inputs = job.details["inputs"] if job.details else files_in(store.service.folder_of(job.id) / INPUT)
+    stage = State("") if job.finished else State(job.stage, 0, job.done, job.total, job.unit)
     return JobView(
         id=job.id,
         status=job.status,  # type: ignore[arg-type]
         source=job.request["source"],
         study_id=job.request["config"].get("study_id"),
+        study=outcome.get("study_id") or config.get("study_id"),
+        server=job.request["server"],
+        inputs=inputs[:NAMED_INPUTS],
+        input_count=job.details["input_count"] if job.details else len(inputs),
+        tables=job.request["tables"],
+        config=config,
+        rerun_of=job.rerun_of,
+        previous=job.request.get("previous"),
         created=moment(job.created),
         started=moment(job.started),
         finished=moment(job.finished),
         expires=moment(store.expiry(job)),
         attempts=job.attempt,
-        progress=Progress(stage="" if job.finished else job.stage, resources=job.resources),
+        progress=Progress(
+            stage=stage.stage, resources=job.resources, done=stage.done, total=stage.total, unit=stage.unit
+        ),
         counts=outcome.get("counts"),
         exit_status=outcome.get("exit_status"),
         files=outcome.get("files", []),

@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 import sqlalchemy as sa
 
+from converter.running.progress import State
 from converter.service import execution, space
 from converter.service.logs import log, log_fault
 from converter.service.store import Job, Store
@@ -81,7 +82,7 @@ class Workers:
             self._store.finish(job, {"error": space.FULL if space.is_lack_of_room(error) else unusable})
             return
         receiving, sending = self._context.Pipe(duplex=False)
-        arguments = (job.request, self._store.service, package, job.created, sending)
+        arguments = (job, self._store.service, package, sending)
         process = self._context.Process(target=execution.run, args=arguments)
         with receiving:
             with sending:
@@ -111,7 +112,7 @@ class Workers:
 
     def _watch(self, job: Job, process: BaseProcess, pipe: Connection) -> dict[str, Any] | None:
         """The outcome, or None if this attempt has none to give."""
-        limits, state = self._limits, ("Starting", 0)
+        limits, state = self._limits, State("Starting")
         began = renewed = time.monotonic()
         while not self._stopping.is_set():
             try:
@@ -129,7 +130,7 @@ class Workers:
                 if _memory(process) > limits.job_memory_bytes:
                     most = limits.job_memory_bytes >> 20
                     return {"error": f"The job passed the memory limit of {most} MiB. Convert less at once."}
-                if not self._store.renew(job, *state):
+                if not self._store.renew(job, state):
                     return None
         self._store.release(job)
         return None

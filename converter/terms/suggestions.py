@@ -70,3 +70,17 @@ def nearest(name: str, words: str, most: int = 3) -> list[Suggestion]:
     alike = sorted(found, key=lambda one: (-one[1] - fuzz.token_sort_ratio(asked, one[0]), one[0]))
     exact = (one for one in known.values() if one.term.upper() == words.strip().upper())
     return list(dict.fromkeys([*exact, *(known[match] for match, _, _ in alike)]))[:most]
+
+
+def search(name: str, words: str, most: int = 20) -> list[Suggestion]:
+    """For someone who is typing: the terms that have every word's start, the shortest first, then the nearest."""
+    starts = [f" {word}" for word in plain(words[:200]).split()]
+    texts = ((f" {known} {plain(str(one))}", one) for known, one in _known(name).items())
+    found = sorted({one for text, one in texts if all(start in text for start in starts)}, key=_brevity)
+    close = nearest(name, words) if starts else []
+    exact = (one for one in close if one.term.upper() == words.strip().upper())
+    return list(dict.fromkeys([*exact, *found, *close]))[:most]
+
+
+def _brevity(one: Suggestion) -> tuple[int, Suggestion]:
+    return len(one.name or one.term), one

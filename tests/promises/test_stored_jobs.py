@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 import zipfile
 from datetime import datetime, timedelta
 
@@ -10,7 +11,7 @@ import pytest
 from tests.promises.archives import unpack
 from tests.promises.store import IDEMPOTENCY_KEY
 from tests.support.running import contents, eventually
-from tests.support.service import running, upload
+from tests.support.service import ended, running, upload
 
 # So that the sweep spares the stored jobs, however old they are.
 KEPT = timedelta(days=365_000)
@@ -84,3 +85,17 @@ def test_a_job_still_belongs_to_its_keys_name(release, tmp_path):
     with running(tmp_path, "--jobs", 0, config=CONFIG, FHIR2SDTM_API_KEYS=f"owner:{key}") as service:
         (now,) = service.client(key).get("/jobs").json()["jobs"]
     assert_same(now, then)
+
+
+def test_a_stored_job_runs_again_or_says_why_not(release, tmp_path):
+    jobs = answers(unpack(release, "jobs", tmp_path))["without_key"]
+    done, gone = jobs["succeeded"]["id"], jobs["failed"]["id"]
+    shutil.rmtree(tmp_path / "data/jobs" / gone)
+    with running(tmp_path, config=CONFIG) as service, service.client() as client:
+        assert "family.ndjson" in client.get(f"/ui/jobs/{done}").text
+        assert "Run it again" in client.get(f"/ui/jobs/{done}/decide").text
+        again = ended(client, client.post(f"/jobs/{done}/rerun", json={"config": {"site_id": "77"}}))
+        assert (again["status"], again["rerun_of"]) == ("succeeded", done)
+        assert "<code>SITEID</code>" in client.get(f"/ui/jobs/{again['id']}").text
+        assert "This job cannot run again" in client.get(f"/ui/jobs/{gone}").text
+        assert client.post(f"/jobs/{gone}/rerun").status_code == 409

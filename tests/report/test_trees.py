@@ -86,9 +86,10 @@ def test_ages_and_shading_by_one_named_condition():
     ]
 
 
-def test_with_privacy_only_a_coded_condition_is_named(monkeypatch):
+def test_with_privacy_the_report_names_no_condition_in_free_text(monkeypatch, tmp_path):
     monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "k" * 16)
-    assert tree_of(history("m", "MTH", "Gout"), privacy={}).conditions == []
+    packages = [convert([patient(), history("m", "MTH", "Gout")], **config) for config in ({}, {"privacy": {}})]
+    assert ["Gout" in (one.write(tmp_path / "out") / "report.html").read_text() for one in packages] == [True, False]
 
 
 def test_hl7s_examples_have_no_second_father():

@@ -1,14 +1,17 @@
 """Start `serve` and `worker` as an operator does."""
 
+import io
 import json
 import os
 import re
+import shlex
 import subprocess
+import zipfile
 from contextlib import contextmanager
 
 import httpx
 
-from tests.support.running import COMMAND, eventually, write
+from tests.support.running import COMMAND, cli, contents, eventually, write
 
 
 class Running:
@@ -63,3 +66,20 @@ def upload(client, files, config=None, **headers):
 def ended(client, response):
     assert response.status_code == 202, response.text
     return eventually(lambda: (job := client.get(response.headers["Location"]).json())["finished"] and job)
+
+
+def unzipped(client, job, name):
+    response = client.get(f"/jobs/{job}/{name}.zip")
+    assert response.status_code == 200, response.text
+    archive = zipfile.ZipFile(io.BytesIO(response.content))
+    return {member: archive.read(member) for member in archive.namelist()}
+
+
+def same_bytes_from_the_command_line(client, job, folder):
+    """Does what the downloaded settings say, in a folder that has the job's files in input/."""
+    for name, content in unzipped(client, job, "settings").items():
+        write(folder / name, content)
+    epoch, _, *arguments = shlex.split((folder / "study.toml").read_text("utf-8").splitlines()[1].removeprefix("#"))
+    done = cli(*arguments, cwd=folder, env=os.environ | dict([epoch.split("=")]))
+    assert done.returncode in (0, 3), done.said
+    return contents(folder / "package") == unzipped(client, job, "package")

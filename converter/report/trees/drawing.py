@@ -48,7 +48,7 @@ class Tree:
     size: Point
 
 
-def draw(subject: str, families: Families, condition: str = "") -> Tree:
+def draw(subject: str, families: Families, condition: str = "", only_coded: bool = False) -> Tree:
     """Without `condition`, the one that most of the kin have is shaded."""
     family = descent(subject, families)
     at = {
@@ -57,7 +57,7 @@ def draw(subject: str, families: Families, condition: str = "") -> Tree:
     }
     lines = _Lines(family, at).all()
     captions = _stand_apart(family, at)
-    conditions = _conditions(family)
+    conditions = [name for name in _conditions(family) if not only_coded or name in families.coded]
     shaded = next((one for one in conditions if one.casefold() == condition.casefold()), "".join(conditions[:1]))
     symbols = [
         Symbol(person, at[number], _label(number, person), number == SUBJECT, _has(person, shaded))

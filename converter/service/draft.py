@@ -1,0 +1,60 @@
+"""A job while it is put together, in a folder that no worker looks at."""
+
+import os
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from converter.service.jobconfig import INPUT
+from converter.service.names import storable
+from converter.service.store import Job
+
+
+@dataclass
+class Draft:
+    folder: Path
+    parent: Job | None = None  # the job that is run again
+    config: dict[str, Any] = field(default_factory=dict)
+    server: str | None = None
+    is_demo: bool = False
+    previous: str | None = None
+    # All lie in input/ until the configuration has said which are tables. Only those of this request have a digest.
+    files: dict[str, str] = field(default_factory=dict)
+    only_tables: set[str] = field(default_factory=set)  # dropped, unless the configuration names them
+    configurations: list[str] = field(default_factory=list)  # the files from which settings were taken
+
+    def path(self, name: str) -> Path:
+        return self.folder / INPUT / name
+
+    def add_table(self, name: str, content: bytes, in_place_of: str | None = None) -> str:
+        """Returns its name, which is another if that one is taken."""
+        if in_place_of == name and name in self.files:
+            self.remove(name)
+        wanted, taken = Path(storable(name)), {one.casefold().partition("/")[0] for one in self.files}
+        names = (f"{wanted.stem}{f'-{count}' * (count > 1)}{wanted.suffix}" for count in range(1, len(taken) + 2))
+        name = next(one for one in names if one.casefold() not in taken)
+        self.path(name).write_bytes(content)
+        self.files[name] = ""
+        self.only_tables.add(name)
+        return name
+
+    def remove(self, name: str) -> None:
+        self.path(name).unlink()
+        del self.files[name]
+        self.only_tables.discard(name)
+
+
+def link(source: str | Path, target: str | Path) -> None:
+    """A job has its files as its own, since the job that they came from may be deleted first."""
+    Path(target).parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target)
+    except (FileExistsError, FileNotFoundError):
+        raise
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def link_folder(source: Path, target: Path) -> None:
+    shutil.copytree(source, target, copy_function=link)

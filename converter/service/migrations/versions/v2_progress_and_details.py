@@ -1,0 +1,14 @@
+"""Progress with a total, and what tells jobs apart."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "2"
+down_revision = "1"
+
+
+def upgrade() -> None:
+    for name in ("done", "total"):
+        op.add_column("jobs", sa.Column(name, sa.BigInteger, nullable=False, server_default="0"))
+    op.add_column("jobs", sa.Column("unit", sa.String(16), nullable=False, server_default=""))
+    op.add_column("jobs", sa.Column("details", sa.JSON))

@@ -1,0 +1,9 @@
+"""The web page. It works without JavaScript; small scripts add progress, early checks and the search for terms."""
+
+from fastapi import APIRouter
+
+from converter.service.pages import deciding, jobs, subjects
+
+router = APIRouter(include_in_schema=False)
+for _part in (jobs, deciding, subjects):
+    router.include_router(_part.router)

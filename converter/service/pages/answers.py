@@ -1,0 +1,107 @@
+"""The answers of the page Decide, as rows of the job's terms and decisions tables."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from converter.config import decisions, study_tables
+from converter.config.spreadsheets import Form, read_sheet
+from converter.domains import declared
+from converter.errors import ConfigError
+from converter.package import csvfiles
+from converter.service.draft import Draft
+from converter.service.names import matching
+from converter.service.problems import Problem
+from converter.service.review import Undecided
+from converter.service.uploads import PageFields
+from converter.terms.codelists import built_in_terminology
+
+Row = dict[str, str]
+_TEST = re.compile(r"(?P<term>\S+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
+_FIELDS = r"(pick|term|action|value|reason|undo_terms|undo_decisions)_\d{1,7}"
+
+
+class _Table(NamedTuple):
+    form: Form
+    answer: str  # the column without which a row says nothing
+    columns: tuple[str, ...]  # those that are always written
+
+
+TABLES = {
+    "terms": _Table(study_tables.form_of("terms"), "term", ("table", "system", "code", "term", "domain", "name")),
+    "decisions": _Table(decisions.FORM, "action", decisions.COLUMNS),
+}
+
+
+def earlier(key: str, settings: Mapping[str, Any], paths: Mapping[str, str]) -> list[Row]:
+    """The rows that are filled in, in whatever form the table came. `paths` are the job's files, by name."""
+    written, mark, sheet = str(settings.get("tables", {}).get(key) or "/").partition("#")
+    name, table = matching(written, paths), TABLES[key]
+    rows = read_sheet(Path(f"{paths[name]}{mark}{sheet}"), table.form) if name else []
+    return [row for _, row in rows if row[table.answer]]
+
+
+class AnswersForm:
+    def __init__(self, undecided: Undecided) -> None:
+        self.fields, self.undecided = PageFields(_FIELDS), undecided
+        self.errors: dict[str, str] = {}  # by field
+
+    def settle(self, draft: Draft) -> None:
+        typed = self.fields.typed()
+        new = {"terms": self._terms(typed), "decisions": self._decisions(typed)}
+        if self.errors:
+            raise Problem(422, " ".join(self.errors.values()))
+        for key, rows in new.items():
+            old = earlier(key, draft.config, {name: str(draft.path(name)) for name in draft.files})
+            kept = [row for number, row in enumerate(old) if f"undo_{key}_{number}" not in typed]
+            if rows or kept != old:
+                _replace(draft, key, [*kept, *rows])
+
+    def _terms(self, typed: Row) -> list[Row]:
+        rows, with_tests = [], [code for code, domain in declared().items() if domain.measurement]
+        for number, one in enumerate(self.undecided.codes):
+            if chosen := typed.get(f"term_{number}") or typed.get(f"pick_{number}"):
+                test = _TEST.fullmatch(chosen) if one.code.table == "tests" else None
+                row = dict.fromkeys(TABLES["terms"].form.columns, "") | (
+                    test.groupdict("") if test else {"term": chosen}
+                )
+                row |= {"table": one.code.table, "system": one.code.system, "code": one.code.code}
+                try:
+                    study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests)
+                except ValueError as error:
+                    self.errors[f"term_{number}"] = f"{one.code.display or one.code.code}: {error}."
+                rows.append(row)
+        return rows
+
+    def _decisions(self, typed: Row) -> list[Row]:
+        rows = []
+        for number, question in enumerate(self.undecided.questions):
+            value = typed.get(f"value_{number}", "")
+            if action := decisions.RELATIONSHIP if value else typed.get(f"action_{number}"):
+                row = {"action": action, "resource": question.resource, "other": question.other, "value": value}
+                row["reason"] = typed.get(f"reason_{number}", "")
+                try:
+                    decisions.checked_decision(row, "", 0)
+                except ValueError as error:
+                    self.errors[f"value_{number}"] = f"{question.resource}: {error}."
+                rows.append(row)
+        return rows
+
+
+def _replace(draft: Draft, key: str, rows: list[Row]) -> None:
+    table, tables = TABLES[key], draft.config.get("tables", {})
+    columns = list(dict.fromkeys([*table.columns, *(name for row in rows for name, cell in row.items() if cell)]))
+    frame = pd.DataFrame([[row.get(name, "") for name in columns] for row in rows], columns=columns, dtype=object)
+    is_shared = any(other != key and name == tables.get(key) for other, name in tables.items())
+    name = draft.add_table(
+        f"{key}.csv", b"".join(csvfiles.chunks(columns, [frame])), None if is_shared else tables.get(key)
+    )
+    draft.config = draft.config | {"tables": tables | {key: name}}
+    if key == "decisions":
+        try:
+            decisions.read_decisions(draft.path(name))
+        except ConfigError as error:
+            raise Problem(422, f"Two answers contradict each other:{str(error).partition('each other:')[2]}") from None

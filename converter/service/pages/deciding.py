@@ -1,0 +1,76 @@
+"""The page Decide: the codes that no table has, and the open questions about people."""
+
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from converter.sdtm.families import Families
+from converter.service import rerun, review
+from converter.service.pages.answers import TABLES, AnswersForm, earlier
+from converter.service.pages.rendering import page, to_job
+from converter.service.problems import Problem
+from converter.service.store import SUCCEEDED, Job, Store
+from converter.service.submission import submit
+from converter.service.views import OwnJob, TheStore, view
+from converter.terms.suggestions import nearest, search
+
+router = APIRouter()
+_PER_PAGE, _EARLIER_SHOWN = 50, 200
+_Part = TypeVar("_Part", review.Undecided, Families)
+
+
+def part_of(job: Job, store: Store, part: type[_Part]) -> _Part:
+    if job.status != SUCCEEDED:
+        raise Problem(409, f"The job is {job.status}, so it has no results.")
+    found = review.read(store.package_of(job), part)
+    if found is None:
+        raise Problem(409, "An earlier release ran this job, and did not keep what this page shows. Run it again.")
+    return found
+
+
+def _page(
+    request: Request, job: Job, store: Store, form: AnswersForm, number: int, problem: Problem | None
+) -> Response:
+    undecided, shown = form.undecided, slice((number - 1) * _PER_PAGE, number * _PER_PAGE)
+    questions = list(enumerate(undecided.questions))[shown]
+    codes = list(enumerate(undecided.codes))[shown]
+    settings, tables = rerun.settings_of(job), rerun.tables_of(job, store)
+    return page(
+        request,
+        "decide",
+        problem,
+        job=view(job, store),
+        questions=questions,
+        members=part_of(job, store, Families).members if questions else {},
+        codes=[(place, one, list(map(str, nearest(one.code.table, one.code.display)))) for place, one in codes],
+        earlier={key: list(enumerate(earlier(key, settings, tables)))[-_EARLIER_SHOWN:] for key in TABLES},
+        values=form.fields.typed(),
+        errors=form.errors,
+        number=number,
+        pages=-(-max(len(undecided.codes), len(undecided.questions)) // _PER_PAGE),
+    )
+
+
+@router.get("/ui/jobs/{id}/decide")
+def decide(request: Request, job: OwnJob, store: TheStore, page: Annotated[int, Query(ge=1)] = 1) -> Response:
+    form = AnswersForm(part_of(job, store, review.Undecided))
+    if why := rerun.obstacle(job, store):
+        raise Problem(409, f"This job cannot run again. {why}")
+    return _page(request, job, store, form, page, None)
+
+
+@router.post("/ui/jobs/{id}/decide")
+async def answer(request: Request, job: OwnJob, store: TheStore, page: Annotated[int, Query(ge=1)] = 1) -> Response:
+    form = AnswersForm(await run_in_threadpool(part_of, job, store, review.Undecided))
+    try:
+        return to_job(await submit(request, store, parent=job, form=form))
+    except Problem as problem:
+        if problem.status == 409:
+            raise
+        return await run_in_threadpool(_page, request, job, store, form, page, problem)
+
+
+@router.get("/ui/terms")
+def terms(table: Annotated[str, Query(pattern="^[a-z_]{1,30}$")], words: str = "") -> list[str]:
+    return list(map(str, search(table, words)))

@@ -1,0 +1,133 @@
+"""The form of a job's settings. Only what was changed in it is laid over the settings that are there."""
+
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from converter.config.study import Config, Privacy
+from converter.errors import ConfigError
+from converter.service import rerun
+from converter.service.draft import Draft
+from converter.service.names import matching
+from converter.service.store import Store
+from converter.service.uploads import PageFields
+from converter.tables.catalogue import domain_codes
+
+# By field: its key in the configuration.
+_TEXTS = {
+    "study_id": "study_id",
+    "site_id": "site_id",
+    "country": "country",
+    "cohort_study": "cohort.study",
+    "cohort_group": "cohort.group",
+    "start_date": "trial.start_date",
+    "cutoff": "cutoff",
+    "extraction_date": "extraction_date",
+    "meddra_version": "tables.meddra_version",
+}
+FILES = {
+    "cohort_list": "cohort.patients",
+    "sponsor_dm": "sponsor.dm",
+    "crosswalk": "sponsor.subjects",
+    "meddra": "tables.meddra",
+    "privacy_key": "privacy.key_file",
+}
+_TICKED_LISTS = {"domain": "output.domains", "own": "output.subject_domains", "format": "output.formats"}
+_FORMATS = ("xpt", "json", "ped")
+_OTHERS = ("privacy", "treatments", "biological", "id_elsewhere", "whole")
+_SHIFTED, _KEPT, _ON = "shifted", "kept", "on"
+_PATTERN = "|".join([*_TEXTS, *_OTHERS, *(rf"{name}_\w{{2,4}}" for name in _TICKED_LISTS), r"drop_\w{1,20}"])
+Values = dict[str, str]
+
+
+def _setting(config: Config, key: str) -> Any:
+    section, _, name = key.rpartition(".")
+    return getattr(getattr(config, section) if section else config, name, None)
+
+
+def values_of(settings: Mapping[str, Any]) -> Values:
+    """The form as it shows these settings."""
+    config = Config._parse(settings, lambda path: path)
+    values = {name: str(_setting(config, key) or "") for name, key in (_TEXTS | FILES).items()}
+    values |= {f"{name}_{one}": _ON for name, key in _TICKED_LISTS.items() for one in _setting(config, key)}
+    privacy = config.privacy and (_SHIFTED if config.privacy.max_shift_days else _KEPT)
+    biological = _ON * config.relationships.assume_biological
+    return values | {"privacy": privacy or "", "treatments": "\n".join(config.treatments), "biological": biological}
+
+
+def _put(settings: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """None removes the key. The settings themselves stay as they are."""
+    name, _, inner = key.partition(".")
+    if inner:
+        section = settings.get(name)
+        value = _put(section if isinstance(section, dict) else {}, inner, value)
+        value = value if value or name == "privacy" else None
+    return {one: kept for one, kept in (settings | {name: value}).items() if kept is not None}
+
+
+class SettingsForm:
+    def __init__(self, settings: Mapping[str, Any], store: Store, owner: str) -> None:
+        self.fields, self.shown = PageFields(_PATTERN, FILES), values_of(settings)
+        self._store, self._owner = store, owner
+
+    def as_typed(self) -> Values:
+        typed = self.fields.typed()
+        return {name: self.shown[name] for name in FILES} | typed if "whole" in typed else self.shown | typed
+
+    def settle(self, draft: Draft) -> None:
+        typed = self.fields.typed()
+        changes: dict[str, Any] = {
+            key: typed[name] or None
+            for name, key in _TEXTS.items()
+            if typed.get(name, self.shown[name]) != self.shown[name]
+        }
+        changes |= {key: None for name, key in FILES.items() if f"drop_{name}" in typed}
+        changes |= {key: self.fields.files[name] for name, key in FILES.items() if name in self.fields.files}
+        draft.only_tables |= {self.fields.files[name] for name in FILES if name in self.fields.files}
+        if "whole" in typed:  # A browser sends nothing for a box that is not ticked.
+            changes |= self._ticked(typed)
+        if any(value for key, value in changes.items() if key.startswith("cohort.")) and not draft.parent:
+            changes = {"cohort": None} | changes
+        key_file = changes.pop(FILES["privacy_key"], None)
+        for key, value in changes.items():
+            draft.config = _put(draft.config, key, value)
+        self._settle_privacy(draft, typed.get("privacy", self.shown["privacy"]), key_file)
+
+    def _ticked(self, typed: Values) -> dict[str, Any]:
+        changes: dict[str, Any] = {}
+        for name, key in _TICKED_LISTS.items():
+            choices = _FORMATS if name == "format" else [code for code in domain_codes() if code != "DM"]
+            now, before = ([one for one in choices if f"{name}_{one}" in form] for form in (typed, self.shown))
+            if now != before:
+                changes[key] = now or (None if name == "format" else [])
+        treatments = [line.strip() for line in typed.get("treatments", "").splitlines() if line.strip()]
+        if treatments != self.shown["treatments"].splitlines():
+            changes["treatments"] = treatments or None
+        if ("biological" in typed) != bool(self.shown["biological"]):
+            changes["relationships.assume_biological"] = "biological" in typed
+        return changes
+
+    def _settle_privacy(self, draft: Draft, chosen: str, key_file: str | None) -> None:
+        is_changed = chosen != self.shown["privacy"]
+        if is_changed and not chosen:
+            draft.config = _put(draft.config, "privacy", None)
+            return
+        is_new = "privacy" not in draft.config
+        if is_new and key_file and not chosen:
+            raise ConfigError("A privacy key was given, and Privacy is off. Choose pseudonyms, or leave the key out.")
+        if is_changed:
+            days = Privacy().max_shift_days if chosen == _SHIFTED else 0
+            draft.config = _put(draft.config, "privacy.max_shift_days", days)
+        if is_new and is_changed and not key_file:
+            key_file = draft.add_table("privacy.key", self._key(draft))
+        if key_file:
+            draft.config = _put(draft.config, FILES["privacy_key"], key_file)
+
+    def _key(self, draft: Draft) -> bytes:
+        """That of the cut before, whose pseudonyms must go on. Else a new one."""
+        if earlier := draft.previous and self._store.get(draft.previous, self._owner):
+            tables = rerun.tables_of(earlier, self._store)
+            if name := matching(values_of(rerun.settings_of(earlier))["privacy_key"] or "/", tables):
+                return Path(tables[name]).read_bytes()
+        return secrets.token_urlsafe(32).encode()

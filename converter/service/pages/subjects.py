@@ -1,0 +1,39 @@
+"""Looking a subject up: the family, its rows, and each row's source."""
+
+from fastapi import APIRouter, Request, Response
+
+from converter.package.traced_rows import Package, TracedRow
+from converter.report.trees.drawing import draw
+from converter.sdtm.families import Families
+from converter.service.pages.deciding import part_of
+from converter.service.pages.rendering import page
+from converter.service.views import OwnJob, TheStore, view
+
+router = APIRouter()
+_LISTED, _ROWS = 100, 200
+
+
+@router.get("/ui/jobs/{id}/subjects")
+def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", condition: str = "") -> Response:
+    families, words = part_of(job, store, Families), find.strip().casefold()
+    found = (
+        [find]
+        if find in families.relatives
+        else [
+            subject
+            for subject, relatives in families.relatives.items()
+            if words in subject.casefold() or any(words == one.casefold() for one in relatives)
+        ]
+    )
+    if len(found) != 1:
+        listed = {subject: len(families.relatives[subject]) for subject in sorted(found)[:_LISTED]}
+        return page(request, "subjects", job=view(job, store), find=find, listed=listed, total=len(found))
+    (subject,) = found
+    people = {subject: ["Subject"]} | families.relatives[subject]
+    package = Package(store.package_of(job), people)
+    rows: dict[str, dict[str, list[TracedRow]]] = {person: {} for person in people}
+    for name in sorted(package.names, key=lambda name: (not name.endswith("DM"), name)):
+        for row in package.rows(name):
+            rows[row.key.person].setdefault(name, []).append(row)
+    tree = draw(subject, families, condition)
+    return page(request, "subject", job=view(job, store), drawn=tree, people=people, rows=rows, most_rows=_ROWS)

@@ -1,0 +1,41 @@
+"""Messages are written for someone with a study.toml and a command line. On the page they name its own fields."""
+
+import re
+
+_DECIDE = "the page Decide"
+_SENTENCES = {
+    r"Give --study-id, or study_id in the configuration": "Fill in Study id in the settings",
+    r"Give exactly one of: FHIR files, a server's name, or the demo": "Choose exactly one of: FHIR files, or a server",
+    r"Try --workers 1": "Convert less at once",
+    r"[Ff]ill in audit/\w+\.csv and name it in \[tables\] \w+": f"answer on {_DECIDE}",
+    r"\[tables\] decisions": _DECIDE,
+    r"Give a \[cohort\]": "Choose the Cohort in the settings",
+    r"set privacy\.max_shift_days = 0": "under Privacy, choose to keep the dates",
+    r"cohort: give at most one of study, group and patients": "Cohort: fill in only one of its three fields",
+    r"previous must be the id of a job of yours that has succeeded": "The cut before is no longer stored",
+    r"Correct it and (run|send it) again": "Correct it and try again",
+    r"^config: |^(input|tables)/|(?<= )(input|tables)/| The line to add: .*": "",
+}
+_LABELS = {
+    r"study_id": "Study id",
+    r"site_id": "Site id",
+    r"country(?=[:,])": "Country",
+    r"cutoff(?=:)": "Data cutoff",
+    r"extraction_date": "Extraction date",
+    r"trial\.start_date": "Study start",
+    r"\[cohort\] study|cohort\.study": "the Cohort's ResearchStudy",
+    r"\[cohort\]": "the Cohort",
+    r"\[sponsor\] subjects|sponsor\.subjects": "the Crosswalk",
+    r"\[sponsor\]|sponsor\.dm": "Sponsor's DM",
+    r"\[privacy\]": "Privacy",
+    r"tables\.meddra_version": "MedDRA version",
+    r"tables\.meddra": f"the MedDRA table or on {_DECIDE}",
+    r"output\.domains or output\.subject_domains|output\.domains": "Domains",
+    r"relationships\.assume_biological": "Take relatives as biological",
+}
+
+
+def in_form_words(message: str) -> str:
+    for pattern, words in (_SENTENCES | _LABELS).items():
+        message = re.sub(pattern, words, message)
+    return re.sub(r"^(answer|the) ", lambda found: found[0].capitalize(), message)

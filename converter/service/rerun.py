@@ -1,0 +1,97 @@
+"""A new job on an earlier job's input."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from converter import demo
+from converter.config.sections import read_toml
+from converter.service import uploaded_config
+from converter.service.draft import Draft, link, link_folder
+from converter.service.jobconfig import BEFORE, INPUT, PREVIOUS, TABLES
+from converter.service.names import files_in, plain
+from converter.service.problems import Problem
+from converter.service.store import SUCCEEDED, Job, Store
+
+
+def obstacle(job: Job, store: Store) -> str | None:
+    """Why the job cannot run again."""
+    request, folder = job.request, store.service.folder_of(job.id)
+    if request["source"] == "server" and request["server"] not in store.service.servers:
+        return f"The service no longer has the server {request['server']}. Start a new job."
+    needed = [folder / TABLES / name for name in request["tables"]]
+    needed += [folder / PREVIOUS] if request.get("previous") else []
+    has_input = request["source"] != "upload" or any(path.is_file() for path in (folder / INPUT).rglob("*"))
+    if not has_input or not all(path.exists() for path in needed):
+        return "Its files are no longer stored. Upload them again in a new job."
+    return None
+
+
+def settings_of(job: Job) -> dict[str, Any]:
+    """The demo's first run has the demo's own settings under the caller's."""
+    config: dict[str, Any] = job.request["config"]
+    return _demo_settings() | config if job.has_demo_settings else config
+
+
+@cache
+def _demo_settings() -> dict[str, Any]:
+    return json.loads(json.dumps(read_toml(demo.CONFIG), default=str))  # type: ignore[no-any-return]
+
+
+def tables_of(job: Job, store: Store) -> dict[str, str]:
+    """Each one's name, and its place on disk."""
+    own = {name: str(store.service.folder_of(job.id) / TABLES / name) for name in job.request["tables"]}
+    return {path.name: str(path) for path in demo.TABLES if job.has_demo_settings} | own
+
+
+def laid_over(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """As a JSON merge patch (RFC 7396): sections are merged, and null removes a key. A new cohort replaces the old."""
+    merged = dict(old)
+    for key, value in new.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping):
+            is_merged = isinstance(old.get(key), Mapping) and not (key == "cohort" and any(value.values()))
+            merged[key] = laid_over(old[key] if is_merged else {}, value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def inherit(draft: Draft, parent: Job, store: Store) -> dict[str, Any]:
+    """Gives the draft the job's source and files, and returns its settings. A new file replaces one of its name."""
+    if why := obstacle(parent, store):
+        raise Problem(409, f"This job cannot run again. {why}")
+    if draft.server or draft.is_demo:
+        raise Problem(422, "A rerun has the source of its job. Leave out server and demo.")
+    draft.server, draft.is_demo = parent.request["server"], parent.request["source"] == "demo"
+    folder, anew = store.service.folder_of(parent.id), {plain(name).casefold() for name in draft.files}
+    tables = tables_of(parent, store)
+    inputs = {name: str(folder / INPUT / name) for name in files_in(folder / INPUT)}
+    kept = [name for name in inputs | tables if plain(name).casefold() not in anew]
+    try:
+        for name in kept:
+            link(tables.get(name) or inputs[name], draft.path(name))
+        _keep_packages(draft, parent, store)
+    except (FileExistsError, NotADirectoryError):
+        raise Problem(422, "A new file has the name of one of the job's folders, or the reverse. Rename it.") from None
+    except FileNotFoundError:
+        raise Problem(409, "The job was deleted meanwhile. Upload its files again in a new job.") from None
+    draft.files |= dict.fromkeys(kept, "")
+    draft.only_tables |= tables.keys() & kept
+    if parent.details is None:  # An earlier release may have passed a configuration over.
+        return laid_over(uploaded_config.take(draft, inputs.keys() & kept), settings_of(parent))
+    draft.configurations += parent.details["configurations"]
+    return settings_of(parent)
+
+
+def _keep_packages(draft: Draft, parent: Job, store: Store) -> None:
+    folder = store.service.folder_of(parent.id)
+    if draft.previous is None and parent.request.get("previous"):
+        link_folder(folder / PREVIOUS, draft.folder / PREVIOUS)
+        draft.previous = parent.request["previous"]
+    before = store.package_of(parent) if parent.status == SUCCEEDED else folder / BEFORE
+    if before.exists():
+        link_folder(before / "sdtm", draft.folder / BEFORE / "sdtm")
+        link(before / "audit/trace.csv", draft.folder / BEFORE / "audit/trace.csv")

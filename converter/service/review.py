@@ -1,0 +1,77 @@
+"""What the pages show of a finished job. It lies beside the package, which stays as the command line writes it."""
+
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from converter.audit.findings import Unmapped
+from converter.package.contents import Conversion
+from converter.package.differences import Differences, differences
+from converter.report.page import grouped
+from converter.sdtm.families import Families
+from converter.sdtm.review import Asked
+
+_MOST_ROWS_COMPARED = 1_000_000
+_EXAMPLES = 3
+
+
+class Task(Struct):
+    """The problems of one rule."""
+
+    rule: str
+    severity: str
+    meaning: str
+    action: str
+    problems: int
+    examples: list[str]
+
+
+class Summary(Struct):
+    tasks: list[Task]
+    codes: int
+    questions: int
+    differences: Differences | None  # from the run before, unless there is none or it is too large
+
+
+class OpenCode(Struct):
+    code: Unmapped
+    count: int
+
+
+class Undecided(Struct):
+    codes: list[OpenCode]
+    questions: list[Asked]
+
+
+_Part = TypeVar("_Part", Summary, Undecided, Families)
+
+
+def _path(package: Path, part: type) -> Path:
+    return package.with_name(f"{part.__name__.lower()}.json")
+
+
+def write(conversion: Conversion, package: Path, before: Path) -> None:
+    tasks = [
+        Task(
+            **{name: group[name] for name in ("rule", "severity", "meaning", "action", "problems")},
+            examples=[finding.message for finding in group["shown"][:_EXAMPLES]],
+        )
+        for group in grouped(conversion, is_private=False)
+    ]
+    # Terms for MedDRA are many, and can wait.
+    ranked = sorted(conversion.unmapped.items(), key=lambda one: (one[0].table == "meddra", -one[1], one[0]))
+    undecided = Undecided([OpenCode(code, count) for code, count in ranked], conversion.questions)
+    is_compared = before.exists() and sum(conversion.counts["rows"].values()) <= _MOST_ROWS_COMPARED
+    changed = differences(before, package) if is_compared else None
+    for part in (Summary(tasks, len(ranked), len(undecided.questions), changed), undecided, conversion.families):
+        _path(package, type(part)).write_bytes(msgspec.json.encode(part))
+
+
+def read(package: Path, part: type[_Part]) -> _Part | None:
+    """None for a job of a release that wrote none."""
+    try:
+        return msgspec.json.decode(_path(package, part).read_bytes(), type=part)
+    except FileNotFoundError:
+        return None

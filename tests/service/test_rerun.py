@@ -1,0 +1,179 @@
+"""Running a job again, the downloads, and a configuration among the uploads."""
+
+import io
+import json
+import shutil
+import tarfile
+import unicodedata
+import zipfile
+
+import pytest
+
+from tests.support.fhir import coded, patient, related
+from tests.support.running import cli, eventually, ndjson, write
+from tests.support.service import ended, running, same_bytes_from_the_command_line, unzipped, upload
+
+KEYS = {"first": "a" * 16, "second": "b" * 16}
+DATA = ndjson([patient("zzpatient"), related("r", coded("http://x.example", "GM"), of="zzpatient")])
+SMALL = [("family.ndjson", DATA)]
+TABLE = "system,code,term\nhttp://x.example,GM,GODMOTHER\n"
+PRIVATE = 'study_id = "S"\n[privacy]\nkey_file = "secret.key"\n'
+KEY = ("secret.key", "k" * 20)
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory, new_database):
+    folder, keys = tmp_path_factory.mktemp("rerun"), ",".join(f"{name}:{key}" for name, key in KEYS.items())
+    config = "[limits]\nupload_bytes = 100000\nfiles = 4"
+    with running(folder, config=config, database=new_database(), FHIR2SDTM_API_KEYS=keys) as started:
+        started.jobs = folder / "data/jobs"
+        yield started
+
+
+@pytest.fixture
+def client(service):
+    with service.client(KEYS["first"]) as client:
+        yield client
+
+
+def zipped(*members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in members:
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def sent(client, *files):
+    return client.post("/jobs", files=[("files", one) for one in files])
+
+
+def dataset(client, job, name):
+    assert job["status"] == "succeeded", job["error"]
+    return unzipped(client, job["id"], "submission")[f"sdtm/{name}.xpt"]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        [*SMALL, KEY, ("study (1).toml", PRIVATE)],
+        [*SMALL, KEY, ("Study.toml.txt", PRIVATE.encode("utf-16"))],
+        [("export.zip", zipped(("x/a.ndjson", DATA), ("x/FAM01.TOML", PRIVATE), (f"x/{KEY[0]}", KEY[1])))],
+        [*SMALL, ("settings.zip", zipped(("study.toml", PRIVATE), KEY))],
+    ],
+    ids=["a copy", "as Notepad saves it", "in the export", "in a zip of its own"],
+)
+def test_a_configuration_counts_under_any_name(files, client):
+    job = ended(client, sent(client, *files))
+    assert b"zzpatient" not in dataset(client, job, "dm")
+    again = ended(client, client.post(f"/jobs/{job['id']}/rerun"))
+    assert b"zzpatient" not in dataset(client, again, "dm")
+
+
+def test_a_configuration_that_cannot_be_used_refuses_the_job(client):
+    two = sent(client, *SMALL, ("a.toml", PRIVATE), ("b.toml", 'study_id = "T"'))
+    assert (two.status_code, "a.toml, b.toml" in two.text) == (422, True)
+    assert "settings.txt is not valid TOML" in sent(client, *SMALL, ("settings.txt", "[privacy]\nx = “y”")).text
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
+        member = tarfile.TarInfo("fam01.toml")
+        member.size = len(PRIVATE)
+        archive.addfile(member, io.BytesIO(PRIVATE.encode()))
+    job = ended(client, upload(client, [*SMALL, ("more.tgz", buffer.getvalue())]))
+    assert (job["status"], "more.tgz/fam01.toml is a configuration" in job["error"]) == ("failed", True)
+
+
+def test_the_command_line_warns_of_a_configuration_that_it_was_not_given(tmp_path):
+    write(tmp_path / "in/a.ndjson", DATA), write(tmp_path / "in/Study.toml", PRIVATE)
+    cli("convert", tmp_path / "in", "--study-id", "S", "--out", tmp_path / "out")
+    assert "unused-configuration,in/Study.toml" in (tmp_path / "out/audit/findings.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    "written", ["Müller's terms & codes.csv", "Müller_s terms _ codes.csv", "tables/Müller's terms & codes.csv"]
+)
+def test_a_tables_name_can_have_any_letters(written, client):
+    name = unicodedata.normalize("NFD", "Müller's terms & codes.csv")
+    job = ended(
+        client, upload(client, [*SMALL, (name, TABLE)], {"study_id": "S", "tables": {"relationships": written}})
+    )
+    assert (b"GODMOTHER" in dataset(client, job, "apdm"), job["tables"]) == (True, [name])
+
+
+def test_settings_are_laid_over_the_old_ones_and_outlive_the_first_job(client, tmp_path):
+    config = {"study_id": "S", "site_id": "1", "output": {"encoding": "utf-8"}, "sites": {"north": "family.ndjson"}}
+    first = ended(client, upload(client, SMALL, config))
+    changes = {"site_id": None, "output": {"formats": ["xpt", "json"]}, "tables": {"relationships": "own.csv"}}
+    asked = client.post(
+        f"/jobs/{first['id']}/rerun", files={"files": ("own.csv", TABLE)}, data={"config": json.dumps(changes)}
+    )
+    client.delete(f"/jobs/{first['id']}")
+    second = ended(client, asked)
+    assert (second["rerun_of"], second["inputs"], "site_id" in second["config"]) == (
+        first["id"],
+        ["family.ndjson"],
+        False,
+    )
+    assert second["config"]["output"] == {"encoding": "utf-8", "formats": ["xpt", "json"]}
+    third = ended(
+        client,
+        client.post(f"/jobs/{second['id']}/rerun", files={"files": ("own.csv", TABLE.replace("GODMOTHER", "NANNY"))}),
+    )
+    assert (b"GODMOTHER" in dataset(client, second, "apdm"), b"NANNY" in dataset(client, third, "apdm")) == (True, True)
+    write(tmp_path / "input/family.ndjson", DATA)
+    assert same_bytes_from_the_command_line(client, third["id"], tmp_path)
+
+
+def test_the_demo_and_a_next_cut_run_again(client, tmp_path):
+    cut = ended(client, client.post("/jobs", json={"demo": True}))
+    assert same_bytes_from_the_command_line(client, cut["id"], tmp_path / "first")
+    job = ended(client, client.post("/jobs", json={"demo": True, "previous": cut["id"]}))
+    again = ended(client, client.post(f"/jobs/{job['id']}/rerun", json={"config": {"country": "CAN", "analysis": {}}}))
+    assert (again["previous"], again["counts"]["changes"]["changed"]) == (cut["id"], again["counts"]["subjects"])
+    assert {name.split("/")[0] for name in unzipped(client, again["id"], "submission")} == {"sdtm", "adam"}
+    assert same_bytes_from_the_command_line(client, again["id"], tmp_path / "again")
+
+
+def test_a_rerun_obeys_keys_and_limits(client, service):
+    job = ended(client, upload(client, [*SMALL, ("b.ndjson", DATA + "\n" * 60_000), ("c.ndjson", DATA)]))
+    path, other, before = f"/jobs/{job['id']}", service.client(KEYS["second"]), set(service.jobs.iterdir())
+    ends = ("/submission.zip", "/settings.zip")
+    pages = [f"/ui{path}/{name}" for name in ("decide", "settings", "subjects", "delete")]
+    answers = [other.post(f"{path}/rerun"), *(other.get(path + end) for end in ends), *map(other.get, pages)]
+    assert {answer.status_code for answer in answers} == {404}
+    assert [line for line in other.get("/metrics").text.splitlines() if line[0] != "#" and line[-2:] != " 0"] == []
+    assert client.post(f"{path}/rerun", files=[("files", (name, DATA)) for name in "de"]).status_code == 413
+    assert client.post(f"{path}/rerun", files={"files": ("d", DATA + "\n" * 60_000)}).status_code == 413
+    assert client.post(f"{path}/rerun", json={"config": {"tables": {"terms": "/etc/hostname"}}}).status_code == 422
+    assert client.post(f"{path}/rerun", json={"demo": True}).status_code == 422
+    assert set(service.jobs.iterdir()) == before
+    twice = [client.post(f"{path}/rerun", headers={"Idempotency-Key": "again"}) for _ in range(2)]
+    assert ended(client, twice[0])["id"] == twice[1].json()["id"]
+    shutil.rmtree(service.jobs / job["id"] / "input")
+    assert client.post(f"{path}/rerun").status_code == 409
+
+
+def test_a_refused_form_keeps_what_was_typed_with_no_script(client):
+    fields = {"whole": "yes", "study_id": 'A"<b>', "country": "Germany", "privacy": "shifted", "domain_MH": "on"}
+    page = client.post("/ui/jobs", data=fields, files={"files": SMALL[0]})
+    wanted = ("Country: write the three letters", 'value="A&#34;&lt;b&gt;"', 'value="shifted" checked')
+    assert (page.status_code, [words for words in wanted if words not in page.text]) == (422, [])
+
+
+def test_the_form_does_not_turn_off_an_uploaded_privacy(client):
+    files = [("files", one) for one in (*SMALL, KEY, ("fam01.toml", PRIVATE))]
+    page = client.post("/ui/jobs", data={"whole": "yes", "privacy": "", "site_id": "7"}, files=files).headers[
+        "Location"
+    ]
+    job = eventually(lambda: (job := client.get(page.removeprefix("/ui")).json())["finished"] and job)
+    assert (b"zzpatient" in dataset(client, job, "dm"), job["config"]["site_id"]) == (False, "7")
+
+
+def test_answers_join_the_studys_own_table_and_can_be_taken_back(client):
+    own = ("own.csv", "Table;Code;Term;Comment\nroutes;xyz;ORAL;checked\n")
+    job = ended(client, upload(client, [*SMALL, own], {"study_id": "S", "tables": {"terms": "own.csv"}}))["id"]
+    kept = []
+    for fields in ({"term_0": "=GODMOTHER"}, {"undo_terms_1": "on"}):
+        answer = client.post(f"/ui/jobs/{job}/decide", files={name: (None, value) for name, value in fields.items()})
+        job = answer.headers["Location"].rpartition("/")[2]
+        eventually(lambda job=job: client.get(f"/jobs/{job}").json()["finished"])
+        kept.append(unzipped(client, job, "settings")["tables/terms.csv"].decode().splitlines()[1:])
+    assert kept == [["routes,,xyz,ORAL,,", "relationships,http://x.example,GM,'=GODMOTHER,,"], ["routes,,xyz,ORAL,,"]]
