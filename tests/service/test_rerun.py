@@ -177,3 +177,12 @@ def test_answers_join_the_studys_own_table_and_can_be_taken_back(client):
         eventually(lambda job=job: client.get(f"/jobs/{job}").json()["finished"])
         kept.append(unzipped(client, job, "settings")["tables/terms.csv"].decode().splitlines()[1:])
     assert kept == [["routes,,xyz,ORAL,,", "relationships,http://x.example,GM,'=GODMOTHER,,"], ["routes,,xyz,ORAL,,"]]
+
+
+def test_the_next_cut_from_the_form_keeps_the_pseudonyms(client):
+    fields, jobs = {"study_id": "S", "privacy": "shifted"}, []
+    for _ in range(2):
+        page = client.post("/ui/jobs", data=fields, files={"files": SMALL[0]}).headers["Location"]
+        jobs.append(eventually(lambda at=page[3:]: (job := client.get(at).json())["finished"] and job))
+        fields["previous"] = jobs[0]["id"]
+    assert (jobs[1]["tables"], set(jobs[1]["counts"]["changes"].values())) == (["privacy.key"], {0})

@@ -21,6 +21,7 @@ from converter.terms.codelists import built_in_terminology
 
 Row = dict[str, str]
 _TEST = re.compile(r"(?P<term>\S+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
+_NO_TEST = "choose a test from the list, or write one of your own as CODE (LB: Its name)"
 _FIELDS = r"(pick|term|action|value|reason|undo_terms|undo_decisions)_\d{1,7}"
 
 
@@ -72,7 +73,8 @@ class AnswersForm:
                 try:
                     study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests)
                 except ValueError as error:
-                    self.errors[f"term_{number}"] = f"{one.code.display or one.code.code}: {error}."
+                    why = _NO_TEST if one.code.table == "tests" and not test else error
+                    self.errors[f"term_{number}"] = f"{one.code.display or one.code.code}: {why}."
                 rows.append(row)
         return rows
 

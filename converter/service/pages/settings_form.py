@@ -120,14 +120,17 @@ class SettingsForm:
             days = Privacy().max_shift_days if chosen == _SHIFTED else 0
             draft.config = _put(draft.config, "privacy.max_shift_days", days)
         if is_new and is_changed and not key_file:
-            key_file = draft.add_table("privacy.key", self._key(draft))
+            key = self._key(draft)
+            key_file = draft.add_table("privacy.key", key) if key else None
         if key_file:
             draft.config = _put(draft.config, FILES["privacy_key"], key_file)
 
-    def _key(self, draft: Draft) -> bytes:
-        """That of the cut before, whose pseudonyms must go on. Else a new one."""
-        if earlier := draft.previous and self._store.get(draft.previous, self._owner):
-            tables = rerun.tables_of(earlier, self._store)
-            if name := matching(values_of(rerun.settings_of(earlier))["privacy_key"] or "/", tables):
-                return Path(tables[name]).read_bytes()
-        return secrets.token_urlsafe(32).encode()
+    def _key(self, draft: Draft) -> bytes | None:
+        """That of the cut before, whose pseudonyms must go on; None where it used the operator's. Else a new one."""
+        earlier = self._store.get(draft.previous, self._owner) if draft.previous else None
+        settings = values_of(rerun.settings_of(earlier) if earlier else {})
+        if not earlier or not settings["privacy"]:
+            return secrets.token_urlsafe(32).encode()
+        tables = rerun.tables_of(earlier, self._store)
+        name = matching(settings["privacy_key"], tables) if settings["privacy_key"] else None
+        return Path(tables[name]).read_bytes() if name else None
