@@ -5,7 +5,7 @@ import pytest
 from converter.config.study import Config
 from converter.service.settings import Service
 from scripts.generate_docs import current
-from tests.support.running import ROOT, cli
+from tests.support.running import ROOT, cli, contents
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -29,11 +29,14 @@ def test_the_walk_through_does_what_it_says(tmp_path):
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/walkthrough.md").read_text("utf-8"), re.DOTALL)
     for kind, text in blocks:
         if kind in ("toml", "csv"):
-            with (tmp_path / ("study.toml" if kind == "toml" else "terms.csv")).open("a") as file:
+            name = "study.toml" if kind == "toml" else "decisions.csv" if text.startswith("action") else "terms.csv"
+            with (tmp_path / name).open("a") as file:
                 file.write(text)
         elif kind == "sh":
             runs = [cli(*line.split()[1:], cwd=tmp_path) for line in text.splitlines()]
             assert [done.returncode for done in runs] == [0] * len(runs)
         else:
             assert set(text.splitlines()) <= set(runs[-1].said.splitlines())
-    assert "Somnolence" in (tmp_path / "out/tab01/sdtm/apae.xpt").read_text("latin-1")
+    merged = contents(tmp_path / "out/submission")
+    assert merged["dm.xpt"] == (ROOT / "examples/walkthrough/sponsor/dm.xpt").read_bytes()
+    assert [words for words in (b"PSO01-002", b"WIFE", b"Rash") if words not in merged["apae.xpt"]] == []

@@ -35,8 +35,14 @@ def explain(folder: Path, person: str) -> Iterator[str]:
             path for path in loading.dataset_files(folder / "sdtm") if path.stem.upper().rstrip("0123456789") in names
         ]
         datasets = loading.joined([loading.load(path) for path in {path.stem: path for path in files}.values()])
+        relatives = [] if rows else _related_to(person, folder)
     except (OSError, StopIteration, KeyError, csv.Error, UnicodeDecodeError, loading.UnreadableFile):
         raise ConversionError(f"{folder} lacks a readable audit/trace.csv or sdtm/. Give the whole package.") from None
+    if relatives:
+        yield f"{person} is a subject of the sponsor's DM, and has no row here. These are its associated persons."
+        for relative in relatives:
+            yield from ("", *explain(folder, relative))
+        return
     if not rows:
         raise ConversionError(f"{folder} has no person {person}. Give an APID or a USUBJID from its datasets.")
     own = [row for row in rows if row["dataset"] in ("APDM", "DM")]
@@ -54,6 +60,12 @@ def explain(folder: Path, person: str) -> Iterator[str]:
         )
         yield f"  {name} {number}".rstrip() + shown
         yield from dict.fromkeys(f"      from {row['resource']} {row['element']}".rstrip() for row in same)
+
+
+def _related_to(subject: str, folder: Path) -> list[str]:
+    files = (path for path in loading.dataset_files(folder / "sdtm") if path.stem.startswith(("apdm", "aprelsu")))
+    pairs = (pair for path in files for pair in columns.rows(loading.load(path).frame, "APID", "RSUBJID"))
+    return sorted({apid for apid, related in pairs if related == subject and apid != subject})
 
 
 def _parts(row: dict[str, str]) -> list[str]:

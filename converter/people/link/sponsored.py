@@ -65,10 +65,12 @@ class Matches:
     def unite(self, cohort: Cohort, identity: Identity) -> None:
         """Charts that the crosswalk gives one USUBJID are one person. An identifier alone does not say that."""
         if not cohort.patients:
-            raise ConversionError(
-                "No subjects: no Patient matches the sponsor's DM. Without a crosswalk, a ResearchSubject's identifier "
-                "must be their SUBJID or USUBJID. Check [sponsor] subjects."
+            how = (
+                "A crosswalk names a Patient by its id, or by an identifier as system|value."
+                if self._sponsor.crosswalk
+                else "Without a crosswalk, a ResearchSubject's identifier must be their SUBJID or USUBJID."
             )
+            raise ConversionError(f"No subjects: no Patient matches the sponsor's DM. {how} Check [sponsor] subjects.")
         first: dict[str, Resource] = {}
         for patient in cohort.patients if self._sponsor.crosswalk else ():
             identity.merge(first.setdefault(self._usubjids[patient.position], patient), patient, "the crosswalk", True)
