@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import converter
+from converter import demo
 from converter.domains import declared
 from converter.sdtm.spec import QUALIFIER, variables_of
 from converter.tables.catalogue import table
@@ -83,9 +84,12 @@ def rules(*stages: str) -> str:
 
 
 def rows(example: str, dataset: str, *names: str) -> str:
+    """Of the demo, only the first subject's first rows."""
     folder = ROOT / "examples" / example
-    result = converter.convert(folder / "data.json", folder / "study.toml", validate="none")
-    values = (result.datasets | result.analysis)[dataset][list(names)].to_numpy()
+    study = (demo.DATA, demo.CONFIG) if example == "demo" else (folder / "data.json", folder / "study.toml")
+    result = converter.convert(*study, validate="none")
+    frame = (result.datasets | result.analysis)[dataset]
+    values = (frame[frame["RSUBJID"] == "FAM01-001"].head(3) if example == "demo" else frame)[list(names)].to_numpy()
     shown = (
         [cell if isinstance(cell, str) else "" if cell != cell else f"{cell:.10g}" for cell in row] for row in values
     )
@@ -112,5 +116,5 @@ def current(text: str) -> str:
 
 
 if __name__ == "__main__":
-    for page in ROOT.glob("docs/**/*.md"):
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
         page.write_text(current(page.read_text("utf-8")), "utf-8")
