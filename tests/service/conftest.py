@@ -10,6 +10,13 @@ import pytest
 import sqlalchemy as sa
 
 from tests.support.running import require
+from tests.support.service import KEYS
+
+
+@pytest.fixture
+def client(service):
+    with service.client(KEYS["first"]) as client:
+        yield client
 
 
 @pytest.fixture(scope="session")

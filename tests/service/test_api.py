@@ -12,9 +12,8 @@ import pytest
 
 from tests.support.fhir import coded, history, patient, related
 from tests.support.running import cli, contents, convert, eventually, ndjson
-from tests.support.service import ended, running, upload
+from tests.support.service import KEYS, ended, running_with_keys, upload
 
-KEYS = {"first": "first-key-0123456789", "second": "second-key-0123456789"}
 SMALL = [
     ("zzname.ndjson", ndjson([patient("zzpatient"), related("r", coded("http://x.example", "GM"), of="zzpatient")]))
 ]
@@ -23,17 +22,8 @@ SMALL = [
 @pytest.fixture(scope="module")
 def service(tmp_path_factory, new_database, server):
     config = f'[limits]\nupload_bytes = 500000\nfiles = 5\n[servers.hospital]\nurl = "{server}"\n'
-    keys = ",".join(f"{name}:{key}" for name, key in KEYS.items())
-    folder = tmp_path_factory.mktemp("service")
-    with running(folder, config=config, database=new_database(), FHIR2SDTM_API_KEYS=keys) as started:
-        started.jobs = folder / "data/jobs"
+    with running_with_keys(tmp_path_factory.mktemp("service"), config, new_database()) as started:
         yield started
-
-
-@pytest.fixture
-def client(service):
-    with service.client(KEYS["first"]) as client:
-        yield client
 
 
 def assert_problem(response, status, words=""):

@@ -11,9 +11,15 @@ import pytest
 
 from tests.support.fhir import coded, patient, related
 from tests.support.running import cli, eventually, ndjson, write
-from tests.support.service import ended, running, same_bytes_from_the_command_line, unzipped, upload
+from tests.support.service import (
+    KEYS,
+    ended,
+    running_with_keys,
+    same_bytes_from_the_command_line,
+    unzipped,
+    upload,
+)
 
-KEYS = {"first": "a" * 16, "second": "b" * 16}
 DATA = ndjson([patient("zzpatient"), related("r", coded("http://x.example", "GM"), of="zzpatient")])
 SMALL = [("family.ndjson", DATA)]
 TABLE = "system,code,term\nhttp://x.example,GM,GODMOTHER\n"
@@ -23,17 +29,9 @@ KEY = ("secret.key", "k" * 20)
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory, new_database):
-    folder, keys = tmp_path_factory.mktemp("rerun"), ",".join(f"{name}:{key}" for name, key in KEYS.items())
     config = "[limits]\nupload_bytes = 100000\nfiles = 4"
-    with running(folder, config=config, database=new_database(), FHIR2SDTM_API_KEYS=keys) as started:
-        started.jobs = folder / "data/jobs"
+    with running_with_keys(tmp_path_factory.mktemp("rerun"), config, new_database()) as started:
         yield started
-
-
-@pytest.fixture
-def client(service):
-    with service.client(KEYS["first"]) as client:
-        yield client
 
 
 def zipped(*members):

@@ -13,6 +13,8 @@ import httpx
 
 from tests.support.running import COMMAND, cli, contents, eventually, write
 
+KEYS = {"first": "first-key-0123456789", "second": "second-key-0123456789"}
+
 
 class Running:
     def __init__(self, process, log):
@@ -41,6 +43,14 @@ def running(folder, *arguments, command="serve", config="", database=None, prefi
     ]
     environment = os.environ | variables | ({"FHIR2SDTM_DATABASE_URL": database} if database else {})
     with started(command, options, log, environment, prefix=prefix) as service:
+        yield service
+
+
+@contextmanager
+def running_with_keys(folder, config, database):
+    keys = ",".join(f"{name}:{key}" for name, key in KEYS.items())
+    with running(folder, config=config, database=database, FHIR2SDTM_API_KEYS=keys) as service:
+        service.jobs = folder / "data/jobs"
         yield service
 
 
