@@ -158,7 +158,7 @@ class _Assembly:
             stays,
             review_table(questions),
             questions,
-            families(self._people, ids, datasets | {"DM": self._subjects}),
+            families(self._people, ids, datasets | {"DM": self._subjects}, self._config),
             self._pedigree,
             self._gate,
         )

@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 from msgspec import Struct
 
+from converter.config.study import Config
+from converter.fhir.wording import system_name
 from converter.people.model import People
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.tables import columns
+
+_COMPARED_SYSTEM = "snomed"  # A local code, or one of ICD's "other", often stands beside unrelated words.
 
 
 class Role(Struct, array_like=True, gc=False):
@@ -24,6 +28,7 @@ class Member(Struct, omit_defaults=True):
     born: str = ""
     age: str = ""  # with its unit; at death, for someone who has died
     is_dead: bool = False
+    died: str = ""
     conditions: list[str] = []
     roles: list[Role] = []
 
@@ -33,41 +38,65 @@ class Families(Struct):
     relatives: dict[str, dict[str, list[str]]]  # by subject and person: the SREL terms
     members: dict[str, Member]
     coded: list[str]  # the conditions that are a dictionary's terms, and no free text
+    codes: dict[str, str] = {}  # by a condition's words in lower case: its one code, which other words may have too
+    has_subjects_history: bool = False
 
 
-def families(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset]) -> Families:
+def families(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset], config: Config) -> Families:
     circles = people.circles
     members = {ids[person]: Member() for subject, around in circles.items() for person in (subject, *around)}
     for kin in people.tree_kin:
         if ids[kin.person] in members and ids[kin.other] in members:
             members[ids[kin.person]].roles.append(Role(kin.role, ids[kin.other], kin.may_be_by_birth))
     _add_demographics(members, datasets)
-    terms = set[str]()
-    for name in ("MH", "APMH"):
-        for person, occurred, coded, said in _rows(datasets.get(name), members, "MHOCCUR", "MHDECOD", "MHTERM"):
-            if occurred in ("", "Y") and (coded or said):
-                members[person].conditions.append(coded or said)
-                terms.add(coded)
+    terms, codes = _add_conditions(members, datasets)
     relatives = {
         ids[subject]: {ids[person]: terms for person, terms in around.items()} for subject, around in circles.items()
     }
-    return Families([ids[subject] for subject in people.largest], relatives, members, sorted(terms))
+    largest = [ids[subject] for subject in people.largest]
+    return Families(largest, relatives, members, terms, codes, "MH" in config.output.subject_domains)
+
+
+def _add_conditions(members: dict[str, Member], datasets: Mapping[str, Dataset]) -> tuple[list[str], dict[str, str]]:
+    """Returns `Families.coded` and `Families.codes`."""
+    terms, codes = set[str](), dict[str, set[str]]()
+    for name, of_qualifiers in (("MH", ("SUPPMH", "NSMH")), ("APMH", ("SQAPMH", "NSAPMH"))):
+        sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")
+        listed = _rows(datasets.get(name), members, "MHSEQ", "MHOCCUR", "MHDECOD", "MHTERM")
+        for person, sequence, occurred, coded, said in listed:
+            if occurred in ("", "Y") and (coded or said):
+                members[person].conditions.append(coded or said)
+                terms.add(coded)
+                source = sources.get((person, sequence), {})
+                if not coded and system_name(source.get("MHSRCSYS", "")) == _COMPARED_SYSTEM:
+                    codes.setdefault(said.casefold(), set()).add(source.get("MHSRCCD", ""))
+    return sorted(terms), {words: min(own) for words, own in sorted(codes.items()) if len(own) == 1 and min(own)}
+
+
+def _qualifiers(
+    datasets: Mapping[str, Dataset], names: Sequence[str], people: Collection[str], *wanted: str
+) -> dict[tuple[str, str], dict[str, str]]:
+    """By person and sequence number. They are rows or columns, depending on the standard."""
+    found: dict[tuple[str, str], dict[str, str]] = {}
+    for name in names:
+        listed = _rows(datasets.get(name), people, "IDVARVAL", "IDVARVLN", "QNAM", "QVAL", *wanted)
+        for person, as_text, as_number, key, value, *values in listed:
+            if not key or key in wanted:
+                own = found.setdefault((person, as_text or as_number), {})
+                own.update({key: value} if key else zip(wanted, values, strict=True))
+    return found
 
 
 def _add_demographics(members: dict[str, Member], datasets: Mapping[str, Dataset]) -> None:
     for name in ("DM", "APDM"):
-        listed = _rows(datasets.get(name), members, "SEX", "BRTHDTC", "AGE", "AGETXT", "AGEU", "DTHFL")
-        for person, sex, born, age, age_range, unit, died in listed:
+        listed = _rows(datasets.get(name), members, "SEX", "BRTHDTC", "AGE", "AGETXT", "AGEU", "DTHFL", "DTHDTC")
+        for person, sex, born, age, age_range, unit, flag, died in listed:
             member = members[person]
-            member.sex, member.born, member.is_dead = sex, born, died == "Y"
+            member.sex, member.born, member.is_dead, member.died = sex, born, flag == "Y", died
             member.age = "" if member.is_dead else _with_unit(age or age_range, unit)
-    for name in ("SQAPDM", "NSAPDM"):
-        stated: dict[str, dict[str, str]] = {}
-        for person, key, value, age, unit in _rows(datasets.get(name), members, "QNAM", "QVAL", "DTHAGE", "DTHAGEU"):
-            stated.setdefault(person, {}).update({key: value} if key else {"DTHAGE": age, "DTHAGEU": unit})
-        for person, values in stated.items():
-            if members[person].is_dead:
-                members[person].age = _with_unit(values.get("DTHAGE", ""), values.get("DTHAGEU", ""))
+    for (person, _), values in _qualifiers(datasets, ("SQAPDM", "NSAPDM"), members, "DTHAGE", "DTHAGEU").items():
+        if members[person].is_dead:
+            members[person].age = _with_unit(values.get("DTHAGE", ""), values.get("DTHAGEU", ""))
 
 
 def _with_unit(age: str, unit: str) -> str:

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from converter.report.trees.drawing import draw
-from tests.support.fhir import amount, extension, genetics, history, patient, related
+from tests.support.fhir import SNOMED, amount, coded, extension, genetics, history, patient, problem, related
 from tests.support.running import ROOT, convert, require
 
 
@@ -84,6 +84,47 @@ def test_ages_and_shading_by_one_named_condition():
     assert [one.person.terms for one in tree_of(*relatives, condition="asthma").symbols if one.is_shaded] == [
         ["MOTHER"]
     ]
+
+
+@pytest.mark.parametrize("standard", ["3.4", "4.0"])
+def test_one_code_is_shaded_under_all_its_words(standard):
+    relatives = [
+        history(role, role, {"code": coded(SNOMED, "254837009", text=text)})
+        for role, text in (("MTH", "Breast cancer"), ("SIS", "Ca breast"))
+    ]
+    tree = tree_of(*relatives, output={"standard": standard})
+    assert (tree.conditions, sum(one.is_shaded for one in tree.symbols)) == (["Breast cancer or Ca breast"], 2)
+
+
+def test_the_subject_is_not_drawn_as_unaffected_where_their_history_was_not_converted():
+    resources = [history("m", "MTH", "Gout"), problem("c", {"text": "Gout"})]
+    trees = [tree_of(*resources), tree_of(*resources, output={"subject_domains": ["MH"]})]
+    assert [(tree.symbols[0].is_open, tree.symbols[0].is_shaded) for tree in trees] == [(True, False), (False, True)]
+
+
+def test_blood_relatives_choose_the_shading():
+    others = [history(role, role, "Asthma") for role in ("STPDAU", "MTHINLAW", "HUSB")]
+    assert tree_of(history("m", "MTH", "Gout"), *others).conditions == ["Gout", "Asthma"]
+
+
+def test_a_date_of_death_is_shown_where_no_age_is_stated():
+    tree = tree_of(history("m", "MTH", bornDate="1920", deceasedDate="2001-03"))
+    assert tree.symbols[1].label[-1] == "b. 1920 d. 2001"
+
+
+def test_the_parents_of_a_second_partner_do_not_part_the_grandparents():
+    def child_of(id, role, **parents):
+        stated = (genetics(side, f"FamilyMemberHistory/{whom}") for side, whom in parents.items())
+        return history(id, role, extension=[extension("family-member-history-genetics-parent", *one) for one in stated])
+
+    strangers = [history(id, "FAMMEMB", sex={"text": sex}) for id, sex in (("x", "male"), ("y", "female"))]
+    partner = child_of("partner", "STPFTH", father="x", mother="y")
+    half = child_of("half", "HBRO", father="partner", mother="f0")
+    tree = tree_of(*family("MTH", "FTH", "MGRMTH", "MGRFTH"), *strangers, partner, half)
+    top = sorted(
+        (one.at.x, one.person.terms[0][:6]) for one in tree.symbols if one.at.y == min(s.at.y for s in tree.symbols)
+    )
+    assert [words for _, words in top] == ["GRANDF", "GRANDM", "FAMILY", "FAMILY"]
 
 
 def test_with_privacy_the_report_names_no_condition_in_free_text(monkeypatch, tmp_path):

@@ -34,6 +34,7 @@ class Symbol:
     label: list[str]
     is_proband: bool
     is_shaded: bool
+    is_open: bool  # the subject, where their own history was not converted
 
 
 @dataclass
@@ -49,7 +50,7 @@ class Tree:
 
 
 def draw(subject: str, families: Families, condition: str = "", only_coded: bool = False) -> Tree:
-    """Without `condition`, the one that most of the kin have is shaded."""
+    """Without `condition`, the one that most blood relatives have is shaded."""
     family = descent(subject, families)
     at = {
         person: Point(round((spot.column + 0.5) * _STEP_X), _TOP + spot.row * _STEP_Y)
@@ -57,34 +58,58 @@ def draw(subject: str, families: Families, condition: str = "", only_coded: bool
     }
     lines = _Lines(family, at).all()
     captions = _stand_apart(family, at)
-    conditions = [name for name in _conditions(family) if not only_coded or name in families.coded]
-    shaded = next((one for one in conditions if one.casefold() == condition.casefold()), "".join(conditions[:1]))
+    conditions = _conditions(family, families, only_coded)
+    asked = (one for one, name in conditions.items() if name.casefold() == condition.casefold())
+    shaded = next(asked, next(iter(conditions), ""))
     symbols = [
-        Symbol(person, at[number], _label(number, person), number == SUBJECT, _has(person, shaded))
+        Symbol(
+            person,
+            at[number],
+            _label(number, person),
+            is_proband=number == SUBJECT,
+            is_shaded=shaded in _conditions_of(person, families),
+            is_open=bool(shaded)
+            and number == SUBJECT
+            and not (families.has_subjects_history or person.facts.conditions),
+        )
         for number, person in family.people.items()
         if number in at
     ]
     width = max(max(point.x for point in at.values()) + _STEP_X / 2, 2.5 * _STEP_X if captions else 0)
     size = Point(width, max(point.y for point in at.values()) + _UNDER_LABELS + _LANE)
-    return Tree(subject, symbols, lines, captions, shaded, conditions, family.left_out, size)
+    return Tree(
+        subject, symbols, lines, captions, conditions.get(shaded, ""), list(conditions.values()), family.left_out, size
+    )
 
 
-def _has(person: Person, condition: str) -> bool:
-    return any(own.casefold() == condition.casefold() for own in person.facts.conditions)
+def _sameness(condition: str, families: Families) -> str:
+    """Two conditions are one if they have the same words, or the same code."""
+    code = families.codes.get(condition.casefold())
+    return f"code {code}" if code else f"words {condition.casefold()}"
 
 
-def _conditions(family: Descent) -> list[str]:
-    spelt = {name.casefold(): name for person in family.people.values() for name in sorted(person.facts.conditions)}
-    kin = (person for number, person in family.people.items() if person.is_kin or number == SUBJECT)
-    counts = Counter(name for person in kin for name in {own.casefold() for own in person.facts.conditions})
-    return [spelt[name] for name in sorted(spelt, key=lambda name: (-counts[name], name))]
+def _conditions_of(person: Person, families: Families) -> set[str]:
+    return {_sameness(own, families) for own in person.facts.conditions}
+
+
+def _conditions(family: Descent, families: Families, only_coded: bool) -> dict[str, str]:
+    """Each one's name has all its words, since a broad code may stand for "Breast cancer" and for "Lung cancer"."""
+    words: dict[str, dict[str, str]] = {}
+    for name in sorted({name for person in family.people.values() for name in person.facts.conditions}):
+        if not only_coded or name in families.coded:
+            words.setdefault(_sameness(name, families), {}).setdefault(name.casefold(), name)
+    names = {one: " or ".join(own.values()) for one, own in words.items()}
+    by_blood = (person for number, person in family.people.items() if person.is_by_blood or number == SUBJECT)
+    counts = Counter(one for person in by_blood for one in _conditions_of(person, families))
+    return {one: names[one] for one in sorted(names, key=lambda one: (-counts[one], names[one].casefold()))}
 
 
 def _label(number: int, person: Person) -> list[str]:
     words = "subject" if number == SUBJECT else "; ".join(person.terms).lower() or "not recorded"
     facts = person.facts
-    born = f"b. {facts.born[:4]}" if facts.born and "/" not in facts.born else ""
-    age = f"d. {facts.age}" if facts.is_dead and facts.age else facts.age or born
+    dates = (("b.", facts.born), ("d.", facts.died))
+    years = " ".join(f"{event} {date[:4]}" for event, date in dates if date and "/" not in date)
+    age = f"d. {facts.age}" if facts.is_dead and facts.age else facts.age or years
     return [*textwrap.wrap(words, _LABEL_WIDTH, max_lines=3, placeholder="…"), *filter(None, [age])]
 
 

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from converter.report.trees.descent import SUBJECT, Descent, Sibship
+from converter.report.trees.untangling import untangled
 
 # A row is ordered by the path from the subject. Each step is to the left or right, and the larger ones reach past all
 # that the smaller ones lead to: so a father's whole side stands left of the subject's siblings.
@@ -39,7 +40,7 @@ def spots(family: Descent) -> dict[int, Spot]:
     rows: dict[int, list[int]] = {}
     for person in sorted(reached, key=lambda one: (*reached[one].path, *[0] * _LONGEST_PATH)):
         rows.setdefault(reached[person].row, []).append(person)
-    columns = _columns(list(rows.values()), family)
+    columns = _columns(untangled(list(rows.values()), family), family)
     left, top = min(columns.values()), min(rows)
     return {person: Spot(place.row - top, round(columns[person] - left, 2)) for person, place in reached.items()}
 
