@@ -27,6 +27,7 @@ from converter.sources.files.reader import FileReader
 from converter.sources.intake import Intake
 from converter.sources.opening import open_sources
 from converter.sources.spool import Spool
+from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
 
 if TYPE_CHECKING:
@@ -126,6 +127,8 @@ def _refuse_early(config: Config, workers: int | None, intake: Intake) -> None:
     """What would otherwise fail only after all the data is read."""
     if workers is not None and workers < 1:
         raise ConfigError("workers must be 1 or more.")
+    if config.country and config.country not in (row["code"] for row in table("countries")):
+        intake.notes.append(NoteAt("country", Note("unknown-country", f"No country has the code {config.country}")))
     further = [cohort.patients for cohort in config.analysis.cohorts] if config.analysis else []
     crosswalks = [config.sponsor.subjects] if config.sponsor else []
     for path in filter(None, (config.cohort.patients, *further)):

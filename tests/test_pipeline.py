@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from converter import ConversionError, demo
 from tests.support import fhir
-from tests.support.running import ROOT, contents, convert, rows, tables, write
+from tests.support.running import ROOT, contents, convert, rows, said, tables, write
 from tests.support.strategies import studies
 
 
@@ -98,3 +98,11 @@ def test_workers_and_the_order_of_files_change_no_byte(tmp_path, monkeypatch):
     monkeypatch.setenv("TZ", "Pacific/Auckland")
     converter.convert(files[::-1], study_id="S", workers=2).write(tmp_path / "pool")
     assert contents(tmp_path / "pool") == contents(tmp_path / "here")
+
+
+def test_a_country_that_iso_3166_lacks_is_written_with_a_warning():
+    results = [convert([fhir.patient()], country=code) for code in ("GER", "DEU")]
+    assert [(rows(one, "DM", "COUNTRY"), said(one, "unknown-country")) for one in results] == [
+        (["GER"], "No country has the code GER"),
+        (["DEU"], ""),
+    ]
