@@ -13,7 +13,7 @@ from converter.errors import ConfigError
 from converter.fhir.wording import TEXT, plain, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.maps import Entry
+from converter.terms.maps import ONLY_FOR_TEXT, Entry
 from converter.terms.roles import role_named
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
@@ -50,6 +50,7 @@ _COLUMNS: dict[str, Sequence[str]] = {
     "category": (),
     "specimen": (),
     "standard_unit": (),
+    ONLY_FOR_TEXT: (),
     **_meddra_headings(),
 }
 # Tables whose terms must be among those that the built-in table or a closed codelist has.
@@ -101,7 +102,7 @@ def study_entries(
     tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[NoteAt]
 ) -> dict[str, list[Entry]]:
     """`test_domains` are those that an Observation can be sent to."""
-    entries: dict[str, dict[tuple[str, str], Entry]] = {}
+    entries: dict[str, dict[tuple[str, ...], Entry]] = {}
     for key in (*_OWN_KEY, "terms"):
         path: Path | None = getattr(tables, key)
         if path is None:
@@ -124,7 +125,8 @@ def study_entries(
             try:
                 entry = checked_entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
-                known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code), entry)
+                words = [plain(entry[ONLY_FOR_TEXT])] if entry[ONLY_FOR_TEXT] and entry["system"] != TEXT else []
+                known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code, *words), entry)
                 if known["term"] != entry["term"] and name != "prespecified":
                     raise ValueError(f"{entry['code']!r} already has the term {known['term']!r}")
                 if name == "prespecified" and row["term"]:

@@ -14,6 +14,7 @@ from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
 from converter.extract.element_counts import ElementCount
+from converter.package import open_codes
 from converter.package.changes import Changes, compare
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
@@ -26,12 +27,10 @@ from converter.sdtm.previous import Previous
 from converter.sdtm.review import Asked
 from converter.sources.completeness import Completeness, joined
 from converter.terms.codelists import Terminology
-from converter.terms.suggestions import nearest
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
 ELEMENT_COLUMNS = ("type", "element", "outcome", "reason", "count")
-UNMAPPED_COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions")
-_SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds
+
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -94,17 +93,7 @@ class Conversion:
 
     @cached_property
     def unmapped_frame(self) -> pd.DataFrame:
-        """The most frequent first, with empty cells to fill in."""
-        ranked = sorted(self.unmapped.items(), key=lambda item: (-item[1], item[0]))
-        rows = [
-            (c.table, c.system, c.code, c.display, str(count), "", "", "", _suggested(c) if place < _SUGGESTED else "")
-            for place, (c, count) in enumerate(ranked)
-        ]
-        return pd.DataFrame(rows, columns=list(UNMAPPED_COLUMNS), dtype=object)
-
-
-def _suggested(code: Unmapped) -> str:
-    return "; ".join(map(str, nearest(code.table, code.display)))
+        return open_codes.frame_of(open_codes.open_codes(self.unmapped))
 
 
 def contents(

@@ -11,8 +11,8 @@ from converter import __version__
 from converter.audit import finding_places, ledger, trace
 from converter.characters import writable_bytes
 from converter.config.study import dataset_formats
-from converter.package import csvfiles, dataset_json, define, ped, xpt
-from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, UNMAPPED_COLUMNS, Conversion
+from converter.package import csvfiles, dataset_json, define, open_codes, ped, xpt
+from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
 from converter.running.clock import now
 from converter.running.pools import alongside
@@ -84,7 +84,7 @@ def _audit_files(conversion: Conversion) -> _Files:
         "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),
         "audit/finding-places.csv": csvfiles.chunks(finding_places.COLUMNS, places),
         "audit/elements.csv": csvfiles.chunks(ELEMENT_COLUMNS, [conversion.elements_frame()]),
-        "audit/unmapped.csv": csvfiles.chunks(UNMAPPED_COLUMNS, [conversion.unmapped_frame]),
+        "audit/unmapped.csv": csvfiles.chunks(open_codes.COLUMNS, [conversion.unmapped_frame]),
         "audit/free-text.csv": csvfiles.chunks(
             free_text.COLUMNS, [free_text.listing(conversion.sdtm, conversion.terminology)]
         ),

@@ -6,9 +6,9 @@ from typing import TypeVar
 import msgspec
 from msgspec import Struct
 
-from converter.audit.findings import Unmapped
 from converter.package.contents import Conversion
 from converter.package.differences import Differences, differences
+from converter.package.open_codes import OpenCode, open_codes
 from converter.report.page import grouped
 from converter.sdtm.families import Families
 from converter.sdtm.review import Asked
@@ -35,11 +35,6 @@ class Summary(Struct):
     differences: Differences | None  # from the run before, unless there is none or it is too large
 
 
-class OpenCode(Struct):
-    code: Unmapped
-    count: int
-
-
 class Undecided(Struct):
     codes: list[OpenCode]
     questions: list[Asked]
@@ -61,8 +56,8 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
         for group in grouped(conversion, is_private=False)
     ]
     # Terms for MedDRA are many, and can wait.
-    ranked = sorted(conversion.unmapped.items(), key=lambda one: (one[0].table == "meddra", -one[1], one[0]))
-    undecided = Undecided([OpenCode(code, count) for code, count in ranked], conversion.questions)
+    ranked = sorted(open_codes(conversion.unmapped), key=lambda one: one.code.table == "meddra")
+    undecided = Undecided(ranked, conversion.questions)
     is_compared = before.exists() and sum(conversion.counts["rows"].values()) <= _MOST_ROWS_COMPARED
     changed = differences(before, package) if is_compared else None
     for part in (Summary(tasks, len(ranked), len(undecided.questions), changed), undecided, conversion.families):

@@ -8,11 +8,12 @@ from msgspec import Struct
 
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.wording import TEXT, plain, system_name
-from converter.tables.catalogue import table
+from converter.tables.catalogue import MAPPINGS, table
 from converter.terms import phrases
 from converter.terms.narrowing import narrowest
 
 Entry = dict[str, str]
+ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table: the row holds for its code only beside these words
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 
@@ -29,10 +30,13 @@ class ConceptMap:
     def __init__(self, entries: Iterable[Entry]) -> None:
         self._coded: dict[tuple[str, str], Entry] = {}
         self._worded: dict[str, Entry] = {}
+        self._narrow: dict[tuple[str, str, str], Entry] = {}
         by_code: dict[str, list[Entry]] = {}
         for entry in entries:
             if entry["system"] == TEXT:
                 self._worded[plain(entry["code"])] = entry
+            elif words := entry.get(ONLY_FOR_TEXT):
+                self._narrow[system_name(entry["system"]), entry["code"].lower(), plain(words)] = entry
             else:
                 self._coded[system_name(entry["system"]), entry["code"].lower()] = entry
                 by_code.setdefault(entry["code"].lower(), []).append(entry)
@@ -40,11 +44,17 @@ class ConceptMap:
         self._bare = {code: same[0] for code, same in by_code.items() if len(code) >= _MIN_BARE_CODE and _agree(same)}
 
     def __bool__(self) -> bool:
-        return bool(self._coded or self._worded)
+        return bool(self._coded or self._worded or self._narrow)
 
     def by_code(self, concept: Concept) -> list[Entry]:
         codings = (concept.placeholder,) if concept.placeholder else concept.codings
+        if self._narrow and (narrow := self._by_code_and_words(codings, plain(concept.words))):
+            return narrow
         return [entry for coding in codings if (entry := self.of_coding(coding, concept.text))]
+
+    def _by_code_and_words(self, codings: Iterable[Coding], words: str) -> list[Entry]:
+        keys = ((system, one.code.lower(), words) for one in codings for system in (system_name(one.system), ""))
+        return [self._narrow[key] for key in keys if key in self._narrow][:1]
 
     def of_coding(self, coding: Coding, text: str = "") -> Entry | None:
         code = coding.code.lower()
@@ -112,6 +122,11 @@ def meaning_of(entry: Entry) -> str:
 
 def _agree(entries: list[Entry]) -> bool:
     return len({(entry.get("term"), entry.get("role")) for entry in entries}) == 1
+
+
+@cache
+def is_built_in(name: str) -> bool:
+    return (MAPPINGS / f"terms/{name}.csv").is_file()
 
 
 @cache

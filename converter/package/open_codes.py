@@ -1,0 +1,55 @@
+"""The codes that no table has, as rows that someone can give a term."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import pandas as pd
+from msgspec import Struct
+
+from converter.audit.findings import Unmapped
+from converter.fhir.concepts import Coding
+from converter.fhir.wording import TEXT, plain, system_name
+from converter.terms.maps import ONLY_FOR_TEXT, built_in, is_built_in
+from converter.terms.suggestions import nearest
+
+COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)
+_SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds
+
+
+class OpenCode(Struct):
+    code: Unmapped
+    count: int
+    only_for_text: str = ""  # its words, where a term for the code alone would reach records that mean something else
+
+
+def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
+    """The most frequent first."""
+    wordings = defaultdict[tuple[str, ...], set[str]](set)
+    for code in unmapped:
+        wordings[_key(code)].add(plain(code.display))
+    found = []
+    for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
+        is_shared = code.system != TEXT and (len(wordings[_key(code)]) > 1 or _has_a_meaning(code))
+        found.append(OpenCode(code, count, code.display if is_shared else ""))
+    return found
+
+
+def _key(code: Unmapped) -> tuple[str, ...]:
+    return code.table, system_name(code.system), code.code.lower()
+
+
+def _has_a_meaning(code: Unmapped) -> bool:
+    """As the code of a body weight has, which is open only beside "Ideal body weight"."""
+    return is_built_in(code.table) and bool(built_in(code.table).of_coding(Coding(code.system, code.code)))
+
+
+def frame_of(codes: list[OpenCode]) -> pd.DataFrame:
+    """With empty cells to fill in."""
+    rows = []
+    for place, one in enumerate(codes):
+        code = one.code
+        offered = "; ".join(map(str, nearest(code.table, code.display))) if place < _SUGGESTED else ""
+        rows.append(
+            (code.table, code.system, code.code, code.display, str(one.count), "", "", "", offered, one.only_for_text)
+        )
+    return pd.DataFrame(rows, columns=list(COLUMNS), dtype=object)
