@@ -1,6 +1,8 @@
 """Whether a file is a study's configuration, whatever its name."""
 
+import json
 import re
+from typing import Any
 
 from converter.config.study import Config
 from converter.config.textfiles import wide_encoding
@@ -9,15 +11,43 @@ _KEYS = "|".join(Config.model_fields)
 # By its lines, and not by parsing: one with a mistake must be refused, and not passed over.
 _SETTING = re.compile(rf"^[ \t]*(\[+ *({_KEYS})[.\w]* *\]|({_KEYS})[.\w]* *=)", re.MULTILINE | re.IGNORECASE)
 _FIRST_LINE = re.compile(r"(\[+[\w. ]+\]|[\w.]+ *=)")
+_PRIVACY = re.compile(r"^[ \t]*\[ *privacy *\]", re.MULTILINE | re.IGNORECASE)
+_YAML_SETTING = re.compile(r"^(privacy|study_id) *:", re.MULTILINE)
 
 
 def is_configuration(name: str, head: bytes) -> bool:
     """`head` is the file's start."""
-    text = head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
-    return name.lower().endswith(".toml") or bool(_SETTING.search(text) and _starts_as_toml(text))
+    name, text = name.lower(), head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
+    if name.endswith(".toml"):
+        return True
+    if "\0" in text or text.lstrip().startswith("<"):  # an archive, or XML
+        return False
+    if name.endswith((".yml", ".yaml")) and _YAML_SETTING.search(text):
+        return True
+    if text.startswith(r"{\rtf"):
+        return ".toml." in name or "[privacy]" in text
+    if text.lstrip().startswith("{"):
+        return json_settings(text) is not None
+    # A README may quote a setting. But it is better to refuse one than to skip [privacy].
+    is_quoted = name.endswith((".md", ".rst"))
+    return bool(_SETTING.search(text) and (_starts_as_toml(text) or (_PRIVACY.search(text) and not is_quoted)))
+
+
+def json_settings(text: str) -> dict[str, Any] | None:
+    """Those of a file that has the API's `config`."""
+    if '"resourceType"' in text or not ('"privacy"' in text or '"study_id"' in text):
+        return None
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    if isinstance(found, dict) and (
+        isinstance(found.get("privacy"), dict) or found.keys() <= Config.model_fields.keys()
+    ):
+        return found
+    return None
 
 
 def _starts_as_toml(text: str) -> bool:
-    """A README may quote a setting."""
     lines = (line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#"))
     return bool(_FIRST_LINE.match(next(lines, "")))

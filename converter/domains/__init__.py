@@ -45,3 +45,8 @@ def types_read(codes: Iterable[str]) -> frozenset[str]:
 
 def reads_family_entries(codes: Iterable[str]) -> bool:
     return any(declared()[code].family_entry for code in codes)
+
+
+def with_tests() -> list[str]:
+    """The domains that an Observation can be sent to."""
+    return [code for code, domain in declared().items() if domain.measurement]

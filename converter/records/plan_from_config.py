@@ -3,7 +3,7 @@
 from converter.audit.findings import NoteAt
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
-from converter.domains import declared, reading, record_types, types_read
+from converter.domains import declared, reading, record_types, types_read, with_tests
 from converter.domains.context import Rules
 from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError
@@ -21,8 +21,7 @@ def make_plan(config: Config, terminology: Terminology, validate: str, notes: li
     """`notes` gets the remarks on the study's tables."""
     if validate not in VALIDATION:
         raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")
-    with_tests = [code for code, domain in declared().items() if domain.measurement]
-    entries = study_entries(config.tables, terminology, with_tests, notes)
+    entries = study_entries(config.tables, terminology, with_tests(), notes)
     qualifiers: dict[str, dict[str, str]] = {}
     for qualifier in config.qualifiers:
         _check_path(f"The path of the qualifier {qualifier.name}", qualifier.path)
@@ -36,7 +35,7 @@ def make_plan(config: Config, terminology: Terminology, validate: str, notes: li
         rules=Rules(
             terms=Terms(entries),
             units=Units(entries.get("units", ())),
-            test_names={code: terminology.test_names(code) for code in with_tests},
+            test_names={code: terminology.test_names(code) for code in with_tests()},
             cutoff=str(config.cutoff or ""),
             treatments=config.treatments,
             collected_race=output.standard == "4.0",

@@ -1,13 +1,15 @@
 """A job while it is put together, in a folder that no worker looks at."""
 
+import itertools
 import os
 import shutil
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from converter.service.jobconfig import INPUT
-from converter.service.names import storable
+from converter.service.names import plain, storable
 from converter.service.store import Job
 
 
@@ -31,13 +33,24 @@ class Draft:
         """Returns its name, which is another if that one is taken."""
         if in_place_of == name and name in self.files:
             self.remove(name)
-        wanted, taken = Path(storable(name)), {one.casefold().partition("/")[0] for one in self.files}
-        names = (f"{wanted.stem}{f'-{count}' * (count > 1)}{wanted.suffix}" for count in range(1, len(taken) + 2))
-        name = next(one for one in names if one.casefold() not in taken)
+        name = self._free_name(name)
         self.path(name).write_bytes(content)
         self.files[name] = ""
         self.only_tables.add(name)
         return name
+
+    def rename(self, name: str, avoided: Collection[str]) -> str:
+        """Returns its new name."""
+        free = self._free_name(Path(name).name, avoided)
+        self.path(name).rename(self.path(free))
+        self.files[free] = self.files.pop(name)
+        return free
+
+    def _free_name(self, name: str, avoided: Collection[str] = ()) -> str:
+        wanted = Path(storable(name))
+        taken = {plain(one).casefold().partition("/")[0] for one in (*self.files, *avoided)}
+        names = (f"{wanted.stem}{f'-{count}' * (count > 1)}{wanted.suffix}" for count in itertools.count(1))
+        return next(one for one in names if plain(one).casefold() not in taken)
 
     def remove(self, name: str) -> None:
         self.path(name).unlink()

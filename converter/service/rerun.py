@@ -45,6 +45,11 @@ def tables_of(job: Job, store: Store) -> dict[str, str]:
     return {path.name: str(path) for path in demo.TABLES if job.has_demo_settings} | own
 
 
+def names_in(job: Job, store: Store) -> list[str]:
+    """Of its data and its tables."""
+    return [*files_in(store.service.folder_of(job.id) / INPUT), *tables_of(job, store)]
+
+
 def laid_over(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """As a JSON merge patch (RFC 7396): sections are merged, and null removes a key. A new cohort replaces the old."""
     merged = dict(old)

@@ -5,11 +5,16 @@ import json
 import re
 import shutil
 import uuid
+from collections.abc import Collection
 from typing import Any, Protocol
 
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
+from converter.config.study import Config
+from converter.config.study_tables import study_entries
+from converter.config.terminology import load_terminology
+from converter.domains import with_tests
 from converter.errors import ConfigError
 from converter.service import rerun, uploaded_config
 from converter.service.draft import Draft, link_folder
@@ -69,6 +74,8 @@ def _settle(draft: Draft, owner: str, store: Store, form: PageForm | None) -> No
         _keep_previous(store, draft.previous, owner, draft)
     uploaded = uploaded_config.take(draft, draft.files)
     if draft.parent:
+        if form:
+            _keep_apart(form.fields, draft, rerun.names_in(draft.parent, store))
         inherited = rerun.inherit(draft, draft.parent, store)
         _check_limits(draft, store)
         draft.config = rerun.laid_over(rerun.laid_over(inherited, uploaded), draft.config)
@@ -76,6 +83,14 @@ def _settle(draft: Draft, owner: str, store: Store, form: PageForm | None) -> No
         draft.config = uploaded | draft.config
     if form:
         form.settle(draft)
+
+
+def _keep_apart(fields: PageFields, draft: Draft, earlier: Collection[str]) -> None:
+    """A file that was chosen for one field must not replace another field's, or data, that has its name."""
+    taken = {plain(name).casefold() for name in earlier}
+    for field in fields.files.keys() & set(fields.file_names):
+        if plain(name := fields.files[field]).casefold() in taken and name in draft.files:
+            fields.files[field] = draft.rename(name, earlier)
 
 
 def _check_limits(draft: Draft, store: Store) -> None:
@@ -116,6 +131,10 @@ def _described(draft: Draft, store: Store) -> dict[str, Any]:
     return request | ({"previous": draft.previous} if draft.previous else {})
 
 
+def _check_tables(config: Config) -> None:
+    study_entries(config.tables, load_terminology(config.tables.terminology), with_tests(), [])
+
+
 def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:
     """The same as earlier releases gave a request, since their idempotency keys still hold."""
     parts = [request | {"tables": sorted(map(plain, request["tables"]))}, digests, *([parent.id] if parent else [])]
@@ -126,6 +145,8 @@ def _enqueue(store: Store, job_id: str, owner: str, key: str | None, draft: Draf
     digests = {plain(name): digest for name, digest in draft.files.items()}
     _settle(draft, owner, store, form)
     request = _described(draft, store)
+    if form:  # A refused form keeps what was typed, where a failed job would not.
+        _check_tables(job_config(draft.config, draft.files, draft.folder)[0])
     fingerprint = _fingerprint(
         request, {name: one for name, one in digests.items() if name != "study.toml"}, draft.parent
     )

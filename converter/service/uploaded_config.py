@@ -5,9 +5,9 @@ import posixpath
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from converter.config.recognition import is_configuration
+from converter.config.recognition import is_configuration, json_settings
 from converter.config.sections import parse_toml
 from converter.config.textfiles import decode
 from converter.service.draft import Draft
@@ -50,7 +50,7 @@ def take(draft: Draft, among: Iterable[str]) -> dict[str, Any]:
 
 def _configurations(draft: Draft, name: str) -> Iterator[_Found]:
     with draft.path(name).open("rb") as file:
-        head = file.read(_HEAD)
+        head = _head(file)
         if is_configuration(name, head) and not is_system_file(posixpath.basename(name)):
             yield _Found(name, "", _settings(name, head + file.read(MAX_FIELD_BYTES)))
     if head.startswith(b"PK"):
@@ -60,12 +60,17 @@ def _configurations(draft: Draft, name: str) -> Iterator[_Found]:
             return  # The conversion says what is wrong with it.
 
 
+def _head(file: IO[bytes]) -> bytes:
+    head = file.read(_HEAD)
+    return head + file.read(MAX_FIELD_BYTES - _HEAD) if head.startswith(b"#") else head  # Comments can be long.
+
+
 def _in_zip(path: Path, name: str) -> Iterator[_Found]:
     with zipfile.ZipFile(path) as archive:
         others = (member for member in _members(archive) if not member.lower().endswith(_DATA))
         for member in sorted(others, key=lambda one: not one.lower().endswith(".toml"))[:_MAX_OPENED]:
             with archive.open(member) as file:
-                if is_configuration(member, head := file.read(_HEAD)):
+                if is_configuration(member, head := _head(file)):
                     yield _Found(name, member, _settings(f"{name}/{member}", head + file.read(MAX_FIELD_BYTES)))
 
 
@@ -76,7 +81,8 @@ def _members(archive: zipfile.ZipFile) -> list[str]:
 def _settings(name: str, data: bytes) -> dict[str, Any]:
     if len(data) > MAX_FIELD_BYTES:
         raise Problem(413, f"{name} is over the limit of {MAX_FIELD_BYTES >> 20} MiB.")
-    return json.loads(json.dumps(parse_toml(decode(data, name), name), default=str))  # type: ignore[no-any-return]
+    text = decode(data, name)
+    return json_settings(text) or dict(json.loads(json.dumps(parse_toml(text, name), default=str)))
 
 
 def _with_its_tables(found: _Found, draft: Draft) -> dict[str, Any]:

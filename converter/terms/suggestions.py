@@ -7,8 +7,9 @@ from typing import NamedTuple
 from rapidfuzz import fuzz, process
 
 from converter.fhir.wording import TEXT, plain
-from converter.tables.catalogue import MAPPINGS, domain_codes, table
+from converter.tables.catalogue import domain_codes, table
 from converter.terms.codelists import built_in_terminology
+from converter.terms.maps import is_built_in
 from converter.terms.roles import role
 
 _LEAST_LIKENESS = 75  # of 100
@@ -51,7 +52,7 @@ def _known(name: str) -> dict[str, Suggestion]:
         found |= {_gist(words): Suggestion(code, domain, words) for code, words in tests.items()}
     if name in _CODELISTS:
         found |= {plain(term): Suggestion(term) for term in terminology.codelists[_CODELISTS[name]].terms}
-    for row in table(f"terms/{name}") if (MAPPINGS / f"terms/{name}.csv").is_file() else ():
+    for row in table(f"terms/{name}") if is_built_in(name) else ():
         term = role(row["role"]).exact if "role" in row else row.get("term") or row.get("occurred")
         words, domain = row["code"] if row["system"] == TEXT else row["display"], row.get("domain", "")
         if term and words and domain != "IS":  # An antibody's test code does not say to what.
@@ -80,6 +81,14 @@ def search(name: str, words: str, most: int = 20) -> list[Suggestion]:
     close = nearest(name, words) if starts else []
     exact = (one for one in close if one.term.upper() == words.strip().upper())
     return list(dict.fromkeys([*exact, *found, *close]))[:most]
+
+
+def as_listed(name: str, term: str) -> str:
+    """The term as the table `name` spells it, or nothing. A unit's letter case counts: mU is not MU."""
+    terms = {one.term for one in _known(name).values()}
+    terms.update(built_in_terminology().codelists[_CODELISTS[name]].terms if name in _CODELISTS else ())
+    alike = [one for one in terms if one.upper() == term.upper() and name != "units"]
+    return term if term in terms else alike[0] if len(alike) == 1 else ""
 
 
 def _brevity(one: Suggestion) -> tuple[int, Suggestion]:

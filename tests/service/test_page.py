@@ -101,7 +101,9 @@ def test_the_whole_loop_with_no_toml(page, service, tmp_path):
     test = page.get_by_role("group", name="Kreatinin").get_by_role("combobox")
     test.fill("creat")
     expect(page.locator("#terms option").first).to_have_attribute("value", "CREAT (LB: Creatinine)")
+    test.press("Enter")
     test.fill("not a code")
+    assert [url for url in page.fetched if "decide?page" in url] == []
     page.get_by_role("group", name="Drowsy").get_by_label("Preferred term").fill("Somnolence")
     press(page, "Run again with these answers")
     expect(page.get_by_role("alert")).to_contain_text("Kreatinin")

@@ -45,6 +45,13 @@ def sent(client, *files):
     return client.post("/jobs", files=[("files", one) for one in files])
 
 
+def from_the_form(client, path, files=None, **fields):
+    answer = client.post(path, files={name: (None, value) for name, value in fields.items()} | (files or {}))
+    if answer.status_code != 303:
+        return answer
+    return eventually(lambda: (job := client.get(answer.headers["Location"][3:]).json())["finished"] and job)
+
+
 def dataset(client, job, name):
     assert job["status"] == "succeeded", job["error"]
     return unzipped(client, job["id"], "submission")[f"sdtm/{name}.xpt"]
@@ -57,8 +64,10 @@ def dataset(client, job, name):
         [*SMALL, KEY, ("Study.toml.txt", PRIVATE.encode("utf-16"))],
         [("export.zip", zipped(("x/a.ndjson", DATA), ("x/FAM01.TOML", PRIVATE), (f"x/{KEY[0]}", KEY[1])))],
         [*SMALL, ("settings.zip", zipped(("study.toml", PRIVATE), KEY))],
+        [*SMALL, KEY, ("config.json", json.dumps({"study_id": "S", "privacy": {"key_file": KEY[0]}}))],
+        [*SMALL, KEY, ("settings.cfg", "# A remark\n" * 7000 + PRIVATE)],
     ],
-    ids=["a copy", "as Notepad saves it", "in the export", "in a zip of its own"],
+    ids=["a copy", "as Notepad saves it", "in the export", "in a zip of its own", "as JSON", "after long comments"],
 )
 def test_a_configuration_counts_under_any_name(files, client):
     job = ended(client, sent(client, *files))
@@ -77,6 +86,26 @@ def test_a_configuration_that_cannot_be_used_refuses_the_job(client):
         archive.addfile(member, io.BytesIO(PRIVATE.encode()))
     job = ended(client, upload(client, [*SMALL, ("more.tgz", buffer.getvalue())]))
     assert (job["status"], "more.tgz/fam01.toml is a configuration" in job["error"]) == ("failed", True)
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        ("settings.txt", f"Settings of the study\n{PRIVATE}"),
+        ("study.toml.rtf", "{\\rtf1\\ansi " + PRIVATE.replace("\n", "\\par ") + "}"),
+        ("study.yaml", "study_id: S\nprivacy:\n  key_file: secret.key\n"),
+    ],
+)
+def test_privacy_in_a_form_that_is_not_read_refuses_the_job(file, client):
+    answer = upload(client, [*SMALL, KEY, file])
+    assert (answer.status_code, file[0] in answer.text) == (422, True)
+
+
+def test_json_settings_in_a_zip_fail_the_job_and_a_readme_does_not(client):
+    members = [("config.json", '{"privacy": {}}'), ("README.md", f"Use:\n```\n{PRIVATE}```\n")]
+    jobs = [ended(client, upload(client, [("export.zip", zipped(*SMALL, member))])) for member in members]
+    assert [job["status"] for job in jobs] == ["failed", "succeeded"]
+    assert "config.json is a configuration" in jobs[0]["error"]
 
 
 def test_the_command_line_warns_of_a_configuration_that_it_was_not_given(tmp_path):
@@ -169,10 +198,8 @@ def test_answers_join_the_studys_own_table_and_can_be_taken_back(client):
     own = ("own.csv", "Table;Code;Term;Comment\nroutes;xyz;ORAL;checked\n")
     job = ended(client, upload(client, [*SMALL, own], {"study_id": "S", "tables": {"terms": "own.csv"}}))["id"]
     kept = []
-    for fields in ({"term_0": "=GODMOTHER"}, {"undo_terms_1": "on"}):
-        answer = client.post(f"/ui/jobs/{job}/decide", files={name: (None, value) for name, value in fields.items()})
-        job = answer.headers["Location"].rpartition("/")[2]
-        eventually(lambda job=job: client.get(f"/jobs/{job}").json()["finished"])
+    for fields in ({"term_0": "=GODMOTHER", "own_term_0": "on"}, {"undo_terms_1": "on"}):
+        job = from_the_form(client, f"/ui/jobs/{job}/decide", **fields)["id"]
         kept.append(unzipped(client, job, "settings")["tables/terms.csv"].decode().splitlines()[1:])
     assert kept == [["routes,,xyz,ORAL,,", "relationships,http://x.example,GM,'=GODMOTHER,,"], ["routes,,xyz,ORAL,,"]]
 
@@ -180,7 +207,44 @@ def test_answers_join_the_studys_own_table_and_can_be_taken_back(client):
 def test_the_next_cut_from_the_form_keeps_the_pseudonyms(client):
     fields, jobs = {"study_id": "S", "privacy": "shifted"}, []
     for _ in range(2):
-        page = client.post("/ui/jobs", data=fields, files={"files": SMALL[0]}).headers["Location"]
-        jobs.append(eventually(lambda at=page[3:]: (job := client.get(at).json())["finished"] and job))
+        jobs.append(from_the_form(client, "/ui/jobs", {"files": SMALL[0]}, **fields))
         fields["previous"] = jobs[0]["id"]
     assert (jobs[1]["tables"], set(jobs[1]["counts"]["changes"].values())) == (["privacy.key"], {0})
+
+
+def test_half_a_word_is_not_taken_for_a_term(client):
+    decide = f"/ui/jobs/{ended(client, upload(client, SMALL))['id']}/decide"
+    for field in ("term_0", "value_0"):
+        refused = from_the_form(client, decide, **{field: "wif"})
+        assert (refused.status_code, f'name="own_{field}"' in refused.text) == (422, True)
+    job = from_the_form(client, decide, term_0="wife")
+    assert b",GM,WIFE," in unzipped(client, job["id"], "settings")["tables/terms.csv"]
+
+
+def test_each_text_of_a_code_has_its_own_answer(client):
+    people = [related(text, coded("http://x.example", "99", text=text)) for text in ("Lebensgef.", "Nachb.")]
+    decide = f"/ui/jobs/{ended(client, upload(client, [('a.ndjson', ndjson([patient(), *people]))]))['id']}/decide"
+    apdm = dataset(client, from_the_form(client, decide, term_0="DOMESTIC PARTNER"), "apdm")
+    assert (apdm.count(b"DOMESTIC PARTNER"), apdm.count(b"UNKNOWN")) == (1, 1)
+    both = {"term_0": "WIFE", "term_1": "FRIEND"}
+    assert b"UNKNOWN" not in dataset(client, from_the_form(client, decide, **both), "apdm")
+    refused = from_the_form(client, decide, whole_code_0="on", whole_code_1="on", **both)
+    assert (refused.status_code, "Change that answer" in refused.text, "terms.csv" in refused.text) == (
+        422,
+        True,
+        False,
+    )
+
+
+def test_a_table_does_not_replace_another_fields_that_has_its_name(client):
+    crosswalk = "patient id,USUBJID\nzzpatient,SP-9"
+    files = {"files": SMALL[0], "sponsor_dm": ("Book1.csv", "STUDYID,USUBJID,SUBJID\nSP,SP-9,9")}
+    first = from_the_form(client, "/ui/jobs", files | {"crosswalk": ("cw.csv", crosswalk)})
+    again = from_the_form(client, f"/ui/jobs/{first['id']}/settings", {"crosswalk": ("book1.csv", crosswalk)})
+    assert (again["status"], again["tables"]) == ("succeeded", ["Book1.csv", "book1-2.csv"])
+
+
+def test_a_cut_with_other_privacy_is_refused_in_the_forms_words(client):
+    first = ended(client, upload(client, SMALL))["id"]
+    job = from_the_form(client, "/ui/jobs", {"files": SMALL[0]}, study_id="S", privacy="kept", previous=first)
+    assert "The earlier data cut was made without Privacy" in client.get(f"/ui/jobs/{job['id']}").text

@@ -9,7 +9,7 @@ import pandas as pd
 
 from converter.config import decisions, study_tables
 from converter.config.spreadsheets import Form, read_sheet
-from converter.domains import declared
+from converter.domains import with_tests
 from converter.errors import ConfigError
 from converter.package import csvfiles
 from converter.service.draft import Draft
@@ -18,11 +18,14 @@ from converter.service.problems import Problem
 from converter.service.review import Undecided
 from converter.service.uploads import PageFields
 from converter.terms.codelists import built_in_terminology
+from converter.terms.maps import ONLY_FOR_TEXT
+from converter.terms.suggestions import as_listed
 
 Row = dict[str, str]
 _TEST = re.compile(r"(?P<term>\S+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
 _NO_TEST = "choose a test from the list, or write one of your own as CODE (LB: Its name)"
-_FIELDS = r"(pick|term|action|value|reason|undo_terms|undo_decisions)_\d{1,7}"
+_WITH_NO_LIST = ("meddra", "history", "prespecified", "arms", "tests")  # A test has a form that is checked.
+_FIELDS = r"(pick|term|own_term|whole_code|action|value|own_value|reason|undo_terms|undo_decisions)_\d{1,7}"
 
 
 class _Table(NamedTuple):
@@ -49,6 +52,7 @@ class AnswersForm:
     def __init__(self, undecided: Undecided) -> None:
         self.fields, self.undecided = PageFields(_FIELDS), undecided
         self.errors: dict[str, str] = {}  # by field
+        self.unlisted: set[str] = set()  # the fields whose term can be confirmed as the study's own
 
     def settle(self, draft: Draft) -> None:
         typed = self.fields.typed()
@@ -61,17 +65,30 @@ class AnswersForm:
             if rows or kept != old:
                 _replace(draft, key, [*kept, *rows])
 
+    def _typed_term(self, typed: Row, field: str, table: str) -> str:
+        """Half a word, or a slip, must not become a value."""
+        term = typed.get(field, "")
+        if not term or table in _WITH_NO_LIST:
+            return term
+        if spelt := as_listed(table, term):
+            return spelt
+        self.unlisted.add(field)
+        if f"own_{field}" not in typed:
+            self.errors[field] = f"“{term}” is not a listed term. Choose one, or tick that it is the study's own."
+        return term
+
     def _terms(self, typed: Row) -> list[Row]:
-        rows, with_tests = [], [code for code, domain in declared().items() if domain.measurement]
+        rows = []
         for number, one in enumerate(self.undecided.codes):
-            if chosen := typed.get(f"term_{number}") or typed.get(f"pick_{number}"):
+            if chosen := self._typed_term(typed, f"term_{number}", one.code.table) or typed.get(f"pick_{number}"):
                 test = _TEST.fullmatch(chosen) if one.code.table == "tests" else None
                 row = dict.fromkeys(TABLES["terms"].form.columns, "") | (
                     test.groupdict("") if test else {"term": chosen}
                 )
                 row |= {"table": one.code.table, "system": one.code.system, "code": one.code.code}
+                row[ONLY_FOR_TEXT] = "" if f"whole_code_{number}" in typed else one.only_for_text
                 try:
-                    study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests)
+                    study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests())
                 except ValueError as error:
                     why = _NO_TEST if one.code.table == "tests" and not test else error
                     self.errors[f"term_{number}"] = f"{one.code.display or one.code.code}: {why}."
@@ -81,7 +98,7 @@ class AnswersForm:
     def _decisions(self, typed: Row) -> list[Row]:
         rows = []
         for number, question in enumerate(self.undecided.questions):
-            value = typed.get(f"value_{number}", "")
+            value = self._typed_term(typed, f"value_{number}", "relationships")
             if action := decisions.RELATIONSHIP if value else typed.get(f"action_{number}"):
                 row = {"action": action, "resource": question.resource, "other": question.other, "value": value}
                 row["reason"] = typed.get(f"reason_{number}", "")

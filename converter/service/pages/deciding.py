@@ -47,6 +47,7 @@ def _page(
         earlier={key: list(enumerate(earlier(key, settings, tables)))[-_EARLIER_SHOWN:] for key in TABLES},
         values=form.fields.typed(),
         errors=form.errors,
+        unlisted=form.unlisted,
         number=number,
         pages=-(-max(len(undecided.codes), len(undecided.questions)) // _PER_PAGE),
     )

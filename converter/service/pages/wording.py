@@ -13,6 +13,12 @@ _SENTENCES = {
     r"set privacy\.max_shift_days = 0": "under Privacy, choose to keep the dates",
     r"cohort: give at most one of study, group and patients": "Cohort: fill in only one of its three fields",
     r"previous must be the id of a job of yours that has succeeded": "The cut before is no longer stored",
+    r"\bterms(?:-\d+)?\.csv, row \d+: (.* already has the term .*)\. Correct the row and run again": (
+        rf"\1, and an answer gives it another. Change that answer, or take it back on {_DECIDE}"
+    ),
+    r"\S*previous was made (with|without) \[privacy\](.*)leave the previous package out": (
+        r"The earlier data cut was made \1 Privacy\2follow no earlier cut"
+    ),
     r"Correct it and (run|send it) again": "Correct it and try again",
     r"^config: |^(input|tables)/|(?<= )(input|tables)/| The line to add: .*": "",
 }

@@ -21,6 +21,12 @@ function keepOne({ target: field }) {
   isUnsent = true;
 }
 
+// Enter in a search means "this term", and not "run again".
+function holdEnter(event) {
+  if (event.key === "Enter" && event.target.matches("input")) event.preventDefault();
+}
+
+form.addEventListener("keydown", holdEnter);
 form.addEventListener("focusin", offer);
 form.addEventListener("input", offer);
 form.addEventListener("input", keepOne);

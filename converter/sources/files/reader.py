@@ -149,6 +149,8 @@ class FileReader:
         start = head.lstrip(b" \t\r\n\x1e" + codecs.BOM_UTF8)
         if start.startswith(b"<") and not _FHIR_XML.search(head):  # R's fhircrackr saves it without its namespace.
             head = start = _BARE_XML.sub(rb'\1 xmlns="http://hl7.org/fhir"\2', start)
+        if b'"resourceType"' not in head and is_configuration(source.name, head):
+            self._intake.configurations.append(source.name)
         if not start and complete:
             self._intake.notes.append(NoteAt(source.name, Note("empty-file", "A file is empty")))
             self._intake.strays.append(source)
@@ -176,8 +178,6 @@ class FileReader:
         elif not source.named and (_is_data(source) or re.search(rb"(?m)^\{.*\"resourceType\"", head)):
             remarks.reject("it is not JSON or FHIR XML")
         else:
-            if is_configuration(source.name, head):
-                self._intake.configurations.append(source.name)
             self._not_fhir(source)
 
     def _not_fhir(self, source: Source) -> None:
