@@ -16,7 +16,7 @@ from converter.fhir.jsonio import Json, dumps
 from converter.fhir.quantities import Quantity
 from converter.fhir.wording import TEXT
 from converter.terms.limits import is_stand_in
-from converter.terms.maps import Choice, Entry, Terms
+from converter.terms.maps import Choice, Entry, Terms, has_built_in_term
 from converter.terms.units import Units
 
 T = TypeVar("T")
@@ -236,7 +236,8 @@ def unmapped_note(table: str, concept: Concept) -> Note:
     main = concept.main
     code = Unmapped(table, main.system, main.code, concept.words) if main.code else None
     code = code or Unmapped(table, TEXT, concept.words, concept.words)
-    line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (code.system, code.code, "TERM"))
+    key = (TEXT, concept.words) if has_built_in_term(table, main) else (code.system, code.code)
+    line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (*key, "TERM"))
     return Note("unmapped-code", f"The {table} table lacks {code.display!r}. The line to add: {line}", code)
 
 

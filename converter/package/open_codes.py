@@ -9,7 +9,7 @@ from msgspec import Struct
 from converter.audit.findings import Unmapped
 from converter.fhir.concepts import Coding
 from converter.fhir.wording import TEXT, plain, system_name
-from converter.terms.maps import ONLY_FOR_TEXT, built_in, is_built_in
+from converter.terms.maps import ONLY_FOR_TEXT, has_built_in_term
 from converter.terms.suggestions import nearest
 
 COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)
@@ -29,18 +29,14 @@ def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
         wordings[_key(code)].add(plain(code.display))
     found = []
     for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
-        is_shared = code.system != TEXT and (len(wordings[_key(code)]) > 1 or _has_a_meaning(code))
+        is_known = has_built_in_term(code.table, Coding(code.system, code.code))
+        is_shared = code.system != TEXT and (len(wordings[_key(code)]) > 1 or is_known)
         found.append(OpenCode(code, count, code.display if is_shared else ""))
     return found
 
 
 def _key(code: Unmapped) -> tuple[str, ...]:
     return code.table, system_name(code.system), code.code.lower()
-
-
-def _has_a_meaning(code: Unmapped) -> bool:
-    """As the code of a body weight has, which is open only beside "Ideal body weight"."""
-    return is_built_in(code.table) and bool(built_in(code.table).of_coding(Coding(code.system, code.code)))
 
 
 def frame_of(codes: list[OpenCode]) -> pd.DataFrame:

@@ -134,6 +134,11 @@ def built_in(name: str) -> ConceptMap:
     return ConceptMap(table(f"terms/{name}"))
 
 
+def has_built_in_term(name: str, coding: Coding) -> bool:
+    """Such a code can still be unmapped beside other words, as that of a body weight is beside "Ideal body weight"."""
+    return is_built_in(name) and built_in(name).of_coding(Coding(coding.system, coding.code)) is not None
+
+
 @cache
 def _results(test: str) -> ConceptMap:
     return ConceptMap(row for row in table("terms/results") if row["test"] == test)

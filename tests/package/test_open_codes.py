@@ -32,3 +32,4 @@ def test_a_known_code_keeps_its_term_beside_its_usual_words(tmp_path):
     ]
     result = filled_in([*FAMILY, *weights], "Ideal body weight", tmp_path, term="IDEALWT", domain="VS")
     assert rows(result, "APVS", "VSORRES", "VSTESTCD") == [("60", "IDEALWT"), ("70", "WEIGHT")]
+    assert "The line to add: text,Ideal body weight,TERM" in said(convert([*FAMILY, *weights]), "unmapped-code")
