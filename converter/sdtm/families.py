@@ -94,9 +94,13 @@ def _add_demographics(members: dict[str, Member], datasets: Mapping[str, Dataset
             member = members[person]
             member.sex, member.born, member.is_dead, member.died = sex, born, flag == "Y", died
             member.age = "" if member.is_dead else _with_unit(age or age_range, unit)
-    for (person, _), values in _qualifiers(datasets, ("SQAPDM", "NSAPDM"), members, "DTHAGE", "DTHAGEU").items():
-        if members[person].is_dead:
-            members[person].age = _with_unit(values.get("DTHAGE", ""), values.get("DTHAGEU", ""))
+    stated = _qualifiers(datasets, ("SQAPDM", "NSAPDM"), members, "DTHAGE", "DTHAGEU", "DTHAGEST", "AGEEST")
+    for (person, _), values in stated.items():
+        member = members[person]
+        if member.is_dead:
+            member.age = _with_unit(values.get("DTHAGE", ""), values.get("DTHAGEU", ""))
+        if member.age and values.get("DTHAGEST" if member.is_dead else "AGEEST") == "Y":
+            member.age = f"~{member.age}"
 
 
 def _with_unit(age: str, unit: str) -> str:

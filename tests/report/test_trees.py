@@ -169,3 +169,7 @@ def test_everyone_is_drawn_once_and_no_symbol_covers_another(codes):
     assert sum(bool(one.person.id) for one in tree.symbols) == len(codes) + 1
     for one, other in combinations((symbol.at for symbol in tree.symbols), 2):
         assert one.y != other.y or abs(one.x - other.x) > 100
+
+
+def test_an_estimated_age_is_marked():
+    assert tree_of(history("m", "MTH", ageAge=amount(50, "a"), estimatedAge=True)).symbols[1].label[-1] == "~50 years"
