@@ -125,7 +125,7 @@ def study_entries(
             try:
                 entry = checked_entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
-                words = [plain(entry[ONLY_FOR_TEXT])] if entry[ONLY_FOR_TEXT] and entry["system"] != TEXT else []
+                words = [plain(entry[ONLY_FOR_TEXT])] if entry[ONLY_FOR_TEXT] else []
                 known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code, *words), entry)
                 if known["term"] != entry["term"] and name != "prespecified":
                     raise ValueError(f"{entry['code']!r} already has the term {known['term']!r}")

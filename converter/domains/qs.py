@@ -145,8 +145,9 @@ def _question(item: _Item, question: Json, read: _Response, context: Context) ->
     links = [Coding(system, item.link) for system in dict.fromkeys((read.forms[0], read.url))]
     # LOINC's own forms have the question's code as its linkId, after a slash.
     as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
-    entries = context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
     name = Concept(text, (*links[: bool(read.url or not text)], *codings))
+    answer = context.terms.answer("tests", name)
+    entries = [answer] if answer else context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
     return name, next((entry for entry in entries if entry["domain"] == "QS"), {})
 
 

@@ -7,7 +7,7 @@ from converter.tables.catalogue import table
 
 TEXT = "text"  # in a table's `system` column: the row matches words, not a code
 _TAG = re.compile(r" \((person|finding|situation|qualifier value|disorder|body structure)\)$")
-_WORDS = re.compile(r"[^\W_]+|[+<>=%]|-$")
+_WORDS = re.compile(r"[^\W_]+|[+<>=%±≤≥↑↓]|-$")
 
 
 @cache

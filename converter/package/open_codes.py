@@ -7,9 +7,9 @@ import pandas as pd
 from msgspec import Struct
 
 from converter.audit.findings import Unmapped
-from converter.fhir.concepts import Coding
 from converter.fhir.wording import TEXT, plain, system_name
-from converter.terms.maps import ONLY_FOR_TEXT, has_built_in_term
+from converter.redaction.removal import REMOVED
+from converter.terms.maps import ONLY_FOR_TEXT
 from converter.terms.suggestions import nearest
 
 COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)
@@ -19,7 +19,11 @@ _SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds
 class OpenCode(Struct):
     code: Unmapped
     count: int
-    only_for_text: str = ""  # its words, where a term for the code alone would reach records that mean something else
+    only_for_text: str = ""  # its words, so that a term reaches only the records that were counted
+
+    @property
+    def matches_nothing(self) -> bool:
+        return REMOVED in self.only_for_text
 
 
 def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
@@ -29,9 +33,9 @@ def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
         wordings[_key(code)].add(plain(code.display))
     found = []
     for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
-        is_known = has_built_in_term(code.table, Coding(code.system, code.code))
-        is_shared = code.system != TEXT and (len(wordings[_key(code)]) > 1 or is_known)
-        found.append(OpenCode(code, count, code.display if is_shared else ""))
+        # Words from which a name was removed match no record, so there the code must do, if it can.
+        is_by_code = REMOVED in code.display and code.system != TEXT and len(wordings[_key(code)]) == 1
+        found.append(OpenCode(code, count, "" if is_by_code or code.table == "units" else code.display))
     return found
 
 

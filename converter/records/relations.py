@@ -86,10 +86,12 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
 
 
 def _read(stated: Concept, context: Context) -> _Reading:
-    own, known = context.terms.own("relationships", stated), built_in("relationships")
+    if answer := context.terms.answer("relationships", stated):
+        return _Reading((answer["role"],))
+    own, known = context.terms.rules("relationships", stated), built_in("relationships")
     if phrases.is_doubted(stated.text) and doubts(stated, own):
         return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
-    if decided := context.terms.own("relationships", Concept(stated.text)):  # The study has mapped these very words.
+    if decided := context.terms.rules("relationships", Concept(stated.text)):  # The study has mapped these very words.
         return _Reading((decided[0]["role"],))
     reading = _Reading(roles.most_specific(entry["role"] for entry in own or known.by_code(stated)))
     # The words of a code that the study has mapped are its to judge, unless someone typed others.

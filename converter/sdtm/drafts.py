@@ -7,6 +7,7 @@ import pandas as pd
 
 from converter.config.study import Output
 from converter.fhir.dates import first_day, is_full
+from converter.fhir.wording import plain
 from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.numbering import Numbering
@@ -112,13 +113,24 @@ def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
     pairs = columns.distinct(columns.combine(lambda code, name: f"{code} {name}", codes, names))
     short: dict[str, str] = {}
     taken: set[str] = set()
+    by_code: dict[str, list[str]] = {}
     for code, _, name in (pair.partition(" ") for pair in sorted(pairs, key=lambda pair: (len(pair), pair))):
-        if code not in short:
-            cut = text.pieces(name, text.MAX_TEST_NAME)[0]
-            short[code] = f"{text.pieces(name, text.MAX_TEST_NAME - 9)[0]} {code}" if cut in taken else cut
-            taken.add(short[code])
+        by_code.setdefault(code, []).append(name)
+    for code, own in by_code.items():
+        name = _shared_words(own) or code
+        cut = text.pieces(name, text.MAX_TEST_NAME)[0]
+        short[code] = f"{text.pieces(name, text.MAX_TEST_NAME - 9)[0]} {code}" if cut in taken else cut
+        taken.add(short[code])
     frame[f"{prefix}TEST"] = columns.recode(codes, short.__getitem__)
     frame[f"{prefix}TESTTX"] = columns.combine(lambda code, name: "" if name == short[code] else name, codes, names)
+
+
+def _shared_words(names: list[str]) -> str:
+    """Of the first name, what all say. Where one code stands beside "Flu A" and "Flu B", neither names it."""
+    shared = set.intersection(*(set(plain(name).split()) for name in names))
+    if shared.issuperset(plain(names[0]).split()):
+        return names[0]
+    return " ".join(word for word in names[0].split() if plain(word) and shared.issuperset(plain(word).split()))
 
 
 def _order(frame: pd.DataFrame, layout: Layout) -> columns.Array:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -13,7 +14,7 @@ from converter.terms import phrases
 from converter.terms.narrowing import narrowest
 
 Entry = dict[str, str]
-ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table: the row holds for its code only beside these words
+ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table, which makes its row an answer
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 
@@ -30,13 +31,10 @@ class ConceptMap:
     def __init__(self, entries: Iterable[Entry]) -> None:
         self._coded: dict[tuple[str, str], Entry] = {}
         self._worded: dict[str, Entry] = {}
-        self._narrow: dict[tuple[str, str, str], Entry] = {}
         by_code: dict[str, list[Entry]] = {}
         for entry in entries:
             if entry["system"] == TEXT:
                 self._worded[plain(entry["code"])] = entry
-            elif words := entry.get(ONLY_FOR_TEXT):
-                self._narrow[system_name(entry["system"]), entry["code"].lower(), plain(words)] = entry
             else:
                 self._coded[system_name(entry["system"]), entry["code"].lower()] = entry
                 by_code.setdefault(entry["code"].lower(), []).append(entry)
@@ -44,17 +42,11 @@ class ConceptMap:
         self._bare = {code: same[0] for code, same in by_code.items() if len(code) >= _MIN_BARE_CODE and _agree(same)}
 
     def __bool__(self) -> bool:
-        return bool(self._coded or self._worded or self._narrow)
+        return bool(self._coded or self._worded)
 
     def by_code(self, concept: Concept) -> list[Entry]:
         codings = (concept.placeholder,) if concept.placeholder else concept.codings
-        if self._narrow and (narrow := self._by_code_and_words(codings, plain(concept.words))):
-            return narrow
         return [entry for coding in codings if (entry := self.of_coding(coding, concept.text))]
-
-    def _by_code_and_words(self, codings: Iterable[Coding], words: str) -> list[Entry]:
-        keys = ((system, one.code.lower(), words) for one in codings for system in (system_name(one.system), ""))
-        return [self._narrow[key] for key in keys if key in self._narrow][:1]
 
     def of_coding(self, coding: Coding, text: str = "") -> Entry | None:
         code = coding.code.lower()
@@ -135,7 +127,7 @@ def built_in(name: str) -> ConceptMap:
 
 
 def has_built_in_term(name: str, coding: Coding) -> bool:
-    """Such a code can still be unmapped beside other words, as that of a body weight is beside "Ideal body weight"."""
+    """Such a code can still be unmapped beside other words, as "no family history" is beside a disease."""
     return is_built_in(name) and built_in(name).of_coding(Coding(coding.system, coding.code)) is not None
 
 
@@ -144,16 +136,47 @@ def _results(test: str) -> ConceptMap:
     return ConceptMap(row for row in table("terms/results") if row["test"] == test)
 
 
+class _Question(NamedTuple):
+    """What was asked about, as a row of audit/unmapped.csv gives it."""
+
+    table: str
+    system: str
+    code: str
+    words: str
+
+
+def _question(name: str, coding: Coding, words: str) -> _Question:
+    if name == "meddra" or coding.system == TEXT or not coding.code:  # A reported term is coded by its words alone.
+        return _Question(name, TEXT, "", plain(words))
+    return _Question(name, system_name(coding.system), coding.code, plain(words))
+
+
 class Terms:
-    """Every table by name. The study's entries win."""
+    """Every table by name. The study's entries win, and among them an answer to one question."""
 
     def __init__(self, study: Mapping[str, list[Entry]]) -> None:
-        self._study = {name: ConceptMap(entries) for name, entries in study.items()}
+        self._study = {
+            name: ConceptMap(one for one in entries if not one.get(ONLY_FOR_TEXT)) for name, entries in study.items()
+        }
+        self._answers = {
+            _question(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
+            for name, entries in study.items()
+            for one in entries
+            if one.get(ONLY_FOR_TEXT)
+        }
         self._chosen: dict[tuple[str, Concept], Choice] = {}
+
+    def answer(self, name: str, concept: Concept) -> Entry | None:
+        """The study's entry for this very code beside these very words."""
+        return self._answers.get(_question(name, concept.main, concept.words)) if self._answers else None
+
+    def rules(self, name: str, concept: Concept) -> list[Entry]:
+        """The study's entries for a code, or for words, wherever they stand."""
+        return self._study[name].matches(concept) if name in self._study else []
 
     def own(self, name: str, concept: Concept) -> list[Entry]:
         """The study's entries alone."""
-        return self._study[name].matches(concept) if name in self._study else []
+        return [answer] if (answer := self.answer(name, concept)) else self.rules(name, concept)
 
     def matches(self, name: str, concept: Concept) -> list[Entry]:
         return self.own(name, concept) or built_in(name).matches(concept)
@@ -163,8 +186,11 @@ class Terms:
         if chosen is None:
             if len(self._chosen) > 200_000:
                 self._chosen.clear()
-            known = self._study[name] if self.own(name, concept) else built_in(name)
-            chosen = self._chosen[name, concept] = known.choose(concept)
+            known, answer = (
+                self._study[name] if self.rules(name, concept) else built_in(name),
+                self.answer(name, concept),
+            )
+            chosen = self._chosen[name, concept] = Choice(answer) if answer else known.choose(concept)
         return chosen
 
     def for_test(self, test: str, answer: Concept, general: bool) -> Choice:

@@ -21,8 +21,15 @@ class Test(Struct, frozen=True, gc=False):
 
 
 def identify(name: Concept, terms: Terms) -> Test:
-    if own := terms.own("tests", name):
-        return Test(name, own[0])
+    if own := terms.rules("tests", name):
+        return Test(name, terms.answer("tests", name) or own[0])
+    test = _built_in(name)
+    # What was asked about is the name that is left, without a code that its words contradict.
+    answer = terms.answer("tests", test.name) if test.name.main.code or not test.entry.get("term") else None
+    return Test(test.name, answer) if answer else test
+
+
+def _built_in(name: Concept) -> Test:
     known = built_in("tests")
     coded = {coding: entry for coding in name.codings if (entry := known.of_coding(coding, name.text))}
     named = {coding: entry for coding, entry in coded.items() if entry["term"]} or coded
@@ -70,13 +77,15 @@ def _target(entry: Entry) -> str:
 
 
 def _against_its_text(test: Test) -> Test:
-    """A text that is the name of another test cancels the code. One that names another specimen cancels that."""
+    """Words that are the name of another test cancel the code. A text that names another specimen cancels that."""
     entry, text = test.entry, test.name.text
-    if not entry.get("term") or not text:
+    words = plain(test.name.words)
+    if not entry.get("term"):
         return test
     own_words = set(plain(f"{entry['display']} {_names(entry['domain']).get(entry['term'], '')}").split())
-    if not set(plain(text).split()) <= own_words and plain(text) in _plain_names(entry["domain"]):
-        return Test(Concept(text), {"domain": entry["domain"]}, is_contradictory=True)
+    is_a_name = not _plain_names(entry["domain"]).isdisjoint((words, words.removeprefix("body ")))
+    if is_a_name and not set(words.split()) - {"body"} <= own_words:
+        return Test(Concept(test.name.words), {"domain": entry["domain"]}, is_contradictory=True)
     specimens = phrases.meant("specimen", text)
     if entry["specimen"] and specimens and not any(specimen in entry["specimen"] for specimen in specimens):
         return Test(test.name, entry | {"specimen": ""}, has_other_specimen=True)

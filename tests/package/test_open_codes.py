@@ -1,7 +1,21 @@
 """A term for one row of audit/unmapped.csv reaches no record that says something else."""
 
-from tests.support.fhir import FAMILY, LOINC, amount, coded, observation, patient, related
-from tests.support.running import convert, rows, said
+import pytest
+
+from tests.support.fhir import (
+    FAMILY,
+    LOINC,
+    SNOMED,
+    amount,
+    coded,
+    event,
+    given,
+    history,
+    observation,
+    patient,
+    related,
+)
+from tests.support.running import ROOT, convert, rows, said
 
 
 def filled_in(resources, display, folder, **cells):
@@ -32,4 +46,72 @@ def test_a_known_code_keeps_its_term_beside_its_usual_words(tmp_path):
     ]
     result = filled_in([*FAMILY, *weights], "Ideal body weight", tmp_path, term="IDEALWT", domain="VS")
     assert rows(result, "APVS", "VSORRES", "VSTESTCD") == [("60", "IDEALWT"), ("70", "WEIGHT")]
-    assert "The line to add: text,Ideal body weight,TERM" in said(convert([*FAMILY, *weights]), "unmapped-code")
+
+
+def test_a_code_keeps_its_meaning_where_its_words_give_one(tmp_path):
+    people = [related(text, coded("http://x.example", "98", text=text)) for text in ("Kollege", "Mother")]
+    assert rows(filled_in([patient(), *people], "Kollege", tmp_path, term="FRIEND"), "APDM", "SREL") == [
+        "FRIEND",
+        "MOTHER",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("asked", "other", "route"),
+    [
+        ({"coding": [{"code": "1"}], "text": "geschluckt"}, coded("http://x.example", "1", text="geschluckt!"), ""),
+        ({"text": "geschluckt"}, coded(SNOMED, "47625008", text="geschluckt"), "INTRAVENOUS"),
+    ],
+    ids=["another system", "a known code"],
+)
+def test_an_answer_leaves_other_codes_alone(asked, other, route, tmp_path):
+    drugs = [given(name, "Patient/w", name, dosage={"route": one}) for name, one in (("A", asked), ("B", other))]
+    result = filled_in([*FAMILY, *drugs], "geschluckt", tmp_path, term="ORAL")
+    assert rows(result, "APCM", "CMTRT", "CMROUTE") == [("A", "ORAL"), ("B", route)]
+
+
+@pytest.mark.parametrize(
+    ("asked", "other"), [("Kalium ↑", "Kalium ↓"), ("Other", coded("http://x.example", "9", "Other", "Seizure"))]
+)
+def test_a_meddra_term_codes_only_its_own_reported_term(asked, other, tmp_path):
+    events = [
+        event("a", "Patient/w", asked),
+        event("b", "Patient/w") | {"event": other if "text" in other else {"text": other}},
+    ]
+    assert rows(filled_in([*FAMILY, *events], asked, tmp_path, term="Fall"), "APAE", "AEDECOD") == ["", "Fall"]
+
+
+def test_a_test_whose_code_and_words_disagree_is_settled_alone(tmp_path):
+    results = [
+        observation(f"o{n}", "Patient/w", coded(LOINC, code, text="Potassium"), valueQuantity=amount(n, "mmol/L"))
+        for n, code in ((4, "2345-7"), (5, "2823-3"))
+    ]
+    result = filled_in([*FAMILY, *results], "Potassium", tmp_path, term="K")
+    assert rows(result, "APLB", "LBORRES", "LBTESTCD", "LBLOINC", "LBSPEC") == [
+        ("4", "K", "", ""),
+        ("5", "K", "2823-3", "SERUM OR PLASMA"),
+    ]
+
+
+def test_a_question_of_a_form_is_answered(tmp_path):
+    data = ROOT / "examples/caregiver-burden/data.json"
+    result = filled_in(data, "Hours of care given", tmp_path, term="HOURS", domain="QS")
+    assert ("HOURS" in rows(result, "APQS", "QSTESTCD"), "Hours of" in said(result, "unmapped-code")) == (True, False)
+
+
+def test_until_it_is_answered_a_code_is_named_by_what_all_its_texts_say():
+    results = [
+        observation(text[-1], "Patient/w", coded("http://x.example", "F", text=text), valueString="x")
+        for text in ("Flu A", "Flu B")
+    ]
+    result = convert([*FAMILY, *results])
+    assert rows(result, "APLB", "LBTEST") == ["Flu", "Flu"]
+    assert [value for name, value in rows(result, "SQAPLB", "QNAM", "QVAL") if name == "LBTESTTX"] == ["Flu A", "Flu B"]
+
+
+def test_an_answer_on_a_denial_leaves_those_who_have_the_condition_alone(tmp_path):
+    unclear = history("m", "MTH", {"code": coded(SNOMED, "160266009", text="Gout")})
+    resources = [patient(), unclear, history("f", "FTH", "Gout")]
+    result = filled_in(resources, "Gout", tmp_path, term="Gout")
+    assert rows(result, "APMH", "SREL", "MHOCCUR") == [("FATHER", ""), ("MOTHER", "N")]
+    assert "The line to add: text,Gout,TERM" in said(convert(resources), "unmapped-code")

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.fhir import LOINC, amount
+from tests.support.fhir import LOINC, amount, coded
 from tests.support.measurements import measured, results
 from tests.support.running import qualifiers, said
 
@@ -30,12 +30,18 @@ def test_the_most_specific_test_counts(code, test):
         (loinc("29463-7", text="Ideal body weight"), "unmapped-code"),
         (loinc("29463-7", text="Pre-pregnancy weight"), "unmapped-code"),
         (loinc("29463-7", "8302-2", text="Size"), "conflicting-values"),
+        (loinc("29463-7", text="Body height"), "conflicting-values"),
     ],
 )
 def test_another_test_or_two_tests_stay_unmapped(code, rule):
     result = measured(code, "exam", valueQuantity=amount(60, "kg"))
     ((short, name),) = results(result, "VS", "TESTCD", "TEST")
     assert (short[0], name, code["text"] in said(result, rule)) == ("X", code["text"], True)
+
+
+def test_with_no_text_a_display_that_names_another_test_cancels_the_code():
+    result = measured(coded(LOINC, "2345-7", "Sodium"), valueInteger=140)
+    assert (results(result, "LB", "TEST"), "Sodium" in said(result, "conflicting-values")) == (["Sodium"], True)
 
 
 def test_a_text_that_names_another_test_or_specimen_cancels_the_codes():

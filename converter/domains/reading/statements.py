@@ -77,7 +77,7 @@ def report_unclear(term: Concept, topic: Topic, context: Context) -> None:
     else:
         context.note("possible-negation", f"{term.words!r} has a code that states an absence, so it gives no row")
         if topic == HISTORY:
-            context.unmapped(topic.table, Concept(term.words))
+            context.unmapped(topic.table, term)
 
 
 def report_denial(term: Concept, context: Context) -> bool:

@@ -24,6 +24,7 @@ from converter.terms.suggestions import as_listed
 Row = dict[str, str]
 _TEST = re.compile(r"(?P<term>\S+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
 _NO_TEST = "choose a test from the list, or write one of your own as CODE (LB: Its name)"
+_BY_CODE_ONLY = "tick that the answer is for the code, whatever the words, or leave it open"
 _WITH_NO_LIST = ("meddra", "history", "prespecified", "arms", "tests")  # A test has a form that is checked.
 _FIELDS = r"(pick|term|own_term|whole_code|action|value|own_value|reason|undo_terms|undo_decisions)_\d{1,7}"
 
@@ -87,6 +88,8 @@ class AnswersForm:
                 )
                 row |= {"table": one.code.table, "system": one.code.system, "code": one.code.code}
                 row[ONLY_FOR_TEXT] = "" if f"whole_code_{number}" in typed else one.only_for_text
+                if one.matches_nothing and row[ONLY_FOR_TEXT]:
+                    self.errors[f"term_{number}"] = f"{one.code.display}: {_BY_CODE_ONLY}."
                 try:
                     study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests())
                 except ValueError as error:
