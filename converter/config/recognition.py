@@ -4,30 +4,31 @@ import json
 import re
 from typing import Any
 
-from converter.config.study import Config
+from converter.config.study import Config, Privacy
 from converter.config.textfiles import wide_encoding
 
-_KEYS = "|".join(Config.model_fields)
+_KEYS, _PRIVACY_KEYS = "|".join(Config.model_fields), "|".join(Privacy.model_fields)
 # By its lines, and not by parsing: one with a mistake must be refused, and not passed over.
 _SETTING = re.compile(rf"^[ \t]*(\[+ *({_KEYS})[.\w]* *\]|({_KEYS})[.\w]* *=)", re.MULTILINE | re.IGNORECASE)
-_FIRST_LINE = re.compile(r"(\[+[\w. ]+\]|[\w.]+ *=)")
-_PRIVACY = re.compile(r"^[ \t]*\[ *privacy *\]", re.MULTILINE | re.IGNORECASE)
-_YAML_SETTING = re.compile(r"^(privacy|study_id) *:", re.MULTILINE)
+_FIRST_LINE = re.compile(r"\[+[\w. ]+\]+ *(#|$)|[\w.]+ *=")
+_PRIVACY = re.compile(r"^[ \t]*\[ *privacy *\][ \t\r]*(#|$)", re.MULTILINE)
+_YAML_PRIVACY = re.compile(rf"^privacy *:\s*(\{{ *\}}|\{{? *({_PRIVACY_KEYS}) *:)", re.MULTILINE)
+_JSON_PRIVACY = re.compile(rf'"privacy"\s*:\s*\{{\s*(\}}|"({_PRIVACY_KEYS})")')
 
 
 def is_configuration(name: str, head: bytes) -> bool:
     """`head` is the file's start."""
     name, text = name.lower(), head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
     if name.endswith(".toml"):
-        return True
+        return not name.endswith("pyproject.toml") or bool(_PRIVACY.search(text))
     if "\0" in text or text.lstrip().startswith("<"):  # an archive, or XML
         return False
-    if name.endswith((".yml", ".yaml")) and _YAML_SETTING.search(text):
+    if name.endswith((".yml", ".yaml")) and _YAML_PRIVACY.search(text):
         return True
     if text.startswith(r"{\rtf"):
         return ".toml." in name or "[privacy]" in text
     if text.lstrip().startswith("{"):
-        return json_settings(text) is not None
+        return json_settings(text) is not None or _is_faulty_json(text)
     # A README may quote a setting. But it is better to refuse one than to skip [privacy].
     is_quoted = name.endswith((".md", ".rst"))
     return bool(_SETTING.search(text) and (_starts_as_toml(text) or (_PRIVACY.search(text) and not is_quoted)))
@@ -46,6 +47,13 @@ def json_settings(text: str) -> dict[str, Any] | None:
     ):
         return found
     return None
+
+
+def _is_faulty_json(text: str) -> bool:
+    """A package's manifest.json quotes [privacy] too, but further in."""
+    found = _JSON_PRIVACY.search(text)
+    before = text[: found.start()] if found else ""
+    return before.count("{") - before.count("}") == 1 and '"resourceType"' not in text
 
 
 def _starts_as_toml(text: str) -> bool:

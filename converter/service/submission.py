@@ -5,7 +5,6 @@ import json
 import re
 import shutil
 import uuid
-from collections.abc import Collection
 from typing import Any, Protocol
 
 from starlette.concurrency import run_in_threadpool
@@ -19,8 +18,8 @@ from converter.errors import ConfigError
 from converter.service import rerun, uploaded_config
 from converter.service.draft import Draft, link_folder
 from converter.service.execution import sync_tree
-from converter.service.jobconfig import INPUT, PREVIOUS, TABLES, job_config
-from converter.service.names import NAMED_INPUTS, plain
+from converter.service.jobconfig import INPUT, PREVIOUS, TABLES, job_config, with_paths
+from converter.service.names import NAMED_INPUTS, matching, plain
 from converter.service.problems import Problem
 from converter.service.receiving import receive
 from converter.service.store import QUEUED, SUCCEEDED, Job, Store, microseconds
@@ -75,7 +74,7 @@ def _settle(draft: Draft, owner: str, store: Store, form: PageForm | None) -> No
     uploaded = uploaded_config.take(draft, draft.files)
     if draft.parent:
         if form:
-            _keep_apart(form.fields, draft, rerun.names_in(draft.parent, store))
+            _keep_apart(form.fields, draft, draft.parent, store)
         inherited = rerun.inherit(draft, draft.parent, store)
         _check_limits(draft, store)
         draft.config = rerun.laid_over(rerun.laid_over(inherited, uploaded), draft.config)
@@ -85,11 +84,20 @@ def _settle(draft: Draft, owner: str, store: Store, form: PageForm | None) -> No
         form.settle(draft)
 
 
-def _keep_apart(fields: PageFields, draft: Draft, earlier: Collection[str]) -> None:
+def _keep_apart(fields: PageFields, draft: Draft, parent: Job, store: Store) -> None:
     """A file that was chosen for one field must not replace another field's, or data, that has its name."""
+    earlier, settings, named = rerun.names_in(parent, store), rerun.settings_of(parent), list[str]()
+
+    def listed(path: str) -> str:
+        named.append(matching(path.partition("#")[0], earlier) or "")
+        return path
+
+    with_paths(settings, listed)
     taken = {plain(name).casefold() for name in earlier}
-    for field in fields.files.keys() & set(fields.file_names):
-        if plain(name := fields.files[field]).casefold() in taken and name in draft.files:
+    for field, key in fields.file_names.items():
+        name, (section, _, inner) = fields.files.get(field, ""), key.partition(".")
+        is_its_own = (settings.get(section) or {}).get(inner) == name and named.count(name) == 1
+        if name in draft.files and plain(name).casefold() in taken and not is_its_own:
             fields.files[field] = draft.rename(name, earlier)
 
 

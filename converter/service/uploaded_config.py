@@ -10,6 +10,7 @@ from typing import IO, Any, NamedTuple
 from converter.config.recognition import is_configuration, json_settings
 from converter.config.sections import parse_toml
 from converter.config.textfiles import decode
+from converter.errors import ConfigError
 from converter.service.draft import Draft
 from converter.service.jobconfig import with_paths
 from converter.service.names import matching
@@ -82,7 +83,14 @@ def _settings(name: str, data: bytes) -> dict[str, Any]:
     if len(data) > MAX_FIELD_BYTES:
         raise Problem(413, f"{name} is over the limit of {MAX_FIELD_BYTES >> 20} MiB.")
     text = decode(data, name)
-    return json_settings(text) or dict(json.loads(json.dumps(parse_toml(text, name), default=str)))
+    try:
+        if text.lstrip().startswith("{") and not text.startswith(r"{\rtf"):
+            if settings := json_settings(text):
+                return settings
+            raise ConfigError(f"{name} is not valid JSON. Correct it.")
+        return dict(json.loads(json.dumps(parse_toml(text, name), default=str)))
+    except ConfigError as error:
+        raise Problem(422, f"{error} If it is not the study's configuration, leave it out of the upload.") from None
 
 
 def _with_its_tables(found: _Found, draft: Draft) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -26,7 +26,7 @@ class PageFields:
     """The further fields of one of the page's forms. They are filled as they arrive, so a refusal keeps them."""
 
     pattern: str
-    file_names: Collection[str] = ()
+    file_names: Mapping[str, str] = field(default_factory=dict)  # by field: its key in the configuration
     values: dict[str, bytes] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)  # by field: the upload's name
 

@@ -9,7 +9,7 @@ import zipfile
 
 import pytest
 
-from tests.support.fhir import coded, patient, related
+from tests.support.fhir import NAME, coded, patient, related
 from tests.support.running import cli, eventually, ndjson, write
 from tests.support.service import (
     KEYS,
@@ -94,6 +94,7 @@ def test_a_configuration_that_cannot_be_used_refuses_the_job(client):
         ("settings.txt", f"Settings of the study\n{PRIVATE}"),
         ("study.toml.rtf", "{\\rtf1\\ansi " + PRIVATE.replace("\n", "\\par ") + "}"),
         ("study.yaml", "study_id: S\nprivacy:\n  key_file: secret.key\n"),
+        ("config.json", '{"study_id": "S", "privacy": {"key_file": "secret.key"},}'),
     ],
 )
 def test_privacy_in_a_form_that_is_not_read_refuses_the_job(file, client):
@@ -201,7 +202,10 @@ def test_answers_join_the_studys_own_table_and_can_be_taken_back(client):
     for fields in ({"term_0": "=GODMOTHER", "own_term_0": "on"}, {"undo_terms_1": "on"}):
         job = from_the_form(client, f"/ui/jobs/{job}/decide", **fields)["id"]
         kept.append(unzipped(client, job, "settings")["tables/terms.csv"].decode().splitlines()[1:])
-    assert kept == [["routes,,xyz,ORAL,,", "relationships,http://x.example,GM,'=GODMOTHER,,"], ["routes,,xyz,ORAL,,"]]
+    assert kept == [
+        ["routes,,xyz,ORAL,,,", "relationships,http://x.example,GM,'=GODMOTHER,,,GM"],
+        ["routes,,xyz,ORAL,,"],
+    ]
 
 
 def test_the_next_cut_from_the_form_keeps_the_pseudonyms(client):
@@ -248,3 +252,27 @@ def test_a_cut_with_other_privacy_is_refused_in_the_forms_words(client):
     first = ended(client, upload(client, SMALL))["id"]
     job = from_the_form(client, "/ui/jobs", {"files": SMALL[0]}, study_id="S", privacy="kept", previous=first)
     assert "The earlier data cut was made without Privacy" in client.get(f"/ui/jobs/{job['id']}").text
+
+
+def test_a_table_keeps_its_name_in_its_own_field(client):
+    job = from_the_form(client, "/ui/jobs", {"files": SMALL[0], "meddra": ("m.csv", "text,term\na,b")}, study_id="S")
+    again = from_the_form(client, f"/ui/jobs/{job['id']}/settings", {"meddra": ("m.csv", "text,term\na,c")})
+    assert unzipped(client, again["id"], "settings")["tables/m.csv"].endswith(b"a,c")
+
+
+def test_an_exports_side_files_are_not_taken_for_settings(client):
+    others = {
+        "README.txt": "Export\n[Privacy]\nHandle with care.",
+        "run.log": "[privacy] consent filter on",
+        "meta.yaml": "study_id: S\nprivacy: restricted",
+        "pyproject.toml": '[project]\nname = "exporter"',
+    }
+    assert ended(client, upload(client, [("export.zip", zipped(*SMALL, *others.items()))]))["status"] == "succeeded"
+
+
+def test_words_that_lost_a_name_take_no_answer_that_would_do_nothing(client):
+    texts = ("Kumpel von Ann", "Vermieter")
+    people = [related(f"r{n}", coded("http://x.example", "9", text=text), name=NAME) for n, text in enumerate(texts)]
+    decide = f"/ui/jobs/{ended(client, upload(client, [('a.ndjson', ndjson([patient(), *people]))]))['id']}/decide"
+    assert "tick that the answer is for the code" in from_the_form(client, decide, term_0="FRIEND").text
+    assert b"FRIEND" in dataset(client, from_the_form(client, decide, term_0="FRIEND", whole_code_0="on"), "apdm")
