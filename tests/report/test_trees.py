@@ -1,9 +1,10 @@
 """What a family tree says: who descends from whom, and that it says no more than the data."""
 
+import math
 from itertools import combinations
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from converter.report.trees.drawing import draw
@@ -18,6 +19,11 @@ def tree_of(*resources, condition="", **config):
 
 def family(*codes):
     return [history(f"f{n}", {"text": code} if code.islower() else code) for n, code in enumerate(codes)]
+
+
+def child_of(id, role, **parents):
+    stated = (genetics(side, f"FamilyMemberHistory/{whom}") for side, whom in parents.items())
+    return history(id, role, extension=[extension("family-member-history-genetics-parent", *one) for one in stated])
 
 
 def joined(tree, kind):
@@ -113,10 +119,6 @@ def test_a_date_of_death_is_shown_where_no_age_is_stated():
 
 
 def test_the_parents_of_a_second_partner_do_not_part_the_grandparents():
-    def child_of(id, role, **parents):
-        stated = (genetics(side, f"FamilyMemberHistory/{whom}") for side, whom in parents.items())
-        return history(id, role, extension=[extension("family-member-history-genetics-parent", *one) for one in stated])
-
     strangers = [history(id, "FAMMEMB", sex={"text": sex}) for id, sex in (("x", "male"), ("y", "female"))]
     partner = child_of("partner", "STPFTH", father="x", mother="y")
     half = child_of("half", "HBRO", father="partner", mother="f0")
@@ -173,3 +175,51 @@ def test_everyone_is_drawn_once_and_no_symbol_covers_another(codes):
 
 def test_an_estimated_age_is_marked():
     assert tree_of(history("m", "MTH", ageAge=amount(50, "a"), estimatedAge=True)).symbols[1].label[-1] == "~50 years"
+
+
+def pixels(stroke):
+    steps = int(stroke.length) + 1
+    return {tuple(map(round, stroke.at(step / steps))) for step in range(steps + 1)}
+
+
+def touching(tree):
+    """Where two lines meet, other than near a person whom both join, or where children leave their parents' line."""
+    drawn = [(line, set().union(*map(pixels, line.strokes))) for line in tree.lines]
+    for (line, own), (other, others) in combinations(drawn, 2):
+        if line.kind == "couple" and set(line.joins) == set(other.joins[:2]):
+            continue
+        shared = [one.at for one in tree.symbols if one.person.id in set(line.joins) & set(other.joins)]
+        near = {(x + across, y + down) for x, y in own for across in (-1, 0, 1) for down in (-1, 0, 1)}
+        yield from (point for point in near & others if all(math.dist(point, person) > 30 for person in shared))
+
+
+@settings(max_examples=25)
+@given(
+    children=st.lists(st.integers(0, 2), max_size=5),
+    half_siblings=st.lists(st.integers(1, 2), max_size=3),
+    others=st.lists(st.sampled_from(ROLES[2:]), max_size=5),
+)
+@example(children=[1, 1, 1, 1], half_siblings=[], others=[])
+@example(children=[], half_siblings=[1, 1, 1], others=["SIS", "MAUNT", "MGRMTH"])
+def test_lines_meet_only_where_the_data_gives_a_tie(children, half_siblings, others):
+    resources = family("MTH", "FTH", *others)
+    for n, count in enumerate(children):
+        resources += [
+            history(f"ex{n}", "FMRSPS"),
+            *(child_of(f"c{n}{m}", "SON", father=f"ex{n}") for m in range(count)),
+        ]
+    for n, count in enumerate(half_siblings):
+        own = (child_of(f"h{n}{m}", "HBRO", father=f"step{n}", mother="f0") for m in range(count))
+        resources += [history(f"step{n}", "STPFTH"), *own]
+    assert next(touching(tree_of(*resources)), None) is None
+
+
+def test_of_a_mothers_partners_the_father_stands_next_to_her():
+    steps = [history(f"p{n}", "STPFTH") for n in range(3)]
+    tree = tree_of(
+        *family("MTH", "FTH"), *steps, *(child_of(f"c{n}", "HBRO", father=f"p{n}", mother="f0") for n in range(3))
+    )
+    row = [
+        one.person.terms[0] for one in sorted(tree.symbols, key=lambda one: one.at) if one.at.y < tree.symbols[0].at.y
+    ]
+    assert abs(row.index("FATHER") - row.index("MOTHER")) == 1

@@ -49,9 +49,10 @@ def _neighbours(person: int, reached: dict[int, _Reached], family: Descent) -> I
     here = reached[person]
     couples = sorted(family.couples, key=lambda couple: couple.is_former)
     partners = [one.other if one.one == person else one.one for one in couples if person in (one.one, one.other)]
-    for count, partner in enumerate(sorted(partners, key=lambda one: one not in reached)):
-        side = here.outward if count % 2 else -here.outward
-        yield partner, here.step(0, side * _PARTNER * (1 + count // 2), side)
+    is_inner_side_taken = any(partner in reached for partner in partners)
+    for count, partner in enumerate(partners):
+        side = here.outward if count % 2 or is_inner_side_taken else -here.outward
+        yield partner, here.step(0, side * _PARTNER * (1 + count), side)
     for sibship in (one for one in family.sibships if person in one.children):
         yield from _siblings(person, here, sibship, family)
         for parent in sibship.parents:

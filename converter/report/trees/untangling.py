@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import combinations
 from statistics import fmean
 
-from converter.report.trees.descent import Descent
+from converter.report.trees.descent import SUBJECT, Descent
 
 Rows = list[list[int]]
-_BETWEEN_PARTNERS, _BETWEEN_TWINS = 3, 10  # how much worse than a crossing each person in between is
+# How much worse than a crossing each person in between is. The parents are the subject's.
+_BETWEEN_PARTNERS, _BETWEEN_PARENTS, _BETWEEN_TWINS = 3, 10, 20
 _MOST_TRIES = 3000  # of orders, so that the most tangled family is still drawn at once
 
 
@@ -45,6 +46,7 @@ def _tangle(rows: Rows, family: Descent) -> int:
         return max(places) - min(places) + 1 - len(places) if places else 0
 
     total = _BETWEEN_PARTNERS * sum(between([couple.one, couple.other]) for couple in family.couples)
+    total += _BETWEEN_PARENTS * sum(between(one.parents) for one in family.sibships if SUBJECT in one.children)
     total += _BETWEEN_TWINS * sum(between(twins.members) for twins in family.twins)
     drawn = (one for one in family.sibships if one.parents and one.children[0] in place)
     lines = [(fmean(map(place.__getitem__, one.parents)), one.children) for one in drawn]

@@ -1,0 +1,159 @@
+"""The lines between a family's symbols. Two that touched would read as a tie, so each gets a lane of its own."""
+
+from statistics import fmean
+from typing import NamedTuple
+
+from converter.report.trees.descent import Couple, Descent, Sibship, Twins
+from converter.report.trees.geometry import Point, Stroke, through, with_gaps
+
+RADIUS, UNDER_LABELS, LANE = 14, 78, 7
+_BAR, _BESIDE, _SLANT = 40, 44, 18  # from a symbol's centre
+_ALIGNED = 9  # A smaller kink in a line of descent is straightened.
+_FARTHEST = 200  # that a line moves to find a free lane
+
+
+class Line(NamedTuple):
+    kind: str  # couple, descent, siblings or twins
+    strokes: list[Stroke]
+    joins: list[str]  # ids, parents first
+    mark: str = ""  # an SVG path: of a former couple, or of twins' zygosity
+
+    @property
+    def path(self) -> str:
+        return "".join(stroke.path for stroke in self.strokes) + self.mark
+
+
+class _Span(NamedTuple):
+    """A horizontal line at a height, or a vertical one at a column."""
+
+    at: float
+    start: float
+    end: float
+
+    def is_near(self, other: "_Span") -> bool:
+        return abs(self.at - other.at) < LANE and self.start <= other.end + LANE and other.start <= self.end + LANE
+
+
+class _Union(NamedTuple):
+    """The part of a couple's line from which their children may descend."""
+
+    best: Point
+    left: float
+    right: float
+
+
+class Lines:
+    def __init__(self, family: Descent, at: dict[int, Point]) -> None:
+        self._family, self._at = family, at
+        self._sibships = [one for one in family.sibships if one.children[0] in at]
+        self._bars: list[_Span] = []
+        self._uprights: list[_Span] = []
+        self._unions: dict[frozenset[int], _Union] = {}
+        self._under: dict[float, float] = {}  # by a row's height: that of the lowest couple's line under it
+        self.is_crowded = False  # The rows stand too close for the lanes between them.
+
+    def all(self) -> list[Line]:
+        couples = [self._couple(one) for one in self._family.couples if one.one in self._at]
+        lines = [*couples, *(line for one in self._sibships for line in self._sibship(one))]
+        return [self._giving_way(line, lines) for line in lines]
+
+    def _giving_way(self, line: Line, lines: list[Line]) -> Line:
+        others = [stroke for other in lines if other is not line for stroke in other.strokes]
+        return line._replace(strokes=[piece for stroke in line.strokes for piece in with_gaps(stroke, others)])
+
+    def _ids(self, *people: int) -> list[str]:
+        return [self._family.people[person].id for person in people]
+
+    def _free_height(self, y: float, left: float, right: float, step: float) -> float:
+        while any(_Span(y, left, right).is_near(other) for other in self._bars):
+            y += step
+        self._bars.append(_Span(y, left, right))
+        return y
+
+    def _free_column(self, wanted: _Span, left: float, right: float, avoided: list[_Span]) -> float:
+        """The nearest between `left` and `right`. Where none is free, the one that was wanted."""
+        nearby = (wanted.at + side * far for far in range(_FARTHEST) for side in (1, -1))
+        spans = (wanted._replace(at=x) for x in nearby if left <= x <= right)
+        free = next((span for span in spans if not any(map(span.is_near, (*self._uprights, *avoided)))), wanted)
+        self._uprights.append(free)
+        return free.at
+
+    def _couple(self, couple: Couple) -> Line:
+        left, right = sorted((self._at[couple.one], self._at[couple.other]))
+        if left.y == right.y and not any(one.y == left.y and left.x < one.x < right.x for one in self._at.values()):
+            strokes = through(left, right)
+            union = _Union(Point((left.x + right.x) / 2, left.y), left.x + RADIUS + LANE, right.x - RADIUS - LANE)
+        else:
+            strokes, union = self._passing_under(left, right)
+        self._unions[frozenset((couple.one, couple.other))] = union
+        x, y = union.best
+        mark = f"M{x - 22} {y + 7}l7 -14M{x - 16} {y + 7}l7 -14" if couple.is_former else ""
+        return Line("couple", strokes, self._ids(couple.one, couple.other), mark)
+
+    def _passing_under(self, left: Point, right: Point) -> tuple[list[Stroke], _Union]:
+        """The line of partners between whom others stand."""
+        row = max(left.y, right.y)
+        y = self._free_height(row + UNDER_LABELS, left.x, right.x, LANE)
+        self._under[row] = max(y, self._under.get(row, y))
+
+        def bend(person: Point, side: int) -> Point:
+            nearest, farthest = person.x + side * (RADIUS + LANE), person.x + side * _FARTHEST
+            wanted = _Span(person.x + side * _BESIDE, person.y, y)
+            x = self._free_column(wanted, min(nearest, farthest), max(nearest, farthest), [])
+            # A line that bends farther out leaves the symbol at a flatter angle, so that it clears the others.
+            return Point(x, person.y + max(LANE, _SLANT + _BESIDE - abs(x - person.x)))
+
+        start, end = bend(left, 1), bend(right, -1)
+        strokes = through(left, start, Point(start.x, y), Point(end.x, y), end, right)
+        return strokes, _Union(Point((start.x + end.x) / 2, y), start.x + LANE, end.x - LANE)
+
+    def _hangs(self, sibship: Sibship) -> dict[int, float]:
+        """Where each child's line leaves the bar. Twins fork from one point."""
+        hangs = {child: self._at[child].x for child in sibship.children}
+        for twins in self._births(sibship):
+            hangs |= dict.fromkeys(twins.members, fmean(self._at[one].x for one in twins.members))
+        return hangs
+
+    def _births(self, sibship: Sibship) -> list[Twins]:
+        return [one for one in self._family.twins if one.members[0] in sibship.children]
+
+    def _origin(self, sibship: Sibship, bar: float) -> Point:
+        """Where the line of descent leaves the couple's line, or the one parent."""
+        if len(sibship.parents) == 2:
+            union = self._unions[frozenset(sibship.parents)]
+        else:
+            parent = self._at[sibship.parents[0]]
+            union = _Union(parent, parent.x - RADIUS, parent.x + RADIUS)
+        own = (x for x in self._hangs(sibship).values() if union.left <= x <= union.right)
+        wanted = next((x for x in own if abs(x - union.best.x) < _ALIGNED), union.best.x)
+        others = [
+            _Span(x, self._at[child].y - _BAR, self._at[child].y - _BAR)
+            for other in self._sibships
+            if other is not sibship
+            for child, x in self._hangs(other).items()
+        ]
+        x = self._free_column(_Span(wanted, union.best.y, bar), union.left, union.right, others)
+        return Point(x, union.best.y)
+
+    def _sibship(self, sibship: Sibship) -> list[Line]:
+        at, hangs = self._at, self._hangs(sibship)
+        row = min(at[child].y for child in hangs)
+        origin = self._origin(sibship, row - _BAR) if sibship.parents else None
+        reach = [*hangs.values(), *([origin.x] if origin else [])]
+        bar = self._free_height(row - _BAR, min(reach), max(reach), -LANE)
+        if above := [point.y for point in at.values() if point.y < row]:
+            self.is_crowded |= bar < self._under.get(max(above), max(above) + UNDER_LABELS - LANE) + 2 * LANE
+        strokes = through(Point(min(reach), bar), Point(max(reach), bar))
+        strokes += through(origin, Point(origin.x, bar)) if origin else []
+        strokes += [Stroke(Point(x, bar), Point(at[child].x, at[child].y - RADIUS)) for child, x in hangs.items()]
+        line = Line("descent" if origin else "siblings", strokes, self._ids(*sibship.parents, *sibship.children))
+        return [line, *(self._twins(one, Point(hangs[one.members[0]], bar)) for one in self._births(sibship))]
+
+    def _twins(self, twins: Twins, fork: Point) -> Line:
+        ends = sorted(self._at[one] for one in twins.members)
+        y = (fork.y + ends[0].y - RADIUS) / 2
+        across = f"M{(fork.x + ends[0].x) / 2:g} {y:g}H{(fork.x + ends[-1].x) / 2:g}"
+        question_mark = f"M{fork.x - 3:g} {y + 2:g}a3 3 0 1 1 3 3v3m0 2v2"
+        return Line(
+            "twins", [], self._ids(*twins.members), {"ITWIN": across, "": question_mark}.get(twins.zygosity, "")
+        )
