@@ -13,7 +13,7 @@ from converter.errors import ConfigError
 from converter.fhir.wording import TEXT, plain, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.maps import ONLY_FOR_TEXT, Entry
+from converter.terms.maps import ONLY_FOR_TEXT, Entry, finer_term, finer_terms
 from converter.terms.roles import role_named
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
@@ -127,8 +127,9 @@ def study_entries(
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
                 words = [plain(entry[ONLY_FOR_TEXT])] if entry[ONLY_FOR_TEXT] else []
                 known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code, *words), entry)
-                if known["term"] != entry["term"] and name != "prespecified":
-                    raise ValueError(f"{entry['code']!r} already has the term {known['term']!r}")
+                earlier, later = (finer_term(name, one) or one["term"] for one in (known, entry))
+                if earlier != later and name != "prespecified":
+                    raise ValueError(f"{entry['code']!r} already has the term {earlier!r}")
                 if name == "prespecified" and row["term"]:
                     entries[name].setdefault((TEXT, plain(row["term"])), entry | {"system": TEXT, "code": row["term"]})
             except ValueError as error:
@@ -163,9 +164,10 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
             raise ValueError(f"{column} is not a number with all its digits")
     if name in _CLOSED:
         row["term"] = row["term"].upper()
-        if row["term"] not in (allowed := terminology.codelists[_CLOSED[name]].terms):
+        if row["term"] not in (allowed := (*terminology.codelists[_CLOSED[name]].terms, *finer_terms(name))):
             raise ValueError(f"the term must be one of {', '.join(allowed)}")
-        return dict.fromkeys(table(f"terms/{name}")[0], "") | row | {"occurred": row["term"]}
+        meaning = finer_terms(name).get(row["term"], {"occurred": row["term"]})
+        return dict.fromkeys(table(f"terms/{name}")[0], "") | row | meaning
     return row
 
 

@@ -221,9 +221,12 @@ def _seriousness(event: Json, context: Context) -> Row:
         names = extension_concepts(criterion, "criterionCode")
         met += [(name, answer) for name in names for answer in answers[:1] if answer is not None]
     for name, is_met in met:
-        variables = [entry["criterion"] for entry in context.terms.matches("seriousness", name) if entry["criterion"]]
-        if not variables:
+        entries = context.terms.matches("seriousness", name)
+        variables = [entry["criterion"] for entry in entries if entry["criterion"]]
+        if not variables and (not entries or entries[0]["term"] != "Y"):
             context.unmapped("seriousness", name)
+        elif not variables and is_met:  # A criterion that SDTM has no variable for.
+            row["AESER"] = row.get("AESER") or "Y"
         row |= {variable: "Y" if is_met or row.get(variable) == "Y" else "N" for variable in variables}
     return row
 

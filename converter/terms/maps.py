@@ -15,6 +15,7 @@ from converter.terms.narrowing import narrowest
 
 Entry = dict[str, str]
 ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table, which makes its row an answer
+_FINER = {"seriousness": "criterion", "substance_use": "status"}  # the column that says more than yes or no
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 
@@ -124,6 +125,19 @@ def is_built_in(name: str) -> bool:
 @cache
 def built_in(name: str) -> ConceptMap:
     return ConceptMap(table(f"terms/{name}"))
+
+
+def finer_term(name: str, entry: Entry) -> str:
+    """Such as AESHOSP or FORMER. A study can give one of these in place of Y or N."""
+    return entry[_FINER[name]] if name in _FINER else ""
+
+
+@cache
+def finer_terms(name: str) -> dict[str, Entry]:
+    """What each one means: its own column, and the yes or no that it implies."""
+    rows = table(f"terms/{name}") if name in _FINER else ()
+    implied = ((finer_term(name, row), row.get("term") or row["occurred"]) for row in rows)
+    return {term: {_FINER[name]: term, "term": answer, "occurred": answer} for term, answer in implied if term}
 
 
 def has_built_in_term(name: str, coding: Coding) -> bool:

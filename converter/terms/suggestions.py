@@ -9,7 +9,7 @@ from rapidfuzz import fuzz, process
 from converter.fhir.wording import TEXT, plain
 from converter.tables.catalogue import domain_codes, table
 from converter.terms.codelists import built_in_terminology
-from converter.terms.maps import is_built_in
+from converter.terms.maps import finer_term, is_built_in
 from converter.terms.roles import role
 
 _LEAST_LIKENESS = 75  # of 100
@@ -53,7 +53,8 @@ def _known(name: str) -> dict[str, Suggestion]:
     if name in _CODELISTS:
         found |= {plain(term): Suggestion(term) for term in terminology.codelists[_CODELISTS[name]].terms}
     for row in table(f"terms/{name}") if is_built_in(name) else ():
-        term = role(row["role"]).exact if "role" in row else row.get("term") or row.get("occurred")
+        plain_term = role(row["role"]).exact if "role" in row else row.get("term") or row.get("occurred")
+        term = finer_term(name, row) or plain_term
         words, domain = row["code"] if row["system"] == TEXT else row["display"], row.get("domain", "")
         if term and words and domain != "IS":  # An antibody's test code does not say to what.
             long_name = names.get(domain, {}).get(term) or row.get("name", "")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from converter.errors import ConfigError
 from tests.support.fhir import (
     FAMILY,
     LOINC,
@@ -9,6 +10,7 @@ from tests.support.fhir import (
     amount,
     coded,
     event,
+    extension,
     given,
     history,
     observation,
@@ -115,3 +117,32 @@ def test_an_answer_on_a_denial_leaves_those_who_have_the_condition_alone(tmp_pat
     result = filled_in(resources, "Gout", tmp_path, term="Gout")
     assert rows(result, "APMH", "SREL", "MHOCCUR") == [("FATHER", ""), ("MOTHER", "N")]
     assert "The line to add: text,Gout,TERM" in said(convert(resources), "unmapped-code")
+
+
+@pytest.mark.parametrize(("term", "in_hospital"), [("aeshosp", "Y"), ("Y", "")])
+def test_an_answer_on_seriousness_can_name_the_criterion(term, in_hospital, tmp_path):
+    stay = coded("http://x.example", "KH", "Stationäre Aufnahme")
+    events = [
+        event("a", "Patient/w", seriousness=stay),
+        event("b", "Patient/w", extension=[extension("adverse-event-seriousness-outcome", valueCodeableConcept=stay)]),
+    ]
+    result = filled_in([*FAMILY, *events], "Stationäre Aufnahme", tmp_path, term=term)
+    assert rows(result, "APAE", "AESER", "AESHOSP") == [("Y", in_hospital)] * 2
+    assert "Aufnahme" not in said(result, "unmapped-code")
+
+
+@pytest.mark.parametrize(
+    ("term", "use"),
+    [("FORMER", ("Y", "BEFORE")), ("CURRENT", ("Y", "ONGOING")), ("NEVER", ("N", "")), ("Y", ("Y", ""))],
+)
+def test_an_answer_on_smoking_can_say_when(term, use, tmp_path):
+    status = coded(LOINC, "72166-2"), "social-history"
+    answer = observation("o", "Patient/w", *status, valueCodeableConcept=coded("http://x.example", "2", "Gruppe 2"))
+    result = filled_in([*FAMILY, answer], "Gruppe 2", tmp_path, term=term)
+    assert rows(result, "APSU", "SUOCCUR", "SUENRTPT") == [use]
+
+
+def test_two_answers_that_differ_only_in_when_are_refused(tmp_path):
+    (tmp_path / "terms.csv").write_text("table,code,term\nsubstance_use,G2,FORMER\nsubstance_use,G2,CURRENT\n")
+    with pytest.raises(ConfigError, match="already has the term 'FORMER'"):
+        convert(FAMILY, tables={"terms": tmp_path / "terms.csv"})
