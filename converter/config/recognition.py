@@ -28,7 +28,7 @@ def is_configuration(name: str, head: bytes) -> bool:
     if text.startswith(r"{\rtf"):
         return ".toml." in name or "[privacy]" in text
     if text.lstrip().startswith("{"):
-        return json_settings(text) is not None or _is_faulty_json(text)
+        return json_settings(text) is not None or _has_unread_privacy(name, text)
     # A README may quote a setting. But it is better to refuse one than to skip [privacy].
     is_quoted = name.endswith((".md", ".rst"))
     return bool(_SETTING.search(text) and (_starts_as_toml(text) or (_PRIVACY.search(text) and not is_quoted)))
@@ -42,6 +42,8 @@ def json_settings(text: str) -> dict[str, Any] | None:
         found = json.loads(text)
     except (ValueError, RecursionError):
         return None
+    if isinstance(found, dict) and list(found) == ["config"]:  # a request's whole body
+        found = found["config"]
     if isinstance(found, dict) and (
         isinstance(found.get("privacy"), dict) or found.keys() <= Config.model_fields.keys()
     ):
@@ -49,11 +51,9 @@ def json_settings(text: str) -> dict[str, Any] | None:
     return None
 
 
-def _is_faulty_json(text: str) -> bool:
-    """A package's manifest.json quotes [privacy] too, but further in."""
-    found = _JSON_PRIVACY.search(text)
-    before = text[: found.start()] if found else ""
-    return before.count("{") - before.count("}") == 1 and '"resourceType"' not in text
+def _has_unread_privacy(name: str, text: str) -> bool:
+    """In faulty JSON, or further in. A package's manifest only quotes it."""
+    return bool(_JSON_PRIVACY.search(text)) and '"resourceType"' not in text and not name.endswith("manifest.json")
 
 
 def _starts_as_toml(text: str) -> bool:

@@ -51,12 +51,19 @@ async def submit(
             raise _full(store)
         job = await run_in_threadpool(_enqueue, store, job_id, owner, key, draft, form)
     except ConfigError as error:
-        raise Problem(422, re.sub(rf"{re.escape(str(draft.folder))}/\w+/", "", str(error))) from None
+        raise Problem(422, _worded(error, draft)) from None
     finally:
         if draft.folder.exists():
             await run_in_threadpool(shutil.rmtree, draft.folder, True)
     request.state.job = job.id
     return job
+
+
+def _worded(error: ConfigError, draft: Draft) -> str:
+    words = re.sub(rf"{re.escape(str(draft.folder))}/\w+/", "", str(error))
+    if words.startswith("config: unknown key") and draft.configurations and not draft.parent:
+        return f"{words} If {draft.configurations[0]} is not the study's configuration, leave it out of the upload."
+    return words
 
 
 def _has_a_place(store: Store, owner: str, key: str | None) -> bool:

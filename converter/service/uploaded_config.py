@@ -87,7 +87,7 @@ def _settings(name: str, data: bytes) -> dict[str, Any]:
         if text.lstrip().startswith("{") and not text.startswith(r"{\rtf"):
             if settings := json_settings(text):
                 return settings
-            raise ConfigError(f"{name} is not valid JSON. Correct it.")
+            raise ConfigError(f"{name} is not valid JSON with the settings at its top level. Correct it.")
         return dict(json.loads(json.dumps(parse_toml(text, name), default=str)))
     except ConfigError as error:
         raise Problem(422, f"{error} If it is not the study's configuration, leave it out of the upload.") from None

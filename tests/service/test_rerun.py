@@ -65,9 +65,18 @@ def dataset(client, job, name):
         [("export.zip", zipped(("x/a.ndjson", DATA), ("x/FAM01.TOML", PRIVATE), (f"x/{KEY[0]}", KEY[1])))],
         [*SMALL, ("settings.zip", zipped(("study.toml", PRIVATE), KEY))],
         [*SMALL, KEY, ("config.json", json.dumps({"study_id": "S", "privacy": {"key_file": KEY[0]}}))],
+        [*SMALL, KEY, ("body.json", json.dumps({"config": {"study_id": "S", "privacy": {"key_file": KEY[0]}}}))],
         [*SMALL, KEY, ("settings.cfg", "# A remark\n" * 7000 + PRIVATE)],
     ],
-    ids=["a copy", "as Notepad saves it", "in the export", "in a zip of its own", "as JSON", "after long comments"],
+    ids=[
+        "a copy",
+        "as Notepad saves it",
+        "in the export",
+        "in a zip of its own",
+        "as JSON",
+        "as a request",
+        "after long comments",
+    ],
 )
 def test_a_configuration_counts_under_any_name(files, client):
     job = ended(client, sent(client, *files))
@@ -95,9 +104,11 @@ def test_a_configuration_that_cannot_be_used_refuses_the_job(client):
         ("study.toml.rtf", "{\\rtf1\\ansi " + PRIVATE.replace("\n", "\\par ") + "}"),
         ("study.yaml", "study_id: S\nprivacy:\n  key_file: secret.key\n"),
         ("config.json", '{"study_id": "S", "privacy": {"key_file": "secret.key"},}'),
+        ("all.json", '{"studies": [{"study_id": "S", "privacy": {"key_file": "secret.key"}}]}'),
+        ("etl.toml", "[etl]\nsteps = 2"),
     ],
 )
-def test_privacy_in_a_form_that_is_not_read_refuses_the_job(file, client):
+def test_settings_that_cannot_be_read_refuse_the_job_by_their_name(file, client):
     answer = upload(client, [*SMALL, KEY, file])
     assert (answer.status_code, file[0] in answer.text) == (422, True)
 
