@@ -15,7 +15,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.records.model import Collected, Kinship, Relation
 from converter.terms import phrases, roles
-from converter.terms.kin_words import role_in
+from converter.terms.kin_words import is_someones_partner, role_in
 from converter.terms.maps import built_in, doubts
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
@@ -119,6 +119,8 @@ def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
         return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
     text = _JOINED.sub(r"\1 ", text)
     kinds = [kind for kind in ("not by birth", "half") if phrases.says(kind, text)]
+    if not kinds and is_someones_partner(text) and any(map(roles.may_be_by_blood, coded)):
+        kinds = ["not by birth"]  # An uncle's wife is called an aunt.
     if not kinds:
         return _Reading(())
     entry = known.of_words(phrases.without(kinds[0], text))

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from anyascii import anyascii
 
 from converter.tables.catalogue import table
-from converter.terms.roles import known_roles
+from converter.terms.roles import is_a, known_roles
 
 _Words = tuple[str, ...]
 _SIDES = {"maternal", "paternal"}
@@ -81,3 +81,11 @@ def role_in(text: str) -> str:
         return ""
     choices = (tuple(sorted(word for word in words if word not in left_out)) for left_out in (set(), *_DISPENSABLE))
     return next((_roles()[choice] for choice in choices if choice in _roles()), "")
+
+
+def is_someones_partner(text: str) -> bool:
+    """As "father's brother's wife" and "husband of aunt" are."""
+    person, *owners = re.split(r"(?i)\bof\b", anyascii(text))
+    *more_owners, person = re.split(r"(?<=\w)'s\b", person)
+    role = role_in(person)
+    return bool(role and (owners or more_owners)) and is_a(role, "SIGOTHR")

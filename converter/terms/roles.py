@@ -13,6 +13,7 @@ UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "
 # These say that someone is a blood relative, and not which.
 BY_DEGREE = ("BLOOD", "BLOOD1", "BLOOD2")
 _STANDING = {"self": 5, "personal": 4, "function": 4, "administrative": 3, "organisation": 2, "unspecific": 1}
+_BY_LAW = ("STEP", "ADOPT", "FOSTER", "IN-LAW")  # in an SREL term
 
 
 class Role(Struct, frozen=True):
@@ -138,3 +139,9 @@ def agree(one: str, other: str) -> bool:
     """Whether they can be one relationship, as SON is with CHILD, BIOLOGICAL, and AUNT with AUNT OR UNCLE."""
     comes_back = one == role(role(other).inverse).inverse or other == role(role(one).inverse).inverse
     return same_line(one, other) or bool(being_both(one, other)) or comes_back
+
+
+def may_be_by_blood(name: str) -> bool:
+    """As far as the role says: a plain sister may be, and a step-sister is not."""
+    is_by_law = is_a(name, "SIGOTHR") or any(word in role(name).exact for word in _BY_LAW)
+    return is_a(name, FAMILY_MEMBER) and not is_by_law

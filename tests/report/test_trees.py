@@ -223,3 +223,9 @@ def test_of_a_mothers_partners_the_father_stands_next_to_her():
         one.person.terms[0] for one in sorted(tree.symbols, key=lambda one: one.at) if one.at.y < tree.symbols[0].at.y
     ]
     assert abs(row.index("FATHER") - row.index("MOTHER")) == 1
+
+
+@pytest.mark.parametrize("words", ["father's brother's wife", "uncle's wife", "wife of paternal uncle"])
+def test_an_aunt_by_marriage_is_not_drawn_as_a_fathers_sister(words):
+    aunt = coded("http://terminology.hl7.org/CodeSystem/v3-RoleCode", "PAUNT", text=words)
+    assert apart(tree_of(history("f", "FTH"), history("a", aunt))) == ["AUNT, PATERNAL"]

@@ -12,7 +12,6 @@ from converter.terms.limits import youngest_parent
 SUBJECT = 0
 MAX_RELATIVES = 40
 _HALF_SIBLINGS = {"MHSIB": MOTHER, "PHSIB": FATHER}
-_BY_LAW = ("STEP", "ADOPT", "FOSTER", "IN-LAW")  # in an SREL term
 _FORMER = ("FMRSPS", "FMRPART")
 
 
@@ -26,9 +25,7 @@ class Person:
 
     @property
     def is_by_blood(self) -> bool:
-        """As far as the terms say: a plain sister is, and a step-sister is not."""
-        own = [roles.role_named(term) for term in self.terms]
-        return any(roles.is_a(one, roles.FAMILY_MEMBER) and not _is_by_law(one) for one in own)
+        return any(roles.may_be_by_blood(roles.role_named(term)) for term in self.terms)
 
 
 @dataclass
@@ -85,10 +82,6 @@ def descent(subject: str, families: Families) -> Descent:
         if parent < NOBODY and any(parent in (*one.parents, *one.children) for one in sibships):
             people[parent] = Person("", Member(), is_kin=True, sex=slot.side)
     return Descent(people, sibships, _couples(sibships, ties), _twins(sibships, ties), len(closest) - len(ids) + 1)
-
-
-def _is_by_law(role: str) -> bool:
-    return roles.is_a(role, "SIGOTHR") or any(word in roles.role(role).exact for word in _BY_LAW)
 
 
 def _distance(member: Member) -> int:
