@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from converter.audit.findings import NoteAt
@@ -10,10 +11,11 @@ from converter.config.loinc_map import read_loinc_map
 from converter.config.spreadsheets import NO_VALUE, Form, no_value, read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
+from converter.fhir.concepts import Coding
 from converter.fhir.wording import TEXT, plain, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.maps import ONLY_FOR_TEXT, Entry, finer_term, finer_terms
+from converter.terms.maps import ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
 from converter.terms.roles import role_named
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
@@ -125,8 +127,9 @@ def study_entries(
             try:
                 entry = checked_entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
-                words = [plain(entry[ONLY_FOR_TEXT])] if entry[ONLY_FOR_TEXT] else []
-                known = entries.setdefault(name, {}).setdefault((system_name(entry["system"]), code, *words), entry)
+                asked = question(name, Coding(entry["system"], entry["code"]), entry[ONLY_FOR_TEXT])
+                matched = asked if entry[ONLY_FOR_TEXT] else (system_name(entry["system"]), code)
+                known = entries.setdefault(name, {}).setdefault(matched, entry)
                 earlier, later = (finer_term(name, one) or one["term"] for one in (known, entry))
                 if earlier != later and name != "prespecified":
                     raise ValueError(f"{entry['code']!r} already has the term {earlier!r}")
@@ -183,4 +186,12 @@ def _test(row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> 
         return row | {"domain": domain, "term": "", "category": term}
     if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,7}", term):
         raise ValueError("a test code has up to 8 letters, digits or underscores, and starts with a letter")
+    if item := _instrument_items().get(term) if domain == "QS" else None:
+        row = row | {column: row[column] or item[column] for column in ("name", "category")}
     return row | {"term": term, "domain": domain}
+
+
+@cache
+def _instrument_items() -> dict[str, Entry]:
+    """By test code. CDISC gives each its name and its instrument."""
+    return {row["term"]: row for row in table("terms/tests") if row["domain"] == "QS"}

@@ -212,21 +212,22 @@ def _is_a_severity(seriousness: Concept, context: Context) -> bool:
 def _seriousness(event: Json, context: Context) -> Row:
     row, stated = {}, concept(event, "seriousness")
     if stated and not _is_a_severity(stated, context):
-        row["AESER"] = context.term("seriousness", stated)
-        if row["AESER"]:
-            row |= {e["criterion"]: "Y" for e in context.terms.matches("seriousness", stated) if e["criterion"]}
+        entry = context.entry("seriousness", stated)
+        row["AESER"] = entry["term"] if entry else ""
+        entries = [entry, *context.terms.matches("seriousness", stated)] if entry else []
+        row |= {one["criterion"]: "Y" for one in entries if one["criterion"]}
     met = [(name, True) for name in extension_concepts(event, "adverse-event-seriousness-outcome")]
     for criterion in extensions(event, "seriousness-criteria"):
         answers = [boolean(part, "valueBoolean") for part in extensions(criterion, "criterionPresent")]
         names = extension_concepts(criterion, "criterionCode")
         met += [(name, answer) for name in names for answer in answers[:1] if answer is not None]
     for name, is_met in met:
-        entries = context.terms.matches("seriousness", name)
+        entries = [entry for entry in context.terms.matches("seriousness", name) if entry["term"] == "Y"]
+        if not entries and (answer := context.ask("seriousness", name)):
+            entries = [answer]
         variables = [entry["criterion"] for entry in entries if entry["criterion"]]
-        if not variables and (not entries or entries[0]["term"] != "Y"):
-            context.unmapped("seriousness", name)
-        elif not variables and is_met:  # A criterion that SDTM has no variable for.
-            row["AESER"] = row.get("AESER") or "Y"
+        if entries and is_met and not variables:  # A criterion that SDTM has no variable for.
+            row["AESER"] = row.get("AESER") or entries[0]["term"]
         row |= {variable: "Y" if is_met or row.get(variable) == "Y" else "N" for variable in variables}
     return row
 

@@ -187,7 +187,7 @@ class Context:
             return None
         choice = self.terms.choose(table, concept)
         if choice.entry is None and not self.disputed(table, choice) and not concept.missing:
-            self.unmapped(table, concept)
+            return self.ask(table, concept)
         return choice.entry
 
     def disputed(self, table: str, choice: Choice) -> bool:
@@ -210,16 +210,18 @@ class Context:
 
     def check_unit(self, amount: Quantity) -> None:
         """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
-        units = self.rules.units
-        is_known = units.of(amount) or units.is_contradictory(amount)
-        if is_known and (not amount.unit or units.written(amount) or units.is_own(amount)):
-            return
-        # A code of digits means nothing outside its own system.
-        code = amount.unit if is_known or (amount.unit and amount.code.isdigit()) else amount.code or amount.unit
-        advice = f", so it is taken as its code {amount.code!r}" if is_known else ""
-        line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (TEXT, code, "TERM"))
-        message = f"The units table lacks {code!r}{advice}. The line to add: {line}"
-        self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, code, amount.unit or code)))
+        if asked := self.rules.units.open_question(amount):
+            advice = f", so it is taken as its code {amount.code!r}" if self.rules.units.of(amount) else ""
+            line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (TEXT, asked.code, "TERM"))
+            message = f"The units table lacks {asked.code!r}{advice}. The line to add: {line}"
+            self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
+
+    def ask(self, table: str, concept: Concept) -> Entry | None:
+        """The study's answer on a concept that the table lacks. Without one, the concept is reported."""
+        answer = self.terms.answer(table, concept)
+        if answer is None:
+            self.unmapped(table, concept)
+        return answer
 
     def unmapped(self, table: str, concept: Concept) -> None:
         self.notes.append(unmapped_note(table, concept))

@@ -146,9 +146,13 @@ def _question(item: _Item, question: Json, read: _Response, context: Context) ->
     # LOINC's own forms have the question's code as its linkId, after a slash.
     as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
     name = Concept(text, (*links[: bool(read.url or not text)], *codings))
-    answer = context.terms.answer("tests", name)
-    entries = [answer] if answer else context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
-    return name, next((entry for entry in entries if entry["domain"] == "QS"), {})
+    entries = context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
+    known = next((entry for entry in entries if entry["domain"] == "QS"), {})
+    answer = None if known.get("term") else context.terms.answer("tests", name)
+    if answer and answer["domain"] != "QS":
+        context.note("not-converted", f"{name.words!r} is mapped to {answer['domain']}, but a form's items stay in QS")
+        answer = {"domain": "QS", "term": answer["term"], "name": answer["name"]}
+    return name, answer or known
 
 
 def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:

@@ -1,15 +1,16 @@
 """The codes that no table has, as rows that someone can give a term."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import pandas as pd
 from msgspec import Struct
 
 from converter.audit.findings import Unmapped
+from converter.fhir.concepts import Coding
 from converter.fhir.wording import TEXT, plain, system_name
 from converter.redaction.removal import REMOVED
-from converter.terms.maps import ONLY_FOR_TEXT
+from converter.terms.maps import ONLY_FOR_TEXT, Question, question
 from converter.terms.suggestions import nearest
 
 COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)
@@ -28,6 +29,7 @@ class OpenCode(Struct):
 
 def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
     """The most frequent first."""
+    unmapped = _pooled(unmapped)
     wordings = defaultdict[tuple[str, ...], set[str]](set)
     for code in unmapped:
         wordings[_key(code)].add(plain(code.display))
@@ -35,8 +37,17 @@ def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
     for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
         # Words from which a name was removed match no record, so there the code must do, if it can.
         is_by_code = REMOVED in code.display and code.system != TEXT and len(wordings[_key(code)]) == 1
-        found.append(OpenCode(code, count, "" if is_by_code or code.table == "units" else code.display))
+        found.append(OpenCode(code, count, "" if is_by_code else code.display))
     return found
+
+
+def _pooled(unmapped: Mapping[Unmapped, int]) -> Counter[Unmapped]:
+    """Spellings that one answer reaches are one question, in the most frequent of them."""
+    first: dict[Question, Unmapped] = {}
+    pooled = Counter[Unmapped]()
+    for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
+        pooled[first.setdefault(question(code.table, Coding(code.system, code.code), code.display), code)] += count
+    return pooled
 
 
 def _key(code: Unmapped) -> tuple[str, ...]:

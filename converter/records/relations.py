@@ -86,12 +86,10 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
 
 
 def _read(stated: Concept, context: Context) -> _Reading:
-    if answer := context.terms.answer("relationships", stated):
-        return _Reading((answer["role"],))
-    own, known = context.terms.rules("relationships", stated), built_in("relationships")
+    own, known = context.terms.own("relationships", stated), built_in("relationships")
     if phrases.is_doubted(stated.text) and doubts(stated, own):
         return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
-    if decided := context.terms.rules("relationships", Concept(stated.text)):  # The study has mapped these very words.
+    if decided := context.terms.own("relationships", Concept(stated.text)):  # The study has mapped these very words.
         return _Reading((decided[0]["role"],))
     reading = _Reading(roles.most_specific(entry["role"] for entry in own or known.by_code(stated)))
     # The words of a code that the study has mapped are its to judge, unless someone typed others.
@@ -100,6 +98,8 @@ def _read(stated: Concept, context: Context) -> _Reading:
         reading = _narrowed(reading, _in_words(words, reading.roles))
     if not reading.roles and (worded := known.by_text(stated)):
         return _Reading((worded[0]["role"],))
+    if not reading.roles and (answer := context.terms.answer("relationships", stated)):
+        return _Reading((answer["role"],))
     return reading if reading.roles else _Reading((), unmapped_note("relationships", stated))
 
 

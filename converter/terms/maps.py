@@ -150,8 +150,8 @@ def _results(test: str) -> ConceptMap:
     return ConceptMap(row for row in table("terms/results") if row["test"] == test)
 
 
-class _Question(NamedTuple):
-    """What was asked about, as a row of audit/unmapped.csv gives it."""
+class Question(NamedTuple):
+    """What a row of audit/unmapped.csv asks about. Rows that are equal in this are one question."""
 
     table: str
     system: str
@@ -159,21 +159,24 @@ class _Question(NamedTuple):
     words: str
 
 
-def _question(name: str, coding: Coding, words: str) -> _Question:
+def question(name: str, coding: Coding, words: str) -> Question:
+    if name == "units":  # mU is not MU.
+        return Question(name, TEXT, coding.code, words)
+    words = plain(words) + ("?" if "?" in words else "")
     if name == "meddra" or coding.system == TEXT or not coding.code:  # A reported term is coded by its words alone.
-        return _Question(name, TEXT, "", plain(words))
-    return _Question(name, system_name(coding.system), coding.code, plain(words))
+        return Question(name, TEXT, "", words)
+    return Question(name, system_name(coding.system), coding.code, words)
 
 
 class Terms:
-    """Every table by name. The study's entries win, and among them an answer to one question."""
+    """Every table by name. The study's entries win. Its answers are kept apart, since they only fill gaps."""
 
     def __init__(self, study: Mapping[str, list[Entry]]) -> None:
         self._study = {
             name: ConceptMap(one for one in entries if not one.get(ONLY_FOR_TEXT)) for name, entries in study.items()
         }
         self._answers = {
-            _question(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
+            question(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
             for name, entries in study.items()
             for one in entries
             if one.get(ONLY_FOR_TEXT)
@@ -181,16 +184,12 @@ class Terms:
         self._chosen: dict[tuple[str, Concept], Choice] = {}
 
     def answer(self, name: str, concept: Concept) -> Entry | None:
-        """The study's entry for this very code beside these very words."""
-        return self._answers.get(_question(name, concept.main, concept.words)) if self._answers else None
-
-    def rules(self, name: str, concept: Concept) -> list[Entry]:
-        """The study's entries for a code, or for words, wherever they stand."""
-        return self._study[name].matches(concept) if name in self._study else []
+        """For this very code beside these very words. Ask only where the concept would be reported as unmapped."""
+        return self._answers.get(question(name, concept.main, concept.words)) if self._answers else None
 
     def own(self, name: str, concept: Concept) -> list[Entry]:
         """The study's entries alone."""
-        return [answer] if (answer := self.answer(name, concept)) else self.rules(name, concept)
+        return self._study[name].matches(concept) if name in self._study else []
 
     def matches(self, name: str, concept: Concept) -> list[Entry]:
         return self.own(name, concept) or built_in(name).matches(concept)
@@ -200,11 +199,8 @@ class Terms:
         if chosen is None:
             if len(self._chosen) > 200_000:
                 self._chosen.clear()
-            known, answer = (
-                self._study[name] if self.rules(name, concept) else built_in(name),
-                self.answer(name, concept),
-            )
-            chosen = self._chosen[name, concept] = Choice(answer) if answer else known.choose(concept)
+            known = self._study[name] if self.own(name, concept) else built_in(name)
+            chosen = self._chosen[name, concept] = known.choose(concept)
         return chosen
 
     def for_test(self, test: str, answer: Concept, general: bool) -> Choice:

@@ -21,11 +21,12 @@ class Test(Struct, frozen=True, gc=False):
 
 
 def identify(name: Concept, terms: Terms) -> Test:
-    if own := terms.rules("tests", name):
-        return Test(name, terms.answer("tests", name) or own[0])
+    if own := terms.own("tests", name):
+        return Test(name, own[0])
     test = _built_in(name)
+    is_known = test.entry.get("term") or test.entry.get("domain") == "SU"  # which has no test codes
     # What was asked about is the name that is left, without a code that its words contradict.
-    answer = terms.answer("tests", test.name) if test.name.main.code or not test.entry.get("term") else None
+    answer = None if is_known else terms.answer("tests", test.name)
     return Test(test.name, answer) if answer else test
 
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from converter.fhir.quantities import Quantity
+from converter.fhir.wording import TEXT
 from converter.tables.catalogue import table
 from converter.terms import phrases
-from converter.terms.maps import Entry
+from converter.terms.maps import ONLY_FOR_TEXT, Entry, Question
 
 # As in x10(3)/mcL and 10E9/l.
 _POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)
@@ -28,10 +29,14 @@ class Units:
         self._by_term = {row[column]: row for column in ("vs_term", "term") for row in built_in[::-1] if row[column]}
         self._by_code = {row["code"]: row for row in built_in}
         self._own: set[str] = set()
+        self._answers: dict[Question | None, Entry] = {}
         for entry in study:
-            self._own.add(entry["code"])
-            plain = {"term": entry["term"], "vs_term": "", "quantity": ""}
-            self._by_code[entry["code"]] = self._by_term.get(entry["term"], plain)
+            unit = self._by_term.get(entry["term"], {"term": entry["term"], "vs_term": "", "quantity": ""})
+            if words := entry.get(ONLY_FOR_TEXT):
+                self._answers[Question("units", TEXT, entry["code"], words)] = unit
+            else:
+                self._own.add(entry["code"])
+                self._by_code[entry["code"]] = unit
 
     def named(self, term: str) -> Entry | None:
         return self._by_term.get(term)
@@ -41,7 +46,25 @@ class Units:
         return None if self.is_contradictory(amount) else self._by_code.get(amount.code) or self.written(amount)
 
     def written(self, amount: Quantity) -> Entry | None:
-        return self._by_code.get(amount.unit) or self._by_code.get(_in_symbols(amount.unit))
+        return self._listed(amount.unit) or (self._answers.get(self._question(amount)) if self._answers else None)
+
+    def open_question(self, amount: Quantity) -> Question | None:
+        """None if the tables have its unit, or the study has answered."""
+        asked = self._question(amount)
+        return None if asked in self._answers else asked
+
+    def _listed(self, written: str) -> Entry | None:
+        return self._by_code.get(written) or self._by_code.get(_in_symbols(written))
+
+    def _question(self, amount: Quantity) -> Question | None:
+        is_coded = amount.code in self._by_code
+        if self._listed(amount.unit) or (is_coded and (not amount.unit or self._is_own(amount))):
+            return None
+        if is_coded:
+            return Question("units", TEXT, amount.unit, f"{amount.unit} (coded {amount.code})")
+        # A code of digits means nothing outside its own system.
+        code = amount.unit if amount.unit and amount.code.isdigit() else amount.code or amount.unit
+        return Question("units", TEXT, code, amount.unit or code)
 
     def meant(self, amount: Quantity, standard_unit: str) -> Quantity:
         """G/l counts cells or weighs, and bpm counts beats or breaths. The test or the unit's code says which."""
@@ -69,14 +92,14 @@ class Units:
                 return source | {"quantity": goal["quantity"], "factor": str(factor)}
         return source
 
-    def is_own(self, amount: Quantity) -> bool:
+    def _is_own(self, amount: Quantity) -> bool:
         """Whether the study has mapped its code."""
         return amount.code in self._own
 
     def is_contradictory(self, amount: Quantity) -> bool:
         """Whether the code and the written unit are of different sizes or kinds, such as kg and lb."""
         coded, written = self._by_code.get(amount.code), self.written(amount)
-        if not coded or not written or coded["term"] == written["term"] or self.is_own(amount):
+        if not coded or not written or coded["term"] == written["term"] or self._is_own(amount):
             return False
         # What is written may leave out the code's annotation, as ng/mL does of ng{FEU}/mL.
         if (

@@ -16,8 +16,11 @@ from tests.support.fhir import (
     observation,
     patient,
     related,
+    resource,
 )
 from tests.support.running import ROOT, convert, rows, said
+
+HL7 = "http://terminology.hl7.org/CodeSystem"
 
 
 def filled_in(resources, display, folder, **cells):
@@ -146,3 +149,97 @@ def test_two_answers_that_differ_only_in_when_are_refused(tmp_path):
     (tmp_path / "terms.csv").write_text("table,code,term\nsubstance_use,G2,FORMER\nsubstance_use,G2,CURRENT\n")
     with pytest.raises(ConfigError, match="already has the term 'FORMER'"):
         convert(FAMILY, tables={"terms": tmp_path / "terms.csv"})
+
+
+def local(*also):
+    """A local code, alone or beside a standard one."""
+    codings = [
+        {"system": "http://x.example", "code": "2"},
+        *({"system": system, "code": code} for system, code in also),
+    ]
+    return {"coding": codings, "text": "Stufe 2"}
+
+
+@pytest.mark.parametrize(
+    ("element", "standard", "term", "variable", "kept"),
+    [
+        ("outcome", (f"{HL7}/adverse-event-outcome", "fatal"), "RECOVERED/RESOLVED", "AEOUT", "FATAL"),
+        ("seriousness", (f"{HL7}/adverse-event-seriousness", "Serious"), "N", "AESER", "Y"),
+        ("severity", (f"{HL7}/adverse-event-severity", "severe"), "MILD", "AESEV", "SEVERE"),
+    ],
+)
+def test_an_answer_leaves_a_record_that_has_a_standard_code_too(element, standard, term, variable, kept, tmp_path):
+    events = [
+        event(name, "Patient/w", name, **{element: one}) for name, one in (("A", local()), ("B", local(standard)))
+    ]
+    result = filled_in([*FAMILY, *events], "Stufe 2", tmp_path, term=term)
+    assert rows(result, "APAE", "AETERM", variable) == [("A", term), ("B", kept)]
+
+
+def test_an_answer_leaves_a_relationship_that_has_a_standard_code_too(tmp_path):
+    people = [related("a", local()), related("b", local((f"{HL7}/v3-RoleCode", "SIS")))]
+    assert rows(filled_in([patient(), *people], "Stufe 2", tmp_path, term="FRIEND"), "APDM", "SREL") == [
+        "FRIEND",
+        "SISTER",
+    ]
+
+
+def test_an_answer_on_severity_does_not_reach_seriousness(tmp_path):
+    events = [event("a", "Patient/w", "A", severity=local()), event("b", "Patient/w", "B", seriousness=local())]
+    (tmp_path / "t.csv").write_text("table,system,code,only_for_text,term\nseverity,http://x.example,2,Stufe 2,MILD")
+    assert rows(convert([*FAMILY, *events], tables={"terms": tmp_path / "t.csv"}), "APAE", "AESEV") == ["", "MILD"]
+
+
+@pytest.mark.parametrize(
+    ("asked", "other", "kept"),
+    [
+        ({"unit": "Einh", "code": "U1"}, {"unit": "Menge", "code": "U1"}, "Menge"),
+        ({"unit": "Einh"}, {"unit": "Einh", "code": "mg/dL"}, "mg/dL"),
+        ({"unit": "Einh"}, {"unit": "EINH"}, "EINH"),
+    ],
+    ids=["one code for two units", "a UCUM code", "another letter case"],
+)
+def test_an_answer_on_a_unit_reaches_no_other(asked, other, kept, tmp_path):
+    results = [
+        observation(f"o{n}", "Patient/w", coded(LOINC, "2345-7"), valueQuantity={"value": n} | unit)
+        for n, unit in ((1, asked), (2, other))
+    ]
+    result = filled_in([*FAMILY, *results], "Einh", tmp_path, term="g/L")
+    assert rows(result, "APLB", "LBORRES", "LBORRESU") == [("1", "g/L"), ("2", kept)]
+    assert len(result._conversion.unmapped_frame) == 1
+
+
+def test_spellings_are_one_question_and_a_doubt_is_another(tmp_path):
+    events = [event(f"e{n}", "Patient/w", term) for n, term in enumerate(("Tumour", "tumour", "Tumour?"))]
+    asked = convert([*FAMILY, *events])._conversion.unmapped_frame
+    assert asked[["display", "count"]].values.tolist() == [["Tumour", "2"], ["Tumour?", "1"]]
+    result = filled_in([*FAMILY, *events], "Tumour", tmp_path, term="Neoplasm")
+    assert dict(rows(result, "APAE", "AETERM", "AEDECOD")) == {
+        "Tumour": "Neoplasm",
+        "tumour": "Neoplasm",
+        "Tumour?": "",
+    }
+
+
+def answered_form(tmp_path, **cells):
+    item = {"linkId": "1", "text": "Frage 1", "answer": [{"valueInteger": 2}]}
+    form = resource("QuestionnaireResponse", "q", status="completed", subject={"reference": "Patient/w"}, item=[item])
+    return filled_in([*FAMILY, form], "Frage 1", tmp_path, **cells)
+
+
+def test_an_item_that_is_mapped_to_another_domain_keeps_the_code_in_qs(tmp_path):
+    result = answered_form(tmp_path, term="WEIGHT", domain="VS")
+    assert (rows(result, "APQS", "QSTESTCD"), "stay in QS" in said(result, "not-converted")) == (["WEIGHT"], True)
+
+
+def test_an_instruments_item_gets_its_name_and_category(tmp_path):
+    result = answered_form(tmp_path, term="PHQ0101", domain="QS")
+    assert rows(result, "APQS", "QSTEST", "QSCAT") == [("PHQ01-Little Interest/Pleasure in Things", "PHQ-9")]
+
+
+def test_a_count_and_a_share_under_one_code_are_named_as_neither():
+    results = [
+        observation(f"o{n}", "Patient/w", coded("http://x.example", "Z", text=text), valueString="x")
+        for n, text in enumerate(("Zork #", "Zork %"))
+    ]
+    assert rows(convert([*FAMILY, *results]), "APLB", "LBTEST") == ["Zork", "Zork"]

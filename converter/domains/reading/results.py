@@ -115,7 +115,7 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
     if is_indicator and choice == Choice():
         choice = context.terms.choose("answers", coded)
         if choice == Choice():
-            context.unmapped("results", coded)
+            choice = Choice(context.ask("results", coded))
     if context.disputed("results", choice):
         return ""
     return choice.entry["term"] if choice.entry else coded.words

@@ -21,8 +21,7 @@ def term_or_words(table: str, stated: Concept, context: Context) -> str:
     """The term, else the source's words as an extension of the codelist. A bare code is no words."""
     if context.knows(table, stated) or stated.missing:
         return context.term(table, stated)
-    context.entry(table, stated)
-    return "".join(stated.wordings[:1]).upper()
+    return context.term(table, stated) or "".join(stated.wordings[:1]).upper()
 
 
 def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
@@ -52,8 +51,8 @@ def _site(stated: Concept, context: Context) -> _Site:
             min(places) if len(places) == 1 else "", "".join(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
     if not places and (words := _bare(stated.words)) and (stated.wordings or not sides):
-        context.unmapped("locations", stated)
-        places = {words.upper()} if stated.wordings else places
+        answer = context.ask("locations", stated)
+        places = {answer["term"]} if answer else {words.upper()} if stated.wordings else places
     return _Site("".join(places), "".join(sides))
 
 

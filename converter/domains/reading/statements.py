@@ -42,6 +42,8 @@ def statement(term: Concept, topic: Topic, context: Context) -> Statement | None
     particular = [words for words, meaning in in_words.items() if not meaning]
     if coded and particular:  # The words narrow the general code.
         denied = phrases.after("denial of", particular[0]) if coded[0]["meaning"] == NONE else ""
+        if not denied and (answer := context.terms.answer(topic.table, term)):
+            return _of(answer)
         return Statement(ABSENT if denied else UNCLEAR, denied[:1].upper() + denied[1:], particular[0])
     meanings = [entry["meaning"] for entry in coded] or [*in_words.values()]
     return Statement(max(meanings)) if meanings and not particular else None
