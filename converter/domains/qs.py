@@ -9,7 +9,7 @@ from converter.audit.verdicts import Excluded, SetAside
 from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
 from converter.domains.declaration import Domain, Follows, Reads
 from converter.domains.reading.absence import in_place_of_value, no_result
-from converter.domains.reading.measurements import Measurement, finding, named_test
+from converter.domains.reading.measurements import Measurement, finding, kept_in, named_test
 from converter.domains.reading.results import has_value, result
 from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concepts, why_absent
 from converter.fhir.elements import code, extensions, many, number, one, string
@@ -149,10 +149,7 @@ def _question(item: _Item, question: Json, read: _Response, context: Context) ->
     entries = context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
     known = next((entry for entry in entries if entry["domain"] == "QS"), {})
     answer = None if known.get("term") else context.terms.answer("tests", name)
-    if answer and answer["domain"] != "QS":
-        context.note("not-converted", f"{name.words!r} is mapped to {answer['domain']}, but a form's items stay in QS")
-        answer = {"domain": "QS", "term": answer["term"], "name": answer["name"]}
-    return name, answer or known
+    return name, kept_in("QS", name, answer, context) if answer else known
 
 
 def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:

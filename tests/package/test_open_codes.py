@@ -229,7 +229,7 @@ def answered_form(tmp_path, **cells):
 
 def test_an_item_that_is_mapped_to_another_domain_keeps_the_code_in_qs(tmp_path):
     result = answered_form(tmp_path, term="WEIGHT", domain="VS")
-    assert (rows(result, "APQS", "QSTESTCD"), "stay in QS" in said(result, "not-converted")) == (["WEIGHT"], True)
+    assert (rows(result, "APQS", "QSTESTCD"), "its record in QS" in said(result, "not-converted")) == (["WEIGHT"], True)
 
 
 def test_an_instruments_item_gets_its_name_and_category(tmp_path):
@@ -243,3 +243,11 @@ def test_a_count_and_a_share_under_one_code_are_named_as_neither():
         for n, text in enumerate(("Zork #", "Zork %"))
     ]
     assert rows(convert([*FAMILY, *results]), "APLB", "LBTEST") == ["Zork", "Zork"]
+
+
+def test_a_part_of_a_variant_that_is_mapped_to_another_domain_keeps_the_code_in_gf(tmp_path):
+    gene = {"code": coded(LOINC, "48018-6"), "valueCodeableConcept": {"text": "SMN1"}}
+    copies = {"code": {"text": "Kopien"}, "valueInteger": 2}
+    variant = observation("o", "Patient/w", coded(LOINC, "69548-6"), component=[gene, copies])
+    result = filled_in([*FAMILY, variant], "Kopien", tmp_path, term="COPIES", domain="LB")
+    assert (rows(result, "APGF", "GFTESTCD"), "its record in GF" in said(result, "not-converted")) == (["COPIES"], True)

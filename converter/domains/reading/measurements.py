@@ -18,7 +18,7 @@ from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
 from converter.fhir.wording import plain, system_name
 from converter.tables.catalogue import table
-from converter.terms.maps import Entry
+from converter.terms.maps import ONLY_FOR_TEXT, Entry
 from converter.terms.tests import identify, reported_name
 
 _OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
@@ -81,11 +81,29 @@ def _genomic(observation: Json, whole: _Test, context: Context) -> list[Measurem
     domain, status = genomics.DOMAIN, code(observation, "status")
     return [
         Measurement(
-            domain, element, path, test.name, test.entry if test.domain == domain else {}, status, has_value(element)
+            domain,
+            element,
+            path,
+            test.name,
+            kept_in(domain, test.name, test.entry, context),
+            status,
+            has_value(element),
         )
         for element, path, test in parts or [(observation, "", whole)]
         if _is_usable(element, path, test, domain, context)
     ]
+
+
+def kept_in(domain: str, name: Concept, test: Entry, context: Context) -> Entry:
+    """For a part of a form or a variant, which cannot move. Of another domain's test, only an answer's code counts."""
+    if test.get("domain") == domain:
+        return test
+    if not test.get(ONLY_FOR_TEXT):
+        return {}
+    context.note(
+        "not-converted", f"{name.words!r} is mapped to {test['domain']}, but stays with its record in {domain}"
+    )
+    return {"domain": domain, "term": test["term"], "name": test["name"]}
 
 
 def _test(stated: Json, context: Context) -> _Test:
