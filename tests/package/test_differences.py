@@ -14,7 +14,7 @@ def decided(folder, *lines):
     return convert(SISTERS, tables={"decisions": table})
 
 
-@pytest.mark.parametrize(("kept", "gone"), permutations("ab"))
+@pytest.mark.parametrize(("kept", "gone"), list(permutations("ab")))
 def test_of_two_who_became_one_the_person_who_is_gone_is_removed(kept, gone, tmp_path):
     named = f"apid,FamilyMemberHistory/{kept},,KEPT"
     before = decided(tmp_path, named, "different,FamilyMemberHistory/a,FamilyMemberHistory/b,")
