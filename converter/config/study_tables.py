@@ -15,7 +15,7 @@ from converter.fhir.concepts import Coding
 from converter.fhir.wording import TEXT, plain, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.maps import ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
+from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
 from converter.terms.roles import role_named
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
@@ -130,14 +130,31 @@ def study_entries(
                 asked = question(name, Coding(entry["system"], entry["code"]), entry[ONLY_FOR_TEXT])
                 matched = asked if entry[ONLY_FOR_TEXT] else (system_name(entry["system"]), code)
                 known = entries.setdefault(name, {}).setdefault(matched, entry)
-                earlier, later = (finer_term(name, one) or one["term"] for one in (known, entry))
-                if earlier != later and name != "prespecified":
-                    raise ValueError(f"{entry['code']!r} already has the term {earlier!r}")
+                if _given(name, known) != _given(name, entry) and name != "prespecified":
+                    raise ValueError(f"{entry['code']!r} already has the term {_given(name, known)!r}")
                 if name == "prespecified" and row["term"]:
                     entries[name].setdefault((TEXT, plain(row["term"])), entry | {"system": TEXT, "code": row["term"]})
             except ValueError as error:
                 raise ConfigError(f"{path}, row {line}: {error}. Correct the row and run again.") from None
+    for name, by_code in entries.items():
+        _refuse_hidden_answers(name, by_code)
     return {name: list(by_code.values()) for name, by_code in entries.items()}
+
+
+def _refuse_hidden_answers(name: str, entries: dict[tuple[str, ...], Entry]) -> None:
+    """A row for a whole code leaves no gap for an answer to fill."""
+    for answer in (entry for entry in entries.values() if entry.get(ONLY_FOR_TEXT) and entry["system"] != TEXT):
+        rule = entries.get((system_name(answer["system"]), answer["code"]), answer)
+        if _given(name, rule) != _given(name, answer):
+            raise ConfigError(
+                f"The {name} table gives {answer['code']!r} the term {_given(name, rule)!r} everywhere, and "
+                f"{_given(name, answer)!r} beside {answer[ONLY_FOR_TEXT]!r}. To keep both, write {ANY_TEXT} under "
+                f"{ONLY_FOR_TEXT} in the first row."
+            )
+
+
+def _given(name: str, entry: Entry) -> str:
+    return finer_term(name, entry) or entry["term"]
 
 
 def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
@@ -154,6 +171,7 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
         if not words:
             raise ValueError("it needs a code or a text")
         row |= {"system": TEXT, "code": words}
+        row[ONLY_FOR_TEXT] = words if row[ONLY_FOR_TEXT] == ANY_TEXT else row[ONLY_FOR_TEXT]
     if name == "relationships":
         return row | {"role": role_named(row["term"])}
     if name == "history":  # The term is what the code denies.

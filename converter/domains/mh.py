@@ -219,12 +219,14 @@ def _named(element: Json, term: Concept, statement: Statement | None, answer: st
     if certainty == conditions.IN_ERROR:
         raise Excluded("entered in error")
     row, answer = source_code("MH", term), "N" if certainty == conditions.REFUTED else answer
-    if statement:
-        if answer in ("N", "U"):
+    can_be_denied = answer not in ("N", "U")
+    if statement := statement or (statements.answered_denial(term, context) if can_be_denied else None):
+        if not can_be_denied:
             raise Rejected("contradictory", "denies a no-history code")
         term, answer = Concept(statement.denied), "N"
-    elif answer != "N" and not statements.report_denial(term, context) and context.terms.own("prespecified", term):
-        answer = answer or "Y"
+    elif answer != "N":
+        is_denial = statements.report_denial(term, context, HISTORY.table if can_be_denied else "")
+        answer = answer or ("Y" if not is_denial and context.terms.own("prespecified", term) else "")
     if answer == "Y" and (certainty == conditions.UNCERTAIN or phrases.is_doubted(term.text)):
         answer = "U"
     if answer:

@@ -18,6 +18,8 @@ _ONLY_A_PERIOD = re.compile(r"(?<=\d) (\{#\}|1)?/")
 
 def substance_use(observation: Json, measurement: Measurement, context: Context) -> Row:
     element, question = measurement.element, measurement.name
+    if not measurement.test.get("category"):  # A component may be about another substance than its Observation.
+        context.unmapped("tests", question)
     substance = measurement.test.get("category") or question.words
     row = {"SUTRT": substance, "SUCAT": _category(substance), "SUQUEST": question.words} | source_code("SU", question)
     row |= placed(observation, measurement, context)

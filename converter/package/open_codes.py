@@ -10,7 +10,7 @@ from converter.audit.findings import Unmapped
 from converter.fhir.concepts import Coding
 from converter.fhir.wording import TEXT, plain, system_name
 from converter.redaction.removal import REMOVED
-from converter.terms.maps import ONLY_FOR_TEXT, Question, question
+from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT, Question, question
 from converter.terms.suggestions import nearest
 
 COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)
@@ -37,7 +37,7 @@ def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
     for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
         # Words from which a name was removed match no record, so there the code must do, if it can.
         is_by_code = REMOVED in code.display and code.system != TEXT and len(wordings[_key(code)]) == 1
-        found.append(OpenCode(code, count, "" if is_by_code else code.display))
+        found.append(OpenCode(code, count, ANY_TEXT if is_by_code else code.display))
     return found
 
 

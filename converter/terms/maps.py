@@ -15,6 +15,7 @@ from converter.terms.narrowing import narrowest
 
 Entry = dict[str, str]
 ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table, which makes its row an answer
+ANY_TEXT = "*"  # in that column: the answer is for the code, beside any words that have no answer of their own
 _FINER = {"seriousness": "criterion", "substance_use": "status"}  # the column that says more than yes or no
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
@@ -162,7 +163,7 @@ class Question(NamedTuple):
 def question(name: str, coding: Coding, words: str) -> Question:
     if name == "units":  # mU is not MU.
         return Question(name, TEXT, coding.code, words)
-    words = plain(words) + ("?" if "?" in words else "")
+    words = words if words == ANY_TEXT else plain(words) + ("?" if "?" in words else "")
     if name == "meddra" or coding.system == TEXT or not coding.code:  # A reported term is coded by its words alone.
         return Question(name, TEXT, "", words)
     return Question(name, system_name(coding.system), coding.code, words)
@@ -184,8 +185,11 @@ class Terms:
         self._chosen: dict[tuple[str, Concept], Choice] = {}
 
     def answer(self, name: str, concept: Concept) -> Entry | None:
-        """For this very code beside these very words. Ask only where the concept would be reported as unmapped."""
-        return self._answers.get(question(name, concept.main, concept.words)) if self._answers else None
+        """Ask only where the concept would be reported as unmapped."""
+        if not self._answers:
+            return None
+        asked = question(name, concept.main, concept.words)
+        return self._answers.get(asked) or self._answers.get(asked._replace(words=ANY_TEXT))
 
     def own(self, name: str, concept: Concept) -> list[Entry]:
         """The study's entries alone."""

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.wording import plain, says_more
+from converter.fhir.wording import plain, says_more, system_name
 from converter.tables.catalogue import table
 from converter.terms import phrases
 from converter.terms.codelists import built_in_terminology
@@ -108,6 +108,10 @@ def _plain_names(domain: str) -> frozenset[str]:
 
 def reported_name(name: Concept, entry: Entry, standard_name: str) -> str:
     """The source's fullest words for a test, unless its standard name or its source code says all of them."""
-    words = max(name.wordings, key=lambda words: len(plain(words).split()), default="")
+    fullest = max(name.wordings, key=lambda words: len(plain(words).split()), default="")
     by_code = entry.get("display", "") if entry.get("code") == name.main.code else ""
-    return "" if set(plain(words).split()) <= set(plain(f"{standard_name} {by_code}").split()) else words
+    said = set(plain(f"{standard_name} {by_code}").split())
+    # A code that no table has may be the narrower one, as a tympanic temperature's is.
+    standard = (coding for coding in name.codings if system_name(coding.system) in ("loinc", "snomed"))
+    unknown = (one.display for one in standard if one != name.main and not built_in("tests").of_coding(one))
+    return next((words for words in (fullest, *unknown) if not set(plain(words).split()) <= said), "")

@@ -251,3 +251,58 @@ def test_a_part_of_a_variant_that_is_mapped_to_another_domain_keeps_the_code_in_
     variant = observation("o", "Patient/w", coded(LOINC, "69548-6"), component=[gene, copies])
     result = filled_in([*FAMILY, variant], "Kopien", tmp_path, term="COPIES", domain="LB")
     assert (rows(result, "APGF", "GFTESTCD"), "its record in GF" in said(result, "not-converted")) == (["COPIES"], True)
+
+
+def drugs_by_route(tmp_path, routes, *lines):
+    (tmp_path / "t.csv").write_text("\n".join(("table,system,code,only_for_text,term", *lines)))
+    drugs = [given(f"d{n}", "Patient/w", f"D{n}", dosage={"route": route}) for n, route in enumerate(routes)]
+    return [
+        route
+        for _, route in rows(
+            convert([*FAMILY, *drugs], tables={"terms": tmp_path / "t.csv"}), "APCM", "CMTRT", "CMROUTE"
+        )
+    ]
+
+
+def test_an_answer_for_any_words_gives_way_to_a_narrower_one_and_to_a_standard_code(tmp_path):
+    routes = [local(), local() | {"text": "unter die Zunge"}, local((SNOMED, "47625008"))]
+    lines = ("routes,http://x.example,2,*,ORAL", "routes,http://x.example,2,unter die Zunge,SUBLINGUAL")
+    assert drugs_by_route(tmp_path, routes, *lines) == ["ORAL", "SUBLINGUAL", "INTRAVENOUS"]
+
+
+def test_an_answer_that_a_row_for_its_whole_code_would_hide_is_refused(tmp_path):
+    with pytest.raises(ConfigError, match="'ORAL' everywhere, and 'NASAL' beside 'Stufe 2'"):
+        drugs_by_route(tmp_path, [], "routes,http://x.example,2,,ORAL", "routes,http://x.example,2,Stufe 2,NASAL")
+
+
+@pytest.mark.parametrize(("term", "side", "reported"), [("RIGHT ARM", "RIGHT", []), ("ARM", "", ["Rechter bovenarm"])])
+def test_an_answer_on_a_body_site_does_not_lose_its_side(term, side, reported, tmp_path):
+    site = {"text": "Rechter bovenarm"}
+    pulse = observation("o", "Patient/w", coded(LOINC, "8867-4"), bodySite=site, valueQuantity=amount(60, "/min"))
+    result = filled_in([*FAMILY, pulse], "Rechter bovenarm", tmp_path, term=term)
+    qualifiers = rows(result, "SQAPVS", "QNAM", "QVAL")
+    assert rows(result, "APVS", "VSLOC", "VSLAT") == [("ARM", side)]
+    assert [value for name, value in qualifiers if name == "LOCTXT"] == reported
+
+
+def test_a_denial_in_words_is_asked_about(tmp_path):
+    resources = [patient(), history("m", "MTH", "No history of asthma")]
+    result = filled_in(resources, "No history of asthma", tmp_path, term="Asthma")
+    assert (rows(result, "APMH", "MHTERM", "MHOCCUR"), said(result, "possible-negation")) == ([("Asthma", "N")], "")
+
+
+def test_a_component_of_substance_use_is_asked_its_substance(tmp_path):
+    part = {"code": {"text": "inname"}, "valueQuantity": amount(3, "/d")}
+    use = observation("o", "Patient/w", coded(SNOMED, "228273003"), "social-history", component=[part])
+    assert rows(filled_in([*FAMILY, use], "inname", tmp_path, term="ALCOHOL", domain="SU"), "APSU", "SUTRT") == [
+        "ALCOHOL"
+    ]
+
+
+def test_the_words_of_a_second_code_that_no_table_has_are_kept():
+    codings = [
+        *coded(LOINC, "8310-5", "Body temperature")["coding"],
+        *coded(SNOMED, "415974002", "Tympanische temperatuur")["coding"],
+    ]
+    result = convert([*FAMILY, observation("o", "Patient/w", {"coding": codings}, valueQuantity=amount(37, "Cel"))])
+    assert ("TESTREP", "Tympanische temperatuur") in rows(result, "SQAPVS", "QNAM", "QVAL")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from converter.domains.context import Context, Row
 from converter.fhir.concepts import Concept
-from converter.fhir.wording import says_more
+from converter.fhir.wording import plain, says_more
 from converter.terms import phrases
 from converter.terms.maps import built_in
 from converter.terms.multiple import one_or_multiple
@@ -14,7 +14,7 @@ from converter.terms.multiple import one_or_multiple
 class _Site(NamedTuple):
     place: str
     side: str
-    words: str = ""  # where they name two places or sides
+    words: str = ""  # where they name two places or sides, or may say more than the study's term
 
 
 def term_or_words(table: str, stated: Concept, context: Context) -> str:
@@ -39,7 +39,7 @@ def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
 
 def _site(stated: Concept, context: Context) -> _Site:
     if own := context.terms.own("locations", stated):
-        return _Site(own[0]["term"], "".join(_one_side(phrases.meant("side", stated.words))))
+        return _as_the_study_says(own[0]["term"], stated, _one_side(phrases.meant("side", stated.words)))
     found = [(entry["term"], entry["laterality"]) for entry in built_in("locations").by_code(stated)]
     found += map(_in_words, stated.wordings)
     places, sides = {place for place, _ in found} - {""}, {side for _, side in found} - {""}
@@ -51,9 +51,19 @@ def _site(stated: Concept, context: Context) -> _Site:
             min(places) if len(places) == 1 else "", "".join(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
     if not places and (words := _bare(stated.words)) and (stated.wordings or not sides):
-        answer = context.ask("locations", stated)
-        places = {answer["term"]} if answer else {words.upper()} if stated.wordings else places
+        if answer := context.ask("locations", stated):
+            return _as_the_study_says(answer["term"], stated, sides)
+        places = {words.upper()} if stated.wordings else places
     return _Site("".join(places), "".join(sides))
+
+
+def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
+    """The term may start with a side. Where nothing gives one, the words may, in a language that is not read."""
+    place, side = _in_words(term)
+    if place and side and plain(term) == plain(f"{side} {place}"):
+        term, sides = place, sides | {side}
+    is_said = len(sides) == 1 or plain(stated.words) == plain(term)
+    return _Site(term, "".join(_one_side(sides)), "" if is_said else stated.words)
 
 
 def _in_words(text: str) -> tuple[str, str]:

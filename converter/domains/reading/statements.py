@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from converter.domains.context import Context
+from converter.audit.findings import Note
+from converter.domains.context import Context, unmapped_note
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
 from converter.fhir.wording import plain
 from converter.terms import phrases
@@ -82,12 +83,28 @@ def report_unclear(term: Concept, topic: Topic, context: Context) -> None:
             context.unmapped(topic.table, term)
 
 
-def report_denial(term: Concept, context: Context) -> bool:
-    """Whether the term reads as a denial that no table knows."""
-    is_free_text = all(coding.display != term.words for coding in term.codings if coding.code)
-    if is_denial := _denies(term.words, is_free_text):
-        context.note("possible-negation", f"{term.words!r} reads like a denial, but no table knows it")
+def report_denial(term: Concept, context: Context, table: str = "") -> bool:
+    """Whether the term reads as a denial that no table knows. With `table`, the study is asked what it denies."""
+    if is_denial := _is_a_denial(term):
+        asked = unmapped_note(table, term).unmapped if table else None
+        context.notes.append(
+            Note("possible-negation", f"{term.words!r} reads like a denial, but no table knows it", asked)
+        )
     return is_denial
+
+
+def answered_denial(term: Concept, context: Context) -> Statement | None:
+    """What the study says that a term of a history denies."""
+    answer = context.terms.answer(HISTORY.table, term)
+    return _of(answer) if answer and _is_a_denial(term) else None
+
+
+def is_plain_denial(words: str) -> bool:
+    return _denies(words, is_free_text=False)
+
+
+def _is_a_denial(term: Concept) -> bool:
+    return _denies(term.words, is_free_text=all(coding.display != term.words for coding in term.codings if coding.code))
 
 
 def _denies(text: str, is_free_text: bool) -> bool:

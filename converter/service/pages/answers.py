@@ -18,11 +18,11 @@ from converter.service.problems import Problem
 from converter.service.review import Undecided
 from converter.service.uploads import PageFields
 from converter.terms.codelists import built_in_terminology
-from converter.terms.maps import ONLY_FOR_TEXT
+from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT
 from converter.terms.suggestions import as_listed
 
 Row = dict[str, str]
-_TEST = re.compile(r"(?P<term>\S+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
+_TEST = re.compile(r"(?P<term>[^()]+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
 _NO_TEST = "choose a test from the list, or write one of your own as CODE (LB: Its name)"
 _BY_CODE_ONLY = "tick that the answer is for the code, whatever the words, or leave it open"
 _WITH_NO_LIST = ("meddra", "history", "prespecified", "arms", "tests")  # A test has a form that is checked.
@@ -71,7 +71,7 @@ class AnswersForm:
         term = typed.get(field, "")
         if not term or table in _WITH_NO_LIST:
             return term
-        if spelt := as_listed(table, term):
+        if spelt := as_listed(table, term) or (table == "locations" and _with_a_side(term)):
             return spelt
         self.unlisted.add(field)
         if f"own_{field}" not in typed:
@@ -87,8 +87,8 @@ class AnswersForm:
                     test.groupdict("") if test else {"term": chosen}
                 )
                 row |= {"table": one.code.table, "system": one.code.system, "code": one.code.code}
-                row[ONLY_FOR_TEXT] = "" if f"whole_code_{number}" in typed else one.only_for_text
-                if one.matches_nothing and row[ONLY_FOR_TEXT]:
+                row[ONLY_FOR_TEXT] = ANY_TEXT if f"whole_code_{number}" in typed else one.only_for_text
+                if one.matches_nothing and row[ONLY_FOR_TEXT] != ANY_TEXT:
                     self.errors[f"term_{number}"] = f"{one.code.display}: {_BY_CODE_ONLY}."
                 try:
                     study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests())
@@ -111,6 +111,11 @@ class AnswersForm:
                     self.errors[f"value_{number}"] = f"{question.resource}: {error}."
                 rows.append(row)
         return rows
+
+
+def _with_a_side(term: str) -> str:
+    side, _, place = term.upper().partition(" ")
+    return f"{side} {place}" if side in ("LEFT", "RIGHT", "BILATERAL") and as_listed("locations", place) else ""
 
 
 def _replace(draft: Draft, key: str, rows: list[Row]) -> None:
