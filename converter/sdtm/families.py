@@ -7,6 +7,7 @@ import pandas as pd
 from msgspec import Struct
 
 from converter.config.study import Config
+from converter.domains.reading.statements import is_plain_denial
 from converter.fhir.wording import system_name
 from converter.people.model import People
 from converter.sdtm.dataset import Dataset, person_variable, text
@@ -64,7 +65,7 @@ def _add_conditions(members: dict[str, Member], datasets: Mapping[str, Dataset])
         sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")
         listed = _rows(datasets.get(name), members, "MHSEQ", "MHOCCUR", "MHDECOD", "MHTERM")
         for person, sequence, occurred, coded, said in listed:
-            if occurred in ("", "Y") and (coded or said):
+            if occurred in ("", "Y") and (coded or said) and not is_plain_denial(said):
                 members[person].conditions.append(coded or said)
                 terms.add(coded)
                 source = sources.get((person, sequence), {})

@@ -229,3 +229,12 @@ def test_of_a_mothers_partners_the_father_stands_next_to_her():
 def test_an_aunt_by_marriage_is_not_drawn_as_a_fathers_sister(words):
     aunt = coded("http://terminology.hl7.org/CodeSystem/v3-RoleCode", "PAUNT", text=words)
     assert apart(tree_of(history("f", "FTH"), history("a", aunt))) == ["AUNT, PATERNAL"]
+
+
+def test_two_half_siblings_are_not_given_two_fathers():
+    lines = joined(tree_of(*family("maternal half sister", "maternal half brother")), "descent")
+    assert lines == [["?", "?", "I"], ["?", "BROTHER, BIOLOGICAL MATERNAL HALF", "SISTER, BIOLOGICAL MATERNAL HALF"]]
+
+
+def test_a_denial_in_words_is_not_shaded():
+    assert tree_of(history("m", "MTH", "No history of asthma", "Gout")).conditions == ["Gout"]

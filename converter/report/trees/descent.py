@@ -129,7 +129,7 @@ def _sibships(parents: dict[Slot, int]) -> list[Sibship]:
     for pair, same in full.items():
         known = [parent for parent in pair if is_shown(parent)]
         has_others = any(other != pair and not set(known).isdisjoint(other) for other in full)
-        if len(known) == 1 and has_others and (SUBJECT in same or known[0] < NOBODY) and NOBODY not in pair:
+        if len(known) == 1 and has_others and SUBJECT in same and NOBODY not in pair:
             known = list(pair)
         if known or len(same) > 1:
             shown.setdefault(tuple(known) or pair, Sibship(known, [])).children += same
