@@ -108,6 +108,19 @@ def _multiple_birth(resource: Json) -> Row:
     return {"MULTBRTH": "Y"} if boolean(resource, "multipleBirthBoolean") else {}
 
 
+def _rolled_up(table: str, extension: Json, detailed: list[Concept], words: list[str], context: Context) -> set[str]:
+    """None while a category is unmapped, since the others alone may be only a part of the answer."""
+    categories = [extension_concept(part) for part in extensions(extension, "ombCategory") or [extension]]
+    terms = [context.term(table, one) for one in categories]
+    is_partial = any(terms) and any(
+        one and not one.missing and not term for one, term in zip(categories, terms, strict=True)
+    )
+    terms += [context.term(table, one) for one in detailed if not any(terms) or context.knows(table, one)]
+    if not any(categories) and not any(terms) and words:
+        terms = [context.term(table, Concept(words[0]))]
+    return set() if is_partial else set(terms) - {""}
+
+
 def _from_extensions(resource: Json, context: Context) -> Row:
     row: Row = {}
     at_birth = {context.term("sex", sex) for sex in _birth_sexes(resource)} - {"", "U"}
@@ -115,13 +128,9 @@ def _from_extensions(resource: Json, context: Context) -> Row:
         row |= {"SEX": at_birth.pop(), "AT_BIRTH": "Y"}
     for name, table, variable in (("us-core-race", "race", "RACE"), ("us-core-ethnicity", "ethnicity", "ETHNIC")):
         for extension in extensions(resource, name):
-            categories = [extension_concept(part) for part in extensions(extension, "ombCategory") or [extension]]
-            terms = {context.term(table, category) for category in categories} - {""}
             words = [extension_concept(part).words for part in extensions(extension, "text")]
             detailed = [extension_concept(part) for part in extensions(extension, "detailed")]
-            terms |= {context.term(table, one) for one in detailed if not terms or context.knows(table, one)} - {""}
-            if not any(categories) and not terms and words:
-                terms = {context.term(table, Concept(words[0]))} - {""}
+            terms = _rolled_up(table, extension, detailed, words, context)
             row[variable] = SEPARATOR.join(sorted(terms - _NO_ANSWER or terms))
             if context.rules.collected_race:
                 parts = extensions(extension, "detailed") or extensions(extension, "ombCategory")

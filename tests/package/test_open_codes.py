@@ -306,3 +306,14 @@ def test_the_words_of_a_second_code_that_no_table_has_are_kept():
     ]
     result = convert([*FAMILY, observation("o", "Patient/w", {"coding": codings}, valueQuantity=amount(37, "Cel"))])
     assert ("TESTREP", "Tympanische temperatuur") in rows(result, "SQAPVS", "QNAM", "QVAL")
+
+
+def test_a_race_is_empty_until_each_of_its_categories_is_mapped(tmp_path):
+    codings = (
+        {"system": "urn:oid:2.16.840.1.113883.6.238", "code": "2106-3"},
+        {"system": "http://x.example", "code": "R8"},
+    )
+    parts = [{"url": "ombCategory", "valueCoding": coding} for coding in codings]
+    person = [patient(extension=[extension("http://hl7.org/fhir/us/core/StructureDefinition/us-core-race", *parts)])]
+    assert rows(convert(person), "DM", "RACE") == [""]
+    assert rows(filled_in(person, "R8", tmp_path, term="ASIAN"), "DM", "RACE") == ["MULTIPLE"]
