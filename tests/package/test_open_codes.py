@@ -317,3 +317,10 @@ def test_a_race_is_empty_until_each_of_its_categories_is_mapped(tmp_path):
     person = [patient(extension=[extension("http://hl7.org/fhir/us/core/StructureDefinition/us-core-race", *parts)])]
     assert rows(convert(person), "DM", "RACE") == [""]
     assert rows(filled_in(person, "R8", tmp_path, term="ASIAN"), "DM", "RACE") == ["MULTIPLE"]
+
+
+def test_a_side_is_parted_from_any_term_of_the_codelist(tmp_path):
+    muscle = "ABDUCTOR DIGITI MINIMI MUSCLE OF THE HAND"
+    pulse = observation("o", "Patient/w", coded(LOINC, "8867-4"), bodySite={"text": "ADM li."}, valueInteger=60)
+    result = filled_in([*FAMILY, pulse], "ADM li.", tmp_path, term=f"LEFT {muscle}")
+    assert rows(result, "APVS", "VSLOC", "VSLAT") == [(muscle, "LEFT")]

@@ -9,6 +9,7 @@ from converter.fhir.wording import plain, says_more
 from converter.terms import phrases
 from converter.terms.maps import built_in
 from converter.terms.multiple import one_or_multiple
+from converter.terms.sides import side_and_place
 
 
 class _Site(NamedTuple):
@@ -59,9 +60,9 @@ def _site(stated: Concept, context: Context) -> _Site:
 
 def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
     """The term may start with a side. Where nothing gives one, the words may, in a language that is not read."""
-    place, side = _in_words(term)
-    if place and side and plain(term) == plain(f"{side} {place}"):
-        term, sides = place, sides | {side}
+    if sided := side_and_place(term):
+        side, term = sided
+        sides = sides | {side}
     is_said = len(sides) == 1 or plain(stated.words) == plain(term)
     return _Site(term, "".join(_one_side(sides)), "" if is_said else stated.words)
 

@@ -19,6 +19,7 @@ from converter.service.review import Undecided
 from converter.service.uploads import PageFields
 from converter.terms.codelists import built_in_terminology
 from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT
+from converter.terms.sides import side_and_place
 from converter.terms.suggestions import as_listed
 
 Row = dict[str, str]
@@ -71,8 +72,10 @@ class AnswersForm:
         term = typed.get(field, "")
         if not term or table in _WITH_NO_LIST:
             return term
-        if spelt := as_listed(table, term) or (table == "locations" and _with_a_side(term)):
+        if spelt := as_listed(table, term):
             return spelt
+        if table == "locations" and side_and_place(term):
+            return term.upper()
         self.unlisted.add(field)
         if f"own_{field}" not in typed:
             self.errors[field] = f"“{term}” is not a listed term. Choose one, or tick that it is the study's own."
@@ -111,11 +114,6 @@ class AnswersForm:
                     self.errors[f"value_{number}"] = f"{question.resource}: {error}."
                 rows.append(row)
         return rows
-
-
-def _with_a_side(term: str) -> str:
-    side, _, place = term.upper().partition(" ")
-    return f"{side} {place}" if side in ("LEFT", "RIGHT", "BILATERAL") and as_listed("locations", place) else ""
 
 
 def _replace(draft: Draft, key: str, rows: list[Row]) -> None:
