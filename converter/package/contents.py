@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from converter.audit.finding_places import RowSources
-from converter.audit.findings import Finding, Problem, Unmapped
+from converter.audit.findings import Finding, Problem
 from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
@@ -30,7 +30,6 @@ from converter.terms.codelists import Terminology
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
 ELEMENT_COLUMNS = ("type", "element", "outcome", "reason", "count")
-
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -52,7 +51,7 @@ class Conversion:
     problems: list[Problem]  # the same, with all their places
     row_sources: RowSources
     elements: list[ElementCount]
-    unmapped: dict[Unmapped, int]
+    unmapped: list[open_codes.OpenCode]
     review: pd.DataFrame  # the open questions about people
     questions: list[Asked]  # the same, with their records
     families: Families
@@ -93,7 +92,7 @@ class Conversion:
 
     @cached_property
     def unmapped_frame(self) -> pd.DataFrame:
-        return open_codes.frame_of(open_codes.open_codes(self.unmapped))
+        return open_codes.frame_of(self.unmapped)
 
 
 def contents(
@@ -125,7 +124,7 @@ def contents(
         problems=run.findings.problems(),
         row_sources=sdtm.row_sources,
         elements=cleaned_elements(elements, sdtm.gate),
-        unmapped=run.findings.unmapped,
+        unmapped=open_codes.open_codes(run.findings.unmapped),
         review=sdtm.review,
         questions=sdtm.questions,
         families=sdtm.families,

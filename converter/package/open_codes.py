@@ -34,7 +34,7 @@ def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
     for code in unmapped:
         wordings[_key(code)].add(plain(code.display))
     found = []
-    for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
+    for code, count in _ranked(unmapped):
         # Words from which a name was removed match no record, so there the code must do, if it can.
         is_by_code = REMOVED in code.display and code.system != TEXT and len(wordings[_key(code)]) == 1
         found.append(OpenCode(code, count, ANY_TEXT if is_by_code else code.display))
@@ -45,9 +45,13 @@ def _pooled(unmapped: Mapping[Unmapped, int]) -> Counter[Unmapped]:
     """Spellings that one answer reaches are one question, in the most frequent of them."""
     first: dict[Question, Unmapped] = {}
     pooled = Counter[Unmapped]()
-    for code, count in sorted(unmapped.items(), key=lambda item: (-item[1], item[0])):
+    for code, count in _ranked(unmapped):
         pooled[first.setdefault(question(code.table, Coding(code.system, code.code), code.display), code)] += count
     return pooled
+
+
+def _ranked(unmapped: Mapping[Unmapped, int]) -> list[tuple[Unmapped, int]]:
+    return sorted(unmapped.items(), key=lambda item: (-item[1], item[0]))
 
 
 def _key(code: Unmapped) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from converter.package.contents import Conversion
 from converter.package.differences import Differences, differences
-from converter.package.open_codes import OpenCode, open_codes
+from converter.package.open_codes import OpenCode
 from converter.report.page import grouped
 from converter.sdtm.families import Families
 from converter.sdtm.review import Asked
@@ -56,7 +56,7 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
         for group in grouped(conversion, is_private=False)
     ]
     # Terms for MedDRA are many, and can wait.
-    ranked = sorted(open_codes(conversion.unmapped), key=lambda one: one.code.table == "meddra")
+    ranked = sorted(conversion.unmapped, key=lambda one: one.code.table == "meddra")
     undecided = Undecided(ranked, conversion.questions)
     is_compared = before.exists() and sum(conversion.counts["rows"].values()) <= _MOST_ROWS_COMPARED
     changed = differences(before, package) if is_compared else None

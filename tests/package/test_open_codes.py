@@ -324,3 +324,8 @@ def test_a_side_is_parted_from_any_term_of_the_codelist(tmp_path):
     pulse = observation("o", "Patient/w", coded(LOINC, "8867-4"), bodySite={"text": "ADM li."}, valueInteger=60)
     result = filled_in([*FAMILY, pulse], "ADM li.", tmp_path, term=f"LEFT {muscle}")
     assert rows(result, "APVS", "VSLOC", "VSLAT") == [(muscle, "LEFT")]
+
+
+def test_the_report_counts_the_rows_of_the_table(tmp_path):
+    result = convert([*FAMILY, event("a", "Patient/w", "Tumour"), event("b", "Patient/w", "tumour")])
+    assert "if the study needs them: 1." in (result.write(tmp_path / "out") / "report.html").read_text()
