@@ -212,8 +212,7 @@ class Context:
         """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
         if asked := self.rules.units.open_question(amount):
             advice = f", so it is taken as its code {amount.code!r}" if self.rules.units.of(amount) else ""
-            line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (TEXT, asked.code, "TERM"))
-            message = f"The units table lacks {asked.code!r}{advice}. The line to add: {line}"
+            message = f"The units table lacks {asked.code!r}{advice}. {_line_to_add(TEXT, asked.code)}"
             self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
 
     def ask(self, table: str, concept: Concept) -> Entry | None:
@@ -234,13 +233,19 @@ def _usual_moment(text: str) -> str:
     return "" if moment is None or is_stand_in(moment) else moment
 
 
+def as_unmapped(table: str, concept: Concept) -> Unmapped:
+    main, words = concept.main, concept.words
+    return Unmapped(table, main.system, main.code, words) if main.code else Unmapped(table, TEXT, words, words)
+
+
 def unmapped_note(table: str, concept: Concept) -> Note:
-    main = concept.main
-    code = Unmapped(table, main.system, main.code, concept.words) if main.code else None
-    code = code or Unmapped(table, TEXT, concept.words, concept.words)
-    key = (TEXT, concept.words) if has_built_in_term(table, main) else (code.system, code.code)
-    line = ",".join(f'"{cell}"' if "," in cell else cell for cell in (*key, "TERM"))
-    return Note("unmapped-code", f"The {table} table lacks {code.display!r}. The line to add: {line}", code)
+    code = as_unmapped(table, concept)
+    key = (TEXT, concept.words) if has_built_in_term(table, concept.main) else (code.system, code.code)
+    return Note("unmapped-code", f"The {table} table lacks {code.display!r}. {_line_to_add(*key)}", code)
+
+
+def _line_to_add(system: str, code: str) -> str:
+    return "The line to add: " + ",".join(f'"{cell}"' if "," in cell else cell for cell in (system, code, "TERM"))
 
 
 def check_modifiers(element: Json, known: tuple[str, ...] = ()) -> None:

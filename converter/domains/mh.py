@@ -220,7 +220,9 @@ def _named(element: Json, term: Concept, statement: Statement | None, answer: st
         raise Excluded("entered in error")
     row, answer = source_code("MH", term), "N" if certainty == conditions.REFUTED else answer
     can_be_denied = answer not in ("N", "U")
-    if statement := statement or (statements.answered_denial(term, context) if can_be_denied else None):
+    if can_be_denied and not statement:
+        statement = statements.answered_denial(term, context)
+    if statement:
         if not can_be_denied:
             raise Rejected("contradictory", "denies a no-history code")
         term, answer = Concept(statement.denied), "N"

@@ -127,10 +127,10 @@ def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
 
 def _shared_words(names: list[str]) -> str:
     """Of the first name, what all say. Where one code stands beside "Flu A" and "Flu B", neither names it."""
-    shared = set.intersection(*(set(plain(name).split()) for name in names))
-    signs = set.intersection(*(set(name.split()) for name in names))  # such as the # of a count
     if len(set(map(plain, names))) == 1:
         return names[0]
+    shared = set.intersection(*(set(plain(name).split()) for name in names))
+    signs = set.intersection(*(set(name.split()) for name in names))  # such as the # of a count
     kept = (word for word in names[0].split() if shared.issuperset(plain(word).split()))
     return " ".join(word for word in kept if plain(word) or word in signs).strip(" -,:/")
 

@@ -13,6 +13,7 @@ from converter.tables.catalogue import table
 from converter.terms.roles import is_a, known_roles
 
 _Words = tuple[str, ...]
+_OF, _POSSESSIVE = re.compile(r"(?i)\bof\b"), re.compile(r"(?<=\w)'s\b")
 _SIDES = {"maternal", "paternal"}
 # A role without these is still true. One without "step" or "former" is not.
 _DISPENSABLE = ({"biological"}, _SIDES, {"biological", *_SIDES})
@@ -51,7 +52,7 @@ def _reduced(text: str) -> list[str]:
 
 def _without_possessives(text: str) -> list[str]:
     """A mother's sister is a maternal aunt. What the table lacks, such as a mother's boyfriend, is nobody."""
-    *owned, last = [_reduced(part) for part in re.split(r"(?<=\w)'s\b", anyascii(text))]
+    *owned, last = [_reduced(part) for part in _POSSESSIVE.split(anyascii(text))]
     owned = [words for words in owned if words]  # "Patient's" says nothing.
     if not owned:
         return last
@@ -65,7 +66,7 @@ def _without_possessives(text: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def role_in(text: str) -> str:
     """Empty if the words compose no role."""
-    if len(text) > 100 or len(parts := re.split(r"(?i)\bof\b", text)) > 2:
+    if len(text) > 100 or len(parts := _OF.split(text)) > 2:
         return ""
     if len(parts) == 2:  # The sister of a mother is a mother's sister, and a friend of the family nobody.
         if not all(map(_reduced, parts)) or "'" in anyascii(text):
@@ -85,7 +86,7 @@ def role_in(text: str) -> str:
 
 def is_someones_partner(text: str) -> bool:
     """As "father's brother's wife" and "husband of aunt" are."""
-    person, *owners = re.split(r"(?i)\bof\b", anyascii(text))
-    *more_owners, person = re.split(r"(?<=\w)'s\b", person)
+    person, *owners = _OF.split(anyascii(text))
+    *more_owners, person = _POSSESSIVE.split(person)
     role = role_in(person)
     return bool(role and (owners or more_owners)) and is_a(role, "SIGOTHR")

@@ -20,9 +20,10 @@ class _Site(NamedTuple):
 
 def term_or_words(table: str, stated: Concept, context: Context) -> str:
     """The term, else the source's words as an extension of the codelist. A bare code is no words."""
-    if context.knows(table, stated) or stated.missing:
-        return context.term(table, stated)
-    return context.term(table, stated) or "".join(stated.wordings[:1]).upper()
+    term = context.term(table, stated)
+    if term or context.knows(table, stated) or stated.missing:
+        return term
+    return "".join(stated.wordings[:1]).upper()
 
 
 def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from converter.audit.findings import Note
-from converter.domains.context import Context, unmapped_note
+from converter.domains.context import Context, as_unmapped
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
 from converter.fhir.wording import plain
 from converter.terms import phrases
@@ -86,7 +86,7 @@ def report_unclear(term: Concept, topic: Topic, context: Context) -> None:
 def report_denial(term: Concept, context: Context, table: str = "") -> bool:
     """Whether the term reads as a denial that no table knows. With `table`, the study is asked what it denies."""
     if is_denial := _is_a_denial(term):
-        asked = unmapped_note(table, term).unmapped if table else None
+        asked = as_unmapped(table, term) if table else None
         context.notes.append(
             Note("possible-negation", f"{term.words!r} reads like a denial, but no table knows it", asked)
         )
