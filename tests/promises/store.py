@@ -1,14 +1,17 @@
-"""Store a package, a saved extract and a job database as this release writes them: python -m tests.promises.store
+"""Store a package, a saved extract and a job database as this release writes them.
 
-They go into stored/VERSION/, where the tests find them. Run it for a release that changes a stored format. It never
-replaces a folder: what an earlier release stored stays as it is. stored/0.1.0 was written by commit 216041f.
+    python -m tests.promises.store COMMIT
+
+They go into stored/COMMIT/, where the tests find them. Run it with the code of that commit, before a change to a
+stored format. It never replaces a folder: what an earlier release stored stays as it is. stored/0.1.0 was written by
+commit 216041f.
 """
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
-import converter
 from tests.promises.archives import STORED, pack
 from tests.promises.family import FAMILY
 from tests.support.running import cli, contents, ndjson, write
@@ -49,11 +52,12 @@ def jobs(folder):
             client = service.client("a-key-that-is-since-replaced")
             owned = client.post(client.post("/jobs", json={"demo": True}).headers["Location"] + "/cancel").json()
         Path(scratch, "data").rename(folder / "data")
+    (folder / "data/reserve").unlink()  # Random bytes that only hold disk space. The service makes them again.
     write(folder / "answers.json", {"without_key": answers, "with_key": owned})
 
 
-def main():
-    release = STORED / converter.__version__
+def main(commit):
+    release = STORED / commit
     release.mkdir()
     for make in (package, extract, jobs):
         with tempfile.TemporaryDirectory() as name:
@@ -65,4 +69,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

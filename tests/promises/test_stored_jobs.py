@@ -93,7 +93,9 @@ def test_a_stored_job_runs_again_or_says_why_not(release, tmp_path):
     shutil.rmtree(tmp_path / "data/jobs" / gone)
     with running(tmp_path, config=CONFIG) as service, service.client() as client:
         assert "family.ndjson" in client.get(f"/ui/jobs/{done}").text
-        assert "Run it again" in client.get(f"/ui/jobs/{done}/decide").text
+        # 0.1.0 stored no questions to answer.
+        offer = "Run it again" if release == "0.1.0" else "Run again with these answers"
+        assert offer in client.get(f"/ui/jobs/{done}/decide").text
         again = ended(client, client.post(f"/jobs/{done}/rerun", json={"config": {"site_id": "77"}}))
         assert (again["status"], again["rerun_of"]) == ("succeeded", done)
         assert "<code>SITEID</code>" in client.get(f"/ui/jobs/{again['id']}").text

@@ -58,10 +58,10 @@ def test_its_files_match_the_manifest(stored):
     assert {name: hashlib.sha256(files[name]).hexdigest() for name in own} == own
 
 
-def test_validate_reads_it_and_finds_only_the_faults_that_it_has(stored):
+def test_validate_reads_it_and_finds_only_the_faults_that_it_has(release, stored):
     done = cli("validate", stored)
     errors = [line for line in done.said.splitlines() if line.startswith("error") and "[missing-variable]" not in line]
-    assert ["ARMNRS" in line for line in errors] == [True], done.said
+    assert ["ARMNRS" in line for line in errors] == ([True] if release == "0.1.0" else []), done.said
     assert "[missing-variable]" not in cli("validate", stored / "sdtm").said
     assert [path for path in stored.glob("sdtm/*.xpt") if path.stem.upper() not in done.said] == []
 
