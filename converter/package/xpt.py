@@ -43,8 +43,13 @@ def _namestr(variable: Variable, number: int, offset: int) -> bytes:
     return struct.pack(">hhhh8s40s8shhh2x8s4xl52x", *fields)
 
 
+def _stamp(moment: datetime) -> str:
+    """25DEC26:09:30:00. Not by strftime: its months follow the locale, and on Windows %y refuses years before 1900."""
+    return f"{moment.day:02}{_MONTHS[moment.month - 1]}{moment.year % 100:02}:{moment.time().isoformat('seconds')}"
+
+
 def _header(dataset: Dataset, created: datetime) -> bytes:
-    stamp = f"{created:%d}{_MONTHS[created.month - 1]}{created:%y:%H:%M:%S}"
+    stamp = _stamp(created)
     system = f"6.06    bsd4.2  {'':24}{stamp}"
     offsets = np.cumsum([0, *(variable.length for variable in dataset.variables)]).tolist()
     return _cards(

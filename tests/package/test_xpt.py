@@ -31,6 +31,18 @@ def test_a_large_dataset_is_split_between_people(tmp_path):
     assert cli("validate", folder).returncode == 0
 
 
+class WindowsDatetime(datetime):
+    def __format__(self, directives):
+        if "%y" in directives and self.year < 1900:
+            raise ValueError("format %y requires year >= 1900 on Windows")
+        return super().__format__(directives)
+
+
+def test_a_header_is_dated_without_the_directive_that_windows_refuses():
+    dataset = fitted(Layout("A", "", "", "", "", (), (Variable("A", "", core="Req"),)), pd.DataFrame())
+    assert b"03FEB01:04:05:06" in next(xpt.chunks(dataset, WindowsDatetime(1, 2, 3, 4, 5, 6, 7, UTC)))
+
+
 @settings(max_examples=15)
 @given(studies(), st.sampled_from(["ascii", "utf-8"]))
 def test_xpt_read_back_equals_what_was_written(resources, encoding):
