@@ -13,6 +13,8 @@ from converter.config.terminology import load_terminology
 from converter.errors import ConversionError
 from converter.package import loading
 from converter.sdtm.dataset import Dataset
+from converter.transport.files import dataset_files
+from converter.transport.table import UnreadableFile
 
 MAX_FILE_BYTES = 5_000_000_000
 _VERSION_5 = b"HEADER RECORD*******LIBRARY HEADER"
@@ -48,7 +50,7 @@ def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], 
 
 def _read(folder: Path, findings: Findings) -> _Folder:
     try:
-        files = loading.dataset_files(folder)
+        files = dataset_files(folder)
         define = next((path for path in folder.iterdir() if path.name.lower() == "define.xml"), None)
     except OSError as error:
         raise ConversionError(f"Cannot read {folder}: {error.strerror}. Give a folder of datasets.") from None
@@ -56,11 +58,11 @@ def _read(folder: Path, findings: Findings) -> _Folder:
         raise ConversionError(f"{folder} has no XPT or Dataset-JSON file. Give the folder that holds them.")
     parts: dict[str, Dataset] = {}
     # Where a dataset is there in both formats, the XPT file is the one that is checked.
-    for path in sorted(files, key=lambda path: path.suffix.lower() != ".xpt"):
+    for path in files:
         if path.stem.upper() not in parts:
             try:
                 parts[path.stem.upper()] = loading.load(path)
-            except loading.UnreadableFile as error:
+            except UnreadableFile as error:
                 findings.add("unreadable-file", path.name, str(error))
             else:
                 _check_file(path, findings)

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from converter.audit.findings import NoteAt
 from converter.config import cells
 from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.sections import file_and_sheet
 from converter.config.spreadsheets import Form, SheetRow, read_sheet
 from converter.config.study import Sponsor
-from converter.config.textfiles import LEGACY_ENCODING, decode, read_bytes
+from converter.config.textfiles import LEGACY_ENCODING, read_bytes
 from converter.errors import ConfigError
 from converter.tables.catalogue import table
+from converter.transport.files import is_dataset, read_table
+from converter.transport.table import UnreadableFile
 
 Subject = dict[str, str]  # a row of DM
 
@@ -58,45 +58,21 @@ def _value(name: str, text: str, where: str) -> str:
 def _rows(path: Path, notes: list[NoteAt]) -> list[SheetRow]:
     names = [row["variable"] for row in table("datasets/dm") if row["core"] != "Supp"]
     data = read_bytes(file_and_sheet(path)[0])
-    is_json = data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
-    if not is_json and not data.startswith(b"HEADER RECORD"):
+    if not is_dataset(path.name, data):
         said: list[NoteAt] = []
         rows = read_sheet(path, Form(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), said)
         notes += [one for one in said if one.note == LEGACY_ENCODING or one.note.message.startswith("The sheet")]
         return rows
     try:
-        columns = _from_json(decode(data, path)) if is_json else _from_xpt(path, len(data))
-        count = len(columns["USUBJID"])
-    except Exception:  # pyreadstat and a foreign JSON shape can raise nearly anything.
-        raise ConfigError(
-            f"{path} is not a whole XPT or Dataset-JSON file with USUBJID. Give the sponsor's DM."
-        ) from None
+        columns = {one.name: one.values for one in read_table(str(path), data, dates_as_numbers=False).columns}
+    except UnreadableFile as error:
+        raise ConfigError(f"{error}. Get a whole copy of the sponsor's DM.") from None
+    if "USUBJID" not in columns:
+        raise ConfigError(f"{path} has no USUBJID. Give the sponsor's DM.")
     return [
         (number + 1, {name: _text(columns[name][number]) if name in columns else "" for name in names})
-        for number in range(count)
+        for number in range(len(columns["USUBJID"]))
     ]
-
-
-def _from_xpt(path: Path, size: int) -> dict[str, list[Any]]:
-    import pyreadstat
-
-    if size % 80:
-        raise EOFError
-    try:
-        columns, _ = pyreadstat.read_xport(path, output_format="dict")
-    except (UnicodeDecodeError, pyreadstat.ReadstatError):
-        columns, _ = pyreadstat.read_xport(path, output_format="dict", encoding="WINDOWS-1252")
-    return {name.upper(): list(values) for name, values in columns.items()}
-
-
-def _from_json(text: str) -> dict[str, list[Any]]:
-    document, *lines = msgspec.json.Decoder().decode_lines(text)
-    if lines:  # Its NDJSON form has a row on each further line.
-        document["rows"] = lines
-    if "clinicalData" in document:  # Dataset-JSON 1.0
-        (group,) = document["clinicalData"]["itemGroupData"].values()
-        document = {"columns": group["items"], "rows": group["itemData"]}
-    return {item["name"].upper(): [row[n] for row in document["rows"]] for n, item in enumerate(document["columns"])}
 
 
 def _text(value: Any) -> str:

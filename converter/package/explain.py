@@ -12,6 +12,8 @@ from converter.package import loading
 from converter.package.folder import FORMAT_VERSION, read_manifest
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.tables import columns
+from converter.transport.files import dataset_files
+from converter.transport.table import UnreadableFile
 
 _SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")
 
@@ -31,12 +33,10 @@ def explain(folder: Path, person: str) -> Iterator[str]:
                 if row["person"] == person
             ]
         names = {row["dataset"] for row in rows}
-        files = [
-            path for path in loading.dataset_files(folder / "sdtm") if path.stem.upper().rstrip("0123456789") in names
-        ]
+        files = [path for path in dataset_files(folder / "sdtm") if path.stem.upper().rstrip("0123456789") in names]
         datasets = loading.joined([loading.load(path) for path in {path.stem: path for path in files}.values()])
         relatives = [] if rows else _related_to(person, folder)
-    except (OSError, StopIteration, KeyError, csv.Error, UnicodeDecodeError, loading.UnreadableFile):
+    except (OSError, StopIteration, KeyError, csv.Error, UnicodeDecodeError, UnreadableFile):
         raise ConversionError(f"{folder} lacks a readable audit/trace.csv or sdtm/. Give the whole package.") from None
     if relatives:
         yield f"{person} is a subject of the sponsor's DM, and has no row here. These are its associated persons."
@@ -63,7 +63,7 @@ def explain(folder: Path, person: str) -> Iterator[str]:
 
 
 def _related_to(subject: str, folder: Path) -> list[str]:
-    files = (path for path in loading.dataset_files(folder / "sdtm") if path.stem.startswith(("apdm", "aprelsu")))
+    files = (path for path in dataset_files(folder / "sdtm") if path.stem.startswith(("apdm", "aprelsu")))
     pairs = (pair for path in files for pair in columns.rows(loading.load(path).frame, "APID", "RSUBJID"))
     return sorted({apid for apid, related in pairs if related == subject and apid != subject})
 

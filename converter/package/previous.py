@@ -13,6 +13,7 @@ from converter.package import loading
 from converter.package.folder import FORMAT_VERSION, MANIFEST, read_manifest
 from converter.running import scratch
 from converter.sdtm.previous import Previous, Traced
+from converter.transport.table import UnreadableFile
 
 _TRACE, _RETIRED = "audit/trace.csv", "audit/retired.csv"
 _NEEDED = re.compile(rf"(?:[^/]+/)?({MANIFEST}|{_TRACE}|{_RETIRED}|sdtm/\w+\.(?:xpt|json))")
@@ -32,7 +33,7 @@ def read_previous(config: Config) -> Previous | None:
                 previous = _read(folder, path)
         else:
             previous = _read(path, path)
-    except (OSError, KeyError, TypeError, ValueError, csv.Error, zipfile.BadZipFile, loading.UnreadableFile) as error:
+    except (OSError, KeyError, TypeError, ValueError, csv.Error, zipfile.BadZipFile, UnreadableFile) as error:
         cause = getattr(error, "strerror", None) or "a file is damaged"
         raise ConfigError(f"Cannot read the previous package {path}: {cause}. Give it whole, with audit/.") from None
     if previous.is_private != (config.privacy is not None):

@@ -10,6 +10,7 @@ from converter.config.grids import FORMULA_MARKS
 from converter.package import loading
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.tables import columns
+from converter.transport.files import dataset_files
 
 _QUALIFIERS = re.compile(r"(?:SQ|SUPP|NS)((?:AP)?[A-Z]{2})")
 _POINTERS = ("STUDYID", "RDOMAIN", "USUBJID", "APID", "IDVAR", "IDVARVAL", "IDVARVLN", "QLABEL", "QORIG", "QEVAL")
@@ -38,7 +39,7 @@ class Package:
     def __init__(self, folder: Path, people: Collection[str] | None = None) -> None:
         """With `people`, only their rows are kept."""
         self._people, self._files = people, dict[str, dict[str, Path]]()
-        for path in loading.dataset_files(folder / "sdtm"):
+        for path in dataset_files(folder / "sdtm"):
             self._files.setdefault(path.stem.upper().rstrip("0123456789"), {})[path.stem] = path
         self._sources: dict[str, dict[RowKey, list[Source]]] = {}
         with (folder / "audit/trace.csv").open(encoding="utf-8-sig", newline="") as file:

@@ -19,6 +19,8 @@ from converter.package.odm import qualified
 from converter.running import scratch
 from converter.running.clock import now
 from converter.sdtm.dataset import Dataset, text
+from converter.transport.files import dataset_files
+from converter.transport.table import UnreadableFile
 
 _DEFINE, _PAGE = "define.xml", "define.html"
 
@@ -46,7 +48,7 @@ def merge(package: Path, theirs: Path, out: Path) -> Merged:
             draft.replace(out)
     except OSError as error:
         raise ConversionError(f"Cannot merge {error.filename or out}: {error.strerror}. Check the path.") from None
-    except loading.UnreadableFile as error:
+    except UnreadableFile as error:
         raise ConversionError(f"Cannot merge: {error}. Get a whole copy.") from None
     return merging.result
 
@@ -66,7 +68,7 @@ class _Merging:
         self.result, self._theirs, self._sdtm = Merged(), theirs, package / "sdtm"
         listed = (read_manifest(package) or {})["files"]
         our_paths = [package / name for name in listed if name.startswith("sdtm/") and name.endswith((".xpt", ".json"))]
-        self._their_files, self._our_files = _by_name(loading.dataset_files(theirs)), _by_name(our_paths)
+        self._their_files, self._our_files = _by_name(dataset_files(theirs)), _by_name(our_paths)
         if "DM" not in self._their_files:
             raise Clash(f"{theirs} has no DM", "Give the folder that holds the sponsor's SDTM datasets")
         if "DM" in self._our_files:

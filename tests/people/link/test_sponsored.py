@@ -121,3 +121,9 @@ def test_findings_point_to_the_sponsor_section(tmp_path):
 def test_a_crosswalk_that_contradicts_the_research_subject(tmp_path):
     result = convert(FAMILY, **sponsor(tmp_path, crosswalk="Patient ID,USUBJID\np1,ABC002\n"))
     assert said(result, "sponsor-disagrees") == "The crosswalk gives ABC002 a chart whose ResearchSubject is ABC001"
+
+
+def test_a_date_that_sas_stores_as_a_number(tmp_path):
+    frame = pd.DataFrame({"USUBJID": ["ABC001"], "SUBJID": ["11"], "RFSTDTC": [21984.0]})  # 2020-03-10
+    pyreadstat.write_xport(frame, tmp_path / "dm.xpt", variable_format={"RFSTDTC": "DATE9."}, file_format_version=5)
+    assert rows(convert(FAMILY, sponsor={"dm": tmp_path / "dm.xpt"}), "APDM", "AGE") == [19]

@@ -1,0 +1,1 @@
+"""Read the files in which SDTM datasets travel, XPT and Dataset-JSON, whoever wrote them."""

@@ -1,0 +1,42 @@
+"""Find dataset files, and read one in whichever format it has."""
+
+import re
+from pathlib import Path
+
+from converter.transport import dataset_json, xpt
+from converter.transport.table import Table, UnreadableFile
+
+SUFFIXES = (".xpt", ".json", ".ndjson", ".dsjc")
+_DATASET_JSON_KEY = re.compile(r'"(datasetJSONVersion|itemGroupOID|itemGroupData|columns)"|"rows"\s*:\s*\[')
+
+
+def dataset_files(folder: Path) -> list[Path]:
+    """Where a dataset is there in several formats, its XPT file comes first."""
+    files = [path for path in folder.iterdir() if not path.name.startswith(".") and _holds_a_dataset(path)]
+    return sorted(files, key=lambda path: (path.stem.upper(), SUFFIXES.index(path.suffix.lower())))
+
+
+def _holds_a_dataset(path: Path) -> bool:
+    if path.suffix.lower() not in SUFFIXES or not path.is_file():
+        return False
+    if path.suffix.lower() in (".xpt", ".dsjc"):
+        return True
+    with path.open("rb") as file:
+        return _DATASET_JSON_KEY.search(dataset_json.start_of(file.read(2**16))) is not None
+
+
+def is_dataset(name: str, data: bytes) -> bool:
+    """Whether a file that could also be a spreadsheet is XPT or Dataset-JSON."""
+    return xpt.is_xpt(data) or dataset_json.start_of(data).startswith("{") or name.lower().endswith(".dsjc")
+
+
+def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> Table:
+    """A numeric date is SAS's count from 1960. Without `dates_as_numbers`, its str() is ISO 8601 instead."""
+    read = xpt.read if xpt.is_xpt(data) else dataset_json.read
+    try:
+        return read(data, dates_as_numbers)
+    except UnreadableFile as error:
+        cause = str(error)
+    except Exception:  # pyreadstat and a foreign JSON shape can raise nearly anything.
+        cause = "it is not a whole XPT or Dataset-JSON file"
+    raise UnreadableFile(f"{name} cannot be read: {cause}")

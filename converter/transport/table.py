@@ -1,0 +1,23 @@
+"""What a dataset file holds, whatever its format."""
+
+from typing import Any, NamedTuple
+
+
+class UnreadableFile(Exception):
+    """Its message says why, in words that follow "dm.xpt cannot be read:"."""
+
+
+class Column(NamedTuple):
+    name: str  # in capitals
+    label: str
+    is_text: bool
+    length: int  # the bytes that XPT stores; 0 in Dataset-JSON
+    format: str
+    values: list[Any]  # None where one is missing
+
+
+class Table(NamedTuple):
+    label: str
+    columns: list[Column]
+    version: str  # of the format: 5 or 8 for XPT, 1.0 or 1.1 for Dataset-JSON
+    encoding: str
