@@ -1,7 +1,6 @@
 """Codelists, flags, dates and names, and variables that depend on each other."""
 
 import re
-from datetime import date, datetime
 
 import numpy as np
 
@@ -11,15 +10,8 @@ from converter.fhir.dates import is_after
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
+from converter.terms.sdtm_dates import is_date
 
-# SDTM writes a hyphen for an unknown part before a known one, as in 2003---15.
-_MOMENT = re.compile(
-    r"(\d{4}|-)(?:-(\d\d|-)(?:-(\d\d|-)(?:T([01]\d|2[0-3]|-)(?::([0-5]\d|-)(?::[0-5]\d(?:\.\d+)?)?)?"
-    r"(?:Z|[+-]\d\d:\d\d)?)?)?)?(?<!-)",
-    re.ASCII,
-)
-_USUAL = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:\d\d)?", re.ASCII).fullmatch
-_DURATION = re.compile(r"P(?=.)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(\d+H)?(\d+M)?(\d+S)?)?")
 _YES_OR_EMPTY = re.compile(r"DTHFL|..(PRESP|BLFL|DRVFL|LOBXFL)")
 # SDTMIG allows these beside the codelist.
 _ALSO = {"RACE": {MULTIPLE}, "SREL": {MULTIPLE}}
@@ -46,26 +38,6 @@ def flags(dataset: Dataset, submission: Submission) -> None:
     for name in filter(_YES_OR_EMPTY.fullmatch, map(str, dataset.frame)):
         wrong = columns.each(text(dataset, name), lambda value: value not in ("", "Y"))
         submission.report("bad-flag", dataset, f"{name} must be Y or empty", wrong, name)
-
-
-def is_date(value: str) -> bool:
-    try:  # Nearly all are a full date, or one with a time to the second.
-        if _USUAL(value) and datetime.fromisoformat(value):
-            return True
-    except ValueError:
-        pass
-    parts = [part for part in value.split("/") if not _DURATION.fullmatch(part)]
-    for part in parts:
-        if not (match := _MOMENT.fullmatch(part)):
-            return False
-        year, month, day = (
-            int(n) if n and n != "-" else usual for n, usual in zip(match.groups(), (2000, 1, 1), strict=False)
-        )
-        try:
-            date(year, month, day)
-        except ValueError:
-            return False
-    return bool(parts) and value.count("/") < 2
 
 
 def _out_of_order(start: str, end: str) -> str:

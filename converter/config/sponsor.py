@@ -13,6 +13,7 @@ from converter.config.study import Sponsor
 from converter.config.textfiles import LEGACY_ENCODING, read_bytes
 from converter.errors import ConfigError
 from converter.tables.catalogue import table
+from converter.terms.sdtm_dates import certain_part, is_date
 from converter.transport.files import is_dataset, read_table
 from converter.transport.table import UnreadableFile
 
@@ -49,8 +50,9 @@ def _value(name: str, text: str, where: str) -> str:
         raise ConfigError(f"{where}: AGE is not a number. Correct it, or leave it empty.")
     if not name.endswith("DTC") or not text:
         return text
-    # SDTM writes a day with no month as 2003---15.
-    if (moment := cells.moment(text.partition("--")[0].partition("T-")[0].removesuffix(".0"))) is None:
+    if is_date(text):
+        return certain_part(text)
+    if (moment := cells.moment(text.removesuffix(".0"))) is None:
         raise ConfigError(f"{where}: {name} is no date, or could mean more than one. Write it as YYYY-MM-DD.")
     return moment
 

@@ -35,7 +35,7 @@ def read(data: bytes, dates_as_numbers: bool) -> Table:
     if data.startswith(_CPORT):
         raise UnreadableFile("it was written by PROC CPORT, and not by the XPORT engine")
     if len(data) % RECORD:
-        raise UnreadableFile("it is cut short, or was copied as text")
+        raise UnreadableFile("it is not a whole XPT file, and was cut short or copied as text")
     table, rows_start = _parsed(data, dates_as_numbers), sections(data).rows_start
     # pyreadstat would take a second dataset for more rows, and drop half a row without a word.
     if data.find(_BANNER + b"MEMB", rows_start) >= 0:

@@ -9,6 +9,8 @@ import pyreadstat
 import pytest
 
 from converter import ConfigError, ConversionError
+from converter.config.sponsor import read_sponsor
+from converter.config.study import Sponsor
 from tests.support.fhir import amount, chart, enrolled, observation, patient, related, study
 from tests.support.running import convert, rows, said, write
 from tests.support.submission import DM, sponsor
@@ -127,3 +129,26 @@ def test_a_date_that_sas_stores_as_a_number(tmp_path):
     frame = pd.DataFrame({"USUBJID": ["ABC001"], "SUBJID": ["11"], "RFSTDTC": [21984.0]})  # 2020-03-10
     pyreadstat.write_xport(frame, tmp_path / "dm.xpt", variable_format={"RFSTDTC": "DATE9."}, file_format_version=5)
     assert rows(convert(FAMILY, sponsor={"dm": tmp_path / "dm.xpt"}), "APDM", "AGE") == [19]
+
+
+@pytest.mark.parametrize(
+    ("stated", "read"),
+    [
+        ("2012-11-30T13:14:17.123+01:00", "2012-11-30T13:14:17"),
+        ("2012-11-30T13:-:17", "2012-11-30T13"),
+        ("2012-11-30T-:15", "2012-11-30"),
+        ("2012-11--T07:15", "2012-11"),
+        ("2012---15", "2012"),
+        ("--03-15", ""),
+        ("-----T07:15", ""),
+        ("2012-11-30T10:00/2012-11-30T10:30", "2012-11-30T10"),
+        ("2012-11-01/2012-11-10", "2012-11"),
+        ("2011-12-30/2012-12-30", ""),
+        ("2012-11-30/P3D", ""),
+    ],
+)
+def test_each_form_of_sdtm_date_gives_what_is_certain_of_it(stated, read, tmp_path):
+    dm = write(tmp_path / "dm.csv", DM.replace("2020-03-10", stated).replace("1980", stated))
+    assert read_sponsor(Sponsor(dm=dm), []).by_usubjid["ABC001"]["RFSTDTC"] == read
+    result = convert(FAMILY, study_id="ABC", sponsor={"dm": dm}, analysis={})
+    assert rows(result, "APDM", "RSUBJID") == ["ABC001"]
