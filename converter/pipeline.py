@@ -76,7 +76,7 @@ def flow(
     _refuse_early(config, workers, intake)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
     plan = make_plan(config, terminology, validate, intake.notes)
-    sponsor = read_sponsor(config.sponsor, intake.notes)
+    sponsor = read_sponsor(config, intake.notes)
     earlier = _early_with_pandas(config, terminology)
 
     with without_collector(), ExitStack() as cleanup:

@@ -1,5 +1,6 @@
 """The sponsor's own DM, and the crosswalk from Patients to its subjects."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from converter.config import cells
 from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.sections import file_and_sheet
 from converter.config.spreadsheets import Form, SheetRow, read_sheet
-from converter.config.study import Sponsor
+from converter.config.study import Config
 from converter.config.textfiles import LEGACY_ENCODING, read_bytes
 from converter.errors import ConfigError
 from converter.tables.catalogue import table
@@ -27,15 +28,16 @@ class SponsorSubjects:
     study_id: str
 
 
-def read_sponsor(sponsor: Sponsor | None, notes: list[NoteAt]) -> SponsorSubjects | None:
-    if sponsor is None:
+def read_sponsor(config: Config, notes: list[NoteAt]) -> SponsorSubjects | None:
+    if (sponsor := config.sponsor) is None:
         return None
     subjects: dict[str, Subject] = {}
     for line, row in _rows(sponsor.dm, notes):
         where = f"{sponsor.dm}, row {line}"
         if not row["USUBJID"] or row["USUBJID"] in subjects:
             raise ConfigError(f"{where}: USUBJID is empty or repeated. DM has one row for each subject.")
-        subjects[row["USUBJID"]] = {name: _value(name, text, where) for name, text in row.items()}
+        _check_usubjid(row["USUBJID"], config.output.encoding, where)
+        subjects[row["USUBJID"]] = {name: _value(name, text.strip(), where) for name, text in row.items()}
     studies = sorted({row["STUDYID"] for row in subjects.values()} - {""})
     if not subjects or len(studies) > 1:
         raise ConfigError(f"{sponsor.dm} has no subject, or those of several studies. Give one study's DM.")
@@ -43,6 +45,17 @@ def read_sponsor(sponsor: Sponsor | None, notes: list[NoteAt]) -> SponsorSubject
     if crosswalk and not any(row.usubjid for row in crosswalk):
         raise ConfigError(f"{sponsor.subjects} has no USUBJID column with values. Add it beside the Patient ID.")
     return SponsorSubjects(subjects, crosswalk, "".join(studies))
+
+
+def _check_usubjid(usubjid: str, encoding: str, where: str) -> None:
+    """Our datasets must spell it as their DM does, or no row would join its subject."""
+    if not usubjid.isprintable() or usubjid != unicodedata.normalize("NFC", " ".join(usubjid.split())):
+        raise ConfigError(
+            f"{where}: USUBJID {usubjid!a} has a tab, a line break, a stray space or another hidden character. "
+            "Correct it in the sponsor's datasets."
+        )
+    if encoding == "ascii" and not usubjid.isascii():
+        raise ConfigError(f'{where}: USUBJID {usubjid} is not ASCII. Correct it, or set output.encoding = "utf-8".')
 
 
 def _value(name: str, text: str, where: str) -> str:
@@ -80,4 +93,4 @@ def _rows(path: Path, notes: list[NoteAt]) -> list[SheetRow]:
 def _text(value: Any) -> str:
     if value is None or value != value:
         return ""
-    return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+    return f"{value:.15g}" if isinstance(value, float) else str(value).rstrip(" ")

@@ -10,7 +10,7 @@ import pytest
 
 from converter import ConfigError, ConversionError
 from converter.config.sponsor import read_sponsor
-from converter.config.study import Sponsor
+from converter.config.study import load_config
 from tests.support.fhir import amount, chart, enrolled, observation, patient, related, study
 from tests.support.running import convert, rows, said, write
 from tests.support.submission import DM, sponsor
@@ -149,6 +149,18 @@ def test_a_date_that_sas_stores_as_a_number(tmp_path):
 )
 def test_each_form_of_sdtm_date_gives_what_is_certain_of_it(stated, read, tmp_path):
     dm = write(tmp_path / "dm.csv", DM.replace("2020-03-10", stated).replace("1980", stated))
-    assert read_sponsor(Sponsor(dm=dm), []).by_usubjid["ABC001"]["RFSTDTC"] == read
+    assert read_sponsor(load_config({"sponsor": {"dm": dm}}), []).by_usubjid["ABC001"]["RFSTDTC"] == read
     result = convert(FAMILY, study_id="ABC", sponsor={"dm": dm}, analysis={})
     assert rows(result, "APDM", "RSUBJID") == ["ABC001"]
+
+
+@pytest.mark.parametrize("usubjid", ["A\t1", "A\n1", "A  1", " A1", "A\u00a01", "A\u200b1", "Ä1"])
+def test_a_usubjid_that_would_be_written_otherwise_is_refused(usubjid, tmp_path):
+    dm = {"columns": [{"name": "USUBJID"}, {"name": "SUBJID"}], "rows": [[usubjid, "11"]]}
+    with pytest.raises(ConfigError, match=r"dm\.json, row 1: USUBJID"):
+        convert(FAMILY, **sponsor(tmp_path, dm, name="dm.json"))
+
+
+def test_any_other_usubjid_is_written_as_it_is(tmp_path):
+    result = convert(FAMILY, **sponsor(tmp_path, DM.replace("ABC001", "Ä 1")), output={"encoding": "utf-8"})
+    assert rows(result, "APDM", "RSUBJID") == ["Ä 1"]
