@@ -17,6 +17,7 @@ from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, sta
 from converter.running.clock import now
 from converter.running.pools import alongside
 from converter.sdtm import free_text, review
+from converter.sdtm.dataset import with_common_lengths
 
 _Files = dict[str, Iterable[bytes | memoryview]]  # each file's chunks, by its path in the package
 
@@ -53,9 +54,10 @@ def _write(path: Path, chunks: Iterable[bytes | memoryview]) -> str:
 def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
     config, output, files = conversion.config, conversion.config.output, _Files()
     formats = dataset_formats(output)
+    widened = with_common_lengths([*conversion.sdtm.values(), *conversion.adam.values()])
     for folder, datasets in (("sdtm", conversion.sdtm), ("adam", conversion.adam)):
         limit = output.max_xpt_bytes if "xpt" in formats else 2**62
-        parts = [part for dataset in datasets.values() for part in xpt.split(dataset, limit)]
+        parts = [part for name in datasets for part in xpt.split(widened[name], limit)]
         for part in parts:
             if "xpt" in formats:
                 files[f"{folder}/{part.name.lower()}.xpt"] = xpt.chunks(part, created)

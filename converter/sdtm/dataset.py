@@ -1,6 +1,6 @@
 """A layout with its rows."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,6 +51,22 @@ def fitted(layout: Layout, frame: pd.DataFrame, qualifiers: Iterable[Variable] =
     keys = tuple(key for key in layout.keys if key in data)
     kept = replace(layout, variables=tuple(variables), keys=keys, qualifiers=tuple(qualifiers))
     return Dataset(kept, columns.frame_of(data))
+
+
+def with_common_lengths(datasets: Collection[Dataset]) -> dict[str, Dataset]:
+    """Give each text variable its greatest length in any dataset, as FDA's Study Data Technical Conformance Guide asks.
+
+    The guide exempts supplemental qualifier datasets.
+    """
+    by_name = {dataset.name: dataset for dataset in datasets}
+    bound = [dataset for dataset in datasets if not dataset.name.startswith(("SUPP", "SQ"))]
+    longest: dict[str, int] = {}
+    for variable in (variable for dataset in bound for variable in dataset.variables if variable.is_text):
+        longest[variable.name] = max(variable.length, longest.get(variable.name, 0))
+    for dataset in bound:
+        variables = tuple(replace(one, length=longest[one.name]) if one.is_text else one for one in dataset.variables)
+        by_name[dataset.name] = Dataset(replace(dataset.layout, variables=variables), dataset.frame)
+    return by_name
 
 
 def width(values: list[str]) -> int:

@@ -1,5 +1,6 @@
 import math
 import tempfile
+from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -90,3 +91,18 @@ def test_the_xpt_writer_equals_pyreadstat_byte_for_byte(records):
         reference = path.read_bytes()
     created = datetime.strptime(reference[144:160].decode(), "%d%b%y:%H:%M:%S").replace(tzinfo=UTC)
     assert b"".join(xpt.chunks(dataset, created)) == reference
+
+
+@settings(max_examples=10)
+@given(studies(), st.sampled_from(["3.4", "4.0"]))
+def test_a_text_variable_has_the_length_of_its_longest_value_in_any_dataset(resources, standard):
+    lengths, longest = defaultdict(set), defaultdict(lambda: 1)
+    with tempfile.TemporaryDirectory() as folder:
+        package = convert(resources, output={"standard": standard}, analysis={}).write(Path(folder, "out"))
+        for path in package.rglob("*.xpt"):
+            values, meta = pyreadstat.read_xport(path, output_format="dict")
+            scope = path.stem if path.stem.startswith(("supp", "sq")) else "package"
+            for name in (name for name, kind in meta.readstat_variable_types.items() if kind == "string"):
+                lengths[scope, name].add(meta.variable_storage_width[name])
+                longest[scope, name] = max(longest[scope, name], *map(len, values[name]))
+    assert lengths == {key: {length} for key, length in longest.items()}
