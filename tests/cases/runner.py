@@ -2,11 +2,22 @@
 
 import os
 import shlex
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+CASES = Path(__file__).resolve().parent
 COMMAND = shlex.split(os.environ.get("FHIR2SDTM", "")) or [sys.executable, "-m", "converter"]
+
+
+def run_python_case(path: Path) -> list[str]:
+    """Run a case as a program, in an empty folder, where it can import a runner. Return what is wrong."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command, environment = [sys.executable, "-B", path.resolve()], os.environ | {"PYTHONPATH": str(CASES)}
+        done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
+    return [done.stderr.strip() or f"exit {done.returncode}"] if done.returncode else []
 
 
 def main(pattern: str, run: Callable[[Path], list[str]]) -> None:
