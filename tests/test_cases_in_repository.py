@@ -15,6 +15,7 @@ RUNNERS = {
     "consistency": "run_cases.py",
     "leaks": "run_cases.py",
     "faults": "run_faults.py",
+    "pulls": "run_quirks.py",
 }
 # The names in run_faults.py through which a case reads ../shared/sponsor-example.
 READS_SPONSOR_EXAMPLE = re.compile("SPONSOR_EXAMPLE|sponsor_and_package|both_have_devices")

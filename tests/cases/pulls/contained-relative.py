@@ -1,0 +1,29 @@
+"""A subject's father is recorded only inside a Condition that he reported. From a file he is an associated person.
+A pull is sent the same Condition, so it must give the same rows."""
+
+from run_quirks import DATA, STUDY, concept, judge, reference
+
+father = {
+    "resourceType": "RelatedPerson",
+    "id": "dad",
+    "patient": reference("Patient/p1"),
+    "gender": "male",
+    "relationship": [concept("http://terminology.hl7.org/CodeSystem/v3-RoleCode", "FTH", "father")],
+}
+DATA.append(
+    {
+        "resourceType": "Condition",
+        "id": "k1",
+        "contained": [father],
+        "subject": reference("Patient/p1"),
+        "asserter": reference("#dad"),
+        "code": {"text": "Asthma"},
+    }
+)
+
+
+def quirk(method, path, query):
+    pass
+
+
+judge(STUDY, quirk, must_be_whole=True)
