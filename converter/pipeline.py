@@ -21,6 +21,7 @@ from converter.records.plan_from_config import make_plan
 from converter.records.run import Run
 from converter.running.progress import Callback, Progress
 from converter.running.runners import open_runner, without_collector
+from converter.running.stopping import watching_signals
 from converter.sdtm.spec import check_qualifier_names
 from converter.sources.batches import peek, tasks
 from converter.sources.files.reader import FileReader
@@ -62,6 +63,7 @@ def convert(
     return flow(sources, loaded, Progress.to(progress), validate, workers, scheduler, is_configured=config is not None)
 
 
+@watching_signals()
 def flow(
     sources: Any,
     config: Config,

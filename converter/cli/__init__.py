@@ -9,13 +9,14 @@ import traceback
 
 from converter.cli.commands import app
 from converter.errors import ConversionError
+from converter.running.stopping import SIGNALS, watching_signals
 
 
 def main() -> None:
     # As an exception, so that a half-written package and pulled data are cleaned up.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        signal.signal(signal.SIGHUP, lambda number, _: sys.exit(128 + number))
+    for stop in SIGNALS:
+        if stop == signal.SIGTERM or signal.getsignal(stop) == signal.SIG_DFL:  # nohup has SIGHUP ignored
+            signal.signal(stop, lambda number, _: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # No linear algebra is done, and starting its threads costs time in every process.
@@ -23,7 +24,10 @@ def main() -> None:
     sys.setswitchinterval(0.0005)  # Threads that drain pipes and write files need the interpreter briefly and often.
     atexit.register(gc.freeze)  # A last collection over millions of records would only delay the exit.
     try:
-        app(prog_name="fhir2sdtm")
+        with watching_signals():
+            app(prog_name="fhir2sdtm")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
     except ConversionError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -10,7 +10,8 @@ from converter.audit.findings import Finding
 from converter.characters import writable
 from converter.cli.progress import showing_progress
 from converter.config.sections import from_home
-from converter.package.folder import check_replaceable, remove_abandoned_drafts
+from converter.package.folder import check_replaceable
+from converter.running.output_folder import remove_abandoned_drafts
 from converter.running.runners import without_collector
 
 if TYPE_CHECKING:

@@ -1,10 +1,7 @@
 """A package on disk: how to recognise one, and how one appears whole or not at all."""
 
-import ctypes
 import hashlib
 import json
-import os
-import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from converter.errors import ConfigError, ConversionError
-from converter.running import scratch
+from converter.running.output_folder import replacing
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -58,40 +55,11 @@ def check_replaceable(folder: Path) -> None:
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """A folder to write into. It takes the place of `folder` when the block ends well."""
-    folder = folder.resolve()
-    check_replaceable(folder)
-    remove_abandoned_drafts(folder)
     try:
-        with scratch.folder(folder.parent, _draft_prefix(folder)) as draft:
+        with replacing(folder, check_replaceable) as draft:
             yield draft
-            check_replaceable(folder)
-            if folder.exists():
-                shutil.copymode(folder, draft)
-                _swap(draft, folder)
-            else:
-                draft.rename(folder)
     except OSError as error:
-        raise ConversionError(f"Cannot write {folder}: {error.strerror}. Check the space and permissions.") from None
-
-
-def remove_abandoned_drafts(folder: Path) -> None:
-    """What a killed run had written of this package."""
-    scratch.remove_abandoned(folder.resolve().parent, _draft_prefix(folder.resolve()))
-
-
-def _draft_prefix(folder: Path) -> str:
-    return f".{folder.name[:100]}.partial-"
-
-
-def _swap(draft: Path, folder: Path) -> None:
-    if sys.platform == "linux":  # One step, so that there is no moment without a package.
-        exchange, at_cwd, flag = getattr(ctypes.CDLL(None), "renameat2", None), -100, 2
-        if exchange and exchange(at_cwd, os.fsencode(draft), at_cwd, os.fsencode(folder), flag) == 0:
-            return
-    previous = folder.rename(draft.with_name(f"{draft.name}-previous"))
-    try:
-        draft.rename(folder)
-    except OSError:
-        previous.rename(folder)
-        raise
-    previous.rename(draft)
+        advice = "Check the space and permissions"
+        if sys.platform == "win32":
+            advice += ", and close any program that has one of its files open"
+        raise ConversionError(f"Cannot write {folder.resolve()}: {error.strerror}. {advice}.") from None

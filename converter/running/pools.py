@@ -32,11 +32,15 @@ class Pool:
         self._workers: list[_Worker] = []
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
         forks = _can_fork()
-        for _ in range(width):
-            self._workers.append(_Worker(forks, self._workers))
+        self._threads = ThreadPoolExecutor(width * _TASKS_A_WORKER)  # It starts none before the first task.
+        try:
+            for _ in range(width):
+                self._workers.append(_Worker(forks, self._workers))
+        except BaseException:  # such as Ctrl-C. Python would wait at exit for the workers that have started.
+            self.close()
+            raise
         for worker in self._workers * _TASKS_A_WORKER:
             self._idle.put(worker)
-        self._threads = ThreadPoolExecutor(width * _TASKS_A_WORKER)
 
     def start(self, work: Callable[[], R]) -> Callable[[], R]:
         """Returns a function that waits for the result."""
@@ -88,8 +92,12 @@ class _Worker:
         self._sending, self._receiving = Lock(), Lock()
         inherited = [self._pipe, *(other._pipe for other in others)] if forks else []
         self._process = context.Process(target=_serve, args=(far_end, inherited, first, os.getpid()))
-        with far_end:
-            self._process.start()
+        try:
+            with far_end:
+                self._process.start()
+        except BaseException:
+            self._pipe.close()  # If the process has started, this ends it.
+            raise
 
     def answer(self, request: bytes | None) -> bytes:
         try:
@@ -106,7 +114,8 @@ class _Worker:
 
     def kill(self) -> None:
         if self._process.is_alive():
-            os.kill(self._process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            with suppress(PermissionError):  # Windows refuses to kill a process that is ending already.
+                os.kill(self._process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
     def close(self) -> None:
         self.kill()

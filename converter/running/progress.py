@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from converter.running.stopping import raise_if_stopped
+
 # What `convert` takes: it is called with the stage in words, and the number of resources read so far.
 Callback = Callable[[str, int], None]
 BYTES = "bytes"
@@ -30,10 +32,12 @@ class Progress:
 
     def report(self, stage: str, done: int = 0, total: int = 0, unit: str = "", resources: int | None = None) -> None:
         """The number of resources stays as it was, unless it is given."""
+        raise_if_stopped()
         self._state = State(stage, self._state.resources if resources is None else resources, done, total, unit)
         self._show(self._state)
 
     def advance(self, amount: int) -> None:
+        raise_if_stopped()
         if self._state.total:
             self._state = replace(self._state, done=min(self._state.done + amount, self._state.total))
             self._show(self._state)

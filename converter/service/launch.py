@@ -4,11 +4,12 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from converter.errors import ConfigError, ConversionError
+from converter.running.stopping import forget_stop, raise_if_stopped
 from converter.service.logs import log, start_logging
 from converter.service.settings import KEYS_VARIABLE, Service, api_keys, is_loopback, load_service
 from converter.service.store import Store
@@ -22,10 +23,12 @@ def _working(service: Service) -> Iterator[Store]:
     start_logging()
     store = Store(service)
     workers = Workers(store)
+    raise_if_stopped()
     workers.start()
     try:
-        with suppress(KeyboardInterrupt):
-            yield store
+        yield store
+    except KeyboardInterrupt:  # the usual way to end a service
+        forget_stop()
     finally:
         workers.stop()
 
