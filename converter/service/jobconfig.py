@@ -1,6 +1,7 @@
 """A caller's configuration. It can name the job's own uploads, and no other path, variable or URL."""
 
 from collections.abc import Callable, Collection, Mapping
+from os.path import normpath
 from pathlib import Path
 from typing import Any, get_args
 
@@ -33,7 +34,8 @@ def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path)
 
     config = Config._parse({key: value for key, value in given.items() if key != "sites"}, uploaded, "config")
     if "sites" in given:  # These are patterns to match sources by; nothing is opened through them.
-        sites = Config._parse({"sites": given["sites"]}, lambda path: folder / INPUT / path, "config").sites
+        inputs = folder / INPUT  # normpath keeps `..` from following the server's links.
+        sites = Config._parse({"sites": given["sites"]}, lambda path: Path(normpath(inputs / path)), "config").sites
         config = config.model_copy(update={"sites": sites})
     return config, tables
 

@@ -69,7 +69,7 @@ class Intake:
             read[found.source.path, found.type] += count
         broken = Counter(fault.source.path for fault in self.faults)
         for (folder, kind), promised in sorted(self.promised.items()):
-            paths = [path for path, found in read if found == kind and path.startswith(folder)]
+            paths = [path for path, found in read if found == kind and path.startswith(os.path.join(folder, ""))]
             if (count := sum(read[path, kind] + broken[path] for path in paths)) < promised:
                 message = f"A manifest lists at least {promised} {kind} resources, and {count} were read"
                 findings.add("incomplete-export", os.path.basename(folder), message)

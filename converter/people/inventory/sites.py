@@ -4,7 +4,6 @@ import hashlib
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
-from fnmatch import fnmatchcase
 from itertools import combinations
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -13,6 +12,7 @@ from anyascii import anyascii
 
 from converter.audit.findings import Findings
 from converter.fhir.dates import disagree
+from converter.people.inventory.named_sites import NamedSites
 from converter.people.names import names_conflict
 from converter.records.model import Person, Resource
 
@@ -59,9 +59,8 @@ class Sites:
         findings: Findings,
     ) -> None:
         """`places` are those of all resources, and `patients` the runs of Patients that share a key."""
-        configured = {
-            place: next((name for name, held in named.items() if _holds(held, *place)), "") for place in places
-        }
+        named_sites = NamedSites(named)
+        configured = {place: named_sites.site_of(*place) for place in places}
         for name in named.keys() - configured.values():
             findings.add("unused-site", "configuration", f"No input belongs to the site {name!r}")
         bases = {place.base for place, site in configured.items() if not site} - {""}
@@ -79,14 +78,6 @@ class Sites:
             return {}
         digests = {copy.digest for copy in sited}
         return {copy.position: sited[0].site for copy in run if not copy.site and copy.digest in digests}
-
-
-def _holds(places: Sequence[str], *locations: str) -> bool:
-    return any(
-        where == place or where.startswith((f"{place}/", place + os.sep)) or fnmatchcase(where, place)
-        for place in places
-        for where in locations
-    )
 
 
 def _labels(parts: Mapping[str, list[str]], direction: int) -> dict[str, str]:

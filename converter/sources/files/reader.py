@@ -3,7 +3,6 @@
 import codecs
 import io
 import os
-import posixpath
 import re
 import stat
 from collections.abc import Callable, Iterable, Iterator
@@ -66,6 +65,9 @@ class FileReader:
     def path(self, path: Path, name: str, one_source: bool = False) -> Iterator[Batch]:
         """With `one_source`, audit files call everything in a folder by the folder's name."""
         try:
+            if ".." in path.parts:  # After a link it means the parent of the target, which abspath does not know.
+                after = len(path.parts) - path.parts[::-1].index("..")
+                path = Path(os.path.realpath(Path(*path.parts[:after])), *path.parts[after:])
             if path.is_dir():
                 yield from self._folder(path, name, one_source, set())
             else:
@@ -129,9 +131,8 @@ class FileReader:
             budget.refuse(f"has archives inside archives past the limit of {MAX_ARCHIVE_DEPTH} levels")
         empty = True
         for name, content in archives.members(head, stream, budget):
-            inner = (
-                Source(_on_one_line(f"{source.name}/{name}"), f"{source.path}/{name}", named=False) if name else source
-            )
+            path = os.sep.join([source.path, *name.split("/")])
+            inner = Source(_on_one_line(f"{source.name}/{name}"), path, named=False) if name else source
             empty = False
             if any(map(is_system_file, name.split("/"))):
                 self._intake.strays.append(inner)
@@ -189,7 +190,7 @@ class FileReader:
 
     def _manifest(self, source: Source, data: bytes) -> None:
         """A bulk export's or a saved extract's manifest says when the data was taken, and how much there is."""
-        intake, folder = self._intake, posixpath.dirname(source.path)
+        intake, folder = self._intake, os.path.dirname(source.path)
         if b'"fhir2sdtm_extract"' in data:
             saved = saved_extract.read_manifest(source.name, data)
             taken, listed = saved.extracted_at, [(kind, count) for kind, count in saved.counts.items() if count]

@@ -137,3 +137,10 @@ def test_a_bulk_folder(tmp_path):
     assert len(convert(tmp_path).ledger) == len(result.ledger)  # The package is not read as input.
     write(tmp_path / "manifest.json", manifest | {"output": [{"type": "RelatedPerson", "url": "y"}]})
     assert "RelatedPerson" in said(convert(tmp_path), "incomplete-export")
+
+
+def test_a_manifest_counts_the_files_of_its_own_folder(tmp_path):
+    manifest = {"transactionTime": "2025-02-03T10:00:00Z", "output": [{"type": "Patient", "url": "x"}]}
+    write(tmp_path / "site1/manifest.json", manifest)
+    write(tmp_path / "site10/Patient.ndjson", DATA[:1])
+    assert "Patient" in said(convert(tmp_path), "incomplete-export")
