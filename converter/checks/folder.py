@@ -1,5 +1,6 @@
 """Check a folder of SDTM or ADaM datasets, whoever wrote it."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from converter.checks.submission import Submission
 from converter.config.terminology import load_terminology
 from converter.errors import ConversionError
 from converter.package import loading
+from converter.package.folder import MANIFEST, is_package
+from converter.package.stored import StoredPackage
 from converter.sdtm.dataset import Dataset
 from converter.transport.files import dataset_files
 from converter.transport.table import UnreadableFile
@@ -56,6 +59,7 @@ def _read(folder: Path, findings: Findings) -> _Folder:
         raise ConversionError(f"Cannot read {folder}: {error.strerror}. Give a folder of datasets.") from None
     if not files:
         raise ConversionError(f"{folder} has no XPT or Dataset-JSON file. Give the folder that holds them.")
+    _check_against_manifest(folder, findings)
     parts: dict[str, Dataset] = {}
     # Where a dataset is there in both formats, the XPT file is the one that is checked.
     for path in files:
@@ -67,6 +71,20 @@ def _read(folder: Path, findings: Findings) -> _Folder:
             else:
                 _check_file(path, findings)
     return _Folder(list(parts.values()), compare(define, list(parts.values()), findings) if define else {})
+
+
+def _check_against_manifest(folder: Path, findings: Findings) -> None:
+    """Where the folder is a package's sdtm/ or adam/. A dataset that lost its last rows breaks no other rule."""
+    folder = folder.resolve()
+    if not is_package(folder.parent):
+        return
+    package = StoredPackage(folder.parent)
+    for file in package.manifest["files"]:
+        if re.fullmatch(rf"{re.escape(folder.name)}/\w+\.(xpt|json|xml)", file):
+            try:
+                package.read(file)
+            except ConversionError:
+                findings.add("changed-file", Path(file).name, f"{file} is gone, or does not match {MANIFEST}")
 
 
 def _joined_analysis(parts: list[Dataset]) -> dict[str, Dataset]:

@@ -24,6 +24,11 @@ def _cell(value: str) -> str:
     return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
 
 
+def unguarded(cell: str) -> str:
+    """The cell without the apostrophe that kept it from being a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_MARKS) else cell
+
+
 def _cells(values: columns.Array) -> columns.Array:
     joined = "\0" + "\0".join(values.tolist())
     if not any(mark in joined for mark in '",;\n\r\t') and not _STARTS_WITH_CARE.search(joined):

@@ -1,75 +1,64 @@
 """Where one person of a package came from."""
 
-import csv
 import re
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
 from converter.audit.trace import AND, DECIDED, TIED
-from converter.errors import ConfigError, ConversionError
+from converter.errors import ConversionError
 from converter.package import loading
-from converter.package.folder import FORMAT_VERSION, read_manifest
+from converter.package.stored import StoredPackage, TraceLine
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.tables import columns
-from converter.transport.files import dataset_files
-from converter.transport.table import UnreadableFile
 
 _SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")
 
 
 def explain(folder: Path, person: str) -> Iterator[str]:
-    manifest = read_manifest(folder)
-    if manifest is None:
-        raise ConfigError(f"{folder} is not a package. Give the folder that holds manifest.json.")
-    if manifest.get("format_version") != FORMAT_VERSION:
-        raise ConversionError(f"{folder} was written by a later release. Upgrade fhir2sdtm.")
-    try:
-        with (folder / "audit" / "trace.csv").open(encoding="utf-8-sig", newline="") as file:
-            header = next(file)
-            rows = [
-                row
-                for row in csv.DictReader([header, *(line for line in file if person in line)])
-                if row["person"] == person
-            ]
-        names = {row["dataset"] for row in rows}
-        files = [path for path in dataset_files(folder / "sdtm") if path.stem.upper().rstrip("0123456789") in names]
-        datasets = loading.joined([loading.load(path) for path in {path.stem: path for path in files}.values()])
-        relatives = [] if rows else _related_to(person, folder)
-    except (OSError, StopIteration, KeyError, csv.Error, UnicodeDecodeError, UnreadableFile):
-        raise ConversionError(f"{folder} lacks a readable audit/trace.csv or sdtm/. Give the whole package.") from None
+    package = StoredPackage(folder)
+    lines = list(package.trace({person}))
+    relatives = [] if lines else _related_to(person, package)
+    if not lines and not relatives:
+        raise ConversionError(f"{folder} has no person {person}. Give an APID or a USUBJID from its datasets.")
     if relatives:
         yield f"{person} is a subject of the sponsor's DM, and has no row here. These are its associated persons."
-        for relative in relatives:
-            yield from ("", *explain(folder, relative))
-        return
-    if not rows:
-        raise ConversionError(f"{folder} has no person {person}. Give an APID or a USUBJID from its datasets.")
-    own = [row for row in rows if row["dataset"] in ("APDM", "DM")]
+        lines = list(package.trace(set(relatives)))
+    names = {line.dataset for line in lines}
+    datasets = loading.joined(
+        [package.dataset(one) for one in package.dataset_files if one.rstrip("0123456789") in names]
+    )
+    for one in relatives or [person]:
+        yield from [""] if relatives else []
+        yield from _account(one, [line for line in lines if line.person == one], datasets)
+
+
+def _account(person: str, lines: list[TraceLine], datasets: dict[str, Dataset]) -> Iterator[str]:
+    own = [line for line in lines if line.dataset in ("APDM", "DM")]
     yield f"{person}{_describe(datasets.get('APDM'), person, '', ('SREL', 'RSUBJID', 'RDEVID'))}"
     yield "\nSource resources"
-    for row in {row["resource"]: row for row in own}.values():
-        yield f"  {row['resource']}  in {row['source']}" + (f" at {row['institution']}" if row["institution"] else "")
-        yield from (f"      {part}" if _is_ground(part) else f"      merged by {part}" for part in _parts(row))
-    if all(_is_ground(part) for row in own for part in _parts(row)):
+    for line in {line.resource: line for line in own}.values():
+        yield f"  {line.resource}  in {line.source}" + (f" at {line.institution}" if line.institution else "")
+        yield from (f"      {part}" if _is_ground(part) else f"      merged by {part}" for part in _parts(line))
+    if all(_is_ground(part) for line in own for part in _parts(line)):
         yield "  No records were merged."
     yield "\nRows"
-    for (name, number), same in groupby(rows, lambda row: (row["dataset"], row["sequence"])):
+    for (name, number), same in groupby(lines, lambda line: (line.dataset, line.sequence)):
         shown = (
             _describe(datasets.get(name), person, number, tuple(name[-2:] + part for part in _SHOWN)) if number else ""
         )
         yield f"  {name} {number}".rstrip() + shown
-        yield from dict.fromkeys(f"      from {row['resource']} {row['element']}".rstrip() for row in same)
+        yield from dict.fromkeys(f"      from {line.resource} {line.element}".rstrip() for line in same)
 
 
-def _related_to(subject: str, folder: Path) -> list[str]:
-    files = (path for path in dataset_files(folder / "sdtm") if path.stem.startswith(("apdm", "aprelsu")))
-    pairs = (pair for path in files for pair in columns.rows(loading.load(path).frame, "APID", "RSUBJID"))
+def _related_to(subject: str, package: StoredPackage) -> list[str]:
+    names = (name for name in package.dataset_files if name.startswith(("APDM", "APRELSU")))
+    pairs = (pair for name in names for pair in columns.rows(package.dataset(name).frame, "APID", "RSUBJID"))
     return sorted({apid for apid, related in pairs if related == subject and apid != subject})
 
 
-def _parts(row: dict[str, str]) -> list[str]:
-    return re.split(f"{re.escape(AND)}(?={DECIDED})", row["evidence"]) if row["evidence"] else []
+def _parts(line: TraceLine) -> list[str]:
+    return re.split(f"{re.escape(AND)}(?={DECIDED})", line.evidence) if line.evidence else []
 
 
 def _is_ground(part: str) -> bool:

@@ -1,22 +1,18 @@
-"""Open the package of the cut before: its folder, or the zip that the service gives."""
+"""Open the package of the cut before: its folder, or a zip of it."""
 
-import csv
-import re
 import shutil
 import tempfile
 import zipfile
 from pathlib import Path
 
 from converter.config.study import Config
-from converter.errors import ConfigError
+from converter.errors import ConfigError, ConversionError
 from converter.package import loading
-from converter.package.folder import FORMAT_VERSION, MANIFEST, read_manifest
+from converter.package.folder import MANIFEST
+from converter.package.stored import DATASET_FILE, RETIRED, TRACE, StoredPackage
 from converter.running import scratch
 from converter.sdtm.previous import Previous, Traced
-from converter.transport.table import UnreadableFile
 
-_TRACE, _RETIRED = "audit/trace.csv", "audit/retired.csv"
-_NEEDED = re.compile(rf"(?:[^/]+/)?({MANIFEST}|{_TRACE}|{_RETIRED}|sdtm/\w+\.(?:xpt|json))")
 _MAX_INFLATION = 1000  # XPT is mostly blanks.
 _PREFIX = "fhir2sdtm-previous-"
 
@@ -26,15 +22,17 @@ def read_previous(config: Config) -> Previous | None:
     if path is None:
         return None
     try:
-        if path.is_file() and zipfile.is_zipfile(path):
+        if path.is_file():
             scratch.remove_abandoned(Path(tempfile.gettempdir()), _PREFIX)
             with scratch.folder(Path(tempfile.gettempdir()), _PREFIX, mode=0o700) as folder:
                 _unpack(path, folder)
-                previous = _read(folder, path)
+                previous = _read(StoredPackage(folder, shown_as=path))
         else:
-            previous = _read(path, path)
-    except (OSError, KeyError, TypeError, ValueError, csv.Error, zipfile.BadZipFile, UnreadableFile) as error:
-        cause = getattr(error, "strerror", None) or "a file is damaged"
+            previous = _read(StoredPackage(path))
+    except ConversionError as error:
+        raise ConfigError(str(error)) from None
+    except (OSError, AttributeError, KeyError) as error:
+        cause = getattr(error, "strerror", None) or f"its {MANIFEST} is damaged"
         raise ConfigError(f"Cannot read the previous package {path}: {cause}. Give it whole, with audit/.") from None
     if previous.is_private != (config.privacy is not None):
         raise ConfigError(
@@ -45,37 +43,46 @@ def read_previous(config: Config) -> Previous | None:
 
 
 def _unpack(path: Path, folder: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        members = {found[1]: one for one in archive.infolist() if (found := _NEEDED.fullmatch(one.filename))}
-        if sum(one.file_size for one in members.values()) > 2**24 + _MAX_INFLATION * path.stat().st_size:
-            raise ConfigError(f"{path} unpacks to over {_MAX_INFLATION} times its size. Give the package's folder.")
-        for name, member in members.items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            with archive.open(member) as packed, (folder / name).open("wb") as file:
-                shutil.copyfileobj(packed, file)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = _needed_members(archive)
+            if sum(one.file_size for one in members.values()) > 2**24 + _MAX_INFLATION * path.stat().st_size:
+                raise ConfigError(f"{path} unpacks to over {_MAX_INFLATION} times its size. Give the package's folder.")
+            for name, member in members.items():
+                (folder / name).parent.mkdir(exist_ok=True)
+                with archive.open(member) as packed, (folder / name).open("wb") as file:
+                    shutil.copyfileobj(packed, file)
+    except ConfigError:
+        raise
+    except Exception as error:  # Each compression method, and a password, has exceptions of its own.
+        cause = getattr(error, "strerror", None) or "it is no zip, is damaged, or has a password"
+        raise ConfigError(
+            f"Cannot unpack the previous package {path}: {cause}. Give a whole zip, or the package's folder."
+        ) from None
 
 
-def _read(folder: Path, name: Path) -> Previous:
-    manifest = read_manifest(folder)
-    if manifest is None:
-        raise ConfigError(f"{name} is not a package. Give the folder that holds the previous {MANIFEST}.")
-    if manifest["format_version"] > FORMAT_VERSION:
-        raise ConfigError(f"{name} was written by a later release. Upgrade fhir2sdtm.")
-    # By the manifest, so that a file that is gone cannot pass for rows that were never there.
-    listed = sorted((one for one in manifest["files"] if _NEEDED.fullmatch(one)), key=lambda one: one.endswith(".xpt"))
-    files = {Path(one).stem: folder / one for one in listed if one.startswith("sdtm/")}
-    if missing := [one for one in (*files.values(), folder / _TRACE) if not one.is_file()]:
-        raise ConfigError(f"The previous package {name} lacks {missing[0].relative_to(folder)}. Give it whole.")
+def _needed_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """By their paths in the package, which may lie in a folder of the zip."""
+    members = {one.filename.replace("\\", "/"): one for one in archive.infolist()}  # as Windows PowerShell writes them
+    roots = [name.removesuffix(TRACE) for name in members if name.endswith(TRACE)]
+    roots = roots or [name.removesuffix(MANIFEST) for name in members if name.endswith(f"/{MANIFEST}")][:1]
+    if len(roots) > 1:
+        raise ConfigError(f"{archive.filename} holds {len(roots)} packages. Give only that of the last cut.")
+    root = roots[0] if roots else ""
+    inside = {name.removeprefix(root): one for name, one in members.items() if name.startswith(root)}
+    return {
+        name: one for name, one in inside.items() if name in (MANIFEST, TRACE, RETIRED) or DATASET_FILE.fullmatch(name)
+    }
+
+
+def _read(package: StoredPackage) -> Previous:
+    def traced(file: str) -> list[Traced]:
+        return [Traced._make(line[: len(Traced._fields)]) for line in package.trace(file=file)]
+
     return Previous(
-        manifest["study_id"],
-        manifest["configuration"].get("privacy") is not None,
-        loading.joined([loading.load(path) for path in files.values()]),
-        _traced(folder / _TRACE),
-        _traced(folder / _RETIRED) if _RETIRED in manifest["files"] else [],
+        package.manifest["study_id"],
+        package.manifest["configuration"].get("privacy") is not None,
+        loading.joined([package.dataset(name) for name in package.dataset_files]),
+        traced(TRACE),
+        traced(RETIRED) if RETIRED in package.manifest["files"] else [],
     )
-
-
-def _traced(path: Path) -> list[Traced]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        # The apostrophe only kept a cell from being a formula.
-        return [Traced(*(row[name].removeprefix("'") for name in Traced._fields)) for row in csv.DictReader(file)]

@@ -98,5 +98,4 @@ def _keep_packages(draft: Draft, parent: Job, store: Store) -> None:
         draft.previous = parent.request["previous"]
     before = store.package_of(parent) if parent.status == SUCCEEDED else folder / BEFORE
     if before.exists():
-        link_folder(before / "sdtm", draft.folder / BEFORE / "sdtm")
-        link(before / "audit/trace.csv", draft.folder / BEFORE / "audit/trace.csv")
+        link_folder(before, draft.folder / BEFORE)

@@ -1,11 +1,13 @@
 """What the pages show of a finished job. It lies beside the package, which stays as the command line writes it."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
 
+from converter.errors import ConversionError
 from converter.package.contents import Conversion
 from converter.package.differences import Differences, differences
 from converter.package.open_codes import OpenCode
@@ -32,7 +34,7 @@ class Summary(Struct):
     tasks: list[Task]
     codes: int
     questions: int
-    differences: Differences | None  # from the run before, unless there is none or it is too large
+    differences: Differences | None  # from the run before, unless there is none, or it is too large or damaged
 
 
 class Undecided(Struct):
@@ -58,8 +60,10 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
     # Terms for MedDRA are many, and can wait.
     ranked = sorted(conversion.unmapped, key=lambda one: one.code.table == "meddra")
     undecided = Undecided(ranked, conversion.questions)
-    is_compared = before.exists() and sum(conversion.counts["rows"].values()) <= _MOST_ROWS_COMPARED
-    changed = differences(before, package) if is_compared else None
+    changed = None
+    if before.exists() and sum(conversion.counts["rows"].values()) <= _MOST_ROWS_COMPARED:
+        with suppress(ConversionError):  # Running again is how a damaged package is replaced.
+            changed = differences(before, package)
     for part in (Summary(tasks, len(ranked), len(undecided.questions), changed), undecided, conversion.families):
         _path(package, type(part)).write_bytes(msgspec.json.encode(part))
 

@@ -147,6 +147,7 @@ def test_every_conformance_rule_has_a_seeded_fault():
         "unknown-arm",
         "not-checked",
         "unreadable-file",
+        "changed-file",  # in tests/package/test_stored.py
         "define-mismatch",
     }
 

@@ -2,11 +2,13 @@
 
 from fastapi import APIRouter, Request, Response
 
+from converter.errors import ConversionError
 from converter.package.traced_rows import Package, TracedRow
 from converter.report.trees.drawing import draw
 from converter.sdtm.families import Families
 from converter.service.pages.deciding import part_of
 from converter.service.pages.rendering import page
+from converter.service.problems import Problem
 from converter.service.views import OwnJob, TheStore, view
 
 router = APIRouter()
@@ -30,10 +32,13 @@ def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", cond
         return page(request, "subjects", job=view(job, store), find=find, listed=listed, total=len(found))
     (subject,) = found
     people = {subject: ["Subject"]} | families.relatives[subject]
-    package = Package(store.package_of(job), people)
     rows: dict[str, dict[str, list[TracedRow]]] = {person: {} for person in people}
-    for name in sorted(package.names, key=lambda name: (not name.endswith("DM"), name)):
-        for row in package.rows(name):
-            rows[row.key.person].setdefault(name, []).append(row)
+    try:
+        package = Package(store.package_of(job), people)
+        for name in sorted(package.names, key=lambda name: (not name.endswith("DM"), name)):
+            for row in package.rows(name):
+                rows[row.key.person].setdefault(name, []).append(row)
+    except ConversionError:  # Its message has a path of the server's.
+        raise Problem(409, "A file of this job's package is missing or damaged. Run the job again.") from None
     tree = draw(subject, families, condition)
     return page(request, "subject", job=view(job, store), drawn=tree, people=people, rows=rows, most_rows=_ROWS)

@@ -1,0 +1,87 @@
+"""Read a written package. Each file is checked against its SHA-256 in manifest.json before it is used."""
+
+import csv
+import hashlib
+import io
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from converter.errors import ConfigError, ConversionError
+from converter.package import csvfiles, loading
+from converter.package.folder import FORMAT_VERSION, MANIFEST, read_manifest
+from converter.sdtm.dataset import Dataset
+from converter.transport.files import read_table
+from converter.transport.table import UnreadableFile
+
+TRACE, RETIRED = "audit/trace.csv", "audit/retired.csv"
+DATASET_FILE = re.compile(r"sdtm/(\w+)\.(?:xpt|json)")
+
+
+class TraceLine(NamedTuple):
+    """A line of audit/trace.csv. audit/retired.csv has the first five columns."""
+
+    dataset: str
+    person: str
+    sequence: str
+    resource: str
+    element: str
+    source: str = ""
+    institution: str = ""
+    evidence: str = ""
+
+
+class StoredPackage:
+    def __init__(self, folder: Path, shown_as: Path | None = None) -> None:
+        """`shown_as` is what messages call it: the zip that was unpacked into `folder`."""
+        self.folder, self._name = folder, shown_as or folder
+        manifest = read_manifest(folder)
+        if manifest is None and not (folder / MANIFEST).exists():
+            raise ConfigError(f"{self._name} is not a package. Give the folder that holds {MANIFEST}.")
+        if manifest is None or not isinstance(manifest.get("format_version"), int):
+            raise ConfigError(f"{self._name} is not a package, or its {MANIFEST} is damaged. Give a whole copy.")
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise ConversionError(f"{self._name} was written by a later release. Upgrade fhir2sdtm.")
+        self.manifest = manifest
+        # By the manifest, so that a file that is gone cannot pass for rows that were never there.
+        self.dataset_files: dict[str, list[str]] = {}  # of sdtm/, by dataset or part; the XPT file is the first
+        for file in sorted(manifest["files"], key=lambda file: not file.endswith(".xpt")):
+            if found := DATASET_FILE.fullmatch(file):
+                self.dataset_files.setdefault(found[1].upper(), []).append(file)
+
+    def read(self, file: str) -> bytes:
+        try:
+            data = (self.folder / file).read_bytes()
+        except FileNotFoundError:
+            raise ConversionError(f"The package {self._name} lacks {file}. Give it whole.") from None
+        except OSError as error:
+            raise ConversionError(f"Cannot read {file} of {self._name}: {error.strerror}. Check the file.") from None
+        if hashlib.sha256(data).hexdigest() != self.manifest["files"].get(file):
+            raise self._damaged(f"{file} does not match {MANIFEST}, so it was changed or damaged")
+        return data
+
+    def dataset(self, name: str) -> Dataset:
+        file = self.dataset_files[name][0]
+        try:
+            return loading.as_dataset(file, read_table(file, self.read(file)))
+        except UnreadableFile as error:
+            raise self._damaged(str(error)) from None
+
+    def trace(self, people: Collection[str] | None = None, file: str = TRACE) -> Iterator[TraceLine]:
+        """With `people`, only their lines."""
+        lines = csv.reader(io.TextIOWrapper(io.BytesIO(self.read(file)), "utf-8-sig", newline=""))
+        try:
+            header = next(lines)
+            places, person = (
+                [header.index(name) for name in TraceLine._fields if name in header],
+                header.index("person"),
+            )
+            for cells in lines:
+                if people is None or csvfiles.unguarded(cells[person]) in people:
+                    yield TraceLine(*(csvfiles.unguarded(cells[place]) for place in places))
+        except (StopIteration, csv.Error, LookupError, TypeError, ValueError):
+            raise self._damaged(f"{file} cannot be read") from None
+
+    def _damaged(self, cause: str) -> ConversionError:
+        return ConversionError(f"In the package {self._name}, {cause}. Give a copy that is as it was written.")
