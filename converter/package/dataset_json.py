@@ -13,13 +13,13 @@ from converter.package.folder import TOOL
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Variable
 from converter.tables import columns
+from converter.transport.dataset_json import SAS_EPOCH
 
 _SLICE = 50_000
-_SAS_EPOCH = datetime(1960, 1, 1)
 
 
 def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes]:
-    described = [_column(dataset, variable) for variable in dataset.variables]
+    variables = [column(dataset, variable) for variable in dataset.variables]
     head = {
         "datasetJSONCreationDateTime": f"{created:%Y-%m-%dT%H:%M:%S}Z",
         "datasetJSONVersion": "1.1.0",
@@ -32,7 +32,7 @@ def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes
         "records": len(dataset.frame),
         "name": dataset.name,
         "label": dataset.layout.label,
-        "columns": described,
+        "columns": variables,
     }
     yield msgspec.json.encode(head)[:-1] + b',"rows":['
     for start in range(0, len(dataset.frame), _SLICE):
@@ -41,15 +41,15 @@ def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes
     yield b"]}\n"
 
 
-def _column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
+def column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
     kind, keys = data_type(dataset, variable), dataset.layout.keys
-    column: dict[str, Any] = {"itemOID": item_oid(dataset, variable), "name": variable.name, "label": variable.label}
+    described: dict[str, Any] = {"itemOID": item_oid(dataset, variable), "name": variable.name, "label": variable.label}
     if variable.format:
         kind = "datetime" if variable.format.startswith("DATETIME") else "date"
-        column |= {"dataType": kind, "targetDataType": "integer", "displayFormat": variable.format}
+        described |= {"dataType": kind, "targetDataType": "integer", "displayFormat": variable.format}
     else:
-        column |= {"dataType": "string", "length": variable.length} if kind == "text" else {"dataType": kind}
-    return column | ({"keySequence": keys.index(variable.name) + 1} if variable.name in keys else {})
+        described |= {"dataType": "string", "length": variable.length} if kind == "text" else {"dataType": kind}
+    return described | ({"keySequence": keys.index(variable.name) + 1} if variable.name in keys else {})
 
 
 def readable(dataset: Dataset, variable: Variable, rows: slice) -> list[Any]:
@@ -59,9 +59,9 @@ def readable(dataset: Dataset, variable: Variable, rows: slice) -> list[Any]:
 
     def written(number: float) -> Any:
         if variable.format.startswith("DATETIME"):
-            return (_SAS_EPOCH + timedelta(seconds=number)).isoformat()
+            return (SAS_EPOCH + timedelta(seconds=number)).isoformat()
         if variable.format:
-            return (_SAS_EPOCH + timedelta(number)).date().isoformat()
+            return (SAS_EPOCH + timedelta(number)).date().isoformat()
         return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
     numbers = dataset.frame[variable.name].to_numpy()[rows].tolist()

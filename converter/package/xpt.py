@@ -17,22 +17,24 @@ from converter.sdtm.dataset import Dataset, person_of
 from converter.sdtm.spec import ABOUT_THE_STUDY, Variable
 from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
+from converter.transport.xpt import RECORD
 
-_CARD = 80
 _SLICE_BYTES = 4 * 2**20
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MISSING = 0x2E << 56
 
 
-def _cards(*parts: bytes) -> bytes:
-    return b"".join(part + b" " * (-len(part) % _CARD) for part in parts)
+def cards(*parts: bytes) -> bytes:
+    """Each part padded to whole records."""
+    return b"".join(part + b" " * (-len(part) % RECORD) for part in parts)
 
 
 def _banner(name: str, numbers: str = "") -> bytes:
     return f"HEADER RECORD*******{name:<8}HEADER RECORD!!!!!!!{numbers:0<30}".encode()
 
 
-def _namestr(variable: Variable, number: int, offset: int) -> bytes:
+def namestr(variable: Variable, number: int, offset: int) -> bytes:
+    """SAS's record about one variable."""
     display = re.fullmatch(r"([A-Z]*)(\d*)\.?", variable.format)
     assert display
     fields = (
@@ -52,7 +54,7 @@ def _header(dataset: Dataset, created: datetime) -> bytes:
     stamp = _stamp(created)
     system = f"6.06    bsd4.2  {'':24}{stamp}"
     offsets = np.cumsum([0, *(variable.length for variable in dataset.variables)]).tolist()
-    return _cards(
+    return cards(
         _banner("LIBRARY"),
         f"SAS     SAS     SASLIB  {system}".encode(),
         stamp.encode(),
@@ -61,12 +63,12 @@ def _header(dataset: Dataset, created: datetime) -> bytes:
         f"SAS     {dataset.name:<8}SASDATA {system}".encode(),
         f"{stamp:<32}{dataset.layout.label}".encode(),
         _banner("NAMESTR", f"{len(dataset.variables):010}"),
-        b"".join(_namestr(variable, place + 1, offsets[place]) for place, variable in enumerate(dataset.variables)),
+        b"".join(namestr(variable, place + 1, offsets[place]) for place, variable in enumerate(dataset.variables)),
         _banner("OBS"),
     )
 
 
-def _ibm(numbers: columns.Array) -> columns.Array:
+def ibm(numbers: columns.Array) -> columns.Array:
     """IEEE doubles as IBM hexadecimal floats. Their 56 bits hold all 53, so nothing is rounded."""
     present = np.nan_to_num(numbers, nan=0.0)
     fraction, exponent = np.frexp(np.abs(present))
@@ -80,7 +82,7 @@ def _ibm(numbers: columns.Array) -> columns.Array:
 def _cells(dataset: Dataset, variable: Variable) -> Callable[[slice], columns.Array]:
     if not variable.is_text:
         numbers = dataset.frame[variable.name].to_numpy()
-        return lambda rows: _ibm(numbers[rows])
+        return lambda rows: ibm(numbers[rows])
     if variable.length > MAX_BYTES:
         raise ConversionError(f"{dataset.name}.{variable.name} is over {MAX_BYTES} bytes. Shorten it at the source.")
     values = columns.column(dataset.frame, variable.name)
@@ -115,12 +117,12 @@ def chunks(dataset: Dataset, created: datetime) -> Iterator[bytes | memoryview]:
         for name, of in cells.items():
             rows[name] = of(slice(start, start + step))
         yield rows.view(np.uint8).data
-    yield b" " * (-count * record.itemsize % _CARD)
+    yield b" " * (-count * record.itemsize % RECORD)
 
 
 def split(dataset: Dataset, limit: int) -> list[Dataset]:
     """Parts NAME1, NAME2 and so on, each within the limit. A person's rows stay together where they fit."""
-    room = (limit - len(_header(dataset, datetime.min))) // _CARD * _CARD
+    room = (limit - len(_header(dataset, datetime.min))) // RECORD * RECORD
     count, most = len(dataset.frame), max(1, room // row_bytes(dataset))
     if count <= most or dataset.layout.kind in ABOUT_THE_STUDY:
         return [dataset]

@@ -2,14 +2,17 @@
 
 import json
 import shutil
+import zlib
 
 import pyreadstat
 import pytest
 from lxml import etree
 
 from converter.checks.folder import validate
-from tests.support.fhir import enrolled, kinship, patient, related, study
-from tests.support.running import cli, contents, convert, needs_shared, write
+from converter.package.merging.step import merge
+from converter.transport.files import read_table
+from tests.support.fhir import enrolled, event, given, kinship, patient, ref, related, study
+from tests.support.running import cli, contents, convert, ndjson, needs_shared, write
 from tests.support.submission import SPONSOR, pilot
 
 
@@ -142,3 +145,101 @@ def test_their_narrower_relationship_stands(tmp_path):
     package, theirs = pair(tmp_path, [kinship("k", "p1", "HUSB", "p2")], [kinship("k", "p1", "SPS", "p2")])
     assert "keeps their HUSBAND" in cli("merge", package, theirs, "--out", tmp_path / "out").said
     assert xpt(tmp_path / "out/relsub.xpt").equals(xpt(theirs / "relsub.xpt"))
+
+
+def dosed(who, chart="p1"):
+    """An adverse event that suspects a dose, which gives two rows of RELREC."""
+    dose = given(f"dose-{chart}", who, "Aspirin")
+    return [
+        dose,
+        event(f"rash-{chart}", who, suspectEntity=[{"instance": ref(f"{dose['resourceType']}/{dose['id']}")}]),
+    ]
+
+
+@needs_shared
+def test_their_relrec_gains_apid_and_our_domains(tmp_path):
+    package = convert([*pilot(), *dosed("Patient/s")], study_id=None, sponsor={"dm": SPONSOR / "dm.xpt"})
+    merge(package.write(tmp_path / "package"), SPONSOR, tmp_path / "out")
+    theirs, united = xpt(SPONSOR / "relrec.xpt"), xpt(tmp_path / "out/relrec.xpt")
+    assert united[list(theirs)][: len(theirs)].equals(theirs)
+    assert list(united["RDOMAIN"][len(theirs) :]) == list(package.datasets["RELREC"]["RDOMAIN"]) != []
+    assert list(united)[:4] == ["STUDYID", "RDOMAIN", "USUBJID", "APID"]
+    assert errors(tmp_path / "out") <= errors(SPONSOR)
+
+
+def test_a_dataset_that_their_define_xml_has_with_no_data_gets_ours(tmp_path):
+    package, theirs = pair(tmp_path, [kinship("k", "p1", "SIS", "p2")], [kinship("k", "p1", "SIS", "p2")])
+    for path in theirs.glob("relsub.*"):
+        path.unlink()
+    refused(package, theirs, tmp_path / "out", "lists RELSUB, which their folder lacks")
+    define = (theirs / "define.xml").read_text()
+    write(theirs / "define.xml", define.replace('OID="IG.RELSUB"', 'OID="THEIRS" def:HasNoData="Yes"'))
+    assert "had RELSUB with no data" in " ".join(merge(package, theirs, out := tmp_path / "out").notes)
+    assert definitions(theirs).keys() <= definitions(out).keys()
+    assert [key for key in definitions(out)["THEIRS"].attrib if key.endswith("HasNoData")] == []
+    assert json.loads((out / "relsub.json").read_bytes())["itemGroupOID"] == "THEIRS"
+    assert (len(xpt(out / "relsub.xpt")), errors(out)) == (2, set())
+
+
+def test_a_shared_dataset_that_gains_no_row_stays_byte_for_byte(tmp_path):
+    package, theirs = pair(tmp_path, [kinship("k", "p1", "SIS", "p2")], [kinship("k", "p1", "SIS", "p2")])
+    merge(package, theirs, tmp_path / "out")
+    assert contents(tmp_path / "out", "relsub.*") == contents(theirs, "relsub.*") != {}
+
+
+@pytest.mark.parametrize(("suffix", "packed"), [(".ndjson", bytes), (".dsjc", zlib.compress)])
+def test_ours_take_their_form_of_dataset_json(suffix, packed, tmp_path):
+    package, theirs = pair(tmp_path)
+    for path in theirs.glob("*.json"):
+        rows = (head := json.loads(path.read_bytes())).pop("rows")
+        write(path.with_suffix(suffix), packed(ndjson([head, *rows]).encode()))
+        path.unlink()
+        path.with_suffix(".xpt").unlink()
+    merge(package, theirs, out := tmp_path / "out")
+    assert [path.name for path in out.glob("apdm.*")] == [f"apdm{suffix}"]
+    data = (out / f"apdm{suffix}").read_bytes()
+    assert len((zlib.decompress(data) if suffix == ".dsjc" else data).splitlines()) == 2
+    assert read_table("a", data) == read_table("a", (package / "sdtm/apdm.json").read_bytes())
+    assert (f'href="apdm{suffix}"' in (out / "define.xml").read_text(), errors(out)) == (True, set())
+
+
+def test_their_define_xml_keeps_its_encoding(tmp_path):
+    package, theirs = pair(tmp_path)
+    define = (theirs / "define.xml").read_text().replace("UTF-8", "ISO-8859-1").replace("Demographics<", "Démographie<")
+    write(theirs / "define.xml", define.encode("latin-1"))
+    merge(package, theirs, tmp_path / "out")
+    assert b"D\xe9mographie" in (tmp_path / "out/define.xml").read_bytes()
+
+
+@pytest.mark.parametrize("file", ["apdm.xpt", "apdm.json", "define.xml"])
+def test_a_changed_file_of_the_package_is_refused(file, tmp_path):
+    package, theirs = pair(tmp_path)
+    write(package / "sdtm" / file, (package / "sdtm" / file).read_bytes().replace(b"APDM", b"APDN"))
+    refused(package, theirs, tmp_path / "out", f"{file} does not match manifest.json")
+
+
+def test_a_file_of_theirs_is_never_overwritten_by_a_dataset(tmp_path):
+    package, theirs = pair(tmp_path)
+    write(theirs / "APDM.json", {"notes": "to do"})
+    refused(package, theirs, tmp_path / "out", "their APDM.json is no dataset")
+
+
+def test_a_linked_folder_is_copied_and_a_link_that_cannot_be_is_named(tmp_path):
+    package, theirs = pair(tmp_path)
+    (theirs / "forms").symlink_to(write(tmp_path / "archive/deep/crf.txt", "annotated").parents[1])
+    refused(package, theirs, tmp_path / "archive/out", "never changed")
+    for target, words in (
+        (tmp_path / "gone", "odd is a broken link"),
+        (theirs, "odd is a link to a folder that holds"),
+    ):
+        (tmp_path / "archive/odd").symlink_to(target)
+        refused(package, theirs, tmp_path / "out", words)
+        (tmp_path / "archive/odd").unlink()
+    merge(package, theirs, tmp_path / "out")
+    assert contents(tmp_path / "out/forms") == {"deep/crf.txt": b"annotated"}
+
+
+def test_the_merged_folder_keeps_the_access_of_the_empty_one(tmp_path):
+    (out := tmp_path / "out").mkdir(0o750)
+    merge(*pair(tmp_path), out)
+    assert (out.stat().st_mode & 0o777, (out / "apdm.xpt").exists()) == (0o750, True)

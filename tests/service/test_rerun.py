@@ -287,3 +287,13 @@ def test_words_that_lost_a_name_take_no_answer_that_would_do_nothing(client):
     decide = f"/ui/jobs/{ended(client, upload(client, [('a.ndjson', ndjson([patient(), *people]))]))['id']}/decide"
     assert "tick that the answer is for the code" in from_the_form(client, decide, term_0="FRIEND").text
     assert b"FRIEND" in dataset(client, from_the_form(client, decide, term_0="FRIEND", whole_code_0="on"), "apdm")
+
+
+def test_a_damaged_package_is_not_shown_and_its_job_runs_again(client, service):
+    job = ended(client, upload(client, SMALL))
+    page = f"/ui/jobs/{job['id']}/subjects"
+    assert "RelatedPerson/r" in client.get(page).text
+    (trace,) = (service.jobs / job["id"]).rglob("trace.csv")
+    write(trace, trace.read_bytes().splitlines(keepends=True)[0])
+    assert (client.get(page).status_code, "missing or damaged" in client.get(page).text) == (409, True)
+    assert ended(client, client.post(f"/jobs/{job['id']}/rerun"))["status"] == "succeeded"

@@ -4,6 +4,9 @@ from copy import deepcopy
 from itertools import count
 from typing import Any
 
+from lxml import etree
+
+from converter.package.datatypes import digits
 from converter.package.merging.document import Document, references, tag_of
 from converter.package.merging.rows import Clash
 from converter.package.odm import description, element, qualified
@@ -16,8 +19,8 @@ _TERMS = ("EnumeratedItem", "CodeListItem")
 
 
 class MergedDefine:
-    def __init__(self, theirs: Document, ours: Document) -> None:
-        self._theirs, self._ours = theirs, ours
+    def __init__(self, theirs: Document, ours: Document, notes: list[str]) -> None:
+        self._theirs, self._ours, self._notes = theirs, ours, notes
         self._taken = set(theirs.definitions())
         self._rename()
         self._waiting = ours.definitions()
@@ -59,48 +62,83 @@ class MergedDefine:
             self._theirs.add(element("def_Standards"))
         self._theirs.all("Standards")[0].append(standard)
 
-    def add(self, name: str) -> None:
+    def add(self, name: str, file: str) -> None:
         group, listed = deepcopy(self._ours.group(name)), self._theirs.group(name)
-        if listed is not None:
+        if listed is not None and listed.get(_NO_DATA) != "Yes":
             raise Clash(f"their define.xml lists {name}, which their folder lacks", "Add the file, or take it out")
         group.set(_COMMENT, self._ours.version.get(_COMMENT))
-        self._theirs.add(group)
+        leaf = group.find("{*}leaf")
+        leaf[0].text = file
+        leaf.set(qualified("xlink_href"), file)
+        if listed is None:
+            self._theirs.add(group)
+        else:  # Every row is ours, so only our variables and origins are true of it.
+            group.set("OID", listed.get("OID"))
+            group.tail = listed.tail
+            self._theirs.version.replace(listed, group)
+            self._notes.append(f"Their define.xml had {name} with no data. It now describes the package's {name}.")
         self._bring_along(group)
 
-    def unite(self, dataset: Dataset) -> None:
-        """Their definition, made to hold our rows too."""
-        group = self._theirs.group(dataset.name)
+    def unite(self, added: Dataset) -> dict[str, str]:
+        """Make their definition hold these rows too. Returns the OID of each variable that has a new ItemDef."""
+        group = self._theirs.group(added.name)
         if group is None:
-            raise Clash(f"their define.xml does not list their {dataset.name}", "Add it there")
-        theirs, ours = self._theirs.items(group), self._ours.items(self._ours.group(dataset.name))
+            raise Clash(f"their define.xml does not list their {added.name}", "Add it there")
+        theirs, ours = self._theirs.items(group), self._ours.items(self._ours.group(added.name))
         group.attrib.pop(_NO_DATA, None)
-        before = None
-        for order, variable in enumerate(dataset.variables, 1):
+        before, known = None, {item.get("OID") for _, item in theirs.values()}
+        for variable in added.variables:
             if variable.name in theirs:
                 reference, item = theirs[variable.name]
             elif variable.name in ours:
                 reference, item = self._new_variable(group, before, ours[variable.name][0])
             else:
                 continue
-            present = columns.present(dataset.frame, variable.name)
-            if reference.get("OrderNumber"):
-                reference.set("OrderNumber", str(order))
+            present = columns.present(added.frame, variable.name)
             if present.any():
                 reference.attrib.pop(_NO_DATA, None)
             if not present.all():
                 reference.set("Mandatory", "No")
-            if variable.is_text and 0 < int(item.get("Length") or 0) < variable.length:
-                self._own_copy(reference, item).set("Length", str(variable.length))
+            length = variable.length if variable.is_text else digits(added, variable)[0]
+            if 0 < int(item.get("Length") or 0) < length:
+                self._own_copy(reference, item).set("Length", str(length))
             if variable.name in ours:
-                self._add_terms(item, ours[variable.name][1], set(columns.distinct(text(dataset, variable.name))))
+                self._add_terms(item, ours[variable.name][1], set(columns.distinct(text(added, variable.name))))
             before = reference
+        return {
+            name: item.get("OID")
+            for name, (_, item) in self._theirs.items(group).items()
+            if item.get("OID") not in known
+        }
+
+    def set_oids(self, dataset_json: dict[str, Any]) -> None:
+        """Point a Dataset-JSON document of ours at its definitions in the merged define.xml."""
+        version, group = self._theirs.version, self._theirs.group(dataset_json["name"])
+        dataset_json["studyOID"], dataset_json["metaDataVersionOID"] = (
+            version.getparent().get("OID"),
+            version.get("OID"),
+        )
+        dataset_json["itemGroupOID"], items = group.get("OID"), self._theirs.items(group)
+        for column in dataset_json["columns"]:
+            column["itemOID"] = items[column["name"]][1].get("OID")
+
+    def as_bytes(self) -> bytes:
+        tree = self._theirs.tree
+        return bytes(etree.tostring(tree, encoding=tree.docinfo.encoding, xml_declaration=True))
 
     def _new_variable(self, group: Any, before: Any, ours: Any) -> tuple[Any, Any]:
-        reference, keys = deepcopy(ours), [one for one in group.findall("{*}ItemRef") if one.get("KeySequence")]
-        if reference.get("KeySequence"):
-            reference.set("KeySequence", str(len(keys) + 1))
-        place = group.find("{*}ItemRef").addprevious if before is None else before.addnext
-        place(reference)
+        reference, others = deepcopy(ours), group.findall("{*}ItemRef")
+        reference.set("Mandatory", "No")  # Their rows lack it.
+        keys = sum(bool(one.get("KeySequence")) for one in others)
+        if reference.attrib.pop("KeySequence", None) and keys:
+            reference.set("KeySequence", str(keys + 1))
+        reference.attrib.pop("OrderNumber", None)
+        if all(one.get("OrderNumber") for one in others):
+            order = 1 if before is None else int(before.get("OrderNumber")) + 1
+            for later in (one for one in others if int(one.get("OrderNumber")) >= order):
+                later.set("OrderNumber", str(int(later.get("OrderNumber")) + 1))
+            reference.set("OrderNumber", str(order))
+        (others[0].addprevious if before is None else before.addnext)(reference)
         self._bring_along(reference)
         return reference, self._theirs.definitions()[reference.get("ItemOID")]
 

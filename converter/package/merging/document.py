@@ -1,5 +1,6 @@
 """One Define-XML document, with its definitions by OID."""
 
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,16 +30,16 @@ def references(element: Any) -> Iterator[tuple[Any, str]]:
                 yield inner, name
 
 
-def _parsed(path: Path) -> Any:
+def _parsed(path: Path, data: bytes) -> Any:
     try:
-        return etree.parse(path, etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False))
-    except (etree.XMLSyntaxError, OSError) as error:
+        return etree.parse(io.BytesIO(data), etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False))
+    except etree.XMLSyntaxError as error:
         raise ConversionError(f"Cannot merge: {path} is not well-formed XML ({error}). Correct it.") from None
 
 
 class Document:
-    def __init__(self, path: Path) -> None:
-        self.tree = _parsed(path)
+    def __init__(self, path: Path, data: bytes) -> None:
+        self.tree = _parsed(path, data)
         self.version: Any = self.tree.find("{*}Study/{*}MetaDataVersion")
         if self.version is None or self.tree.docinfo.doctype:
             raise ConversionError(f"Cannot merge: {path} is not Define-XML, or has a DOCTYPE. Correct it.")
@@ -63,7 +64,7 @@ class Document:
         """The ItemRef and the ItemDef of each variable."""
         known = {item.get("OID"): item for item in self.all("ItemDef")}
         pairs = ((reference, known.get(reference.get("ItemOID"))) for reference in group.findall("{*}ItemRef"))
-        return {item.get("Name"): (reference, item) for reference, item in pairs if item is not None}
+        return {item.get("Name", "").upper(): (reference, item) for reference, item in pairs if item is not None}
 
     def add(self, element: Any) -> None:
         """After the last of its kind. A dataset goes after the last of its class."""

@@ -1,12 +1,14 @@
 """Whether our rows fit the sponsor's, and the datasets that both have as one."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from converter.errors import ConversionError
 from converter.sdtm.dataset import Dataset, text, width
+from converter.sdtm.spec import Variable, known_layout
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
 from converter.terms.roles import terms_agree
@@ -26,7 +28,7 @@ class Clash(ConversionError):
 
 
 def _values(dataset: Dataset | None, name: str) -> set[str]:
-    return set(columns.distinct(text(dataset, name))) - {""} if dataset else set()
+    return {value.rstrip(" ") for value in columns.distinct(text(dataset, name))} - {""} if dataset else set()
 
 
 def _some(values: set[str]) -> str:
@@ -46,34 +48,54 @@ def check_subjects(ours: Mapping[str, Dataset], dm: Dataset) -> None:
         raise Clash(f"{_some(taken)} is a USUBJID of theirs, and an APID or a POOLID of ours", "Give another APID")
 
 
-def united(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
-    """Their rows as they are, then those of ours that say something new."""
-    variables = list(theirs.variables)
+def rows_to_add(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
+    """Our rows that say something new, in their variables and any others that these rows fill.
+
+    Each of their variables has the length that our values need, which may be less than their own.
+    """
+    frame = columns.take(ours.frame, _are_new(theirs, ours, notes))
+    filled = [one for one in ours.variables if columns.present(frame, one.name).any()]
+    variables = {one.name: replace(one, length=0, format="") for one in theirs.variables}
+    order = list(variables)
     for place, variable in enumerate(ours.variables):
-        names = [one.name for one in variables]
-        if variable.name not in names:
-            variables.insert(names.index(ours.variables[place - 1].name) + 1 if place else 0, variable)
-        elif variables[names.index(variable.name)].type != variable.type:
+        if variable not in filled:
+            continue
+        if variable.name not in variables:
+            after = [order.index(one.name) + 1 for one in ours.variables[:place] if one.name in variables]
+            order.insert(after[-1] if after else 0, variable.name)
+            variables[variable.name] = variable
+        elif variables[variable.name].type != variable.type:
             raise Clash(f"their {theirs.name}.{variable.name} is not {variable.type}", "Correct its type")
-    frame = columns.stack([theirs.frame, columns.take(ours.frame, _are_new(theirs, ours, notes))])
-    fitted = tuple(
-        replace(one, length=max(one.length, 1, width(columns.distinct(columns.column(frame, one.name)))))
-        if one.is_text
-        else replace(one, length=8)
-        for one in variables
+        elif variable.is_text:
+            length = width(columns.distinct(columns.column(frame, variable.name)))
+            variables[variable.name] = replace(variables[variable.name], length=length)
+    notes += _narrow_formats(theirs, variables)
+    frame = columns.stack([columns.take(theirs.frame, slice(0)), frame[[one.name for one in filled]]])
+    layout = replace(
+        theirs.layout, variables=tuple(map(variables.__getitem__, order)), keys=known_layout(ours.name).keys
     )
-    return Dataset(replace(theirs.layout, variables=fitted), frame[[one.name for one in fitted]])
+    return Dataset(layout, frame[order])
+
+
+def _narrow_formats(theirs: Dataset, needed: Mapping[str, Variable]) -> Iterator[str]:
+    for variable in theirs.variables:
+        shown, length = re.fullmatch(r"\$(?:CHAR)?(\d+)\.?", variable.format), needed[variable.name].length
+        if shown and int(shown[1]) < length:
+            yield (
+                f"{theirs.name}.{variable.name} keeps their format {variable.format}, so SAS shows only "
+                f"{shown[1]} of the {length} characters of our longest value. The file has them all."
+            )
 
 
 def _groups(dataset: Dataset, facts: tuple[str, ...]) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], set[str]]]:
     """Each row's group, and what each group says."""
     keys, said = (
-        list(zip(*(columns.strings(text(dataset, name)).tolist() for name in names), strict=True))
+        list(zip(*(map(str.strip, columns.strings(text(dataset, name))) for name in names), strict=True))
         for names in (SHARED[dataset.name], facts)
     )
     groups: dict[tuple[str, ...], set[str]] = {}
     for key, cells in zip(keys, said, strict=True):
-        groups.setdefault(key, set()).add(" ".join(filter(None, map(str.strip, cells))))
+        groups.setdefault(key, set()).add(" ".join(filter(None, cells)))
     return keys, groups
 
 

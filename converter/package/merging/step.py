@@ -1,25 +1,22 @@
 """`fhir2sdtm merge`: their files as they are, ours beside them, and one define.xml."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import msgspec
-from lxml import etree
-
 from converter.errors import ConfigError, ConversionError
-from converter.package import dataset_json, loading, xpt
-from converter.package.define import STYLESHEET, as_html
-from converter.package.folder import read_manifest
+from converter.package import loading
+from converter.package.define import STYLESHEET, as_html, defineutils_file
+from converter.package.merging import appending
 from converter.package.merging.define import MergedDefine
 from converter.package.merging.document import Document
-from converter.package.merging.rows import SHARED, Clash, check_subjects, united
-from converter.package.odm import qualified
-from converter.running import scratch
-from converter.running.clock import now
-from converter.sdtm.dataset import Dataset, text
-from converter.transport.files import dataset_files
+from converter.package.merging.rows import SHARED, Clash, check_subjects, rows_to_add
+from converter.package.stored import StoredPackage
+from converter.running.output_folder import replacing
+from converter.sdtm.dataset import Dataset
+from converter.transport import dataset_json
+from converter.transport.files import dataset_files, read_table
 from converter.transport.table import UnreadableFile
 
 _DEFINE, _PAGE = "define.xml", "define.html"
@@ -33,59 +30,76 @@ class Merged:
 
 
 def merge(package: Path, theirs: Path, out: Path) -> Merged:
-    if read_manifest(package) is None:
-        raise ConfigError(f"{package} is not a package. Give the folder that holds manifest.json.")
-    if any(out.resolve().is_relative_to(folder.resolve()) for folder in (package, theirs)):
-        raise ConfigError(f"{out} lies in a folder that is merged, which is never changed. Give a new folder.")
-    parent, prefix = out.resolve().parent, f".{out.resolve().name[:100]}.partial-"
+    ours = StoredPackage(package)
+    _check_outside(package, out)
     try:
-        if out.exists() and (not out.is_dir() or any(out.iterdir())):
-            raise ConfigError(f"{out} is not empty. Give a new folder.")
-        merging = _Merging(package, theirs)
-        scratch.remove_abandoned(parent, prefix)
-        with scratch.folder(parent, prefix) as draft:
-            merging.write(draft)
-            draft.replace(out)
+        copied = list(_contents(theirs, out))
+        _check_empty(out)
+        merging = _Merging(ours, theirs)
+        with replacing(out, _check_empty) as draft:
+            for source in copied:  # Without their permissions: an archive is often read-only.
+                target = draft / source.relative_to(theirs)
+                if source.is_dir():
+                    target.mkdir()
+                else:
+                    shutil.copyfile(source, target)
+            for name, data in merging.files():
+                (draft / name).write_bytes(data)
     except OSError as error:
         raise ConversionError(f"Cannot merge {error.filename or out}: {error.strerror}. Check the path.") from None
     except UnreadableFile as error:
-        raise ConversionError(f"Cannot merge: {error}. Get a whole copy.") from None
+        raise ConversionError(f"Cannot merge: {error}. Get a whole copy from the sponsor.") from None
     return merging.result
 
 
-def _by_name(paths: Iterable[Path]) -> dict[str, list[Path]]:
-    """Each dataset's files, the XPT file first."""
-    found: dict[str, list[Path]] = {}
-    for path in sorted(paths, key=lambda path: (path.stem.upper(), path.suffix.lower() != ".xpt")):
-        found.setdefault(path.stem.upper(), []).append(path)
-    return found
+def _check_empty(out: Path) -> None:
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise ConfigError(f"{out} is not empty. Give a new folder.")
+
+
+def _check_outside(folder: Path, out: Path) -> None:
+    if out.resolve().is_relative_to(folder.resolve()):
+        raise ConfigError(f"{out} lies in a folder that is merged, which is never changed. Give a new folder.")
+
+
+def _contents(folder: Path, out: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Each file and folder in it, at any depth, through symbolic links."""
+    if any(one.is_relative_to(folder.resolve()) for one in above):
+        raise Clash(f"{folder} is a link to a folder that holds it", "Remove the link")
+    _check_outside(folder, out)
+    for path in sorted(folder.iterdir()):
+        if not path.is_dir() and not path.is_file():
+            raise Clash(f"{path} is a broken link, or no ordinary file", "Mend it or remove it")
+        yield path
+        if path.is_dir():
+            yield from _contents(path, out, (*above, folder.resolve()))
 
 
 class _Merging:
-    """All that can be refused is settled before anything is written."""
+    """What the merged folder has that theirs has not."""
 
-    def __init__(self, package: Path, theirs: Path) -> None:
-        self.result, self._theirs, self._sdtm = Merged(), theirs, package / "sdtm"
-        listed = (read_manifest(package) or {})["files"]
-        our_paths = [package / name for name in listed if name.startswith("sdtm/") and name.endswith((".xpt", ".json"))]
-        self._their_files, self._our_files = _by_name(dataset_files(theirs)), _by_name(our_paths)
+    def __init__(self, package: StoredPackage, theirs: Path) -> None:
+        self.result, self._package = Merged(), package
+        self._their_names = {path.name.lower(): path for path in theirs.iterdir()}
+        self._their_files: dict[str, list[Path]] = {}
+        for path in dataset_files(theirs):
+            self._their_files.setdefault(path.stem.upper(), []).append(path)
         if "DM" not in self._their_files:
             raise Clash(f"{theirs} has no DM", "Give the folder that holds the sponsor's SDTM datasets")
-        if "DM" in self._our_files:
+        if "DM" in package.dataset_files:
             raise Clash("the package has a DM of its own", "Convert again with the sponsor's DM in [sponsor]")
-        if not self._our_files:
+        if not package.dataset_files:
             raise Clash("the package has no dataset", "Check that the subjects have associated persons")
-        self._suffixes = [path.suffix.lower() for path in self._their_files["DM"]]
-        ours = {name: loading.load(paths[0]) for name, paths in self._our_files.items()}
+        # Their DM shows the formats of the submission.
+        self._formats = {path.suffix.lower(): path.read_bytes() for path in self._their_files["DM"]}
+        ours = {name: package.dataset(name) for name in sorted(package.dataset_files)}
         check_subjects(loading.joined(list(ours.values())), loading.load(self._their_files["DM"][0]))
         self._check_names(ours)
-        shared = [name for name in ours if name in self._their_files]
-        self._united = [united(loading.load(self._their_files[n][0]), ours[n], self.result.notes) for n in shared]
-        self.result.added, self.result.united = [name for name in ours if name not in shared], shared
-        self._define_path = next((path for path in theirs.iterdir() if path.name.lower() == _DEFINE), None)
+        self.result.added = [name for name in ours if name not in self._their_files]
+        self.result.united = [name for name in ours if name in self._their_files]
         self._define = self._merged_define()
-        if (package / "adam").is_dir():
-            self.result.notes.append("The package's adam/ is not merged.")
+        self._united = dict(file for name in self.result.united for file in self._unite(ours[name]))
+        self.result.notes = list(dict.fromkeys([*self.result.notes, *self._left_as_it_is()]))
 
     def _check_names(self, ours: dict[str, Dataset]) -> None:
         for name, part in ours.items():
@@ -95,67 +109,78 @@ class _Merging:
             if same and not (whole in SHARED and same == [name]):
                 advice = "Leave it out of output.subject_domains or output.domains, or take theirs out"
                 raise Clash(f"both have {whole}", advice)
-            if lacking := set(self._suffixes) - {path.suffix for path in self._our_files[name]}:
-                raise Clash(f"theirs are {min(lacking)} files, and the package has none", "Add that to output.formats")
+            for suffix in () if same else self._formats:
+                if (source := _our_file(name, suffix)) not in self._package.dataset_files[name]:
+                    advice = f'Add "{source.rpartition(".")[2]}" to output.formats'
+                    raise Clash(f"theirs are {suffix} files, and the package has none", advice)
+                if taken := self._their_names.get(name.lower() + suffix):
+                    raise Clash(f"their {taken.name} is no dataset, and ours needs its name", "Rename it")
 
-    def _merged_define(self) -> Document | None:
-        if self._define_path is None:
+    def _merged_define(self) -> MergedDefine | None:
+        if _DEFINE not in self._their_names:
             self.result.notes.append(
                 "Their folder has no define.xml, so none is written. The package's describes ours."
             )
             return None
-        document = Document(self._define_path)
-        merged = MergedDefine(document, Document(self._sdtm / _DEFINE))
+        theirs = Document(self._their_names[_DEFINE], self._their_names[_DEFINE].read_bytes())
+        ours = Document(self._package.folder / "sdtm" / _DEFINE, self._package.read(f"sdtm/{_DEFINE}"))
+        merged = MergedDefine(theirs, ours, self.result.notes)
         for name in self.result.added:
-            merged.add(name)
-            if ".xpt" not in self._suffixes:
-                leaf = document.group(name).find("{*}leaf")
-                leaf[0].text = f"{name.lower()}.json"
-                leaf.set(qualified("xlink_href"), leaf[0].text)
-        for dataset in self._united:
-            merged.unite(dataset)
-        if any(path.name.lower() == "define.pdf" for path in self._theirs.iterdir()):
-            self.result.notes.append("Their define.pdf is copied as it is, and does not list the added datasets.")
-        return document
+            merged.add(name, name.lower() + next(iter(self._formats)))
+        return merged
 
-    def write(self, folder: Path) -> None:
-        for source in sorted(self._theirs.rglob("*")):  # Without their permissions: an archive is often read-only.
-            target = folder / source.relative_to(self._theirs)
-            if source.is_dir():
-                target.mkdir()
-            else:
-                shutil.copyfile(source, target)
+    def _unite(self, ours: Dataset) -> Iterator[tuple[str, bytes]]:
+        """Each of their files of this dataset, with our rows after theirs. define.xml follows the first."""
+        item_oids = None
+        for path in self._their_files[ours.name]:
+            content = read_table(path.name, data := path.read_bytes())
+            added = rows_to_add(loading.as_dataset(path.name, content), ours, self.result.notes)
+            if added.frame.empty:
+                continue
+            if content.version == "1.0":
+                raise Clash(f"their {path.name} is Dataset-JSON 1.0, and needs rows of ours", "Convert it to 1.1")
+            if item_oids is None:
+                item_oids = self._define.unite(added) if self._define else {}
+            try:
+                if content.version == "1.1":
+                    yield path.name, appending.json_with_rows(data, added, item_oids, path.suffix.lower())
+                else:
+                    yield path.name, appending.xpt_with_rows(data, content, added)
+            except UnicodeEncodeError as error:
+                what = f"their {path.name} is not UTF-8, and cannot hold {error.object[error.start]!r}"
+                raise Clash(what, 'Convert with output.encoding = "ascii"') from None
+
+    def _left_as_it_is(self) -> Iterator[str]:
+        package = self._package
+        for path in sorted((package.folder / "sdtm").iterdir()):
+            if f"sdtm/{path.name}" not in package.manifest["files"] and not path.name.startswith("."):
+                yield f"The package's sdtm/{path.name} is not in its manifest, and is left out. Put it in their folder."
+        if (package.folder / "adam").is_dir():
+            yield "The package's adam/ is not merged."
+        if self._define and "define.pdf" in self._their_names:
+            yield "Their define.pdf is copied as it is, and does not list the added datasets."
+        if ".json" in self._formats and read_table("dm.json", self._formats[".json"]).version == "1.0":
+            yield "Their files are Dataset-JSON 1.0, and the added ones are 1.1."
+
+    def files(self) -> Iterator[tuple[str, bytes]]:
+        """The new and the changed ones, by name."""
         for name in self.result.added:
-            for source in (path for path in self._our_files[name] if path.suffix in self._suffixes):
-                self._put(folder / source.name, source.read_bytes() if source.suffix == ".json" else source)
-        for dataset in self._united:
-            for path in self._their_files[dataset.name]:
-                is_xpt, study = path.suffix.lower() == ".xpt", str(text(dataset, "STUDYID")[0])
-                chunks = xpt.chunks(dataset, now()) if is_xpt else dataset_json.chunks(dataset, study, now())
-                self._put(folder / path.name, b"".join(chunks))
-        if self._define and self._define_path:
-            data = etree.tostring(self._define.tree, encoding="UTF-8", xml_declaration=True)
-            (folder / self._define_path.name).write_bytes(data)
-            page = next((path for path in folder.iterdir() if path.name.lower() == _PAGE), folder / _PAGE)
-            page.write_bytes(as_html(data))
-            if not (folder / STYLESHEET).exists():
-                shutil.copyfile(self._sdtm / STYLESHEET, folder / STYLESHEET)
+            for suffix, their_dm in self._formats.items():
+                data = self._package.read(_our_file(name, suffix))
+                if suffix != ".xpt":
+                    document = dataset_json.document(data)
+                    if self._define:
+                        self._define.set_oids(document.content)
+                    data = appending.json_file(document, suffix, like=their_dm)
+                yield name.lower() + suffix, data
+        yield from self._united.items()
+        if self._define:
+            yield self._their_names[_DEFINE].name, (data := self._define.as_bytes())
+            yield self._their_names.get(_PAGE, Path(_PAGE)).name, as_html(data)
+            if STYLESHEET not in self._their_names:
+                yield STYLESHEET, defineutils_file("definehtml", STYLESHEET).read_bytes()
 
-    def _put(self, path: Path, content: bytes | Path) -> None:
-        if isinstance(content, Path):
-            shutil.copyfile(content, path)
-        else:
-            path.write_bytes(self._with_merged_oids(content) if path.suffix.lower() == ".json" else content)
 
-    def _with_merged_oids(self, data: bytes) -> bytes:
-        """Dataset-JSON names its definitions in define.xml."""
-        if self._define is None:
-            return data
-        document, version = msgspec.json.decode(data), self._define.version
-        group = self._define.group(document["name"])
-        items = self._define.items(group)
-        document["studyOID"], document["metaDataVersionOID"] = version.getparent().get("OID"), version.get("OID")
-        document["itemGroupOID"] = group.get("OID")
-        for column in (column for column in document["columns"] if column["name"] in items):
-            column["itemOID"] = items[column["name"]][1].get("OID")
-        return msgspec.json.encode(document)
+def _our_file(name: str, their_suffix: str) -> str:
+    """Each form of Dataset-JSON is made from our .json file."""
+    return f"sdtm/{name.lower()}.{'xpt' if their_suffix == '.xpt' else 'json'}"
