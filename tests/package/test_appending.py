@@ -201,4 +201,4 @@ def test_a_format_that_shows_less_than_our_value_gets_a_note(both, tmp_path):
     theirs = write(tmp_path / "theirs/dm.xpt", (both[0] / "dm.xpt").read_bytes()).parent
     pyreadstat.write_xport(frame, theirs / "di.xpt", variable_format=formats, file_format_version=5)
     notes = merge(both[1], theirs, tmp_path / "out").notes
-    assert [note.partition(",")[0] for note in notes if "format" in note] == ["DI.DIVAL keeps their format $4"]
+    assert [note.partition(",")[0] for note in notes if "format" in note] == ["DI.DIVAL keeps their format $4."]
