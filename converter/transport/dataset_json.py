@@ -60,7 +60,7 @@ def read(data: bytes, dates_as_numbers: bool) -> Table:
     if version == "1.0":
         content = _as_version_1_1(content)
     rows, described = content.get("rows") or [], content["columns"]
-    if content.get("records", len(rows)) != len(rows):
+    if content.get("records") is not None and str(content["records"]) != str(len(rows)):
         raise UnreadableFile(f"it states {content['records']} records, and has {len(rows)}")
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(described):

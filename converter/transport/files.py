@@ -3,21 +3,24 @@
 import re
 from pathlib import Path
 
+import msgspec
+
 from converter.transport import dataset_json, xpt
 from converter.transport.table import Table, UnreadableFile
 
-SUFFIXES = (".xpt", ".json", ".ndjson", ".dsjc")
+_JSON = (".json", ".ndjson", ".dsjc")
+_SUFFIXES = (".xpt", *_JSON)
 _DATASET_JSON_KEY = re.compile(r'"(datasetJSONVersion|itemGroupOID|itemGroupData|columns)"|"rows"\s*:\s*\[')
 
 
 def dataset_files(folder: Path) -> list[Path]:
     """Where a dataset is there in several formats, its XPT file comes first."""
     files = [path for path in folder.iterdir() if not path.name.startswith(".") and _holds_a_dataset(path)]
-    return sorted(files, key=lambda path: (path.stem.upper(), SUFFIXES.index(path.suffix.lower())))
+    return sorted(files, key=lambda path: (path.stem.upper(), _SUFFIXES.index(path.suffix.lower())))
 
 
 def _holds_a_dataset(path: Path) -> bool:
-    if path.suffix.lower() not in SUFFIXES or not path.is_file():
+    if path.suffix.lower() not in _SUFFIXES or not path.is_file():
         return False
     if path.suffix.lower() in (".xpt", ".dsjc"):
         return True
@@ -27,7 +30,7 @@ def _holds_a_dataset(path: Path) -> bool:
 
 def is_dataset(name: str, data: bytes) -> bool:
     """Whether a file that could also be a spreadsheet is XPT or Dataset-JSON."""
-    return xpt.is_xpt(data) or dataset_json.start_of(data).startswith("{") or name.lower().endswith(".dsjc")
+    return xpt.is_xpt(data) or dataset_json.start_of(data).startswith("{") or name.lower().endswith(_JSON)
 
 
 def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> Table:
@@ -37,6 +40,8 @@ def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> Table:
         return read(data, dates_as_numbers)
     except UnreadableFile as error:
         cause = str(error)
+    except msgspec.DecodeError as error:
+        cause = f"it is not a whole XPT or Dataset-JSON file ({error})"
     except Exception:  # pyreadstat and a foreign JSON shape can raise nearly anything.
         cause = "it is not a whole XPT or Dataset-JSON file"
     raise UnreadableFile(f"{name} cannot be read: {cause}")
