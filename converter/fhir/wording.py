@@ -26,6 +26,11 @@ def system_name(uri: str) -> str:
     return _systems().get(bare, bare)
 
 
+def is_known_system(uri: str) -> bool:
+    """Whether mappings/terms/systems.csv lists this code system."""
+    return _bare_uri(uri) in _systems()
+
+
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Letter case, punctuation and SNOMED CT's closing tag do not count."""

@@ -84,7 +84,8 @@ class Sentence:
         follows_a_person = before.lower() in phrases.meanings("before a name") or built_in("relationships").of_words(
             before
         )
-        if (follows_a_person and self._gap(place) == " ") or self._folded(place + 1) in phrases.meanings("speech"):
+        is_next = self._gap(place) in ((" ",) if self._is_term else (" ", "/", ""))
+        if (follows_a_person and is_next) or self._folded(place + 1) in phrases.meanings("speech"):
             return True
         is_given_name = clinical_words().get(word.folded, GIVEN_NAME) == GIVEN_NAME  # Ed is in no list.
         if is_given_name and self._folded(place + 1) in phrases.meanings("verb"):
@@ -116,9 +117,10 @@ class Sentence:
             word, gap = self._words[later], self._gap(later)
             if gap in _APOSTROPHES and word.folded == "s":
                 continue
-            if gap.lstrip("".join(_APOSTROPHES)) not in (" ", "-", "\N{EN DASH}") or word.folded in phrases.meanings(
-                "function word"
-            ):
+            is_joined = gap.lstrip("".join(_APOSTROPHES)) in (" ", "-", "\N{EN DASH}") or (
+                not gap and word.folded.isalpha()
+            )
+            if not is_joined or word.folded in phrases.meanings("function word"):
                 return False
             if word.folded in nouns:
                 is_named = (self._is_capital(later) and later > place + 1) or (self._is_term and later == place + 1)

@@ -12,6 +12,7 @@ from converter.terms import phrases
 _TELLING, _WITH_A_LABEL = 5, 3
 _MAX_WORDS, _MAX_PREFIX = 16, 4
 _HAS_A_NUMBER = re.compile(r"\d|@|://|www\.")
+_IN_A_PATH = re.compile(r"/(?P<word>[A-Za-z]*)|%[\dA-F]{2}")  # as in a URL's 778899/intake and 778899%20intake
 _IN_A_PHONE_NUMBER = re.compile(r"[ ()./-]{1,3}")
 
 
@@ -46,7 +47,9 @@ def _is_meant(text: str, words: list[Word], first: int, last: int, joined: str) 
         before in phrases.meanings("number label") or text[:start].rstrip().endswith("#")
     ):
         return True
-    if len(joined) < _TELLING or (joined.isdigit() and is_an_amount(text, words[last].end)):
+    path = _IN_A_PATH.match(text, words[last].end)
+    is_in_a_path = path is not None and (path["word"] or "").lower() not in unit_words()
+    if len(joined) < _TELLING or (joined.isdigit() and is_an_amount(text, words[last].end) and not is_in_a_path):
         return False
     return len(joined) >= PHONE_TAIL or not re.search(r"\d[.,/:]\d", text[max(start - 2, 0) : words[last].end + 2])
 

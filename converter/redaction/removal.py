@@ -1,13 +1,16 @@
 """A text without what identifies the people whose secrets are given."""
 
+import re
 from typing import NamedTuple
 
-from converter.redaction import names, numbers
+from converter.fhir.wording import is_known_system
+from converter.redaction import fused, names, numbers
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import spellings, words_of
 
 REMOVED = "[REMOVED]"
 NAME, PLACE, NUMBER = "A name", "Part of an address", "An identifier, a phone number or an e-mail address"
+_URI = re.compile(r"""(?:https?://|urn:)[^\s,;|'"()]+""")
 
 
 class Cleaned(NamedTuple):
@@ -18,17 +21,23 @@ class Cleaned(NamedTuple):
 
 def without_secrets(text: str, secrets: Secrets, is_term: bool = False) -> Cleaned:
     """More secrets never remove less, so what passes everyone's secrets passes each family's."""
-    own = spellings(text)
+    own = spellings(text) | fused.spellings_of_parts(text)
+    fused_names = {word for word in own if fused.is_fused_name(word, secrets)}
     own |= {word[:-1] for word in own if word.endswith("s")}
     has_name = own and not (own.isdisjoint(secrets.names) and own.isdisjoint(secrets.places))
     has_number = numbers.may_be_in(text, secrets)
-    if not has_name and not has_number and text.isascii():
+    if not has_name and not has_number and not fused_names and text.isascii():
         return Cleaned(text)
-    words = words_of(text)
+    whole = words_of(text)
+    words = fused.split_at_capitals(whole, secrets, is_term)
     found = [*names.Sentence(text, words, secrets, is_term).found()] if has_name else []
     found += [] if text.isascii() else names.unspaced(text, secrets)
+    found += [names.Found(one.start, one.end, is_place=False) for one in {*whole, *words} if one.folded in fused_names]
     spans = {(one.start, one.end): PLACE if one.is_place else NAME for one in found if not one.is_kept}
-    spans |= dict.fromkeys(numbers.spans(text, words, secrets) if has_number else (), NUMBER)
+    spans |= dict.fromkeys(numbers.spans(text, whole, secrets) if has_number else (), NUMBER)
+    for uri in _URI.finditer(text) if spans else ():
+        if is_known_system(uri[0]):  # A Sid in the family is no reason to break hl7.org/fhir/sid/icd-10-cm.
+            spans = {span: what for span, what in spans.items() if not uri.start() <= span[0] < span[1] <= uri.end()}
     return Cleaned(cut_out(text, list(spans)), frozenset(spans.values()), any(one.is_kept for one in found))
 
 

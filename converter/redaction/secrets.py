@@ -19,6 +19,7 @@ _EXTENSION = re.compile(r" ?(?:x|ext\.?) ?\d{1,5}$", re.IGNORECASE | re.MULTILIN
 class Secrets:
     def __init__(self, marks: Marks) -> None:
         self._marks = marks
+        self.fused: dict[str, bool] = {}  # by word: the answers of `fused.is_fused_name` so far
 
     @cached_property
     def names(self) -> set[str]:

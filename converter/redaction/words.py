@@ -66,6 +66,12 @@ def clinical_words() -> dict[str, str]:
 
 
 @cache
+def fhir_words() -> frozenset[str]:
+    """The names of the resource types and elements in mappings/elements.csv, such as RelatedPerson and birthDate."""
+    return frozenset(name for row in table("elements") for name in (row["type"], *row["element"].split(".")))
+
+
+@cache
 def unit_words() -> frozenset[str]:
     spelt = (found[0] for row in table("terms/units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
     # "A" and "in" are more often words.

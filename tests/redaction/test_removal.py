@@ -43,6 +43,18 @@ def cleaned(text, is_term=False, **facts):
         ("Ed Li", "Ed had gout", f"{X} had gout"),
         ("Grace Stone", "Grace fell", f"{X} fell"),
         ("Grace Stone", "Grace", X),
+        ("Rose Stone", "Wife/Rose", f"Wife/{X}"),
+        ("Adaeze Okonkwo", "told by MrsOkonkwo", f"told by {X}"),
+        ("Adaeze Okonkwo", "MRSOKONKWO, drokonkwo", X),
+        ("Adaeze Okonkwo", "scans/AdaezeOkonkwo/intake", f"scans/{X}/intake"),
+        ("Adaeze Okonkwo", "okonkwoadaeze, mrsadaezeokonkwo, aokonkwo, okonkwofamily", X),
+        ("Adaeze Okonkwo", "HIVOkonkwoScan", f"HIV{X}Scan"),
+        ("Ann Smith", "scanSmith", f"scan{X}"),
+        ("Rose Stone", "MrsStone and RoseStone", f"{X} and {X}"),
+        ("JoAnn Vane", "MrsJoAnn", X),
+        ("Li Wu", "MrWu", f"Mr{X}"),
+        ("Jürgen Müller", "HerrMüller, jürgenmüller", X),
+        ("Ann McDonald", "MrsMcDonald, WifeMcDonald", X),
     ],
 )
 def test_a_name_is_removed(name, text, expected):
@@ -80,6 +92,15 @@ def test_a_name_is_removed(name, text, expected):
         ("Yasmin Ali", "Yasmin"),
         ("Li Wu", "Li 600 mg"),
         ("Baby Girl", "Baby girl with jaundice"),
+        ("Ann Pine", "Curved spine"),
+        ("Ann Usen", "Drusen"),
+        ("Ann Essler", "Dressler"),
+        ("Mira Patel", "MiraLAX"),
+        ("Mira Patel", "Patellofemoral pain, on mirabegron"),
+        ("George Donald", "DiGeorge, McDonald criteria"),
+        ("Angel Martin", "Angelman"),
+        ("James Parkinson", "ParkinsonDisease"),
+        ("Family Member", "FamilyMemberHistory"),
     ],
 )
 def test_a_clinical_term_stays(name, term):
@@ -121,6 +142,9 @@ FACTS = {
         ("Osric Vane, nee Pellew", f"{X}, nee {X}"),
         ("see 50000", f"see {X}"),
         ("MRN 812", f"MRN {X}"),
+        ("scans/778899/intake", f"scans/{X}/intake"),
+        ("778899%20intake", f"{X}%20intake"),
+        ("50000/uL", None),
         ("50000 IU weekly, 812 in all", None),
         ("500.00", None),
         ("xxx-xx-7736", None),
@@ -136,6 +160,16 @@ def test_numbers_and_places(text, expected):
 @pytest.mark.parametrize("name", ["Joan Whitlock", ["Joan Whitlock"], {"given": "Joan", "family": ["Whitlock", None]}])
 def test_a_name_counts_in_any_shape(name):
     assert cleaned("Joan Whitlock", name=name) == X
+
+
+def test_a_known_code_system_stays_whole():
+    known, facts = (
+        "http://hl7.org/fhir/sid/icd-10-cm",
+        {"name": called("Sid Vane"), "identifier": [{"value": "113883"}]},
+    )
+    assert cleaned(f"Sid: {known},E11", **facts) == f"{X}: {known},E11"
+    assert cleaned("urn:oid:2.16.840.1.113883.6.96, MRN 113883", **facts) == f"urn:oid:2.16.840.1.113883.6.96, MRN {X}"
+    assert cleaned(f"{known}/Vane", **facts) == f"http://hl7.org/fhir/{X}/icd-10-cm/{X}"
 
 
 def test_a_record_number_without_its_leading_zeros():
