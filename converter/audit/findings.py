@@ -72,6 +72,7 @@ class Findings:
         self._problems: dict[tuple[str, str], Problem] = {}
         self.unmapped: dict[Unmapped, int] = {}
         self.unmapped_places: dict[Unmapped, list[str]] = {}
+        self.quoted_places: set[str] = set()  # references that lead to no resource, and so are the input's own words
 
     def _counted(self, rule: str, message: str, count: int) -> Problem:
         problem = self._problems.get((rule, message)) or self._problems.setdefault(
@@ -108,10 +109,11 @@ class Findings:
     def reword(self, change: Callable[[str, list[str]], str]) -> None:
         """`change` is given each message and its places. Those that become equal become one problem."""
         before, self._problems = self._problems, {}
+        quoted = {place: change(place, []) for place in self.quoted_places}
         for old in before.values():
             # A finding on rows quotes a dataset, which has passed the gate.
             new = self._counted(old.rule, change(old.message, old.places) if old.places else old.message, old.count)
-            new.places += old.places
+            new.places += [quoted.get(place, place) for place in old.places] if quoted else old.places
             for dataset, rows in old.rows.items():
                 new.rows.setdefault(dataset, []).extend(rows)
 

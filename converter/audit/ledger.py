@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.keys import Keys
+from converter.audit.messages import written
 from converter.audit.verdicts import LedgerRow, Verdict
 from converter.tables import columns
 
@@ -38,7 +39,7 @@ class Ledger:
     def _cells(self) -> pd.DataFrame:
         """One row for each of `rows`, then for each of `others`."""
         rows = [row or LedgerRow("", "", Verdict("")) for row in (*self.rows, *self.others)]
-        verdicts = {name: columns.text(getattr(row.verdict, name) for row in rows) for name in COLUMNS[2:]}
+        verdicts = {name: columns.text(written(getattr(row.verdict, name)) for row in rows) for name in COLUMNS[2:]}
         return columns.frame_of({"source": columns.text(row.source for row in rows), **verdicts})
 
     def rewrite(self, change: Callable[[LedgerRow], LedgerRow]) -> None:

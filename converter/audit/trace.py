@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.ledger import Ledger
+from converter.audit.messages import Message, written
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
 
@@ -19,8 +20,8 @@ TIED, DECIDED, AND = "tied: ", "decided: ", " | "
 class Trace:
     ledger: Ledger
     ids: columns.Text  # by person
-    evidence: dict[int, str]
-    grounds: dict[tuple[int, int], str]  # by person and position; it takes the place of `evidence`
+    evidence: dict[int, Message]
+    grounds: dict[tuple[int, int], Message]  # by person and position; it takes the place of `evidence`
     supports: dict[int, list[int]]
     parts: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -39,7 +40,7 @@ class Trace:
 
     def is_ascii(self) -> bool:
         texts = (*columns.categories(self.ledger.institutions), *self.evidence.values(), *self.grounds.values())
-        return self.ledger.is_ascii("source") and all(map(str.isascii, texts))
+        return self.ledger.is_ascii("source") and all(written(text).isascii() for text in texts)
 
     def frames(self, order: Iterable[str]) -> Iterator[pd.DataFrame]:
         return (self._frame(dataset) for dataset in order if dataset in self.parts and len(self.parts[dataset]))
@@ -51,7 +52,8 @@ class Trace:
         evidence = None
         if dataset in ("DM", "APDM") and (self.evidence or self.grounds):
             places = zip(origins[PERSON].tolist(), sources.tolist(), strict=True)
-            evidence = columns.text(self.grounds.get(place) or self.evidence.get(place[1], "") for place in places)
+            messages = (self.grounds.get(place) or self.evidence.get(place[1], "") for place in places)
+            evidence = columns.text(map(written, messages))
         return columns.frame_of(
             {
                 "dataset": columns.constant(dataset, len(origins)),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from msgspec import Struct
 
 from converter.audit.findings import Note
+from converter.audit.messages import Message, written
 
 CONVERTED, EXCLUDED, REJECTED = "converted", "excluded", "rejected"
 
@@ -14,7 +15,7 @@ DECIDED = "by decision"  # the reason where the study's decisions table excludes
 class Verdict(Struct, frozen=True, gc=False):
     outcome: str
     reason: str = ""
-    detail: str = ""
+    detail: Message = ""
 
 
 class SetAside(Exception):
@@ -26,7 +27,7 @@ class SetAside(Exception):
         self.verdict = Verdict(self.outcome, reason, detail)
 
     def at(self, element: str) -> Verdict:
-        return Verdict(self.outcome, self.verdict.reason, f"{element} {self.verdict.detail}".strip())
+        return Verdict(self.outcome, self.verdict.reason, f"{element} {written(self.verdict.detail)}".strip())
 
 
 class Excluded(SetAside):

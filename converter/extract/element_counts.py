@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.findings import Findings
+from converter.audit.messages import written
 from converter.audit.verdicts import CONVERTED, Rulings, Verdict
 from converter.config.study import Qualifier
 from converter.domains import reading
@@ -77,7 +78,7 @@ def _converted(inventory: Inventory) -> dict[tuple[str, Account], list[Resource]
 
 def _saying_so(verdict: Verdict | None) -> Verdict:
     assert verdict
-    return Verdict(verdict.outcome, verdict.reason, f"{verdict.detail}; {_RULE}".removeprefix("; "))
+    return Verdict(verdict.outcome, verdict.reason, f"{written(verdict.detail)}; {_RULE}".removeprefix("; "))
 
 
 def _domains(kind: str, element: str, of_rows: tuple[str, ...]) -> list[str]:

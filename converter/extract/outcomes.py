@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from converter.audit.findings import Findings, Note
+from converter.audit.messages import written
 from converter.audit.standing import BulkRulings
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
 from converter.domains import record_types
@@ -76,9 +77,12 @@ def _converted(resource: Resource, remarks: list[Verdict | Note], is_merged: boo
     for aside in asides:
         if aside.outcome == REJECTED:
             findings.add(
-                "rejected", resource.key, f"Part of {with_article(resource.type)}: {aside.reason}: {aside.detail}"
+                "rejected",
+                resource.key,
+                f"Part of {with_article(resource.type)}: {aside.reason}: {written(aside.detail)}",
             )
-    details = [f"{v.outcome}, {v.reason}: {v.detail}".removesuffix(": ") for v in asides] + [n.rule for n in notes]
+    details = [f"{v.outcome}, {v.reason}: {written(v.detail)}".removesuffix(": ") for v in asides]
+    details += [note.rule for note in notes]
     reason = "in part" if asides else _MERGED.reason if is_merged else ""
     return Verdict(CONVERTED, reason, "; ".join(dict.fromkeys(details)))
 

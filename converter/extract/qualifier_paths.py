@@ -14,6 +14,7 @@ from converter.records.accounting import READ, Accounted
 _EXTENSION = re.compile(r"([eE]xtension)\((.*?)\)(?=\.|$)")
 _BY_URL = re.compile(r"(\w*[eE]xtension)(?:\.where\(\s*url\s*=\s*|\(\s*)'([^']*)'\s*\)")
 _STEP = re.compile(r"\w*[eE]xtension\(.*?\)(?=\.|$)|[^.]+")
+ADVICE, NOT_ADVISED = "To keep it, add to [[qualifiers]]: ", "No qualifier is advised, since it may name someone."
 _MAX_ADVISED = 4
 
 
@@ -79,12 +80,12 @@ class Adviser:
         if not domains:
             return "No qualifier can reach it, since its resource has no row of its own."
         if not values:
-            return "No qualifier is advised, since it may name someone."
+            return NOT_ADVISED
         paths = list(dict.fromkeys(_for_a_row(kind, value) for value in values))
         entries = "; ".join(self._entry(domains[0], path) for path in paths[:_MAX_ADVISED])
         further = f"; and {len(paths) - _MAX_ADVISED} more" if len(paths) > _MAX_ADVISED else ""
         others = "".join(f". The same for {domain}" for domain in domains[1:])
-        return f"To keep it, add to [[qualifiers]]: {entries}{further}{others}"
+        return f"{ADVICE}{entries}{further}{others}"
 
     def _entry(self, domain: str, path: str) -> str:
         steps = [step for step in _STEP.findall(path) if not step.startswith(("value", "%"))][-2:]

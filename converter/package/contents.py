@@ -21,7 +21,7 @@ from converter.sdtm.assembly import Assembled
 from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.families import Families
-from converter.sdtm.gated_audit import clean_findings, clean_ledger, clean_trace, cleaned_elements
+from converter.sdtm.gated_audit import clean_findings, clean_institutions, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous import Previous
 from converter.sdtm.review import Asked
@@ -106,6 +106,7 @@ def contents(
     changes = compare(previous, sdtm, run.findings) if previous else None
     clean_findings(run.findings, sdtm.gate)
     clean_trace(sdtm.trace, sdtm.gate)
+    clean_institutions(sdtm.trace, run.config.sites, sdtm.gate)
     clean_ledger(sdtm.trace.ledger, sdtm.gate)
     return Conversion(
         study_id=sdtm.naming.study_id,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from converter.audit.findings import Note
+from converter.audit.messages import Message
 from converter.config.decisions import Decision
 from converter.people.link.subjects import Participation
 from converter.records.model import Collected, Resource
@@ -71,9 +72,9 @@ class People:
     collected: list[Collected] = field(default_factory=list)
     pools: dict[int, list[int]] = field(default_factory=dict)  # groups with listed members
     families: list[int] = field(default_factory=list)  # those who stand for a subject's family as a group
-    evidence: dict[int, str] = field(default_factory=dict)  # by position: why the resource was merged
+    evidence: dict[int, Message] = field(default_factory=dict)  # by position: why the resource was merged
     # By person and position: the tie or the decision that the trace shows for that record.
-    grounds: dict[tuple[int, int], str] = field(default_factory=dict)
+    grounds: dict[tuple[int, int], Message] = field(default_factory=dict)
     settled: dict[int, tuple[Note, ...]] = field(default_factory=dict)  # by position: notes that a decision answers
     apids: dict[int, Decision] = field(default_factory=dict)
     questions: list[Question] = field(default_factory=list)

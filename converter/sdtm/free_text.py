@@ -20,7 +20,8 @@ _NOT_COLLECTED = re.compile(
 )
 _CODE = re.compile(r"..SRCCD|..SRCSYS|SRELCD|SRELSYS|..LOINC|..LOT|GFSEQID|GFPVRID|GFSYMCD|HGVS.")
 _AMOUNT = re.compile(r"(?:[<>]=?)?-?[\d.]+(?:-[\d.]+)?")
-_MOMENT = re.compile(r"\d{4}(?:-\d\d){0,2}(?:T[\d:.]+)?(?:/[\d:T-]+)?")
+_MOMENT = re.compile(r"\d{4}(?:-\d\d){0,2}(?:T[\d:.]+)?(?:/\d{4}(?:-\d\d){0,2}(?:T[\d:.]+)?)?")
+_WITH_A_UNIT = re.compile(r"..(?:ORRES|STRESC|ORNRLO|ORNRHI|STNRC|ORREF|STREFC|DOSTXT)")
 _DATES = re.compile(r"[\dT:./-]*")
 _TERM_ROLES = ("Topic", "Synonym Qualifier")
 
@@ -52,9 +53,12 @@ def text_columns(frame: pd.DataFrame, layout: Layout, terminology: Terminology) 
     ]
     for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
         variable = known.get(name) or layout.qualifier(name) or Variable(name, "")
+        # A study can give its own qualifier any name, so a qualifier's name says nothing of its values.
+        is_qualifier = variable.core == QUALIFIER
         is_dates = name.endswith("DTC") and _DATES.fullmatch("".join(columns.categories(columns.column(frame, name))))
-        if variable.is_text and not is_dates and not _NOT_COLLECTED.fullmatch(name):
-            is_measured = np.any(units, axis=0) if units and variable.core != QUALIFIER else None
+        if variable.is_text and (is_qualifier or not (is_dates or _NOT_COLLECTED.fullmatch(name))):
+            has_unit = units and not is_qualifier and _WITH_A_UNIT.fullmatch(name)
+            is_measured = np.any(units, axis=0) if has_unit else None
             yield _column(variable, columns.column(frame, name), terminology, is_measured)
 
 
@@ -93,5 +97,4 @@ def _as_written(dataset: Dataset, terminology: Terminology) -> Iterator[TextColu
         return
     names, values = columns.column(frame, "QNAM"), columns.column(frame, "QVAL")
     for qualifier in dataset.layout.qualifiers:
-        if not _NOT_COLLECTED.fullmatch(qualifier.name):
-            yield _column(qualifier, values[columns.equals(names, qualifier.name)], terminology, None)
+        yield _column(qualifier, values[columns.equals(names, qualifier.name)], terminology, None)

@@ -4,15 +4,16 @@ It removes the names, places and numbers that the input gives for the text's own
 tried against everyone's, all at once. Few fail that, and only for those is a family looked at.
 """
 
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property, partial
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Findings
 from converter.audit.ledger import Ledger
+from converter.audit.messages import Message, parts_of
 from converter.config.study import Privacy
 from converter.extract.family_marks import FamilyMarks
 from converter.people.model import NOBODY, People
@@ -28,7 +29,6 @@ from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.codelists import Terminology
 
-_SOURCE_ID = re.compile(r"\b([A-Z][A-Za-z]+/[\w.#-]+)")
 _MEASURED = ("LB", "MB", "IS", "VS")  # Their numbers are amounts, also where the unit is missing.
 _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.NUMBER: "an identifying number"}
 
@@ -114,10 +114,12 @@ class Gate:
             return [dataset] * len(rows)
         return self._ledger.keys.read[frame[RESOURCE].to_numpy()[rows]].tolist()  # type: ignore[no-any-return]
 
-    def message(self, words: str, places: Iterable[str]) -> str:
-        """A finding's text, or an audit file's. `places` are keys. Source ids stay, since audit/ is to hold them."""
-        parts = _SOURCE_ID.split(words)
-        if not any(self._may_identify(part, False) for part in parts[::2]):
+    def message(self, message: Message, places: Sequence[str]) -> str:
+        """A finding's text, or an audit file's, about the resources whose keys are `places`. Its references stay."""
+        return "".join(self._words(part, places) if isinstance(part, str) else part.key for part in parts_of(message))
+
+    def _words(self, words: str, places: Sequence[str]) -> str:
+        if not self._may_identify(words, False):
             return words
         owners = {self._owners.get(place, NOBODY) for place in places} or {NOBODY}
         whose = (
@@ -126,8 +128,8 @@ class Gate:
             else list(map(self._of_family, set(self._heads[list(owners)].tolist())))
         )
         for secrets in whose:
-            parts[::2] = [_cleaned(part, secrets, False).text for part in parts[::2]]
-        return "".join(parts)
+            words = _cleaned(words, secrets, False).text
+        return words
 
     def names_anyone(self, label: str) -> bool:
         """For a label that belongs to no family, such as a device's id. A town can be a site, so it does not count."""
@@ -181,10 +183,13 @@ class Gate:
 
 
 def _cleaned(value: str, secrets: Secrets, is_term: bool) -> Cleaned:
-    """An invisible character must not hide a name."""
+    """Neither an invisible character nor a URL's %20 must hide a name."""
     result = without_secrets(
         value if value.isascii() and value.isprintable() else text.cleaned(value, False), secrets, is_term
     )
+    if "%" in value and (decoded := unquote(result.text)) != result.text:
+        again = without_secrets(text.cleaned(decoded, False), secrets, is_term)
+        result = again._replace(removed=again.removed | result.removed) if again.removed else result
     return result if result.removed else result._replace(text=value)
 
 

@@ -160,6 +160,67 @@ def test_a_finding_counts_what_was_removed():
     )
 
 
+@pytest.mark.parametrize("words", ["Wife/Whitlock", "Lodger/555-0142", "Wife\nwhitlock", "Wife Whit\u200block"])
+def test_words_with_the_look_of_a_reference_are_words(words):
+    result = convert([patient(), related("r", {"text": words}, **JOAN)])
+    assert [secret for secret in (*SECRETS, "lock") if secret in published(result).replace("block", "")] == []
+    assert "RelatedPerson/r" in result.findings.query("rule == 'unmapped-code'")["where"].tolist()
+
+
+def test_a_true_reference_stays_though_its_id_is_an_identifier():
+    same = {"identifier": number("778899")}
+    gone = patient("Whitlock", modifierExtension=[{"url": "http://example.org/x", "valueBoolean": True}])
+    result = convert(
+        [
+            patient(name=called("Joan Whitlock")),
+            related("778899", "BRO", **same),
+            related("b", "BRO", **same),
+            gone,
+            history("f", "MTH", "Gout", of="Whitlock"),
+            history("g", "MTH", "Gout", of="Joan-Whitlock"),
+        ]
+    )
+    details = dict(result.ledger[["resource", "detail"]].to_numpy())
+    assert details["FamilyMemberHistory/f"] == "Patient/Whitlock: unknown modifier"
+    assert details["FamilyMemberHistory/g"] == f"Patient/{X} is not in the input"
+    assert any(words.endswith(", with RelatedPerson/778899") for words in result.trace["evidence"])
+
+
+def test_the_trace_has_meta_source_without_the_name():
+    source = {"source": "http://example.org/J%C3%BCrgen%20Vane/intake"}
+    result = convert([patient(name=called("Jürgen Vane")), history("f", "MTH", "Gout", meta=source)])
+    assert set(result.trace.query("dataset == 'APMH'")["institution"]) == {f"http://example.org/{X} {X}/intake"}
+
+
+@pytest.mark.parametrize("name", ["MHCALDTC", "XXTESTCD", "XXPARM"])
+def test_a_studys_qualifier_is_free_text_whatever_its_name(name):
+    own = {"domain": "MH", "name": name, "label": "Note", "path": "note.text"}
+    result = convert([patient(**JOAN), history("f", "MTH", "Gout", note=[{"text": "555-0142"}])], qualifiers=[own])
+    assert qualifiers(result, "SQAPMH")[name] == X
+
+
+def test_a_unit_makes_an_amount_of_the_dose_alone():
+    dose = {"doseAndRate": [{"doseQuantity": amount(5, "mg")}]}
+    taken = given("m", "Patient/w", "555-0142", "MedicationStatement", dosage=[dose])
+    assert rows(convert(with_joan([*FAMILY, taken])), "APCM", "CMTRT", "CMDOSE") == [(X, 5)]
+
+
+def test_no_qualifier_is_advised_whose_name_would_be_cut_from_a_persons():
+    own = [{"url": "http://example.org/visits-by-Whitlock", "valueString": "Evenings"}]
+    result = convert([patient(), related("r", "WIFE", extension=own, **JOAN)])
+    assert "No qualifier is advised" in said(result, "unread-element")
+    assert "whitloc" not in published(result)
+
+
+def test_a_known_code_system_stays_whole():
+    system = "http://hl7.org/fhir/sid/icd-10-cm"
+    gout = history("f", coded(system, "X1", "Lodger"), {"code": coded(system, "M10.9", "Gout")})
+    result = convert([patient(name=called("Sid Vane")), gout])
+    assert qualifiers(result, "SQAPMH")["MHSRCSYS"] == system
+    assert f"{system},X1" in said(result, "unmapped-code")
+    assert system in result._conversion.unmapped_frame["system"].tolist()
+
+
 def test_mr_parkinsons_relative_may_have_parkinsons_disease():
     result = convert([patient(name=called("James Parkinson")), history("f", "FTH", "Parkinson's disease")])
     assert rows(result, "APMH", "MHTERM") == ["Parkinson's disease"]

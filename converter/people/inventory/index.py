@@ -7,6 +7,7 @@ from itertools import takewhile
 from operator import attrgetter, eq
 
 from converter.audit.findings import Findings
+from converter.audit.messages import Reference
 from converter.audit.verdicts import REJECTED, Rulings, Verdict
 from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
 from converter.people.inventory.copies import Copies
@@ -74,8 +75,9 @@ class Index:
         shown = without_identifier(reference)
         if not reference:
             return Verdict(REJECTED, "reference not found", "it has no reference to the person that it is about")
-        if len(self.candidates(reference, near)) > 1:
-            return Verdict(REJECTED, "ambiguous reference", f"{shown} is more than one resource; name the [sites]")
+        if len(candidates := self.candidates(reference, near)) > 1:
+            named = Reference(shown) if shown == candidates[0].key else shown
+            return Verdict(REJECTED, "ambiguous reference", (named, " is more than one resource; name the [sites]"))
         return Verdict(REJECTED, "reference not found", f"{shown} is not in the input")
 
     def candidates(self, reference: str, near: Resource | None) -> list[Resource]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from converter.audit.findings import Findings
+from converter.audit.messages import Reference
 from converter.audit.standing import Standing
 from converter.audit.verdicts import CONVERTED, EXCLUDED, Rulings, Verdict
 from converter.config.cohort_list import read_cohort_list
@@ -135,7 +136,7 @@ def inherited(person: Resource, standing: Standing) -> Verdict:
         return Verdict(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
     if verdict == OUTSIDE:
         return verdict
-    return Verdict(verdict.outcome, f"person {verdict.outcome}", f"{person.key}: {verdict.reason}")
+    return Verdict(verdict.outcome, f"person {verdict.outcome}", (Reference(person.key), f": {verdict.reason}"))
 
 
 def _this_study(
@@ -190,6 +191,8 @@ def _of_groups(groups: list[Resource], index: Index, findings: Findings) -> Iter
             else:
                 where = without_identifier(member.reference) or group.key
                 findings.add("missing-subject", where, "A member of the Group is not a Patient in the input")
+                if member.reference:
+                    findings.quoted_places.add(where)
 
 
 def _of_list(path: Path | None, index: Index, findings: Findings) -> Iterator[Listed]:

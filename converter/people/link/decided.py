@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from converter.audit.findings import Findings, Note
+from converter.audit.messages import Message, Reference
 from converter.audit.verdicts import DECIDED, EXCLUDED, Rulings, Verdict
 from converter.config import decisions
 from converter.config.decisions import APID, DIFFERENT, EXCLUDE, RELATIONSHIP, SAME, Decision
@@ -40,10 +41,11 @@ class Overruled:
     notes: tuple[Note, ...]
 
 
-def ground(decision: Decision) -> str:
-    """As the trace and the ledger give it."""
-    parts = (decision.action, decision.other if decision.action in (SAME, DIFFERENT) else "", decision.value)
-    return f"{' '.join(filter(None, parts))} in {decision.where}" + (decision.reason and f": {decision.reason}")
+def ground(decision: Decision) -> Message:
+    """A decision as the trace and the ledger give it."""
+    other = (" ", Reference(decision.other)) if decision.action in (SAME, DIFFERENT) else ()
+    value, reason = decision.value and f" {decision.value}", decision.reason and f": {decision.reason}"
+    return (decision.action, *other, f"{value} in {decision.where}{reason}")
 
 
 def label(record: Resource, index: Index) -> str:

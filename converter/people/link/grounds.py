@@ -1,6 +1,7 @@
 """Once everyone has a number: the ties and decisions that the trace must show, and the study's own APIDs."""
 
 from converter.audit.findings import Findings, Note
+from converter.audit.messages import parts_of
 from converter.audit.trace import AND, DECIDED, TIED
 from converter.audit.verdicts import Rulings
 from converter.config import decisions
@@ -61,7 +62,8 @@ def of_decisions(decided: Decided, register: Register) -> None:
         places = [(person, position) for person, position in places if person != NOBODY]
         for place in places:
             earlier = people.grounds.get(place) or people.evidence.get(place[1])
-            people.grounds[place] = (earlier + AND if earlier else "") + DECIDED + ground(decision)
+            before = (*parts_of(earlier), AND) if earlier else ()
+            people.grounds[place] = (*before, DECIDED, *parts_of(ground(decision)))
         if not places and decision.action != EXCLUDE:
             decided.refuse(decision, "names nobody who is in the study")
         elif decision.action == APID:

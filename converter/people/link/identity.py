@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
 
+from converter.audit.messages import Message, Reference
 from converter.audit.standing import Standing
 from converter.fhir.dates import disagree
 from converter.people.inventory.index import Index
@@ -59,7 +60,7 @@ class Identity:
         self._index, self._standing, self._apart = index, standing, apart
         self._parent: dict[int, int] = {}
         self._clusters: dict[int, _Cluster] = {}
-        self.evidence: dict[int, str] = {}
+        self.evidence: dict[int, Message] = {}
         self.doubts: list[Doubt] = []
         # Once the cohort is known, no record can make two of these one.
         self.subjects: set[int] = set()
@@ -206,8 +207,8 @@ class Identity:
         a.absorb(b)
         self._parent[roots[1]], self._clusters[roots[0]] = roots[0], a
         self._clusters.pop(roots[1], None)
-        self.evidence.setdefault(one.position, f"{evidence}, with {other.key}")
-        self.evidence.setdefault(other.position, f"{evidence}, with {one.key}")
+        self.evidence.setdefault(one.position, (f"{evidence}, with ", Reference(other.key)))
+        self.evidence.setdefault(other.position, (f"{evidence}, with ", Reference(one.key)))
         return True
 
 

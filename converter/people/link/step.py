@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from converter.audit.findings import Findings
+from converter.audit.messages import written
 from converter.audit.verdicts import Rulings
 from converter.config.decisions import read_decisions
 from converter.errors import ConversionError
@@ -29,6 +30,9 @@ from converter.people.link.within_family import doubt_namesakes
 from converter.people.model import NOBODY, People
 from converter.records.model import Kinship, Person, Resource, Scope
 from converter.records.run import Run
+from converter.redaction.marks import unpacked
+from converter.redaction.removal import without_secrets
+from converter.redaction.secrets import Secrets
 
 
 @dataclass
@@ -212,7 +216,9 @@ def _no_subjects(inventory: Inventory, cohort: Cohort) -> str:
     verdicts = Counter(filter(None, map(inventory.standing.of, candidates)))
     if not any(resource.type == "Patient" for resource in candidates):
         return "No subjects: the input holds no Patient. Add the file with the Patients."
-    reasons = [f"{v.reason} ({v.detail})" if v.detail else v.reason for v, _ in verdicts.most_common(3)]
+    secrets = Secrets(unpacked(resource.marks for resource in inventory.resources))
+    details = [(v.reason, without_secrets(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
+    reasons = [f"{reason} ({detail})" if detail else reason for reason, detail in details]
     why = f" Patients and ResearchSubjects were set aside as: {'; '.join(reasons)}." if reasons else ""
     return (
         f"No subjects: the cohort is {cohort.description}, and none is in the input.{why} Check [cohort] and the input."
