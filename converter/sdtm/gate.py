@@ -4,6 +4,7 @@ It removes the names, places and numbers that the input gives for the text's own
 tried against everyone's, all at once. Few fail that, and only for those is a family looked at.
 """
 
+import re
 from collections.abc import Sequence
 from functools import cached_property, partial
 from urllib.parse import unquote
@@ -29,6 +30,7 @@ from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.codelists import Terminology
 
+_ESCAPE = re.compile(r"\\(?:[nrt]|x[\da-f]{2}|u[\da-f]{4})", re.ASCII)
 _MEASURED = ("LB", "MB", "IS", "VS")  # Their numbers are amounts, also where the unit is missing.
 _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.NUMBER: "an identifying number"}
 
@@ -183,14 +185,19 @@ class Gate:
 
 
 def _cleaned(value: str, secrets: Secrets, is_term: bool) -> Cleaned:
-    """Neither an invisible character nor a URL's %20 must hide a name."""
+    """Neither an invisible character nor an escape must hide a name."""
     result = without_secrets(
         value if value.isascii() and value.isprintable() else text.cleaned(value, False), secrets, is_term
     )
-    if "%" in value and (decoded := unquote(result.text)) != result.text:
+    if ("%" in value or "\\" in value) and (decoded := _unescaped(result.text)) != result.text:
         again = without_secrets(text.cleaned(decoded, False), secrets, is_term)
         result = again._replace(removed=again.removed | result.removed) if again.removed else result
     return result if result.removed else result._replace(text=value)
+
+
+def _unescaped(value: str) -> str:
+    """Undo the escapes of a URL, and those that a message got when it quoted a text."""
+    return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), unquote(value))
 
 
 def _changed(changes: dict[str, str], value: str) -> str:

@@ -160,10 +160,10 @@ def test_a_finding_counts_what_was_removed():
     )
 
 
-@pytest.mark.parametrize("words", ["Wife/Whitlock", "Lodger/555-0142", "Wife\nwhitlock", "Wife Whit\u200block"])
+@pytest.mark.parametrize("words", ["Wife/Whitlock", "Lodger/555-0142", "Wife\njoan", "Wife Whitl\u200bock"])
 def test_words_with_the_look_of_a_reference_are_words(words):
     result = convert([patient(), related("r", {"text": words}, **JOAN)])
-    assert [secret for secret in (*SECRETS, "lock") if secret in published(result).replace("block", "")] == []
+    assert [secret for secret in (*SECRETS, "whitl") if secret in published(result)] == []
     assert "RelatedPerson/r" in result.findings.query("rule == 'unmapped-code'")["where"].tolist()
 
 
