@@ -104,3 +104,18 @@ def test_ctrl_c_between_two_renames_leaves_a_whole_folder(renames, kept, out, mo
     with pytest.raises(KeyboardInterrupt), replacing(out, anything) as draft:
         write(draft / "file", "new")
     assert contents(out.parent) == {"out/file": kept}
+
+
+def test_on_windows_a_file_that_is_open_for_a_moment_is_waited_for(tmp_path, monkeypatch):
+    rename, refusals = Path.rename, [PermissionError(errno.EACCES, "Access is denied")] * 2
+
+    def refused_twice(source, target):
+        if refusals:
+            raise refusals.pop()
+        return rename(source, target)
+
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(Path, "rename", refused_twice)
+    with replacing(tmp_path / "out", anything) as draft:
+        write(draft / "file", "new")
+    assert contents(tmp_path) == {"out/file": b"new"}
