@@ -18,11 +18,12 @@ from converter.sdtm.spec import ABOUT_THE_STUDY, layout_of
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
 from converter.terms.roles import terms_agree
+from converter.terms.sdtm_dates import is_date
 
 ADDED, REMOVED, CHANGED = KINDS = ("added", "removed", "changed")
 _PEOPLE = ("USUBJID", "APID")
 _ALWAYS_THE_SAME = ("STUDYID", "DOMAIN")
-_IDENTIFIER = re.compile(r"[UR]?SUBJID|APID|POOLID|RDEVID|SPDEVID|SITEID|..SEQ|.*DTC")
+_IDENTIFIER = re.compile(r"[UR]?SUBJID|APID|POOLID|RDEVID|SPDEVID|SITEID|..SEQ")
 _WHO = ("RSUBJID", "SREL", "SEX", "BRTHDTC")
 _Key = tuple[str, ...]
 
@@ -64,7 +65,8 @@ class Changes:
 def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
     def gated(name: str, old: str) -> str:
         """An earlier release may have written a name."""
-        return old if _IDENTIFIER.fullmatch(name) else now.gate.message(old, ())
+        is_kept = _IDENTIFIER.fullmatch(name) or (name.endswith("DTC") and is_date(old))
+        return old if is_kept else now.gate.message(old, ())
 
     listed = []
     for name in dict.fromkeys([*now.datasets, *previous.datasets]):

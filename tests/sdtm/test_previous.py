@@ -120,6 +120,14 @@ def test_an_old_value_passes_the_gate_of_the_new_cut(cut):
     assert [name for name, data in contents(second.folder).items() if b"Zebulon" in data] == []
 
 
+def test_an_old_value_is_no_date_for_its_variables_name(cut):
+    qualifier = {"domain": "MH", "name": "SEENDTC", "label": "Seen", "path": "FamilyMemberHistory.note.text"}
+    config = {"qualifiers": [qualifier], "output": {"standard": "4.0"}}
+    cut(history("h", "NMTH", "Gout", note=[{"text": "With Zebulon Quax"}]), **config)
+    second = cut(history("h", "NMTH", "Gout"), related("b", "BRO", name=called("Zebulon Quax")), **config)
+    assert "SEENDTC=With [REMOVED]" in str(changes(second))
+
+
 def test_the_command_takes_a_folder_a_zip_or_the_package_that_it_replaces(tmp_path):
     source, out = write(tmp_path / "a.ndjson", [patient(), history("h", "NMTH", "Gout")]), tmp_path / "out"
     first = converter.convert(source, study_id="S").write(out)
