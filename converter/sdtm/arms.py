@@ -3,12 +3,11 @@
 import hashlib
 import re
 
-from anyascii import anyascii
-
 from converter.config.study import Trial
 from converter.domains.context import Row
 from converter.fhir.concepts import Coding, Concept
 from converter.people.link.subjects import Arm, Participation
+from converter.sdtm.text import cleaned
 from converter.terms.maps import Terms
 
 MAX_CODE = 20
@@ -39,10 +38,10 @@ class Arms:
 
 def _fitted(stated: str) -> str:
     """Whole words, so that the gate knows a name among them. A digest tells arms apart, whichever others there are."""
-    if len(anyascii(stated)) <= MAX_CODE:
+    if len(cleaned(stated, as_ascii=True)) <= MAX_CODE:
         return stated
     start = ""
-    for word in re.findall(r"[A-Z0-9]+", anyascii(stated).upper()):
+    for word in re.findall(r"[A-Z0-9]+", cleaned(stated, as_ascii=True).upper()):
         if len(f"{start}{word}_") + _DIGITS > MAX_CODE:
             break
         start += f"{word}_"

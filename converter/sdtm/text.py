@@ -6,6 +6,7 @@ import unicodedata
 from anyascii import anyascii
 
 from converter.characters import writable
+from converter.sdtm.greek import symbols_spelled
 
 MAX_BYTES = 200
 MAX_TEST_NAME = 40
@@ -30,7 +31,7 @@ def cleaned(value: str, as_ascii: bool) -> str:
         return spaced
     # Without the marks, 10³ would become 103 and 1½ would become 11/2.
     marked = _FRACTIONS.sub(" ", _SUPERSCRIPTS.sub(lambda power: f"^{power[0]}", spaced))
-    return " ".join(anyascii(marked.replace("µ", "u").replace("μ", "u")).split()) or "?"
+    return " ".join(anyascii(symbols_spelled(marked)).split()) or "?"
 
 
 def pieces(value: str, limit: int = MAX_BYTES) -> list[str]:

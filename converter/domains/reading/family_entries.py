@@ -23,6 +23,7 @@ TYPES, MARKS = ("Condition", "Observation"), ("code", "category")
 UNCLEAR_RULE = "family-history-unclear"
 _BOTH = "A family history both states and denies something, or has several sentences"
 _MEASURED = ("valueQuantity", "valueInteger", "valueRange", "valueRatio")
+_OPENS_WITH_A_SYMBOL = re.compile("[\u03b1-\u03c9\u03d0-\u03f5µß]+[ -~]")
 _SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
 
 
@@ -208,8 +209,8 @@ def _says_several_things(condition: str) -> bool:
 
 
 def _capital(words: str) -> str:
-    """Words such as "mRNA" keep their case."""
-    return words if words[1:2].isupper() else words[:1].upper() + words[1:]
+    """Words such as "mRNA" keep their case, and so does a Greek letter that is a symbol: a capital beta reads as B."""
+    return words if words[1:2].isupper() or _OPENS_WITH_A_SYMBOL.match(words) else words[:1].upper() + words[1:]
 
 
 def _unclear(message: str, context: Context) -> Queried:
