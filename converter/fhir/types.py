@@ -4,8 +4,6 @@ PERSON_TYPES = ("Patient", "RelatedPerson", "FamilyMemberHistory", "Person", "Pr
 RELATIVE_TYPES = ("RelatedPerson", "FamilyMemberHistory")
 COHORT_TYPES = ("ResearchStudy", "ResearchSubject", "Group")
 PEOPLE_AND_COHORTS = frozenset((*PERSON_TYPES, *COHORT_TYPES))
-# Records that can name a study, or be about someone other than their subject.
-SCOPED_TYPES = ("AdverseEvent", "Observation", "Procedure", "QuestionnaireResponse")
 
 
 def with_article(kind: str) -> str:

@@ -41,11 +41,15 @@ def about(kind: str, resource: Json) -> str:
     return reference(resource, "subject") if "subject" in resource else ""
 
 
+def studies_named(resource: Json) -> tuple[str, ...]:
+    in_extensions = (reference(one, "valueReference") for one in extensions(resource, *STUDY_EXTENSIONS))
+    return (*references(resource, "study", "ResearchStudy"), *filter(None, in_extensions))
+
+
 def scope(resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
     if not (suspects or "study" in resource or "extension" in resource or "focus" in resource):
         return None
-    studies = references(resource, "study", "ResearchStudy")
-    studies += tuple(filter(None, (reference(e, "valueReference") for e in extensions(resource, *STUDY_EXTENSIONS))))
+    studies = studies_named(resource)
     # A focus that has only a display is kept, as empty: the record is still not about its subject.
     focus = tuple(reference({"focus": element}, "focus") for element in many(resource, "focus"))
     return Scope(studies, suspects, focus) if studies or suspects or focus else None

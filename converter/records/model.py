@@ -131,6 +131,7 @@ class Resource(Struct, gc=False):
     tokens: tuple[str, ...] = ()  # its identifiers, as system|value
     urls: tuple[str, ...] = ()  # those that it answers to besides its key
     body: Person | Enrolment | Study | Group | Scope | Kinship | None = None
+    studies: tuple[str, ...] = ()  # those that a clinical record or a relative's record names
     referent: Referent | None = None
     # What reading alone concluded. `Standing` has the verdict that counts.
     own_verdict: Verdict | None = None

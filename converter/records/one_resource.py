@@ -16,7 +16,7 @@ from converter.fhir.elements import Malformed, code, extensions, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.partial import PARTIAL_RULE, partial_tag
 from converter.fhir.references import tokens
-from converter.fhir.types import PERSON_TYPES, SCOPED_TYPES
+from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, RELATIVE_TYPES
 from converter.fhir.versions import is_dstu2
 from converter.records import addressing, cohorts
 from converter.records.model import Resource, Scope
@@ -54,7 +54,10 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if "identifier" in resource:
         record.tokens = tuple(tokens(resource))
     record.about, record.fallbacks = addressing.about(kind, resource), addressing.fallbacks(resource)
-    if kind in SCOPED_TYPES:
+    if "extension" in resource or "study" in resource:
+        is_a_record = kind in RELATIVE_TYPES or kind not in PEOPLE_AND_COHORTS
+        record.studies = addressing.studies_named(resource) if is_a_record else ()
+    if kind not in PEOPLE_AND_COHORTS and (kind in plan.types or kind in plan.may_tell_of_family):
         suspects = [named for way in reading(kind).values() if way.suspects for named in way.suspects(resource)]
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
         record.body = addressing.scope(resource, tuple(suspects))

@@ -55,7 +55,7 @@ class Attribution:
     def introduces(self, record: Resource) -> bool:
         """Whether the record gives a tie to someone who is neither a subject nor a subject's relative."""
         scope = _scope(record)
-        if not scope.focus and not scope.studies:
+        if not (scope.focus or scope.studies) or self._studies.are_all_others(scope.studies, self._study, record):
             return False
         try:
             person = self._person(record)
@@ -196,7 +196,7 @@ class Attribution:
 
     def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
         register = self._register
-        if scope.studies and self._study and not self._names_this_study(record, scope):
+        if self._studies.are_all_others(scope.studies, self._study, record):
             raise Excluded("another study")
         if person.type == "Group" and person.position not in self.groups:
             members = self._members(person)

@@ -13,10 +13,11 @@ from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.references import normal, split, without_identifier
-from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
+from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, with_article
 from converter.people.inventory.index import Index
 from converter.people.inventory.resources import Inventory
 from converter.records.model import Enrolment, Group, Resource, Study
+from converter.records.plan import Plan
 
 OUTSIDE = Verdict(EXCLUDED, "outside the cohort")
 USED = Verdict(CONVERTED)
@@ -74,6 +75,22 @@ class Studies:
         beyond = next(iter(chain[-1].body.part_of), "") if chain and isinstance(chain[-1].body, Study) else reference
         keys = [study.key for study in chain]
         return keys + [key for key in [split(beyond)[1]] if key and key not in keys]
+
+    def are_all_others(self, named: Sequence[str], this_study: str, near: Resource) -> bool:
+        """Whether a record names studies, and none of them is this one or a part of it."""
+        return bool(named and this_study) and not any(this_study in self.lineage(study, near) for study in named)
+
+
+def of_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulings:
+    """Exclude the records read so far that name only another study. A contained one goes with its container."""
+    studies, rulings = Studies(inventory.index), Rulings()
+    for record in inventory.resources:
+        naming = record if record.studies else record.container
+        if naming and naming.studies and studies.are_all_others(naming.studies, this_study, naming):
+            gives_rows = record.type in RELATIVE_TYPES or record.type not in plan.supporting | PEOPLE_AND_COHORTS
+            if gives_rows:
+                rulings.verdicts[record.position] = _OTHER_STUDY
+    return rulings
 
 
 def select(

@@ -60,6 +60,10 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     matches = sponsored.Matches(run.sponsor, findings) if run.sponsor else None
     cohort = _cohort(live, inventory, matches, run)
     standing.weigh(cohort.rulings)
+    others = cohorts.of_other_studies(inventory, cohort.study, run.plan)
+    if others.verdicts:
+        standing.weigh(others)
+        live = {kind: [one for one in own if one.position not in others.verdicts] for kind, own in live.items()}
     register = _subjects(live, cohort, inventory, decided, matches, run)
     standing.weigh(_enrol(live, cohort, register, inventory.index, matches, run))
     if not matches:

@@ -1,5 +1,6 @@
 """A head is what is kept of a resource that is not read: type, id, version, whom it is about, and where it lies."""
 
+import re
 import zlib
 from array import array
 from collections import defaultdict
@@ -16,14 +17,15 @@ from converter.domains import canonicals
 from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.outline import NO_META, Outline, listed
-from converter.fhir.references import Fallback
-from converter.fhir.types import SCOPED_TYPES
+from converter.fhir.references import STUDY_EXTENSIONS, Fallback
 from converter.records import addressing
 from converter.records.model import Scope
 from converter.tables.packed import Packed, pack
 
 # The piece of a resource that is a whole document. The items of any other document count from 1.
 WHOLE = 0
+# JSON can write any letter as an escape.
+_MAY_NAME_A_STUDY = re.compile("|".join((*STUDY_EXTENSIONS, r"\\u00[2-7]")).encode()).search
 
 
 @dataclass
@@ -170,10 +172,10 @@ def _headings(
     kind: str, outlines: list[Outline], bases: list[str], origins: list[str]
 ) -> tuple[list[Heading | None], list[int]]:
     """The headings, and each resource's index into them. Equal JSON text is parsed once."""
-    names = ["subject"]
-    if kind in SCOPED_TYPES:
-        names += [name for name in ("focus", "study", "extension") if any(map(attrgetter(name), outlines))]
+    names = ["subject", *(name for name in ("focus", "study", "extension") if any(map(attrgetter(name), outlines)))]
     texts = [list(map(bytes, map(attrgetter(name), outlines))) for name in names]
+    if "extension" in names:  # Others, such as a date, would give each resource a heading of its own.
+        texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
     distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
     codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
     return [_heading(kind, base, origin, dict(zip(names, own, strict=True))) for base, origin, *own in distinct], codes

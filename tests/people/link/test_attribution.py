@@ -1,16 +1,23 @@
+import pytest
+
 from tests.support.events import with_event
 from tests.support.fhir import (
     FAMILY,
     event,
+    extension,
     given,
     group,
+    history,
+    kinship,
     observation,
     patient,
+    problem,
     ref,
     related,
     resource,
+    study,
 )
-from tests.support.running import convert, rows, verdict
+from tests.support.running import convert, rows, tables, verdict
 
 THIS_STUDY = [ref("ResearchStudy/s")]
 
@@ -64,3 +71,30 @@ def test_focus_says_whom_an_observation_is_about():
     result = convert([*FAMILY, *others], output={"subject_domains": ["LB"]})
     assert rows(result, "APLB", "SREL", "LBORRES") == [("UNKNOWN", "13"), ("WIFE", "15")]
     assert "LB" not in result.datasets
+
+
+RECORDS = {
+    "a condition": problem("x", "Gout", "w"),
+    "a dose": given("x", "Patient/w", "Aspirin"),
+    "a statement": given("x", "Patient/w", "Aspirin", "MedicationStatement"),
+    "a procedure": resource("Procedure", "x", status="completed", subject=ref("Patient/w"), code={"text": "Biopsy"}),
+    "a family history": history("x", "MTH", "Gout"),
+    "a related person": related("x", "FTH"),
+    "an entry about the family": problem("x", "FH: gout in father"),
+    "a kinship": kinship("x", "stranger", "NSIS", "p1"),
+    "a focus": observation("x", "Patient/p1", "718-7", valueString="low", focus=[ref("Patient/stranger")]),
+    "a contained relative": problem("x", "Gout", contained=[related("dad", "FTH")]),
+}
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_record_of_any_type_that_names_only_another_study_is_left_out(name):
+    others = [*FAMILY, study("other"), study("site", partOf=THIS_STUDY), patient("stranger")]
+
+    def converted(*studies):
+        named = [extension("workflow-researchStudy", valueReference=ref(f"ResearchStudy/{one}")) for one in studies]
+        return convert([*others, RECORDS[name] | ({"extension": named} if named else {})])
+
+    left_out = converted("other")
+    assert tables(left_out) == tables(convert(others)) != tables(converted()) == tables(converted("other", "site"))
+    assert verdict(left_out, f"{RECORDS[name]['resourceType']}/x") == ("excluded", "another study")
