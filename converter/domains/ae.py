@@ -74,7 +74,7 @@ class _Event(NamedTuple):
     actions: tuple[Named, ...] = ()
 
 
-def _screen(event: Json) -> None:
+def _screen(event: Json, context: Context) -> None:
     if code(event, "actuality") == "potential" or event.get("category") == "PAE":
         raise Excluded("potential event")
 

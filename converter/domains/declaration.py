@@ -19,7 +19,7 @@ class Reads:
 
     rows: Callable[[Json, Context], Iterable[Output]]
     # Raises Excluded for a resource that states no fact, so that nothing else is read from it.
-    screen: Callable[[Json], None] | None = None
+    screen: Callable[[Json, Context], None] | None = None
     # The names of the modifier extensions that hold the resource's status. Any other modifier rejects it.
     status_modifiers: tuple[str, ...] = ()
     # The references to what the record names as its cause: a device, or a record of one of `Domain.relates_to`.

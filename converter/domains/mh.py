@@ -122,8 +122,8 @@ def _status(status: Concept) -> str:
     return (word or status.words).upper().replace(" ", "-")
 
 
-def _screen(condition: Json) -> None:
-    if conditions.is_in_error(condition):
+def _screen(condition: Json, context: Context) -> None:
+    if conditions.is_in_error(condition, context):
         raise Excluded("entered in error")
 
 

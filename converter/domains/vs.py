@@ -8,7 +8,6 @@ from converter.fhir.concepts import Concept, extension_concept
 from converter.fhir.elements import extensions
 from converter.fhir.jsonio import Json
 from converter.fhir.wording import plain
-from converter.terms.maps import built_in
 
 # VSRESU has terms of its own. UCUM's /min does not say whether beats or breaths are counted.
 _UNITS = UnitStyle("vs_term", uncounted=("/min",))
@@ -26,7 +25,7 @@ def vital_sign(observation: Json, measurement: Measurement, context: Context) ->
 def _position(name: Concept, display: str, context: Context) -> str:
     """As in "Systolic blood pressure--sitting"."""
     words = {word for text in (*name.wordings, display) for word in plain(text).split()}
-    terms = {entry["term"] for word in words if (entry := built_in("positions").of_words(word))}
+    terms = {entry["term"] for word in words if (entry := context.terms.of_words("positions", word))}
     return terms.pop() if len(terms) == 1 and terms <= _IN_ONE_WORD else ""
 
 

@@ -76,7 +76,7 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
 
 def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Routed | None:
     """None for a Condition or an Observation that is about its own person."""
-    if not family_entries.is_marked(resource):
+    if not family_entries.is_marked(resource, context.terms):
         return None
     focus = record.body.focus if isinstance(record.body, Scope) else ()
     if record.type == "Observation" and family_entries.is_kinship(resource):
@@ -103,7 +103,7 @@ def _admit(record: Resource, resource: Json, context: Context) -> None:
     if resource.get("status") not in _IN_GOOD_ORDER or "modifierExtension" in resource:
         _check_status(kind, resource)
     for screen in _screens(kind):
-        screen(resource)
+        screen(resource, context)
     if context.rules.cutoff and kind in ("FamilyMemberHistory", "RelatedPerson", "ResearchSubject"):
         began = string(resource, "date") or string(one(resource, "period"), "start")
         if context.after_cutoff(local_moment(began) or ""):
@@ -119,7 +119,7 @@ def _check_status(kind: str, resource: Json) -> None:
 
 
 @cache
-def _screens(kind: str) -> list[Callable[[Json], None]]:
+def _screens(kind: str) -> list[Callable[[Json, Context], None]]:
     return [way.screen for way in reading(kind).values() if way.screen]
 
 

@@ -92,7 +92,7 @@ class Reader:
 
     def _is_read(self, resource: Json) -> bool:
         kind, plan = resource["resourceType"], self._plan
-        return kind in plan.types or (kind in plan.may_tell_of_family and is_marked(resource))
+        return kind in plan.types or (kind in plan.may_tell_of_family and is_marked(resource, plan.rules.terms))
 
     def _inner(self, resource: Json) -> list[Json]:
         inner = many(resource, "contained")

@@ -16,7 +16,7 @@ from converter.fhir.references import reference
 from converter.records.model import Collected, Kinship, Relation
 from converter.terms import phrases, roles
 from converter.terms.kin_words import is_someones_partner, role_in
-from converter.terms.maps import built_in, doubts
+from converter.terms.maps import Terms, built_in, doubts
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
 _CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")
@@ -95,7 +95,7 @@ def _read(stated: Concept, context: Context) -> _Reading:
     # The words of a code that the study has mapped are its to judge, unless someone typed others.
     displays = [coding.display for coding in stated.codings if coding.display]
     for words in (words for words in stated.wordings if not (own and words in displays)):
-        reading = _narrowed(reading, _in_words(words, reading.roles))
+        reading = _narrowed(reading, _in_words(words, reading.roles, context.terms))
     if not reading.roles and (worded := known.by_text(stated)):
         return _Reading((worded[0]["role"],))
     if not reading.roles and (answer := context.terms.answer("relationships", stated)):
@@ -103,15 +103,15 @@ def _read(stated: Concept, context: Context) -> _Reading:
     return reading if reading.roles else _Reading((), unmapped_note("relationships", stated))
 
 
-def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
+def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
     """A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives."""
-    known = built_in("relationships")
-    if entry := known.of_words(text):
+    own = terms.own("relationships", Concept(text))
+    if entry := own[0] if own else built_in("relationships").of_words(text):
         return _Reading((entry["role"],))
     if composed := role_in(text):
         return _Reading((composed,))
     # A mother's partner is not the mother.
-    owner = known.of_words(possessive[1]) if (possessive := _POSSESSIVE.match(text)) else None
+    owner = terms.of_words("relationships", possessive[1]) if (possessive := _POSSESSIVE.match(text)) else None
     is_another = phrases.says("no relative", text) or (owner and owner["role"] in coded)
     denied = role_in(denial[1]) if (denial := _DENIED.match(text)) else ""
     is_another = is_another or any(roles.is_a(name, denied) for name in coded)
@@ -123,7 +123,7 @@ def _in_words(text: str, coded: tuple[str, ...]) -> _Reading:
         kinds = ["not by birth"]  # An uncle's wife is called an aunt.
     if not kinds:
         return _Reading(())
-    entry = known.of_words(phrases.without(kinds[0], text))
+    entry = terms.of_words("relationships", phrases.without(kinds[0], text))
     plain_roles = (entry["role"],) if entry else tuple(filter(_is_personal, coded))
     sorts = " ".join(phrases.meant(kinds[0], text)).split()
     found = {both for name in plain_roles for sort in sorts for both in roles.being_both(name, sort)}

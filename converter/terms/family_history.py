@@ -10,7 +10,8 @@ from converter.fhir.concepts import Coding, Concept
 from converter.fhir.wording import plain, system_name
 from converter.tables.catalogue import table
 from converter.terms import phrases, roles
-from converter.terms.maps import Entry, built_in
+from converter.terms.kin_words import role_in
+from converter.terms.maps import Entry, Terms, built_in
 
 # The meanings in family_codes.csv. An Observation with a heading or an assertion has the condition as its value.
 HEADING, ASSERTION, KINSHIP = "heading", "assertion", "kinship"
@@ -18,10 +19,18 @@ _LEAD_IN, _BEFORE = "family history", "before family history"
 _MAX_WORDS_BEFORE = 4
 _LEAD_IN_LAST = re.compile(r"(.+?) ?(?:,|\(| - ) ?family history(?: of)?\)?", re.IGNORECASE)
 _RELATIVE_LAST = re.compile(r"(.+)(?: in |\(|, | - |: )(?:the |her |his |patient's )?([^()]+?)\)?", re.IGNORECASE)
-_RELATIVE_FIRST = re.compile(r"(.+?)(?:: | - |, | had | has | with |(?= (?:alive|dead|died)\b))(.+)", re.IGNORECASE)
+# What parts a relative from what is told of them. A bare hyphen does not: "Parent-child conflict".
+_PUNCTUATION = r" ?[:\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
+_VERB = r" (?:(?:has|have) had|has|have|had|is|are|was|were|with|w/|suffer(?:s|ed)? from) "
+_KEPT_VERB = r"(?= (?:alive|dead|died|deceased|passed away|diagnosed|dx|hx|h/o|history of)\b)"
+_AGE = r"(?: \([^()]*\d[^()]*\))?"
+_RELATIVE_FIRST = re.compile(rf"(.{{1,60}}?){_AGE}(?:{_PUNCTUATION}|{_VERB}|{_KEPT_VERB})(.+)", re.I | re.DOTALL)
+_IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
+_AND = re.compile(r" and | ?[&/] ?", re.IGNORECASE)
+_ONE_OF_SEVERAL = re.compile(r"(?:(?:both|two|three|several|\d) )?(.*?)(?:s|(?<=child)ren)?", re.IGNORECASE)
+_GRANDPARENT = re.compile(r"[MP]GG?[MF]")
 # As in "FH - asthma". "FH - familial hypercholesterolaemia" only spells the letters out.
 _ABBREVIATED = re.compile(r"FH ?- ?(.+)")
-_SENTENCE = re.compile(r"(.+?) (?:has|had|died)\b.*", re.IGNORECASE)
 _TAG = re.compile(r" \((?:situation|finding)\)$")
 
 
@@ -37,57 +46,84 @@ def meanings(stated: Concept) -> set[str]:
     return {entry["meaning"] for entry in built_in("family_codes").by_code(stated)}
 
 
-def is_about_family(stated: Concept) -> bool:
-    return bool(mentions(stated))
+def is_about_family(stated: Concept, terms: Terms) -> bool:
+    return bool(mentions(stated, terms))
 
 
 @lru_cache(maxsize=2**12)
-def mentions(stated: Concept) -> tuple[Mention, ...]:
+def mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
     """What its text says, then each coding. Empty for nearly every concept."""
-    coded = tuple(filter(None, map(_of_coding, stated.codings)))
-    if worded := _in_words(stated.text):
+    coded = tuple(found for coding in stated.codings if (found := _of_coding(coding, terms)))
+    if worded := _in_words(stated.text, terms):
         return (worded, *coded)
+    if not coded and _opens_with_a_relative(stated.words, terms) and not may_be_about_a_relative(stated, terms):
+        return (_with_relative(stated.words, terms),)
     if not coded or not stated.text or phrases.says(_LEAD_IN, stated.text):
         return coded
     first = coded[0]  # The text is the bare condition, as "Breast cancer" is beside Z80.3.
-    worded = _with_relative(stated.text, first.relative)
+    worded = _with_relative(stated.text, terms, first.relative)
     is_denied = first.is_denied and not phrases.says("denial", stated.text)
     return (Mention(worded.condition, worded.relative, is_denied, words=stated.text), *coded)
 
 
-def is_also_own(stated: Concept) -> bool:
+def is_also_own(stated: Concept, terms: Terms) -> bool:
     """Whether ICD codes for the family and for the person stand side by side, and the words do not settle it."""
     systems = {coding.system for coding in stated.codings if _has_pattern(coding)}
     has_own = any(one.system in systems and one.code and not _has_pattern(one) for one in stated.codings)
-    return has_own and not _in_words(stated.text)
+    return has_own and not _in_words(stated.text, terms)
 
 
-def may_be_about_a_relative(stated: Concept) -> bool:
-    """As "Mother has diabetes" is, unless the patient is the mother."""
-    sentence = _SENTENCE.fullmatch(stated.words)
-    return bool(sentence and relative_named(sentence[1]))
+def may_be_about_a_relative(stated: Concept, terms: Terms) -> bool:
+    """Whether it opens with a relative who may be the patient ("Child with fever"), or only tell of the patient."""
+    if not (parts := _opens_with_a_relative(stated.words, terms)):
+        return False
+    return phrases.closes("maybe no relative", parts[0]) or phrases.says("maybe of the patient", parts[1])
 
 
-def is_a_family_category(category: Concept) -> bool:
+def _parted(words: str) -> tuple[str, str] | None:
+    """Who, and what is told of them, if the words have that form."""
+    found = _IN_BRACKETS.fullmatch(words)
+    found = found if found and not _RELATIVE_FIRST.fullmatch(found[1]) else _RELATIVE_FIRST.fullmatch(words)
+    return (found[1], found[2]) if found else None
+
+
+def _opens_with_a_relative(words: str, terms: Terms) -> tuple[str, str] | None:
+    """The two parts of words such as "Mother: gout" or "Both parents have asthma"."""
+    if not (parts := _parted(words)) or relative_named(words, terms):
+        return None
+    if phrases.says("of the patient", parts[1]):  # As in ICD-10-CM's "Husband, perpetrator of maltreatment".
+        return None
+    several = (_ONE_OF_SEVERAL.fullmatch(one) for one in _AND.split(parts[0]))
+    is_family = relative_named(parts[0], terms) or all(one and relative_named(one[1], terms) for one in several)
+    return parts if is_family else None
+
+
+def is_a_family_category(category: Concept, terms: Terms) -> bool:
     named = (plain(words) for words in (*category.wordings, *(coding.code for coding in category.codings)))
-    return "family history" in named or any(not one.condition and not one.is_denied for one in mentions(category))
+    return "family history" in named or any(
+        not one.condition and not one.is_denied for one in mentions(category, terms)
+    )
 
 
-def of_answer(words: str) -> Mention:
+def of_answer(words: str, terms: Terms) -> Mention:
     """Words that stand under a heading such as "Family history"."""
-    return _in_words(words) or _with_relative(words)
+    return _in_words(words, terms) or _with_relative(words, terms)
 
 
-def relative_named(words: str) -> str:
-    entry = built_in("relationships").of_words(words)
-    return entry["role"] if entry and roles.is_a(entry["role"], roles.FAMILY_MEMBER) else ""
+def relative_named(words: str, terms: Terms) -> str:
+    """The role, if the words name a member of the family and nothing else."""
+    entry = terms.of_words("relationships", words)
+    # One foreign word alone is too little in a diagnosis: "mama" is also the breast.
+    may_be_composed = " " in words.strip() or _GRANDPARENT.fullmatch(words)
+    role = entry["role"] if entry else role_in(words) if may_be_composed else ""
+    return role if role and roles.is_a(role, roles.FAMILY_MEMBER) else ""
 
 
-def _of_coding(coding: Coding) -> Mention | None:
+def _of_coding(coding: Coding, terms: Terms) -> Mention | None:
     """A known code says whether it is a denial, whatever its display."""
-    by_display = _in_words(coding.display) or _of_a_parent(coding)
-    if entry := _entry(coding):
-        usual = _in_words(entry["display"]) or _of_a_parent(Coding(coding.system, coding.code, entry["display"]))
+    by_display = _in_words(coding.display, terms) or _of_a_parent(coding)
+    if entry := _entry(coding, terms):
+        usual = _in_words(entry["display"], terms) or _of_a_parent(Coding(coding.system, coding.code, entry["display"]))
         assert usual
         return by_display if by_display and by_display.is_denied == usual.is_denied else usual
     if by_display or not _has_pattern(coding):
@@ -95,13 +131,13 @@ def _of_coding(coding: Coding) -> Mention | None:
     return Mention(coding.display or coding.code, words=coding.display or coding.code)
 
 
-def _entry(coding: Coding) -> Entry | None:
+def _entry(coding: Coding, terms: Terms) -> Entry | None:
     dotted = re.sub(r"^(Z\d\d)(?=\w)", r"\1.", coding.code, flags=re.IGNORECASE)
     entry = built_in("family_codes").of_coding(Coding(coding.system, dotted, coding.display))
     if entry:
         return None if entry["meaning"] in (ASSERTION, KINSHIP) else entry
     entry = built_in("history").of_coding(coding)
-    return entry if entry and _in_words(entry["display"]) else None
+    return entry if entry and _in_words(entry["display"], terms) else None
 
 
 @cache
@@ -122,9 +158,9 @@ def _of_a_parent(coding: Coding) -> Mention | None:
     return Mention(phrases.after("parental history", words), min(phrases.meant("parental history", words)), words=words)
 
 
-def _in_words(text: str) -> Mention | None:
+def _in_words(text: str, terms: Terms) -> Mention | None:
     if (short := _ABBREVIATED.fullmatch(text)) and not re.match(r"f\w+ h", short[1], re.IGNORECASE):
-        found = _in_words(f"FH: {short[1]}")
+        found = _in_words(f"FH: {short[1]}", terms)
         return found and replace(found, words=text)
     if not phrases.says(_LEAD_IN, text):
         return None
@@ -139,22 +175,23 @@ def _in_words(text: str) -> Mention | None:
             rest = following
     if not phrases.opens(_LEAD_IN, rest):
         return None
-    found = _with_relative(phrases.after(_LEAD_IN, rest))
+    found = _with_relative(phrases.after(_LEAD_IN, rest), terms)
     condition = "" if plain(found.condition) in phrases.meanings("no family condition") else found.condition
     is_doubted = "doubted" in said or phrases.is_doubted(condition)
     return Mention(condition.rstrip(" ?"), found.relative, "denied" in said, is_doubted, words)
 
 
-def _with_relative(words: str, otherwise: str = roles.FAMILY_MEMBER) -> Mention:
+def _with_relative(words: str, terms: Terms, otherwise: str = roles.FAMILY_MEMBER) -> Mention:
     """One relative, before or after the condition. Words that name several stay as they are."""
     condition, last = words, _RELATIVE_LAST.fullmatch(words)
-    if relative := relative_named(words):
+    if relative := relative_named(words, terms):
         condition = ""
-    elif last and (relative := relative_named(last[2])):
+    elif last and (relative := relative_named(last[2], terms)):
         condition = last[1]
-    elif (first := _RELATIVE_FIRST.fullmatch(words)) and (relative := relative_named(first[1])):
-        condition = first[2]
+    elif (first := _parted(words)) and (relative := relative_named(first[0], terms)):
+        condition = first[1]
     is_denied_of_them = last and condition.endswith((" not", " no"))
-    if not relative or is_denied_of_them or any(map(relative_named, re.findall(r"[^\W\d]+", condition))):
+    names_another = any(relative_named(word, terms) for word in re.findall(r"[^\W\d]+", condition))
+    if not relative or is_denied_of_them or names_another:
         return Mention(words, otherwise, words=words)
     return Mention(condition.strip(), relative, words=words)

@@ -195,6 +195,11 @@ class Terms:
         """The study's entries alone."""
         return self._study[name].matches(concept) if name in self._study else []
 
+    def of_words(self, name: str, words: str) -> Entry | None:
+        """The entry for exactly these words, which may be a part of a longer text."""
+        own = self._study[name].of_words(words) if name in self._study else None
+        return own or built_in(name).of_words(words) or self.answer(name, Concept(words))
+
     def matches(self, name: str, concept: Concept) -> list[Entry]:
         return self.own(name, concept) or built_in(name).matches(concept)
 

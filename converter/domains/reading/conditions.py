@@ -15,10 +15,11 @@ def certainties(condition: Json) -> list[Concept]:
     return [*concepts(condition, "verificationStatus"), *coding_remarks(condition, "code", _CERTAINTY)]
 
 
-def is_in_error(condition: Json) -> bool:
+def is_in_error(condition: Json, context: Context) -> bool:
     statuses = (concept(condition, name) for name in ("verificationStatus", "clinicalStatus"))
     known = built_in("verification")
-    return any(entry["term"] == IN_ERROR for one in statuses for entry in known.by_code(one) + known.by_wording(one))
+    entries = (context.terms.own("verification", one) or known.by_code(one) + known.by_wording(one) for one in statuses)
+    return any(entry["term"].upper() == IN_ERROR for of_one in entries for entry in of_one)
 
 
 def certainty(condition: Json, context: Context) -> str:

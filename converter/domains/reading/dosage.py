@@ -11,7 +11,6 @@ from converter.fhir.concepts import Concept, concept, concepts, joined_words
 from converter.fhir.elements import boolean, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
-from converter.terms.maps import built_in
 
 # R5 spells it "occurence".
 TIMINGS = ("effectiveTiming", "occurenceTiming", "occurrenceTiming")
@@ -115,7 +114,7 @@ def _remarks(element: Json, context: Context) -> str:
             limits.append(f"{context.words(most)} {per}")
     needed_for, route = joined_words(_needed_for(element)), concept(element, "route")
     is_other_route = (
-        route.codings and route.text not in route.wordings[1:] and not built_in("routes").of_words(route.text)
+        route.codings and route.text not in route.wordings[1:] and not context.terms.of_words("routes", route.text)
     )
     words = [needed_for and f"for {needed_for}", *(limit and f"at most {limit}" for limit in limits)]
     words += [joined_words(concepts(element, "additionalInstruction")), route.text if is_other_route else ""]

@@ -17,6 +17,7 @@ from converter.fhir.references import reference, references
 from converter.fhir.wording import plain
 from converter.terms import family_history, phrases, roles
 from converter.terms.family_history import ASSERTION, HEADING, KINSHIP, Mention
+from converter.terms.maps import Terms
 
 TYPES, MARKS = ("Condition", "Observation"), ("code", "category")
 # Findings of this rule are reported also where a subject's own records are not wanted.
@@ -41,26 +42,26 @@ def family_types(read: Collection[str]) -> frozenset[str]:
 
 
 @lru_cache(maxsize=2**16)
-def may_concern_family(name: str, text: bytes) -> bool:
+def may_concern_family(name: str, text: bytes, terms: Terms) -> bool:
     """From the JSON text of one of `MARKS`, which is all that a scan or a pull looks at."""
     try:
-        return bool(text) and _has_mark({name: loads(text)})
+        return bool(text) and _has_mark({name: loads(text)}, terms)
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return False
 
 
-def is_marked(resource: Json) -> bool:
-    return any(may_concern_family(name, dumps(resource[name])) for name in MARKS if name in resource)
+def is_marked(resource: Json, terms: Terms) -> bool:
+    return any(may_concern_family(name, dumps(resource[name]), terms) for name in MARKS if name in resource)
 
 
-def _has_mark(stated: Json) -> bool:
+def _has_mark(stated: Json, terms: Terms) -> bool:
     name = concept(stated, "code")
-    is_named = family_history.meanings(name) or family_history.is_about_family(name)
-    return bool(is_named) or family_history.may_be_about_a_relative(name) or _has_category(stated)
+    is_named = family_history.meanings(name) or family_history.is_about_family(name, terms)
+    return bool(is_named) or family_history.may_be_about_a_relative(name, terms) or _has_category(stated, terms)
 
 
-def _has_category(resource: Json) -> bool:
-    return any(map(family_history.is_a_family_category, concepts(resource, "category")))
+def _has_category(resource: Json, terms: Terms) -> bool:
+    return any(family_history.is_a_family_category(one, terms) for one in concepts(resource, "category"))
 
 
 def is_kinship(observation: Json) -> bool:
@@ -68,17 +69,17 @@ def is_kinship(observation: Json) -> bool:
 
 
 def is_entry(resource: Json, context: Context) -> bool:
-    stated = concept(resource, "code")
-    if resource["resourceType"] == "Observation" and context.terms.own("tests", stated):
+    stated, terms = concept(resource, "code"), context.terms
+    if resource["resourceType"] == "Observation" and terms.own("tests", stated):
         return False
-    if _is_an_assertion(resource):
+    if _is_an_assertion(resource, terms):
         stated = concept(resource, "valueCodeableConcept")
-    is_about_family = family_history.is_about_family(stated) or _has_category(resource)
+    is_about_family = family_history.is_about_family(stated, terms) or _has_category(resource, terms)
     if is_about_family and not resource.keys().isdisjoint(_MEASURED):
         doubt = "An Observation about the family has a number for its value"
-    elif family_history.is_also_own(stated):
+    elif family_history.is_also_own(stated, terms):
         doubt = "One record has codes for its person and for their family"
-    elif not is_about_family and family_history.may_be_about_a_relative(stated):
+    elif not is_about_family and family_history.may_be_about_a_relative(stated, terms):
         doubt = "A record's words may be about a relative"
     else:
         return is_about_family
@@ -86,22 +87,22 @@ def is_entry(resource: Json, context: Context) -> bool:
     return False
 
 
-def _is_an_assertion(resource: Json) -> bool:
+def _is_an_assertion(resource: Json, terms: Terms) -> bool:
     name = concept(resource, "code")
     is_coded_so = resource["resourceType"] == "Observation" and ASSERTION in family_history.meanings(name)
-    return is_coded_so and not family_history.is_about_family(name)
+    return is_coded_so and not family_history.is_about_family(name, terms)
 
 
-def _mentions(stated: Concept) -> tuple[Mention, ...]:
+def _mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
     """Under a heading or a category, any term is one."""
     if not stated.words:
         raise Rejected("no term", "has no text, display or code")
-    return family_history.mentions(stated) or (family_history.of_answer(stated.words),)
+    return family_history.mentions(stated, terms) or (family_history.of_answer(stated.words, terms),)
 
 
 def of_condition(condition: Json, context: Context) -> FamilyEntry:
     stated = concept(condition, "code")
-    return _entry(stated, _mentions(stated), "", context)
+    return _entry(stated, _mentions(stated, context.terms), "", context)
 
 
 def of_observation(observation: Json, context: Context) -> FamilyEntry:
@@ -109,7 +110,7 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         raise Excluded("voided", "it was cancelled")
     name = concept(observation, "code")
     value = first_of(concept(observation, "valueCodeableConcept"), worded(string(observation, "valueString")))
-    mentions = (Mention(""),) if _is_an_assertion(observation) else _mentions(name)
+    mentions = (Mention(""),) if _is_an_assertion(observation, context.terms) else _mentions(name, context.terms)
     answer = _answer(observation, value, context)
     if not value or answer:
         has_more = has_value(observation) or any(many(observation, part) for part in ("component", "interpretation"))
@@ -120,7 +121,7 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         raise _unclear(_BOTH, context)
     if HEADING in family_history.meanings(name) or not mentions[0].condition:
         return _under_a_heading(value, mentions[0], context)
-    if relative := family_history.relative_named(value.words) or _coded_relative(value, context):
+    if relative := family_history.relative_named(value.words, context.terms) or _coded_relative(value, context):
         return _entry(name, mentions, "", context)._replace(relative=relative)
     raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
 
@@ -139,7 +140,7 @@ def whom(entry: FamilyEntry, resource: Json) -> Relative:
 def _under_a_heading(value: Concept, heading: Mention, context: Context) -> FamilyEntry:
     if heading.is_denied:
         raise _unclear("An Observation denies a family history, and has a condition as its value", context)
-    entry = _entry(value, _mentions(value), "", context)
+    entry = _entry(value, _mentions(value, context.terms), "", context)
     return entry._replace(relative=heading.relative) if entry.relative == roles.FAMILY_MEMBER else entry
 
 

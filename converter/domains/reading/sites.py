@@ -43,7 +43,7 @@ def _site(stated: Concept, context: Context) -> _Site:
     if own := context.terms.own("locations", stated):
         return _as_the_study_says(own[0]["term"], stated, _one_side(phrases.meant("side", stated.words)))
     found = [(entry["term"], entry["laterality"]) for entry in built_in("locations").by_code(stated)]
-    found += map(_in_words, stated.wordings)
+    found += (_in_words(words, context) for words in stated.wordings)
     places, sides = {place for place, _ in found} - {""}, {side for _, side in found} - {""}
     places = {place for place in places if not any(says_more(other, place) for other in places)}
     if len(places) > 1 or len(sides) > 1:
@@ -68,12 +68,15 @@ def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
     return _Site(term, "".join(_one_side(sides)), "" if is_said else stated.words)
 
 
-def _in_words(text: str) -> tuple[str, str]:
-    known = built_in("locations")
+def _in_words(text: str, context: Context) -> tuple[str, str]:
+    known, side = built_in("locations"), "".join(_one_side(phrases.meant("side", text)))
     if entry := known.of_words(phrases.without("site filler", text)):  # The left ventricle is a place, not a side.
         return entry["term"], entry["laterality"]
+    if own := context.terms.own("locations", Concept(_bare(text))):
+        own_side, place = side_and_place(own[0]["term"]) or ("", own[0]["term"])
+        return place, side or own_side
     entry = known.of_words(_bare(text))
-    return entry["term"] if entry else "", "".join(_one_side(phrases.meant("side", text)))
+    return entry["term"] if entry else "", side
 
 
 def _one_side(sides: set[str]) -> set[str]:

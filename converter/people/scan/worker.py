@@ -131,7 +131,7 @@ class _Scanner:
         """A record about the family says who is who, so it is read in full like a person's own."""
         for name in MARKS:
             texts = list(map(bytes, map(attrgetter(name), skimmed.outlines)))
-            if telling := {text for text in set(texts) if may_concern_family(name, text)}:
+            if telling := {text for text in set(texts) if may_concern_family(name, text, self._plan.rules.terms)}:
                 skimmed = self._sift(skimmed, [text not in telling for text in texts])
         return skimmed
 

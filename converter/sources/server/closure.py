@@ -1,6 +1,7 @@
 """Which resources a study needs from a server: its subjects, the people around them, and those people's records."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from converter.domains import canonicals, reading
 from converter.domains.reading import family_entries
@@ -11,6 +12,7 @@ from converter.sources.server.edges import FALLBACK, NEEDS, SUBJECT
 from converter.sources.server.finder import Finder
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
+from converter.terms.maps import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
 
@@ -19,10 +21,10 @@ def _only(keys: Iterable[str], *kinds: str) -> set[str]:
     return {key for key in keys if key.partition("/")[0] in kinds}
 
 
-def _may_concern_family(data: bytes) -> bool:
+def _may_concern_family(terms: Terms, data: bytes) -> bool:
     skimmed = outline(data)
     return skimmed is None or any(
-        family_entries.may_concern_family(name, bytes(getattr(skimmed, name))) for name in family_entries.MARKS
+        family_entries.may_concern_family(name, bytes(getattr(skimmed, name)), terms) for name in family_entries.MARKS
     )
 
 
@@ -30,6 +32,7 @@ class Closure:
     def __init__(self, wanted: Wanted, finder: Finder, staging: Staging, exported: set[str]) -> None:
         """`exported` are the Patients that an export gave, if there was one."""
         self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
+        self._terms = Terms({"relationships": list(wanted.relationships)})
         self.keys: set[str] = set()
 
     def gather(self) -> None:
@@ -77,7 +80,7 @@ class Closure:
         return self._keep(found)
 
     def _marked(self, kind: str, keys: set[str]) -> set[str]:
-        return self._staging.those_that(_may_concern_family, kind, keys)
+        return self._staging.those_that(partial(_may_concern_family, self._terms), kind, keys)
 
     def _ties_among(self, charts: set[str], people: set[str]) -> None:
         """What associated persons' charts say of others who are in the study anyway."""

@@ -39,7 +39,9 @@ def _request(server: Server, wanted: Wanted) -> str:
 
 
 def _whole_request(server: Server, wanted: Wanted) -> str:
-    return hashlib.sha256(repr((server.model_dump(), vars(wanted))).encode()).hexdigest()
+    # Earlier extracts have no relationships in their hash, and stay finished for a study that has none.
+    asked = {name: value for name, value in vars(wanted).items() if value or name != "relationships"}
+    return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
 
 def pull(server: Server, wanted: Wanted, folder: Path, progress: Progress) -> ExtractManifest:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from converter.config import decisions
 from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
-from converter.domains import record_types, types_read
+from converter.config.study_tables import study_entries
+from converter.config.terminology import load_terminology
+from converter.domains import record_types, types_read, with_tests
 from converter.domains.reading.family_entries import family_types
 from converter.fhir.references import normal
 from converter.fhir.types import PERSON_TYPES
+from converter.terms.maps import Entry
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Wanted:
     # The repr names a pull that can be resumed, and these only ever add to one.
     decided: tuple[str, ...] = field(default=(), repr=False)  # the people that the study's decisions name
     pedigree: bool = field(default=False, repr=False)
+    relationships: tuple[Entry, ...] = field(default=(), repr=False)  # the study's own table
 
     @property
     def all_types(self) -> list[str]:
@@ -41,6 +45,7 @@ def wanted_by(config: Config) -> Wanted:
     joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
     named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
     listed = cohort.patients or (config.sponsor.subjects if config.sponsor and not cohort.group else None)
+    tables = study_entries(config.tables, load_terminology(config.tables.terminology), with_tests(), [])
     return Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
@@ -51,4 +56,5 @@ def wanted_by(config: Config) -> Wanted:
         subject_types=tuple(sorted(record_types(output.subject_domains) - people)),
         decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
         pedigree="ped" in output.formats,
+        relationships=tuple(tables.get("relationships", ())),
     )

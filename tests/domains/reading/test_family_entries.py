@@ -16,7 +16,18 @@ from tests.support.fhir import (
     ref,
     related,
 )
-from tests.support.running import SHARED, convert, needs_shared, qualifiers, questions, read_csv, rows, said, verdict
+from tests.support.running import (
+    SHARED,
+    convert,
+    needs_shared,
+    qualifiers,
+    questions,
+    read_csv,
+    rows,
+    said,
+    verdict,
+    write,
+)
 
 ICD = "http://hl7.org/fhir/sid/icd-10-cm"
 OWN_TOO = {"output": {"subject_domains": ["MH", "LB"]}}
@@ -133,7 +144,8 @@ def test_an_observation(record, expected):
         asked("No family history of gout", valueBoolean=False),
         asked("Family history of gout", valueInteger=2),
         asked("Family history of gout", component=[{"code": {"text": "Mother"}, "valueBoolean": False}]),
-        problem("o", "Mother has diabetes"),
+        problem("o", "Child with fever"),
+        problem("o", "Mother has noticed a rash"),
         problem("o", "Family history taken"),
         asked("Family history of gout", valueString="ask again"),
         problem("o", {"coding": [{"system": ICD, "code": "Z80.3"}, {"system": ICD, "code": "Z85.3"}]}),
@@ -227,3 +239,49 @@ def test_it_is_never_the_subjects_own_even_without_apmh():
 def test_the_rest_of_the_chart_is_not_read(read_in_full):
     convert([patient(), problem("own", "Gout"), problem("theirs", "FH: gout")])
     assert read_in_full == ["Patient/p1", "Condition/theirs"]
+
+
+@pytest.mark.parametrize(
+    ("words", "relative", "term", "occurred"),
+    [
+        ("Mother: breast cancer", "MOTHER", "Breast cancer", ""),
+        ("MOTHER:gout", "MOTHER", "Gout", ""),
+        ("Father has diabetes", "FATHER", "Diabetes", ""),
+        ("Mother - stroke", "MOTHER", "Stroke", ""),
+        ("Mother \N{EN DASH} stroke", "MOTHER", "Stroke", ""),
+        ("Father (gout)", "FATHER", "Gout", ""),
+        ("Father (age 45): gout", "FATHER", "Gout", ""),
+        ("Patient's mother had asthma (mild)", "MOTHER", "Asthma (mild)", ""),
+        ("Maternal aunt with ovarian cancer", "AUNT, MATERNAL", "Ovarian cancer", ""),
+        ("MGM w/ glaucoma", "GRANDMOTHER, MATERNAL", "Glaucoma", ""),
+        ("Dad died of a stroke", "FATHER", "Died of a stroke", ""),
+        ("Father has no history of gout", "FATHER", "Gout", "N"),
+        ("Both parents have asthma", GROUP, "Both parents have asthma", ""),
+        ("Mother and sister: migraine", GROUP, "Mother and sister: migraine", ""),
+    ],
+)
+def test_an_entry_that_opens_with_a_relative(words, relative, term, occurred):
+    assert read(problem("o", words)) == [(relative, term, occurred)]
+
+
+def test_a_relative_in_the_name_of_the_subjects_own_condition():
+    own = ["Asthma, per mother", "Sister Mary Joseph nodule", "Mother reports wheezing", "Twin pregnancy"]
+    own += ["Maternal care for breech presentation", "Parent-child conflict", "Sibling rivalry", "Mama: carcinoma"]
+    own += ["Husband, perpetrator of maltreatment and neglect", "Twins, both liveborn", "FOB: positive"]
+    result = convert([patient(), *(problem(f"c{n}", words) for n, words in enumerate(own))], **OWN_TOO)
+    assert rows(result, "MH", "MHTERM") == sorted(own)
+    assert ("APDM" in result.datasets, said(result, "family-history-unclear")) == (False, "")
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        problem("o", "FH: gout in mamaw"),
+        problem("o", "Mamaw: gout"),
+        asked("Family history", valueString="Mamaw - gout"),
+    ],
+)
+@pytest.mark.parametrize("table", ["text,term\nmamaw,GRANDMOTHER", "text,term,only_for_text\nmamaw,GRANDMOTHER,mamaw"])
+def test_the_studys_own_word_for_a_relative(record, table, tmp_path):
+    result = convert([patient(), record], tables={"relationships": write(tmp_path / "kin.csv", table)})
+    assert rows(result, "APMH", "SREL", "MHTERM") == [("GRANDMOTHER", "Gout")]

@@ -35,6 +35,7 @@ RESOURCES = [
     patient(identifier=number("m")),
     enrolled(),
     problem("own", "Asthma"),
+    problem("in-local-words", "Mamaw: glaucoma"),
     problem("theirs", coded(SNOMED, "160303001")),
     observation("own", "Patient/p1", "718-7", valueQuantity=amount(12, "g/dL")),
     observation("theirs", "Patient/p1", {"text": "FH: gout"}),
@@ -99,3 +100,9 @@ def test_a_token_that_cannot_read_conditions_is_a_warning(server):
 
     with Proxy(server, forbidden) as proxy:
         assert "Condition by patient is unavailable" in said(convert(proxy.url, server=SEARCH), "unavailable")
+
+
+def test_an_entry_in_the_studys_own_words_is_kept(url, tmp_path):
+    tables = {"relationships": write(tmp_path / "kin.csv", "text,term\nmamaw,GRANDMOTHER")}
+    result = convert(url, cohort={"study": "s"}, server=SEARCH, tables=tables)
+    assert ("GRANDMOTHER", "Glaucoma") in rows(result, "APMH", "SREL", "MHTERM")
