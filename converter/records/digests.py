@@ -30,6 +30,7 @@ def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) 
     found: dict[int, int] = {}
     for copy in chosen:
         read = [copy.key, copy.about, copy.tokens, copy.body, copy.referent, copy.own_verdict, copy.remarks]
+        read += copy.studies
         holder = (copy.container or copy).position
         found[holder] = found.get(holder, 0) + zlib.crc32(canonical([*read, of_rows[copy.position]]))
     return found
