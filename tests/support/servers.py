@@ -98,7 +98,7 @@ class Proxy:
     """`hook(call, forward)` returns an Answer or DROP. Anything else passes the call through."""
 
     def __init__(self, upstream, hook=None, tls=None):
-        self.calls, self.hook, self._upstream, proxy = [], hook, upstream, self
+        self.calls, self.hook, self.upstream, proxy = [], hook, upstream, self
         self._client = httpx.Client(timeout=120)
 
         class Handler(BaseHTTPRequestHandler):
@@ -133,12 +133,12 @@ class Proxy:
 
     def forward(self, call):
         headers = {name: value for name, value in call.headers.items() if name not in ("host", "accept-encoding")}
-        address = self._upstream.removesuffix("/fhir") + call.target
+        address = self.upstream.removesuffix("/fhir") + call.target
         response = self._client.request(call.method, address, headers=headers, content=call.body)
-        text = response.text.replace(self._upstream, self.url)
+        text = response.text.replace(self.upstream, self.url)
         is_json = text and "json" in response.headers.get("content-type", "") and "ndjson" not in call.target
         kept = {
-            n: v.replace(self._upstream, self.url)
+            n: v.replace(self.upstream, self.url)
             for n, v in response.headers.items()
             if n in ("content-location", "content-type")
         }

@@ -35,8 +35,10 @@ class CountedSearch:
         self._most: dict[str, int] = {}  # by type, the most that one search has given
         self._cannot_count: set[str] = set()
 
-    def run(self, kind: str, criteria: Criteria, check: Check = lambda found: None, can_split: bool = False) -> None:
-        """A search that stays short fails the pull. One that the server does not count is reported."""
+    def run(
+        self, kind: str, criteria: Criteria, check: Check = lambda found: None, can_split: bool = False
+    ) -> set[str]:
+        """Returns the keys found. A search that stays short fails the pull. One that the server does not count is reported."""
         try:
             criteria, walk = self._walk(kind, criteria, check, self._capability.lists(kind, "_sort"))
         except PageRefused:
@@ -56,6 +58,7 @@ class CountedSearch:
         self._judge(kind, walk, count)
         self._most[kind] = max(self._most.get(kind, 0), len(walk.keys))
         self._tally.arrived_by("search", kind)
+        return walk.keys
 
     def count(self, kind: str, criteria: Criteria) -> int | None:
         """The server's count alone, if it gives one."""

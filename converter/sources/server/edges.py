@@ -10,12 +10,14 @@ from converter.domains.reading.devices import study_device
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
+from converter.fhir.types import COHORT_TYPES
 from converter.terms.evidence import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
 # These edges have a second one, for the identifier that the reference holds. It is named like the search modifier.
 LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
+BASE_URL = "base"  # of a cohort's absolute references: the server's name for itself, which a gateway may hide
 _ELEMENTS = {
     SUBJECT: ("subject", "patient", "individual"),
     "study": ("study",),
@@ -68,6 +70,9 @@ def edges(resource: Json) -> set[tuple[str, str]]:
     for name, value in [edge for edge in found if edge[0] in LOGICAL]:
         if token := beside.get(value, value).partition(BY_IDENTIFIER)[2]:
             found.add((name + BY_ITS_IDENTIFIER, token))
+    if resource["resourceType"] in COHORT_TYPES:
+        of_cohort = [resource.get(name) for name in ("member", "study", *_ELEMENTS[SUBJECT])]
+        add(BASE_URL, lambda: (split(reference)[0] for reference in _references(of_cohort)))
     add("identifier", lambda: tokens(resource))
     add("url", lambda: iter([string(resource, "url")]))
     for name in canonicals():
@@ -81,12 +86,16 @@ def _inner(contained: Json) -> set[tuple[str, str]]:
 
 
 def _pointers(value: Any) -> Iterator[str]:
+    return (split(reference)[1] for reference in _references(value))
+
+
+def _references(value: Any) -> Iterator[str]:
     if isinstance(value, list):
         for item in value:
-            yield from _pointers(item)
+            yield from _references(item)
     elif isinstance(value, dict):
         if isinstance(value.get("reference"), str) or "identifier" in value:
-            yield split(target(value))[1]
+            yield target(value)
         else:
             for item in value.values():
-                yield from _pointers(item)
+                yield from _references(item)

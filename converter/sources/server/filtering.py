@@ -5,6 +5,7 @@ from enum import Enum, auto
 from functools import partial
 
 from converter.fhir.jsonio import Json
+from converter.sources.server.absolute import AbsoluteReferences
 from converter.sources.server.capability import Capability
 from converter.sources.server.client import Client
 from converter.sources.server.counting import CountedSearch, TooMuchAtOnce
@@ -42,6 +43,7 @@ class Filtering:
         self.search = CountedSearch(client, capability, staging, tally)
         self._server, self._capability, self._staging = client.server, capability, staging
         self._tally, self._parallel = tally, parallel
+        self._absolute, self._base = AbsoluteReferences(client, capability, self.search, staging), client.base
         self._known: dict[Question, Way | Answer] = {}
         self._longest_list: dict[str, int] = {}  # by type, where a longer one was refused
         self._refused: set[tuple[Question, str]] = set()
@@ -69,7 +71,8 @@ class Filtering:
         return Answer.GIVEN
 
     def _batches(self, question: Question, values: list[str]) -> list[list[str]]:
-        return batches(values, self._longest_list.get(question.kind, self._server.batch_size))
+        size = self._longest_list.get(question.kind, self._server.batch_size)
+        return batches(values, size, prefix=len(self._base) + 1 if question.is_by_reference else 0)
 
     def _find_way(self, question: Question, values: list[str]) -> Way | Answer:
         """The first batch goes alone. If it is refused, the fault may be the list, one value, or the parameter."""
@@ -147,8 +150,17 @@ class Filtering:
             if any(earlier.isdisjoint(edges(one)) for one in strays):
                 self._tally.doubt(question.kind, "the server sent records under ids that were not asked for")
 
+        def as_usual() -> set[str]:
+            found = self.search.run(question.kind, way.criteria(question, values), check, can_split=len(values) > 1)
+            if found and way.parameter == "patient":
+                self._has_matched_a_patient = True
+            return found
+
         try:
-            self.search.run(question.kind, way.criteria(question, values), check, can_split=len(values) > 1)
+            if question.is_by_reference:
+                self._absolute.search(question, way, values, as_usual)
+            else:
+                as_usual()
         except TooMuchAtOnce:
             for half in _halves(values):
                 self._search(question, way, half)
@@ -161,7 +173,6 @@ class Filtering:
         is_list = any(len(batch) > 1 for batch in self._batches(question, values))
         unheard = spread([value for value in values if value not in heard], _TRIALS // 2)
         if way.parameter == "patient":
-            self._has_matched_a_patient |= bool(heard)
             self._silent += [(question, way, value) for value in unheard]
         if is_list and len(heard) > 1:
             self._understood.add((question.kind, way.parameter))

@@ -21,6 +21,10 @@ class Question(NamedTuple):
     target: str = ""  # the type that the values are, or are identifiers of
     further: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def is_by_reference(self) -> bool:
+        return bool(self.target) and self.name != ID and not self.name.endswith(BY_ITS_IDENTIFIER)
+
 
 class Way(NamedTuple):
     parameter: str
@@ -65,15 +69,16 @@ def configured(server: Server, kind: str) -> list[Criteria]:
     return [dict(zip(given, values, strict=True)) for values in product(*choices)]
 
 
-def batches(values: list[str], size: int) -> list[list[str]]:
+def batches(values: list[str], size: int, prefix: int = 0) -> list[list[str]]:
+    """Each value may be written with `prefix` more characters."""
     found: list[list[str]] = []
     length = 0
     for value in values:
-        if not found or len(found[-1]) >= size or length + len(value) > _MAX_QUERY:
+        if not found or len(found[-1]) >= size or length + prefix + len(value) > _MAX_QUERY:
             found.append([])
             length = 0
         found[-1].append(value)
-        length += len(value) + 1
+        length += prefix + len(value) + 1
     return found
 
 

@@ -20,7 +20,7 @@ create index if not exists edges_by_target on edges (name, target);
 create table if not exists marks (topic text, item text, value text, primary key (topic, item)) without rowid;
 """
 _CHUNK = 500
-_LAYOUT = 1  # of the edges and marks
+_LAYOUT = 2  # of the edges and marks
 SEARCHED = "searched"  # Each topic that records a search's progress starts with this.
 
 
@@ -33,7 +33,7 @@ class Staging:
         self._db, self._lock = sqlite3.connect(path, check_same_thread=False), threading.Lock()
         self._db.executescript(_SCHEMA)
         if self._db.execute("pragma user_version").fetchone()[0] != _LAYOUT:
-            # An earlier release did not count what it fetched, so its unfinished pull is fetched again.
+            # An earlier release asked for less, so its unfinished pull is fetched again.
             self._db.executescript(
                 f"delete from resources; delete from edges; delete from marks;pragma user_version = {_LAYOUT};"
             )
@@ -99,6 +99,12 @@ class Staging:
     def targets(self, name: str, keys: Iterable[str]) -> set[str]:
         # The plus keeps SQLite on the primary key, not on the index that starts with the name.
         return self._select("select target from edges where +name = ? and key in ({})", [name], keys)
+
+    def all_targets(self, name: str) -> set[str]:
+        with self._lock:
+            return {
+                target for (target,) in self._db.execute("select distinct target from edges where name = ?", (name,))
+            }
 
     def documents(self, kind: str) -> Iterator[tuple[str, bytes]]:
         return self._db.execute("select key, json from resources where type = ? order by key", (kind,))

@@ -22,7 +22,7 @@ UNSUPPORTED = Answer(body=NOTHING.body | {"entry": [{"resource": _WARNING}]})
 
 def test_references_are_typed_and_identifiers_are_in_no_url(through):
     pulled = through()
-    assert all(call.query["patient"].startswith("Patient/") for call in pulled.calls if "patient" in call.query)
+    assert all("Patient/" in call.query["patient"] for call in pulled.calls if "patient" in call.query)
     assert any(b"MRN-1" in call.body for call in pulled.calls)
     assert (pulled.is_whole, [call.target for call in pulled.calls if "MRN-" in call.target]) == (True, [])
 
