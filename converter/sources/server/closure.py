@@ -8,7 +8,7 @@ from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.outline import outline
 from converter.fhir.references import BY_IDENTIFIER
-from converter.sources.server.edges import FALLBACK, NEEDS, SUBJECT
+from converter.sources.server.edges import FALLBACK, INNER_IDENTIFIER, INNER_OTHER, INNER_SUBJECT, NEEDS, SUBJECT
 from converter.sources.server.finder import Finder
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
@@ -52,11 +52,13 @@ class Closure:
             people |= self._named_by(events)
         if "Observation" in wanted.associate_types:
             people |= self._named_by(self._keep(self._finder.with_focus(charts)))
+        people |= self._contained_relatives(subjects)
         # A relative can share a number with a subject, so only links rule anyone out.
         surely_subjects = self._same_people(cohort, by_identifier=False)
         associates = self._same_people(people - surely_subjects) - surely_subjects
         associates |= self._by("Group", "member", _only(associates, "Patient", "RelatedPerson"))
         self._records(subjects | as_relatives, associates)
+        self._keep(self._staging.any_pointing_at(INNER_SUBJECT, associates))
         if wanted.pedigree:
             self._ties_among(_only(associates, "Patient"), subjects | associates)
         self._finder.confirm()
@@ -78,6 +80,18 @@ class Closure:
         for kind in family_entries.TYPES if has_history else ("Observation",):
             found |= self._marked(kind, self._finder.of_the_family(kind, charts, kind in wanted.types, has_history))
         return self._keep(found)
+
+    def _contained_relatives(self, subjects: set[str]) -> set[str]:
+        """Keep the records that contain a subject's relative, and return those relatives' records elsewhere."""
+        wanted, staging = self._wanted, self._staging
+        # No search looks inside a record. Conditions and Observations have been asked for as family history.
+        for kind in sorted({*wanted.associate_types} - {*wanted.subject_types, *family_entries.TYPES}):
+            self._finder.by(kind, SUBJECT, _only(subjects, "Patient"))
+        containers = staging.any_pointing_at(INNER_SUBJECT, subjects) | staging.any_pointing_at(INNER_OTHER, subjects)
+        containers = self._keep(containers | staging.any_pointing_at(INNER_IDENTIFIER, self._identifiers(subjects)))
+        tokens = {token for token in staging.targets(INNER_IDENTIFIER, self.keys) if not token.startswith("|")}
+        named = staging.targets(INNER_SUBJECT, containers) | staging.targets(INNER_OTHER, self.keys)
+        return _only(containers, "Patient") | self._follow(named) | self._by("Patient", "identifier", tokens)
 
     def _marked(self, kind: str, keys: set[str]) -> set[str]:
         return self._staging.those_that(partial(_may_concern_family, self._terms), kind, keys)

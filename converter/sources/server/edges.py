@@ -1,16 +1,17 @@
 """What a resource points at, by search parameter: the client's own check of any filter."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from converter.domains import canonicals, declared
+from converter.domains import canonicals, declared, record_types
 from converter.domains.declaration import Follows
 from converter.domains.reading.devices import study_device
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
-from converter.fhir.types import COHORT_TYPES
+from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS
 from converter.terms.evidence import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
@@ -18,6 +19,8 @@ FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both
 # These edges have a second one, for the identifier that the reference holds. It is named like the search modifier.
 LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
 BASE_URL = "base"  # of a cohort's absolute references: the server's name for itself, which a gateway may hide
+# From a contained person or clinical record: whose it is, whom else it names, and the person's identifiers.
+INNER_SUBJECT, INNER_OTHER, INNER_IDENTIFIER = "contained subject", "contained other", "contained identifier"
 _ELEMENTS = {
     SUBJECT: ("subject", "patient", "individual"),
     "study": ("study",),
@@ -61,10 +64,10 @@ def edges(resource: Json) -> set[tuple[str, str]]:
         pointers(*_needed().elements, *(["partOf"] if resource["resourceType"] == "ResearchStudy" else [])),
     )
     add(NEEDS, lambda: _pointers(extensions(resource, *_needed().extensions)))
-    add(
-        NEEDS,
-        lambda: (value for inner in many(resource, "contained") for name, value in _inner(inner) if name == NEEDS),
-    )
+    with suppress(Malformed, RecursionError):
+        whose = {value for name, value in found if name == SUBJECT}
+        for inner in many(resource, "contained"):
+            found.update(_through(inner, whose))
     add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))
     beside = dict(value.split("\n", 1) for name, value in found if name == FALLBACK)
     for name, value in [edge for edge in found if edge[0] in LOGICAL]:
@@ -81,8 +84,20 @@ def edges(resource: Json) -> set[tuple[str, str]]:
     return found
 
 
-def _inner(contained: Json) -> set[tuple[str, str]]:
-    return edges({"resourceType": ""} | contained)
+def _through(contained: Json, containers_subject: set[str]) -> Iterator[tuple[str, str]]:
+    """The edges that a contained resource gives its container."""
+    kind = string(contained, "resourceType")
+    own = edges(contained | {"resourceType": kind})
+    yield from (edge for edge in own if edge[0] == NEEDS)
+    names = {SUBJECT: INNER_SUBJECT, "focus": INNER_OTHER, "link": INNER_OTHER, "member": INNER_OTHER}
+    if kind == "FamilyMemberHistory":
+        names[NEEDS] = INNER_OTHER  # The relative's own chart.
+    elif kind in ("Patient", "RelatedPerson", "Person"):
+        names["identifier"] = INNER_IDENTIFIER
+    elif kind in record_types(declared()) and "subject" not in contained:
+        own |= {(SUBJECT, value) for value in containers_subject}
+    if kind in PEOPLE_AND_COHORTS or kind in record_types(declared()):
+        yield from ((names[name], value) for name, value in own if name in names)
 
 
 def _pointers(value: Any) -> Iterator[str]:

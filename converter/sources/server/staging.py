@@ -93,8 +93,10 @@ class Staging:
         return self._select("select key from resources where key in ({})", [], keys)
 
     def pointing_at(self, kind: str, name: str, targets: Iterable[str]) -> set[str]:
-        found = self._select("select key from edges where name = ? and target in ({})", [name], targets)
-        return {key for key in found if key.startswith(f"{kind}/")}
+        return {key for key in self.any_pointing_at(name, targets) if key.startswith(f"{kind}/")}
+
+    def any_pointing_at(self, name: str, targets: Iterable[str]) -> set[str]:
+        return self._select("select key from edges where name = ? and target in ({})", [name], targets)
 
     def targets(self, name: str, keys: Iterable[str]) -> set[str]:
         # The plus keeps SQLite on the primary key, not on the index that starts with the name.

@@ -10,6 +10,7 @@ from tests.support.fhir import (
     coded,
     enrolled,
     extension,
+    given,
     history,
     kinship,
     number,
@@ -20,7 +21,7 @@ from tests.support.fhir import (
     related,
     study,
 )
-from tests.support.running import contents, convert, rows, said, write
+from tests.support.running import contents, convert, rows, said, tables, write
 from tests.support.servers import Answer, Proxy, fhir_server
 
 SEARCH = {"route": "search"}
@@ -106,3 +107,30 @@ def test_an_entry_in_the_studys_own_words_is_kept(url, tmp_path):
     tables = {"relationships": write(tmp_path / "kin.csv", "text,term\nmamaw,GRANDMOTHER")}
     result = convert(url, cohort={"study": "s"}, server=SEARCH, tables=tables)
     assert ("GRANDMOTHER", "Glaucoma") in rows(result, "APMH", "SREL", "MHTERM")
+
+
+def inside(record, relative, element):
+    return record | {"contained": [relative], element: ref(f"#{relative['id']}")}
+
+
+@pytest.mark.parametrize("route", ["search", "bulk"])
+def test_relatives_that_are_contained_resources(route, tmp_path):
+    statement = given("told", "Patient/p1", "Aspirin", "MedicationStatement")
+    weight = observation("w", "Patient/p1", "29463-7", "vital-signs", valueQuantity=amount(60, "kg"))
+    resources = [study(), patient(), enrolled(), problem("own", "Acne"), given("own", "Patient/p1", "Insulin")]
+    resources += [
+        inside(problem("asserted", "Asthma"), related("dad", "FTH", identifier=number("d")), "asserter"),
+        patient("dad", gender="male", identifier=number("d")),
+        problem("dads", "Gout", "dad"),
+        inside(statement, related("wife", "WIFE"), "informationSource"),
+        weight | {"contained": [history("aunt", "AUNT", "Stroke", extension=as_chart("aunt"))]},
+        patient("aunt"),
+        problem("aunts", "Migraine", "aunt"),
+        problem("cough", "Cough", contained=[problem("fh", "FH: eczema in mother")]),
+    ]
+    with fhir_server(tmp_path, resources) as url:
+        pulled = convert(url, cohort={"study": "s"}, server={"route": route})
+    assert tables(pulled) == tables(convert(resources, cohort={"study": "s"}))
+    assert rows(pulled, "APMH", "MHTERM") == ["Eczema", "Gout", "Migraine", "Stroke"]
+    assert "WIFE" in rows(pulled, "APDM", "SREL")
+    assert set(pulled.ledger["resource"]).isdisjoint({"Condition/own", "MedicationAdministration/own"})
