@@ -38,7 +38,7 @@ class CountedSearch:
     def run(
         self, kind: str, criteria: Criteria, check: Check = lambda found: None, can_split: bool = False
     ) -> set[str]:
-        """Returns the keys found. A search that stays short fails the pull. One that the server does not count is reported."""
+        """The keys found. A search that stays short fails the pull. One that the server does not count is reported."""
         try:
             criteria, walk = self._walk(kind, criteria, check, self._capability.lists(kind, "_sort"))
         except PageRefused:
