@@ -1,6 +1,6 @@
 """Also find what a server stores as BASE/Patient/p1. Some, such as Medplum, match a reference only as it is written.
 
-No answer to Patient/p1 shows that such records exist, so each search is followed by a small one in the other form.
+No answer to Patient/p1 shows that such records exist, so each search is followed by one in the other form.
 """
 
 from collections.abc import Callable
@@ -52,7 +52,7 @@ class AbsoluteReferences:
         if search in self._refused:
             return
         try:
-            page = self._first_record(search, _criteria(question, way, values, base))
+            page = self._first_page(search, _criteria(question, way, values, base))
             first = matches_in(page, question.kind)
             self._learn(question, way, values, base, first)
             is_the_same = total_of(page) == known and any(_is_relative(one, values) for one in first)
@@ -68,10 +68,9 @@ class AbsoluteReferences:
             elif search not in self._taken and base == self._base:
                 self._refused.add(search)
 
-    def _first_record(self, search: _Search, criteria: Criteria) -> Json:
+    def _first_page(self, search: _Search, criteria: Criteria) -> Json:
         queries, kind = self._search.queries, search[0]
         options = queries.options(kind, criteria)
-        options = options | {"_count": "1"} if "_count" in options else options
         if search not in self._taken:
             try:
                 return queries.send(kind, criteria, options, retries=2)
