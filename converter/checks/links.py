@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from converter.checks.submission import Submission, is_associates, parent_of
-from converter.sdtm.dataset import Dataset, person_variable, text
+from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.terms.multiple import MULTIPLE
 
@@ -98,7 +98,9 @@ def parents(dataset: Dataset, submission: Submission) -> None:
                 rows &= columns.filled(text(dataset, person))
             wanted = [text(dataset, person)[rows], *([columns.recode(values[rows], str.strip)] if variable else [])]
             orphans[rows] = ~_found(wanted, [text(parent, person), *([text(parent, variable)] if variable else [])])
-    submission.report("no-parent", dataset, "the parent record is not there", orphans, person_variable(dataset.frame))
+    of_associates = columns.filled(text(dataset, "APID"))  # RELREC can have rows of both.
+    for person, rows in (("APID", of_associates), ("USUBJID", ~of_associates)):
+        submission.report("no-parent", dataset, "the parent record is not there", orphans & rows, person)
 
 
 def one_study(submission: Submission) -> None:

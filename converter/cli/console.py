@@ -66,7 +66,7 @@ def summary(result: "Result", out: Path) -> None:
 
 
 def merge_to(out: Path, package: Path, theirs: Path) -> int:
-    """3 if the merged folder has an error that theirs had not."""
+    """3 if the merged folder has an error that theirs had not, or a file that cannot be read."""
     from converter.checks.folder import validate
     from converter.package.merging.step import merge
 
@@ -75,9 +75,10 @@ def merge_to(out: Path, package: Path, theirs: Path) -> int:
     print(f"  Added   {', '.join(merged.added)}")
     print(f"  United  {', '.join(merged.united) or 'none'}")
     print(*(writable(f"  Note: {note}\n") for note in merged.notes), sep="", end="")
-    before = {(finding.rule, finding.message) for finding in validate(theirs)[1]}
+    # A file that cannot be read is always reported: it may have been damaged on its way from the sponsor.
+    before = {(one.rule, one.message) for one in validate(theirs)[1] if one.rule != "unreadable-file"}
     datasets, findings = validate(out)
-    print("Findings that their folder did not have:")
+    print("Findings that their folder did not have, and files that cannot be read:")
     return validation(datasets, [finding for finding in findings if (finding.rule, finding.message) not in before])
 
 

@@ -4,6 +4,7 @@ import json
 import shutil
 import zlib
 
+import pandas as pd
 import pyreadstat
 import pytest
 from lxml import etree
@@ -11,7 +12,7 @@ from lxml import etree
 from converter.checks.folder import validate
 from converter.package.merging.step import merge
 from converter.transport.files import read_table
-from tests.support.fhir import enrolled, event, given, kinship, patient, ref, related, study
+from tests.support.fhir import chart, enrolled, event, given, kinship, patient, ref, related, study
 from tests.support.running import cli, contents, convert, ndjson, needs_shared, write
 from tests.support.submission import SPONSOR, pilot
 
@@ -243,3 +244,20 @@ def test_the_merged_folder_keeps_the_access_of_the_empty_one(tmp_path):
     (out := tmp_path / "out").mkdir(0o750)
     merge(*pair(tmp_path), out)
     assert (out.stat().st_mode & 0o777, (out / "apdm.xpt").exists()) == (0o750, True)
+
+
+def test_a_damaged_dataset_of_theirs_is_an_error(tmp_path):
+    package, theirs = pair(tmp_path)
+    write(theirs / "ts.xpt", (theirs / "ts.xpt").read_bytes()[:-7])
+    done = cli("merge", package, theirs, "--out", tmp_path / "out")
+    assert (done.returncode, "ts.xpt cannot be read" in done.said) == (3, True)
+
+
+def test_a_fault_in_their_relrec_does_not_count_as_new(tmp_path):
+    son = [chart("c", "r"), *dosed("Patient/c")]
+    package, theirs = pair(tmp_path, ours=son)
+    row = {"STUDYID": "S", "RDOMAIN": "AE", "USUBJID": "S-1", "IDVAR": "AESEQ", "IDVARVAL": "1", "RELID": "1"}
+    pyreadstat.write_xport(pd.DataFrame([row]), theirs / "relrec.xpt", table_name="RELREC", file_format_version=5)
+    (theirs / "define.xml").unlink()
+    merge(package, theirs, tmp_path / "out")
+    assert ("no-parent", "RELREC: the parent record is not there: 'S-1'") in errors(theirs) & errors(tmp_path / "out")
