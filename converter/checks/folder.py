@@ -14,7 +14,7 @@ from converter.config.terminology import load_terminology
 from converter.errors import ConversionError
 from converter.package import loading
 from converter.package.folder import MANIFEST, is_package
-from converter.package.stored import StoredPackage
+from converter.package.stored import TRACE, StoredPackage
 from converter.sdtm.dataset import Dataset
 from converter.transport.files import dataset_files
 from converter.transport.table import UnreadableFile
@@ -77,6 +77,8 @@ def _check_against_manifest(folder: Path, findings: Findings) -> None:
     """Where the folder is a package's sdtm/ or adam/. A dataset that lost its last rows breaks no other rule."""
     folder = folder.resolve()
     if not is_package(folder.parent):
+        if (folder.parent / MANIFEST).exists() and (folder.parent / TRACE).exists():
+            findings.add("changed-file", MANIFEST, f"{MANIFEST} is damaged, so no file can be checked against it")
         return
     package = StoredPackage(folder.parent)
     for file in package.manifest["files"]:

@@ -78,6 +78,8 @@ def test_a_damaged_manifest_is_named(package):
     DAMAGES["cut"](package / "manifest.json")
     with pytest.raises(ConfigError, match=r"manifest\.json is damaged"):
         StoredPackage(package)
+    with pytest.raises(ConversionError, match=r"manifest\.json is damaged"):
+        validated(package, None)
 
 
 def zipped(package, *folders, separator="/", compression=zipfile.ZIP_DEFLATED):
