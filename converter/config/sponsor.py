@@ -81,7 +81,7 @@ def _rows(path: Path, notes: list[NoteAt]) -> list[SheetRow]:
     try:
         columns = {one.name: one.values for one in read_table(str(path), data, dates_as_numbers=False).columns}
     except UnreadableFile as error:
-        raise ConfigError(f"{error}. Get a whole copy of the sponsor's DM.") from None
+        raise ConfigError(f"{error}. Ask the sponsor for a whole and valid DM.") from None
     if "USUBJID" not in columns:
         raise ConfigError(f"{path} has no USUBJID. Give the sponsor's DM.")
     return [

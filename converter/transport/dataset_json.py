@@ -15,6 +15,7 @@ NUMERIC = ("integer", "decimal", "float", "double")
 GZIP = b"\x1f\x8b"  # DSJC is a zlib stream by its specification, and gzip in CDISC's own examples.
 _ZLIB = b"\x78"
 _MAX_INFLATION = 200
+_MISSING = ("", "NA", ".")  # R and SAS write the last two where a number is held as text.
 
 
 class Document(NamedTuple):
@@ -85,10 +86,11 @@ def _column(item: dict[str, Any], cells: list[Any], dates_as_numbers: bool) -> C
     name, kind = item["name"].upper(), item.get("dataType")
     is_sas_date = dates_as_numbers and kind in ("date", "datetime", "time") and item.get("targetDataType") in NUMERIC
     is_text = not is_sas_date and kind not in NUMERIC
+    values: list[Any] = []
     try:
-        values = [_text(cell) if is_text else _number(cell, str(kind)) for cell in cells]
+        values.extend(_text(cell) if is_text else _number(cell, str(kind)) for cell in cells)
     except (TypeError, ValueError):
-        raise UnreadableFile(f"{name} has a value that is no {kind}") from None
+        raise UnreadableFile(f"{name} in row {len(values) + 1} has a value that is no {kind}") from None
     shown = item.get("displayFormat") or (str(kind).upper() if is_sas_date else "")
     return Column(name, item.get("label") or "", is_text, 0, shown, values)
 
@@ -98,7 +100,7 @@ def _text(cell: Any) -> str | None:
 
 
 def _number(cell: Any, kind: str) -> float | None:
-    if cell is None or cell == "":
+    if cell is None or (isinstance(cell, str) and cell.strip() in _MISSING):
         return None
     if kind in NUMERIC:  # A decimal is text, and may have commas between its thousands.
         return float(cell.replace(",", "") if isinstance(cell, str) else cell)

@@ -53,6 +53,7 @@ def test_each_form_of_dataset_json_is_found_and_read(name, tmp_path):
     [
         ({"dataType": "decimal", "targetDataType": "decimal"}, "1,234,567.25", 1234567.25),
         ({"dataType": "decimal"}, "", None),
+        ({"dataType": "decimal"}, " NA", None),
         ({"dataType": "double"}, 1.5e-7, 1.5e-7),
         ({"dataType": "date"}, "2012-11", "2012-11"),
         ({"dataType": "date", "targetDataType": "integer"}, "1960-01-03", 2),
@@ -96,7 +97,7 @@ def test_an_xpt_file_is_read_in_any_encoding(xpt, stored, text, encoding):
         (lambda _: b'{"columns": [], "rows": [[NaN]]}', "byte 26"),
         (lambda _: ndjson([HEAD, ROWS[0]]).encode(), "states 2 records, and has 1"),
         (lambda _: ndjson([HEAD, ROWS[0], ["a"]]).encode(), "row 2 does not have one value"),
-        (lambda _: ndjson([HEAD, ROWS[0], ["a", "b"]]).encode(), "N has a value that is no integer"),
+        (lambda _: ndjson([HEAD, ROWS[0], ["a", "b"]]).encode(), "N in row 2 has a value that is no integer"),
         (lambda _: FORMS["zlib.dsjc"][:-2], "cut short"),
         (lambda _: zlib.compress(b" " * 2**25), "unpacks to over 200 times"),
     ],

@@ -48,7 +48,7 @@ def merge(package: Path, theirs: Path, out: Path) -> Merged:
     except OSError as error:
         raise ConversionError(f"Cannot merge {error.filename or out}: {error.strerror}. Check the path.") from None
     except UnreadableFile as error:
-        raise ConversionError(f"Cannot merge: {error}. Get a whole copy from the sponsor.") from None
+        raise ConversionError(f"Cannot merge: {error}. Ask the sponsor for a whole and valid file.") from None
     return merging.result
 
 
