@@ -18,17 +18,19 @@ _SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")
 def explain(folder: Path, person: str) -> Iterator[str]:
     package = StoredPackage(folder)
     lines = list(package.trace({person}))
-    relatives = [] if lines else _related_to(person, package)
+    is_theirs = all(line.dataset not in ("DM", "APDM") for line in lines)
+    relatives = _related_to(person, package) if is_theirs else []
     if not lines and not relatives:
         raise ConversionError(f"{folder} has no person {person}. Give an APID or a USUBJID from its datasets.")
+    people = ([person] if lines else []) + relatives
     if relatives:
-        yield f"{person} is a subject of the sponsor's DM, and has no row here. These are its associated persons."
-        lines = list(package.trace(set(relatives)))
+        yield f"{person} is a subject of the sponsor's DM. These are its rows here, if any, and its associated persons."
+        lines = list(package.trace(set(people)))
     names = {line.dataset for line in lines}
     datasets = loading.joined(
         [package.dataset(one) for one in package.dataset_files if one.rstrip("0123456789") in names]
     )
-    for one in relatives or [person]:
+    for one in people:
         yield from [""] if relatives else []
         yield from _account(one, [line for line in lines if line.person == one], datasets)
 
@@ -36,11 +38,11 @@ def explain(folder: Path, person: str) -> Iterator[str]:
 def _account(person: str, lines: list[TraceLine], datasets: dict[str, Dataset]) -> Iterator[str]:
     own = [line for line in lines if line.dataset in ("APDM", "DM")]
     yield f"{person}{_describe(datasets.get('APDM'), person, '', ('SREL', 'RSUBJID', 'RDEVID'))}"
-    yield "\nSource resources"
+    yield from ["\nSource resources"] if own else []
     for line in {line.resource: line for line in own}.values():
         yield f"  {line.resource}  in {line.source}" + (f" at {line.institution}" if line.institution else "")
         yield from (f"      {part}" if _is_ground(part) else f"      merged by {part}" for part in _parts(line))
-    if all(_is_ground(part) for line in own for part in _parts(line)):
+    if own and all(_is_ground(part) for line in own for part in _parts(line)):
         yield "  No records were merged."
     yield "\nRows"
     for (name, number), same in groupby(lines, lambda line: (line.dataset, line.sequence)):

@@ -10,7 +10,7 @@ from converter.checks.folder import validate
 from converter.package.differences import differences
 from converter.package.explain import explain
 from converter.package.stored import StoredPackage
-from tests.support.fhir import enrolled, history, patient, study
+from tests.support.fhir import enrolled, history, patient, problem, study
 from tests.support.running import convert, read_csv, write
 
 SUBJECT = [study(), patient(), enrolled("p1", "1")]
@@ -118,3 +118,10 @@ def test_the_trace_gives_a_person_as_the_datasets_do(apid, tmp_path):
     result = convert(FAMILY, tables={"decisions": table})
     (written,) = result.datasets["APDM"]["APID"]
     assert {line.dataset for line in StoredPackage(result.write(tmp_path / "out")).trace({written})} >= {"APDM", "APMH"}
+
+
+def test_explain_lists_the_relatives_of_a_sponsors_subject_who_has_rows(theirs, tmp_path):
+    config = {"sponsor": {"dm": theirs / "dm.xpt"}, "output": {"subject_domains": ["MH"]}}
+    package = convert([*FAMILY, problem("c", {"text": "Gout"})], **config).write(tmp_path / "out")
+    told = "\n".join(explain(package, "S-1"))
+    assert ("MHTERM=Gout" in told, "MHTERM=Illness a" in told) == (True, True)
