@@ -261,3 +261,12 @@ def test_a_fault_in_their_relrec_does_not_count_as_new(tmp_path):
     (theirs / "define.xml").unlink()
     merge(package, theirs, tmp_path / "out")
     assert ("no-parent", "RELREC: the parent record is not there: 'S-1'") in errors(theirs) & errors(tmp_path / "out")
+
+
+def test_notes_name_the_files_that_are_left_out_replaced_or_outdated(tmp_path):
+    package, theirs = pair(tmp_path)
+    write(package / "sdtm/tv.xpt", b"")
+    write(theirs / "define_old.html", "<html/>")
+    notes = " ".join(merge(package, theirs, tmp_path / "out").notes)
+    told = ("sdtm/tv.xpt is not in its manifest", "define.html is made again", "define_old.html is copied as it is")
+    assert [words for words in told if words not in notes] == []

@@ -99,7 +99,7 @@ class _Merging:
         self.result.united = [name for name in ours if name in self._their_files]
         self._define = self._merged_define()
         self._united = dict(file for name in self.result.united for file in self._unite(ours[name]))
-        self.result.notes = list(dict.fromkeys([*self.result.notes, *self._left_as_it_is()]))
+        self.result.notes = list(dict.fromkeys([*self.result.notes, *self._notes_on_files()]))
 
     def _check_names(self, ours: dict[str, Dataset]) -> None:
         for name, part in ours.items():
@@ -108,6 +108,8 @@ class _Merging:
             same = [one for one in self._their_files if one.startswith(whole) and len(one) <= len(whole) + 2]
             if same and not (whole in SHARED and same == [name]):
                 advice = "Leave it out of output.subject_domains or output.domains, or take theirs out"
+                if whole in SHARED:
+                    advice = "It can be united only where each side has it in one file, under its own name"
                 raise Clash(f"both have {whole}", advice)
             for suffix in () if same else self._formats:
                 if (source := _our_file(name, suffix)) not in self._package.dataset_files[name]:
@@ -150,15 +152,18 @@ class _Merging:
                 what = f"their {path.name} is not UTF-8, and cannot hold {error.object[error.start]!r}"
                 raise Clash(what, 'Convert with output.encoding = "ascii"') from None
 
-    def _left_as_it_is(self) -> Iterator[str]:
+    def _notes_on_files(self) -> Iterator[str]:
         package = self._package
         for path in sorted((package.folder / "sdtm").iterdir()):
             if f"sdtm/{path.name}" not in package.manifest["files"] and not path.name.startswith("."):
                 yield f"The package's sdtm/{path.name} is not in its manifest, and is left out. Put it in their folder."
         if (package.folder / "adam").is_dir():
             yield "The package's adam/ is not merged."
-        if self._define and "define.pdf" in self._their_names:
-            yield "Their define.pdf is copied as it is, and does not list the added datasets."
+        for name, path in sorted(self._their_names.items()) if self._define else ():
+            if name == _PAGE:
+                yield f"Their {path.name} is made again from the merged define.xml."
+            elif name.startswith("define") and name.endswith((".pdf", ".html")):
+                yield f"Their {path.name} is copied as it is, and does not list the added datasets."
         if ".json" in self._formats and read_table("dm.json", self._formats[".json"]).version == "1.0":
             yield "Their files are Dataset-JSON 1.0, and the added ones are 1.1."
 
