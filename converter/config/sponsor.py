@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from converter.audit.findings import NoteAt
+from converter.audit.findings import Note, NoteAt
 from converter.config import cells
 from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.sections import file_and_sheet
@@ -19,6 +19,7 @@ from converter.transport.files import is_dataset, read_table
 from converter.transport.table import UnreadableFile
 
 Subject = dict[str, str]  # a row of DM
+_NO_START = Note("sponsor-date-unused", "RFSTDTC does not give one year, so no age or study day counts from it")
 
 
 @dataclass
@@ -38,6 +39,8 @@ def read_sponsor(config: Config, notes: list[NoteAt]) -> SponsorSubjects | None:
             raise ConfigError(f"{where}: USUBJID is empty or repeated. DM has one row for each subject.")
         _check_usubjid(row["USUBJID"], config.output.encoding, where)
         subjects[row["USUBJID"]] = {name: _value(name, text.strip(), where) for name, text in row.items()}
+        if row["RFSTDTC"].strip() and not subjects[row["USUBJID"]]["RFSTDTC"]:
+            notes.append(NoteAt(f"{sponsor.dm.name}, row {line}", _NO_START))
     studies = sorted({row["STUDYID"] for row in subjects.values()} - {""})
     if not subjects or len(studies) > 1:
         raise ConfigError(f"{sponsor.dm} has no subject, or those of several studies. Give one study's DM.")

@@ -152,6 +152,7 @@ def test_each_form_of_sdtm_date_gives_what_is_certain_of_it(stated, read, tmp_pa
     assert read_sponsor(load_config({"sponsor": {"dm": dm}}), []).by_usubjid["ABC001"]["RFSTDTC"] == read
     result = convert(FAMILY, study_id="ABC", sponsor={"dm": dm}, analysis={})
     assert rows(result, "APDM", "RSUBJID") == ["ABC001"]
+    assert bool(said(result, "sponsor-date-unused")) == (read == "")
 
 
 @pytest.mark.parametrize("usubjid", ["A\t1", "A\n1", "A  1", " A1", "A\u00a01", "A\u200b1", "Ä1"])
