@@ -16,13 +16,14 @@ from converter.terms.maps import Entry, Terms, built_in
 # The meanings in family_codes.csv. An Observation with a heading or an assertion has the condition as its value.
 HEADING, ASSERTION, KINSHIP = "heading", "assertion", "kinship"
 _LEAD_IN, _BEFORE = "family history", "before family history"
-_MAX_WORDS_BEFORE = 4
+_MAX_WORDS_BEFORE, _MAX_WORDS_OF_A_RELATIVE = 4, 3
 _LEAD_IN_LAST = re.compile(r"(.+?) ?(?:,|\(| - ) ?family history(?: of)?\)?", re.IGNORECASE)
 _RELATIVE_LAST = re.compile(r"(.+)(?: in |\(|, | - |: )(?:the |her |his |patient's )?([^()]+?)\)?", re.IGNORECASE)
 # What parts a relative from what is told of them. A bare hyphen does not: "Parent-child conflict".
-_PUNCTUATION = r" ?[:\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
-_VERB = r" (?:(?:has|have) had|has|have|had|is|are|was|were|with|w/|suffer(?:s|ed)? from) "
-_KEPT_VERB = r"(?= (?:alive|dead|died|deceased|passed away|diagnosed|dx|hx|h/o|history of)\b)"
+_PUNCTUATION = r" ?[:=\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
+_VERB = r" (?:(?:has|have) had|has|have|had|developed|is|are|was|were|with|w/|suffer(?:s|ed)? from) "
+_DENYING_VERB = "never had|(?:does|did) not have"
+_KEPT_VERB = rf"(?= (?:alive|dead|died|deceased|passed away|diagnosed|dx|hx|h/o|history of|{_DENYING_VERB})\b)"
 _AGE = r"(?: \([^()]*\d[^()]*\))?"
 _RELATIVE_FIRST = re.compile(rf"(.{{1,60}}?){_AGE}(?:{_PUNCTUATION}|{_VERB}|{_KEPT_VERB})(.+)", re.I | re.DOTALL)
 _IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
@@ -80,6 +81,21 @@ def may_be_about_a_relative(stated: Concept, terms: Terms) -> bool:
     return phrases.closes("maybe no relative", parts[0]) or phrases.says("maybe of the patient", parts[1])
 
 
+def runs_on_from_a_relative(words: str, terms: Terms) -> bool:
+    """Whether more words follow a relative in a form that is not understood, as in "Mother breast cancer"."""
+    parts = words.split(maxsplit=_MAX_WORDS_OF_A_RELATIVE)
+    openings = (re.sub(r"['\u2019]s$", "", " ".join(parts[:count])) for count in range(1, len(parts)))
+    named = {relative_named(one, terms) for one in openings if not phrases.says("maybe no relative", one)}
+    if named <= {"", roles.FAMILY_MEMBER}:  # "Family discord" is the patient's own.
+        return False
+    return not any(phrases.says(kind, words) for kind in ("of the patient", "maybe of the patient"))
+
+
+def _is_only_a_relative(words: str, terms: Terms) -> bool:
+    """True of "Mother, biological", and not of "Mother, deceased", which also tells of her."""
+    return bool(relative_named(words, terms)) and not phrases.closes("has died", words)
+
+
 def _parted(words: str) -> tuple[str, str] | None:
     """Who, and what is told of them, if the words have that form."""
     found = _IN_BRACKETS.fullmatch(words)
@@ -89,7 +105,7 @@ def _parted(words: str) -> tuple[str, str] | None:
 
 def _opens_with_a_relative(words: str, terms: Terms) -> tuple[str, str] | None:
     """The two parts of words such as "Mother: gout" or "Both parents have asthma"."""
-    if not (parts := _parted(words)) or relative_named(words, terms):
+    if not (parts := _parted(words)) or _is_only_a_relative(words, terms):
         return None
     if phrases.says("of the patient", parts[1]):  # As in ICD-10-CM's "Husband, perpetrator of maltreatment".
         return None
@@ -183,9 +199,9 @@ def _in_words(text: str, terms: Terms) -> Mention | None:
 
 def _with_relative(words: str, terms: Terms, otherwise: str = roles.FAMILY_MEMBER) -> Mention:
     """One relative, before or after the condition. Words that name several stay as they are."""
-    condition, last = words, _RELATIVE_LAST.fullmatch(words)
-    if relative := relative_named(words, terms):
-        condition = ""
+    condition, relative, last = words, "", _RELATIVE_LAST.fullmatch(words)
+    if _is_only_a_relative(words, terms):
+        relative, condition = relative_named(words, terms), ""
     elif last and (relative := relative_named(last[2], terms)):
         condition = last[1]
     elif (first := _parted(words)) and (relative := relative_named(first[0], terms)):

@@ -57,7 +57,13 @@ def is_marked(resource: Json, terms: Terms) -> bool:
 def _has_mark(stated: Json, terms: Terms) -> bool:
     name = concept(stated, "code")
     is_named = family_history.meanings(name) or family_history.is_about_family(name, terms)
-    return bool(is_named) or family_history.may_be_about_a_relative(name, terms) or _has_category(stated, terms)
+    return bool(is_named) or _may_be_a_relatives(name, "Condition", terms) or _has_category(stated, terms)
+
+
+def _may_be_a_relatives(stated: Concept, kind: str, terms: Terms) -> bool:
+    # An Observation such as "Mother's education" is a usual fact about the patient.
+    runs_on = kind == "Condition" and family_history.runs_on_from_a_relative(stated.words, terms)
+    return runs_on or family_history.may_be_about_a_relative(stated, terms)
 
 
 def _has_category(resource: Json, terms: Terms) -> bool:
@@ -79,7 +85,7 @@ def is_entry(resource: Json, context: Context) -> bool:
         doubt = "An Observation about the family has a number for its value"
     elif family_history.is_also_own(stated, terms):
         doubt = "One record has codes for its person and for their family"
-    elif not is_about_family and family_history.may_be_about_a_relative(stated, terms):
+    elif not is_about_family and _may_be_a_relatives(stated, resource["resourceType"], terms):
         doubt = "A record's words may be about a relative"
     else:
         return is_about_family

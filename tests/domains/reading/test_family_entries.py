@@ -145,6 +145,9 @@ def test_an_observation(record, expected):
         asked("Family history of gout", valueInteger=2),
         asked("Family history of gout", component=[{"code": {"text": "Mother"}, "valueBoolean": False}]),
         problem("o", "Child with fever"),
+        problem("o", "Maternal aunt breast cancer"),
+        problem("o", "Mother's breast cancer"),
+        problem("o", "Father of baby has sickle cell trait"),
         problem("o", "Mother has noticed a rash"),
         problem("o", "Family history taken"),
         asked("Family history of gout", valueString="ask again"),
@@ -157,8 +160,9 @@ def test_what_cannot_be_read_safely_gives_a_finding_and_no_relative(record):
     assert said(result, "family-history-unclear")
 
 
-def test_a_named_relative_can_have_died():
-    result = convert([patient(), problem("a", "FH: Father dead"), problem("b", "FH: stillbirth in mother")])
+@pytest.mark.parametrize("words", ["FH: Father dead", "FH: father deceased", "Father: deceased"])
+def test_a_named_relative_can_have_died(words):
+    result = convert([patient(), problem("a", words), problem("b", "FH: stillbirth in mother")])
     assert rows(result, "APDM", "SREL", "DTHFL") == [("FATHER", "Y"), ("MOTHER", "")]
     assert rows(result, "APMH", "MHTERM") == ["Stillbirth"]
 
@@ -256,6 +260,9 @@ def test_the_rest_of_the_chart_is_not_read(read_in_full):
         ("MGM w/ glaucoma", "GRANDMOTHER, MATERNAL", "Glaucoma", ""),
         ("Dad died of a stroke", "FATHER", "Died of a stroke", ""),
         ("Father has no history of gout", "FATHER", "Gout", "N"),
+        ("Father does not have gout", "FATHER", "Gout", "N"),
+        ("Father has never had gout", "FATHER", "Gout", "N"),
+        ("Father developed gout", "FATHER", "Gout", ""),
         ("Both parents have asthma", GROUP, "Both parents have asthma", ""),
         ("Mother and sister: migraine", GROUP, "Mother and sister: migraine", ""),
     ],
@@ -268,6 +275,7 @@ def test_a_relative_in_the_name_of_the_subjects_own_condition():
     own = ["Asthma, per mother", "Sister Mary Joseph nodule", "Mother reports wheezing", "Twin pregnancy"]
     own += ["Maternal care for breech presentation", "Parent-child conflict", "Sibling rivalry", "Mama: carcinoma"]
     own += ["Husband, perpetrator of maltreatment and neglect", "Twins, both liveborn", "FOB: positive"]
+    own += ["Family discord", "Child living in group home"]
     result = convert([patient(), *(problem(f"c{n}", words) for n, words in enumerate(own))], **OWN_TOO)
     assert rows(result, "MH", "MHTERM") == sorted(own)
     assert ("APDM" in result.datasets, said(result, "family-history-unclear")) == (False, "")
