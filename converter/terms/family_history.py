@@ -2,6 +2,7 @@
 
 import re
 from functools import cache, lru_cache
+from itertools import islice
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,19 +17,26 @@ from converter.terms.maps import Entry, Terms, built_in
 # The meanings in family_codes.csv. An Observation with a heading or an assertion has the condition as its value.
 HEADING, ASSERTION, KINSHIP = "heading", "assertion", "kinship"
 _LEAD_IN, _BEFORE = "family history", "before family history"
-_MAX_WORDS_BEFORE, _MAX_WORDS_OF_A_RELATIVE = 4, 3
+_MAX_WORDS_BEFORE, _MAX_WORDS_OF_A_RELATIVE = 4, 4
 _LEAD_IN_LAST = re.compile(r"(.+?) ?(?:,|\(| - ) ?family history(?: of)?\)?", re.IGNORECASE)
 _RELATIVE_LAST = re.compile(r"(.+)(?: in |\(|, | - |: )(?:the |her |his |patient's )?([^()]+?)\)?", re.IGNORECASE)
 # What parts a relative from what is told of them. A bare hyphen does not: "Parent-child conflict".
 _PUNCTUATION = r" ?[:=\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
-_VERB = r" (?:(?:has|have) had|has|have|had|developed|is|are|was|were|with|w/|suffer(?:s|ed)? from) "
-_DENYING_VERB = "never had|(?:does|did) not have"
-_KEPT_VERB = rf"(?= (?:alive|dead|died|deceased|passed away|diagnosed|dx|hx|h/o|history of|{_DENYING_VERB})\b)"
+_VERB = r" (?:(?:has|have) had|has|have|had|developed|is|are|was|were|with|w/?|suffer(?:s|ed)?(?: from)?) "
+_LIFE = "alive|dead|died|deceased|passed away"
+_KEPT_VERB = (
+    rf"(?= (?:{_LIFE}|diagnosed|dx|hx|h/o|s/p|history of|carries|positive for|never had|(?:does|did) not have)\b)"
+)
+_ADVERB = "(?: also| reportedly| apparently)?"
 _AGE = r"(?: \([^()]*\d[^()]*\))?"
-_RELATIVE_FIRST = re.compile(rf"(.{{1,60}}?){_AGE}(?:{_PUNCTUATION}|{_VERB}|{_KEPT_VERB})(.+)", re.I | re.DOTALL)
+_RELATIVE_FIRST = re.compile(
+    rf"(.{{1,60}}?){_AGE}{_ADVERB}(?:{_PUNCTUATION}|{_VERB}|{_KEPT_VERB})(.+)", re.I | re.DOTALL
+)
 _IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
 _AND = re.compile(r" and | ?[&/] ?", re.IGNORECASE)
-_ONE_OF_SEVERAL = re.compile(r"(?:(?:both|two|three|several|\d) )?(.*?)(?:s|(?<=child)ren)?", re.IGNORECASE)
+_ONE_OF_SEVERAL = re.compile(r"(?:(?:both|one|two|three|several|\d) )?(.*?)(?:s|(?<=child)ren)?", re.IGNORECASE)
+_AFTER_A_WORD = re.compile(r"(?:['\u2019]s)?[ -](?=(?P<next>\w*))")
+_THE_PATIENTS = re.compile(r"^the | of (?:the )?patient$", re.IGNORECASE)
 _GRANDPARENT = re.compile(r"[MP]GG?[MF]")
 # As in "FH - asthma". "FH - familial hypercholesterolaemia" only spells the letters out.
 _ABBREVIATED = re.compile(r"FH ?- ?(.+)")
@@ -83,12 +91,26 @@ def may_be_about_a_relative(stated: Concept, terms: Terms) -> bool:
 
 def runs_on_from_a_relative(words: str, terms: Terms) -> bool:
     """Whether more words follow a relative in a form that is not understood, as in "Mother breast cancer"."""
-    parts = words.split(maxsplit=_MAX_WORDS_OF_A_RELATIVE)
-    openings = (re.sub(r"['\u2019]s$", "", " ".join(parts[:count])) for count in range(1, len(parts)))
-    named = {relative_named(one, terms) for one in openings if not phrases.says("maybe no relative", one)}
-    if named <= {"", roles.FAMILY_MEMBER}:  # "Family discord" is the patient's own.
+    gaps = islice(_AFTER_A_WORD.finditer(words), _MAX_WORDS_OF_A_RELATIVE)
+    openings = (words[: gap.start()] for gap in gaps if not _is_a_pair(gap, terms))
+    named = {role for one in openings if not phrases.says("maybe no relative", one) for role in _roles_in(one, terms)}
+    if named <= {roles.FAMILY_MEMBER}:  # "Family discord" is the patient's own.
         return False
     return not any(phrases.says(kind, words) for kind in ("of the patient", "maybe of the patient"))
+
+
+def _is_a_pair(gap: re.Match[str], terms: Terms) -> bool:
+    """Whether the gap is a hyphen between two people, as in "Mother-infant bonding" and "Father-son conflict"."""
+    return gap[0] == "-" and (phrases.opens("after a hyphen", gap["next"]) or bool(relative_named(gap["next"], terms)))
+
+
+def _roles_in(words: str, terms: Terms) -> list[str]:
+    """Of words that name relatives and nothing else, such as "Mother" or "Two aunts and a cousin"."""
+    if role := relative_named(words, terms):
+        return [role]
+    singulars = (_ONE_OF_SEVERAL.fullmatch(one) for one in _AND.split(words))
+    named = [relative_named(one[1], terms) if one else "" for one in singulars]
+    return named if all(named) else []
 
 
 def _is_only_a_relative(words: str, terms: Terms) -> bool:
@@ -109,9 +131,7 @@ def _opens_with_a_relative(words: str, terms: Terms) -> tuple[str, str] | None:
         return None
     if phrases.says("of the patient", parts[1]):  # As in ICD-10-CM's "Husband, perpetrator of maltreatment".
         return None
-    several = (_ONE_OF_SEVERAL.fullmatch(one) for one in _AND.split(parts[0]))
-    is_family = relative_named(parts[0], terms) or all(one and relative_named(one[1], terms) for one in several)
-    return parts if is_family else None
+    return parts if _roles_in(parts[0], terms) else None
 
 
 def is_a_family_category(category: Concept, terms: Terms) -> bool:
@@ -128,11 +148,12 @@ def of_answer(words: str, terms: Terms) -> Mention:
 
 def relative_named(words: str, terms: Terms) -> str:
     """The role, if the words name a member of the family and nothing else."""
-    entry = terms.of_words("relationships", words)
+    entry = terms.of_words("relationships", words) or terms.of_words("relationships", _THE_PATIENTS.sub("", words))
     # One foreign word alone is too little in a diagnosis: "mama" is also the breast.
     may_be_composed = " " in words.strip() or _GRANDPARENT.fullmatch(words)
     role = entry["role"] if entry else role_in(words) if may_be_composed else ""
-    return role if role and roles.is_a(role, roles.FAMILY_MEMBER) else ""
+    is_the_studys = role not in roles.known_roles()  # an SREL term of its own, such as CO-WIFE
+    return role if role and (is_the_studys or roles.is_a(role, roles.FAMILY_MEMBER)) else ""
 
 
 def _of_coding(coding: Coding, terms: Terms) -> Mention | None:

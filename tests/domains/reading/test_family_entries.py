@@ -145,6 +145,11 @@ def test_an_observation(record, expected):
         asked("Family history of gout", valueInteger=2),
         asked("Family history of gout", component=[{"code": {"text": "Mother"}, "valueBoolean": False}]),
         problem("o", "Child with fever"),
+        problem("o", "Wife has witnessed apneas"),
+        problem("o", "Husband died, grief reaction"),
+        problem("o", "Twin A: breech"),
+        problem("o", "Mother-breast cancer"),
+        problem("o", "Both parents experienced memory loss"),
         problem("o", "Maternal aunt breast cancer"),
         problem("o", "Mother's breast cancer"),
         problem("o", "Father of baby has sickle cell trait"),
@@ -263,6 +268,10 @@ def test_the_rest_of_the_chart_is_not_read(read_in_full):
         ("Father does not have gout", "FATHER", "Gout", "N"),
         ("Father has never had gout", "FATHER", "Gout", "N"),
         ("Father developed gout", "FATHER", "Gout", ""),
+        ("Father also had glaucoma", "FATHER", "Glaucoma", ""),
+        ("The father of the patient suffered stroke", "FATHER", "Stroke", ""),
+        ("Father s/p CABG", "FATHER", "S/p CABG", ""),
+        ("One paternal uncle had gout", GROUP, "One paternal uncle had gout", ""),
         ("Both parents have asthma", GROUP, "Both parents have asthma", ""),
         ("Mother and sister: migraine", GROUP, "Mother and sister: migraine", ""),
     ],
@@ -275,7 +284,7 @@ def test_a_relative_in_the_name_of_the_subjects_own_condition():
     own = ["Asthma, per mother", "Sister Mary Joseph nodule", "Mother reports wheezing", "Twin pregnancy"]
     own += ["Maternal care for breech presentation", "Parent-child conflict", "Sibling rivalry", "Mama: carcinoma"]
     own += ["Husband, perpetrator of maltreatment and neglect", "Twins, both liveborn", "FOB: positive"]
-    own += ["Family discord", "Child living in group home"]
+    own += ["Family discord", "Child living in group home", "Mother-infant bonding", "Father-son conflict"]
     result = convert([patient(), *(problem(f"c{n}", words) for n, words in enumerate(own))], **OWN_TOO)
     assert rows(result, "MH", "MHTERM") == sorted(own)
     assert ("APDM" in result.datasets, said(result, "family-history-unclear")) == (False, "")
@@ -293,3 +302,10 @@ def test_a_relative_in_the_name_of_the_subjects_own_condition():
 def test_the_studys_own_word_for_a_relative(record, table, tmp_path):
     result = convert([patient(), record], tables={"relationships": write(tmp_path / "kin.csv", table)})
     assert rows(result, "APMH", "SREL", "MHTERM") == [("GRANDMOTHER", "Gout")]
+
+
+@pytest.mark.parametrize("words", ["Co-wife has gout", "FH: gout in co-wife"])
+def test_a_relative_whose_term_is_the_studys_own(words, tmp_path):
+    table = write(tmp_path / "relationships.csv", "system,code,term\ntext,Co-wife,CO-WIFE\n")
+    result = convert([patient(), problem("o", words)], tables={"relationships": table})
+    assert rows(result, "APMH", "SREL", "MHTERM") == [("CO-WIFE", "Gout")]
