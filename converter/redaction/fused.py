@@ -3,7 +3,7 @@
 import re
 
 from converter.redaction.secrets import Secrets
-from converter.redaction.words import ORDINARY, Word, clinical_words, fhir_words, spellings, words_of
+from converter.redaction.words import ORDINARY, Word, clinical_words, fhir_words, spellings, unit_words, words_of
 from converter.terms import phrases
 
 _NO_SURNAME_PREFIX = r"(?<!Mc|Di|De|Du|La|Le)(?<!Mac)"  # DiGeorge is not George.
@@ -12,6 +12,7 @@ _HAS_INNER_CAPITAL = re.compile(r"[A-ZÀ-ÖØ-Þ](?:(?<=[a-zß-öø-ÿ].)|[A-Z][
 # In letters. A shorter name is too often part of another word: MiraLAX is no Mira.
 _SHORTEST, _IN_A_TERM, _BESIDE_ANY_WORD = 3, 5, 6
 _LONGEST_WORD = 40
+_PARTICLES = ("del", "van", "von")  # They start a surname, and are not looked for alone.
 
 
 def spellings_of_parts(text: str) -> set[str]:
@@ -33,6 +34,8 @@ def _parts(word: Word, secrets: Secrets, is_term: bool) -> list[Word]:
         parts.append(words_of(written)[0]._replace(start=start, end=start + len(written)))
         start += len(written)
     names = [part.folded for part in parts if part.folded in secrets.names or part.folded in secrets.places]
+    if not names and word.folded.removesuffix("s") in secrets.names:  # the deBronkarts
+        return []
     titles = [part for part in parts if part.folded in phrases.meanings("title")]
     is_clear = len(names) + len(titles) > 1 or any(len(name) >= _IN_A_TERM for name in names)
     return parts if is_clear or not is_term else []
@@ -40,11 +43,25 @@ def _parts(word: Word, secrets: Secrets, is_term: bool) -> list[Word]:
 
 def is_fused_name(word: str, secrets: Secrets) -> bool:
     """Whether a word in lower case is a name joined to a title, an initial, another name or an ordinary word."""
-    if not _SHORTEST + 2 <= len(word) <= _LONGEST_WORD or word in clinical_words():
+    if not _SHORTEST < len(word) <= _LONGEST_WORD or word in clinical_words():
         return False
     if word not in secrets.fused:
-        secrets.fused[word] = any(_are_fused(word[:cut], word[cut:], secrets) for cut in range(1, len(word) - 2))
+        cuts = range(1, len(word) - 2) if len(word) > _SHORTEST + 1 else ()
+        is_fused = _has_an_initial(word, secrets) or any(_are_fused(word[:cut], word[cut:], secrets) for cut in cuts)
+        secrets.fused[word] = is_fused
     return secrets.fused[word]
+
+
+def _has_an_initial(word: str, secrets: Secrets) -> bool:
+    """A name that is short, or also a word, needs the person's own initial: dseo and jsmith, but not oseo."""
+    pairs = [(word[0], word[1:])]
+    if not word.endswith("s") or len(word) == _SHORTEST + 1:  # A longer one is read as a possessive: Parkinsons.
+        pairs.append((word[-1], word[:-1]))
+    is_a_word = word in unit_words() or word in phrases.meanings("function word")
+    return not is_a_word and any(
+        name in secrets.names and (_is_only_a_name(name) or initial in secrets.initials.get(name, ()))
+        for initial, name in pairs
+    )
 
 
 def _are_fused(first: str, rest: str, secrets: Secrets) -> bool:
@@ -54,9 +71,11 @@ def _are_fused(first: str, rest: str, secrets: Secrets) -> bool:
     if first in names and len(first) >= _SHORTEST:
         if rest in names and len(first + rest) > 2 * _SHORTEST and not kind(first) == kind(rest) == ORDINARY:
             return True
-        if (_is_only_a_name(first) and _is_ordinary(rest)) or is_fused_name(rest, secrets):
+        if _is_only_a_name(first) and (_is_ordinary(rest) or rest in _PARTICLES):
             return True
-    return rest in names and _is_only_a_name(rest) and (len(first) == 1 or _is_ordinary(first))
+        if rest == "family" or is_fused_name(rest, secrets):
+            return True
+    return rest in names and _is_only_a_name(rest) and _is_ordinary(first)
 
 
 def _is_only_a_name(name: str) -> bool:

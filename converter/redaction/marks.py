@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from converter.fhir.jsonio import Json
 
 _BETWEEN_PARTS = "\x1f"
+BETWEEN_RECORDS = "\n\n"  # in the names of several people
 _NAME = ("given", "family", "text")
 _ADDRESS = ("line", "city", "district", "text")
 _NAMING_EXTENSIONS = ("mothersMaidenName", "birthPlace")
@@ -45,7 +46,8 @@ def has_record_numbers(packed: str) -> bool:
 def unpacked(packed: Iterable[str]) -> Marks:
     """Those of several people, as one."""
     parts, width = _BETWEEN_PARTS.join(filter(None, packed)).split(_BETWEEN_PARTS), len(Marks._fields)
-    return Marks(*("\n".join(parts[place::width]) for place in range(width)))
+    others = ("\n".join(parts[place::width]) for place in range(1, width))
+    return Marks(BETWEEN_RECORDS.join(parts[::width]), *others)
 
 
 def of_person(resource: Json) -> str:

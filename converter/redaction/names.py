@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from converter.redaction.fused import is_fused_name
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinical_words
 from converter.terms import phrases
@@ -49,7 +50,9 @@ class Sentence:
         if word.folded != form and _kind(word.folded) == ORDINARY:  # Burns, for a Mr Burn.
             kind = ORDINARY
         is_in_a_term = kind != ORDINARY and (
-            self._is_one_of_two(place) or self._leads_to_a_noun(place, kind == EPONYM or is_place)
+            self._is_one_of_two(place)
+            or self._leads_to_a_noun(place, kind == EPONYM or is_place)
+            or self._is_in_a_listed_term(place)
         )
         if is_place:
             is_address = self._folded(place + 1) in phrases.meanings("street word") and self._is_capital(place + 1)
@@ -71,8 +74,9 @@ class Sentence:
         for other, between in ((place - 1, gap), (place + 1, self._gap(place + 1))):
             is_name = other in self._known and (self._is_capital(other) or _kind(self._known[other]) != ORDINARY)
             # Wolff-Parkinson-White is one term, and "Mary, Parkinson's disease" names a person and then a term.
-            is_one_name = between == " " or (between != "-" and _IN_A_NAME.fullmatch(between) and not is_in_a_term)
-            if is_name and is_one_name:
+            may_be_a_term = is_in_a_term or (between == "-" and _kind(self._known.get(other, self._folded(other))))
+            is_one_name = between == " " or (_IN_A_NAME.fullmatch(between) and not may_be_a_term)
+            if is_one_name and (is_name or is_fused_name(self._folded(other), self._secrets)):
                 return True
         return False
 
@@ -101,9 +105,27 @@ class Sentence:
         if self._is_term and is_first and self._folded(place + 3) in _instruments():
             return True
         pairs = ((place - 1, self._gap(place)), (place + 1, self._gap(place + 1)))
-        return self._is_term and any(
-            gap == "-" and other not in self._known and self._is_capital(other) for other, gap in pairs
-        )
+        return self._is_term and any(gap == "-" and self._is_someone_else(other) for other, gap in pairs)
+
+    def _is_someone_else(self, place: int) -> bool:
+        """Not the rest of the family's own double name, as in MRSWHITLOCK-VANE and PUTTEN-VAN DER BERG."""
+        word = self._folded(place)
+        is_own = place in self._known or word in phrases.meanings("function word") or is_fused_name(word, self._secrets)
+        return self._is_capital(place) and not is_own
+
+    def _is_in_a_listed_term(self, place: int) -> bool:
+        """A term can say how its name is written, which tells "ANA positive" from "Ana positive"."""
+        word = self._words[place]
+        for term, written in phrases.meanings("term with a name").items():
+            parts = term.split()
+            if word.folded in parts and (not written or (word.written == written and not self._text.isupper())):
+                first = place - parts.index(word.folded)
+                places = range(first, first + len(parts))
+                is_joined = all(self._gap(other) in (" ", "-", *_APOSTROPHES) for other in places[1:])
+                has_title = self._folded(first - 1) in phrases.meanings("title")
+                if is_joined and not has_title and list(map(self._folded, places)) == parts:
+                    return True
+        return False
 
     def _leads_to_a_noun(self, place: int, is_eponym: bool) -> bool:
         """Any word makes a term with "disease". A known eponym does with more nouns, and from further away."""

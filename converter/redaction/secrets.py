@@ -1,9 +1,10 @@
 """Marks, ready to be looked for. Each kind is prepared in bulk, and only when a text could hold one."""
 
 import re
+from collections import defaultdict
 from functools import cached_property
 
-from converter.redaction.marks import Marks
+from converter.redaction.marks import BETWEEN_RECORDS, Marks
 from converter.redaction.words import is_uncased, spellings, squeezed
 from converter.terms import phrases
 
@@ -26,6 +27,17 @@ class Secrets:
         """An identifier with no digit is looked for as a name is."""
         lettered = "\n".join(_WITHOUT_DIGITS.findall(self._marks.numbers))
         return _telling(spellings(f"{self._marks.names}\n{lettered}"), "no name")
+
+    @cached_property
+    def initials(self) -> dict[str, set[str]]:
+        """By name: the initials of the other names in a record that has it, such as d for the Seo of Demeiza Seo."""
+        found = defaultdict[str, set[str]](set)
+        for record in set(self._marks.names.split(BETWEEN_RECORDS)):
+            own = spellings(record) & self.names
+            initials = "".join([name[0] for name in own])
+            for name in own:
+                found[name].update(initials.replace(name[0], "", 1))
+        return dict(found)
 
     @cached_property
     def places(self) -> set[str]:

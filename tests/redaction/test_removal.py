@@ -55,6 +55,17 @@ def cleaned(text, is_term=False, **facts):
         ("Li Wu", "MrWu", f"Mr{X}"),
         ("Jürgen Müller", "HerrMüller, jürgenmüller", X),
         ("Ann McDonald", "MrsMcDonald, WifeMcDonald", X),
+        ("Meir Lieberman", "users/liebermanm, liebermanx", f"users/{X}"),
+        ("Demeiza Seo", "dseo, SEOD, seofamily, oseo", f"{X}, oseo"),
+        ("John Smith", "jsmith, smithj", X),
+        ("Dave deBronkart", "the deBronkarts", f"the {X}"),
+        ("Johanna van Putten", "johannavan putten", X),
+        ("Joan Whitlock-Stone", "Whitlock-Stone, MRSWHITLOCK-STONE", X),
+        ("Ana Mark", "Ana positive. At birth Mark had none", f"{X} positive. At birth {X} had none"),
+        ("Ana Mark", "ANA POSITIVE", f"{X} POSITIVE"),
+        ("Ana Mark", "gave birth. mark is well", f"gave birth. {X} is well"),
+        ("Bence Jones", "Bence Jones", X),
+        ("Joyce Johnson", "Mrs Stevens Johnson", f"Mrs Stevens {X}"),
     ],
 )
 def test_a_name_is_removed(name, text, expected):
@@ -101,6 +112,15 @@ def test_a_name_is_removed(name, text, expected):
         ("Angel Martin", "Angelman"),
         ("James Parkinson", "ParkinsonDisease"),
         ("Family Member", "FamilyMemberHistory"),
+        ("Sam Parkinson", "Parkinsons disease"),
+        ("Sam Pine", "Curved spine"),
+        ("Maria Mol", "5 mmol"),
+        ("John Mark", "Birth mark"),
+        ("John Mark", "St. John's wort poisoning"),
+        ("Myra Jones", "Bence Jones proteinuria"),
+        ("Joyce Johnson", "Stevens Johnson"),
+        ("Ana Long", "ANA positive"),
+        ("Tia Short", "History of TIA"),
     ],
 )
 def test_a_clinical_term_stays(name, term):
@@ -110,6 +130,24 @@ def test_a_clinical_term_stays(name, term):
 @pytest.mark.parametrize("term", ["Parkinson's wife", "Fall seen by Parkinson's wife", "Gout (James)"])
 def test_a_name_is_removed_from_a_term_too(term):
     assert X in cleaned(term, is_term=True, name=called("James Parkinson"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("Elisabeth Brönnimann-Bertholet", "EBrönnimann-Bertholet", X),
+        ("Elisabeth Brönnimann-Bertholet", "MRSBRÖNNIMANN-BERTHOLET", X),
+        ("Elisabeth Brönnimann-Bertholet", "Brönnimann-BERTHOLETE", X),
+        ("Johanna Putten-van der Giessen", "PUTTEN-VAN DER GIESSEN", f"{X}-VAN DER {X}"),
+    ],
+)
+def test_a_double_surname_is_no_eponym(name, text, expected):
+    assert cleaned(f"Gout, per {text}", is_term=True, name=called(name)) == f"Gout, per {expected}"
+
+
+def test_an_initial_counts_only_with_its_own_persons_name():
+    people = [marks.of_person(patient(name=called(name))) for name in ("Demeiza Seo", "Abdul Koepp")]
+    assert without_secrets("dseo akoepp; aseo dkoepp", Secrets(marks.unpacked(people))).text == f"{X}; aseo dkoepp"
 
 
 def test_a_family_historys_name_can_be_a_description():
