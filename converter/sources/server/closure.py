@@ -36,6 +36,12 @@ class Closure:
         self.keys: set[str] = set()
 
     def gather(self) -> None:
+        self._gather()
+        kinds = {"RelatedPerson", "FamilyMemberHistory", *self._wanted.associate_types, *self._wanted.subject_types}
+        if self._finder.without_id(kinds):
+            self._gather()  # No search is repeated.
+
+    def _gather(self) -> None:
         wanted = self._wanted
         cohort, decided = self._cohort(), self._follow(wanted.decided)
         subjects = self._same_people(cohort | decided)

@@ -17,6 +17,7 @@ from converter.sources.server.queries import Criteria, encoded
 from converter.sources.server.responses import Refused
 from converter.sources.server.staging import Staging
 from converter.sources.server.tally import Tally
+from converter.sources.server.without_id import WithoutId
 
 COMPLETE = "complete"
 _SAFE_KEY = re.compile(r"[A-Za-z]+/(?!\.+$)[^/?#]+")
@@ -184,6 +185,16 @@ class Finder:
             self.by(kind, SUBJECT, patients, essential=True)
         except _Withheld:
             self._tally.unavailable(kind, "patient", essential=True)
+
+    def without_id(self, kinds: Iterable[str]) -> bool:
+        """Fetch records whose subject is contained or only an identifier. Returns whether any are new."""
+        staging, before = self._staging, self._staging.count
+        finder = WithoutId(self._client, self._filtering.search.queries, staging, self._tally)
+        # The servers that have a preset search only within one patient's chart.
+        searched = {kind for kind in kinds if self._tally.has_answered(kind) and not self._server.preset}
+        narrowed = {*self._server.parameters, *(["Observation"] if self._server.subject_observations is False else [])}
+        self._parallel.each(finder.fetch, sorted(searched - narrowed - staging.marks(COMPLETE).keys()))
+        return staging.count > before
 
     def confirm(self) -> None:
         """Raises Misread if the searches so far were not understood."""
