@@ -16,7 +16,7 @@ _RESTFUL = re.compile(r"(?:(https?://.+)/)?([A-Z][A-Za-z]+/[^/?#]+)(?:/_history/
 
 
 class Fallback(NamedTuple):
-    """A reference to a person that has an identifier too, for where its id is not found."""
+    """A reference to a person or a study that has an identifier too, for where its id is not found."""
 
     reference: str
     by_identifier: str

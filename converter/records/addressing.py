@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, references, split
+from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, split, target
 from converter.fhir.types import RELATIVE_TYPES
 from converter.records.model import Scope
 from converter.terms import evidence
@@ -41,9 +41,13 @@ def about(kind: str, resource: Json) -> str:
     return reference(resource, "subject") if "subject" in resource else ""
 
 
+def _study_pointers(resource: Json) -> list[Json]:
+    in_extensions = (one(extension, "valueReference") for extension in extensions(resource, *STUDY_EXTENSIONS))
+    return [*many(resource, "study"), *in_extensions]
+
+
 def studies_named(resource: Json) -> tuple[str, ...]:
-    in_extensions = (reference(one, "valueReference") for one in extensions(resource, *STUDY_EXTENSIONS))
-    return (*references(resource, "study", "ResearchStudy"), *filter(None, in_extensions))
+    return tuple(named for pointer in _study_pointers(resource) if (named := target(pointer, "ResearchStudy")))
 
 
 def scope(resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
@@ -56,6 +60,18 @@ def scope(resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
 
 
 def fallbacks(resource: Json) -> tuple[Fallback, ...]:
+    if "study" not in resource and "extension" not in resource:
+        return _to_people(resource)
+    to_studies = (
+        Fallback(target(pointer, "ResearchStudy"), by_identifier)
+        for pointer in _study_pointers(resource)
+        if "reference" in pointer
+        and (by_identifier := target({"identifier": one(pointer, "identifier")}, "ResearchStudy"))
+    )
+    return (*_to_people(resource), *to_studies)
+
+
+def _to_people(resource: Json) -> tuple[Fallback, ...]:
     """Nearly every resource has one plain reference to its person, and nothing more to look at."""
     person = resource.get("subject") or resource.get("patient") or resource.get("individual")
     is_plain = person is None or (type(person) is dict and "identifier" not in person)

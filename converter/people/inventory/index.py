@@ -84,6 +84,8 @@ class Index:
         found = self._as_written(reference, near)
         for fallback in near.fallbacks if near and not found else ():
             if fallback.reference == reference:
+                if fallback.by_identifier.startswith("ResearchStudy"):
+                    return self._as_written(fallback.by_identifier, near)
                 holders = self._by_token.get(fallback.by_identifier.removeprefix(BY_IDENTIFIER), [])
                 people = [one for one in holders if one.type in _HUMANS and one is not near]
                 people = [one for one in people if one.type == "Patient"] or people

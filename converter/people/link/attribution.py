@@ -166,7 +166,7 @@ class Attribution:
         return self._follow(focus[0], record)
 
     def _names_this_study(self, record: Resource, scope: Scope) -> bool:
-        return any(self._study in self._studies.lineage(study, record) for study in scope.studies)
+        return any(self._studies.is_within(study, self._study, record) for study in scope.studies)
 
     def _subject_who_tells(self, record: Resource) -> int:
         """The subject in whose chart a record about someone else lies."""

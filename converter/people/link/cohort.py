@@ -1,6 +1,6 @@
 """Who the study's subjects are."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from converter.audit.verdicts import CONVERTED, EXCLUDED, Rulings, Verdict
 from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
-from converter.fhir.references import normal, split, without_identifier
+from converter.fhir.references import BY_IDENTIFIER, normal, split, without_identifier
 from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, with_article
 from converter.people.inventory.index import Index
 from converter.people.inventory.resources import Inventory
-from converter.records.model import Enrolment, Group, Resource, Study
+from converter.records.model import Enrolment, Group, Resource, Scope, Study
 from converter.records.plan import Plan
 
 OUTSIDE = Verdict(EXCLUDED, "outside the cohort")
@@ -78,7 +78,45 @@ class Studies:
 
     def are_all_others(self, named: Sequence[str], this_study: str, near: Resource) -> bool:
         """Whether a record names studies, and none of them is this one or a part of it."""
-        return bool(named and this_study) and not any(this_study in self.lineage(study, near) for study in named)
+        return bool(named and this_study) and not any(self.is_within(study, this_study, near) for study in named)
+
+    def is_within(self, reference: str, this_study: str, near: Resource) -> bool:
+        """Whether the reference is to this study, to a copy of it under another id, or to a part of either."""
+        lineage = self.lineage(reference, near)
+        if this_study in lineage:
+            return True
+        if lineage and lineage[-1] in self.lineage(this_study, None):
+            return False  # The parts of one study can share its identifier.
+        own = self._index.candidates(this_study, None)
+        return any(_is_copy(study, this) for study in self.chain(reference, near) for this in own)
+
+    def is_unknown(self, reference: str, this_study: str, near: Resource) -> bool:
+        """Whether nothing shows which study is meant: not the input, an id, or a number in this study's register."""
+        if split(reference)[1].startswith("ResearchStudy/") or self.chain(reference, near):
+            return False
+        system = reference.partition(BY_IDENTIFIER)[2].rpartition("|")[0]
+        return not any(system in _systems(this.tokens) for this in self._index.candidates(this_study, None))
+
+
+def _systems(tokens: Iterable[str]) -> set[str]:
+    return {token.partition("|")[0] for token in tokens} - {""}
+
+
+def _is_copy(study: Resource, other: Resource) -> bool:
+    """They share an identifier, and differ in no system. Two studies can share a grant's number."""
+    shared = set(study.tokens) & set(other.tokens)
+    return bool(shared) and _systems(study.tokens) & _systems(other.tokens) == _systems(shared)
+
+
+def report_unknown_studies(inventory: Inventory, this_study: str, findings: Findings) -> None:
+    """Warn of the references that exclude records although they may mean this study."""
+    studies, unknown = Studies(inventory.index), set[str]()
+    for record in (*inventory.unordered, *inventory.charts.stand_ins):
+        named = record.body.studies if isinstance(record.body, Scope) else record.studies
+        if named and studies.are_all_others(named, this_study, record):
+            unknown |= {one for one in named if one[0] != "#" and studies.is_unknown(one, this_study, record)}
+    for shown in sorted(set(map(without_identifier, unknown))):
+        findings.add("study-not-found", "cohort", f"Records that name only {shown} are excluded as another study's")
 
 
 def of_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulings:
@@ -108,7 +146,7 @@ def select(
     for resource in live.get("ResearchSubject", ()):
         assert isinstance(resource.body, Enrolment)
         named = resource.body.study
-        if (named, resource.site) not in lineages or named.startswith("#"):
+        if (named, resource.site) not in lineages or named.startswith("#") or resource.fallbacks:
             lineages[named, resource.site] = studies.lineage(named, resource) or ["an unnamed study"]
         enrolments.append(_InStudy(resource, lineages[named, resource.site]))
     is_fixed = bool(given or choice.group or choice.patients)
@@ -132,7 +170,7 @@ def select(
     verdicts = cohort.rulings.verdicts
     for resource, lineage in enrolments:
         patient = index.resolve(resource.about, resource)
-        if cohort.study not in lineage:
+        if cohort.study not in lineage and not _is_in_a_copy(resource, cohort.study, index):
             verdicts[resource.position] = _OTHER_STUDY
         elif patient is None:
             verdicts[resource.position] = index.not_found(resource.about, resource)
@@ -142,8 +180,21 @@ def select(
             cohort.enrolments.setdefault(patient.position, []).append(resource)
             cohort.patients += [] if is_fixed else [patient]
     for study in live.get("ResearchStudy", ()):
-        verdicts[study.position] = USED if cohort.study in studies.lineage(study.key, study) else _OTHER_STUDY
+        verdicts[study.position] = USED if _is_used(study, cohort.study, studies) else _OTHER_STUDY
     return cohort
+
+
+def _is_in_a_copy(enrolment: Resource, this_study: str, index: Index) -> bool:
+    """Of two ResearchStudies that lie side by side, [cohort] study chooses one, whatever their identifiers."""
+    assert isinstance(enrolment.body, Enrolment)
+    named = enrolment.body.study
+    is_apart = named.startswith("#") or not index.candidates(this_study, enrolment)
+    return is_apart and Studies(index).is_within(named, this_study, enrolment)
+
+
+def _is_used(study: Resource, this_study: str, studies: Studies) -> bool:
+    own_name = study.key.removeprefix(study.container.key) if study.container else study.key
+    return studies.is_within(own_name, this_study, study)
 
 
 def inherited(person: Resource, standing: Standing) -> Verdict:

@@ -75,6 +75,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
 
     attribution = Attribution(register, inventory, cohort.study, run.plan)
     wanted = _attribute(attribution, people, inventory, run)
+    cohorts.report_unknown_studies(inventory, cohort.study, findings)
     standing.weigh(register.close([*related.everyone, *attribution.groups.values()]))
     standing.weigh(Rulings({group.position: USED for group in groups if group.position not in attribution.groups}))
     _account_for(related, list(attribution.groups.values()), register, inventory, decided, run)

@@ -87,6 +87,45 @@ RECORDS = {
 }
 
 
+def test_a_subject_can_be_enrolled_in_a_contained_copy_of_the_study():
+    def enrolment(id, named, **more):
+        return resource("ResearchSubject", id, study=ref(named), individual=ref(f"Patient/{id}"), **more)
+
+    same = {"identifier": [registered("1")]}
+    resources = [study(**same), study("b", **same), *map(patient, "xyz"), enrolment("x", "ResearchStudy/s")]
+    resources += [enrolment("y", "#in", contained=[study("in", **same)]), enrolment("z", "ResearchStudy/b")]
+    result = convert(resources, cohort={"study": "s"})
+    assert [verdict(result, f"ResearchSubject/{id}")[0] for id in "xyz"] == ["converted", "converted", "excluded"]
+
+
+def registered(number, system="urn:register"):
+    return {"system": system, "value": number}
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_record_can_name_this_study_by_a_copy_or_an_identifier(name):
+    this, grant = registered("1"), registered("G", "urn:grants")
+    others = [one | {"identifier": [this, grant]} if one["resourceType"] == "ResearchStudy" else one for one in FAMILY]
+    others += [patient("stranger"), study("copy", identifier=[this]), study("b", identifier=[registered("2"), grant])]
+
+    def converted(pointer, *contained):
+        record = RECORDS[name] | {"extension": [extension("workflow-researchStudy", valueReference=pointer)]}
+        record["contained"] = [*record.get("contained", ()), *contained]
+        result = convert([*others, record])
+        return tables(result), "study-not-found" in set(result.findings["rule"])
+
+    kept, left_out = converted(ref("ResearchStudy/s")), (tables(convert(others)), False)
+    assert kept != left_out
+    assert converted(ref("#in"), study("in", identifier=[this])) == kept
+    assert converted(ref("ResearchStudy/copy")) == kept
+    assert converted(ref("https://example.org/ResearchStudy/s/_history/2")) == kept
+    assert converted({"display": "The study"}) == kept
+    for dangling in ("ResearchStudy/77", "urn:uuid:77"):
+        assert converted(ref(dangling) | {"identifier": this}) == kept
+    assert converted(ref("ResearchStudy/b")) == converted({"identifier": registered("3")}) == left_out
+    assert converted(ref("urn:uuid:77")) == (left_out[0], True)
+
+
 @pytest.mark.parametrize("name", RECORDS)
 def test_a_record_of_any_type_that_names_only_another_study_is_left_out(name):
     others = [*FAMILY, study("other"), study("site", partOf=THIS_STUDY), patient("stranger")]
