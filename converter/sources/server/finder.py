@@ -193,7 +193,10 @@ class Finder:
         # The servers that have a preset search only within one patient's chart.
         searched = {kind for kind in kinds if self._tally.has_answered(kind) and not self._server.preset}
         narrowed = {*self._server.parameters, *(["Observation"] if self._server.subject_observations is False else [])}
-        self._parallel.each(finder.fetch, sorted(searched - narrowed - staging.marks(COMPLETE).keys()))
+        self._parallel.each(
+            lambda kind: finder.fetch(kind, bool(staging.marks(exported(kind)))),
+            sorted(searched - narrowed - staging.marks(COMPLETE).keys()),
+        )
         return staging.count > before
 
     def confirm(self) -> None:

@@ -21,12 +21,12 @@ class WithoutId:
     def __init__(self, client: Client, queries: Queries, staging: Staging, tally: Tally) -> None:
         self._client, self._queries, self._staging, self._tally = client, queries, staging, tally
 
-    def fetch(self, kind: str) -> None:
+    def fetch(self, kind: str, is_exported: bool) -> None:
         """Look through the type if it is small, or else through those that the server knows no patient of."""
         total = self._count(kind, {})
         if not total or total <= len(self._staging.of_type(kind)):
             return
-        if self._look_through(kind, {}, total):
+        if not is_exported and self._look_through(kind, {}, total):
             return
         # An Observation that has no patient is often a device's.
         for parameter in {"AdverseEvent": [SUBJECT], "Observation": ["patient", SUBJECT]}.get(kind, ["patient"]):
