@@ -146,9 +146,12 @@ def of_answer(words: str, terms: Terms) -> Mention:
     return _in_words(words, terms) or _with_relative(words, terms)
 
 
+@lru_cache(maxsize=2**12)
 def relative_named(words: str, terms: Terms) -> str:
     """The role, if the words name a member of the family and nothing else."""
-    entry = terms.of_words("relationships", words) or terms.of_words("relationships", _THE_PATIENTS.sub("", words))
+    entry = terms.of_words("relationships", words)
+    if not entry and _THE_PATIENTS.search(words):
+        entry = terms.of_words("relationships", _THE_PATIENTS.sub("", words))
     # One foreign word alone is too little in a diagnosis: "mama" is also the breast.
     may_be_composed = " " in words.strip() or _GRANDPARENT.fullmatch(words)
     role = entry["role"] if entry else role_in(words) if may_be_composed else ""
