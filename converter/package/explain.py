@@ -31,14 +31,16 @@ def explain(folder: Path, person: str) -> Iterator[str]:
         [package.dataset(one) for one in package.dataset_files if one.rstrip("0123456789") in names]
     )
     for one in people:
-        yield from [""] if relatives else []
+        if relatives:
+            yield ""
         yield from _account(one, [line for line in lines if line.person == one], datasets)
 
 
 def _account(person: str, lines: list[TraceLine], datasets: dict[str, Dataset]) -> Iterator[str]:
     own = [line for line in lines if line.dataset in ("APDM", "DM")]
     yield f"{person}{_describe(datasets.get('APDM'), person, '', ('SREL', 'RSUBJID', 'RDEVID'))}"
-    yield from ["\nSource resources"] if own else []
+    if own:
+        yield "\nSource resources"
     for line in {line.resource: line for line in own}.values():
         yield f"  {line.resource}  in {line.source}" + (f" at {line.institution}" if line.institution else "")
         yield from (f"      {part}" if _is_ground(part) else f"      merged by {part}" for part in _parts(line))

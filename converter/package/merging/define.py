@@ -114,11 +114,10 @@ class MergedDefine:
     def set_oids(self, dataset_json: dict[str, Any]) -> None:
         """Point a Dataset-JSON document of ours at its definitions in the merged define.xml."""
         version, group = self._theirs.version, self._theirs.group(dataset_json["name"])
-        dataset_json["studyOID"], dataset_json["metaDataVersionOID"] = (
-            version.getparent().get("OID"),
-            version.get("OID"),
-        )
-        dataset_json["itemGroupOID"], items = group.get("OID"), self._theirs.items(group)
+        dataset_json["studyOID"] = version.getparent().get("OID")
+        dataset_json["metaDataVersionOID"] = version.get("OID")
+        dataset_json["itemGroupOID"] = group.get("OID")
+        items = self._theirs.items(group)
         for column in dataset_json["columns"]:
             column["itemOID"] = items[column["name"]][1].get("OID")
 

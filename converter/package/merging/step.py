@@ -90,8 +90,8 @@ class _Merging:
             raise Clash("the package has a DM of its own", "Convert again with the sponsor's DM in [sponsor]")
         if not package.dataset_files:
             raise Clash("the package has no dataset", "Check that the subjects have associated persons")
-        # Their DM shows the formats of the submission.
-        self._formats = {path.suffix.lower(): path.read_bytes() for path in self._their_files["DM"]}
+        # By suffix. Their DM shows the formats of the submission.
+        self._their_dm = {path.suffix.lower(): path.read_bytes() for path in self._their_files["DM"]}
         ours = {name: package.dataset(name) for name in sorted(package.dataset_files)}
         check_subjects(loading.joined(list(ours.values())), loading.load(self._their_files["DM"][0]))
         self._check_names(ours)
@@ -111,7 +111,7 @@ class _Merging:
                 if whole in SHARED:
                     advice = "It can be united only where each side has it in one file, under its own name"
                 raise Clash(f"both have {whole}", advice)
-            for suffix in () if same else self._formats:
+            for suffix in () if same else self._their_dm:
                 if (source := _our_file(name, suffix)) not in self._package.dataset_files[name]:
                     advice = f'Add "{source.rpartition(".")[2]}" to output.formats'
                     raise Clash(f"theirs are {suffix} files, and the package has none", advice)
@@ -128,7 +128,7 @@ class _Merging:
         ours = Document(self._package.folder / "sdtm" / _DEFINE, self._package.read(f"sdtm/{_DEFINE}"))
         merged = MergedDefine(theirs, ours, self.result.notes)
         for name in self.result.added:
-            merged.add(name, name.lower() + next(iter(self._formats)))
+            merged.add(name, name.lower() + next(iter(self._their_dm)))
         return merged
 
     def _unite(self, ours: Dataset) -> Iterator[tuple[str, bytes]]:
@@ -164,13 +164,13 @@ class _Merging:
                 yield f"Their {path.name} is made again from the merged define.xml."
             elif name.startswith("define") and name.endswith((".pdf", ".html")):
                 yield f"Their {path.name} is copied as it is, and does not list the added datasets."
-        if ".json" in self._formats and read_table("dm.json", self._formats[".json"]).version == "1.0":
+        if ".json" in self._their_dm and read_table("dm.json", self._their_dm[".json"]).version == "1.0":
             yield "Their files are Dataset-JSON 1.0, and the added ones are 1.1."
 
     def files(self) -> Iterator[tuple[str, bytes]]:
         """The new and the changed ones, by name."""
         for name in self.result.added:
-            for suffix, their_dm in self._formats.items():
+            for suffix, their_dm in self._their_dm.items():
                 data = self._package.read(_our_file(name, suffix))
                 if suffix != ".xpt":
                     document = dataset_json.document(data)
