@@ -9,7 +9,7 @@ from converter import ConversionError
 from tests.records.element_samples import samples
 from tests.sdtm.test_gate import texts
 from tests.support.fhir import history, patient, related
-from tests.support.running import cli, contents, convert, read_csv, write
+from tests.support.running import cli_process, contents, convert, read_csv, write
 
 ODD = "\x00\x1b\x7f\x9b\ufffe\U0001ffff"
 FOUND = re.compile(f"[{ODD}]")
@@ -50,7 +50,9 @@ def test_in_ids_file_names_element_names_and_tables(tmp_path):
         tmp_path / "c.toml",
         'study_id = "S"\ntables.relationships = "t.csv"\n[output]\nencoding = "utf-8"\nformats = ["xpt", "ped"]',
     )
-    done = cli("convert", write(tmp_path / f"in{odd}", resources), "--config", config, "--out", tmp_path / "out")
+    done = cli_process(
+        "convert", write(tmp_path / f"in{odd}", resources), "--config", config, "--out", tmp_path / "out"
+    )
     assert (done.returncode, FOUND.findall(done.said), odd_files(tmp_path / "out")) == (3, [], [])
     assert "RelatedPerson/?=m?????" in {row["resource"] for row in read_csv(tmp_path / "out/audit/ledger.csv")}
 

@@ -16,7 +16,7 @@ from tests.support.fhir import (
 from tests.support.files import zipped
 from tests.support.running import (
     COMMAND,
-    cli,
+    cli_process,
     ndjson,
     write,
 )
@@ -86,7 +86,7 @@ def large(tmp_path_factory):
 
 
 def test_the_command_logs_each_stage_of_a_large_input(large):
-    lines = cli(*large).stderr.decode().splitlines()
+    lines = cli_process(*large).stderr.decode().splitlines()
     stages = list(dict.fromkeys(line.partition(":")[0] for line in lines))
     assert stages == ["Reading", "Linking people", "Extracting", "Assembling datasets", "Checking", "Writing"]
     assert re.fullmatch(r"Reading: 0% of [\d.]+ MB", lines[0])

@@ -13,7 +13,7 @@ from tests.support.fhir import (
 )
 from tests.support.running import (
     ROOT,
-    cli,
+    cli_process,
     write,
 )
 from tests.support.servers import fhir_server
@@ -68,7 +68,7 @@ def test_scanning_and_pulling_follow_from_the_declaration(with_pr, tmp_path):
     resources = [*FAMILY, resource("Location", "ward", name="Day ward"), done_to("p1"), done_to("w")]
     with fhir_server(tmp_path, resources) as url:
         for name, source in (("file", write(tmp_path / "in.ndjson", resources)), ("server", url)):
-            done = cli("convert", source, "--study-id", "S", "--out", tmp_path / name, **with_pr)
+            done = cli_process("convert", source, "--study-id", "S", "--out", tmp_path / name, **with_pr)
             assert done.returncode == 0, done.said
             frame = pyreadstat.read_xport(tmp_path / name / "sdtm/appr.xpt")[0]
             assert frame[["SREL", "PRTRT", "PRCAT"]].to_numpy().tolist() == [["WIFE", "Biopsy of w", "Day ward"]]

@@ -12,11 +12,11 @@ from tests.support.fhir import (
     patient,
     related,
 )
-from tests.support.running import ROOT, cli, contents, convert, read_csv, write
+from tests.support.running import ROOT, cli_process, contents, convert, read_csv, write
 
 
 def test_the_demo_shows_every_dataset(tmp_path):
-    done = cli("demo", cwd=tmp_path)
+    done = cli_process("demo", cwd=tmp_path)
     names = "ts dm apdm apmh apae aprelsub pooldef relsub suppdm sqapdm sqapmh sqapae"
     assert {path.stem for path in tmp_path.glob("out/demo/sdtm/*.xpt")} == set(names.split())
     assert (done.returncode, "4 subjects, 15 associated persons" in done.said) == (0, True)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tests.promises.archives import STORED, pack
 from tests.promises.family import FAMILY
-from tests.support.running import cli, contents, ndjson, write
+from tests.support.running import cli_process, contents, ndjson, write
 from tests.support.servers import fhir_server
 from tests.support.service import ended, running, upload
 
@@ -26,14 +26,14 @@ IDEMPOTENCY_KEY = {"Idempotency-Key": "first-upload"}
 def package(folder):
     """The package, beside the input that gave it."""
     source, config = write(folder / "family.ndjson", FAMILY), write(folder / "study.toml", STUDY)
-    cli("convert", source, "--config", config, "--out", folder / "package").check_returncode()
+    cli_process("convert", source, "--config", config, "--out", folder / "package").check_returncode()
 
 
 def extract(folder):
     with tempfile.TemporaryDirectory() as scratch, fhir_server(Path(scratch), FAMILY) as url:
         config = write(Path(scratch, "study.toml"), '[server]\nroute = "search"')
         environment = os.environ | {"SOURCE_DATE_EPOCH": EXTRACTED}
-        cli("fetch", url, "--config", config, "--out", folder / "extract", env=environment).check_returncode()
+        cli_process("fetch", url, "--config", config, "--out", folder / "extract", env=environment).check_returncode()
 
 
 def jobs(folder):

@@ -10,7 +10,7 @@ import pytest
 
 import converter
 from tests.promises.family import FAMILY, INVALID, ORPHAN, terminology
-from tests.support.running import ROOT, cli, ndjson, rows, write
+from tests.support.running import ROOT, cli, cli_process, ndjson, rows, write
 from tests.support.servers import Proxy
 
 # Runs the command line with a fault that it cannot expect.
@@ -49,7 +49,7 @@ def test_the_installed_command_gives_its_version():
 
 def test_help():
     done, commands = (
-        cli("--help"),
+        cli_process("--help"),
         {"convert", "demo", "init", "fetch", "batch", "validate", "explain", "serve", "worker"},
     )
     assert (done.returncode, commands - set(done.said.split())) == (0, set())
@@ -60,7 +60,9 @@ def test_convert_with_every_option_and_a_fixed_time(source, tmp_path):
     config, out = write(tmp_path / "study.toml", 'study_id = "FILE"\ncountry = "FRA"'), tmp_path / "out"
     options = ("--study-id", "OPTION", "--config", config, "--validate", "all", "--workers", 2, "--out", out)
     environment = os.environ | {"SOURCE_DATE_EPOCH": "86400"}
-    assert cli("convert", source, "-", *options, input=ndjson([INVALID]).encode(), env=environment).returncode == 0
+    assert (
+        cli_process("convert", source, "-", *options, input=ndjson([INVALID]).encode(), env=environment).returncode == 0
+    )
     written = manifest(out)
     assert (written["study_id"], written["configuration"]["country"]) == ("OPTION", "FRA")
     assert (written["counts"]["associated_persons"], written["created"][:10], complains(out)) == (3, "1970-01-02", True)

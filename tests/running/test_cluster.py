@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import converter
 from converter.records.store import Records
 from tests.support.fhir import COHORT, family_study, hospital
-from tests.support.running import cli, contents, eventually, ndjson, write
+from tests.support.running import cli_process, contents, eventually, ndjson, write
 from tests.support.service import ended, running, upload
 
 
@@ -23,7 +23,10 @@ def cluster():
 
 def test_the_command_line_and_the_service_give_the_same_bytes(cluster, study_resources, from_files, tmp_path):
     source, address = write(tmp_path / "in.ndjson", study_resources), cluster.scheduler_address
-    assert cli("convert", source, "--study-id", "S", "--scheduler", address, "--out", tmp_path / "out").returncode == 0
+    assert (
+        cli_process("convert", source, "--study-id", "S", "--scheduler", address, "--out", tmp_path / "out").returncode
+        == 0
+    )
     assert contents(tmp_path / "out/sdtm") == from_files
     assert {"scan", "extract", "finish"} <= cluster.scheduler.task_prefixes.keys()
     done = cluster.scheduler.n_tasks

@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 from tests.support.fhir import coded, history, patient, related
-from tests.support.running import cli, contents, convert, eventually, ndjson
+from tests.support.running import cli_process, contents, convert, eventually, ndjson
 from tests.support.service import KEYS, ended, running_with_keys, upload
 
 SMALL = [
@@ -174,7 +174,7 @@ def test_host_and_origin_are_checked(client, service):
 
 
 def test_another_address_needs_keys(tmp_path):
-    done = cli("serve", "--host", "0.0.0.0", "--data-dir", tmp_path)
+    done = cli_process("serve", "--host", "0.0.0.0", "--data-dir", tmp_path)
     assert (done.returncode, "API keys" in done.said) == (2, True)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from converter import ConversionError
 from tests.support.files import LINES, PRETTY, zipped
-from tests.support.running import cli, convert, write
+from tests.support.running import cli_process, convert, write
 
 
 def test_xml_entities_are_refused(tmp_path):
@@ -56,5 +56,5 @@ def test_input_past_a_limit_is_refused_under_a_memory_cap(limit, tmp_path):
         "--out",
         tmp_path / "out",
     )
-    done = cli(*arguments, preexec_fn=lambda: limits.setrlimit(limits.RLIMIT_DATA, (2**30, 2**30)))
+    done = cli_process(*arguments, preexec_fn=lambda: limits.setrlimit(limits.RLIMIT_DATA, (2**30, 2**30)))
     assert (done.returncode, message in done.said) == (status, True), done.said

@@ -1,16 +1,26 @@
 """Run the product as users do, and read what it wrote."""
 
 import csv
+import io
 import json
+import logging
 import os
+import signal
 import subprocess
 import sys
+import tempfile
+import threading
 import time
+import warnings
+from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import converter
+import converter.cli
+from converter.running.stopping import SIGNALS
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
@@ -22,12 +32,56 @@ def convert(sources, validate="none", **config):
     return converter.convert(sources, {"study_id": "S"} | config, validate=validate)
 
 
-def cli(*arguments, **options):
+def cli(*arguments, cwd=".", env=None, input=b""):
+    """Run the command line in this process, which saves the start of a new one. The options are subprocess.run's."""
+    arguments, status = [str(argument) for argument in arguments], 0
+    with _as_a_new_process(arguments, cwd, env, input):
+        try:
+            converter.cli.main()
+        except SystemExit as stop:
+            status = stop.code or 0
+        if isinstance(status, str):  # Python prints it, and exits with 1.
+            print(status, file=sys.stderr)
+            status = 1
+        output = [stream.buffer.getvalue() for stream in (sys.stdout, sys.stderr)]
+    return _without_traceback(subprocess.CompletedProcess(arguments, status, *output))
+
+
+def cli_process(*arguments, **options):
+    """Run the command line in a new process, for a test of start-up, pipes, limits or workers."""
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **options)
+    return _without_traceback(done)
+
+
+def _without_traceback(done):
     done.said = (done.stdout + done.stderr).decode()
     assert "Traceback" not in done.said
     assert "a fault in fhir2sdtm" not in done.said
     return done
+
+
+@contextmanager
+def _as_a_new_process(arguments, folder, environment, stdin):
+    """Give the block what a new process starts with, and afterwards undo what the command line sets."""
+    with ExitStack() as undo:
+        undo.enter_context(chdir(folder))
+        undo.enter_context(mock.patch.dict(os.environ, dict(os.environ if environment is None else environment), True))
+        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+        for number in SIGNALS:
+            undo.callback(signal.signal, number, signal.getsignal(number))
+        patch = undo.enter_context(pytest.MonkeyPatch.context())
+        patch.setattr(sys, "argv", ["fhir2sdtm", *arguments])
+        patch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(stdin)), "utf-8"))
+        for name in ("stdout", "stderr"):
+            patch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True))
+        patch.setattr(tempfile, "tempdir", None)  # so that TMPDIR is read again
+        # pytest would collect these, but users see them on standard error.
+        undo.enter_context(warnings.catch_warnings(action="ignore", category=DeprecationWarning))
+        patch.setattr(warnings, "showwarning", lambda *found: sys.stderr.write(warnings.formatwarning(*found[:4])))
+        patch.setattr(logging.root, "handlers", [])
+        patch.setattr(threading, "excepthook", threading.__excepthook__)
+        patch.setattr(sys, "unraisablehook", sys.__unraisablehook__)
+        yield
 
 
 def rows(result, dataset, *names):

@@ -14,7 +14,7 @@ from tests.support.fhir import (
     patient,
 )
 from tests.support.files import DATA, LINES, PRETTY, XML, zipped
-from tests.support.running import cli, convert, ndjson, read_csv, rows, said, tables, write
+from tests.support.running import cli, cli_process, convert, ndjson, read_csv, rows, said, tables, write
 
 
 def tarred(content):
@@ -81,7 +81,9 @@ def test_windows_1252_is_read_with_a_warning(text, tmp_path):
 def test_models_generators_and_standard_input(tmp_path):
     models = (get_fhir_model_class(item["resourceType"]).model_validate(item) for item in DATA)
     assert tables(convert(models)) == tables(convert(DATA))
-    done = cli("convert", "-", "--study-id", "S", "--out", tmp_path / "out", input=gzip.compress(LINES.encode()))
+    done = cli_process(
+        "convert", "-", "--study-id", "S", "--out", tmp_path / "out", input=gzip.compress(LINES.encode())
+    )
     assert (done.returncode, "APMH 1" in done.said) == (0, True)
 
 
