@@ -17,7 +17,7 @@ from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.spec import Layout, known_layout
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE, one_or_multiple
+from converter.terms.codelists import MULTIPLE, one_or_multiple
 
 CONTROL = "MATCHED CONTROL"
 _PAIR_COLUMNS = {"subject": ("case", "rsubjid", "usubjid", "subjid"), "control": ("matched control", "apid")}

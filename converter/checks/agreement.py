@@ -11,7 +11,7 @@ from converter.fhir.dates import disagree, local_moment
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE
+from converter.terms.codelists import MULTIPLE
 
 # Each code with its name. That a test code has one name is checked with the names.
 _PAIRS = (

@@ -8,7 +8,7 @@ import pandas as pd
 from converter.checks.submission import Submission, is_associates, parent_of
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE
+from converter.terms.codelists import MULTIPLE
 
 
 def people(dataset: Dataset, submission: Submission) -> None:

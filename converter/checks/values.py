@@ -9,7 +9,7 @@ from converter.checks.submission import Submission
 from converter.fhir.dates import is_after
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE
+from converter.terms.codelists import MULTIPLE
 from converter.terms.sdtm_dates import is_date
 
 _YES_OR_EMPTY = re.compile(r"DTHFL|..(PRESP|BLFL|DRVFL|LOBXFL)")

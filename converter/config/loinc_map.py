@@ -8,7 +8,7 @@ from converter.config.spreadsheets import Form, read_sheet
 from converter.errors import ConfigError
 from converter.tables.catalogue import table
 from converter.terms.codelists import built_in_terminology
-from converter.terms.maps import Entry
+from converter.terms.lookup import Entry
 
 Row = dict[str, str]
 _IMPLIED = ("METHOD", "FAST", "LOC")

@@ -12,11 +12,12 @@ from converter.config.spreadsheets import NO_VALUE, Form, no_value, read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
 from converter.fhir.concepts import Coding
-from converter.fhir.wording import TEXT, plain, system_name
+from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
+from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
 from converter.terms.roles import role_named
+from converter.text.words import plain
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
 _MEDDRA_LEVELS = {

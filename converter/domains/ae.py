@@ -35,7 +35,7 @@ from converter.fhir.concepts import (
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import target
-from converter.terms.narrowing import narrowest
+from converter.terms.lookup import narrowest
 
 _CRITERIA = ("AESCONG", "AESDISAB", "AESDTH", "AESHOSP", "AESLIFE", "AESMIE", "AESINTV")
 _MEDDRA = {

@@ -14,9 +14,9 @@ from converter.fhir.dates import in_offset_of, is_after, local_moment
 from converter.fhir.elements import extension_name, many, one, string, strings
 from converter.fhir.jsonio import Json, dumps
 from converter.fhir.quantities import Quantity
-from converter.fhir.wording import TEXT
+from converter.fhir.systems import TEXT
 from converter.terms.limits import is_stand_in
-from converter.terms.maps import Choice, Entry, Terms, has_built_in_term
+from converter.terms.lookup import Choice, Entry, Terms, has_built_in_term
 from converter.terms.units import Units
 
 T = TypeVar("T")

@@ -11,7 +11,7 @@ from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
 
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")

@@ -15,7 +15,8 @@ from converter.domains.reading.statements import ABSENT, HISTORY, UNCLEAR, State
 from converter.fhir.concepts import Concept, concept, concepts, extension_concept, extension_concepts, joined_words
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.terms import phrases, roles
+from converter.terms import roles
+from converter.text import phrases
 
 # Oracle Health marks every family condition with these two.
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"

@@ -15,9 +15,9 @@ from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concep
 from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.fhir.wording import plain
 from converter.tables.catalogue import table
-from converter.terms.maps import Entry
+from converter.terms.lookup import Entry
+from converter.text.words import plain
 
 _ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
 _LOINC_LINK = re.compile(r"(?:^|/)(\d{4,6}-\d)$")

@@ -7,7 +7,7 @@ from converter.domains.reading.results import UnitStyle
 from converter.fhir.concepts import Concept, extension_concept
 from converter.fhir.elements import extensions
 from converter.fhir.jsonio import Json
-from converter.fhir.wording import plain
+from converter.text.words import plain
 
 # VSRESU has terms of its own. UCUM's /min does not say whether beats or breaths are counted.
 _UNITS = UnitStyle("vs_term", uncounted=("/min",))

@@ -8,8 +8,9 @@ from msgspec import Struct
 
 from converter.fhir.elements import boolean, extensions, many, one, single, string
 from converter.fhir.jsonio import Json
-from converter.fhir.wording import TEXT, plain, says_more, system_name
+from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
+from converter.text.words import plain, says_more
 
 # What a placeholder says of the value that it stands for.
 UNKNOWN, NOT_DONE, WITHHELD, NOT_APPLICABLE, UNCODED = "unknown", "not done", "withheld", "not applicable", "uncoded"

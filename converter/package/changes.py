@@ -16,7 +16,7 @@ from converter.sdtm.dataset import Dataset, text
 from converter.sdtm.previous import Previous, Traced
 from converter.sdtm.spec import ABOUT_THE_STUDY, layout_of
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE
+from converter.terms.codelists import MULTIPLE
 from converter.terms.roles import terms_agree
 from converter.terms.sdtm_dates import is_date
 

@@ -8,10 +8,11 @@ from msgspec import Struct
 
 from converter.audit.findings import Unmapped
 from converter.fhir.concepts import Coding
-from converter.fhir.wording import TEXT, plain, system_name
+from converter.fhir.systems import TEXT, system_name
 from converter.redaction.removal import REMOVED
-from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT, Question, question
+from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT, Question, question
 from converter.terms.suggestions import nearest
+from converter.text.words import plain
 
 COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)
 _SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds

@@ -7,7 +7,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, split, target
 from converter.fhir.types import RELATIVE_TYPES
 from converter.records.model import Scope
-from converter.terms import evidence
+from converter.terms import identifiers
 
 MAX_KEY = 160
 _ONLY_PATIENTS = (*RELATIVE_TYPES, "ResearchSubject")
@@ -77,4 +77,4 @@ def _to_people(resource: Json) -> tuple[Fallback, ...]:
     is_plain = person is None or (type(person) is dict and "identifier" not in person)
     if is_plain and "focus" not in resource and "link" not in resource and "member" not in resource:
         return ()
-    return evidence.fallbacks(resource)
+    return identifiers.fallbacks(resource)

@@ -16,7 +16,7 @@ from converter.records import relations
 from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation
 from converter.tables.catalogue import table
 from converter.terms import roles
-from converter.terms.evidence import names_one_person
+from converter.terms.identifiers import names_one_person
 
 _WORD = re.compile(r"[a-z0-9]+")
 _TITLES = (

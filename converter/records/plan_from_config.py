@@ -11,7 +11,7 @@ from converter.fhir import fhirpath
 from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.records.plan import Plan
 from converter.terms.codelists import Terminology
-from converter.terms.maps import Terms
+from converter.terms.lookup import Terms
 from converter.terms.units import Units
 
 VALIDATION = ("none", "sample", "all")

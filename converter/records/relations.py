@@ -14,9 +14,10 @@ from converter.fhir.elements import boolean, code, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.records.model import Collected, Kinship, Relation
-from converter.terms import phrases, roles
+from converter.terms import roles
 from converter.terms.kin_words import is_someones_partner, role_in
-from converter.terms.maps import Terms, built_in, doubts
+from converter.terms.lookup import Terms, built_in, doubts
+from converter.text import phrases
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
 _CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")

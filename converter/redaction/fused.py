@@ -4,7 +4,7 @@ import re
 
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import ORDINARY, Word, clinical_words, fhir_words, spellings, unit_words, words_of
-from converter.terms import phrases
+from converter.text import phrases
 
 _NO_SURNAME_PREFIX = r"(?<!Mc|Di|De|Du|La|Le)(?<!Mac)"  # DiGeorge is not George.
 _INNER_CAPITAL = re.compile(_NO_SURNAME_PREFIX + r"(?<=[a-zß-öø-ÿ])(?=[A-ZÀ-ÖØ-Þ])|(?<=[A-Z])(?=[A-Z][a-z]{2})")

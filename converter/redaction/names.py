@@ -10,8 +10,8 @@ from typing import NamedTuple
 from converter.redaction.fused import is_fused_name
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinical_words
-from converter.terms import phrases
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
+from converter.text import phrases
 
 _REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
 _DISORDER = re.compile(r"(?:pathy|itis|osis|oma|ism|emia|plasia)$")

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from converter.redaction.secrets import PHONE_TAIL, Secrets
 from converter.redaction.words import Word, folded_words, unit_words
-from converter.terms import phrases
+from converter.text import phrases
 
 # A shorter number is too often a dose or a count, and needs a label such as "MRN".
 _TELLING, _WITH_A_LABEL = 5, 3

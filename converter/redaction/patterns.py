@@ -4,7 +4,7 @@ import re
 
 from converter.redaction.numbers import is_an_amount
 from converter.redaction.removal import cut_out
-from converter.terms import phrases
+from converter.text import phrases
 
 OLDEST_SHOWN = 89
 _MONTH = rf"(?:{'|'.join(sorted(phrases.meanings('month'), key=len, reverse=True))})(?![a-z])\.?"

@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 
 from converter.fhir.concepts import Coding
-from converter.fhir.wording import plain
-from converter.terms import phrases
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
+from converter.text import phrases
+from converter.text.words import plain
 
 NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
 MAYBE_NUMBER = "maybe a number"  # as "Home #" does; only a long one in its answer shows it

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from converter.fhir.wording import is_known_system
+from converter.fhir.systems import is_known_system
 from converter.redaction import fused, names, numbers
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import spellings, words_of

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from converter.redaction.marks import BETWEEN_RECORDS, Marks
 from converter.redaction.words import is_uncased, spellings, squeezed
-from converter.terms import phrases
+from converter.text import phrases
 
 PHONE_TAIL = 7  # The digits of a number that stay the same with or without its prefixes.
 _NOT_A_DIGIT = dict.fromkeys(code for code in range(128) if not chr(code).isdigit() and chr(code) != "\n")

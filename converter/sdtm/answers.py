@@ -9,7 +9,7 @@ from converter.redaction.removal import REMOVED
 from converter.redaction.words import ORDINARY, clinical_words, spellings
 from converter.tables import columns
 from converter.tables.blocks import CHOSEN
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
 
 _NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}|^(?=.*\d)[A-Z\d-]{6,}$")
 _LONG_NUMBER = re.compile(r"(?<![\d.-])(?!\d{4}-\d\d-\d\d)\d(?:[ ()-]{0,2}\d){6}")

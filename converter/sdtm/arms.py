@@ -8,7 +8,7 @@ from converter.domains.context import Row
 from converter.fhir.concepts import Coding, Concept
 from converter.people.link.subjects import Arm, Participation
 from converter.sdtm.text import cleaned
-from converter.terms.maps import Terms
+from converter.terms.lookup import Terms
 
 MAX_CODE = 20
 _AS_ASSIGNED = "AS ASSIGNED"

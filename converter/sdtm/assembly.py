@@ -41,8 +41,7 @@ from converter.sdtm.study_id import study_id_of
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.catalogue import table
-from converter.terms.codelists import Terminology
-from converter.terms.multiple import MULTIPLE
+from converter.terms.codelists import MULTIPLE, Terminology
 
 _INSTITUTION = Variable(
     "SRCINST", "Source Institution or File", core=QUALIFIER, origin="Assigned", source="The site, meta.source or file"

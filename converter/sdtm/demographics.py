@@ -14,8 +14,8 @@ from converter.fhir.dates import disagree, first_day, is_full, last_day
 from converter.people.model import People
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
+from converter.terms.codelists import MULTIPLE
 from converter.terms.limits import oldest_age
-from converter.terms.multiple import MULTIPLE
 
 _AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU", "DTHAGEST")
 _SINGLE = ("SEX", "RACE", "ETHNIC")

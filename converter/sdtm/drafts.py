@@ -7,7 +7,6 @@ import pandas as pd
 
 from converter.config.study import Output
 from converter.fhir.dates import first_day, is_full
-from converter.fhir.wording import plain
 from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.numbering import Numbering
@@ -15,6 +14,7 @@ from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
 from converter.sdtm.spec import Layout
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.text.words import plain
 
 REFERENCE = "_reference"  # the subject's RFSTDTC
 

@@ -15,7 +15,7 @@ from converter.sdtm.carried import Carried
 from converter.sdtm.privacy import Masking
 from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE, one_or_multiple
+from converter.terms.codelists import MULTIPLE, one_or_multiple
 
 _DIGEST_BYTES = 8
 

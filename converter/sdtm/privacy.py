@@ -17,8 +17,8 @@ from converter.redaction.removal import REMOVED
 from converter.sdtm import answers
 from converter.tables import columns
 from converter.tables.blocks import PERSON
-from converter.terms import phrases
 from converter.terms.limits import PER_YEAR
+from converter.text import phrases
 
 CAP = 90
 _AGES = (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHAGE", "DTHAGEU"), ("ONSETAGE", "ONSETAGU"), ("ABATEAGE", "ABATEAGU"))

@@ -10,7 +10,7 @@ from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.config.study import Config
 from converter.domains import declared
-from converter.fhir.wording import TEXT
+from converter.fhir.systems import TEXT
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE

@@ -1,10 +1,14 @@
 """CDISC controlled terminology: codelists, and the release in mappings/."""
 
+from collections.abc import Collection
 from functools import cache
 
 from msgspec import Struct
 
 from converter.tables.catalogue import table
+
+MULTIPLE = "MULTIPLE"  # what SDTM writes where a variable has several values
+_LATERALITIES = ("LEFT", "RIGHT", "BILATERAL")
 
 
 class Codelist(Struct, frozen=True):
@@ -42,3 +46,16 @@ def _terminology(heads_table: str, terms_table: str) -> Terminology:
     for row in table(terms_table):
         codelists[row["codelist"]].terms[row["term"]] = row["c_code"]
     return Terminology(heads[0]["release"], codelists)
+
+
+def one_or_multiple(values: Collection[str]) -> str:
+    return MULTIPLE if len(values) > 1 else "".join(values)
+
+
+def laterality_and_location(term: str) -> tuple[str, str] | None:
+    """Split a term such as LEFT KNEE JOINT into its LAT and LOC terms. A term that LOC has whole is not split."""
+    locations = built_in_terminology().codelists["LOC"].terms
+    side, _, location = term.upper().partition(" ")
+    return (
+        (side, location) if side in _LATERALITIES and location in locations and term.upper() not in locations else None
+    )

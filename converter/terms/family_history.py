@@ -8,11 +8,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.wording import plain, system_name
+from converter.fhir.systems import system_name
 from converter.tables.catalogue import table
-from converter.terms import phrases, roles
+from converter.terms import roles
 from converter.terms.kin_words import role_in
-from converter.terms.maps import Entry, Terms, built_in
+from converter.terms.lookup import Entry, Terms, built_in
+from converter.text import phrases
+from converter.text.words import plain
 
 # The meanings in family_codes.csv. An Observation with a heading or an assertion has the condition as its value.
 HEADING, ASSERTION, KINSHIP = "heading", "assertion", "kinship"

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
 
-from converter.fhir.wording import TEXT, plain
+from converter.fhir.systems import TEXT
 from converter.tables.catalogue import domain_codes, table
 from converter.terms.codelists import built_in_terminology
-from converter.terms.maps import finer_term, is_built_in
+from converter.terms.lookup import finer_term, is_built_in
 from converter.terms.roles import role
+from converter.text.words import plain
 
 _LEAST_LIKENESS = 75  # of 100
 _IN_MANY_NAMES = re.compile(r"\b(serum|plasma|blood|urine|level|test|in|or|of)\b")

@@ -6,11 +6,12 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.wording import plain, says_more, system_name
+from converter.fhir.systems import system_name
 from converter.tables.catalogue import table
-from converter.terms import phrases
 from converter.terms.codelists import built_in_terminology
-from converter.terms.maps import Entry, Terms, built_in
+from converter.terms.lookup import Entry, Terms, built_in
+from converter.text import phrases
+from converter.text.words import plain, says_more
 
 
 class Test(Struct, frozen=True, gc=False):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from converter.fhir.quantities import Quantity
-from converter.fhir.wording import TEXT
+from converter.fhir.systems import TEXT
 from converter.tables.catalogue import table
-from converter.terms import phrases
-from converter.terms.maps import ONLY_FOR_TEXT, Entry, Question
+from converter.terms.lookup import ONLY_FOR_TEXT, Entry, Question
+from converter.text import phrases
 
 # As in x10(3)/mcL and 10E9/l.
 _POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)

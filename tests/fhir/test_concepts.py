@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from converter.fhir.concepts import as_concept
-from converter.fhir.wording import TEXT
+from converter.fhir.systems import TEXT
 from converter.tables.catalogue import table
 from tests.support.fhir import (
     FAMILY,

@@ -13,8 +13,8 @@ from converter.fhir.dates import local_moment
 from converter.fhir.elements import one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range
-from converter.terms import phrases
 from converter.terms.limits import PER_YEAR, is_stand_in, oldest_age
+from converter.text import phrases
 
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
 _PLAIN_AGE = re.compile(

@@ -4,7 +4,7 @@ from converter.domains.context import Context, Period, Referent, interval, writt
 from converter.fhir.concepts import Concept, coding_remarks, concept, concepts
 from converter.fhir.elements import string
 from converter.fhir.jsonio import Json
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
 
 CONFIRMED, UNCERTAIN, REFUTED, IN_ERROR = "CONFIRMED", "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
 # German records put the certainty and the side of a diagnosis on its ICD-10-GM coding.

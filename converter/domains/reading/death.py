@@ -5,7 +5,7 @@ from converter.domains.reading.ages import Age, age_in_words, plain_date, stated
 from converter.fhir.concepts import worded
 from converter.fhir.elements import boolean, string
 from converter.fhir.jsonio import Json
-from converter.terms import phrases
+from converter.text import phrases
 
 # In a DM row: its record says that the person is alive. It reaches no dataset.
 SAID_ALIVE = "_said_alive"

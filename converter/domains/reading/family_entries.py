@@ -14,10 +14,11 @@ from converter.fhir.concepts import Concept, concept, concepts, first_of, worded
 from converter.fhir.elements import Malformed, boolean, code, many, string
 from converter.fhir.jsonio import Json, dumps, loads
 from converter.fhir.references import reference, references
-from converter.fhir.wording import plain
-from converter.terms import family_history, phrases, roles
+from converter.terms import family_history, roles
 from converter.terms.family_history import ASSERTION, HEADING, KINSHIP, Mention
-from converter.terms.maps import Terms
+from converter.terms.lookup import Terms
+from converter.text import phrases
+from converter.text.words import plain
 
 TYPES, MARKS = ("Condition", "Observation"), ("code", "category")
 # Findings of this rule are reported also where a subject's own records are not wanted.

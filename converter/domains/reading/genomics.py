@@ -7,7 +7,7 @@ from converter.domains.reading.results import coded_value
 from converter.fhir.concepts import Concept, concept, extension_concepts
 from converter.fhir.elements import many
 from converter.fhir.jsonio import Json
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
 
 DOMAIN, GENE = "GF", "GFSYM"
 _EXTENSIONS = {"observation-geneticsGene": GENE, "observation-geneticsGenomicSourceClass": "GFINHERT"}

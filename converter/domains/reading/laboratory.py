@@ -16,7 +16,7 @@ from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, bounds_of, quantity
 from converter.fhir.references import reference
-from converter.terms.narrowing import narrowest
+from converter.terms.lookup import narrowest
 from converter.terms.units import convert
 
 _RANGES = "_ranges"

@@ -16,10 +16,11 @@ from converter.domains.reading.sites import body_site, term_or_words
 from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
 from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
-from converter.fhir.wording import plain, system_name
+from converter.fhir.systems import system_name
 from converter.tables.catalogue import table
-from converter.terms.maps import ONLY_FOR_TEXT, Entry
+from converter.terms.lookup import ONLY_FOR_TEXT, Entry
 from converter.terms.tests import identify, reported_name
+from converter.text.words import plain
 
 _OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from converter.domains.context import Context, Row
 from converter.fhir.concepts import Concept
-from converter.fhir.wording import system_name
+from converter.fhir.systems import system_name
 
 
 def coded(term: Concept, variables: Mapping[str, str], context: Context) -> Row:

@@ -14,7 +14,8 @@ from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, ratio_words
 from converter.fhir.references import reference, target
-from converter.fhir.wording import plain, system_name
+from converter.fhir.systems import system_name
+from converter.text.words import plain
 
 USE_TYPES = ("MedicationAdministration", "MedicationStatement")
 _WHY_NOT = ("statusReason", "reasonNotTaken", "reasonNotGiven")

@@ -13,8 +13,8 @@ from converter.fhir.dates import first_day, last_day
 from converter.fhir.elements import string
 from converter.fhir.jsonio import Json, dumps
 from converter.fhir.quantities import bounds_of, quantity_range
-from converter.terms import phrases
 from converter.terms.limits import PER_YEAR
+from converter.text import phrases
 
 _SEVERAL = Note("conflicting-values", "A result has several normal ranges; the range is left empty")
 _FOR_OTHERS = Note(

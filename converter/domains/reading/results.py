@@ -11,11 +11,11 @@ from converter.fhir.concepts import Concept, concept, first_of, worded
 from converter.fhir.elements import boolean, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
-from converter.fhir.wording import plain
 from converter.tables.blocks import CHOSEN
 from converter.terms.limits import is_possible
-from converter.terms.maps import Choice, Entry
+from converter.terms.lookup import Choice, Entry
 from converter.terms.units import convert
+from converter.text.words import plain
 
 _WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
 # CDISC gives counts and scores no unit.

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from converter.domains.context import Context, Row
 from converter.fhir.concepts import Concept
-from converter.fhir.wording import plain, says_more
-from converter.terms import phrases
-from converter.terms.maps import built_in
-from converter.terms.multiple import one_or_multiple
-from converter.terms.sides import side_and_place
+from converter.terms.codelists import laterality_and_location, one_or_multiple
+from converter.terms.lookup import built_in
+from converter.text import phrases
+from converter.text.words import plain, says_more
 
 
 class _Site(NamedTuple):
@@ -61,7 +60,7 @@ def _site(stated: Concept, context: Context) -> _Site:
 
 def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
     """The term may start with a side. Where nothing gives one, the words may, in a language that is not read."""
-    if sided := side_and_place(term):
+    if sided := laterality_and_location(term):
         side, term = sided
         sides = sides | {side}
     is_said = len(sides) == 1 or plain(stated.words) == plain(term)
@@ -73,7 +72,7 @@ def _in_words(text: str, context: Context) -> tuple[str, str]:
     if entry := known.of_words(phrases.without("site filler", text)):  # The left ventricle is a place, not a side.
         return entry["term"], entry["laterality"]
     if own := context.terms.own("locations", Concept(_bare(text))):
-        own_side, place = side_and_place(own[0]["term"]) or ("", own[0]["term"])
+        own_side, place = laterality_and_location(own[0]["term"]) or ("", own[0]["term"])
         return place, side or own_side
     entry = known.of_words(_bare(text))
     return entry["term"] if entry else "", side

@@ -5,9 +5,9 @@ from typing import NamedTuple
 from converter.audit.findings import Note
 from converter.domains.context import Context, as_unmapped
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
-from converter.fhir.wording import plain
-from converter.terms import phrases
-from converter.terms.maps import ConceptMap, Entry, built_in
+from converter.terms.lookup import ConceptMap, Entry, built_in
+from converter.text import phrases
+from converter.text.words import plain
 
 # One thing is denied; everything is; nothing is known; or the words and the code do not settle which.
 ABSENT, NONE, UNKNOWN, UNCLEAR = "absent", "none", "unknown", "unclear"

@@ -9,7 +9,7 @@ from converter.fhir.concepts import Concept, concept, extension_concept, extensi
 from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.terms.multiple import one_or_multiple
+from converter.terms.codelists import one_or_multiple
 
 _ASSESSMENTS = ("entityRelatedness", "assessment", "productRelatedness")
 _STU3_ASSESSMENTS = ("causalityAssessment", "causalityResult", "causalityProductRelatedness")

@@ -14,8 +14,8 @@ from converter.fhir.elements import extension_name, many, number, one, string, s
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, quantity_range
 from converter.tables.catalogue import table
-from converter.terms import phrases
-from converter.terms.narrowing import broader_than
+from converter.terms.lookup import broader_than
+from converter.text import phrases
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _ANY_MEAL = {"C", "AC", "PC", "IC"}  # Of FHIR's events, these do not say how often a day.

@@ -10,7 +10,7 @@ from converter.errors import ConversionError
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable, known_layout
 from converter.tables import columns
-from converter.terms.multiple import MULTIPLE
+from converter.terms.codelists import MULTIPLE
 from converter.terms.roles import terms_agree
 
 # Each shared dataset, and the variables that say which of its rows belong together.

@@ -17,9 +17,8 @@ from converter.service.names import matching
 from converter.service.problems import Problem
 from converter.service.review import Undecided
 from converter.service.uploads import PageFields
-from converter.terms.codelists import built_in_terminology
-from converter.terms.maps import ANY_TEXT, ONLY_FOR_TEXT
-from converter.terms.sides import side_and_place
+from converter.terms.codelists import built_in_terminology, laterality_and_location
+from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT
 from converter.terms.suggestions import as_listed
 
 Row = dict[str, str]
@@ -74,7 +73,7 @@ class AnswersForm:
             return term
         if spelt := as_listed(table, term):
             return spelt
-        if table == "locations" and side_and_place(term):
+        if table == "locations" and laterality_and_location(term):
             return term.upper()
         self.unlisted.add(field)
         if f"own_{field}" not in typed:

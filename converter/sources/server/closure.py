@@ -12,7 +12,7 @@ from converter.sources.server.edges import FALLBACK, INNER_IDENTIFIER, INNER_OTH
 from converter.sources.server.finder import Finder
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
-from converter.terms.maps import Terms
+from converter.terms.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
 

@@ -12,7 +12,7 @@ from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
 from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS
-from converter.terms.evidence import fallbacks
+from converter.terms.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between

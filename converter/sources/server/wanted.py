@@ -11,7 +11,7 @@ from converter.domains import record_types, types_read, with_tests
 from converter.domains.reading.family_entries import family_types
 from converter.fhir.references import normal
 from converter.fhir.types import PERSON_TYPES
-from converter.terms.maps import Entry
+from converter.terms.lookup import Entry
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.wording import TEXT, plain, system_name
+from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import MAPPINGS, table
-from converter.terms import phrases
-from converter.terms.narrowing import narrowest
+from converter.text import phrases
+from converter.text.words import plain
 
 Entry = dict[str, str]
 ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table, which makes its row an answer
@@ -19,6 +19,8 @@ ANY_TEXT = "*"  # in that column: the answer is for the code, beside any words t
 _FINER = {"seriousness": "criterion", "substance_use": "status"}  # the column that says more than yes or no
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
+_SAYS_NOTHING = {"U", "UNKNOWN", "NOT REPORTED", "OTHER"}
+_NEGATING = ("NOT ", "NON-", "NO ")
 
 
 class Choice(Struct, frozen=True, gc=False):
@@ -217,3 +219,23 @@ class Terms:
         if self.own("results", answer):
             return self.choose("results", answer)
         return _results(test if _results(test).matches(answer) or not general else "").choose(answer)
+
+
+@cache
+def broader_than(term: str) -> frozenset[str]:
+    """By mappings/terms/broader.csv, at any remove."""
+    direct = [row["broader"] for row in table("terms/broader") if row["term"] == term]
+    return frozenset(direct).union(*map(broader_than, direct))
+
+
+def narrows(term: str, other: str) -> bool:
+    """TABLET, COATED narrows TABLET. NOT DETECTED does not narrow DETECTED, nor SERUM OR PLASMA either part."""
+    if other in broader_than(term) or (other in _SAYS_NOTHING and term not in _SAYS_NOTHING):
+        return True
+    adds_words = term.startswith((f"{other} ", f"{other},")) or term.endswith(f" {other}")
+    return adds_words and " OR " not in term and not term.startswith(_NEGATING)
+
+
+def narrowest(terms: set[str]) -> set[str]:
+    """More than one term is left if they contradict each other."""
+    return {term for term in terms if not any(narrows(other, term) for other in terms)}

@@ -1,9 +1,9 @@
 import pytest
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.wording import TEXT
+from converter.fhir.systems import TEXT
 from converter.tables.catalogue import table
-from converter.terms.maps import Terms, built_in, meaning_of
+from converter.terms.lookup import Terms, built_in, meaning_of
 from tests.support.fhir import SNOMED
 
 TABLES = "sex race ethnicity severity outcome action seriousness grade interpretation specimens positions routes forms"

@@ -9,9 +9,9 @@ from converter.fhir.concepts import concept
 from converter.fhir.elements import many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, Fallback, target, token
-from converter.fhir.wording import plain
-from converter.terms import phrases
-from converter.terms.maps import built_in
+from converter.terms.lookup import built_in
+from converter.text import phrases
+from converter.text.words import plain
 
 _PLACEHOLDER = re.compile(r"0*|9{4,}|(.)\1{5,}|x+|unk|unknown|none|na|null|notavailable|pending|tbd|masked|redacted")
 _MASKED = re.compile(r"[*#\N{BULLET}]{2}|(?<![a-z])x{3,}(?![a-z])", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""Everything that reads a meaning from free text. The words are in mappings/text, by language."""
