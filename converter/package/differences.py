@@ -1,14 +1,14 @@
 """What differs between two runs on one input. Rows are matched by their source, since their numbers may have moved."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterator
+from collections import Counter
+from collections.abc import Hashable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from msgspec import Struct
 
 from converter.package.traced_rows import Package, TracedRow, Values
+from converter.sdtm.row_matching import match_rows
 
 _LISTED = 100  # of each dataset
 _TOPICS = ("TERM", "TRT", "TEST", "SREL", "PARM")
@@ -37,16 +37,22 @@ def differences(before: Path, after: Path) -> Differences:
 
 
 def _of_dataset(name: str, old: list[TracedRow], new: list[TracedRow]) -> Iterator[Difference]:
-    was, now = _not_in(new, old, name), _not_in(old, new, name)
-    for keys in (_of_the_same_person, _of_the_same_source):
-        pairs, was, now = _paired(was, now, partial(keys, name))
-        for before, after in pairs:
-            first, second = _compared(name, before), _compared(name, after)
-            both = {variable: (first.get(variable, ""), second.get(variable, "")) for variable in first | second}
-            changed = {variable: pair for variable, pair in both.items() if pair[0] != pair[1]}
-            yield Difference(name, "changed", after.key.person, _topic(name, after), changed)
-    for change, rows in (("removed", was), ("added", now)):
-        yield from (Difference(name, change, row.key.person, _topic(name, row), {}) for row in rows)
+    # The person goes before the source alone: when two people become one, the one who is gone has the removed rows.
+    rules = (_by_content, _by_person_and_source, _by_source)
+    matches = match_rows(old, new, [partial(rule, name) for rule in rules])
+    for new_index, old_index in matches.items():
+        row = new[new_index]
+        if row.values != old[old_index].values and (changed := _changed_values(name, old[old_index], row)):
+            yield Difference(name, "changed", row.key.person, _topic(name, row), changed)
+    for change, rows, matched in (("removed", old, set(matches.values())), ("added", new, set(matches))):
+        unmatched = (row for index, row in enumerate(rows) if index not in matched)
+        yield from (Difference(name, change, row.key.person, _topic(name, row), {}) for row in unmatched)
+
+
+def _changed_values(name: str, old: TracedRow, new: TracedRow) -> dict[str, tuple[str, str]]:
+    before, after = _compared(name, old), _compared(name, new)
+    both = {variable: (before.get(variable, ""), after.get(variable, "")) for variable in before | after}
+    return {variable: pair for variable, pair in both.items() if pair[0] != pair[1]}
 
 
 def _topic(name: str, row: TracedRow) -> str:
@@ -58,45 +64,15 @@ def _compared(name: str, row: TracedRow) -> Values:
     return {variable: value for variable, value in row.values.items() if variable != f"{name[-2:]}SEQ"}
 
 
-def _not_in(others: list[TracedRow], rows: list[TracedRow], name: str) -> list[TracedRow]:
-    unmatched, rest = Counter(frozenset(_compared(name, row).items()) for row in others), []
-    for row in rows:
-        if unmatched[content := frozenset(_compared(name, row).items())]:
-            unmatched[content] -= 1
-        else:
-            rest.append(row)
-    return rest
+def _by_content(name: str, row: TracedRow) -> list[Hashable]:
+    return [frozenset(_compared(name, row).items())]
 
 
-def _of_the_same_source(name: str, row: TracedRow) -> list[Hashable]:
+def _by_source(name: str, row: TracedRow) -> list[Hashable]:
+    """Each resource and element that the row came from. A row with none, as in TS, goes by its parameter."""
     sources: list[Hashable] = [*sorted((one.resource, one.element) for one in row.sources)]
     return sources or [(row.key.person, row.values.get(f"{name}PARMCD"))]
 
 
-def _of_the_same_person(name: str, row: TracedRow) -> list[Hashable]:
-    """These go first: of two people who became one, it is the other who is gone."""
-    return [(row.key.person, source) for source in _of_the_same_source(name, row)]
-
-
-class _Paired(NamedTuple):
-    pairs: list[tuple[TracedRow, TracedRow]]
-    old: list[TracedRow]  # these two found no partner
-    new: list[TracedRow]
-
-
-def _paired(old: list[TracedRow], new: list[TracedRow], keys: Callable[[TracedRow], list[Hashable]]) -> _Paired:
-    left, waiting = dict(enumerate(old)), dict[Hashable, deque[int]]()
-    for place, row in left.items():
-        for key in keys(row):
-            waiting.setdefault(key, deque()).append(place)
-
-    def partner(row: TracedRow) -> TracedRow | None:
-        for key in keys(row):
-            while places := waiting.get(key):
-                if found := left.pop(places.popleft(), None):
-                    return found
-        return None
-
-    partners = [(partner(row), row) for row in new]
-    pairs = [(before, row) for before, row in partners if before]
-    return _Paired(pairs, list(left.values()), [row for before, row in partners if not before])
+def _by_person_and_source(name: str, row: TracedRow) -> list[Hashable]:
+    return [(row.key.person, source) for source in _by_source(name, row)]

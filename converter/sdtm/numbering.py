@@ -1,6 +1,6 @@
 """--SEQ that carries over from the previous package. A number that a person has had is never another row's."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +11,7 @@ import pandas as pd
 
 from converter.sdtm.dataset import person_variable, text
 from converter.sdtm.previous import Previous
+from converter.sdtm.row_matching import match_rows
 from converter.tables import columns
 
 KEY = "_key"  # a row's source resource, as the trace names it
@@ -27,13 +28,13 @@ class _Row(NamedTuple):
     siblings: int = 0  # how many rows its resource gives the person
 
 
-# Each is tried on the rows that those before have left. Entries move in a resource, so content goes before place.
-_SAMENESS: tuple[Callable[[_Row], Hashable], ...] = (
-    lambda row: (row.person, row.resource, row.topic, row.details, row.element),
-    lambda row: (row.person, row.resource, row.topic, row.details),
-    lambda row: (row.person, row.topic, row.details),  # exported again under another id, which may be another row's
-    lambda row: (row.person, row.resource, row.topic),
-    lambda row: (row.person, row.resource, row.element, row.siblings),
+# What makes a row the same as an earlier one, surest first. Entries move in a resource, so content goes before place.
+_MATCHING_RULES: tuple[Callable[[_Row], list[Hashable]], ...] = (
+    lambda row: [(row.person, row.resource, row.topic, row.details, row.element)],
+    lambda row: [(row.person, row.resource, row.topic, row.details)],
+    lambda row: [(row.person, row.topic, row.details)],  # exported again under another id, which may be another row's
+    lambda row: [(row.person, row.resource, row.topic)],
+    lambda row: [(row.person, row.resource, row.element, row.siblings)],
 )
 
 
@@ -47,20 +48,15 @@ class Numbering:
         facts = _facts(lambda name: columns.column(frame, name), prefix)
         both = zip(places, facts, strict=True)
         rows = _with_siblings([_Row(person, key, element, *fact) for (person, key, element), fact in both])
-        numbers, free = [0] * len(rows), dict(self.earlier)
-        for same in _SAMENESS:
-            waiting: defaultdict[Hashable, deque[int]] = defaultdict(deque)
-            for (_, number), row in free.items():
-                waiting[same(row)].append(number)
-            for place, row in enumerate(rows):
-                if not numbers[place] and (found := waiting.get(same(row))):
-                    numbers[place] = found.popleft()
-                    del free[row.person, numbers[place]]
-        highest = Counter(self.highest)
-        for place, row in enumerate(rows):
-            if not numbers[place]:
+        matches = match_rows(list(self.earlier.values()), rows, _MATCHING_RULES)
+        earlier_numbers = [number for _, number in self.earlier]
+        numbers, highest = [], Counter(self.highest)
+        for index, row in enumerate(rows):
+            if index in matches:
+                numbers.append(earlier_numbers[matches[index]])
+            else:
                 highest[row.person] += 1
-                numbers[place] = highest[row.person]
+                numbers.append(highest[row.person])
         return np.array(numbers, np.int64)
 
 
