@@ -82,7 +82,7 @@ def _numbers(frame: pd.DataFrame, name: str) -> columns.Array:
 
 def text(dataset: Dataset, name: str) -> columns.Text:
     """As text whatever its type, since anyone's file may have the wrong one."""
-    frame = dataset.frame
-    if name in frame and not columns.is_text(frame, name):
-        return columns.combine(lambda number: "" if number != number else f"{number:.15g}", frame[name].to_numpy())
-    return columns.column(frame, name)
+    values = columns.text_or_numbers(dataset.frame, name)
+    if isinstance(values, columns.Text):
+        return values
+    return columns.combine(lambda number: "" if number != number else f"{number:.15g}", values)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, count
 from typing import Any, TypeVar
 
@@ -21,8 +22,15 @@ def with_codes(codes: Array, dtype: Any) -> Text:
 
 def categorical(codes: Array, distinct: Sequence[str]) -> Text:
     """The column `distinct[codes]`, where no value is listed twice."""
-    categories = pd.Index(np.array(distinct, dtype=object), dtype=object, copy=False)
-    return with_codes(codes, pd.CategoricalDtype(categories))
+    return with_codes(codes, _small_dtype(tuple(distinct)) if len(distinct) <= _FEW else _dtype(distinct))
+
+
+def _dtype(distinct: Sequence[str]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(np.array(distinct, dtype=object), dtype=object, copy=False))
+
+
+# pandas is slow to make a dtype, and most columns have the same few values, such as "" and "Y".
+_small_dtype = lru_cache(maxsize=1024)(_dtype)
 
 
 def coded(codes: Array, values: Sequence[str]) -> Text:
@@ -61,6 +69,12 @@ def constant(value: str, length: int) -> Text:
 def column(frame: pd.DataFrame, name: str) -> Text:
     """An absent column is an empty one."""
     return frame[name].array if name in frame else constant("", len(frame))
+
+
+def text_or_numbers(frame: pd.DataFrame, name: str) -> Text | Array:
+    """A column of either type. An absent one is empty text."""
+    values = column(frame, name)
+    return values if isinstance(values, Text) else np.asarray(values)
 
 
 def is_text(frame: pd.DataFrame, name: str) -> bool:
@@ -106,9 +120,8 @@ def filled(values: Text) -> Array:
 
 def present(frame: pd.DataFrame, name: str) -> Array:
     """Which rows have a value, text or number."""
-    if name in frame and not is_text(frame, name):
-        return frame[name].notna().to_numpy()
-    return filled(column(frame, name))
+    values = text_or_numbers(frame, name)
+    return filled(values) if isinstance(values, Text) else pd.notna(values)
 
 
 def rows(frame: pd.DataFrame, *names: str) -> Iterator[tuple[str, ...]]:
@@ -170,9 +183,7 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def take(frame: pd.DataFrame, rows: Array | slice) -> pd.DataFrame:
-    return frame_of(
-        {name: (frame[name].array if is_text(frame, name) else frame[name].to_numpy())[rows] for name in frame.columns}
-    )
+    return frame_of({name: text_or_numbers(frame, name)[rows] for name in frame.columns.tolist()})
 
 
 def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -194,9 +205,7 @@ def from_rows(rows: Sequence[Mapping[str, str]], **numbers: Sequence[int]) -> pd
 
 def plain(frame: pd.DataFrame) -> pd.DataFrame:
     """For callers: ordinary string columns."""
-    return pd.DataFrame(
-        {name: strings(column(frame, name)) if is_text(frame, name) else frame[name] for name in frame.columns}
-    )
+    return pd.DataFrame({name: strings(v.array) if isinstance(v.array, Text) else v for name, v in frame.items()})
 
 
 def sequence(groups: Array) -> Array:
