@@ -4,6 +4,7 @@ FROM $BASE AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY converter converter
+COPY fhir2sdtm fhir2sdtm
 COPY mappings mappings
 # The secrets are optional. They name a private index and its certificate, and stay out of the image.
 RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=pip.crt \
