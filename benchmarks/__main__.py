@@ -4,12 +4,10 @@ import argparse
 import compileall
 import os
 import platform
-import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks import conversion, exports, network
-from benchmarks.measuring import TOOLS
 
 PARTS = [
     conversion.startup,
@@ -33,10 +31,8 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--scratch", type=Path, help="a folder in which to keep the workloads between runs")
     options = parser.parse_args()
-    if not TOOLS.is_dir() or not parts.keys() >= set(options.parts):
-        sys.exit(
-            f"The parts are {', '.join(parts)}. They need hospital.py, workload.py and peers.py in ../shared/tools."
-        )
+    if not parts.keys() >= set(options.parts):
+        parser.error(f"the parts are {', '.join(parts)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     # As an installation does. The peers' libraries are compiled too.
     compileall.compile_dir(Path(__file__).parents[1] / "converter", quiet=1)

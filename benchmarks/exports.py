@@ -1,9 +1,8 @@
 """Converting a hospital's export, of which over nine tenths gives no row."""
 
-import sys
 from pathlib import Path
 
-from benchmarks.measuring import TOOLS, Command, convert, generated, largest_process_mib, medians, peer, seconds, show
+from benchmarks.measuring import Command, convert, generated, largest_process_mib, medians, peer, show
 
 
 def _convert(subjects: int, scratch: Path) -> Command:
@@ -36,9 +35,7 @@ def hospital_scale(scratch: Path) -> None:
 
 def attachment(scratch: Path) -> None:
     for shape in ("json", "xml"):
-        paths = {size: scratch / f"attachment-{size}.{shape}" for size in ("15", "60")}
-        for size, path in paths.items():
-            seconds([sys.executable, TOOLS / "big_attachment.py", size, path])
+        paths = {str(size): generated("attachment", size, scratch, f".{shape}") for size in (15, 60)}
         times = medians({size: convert(path, scratch) for size, path in paths.items()}, 3)
         ratio = times["60"] / times["15"]
         what = f"A 60 MB attachment in {shape} ({times['60']:.2f} s) against 15 MB"

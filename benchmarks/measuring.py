@@ -11,7 +11,6 @@ from pathlib import Path
 
 import psutil
 
-TOOLS = Path(__file__).parents[2] / "shared" / "tools"
 PRODUCT = [sys.executable, "-m", "converter"]
 Command = list[object]
 
@@ -56,15 +55,17 @@ def largest_process_mib(command: Command) -> float:
     return usage.ru_maxrss / 2**10
 
 
-def generated(tool: str, subjects: int, scratch: Path) -> Path:
-    folder = scratch / f"{tool}-{subjects}"
-    if not folder.exists():
-        seconds([sys.executable, TOOLS / f"{tool}.py", subjects, folder])
-    return folder
+def generated(kind: str, size: int, scratch: Path, suffix: str = "") -> Path:
+    """The path of an input from `benchmarks.generators`, which is written unless an earlier part left it there."""
+    path = scratch / f"{kind}-{size}{suffix}"
+    if not path.exists():
+        # In another process, since Linux counts this one's size into that of each process that it starts.
+        seconds([sys.executable, "-m", "benchmarks.generators", kind, size, path])
+    return path
 
 
 def workload(subjects: int, scratch: Path) -> Path:
-    return generated("workload", subjects, scratch)
+    return generated("family-study", subjects, scratch)
 
 
 def convert(source: Path, scratch: Path, *options: object) -> Command:
@@ -72,7 +73,7 @@ def convert(source: Path, scratch: Path, *options: object) -> Command:
 
 
 def peer(name: str, source: Path, scratch: Path) -> Command:
-    return [sys.executable, TOOLS / "peers.py", name, source, scratch / name]
+    return [sys.executable, "-m", "benchmarks.peers", name, source, scratch / name]
 
 
 def show(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
