@@ -1,10 +1,10 @@
 """Text in the encodings that people's files come in."""
 
 import codecs
-import re
 from pathlib import Path
 
 from converter.audit.findings import Note
+from converter.characters import LEGACY, OtherCodePage
 from converter.errors import ConfigError, as_a_path
 
 LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
@@ -24,26 +24,6 @@ def wide_encoding(head: bytes) -> str | None:
             return encoding
     zeros = "".join("x" if byte else "0" for byte in head[:4])
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
-
-
-class OtherCodePage(Exception):
-    """Read as Windows-1252, the text would be nonsense."""
-
-
-# Four accented letters in a row, as in Cyrillic, Greek, Chinese and Korean; or Shift JIS's pairs.
-_NOT_WESTERN = re.compile(rb"[\xb0-\xff][\xa1-\xff][\xb0-\xff][\xa1-\xff]|(?:[\x81-\x83\x88-\x90][\x40-\xfc]){2}")
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    if _NOT_WESTERN.search(error.object[max(0, error.start - 3) : error.start + 4]):
-        raise OtherCodePage("it is neither UTF-8 nor Windows-1252, and must be saved as UTF-8")
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-# An error handler for UTF-8: bytes that are not UTF-8 are Windows-1252.
-LEGACY = "fhir2sdtm.windows-1252"
-codecs.register_error(LEGACY, _as_windows_1252)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypedDict
 import msgspec
 from msgspec import Raw, Struct
 
-from converter.config.textfiles import LEGACY, OtherCodePage
+from converter.characters import LEGACY, OtherCodePage
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.outline import Outline, outline
 from converter.sources.batches import Batch, Fault, Place, lines_of

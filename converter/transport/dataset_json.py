@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from converter.characters import decode_windows_1252
 from converter.transport.table import Column, Table, UnreadableFile
 
 SAS_EPOCH = datetime(1960, 1, 1)
@@ -40,7 +41,7 @@ def document(data: bytes) -> Document:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:  # as a SAS session on Windows writes it
-        text = data.decode(encoding := "cp1252")
+        text, encoding = decode_windows_1252(data), "cp1252"
     content, *lines = msgspec.json.Decoder(float_hook=Decimal).decode_lines(text)
     return Document(content | {"rows": lines} if lines else content, bool(lines), encoding)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from converter.characters import OtherCodePage
 from converter.transport import dataset_json, xpt
 from converter.transport.table import Table, UnreadableFile
 
@@ -38,7 +39,7 @@ def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> Table:
     read = xpt.read if xpt.is_xpt(data) else dataset_json.read
     try:
         return read(data, dates_as_numbers)
-    except UnreadableFile as error:
+    except (UnreadableFile, OtherCodePage) as error:
         cause = str(error)
     except msgspec.DecodeError as error:
         cause = f"it is not a whole XPT or Dataset-JSON file ({error})"

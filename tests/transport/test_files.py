@@ -49,6 +49,19 @@ def test_each_form_of_dataset_json_is_found_and_read(name, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("term", "encoding"), [("プラセボ", "shift_jis"), ("女", "shift_jis"), ("Плацебо", "cp1251"), ("安慰剂", "gbk")]
+)
+def test_dataset_json_in_a_code_page_that_is_not_western_is_refused(term, encoding):
+    with pytest.raises(UnreadableFile, match=r"dm\.json cannot be read: it is neither UTF-8 nor Windows-1252"):
+        read_table("dm.json", WHOLE.replace("Café", term).encode(encoding))
+
+
+def test_dataset_json_in_windows_1252_has_no_part_that_is_read_as_utf_8():
+    table = read_table("ae.json", WHOLE.replace("Café", "„Fuß“").encode("cp1252"))  # ß“ is also a letter of UTF-8
+    assert (table.columns[0].values[0], table.encoding) == ("„Fuß“", "cp1252")
+
+
+@pytest.mark.parametrize(
     ("column", "cell", "value"),
     [
         ({"dataType": "decimal", "targetDataType": "decimal"}, "1,234,567.25", 1234567.25),

@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
-from converter.config.textfiles import LEGACY, OtherCodePage
+from converter.characters import LEGACY, OtherCodePage
 
 _BLOCK = 2**16
 
