@@ -16,7 +16,7 @@ from converter.package import loading
 from converter.package.folder import MANIFEST, is_package
 from converter.package.stored import TRACE, StoredPackage
 from converter.sdtm.dataset import Dataset
-from converter.transport.files import dataset_files
+from converter.transport.files import dataset_files, read_table
 from converter.transport.table import UnreadableFile
 
 MAX_FILE_BYTES = 5_000_000_000
@@ -59,30 +59,40 @@ def _read(folder: Path, findings: Findings) -> _Folder:
         raise ConversionError(f"Cannot read {folder}: {error.strerror}. Give a folder of datasets.") from None
     if not files:
         raise ConversionError(f"{folder} has no XPT or Dataset-JSON file. Give the folder that holds them.")
-    _check_against_manifest(folder, findings)
-    parts: dict[str, Dataset] = {}
+    package, prefix = _package_around(folder, findings), f"{folder.resolve().name}/"
+    parts, unchanged = dict[str, Dataset](), set[str]()
     # Where a dataset is there in both formats, the XPT file is the one that is checked.
-    for path in files:
-        if path.stem.upper() not in parts:
-            try:
-                parts[path.stem.upper()] = loading.load(path)
-            except UnreadableFile as error:
-                findings.add("unreadable-file", path.name, str(error))
-            else:
-                _check_file(path, findings)
+    for path in (path for path in files if path.stem.upper() not in parts):
+        try:
+            data = path.read_bytes()
+            if package and package.is_as_written(prefix + path.name, data):
+                unchanged.add(prefix + path.name)
+            parts[path.stem.upper()] = loading.as_dataset(path.name, read_table(path.name, data))
+        except OSError as error:
+            findings.add("unreadable-file", path.name, f"{path.name} cannot be read: {error.strerror}")
+        except UnreadableFile as error:
+            findings.add("unreadable-file", path.name, str(error))
+        else:
+            _check_file(path, data, findings)
+    if package:
+        _report_changed_files(package, prefix, unchanged, findings)
     return _Folder(list(parts.values()), compare(define, list(parts.values()), findings) if define else {})
 
 
-def _check_against_manifest(folder: Path, findings: Findings) -> None:
-    """Where the folder is a package's sdtm/ or adam/. A dataset that lost its last rows breaks no other rule."""
-    folder = folder.resolve()
-    if not is_package(folder.parent):
-        if (folder.parent / MANIFEST).exists() and (folder.parent / TRACE).exists():
-            findings.add("changed-file", MANIFEST, f"{MANIFEST} is damaged, so no file can be checked against it")
-        return
-    package = StoredPackage(folder.parent)
+def _package_around(folder: Path, findings: Findings) -> StoredPackage | None:
+    """Return the package whose sdtm/ or adam/ this folder is, if any."""
+    parent = folder.resolve().parent
+    if is_package(parent):
+        return StoredPackage(parent)
+    if (parent / MANIFEST).exists() and (parent / TRACE).exists():
+        findings.add("changed-file", MANIFEST, f"{MANIFEST} is damaged, so no file can be checked against it")
+    return None
+
+
+def _report_changed_files(package: StoredPackage, prefix: str, unchanged: set[str], findings: Findings) -> None:
+    """Check the folder's other files against the manifest. A dataset that lost its last rows breaks no other rule."""
     for file in package.manifest["files"]:
-        if re.fullmatch(rf"{re.escape(folder.name)}/\w+\.(xpt|json|xml)", file):
+        if file not in unchanged and re.fullmatch(rf"{re.escape(prefix)}\w+\.(xpt|json|xml)", file):
             try:
                 package.read(file)
             except ConversionError:
@@ -116,14 +126,12 @@ def _check_part(part: Dataset, submission: Submission) -> None:
             submission.report("missing-variable", part, f"{variable.name} is absent")
 
 
-def _check_file(path: Path, findings: Findings) -> None:
+def _check_file(path: Path, data: bytes, findings: Findings) -> None:
     if path.suffix.lower() != ".xpt":
         return
-    with path.open("rb") as file:
-        header = file.read(416)
-    if not header.startswith(_VERSION_5):
+    if not data.startswith(_VERSION_5):
         findings.add("xpt-limit", path.name, f"{path.name} is not XPT version 5")
-    elif header[408:].decode("latin-1").strip().upper() != path.stem.upper():
+    elif data[408:416].decode("latin-1").strip().upper() != path.stem.upper():
         findings.add("xpt-limit", path.name, f"The dataset in {path.name} has another name than the file")
-    if path.stat().st_size > MAX_FILE_BYTES:
+    if len(data) > MAX_FILE_BYTES:
         findings.add("xpt-limit", path.name, f"{path.name} is over 5 GB")

@@ -13,7 +13,7 @@ from converter.audit.findings import Findings
 from converter.fhir.dates import disagree
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, text
-from converter.sdtm.previous import Previous, Traced
+from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
 from converter.sdtm.spec import ABOUT_THE_STUDY, layout_of
 from converter.tables import columns
 from converter.terms.codelists import MULTIPLE
@@ -41,7 +41,7 @@ class Change(NamedTuple):
 @dataclass
 class Changes:
     listed: list[Change]
-    retired: list[Traced]
+    retired: list[TraceLine]
 
     @cached_property
     def by_dataset(self) -> dict[str, Counter[str]]:
@@ -58,7 +58,7 @@ class Changes:
     def frames(self) -> dict[str, pd.DataFrame]:
         return {
             "changes": pd.DataFrame(self.listed, columns=list(Change._fields), dtype=object),
-            "retired": pd.DataFrame(self.retired, columns=list(Traced._fields), dtype=object),
+            "retired": pd.DataFrame(self.retired, columns=list(TraceLine._fields), dtype=object)[list(ROW_COLUMNS)],
         }
 
 
@@ -155,7 +155,7 @@ def _values(datasets: Mapping[str, Dataset], name: str, home: str = "APDM") -> s
     return set(columns.distinct(text(datasets[home], name))) if home in datasets else set()
 
 
-def _retired(previous: Previous, datasets: Mapping[str, Dataset]) -> list[Traced]:
+def _retired(previous: Previous, datasets: Mapping[str, Dataset]) -> list[TraceLine]:
     """The people, pools and numbered rows of all earlier cuts that this one lacks."""
     present = {("APDM", apid, "") for apid in _values(datasets, "APID")}
     present |= {("POOLDEF", pool, "") for pool in _values(datasets, "POOLID", "POOLDEF")}
@@ -163,7 +163,7 @@ def _retired(previous: Previous, datasets: Mapping[str, Dataset]) -> list[Traced
         if f"{name[-2:]}SEQ" in dataset.frame:
             cells = (text(dataset, one) for one in ("APID" if len(name) == 4 else "USUBJID", f"{name[-2:]}SEQ"))
             present |= {(name, person, number) for person, number in zip(*map(columns.strings, cells), strict=True)}
-    pools = [Traced("POOLDEF", pool, "", "", "") for pool in _values(previous.datasets, "POOLID", "POOLDEF")]
+    pools = [TraceLine("POOLDEF", pool, "", "", "") for pool in _values(previous.datasets, "POOLID", "POOLDEF")]
     numbered = (row for row in previous.traced if row.person and (row.sequence or row.dataset == "APDM"))
     earlier = {*previous.retired, *pools, *numbered}
     return sorted(row for row in earlier if (row.dataset, row.person, row.sequence) not in present)

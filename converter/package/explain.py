@@ -8,8 +8,9 @@ from pathlib import Path
 from converter.audit.trace import AND, DECIDED, TIED
 from converter.errors import ConversionError
 from converter.package import loading
-from converter.package.stored import StoredPackage, TraceLine
+from converter.package.stored import StoredPackage
 from converter.sdtm.dataset import Dataset, person_variable, text
+from converter.sdtm.previous import TraceLine
 from converter.tables import columns
 
 _SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")

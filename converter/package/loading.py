@@ -10,15 +10,7 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Layout, Variable
 from converter.tables import columns
 from converter.tables.catalogue import table
-from converter.transport.files import read_table
-from converter.transport.table import Table, UnreadableFile
-
-
-def load(path: Path) -> Dataset:
-    try:
-        return as_dataset(path.name, read_table(path.name, path.read_bytes()))
-    except OSError as error:
-        raise UnreadableFile(f"{path.name} cannot be read: {error.strerror}") from None
+from converter.transport.table import Table
 
 
 def as_dataset(file: str, content: Table) -> Dataset:

@@ -11,7 +11,7 @@ from converter.package import loading
 from converter.package.folder import MANIFEST
 from converter.package.stored import DATASET_FILE, RETIRED, TRACE, StoredPackage
 from converter.running import scratch
-from converter.sdtm.previous import Previous, Traced
+from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
 
 _MAX_INFLATION = 1000  # XPT is mostly blanks.
 _PREFIX = "fhir2sdtm-previous-"
@@ -76,8 +76,8 @@ def _needed_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 
 
 def _read(package: StoredPackage) -> Previous:
-    def traced(file: str) -> list[Traced]:
-        return [Traced._make(line[: len(Traced._fields)]) for line in package.trace(file=file)]
+    def traced(file: str) -> list[TraceLine]:
+        return list(package.trace(file=file, names=ROW_COLUMNS))
 
     return Previous(
         package.manifest["study_id"],

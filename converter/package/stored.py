@@ -4,32 +4,19 @@ import csv
 import hashlib
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from converter.errors import ConfigError, ConversionError
 from converter.package import csvfiles, loading
 from converter.package.folder import FORMAT_VERSION, MANIFEST, read_manifest
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.previous import TraceLine
 from converter.transport.files import read_table
 from converter.transport.table import UnreadableFile
 
 TRACE, RETIRED = "audit/trace.csv", "audit/retired.csv"
 DATASET_FILE = re.compile(r"sdtm/(\w+)\.(?:xpt|json)")
-
-
-class TraceLine(NamedTuple):
-    """A line of audit/trace.csv. audit/retired.csv has the first five columns."""
-
-    dataset: str
-    person: str
-    sequence: str
-    resource: str
-    element: str
-    source: str = ""
-    institution: str = ""
-    evidence: str = ""
 
 
 class StoredPackage:
@@ -57,9 +44,12 @@ class StoredPackage:
             raise ConversionError(f"The package {self._name} lacks {file}. Give it whole.") from None
         except OSError as error:
             raise ConversionError(f"Cannot read {file} of {self._name}: {error.strerror}. Check the file.") from None
-        if hashlib.sha256(data).hexdigest() != self.manifest["files"].get(file):
+        if not self.is_as_written(file, data):
             raise self._damaged(f"{file} does not match {MANIFEST}, so it was changed or damaged")
         return data
+
+    def is_as_written(self, file: str, data: bytes) -> bool:
+        return bool(hashlib.sha256(data).hexdigest() == self.manifest["files"].get(file))
 
     def dataset(self, name: str) -> Dataset:
         file = self.dataset_files[name][0]
@@ -68,13 +58,15 @@ class StoredPackage:
         except UnreadableFile as error:
             raise self._damaged(str(error)) from None
 
-    def trace(self, people: Collection[str] | None = None, file: str = TRACE) -> Iterator[TraceLine]:
+    def trace(
+        self, people: Collection[str] | None = None, file: str = TRACE, names: Sequence[str] = TraceLine._fields
+    ) -> Iterator[TraceLine]:
         """With `people`, only their lines."""
         lines = csv.reader(io.TextIOWrapper(io.BytesIO(self.read(file)), "utf-8-sig", newline=""))
         try:
             header = next(lines)
             places, person = (
-                [header.index(name) for name in TraceLine._fields if name in header],
+                [header.index(name) for name in names if name in header],
                 header.index("person"),
             )
             for cells in lines:

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.package.stored import StoredPackage, TraceLine
+from converter.package.stored import StoredPackage
 from converter.sdtm.dataset import Dataset, person_variable, text
+from converter.sdtm.previous import TraceLine
 from converter.tables import columns
 
 _QUALIFIERS = re.compile(r"(?:SQ|SUPP|NS)((?:AP)?[A-Z]{2})")

@@ -6,14 +6,21 @@ from typing import NamedTuple
 from converter.sdtm.dataset import Dataset
 
 
-class Traced(NamedTuple):
-    """A line of audit/trace.csv, or of audit/retired.csv."""
+class TraceLine(NamedTuple):
+    """A line of audit/trace.csv."""
 
     dataset: str
     person: str
     sequence: str
     resource: str
     element: str
+    source: str = ""
+    institution: str = ""
+    evidence: str = ""
+
+
+# The columns that say which row it is and where it came from. audit/retired.csv has only these.
+ROW_COLUMNS = TraceLine._fields[:5]
 
 
 @dataclass
@@ -21,5 +28,5 @@ class Previous:
     study_id: str
     is_private: bool
     datasets: dict[str, Dataset]
-    traced: list[Traced]
-    retired: list[Traced]  # the people, pools and rows that were gone already
+    traced: list[TraceLine]
+    retired: list[TraceLine]  # the people, pools and rows that were gone already

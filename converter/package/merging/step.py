@@ -17,7 +17,7 @@ from converter.running.output_folder import replacing
 from converter.sdtm.dataset import Dataset
 from converter.transport import dataset_json
 from converter.transport.files import dataset_files, read_table
-from converter.transport.table import UnreadableFile
+from converter.transport.table import Table, UnreadableFile
 
 _DEFINE, _PAGE = "define.xml", "define.html"
 
@@ -93,13 +93,15 @@ class _Merging:
         # By suffix. Their DM shows the formats of the submission.
         self._their_dm = {path.suffix.lower(): path.read_bytes() for path in self._their_files["DM"]}
         ours = {name: package.dataset(name) for name in sorted(package.dataset_files)}
-        check_subjects(loading.joined(list(ours.values())), loading.load(self._their_files["DM"][0]))
+        first = self._their_files["DM"][0]
+        dm = read_table(first.name, self._their_dm[first.suffix.lower()])
+        check_subjects(loading.joined(list(ours.values())), loading.as_dataset(first.name, dm))
         self._check_names(ours)
         self.result.added = [name for name in ours if name not in self._their_files]
         self.result.united = [name for name in ours if name in self._their_files]
         self._define = self._merged_define()
         self._united = dict(file for name in self.result.united for file in self._unite(ours[name]))
-        self.result.notes = list(dict.fromkeys([*self.result.notes, *self._notes_on_files()]))
+        self.result.notes = list(dict.fromkeys([*self.result.notes, *self._notes_on_files(dm)]))
 
     def _check_names(self, ours: dict[str, Dataset]) -> None:
         for name, part in ours.items():
@@ -152,7 +154,7 @@ class _Merging:
                 what = f"their {path.name} is not UTF-8, and cannot hold {error.object[error.start]!r}"
                 raise Clash(what, 'Convert with output.encoding = "ascii"') from None
 
-    def _notes_on_files(self) -> Iterator[str]:
+    def _notes_on_files(self, dm: Table) -> Iterator[str]:
         package = self._package
         for path in sorted((package.folder / "sdtm").iterdir()):
             if f"sdtm/{path.name}" not in package.manifest["files"] and not path.name.startswith("."):
@@ -164,7 +166,9 @@ class _Merging:
                 yield f"Their {path.name} is made again from the merged define.xml."
             elif name.startswith("define") and name.endswith((".pdf", ".html")):
                 yield f"Their {path.name} is copied as it is, and does not list the added datasets."
-        if ".json" in self._their_dm and read_table("dm.json", self._their_dm[".json"]).version == "1.0":
+        if ".json" in self._their_dm and ".xpt" in self._their_dm:  # `dm` was read from the XPT file.
+            dm = read_table("dm.json", self._their_dm[".json"])
+        if dm.version == "1.0":
             yield "Their files are Dataset-JSON 1.0, and the added ones are 1.1."
 
     def files(self) -> Iterator[tuple[str, bytes]]:
