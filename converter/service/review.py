@@ -45,8 +45,8 @@ class Undecided(Struct):
 _Part = TypeVar("_Part", Summary, Undecided, Families)
 
 
-def _path(package: Path, part: type) -> Path:
-    return package.with_name(f"{part.__name__.lower()}.json")
+# Jobs that users have stored hold these files. Their names, and the names of the classes' fields, must not change.
+_FILES: dict[type, str] = {Summary: "summary.json", Undecided: "undecided.json", Families: "families.json"}
 
 
 def write(conversion: Conversion, package: Path, before: Path) -> None:
@@ -65,12 +65,12 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
         with suppress(ConversionError):  # Running again is how a damaged package is replaced.
             changed = differences(before, package)
     for part in (Summary(tasks, len(ranked), len(undecided.questions), changed), undecided, conversion.families):
-        _path(package, type(part)).write_bytes(msgspec.json.encode(part))
+        package.with_name(_FILES[type(part)]).write_bytes(msgspec.json.encode(part))
 
 
 def read(package: Path, part: type[_Part]) -> _Part | None:
     """None for a job of a release that wrote none."""
     try:
-        return msgspec.json.decode(_path(package, part).read_bytes(), type=part)
+        return msgspec.json.decode(package.with_name(_FILES[part]).read_bytes(), type=part)
     except FileNotFoundError:
         return None
