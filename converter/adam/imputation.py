@@ -5,8 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from converter.fhir.dates import first_day, is_after, is_full, last_day
-
-_SAS_EPOCH = date(1960, 1, 1)
+from converter.transport.dataset_json import SAS_EPOCH
 
 
 class Limits(NamedTuple):
@@ -25,7 +24,7 @@ class _Days(NamedTuple):
 
 
 def sas_date(day: str) -> float:
-    return (first_day(day) - _SAS_EPOCH).days if is_full(day) else float("nan")
+    return (first_day(day) - SAS_EPOCH.date()).days if is_full(day) else float("nan")
 
 
 def sas_datetime(moment: str) -> float:

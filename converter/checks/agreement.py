@@ -6,8 +6,9 @@ import numpy as np
 
 from converter.checks.conditions import faulty
 from converter.checks.structure import standard_variables
-from converter.checks.submission import Submission, is_associates, parent_of
+from converter.checks.submission import Submission, is_associates
 from converter.fhir.dates import disagree, local_moment
+from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns

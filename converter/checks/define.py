@@ -8,7 +8,7 @@ from lxml import etree
 from converter.audit.findings import Findings
 from converter.package.define import defineutils_file
 from converter.package.loading import whole_name
-from converter.package.odm import NAMESPACES
+from converter.package.odm import NAMESPACES, parse_xml
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable
 from converter.tables import columns
@@ -27,13 +27,12 @@ def _label(element: Any) -> str:
 
 def compare(path: Path, parts: list[Dataset], findings: Findings) -> dict[tuple[str, str], set[str]]:
     """Returns the terms that it lists, by dataset and variable."""
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
     try:
-        document = etree.parse(path, parser)
+        document = parse_xml(path)
     except (etree.XMLSyntaxError, OSError) as error:
         findings.add("unreadable-file", path.name, f"{path.name} is not well-formed XML: {error}")
         return {}
-    if NAMESPACES["def"] in document.getroot().nsmap.values() and not document.docinfo.doctype:  # type: ignore[union-attr]
+    if NAMESPACES["def"] in document.getroot().nsmap.values() and not document.docinfo.doctype:
         etree.strip_elements(document, f"{{{_RESULTS_METADATA}}}*")  # An extension with a schema of its own.
         schema = etree.XMLSchema(
             etree.parse(defineutils_file("validate", "schema", "cdisc-define-2.1", "define2-1-0.xsd"))

@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from converter.checks.submission import Submission, is_associates, parent_of
+from converter.checks.submission import Submission, is_associates
+from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.terms.codelists import MULTIPLE

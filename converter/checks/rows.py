@@ -1,7 +1,8 @@
 """The faults that one row, or one dataset's variables, can have. mappings/row_checks.csv lists them."""
 
 from converter.checks.conditions import faulty
-from converter.checks.submission import Submission, class_of, parent_of
+from converter.checks.submission import Submission, class_of
+from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset
 from converter.tables.catalogue import table
 

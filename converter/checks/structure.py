@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from converter.checks.submission import TOPICS, Submission, class_of, is_associates, parent_of
+from converter.checks.submission import TOPICS, Submission, class_of, is_associates
+from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable, layout_of, variables_of
 from converter.sdtm.text import MAX_BYTES
@@ -95,9 +96,14 @@ def keys(dataset: Dataset, submission: Submission) -> None:
         return
     key = columns.key_of(*(text(dataset, n) if columns.is_text(frame, n) else frame[n].to_numpy() for n in names))
     if not (key[1:] > key[:-1]).all():  # Rows in key order need no search.
-        repeated = np.ones(len(key), bool)
-        repeated[np.unique(key, return_index=True)[1]] = False
-        submission.report("repeated-key", dataset, f"{' and '.join(names)} are repeated", repeated, person[0])
+        submission.report("repeated-key", dataset, f"{' and '.join(names)} are repeated", repeats(key), person[0])
+
+
+def repeats(keys: columns.Array) -> columns.Array:
+    """Return a mask of the rows whose key an earlier row has too."""
+    repeated = np.ones(len(keys), bool)
+    repeated[np.unique(keys, return_index=True)[1]] = False
+    return repeated
 
 
 def limits(dataset: Dataset, submission: Submission) -> None:

@@ -27,12 +27,6 @@ def is_associates(name: str) -> bool:
     return bool(re.fullmatch(r"AP[A-Z]{2}", name))
 
 
-def parent_of(name: str) -> str | None:
-    """The dataset that a qualifier dataset belongs to."""
-    match = re.fullmatch(r"(?:SUPP|SQ|NS)((?:AP)?[A-Z]{2})", name)
-    return match[1] if match else None
-
-
 def class_of(dataset: Dataset) -> str:
     """One of the general observation classes, by its topic. Empty for any other dataset."""
     return next((kind for kind, topic in TOPICS.items() if dataset.name[-2:] + topic in dataset.frame), "")

@@ -59,3 +59,9 @@ def joined(parts: list[Dataset]) -> dict[str, Dataset]:
             replace(same[0].layout, name=name, variables=tuple(v for v in variables.values() if v.name in frame)), frame
         )
     return datasets
+
+
+def parent_of(name: str) -> str | None:
+    """The dataset that a qualifier dataset belongs to."""
+    match = re.fullmatch(r"(?:SUPP|SQ|NS)((?:AP)?[A-Z]{2})", name)
+    return match[1] if match else None

@@ -1,6 +1,7 @@
 """Elements of Define-XML 2.1."""
 
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from lxml import etree
 
@@ -39,3 +40,8 @@ def description(text: str) -> Any:
 
 def alias(c_code: str) -> Any:
     return element("Alias", Context="nci:ExtCodeID", Name=c_code) if c_code else None
+
+
+def parse_xml(file: Path | IO[bytes]) -> Any:
+    """Parse anyone's XML, without entities, DTDs or the network. Raises etree.XMLSyntaxError."""
+    return etree.parse(file, etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False))

@@ -1,16 +1,15 @@
 """A written package's rows, each with its qualifiers and its sources."""
 
-import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from converter.package.loading import parent_of
 from converter.package.stored import StoredPackage
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.sdtm.previous import TraceLine
 from converter.tables import columns
 
-_QUALIFIERS = re.compile(r"(?:SQ|SUPP|NS)((?:AP)?[A-Z]{2})")
 _POINTERS = ("STUDYID", "RDOMAIN", "USUBJID", "APID", "IDVAR", "IDVARVAL", "IDVARVLN", "QLABEL", "QORIG", "QEVAL")
 Values = dict[str, str]
 
@@ -39,11 +38,11 @@ class Package:
     @property
     def names(self) -> list[str]:
         """The datasets that are no qualifiers of another."""
-        return [name for name in self._parts if not _QUALIFIERS.fullmatch(name)]
+        return [name for name in self._parts if not parent_of(name)]
 
     def rows(self, name: str) -> list[TracedRow]:
         qualifiers: dict[RowKey, Values] = {}
-        for other in (other for other in self._parts if (found := _QUALIFIERS.fullmatch(other)) and found[1] == name):
+        for other in (other for other in self._parts if parent_of(other) == name):
             for person, row in self._read(other):
                 own = {variable: value for variable, value in row.items() if variable not in _POINTERS}
                 key = RowKey(person, row.get("IDVARVAL") or row.get("IDVARVLN", ""))

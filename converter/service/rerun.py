@@ -28,6 +28,11 @@ def obstacle(job: Job, store: Store) -> str | None:
     return None
 
 
+def check_can_run_again(job: Job, store: Store) -> None:
+    if why := obstacle(job, store):
+        raise Problem(409, f"This job cannot run again. {why}")
+
+
 def settings_of(job: Job) -> dict[str, Any]:
     """The demo's first run has the demo's own settings under the caller's."""
     config: dict[str, Any] = job.request["config"]
@@ -66,8 +71,7 @@ def laid_over(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
 
 def inherit(draft: Draft, parent: Job, store: Store) -> dict[str, Any]:
     """Gives the draft the job's source and files, and returns its settings. A new file replaces one of its name."""
-    if why := obstacle(parent, store):
-        raise Problem(409, f"This job cannot run again. {why}")
+    check_can_run_again(parent, store)
     if draft.server or draft.is_demo:
         raise Problem(422, "A rerun has the source of its job. Leave out server and demo.")
     draft.server, draft.is_demo = parent.request["server"], parent.request["source"] == "demo"

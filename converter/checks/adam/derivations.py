@@ -7,6 +7,7 @@ import numpy as np
 from converter.checks.adam.structures import ADSL, BDS, person_name, structure_of
 from converter.checks.agreement import varies
 from converter.checks.conditions import numbers
+from converter.checks.structure import repeats
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
@@ -22,8 +23,7 @@ def differ(one: columns.Array, other: columns.Array) -> columns.Array:
 def keys(dataset: Dataset, submission: Submission) -> None:
     names = [person_name(dataset), *([] if dataset.name in (ADSL, "APADSL") else ["ASEQ"])]
     if len(dataset.frame) and all(name in dataset.frame for name in names):
-        repeated = np.ones(len(dataset.frame), bool)
-        repeated[np.unique(columns.key_of(*(text(dataset, name) for name in names)), return_index=True)[1]] = False
+        repeated = repeats(columns.key_of(*(text(dataset, name) for name in names)))
         submission.report("repeated-key", dataset, f"{' and '.join(names)} are repeated", repeated, names[0])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from lxml import etree
 
 from converter.errors import ConversionError
-from converter.package.odm import NAMESPACES, qualified
+from converter.package.odm import NAMESPACES, parse_xml, qualified
 
 # The children of MetaDataVersion, in the schema's order.
 _ORDER = (
@@ -32,7 +32,7 @@ def references(element: Any) -> Iterator[tuple[Any, str]]:
 
 def _parsed(path: Path, data: bytes) -> Any:
     try:
-        return etree.parse(io.BytesIO(data), etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False))
+        return parse_xml(io.BytesIO(data))
     except etree.XMLSyntaxError as error:
         raise ConversionError(f"Cannot merge: {path} is not well-formed XML ({error}). Correct it.") from None
 

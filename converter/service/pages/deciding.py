@@ -56,8 +56,7 @@ def _page(
 @router.get("/ui/jobs/{id}/decide")
 def decide(request: Request, job: OwnJob, store: TheStore, page: Annotated[int, Query(ge=1)] = 1) -> Response:
     form = AnswersForm(part_of(job, store, review.Undecided))
-    if why := rerun.obstacle(job, store):
-        raise Problem(409, f"This job cannot run again. {why}")
+    rerun.check_can_run_again(job, store)
     return _page(request, job, store, form, page, None)
 
 

@@ -72,8 +72,7 @@ def show(request: Request, job: OwnJob, store: TheStore) -> Response:
 
 
 def _settings(request: Request, job: Job, store: Store, form: SettingsForm, problem: Problem | None = None) -> Response:
-    if why := rerun.obstacle(job, store):
-        raise Problem(409, f"This job cannot run again. {why}")
+    rerun.check_can_run_again(job, store)
     return page(request, "settings", problem, job=view(job, store), **_form(form))
 
 
