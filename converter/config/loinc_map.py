@@ -6,9 +6,8 @@ from pathlib import Path
 from converter.audit.findings import Note, NoteAt
 from converter.config.spreadsheets import Form, read_sheet
 from converter.errors import ConfigError
-from converter.tables.catalogue import table
 from converter.terms.codelists import built_in_terminology
-from converter.terms.lookup import Entry
+from converter.terms.lookup import NO_STUDY, Entry
 
 Row = dict[str, str]
 _IMPLIED = ("METHOD", "FAST", "LOC")
@@ -22,7 +21,7 @@ def read_loinc_map(path: Path, notes: list[NoteAt]) -> list[Entry] | None:
         rows = [{name: _value(cell) for name, cell in row.items()} for _, row in read_sheet(path, _FORM)]
     except ConfigError:
         return None
-    known = {row["code"]: row for row in table("terms/tests") if row["term"]}
+    known = {row["code"]: row for row in NO_STUDY.rows("tests") if row["term"]}
     by_code: dict[str, list[Row]] = {}
     for row in (row for row in rows if row["LOINC Code"]):
         by_code.setdefault(row["LOINC Code"], []).append(row)

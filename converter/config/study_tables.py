@@ -15,7 +15,7 @@ from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
+from converter.terms.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
 from converter.terms.roles import role_named
 from converter.text.words import plain
 
@@ -89,6 +89,7 @@ _OPEN = (
     "precision",
 )
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
+STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN)  # those to which a study can add rows
 
 
 def form_of(key: str) -> Form:
@@ -160,8 +161,8 @@ def _given(name: str, entry: Entry) -> str:
 
 def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
     """Raises ValueError, with the reason."""
-    if name not in (*_OWN_KEY, *_CLOSED, *_OPEN):
-        raise ValueError(f"there is no table {name!r}; the tables are {', '.join((*_OWN_KEY, *_CLOSED, *_OPEN))}")
+    if name not in STUDY_TABLES:
+        raise ValueError(f"there is no table {name!r}; the tables are {', '.join(STUDY_TABLES)}")
     if row["term"] == _PLACEHOLDER:
         raise ValueError(f"{_PLACEHOLDER} only marks the place for the term that you choose")
     row |= {column: whole_number(row[column]) for column in MEDDRA_COLUMNS if column.endswith("_code")}
@@ -189,7 +190,7 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
         if row["term"] not in (allowed := (*terminology.codelists[_CLOSED[name]].terms, *finer_terms(name))):
             raise ValueError(f"the term must be one of {', '.join(allowed)}")
         meaning = finer_terms(name).get(row["term"], {"occurred": row["term"]})
-        return dict.fromkeys(table(f"terms/{name}")[0], "") | row | meaning
+        return dict.fromkeys(NO_STUDY.rows(name)[0], "") | row | meaning
     return row
 
 
@@ -213,4 +214,4 @@ def _test(row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> 
 @cache
 def _instrument_items() -> dict[str, Entry]:
     """By test code. CDISC gives each its name and its instrument."""
-    return {row["term"]: row for row in table("terms/tests") if row["domain"] == "QS"}
+    return {row["term"]: row for row in NO_STUDY.rows("tests") if row["domain"] == "QS"}

@@ -9,14 +9,14 @@ from msgspec import Struct
 
 from converter.audit.findings import Note, Unmapped
 from converter.audit.verdicts import Rejected, Verdict
-from converter.fhir.concepts import Concept
+from converter.fhir.concepts import Coding, Concept
 from converter.fhir.dates import in_offset_of, is_after, local_moment
 from converter.fhir.elements import extension_name, many, one, string, strings
 from converter.fhir.jsonio import Json, dumps
 from converter.fhir.quantities import Quantity
 from converter.fhir.systems import TEXT
 from converter.terms.limits import is_stand_in
-from converter.terms.lookup import Choice, Entry, Terms, has_built_in_term
+from converter.terms.lookup import Choice, Entry, Terms
 from converter.terms.units import Units
 
 T = TypeVar("T")
@@ -223,7 +223,7 @@ class Context:
         return answer
 
     def unmapped(self, table: str, concept: Concept) -> None:
-        self.notes.append(unmapped_note(table, concept))
+        self.notes.append(unmapped_note(table, concept, self.terms))
 
 
 @lru_cache(maxsize=2**17)
@@ -238,9 +238,11 @@ def as_unmapped(table: str, concept: Concept) -> Unmapped:
     return Unmapped(table, main.system, main.code, words) if main.code else Unmapped(table, TEXT, words, words)
 
 
-def unmapped_note(table: str, concept: Concept) -> Note:
+def unmapped_note(table: str, concept: Concept, terms: Terms) -> Note:
     code = as_unmapped(table, concept)
-    key = (TEXT, concept.words) if has_built_in_term(table, concept.main) else (code.system, code.code)
+    # A listed code can still be unmapped beside other words, as "no family history" is beside a disease.
+    is_listed = terms.of_coding(table, Coding(concept.main.system, concept.main.code))
+    key = (TEXT, concept.words) if is_listed else (code.system, code.code)
     return Note("unmapped-code", f"The {table} table lacks {code.display!r}. {_line_to_add(*key)}", code)
 
 

@@ -11,7 +11,6 @@ from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.terms.lookup import built_in
 
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
@@ -136,17 +135,17 @@ def _from_extensions(resource: Json, context: Context) -> Row:
                 parts = extensions(extension, "detailed") or extensions(extension, "ombCategory")
                 row[f"C{variable}"] = "; ".join(words or [extension_concept(part).words for part in parts])
             else:
-                row |= {f"C{variable}{number}": _named(table, one) for number, one in enumerate(detailed[:9], 1)}
+                row |= {
+                    f"C{variable}{number}": _named(table, one, context) for number, one in enumerate(detailed[:9], 1)
+                }
     if SEPARATOR in row.get("ETHNIC", ""):
         context.note("conflicting-values", "One resource gives two ethnicities; ETHNIC is left empty")
         del row["ETHNIC"]
     return row
 
 
-def _named(table: str, stated: Concept) -> str:
-    return next(
-        iter([*stated.wordings, *(entry["display"] for entry in built_in(table).by_code(stated)), stated.words])
-    )
+def _named(table: str, stated: Concept, context: Context) -> str:
+    return next(iter([*stated.wordings, *context.terms.displays(table, stated), stated.words]))
 
 
 def _birth_sexes(resource: Json) -> Iterator[Concept]:

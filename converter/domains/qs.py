@@ -15,8 +15,7 @@ from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concep
 from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.tables.catalogue import table
-from converter.terms.lookup import Entry
+from converter.terms.lookup import NO_STUDY, Entry
 from converter.text.words import plain
 
 _ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
@@ -63,7 +62,7 @@ def survey_answer(observation: Json, measurement: Measurement, context: Context)
 def _scored(test: Entry, answer: str) -> Row:
     """The score that an instrument gives to one of its answers."""
     key = (test.get("category", ""), plain(answer))
-    rows = (row for row in table("terms/scores") if key == (row["instrument"], plain(row["answer"])))
+    rows = (row for row in NO_STUDY.rows("scores") if key == (row["instrument"], plain(row["answer"])))
     return next(({"QSSTRESC": row["score"], "QSSTRESN": row["score"]} for row in rows), {}) if key[0] else {}
 
 

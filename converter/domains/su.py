@@ -8,7 +8,7 @@ from converter.domains.reading.measurements import Measurement, beside_a_reason,
 from converter.domains.reading.results import coded_value, result
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity
-from converter.tables.catalogue import table
+from converter.terms.lookup import NO_STUDY
 
 _AT_REPORT = {"CURRENT": "ONGOING", "FORMER": "BEFORE"}
 _REPORT, _TOBACCO = "TIME OF REPORT", "TOBACCO"
@@ -44,7 +44,7 @@ def _counted(amount: str, measurement: Measurement) -> str:
 
 
 def _category(substance: str) -> str:
-    return _TOBACCO if any(row["form"] == substance for row in table("terms/tobacco_forms")) else ""
+    return _TOBACCO if any(row["form"] == substance for row in NO_STUDY.rows("tobacco_forms")) else ""
 
 
 def _use(element: Json, row: Row, context: Context) -> Row:

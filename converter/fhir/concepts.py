@@ -78,7 +78,7 @@ class _Placeholder(NamedTuple):
 def _placeholders() -> dict[tuple[str, str], _Placeholder]:
     return {
         (row["system"], plain(row["code"])): _Placeholder(rank, row["meaning"], row["display"])
-        for rank, row in enumerate(table("terms/placeholders"))
+        for rank, row in enumerate(table("fhir/placeholders"))
     }
 
 

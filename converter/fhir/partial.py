@@ -18,7 +18,7 @@ _CODE = re.compile(r"[a-z-]{1,20}|\d{1,5}|[A-Z_]{1,40}")
 class Issue(NamedTuple):
     severity: str
     codes: str  # its type, and the server's own code
-    meaning: str  # from mappings/terms/server_issues.csv
+    meaning: str  # from mappings/fhir/server_issues.csv
 
     @property
     def is_error(self) -> bool:
@@ -35,7 +35,7 @@ class Issue(NamedTuple):
 
 @cache
 def _meanings() -> dict[str, str]:
-    return {row["code"]: row["meaning"] for row in table("terms/server_issues")}
+    return {row["code"]: row["meaning"] for row in table("fhir/server_issues")}
 
 
 def issues(outcome: Json) -> Iterator[Issue]:

@@ -10,7 +10,7 @@ TEXT = "text"  # in a table's `system` column: the row matches words, not a code
 
 @cache
 def _systems() -> dict[str, str]:
-    return {_bare_uri(row["uri"]): row["system"] for row in table("terms/systems")}
+    return {_bare_uri(row["uri"]): row["system"] for row in table("fhir/systems")}
 
 
 def _bare_uri(uri: str) -> str:
@@ -25,5 +25,5 @@ def system_name(uri: str) -> str:
 
 
 def is_known_system(uri: str) -> bool:
-    """Whether mappings/terms/systems.csv lists this code system."""
+    """Whether mappings/fhir/systems.csv lists this code system."""
     return _bare_uri(uri) in _systems()

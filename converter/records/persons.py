@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import lru_cache
 
 from anyascii import anyascii
 
@@ -11,12 +11,13 @@ from converter.domains.context import Context, Relative, Row, check_modifiers
 from converter.fhir.elements import code, extensions, many, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
+from converter.fhir.systems import TEXT
 from converter.fhir.types import RELATIVE_TYPES
 from converter.records import relations
 from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation
-from converter.tables.catalogue import table
 from converter.terms import roles
 from converter.terms.identifiers import names_one_person
+from converter.terms.lookup import NO_STUDY, Terms
 
 _WORD = re.compile(r"[a-z0-9]+")
 _TITLES = (
@@ -33,7 +34,7 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     if "animal" in resource or ("extension" in resource and extensions(resource, *_ANIMAL)):
         raise Excluded("not a human", "an animal")
     is_history = kind == "FamilyMemberHistory"
-    names = _names(resource) if "name" in resource else ()
+    names = _names(resource, context.terms) if "name" in resource else ()
     relation = relations.relation(resource, context) if kind in RELATIVE_TYPES else None
     links = tuple(_links(kind, resource)) if "link" in resource or "extension" in resource or "Role" in kind else ()
     if (
@@ -60,7 +61,7 @@ def _particulars(resource: Json, demographics: Row, has_identifier: bool, contex
     stated = (value for name, value in resource.items() if name not in _NO_FACT)
     given = (" ".join(strings(name, "given")) for name in _lasting_names(resource)) if has_identifier else ()
     return Particulars(
-        given_names=_as_words(given),
+        given_names=_as_words(given, context.terms),
         birth_order=demographics.get("BRTHORD", ""),
         is_of_multiple_birth="MULTBRTH" in demographics,
         is_unborn="UNBORN" in demographics,
@@ -104,17 +105,19 @@ def _links(kind: str, resource: Json) -> Iterator[Link]:
         yield Link("practitioner", holder)
 
 
-@cache
-def _not_names() -> frozenset[str]:
+@lru_cache(maxsize=8)
+def _not_names(terms: Terms) -> frozenset[str]:
     """Words that people type into a name field and that name nobody: titles, and "Aunt" or "Mom"."""
-    kin = [row["code"] for row in table("terms/relationships") if row["system"] == "text"]
-    return frozenset(" ".join([_TITLES, *kin]).split())
+    built_in = (row["code"] for row in NO_STUDY.rows("relationships") if row["system"] == TEXT)
+    # A study's longer text may hold a name, as "Aunt Mary" does.
+    single = (row["code"] for row in terms.rows("relationships") if row["system"] == TEXT and row["code"].isalpha())
+    return frozenset(" ".join([_TITLES, *built_in, *(anyascii(word).lower() for word in single)]).split())
 
 
-def _names(resource: Json) -> tuple[str, ...]:
+def _names(resource: Json, terms: Terms) -> tuple[str, ...]:
     if type(resource.get("name")) is str:
-        return _as_words([string(resource, "name")])
-    return _as_words(map(_written, _lasting_names(resource)))
+        return _as_words([string(resource, "name")], terms)
+    return _as_words(map(_written, _lasting_names(resource)), terms)
 
 
 def _lasting_names(resource: Json) -> list[Json]:
@@ -122,11 +125,11 @@ def _lasting_names(resource: Json) -> list[Json]:
     return [name for name in written if name.get("use") not in ("temp", "anonymous")]
 
 
-def _as_words(written: Iterable[str]) -> tuple[str, ...]:
+def _as_words(written: Iterable[str], terms: Terms) -> tuple[str, ...]:
     """Each name as its sorted words."""
     names = []
     for text in written:
-        if words := set(_WORD.findall((text if text.isascii() else anyascii(text)).lower())) - _not_names():
+        if words := set(_WORD.findall((text if text.isascii() else anyascii(text)).lower())) - _not_names(terms):
             names.append(" ".join(sorted(words)))
     return tuple(names)
 

@@ -16,7 +16,7 @@ from converter.fhir.references import reference
 from converter.records.model import Collected, Kinship, Relation
 from converter.terms import roles
 from converter.terms.kin_words import is_someones_partner, role_in
-from converter.terms.lookup import Terms, built_in, doubts
+from converter.terms.lookup import Terms, doubts
 from converter.text import phrases
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
@@ -87,28 +87,29 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
 
 
 def _read(stated: Concept, context: Context) -> _Reading:
-    own, known = context.terms.own("relationships", stated), built_in("relationships")
+    own = context.terms.own("relationships", stated)
     if phrases.is_doubted(stated.text) and doubts(stated, own):
         return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
     if decided := context.terms.own("relationships", Concept(stated.text)):  # The study has mapped these very words.
         return _Reading((decided[0]["role"],))
-    reading = _Reading(roles.most_specific(entry["role"] for entry in own or known.by_code(stated)))
+    reading = _Reading(
+        roles.most_specific(entry["role"] for entry in own or context.terms.by_code("relationships", stated))
+    )
     # The words of a code that the study has mapped are its to judge, unless someone typed others.
     displays = [coding.display for coding in stated.codings if coding.display]
     for words in (words for words in stated.wordings if not (own and words in displays)):
         reading = _narrowed(reading, _in_words(words, reading.roles, context.terms))
-    if not reading.roles and (worded := known.by_text(stated)):
+    if not reading.roles and (worded := context.terms.matches("relationships", stated)):
         return _Reading((worded[0]["role"],))
     if not reading.roles and (answer := context.terms.answer("relationships", stated)):
         return _Reading((answer["role"],))
-    return reading if reading.roles else _Reading((), unmapped_note("relationships", stated))
+    return reading if reading.roles else _Reading((), unmapped_note("relationships", stated, context.terms))
 
 
 def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
     """A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives."""
-    own = terms.own("relationships", Concept(text))
-    if entry := own[0] if own else built_in("relationships").of_words(text):
-        return _Reading((entry["role"],))
+    if listed := terms.matches("relationships", Concept(text)):
+        return _Reading((listed[0]["role"],))
     if composed := role_in(text):
         return _Reading((composed,))
     # A mother's partner is not the mother.

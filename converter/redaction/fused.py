@@ -57,7 +57,7 @@ def _has_an_initial(word: str, secrets: Secrets) -> bool:
     pairs = [(word[0], word[1:])]
     if not word.endswith("s") or len(word) == _SHORTEST + 1:  # A longer one is read as a possessive: Parkinsons.
         pairs.append((word[-1], word[:-1]))
-    is_a_word = word in unit_words() or word in phrases.meanings("function word")
+    is_a_word = word in unit_words(secrets.terms) or word in phrases.meanings("function word")
     return not is_a_word and any(
         name in secrets.names and (_is_only_a_name(name) or initial in secrets.initials.get(name, ()))
         for initial, name in pairs

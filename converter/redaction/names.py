@@ -10,7 +10,6 @@ from typing import NamedTuple
 from converter.redaction.fused import is_fused_name
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinical_words
-from converter.terms.lookup import built_in
 from converter.text import phrases
 
 _REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
@@ -85,9 +84,7 @@ class Sentence:
         word, before = self._words[place], self._words[place - 1].written if place else ""
         if not word.written.istitle():
             return False
-        follows_a_person = before.lower() in phrases.meanings("before a name") or built_in("relationships").of_words(
-            before
-        )
+        follows_a_person = before.lower() in phrases.meanings("before a name") or self._is_a_relative(before)
         is_next = self._gap(place) in ((" ",) if self._is_term else (" ", "/", ""))
         if (follows_a_person and is_next) or self._folded(place + 1) in phrases.meanings("speech"):
             return True
@@ -151,7 +148,7 @@ class Sentence:
                     return True
             if is_eponym and _DISORDER.search(word.folded):
                 return True
-            is_ordinary = _kind(word.folded) == ORDINARY and not built_in("relationships").of_words(word.folded)
+            is_ordinary = _kind(word.folded) == ORDINARY and not self._is_a_relative(word.folded)
             is_run = is_run and (
                 (self._is_capital(later) and gap != " ") or (is_ordinary and (self._is_capital(later) or self._is_term))
             )
@@ -178,6 +175,9 @@ class Sentence:
         if is_street or (after.isdigit() and not self._gap(place + 1)):
             last += 1
         return self._words[first].start, self._words[last].end
+
+    def _is_a_relative(self, word: str) -> bool:
+        return self._secrets.terms.of_words("relationships", word) is not None
 
     def _folded(self, place: int) -> str:
         return self._words[place].folded if 0 <= place < len(self._words) else ""

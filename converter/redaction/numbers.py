@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from converter.redaction.secrets import PHONE_TAIL, Secrets
 from converter.redaction.words import Word, folded_words, unit_words
+from converter.terms.lookup import Terms
 from converter.text import phrases
 
 # A shorter number is too often a dose or a count, and needs a label such as "MRN".
@@ -35,29 +36,29 @@ def spans(text: str, words: list[Word], secrets: Secrets) -> Iterator[tuple[int,
         for first in range(last, max(last - _MAX_WORDS, -1), -1):
             joined, has_digit = words[first].folded + joined, has_digit or words[first].folded.isdigit()
             is_one = (has_digit or (is_online and first < last)) and joined in secrets.numbers
-            if is_one and _is_meant(text, words, first, last, joined):
+            if is_one and _is_meant(text, words, first, last, joined, secrets.terms):
                 yield words[first].start, word.end
         if word.folded.isdigit() and (start := _phone_ending_at(last, text, words, secrets)) is not None:
             yield start, word.end
 
 
-def _is_meant(text: str, words: list[Word], first: int, last: int, joined: str) -> bool:
+def _is_meant(text: str, words: list[Word], first: int, last: int, joined: str, terms: Terms) -> bool:
     start, before = words[first].start, words[first - 1].folded if first else ""
     if len(joined) >= _WITH_A_LABEL and (
         before in phrases.meanings("number label") or text[:start].rstrip().endswith("#")
     ):
         return True
     path = _IN_A_PATH.match(text, words[last].end)
-    is_in_a_path = path is not None and (path["word"] or "").lower() not in unit_words()
-    if len(joined) < _TELLING or (joined.isdigit() and is_an_amount(text, words[last].end) and not is_in_a_path):
+    is_in_a_path = path is not None and (path["word"] or "").lower() not in unit_words(terms)
+    if len(joined) < _TELLING or (joined.isdigit() and is_an_amount(text, words[last].end, terms) and not is_in_a_path):
         return False
     return len(joined) >= PHONE_TAIL or not re.search(r"\d[.,/:]\d", text[max(start - 2, 0) : words[last].end + 2])
 
 
-def is_an_amount(text: str, end: int) -> bool:
+def is_an_amount(text: str, end: int, terms: Terms) -> bool:
     """Whether a unit follows the number that ends here."""
     following = re.match(r" ?([^\W\d]+|[%/])", text[end : end + 20])
-    return bool(following and (following[1].lower() in unit_words() or following[1] in "%/"))
+    return bool(following and (following[1].lower() in unit_words(terms) or following[1] in "%/"))
 
 
 def _phone_ending_at(last: int, text: str, words: list[Word], secrets: Secrets) -> int | None:

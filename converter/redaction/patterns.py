@@ -4,6 +4,7 @@ import re
 
 from converter.redaction.numbers import is_an_amount
 from converter.redaction.removal import cut_out
+from converter.terms.lookup import NO_STUDY, Terms
 from converter.text import phrases
 
 OLDEST_SHOWN = 89
@@ -51,16 +52,16 @@ _always, _unless_an_amount, _ages = (
 )
 
 
-def masked(text: str, with_ages: bool, keeps_iso_days: bool = False) -> str:
+def masked(text: str, terms: Terms, with_ages: bool, keeps_iso_days: bool = False) -> str:
     """`keeps_iso_days` is for a text whose days in that form have been shifted."""
     seen = ISO_DAY.sub(lambda day: "_" * len(day[0]), text) if keeps_iso_days else text
     spans = [found.span() for pattern in _always for found in pattern.finditer(seen)]
     numbers = [found.span() for pattern in _unless_an_amount for found in pattern.finditer(seen)]
     numbers += [found.span() for found in _GROUPED_DIGITS.finditer(seen) if _is_one_long_number(found[0])]
-    spans += [(start, end) for start, end in numbers if not is_an_amount(seen, end)]
+    spans += [(start, end) for start, end in numbers if not is_an_amount(seen, end, terms)]
     for found in (found for pattern in _ages for found in pattern.finditer(seen)) if with_ages else ():
         is_in_years = re.match(r"[ -]?y|s\b| ?[FM] (?:with|who|w/|presen)", seen[found.end("age") :], re.IGNORECASE)
-        if is_in_years or not is_an_amount(seen, found.end("age")):
+        if is_in_years or not _is_no_age(seen, found.end("age")):
             spans.append(found.span("age"))
     return cut_out(text, spans) if spans else text
 
@@ -68,7 +69,12 @@ def masked(text: str, with_ages: bool, keeps_iso_days: bool = False) -> str:
 def without_great_ages(answer: str) -> str:
     """For the answer to a question about ages, where any number is one."""
     spans = [found.span() for found in re.finditer(rf"\b(?:{_GREAT_AGE})\b", answer, re.IGNORECASE)]
-    return cut_out(answer, [(start, end) for start, end in spans if not is_an_amount(answer, end)])
+    return cut_out(answer, [(start, end) for start, end in spans if not _is_no_age(answer, end)])
+
+
+def _is_no_age(text: str, end: int) -> bool:
+    """Whether a built-in unit follows the number. A study's own unit may be a word for years, so it spares none."""
+    return is_an_amount(text, end, NO_STUDY)
 
 
 def _is_one_long_number(written: str) -> bool:

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from converter.fhir.concepts import Coding
-from converter.terms.lookup import built_in
+from converter.terms.lookup import NO_STUDY
 from converter.text import phrases
 from converter.text.words import plain
 
@@ -26,7 +26,7 @@ _CLAUSES = re.compile(r"[,;:?]| (?:of|for|at|and|or|where|prior to|before|as|in|
 @lru_cache(maxsize=2**14)
 def asks_for(question: str, heading: str = "", system: str = "", code: str = "") -> str:
     """One of the kinds above, or empty. "First" asks for a name under the heading "Mother's name"."""
-    if entry := built_in("identifying_questions").of_coding(Coding(system, code)):
+    if entry := NO_STUDY.of_coding("identifying_questions", Coding(system, code)):
         return entry["asks"]
     if own := _by_words(question):
         return "" if plain(question) == NAME and phrases.says("not a person", heading) else own

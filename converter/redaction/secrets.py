@@ -6,6 +6,7 @@ from functools import cached_property
 
 from converter.redaction.marks import BETWEEN_RECORDS, Marks
 from converter.redaction.words import is_uncased, spellings, squeezed
+from converter.terms.lookup import Terms
 from converter.text import phrases
 
 PHONE_TAIL = 7  # The digits of a number that stay the same with or without its prefixes.
@@ -18,8 +19,9 @@ _EXTENSION = re.compile(r" ?(?:x|ext\.?) ?\d{1,5}$", re.IGNORECASE | re.MULTILIN
 
 
 class Secrets:
-    def __init__(self, marks: Marks) -> None:
+    def __init__(self, marks: Marks, terms: Terms) -> None:
         self._marks = marks
+        self.terms = terms  # for the study's own words for relatives and units
         self.fused: dict[str, bool] = {}  # by word: the answers of `fused.is_fused_name` so far
 
     @cached_property

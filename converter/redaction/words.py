@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from anyascii import anyascii
 
 from converter.tables.catalogue import table
+from converter.terms.lookup import Terms
 
 ORDINARY, EPONYM, GIVEN_NAME = "ordinary", "eponym", "given name"
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -62,7 +63,7 @@ def is_uncased(word: str) -> bool:
 @cache
 def clinical_words() -> dict[str, str]:
     """Each is ORDINARY, such as stone; an EPONYM, such as Parkinson; or also a GIVEN_NAME, such as rose."""
-    return {row["word"]: row["kind"] for row in table("terms/clinical_words")}
+    return {row["word"]: row["kind"] for row in table("text/clinical_words")}
 
 
 @cache
@@ -71,8 +72,9 @@ def fhir_words() -> frozenset[str]:
     return frozenset(name for row in table("elements") for name in (row["type"], *row["element"].split(".")))
 
 
-@cache
-def unit_words() -> frozenset[str]:
-    spelt = (found[0] for row in table("terms/units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
+@lru_cache(maxsize=8)
+def unit_words(terms: Terms) -> frozenset[str]:
+    """The first word of each unit's spelling, such as mg."""
+    spelt = (found[0] for row in terms.rows("units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
     # "A" and "in" are more often words.
     return frozenset(spelt) - {"a", "in"} | {"unit", "units", "cells", "copies", "cfu"}

@@ -1,6 +1,7 @@
 """The results of questions that ask for a name, an address, a number, an age or a birth date."""
 
 import re
+from functools import partial
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from converter.redaction.removal import REMOVED
 from converter.redaction.words import ORDINARY, clinical_words, spellings
 from converter.tables import columns
 from converter.tables.blocks import CHOSEN
-from converter.terms.lookup import built_in
+from converter.terms.lookup import Terms
 
 _NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}|^(?=.*\d)[A-Z\d-]{6,}$")
 _LONG_NUMBER = re.compile(r"(?<![\d.-])(?!\d{4}-\d\d-\d\d)\d(?:[ ()-]{0,2}\d){6}")
@@ -27,7 +28,7 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
     return columns.combine(kind, *(columns.column(frame, name) for name in names))
 
 
-def identifying(frame: pd.DataFrame, prefix: str) -> columns.Text:
+def identifying(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
     """By row, NAME, ADDRESS or NUMBER where the answer is one. "Yes" to "May we phone you?" is none."""
     asked = asked_for(frame, prefix)
     if {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NUMBER}.isdisjoint(
@@ -35,18 +36,18 @@ def identifying(frame: pd.DataFrame, prefix: str) -> columns.Text:
     ):
         return columns.constant("", len(frame))
     cells = (columns.column(frame, name) for name in (f"{prefix}ORRES", f"{prefix}ORRESU", CHOSEN))
-    return columns.combine(_given, asked, *cells)
+    return columns.combine(partial(_given, terms), asked, *cells)
 
 
-def _given(asked: str, answer: str, unit: str, is_chosen: str) -> str:
-    if not answer or unit or built_in("answers").of_words(answer):
+def _given(terms: Terms, asked: str, answer: str, unit: str, is_chosen: str) -> str:
+    if not answer or unit or terms.of_words("answers", answer):
         return ""
     if asked == questions.NUMBER:
         return asked if _NUMBER.search(answer) else ""
     if asked == questions.MAYBE_NUMBER:
         return questions.NUMBER if _LONG_NUMBER.search(answer) and not is_chosen else ""
     if asked == questions.NAME:
-        is_a_thing = is_chosen or built_in("relationships").of_words(answer)
+        is_a_thing = is_chosen or terms.of_words("relationships", answer)
         return asked if not is_a_thing and re.search(r"[^\W\d]", answer) else ""
     # A list can offer counties, but also "Own home" and "Rural".
     return asked if asked == questions.ADDRESS and not (is_chosen and _is_everyday(answer)) else ""

@@ -70,7 +70,7 @@ def assemble(
     run.progress.report("Assembling datasets")
     config = run.config
     masking = Masking(config.privacy, privacy_key) if config.privacy else None
-    gate = Gate(extracted.marks, extracted.people, extracted.ledger, terminology, run.findings)
+    gate = Gate(extracted.marks, extracted.people, extracted.ledger, terminology, run.plan.rules.terms, run.findings)
     for domain, frame in extracted.rows.items():
         gate.withhold_answers(domain, frame)
     naming = Naming(study_id_of(extracted.people, run), config, masking, gate.names_anyone)

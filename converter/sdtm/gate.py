@@ -29,6 +29,7 @@ from converter.sdtm.spec import Layout
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.codelists import Terminology
+from converter.terms.lookup import Terms
 
 _ESCAPE = re.compile(r"\\(?:[nrt]|x[\da-f]{2}|u[\da-f]{4})", re.ASCII)
 _MEASURED = ("LB", "MB", "IS", "VS")  # Their numbers are amounts, also where the unit is missing.
@@ -37,16 +38,22 @@ _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.N
 
 class Gate:
     def __init__(
-        self, marks: FamilyMarks, people: People, ledger: Ledger, terminology: Terminology, findings: Findings
+        self,
+        marks: FamilyMarks,
+        people: People,
+        ledger: Ledger,
+        terminology: Terminology,
+        terms: Terms,
+        findings: Findings,
     ) -> None:
         self._marks, self._people, self._ledger = marks, people, ledger
-        self._terminology, self._findings = terminology, findings
+        self._terminology, self._terms, self._findings = terminology, terms, findings
         self._of_families: dict[int, Secrets] = {}
         self._is_suspect: dict[tuple[str, bool], bool] = {}
 
     def withhold_answers(self, domain: str, frame: pd.DataFrame) -> None:
         """Call it for every domain before anything is cleaned: the answers are then looked for in all other text."""
-        kinds = answers.identifying(frame, domain)
+        kinds = answers.identifying(frame, domain, self._terms)
         is_identifying = columns.filled(kinds)
         rows = np.flatnonzero(is_identifying)
         given = zip(
@@ -100,7 +107,11 @@ class Gate:
                 one for one in columns.distinct(column.values) if is_worth_reading(column, one) and one not in codes
             )
             keeps_days = column.name[2:] in SHIFTED_WITHIN
-            changes = {one: new for one in free if (new := patterns.masked(one, settings.cap_ages, keeps_days)) != one}
+            changes = {
+                one: new
+                for one in free
+                if (new := patterns.masked(one, self._terms, settings.cap_ages, keeps_days)) != one
+            }
             if changes and len(rows := column.rows(set(changes))):
                 is_masked = np.isin(np.arange(len(frame)), rows)
                 masked = columns.recode(column.values, partial(_changed, changes))
@@ -146,12 +157,12 @@ class Gate:
 
     @cached_property
     def _everyone(self) -> Secrets:
-        return Secrets(unpacked(self._marks.marks))
+        return Secrets(unpacked(self._marks.marks), self._terms)
 
     @cached_property
     def _people_only(self) -> Secrets:
         marks = unpacked(self._marks.marks)
-        return Secrets(Marks(names=marks.names, numbers=marks.record_numbers, telecoms=marks.telecoms))
+        return Secrets(Marks(names=marks.names, numbers=marks.record_numbers, telecoms=marks.telecoms), self._terms)
 
     @cached_property
     def _heads(self) -> columns.Array:
@@ -171,7 +182,7 @@ class Gate:
             return self._everyone
         if family not in self._of_families:
             marks = self._marks_by_family
-            self._of_families[family] = Secrets(unpacked([*marks.get(family, ()), *marks.get(NOBODY, ())]))
+            self._of_families[family] = Secrets(unpacked([*marks.get(family, ()), *marks.get(NOBODY, ())]), self._terms)
         return self._of_families[family]
 
     @cached_property

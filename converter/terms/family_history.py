@@ -9,10 +9,9 @@ from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import system_name
-from converter.tables.catalogue import table
 from converter.terms import roles
 from converter.terms.kin_words import role_in
-from converter.terms.lookup import Entry, Terms, built_in
+from converter.terms.lookup import NO_STUDY, Terms
 from converter.text import phrases
 from converter.text.words import plain
 
@@ -54,7 +53,7 @@ class Mention(Struct, frozen=True, gc=False):
 
 
 def meanings(stated: Concept) -> set[str]:
-    return {entry["meaning"] for entry in built_in("family_codes").by_code(stated)}
+    return {entry["meaning"] for entry in NO_STUDY.by_code("family_codes", stated)}
 
 
 def is_about_family(stated: Concept, terms: Terms) -> bool:
@@ -164,8 +163,8 @@ def relative_named(words: str, terms: Terms) -> str:
 def _of_coding(coding: Coding, terms: Terms) -> Mention | None:
     """A known code says whether it is a denial, whatever its display."""
     by_display = _in_words(coding.display, terms) or _of_a_parent(coding)
-    if entry := _entry(coding, terms):
-        usual = _in_words(entry["display"], terms) or _of_a_parent(Coding(coding.system, coding.code, entry["display"]))
+    if display := _usual_display(coding, terms):
+        usual = _in_words(display, terms) or _of_a_parent(Coding(coding.system, coding.code, display))
         assert usual
         return by_display if by_display and by_display.is_denied == usual.is_denied else usual
     if by_display or not _has_pattern(coding):
@@ -173,18 +172,19 @@ def _of_coding(coding: Coding, terms: Terms) -> Mention | None:
     return Mention(coding.display or coding.code, words=coding.display or coding.code)
 
 
-def _entry(coding: Coding, terms: Terms) -> Entry | None:
+def _usual_display(coding: Coding, terms: Terms) -> str:
+    """The name of a code that the tables know as a family history. Empty for any other."""
     dotted = re.sub(r"^(Z\d\d)(?=\w)", r"\1.", coding.code, flags=re.IGNORECASE)
-    entry = built_in("family_codes").of_coding(Coding(coding.system, dotted, coding.display))
+    entry = NO_STUDY.of_coding("family_codes", Coding(coding.system, dotted, coding.display))
     if entry:
-        return None if entry["meaning"] in (ASSERTION, KINSHIP) else entry
-    entry = built_in("history").of_coding(coding)
-    return entry if entry and _in_words(entry["display"], terms) else None
+        return "" if entry["meaning"] in (ASSERTION, KINSHIP) else entry["display"]
+    displays = terms.displays("history", Concept("", (coding,)))
+    return next((display for display in displays if _in_words(display, terms)), "")
 
 
 @cache
 def _patterns(system: str) -> list[re.Pattern[str]]:
-    rows = (row for row in table("terms/family_patterns") if re.fullmatch(row["system"], system_name(system)))
+    rows = (row for row in NO_STUDY.rows("family_patterns") if re.fullmatch(row["system"], system_name(system)))
     return [re.compile(row["code"], re.IGNORECASE) for row in rows]
 
 

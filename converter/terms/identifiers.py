@@ -9,7 +9,7 @@ from converter.fhir.concepts import concept
 from converter.fhir.elements import many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, Fallback, target, token
-from converter.terms.lookup import built_in
+from converter.terms.lookup import NO_STUDY
 from converter.text import phrases
 from converter.text.words import plain
 
@@ -28,7 +28,7 @@ def names_one_person(identifier: Json) -> bool:
         return False
     if _PEDIGREE_LABEL.fullmatch(written):
         return False
-    return not built_in("shared_identifiers").by_code(concept(identifier, "type"))
+    return not NO_STUDY.by_code("shared_identifiers", concept(identifier, "type"))
 
 
 @lru_cache(maxsize=1024)

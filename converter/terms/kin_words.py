@@ -1,4 +1,4 @@
-"""A relationship in words, composed from a role and what qualifies it. mappings/terms/relationship_words.csv has them.
+"""A relationship in words, composed from a role and what qualifies it. mappings/text/relationship_words.csv has them.
 
 A text and each role's SREL term are both reduced to the same few words, in any order. A word that is not known, such as
 "not", leaves the text without a role.
@@ -21,7 +21,7 @@ _DISPENSABLE = ({"biological"}, _SIDES, {"biological", *_SIDES})
 
 @cache
 def _listed(kind: str) -> dict[str, list[str]]:
-    return {row["word"]: row["means"].split() for row in table("terms/relationship_words") if row["kind"] == kind}
+    return {row["word"]: row["means"].split() for row in table("text/relationship_words") if row["kind"] == kind}
 
 
 @cache

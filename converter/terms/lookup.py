@@ -1,4 +1,7 @@
-"""Look a FHIR concept up in a table."""
+"""The one look-up for every term: the study's own tables first, then the built-in ones in mappings/terms.
+
+No other module reads those files. Use the run's `Terms`, which knows the study's tables.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,7 +12,7 @@ from msgspec import Struct
 
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import TEXT, system_name
-from converter.tables.catalogue import MAPPINGS, table
+from converter.tables.catalogue import table
 from converter.text import phrases
 from converter.text.words import plain
 
@@ -17,6 +20,7 @@ Entry = dict[str, str]
 ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table, which makes its row an answer
 ANY_TEXT = "*"  # in that column: the answer is for the code, beside any words that have no answer of their own
 _FINER = {"seriousness": "criterion", "substance_use": "status"}  # the column that says more than yes or no
+_STUDY_ONLY = ("meddra", "prespecified", "arms")  # tables with no built-in rows
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 _SAYS_NOTHING = {"U", "UNKNOWN", "NOT REPORTED", "OTHER"}
@@ -120,14 +124,13 @@ def _agree(entries: list[Entry]) -> bool:
     return len({(entry.get("term"), entry.get("role")) for entry in entries}) == 1
 
 
-@cache
-def is_built_in(name: str) -> bool:
-    return (MAPPINGS / f"terms/{name}.csv").is_file()
+def _built_in_rows(name: str) -> tuple[Entry, ...]:
+    return () if name in _STUDY_ONLY else table(f"terms/{name}")
 
 
 @cache
-def built_in(name: str) -> ConceptMap:
-    return ConceptMap(table(f"terms/{name}"))
+def _built_in(name: str) -> ConceptMap:
+    return ConceptMap(_built_in_rows(name))
 
 
 def finer_term(name: str, entry: Entry) -> str:
@@ -138,19 +141,14 @@ def finer_term(name: str, entry: Entry) -> str:
 @cache
 def finer_terms(name: str) -> dict[str, Entry]:
     """What each one means: its own column, and the yes or no that it implies."""
-    rows = table(f"terms/{name}") if name in _FINER else ()
+    rows = _built_in_rows(name) if name in _FINER else ()
     implied = ((finer_term(name, row), row.get("term") or row["occurred"]) for row in rows)
     return {term: {_FINER[name]: term, "term": answer, "occurred": answer} for term, answer in implied if term}
 
 
-def has_built_in_term(name: str, coding: Coding) -> bool:
-    """Such a code can still be unmapped beside other words, as "no family history" is beside a disease."""
-    return is_built_in(name) and built_in(name).of_coding(Coding(coding.system, coding.code)) is not None
-
-
 @cache
 def _results(test: str) -> ConceptMap:
-    return ConceptMap(row for row in table("terms/results") if row["test"] == test)
+    return ConceptMap(row for row in _built_in_rows("results") if row["test"] == test)
 
 
 class Question(NamedTuple):
@@ -172,12 +170,14 @@ def question(name: str, coding: Coding, words: str) -> Question:
 
 
 class Terms:
-    """Every table by name. The study's entries win. Its answers are kept apart, since they only fill gaps."""
+    """Every table by name, with the study's rows laid over the built-in ones.
+
+    A study's row with `only_for_text` answers a row of audit/unmapped.csv. Answers are kept apart: they only fill gaps.
+    """
 
     def __init__(self, study: Mapping[str, list[Entry]]) -> None:
-        self._study = {
-            name: ConceptMap(one for one in entries if not one.get(ONLY_FOR_TEXT)) for name, entries in study.items()
-        }
+        self._rows = {name: [one for one in entries if not one.get(ONLY_FOR_TEXT)] for name, entries in study.items()}
+        self._study = {name: ConceptMap(rows) for name, rows in self._rows.items()}
         self._answers = {
             question(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
             for name, entries in study.items()
@@ -186,32 +186,50 @@ class Terms:
         }
         self._chosen: dict[tuple[str, Concept], Choice] = {}
 
-    def answer(self, name: str, concept: Concept) -> Entry | None:
-        """Ask only where the concept would be reported as unmapped."""
-        if not self._answers:
-            return None
-        asked = question(name, concept.main, concept.words)
-        return self._answers.get(asked) or self._answers.get(asked._replace(words=ANY_TEXT))
+    def rows(self, name: str) -> tuple[Entry, ...]:
+        """A whole table. The study's rows come last, so they win in a dict."""
+        return (*_built_in_rows(name), *self._rows[name]) if name in self._rows else _built_in_rows(name)
 
     def own(self, name: str, concept: Concept) -> list[Entry]:
-        """The study's entries alone."""
+        """The concept's entries in the study's table alone."""
         return self._study[name].matches(concept) if name in self._study else []
+
+    def _table_for(self, name: str, concept: Concept) -> ConceptMap:
+        return self._study[name] if self.own(name, concept) else _built_in(name)
+
+    def matches(self, name: str, concept: Concept) -> list[Entry]:
+        """The entries of the concept's codes, else one for its words."""
+        return self.own(name, concept) or _built_in(name).matches(concept)
+
+    def by_code(self, name: str, concept: Concept) -> list[Entry]:
+        """The entries of the concept's codes. None where the study has mapped only its words."""
+        return self._table_for(name, concept).by_code(concept)
+
+    def by_wording(self, name: str, concept: Concept) -> list[Entry]:
+        """The entries of the concept's text and displays. None where the study has mapped only its code."""
+        return self._table_for(name, concept).by_wording(concept)
+
+    def of_coding(self, name: str, coding: Coding, text: str = "") -> Entry | None:
+        """The entry for one coding. `text` is that of its concept."""
+        own = self._study[name].of_coding(coding, text) if name in self._study else None
+        return own or _built_in(name).of_coding(coding, text)
 
     def of_words(self, name: str, words: str) -> Entry | None:
         """The entry for exactly these words, which may be a part of a longer text."""
         own = self._study[name].of_words(words) if name in self._study else None
-        return own or built_in(name).of_words(words) or self.answer(name, Concept(words))
+        return own or _built_in(name).of_words(words) or self.answer(name, Concept(words))
 
-    def matches(self, name: str, concept: Concept) -> list[Entry]:
-        return self.own(name, concept) or built_in(name).matches(concept)
+    def displays(self, name: str, concept: Concept) -> list[str]:
+        """What their code systems call the concept's codes. A study's table has no such names."""
+        return [entry["display"] for entry in _built_in(name).by_code(concept)]
 
     def choose(self, name: str, concept: Concept) -> Choice:
+        """The one entry that the concept's codes and words mean together."""
         chosen = self._chosen.get((name, concept))
         if chosen is None:
             if len(self._chosen) > 200_000:
                 self._chosen.clear()
-            known = self._study[name] if self.own(name, concept) else built_in(name)
-            chosen = self._chosen[name, concept] = known.choose(concept)
+            chosen = self._chosen[name, concept] = self._table_for(name, concept).choose(concept)
         return chosen
 
     def for_test(self, test: str, answer: Concept, general: bool) -> Choice:
@@ -220,11 +238,22 @@ class Terms:
             return self.choose("results", answer)
         return _results(test if _results(test).matches(answer) or not general else "").choose(answer)
 
+    def answer(self, name: str, concept: Concept) -> Entry | None:
+        """The study's answer for a concept that would otherwise be reported as unmapped."""
+        if not self._answers:
+            return None
+        asked = question(name, concept.main, concept.words)
+        return self._answers.get(asked) or self._answers.get(asked._replace(words=ANY_TEXT))
+
+
+# For tables that no study can give, where no run is at hand. A test fails on its use for any other table.
+NO_STUDY = Terms({})
+
 
 @cache
 def broader_than(term: str) -> frozenset[str]:
     """By mappings/terms/broader.csv, at any remove."""
-    direct = [row["broader"] for row in table("terms/broader") if row["term"] == term]
+    direct = [row["broader"] for row in _built_in_rows("broader") if row["term"] == term]
     return frozenset(direct).union(*map(broader_than, direct))
 
 

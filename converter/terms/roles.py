@@ -5,7 +5,7 @@ from functools import cache
 
 from msgspec import Struct
 
-from converter.tables.catalogue import table
+from converter.terms.lookup import NO_STUDY
 
 DONOR = "DONOR"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
@@ -32,7 +32,7 @@ class Role(Struct, frozen=True):
 
 @cache
 def known_roles() -> dict[str, Role]:
-    rows = {row["role"]: row for row in table("terms/roles")}
+    rows = {row["role"]: row for row in NO_STUDY.rows("roles")}
 
     def ancestors(name: str) -> frozenset[str]:
         parents = rows[name]["parents"].split()

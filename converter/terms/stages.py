@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from converter.tables.catalogue import table
+from converter.terms.lookup import NO_STUDY
 
 BEFORE, FAILED, ON = "before", "failed", "on"
 WITHDRAWN, COMPLETED, ENDED = ENDINGS = ("withdrawn", "completed", "ended")  # The first that is stated counts.
@@ -10,7 +10,7 @@ WITHDRAWN, COMPLETED, ENDED = ENDINGS = ("withdrawn", "completed", "ended")  # T
 
 @cache
 def _stages() -> dict[str, str]:
-    return {row["code"]: row["stage"] for row in table("terms/subject_states")}
+    return {row["code"]: row["stage"] for row in NO_STUDY.rows("subject_states")}
 
 
 def stage_of(state: str) -> str:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from rapidfuzz import fuzz, process
 
 from converter.fhir.systems import TEXT
-from converter.tables.catalogue import domain_codes, table
+from converter.tables.catalogue import domain_codes
 from converter.terms.codelists import built_in_terminology
-from converter.terms.lookup import finer_term, is_built_in
+from converter.terms.lookup import NO_STUDY, finer_term
 from converter.terms.roles import role
 from converter.text.words import plain
 
@@ -53,7 +53,7 @@ def _known(name: str) -> dict[str, Suggestion]:
         found |= {_gist(words): Suggestion(code, domain, words) for code, words in tests.items()}
     if name in _CODELISTS:
         found |= {plain(term): Suggestion(term) for term in terminology.codelists[_CODELISTS[name]].terms}
-    for row in table(f"terms/{name}") if is_built_in(name) else ():
+    for row in NO_STUDY.rows(name):
         plain_term = role(row["role"]).exact if "role" in row else row.get("term") or row.get("occurred")
         term = finer_term(name, row) or plain_term
         words, domain = row["code"] if row["system"] == TEXT else row["display"], row.get("domain", "")

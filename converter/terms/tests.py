@@ -7,9 +7,8 @@ from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import system_name
-from converter.tables.catalogue import table
 from converter.terms.codelists import built_in_terminology
-from converter.terms.lookup import Entry, Terms, built_in
+from converter.terms.lookup import NO_STUDY, Entry, Terms
 from converter.text import phrases
 from converter.text.words import plain, says_more
 
@@ -24,26 +23,25 @@ class Test(Struct, frozen=True, gc=False):
 def identify(name: Concept, terms: Terms) -> Test:
     if own := terms.own("tests", name):
         return Test(name, own[0])
-    test = _built_in(name)
+    test = _by_codes_and_words(name, terms)
     is_known = test.entry.get("term") or test.entry.get("domain") == "SU"  # which has no test codes
     # What was asked about is the name that is left, without a code that its words contradict.
     answer = None if is_known else terms.answer("tests", test.name)
     return Test(test.name, answer) if answer else test
 
 
-def _built_in(name: Concept) -> Test:
-    known = built_in("tests")
-    coded = {coding: entry for coding in name.codings if (entry := known.of_coding(coding, name.text))}
+def _by_codes_and_words(name: Concept, terms: Terms) -> Test:
+    coded = {coding: entry for coding in name.codings if (entry := terms.of_coding("tests", coding, name.text))}
     named = {coding: entry for coding, entry in coded.items() if entry["term"]} or coded
     wordings = [*name.wordings, *(entry["display"] for entry in named.values())]
     standing = {coding: entry for coding, entry in named.items() if _covers(entry, wordings)}
     if standing:
-        return _against_its_text(_most_specific(name, standing))
+        return _against_its_text(_most_specific(name, standing, terms))
     # No code is known, or only a general one beside words such as "fetal".
     rest = Concept(name.text, tuple(coding for coding in name.codings if coding not in coded))
     if not rest.words:
         rest = Concept(name.words)
-    worded = [entry for entry in known.by_wording(name) if _covers(entry, wordings)]
+    worded = [entry for entry in terms.by_wording("tests", name) if _covers(entry, wordings)]
     domain = [{"domain": entry["domain"]} for entry in named.values()]
     return Test(rest if named else name, next(iter(worded or domain), {}))
 
@@ -57,7 +55,7 @@ def _covers(entry: Entry, wordings: list[str]) -> bool:
     )
 
 
-def _most_specific(name: Concept, standing: dict[Coding, Entry]) -> Test:
+def _most_specific(name: Concept, standing: dict[Coding, Entry], terms: Terms) -> Test:
     displays = [entry["display"] for entry in standing.values()]
     specific = {
         coding: entry
@@ -69,7 +67,7 @@ def _most_specific(name: Concept, standing: dict[Coding, Entry]) -> Test:
         return Test(Concept(name.words), {"domain": entry["domain"]}, is_contradictory=True)
     if len({one["specimen"] for one in specific.values()}) > 1:
         entry = entry | {"specimen": ""}
-    general = [one for one in name.codings if one not in specific and built_in("tests").of_coding(one)]
+    general = [one for one in name.codings if one not in specific and terms.of_coding("tests", one)]
     return Test(replace(name, codings=(*(one for one in name.codings if one not in general), *general)), entry)
 
 
@@ -98,7 +96,7 @@ def _against_its_text(test: Test) -> Test:
 def _names(domain: str) -> dict[str, str]:
     """By test code. Outside LB only those of the table: CDISC's pulse and heart rate are one test to many systems."""
     names = built_in_terminology().test_names(domain)
-    mapped = {row["term"] for row in table("terms/tests")}
+    mapped = {row["term"] for row in NO_STUDY.rows("tests")}
     return {code: name for code, name in names.items() if domain == "LB" or code in mapped}
 
 
@@ -107,12 +105,12 @@ def _plain_names(domain: str) -> frozenset[str]:
     return frozenset(map(plain, _names(domain).values()))
 
 
-def reported_name(name: Concept, entry: Entry, standard_name: str) -> str:
+def reported_name(name: Concept, entry: Entry, standard_name: str, terms: Terms) -> str:
     """The source's fullest words for a test, unless its standard name or its source code says all of them."""
     fullest = max(name.wordings, key=lambda words: len(plain(words).split()), default="")
     by_code = entry.get("display", "") if entry.get("code") == name.main.code else ""
     said = set(plain(f"{standard_name} {by_code}").split())
     # A code that no table has may be the narrower one, as a tympanic temperature's is.
     standard = (coding for coding in name.codings if system_name(coding.system) in ("loinc", "snomed"))
-    unknown = (one.display for one in standard if one != name.main and not built_in("tests").of_coding(one))
+    unknown = (one.display for one in standard if one != name.main and not terms.of_coding("tests", one))
     return next((words for words in (fullest, *unknown) if not set(plain(words).split()) <= said), "")

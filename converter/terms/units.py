@@ -11,8 +11,7 @@ from msgspec.structs import replace
 
 from converter.fhir.quantities import Quantity
 from converter.fhir.systems import TEXT
-from converter.tables.catalogue import table
-from converter.terms.lookup import ONLY_FOR_TEXT, Entry, Question
+from converter.terms.lookup import NO_STUDY, ONLY_FOR_TEXT, Entry, Question
 from converter.text import phrases
 
 # As in x10(3)/mcL and 10E9/l.
@@ -25,7 +24,7 @@ _CONVERTED_DIGITS = Context(prec=7)
 
 class Units:
     def __init__(self, study: Iterable[Entry]) -> None:
-        built_in = table("terms/units")
+        built_in = NO_STUDY.rows("units")
         self._by_term = {row[column]: row for column in ("vs_term", "term") for row in built_in[::-1] if row[column]}
         self._by_code = {row["code"]: row for row in built_in}
         self._own: set[str] = set()
@@ -84,7 +83,7 @@ class Units:
         source = self.of(amount)
         if not source or not goal or source["quantity"] == goal["quantity"]:
             return source
-        for row in table("terms/unit_equivalents"):
+        for row in NO_STUDY.rows("unit_equivalents"):
             factors = {(row["quantity"], row["other"]): 1, (row["other"], row["quantity"]): -1}
             power = factors.get((source["quantity"], goal["quantity"]))
             if power and test in (row["tests"].split() or [test]):
@@ -113,7 +112,7 @@ class Units:
 @cache
 def _ambiguous() -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for row in table("terms/ambiguous_units"):
+    for row in NO_STUDY.rows("ambiguous_units"):
         found.setdefault(row["spelling"], []).append(row["term"])
     return found
 

@@ -1,4 +1,4 @@
-"""Words that change what a text means, such as a denial or a doubt. They are in mappings/terms/phrases.csv."""
+"""Words that change what a text means, such as a denial or a doubt. They are in mappings/text/phrases.csv."""
 
 import re
 from functools import cache, lru_cache
@@ -11,7 +11,7 @@ _LETTERS = re.compile(r"[^\W\d]+")
 @cache
 def meanings(kind: str) -> dict[str, str]:
     """Each phrase of this kind, with its meaning if it has one."""
-    return {row["phrase"]: row["meaning"] for row in table("terms/phrases") if row["kind"] == kind}
+    return {row["phrase"]: row["meaning"] for row in table("text/phrases") if row["kind"] == kind}
 
 
 @cache

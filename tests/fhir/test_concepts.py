@@ -23,10 +23,10 @@ from tests.support.fhir import given as dose
 from tests.support.running import convert, tables
 
 EPIC = "urn:oid:1.2.840.114350.1.13.1.1.7.2.728286"
-URIS = {row["system"]: row["uri"] for row in table("terms/systems")[::-1]}
+URIS = {row["system"]: row["uri"] for row in table("fhir/systems")[::-1]}
 PLACEHOLDERS = [
     {"system": URIS.get(row["system"], EPIC), "code": row["code"]} | shown
-    for row in table("terms/placeholders")
+    for row in table("fhir/placeholders")
     if row["system"] != TEXT
     for shown in ({}, {"display": row["display"]})
 ]

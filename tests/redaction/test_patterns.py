@@ -1,6 +1,7 @@
 import pytest
 
 from converter.redaction.patterns import masked
+from converter.terms.lookup import NO_STUDY
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,7 @@ from converter.redaction.patterns import masked
     ],
 )
 def test_it_is_masked(secret):
-    assert masked(f"see {secret}, then stop", with_ages=True) == "see [REMOVED], then stop"
+    assert masked(f"see {secret}, then stop", NO_STUDY, with_ages=True) == "see [REMOVED], then stop"
 
 
 @pytest.mark.parametrize(
@@ -43,8 +44,8 @@ def test_it_is_masked(secret):
     ],
 )
 def test_a_great_age_is_masked_if_ages_are_capped(text):
-    assert not any(map(str.isdigit, masked(text, with_ages=True)))
-    assert masked(text, with_ages=True) != masked(text, with_ages=False) == text
+    assert not any(map(str.isdigit, masked(text, NO_STUDY, with_ages=True)))
+    assert masked(text, NO_STUDY, with_ages=True) != masked(text, NO_STUDY, with_ages=False) == text
 
 
 @pytest.mark.parametrize(
@@ -65,8 +66,8 @@ def test_a_great_age_is_masked_if_ages_are_capped(text):
     ],
 )
 def test_it_stays(text):
-    assert masked(text, with_ages=True) == text
+    assert masked(text, NO_STUDY, with_ages=True) == text
 
 
 def test_a_phone_number_is_no_amount():
-    assert masked("914-349-8600 day or night", with_ages=True) == "[REMOVED] day or night"
+    assert masked("914-349-8600 day or night", NO_STUDY, with_ages=True) == "[REMOVED] day or night"

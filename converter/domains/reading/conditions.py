@@ -4,7 +4,6 @@ from converter.domains.context import Context, Period, Referent, interval, writt
 from converter.fhir.concepts import Concept, coding_remarks, concept, concepts
 from converter.fhir.elements import string
 from converter.fhir.jsonio import Json
-from converter.terms.lookup import built_in
 
 CONFIRMED, UNCERTAIN, REFUTED, IN_ERROR = "CONFIRMED", "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
 # German records put the certainty and the side of a diagnosis on its ICD-10-GM coding.
@@ -17,8 +16,8 @@ def certainties(condition: Json) -> list[Concept]:
 
 def is_in_error(condition: Json, context: Context) -> bool:
     statuses = (concept(condition, name) for name in ("verificationStatus", "clinicalStatus"))
-    known = built_in("verification")
-    entries = (context.terms.own("verification", one) or known.by_code(one) + known.by_wording(one) for one in statuses)
+    terms, name = context.terms, "verification"
+    entries = (terms.own(name, one) or terms.by_code(name, one) + terms.by_wording(name, one) for one in statuses)
     return any(entry["term"].upper() == IN_ERROR for of_one in entries for entry in of_one)
 
 

@@ -147,7 +147,7 @@ def _frequency(dosages: list[_Dosage], context: Context) -> str:
     if not any(dosage.is_as_needed for dosage in dosages):
         term = timing.frequency(schedules, _are_in_turn(dosages), context)
     instructions = f"{dosages[0].text}, {dosages[0].instructions}"
-    if len(dosages) == 1 and timing.is_contradicted(term, instructions):
+    if len(dosages) == 1 and timing.is_contradicted(term, instructions, context):
         context.note(
             "conflicting-values", "A dosage's timing and its words differ in how often; --DOSFRQ is left empty"
         )

@@ -7,7 +7,6 @@ from converter.domains.reading.results import coded_value
 from converter.fhir.concepts import Concept, concept, extension_concepts
 from converter.fhir.elements import many
 from converter.fhir.jsonio import Json
-from converter.terms.lookup import built_in
 
 DOMAIN, GENE = "GF", "GFSYM"
 _EXTENSIONS = {"observation-geneticsGene": GENE, "observation-geneticsGenomicSourceClass": "GFINHERT"}
@@ -15,13 +14,13 @@ _IDENTIFIERS = ("GFSEQID", "GFPVRID", "HGVSC", "HGVSG", "HGVSP")  # Their code s
 _INHERITED = ("GERMLINE", "SOMATIC")
 
 
-def variable_of(name: Concept) -> str:
+def variable_of(name: Concept, context: Context) -> str:
     """Empty for a component that is a result of its own."""
-    return next((entry["variable"] for entry in built_in("genomic_components").matches(name)), "")
+    return next((entry["variable"] for entry in context.terms.matches("genomic_components", name)), "")
 
 
 def _variable(component: Json, context: Context) -> str:
-    return variable_of(concept(component, "code"))
+    return variable_of(concept(component, "code"), context)
 
 
 def _stated(observation: Json, context: Context) -> Iterator[tuple[str, Concept]]:

@@ -17,7 +17,6 @@ from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concep
 from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
-from converter.tables.catalogue import table
 from converter.terms.lookup import ONLY_FOR_TEXT, Entry
 from converter.terms.tests import identify, reported_name
 from converter.text.words import plain
@@ -77,7 +76,7 @@ def _genomic(observation: Json, whole: _Test, context: Context) -> list[Measurem
     is_described = bool(parts)
     for index, component in enumerate(many(observation, "component")):
         own = context.remembered(_component_test, component, ("code",))
-        if not genomics.variable_of(own.name) or (own.entry.get("term") and not is_described):
+        if not genomics.variable_of(own.name, context) or (own.entry.get("term") and not is_described):
             parts.append((component, f"component[{index}]", own))
     domain, status = genomics.DOMAIN, code(observation, "status")
     return [
@@ -109,14 +108,14 @@ def kept_in(domain: str, name: Concept, test: Entry, context: Context) -> Entry:
 
 def _test(stated: Json, context: Context) -> _Test:
     test = _component_test(stated, context)
-    if test.domain == "VS" and _by_category(stated) == "LB" and (own := _in_a_laboratory(test.entry)):
+    if test.domain == "VS" and _by_category(stated, context) == "LB" and (own := _in_a_laboratory(test.entry, context)):
         return replace(test, entry=own, domain="LB")
-    return test if test.domain else replace(test, domain=_by_category(stated))
+    return test if test.domain else replace(test, domain=_by_category(stated, context))
 
 
-def _in_a_laboratory(entry: Entry) -> Entry:
+def _in_a_laboratory(entry: Entry, context: Context) -> Entry:
     """A code that is a vital sign at the bedside, and a laboratory test of a specimen."""
-    rows = (row for row in table("terms/laboratory_tests") if row["code"] == entry.get("code"))
+    rows = (row for row in context.terms.rows("laboratory_tests") if row["code"] == entry.get("code"))
     return next((entry | row for row in rows), {})
 
 
@@ -150,13 +149,13 @@ def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Cont
     return True
 
 
-def _by_category(observation: Json) -> str:
+def _by_category(observation: Json, context: Context) -> str:
     words = {
         plain(word)
         for category in concepts(observation, "category")
         for word in (category.text, *(coding.code for coding in category.codings))
     }
-    return next((row["domain"] for row in table("terms/categories") if row["category"] in words), "")
+    return next((row["domain"] for row in context.terms.rows("categories") if row["category"] in words), "")
 
 
 def loinc_code(name: Concept) -> str:
@@ -180,7 +179,7 @@ def _named_test(
         is_loinc = re.fullmatch(r"\d{1,6}-\d", loinc, re.ASCII)
         short = f"L{loinc.replace('-', '')}" if is_loinc else f"X{base64.b32encode(digest).decode()[:7]}"
         long = name.words
-    reported = reported_name(name, {"code": code, "display": display}, long)
+    reported = reported_name(name, {"code": code, "display": display}, long, context.terms)
     row = {
         domain + variable: value for variable, _, value in (one.partition("=") for one in implies.split("; ") if one)
     }

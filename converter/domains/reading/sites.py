@@ -6,7 +6,6 @@ from typing import NamedTuple
 from converter.domains.context import Context, Row
 from converter.fhir.concepts import Concept
 from converter.terms.codelists import laterality_and_location, one_or_multiple
-from converter.terms.lookup import built_in
 from converter.text import phrases
 from converter.text.words import plain, says_more
 
@@ -41,13 +40,13 @@ def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
 def _site(stated: Concept, context: Context) -> _Site:
     if own := context.terms.own("locations", stated):
         return _as_the_study_says(own[0]["term"], stated, _one_side(phrases.meant("side", stated.words)))
-    found = [(entry["term"], entry["laterality"]) for entry in built_in("locations").by_code(stated)]
+    found = [(entry["term"], entry["laterality"]) for entry in context.terms.by_code("locations", stated)]
     found += (_in_words(words, context) for words in stated.wordings)
     places, sides = {place for place, _ in found} - {""}, {side for _, side in found} - {""}
     places = {place for place in places if not any(says_more(other, place) for other in places)}
     if len(places) > 1 or len(sides) > 1:
         context.note("kept-as-text", "The codes and words of a body site name different places or sides")
-        named = [*stated.wordings, *(entry["display"] for entry in built_in("locations").by_code(stated))]
+        named = [*stated.wordings, *context.terms.displays("locations", stated)]
         return _Site(
             min(places) if len(places) == 1 else "", "".join(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
@@ -68,14 +67,16 @@ def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
 
 
 def _in_words(text: str, context: Context) -> tuple[str, str]:
-    known, side = built_in("locations"), "".join(_one_side(phrases.meant("side", text)))
-    if entry := known.of_words(phrases.without("site filler", text)):  # The left ventricle is a place, not a side.
-        return entry["term"], entry["laterality"]
-    if own := context.terms.own("locations", Concept(_bare(text))):
-        own_side, place = laterality_and_location(own[0]["term"]) or ("", own[0]["term"])
-        return place, side or own_side
-    entry = known.of_words(_bare(text))
-    return entry["term"] if entry else "", side
+    """The location and the laterality that a text names."""
+    side = "".join(_one_side(phrases.meant("side", text)))
+    # First with its side: the left ventricle is a location of its own.
+    for words, is_whole in ((phrases.without("site filler", text), True), (_bare(text), False)):
+        if own := context.terms.own("locations", Concept(words)):
+            own_side, place = laterality_and_location(own[0]["term"]) or ("", own[0]["term"])
+            return place, side or own_side
+        if listed := context.terms.matches("locations", Concept(words)):
+            return listed[0]["term"], listed[0]["laterality"] if is_whole else side
+    return "", side
 
 
 def _one_side(sides: set[str]) -> set[str]:

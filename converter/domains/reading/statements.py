@@ -5,7 +5,7 @@ from typing import NamedTuple
 from converter.audit.findings import Note
 from converter.domains.context import Context, as_unmapped
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
-from converter.terms.lookup import ConceptMap, Entry, built_in
+from converter.terms.lookup import Entry
 from converter.text import phrases
 from converter.text.words import plain
 
@@ -33,13 +33,16 @@ def statement(term: Concept, topic: Topic, context: Context) -> Statement | None
     """None for a term that names something."""
     if own := context.terms.own(topic.table, term):
         return _of(own[0])
-    coded = [entry for entry in _table(topic).by_code(term) if entry["meaning"] in (ABSENT, NONE, UNKNOWN)]
+    listed = context.terms.by_code(topic.table, term) if topic.table else []
+    coded = [entry for entry in listed if entry["meaning"] in (ABSENT, NONE, UNKNOWN)]
     if specific := [entry for entry in coded if entry["meaning"] == ABSENT]:
         return _of(specific[0])
-    if not coded and term.wordings and not _in_words(term.words, topic):  # As for nearly every term.
+    if not coded and term.wordings and not _in_words(term.words, topic, context):  # As for nearly every term.
         return None
     usual = {plain(entry["display"]) for entry in coded}
-    in_words = {words: _in_words(words, topic) for words in dict.fromkeys(term.wordings) if plain(words) not in usual}
+    in_words = {
+        words: _in_words(words, topic, context) for words in dict.fromkeys(term.wordings) if plain(words) not in usual
+    }
     particular = [words for words, meaning in in_words.items() if not meaning]
     if coded and particular:  # The words narrow the general code.
         denied = phrases.after("denial of", particular[0]) if coded[0]["meaning"] == NONE else ""
@@ -50,17 +53,13 @@ def statement(term: Concept, topic: Topic, context: Context) -> Statement | None
     return Statement(max(meanings)) if meanings and not particular else None
 
 
-def _table(topic: Topic) -> ConceptMap:
-    return built_in(topic.table) if topic.table else ConceptMap(())
-
-
 def _of(entry: Entry) -> Statement:
     return Statement(entry["meaning"], entry["term"], entry["display"])
 
 
-def _in_words(text: str, topic: Topic) -> str:
+def _in_words(text: str, topic: Topic, context: Context) -> str:
     """NONE or UNKNOWN for words that name nothing in particular."""
-    entry = _table(topic).of_words(text)
+    entry = context.terms.of_words(topic.table, text) if topic.table else None
     if entry and entry["meaning"] in (NONE, UNKNOWN):
         return entry["meaning"]
     meaning = UNKNOWN if phrases.says("no knowledge", text) else NONE if _denies(text, is_free_text=True) else ""

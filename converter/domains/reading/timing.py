@@ -1,8 +1,9 @@
 """A Timing, read whole, and the one frequency that a record's schedules have together."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -13,8 +14,7 @@ from converter.fhir.concepts import Coding, Concept, concept
 from converter.fhir.elements import extension_name, many, number, one, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, quantity_range
-from converter.tables.catalogue import table
-from converter.terms.lookup import broader_than
+from converter.terms.lookup import Terms, broader_than
 from converter.text import phrases
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -28,6 +28,7 @@ _HOURS: dict[str, Decimal | int] = {
     "mo": 730,
     "a": 8766,
 }
+_RHYTHM = re.compile(rf"[1-9]\d*/[1-9]\d*/(?:{'|'.join(_HOURS)})")  # as 2/1/d in the frequencies table
 _ONE, _ONCE = Decimal(1), "ONCE"
 _COUNTED = {2: "twice", 3: "thrice"}
 _UNDERSTOOD = {
@@ -184,7 +185,7 @@ def _together(schedules: Sequence[Schedule], context: Context) -> Schedule | Non
 
 def _term(one: Schedule, context: Context) -> str:
     named = context.term("frequencies", one.named)
-    usual = _of_term(named)
+    usual = _of_term(named, context.terms)
     if one.named and not named and not one.named.missing:
         return ""
     if one.count == 1:
@@ -207,10 +208,10 @@ def _look_up(code: str, context: Context) -> str:
     return context.term("frequencies", Concept("", (Coding("timing", code),)))
 
 
-@cache
-def _of_term(term: str) -> Rhythm | None:
-    """QAM has the rhythm of QD, which it narrows."""
-    rows = [row for row in table("terms/frequencies") if row["system"] == "timing"]
+@lru_cache(maxsize=1024)
+def _of_term(term: str, terms: Terms) -> Rhythm | None:
+    """The rhythm that a FREQ term stands for. QAM has that of QD, which it narrows."""
+    rows = [row for row in terms.rows("frequencies") if row["system"] == "timing" and _RHYTHM.fullmatch(row["code"])]
     same = [row for row in rows if row["term"] == term] or [row for row in rows if row["term"] in broader_than(term)]
     if not same:
         return None
@@ -221,7 +222,7 @@ def _of_term(term: str) -> Rhythm | None:
 def _rhythm(one: Schedule, context: Context) -> Rhythm | None:
     """What the code, the period, the days and the times of day say together. None if they disagree."""
     named = context.term("frequencies", one.named)
-    coded = _of_term(named)
+    coded = _of_term(named, context.terms)
     counted = _times_a_day(one.slots)
     if one.period:
         rhythm = Rhythm(one.times or (counted if one.unit == "d" else None) or _ONE, one.period, one.unit)
@@ -252,14 +253,15 @@ def _on_days(rhythm: Rhythm, one: Schedule) -> Rhythm | None:
     return None
 
 
-def is_contradicted(term: str, words: str) -> bool:
+def is_contradicted(term: str, words: str, context: Context) -> bool:
     """Whether a dosage's words give another frequency than its timing."""
-    rhythm = _of_term(term)
+    rhythm = _of_term(term, context.terms)
     if rhythm is None:
         return False
     if rhythm.hours_apart <= _DAILY.hours_apart and phrases.says("not daily", words):
         return True
-    stated = {one.hours_apart for one in map(_of_term, phrases.meant("frequency", words)) if one}
+    written = (_of_term(one, context.terms) for one in phrases.meant("frequency", words))
+    stated = {one.hours_apart for one in written if one}
     # "Once a day" is also true of a dose on some days only.
     return bool(stated) and min(rhythm.hours_apart, _DAILY.hours_apart) not in stated
 

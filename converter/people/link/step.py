@@ -135,7 +135,7 @@ def _subjects(
     identity.merge_by_identifier(charts)
     identity.subjects = {identity.root(patient.position) for patient in cohort.patients}
     if not identity.subjects:
-        raise ConversionError(_no_subjects(inventory, cohort))
+        raise ConversionError(_no_subjects(inventory, cohort, run))
     identity.subjects -= {identity.root(chart.position) for chart in decided.excluded_charts()}
     if not identity.subjects:
         raise ConversionError("No subjects: the decisions exclude them all. Check [tables] decisions.")
@@ -204,7 +204,7 @@ def _enrol(
             matches.check_enrolments(people.sponsors_rows[number], enrolments)
             taken = [sponsored.participation(people.sponsors_rows[number], enrolments)]
         else:
-            subjids = Subjids(own, current, named.get(current.position, []), findings)
+            subjids = Subjids(own, current, named.get(current.position, []), run.plan.rules.terms, findings)
             taken = subjects.participations(current, enrolments, subjids, studies, config)
         subject = register.add_subject(root, current, taken)
         for enrolment in enrolments:
@@ -216,12 +216,12 @@ def _enrol(
     return Rulings({enrolment.position: OUTSIDE for others in cohort.enrolments.values() for enrolment in others})
 
 
-def _no_subjects(inventory: Inventory, cohort: Cohort) -> str:
+def _no_subjects(inventory: Inventory, cohort: Cohort, run: Run) -> str:
     candidates = [resource for resource in inventory.resources if resource.type in ("Patient", "ResearchSubject")]
     verdicts = Counter(filter(None, map(inventory.standing.of, candidates)))
     if not any(resource.type == "Patient" for resource in candidates):
         return "No subjects: the input holds no Patient. Add the file with the Patients."
-    secrets = Secrets(unpacked(resource.marks for resource in inventory.resources))
+    secrets = Secrets(unpacked(resource.marks for resource in inventory.resources), run.plan.rules.terms)
     details = [(v.reason, without_secrets(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
     reasons = [f"{reason} ({detail})" if detail else reason for reason, detail in details]
     why = f" Patients and ResearchSubjects were set aside as: {'; '.join(reasons)}." if reasons else ""

@@ -16,7 +16,7 @@ from converter.people.inventory.index import Index
 from converter.people.link.cohort import Studies
 from converter.people.link.subjid import Subjids
 from converter.records.model import Enrolment, Person, Resource, Study
-from converter.tables.catalogue import table
+from converter.terms.lookup import NO_STUDY
 
 
 class Arm(NamedTuple):
@@ -114,7 +114,7 @@ def _participation(resource: Resource, subjid: str, studies: Studies, config: Co
 
 @cache
 def _reasons() -> dict[str, str]:
-    return {row["words"]: row["term"] for row in table("terms/arm_reasons")}
+    return {row["words"]: row["term"] for row in NO_STUDY.rows("arm_reasons")}
 
 
 def _ascii(text: str) -> str:

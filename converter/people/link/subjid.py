@@ -12,6 +12,7 @@ from converter.redaction.marks import Marks, has_record_numbers, unpacked
 from converter.redaction.removal import without_secrets
 from converter.redaction.secrets import Secrets
 from converter.redaction.words import squeezed
+from converter.terms.lookup import Terms
 
 _NATIONAL = re.compile(r"ssn|2\.16\.840\.1\.113883\.4\.1\b|nhs-number|passport", re.IGNORECASE)
 _SHORT = 5  # Fewer digits are no phone number and no national number.
@@ -22,9 +23,10 @@ class Subjids:
     """For one subject. A study number can be among a Patient's identifiers, so only record numbers rule one out."""
 
     def __init__(
-        self, charts: list[Resource], current: Resource, relatives: list[Resource], findings: Findings
+        self, charts: list[Resource], current: Resource, relatives: list[Resource], terms: Terms, findings: Findings
     ) -> None:
         self._charts, self._current, self._relatives, self._findings = charts, current, relatives, findings
+        self._terms = terms
         self._has_record_numbers = any(has_record_numbers(chart.marks) for chart in charts)
 
     def of(self, enrolment: Resource | None) -> str:
@@ -43,7 +45,7 @@ class Subjids:
             return False
         numbers = self._marks.record_numbers
         is_equal = squeezed(name).lstrip("0") in (one.lstrip("0") for one in squeezed(numbers).split("\n"))
-        return is_equal or bool(without_secrets(name, Secrets(Marks(numbers=numbers))).removed)
+        return is_equal or bool(without_secrets(name, Secrets(Marks(numbers=numbers), self._terms)).removed)
 
     def _identifies(self, name: str) -> bool:
         is_short_number = name.isdigit() and len(name) < _SHORT
@@ -60,7 +62,7 @@ class Subjids:
         tokens = (token.partition("|") for chart in self._charts for token in chart.tokens)
         national = "\n".join(value for system, _, value in tokens if _NATIONAL.search(system))
         family = unpacked(record.marks for record in (*self._charts, *self._relatives))
-        return Secrets(Marks(names=family.names, numbers=national, telecoms=family.telecoms))
+        return Secrets(Marks(names=family.names, numbers=national, telecoms=family.telecoms), self._terms)
 
 
 def by_patient(relatives: Iterable[Resource], index: Index) -> dict[int, list[Resource]]:
