@@ -1,85 +1,43 @@
-"""The acceptance cases and public examples, where ../shared is there."""
+"""Each acceptance case in tests/cases, as a test of its own."""
 
+import json
 import os
-import shlex
-import subprocess
+import re
+import runpy
 import sys
 
 import pytest
 
-import converter
-from tests.support.running import COMMAND, SHARED, convert, needs_shared, rows
+from tests.cases import run_cases
+from tests.support.running import ROOT, needs_shared, require
 
-pytestmark = needs_shared
-EXAMPLES = SHARED / "fhir-examples"
-
-
-@pytest.mark.parametrize(
-    "cases",
-    ["core", "inputs", "domains", "analysis", "meaning", "people", "privacy", "files", "submission", "adam", "terms"],
-)
-def test_acceptance_cases(cases):
-    command = [sys.executable, SHARED / "tools/run_cases.py", SHARED / "cases" / cases]
-    done = subprocess.run(command, env=os.environ | {"FHIR2SDTM": shlex.join(COMMAND)}, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
+CASES = ROOT / "tests/cases"
+# How a case reads public files: by its key "examples", or by these names of run_faults.py.
+READS_SHARED_FILES = re.compile('"examples":|SPONSOR_EXAMPLE|sponsor_and_package|both_have_devices')
 
 
-def test_servers_with_quirks():
-    command = [sys.executable, SHARED / "tools/run_quirks.py", SHARED / "cases/servers"]
-    done = subprocess.run(command, env=os.environ | {"FHIR2SDTM": shlex.join(COMMAND)}, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
+def cases(pattern):
+    return [
+        pytest.param(
+            path,
+            id=f"{path.parent.name}/{path.stem}",
+            marks=[needs_shared] if READS_SHARED_FILES.search(path.read_text("utf-8")) else [],
+        )
+        for path in sorted(CASES.glob(pattern))
+    ]
 
 
-@pytest.mark.parametrize(
-    ("folder", "subjects", "associates", "rejected"),
-    [
-        ("au-test-data", 25, 8, 0),
-        ("cms-ecqm", 14, 0, 0),
-        ("ga4gh-pedigree", 20, 0, 0),
-        ("hl7-r4", 1, 18, 1),
-        ("medplum-mock", 5, 0, 0),
-        ("microsoft-ccda", 9, 12, 0),
-        ("smart-bulk-synthea", 13, 0, 0),
-        ("smart-stu3", 5, 10, 60),
-        ("us-core", 1, 2, 0),
-    ],
-)
-def test_public_examples_convert(folder, subjects, associates, rejected):
-    counts = convert(EXAMPLES / folder).counts
-    assert (counts["subjects"], counts["associated_persons"]) == (subjects, associates)
-    assert counts["resources"]["rejected"] == counts["findings"]["error"] == rejected
+@pytest.mark.parametrize("path", cases("*/*.json"))
+def test_json_case(path, tmp_path):
+    problems = run_cases.run(json.loads(path.read_text("utf-8")), tmp_path)
+    assert not problems, "\n".join(problems)
 
 
-@pytest.mark.parametrize(
-    ("folder", "why"),
-    [
-        ("hl7-ae-care-ig", "holds no Patient"),
-        ("hl7-stu3", "holds no Patient"),
-        ("hl7-r5", "Patient/cfsb1676546565857 is not in the input"),
-        ("hl7-ae-research-r5", "several studies"),
-    ],
-)
-def test_other_examples_say_why_not(folder, why):
-    with pytest.raises(converter.ConversionError, match=why):
-        convert(EXAMPLES / folder)
-
-
-def test_the_research_backport_reads_like_r5():
-    names = ("AETERM", "AEDECOD", "AESER", "AEOUT", "AESTDTC", "AEENDTC", "AETOXGR", "AEREL", "AERLDEV", "AESDTH")
-    config = {"cohort": {"study": "clinical-trial-example-compass"}, "output": {"subject_domains": ["AE"]}}
-    backport, r5 = (
-        rows(convert(EXAMPLES / f"hl7-ae-research-{v}", **config), "AE", *names) for v in ("backport", "r5")
-    )
-    assert backport == r5
-    assert (
-        "Patient death due to device explosion",
-        "",
-        "Y",
-        "FATAL",
-        "2020-05-20",
-        "",
-        "5",
-        "NOT RELATED",
-        "RELATED",
-        "Y",
-    ) in r5
+@pytest.mark.parametrize("path", cases("*/*.py"))
+def test_python_case(path, tmp_path, monkeypatch):
+    if path.parent.name == "faults":
+        require(sys.platform == "linux", "Linux")
+    if path.stem == "out-folder-of-a-group":
+        require(os.geteuid() == 0 or set(os.getgroups()) - {os.getgid()}, "Root or a second group")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path))

@@ -1,37 +1,47 @@
-"""Convert the resources of a JSON case, and check the package: run_cases.py CASE_OR_FOLDER...
+"""Convert the input of a JSON case with the command line, and check the package. README.md gives the format."""
 
-The study id is always S. A case has these keys:
-
-about      what is right, and why
-resources  the input
-tables     {name: text}: files that the configuration names
-config     the text of study.toml
-rows       {dataset: rows}: exactly these rows, in any order, compared on the variables given. [] means no such file
-has        like rows, but other rows may be there too
-ledger     {resource: outcome}
-never      strings that may not occur in the datasets or the report
-told       strings that must each occur in a warning or an error: its message, its action or its places
-quiet      strings that may not occur in any warning or error
-accounted  resources that must each be the source of a row, or be named by a warning or an error
-
-"" matches an empty or absent variable. Every package is also held to `read_datasets` and `broken_rules`.
-"""
-
-import csv
+import gzip
 import json
 import re
 import subprocess
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 
 import pyreadstat
-from runner import COMMAND, main
 
-KEYS = {"about", "resources", "tables", "config", "rows", "has", "ledger", "never", "told", "quiet", "accounted"}
+from tests.support.running import SHARED, cli, read_csv, write
+
+KEYS = {
+    *("about", "resources", "files", "examples", "tables", "config", "subjects"),
+    *("exit", "says", "valid", "rows", "has", "lacks", "never", "ledger", "audit", "told", "quiet", "accounted"),
+}
 ISO_DATE_TIME = r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d(:\d\d)?)?)?)?)?"
+SAS_DAY_ZERO = date(1960, 1, 1)
 Datasets = dict[str, list[dict]]
+
+
+def write_inputs(case: dict, folder: Path) -> list[str]:
+    """Write the case's files, and return those that are sources of FHIR."""
+    files = dict(case.get("files", {}))
+    if "resources" in case:
+        files["input.ndjson"] = "".join(json.dumps(resource) + "\n" for resource in case["resources"])
+    for name, content in files.items():
+        file = content if isinstance(content, dict) else {"text": content}
+        data = file["text"].encode(file.get("encoding", "utf-8"))
+        write(folder / name, gzip.compress(data) if file.get("gzip") else data)
+    for name, content in case.get("tables", {}).items():
+        write(folder / name, content if isinstance(content, str) else json.dumps(content))
+    write(folder / "study.toml", case.get("config", ""))
+    examples = [str(SHARED / "fhir-examples" / name) for name in case.get("examples", [])]
+    return [name for name in files if not name.endswith(".csv")] + examples
+
+
+def convert(case: dict, folder: Path) -> subprocess.CompletedProcess:
+    """Convert the case's input into out/ in this folder."""
+    sources = write_inputs(case, folder)
+    return cli("convert", *sources, "--study-id", "S", "--config", "study.toml", "--out", "out", cwd=folder)
 
 
 def read_datasets(out: Path) -> tuple[Datasets, list[str]]:
@@ -53,19 +63,20 @@ def read_datasets(out: Path) -> tuple[Datasets, list[str]]:
 def read_audit(out: Path, name: str) -> list[dict]:
     """The rows of a file in audit/. One that is not there has none."""
     path = out / "audit" / name
-    if not path.exists():
-        return []
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
+    return read_csv(path) if path.exists() else []
 
 
-def broken_rules(datasets: Datasets) -> Iterator[str]:
+def read_text(path: Path) -> str:
+    return path.read_text("utf-8-sig") if path.exists() else ""
+
+
+def broken_rules(datasets: Datasets, sponsors_subjects: list[str]) -> Iterator[str]:
     """Check what must hold in any package: keys, references between datasets, and the form of dates."""
 
     def values(name: str, variable: str) -> list:
         return [row.get(variable, "") for row in datasets.get(name, [])]
 
-    related = {"", "MULTIPLE", *values("DM", "USUBJID"), *values("POOLDEF", "POOLID")}
+    related = {"", "MULTIPLE", *sponsors_subjects, *values("DM", "USUBJID"), *values("POOLDEF", "POOLID")}
     people = {*values("APDM", "APID"), *values("POOLDEF", "POOLID")}
     relationships = Counter(values("APRELSUB", "APID"))
     for name, rows in datasets.items():
@@ -94,30 +105,53 @@ def broken_rules(datasets: Datasets) -> Iterator[str]:
                     yield f"{name}.{variable} is not ISO 8601: {value}"
 
 
-def has_rows(found: list[dict], expected: list[dict]) -> bool:
-    """Whether each expected row matches a row of its own, on the variables that it gives."""
-    if not expected:
-        return True
-    return any(
-        all(row.get(variable, "") == value for variable, value in expected[0].items())
-        and has_rows(found[:index] + found[index + 1 :], expected[1:])
-        for index, row in enumerate(found)
-    )
+def match_row(row: dict, expected: dict, placeholders: dict) -> dict | None:
+    """If the row has the expected values, return the placeholders with any that it adds. Otherwise return None."""
+    placeholders = dict(placeholders)
+    for variable, value in expected.items():
+        found = row.get(variable, "")
+        if variable.endswith("DT") and re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+            value = (date.fromisoformat(value) - SAS_DAY_ZERO).days
+        if str(value).startswith("$") and found != "" and found not in placeholders.values():
+            placeholders.setdefault(value, found)
+        if found != placeholders.get(value, value):
+            return None
+    return placeholders
+
+
+def has_rows(datasets: Datasets, *expected: tuple[str, list[dict]]) -> bool:
+    """Whether each expected row matches a row of its own, with one value for each placeholder throughout."""
+
+    def search(wanted: list[tuple[str, dict]], used: set[tuple[str, int]], placeholders: dict) -> bool:
+        if not wanted:
+            return True
+        (name, first), *rest = wanted
+        for index, row in enumerate(datasets.get(name, [])):
+            matched = None if (name, index) in used else match_row(row, first, placeholders)
+            if matched is not None and search(rest, used | {(name, index)}, matched):
+                return True
+        return False
+
+    return search([(name, row) for name, rows in expected for row in rows], set(), {})
 
 
 def wrong_rows(case: dict, datasets: Datasets) -> Iterator[str]:
-    """Check the case's `rows` and `has`."""
-    for key in ("rows", "has"):
-        for name, expected in case.get(key, {}).items():
-            found = datasets.get(name, [])
-            if not has_rows(found, expected) or (key == "rows" and len(found) != len(expected)):
-                variables = sorted({variable for row in expected for variable in row})
-                shown = [{variable: row.get(variable, "") for variable in variables} for row in found[:15]]
-                yield f"{name}: expected {expected}, found {shown}"
+    """Check the case's `rows`, `has` and `lacks`."""
+    expected = [*case.get("rows", {}).items(), *case.get("has", {}).items()]
+    wrong = [(name, rows) for name, rows in expected if not has_rows(datasets, (name, rows))]
+    wrong += [(name, rows) for name, rows in case.get("rows", {}).items() if len(rows) != len(datasets.get(name, []))]
+    for name, rows in wrong:
+        variables = sorted({variable for row in rows for variable in row})
+        shown = [{variable: row.get(variable, "") for variable in variables} for row in datasets.get(name, [])[:15]]
+        yield f"{name}: expected {rows}, found {shown}"
+    if not wrong and not has_rows(datasets, *expected):
+        yield "the rows are there, but their identifiers do not link as expected"
+    for name, rows in case.get("lacks", {}).items():
+        yield from (f"{name} must not have {row}" for row in rows if has_rows(datasets, (name, [row])))
 
 
 def wrong_audit(case: dict, out: Path) -> Iterator[str]:
-    """Check the case's `ledger`, `told`, `quiet` and `accounted`."""
+    """Check the case's `ledger`, `told`, `quiet`, `accounted` and `audit`."""
     ledger = {(row["resource"], row["outcome"]) for row in read_audit(out, "ledger.csv")}
     yield from (f"the ledger lacks {entry}" for entry in case.get("ledger", {}).items() if entry not in ledger)
     findings = read_audit(out, "findings.csv") + read_audit(out, "finding-places.csv")
@@ -128,39 +162,30 @@ def wrong_audit(case: dict, out: Path) -> Iterator[str]:
     for resource in case.get("accounted", []):
         if resource not in traced and not re.search(re.escape(resource) + r"(?![\w-])", warned):
             yield f"{resource} gives neither a row nor a warning"
+    for name, rows in case.get("audit", {}).items():
+        if not has_rows({name: read_audit(out, name)}, (name, rows)):
+            yield f"audit/{name} lacks some of {rows}"
 
 
 def judge(case: dict, out: Path, done: subprocess.CompletedProcess) -> Iterator[str]:
     """Everything that is wrong with a run and its package."""
-    if done.returncode or "Traceback" in done.stderr:
-        yield f"exit {done.returncode}, expected 0: {done.stderr.strip()[-300:]}"
+    if unknown := case.keys() - KEYS:
+        yield f"these keys are unknown, and would not be checked: {', '.join(sorted(unknown))}"
+    if done.returncode != case.get("exit", 0):
+        yield f"exit {done.returncode}, expected {case.get('exit', 0)}: {done.said.strip()[-300:]}"
+    said = done.said + read_text(out / "audit/findings.csv")
+    yield from (f"nothing mentions {word!r}" for word in case.get("says", []) if word not in said)
     datasets, problems = read_datasets(out)
     yield from problems
-    yield from broken_rules(datasets)
+    yield from broken_rules(datasets, case.get("subjects", []))
     yield from wrong_rows(case, datasets)
-    report = out / "report.html"
-    published = repr(datasets) + (report.read_text("utf-8-sig") if report.exists() else "")
+    published = repr(datasets) + read_text(out / "report.html")
     yield from (f"{word!r} is in the output" for word in case.get("never", []) if word in published)
     yield from wrong_audit(case, out)
+    if case.get("valid") and (checked := cli("validate", out / "sdtm")).returncode:
+        yield f"validate exits with {checked.returncode}: {checked.said.strip()[-300:]}"
 
 
-def run(path: Path) -> list[str]:
-    """Run a case in an empty folder. Return what is wrong."""
-    case = json.loads(path.read_text("utf-8"))
-    if unknown := case.keys() - KEYS:
-        return [f"run_cases.py does not know these keys, and would not check them: {', '.join(sorted(unknown))}"]
-    with tempfile.TemporaryDirectory() as scratch:
-        resources = "".join(json.dumps(resource) + "\n" for resource in case["resources"])
-        files = {"input.ndjson": resources, **case.get("tables", {}), "study.toml": case.get("config", "")}
-        for name, text in files.items():
-            Path(scratch, name).write_text(text, "utf-8")
-        command = [*COMMAND, "convert", "input.ndjson", "--study-id", "S", "--config", "study.toml", "--out", "out"]
-        done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, timeout=120)
-        try:
-            return list(dict.fromkeys(judge(case, Path(scratch, "out"), done)))
-        except KeyError as missing:
-            return [f"a required column is missing: {missing}"]
-
-
-if __name__ == "__main__":
-    main("*.json", run)
+def run(case: dict, folder: Path) -> list[str]:
+    """Run a case in an empty folder. Return what is wrong, each problem once."""
+    return list(dict.fromkeys(judge(case, folder / "out", convert(case, folder))))

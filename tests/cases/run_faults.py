@@ -1,29 +1,24 @@
-"""Run cases about damaged files, odd paths and signals: run_faults.py CASE_OR_FOLDER... (needs Linux).
+"""What the cases about damaged files, odd paths and signals are written with. They need Linux.
 
 A case is a short Python program. It runs in an empty folder of its own, imports what it needs from this file, and
 passes unless an `expect` fails. Its docstring says what is right, and why.
-
-No run of the command through `tool` gets more than 2 GiB of address space or 50 seconds of CPU time.
 """
 
-import csv
 import json
 import os
 import resource
 import shutil
-import subprocess
-import sys
-import tempfile
-import threading
+import signal
 from pathlib import Path
 from typing import NamedTuple
 
 import pyreadstat
-from runner import CASES, COMMAND, main, run_python_case
+
+from tests.support.running import SHARED, cli, cli_process, read_csv
 
 # CDISC's sample submission lies beside the repository, and is no part of it.
-SPONSOR_EXAMPLE = CASES.parents[2] / "shared/sponsor-example"
-MOST_BYTES, MOST_CPU_SECONDS, MOST_SECONDS = 2 * 2**30, 50, 300
+SPONSOR_EXAMPLE = SHARED / "sponsor-example"
+MOST_BYTES, MOST_CPU_SECONDS = 2 * 2**30, 50
 
 
 class Run(NamedTuple):
@@ -176,27 +171,22 @@ def as_dataset_json(path: Path, **columns: dict) -> dict:
 
 
 def tool(*arguments: str) -> Run:
-    """Runs fhir2sdtm with these arguments, within the limits."""
+    """Runs fhir2sdtm with these arguments, in the test's own process."""
+    done = cli(*arguments)
+    return Run(done.returncode, done.said)
 
-    def limit() -> None:
+
+def tool_process(*arguments: str, **environment: str) -> Run:
+    """Runs fhir2sdtm in a new process, with at most 2 GiB of address space and 50 seconds of CPU time."""
+
+    def prepare() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
         resource.setrlimit(resource.RLIMIT_CPU, (MOST_CPU_SECONDS, MOST_CPU_SECONDS))
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # A shell's background job would pass on SIG_IGN.
 
-    with tempfile.TemporaryFile() as output:
-        # Each thread's own heap would take address space that it never uses.
-        process = subprocess.Popen(
-            [*COMMAND, *arguments],
-            stdout=output,
-            stderr=output,
-            preexec_fn=limit,
-            env=os.environ | {"MALLOC_ARENA_MAX": "2"},
-        )
-        watch = threading.Timer(MOST_SECONDS, process.kill)
-        watch.start()
-        process.wait()
-        watch.cancel()
-        output.seek(0)
-        return Run(process.returncode, output.read().decode(errors="replace"))
+    # Each thread's own heap would take address space that it never uses.
+    done = cli_process(*arguments, preexec_fn=prepare, env=os.environ | {"MALLOC_ARENA_MAX": "2"} | environment)
+    return Run(done.returncode, done.said)
 
 
 def convert(sources: list[dict] | str, config: str = "", *options: str, out: str = "out", study: str = "S") -> Run:
@@ -225,8 +215,7 @@ def rows(path: str) -> list[dict]:
     if not Path(path).exists():
         return []
     if path.endswith(".csv"):
-        with open(path, encoding="utf-8-sig", newline="") as file:
-            return list(csv.DictReader(file))
+        return read_csv(Path(path))
     return pyreadstat.read_xport(path)[0].to_dict("records")
 
 
@@ -240,13 +229,12 @@ def lengths(paths: list[Path]) -> dict[str, dict[str, int]]:
     return found
 
 
-# Verdicts
+# Expectations
 
 
 def expect(is_right: object, otherwise: str) -> None:
     """Ends the case as failed, with this message, unless the condition holds."""
-    if not is_right:
-        sys.exit(otherwise)
+    assert is_right, otherwise
 
 
 def succeeded(run: Run) -> Run:
@@ -269,7 +257,3 @@ def refused(run: Run, out: str, *names: str) -> None:
     )
     expect(run.status in (1, 2) and not Path(out).exists(), f"expected a refusal, found {run}")
     expect(all(name in run.said for name in names), f"the message must name {' and '.join(names)}, but is {run}")
-
-
-if __name__ == "__main__":
-    main("*.py", run_python_case)

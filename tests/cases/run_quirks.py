@@ -1,25 +1,29 @@
-"""Pull a small study from a mock FHIR server that has one quirk: run_quirks.py CASE_OR_FOLDER...
+"""A mock FHIR server that holds a small study and has one quirk, for the cases about pulls.
 
-A case is a short Python program. Its docstring says what is right, and why. It may change `DATA`, the resources that
-the server holds. It defines `quirk(method, path, query)`, which returns a status and a resource, or None to leave the
-request to the standard server. It ends with `judge`.
+A case is a short Python program that runs in an empty folder. Its docstring says what is right, and why. It starts a
+`MockServer`, may change its `resources` and `search_parameters`, and ends with `judge` or an assertion of its own.
 """
 
-import csv
 import json
-import subprocess
+import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from urllib.parse import parse_qsl, urlsplit
 
-from runner import COMMAND, main, run_python_case
+from tests.support.running import cli, ndjson, read_csv, write
 
-Answer = tuple[int, dict]
+
+class Answer(NamedTuple):
+    status: int
+    body: dict | bytes = b""
+    content_location: str = ""
+
+
+# Takes a request's method, path and parameters. It returns None to leave the request to the standard server.
 Quirk = Callable[[str, str, dict[str, str]], Answer | None]
 
 # The study
@@ -86,13 +90,13 @@ def group() -> dict:
     return {"resourceType": "Group", "id": "g", "type": "person", "actual": True, "member": members}
 
 
-DATA = study()
 # The two ways in which a configuration can name the subjects.
 STUDY = '[cohort]\nstudy = "ResearchStudy/s"\n'
 GROUP = '[cohort]\ngroup = "Group/g"\n'
 
 # The server
 
+EXPORTED_TYPES = ["Patient", "RelatedPerson", "Observation", "ResearchSubject", "ResearchStudy"]
 SEARCH_PARAMETERS = {
     "Patient": ["link", "identifier"],
     "Person": ["link"],
@@ -148,73 +152,113 @@ def matches(resource: dict, parameter: str, value: str) -> bool:
     return any(f'"reference": "{target}"' in text for target in targets)
 
 
-def search(resources: list[dict], kind: str, query: dict[str, str]) -> list[dict]:
-    return [
-        resource
-        for resource in resources
-        if resource["resourceType"] == kind and all(matches(resource, name, value) for name, value in query.items())
-    ]
+def outcome(severity: str, code: str, **more) -> dict:
+    return {"resourceType": "OperationOutcome", "issue": [{"severity": severity, "code": code} | more]}
 
 
-def not_found(code: str) -> Answer:
-    return 404, {"resourceType": "OperationOutcome", "issue": [{"severity": "error", "code": code}]}
+def searchset(resources: list[dict], total: int | None) -> Answer:
+    """One page of search results, with no next link."""
+    entries = [{"resource": one, "search": {"mode": "outcome" if "issue" in one else "match"}} for one in resources]
+    bundle = {"resourceType": "Bundle", "type": "searchset", "link": [], "entry": entries}
+    return Answer(200, bundle if total is None else bundle | {"total": total})
 
 
-def standard_answer(resources: list[dict], path: str, query: dict[str, str]) -> Answer:
-    """What a server with no quirk answers. It offers reads and searches of one page, and no export."""
-    if path == "metadata":
-        types = [
-            {"type": kind, "searchParam": [{"name": name} for name in names]}
-            for kind, names in SEARCH_PARAMETERS.items()
-        ]
-        rest = [{"operation": [], "resource": types}]
-        return 200, {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1", "rest": rest}
-    kind, _, id = path.partition("/")
-    if kind not in SEARCH_PARAMETERS:
-        return not_found("not-supported")
-    if id:
-        found = search(resources, kind, {"_id": id})
-        return (200, found[0]) if found else not_found("not-found")
-    entries = [{"resource": resource, "search": {"mode": "match"}} for resource in search(resources, kind, query)]
-    return 200, {"resourceType": "Bundle", "type": "searchset", "link": [], "entry": entries, "total": len(entries)}
+def token(**more) -> Answer:
+    return Answer(200, {"access_token": "t", "token_type": "bearer", "expires_in": 300} | more)
+
+
+def no_quirk(method: str, path: str, query: dict[str, str]) -> None:
+    return None
 
 
 class Handler(BaseHTTPRequestHandler):
-    """Answers by the quirk and the resources that `serving` gave the server."""
-
     def do_GET(self) -> None:
         url = urlsplit(self.path)
         form = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
-        path, query = url.path.removeprefix("/fhir/"), dict(parse_qsl(url.query) + parse_qsl(form))
-        answer = self.server.quirk(self.command, path, query)
-        status, resource = answer or standard_answer(self.server.resources, path, query)
-        body = json.dumps(resource).encode()
-        self.send_response(status)
+        request = self.command, url.path.removeprefix("/fhir/"), dict(parse_qsl(url.query) + parse_qsl(form))
+        self.server.paths.append(request[1])
+        answer = self.server.quirk(*request) or self.server.standard_answer(*request)
+        body = answer.body if isinstance(answer.body, bytes) else json.dumps(answer.body).encode()
+        self.send_response(answer.status)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Content-Type", "application/fhir+json")
+        if answer.content_location:
+            self.send_header("Content-Location", answer.content_location)
         self.end_headers()
         self.wfile.write(body)
 
-    do_POST = do_GET
+    do_POST = do_DELETE = do_GET
 
     def log_message(self, *arguments: object) -> None:
-        """Keep requests out of the case's output."""
+        """Keep requests out of the command's output, which shares this process."""
 
 
-# The port is taken on import, since a case may put the server's address into its data.
-SERVER = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-BASE = f"http://127.0.0.1:{SERVER.server_port}/fhir"
+class MockServer(ThreadingHTTPServer):
+    """Answers at `url`, on loopback, while its `with` block runs."""
 
+    def __init__(self, quirk: Quirk = no_quirk, offers_export: bool = False) -> None:
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}/fhir"
+        self.quirk, self.offers_export = quirk, offers_export
+        self.resources, self.search_parameters = study(), dict(SEARCH_PARAMETERS)
+        self.paths: list[str] = []  # of the requests so far
 
-@contextmanager
-def serving(resources: list[dict], quirk: Quirk) -> Iterator[None]:
-    """Answer requests at BASE while the block runs."""
-    SERVER.resources, SERVER.quirk = resources, quirk
-    threading.Thread(target=SERVER.serve_forever, daemon=True).start()
-    try:
-        yield
-    finally:
-        SERVER.shutdown()
+    def __enter__(self) -> Self:
+        threading.Thread(target=self.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def handle_error(self, *request: object) -> None:
+        """A client that hangs up is no fault, and its traceback would be taken for the command's."""
+        if not isinstance(sys.exception(), ConnectionError):
+            super().handle_error(*request)
+
+    def search(self, kind: str, query: dict[str, str]) -> list[dict]:
+        return [
+            resource
+            for resource in self.resources
+            if resource["resourceType"] == kind and all(matches(resource, *parameter) for parameter in query.items())
+        ]
+
+    def capabilities(self) -> Answer:
+        types = [
+            {"type": kind, "searchParam": [{"name": name} for name in names]}
+            for kind, names in self.search_parameters.items()
+        ]
+        rest = [{"operation": [{"name": "export"}] if self.offers_export else [], "resource": types}]
+        return Answer(200, {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1", "rest": rest})
+
+    def export_manifest(self, kinds: list[str]) -> Answer:
+        output = [{"type": kind, "url": f"{self.url}/files/{kind}"} for kind in kinds]
+        return Answer(
+            200,
+            {"transactionTime": "2025-07-01T00:00:00Z", "requiresAccessToken": False, "error": [], "output": output},
+        )
+
+    def standard_answer(self, method: str, path: str, query: dict[str, str]) -> Answer:
+        """What a server with no quirk answers. A search has one page. The nth export is ready at once, at status/n."""
+        kind, _, id = path.partition("/")
+        if path == "metadata":
+            return self.capabilities()
+        if path == "token":
+            return token()
+        if path.endswith("$export"):
+            exports = sum(one.endswith("$export") for one in self.paths)
+            return Answer(202, content_location=f"{self.url}/status/{exports}")
+        if kind == "status":
+            return Answer(202) if method == "DELETE" else self.export_manifest(EXPORTED_TYPES)
+        if kind == "files":
+            return Answer(200, ndjson(self.search(id, {})).encode())
+        if kind not in self.search_parameters:
+            return Answer(404, outcome("error", "not-supported"))
+        if id:
+            found = self.search(kind, {"_id": id})
+            return Answer(200, found[0]) if found else Answer(404, outcome("error", "not-found"))
+        found = self.search(kind, query)
+        return searchset(found, len(found))
 
 
 # Running the command
@@ -222,64 +266,57 @@ def serving(resources: list[dict], quirk: Quirk) -> Iterator[None]:
 
 class Run(NamedTuple):
     status: int
-    said: str  # standard error
+    said: str  # standard output and standard error
     rows: dict[str, int]  # how many each dataset has, other than those of supplemental qualifiers
     findings: set[tuple[str, str, str]]  # severity, rule and message
 
 
-def convert(source: str, config: str, out: str) -> Run:
-    """Convert a file, or pull from BASE. A run that writes no package has no rows and no findings."""
-    Path("study.toml").write_text(
-        'study_id = "S"\nsite_id = "1"\ncountry = "USA"\nextraction_date = 2025-07-01\n' + config
-    )
-    options = ["--config", "study.toml", "--out", out, "--workers", "1", "--validate", "none"]
-    done = subprocess.run([*COMMAND, "convert", source, *options], capture_output=True, text=True, timeout=150)
+def run(command: str, source: str, config: str, out: str) -> Run:
+    """Run `convert` or `fetch`. A run that writes no package has no rows and no findings."""
+    write(Path("study.toml"), 'study_id = "S"\nsite_id = "1"\ncountry = "USA"\nextraction_date = 2025-07-01\n' + config)
+    options = ["--workers", "1", "--validate", "none"] if command == "convert" else []
+    # For a configuration with client_secret_env.
+    environment = os.environ | {"MOCK_SECRET": "made-up"}
+    done = cli(command, source, "--config", "study.toml", "--out", out, *options, env=environment)
     manifest = Path(out, "manifest.json")
     if not manifest.exists():
-        return Run(done.returncode, done.stderr, {}, set())
+        return Run(done.returncode, done.said, {}, set())
     counts = json.loads(manifest.read_text("utf-8"))["counts"]["rows"]
     rows = {name: count for name, count in counts.items() if not name.startswith(("SQ", "SU"))}
-    with open(Path(out, "audit/findings.csv"), encoding="utf-8-sig", newline="") as file:
-        findings = {(row["severity"], row["rule"], row["message"]) for row in csv.DictReader(file)}
-    return Run(done.returncode, done.stderr, rows, findings)
+    findings = {(row["severity"], row["rule"], row["message"]) for row in read_csv(Path(out, "audit/findings.csv"))}
+    return Run(done.returncode, done.said, rows, findings)
 
 
-# Verdicts
+# Expectations
 
 
-def usual_findings(config: str) -> set[tuple[str, str, str]]:
-    """The findings of a pull from a server with no quirk, in its answers or in its data. They tell nobody of a loss."""
-    with serving([*study(), group()], lambda method, path, query: None):
-        plain = convert(BASE, config, "plain")
+def usual_findings(server: MockServer, config: str) -> set[tuple[str, str, str]]:
+    """Take the quirk out of the server's answers and data, and pull again. These findings tell nobody of a loss."""
+    # The same server, since a finding may name its address.
+    server.quirk, server.resources, server.search_parameters = no_quirk, [*study(), group()], dict(SEARCH_PARAMETERS)
+    plain = run("convert", server.url, config, "plain")
     assert plain.rows, plain.said
     return plain.findings
 
 
-def judge(config: str, quirk: Quirk, must_be_whole: bool = False) -> None:
-    """Fail the case if a pull has an internal error, or silently gives other numbers of rows than DATA in a file.
+def judge(server: MockServer, config: str, must_be_whole: bool = False) -> None:
+    """Fail if a pull silently gives other numbers of rows than the server's resources do when read from a file.
 
     A pull that fails is not silent. Nor is one with a new warning: one that neither the file nor a server with no quirk
     gives. With `must_be_whole`, neither excuses a difference.
     """
-    Path("input.ndjson").write_text("".join(json.dumps(resource) + "\n" for resource in DATA))
-    from_file = convert("input.ndjson", config.split("[server]")[0], "from-file")
+    write(Path("input.ndjson"), server.resources)
+    from_file = run("convert", "input.ndjson", config.split("[server]")[0], "from-file")
     assert from_file.rows, from_file.said
-    with serving(DATA, quirk):
-        pulled = convert(BASE, config, "pulled")
-    if "a fault in fhir2sdtm" in pulled.said:
-        sys.exit(f"the pull had an internal error: {pulled.said}")
+    pulled = run("convert", server.url, config, "pulled")
     lost = {
         name: f"{pulled.rows.get(name, 0)} of {count}"
         for name, count in from_file.rows.items()
         if pulled.rows.get(name) != count
     }
-    if lost and must_be_whole:
-        sys.exit(f"the pull must be whole, but has rows {lost}, with exit {pulled.status}: {pulled.said}")
-    if lost and pulled.status == 0:
-        new_findings = pulled.findings - from_file.findings - usual_findings(config)
-        if all(severity == "note" for severity, _, _ in new_findings):
-            sys.exit(f"the pull has rows {lost}, with exit 0 and no new warning")
-
-
-if __name__ == "__main__":
-    main("*.py", run_python_case)
+    if must_be_whole:
+        assert not lost, f"the pull must be whole, but has rows {lost}, with exit {pulled.status}: {pulled.said}"
+    elif lost and pulled.status == 0:
+        new_findings = pulled.findings - from_file.findings - usual_findings(server, config)
+        warned = any(severity != "note" for severity, _, _ in new_findings)
+        assert warned, f"the pull has rows {lost}, with exit 0 and no new warning"

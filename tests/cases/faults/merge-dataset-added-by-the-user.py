@@ -4,7 +4,7 @@ is not in the merged folder, the command names it."""
 import shutil
 from pathlib import Path
 
-from run_faults import SPONSOR_EXAMPLE, expect, families, sponsor_and_package, tool
+from tests.cases.run_faults import SPONSOR_EXAMPLE, expect, families, sponsor_and_package, tool
 
 sponsor_and_package(families(2))
 shutil.copyfile(SPONSOR_EXAMPLE / "tv.xpt", "package/sdtm/tv.xpt")

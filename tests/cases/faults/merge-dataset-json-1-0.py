@@ -4,7 +4,7 @@ file and the version. The file is whole, so it must not be called unreadable."""
 import json
 from pathlib import Path
 
-from run_faults import convert, expect, families, refused, succeeded, tool, write
+from tests.cases.run_faults import convert, expect, families, refused, succeeded, tool, write
 
 names = {"STUDYID": "Study Identifier", "DOMAIN": "Domain Abbreviation", "USUBJID": "Unique Subject Identifier"}
 items = [

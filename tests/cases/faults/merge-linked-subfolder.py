@@ -3,7 +3,7 @@ too."""
 
 from pathlib import Path
 
-from run_faults import expect, families, sponsor_and_package, succeeded, tool, write
+from tests.cases.run_faults import expect, families, sponsor_and_package, succeeded, tool, write
 
 sponsor_and_package(families(2))
 write("archive/forms/notes.txt", "The annotated forms are kept here.\n")

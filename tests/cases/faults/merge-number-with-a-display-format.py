@@ -4,7 +4,7 @@ merge, and so is what their file says of each column."""
 import json
 from pathlib import Path
 
-from run_faults import as_dataset_json, both_have_devices, expect, merged
+from tests.cases.run_faults import as_dataset_json, both_have_devices, expect, merged
 
 theirs = as_dataset_json(
     both_have_devices(), DISEQ={"displayFormat": "8."}, STUDYID={"keySequence": 1}, SPDEVID={"keySequence": 2}

@@ -3,7 +3,7 @@ their text, or it would be the one file of their submission in another encoding.
 
 from pathlib import Path
 
-from run_faults import both_have_devices, expect, merged
+from tests.cases.run_faults import both_have_devices, expect, merged
 
 theirs = both_have_devices()
 theirs.write_bytes(theirs.read_bytes().replace(b"Auto-Injector ", b"Auto-Injector\xae"))

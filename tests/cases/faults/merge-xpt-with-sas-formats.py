@@ -2,7 +2,8 @@
 formats."""
 
 import pyreadstat
-from run_faults import both_have_devices, expect, give_format, merged, rows
+
+from tests.cases.run_faults import both_have_devices, expect, give_format, merged, rows
 
 theirs = both_have_devices()
 give_format(theirs, "STUDYID", "$", 12)

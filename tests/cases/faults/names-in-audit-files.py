@@ -4,7 +4,7 @@ there."""
 
 from pathlib import Path
 
-from run_faults import convert, expect, patient, relative, rows, succeeded
+from tests.cases.run_faults import convert, expect, patient, relative, rows, succeeded
 
 wife = relative(
     "r1",

@@ -4,7 +4,7 @@ grandmother, than in APMH."""
 
 from pathlib import Path
 
-from run_faults import convert, expect, families, history, lengths, rows, succeeded
+from tests.cases.run_faults import convert, expect, families, history, lengths, rows, succeeded
 
 succeeded(convert([*families(1), history("g", "p0", "MGRMTH", sex={"text": "female"})]))
 found = lengths(list(Path("out/sdtm").glob("*.xpt")))

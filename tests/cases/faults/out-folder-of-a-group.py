@@ -5,7 +5,8 @@ import os
 import subprocess
 from pathlib import Path
 
-from run_faults import COMMAND, expect, families, write
+from tests.cases.run_faults import expect, families, write
+from tests.support.running import COMMAND
 
 group = next((one for one in os.getgroups() if one != os.getgid()), 50)
 os.mkdir("out")

@@ -3,7 +3,7 @@ not match manifest.json is refused by name. So is any other file that `--previou
 
 from pathlib import Path
 
-from run_faults import convert, families, refused, succeeded
+from tests.cases.run_faults import convert, families, refused, succeeded
 
 succeeded(convert(families(4), out="first"))
 trace = Path("first/audit/trace.csv")

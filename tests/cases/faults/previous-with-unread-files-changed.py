@@ -4,7 +4,7 @@ in the other is still taken, and shows no change."""
 import shutil
 from pathlib import Path
 
-from run_faults import convert, expect, families, rows, succeeded
+from tests.cases.run_faults import convert, expect, families, rows, succeeded
 
 succeeded(convert(families(4), out="first"))
 Path("first/report.html").unlink()

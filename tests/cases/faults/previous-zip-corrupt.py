@@ -5,7 +5,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
-from run_faults import convert, families, refused, succeeded
+from tests.cases.run_faults import convert, families, refused, succeeded
 
 succeeded(convert(families(4), out="first"))
 archive = Path(shutil.make_archive("first", "zip", "first"))

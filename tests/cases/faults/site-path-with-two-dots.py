@@ -1,7 +1,7 @@
 """A path in [sites] is relative to the configuration, and may go through `..` like any other. It matches the files that
 lie there."""
 
-from run_faults import expect, families, rows, succeeded, tool, write
+from tests.cases.run_faults import expect, families, rows, succeeded, tool, write
 
 write("extracts/boston/data.ndjson", families(1))
 write("study/study.toml", '[sites]\nBOS = "../extracts/boston"\n')

@@ -1,7 +1,7 @@
 """study.toml lies in a folder named `Study [2025]`. The folder's name is no part of the pattern that the user wrote, so
 the site matches as it does in any other folder, and SITEID is BOS."""
 
-from run_faults import expect, families, rows, succeeded, tool, write
+from tests.cases.run_faults import expect, families, rows, succeeded, tool, write
 
 for folder in ("Study 2025", "Study [2025]"):
     write(f"{folder}/bos-1.ndjson", families(2))

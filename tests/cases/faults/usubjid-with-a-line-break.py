@@ -3,7 +3,7 @@ subjects' relatives are written. It is never an internal error."""
 
 from pathlib import Path
 
-from run_faults import convert, expect, families, refused, rows, write
+from tests.cases.run_faults import convert, expect, families, refused, rows, write
 
 write("dm.csv", 'STUDYID,USUBJID\nS,"S\n01"\nS,S-02\n')
 write("crosswalk.csv", 'patient,usubjid\np0,"S\n01"\np1,S-02\n')

@@ -4,7 +4,7 @@ or each line has six columns and the subject has the id that the datasets give h
 from pathlib import Path
 from urllib.parse import unquote
 
-from run_faults import convert, expect, families, refused, rows, write
+from tests.cases.run_faults import convert, expect, families, refused, rows, write
 
 write("dm.csv", 'STUDYID,USUBJID\nS,"S\t01"\nS,S-02\n')
 write("crosswalk.csv", 'patient,usubjid\np0,"S\t01"\np1,S-02\n')

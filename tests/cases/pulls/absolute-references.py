@@ -4,17 +4,9 @@ relatives"."""
 
 import json
 
-from run_quirks import BASE, DATA, GROUP, group, judge
+from tests.cases.run_quirks import GROUP, MockServer, group, judge
 
-DATA[:] = json.loads(
-    json.dumps([r for r in DATA if "Research" not in r["resourceType"]] + [group()]).replace(
-        '"reference": "', f'"reference": "{BASE}/'
-    )
-)
-
-
-def quirk(method, path, query):
-    pass
-
-
-judge(GROUP, quirk)
+with MockServer() as server:
+    resources = [one for one in server.resources if "Research" not in one["resourceType"]] + [group()]
+    server.resources = json.loads(json.dumps(resources).replace('"reference": "', f'"reference": "{server.url}/'))
+    judge(server, GROUP)

@@ -1,7 +1,7 @@
 """A subject's father is recorded only inside a Condition that he reported. From a file he is an associated person.
 A pull is sent the same Condition, so it must give the same rows."""
 
-from run_quirks import DATA, STUDY, concept, judge, reference
+from tests.cases.run_quirks import STUDY, MockServer, concept, judge, reference
 
 father = {
     "resourceType": "RelatedPerson",
@@ -10,20 +10,15 @@ father = {
     "gender": "male",
     "relationship": [concept("http://terminology.hl7.org/CodeSystem/v3-RoleCode", "FTH", "father")],
 }
-DATA.append(
-    {
-        "resourceType": "Condition",
-        "id": "k1",
-        "contained": [father],
-        "subject": reference("Patient/p1"),
-        "asserter": reference("#dad"),
-        "code": {"text": "Asthma"},
-    }
-)
+condition = {
+    "resourceType": "Condition",
+    "id": "k1",
+    "contained": [father],
+    "subject": reference("Patient/p1"),
+    "asserter": reference("#dad"),
+    "code": {"text": "Asthma"},
+}
 
-
-def quirk(method, path, query):
-    pass
-
-
-judge(STUDY, quirk, must_be_whole=True)
+with MockServer() as server:
+    server.resources.append(condition)
+    judge(server, STUDY, must_be_whole=True)
