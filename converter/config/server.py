@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from converter.config.sections import LocalPath, Section
+from converter.fhir.types import RESOURCE_TYPES
 
 _EPIC_CATEGORIES = (
     "laboratory",
@@ -19,15 +20,7 @@ _EPIC_CATEGORIES = (
     "newborn-delivery",
     "obstetrics-gynecology",
 )
-_NOT_EXPORTED_BY_ORACLE = (
-    "AdverseEvent",
-    "FamilyMemberHistory",
-    "MedicationAdministration",
-    "MedicationStatement",
-    "QuestionnaireResponse",
-    "RelatedPerson",
-    "ResearchSubject",
-)
+_NOT_EXPORTED_BY_ORACLE = sorted(name for name, facts in RESOURCE_TYPES.items() if "oracle" in facts.not_exported_by)
 # Taken from the vendors' public documents, and not tried against their servers. A server's own keys win.
 _PRESETS: dict[str, dict[str, Any]] = {
     "epic": {

@@ -5,6 +5,8 @@ from typing import TypeVar
 import msgspec
 from msgspec import Raw, Struct
 
+from converter.fhir.types import person_elements
+
 # Left as JSON text. Most resources repeat their neighbours', so it is parsed once for each distinct text.
 _ABSENT = Raw()
 T = TypeVar("T")
@@ -33,6 +35,7 @@ class Outline(Struct, gc=False, rename="camel"):
     id: str | None = None
     meta: Meta = NO_META
     subject: Raw = _ABSENT
+    patient: Raw = _ABSENT
     code: Raw = _ABSENT
     category: Raw = _ABSENT
     focus: Raw = _ABSENT
@@ -42,6 +45,11 @@ class Outline(Struct, gc=False, rename="camel"):
     # XML cannot mark a list of one.
     identifier: list[Identifier] | Identifier | None = None
     contained: list[Inner] | Inner | None = None
+
+
+def shows_person(kind: str) -> bool:
+    """Whether a type's person is in one of the elements that are read here. That of a Task or a Coverage is not."""
+    return set(person_elements(kind)) <= {"subject", "patient"}
 
 
 _UNUSUAL = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)

@@ -5,12 +5,11 @@ from msgspec import Struct
 from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, split, target
-from converter.fhir.types import RELATIVE_TYPES
+from converter.fhir.types import PEOPLE_AND_COHORTS, person_elements, resource_type
 from converter.records.model import Scope
 from converter.terms import identifiers
 
 MAX_KEY = 160
-_ONLY_PATIENTS = (*RELATIVE_TYPES, "ResearchSubject")
 
 
 class Address(Struct, frozen=True, gc=False):
@@ -35,36 +34,38 @@ def inner_name(id: str, place: int) -> str:
 
 
 def about(kind: str, resource: Json) -> str:
-    if kind in _ONLY_PATIENTS:
-        name = "patient" if "patient" in resource else "individual" if "individual" in resource else "subject"
-        return reference(resource, name, "Patient")
-    return reference(resource, "subject") if "subject" in resource else ""
+    """The reference to the person whom a resource is about; empty if it has none."""
+    for name in person_elements(kind):
+        if name in resource:
+            # Where only a Patient can be meant, a bare id is a Patient's.
+            return reference(resource, name, "Patient" if name == "patient" or kind in PEOPLE_AND_COHORTS else "")
+    return ""
 
 
-def _study_pointers(resource: Json) -> list[Json]:
+def _study_pointers(kind: str, resource: Json) -> list[Json]:
     in_extensions = (one(extension, "valueReference") for extension in extensions(resource, *STUDY_EXTENSIONS))
-    return [*many(resource, "study"), *in_extensions]
+    return [*(pointer for name in resource_type(kind).study for pointer in many(resource, name)), *in_extensions]
 
 
-def studies_named(resource: Json) -> tuple[str, ...]:
-    return tuple(named for pointer in _study_pointers(resource) if (named := target(pointer, "ResearchStudy")))
+def studies_named(kind: str, resource: Json) -> tuple[str, ...]:
+    return tuple(named for pointer in _study_pointers(kind, resource) if (named := target(pointer, "ResearchStudy")))
 
 
-def scope(resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
+def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
     if not (suspects or "study" in resource or "extension" in resource or "focus" in resource):
         return None
-    studies = studies_named(resource)
+    studies = studies_named(kind, resource)
     # A focus that has only a display is kept, as empty: the record is still not about its subject.
     focus = tuple(reference({"focus": element}, "focus") for element in many(resource, "focus"))
     return Scope(studies, suspects, focus) if studies or suspects or focus else None
 
 
-def fallbacks(resource: Json) -> tuple[Fallback, ...]:
+def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:
     if "study" not in resource and "extension" not in resource:
         return _to_people(resource)
     to_studies = (
         Fallback(target(pointer, "ResearchStudy"), by_identifier)
-        for pointer in _study_pointers(resource)
+        for pointer in _study_pointers(kind, resource)
         if "reference" in pointer
         and (by_identifier := target({"identifier": one(pointer, "identifier")}, "ResearchStudy"))
     )

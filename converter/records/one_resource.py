@@ -12,11 +12,11 @@ from converter.domains.reading.devices import study_device
 from converter.domains.reading.qualifiers import evaluated
 from converter.domains.routing import Routed, route, route_family_entry
 from converter.fhir.dates import local_moment
-from converter.fhir.elements import Malformed, code, extensions, one, string
+from converter.fhir.elements import Malformed, code, extensions, string
 from converter.fhir.jsonio import Json
 from converter.fhir.partial import PARTIAL_RULE, partial_tag
 from converter.fhir.references import tokens
-from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, RELATIVE_TYPES
+from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS, PERSON_TYPES, RELATIVE_TYPES, date_of, is_void
 from converter.fhir.versions import is_dstu2
 from converter.records import addressing, cohorts
 from converter.records.model import Resource, Scope
@@ -24,9 +24,6 @@ from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
 from converter.records.relations import observed_kinship
 from converter.redaction import marks
-
-# The statuses of nearly all resources, which need no closer look.
-_IN_GOOD_ORDER = (None, "final", "completed", "active")
 
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
@@ -53,14 +50,14 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
         context.note(PARTIAL_RULE, f"A resource is marked {tag}: the source left out some of its elements")
     if "identifier" in resource:
         record.tokens = tuple(tokens(resource))
-    record.about, record.fallbacks = addressing.about(kind, resource), addressing.fallbacks(resource)
+    record.about, record.fallbacks = addressing.about(kind, resource), addressing.fallbacks(kind, resource)
     if "extension" in resource or "study" in resource:
         is_a_record = kind in RELATIVE_TYPES or kind not in PEOPLE_AND_COHORTS
-        record.studies = addressing.studies_named(resource) if is_a_record else ()
+        record.studies = addressing.studies_named(kind, resource) if is_a_record else ()
     if kind not in PEOPLE_AND_COHORTS and (kind in plan.types or kind in plan.may_tell_of_family):
         suspects = [named for way in reading(kind).values() if way.suspects for named in way.suspects(resource)]
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
-        record.body = addressing.scope(resource, tuple(suspects))
+        record.body = addressing.scope(kind, resource, tuple(suspects))
     _admit(record, resource, context)
     if kind in family_entries.TYPES and (of_family := _of_the_family(record, resource, plan, context)):
         return of_family
@@ -100,20 +97,22 @@ def _admit(record: Resource, resource: Json, context: Context) -> None:
         raise Rejected("DSTU2", "FHIR DSTU2 is not supported; export STU3 or later")
     if len(record.key) > addressing.MAX_KEY:
         raise Rejected("malformed", f"the id is over the limit of {addressing.MAX_KEY} characters")
-    if resource.get("status") not in _IN_GOOD_ORDER or "modifierExtension" in resource:
-        _check_status(kind, resource)
+    if is_void(kind, resource):
+        raise Excluded("entered in error")
+    if "modifierExtension" in resource:
+        _check_modifiers(kind, resource)
     for screen in _screens(kind):
         screen(resource, context)
-    if context.rules.cutoff and kind in ("FamilyMemberHistory", "RelatedPerson", "ResearchSubject"):
-        began = string(resource, "date") or string(one(resource, "period"), "start")
-        if context.after_cutoff(local_moment(began) or ""):
-            raise Excluded(AFTER_CUTOFF.reason)
+    # A clinical record is held against the cutoff row by row.
+    has_own_cutoff = context.rules.cutoff and kind in PEOPLE_AND_COHORTS
+    if has_own_cutoff and context.after_cutoff(local_moment(date_of(kind, resource)) or ""):
+        raise Excluded(AFTER_CUTOFF.reason)
 
 
-def _check_status(kind: str, resource: Json) -> None:
+def _check_modifiers(kind: str, resource: Json) -> None:
     known = tuple(name for way in reading(kind).values() for name in way.status_modifiers)
     as_modifiers = [code(e, "valueCode") for e in extensions(resource, *known, among="modifierExtension")]
-    if "entered-in-error" in (code(resource, "status"), *as_modifiers):
+    if ENTERED_IN_ERROR in as_modifiers:
         raise Excluded("entered in error")
     check_modifiers(resource, known)
 

@@ -8,6 +8,7 @@ from converter.domains.context import Rules
 from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
+from converter.fhir.outline import shows_person
 from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.records.plan import Plan
 from converter.terms.codelists import Terminology
@@ -42,7 +43,7 @@ def make_plan(config: Config, terminology: Terminology, validate: str, notes: li
             qualifiers=qualifiers,
         ),
         types=types,
-        scanned_in_full=PEOPLE_AND_COHORTS.union(of_death),
+        scanned_in_full=PEOPLE_AND_COHORTS.union(of_death, (kind for kind in types if not shows_person(kind))),
         supporting=types - PEOPLE_AND_COHORTS - record_types(declared()),
         may_tell_of_family=family_types(types),
         subject_domains=frozenset(("DM", *output.subject_domains)),

@@ -18,6 +18,7 @@ from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.outline import NO_META, Outline, listed
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback
+from converter.fhir.types import person_elements, resource_type
 from converter.records import addressing
 from converter.records.model import Scope
 from converter.tables.packed import Packed, pack
@@ -172,7 +173,8 @@ def _headings(
     kind: str, outlines: list[Outline], bases: list[str], origins: list[str]
 ) -> tuple[list[Heading | None], list[int]]:
     """The headings, and each resource's index into them. Equal JSON text is parsed once."""
-    names = ["subject", *(name for name in ("focus", "study", "extension") if any(map(attrgetter(name), outlines)))]
+    telling = (*person_elements(kind), "focus", *resource_type(kind).study, "extension")
+    names = [name for name in telling if any(map(attrgetter(name), outlines))]
     texts = [list(map(bytes, map(attrgetter(name), outlines))) for name in names]
     if "extension" in names:  # Others, such as a date, would give each resource a heading of its own.
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
@@ -184,8 +186,8 @@ def _headings(
 def _heading(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> Heading | None:
     try:
         elements = {name: loads(text) for name, text in texts.items() if text}
-        about, scope = addressing.about(kind, elements), addressing.scope(elements)
-        return Heading(kind, about, scope, base, origin, addressing.fallbacks(elements))
+        about, scope = addressing.about(kind, elements), addressing.scope(kind, elements)
+        return Heading(kind, about, scope, base, origin, addressing.fallbacks(kind, elements))
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return None
 

@@ -8,8 +8,10 @@ from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.outline import outline
 from converter.fhir.references import BY_IDENTIFIER
+from converter.fhir.types import RELATIVE_TYPES
 from converter.sources.server.edges import FALLBACK, INNER_IDENTIFIER, INNER_OTHER, INNER_SUBJECT, NEEDS, SUBJECT
 from converter.sources.server.finder import Finder
+from converter.sources.server.parameters import by_patient
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
 from converter.terms.lookup import Terms
@@ -37,7 +39,7 @@ class Closure:
 
     def gather(self) -> None:
         self._gather()
-        kinds = {"RelatedPerson", "FamilyMemberHistory", *self._wanted.associate_types, *self._wanted.subject_types}
+        kinds = {*RELATIVE_TYPES, *self._wanted.associate_types, *self._wanted.subject_types}
         if self._finder.without_id(kinds):
             self._gather()  # No search is repeated.
 
@@ -177,7 +179,8 @@ class Closure:
                 anyone = any(way.about_anyone for way in ways)
                 people = people | (associates if anyone else _only(associates, "Patient", "Group"))
             self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
-            self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
+            if SUBJECT in by_patient(kind):  # A type that has only `patient` is never about anyone else.
+                self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
         if "AdverseEvent" in wanted.types:
             self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
         if "Observation" in wanted.associate_types:

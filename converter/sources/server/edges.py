@@ -11,7 +11,7 @@ from converter.domains.reading.devices import study_device
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
-from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS
+from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, person_elements, resource_type
 from converter.terms.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
@@ -21,14 +21,8 @@ LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
 BASE_URL = "base"  # of a cohort's absolute references: the server's name for itself, which a gateway may hide
 # From a contained person or clinical record: whose it is, whom else it names, and the person's identifiers.
 INNER_SUBJECT, INNER_OTHER, INNER_IDENTIFIER = "contained subject", "contained other", "contained identifier"
-_ELEMENTS = {
-    SUBJECT: ("subject", "patient", "individual"),
-    "study": ("study",),
-    "focus": ("focus",),
-    "partof": ("partOf",),
-}
 # Where linking finds references. A domain's module declares those that its rows follow.
-_LINKING_ELEMENTS = ("link", "practitioner", "focus", "study", *_ELEMENTS[SUBJECT])
+_LINKING_ELEMENTS = ("link", "practitioner", "focus", "study")
 _LINKING_EXTENSIONS = ("familymemberhistory-patient-record", *STUDY_EXTENSIONS)
 
 
@@ -54,15 +48,16 @@ def edges(resource: Json) -> set[tuple[str, str]]:
     def pointers(*names: str) -> Callable[[], Iterator[str]]:
         return lambda: (pointer for name in names for pointer in _pointers(resource.get(name)))
 
-    for name, elements in _ELEMENTS.items():
-        add(name, pointers(*elements))
+    kind = resource["resourceType"]
+    person = person_elements(kind)
+    add(SUBJECT, pointers(*person))
+    add("study", pointers(*resource_type(kind).study))
+    add("focus", pointers("focus"))
+    add("partof", pointers("partOf"))
     add("link", pointers("link"))
     add(NEEDS, lambda: iter([split(study_device(resource))[1]]))
     add("member", pointers("member"))
-    add(
-        NEEDS,
-        pointers(*_needed().elements, *(["partOf"] if resource["resourceType"] == "ResearchStudy" else [])),
-    )
+    add(NEEDS, pointers(*_needed().elements, *person, *(["partOf"] if kind == "ResearchStudy" else [])))
     add(NEEDS, lambda: _pointers(extensions(resource, *_needed().extensions)))
     with suppress(Malformed, RecursionError):
         whose = {value for name, value in found if name == SUBJECT}
@@ -73,8 +68,8 @@ def edges(resource: Json) -> set[tuple[str, str]]:
     for name, value in [edge for edge in found if edge[0] in LOGICAL]:
         if token := beside.get(value, value).partition(BY_IDENTIFIER)[2]:
             found.add((name + BY_ITS_IDENTIFIER, token))
-    if resource["resourceType"] in COHORT_TYPES:
-        of_cohort = [resource.get(name) for name in ("member", "study", *_ELEMENTS[SUBJECT])]
+    if kind in COHORT_TYPES:
+        of_cohort = [resource.get(name) for name in ("member", "study", *person)]
         add(BASE_URL, lambda: (split(reference)[0] for reference in _references(of_cohort)))
     add("identifier", lambda: tokens(resource))
     add("url", lambda: iter([string(resource, "url")]))
@@ -94,7 +89,7 @@ def _through(contained: Json, containers_subject: set[str]) -> Iterator[tuple[st
         names[NEEDS] = INNER_OTHER  # The relative's own chart.
     elif kind in ("Patient", "RelatedPerson", "Person"):
         names["identifier"] = INNER_IDENTIFIER
-    elif kind in record_types(declared()) and "subject" not in contained:
+    elif kind in record_types(declared()) and contained.keys().isdisjoint(person_elements(kind)):
         own |= {(SUBJECT, value) for value in containers_subject}
     if kind in PEOPLE_AND_COHORTS or kind in record_types(declared()):
         yield from ((names[name], value) for name, value in own if name in names)

@@ -5,6 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 from converter.config.server import Server
+from converter.fhir.types import resource_type
 from converter.sources.server.capability import Capability
 from converter.sources.server.edges import BY_ITS_IDENTIFIER, SUBJECT
 from converter.sources.server.queries import Criteria
@@ -55,11 +56,12 @@ def _names(kind: str, name: str, target: str, version: str) -> list[str]:
         return ["part-of", "partof"] if version[:1] in ("5", "6") else ["partof", "part-of"]
     if name != SUBJECT:
         return [name]
-    if kind == "AdverseEvent" or target != "Patient":
-        return [SUBJECT]
-    if kind in ("RelatedPerson", "FamilyMemberHistory"):
-        return ["patient"]
-    return ["patient", "individual", SUBJECT] if kind == "ResearchSubject" else ["patient", SUBJECT]
+    return by_patient(kind) if target == "Patient" else [SUBJECT]
+
+
+def by_patient(kind: str) -> list[str]:
+    """The search parameters that find a type's resources by their Patient, best first."""
+    return list(resource_type(kind).search) or ["patient", SUBJECT]
 
 
 def configured(server: Server, kind: str) -> list[Criteria]:

@@ -9,8 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 from converter.config.server import Server
+from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.elements import Malformed
+from converter.fhir.types import RELATIVE_TYPES
 from converter.sources.server import scopes
 from converter.sources.server.capability import Capability, connect, read_capability
 from converter.sources.server.client import Client
@@ -56,7 +58,7 @@ def probe(server: Server, wanted: Wanted) -> list[str]:
 def _try(queries: Queries, capability: Capability, server: Server, wanted: Wanted, kind: str) -> _Trial:
     if server.routes.get(kind) == "none":
         return _Trial(kind, "not tried")
-    of_people = ("RelatedPerson", "FamilyMemberHistory", "ResearchSubject", "Condition", "Observation")
+    of_people = (*RELATIVE_TYPES, "ResearchSubject", *family_entries.TYPES)
     is_by_patient = kind in (*of_people, *wanted.associate_types, *wanted.subject_types)
     further = tuple(configured(server, kind)[0].items())
     question = Question(kind, SUBJECT, "Patient", further) if is_by_patient else Question(kind, ID, kind)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from converter.errors import ConfigError
+from converter.fhir.types import RELATIVE_TYPES
 from converter.sources.server.capability import Capability
 from converter.sources.server.client import Client
 from converter.sources.server.queries import NOBODY, Queries
@@ -30,7 +31,7 @@ def plan_export(client: Client, capability: Capability, wanted: Wanted) -> Expor
     fits = bool(group) if level == "group" else server.unfiltered and (wanted.is_everyone or is_only_way)
     # Servers declare one `export` for all levels as often as one for each.
     by_default = server.route == "bulk" or (may_export and fits)
-    needed = {"Patient", "RelatedPerson", "FamilyMemberHistory", "ResearchSubject"}
+    needed = {"Patient", *RELATIVE_TYPES, "ResearchSubject"}
     needed |= {*wanted.associate_types, *wanted.subject_types}
 
     def is_exported(kind: str) -> bool:

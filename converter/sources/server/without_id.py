@@ -9,6 +9,7 @@ from converter.fhir.jsonio import Json
 from converter.sources.server.client import Client
 from converter.sources.server.edges import BY_ITS_IDENTIFIER, SUBJECT, edges
 from converter.sources.server.paging import in_full, next_links
+from converter.sources.server.parameters import by_patient
 from converter.sources.server.queries import Criteria, Queries, matches_in, total_of
 from converter.sources.server.responses import KeptFailing, Refused
 from converter.sources.server.staging import Staging, key_of
@@ -29,7 +30,7 @@ class WithoutId:
         if not is_exported and self._look_through(kind, {}, total):
             return
         # An Observation that has no patient is often a device's.
-        for parameter in {"AdverseEvent": [SUBJECT], "Observation": ["patient", SUBJECT]}.get(kind, ["patient"]):
+        for parameter in by_patient(kind)[: 2 if kind == "Observation" else 1]:
             criteria = {f"{parameter}:missing": "true"}
             count = self._count(kind, criteria)
             # A server that counts them all has ignored the modifier.
