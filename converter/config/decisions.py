@@ -9,6 +9,7 @@ from converter.audit.findings import NoteAt
 from converter.config.spreadsheets import Form, read_sheet
 from converter.errors import ConfigError
 from converter.fhir.types import RELATIVE_TYPES
+from converter.tables.union_find import group_roots
 
 SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE = ACTIONS = ("same", "different", "relationship", "apid", "exclude")
 COLUMNS = ("action", "resource", "other", "value", "reason")
@@ -72,23 +73,17 @@ def contradiction(one: Decision, other: Decision, why: str) -> ConfigError:
     return ConfigError(f"{first.where} and row {second.line} contradict each other: {why}. Remove or correct one.")
 
 
-def as_one(decisions: Iterable[Decision]) -> dict[str, list[str]]:
-    """For each record that `same` names, all those of its person. One person's records share one list."""
-    people: dict[str, list[str]] = {}
-    for decision in (decision for decision in decisions if decision.action == SAME):
-        both = (people.setdefault(name, [name]) for name in (decision.resource, decision.other))
-        smaller, larger = sorted(both, key=len)
-        if smaller is not larger:
-            larger += smaller
-            people.update(dict.fromkeys(smaller, larger))
-    return people
+def same_people(decisions: Iterable[Decision]) -> dict[str, str]:
+    """For each record that a `same` decision names, the one name that stands for all the records of its person."""
+    return group_roots(((one.resource, one.other) for one in decisions if one.action == SAME), min)
 
 
 def _refuse_contradictions(decisions: list[Decision]) -> None:
     """Those that the table shows by itself. Linking finds those that depend on who is who."""
-    people, values = as_one(decisions), dict[tuple[str, ...], Decision]()
+    people, values = same_people(decisions), dict[tuple[str, ...], Decision]()
     for decision in decisions:
-        if decision.action == DIFFERENT and decision.other in people.get(decision.resource, ()):
+        person = people.get(decision.resource)
+        if decision.action == DIFFERENT and person is not None and person == people.get(decision.other):
             joined = next(d for d in decisions if d.action == SAME and decision.resource in (d.resource, d.other))
             raise contradiction(joined, decision, f"{decision.resource} and {decision.other} are one person and two")
         if decision.action in (RELATIONSHIP, APID):

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from converter.people.model import NOBODY, Kin
+from converter.tables.union_find import group_roots
 from converter.terms import roles
 from converter.terms.limits import most_days_between_twins
 
@@ -61,21 +62,6 @@ class Graph:
     placeholders: dict[Slot, int] = field(default_factory=dict)
     left_out: dict[str, set[int]] = field(default_factory=dict)  # the sources of ties, by the reason
     assumed: set[int] = field(default_factory=set)  # the sources of ties that are only taken to be by birth
-
-
-def union_roots(pairs: Iterable[tuple[int, int]]) -> dict[int, int]:
-    """For each number in a pair, the greatest of all that the pairs join it to."""
-    heads: dict[int, int] = {}
-
-    def head(number: int) -> int:
-        while heads.setdefault(number, number) != number:
-            heads[number] = number = heads[heads[number]]
-        return number
-
-    for pair in pairs:
-        low, high = sorted(map(head, pair))
-        heads[low] = high
-    return {number: head(number) for number in list(heads)}
 
 
 def _is_certain(kin: Kin) -> bool:
@@ -139,7 +125,7 @@ class Family:
                 siblings.append((kin.person, other))
             elif parent := self._as_parent(kin, *((kin.person, other) if step == "parent" else (other, kin.person))):
                 stated.append(parent)
-        self._sibships = union_roots(siblings)
+        self._sibships = group_roots(siblings, max)
         self._known = self._shared_by_siblings(_own_parents(stated))
 
     def _twins(self) -> list[tuple[int, int]]:

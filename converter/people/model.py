@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -11,6 +12,7 @@ from converter.audit.messages import Message
 from converter.config.decisions import Decision
 from converter.people.link.subjects import Participation
 from converter.records.model import Collected, Resource
+from converter.tables.union_find import group_roots
 
 NOBODY = -1
 
@@ -92,21 +94,15 @@ class People:
     def subject_count(self) -> int:
         return len(self.participations)
 
-    def family_heads(self) -> list[int]:
-        """By person: the first of all who are tied to each other, by any number of steps."""
-        family = list(range(len(self.names)))
-
-        def head(person: int) -> int:
-            while family[person] != person:
-                family[person] = person = family[family[person]]
-            return person
-
-        for person in range(len(family)):
-            for other in (*(tie.subject for tie in self.ties_of(person)), *self.pools.get(person, ())):
-                if other != NOBODY:
-                    first, second = sorted((head(person), head(other)))
-                    family[second] = first
-        return list(map(head, range(len(family))))
+    def family_roots(self) -> list[int]:
+        """By person: the least number among all who are related to them, by any number of steps."""
+        everyone = range(len(self.names))
+        related = (
+            (person, tie.subject) for person in everyone for tie in self.ties_of(person) if tie.subject != NOBODY
+        )
+        pooled = ((pool, member) for pool, members in self.pools.items() for member in members)
+        roots = group_roots(chain(related, pooled), min)
+        return list(map(roots.get, everyone, everyone))
 
     def ties_of(self, person: int) -> list[Tie]:
         ties = self.ties[person]

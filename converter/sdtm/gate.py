@@ -167,7 +167,7 @@ class Gate:
     @cached_property
     def _heads(self) -> columns.Array:
         """By person. The last is for NOBODY."""
-        return np.array([*self._people.family_heads(), NOBODY], np.int32)
+        return np.array([*self._people.family_roots(), NOBODY], np.int32)
 
     @cached_property
     def _marks_by_family(self) -> dict[int, list[str]]:

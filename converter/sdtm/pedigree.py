@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from converter.audit.findings import Findings
 from converter.fhir.dates import first_day, is_full
-from converter.people.kinship import FATHER, MOTHER, Facts, Family, Graph, Slot, union_roots
+from converter.people.kinship import FATHER, MOTHER, Facts, Family, Graph, Slot
 from converter.people.model import NOBODY, Kin, People
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.plausibility import Lives
 from converter.tables import columns
+from converter.tables.union_find import group_roots
 
 
 class Individual(NamedTuple):
@@ -32,7 +33,7 @@ class Pedigrees:
     def individuals(self, keys: columns.Array, assume_biological: bool, findings: Findings) -> list[Individual]:
         """A family is named for its first subject."""
         subjects = [(subject, subject) for subject in range(self._people.subject_count)]
-        heads = union_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)])
+        heads = group_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)], max)
         members, ties = dict[int, list[int]](), dict[int, list[Kin]]()
         for person, head in heads.items():
             members.setdefault(head, []).append(person)

@@ -158,18 +158,19 @@ class Decided:
     def merge(self, identity: Identity) -> None:
         """This goes before any evidence."""
         matched, index = [one for one in self.of(SAME) if self._are_live(one)], self._inventory.index
-        people = decisions.as_one(one.decision for one in matched)
+        people = decisions.same_people(one.decision for one in matched)
         named = {
             name: record for d, *records in matched for name, record in zip(d[1:3], records, strict=True) if record
         }
-        first: dict[int, Resource] = {}  # by the id of a person's list
+        positions = {(people[name], record.position) for name, record in named.items()}
+        first: dict[str, Resource] = {}  # by person
         for one in matched:
             for name in (one.decision.resource, one.decision.other):
-                record, own = named[name], people[name]
+                record, person = named[name], people[name]
                 patient = index.resolve(record.about, record) if record.about else None
-                if patient and any(named[other].position == patient.position for other in own):
+                if patient and (person, patient.position) in positions:
                     self.selves[record.position] = one
-                elif not identity.merge(first.setdefault(id(own), record), record, "a decision", stated=True):
+                elif not identity.merge(first.setdefault(person, record), record, "a decision", stated=True):
                     apart = next(iter(self.of(DIFFERENT)), one).decision
                     raise decisions.contradiction(one.decision, apart, f"{name} is one person and two")
 

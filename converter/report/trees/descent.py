@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from converter.fhir.dates import first_day, is_full
-from converter.people.kinship import FATHER, MOTHER, Facts, Family, Slot, union_roots
+from converter.people.kinship import FATHER, MOTHER, Facts, Family, Slot
 from converter.people.model import NOBODY, Kin
 from converter.sdtm.families import Families, Member
+from converter.tables.union_find import group_roots
 from converter.terms import roles
 from converter.terms.limits import youngest_parent
 
@@ -153,7 +154,7 @@ def _twins(sibships: list[Sibship], ties: list[Kin]) -> list[Twins]:
         if roles.is_a(tie.role, "TWIN") and any({tie.person, tie.other} <= set(one.children) for one in sibships)
     ]
     births: dict[int, list[int]] = {}
-    for person, birth in union_roots((tie.person, tie.other) for tie in stated).items():
+    for person, birth in group_roots(((tie.person, tie.other) for tie in stated), max).items():
         births.setdefault(birth, []).append(person)
     found = []
     for members in births.values():
