@@ -16,7 +16,7 @@ from converter.fhir.concepts import Concept, concept, concepts, extension_concep
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.terms import roles
-from converter.text import phrases
+from converter.text import denials, phrases
 
 # Oracle Health marks every family condition with these two.
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
@@ -64,7 +64,7 @@ def _family_condition(
 
 
 def _is_fatal(outcome: Concept, context: Context) -> bool:
-    is_doubted = phrases.is_doubted(outcome.text)
+    is_doubted = denials.is_doubted(outcome.text)
     return not is_doubted and any(entry["meaning"] == "died" for entry in context.terms.matches("history", outcome))
 
 
@@ -230,7 +230,7 @@ def _named(element: Json, term: Concept, statement: Statement | None, answer: st
     elif answer != "N":
         is_denial = statements.report_denial(term, context, HISTORY.table if can_be_denied else "")
         answer = answer or ("Y" if not is_denial and context.terms.own("prespecified", term) else "")
-    if answer == "Y" and (certainty == conditions.UNCERTAIN or phrases.is_doubted(term.text)):
+    if answer == "Y" and (certainty == conditions.UNCERTAIN or denials.is_doubted(term.text)):
         answer = "U"
     if answer:
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}

@@ -8,8 +8,9 @@ from msgspec import Struct
 
 from converter.fhir.elements import boolean, extensions, many, one, single, string
 from converter.fhir.jsonio import Json
-from converter.fhir.systems import TEXT, system_name
+from converter.fhir.systems import system_name
 from converter.tables.catalogue import table
+from converter.text.denials import why_missing
 from converter.text.words import plain, says_more
 
 # What a placeholder says of the value that it stands for.
@@ -94,13 +95,8 @@ def _placeholders_of(uri: str) -> dict[str, _Placeholder]:
     return {
         code: known
         for (system, code), known in _placeholders().items()
-        if system != TEXT and (system == name or (system.endswith(".") and name.startswith(system)))
+        if system == name or (system.endswith(".") and name.startswith(system))
     }
-
-
-def _missing_in_words(text: str) -> str:
-    found = _placeholders().get((TEXT, plain(text))) if text else None
-    return found.meaning if found else ""
 
 
 @lru_cache(maxsize=2**14)
@@ -112,13 +108,13 @@ def _settled(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...])
         usual = Coding(coding.system, coding.code, known.display)
         # Where no code was found, the display may hold the words that lacked one.
         words = text or (coding.display if known.meaning in (UNKNOWN, UNCODED) else "")
-        if not words or _missing_in_words(words) or plain(words) == plain(known.display):
+        if not words or why_missing(words) or plain(words) == plain(known.display):
             return Concept(text, (), usual, known.meaning)
         return Concept(words, (), None if text else usual)
     displays = [coding.display for coding in real if coding.display]
-    if any(not _missing_in_words(display) for display in displays):
-        return Concept("" if _missing_in_words(text) else text, real)
-    return Concept(text, real, None, _missing_in_words(text or "".join(displays[:1])))
+    if any(not why_missing(display) for display in displays):
+        return Concept("" if why_missing(text) else text, real)
+    return Concept(text, real, None, why_missing(text or "".join(displays[:1])))
 
 
 def _in_order(codings: set[Coding], chosen: tuple[Coding, ...]) -> tuple[Coding, ...]:
@@ -130,7 +126,7 @@ def _in_order(codings: set[Coding], chosen: tuple[Coding, ...]) -> tuple[Coding,
         system = system_name(coding.system)
         is_general = any(says_more(display, coding.display) for display in displays)
         place = _PREFERRED.index(system) if system in _PREFERRED else len(_PREFERRED) + (not system)
-        return bool(_missing_in_words(coding.display)), coding not in chosen, is_general, place, coding
+        return bool(why_missing(coding.display)), coding not in chosen, is_general, place, coding
 
     return tuple(sorted(codings, key=rank))
 

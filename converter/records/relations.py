@@ -1,6 +1,5 @@
 """A relative's roles, from the codes and the words of their relationship."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,18 +14,14 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.records.model import Collected, Kinship, Relation
 from converter.terms import roles
-from converter.terms.kin_words import is_someones_partner, role_in
 from converter.terms.lookup import Terms, doubts
-from converter.text import phrases
+from converter.text import relatives
+from converter.text.denials import is_doubted
 
 _IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
 _CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")
 _NO_TERM = Note("not-converted", "A relationship is not by birth, and no SREL term says so")
 _GENETICS = {"family-member-history-genetics-parent": "parent", "family-member-history-genetics-sibling": "sibling"}
-# As in "stepmom" and "halfsister".
-_JOINED = re.compile(r"\b(step|half|foster)(?=[a-z]{3})", re.IGNORECASE)
-_DENIED = re.compile(r"not (.+)", re.IGNORECASE)
-_POSSESSIVE = re.compile(r"(\w+)['\N{RIGHT SINGLE QUOTATION MARK}]s\b")
 
 
 class _Reading(NamedTuple):
@@ -69,7 +64,7 @@ def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context
     value = first_of(concept(observation, "valueCodeableConcept"), worded(string(observation, "valueString")))
     if many(observation, "component") or (has_value(observation) and not value):
         context.note("not-converted", "Of a kinship Observation, only a coded or written value is read")
-    if phrases.says("unrelated", value.words) or boolean(observation, "valueBoolean") is False:
+    if relatives.says_unrelated(value.words) or boolean(observation, "valueBoolean") is False:
         raise Excluded("no relationship", "it denies one")
     stated = relation_of((value,) if value else (Concept("family member"),), context)
     context.notes += stated.notes
@@ -88,7 +83,7 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
 
 def _read(stated: Concept, context: Context) -> _Reading:
     own = context.terms.own("relationships", stated)
-    if phrases.is_doubted(stated.text) and doubts(stated, own):
+    if is_doubted(stated.text) and doubts(stated, own):
         return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
     if decided := context.terms.own("relationships", Concept(stated.text)):  # The study has mapped these very words.
         return _Reading((decided[0]["role"],))
@@ -110,25 +105,21 @@ def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
     """A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives."""
     if listed := terms.matches("relationships", Concept(text)):
         return _Reading((listed[0]["role"],))
-    if composed := role_in(text):
+    if composed := roles.role_in(text):
         return _Reading((composed,))
     # A mother's partner is not the mother.
-    owner = terms.of_words("relationships", possessive[1]) if (possessive := _POSSESSIVE.match(text)) else None
-    is_another = phrases.says("no relative", text) or (owner and owner["role"] in coded)
-    denied = role_in(denial[1]) if (denial := _DENIED.match(text)) else ""
+    owner, denied = terms.of_words("relationships", relatives.owner(text)), roles.role_in(relatives.denied(text))
+    is_another = relatives.only_sounds_related(text) or (owner and owner["role"] in coded)
     is_another = is_another or any(roles.is_a(name, denied) for name in coded)
     if is_another and any(map(_is_personal, coded)):
         return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
-    text = _JOINED.sub(r"\1 ", text)
-    kinds = [kind for kind in ("not by birth", "half") if phrases.says(kind, text)]
-    if not kinds and is_someones_partner(text) and any(map(roles.may_be_by_blood, coded)):
-        kinds = ["not by birth"]  # An uncle's wife is called an aunt.
-    if not kinds:
+    found = set[str]()
+    if qualified := relatives.qualified(text):
+        entry = terms.of_words("relationships", qualified.rest)
+        plain_roles = (entry["role"],) if entry else tuple(filter(_is_personal, coded))
+        found = {both for name in plain_roles for sort in qualified.roles for both in roles.being_both(name, sort)}
+    elif not (_is_someones_partner(text) and any(map(roles.may_be_by_blood, coded))):  # An uncle's wife is an "aunt".
         return _Reading(())
-    entry = terms.of_words("relationships", phrases.without(kinds[0], text))
-    plain_roles = (entry["role"],) if entry else tuple(filter(_is_personal, coded))
-    sorts = " ".join(phrases.meant(kinds[0], text)).split()
-    found = {both for name in plain_roles for sort in sorts for both in roles.being_both(name, sort)}
     if len(found) == 1:
         return _Reading(tuple(found))
     # No term says it. A code keeps its role, unless that is by birth; words alone give none.
@@ -155,6 +146,11 @@ def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
         return _Reading(roles.distinct([*both, *others]), note, by_birth)
     shared = roles.distinct(roles.role(one).ancestors & {other, *roles.role(other).ancestors}) or (roles.UNKNOWN,)
     return _Reading(roles.distinct([*shared, *others]), _CONTRADICTORY, may_be_by_birth=False)
+
+
+def _is_someones_partner(text: str) -> bool:
+    """Whether the words are such as "father's brother's wife" and "husband of aunt"."""
+    return roles.is_a(roles.role_in(relatives.owned(text)), "SIGOTHR")
 
 
 def _is_personal(name: str) -> bool:

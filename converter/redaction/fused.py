@@ -12,7 +12,6 @@ _HAS_INNER_CAPITAL = re.compile(r"[A-ZÀ-ÖØ-Þ](?:(?<=[a-zß-öø-ÿ].)|[A-Z][
 # In letters. A shorter name is too often part of another word: MiraLAX is no Mira.
 _SHORTEST, _IN_A_TERM, _BESIDE_ANY_WORD = 3, 5, 6
 _LONGEST_WORD = 40
-_PARTICLES = ("del", "van", "von")  # They start a surname, and are not looked for alone.
 
 
 def spellings_of_parts(text: str) -> set[str]:
@@ -71,9 +70,9 @@ def _are_fused(first: str, rest: str, secrets: Secrets) -> bool:
     if first in names and len(first) >= _SHORTEST:
         if rest in names and len(first + rest) > 2 * _SHORTEST and not kind(first) == kind(rest) == ORDINARY:
             return True
-        if _is_only_a_name(first) and (_is_ordinary(rest) or rest in _PARTICLES):
+        if _is_only_a_name(first) and (_is_ordinary(rest) or rest in phrases.meanings("surname particle")):
             return True
-        if rest == "family" or is_fused_name(rest, secrets):
+        if rest in phrases.meanings("after a surname") or is_fused_name(rest, secrets):
             return True
     return rest in names and _is_only_a_name(rest) and _is_ordinary(first)
 

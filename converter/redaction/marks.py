@@ -3,17 +3,20 @@
 Every person has them, and few are ever needed. So they are one string, with its parts in the order of `Marks`.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from converter.fhir.jsonio import Json
+from converter.text import phrases
 
 _BETWEEN_PARTS = "\x1f"
 BETWEEN_RECORDS = "\n\n"  # in the names of several people
 _NAME = ("given", "family", "text")
 _ADDRESS = ("line", "city", "district", "text")
 _NAMING_EXTENSIONS = ("mothersMaidenName", "birthPlace")
+_MEDICAL_RECORD = re.compile(phrases.any_of("medical record"), re.IGNORECASE)
 _MAX_LENGTH = 100_000
 _is_text = str.__instancecheck__
 _ELEMENTS = frozenset(("name", "telecom", "address", "identifier", "contact", "extension"))
@@ -102,7 +105,7 @@ def _is_a_record_number(identifier: Json) -> bool:
         _collect(kind.get("coding"), ("code", "display"), words)
     if str(identifier.get("system")).lower().rstrip("/").endswith("mrn"):
         return True
-    return any(word.lower() in ("mr", "mrn", "mrt") or "medical record" in word.lower() for word in words)
+    return any(word.lower() in ("mr", "mrn", "mrt") or _MEDICAL_RECORD.search(word) for word in words)
 
 
 def _objects(value: Any) -> list[Json]:

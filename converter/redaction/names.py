@@ -13,7 +13,7 @@ from converter.redaction.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinic
 from converter.text import phrases
 
 _REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
-_DISORDER = re.compile(r"(?:pathy|itis|osis|oma|ism|emia|plasia)$")
+_DISORDER = re.compile(rf"{phrases.any_of('ending of a disorder')}$")
 _APOSTROPHES = ("'", "\N{RIGHT SINGLE QUOTATION MARK}")
 _IN_A_NAME = re.compile(r"[.,]? ?|[-_'\N{RIGHT SINGLE QUOTATION MARK}]")
 
@@ -98,7 +98,11 @@ class Sentence:
 
     def _is_one_of_two(self, place: int) -> bool:
         """In a term, it is joined to someone else's name, as in Tay-Sachs and in Hunt and Hess grade."""
-        is_first = self._folded(place + 1) == "and" and self._is_capital(place + 2) and place + 2 not in self._known
+        is_first = (
+            self._folded(place + 1) in phrases.meanings("and")
+            and self._is_capital(place + 2)
+            and place + 2 not in self._known
+        )
         if self._is_term and is_first and self._folded(place + 3) in _instruments():
             return True
         pairs = ((place - 1, self._gap(place)), (place + 1, self._gap(place + 1)))
@@ -158,7 +162,8 @@ class Sentence:
         """As in "has Parkinson's", or a term that is that one word."""
         has_mark = self._gap(place + 1) in _APOSTROPHES and self._folded(place + 1) == "s"
         after = place + 1 + has_mark
-        owns_nothing = self._gap(after) != " " or self._folded(after) in (*phrases.meanings("function word"), "since")
+        no_nouns = (*phrases.meanings("function word"), *phrases.meanings("after a disease"))
+        owns_nothing = self._gap(after) != " " or self._folded(after) in no_nouns
         is_possessive = has_mark or self._words[place].folded != form
         return (is_possessive and owns_nothing) or (self._is_term and len(self._words) == 1)
 

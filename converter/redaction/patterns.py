@@ -5,24 +5,29 @@ import re
 from converter.redaction.numbers import is_an_amount
 from converter.redaction.removal import cut_out
 from converter.terms.lookup import NO_STUDY, Terms
-from converter.text import phrases
+from converter.text.phrases import any_of, meanings
 
 OLDEST_SHOWN = 89
-_MONTH = rf"(?:{'|'.join(sorted(phrases.meanings('month'), key=len, reverse=True))})(?![a-z])\.?"
+_MONTH = rf"{any_of('month')}(?![a-z])\.?"
 _DAY, _NUMBERED_MONTH, _YEAR = r"(?:[12]\d|3[01]|0?[1-9])", r"(?:1[0-2]|0?[1-9])", r"(?:1[89]|20)\d\d"
-_NTH = rf"{_DAY}(?:st|nd|rd|th|\.)?"
-_GREAT_AGE = (
-    r"(?:9\d|1[0-2]\d)(?:\.\d+)?|ninety(?:[ -](?:one|two|three|four|five|six|seven|eight|nine))?|(?:a|one) hundred"
-)
-_BEFORE_AN_AGE = r"aged?|age of|at|until|to be|was|turned|lived to|in (?:his|her|their)(?: early| late| mid)?"
+_NTH, _OF = rf"{_DAY}(?:{any_of('ordinal ending')}|\.)?", any_of("between parts of a date")
+_GREAT_AGE = rf"(?:9\d|1[0-2]\d)(?:\.\d+)?|{any_of('ninety')}(?:[ -]{any_of('after ninety')})?|{any_of('hundred')}"
+_AFTER_THE_SEX = any_of("after age and sex")  # as in "92 F with"
+_IN_YEARS = re.compile(rf"[ -]?y|s\b| ?[FM] {_AFTER_THE_SEX}", re.IGNORECASE)
+
+
+def _after(kind: str) -> str:
+    """A part of a regular expression that looks behind for a phrase of this kind and a space."""
+    return "(?:" + "|".join(rf"(?<=\b{re.escape(phrase)} )" for phrase in meanings(kind)) + ")"
+
 
 ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _ALWAYS = (
     r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+",
     r"(?:https?://|www\.)[^\s,;)]+",
     rf"\b{_YEAR}(?P<mark>[-/.]){_NUMBERED_MONTH}(?P=mark){_DAY}(?:T[\d:.]+(?:Z|[+-][\d:]+)?)?(?!\d)",
-    rf"\b(?:{_NTH}(?: of | de | |-)?)?{_MONTH}(?:[ -]?{_NTH}(?:-{_NTH})?)?(?:,? | de |-)?(?:{_YEAR}|'\d\d)\b",
-    rf"\b{_NTH}(?: of | |-)?(?!(?-i:may) [a-z]){_MONTH}(?:-?\d\d\b)?",
+    rf"\b(?:{_NTH}(?: {_OF} | |-)?)?{_MONTH}(?:[ -]?{_NTH}(?:-{_NTH})?)?(?:,? | {_OF} |-)?(?:{_YEAR}|'\d\d)\b",
+    rf"\b{_NTH}(?: {_OF} | |-)?(?!(?-i:{any_of('month that is a verb')}) [a-z]){_MONTH}(?:-?\d\d\b)?",
     r"(?:\d{4}年)?\d{1,2}月\d{1,2}日",
     r"\b[\w-]{1,63}(?:\.[\w-]{1,63}){0,5}\.(?:com|org|net|edu|gov)\b[^\s,;)]*",
     r"(?<![\d.-])\(?\d{3}(?:\)[ .-]?|[ .-])\d{3}[ .-]\d{4}(?!\d)",
@@ -30,20 +35,20 @@ _ALWAYS = (
 # The same digits before a unit are an amount.
 _UNLESS_AN_AMOUNT = (
     rf"\b{_MONTH} {_NTH}(?!\w)",
-    rf"(?<![\d./-])(?<!apgar )(?<!apgars ){_DAY}(?P<mark>[-/.]){_DAY}(?P=mark)(?:{_YEAR}|\d\d)(?![\d/-]|\.\d)",
+    rf"(?<![\d./-])(?!{_after('before scores')}){_DAY}(?P<mark>[-/.]){_DAY}(?P=mark)(?:{_YEAR}|\d\d)(?![\d/-]|\.\d)",
     rf"(?<![\d./-])(?:{_NUMBERED_MONTH}[/.]{_YEAR}|{_YEAR}-(?:0[1-9]|1[0-2]))(?![\d/-])",
-    rf"(?:(?<=\bon )|(?<=\bsince )|(?<=\bfrom )|(?<=\buntil )){_DAY}/{_DAY}(?![\d/]| ?tab)",
-    rf"(?:(?<=\bborn )|(?<=\bborn in )|(?<=\bb\. )){_YEAR}\b",
+    rf"{_after('before a day and month')}{_DAY}/{_DAY}(?![\d/]| ?{any_of('after a fraction')})",
+    rf"{_after('before a birth year')}{_YEAR}\b",
     r"\b\d{1,3}(?:\.\d{1,3}){3}\b",
     # Not a titre, nor a variant's number or place in the genome.
     r"(?<![\d._])(?<!\brs)(?<![\dxy]:)\d{6,}(?!\.?\d)",
 )
 _AGES = (
-    rf"\b(?:{_BEFORE_AN_AGE})[ :=-]{{0,2}}(?P<age>{_GREAT_AGE})s?\b(?![.,/:-]\d)",
-    rf"(?<![\d.])(?P<age>{_GREAT_AGE})(?=[ -]?(?:years?|yrs?|y/?o|y\.o|y|jahre|ans|(?:st|nd|rd|th) birthday)\b)",
-    r"^(?P<age>9\d|10\d) ?(?-i:[FM]) (?=with|who|w/|presen)",
-    rf"\b\w*(?:mother|father|parent|aunt|uncle|sister|brother|wife|husband) \((?P<age>{_GREAT_AGE})\)",
-    rf"\b(?:died|dead|deceased|d\.)[ ,(]{{1,2}}(?P<age>{_GREAT_AGE})\b",
+    rf"\b{any_of('before a great age')}[ :=-]{{0,2}}(?P<age>{_GREAT_AGE})s?\b(?![.,/:-]\d)",
+    rf"(?<![\d.])(?P<age>{_GREAT_AGE})(?=[ -]?{any_of('after a great age')}\b)",
+    rf"^(?P<age>9\d|10\d) ?(?-i:[FM]) (?={_AFTER_THE_SEX})",
+    rf"\b\w*{any_of('relative before an age')} \((?P<age>{_GREAT_AGE})\)",
+    rf"\b{any_of('death before an age')}[ ,(]{{1,2}}(?P<age>{_GREAT_AGE})\b",
 )
 _GROUPED_DIGITS = re.compile(r"(?<![\d.])\+?\(?\d{1,6}(?:(?:\) ?|[ .-]\(?)\d{2,8}){1,5}(?!\d)")
 _FEWEST_DIGITS = 7
@@ -60,7 +65,7 @@ def masked(text: str, terms: Terms, with_ages: bool, keeps_iso_days: bool = Fals
     numbers += [found.span() for found in _GROUPED_DIGITS.finditer(seen) if _is_one_long_number(found[0])]
     spans += [(start, end) for start, end in numbers if not is_an_amount(seen, end, terms)]
     for found in (found for pattern in _ages for found in pattern.finditer(seen)) if with_ages else ():
-        is_in_years = re.match(r"[ -]?y|s\b| ?[FM] (?:with|who|w/|presen)", seen[found.end("age") :], re.IGNORECASE)
+        is_in_years = _IN_YEARS.match(seen, found.end("age"))
         if is_in_years or not _is_no_age(seen, found.end("age")):
             spans.append(found.span("age"))
     return cut_out(text, spans) if spans else text

@@ -20,7 +20,7 @@ _PHRASES = {
 # In a linkId such as motherFirstName or mother-name.
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
 _ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
-_CLAUSES = re.compile(r"[,;:?]| (?:of|for|at|and|or|where|prior to|before|as|in|if) ", re.IGNORECASE)
+_CLAUSES = re.compile(rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNORECASE)
 
 
 @lru_cache(maxsize=2**14)
@@ -49,10 +49,10 @@ def _is_the_topic(phrase: str, question: str) -> bool:
     """It ends a clause in "Mother's maiden name" and "Name of father", and not in "Name three fruits"."""
     main = _ASIDE.sub(" ", question)
     if phrase == _PHRASES[AGE]:  # "Weight at age 18" is a weight.
-        is_first = phrases.closes(phrase, _CLAUSES.split(main)[0].strip()) or "how old" in main.lower()
+        is_first = phrases.closes(phrase, _CLAUSES.split(main)[0].strip()) or phrases.says("only asks for an age", main)
         return is_first and not phrases.says("not an age in years", question)
     if phrases.says("not a person", main) and (
-        phrase == _PHRASES[NAME] or not re.search("city|town|street", main, re.IGNORECASE)
+        phrase == _PHRASES[NAME] or not re.search(phrases.any_of("only asks for a place"), main, re.IGNORECASE)
     ):
         return False
     clauses = (

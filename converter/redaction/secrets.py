@@ -15,7 +15,7 @@ _WITHOUT_DIGITS = re.compile(r"^[^\d\n:/@]+$", re.MULTILINE)
 _AFTER_A_PREFIX = re.compile(r"^[A-Za-z :#-]+(\d{5,})$", re.MULTILINE)  # MRN778899 is also written 778899.
 _AFTER_ZEROS = re.compile(r"^[A-Za-z :#-]*0+([1-9]\d{4,})$", re.MULTILINE)
 _ZIP_CODE = re.compile(r"^(\d{5})-\d{4}$", re.MULTILINE)
-_EXTENSION = re.compile(r" ?(?:x|ext\.?) ?\d{1,5}$", re.IGNORECASE | re.MULTILINE)
+_EXTENSION = re.compile(rf" ?{phrases.any_of('phone extension')} ?\d{{1,5}}$", re.IGNORECASE | re.MULTILINE)
 
 
 class Secrets:

@@ -9,6 +9,7 @@ from anyascii import anyascii
 
 from converter.tables.catalogue import table
 from converter.terms.lookup import Terms
+from converter.text import phrases
 
 ORDINARY, EPONYM, GIVEN_NAME = "ordinary", "eponym", "given name"
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -76,5 +77,4 @@ def fhir_words() -> frozenset[str]:
 def unit_words(terms: Terms) -> frozenset[str]:
     """The first word of each unit's spelling, such as mg."""
     spelt = (found[0] for row in terms.rows("units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
-    # "A" and "in" are more often words.
-    return frozenset(spelt) - {"a", "in"} | {"unit", "units", "cells", "copies", "cfu"}
+    return frozenset(spelt).difference(phrases.meanings("not a unit")).union(phrases.meanings("counted unit"))

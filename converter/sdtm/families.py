@@ -7,11 +7,11 @@ import pandas as pd
 from msgspec import Struct
 
 from converter.config.study import Config
-from converter.domains.reading.statements import is_plain_denial
 from converter.fhir.systems import system_name
 from converter.people.model import People
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.tables import columns
+from converter.text.denials import denies
 
 _COMPARED_SYSTEM = "snomed"  # A local code, or one of ICD's "other", often stands beside unrelated words.
 
@@ -65,7 +65,7 @@ def _add_conditions(members: dict[str, Member], datasets: Mapping[str, Dataset])
         sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")
         listed = _rows(datasets.get(name), members, "MHSEQ", "MHOCCUR", "MHDECOD", "MHTERM")
         for person, sequence, occurred, coded, said in listed:
-            if occurred in ("", "Y") and (coded or said) and not is_plain_denial(said):
+            if occurred in ("", "Y") and (coded or said) and not denies(said):
                 members[person].conditions.append(coded or said)
                 terms.add(coded)
                 source = sources.get((person, sequence), {})

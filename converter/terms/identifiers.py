@@ -13,7 +13,7 @@ from converter.terms.lookup import NO_STUDY
 from converter.text import phrases
 from converter.text.words import plain
 
-_PLACEHOLDER = re.compile(r"0*|9{4,}|(.)\1{5,}|x+|unk|unknown|none|na|null|notavailable|pending|tbd|masked|redacted")
+_PLACEHOLDER = re.compile(rf"0*|9{{4,}}|(.)\1{{5,}}|x+|{phrases.any_of('no identifier')}")
 _MASKED = re.compile(r"[*#\N{BULLET}]{2}|(?<![a-z])x{3,}(?![a-z])", re.IGNORECASE)
 _PEDIGREE_LABEL = re.compile(r"[IVX]{1,4}[-.: ]\d{1,3}")  # Every pedigree has a III-1.
 # The elements that point at a person, and the parts of `link` and `member` that do.

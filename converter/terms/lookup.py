@@ -3,7 +3,6 @@
 No other module reads those files. Use the run's `Terms`, which knows the study's tables.
 """
 
-import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from msgspec import Struct
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
-from converter.text import phrases
+from converter.text.denials import alternatives, is_doubted
 from converter.text.words import plain
 
 Entry = dict[str, str]
@@ -103,7 +102,7 @@ class ConceptMap:
 
     def _alternatives(self, text: str) -> list[Entry]:
         """Those of a text such as "mild to moderate", which gives several and chooses none."""
-        parts = [] if self.of_words(text) else re.split(r" to | or |[-/]", text, flags=re.IGNORECASE)
+        parts = [] if self.of_words(text) else alternatives(text)
         entries = [entry for part in parts if (entry := self.of_words(part))]
         return entries if len(entries) == len(parts) > 1 else []
 
@@ -113,7 +112,7 @@ def doubts(concept: Concept, entries: list[Entry]) -> bool:
     own_words = (
         words for entry in entries for words in (entry["code"], entry.get("display", ""), entry.get("term", ""))
     )
-    return phrases.is_doubted(concept.text) and not any(map(phrases.is_doubted, own_words))
+    return is_doubted(concept.text) and not any(map(is_doubted, own_words))
 
 
 def meaning_of(entry: Entry) -> str:

@@ -1,11 +1,12 @@
 """The hierarchy of relationships, and the SREL term of each."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 
 from msgspec import Struct
 
 from converter.terms.lookup import NO_STUDY
+from converter.text import relatives
 
 DONOR = "DONOR"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
@@ -145,3 +146,15 @@ def may_be_by_blood(name: str) -> bool:
     """As far as the role says: a plain sister may be, and a step-sister is not."""
     is_by_law = is_a(name, "SIGOTHR") or any(word in role(name).exact for word in _BY_LAW)
     return is_a(name, FAMILY_MEMBER) and not is_by_law
+
+
+@cache
+def _roles_by_stems() -> dict[relatives.Stems, str]:
+    personal = {name: known.exact for name, known in known_roles().items() if known.kind == "personal"}
+    return {tuple(sorted(relatives.stems_of(term))): name for name, term in personal.items()}
+
+
+@lru_cache(maxsize=4096)
+def role_in(text: str) -> str:
+    """The role that words such as "Mom's older sister" compose. Empty if they compose none."""
+    return next(filter(None, map(_roles_by_stems().get, relatives.readings(text))), "")

@@ -1,6 +1,5 @@
 """The terms nearest to words that no table knows. They are offered, and never applied."""
 
-import re
 from functools import cache
 from typing import NamedTuple
 
@@ -11,12 +10,11 @@ from converter.tables.catalogue import domain_codes
 from converter.terms.codelists import built_in_terminology
 from converter.terms.lookup import NO_STUDY, finer_term
 from converter.terms.roles import role
+from converter.text.measurements import distinctive_words
+from converter.text.relatives import is_not_what_it_resembles
 from converter.text.words import plain
 
 _LEAST_LIKENESS = 75  # of 100
-_IN_MANY_NAMES = re.compile(r"\b(serum|plasma|blood|urine|level|test|in|or|of)\b")
-# With these, the term that shares the most words is the one that is not meant.
-_TURNS_A_ROLE = re.compile(r"\b(non|not|no|of)\b|['’]s\b", re.IGNORECASE)
 _CODELISTS = {
     "units": "UNIT",
     "specimens": "SPECTYPE",
@@ -39,18 +37,13 @@ class Suggestion(NamedTuple):
         return f"{self.term} ({self.domain}: {self.name})" if self.domain else self.term
 
 
-def _gist(words: str) -> str:
-    """Nearly every test's name has a specimen, which would make them all alike."""
-    return " ".join(_IN_MANY_NAMES.sub(" ", plain(re.sub(r"\[.*?\]| by .*", " ", words))).split()) or plain(words)
-
-
 @cache
 def _known(name: str) -> dict[str, Suggestion]:
     """By the words that lead to each."""
     terminology, found = built_in_terminology(), dict[str, Suggestion]()
     names = {domain: terminology.test_names(domain) for domain in domain_codes()} if name == "tests" else {}
     for domain, tests in names.items():
-        found |= {_gist(words): Suggestion(code, domain, words) for code, words in tests.items()}
+        found |= {distinctive_words(words): Suggestion(code, domain, words) for code, words in tests.items()}
     if name in _CODELISTS:
         found |= {plain(term): Suggestion(term) for term in terminology.codelists[_CODELISTS[name]].terms}
     for row in NO_STUDY.rows(name):
@@ -59,14 +52,14 @@ def _known(name: str) -> dict[str, Suggestion]:
         words, domain = row["code"] if row["system"] == TEXT else row["display"], row.get("domain", "")
         if term and words and domain != "IS":  # An antibody's test code does not say to what.
             long_name = names.get(domain, {}).get(term) or row.get("name", "")
-            found.setdefault(_gist(words), Suggestion(term, domain, long_name))
+            found.setdefault(distinctive_words(words), Suggestion(term, domain, long_name))
     return found
 
 
 def nearest(name: str, words: str, most: int = 3) -> list[Suggestion]:
     """Of the table `name`, the best first. Its terms are found by themselves too."""
-    known, asked = _known(name), _gist(words[:200])
-    if name == "relationships" and _TURNS_A_ROLE.search(words):
+    known, asked = _known(name), distinctive_words(words[:200])
+    if name == "relationships" and is_not_what_it_resembles(words):
         return []
     found = process.extract(asked, known.keys(), scorer=fuzz.token_set_ratio, limit=None, score_cutoff=_LEAST_LIKENESS)
     # Of those that share as many words, the one with the fewest others.

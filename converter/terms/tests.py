@@ -9,7 +9,7 @@ from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import system_name
 from converter.terms.codelists import built_in_terminology
 from converter.terms.lookup import NO_STUDY, Entry, Terms
-from converter.text import phrases
+from converter.text.measurements import qualifiers_of_test, short_test_name, specimens_in
 from converter.text.words import plain, says_more
 
 
@@ -48,11 +48,11 @@ def _by_codes_and_words(name: Concept, terms: Terms) -> Test:
 
 def _covers(entry: Entry, wordings: list[str]) -> bool:
     """Whether the entry's own name has each word of these that makes a test another one."""
-    kinds = ("another test", "another vital sign") if entry["domain"] == "VS" else ("another test",)
-    own = entry["display"] or entry["code"]
-    return not entry["term"] or all(
-        phrases.meant(kind, words) <= phrases.meant(kind, own) for kind in kinds for words in wordings
-    )
+    if not entry["term"]:
+        return True
+    is_vital_sign = entry["domain"] == "VS"
+    own = qualifiers_of_test(entry["display"] or entry["code"], is_vital_sign)
+    return all(qualifiers_of_test(words, is_vital_sign) <= own for words in wordings)
 
 
 def _most_specific(name: Concept, standing: dict[Coding, Entry], terms: Terms) -> Test:
@@ -83,10 +83,10 @@ def _against_its_text(test: Test) -> Test:
     if not entry.get("term"):
         return test
     own_words = set(plain(f"{entry['display']} {_names(entry['domain']).get(entry['term'], '')}").split())
-    is_a_name = not _plain_names(entry["domain"]).isdisjoint((words, words.removeprefix("body ")))
-    if is_a_name and not set(words.split()) - {"body"} <= own_words:
+    is_a_name = not _plain_names(entry["domain"]).isdisjoint((words, short_test_name(words)))
+    if is_a_name and not set(short_test_name(words).split()) <= own_words:
         return Test(Concept(test.name.words), {"domain": entry["domain"]}, is_contradictory=True)
-    specimens = phrases.meant("specimen", text)
+    specimens = specimens_in(text)
     if entry["specimen"] and specimens and not any(specimen in entry["specimen"] for specimen in specimens):
         return Test(test.name, entry | {"specimen": ""}, has_other_specimen=True)
     return test

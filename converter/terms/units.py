@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -12,13 +12,8 @@ from msgspec.structs import replace
 from converter.fhir.quantities import Quantity
 from converter.fhir.systems import TEXT
 from converter.terms.lookup import NO_STUDY, ONLY_FOR_TEXT, Entry, Question
-from converter.text import phrases
+from converter.text.measurements import unit_in_symbols
 
-# As in x10(3)/mcL and 10E9/l.
-_POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)
-_PLAIN_SIGNS = str.maketrans("\N{MULTIPLICATION SIGN}¹²³⁶⁹", "x12369")
-_PER_VOLUME = {"l": "L", "ml": "mL"} | dict.fromkeys(("ul", "mcl", "µl", "μl", "mm3", "mm^3", "cumm", "cmm"), "uL")
-_MICRO = re.compile(r"µ|μ|\bmc(?=g|mol|L|IU|U)")
 _CONVERTED_DIGITS = Context(prec=7)
 
 
@@ -53,7 +48,7 @@ class Units:
         return None if asked in self._answers else asked
 
     def _listed(self, written: str) -> Entry | None:
-        return self._by_code.get(written) or self._by_code.get(_in_symbols(written))
+        return self._by_code.get(written) or self._by_code.get(unit_in_symbols(written))
 
     def _question(self, amount: Quantity) -> Question | None:
         is_coded = amount.code in self._by_code
@@ -115,19 +110,6 @@ def _ambiguous() -> dict[str, list[str]]:
     for row in NO_STUDY.rows("ambiguous_units"):
         found.setdefault(row["spelling"], []).append(row["term"])
     return found
-
-
-@lru_cache(maxsize=1024)
-def _in_symbols(words: str) -> str:
-    """Millimoles per litre are mmol/L. A short symbol keeps its letter case, which has a meaning."""
-    if power := _POWER_OF_TEN.fullmatch(words.translate(_PLAIN_SIGNS).replace(" ", "")):
-        return f"10*{power[1]}/{_PER_VOLUME.get(power[2].lower(), power[2])}"
-    if (simple := _MICRO.sub("u", words)) != words and "/" in words:
-        return simple
-    symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
-    parts = "|".join(sorted(symbols, key=len, reverse=True))
-    spelt = re.sub(rf"({parts})s?", lambda word: symbols[word[1]], re.sub(r"(^| )per ", "/", words.lower()))
-    return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
 
 
 def _size(unit: Entry) -> tuple[str, Fraction, Fraction]:

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from converter.fhir.concepts import as_concept
-from converter.fhir.systems import TEXT
 from converter.tables.catalogue import table
 from tests.support.fhir import (
     FAMILY,
@@ -27,7 +26,6 @@ URIS = {row["system"]: row["uri"] for row in table("fhir/systems")[::-1]}
 PLACEHOLDERS = [
     {"system": URIS.get(row["system"], EPIC), "code": row["code"]} | shown
     for row in table("fhir/placeholders")
-    if row["system"] != TEXT
     for shown in ({}, {"display": row["display"]})
 ]
 LOCAL = [{"system": "http://example.org", "code": code, "display": words} for code, words in ("aA", ("b", "Fetal A"))]

@@ -1,8 +1,6 @@
 """An age that is stated as an Age, a Range or plain words."""
 
 import re
-from datetime import datetime
-from decimal import Decimal
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -14,13 +12,8 @@ from converter.fhir.elements import one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range
 from converter.terms.limits import PER_YEAR, is_stand_in, oldest_age
-from converter.text import phrases
+from converter.text.ages_and_dates import age_in, date_in
 
-_NUMBER = r"\d{1,3}(?:\.\d+)?"
-_PLAIN_AGE = re.compile(
-    rf"(?:at )?(?:aged? )?([<>]=?)? ?({_NUMBER})(?: ?(?:-|to) ?({_NUMBER}))?[ -]?([a-z/]*)\.?(?:[ -]old| of age)?",
-    re.ASCII,
-)
 _COMPARATORS = {"BEFORE": "<", "AFTER": ">"}
 
 
@@ -84,22 +77,15 @@ def _not_understood(words: str, name: str, context: Context) -> Age:
 
 
 def _from_words(text: str, context: Context) -> Age:
-    is_estimated = phrases.says("approximate", text) or "~" in text or "?" in text
-    bounds = phrases.meant("bound", text)
-    rest = phrases.without("bound", phrases.without("approximate", re.sub("[~?]", "", text)))
-    match = _PLAIN_AGE.fullmatch(rest.lower().strip(" .-()"))
-    if not match:
+    if not (written := age_in(text)):
         return Age(words=text)
-    comparator, low, high, word = match.groups()
-    bounds |= {comparator} - {None}
-    if word:  # "50s" is a decade, and no unit of the table.
-        entry = context.terms.choose("age_units", Concept(word)).entry
-        unit = entry["term"] if entry else ""
-    else:  # A bare age is in years. "05-12" is no age.
-        unit = "" if re.search(r"\b0\d", text) else "YEARS"
-    if not unit or len(bounds) + bool(high) > 1 or Decimal(low) > Decimal(high or low):
-        return Age(words=text)
-    return Age(f"{low}-{high}" if high else "".join(bounds) + low, unit, is_estimated, text if is_estimated else "")
+    unit = "YEARS"  # for a bare number
+    if written.unit:
+        entry = context.terms.choose("age_units", Concept(written.unit)).entry
+        if not entry:  # "50s" is a decade, and no unit of the table.
+            return Age(words=text)
+        unit = entry["term"]
+    return Age(written.value, unit, written.is_estimated, text if written.is_estimated else "")
 
 
 def _possible(age: Age, name: str, context: Context) -> Age:
@@ -114,16 +100,5 @@ def _possible(age: Age, name: str, context: Context) -> Age:
 
 def plain_date(text: str) -> str:
     """A string that can be read as a date in only one way."""
-    moment = (local_moment(text) or _date_in_words(text)) if text else ""
+    moment = (local_moment(text) or local_moment(date_in(text)) or "") if text else ""
     return "" if is_stand_in(moment) else moment
-
-
-def _date_in_words(text: str) -> str:
-    words = text.replace(",", "").removeprefix("in ").removeprefix("on ")
-    for month in ("%B", "%b"):
-        for form, length in ((f"%d {month} %Y", 10), (f"{month} %d %Y", 10), (f"{month} %Y", 7), ("%Y", 4)):
-            try:
-                return local_moment(datetime.strptime(words, form).date().isoformat()[:length]) or ""
-            except ValueError:
-                continue
-    return local_moment(words) or ""

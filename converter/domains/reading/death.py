@@ -6,6 +6,7 @@ from converter.fhir.concepts import worded
 from converter.fhir.elements import boolean, string
 from converter.fhir.jsonio import Json
 from converter.text import phrases
+from converter.text.denials import is_doubted
 
 # In a DM row: its record says that the person is alive. It reaches no dataset.
 SAID_ALIVE = "_said_alive"
@@ -23,7 +24,7 @@ def _is_life(text: str) -> bool:
 
 def _is_death(text: str) -> bool:
     """The text must open with it: in "nearly died" and "her husband died" the person did not."""
-    if phrases.is_doubted(text.partition(",")[0]) and not any(map(str.isdigit, text)):  # "Died 1990?" doubts the year.
+    if is_doubted(text.partition(",")[0]) and not any(map(str.isdigit, text)):  # "Died 1990?" doubts the year.
         return False
     statement = phrases.without("before a death", text)
     if phrases.opens("death after all", statement):

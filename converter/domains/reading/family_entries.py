@@ -1,6 +1,5 @@
 """A Condition or an Observation that is about the family of the person in whose chart it lies."""
 
-import re
 from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,18 +14,17 @@ from converter.fhir.elements import Malformed, boolean, code, many, string
 from converter.fhir.jsonio import Json, dumps, loads
 from converter.fhir.references import reference, references
 from converter.terms import family_history, roles
-from converter.terms.family_history import ASSERTION, HEADING, KINSHIP, Mention
+from converter.terms.family_history import ASSERTION, HEADING, KINSHIP
 from converter.terms.lookup import Terms
-from converter.text import phrases
-from converter.text.words import plain
+from converter.text import denials
+from converter.text.family_history import Mention, remarks, says_several_things
+from converter.text.words import capitalised, plain
 
 TYPES, MARKS = ("Condition", "Observation"), ("code", "category")
 # Findings of this rule are reported also where a subject's own records are not wanted.
 UNCLEAR_RULE = "family-history-unclear"
 _BOTH = "A family history both states and denies something, or has several sentences"
 _MEASURED = ("valueQuantity", "valueInteger", "valueRange", "valueRatio")
-_OPENS_WITH_A_SYMBOL = re.compile("[\u03b1-\u03c9\u03d0-\u03f5µß]+[ -~]")
-_SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
 
 
 class FamilyEntry(NamedTuple):
@@ -58,13 +56,7 @@ def is_marked(resource: Json, terms: Terms) -> bool:
 def _has_mark(stated: Json, terms: Terms) -> bool:
     name = concept(stated, "code")
     is_named = family_history.meanings(name) or family_history.is_about_family(name, terms)
-    return bool(is_named) or _may_be_a_relatives(name, "Condition", terms) or _has_category(stated, terms)
-
-
-def _may_be_a_relatives(stated: Concept, kind: str, terms: Terms) -> bool:
-    # An Observation such as "Mother's education" is a usual fact about the patient.
-    runs_on = kind == "Condition" and family_history.runs_on_from_a_relative(stated.words, terms)
-    return runs_on or family_history.may_be_about_a_relative(stated, terms)
+    return bool(is_named) or family_history.may_be_about_a_relative(name, True, terms) or _has_category(stated, terms)
 
 
 def _has_category(resource: Json, terms: Terms) -> bool:
@@ -86,7 +78,9 @@ def is_entry(resource: Json, context: Context) -> bool:
         doubt = "An Observation about the family has a number for its value"
     elif family_history.is_also_own(stated, terms):
         doubt = "One record has codes for its person and for their family"
-    elif not is_about_family and _may_be_a_relatives(stated, resource["resourceType"], terms):
+    elif not is_about_family and family_history.may_be_about_a_relative(
+        stated, resource["resourceType"] == "Condition", terms
+    ):
         doubt = "A record's words may be about a relative"
     else:
         return is_about_family
@@ -128,7 +122,7 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         raise _unclear(_BOTH, context)
     if HEADING in family_history.meanings(name) or not mentions[0].condition:
         return _under_a_heading(value, mentions[0], context)
-    if relative := family_history.relative_named(value.words, context.terms) or _coded_relative(value, context):
+    if relative := family_history.relative_named(context.terms, value.words) or _coded_relative(value, context):
         return _entry(name, mentions, "", context)._replace(relative=relative)
     raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
 
@@ -181,7 +175,7 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
     first = next((one for one in mentions if one.condition), mentions[0])
     meant = [_statement(one, context) for one in mentions if one.condition or one.is_denied]
     is_denied = any(statement and statement.meaning in (ABSENT, NONE) for statement in meant)
-    if (is_denied and (not all(meant) or answer in ("N", "U"))) or _says_several_things(first.condition):
+    if (is_denied and (not all(meant) or answer in ("N", "U"))) or says_several_things(first.condition):
         raise _unclear(_BOTH, context)
     named = {one.relative for one in mentions} - {roles.FAMILY_MEMBER}
     relatives = roles.most_specific(named)
@@ -191,7 +185,7 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
         statement = Statement(NONE if answer == "N" else statements.UNKNOWN)
     if any(one.is_doubted for one in mentions) and not statement and answer != "N":
         answer = "U"
-    term = Concept(_capital(first.condition) or first.words, stated.codings)
+    term = Concept(capitalised(first.condition) or first.words, stated.codings)
     return FamilyEntry(term, relative, statement, answer, stated.text or first.words)
 
 
@@ -199,26 +193,16 @@ def _statement(mention: Mention, context: Context) -> Statement | None:
     """None where it says that someone has the condition."""
     condition = mention.condition
     if mention.is_denied:
-        in_general = not condition or statements.statement(Concept(f"no {condition}"), HISTORY, context)
-        return Statement(NONE) if in_general else Statement(ABSENT, _capital(condition))
-    if condition and not re.search(r"\w", phrases.without("family remark", condition)):
-        if not (meant := phrases.meant("family remark", condition) - {""}):
+        in_general = not condition or statements.statement(Concept(denials.as_denial(condition)), HISTORY, context)
+        return Statement(NONE) if in_general else Statement(ABSENT, capitalised(condition))
+    if (meant := remarks(condition)) is not None:
+        if not meant:
             raise _unclear("A family history entry only says that a history was taken", context)
         return Statement(max(meant))
     if general := statements.statement(Concept(condition), HISTORY, context) if condition else None:
         return general
-    if phrases.opens("no denial", condition) or not (denied := phrases.after("denial of", condition)):
-        return None
-    return Statement(ABSENT, _capital(denied))
-
-
-def _says_several_things(condition: str) -> bool:
-    return bool(_SEVERAL_SENTENCES.search(condition)) or phrases.says("exception", condition)
-
-
-def _capital(words: str) -> str:
-    """Words such as "mRNA" keep their case, and so does a Greek letter that is a symbol: a capital beta reads as B."""
-    return words if words[1:2].isupper() or _OPENS_WITH_A_SYMBOL.match(words) else words[:1].upper() + words[1:]
+    denied = denials.what_is_denied(condition)
+    return Statement(ABSENT, capitalised(denied)) if denied else None
 
 
 def _unclear(message: str, context: Context) -> Queried:

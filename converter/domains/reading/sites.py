@@ -6,7 +6,7 @@ from typing import NamedTuple
 from converter.domains.context import Context, Row
 from converter.fhir.concepts import Concept
 from converter.terms.codelists import laterality_and_location, one_or_multiple
-from converter.text import phrases
+from converter.text.measurements import side_in, site_with_side, site_without_side
 from converter.text.words import plain, says_more
 
 
@@ -39,7 +39,7 @@ def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
 
 def _site(stated: Concept, context: Context) -> _Site:
     if own := context.terms.own("locations", stated):
-        return _as_the_study_says(own[0]["term"], stated, _one_side(phrases.meant("side", stated.words)))
+        return _as_the_study_says(own[0]["term"], stated, {side_in(stated.words)} - {""})
     found = [(entry["term"], entry["laterality"]) for entry in context.terms.by_code("locations", stated)]
     found += (_in_words(words, context) for words in stated.wordings)
     places, sides = {place for place, _ in found} - {""}, {side for _, side in found} - {""}
@@ -50,7 +50,7 @@ def _site(stated: Concept, context: Context) -> _Site:
         return _Site(
             min(places) if len(places) == 1 else "", "".join(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
-    if not places and (words := _bare(stated.words)) and (stated.wordings or not sides):
+    if not places and (words := site_without_side(stated.words)) and (stated.wordings or not sides):
         if answer := context.ask("locations", stated):
             return _as_the_study_says(answer["term"], stated, sides)
         places = {words.upper()} if stated.wordings else places
@@ -68,9 +68,9 @@ def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
 
 def _in_words(text: str, context: Context) -> tuple[str, str]:
     """The location and the laterality that a text names."""
-    side = "".join(_one_side(phrases.meant("side", text)))
+    side = side_in(text)
     # First with its side: the left ventricle is a location of its own.
-    for words, is_whole in ((phrases.without("site filler", text), True), (_bare(text), False)):
+    for words, is_whole in ((site_with_side(text), True), (site_without_side(text), False)):
         if own := context.terms.own("locations", Concept(words)):
             own_side, place = laterality_and_location(own[0]["term"]) or ("", own[0]["term"])
             return place, side or own_side
@@ -81,9 +81,3 @@ def _in_words(text: str, context: Context) -> tuple[str, str]:
 
 def _one_side(sides: set[str]) -> set[str]:
     return sides if len(sides) == 1 else set()
-
-
-def _bare(text: str) -> str:
-    """Without the side, unless the text names both."""
-    text = phrases.without("site filler", text.removesuffix(" (body structure)").removesuffix(" (qualifier value)"))
-    return (phrases.without("side", text) if _one_side(phrases.meant("side", text)) else text).strip(" ,-()")

@@ -6,11 +6,11 @@ from converter.audit.findings import Note
 from converter.domains.context import Context, as_unmapped
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
 from converter.terms.lookup import Entry
-from converter.text import phrases
+from converter.text import denials
 from converter.text.words import plain
 
 # One thing is denied; everything is; nothing is known; or the words and the code do not settle which.
-ABSENT, NONE, UNKNOWN, UNCLEAR = "absent", "none", "unknown", "unclear"
+ABSENT, NONE, UNKNOWN, UNCLEAR = "absent", denials.NONE, denials.UNKNOWN, "unclear"
 
 
 class Topic(NamedTuple):
@@ -45,7 +45,7 @@ def statement(term: Concept, topic: Topic, context: Context) -> Statement | None
     }
     particular = [words for words, meaning in in_words.items() if not meaning]
     if coded and particular:  # The words narrow the general code.
-        denied = phrases.after("denial of", particular[0]) if coded[0]["meaning"] == NONE else ""
+        denied = denials.what_is_denied(particular[0]) if coded[0]["meaning"] == NONE else ""
         if not denied and (answer := context.terms.answer(topic.table, term)):
             return _of(answer)
         return Statement(ABSENT if denied else UNCLEAR, denied[:1].upper() + denied[1:], particular[0])
@@ -62,10 +62,7 @@ def _in_words(text: str, topic: Topic, context: Context) -> str:
     entry = context.terms.of_words(topic.table, text) if topic.table else None
     if entry and entry["meaning"] in (NONE, UNKNOWN):
         return entry["meaning"]
-    meaning = UNKNOWN if phrases.says("no knowledge", text) else NONE if _denies(text, is_free_text=True) else ""
-    for kind in ("no knowledge", "general", topic.vocabulary, "denial", "weak denial") if meaning else ():
-        text = phrases.without(kind, text)
-    return "" if plain(text) else meaning
+    return denials.general_absence(text, topic.vocabulary)
 
 
 def placeholder_meaning(term: Concept) -> str:
@@ -98,17 +95,7 @@ def answered_denial(term: Concept, context: Context) -> Statement | None:
     return _of(answer) if answer and _is_a_denial(term) else None
 
 
-def is_plain_denial(words: str) -> bool:
-    return _denies(words, is_free_text=False)
-
-
 def _is_a_denial(term: Concept) -> bool:
-    return _denies(term.words, is_free_text=all(coding.display != term.words for coding in term.codings if coding.code))
-
-
-def _denies(text: str, is_free_text: bool) -> bool:
-    """Code systems have "without" and "negative" in the names of real conditions, so those count in free text only."""
-    if not phrases.says("denial", text) and not (is_free_text and phrases.says("weak denial", text)):
-        return False
-    text = phrases.without("no denial", text)
-    return phrases.says("denial", text) or (is_free_text and phrases.says("weak denial", text))
+    return denials.denies(
+        term.words, is_free_text=all(coding.display != term.words for coding in term.codings if coding.code)
+    )

@@ -15,7 +15,7 @@ from converter.fhir.elements import extension_name, many, number, one, string, s
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, quantity_range
 from converter.terms.lookup import Terms, broader_than
-from converter.text import phrases
+from converter.text.measurements import frequencies_in, is_less_than_daily
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _ANY_MEAL = {"C", "AC", "PC", "IC"}  # Of FHIR's events, these do not say how often a day.
@@ -223,7 +223,7 @@ def _rhythm(one: Schedule, context: Context) -> Rhythm | None:
     """What the code, the period, the days and the times of day say together. None if they disagree."""
     named = context.term("frequencies", one.named)
     coded = _of_term(named, context.terms)
-    counted = _times_a_day(one.slots)
+    counted = _times_a_day(one.slots, context.terms)
     if one.period:
         rhythm = Rhythm(one.times or (counted if one.unit == "d" else None) or _ONE, one.period, one.unit)
     elif coded:
@@ -258,16 +258,17 @@ def is_contradicted(term: str, words: str, context: Context) -> bool:
     rhythm = _of_term(term, context.terms)
     if rhythm is None:
         return False
-    if rhythm.hours_apart <= _DAILY.hours_apart and phrases.says("not daily", words):
+    if rhythm.hours_apart <= _DAILY.hours_apart and is_less_than_daily(words):
         return True
-    written = (_of_term(one, context.terms) for one in phrases.meant("frequency", words))
+    written = (_of_term(one, context.terms) for one in frequencies_in(words))
     stated = {one.hours_apart for one in written if one}
     # "Once a day" is also true of a dose on some days only.
     return bool(stated) and min(rhythm.hours_apart, _DAILY.hours_apart) not in stated
 
 
-def _times_a_day(slots: frozenset[str]) -> Decimal | None:
+def _times_a_day(slots: frozenset[str], terms: Terms) -> Decimal | None:
     """None if they do not say: "with meals" may be any number, and "morning" and "breakfast" may be one."""
-    parts = {phrases.meanings("time of day").get(slot.lower(), slot) for slot in slots}
+    times = {row["code"]: row["time"] for row in terms.rows("times_of_day")} if slots else {}
+    parts = {times.get(slot.lower(), slot) for slot in slots}
     is_mixed = len({slot[:1].isdigit() for slot in slots}) > 1
     return None if not slots or slots & _ANY_MEAL or len(parts) < len(slots) or is_mixed else Decimal(len(slots))

@@ -1,7 +1,6 @@
 import pytest
 
-from converter.terms.kin_words import role_in
-from converter.terms.roles import known_roles
+from converter.terms.roles import known_roles, role_in
 from tests.support.fhir import HL7, SNOMED, coded, patient, related
 from tests.support.running import convert, rows, said
 

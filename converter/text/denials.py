@@ -1,0 +1,68 @@
+"""Words that deny something, doubt it, or stand in the place of a value."""
+
+import re
+from functools import cache
+
+from converter.text import phrases
+from converter.text.words import plain
+
+# What words that name nothing in particular can say: that there is nothing, or that nothing is known.
+NONE, UNKNOWN = "none", "unknown"
+_BETWEEN_ALTERNATIVES = re.compile(rf" {phrases.any_of('between alternatives')} |[-/]", re.IGNORECASE)
+
+
+def is_doubted(text: str) -> bool:
+    """Whether the text has a question mark, or a word such as "possible"."""
+    return "?" in text or phrases.says("doubt", text)
+
+
+def alternatives(text: str) -> list[str]:
+    """The parts of a text such as "mild to moderate". Any other text is one part."""
+    return _BETWEEN_ALTERNATIVES.split(text)
+
+
+def denies(text: str, is_free_text: bool = False) -> bool:
+    """Whether the text denies something.
+
+    Code systems have "without" and "negative" in the names of real conditions, so those count in free text only.
+    """
+    if not phrases.says("denial", text) and not (is_free_text and phrases.says("weak denial", text)):
+        return False
+    text = phrases.without("no denial", text)
+    return phrases.says("denial", text) or (is_free_text and phrases.says("weak denial", text))
+
+
+def has_a_denial_word(text: str) -> bool:
+    """Whether a word such as "no" is in the text, even as a part of a condition's name."""
+    return phrases.says("denial", text)
+
+
+def what_is_denied(text: str) -> str:
+    """The "gout" of "No history of gout". Empty unless the text opens with such a denial."""
+    return "" if phrases.opens("no denial", text) else phrases.after("denial of", text)
+
+
+def as_denial(text: str) -> str:
+    """Words that deny the text. Any language's will do, since all are read."""
+    return f"no {text}"
+
+
+def general_absence(text: str, general_words: str) -> str:
+    """NONE for "No known problems", UNKNOWN for "History unknown", and empty for a text that names something.
+
+    `general_words` is the kind of phrase that names nothing in particular here, such as "general medication".
+    """
+    meaning = UNKNOWN if phrases.says("no knowledge", text) else NONE if denies(text, is_free_text=True) else ""
+    for kind in ("no knowledge", "general", general_words, "denial", "weak denial") if meaning else ():
+        text = phrases.without(kind, text)
+    return "" if plain(text) else meaning
+
+
+@cache
+def _placeholders() -> dict[str, str]:
+    return {plain(phrase): meaning for phrase, meaning in phrases.meanings("placeholder").items()}
+
+
+def why_missing(text: str) -> str:
+    """Why there is no value, if the whole text is a placeholder such as "n/a" or "see comment"."""
+    return _placeholders().get(plain(text), "") if text else ""

@@ -1,0 +1,182 @@
+"""Words that are about a person's family, such as "FH: asthma" or "Mother has gout", and what they say of whom."""
+
+import re
+from collections.abc import Callable
+from itertools import islice
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from converter.text import phrases, relatives
+from converter.text.denials import is_doubted
+from converter.text.phrases import any_of
+from converter.text.words import plain
+
+# Gives the role of words that name one member of the family and nothing else. Empty for any other words.
+RoleOf = Callable[[str], str]
+_ANY_RELATIVE = "FAMMEMB"  # HL7's role code
+_LEAD_IN, _BEFORE = "family history", "before family history"
+_MAX_WORDS_BEFORE, _MAX_WORDS_OF_A_RELATIVE = 4, 4
+_LEAD_IN_LAST = re.compile(rf"(.+?) ?(?:,|\(| - ) ?{any_of('family history at the end')}\)?", re.IGNORECASE)
+_RELATIVE_LAST = re.compile(
+    rf"(.+)(?: {any_of('in a relative')} |\(|, | - |: )(?:{any_of('whose relative')} )?([^()]+?)\)?", re.IGNORECASE
+)
+# What parts a relative from what is told of them. A bare hyphen does not: "Parent-child conflict".
+_PUNCTUATION = r" ?[:=\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
+_AGE = r"(?: \([^()]*\d[^()]*\))?"
+_RELATIVE_FIRST = re.compile(
+    rf"(.{{1,60}}?){_AGE}(?: {any_of('adverb after a relative')})?"
+    rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} |(?= {any_of('fact after a relative')}\b))(.+)",
+    re.IGNORECASE | re.DOTALL,
+)
+_IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
+_AFTER_A_WORD = re.compile(r"(?:['\u2019]s)?[ -](?=(?P<next>\w*))")
+_ABBREVIATED = re.compile(rf"({any_of('family history in capitals').upper()}) ?- ?(.+)")  # as in "FH - asthma"
+_SNOMED_TAG = re.compile(r" \((?:situation|finding)\)$")
+_SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
+
+
+class Mention(Struct, frozen=True, gc=False):
+    """What one text says about the family."""
+
+    condition: str  # empty if it names none
+    relative: str = _ANY_RELATIVE  # a role
+    is_denied: bool = False
+    is_doubted: bool = False
+    words: str = ""  # the whole text
+
+
+def has_lead_in(text: str) -> bool:
+    """Whether words such as "family history of" are anywhere in the text."""
+    return phrases.says(_LEAD_IN, text)
+
+
+def is_category(text: str) -> bool:
+    """Whether the whole text is the name of the category "family history"."""
+    return plain(text) in phrases.meanings("family history category")
+
+
+def after_lead_in(text: str, role_of: RoleOf) -> Mention | None:
+    """Read a text that calls itself a family history, such as "No FH of gout". None for any other."""
+    # "FH - familial hypercholesterolaemia" only spells the letters out.
+    if (short := _ABBREVIATED.fullmatch(text)) and not re.match(r"\w+ ".join(short[1]), short[2], re.IGNORECASE):
+        found = after_lead_in(f"{short[1]}: {short[2]}", role_of)
+        return found and replace(found, words=text)
+    if not has_lead_in(text):
+        return None
+    words = _SNOMED_TAG.sub("", text)
+    rest, said = words.lstrip("? "), {"doubted"} if words.startswith("?") else set[str]()
+    if last := _LEAD_IN_LAST.fullmatch(rest):
+        told = last[1].strip(" :-")
+    else:
+        for _ in range(_MAX_WORDS_BEFORE):
+            if phrases.opens(_BEFORE, rest):
+                following = phrases.after(_BEFORE, rest)
+                said |= phrases.meant(_BEFORE, rest[: len(rest) - len(following)])
+                rest = following
+        if not phrases.opens(_LEAD_IN, rest):
+            return None
+        told = phrases.after(_LEAD_IN, rest)
+    found = condition_and_relative(told, role_of)
+    condition = "" if plain(found.condition) in phrases.meanings("no family condition") else found.condition
+    has_doubt = "doubted" in said or is_doubted(condition)
+    return Mention(condition.rstrip(" ?"), found.relative, "denied" in said, has_doubt, words)
+
+
+def parental_history(display: str) -> Mention | None:
+    """Read "Maternal history of gout" as the mother's gout. None for any other words."""
+    if not phrases.opens("parental history", display):
+        return None
+    words = _SNOMED_TAG.sub("", display)
+    return Mention(phrases.after("parental history", words), min(phrases.meant("parental history", words)), words=words)
+
+
+def condition_and_relative(words: str, role_of: RoleOf, otherwise: str = _ANY_RELATIVE) -> Mention:
+    """Split off one relative who stands before or after the condition. Words that name several stay as they are."""
+    condition, relative, last = words, "", _RELATIVE_LAST.fullmatch(words)
+    if _is_only_a_relative(words, role_of):
+        relative, condition = role_of(words), ""
+    elif last and (relative := role_of(last[2])):
+        condition = last[1]
+    elif (first := _who_and_what(words)) and (relative := role_of(first[0])):
+        condition = first[1]
+    _, space, last_word = condition.rpartition(" ")
+    is_denied_of_them = last and space and last_word in phrases.meanings("denied of a relative")
+    names_another = any(map(role_of, re.findall(r"[^\W\d]+", condition)))
+    if not relative or is_denied_of_them or names_another:
+        return Mention(words, otherwise, words=words)
+    return Mention(condition.strip(), relative, words=words)
+
+
+def is_about_a_relative(words: str, role_of: RoleOf) -> bool:
+    """Whether the words open with a relative and plainly tell of them, as "Mother: gout" does."""
+    parts = _opening_relative(words, role_of)
+    return parts is not None and not _may_be_the_patient(*parts)
+
+
+def may_be_about_a_relative(words: str, role_of: RoleOf) -> bool:
+    """Whether the words open with a relative, but may be about the patient, as "Child with fever" may."""
+    parts = _opening_relative(words, role_of)
+    return parts is not None and _may_be_the_patient(*parts)
+
+
+def runs_on_from_a_relative(words: str, role_of: RoleOf) -> bool:
+    """Whether more words follow a relative in a form that is not understood, as in "Mother breast cancer"."""
+    gaps = islice(_AFTER_A_WORD.finditer(words), _MAX_WORDS_OF_A_RELATIVE)
+    openings = (words[: gap.start()] for gap in gaps if not _is_a_pair(gap, role_of))
+    named = {role for one in openings if not phrases.says("maybe no relative", one) for role in _roles_in(one, role_of)}
+    if named <= {_ANY_RELATIVE}:  # "Family discord" is the patient's own.
+        return False
+    return not any(phrases.says(kind, words) for kind in ("of the patient", "maybe of the patient"))
+
+
+def remarks(condition: str) -> set[str] | None:
+    """What a remark in the place of a condition means: "unknown" for "adopted", and nothing for "reviewed".
+
+    None if the words are more than such remarks.
+    """
+    is_only_remarks = condition and not re.search(r"\w", phrases.without("family remark", condition))
+    return phrases.meant("family remark", condition) - {""} if is_only_remarks else None
+
+
+def says_several_things(condition: str) -> bool:
+    """Whether the words are several sentences, or make an exception."""
+    return bool(_SEVERAL_SENTENCES.search(condition)) or phrases.says("exception", condition)
+
+
+def _may_be_the_patient(who: str, what: str) -> bool:
+    return phrases.closes("maybe no relative", who) or phrases.says("maybe of the patient", what)
+
+
+def _is_a_pair(gap: re.Match[str], role_of: RoleOf) -> bool:
+    """Whether the gap is a hyphen between two people, as in "Mother-infant bonding" and "Father-son conflict"."""
+    return gap[0] == "-" and (phrases.opens("after a hyphen", gap["next"]) or bool(role_of(gap["next"])))
+
+
+def _roles_in(words: str, role_of: RoleOf) -> list[str]:
+    """The roles of words that name relatives and nothing else, such as "Mother" or "Two aunts and a cousin"."""
+    if role := role_of(words):
+        return [role]
+    named = list(map(role_of, relatives.each_relative(words)))
+    return named if all(named) else []
+
+
+def _is_only_a_relative(words: str, role_of: RoleOf) -> bool:
+    """True of "Mother, biological", and not of "Mother, deceased", which also tells of her."""
+    return bool(role_of(words)) and not phrases.closes("has died", words)
+
+
+def _who_and_what(words: str) -> tuple[str, str] | None:
+    """Split words of the form "X: Y", "X has Y" or "X (Y)", whoever X is."""
+    found = _IN_BRACKETS.fullmatch(words)
+    found = found if found and not _RELATIVE_FIRST.fullmatch(found[1]) else _RELATIVE_FIRST.fullmatch(words)
+    return (found[1], found[2]) if found else None
+
+
+def _opening_relative(words: str, role_of: RoleOf) -> tuple[str, str] | None:
+    """The two parts of words such as "Mother: gout" or "Both parents have asthma"."""
+    if not (parts := _who_and_what(words)) or _is_only_a_relative(words, role_of):
+        return None
+    if phrases.says("of the patient", parts[1]):  # As in ICD-10-CM's "Husband, perpetrator of maltreatment".
+        return None
+    return parts if _roles_in(parts[0], role_of) else None

@@ -1,0 +1,87 @@
+"""Words about a measurement or a dose: its test, specimen, body site, unit and frequency."""
+
+import re
+from functools import lru_cache
+
+from converter.text import phrases
+from converter.text.phrases import any_of
+from converter.text.words import plain
+
+_IN_MANY_TEST_NAMES = re.compile(rf"\b{any_of('in many test names')}\b")
+_PROPERTY_OR_METHOD = re.compile(rf"\[.*?\]| {any_of('before a method')} .*")
+_BEFORE_A_VITAL_SIGN = re.compile(rf"^{any_of('before a vital sign')} ")
+# As in x10(3)/mcL and 10E9/l.
+_POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("\N{MULTIPLICATION SIGN}¹²³⁶⁹", "x12369")
+_PER_VOLUME = {"l": "L", "ml": "mL"} | dict.fromkeys(("ul", "mcl", "µl", "μl", "mm3", "mm^3", "cumm", "cmm"), "uL")
+_MICRO = re.compile(r"µ|μ|\bmc(?=g|mol|L|IU|U)")
+_UNIT_WORD, _PER = re.compile(rf"({any_of('unit word')})s?"), re.compile(rf"(^| ){any_of('per')} ")
+_RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
+
+
+def qualifiers_of_test(name: str, is_vital_sign: bool) -> set[str]:
+    """What in a test's name makes it another test: a fetal heart rate is no heart rate."""
+    return phrases.meant("another test", name) | (phrases.meant("another vital sign", name) if is_vital_sign else set())
+
+
+def short_test_name(name: str) -> str:
+    """The "weight" of "body weight". `name` is in lower case."""
+    return _BEFORE_A_VITAL_SIGN.sub("", name)
+
+
+def distinctive_words(name: str) -> str:
+    """A test's name without its property, method and specimen, which would make all names look alike."""
+    return " ".join(_IN_MANY_TEST_NAMES.sub(" ", plain(_PROPERTY_OR_METHOD.sub(" ", name))).split()) or plain(name)
+
+
+def specimens_in(text: str) -> set[str]:
+    return phrases.meant("specimen", text)
+
+
+def populations_in(text: str) -> set[str]:
+    """Whom the text of a reference range is for: M, F, ADULT, or OTHER for any narrower group."""
+    return phrases.meant("group", text)
+
+
+def side_in(text: str) -> str:
+    """LEFT, RIGHT, BILATERAL or UNILATERAL. Empty if the text names none, or several."""
+    sides = phrases.meant("side", text)
+    return sides.pop() if len(sides) == 1 else ""
+
+
+def site_with_side(text: str) -> str:
+    """A body site without words such as "structure of"."""
+    return phrases.without("site filler", text)
+
+
+def site_without_side(text: str) -> str:
+    """A body site without words such as "structure of", and without its side unless it names several."""
+    text = site_with_side(text.removesuffix(" (body structure)").removesuffix(" (qualifier value)"))
+    return (phrases.without("side", text) if side_in(text) else text).strip(" ,-()")
+
+
+@lru_cache(maxsize=1024)
+def unit_in_symbols(words: str) -> str:
+    """The mmol/L of "millimoles per litre". A short symbol keeps its letter case, which has a meaning."""
+    if power := _POWER_OF_TEN.fullmatch(words.translate(_PLAIN_SIGNS).replace(" ", "")):
+        return f"10*{power[1]}/{_PER_VOLUME.get(power[2].lower(), power[2])}"
+    if (simple := _MICRO.sub("u", words)) != words and "/" in words:
+        return simple
+    symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
+    spelt = _UNIT_WORD.sub(lambda word: symbols[word[1]], _PER.sub("/", words.lower()))
+    return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
+
+
+def is_a_rate(unit: str) -> bool:
+    """Whether a unit counts by the day, week or month."""
+    return _RATE.search(unit) is not None
+
+
+def frequencies_in(instructions: str) -> set[str]:
+    """The frequencies that a dosage's instructions name, such as BID for "twice a day"."""
+    return phrases.meant("frequency", instructions)
+
+
+def is_less_than_daily(instructions: str) -> bool:
+    """Whether a dosage's instructions have words such as "weekly" or "on Mondays"."""
+    return phrases.says("not daily", instructions)

@@ -1,0 +1,153 @@
+"""A relationship in words, such as "Mom's older sister".
+
+A text in any language is reduced to a few English stems, here "aunt" and "maternal". The name of each relationship can
+be reduced in the same way, so that the two are compared as sets of stems. A word that is not known, such as "not",
+stays among the stems, and so the text matches no relationship.
+"""
+
+import re
+from functools import cache
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+from converter.text import phrases
+from converter.text.phrases import any_of
+
+Stems = tuple[str, ...]  # sorted
+_OF, _POSSESSIVE = re.compile(rf"(?i)\b{any_of('of')}\b"), re.compile(r"(?<=\w)'s\b")
+_OWNER = re.compile(r"(\w+)['\N{RIGHT SINGLE QUOTATION MARK}]s\b")
+_DENIED = re.compile(rf"{any_of('not')} (.+)", re.IGNORECASE)
+_JOINED = re.compile(rf"\b({any_of('joined to a relative')})(?=[a-z]{{3}})", re.IGNORECASE)  # as in "stepmom"
+_THE_PATIENTS = re.compile(rf"^{any_of('the')} | {any_of('of the patient at the end')}$", re.IGNORECASE)
+_AND = re.compile(rf" {any_of('and')} | ?[&/] ?", re.IGNORECASE)
+_HOW_MANY = re.compile(rf"^(?:{any_of('how many relatives')}|\d) ", re.IGNORECASE)
+_PLURAL = re.compile(rf"{any_of('plural ending')}$", re.IGNORECASE)
+_NOT_THE_NEAREST = re.compile(rf"\b{any_of('not the nearest role')}\b|['’]s\b", re.IGNORECASE)
+_SIDES = {"maternal", "paternal"}
+# A relationship without these is still true. One without "step" or "former" is not.
+_DISPENSABLE = ({"biological"}, _SIDES, {"biological", *_SIDES})
+_MAX_LENGTH = 100
+
+
+class Qualified(NamedTuple):
+    """A relationship with a word such as "step", "in-law" or "half"."""
+
+    rest: str  # the text without that word
+    roles: list[str]  # HL7's codes for what the word may mean; none for "by marriage"
+
+
+@cache
+def _listed(kind: str) -> dict[str, list[str]]:
+    return {word: meaning.split() for word, meaning in phrases.meanings(f"kin {kind}").items()}
+
+
+@cache
+def _known_stems() -> frozenset[str]:
+    return frozenset(stem for meaning in _listed("word").values() for stem in meaning)
+
+
+def _stems_of_word(word: str) -> list[str]:
+    if word in _listed("word"):
+        return _listed("word")[word]
+    for prefix, meaning in _listed("prefix").items():
+        rest = _stems_of_word(word[len(prefix) :]) if word.startswith(prefix) and len(word) > len(prefix) + 2 else []
+        if word == prefix or (rest and _known_stems().issuperset(rest)):
+            return [*meaning, *rest]
+    return [word]
+
+
+def stems_of(text: str) -> list[str]:
+    """The English stems of each word in turn: "grand" and "mother" for "Oma"."""
+    text = re.sub(r"\b1/2\b", "half", anyascii(text).lower())
+    return [stem for word in re.findall(r"[a-z]+|\d[a-z]+", text) for stem in _stems_of_word(word)]
+
+
+def _without_possessives(text: str) -> list[str]:
+    """The stems of "maternal aunt" for "mother's sister". A pair that the table lacks gives a stem that nobody has."""
+    *owners, last = [stems_of(part) for part in _POSSESSIVE.split(anyascii(text))]
+    owners = [stems for stems in owners if stems]  # "Patient's" says nothing.
+    if not owners:
+        return last
+    if len(owners) > 1:
+        return ["?"]
+    if last[:1] == ["side"]:  # As in "aunt on mother's side".
+        return [*owners[0][:-1], *_listed("possessive").get(f"{owners[0][-1]} side", ["?"]), *last[1:]]
+    return _listed("possessive").get(" ".join([*owners[0], *last]), ["?"])
+
+
+def readings(text: str) -> list[Stems]:
+    """The relationships that the text makes true, the most exact first: a maternal aunt is also an aunt."""
+    if len(text) > _MAX_LENGTH or len(parts := _OF.split(text)) > 2:
+        return []
+    if len(parts) == 2:  # The sister of a mother is a mother's sister, and a friend of the family nobody.
+        if not all(map(stems_of, parts)) or "'" in anyascii(text):
+            return []
+        text = f"{parts[1].strip()}'s {parts[0]}"
+    stems = [stem for stem in _without_possessives(text) if stem != "side"]
+    for stated, same in _listed("synonym").items():
+        if sorted(stem for stem in stems if stem not in _SIDES) == sorted(stated.split()):
+            stems = [*same, *_SIDES.intersection(stems)]
+    if "half" in stems and not _SIDES.isdisjoint(stems) and "biological" not in stems:
+        stems.append("biological")  # A half sibling on one side is one by birth.
+    if _SIDES.issubset(stems):
+        return []
+    return [tuple(sorted(stem for stem in stems if stem not in left_out)) for left_out in (set(), *_DISPENSABLE)]
+
+
+def owner(text: str) -> str:
+    """The "mother" of "mother's partner". Empty unless the text opens with a possessive."""
+    found = _OWNER.match(text)
+    return found[1] if found else ""
+
+
+def owned(text: str) -> str:
+    """The "wife" of "uncle's wife" and of "wife of uncle". Empty for words that have no owner."""
+    person, *owners = _OF.split(anyascii(text))
+    *more_owners, person = _POSSESSIVE.split(person)
+    return person if owners or more_owners else ""
+
+
+def denied(text: str) -> str:
+    """The "father" of "not father". Empty for any other text."""
+    found = _DENIED.match(text)
+    return found[1] if found else ""
+
+
+def qualified(text: str) -> Qualified | None:
+    text = _JOINED.sub(r"\1 ", text)
+    for kind in ("not by birth", "half"):
+        if phrases.says(kind, text):
+            return Qualified(phrases.without(kind, text), " ".join(phrases.meant(kind, text)).split())
+    return None
+
+
+def only_sounds_related(text: str) -> bool:
+    """Whether the text names someone such as a godmother."""
+    return phrases.says("no relative", text)
+
+
+def says_unrelated(text: str) -> bool:
+    return phrases.says("unrelated", text)
+
+
+def is_not_what_it_resembles(text: str) -> bool:
+    """Whether the relationship with the most words in common is not the one meant, as in "friend of mother"."""
+    return _NOT_THE_NEAREST.search(text) is not None
+
+
+def without_the_patient(text: str) -> str:
+    """The "mother" of "the mother of the patient"."""
+    return _THE_PATIENTS.sub("", text)
+
+
+def is_enough_in_a_diagnosis(text: str) -> bool:
+    """Whether the text is several words, or letters such as MGM. One word is too little: "mama" is also the breast."""
+    return " " in text.strip() or (text.isupper() and text.lower() in phrases.meanings("relative in capitals"))
+
+
+def each_relative(text: str) -> list[str]:
+    """The "aunt" and "a cousin" of "Two aunts and a cousin"."""
+    singular = phrases.meanings("plural ending")
+    plurals = (_HOW_MANY.sub("", part) for part in _AND.split(text))
+    return [_PLURAL.sub(lambda ending: singular.get(ending[0].lower(), ""), plural) for plural in plurals]
