@@ -17,13 +17,13 @@ def check(
 ) -> None:
     """Anyone's datasets. `declared` holds the terms that define.xml lists, by dataset and variable."""
     submission = Submission(datasets, terminology, findings, declared)
-    _each(datasets, submission)
+    _check_each(datasets, submission)
     links.one_study(submission)
 
 
 def check_own(datasets: Mapping[str, Dataset], dm: Dataset, terminology: Terminology, findings: Findings) -> None:
     """A conversion's datasets. The sponsor's DM is only referred to."""
-    _each(datasets, Submission({"DM": dm, **datasets}, terminology, findings, None))
+    _check_each(datasets, Submission({"DM": dm, **datasets}, terminology, findings, None))
 
 
 def check_own_analysis(
@@ -36,7 +36,7 @@ def check_own_analysis(
     adam.check(Submission(datasets, terminology, findings, None), {"DM": dm, **sdtm})
 
 
-def _each(datasets: Mapping[str, Dataset], submission: Submission) -> None:
+def _check_each(datasets: Mapping[str, Dataset], submission: Submission) -> None:
     for dataset in datasets.values():
         for module in (structure, values, rows, links, agreement):
             for one in module.CHECKS:

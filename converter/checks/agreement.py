@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from converter.checks.conditions import faulty
+from converter.checks.rows import rows_where
 from converter.checks.structure import standard_variables
-from converter.checks.submission import Submission, is_associates
+from converter.checks.submission import Submission, is_ap_domain
 from converter.fhir.dates import disagree, local_moment
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, person_variable, text
@@ -34,13 +34,13 @@ def varies(values: columns.Text, *within: columns.Text) -> columns.Array:
 
 def _of_person(dataset: Dataset, submission: Submission, name: str) -> columns.Text | None:
     """For each row, its person's value in DM or APDM."""
-    home, person = (
-        submission.datasets.get("APDM" if is_associates(dataset.name) else "DM"),
+    master, person = (
+        submission.datasets.get("APDM" if is_ap_domain(dataset.name) else "DM"),
         person_variable(dataset.frame),
     )
-    if home is None or person not in dataset.frame:
+    if master is None or person not in dataset.frame:
         return None
-    known = dict(zip(*(columns.strings(text(home, one)).tolist() for one in (person, name)), strict=True))
+    known = dict(zip(*(columns.strings(text(master, one)).tolist() for one in (person, name)), strict=True))
     return columns.recode(text(dataset, person), lambda who: known.get(who, ""))
 
 
@@ -72,7 +72,7 @@ def results(dataset: Dataset, submission: Submission) -> None:
 def deaths(dataset: Dataset, submission: Submission) -> None:
     if dataset.name not in ("AE", "APAE"):
         return
-    fatal, who = faulty("AEOUT|AESDTH = FATAL|Y", dataset), person_variable(dataset.frame)
+    fatal, who = rows_where("AEOUT|AESDTH = FATAL|Y", dataset), person_variable(dataset.frame)
     if fatal.any() and (flags := _of_person(dataset, submission, "DTHFL")) is not None:
         is_known = columns.each(text(dataset, who), (submission.subjects | submission.associates).__contains__)
         unflagged = fatal & is_known & ~columns.equals(flags, "Y")
@@ -121,7 +121,7 @@ def subjects(dataset: Dataset, submission: Submission) -> None:
 def days_of_study(dataset: Dataset, submission: Submission) -> None:
     """For other people's datasets. A conversion's are made by the same function."""
     names = [dataset.name[-2:] + name for name in ("DY", "STDY", "ENDY") if dataset.name[-2:] + name in dataset.frame]
-    if submission.is_own or not names or "USUBJID" not in dataset.frame:
+    if submission.is_conversion or not names or "USUBJID" not in dataset.frame:
         return
     if (starts := _of_person(dataset, submission, "RFSTDTC")) is None:
         return
@@ -154,7 +154,7 @@ def related_records(dataset: Dataset, submission: Submission) -> None:
 
 
 def start_date(dataset: Dataset, submission: Submission) -> None:
-    if dataset.name == "TS" and not faulty("TSPARMCD = SSTDTC & TSVAL", dataset).any():
+    if dataset.name == "TS" and not rows_where("TSPARMCD = SSTDTC & TSVAL", dataset).any():
         submission.report("no-start-date", dataset, "SSTDTC has no value")
 
 

@@ -7,7 +7,7 @@ from lxml import etree
 
 from converter.audit.findings import Findings
 from converter.package.define import defineutils_file
-from converter.package.loading import whole_name
+from converter.package.loading import unsplit_name
 from converter.package.odm import NAMESPACES, parse_xml
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable
@@ -39,10 +39,10 @@ def compare(path: Path, parts: list[Dataset], findings: Findings) -> dict[tuple[
         )
         for fault in [] if schema.validate(document) else list(schema.error_log)[:20]:  # type: ignore[call-overload]
             findings.add("define-mismatch", f"{path.name}, line {fault.line}", f"Against the schema: {fault.message}")
-    return _Comparison(document.find("{*}Study/{*}MetaDataVersion"), findings).run(parts)
+    return _DefineCheck(document.find("{*}Study/{*}MetaDataVersion"), findings).run(parts)
 
 
-class _Comparison:
+class _DefineCheck:
     def __init__(self, version: Any, findings: Findings) -> None:
         self._findings = findings
         self._groups = {str(group.get("Name")).upper(): group for group in _children(version, "ItemGroupDef")}
@@ -95,7 +95,7 @@ class _Comparison:
         for reference in _children(item, "CodeListRef"):
             codelist = self._by_oid.get(reference.get("CodeListOID"))
             terms = {term.get("CodedValue") for term in _children(codelist, "*")} - {None}
-            self._declared.setdefault((whole_name(part), name), set()).update(terms)
+            self._declared.setdefault((unsplit_name(part), name), set()).update(terms)
             if terms and (missing := sorted(values - terms)):
                 self._report(part.name, f"{name} has values that its codelist in define.xml lacks: {missing[:3]}")
         for reference in _children(item, "ValueListRef") if name == "QVAL" else ():

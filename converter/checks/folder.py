@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from converter.audit.findings import Finding, Findings
 from converter.checks import adam, check, structure
-from converter.checks.adam.structures import is_analysis
+from converter.checks.adam.variables import is_analysis
 from converter.checks.define import compare
 from converter.checks.submission import Submission
 from converter.config.terminology import load_terminology
@@ -37,7 +37,7 @@ def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], 
     declared = {key: terms for one in read for key, terms in one.declared.items()}
     analysis = _joined_analysis([part for part in parts if is_analysis(part)])
     tabulated = [part for part in parts if not is_analysis(part)]
-    sdtm = Submission(loading.joined(tabulated), codelists, findings, declared)
+    sdtm = Submission(loading.join_parts(tabulated), codelists, findings, declared)
     check(sdtm.datasets, codelists, findings, declared)
     for part in tabulated:
         _check_part(part, sdtm)
@@ -103,23 +103,25 @@ def _joined_analysis(parts: list[Dataset]) -> dict[str, Dataset]:
     """ADLB1 and ADLB2 are parts of one dataset only if they have the same variables."""
     shapes: dict[str, set[tuple[str, ...]]] = {}
     for part in parts:
-        shapes.setdefault(loading.whole_name(part), set()).add(tuple(map(str, part.frame)))
-    numbered = [p for p in parts if p.name[-1].isdigit() and len(shapes[loading.whole_name(p)]) == 1]
-    return {part.name: part for part in parts if all(part is not one for one in numbered)} | loading.joined(numbered)
+        shapes.setdefault(loading.unsplit_name(part), set()).add(tuple(map(str, part.frame)))
+    numbered = [p for p in parts if p.name[-1].isdigit() and len(shapes[loading.unsplit_name(p)]) == 1]
+    return {part.name: part for part in parts if all(part is not one for one in numbered)} | loading.join_parts(
+        numbered
+    )
 
 
 def _sdtm_beside(folder: Path) -> dict[str, Dataset]:
     """In a package, or in an eCTD's analysis/adam/datasets. Their own faults are not reported."""
     places = (folder.resolve() / relative for relative in ("../sdtm", "../../../tabulations/sdtm"))
     try:
-        return next((loading.joined(_read(place, Findings()).parts) for place in places if place.is_dir()), {})
+        return next((loading.join_parts(_read(place, Findings()).parts) for place in places if place.is_dir()), {})
     except ConversionError:
         return {}
 
 
 def _check_part(part: Dataset, submission: Submission) -> None:
     """Joining the parts of a split dataset hides what one of them lacks."""
-    alone = Dataset(replace(part.layout, name=loading.whole_name(part)), part.frame)
+    alone = Dataset(replace(part.layout, name=loading.unsplit_name(part)), part.frame)
     structure.order(alone, submission)
     for variable in structure.standard_variables(alone) if alone.name != part.name else ():
         if variable.core == "Req" and variable.name not in part.frame:

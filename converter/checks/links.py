@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from converter.checks.submission import Submission, is_associates
+from converter.checks.submission import Submission, is_ap_domain
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
@@ -14,25 +14,25 @@ from converter.terms.codelists import MULTIPLE
 
 def people(dataset: Dataset, submission: Submission) -> None:
     in_pool = dataset.name == "POOLDEF"
-    for name, home, rule in (("USUBJID", "DM", "subject"), ("RSUBJID", "DM", "subject"), ("APID", "APDM", "person")):
-        if name not in dataset.frame or (dataset.name == home and name != "RSUBJID"):
+    for name, master, rule in (("USUBJID", "DM", "subject"), ("RSUBJID", "DM", "subject"), ("APID", "APDM", "person")):
+        if name not in dataset.frame or (dataset.name == master and name != "RSUBJID"):
             continue
         others = {""} | (
-            set() if in_pool or name == "USUBJID" else submission.pools_of("USUBJID" if home == "DM" else name)
+            set() if in_pool or name == "USUBJID" else submission.pools_of("USUBJID" if master == "DM" else name)
         )
-        if name == "RSUBJID" and is_associates(dataset.name):
+        if name == "RSUBJID" and is_ap_domain(dataset.name):
             others.add(MULTIPLE)
-        values, known = text(dataset, name), submission.subjects if home == "DM" else submission.associates
+        values, known = text(dataset, name), submission.subjects if master == "DM" else submission.associates
         unknown = set(columns.distinct(values)).difference(known, others)
-        if unknown and home not in submission.datasets:
-            submission.report("not-checked", dataset, f"{name} cannot be checked without {home}")
+        if unknown and master not in submission.datasets:
+            submission.report("not-checked", dataset, f"{name} cannot be checked without {master}")
         elif unknown:
             rows = columns.each(values, unknown.__contains__)
-            submission.report(f"unknown-{rule}", dataset, f"{name} is not in {home} or POOLDEF", rows, name)
+            submission.report(f"unknown-{rule}", dataset, f"{name} is not in {master} or POOLDEF", rows, name)
 
 
 def relationships(dataset: Dataset, submission: Submission) -> None:
-    if not is_associates(dataset.name) and dataset.name != "APRELSUB":
+    if not is_ap_domain(dataset.name) and dataset.name != "APRELSUB":
         return
     both = columns.filled(text(dataset, "RDEVID")) & columns.filled(text(dataset, "RSUBJID"))
     submission.report("device-and-subject", dataset, "RDEVID and RSUBJID are both set", both)
@@ -47,7 +47,7 @@ def relationships(dataset: Dataset, submission: Submission) -> None:
             "multiple-unlisted", dataset, f"{name} is MULTIPLE without its rows in APRELSUB", rows, "APID"
         )
     demographics = submission.datasets.get("APDM")
-    if demographics and is_associates(dataset.name) and demographics is not dataset:
+    if demographics and is_ap_domain(dataset.name) and demographics is not dataset:
         for name in ("RSUBJID", "SREL"):
             known = _found([text(dataset, "APID")], [text(demographics, "APID")])
             same = _found(*([text(side, "APID"), text(side, name)] for side in (dataset, demographics)))
@@ -89,7 +89,7 @@ def parents(dataset: Dataset, submission: Submission) -> None:
     values = text(dataset, "IDVARVLN" if "IDVARVLN" in dataset.frame else "IDVARVAL")
     orphans = np.zeros(len(dataset.frame), bool)
     for name in [own_parent] if own_parent else columns.distinct(domains):
-        parent, person = submission.datasets.get(name), "APID" if is_associates(name) else "USUBJID"
+        parent, person = submission.datasets.get(name), "APID" if is_ap_domain(name) else "USUBJID"
         for variable in columns.distinct(variables):
             rows = columns.equals(variables, variable) & (bool(own_parent) or columns.equals(domains, name))
             if parent is None or (variable and variable not in parent.frame):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from converter.checks.submission import TOPICS, Submission, class_of, is_associates
+from converter.checks.submission import TOPICS, Submission, class_of, is_ap_domain
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text, width
 from converter.sdtm.spec import Variable, layout_of, variables_of
@@ -23,7 +23,7 @@ def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
     """For an AP domain that the specification lacks: the identifiers and the topic, which every one has."""
     if layout := layout_of(dataset.name):
         return layout.variables
-    if not is_associates(dataset.name):
+    if not is_ap_domain(dataset.name):
         return ()
     prefix = dataset.name[2:]
     own = [Variable(prefix + topic, "", core="Req") for topic in TOPICS.values() if prefix + topic in dataset.frame]
@@ -49,7 +49,7 @@ def _allowed(dataset: Dataset) -> set[str]:
         allowed |= {one for one in map(str, dataset.frame) if re.fullmatch(r"TSVAL\d+", one)}
     elif layout.kind == "RELATIONSHIP":
         allowed |= {"POOLID", "SPDEVID"}
-    return allowed - {"USUBJID"} if is_associates(name) else allowed
+    return allowed - {"USUBJID"} if is_ap_domain(name) else allowed
 
 
 def variables(dataset: Dataset, submission: Submission) -> None:

@@ -23,7 +23,7 @@ _IN_A_CONVERSION = {
 }
 
 
-def is_associates(name: str) -> bool:
+def is_ap_domain(name: str) -> bool:
     return bool(re.fullmatch(r"AP[A-Z]{2}", name))
 
 
@@ -40,7 +40,7 @@ class Submission:
     declared: Mapping[tuple[str, str], set[str]] | None
 
     @property
-    def is_own(self) -> bool:
+    def is_conversion(self) -> bool:
         """Whether the datasets are those of a conversion that is under way."""
         return self.declared is None
 
@@ -48,7 +48,7 @@ class Submission:
         self, rule: str, dataset: Dataset, message: str, rows: columns.Array | None = None, show: str = ""
     ) -> None:
         """With `rows`, a mask, only if any is set. `show` names a variable whose values the message quotes."""
-        rule = _IN_A_CONVERSION.get(rule, rule) if self.is_own else rule
+        rule = _IN_A_CONVERSION.get(rule, rule) if self.is_conversion else rule
         if rows is None:
             self.findings.add(rule, dataset.name, f"{dataset.name}: {message}")
         elif rows.any():

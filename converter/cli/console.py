@@ -68,7 +68,7 @@ def summary(result: "Result", out: Path) -> None:
 def merge_to(out: Path, package: Path, theirs: Path) -> int:
     """3 if the merged folder has an error that theirs had not, or a file that cannot be read."""
     from converter.checks.folder import validate
-    from converter.package.merging.step import merge
+    from converter.package.merging.merge import merge
 
     merged = merge(package, theirs, out)
     print(f"Wrote {out}")

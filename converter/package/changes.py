@@ -24,7 +24,7 @@ ADDED, REMOVED, CHANGED = KINDS = ("added", "removed", "changed")
 _PEOPLE = ("USUBJID", "APID")
 _ALWAYS_THE_SAME = ("STUDYID", "DOMAIN")
 _IDENTIFIER = re.compile(r"[UR]?SUBJID|APID|POOLID|RDEVID|SPDEVID|SITEID|..SEQ")
-_WHO = ("RSUBJID", "SREL", "SEX", "BRTHDTC")
+_DESCRIBES_A_PERSON = ("RSUBJID", "SREL", "SEX", "BRTHDTC")
 _Key = tuple[str, ...]
 
 
@@ -63,7 +63,7 @@ class Changes:
 
 
 def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
-    def gated(name: str, old: str) -> str:
+    def redacted(name: str, old: str) -> str:
         """An earlier release may have written a name."""
         is_kept = _IDENTIFIER.fullmatch(name) or (name.endswith("DTC") and is_date(old))
         return old if is_kept else now.gate.message(old, ())
@@ -75,10 +75,10 @@ def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
         for change, key, before, after in _differences(_by_key(old, keys), _by_key(new, keys)):
             named = dict(zip(keys, key, strict=True))
             person = "".join([named.pop(one, "") for one in _PEOPLE])
-            where = (name, change, person, _words(named))
-            before = {variable: gated(variable, value) for variable, value in before.items()}
+            where = (name, change, person, _as_text(named))
+            before = {variable: redacted(variable, value) for variable, value in before.items()}
             if change != CHANGED:
-                listed.append(Change(*where, "", _words(before), _words(after)))
+                listed.append(Change(*where, "", _as_text(before), _as_text(after)))
             for variable in before if change == CHANGED else ():
                 listed.append(Change(*where, variable, before[variable], after[variable]))
     if "APDM" in previous.datasets and "APDM" in now.datasets:
@@ -97,9 +97,9 @@ def _report_doubtful_people(
 
     if old.keys().isdisjoint(new):
         findings.add("previous-differs", "previous", "No associated person of the previous package is in this one")
-    gone = {tuple(old[key].get(name) for name in _WHO) for key in old.keys() - new.keys()}
+    gone = {tuple(old[key].get(name) for name in _DESCRIBES_A_PERSON) for key in old.keys() - new.keys()}
     for key, person in new.items():
-        if key not in old and tuple(map(person.get, _WHO)) in gone:
+        if key not in old and tuple(map(person.get, _DESCRIBES_A_PERSON)) in gone:
             report(key, "A new APID looks like a person who is gone: their record's id may have changed")
         elif key in old and _is_someone_else(old[key], person):
             report(key, "An APID now has another relationship or birth date: its record's id may have been reused")
@@ -147,12 +147,12 @@ def _differences(
     yield from ((REMOVED, key, before, {}) for key, before in old.items() if key not in new)
 
 
-def _words(values: Mapping[str, str]) -> str:
+def _as_text(values: Mapping[str, str]) -> str:
     return "; ".join(f"{name}={value}" for name, value in values.items() if value)
 
 
-def _values(datasets: Mapping[str, Dataset], name: str, home: str = "APDM") -> set[str]:
-    return set(columns.distinct(text(datasets[home], name))) if home in datasets else set()
+def _values(datasets: Mapping[str, Dataset], name: str, dataset: str = "APDM") -> set[str]:
+    return set(columns.distinct(text(datasets[dataset], name))) if dataset in datasets else set()
 
 
 def _retired(previous: Previous, datasets: Mapping[str, Dataset]) -> list[TraceLine]:

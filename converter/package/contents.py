@@ -14,7 +14,7 @@ from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
 from converter.extract.element_counts import ElementCount
-from converter.package import open_codes
+from converter.package import unmapped_codes
 from converter.package.changes import Changes, compare
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
@@ -51,7 +51,7 @@ class Conversion:
     problems: list[Problem]  # the same, with all their places
     row_sources: RowSources
     elements: list[ElementCount]
-    unmapped: list[open_codes.OpenCode]
+    unmapped: list[unmapped_codes.UnmappedCode]
     review: pd.DataFrame  # the open questions about people
     questions: list[Asked]  # the same, with their records
     families: Families
@@ -92,7 +92,7 @@ class Conversion:
 
     @cached_property
     def unmapped_frame(self) -> pd.DataFrame:
-        return open_codes.frame_of(self.unmapped)
+        return unmapped_codes.frame_of(self.unmapped)
 
 
 def contents(
@@ -125,7 +125,7 @@ def contents(
         problems=run.findings.problems(),
         row_sources=sdtm.row_sources,
         elements=cleaned_elements(elements, sdtm.gate),
-        unmapped=open_codes.open_codes(run.findings.unmapped),
+        unmapped=unmapped_codes.unmapped_codes(run.findings.unmapped),
         review=sdtm.review,
         questions=sdtm.questions,
         families=sdtm.families,

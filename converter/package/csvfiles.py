@@ -15,7 +15,7 @@ from converter.tables import columns
 _SLICE = 50_000
 _FEW = 5000  # distinct values
 _NEEDS_QUOTES = re.compile(r'[",;\n\r\t]')
-_STARTS_WITH_CARE = re.compile(r"\0[ =+@-]")
+_MAY_START_A_FORMULA = re.compile(r"\0[ =+@-]")
 
 
 def _cell(value: str) -> str:
@@ -24,14 +24,14 @@ def _cell(value: str) -> str:
     return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
 
 
-def unguarded(cell: str) -> str:
+def unescaped(cell: str) -> str:
     """The cell without the apostrophe that kept it from being a formula."""
     return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_MARKS) else cell
 
 
 def _cells(values: columns.Array) -> columns.Array:
     joined = "\0" + "\0".join(values.tolist())
-    if not any(mark in joined for mark in '",;\n\r\t') and not _STARTS_WITH_CARE.search(joined):
+    if not any(character in joined for character in '",;\n\r\t') and not _MAY_START_A_FORMULA.search(joined):
         return values
     return np.array(list(map(_cell, values)), dtype=object)
 
@@ -45,7 +45,7 @@ def _is_ascii(frame: pd.DataFrame) -> bool:
 
 
 def chunks(names: Iterable[str], frames: Iterable[pd.DataFrame], may_be_ascii: bool | None = None) -> Iterator[bytes]:
-    """Text columns, categorical or not. Excel needs the byte-order mark only if there is more than ASCII."""
+    """Text columns, categorical or not. Excel needs the byte-order character only if there is more than ASCII."""
     names = list(names)
     if may_be_ascii is None:
         frames = list(frames)
@@ -59,26 +59,26 @@ def chunks(names: Iterable[str], frames: Iterable[pd.DataFrame], may_be_ascii: b
             yield writable_bytes("".join(texts.ravel().tolist()))
 
 
-class _Part(NamedTuple):
+class _LinePiece(NamedTuple):
     """A piece of each line."""
 
     texts: columns.Array
     codes: columns.Array
 
 
-def _parts(frame: pd.DataFrame, names: list[str]) -> list[_Part]:
+def _parts(frame: pd.DataFrame, names: list[str]) -> list[_LinePiece]:
     """Joining is most of the work, so neighbouring cells with few values, and the commas, are one piece."""
-    everywhere, parts = np.zeros(len(frame), np.int8), list[_Part]()
+    everywhere, parts = np.zeros(len(frame), np.int8), list[_LinePiece]()
     for name in names:
         if columns.is_text(frame, name):
             values = columns.column(frame, name)
-            cell = _Part(_cells(columns.categories(values)), values.codes)
+            cell = _LinePiece(_cells(columns.categories(values)), values.codes)
         else:
-            cell = _Part(_cells(frame[name].to_numpy()), np.arange(len(frame)))
-        for part in (cell, _Part(np.array(["\n" if name == names[-1] else ","], object), everywhere)):
+            cell = _LinePiece(_cells(frame[name].to_numpy()), np.arange(len(frame)))
+        for part in (cell, _LinePiece(np.array(["\n" if name == names[-1] else ","], object), everywhere)):
             if parts and len(parts[-1].texts) * len(part.texts) <= _FEW:
                 before = parts.pop()
                 pairs = np.add.outer(before.texts, part.texts).ravel()
-                part = _Part(pairs, before.codes.astype(np.int32) * len(part.texts) + part.codes)
+                part = _LinePiece(pairs, before.codes.astype(np.int32) * len(part.texts) + part.codes)
             parts.append(part)
     return parts

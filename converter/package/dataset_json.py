@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 
 from converter import __version__
-from converter.package.datatypes import data_type, group_oid, item_oid
 from converter.package.folder import TOOL
+from converter.package.odm import data_type, group_oid, item_oid
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Variable
 from converter.tables import columns
@@ -20,7 +20,7 @@ _SLICE = 50_000
 
 def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes]:
     variables = [column(dataset, variable) for variable in dataset.variables]
-    head = {
+    metadata = {
         "datasetJSONCreationDateTime": f"{created:%Y-%m-%dT%H:%M:%S}Z",
         "datasetJSONVersion": "1.1.0",
         "fileOID": f"{study_id}.{dataset.name}",
@@ -34,7 +34,7 @@ def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes
         "label": dataset.layout.label,
         "columns": variables,
     }
-    yield msgspec.json.encode(head)[:-1] + b',"rows":['
+    yield msgspec.json.encode(metadata)[:-1] + b',"rows":['
     for start in range(0, len(dataset.frame), _SLICE):
         cells = [readable(dataset, variable, slice(start, start + _SLICE)) for variable in dataset.variables]
         yield b"," * (start > 0) + msgspec.json.encode(list(zip(*cells, strict=True)))[1:-1]

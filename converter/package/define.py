@@ -12,11 +12,9 @@ from lxml import etree
 
 from converter import __version__
 from converter.config.study import Config, dataset_formats
-from converter.package.codelist_definitions import ADAM_TERMS, SDTM_TERMS, Codelists
-from converter.package.datatypes import data_type, digits, group_oid, item_oid
+from converter.package.define_values import ADAM_TERMS, SDTM_TERMS, Codelists, ValueItem, value_items
 from converter.package.folder import TOOL
-from converter.package.odm import description, element
-from converter.package.value_lists import ValueItem, value_items
+from converter.package.odm import data_type, description, digits, element, group_oid, item_oid
 from converter.redaction.removal import REMOVED
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.privacy import CAP

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from converter.package.traced_rows import Package, TracedRow, Values
+from converter.package.traced_rows import PackageRows, TracedRow, Values
 from converter.sdtm.row_matching import match_rows
 
 _LISTED = 100  # of each dataset
@@ -28,7 +28,7 @@ class Differences(Struct):
 
 
 def differences(before: Path, after: Path) -> Differences:
-    old, new, found = Package(before), Package(after), Differences({}, [])
+    old, new, found = PackageRows(before), PackageRows(after), Differences({}, [])
     for name in sorted({*old.names, *new.names}):
         if own := list(_of_dataset(name, old.rows(name), new.rows(name))):
             found.counts[name] = dict(Counter(one.change for one in own))

@@ -19,8 +19,8 @@ _SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")
 def explain(folder: Path, person: str) -> Iterator[str]:
     package = StoredPackage(folder)
     lines = list(package.trace({person}))
-    is_theirs = all(line.dataset not in ("DM", "APDM") for line in lines)
-    relatives = _related_to(person, package) if is_theirs else []
+    is_sponsors_subject = all(line.dataset not in ("DM", "APDM") for line in lines)
+    relatives = _related_to(person, package) if is_sponsors_subject else []
     if not lines and not relatives:
         raise ConversionError(f"{folder} has no person {person}. Give an APID or a USUBJID from its datasets.")
     people = ([person] if lines else []) + relatives
@@ -28,24 +28,26 @@ def explain(folder: Path, person: str) -> Iterator[str]:
         yield f"{person} is a subject of the sponsor's DM. These are its rows here, if any, and its associated persons."
         lines = list(package.trace(set(people)))
     names = {line.dataset for line in lines}
-    datasets = loading.joined(
+    datasets = loading.join_parts(
         [package.dataset(one) for one in package.dataset_files if one.rstrip("0123456789") in names]
     )
     for one in people:
         if relatives:
             yield ""
-        yield from _account(one, [line for line in lines if line.person == one], datasets)
+        yield from _person_lines(one, [line for line in lines if line.person == one], datasets)
 
 
-def _account(person: str, lines: list[TraceLine], datasets: dict[str, Dataset]) -> Iterator[str]:
+def _person_lines(person: str, lines: list[TraceLine], datasets: dict[str, Dataset]) -> Iterator[str]:
     own = [line for line in lines if line.dataset in ("APDM", "DM")]
     yield f"{person}{_describe(datasets.get('APDM'), person, '', ('SREL', 'RSUBJID', 'RDEVID'))}"
     if own:
         yield "\nSource resources"
     for line in {line.resource: line for line in own}.values():
         yield f"  {line.resource}  in {line.source}" + (f" at {line.institution}" if line.institution else "")
-        yield from (f"      {part}" if _is_ground(part) else f"      merged by {part}" for part in _parts(line))
-    if own and all(_is_ground(part) for line in own for part in _parts(line)):
+        yield from (
+            f"      merged by {part}" if _tells_of_a_merge(part) else f"      {part}" for part in _evidence_parts(line)
+        )
+    if own and not any(_tells_of_a_merge(part) for line in own for part in _evidence_parts(line)):
         yield "  No records were merged."
     yield "\nRows"
     for (name, number), same in groupby(lines, lambda line: (line.dataset, line.sequence)):
@@ -62,12 +64,12 @@ def _related_to(subject: str, package: StoredPackage) -> list[str]:
     return sorted({apid for apid, related in pairs if related == subject and apid != subject})
 
 
-def _parts(line: TraceLine) -> list[str]:
+def _evidence_parts(line: TraceLine) -> list[str]:
     return re.split(f"{re.escape(AND)}(?={DECIDED})", line.evidence) if line.evidence else []
 
 
-def _is_ground(part: str) -> bool:
-    return part.startswith((TIED, DECIDED))
+def _tells_of_a_merge(part: str) -> bool:
+    return not part.startswith((TIED, DECIDED))
 
 
 def _describe(dataset: Dataset | None, person: str, number: str, names: tuple[str, ...]) -> str:

@@ -10,10 +10,10 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Layout, Variable
 from converter.tables import columns
 from converter.tables.catalogue import table
-from converter.transport.table import Table
+from converter.transport.table import DatasetFile
 
 
-def as_dataset(file: str, content: Table) -> Dataset:
+def as_dataset(file: str, content: DatasetFile) -> Dataset:
     """It has the file's own name, which for a split dataset is the part's."""
     variables = tuple(
         Variable(one.name, one.label, "Char" if one.is_text else "Num", length=one.length, format=one.format)
@@ -26,7 +26,7 @@ def as_dataset(file: str, content: Table) -> Dataset:
     return Dataset(Layout(Path(file).stem.upper(), content.label, "", "", "", (), variables), columns.frame_of(data))
 
 
-def whole_name(part: Dataset) -> str:
+def unsplit_name(part: Dataset) -> str:
     """APMH2 is a part of APMH, APRELSU1 of APRELSUB, APFAMH of APFA, and SQAPFAMH of SQAPFA."""
     stem = part.name.rstrip("0123456789")
     known = [row["dataset"] for row in table("datasets") if len(stem) > 4 and row["dataset"].startswith(stem)]
@@ -46,10 +46,10 @@ def whole_name(part: Dataset) -> str:
     return domains[0] if is_split else stem or part.name
 
 
-def joined(parts: list[Dataset]) -> dict[str, Dataset]:
+def join_parts(parts: list[Dataset]) -> dict[str, Dataset]:
     groups: dict[str, list[Dataset]] = {}
     for part in parts:
-        groups.setdefault(whole_name(part), []).append(part)
+        groups.setdefault(unsplit_name(part), []).append(part)
     datasets = {}
     for name, same in groups.items():
         variables = {variable.name: variable for part in same for variable in part.variables}

@@ -3,9 +3,13 @@
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 from lxml import etree
 
 from converter.characters import writable
+from converter.sdtm.dataset import Dataset
+from converter.sdtm.spec import Variable
+from converter.tables import columns
 
 NAMESPACES = {
     None: "http://www.cdisc.org/ns/odm/v1.3",
@@ -15,9 +19,9 @@ NAMESPACES = {
 
 
 def qualified(name: str, default: str = "") -> str:
-    prefix, mark, local = name.partition("_")
+    prefix, underscore, local = name.partition("_")
     namespace = "http://www.w3.org/XML/1998/namespace" if prefix == "xml" else NAMESPACES.get(prefix)
-    return f"{{{namespace}}}{local}" if mark else f"{{{default}}}{name}" if default else name
+    return f"{{{namespace}}}{local}" if underscore else f"{{{default}}}{name}" if default else name
 
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:
@@ -45,3 +49,35 @@ def alias(c_code: str) -> Any:
 def parse_xml(file: Path | IO[bytes]) -> Any:
     """Parse anyone's XML, without entities, DTDs or the network. Raises etree.XMLSyntaxError."""
     return etree.parse(file, etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False))
+
+
+def data_type(dataset: Dataset, variable: Variable) -> str:
+    if not variable.is_text:
+        numbers = dataset.frame[variable.name].dropna().to_numpy()
+        return "integer" if (numbers == np.trunc(numbers)).all() and (abs(numbers) < 2**53).all() else "float"
+    if variable.name.endswith("DTC") and "/" not in "".join(
+        columns.distinct(columns.column(dataset.frame, variable.name))
+    ):
+        return "datetime"
+    return "text"
+
+
+def digits(dataset: Dataset, variable: Variable) -> tuple[int, int]:
+    """The most digits of any value in all, and after the point."""
+    numbers = np.abs(dataset.frame[variable.name].dropna().unique()).tolist()
+    parts = [_written(number).partition(".") for number in numbers]
+    decimals = max((len(part[2]) for part in parts), default=0)
+    return max((len(part[0]) for part in parts), default=1) + decimals, decimals
+
+
+def _written(number: float) -> str:
+    shortest = repr(number)
+    return np.format_float_positional(number, trim="-") if "e" in shortest else shortest.removesuffix(".0")
+
+
+def group_oid(dataset: Dataset) -> str:
+    return f"IG.{dataset.name}"
+
+
+def item_oid(dataset: Dataset, variable: Variable) -> str:
+    return f"IT.{dataset.name}.{variable.name}"

@@ -82,7 +82,7 @@ def _read(package: StoredPackage) -> Previous:
     return Previous(
         package.manifest["study_id"],
         package.manifest["configuration"].get("privacy") is not None,
-        loading.joined([package.dataset(name) for name in package.dataset_files]),
+        loading.join_parts([package.dataset(name) for name in package.dataset_files]),
         traced(TRACE),
         traced(RETIRED) if RETIRED in package.manifest["files"] else [],
     )

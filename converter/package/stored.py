@@ -70,8 +70,8 @@ class StoredPackage:
                 header.index("person"),
             )
             for cells in lines:
-                if people is None or csvfiles.unguarded(cells[person]) in people:
-                    yield TraceLine(*(csvfiles.unguarded(cells[place]) for place in places))
+                if people is None or csvfiles.unescaped(cells[person]) in people:
+                    yield TraceLine(*(csvfiles.unescaped(cells[place]) for place in places))
         except (StopIteration, csv.Error, LookupError, TypeError, ValueError):
             raise self._damaged(f"{file} cannot be read") from None
 

@@ -25,7 +25,7 @@ class TracedRow(NamedTuple):
     sources: list[TraceLine]
 
 
-class Package:
+class PackageRows:
     def __init__(self, folder: Path, people: Collection[str] | None = None) -> None:
         """With `people`, only their rows are kept."""
         self._package, self._people, self._parts = StoredPackage(folder), people, dict[str, list[str]]()

@@ -11,7 +11,7 @@ from converter import __version__
 from converter.audit import finding_places, ledger, trace
 from converter.characters import writable_bytes
 from converter.config.study import dataset_formats
-from converter.package import csvfiles, dataset_json, define, open_codes, ped, xpt
+from converter.package import csvfiles, dataset_json, define, ped, unmapped_codes, xpt
 from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
 from converter.running.clock import now
@@ -86,7 +86,7 @@ def _audit_files(conversion: Conversion) -> _Files:
         "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),
         "audit/finding-places.csv": csvfiles.chunks(finding_places.COLUMNS, places),
         "audit/elements.csv": csvfiles.chunks(ELEMENT_COLUMNS, [conversion.elements_frame()]),
-        "audit/unmapped.csv": csvfiles.chunks(open_codes.COLUMNS, [conversion.unmapped_frame]),
+        "audit/unmapped.csv": csvfiles.chunks(unmapped_codes.COLUMNS, [conversion.unmapped_frame]),
         "audit/free-text.csv": csvfiles.chunks(
             free_text.COLUMNS, [free_text.listing(conversion.sdtm, conversion.terminology)]
         ),

@@ -74,8 +74,8 @@ def ibm(numbers: columns.Array) -> columns.Array:
     fraction, exponent = np.frexp(np.abs(present))
     sixteens = -(-exponent // 4)
     mantissa = np.ldexp(fraction, 56 - (4 * sixteens - exponent)).astype(np.uint64)
-    head = ((sixteens + 64) | np.signbit(present) << 7).astype(np.uint64) << np.uint64(56)
-    bits = np.where(present == 0, np.uint64(0), head | mantissa)
+    first_byte = ((sixteens + 64) | np.signbit(present) << 7).astype(np.uint64) << np.uint64(56)
+    bits = np.where(present == 0, np.uint64(0), first_byte | mantissa)
     return np.where(np.isnan(numbers), np.uint64(_MISSING), bits).astype(">u8").view("V8")
 
 

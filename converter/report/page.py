@@ -15,7 +15,7 @@ from converter import __version__
 from converter.audit.findings import Finding, rules
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.extract.element_counts import ElementCount
-from converter.package import csvfiles, open_codes
+from converter.package import csvfiles, unmapped_codes
 from converter.package.changes import KINDS, Change
 from converter.package.contents import Conversion
 from converter.package.dataset_json import readable
@@ -50,7 +50,7 @@ _TEMPLATE = _compiled()
 def report(conversion: Conversion) -> str:
     is_private = conversion.config.privacy is not None
     unmapped = conversion.unmapped_frame.head(0 if is_private else _CODES)
-    table = b"".join(csvfiles.chunks(open_codes.COLUMNS, [unmapped]))
+    table = b"".join(csvfiles.chunks(unmapped_codes.COLUMNS, [unmapped]))
     return _TEMPLATE.render(
         conversion=conversion,
         config=conversion.config,

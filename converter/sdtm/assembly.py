@@ -18,7 +18,6 @@ from converter.records.run import Run
 from converter.running.runners import Runner
 from converter.sdtm import demographics, enrolment, privacy, sponsors_dm, text
 from converter.sdtm.arms import Arms
-from converter.sdtm.carried import Carried
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.enrolled import Enrolled, enrolled
@@ -31,6 +30,7 @@ from converter.sdtm.person_sources import trace_people
 from converter.sdtm.personal import settle
 from converter.sdtm.plausibility import Lives
 from converter.sdtm.previous import Previous
+from converter.sdtm.previous_ids import PreviousIds
 from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
 from converter.sdtm.review import Asked, in_order, review_table
@@ -110,7 +110,9 @@ class _Assembly:
         self._extracted, self._people, self._ledger, self._config = extracted, people, ledger, config
         self._naming, self._gate, self._findings = naming, gate, run.findings
         self._arms, self._numberings = Arms(config.trial, run.plan.rules.terms), previous and numberings(previous)
-        identifiers = identify(people, self._naming, config, Carried(previous, ledger.keys.read) if previous else None)
+        identifiers = identify(
+            people, self._naming, config, PreviousIds(previous, ledger.keys.read) if previous else None
+        )
         self._who, self._relationships = identifiers.who, identifiers.relationships
         self._shifts = masking.shifts(people, naming.study_id) if masking else None
         self._latest_year = _latest_year(extracted, config) if masking else 0

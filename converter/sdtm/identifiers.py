@@ -11,7 +11,7 @@ from converter.config.decisions import contradiction
 from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.people.model import NOBODY, People, Tie
-from converter.sdtm.carried import Carried
+from converter.sdtm.previous_ids import PreviousIds
 from converter.sdtm.privacy import Masking
 from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
@@ -71,7 +71,7 @@ class Identifiers:
     relationships: dict[str, pd.DataFrame]
 
 
-def identify(people: People, naming: Naming, config: Config, carried: Carried | None) -> Identifiers:
+def identify(people: People, naming: Naming, config: Config, carried: PreviousIds | None) -> Identifiers:
     first = people.subject_count
     ids = [*map(naming.usubjid, people.names[:first]), *naming.apids(people.names[first:])]
     if carried:

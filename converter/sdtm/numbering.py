@@ -19,7 +19,7 @@ _TOPICS, _DETAILS = ("TERM", "TRT", "TESTCD"), ("STDTC", "DTC", "ORRES", "OCCUR"
 _COMPARED = 60  # characters: a longer text may have been cut
 
 
-class _Row(NamedTuple):
+class _RowFacts(NamedTuple):
     person: str
     resource: str
     element: str
@@ -29,7 +29,7 @@ class _Row(NamedTuple):
 
 
 # What makes a row the same as an earlier one, surest first. Entries move in a resource, so content goes before place.
-_MATCHING_RULES: tuple[Callable[[_Row], list[Hashable]], ...] = (
+_MATCHING_RULES: tuple[Callable[[_RowFacts], list[Hashable]], ...] = (
     lambda row: [(row.person, row.resource, row.topic, row.details, row.element)],
     lambda row: [(row.person, row.resource, row.topic, row.details)],
     lambda row: [(row.person, row.topic, row.details)],  # exported again under another id, which may be another row's
@@ -40,14 +40,14 @@ _MATCHING_RULES: tuple[Callable[[_Row], list[Hashable]], ...] = (
 
 @dataclass
 class Numbering:
-    earlier: dict[tuple[str, int], _Row]  # by person and number
+    earlier: dict[tuple[str, int], _RowFacts]  # by person and number
     highest: dict[str, int]  # by person, of all cuts
 
     def numbers(self, frame: pd.DataFrame, prefix: str) -> columns.Array:
         places = columns.rows(frame, person_variable(frame), KEY, "ELEMENT")
         facts = _facts(lambda name: columns.column(frame, name), prefix)
         both = zip(places, facts, strict=True)
-        rows = _with_siblings([_Row(person, key, element, *fact) for (person, key, element), fact in both])
+        rows = _with_siblings([_RowFacts(person, key, element, *fact) for (person, key, element), fact in both])
         matches = match_rows(list(self.earlier.values()), rows, _MATCHING_RULES)
         earlier_numbers = [number for _, number in self.earlier]
         numbers, highest = [], Counter(self.highest)
@@ -74,7 +74,7 @@ def numberings(previous: Previous) -> dict[str, Numbering]:
         people = columns.strings(text(dataset, person_variable(dataset.frame))).tolist()
         keys = list(zip(people, columns.strings(text(dataset, f"{prefix}SEQ")).tolist(), strict=True))
         rows = [
-            _Row(person, *sources.get((name, person, number), ("", "")), *fact)
+            _RowFacts(person, *sources.get((name, person, number), ("", "")), *fact)
             for (person, number), fact in zip(keys, _facts(partial(text, dataset), prefix), strict=True)
         ]
         numbered = zip(keys, _with_siblings(rows), strict=True)
@@ -92,6 +92,6 @@ def _facts(column: Callable[[str], columns.Text], prefix: str) -> Iterator[tuple
     return zip(map("".join, cells(_TOPICS)), cells(_DETAILS), strict=True)
 
 
-def _with_siblings(rows: list[_Row]) -> list[_Row]:
+def _with_siblings(rows: list[_RowFacts]) -> list[_RowFacts]:
     counts = Counter((row.person, row.resource) for row in rows)
     return [row._replace(siblings=counts[row.person, row.resource]) for row in rows]

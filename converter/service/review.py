@@ -10,7 +10,7 @@ from msgspec import Struct
 from converter.errors import ConversionError
 from converter.package.contents import Conversion
 from converter.package.differences import Differences, differences
-from converter.package.open_codes import OpenCode
+from converter.package.unmapped_codes import UnmappedCode
 from converter.report.page import grouped
 from converter.sdtm.families import Families
 from converter.sdtm.review import Asked
@@ -38,7 +38,7 @@ class Summary(Struct):
 
 
 class Undecided(Struct):
-    codes: list[OpenCode]
+    codes: list[UnmappedCode]
     questions: list[Asked]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from converter.characters import decode_windows_1252
-from converter.transport.table import Column, Table, UnreadableFile
+from converter.transport.table import DatasetFile, FileColumn, UnreadableFile
 
 SAS_EPOCH = datetime(1960, 1, 1)
 NUMERIC = ("integer", "decimal", "float", "double")
@@ -19,7 +19,7 @@ _MAX_INFLATION = 200
 _MISSING = ("", "NA", ".")  # R and SAS write the last two where a number is held as text.
 
 
-class Document(NamedTuple):
+class JsonDocument(NamedTuple):
     content: dict[str, Any]  # with its rows, in any form; a number with a point is a Decimal, which keeps its digits
     has_row_lines: bool  # the NDJSON form
     encoding: str
@@ -34,7 +34,7 @@ def start_of(data: bytes) -> str:
     return data[: 2**16].decode(json.detect_encoding(data), "replace").lstrip()
 
 
-def document(data: bytes) -> Document:
+def document(data: bytes) -> JsonDocument:
     if is_compressed(data):
         data = _inflated(data)
     encoding: str = json.detect_encoding(data)
@@ -43,7 +43,7 @@ def document(data: bytes) -> Document:
     except UnicodeDecodeError:  # as a SAS session on Windows writes it
         text, encoding = decode_windows_1252(data), "cp1252"
     content, *lines = msgspec.json.Decoder(float_hook=Decimal).decode_lines(text)
-    return Document(content | {"rows": lines} if lines else content, bool(lines), encoding)
+    return JsonDocument(content | {"rows": lines} if lines else content, bool(lines), encoding)
 
 
 def _inflated(data: bytes) -> bytes:
@@ -56,7 +56,7 @@ def _inflated(data: bytes) -> bytes:
     return inflated
 
 
-def read(data: bytes, dates_as_numbers: bool) -> Table:
+def read(data: bytes, dates_as_numbers: bool) -> DatasetFile:
     content, _, encoding = document(data)
     version = "1.1" if "columns" in content else "1.0"
     if version == "1.0":
@@ -68,7 +68,7 @@ def read(data: bytes, dates_as_numbers: bool) -> Table:
         if not isinstance(row, list) or len(row) != len(described):
             raise UnreadableFile(f"row {number} does not have one value for each column")
     columns = [_column(item, [row[n] for row in rows], dates_as_numbers) for n, item in enumerate(described)]
-    return Table(
+    return DatasetFile(
         content.get("label") or "", [one for one in columns if one.name != "ITEMGROUPDATASEQ"], version, encoding
     )
 
@@ -83,7 +83,7 @@ def _as_version_1_1(content: dict[str, Any]) -> dict[str, Any]:
     return {**group, "columns": columns, "rows": group.get("itemData")}
 
 
-def _column(item: dict[str, Any], cells: list[Any], dates_as_numbers: bool) -> Column:
+def _column(item: dict[str, Any], cells: list[Any], dates_as_numbers: bool) -> FileColumn:
     name, kind = item["name"].upper(), item.get("dataType")
     is_sas_date = dates_as_numbers and kind in ("date", "datetime", "time") and item.get("targetDataType") in NUMERIC
     is_text = not is_sas_date and kind not in NUMERIC
@@ -93,7 +93,7 @@ def _column(item: dict[str, Any], cells: list[Any], dates_as_numbers: bool) -> C
     except (TypeError, ValueError):
         raise UnreadableFile(f"{name} in row {len(values) + 1} has a value that is no {kind}") from None
     shown = item.get("displayFormat") or (str(kind).upper() if is_sas_date else "")
-    return Column(name, item.get("label") or "", is_text, 0, shown, values)
+    return FileColumn(name, item.get("label") or "", is_text, 0, shown, values)
 
 
 def _text(cell: Any) -> str | None:

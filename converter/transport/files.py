@@ -7,7 +7,7 @@ import msgspec
 
 from converter.characters import OtherCodePage
 from converter.transport import dataset_json, xpt
-from converter.transport.table import Table, UnreadableFile
+from converter.transport.table import DatasetFile, UnreadableFile
 
 _JSON = (".json", ".ndjson", ".dsjc")
 _SUFFIXES = (".xpt", *_JSON)
@@ -34,7 +34,7 @@ def is_dataset(name: str, data: bytes) -> bool:
     return xpt.is_xpt(data) or dataset_json.start_of(data).startswith("{") or name.lower().endswith(_JSON)
 
 
-def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> Table:
+def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> DatasetFile:
     """A numeric date is SAS's count from 1960. Without `dates_as_numbers`, its str() is ISO 8601 instead."""
     read = xpt.read if xpt.is_xpt(data) else dataset_json.read
     try:

@@ -7,7 +7,7 @@ class UnreadableFile(Exception):
     """Its message says why, in words that follow "dm.xpt cannot be read:"."""
 
 
-class Column(NamedTuple):
+class FileColumn(NamedTuple):
     name: str  # in capitals
     label: str
     is_text: bool
@@ -16,8 +16,8 @@ class Column(NamedTuple):
     values: list[Any]  # None where one is missing
 
 
-class Table(NamedTuple):
+class DatasetFile(NamedTuple):
     label: str
-    columns: list[Column]
+    columns: list[FileColumn]
     version: str  # of the format: 5 or 8 for XPT, 1.0 or 1.1 for Dataset-JSON
     encoding: str

@@ -3,7 +3,7 @@
 import io
 from typing import NamedTuple
 
-from converter.transport.table import Column, Table, UnreadableFile
+from converter.transport.table import DatasetFile, FileColumn, UnreadableFile
 
 RECORD = 80  # Each part of the file is padded to a multiple of this.
 FIRST_NAMESTR = 8 * RECORD
@@ -31,7 +31,7 @@ def sections(data: bytes) -> Sections:
     )
 
 
-def read(data: bytes, dates_as_numbers: bool) -> Table:
+def read(data: bytes, dates_as_numbers: bool) -> DatasetFile:
     if data.startswith(_CPORT):
         raise UnreadableFile("it was written by PROC CPORT, and not by the XPORT engine")
     if len(data) % RECORD:
@@ -46,7 +46,7 @@ def read(data: bytes, dates_as_numbers: bool) -> Table:
     return table
 
 
-def _parsed(data: bytes, dates_as_numbers: bool) -> Table:
+def _parsed(data: bytes, dates_as_numbers: bool) -> DatasetFile:
     import pyreadstat  # It loads numpy, which a conversion does not wait for.
 
     for encoding in _ENCODINGS:
@@ -57,7 +57,7 @@ def _parsed(data: bytes, dates_as_numbers: bool) -> Table:
         except (UnicodeDecodeError, pyreadstat.ReadstatError):
             continue
         columns = [
-            Column(
+            FileColumn(
                 name.upper(),
                 label or "",
                 meta.readstat_variable_types[name] == "string",
@@ -67,5 +67,7 @@ def _parsed(data: bytes, dates_as_numbers: bool) -> Table:
             )
             for name, label in zip(meta.column_names, meta.column_labels, strict=True)
         ]
-        return Table(meta.file_label or "", columns, "8" if data.startswith(_BANNER + b"LIBV8") else "5", encoding)
+        return DatasetFile(
+            meta.file_label or "", columns, "8" if data.startswith(_BANNER + b"LIBV8") else "5", encoding
+        )
     raise UnreadableFile("its header is damaged")

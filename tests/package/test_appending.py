@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from converter import ConversionError
-from converter.package.merging.step import merge
+from converter.package.merging.merge import merge
 from tests.support.fhir import enrolled, event, patient, ref, related, resource, study
 from tests.support.running import convert, write
 

@@ -10,7 +10,7 @@ import pytest
 from lxml import etree
 
 from converter.checks.folder import validate
-from converter.package.merging.step import merge
+from converter.package.merging.merge import merge
 from converter.transport.files import read_table
 from tests.support.fhir import chart, enrolled, event, given, kinship, patient, ref, related, study
 from tests.support.running import cli, contents, convert, ndjson, needs_shared, write

@@ -4,13 +4,22 @@ import re
 
 import numpy as np
 
-from converter.checks.adam.structures import ADSL, BDS, person_name, structure_of
+from converter.checks.adam.variables import ADSL, BDS, person_name, structure_of
 from converter.checks.agreement import varies
-from converter.checks.conditions import numbers
+from converter.checks.rows import numbers, rows_where
 from converter.checks.structure import repeats
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
+from converter.tables.catalogue import table
+
+
+def row_checks(dataset: Dataset, submission: Submission) -> None:
+    kind = structure_of(dataset)
+    for check in (check for check in table("adam_row_checks") if kind in check["structures"].split()):
+        rule = "adam-variable" if check["fault"].startswith("has ") else "adam-value"
+        submission.report(rule, dataset, check["message"], rows_where(check["fault"], dataset))
+
 
 _NUMBERED = re.compile(r"PARAM|AVISIT|TRT(\d\d)?[PA]|SEX|RACE|PARCAT\d")
 
@@ -68,4 +77,4 @@ def changes(dataset: Dataset, submission: Submission) -> None:
         submission.report("adam-value", dataset, f"{name} does not follow from AVAL and BASE", wrong, "PARAMCD")
 
 
-CHECKS = (keys, one_to_one, baselines, changes)
+CHECKS = (row_checks, keys, one_to_one, baselines, changes)

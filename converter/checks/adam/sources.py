@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from converter.checks.adam.derivations import differ
-from converter.checks.adam.structures import ADSL, OCCDS, person_name, structure_of
-from converter.checks.conditions import numbers
+from converter.checks.adam.variables import ADSL, OCCDS, person_name, structure_of
+from converter.checks.rows import numbers
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset, text
 from converter.sdtm.drafts import study_days
@@ -36,42 +36,42 @@ def _differs(dataset: Dataset, name: str, other: Dataset, other_name: str, rows:
 
 
 def demographics(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
-    person, home = person_name(dataset), sdtm.get("APDM" if dataset.name == "APADSL" else "DM")
-    if dataset.name not in (ADSL, "APADSL") or home is None or person not in dataset.frame:
+    person, master = person_name(dataset), sdtm.get("APDM" if dataset.name == "APADSL" else "DM")
+    if dataset.name not in (ADSL, "APADSL") or master is None or person not in dataset.frame:
         return
-    rows = _rows_in(home, [person], dataset, [person])
+    rows = _rows_in(master, [person], dataset, [person])
     unknown = (rows < 0) & ~columns.equals(text(dataset, "SREL"), "MATCHED CONTROL")
-    submission.report("adam-source", dataset, f"{person} is not in {home.name}", unknown, person)
-    for name in (name for name in _AS_IN_DM if name in dataset.frame and name in home.frame):
-        wrong = _differs(dataset, name, home, name, rows)
-        submission.report("adam-source", dataset, f"{name} differs from {home.name}", wrong, person)
+    submission.report("adam-source", dataset, f"{person} is not in {master.name}", unknown, person)
+    for name in (name for name in _AS_IN_DM if name in dataset.frame and name in master.frame):
+        wrong = _differs(dataset, name, master, name, rows)
+        submission.report("adam-source", dataset, f"{name} differs from {master.name}", wrong, person)
     if dataset.name == ADSL and "EX" in sdtm and "TRTSDT" not in dataset.frame and "TRTSDTM" not in dataset.frame:
         submission.report("missing-variable", dataset, "TRTSDT is absent, though there is an EX")
 
 
 def people(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
     person = person_name(dataset)
-    home = submission.datasets.get("APADSL" if person == "APID" else ADSL)
-    if home is None or home is dataset or person not in dataset.frame or person not in home.frame:
+    master = submission.datasets.get("APADSL" if person == "APID" else ADSL)
+    if master is None or master is dataset or person not in dataset.frame or person not in master.frame:
         return
-    rows = _rows_in(home, [person], dataset, [person])
+    rows = _rows_in(master, [person], dataset, [person])
     unknown = rows < 0
     if person == "APID":  # A pool has no row of its own. Without SDTM it cannot be told from a stranger.
         pools = set(columns.distinct(text(sdtm["POOLDEF"], "POOLID"))) if "POOLDEF" in sdtm else set()
         unknown &= ~columns.each(text(dataset, person), lambda apid: apid in pools or (not sdtm and "POOL" in apid))
-    submission.report("adam-source", dataset, f"{person} is not in {home.name}", unknown, person)
-    for name in (name for name in (*_AS_IN_DM, "TRT01P", "TRTSDT") if name in dataset.frame and name in home.frame):
-        wrong = _differs(dataset, name, home, name, rows)
-        submission.report("adam-source", dataset, f"{name} differs from {home.name}", wrong, person)
-    planned = [name for name in map(str, home.frame) if re.fullmatch(r"TRT\d\dP", name)]
+    submission.report("adam-source", dataset, f"{person} is not in {master.name}", unknown, person)
+    for name in (name for name in (*_AS_IN_DM, "TRT01P", "TRTSDT") if name in dataset.frame and name in master.frame):
+        wrong = _differs(dataset, name, master, name, rows)
+        submission.report("adam-source", dataset, f"{name} differs from {master.name}", wrong, person)
+    planned = [name for name in map(str, master.frame) if re.fullmatch(r"TRT\d\dP", name)]
     if "TRTP" in dataset.frame and planned:
-        wrong = np.all([_differs(dataset, "TRTP", home, name, rows) for name in planned], axis=0)
+        wrong = np.all([_differs(dataset, "TRTP", master, name, rows) for name in planned], axis=0)
         wrong &= columns.present(dataset.frame, "TRTP")
-        submission.report("adam-source", dataset, f"TRTP is no planned treatment in {home.name}", wrong, person)
-    for name in ("ADY", "ASTDY", "AENDY") if "ANCHDT" in home.frame and len(home.frame) else ():
+        submission.report("adam-source", dataset, f"TRTP is no planned treatment in {master.name}", wrong, person)
+    for name in ("ADY", "ASTDY", "AENDY") if "ANCHDT" in master.frame and len(master.frame) else ():
         stated, expected = (
             numbers(dataset, name),
-            study_days(numbers(dataset, f"{name[:-1]}T"), numbers(home, "ANCHDT")[rows]),
+            study_days(numbers(dataset, f"{name[:-1]}T"), numbers(master, "ANCHDT")[rows]),
         )
         wrong = (rows >= 0) & ~np.isnan(stated) & (stated != expected)
         submission.report("adam-value", dataset, f"{name} does not follow from its date and ANCHDT", wrong)

@@ -2,13 +2,38 @@
 
 import re
 
-from converter.checks.adam.structures import ADSL, BDS, OCCDS, person_name, structure_of
-from converter.checks.conditions import faulty
+from converter.checks.rows import rows_where
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.tables.catalogue import table
 from converter.terms.codelists import adam_terminology
+
+ADSL, BDS, OCCDS, OTHER = "ADSL", "BDS", "OCCDS", "OTHER"
+_TOPIC = re.compile(r"(AE|MH|CE|DV|HO)TERM|(CM|EX|SU|PR)TRT")
+
+
+def is_analysis(dataset: Dataset) -> bool:
+    """A sponsor may have an SDTM domain AD of its own."""
+    domains = set(columns.distinct(text(dataset, "DOMAIN")))
+    return bool(re.fullmatch(r"(AP)?AD\w+", dataset.name)) and domains.isdisjoint(("AD", "APAD"))
+
+
+def structure_of(dataset: Dataset) -> str:
+    if dataset.name == ADSL:
+        return ADSL
+    if re.fullmatch(r"(AP)?AD(AE|MH|CM)", dataset.name):
+        return OCCDS
+    if "PARAM" in dataset.frame or "PARAMCD" in dataset.frame:
+        return BDS
+    if any(_TOPIC.fullmatch(str(name)) for name in dataset.frame):
+        return OCCDS
+    return BDS if "AVAL" in dataset.frame or "AVALC" in dataset.frame else OTHER
+
+
+def person_name(dataset: Dataset) -> str:
+    return "APID" if dataset.name.startswith("AP") else "USUBJID"
+
 
 _NAME = re.compile(r"[A-Z][A-Z0-9_]{0,7}")
 _POPULATION = re.compile(r"(COMPL|FAS|ITT|PPROT|SAF|RAND|ENRL)F[LN]")
@@ -96,18 +121,20 @@ def codelists(dataset: Dataset, submission: Submission) -> None:
 
 def timing(dataset: Dataset, submission: Submission) -> None:
     for name in _names(dataset, r"\w*DY"):
-        submission.report("adam-value", dataset, f"{name} is 0", faulty(f"{name} = 0", dataset))
+        submission.report("adam-value", dataset, f"{name} is 0", rows_where(f"{name} = 0", dataset))
     for name in _names(dataset, r"\w+DTF"):
-        alone = faulty(f"{name} & no {name[:-1]}|{name[:-1]}M", dataset)
+        alone = rows_where(f"{name} & no {name[:-1]}|{name[:-1]}M", dataset)
         submission.report("adam-value", dataset, f"{name} is set without {name[:-1]}", alone)
     for name, stated in (("ASTDT", "..STDTC"), ("AENDT", "..ENDTC")):
         for source in _names(dataset, f"(?!RF){stated}") if structure_of(dataset) == OCCDS else ():
-            unflagged = faulty(f"{name} & {source} & no {source} longer 9 & no {name}F", dataset)
+            unflagged = rows_where(f"{name} & {source} & no {source} longer 9 & no {name}F", dataset)
             submission.report("adam-value", dataset, f"{name} is imputed without {name}F", unflagged)
     for name in _names(dataset, r"\w*(AST|S)(DTM|DT|DY)"):
         end = re.sub(r"S(?=DTM$|DT$|DY$)", "E", name).replace("AST", "AEN")
         if end != name and end in dataset.frame:
-            submission.report("start-after-end", dataset, f"{name} is after {end}", faulty(f"{name} > {end}", dataset))
+            submission.report(
+                "start-after-end", dataset, f"{name} is after {end}", rows_where(f"{name} > {end}", dataset)
+            )
 
 
 CHECKS = (required, names, types, flags, codelists, timing)

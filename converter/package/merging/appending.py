@@ -17,14 +17,14 @@ from converter.package import dataset_json, xpt
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.spec import Variable
 from converter.tables import columns
-from converter.transport.dataset_json import GZIP, Document, document, is_compressed
-from converter.transport.table import Table
+from converter.transport.dataset_json import GZIP, JsonDocument, document, is_compressed
+from converter.transport.table import DatasetFile
 from converter.transport.xpt import FIRST_NAMESTR, RECORD, UNKNOWN_ENCODING, sections
 
 _BLANK = ord(" ")
 
 
-def xpt_with_rows(data: bytes, theirs: Table, added: Dataset) -> bytes:
+def xpt_with_rows(data: bytes, theirs: DatasetFile, added: Dataset) -> bytes:
     """`added` has the variables of the united dataset. Raises UnicodeEncodeError if their encoding lacks a letter."""
     namestrs, rows_start = sections(data)
     lengths, count = [column.length for column in theirs.columns], len(theirs.columns[0].values)
@@ -110,7 +110,7 @@ def json_with_rows(data: bytes, added: Dataset, item_oids: Mapping[str, str], su
     return json_file(theirs, suffix, like=data)
 
 
-def json_file(dataset: Document, suffix: str, like: bytes) -> bytes:
+def json_file(dataset: JsonDocument, suffix: str, like: bytes) -> bytes:
     """In the form that the suffix names. `like` is a file of theirs with that suffix, which shows the compression."""
     lines: list[Any] = [dataset.content]
     if dataset.has_row_lines or suffix != ".json":

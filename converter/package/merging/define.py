@@ -1,17 +1,89 @@
 """Add our definitions to the sponsor's Define-XML. None of theirs is removed or renamed."""
 
+import io
+from collections.abc import Iterator
 from copy import deepcopy
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
-from converter.package.datatypes import digits
-from converter.package.merging.document import Document, references, tag_of
-from converter.package.merging.rows import Clash
-from converter.package.odm import description, element, qualified
+from converter.errors import ConversionError
+from converter.package.merging.rows import MergeConflict
+from converter.package.odm import NAMESPACES, description, digits, element, parse_xml, qualified
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
+
+# The children of MetaDataVersion, in the schema's order.
+_ORDER = (
+    "Standards AnnotatedCRF SupplementalDoc ValueListDef WhereClauseDef ItemGroupDef ItemDef CodeList MethodDef "
+    "CommentDef leaf"
+)
+_ARCHIVE = qualified("def_ArchiveLocationID")
+
+
+def tag_of(element: Any) -> str:
+    return str(etree.QName(element).localname)
+
+
+def references(element: Any) -> Iterator[tuple[Any, str]]:
+    """Each element inside it with each attribute that names a definition."""
+    for inner in element.iter(etree.Element):
+        for name in inner.attrib:
+            if (name.endswith("OID") and name != "OID") or name in (_ARCHIVE, "leafID"):
+                yield inner, name
+
+
+def _parsed(path: Path, data: bytes) -> Any:
+    try:
+        return parse_xml(io.BytesIO(data))
+    except etree.XMLSyntaxError as error:
+        raise ConversionError(f"Cannot merge: {path} is not well-formed XML ({error}). Correct it.") from None
+
+
+class DefineDocument:
+    def __init__(self, path: Path, data: bytes) -> None:
+        self.tree = _parsed(path, data)
+        self.version: Any = self.tree.find("{*}Study/{*}MetaDataVersion")
+        if self.version is None or self.tree.docinfo.doctype:
+            raise ConversionError(f"Cannot merge: {path} is not Define-XML, or has a DOCTYPE. Correct it.")
+        if NAMESPACES["def"] not in self.version.nsmap.values():
+            stated = next((value for name, value in self.version.items() if name.endswith("DefineVersion")), "unknown")
+            raise ConversionError(
+                f"Cannot merge: {path} is Define-XML version {stated}, and only 2.1 can be merged. "
+                "Convert it to 2.1 first. Nothing was written."
+            )
+
+    def all(self, tag: str) -> list[Any]:
+        return list(self.version.iter(f"{{*}}{tag}"))
+
+    def definitions(self) -> dict[str, Any]:
+        named = ((one.get("OID") or one.get("ID"), one) for one in self.version.iter(etree.Element))
+        return {name: one for name, one in named if name}
+
+    def group(self, name: str) -> Any:
+        return next((one for one in self.all("ItemGroupDef") if one.get("Name", "").upper() == name), None)
+
+    def items(self, group: Any) -> dict[str, tuple[Any, Any]]:
+        """The ItemRef and the ItemDef of each variable."""
+        known = {item.get("OID"): item for item in self.all("ItemDef")}
+        pairs = ((reference, known.get(reference.get("ItemOID"))) for reference in group.findall("{*}ItemRef"))
+        return {item.get("Name", "").upper(): (reference, item) for reference, item in pairs if item is not None}
+
+    def add(self, element: Any) -> None:
+        """After the last of its kind. A dataset goes after the last of its class."""
+        order, children = _ORDER.split(), list(self.version.iterchildren(etree.Element))
+        earlier = [one for one in children if tag_of(one) in order[: order.index(tag_of(element)) + 1]]
+        alike = [one for one in earlier if _class_of(one) and _class_of(one) == _class_of(element)]
+        element.tail = "\n"
+        self.version.insert(self.version.index((alike or earlier)[-1]) + 1 if earlier else 0, element)
+
+
+def _class_of(element: Any) -> str:
+    found = element.find("{*}Class")
+    return "" if found is None else str(found.get("Name"))
+
 
 _NO_DATA, _COMMENT = qualified("def_HasNoData"), qualified("def_CommentOID")
 _STANDARD = ("Name", "Type", "PublishingSet", "Version")
@@ -19,11 +91,11 @@ _TERMS = ("EnumeratedItem", "CodeListItem")
 
 
 class MergedDefine:
-    def __init__(self, theirs: Document, ours: Document, notes: list[str]) -> None:
+    def __init__(self, theirs: DefineDocument, ours: DefineDocument, notes: list[str]) -> None:
         self._theirs, self._ours, self._notes = theirs, ours, notes
         self._taken = set(theirs.definitions())
         self._rename()
-        self._waiting = ours.definitions()
+        self._not_copied = ours.definitions()
 
     def _unused(self, oid: str) -> str:
         names = (oid + (f".AP{number if number > 1 else ''}" if number else "") for number in count())
@@ -47,15 +119,15 @@ class MergedDefine:
         for holder, attribute in references(self._ours.version):
             holder.set(attribute, renamed[holder.get(attribute)])
 
-    def _bring_along(self, holder: Any) -> None:
+    def _copy_referenced(self, holder: Any) -> None:
         """What it refers to, and what that refers to."""
         for inner, attribute in list(references(holder)):
-            needed = self._waiting.pop(inner.get(attribute), None)
+            needed = self._not_copied.pop(inner.get(attribute), None)
             if needed is not None and tag_of(needed) != "leaf":  # A leaf lies inside its dataset.
                 copy = deepcopy(needed)
                 add = self._add_standard if tag_of(copy) == "Standard" else self._theirs.add
                 add(copy)
-                self._bring_along(copy)
+                self._copy_referenced(copy)
 
     def _add_standard(self, standard: Any) -> None:
         if not self._theirs.all("Standards"):
@@ -65,7 +137,9 @@ class MergedDefine:
     def add(self, name: str, file: str) -> None:
         group, listed = deepcopy(self._ours.group(name)), self._theirs.group(name)
         if listed is not None and listed.get(_NO_DATA) != "Yes":
-            raise Clash(f"their define.xml lists {name}, which their folder lacks", "Add the file, or take it out")
+            raise MergeConflict(
+                f"their define.xml lists {name}, which their folder lacks", "Add the file, or take it out"
+            )
         group.set(_COMMENT, self._ours.version.get(_COMMENT))
         leaf = group.find("{*}leaf")
         leaf[0].text = file
@@ -77,13 +151,13 @@ class MergedDefine:
             group.tail = listed.tail
             self._theirs.version.replace(listed, group)
             self._notes.append(f"Their define.xml had {name} with no data. It now describes the package's {name}.")
-        self._bring_along(group)
+        self._copy_referenced(group)
 
     def unite(self, added: Dataset) -> dict[str, str]:
         """Make their definition hold these rows too. Returns the OID of each variable that has a new ItemDef."""
         group = self._theirs.group(added.name)
         if group is None:
-            raise Clash(f"their define.xml does not list their {added.name}", "Add it there")
+            raise MergeConflict(f"their define.xml does not list their {added.name}", "Add it there")
         theirs, ours = self._theirs.items(group), self._ours.items(self._ours.group(added.name))
         group.attrib.pop(_NO_DATA, None)
         before, known = None, {item.get("OID") for _, item in theirs.values()}
@@ -138,7 +212,7 @@ class MergedDefine:
                 later.set("OrderNumber", str(int(later.get("OrderNumber")) + 1))
             reference.set("OrderNumber", str(order))
         (others[0].addprevious if before is None else before.addnext)(reference)
-        self._bring_along(reference)
+        self._copy_referenced(reference)
         return reference, self._theirs.definitions()[reference.get("ItemOID")]
 
     def _own_copy(self, reference: Any, item: Any) -> Any:
@@ -170,6 +244,6 @@ class MergedDefine:
             terms.append(term)
 
 
-def _codelist(document: Document, item: Any) -> Any:
+def _codelist(document: DefineDocument, item: Any) -> Any:
     reference = item.find("{*}CodeListRef")
     return None if reference is None else document.definitions().get(reference.get("CodeListOID"))

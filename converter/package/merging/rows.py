@@ -22,7 +22,7 @@ SHARED = {
 }
 
 
-class Clash(ConversionError):
+class MergeConflict(ConversionError):
     def __init__(self, what: str, advice: str) -> None:
         super().__init__(f"Cannot merge: {what}. {advice}. Nothing was written.")
 
@@ -31,21 +31,23 @@ def _values(dataset: Dataset | None, name: str) -> set[str]:
     return {value.rstrip(" ") for value in columns.distinct(text(dataset, name))} - {""} if dataset else set()
 
 
-def _some(values: set[str]) -> str:
+def _first_few(values: set[str]) -> str:
     return ", ".join(sorted(values)[:5]) + (f" and {len(values) - 5} more" if len(values) > 5 else "")
 
 
 def check_subjects(ours: Mapping[str, Dataset], dm: Dataset) -> None:
     studies = set().union(*(_values(dataset, "STUDYID") for dataset in ours.values()))
     if studies != _values(dm, "STUDYID"):
-        what = f"STUDYID is {_some(studies)} in the package, and {_some(_values(dm, 'STUDYID'))} in their DM"
-        raise Clash(what, "Convert with their study id")
+        what = f"STUDYID is {_first_few(studies)} in the package, and {_first_few(_values(dm, 'STUDYID'))} in their DM"
+        raise MergeConflict(what, "Convert with their study id")
     subjects, pools = _values(dm, "USUBJID"), _values(ours.get("POOLDEF"), "POOLID")
     named = set().union(*(_values(dataset, name) for dataset in ours.values() for name in ("USUBJID", "RSUBJID")))
     if unknown := named - subjects - pools - {MULTIPLE}:
-        raise Clash(f"their DM lacks {_some(unknown)}", "Convert with that DM in [sponsor]")
+        raise MergeConflict(f"their DM lacks {_first_few(unknown)}", "Convert with that DM in [sponsor]")
     if taken := subjects & (pools | _values(ours.get("APDM"), "APID")):
-        raise Clash(f"{_some(taken)} is a USUBJID of theirs, and an APID or a POOLID of ours", "Give another APID")
+        raise MergeConflict(
+            f"{_first_few(taken)} is a USUBJID of theirs, and an APID or a POOLID of ours", "Give another APID"
+        )
 
 
 def rows_to_add(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
@@ -65,7 +67,7 @@ def rows_to_add(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
             order.insert(after[-1] if after else 0, variable.name)
             variables[variable.name] = variable
         elif variables[variable.name].type != variable.type:
-            raise Clash(f"their {theirs.name}.{variable.name} is not {variable.type}", "Correct its type")
+            raise MergeConflict(f"their {theirs.name}.{variable.name} is not {variable.type}", "Correct its type")
         elif variable.is_text:
             length = width(columns.distinct(columns.column(frame, variable.name)))
             variables[variable.name] = replace(variables[variable.name], length=length)
@@ -89,12 +91,12 @@ def _narrow_formats(theirs: Dataset, needed: Mapping[str, Variable]) -> Iterator
 
 def _groups(dataset: Dataset, facts: tuple[str, ...]) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], set[str]]]:
     """Each row's group, and what each group says."""
-    keys, said = (
+    keys, contents = (
         list(zip(*(map(str.strip, columns.strings(text(dataset, name))) for name in names), strict=True))
         for names in (SHARED[dataset.name], facts)
     )
     groups: dict[tuple[str, ...], set[str]] = {}
-    for key, cells in zip(keys, said, strict=True):
+    for key, cells in zip(keys, contents, strict=True):
         groups.setdefault(key, set()).add(" ".join(filter(None, cells)))
     return keys, groups
 
@@ -107,13 +109,15 @@ def _are_new(theirs: Dataset, ours: Dataset, notes: list[str]) -> columns.Array:
         shown = " ".join(filter(None, key))
         if name == "DI":
             notes.append(f"The device {shown} is in their DI already, and keeps their rows.")
-        elif name == "RELSUB" and known[key] != own[key] and _is_only_narrower(known[key], own[key]):
-            notes.append(f"RELSUB {shown} keeps their {_some(known[key])}, where the package has {_some(own[key])}.")
+        elif name == "RELSUB" and known[key] != own[key] and _differ_only_in_detail(known[key], own[key]):
+            notes.append(
+                f"RELSUB {shown} keeps their {_first_few(known[key])}, where the package has {_first_few(own[key])}."
+            )
         elif known[key] != own[key]:
-            what = f"{name} {shown} is {_some(known[key])} in theirs, and {_some(own[key])} in the package"
-            raise Clash(what, "Correct one of them")
+            what = f"{name} {shown} is {_first_few(known[key])} in theirs, and {_first_few(own[key])} in the package"
+            raise MergeConflict(what, "Correct one of them")
     return np.array([key not in known for key in keys], bool)
 
 
-def _is_only_narrower(terms: set[str], others: set[str]) -> bool:
+def _differ_only_in_detail(terms: set[str], others: set[str]) -> bool:
     return all(terms_agree(one, other) for one in terms for other in others)

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from converter.errors import ConversionError
-from converter.package.traced_rows import Package, TracedRow
+from converter.package.traced_rows import PackageRows, TracedRow
 from converter.report.trees.drawing import draw
 from converter.sdtm.families import Families
 from converter.service.pages.deciding import part_of
@@ -34,7 +34,7 @@ def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", cond
     people = {subject: ["Subject"]} | families.relatives[subject]
     rows: dict[str, dict[str, list[TracedRow]]] = {person: {} for person in people}
     try:
-        package = Package(store.package_of(job), people)
+        package = PackageRows(store.package_of(job), people)
         for name in sorted(package.names, key=lambda name: (not name.endswith("DM"), name)):
             for row in package.rows(name):
                 rows[row.key.person].setdefault(name, []).append(row)

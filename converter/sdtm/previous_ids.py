@@ -13,12 +13,12 @@ from converter.sdtm.previous import Previous
 from converter.tables import columns
 
 
-class _Pair(NamedTuple):
+class _Candidate(NamedTuple):
     person: int
     apid: str  # of the previous package
 
 
-class Carried:
+class PreviousIds:
     def __init__(self, previous: Previous, keys: columns.Array) -> None:
         """`keys` are the resources' keys, by position."""
         self._previous, self._keys = previous, keys
@@ -36,58 +36,63 @@ class Carried:
 
     def keep_apids(self, ids: list[str], people: People) -> None:
         """Changes `ids`. Someone whose APID would be the same anyway keeps it; the others go by their records."""
-        holders: defaultdict[str, set[str]] = defaultdict(set)
+        apids_of: defaultdict[str, set[str]] = defaultdict(set)
         for row in (*self._previous.traced, *self._previous.retired):
             if row.dataset == "APDM":
-                holders[row.resource].add(row.person)
-        known, decided = set().union(*holders.values()), {decision.value for decision in people.apids.values()}
+                apids_of[row.resource].add(row.person)
+        known, decided = set().union(*apids_of.values()), {decision.value for decision in people.apids.values()}
         first = people.subject_count
-        settled = {person for person in range(first, len(ids)) if ids[person] in self._related} | people.apids.keys()
-        taken = decided | {ids[person] for person in settled - people.apids.keys()}
+        assigned = {person for person in range(first, len(ids)) if ids[person] in self._related} | people.apids.keys()
+        taken = decided | {ids[person] for person in assigned - people.apids.keys()}
         # An APID that was retired is still its founder's, and waits for them.
-        natural = {ids[person]: person for person in range(first, len(ids)) if ids[person] in known}
-        shared = self._shared(ids, people, holders)
+        computed = {ids[person]: person for person in range(first, len(ids)) if ids[person] in known}
+        shared = self._shared_records(ids, people, apids_of)
 
-        def best_first(pair: _Pair) -> tuple[bool, int, str, str]:
+        def best_first(pair: _Candidate) -> tuple[bool, int, str, str]:
             return pair.apid not in self._related, -shared[pair], pair.apid, ids[pair.person]
 
         for person, apid in sorted(shared, key=best_first):
-            if person not in settled and apid not in taken and natural.get(apid, person) == person:
+            if person not in assigned and apid not in taken and computed.get(apid, person) == person:
                 ids[person] = apid
-                settled.add(person)
+                assigned.add(person)
                 taken.add(apid)
 
-    def _shared(self, ids: list[str], people: People, holders: dict[str, set[str]]) -> Counter[_Pair]:
+    def _shared_records(self, ids: list[str], people: People, apids_of: dict[str, set[str]]) -> Counter[_Candidate]:
         """How many records each person has in common with each earlier one."""
         owners = np.frombuffer(people.owners, np.int32)
         positions = np.flatnonzero(owners >= people.subject_count)
         own = list(zip(self._keys[positions].tolist(), owners[positions].tolist(), strict=True))
-        uses, shared = Counter(key for key, _ in set(own)), Counter[_Pair]()
+        uses, shared = Counter(key for key, _ in set(own)), Counter[_Candidate]()
         for key, person in own:
-            subjects = {"" if tie.subject == NOBODY else ids[tie.subject] for tie in people.ties_of(person)}
-            for apid in holders.get(key, ()):
+            subjects = {
+                "" if relationship.subject == NOBODY else ids[relationship.subject]
+                for relationship in people.ties_of(person)
+            }
+            for apid in apids_of.get(key, ()):
                 # Sites and converters reuse ids, so a record of another family's relative is no evidence.
-                is_one_chart = key.startswith("Patient/") and uses[key] == len(holders[key]) == 1
+                is_one_chart = key.startswith("Patient/") and uses[key] == len(apids_of[key]) == 1
                 if is_one_chart or subjects & self._subjects.get(apid, subjects):
-                    shared[_Pair(person, apid)] += 2 if key.partition("/")[0] in PERSON_TYPES else 1
+                    shared[_Candidate(person, apid)] += 2 if key.partition("/")[0] in PERSON_TYPES else 1
         return shared
 
     def pool_names(
-        self, ids: list[str], people: People, natural: Callable[[Iterable[str]], str]
+        self, ids: list[str], people: People, computed: Callable[[Iterable[str]], str]
     ) -> dict[tuple[int, ...], str]:
-        """By its subjects. A pool keeps its name while its members stay, or else while the person tied to it does."""
-        tied: defaultdict[tuple[int, ...], list[str]] = defaultdict(list)
+        """By its subjects. A pool keeps its name while its members stay, or else while the person related_people to it does."""
+        related_people: defaultdict[tuple[int, ...], list[str]] = defaultdict(list)
         for person in range(people.subject_count, len(ids)):
-            if len(members := {tie.subject for tie in people.ties_of(person)} - {NOBODY}) > 1:
-                tied[tuple(sorted(members))].append(ids[person])
+            if len(members := {relationship.subject for relationship in people.ties_of(person)} - {NOBODY}) > 1:
+                related_people[tuple(sorted(members))].append(ids[person])
         by_members = {frozenset(usubjids): pool for pool, usubjids in self._pools.items()}
-        usubjids = {pool: frozenset(ids[member] for member in pool) for pool in tied}
-        names = {pool: by_members[usubjids[pool]] for pool in tied if usubjids[pool] in by_members}
+        usubjids = {pool: frozenset(ids[member] for member in pool) for pool in related_people}
+        names = {pool: by_members[usubjids[pool]] for pool in related_people if usubjids[pool] in by_members}
         taken = set(names.values())
         used = {*self._pools, *(row.person for row in self._previous.retired if row.dataset == "POOLDEF")}
-        for pool in sorted(tied.keys() - names.keys(), key=lambda pool: sorted(usubjids[pool])):
-            earlier = sorted({self._related.get(apid, "") for apid in tied[pool]} & (self._pools.keys() - taken))
-            fresh = (natural([*usubjids[pool], *["+"] * salt]) for salt in count())
+        for pool in sorted(related_people.keys() - names.keys(), key=lambda pool: sorted(usubjids[pool])):
+            earlier = sorted(
+                {self._related.get(apid, "") for apid in related_people[pool]} & (self._pools.keys() - taken)
+            )
+            fresh = (computed([*usubjids[pool], *["+"] * salt]) for salt in count())
             names[pool] = earlier[0] if earlier else next(name for name in fresh if name not in used)
             taken.add(names[pool])
         return names

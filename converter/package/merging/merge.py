@@ -9,33 +9,32 @@ from converter.errors import ConfigError, ConversionError
 from converter.package import loading
 from converter.package.define import STYLESHEET, as_html, defineutils_file
 from converter.package.merging import appending
-from converter.package.merging.define import MergedDefine
-from converter.package.merging.document import Document
-from converter.package.merging.rows import SHARED, Clash, check_subjects, rows_to_add
+from converter.package.merging.define import DefineDocument, MergedDefine
+from converter.package.merging.rows import SHARED, MergeConflict, check_subjects, rows_to_add
 from converter.package.stored import StoredPackage
 from converter.running.output_folder import replacing
 from converter.sdtm.dataset import Dataset
 from converter.transport import dataset_json
 from converter.transport.files import dataset_files, read_table
-from converter.transport.table import Table, UnreadableFile
+from converter.transport.table import DatasetFile, UnreadableFile
 
 _DEFINE, _PAGE = "define.xml", "define.html"
 
 
 @dataclass
-class Merged:
+class MergeResult:
     added: list[str] = field(default_factory=list)
     united: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def merge(package: Path, theirs: Path, out: Path) -> Merged:
+def merge(package: Path, theirs: Path, out: Path) -> MergeResult:
     ours = StoredPackage(package)
     _check_outside(package, out)
     try:
         copied = list(_contents(theirs, out))
         _check_empty(out)
-        merging = _Merging(ours, theirs)
+        merging = _MergePlan(ours, theirs)
         with replacing(out, _check_empty) as draft:
             for source in copied:  # Without their permissions: an archive is often read-only.
                 target = draft / source.relative_to(theirs)
@@ -65,37 +64,37 @@ def _check_outside(folder: Path, out: Path) -> None:
 def _contents(folder: Path, out: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     """Each file and folder in it, at any depth, through symbolic links."""
     if any(one.is_relative_to(folder.resolve()) for one in above):
-        raise Clash(f"{folder} is a link to a folder that holds it", "Remove the link")
+        raise MergeConflict(f"{folder} is a link to a folder that holds it", "Remove the link")
     _check_outside(folder, out)
     for path in sorted(folder.iterdir()):
         if not path.is_dir() and not path.is_file():
-            raise Clash(f"{path} is a broken link, or no ordinary file", "Mend it or remove it")
+            raise MergeConflict(f"{path} is a broken link, or no ordinary file", "Mend it or remove it")
         yield path
         if path.is_dir():
             yield from _contents(path, out, (*above, folder.resolve()))
 
 
-class _Merging:
+class _MergePlan:
     """What the merged folder has that theirs has not."""
 
     def __init__(self, package: StoredPackage, theirs: Path) -> None:
-        self.result, self._package = Merged(), package
+        self.result, self._package = MergeResult(), package
         self._their_names = {path.name.lower(): path for path in theirs.iterdir()}
         self._their_files: dict[str, list[Path]] = {}
         for path in dataset_files(theirs):
             self._their_files.setdefault(path.stem.upper(), []).append(path)
         if "DM" not in self._their_files:
-            raise Clash(f"{theirs} has no DM", "Give the folder that holds the sponsor's SDTM datasets")
+            raise MergeConflict(f"{theirs} has no DM", "Give the folder that holds the sponsor's SDTM datasets")
         if "DM" in package.dataset_files:
-            raise Clash("the package has a DM of its own", "Convert again with the sponsor's DM in [sponsor]")
+            raise MergeConflict("the package has a DM of its own", "Convert again with the sponsor's DM in [sponsor]")
         if not package.dataset_files:
-            raise Clash("the package has no dataset", "Check that the subjects have associated persons")
+            raise MergeConflict("the package has no dataset", "Check that the subjects have associated persons")
         # By suffix. Their DM shows the formats of the submission.
         self._their_dm = {path.suffix.lower(): path.read_bytes() for path in self._their_files["DM"]}
         ours = {name: package.dataset(name) for name in sorted(package.dataset_files)}
         first = self._their_files["DM"][0]
         dm = read_table(first.name, self._their_dm[first.suffix.lower()])
-        check_subjects(loading.joined(list(ours.values())), loading.as_dataset(first.name, dm))
+        check_subjects(loading.join_parts(list(ours.values())), loading.as_dataset(first.name, dm))
         self._check_names(ours)
         self.result.added = [name for name in ours if name not in self._their_files]
         self.result.united = [name for name in ours if name in self._their_files]
@@ -105,20 +104,20 @@ class _Merging:
 
     def _check_names(self, ours: dict[str, Dataset]) -> None:
         for name, part in ours.items():
-            whole = loading.whole_name(part)
+            whole = loading.unsplit_name(part)
             # A split dataset's name is its domain's, with up to two more characters.
             same = [one for one in self._their_files if one.startswith(whole) and len(one) <= len(whole) + 2]
             if same and not (whole in SHARED and same == [name]):
                 advice = "Leave it out of output.subject_domains or output.domains, or take theirs out"
                 if whole in SHARED:
                     advice = "It can be united only where each side has it in one file, under its own name"
-                raise Clash(f"both have {whole}", advice)
+                raise MergeConflict(f"both have {whole}", advice)
             for suffix in () if same else self._their_dm:
                 if (source := _our_file(name, suffix)) not in self._package.dataset_files[name]:
                     advice = f'Add "{source.rpartition(".")[2]}" to output.formats'
-                    raise Clash(f"theirs are {suffix} files, and the package has none", advice)
+                    raise MergeConflict(f"theirs are {suffix} files, and the package has none", advice)
                 if taken := self._their_names.get(name.lower() + suffix):
-                    raise Clash(f"their {taken.name} is no dataset, and ours needs its name", "Rename it")
+                    raise MergeConflict(f"their {taken.name} is no dataset, and ours needs its name", "Rename it")
 
     def _merged_define(self) -> MergedDefine | None:
         if _DEFINE not in self._their_names:
@@ -126,8 +125,8 @@ class _Merging:
                 "Their folder has no define.xml, so none is written. The package's describes ours."
             )
             return None
-        theirs = Document(self._their_names[_DEFINE], self._their_names[_DEFINE].read_bytes())
-        ours = Document(self._package.folder / "sdtm" / _DEFINE, self._package.read(f"sdtm/{_DEFINE}"))
+        theirs = DefineDocument(self._their_names[_DEFINE], self._their_names[_DEFINE].read_bytes())
+        ours = DefineDocument(self._package.folder / "sdtm" / _DEFINE, self._package.read(f"sdtm/{_DEFINE}"))
         merged = MergedDefine(theirs, ours, self.result.notes)
         for name in self.result.added:
             merged.add(name, name.lower() + next(iter(self._their_dm)))
@@ -142,7 +141,9 @@ class _Merging:
             if added.frame.empty:
                 continue
             if content.version == "1.0":
-                raise Clash(f"their {path.name} is Dataset-JSON 1.0, and needs rows of ours", "Convert it to 1.1")
+                raise MergeConflict(
+                    f"their {path.name} is Dataset-JSON 1.0, and needs rows of ours", "Convert it to 1.1"
+                )
             if item_oids is None:
                 item_oids = self._define.unite(added) if self._define else {}
             try:
@@ -152,9 +153,9 @@ class _Merging:
                     yield path.name, appending.xpt_with_rows(data, content, added)
             except UnicodeEncodeError as error:
                 what = f"their {path.name} is not UTF-8, and cannot hold {error.object[error.start]!r}"
-                raise Clash(what, 'Convert with output.encoding = "ascii"') from None
+                raise MergeConflict(what, 'Convert with output.encoding = "ascii"') from None
 
-    def _notes_on_files(self, dm: Table) -> Iterator[str]:
+    def _notes_on_files(self, dm: DatasetFile) -> Iterator[str]:
         package = self._package
         for path in sorted((package.folder / "sdtm").iterdir()):
             if f"sdtm/{path.name}" not in package.manifest["files"] and not path.name.startswith("."):

@@ -18,7 +18,7 @@ COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "nam
 _SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds
 
 
-class OpenCode(Struct):
+class UnmappedCode(Struct):
     code: Unmapped
     count: int
     only_for_text: str = ""  # its words, so that a term reaches only the records that were counted
@@ -28,7 +28,7 @@ class OpenCode(Struct):
         return REMOVED in self.only_for_text
 
 
-def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
+def unmapped_codes(unmapped: Mapping[Unmapped, int]) -> list[UnmappedCode]:
     """The most frequent first."""
     unmapped = _pooled(unmapped)
     wordings = defaultdict[tuple[str, ...], set[str]](set)
@@ -38,7 +38,7 @@ def open_codes(unmapped: Mapping[Unmapped, int]) -> list[OpenCode]:
     for code, count in _ranked(unmapped):
         # Words from which a name was removed match no record, so there the code must do, if it can.
         is_by_code = REMOVED in code.display and code.system != TEXT and len(wordings[_key(code)]) == 1
-        found.append(OpenCode(code, count, ANY_TEXT if is_by_code else code.display))
+        found.append(UnmappedCode(code, count, ANY_TEXT if is_by_code else code.display))
     return found
 
 
@@ -59,7 +59,7 @@ def _key(code: Unmapped) -> tuple[str, ...]:
     return code.table, system_name(code.system), code.code.lower()
 
 
-def frame_of(codes: list[OpenCode]) -> pd.DataFrame:
+def frame_of(codes: list[UnmappedCode]) -> pd.DataFrame:
     """With empty cells to fill in."""
     rows = []
     for place, one in enumerate(codes):
