@@ -1,17 +1,17 @@
 """ADaM datasets for non-interventional studies, from finished SDTM tables."""
 
-from converter.adam.associates import Associates
+from converter.adam.associates import ApadslBuilder
 from converter.adam.exposure import add_exposures
-from converter.adam.findings import basic_data
+from converter.adam.findings import bds_dataset
 from converter.adam.occurrences import occurrences, suspected_starts
-from converter.adam.subjects import Subjects
+from converter.adam.subjects import AdslBuilder
 from converter.adam.timeline import Timelines
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 
-_TIMELESS = ("SC", "GF")
+_NOT_REPEATED_MEASURES = ("SC", "GF")
 
 
 def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
@@ -26,8 +26,8 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
 
     # In this order: an exposure's own dates need an anchor, and a person's treatment needs their subject's.
     timelines = Timelines(sdtm, sdtm.enrolled.shifts, str(config.cutoff or ""), extracted)
-    subjects = Subjects(sdtm, timelines, config, findings)
-    associates = Associates(sdtm, timelines, config.analysis, findings)
+    subjects = AdslBuilder(sdtm, timelines, config, findings)
+    associates = ApadslBuilder(sdtm, timelines, config.analysis, findings)
     add_exposures(sdtm, timelines, findings)
     adsl = subjects.dataset(source)
     derived = [None if config.sponsor else adsl, associates.dataset(source)]
@@ -36,6 +36,6 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     for name, dataset in sdtm.datasets.items():
         if dataset.layout.kind in ("EVENTS", "INTERVENTIONS"):
             derived.append(occurrences(dataset, timelines, suspected, findings))
-        elif dataset.layout.kind == "FINDINGS" and name[-2:] not in _TIMELESS:
-            derived.append(basic_data(dataset, timelines, config.analysis, findings))
+        elif dataset.layout.kind == "FINDINGS" and name[-2:] not in _NOT_REPEATED_MEASURES:
+            derived.append(bds_dataset(dataset, timelines, config.analysis, findings))
     return {dataset.name: dataset for dataset in derived if dataset}

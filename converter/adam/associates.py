@@ -7,7 +7,7 @@ import pandas as pd
 
 from converter.adam.exposure import add_exposure_dates
 from converter.adam.imputation import sas_date
-from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, carried, derived
+from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, copied_variables, derived_variables
 from converter.adam.subjects import NO_TREATMENT
 from converter.adam.timeline import UNDATED, Timelines
 from converter.audit.findings import Findings, NoteAt
@@ -24,7 +24,7 @@ _PAIR_COLUMNS = {"subject": ("case", "rsubjid", "usubjid", "subjid"), "control":
 _LABEL, _STRUCTURE = "Associated Persons Analysis Dataset", "One record per associated person or matched control"
 
 
-class Associates:
+class ApadslBuilder:
     def __init__(self, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings) -> None:
         """Needs the subjects' anchors. Enters each associated person's in `timelines`."""
         self._timelines, datasets = timelines, sdtm.datasets
@@ -69,8 +69,8 @@ class Associates:
         add_exposure_dates(frame, self._timelines)
         for name, value in source.items():
             frame[name] = columns.constant(value, len(frame))
-        from_apdm = carried(Dataset(known_layout("APDM"), frame), (*IDENTIFIERS, *DEMOGRAPHICS), ["RSUBJID"])
-        variables = (*from_apdm, *derived("apadsl", "", **numbered), *derived("source"))
+        from_apdm = copied_variables(Dataset(known_layout("APDM"), frame), (*IDENTIFIERS, *DEMOGRAPHICS), ["RSUBJID"])
+        variables = (*from_apdm, *derived_variables("apadsl", "", **numbered), *derived_variables("source"))
         return fitted(Layout("APADSL", _LABEL, "", "ADAM OTHER", _STRUCTURE, ("STUDYID", "APID"), variables), frame)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from converter.adam import imputation
-from converter.adam.occurrences import span_of
+from converter.adam.occurrences import analysis_dates
 from converter.adam.timeline import Exposure, Timelines
 from converter.audit.findings import Findings
 from converter.fhir.dates import is_full
@@ -32,7 +32,7 @@ def add_exposures(sdtm: Assembled, timelines: Timelines, findings: Findings) -> 
     for subject, first, last in columns.rows(sdtm.subjects.frame, "USUBJID", "RFXSTDTC", "RFXENDTC"):
         if first and "DM" not in sdtm.datasets:  # The sponsor's dates stand.
             own = timelines[subject]
-            own.exposure = Exposure(first=imputation.start_day(first, own.worst_starts, own.limits), last=last[:10])
+            own.exposure = Exposure(first=imputation.start_day(first, own.worst_starts, own.bounds), last=last[:10])
             own.exposure = own.exposure._replace(first=first) if is_full(first) else own.exposure
     for source in (sdtm.datasets[name] for name in ("EX", "APEX") if name in sdtm.datasets):
         for person, doses in _doses(source, sdtm.datasets, timelines).items():
@@ -50,7 +50,7 @@ def add_exposure_dates(frame: pd.DataFrame, timelines: Timelines) -> None:
 
 
 def _doses(source: Dataset, datasets: Mapping[str, Dataset], timelines: Timelines) -> dict[str, list[_Dose]]:
-    span, statuses = span_of(source, timelines, {}), _statuses(source.name, datasets)
+    span, statuses = analysis_dates(source, timelines, {}), _statuses(source.name, datasets)
     names = (person_variable(source.frame), "EXSEQ", "EXTRT", "EXDOSE", "EXSTDTC", "EXENDTC", "EXENRTPT")
     cells = (columns.strings(values).tolist() for values in (*(text(source, name) for name in names), *span))
     found: dict[str, list[_Dose]] = {}

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from converter.adam import baseline, imputation, windows
-from converter.adam.layouts import IDENTIFIERS, analysis_layout, carried, derived
+from converter.adam.layouts import IDENTIFIERS, analysis_layout, copied_variables, derived_variables
 from converter.adam.occurrences import report_unimputed
 from converter.adam.parameters import add_parameters
 from converter.adam.timeline import UNDATED, Timeline, Timelines
-from converter.adam.windows import Placed, Value
+from converter.adam.windows import AnalysisRow, SourceValue
 from converter.audit.findings import Findings
 from converter.config.study import Analysis, Window
 from converter.fhir.dates import first_day, is_after, last_day
@@ -22,25 +22,34 @@ from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
 
 _WINDOWED = ("AVISIT", "AVISITN", "AWRANGE", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
-_LATEST = "_latest"  # the last relative day that a row's date can mean
+_LATEST_DAY = "_latest"  # the last relative day that a row's date can mean
 
 
-def basic_data(source: Dataset, timelines: Timelines, settings: Analysis, findings: Findings) -> Dataset:
+def bds_dataset(source: Dataset, timelines: Timelines, settings: Analysis, findings: Findings) -> Dataset:
     frame, prefix = _in_order_of_time(source, timelines, findings), source.name[-2:]
-    placed = list(_placed(frame, prefix, timelines, settings, findings))
+    analysis_rows = list(_analysis_rows(frame, prefix, timelines, settings, findings))
     sequences = frame["SRCSEQ"].to_numpy()
-    frame = columns.take(frame, np.array([row.value.row for row in placed]))
-    frame["DTYPE"] = columns.text(row.derivation for row in placed)
-    frame["SRCSEQS"] = columns.text(_listed(sequences[[v.row for v in row.tied]]) if row.tied else "" for row in placed)
+    frame = columns.take(frame, np.array([row.value.row for row in analysis_rows]))
+    frame["DTYPE"] = columns.text(row.derivation for row in analysis_rows)
+    frame["SRCSEQS"] = columns.text(
+        _listed(sequences[[v.row for v in row.averaged]]) if row.averaged else "" for row in analysis_rows
+    )
     if settings.windows:
-        _add_windows(frame, placed, settings)
-    _average(frame, prefix, placed, settings)
-    baseline.add_changes(frame, placed, settings)
+        _add_windows(frame, analysis_rows, settings)
+    _average(frame, prefix, analysis_rows, settings)
+    baseline.add_changes(frame, analysis_rows, settings)
     frame["ASEQ"] = columns.sequence(person_of(frame).codes)
     frame["TRTP"] = timelines.column(frame, lambda own: own.planned)
     frame["TRTA"] = timelines.column(frame, lambda own: own.actual)
-    own = [replace(v, core="Exp") if settings.windows and v.name in _WINDOWED else v for v in derived("bds", prefix)]
-    variables = [*carried(source, IDENTIFIERS), *own, *carried(source, [f"{prefix}DTC", f"{prefix}STAT"])]
+    own = [
+        replace(v, core="Exp") if settings.windows and v.name in _WINDOWED else v
+        for v in derived_variables("bds", prefix)
+    ]
+    variables = [
+        *copied_variables(source, IDENTIFIERS),
+        *own,
+        *copied_variables(source, [f"{prefix}DTC", f"{prefix}STAT"]),
+    ]
     structure = "One or more records per parameter per time point"
     return fitted(analysis_layout(source, "BASIC DATA STRUCTURE", structure, ["PARAMCD", "ASEQ"], variables), frame)
 
@@ -50,7 +59,7 @@ def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings)
     collected, anchors = columns.column(frame, f"{prefix}DTC"), days(timelines.column(frame, lambda own: own.anchor))
 
     def imputed(person: str, moment: str) -> str:
-        return moment and imputation.start_day(moment, timelines[person].worst_starts, timelines[person].limits)
+        return moment and imputation.start_day(moment, timelines[person].worst_starts, timelines[person].bounds)
 
     day = columns.combine(imputed, people, collected)
     report_unimputed(source, f"{prefix}DTC", day, findings)
@@ -62,7 +71,7 @@ def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings)
     frame["ADTF"] = columns.combine(imputation.date_flag, collected, day)
     frame["ADY"] = study_days(days(day), anchors)
     latest = columns.each(collected, lambda moment: last_day(moment).toordinal() if moment else np.nan, float)
-    frame[_LATEST] = study_days(latest, anchors)
+    frame[_LATEST_DAY] = study_days(latest, anchors)
     frame["SRCDOM"], frame["SRCSEQ"] = columns.constant(source.name, len(frame)), frame[f"{prefix}SEQ"]
     frame["SRCVAR"] = columns.choose(np.isnan(numbers), f"{prefix}STRESC", f"{prefix}STRESN")
     parameters = columns.ranks(columns.column(frame, "PARAMCD"))
@@ -71,22 +80,22 @@ def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings)
     )
 
 
-def _placed(
+def _analysis_rows(
     frame: pd.DataFrame, prefix: str, timelines: Timelines, settings: Analysis, findings: Findings
-) -> Iterator[Placed]:
+) -> Iterator[AnalysisRow]:
     first_doses = timelines.column(frame, lambda own: own.exposure.first if own.exposure else "")
     by_worst = bool(settings.windows) and (settings.select in ("worst", "best") or settings.missing == "wocf")
     cells = (
         range(len(frame)),
         frame["ADY"].tolist(),
-        frame[_LATEST].tolist(),
+        frame[_LATEST_DAY].tolist(),
         columns.strings(columns.column(frame, f"{prefix}DTC")).tolist(),
         frame["AVAL"].tolist(),
         columns.strings(columns.column(frame, "AVALC")).tolist(),
         columns.filled(columns.combine(_after_dose, columns.column(frame, f"{prefix}DTC"), first_doses)).tolist(),
     )
     series = columns.rows(frame, person_variable(frame), "PARAMCD")
-    for (person, parameter), group in groupby(zip(series, map(Value, *cells), strict=True), lambda pair: pair[0]):
+    for (person, parameter), group in groupby(zip(series, map(SourceValue, *cells), strict=True), lambda pair: pair[0]):
         values = [value for _, value in group]
         direction = settings.worst.get(parameter) or settings.worst.get("default")
         if by_worst and any(value.words.startswith(("<", ">")) for value in values):
@@ -96,7 +105,9 @@ def _placed(
         if by_worst and not direction:
             findings.add("analysis-gap", parameter, f"analysis.worst does not name {parameter}; high is taken as worse")
         last = _last_day_followed(timelines[person], values) if settings.missing != "none" else 0
-        rows = baseline.marked(list(windows.place(values, settings, direction != "low", last)), values, prefix != "QS")
+        rows = baseline.with_baseline(
+            list(windows.assign_windows(values, settings, direction != "low", last)), values, prefix != "QS"
+        )
         yield from sorted(rows, key=lambda row: (row.is_carried, row.value.row))
 
 
@@ -105,15 +116,15 @@ def _after_dose(moment: str, first_dose: str) -> str:
     return "Y" if is_timed and is_after(moment, first_dose) else ""
 
 
-def _last_day_followed(own: Timeline, values: list[Value]) -> float:
+def _last_day_followed(own: Timeline, values: list[SourceValue]) -> float:
     """The last relative day on which the person was surely alive and in the study."""
     if not own.anchor:
         return 0
     apart = [(first_day(end) - first_day(own.anchor)).days for end in own.ends if end != UNDATED]
-    limits: list[float] = [count + (count >= 0) for count in apart]
+    bounds: list[float] = [count + (count >= 0) for count in apart]
     if UNDATED in own.ends:
-        limits.append(max((value.day for value in values if value.day == value.day), default=0))
-    return min(limits, default=np.inf)
+        bounds.append(max((value.day for value in values if value.day == value.day), default=0))
+    return min(bounds, default=np.inf)
 
 
 def _listed(numbers: columns.Array) -> str:
@@ -131,22 +142,22 @@ def _range(window: Window) -> str:
     return f"{low}-{high} DAYS" if low >= 0 else f"{low} TO {high} DAYS"
 
 
-def _add_windows(frame: pd.DataFrame, placed: list[Placed], settings: Analysis) -> None:
-    index = np.array([row.window for row in placed])
+def _add_windows(frame: pd.DataFrame, analysis_rows: list[AnalysisRow], settings: Analysis) -> None:
+    index = np.array([row.window for row in analysis_rows])
     frame["AVISIT"] = columns.coded(index, [*(window.name for window in settings.windows), ""])
     frame["AWRANGE"] = columns.coded(index, [*map(_range, settings.windows), ""])
     for name, setting in (("AVISITN", "number"), ("AWTARGET", "target"), ("AWLO", "low"), ("AWHI", "high")):
         frame[name] = np.array([*(getattr(window, setting) for window in settings.windows), None], float)[index]
     frame["AWTDIFF"] = windows.distance(frame["ADY"].to_numpy(), frame["AWTARGET"].to_numpy())  # type: ignore[arg-type]
     frame["AWU"] = columns.choose(index >= 0, "DAYS", "")
-    frame["ANL01FL"] = columns.text("Y" * row.chosen for row in placed)
+    frame["ANL01FL"] = columns.text("Y" * row.chosen for row in analysis_rows)
 
 
-def _average(frame: pd.DataFrame, prefix: str, placed: list[Placed], settings: Analysis) -> None:
+def _average(frame: pd.DataFrame, prefix: str, analysis_rows: list[AnalysisRow], settings: Analysis) -> None:
     """An AVERAGE row keeps only what all its values share."""
-    is_mean = np.array([bool(row.tied) for row in placed])
-    spread = np.array([len({value.day for value in row.tied}) > 1 for row in placed])
-    frame["AVAL"] = np.where(is_mean, [row.mean if row.tied else 0 for row in placed], frame["AVAL"])
+    is_mean = np.array([bool(row.averaged) for row in analysis_rows])
+    spread = np.array([len({value.day for value in row.averaged}) > 1 for row in analysis_rows])
+    frame["AVAL"] = np.where(is_mean, [row.mean if row.averaged else 0 for row in analysis_rows], frame["AVAL"])
     for name in ("ADT", "ADY", *(["AWTDIFF"] if settings.windows and settings.select != "closest" else [])):
         frame[name] = np.where(spread, np.nan, frame[name])
     frame["SRCSEQ"] = np.where(is_mean, np.nan, frame["SRCSEQ"])

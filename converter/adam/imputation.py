@@ -8,7 +8,7 @@ from converter.fhir.dates import first_day, is_after, is_full, last_day
 from converter.transport.dataset_json import SAS_EPOCH
 
 
-class Limits(NamedTuple):
+class DateBounds(NamedTuple):
     """Of one person's dates. Each may be empty, and birth and death may be partial."""
 
     born: str = ""
@@ -18,7 +18,7 @@ class Limits(NamedTuple):
     is_shifted: bool = False  # The last two then must not become a value: they would give the shift away.
 
 
-class _Days(NamedTuple):
+class _DayRange(NamedTuple):
     earliest: date
     latest: date
 
@@ -34,34 +34,34 @@ def sas_datetime(moment: str) -> float:
     return sas_date(moment) * 86_400 + hours * 3600 + minutes * 60 + seconds
 
 
-def _days(moment: str, limits: Limits, start: str = "", end: str = "", recorded: str = "") -> _Days | None:
+def _days(moment: str, bounds: DateBounds, start: str = "", end: str = "", recorded: str = "") -> _DayRange | None:
     """The days that may be chosen; None if the dates contradict each other."""
-    earliest = max((first_day(bound) for bound in (moment, limits.born, start) if bound), default=date.min)
-    latest = min((last_day(bound) for bound in (moment, limits.died, limits.cutoff, end) if bound), default=date.max)
+    earliest = max((first_day(bound) for bound in (moment, bounds.born, start) if bound), default=date.min)
+    latest = min((last_day(bound) for bound in (moment, bounds.died, bounds.cutoff, end) if bound), default=date.max)
     if earliest > latest:
         return None
     # A record can tell of a plan, so these only narrow the days where some are left.
-    for bound in filter(None, (recorded, limits.extracted)):
+    for bound in filter(None, (recorded, bounds.extracted)):
         latest = min(latest, last_day(bound)) if last_day(bound) >= earliest else latest
     # Within a partial birth date, only the last day is sure to be in the person's life. Likewise the first of a death.
-    if limits.born:
-        earliest = min(max(earliest, last_day(limits.born)), latest)
-    if limits.died:
-        latest = max(min(latest, first_day(limits.died)), earliest)
-    return _Days(earliest, latest)
+    if bounds.born:
+        earliest = min(max(earliest, last_day(bounds.born)), latest)
+    if bounds.died:
+        latest = max(min(latest, first_day(bounds.died)), earliest)
+    return _DayRange(earliest, latest)
 
 
-def _shown(day: date, limits: Limits, *not_before: str) -> str:
-    if limits.is_shifted and day.isoformat() in (limits.cutoff, limits.extracted):
-        day = max(first_day(bound) for bound in (*not_before, limits.born) if bound)
+def _shown(day: date, bounds: DateBounds, *not_before: str) -> str:
+    if bounds.is_shifted and day.isoformat() in (bounds.cutoff, bounds.extracted):
+        day = max(first_day(bound) for bound in (*not_before, bounds.born) if bound)
     return day.isoformat()
 
 
-def start_day(start: str, worst: Iterable[str], limits: Limits, end: str = "", recorded: str = "") -> str:
+def start_day(start: str, worst: Iterable[str], bounds: DateBounds, end: str = "", recorded: str = "") -> str:
     """On the first of the `worst` dates that it could be on, else as early as it can be. Empty if it can be on none."""
     if is_full(start):
         return start[:10]
-    if (days := _days(start, limits, end=end, recorded=recorded)) is None:
+    if (days := _days(start, bounds, end=end, recorded=recorded)) is None:
         return ""
     candidates = [first_day(moment) for moment in worst]
     if not start:
@@ -72,15 +72,15 @@ def start_day(start: str, worst: Iterable[str], limits: Limits, end: str = "", r
     chosen = next((day for day in candidates if days.earliest <= day <= days.latest), days.earliest if start else None)
     if chosen is None:
         return ""
-    return _shown(chosen, limits, start) if chosen == days.earliest and (start or limits.born) else chosen.isoformat()
+    return _shown(chosen, bounds, start) if chosen == days.earliest and (start or bounds.born) else chosen.isoformat()
 
 
-def end_day(end: str, limits: Limits, start: str) -> str:
+def end_day(end: str, bounds: DateBounds, start: str) -> str:
     """As late as it can be. `start` is the analysis start date."""
     if not end or is_full(end):
         return end[:10]
-    days = _days(end, limits, start=start)
-    return _shown(days.latest, limits, end, start) if days else ""
+    days = _days(end, bounds, start=start)
+    return _shown(days.latest, bounds, end, start) if days else ""
 
 
 def date_flag(original: str, imputed: str) -> str:

@@ -10,7 +10,7 @@ IDENTIFIERS = ("STUDYID", "USUBJID", "APID", "RSUBJID", "RDEVID", "SREL")
 DEMOGRAPHICS = ("AGE", "AGETXT", "AGEU", "SEX", "RACE", "ETHNIC", "DTHFL", "DTHDTC")
 
 
-def carried(source: Dataset, names: Iterable[str], required: Iterable[str] = ()) -> list[Variable]:
+def copied_variables(source: Dataset, names: Iterable[str], required: Iterable[str] = ()) -> list[Variable]:
     """What SDTM expects is there even when empty, and so is what ADaM requires."""
     wanted, cores = set(names), dict.fromkeys(required, "Req")
     return [
@@ -20,7 +20,7 @@ def carried(source: Dataset, names: Iterable[str], required: Iterable[str] = ())
     ]
 
 
-def derived(table: str, prefix: str = "", **numbered: Sequence[str]) -> list[Variable]:
+def derived_variables(table: str, prefix: str = "", **numbered: Sequence[str]) -> list[Variable]:
     """`numbered` gives the numbers of each variable with a # in its name, by what stands before the #."""
     variables = []
     for variable in variables_of(table):

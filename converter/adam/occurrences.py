@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from converter.adam import imputation
-from converter.adam.layouts import analysis_layout, analysis_name, carried, derived
+from converter.adam.layouts import analysis_layout, analysis_name, copied_variables, derived_variables
 from converter.adam.timeline import Timelines
 from converter.audit.findings import Findings
 from converter.fhir.dates import is_after, is_full
@@ -17,14 +17,14 @@ from converter.tables import columns
 Suspected = Mapping[tuple[str, str], str]  # by person and AESEQ: the starts of what the event names, the latest first
 
 
-class Span(NamedTuple):
+class AnalysisDates(NamedTuple):
     """Each row's analysis start and end, with a time."""
 
     start: columns.Text
     end: columns.Text
 
 
-def span_of(source: Dataset, timelines: Timelines, suspected: Suspected) -> Span:
+def analysis_dates(source: Dataset, timelines: Timelines, suspected: Suspected) -> AnalysisDates:
     frame, prefix, people = source.frame, source.name[-2:], person_of(source.frame)
     starts, ends, recorded = (columns.column(frame, prefix + name) for name in ("STDTC", "ENDTC", "DTC"))
     causes = columns.constant("", len(frame))
@@ -35,14 +35,14 @@ def span_of(source: Dataset, timelines: Timelines, suspected: Suspected) -> Span
         if not start and prefix != "AE":  # Only for an adverse event is "it may have begun on study" the cautious view.
             return ""
         worst = (*named.split(), *timelines[person].worst_starts)
-        day = imputation.start_day(start, worst, timelines[person].limits, end, when_recorded)
+        day = imputation.start_day(start, worst, timelines[person].bounds, end, when_recorded)
         return imputation.start_moment(start, day, worst, end)
 
     def ended(person: str, end: str, start: str) -> str:
-        return imputation.end_moment(end, imputation.end_day(end, timelines[person].limits, start[:10]))
+        return imputation.end_moment(end, imputation.end_day(end, timelines[person].bounds, start[:10]))
 
     first = columns.combine(begun, people, starts, ends, recorded, causes)
-    return Span(first, columns.combine(ended, people, ends, first))
+    return AnalysisDates(first, columns.combine(ended, people, ends, first))
 
 
 def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> Suspected:
@@ -51,7 +51,7 @@ def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> S
     starts: dict[tuple[str, str, str], str] = {}
     for name in set(columns.distinct(columns.column(links, "RDOMAIN"))) - {"AE", "APAE"}:
         source = datasets[name]
-        cells = (person_of(source.frame), text(source, f"{name[-2:]}SEQ"), span_of(source, timelines, {}).start)
+        cells = (person_of(source.frame), text(source, f"{name[-2:]}SEQ"), analysis_dates(source, timelines, {}).start)
         starts |= {(name, who, number): start for who, number, start in zip(*map(columns.strings, cells), strict=True)}
     found: dict[tuple[str, str], list[str]] = {}
     for name, subject, apid, number, relid in columns.rows(links, "RDOMAIN", "USUBJID", "APID", "IDVARVAL", "RELID"):
@@ -70,7 +70,7 @@ def report_unimputed(source: Dataset, name: str, imputed: columns.Text, findings
 
 def occurrences(source: Dataset, timelines: Timelines, suspected: Suspected, findings: Findings) -> Dataset:
     frame, prefix = source.frame.copy(deep=False), source.name[-2:]
-    anchors, span = days(timelines.column(frame, lambda own: own.anchor)), span_of(source, timelines, suspected)
+    anchors, span = days(timelines.column(frame, lambda own: own.anchor)), analysis_dates(source, timelines, suspected)
     for side, name, moment in (("AST", f"{prefix}STDTC", span.start), ("AEN", f"{prefix}ENDTC", span.end)):
         original, day = columns.column(frame, name), columns.recode(moment, lambda value: value[:10])
         report_unimputed(source, name, day, findings)
@@ -83,11 +83,14 @@ def occurrences(source: Dataset, timelines: Timelines, suspected: Suspected, fin
     frame["ONGOFL"] = columns.choose(columns.equals(columns.column(frame, f"{prefix}ENTPT"), "DATA CUTOFF"), "Y", "")
     frame["TRTP"] = timelines.column(frame, lambda own: own.planned)
     frame["TRTA"] = timelines.column(frame, lambda own: own.actual)
-    variables = [*carried(source, set(map(str, source.frame)) - {"DOMAIN"}), *derived("occds", prefix)]
+    variables = [
+        *copied_variables(source, set(map(str, source.frame)) - {"DOMAIN"}),
+        *derived_variables("occds", prefix),
+    ]
     if prefix == "AE":
         frame["TRTEMFL"] = columns.combine(_emergent, span.start, timelines.column(frame, lambda own: own.treated_from))
-        variables += derived("adae")
-        is_shifted = columns.filled(timelines.column(frame, lambda own: "Y" * own.limits.is_shifted))
+        variables += derived_variables("adae")
+        is_shifted = columns.filled(timelines.column(frame, lambda own: "Y" * own.bounds.is_shifted))
         if (unsure := is_shifted & columns.each(columns.column(frame, "ASTDTF"), {"D", "M"}.__contains__)).any():
             message = "A partial start was shifted by whole months, so TRTEMFL may differ from the unshifted data's"
             findings.add_rows("analysis-gap", source.name, unsure.nonzero()[0].tolist(), message)

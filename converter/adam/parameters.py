@@ -13,7 +13,7 @@ _MANNER = "_manner"
 _ROOM = 180  # bytes of a name, which may yet get its code
 
 
-class _Kind(NamedTuple):
+class _ParameterKey(NamedTuple):
     """The values of a row that decide its parameter."""
 
     code: str
@@ -35,7 +35,7 @@ def add_parameters(frame: pd.DataFrame, prefix: str) -> None:
     fasting = columns.choose(columns.equals(columns.column(frame, f"{prefix}FAST"), "Y"), "FASTING", "")
     frame[_MANNER] = columns.combine(lambda *parts: ", ".join(filter(None, parts)), *details, fasting)
     names = [f"{prefix}TESTCD", f"{prefix}TEST", f"{prefix}SPEC", "QSCAT", _MANNER, f"{prefix}STRESU", f"{prefix}STAT"]
-    named = _named({_Kind(*row): count for row, count in Counter(columns.rows(frame, *names)).items()})
+    named = _named({_ParameterKey(*row): count for row, count in Counter(columns.rows(frame, *names)).items()})
     keys = [columns.column(frame, name) for name in names]
     frame["PARAMCD"] = columns.combine(lambda *key: named[key].code, *keys)
     frame["PARAM"] = columns.combine(lambda *key: named[key].name, *keys)
@@ -54,7 +54,7 @@ def _shared(frame: pd.DataFrame, name: str) -> columns.Text:
     )
 
 
-def _named(counts: dict[_Kind, int]) -> dict[tuple[str, ...], _Parameter]:
+def _named(counts: dict[_ParameterKey, int]) -> dict[tuple[str, ...], _Parameter]:
     taken, named = {kind.code for kind in counts}, dict[tuple[str, ...], _Parameter]()
     usual_first = sorted(counts, key=lambda kind: (kind.code, kind.not_done, -counts[kind], kind))
     for code, group in groupby(usual_first, lambda kind: kind.code):

@@ -2,21 +2,68 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
-from converter.adam import status
 from converter.adam.exposure import add_exposure_dates
 from converter.adam.imputation import sas_date
-from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, carried, derived
-from converter.adam.timeline import UNDATED, Timeline, Timelines
+from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, copied_variables, derived_variables
+from converter.adam.timeline import UNDATED, Exposure, Timeline, Timelines
 from converter.audit.findings import Findings
-from converter.config.study import Config
-from converter.fhir.dates import is_full
+from converter.config.study import Analysis, Config
+from converter.fhir.dates import first_day, is_after, is_full
 from converter.sdtm import text
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
+from converter.sdtm.enrolled import Stay
 from converter.sdtm.spec import Layout
 from converter.tables import columns
+from converter.terms import stages
 from converter.terms.stages import WITHDRAWN
+
+COMPLETED, DISCONTINUED, ONGOING = "COMPLETED", "DISCONTINUED", "ONGOING"
+
+
+class EndOfStudy(NamedTuple):
+    status: str = ""
+    day: str = ""  # UNDATED where the study has ended on a day that is not known
+
+
+def _length(first: str, last: str) -> int | None:
+    return (first_day(last) - first_day(first)).days + 1 if is_full(first) and is_full(last) else None
+
+
+def end_of_study(stay: Stay, entered: str, own: Timeline, settings: Analysis) -> EndOfStudy:
+    died, extracted = own.bounds.died, own.bounds.extracted
+    is_planned = bool(extracted) and not stay.ending and is_after(stay.end, extracted)
+    end = "" if is_planned else stay.end
+    if stay.ending == stages.COMPLETED:
+        return EndOfStudy(COMPLETED, end or UNDATED)
+    died_on_study = bool(died) and not is_after(died, end) if end else own.is_dead and not stay.ending
+    if died_on_study:
+        return EndOfStudy(DISCONTINUED, died if is_full(died) else end or died or UNDATED)
+    if stay.ending == stages.WITHDRAWN:
+        return EndOfStudy(DISCONTINUED, end or UNDATED)
+    if not end and not stay.ending:
+        return EndOfStudy(ONGOING if entered else "")
+    days = _length(entered, end)
+    if settings.completion_day == 1 or (settings.completion_day and days and days >= settings.completion_day):
+        return EndOfStudy(COMPLETED, end or UNDATED)
+    return EndOfStudy(DISCONTINUED if settings.completion_day and days else "", end or UNDATED)
+
+
+def end_of_treatment(exposure: Exposure | None, study: EndOfStudy, settings: Analysis) -> str:
+    if exposure is None:
+        return ""
+    if exposure.goes_on:
+        return "" if study.day else ONGOING
+    if exposure.was_stopped:
+        return DISCONTINUED
+    days = None if exposure.first_flag or exposure.last_flag else _length(exposure.first, exposure.last)
+    if not settings.treatment_days or not days:
+        return ""
+    # While the subject is in the study, more doses may follow.
+    return COMPLETED if days >= settings.treatment_days else DISCONTINUED if study.day else ""
+
 
 NO_TREATMENT = "No treatment"
 _REQUIRED = ("SUBJID", "SITEID", "AGE", "AGEU", "SEX", "RACE", "ARM")
@@ -24,7 +71,7 @@ _FROM_DM = (*IDENTIFIERS, *DEMOGRAPHICS, *_REQUIRED, "RFSTDTC", "RFENDTC", "ACTA
 _LABEL, _KIND = "Subject-Level Analysis Dataset", "SUBJECT LEVEL ANALYSIS DATASET"
 
 
-class Subjects:
+class AdslBuilder:
     def __init__(self, sdtm: Assembled, timelines: Timelines, config: Config, findings: Findings) -> None:
         """Enters each subject's anchor in `timelines`."""
         assert sdtm.enrolled and config.analysis
@@ -47,21 +94,21 @@ class Subjects:
         """Needs the exposures. Enters each subject's treatment and end of study in the timelines."""
         frame, names = self._frame, ("USUBJID", "RFSTDTC", "ARM", "ACTARM", "ARMNRS")
         facts = [dict(zip(names, row, strict=True)) for row in columns.rows(frame, *names)]
-        rows = [{**self._treatment(dm), **self._course(dm), **source} for dm in facts]
+        rows = [{**self._treatment(dm), **self._participation(dm), **source} for dm in facts]
         for name, values in columns.from_rows(rows).items():
             frame[name] = values.array
         frame["DTHDT"] = columns.column(frame, "DTHDTC")
-        own = derived("adsl", COHORT=self._numbers, COH=self._numbers)
+        own = derived_variables("adsl", COHORT=self._numbers, COH=self._numbers)
         for name in (variable.name for variable in own if variable.format):
             frame[name] = columns.each(columns.column(frame, name), sas_date, float)
         add_exposure_dates(frame, self._timelines)
         if self._is_exposure_read:
             own = [replace(v, core="Exp") if v.name in ("TRTSDT", "TRTEDT", "EOTSTT") else v for v in own]
-        variables = (*carried(self._sdtm.subjects, _FROM_DM, _REQUIRED), *own, *derived("source"))
+        variables = (*copied_variables(self._sdtm.subjects, _FROM_DM, _REQUIRED), *own, *derived_variables("source"))
         layout = Layout("ADSL", _LABEL, "", _KIND, "One record per subject", ("STUDYID", "USUBJID"), variables)
         return fitted(layout, frame)
 
-    def _in_turn(self, arms: tuple[str, ...]) -> str:
+    def _arms_in_sequence(self, arms: tuple[str, ...]) -> str:
         """Those of several participations, which are not in DM and so have not passed the gate."""
         words = self._sdtm.gate.message(", then ".join(arms), ())
         return text.pieces(text.cleaned(words, self._config.output.encoding == "ascii"))[0]
@@ -69,7 +116,10 @@ class Subjects:
     def _treatment(self, dm: Mapping[str, str]) -> dict[str, str]:
         subject = dm["USUBJID"]
         own, stay = self._timelines[subject], self._enrolled.stays[subject]
-        arm, actual_arm = dm["ARM"] or self._in_turn(stay.arms), dm["ACTARM"] or self._in_turn(stay.actual_arms)
+        arm, actual_arm = (
+            dm["ARM"] or self._arms_in_sequence(stay.arms),
+            dm["ACTARM"] or self._arms_in_sequence(stay.actual_arms),
+        )
         memberships = zip(self._settings.cohorts, self._enrolled.cohorts, strict=True)
         cohort = next((cohort.name for cohort, entries in memberships if subject in entries), "")
         own.actual = actual_arm or (own.exposure.treatments if own.exposure else "")
@@ -90,23 +140,23 @@ class Subjects:
         else:
             own.planned = NO_TREATMENT
 
-    def _course(self, dm: Mapping[str, str]) -> dict[str, str]:
+    def _participation(self, dm: Mapping[str, str]) -> dict[str, str]:
         subject = dm["USUBJID"]
         own, stay = self._timelines[subject], self._enrolled.stays[subject]
         entries = filter(None, (cohort.get(subject) for cohort in self._enrolled.cohorts))
         entered = (stay.start or min(entries, default="")) if stay.registered else ""
         if stay.registered:
-            end = status.end_of_study(stay, entered, own, self._settings)
+            end = end_of_study(stay, entered, own, self._settings)
         else:
             has_left = dm["ARMNRS"] == "SCREEN FAILURE" or stay.ending == WITHDRAWN
-            end = status.End(status.DISCONTINUED if has_left else "", UNDATED)
+            end = EndOfStudy(DISCONTINUED if has_left else "", UNDATED)
         own.left = end.day
-        cutoff = "" if own.limits.is_shifted else own.limits.cutoff
+        cutoff = "" if own.bounds.is_shifted else own.bounds.cutoff
         return {
             "ENRLFL": "Y" if stay.registered else "N",
             "ENRLDT": entered,
             "ANCHDT": own.anchor,
             "EOSSTT": end.status,
-            "EOSDT": cutoff if end.status == status.ONGOING else end.day.replace(UNDATED, ""),
-            "EOTSTT": status.end_of_treatment(own.exposure, end, self._settings),
+            "EOSDT": cutoff if end.status == ONGOING else end.day.replace(UNDATED, ""),
+            "EOTSTT": end_of_treatment(own.exposure, end, self._settings),
         }

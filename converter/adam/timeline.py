@@ -1,4 +1,4 @@
-"""For each person: day 1, the limits of their dates, and their treatment. The other modules fill it in and read it."""
+"""For each person: day 1, the bounds of their dates, and their treatment. The other modules fill it in and read it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from converter.adam.imputation import Limits
+from converter.adam.imputation import DateBounds
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import person_of, person_variable
 from converter.sdtm.privacy import shifted
@@ -29,7 +29,7 @@ class Exposure(NamedTuple):
 
 @dataclass
 class Timeline:
-    limits: Limits
+    bounds: DateBounds
     is_dead: bool = False
     anchor: str = ""  # day 1, as a full date
     exposure: Exposure | None = None  # their own
@@ -46,8 +46,8 @@ class Timeline:
     @property
     def ends(self) -> list[str]:
         """Nothing is known of the person after any of these."""
-        died = self.limits.died or UNDATED * self.is_dead
-        return list(filter(None, (self.left, died, self.limits.cutoff, self.limits.extracted)))
+        died = self.bounds.died or UNDATED * self.is_dead
+        return list(filter(None, (self.left, died, self.bounds.cutoff, self.bounds.extracted)))
 
 
 class Timelines(dict[str, Timeline]):
@@ -57,16 +57,18 @@ class Timelines(dict[str, Timeline]):
         self._shifts, self._cutoff, self._extracted = shifts, cutoff, extracted
         for frame in (one.frame for one in (sdtm.subjects, sdtm.datasets.get("APDM")) if one):
             for person, born, died, flag in columns.rows(frame, person_variable(frame), "BRTHDTC", "DTHDTC", "DTHFL"):
-                self[person] = Timeline(self._limits(person, born, died), is_dead=bool(flag))
+                self[person] = Timeline(self._date_bounds(person, born, died), is_dead=bool(flag))
 
     def __missing__(self, person: str) -> Timeline:
         """A pool and a matched control have no row in APDM."""
-        self[person] = Timeline(self._limits(person, "", ""))
+        self[person] = Timeline(self._date_bounds(person, "", ""))
         return self[person]
 
-    def _limits(self, person: str, born: str, died: str) -> Limits:
+    def _date_bounds(self, person: str, born: str, died: str) -> DateBounds:
         days = self._shifts.get(person, 0)
-        return Limits(born, died, shifted(self._cutoff, days), shifted(self._extracted, days), is_shifted=bool(days))
+        return DateBounds(
+            born, died, shifted(self._cutoff, days), shifted(self._extracted, days), is_shifted=bool(days)
+        )
 
     def column(self, frame: pd.DataFrame, value: Callable[[Timeline], str]) -> columns.Text:
         return columns.recode(person_of(frame), lambda person: value(self[person]))

@@ -11,7 +11,7 @@ from converter.config.study import Analysis, Window
 AVERAGE = "AVERAGE"
 
 
-class Value(Struct, frozen=True):
+class SourceValue(Struct, frozen=True):
     row: int
     day: float  # NaN without a date or an anchor
     latest: float  # the last day that a partial date can mean
@@ -25,14 +25,14 @@ class Value(Struct, frozen=True):
         return bool(self.words) or not math.isnan(self.number)
 
 
-class Placed(Struct, frozen=True):
+class AnalysisRow(Struct, frozen=True):
     """An analysis row: its source value, and its window's place in the settings, or -1."""
 
-    value: Value
+    value: SourceValue
     window: int = -1
     chosen: bool = False
     derivation: str = ""
-    tied: tuple[Value, ...] = ()
+    averaged: tuple[SourceValue, ...] = ()
     is_baseline: bool = False
 
     @property
@@ -41,7 +41,7 @@ class Placed(Struct, frozen=True):
 
     @property
     def mean(self) -> float:
-        return float(sum(Decimal(repr(value.number)) for value in self.tied) / len(self.tied))
+        return float(sum(Decimal(repr(value.number)) for value in self.averaged) / len(self.averaged))
 
 
 def distance(day: float, target: int) -> float:
@@ -49,7 +49,9 @@ def distance(day: float, target: int) -> float:
     return abs(day - target) - (day * target < 0)
 
 
-def place(values: Sequence[Value], settings: Analysis, high_is_worse: bool, last_day: float) -> Iterator[Placed]:
+def assign_windows(
+    values: Sequence[SourceValue], settings: Analysis, high_is_worse: bool, last_day: float
+) -> Iterator[AnalysisRow]:
     """`values` are in order of time. Nothing is carried into a window that begins after `last_day`."""
     outside = {value.row: value for value in values}
     for index, window in enumerate(settings.windows):
@@ -58,31 +60,31 @@ def place(values: Sequence[Value], settings: Analysis, high_is_worse: bool, last
         results = [value for value in inside if value.has_result]
         best = _best(results, window, settings.select, high_is_worse) if results else []
         is_tie = len(best) > 1 and not any(math.isnan(value.number) for value in best)
-        yield from (Placed(value, index, not is_tie and best[-1:] == [value]) for value in inside)
+        yield from (AnalysisRow(value, index, not is_tie and best[-1:] == [value]) for value in inside)
         if is_tie:
-            yield Placed(best[-1], index, True, AVERAGE, tuple(best))
+            yield AnalysisRow(best[-1], index, True, AVERAGE, tuple(best))
         elif not results and settings.missing != "none" and low <= last_day:
             earlier = [value for value in values if value.has_result and value.day < low]
             if settings.missing == "wocf":
                 earlier = _extreme(earlier, high_is_worse)
             if earlier:
-                yield Placed(earlier[-1], index, True, settings.missing.upper())
-    yield from map(Placed, outside.values())
+                yield AnalysisRow(earlier[-1], index, True, settings.missing.upper())
+    yield from map(AnalysisRow, outside.values())
 
 
-def at_the_same_time(values: Sequence[Value], one: Value) -> list[Value]:
+def at_the_same_time(values: Sequence[SourceValue], one: SourceValue) -> list[SourceValue]:
     same_day = [value for value in values if value.day == one.day]
     timed = all("T" in value.moment for value in same_day)
     return [value for value in same_day if not timed or value.moment == one.moment]
 
 
-def _extreme(values: list[Value], highest: bool) -> list[Value]:
+def _extreme(values: list[SourceValue], highest: bool) -> list[SourceValue]:
     numbers = [value.number for value in values if not math.isnan(value.number)]
     extreme = (max if highest else min)(numbers, default=None)
     return [value for value in values if value.number == extreme]
 
 
-def _best(values: list[Value], window: Window, rule: str, high_is_worse: bool) -> list[Value]:
+def _best(values: list[SourceValue], window: Window, rule: str, high_is_worse: bool) -> list[SourceValue]:
     if rule in ("worst", "best") and (extreme := _extreme(values, high_is_worse == (rule == "worst"))):
         return extreme
     if rule in ("first", "last"):

@@ -1,4 +1,4 @@
-"""One subject's family as sibships and couples, from the kinship graph. It holds no tie that the data does not give."""
+"""One subject's family as sibships and couples, from the kinship graph. It holds no kin that the data does not give."""
 
 from dataclasses import dataclass, field
 
@@ -17,7 +17,7 @@ _FORMER = ("FMRSPS", "FMRPART")
 
 
 @dataclass
-class Person:
+class TreePerson:
     id: str  # empty for a parent who is implied, and not recorded
     facts: Member
     terms: list[str] = field(default_factory=list)
@@ -50,7 +50,7 @@ class Couple:
 
 @dataclass
 class Descent:
-    people: dict[int, Person]
+    people: dict[int, TreePerson]
     sibships: list[Sibship]
     couples: list[Couple]
     twins: list[Twins]
@@ -62,34 +62,40 @@ def descent(subject: str, families: Families) -> Descent:
     closest = sorted(relatives, key=lambda one: (_distance(members[one]), relatives[one], members[one].born, one))
     ids = [subject, *closest[:MAX_RELATIVES]]
     numbers = {id: number for number, id in enumerate(ids)}
-    people = {number: Person(id, members[id], relatives.get(id, [])) for id, number in numbers.items()}
-    ties = [
+    people = {number: TreePerson(id, members[id], relatives.get(id, [])) for id, number in numbers.items()}
+    relationships = [
         Kin(number, role.role, numbers[role.other], role.may_be_by_birth, NOBODY)
         for number, person in people.items()
         for role in person.facts.roles
         if role.other in numbers
     ]
-    ties = [tie._replace(source=place) for place, tie in enumerate(ties)]
+    relationships = [kin._replace(source=place) for place, kin in enumerate(relationships)]
     for number, person in people.items():
         by_term = any(roles.is_a(roles.role_named(term), roles.FAMILY_MEMBER) for term in person.terms)
-        person.is_kin = by_term or any(number in (tie.person, tie.other) for tie in ties)
-    facts = _facts(people, ties)
+        person.is_kin = by_term or any(number in (kin.person, kin.other) for kin in relationships)
+    facts = _facts(people, relationships)
     for number, person in people.items():
         person.sex = facts.sexes.get(number, "")
-    parents = Family(ties, facts).graph().parents
-    _add_half_siblings(parents, ties)
+    parents = Family(relationships, facts).graph().parents
+    _add_half_siblings(parents, relationships)
     sibships = _sibships(parents)
     for slot, parent in parents.items():
         if parent < NOBODY and any(parent in (*one.parents, *one.children) for one in sibships):
-            people[parent] = Person("", Member(), is_kin=True, sex=slot.side)
-    return Descent(people, sibships, _couples(sibships, ties), _twins(sibships, ties), len(closest) - len(ids) + 1)
+            people[parent] = TreePerson("", Member(), is_kin=True, sex=slot.side)
+    return Descent(
+        people,
+        sibships,
+        _couples(sibships, relationships),
+        _twins(sibships, relationships),
+        len(closest) - len(ids) + 1,
+    )
 
 
 def _distance(member: Member) -> int:
     return min((len(roles.role(one.role).pedigree) or 3 for one in member.roles), default=4)
 
 
-def _facts(people: dict[int, Person], ties: list[Kin]) -> Facts:
+def _facts(people: dict[int, TreePerson], relationships: list[Kin]) -> Facts:
     def day(person: int) -> int:
         born = people[person].facts.born
         return first_day(born).toordinal() if is_full(born) else 0
@@ -98,20 +104,20 @@ def _facts(people: dict[int, Person], ties: list[Kin]) -> Facts:
         earliest, latest = people[parent].facts.born[:4], people[child].facts.born.rpartition("/")[2][:4]
         return not (earliest.isdigit() and latest.isdigit()) or int(latest) - int(earliest) >= youngest_parent()
 
-    return Facts(Facts.sexes_of(ties, [person.facts.sex for person in people.values()]), day, could_be_parent)
+    return Facts(Facts.sexes_of(relationships, [person.facts.sex for person in people.values()]), day, could_be_parent)
 
 
-def _add_half_siblings(parents: dict[Slot, int], ties: list[Kin]) -> None:
+def _add_half_siblings(parents: dict[Slot, int], relationships: list[Kin]) -> None:
     """One of a stated side has that parent, and another on the other side."""
-    for tie in ties:
-        for side in (side for role, side in _HALF_SIBLINGS.items() if roles.is_a(tie.role, role)):
-            if tie.may_be_by_birth and not any(slot.child == tie.person for slot in parents):
-                if Slot(tie.other, side) not in parents and any(slot.child == tie.other for slot in parents):
+    for kin in relationships:
+        for side in (side for role, side in _HALF_SIBLINGS.items() if roles.is_a(kin.role, role)):
+            if kin.may_be_by_birth and not any(slot.child == kin.person for slot in parents):
+                if Slot(kin.other, side) not in parents and any(slot.child == kin.other for slot in parents):
                     continue  # It is open which of several that parent is.
-                shared = parents.setdefault(Slot(tie.other, side), min([NOBODY, *parents.values()]) - 1)
-                parents[Slot(tie.person, side)] = shared
+                shared = parents.setdefault(Slot(kin.other, side), min([NOBODY, *parents.values()]) - 1)
+                parents[Slot(kin.person, side)] = shared
                 other_side = FATHER if side == MOTHER else MOTHER
-                for child in (tie.other, tie.person):
+                for child in (kin.other, kin.person):
                     parents.setdefault(Slot(child, other_side), min([NOBODY, *parents.values()]) - 1)
 
 
@@ -137,28 +143,28 @@ def _sibships(parents: dict[Slot, int]) -> list[Sibship]:
     return list(shown.values())
 
 
-def _couples(sibships: list[Sibship], ties: list[Kin]) -> list[Couple]:
+def _couples(sibships: list[Sibship], relationships: list[Kin]) -> list[Couple]:
     couples = {
         frozenset(one.parents): Couple(one.parents[0], one.parents[1]) for one in sibships if len(one.parents) == 2
     }
-    for tie in (tie for tie in ties if roles.is_a(tie.role, "SIGOTHR")):
-        couple = couples.setdefault(frozenset((tie.person, tie.other)), Couple(tie.other, tie.person))
-        couple.is_former |= tie.role in _FORMER
+    for kin in (kin for kin in relationships if roles.is_a(kin.role, "SIGOTHR")):
+        couple = couples.setdefault(frozenset((kin.person, kin.other)), Couple(kin.other, kin.person))
+        couple.is_former |= kin.role in _FORMER
     return list(couples.values())
 
 
-def _twins(sibships: list[Sibship], ties: list[Kin]) -> list[Twins]:
+def _twins(sibships: list[Sibship], relationships: list[Kin]) -> list[Twins]:
     stated = [
-        tie
-        for tie in ties
-        if roles.is_a(tie.role, "TWIN") and any({tie.person, tie.other} <= set(one.children) for one in sibships)
+        kin
+        for kin in relationships
+        if roles.is_a(kin.role, "TWIN") and any({kin.person, kin.other} <= set(one.children) for one in sibships)
     ]
     births: dict[int, list[int]] = {}
-    for person, birth in group_roots(((tie.person, tie.other) for tie in stated), max).items():
+    for person, birth in group_roots(((kin.person, kin.other) for kin in stated), max).items():
         births.setdefault(birth, []).append(person)
     found = []
     for members in births.values():
-        own = [tie.role for tie in stated if tie.person in members]
+        own = [kin.role for kin in stated if kin.person in members]
         kinds = {kind for kind in ("ITWIN", "FTWIN") for role in own if roles.is_a(role, kind)}
         is_of_all = len(kinds) == 1 and (len(members) == 2 or all(roles.is_a(role, min(kinds)) for role in own))
         found.append(Twins(members, kinds.pop() if is_of_all else ""))

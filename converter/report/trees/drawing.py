@@ -4,10 +4,9 @@ import textwrap
 from collections import Counter
 from dataclasses import dataclass
 
-from converter.report.trees.descent import SUBJECT, Descent, Person, descent
-from converter.report.trees.geometry import Point
-from converter.report.trees.layout import spots
-from converter.report.trees.lines import LANE, RADIUS, UNDER_LABELS, Line, Lines
+from converter.report.trees.descent import SUBJECT, Descent, TreePerson, descent
+from converter.report.trees.layout import grid_positions
+from converter.report.trees.lines import LANE, RADIUS, UNDER_LABELS, Line, LineRouter, Point
 from converter.sdtm.families import Families
 
 _STEP_X, _STEP_Y, _WIDEST_STEP_Y, _TOP = 104, 140, 420, 50
@@ -16,12 +15,12 @@ _PER_ROW, _LABEL_WIDTH = 6, 15
 
 @dataclass
 class Symbol:
-    person: Person
+    person: TreePerson
     at: Point
     label: list[str]
     is_proband: bool
     is_shaded: bool
-    is_open: bool  # the subject, where their own history was not converted
+    is_unknown: bool  # the subject, where their own history was not converted
 
 
 @dataclass
@@ -39,8 +38,8 @@ class Tree:
 def draw(subject: str, families: Families, condition: str = "", only_coded: bool = False) -> Tree:
     """Without `condition`, the one that most blood relatives have is shaded."""
     family = descent(subject, families)
-    at, lines = _joined(family)
-    captions = _stand_apart(family, at, lines)
+    at, lines = _place_connected(family)
+    captions = _place_unconnected(family, at, lines)
     conditions = _conditions(family, families, only_coded)
     asked = (one for one, name in conditions.items() if name.casefold() == condition.casefold())
     shaded = next(asked, next(iter(conditions), ""))
@@ -51,7 +50,7 @@ def draw(subject: str, families: Families, condition: str = "", only_coded: bool
             _label(number, person),
             is_proband=number == SUBJECT,
             is_shaded=shaded in _conditions_of(person, families),
-            is_open=bool(shaded)
+            is_unknown=bool(shaded)
             and number == SUBJECT
             and not (families.has_subjects_history or person.facts.conditions),
         )
@@ -65,26 +64,29 @@ def draw(subject: str, families: Families, condition: str = "", only_coded: bool
     )
 
 
-def _joined(family: Descent) -> tuple[dict[int, Point], list[Line]]:
+def _place_connected(family: Descent) -> tuple[dict[int, Point], list[Line]]:
     """Places those whom a line joins to the subject, with the rows as far apart as their lines need."""
-    placed = spots(family)
+    placed = grid_positions(family)
     for step in range(_STEP_Y, _WIDEST_STEP_Y, 2 * LANE):
-        at = {one: Point(round((spot.column + 0.5) * _STEP_X), _TOP + spot.row * step) for one, spot in placed.items()}
-        plan = Lines(family, at)
+        at = {
+            one: Point(round((position.column + 0.5) * _STEP_X), _TOP + position.row * step)
+            for one, position in placed.items()
+        }
+        plan = LineRouter(family, at)
         lines = plan.all()
         if not plan.is_crowded:
             break
     return at, lines
 
 
-def _sameness(condition: str, families: Families) -> str:
+def _condition_key(condition: str, families: Families) -> str:
     """Two conditions are one if they have the same words, or the same code."""
     code = families.codes.get(condition.casefold())
     return f"code {code}" if code else f"words {condition.casefold()}"
 
 
-def _conditions_of(person: Person, families: Families) -> set[str]:
-    return {_sameness(own, families) for own in person.facts.conditions}
+def _conditions_of(person: TreePerson, families: Families) -> set[str]:
+    return {_condition_key(own, families) for own in person.facts.conditions}
 
 
 def _conditions(family: Descent, families: Families, only_coded: bool) -> dict[str, str]:
@@ -92,14 +94,14 @@ def _conditions(family: Descent, families: Families, only_coded: bool) -> dict[s
     words: dict[str, dict[str, str]] = {}
     for name in sorted({name for person in family.people.values() for name in person.facts.conditions}):
         if not only_coded or name in families.coded:
-            words.setdefault(_sameness(name, families), {}).setdefault(name.casefold(), name)
+            words.setdefault(_condition_key(name, families), {}).setdefault(name.casefold(), name)
     names = {one: " or ".join(own.values()) for one, own in words.items()}
     by_blood = (person for number, person in family.people.items() if person.is_by_blood or number == SUBJECT)
     counts = Counter(one for person in by_blood for one in _conditions_of(person, families))
     return {one: names[one] for one in sorted(names, key=lambda one: (-counts[one], names[one].casefold()))}
 
 
-def _label(number: int, person: Person) -> list[str]:
+def _label(number: int, person: TreePerson) -> list[str]:
     words = "subject" if number == SUBJECT else "; ".join(person.terms).lower() or "not recorded"
     facts = person.facts
     dates = (("b.", facts.born), ("d.", facts.died))
@@ -113,7 +115,7 @@ def _lowest(at: dict[int, Point], lines: list[Line]) -> float:
     return max([*labels, *(stroke.end.y for line in lines for stroke in line.strokes)])
 
 
-def _stand_apart(family: Descent, at: dict[int, Point], lines: list[Line]) -> list[tuple[str, Point]]:
+def _place_unconnected(family: Descent, at: dict[int, Point], lines: list[Line]) -> list[tuple[str, Point]]:
     """Gives a place to those whom no line joins to the subject."""
     captions = []
     for is_kin, caption in ((True, "Family that the data does not place"), (False, "Not known to be kin")):

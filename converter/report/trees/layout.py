@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import combinations
 from statistics import fmean
 from typing import NamedTuple
 
 from converter.report.trees.descent import SUBJECT, Descent, Sibship
-from converter.report.trees.untangling import untangled
 
 # A row is ordered by the path from the subject. Each step is to the left or right, and the larger ones reach past all
 # that the smaller ones lead to: so a father's whole side stands left of the subject's siblings.
@@ -15,22 +15,22 @@ _LONGEST_PATH, _ROUNDS = 100, 200
 _LEFT, _RIGHT = -1, 1
 
 
-class Spot(NamedTuple):
+class GridPosition(NamedTuple):
     row: int
     column: float
 
 
-class _Reached(NamedTuple):
+class _PathToPerson(NamedTuple):
     row: int
     path: tuple[float, ...]
     outward: int  # the side on which their siblings stand
 
-    def step(self, rows: int, by: float, outward: int) -> "_Reached":
-        return _Reached(self.row + rows, (*self.path, by), outward)
+    def step(self, rows: int, by: float, outward: int) -> "_PathToPerson":
+        return _PathToPerson(self.row + rows, (*self.path, by), outward)
 
 
-def spots(family: Descent) -> dict[int, Spot]:
-    reached, queue = {SUBJECT: _Reached(0, (), _LEFT)}, deque([SUBJECT])
+def grid_positions(family: Descent) -> dict[int, GridPosition]:
+    reached, queue = {SUBJECT: _PathToPerson(0, (), _LEFT)}, deque([SUBJECT])
     while queue:
         person = queue.popleft()
         for other, place in _neighbours(person, reached, family):
@@ -42,10 +42,12 @@ def spots(family: Descent) -> dict[int, Spot]:
         rows.setdefault(reached[person].row, []).append(person)
     columns = _columns(untangled(list(rows.values()), family), family)
     left, top = min(columns.values()), min(rows)
-    return {person: Spot(place.row - top, round(columns[person] - left, 2)) for person, place in reached.items()}
+    return {
+        person: GridPosition(place.row - top, round(columns[person] - left, 2)) for person, place in reached.items()
+    }
 
 
-def _neighbours(person: int, reached: dict[int, _Reached], family: Descent) -> Iterator[tuple[int, _Reached]]:
+def _neighbours(person: int, reached: dict[int, _PathToPerson], family: Descent) -> Iterator[tuple[int, _PathToPerson]]:
     here = reached[person]
     couples = sorted(family.couples, key=lambda couple: couple.is_former)
     partners = [one.other if one.one == person else one.one for one in couples if person in (one.one, one.other)]
@@ -62,10 +64,12 @@ def _neighbours(person: int, reached: dict[int, _Reached], family: Descent) -> I
         # Under the other parent, so that children of two partners do not mix.
         above = next((reached[one] for one in sibship.parents if one != person and one in reached), here)
         for count, child in enumerate(_by_birth(sibship.children, family)):
-            yield child, _Reached(here.row + 1, (*above.path, _CHILD * count), _LEFT)
+            yield child, _PathToPerson(here.row + 1, (*above.path, _CHILD * count), _LEFT)
 
 
-def _siblings(person: int, here: _Reached, sibship: Sibship, family: Descent) -> Iterator[tuple[int, _Reached]]:
+def _siblings(
+    person: int, here: _PathToPerson, sibship: Sibship, family: Descent
+) -> Iterator[tuple[int, _PathToPerson]]:
     """The subject stands among them by birth. Anyone else stands at the end that faces their partner."""
     twins = next((one.members for one in family.twins if person in one.members), [])
     ordered = _by_birth(sibship.children, family)
@@ -115,3 +119,53 @@ def _spread(wished: list[float]) -> list[float]:
         while len(blocks) > 1 and fmean(blocks[-2]) > fmean(blocks[-1]):
             blocks[-2:] = [blocks[-2] + blocks[-1]]
     return [start + place for place, start in enumerate(fmean(block) for block in blocks for _ in block)]
+
+
+Rows = list[list[int]]
+# How much worse than a crossing each person in between is. The parents are the subject's.
+_BETWEEN_PARTNERS, _BETWEEN_PARENTS, _BETWEEN_TWINS = 3, 10, 20
+_MOST_TRIES = 3000  # of orders, so that the most tangled family is still drawn at once
+
+
+def untangled(rows: Rows, family: Descent) -> Rows:
+    """Moves one person, or two neighbours, at a time, for as long as that helps. A clean order stays as it is."""
+    tangle, tries = _tangle(rows, family), 0
+    while tangle and tries < _MOST_TRIES:
+        for moved in _moves(rows):
+            tries += 1
+            if (less := _tangle(moved, family)) < tangle:
+                rows, tangle = moved, less
+                break
+            if tries >= _MOST_TRIES:
+                break
+        else:
+            break
+    return rows
+
+
+def _moves(rows: Rows) -> Iterator[Rows]:
+    for number, row in enumerate(rows):
+        for size in (1, 2):
+            for start in range(len(row) - size + 1):
+                block, rest = row[start : start + size], row[:start] + row[start + size :]
+                for place in sorted(range(len(rest) + 1), key=lambda place: abs(place - start))[1:]:
+                    yield [*rows[:number], rest[:place] + block + rest[place:], *rows[number + 1 :]]
+
+
+def _tangle(rows: Rows, family: Descent) -> int:
+    row_of = {person: number for number, row in enumerate(rows) for person in row}
+    place = {person: place for row in rows for place, person in enumerate(row)}
+
+    def between(people: list[int]) -> int:
+        places = [place[one] for one in people if one in place and row_of[one] == row_of.get(people[0])]
+        return max(places) - min(places) + 1 - len(places) if places else 0
+
+    total = _BETWEEN_PARTNERS * sum(between([couple.one, couple.other]) for couple in family.couples)
+    total += _BETWEEN_PARENTS * sum(between(one.parents) for one in family.sibships if SUBJECT in one.children)
+    total += _BETWEEN_TWINS * sum(between(twins.members) for twins in family.twins)
+    drawn = (one for one in family.sibships if one.parents and one.children[0] in place)
+    lines = [(fmean(map(place.__getitem__, one.parents)), one.children) for one in drawn]
+    for (origin, children), (other_origin, others) in combinations(lines, 2):
+        if row_of[children[0]] == row_of[others[0]]:
+            total += sum((origin - other_origin) * (place[a] - place[b]) < 0 for a in children for b in others)
+    return total
