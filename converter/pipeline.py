@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 from converter.audit.findings import Note, NoteAt
 from converter.config.cohort_list import read_cohort_list
 from converter.config.decisions import read_decisions
-from converter.config.privacy_key import privacy_key
 from converter.config.sections import from_home
 from converter.config.sponsor import read_sponsor
-from converter.config.study import Config, ConfigLike, load_config
+from converter.config.study import Config, ConfigLike, load_config, privacy_key
 from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
 from converter.package.folder import is_package
@@ -20,7 +19,7 @@ from converter.people.scan.start import start_scan
 from converter.records.plan_from_config import make_plan
 from converter.records.run import Run
 from converter.running.progress import Callback, Progress
-from converter.running.runners import open_runner, without_collector
+from converter.running.runners import open_runner, without_garbage_collection
 from converter.running.stopping import watching_signals
 from converter.sdtm.spec import check_qualifier_names
 from converter.sources.batches import peek, tasks
@@ -81,7 +80,7 @@ def flow(
     sponsor = read_sponsor(config, intake.notes)
     earlier = _early_with_pandas(config, terminology)
 
-    with without_collector(), ExitStack() as cleanup:
+    with without_garbage_collection(), ExitStack() as cleanup:
         work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
         run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())), sponsor, for_review)

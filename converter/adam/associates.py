@@ -11,7 +11,7 @@ from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, copied_variables, 
 from converter.adam.subjects import NO_TREATMENT
 from converter.adam.timeline import UNDATED, Timelines
 from converter.audit.findings import Findings, NoteAt
-from converter.config.spreadsheets import Form, read_sheet
+from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.config.study import Analysis
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
@@ -90,7 +90,7 @@ def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]]
     known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
     cases: dict[str, set[str]] = {}
     notes: list[NoteAt] = []
-    pairs = read_sheet(settings.pairs, Form(_PAIR_COLUMNS, ("subject", "control")), notes)
+    pairs = read_sheet(settings.pairs, SheetSpec(_PAIR_COLUMNS, ("subject", "control")), notes)
     findings.add_each_once(notes)
     for line, row in pairs:
         subject, control = (row[name].removeprefix("Patient/") for name in _PAIR_COLUMNS)

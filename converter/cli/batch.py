@@ -16,15 +16,15 @@ from converter.errors import ConversionError
 from converter.sources.opening import server_for
 
 
-class Run(Section):
+class BatchRun(Section):
     name: Annotated[str, shaped(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", "up to 64 letters, digits, dots and dashes")]
     sources: tuple[str, ...] = Field(min_length=1)
     config: LocalPath | None = None
     study_id: str | None = None
 
 
-class Batch(Section):
-    runs: tuple[Run, ...] = Field(min_length=1)
+class BatchFile(Section):
+    runs: tuple[BatchRun, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _own_names(self) -> Self:
@@ -36,7 +36,7 @@ class Batch(Section):
 def run_batch(path: Path, out: Path, **options: Any) -> int:
     """1 if any run failed, else 3 if any was written with errors, else 0."""
     table, statuses = Table("Run", "Result", "Subjects", "Associated", "Errors", "Warnings", box=None), set()
-    for run in Batch._parse(read_toml(path), beside(path.parent), str(path)).runs:
+    for run in BatchFile._parse(read_toml(path), beside(path.parent), str(path)).runs:
         print(f"Converting {run.name}", file=sys.stderr)
         try:
             config = load_config(run.config)

@@ -12,7 +12,7 @@ from converter.cli.progress import showing_progress
 from converter.config.sections import from_home
 from converter.package.folder import check_replaceable
 from converter.running.output_folder import remove_abandoned_drafts
-from converter.running.runners import without_collector
+from converter.running.runners import without_garbage_collection
 
 if TYPE_CHECKING:
     from converter.result import Result
@@ -24,7 +24,7 @@ def convert_to(out: Path, sources: list[str], config: Path | None, **options: An
     out = Path(from_home(out))
     check_replaceable(out)
     remove_abandoned_drafts(out)
-    with without_collector(), showing_progress() as progress:
+    with without_garbage_collection(), showing_progress() as progress:
         from converter.pipeline import convert
 
         result = convert(sources, config, progress=progress, **options)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from converter.running.progress import BYTES, Progress, State
+from converter.running.progress import BYTES, Progress, ProgressState
 from converter.sources.batches import SMALL_BYTES
 
 # Work that is small and quick ends before anyone wonders how far it is.
@@ -16,7 +16,7 @@ _FIRST_ESTIMATE_SECONDS = 0.5
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
     if not sys.stderr.isatty():
-        yield Progress(Log(lambda line: print(line, file=sys.stderr, flush=True)).show)
+        yield Progress(ProgressLog(lambda line: print(line, file=sys.stderr, flush=True)).show)
         return
     from rich.console import Console
     from rich.progress import BarColumn, SpinnerColumn, TextColumn
@@ -24,22 +24,22 @@ def showing_progress() -> Iterator[Progress]:
 
     parts = (SpinnerColumn(), BarColumn(20), TextColumn("{task.description}", markup=False))
     with Display(*parts, console=Console(stderr=True), transient=True) as display:
-        bar, words = display.add_task("Starting", total=None), Words()
+        bar, words = display.add_task("Starting", total=None), ProgressText()
 
-        def show(state: State) -> None:
+        def show(state: ProgressState) -> None:
             display.tasks[0].total = state.total or None  # `update` cannot take a total away.
             display.update(bar, description=words.of(state), completed=state.done)
 
         yield Progress(show)
 
 
-class Words:
+class ProgressText:
     """A state in words. The time left is the stage's, at its pace so far."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._stage, self._began = clock, "", clock()
 
-    def of(self, state: State) -> str:
+    def of(self, state: ProgressState) -> str:
         if state.stage != self._stage:
             self._stage, self._began = state.stage, self._clock()
         if not state.total:
@@ -52,13 +52,13 @@ class Words:
         return text
 
 
-class Log:
+class ProgressLog:
     def __init__(self, write: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> None:
-        self._write, self._clock, self._words = write, clock, Words(clock)
+        self._write, self._clock, self._words = write, clock, ProgressText(clock)
         self._quiet_until = clock() + _QUIET_SECONDS
         self._shown = ("", 0)
 
-    def show(self, state: State) -> None:
+    def show(self, state: ProgressState) -> None:
         line = self._words.of(state)
         if state.unit == BYTES and state.total > SMALL_BYTES:
             self._quiet_until = 0

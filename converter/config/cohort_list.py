@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 from converter.audit.findings import NoteAt
 from converter.config import cells
-from converter.config.spreadsheets import Form, read_sheet
+from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
 from converter.fhir.references import BY_IDENTIFIER, normal
 
 _HEADINGS = ("fhir id", "patient fhir id", "patient", "patient reference", "reference", "id", "ids", "patient ids")
-_LATER = ("identifier", "subject", "subject id", "subjid", "patients")
-_FORM = Form(
-    {"patient id": (*_HEADINGS, *_LATER), "entry date": (), "usubjid": ()},
+_LESS_LIKELY_HEADINGS = ("identifier", "subject", "subject id", "subjid", "patients")
+_SPEC = SheetSpec(
+    {"patient id": (*_HEADINGS, *_LESS_LIKELY_HEADINGS), "entry date": (), "usubjid": ()},
     ["patient id"],
     headerless=True,
     verbatim=["patient id"],
 )
-_MANGLED = re.compile(r"\d([.,]\d+)?E\+\d+")
+_WITH_EXPONENT = re.compile(r"\d([.,]\d+)?E\+\d+")
 
 
 class ListedPatient(NamedTuple):
@@ -29,7 +29,7 @@ class ListedPatient(NamedTuple):
 
 
 def read_cohort_list(path: Path, notes: list[NoteAt] | None = None) -> list[ListedPatient]:
-    listed, rows = [], read_sheet(path, _FORM, notes)
+    listed, rows = [], read_sheet(path, _SPEC, notes)
     # An id can hold a full stop, so it takes a whole column of them to show that they were saved as numbers.
     ids = [row["patient id"] for _, row in rows if row["patient id"]]
     were_numbers = all(text.endswith((".0", ",0")) and cells.whole_number(text) != text for text in ids)
@@ -40,7 +40,7 @@ def read_cohort_list(path: Path, notes: list[NoteAt] | None = None) -> list[List
             raise ConfigError(
                 f"{path}, row {line}: the entry date is no date, or could mean more than one. Write it as YYYY-MM-DD."
             )
-        if _MANGLED.fullmatch(text):
+        if _WITH_EXPONENT.fullmatch(text):
             raise ConfigError(
                 f"{path}, row {line}: Excel turned the id into a number with an exponent. Format the column as text."
             )

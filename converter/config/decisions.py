@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from converter.audit.findings import NoteAt
-from converter.config.spreadsheets import Form, read_sheet
+from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
 from converter.fhir.types import RELATIVE_TYPES
 from converter.tables.union_find import group_roots
@@ -14,7 +14,7 @@ from converter.tables.union_find import group_roots
 SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE = ACTIONS = ("same", "different", "relationship", "apid", "exclude")
 COLUMNS = ("action", "resource", "other", "value", "reason")
 QUESTION_COLUMNS = ("subject", "question", "agrees", "differs")  # which audit/review.csv adds
-FORM = Form(dict.fromkeys(COLUMNS, ()), ("action", "resource"), not_read=QUESTION_COLUMNS)
+FORM = SheetSpec(dict.fromkeys(COLUMNS, ()), ("action", "resource"), not_read=QUESTION_COLUMNS)
 _MAX_APID, _MAX_SREL = 40, 200
 _RESOURCE = re.compile(r"(?:https?://\S+/)?([A-Za-z]+/.+?)(?:/_history/[^/]+)?")
 

@@ -17,7 +17,7 @@ Grid = list[tuple[int, list[str]]]  # each row that is not empty, with its numbe
 # In place of a cell that cannot be read. No real one has a control character.
 UNCLOSED_QUOTE = "\0a quotation mark is not closed, which would swallow the rows after it. Close or remove it"
 NOT_CALCULATED = "\0a formula has no saved value. Open the workbook in a spreadsheet, and save it"
-FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Sheet(NamedTuple):
@@ -59,7 +59,7 @@ def _cell(text: str) -> str:
     text = text.strip().strip("\u200b\ufeff")
     if kept := re.fullmatch(r'="(.*)"', text):  # How exports protect leading zeros.
         return kept[1]
-    return text[1:] if text[:1] == "'" and (text[1:2] in FORMULA_MARKS or text[1:].isdigit()) else text
+    return text[1:] if text[:1] == "'" and (text[1:2] in FORMULA_STARTS or text[1:].isdigit()) else text
 
 
 def sheets(path: Path, data: bytes) -> list[Sheet]:

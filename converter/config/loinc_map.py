@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from converter.audit.findings import Note, NoteAt
-from converter.config.spreadsheets import Form, read_sheet
+from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
 from converter.terms.codelists import built_in_terminology
 from converter.terms.lookup import NO_STUDY, Entry
@@ -12,7 +12,7 @@ from converter.terms.lookup import NO_STUDY, Entry
 Row = dict[str, str]
 _IMPLIED = ("METHOD", "FAST", "LOC")
 _HEADINGS = ("LOINC Code", "CDISC LBTESTCD", "CDISC LBTEST", "CDISC LBSPEC", *(f"CDISC LB{name}" for name in _IMPLIED))
-_FORM = Form({heading: (heading.lower(),) for heading in _HEADINGS}, _HEADINGS[:2], verbatim=_HEADINGS)
+_FORM = SheetSpec({heading: (heading.lower(),) for heading in _HEADINGS}, _HEADINGS[:2], verbatim=_HEADINGS)
 
 
 def read_loinc_map(path: Path, notes: list[NoteAt]) -> list[Entry] | None:

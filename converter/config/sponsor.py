@@ -9,7 +9,7 @@ from converter.audit.findings import Note, NoteAt
 from converter.config import cells
 from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.sections import file_and_sheet
-from converter.config.spreadsheets import Form, SheetRow, read_sheet
+from converter.config.spreadsheets import SheetRow, SheetSpec, read_sheet
 from converter.config.study import Config
 from converter.config.textfiles import LEGACY_ENCODING, read_bytes
 from converter.errors import ConfigError
@@ -77,9 +77,11 @@ def _rows(path: Path, notes: list[NoteAt]) -> list[SheetRow]:
     names = [row["variable"] for row in table("datasets/dm") if row["core"] != "Supp"]
     data = read_bytes(file_and_sheet(path)[0])
     if not is_dataset(path.name, data):
-        said: list[NoteAt] = []
-        rows = read_sheet(path, Form(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), said)
-        notes += [one for one in said if one.note == LEGACY_ENCODING or one.note.message.startswith("The sheet")]
+        remarks: list[NoteAt] = []
+        rows = read_sheet(
+            path, SheetSpec(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), remarks
+        )
+        notes += [one for one in remarks if one.note == LEGACY_ENCODING or one.note.message.startswith("The sheet")]
         return rows
     try:
         columns = {one.name: one.values for one in read_table(str(path), data, dates_as_numbers=False).columns}

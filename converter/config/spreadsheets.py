@@ -22,7 +22,7 @@ NO_VALUE = {"NA", ".", "NaN", "nan", "<NA>", "NULL", "#N/A", "#REF!", "#VALUE!",
 
 
 @dataclass(frozen=True)
-class Form:
+class SheetSpec:
     columns: Mapping[str, Sequence[str]]  # each one's other accepted headings, best first
     required: Sequence[str]
     headerless: bool = False  # A file of one column needs no header.
@@ -30,17 +30,17 @@ class Form:
     verbatim: Sequence[str] = ()  # the columns in which NA can be a value
 
 
-class _Table(NamedTuple):
+class _SheetTable(NamedTuple):
     headings: list[str]
     places: dict[str, int]
     body: Grid
 
 
-def read_sheet(path: Path, form: Form, notes: list[NoteAt] | None = None) -> list[SheetRow]:
+def read_sheet(path: Path, spec: SheetSpec, notes: list[NoteAt] | None = None) -> list[SheetRow]:
     """The rows under the header. `notes` gets what was passed over, and what was guessed."""
-    (file, named), said, rows = file_and_sheet(path), list[Note](), []
-    for table in _tables(file, named, form, said):
-        said += _on_columns(table, form)
+    (file, named), remarks, rows = file_and_sheet(path), list[Note](), []
+    for table in _tables(file, named, spec, remarks):
+        remarks += _notes_on_columns(table, spec)
         width = len(table.headings)
         for line, cells in table.body:
             if any(cells[width:]):
@@ -49,11 +49,11 @@ def read_sheet(path: Path, form: Form, notes: list[NoteAt] | None = None) -> lis
             for cell in (cells[0], *found.values()):
                 if cell.startswith("\0"):
                     raise ConfigError(f"{path}, row {line}: {cell[1:]}.")
-            empty = [name for name, cell in found.items() if cell in NO_VALUE and name not in form.verbatim]
-            said += [no_value(found[name]) for name in empty]
-            rows.append((line, dict.fromkeys(form.columns, "") | found | dict.fromkeys(empty, "")))
+            empty = [name for name, cell in found.items() if cell in NO_VALUE and name not in spec.verbatim]
+            remarks += [no_value(found[name]) for name in empty]
+            rows.append((line, dict.fromkeys(spec.columns, "") | found | dict.fromkeys(empty, "")))
     if notes is not None:
-        notes += [NoteAt(file.name, note) for note in dict.fromkeys(said)]
+        notes += [NoteAt(file.name, note) for note in dict.fromkeys(remarks)]
     return rows
 
 
@@ -61,27 +61,27 @@ def no_value(cell: str) -> Note:
     return Note("table-part-unread" if cell.startswith("#") else "table-read-as", f"{cell!r} is read as an empty cell")
 
 
-def _tables(path: Path, named: str, form: Form, said: list[Note]) -> Iterator[_Table]:
+def _tables(path: Path, named: str, spec: SheetSpec, remarks: list[Note]) -> Iterator[_SheetTable]:
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ConfigError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if not data.startswith(b"PK\x03\x04"):
         if named:
             raise ConfigError(f"{path} is not a workbook, so it has no sheet {named!r}. Leave the name out.")
-        said += [LEGACY_ENCODING] if is_legacy(data) else []
-        yield _table(list(grids.delimited(decode(data, path), path)), form, str(path))
+        remarks += [LEGACY_ENCODING] if is_legacy(data) else []
+        yield _table(list(grids.delimited(decode(data, path), path)), spec, str(path))
         return
     sheets = grids.sheets(path, data)
-    chosen = _named(sheets, named, path) if named else _first_with_data(sheets, form)
+    chosen = _named(sheets, named, path) if named else _first_with_data(sheets, spec)
     if not chosen:
         raise ConfigError(f"{path} is empty. Fill it in, or leave it out of the configuration.")
     for sheet in chosen:
         advice = f", or name another sheet, as in {path.name}#{sheets[-1].name}" if len(sheets) > 1 else ""
-        yield _table([sheet.grid], form, f"The sheet {sheet.name!r} of {path}", advice)
+        yield _table([sheet.grid], spec, f"The sheet {sheet.name!r} of {path}", advice)
     for sheet in sheets:
         if sheet.name not in {one.name for one in chosen}:
             message = f"The sheet {sheet.name!r} is passed over, and {' and '.join(repr(s.name) for s in chosen)} read"
-            said.append(Note("table-read-as" if named else "table-part-unread", message))
+            remarks.append(Note("table-read-as" if named else "table-part-unread", message))
 
 
 def _named(sheets: list[Sheet], named: str, path: Path) -> list[Sheet]:
@@ -94,54 +94,54 @@ def _named(sheets: list[Sheet], named: str, path: Path) -> list[Sheet]:
     return [by_name[name.strip().casefold()] for name in names]
 
 
-def _first_with_data(sheets: list[Sheet], form: Form) -> list[Sheet]:
+def _first_with_data(sheets: list[Sheet], spec: SheetSpec) -> list[Sheet]:
     def is_cover(grid: Grid) -> bool:
         cells = [list(filter(None, row)) for _, row in grid]
         is_prose = any(len(row[0].split()) >= _WORDS_OF_PROSE for row in cells)
-        return not _header(grid, form) and all(len(row) == 1 for row in cells) and (is_prose or not form.headerless)
+        return not _header(grid, spec) and all(len(row) == 1 for row in cells) and (is_prose or not spec.headerless)
 
     return [sheet for sheet in sheets if not sheet.is_hidden and not is_cover(sheet.grid)][:1] or sheets[:1]
 
 
-def _table(readings: list[Grid], form: Form, name: str, advice: str = "") -> _Table:
-    """`readings` are the same text, split by different delimiters."""
-    if found := [table for grid in readings if (table := _header(grid, form))]:
+def _table(splits: list[Grid], spec: SheetSpec, name: str, advice: str = "") -> _SheetTable:
+    """`splits` are the same text, split by different delimiters."""
+    if found := [table for grid in splits if (table := _header(grid, spec))]:
         return max(found, key=lambda table: (len(table.places), len(table.headings)))
-    if form.headerless and all(not any(cells[1:]) for grid in readings for _, cells in grid):
-        return _Table([form.required[0]], {form.required[0]: 0}, readings[0])
-    required = " and ".join(form.required)
+    if spec.headerless and all(not any(cells[1:]) for grid in splits for _, cells in grid):
+        return _SheetTable([spec.required[0]], {spec.required[0]: 0}, splits[0])
+    required = " and ".join(spec.required)
     raise ConfigError(f"{name} has no header row with {required}. Name the columns in a first row{advice}.")
 
 
-def _header(grid: Grid, form: Form) -> _Table | None:
+def _header(grid: Grid, spec: SheetSpec) -> _SheetTable | None:
     best = None
     for index, (_, cells) in enumerate(grid[:_TITLE_ROWS]):
         headings = [_heading(cell) for cell in cells]
         places = {}
-        for name, others in form.columns.items():
+        for name, others in spec.columns.items():
             if matches := [heading for heading in map(_heading, (name, *others)) if heading in headings]:
                 places[name] = headings.index(matches[0])
-        if all(name in places for name in form.required):
-            table = _Table(cells, places, grid[index + 1 :])
-            if best is None or _was_a_title(best, table, form.required[0]):
+        if all(name in places for name in spec.required):
+            table = _SheetTable(cells, places, grid[index + 1 :])
+            if best is None or _was_a_title(best, table, spec.required[0]):
                 best = table
     return best
 
 
-def _was_a_title(first: _Table, later: _Table, column: str) -> bool:
+def _was_a_title(first: _SheetTable, later: _SheetTable, column: str) -> bool:
     """A one-word title, such as "Patients", can look like a header. The same heading again starts a second list."""
     headings = {_heading(table.headings[table.places[column]]) for table in (first, later)}
     is_next_row = len(first.body) == len(later.body) + 1
     return len(later.places) >= len(first.places) and (len(headings) > 1 or is_next_row)
 
 
-def _on_columns(table: _Table, form: Form) -> Iterator[Note]:
+def _notes_on_columns(table: _SheetTable, spec: SheetSpec) -> Iterator[Note]:
     read_as = {place: name for name, place in table.places.items()}
     for place, heading in enumerate(table.headings):
         if place in read_as:
             if _heading(heading) != _heading(read_as[place]):
                 yield Note("table-read-as", f"The column {heading!r} is read as {read_as[place]}")
-        elif heading not in form.not_read and any(any(cells[place : place + 1]) for _, cells in table.body):
+        elif heading not in spec.not_read and any(any(cells[place : place + 1]) for _, cells in table.body):
             yield Note("table-part-unread", f"The column {repr(heading[:80]) if heading else place + 1} is passed over")
 
 

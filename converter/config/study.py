@@ -1,5 +1,6 @@
 """A study's configuration: the keys of study.toml. docs/configuration.md describes each."""
 
+import os
 from collections.abc import Mapping
 from datetime import date
 from itertools import pairwise
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 
 from converter.config.sections import LocalPath, Section, beside, from_home, located, read_toml, shaped
 from converter.config.server import Server
+from converter.config.textfiles import read_text
 from converter.errors import ConfigError
 from converter.tables.catalogue import domain_codes
 
@@ -258,3 +260,16 @@ def load_config(given: ConfigLike, **overrides: Any) -> Config:
 def dataset_formats(output: Output) -> tuple[str, ...]:
     """A package has its datasets, also where only a pedigree is asked for."""
     return tuple(name for name in output.formats if name != "ped") or ("xpt",)
+
+
+_MIN_KEY = 16
+
+
+def privacy_key(settings: Privacy | None) -> bytes:
+    if settings is None:
+        return b""
+    key = (read_text(settings.key_file) if settings.key_file else os.environ.get(settings.key_env, "")).strip()
+    if len(key) < _MIN_KEY:
+        place = settings.key_file or f"the environment variable {settings.key_env}"
+        raise ConfigError(f"[privacy] needs a secret key of {_MIN_KEY} or more characters. Put one in {place}.")
+    return key.encode(errors="replace")

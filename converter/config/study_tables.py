@@ -8,7 +8,7 @@ from pathlib import Path
 from converter.audit.findings import NoteAt
 from converter.config.cells import whole_number
 from converter.config.loinc_map import read_loinc_map
-from converter.config.spreadsheets import NO_VALUE, Form, no_value, read_sheet
+from converter.config.spreadsheets import NO_VALUE, SheetSpec, no_value, read_sheet
 from converter.config.study import Tables
 from converter.errors import ConfigError
 from converter.fhir.concepts import Coding
@@ -92,8 +92,8 @@ _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
 STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN)  # those to which a study can add rows
 
 
-def form_of(key: str) -> Form:
-    return Form(
+def form_of(key: str) -> SheetSpec:
+    return SheetSpec(
         _COLUMNS,
         ("table", "term") if key == "terms" else ("term",),
         headerless=key == "prespecified",

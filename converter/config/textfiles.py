@@ -9,7 +9,7 @@ from converter.errors import ConfigError, as_a_path
 
 LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
 MAX_TABLE_BYTES = 256 * 2**20
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,12 +17,12 @@ _MARKS = [
 ]
 
 
-def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or by the zero bytes of the first ASCII characters."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order bom or by the zero bytes of the first ASCII characters."""
+    for bom, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(bom):
             return encoding
-    zeros = "".join("x" if byte else "0" for byte in head[:4])
+    zeros = "".join("x" if byte else "0" for byte in start[:4])
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 

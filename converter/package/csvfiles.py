@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from converter.characters import writable_bytes
-from converter.config.grids import FORMULA_MARKS
+from converter.config.grids import FORMULA_STARTS
 from converter.tables import columns
 
 _SLICE = 50_000
@@ -19,14 +19,14 @@ _MAY_START_A_FORMULA = re.compile(r"\0[ =+@-]")
 
 
 def _cell(value: str) -> str:
-    if value.lstrip(" ").startswith(FORMULA_MARKS):
+    if value.lstrip(" ").startswith(FORMULA_STARTS):
         value = f"'{value}"
     return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
 
 
 def unescaped(cell: str) -> str:
     """The cell without the apostrophe that kept it from being a formula."""
-    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_MARKS) else cell
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
 def _cells(values: columns.Array) -> columns.Array:

@@ -15,7 +15,7 @@ from converter.package import csvfiles, dataset_json, define, ped, unmapped_code
 from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
 from converter.running.clock import now
-from converter.running.pools import alongside
+from converter.running.pools import in_background
 from converter.sdtm import free_text, review
 from converter.sdtm.dataset import with_common_lengths
 
@@ -30,7 +30,7 @@ def write_package(conversion: Conversion, folder: Path, report: Callable[[Conver
             page = writable_bytes(report(conversion))
             return _write_all(draft, _audit_files(conversion) | {"report.html": [page]})
 
-        with alongside(write_records, in_a_process=conversion.uses_processes) as records:
+        with in_background(write_records, in_a_process=conversion.uses_processes) as records:
             digests = _write_all(draft, _dataset_files(conversion, created)) | records()
         manifest = _manifest(conversion) | {"created": created.isoformat(), "files": dict(sorted(digests.items()))}
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=2, default=_plain) + "\n", "ascii", newline="\n")

@@ -45,7 +45,7 @@ class Pool:
     def start(self, work: Callable[[], R]) -> Callable[[], R]:
         """Returns a function that waits for the result."""
         answer = self._threads.submit(self._ask, pickle.dumps(work, pickle.HIGHEST_PROTOCOL))
-        return lambda: _outcome(answer.result())
+        return lambda: _unpickled(answer.result())
 
     def _ask(self, request: bytes) -> bytes:
         worker = self._idle.get()
@@ -63,7 +63,7 @@ class Pool:
 
 
 @contextmanager
-def alongside(work: Callable[[], R], in_a_process: bool) -> Iterator[Callable[[], R]]:
+def in_background(work: Callable[[], R], in_a_process: bool) -> Iterator[Callable[[], R]]:
     """Run `work` during the block, which gets a function that waits for it.
 
     A fork sees all of this process's memory, so only the result is sent.
@@ -74,7 +74,7 @@ def alongside(work: Callable[[], R], in_a_process: bool) -> Iterator[Callable[[]
             worker = _Worker(True, (), work)
     if worker:
         with closing(worker):
-            yield lambda: _outcome(worker.answer(None))
+            yield lambda: _unpickled(worker.answer(None))
     else:
         with ThreadPoolExecutor(1) as threads:
             yield threads.submit(work).result
@@ -167,7 +167,7 @@ def _attempt(work: Callable[[], Any]) -> bytes:
         return pickle.dumps((None, error))
 
 
-def _outcome(answer: bytes) -> Any:
+def _unpickled(answer: bytes) -> Any:
     result, error = pickle.loads(answer)
     if error:
         raise error

@@ -11,7 +11,7 @@ BYTES = "bytes"
 
 
 @dataclass(frozen=True)
-class State:
+class ProgressState:
     stage: str
     resources: int = 0
     # How far the stage is, in its own unit. The total is 0 where it is not known.
@@ -21,8 +21,8 @@ class State:
 
 
 class Progress:
-    def __init__(self, show: Callable[[State], None] = lambda state: None) -> None:
-        self._show, self._state = show, State("")
+    def __init__(self, show: Callable[[ProgressState], None] = lambda state: None) -> None:
+        self._show, self._state = show, ProgressState("")
 
     @classmethod
     def to(cls, watcher: "Callback | Progress | None") -> "Progress":
@@ -33,7 +33,7 @@ class Progress:
     def report(self, stage: str, done: int = 0, total: int = 0, unit: str = "", resources: int | None = None) -> None:
         """The number of resources stays as it was, unless it is given."""
         raise_if_stopped()
-        self._state = State(stage, self._state.resources if resources is None else resources, done, total, unit)
+        self._state = ProgressState(stage, self._state.resources if resources is None else resources, done, total, unit)
         self._show(self._state)
 
     def advance(self, amount: int) -> None:

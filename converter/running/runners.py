@@ -18,7 +18,7 @@ _MAX_DEFAULT_WORKERS = 8
 
 
 @contextmanager
-def without_collector() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """Millions of small records and no cycles: the garbage collector would only walk them again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -30,7 +30,7 @@ def without_collector() -> Iterator[None]:
 
 
 def _call(function: Callable[..., R], *arguments: Any) -> R:
-    with without_collector():
+    with without_garbage_collection():
         return function(*arguments)
 
 
@@ -70,7 +70,7 @@ class Runner:
         pass
 
 
-class _Processes(Runner):
+class _PoolRunner(Runner):
     def __init__(self, width: int) -> None:
         self.ahead, self._pool = 6 * width, Pool(width)
 
@@ -81,7 +81,7 @@ class _Processes(Runner):
         self._pool.close()
 
 
-class _Cluster(Runner):
+class _DaskRunner(Runner):
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
@@ -119,7 +119,7 @@ class _Cluster(Runner):
 
 def open_runner(is_small: bool, workers: int | None, scheduler: str | None) -> Runner:
     if scheduler:
-        return _Cluster(scheduler)
+        return _DaskRunner(scheduler)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     width = workers or min(cores, _MAX_DEFAULT_WORKERS)
-    return Runner() if is_small or width == 1 else _Processes(width)
+    return Runner() if is_small or width == 1 else _PoolRunner(width)

@@ -32,7 +32,7 @@ def sync_tree(folder: Path) -> None:
 
 
 def run(job: Job, service: Service, package: Path, pipe: Connection) -> None:
-    """Sends its State as it goes, and at the end a dict: the outcome."""
+    """Sends its ProgressState as it goes, and at the end a dict: the outcome."""
     os.setsid()
     os.nice(10)  # The API answers first.
     threading.Thread(target=_end_with_the_worker, daemon=True).start()

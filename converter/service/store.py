@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from converter.running.progress import State
+from converter.running.progress import ProgressState
 from converter.service import space
 from converter.service.database import jobs, open_database
 from converter.service.logs import log
@@ -17,7 +17,7 @@ from converter.service.settings import Service
 QUEUED, RUNNING, SUCCEEDED, FAILED, CANCELLED = STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
 _SECOND = 10**6
 _DAY = 86_400 * _SECOND
-_NOT_BEGUN = vars(State(""))
+_NOT_BEGUN = vars(ProgressState(""))
 
 
 def microseconds() -> int:
@@ -171,7 +171,7 @@ class Store:
     def _while_held(self, job: Job, *conditions: Any, **values: Any) -> bool:
         return self._update(job.id, jobs.c.status == RUNNING, jobs.c.attempt == job.attempt, *conditions, **values)
 
-    def renew(self, job: Job, state: State) -> bool:
+    def renew(self, job: Job, state: ProgressState) -> bool:
         """False once the job is cancelled, deleted or someone else's."""
         return self._while_held(job, lease_until=self._lease(), **vars(state))
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Path, Query, Request
 from pydantic import BaseModel, Field
 
-from converter.running.progress import State
+from converter.running.progress import ProgressState
 from converter.service.jobconfig import INPUT
 from converter.service.names import NAMED_INPUTS, files_in
 from converter.service.problems import Problem
@@ -70,7 +70,7 @@ def view(job: Job, store: Store) -> JobView:
 
     outcome, config = job.outcome or {}, settings_of(job)
     inputs = job.details["inputs"] if job.details else files_in(store.service.folder_of(job.id) / INPUT)
-    stage = State("") if job.finished else State(job.stage, 0, job.done, job.total, job.unit)
+    stage = ProgressState("") if job.finished else ProgressState(job.stage, 0, job.done, job.total, job.unit)
     return JobView(
         id=job.id,
         status=job.status,  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 import sqlalchemy as sa
 
-from converter.running.progress import State
+from converter.running.progress import ProgressState
 from converter.service import execution, space
 from converter.service.logs import log, log_fault
 from converter.service.store import Job, Store
@@ -112,7 +112,7 @@ class Workers:
 
     def _watch(self, job: Job, process: BaseProcess, pipe: Connection) -> dict[str, Any] | None:
         """The outcome, or None if this attempt has none to give."""
-        limits, state = self._limits, State("Starting")
+        limits, state = self._limits, ProgressState("Starting")
         began = renewed = time.monotonic()
         while not self._stopping.is_set():
             try:

@@ -7,8 +7,8 @@ from contextlib import suppress
 import pytest
 
 import converter
-from converter.cli.progress import Log, Words
-from converter.running.progress import BYTES, Progress, State
+from converter.cli.progress import ProgressLog, ProgressText
+from converter.running.progress import BYTES, Progress, ProgressState
 from tests.support.fhir import (
     COHORT,
     hospital,
@@ -34,34 +34,34 @@ class Clock:
 )
 def test_the_time_left_follows_the_stages_own_pace(seconds, left):
     clock = Clock()
-    words = Words(clock)
+    words = ProgressText(clock)
     clock.now = 500  # An earlier stage.
-    words.of(State("Reading", 0, 0, 2 * 10**9, BYTES))
+    words.of(ProgressState("Reading", 0, 0, 2 * 10**9, BYTES))
     clock.now += seconds
-    assert words.of(State("Reading", 7, 5 * 10**8, 2 * 10**9, BYTES)) == f"Reading: 25% of 2.0 GB{left}"
+    assert words.of(ProgressState("Reading", 7, 5 * 10**8, 2 * 10**9, BYTES)) == f"Reading: 25% of 2.0 GB{left}"
 
 
 def test_a_log_gets_a_line_a_tenth_however_long_it_takes():
     lines, clock = [], Clock()
-    log = Log(lines.append, clock)
+    log = ProgressLog(lines.append, clock)
     for done in range(1001):
         clock.now += 60
-        log.show(State("Extracting", 0, done, 1000, "records"))
+        log.show(ProgressState("Extracting", 0, done, 1000, "records"))
     assert [line.split()[1] for line in lines] == [f"{10 * tenth}%" for tenth in range(10)]
 
 
 def test_with_no_total_a_log_gets_a_line_for_each_further_digit():
     lines, clock = [], Clock()
-    log = Log(lines.append, clock)
+    log = ProgressLog(lines.append, clock)
     for count in range(100, 200_000, 100):
         clock.now += 60
-        log.show(State("Reading", count))
+        log.show(ProgressState("Reading", count))
     assert lines == [f"Reading: {10**digits:,} resources" for digits in range(2, 6)]
 
 
 def test_small_and_quick_work_logs_nothing():
     lines = []
-    Log(lines.append, Clock()).show(State("Reading", 0, 0, 10**6, BYTES))
+    ProgressLog(lines.append, Clock()).show(ProgressState("Reading", 0, 0, 10**6, BYTES))
     assert lines == []
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from converter.config import decisions, study_tables
-from converter.config.spreadsheets import Form, read_sheet
+from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.domains import with_tests
 from converter.errors import ConfigError
 from converter.package import csvfiles
@@ -30,7 +30,7 @@ _FIELDS = r"(pick|term|own_term|whole_code|action|value|own_value|reason|undo_te
 
 
 class _Table(NamedTuple):
-    form: Form
+    form: SheetSpec
     answer: str  # the column without which a row says nothing
     columns: tuple[str, ...]  # those that are always written
 
