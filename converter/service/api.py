@@ -9,12 +9,12 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi import Path as PathPart
 from fastapi.responses import FileResponse, PlainTextResponse, StreamingResponse
 
-from converter.service import handover
-from converter.service.problems import Problem, documented
+from converter.service import downloads
+from converter.service.downloads import Members, zip_response
+from converter.service.problems import HttpError, documented
 from converter.service.store import CANCELLED, SUCCEEDED, Job
 from converter.service.submission import submit
 from converter.service.views import Cursor, JobPage, JobView, OwnJob, Status, TheStore, view
-from converter.service.zips import Members, zip_response
 
 router = APIRouter()
 _NO_JOB = {"s404": "There is no such job, or it is another key's.", "s422": "A parameter is not valid."}
@@ -105,7 +105,7 @@ def cancel_job(job: OwnJob, store: TheStore) -> JobView:
     store.cancel(job)
     current = store.get(job.id, job.owner)
     if current is None or current.status != CANCELLED:
-        raise Problem(409, "The job has already ended. Delete it to remove its files.")
+        raise HttpError(409, "The job has already ended. Delete it to remove its files.")
     return view(current, store)
 
 
@@ -119,7 +119,7 @@ def delete_job(job: OwnJob, store: TheStore) -> None:
 
 def _files(job: Job) -> list[str]:
     if job.status != SUCCEEDED or not job.outcome:
-        raise Problem(409, f"The job is {job.status}, so it has no package.")
+        raise HttpError(409, f"The job is {job.status}, so it has no package.")
     return list(job.outcome["files"])
 
 
@@ -135,7 +135,7 @@ def download_file(
 ) -> FileResponse:
     """One of the job's `files`."""
     if path not in _files(job):
-        raise Problem(404, "The package has no such file. The job's files are listed in the job.")
+        raise HttpError(404, "The package has no such file. The job's files are listed in the job.")
     request.state.file, file = path, store.package_of(job) / path
     return FileResponse(
         file,
@@ -181,9 +181,9 @@ def download_package(request: Request, job: OwnJob, store: TheStore) -> Streamin
 @_zip_route("settings", "Download the settings", {"s409": "The job's tables are no longer stored."})
 def download_settings(request: Request, job: OwnJob, store: TheStore) -> StreamingResponse:
     """study.toml and its tables, with which the command line gives the same package. It can hold the privacy key."""
-    members = handover.members(job, store)
+    members = downloads.settings_files(job, store)
     if not all(content.exists() for content in members.values() if isinstance(content, Path)):
-        raise Problem(409, "The job's tables are no longer stored.")
+        raise HttpError(409, "The job's tables are no longer stored.")
     return _zip(request, job, "settings", members)
 
 
@@ -192,7 +192,7 @@ def health(store: TheStore) -> dict[str, str]:
     """Answers 200 if the database does, and the data folder has room. Needs no key."""
     store.get("", "")
     if not store.has_room():
-        raise Problem(503, "The data folder is full, or cannot be written. Delete jobs, or give it more space.")
+        raise HttpError(503, "The data folder is full, or cannot be written. Delete jobs, or give it more space.")
     return {"status": "ok"}
 
 

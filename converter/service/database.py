@@ -11,7 +11,7 @@ from alembic.util import CommandError
 
 from converter.errors import ConfigError, ConversionError
 from converter.running.output_folder import remove_abandoned_drafts
-from converter.service import space
+from converter.service import disk
 from converter.service.settings import Service
 
 metadata = sa.MetaData()
@@ -66,7 +66,7 @@ def open_database(service: Service) -> sa.Engine:
         except CommandError:
             raise ConversionError("The job database was written by a later release. Upgrade fhir2sdtm.") from None
         except (sa.exc.DBAPIError, OSError) as error:
-            if not space.has_room(service.data_dir):
+            if not disk.has_room(service.data_dir):
                 _make_room(service)
                 if not remaining:
                     raise ConversionError(f"The disk of {service.data_dir} is full. Free some space.") from None
@@ -79,7 +79,7 @@ def open_database(service: Service) -> sa.Engine:
 
 
 def _make_room(service: Service) -> None:
-    space.give_up_reserve(service.data_dir)
+    disk.give_up_reserve(service.data_dir)
     for attempt in service.folder_of("").glob("*/attempt-*"):
         remove_abandoned_drafts(attempt / "package")
 

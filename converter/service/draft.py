@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from converter.service.jobconfig import INPUT
-from converter.service.names import plain, storable
+from converter.service.filenames import safe_name, simplified
+from converter.service.job_config import INPUT
 from converter.service.store import Job
 
 
 @dataclass
-class Draft:
+class JobDraft:
     folder: Path
     parent: Job | None = None  # the job that is run again
     config: dict[str, Any] = field(default_factory=dict)
@@ -47,10 +47,10 @@ class Draft:
         return free
 
     def _free_name(self, name: str, avoided: Collection[str] = ()) -> str:
-        wanted = Path(storable(name))
-        taken = {plain(one).casefold().partition("/")[0] for one in (*self.files, *avoided)}
+        wanted = Path(safe_name(name))
+        taken = {simplified(one).casefold().partition("/")[0] for one in (*self.files, *avoided)}
         names = (f"{wanted.stem}{f'-{count}' * (count > 1)}{wanted.suffix}" for count in itertools.count(1))
-        return next(one for one in names if plain(one).casefold() not in taken)
+        return next(one for one in names if simplified(one).casefold() not in taken)
 
     def remove(self, name: str) -> None:
         self.path(name).unlink()

@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from converter.service import space
+from converter.service import disk
 from converter.service.logs import log, log_fault
-from converter.service.problems import Problem
+from converter.service.problems import HttpError
 from converter.service.settings import Service, is_loopback, key_digest
 
 _OPEN = ("/healthz",)
@@ -24,7 +24,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class RequestGuard:
     def __init__(self, app: ASGIApp, service: Service, keys: dict[str, str]) -> None:
         self._app, self._service, self._keys = app, service, keys
 
@@ -47,7 +47,7 @@ class Guard:
             self._check_site(headers)
             state["owner"] = _ANYONE if not self._keys or scope["path"] in _OPEN else self._owner(headers)
             await self._app(scope, receive, sending)
-        except Problem as problem:
+        except HttpError as problem:
             await problem.response()(scope, receive, sending)
         except Exception as error:
             log_fault("request failed")
@@ -58,8 +58,8 @@ class Guard:
                 else "A fault in the service."
             )
             if not status:
-                detail = space.FULL if space.is_lack_of_room(error) else detail
-                await Problem(503 if is_passing else 500, detail).response()(scope, receive, sending)
+                detail = disk.FULL if disk.is_lack_of_room(error) else detail
+                await HttpError(503 if is_passing else 500, detail).response()(scope, receive, sending)
         # The route's pattern and checked values only: a path is the caller's text.
         log(
             "request",
@@ -78,12 +78,14 @@ class Guard:
         try:
             name, origin = urlsplit(f"//{host}").hostname or "", urlsplit(headers.get("origin", f"//{host}").lower())
         except ValueError:
-            raise Problem(400, "The Host or Origin header is not valid.") from None
+            raise HttpError(400, "The Host or Origin header is not valid.") from None
         # Behind API keys on a public address, the service cannot know its own names unless it is told.
         if not (is_loopback(name) or name in allowed or not (allowed or is_loopback(self._service.host))):
-            raise Problem(400, "This Host is not one of the service's names. The operator can add it to allowed_hosts.")
+            raise HttpError(
+                400, "This Host is not one of the service's names. The operator can add it to allowed_hosts."
+            )
         if origin.netloc != host:
-            raise Problem(403, "Requests from another site's pages are refused.")
+            raise HttpError(403, "Requests from another site's pages are refused.")
 
     def _owner(self, headers: Headers) -> str:
         scheme, _, key = headers.get("authorization", "").partition(" ")
@@ -95,5 +97,5 @@ class Guard:
         owner = self._keys.get(key_digest(headers.get("x-api-key") or key.strip()))
         if owner is None:
             challenge = {"WWW-Authenticate": 'Basic realm="fhir2sdtm: the API key is the password"'}
-            raise Problem(401, "Give an API key, as Authorization: Bearer KEY.", challenge)
+            raise HttpError(401, "Give an API key, as Authorization: Bearer KEY.", challenge)
         return owner

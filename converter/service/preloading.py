@@ -6,8 +6,8 @@ from converter.fhir.types import PERSON_TYPES
 from converter.fhir.validation import complaints
 
 for _name in (
-    "service.execution",
-    "service.review",
+    "service.job_process",
+    "service.results",
     "pipeline",
     "result",
     "adam",

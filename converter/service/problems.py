@@ -16,7 +16,7 @@ class ProblemDetails(BaseModel):
     detail: str = Field(examples=["There is no such job."])
 
 
-class Problem(Exception):
+class HttpError(Exception):
     def __init__(self, status: int, detail: str, headers: dict[str, str] | None = None) -> None:
         # A caller's text can hold half a surrogate pair, which cannot be sent back.
         self.status, self.detail, self.headers = status, detail.encode(errors="replace").decode()[:2000], headers

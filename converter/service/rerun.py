@@ -8,10 +8,10 @@ from typing import Any
 from converter import demo
 from converter.config.sections import read_toml
 from converter.service import uploaded_config
-from converter.service.draft import Draft, link, link_folder
-from converter.service.jobconfig import BEFORE, INPUT, PREVIOUS, TABLES
-from converter.service.names import files_in, plain
-from converter.service.problems import Problem
+from converter.service.draft import JobDraft, link, link_folder
+from converter.service.filenames import files_in, simplified
+from converter.service.job_config import BEFORE, INPUT, PREVIOUS, TABLES
+from converter.service.problems import HttpError
 from converter.service.store import SUCCEEDED, Job, Store
 
 
@@ -30,7 +30,7 @@ def obstacle(job: Job, store: Store) -> str | None:
 
 def check_can_run_again(job: Job, store: Store) -> None:
     if why := obstacle(job, store):
-        raise Problem(409, f"This job cannot run again. {why}")
+        raise HttpError(409, f"This job cannot run again. {why}")
 
 
 def settings_of(job: Job) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def names_in(job: Job, store: Store) -> list[str]:
     return [*files_in(store.service.folder_of(job.id) / INPUT), *tables_of(job, store)]
 
 
-def laid_over(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+def merge_patch(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """As a JSON merge patch (RFC 7396): sections are merged, and null removes a key. A new cohort replaces the old."""
     merged = dict(old)
     for key, value in new.items():
@@ -63,39 +63,41 @@ def laid_over(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
             merged.pop(key, None)
         elif isinstance(value, Mapping):
             is_merged = isinstance(old.get(key), Mapping) and not (key == "cohort" and any(value.values()))
-            merged[key] = laid_over(old[key] if is_merged else {}, value)
+            merged[key] = merge_patch(old[key] if is_merged else {}, value)
         else:
             merged[key] = value
     return merged
 
 
-def inherit(draft: Draft, parent: Job, store: Store) -> dict[str, Any]:
+def inherit(draft: JobDraft, parent: Job, store: Store) -> dict[str, Any]:
     """Gives the draft the job's source and files, and returns its settings. A new file replaces one of its name."""
     check_can_run_again(parent, store)
     if draft.server or draft.is_demo:
-        raise Problem(422, "A rerun has the source of its job. Leave out server and demo.")
+        raise HttpError(422, "A rerun has the source of its job. Leave out server and demo.")
     draft.server, draft.is_demo = parent.request["server"], parent.request["source"] == "demo"
-    folder, anew = store.service.folder_of(parent.id), {plain(name).casefold() for name in draft.files}
+    folder, anew = store.service.folder_of(parent.id), {simplified(name).casefold() for name in draft.files}
     tables = tables_of(parent, store)
     inputs = {name: str(folder / INPUT / name) for name in files_in(folder / INPUT)}
-    kept = [name for name in inputs | tables if plain(name).casefold() not in anew]
+    kept = [name for name in inputs | tables if simplified(name).casefold() not in anew]
     try:
         for name in kept:
             link(tables.get(name) or inputs[name], draft.path(name))
         _keep_packages(draft, parent, store)
     except (FileExistsError, NotADirectoryError):
-        raise Problem(422, "A new file has the name of one of the job's folders, or the reverse. Rename it.") from None
+        raise HttpError(
+            422, "A new file has the name of one of the job's folders, or the reverse. Rename it."
+        ) from None
     except FileNotFoundError:
-        raise Problem(409, "The job was deleted meanwhile. Upload its files again in a new job.") from None
+        raise HttpError(409, "The job was deleted meanwhile. Upload its files again in a new job.") from None
     draft.files |= dict.fromkeys(kept, "")
     draft.only_tables |= tables.keys() & kept
     if parent.details is None:  # An earlier release may have passed a configuration over.
-        return laid_over(uploaded_config.take(draft, inputs.keys() & kept), settings_of(parent))
+        return merge_patch(uploaded_config.take_settings(draft, inputs.keys() & kept), settings_of(parent))
     draft.configurations += parent.details["configurations"]
     return settings_of(parent)
 
 
-def _keep_packages(draft: Draft, parent: Job, store: Store) -> None:
+def _keep_packages(draft: JobDraft, parent: Job, store: Store) -> None:
     folder = store.service.folder_of(parent.id)
     if draft.previous is None and parent.request.get("previous"):
         link_folder(folder / PREVIOUS, draft.folder / PREVIOUS)

@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from converter.running.progress import ProgressState
-from converter.service import space
+from converter.service import disk
 from converter.service.database import jobs, open_database
 from converter.service.logs import log
 from converter.service.settings import Service
@@ -64,7 +64,7 @@ class Job:
 class Store:
     def __init__(self, service: Service) -> None:
         self.service, self.engine = service, open_database(service)
-        space.keep_reserve(service.data_dir)
+        disk.keep_reserve(service.data_dir)
 
     def package_of(self, job: Job) -> Path:
         """Each attempt has its own, so a worker that was thought dead cannot touch the one that is served."""
@@ -92,11 +92,11 @@ class Store:
         except sa.exc.OperationalError:
             if self.has_room():
                 raise
-        space.give_up_reserve(self.service.data_dir)
+        disk.give_up_reserve(self.service.data_dir)
         return attempt()
 
     def has_room(self) -> bool:
-        return space.has_room(self.service.data_dir)
+        return disk.has_room(self.service.data_dir)
 
     def _update(self, job_id: str, *conditions: Any, **values: Any) -> bool:
         return self._change(jobs.update().where(jobs.c.id == job_id, *conditions).values(values)) == 1
@@ -182,9 +182,9 @@ class Store:
             job, *conditions, status=status, finished=microseconds(), outcome=outcome, stage="", **total
         ):
             log("job finished", job=job.id, owner=job.owner, status=status, attempt=job.attempt)
-            if outcome.get("error") == space.FULL:
+            if outcome.get("error") == disk.FULL:
                 self.remove_files(job)
-            space.keep_reserve(self.service.data_dir)
+            disk.keep_reserve(self.service.data_dir)
         return won
 
     def release(self, job: Job) -> None:
@@ -195,7 +195,7 @@ class Store:
         count = job.interruptions + 1
         if not self.has_room():  # Another attempt would only fill the disk again.
             shutil.rmtree(self.package_of(job).parent, ignore_errors=True)
-            self.finish(job, {"error": space.FULL}, *conditions)
+            self.finish(job, {"error": disk.FULL}, *conditions)
         elif count >= self.service.limits.attempts:
             self.finish(
                 job, {"error": f"Its worker died {count} times. Ask the operator to check the machine."}, *conditions
@@ -208,7 +208,7 @@ class Store:
 
     def sweep(self) -> None:
         """Delete jobs past the retention period, and folders that an interrupted upload left."""
-        space.keep_reserve(self.service.data_dir)
+        disk.keep_reserve(self.service.data_dir)
         for job in self._select(
             jobs.c.finished < microseconds() - int(self.service.limits.retention_days * _DAY), limit=1000
         ):

@@ -16,14 +16,13 @@ from converter.config.terminology import load_terminology
 from converter.domains import with_tests
 from converter.errors import ConfigError
 from converter.service import rerun, uploaded_config
-from converter.service.draft import Draft, link_folder
-from converter.service.execution import sync_tree
-from converter.service.jobconfig import INPUT, PREVIOUS, TABLES, job_config, with_paths
-from converter.service.names import NAMED_INPUTS, matching, plain
-from converter.service.problems import Problem
-from converter.service.receiving import receive
+from converter.service.draft import JobDraft, link_folder
+from converter.service.filenames import NAMED_INPUTS, find_upload, simplified
+from converter.service.job_config import INPUT, PREVIOUS, TABLES, job_config, with_paths
+from converter.service.job_process import sync_tree
+from converter.service.problems import HttpError
 from converter.service.store import QUEUED, SUCCEEDED, Job, Store, microseconds
-from converter.service.uploads import PageFields
+from converter.service.uploads import PageFields, receive
 
 
 class PageForm(Protocol):
@@ -31,7 +30,7 @@ class PageForm(Protocol):
 
     fields: PageFields
 
-    def settle(self, draft: Draft) -> None:
+    def apply_to(self, draft: JobDraft) -> None:
         """Lays what was typed over the draft's settings."""
 
 
@@ -40,8 +39,8 @@ async def submit(
 ) -> Job:
     """With `parent`, the job is that one's rerun."""
     owner, job_id = request.state.owner, uuid.uuid4().hex
-    is_full = not await run_in_threadpool(_has_a_place, store, owner, key)
-    draft = Draft(store.service.folder_of(f"{job_id}.upload"), parent)
+    is_full = not await run_in_threadpool(_queue_has_room, store, owner, key)
+    draft = JobDraft(store.service.folder_of(f"{job_id}.upload"), parent)
     try:
         if is_full and not form:  # A form is read first, so that it keeps what was typed.
             raise _full(store)
@@ -51,7 +50,7 @@ async def submit(
             raise _full(store)
         job = await run_in_threadpool(_enqueue, store, job_id, owner, key, draft, form)
     except ConfigError as error:
-        raise Problem(422, _worded(error, draft)) from None
+        raise HttpError(422, _error_message(error, draft)) from None
     finally:
         if draft.folder.exists():
             await run_in_threadpool(shutil.rmtree, draft.folder, True)
@@ -59,86 +58,86 @@ async def submit(
     return job
 
 
-def _worded(error: ConfigError, draft: Draft) -> str:
+def _error_message(error: ConfigError, draft: JobDraft) -> str:
     words = re.sub(rf"{re.escape(str(draft.folder))}/\w+/", "", str(error))
     if words.startswith("config: unknown key") and draft.configurations and not draft.parent:
         return f"{words} If {draft.configurations[0]} is not the study's configuration, leave it out of the upload."
     return words
 
 
-def _has_a_place(store: Store, owner: str, key: str | None) -> bool:
+def _queue_has_room(store: Store, owner: str, key: str | None) -> bool:
     return bool(store.by_key(owner, key)) or store.counts()[QUEUED] < store.service.limits.queued_jobs
 
 
-def _full(store: Store) -> Problem:
+def _full(store: Store) -> HttpError:
     most = store.service.limits.queued_jobs
-    return Problem(429, f"The queue is at its limit of {most} jobs. Try later.", {"Retry-After": "30"})
+    return HttpError(429, f"The queue is at its limit of {most} jobs. Try later.", {"Retry-After": "30"})
 
 
-def _settle(draft: Draft, owner: str, store: Store, form: PageForm | None) -> None:
+def _combine_settings(draft: JobDraft, owner: str, store: Store, form: PageForm | None) -> None:
     if draft.previous is not None:
         _keep_previous(store, draft.previous, owner, draft)
-    uploaded = uploaded_config.take(draft, draft.files)
+    uploaded = uploaded_config.take_settings(draft, draft.files)
     if draft.parent:
         if form:
-            _keep_apart(form.fields, draft, draft.parent, store)
+            _rename_clashing_uploads(form.fields, draft, draft.parent, store)
         inherited = rerun.inherit(draft, draft.parent, store)
         _check_limits(draft, store)
-        draft.config = rerun.laid_over(rerun.laid_over(inherited, uploaded), draft.config)
+        draft.config = rerun.merge_patch(rerun.merge_patch(inherited, uploaded), draft.config)
     else:
         draft.config = uploaded | draft.config
     if form:
-        form.settle(draft)
+        form.apply_to(draft)
 
 
-def _keep_apart(fields: PageFields, draft: Draft, parent: Job, store: Store) -> None:
+def _rename_clashing_uploads(fields: PageFields, draft: JobDraft, parent: Job, store: Store) -> None:
     """A file that was chosen for one field must not replace another field's, or data, that has its name."""
     earlier, settings, named = rerun.names_in(parent, store), rerun.settings_of(parent), list[str]()
 
     def listed(path: str) -> str:
-        named.append(matching(path.partition("#")[0], earlier) or "")
+        named.append(find_upload(path.partition("#")[0], earlier) or "")
         return path
 
     with_paths(settings, listed)
-    taken = {plain(name).casefold() for name in earlier}
+    taken = {simplified(name).casefold() for name in earlier}
     for field, key in fields.file_names.items():
         name, (section, _, inner) = fields.files.get(field, ""), key.partition(".")
         is_its_own = (settings.get(section) or {}).get(inner) == name and named.count(name) == 1
-        if name in draft.files and plain(name).casefold() in taken and not is_its_own:
+        if name in draft.files and simplified(name).casefold() in taken and not is_its_own:
             fields.files[field] = draft.rename(name, earlier)
 
 
-def _check_limits(draft: Draft, store: Store) -> None:
+def _check_limits(draft: JobDraft, store: Store) -> None:
     limits = store.service.limits
     if len(draft.files) > limits.files and any(draft.files.values()):
-        raise Problem(413, f"With the earlier ones, the job would have more than {limits.files} files. Send a zip.")
+        raise HttpError(413, f"With the earlier ones, the job would have more than {limits.files} files. Send a zip.")
     if sum(draft.path(name).stat().st_size for name in draft.files.keys() - draft.only_tables) > limits.upload_bytes:
-        raise Problem(413, f"With the earlier ones, the files are over the limit of {limits.upload_bytes:,} bytes.")
+        raise HttpError(413, f"With the earlier ones, the files are over the limit of {limits.upload_bytes:,} bytes.")
 
 
-def _keep_previous(store: Store, job_id: str, owner: str, draft: Draft) -> None:
+def _keep_previous(store: Store, job_id: str, owner: str, draft: JobDraft) -> None:
     earlier = store.get(job_id, owner) if re.fullmatch("[0-9a-f]{32}", job_id) else None
     if earlier is None or earlier.status != SUCCEEDED:
-        raise Problem(422, "previous must be the id of a job of yours that has succeeded.")
+        raise HttpError(422, "previous must be the id of a job of yours that has succeeded.")
     link_folder(store.package_of(earlier), draft.folder / PREVIOUS)
 
 
-def _described(draft: Draft, store: Store) -> dict[str, Any]:
+def _job_request(draft: JobDraft, store: Store) -> dict[str, Any]:
     """Moves the tables out of the input."""
     if draft.server is not None and draft.server not in store.service.servers:
         names = ", ".join(store.service.servers) or "none"
-        raise Problem(422, f"server must be one that the operator has named: {names}.")
+        raise HttpError(422, f"server must be one that the operator has named: {names}.")
     _, tables = job_config(draft.config, draft.files, draft.folder)
     for name in draft.only_tables - tables:
         draft.remove(name)
     given = {"upload": draft.files.keys() - tables, "server": draft.server, "demo": draft.is_demo}
     sources = [name for name, source in given.items() if source]
     if len(sources) != 1 and draft.parent:
-        raise Problem(
+        raise HttpError(
             422, "A rerun of a server's or the demo's job takes only tables, and its settings must name each."
         )
     if len(sources) != 1:
-        raise Problem(422, "Give exactly one of: FHIR files, a server's name, or the demo.")
+        raise HttpError(422, "Give exactly one of: FHIR files, a server's name, or the demo.")
     for name in tables:
         (draft.folder / TABLES / name).parent.mkdir(parents=True, exist_ok=True)
         draft.path(name).rename(draft.folder / TABLES / name)
@@ -152,14 +151,18 @@ def _check_tables(config: Config) -> None:
 
 def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:
     """The same as earlier releases gave a request, since their idempotency keys still hold."""
-    parts = [request | {"tables": sorted(map(plain, request["tables"]))}, digests, *([parent.id] if parent else [])]
+    parts = [
+        request | {"tables": sorted(map(simplified, request["tables"]))},
+        digests,
+        *([parent.id] if parent else []),
+    ]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _enqueue(store: Store, job_id: str, owner: str, key: str | None, draft: Draft, form: PageForm | None) -> Job:
-    digests = {plain(name): digest for name, digest in draft.files.items()}
-    _settle(draft, owner, store, form)
-    request = _described(draft, store)
+def _enqueue(store: Store, job_id: str, owner: str, key: str | None, draft: JobDraft, form: PageForm | None) -> Job:
+    digests = {simplified(name): digest for name, digest in draft.files.items()}
+    _combine_settings(draft, owner, store, form)
+    request = _job_request(draft, store)
     if form:  # A refused form keeps what was typed, where a failed job would not.
         _check_tables(job_config(draft.config, draft.files, draft.folder)[0])
     fingerprint = _fingerprint(
@@ -182,5 +185,5 @@ def _enqueue(store: Store, job_id: str, owner: str, key: str | None, draft: Draf
     if job.id != job_id:
         shutil.rmtree(folder, ignore_errors=True)
         if job.fingerprint != fingerprint:
-            raise Problem(422, "This Idempotency-Key was used for a different request. Use a new key.")
+            raise HttpError(422, "This Idempotency-Key was used for a different request. Use a new key.")
     return job

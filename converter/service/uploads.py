@@ -2,17 +2,24 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+import msgspec
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
 
-from converter.service.jobconfig import INPUT
-from converter.service.names import storable
-from converter.service.problems import Problem
+from converter.config.textfiles import decode
+from converter.service.draft import JobDraft
+from converter.service.filenames import safe_name
+from converter.service.job_config import INPUT
+from converter.service.problems import HttpError
+from converter.service.settings import Limits
 
 MAX_FIELD_BYTES = 2**20
 FIELDS = ("config", "study_id", "server", "demo", "previous")
@@ -57,17 +64,17 @@ class Upload:
         try:
             self._parser = MultipartParser(parse_options_header(content_type)[1][b"boundary"], callbacks)
         except (KeyError, ValueError):
-            raise Problem(400, "The multipart Content-Type has no usable boundary.") from None
+            raise HttpError(400, "The multipart Content-Type has no usable boundary.") from None
 
     def write(self, chunk: bytes) -> None:
         try:
             self._parser.write(chunk)
         except FormParserError:
-            raise Problem(400, "The body is not valid multipart/form-data.") from None
+            raise HttpError(400, "The body is not valid multipart/form-data.") from None
 
     def finish(self) -> None:
         if not self._is_complete:
-            raise Problem(400, "The upload was cut short. Send it again.")
+            raise HttpError(400, "The upload was cut short. Send it again.")
 
     def close(self) -> None:
         if self._file:
@@ -83,7 +90,7 @@ class Upload:
     def _add_to_header(self, data: bytes, start: int, end: int) -> None:
         self._header += data[start:end]
         if len(self._header) > _MAX_HEADER_BYTES:
-            raise Problem(400, "A part's headers are too long.")
+            raise HttpError(400, "A part's headers are too long.")
 
     def _open(self) -> None:
         disposition = re.search(rb"(?im)^content-disposition(.*)$", self._header)
@@ -92,11 +99,11 @@ class Upload:
         takes_files = name in _FILE_FIELDS or name in self._page.file_names
         is_file = takes_files and filename != b""  # A browser sends an empty part when none is chosen.
         if self._parts_left < -len(_FILE_FIELDS) or len(self.files) + is_file > self._max_files:
-            raise Problem(413, f"A job has at most {self._max_files} files. Send them in a zip.")
+            raise HttpError(413, f"A job has at most {self._max_files} files. Send them in a zip.")
         if name in FIELDS or re.fullmatch(self._page.pattern, name):
             self._field, self.fields[name] = name, b""
         elif not takes_files:
-            raise Problem(422, f"The form has no field {name[:40]!r}. The fields are files, {', '.join(FIELDS)}.")
+            raise HttpError(422, f"The form has no field {name[:40]!r}. The fields are files, {', '.join(FIELDS)}.")
         elif is_file:
             self._name, self._digest = self._safe_name((filename or b"").decode(errors="replace")), hashlib.sha256()
             (self._folder / self._name).parent.mkdir(parents=True, exist_ok=True)
@@ -105,7 +112,7 @@ class Upload:
 
     def _safe_name(self, filename: str) -> str:
         """A repeated name gets a folder of its own."""
-        parts = storable(filename).split("/")
+        parts = safe_name(filename).split("/")
         folders = ["/".join(parts[:length]).casefold() for length in range(1, len(parts))]
         name = "/".join(parts)
         if {name.casefold(), f"{name.casefold()}/", *folders} & self._taken:
@@ -121,4 +128,67 @@ class Upload:
             self.fields[self._field] += data[start:end]
             self._field_bytes += end - start
             if len(self.fields[self._field]) > MAX_FIELD_BYTES or self._field_bytes > len(FIELDS) * MAX_FIELD_BYTES:
-                raise Problem(413, f"The field {self._field} is over the limit of {MAX_FIELD_BYTES >> 20} MiB.")
+                raise HttpError(413, f"The field {self._field} is over the limit of {MAX_FIELD_BYTES >> 20} MiB.")
+
+
+_KEYS = "The body's keys are server (a name), demo (true or false), previous (a job's id) and config (an object)."
+
+
+async def receive(request: Request, draft: JobDraft, limits: Limits, page: PageFields | None) -> None:
+    content_type = request.headers.get("content-type", "")
+    kind = content_type.partition(";")[0].strip().lower()
+    if kind == "multipart/form-data":
+        with closing(Upload(content_type, draft.folder, limits.files, page)) as upload:
+            async for chunk in _body(request, limits.upload_bytes):
+                await run_in_threadpool(upload.write, chunk)
+        upload.finish()
+        _from_fields(upload, draft)
+    elif kind == "application/json":
+        _from_json(_object(b"".join([chunk async for chunk in _body(request, MAX_FIELD_BYTES)]), "The body"), draft)
+    elif not draft.parent or b"".join([chunk async for chunk in _body(request, MAX_FIELD_BYTES)]):
+        raise HttpError(415, "Send multipart/form-data with files, or application/json.")
+
+
+async def _body(request: Request, limit: int) -> AsyncIterator[bytes]:
+    too_large, size = HttpError(413, f"The request is over the limit of {limit:,} bytes. Compress or split it."), 0
+    if int(request.headers.get("content-length") or 0) > limit:
+        raise too_large
+    try:
+        async for chunk in request.stream():
+            if (size := size + len(chunk)) > limit:
+                raise too_large
+            yield chunk
+    except ClientDisconnect:
+        raise HttpError(400, "The upload was cut short. Send it again.") from None
+
+
+def _from_fields(upload: Upload, draft: JobDraft) -> None:
+    fields = {name: text for name, value in upload.fields.items() if (text := decode(value, "a form field").strip())}
+    draft.config = _object(fields["config"].encode(), "config") if "config" in fields else {}
+    draft.config |= {"study_id": fields["study_id"]} if "study_id" in fields else {}
+    draft.server, draft.previous = fields.get("server"), fields.get("previous")
+    draft.is_demo, draft.files = fields.get("demo") == "true", upload.files
+
+
+def _from_json(asked: dict[str, Any], draft: JobDraft) -> None:
+    config, server, is_demo = asked.get("config", {}), asked.get("server"), asked.get("demo", False)
+    is_shaped = isinstance(config, dict) and isinstance(is_demo, bool) and isinstance(server, str | None)
+    if asked.keys() - {"config", "server", "demo", "previous"} or not is_shaped:
+        raise HttpError(422, _KEYS)
+    draft.config, draft.server, draft.is_demo = config, server, is_demo
+    draft.previous = None if asked.get("previous") is None else str(asked["previous"])
+
+
+def _object(data: bytes, what: str) -> dict[str, Any]:
+    try:
+        found = msgspec.json.decode(data, type=dict[str, Any])
+    except (msgspec.DecodeError, RecursionError, ValueError):
+        raise HttpError(422, f"{what} is not a JSON object. Correct it and send it again.") from None
+    if _is_deeper(found, 10):
+        raise HttpError(422, f"{what} is nested more deeply than any configuration. Correct it and send it again.")
+    return found
+
+
+def _is_deeper(value: Any, levels: int) -> bool:
+    inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return levels < 0 or any(_is_deeper(one, levels - 1) for one in inside)

@@ -7,9 +7,9 @@ from fastapi import Depends, Path, Query, Request
 from pydantic import BaseModel, Field
 
 from converter.running.progress import ProgressState
-from converter.service.jobconfig import INPUT
-from converter.service.names import NAMED_INPUTS, files_in
-from converter.service.problems import Problem
+from converter.service.filenames import NAMED_INPUTS, files_in
+from converter.service.job_config import INPUT
+from converter.service.problems import HttpError
 from converter.service.rerun import settings_of
 from converter.service.store import Job, Store
 
@@ -110,7 +110,7 @@ def _own_job(id: Annotated[str, Path(examples=[_EXAMPLE_ID])], request: Request,
     """Another key's job does not exist."""
     job = store.get(id, request.state.owner) if id.isascii() and id.isalnum() else None
     if job is None:
-        raise Problem(404, "There is no such job. It may have been deleted, or have expired.")
+        raise HttpError(404, "There is no such job. It may have been deleted, or have expired.")
     request.state.job = job.id
     return job
 

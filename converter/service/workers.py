@@ -15,7 +15,7 @@ import psutil
 import sqlalchemy as sa
 
 from converter.running.progress import ProgressState
-from converter.service import execution, space
+from converter.service import disk, job_process
 from converter.service.logs import log, log_fault
 from converter.service.store import Job, Store
 
@@ -79,11 +79,11 @@ class Workers:
             package.parent.mkdir()
         except OSError as error:
             unusable = "The worker cannot use the job's folder. Ask the operator to check it."
-            self._store.finish(job, {"error": space.FULL if space.is_lack_of_room(error) else unusable})
+            self._store.finish(job, {"error": disk.FULL if disk.is_lack_of_room(error) else unusable})
             return
         receiving, sending = self._context.Pipe(duplex=False)
         arguments = (job, self._store.service, package, sending)
-        process = self._context.Process(target=execution.run, args=arguments)
+        process = self._context.Process(target=job_process.run, args=arguments)
         with receiving:
             with sending:
                 process.start()
@@ -98,9 +98,9 @@ class Workers:
             try:
                 outcome = self._watch(job, process, receiving)
             except sa.exc.OperationalError as error:
-                if not space.is_lack_of_room(error) and self._store.has_room():
+                if not disk.is_lack_of_room(error) and self._store.has_room():
                     raise
-                outcome = {"error": space.FULL}
+                outcome = {"error": disk.FULL}
             finally:
                 _kill(process)
         if outcome is None or "error" in outcome:  # First, since recording a failure takes room.

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from converter.service.pages import deciding, jobs, subjects
+from converter.service.pages import decide, jobs, subjects
 
 router = APIRouter(include_in_schema=False)
-for _part in (jobs, deciding, subjects):
+for _part in (jobs, decide, subjects):
     router.include_router(_part.router)

@@ -12,16 +12,16 @@ from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.domains import with_tests
 from converter.errors import ConfigError
 from converter.package import csvfiles
-from converter.service.draft import Draft
-from converter.service.names import matching
-from converter.service.problems import Problem
-from converter.service.review import Undecided
+from converter.service.draft import JobDraft
+from converter.service.filenames import find_upload
+from converter.service.problems import HttpError
+from converter.service.results import OpenItems
 from converter.service.uploads import PageFields
 from converter.terms.codelists import built_in_terminology, laterality_and_location
 from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT
 from converter.terms.suggestions import as_listed
 
-Row = dict[str, str]
+Cells = dict[str, str]
 _TEST = re.compile(r"(?P<term>[^()]+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written
 _NO_TEST = "choose a test from the list, or write one of your own as CODE (LB: Its name)"
 _BY_CODE_ONLY = "tick that the answer is for the code, whatever the words, or leave it open"
@@ -29,44 +29,44 @@ _WITH_NO_LIST = ("meddra", "history", "prespecified", "arms", "tests")  # A test
 _FIELDS = r"(pick|term|own_term|whole_code|action|value|own_value|reason|undo_terms|undo_decisions)_\d{1,7}"
 
 
-class _Table(NamedTuple):
+class _AnswerTable(NamedTuple):
     form: SheetSpec
     answer: str  # the column without which a row says nothing
     columns: tuple[str, ...]  # those that are always written
 
 
 TABLES = {
-    "terms": _Table(study_tables.form_of("terms"), "term", ("table", "system", "code", "term", "domain", "name")),
-    "decisions": _Table(decisions.FORM, "action", decisions.COLUMNS),
+    "terms": _AnswerTable(study_tables.form_of("terms"), "term", ("table", "system", "code", "term", "domain", "name")),
+    "decisions": _AnswerTable(decisions.FORM, "action", decisions.COLUMNS),
 }
 
 
-def earlier(key: str, settings: Mapping[str, Any], paths: Mapping[str, str]) -> list[Row]:
+def earlier_answers(key: str, settings: Mapping[str, Any], paths: Mapping[str, str]) -> list[Cells]:
     """The rows that are filled in, in whatever form the table came. `paths` are the job's files, by name."""
-    written, mark, sheet = str(settings.get("tables", {}).get(key) or "/").partition("#")
-    name, table = matching(written, paths), TABLES[key]
-    rows = read_sheet(Path(f"{paths[name]}{mark}{sheet}"), table.form) if name else []
+    written, hash_sign, sheet = str(settings.get("tables", {}).get(key) or "/").partition("#")
+    name, table = find_upload(written, paths), TABLES[key]
+    rows = read_sheet(Path(f"{paths[name]}{hash_sign}{sheet}"), table.form) if name else []
     return [row for _, row in rows if row[table.answer]]
 
 
 class AnswersForm:
-    def __init__(self, undecided: Undecided) -> None:
+    def __init__(self, undecided: OpenItems) -> None:
         self.fields, self.undecided = PageFields(_FIELDS), undecided
         self.errors: dict[str, str] = {}  # by field
         self.unlisted: set[str] = set()  # the fields whose term can be confirmed as the study's own
 
-    def settle(self, draft: Draft) -> None:
+    def apply_to(self, draft: JobDraft) -> None:
         typed = self.fields.typed()
         new = {"terms": self._terms(typed), "decisions": self._decisions(typed)}
         if self.errors:
-            raise Problem(422, " ".join(self.errors.values()))
+            raise HttpError(422, " ".join(self.errors.values()))
         for key, rows in new.items():
-            old = earlier(key, draft.config, {name: str(draft.path(name)) for name in draft.files})
+            old = earlier_answers(key, draft.config, {name: str(draft.path(name)) for name in draft.files})
             kept = [row for number, row in enumerate(old) if f"undo_{key}_{number}" not in typed]
             if rows or kept != old:
                 _replace(draft, key, [*kept, *rows])
 
-    def _typed_term(self, typed: Row, field: str, table: str) -> str:
+    def _typed_term(self, typed: Cells, field: str, table: str) -> str:
         """Half a word, or a slip, must not become a value."""
         term = typed.get(field, "")
         if not term or table in _WITH_NO_LIST:
@@ -80,7 +80,7 @@ class AnswersForm:
             self.errors[field] = f"“{term}” is not a listed term. Choose one, or tick that it is the study's own."
         return term
 
-    def _terms(self, typed: Row) -> list[Row]:
+    def _terms(self, typed: Cells) -> list[Cells]:
         rows = []
         for number, one in enumerate(self.undecided.codes):
             if chosen := self._typed_term(typed, f"term_{number}", one.code.table) or typed.get(f"pick_{number}"):
@@ -100,7 +100,7 @@ class AnswersForm:
                 rows.append(row)
         return rows
 
-    def _decisions(self, typed: Row) -> list[Row]:
+    def _decisions(self, typed: Cells) -> list[Cells]:
         rows = []
         for number, question in enumerate(self.undecided.questions):
             value = self._typed_term(typed, f"value_{number}", "relationships")
@@ -115,7 +115,7 @@ class AnswersForm:
         return rows
 
 
-def _replace(draft: Draft, key: str, rows: list[Row]) -> None:
+def _replace(draft: JobDraft, key: str, rows: list[Cells]) -> None:
     table, tables = TABLES[key], draft.config.get("tables", {})
     columns = list(dict.fromkeys([*table.columns, *(name for row in rows for name, cell in row.items() if cell)]))
     frame = pd.DataFrame([[row.get(name, "") for name in columns] for row in rows], columns=columns, dtype=object)
@@ -128,4 +128,6 @@ def _replace(draft: Draft, key: str, rows: list[Row]) -> None:
         try:
             decisions.read_decisions(draft.path(name))
         except ConfigError as error:
-            raise Problem(422, f"Two answers contradict each other:{str(error).partition('each other:')[2]}") from None
+            raise HttpError(
+                422, f"Two answers contradict each other:{str(error).partition('each other:')[2]}"
+            ) from None

@@ -6,10 +6,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 from starlette.concurrency import run_in_threadpool
 
-from converter.service import handover, rerun, review
+from converter.service import downloads, rerun, results
 from converter.service.pages.rendering import page, to_job
 from converter.service.pages.settings_form import SettingsForm
-from converter.service.problems import Problem
+from converter.service.problems import HttpError
 from converter.service.store import SUCCEEDED, Job, Store
 from converter.service.submission import submit
 from converter.service.views import Cursor, OwnJob, TheStore, view
@@ -25,7 +25,7 @@ def _form(form: SettingsForm) -> dict[str, Any]:
 
 
 def _home(
-    request: Request, store: Store, form: SettingsForm, problem: Problem | None = None, cursor: str | None = None
+    request: Request, store: Store, form: SettingsForm, problem: HttpError | None = None, cursor: str | None = None
 ) -> Response:
     jobs, following = store.page_from(request.state.owner, _LISTED, cursor)
     cuts = store.page(request.state.owner, _CUTS, status=SUCCEEDED)
@@ -52,7 +52,7 @@ async def start(request: Request, store: TheStore) -> Response:
     form = SettingsForm({}, store, request.state.owner)
     try:
         return to_job(await submit(request, store, form=form))
-    except Problem as problem:
+    except HttpError as problem:
         return await run_in_threadpool(_home, request, store, form, problem)
 
 
@@ -64,14 +64,16 @@ def show(request: Request, job: OwnJob, store: TheStore) -> Response:
         request,
         "job",
         job=shown,
-        summary=review.read(store.package_of(job), review.Summary) if job.status == SUCCEEDED else None,
+        summary=results.read(store.package_of(job), results.JobSummary) if job.status == SUCCEEDED else None,
         related={id: other and view(other, store) for id, other in related.items()},
         obstacle=rerun.obstacle(job, store),
-        settings=handover.toml_of(job, store),
+        settings=downloads.toml_of(job, store),
     )
 
 
-def _settings(request: Request, job: Job, store: Store, form: SettingsForm, problem: Problem | None = None) -> Response:
+def _settings(
+    request: Request, job: Job, store: Store, form: SettingsForm, problem: HttpError | None = None
+) -> Response:
     rerun.check_can_run_again(job, store)
     return page(request, "settings", problem, job=view(job, store), **_form(form))
 
@@ -86,7 +88,7 @@ async def run_again(request: Request, job: OwnJob, store: TheStore) -> Response:
     form = SettingsForm(rerun.settings_of(job), store, job.owner)
     try:
         return to_job(await submit(request, store, parent=job, form=form))
-    except Problem as problem:
+    except HttpError as problem:
         return await run_in_threadpool(_settings, request, job, store, form, problem)
 
 

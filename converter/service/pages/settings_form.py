@@ -8,8 +8,8 @@ from typing import Any
 from converter.config.study import Config, Privacy
 from converter.errors import ConfigError
 from converter.service import rerun
-from converter.service.draft import Draft
-from converter.service.names import matching
+from converter.service.draft import JobDraft
+from converter.service.filenames import find_upload
 from converter.service.store import Store
 from converter.service.uploads import PageFields
 from converter.tables.catalogue import domain_codes
@@ -75,7 +75,7 @@ class SettingsForm:
         typed = self.fields.typed()
         return {name: self.shown[name] for name in FILES} | typed if "whole" in typed else self.shown | typed
 
-    def settle(self, draft: Draft) -> None:
+    def apply_to(self, draft: JobDraft) -> None:
         typed = self.fields.typed()
         changes: dict[str, Any] = {
             key: typed[name] or None
@@ -92,7 +92,7 @@ class SettingsForm:
         key_file = changes.pop(FILES["privacy_key"], None)
         for key, value in changes.items():
             draft.config = _put(draft.config, key, value)
-        self._settle_privacy(draft, typed.get("privacy", self.shown["privacy"]), key_file)
+        self._apply_privacy(draft, typed.get("privacy", self.shown["privacy"]), key_file)
 
     def _ticked(self, typed: Values) -> dict[str, Any]:
         changes: dict[str, Any] = {}
@@ -108,7 +108,7 @@ class SettingsForm:
             changes["relationships.assume_biological"] = "biological" in typed
         return changes
 
-    def _settle_privacy(self, draft: Draft, chosen: str, key_file: str | None) -> None:
+    def _apply_privacy(self, draft: JobDraft, chosen: str, key_file: str | None) -> None:
         is_changed = chosen != self.shown["privacy"]
         if is_changed and not chosen:
             draft.config = _put(draft.config, "privacy", None)
@@ -125,12 +125,12 @@ class SettingsForm:
         if key_file:
             draft.config = _put(draft.config, FILES["privacy_key"], key_file)
 
-    def _key(self, draft: Draft) -> bytes | None:
+    def _key(self, draft: JobDraft) -> bytes | None:
         """That of the cut before, whose pseudonyms must go on; None where it used the operator's. Else a new one."""
         earlier = self._store.get(draft.previous, self._owner) if draft.previous else None
         settings = values_of(rerun.settings_of(earlier) if earlier else {})
         if not earlier or not settings["privacy"]:
             return secrets.token_urlsafe(32).encode()
         tables = rerun.tables_of(earlier, self._store)
-        name = matching(settings["privacy_key"], tables) if settings["privacy_key"] else None
+        name = find_upload(settings["privacy_key"], tables) if settings["privacy_key"] else None
         return Path(tables[name]).read_bytes() if name else None

@@ -6,9 +6,9 @@ from converter.errors import ConversionError
 from converter.package.traced_rows import PackageRows, TracedRow
 from converter.report.trees.drawing import draw
 from converter.sdtm.families import Families
-from converter.service.pages.deciding import part_of
+from converter.service.pages.decide import saved_part
 from converter.service.pages.rendering import page
-from converter.service.problems import Problem
+from converter.service.problems import HttpError
 from converter.service.views import OwnJob, TheStore, view
 
 router = APIRouter()
@@ -17,7 +17,7 @@ _LISTED, _ROWS = 100, 200
 
 @router.get("/ui/jobs/{id}/subjects")
 def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", condition: str = "") -> Response:
-    families, words = part_of(job, store, Families), find.strip().casefold()
+    families, words = saved_part(job, store, Families), find.strip().casefold()
     found = (
         [find]
         if find in families.relatives
@@ -39,6 +39,6 @@ def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", cond
             for row in package.rows(name):
                 rows[row.key.person].setdefault(name, []).append(row)
     except ConversionError:  # Its message has a path of the server's.
-        raise Problem(409, "A file of this job's package is missing or damaged. Run the job again.") from None
+        raise HttpError(409, "A file of this job's package is missing or damaged. Run the job again.") from None
     tree = draw(subject, families, condition)
     return page(request, "subject", job=view(job, store), drawn=tree, people=people, rows=rows, most_rows=_ROWS)

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from converter.config.study import Config
 from converter.errors import ConfigError
-from converter.service.names import matching
+from converter.service.filenames import find_upload
 
 # In a job's folder. `previous` is the package of the cut before, and `before` that of the job that this one runs again.
 INPUT, TABLES, PREVIOUS, BEFORE = "input", "tables", "previous", "before"
@@ -25,12 +25,12 @@ def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path)
 
     # Every path in a configuration goes through this, so a key that is added later is guarded too.
     def uploaded(path: Path) -> Path:
-        written, mark, sheet = path.as_posix().partition("#")  # No upload's name has the mark of a sheet.
-        name = matching(written, uploads)
+        written, hash_sign, sheet = path.as_posix().partition("#")  # No upload's name has the mark of a sheet.
+        name = find_upload(written, uploads)
         if name is None or "/" in sheet:
             raise ValueError("a path must be the name of a file that is uploaded with the job")
         tables.add(name)
-        return folder / TABLES / (name + mark + sheet)
+        return folder / TABLES / (name + hash_sign + sheet)
 
     config = Config._parse({key: value for key, value in given.items() if key != "sites"}, uploaded, "config")
     if "sites" in given:  # These are patterns to match sources by; nothing is opened through them.

@@ -15,8 +15,8 @@ from converter.errors import ConversionError
 from converter.package.folder import MANIFEST, read_manifest
 from converter.running.clock import now
 from converter.running.progress import Progress
-from converter.service import space
-from converter.service.jobconfig import BEFORE, INPUT, PREVIOUS, job_config
+from converter.service import disk
+from converter.service.job_config import BEFORE, INPUT, PREVIOUS, job_config
 from converter.service.settings import Service
 from converter.service.store import Job
 
@@ -42,12 +42,12 @@ def run(job: Job, service: Service, package: Path, pipe: Connection) -> None:
     try:
         pipe.send(_convert(job, service, folder, package, Progress(pipe.send)))
     except Exception as error:
-        pipe.send({"error": _said(error, folder)})
+        pipe.send({"error": _error_message(error, folder)})
 
 
-def _said(error: Exception, folder: Path) -> str:
-    if space.is_lack_of_room(error):
-        return space.FULL
+def _error_message(error: Exception, folder: Path) -> str:
+    if disk.is_lack_of_room(error):
+        return disk.FULL
     if isinstance(error, ConversionError):
         return str(error).replace(f"{folder}/", "")
     if isinstance(error, MemoryError):
@@ -64,7 +64,7 @@ def _end_with_the_worker() -> None:
 
 def _convert(job: Job, service: Service, folder: Path, package: Path, progress: Progress) -> dict[str, Any]:
     from converter.pipeline import flow
-    from converter.service import review
+    from converter.service import results
 
     source, config = _source_and_config(job, service, folder)
     config = load_config(config, previous=folder / PREVIOUS if job.request.get("previous") else None)
@@ -78,7 +78,7 @@ def _convert(job: Job, service: Service, folder: Path, package: Path, progress: 
         )
     progress.report("Writing", resources=sum(result.counts["resources"].values()))
     result.write(package)
-    review.write(conversion, package, folder / BEFORE)
+    results.write(conversion, package, folder / BEFORE)
     sync_tree(package.parent)
     return {
         "counts": result.counts,

@@ -1,17 +1,55 @@
 """A job's settings and tables, as files with which the command line writes the same package."""
 
+import io
 import shlex
+import zipfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
+from fastapi.responses import StreamingResponse
 
 from converter import demo
 from converter.service import rerun
-from converter.service.jobconfig import INPUT, PREVIOUS, TABLES, job_config
-from converter.service.names import files_in
+from converter.service.filenames import files_in
+from converter.service.job_config import INPUT, PREVIOUS, TABLES, job_config
 from converter.service.store import Job, Store
-from converter.service.zips import Members
+
+Members = Mapping[str, Path | bytes]
+
+
+def zip_response(name: str, members: Members) -> StreamingResponse:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(_zipped(members), headers=headers, media_type="application/zip")
+
+
+class _Sink(io.RawIOBase):
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._parts.append(bytes(data))
+        return len(data)
+
+    def drain(self) -> bytes:
+        parts, self._parts = self._parts, []
+        return b"".join(parts)
+
+
+def _zipped(members: Members) -> Iterator[bytes]:
+    sink = _Sink()
+    with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in members.items():
+            with (
+                content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file,
+                archive.open(name, "w", force_zip64=True) as member,
+            ):
+                while block := file.read(2**20):
+                    member.write(block)
+                    yield sink.drain()
+    yield sink.drain()
+
 
 _SOURCES = {
     "upload": f"Put the job's FHIR files in a folder named {INPUT} beside this file, and run this here:",
@@ -20,7 +58,7 @@ _SOURCES = {
 }
 
 
-def members(job: Job, store: Store) -> Members:
+def settings_files(job: Job, store: Store) -> Members:
     folder, source = store.service.folder_of(job.id), job.request["source"]
     found: dict[str, Path | bytes] = {"study.toml": _preface(job).encode() + toml_of(job, store).encode()}
     found |= {f"{TABLES}/{name}": Path(path) for name, path in _tables(job, store).items()}

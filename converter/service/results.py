@@ -19,7 +19,7 @@ _MOST_ROWS_COMPARED = 1_000_000
 _EXAMPLES = 3
 
 
-class Task(Struct):
+class RuleSummary(Struct):
     """The problems of one rule."""
 
     rule: str
@@ -30,28 +30,28 @@ class Task(Struct):
     examples: list[str]
 
 
-class Summary(Struct):
-    tasks: list[Task]
+class JobSummary(Struct):
+    tasks: list[RuleSummary]
     codes: int
     questions: int
     differences: Differences | None  # from the run before, unless there is none, or it is too large or damaged
 
 
-class Undecided(Struct):
+class OpenItems(Struct):
     codes: list[UnmappedCode]
     questions: list[Asked]
 
 
-_Part = TypeVar("_Part", Summary, Undecided, Families)
+_Part = TypeVar("_Part", JobSummary, OpenItems, Families)
 
 
 # Jobs that users have stored hold these files. Their names, and the names of the classes' fields, must not change.
-_FILES: dict[type, str] = {Summary: "summary.json", Undecided: "undecided.json", Families: "families.json"}
+_FILES: dict[type, str] = {JobSummary: "summary.json", OpenItems: "undecided.json", Families: "families.json"}
 
 
 def write(conversion: Conversion, package: Path, before: Path) -> None:
     tasks = [
-        Task(
+        RuleSummary(
             **{name: group[name] for name in ("rule", "severity", "meaning", "action", "problems")},
             examples=[finding.message for finding in group["shown"][:_EXAMPLES]],
         )
@@ -59,12 +59,12 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
     ]
     # Terms for MedDRA are many, and can wait.
     ranked = sorted(conversion.unmapped, key=lambda one: one.code.table == "meddra")
-    undecided = Undecided(ranked, conversion.questions)
+    undecided = OpenItems(ranked, conversion.questions)
     changed = None
     if before.exists() and sum(conversion.counts["rows"].values()) <= _MOST_ROWS_COMPARED:
         with suppress(ConversionError):  # Running again is how a damaged package is replaced.
             changed = differences(before, package)
-    for part in (Summary(tasks, len(ranked), len(undecided.questions), changed), undecided, conversion.families):
+    for part in (JobSummary(tasks, len(ranked), len(undecided.questions), changed), undecided, conversion.families):
         package.with_name(_FILES[type(part)]).write_bytes(msgspec.json.encode(part))
 
 

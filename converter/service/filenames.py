@@ -15,22 +15,22 @@ def _parts(name: str, unwanted: str) -> list[str]:
     return [part for part in cleaned if part.strip(".")]
 
 
-def storable(name: str) -> str:
+def safe_name(name: str) -> str:
     """Up to three folders are kept, since they tell sites apart. # would name a sheet, and ~ marks a repeated name."""
     return "/".join(_parts(name, r"[^\w\u0300-\u036f .,+@()=&'’!$;{}–-]")[-_DEEPEST:] or ["upload"])
 
 
-def plain(name: str) -> str:
+def simplified(name: str) -> str:
     """With less punctuation, as release 0.1.0 stored a name. Fingerprints and configurations may have this form."""
     prefix = "~" * name.startswith("~")
     return prefix + "/".join(_parts(name.removeprefix("~"), r"[^\w .,+@()=-]"))
 
 
 def _folded(name: str) -> str:
-    return plain(unicodedata.normalize("NFC", name)).casefold()
+    return simplified(unicodedata.normalize("NFC", name)).casefold()
 
 
-def matching(name: str, uploads: Collection[str]) -> str | None:
+def find_upload(name: str, uploads: Collection[str]) -> str | None:
     """The upload that a configuration means. A browser sends no folders, and macOS spells accents in its own way."""
     if name in uploads:
         return name

@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from converter.sdtm.families import Families
-from converter.service import rerun, review
-from converter.service.pages.answers import TABLES, AnswersForm, earlier
+from converter.service import rerun, results
+from converter.service.pages.answers import TABLES, AnswersForm, earlier_answers
 from converter.service.pages.rendering import page, to_job
-from converter.service.problems import Problem
+from converter.service.problems import HttpError
 from converter.service.store import SUCCEEDED, Job, Store
 from converter.service.submission import submit
 from converter.service.views import OwnJob, TheStore, view
@@ -17,20 +17,20 @@ from converter.terms.suggestions import nearest, search
 
 router = APIRouter()
 _PER_PAGE, _EARLIER_SHOWN = 50, 200
-_Part = TypeVar("_Part", review.Undecided, Families)
+_Part = TypeVar("_Part", results.OpenItems, Families)
 
 
-def part_of(job: Job, store: Store, part: type[_Part]) -> _Part:
+def saved_part(job: Job, store: Store, part: type[_Part]) -> _Part:
     if job.status != SUCCEEDED:
-        raise Problem(409, f"The job is {job.status}, so it has no results.")
-    found = review.read(store.package_of(job), part)
+        raise HttpError(409, f"The job is {job.status}, so it has no results.")
+    found = results.read(store.package_of(job), part)
     if found is None:
-        raise Problem(409, "An earlier release ran this job, and did not keep what this page shows. Run it again.")
+        raise HttpError(409, "An earlier release ran this job, and did not keep what this page shows. Run it again.")
     return found
 
 
 def _page(
-    request: Request, job: Job, store: Store, form: AnswersForm, number: int, problem: Problem | None
+    request: Request, job: Job, store: Store, form: AnswersForm, number: int, problem: HttpError | None
 ) -> Response:
     undecided, shown = form.undecided, slice((number - 1) * _PER_PAGE, number * _PER_PAGE)
     questions = list(enumerate(undecided.questions))[shown]
@@ -42,9 +42,9 @@ def _page(
         problem,
         job=view(job, store),
         questions=questions,
-        members=part_of(job, store, Families).members if questions else {},
+        members=saved_part(job, store, Families).members if questions else {},
         codes=[(place, one, list(map(str, nearest(one.code.table, one.code.display)))) for place, one in codes],
-        earlier={key: list(enumerate(earlier(key, settings, tables)))[-_EARLIER_SHOWN:] for key in TABLES},
+        earlier={key: list(enumerate(earlier_answers(key, settings, tables)))[-_EARLIER_SHOWN:] for key in TABLES},
         values=form.fields.typed(),
         errors=form.errors,
         unlisted=form.unlisted,
@@ -55,17 +55,17 @@ def _page(
 
 @router.get("/ui/jobs/{id}/decide")
 def decide(request: Request, job: OwnJob, store: TheStore, page: Annotated[int, Query(ge=1)] = 1) -> Response:
-    form = AnswersForm(part_of(job, store, review.Undecided))
+    form = AnswersForm(saved_part(job, store, results.OpenItems))
     rerun.check_can_run_again(job, store)
     return _page(request, job, store, form, page, None)
 
 
 @router.post("/ui/jobs/{id}/decide")
 async def answer(request: Request, job: OwnJob, store: TheStore, page: Annotated[int, Query(ge=1)] = 1) -> Response:
-    form = AnswersForm(await run_in_threadpool(part_of, job, store, review.Undecided))
+    form = AnswersForm(await run_in_threadpool(saved_part, job, store, results.OpenItems))
     try:
         return to_job(await submit(request, store, parent=job, form=form))
-    except Problem as problem:
+    except HttpError as problem:
         if problem.status == 409:
             raise
         return await run_in_threadpool(_page, request, job, store, form, page, problem)
