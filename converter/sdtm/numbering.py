@@ -1,4 +1,4 @@
-"""--SEQ that carries over from the previous package. A number that a person has had is never another row's."""
+"""Keep each row's --SEQ from the previous package. A number that a person has had is never given to another row."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator
@@ -20,6 +20,8 @@ _COMPARED = 60  # characters: a longer text may have been cut
 
 
 class _RowFacts(NamedTuple):
+    """The values by which a row is recognised in another data cut."""
+
     person: str
     resource: str
     element: str
@@ -40,10 +42,13 @@ _MATCHING_RULES: tuple[Callable[[_RowFacts], list[Hashable]], ...] = (
 
 @dataclass
 class Numbering:
+    """One dataset's rows in the previous package, and the highest --SEQ that each person has had."""
+
     earlier: dict[tuple[str, int], _RowFacts]  # by person and number
-    highest: dict[str, int]  # by person, of all cuts
+    highest: dict[str, int]  # by person, over all earlier cuts
 
     def numbers(self, frame: pd.DataFrame, prefix: str) -> columns.Array:
+        """Return each row's --SEQ: that of the earlier row that it matches, or else the person's next new number."""
         places = columns.rows(frame, person_variable(frame), KEY, "ELEMENT")
         facts = _facts(lambda name: columns.column(frame, name), prefix)
         both = zip(places, facts, strict=True)
@@ -61,7 +66,7 @@ class Numbering:
 
 
 def numberings(previous: Previous) -> dict[str, Numbering]:
-    """By dataset."""
+    """Build a Numbering for each dataset of the previous package, keyed by the dataset's name."""
     found: defaultdict[str, Numbering] = defaultdict(lambda: Numbering({}, {}))
     sources = {}
     for line in (*reversed(previous.traced), *previous.retired):  # A row's own resource is the first in the trace.
@@ -83,7 +88,7 @@ def numberings(previous: Previous) -> dict[str, Numbering]:
 
 
 def _facts(column: Callable[[str], columns.Text], prefix: str) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Each row's topic and details."""
+    """Yield each row's topic (--TERM, --TRT or --TESTCD) and details (dates, result and occurrence)."""
 
     def cells(names: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
         cut = (columns.recode(column(prefix + name), lambda value: value[:_COMPARED]) for name in names)

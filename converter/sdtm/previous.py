@@ -1,4 +1,4 @@
-"""The package of the cut before, as far as this cut needs it."""
+"""What a conversion needs from the package of the previous data cut: its datasets and its trace."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,8 +25,10 @@ ROW_COLUMNS = TraceLine._fields[:5]
 
 @dataclass
 class Previous:
+    """The previous package, as read by package/previous.py."""
+
     study_id: str
-    is_private: bool
+    is_private: bool  # It was made with [privacy].
     datasets: dict[str, Dataset]
     traced: list[TraceLine]
-    retired: list[TraceLine]  # the people, pools and rows that were gone already
+    retired: list[TraceLine]  # the people, pools and rows of older cuts that it no longer had

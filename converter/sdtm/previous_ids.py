@@ -1,4 +1,4 @@
-"""APIDs and POOLIDs that carry over from the previous package."""
+"""Give associated persons and pools the APIDs and POOLIDs that they had in the previous package."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -19,8 +19,10 @@ class _Candidate(NamedTuple):
 
 
 class PreviousIds:
+    """The previous package's APIDs and POOLIDs, with the records and subjects that each belonged to."""
+
     def __init__(self, previous: Previous, keys: columns.Array) -> None:
-        """`keys` are the resources' keys, by position."""
+        """`keys` holds each resource's "Type/id", indexed by the resource's position in the input."""
         self._previous, self._keys = previous, keys
         self._pools: defaultdict[str, set[str]] = defaultdict(set)
         for pool, member in self._pairs("POOLDEF", "POOLID", "USUBJID"):
@@ -35,7 +37,11 @@ class PreviousIds:
             yield from ((one, other) for one, other in columns.rows(found.frame, first, second))
 
     def keep_apids(self, ids: list[str], people: People) -> None:
-        """Changes `ids`. Someone whose APID would be the same anyway keeps it; the others go by their records."""
+        """Replace the APIDs in `ids`, which has one id for each person, with those of the previous package.
+
+        A person keeps an APID that is the same as before or that the study decided on. Anyone else gets the APID of the
+        earlier person with whom they share the most records.
+        """
         apids_of: defaultdict[str, set[str]] = defaultdict(set)
         for row in (*self._previous.traced, *self._previous.retired):
             if row.dataset == "APDM":
@@ -44,7 +50,7 @@ class PreviousIds:
         first = people.subject_count
         assigned = {person for person in range(first, len(ids)) if ids[person] in self._related} | people.apids.keys()
         taken = decided | {ids[person] for person in assigned - people.apids.keys()}
-        # An APID that was retired is still its founder's, and waits for them.
+        # An APID, even a retired one, is reserved for the person whose records give that very APID.
         computed = {ids[person]: person for person in range(first, len(ids)) if ids[person] in known}
         shared = self._shared_records(ids, people, apids_of)
 
@@ -58,7 +64,7 @@ class PreviousIds:
                 taken.add(apid)
 
     def _shared_records(self, ids: list[str], people: People, apids_of: dict[str, set[str]]) -> Counter[_Candidate]:
-        """How many records each person has in common with each earlier one."""
+        """Count the records that each person shares with each earlier APID. A person's own record counts twice."""
         owners = np.frombuffer(people.owners, np.int32)
         positions = np.flatnonzero(owners >= people.subject_count)
         own = list(zip(self._keys[positions].tolist(), owners[positions].tolist(), strict=True))
@@ -78,7 +84,11 @@ class PreviousIds:
     def pool_names(
         self, ids: list[str], people: People, computed: Callable[[Iterable[str]], str]
     ) -> dict[tuple[int, ...], str]:
-        """By its subjects. A pool keeps its name while its members stay, or else while the person related_people to it does."""
+        """Return each pool's POOLID, keyed by the subjects in the pool.
+
+        A pool keeps its earlier POOLID if its members are the same, or else if the same person is related to it. A new
+        pool gets one from `computed` that no cut has used.
+        """
         related_people: defaultdict[tuple[int, ...], list[str]] = defaultdict(list)
         for person in range(people.subject_count, len(ids)):
             if len(members := {relationship.subject for relationship in people.ties_of(person)} - {NOBODY}) > 1:
