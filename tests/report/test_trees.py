@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from converter.report.trees.drawing import draw
 from tests.support.fhir import SNOMED, amount, coded, extension, genetics, history, patient, problem, related
-from tests.support.running import ROOT, convert, require
+from tests.support.running import SHARED, convert, needs_shared
 
 
 def tree_of(*resources, condition="", **config):
@@ -135,9 +135,9 @@ def test_with_privacy_the_report_names_no_condition_in_free_text(monkeypatch, tm
     assert ["Gout" in (one.write(tmp_path / "out") / "report.html").read_text() for one in packages] == [True, False]
 
 
+@needs_shared
 def test_hl7s_examples_have_no_second_father():
-    folder = ROOT.parent / "shared/fhir-examples/hl7-r4"
-    families = convert(require(folder.exists() and folder, "../shared"))._conversion.families
+    families = convert(SHARED / "fhir-examples/hl7-r4")._conversion.families
     tree = draw(families.largest[0], families)
     assert ["I", "MOTHER, BIOLOGICAL", "SISTER, BIOLOGICAL"] in joined(tree, "descent")
     assert apart(tree).count("FATHER") == apart(tree).count("MOTHER") == 2
