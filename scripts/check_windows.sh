@@ -3,12 +3,11 @@
 # The versions default to 3.11. WINDOWS_PYTHON_DIR keeps those Pythons between runs.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
-setup=${WINDOWS_PYTHON_SETUP:-$checkout/../shared/tools/windows_python.sh}
+setup=${WINDOWS_PYTHON_SETUP:-$checkout/scripts/windows_python.sh}
 skip() {
     echo "Skipped the check on Windows: $1."
     exit 0
 }
-[ -f "$setup" ] || skip "../shared/tools/windows_python.sh is not there"
 [ "$(uname -sm)" = "Linux x86_64" ] || skip "Wine needs Linux on x86-64"
 command -v micromamba >/dev/null || skip "micromamba is not installed"
 if ! command -v wine >/dev/null || ! command -v ld >/dev/null; then
