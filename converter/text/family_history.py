@@ -124,7 +124,12 @@ def runs_on_from_a_relative(words: str, role_of: RoleOf) -> bool:
     """Whether more words follow a relative in a form that is not understood, as in "Mother breast cancer"."""
     gaps = islice(_AFTER_A_WORD.finditer(words), _MAX_WORDS_OF_A_RELATIVE)
     openings = (words[: gap.start()] for gap in gaps if not _is_a_pair(gap, role_of))
-    named = {role for one in openings if not phrases.says("maybe no relative", one) for role in _roles_in(one, role_of)}
+    named = {
+        role
+        for one in openings
+        if not phrases.says("maybe no relative", _unsure(one))
+        for role in _roles_in(one, role_of)
+    }
     if named <= {_ANY_RELATIVE}:  # "Family discord" is the patient's own.
         return False
     return not any(phrases.says(kind, words) for kind in ("of the patient", "maybe of the patient"))
@@ -145,7 +150,12 @@ def says_several_things(condition: str) -> bool:
 
 
 def _may_be_the_patient(who: str, what: str) -> bool:
-    return phrases.closes("maybe no relative", who) or phrases.says("maybe of the patient", what)
+    return phrases.closes("maybe no relative", _unsure(who)) or phrases.says("maybe of the patient", what)
+
+
+def _unsure(who: str) -> str:
+    """The words without those that surely name a relative, as "first degree relative" does and "relative" does not."""
+    return phrases.without("surely a relative", who)
 
 
 def _is_a_pair(gap: re.Match[str], role_of: RoleOf) -> bool:
