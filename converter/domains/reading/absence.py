@@ -1,4 +1,4 @@
-"""Why a measurement or an answer has no result. NOT DONE means not done."""
+"""Why a measurement or an answer has no result. --STAT is NOT DONE only where it was not done."""
 
 from msgspec.structs import replace
 
@@ -10,7 +10,7 @@ from converter.fhir.jsonio import Json
 
 
 def stated_reason(element: Json, name: str) -> Concept:
-    """Here a placeholder is the very thing that is asked for, so it keeps its meaning beside a text."""
+    """Read an element such as dataAbsentReason. Its placeholder code keeps its meaning, even beside a text."""
     stated, value = concept(element, name), single(element, name)
     if stated.missing or type(value) is not dict:
         return stated
@@ -19,7 +19,7 @@ def stated_reason(element: Json, name: str) -> Concept:
 
 
 def in_place_of_value(element: Json, unknown_is_an_answer: bool) -> Concept:
-    """The placeholder that value[x] holds instead of a result, if it does. Someone may well answer "unknown"."""
+    """The placeholder that value[x] holds instead of a result, if any. To a question, "unknown" can be an answer."""
     stated = coded_value(element)
     if stated and not stated.codings and not stated.missing:  # A text beside such a code gives the reason.
         reason = stated_reason(element, "valueCodeableConcept")
@@ -32,7 +32,10 @@ def in_place_of_value(element: Json, unknown_is_an_answer: bool) -> Concept:
 
 
 def no_result(domain: str, reason: Concept, was_done: bool, context: Context) -> Row:
-    """`was_done`: something else in the record shows that it was. It cannot outweigh a reason that says otherwise."""
+    """The variables for a missing result: --STAT and --REASND, or RESABS if the test was done.
+
+    `was_done` says that something else in the record shows that it was. A reason that says otherwise outweighs it.
+    """
     if reason.missing == WITHHELD or (was_done and reason.missing != NOT_DONE):
         context.note("result-withheld", f"An {domain} test or question was done, but the record lacks its result")
         return {"RESABS": reason.words or "NOT STATED"}

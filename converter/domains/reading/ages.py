@@ -27,13 +27,13 @@ class Age(Struct, frozen=True, gc=False):
         return bool(self.value or self.words)
 
     def as_row(self, value: str, unit: str, estimated: str, words: str) -> Row:
-        """Under these variables."""
+        """The age's filled parts, under the variable names that are given for them."""
         row = {value: self.value, unit: self.unit, estimated: "Y" if self.is_estimated else "", words: self.words}
         return {name: cell for name, cell in row.items() if cell}
 
 
 def stated_age(parent: Json, name: str, context: Context) -> Age:
-    """`name[x]`. Text that is no age gives only words, and no finding, since it may be a date."""
+    """Read `name[x]` as an age. A text that is no age is kept as words, with no finding, since it may be a date."""
     if age := quantity(parent, f"{name}Age"):
         return _possible(_from_quantity(age, one(parent, f"{name}Age"), name, context), name, context)
     if span := quantity_range(parent, f"{name}Range"):
@@ -42,10 +42,12 @@ def stated_age(parent: Json, name: str, context: Context) -> Age:
 
 
 def age_in_words(text: str, name: str, context: Context) -> Age:
+    """Read a text as an age. `name` is its element's name, for findings."""
     return _possible(_from_words(text, context), name, context) if text else Age()
 
 
 def age_unit(age: Quantity, context: Context) -> str:
+    """The AGEU term of a quantity's unit."""
     return context.term("age_units", Concept(age.unit, (Coding("ucum", age.code),))) if age.has_unit else ""
 
 
@@ -60,7 +62,7 @@ def _from_quantity(age: Quantity, element: Json, name: str, context: Context) ->
 
 
 def _short(age: Quantity) -> Quantity:
-    """52.0 is 52: many systems write every decimal with a point."""
+    """Write 52.0 as 52: many systems write every decimal with a point."""
     return replace(age, value=age.value.normalize())
 
 
@@ -89,6 +91,7 @@ def _from_words(text: str, context: Context) -> Age:
 
 
 def _possible(age: Age, name: str, context: Context) -> Age:
+    """The age, or only its words if nobody can be that old."""
     if not age.value:
         return age
     least = float(re.findall(r"-?[\d.]+", age.value)[0])
@@ -99,6 +102,6 @@ def _possible(age: Age, name: str, context: Context) -> Age:
 
 
 def plain_date(text: str) -> str:
-    """A string that can be read as a date in only one way."""
+    """The date that a text plainly is, in ISO 8601's form. Empty for any other text."""
     moment = (local_moment(text) or local_moment(date_in(text)) or "") if text else ""
     return "" if is_stand_in(moment) else moment

@@ -1,4 +1,4 @@
-"""A Condition, as its own row and the records that refer to it both read it."""
+"""The parts of a Condition that both its own row and the records that refer to it need."""
 
 from converter.domains.context import Context, Period, Referent, interval, written_start
 from converter.fhir.concepts import Concept, coding_remarks, concept, concepts
@@ -11,6 +11,7 @@ _CERTAINTY, _SIDE = "icd-10-gm-diagnosesicherheit", "seitenlokalisation"
 
 
 def certainties(condition: Json) -> list[Concept]:
+    """Everything in the Condition that says how certain it is."""
     return [*concepts(condition, "verificationStatus"), *coding_remarks(condition, "code", _CERTAINTY)]
 
 
@@ -22,7 +23,7 @@ def is_in_error(condition: Json, context: Context) -> bool:
 
 
 def certainty(condition: Json, context: Context) -> str:
-    """Empty if it is not stated. Statements that disagree leave it UNCERTAIN."""
+    """CONFIRMED, REFUTED or the like. Empty if it is not stated, and UNCERTAIN if its parts disagree."""
     stated = [one for one in certainties(condition) if not one.missing]
     terms = {context.term("verification", one).upper() for one in stated}
     if len(terms - {""}) > 1 and REFUTED in terms:
@@ -37,12 +38,13 @@ def sites_of(condition: Json) -> list[Concept]:
 
 
 def course(condition: Json, context: Context) -> Period:
-    """When it began and abated. Each lies somewhere in its period."""
+    """When the condition began and abated. Where either is a period, it is an ISO 8601 interval."""
     start = written_start(condition, "onset")
     return Period(interval(*context.span(condition, "onset")), interval(*context.span(condition, "abatement", start)))
 
 
 def condition_referent(condition: Json, id: str, context: Context) -> Referent:
+    """What a record that refers to this Condition may take from it."""
     start, end = course(condition, context)
     values = {
         "start": start,

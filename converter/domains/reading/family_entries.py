@@ -28,6 +28,8 @@ _MEASURED = ("valueQuantity", "valueInteger", "valueRange", "valueRatio")
 
 
 class FamilyEntry(NamedTuple):
+    """What one such record says: which relative has, or has not, which condition."""
+
     term: Concept
     relative: str  # a role; FAMMEMB for the family as a group
     statement: Statement | None  # where it denies the term, or names none
@@ -36,24 +38,31 @@ class FamilyEntry(NamedTuple):
 
 
 def family_types(read: Collection[str]) -> frozenset[str]:
-    """The types to look through, given those that are read. An Observation can state a kinship for any domain."""
+    """The resource types that may tell of the family, given those that are read.
+
+    Observation is always one, since it can state a relationship.
+    """
     return frozenset(kind for kind in TYPES if kind in read or kind == "Observation")
 
 
 @lru_cache(maxsize=2**16)
 def may_concern_family(name: str, text: bytes, terms: Terms) -> bool:
-    """From the JSON text of one of `MARKS`, which is all that a scan or a pull looks at."""
+    """Whether a record must be read in full, since it may be about the family.
+
+    `text` is the JSON of its element `name`, which is all that a scan or a server pull looks at.
+    """
     try:
-        return bool(text) and _has_mark({name: loads(text)}, terms)
+        return bool(text) and _suggests_family({name: loads(text)}, terms)
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return False
 
 
 def is_marked(resource: Json, terms: Terms) -> bool:
+    """Whether the record's code or category suggests that it is about the family."""
     return any(may_concern_family(name, dumps(resource[name]), terms) for name in MARKS if name in resource)
 
 
-def _has_mark(stated: Json, terms: Terms) -> bool:
+def _suggests_family(stated: Json, terms: Terms) -> bool:
     name = concept(stated, "code")
     is_named = family_history.meanings(name) or family_history.is_about_family(name, terms)
     return bool(is_named) or family_history.may_be_about_a_relative(name, True, terms) or _has_category(stated, terms)
@@ -64,10 +73,12 @@ def _has_category(resource: Json, terms: Terms) -> bool:
 
 
 def is_kinship(observation: Json) -> bool:
+    """Whether the Observation's code says that its value is a relationship."""
     return KINSHIP in family_history.meanings(concept(observation, "code"))
 
 
 def is_entry(resource: Json, context: Context) -> bool:
+    """Whether the record is about the family. One that is unclear counts as its person's own, with a warning."""
     stated, terms = concept(resource, "code"), context.terms
     if resource["resourceType"] == "Observation" and terms.own("tests", stated):
         return False
@@ -89,13 +100,14 @@ def is_entry(resource: Json, context: Context) -> bool:
 
 
 def _is_an_assertion(resource: Json, terms: Terms) -> bool:
+    """Whether it is an Observation whose code only says that its value is a finding."""
     name = concept(resource, "code")
     is_coded_so = resource["resourceType"] == "Observation" and ASSERTION in family_history.meanings(name)
     return is_coded_so and not family_history.is_about_family(name, terms)
 
 
 def _mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
-    """Under a heading or a category, any term is one."""
+    """What a concept says, where the record is known to be about the family: any term is then a relative's."""
     if not stated.words:
         raise Rejected("no term", "has no text, display or code")
     return family_history.mentions(stated, terms) or (family_history.of_answer(stated.words, terms),)
@@ -118,7 +130,7 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         if not answer and (has_more or not mentions[0].condition):
             raise _unclear("A family history Observation has no value that names a condition or answers it", context)
         return _entry(name, mentions, answer, context)
-    if _judged(observation, context) == "N":
+    if _interpreted(observation, context) == "N":
         raise _unclear(_BOTH, context)
     if HEADING in family_history.meanings(name) or not mentions[0].condition:
         return _under_a_heading(value, mentions[0], context)
@@ -128,6 +140,7 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
 
 
 def whom(entry: FamilyEntry, resource: Json) -> Relative:
+    """The relative whom the entry is about, with a key that is equal for entries about one person."""
     if focus := set(references(resource, "focus")) - {reference(resource, "subject")}:
         if len(focus) > 1:
             raise Rejected("ambiguous reference", "it has more than one focus")
@@ -139,6 +152,7 @@ def whom(entry: FamilyEntry, resource: Json) -> Relative:
 
 
 def _under_a_heading(value: Concept, heading: Mention, context: Context) -> FamilyEntry:
+    """Read an Observation whose code is a heading such as "Family history", and whose value is the condition."""
     if heading.is_denied:
         raise _unclear("An Observation denies a family history, and has a condition as its value", context)
     entry = _entry(value, _mentions(value, context.terms), "", context)
@@ -146,17 +160,19 @@ def _under_a_heading(value: Concept, heading: Mention, context: Context) -> Fami
 
 
 def _answer(observation: Json, value: Concept, context: Context) -> str:
-    flag, judged = boolean(observation, "valueBoolean"), _judged(observation, context)
+    """Y, N or U where the Observation's value or interpretation answers its code. Empty for any other value."""
+    flag, interpreted = boolean(observation, "valueBoolean"), _interpreted(observation, context)
     stated = _yes_or_no(value, context) if flag is None else "Y" if flag else "N"
-    if stated and judged and stated != judged:
+    if stated and interpreted and stated != interpreted:
         raise _unclear(_BOTH, context)
-    if stated or (judged and not value):
-        return stated or judged
+    if stated or (interpreted and not value):
+        return stated or interpreted
     is_missing = value.missing or (not value and concept(observation, "dataAbsentReason"))
     return "U" if is_missing or code(observation, "status") == "registered" else ""
 
 
-def _judged(observation: Json, context: Context) -> str:
+def _interpreted(observation: Json, context: Context) -> str:
+    """Y or N where the Observation's interpretations agree on one."""
     answers = {_yes_or_no(one, context) for one in concepts(observation, "interpretation")} - {""}
     return answers.pop() if len(answers) == 1 else ""
 
@@ -190,7 +206,7 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
 
 
 def _statement(mention: Mention, context: Context) -> Statement | None:
-    """None where it says that someone has the condition."""
+    """The absence that the words state. None where they say that someone has the condition."""
     condition = mention.condition
     if mention.is_denied:
         in_general = not condition or statements.statement(Concept(denials.as_denial(condition)), HISTORY, context)
@@ -206,5 +222,6 @@ def _statement(mention: Mention, context: Context) -> Statement | None:
 
 
 def _unclear(message: str, context: Context) -> Queried:
+    """Warn, and give the exception that leaves the record out."""
     context.note(UNCLEAR_RULE, f"{message}; it gives no row")
     return Queried("unclear family history")

@@ -15,7 +15,7 @@ _INHERITED = ("GERMLINE", "SOMATIC")
 
 
 def variable_of(name: Concept, context: Context) -> str:
-    """Empty for a component that is a result of its own."""
+    """The GF variable that a component with this code fills. Empty for a component that is a result of its own."""
     return next((entry["variable"] for entry in context.terms.matches("genomic_components", name)), "")
 
 
@@ -24,6 +24,7 @@ def _variable(component: Json, context: Context) -> str:
 
 
 def _stated(observation: Json, context: Context) -> Iterator[tuple[str, Concept]]:
+    """Each variable that describes the variant, with its value."""
     for component in many(observation, "component"):
         if variable := context.remembered(_variable, component, ("code",)):
             check_modifiers(component)
@@ -37,6 +38,7 @@ def names_a_gene(observation: Json, context: Context) -> bool:
 
 
 def variant(observation: Json, context: Context) -> Row:
+    """The GF variables that say which variant the Observation is about."""
     found: dict[str, list[str]] = {}
     for variable, value in _stated(observation, context):
         if not value.words:

@@ -25,6 +25,8 @@ _OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
 
 
 class Measurement(Struct, frozen=True, gc=False):
+    """One result: an Observation's own, or that of one component."""
+
     domain: str
     element: Json
     path: str
@@ -42,6 +44,7 @@ class _Test(Struct, frozen=True, gc=False):
 
 
 def measurements(observation: Json, context: Context) -> list[Measurement]:
+    """The Observation's results. A component that cannot be used is left out, with its reason in the context."""
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
@@ -71,7 +74,10 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
 
 
 def _genomic(observation: Json, whole: _Test, context: Context) -> list[Measurement]:
-    """Components that describe a variant are no results of their own: that of an absent variant would read as found."""
+    """The results of a genomics Observation.
+
+    Components that describe the variant are none: those of an absent variant would read as if it was found.
+    """
     parts = [(observation, "", whole)] if has_value(observation) or "dataAbsentReason" in observation else []
     is_described = bool(parts)
     for index, component in enumerate(many(observation, "component")):
@@ -95,7 +101,10 @@ def _genomic(observation: Json, whole: _Test, context: Context) -> list[Measurem
 
 
 def kept_in(domain: str, name: Concept, test: Entry, context: Context) -> Entry:
-    """For a part of a form or a variant, which cannot move. Of another domain's test, only an answer's code counts."""
+    """The test's entry, for a result that must stay in `domain` with the rest of its form or variant.
+
+    An entry of another domain is dropped, unless it is the study's answer to audit/unmapped.csv.
+    """
     if test.get("domain") == domain:
         return test
     if not test.get(ONLY_FOR_TEXT):
@@ -114,7 +123,7 @@ def _test(stated: Json, context: Context) -> _Test:
 
 
 def _in_a_laboratory(entry: Entry, context: Context) -> Entry:
-    """A code that is a vital sign at the bedside, and a laboratory test of a specimen."""
+    """The LB entry of a code that is a vital sign at the bedside, and a laboratory test of a specimen."""
     rows = (row for row in context.terms.rows("laboratory_tests") if row["code"] == entry.get("code"))
     return next((entry | row for row in rows), {})
 
@@ -132,7 +141,7 @@ def _component_test(stated: Json, context: Context) -> _Test:
 
 
 def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Context) -> bool:
-    """If not, the element is set aside."""
+    """Whether the Observation or component can give a row. If not, the reason is recorded."""
     try:
         check_modifiers(element)
         if test.name.missing == WITHHELD and not test.is_named:
@@ -150,6 +159,7 @@ def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Cont
 
 
 def _by_category(observation: Json, context: Context) -> str:
+    """The domain that the Observation's category names, if any."""
     words = {
         plain(word)
         for category in concepts(observation, "category")
@@ -187,7 +197,7 @@ def _named_test(
 
 
 def placed(observation: Json, measurement: Measurement, context: Context) -> Row:
-    """What every domain says of a measurement: when it was made, with which others, and how it was judged."""
+    """The variables that every domain gives a measurement: its date, its group, its interpretation and its status."""
     domain, element = measurement.domain, measurement.element
     row = {f"{domain}DTC": context.span(observation, "effective").start, "ELEMENT": measurement.path}
     if "component" in observation and len(many(observation, "component")) + has_value(observation) > 1:
@@ -202,7 +212,7 @@ def placed(observation: Json, measurement: Measurement, context: Context) -> Row
 
 
 def without_result(observation: Json, measurement: Measurement, context: Context) -> Row:
-    """Empty if the measurement has a result."""
+    """The variables that say why the measurement has no result. Empty if it has one."""
     domain, element, is_cancelled = measurement.domain, measurement.element, measurement.status == "cancelled"
     if measurement.has_value and "valueQuantity" in element and not is_cancelled:
         return {}
@@ -222,7 +232,7 @@ def without_result(observation: Json, measurement: Measurement, context: Context
 
 
 def beside_a_reason(measurement: Measurement, context: Context) -> str:
-    """The reason for having no value, where a measurement has both."""
+    """The words of dataAbsentReason, with a warning, where a measurement also has a value."""
     reason = concept(measurement.element, "dataAbsentReason")
     if (
         not reason
@@ -247,7 +257,7 @@ def finding(observation: Json, measurement: Measurement, context: Context, style
 
 
 def where_and_how(observation: Json, domain: str, context: Context) -> Row:
-    """For the domains that have --LOC, --LAT and --METHOD."""
+    """--LOC, --LAT and --METHOD, for the domains that have them."""
     row = body_site(domain, concepts(observation, "bodySite"), context) if "bodySite" in observation else {}
     if "method" in observation:
         row[f"{domain}METHOD"] = term_or_words("methods", concept(observation, "method"), context)

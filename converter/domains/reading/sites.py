@@ -1,4 +1,4 @@
-"""Where on the body, and by what method. Both codelists are extensible, so words that no table has are kept."""
+"""Body sites and methods. Both codelists are extensible, so words that no table has are kept."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class _Site(NamedTuple):
 
 
 def term_or_words(table: str, stated: Concept, context: Context) -> str:
-    """The term, else the source's words as an extension of the codelist. A bare code is no words."""
+    """The concept's term in the table, else its words in capitals. A bare code that the table lacks gives nothing."""
     term = context.term(table, stated)
     if term or context.knows(table, stated) or stated.missing:
         return term
@@ -25,7 +25,7 @@ def term_or_words(table: str, stated: Concept, context: Context) -> str:
 
 
 def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
-    """--LOC and --LAT. Several places are MULTIPLE, and each is a qualifier with its side."""
+    """--LOC and --LAT. With several locations --LOC is MULTIPLE, and each is a qualifier with its side."""
     if not stated:
         return {}
     sites = [context.once(_site, one) for one in stated if one and not one.missing]
@@ -58,7 +58,10 @@ def _site(stated: Concept, context: Context) -> _Site:
 
 
 def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
-    """The term may start with a side. Where nothing gives one, the words may, in a language that is not read."""
+    """The site for a term of the study's table, which may start with a side.
+
+    The source's words are kept if no side is known, since they may give one in a language that is not read.
+    """
     if sided := laterality_and_location(term):
         side, term = sided
         sides = sides | {side}

@@ -1,4 +1,4 @@
-"""A Timing, read whole, and the one frequency that a record's schedules have together."""
+"""Read a FHIR Timing, and find the one FREQ term that a record's schedules have together."""
 
 import re
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ _UNDERSTOOD = {
 
 
 class Rhythm(NamedTuple):
-    """So many times in each period."""
+    """How often: `times` in each `period` of `unit`."""
 
     times: Decimal
     period: Decimal
@@ -63,6 +63,8 @@ _DAILY = Rhythm(_ONE, _ONE, "d")
 
 
 class Schedule(Struct, frozen=True, gc=False):
+    """All that one Timing says."""
+
     named: Concept
     times: Decimal | None
     period: Decimal | None
@@ -114,6 +116,7 @@ def _amounts(repeat: Json, name: str) -> str:
 
 
 def _is_understood(timing: Json, repeat: Json, days: frozenset[str]) -> bool:
+    """Whether the Timing has only elements and values whose effect on the frequency is known."""
     others = [extension_name(one) for part in (timing, repeat) for one in many(part, "extension")]
     numbers = (number(repeat, name) for name in ("frequency", "period", "count"))
     has_period = number(repeat, "period") is not None
@@ -151,7 +154,7 @@ def _joined(*parts: object) -> str:
 
 
 def frequency(schedules: Sequence[Schedule], in_turn: bool, context: Context) -> str:
-    """Empty unless one term says how often all of them together are taken. `in_turn`: one follows the other."""
+    """The one FREQ term for all the schedules, or empty. `in_turn` says that each follows the one before."""
     if not all(one.is_understood for one in schedules):
         return ""
     if len(schedules) == 1 or in_turn:
@@ -162,7 +165,7 @@ def frequency(schedules: Sequence[Schedule], in_turn: bool, context: Context) ->
 
 
 def _together(schedules: Sequence[Schedule], context: Context) -> Schedule | None:
-    """As one schedule, where each has times of the day, or else days of the week, that no other has."""
+    """Join schedules into one, if each has times of the day, or else days of the week, that no other has."""
     rhythms = [_rhythm(one, context) for one in schedules]
     if (
         any(one.count or one.ranged or one.slots & _ANY_MEAL for one in schedules)
@@ -220,7 +223,7 @@ def _of_term(term: str, terms: Terms) -> Rhythm | None:
 
 
 def _rhythm(one: Schedule, context: Context) -> Rhythm | None:
-    """What the code, the period, the days and the times of day say together. None if they disagree."""
+    """How often the code, the period, the days and the times of day say together. None if they disagree."""
     named = context.term("frequencies", one.named)
     coded = _of_term(named, context.terms)
     counted = _times_a_day(one.slots, context.terms)
@@ -245,6 +248,7 @@ def _rhythm(one: Schedule, context: Context) -> Rhythm | None:
 
 
 def _on_days(rhythm: Rhythm, one: Schedule) -> Rhythm | None:
+    """The weekly rhythm of a schedule that names days of the week. None if they contradict `rhythm`."""
     days = Decimal(len(one.days))
     if rhythm == _DAILY:
         return Rhythm(days, _ONE, "wk")
@@ -254,7 +258,7 @@ def _on_days(rhythm: Rhythm, one: Schedule) -> Rhythm | None:
 
 
 def is_contradicted(term: str, words: str, context: Context) -> bool:
-    """Whether a dosage's words give another frequency than its timing."""
+    """Whether a dosage's words give another frequency than the FREQ term of its timing."""
     rhythm = _of_term(term, context.terms)
     if rhythm is None:
         return False
@@ -267,7 +271,7 @@ def is_contradicted(term: str, words: str, context: Context) -> bool:
 
 
 def _times_a_day(slots: frozenset[str], terms: Terms) -> Decimal | None:
-    """None if they do not say: "with meals" may be any number, and "morning" and "breakfast" may be one."""
+    """How many doses a day these times are. None if unclear: "morning" and "breakfast" may be one."""
     times = {row["code"]: row["time"] for row in terms.rows("times_of_day")} if slots else {}
     parts = {times.get(slot.lower(), slot) for slot in slots}
     is_mixed = len({slot[:1].isdigit() for slot in slots}) > 1
