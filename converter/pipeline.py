@@ -15,7 +15,7 @@ from converter.config.study import Config, ConfigLike, load_config, privacy_key
 from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
 from converter.package.folder import is_package
-from converter.people.scan.start import start_scan
+from converter.people.scan.scan_start import start_scan
 from converter.records.plan_from_config import make_plan
 from converter.records.run import Run
 from converter.running.progress import Callback, Progress
@@ -24,7 +24,7 @@ from converter.running.stopping import watching_signals
 from converter.sdtm.spec import check_qualifier_names
 from converter.sources.batches import peek, tasks
 from converter.sources.files.reader import FileReader
-from converter.sources.intake import Intake
+from converter.sources.input_log import InputLog
 from converter.sources.opening import open_sources
 from converter.sources.spool import Spool
 from converter.tables.catalogue import table
@@ -73,17 +73,21 @@ def flow(
     is_configured: bool = True,
     for_review: bool = False,
 ) -> "Result":
-    intake = Intake()
-    _refuse_early(config, workers, intake)
+    input_log = InputLog()
+    _refuse_early(config, workers, input_log)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
-    plan = make_plan(config, terminology, validate, intake.notes)
-    sponsor = read_sponsor(config, intake.notes)
+    plan = make_plan(config, terminology, validate, input_log.notes)
+    sponsor = read_sponsor(config, input_log.notes)
     earlier = _early_with_pandas(config, terminology)
 
     with without_garbage_collection(), ExitStack() as cleanup:
-        work, is_small = peek(tasks(open_sources(sources, config, FileReader(intake, is_package), cleanup, progress)))
+        work, is_small = peek(
+            tasks(open_sources(sources, config, FileReader(input_log, is_package), cleanup, progress))
+        )
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
-        run = Run(config, plan, runner, progress, intake, cleanup.enter_context(closing(Spool())), sponsor, for_review)
+        run = Run(
+            config, plan, runner, progress, input_log, cleanup.enter_context(closing(Spool())), sponsor, for_review
+        )
         scanning = start_scan(work, run)
 
         # These need pandas, so they are not loaded before the workers have something to do.
@@ -91,9 +95,9 @@ def flow(
         from converter.extract.dispatch import read_in_full
         from converter.extract.step import extract
         from converter.package.contents import contents
-        from converter.people.inventory.resources import Inventory
-        from converter.people.link.step import link
-        from converter.people.scan.step import scan
+        from converter.people.inventory.inventory import Inventory
+        from converter.people.link.link import link
+        from converter.people.scan.scan import scan
         from converter.result import Result
         from converter.sdtm.assembly import assemble
 
@@ -107,9 +111,9 @@ def flow(
         progress.report("Checking")
         checks.check_own(sdtm.datasets, sdtm.subjects, terminology, run.findings)
         checks.check_own_analysis(analysis, sdtm.datasets, sdtm.subjects, terminology, run.findings)
-        for name in () if is_configured else intake.configurations:
+        for name in () if is_configured else input_log.configurations:
             run.findings.add("unused-configuration", name, "The input holds a configuration, and none was given")
-        run.findings.add_each_once([*run.complaints(), *intake.notes])
+        run.findings.add_each_once([*run.complaints(), *input_log.notes])
         return Result(contents(sdtm, analysis, extracted.elements, terminology, earlier, run))
 
 
@@ -124,17 +128,17 @@ def _early_with_pandas(config: Config, terminology: Terminology) -> "Previous | 
     return read_previous(config)
 
 
-def _refuse_early(config: Config, workers: int | None, intake: Intake) -> None:
+def _refuse_early(config: Config, workers: int | None, input_log: InputLog) -> None:
     """What would otherwise fail only after all the data is read."""
     if workers is not None and workers < 1:
         raise ConfigError("workers must be 1 or more.")
     if config.country and config.country not in (row["code"] for row in table("countries")):
-        intake.notes.append(NoteAt("country", Note("unknown-country", f"No country has the code {config.country}")))
+        input_log.notes.append(NoteAt("country", Note("unknown-country", f"No country has the code {config.country}")))
     further = [cohort.patients for cohort in config.analysis.cohorts] if config.analysis else []
     crosswalks = [config.sponsor.subjects] if config.sponsor else []
     for path in filter(None, (config.cohort.patients, *further)):
-        if any(row.usubjid for row in read_cohort_list(path, intake.notes)) and path not in crosswalks:
+        if any(row.usubjid for row in read_cohort_list(path, input_log.notes)) and path not in crosswalks:
             message = "The list's USUBJID column is ignored. As subjects in [sponsor], it would give USUBJID"
-            intake.notes.append(NoteAt(path.name, Note("see-sponsor", message)))
-    read_decisions(config.tables.decisions, intake.notes)
+            input_log.notes.append(NoteAt(path.name, Note("see-sponsor", message)))
+    read_decisions(config.tables.decisions, input_log.notes)
     check_qualifier_names(config.qualifiers)

@@ -9,9 +9,9 @@ from converter.audit.verdicts import REJECTED, Rulings, SetAside, Verdict
 from converter.domains import reading
 from converter.domains.routing import DomainRow, completed
 from converter.fhir.elements import Malformed
+from converter.people.inventory.inventory import Inventory
 from converter.people.inventory.lookups import Lookups
-from converter.people.inventory.resources import Inventory
-from converter.people.link.step import Linked
+from converter.people.link.link import Linked
 from converter.people.model import NOBODY
 from converter.records.model import Scope
 from converter.records.plan import Plan
@@ -78,6 +78,6 @@ def _rows(
             {*lookups.used, *completion.supports.get(resource.position, ())}
         )
     if isinstance(resource.body, Scope) and resource.body.suspects:
-        found = (inventory.index.resolve(suspect, resource) for suspect in resource.body.suspects)
+        found = (inventory.resolver.resolve(suspect, resource) for suspect in resource.body.suspects)
         completion.suspects[resource.position] = [suspect.position for suspect in found if suspect]
     return rows

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from converter.extract import worker
-from converter.people.inventory.resources import Order
+from converter.people.inventory.inventory import ReadRequest
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.sources.batches import BATCH_BYTES
@@ -14,14 +14,14 @@ _TASK_RESOURCES = 1000
 _TASK_BATCHES = 16  # Each has to be read whole, however little of it is wanted.
 
 
-def read_in_full(run: Run, order: Order, records: Records) -> None:
+def read_in_full(run: Run, order: ReadRequest, records: Records) -> None:
     for readout in run.runner.map(worker.extract, run.packed_plan, _tasks(order, run)):
         records.add(readout)
         run.take_in(readout)
         run.progress.advance(len(readout.resources))
 
 
-def _tasks(order: Order, run: Run) -> Iterator[worker.ExtractTask]:
+def _tasks(order: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
     task: list[worker.Picks] = []
     resources = size = 0
     for picks in _by_batch(order, run):
@@ -34,8 +34,8 @@ def _tasks(order: Order, run: Run) -> Iterator[worker.ExtractTask]:
         yield worker.ExtractTask(task, run.sample_bounds())
 
 
-def _by_batch(order: Order, run: Run) -> Iterator[worker.Picks]:
-    heads, rows = order.heads, order.rows
+def _by_batch(order: ReadRequest, run: Run) -> Iterator[worker.Picks]:
+    heads, rows = order.entries, order.rows
     keys = np.array(heads.keys(rows), object)
     in_input = np.lexsort((heads.piece[rows], heads.document[rows], heads.batch[rows]))  # A container sorts first.
     for part in np.split(in_input, np.flatnonzero(np.diff(heads.batch[rows[in_input]])) + 1):

@@ -11,7 +11,7 @@ from converter.audit.verdicts import CONVERTED, Rulings, Verdict
 from converter.config.study import Qualifier
 from converter.domains import reading
 from converter.extract.qualifier_paths import Adviser, Reached
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
 from converter.records.accounting import Account
 from converter.records.model import Resource
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from converter.audit.verdicts import DECIDED
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
 from converter.people.model import NOBODY, People
 from converter.records.model import Resource
 
@@ -31,6 +31,6 @@ def gather(inventory: Inventory, people: People) -> FamilyMarks:
 
 
 def _by_its_chart(record: Resource, inventory: Inventory, people: People) -> int:
-    index = inventory.index
+    index = inventory.resolver
     near = (index.copies.kept_for(record), index.resolve(record.about, record), record.container)
     return next((people.owners[one.position] for one in near if one and people.owners[one.position] != NOBODY), NOBODY)

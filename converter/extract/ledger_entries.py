@@ -9,10 +9,10 @@ import pandas as pd
 from converter.audit.keys import Keys
 from converter.audit.ledger import Ledger
 from converter.audit.verdicts import REJECTED, LedgerRow
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
 from converter.people.inventory.sites import INFERRED
 from converter.records.run import Run
-from converter.sources.intake import TypeIn
+from converter.sources.input_log import TypeInSource
 from converter.tables import columns
 
 
@@ -24,7 +24,7 @@ def ledger_of(inventory: Inventory, run: Run) -> Ledger:
     origins, origin = _origins(inventory, positions)
 
     codes, pairs = pd.factorize(origin * len(standing.verdicts) + standing.codes)
-    rows, read = list[LedgerRow | None](), Counter[TypeIn]()
+    rows, read = list[LedgerRow | None](), Counter[TypeInSource]()
     for pair, count in zip(pairs.tolist(), np.bincount(codes).tolist(), strict=True):
         found, verdict = origins[pair // len(standing.verdicts)], standing.verdicts[pair % len(standing.verdicts)]
         # A head has no verdict if reading it in full gave a fault. The fault has a row in its place.
@@ -39,9 +39,9 @@ def ledger_of(inventory: Inventory, run: Run) -> Ledger:
         codes[position] = len(rows)
         rows.append(LedgerRow("", place, row.verdict))
 
-    others = list(run.intake.ledger_rows({found.source.name for found in +read}, run.findings))
-    run.intake.check_manifests(read, run.findings)
-    sources = {found.source.name for found in (*+read, *run.intake.unread)}
+    others = list(run.input_log.ledger_rows({found.source.name for found in +read}, run.findings))
+    run.input_log.check_manifests(read, run.findings)
+    sources = {found.source.name for found in (*+read, *run.input_log.unread)}
     return Ledger(
         Keys(keys, inventory.packed_keys()),
         codes.astype(np.int32),
@@ -52,19 +52,19 @@ def ledger_of(inventory: Inventory, run: Run) -> Ledger:
     )
 
 
-def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeIn], columns.Array]:
+def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeInSource], columns.Array]:
     """The distinct pairs of source and type, and by position the index of each resource's."""
-    heads, origin = inventory.heads, np.zeros(inventory.size, np.int64)
+    heads, origin = inventory.entries, np.zeros(inventory.size, np.int64)
     sources, source_of_batch = columns.numbered(heads.sources)
-    types, type_of_heading = columns.numbered([heading.type for heading in heads.headings])
+    types, type_of_heading = columns.numbered([heading.type for heading in heads.group_keys])
     codes, present = pd.factorize(
-        source_of_batch.astype(np.int64)[heads.batch] * len(types) + type_of_heading[heads.heading]
+        source_of_batch.astype(np.int64)[heads.batch] * len(types) + type_of_heading[heads.group_key]
     )
-    origin[inventory.head_positions] = codes
-    origins = [TypeIn(sources[pair // len(types)], types[pair % len(types)]) for pair in present.tolist()]
+    origin[inventory.entry_positions] = codes
+    origins = [TypeInSource(sources[pair // len(types)], types[pair % len(types)]) for pair in present.tolist()]
     pairs, codes = columns.numbered([(resource.source, resource.type) for resource in inventory.unordered])
     origin[positions] = len(origins) + codes
-    return [*origins, *(TypeIn(*pair) for pair in pairs)], origin
+    return [*origins, *(TypeInSource(*pair) for pair in pairs)], origin
 
 
 def _institutions(inventory: Inventory) -> columns.Text:

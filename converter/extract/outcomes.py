@@ -14,9 +14,9 @@ from converter.domains.routing import LEFT_OUT_RULE
 from converter.extract.wanted_rows import Selection
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
 from converter.people.link.cohort import USED
-from converter.people.link.wanted import NOT_NEEDED, Wanted, unwanted
+from converter.people.link.wanted_entries import NOT_NEEDED, WantedEntries, unwanted
 from converter.people.model import NOBODY, People
 from converter.records.model import Resource
 from converter.records.run import Run
@@ -45,8 +45,8 @@ def on_other_records(inventory: Inventory, selection: Selection, people: People,
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and standing.of(one))):
         position = resource.position
         owner, remarks = people.owners[position], [*resource.remarks, *standing.remarks.get(position, ())]
-        if position in people.settled:
-            remarks = [remark for remark in remarks if remark not in people.settled[position]]
+        if position in people.answered_notes:
+            remarks = [remark for remark in remarks if remark not in people.answered_notes[position]]
         is_subject = owner < people.subject_count
         if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
             verdicts[position] = unwanted(is_subject)
@@ -110,9 +110,9 @@ def on_containers(inventory: Inventory) -> Rulings:
     return rulings
 
 
-def on_heads(inventory: Inventory, wanted: Wanted) -> BulkRulings:
+def on_heads(inventory: Inventory, wanted: WantedEntries) -> BulkRulings:
     """A head that was never read has its chart's verdict, unless a newer copy is about the same person."""
-    heads, charts = inventory.heads, inventory.charts
+    heads, charts = inventory.entries, inventory.entry_groups
     chosen = charts.of_row.copy()
     if len(copies := np.flatnonzero(heads.repeated())):
         _, person = columns.numbered([(stand_in.about, stand_in.site) for stand_in in charts.stand_ins])
@@ -121,4 +121,4 @@ def on_heads(inventory: Inventory, wanted: Wanted) -> BulkRulings:
         is_first[np.unique(same, return_index=True)[1]] = True
         chosen[copies[~is_first]] = len(wanted.verdicts)
     unread = ~inventory.is_read
-    return BulkRulings(inventory.head_positions[unread], [*wanted.verdicts, _UNWANTED_COPY], chosen[unread])
+    return BulkRulings(inventory.entry_positions[unread], [*wanted.verdicts, _UNWANTED_COPY], chosen[unread])

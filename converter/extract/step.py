@@ -9,8 +9,8 @@ from converter.extract.element_counts import count_elements
 from converter.extract.ledger_entries import ledger_of
 from converter.extract.model import Extracted
 from converter.extract.wanted_rows import select
-from converter.people.inventory.resources import Inventory
-from converter.people.link.step import Linked
+from converter.people.inventory.inventory import Inventory
+from converter.people.link.link import Linked
 from converter.records.model import Resource
 from converter.records.run import Run
 
@@ -21,7 +21,7 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> Extracted:
     run.progress.report("Extracting", 0, int(chosen.sum()), "records")
     records = inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
     positions = np.array([record.position for record in records], np.int32)
-    rows = np.searchsorted(inventory.head_positions, positions)
+    rows = np.searchsorted(inventory.entry_positions, positions)
     np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[rows]
 
     completion = complete(inventory, linked, run.plan)

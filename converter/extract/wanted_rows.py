@@ -8,7 +8,7 @@ import pandas as pd
 from converter.audit.verdicts import Rulings
 from converter.domains import declared
 from converter.extract.deferred import Completion
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
 from converter.people.model import NOBODY, People
 from converter.records.model import Person
 from converter.records.plan import Plan
@@ -40,7 +40,7 @@ def select(inventory: Inventory, completion: Completion, people: People, plan: P
         is_asked = np.where(is_subject, domain in plan.subject_domains, domain in plan.associate_domains)
         keep = (person != NOBODY) & is_asked
         keep &= ~_second_hand(domain, source, (person != NOBODY) & is_subject, inventory, selection.rulings)
-        for name, positions in inventory.index.copies.contested.items() if domain == "DM" else ():
+        for name, positions in inventory.resolver.copies.contested.items() if domain == "DM" else ():
             frame[name] = columns.choose(np.isin(source, list(positions)), "", columns.column(frame, name))
         selection.has_rows[source], selection.is_used[source[keep]] = True, True
         if keep.any():

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from msgspec import Struct
 
-from converter.people.scan.heads import WHOLE
+from converter.people.scan.entries import WHOLE
 from converter.records.plan import Plan, unpacked
 from converter.records.reader import Reader
 from converter.records.readout import Readout

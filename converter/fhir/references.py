@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import parse_qs
 
-from converter.fhir.elements import many, one, string
+from converter.fhir.concepts import concept
+from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.types import with_article
 
@@ -80,3 +81,13 @@ def without_identifier(reference: str) -> str:
     """The reference as a message may show it: an identifier can be a record number."""
     kind, mark, _ = reference.partition("?")
     return f"{with_article(kind or 'resource')} by identifier" if mark else reference
+
+
+def preferred_identifiers(resource: Json) -> tuple[str, ...]:
+    """The official one, then the usual one, then the rest in their order. Never a medical record number."""
+    ranked = [
+        ({"official": 0, "usual": 1, "old": 3}.get(code(identifier, "use"), 2), place, value)
+        for place, identifier in enumerate(many(resource, "identifier"))
+        if (value := string(identifier, "value")) and not concept(identifier, "type").has_code("mr")
+    ]
+    return tuple(value for _, _, value in sorted(ranked))

@@ -114,7 +114,7 @@ def contents(
         terminology=terminology,
         cohort=sdtm.cohort,
         extraction_dates=extraction_dates(run),
-        completeness=joined(run.intake.completeness.values()),
+        completeness=joined(run.input_log.completeness.values()),
         sdtm=sdtm.datasets,
         subjects=sdtm.subjects,
         adam=adam,
@@ -129,7 +129,7 @@ def contents(
         review=sdtm.review,
         questions=sdtm.questions,
         families=sdtm.families,
-        configurations=sorted(run.intake.configurations),
+        configurations=sorted(run.input_log.configurations),
         pedigree=sdtm.pedigree,
         uses_processes=run.runner.is_parallel,
     )

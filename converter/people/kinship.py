@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
-from converter.people.model import NOBODY, Kin
+from converter.people.model import NOBODY, PedigreeEdge
 from converter.tables.union_find import group_roots
 from converter.terms import roles
 from converter.terms.limits import most_days_between_twins
@@ -20,13 +20,13 @@ _OTHER_PARENT = "It is not known whether one parent's children share the other; 
 _UNPLACED = "A relative's role does not say through whom they are related"
 
 
-class Slot(NamedTuple):
+class ParentSlot(NamedTuple):
     child: int
     side: str
 
 
-class _Parent(NamedTuple):
-    slot: Slot
+class _StatedParent(NamedTuple):
+    slot: ParentSlot
     parent: int
     is_certain: bool
 
@@ -38,7 +38,7 @@ class _Birth(NamedTuple):
 
 
 @dataclass
-class Facts:
+class PersonFacts:
     """What is known of people besides their ties."""
 
     sexes: Mapping[int, str]
@@ -46,52 +46,53 @@ class Facts:
     could_be_parent: Callable[[int, int], bool]  # given the parent, then the child
 
     @staticmethod
-    def sexes_of(ties: list[Kin], recorded: list[str]) -> dict[int, str]:
+    def sexes_of(edges: list[PedigreeEdge], recorded: list[str]) -> dict[int, str]:
         """As recorded, else as all of a person's roles imply."""
         implied: dict[int, set[str]] = {}
-        for kin in ties:
-            implied.setdefault(kin.person, set()).add(roles.role(kin.role).sex)
+        for edge in edges:
+            implied.setdefault(edge.person, set()).add(roles.role(edge.role).sex)
         by_role = {person: min(sexes - {""}) for person, sexes in implied.items() if len(sexes - {""}) == 1}
         return by_role | {person: sex for person, sex in enumerate(recorded) if sex in (MOTHER, FATHER)}
 
 
 @dataclass
-class Graph:
-    parents: dict[Slot, int] = field(default_factory=dict)
+class KinshipGraph:
+    parents: dict[ParentSlot, int] = field(default_factory=dict)
     # Parents who are implied and not recorded have numbers below NOBODY. Each is named for a slot that they fill.
-    placeholders: dict[Slot, int] = field(default_factory=dict)
+    placeholders: dict[ParentSlot, int] = field(default_factory=dict)
     left_out: dict[str, set[int]] = field(default_factory=dict)  # the sources of ties, by the reason
     assumed: set[int] = field(default_factory=set)  # the sources of ties that are only taken to be by birth
 
 
-def _is_certain(kin: Kin) -> bool:
-    return any(roles.is_a(kin.role, by_birth) for by_birth in ("NPRN", "NCHILD", "NSIB"))
+def _is_certain(edge: PedigreeEdge) -> bool:
+    return any(roles.is_a(edge.role, by_birth) for by_birth in ("NPRN", "NCHILD", "NSIB"))
 
 
-def _denies_birth(kin: Kin) -> bool:
+def _denies_birth(edge: PedigreeEdge) -> bool:
     """As an adoptive mother does, or a half sister for one of the parents."""
-    role = roles.role(kin.role)
-    return not kin.may_be_by_birth or (not role.pedigree and any(roles.role(one).pedigree for one in role.ancestors))
+    role = roles.role(edge.role)
+    return not edge.may_be_by_birth or (not role.pedigree and any(roles.role(one).pedigree for one in role.ancestors))
 
 
-def _is_by_blood(kin: Kin) -> bool:
-    role = roles.role(kin.role)
-    return kin.may_be_by_birth and any(word in role.biological for word in ("BIOLOGICAL", "HALF", "TWIN"))
+def _is_by_blood(edge: PedigreeEdge) -> bool:
+    role = roles.role(edge.role)
+    return edge.may_be_by_birth and any(word in role.biological for word in ("BIOLOGICAL", "HALF", "TWIN"))
 
 
-class Family:
-    def __init__(self, ties: list[Kin], facts: Facts) -> None:
-        denied = {frozenset((kin.person, kin.other)) for kin in ties if _denies_birth(kin)}
-        self._ties, self._facts, self._graph = ties, facts, Graph()
+class KinshipSolver:
+    def __init__(self, edges: list[PedigreeEdge], facts: PersonFacts) -> None:
+        denied = {frozenset((edge.person, edge.other)) for edge in edges if _denies_birth(edge)}
+        self._edges, self._facts, self._graph = edges, facts, KinshipGraph()
         self._usable = [
-            kin
-            for kin in ties
-            if roles.role(kin.role).pedigree and (_is_certain(kin) or frozenset((kin.person, kin.other)) not in denied)
+            edge
+            for edge in edges
+            if roles.role(edge.role).pedigree
+            and (_is_certain(edge) or frozenset((edge.person, edge.other)) not in denied)
         ]
         self._sibships: dict[int, int] = {}
-        self._known: dict[Slot, int] = {}  # NOBODY where there are several
+        self._known: dict[ParentSlot, int] = {}  # NOBODY where there are several
 
-    def graph(self) -> Graph:
+    def graph(self) -> KinshipGraph:
         """A grandmother hangs on the mother, who may be known only through a sibling. So it takes a few rounds."""
         for _ in range(_MAX_ROUNDS):
             before = (self._sibships, self._known)
@@ -99,31 +100,34 @@ class Family:
             if before == (self._sibships, self._known):
                 break
         self._fill_in()
-        self._break_circles()
+        self._break_cycles()
         self._report()
         return self._graph
 
-    def _parent(self, slot: Slot) -> int:
+    def _parent(self, slot: ParentSlot) -> int:
         """A placeholder if none is recorded, and NOBODY if several are."""
         if slot in self._known:
             return self._known[slot]
-        shared, placeholders = Slot(self._sibships.get(slot.child, slot.child), slot.side), self._graph.placeholders
+        shared, placeholders = (
+            ParentSlot(self._sibships.get(slot.child, slot.child), slot.side),
+            self._graph.placeholders,
+        )
         return placeholders.setdefault(shared, NOBODY - 1 - len(placeholders))
 
-    def _through(self, kin: Kin) -> int:
+    def _through(self, edge: PedigreeEdge) -> int:
         """The person to whom the last step of the role applies."""
-        steps = roles.role(kin.role).pedigree
-        return self._parent(Slot(kin.other, _SIDES[steps[0]])) if len(steps) > 1 else kin.other
+        steps = roles.role(edge.role).pedigree
+        return self._parent(ParentSlot(edge.other, _SIDES[steps[0]])) if len(steps) > 1 else edge.other
 
     def _solve(self) -> None:
-        stated, siblings, self._graph.left_out = list[_Parent](), self._twins(), {}
-        for kin in self._usable:
-            step, other = roles.role(kin.role).pedigree[-1], self._through(kin)
+        stated, siblings, self._graph.left_out = list[_StatedParent](), self._twins(), {}
+        for edge in self._usable:
+            step, other = roles.role(edge.role).pedigree[-1], self._through(edge)
             if other == NOBODY:
-                self._leave_out(_SEVERAL, [kin])
+                self._leave_out(_SEVERAL, [edge])
             elif step == "sibling":
-                siblings.append((kin.person, other))
-            elif parent := self._as_parent(kin, *((kin.person, other) if step == "parent" else (other, kin.person))):
+                siblings.append((edge.person, other))
+            elif parent := self._as_parent(edge, *((edge.person, other) if step == "parent" else (other, edge.person))):
                 stated.append(parent)
         self._sibships = group_roots(siblings, max)
         self._known = self._shared_by_siblings(_own_parents(stated))
@@ -138,25 +142,25 @@ class Family:
         pairs = (pair for pair in pairwise(born) if pair[0].mother == pair[1].mother)
         return [(one.child, later.child) for one, later in pairs if later.day - one.day <= most_days_between_twins()]
 
-    def _as_parent(self, kin: Kin, parent: int, child: int) -> _Parent | None:
-        side, by_role = self._facts.sexes.get(parent, ""), roles.role(kin.role).sex if parent == kin.person else ""
+    def _as_parent(self, edge: PedigreeEdge, parent: int, child: int) -> _StatedParent | None:
+        side, by_role = self._facts.sexes.get(parent, ""), roles.role(edge.role).sex if parent == edge.person else ""
         if (by_role and side != by_role) or (child > NOBODY and not self._facts.could_be_parent(parent, child)):
-            self._leave_out(_IMPOSSIBLE, [kin])
+            self._leave_out(_IMPOSSIBLE, [edge])
         elif not side:
-            self._leave_out("A parent's sex is not known", [kin])
+            self._leave_out("A parent's sex is not known", [edge])
         else:
-            return _Parent(Slot(child, side), parent, _is_certain(kin))
+            return _StatedParent(ParentSlot(child, side), parent, _is_certain(edge))
         return None
 
-    def _shared_by_siblings(self, own: dict[Slot, int]) -> dict[Slot, int]:
-        stated: dict[Slot, set[int]] = {}
+    def _shared_by_siblings(self, own: dict[ParentSlot, int]) -> dict[ParentSlot, int]:
+        stated: dict[ParentSlot, set[int]] = {}
         for (child, side), parent in own.items():
-            stated.setdefault(Slot(self._sibships.get(child, child), side), set()).add(parent)
+            stated.setdefault(ParentSlot(self._sibships.get(child, child), side), set()).add(parent)
         known = dict(own)
         for child, sibship in self._sibships.items():
             for side in (MOTHER, FATHER):
-                if parents := stated.get(Slot(sibship, side)):
-                    known.setdefault(Slot(child, side), min(parents) if len(parents) == 1 else NOBODY)
+                if parents := stated.get(ParentSlot(sibship, side)):
+                    known.setdefault(ParentSlot(child, side), min(parents) if len(parents) == 1 else NOBODY)
                     if len(parents) > 1:
                         self._leave_out(
                             _SEVERAL, (k for k in self._usable if k.person == child and k.other in self._sibships)
@@ -167,16 +171,16 @@ class Family:
         """Whoever has a parent or a sibling gets both parents, as pedigree programs expect."""
         children = {slot.child for slot, parent in self._known.items() if parent != NOBODY} | set(self._sibships)
         children |= {
-            kin.other for kin in self._usable if len(roles.role(kin.role).pedigree) > 1 and self._is_placed(kin)
+            edge.other for edge in self._usable if len(roles.role(edge.role).pedigree) > 1 and self._is_placed(edge)
         }
-        for slot in (Slot(child, side) for child in sorted(children) for side in (FATHER, MOTHER)):
+        for slot in (ParentSlot(child, side) for child in sorted(children) for side in (FATHER, MOTHER)):
             if (parent := self._parent(slot)) != NOBODY:
                 self._graph.parents[slot] = parent
 
-    def _is_placed(self, kin: Kin) -> bool:
-        return not any(kin.source in sources for sources in self._graph.left_out.values())
+    def _is_placed(self, edge: PedigreeEdge) -> bool:
+        return not any(edge.source in sources for sources in self._graph.left_out.values())
 
-    def _break_circles(self) -> None:
+    def _break_cycles(self) -> None:
         parents = self._graph.parents
         while True:
             sorter = TopologicalSorter[int]()
@@ -185,46 +189,46 @@ class Family:
             try:
                 return sorter.prepare()
             except CycleError as error:
-                circle = set(error.args[1])
-            for slot in [slot for slot, parent in parents.items() if {slot.child, parent} <= circle]:
+                cycle = set(error.args[1])
+            for slot in [slot for slot, parent in parents.items() if {slot.child, parent} <= cycle]:
                 del parents[slot]
-            self._leave_out(_IMPOSSIBLE, (kin for kin in self._usable if kin.person in circle))
+            self._leave_out(_IMPOSSIBLE, (edge for edge in self._usable if edge.person in cycle))
 
     def _report(self) -> None:
         placed = {slot.child for slot in self._graph.parents} | set(self._graph.parents.values())
         contested = {slot.child for slot, parent in self._known.items() if parent == NOBODY}
-        for kin in self._usable:
-            steps = roles.role(kin.role).pedigree
-            child = kin.person if steps == ("child",) else self._through(kin) if steps[-1] == "parent" else NOBODY
-            parent = kin.other if steps == ("child",) else kin.person
-            if child in contested and self._known.get(Slot(child, self._facts.sexes.get(parent, ""))) == NOBODY:
-                self._leave_out(_SEVERAL, [kin])
-            elif not _is_certain(kin) and self._is_placed(kin):
-                self._graph.assumed.add(kin.source)
-        unplaced = (kin for kin in self._ties if _is_by_blood(kin) and not {kin.person, kin.other} <= placed)
-        self._leave_out(_UNPLACED, [kin for kin in unplaced if self._is_placed(kin)])
+        for edge in self._usable:
+            steps = roles.role(edge.role).pedigree
+            child = edge.person if steps == ("child",) else self._through(edge) if steps[-1] == "parent" else NOBODY
+            parent = edge.other if steps == ("child",) else edge.person
+            if child in contested and self._known.get(ParentSlot(child, self._facts.sexes.get(parent, ""))) == NOBODY:
+                self._leave_out(_SEVERAL, [edge])
+            elif not _is_certain(edge) and self._is_placed(edge):
+                self._graph.assumed.add(edge.source)
+        unplaced = (edge for edge in self._edges if _is_by_blood(edge) and not {edge.person, edge.other} <= placed)
+        self._leave_out(_UNPLACED, [edge for edge in unplaced if self._is_placed(edge)])
         self._leave_out(_OTHER_PARENT, self._to_children_of_unknown_others())
 
-    def _to_children_of_unknown_others(self) -> Iterator[Kin]:
+    def _to_children_of_unknown_others(self) -> Iterator[PedigreeEdge]:
         """Their placeholders make them half siblings, which is only the least that they are."""
         parents, others = self._graph.parents, dict[int, set[int]]()
         for slot, parent in parents.items():
-            other = parents.get(Slot(slot.child, FATHER if slot.side == MOTHER else MOTHER), NOBODY)
+            other = parents.get(ParentSlot(slot.child, FATHER if slot.side == MOTHER else MOTHER), NOBODY)
             if parent > NOBODY > other:
                 others.setdefault(parent, set()).add(other)
-        for kin in self._usable:
-            parent = {"parent": kin.person, "child": kin.other}.get(" ".join(roles.role(kin.role).pedigree), NOBODY)
+        for edge in self._usable:
+            parent = {"parent": edge.person, "child": edge.other}.get(" ".join(roles.role(edge.role).pedigree), NOBODY)
             if len(others.get(parent, ())) > 1:
-                yield kin
+                yield edge
 
-    def _leave_out(self, why: str, ties: Iterable[Kin]) -> None:
-        if sources := {kin.source for kin in ties}:
+    def _leave_out(self, why: str, edges: Iterable[PedigreeEdge]) -> None:
+        if sources := {edge.source for edge in edges}:
             self._graph.left_out.setdefault(why, set()).update(sources)
 
 
-def _own_parents(stated: list[_Parent]) -> dict[Slot, int]:
+def _own_parents(stated: list[_StatedParent]) -> dict[ParentSlot, int]:
     """A parent who is said to be by birth beats one who is only a parent."""
-    by_slot: dict[Slot, list[_Parent]] = {}
+    by_slot: dict[ParentSlot, list[_StatedParent]] = {}
     for one in stated:
         by_slot.setdefault(one.slot, []).append(one)
     found = {}

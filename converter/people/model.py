@@ -17,7 +17,7 @@ from converter.tables.union_find import group_roots
 NOBODY = -1
 
 
-class Tie(Struct, frozen=True, order=True, gc=False):
+class Relationship(Struct, frozen=True, order=True, gc=False):
     """A person's relationship to a subject, to a device, or with neither to the study."""
 
     subject: int
@@ -26,7 +26,7 @@ class Tie(Struct, frozen=True, order=True, gc=False):
     source: int  # the position of a resource that states it
 
 
-class Kin(NamedTuple):
+class PedigreeEdge(NamedTuple):
     """`person` has this role to `other`."""
 
     person: int
@@ -36,7 +36,7 @@ class Kin(NamedTuple):
     source: int
 
 
-class Glance(NamedTuple):
+class RecordSummary(NamedTuple):
     """What one record says of its person, apart from names and numbers."""
 
     person: int
@@ -47,12 +47,12 @@ class Glance(NamedTuple):
     birth_order: str
 
 
-class Question(NamedTuple):
+class ReviewQuestion(NamedTuple):
     resource: str
     other: str
     words: str
     subjects: tuple[int, ...]
-    glances: tuple[Glance, ...]  # at the two who may be one person, or at the one whose relationship is open
+    summaries: tuple[RecordSummary, ...]  # at the two who may be one person, or at the one whose relationship is open
     agrees: str = ""
     differs: str = ""
 
@@ -69,22 +69,26 @@ class People:
     # For a subject, what follows STUDYID in USUBJID, or the sponsor's USUBJID. For anyone else, what APID is made from.
     names: list[str] = field(default_factory=list)
     # Each person's ties, for subjects too (RELSUB). Most have one, which is not stored as a list.
-    ties: list[Tie | list[Tie] | None] = field(default_factory=list)
+    relationships: list[Relationship | list[Relationship] | None] = field(default_factory=list)
     # The collected relationship codes and their systems.
     collected: list[Collected] = field(default_factory=list)
     pools: dict[int, list[int]] = field(default_factory=dict)  # groups with listed members
     families: list[int] = field(default_factory=list)  # those who stand for a subject's family as a group
     evidence: dict[int, Message] = field(default_factory=dict)  # by position: why the resource was merged
     # By person and position: the tie or the decision that the trace shows for that record.
-    grounds: dict[tuple[int, int], Message] = field(default_factory=dict)
-    settled: dict[int, tuple[Note, ...]] = field(default_factory=dict)  # by position: notes that a decision answers
+    trace_evidence: dict[tuple[int, int], Message] = field(default_factory=dict)
+    answered_notes: dict[int, tuple[Note, ...]] = field(
+        default_factory=dict
+    )  # by position: notes that a decision answers
     apids: dict[int, Decision] = field(default_factory=dict)
-    questions: list[Question] = field(default_factory=list)
-    kin: list[Kin] | None = None  # if a pedigree is asked for
+    questions: list[ReviewQuestion] = field(default_factory=list)
+    pedigree_edges: list[PedigreeEdge] | None = None  # if a pedigree is asked for
     largest: list[int] = field(default_factory=list)  # the subjects with the most ties
-    circles: dict[int, dict[int, list[str]]] = field(default_factory=dict)  # by subject and person: the SREL terms
-    tree_kin: list[Kin] = field(default_factory=list)  # those within the circles
-    outranked: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
+    tree_families: dict[int, dict[int, list[str]]] = field(
+        default_factory=dict
+    )  # by subject and person: the SREL terms
+    tree_edges: list[PedigreeEdge] = field(default_factory=list)  # those within the circles
+    replaced_patients: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
     sponsors_rows: list[dict[str, str]] = field(default_factory=list)  # by subject, with [sponsor]
     patient_ids: list[str] = field(default_factory=list)  # by subject
     # For each analysis cohort, its subjects' entry dates.
@@ -98,12 +102,15 @@ class People:
         """By person: the least number among all who are related to them, by any number of steps."""
         everyone = range(len(self.names))
         related = (
-            (person, tie.subject) for person in everyone for tie in self.ties_of(person) if tie.subject != NOBODY
+            (person, one.subject)
+            for person in everyone
+            for one in self.relationships_of(person)
+            if one.subject != NOBODY
         )
         pooled = ((pool, member) for pool, members in self.pools.items() for member in members)
         roots = group_roots(chain(related, pooled), min)
         return list(map(roots.get, everyone, everyone))
 
-    def ties_of(self, person: int) -> list[Tie]:
-        ties = self.ties[person]
-        return [ties] if isinstance(ties, Tie) else ties or []
+    def relationships_of(self, person: int) -> list[Relationship]:
+        relationships = self.relationships[person]
+        return [relationships] if isinstance(relationships, Relationship) else relationships or []

@@ -4,9 +4,8 @@ from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, check_modifiers
 from converter.fhir.concepts import concept
 from converter.fhir.elements import boolean, code, many, one, string
-from converter.fhir.identifiers import preferred_identifiers
 from converter.fhir.jsonio import Json
-from converter.fhir.references import reference, references
+from converter.fhir.references import preferred_identifiers, reference, references
 from converter.records.model import Enrolment, Group, Member, Stated, Study
 from converter.records.relations import relation_of
 from converter.terms import roles, stages

@@ -8,7 +8,7 @@ from converter.domains.context import Rules
 from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
-from converter.fhir.outline import shows_person
+from converter.fhir.header import shows_person
 from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.records.plan import Plan
 from converter.terms.codelists import Terminology

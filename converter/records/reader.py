@@ -19,9 +19,9 @@ from converter.records.plan import Plan
 from converter.records.readout import Readout
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
-from converter.sources.intake import TypeIn
+from converter.sources.input_log import TypeInSource
 from converter.sources.saved_searches import is_of_some_elements, page_of
-from converter.sources.unpack import Found
+from converter.sources.unpack import ParsedResource
 from converter.tables.blocks import BlockBuilder
 
 
@@ -30,13 +30,15 @@ class Reader:
         self._plan, self._context = plan, Context(plan.rules)
         self._out = Readout()
         self._builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
-        self.unread: Counter[TypeIn] = Counter()
+        self.unread: Counter[TypeInSource] = Counter()
         self.notes = self._out.notes
         self._sample = Sample(bounds)
         # Equal strings become one object, here and after pickling.
         self._shared = dict[str, str]().setdefault
 
-    def add(self, found: Found | Fault, source: Source, domains: Collection[str] | None = None) -> list[Resource]:
+    def add(
+        self, found: ParsedResource | Fault, source: Source, domains: Collection[str] | None = None
+    ) -> list[Resource]:
         """Returns the resource's record, if it has one, and those of what it contains.
 
         With `domains`, no others are asked for.
@@ -62,12 +64,12 @@ class Reader:
         out.sample = self._sample.take()
         return out
 
-    def _add(self, found: Found, source: Source, domains: Collection[str] | None) -> None:
+    def _add(self, found: ParsedResource, source: Source, domains: Collection[str] | None) -> None:
         resource, types = found.resource, self._plan.types
         kind = resource["resourceType"]
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
         if kind not in types and not any(map(self._is_read, (resource, *inner))):
-            self.unread[TypeIn(source, kind)] += 1
+            self.unread[TypeInSource(source, kind)] += 1
             self._remark(resource, source)
             return
         name = string(resource, "id")
@@ -88,7 +90,7 @@ class Reader:
                 child.container, child.origin = record, record.origin
                 self._read(child, item, None)
             else:
-                self.unread[TypeIn(source, item["resourceType"])] += 1
+                self.unread[TypeInSource(source, item["resourceType"])] += 1
 
     def _is_read(self, resource: Json) -> bool:
         kind, plan = resource["resourceType"], self._plan
@@ -128,7 +130,7 @@ class Reader:
             self._out.waiting.append((place, waiting))
         record.about = self._shared(record.about, record.about)
 
-    def _add_deletion(self, found: Found, source: Source) -> None:
+    def _add_deletion(self, found: ParsedResource, source: Source) -> None:
         request, response = one(found.entry, "request"), one(found.entry, "response")
         base, key = split(string(request, "url"))
         is_of_use = key.partition("/")[0] in self._plan.types | self._plan.may_tell_of_family

@@ -10,7 +10,7 @@ from converter.domains.routing import Waiting
 from converter.records.model import Person, Resource
 from converter.records.sample import Sampled
 from converter.sources.batches import Fault
-from converter.sources.intake import TypeIn
+from converter.sources.input_log import TypeInSource
 from converter.sources.saved_searches import Page
 from converter.tables.blocks import Block
 
@@ -29,7 +29,7 @@ class Readout(Struct):
     resources: list[Resource] = []
     blocks: dict[str, Block] = {}
     waiting: list[tuple[int, Waiting]] = []
-    unread: dict[TypeIn, int] = {}
+    unread: dict[TypeInSource, int] = {}
     faults: list[Fault] = []
     notes: list[NoteAt] = []
     pages: list[Page] = []

@@ -12,7 +12,7 @@ from converter.records.readout import Readout
 from converter.records.sample import Bounds, Sample, validate
 from converter.running.progress import Progress
 from converter.running.runners import Runner
-from converter.sources.intake import Intake
+from converter.sources.input_log import InputLog
 from converter.sources.spool import Spool
 
 
@@ -22,7 +22,7 @@ class Run:
     plan: Plan
     runner: Runner
     progress: Progress
-    intake: Intake
+    input_log: InputLog
     spool: Spool
     sponsor: SponsorSubjects | None = None
     for_review: bool = False  # Every family is wanted, to be looked up in the service.
@@ -39,7 +39,7 @@ class Run:
         return dict(self.sample.bounds)
 
     def take_in(self, readout: Readout) -> None:
-        self.intake.faults += readout.faults
+        self.input_log.faults += readout.faults
         for kind, items in readout.sample.items():
             self.sample.add(kind, items)
 

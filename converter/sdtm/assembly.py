@@ -117,7 +117,7 @@ class _Assembly:
         self._shifts = masking.shifts(people, naming.study_id) if masking else None
         self._latest_year = _latest_year(extracted, config) if masking else 0
         self._trace = Trace(
-            ledger, columns.column(self._who, "ID"), people.evidence, people.grounds, extracted.supports
+            ledger, columns.column(self._who, "ID"), people.evidence, people.trace_evidence, extracted.supports
         )
         self._pedigree: list[Individual] | None = None
 
@@ -179,7 +179,7 @@ class _Assembly:
         starts = columns.column(dm, "RFSTDTC")
         lives = Lives(everyone, records, self._ledger.keys.read, findings)
         lives.check_relationships(people)
-        if people.kin is not None:
+        if people.pedigree_edges is not None:
             pedigrees = Pedigrees(people, columns.strings(self._trace.ids).tolist(), self._naming, lives)
             self._pedigree = pedigrees.individuals(
                 self._ledger.keys.read, config.relationships.assume_biological, findings
@@ -216,7 +216,7 @@ class _Assembly:
         dates = [*columns.strings(starts).tolist(), ""]  # NOBODY is the last.
         if any(dates):  # With several subjects, the age is at the earliest start.
             reference = columns.text(
-                min(filter(None, (dates[tie.subject] for tie in people.ties_of(number))), default="")
+                min(filter(None, (dates[tie.subject] for tie in people.relationships_of(number))), default="")
                 for number in numbers
             )
         else:

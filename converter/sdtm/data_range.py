@@ -10,7 +10,7 @@ from converter.tables import columns
 
 def extraction_dates(run: Run) -> list[str]:
     stated = run.config.extraction_date
-    return [str(stated)] if stated else sorted(run.intake.extraction_dates - {""})
+    return [str(stated)] if stated else sorted(run.input_log.extraction_dates - {""})
 
 
 def data_range(datasets: Iterable[Dataset]) -> list[str]:

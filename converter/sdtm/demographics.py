@@ -45,8 +45,8 @@ def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Fi
 
         if _is_alive_after_death([row for _, row in own]):
             findings.add_all("impossible-value", sources, "One record says that a person died, and another not", 1)
-        replaced = [row for position, row in own if position in people.outranked]
-        current = [row for position, row in own if position not in people.outranked]
+        replaced = [row for position, row in own if position in people.replaced_patients]
+        current = [row for position, row in own if position not in people.replaced_patients]
         numbers.append(number)
         results.append(_merge(replaced, lambda name: None) | _merge(current, conflict))
     together = columns.stack(

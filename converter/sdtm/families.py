@@ -44,9 +44,9 @@ class Families(Struct):
 
 
 def families(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset], config: Config) -> Families:
-    circles = people.circles
+    circles = people.tree_families
     members = {ids[person]: Member() for subject, around in circles.items() for person in (subject, *around)}
-    for kin in people.tree_kin:
+    for kin in people.tree_edges:
         if ids[kin.person] in members and ids[kin.other] in members:
             members[ids[kin.person]].roles.append(Role(kin.role, ids[kin.other], kin.may_be_by_birth))
     _add_demographics(members, datasets)

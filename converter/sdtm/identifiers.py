@@ -10,7 +10,7 @@ import pandas as pd
 from converter.config.decisions import contradiction
 from converter.config.study import Config
 from converter.errors import ConfigError
-from converter.people.model import NOBODY, People, Tie
+from converter.people.model import NOBODY, People, Relationship
 from converter.sdtm.previous_ids import PreviousIds
 from converter.sdtm.privacy import Masking
 from converter.sdtm.traced_rows import TracedRows
@@ -81,7 +81,7 @@ def identify(people: People, naming: Naming, config: Config, carried: PreviousId
     if carried:
         rows.kept_pools = carried.pool_names(ids, people, naming.pool)
     for subject in range(first):
-        for tie in people.ties_of(subject) if people.ties[subject] else ():
+        for tie in people.relationships_of(subject) if people.relationships[subject] else ():
             rows.add("RELSUB", subject, tie.source, USUBJID=ids[subject], RSUBJID=ids[tie.subject], SREL=tie.term)
     related = _related(people, rows, ids)
     owners, groups = np.frombuffer(people.owners, np.int32), dict[int, int]()
@@ -110,13 +110,15 @@ def _related(people: People, rows: "_Relationships", ids: list[str]) -> dict[str
     """RSUBJID, RDEVID and SREL of each person. They are empty for subjects."""
     first = people.subject_count
     # Most have one tie, to a subject. The others' values are listed after the subjects' ids.
-    subject = np.array([ties.subject if type(ties) is Tie else NOBODY for ties in people.ties], np.int32)
-    terms = [""] * first + [ties.term if type(ties) is Tie else "" for ties in people.ties[first:]]
+    subject = np.array(
+        [ties.subject if type(ties) is Relationship else NOBODY for ties in people.relationships], np.int32
+    )
+    terms = [""] * first + [ties.term if type(ties) is Relationship else "" for ties in people.relationships[first:]]
     subject[:first], device = first, np.zeros(len(ids), np.int32)
     subject_ids, devices = [*ids[:first], ""], [""]
     for person in np.flatnonzero(subject == NOBODY).tolist():
         subject[person], device[person] = len(subject_ids), len(devices)
-        subject_id, device_id, terms[person] = rows.summary(person, people.ties_of(person))
+        subject_id, device_id, terms[person] = rows.summary(person, people.relationships_of(person))
         subject_ids.append(subject_id)
         devices.append(device_id)
     return {
@@ -136,7 +138,7 @@ class _Relationships:
     def add(self, dataset: str, person: int, source: int, **row: str) -> None:
         self._rows.setdefault(dataset, TracedRows()).add(person, source, row)
 
-    def summary(self, person: int, ties: list[Tie]) -> tuple[str, str, str]:
+    def summary(self, person: int, ties: list[Relationship]) -> tuple[str, str, str]:
         """RSUBJID, RDEVID and SREL for the person's own rows. Several ties are each listed in APRELSUB."""
         ids, device = self._ids, self._naming.device
         for tie in ties if len(ties) > 1 else ():

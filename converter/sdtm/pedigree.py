@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from converter.audit.findings import Findings
 from converter.fhir.dates import first_day, is_full
-from converter.people.kinship import FATHER, MOTHER, Facts, Family, Graph, Slot
-from converter.people.model import NOBODY, Kin, People
+from converter.people.kinship import FATHER, MOTHER, KinshipGraph, KinshipSolver, ParentSlot, PersonFacts
+from converter.people.model import NOBODY, PedigreeEdge, People
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.plausibility import Lives
 from converter.tables import columns
@@ -23,10 +23,10 @@ class Individual(NamedTuple):
 
 class Pedigrees:
     def __init__(self, people: People, ids: Sequence[str], naming: Naming, lives: Lives) -> None:
-        self._people, self._ids, self._naming, self._kin = people, ids, naming, people.kin or []
+        self._people, self._ids, self._naming, self._kin = people, ids, naming, people.pedigree_edges or []
         births = columns.strings(lives.born)
-        sexes = Facts.sexes_of(self._kin, columns.strings(lives.sex).tolist())
-        self._facts = Facts(
+        sexes = PersonFacts.sexes_of(self._kin, columns.strings(lives.sex).tolist())
+        self._facts = PersonFacts(
             sexes, lambda one: first_day(births[one]).toordinal() if is_full(births[one]) else 0, lives.could_be_parent
         )
 
@@ -34,14 +34,14 @@ class Pedigrees:
         """A family is named for its first subject."""
         subjects = [(subject, subject) for subject in range(self._people.subject_count)]
         heads = group_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)], max)
-        members, ties = dict[int, list[int]](), dict[int, list[Kin]]()
+        members, ties = dict[int, list[int]](), dict[int, list[PedigreeEdge]]()
         for person, head in heads.items():
             members.setdefault(head, []).append(person)
         for kin in self._kin:
             ties.setdefault(heads[kin.person], []).append(kin)
         found: list[Individual] = []
         for head, own in members.items():
-            graph = Family(ties.get(head, []), self._facts).graph()
+            graph = KinshipSolver(ties.get(head, []), self._facts).graph()
             found += self._of_family(own, graph)
             for why, sources in graph.left_out.items():
                 findings.add_all("pedigree-open", keys[sorted(sources)].tolist(), why)
@@ -50,7 +50,7 @@ class Pedigrees:
                 findings.add_all("pedigree-assumed", keys[sorted(graph.assumed)].tolist(), message)
         return sorted(found)
 
-    def _of_family(self, members: list[int], graph: Graph) -> Iterator[Individual]:
+    def _of_family(self, members: list[int], graph: KinshipGraph) -> Iterator[Individual]:
         names = {NOBODY: ""} | {person: self._ids[person] for person in members}
         family = names[min(members, key=lambda person: (person >= self._people.subject_count, names[person]))]
         sexes, used = {person: self._facts.sexes.get(person, "") for person in members}, set(graph.parents.values())
@@ -59,5 +59,5 @@ class Pedigrees:
             if number in used:
                 sexes[number] = slot.side
         for person, sex in sexes.items():
-            father, mother = (names[graph.parents.get(Slot(person, side), NOBODY)] for side in (FATHER, MOTHER))
+            father, mother = (names[graph.parents.get(ParentSlot(person, side), NOBODY)] for side in (FATHER, MOTHER))
             yield Individual(family, names[person], father, mother, sex)

@@ -16,7 +16,9 @@ def trace_people(trace: Trace, records: pd.DataFrame, people: People, config: Co
     owners = np.frombuffer(people.owners, np.int32)
     others = np.flatnonzero(np.isin(owners, without_rows) & (owners != NOBODY))
     # Records that are not a person's own, and state their tie.
-    stating = np.array([pair for pair in people.grounds if people.owners[pair[1]] != pair[0]], np.int32).reshape(-1, 2)
+    stating = np.array([pair for pair in people.trace_evidence if people.owners[pair[1]] != pair[0]], np.int32).reshape(
+        -1, 2
+    )
     origins = columns.stack(
         [
             records[[name for name in (PERSON, RESOURCE, "ELEMENT") if name in records]],

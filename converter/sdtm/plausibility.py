@@ -9,7 +9,7 @@ import pandas as pd
 from converter.audit.findings import Findings
 from converter.domains import declared
 from converter.fhir.dates import first_day, last_day
-from converter.people.model import NOBODY, People, Tie
+from converter.people.model import NOBODY, People, Relationship
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms import roles
@@ -93,8 +93,8 @@ class Lives:
         kinds = _kinds()
         found = [
             (person, tie.subject, tie.source, *kinds[tie.term])
-            for person, ties in enumerate(people.ties)
-            for tie in ((ties,) if isinstance(ties, Tie) else ties or ())
+            for person, ties in enumerate(people.relationships)
+            for tie in ((ties,) if isinstance(ties, Relationship) else ties or ())
             if tie.term in kinds and tie.subject != NOBODY
         ]
         person, subject, source, generation, by_birth, by_role = np.array(found, np.int32).reshape(-1, 6).T

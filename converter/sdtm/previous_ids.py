@@ -72,7 +72,7 @@ class PreviousIds:
         for key, person in own:
             subjects = {
                 "" if relationship.subject == NOBODY else ids[relationship.subject]
-                for relationship in people.ties_of(person)
+                for relationship in people.relationships_of(person)
             }
             for apid in apids_of.get(key, ()):
                 # Sites and converters reuse ids, so a record of another family's relative is no evidence.
@@ -91,7 +91,10 @@ class PreviousIds:
         """
         related_people: defaultdict[tuple[int, ...], list[str]] = defaultdict(list)
         for person in range(people.subject_count, len(ids)):
-            if len(members := {relationship.subject for relationship in people.ties_of(person)} - {NOBODY}) > 1:
+            if (
+                len(members := {relationship.subject for relationship in people.relationships_of(person)} - {NOBODY})
+                > 1
+            ):
                 related_people[tuple(sorted(members))].append(ids[person])
         by_members = {frozenset(usubjids): pool for pool, usubjids in self._pools.items()}
         usubjids = {pool: frozenset(ids[member] for member in pool) for pool in related_people}

@@ -6,7 +6,7 @@ import pandas as pd
 from msgspec import Struct
 
 from converter.config import decisions
-from converter.people.model import NOBODY, Question
+from converter.people.model import NOBODY, ReviewQuestion
 
 COLUMNS = (*decisions.COLUMNS, *decisions.QUESTION_COLUMNS)
 _MAX_SUBJECTS = 10
@@ -33,7 +33,7 @@ class Asked(Struct):
     sides: list[Side]
 
 
-def in_order(questions: list[Question], ids: Sequence[str], is_private: bool) -> list[Asked]:
+def in_order(questions: list[ReviewQuestion], ids: Sequence[str], is_private: bool) -> list[Asked]:
     """`ids` are by person."""
     listed = []
     for question in questions:
@@ -46,7 +46,7 @@ def in_order(questions: list[Question], ids: Sequence[str], is_private: bool) ->
                 "" if is_private else one.birth,
                 one.birth_order,
             )
-            for one in question.glances
+            for one in question.summaries
         ]
         subjects = "; ".join(sorted(ids[subject] for subject in question.subjects)[:_MAX_SUBJECTS])
         listed.append(

@@ -59,7 +59,7 @@ class Fault(Struct, frozen=True, gc=False):
         return ", ".join(filter(None, (self.source.name, str(self.place))))
 
 
-class Span(Struct, frozen=True, gc=False):
+class ByteRange(Struct, frozen=True, gc=False):
     offset: int
     length: int
 
@@ -71,7 +71,7 @@ class Batch(Struct, frozen=True):
     # Empty where a worker is to read the span for itself.
     data: bytes = b""
     # Where the same bytes lie in the source's file, if they do.
-    span: Span | None = None
+    span: ByteRange | None = None
     unit: str = "line"
     # It goes on from the batch before it, whose lines nobody has counted yet. Its own count from 1 until then.
     continues: bool = False

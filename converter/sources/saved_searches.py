@@ -27,13 +27,13 @@ class Page(Struct, frozen=True, gc=False):
     has_previous: bool
 
 
-class _Named(Struct, rename="camel"):
+class _TypeAndId(Struct, rename="camel"):
     resource_type: Any = None
     id: Any = None
 
 
-class _Entry(Struct):
-    resource: _Named | None = None
+class _SearchEntry(Struct):
+    resource: _TypeAndId | None = None
     search: Any = None
 
 
@@ -63,7 +63,7 @@ def match_in(entry: Any) -> str:
 
 def match_in_text(text: bytes) -> str:
     try:
-        entry = msgspec.json.decode(text, type=_Entry)
+        entry = msgspec.json.decode(text, type=_SearchEntry)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return ""
     return _match(entry.resource.resource_type, entry.resource.id, entry.search) if entry.resource else ""
@@ -123,12 +123,12 @@ def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[NoteAt]
         if kind not in ("", _ANY_TYPE, *types):
             continue
         # HAPI states the total only on some pages, and a last page can be empty.
-        kin = [
+        together = [
             p for (k, t), g in groups.items() if k in (kind, "") and (t in (total, None) or total is None) for p in g
         ]
         if not kind and any(k and t in (total, None) for k, t in groups):
             continue
-        if note := _judged(kind, total, kin, own_links):
+        if note := _judged(kind, total, together, own_links):
             yield from (NoteAt(page.where, note) for page in group)
 
 

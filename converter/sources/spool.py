@@ -9,13 +9,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.errors import ConversionError
-from converter.sources.batches import SMALL_BYTES, Batch, Source, Span, changed, lines_of, stamp_of
+from converter.sources.batches import SMALL_BYTES, Batch, ByteRange, Source, changed, lines_of, stamp_of
 
 
 class _Kept(Struct, frozen=True):
     batch: Batch  # without its data
     is_sent: bool  # workers got its bytes, and may not be able to reach its file
-    spooled: Span | None
+    spooled: ByteRange | None
 
 
 class Spool:
@@ -33,7 +33,7 @@ class Spool:
         spooled = None
         if batch.span is None:
             try:
-                spooled = Span(self._file.seek(0, os.SEEK_END), self._file.write(batch.data))
+                spooled = ByteRange(self._file.seek(0, os.SEEK_END), self._file.write(batch.data))
                 self._file.flush()
             except OSError as error:
                 raise ConversionError(

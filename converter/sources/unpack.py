@@ -11,10 +11,10 @@ import msgspec
 from msgspec import Raw, Struct
 
 from converter.characters import LEGACY, OtherCodePage
+from converter.fhir.header import Header, read_header
 from converter.fhir.jsonio import Json, loads
-from converter.fhir.outline import Outline, outline
 from converter.sources.batches import Batch, Fault, Place, lines_of
-from converter.sources.intake import NOT_FHIR
+from converter.sources.input_log import NOT_FHIR
 from converter.sources.limits import MAX_DEPTH, TOO_DEEP
 from converter.sources.saved_searches import envelope
 
@@ -26,7 +26,7 @@ _NOT_PARSED = (msgspec.DecodeError, UnicodeDecodeError, RecursionError, Arithmet
 _SPACE = re.compile(r"[\s\ufeff\x1e]*")
 
 
-class Found(Struct, gc=False):
+class ParsedResource(Struct, gc=False):
     """A resource with the Bundle entry around it. A deletion has an entry and an empty resource."""
 
     resource: Json
@@ -38,12 +38,12 @@ class Found(Struct, gc=False):
 class Unparsed(Struct, gc=False):
     """A resource in a Bundle, of which only the outline has been read."""
 
-    outline: Outline
+    header: Header
     entry: Json  # its resource is JSON text
     place: Place
 
 
-class _Entry(TypedDict, total=False):
+class _BundleEntry(TypedDict, total=False):
     resource: Raw
     fullUrl: Any
     response: Any
@@ -58,7 +58,7 @@ class _Bundle(Struct, rename="camel"):
     type: Any = None
     total: Any = None
     meta: Any = None
-    entry: list[_Entry] = []
+    entry: list[_BundleEntry] = []
 
 
 _decode_bundle = msgspec.json.Decoder(_Bundle, float_hook=Decimal).decode
@@ -74,7 +74,7 @@ class Unpacker:
         self.can_skip = _is_utf8(data)
         self.legacy_encoding, self._counts_lines = False, batch.by_line and batch.unit == "line"
 
-    def parsed(self, number: int) -> Iterable[Found | Fault]:
+    def parsed(self, number: int) -> Iterable[ParsedResource | Fault]:
         """All of one document, parsed in full."""
         text, batch = self.documents[number], self._batch
         try:
@@ -83,10 +83,10 @@ class Unpacker:
             values, value = self._leniently(text, self._place(number)), None
         deep, kind = _may_be_deep(text), value.get("resourceType") if type(value) is dict else None
         if type(kind) is str and is_plain_type(kind) and not deep:  # The usual case: one resource on a line.
-            return [Found(value, NO_ENTRY, batch.first_line + number if self._counts_lines else 0, text)]
+            return [ParsedResource(value, NO_ENTRY, batch.first_line + number if self._counts_lines else 0, text)]
         return (found for value in values for found in self._value(value, self._place(number), 0, deep))
 
-    def items(self, number: int) -> Iterator[Unparsed | Found | Fault]:
+    def items(self, number: int) -> Iterator[Unparsed | ParsedResource | Fault]:
         """All of one document, with a Bundle's resources left unparsed where that is possible."""
         if self.documents[number].isspace():
             return
@@ -95,18 +95,18 @@ class Unpacker:
             yield from self.parsed(number)
             return
         whole = self._place(number)
-        yield Found(envelope(msgspec.structs.asdict(bundle)), NO_ENTRY, whole.line)
+        yield ParsedResource(envelope(msgspec.structs.asdict(bundle)), NO_ENTRY, whole.line)
         for count, entry in enumerate(bundle.entry, 1):
-            skimmed = outline(entry["resource"]) if "resource" in entry else None
-            if skimmed and is_plain_type(skimmed.resource_type):
-                yield Unparsed(skimmed, entry, whole.entry(count))  # type: ignore[arg-type]
+            header = read_header(entry["resource"]) if "resource" in entry else None
+            if header and is_plain_type(header.resource_type):
+                yield Unparsed(header, entry, whole.entry(count))  # type: ignore[arg-type]
             else:
                 yield from self._entry(entry, whole.entry(count))  # type: ignore[arg-type]
 
-    def in_full(self, item: Unparsed | Found | Fault) -> Iterable[Found | Fault]:
+    def in_full(self, item: Unparsed | ParsedResource | Fault) -> Iterable[ParsedResource | Fault]:
         return self._entry(item.entry, item.place) if isinstance(item, Unparsed) else [item]
 
-    def _entry(self, entry: Json, place: Place) -> Iterator[Found | Fault]:
+    def _entry(self, entry: Json, place: Place) -> Iterator[ParsedResource | Fault]:
         text = bytes(entry.get("resource", b"null"))
         try:
             resource = loads(text)
@@ -155,7 +155,7 @@ class Unpacker:
             values.append(self._fault(place, "it holds a number that is out of range"))
         return values
 
-    def _value(self, value: Any, place: Place, depth: int, deep: bool) -> Iterator[Found | Fault]:
+    def _value(self, value: Any, place: Place, depth: int, deep: bool) -> Iterator[ParsedResource | Fault]:
         if value is None or isinstance(value, Fault):
             yield from filter(None, [value])
         elif depth > MAX_DEPTH:
@@ -171,17 +171,17 @@ class Unpacker:
             resource: Any = value.get("resource") if is_entry else value
             kind = resource.get("resourceType") if type(resource) is dict else None
             if is_entry and resource is None:
-                yield Found({}, entry, place.line)
+                yield ParsedResource({}, entry, place.line)
             elif type(kind) is not str or not _TYPE.fullmatch(kind := kind.strip()):
                 yield self._fault(place, NOT_FHIR)
             elif kind == "Bundle":
-                yield Found(envelope(resource), entry, place.line)
+                yield ParsedResource(envelope(resource), entry, place.line)
                 yield from self._value(resource.get("entry"), place, depth + 3, deep)
             elif deep and _too_deep(resource, depth):
                 yield self._fault(place, TOO_DEEP)
             else:
                 resource["resourceType"] = kind
-                yield Found(resource, entry, place.line)
+                yield ParsedResource(resource, entry, place.line)
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ from fhirpathpy.models import models as fhirpath_models
 from converter.config.server import Server
 from converter.config.study import load_config
 from converter.fhir.types import RESOURCE_TYPES, date_of, is_void
-from converter.people.scan.worker import ScanTask, scan
+from converter.people.scan.scan_worker import ScanTask, scan
 from converter.records import addressing
 from converter.records.plan_from_config import make_plan
 from converter.running.progress import Progress
@@ -144,7 +144,7 @@ def test_the_scan_finds_a_person_in_patient_without_reading_the_record():
     holder = resource("Encounter", "e", contained=[vaccine("inner", "Patient/p2")])
     text = ndjson([vaccine("a", "Patient/p1"), vaccine("b", "w"), holder]).encode()
     found = scan(plan.packed(), ScanTask([Batch(Source("x"), 1, True, text)], {}))
-    assert [heading.about for block in found.heads for heading in block.headings] == ["Patient/p1", "Patient/w"]
+    assert [heading.about for block in found.entries for heading in block.group_keys] == ["Patient/p1", "Patient/w"]
     read = {record.key: record.about for record in found.readout.resources}
     assert read == {"Encounter/e": "", "Encounter/e#inner": "Patient/p2"}
 

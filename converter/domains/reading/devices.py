@@ -3,9 +3,8 @@
 from converter.domains.context import Context, Referent
 from converter.fhir.concepts import NO_CONCEPT, concepts, joined_words
 from converter.fhir.elements import extensions, string
-from converter.fhir.identifiers import preferred_identifiers
 from converter.fhir.jsonio import Json
-from converter.fhir.references import STUDY_EXTENSIONS, reference
+from converter.fhir.references import STUDY_EXTENSIONS, preferred_identifiers, reference
 
 
 def device_referent(device: Json, id: str, context: Context) -> Referent:

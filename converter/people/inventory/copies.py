@@ -25,7 +25,7 @@ class Copies:
     def kept_for(self, copy: Resource) -> Resource:
         return self._kept.get(copy.position, copy)
 
-    def settle(self, run: list[Resource], resolve: Resolve | None, rulings: Rulings) -> list[Resource]:
+    def choose(self, run: list[Resource], resolve: Resolve | None, rulings: Rulings) -> list[Resource]:
         """The copies that count. The others' verdicts go into `rulings`. Without `resolve`, they are about nobody."""
         by_site: dict[str, list[Resource]] = {}
         for resource in run:

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from converter.audit.verdicts import DECIDED, REJECTED
 from converter.domains.context import Context, Referent, Rules
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
 from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.
@@ -39,7 +39,7 @@ class Lookups:
         return Context(self._rules, find)
 
     def _find(self, reference: str, near: Resource, hops: int = 1) -> Referent | None:
-        found = self._inventory.index.resolve(reference, near)
+        found = self._inventory.resolver.resolve(reference, near)
         if not found or not found.referent:
             return None
         verdict = self._inventory.standing.of(found)

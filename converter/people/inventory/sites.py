@@ -3,8 +3,11 @@
 import hashlib
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from functools import cache
 from itertools import combinations
+from pathlib import PurePath
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -12,12 +15,13 @@ from anyascii import anyascii
 
 from converter.audit.findings import Findings
 from converter.fhir.dates import disagree
-from converter.people.inventory.named_sites import NamedSites
-from converter.people.names import names_conflict
+from converter.fhir.human_names import names_conflict
 from converter.records.model import Person, Resource
 
 # Marks a site that only keeps records apart, and is no SITEID.
 INFERRED = "\t"
+# A path in two halves: a file or folder that exists, with links and `..` resolved, and the names that follow it.
+_Split = tuple[str, tuple[str, ...]]
 
 
 def different_people(one: Resource, other: Resource) -> bool:
@@ -36,7 +40,7 @@ def different_people(one: Resource, other: Resource) -> bool:
     return born + sex + numbers + (names and not married) > is_revision
 
 
-class Whence(NamedTuple):
+class InputPlace(NamedTuple):
     """All that a resource's site follows from."""
 
     path: str
@@ -44,8 +48,8 @@ class Whence(NamedTuple):
     origin: str
 
 
-def whence(resource: Resource) -> Whence:
-    return Whence(resource.source.path, resource.base, resource.origin)
+def place_of(resource: Resource) -> InputPlace:
+    return InputPlace(resource.source.path, resource.base, resource.origin)
 
 
 class Sites:
@@ -53,7 +57,7 @@ class Sites:
 
     def __init__(
         self,
-        places: Collection[Whence],
+        places: Collection[InputPlace],
         patients: list[list[Resource]],
         named: Mapping[str, Sequence[str]],
         findings: Findings,
@@ -68,7 +72,7 @@ class Sites:
         parts = {base: re.split(r"/+", urlsplit(base).netloc + urlsplit(base).path) for base in bases}
         by_base = _labels(parts, 1) if self._several_bases else {}
         stated = {place: site or by_base.get(place.base, "") for place, site in configured.items()}
-        inferred = _inferred([[copy for copy in run if not stated[whence(copy)]] for run in patients], findings)
+        inferred = _inferred([[copy for copy in run if not stated[place_of(copy)]] for run in patients], findings)
         self.by_place = {place: site or _enclosing(place, inferred) for place, site in stated.items()}
 
     def adopted(self, run: list[Resource]) -> dict[int, str]:
@@ -109,7 +113,7 @@ def _inferred(patients: list[list[Resource]], findings: Findings) -> dict[str, s
     return {place: INFERRED + hashlib.sha256(name.encode()).hexdigest()[:6].upper() for place, name in names.items()}
 
 
-def _enclosing(place: Whence, inferred: Mapping[str, str]) -> str:
+def _enclosing(place: InputPlace, inferred: Mapping[str, str]) -> str:
     path = place.path
     while inferred and path not in inferred and path != os.path.dirname(path):
         path = os.path.dirname(path)
@@ -122,3 +126,59 @@ def _diverging(one: Resource, other: Resource) -> list[str]:
         if a != b:
             return [os.sep.join(r.source.path.split(os.sep)[: place + 1]) for r in (one, other)]
     return [one.origin, other.origin] if one.origin and other.origin and one.origin != other.origin else []
+
+
+class NamedSites:
+    """An entry's path is taken literally as far as it exists, so `Study [2025]` is a folder and not a pattern."""
+
+    def __init__(self, entries: Mapping[str, Sequence[str]]) -> None:
+        self._resolved = cache(_resolved)
+        listed = [(site, entry) for site, own in entries.items() for entry in own]
+        self._urls = [(site, entry) for site, entry in listed if "://" in entry]
+        self._paths = [
+            (site, split) for site, entry in listed if "://" not in entry for split in [*self._splits(entry)][-1:]
+        ]
+        self._sites = list(entries)
+
+    def site_of(self, path: str, *urls: str) -> str:
+        """The first site that matches, or "". Where a link lies counts before where it leads."""
+        splits = [*self._splits(path)] if self._paths else []
+        found = self._sites_at(splits)
+        found |= {site for site, entry in self._urls for url in urls if _is_within(url, entry, "/")}
+        if splits and not found:
+            target, names = splits[-1]
+            found = self._sites_at([*self._splits(os.path.join(target, *names))])
+        return next((site for site in self._sites if site in found), "")
+
+    def _sites_at(self, splits: list[_Split]) -> set[str]:
+        return {
+            site
+            for site, (start, pattern) in self._paths
+            for folder, names in splits
+            if folder == start and _matches(names, pattern)
+        }
+
+    def _splits(self, path: str) -> Iterator[_Split]:
+        """Each way to split the path, from the shortest first half to the longest."""
+        parts = PurePath(os.path.normcase(path)).parts
+        for length in range(1, len(parts) + 1):
+            if not (start := self._resolved(parts[:length])):
+                return
+            yield start, parts[length:]
+
+
+def _resolved(parts: tuple[str, ...]) -> str:
+    path = os.path.join(*parts)
+    return os.path.normcase(os.path.realpath(path)) if os.path.exists(path) else ""
+
+
+def _matches(names: tuple[str, ...], pattern: tuple[str, ...]) -> bool:
+    while names and pattern and names[0] == pattern[0]:  # A folder in an archive may have brackets too.
+        names, pattern = names[1:], pattern[1:]
+    return not pattern or (bool(names) and _is_within(os.sep.join(names), os.sep.join(pattern), os.sep))
+
+
+def _is_within(place: str, pattern: str, separator: str) -> bool:
+    """Whether the pattern names the place, or something that holds it."""
+    is_named = (place + separator).startswith(pattern + separator)
+    return is_named or fnmatchcase(place, pattern) or fnmatchcase(place, f"{pattern}{separator}*")

@@ -7,11 +7,11 @@ from converter.audit.verdicts import DECIDED, EXCLUDED, REJECTED, Excluded, Reje
 from converter.domains import reading
 from converter.domains.reading.devices import device_id
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
+from converter.people.inventory.inventory import Inventory
 from converter.people.inventory.lookups import Lookups
-from converter.people.inventory.resources import Inventory
 from converter.people.link.cohort import OUTSIDE, Studies, inherited
-from converter.people.link.register import Register
-from converter.people.link.ties import ACCIDENTAL, DONOR, UNKNOWN, Claim
+from converter.people.link.directory import PersonDirectory
+from converter.people.link.relationships import ACCIDENTAL, DONOR, UNKNOWN, RelationshipClaim
 from converter.people.model import NOBODY
 from converter.records.model import Group, Person, Resource, Scope
 from converter.records.plan import Plan
@@ -35,9 +35,14 @@ def _scope(record: Resource) -> Scope:
 class Attribution:
     """Works alike on a record and on a chart's stand-in."""
 
-    def __init__(self, register: Register, inventory: Inventory, study: str, plan: Plan) -> None:
-        self._register, self._index, self._standing, self._study = register, inventory.index, inventory.standing, study
-        self._studies = Studies(inventory.index)
+    def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, plan: Plan) -> None:
+        self._directory, self._resolver, self._standing, self._study = (
+            directory,
+            inventory.resolver,
+            inventory.standing,
+            study,
+        )
+        self._studies = Studies(inventory.resolver)
         self.clinical_types = plan.types - plan.supporting - PEOPLE_AND_COHORTS
         self.groups: dict[int, Resource] = {}
 
@@ -45,7 +50,7 @@ class Attribution:
         """Whether a chart's heads say too little: its records may bring a new person, or have a fault to report."""
         scope = _scope(stand_in)
         # Which of several resources a reference means depends on the file that it is in.
-        if any(self._index.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
+        if any(self._resolver.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
             return True
         try:
             return self._person(stand_in).type == "Group" or self.introduces(stand_in)
@@ -61,7 +66,7 @@ class Attribution:
             person = self._person(record)
         except SetAside:
             return False
-        if self._register.subject_of(person) != NOBODY or self._is_tied_to_subject(person):
+        if self._directory.subject_of(person) != NOBODY or self._is_relative_of_subject(person):
             return False
         return self._subject_who_tells(record) != NOBODY or self._names_this_study(record, scope)
 
@@ -72,18 +77,18 @@ class Attribution:
             person, subject = self._person(record), self._subject_who_tells(record)
             if subject != NOBODY:
                 relation = person.body.relation if isinstance(person.body, Group) else None
-                self._claim(person, Claim(subject, "", relation or UNKNOWN, False, record.position))
-                if relation is None and self._register.identity.root(person.position) not in self._register.decided:
+                self._claim(person, RelationshipClaim(subject, "", relation or UNKNOWN, False, record.position))
+                if relation is None and self._directory.identity.root(person.position) not in self._directory.decided:
                     rulings.remark(record.position, _ONLY_A_FOCUS)
             else:
                 context = lookups.context(record)
                 devices = {device_id(suspect, context) for suspect in _scope(record).suspects} - {""}
                 if record.type == "Observation" and devices:  # A sample that was tested on a study's device.
                     donors.add(person.position)
-                    self._claim(person, Claim(NOBODY, devices.pop(), DONOR, False, record.position))
+                    self._claim(person, RelationshipClaim(NOBODY, devices.pop(), DONOR, False, record.position))
                 elif record.type == "AdverseEvent" or person.position not in donors:
                     for device in devices or {""}:
-                        self._claim(person, Claim(NOBODY, device, ACCIDENTAL, False, record.position))
+                        self._claim(person, RelationshipClaim(NOBODY, device, ACCIDENTAL, False, record.position))
         return rulings
 
     def whose(self, record: Resource) -> int | Verdict:
@@ -95,7 +100,7 @@ class Attribution:
 
     def place(self, records: Iterable[Resource]) -> Rulings:
         """Give each clinical record its owner. A rejected one too: its fault matters only if it is wanted."""
-        rulings, owners = Rulings(), self._register.people.owners
+        rulings, owners = Rulings(), self._directory.people.owners
         for record in records:
             verdict = self._standing.of(record)
             if record.type in self.clinical_types and (verdict is None or verdict.outcome == REJECTED):
@@ -108,30 +113,32 @@ class Attribution:
 
     def close_groups(self) -> Rulings:
         """A group with listed members is a pool of the associated persons among them, with all their ties."""
-        register, rulings = self._register, Rulings()
+        directory, rulings = self._directory, Rulings()
         for group in list(self.groups.values()):
             assert isinstance(group.body, Group)
-            numbers = sorted({register.number_of(member) for member in self._members(group)})
-            associates = [number for number in numbers if number >= register.people.subject_count]
+            numbers = sorted({directory.number_of(member) for member in self._members(group)})
+            associates = [number for number in numbers if number >= directory.people.subject_count]
             if len(associates) < len({member.reference for member in group.body.members}):
                 rulings.remark(group.position, _PARTIAL_POOL)
             if associates:
-                register.people.pools[register.number_of(group)] = associates
+                directory.people.pools[directory.number_of(group)] = associates
             for number in associates:
-                for claim in list(register.claims_of(number)):
-                    register.claim(group, claim)
+                for claim in list(directory.claims_of(number)):
+                    directory.claim(group, claim)
         return rulings
 
     def _follow(self, reference: str, near: Resource) -> Resource:
-        found = self._index.resolve(reference, near) or self._one_person_among(self._index.candidates(reference, near))
+        found = self._resolver.resolve(reference, near) or self._one_person_among(
+            self._resolver.candidates(reference, near)
+        )
         if found is None:
             kind = reference.rpartition("/")[0].rpartition("/")[2]
             if kind in ("Device", "Location", "Medication", "Organization", "Substance", "Procedure"):
                 raise Excluded("not about a person", f"it is about {with_article(kind)}")
-            raise _Inherited(self._index.not_found(reference, near))
+            raise _Inherited(self._resolver.not_found(reference, near))
         if found.type == "ResearchSubject":
             return self._follow(found.about, found) if not found.about.startswith(found.type) else found
-        found = self._register.stands_for.get(found.position, found)
+        found = self._directory.stands_for.get(found.position, found)
         verdict = self._standing.of(found)
         is_usable_group = found.type == "Group" and found.body and not (verdict and verdict.reason == DECIDED)
         if found.type not in _PEOPLE or (verdict and not is_usable_group):
@@ -140,7 +147,7 @@ class Attribution:
 
     def _one_person_among(self, records: list[Resource]) -> Resource | None:
         """An identifier can find several records of one person."""
-        numbers = set(map(self._register.number_of, records))
+        numbers = set(map(self._directory.number_of, records))
         return records[0] if len(numbers) == 1 and NOBODY not in numbers else None
 
     def _person(self, record: Resource) -> Resource:
@@ -153,7 +160,7 @@ class Attribution:
             return self._follow(record.about, record)
         if len(set(focus)) > 1:
             raise Rejected("ambiguous reference", "it has more than one focus")
-        found = self._index.resolve(focus[0], record)
+        found = self._resolver.resolve(focus[0], record)
         if found and found.type == "Condition" and isinstance(found.body, Person):  # An entry about the family.
             if verdict := self._standing.of(found):
                 raise _Inherited(verdict)
@@ -170,48 +177,48 @@ class Attribution:
 
     def _subject_who_tells(self, record: Resource) -> int:
         """The subject in whose chart a record about someone else lies."""
-        chart = self._index.resolve(record.about, record) if _scope(record).focus else None
-        return self._register.subject_of(chart) if chart else NOBODY
+        chart = self._resolver.resolve(record.about, record) if _scope(record).focus else None
+        return self._directory.subject_of(chart) if chart else NOBODY
 
-    def _is_tied_to_subject(self, person: Resource) -> bool:
+    def _is_relative_of_subject(self, person: Resource) -> bool:
         """By a relative's record, which says more than a clinical record can."""
-        number = self._register.number_of(person)
-        return number != NOBODY and number < self._register.relatives_end
+        number = self._directory.number_of(person)
+        return number != NOBODY and number < self._directory.relatives_end
 
-    def _claim(self, person: Resource, claim: Claim) -> None:
+    def _claim(self, person: Resource, claim: RelationshipClaim) -> None:
         members = self._members(person)
-        if person.type == "Group" and members and all(self._register.subject_of(m) != NOBODY for m in members):
+        if person.type == "Group" and members and all(self._directory.subject_of(m) != NOBODY for m in members):
             return
-        self._register.claim(person, claim)
+        self._directory.claim(person, claim)
         if person.type == "Group":
             self.groups[person.position] = person
         for member in members:
-            if self._register.subject_of(member) == NOBODY and not self._is_tied_to_subject(member):
-                self._register.claim(member, claim)
+            if self._directory.subject_of(member) == NOBODY and not self._is_relative_of_subject(member):
+                self._directory.claim(member, claim)
 
     def _members(self, group: Resource) -> list[Resource]:
         listed = group.body.members if isinstance(group.body, Group) else ()
-        found = (self._index.resolve(member.reference, group) for member in listed)
+        found = (self._resolver.resolve(member.reference, group) for member in listed)
         return [member for member in found if member and member.type in PERSON_TYPES and not self._standing.of(member)]
 
     def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
-        register = self._register
+        directory = self._directory
         if self._studies.are_all_others(scope.studies, self._study, record):
             raise Excluded("another study")
         if person.type == "Group" and person.position not in self.groups:
             members = self._members(person)
-            if members and all(register.subject_of(member) != NOBODY for member in members):
+            if members and all(directory.subject_of(member) != NOBODY for member in members):
                 raise Excluded(ABOUT_A_SUBJECT.reason, "every member of the group is one")
             for member in members:
-                if register.subject_of(member) == NOBODY and register.number_of(member) != NOBODY:
-                    register.claim(person, register.claims_of(register.number_of(member))[0])
+                if directory.subject_of(member) == NOBODY and directory.number_of(member) != NOBODY:
+                    directory.claim(person, directory.claims_of(directory.number_of(member))[0])
                     self.groups[person.position] = person
                     break
-        number = register.number_of(person)
+        number = directory.number_of(person)
         if number == NOBODY:
             raise _Inherited(OUTSIDE)
-        only_by_study = number >= register.relatives_end and all(
-            c.subject == NOBODY for c in register.claims_of(number)
+        only_by_study = number >= directory.relatives_end and all(
+            c.subject == NOBODY for c in directory.claims_of(number)
         )
         if only_by_study and not scope.studies and any(way.must_name_study for way in reading(record.type).values()):
             raise Excluded(OUTSIDE.reason, "the event does not name the study")

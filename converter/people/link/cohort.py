@@ -14,8 +14,8 @@ from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.references import BY_IDENTIFIER, normal, split, without_identifier
 from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, with_article
-from converter.people.inventory.index import Index
-from converter.people.inventory.resources import Inventory
+from converter.people.inventory.inventory import Inventory
+from converter.people.inventory.resolver import Resolver
 from converter.records.model import Enrolment, Group, Resource, Scope, Study
 from converter.records.plan import Plan
 
@@ -25,7 +25,7 @@ _OTHER_STUDY = Verdict(EXCLUDED, "another study")
 
 
 @dataclass
-class Cohort:
+class SelectedCohort:
     description: str
     patients: list[Resource] = field(default_factory=list)
     # By the Patient's position.
@@ -57,12 +57,12 @@ class _InStudy(NamedTuple):
 class Studies:
     """A site's ResearchStudy is part of the whole one. Studies go by id, which is the same at every site."""
 
-    def __init__(self, index: Index) -> None:
-        self._index = index
+    def __init__(self, resolver: Resolver) -> None:
+        self._resolver = resolver
 
     def chain(self, reference: str, near: Resource | None) -> list[Resource]:
         found: list[Resource] = []
-        while (study := next(iter(self._index.candidates(reference, near)), None)) and isinstance(study.body, Study):
+        while (study := next(iter(self._resolver.candidates(reference, near)), None)) and isinstance(study.body, Study):
             if any(study is earlier for earlier in found):
                 break
             found.append(study)
@@ -87,7 +87,7 @@ class Studies:
             return True
         if lineage and lineage[-1] in self.lineage(this_study, None):
             return False  # The parts of one study can share its identifier.
-        own = self._index.candidates(this_study, None)
+        own = self._resolver.candidates(this_study, None)
         return any(_is_copy(study, this) for study in self.chain(reference, near) for this in own)
 
     def is_unknown(self, reference: str, this_study: str, near: Resource) -> bool:
@@ -95,7 +95,7 @@ class Studies:
         if split(reference)[1].startswith("ResearchStudy/") or self.chain(reference, near):
             return False
         system = reference.partition(BY_IDENTIFIER)[2].rpartition("|")[0]
-        return not any(system in _systems(this.tokens) for this in self._index.candidates(this_study, None))
+        return not any(system in _systems(this.tokens) for this in self._resolver.candidates(this_study, None))
 
 
 def _systems(tokens: Iterable[str]) -> set[str]:
@@ -110,8 +110,8 @@ def _is_copy(study: Resource, other: Resource) -> bool:
 
 def report_unknown_studies(inventory: Inventory, this_study: str, findings: Findings) -> None:
     """Warn of the references that exclude records although they may mean this study."""
-    studies, unknown = Studies(inventory.index), set[str]()
-    for record in (*inventory.unordered, *inventory.charts.stand_ins):
+    studies, unknown = Studies(inventory.resolver), set[str]()
+    for record in (*inventory.unordered, *inventory.entry_groups.stand_ins):
         named = record.body.studies if isinstance(record.body, Scope) else record.studies
         if named and studies.are_all_others(named, this_study, record):
             unknown |= {one for one in named if one[0] != "#" and studies.is_unknown(one, this_study, record)}
@@ -119,9 +119,9 @@ def report_unknown_studies(inventory: Inventory, this_study: str, findings: Find
         findings.add("study-not-found", "cohort", f"Records that name only {shown} are excluded as another study's")
 
 
-def of_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulings:
+def exclude_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulings:
     """Exclude the records read so far that name only another study. A contained one goes with its container."""
-    studies, rulings = Studies(inventory.index), Rulings()
+    studies, rulings = Studies(inventory.resolver), Rulings()
     for record in inventory.resources:
         naming = record if record.studies else record.container
         if naming and naming.studies and studies.are_all_others(naming.studies, this_study, naming):
@@ -132,18 +132,18 @@ def of_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulin
 
 
 def select(
-    live: Mapping[str, Sequence[Resource]],
+    usable: Mapping[str, Sequence[Resource]],
     inventory: Inventory,
     config: Config,
     findings: Findings,
     given: Listing | None,
-) -> Cohort:
+) -> SelectedCohort:
     """`given` are the Patients of the sponsor's crosswalk."""
-    index, choice = inventory.index, config.cohort
-    studies = Studies(index)
+    resolver, choice = inventory.resolver, config.cohort
+    studies = Studies(resolver)
     lineages: dict[tuple[str, str], list[str]] = {}
     enrolments = []
-    for resource in live.get("ResearchSubject", ()):
+    for resource in usable.get("ResearchSubject", ()):
         assert isinstance(resource.body, Enrolment)
         named = resource.body.study
         if (named, resource.site) not in lineages or named.startswith("#") or resource.fallbacks:
@@ -153,43 +153,45 @@ def select(
     if is_fixed:
         listing = given or listed(choice.group, choice.patients, inventory, findings)
         description = "the members of a Group" if choice.group else "a list of patients"
-        cohort = Cohort(description, [member.patient for member in listing.members], groups=listing.groups)
-    elif choice.study or "ResearchSubject" in live:
-        cohort = Cohort("the ResearchSubjects of one study")
+        cohort = SelectedCohort(description, [member.patient for member in listing.members], groups=listing.groups)
+    elif choice.study or "ResearchSubject" in usable:
+        cohort = SelectedCohort("the ResearchSubjects of one study")
     else:
-        cohort = Cohort("every Patient in the input, since it has no ResearchSubject", list(live.get("Patient", ())))
+        cohort = SelectedCohort(
+            "every Patient in the input, since it has no ResearchSubject", list(usable.get("Patient", ()))
+        )
         if not config.sponsor:
             findings.add("every-patient", "cohort", "No cohort is given and there is no ResearchSubject")
     relevant = enrolments
     if is_fixed:
         chosen = {patient.position for patient in cohort.patients}
         relevant = [
-            e for e in enrolments if (p := index.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
+            e for e in enrolments if (p := resolver.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
         ]
-    cohort.study = _this_study(relevant, live, studies, config, is_fixed, findings)
+    cohort.study = _this_study(relevant, usable, studies, config, is_fixed, findings)
     verdicts = cohort.rulings.verdicts
     for resource, lineage in enrolments:
-        patient = index.resolve(resource.about, resource)
-        if cohort.study not in lineage and not _is_in_a_copy(resource, cohort.study, index):
+        patient = resolver.resolve(resource.about, resource)
+        if cohort.study not in lineage and not _is_in_a_copy(resource, cohort.study, resolver):
             verdicts[resource.position] = _OTHER_STUDY
         elif patient is None:
-            verdicts[resource.position] = index.not_found(resource.about, resource)
+            verdicts[resource.position] = resolver.not_found(resource.about, resource)
         elif inventory.standing.of(patient) or patient.type != "Patient":
             verdicts[resource.position] = inherited(patient, inventory.standing)
         else:
             cohort.enrolments.setdefault(patient.position, []).append(resource)
             cohort.patients += [] if is_fixed else [patient]
-    for study in live.get("ResearchStudy", ()):
+    for study in usable.get("ResearchStudy", ()):
         verdicts[study.position] = USED if _is_used(study, cohort.study, studies) else _OTHER_STUDY
     return cohort
 
 
-def _is_in_a_copy(enrolment: Resource, this_study: str, index: Index) -> bool:
+def _is_in_a_copy(enrolment: Resource, this_study: str, resolver: Resolver) -> bool:
     """Of two ResearchStudies that lie side by side, [cohort] study chooses one, whatever their identifiers."""
     assert isinstance(enrolment.body, Enrolment)
     named = enrolment.body.study
-    is_apart = named.startswith("#") or not index.candidates(this_study, enrolment)
-    return is_apart and Studies(index).is_within(named, this_study, enrolment)
+    is_apart = named.startswith("#") or not resolver.candidates(this_study, enrolment)
+    return is_apart and Studies(resolver).is_within(named, this_study, enrolment)
 
 
 def _is_used(study: Resource, this_study: str, studies: Studies) -> bool:
@@ -209,13 +211,13 @@ def inherited(person: Resource, standing: Standing) -> Verdict:
 
 def _this_study(
     enrolments: list[_InStudy],
-    live: Mapping[str, Sequence[Resource]],
+    usable: Mapping[str, Sequence[Resource]],
     studies: Studies,
     config: Config,
     is_fixed: bool,
     findings: Findings,
 ) -> str:
-    known = live.get("ResearchStudy", ())
+    known = usable.get("ResearchStudy", ())
     found = sorted({lineage[-1] for _, lineage in enrolments})
     if config.cohort.study:
         named = studies.lineage(normal(config.cohort.study, "ResearchStudy"), None)[0]
@@ -239,21 +241,21 @@ def _some(keys: list[str]) -> str:
 
 
 def listed(group: str | None, path: Path | None, inventory: Inventory, findings: Findings) -> Listing:
-    index, groups = inventory.index, []
+    resolver, groups = inventory.resolver, []
     if group:
         key = normal(group, "Group")
-        groups = [found for found in index.candidates(key, None) if isinstance(found.body, Group)]
+        groups = [found for found in resolver.candidates(key, None) if isinstance(found.body, Group)]
         if not groups:
             raise ConversionError(f"The input has no readable {key}. Add it, or correct the configuration.")
-    members = _of_groups(groups, index, findings) if group else _of_list(path, index, findings)
+    members = _of_groups(groups, resolver, findings) if group else _of_list(path, resolver, findings)
     return Listing([member for member in members if not inventory.standing.of(member.patient)], groups)
 
 
-def _of_groups(groups: list[Resource], index: Index, findings: Findings) -> Iterator[Listed]:
+def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -> Iterator[Listed]:
     for group in groups:
         assert isinstance(group.body, Group)
         for member in group.body.members:
-            patient = index.resolve(member.reference, group)
+            patient = resolver.resolve(member.reference, group)
             if patient and patient.type == "Patient":
                 yield Listed(patient, member.joined)
             else:
@@ -263,20 +265,20 @@ def _of_groups(groups: list[Resource], index: Index, findings: Findings) -> Iter
                     findings.quoted_places.add(where)
 
 
-def _of_list(path: Path | None, index: Index, findings: Findings) -> Iterator[Listed]:
+def _of_list(path: Path | None, resolver: Resolver, findings: Findings) -> Iterator[Listed]:
     assert path
     for row in read_cohort_list(path):
-        if isinstance(patient := find_listed(row.reference, index), str):
+        if isinstance(patient := find_listed(row.reference, resolver), str):
             findings.add("missing-subject", f"{path.name}, row {row.line}", f"A listed patient {patient}")
         else:
             yield Listed(patient, row.joined)
 
 
-def find_listed(reference: str, index: Index) -> Resource | str:
+def find_listed(reference: str, resolver: Resolver) -> Resource | str:
     """The Patient, or why there is none."""
-    found = [patient for patient in index.candidates(reference, None) if patient.type == "Patient"]
+    found = [patient for patient in resolver.candidates(reference, None) if patient.type == "Patient"]
     if found:
         return found[0] if len(found) == 1 else "is more than one Patient; give BASE/Patient/id"
     kind, _, name = reference.partition("/")
-    padded = name.isdigit() and any(index.candidates(f"{kind}/{'0' * n}{name}", None) for n in range(1, 12))
+    padded = name.isdigit() and any(resolver.candidates(f"{kind}/{'0' * n}{name}", None) for n in range(1, 12))
     return "is not in the input" + ", but the same id with leading zeros is; format the column as text" * padded

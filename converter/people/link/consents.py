@@ -3,15 +3,15 @@
 from msgspec.structs import replace
 
 from converter.audit.verdicts import Rulings
+from converter.people.inventory.inventory import Inventory
 from converter.people.inventory.lookups import Lookups
-from converter.people.inventory.resources import Inventory
 from converter.people.link.cohort import USED
-from converter.people.link.register import Register
+from converter.people.link.directory import PersonDirectory
 from converter.records.model import Enrolment, Resource
 from converter.records.run import Run
 
 
-def add_consents(register: Register, enrolments: list[Resource], inventory: Inventory, run: Run) -> Rulings:
+def add_consents(directory: PersonDirectory, enrolments: list[Resource], inventory: Inventory, run: Run) -> Rulings:
     """The first Consent counts, and becomes one of the participation's sources."""
     asking = {
         one.position: (one, one.body.consents)
@@ -20,14 +20,14 @@ def add_consents(register: Register, enrolments: list[Resource], inventory: Inve
     }
     lookups, rulings = Lookups(inventory, run.plan.rules), Rulings()
     lookups.prepare({reference for _, references in asking.values() for reference in references})
-    for taken in register.people.participations if asking else ():
+    for taken in directory.people.participations if asking else ():
         for place, participation in enumerate(taken):
             given = []
             for enrolment, references in (asking[one] for one in participation.sources if one in asking):
                 for reference in references:
                     found = lookups.context(enrolment).find(reference)
                     whose = found.values.get("whose") if found else ""
-                    if whose and not _is_about_its_subject(whose, enrolment, register, inventory):
+                    if whose and not _is_about_its_subject(whose, enrolment, directory, inventory):
                         message = "A subject's Consent is about someone else, so RFICDTC is not taken from it"
                         run.findings.add("conflicting-values", enrolment.key, message)
                     elif found and found.kind == "Consent" and found.values.get("date"):
@@ -42,6 +42,6 @@ def add_consents(register: Register, enrolments: list[Resource], inventory: Inve
     return rulings
 
 
-def _is_about_its_subject(whose: str, enrolment: Resource, register: Register, inventory: Inventory) -> bool:
-    own, named = (inventory.index.resolve(reference, enrolment) for reference in (enrolment.about, whose))
-    return bool(own and named and register.identity.root(own.position) == register.identity.root(named.position))
+def _is_about_its_subject(whose: str, enrolment: Resource, directory: PersonDirectory, inventory: Inventory) -> bool:
+    own, named = (inventory.resolver.resolve(reference, enrolment) for reference in (enrolment.about, whose))
+    return bool(own and named and directory.identity.root(own.position) == directory.identity.root(named.position))

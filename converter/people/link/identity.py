@@ -8,20 +8,20 @@ from typing import NamedTuple
 from converter.audit.messages import Message, Reference
 from converter.audit.standing import Standing
 from converter.fhir.dates import disagree
-from converter.people.inventory.index import Index
-from converter.people.link import likeness
-from converter.people.link.likeness import Traits, body, roles_of, traits_of
+from converter.people.inventory.resolver import Resolver
+from converter.people.link import comparison
+from converter.people.link.comparison import Traits, as_person, roles_of, traits_of
 from converter.people.model import NOBODY
 from converter.records.model import Person, Resource
 
 _MAX_VARIANTS = 50
 SHARED_IDENTIFIER = "Records share an identifier, but something speaks against their being one person"
 OWN_RELATIVE = "A Patient links to a record of its own relative, so the link is passed over"
-_KIN_LINKED = "Two linked Patients have other names and are a generation apart, so the link is passed over"
+_GENERATIONS_LINKED = "Two linked Patients have other names and are a generation apart, so the link is passed over"
 Alike = Callable[[Traits, Traits], bool]
 
 
-class Doubt(NamedTuple):
+class PossibleDuplicate(NamedTuple):
     """Records that may be one person. It counts only if nothing settles it later."""
 
     records: Sequence[Resource]
@@ -29,7 +29,7 @@ class Doubt(NamedTuple):
 
 
 @dataclass
-class _Cluster:
+class _MergedPerson:
     members: set[int]
     # The patients whom its records call it a relative of, and the records that the study says it is not.
     is_not: set[int] = field(default_factory=set)
@@ -39,15 +39,15 @@ class _Cluster:
     names: set[str] = field(default_factory=set)
     given_names: set[str] = field(default_factory=set)
 
-    def excludes(self, other: "_Cluster") -> bool:
+    def excludes(self, other: "_MergedPerson") -> bool:
         return not (self.members.isdisjoint(other.is_not) and other.members.isdisjoint(self.is_not))
 
-    def contradicts(self, other: "_Cluster") -> bool:
+    def contradicts(self, other: "_MergedPerson") -> bool:
         pairs = ((self.sexes, other.sexes), (self.birth_orders, other.birth_orders))
         differ = any(own and others and own != others for own, others in pairs)
         return differ or any(disagree(own, others) for own in self.births for others in other.births)
 
-    def absorb(self, other: "_Cluster") -> None:
+    def absorb(self, other: "_MergedPerson") -> None:
         for name, values in vars(other).items():
             getattr(self, name).update(values)
 
@@ -55,13 +55,13 @@ class _Cluster:
 class Identity:
     """A union-find over positions. Only records that merge are stored."""
 
-    def __init__(self, index: Index, standing: Standing, apart: Mapping[int, set[int]]) -> None:
+    def __init__(self, resolver: Resolver, standing: Standing, apart: Mapping[int, set[int]]) -> None:
         """`apart` has, by a record's position, those that the study says are someone else."""
-        self._index, self._standing, self._apart = index, standing, apart
+        self._resolver, self._standing, self._apart = resolver, standing, apart
         self._parent: dict[int, int] = {}
-        self._clusters: dict[int, _Cluster] = {}
+        self._merged_by_root: dict[int, _MergedPerson] = {}
         self.evidence: dict[int, Message] = {}
-        self.doubts: list[Doubt] = []
+        self.possible_duplicates: list[PossibleDuplicate] = []
         # Once the cohort is known, no record can make two of these one.
         self.subjects: set[int] = set()
 
@@ -72,7 +72,7 @@ class Identity:
 
     def members(self, record: Resource) -> set[int]:
         """The positions of all the records of its person."""
-        return self._cluster(record).members
+        return self._merged(record).members
 
     def are_decided_apart(self, one: Resource, other: Resource) -> bool:
         if not self._apart:
@@ -82,33 +82,33 @@ class Identity:
 
     def linked(self, person: Resource) -> Iterable[tuple[Resource, str]]:
         """The people that a record says it is, each with that evidence."""
-        for kind, reference in body(person).links:
-            other = self._index.resolve(reference, person)
+        for kind, reference in as_person(person).links:
+            other = self._resolver.resolve(reference, person)
             if other and isinstance(other.body, Person):
                 label = f"{person.type}.link ({kind})" if person.type == "Patient" else kind
                 yield other, "Person.link" if kind == "link" else label
 
     def merge_linked(self, people: Iterable[Resource], admitted: Callable[[Resource], bool]) -> None:
         for person in people:
-            for other, evidence in self.linked(person) if body(person).links else ():
+            for other, evidence in self.linked(person) if as_person(person).links else ():
                 if self._standing.of(other) or not admitted(other):
                     continue
-                if "seealso" in evidence and likeness.are_a_generation_apart(person, other):
-                    self.doubts.append(Doubt((person, other), _KIN_LINKED))
+                if "seealso" in evidence and comparison.are_a_generation_apart(person, other):
+                    self.possible_duplicates.append(PossibleDuplicate((person, other), _GENERATIONS_LINKED))
                 elif (
                     not self.merge(person, other, evidence, stated=True) and self._patient_of(other) == person.position
                 ):
-                    self.doubts.append(Doubt((person, other), OWN_RELATIVE))
+                    self.possible_duplicates.append(PossibleDuplicate((person, other), OWN_RELATIVE))
 
     def merge_by_identifier(self, people: Iterable[Resource]) -> None:
         holders = holders_by_identifier(people)
         for identifier in sorted(name for name, same in holders.items() if len(same) > 1):
             same = holders[identifier]
-            groups = self._groups(same, self._beside_an_identifier(same), likeness.could_share_an_identifier)
+            groups = self._groups(same, self._beside_an_identifier(same), comparison.could_share_an_identifier)
             pairs = ((group[0], record) for group in groups for record in group[1:])
             merged = [self.merge(*pair, by_identifier(identifier)) for pair in pairs if not self._are_renamed(*pair)]
             if sum(merged) < len(same) - 1:
-                self.doubts.append(Doubt(same, SHARED_IDENTIFIER))
+                self.possible_duplicates.append(PossibleDuplicate(same, SHARED_IDENTIFIER))
 
     def merge_alike(self, records: list[Resource], alike: Alike, evidence: str) -> None:
         traits = [traits_of(record)._replace(position=self._if_decided(record)) for record in records]
@@ -118,10 +118,10 @@ class Identity:
 
     def fits(self, record: Resource, holder: Resource) -> bool:
         """Whether an identifier that the two share would make them one."""
-        own, others = self._cluster(record), self._cluster(holder)
+        own, others = self._merged(record), self._merged(holder)
         if own.excludes(others) or own.contradicts(others) or self._are_renamed(holder, record):
             return False
-        return likeness.could_share_an_identifier(*self._beside_an_identifier([record, holder]))
+        return comparison.could_share_an_identifier(*self._beside_an_identifier([record, holder]))
 
     def _if_decided(self, record: Resource) -> int:
         return record.position if record.position in self._apart else NOBODY
@@ -133,7 +133,7 @@ class Identity:
         for record, patient in zip(records, patients, strict=True):
             stated.setdefault(patient, set()).add(roles_of(record))
         contested = {
-            p for p, own in stated.items() if any(likeness.roles_conflict(*two) for two in combinations(own, 2))
+            p for p, own in stated.items() if any(comparison.roles_conflict(*two) for two in combinations(own, 2))
         }
         contested |= {record.position for record in records if record.position in stated}
         found = []
@@ -163,20 +163,20 @@ class Identity:
 
     def _are_renamed(self, one: Resource, other: Resource) -> bool:
         """A record with no name must not bridge two people's names."""
-        own, others = self._cluster(one), self._cluster(other)
+        own, others = self._merged(one), self._merged(other)
         named = traits_of(other)._replace(names=tuple(others.names), given_names=tuple(others.given_names))
-        return own is not others and likeness.are_other_names(own.names, own.given_names, named)
+        return own is not others and comparison.are_other_names(own.names, own.given_names, named)
 
     def _patient_of(self, record: Resource) -> int:
-        patient = self._index.resolve(record.about, record) if body(record).relation else None
+        patient = self._resolver.resolve(record.about, record) if as_person(record).relation else None
         return patient.position if patient else NOBODY
 
-    def _cluster(self, record: Resource) -> _Cluster:
+    def _merged(self, record: Resource) -> _MergedPerson:
         root = self.root(record.position)
-        if root in self._clusters:
-            return self._clusters[root]
-        person = body(record)
-        return _Cluster(
+        if root in self._merged_by_root:
+            return self._merged_by_root[root]
+        person = as_person(record)
+        return _MergedPerson(
             members={root},
             is_not={self._patient_of(record), *self._apart.get(root, ())} - {NOBODY},
             sexes={person.sex} - {""},
@@ -191,11 +191,13 @@ class Identity:
         roots = [self.root(one.position), self.root(other.position)]
         if roots[0] == roots[1]:
             return True
-        a, b = self._cluster(one), self._cluster(other)
+        a, b = self._merged(one), self._merged(other)
         if a.excludes(b):
             return False
         if self.subjects.issuperset(roots):
-            self.doubts.append(Doubt((one, other), "A relative's record matches two different subjects"))
+            self.possible_duplicates.append(
+                PossibleDuplicate((one, other), "A relative's record matches two different subjects")
+            )
             return False
         if not stated and a.contradicts(b):
             return False
@@ -205,8 +207,8 @@ class Identity:
         if len(b.members) > len(a.members):
             a, b = b, a
         a.absorb(b)
-        self._parent[roots[1]], self._clusters[roots[0]] = roots[0], a
-        self._clusters.pop(roots[1], None)
+        self._parent[roots[1]], self._merged_by_root[roots[0]] = roots[0], a
+        self._merged_by_root.pop(roots[1], None)
         self.evidence.setdefault(one.position, (f"{evidence}, with ", Reference(other.key)))
         self.evidence.setdefault(other.position, (f"{evidence}, with ", Reference(one.key)))
         return True
@@ -215,7 +217,7 @@ class Identity:
 def holders_by_identifier(people: Iterable[Resource]) -> dict[str, list[Resource]]:
     holders: dict[str, list[Resource]] = {}
     for person in people:
-        for identifier in body(person).identifiers:
+        for identifier in as_person(person).identifiers:
             holders.setdefault(identifier, []).append(person)
     return holders
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from converter.audit.verdicts import Rulings
 from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
-from converter.people.inventory.resources import Inventory
-from converter.people.link import other_end
+from converter.people.inventory.inventory import Inventory
+from converter.people.link import other_charts
+from converter.people.link.applied_decisions import AppliedDecisions
 from converter.people.link.cohort import OUTSIDE, inherited
-from converter.people.link.decided import Decided
-from converter.people.link.families import Families, Outsider, sort_out
-from converter.people.link.likeness import body
-from converter.people.link.other_end import Stated
-from converter.people.link.register import Register
-from converter.people.link.ties import Claim, inverse
-from converter.people.link.within_family import doubt_unlinked_charts, merge_within_family
+from converter.people.link.comparison import as_person
+from converter.people.link.directory import PersonDirectory
+from converter.people.link.other_charts import StatedRelation
+from converter.people.link.relationships import RelationshipClaim, inverse
+from converter.people.link.relative_records import OutsideRelative, RelativeRecords, sort_by_subject
+from converter.people.link.within_family import flag_unlinked_charts, merge_within_family
 from converter.people.model import NOBODY
 from converter.records.model import Kinship, Person, Resource
 from converter.records.run import Run
@@ -23,90 +23,103 @@ ByType = Mapping[str, Sequence[Resource]]
 
 
 @dataclass
-class Related:
+class Relatives:
     everyone: list[Resource]  # the records of all who are, or may yet be, in the study
-    tying: list[Stated]  # the ties to a subject that no subject's chart holds
+    to_subjects: list[StatedRelation]  # the ties to a subject that no subject's chart holds
     # Between two people of whom neither is a subject. They matter to a pedigree only.
-    others: list[Stated]
-    outsiders: list[Outsider]
+    others: list[StatedRelation]
+    outsiders: list[OutsideRelative]
 
 
-def relate(live: ByType, register: Register, inventory: Inventory, decided: Decided, run: Run) -> Related:
-    identity, standing = register.identity, inventory.standing
-    of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in live.get(kind, ())]
+def relate(
+    usable: ByType, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, run: Run
+) -> Relatives:
+    identity, standing = directory.identity, inventory.standing
+    of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in usable.get(kind, ())]
     entries = [record for record in of_family if isinstance(record.body, Person)]
-    families = sort_out(
-        [r for kind in RELATIVE_TYPES for r in live.get(kind, ())] + entries, register, inventory, decided
+    families = sort_by_subject(
+        [r for kind in RELATIVE_TYPES for r in usable.get(kind, ())] + entries, directory, inventory, decided
     )
     standing.weigh(families.rulings)
-    everyone = _merge_by_links_and_identifiers(live, families, register)
+    everyone = _merge_by_links_and_identifiers(usable, families, directory)
     for matched in decided.on_whole_people():
-        if matched.other and matched.other.type == "Patient" and register.subject_of(matched.other) == NOBODY:
+        if matched.other and matched.other.type == "Patient" and directory.subject_of(matched.other) == NOBODY:
             decided.withdraw(matched, "gives a relationship to a Patient who is not a subject")
 
-    turned = other_end.subjects_as_relatives(families.outsiders, everyone, register)
-    everyone += [tie.source for tie in turned]
-    used = {tie.source.position for tie in turned}
+    inverted = other_charts.subjects_as_relatives(families.outsiders, everyone, directory)
+    everyone += [relationship.source for relationship in inverted]
+    used = {relationship.source.position for relationship in inverted}
     outsiders = [outsider for outsider in families.outsiders if outsider.record.position not in used]
     standing.weigh(Rulings({outsider.record.position: OUTSIDE for outsider in outsiders}))
     kinships = (record for record in of_family if isinstance(record.body, Kinship))
-    observed, rulings = other_end.observed(kinships, register, inventory)
+    observed, rulings = other_charts.observed(kinships, directory, inventory)
     standing.weigh(rulings)
-    tying, others = list[Stated](), list[Stated]()
-    for tie in (*turned, *observed, *_decided_ties(decided, register)):
-        are_two = identity.root(tie.who.position) != identity.root(tie.to.position)
-        has_subject = max(register.subject_of(tie.who), register.subject_of(tie.to)) != NOBODY
-        (tying if are_two and has_subject else others).append(tie)
-    _merge_within_families(families, tying, everyone, register, run)
+    to_subjects, others = list[StatedRelation](), list[StatedRelation]()
+    for relationship in (*inverted, *observed, *_decided_relationships(decided, directory)):
+        are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
+        has_subject = max(directory.subject_of(relationship.who), directory.subject_of(relationship.to)) != NOBODY
+        (to_subjects if are_two and has_subject else others).append(relationship)
+    _merge_within_families(families, to_subjects, everyone, directory, run)
 
     if decided.matched:
         standing.weigh(decided.excluded_people(identity))
-        standing.weigh(_with_their_people(tying, inventory))
-        everyone, tying = [r for r in everyone if not standing.of(r)], [t for t in tying if not standing.of(t.source)]
+        standing.weigh(_with_their_people(to_subjects, inventory))
+        everyone, to_subjects = (
+            [r for r in everyone if not standing.of(r)],
+            [t for t in to_subjects if not standing.of(t.source)],
+        )
         families.by_subject = {n: [r for r in own if not standing.of(r)] for n, own in families.by_subject.items()}
     for matched in decided.on_whole_people():
         if (
             not matched.other
-            or register.subject_of(matched.other) == NOBODY
+            or directory.subject_of(matched.other) == NOBODY
             or not isinstance(matched.record.body, Person)
         ):
-            register.decided[identity.root(matched.record.position)] = matched.relation
-    register.claim_relatives(families.by_subject)
-    for tie in tying:
-        _claim(tie, register)
-    register.end_relatives()
-    return Related(everyone, tying, others, outsiders)
+            directory.decided[identity.root(matched.record.position)] = matched.relation
+    directory.claim_relatives(families.by_subject)
+    for relationship in to_subjects:
+        _claim(relationship, directory)
+    directory.end_relatives()
+    return Relatives(everyone, to_subjects, others, outsiders)
 
 
-def _merge_by_links_and_identifiers(live: ByType, families: Families, register: Register) -> list[Resource]:
+def _merge_by_links_and_identifiers(
+    usable: ByType, families: RelativeRecords, directory: PersonDirectory
+) -> list[Resource]:
     relatives = [relative for family in families.by_subject.values() for relative in family]
-    others = [*live.get("Practitioner", ()), *live.get("PractitionerRole", ()), *relatives]
-    everyone = [*live.get("Patient", ()), *live.get("Person", ()), *others]
+    others = [*usable.get("Practitioner", ()), *usable.get("PractitionerRole", ()), *relatives]
+    everyone = [*usable.get("Patient", ()), *usable.get("Person", ()), *others]
     # An outsider's record joins nobody but a subject, so that it changes no associated person's APID.
     outside = {outsider.record.position for outsider in families.outsiders}
-    register.identity.merge_linked(everyone, lambda other: other.type in PERSON_TYPES and other.position not in outside)
-    if any(body(person).identifiers for person in others):
-        register.identity.merge_by_identifier(everyone)
+    directory.identity.merge_linked(
+        everyone, lambda other: other.type in PERSON_TYPES and other.position not in outside
+    )
+    if any(as_person(person).identifiers for person in others):
+        directory.identity.merge_by_identifier(everyone)
     return everyone
 
 
-def _decided_ties(decided: Decided, register: Register) -> list[Stated]:
+def _decided_relationships(decided: AppliedDecisions, directory: PersonDirectory) -> list[StatedRelation]:
     """A decision can tie a chart to a subject where no record does."""
     return [
-        Stated(matched.record, matched.relation, matched.other, matched.record)
+        StatedRelation(matched.record, matched.relation, matched.other, matched.record)
         for matched in decided.on_whole_people()
-        if matched.other and register.subject_of(matched.other) != NOBODY and isinstance(matched.record.body, Person)
+        if matched.other and directory.subject_of(matched.other) != NOBODY and isinstance(matched.record.body, Person)
     ]
 
 
 def _merge_within_families(
-    families: Families, tying: list[Stated], everyone: list[Resource], register: Register, run: Run
+    families: RelativeRecords,
+    to_subjects: list[StatedRelation],
+    everyone: list[Resource],
+    directory: PersonDirectory,
+    run: Run,
 ) -> None:
-    identity, found = register.identity, dict[int, dict[int, Resource]]()
-    for tie in tying:
-        is_turned = register.subject_of(tie.to) == NOBODY
-        relative = tie.as_a_relative(is_turned)
-        found.setdefault(register.subject_of(tie.who if is_turned else tie.to), {}).setdefault(
+    identity, found = directory.identity, dict[int, dict[int, Resource]]()
+    for relationship in to_subjects:
+        is_inverse = directory.subject_of(relationship.to) == NOBODY
+        relative = relationship.as_a_relative(is_inverse)
+        found.setdefault(directory.subject_of(relationship.who if is_inverse else relationship.to), {}).setdefault(
             relative.position, relative
         )
     charted = {identity.root(record.position) for record in everyone if record.type == "Patient"} if found else set()
@@ -115,23 +128,35 @@ def _merge_within_families(
         if len(listed) + len(charts) > 1:
             merge_within_family([*listed, *charts], identity, run.config.relationships.assume_biological)
         if listed and charts:
-            doubt_unlinked_charts([chart for chart in charts if chart.type == "Patient"], listed, identity, charted)
+            flag_unlinked_charts([chart for chart in charts if chart.type == "Patient"], listed, identity, charted)
 
 
-def _with_their_people(tying: list[Stated], inventory: Inventory) -> Rulings:
+def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> Rulings:
     """A tie goes with a person whom the study excludes."""
     rulings, standing = Rulings(), inventory.standing
-    for tie in tying:
-        for person in filter(standing.of, (tie.who, tie.to)):
-            rulings.verdicts[tie.source.position] = inherited(person, standing)
+    for relationship in to_subjects:
+        for person in filter(standing.of, (relationship.who, relationship.to)):
+            rulings.verdicts[relationship.source.position] = inherited(person, standing)
     return rulings
 
 
-def _claim(tie: Stated, register: Register) -> None:
-    source = tie.source.position
-    if (subject := register.subject_of(tie.to)) != NOBODY:
-        if register.number_of(tie.who) != subject:
-            register.claim(tie.who, Claim(subject, "", tie.relation, tie.in_history, source))
+def _claim(relationship: StatedRelation, directory: PersonDirectory) -> None:
+    source = relationship.source.position
+    if (subject := directory.subject_of(relationship.to)) != NOBODY:
+        if directory.number_of(relationship.who) != subject:
+            directory.claim(
+                relationship.who, RelationshipClaim(subject, "", relationship.relation, relationship.in_history, source)
+            )
     else:
-        turned = inverse(tie.relation, body(tie.who), body(tie.to))
-        register.claim(tie.to, Claim(register.subject_of(tie.who), "", turned, tie.in_history, source, tie.relation))
+        inverted = inverse(relationship.relation, as_person(relationship.who), as_person(relationship.to))
+        directory.claim(
+            relationship.to,
+            RelationshipClaim(
+                directory.subject_of(relationship.who),
+                "",
+                inverted,
+                relationship.in_history,
+                source,
+                relationship.relation,
+            ),
+        )

@@ -6,10 +6,10 @@ from itertools import chain, compress
 from typing import NamedTuple
 
 from converter.fhir.dates import is_full
-from converter.people.link import likeness
-from converter.people.link.identity import Doubt, Identity
-from converter.people.link.likeness import body, traits_of
-from converter.people.names import is_full_name
+from converter.fhir.human_names import is_full_name
+from converter.people.link import comparison
+from converter.people.link.comparison import as_person, traits_of
+from converter.people.link.identity import Identity, PossibleDuplicate
 from converter.records.model import Resource
 from converter.terms import roles
 
@@ -28,7 +28,7 @@ class _InCommon(NamedTuple):
 def merge_within_family(relatives: list[Resource], identity: Identity, assume_biological: bool) -> None:
     buckets: dict[tuple[int, str], list[Resource]] = {}
     for relative in relatives:
-        person = body(relative)
+        person = as_person(relative)
         assert person.relation
         is_assumed = assume_biological and is_history(relative) and person.relation.may_be_by_birth
         for common in _by_role(person.relation.roles, is_assumed):
@@ -43,7 +43,7 @@ def merge_within_family(relatives: list[Resource], identity: Identity, assume_bi
 
 
 def is_history(relative: Resource) -> bool:
-    return relative.type == "FamilyMemberHistory" or bool(body(relative).particulars.entry_key)
+    return relative.type == "FamilyMemberHistory" or bool(as_person(relative).particulars.entry_key)
 
 
 @cache
@@ -57,26 +57,28 @@ def _by_role(names: tuple[str, ...], assume_biological: bool) -> list[_InCommon]
 
 def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
     if common.kind == _ENTRY:
-        identity.merge_alike(same, likeness.could_be_one, "entries about the same relatives")
+        identity.merge_alike(same, comparison.could_be_one, "entries about the same relatives")
     elif common.kind == _SOLE_ROLE:
-        identity.merge_alike(same, likeness.could_be_one, f"the only {roles.role(common.value).exact}")
+        identity.merge_alike(same, comparison.could_be_one, f"the only {roles.role(common.value).exact}")
     elif common.kind == _FULL_NAME:
-        identity.merge_alike(same, likeness.same_role, "the same role and full name")
-        identity.doubts.append(Doubt(same, "Two relatives of one subject have one full name"))
+        identity.merge_alike(same, comparison.same_role, "the same role and full name")
+        identity.possible_duplicates.append(PossibleDuplicate(same, "Two relatives of one subject have one full name"))
     else:
-        births = [body(parent).birth[:10] for parent in same]
+        births = [as_person(parent).birth[:10] for parent in same]
         for day in sorted({day for day in births if is_full(day)}) if len(set(births)) < len(births) else ():
             twice = [parent for parent, own in zip(same, births, strict=True) if own == day]
-            identity.merge_alike(twice, likeness.same_parent, f"one {common.value} with one birth date")
-            identity.doubts.append(Doubt(twice, f"Two {common.value}s of one subject have one birth date"))
+            identity.merge_alike(twice, comparison.same_parent, f"one {common.value} with one birth date")
+            identity.possible_duplicates.append(
+                PossibleDuplicate(twice, f"Two {common.value}s of one subject have one birth date")
+            )
         # A stepmother beside a mother is no surprise.
-        usual = [parent for parent in same if any(map(roles.is_usually_one, likeness.roles_of(parent)))]
-        identity.doubts.append(Doubt(usual, f"Two relatives of one subject have the role of {common.value}"))
+        usual = [parent for parent in same if any(map(roles.is_usually_one, comparison.roles_of(parent)))]
+        identity.possible_duplicates.append(
+            PossibleDuplicate(usual, f"Two relatives of one subject have the role of {common.value}")
+        )
 
 
-def doubt_unlinked_charts(
-    charts: list[Resource], others: list[Resource], identity: Identity, charted: set[int]
-) -> None:
+def flag_unlinked_charts(charts: list[Resource], others: list[Resource], identity: Identity, charted: set[int]) -> None:
     """A child who is found through its own chart may also be in the subject's, with nothing to join the two.
 
     `charted` are the roots of the people who have a chart.
@@ -87,23 +89,25 @@ def doubt_unlinked_charts(
         for other in unlinked:
             others_traits = traits_of(other)
             is_same_kind = any(roles.agree(a, b) for a in own.roles for b in others_traits.roles)
-            is_group = body(other).particulars.entry_key == roles.FAMILY_MEMBER
-            if is_same_kind and not is_group and likeness.could_be_one(own, others_traits):
-                identity.doubts.append(Doubt((chart, other), "A relative's chart fits a relative who has no chart"))
+            is_group = as_person(other).particulars.entry_key == roles.FAMILY_MEMBER
+            if is_same_kind and not is_group and comparison.could_be_one(own, others_traits):
+                identity.possible_duplicates.append(
+                    PossibleDuplicate((chart, other), "A relative's chart fits a relative who has no chart")
+                )
 
 
 def name_and_birth(record: Resource) -> list[tuple[str, str]]:
     """Each full name with the full birth date."""
-    person = body(record)
+    person = as_person(record)
     return [(name, person.birth) for name in person.names if is_full_name(name)] if len(person.birth) >= 10 else []
 
 
-def doubt_namesakes(people: list[Resource], identity: Identity) -> None:
+def flag_namesakes(people: list[Resource], identity: Identity) -> None:
     """A name never merges across subjects, but with a full birth date it is worth a look."""
     seen: dict[tuple[str, str], Resource] = {}
-    names = [person.names for person in map(body, people)]
+    names = [person.names for person in map(as_person, people)]
     repeated = {name for name, count in Counter(chain.from_iterable(names)).items() if count > 1}
     for record in compress(people, (not repeated.isdisjoint(own) for own in names)) if repeated else ():
         for key in name_and_birth(record):
             if (first := seen.setdefault(key, record)) is not record:
-                identity.doubts.append(Doubt((first, record), NAMESAKES))
+                identity.possible_duplicates.append(PossibleDuplicate((first, record), NAMESAKES))

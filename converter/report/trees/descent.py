@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from converter.fhir.dates import first_day, is_full
-from converter.people.kinship import FATHER, MOTHER, Facts, Family, Slot
-from converter.people.model import NOBODY, Kin
+from converter.people.kinship import FATHER, MOTHER, KinshipSolver, ParentSlot, PersonFacts
+from converter.people.model import NOBODY, PedigreeEdge
 from converter.sdtm.families import Families, Member
 from converter.tables.union_find import group_roots
 from converter.terms import roles
@@ -64,7 +64,7 @@ def descent(subject: str, families: Families) -> Descent:
     numbers = {id: number for number, id in enumerate(ids)}
     people = {number: TreePerson(id, members[id], relatives.get(id, [])) for id, number in numbers.items()}
     relationships = [
-        Kin(number, role.role, numbers[role.other], role.may_be_by_birth, NOBODY)
+        PedigreeEdge(number, role.role, numbers[role.other], role.may_be_by_birth, NOBODY)
         for number, person in people.items()
         for role in person.facts.roles
         if role.other in numbers
@@ -76,7 +76,7 @@ def descent(subject: str, families: Families) -> Descent:
     facts = _facts(people, relationships)
     for number, person in people.items():
         person.sex = facts.sexes.get(number, "")
-    parents = Family(relationships, facts).graph().parents
+    parents = KinshipSolver(relationships, facts).graph().parents
     _add_half_siblings(parents, relationships)
     sibships = _sibships(parents)
     for slot, parent in parents.items():
@@ -95,7 +95,7 @@ def _distance(member: Member) -> int:
     return min((len(roles.role(one.role).pedigree) or 3 for one in member.roles), default=4)
 
 
-def _facts(people: dict[int, TreePerson], relationships: list[Kin]) -> Facts:
+def _facts(people: dict[int, TreePerson], relationships: list[PedigreeEdge]) -> PersonFacts:
     def day(person: int) -> int:
         born = people[person].facts.born
         return first_day(born).toordinal() if is_full(born) else 0
@@ -104,28 +104,30 @@ def _facts(people: dict[int, TreePerson], relationships: list[Kin]) -> Facts:
         earliest, latest = people[parent].facts.born[:4], people[child].facts.born.rpartition("/")[2][:4]
         return not (earliest.isdigit() and latest.isdigit()) or int(latest) - int(earliest) >= youngest_parent()
 
-    return Facts(Facts.sexes_of(relationships, [person.facts.sex for person in people.values()]), day, could_be_parent)
+    return PersonFacts(
+        PersonFacts.sexes_of(relationships, [person.facts.sex for person in people.values()]), day, could_be_parent
+    )
 
 
-def _add_half_siblings(parents: dict[Slot, int], relationships: list[Kin]) -> None:
+def _add_half_siblings(parents: dict[ParentSlot, int], relationships: list[PedigreeEdge]) -> None:
     """One of a stated side has that parent, and another on the other side."""
     for kin in relationships:
         for side in (side for role, side in _HALF_SIBLINGS.items() if roles.is_a(kin.role, role)):
             if kin.may_be_by_birth and not any(slot.child == kin.person for slot in parents):
-                if Slot(kin.other, side) not in parents and any(slot.child == kin.other for slot in parents):
+                if ParentSlot(kin.other, side) not in parents and any(slot.child == kin.other for slot in parents):
                     continue  # It is open which of several that parent is.
-                shared = parents.setdefault(Slot(kin.other, side), min([NOBODY, *parents.values()]) - 1)
-                parents[Slot(kin.person, side)] = shared
+                shared = parents.setdefault(ParentSlot(kin.other, side), min([NOBODY, *parents.values()]) - 1)
+                parents[ParentSlot(kin.person, side)] = shared
                 other_side = FATHER if side == MOTHER else MOTHER
                 for child in (kin.other, kin.person):
-                    parents.setdefault(Slot(child, other_side), min([NOBODY, *parents.values()]) - 1)
+                    parents.setdefault(ParentSlot(child, other_side), min([NOBODY, *parents.values()]) - 1)
 
 
-def _sibships(parents: dict[Slot, int]) -> list[Sibship]:
+def _sibships(parents: dict[ParentSlot, int]) -> list[Sibship]:
     """An implied parent is kept only where others hang on them, or where they tell half siblings apart."""
     full: dict[tuple[int, ...], list[int]] = {}
     for child in dict.fromkeys(slot.child for slot in parents):
-        pair = tuple(parents.get(Slot(child, side), NOBODY) for side in (FATHER, MOTHER))
+        pair = tuple(parents.get(ParentSlot(child, side), NOBODY) for side in (FATHER, MOTHER))
         full.setdefault(pair, []).append(child)
     children = {child for same in full.values() for child in same}
 
@@ -143,7 +145,7 @@ def _sibships(parents: dict[Slot, int]) -> list[Sibship]:
     return list(shown.values())
 
 
-def _couples(sibships: list[Sibship], relationships: list[Kin]) -> list[Couple]:
+def _couples(sibships: list[Sibship], relationships: list[PedigreeEdge]) -> list[Couple]:
     couples = {
         frozenset(one.parents): Couple(one.parents[0], one.parents[1]) for one in sibships if len(one.parents) == 2
     }
@@ -153,7 +155,7 @@ def _couples(sibships: list[Sibship], relationships: list[Kin]) -> list[Couple]:
     return list(couples.values())
 
 
-def _twins(sibships: list[Sibship], relationships: list[Kin]) -> list[Twins]:
+def _twins(sibships: list[Sibship], relationships: list[PedigreeEdge]) -> list[Twins]:
     stated = [
         kin
         for kin in relationships

@@ -9,10 +9,10 @@ import msgspec
 
 from converter.fhir.jsonio import dumps, loads
 from converter.sources import saved_searches
-from converter.sources.batches import BATCH_BYTES, Batch, Place, Source, Span, as_lines
+from converter.sources.batches import BATCH_BYTES, Batch, ByteRange, Place, Source, as_lines
 from converter.sources.files.jsonsplit import NotJson, Splitter
 from converter.sources.files.streams import Unreadable, as_utf8, blocks, rejoined, rest_of_line
-from converter.sources.intake import Remarks
+from converter.sources.input_log import SourceLog
 from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
 
 STREAM_FROM_BYTES = 8 * 2**20
@@ -36,7 +36,7 @@ def _object(line: bytes) -> dict[str, object] | None:
     return value if isinstance(value, dict) else None
 
 
-def spans(source: Source, file: IO[bytes], offset: int, remarks: Remarks) -> Iterator[Batch]:
+def spans(source: Source, file: IO[bytes], offset: int, log: SourceLog) -> Iterator[Batch]:
     """NDJSON in a file that workers can open. Only the line ends between batches are read here."""
     first, size = offset, os.fstat(file.fileno()).st_size
     # Each task has a fixed cost, so a file that gives plenty of them gives larger ones.
@@ -47,10 +47,10 @@ def spans(source: Source, file: IO[bytes], offset: int, remarks: Remarks) -> Ite
         if _is_cut(tail):  # A line too long for a batch has to be streamed here, so the rest is read here too.
             file.seek(0)
             before = (file.read(min(BATCH_BYTES, offset - start)) for start in range(0, offset, BATCH_BYTES))
-            yield from lines(source, file, remarks, 1 + sum(part.count(b"\n") for part in before))
+            yield from lines(source, file, log, 1 + sum(part.count(b"\n") for part in before))
             return
         end = file.tell()
-        yield Batch(source, 1, True, span=Span(offset, end - offset), continues=offset > first)
+        yield Batch(source, 1, True, span=ByteRange(offset, end - offset), continues=offset > first)
         offset = end
 
 
@@ -58,7 +58,7 @@ def _is_cut(line: bytes) -> bool:
     return len(line) == STREAM_FROM_BYTES and not line.endswith(b"\n")
 
 
-def lines(source: Source, stream: IO[bytes], remarks: Remarks, line: int = 1) -> Iterator[Batch]:
+def lines(source: Source, stream: IO[bytes], log: SourceLog, line: int = 1) -> Iterator[Batch]:
     while data := stream.read(BATCH_BYTES):
         tail = b"" if data.endswith(b"\n") else stream.readline(STREAM_FROM_BYTES)
         data, long_line = data + tail, b""
@@ -69,38 +69,38 @@ def lines(source: Source, stream: IO[bytes], remarks: Remarks, line: int = 1) ->
         line += data.count(b"\n")
         if long_line:
             rest = rejoined(long_line, rest_of_line(stream))
-            yield from document(source, rest, remarks, line=line)
+            yield from document(source, rest, log, line=line)
             for _ in blocks(rest):  # What a refusal left unread.
                 pass
             line += 1
 
 
 def document(
-    source: Source, stream: IO[bytes], remarks: Remarks, line: int = 0, offset: int | None = None
+    source: Source, stream: IO[bytes], log: SourceLog, line: int = 0, offset: int | None = None
 ) -> Iterator[Batch]:
     """`offset` is the stream's place in the source's file, if the same bytes can be read from there again."""
     data, place = stream.read(STREAM_FROM_BYTES), Place(line)
     is_array = data.lstrip().startswith(b"[")
     if len(data) == STREAM_FROM_BYTES and (is_array or _BUNDLE.search(data, 0, 2**20)):
         try:
-            entries = _Streamed(as_utf8(rejoined(data, stream), remarks.legacy_encoding), remarks, place).lines()
+            entries = _Streamed(as_utf8(rejoined(data, stream), log.legacy_encoding), log, place).lines()
             yield from as_lines(source, entries, f"{place} entry".strip())
         except Unreadable as error:
-            remarks.reject(f"{error}; the rest of the document is not read", place)
+            log.reject(f"{error}; the rest of the document is not read", place)
         return
     if len(data) == STREAM_FROM_BYTES:
         data += stream.read(MAX_RESOURCE_BYTES - len(data) + 1)
     if len(data) > MAX_RESOURCE_BYTES:
-        remarks.reject(TOO_LARGE, place)
+        log.reject(TOO_LARGE, place)
     else:
-        yield Batch(source, line or 1, bool(line), data, None if offset is None else Span(offset, len(data)))
+        yield Batch(source, line or 1, bool(line), data, None if offset is None else ByteRange(offset, len(data)))
 
 
 class _Streamed:
     """A large Bundle or array, as one line for each entry and a last one for the Bundle itself."""
 
-    def __init__(self, stream: IO[bytes], remarks: Remarks, place: Place) -> None:
-        self._json, self._remarks, self._place = Splitter(stream), remarks, place
+    def __init__(self, stream: IO[bytes], log: SourceLog, place: Place) -> None:
+        self._json, self._log, self._place = Splitter(stream), log, place
         self._count, self._bundle, self._held = 0, dict[str, Any](), list[str]()
 
     def lines(self) -> Iterator[bytes]:
@@ -128,7 +128,7 @@ class _Streamed:
             entry = self._json.value()
             self._count += 1
             if entry is None:
-                self._remarks.reject(TOO_LARGE, self._place.entry(self._count))
+                self._log.reject(TOO_LARGE, self._place.entry(self._count))
             elif saved_searches.may_be_a_search(self._bundle) and (key := saved_searches.match_in_text(entry)):
                 self._held.append(key)
             yield (entry or b"null").replace(b"\n", b" ")

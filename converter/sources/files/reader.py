@@ -27,7 +27,7 @@ from converter.sources.batches import Batch, Source, as_lines, stamp_of
 from converter.sources.completeness import findings_of
 from converter.sources.files import archives, jsonfiles
 from converter.sources.files.streams import CountedFile, Unreadable, metered, narrowed, rejoined
-from converter.sources.intake import Intake, Remarks
+from converter.sources.input_log import InputLog, SourceLog
 from converter.sources.limits import MAX_ARCHIVE_DEPTH, MAX_RESOURCE_BYTES
 
 _HEAD = 2**16
@@ -38,13 +38,13 @@ _JSON_START = re.compile(rb"\{|\[\s*[\[{\]n]|\[\s*$")
 
 
 class FileReader:
-    def __init__(self, intake: Intake, is_output: Callable[[Path], bool]) -> None:
+    def __init__(self, input_log: InputLog, is_output: Callable[[Path], bool]) -> None:
         """`is_output` tells the folders that this tool wrote, which are passed over."""
-        self._intake, self._is_output = intake, is_output
+        self._input_log, self._is_output = input_log, is_output
 
     def expect(self, paths: Iterable[Path]) -> None:
         """Measure all that will be read, to give progress its total."""
-        self._intake.bytes_total = sum(self._size(path, frozenset()) for path in paths)
+        self._input_log.bytes_total = sum(self._size(path, frozenset()) for path in paths)
 
     def _size(self, path: Path, above: frozenset[Path]) -> int:
         with suppress(OSError):  # Reading reports it.
@@ -92,24 +92,24 @@ class FileReader:
             if stat.S_ISDIR(mode):
                 yield from self._folder(child, source.name, one_source, above | {folder.resolve()})
             elif not stat.S_ISREG(mode):
-                self._intake.strays.append(source)
+                self._input_log.strays.append(source)
             else:
                 yield from self._file(source)
 
     def _file(self, source: Source) -> Iterator[Batch]:
         source = replace(source, name=_on_one_line(source.name), stamp=stamp_of(source.path))
         with io.BufferedReader(counted := CountedFile(source.path)) as file:
-            status, before = os.fstat(file.fileno()), self._intake.bytes_read
+            status, before = os.fstat(file.fileno()), self._input_log.bytes_read
             budget, regular = archives.Budget(source.name, status.st_size), stat.S_ISREG(status.st_mode)
             # A worker cannot open this process's /dev/stdin or /dev/fd/N.
             shared = regular and not source.path.startswith(("/dev/", "/proc/"))
             for batch in self._guarded(source, file if regular else metered(file, budget.arrived), budget, shared):
                 reached = batch.span.offset + batch.span.length if batch.span else counted.bytes_read
-                self._intake.bytes_read = max(self._intake.bytes_read, before + min(reached, status.st_size))
+                self._input_log.bytes_read = max(self._input_log.bytes_read, before + min(reached, status.st_size))
                 if shared:
-                    self._intake.files.add(source)
+                    self._input_log.files.add(source)
                 yield batch
-            self._intake.bytes_read = before + status.st_size
+            self._input_log.bytes_read = before + status.st_size
 
     def _guarded(self, source: Source, stream: IO[bytes], budget: archives.Budget, on_disk: bool) -> Iterator[Batch]:
         try:
@@ -135,7 +135,7 @@ class FileReader:
             inner = Source(_on_one_line(f"{source.name}/{name}"), path, named=False) if name else source
             empty = False
             if any(map(is_system_file, name.split("/"))):
-                self._intake.strays.append(inner)
+                self._input_log.strays.append(inner)
             elif name.endswith(saved_extract.STAGING):
                 budget.refuse("holds an unfinished extract")
             else:
@@ -144,40 +144,40 @@ class FileReader:
             self._not_fhir(source)
 
     def _text(self, source: Source, head: bytes, stream: IO[bytes], on_disk: bool) -> Iterator[Batch]:
-        remarks = Remarks(self._intake, source)
+        log = SourceLog(self._input_log, source)
         complete, mark = len(head) < _HEAD, len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
         head = head[mark:]
         start = head.lstrip(b" \t\r\n\x1e" + codecs.BOM_UTF8)
         if start.startswith(b"<") and not _FHIR_XML.search(head):  # R's fhircrackr saves it without its namespace.
             head = start = _BARE_XML.sub(rb'\1 xmlns="http://hl7.org/fhir"\2', start)
         if b'"resourceType"' not in head and is_configuration(source.name, head):
-            self._intake.configurations.append(source.name)
+            self._input_log.configurations.append(source.name)
         if not start and complete:
-            self._intake.notes.append(NoteAt(source.name, Note("empty-file", "A file is empty")))
-            self._intake.strays.append(source)
+            self._input_log.notes.append(NoteAt(source.name, Note("empty-file", "A file is empty")))
+            self._input_log.strays.append(source)
         elif start.startswith(b"<") and _FHIR_XML.search(head):
             from converter.sources.files import xmlfiles
 
             try:
-                documents = xmlfiles.documents(start, rejoined(start, stream), remarks)
+                documents = xmlfiles.documents(start, rejoined(start, stream), log)
                 yield from as_lines(replace(source, xml=True), documents, "entry")
             except Unreadable as error:
-                remarks.reject(str(error))
+                log.reject(str(error))
         elif re.search(rb'"(transactionTime|fhir2sdtm_extract)"\s*:', head) and b'"resourceType"' not in head:
             self._manifest(source, head + stream.read(MAX_RESOURCE_BYTES))
         elif jsonfiles.is_ndjson(head, complete):
             if on_disk:
-                yield from jsonfiles.spans(source, stream, mark, remarks)
+                yield from jsonfiles.spans(source, stream, mark, log)
             else:
-                yield from jsonfiles.lines(source, rejoined(head, stream), remarks)
+                yield from jsonfiles.lines(source, rejoined(head, stream), log)
         elif (not start or _JSON_START.match(start)) and (
             b'"resourceType"' in head or not complete or _is_data(source)
         ):
             # Reading on past the end would cost more than all the rest, in a folder of one resource a file.
             whole = io.BytesIO(head) if complete else rejoined(head, stream)
-            yield from jsonfiles.document(source, whole, remarks, offset=mark if on_disk else None)
+            yield from jsonfiles.document(source, whole, log, offset=mark if on_disk else None)
         elif not source.named and (_is_data(source) or re.search(rb"(?m)^\{.*\"resourceType\"", head)):
-            remarks.reject("it is not JSON or FHIR XML")
+            log.reject("it is not JSON or FHIR XML")
         else:
             self._not_fhir(source)
 
@@ -186,19 +186,19 @@ class FileReader:
             raise ConversionError(
                 f"{source.name} is not FHIR JSON, NDJSON or XML, or an archive of them. Leave it out."
             )
-        self._intake.strays.append(source)
+        self._input_log.strays.append(source)
 
     def _manifest(self, source: Source, data: bytes) -> None:
         """A bulk export's or a saved extract's manifest says when the data was taken, and how much there is."""
-        intake, folder = self._intake, os.path.dirname(source.path)
+        input_log, folder = self._input_log, os.path.dirname(source.path)
         if b'"fhir2sdtm_extract"' in data:
             saved = saved_extract.read_manifest(source.name, data)
             taken, listed = saved.extracted_at, [(kind, count) for kind, count in saved.counts.items() if count]
-            intake.notes += [NoteAt(saved.server, Note(rule, message)) for rule, message in saved.notes]
-            intake.notes += findings_of(saved.server, saved.by_type())
-            intake.completeness[folder] = saved.by_type()
+            input_log.notes += [NoteAt(saved.server, Note(rule, message)) for rule, message in saved.notes]
+            input_log.notes += findings_of(saved.server, saved.by_type())
+            input_log.completeness[folder] = saved.by_type()
         else:
-            intake.strays.append(source)
+            input_log.strays.append(source)
             try:
                 manifest = loads(data)
                 taken = string(manifest, "transactionTime")
@@ -206,9 +206,9 @@ class FileReader:
                 listed = [(kind, int(count or 0)) for kind, count in counted if kind and count != 0]
             except (msgspec.DecodeError, Malformed, AttributeError, ValueError, RecursionError):
                 return  # A client's log, which quotes the manifest.
-        intake.extraction_dates.add((local_moment(taken) or "")[:10])
+        input_log.extraction_dates.add((local_moment(taken) or "")[:10])
         for kind, count in listed:
-            intake.promised[folder, kind] = max(1, intake.promised[folder, kind] + count)
+            input_log.promised[folder, kind] = max(1, input_log.promised[folder, kind] + count)
 
 
 def _on_one_line(name: str) -> str:

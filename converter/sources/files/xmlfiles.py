@@ -9,7 +9,7 @@ from lxml import etree
 from converter.fhir.jsonio import Json, dumps
 from converter.sources.batches import Place
 from converter.sources.files.streams import Unreadable, as_utf8
-from converter.sources.intake import Remarks
+from converter.sources.input_log import SourceLog
 from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
 from converter.sources.saved_searches import envelope, match_in
 
@@ -21,11 +21,11 @@ _DECLARED = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 _STRUCTURES = ("extension", "modifierExtension", "relationship")
 
 
-def documents(head: bytes, stream: IO[bytes], remarks: Remarks) -> Iterator[bytes]:
+def documents(head: bytes, stream: IO[bytes], log: SourceLog) -> Iterator[bytes]:
     """Each Bundle entry, then the root resource, as one line of JSON."""
     declared = _DECLARED.match(head)
     is_unicode = not declared or declared[1].lower().startswith(b"utf")
-    reader = _Measured(as_utf8(stream, remarks.legacy_encoding) if is_unicode else stream)
+    reader = _Measured(as_utf8(stream, log.legacy_encoding) if is_unicode else stream)
     events = etree.iterparse(
         reader,
         events=("start", "end"),
@@ -41,7 +41,7 @@ def documents(head: bytes, stream: IO[bytes], remarks: Remarks) -> Iterator[byte
         _, root = next(events)
         if root.getroottree().docinfo.doctype:
             raise Unreadable("it has a DOCTYPE, which FHIR XML forbids")
-        yield from _lines(root, events, reader, remarks)
+        yield from _lines(root, events, reader, log)
     except etree.XMLSyntaxError as error:
         raise Unreadable(f"it is not well-formed XML at line {error.lineno}") from None
 
@@ -60,7 +60,7 @@ class _Measured:
         return data
 
 
-def _lines(root: Any, events: Iterator[tuple[str, Any]], reader: _Measured, remarks: Remarks) -> Iterator[bytes]:
+def _lines(root: Any, events: Iterator[tuple[str, Any]], reader: _Measured, log: SourceLog) -> Iterator[bytes]:
     is_bundle, depth, held = root.tag == f"{_FHIR}Bundle", 0, list[str]()
     for event, element in events:
         depth += 1 if event == "start" else -1
@@ -73,7 +73,7 @@ def _lines(root: Any, events: Iterator[tuple[str, Any]], reader: _Measured, rema
             entry = None if is_too_large else _object(element)
             held.append(match_in(entry))
             if is_too_large:
-                remarks.reject(TOO_LARGE, Place().entry(len(held)))
+                log.reject(TOO_LARGE, Place().entry(len(held)))
             yield dumps(entry)
             root.remove(element)
             reader.size = 0

@@ -1,8 +1,10 @@
 """Bulk Data `$export`. It only fills the staging area: search then asks for whatever it left out."""
 
 import json
+import re
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from urllib.parse import quote
@@ -11,25 +13,24 @@ import httpx
 
 from converter.errors import ConversionError
 from converter.fhir.elements import string
-from converter.fhir.jsonio import Json
+from converter.fhir.jsonio import Json, dumps
 from converter.fhir.partial import Issue
 from converter.sources.completeness import SHORT
 from converter.sources.server import downloads
 from converter.sources.server.capability import Capability
-from converter.sources.server.client import Client
+from converter.sources.server.client import Client, Parallel
+from converter.sources.server.completeness_log import CompletenessLog
 from converter.sources.server.downloads import File
-from converter.sources.server.edges import SUBJECT
 from converter.sources.server.finder import COMPLETE, Finder, exported
-from converter.sources.server.kickoff import kick_off
 from converter.sources.server.paging import next_links
-from converter.sources.server.parallel import Parallel
 from converter.sources.server.responses import KeptFailing, Refused, as_json, retry_after, shown
 from converter.sources.server.routes import ExportPlan
+from converter.sources.server.search_values import SUBJECT
 from converter.sources.server.staging import Staging
-from converter.sources.server.tally import Tally
 
 _EXPORT, _PATIENTS = "export", "export patients"
 _OUTAGES = (502, 503, 504)  # A gateway's, behind which the job may be well.
+_ASYNC = {"Prefer": "respond-async"}
 
 
 class _JobFailed(ConversionError):
@@ -37,29 +38,31 @@ class _JobFailed(ConversionError):
 
 
 class Export:
-    def __init__(self, client: Client, staging: Staging, tally: Tally, finder: Finder, parallel: Parallel) -> None:
-        self._client, self._staging, self._tally = client, staging, tally
+    def __init__(
+        self, client: Client, staging: Staging, log: CompletenessLog, finder: Finder, parallel: Parallel
+    ) -> None:
+        self._client, self._staging, self._log = client, staging, log
         self._finder, self._parallel = finder, parallel
 
     @property
     def taken_at(self) -> str:
-        return self._staging.marks(_EXPORT).get("done", "")
+        return self._staging.remembered(_EXPORT).get("done", "")
 
     @property
     def patients(self) -> set[str]:
-        return set(self._staging.marks(_PATIENTS))
+        return set(self._staging.remembered(_PATIENTS))
 
     def run(self, capability: Capability, plan: ExportPlan, all_types: list[str]) -> None:
         """Unless it is forced, an export that is refused, or whose files are, leaves everything to search."""
-        state = self._staging.marks(_EXPORT)
+        state = self._staging.remembered(_EXPORT)
         if "done" in state:
             return
         try:
             status = state.get("status") or kick_off(self._client, capability, plan)
-            self._staging.mark(_EXPORT, "status", status)
+            self._staging.remember(_EXPORT, "status", status)
             self._fetch(status, plan, all_types)
         except (Refused, _JobFailed) as fault:
-            if isinstance(fault, Refused) and fault.status == 401 and "status" not in self._staging.marks(_EXPORT):
+            if isinstance(fault, Refused) and fault.status == 401 and "status" not in self._staging.remembered(_EXPORT):
                 raise
             self._abandon()
             if "status" in state:  # That of an interrupted pull, which has expired or failed since.
@@ -67,8 +70,8 @@ class Export:
             elif plan.is_forced or isinstance(fault, _JobFailed):
                 raise ConversionError(str(fault)) from None
             else:
-                self._tally.note("source-remark", f"The export was refused ({fault.status}), and search was used")
-                self._staging.mark(_EXPORT, "done")
+                self._log.note("source-remark", f"The export was refused ({fault.status}), and search was used")
+                self._staging.remember(_EXPORT, "done")
 
     def _abandon(self) -> None:
         self._delete_job()
@@ -76,7 +79,7 @@ class Export:
             self._staging.forget(topic)
 
     def _delete_job(self) -> None:
-        if status := self._staging.marks(_EXPORT).get("status"):
+        if status := self._staging.remembered(_EXPORT).get("status"):
             with suppress(ConversionError):  # Some servers allow one export at a time. The data is safe either way.
                 self._client.request("DELETE", status, lambda response: None, retries=2)
 
@@ -90,16 +93,16 @@ class Export:
         staging, routes = self._staging, self._client.server.routes
         of_use = {"", "Resource", *(kind for kind in all_types if routes.get(kind) != "none")}
         files = [file for page in pages for file in downloads.files_in(page) if file.type in of_use]
-        done = staging.marks(downloads.FILES)
+        done = staging.remembered(downloads.FILES)
         download = partial(downloads.download, self._client, staging)
         self._parallel.each(download, [file for file in files if file.url not in done])
-        self._parallel.each(self._read_again, sorted(staging.marks(downloads.SUBSETTED)))
-        staging.remove(staging.marks(downloads.DELETED))
-        staging.save(marks=[(_PATIENTS, key, "") for key in staging.of_type("Patient")])
+        self._parallel.each(self._read_again, sorted(staging.remembered(downloads.SUBSETTED)))
+        staging.remove(staging.remembered(downloads.DELETED))
+        staging.save(facts=[(_PATIENTS, key, "") for key in staging.of_type("Patient")])
         if plan.level == "group":
-            self._settle_group(plan.group)
+            self._complete_group(plan.group)
         self._record_coverage([file for file in files if file.type not in ("", "Resource")], plan)
-        staging.mark(_EXPORT, "done", string(pages[0], "transactionTime"))
+        staging.remember(_EXPORT, "done", string(pages[0], "transactionTime"))
         self._delete_job()
 
     def _wait(self, url: str) -> Json:
@@ -122,9 +125,9 @@ class Export:
         try:
             return self._client.request("GET", url, read, {"Accept": "application/json"})
         except KeptFailing as failure:
-            is_first_outage = failure.status in _OUTAGES and "outage" not in self._staging.marks(_EXPORT)
+            is_first_outage = failure.status in _OUTAGES and "outage" not in self._staging.remembered(_EXPORT)
             if is_first_outage:
-                self._staging.mark(_EXPORT, "outage")
+                self._staging.remember(_EXPORT, "outage")
             if failure.status < 500 or is_first_outage:
                 raise
             raise _JobFailed(
@@ -140,48 +143,107 @@ class Export:
                 return resource
         return None
 
-    def _settle_group(self, group: str) -> None:
+    def _complete_group(self, group: str) -> None:
         """Oracle Health exports a Group that it does not let anyone read."""
         resource = self._read_again(group) or {"resourceType": "Group", "id": group.partition("/")[2]}
         if not resource.get("member") and self.patients:
             members = [{"entity": {"reference": key}} for key in sorted(self.patients)]
             self._staging.save([{"type": "person", "actual": True} | resource | {"member": members}])
-            self._tally.note("source-remark", "The Group's members cannot be read, so they are the exported Patients")
+            self._log.note("source-remark", "The Group's members cannot be read, so they are the exported Patients")
 
     def _record_coverage(self, files: list[File], plan: ExportPlan) -> None:
         staging, types = self._staging, {file.type for file in files}
         for kind in types:
-            self._tally.arrived_by("bulk", kind)
+            self._log.arrived_by("bulk", kind)
         if not self._is_without_faults(types, plan):  # Nothing says what is missing, so everything is searched too.
             return
         uncounted = {file.type for file in files if file.promised is None}
         whole = types if plan.level == "system" else types & {"Patient"} if plan.level == "patient" else set()
-        deleted = Counter(key.partition("/")[0] for key in staging.marks(downloads.DELETED))
+        deleted = Counter(key.partition("/")[0] for key in staging.remembered(downloads.DELETED))
         for kind in sorted(types):  # IBM's manifest has left out whole files, so its counts are not enough.
             count = self._finder.count(kind) if kind in whole else None
             if count is not None and count > len(staging.of_type(kind)) + deleted[kind]:
                 types = types - {kind}  # Search gets the rest.
             elif count is None and kind in uncounted:
-                self._tally.uncounted(kind, "the export's manifest gives no count")
-        staging.save(marks=[(COMPLETE, kind, "") for kind in types & whole])
+                self._log.uncounted(kind, "the export's manifest gives no count")
+        staging.save(facts=[(COMPLETE, kind, "") for kind in types & whole])
         patients = staging.targets("member", [plan.group]) if plan.level == "group" else self.patients
         # A member of whom the export has nothing at all may have been left out of it.
         present = staging.present(patients).union(*(staging.targets(SUBJECT, staging.of_type(kind)) for kind in types))
         for kind in types - whole:
-            staging.save(marks=[(exported(kind), patient, "") for patient in patients & present])
+            staging.save(facts=[(exported(kind), patient, "") for patient in patients & present])
 
     def _is_without_faults(self, types: set[str], plan: ExportPlan) -> bool:
-        found = [Issue(*json.loads(text)) for text in self._staging.marks(downloads.ISSUES)]
+        found = [Issue(*json.loads(text)) for text in self._staging.remembered(downloads.ISSUES)]
         for issue in found:
             if issue.withholds and not issue.is_error:
                 for kind in types or plan.types:
-                    self._tally.doubt(
+                    self._log.doubt(
                         kind, f"the export withheld results, and does not say of which type ({issue.codes})", SHORT
                     )
             elif issue.is_error:
-                self._tally.note(
-                    "export-error", f"The export reports an error ({issue.codes}); search was used as well"
-                )
+                self._log.note("export-error", f"The export reports an error ({issue.codes}); search was used as well")
             elif not issue.is_routine:
-                self._tally.note("source-remark", f"The export reports: {issue.severity}, {issue.codes}")
+                self._log.note("source-remark", f"The export reports: {issue.severity}, {issue.codes}")
         return not any(issue.is_error or issue.withholds for issue in found)
+
+
+def kick_off(client: Client, capability: Capability, plan: ExportPlan) -> str:
+    """Returns the address of its status."""
+    path = {"system": "", "patient": "Patient/", "group": f"{quote(plan.group)}/"}[plan.level]
+    url, refusals = f"{client.base}/{path}$export", []
+    for method in ("GET", "POST"):  # The draft of Bulk Data 4 takes only POST.
+        try:
+            location = _with_fewer_types(client, capability, plan, method, url)
+        except Refused as refusal:
+            refusals.append(refusal)
+            if refusal.status in (401, 403):
+                break
+        else:
+            if not location:
+                raise ConversionError(f'{url} gave no status address. Set route = "search".')
+            return client.own_url(location)
+    raise refusals[0]
+
+
+def _with_fewer_types(client: Client, capability: Capability, plan: ExportPlan, method: str, url: str) -> str:
+    types, last_resorts = plan.types, _last_resorts(capability, plan)
+    while True:
+        try:
+            return _start(client, method, url, types)
+        except Refused as refusal:
+            if refusal.status not in (400, 403, 422):
+                raise
+            # SMART's reference server names one type that it holds none of, at each try.
+            words = set(re.findall(r"[A-Za-z]+", refusal.said)) - {"Patient", plan.level.title()}
+            others = [kind for kind in types if kind not in words]
+            only_repeats_them = len(types) > 2 and ",".join(types) in refusal.said
+            if others and others != types and not only_repeats_them:
+                types = others
+            elif refusal.status == 403 or (fewer := next((t for t in last_resorts if t != types), None)) is None:
+                raise
+            else:
+                types = fewer
+
+
+def _last_resorts(capability: Capability, plan: ExportPlan) -> Iterator[list[str]]:
+    """For a refusal that names no type: the listed ones if search can get the rest, then whatever there is."""
+    if not plan.is_only_way and (listed := list(filter(capability.offers, plan.types))):
+        yield listed
+    if plan.is_forced:
+        yield []
+
+
+def _start(client: Client, method: str, url: str, types: list[str]) -> str:
+    # One comma-joined _type: Epic and Oracle Health refuse it repeated.
+    joined, headers, content = ",".join(types), _ASYNC, None
+    if method == "POST":
+        given = {"parameter": [{"name": "_type", "valueString": joined}]} if types else {}
+        content = dumps({"resourceType": "Parameters"} | given)
+        headers = headers | {"Content-Type": "application/fhir+json"}
+    elif types:
+        url += f"?_type={joined}"
+    found: str = client.request(
+        method, url, lambda response: response.headers.get("Content-Location", ""), headers, content=content
+    )
+    return found

@@ -1,7 +1,8 @@
 """HTTP to one FHIR server: credentials go to its origin only, and passing faults are retried."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from threading import Event
 from typing import Any, TypeVar
@@ -16,7 +17,15 @@ from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.sources.server.auth import Credentials, tls_context
-from converter.sources.server.responses import KeptFailing, Passing, Refused, as_json, retry_after, shown, start_of
+from converter.sources.server.responses import (
+    KeptFailing,
+    Refused,
+    TransientFault,
+    as_json,
+    retry_after,
+    shown,
+    start_of,
+)
 
 T = TypeVar("T")
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
@@ -109,7 +118,7 @@ class Client:
 
         def wait(state: tenacity.RetryCallState) -> float:
             fault = state.outcome.exception() if state.outcome else None
-            asked = fault.wait if isinstance(fault, Passing) else None
+            asked = fault.wait if isinstance(fault, TransientFault) else None
             if asked is not None and asked > self.server.max_wait:
                 raise ConversionError(
                     f"{shown(url)} asks for a wait of {asked:.0f} s. Run again later, or raise max_wait."
@@ -122,11 +131,15 @@ class Client:
             return self.stopped.is_set() or state.attempt_number > retries
 
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(Passing), wait=wait, stop=give_up, sleep=self.pause, reraise=True
+            retry=tenacity.retry_if_exception_type(TransientFault),
+            wait=wait,
+            stop=give_up,
+            sleep=self.pause,
+            reraise=True,
         )
         try:
             return retrying(attempt)
-        except Passing as fault:
+        except TransientFault as fault:
             raise KeptFailing(url, retrying.statistics["attempt_number"], fault) from None
 
     def pause(self, seconds: float) -> None:
@@ -149,7 +162,7 @@ class Client:
                 with closing(self._http.send(request, stream=True)) as response:
                     self._connected, status = True, response.status_code
                     if status in (408, 425, 429) or (status >= 500 and status != 501):
-                        raise Passing(f"status {status}", retry_after(response), status)
+                        raise TransientFault(f"status {status}", retry_after(response), status)
                     if status < 300:
                         return read(response)
                     if not response.has_redirect_location or content:
@@ -164,7 +177,7 @@ class Client:
         except (httpx.RequestError, socksio.SOCKSError) as error:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise ConversionError(f"The certificate of {shown(url)} is not trusted. Set ca_file.") from None
-            raise Passing(f"{type(error).__name__} ({str(error)[:80] or 'no answer'})") from None
+            raise TransientFault(f"{type(error).__name__} ({str(error)[:80] or 'no answer'})") from None
         raise ConversionError(f"{shown(url)} redirects more than {_MAX_REDIRECTS} times. Check the base URL.")
 
     def _post_form(self, url: str, form: Callable[[], dict[str, str]], headers: dict[str, str]) -> Any:
@@ -184,3 +197,22 @@ class Client:
         if not url or (self.base.startswith("https:") and not url.startswith("https:")):
             raise ConfigError(f"{self.base} names no usable token endpoint. Set token_url.")
         return url
+
+
+class Parallel:
+    def __init__(self, client: Client, tick: Callable[[], None]) -> None:
+        self._client, self.tick = client, tick
+
+    def each(self, work: Callable[[T], object], items: Sequence[T]) -> None:
+        """The first failure stops the rest."""
+        pool = ThreadPoolExecutor(self._client.server.concurrency)
+        try:
+            for done in as_completed([pool.submit(work, item) for item in items]):
+                done.result()
+                self.tick()
+        except BaseException:
+            self._client.stopped.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+            self._client.stopped.clear()  # The pull may go on by another route.

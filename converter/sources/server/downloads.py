@@ -19,7 +19,7 @@ from converter.sources.files import archives
 from converter.sources.files.streams import metered, rejoined, stream_of
 from converter.sources.limits import MAX_RESOURCE_BYTES, TOO_LARGE
 from converter.sources.server.client import Client
-from converter.sources.server.responses import Passing, body, shown
+from converter.sources.server.responses import TransientFault, body, shown
 from converter.sources.server.staging import Staging, key_of
 
 # Topics in the staging area.
@@ -50,7 +50,7 @@ def download(client: Client, staging: Staging, file: File) -> None:
         url = client.own_url(url)  # A token goes elsewhere only over TLS.
     headers = {"Accept": "application/fhir+ndjson"}
     client.request("GET", url, partial(_store, staging, file), headers, authorised=file.needs_token)
-    staging.mark(FILES, file.url)
+    staging.remember(FILES, file.url)
 
 
 def _store(staging: Staging, file: File, response: httpx.Response) -> None:
@@ -59,11 +59,11 @@ def _store(staging: Staging, file: File, response: httpx.Response) -> None:
         count += len(chunk)
         parsed = [(line, _resource(line)) for line in chunk]
         resources = [resource for _, resource in parsed if resource]
-        marks = [(UNREADABLE, json.dumps(line.decode("latin-1")), "") for line, resource in parsed if not resource]
-        marks += [mark for resource in resources for mark in _marks(resource, is_data=bool(file.type))]
-        staging.save(resources if file.type else (), marks)
+        facts = [(UNREADABLE, json.dumps(line.decode("latin-1")), "") for line, resource in parsed if not resource]
+        facts += [fact for resource in resources for fact in _to_remember(resource, is_data=bool(file.type))]
+        staging.save(resources if file.type else (), facts)
     if file.promised is not None and count < file.promised:
-        raise Passing(f"a file of {count} resources where the manifest lists {file.promised}")
+        raise TransientFault(f"a file of {count} resources where the manifest lists {file.promised}")
 
 
 def _lines(response: httpx.Response) -> Iterator[bytes]:
@@ -80,7 +80,7 @@ def _lines(response: httpx.Response) -> Iterator[bytes]:
             if line := line.removeprefix(b"\xef\xbb\xbf").strip():
                 yield line
     except (EOFError, zlib.error, OSError):
-        raise Passing("a damaged gzip file") from None
+        raise TransientFault("a damaged gzip file") from None
 
 
 def _resource(line: bytes) -> Json | None:
@@ -91,7 +91,7 @@ def _resource(line: bytes) -> Json | None:
     return value if isinstance(value, dict) and isinstance(value.get("resourceType"), str) else None
 
 
-def _marks(resource: Json, is_data: bool) -> Iterator[tuple[str, str, str]]:
+def _to_remember(resource: Json, is_data: bool) -> Iterator[tuple[str, str, str]]:
     if resource["resourceType"] == "OperationOutcome":
         yield from ((ISSUES, json.dumps(issue), "") for issue in issues(resource))
     elif not is_data:

@@ -8,15 +8,14 @@ from urllib.parse import quote
 
 from converter.errors import ConversionError
 from converter.sources.server.capability import Capability
-from converter.sources.server.client import Client
-from converter.sources.server.edges import BY_ITS_IDENTIFIER, LOGICAL, SUBJECT
-from converter.sources.server.filtering import Answer, Filtering
-from converter.sources.server.parallel import Parallel
-from converter.sources.server.parameters import ID, Question, configured, ways
+from converter.sources.server.client import Client, Parallel
+from converter.sources.server.completeness_log import CompletenessLog
+from converter.sources.server.filtered_search import Answer, FilteredSearch
+from converter.sources.server.parameters import ID, SearchQuestion, configured, search_forms
 from converter.sources.server.queries import Criteria, encoded
 from converter.sources.server.responses import Refused
+from converter.sources.server.search_values import BY_ITS_IDENTIFIER, LOGICAL, SUBJECT
 from converter.sources.server.staging import Staging
-from converter.sources.server.tally import Tally
 from converter.sources.server.without_id import WithoutId
 
 COMPLETE = "complete"
@@ -43,32 +42,32 @@ def exported(kind: str) -> str:
 
 class Finder:
     def __init__(
-        self, client: Client, capability: Capability, staging: Staging, tally: Tally, parallel: Parallel
+        self, client: Client, capability: Capability, staging: Staging, log: CompletenessLog, parallel: Parallel
     ) -> None:
         self._client, self._capability, self._staging = client, capability, staging
-        self._server, self._tally, self._parallel = client.server, tally, parallel
-        self._filtering = Filtering(client, capability, staging, tally, parallel)
+        self._server, self._log, self._parallel = client.server, log, parallel
+        self._filtered = FilteredSearch(client, capability, staging, log, parallel)
         self._unlisted: set[str] = set()
         # In STU3 and R5, an event's subject can be a ResearchSubject.
         self.is_not_r4 = capability.version[:1] in ("3", "5")
 
     def count(self, kind: str) -> int | None:
         """How many of a type the server says it has."""
-        return self._filtering.search.count(kind, {})
+        return self._filtered.search.count(kind, {})
 
     def everything(self, kind: str) -> set[str] | None:
         """None if the server will not list the type."""
-        if kind not in self._staging.marks(COMPLETE):
+        if kind not in self._staging.remembered(COMPLETE):
             if not self._server.unfiltered or self._is_left_out(kind) or kind in self._unlisted:
                 return None
             try:
                 for criteria in self._configured(kind):
-                    self._filtering.search.run(kind, criteria)
+                    self._filtered.search.run(kind, criteria)
             except Refused as refusal:
                 self._raise_if_denied(kind, refusal)
                 self._unlisted.add(kind)
                 return None
-            self._staging.mark(COMPLETE, kind)
+            self._staging.remember(COMPLETE, kind)
         return self._staging.of_type(kind)
 
     def by(self, kind: str, name: str, values: Iterable[str], essential: bool = False) -> set[str]:
@@ -81,7 +80,7 @@ class Finder:
             by_target.setdefault("" if name in _NOT_REFERENCES else value.partition("/")[0], []).append(value)
         found = set[str]()
         for target, group in by_target.items():
-            question = Question(kind, name, target)
+            question = SearchQuestion(kind, name, target)
             answer = self._ask(question, self._not_exported(kind, group) if name == SUBJECT else group)
             if answer != Answer.GIVEN:
                 self._go_without(question, answer, essential)
@@ -97,69 +96,69 @@ class Finder:
         return pointing_at(kind, name, values) | pointing_at(kind, name + BY_ITS_IDENTIFIER, tokens)
 
     def _not_exported(self, kind: str, values: Iterable[str]) -> list[str]:
-        return sorted(set(values) - self._staging.marks(exported(kind)).keys())
+        return sorted(set(values) - self._staging.remembered(exported(kind)).keys())
 
-    def _ask(self, question: Question, values: list[str]) -> Answer:
+    def _ask(self, question: SearchQuestion, values: list[str]) -> Answer:
         kind = question.kind
-        if not values or kind in self._staging.marks(COMPLETE):
+        if not values or kind in self._staging.remembered(COMPLETE):
             return Answer.GIVEN
         if self._is_left_out(kind):
             return Answer.REFUSED
         answers = {
-            encoded(own): self._filtering.ask(question._replace(further=(*question.further, *own.items())), values)
+            encoded(own): self._filtered.ask(question._replace(further=(*question.further, *own.items())), values)
             for own in self._configured(kind)
         }
         if Answer.GIVEN not in answers.values():
             return next(iter(answers.values()))
         if (missing := [own for own, answer in answers.items() if answer != Answer.GIVEN]) and question.name == SUBJECT:
-            self._tally.not_asked(kind, f"the server refused the search with {' and '.join(missing)}")
+            self._log.not_asked(kind, f"the server refused the search with {' and '.join(missing)}")
         return Answer.GIVEN
 
     def _configured(self, kind: str) -> list[Criteria]:
         for name, value in self._server.parameters.get(kind, {}).items():
             if not isinstance(value, str):
-                self._tally.not_asked(kind, f"it was searched only by {name} {', '.join(value)}")
+                self._log.not_asked(kind, f"it was searched only by {name} {', '.join(value)}")
         return configured(self._server, kind)
 
-    def _ask_by_identifier(self, question: Question, values: list[str]) -> None:
+    def _ask_by_identifier(self, question: SearchQuestion, values: list[str]) -> None:
         kind, name = question.kind, question.name + BY_ITS_IDENTIFIER
         tokens = sorted(token for token in self._staging.targets("identifier", values) if not token.startswith("|"))
         if self._ask(question._replace(name=name), tokens) != Answer.GIVEN:
             # Few servers have this search, and few need it. One that has sent such a reference does.
             if self._staging.has_only_identifiers(question.name, name):
-                self._tally.not_asked(kind, "references that hold only an identifier cannot be searched")
+                self._log.not_asked(kind, "references that hold only an identifier cannot be searched")
             self.pass_over("The server cannot search for references that hold only an identifier")
 
-    def _go_without(self, question: Question, answer: Answer, essential: bool) -> None:
+    def _go_without(self, question: SearchQuestion, answer: Answer, essential: bool) -> None:
         kind = question.kind
         if answer == Answer.FORBIDDEN and essential:
             raise _Withheld(self._client.base, kind)
         may_list = answer == Answer.IGNORED or (answer == Answer.REFUSED and (essential or kind in _FEW))
         if may_list and self.everything(kind) is not None:
             return
-        parameter = ways(question, self._capability, self._server)[0].parameter
-        self._tally.unavailable(kind, parameter, essential)
+        parameter = search_forms(question, self._capability, self._server)[0].parameter
+        self._log.unavailable(kind, parameter, essential)
         if answer == Answer.IGNORED:
-            self._tally.not_asked(kind, "the server ignores the filter, and the whole type may not be listed")
+            self._log.not_asked(kind, "the server ignores the filter, and the whole type may not be listed")
         elif not essential and not self._is_left_out(kind) and self._is_there(kind):
-            self._tally.not_asked(kind, f"it cannot be searched by {parameter}")
+            self._log.not_asked(kind, f"it cannot be searched by {parameter}")
 
     def _is_there(self, kind: str) -> bool:
-        return self._capability.offers(kind) or self._tally.has_answered(kind)
+        return self._capability.offers(kind) or self._log.has_answered(kind)
 
     def _is_left_out(self, kind: str) -> bool:
         return self._server.routes.get(kind) == "none"
 
     def with_focus(self, patients: set[str]) -> set[str]:
         """Observations in these charts that are about someone else."""
-        kind, filtering = "Observation", self._filtering
-        whole = Question(kind, SUBJECT, "Patient")
-        pending = filtering.pending(whole, self._not_exported(kind, patients))
+        kind, filtered = "Observation", self._filtered
+        whole = SearchQuestion(kind, SUBJECT, "Patient")
+        pending = filtered.pending(whole, self._not_exported(kind, patients))
         narrow = whole._replace(further=(("focus:missing", "false"),))
         # HAPI before 6.2 refuses :missing.
         if pending and (not self._capability.lists(kind, "focus") or self._ask(narrow, pending) != Answer.GIVEN):
             if self._server.subject_observations is False:
-                self._tally.not_asked(kind, "it cannot be searched by focus, and subject_observations is false")
+                self._log.not_asked(kind, "it cannot be searched by focus, and subject_observations is false")
             else:
                 self._unless_withheld(kind, patients)
         return {key for key in self._at_hand(kind, SUBJECT, patients) if self._staging.targets("focus", [key])}
@@ -184,37 +183,37 @@ class Finder:
         try:
             self.by(kind, SUBJECT, patients, essential=True)
         except _Withheld:
-            self._tally.unavailable(kind, "patient", essential=True)
+            self._log.unavailable(kind, "patient", essential=True)
 
     def without_id(self, kinds: Iterable[str]) -> bool:
         """Fetch records whose subject is contained or only an identifier. Returns whether any are new."""
         staging, before = self._staging, self._staging.count
-        finder = WithoutId(self._client, self._filtering.search.queries, staging, self._tally)
+        finder = WithoutId(self._client, self._filtered.search.queries, staging, self._log)
         # The servers that have a preset search only within one patient's chart.
-        searched = {kind for kind in kinds if self._tally.has_answered(kind) and not self._server.preset}
+        searched = {kind for kind in kinds if self._log.has_answered(kind) and not self._server.preset}
         narrowed = {*self._server.parameters, *(["Observation"] if self._server.subject_observations is False else [])}
         self._parallel.each(
-            lambda kind: finder.fetch(kind, bool(staging.marks(exported(kind)))),
-            sorted(searched - narrowed - staging.marks(COMPLETE).keys()),
+            lambda kind: finder.fetch(kind, bool(staging.remembered(exported(kind)))),
+            sorted(searched - narrowed - staging.remembered(COMPLETE).keys()),
         )
         return staging.count > before
 
     def confirm(self) -> None:
         """Raises Misread if the searches so far were not understood."""
-        self._filtering.question_form_of_ids()
+        self._filtered.check_form_of_ids()
 
     def pass_over(self, message: str) -> None:
-        self._tally.note("search-unavailable", message)
+        self._log.note("search-unavailable", message)
 
     def read(self, keys: Iterable[str]) -> set[str]:
         """Those that exist. A missing one is left for the conversion to report."""
         keys = {key for key in keys if _SAFE_KEY.fullmatch(key)}
-        missing = keys - self._staging.present(keys) - self._staging.marks("absent").keys()
-        for kind in sorted({key.partition("/")[0] for key in missing} - self._staging.marks(COMPLETE).keys()):
+        missing = keys - self._staging.present(keys) - self._staging.remembered("absent").keys()
+        for kind in sorted({key.partition("/")[0] for key in missing} - self._staging.remembered(COMPLETE).keys()):
             wanted = sorted(key for key in missing if key.startswith(f"{kind}/"))
             is_worth_a_search = len(wanted) > 1 and self._server.batch_size > 1 and self._capability.offers(kind)
             if (is_worth_a_search or self._server.search_method == "post") and not self._is_left_out(kind):
-                self._filtering.ask(Question(kind, ID, kind), wanted)
+                self._filtered.ask(SearchQuestion(kind, ID, kind), wanted)
             refusals: dict[str, Refused] = {}
             self._parallel.each(partial(self._read_one, refusals), sorted(set(wanted) - self._staging.present(wanted)))
             self._report(kind, refusals)
@@ -225,18 +224,18 @@ class Finder:
         is_available = bool(refusals and self._staging.of_type(kind))
         for key, refusal in refusals.items():
             if is_available and refusal.status != 401:
-                self._tally.refused_for(kind, key)
+                self._log.refused_for(kind, key)
             else:
                 if kind not in _ONLY_DETAILS:
                     self._raise_if_denied(kind, refusal)
-                self._tally.unavailable(kind, "id", essential=True)
+                self._log.unavailable(kind, "id", essential=True)
 
     def _read_one(self, refusals: dict[str, Refused], key: str) -> None:
         try:
             resource = self._client.json(f"{self._client.base}/{quote(key)}")
         except Refused as refusal:
             if refusal.status in (404, 410):
-                self._staging.mark("absent", key)
+                self._staging.remember("absent", key)
             else:
                 refusals[key] = refusal
             return

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from converter.config.server import Server
 from converter.fhir.types import resource_type
 from converter.sources.server.capability import Capability
-from converter.sources.server.edges import BY_ITS_IDENTIFIER, SUBJECT
 from converter.sources.server.queries import Criteria
+from converter.sources.server.search_values import BY_ITS_IDENTIFIER, SUBJECT
 
 ID = "_id"
 _MAX_QUERY = 4000
 
 
-class Question(NamedTuple):
+class SearchQuestion(NamedTuple):
     """Resources of `kind` whose edge `name` is one of some values."""
 
     kind: str
@@ -27,27 +27,27 @@ class Question(NamedTuple):
         return bool(self.target) and self.name != ID and not self.name.endswith(BY_ITS_IDENTIFIER)
 
 
-class Way(NamedTuple):
+class SearchForm(NamedTuple):
     parameter: str
     is_bare: bool  # p1, as opposed to Patient/p1
 
-    def criteria(self, question: Question, values: list[str]) -> Criteria:
+    def criteria(self, question: SearchQuestion, values: list[str]) -> Criteria:
         written = (value.partition("/")[2] if self.is_bare else value for value in values)
         return {self.parameter: ",".join(re.sub(r"([\\,$])", r"\\\1", v) for v in written)} | dict(question.further)
 
 
-def ways(question: Question, capability: Capability, server: Server) -> list[Way]:
+def search_forms(question: SearchQuestion, capability: Capability, server: Server) -> list[SearchForm]:
     """Best first. The next is for when one is refused."""
     name = question.name.removesuffix(BY_ITS_IDENTIFIER)
     names = _names(question.kind, name, question.target, capability.version)
     listed = [parameter for parameter in names if capability.lists(question.kind, parameter)] or names
     if name != question.name:
-        return [Way(listed[0] + BY_ITS_IDENTIFIER, False)]
+        return [SearchForm(listed[0] + BY_ITS_IDENTIFIER, False)]
     found = []
     for parameter in listed:
         # Medplum matches only the typed form, and Oracle Health documents only the bare one.
         both = (not server.typed_references, server.typed_references)
-        found += [Way(parameter, is_bare) for is_bare in (both if parameter == "patient" else [parameter == ID])]
+        found += [SearchForm(parameter, is_bare) for is_bare in (both if parameter == "patient" else [parameter == ID])]
     return found
 
 

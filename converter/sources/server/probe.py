@@ -16,11 +16,11 @@ from converter.fhir.types import RELATIVE_TYPES
 from converter.sources.server import scopes
 from converter.sources.server.capability import Capability, connect, read_capability
 from converter.sources.server.client import Client
-from converter.sources.server.edges import SUBJECT
-from converter.sources.server.parameters import ID, Question, configured, ways
+from converter.sources.server.parameters import ID, SearchQuestion, configured, search_forms
 from converter.sources.server.queries import NOBODY, Queries, matches_in, total_of
 from converter.sources.server.responses import KeptFailing, Refused
 from converter.sources.server.routes import ExportPlan, plan_export
+from converter.sources.server.search_values import SUBJECT
 from converter.sources.server.wanted import Wanted
 
 _SECONDS = 8  # for one answer
@@ -61,9 +61,9 @@ def _try(queries: Queries, capability: Capability, server: Server, wanted: Wante
     of_people = (*RELATIVE_TYPES, "ResearchSubject", *family_entries.TYPES)
     is_by_patient = kind in (*of_people, *wanted.associate_types, *wanted.subject_types)
     further = tuple(configured(server, kind)[0].items())
-    question = Question(kind, SUBJECT, "Patient", further) if is_by_patient else Question(kind, ID, kind)
-    way = ways(question, capability, server)[0]
-    criteria = way.criteria(question, [f"{question.target}/{NOBODY}"])
+    question = SearchQuestion(kind, SUBJECT, "Patient", further) if is_by_patient else SearchQuestion(kind, ID, kind)
+    form = search_forms(question, capability, server)[0]
+    criteria = form.criteria(question, [f"{question.target}/{NOBODY}"])
     try:
         page = queries.first_page(kind, criteria)
     except (Refused, KeptFailing) as fault:
@@ -71,7 +71,7 @@ def _try(queries: Queries, capability: Capability, server: Server, wanted: Wante
             raise
         known = {0: "no answer", 403: _FORBIDDEN, 404: "not there (404)"}
         return _Trial(kind, known.get(fault.status, f"refuses a made-up id ({fault.status})"))
-    search = _IGNORES if matches_in(page, kind) else f"by {way.parameter}"
+    search = _IGNORES if matches_in(page, kind) else f"by {form.parameter}"
     return _Trial(kind, search, total_of(page) is not None, queries.options(kind, criteria).get("_count", "its own"))
 
 

@@ -14,15 +14,14 @@ from converter.running.progress import Progress
 from converter.sources.saved_extract import FORMAT_VERSION, MANIFEST, STAGING, ExtractManifest, read_manifest
 from converter.sources.server.bulk import Export
 from converter.sources.server.capability import Capability, connect, read_capability
-from converter.sources.server.client import Client
-from converter.sources.server.closure import Closure
+from converter.sources.server.client import Client, Parallel
+from converter.sources.server.completeness_log import CompletenessLog
 from converter.sources.server.downloads import UNREADABLE
-from converter.sources.server.filtering import Misread
+from converter.sources.server.filtered_search import SearchMisunderstood
 from converter.sources.server.finder import Finder
-from converter.sources.server.parallel import Parallel
+from converter.sources.server.gathering import StudyGatherer
 from converter.sources.server.routes import plan_export
 from converter.sources.server.staging import Staging
-from converter.sources.server.tally import Tally
 from converter.sources.server.wanted import Wanted
 
 
@@ -68,38 +67,41 @@ def _pull(
     client: Client, capability: Capability, staging: Staging, wanted: Wanted, folder: Path, progress: Progress
 ) -> ExtractManifest:
     request, whole_request = _request(client.server, wanted), _whole_request(client.server, wanted)
-    began = staging.marks("request") or {request: now().isoformat()}
+    began = staging.remembered("request") or {request: now().isoformat()}
     if request not in began:
         raise ConfigError(f"{folder} holds an unfinished pull of another server or cohort. Give a new folder.")
-    staging.mark("request", request, began[request])
-    tally, parallel = Tally(staging), Parallel(client, lambda: progress.report("Fetching", resources=staging.count))
+    staging.remember("request", request, began[request])
+    log, parallel = (
+        CompletenessLog(staging),
+        Parallel(client, lambda: progress.report("Fetching", resources=staging.count)),
+    )
 
     def finder() -> Finder:
-        return Finder(client, capability, staging, tally, parallel)
+        return Finder(client, capability, staging, log, parallel)
 
-    export, plan = Export(client, staging, tally, finder(), parallel), plan_export(client, capability, wanted)
+    export, plan = Export(client, staging, log, finder(), parallel), plan_export(client, capability, wanted)
     if plan.types:
         export.run(capability, plan, wanted.all_types)
     corrected: dict[str, object] = {}
     while True:
         try:
-            (closure := Closure(wanted, finder(), staging, export.patients)).gather()
+            (gatherer := StudyGatherer(wanted, finder(), staging, export.patients)).gather()
             break
-        except Misread as misread:
-            if misread.settings.keys() & corrected.keys():
+        except SearchMisunderstood as misunderstood:
+            if misunderstood.settings.keys() & corrected.keys():
                 raise ConversionError(f"{client.base} gives one search different answers. Ask its operator.") from None
-            corrected |= misread.settings
+            corrected |= misunderstood.settings
             client.server = client.server.model_copy(update=corrected)
             staging.forget_searches()
-    counts = _write(staging, closure.keys, wanted.all_types, folder)
+    counts = _write(staging, gatherer.keys, wanted.all_types, folder)
     manifest = ExtractManifest(
         FORMAT_VERSION,
         server=client.base,
         extracted_at=export.taken_at or began[request],
         counts=counts,
-        routes=tally.routes(),
-        notes=tally.notes(),
-        completeness=tally.completeness(counts, client.credentials.granted),
+        routes=log.routes(),
+        notes=log.notes(),
+        completeness=log.completeness(counts, client.credentials.granted),
         request=whole_request,
     )
     manifest.save(folder)
@@ -113,7 +115,7 @@ def _write(staging: Staging, keys: set[str], types: list[str], folder: Path) -> 
     for kind in sorted({key.partition("/")[0] for key in keys}.intersection(types)):
         with (folder / f"{kind}.ndjson").open("wb") as file:
             counts[kind] = sum(bool(file.write(data + b"\n")) for key, data in staging.documents(kind) if key in keys)
-    if unreadable := sorted(staging.marks(UNREADABLE)):  # Kept as they came, for the conversion to reject by line.
+    if unreadable := sorted(staging.remembered(UNREADABLE)):  # Kept as they came, for the conversion to reject by line.
         (folder / "unreadable.ndjson").write_bytes(
             b"".join(json.loads(line).encode("latin-1") + b"\n" for line in unreadable)
         )

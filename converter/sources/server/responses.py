@@ -26,7 +26,7 @@ class Refused(ConversionError):
         self.said = said  # The start of the body. It can quote patient data, and is never shown.
 
 
-class Passing(Exception):
+class TransientFault(Exception):
     """A fault that another try may not meet."""
 
     def __init__(self, cause: str, wait: float | None = None, status: int = 0) -> None:
@@ -35,7 +35,7 @@ class Passing(Exception):
 
 
 class KeptFailing(ConversionError):
-    def __init__(self, url: str, tries: int, last: Passing) -> None:
+    def __init__(self, url: str, tries: int, last: TransientFault) -> None:
         super().__init__(
             f"{shown(url)} failed {tries} times, last with {last}. "
             "Nothing was written. Check the address and the server, and run again."
@@ -64,13 +64,13 @@ def body(response: httpx.Response) -> Iterator[bytes]:
     try:
         yield from blocks(gzip.GzipFile(fileobj=stream_of(response.iter_raw())))  # type: ignore[arg-type]
     except (EOFError, zlib.error, OSError):
-        raise Passing("a damaged gzip body") from None
+        raise TransientFault("a damaged gzip body") from None
 
 
 def start_of(response: httpx.Response) -> str:
     try:
         return stream_of(body(response)).read(2**16).decode(errors="replace")
-    except (Passing, httpx.RequestError):
+    except (TransientFault, httpx.RequestError):
         return ""
 
 
@@ -87,5 +87,5 @@ def as_json(response: httpx.Response) -> Json:
     except (msgspec.DecodeError, RecursionError, ValueError, ArithmeticError):
         value = None
     if not isinstance(value, dict):
-        raise Passing("an answer that is not a JSON object")
+        raise TransientFault("an answer that is not a JSON object")
     return value

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from converter.fhir.dates import instant
 from converter.fhir.jsonio import Json, dumps
-from converter.sources.server.edges import edges
+from converter.sources.server.search_values import search_values
 
 _SCHEMA = """
 pragma journal_mode = wal;
@@ -42,9 +42,9 @@ class Staging:
     def close(self) -> None:
         self._db.close()
 
-    def save(self, resources: Iterable[Json] = (), marks: Iterable[tuple[str, str, str]] = ()) -> None:
+    def save(self, resources: Iterable[Json] = (), facts: Iterable[tuple[str, str, str]] = ()) -> None:
         """Resources and the marks that record the progress, in one transaction. The newer copy wins."""
-        prepared = [(key_of(r), r["resourceType"], _updated(r), dumps(r), edges(r)) for r in resources]
+        prepared = [(key_of(r), r["resourceType"], _updated(r), dumps(r), search_values(r)) for r in resources]
         with self._lock, self._db as db:
             for key, kind, updated, data, pointers in prepared:
                 known = db.execute("select updated, json from resources where key = ?", (key,)).fetchone()
@@ -54,13 +54,13 @@ class Staging:
                 db.execute("replace into resources values (?, ?, ?, ?)", (key, kind, updated, data))
                 if known:
                     db.execute("delete from edges where key = ?", (key,))
-                db.executemany("insert into edges values (?, ?, ?)", [(key, *edge) for edge in pointers])
-            db.executemany("replace into marks values (?, ?, ?)", marks)
+                db.executemany("insert into edges values (?, ?, ?)", [(key, *pair) for pair in pointers])
+            db.executemany("replace into marks values (?, ?, ?)", facts)
 
-    def mark(self, topic: str, item: str, value: str = "") -> None:
-        self.save(marks=[(topic, item, value)])
+    def remember(self, topic: str, item: str, value: str = "") -> None:
+        self.save(facts=[(topic, item, value)])
 
-    def marks(self, topic: str) -> dict[str, str]:
+    def remembered(self, topic: str) -> dict[str, str]:
         with self._lock:
             return dict(self._db.execute("select item, value from marks where topic = ?", (topic,)))
 

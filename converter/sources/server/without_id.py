@@ -7,20 +7,20 @@ from contextlib import suppress
 
 from converter.fhir.jsonio import Json
 from converter.sources.server.client import Client
-from converter.sources.server.edges import BY_ITS_IDENTIFIER, SUBJECT, edges
+from converter.sources.server.completeness_log import CompletenessLog
 from converter.sources.server.paging import in_full, next_links
 from converter.sources.server.parameters import by_patient
 from converter.sources.server.queries import Criteria, Queries, matches_in, total_of
 from converter.sources.server.responses import KeptFailing, Refused
+from converter.sources.server.search_values import BY_ITS_IDENTIFIER, SUBJECT, search_values
 from converter.sources.server.staging import Staging, key_of
-from converter.sources.server.tally import Tally
 
 _MOST_TO_LIST = 1000
 
 
 class WithoutId:
-    def __init__(self, client: Client, queries: Queries, staging: Staging, tally: Tally) -> None:
-        self._client, self._queries, self._staging, self._tally = client, queries, staging, tally
+    def __init__(self, client: Client, queries: Queries, staging: Staging, log: CompletenessLog) -> None:
+        self._client, self._queries, self._staging, self._log = client, queries, staging, log
 
     def fetch(self, kind: str, is_exported: bool) -> None:
         """Look through the type if it is small, or else through those that the server knows no patient of."""
@@ -36,7 +36,7 @@ class WithoutId:
             # A server that counts them all has ignored the modifier.
             if not count or count >= total or self._look_through(kind, criteria, count):
                 return
-        self._tally.not_asked(kind, "the server has records whose subject is no id, and they could not be listed")
+        self._log.not_asked(kind, "the server has records whose subject is no id, and they could not be listed")
 
     def _count(self, kind: str, criteria: Criteria) -> int | None:
         with suppress(Refused, KeptFailing):
@@ -64,5 +64,5 @@ def _has_no_id(resource: Json) -> bool:
     """An id with an identifier beside it may be another server's."""
     return any(
         name == SUBJECT + BY_ITS_IDENTIFIER or (name == SUBJECT and value.startswith("#"))
-        for name, value in edges(resource)
+        for name, value in search_values(resource)
     )

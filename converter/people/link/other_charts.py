@@ -1,0 +1,147 @@
+"""Ties that no subject's chart holds: a relative's record in someone else's chart, and a kinship Observation."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from converter.audit.verdicts import CONVERTED, REJECTED, Rulings, Verdict
+from converter.people.inventory.inventory import Inventory
+from converter.people.link.cohort import OUTSIDE, inherited
+from converter.people.link.comparison import as_person
+from converter.people.link.directory import PersonDirectory
+from converter.people.link.identity import (
+    OWN_RELATIVE,
+    SHARED_IDENTIFIER,
+    Identity,
+    PossibleDuplicate,
+    by_identifier,
+    holders_by_identifier,
+)
+from converter.people.link.relationships import inverse
+from converter.people.link.relative_records import OutsideRelative
+from converter.people.link.within_family import NAMESAKES, is_history, name_and_birth
+from converter.people.model import NOBODY
+from converter.records.model import Kinship, Person, Relation, Resource
+from converter.terms import roles
+
+STATES_A_RELATIONSHIP = Verdict(CONVERTED, "", "it states a relationship")
+_NO_FOCUS = Verdict(REJECTED, "reference not found", "it states a kinship, and has no focus to say with whom")
+_SEVERAL_LINKS = "Several people link to one relative's record"
+_MAX_HOLDERS = 50
+
+
+class StatedRelation(NamedTuple):
+    """`source` says that `who` has this relation to `to`."""
+
+    who: Resource
+    relation: Relation
+    to: Resource
+    source: Resource
+
+    @property
+    def in_history(self) -> bool:
+        is_account = isinstance(self.source.body, Person) and is_history(self.source)
+        return is_account and self.relation.may_be_by_birth and not self.relation.is_decided
+
+    def as_a_relative(self, inverted: bool) -> Resource:
+        """One of the two people, as if the other's chart listed them."""
+        person, other = (self.to, self.who) if inverted else (self.who, self.to)
+        relation = inverse(self.relation, as_person(self.who), as_person(self.to)) if inverted else self.relation
+        return replace(person, about=other.key, body=replace(as_person(person), relation=relation))
+
+
+class PersonMatcher:
+    """Says which of the people who are known an outsider's record stands for."""
+
+    def __init__(self, known: list[Resource], identity: Identity) -> None:
+        self._identity, self._holders = identity, holders_by_identifier(known)
+        self._known = {record.position for record in known}
+        self._known_roots = set(map(identity.root, self._known))
+        self._linking: dict[int, list[tuple[Resource, str]]] = {}  # by the position that is linked to
+        for record in (record for record in known if as_person(record).links):
+            for other, evidence in identity.linked(record):
+                self._linking.setdefault(other.position, []).append((record, evidence))
+
+    def by_link(self, record: Resource, patient: Resource) -> list[tuple[Resource, str]]:
+        root = self._identity.root
+        if root(record.position) in self._known_roots:
+            return [(record, "a decision")]
+        own = [link for link in self._identity.linked(record) if link[0].position in self._known]
+        links = [*self._linking.get(record.position, ()), *own]
+        sound = [link for link in links if root(link[0].position) != root(patient.position)]
+        if len(sound) < len(links):
+            self._identity.possible_duplicates.append(PossibleDuplicate((patient, record), OWN_RELATIVE))
+        return sound
+
+    def by_identifier(self, record: Resource) -> list[tuple[Resource, str]]:
+        return [(holder, why) for holder, why in self.sharing(record) if self._identity.fits(record, holder)]
+
+    def sharing(self, record: Resource) -> Iterable[tuple[Resource, str]]:
+        for token in as_person(record).identifiers:
+            holders = self._holders.get(token, [])
+            charts = (
+                [holder for holder in holders if holder.type == "Patient"] if len(holders) > _MAX_HOLDERS else holders
+            )
+            yield from ((holder, by_identifier(token)) for holder in charts[:_MAX_HOLDERS])
+
+    def the_one(self, record: Resource, patient: Resource) -> tuple[Resource, str] | None:
+        """A known record of the same person, and the evidence. None if it fits several people."""
+        found = self.by_link(record, patient) or self.by_identifier(record)
+        return found[0] if len({self._identity.root(other.position) for other, _ in found}) == 1 else None
+
+
+def subjects_as_relatives(
+    outsiders: list[OutsideRelative], everyone: list[Resource], directory: PersonDirectory
+) -> list[StatedRelation]:
+    """The records that are a subject, in the chart of someone who is none. They merge into the subject."""
+    if not outsiders:
+        return []
+    identity, found = directory.identity, []
+    matcher, namesakes = PersonMatcher(everyone, identity), dict[tuple[str, str], list[Resource]]()
+    for chart in directory.charts:
+        for key in name_and_birth(chart):
+            namesakes.setdefault(key, []).append(chart)
+    for record, patient in outsiders:
+        relation, (same, evidence) = as_person(record).relation, matcher.the_one(record, patient) or (None, "")
+        assert relation
+        if same is None:
+            for message, near in (
+                (SHARED_IDENTIFIER, [other for other, _ in matcher.sharing(record)]),
+                (_SEVERAL_LINKS, [other for other, _ in matcher.by_link(record, patient)]),
+                (NAMESAKES, [chart for key in name_and_birth(record) for chart in namesakes.get(key, ())]),
+            ):
+                if subjects := [other for other in near if directory.subject_of(other) != NOBODY]:
+                    identity.possible_duplicates.append(PossibleDuplicate((record, *subjects), message))
+            continue
+        is_subject = directory.subject_of(same) != NOBODY and roles.SELF not in relation.roles
+        if is_subject and identity.merge(same, record, evidence, stated=True):
+            found.append(StatedRelation(directory.charts[directory.subject_of(same)], relation, patient, record))
+    return found
+
+
+def observed(
+    observations: Iterable[Resource], directory: PersonDirectory, inventory: Inventory
+) -> tuple[list[StatedRelation], Rulings]:
+    """What kinship Observations state, and the verdicts on those that name someone who is not there."""
+    found, rulings, resolver = list[StatedRelation](), Rulings(), inventory.resolver
+    for observation in observations:
+        kinship, people = observation.body, list[Resource]()
+        assert isinstance(kinship, Kinship)
+        faults = [] if kinship.others else [_NO_FOCUS]
+        for reference in (observation.about, *kinship.others):
+            if (person := resolver.resolve(reference, observation)) is None:
+                faults.append(resolver.not_found(reference, observation))
+                continue
+            person = directory.stands_for.get(person.position, person)
+            if inventory.standing.of(person) or not isinstance(person.body, Person):
+                faults.append(inherited(person, inventory.standing))
+            people.append(person)
+        if not faults:
+            found += [StatedRelation(people[0], kinship.relation, other, observation) for other in people[1:]]
+            continue
+        matters = not people or any(
+            isinstance(one.body, Person) and directory.subject_of(one) != NOBODY for one in people
+        )
+        rulings.verdicts[observation.position] = faults[0] if matters else OUTSIDE
+    return found, rulings

@@ -1,0 +1,48 @@
+"""Which heads are worth reading: those whose person gets a domain that their type gives rows to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from converter.audit.verdicts import EXCLUDED, Verdict
+from converter.domains import record_types
+from converter.people.inventory.inventory import Inventory
+from converter.people.link.attribution import ABOUT_A_SUBJECT, Attribution
+from converter.people.model import NOBODY, People
+from converter.records.plan import Plan
+from converter.tables.columns import Array
+
+NOT_CHOSEN = Verdict(EXCLUDED, "domain not chosen")
+NOT_NEEDED = Verdict(EXCLUDED, "not needed", "no converted record refers to it")
+
+
+@dataclass
+class WantedEntries:
+    owners: Array  # by head: whose it is, or NOBODY if it is not wanted
+    verdicts: list[Verdict]  # by chart, for its heads that are never read
+
+    @property
+    def rows(self) -> Array:
+        return self.owners != NOBODY  # type: ignore[no-any-return]
+
+
+def unwanted(is_subject: bool) -> Verdict:
+    return ABOUT_A_SUBJECT if is_subject else NOT_CHOSEN
+
+
+def choose(
+    inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan
+) -> WantedEntries:
+    """`is_read` marks the charts whose records have been read already."""
+    types = {is_subject: record_types(plan.domains(is_subject)) for is_subject in (True, False)}
+    owners, verdicts = [], []
+    for stand_in, read in zip(inventory.entry_groups.stand_ins, is_read, strict=True):
+        owner = NOT_NEEDED if read or stand_in.type not in attribution.clinical_types else attribution.whose(stand_in)
+        if isinstance(owner, Verdict):
+            owners.append(NOBODY)
+            verdicts.append(owner)
+        else:
+            is_subject = owner < people.subject_count
+            owners.append(owner if stand_in.type in types[is_subject] else NOBODY)
+            verdicts.append(unwanted(is_subject))
+    return WantedEntries(np.array(owners, np.int32)[inventory.entry_groups.of_row], verdicts)

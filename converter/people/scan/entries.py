@@ -1,0 +1,205 @@
+"""A head is what is kept of a resource that is not read: type, id, version, whom it is about, and where it lies."""
+
+import re
+import zlib
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress, count
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from converter.domains import canonicals
+from converter.fhir.elements import Malformed
+from converter.fhir.header import NO_META, Header, listed
+from converter.fhir.jsonio import Json, loads
+from converter.fhir.references import STUDY_EXTENSIONS, Fallback
+from converter.fhir.types import person_elements, resource_type
+from converter.records import addressing
+from converter.records.model import Scope
+from converter.tables.packed import Packed, pack
+
+# The piece of a resource that is a whole document. The items of any other document count from 1.
+WHOLE = 0
+# JSON can write any letter as an escape.
+_MAY_NAME_A_STUDY = re.compile("|".join((*STUDY_EXTENSIONS, r"\\u00[2-7]")).encode()).search
+
+
+@dataclass
+class HeaderColumns:
+    """Resources of one type in one task, as columns.
+
+    Nearly all of an export passes through here, and work by column is several times as fast as work by resource.
+    """
+
+    headers: list[Header] = field(default_factory=list)
+    bundle_entries: list[Json] = field(default_factory=list)  # the Bundle entries around them
+    batches: list[int] = field(default_factory=list)
+    documents: list[int] = field(default_factory=list)
+    pieces: list[int] = field(default_factory=list)
+
+    def add(self, headers: list[Header], entry: Json, batch: int, documents: list[int], piece: int) -> None:
+        self.headers += headers
+        self.bundle_entries += [entry] * len(headers)
+        self.batches += [batch] * len(headers)
+        self.documents += documents
+        self.pieces += [piece] * len(headers)
+
+    def only(self, keep: list[bool]) -> "HeaderColumns":
+        return HeaderColumns(**{name: list(compress(column, keep)) for name, column in vars(self).items()})
+
+    def locations(self) -> Iterator["Location"]:
+        return map(Location, self.batches, self.documents, self.pieces)
+
+
+class Location(NamedTuple):
+    batch: int
+    document: int
+    piece: int
+
+
+class GroupKey(Struct, frozen=True, gc=False):
+    """What the heads of one chart have in common. Linking decides once for all that share it."""
+
+    type: str
+    about: str
+    scope: Scope | None
+    base: str
+    origin: str
+    fallbacks: tuple[Fallback, ...] = ()
+
+
+class EntryBlock(Struct):
+    """The heads of one type in one task, as columns. After them come the heads of what they contain."""
+
+    type: str
+    group_keys: list[GroupKey]
+    ids: Packed
+    versions: Packed  # versionId|lastUpdated
+    group_key: "array[int]"
+    batch: "array[int]"  # within the task
+    document: "array[int]"
+    piece: "array[int]"
+    holders: "array[int]"  # for each head of something contained: the row of its container
+    # Each URL or identifier that a head answers to, as the head's row and the `alias_hash`.
+    alias_rows: "array[int]"
+    alias_hashes: "array[int]"
+
+
+def alias_hash(name: str) -> int:
+    """Two names with one hash only cause one more resource to be read."""
+    return zlib.crc32(name.encode(errors="replace"))
+
+
+def entry_block(
+    kind: str, columns: HeaderColumns, base: str, inner_types: frozenset[str]
+) -> tuple[EntryBlock, list[bool]]:
+    """The heads, and which resources have one. An unusual one has to be read in full, to be named or refused.
+
+    What they contain gets a head too, if it is of one of `inner_types`.
+    """
+    headers, longest = columns.headers, addressing.MAX_KEY - len(f"{kind}/")
+    ids, bases, urls = [(header.id or "").strip() for header in headers], [base] * len(headers), []
+    if any(columns.bundle_entries):
+        addresses = list(map(partial(_address, kind), ids, columns.bundle_entries))
+        ids, bases = [known.id for known in addresses], [known.base or base for known in addresses]
+        urls = [known.urls for known in addresses]
+    versions, origins = _meta(headers)
+    group_keys, codes = _group_keys(kind, headers, bases, origins)
+    holders = []
+    for row, name, inner_type in _contained(headers, inner_types):
+        holders.append(row)
+        ids.append(f"{ids[row]}#{name}")
+        versions.append(versions[row])
+        codes.append(len(group_keys))
+        group_keys.append(GroupKey(inner_type, "", None, bases[row], origins[row]))
+    all_sound = all(ids) and "".join(ids).isprintable() and max(map(len, ids + versions), default=0) <= longest
+    if not all_sound or None in group_keys:
+        has_entry, rows = [True] * len(headers), [*range(len(headers)), *holders]
+        for row, id, version, code in zip(rows, ids, versions, codes, strict=True):
+            if not (0 < len(id) <= longest and id.isprintable() and len(version) <= longest and group_keys[code]):
+                has_entry[row] = False
+        return entry_block(kind, columns.only(has_entry), base, inner_types)[0], has_entry
+
+    def with_holders(column: list[int]) -> "array[int]":
+        return array("i", column + [column[row] for row in holders])
+
+    distinct = {group_key: code for code, group_key in enumerate(dict.fromkeys(filter(None, group_keys)))}
+    renumbered = [distinct[group_key] for group_key in group_keys if group_key]
+    alias_rows, alias_hashes = _aliases(kind, headers, urls)
+    block = EntryBlock(
+        type=kind,
+        group_keys=list(distinct),
+        ids=pack(ids),
+        versions=pack(versions),
+        group_key=array("i", codes if len(distinct) == len(group_keys) else map(renumbered.__getitem__, codes)),
+        batch=with_holders(columns.batches),
+        document=with_holders(columns.documents),
+        piece=with_holders(columns.pieces),
+        holders=array("i", holders),
+        alias_rows=alias_rows,
+        alias_hashes=alias_hashes,
+    )
+    return block, [True] * len(headers)
+
+
+def _contained(headers: list[Header], types: frozenset[str]) -> Iterator[tuple[int, str, str]]:
+    """The container's row, and the name and type of what it contains."""
+    for row, header in enumerate(headers) if any(map(attrgetter("contained"), headers)) else ():
+        for place, inner in enumerate(listed(header.contained), 1):
+            if inner.resource_type in types:
+                yield row, addressing.inner_name((inner.id or "").strip(), place), inner.resource_type
+
+
+def _address(kind: str, id: str, entry: Json) -> addressing.Address:
+    try:
+        return addressing.address(kind, id, entry)
+    except Malformed:
+        return addressing.Address("", "", ())
+
+
+def _meta(headers: list[Header]) -> tuple[list[str], list[str]]:
+    """Each resource's version, and its meta.source."""
+    metas, nothing = [header.meta for header in headers], [""] * len(headers)
+    if metas.count(NO_META) == len(metas):
+        return nothing, nothing
+    versions = [f"{meta.version_id or ''}|{meta.last_updated or ''}" for meta in metas]
+    return versions, [meta.source.strip().partition("#")[0] if meta.source else "" for meta in metas]
+
+
+def _group_keys(
+    kind: str, headers: list[Header], bases: list[str], origins: list[str]
+) -> tuple[list[GroupKey | None], list[int]]:
+    """The headings, and each resource's index into them. Equal JSON text is parsed once."""
+    telling = (*person_elements(kind), "focus", *resource_type(kind).study, "extension")
+    names = [name for name in telling if any(map(attrgetter(name), headers))]
+    texts = [list(map(bytes, map(attrgetter(name), headers))) for name in names]
+    if "extension" in names:  # Others, such as a date, would give each resource a heading of its own.
+        texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
+    distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
+    codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
+    return [
+        _group_key(kind, base, origin, dict(zip(names, own, strict=True))) for base, origin, *own in distinct
+    ], codes
+
+
+def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> GroupKey | None:
+    try:
+        elements = {name: loads(text) for name, text in texts.items() if text}
+        about, scope = addressing.about(kind, elements), addressing.scope(kind, elements)
+        return GroupKey(kind, about, scope, base, origin, addressing.fallbacks(kind, elements))
+    except (Malformed, ValueError, ArithmeticError, RecursionError):
+        return None
+
+
+def _aliases(kind: str, headers: list[Header], urls: list[tuple[str, ...]]) -> tuple["array[int]", "array[int]"]:
+    named = [(row, url) for row, own in enumerate(urls) for url in own]
+    if kind in canonicals().values():
+        named += [(row, header.url) for row, header in enumerate(headers) if header.url]
+    for row, header in enumerate(headers) if any(map(attrgetter("identifier"), headers)) else ():
+        named += [(row, identifier.value) for identifier in listed(header.identifier) if identifier.value]
+    return array("i", [row for row, _ in named]), array("I", [alias_hash(name.strip()) for _, name in named])

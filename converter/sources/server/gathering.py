@@ -1,0 +1,227 @@
+"""Which resources a study needs from a server: its subjects, the people around them, and those people's records."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from converter.domains import canonicals, reading
+from converter.domains.reading import family_entries
+from converter.errors import ConversionError
+from converter.fhir.header import read_header
+from converter.fhir.references import BY_IDENTIFIER
+from converter.fhir.types import RELATIVE_TYPES
+from converter.sources.server.finder import Finder
+from converter.sources.server.parameters import by_patient
+from converter.sources.server.search_values import (
+    FALLBACK,
+    INNER_IDENTIFIER,
+    INNER_OTHER,
+    INNER_SUBJECT,
+    NEEDS,
+    SUBJECT,
+)
+from converter.sources.server.staging import Staging
+from converter.sources.server.wanted import Wanted
+from converter.terms.lookup import Terms
+
+_PATIENT_RECORD = b"familymemberhistory-patient-record"
+
+
+def _only(keys: Iterable[str], *kinds: str) -> set[str]:
+    return {key for key in keys if key.partition("/")[0] in kinds}
+
+
+def _may_concern_family(terms: Terms, data: bytes) -> bool:
+    header = read_header(data)
+    return header is None or any(
+        family_entries.may_concern_family(name, bytes(getattr(header, name)), terms) for name in family_entries.MARKS
+    )
+
+
+class StudyGatherer:
+    def __init__(self, wanted: Wanted, finder: Finder, staging: Staging, exported: set[str]) -> None:
+        """`exported` are the Patients that an export gave, if there was one."""
+        self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
+        self._terms = Terms({"relationships": list(wanted.relationships)})
+        self.keys: set[str] = set()
+
+    def gather(self) -> None:
+        self._gather()
+        kinds = {*RELATIVE_TYPES, *self._wanted.associate_types, *self._wanted.subject_types}
+        if self._finder.without_id(kinds):
+            self._gather()  # No search is repeated.
+
+    def _gather(self) -> None:
+        wanted = self._wanted
+        cohort, decided = self._cohort(), self._follow(wanted.decided)
+        subjects = self._same_people(cohort | decided)
+        charts = _only(subjects, "Patient")
+        if not wanted.study:
+            self._by("ResearchSubject", SUBJECT, charts, essential=True)
+        self._follow(wanted.other_groups)
+        people = decided | self._by("RelatedPerson", SUBJECT, charts, essential=True)
+        people |= self._by("FamilyMemberHistory", SUBJECT, charts, essential=True)
+        as_relatives = self._as_relatives(subjects, _only(people, "FamilyMemberHistory"))
+        people |= self._pointed_at(SUBJECT, as_relatives) | self._named_by(self._of_the_family(charts))
+        if "AdverseEvent" in wanted.types:
+            events = self._by("AdverseEvent", "study", _only(self.keys, "ResearchStudy"), essential=True)
+            people |= self._named_by(events)
+        if "Observation" in wanted.associate_types:
+            people |= self._named_by(self._keep(self._finder.with_focus(charts)))
+        people |= self._contained_relatives(subjects)
+        # A relative can share a number with a subject, so only links rule anyone out.
+        surely_subjects = self._same_people(cohort, by_identifier=False)
+        associates = self._same_people(people - surely_subjects) - surely_subjects
+        associates |= self._by("Group", "member", _only(associates, "Patient", "RelatedPerson"))
+        self._records(subjects | as_relatives, associates)
+        self._keep(self._staging.any_pointing_at(INNER_SUBJECT, associates))
+        if wanted.pedigree:
+            self._relationships_among(_only(associates, "Patient"), subjects | associates)
+        self._finder.confirm()
+
+    def _as_relatives(self, subjects: set[str], histories: set[str]) -> set[str]:
+        """The subjects' records in other people's charts, as a mother's is in her infant's."""
+        kind, staging = "FamilyMemberHistory", self._staging
+        # No search parameter follows a pedigree's extension. A server that uses it at all is asked for every record.
+        is_pedigree = staging.those_that(lambda data: _PATIENT_RECORD in data, kind, histories)
+        if is_pedigree and self._finder.everything(kind) is None:
+            self._finder.pass_over("Pedigree records that name a subject in someone else's chart cannot be listed")
+        found = _only(subjects, "RelatedPerson") | self._by("RelatedPerson", "identifier", self._identifiers(subjects))
+        return found | self._keep(staging.pointing_at(kind, NEEDS, _only(subjects, "Patient")) - histories)
+
+    def _of_the_family(self, charts: set[str]) -> set[str]:
+        """Family history and kinship. The rest of a subject's chart does not enter the extract."""
+        wanted, found = self._wanted, set[str]()
+        has_history = "Condition" in wanted.associate_types
+        for kind in family_entries.TYPES if has_history else ("Observation",):
+            found |= self._about_the_family(
+                kind, self._finder.of_the_family(kind, charts, kind in wanted.types, has_history)
+            )
+        return self._keep(found)
+
+    def _contained_relatives(self, subjects: set[str]) -> set[str]:
+        """Keep the records that contain a subject's relative, and return those relatives' records elsewhere."""
+        wanted, staging = self._wanted, self._staging
+        # No search looks inside a record. Conditions and Observations have been asked for as family history.
+        for kind in sorted({*wanted.associate_types} - {*wanted.subject_types, *family_entries.TYPES}):
+            self._finder.by(kind, SUBJECT, _only(subjects, "Patient"))
+        containers = staging.any_pointing_at(INNER_SUBJECT, subjects) | staging.any_pointing_at(INNER_OTHER, subjects)
+        containers = self._keep(containers | staging.any_pointing_at(INNER_IDENTIFIER, self._identifiers(subjects)))
+        tokens = {token for token in staging.targets(INNER_IDENTIFIER, self.keys) if not token.startswith("|")}
+        named = staging.targets(INNER_SUBJECT, containers) | staging.targets(INNER_OTHER, self.keys)
+        return _only(containers, "Patient") | self._follow(named) | self._by("Patient", "identifier", tokens)
+
+    def _about_the_family(self, kind: str, keys: set[str]) -> set[str]:
+        return self._staging.those_that(partial(_may_concern_family, self._terms), kind, keys)
+
+    def _relationships_among(self, charts: set[str], people: set[str]) -> None:
+        """What associated persons' charts say of others who are in the study anyway."""
+        finder, staging = self._finder, self._staging
+        own = finder.by("RelatedPerson", SUBJECT, charts)
+        self._keep(own & staging.pointing_at("RelatedPerson", "identifier", self._identifiers(people)))
+        for history in finder.by("FamilyMemberHistory", SUBJECT, charts):
+            if (staging.targets(NEEDS, [history]) - staging.targets(SUBJECT, [history])) & people:
+                self._keep({history})
+        stated = finder.of_the_family("Observation", charts, "Observation" in self._wanted.types, whole_charts=False)
+        self._keep(
+            {key for key in self._about_the_family("Observation", stated) if staging.targets("focus", [key]) & people}
+        )
+
+    def _cohort(self) -> set[str]:
+        wanted, finder = self._wanted, self._finder
+        if wanted.patients:
+            return _only(self._follow(wanted.patients), "Patient")
+        if named := wanted.study or wanted.group:
+            if not self._follow([named]) and wanted.group:
+                raise ConversionError(f"The server has no {named}. Check [cohort].")
+            if wanted.group:
+                return _only(self._pointed_at("member", {named}), "Patient")
+            studies = new = {named}
+            while new := self._by("ResearchStudy", "partof", new) - studies:
+                studies = studies | new
+            enrolments = self._by("ResearchSubject", "study", studies, essential=True)
+        elif not (enrolments := self._keep(finder.everything("ResearchSubject") or set())):
+            self._keep(finder.everything("ResearchStudy") or set())
+            patients = finder.everything("Patient")
+            if patients is None and not self._exported:
+                raise ConversionError(
+                    "The server does not list its Patients, or unfiltered is false. "
+                    "Check the base URL, or give a [cohort] or an export_group."
+                )
+            return self._keep(self._exported if patients is None else patients)
+        return _only(self._pointed_at(SUBJECT, enrolments), "Patient")
+
+    def _pointed_at(self, name: str, keys: set[str]) -> set[str]:
+        """Where the server has no such id, those who have the reference's identifier."""
+        targets = self._staging.targets(name, keys)
+        found = self._follow(targets)
+        both = (text.split("\n", 1) for text in self._staging.targets(FALLBACK, keys))
+        return found | self._follow(
+            other for reference, other in both if reference in targets and reference not in found
+        )
+
+    def _named_by(self, records: set[str]) -> set[str]:
+        named = self._pointed_at(SUBJECT, records) | self._pointed_at("focus", records)
+        return named | self._pointed_at("member", _only(named, "Group"))
+
+    def _identifiers(self, people: set[str]) -> set[str]:
+        tokens = self._staging.targets("identifier", _only(people, "Patient", "RelatedPerson", "Person"))
+        return {token for token in tokens if not token.startswith("|")}
+
+    def _same_people(self, people: set[str], by_identifier: bool = True) -> set[str]:
+        """With every chart and Person that a link or an identifier ties to them."""
+        new = people
+        while new:
+            linkable = _only(new, "Patient", "RelatedPerson")
+            found = self._by("Patient", "link", linkable) | self._by("Person", "link", linkable)
+            found |= self._by("Patient", "identifier", self._identifiers(new) if by_identifier else ())
+            found |= self._pointed_at("link", new)
+            found |= self._follow(self._staging.targets(NEEDS, _only(new, "FamilyMemberHistory", "PractitionerRole")))
+            new = found - people
+            people = people | new
+        return people
+
+    def _records(self, subjects: set[str], associates: set[str]) -> None:
+        wanted = self._wanted
+        for kind in sorted({*wanted.associate_types, *wanted.subject_types}):
+            ways = reading(kind).values()
+            people = subjects if kind in wanted.subject_types or any(way.tells_of_death for way in ways) else set()
+            if kind in wanted.associate_types:
+                # A relative's events are in no patient's compartment, so no export of patients has them.
+                anyone = any(way.about_anyone for way in ways)
+                people = people | (associates if anyone else _only(associates, "Patient", "Group"))
+            self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
+            if SUBJECT in by_patient(kind):  # A type that has only `patient` is never about anyone else.
+                self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
+        if "AdverseEvent" in wanted.types:
+            self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
+        if "Observation" in wanted.associate_types:
+            self._by("Observation", "focus", _only(associates, "Patient", "RelatedPerson", "FamilyMemberHistory"))
+        for element, kind in canonicals().items():
+            urls = self._staging.targets(element, self.keys)
+            self._follow(url for url in urls if "://" not in url)
+            self._by(kind, "url", urls)
+
+    def _by(self, kind: str, name: str, values: Iterable[str], essential: bool = False) -> set[str]:
+        return self._keep(self._finder.by(kind, name, values, essential))
+
+    def _follow(self, references: Iterable[str]) -> set[str]:
+        return self._keep(self._resolve(references))
+
+    def _resolve(self, references: Iterable[str]) -> set[str]:
+        direct, by_identifier = set(), dict[str, set[str]]()
+        for reference in references:
+            kind, mark, token = reference.partition(BY_IDENTIFIER)
+            if mark:
+                by_identifier.setdefault(kind or "Patient", set()).add(token)
+            elif reference.partition("/")[0] in self._wanted.types:
+                direct.add(reference)
+        searched = (self._finder.by(kind, "identifier", tokens) for kind, tokens in sorted(by_identifier.items()))
+        return self._finder.read(direct).union(*searched)
+
+    def _keep(self, keys: set[str]) -> set[str]:
+        """Add these to the extract, with everything that they need to be understood."""
+        new = keys - self.keys
+        while new:
+            self.keys |= new
+            new = self._resolve(self._staging.targets(NEEDS, new) - self.keys) - self.keys
+        return keys

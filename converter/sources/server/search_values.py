@@ -1,0 +1,111 @@
+"""What a resource points at, by search parameter: the client's own check of any filter."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from converter.domains import canonicals, declared, record_types
+from converter.domains.declaration import Follows
+from converter.domains.reading.devices import study_device
+from converter.fhir.elements import Malformed, extensions, many, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
+from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, person_elements, resource_type
+from converter.terms.identifiers import fallbacks
+
+SUBJECT, NEEDS = "subject", "needs"
+FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
+# These edges have a second one, for the identifier that the reference holds. It is named like the search modifier.
+LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
+BASE_URL = "base"  # of a cohort's absolute references: the server's name for itself, which a gateway may hide
+# From a contained person or clinical record: whose it is, whom else it names, and the person's identifiers.
+INNER_SUBJECT, INNER_OTHER, INNER_IDENTIFIER = "contained subject", "contained other", "contained identifier"
+# Where linking finds references. A domain's module declares those that its rows follow.
+_LINKING_ELEMENTS = ("link", "practitioner", "focus", "study")
+_LINKING_EXTENSIONS = ("familymemberhistory-patient-record", *STUDY_EXTENSIONS)
+
+
+@cache
+def _needed() -> Follows:
+    follows = [domain.follows for domain in declared().values()]
+    return Follows(
+        elements=tuple({*_LINKING_ELEMENTS}.union(*(one.elements for one in follows))),
+        extensions=tuple({*_LINKING_EXTENSIONS}.union(*(one.extensions for one in follows))),
+    )
+
+
+def search_values(resource: Json) -> set[tuple[str, str]]:
+    """A malformed element gives none: the conversion reports it."""
+    found: set[tuple[str, str]] = set()
+
+    def add(name: str, read: Callable[[], Iterator[str]]) -> None:
+        try:  # noqa: SIM105
+            found.update((name, value) for value in read() if value)
+        except (Malformed, RecursionError):
+            pass
+
+    def pointers(*names: str) -> Callable[[], Iterator[str]]:
+        return lambda: (pointer for name in names for pointer in _pointers(resource.get(name)))
+
+    kind = resource["resourceType"]
+    person = person_elements(kind)
+    add(SUBJECT, pointers(*person))
+    add("study", pointers(*resource_type(kind).study))
+    add("focus", pointers("focus"))
+    add("partof", pointers("partOf"))
+    add("link", pointers("link"))
+    add(NEEDS, lambda: iter([split(study_device(resource))[1]]))
+    add("member", pointers("member"))
+    add(NEEDS, pointers(*_needed().elements, *person, *(["partOf"] if kind == "ResearchStudy" else [])))
+    add(NEEDS, lambda: _pointers(extensions(resource, *_needed().extensions)))
+    with suppress(Malformed, RecursionError):
+        whose = {value for name, value in found if name == SUBJECT}
+        for inner in many(resource, "contained"):
+            found.update(_through(inner, whose))
+    add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))
+    beside = dict(value.split("\n", 1) for name, value in found if name == FALLBACK)
+    for name, value in [pair for pair in found if pair[0] in LOGICAL]:
+        if token := beside.get(value, value).partition(BY_IDENTIFIER)[2]:
+            found.add((name + BY_ITS_IDENTIFIER, token))
+    if kind in COHORT_TYPES:
+        of_cohort = [resource.get(name) for name in ("member", "study", *person)]
+        add(BASE_URL, lambda: (split(reference)[0] for reference in _references(of_cohort)))
+    add("identifier", lambda: tokens(resource))
+    add("url", lambda: iter([string(resource, "url")]))
+    for name in canonicals():
+        if isinstance(url := resource.get(name), str) and url.strip():
+            found.add((name, url.strip().partition("|")[0]))
+    return found
+
+
+def _through(contained: Json, containers_subject: set[str]) -> Iterator[tuple[str, str]]:
+    """The edges that a contained resource gives its container."""
+    kind = string(contained, "resourceType")
+    own = search_values(contained | {"resourceType": kind})
+    yield from (pair for pair in own if pair[0] == NEEDS)
+    names = {SUBJECT: INNER_SUBJECT, "focus": INNER_OTHER, "link": INNER_OTHER, "member": INNER_OTHER}
+    if kind == "FamilyMemberHistory":
+        names[NEEDS] = INNER_OTHER  # The relative's own chart.
+    elif kind in ("Patient", "RelatedPerson", "Person"):
+        names["identifier"] = INNER_IDENTIFIER
+    elif kind in record_types(declared()) and contained.keys().isdisjoint(person_elements(kind)):
+        own |= {(SUBJECT, value) for value in containers_subject}
+    if kind in PEOPLE_AND_COHORTS or kind in record_types(declared()):
+        yield from ((names[name], value) for name, value in own if name in names)
+
+
+def _pointers(value: Any) -> Iterator[str]:
+    return (split(reference)[1] for reference in _references(value))
+
+
+def _references(value: Any) -> Iterator[str]:
+    if isinstance(value, list):
+        for item in value:
+            yield from _references(item)
+    elif isinstance(value, dict):
+        if isinstance(value.get("reference"), str) or "identifier" in value:
+            yield target(value)
+        else:
+            for item in value.values():
+                yield from _references(item)
