@@ -1,4 +1,4 @@
-"""Conformance checks, for this tool's datasets and for anyone's."""
+"""Conformance checks of SDTM and ADaM datasets, whether this tool or anyone else made them."""
 
 from collections.abc import Mapping
 
@@ -15,14 +15,14 @@ def check(
     findings: Findings,
     declared: Mapping[tuple[str, str], set[str]],
 ) -> None:
-    """Anyone's datasets. `declared` holds the terms that define.xml lists, by dataset and variable."""
+    """Check SDTM datasets that were read from files. `declared` has define.xml's terms, by dataset and variable."""
     submission = Submission(datasets, terminology, findings, declared)
     _check_each(datasets, submission)
     links.one_study(submission)
 
 
 def check_own(datasets: Mapping[str, Dataset], dm: Dataset, terminology: Terminology, findings: Findings) -> None:
-    """A conversion's datasets. The sponsor's DM is only referred to."""
+    """Check the SDTM datasets of a conversion. If `dm` is the sponsor's, it is consulted and not checked."""
     _check_each(datasets, Submission({"DM": dm, **datasets}, terminology, findings, None))
 
 
@@ -33,6 +33,7 @@ def check_own_analysis(
     terminology: Terminology,
     findings: Findings,
 ) -> None:
+    """Check the ADaM datasets of a conversion, and compare them with the SDTM datasets."""
     adam.check(Submission(datasets, terminology, findings, None), {"DM": dm, **sdtm})
 
 

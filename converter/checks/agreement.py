@@ -1,4 +1,4 @@
-"""Values that must agree with other rows, or with a person's row in another dataset."""
+"""Check SDTM values that must agree with other rows, or with the person's row in DM or APDM."""
 
 import re
 
@@ -14,7 +14,7 @@ from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
 from converter.terms.codelists import MULTIPLE
 
-# Each code with its name. That a test code has one name is checked with the names.
+# Each variable that holds a code, with the variable that holds its name.
 _PAIRS = (
     "ARMCD ARM, ACTARMCD ACTARM, INVID INVNAM, VISITNUM VISIT, TSPARMCD TSPARM, --TESTCD --TEST, --TPTNUM --TPT, "
     "--PTCD --DECOD, --LLTCD --LLT, --HLTCD --HLT, --HLGTCD --HLGT, --SOCCD --SOC, --BDSYCD --BODSYS, --CLASCD --CLAS"
@@ -23,7 +23,7 @@ _RACE = re.compile(r"C?RACE\w+")
 
 
 def varies(values: columns.Text, *within: columns.Text) -> columns.Array:
-    """The rows of each group in which the values that are there differ."""
+    """Group the rows by `within`, and return a mask of the rows whose group has more than one non-empty value."""
     rows, found = np.flatnonzero(columns.filled(values)), np.zeros(len(values), bool)
     groups = np.unique(columns.key_of(*(one[rows] for one in within)), return_inverse=True)[1]
     last = np.zeros(len(rows), values.codes.dtype)
@@ -33,7 +33,7 @@ def varies(values: columns.Text, *within: columns.Text) -> columns.Array:
 
 
 def _of_person(dataset: Dataset, submission: Submission, name: str) -> columns.Text | None:
-    """For each row, its person's value in DM or APDM."""
+    """For each row, return the value of the variable `name` in its person's row of DM or APDM."""
     master, person = (
         submission.datasets.get("APDM" if is_ap_domain(dataset.name) else "DM"),
         person_variable(dataset.frame),
@@ -119,7 +119,10 @@ def subjects(dataset: Dataset, submission: Submission) -> None:
 
 
 def days_of_study(dataset: Dataset, submission: Submission) -> None:
-    """For other people's datasets. A conversion's are made by the same function."""
+    """Check --DY, --STDY and --ENDY against RFSTDTC.
+
+    A conversion's own datasets are skipped, since their days were computed by the function that this check uses.
+    """
     names = [dataset.name[-2:] + name for name in ("DY", "STDY", "ENDY") if dataset.name[-2:] + name in dataset.frame]
     if submission.is_conversion or not names or "USUBJID" not in dataset.frame:
         return

@@ -1,4 +1,4 @@
-"""Hold define.xml to its schema, and to the datasets beside it."""
+"""Check define.xml against its schema, and against the datasets beside it."""
 
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ def _label(element: Any) -> str:
 
 
 def compare(path: Path, parts: list[Dataset], findings: Findings) -> dict[tuple[str, str], set[str]]:
-    """Returns the terms that it lists, by dataset and variable."""
+    """Report where the define.xml at `path` is wrong, and return the terms that it lists, by dataset and variable."""
     try:
         document = parse_xml(path)
     except (etree.XMLSyntaxError, OSError) as error:

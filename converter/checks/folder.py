@@ -1,4 +1,4 @@
-"""Check a folder of SDTM or ADaM datasets, whoever wrote it."""
+"""`fhir2sdtm validate`: check a folder of SDTM or ADaM datasets, whoever wrote it."""
 
 import re
 from dataclasses import replace
@@ -24,12 +24,12 @@ _VERSION_5 = b"HEADER RECORD*******LIBRARY HEADER"
 
 
 class _Folder(NamedTuple):
-    parts: list[Dataset]  # one a file
+    parts: list[Dataset]  # one for each file, so a split dataset has several
     declared: dict[tuple[str, str], set[str]]  # the terms that its define.xml lists
 
 
 def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], list[Finding]]:
-    """The datasets that were checked, and the findings. A package's own folder stands for its sdtm/ and adam/."""
+    """Return the names of the datasets checked, and the findings. For a package, its sdtm/ and adam/ are checked."""
     codelists, findings = load_terminology(terminology), Findings()
     inner = [folder / name for name in ("sdtm", "adam") if (folder / name).is_dir()]
     read = [_read(one, findings) for one in inner or [folder]]
@@ -100,7 +100,7 @@ def _report_changed_files(package: StoredPackage, prefix: str, unchanged: set[st
 
 
 def _joined_analysis(parts: list[Dataset]) -> dict[str, Dataset]:
-    """ADLB1 and ADLB2 are parts of one dataset only if they have the same variables."""
+    """Join the parts of split ADaM datasets. ADLB1 and ADLB2 are parts of one only if they have the same variables."""
     shapes: dict[str, set[tuple[str, ...]]] = {}
     for part in parts:
         shapes.setdefault(loading.unsplit_name(part), set()).add(tuple(map(str, part.frame)))
@@ -111,7 +111,7 @@ def _joined_analysis(parts: list[Dataset]) -> dict[str, Dataset]:
 
 
 def _sdtm_beside(folder: Path) -> dict[str, Dataset]:
-    """In a package, or in an eCTD's analysis/adam/datasets. Their own faults are not reported."""
+    """Load the SDTM datasets that belong to an ADaM folder, in a package or an eCTD. Their faults are not reported."""
     places = (folder.resolve() / relative for relative in ("../sdtm", "../../../tabulations/sdtm"))
     try:
         return next((loading.join_parts(_read(place, Findings()).parts) for place in places if place.is_dir()), {})
@@ -120,7 +120,7 @@ def _sdtm_beside(folder: Path) -> dict[str, Dataset]:
 
 
 def _check_part(part: Dataset, submission: Submission) -> None:
-    """Joining the parts of a split dataset hides what one of them lacks."""
+    """Check one file's order of variables and its required variables, which joining a split dataset would hide."""
     alone = Dataset(replace(part.layout, name=loading.unsplit_name(part)), part.frame)
     structure.order(alone, submission)
     for variable in structure.standard_variables(alone) if alone.name != part.name else ():

@@ -1,4 +1,4 @@
-"""What one dataset says about another: people, pools, relationships and parent records."""
+"""Check the references between datasets: to people, pools, relationships and parent records."""
 
 from collections import Counter
 
@@ -55,7 +55,7 @@ def relationships(dataset: Dataset, submission: Submission) -> None:
 
 
 def _found(wanted: list[columns.Text], among: list[columns.Text]) -> columns.Array:
-    """Whether each row's values are those of some row of the other columns."""
+    """Return a mask of the rows of `wanted` whose combination of values is also in some row of `among`."""
     keys, others = np.zeros(len(wanted[0]), np.int64), np.zeros(len(among[0]), np.int64)
     for one, other in zip(wanted, among, strict=True):
         same = one.categories is other.categories
@@ -82,6 +82,7 @@ def pools(dataset: Dataset, submission: Submission) -> None:
 
 
 def parents(dataset: Dataset, submission: Submission) -> None:
+    """Check that each row of a qualifier dataset or of RELREC points at a record that exists."""
     own_parent = parent_of(dataset.name)
     if not own_parent and dataset.name != "RELREC":
         return

@@ -1,4 +1,9 @@
-"""The faults that one row, or one dataset's variables, can have. mappings/row_checks.csv lists them."""
+"""Run the checks of mappings/row_checks.csv, each of which looks at one row, or at which variables a dataset has.
+
+The table's `fault` column holds conditions joined by " & ". A condition is `NAME` (it has a value), `NAME OPERATOR
+OPERAND`, or either after `no`; or it is `has NAME` or `lacks NAME`, said of the dataset. `A|B` means any of them, and
+letter case does not count.
+"""
 
 import re
 from collections.abc import Callable
@@ -42,7 +47,7 @@ _WITH_A_VARIABLE: dict[str, Callable[[str, str], bool]] = {
 
 
 def rows_where(fault: str, dataset: Dataset) -> columns.Array:
-    """By row."""
+    """Return a mask of the rows that meet every condition in `fault`, such as "AESER = Y & no AESTDTC"."""
     rows = np.ones(len(dataset.frame), bool)
     for condition in fault.split(" & "):
         if not rows.any():
@@ -82,6 +87,7 @@ def _of_variable(name: str, operator: str, operand: str, dataset: Dataset) -> co
 
 
 def numbers(dataset: Dataset, name: str) -> columns.Array:
+    """Return a variable's values as numbers, with NaN for each that is missing or no number."""
     if name in dataset.frame and not columns.is_text(dataset.frame, name):
         return dataset.frame[name].to_numpy()
     return columns.each(text(dataset, name), _number, float)

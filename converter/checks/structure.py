@@ -1,4 +1,4 @@
-"""Variables, required values, keys and the limits of XPT."""
+"""Check an SDTM dataset's structure: its variables and their order, required values, keys, and the limits of XPT."""
 
 import re
 from functools import cache
@@ -20,7 +20,10 @@ _NOT_IN_APDM = re.compile(r"USUBJID|RF\w+DTC|(ACT)?ARM\w*")
 
 
 def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
-    """For an AP domain that the specification lacks: the identifiers and the topic, which every one has."""
+    """Return the variables that the standard gives the dataset.
+
+    An AP domain that mappings/datasets lacks gets the identifiers and its topic variable, which every AP domain has.
+    """
     if layout := layout_of(dataset.name):
         return layout.variables
     if not is_ap_domain(dataset.name):
@@ -128,7 +131,10 @@ def limits(dataset: Dataset, submission: Submission) -> None:
 
 
 def order(dataset: Dataset, submission: Submission) -> None:
-    """Of a file as it is. Versions of the guide differ, so two variables are wrong only if the model agrees."""
+    """Check the order of one file's variables.
+
+    Versions of SDTMIG differ, so two variables are out of order only if the SDTM model's order does not allow theirs.
+    """
     kinds = ("GENERAL OBSERVATIONS", class_of(dataset))
     general, own = (_model_order(kind, dataset.name[-2:]) if all(kinds) else [] for kind in kinds)
     timing = general.index("VISITNUM") if general else 0

@@ -1,4 +1,4 @@
-"""What every check sees, and how it reports."""
+"""The set of datasets under check, through which every check looks up other datasets and reports its findings."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from converter.terms.codelists import Terminology
 
 _SHOWN = 3
 TOPICS = {"EVENTS": "TERM", "INTERVENTIONS": "TRT", "FINDINGS": "TESTCD"}
-# A conversion writes what its source says, and only its findings name our settings.
+# In a conversion these are reported under other rules, whose advice is about the FHIR source or study.toml.
 _IN_A_CONVERSION = {
     "inconsistent-row": "inconsistent-source",
     "death-unflagged": "inconsistent-source",
@@ -28,26 +28,31 @@ def is_ap_domain(name: str) -> bool:
 
 
 def class_of(dataset: Dataset) -> str:
-    """One of the general observation classes, by its topic. Empty for any other dataset."""
+    """Return EVENTS, INTERVENTIONS or FINDINGS, by the dataset's topic variable, or "" for any other dataset."""
     return next((kind for kind, topic in TOPICS.items() if dataset.name[-2:] + topic in dataset.frame), "")
 
 
 @dataclass
 class Submission:
+    """The datasets that are checked together, the terminology to check them by, and the findings so far."""
+
     datasets: Mapping[str, Dataset]
     terminology: Terminology
     findings: Findings
-    declared: Mapping[tuple[str, str], set[str]] | None
+    declared: Mapping[tuple[str, str], set[str]] | None  # define.xml's terms, by dataset and variable
 
     @property
     def is_conversion(self) -> bool:
-        """Whether the datasets are those of a conversion that is under way."""
+        """Whether the datasets come from a conversion that is under way, and not from files."""
         return self.declared is None
 
     def report(
         self, rule: str, dataset: Dataset, message: str, rows: columns.Array | None = None, show: str = ""
     ) -> None:
-        """With `rows`, a mask, only if any is set. `show` names a variable whose values the message quotes."""
+        """Add a finding about the dataset or, given the mask `rows`, about those rows if there are any.
+
+        `show` names a variable whose first few values the message quotes.
+        """
         rule = _IN_A_CONVERSION.get(rule, rule) if self.is_conversion else rule
         if rows is None:
             self.findings.add(rule, dataset.name, f"{dataset.name}: {message}")
@@ -73,5 +78,6 @@ class Submission:
         return self.values("APDM", "APID")
 
     def pools_of(self, member: str) -> set[str]:
+        """Return the POOLIDs that have a member in POOLDEF's variable `member`, which is USUBJID or APID."""
         pools = self.datasets.get("POOLDEF")
         return set(columns.distinct(text(pools, "POOLID")[columns.filled(text(pools, member))])) if pools else set()

@@ -1,4 +1,4 @@
-"""Codelists, flags, dates and names, and variables that depend on each other."""
+"""Check SDTM values: codelists, flags, ISO 8601 dates, and the names of tests and qualifiers."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Several conversions in one run."""
+"""`fhir2sdtm batch`: run each conversion that a TOML file lists, and go on past one that fails."""
 
 import sys
 from pathlib import Path
@@ -34,7 +34,7 @@ class BatchFile(Section):
 
 
 def run_batch(path: Path, out: Path, **options: Any) -> int:
-    """1 if any run failed, else 3 if any was written with errors, else 0."""
+    """Return the exit status: 1 if any run failed, else 3 if any was written with errors, else 0."""
     table, statuses = Table("Run", "Result", "Subjects", "Associated", "Errors", "Warnings", box=None), set()
     for run in BatchFile._parse(read_toml(path), beside(path.parent), str(path)).runs:
         print(f"Converting {run.name}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Run a conversion for the command line, and say how it went."""
+"""Run `convert` and `merge` for the command line, and print their results and those of `validate`."""
 
 import textwrap
 from collections import Counter
@@ -66,7 +66,10 @@ def summary(result: "Result", out: Path) -> None:
 
 
 def merge_to(out: Path, package: Path, theirs: Path) -> int:
-    """3 if the merged folder has an error that theirs had not, or a file that cannot be read."""
+    """Merge a package with the sponsor's folder, validate the result, and return the exit status.
+
+    That is 3 if the merged folder has an error that the sponsor's did not have, or a file that cannot be read.
+    """
     from converter.checks.folder import validate
     from converter.package.merging.merge import merge
 
@@ -83,6 +86,7 @@ def merge_to(out: Path, package: Path, theirs: Path) -> int:
 
 
 def validation(datasets: Sequence[str], findings: Sequence[Finding]) -> int:
+    """Print the findings of the conformance checks, and return the exit status."""
     counts = Counter(dict.fromkeys(("error", "warning"), 0))
     for finding in findings:
         counts[finding.severity] += 1

@@ -1,4 +1,4 @@
-"""Show progress: a bar on a terminal, and in a log a line for each stage and each tenth."""
+"""Show progress: as a bar on a terminal, or in a log as a line for each stage and each tenth of it."""
 
 import sys
 import time
@@ -34,7 +34,7 @@ def showing_progress() -> Iterator[Progress]:
 
 
 class ProgressText:
-    """A state in words. The time left is the stage's, at its pace so far."""
+    """Words the progress as in "Reading: 40% of 2 GB, 12 s left". The time left is that of the current stage."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._stage, self._began = clock, "", clock()
@@ -53,6 +53,8 @@ class ProgressText:
 
 
 class ProgressLog:
+    """Writes a line for each stage and each tenth of it, once the work has proved large or slow."""
+
     def __init__(self, write: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> None:
         self._write, self._clock, self._words = write, clock, ProgressText(clock)
         self._quiet_until = clock() + _QUIET_SECONDS

@@ -1,4 +1,4 @@
-"""Pull from a server or probe it for the command line, and say how it went."""
+"""Run `fetch` and `probe` for the command line, and print their results."""
 
 from collections import Counter
 from pathlib import Path
@@ -21,7 +21,7 @@ def _server(name: str, config: Config) -> Server:
 
 
 def fetch_to(out: Path, name: str, config_file: Path | None) -> int:
-    """Returns the exit status."""
+    """Save a server's resources in `out`, print what arrived, and return the exit status."""
     config = load_config(config_file)
     server, wanted = _server(name, config), wanted_by(config)
     if manifest := finished(server, wanted, out):

@@ -1,1 +1,1 @@
-"""What a user sets: study.toml, server settings, and a study's own tables and spreadsheets."""
+"""Read what a user sets: study.toml, server settings, and a study's own tables and spreadsheets."""

@@ -1,4 +1,4 @@
-"""Numbers and dates as spreadsheets write them."""
+"""Read numbers and dates in the forms that spreadsheets write them in."""
 
 import re
 from decimal import Decimal
@@ -27,7 +27,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", re.IGNORECA
 
 
 def whole_number(text: str) -> str:
-    """The digits of 10037844.0, 10,037,844 or 1.0037844E7. Any other text, and a rounded number, stays as it is."""
+    """Turn 10037844.0, 10,037,844 or 1.0037844E7 into 10037844. Other text, and a rounded number, stays as it is."""
     if found := _AS_A_FLOAT.fullmatch(text):
         return found[1]
     if _GROUPED.fullmatch(text):
@@ -37,7 +37,10 @@ def whole_number(text: str) -> str:
 
 
 def moment(text: str) -> str | None:
-    """As ISO 8601. None unless it has one meaning: 03/04/2025 has two, and so has a year of two digits."""
+    """Return a date or datetime as ISO 8601, or None unless it has one meaning.
+
+    03/04/2025 has two meanings, and so has a year of two digits.
+    """
     if found := local_moment(text):
         return found
     clock = _CLOCK.search(text)
@@ -52,7 +55,7 @@ def moment(text: str) -> str | None:
 
 
 def _orders(parts: list[str]) -> list[tuple[str, str, str]]:
-    """Each possible year, month and day."""
+    """Return each order in which three parts of a date could be its year, month and day."""
     if len(parts) != 3:
         return []
     first, second, third = parts

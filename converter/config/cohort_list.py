@@ -1,4 +1,4 @@
-"""A list of patients, as a spreadsheet."""
+"""Read a spreadsheet that lists patients: a cohort, or a sponsor's crosswalk from Patient ids to USUBJID."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""A study's decisions on who is who. audit/review.csv has the same columns, so it can be filled in and passed back."""
+"""Read a study's decisions about people, such as that two records are one person.
+
+audit/review.csv has the same columns, so a user can fill it in and pass it back.
+"""
 
 import re
 from collections.abc import Iterable
@@ -30,7 +33,7 @@ class Decision(NamedTuple):
 
 
 def read_decisions(path: Path | None, notes: list[NoteAt] | None = None) -> list[Decision]:
-    """A row with no action is passed over."""
+    """Read and check the table of decisions. A row with no action is skipped."""
     if path is None:
         return []
     decisions = []
@@ -45,7 +48,7 @@ def read_decisions(path: Path | None, notes: list[NoteAt] | None = None) -> list
 
 
 def checked_decision(row: dict[str, str], where: str, line: int) -> Decision:
-    """Raises ValueError, with the reason."""
+    """Turn a row into a Decision, or raise ValueError with what is wrong with it."""
     action, value = row["action"].lower(), " ".join(row["value"].split())
     resource, other = (found[1] if (found := _RESOURCE.fullmatch(row[name])) else row[name] for name in COLUMNS[1:3])
     if action not in ACTIONS:
@@ -64,7 +67,7 @@ def checked_decision(row: dict[str, str], where: str, line: int) -> Decision:
 
 
 def key_in(name: str) -> str:
-    """Without the " of Patient/ID" and " at SITE" that tell records with one key apart."""
+    """Return a record's "Type/id", without the " of Patient/ID" or " at SITE" that tells records with one id apart."""
     return re.split(" of [A-Z]| at ", name)[0]
 
 
@@ -79,7 +82,7 @@ def same_people(decisions: Iterable[Decision]) -> dict[str, str]:
 
 
 def _refuse_contradictions(decisions: list[Decision]) -> None:
-    """Those that the table shows by itself. Linking finds those that depend on who is who."""
+    """Raise an error if two rows contradict each other. Conflicts that depend on the data are found in linking."""
     people, values = same_people(decisions), dict[tuple[str, ...], Decision]()
     for decision in decisions:
         person = people.get(decision.resource)
@@ -93,5 +96,8 @@ def _refuse_contradictions(decisions: list[Decision]) -> None:
 
 
 def _is_for_one_subject(decision: Decision) -> bool:
-    """A chart can be tied to several subjects. A relative's record belongs to one."""
+    """Whether `other` names the subject that a relationship is to.
+
+    A Patient can be related to several subjects. A record such as a RelatedPerson belongs to one, and needs no `other`.
+    """
     return decision.action == RELATIONSHIP and decision.resource.partition("/")[0] not in RELATIVE_TYPES

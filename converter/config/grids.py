@@ -1,4 +1,4 @@
-"""The cells of a CSV file or a workbook, as text."""
+"""Read the cells of a CSV file or an Excel workbook as text."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from converter.config.textfiles import MAX_TABLE_BYTES
 from converter.errors import ConfigError
 
 Grid = list[tuple[int, list[str]]]  # each row that is not empty, with its number
-# In place of a cell that cannot be read. No real one has a control character.
+# These replace a cell that cannot be read, and say why. No real cell starts with NUL.
 UNCLOSED_QUOTE = "\0a quotation mark is not closed, which would swallow the rows after it. Close or remove it"
 NOT_CALCULATED = "\0a formula has no saved value. Open the workbook in a spreadsheet, and save it"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -27,7 +27,7 @@ class Sheet(NamedTuple):
 
 
 def delimited(text: str, path: Path) -> Iterator[Grid]:
-    """The text split by each delimiter that it could have."""
+    """Yield the text's rows once for each delimiter that it could have: comma, semicolon, tab or bar."""
     text = re.sub(r"\Asep=.\n", "\n", writable(text, ""))
     for delimiter in ",;\t|":
         # A bar also stands inside identifiers, as system|value.
@@ -63,7 +63,7 @@ def _cell(text: str) -> str:
 
 
 def sheets(path: Path, data: bytes) -> list[Sheet]:
-    """Those that hold anything."""
+    """Read each sheet of a workbook that is not empty."""
     import openpyxl
 
     try:
@@ -87,7 +87,7 @@ def sheets(path: Path, data: bytes) -> list[Sheet]:
 
 
 def _lay_out(rows: list[list[str]], saved: list[list[Any]], layout: Any) -> None:
-    """Marks the formulas that were never calculated, and repeats a value down the rows that it is merged over."""
+    """Flag the formulas that were never calculated, and repeat a merged cell's value in each row that it covers."""
     for line, cells in enumerate(saved):
         for column, cell in enumerate(cells):
             if cell.value is None and cell.data_type == "n" and layout.cell(line + 1, column + 1).data_type == "f":
@@ -100,6 +100,7 @@ def _lay_out(rows: list[list[str]], saved: list[list[Any]], layout: Any) -> None
 
 
 def _shown(cell: Any) -> str:
+    """Return a workbook's cell as text, with the leading zeros that its format shows."""
     value = cell.value
     if isinstance(value, datetime):
         return value.isoformat().removesuffix("T00:00:00")

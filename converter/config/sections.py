@@ -1,4 +1,4 @@
-"""What every section of the configuration shares: strict keys, paths, and errors that name the key."""
+"""The base of every section of the configuration: unknown keys are refused, paths are resolved, errors name the key."""
 
 import difflib
 import os
@@ -18,12 +18,12 @@ Locate = Callable[[Path], Path]
 
 
 def from_home(path: str | os.PathLike[str]) -> str:
-    """With `~` expanded, as a shell would. A file that really has such a name is left alone."""
+    """Expand `~` in a path, as a shell would. A file that really has such a name is left alone."""
     return os.fspath(path) if os.path.lexists(path) else os.path.expanduser(path)
 
 
 def beside(folder: Path) -> Locate:
-    """A relative path in a configuration file starts at that file's folder."""
+    """Return a function that resolves relative paths from `folder`, which is the configuration file's."""
     return lambda path: folder / os.path.expanduser(path)
 
 
@@ -36,13 +36,13 @@ LocalPath = Annotated[Path, AfterValidator(located)]
 
 
 def file_and_sheet(path: Path) -> tuple[Path, str]:
-    """`tables.xlsx#MedDRA` names a sheet, unless a file has that very name."""
+    """Split `tables.xlsx#MedDRA` into the file and the sheet's name, unless a file has that very name."""
     name, _, sheet = path.name.partition("#")
     return (path.with_name(name), sheet) if name and sheet and not os.path.lexists(path) else (path, "")
 
 
 def shaped(pattern: str, description: str) -> AfterValidator:
-    """Like Field(pattern=...), with an error in words."""
+    """Return a validator like Field(pattern=...), whose error gives `description` in place of the pattern."""
 
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text):

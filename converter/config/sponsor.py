@@ -1,4 +1,4 @@
-"""The sponsor's own DM, and the crosswalk from Patients to its subjects."""
+"""Read the sponsor's own DM, and the crosswalk from Patients to its subjects."""
 
 import unicodedata
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ def read_sponsor(config: Config, notes: list[NoteAt]) -> SponsorSubjects | None:
 
 
 def _check_usubjid(usubjid: str, encoding: str, where: str) -> None:
-    """Our datasets must spell it as their DM does, or no row would join its subject."""
+    """Refuse a USUBJID that our datasets could not spell as the sponsor's DM does, since no row would join it."""
     if not usubjid.isprintable() or usubjid != unicodedata.normalize("NFC", " ".join(usubjid.split())):
         raise ConfigError(
             f"{where}: USUBJID {usubjid!a} has a tab, a line break, a stray space or another hidden character. "

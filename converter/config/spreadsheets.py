@@ -1,4 +1,4 @@
-"""Tables as Excel saves them: any delimiter, xlsx, a title above the header, empty rows, leading zeros."""
+"""Read a user's table as spreadsheets save it: xlsx or CSV with any delimiter, perhaps with a title above its header."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,6 +23,8 @@ NO_VALUE = {"NA", ".", "NaN", "nan", "<NA>", "NULL", "#N/A", "#REF!", "#VALUE!",
 
 @dataclass(frozen=True)
 class SheetSpec:
+    """The columns that a table is expected to have, and how to recognise them."""
+
     columns: Mapping[str, Sequence[str]]  # each one's other accepted headings, best first
     required: Sequence[str]
     headerless: bool = False  # A file of one column needs no header.
@@ -37,7 +39,7 @@ class _SheetTable(NamedTuple):
 
 
 def read_sheet(path: Path, spec: SheetSpec, notes: list[NoteAt] | None = None) -> list[SheetRow]:
-    """The rows under the header. `notes` gets what was passed over, and what was guessed."""
+    """Return the rows under the header. What was skipped or guessed on the way is added to `notes`."""
     (file, named), remarks, rows = file_and_sheet(path), list[Note](), []
     for table in _tables(file, named, spec, remarks):
         remarks += _notes_on_columns(table, spec)
@@ -95,6 +97,8 @@ def _named(sheets: list[Sheet], named: str, path: Path) -> list[Sheet]:
 
 
 def _first_with_data(sheets: list[Sheet], spec: SheetSpec) -> list[Sheet]:
+    """Choose the first visible sheet that is not a cover page."""
+
     def is_cover(grid: Grid) -> bool:
         cells = [list(filter(None, row)) for _, row in grid]
         is_prose = any(len(row[0].split()) >= _WORDS_OF_PROSE for row in cells)
@@ -104,7 +108,7 @@ def _first_with_data(sheets: list[Sheet], spec: SheetSpec) -> list[Sheet]:
 
 
 def _table(splits: list[Grid], spec: SheetSpec, name: str, advice: str = "") -> _SheetTable:
-    """`splits` are the same text, split by different delimiters."""
+    """Find the header in the best of `splits`, which are the same text split by different delimiters."""
     if found := [table for grid in splits if (table := _header(grid, spec))]:
         return max(found, key=lambda table: (len(table.places), len(table.headings)))
     if spec.headerless and all(not any(cells[1:]) for grid in splits for _, cells in grid):
@@ -129,7 +133,10 @@ def _header(grid: Grid, spec: SheetSpec) -> _SheetTable | None:
 
 
 def _was_a_title(first: _SheetTable, later: _SheetTable, column: str) -> bool:
-    """A one-word title, such as "Patients", can look like a header. The same heading again starts a second list."""
+    """Whether what looked like the first header was a title, such as "Patients", above the real header `later`.
+
+    The same heading again further down does not count: it starts a second list.
+    """
     headings = {_heading(table.headings[table.places[column]]) for table in (first, later)}
     is_next_row = len(first.body) == len(later.body) + 1
     return len(later.places) >= len(first.places) and (len(headings) > 1 or is_next_row)

@@ -245,7 +245,7 @@ ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None
 
 
 def load_config(given: ConfigLike, **overrides: Any) -> Config:
-    """A Config from a TOML file's path, a mapping of the same keys, or a Config. Overrides of None are ignored."""
+    """Build a Config from a TOML file's path, a mapping of its keys, or a Config. Overrides of None are ignored."""
     overrides = {key: value for key, value in overrides.items() if value is not None}
     if isinstance(given, Config):
         return Config._parse({**{key: getattr(given, key) for key in given.model_fields_set}, **overrides})
@@ -258,7 +258,7 @@ def load_config(given: ConfigLike, **overrides: Any) -> Config:
 
 
 def dataset_formats(output: Output) -> tuple[str, ...]:
-    """A package has its datasets, also where only a pedigree is asked for."""
+    """Return the formats to write datasets in. That is XPT if `output.formats` asks only for a pedigree."""
     return tuple(name for name in output.formats if name != "ped") or ("xpt",)
 
 
@@ -266,6 +266,7 @@ _MIN_KEY = 16
 
 
 def privacy_key(settings: Privacy | None) -> bytes:
+    """Read the secret key for [privacy] from the file or environment variable that the configuration names."""
     if settings is None:
         return b""
     key = (read_text(settings.key_file) if settings.key_file else os.environ.get(settings.key_env, "")).strip()

@@ -1,4 +1,4 @@
-"""Text in the encodings that people's files come in."""
+"""Read a user's text file, whether it is in UTF-8, UTF-16, UTF-32 or Windows-1252."""
 
 import codecs
 from pathlib import Path
@@ -18,7 +18,7 @@ _BYTE_ORDER_MARKS = [
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order bom or by the zero bytes of the first ASCII characters."""
+    """Recognise UTF-16 or UTF-32 by a byte-order mark, or by the zero bytes of the first characters. Else None."""
     for bom, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(bom):
             return encoding
@@ -27,7 +27,7 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file that the configuration names."""
+    """Read a file that the configuration names. One that is missing or too large is a ConfigError."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TABLE_BYTES + 1)
@@ -41,6 +41,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, name: object) -> str:
+    """Decode a text file, and give it plain line ends. `name` is what an error calls the file."""
     encoding = wide_encoding(data)
     try:
         text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", LEGACY)
@@ -50,7 +51,7 @@ def decode(data: bytes, name: object) -> str:
 
 
 def is_legacy(data: bytes) -> bool:
-    """Whether `decode` has to guess."""
+    """Whether the file is not Unicode, so that `decode` has to take it for Windows-1252."""
     return not wide_encoding(data) and data.decode(errors="ignore").encode() != data
 
 

@@ -1,1 +1,1 @@
-"""A package on disk: XPT, Dataset-JSON, Define-XML, audit files and the manifest, written and read."""
+"""Write and read a package: the output folder, with XPT, Dataset-JSON, Define-XML, audit files and a manifest."""

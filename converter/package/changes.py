@@ -1,4 +1,8 @@
-"""What differs from the previous package, row by row, and which numbers are not to be used again."""
+"""Compare a conversion with the previous data cut, for audit/changes.csv and audit/retired.csv.
+
+Rows are matched by their keys, such as APID and --SEQ, since these carry over from cut to cut. A key that is gone is
+"retired", and no later cut uses it again.
+"""
 
 import re
 from collections import Counter
@@ -29,6 +33,8 @@ _Key = tuple[str, ...]
 
 
 class Change(NamedTuple):
+    """A line of audit/changes.csv: a row that was added or removed, or one value that changed."""
+
     dataset: str
     change: str
     person: str
@@ -40,12 +46,14 @@ class Change(NamedTuple):
 
 @dataclass
 class Changes:
+    """All changes since the previous package, and the people, pools and rows that have been retired."""
+
     listed: list[Change]
     retired: list[TraceLine]
 
     @cached_property
     def by_dataset(self) -> dict[str, Counter[str]]:
-        """Rows, however many of their values changed."""
+        """Count each dataset's added, removed and changed rows. A row counts once, however many values changed."""
         counts: dict[str, Counter[str]] = {}
         for dataset, change, _, _ in dict.fromkeys((c.dataset, c.change, c.person, c.key) for c in self.listed):
             counts.setdefault(dataset, Counter())[change] += 1
@@ -63,8 +71,10 @@ class Changes:
 
 
 def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
+    """List what changed since the previous package, and warn of people whose APID may now mean someone else."""
+
     def redacted(name: str, old: str) -> str:
-        """An earlier release may have written a name."""
+        """Redact a value of the previous package, since an earlier release may have left a name in it."""
         is_kept = _IDENTIFIER.fullmatch(name) or (name.endswith("DTC") and is_date(old))
         return old if is_kept else now.gate.message(old, ())
 
@@ -90,7 +100,7 @@ def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
 def _report_doubtful_people(
     old: dict[_Key, dict[str, str]], new: dict[_Key, dict[str, str]], findings: Findings
 ) -> None:
-    """People are known by their records' ids, which some exports make anew each time."""
+    """Warn where APDM suggests that the source gave its resources new ids, by which people are recognised."""
 
     def report(key: _Key, message: str) -> None:
         findings.add("previous-differs", key[0], message)
@@ -112,6 +122,7 @@ def _is_someone_else(before: dict[str, str], after: dict[str, str]) -> bool:
 
 
 def _key_names(name: str, *versions: Dataset | None) -> list[str]:
+    """Return the variables by which this dataset's rows are matched."""
     layout, present = layout_of(name), {v.name for dataset in versions if dataset for v in dataset.variables}
     sequence = f"{name[-2:]}SEQ"
     if layout and layout.kind == "RELATIONSHIP" and layout.domain != name:
@@ -137,7 +148,10 @@ def _by_key(dataset: Dataset | None, keys: list[str]) -> dict[_Key, dict[str, st
 def _differences(
     old: dict[_Key, dict[str, str]], new: dict[_Key, dict[str, str]]
 ) -> Iterator[tuple[str, _Key, dict[str, str], dict[str, str]]]:
-    """The kind of change, the key, and the values before and after. Of a changed row, only those that differ."""
+    """Yield each row's kind of change, its key, and its values before and after.
+
+    For a changed row, only the values that differ are given.
+    """
     for key, after in new.items():
         if (before := old.get(key)) is None:
             yield ADDED, key, {}, after
@@ -156,7 +170,7 @@ def _values(datasets: Mapping[str, Dataset], name: str, dataset: str = "APDM") -
 
 
 def _retired(previous: Previous, datasets: Mapping[str, Dataset]) -> list[TraceLine]:
-    """The people, pools and numbered rows of all earlier cuts that this one lacks."""
+    """List the people, pools and numbered rows that some earlier cut had, and that this one lacks."""
     present = {("APDM", apid, "") for apid in _values(datasets, "APID")}
     present |= {("POOLDEF", pool, "") for pool in _values(datasets, "POOLID", "POOLDEF")}
     for name, dataset in datasets.items():

@@ -1,4 +1,4 @@
-"""Everything that a conversion produced, before it is written."""
+"""Gather everything that a conversion produced, ready to be written as a package."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -35,6 +35,8 @@ _SEVERITIES = ("error", "warning", "note")
 
 @dataclass
 class Conversion:
+    """A finished conversion in memory: its datasets, its audit records and the settings that it ran with."""
+
     study_id: str
     config: Config
     terminology: Terminology
@@ -48,19 +50,20 @@ class Conversion:
     ledger: Ledger
     trace: Trace
     findings: list[Finding]
-    problems: list[Problem]  # the same, with all their places
+    problems: list[Problem]  # the findings again, each with every place where it was raised
     row_sources: RowSources
     elements: list[ElementCount]
     unmapped: list[unmapped_codes.UnmappedCode]
     review: pd.DataFrame  # the open questions about people
-    questions: list[Asked]  # the same, with their records
+    questions: list[Asked]  # the same questions, with the records that each is about
     families: Families
     configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for
-    uses_processes: bool  # it was large enough for more than one, and was allowed them
+    uses_processes: bool  # The run used worker processes, so writing may use one too.
 
     @cached_property
     def counts(self) -> dict[str, Any]:
+        """Return the numbers of people, resources, findings and rows, as manifest.json has them."""
         outcomes, severities = Counter[str](), Counter[str]()
         for (_, outcome, _), count in self.ledger.counts.items():
             outcomes[outcome] += count
@@ -103,6 +106,7 @@ def contents(
     previous: Previous | None,
     run: Run,
 ) -> Conversion:
+    """Build the Conversion, and redact names and identifiers from its findings, trace and ledger."""
     changes = compare(previous, sdtm, run.findings) if previous else None
     clean_findings(run.findings, sdtm.gate)
     clean_trace(sdtm.trace, sdtm.gate)

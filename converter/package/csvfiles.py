@@ -1,4 +1,4 @@
-"""CSV that is safe to open in a spreadsheet: a cell that could be a formula stays text."""
+"""Write CSV that is safe to open in a spreadsheet: a cell that could be a formula stays text."""
 
 import codecs
 import re
@@ -25,7 +25,7 @@ def _cell(value: str) -> str:
 
 
 def unescaped(cell: str) -> str:
-    """The cell without the apostrophe that kept it from being a formula."""
+    """Remove the apostrophe that was written before a cell to keep it from being a formula."""
     return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
@@ -45,7 +45,11 @@ def _is_ascii(frame: pd.DataFrame) -> bool:
 
 
 def chunks(names: Iterable[str], frames: Iterable[pd.DataFrame], may_be_ascii: bool | None = None) -> Iterator[bytes]:
-    """Text columns, categorical or not. Excel needs the byte-order character only if there is more than ASCII."""
+    """Yield a CSV file's bytes: a header of `names`, then the rows of each frame, whose columns are all text.
+
+    The file gets a byte-order mark, which Excel needs, only if it has more than ASCII. A caller that knows says so in
+    `may_be_ascii`, which saves holding all frames at once.
+    """
     names = list(names)
     if may_be_ascii is None:
         frames = list(frames)
@@ -60,14 +64,17 @@ def chunks(names: Iterable[str], frames: Iterable[pd.DataFrame], may_be_ascii: b
 
 
 class _LinePiece(NamedTuple):
-    """A piece of each line."""
+    """One or more neighbouring cells of every line: their distinct texts, and each line's index into those."""
 
     texts: columns.Array
     codes: columns.Array
 
 
 def _parts(frame: pd.DataFrame, names: list[str]) -> list[_LinePiece]:
-    """Joining is most of the work, so neighbouring cells with few values, and the commas, are one piece."""
+    """Split the lines into as few pieces as possible, since joining strings is most of the work.
+
+    Neighbouring columns with few distinct values, and the commas between them, become one piece.
+    """
     everywhere, parts = np.zeros(len(frame), np.int8), list[_LinePiece]()
     for name in names:
         if columns.is_text(frame, name):

@@ -1,4 +1,4 @@
-"""Dataset-JSON 1.1."""
+"""Write a dataset as Dataset-JSON 1.1."""
 
 import math
 from collections.abc import Iterator
@@ -42,6 +42,7 @@ def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes
 
 
 def column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
+    """Return a variable's entry in the "columns" of Dataset-JSON."""
     kind, keys = data_type(dataset, variable), dataset.layout.keys
     described: dict[str, Any] = {"itemOID": item_oid(dataset, variable), "name": variable.name, "label": variable.label}
     if variable.format:
@@ -53,7 +54,7 @@ def column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
 
 
 def readable(dataset: Dataset, variable: Variable, rows: slice) -> list[Any]:
-    """Values as JSON and people read them: SAS dates as ISO 8601, whole numbers as integers, missing as None."""
+    """Return a variable's values for JSON or a reader: SAS dates as ISO 8601, whole numbers as int, missing as None."""
     if variable.is_text:
         return columns.strings(columns.column(dataset.frame, variable.name)[rows]).tolist()  # type: ignore[no-any-return]
 

@@ -1,4 +1,4 @@
-"""Define-XML 2.1, from the same layouts that the datasets are written by."""
+"""Write Define-XML 2.1, from the same metadata that the datasets are written by."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _ONE_A_PERSON = ("DM", "APDM", "ADSL", "APADSL", "NSDM", "NSAPDM")
 
 
 def defineutils_file(*parts: str) -> Path:
-    """The official schema and stylesheet come with defineutils."""
+    """Return the path of CDISC's schema or stylesheet, which come with the defineutils package."""
     spec = find_spec("defineutils")
     assert spec and spec.origin
     return Path(spec.origin).parent.joinpath(*parts)
@@ -43,12 +43,14 @@ def _stylesheet() -> etree.XSLT:
 
 
 def as_html(define: bytes) -> bytes:
-    """Browsers no longer apply a stylesheet to a local XML file, so the page is written beside it."""
+    """Render define.xml as HTML, since browsers no longer apply a stylesheet to a local XML file."""
     return bytes(_stylesheet()(etree.fromstring(define)))
 
 
 @dataclass
 class Define:
+    """Builds the define.xml of the SDTM datasets or, with `is_analysis`, of the ADaM datasets."""
+
     study_id: str
     config: Config
     terminology: Terminology
@@ -164,6 +166,7 @@ class Define:
         )
 
     def _reference(self, dataset: Dataset, variable: Variable, order: int) -> Any:
+        """Add the variable's ItemDef to the document, and return its ItemRef."""
         frame, name, keys, oid = dataset.frame, variable.name, dataset.layout.keys, item_oid(dataset, variable)
         present = columns.present(frame, name)
         kind, is_empty = data_type(dataset, variable), not present.any()
@@ -197,7 +200,7 @@ class Define:
         )
 
     def _values(self, dataset: Dataset, parent: Variable) -> Any:
-        """Value-level metadata: QVAL for each QNAM, and the results for each test."""
+        """Add the value-level metadata of QVAL or of a result variable, and return its ValueListRef, if it has any."""
         references = [
             self._value(dataset, parent, item, order) for order, item in enumerate(value_items(dataset, parent), 1)
         ]
@@ -238,7 +241,7 @@ class Define:
         if variable.origin == "Collected":
             chosen = self.config.output.collected_by.get(domain[-2:], "")
             source = chosen.title() or variable.collected_by or "Investigator"
-            if source == "Subject" and domain.startswith("AP"):  # Define-XML has no source of their own.
+            if source == "Subject" and domain.startswith("AP"):  # Define-XML has no term for them.
                 words += ". Reported by or for the associated person."
         text = None if variable.origin == "Derived" else description(words)
         return element("def_Origin", text, Type=variable.origin, Source=source)

@@ -1,4 +1,4 @@
-"""The codelists of one Define-XML document: the terms that its datasets use."""
+"""Describe variables' values for Define-XML: value-level metadata for each QNAM or test, and the codelists."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,9 @@ _NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
 
 
 class ValueItem(NamedTuple):
-    selector: str  # the variable that has `code`
+    """What one variable holds in the rows of one QNAM, --TESTCD or PARAMCD."""
+
+    selector: str  # QNAM, --TESTCD or PARAMCD: the rows are those in which it equals `code`
     code: str
     variable: Variable
     values: list[str]
@@ -28,6 +30,7 @@ class ValueItem(NamedTuple):
 
 
 def value_items(dataset: Dataset, parent: Variable) -> Iterator[ValueItem]:
+    """Yield the value-level metadata of QVAL or of a result variable. Any other variable has none."""
     prefix = parent.name[:2]
     if parent.name == "QVAL":
         names, values = columns.column(dataset.frame, "QNAM"), columns.column(dataset.frame, "QVAL")
@@ -48,7 +51,7 @@ def _by_test(dataset: Dataset, parent: Variable, selector: str, long_name: str) 
 
 
 def pairs(dataset: Dataset, first: str, second: str) -> Iterator[tuple[str, str]]:
-    """Each distinct one."""
+    """Return each distinct pair of values that the two variables have in a row."""
     both = [text(dataset, name) for name in (first, second)]
     rows = np.unique(columns.key_of(*both), return_index=True)[1]
     return zip(*(columns.strings(values[rows]).tolist() for values in both), strict=True)
@@ -80,6 +83,8 @@ _MEDDRA = re.compile(r"(AE|MH)(DECOD|LLT|HLT|HLGT|BODSYS|SOC)")
 
 
 class Codelists:
+    """Collects the terms that the datasets use, and then defines each codelist with only those terms."""
+
     def __init__(self, terminology: Terminology, meddra_version: str | None, is_analysis: bool) -> None:
         self._meddra_version, self._is_analysis = meddra_version, is_analysis
         self._of_adam = adam_terminology().codelists if is_analysis else {}
@@ -88,9 +93,12 @@ class Codelists:
         self._own: list[Any] = []
 
     def reference(self, dataset: Dataset, variable: Variable, values: list[str]) -> Any:
+        """Record the variable's terms, and return its CodeListRef, or None if it gets no codelist."""
         name = "MEDDRA" if _MEDDRA.fullmatch(variable.name) else variable.codelist
         name, terms = "DOMAIN" if variable.name == "DOMAIN" else name, set(values) - {""}
-        if not terms and self._is_analysis and variable.origin == "Derived":  # What it could have held.
+        if (
+            not terms and self._is_analysis and variable.origin == "Derived"
+        ):  # An empty variable lists its possible terms.
             terms = {"Y"} if name == "NY" else set(self._of_adam[name].terms) if name in self._of_adam else terms
         if not terms or name == "LBSTRESC" or (name not in self._known and name not in ("MEDDRA", _OWN)):
             return None
@@ -98,7 +106,7 @@ class Codelists:
             name = f"{dataset.name}.{variable.name}"
             self._own.append(_own_codelist(dataset, variable, terms))
         else:
-            name = f"DOMAIN.{min(terms)}" if name == "DOMAIN" and len(terms) == 1 else name  # A dataset allows one.
+            name = f"DOMAIN.{min(terms)}" if name == "DOMAIN" and len(terms) == 1 else name  # one for each domain
             self._terms.setdefault(name, set()).update(terms)
         return element("CodeListRef", CodeListOID=f"CL.{name}")
 

@@ -1,4 +1,7 @@
-"""What differs between two runs on one input. Rows are matched by their source, since their numbers may have moved."""
+"""Compare the packages of two runs on the same input, for the web page's "What changed since the run before".
+
+Rows are matched by their source resources, since --SEQ may differ between the runs.
+"""
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
@@ -23,6 +26,8 @@ class Difference(Struct):
 
 
 class Differences(Struct):
+    """The numbers of differing rows, and the first of those rows in each dataset."""
+
     counts: dict[str, dict[str, int]]  # by dataset and change
     listed: list[Difference]
 
@@ -56,11 +61,13 @@ def _changed_values(name: str, old: TracedRow, new: TracedRow) -> dict[str, tupl
 
 
 def _topic(name: str, row: TracedRow) -> str:
+    """Return the value that says what a row is about, such as its --TERM, --TRT or --TEST."""
     other = next((value for variable, value in row.values.items() if variable.endswith(_TOPICS)), "")
     return next((row.values[name[-2:] + topic] for topic in _TOPICS if name[-2:] + topic in row.values), other)
 
 
 def _compared(name: str, row: TracedRow) -> Values:
+    """Return the row's values without --SEQ."""
     return {variable: value for variable, value in row.values.items() if variable != f"{name[-2:]}SEQ"}
 
 

@@ -1,4 +1,4 @@
-"""Where one person of a package came from."""
+"""`fhir2sdtm explain`: show the FHIR resources that one person of a package, and each of their rows, came from."""
 
 import re
 from collections.abc import Iterator
@@ -38,6 +38,7 @@ def explain(folder: Path, person: str) -> Iterator[str]:
 
 
 def _person_lines(person: str, lines: list[TraceLine], datasets: dict[str, Dataset]) -> Iterator[str]:
+    """Yield the text about one person: their source resources, why those were merged, and each row's source."""
     own = [line for line in lines if line.dataset in ("APDM", "DM")]
     yield f"{person}{_describe(datasets.get('APDM'), person, '', ('SREL', 'RSUBJID', 'RDEVID'))}"
     if own:
@@ -65,6 +66,7 @@ def _related_to(subject: str, package: StoredPackage) -> list[str]:
 
 
 def _evidence_parts(line: TraceLine) -> list[str]:
+    """Split the trace's `evidence` so that each of the study's decisions is a part of its own."""
     return re.split(f"{re.escape(AND)}(?={DECIDED})", line.evidence) if line.evidence else []
 
 

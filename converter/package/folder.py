@@ -1,4 +1,4 @@
-"""A package on disk: how to recognise one, and how one appears whole or not at all."""
+"""Recognise a package's folder by its manifest, and replace one whole or not at all."""
 
 import hashlib
 import json
@@ -19,6 +19,7 @@ _DESKTOP_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """Return the folder's manifest.json, or None if it is missing, damaged or another tool's."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except (OSError, ValueError, RecursionError):
@@ -32,7 +33,7 @@ def is_package(folder: Path) -> bool:
 
 
 def check_replaceable(folder: Path) -> None:
-    """Only nothing, an empty folder, or a package that holds no one else's files may be replaced."""
+    """Raise an error unless the folder is absent, empty, or a package that holds none of the user's own work."""
     if not folder.exists():
         return
     if not folder.is_dir():
@@ -54,7 +55,7 @@ def check_replaceable(folder: Path) -> None:
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
-    """A folder to write into. It takes the place of `folder` when the block ends well."""
+    """Yield a temporary folder to write into, which replaces `folder` if the block ends without an error."""
     try:
         with replacing(folder, check_replaceable) as draft:
             yield draft

@@ -1,4 +1,4 @@
-"""Load XPT and Dataset-JSON files as datasets, and join the parts of a split one."""
+"""Turn XPT and Dataset-JSON files that have been read into datasets, and join the parts of a split dataset."""
 
 import re
 from dataclasses import replace
@@ -14,7 +14,7 @@ from converter.transport.table import DatasetFile
 
 
 def as_dataset(file: str, content: DatasetFile) -> Dataset:
-    """It has the file's own name, which for a split dataset is the part's."""
+    """Turn a file's content into a dataset that is named after the file, such as APMH2 for apmh2.xpt."""
     variables = tuple(
         Variable(one.name, one.label, "Char" if one.is_text else "Num", length=one.length, format=one.format)
         for one in content.columns
@@ -27,7 +27,10 @@ def as_dataset(file: str, content: DatasetFile) -> Dataset:
 
 
 def unsplit_name(part: Dataset) -> str:
-    """APMH2 is a part of APMH, APRELSU1 of APRELSUB, APFAMH of APFA, and SQAPFAMH of SQAPFA."""
+    """Return the name of the dataset that this may be a part of.
+
+    APMH2 is a part of APMH, APRELSU1 of APRELSUB, APFAMH of APFA, and SQAPFAMH of SQAPFA.
+    """
     stem = part.name.rstrip("0123456789")
     known = [row["dataset"] for row in table("datasets") if len(stem) > 4 and row["dataset"].startswith(stem)]
     if stem != part.name and len(known) == 1:
@@ -47,6 +50,7 @@ def unsplit_name(part: Dataset) -> str:
 
 
 def join_parts(parts: list[Dataset]) -> dict[str, Dataset]:
+    """Stack the parts of each split dataset, and return all datasets by name."""
     groups: dict[str, list[Dataset]] = {}
     for part in parts:
         groups.setdefault(unsplit_name(part), []).append(part)
@@ -62,6 +66,6 @@ def join_parts(parts: list[Dataset]) -> dict[str, Dataset]:
 
 
 def parent_of(name: str) -> str | None:
-    """The dataset that a qualifier dataset belongs to."""
+    """Return the dataset that a SUPP--, SQ-- or NS-- dataset qualifies, or None for any other name."""
     match = re.fullmatch(r"(?:SUPP|SQ|NS)((?:AP)?[A-Z]{2})", name)
     return match[1] if match else None

@@ -1,4 +1,4 @@
-"""Elements of Define-XML 2.1."""
+"""Building blocks of Define-XML 2.1: elements, parsing, and the data types and OIDs that Dataset-JSON shares."""
 
 from pathlib import Path
 from typing import IO, Any
@@ -19,13 +19,14 @@ NAMESPACES = {
 
 
 def qualified(name: str, default: str = "") -> str:
+    """Return a tag or attribute name with its namespace, as lxml wants it. `def_Origin` stands for def:Origin."""
     prefix, underscore, local = name.partition("_")
     namespace = "http://www.w3.org/XML/1998/namespace" if prefix == "xml" else NAMESPACES.get(prefix)
     return f"{{{namespace}}}{local}" if underscore else f"{{{default}}}{name}" if default else name
 
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:
-    """`def_Origin` is def:Origin. Children and attributes that are None or empty are left out."""
+    """Build an XML element. `def_Origin` stands for def:Origin. None and empty attributes are left out."""
     made = etree.Element(qualified(tag, NAMESPACES[None]), nsmap=NAMESPACES)  # type: ignore[arg-type]
     for name, value in attributes.items():
         if value not in (None, ""):
@@ -52,6 +53,7 @@ def parse_xml(file: Path | IO[bytes]) -> Any:
 
 
 def data_type(dataset: Dataset, variable: Variable) -> str:
+    """Return the variable's Define-XML DataType, judged by its values."""
     if not variable.is_text:
         numbers = dataset.frame[variable.name].dropna().to_numpy()
         return "integer" if (numbers == np.trunc(numbers)).all() and (abs(numbers) < 2**53).all() else "float"
@@ -63,7 +65,7 @@ def data_type(dataset: Dataset, variable: Variable) -> str:
 
 
 def digits(dataset: Dataset, variable: Variable) -> tuple[int, int]:
-    """The most digits of any value in all, and after the point."""
+    """Return a numeric variable's Length and SignificantDigits: the most digits in all, and after the point."""
     numbers = np.abs(dataset.frame[variable.name].dropna().unique()).tolist()
     parts = [_written(number).partition(".") for number in numbers]
     decimals = max((len(part[2]) for part in parts), default=0)

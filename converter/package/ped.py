@@ -1,4 +1,4 @@
-"""PLINK's pedigree file: six columns, and no header."""
+"""Write PLINK's pedigree file, which has six columns and no header."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ _SEX = {"M": "1", "F": "2"}
 
 
 def _word(name: str) -> str:
-    """Any white space ends a column."""
+    """Escape the spaces in an id, since any white space ends a column."""
     name = writable(name, "")
     return name.replace("%", "%25").replace(" ", "%20") if " " in name or "%20" in name else name
 

@@ -1,4 +1,4 @@
-"""Open the package of the cut before: its folder, or a zip of it."""
+"""Read the package of the previous data cut, from its folder or from a zip of it."""
 
 import shutil
 import tempfile
@@ -62,7 +62,7 @@ def _unpack(path: Path, folder: Path) -> None:
 
 
 def _needed_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
-    """By their paths in the package, which may lie in a folder of the zip."""
+    """Return the zip's manifest, datasets and trace, by their paths in the package, which may lie in a subfolder."""
     members = {one.filename.replace("\\", "/"): one for one in archive.infolist()}  # as Windows PowerShell writes them
     roots = [name.removesuffix(TRACE) for name in members if name.endswith(TRACE)]
     roots = roots or [name.removesuffix(MANIFEST) for name in members if name.endswith(f"/{MANIFEST}")][:1]

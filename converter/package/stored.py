@@ -20,8 +20,10 @@ DATASET_FILE = re.compile(r"sdtm/(\w+)\.(?:xpt|json)")
 
 
 class StoredPackage:
+    """A package on disk, whose files are read on demand."""
+
     def __init__(self, folder: Path, shown_as: Path | None = None) -> None:
-        """`shown_as` is what messages call it: the zip that was unpacked into `folder`."""
+        """`shown_as` is the name for error messages, such as the zip that was unpacked into `folder`."""
         self.folder, self._name = folder, shown_as or folder
         manifest = read_manifest(folder)
         if manifest is None and not (folder / MANIFEST).exists():
@@ -31,7 +33,7 @@ class StoredPackage:
         if manifest["format_version"] > FORMAT_VERSION:
             raise ConversionError(f"{self._name} was written by a later release. Upgrade fhir2sdtm.")
         self.manifest = manifest
-        # By the manifest, so that a file that is gone cannot pass for rows that were never there.
+        # The manifest lists them, and not the folder, so that a missing file is noticed.
         self.dataset_files: dict[str, list[str]] = {}  # of sdtm/, by dataset or part; the XPT file is the first
         for file in sorted(manifest["files"], key=lambda file: not file.endswith(".xpt")):
             if found := DATASET_FILE.fullmatch(file):
@@ -61,7 +63,7 @@ class StoredPackage:
     def trace(
         self, people: Collection[str] | None = None, file: str = TRACE, names: Sequence[str] = TraceLine._fields
     ) -> Iterator[TraceLine]:
-        """With `people`, only their lines."""
+        """Yield the lines of audit/trace.csv or retired.csv: those of `people` if given, with the columns in `names`."""
         lines = csv.reader(io.TextIOWrapper(io.BytesIO(self.read(file)), "utf-8-sig", newline=""))
         try:
             header = next(lines)

@@ -1,4 +1,4 @@
-"""A written package's rows, each with its qualifiers and its sources."""
+"""Read a package's rows for display, each with its supplemental qualifiers and its source resources."""
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -20,12 +20,16 @@ class RowKey(NamedTuple):
 
 
 class TracedRow(NamedTuple):
+    """One row of a dataset, with its qualifiers among its values, and its lines of audit/trace.csv."""
+
     key: RowKey
     values: Values  # without the empty ones
     sources: list[TraceLine]
 
 
 class PackageRows:
+    """The SDTM rows of a package on disk: all of them, or only those of `people`."""
+
     def __init__(self, folder: Path, people: Collection[str] | None = None) -> None:
         """With `people`, only their rows are kept."""
         self._package, self._people, self._parts = StoredPackage(folder), people, dict[str, list[str]]()
@@ -37,7 +41,7 @@ class PackageRows:
 
     @property
     def names(self) -> list[str]:
-        """The datasets that are no qualifiers of another."""
+        """The names of the package's datasets, without the SUPP--, SQ-- and NS-- datasets."""
         return [name for name in self._parts if not parent_of(name)]
 
     def rows(self, name: str) -> list[TracedRow]:

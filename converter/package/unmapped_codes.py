@@ -1,4 +1,4 @@
-"""The codes that no table has, as rows that someone can give a term."""
+"""Build audit/unmapped.csv: the codes that no mapping table has, as rows in which a user can fill in a term."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -19,31 +19,34 @@ _SUGGESTED = 500  # codes, the most frequent: each takes a few milliseconds
 
 
 class UnmappedCode(Struct):
+    """A row of audit/unmapped.csv: a code, and the number of records that have it."""
+
     code: Unmapped
     count: int
-    only_for_text: str = ""  # its words, so that a term reaches only the records that were counted
+    only_for_text: str = ""  # the display text that a filled-in term is limited to, or "*" for any
 
     @property
     def matches_nothing(self) -> bool:
+        """Whether a name was redacted from the display text, so that no record of the input has that text."""
         return REMOVED in self.only_for_text
 
 
 def unmapped_codes(unmapped: Mapping[Unmapped, int]) -> list[UnmappedCode]:
-    """The most frequent first."""
+    """Return the rows, the most frequent code first. `unmapped` counts the records of each code."""
     unmapped = _pooled(unmapped)
     wordings = defaultdict[tuple[str, ...], set[str]](set)
     for code in unmapped:
         wordings[_key(code)].add(plain(code.display))
     found = []
     for code, count in _ranked(unmapped):
-        # Words from which a name was removed match no record, so there the code must do, if it can.
+        # A redacted text matches no record, so the row goes by the code alone if the code has no other text.
         is_by_code = REMOVED in code.display and code.system != TEXT and len(wordings[_key(code)]) == 1
         found.append(UnmappedCode(code, count, ANY_TEXT if is_by_code else code.display))
     return found
 
 
 def _pooled(unmapped: Mapping[Unmapped, int]) -> Counter[Unmapped]:
-    """Spellings that one answer reaches are one question, in the most frequent of them."""
+    """Count together the spellings that one filled-in row would match, under the most frequent of them."""
     first: dict[Question, Unmapped] = {}
     pooled = Counter[Unmapped]()
     for code, count in _ranked(unmapped):
@@ -60,7 +63,7 @@ def _key(code: Unmapped) -> tuple[str, ...]:
 
 
 def frame_of(codes: list[UnmappedCode]) -> pd.DataFrame:
-    """With empty cells to fill in."""
+    """Return the table, with suggested terms, and with empty cells for the user's term, domain and name."""
     rows = []
     for place, one in enumerate(codes):
         code = one.code

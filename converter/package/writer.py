@@ -1,4 +1,4 @@
-"""Write a conversion as a package."""
+"""Write a conversion to disk as a package: datasets, Define-XML, audit files, the report and the manifest."""
 
 import hashlib
 import json
@@ -37,7 +37,7 @@ def write_package(conversion: Conversion, folder: Path, report: Callable[[Conver
 
 
 def _write_all(folder: Path, files: _Files) -> dict[str, str]:
-    """Returns each file's SHA-256."""
+    """Write the files, and return each one's SHA-256."""
     return {name: _write(folder / name, chunks) for name, chunks in files.items()}
 
 
@@ -95,7 +95,7 @@ def _audit_files(conversion: Conversion) -> _Files:
 
 
 def _plain(value: object) -> str:
-    """Paths are this machine's; a package keeps only the file's name."""
+    """Turn a setting into text for the manifest. A path becomes its file name, so that no local folder is shown."""
     return value.name if isinstance(value, Path) else str(value)
 
 

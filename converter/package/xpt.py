@@ -25,7 +25,7 @@ _MISSING = 0x2E << 56
 
 
 def cards(*parts: bytes) -> bytes:
-    """Each part padded to whole records."""
+    """Join the parts, each padded with blanks to a multiple of XPT's 80-byte record."""
     return b"".join(part + b" " * (-len(part) % RECORD) for part in parts)
 
 
@@ -34,7 +34,7 @@ def _banner(name: str, numbers: str = "") -> bytes:
 
 
 def namestr(variable: Variable, number: int, offset: int) -> bytes:
-    """SAS's record about one variable."""
+    """Return the NAMESTR record, which describes one variable in an XPT file's header."""
     display = re.fullmatch(r"([A-Z]*)(\d*)\.?", variable.format)
     assert display
     fields = (
@@ -46,7 +46,10 @@ def namestr(variable: Variable, number: int, offset: int) -> bytes:
 
 
 def _stamp(moment: datetime) -> str:
-    """25DEC26:09:30:00. Not by strftime: its months follow the locale, and on Windows %y refuses years before 1900."""
+    """Format a time as in 25DEC26:09:30:00.
+
+    strftime is not used: its months follow the locale, and on Windows %y refuses years before 1900.
+    """
     return f"{moment.day:02}{_MONTHS[moment.month - 1]}{moment.year % 100:02}:{moment.time().isoformat('seconds')}"
 
 
@@ -69,7 +72,7 @@ def _header(dataset: Dataset, created: datetime) -> bytes:
 
 
 def ibm(numbers: columns.Array) -> columns.Array:
-    """IEEE doubles as IBM hexadecimal floats. Their 56 bits hold all 53, so nothing is rounded."""
+    """Convert IEEE doubles to XPT's IBM hexadecimal floats. Their 56 bits hold all 53, so nothing is rounded."""
     present = np.nan_to_num(numbers, nan=0.0)
     fraction, exponent = np.frexp(np.abs(present))
     sixteens = -(-exponent // 4)
@@ -121,7 +124,10 @@ def chunks(dataset: Dataset, created: datetime) -> Iterator[bytes | memoryview]:
 
 
 def split(dataset: Dataset, limit: int) -> list[Dataset]:
-    """Parts NAME1, NAME2 and so on, each within the limit. A person's rows stay together where they fit."""
+    """Split a dataset into NAME1, NAME2 and so on, each within `limit` bytes as XPT.
+
+    A person's rows stay together where they fit. A dataset that is small enough is returned as it is.
+    """
     room = (limit - len(_header(dataset, datetime.min))) // RECORD * RECORD
     count, most = len(dataset.frame), max(1, room // row_bytes(dataset))
     if count <= most or dataset.layout.kind in ABOUT_THE_STUDY:

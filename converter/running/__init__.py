@@ -1,1 +1,1 @@
-"""How long work runs: on which processes, with what progress, and by which clock."""
+"""Support for long runs: worker processes, progress, signals, temporary and output folders, and the clock."""

@@ -1,4 +1,4 @@
-"""The time in headers and manifests. No value in a dataset depends on it."""
+"""The time for file headers and manifests, which SOURCE_DATE_EPOCH can fix. No value in a dataset depends on it."""
 
 import os
 from datetime import UTC, datetime

@@ -45,7 +45,7 @@ def replacing(folder: Path, check_replaceable: Callable[[Path], None]) -> Iterat
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
-    """Removes what a killed run had written for this folder."""
+    """Remove the temporary folders that killed runs left while they were writing `folder`."""
     scratch.remove_abandoned(folder.resolve().parent, _draft_prefix(folder.resolve()))
 
 
@@ -54,7 +54,7 @@ def _draft_prefix(folder: Path) -> str:
 
 
 def _first_mode(replaces_a_folder: bool) -> int:
-    """A draft is private until it has the access of the folder that it replaces. A new folder follows the umask."""
+    """Return a temporary folder's mode: private until it gets that of the folder it replaces, else by the umask."""
     # On Windows, 0o700 would also stop the draft from inheriting its parent's ACL.
     return 0o700 if replaces_a_folder and sys.platform != "win32" else 0o777
 
@@ -90,7 +90,7 @@ def _copy_linux_acl(name: str, folder: Path, draft: Path) -> None:
 
 
 def _copy_windows_acl(folder: Path, draft: Path) -> None:
-    """Where the drive has no ACLs, or a share does not let its users set them, the draft keeps its parent's."""
+    """Copy the folder's ACL. If the drive has none, or a share forbids setting one, `draft` keeps its parent's."""
     if sys.platform == "win32":
         system, size = ctypes.windll.advapi32, ctypes.c_ulong()
         system.GetFileSecurityW(str(folder), _DACL_SECURITY_INFORMATION, None, 0, ctypes.byref(size))
@@ -100,6 +100,7 @@ def _copy_windows_acl(folder: Path, draft: Path) -> None:
 
 
 def _swap(draft: Path, folder: Path) -> None:
+    """Put `draft` in the place of `folder`. The old folder ends up under the draft's name, for the caller to remove."""
     if sys.platform == "linux":  # One step, so that there is no moment without the folder.
         exchange, at_cwd, flag = getattr(ctypes.CDLL(None), "renameat2", None), -100, 2
         if exchange and exchange(at_cwd, os.fsencode(draft), at_cwd, os.fsencode(folder), flag) == 0:
@@ -108,13 +109,13 @@ def _swap(draft: Path, folder: Path) -> None:
     try:
         _rename(folder, previous)
         _rename(draft, folder)
-    finally:  # Also on Ctrl-C. Under the draft's name, the old folder is removed.
+    finally:  # Also on Ctrl-C: put the old folder back, or leave it under the draft's name to be removed.
         if previous.exists():
             _rename(previous, draft if folder.exists() else folder)
 
 
 def _rename(source: Path, target: Path) -> None:
-    """Windows renames no folder while a file in it is open, as a virus scanner keeps a new one for a moment."""
+    """Rename a folder. Windows refuses while a file in it is open, as in a virus scanner, so there it retries."""
     for pause in _WINDOWS_PAUSES if sys.platform == "win32" else ():
         try:
             source.rename(target)

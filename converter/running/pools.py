@@ -28,6 +28,8 @@ _TASKS_A_WORKER = 2  # The next is in its pipe already, so it does not wait for 
 
 
 class Pool:
+    """A fixed number of worker processes, which run functions that can be pickled."""
+
     def __init__(self, width: int) -> None:
         self._workers: list[_Worker] = []
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
@@ -43,7 +45,7 @@ class Pool:
             self._idle.put(worker)
 
     def start(self, work: Callable[[], R]) -> Callable[[], R]:
-        """Returns a function that waits for the result."""
+        """Send `work` to a worker, and return a function that waits for its result."""
         answer = self._threads.submit(self._ask, pickle.dumps(work, pickle.HIGHEST_PROTOCOL))
         return lambda: _unpickled(answer.result())
 
@@ -64,9 +66,9 @@ class Pool:
 
 @contextmanager
 def in_background(work: Callable[[], R], in_a_process: bool) -> Iterator[Callable[[], R]]:
-    """Run `work` during the block, which gets a function that waits for it.
+    """Run `work` in a forked process or a thread while the block runs, and yield a function that waits for it.
 
-    A fork sees all of this process's memory, so only the result is sent.
+    A fork sees all of this process's memory, so only the result has to be sent.
     """
     worker = None
     if in_a_process and _can_fork():
@@ -100,6 +102,7 @@ class _Worker:
             raise
 
     def answer(self, request: bytes | None) -> bytes:
+        """Send a pickled task, unless the worker started with one, and wait for the pickled result."""
         try:
             with self._sending:
                 if request:
@@ -124,7 +127,7 @@ class _Worker:
 
 
 def _can_fork() -> bool:
-    """Forking is safe only with no other thread, which might hold a lock. /proc lists those of C libraries too."""
+    """Whether this process has no other thread, which might hold a lock. /proc lists those of C libraries too."""
     try:
         return sys.platform == "linux" and len(os.listdir("/proc/self/task")) == 1
     except OSError:
@@ -132,6 +135,7 @@ def _can_fork() -> bool:
 
 
 def _serve(pipe: Connection, inherited: list[Connection], first: Callable[[], Any] | None, parent: int) -> None:
+    """Run in a worker: do each task that arrives, and send back its result."""
     _end_with(parent)
     for end in inherited:  # Otherwise a worker would not see that its parent is gone.
         end.close()
@@ -145,7 +149,7 @@ def _serve(pipe: Connection, inherited: list[Connection], first: Callable[[], An
 
 
 def _end_with(parent: int) -> None:
-    """A closed pipe ends only a worker that is waiting. One that is busy, or stuck, has to be killed."""
+    """Make this worker die when its parent does. A closed pipe would end it only while it waits for a task."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,4 +1,4 @@
-"""Where work runs: in this process, in a pool of local processes, or on a Dask cluster."""
+"""Run tasks in this process, in a pool of local processes, or on a Dask cluster, through one interface."""
 
 import gc
 import os
@@ -19,7 +19,7 @@ _MAX_DEFAULT_WORKERS = 8
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """Millions of small records and no cycles: the garbage collector would only walk them again and again."""
+    """Turn the cycle collector off, which would only walk millions of small records again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -35,7 +35,7 @@ def _call(function: Callable[..., R], *arguments: Any) -> R:
 
 
 class Runner:
-    """Runs everything here and now."""
+    """Runs each task at once, in this process. Its subclasses run tasks in parallel."""
 
     ahead = 0  # how many items `map` keeps under way
 
@@ -44,12 +44,15 @@ class Runner:
         return self.ahead > 0
 
     def start(self, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
-        """Returns a function that waits for the result."""
+        """Start a task, and return a function that waits for its result."""
         result = function(*arguments)
         return lambda: result
 
     def map(self, function: Callable[[Any, T], R], shared: Any, items: Iterable[T]) -> Iterator[R]:
-        """In order. A few items start at once, and only a few are ever under way, so memory stays bounded."""
+        """Yield `function(shared, item)` for each item, in order.
+
+        Few are under way at once, so memory stays bounded.
+        """
         started = (self.start(function, shared, item) for item in items)
         waiting = deque(islice(started, self.ahead))
 
@@ -63,7 +66,7 @@ class Runner:
         return results()
 
     def for_tables(self) -> "Runner":
-        """On one machine, sending a table to another process costs more than assembling it."""
+        """Return the runner for assembling datasets. Only a cluster shares that work: locally, sending costs more."""
         return Runner()
 
     def close(self) -> None:
@@ -118,6 +121,7 @@ class _DaskRunner(Runner):
 
 
 def open_runner(is_small: bool, workers: int | None, scheduler: str | None) -> Runner:
+    """Choose a runner: Dask if there is a scheduler, this process for a small input, or else local workers."""
     if scheduler:
         return _DaskRunner(scheduler)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

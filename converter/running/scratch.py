@@ -15,7 +15,7 @@ from pathlib import Path
 
 @contextmanager
 def folder(parent: Path, prefix: str, mode: int = 0o777) -> Iterator[Path]:
-    """A new one, which is removed when the block ends."""
+    """Yield a new, locked folder under `parent`, and remove it when the block ends."""
     with ExitStack() as held:
         while True:
             path = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
@@ -29,6 +29,7 @@ def folder(parent: Path, prefix: str, mode: int = 0o777) -> Iterator[Path]:
 
 
 def remove_abandoned(parent: Path, prefix: str) -> None:
+    """Remove the folders with this prefix that no running process has locked."""
     with suppress(OSError):
         for name in os.listdir(parent):
             if name.startswith(prefix) and re.fullmatch("[0-9a-f]{8}", name.removeprefix(prefix)):

@@ -37,12 +37,13 @@ def watching_signals() -> Iterator[None]:
 
 
 def raise_if_stopped() -> None:
+    """Raise again the exception of a signal that has arrived, in case it was dropped or caught."""
     if _raised and threading.current_thread() is threading.main_thread():
         raise _raised[0]
 
 
 def forget_stop() -> None:
-    """For a caller that has dealt with the signal."""
+    """Forget a signal that the caller has dealt with, so that its exception is not raised again."""
     _raised.clear()
 
 
@@ -55,6 +56,6 @@ def _handle(handler: Any, *arguments: Any) -> None:
 
 
 def _report_dropped(report: Any, dropped: Any) -> None:
-    """Python prints a traceback for each exception that it drops. One that will be raised again needs none."""
+    """Let Python print an exception that it dropped, unless it is a signal's, which will be raised again."""
     if dropped.exc_value not in _raised:
         report(dropped)

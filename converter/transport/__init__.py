@@ -1,1 +1,1 @@
-"""Read the files in which SDTM datasets travel, XPT and Dataset-JSON, whoever wrote them."""
+"""Read XPT and Dataset-JSON files, whether this tool or a sponsor wrote them."""

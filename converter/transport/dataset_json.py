@@ -20,7 +20,9 @@ _MISSING = ("", "NA", ".")  # R and SAS write the last two where a number is hel
 
 
 class JsonDocument(NamedTuple):
-    content: dict[str, Any]  # with its rows, in any form; a number with a point is a Decimal, which keeps its digits
+    """A parsed Dataset-JSON file, with what is needed to write it again in the same form."""
+
+    content: dict[str, Any]  # "rows" is there in every form. Fractions are Decimals, to keep their digits.
     has_row_lines: bool  # the NDJSON form
     encoding: str
 
@@ -30,11 +32,12 @@ def is_compressed(data: bytes) -> bool:
 
 
 def start_of(data: bytes) -> str:
-    """Enough of the text to tell what kind of file it is."""
+    """Decode the first 64 kB, which is enough to tell what kind of file it is."""
     return data[: 2**16].decode(json.detect_encoding(data), "replace").lstrip()
 
 
 def document(data: bytes) -> JsonDocument:
+    """Unpack, decode and parse a file, without interpreting its columns."""
     if is_compressed(data):
         data = _inflated(data)
     encoding: str = json.detect_encoding(data)

@@ -1,4 +1,4 @@
-"""Find dataset files, and read one in whichever format it has."""
+"""Find the dataset files in a folder, and read one as XPT or Dataset-JSON, whichever it is."""
 
 import re
 from pathlib import Path
@@ -15,7 +15,7 @@ _DATASET_JSON_KEY = re.compile(r'"(datasetJSONVersion|itemGroupOID|itemGroupData
 
 
 def dataset_files(folder: Path) -> list[Path]:
-    """Where a dataset is there in several formats, its XPT file comes first."""
+    """List the folder's dataset files by name. Where a dataset has several formats, its XPT file comes first."""
     files = [path for path in folder.iterdir() if not path.name.startswith(".") and _holds_a_dataset(path)]
     return sorted(files, key=lambda path: (path.stem.upper(), _SUFFIXES.index(path.suffix.lower())))
 
@@ -30,12 +30,15 @@ def _holds_a_dataset(path: Path) -> bool:
 
 
 def is_dataset(name: str, data: bytes) -> bool:
-    """Whether a file that could also be a spreadsheet is XPT or Dataset-JSON."""
+    """Whether the file is XPT or Dataset-JSON, and not CSV or a workbook."""
     return xpt.is_xpt(data) or dataset_json.start_of(data).startswith("{") or name.lower().endswith(_JSON)
 
 
 def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> DatasetFile:
-    """A numeric date is SAS's count from 1960. Without `dates_as_numbers`, its str() is ISO 8601 instead."""
+    """Read a dataset file's bytes, or raise UnreadableFile.
+
+    A numeric date is SAS's count from 1960. With `dates_as_numbers` false, it is a value whose str() is ISO 8601.
+    """
     read = xpt.read if xpt.is_xpt(data) else dataset_json.read
     try:
         return read(data, dates_as_numbers)

@@ -1,10 +1,10 @@
-"""What a dataset file holds, whatever its format."""
+"""The content of an XPT or Dataset-JSON file, in one form for both."""
 
 from typing import Any, NamedTuple
 
 
 class UnreadableFile(Exception):
-    """Its message says why, in words that follow "dm.xpt cannot be read:"."""
+    """A dataset file is damaged, or is in a form that cannot be read. The message says why."""
 
 
 class FileColumn(NamedTuple):

@@ -15,7 +15,7 @@ _ENCODINGS = ("UTF-8", "WINDOWS-1252", UNKNOWN_ENCODING)
 
 
 class Sections(NamedTuple):
-    namestrs: list[bytes]  # SAS's record about each variable
+    namestrs: list[bytes]  # one for each variable, which it describes
     rows_start: int
 
 
@@ -24,6 +24,7 @@ def is_xpt(data: bytes) -> bool:
 
 
 def sections(data: bytes) -> Sections:
+    """Find the variables' NAMESTR records in the file, and the offset at which its rows start."""
     size, count = int(data[3 * RECORD + 74 : 3 * RECORD + 78]), int(data[7 * RECORD + 48 : 7 * RECORD + 58])
     starts = range(FIRST_NAMESTR, FIRST_NAMESTR + count * size, size)
     return Sections(

@@ -10,7 +10,7 @@ from converter.sdtm.dataset import Dataset
 
 
 def check(submission: Submission, sdtm: Mapping[str, Dataset]) -> None:
-    """`sdtm` is what they were derived from, as far as it is at hand."""
+    """Check the submission's ADaM datasets. `sdtm` has those of their source datasets that are at hand."""
     for dataset in submission.datasets.values():
         for one in (sdtm_structure.limits, sdtm_values.dates, *variables.CHECKS, *derivations.CHECKS):
             one(dataset, submission)

@@ -1,4 +1,4 @@
-"""Derived values that must agree with other rows of their dataset."""
+"""Check ADaM values against others in their dataset: the rules of mappings/adam_row_checks.csv, keys and baselines."""
 
 import re
 
@@ -25,7 +25,7 @@ _NUMBERED = re.compile(r"PARAM|AVISIT|TRT(\d\d)?[PA]|SEX|RACE|PARCAT\d")
 
 
 def differ(one: columns.Array, other: columns.Array) -> columns.Array:
-    """Within what rounding for a display leaves."""
+    """Return a mask of the numbers that differ by more than rounding for display explains."""
     return ~np.isclose(one, other, rtol=1e-6, atol=1e-8, equal_nan=True)
 
 

@@ -1,4 +1,4 @@
-"""What must agree with ADSL, and with the SDTM datasets."""
+"""Check that ADaM datasets agree with ADSL, and with the SDTM datasets that they were derived from."""
 
 import re
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ _AS_IN_DM = ("STUDYID", "SUBJID", "SITEID", "AGE", "AGEU", "SEX", "RACE", "ETHNI
 
 
 def _rows_in(other: Dataset, other_keys: list[str], dataset: Dataset, keys: list[str]) -> columns.Array:
-    """For each row of `dataset`, the row of `other` with its key, or -1."""
+    """For each row of `dataset`, return the index of the row of `other` that has its key, or -1."""
     theirs, ours = (
         zip(*(columns.strings(text(one, name)).tolist() for name in names), strict=True)
         for one, names in ((other, other_keys), (dataset, keys))
@@ -28,6 +28,7 @@ def _rows_in(other: Dataset, other_keys: list[str], dataset: Dataset, keys: list
 
 
 def _differs(dataset: Dataset, name: str, other: Dataset, other_name: str, rows: columns.Array) -> columns.Array:
+    """Return a mask of the rows whose value differs from that in their matching row of `other`, given by `rows`."""
     if not len(other.frame):
         return np.zeros(len(rows), bool)
     if columns.is_text(dataset.frame, name):
@@ -36,6 +37,7 @@ def _differs(dataset: Dataset, name: str, other: Dataset, other_name: str, rows:
 
 
 def demographics(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
+    """Check ADSL against DM, and APADSL against APDM."""
     person, master = person_name(dataset), sdtm.get("APDM" if dataset.name == "APADSL" else "DM")
     if dataset.name not in (ADSL, "APADSL") or master is None or person not in dataset.frame:
         return
@@ -50,13 +52,14 @@ def demographics(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
 
 
 def people(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
+    """Check each row's person, demographics, treatment and relative days against ADSL or APADSL."""
     person = person_name(dataset)
     master = submission.datasets.get("APADSL" if person == "APID" else ADSL)
     if master is None or master is dataset or person not in dataset.frame or person not in master.frame:
         return
     rows = _rows_in(master, [person], dataset, [person])
     unknown = rows < 0
-    if person == "APID":  # A pool has no row of its own. Without SDTM it cannot be told from a stranger.
+    if person == "APID":  # APADSL has no row for a pool. Without SDTM, only its name shows that it is one.
         pools = set(columns.distinct(text(sdtm["POOLDEF"], "POOLID"))) if "POOLDEF" in sdtm else set()
         unknown &= ~columns.each(text(dataset, person), lambda apid: apid in pools or (not sdtm and "POOL" in apid))
     submission.report("adam-source", dataset, f"{person} is not in {master.name}", unknown, person)
@@ -78,6 +81,7 @@ def people(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
 
 
 def records(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
+    """Check that each row leads to an SDTM record, by --SEQ or SRCSEQ, and has that record's values."""
     person = person_name(dataset)
     if structure_of(dataset) == OCCDS:
         for name in (name for name in map(str, dataset.frame) if re.fullmatch("[A-Z]{2}SEQ", name)):

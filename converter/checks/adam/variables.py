@@ -1,4 +1,4 @@
-"""Required variables, and what a variable's name promises: its type, format and values."""
+"""Tell an ADaM dataset's structure, and check its variables: those required, and the types and values of each."""
 
 import re
 
@@ -14,12 +14,13 @@ _TOPIC = re.compile(r"(AE|MH|CE|DV|HO)TERM|(CM|EX|SU|PR)TRT")
 
 
 def is_analysis(dataset: Dataset) -> bool:
-    """A sponsor may have an SDTM domain AD of its own."""
+    """Whether the dataset is ADaM. A name that starts with AD is not enough: a sponsor may have an SDTM domain AD."""
     domains = set(columns.distinct(text(dataset, "DOMAIN")))
     return bool(re.fullmatch(r"(AP)?AD\w+", dataset.name)) and domains.isdisjoint(("AD", "APAD"))
 
 
 def structure_of(dataset: Dataset) -> str:
+    """Tell from its name and variables whether the dataset is ADSL, BDS, OCCDS or OTHER."""
     if dataset.name == ADSL:
         return ADSL
     if re.fullmatch(r"(AP)?AD(AE|MH|CM)", dataset.name):

@@ -25,7 +25,11 @@ _BLANK = ord(" ")
 
 
 def xpt_with_rows(data: bytes, theirs: DatasetFile, added: Dataset) -> bytes:
-    """`added` has the variables of the united dataset. Raises UnicodeEncodeError if their encoding lacks a letter."""
+    """Return the sponsor's XPT file, `data`, with the rows of `added` appended.
+
+    `theirs` is that file's content, and `added` has all variables of the result. Raises UnicodeEncodeError if the
+    file's encoding lacks a character of the new rows.
+    """
     namestrs, rows_start = sections(data)
     lengths, count = [column.length for column in theirs.columns], len(theirs.columns[0].values)
     stored = np.frombuffer(data, np.uint8, count * sum(lengths), rows_start).reshape(count, sum(lengths))
@@ -58,7 +62,7 @@ def xpt_with_rows(data: bytes, theirs: DatasetFile, added: Dataset) -> bytes:
 
 
 def _stacked(before: columns.Array, added: Dataset, variable: Variable, encoding: str) -> columns.Array:
-    """One variable's bytes in their rows and then in ours, as wide as both need."""
+    """Return one variable's bytes in the sponsor's rows and then in the added rows, as wide as both need."""
     if variable.is_text:
         values = [value.encode(encoding) for value in columns.strings(columns.column(added.frame, variable.name))]
     else:  # SAS stores a short number without its last bytes, so ours fits if those are zero.
@@ -70,7 +74,7 @@ def _stacked(before: columns.Array, added: Dataset, variable: Variable, encoding
 
 
 def _long_labels(section: bytes, numbers: list[int]) -> bytes:
-    """Version 8 lists long labels and long formats by the variable's number, which may have moved."""
+    """Renumber XPT version 8's list of long labels and formats, since a variable's number may have changed."""
     if not section:
         return b""
     renumbered, start = bytearray(section), RECORD
@@ -83,7 +87,10 @@ def _long_labels(section: bytes, numbers: list[int]) -> bytes:
 
 
 def json_with_rows(data: bytes, added: Dataset, item_oids: Mapping[str, str], suffix: str) -> bytes:
-    """As `xpt_with_rows`. `item_oids` has the variables that the merge gave a new definition in define.xml."""
+    """Return the sponsor's Dataset-JSON file, `data`, with the rows of `added` appended.
+
+    `item_oids` has the OID of each variable to which the merge gave a new ItemDef in define.xml.
+    """
     theirs = document(data)
     content, rows = theirs.content, theirs.content.get("rows") or []
     places = {column["name"].upper(): place for place, column in enumerate(content["columns"])}
@@ -111,7 +118,7 @@ def json_with_rows(data: bytes, added: Dataset, item_oids: Mapping[str, str], su
 
 
 def json_file(dataset: JsonDocument, suffix: str, like: bytes) -> bytes:
-    """In the form that the suffix names. `like` is a file of theirs with that suffix, which shows the compression."""
+    """Encode Dataset-JSON as the suffix (.json, .ndjson or .dsjc) says, compressed as the sponsor's file `like` is."""
     lines: list[Any] = [dataset.content]
     if dataset.has_row_lines or suffix != ".json":
         lines = [{key: value for key, value in dataset.content.items() if key != "rows"}, *dataset.content["rows"]]

@@ -1,4 +1,4 @@
-"""Add our definitions to the sponsor's Define-XML. None of theirs is removed or renamed."""
+"""Add a package's definitions to the sponsor's Define-XML. None of the sponsor's is removed or renamed."""
 
 import io
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ def tag_of(element: Any) -> str:
 
 
 def references(element: Any) -> Iterator[tuple[Any, str]]:
-    """Each element inside it with each attribute that names a definition."""
+    """Yield (element, attribute name) for each attribute in this subtree that refers to a definition."""
     for inner in element.iter(etree.Element):
         for name in inner.attrib:
             if (name.endswith("OID") and name != "OID") or name in (_ARCHIVE, "leafID"):
@@ -43,6 +43,8 @@ def _parsed(path: Path, data: bytes) -> Any:
 
 
 class DefineDocument:
+    """A parsed Define-XML 2.1 file, in which definitions can be looked up and added."""
+
     def __init__(self, path: Path, data: bytes) -> None:
         self.tree = _parsed(path, data)
         self.version: Any = self.tree.find("{*}Study/{*}MetaDataVersion")
@@ -66,13 +68,13 @@ class DefineDocument:
         return next((one for one in self.all("ItemGroupDef") if one.get("Name", "").upper() == name), None)
 
     def items(self, group: Any) -> dict[str, tuple[Any, Any]]:
-        """The ItemRef and the ItemDef of each variable."""
+        """Return the ItemRef and the ItemDef of each variable of an ItemGroupDef, by the variable's name."""
         known = {item.get("OID"): item for item in self.all("ItemDef")}
         pairs = ((reference, known.get(reference.get("ItemOID"))) for reference in group.findall("{*}ItemRef"))
         return {item.get("Name", "").upper(): (reference, item) for reference, item in pairs if item is not None}
 
     def add(self, element: Any) -> None:
-        """After the last of its kind. A dataset goes after the last of its class."""
+        """Insert a definition after the last of its kind, and a dataset after the last of its class."""
         order, children = _ORDER.split(), list(self.version.iterchildren(etree.Element))
         earlier = [one for one in children if tag_of(one) in order[: order.index(tag_of(element)) + 1]]
         alike = [one for one in earlier if _class_of(one) and _class_of(one) == _class_of(element)]
@@ -91,6 +93,8 @@ _TERMS = ("EnumeratedItem", "CodeListItem")
 
 
 class MergedDefine:
+    """The sponsor's define.xml ("theirs"), into which the package's definitions ("ours") are copied as needed."""
+
     def __init__(self, theirs: DefineDocument, ours: DefineDocument, notes: list[str]) -> None:
         self._theirs, self._ours, self._notes = theirs, ours, notes
         self._taken = set(theirs.definitions())
@@ -103,7 +107,10 @@ class MergedDefine:
         return found
 
     def _rename(self) -> None:
-        """A standard that they cite already is theirs. Any other OID or name that they use gets an ending."""
+        """Add a suffix to each OID or name of the package that the sponsor uses too.
+
+        A shared standard is cited once.
+        """
         standards = {tuple(map(one.get, _STANDARD)): one.get("OID") for one in self._theirs.all("Standard")}
         names = {(tag, one.get("Name")) for tag in ("CodeList", "MethodDef") for one in self._theirs.all(tag)}
         renamed = {}
@@ -120,7 +127,7 @@ class MergedDefine:
             holder.set(attribute, renamed[holder.get(attribute)])
 
     def _copy_referenced(self, holder: Any) -> None:
-        """What it refers to, and what that refers to."""
+        """Copy into the sponsor's document the definitions that this element refers to, directly or indirectly."""
         for inner, attribute in list(references(holder)):
             needed = self._not_copied.pop(inner.get(attribute), None)
             if needed is not None and tag_of(needed) != "leaf":  # A leaf lies inside its dataset.
@@ -135,6 +142,7 @@ class MergedDefine:
         self._theirs.all("Standards")[0].append(standard)
 
     def add(self, name: str, file: str) -> None:
+        """Define a dataset that only the package has."""
         group, listed = deepcopy(self._ours.group(name)), self._theirs.group(name)
         if listed is not None and listed.get(_NO_DATA) != "Yes":
             raise MergeConflict(
@@ -154,7 +162,10 @@ class MergedDefine:
         self._copy_referenced(group)
 
     def unite(self, added: Dataset) -> dict[str, str]:
-        """Make their definition hold these rows too. Returns the OID of each variable that has a new ItemDef."""
+        """Extend the sponsor's definition of a dataset to cover the added rows: variables, lengths and terms.
+
+        Returns the OID of each variable that has a new ItemDef.
+        """
         group = self._theirs.group(added.name)
         if group is None:
             raise MergeConflict(f"their define.xml does not list their {added.name}", "Add it there")
@@ -186,7 +197,7 @@ class MergedDefine:
         }
 
     def set_oids(self, dataset_json: dict[str, Any]) -> None:
-        """Point a Dataset-JSON document of ours at its definitions in the merged define.xml."""
+        """Point one of the package's Dataset-JSON documents at its definitions in the merged define.xml."""
         version, group = self._theirs.version, self._theirs.group(dataset_json["name"])
         dataset_json["studyOID"] = version.getparent().get("OID")
         dataset_json["metaDataVersionOID"] = version.get("OID")
@@ -216,7 +227,7 @@ class MergedDefine:
         return reference, self._theirs.definitions()[reference.get("ItemOID")]
 
     def _own_copy(self, reference: Any, item: Any) -> Any:
-        """Other datasets may share the definition, and keep its length."""
+        """Return an ItemDef that only this reference uses, so that a change of length reaches no other dataset."""
         if sum(one.get("ItemOID") == item.get("OID") for one in self._theirs.all("ItemRef")) == 1:
             return item
         copy = deepcopy(item)

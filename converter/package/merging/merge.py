@@ -1,4 +1,4 @@
-"""`fhir2sdtm merge`: their files as they are, ours beside them, and one define.xml."""
+"""`fhir2sdtm merge`: copy the sponsor's folder, add a package's datasets, and write one define.xml for both."""
 
 import shutil
 from collections.abc import Iterator
@@ -23,6 +23,8 @@ _DEFINE, _PAGE = "define.xml", "define.html"
 
 @dataclass
 class MergeResult:
+    """The datasets that were added, those of the sponsor's that both had (`united`), and notes for the user."""
+
     added: list[str] = field(default_factory=list)
     united: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -62,7 +64,7 @@ def _check_outside(folder: Path, out: Path) -> None:
 
 
 def _contents(folder: Path, out: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """Each file and folder in it, at any depth, through symbolic links."""
+    """Yield each file and folder under `folder`, following symbolic links. A loop or a broken link is an error."""
     if any(one.is_relative_to(folder.resolve()) for one in above):
         raise MergeConflict(f"{folder} is a link to a folder that holds it", "Remove the link")
     _check_outside(folder, out)
@@ -75,7 +77,7 @@ def _contents(folder: Path, out: Path, above: tuple[Path, ...] = ()) -> Iterator
 
 
 class _MergePlan:
-    """What the merged folder has that theirs has not."""
+    """Checks that a package can be merged, and prepares the files that the merge adds to the sponsor's or changes."""
 
     def __init__(self, package: StoredPackage, theirs: Path) -> None:
         self.result, self._package = MergeResult(), package
@@ -89,7 +91,7 @@ class _MergePlan:
             raise MergeConflict("the package has a DM of its own", "Convert again with the sponsor's DM in [sponsor]")
         if not package.dataset_files:
             raise MergeConflict("the package has no dataset", "Check that the subjects have associated persons")
-        # By suffix. Their DM shows the formats of the submission.
+        # The sponsor's DM files, by suffix. They show which formats the submission uses.
         self._their_dm = {path.suffix.lower(): path.read_bytes() for path in self._their_files["DM"]}
         ours = {name: package.dataset(name) for name in sorted(package.dataset_files)}
         first = self._their_files["DM"][0]
@@ -133,7 +135,10 @@ class _MergePlan:
         return merged
 
     def _unite(self, ours: Dataset) -> Iterator[tuple[str, bytes]]:
-        """Each of their files of this dataset, with our rows after theirs. define.xml follows the first."""
+        """Yield each of the sponsor's files of this dataset, with the package's rows appended.
+
+        Where the dataset is there in several formats, define.xml is updated from the first.
+        """
         item_oids = None
         for path in self._their_files[ours.name]:
             content = read_table(path.name, data := path.read_bytes())
@@ -173,7 +178,7 @@ class _MergePlan:
             yield "Their files are Dataset-JSON 1.0, and the added ones are 1.1."
 
     def files(self) -> Iterator[tuple[str, bytes]]:
-        """The new and the changed ones, by name."""
+        """Yield the name and the bytes of each file that is new or changed."""
         for name in self.result.added:
             for suffix, their_dm in self._their_dm.items():
                 data = self._package.read(_our_file(name, suffix))
@@ -192,5 +197,5 @@ class _MergePlan:
 
 
 def _our_file(name: str, their_suffix: str) -> str:
-    """Each form of Dataset-JSON is made from our .json file."""
+    """Return the package's file from which to make one with this suffix. Each JSON form is made from the .json."""
     return f"sdtm/{name.lower()}.{'xpt' if their_suffix == '.xpt' else 'json'}"

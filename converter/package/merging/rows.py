@@ -1,4 +1,4 @@
-"""Whether our rows fit the sponsor's, and the datasets that both have as one."""
+"""Check that a package's rows agree with the sponsor's, and choose the rows to add to datasets that both have."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -23,6 +23,8 @@ SHARED = {
 
 
 class MergeConflict(ConversionError):
+    """The package and the sponsor's folder cannot be merged, for a reason that the user can correct."""
+
     def __init__(self, what: str, advice: str) -> None:
         super().__init__(f"Cannot merge: {what}. {advice}. Nothing was written.")
 
@@ -36,6 +38,7 @@ def _first_few(values: set[str]) -> str:
 
 
 def check_subjects(ours: Mapping[str, Dataset], dm: Dataset) -> None:
+    """Raise MergeConflict unless the package's STUDYID, subjects and other ids fit the sponsor's DM."""
     studies = set().union(*(_values(dataset, "STUDYID") for dataset in ours.values()))
     if studies != _values(dm, "STUDYID"):
         what = f"STUDYID is {_first_few(studies)} in the package, and {_first_few(_values(dm, 'STUDYID'))} in their DM"
@@ -51,9 +54,9 @@ def check_subjects(ours: Mapping[str, Dataset], dm: Dataset) -> None:
 
 
 def rows_to_add(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
-    """Our rows that say something new, in their variables and any others that these rows fill.
+    """Return the package's rows that the sponsor's dataset lacks, with its variables and any others that they fill.
 
-    Each of their variables has the length that our values need, which may be less than their own.
+    Each of the sponsor's variables is given the length that the new values need, which may be less than its own.
     """
     frame = columns.take(ours.frame, _are_new(theirs, ours, notes))
     filled = [one for one in ours.variables if columns.present(frame, one.name).any()]
@@ -80,6 +83,7 @@ def rows_to_add(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
 
 
 def _narrow_formats(theirs: Dataset, needed: Mapping[str, Variable]) -> Iterator[str]:
+    """Yield a note for each SAS format of the sponsor's that is too narrow to show an added value."""
     for variable in theirs.variables:
         shown, length = re.fullmatch(r"\$(?:CHAR)?(\d+)\.?", variable.format), needed[variable.name].length
         if shown and int(shown[1]) < length:
@@ -90,7 +94,7 @@ def _narrow_formats(theirs: Dataset, needed: Mapping[str, Variable]) -> Iterator
 
 
 def _groups(dataset: Dataset, facts: tuple[str, ...]) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], set[str]]]:
-    """Each row's group, and what each group says."""
+    """Return each row's group key, such as its POOLID, and for each group its rows' values of the variables `facts`."""
     keys, contents = (
         list(zip(*(map(str.strip, columns.strings(text(dataset, name))) for name in names), strict=True))
         for names in (SHARED[dataset.name], facts)
@@ -102,6 +106,7 @@ def _groups(dataset: Dataset, facts: tuple[str, ...]) -> tuple[list[tuple[str, .
 
 
 def _are_new(theirs: Dataset, ours: Dataset, notes: list[str]) -> columns.Array:
+    """Return a mask of the package's rows whose group the sponsor lacks. Groups that both have must agree."""
     name = ours.name
     facts = {"RELREC": ("RDOMAIN", "IDVAR", "IDVARVAL"), "RELSUB": ("SREL",), "POOLDEF": ("USUBJID", "APID")}
     (_, known), (keys, own) = (_groups(side, facts.get(name, ("SPDEVID",))) for side in (theirs, ours))
