@@ -1,4 +1,4 @@
-"""ADaM datasets for non-interventional studies, from finished SDTM tables."""
+"""Derive ADaM datasets for non-interventional studies from the finished SDTM datasets."""
 
 from converter.adam.associates import ApadslBuilder
 from converter.adam.exposure import add_exposures
@@ -15,6 +15,7 @@ _NOT_REPEATED_MEASURES = ("SC", "GF")
 
 
 def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
+    """Return the analysis datasets by name, or none if the configuration has no [analysis]."""
     config, findings = run.config, run.findings
     if config.analysis is None or sdtm.enrolled is None:
         return {}
@@ -24,7 +25,7 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     first, last = data_range(sdtm.datasets.values()) or ("", "")
     source = {"EXTRDTC": extracted, "SRCSTDTC": first, "SRCENDTC": last}
 
-    # In this order: an exposure's own dates need an anchor, and a person's treatment needs their subject's.
+    # The order matters. Imputing a dose's dates needs day 1, and an associated person takes their subject's treatment.
     timelines = Timelines(sdtm, sdtm.enrolled.shifts, str(config.cutoff or ""), extracted)
     subjects = AdslBuilder(sdtm, timelines, config, findings)
     associates = ApadslBuilder(sdtm, timelines, config.analysis, findings)

@@ -1,4 +1,4 @@
-"""APADSL: one row an associated person or matched control."""
+"""Build APADSL, which has one row for each associated person and each matched control."""
 
 from collections.abc import Mapping
 
@@ -25,8 +25,10 @@ _LABEL, _STRUCTURE = "Associated Persons Analysis Dataset", "One record per asso
 
 
 class ApadslBuilder:
+    """Builds APADSL in two steps, since the exposures and ADSL have to be derived between them."""
+
     def __init__(self, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings) -> None:
-        """Needs the subjects' anchors. Enters each associated person's in `timelines`."""
+        """Set each associated person's day 1 in `timelines` to the earliest of their subjects', which must be set."""
         self._timelines, datasets = timelines, sdtm.datasets
         self._subjects, self._terms = dict[str, set[str]](), dict[str, set[str]]()
         known = set(columns.distinct(columns.column(sdtm.subjects.frame, "USUBJID")))
@@ -41,6 +43,7 @@ class ApadslBuilder:
             timelines[apid].anchor = min(filter(None, (timelines[subject].anchor for subject in related)), default="")
 
     def _follow_their_subjects(self) -> None:
+        """Give each associated person their subjects' treatment and end of study. Their own exposure goes first."""
         for apid, subjects in self._subjects.items():
             own, theirs = self._timelines[apid], [self._timelines[subject] for subject in subjects]
             own.treated_from = min(filter(None, (one.treated_from for one in theirs)), default="")
@@ -52,7 +55,10 @@ class ApadslBuilder:
                 own.planned = own.actual if own.planned in ("", NO_TREATMENT) else own.planned
 
     def dataset(self, source: Mapping[str, str]) -> Dataset | None:
-        """Needs ADSL to have been made. Enters each person's treatment and end of study in the timelines."""
+        """Return APADSL, and put each person's treatment and end of study in their timeline. Call it after ADSL's.
+
+        `source` holds the variables that are the same in every row, such as EXTRDTC.
+        """
         self._follow_their_subjects()
         if not self._frames:
             return None
@@ -75,6 +81,7 @@ class ApadslBuilder:
 
 
 def _spread(frame: pd.DataFrame, stem: str, values: list[list[str]]) -> list[str]:
+    """Write each row's list of values into numbered variables, such as SREL1 and SREL2, and return the numbers."""
     numbers = [str(number) for number in range(1, max(map(len, values)) + 1)]
     for place, number in enumerate(numbers):
         frame[stem + number] = columns.text("".join(own[place : place + 1]) for own in values)
@@ -82,7 +89,10 @@ def _spread(frame: pd.DataFrame, stem: str, values: list[list[str]]) -> list[str
 
 
 def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]], findings: Findings) -> pd.DataFrame:
-    """A row for each matched control, with demographics if the control is a subject. Adds them to `subjects`."""
+    """Return a row for each control in `analysis.pairs`, with demographics if the control is a subject.
+
+    The subjects that each control is matched to are added to `subjects`, under the control's APID.
+    """
     if not settings.pairs or not sdtm.enrolled:
         return pd.DataFrame()
     dm, naming = sdtm.subjects, sdtm.naming

@@ -1,4 +1,4 @@
-"""The last value on or before day 1, and each later value's change from it."""
+"""Flag the baseline, which is the last value on or before day 1, and compute each later value's change from it."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -14,7 +14,10 @@ from converter.tables import columns
 
 
 def with_baseline(rows: list[AnalysisRow], values: Sequence[SourceValue], can_be_averaged: bool) -> list[AnalysisRow]:
-    """One person's rows of one parameter, with their baseline marked. Different numbers at one time add their mean."""
+    """Flag the baseline among one person's rows of one parameter.
+
+    If different numbers share the last time, a row with their mean is added, and is the baseline.
+    """
     # A partial date that was put on day 1 may be later, so it is no baseline.
     before = [value for value in values if value.has_result and value.day <= 1 and value.latest <= 1]
     before = [value for value in before if value.day < 1 or not value.is_after_dose]
@@ -33,6 +36,7 @@ def with_baseline(rows: list[AnalysisRow], values: Sequence[SourceValue], can_be
 
 
 def add_changes(frame: pd.DataFrame, analysis_rows: list[AnalysisRow], settings: Analysis) -> None:
+    """Add ABLFL, BASE, BASEC, CHG and PCHG to the frame."""
     is_baseline = np.array([row.is_baseline for row in analysis_rows])
     series = np.unique(columns.key_of(person_of(frame), columns.column(frame, "PARAMCD")), return_inverse=True)[1]
     baselines = np.full(len(frame), -1)
@@ -51,6 +55,7 @@ def add_changes(frame: pd.DataFrame, analysis_rows: list[AnalysisRow], settings:
 
 
 def _is_later(row: AnalysisRow, settings: Analysis) -> bool:
+    """Whether the row is after baseline, and so gets a change from it."""
     if row.is_carried:
         return settings.windows[row.window].target > 1
     return all(value.day > 1 or (value.day == 1 and value.is_after_dose) for value in row.averaged or (row.value,))

@@ -1,4 +1,4 @@
-"""Each person's own first and last exposure to a study treatment."""
+"""Find each person's first and last exposure to a study treatment, from EX and APEX or the sponsor's DM."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -29,8 +29,9 @@ class _Dose(NamedTuple):
 
 
 def add_exposures(sdtm: Assembled, timelines: Timelines, findings: Findings) -> None:
+    """Put each exposed person's Exposure in their timeline."""
     for subject, first, last in columns.rows(sdtm.subjects.frame, "USUBJID", "RFXSTDTC", "RFXENDTC"):
-        if first and "DM" not in sdtm.datasets:  # The sponsor's dates stand.
+        if first and "DM" not in sdtm.datasets:  # The dates of the sponsor's DM go before EX.
             own = timelines[subject]
             own.exposure = Exposure(first=imputation.start_day(first, own.worst_starts, own.bounds), last=last[:10])
             own.exposure = own.exposure._replace(first=first) if is_full(first) else own.exposure
@@ -42,6 +43,8 @@ def add_exposures(sdtm: Assembled, timelines: Timelines, findings: Findings) -> 
 
 
 def add_exposure_dates(frame: pd.DataFrame, timelines: Timelines) -> None:
+    """Add TRTSDT, TRTEDT and their imputation flags to ADSL or APADSL."""
+
     def column(part: str) -> columns.Text:
         return timelines.column(frame, lambda own: getattr(own.exposure or Exposure(), part))
 
@@ -64,7 +67,7 @@ def _doses(source: Dataset, datasets: Mapping[str, Dataset], timelines: Timeline
 
 
 def _statuses(name: str, datasets: Mapping[str, Dataset]) -> dict[tuple[str, str], str]:
-    """The qualifier MEDSTAT, by person and EXSEQ."""
+    """Return each dose's supplemental qualifier MEDSTAT, keyed by person and EXSEQ."""
     found = next((datasets[front + name] for front in ("SUPP", "SQ", "NS") if front + name in datasets), None)
     if found is None:
         return {}

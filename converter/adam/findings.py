@@ -1,4 +1,4 @@
-"""Findings in the basic data structure."""
+"""Turn a findings domain, such as LB or VS, into an analysis dataset in the Basic Data Structure (BDS)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -55,6 +55,7 @@ def bds_dataset(source: Dataset, timelines: Timelines, settings: Analysis, findi
 
 
 def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings) -> pd.DataFrame:
+    """Add the parameter, value and date variables to the SDTM rows, and sort them by person, parameter and time."""
     frame, prefix, people = source.frame.copy(deep=False), source.name[-2:], person_of(source.frame)
     collected, anchors = columns.column(frame, f"{prefix}DTC"), days(timelines.column(frame, lambda own: own.anchor))
 
@@ -83,6 +84,7 @@ def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings)
 def _analysis_rows(
     frame: pd.DataFrame, prefix: str, timelines: Timelines, settings: Analysis, findings: Findings
 ) -> Iterator[AnalysisRow]:
+    """Yield the analysis rows of each person and parameter, with their windows, baseline and derived rows."""
     first_doses = timelines.column(frame, lambda own: own.exposure.first if own.exposure else "")
     by_worst = bool(settings.windows) and (settings.select in ("worst", "best") or settings.missing == "wocf")
     cells = (
@@ -117,7 +119,7 @@ def _after_dose(moment: str, first_dose: str) -> str:
 
 
 def _last_day_followed(own: Timeline, values: list[SourceValue]) -> float:
-    """The last relative day on which the person was surely alive and in the study."""
+    """Return the last relative day on which the person was surely alive and in the study."""
     if not own.anchor:
         return 0
     apart = [(first_day(end) - first_day(own.anchor)).days for end in own.ends if end != UNDATED]
@@ -128,7 +130,7 @@ def _last_day_followed(own: Timeline, values: list[SourceValue]) -> float:
 
 
 def _listed(numbers: columns.Array) -> str:
-    """As "1, 4-9"."""
+    """Write sequence numbers as ranges, such as "1, 4-9", cut to fit an XPT value."""
     places = enumerate(sorted(map(int, numbers)))
     runs = ([number for _, number in run] for _, run in groupby(places, lambda pair: pair[1] - pair[0]))
     words = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
@@ -154,7 +156,7 @@ def _add_windows(frame: pd.DataFrame, analysis_rows: list[AnalysisRow], settings
 
 
 def _average(frame: pd.DataFrame, prefix: str, analysis_rows: list[AnalysisRow], settings: Analysis) -> None:
-    """An AVERAGE row keeps only what all its values share."""
+    """Give each AVERAGE row its mean, and empty its source and any date that the averaged values do not share."""
     is_mean = np.array([bool(row.averaged) for row in analysis_rows])
     spread = np.array([len({value.day for value in row.averaged}) > 1 for row in analysis_rows])
     frame["AVAL"] = np.where(is_mean, [row.mean if row.averaged else 0 for row in analysis_rows], frame["AVAL"])

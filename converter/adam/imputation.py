@@ -1,4 +1,4 @@
-"""Partial dates by the worst case. The SDTM value is always kept beside the result."""
+"""Impute partial and missing dates by the worst case. The SDTM value is always kept beside the result."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -9,13 +9,13 @@ from converter.transport.dataset_json import SAS_EPOCH
 
 
 class DateBounds(NamedTuple):
-    """Of one person's dates. Each may be empty, and birth and death may be partial."""
+    """The dates between which one person's imputed dates must lie. Any may be empty; birth and death may be partial."""
 
     born: str = ""
     died: str = ""
     cutoff: str = ""
     extracted: str = ""
-    is_shifted: bool = False  # The last two then must not become a value: they would give the shift away.
+    is_shifted: bool = False  # by [privacy]. Imputing the cutoff or extraction date would then reveal the shift.
 
 
 class _DayRange(NamedTuple):
@@ -35,12 +35,12 @@ def sas_datetime(moment: str) -> float:
 
 
 def _days(moment: str, bounds: DateBounds, start: str = "", end: str = "", recorded: str = "") -> _DayRange | None:
-    """The days that may be chosen; None if the dates contradict each other."""
+    """Return the range of days that a partial date could mean, or None if the other dates leave no day for it."""
     earliest = max((first_day(bound) for bound in (moment, bounds.born, start) if bound), default=date.min)
     latest = min((last_day(bound) for bound in (moment, bounds.died, bounds.cutoff, end) if bound), default=date.max)
     if earliest > latest:
         return None
-    # A record can tell of a plan, so these only narrow the days where some are left.
+    # A record can be about the future, so these two dates narrow the range only if they leave a day in it.
     for bound in filter(None, (recorded, bounds.extracted)):
         latest = min(latest, last_day(bound)) if last_day(bound) >= earliest else latest
     # Within a partial birth date, only the last day is sure to be in the person's life. Likewise the first of a death.
@@ -52,13 +52,17 @@ def _days(moment: str, bounds: DateBounds, start: str = "", end: str = "", recor
 
 
 def _shown(day: date, bounds: DateBounds, *not_before: str) -> str:
+    """Return the day as ISO 8601. If it would reveal the person's date shift, return the earliest possible day."""
     if bounds.is_shifted and day.isoformat() in (bounds.cutoff, bounds.extracted):
         day = max(first_day(bound) for bound in (*not_before, bounds.born) if bound)
     return day.isoformat()
 
 
 def start_day(start: str, worst: Iterable[str], bounds: DateBounds, end: str = "", recorded: str = "") -> str:
-    """On the first of the `worst` dates that it could be on, else as early as it can be. Empty if it can be on none."""
+    """Impute a start date: the first of the `worst` dates that it could be, or else the earliest day that it could be.
+
+    `worst` holds dates such as that of the first dose. The result is empty if no day fits.
+    """
     if is_full(start):
         return start[:10]
     if (days := _days(start, bounds, end=end, recorded=recorded)) is None:
@@ -76,7 +80,7 @@ def start_day(start: str, worst: Iterable[str], bounds: DateBounds, end: str = "
 
 
 def end_day(end: str, bounds: DateBounds, start: str) -> str:
-    """As late as it can be. `start` is the analysis start date."""
+    """Impute an end date as the latest day that it could be. `start` is the analysis start date."""
     if not end or is_full(end):
         return end[:10]
     days = _days(end, bounds, start=start)
@@ -84,6 +88,7 @@ def end_day(end: str, bounds: DateBounds, start: str) -> str:
 
 
 def date_flag(original: str, imputed: str) -> str:
+    """Return the date imputation flag: Y, M or D for the largest part that was imputed, or "" for none."""
     if not imputed or is_full(original):
         return ""
     earliest, latest = (first_day(original), last_day(original)) if original else (date.min, date.max)
@@ -97,7 +102,7 @@ def _clock(moment: str) -> str:
 
 
 def start_moment(original: str, day: str, worst: Iterable[str], end: str) -> str:
-    """At the time of the first of the `worst` moments that it could be at, else as early as it can be."""
+    """Add a time to an analysis start date: that of the first `worst` datetime that fits, or else the earliest."""
     clock = _clock(original)
     fitting = (one for one in worst if one[:10] == day and _clock(one).startswith(clock))
     clock = next((_clock(one) for one in fitting if not (end and is_after(one, end))), clock)
@@ -105,6 +110,7 @@ def start_moment(original: str, day: str, worst: Iterable[str], end: str) -> str
 
 
 def end_moment(original: str, day: str) -> str:
+    """Add a time to an analysis end date: the latest that the original value allows."""
     clock = _clock(original)
     return day and f"{day}T{clock}{'23:59:59'[len(clock) :]}"
 

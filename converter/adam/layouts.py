@@ -1,4 +1,4 @@
-"""An analysis dataset's variables: those carried from SDTM, then those of mappings/datasets."""
+"""List an analysis dataset's variables: those copied from SDTM, and the derived ones of mappings/datasets."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ DEMOGRAPHICS = ("AGE", "AGETXT", "AGEU", "SEX", "RACE", "ETHNIC", "DTHFL", "DTHD
 
 
 def copied_variables(source: Dataset, names: Iterable[str], required: Iterable[str] = ()) -> list[Variable]:
-    """What SDTM expects is there even when empty, and so is what ADaM requires."""
+    """Return these SDTM variables with the origin Predecessor. Those in `required` are written even when empty."""
     wanted, cores = set(names), dict.fromkeys(required, "Req")
     return [
         replace(v, role="", origin="Predecessor", source=f"{source.name}.{v.name}", core=cores.get(v.name, v.core))
@@ -21,7 +21,10 @@ def copied_variables(source: Dataset, names: Iterable[str], required: Iterable[s
 
 
 def derived_variables(table: str, prefix: str = "", **numbered: Sequence[str]) -> list[Variable]:
-    """`numbered` gives the numbers of each variable with a # in its name, by what stands before the #."""
+    """Return the variables of one table in mappings/datasets, with `prefix` for "--" in their derivations.
+
+    A name with a #, such as COH#DT, is repeated for each number given for its start, as in COH=["01", "02"].
+    """
     variables = []
     for variable in variables_of(table):
         for number in numbered[variable.name.partition("#")[0]] if "#" in variable.name else [""]:

@@ -1,4 +1,4 @@
-"""Events and interventions in the occurrence data structure."""
+"""Turn an events or interventions domain into an analysis dataset in the Occurrence Data Structure (OCCDS)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from converter.sdtm.dataset import Dataset, fitted, person_of, text
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
 
-Suspected = Mapping[tuple[str, str], str]  # by person and AESEQ: the starts of what the event names, the latest first
+Suspected = Mapping[tuple[str, str], str]  # by person and AESEQ: when each suspected cause began, latest first
 
 
 class AnalysisDates(NamedTuple):
-    """Each row's analysis start and end, with a time."""
+    """Each row's analysis start and end, as datetimes, imputed where the SDTM value is partial."""
 
     start: columns.Text
     end: columns.Text
@@ -46,7 +46,7 @@ def analysis_dates(source: Dataset, timelines: Timelines, suspected: Suspected) 
 
 
 def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> Suspected:
-    """From RELREC, whose RELID is AE and the event's AESEQ."""
+    """Find when each adverse event's suspected causes began, through RELREC, whose RELID is "AE" and the AESEQ."""
     links = datasets["RELREC"].frame if "RELREC" in datasets else pd.DataFrame()
     starts: dict[tuple[str, str, str], str] = {}
     for name in set(columns.distinct(columns.column(links, "RDOMAIN"))) - {"AE", "APAE"}:
@@ -61,6 +61,7 @@ def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> S
 
 
 def report_unimputed(source: Dataset, name: str, imputed: columns.Text, findings: Findings) -> None:
+    """Add a finding for the rows that have a value in the date variable `name`, but got no analysis date."""
     lacking = columns.present(source.frame, name) & ~columns.filled(imputed)
     if lacking.any():
         cause = "lies outside the person's life or the record's other dates"

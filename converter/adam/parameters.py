@@ -1,4 +1,7 @@
-"""PARAMCD, PARAM and their categories. Glucose in urine is not glucose in blood, and two units are never averaged."""
+"""Derive PARAMCD, PARAM and PARCAT. A test becomes several parameters if its specimens, units or manners differ.
+
+Glucose in urine is not glucose in blood, and values in two units must never be averaged.
+"""
 
 from collections import Counter
 from itertools import groupby
@@ -10,11 +13,11 @@ from converter.sdtm.text import pieces
 from converter.tables import columns
 
 _MANNER = "_manner"
-_ROOM = 180  # bytes of a name, which may yet get its code
+_ROOM = 180  # bytes of PARAM, which leaves room to add the code where two names are alike
 
 
 class _ParameterKey(NamedTuple):
-    """The values of a row that decide its parameter."""
+    """The values of a row that decide which parameter it belongs to."""
 
     code: str
     test: str
@@ -45,7 +48,7 @@ def add_parameters(frame: pd.DataFrame, prefix: str) -> None:
 
 
 def _shared(frame: pd.DataFrame, name: str) -> columns.Text:
-    """A parameter has one category, so it has none if its rows differ."""
+    """Return, for each row, the value of `name` that its parameter's rows share, or "" if they differ."""
     stated: dict[str, set[str]] = {}
     for code, value in set(columns.rows(frame, "PARAMCD", name)):
         stated.setdefault(code, set()).update({value} - {""})
@@ -55,6 +58,7 @@ def _shared(frame: pd.DataFrame, name: str) -> columns.Text:
 
 
 def _named(counts: dict[_ParameterKey, int]) -> dict[tuple[str, ...], _Parameter]:
+    """Give each kind of row a PARAMCD and a PARAM. A test's most frequent kind keeps its code; others are numbered."""
     taken, named = {kind.code for kind in counts}, dict[tuple[str, ...], _Parameter]()
     usual_first = sorted(counts, key=lambda kind: (kind.code, kind.not_done, -counts[kind], kind))
     for code, group in groupby(usual_first, lambda kind: kind.code):

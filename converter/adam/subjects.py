@@ -1,4 +1,4 @@
-"""ADSL: one row a subject."""
+"""Build ADSL, which has one row for each subject, with their treatment and how their study and treatment ended."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,6 +33,7 @@ def _length(first: str, last: str) -> int | None:
 
 
 def end_of_study(stay: Stay, entered: str, own: Timeline, settings: Analysis) -> EndOfStudy:
+    """Derive EOSSTT and its date. FHIR seldom says that a study was completed, so `completion_day` mostly decides."""
     died, extracted = own.bounds.died, own.bounds.extracted
     is_planned = bool(extracted) and not stay.ending and is_after(stay.end, extracted)
     end = "" if is_planned else stay.end
@@ -52,6 +53,7 @@ def end_of_study(stay: Stay, entered: str, own: Timeline, settings: Analysis) ->
 
 
 def end_of_treatment(exposure: Exposure | None, study: EndOfStudy, settings: Analysis) -> str:
+    """Derive EOTSTT. Treatment is completed once it has lasted `analysis.treatment_days`."""
     if exposure is None:
         return ""
     if exposure.goes_on:
@@ -72,8 +74,10 @@ _LABEL, _KIND = "Subject-Level Analysis Dataset", "SUBJECT LEVEL ANALYSIS DATASE
 
 
 class AdslBuilder:
+    """Builds ADSL in two steps, since the exposures have to be derived between them."""
+
     def __init__(self, sdtm: Assembled, timelines: Timelines, config: Config, findings: Findings) -> None:
-        """Enters each subject's anchor in `timelines`."""
+        """Set each subject's day 1 in `timelines`, from the variable that `analysis.anchor` names."""
         assert sdtm.enrolled and config.analysis
         self._sdtm, self._timelines, self._config, self._findings = sdtm, timelines, config, findings
         self._enrolled, self._settings = sdtm.enrolled, config.analysis
@@ -91,7 +95,10 @@ class AdslBuilder:
         self._is_exposure_read = "EX" in config.output.subject_domains
 
     def dataset(self, source: Mapping[str, str]) -> Dataset:
-        """Needs the exposures. Enters each subject's treatment and end of study in the timelines."""
+        """Return ADSL, and put each subject's treatment and end of study in their timeline. Exposures must be there.
+
+        `source` holds the variables that are the same in every row, such as EXTRDTC.
+        """
         frame, names = self._frame, ("USUBJID", "RFSTDTC", "ARM", "ACTARM", "ARMNRS")
         facts = [dict(zip(names, row, strict=True)) for row in columns.rows(frame, *names)]
         rows = [{**self._treatment(dm), **self._participation(dm), **source} for dm in facts]
@@ -109,7 +116,7 @@ class AdslBuilder:
         return fitted(layout, frame)
 
     def _arms_in_sequence(self, arms: tuple[str, ...]) -> str:
-        """Those of several participations, which are not in DM and so have not passed the gate."""
+        """Join the arms of a subject's several participations. DM lacks these, so they are redacted here."""
         words = self._sdtm.gate.message(", then ".join(arms), ())
         return text.pieces(text.cleaned(words, self._config.output.encoding == "ascii"))[0]
 
@@ -141,6 +148,7 @@ class AdslBuilder:
             own.planned = NO_TREATMENT
 
     def _participation(self, dm: Mapping[str, str]) -> dict[str, str]:
+        """Derive the variables of enrolment, end of study and end of treatment for one row of DM."""
         subject = dm["USUBJID"]
         own, stay = self._timelines[subject], self._enrolled.stays[subject]
         entries = filter(None, (cohort.get(subject) for cohort in self._enrolled.cohorts))

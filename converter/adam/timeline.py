@@ -1,4 +1,4 @@
-"""For each person: day 1, the bounds of their dates, and their treatment. The other modules fill it in and read it."""
+"""Each person's key dates and treatment. ADSL and APADSL fill these in, and the other analysis datasets read them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ UNDATED = "undated"  # an end that has come, on a day that is not known
 
 
 class Exposure(NamedTuple):
-    """To a study treatment."""
+    """The span of one person's doses of study treatments, with each date's imputation flag."""
 
     treatments: str = ""
     first: str = ""
@@ -29,6 +29,8 @@ class Exposure(NamedTuple):
 
 @dataclass
 class Timeline:
+    """The facts about one person that analysis dates and flags depend on."""
+
     bounds: DateBounds
     is_dead: bool = False
     anchor: str = ""  # day 1, as a full date
@@ -40,18 +42,18 @@ class Timeline:
 
     @property
     def worst_starts(self) -> tuple[str, ...]:
-        """Where a partial start is put if it can be, the first choice first."""
+        """The dates on which a partial start date is put if it can be: the start of treatment, or else day 1."""
         return tuple(filter(None, (self.treated_from, self.anchor)))
 
     @property
     def ends(self) -> list[str]:
-        """Nothing is known of the person after any of these."""
+        """The dates after which nothing is known of the person: end of study, death, cutoff and extraction."""
         died = self.bounds.died or UNDATED * self.is_dead
         return list(filter(None, (self.left, died, self.bounds.cutoff, self.bounds.extracted)))
 
 
 class Timelines(dict[str, Timeline]):
-    """By USUBJID or APID."""
+    """Every person's Timeline, keyed by USUBJID or APID."""
 
     def __init__(self, sdtm: Assembled, shifts: Mapping[str, int], cutoff: str, extracted: str) -> None:
         self._shifts, self._cutoff, self._extracted = shifts, cutoff, extracted
@@ -60,7 +62,7 @@ class Timelines(dict[str, Timeline]):
                 self[person] = Timeline(self._date_bounds(person, born, died), is_dead=bool(flag))
 
     def __missing__(self, person: str) -> Timeline:
-        """A pool and a matched control have no row in APDM."""
+        """Make an empty timeline for a pool or a matched control, which has no row in APDM."""
         self[person] = Timeline(self._date_bounds(person, "", ""))
         return self[person]
 
@@ -71,4 +73,5 @@ class Timelines(dict[str, Timeline]):
         )
 
     def column(self, frame: pd.DataFrame, value: Callable[[Timeline], str]) -> columns.Text:
+        """Return, for each row of the frame, `value` of the timeline of that row's person."""
         return columns.recode(person_of(frame), lambda person: value(self[person]))

@@ -1,4 +1,4 @@
-"""Visit windows over one person's values of one parameter. No source row is ever dropped."""
+"""Assign one person's values of one parameter to visit windows, and choose one in each. No value is dropped."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,6 +12,8 @@ AVERAGE = "AVERAGE"
 
 
 class SourceValue(Struct, frozen=True):
+    """One SDTM row's result and timing."""
+
     row: int
     day: float  # NaN without a date or an anchor
     latest: float  # the last day that a partial date can mean
@@ -26,17 +28,18 @@ class SourceValue(Struct, frozen=True):
 
 
 class AnalysisRow(Struct, frozen=True):
-    """An analysis row: its source value, and its window's place in the settings, or -1."""
+    """A row of the analysis dataset: an SDTM value, or one that is derived from such values."""
 
     value: SourceValue
-    window: int = -1
-    chosen: bool = False
-    derivation: str = ""
+    window: int = -1  # its index in `analysis.windows`, or -1 for none
+    chosen: bool = False  # ANL01FL
+    derivation: str = ""  # DTYPE: AVERAGE, LOCF or WOCF
     averaged: tuple[SourceValue, ...] = ()
     is_baseline: bool = False
 
     @property
     def is_carried(self) -> bool:
+        """Whether the value is carried forward into an empty window, by LOCF or WOCF."""
         return self.derivation not in ("", AVERAGE)
 
     @property
@@ -45,14 +48,17 @@ class AnalysisRow(Struct, frozen=True):
 
 
 def distance(day: float, target: int) -> float:
-    """There is no day 0 between day -1 and day 1."""
+    """Count the days from a relative day to a window's target. There is no day 0 between day -1 and day 1."""
     return abs(day - target) - (day * target < 0)
 
 
 def assign_windows(
     values: Sequence[SourceValue], settings: Analysis, high_is_worse: bool, last_day: float
 ) -> Iterator[AnalysisRow]:
-    """`values` are in order of time. Nothing is carried into a window that begins after `last_day`."""
+    """Yield a row for each value, and derived rows for ties and empty windows. `values` are in order of time.
+
+    No value is carried forward into a window that begins after `last_day`.
+    """
     outside = {value.row: value for value in values}
     for index, window in enumerate(settings.windows):
         low, high = window._bounds
@@ -73,6 +79,7 @@ def assign_windows(
 
 
 def at_the_same_time(values: Sequence[SourceValue], one: SourceValue) -> list[SourceValue]:
+    """Return the values on the day of `one`, or only those at its very time if all of them have a time."""
     same_day = [value for value in values if value.day == one.day]
     timed = all("T" in value.moment for value in same_day)
     return [value for value in same_day if not timed or value.moment == one.moment]

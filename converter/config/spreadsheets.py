@@ -1,4 +1,4 @@
-"""Read a user's table as spreadsheets save it: xlsx or CSV with any delimiter, perhaps with a title above its header."""
+"""Read a user's table as spreadsheets save it: xlsx or CSV with any delimiter, perhaps with a title above it."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

@@ -63,7 +63,7 @@ class StoredPackage:
     def trace(
         self, people: Collection[str] | None = None, file: str = TRACE, names: Sequence[str] = TraceLine._fields
     ) -> Iterator[TraceLine]:
-        """Yield the lines of audit/trace.csv or retired.csv: those of `people` if given, with the columns in `names`."""
+        """Yield the lines of audit/trace.csv or retired.csv. `people` limits the lines, and `names` the columns."""
         lines = csv.reader(io.TextIOWrapper(io.BytesIO(self.read(file)), "utf-8-sig", newline=""))
         try:
             header = next(lines)

@@ -1,1 +1,1 @@
-"""report.html and its family trees."""
+"""Render report.html, which summarises a conversion, and draw its family trees."""

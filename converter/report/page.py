@@ -1,4 +1,4 @@
-"""report.html: one file, of bounded size, with no source id or file name in it."""
+"""Render report.html: one self-contained file of bounded size, with no source id or file name in it."""
 
 import re
 from collections import Counter
@@ -26,7 +26,7 @@ from converter.sdtm.free_text import is_worth_reading, text_columns
 from converter.tables import columns
 
 _MESSAGES, _CODES, _PREVIEW, _TYPES = 8, 100, 6, 25
-# With [privacy], the report shows no text of the input's. A finding quotes that, or gives it as a line for a table.
+# With [privacy], the report hides the input's text. A finding holds it in quotes, or after "The line to add".
 _QUOTED = re.compile(r"""(?<!\w)['"].*['"](?!\w)""", re.DOTALL)
 _HIDDEN = "(text)"
 
@@ -71,6 +71,7 @@ def report(conversion: Conversion) -> str:
 
 
 def _flow(conversion: Conversion) -> list[dict[str, Any]]:
+    """Count each resource type's converted, excluded and rejected resources, for the table of what came in."""
     totals = Counter[str]()
     for (kind, _, _), count in conversion.ledger.counts.items():
         totals[kind] += count
@@ -103,6 +104,7 @@ def _first_changes(conversion: Conversion, is_private: bool) -> list[Change]:
 
 
 def grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:
+    """Group the findings by rule: each group has the rule's description, its count and its first findings."""
     groups = []
     for rule, same in groupby(conversion.findings, lambda finding: finding.rule):
         findings = sorted(same, key=lambda finding: -finding.count)
@@ -125,6 +127,7 @@ def _by_outcome(elements: list[ElementCount]) -> dict[str, list[ElementCount]]:
 
 
 def _described(dataset: Dataset, conversion: Conversion, is_private: bool) -> dict[str, Any]:
+    """Gather what the report shows of a dataset: how full each variable is, and the first rows."""
     frame = dataset.frame
     filled = [
         (variable, int(np.count_nonzero(columns.present(frame, variable.name)))) for variable in dataset.variables

@@ -1,1 +1,1 @@
-"""The HTTP job service: API, job store, workers and web page."""
+"""The HTTP job service: its API, job queue, workers and web page."""

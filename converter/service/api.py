@@ -90,7 +90,7 @@ def list_jobs(
 
 @router.get("/jobs/{id}", summary="Read a job", operation_id="read_job", responses=documented(**_NO_JOB))
 async def read_job(job: OwnJob, store: TheStore) -> JobView:
-    """Its status and progress, and at the end its counts and files, or its error."""
+    """The job's status and progress and, once it has ended, its counts and files or its error."""
     return view(job, store)
 
 
@@ -113,7 +113,7 @@ def cancel_job(job: OwnJob, store: TheStore) -> JobView:
     "/jobs/{id}", status_code=204, summary="Delete a job", operation_id="delete_job", responses=documented(**_NO_JOB)
 )
 def delete_job(job: OwnJob, store: TheStore) -> None:
-    """Stops it if it runs, and removes its uploads and its package."""
+    """Stop the job if it is running, and remove its uploads and its package."""
     store.delete(job)
 
 
@@ -133,7 +133,7 @@ def _files(job: Job) -> list[str]:
 def download_file(
     path: Annotated[str, PathPart(examples=["sdtm/apdm.xpt"])], request: Request, job: OwnJob, store: TheStore
 ) -> FileResponse:
-    """One of the job's `files`."""
+    """Download one of the files that the job's `files` lists."""
     if path not in _files(job):
         raise HttpError(404, "The package has no such file. The job's files are listed in the job.")
     request.state.file, file = path, store.package_of(job) / path
@@ -167,14 +167,14 @@ def _zip(request: Request, job: Job, name: str, members: Members) -> StreamingRe
 
 @_zip_route("submission", "Download the datasets", _NO_PACKAGE)
 def download_submission(request: Request, job: OwnJob, store: TheStore) -> StreamingResponse:
-    """sdtm/ and adam/ only: what is meant to be sent on."""
+    """Only sdtm/ and adam/, which are what is meant to be sent on."""
     names = (name for name in _files(job) if name.startswith(("sdtm/", "adam/")))
     return _zip(request, job, "submission", {name: store.package_of(job) / name for name in names})
 
 
 @_zip_route("package", "Download the package", _NO_PACKAGE)
 def download_package(request: Request, job: OwnJob, store: TheStore) -> StreamingResponse:
-    """Every file, audit/ included, which holds source ids."""
+    """Every file of the package. That includes audit/, which holds source ids."""
     return _zip(request, job, "package", {name: store.package_of(job) / name for name in _files(job)})
 
 

@@ -1,4 +1,4 @@
-"""The application."""
+"""Build the FastAPI application: its routes, its error handling and its OpenAPI document."""
 
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,7 @@ def _docs() -> Response:
 
 
 async def _as_problem(request: Request, error: Exception) -> Response:
+    """Answer an error with a page for a browser, or with RFC 9457 problem details for any other client."""
     if isinstance(error, RequestValidationError):
         error = HttpError(422, "; ".join(f"{item['loc'][-1]}: {item['msg']}" for item in error.errors()))
     elif isinstance(error, HTTPException):
@@ -98,6 +99,7 @@ _EXAMPLES = {
 
 
 def _complete_openapi(app: FastAPI) -> None:
+    """Add to the OpenAPI document what FastAPI cannot see: the streamed request bodies, errors and API keys."""
     document: dict[str, Any] = app.openapi()
     config = Config.model_json_schema(ref_template="#/components/schemas/{model}")
     parts = config.pop("$defs")

@@ -1,4 +1,4 @@
-"""The job table, and opening its database at the current schema."""
+"""Define the job table, and open its database, migrated to the current schema."""
 
 import time
 from pathlib import Path
@@ -29,7 +29,7 @@ jobs = sa.Table(
     sa.Column("started", sa.BigInteger),
     sa.Column("finished", sa.BigInteger),
     sa.Column("lease_until", sa.BigInteger),
-    # Counts every start. Only the holder of the current number can renew or finish the job.
+    # Counts every start. Only the worker that runs the current attempt can renew the lease or finish the job.
     sa.Column("attempt", sa.Integer, nullable=False),
     sa.Column("interruptions", sa.Integer, nullable=False),
     sa.Column("stage", sa.String(40), nullable=False),
@@ -39,7 +39,7 @@ jobs = sa.Table(
     sa.Column("total", sa.BigInteger, nullable=False, server_default="0"),
     sa.Column("unit", sa.String(16), nullable=False, server_default=""),
     sa.Column("outcome", sa.JSON),
-    # Its files' names and the job that it runs again. Null in a job of format 1.
+    # The names of the job's files, and the id of the job that it reruns. Null in a job from schema version 1.
     sa.Column("details", sa.JSON(none_as_null=True)),
     sa.UniqueConstraint("owner", "idempotency_key", name="one_job_a_key"),
     sa.Index("jobs_by_status", "status", "created"),
@@ -79,6 +79,7 @@ def open_database(service: Service) -> sa.Engine:
 
 
 def _make_room(service: Service) -> None:
+    """Free some of a full disk: remove the reserve file, and packages that killed jobs left half written."""
     disk.give_up_reserve(service.data_dir)
     for attempt in service.folder_of("").glob("*/attempt-*"):
         remove_abandoned_drafts(attempt / "package")
@@ -103,7 +104,7 @@ def _engine(service: Service) -> sa.Engine:
 
 
 def _migrate(engine: sa.Engine) -> None:
-    """Under a lock, since several processes may start at once."""
+    """Bring the schema up to date, under a lock, since several processes may start at once."""
     with engine.begin() as connection:
         is_sqlite = engine.dialect.name == "sqlite"
         connection.exec_driver_sql(

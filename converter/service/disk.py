@@ -1,4 +1,7 @@
-"""Room in the data folder. Even deleting a job takes some, so a little is held back for when the disk is full."""
+"""Watch the free space in the data folder.
+
+Even deleting a job takes some space, so a reserve file is kept, and is removed when the disk is full.
+"""
 
 import errno
 import os
@@ -14,7 +17,7 @@ _SIGNS = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT), "disk is full")
 
 
 def has_room(folder: Path) -> bool:
-    """By writing too, since a quota or a lack of inodes leaves free bytes."""
+    """Whether the disk has space. A file is written to test it, since a quota or a lack of inodes leaves free bytes."""
     try:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
             file.write(b"?")

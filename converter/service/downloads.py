@@ -1,4 +1,4 @@
-"""A job's settings and tables, as files with which the command line writes the same package."""
+"""Build a job's downloads: zips that are sent while they are made, and the job's settings as files."""
 
 import io
 import shlex
@@ -25,6 +25,8 @@ def zip_response(name: str, members: Members) -> StreamingResponse:
 
 
 class _Sink(io.RawIOBase):
+    """A file that holds what zipfile writes until it is sent."""
+
     def __init__(self) -> None:
         self._parts: list[bytes] = []
 
@@ -59,6 +61,7 @@ _SOURCES = {
 
 
 def settings_files(job: Job, store: Store) -> Members:
+    """Return study.toml and the other files with which the command line writes the same package as the job."""
     folder, source = store.service.folder_of(job.id), job.request["source"]
     found: dict[str, Path | bytes] = {"study.toml": _preface(job).encode() + toml_of(job, store).encode()}
     found |= {f"{TABLES}/{name}": Path(path) for name, path in _tables(job, store).items()}
@@ -79,6 +82,7 @@ def _preface(job: Job) -> str:
 
 
 def toml_of(job: Job, store: Store) -> str:
+    """Write the job's settings as the text of a study.toml."""
     config, _ = job_config(rerun.settings_of(job), rerun.tables_of(job, store), Path())
     settings = config.model_dump(exclude_unset=True, exclude_none=True)
     here = f"{Path().absolute()}/"

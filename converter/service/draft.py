@@ -1,4 +1,4 @@
-"""A job while it is put together, in a folder that no worker looks at."""
+"""Collect a new job's files and settings before it is queued, in a folder that no worker looks at."""
 
 import itertools
 import os
@@ -15,22 +15,24 @@ from converter.service.store import Job
 
 @dataclass
 class JobDraft:
+    """A job that is being submitted: its files, its settings and its source."""
+
     folder: Path
     parent: Job | None = None  # the job that is run again
     config: dict[str, Any] = field(default_factory=dict)
     server: str | None = None
     is_demo: bool = False
     previous: str | None = None
-    # All lie in input/ until the configuration has said which are tables. Only those of this request have a digest.
+    # Each file's name, with its SHA-256 if this request sent it. All lie in input/ until the tables are moved out.
     files: dict[str, str] = field(default_factory=dict)
-    only_tables: set[str] = field(default_factory=set)  # dropped, unless the configuration names them
+    only_tables: set[str] = field(default_factory=set)  # never FHIR input, so dropped unless a setting names them
     configurations: list[str] = field(default_factory=list)  # the files from which settings were taken
 
     def path(self, name: str) -> Path:
         return self.folder / INPUT / name
 
     def add_table(self, name: str, content: bytes, in_place_of: str | None = None) -> str:
-        """Returns its name, which is another if that one is taken."""
+        """Write a table into the draft, and return its file name, which gets a number if `name` is taken."""
         if in_place_of == name and name in self.files:
             self.remove(name)
         name = self._free_name(name)
@@ -40,7 +42,7 @@ class JobDraft:
         return name
 
     def rename(self, name: str, avoided: Collection[str]) -> str:
-        """Returns its new name."""
+        """Give a file a name that is neither taken nor in `avoided`, and return that name."""
         free = self._free_name(Path(name).name, avoided)
         self.path(name).rename(self.path(free))
         self.files[free] = self.files.pop(name)
@@ -59,7 +61,7 @@ class JobDraft:
 
 
 def link(source: str | Path, target: str | Path) -> None:
-    """A job has its files as its own, since the job that they came from may be deleted first."""
+    """Hard-link or copy a file into a job's folder, since the job that it comes from may be deleted first."""
     Path(target).parent.mkdir(parents=True, exist_ok=True)
     try:
         os.link(source, target)

@@ -1,4 +1,4 @@
-"""The names of a job's files."""
+"""Make the names of uploaded files safe, and find the upload that a path in a configuration means."""
 
 import re
 import unicodedata
@@ -16,12 +16,15 @@ def _parts(name: str, unwanted: str) -> list[str]:
 
 
 def safe_name(name: str) -> str:
-    """Up to three folders are kept, since they tell sites apart. # would name a sheet, and ~ marks a repeated name."""
+    """Clean an upload's name for the disk. Up to three folders are kept, since they tell sites apart.
+
+    # is replaced because it would name a sheet, and ~ because it starts the folder of a repeated name.
+    """
     return "/".join(_parts(name, r"[^\w\u0300-\u036f .,+@()=&'’!$;{}–-]")[-_DEEPEST:] or ["upload"])
 
 
 def simplified(name: str) -> str:
-    """With less punctuation, as release 0.1.0 stored a name. Fingerprints and configurations may have this form."""
+    """Return the name with less punctuation, as release 0.1.0 stored it. Stored jobs may have it in this form."""
     prefix = "~" * name.startswith("~")
     return prefix + "/".join(_parts(name.removeprefix("~"), r"[^\w .,+@()=-]"))
 
@@ -31,7 +34,10 @@ def _folded(name: str) -> str:
 
 
 def find_upload(name: str, uploads: Collection[str]) -> str | None:
-    """The upload that a configuration means. A browser sends no folders, and macOS spells accents in its own way."""
+    """Return the one upload that a path in a configuration means, or None.
+
+    The names need not be equal: a browser sends no folders, and macOS spells accents in its own way.
+    """
     if name in uploads:
         return name
     if name.startswith(("/", "~")) or ".." in name.split("/"):

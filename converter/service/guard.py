@@ -1,4 +1,4 @@
-"""What every request passes: Host and Origin, the API key, security headers, and a line in the log."""
+"""Middleware for every request: check Host, Origin and the API key, add security headers, and log a line."""
 
 import base64
 import binascii
@@ -60,7 +60,7 @@ class RequestGuard:
             if not status:
                 detail = disk.FULL if disk.is_lack_of_room(error) else detail
                 await HttpError(503 if is_passing else 500, detail).response()(scope, receive, sending)
-        # The route's pattern and checked values only: a path is the caller's text.
+        # Log the route's pattern and not the path, which may hold any text of the caller's.
         log(
             "request",
             owner=state.get("owner"),
@@ -88,6 +88,7 @@ class RequestGuard:
             raise HttpError(403, "Requests from another site's pages are refused.")
 
     def _owner(self, headers: Headers) -> str:
+        """Return the name that the request's API key belongs to, or raise a 401."""
         scheme, _, key = headers.get("authorization", "").partition(" ")
         if scheme.lower() == "basic":  # A browser: any user name, and the key as the password.
             try:

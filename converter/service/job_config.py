@@ -1,4 +1,7 @@
-"""A caller's configuration. It can name the job's own uploads, and no other path, variable or URL."""
+"""Check the configuration that a caller sends.
+
+It can name the job's own uploads, and no other path, variable or URL.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from os.path import normpath
@@ -11,13 +14,13 @@ from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.service.filenames import find_upload
 
-# In a job's folder. `previous` is the package of the cut before, and `before` that of the job that this one runs again.
+# The subfolders of a job. `previous` holds the previous data cut's package, and `before` that of the job being rerun.
 INPUT, TABLES, PREVIOUS, BEFORE = "input", "tables", "previous", "before"
 OPERATOR_KEYS = ("server", "servers")
 
 
 def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path) -> tuple[Config, set[str]]:
-    """The configuration, and the uploads that it uses as tables."""
+    """Parse a job's settings, and return the Config and the names of the uploads that it uses as tables."""
     privacy = given.get("privacy")
     if any(key in given for key in OPERATOR_KEYS) or (isinstance(privacy, Mapping) and "key_env" in privacy):
         raise ConfigError("config: server, servers and privacy.key_env are the operator's to set. Leave them out.")
@@ -25,7 +28,7 @@ def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path)
 
     # Every path in a configuration goes through this, so a key that is added later is guarded too.
     def uploaded(path: Path) -> Path:
-        written, hash_sign, sheet = path.as_posix().partition("#")  # No upload's name has the mark of a sheet.
+        written, hash_sign, sheet = path.as_posix().partition("#")  # No upload's name has a #.
         name = find_upload(written, uploads)
         if name is None or "/" in sheet:
             raise ValueError("a path must be the name of a file that is uploaded with the job")
@@ -41,7 +44,7 @@ def job_config(given: Mapping[str, Any], uploads: Collection[str], folder: Path)
 
 
 def with_paths(given: Any, changed: Callable[[str], str], section: type[BaseModel] = Config) -> Any:
-    """The settings as they were written, with each file's path changed."""
+    """Return a copy of unparsed settings in which each file's path is replaced by `changed(path)`."""
     if isinstance(given, list):
         return [with_paths(one, changed, section) if isinstance(one, dict) else one for one in given]
     if not isinstance(given, dict):

@@ -1,4 +1,4 @@
-"""One attempt at a job, in a process of its own."""
+"""Run one attempt at a job, in a process of its own."""
 
 import multiprocessing
 import os
@@ -22,7 +22,7 @@ from converter.service.store import Job
 
 
 def sync_tree(folder: Path) -> None:
-    """What the database says exists has to survive a power cut."""
+    """Flush a folder to disk, so that files that the database mentions survive a power cut."""
     for path in (*folder.rglob("*"), folder, folder.parent):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -32,7 +32,7 @@ def sync_tree(folder: Path) -> None:
 
 
 def run(job: Job, service: Service, package: Path, pipe: Connection) -> None:
-    """Sends its ProgressState as it goes, and at the end a dict: the outcome."""
+    """Convert the job into `package`. Send each ProgressState down the pipe, and at the end the outcome, as a dict."""
     os.setsid()
     os.nice(10)  # The API answers first.
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
@@ -56,6 +56,7 @@ def _error_message(error: Exception, folder: Path) -> str:
 
 
 def _end_with_the_worker() -> None:
+    """Wait for the worker that started this process to die, and then kill the job's processes."""
     parent = multiprocessing.parent_process()
     assert parent
     parent.join()

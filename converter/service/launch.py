@@ -1,4 +1,4 @@
-"""Start the service, or a worker alone."""
+"""Start `fhir2sdtm serve`, which runs the API and workers, or `fhir2sdtm worker`, which runs workers alone."""
 
 import socket
 import sys

@@ -1,4 +1,4 @@
-"""Structured logs: one JSON object a line. Only what is passed by name is written, never an error's own text."""
+"""Log one JSON object a line. An exception's text is never logged, since it may quote patient data."""
 
 import json
 import logging

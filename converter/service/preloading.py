@@ -1,4 +1,4 @@
-"""Imported once by the process that jobs are forked from, so that each job starts warm."""
+"""Load the converter's modules once, in the process that jobs are forked from, so that each job starts quickly."""
 
 from importlib import import_module
 

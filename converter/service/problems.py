@@ -1,4 +1,4 @@
-"""Errors as RFC 9457 problem details."""
+"""Send the service's errors as RFC 9457 problem details, and describe them in OpenAPI."""
 
 from http import HTTPStatus
 from typing import Any
@@ -17,6 +17,8 @@ class ProblemDetails(BaseModel):
 
 
 class HttpError(Exception):
+    """An error to answer a request with: its HTTP status, and a message for the caller."""
+
     def __init__(self, status: int, detail: str, headers: dict[str, str] | None = None) -> None:
         # A caller's text can hold half a surrogate pair, which cannot be sent back.
         self.status, self.detail, self.headers = status, detail.encode(errors="replace").decode()[:2000], headers
@@ -27,7 +29,7 @@ class HttpError(Exception):
 
 
 def documented(**descriptions: str) -> dict[int | str, dict[str, Any]]:
-    """OpenAPI responses: `documented(s404="...")`, with those that every route can give."""
+    """Describe a route's errors for OpenAPI, as in `documented(s404="...")`, with those that any route can give."""
     everywhere = {
         "s400": "The request or its Host header is not acceptable.",
         "s401": "The service has API keys, and none of them was given.",

@@ -1,4 +1,4 @@
-"""A new job on an earlier job's input."""
+"""Run a job again: give a new job the input and the settings of an earlier one."""
 
 import json
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from converter.service.store import SUCCEEDED, Job, Store
 
 
 def obstacle(job: Job, store: Store) -> str | None:
-    """Why the job cannot run again."""
+    """Return the reason why the job cannot run again, or None if it can."""
     request, folder = job.request, store.service.folder_of(job.id)
     if request["source"] == "server" and request["server"] not in store.service.servers:
         return f"The service no longer has the server {request['server']}. Start a new job."
@@ -34,7 +34,7 @@ def check_can_run_again(job: Job, store: Store) -> None:
 
 
 def settings_of(job: Job) -> dict[str, Any]:
-    """The demo's first run has the demo's own settings under the caller's."""
+    """Return the job's settings. For a demo job, these are the demo's own with the caller's laid over them."""
     config: dict[str, Any] = job.request["config"]
     return _demo_settings() | config if job.has_demo_settings else config
 
@@ -45,18 +45,21 @@ def _demo_settings() -> dict[str, Any]:
 
 
 def tables_of(job: Job, store: Store) -> dict[str, str]:
-    """Each one's name, and its place on disk."""
+    """Return the path on disk of each of the job's tables, keyed by its file name."""
     own = {name: str(store.service.folder_of(job.id) / TABLES / name) for name in job.request["tables"]}
     return {path.name: str(path) for path in demo.TABLES if job.has_demo_settings} | own
 
 
 def names_in(job: Job, store: Store) -> list[str]:
-    """Of its data and its tables."""
+    """List the names of the job's FHIR files and tables."""
     return [*files_in(store.service.folder_of(job.id) / INPUT), *tables_of(job, store)]
 
 
 def merge_patch(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """As a JSON merge patch (RFC 7396): sections are merged, and null removes a key. A new cohort replaces the old."""
+    """Apply `new` as a JSON merge patch (RFC 7396): sections are merged, and null removes a key.
+
+    The exception is [cohort]: a new one replaces the old.
+    """
     merged = dict(old)
     for key, value in new.items():
         if value is None:
@@ -70,7 +73,10 @@ def merge_patch(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any
 
 
 def inherit(draft: JobDraft, parent: Job, store: Store) -> dict[str, Any]:
-    """Gives the draft the job's source and files, and returns its settings. A new file replaces one of its name."""
+    """Give the draft the source and files of `parent`, and return its settings.
+
+    A new upload replaces the old file of the same name.
+    """
     check_can_run_again(parent, store)
     if draft.server or draft.is_demo:
         raise HttpError(422, "A rerun has the source of its job. Leave out server and demo.")
@@ -91,13 +97,14 @@ def inherit(draft: JobDraft, parent: Job, store: Store) -> dict[str, Any]:
         raise HttpError(409, "The job was deleted meanwhile. Upload its files again in a new job.") from None
     draft.files |= dict.fromkeys(kept, "")
     draft.only_tables |= tables.keys() & kept
-    if parent.details is None:  # An earlier release may have passed a configuration over.
+    if parent.details is None:  # An earlier release may have left a configuration unread among the files.
         return merge_patch(uploaded_config.take_settings(draft, inputs.keys() & kept), settings_of(parent))
     draft.configurations += parent.details["configurations"]
     return settings_of(parent)
 
 
 def _keep_packages(draft: JobDraft, parent: Job, store: Store) -> None:
+    """Link into the draft the previous data cut's package, and the package that the new one is compared with."""
     folder = store.service.folder_of(parent.id)
     if draft.previous is None and parent.request.get("previous"):
         link_folder(folder / PREVIOUS, draft.folder / PREVIOUS)

@@ -1,4 +1,7 @@
-"""What the pages show of a finished job. It lies beside the package, which stays as the command line writes it."""
+"""Save and load what the web pages show of a finished job.
+
+The files lie beside the package, so that the package is the same as the command line's.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -20,7 +23,7 @@ _EXAMPLES = 3
 
 
 class RuleSummary(Struct):
-    """The problems of one rule."""
+    """One rule's findings in a job: the rule's description, their number, and a few of their messages."""
 
     rule: str
     severity: str
@@ -31,13 +34,17 @@ class RuleSummary(Struct):
 
 
 class JobSummary(Struct):
+    """What a job's page shows: its findings, how many codes and questions are open, and what changed."""
+
     tasks: list[RuleSummary]
     codes: int
     questions: int
-    differences: Differences | None  # from the run before, unless there is none, or it is too large or damaged
+    differences: Differences | None  # from the job that it reruns, unless that is too large or damaged
 
 
 class OpenItems(Struct):
+    """What a user can answer on the page Decide: unmapped codes, and questions about people."""
+
     codes: list[UnmappedCode]
     questions: list[Asked]
 
@@ -50,6 +57,7 @@ _FILES: dict[type, str] = {JobSummary: "summary.json", OpenItems: "undecided.jso
 
 
 def write(conversion: Conversion, package: Path, before: Path) -> None:
+    """Save the job's results beside `package`. `before` is the package of the job that it reruns, if that exists."""
     tasks = [
         RuleSummary(
             **{name: group[name] for name in ("rule", "severity", "meaning", "action", "problems")},
@@ -69,7 +77,7 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
 
 
 def read(package: Path, part: type[_Part]) -> _Part | None:
-    """None for a job of a release that wrote none."""
+    """Load one of the saved results, or return None for a job of an earlier release, which saved none."""
     try:
         return msgspec.json.decode(package.with_name(_FILES[part]).read_bytes(), type=part)
     except FileNotFoundError:

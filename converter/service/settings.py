@@ -1,4 +1,4 @@
-"""The operator's configuration. Callers of the API can change none of it."""
+"""Read the operator's configuration of the service. Callers of the API can change none of it."""
 
 import hashlib
 import ipaddress
@@ -47,7 +47,7 @@ class Service(Section):
 
 
 def load_service(path: Path | None, **options: Any) -> Service:
-    """Options win over the environment, and that over the file."""
+    """Read the service's settings. Command-line options win over the environment, and that over the file."""
     given = {key: os.environ[name] for key, name in _FROM_ENVIRONMENT.items() if os.environ.get(name)}
     given |= {key: value for key, value in options.items() if value is not None}
     if "data_dir" in given:
@@ -72,7 +72,7 @@ def key_digest(key: str) -> str:
 
 
 def api_keys(service: Service) -> dict[str, str]:
-    """Each key's digest, and its owner's name. Jobs belong to the name, so a key can be replaced."""
+    """Map each API key's SHA-256 to its owner's name. Jobs belong to the name, so a key can be replaced."""
     text = (
         os.environ.get(KEYS_VARIABLE, "") + "\n" + (read_text(service.api_keys_file) if service.api_keys_file else "")
     )

@@ -1,4 +1,4 @@
-"""The queue. Every change is one conditional UPDATE, so any number of processes can share it."""
+"""The job queue, in the database. Every change is one conditional UPDATE, so any number of processes can share it."""
 
 import shutil
 import time
@@ -26,6 +26,8 @@ def microseconds() -> int:
 
 @dataclass(frozen=True)
 class Job:
+    """One row of the job table."""
+
     id: str
     owner: str
     request: dict[str, Any]
@@ -48,7 +50,7 @@ class Job:
 
     @property
     def epoch(self) -> int:
-        """The time in its package's headers, so that a repeated attempt gives the same bytes."""
+        """The time to write in the package's headers, fixed so that a repeated attempt gives the same bytes."""
         return int((self.outcome or {}).get("epoch", self.created // _SECOND))
 
     @property
@@ -57,17 +59,22 @@ class Job:
 
     @property
     def has_demo_settings(self) -> bool:
-        """A rerun has them all in its request."""
+        """Whether the demo's study.toml applies under the request's settings. A rerun's request holds both already."""
         return self.request["source"] == "demo" and not self.rerun_of
 
 
 class Store:
+    """Adds, finds and changes jobs, and removes their folders."""
+
     def __init__(self, service: Service) -> None:
         self.service, self.engine = service, open_database(service)
         disk.keep_reserve(service.data_dir)
 
     def package_of(self, job: Job) -> Path:
-        """Each attempt has its own, so a worker that was thought dead cannot touch the one that is served."""
+        """Return the folder of the job's package.
+
+        Each attempt has its own, so a worker that was thought dead cannot touch the package that is served.
+        """
         return self.service.folder_of(job.id) / f"attempt-{job.attempt}" / "package"
 
     def _select(self, *conditions: Any, limit: int = 1, newest_first: bool = False) -> list[Job]:
@@ -81,7 +88,7 @@ class Store:
             ]
 
     def _change(self, statement: sa.Executable) -> int:
-        """Returns the number of rows changed."""
+        """Run a statement, and return the number of rows changed. On a full disk, free the reserve and try again."""
 
         def attempt() -> int:
             with self.engine.begin() as connection:
@@ -102,7 +109,7 @@ class Store:
         return self._change(jobs.update().where(jobs.c.id == job_id, *conditions).values(values)) == 1
 
     def add(self, job: Job) -> Job:
-        """The job, or the earlier one with its idempotency key."""
+        """Queue the job and return it, or return the earlier job that has its idempotency key."""
         try:
             with self.engine.begin() as connection:
                 connection.execute(jobs.insert().values(vars(job)))
@@ -127,7 +134,7 @@ class Store:
     def page_from(
         self, owner: str, limit: int, cursor: str | None, status: str | None = None
     ) -> tuple[list[Job], str | None]:
-        """With the cursor of the next page, if there is one."""
+        """Return a page of the owner's jobs, newest first, and the cursor of the next page if there is one."""
         created, _, job_id = (cursor or "").partition("-")
         found = self.page(owner, limit + 1, (int(created), job_id) if cursor else None, status)
         return found[:limit], f"{found[limit - 1].created}-{found[limit - 1].id}" if len(found) > limit else None
@@ -151,7 +158,7 @@ class Store:
         shutil.rmtree(self.service.folder_of(job.id), ignore_errors=True)
 
     def claim(self) -> Job | None:
-        """The oldest queued job. Jobs whose worker has gone silent are queued again first."""
+        """Start the oldest queued job and return it. Jobs whose worker's lease has run out are queued again first."""
         for job in self._select(jobs.c.status == RUNNING, jobs.c.lease_until < microseconds(), limit=20):
             self.interrupt(job, jobs.c.lease_until == job.lease_until)
         for job in self._select(jobs.c.status == QUEUED, limit=10):
@@ -169,10 +176,14 @@ class Store:
         return microseconds() + int(self.service.limits.lease_seconds * _SECOND)
 
     def _while_held(self, job: Job, *conditions: Any, **values: Any) -> bool:
+        """Update the job only if it is still running this attempt, and return whether it was."""
         return self._update(job.id, jobs.c.status == RUNNING, jobs.c.attempt == job.attempt, *conditions, **values)
 
     def renew(self, job: Job, state: ProgressState) -> bool:
-        """False once the job is cancelled, deleted or someone else's."""
+        """Extend the worker's lease, and save the progress.
+
+        Return False if the job was cancelled, deleted or taken over.
+        """
         return self._while_held(job, lease_until=self._lease(), **vars(state))
 
     def finish(self, job: Job, outcome: dict[str, Any], *conditions: Any) -> bool:
@@ -188,10 +199,11 @@ class Store:
         return won
 
     def release(self, job: Job) -> None:
-        """For a worker that is asked to stop, which is no fault of the job's."""
+        """Queue a job again because its worker is shutting down. This does not count as an interruption."""
         self._while_held(job, status=QUEUED, **_NOT_BEGUN)
 
     def interrupt(self, job: Job, *conditions: Any) -> None:
+        """Queue a job again because its worker died, or fail it after too many tries or on a full disk."""
         count = job.interruptions + 1
         if not self.has_room():  # Another attempt would only fill the disk again.
             shutil.rmtree(self.package_of(job).parent, ignore_errors=True)

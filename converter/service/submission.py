@@ -1,4 +1,4 @@
-"""From a request to a queued job. Once the job is in the database, its files are on disk."""
+"""Turn a request into a queued job. The job's files are on disk before it enters the database."""
 
 import hashlib
 import json
@@ -31,13 +31,13 @@ class PageForm(Protocol):
     fields: PageFields
 
     def apply_to(self, draft: JobDraft) -> None:
-        """Lays what was typed over the draft's settings."""
+        """Change the draft's settings and tables by what was entered in the form."""
 
 
 async def submit(
     request: Request, store: Store, key: str | None = None, parent: Job | None = None, form: PageForm | None = None
 ) -> Job:
-    """With `parent`, the job is that one's rerun."""
+    """Receive a request's files and settings, check them, and queue the job. With `parent`, it is that job's rerun."""
     owner, job_id = request.state.owner, uuid.uuid4().hex
     is_full = not await run_in_threadpool(_queue_has_room, store, owner, key)
     draft = JobDraft(store.service.folder_of(f"{job_id}.upload"), parent)
@@ -75,6 +75,7 @@ def _full(store: Store) -> HttpError:
 
 
 def _combine_settings(draft: JobDraft, owner: str, store: Store, form: PageForm | None) -> None:
+    """Combine the settings of the job being rerun, an uploaded study.toml, the request and the form. Later ones win."""
     if draft.previous is not None:
         _keep_previous(store, draft.previous, owner, draft)
     uploaded = uploaded_config.take_settings(draft, draft.files)
@@ -91,7 +92,7 @@ def _combine_settings(draft: JobDraft, owner: str, store: Store, form: PageForm 
 
 
 def _rename_clashing_uploads(fields: PageFields, draft: JobDraft, parent: Job, store: Store) -> None:
-    """A file that was chosen for one field must not replace another field's, or data, that has its name."""
+    """Rename a file chosen in one form field if it would replace FHIR data, or another field's file, of that name."""
     earlier, settings, named = rerun.names_in(parent, store), rerun.settings_of(parent), list[str]()
 
     def listed(path: str) -> str:
@@ -123,7 +124,7 @@ def _keep_previous(store: Store, job_id: str, owner: str, draft: JobDraft) -> No
 
 
 def _job_request(draft: JobDraft, store: Store) -> dict[str, Any]:
-    """Moves the tables out of the input."""
+    """Check that the job has one source, move its tables out of input/, and return the `request` to store."""
     if draft.server is not None and draft.server not in store.service.servers:
         names = ", ".join(store.service.servers) or "none"
         raise HttpError(422, f"server must be one that the operator has named: {names}.")
@@ -150,7 +151,10 @@ def _check_tables(config: Config) -> None:
 
 
 def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:
-    """The same as earlier releases gave a request, since their idempotency keys still hold."""
+    """Hash a request, to tell whether an Idempotency-Key is used again for the same one.
+
+    Stored jobs hold hashes from earlier releases, so what is hashed must not change.
+    """
     parts = [
         request | {"tables": sorted(map(simplified, request["tables"]))},
         digests,

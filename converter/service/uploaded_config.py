@@ -1,4 +1,7 @@
-"""A configuration among the uploads counts under any name, also in a zip. The worker refuses one that lies deeper."""
+"""Find a study's configuration among a job's uploads, under any name, also inside a zip.
+
+One that lies deeper, as in a zip within a zip, is not found here, and fails the job when it runs.
+"""
 
 import json
 import posixpath
@@ -35,7 +38,11 @@ class _UploadedConfig(NamedTuple):
 
 
 def take_settings(draft: JobDraft, among: Iterable[str]) -> dict[str, Any]:
-    """Its settings. The tables that it names in its zip become files of the draft."""
+    """Return the settings of the configuration among these uploads, or {} if there is none.
+
+    The file itself is removed from the draft. If it is in a zip, the tables that it names there become files of the
+    draft.
+    """
     found = [one for name in list(among) for one in _configurations(draft, name)]
     if any(one.settings != found[0].settings for one in found):
         names = ", ".join(one.name for one in found[:5])
@@ -98,6 +105,7 @@ def _settings(name: str, data: bytes) -> dict[str, Any]:
 
 
 def _with_its_tables(found: _UploadedConfig, draft: JobDraft) -> dict[str, Any]:
+    """Extract the tables that a configuration in a zip names, and return its settings with their new names."""
     folder, extracted = posixpath.dirname(found.member), dict[str, str]()
     with zipfile.ZipFile(draft.path(found.upload)) as archive:
         members = _members(archive)

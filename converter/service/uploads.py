@@ -1,4 +1,4 @@
-"""Stream a multipart body to disk."""
+"""Receive a request's body, JSON or multipart, into a job's draft. Uploaded files are streamed to disk."""
 
 import hashlib
 import re
@@ -30,7 +30,7 @@ _MAX_PAGE_FIELDS = 2000
 
 @dataclass
 class PageFields:
-    """The further fields of one of the page's forms. They are filled as they arrive, so a refusal keeps them."""
+    """The fields that a web form has beyond the API's. They are filled as they arrive, so an error page keeps them."""
 
     pattern: str
     file_names: Mapping[str, str] = field(default_factory=dict)  # by field: its key in the configuration
@@ -42,6 +42,8 @@ class PageFields:
 
 
 class Upload:
+    """Parses a multipart body chunk by chunk: files go to the folder's input/, and other fields stay in memory."""
+
     def __init__(self, content_type: str, folder: Path, max_files: int, page: PageFields | None = None) -> None:
         self._page = page or PageFields("(?!)")
         self.fields, self._field_bytes = self._page.values, 0
@@ -111,7 +113,7 @@ class Upload:
             self._page.files[name] = self._name
 
     def _safe_name(self, filename: str) -> str:
-        """A repeated name gets a folder of its own."""
+        """Return the name to store an upload under. A name that was sent before gets a numbered folder of its own."""
         parts = safe_name(filename).split("/")
         folders = ["/".join(parts[:length]).casefold() for length in range(1, len(parts))]
         name = "/".join(parts)

@@ -1,4 +1,4 @@
-"""A job as callers see it."""
+"""Describe a job as the API returns it, and look up the job that a route's id names."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
@@ -107,7 +107,7 @@ TheStore = Annotated[Store, Depends(_store)]
 
 
 def _own_job(id: Annotated[str, Path(examples=[_EXAMPLE_ID])], request: Request, store: TheStore) -> Job:
-    """Another key's job does not exist."""
+    """Return the job with this id. Another API key's job gives the same 404 as one that does not exist."""
     job = store.get(id, request.state.owner) if id.isascii() and id.isalnum() else None
     if job is None:
         raise HttpError(404, "There is no such job. It may have been deleted, or have expired.")

@@ -37,7 +37,7 @@ class Workers:
             thread.start()
 
     def stop(self) -> None:
-        """Running jobs go back to the queue."""
+        """Stop the threads, and put running jobs back in the queue."""
         self._stopping.set()
         for thread in self._threads:
             thread.join(10)
@@ -51,7 +51,7 @@ class Workers:
                 log_fault("sweep failed")
 
     def _warm_up(self) -> None:
-        """The first process waits for the preloading. That must not be a job's, whose lease would run out meanwhile."""
+        """Start an empty process, which waits for the modules to load. A job's lease could run out during that wait."""
         try:
             process = self._context.Process(target=int)
             process.start()
@@ -111,7 +111,10 @@ class Workers:
                 self._store.delete(job)
 
     def _watch(self, job: Job, process: BaseProcess, pipe: Connection) -> dict[str, Any] | None:
-        """The outcome, or None if this attempt has none to give."""
+        """Relay the job's progress and enforce its limits, and return its outcome.
+
+        Returns None if the process died, the job was cancelled or taken over, or the worker is stopping.
+        """
         limits, state = self._limits, ProgressState("Starting")
         began = renewed = time.monotonic()
         while not self._stopping.is_set():
@@ -147,7 +150,7 @@ def _memory(process: BaseProcess) -> int:
 
 
 def _kill(process: BaseProcess) -> None:
-    """With the processes that it started, which are in its group."""
+    """Kill a job's process, with the processes that it started, which are in its process group."""
     assert process.pid
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)

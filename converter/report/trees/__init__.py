@@ -1,1 +1,1 @@
-"""Family trees: who descends from whom, where each stands, and the drawing."""
+"""Draw a subject's family tree: find who descends from whom, place each person, and route the lines."""

@@ -1,4 +1,4 @@
-"""One subject's family as sibships and couples, from the kinship graph. It holds no kin that the data does not give."""
+"""Arrange one subject's family as sibships, couples and twins. No relationship is added that the data does not give."""
 
 from dataclasses import dataclass, field
 
@@ -18,6 +18,7 @@ _FORMER = ("FMRSPS", "FMRPART")
 
 @dataclass
 class TreePerson:
+    """One person in a family tree."""
     id: str  # empty for a parent who is implied, and not recorded
     facts: Member
     terms: list[str] = field(default_factory=list)
@@ -50,6 +51,7 @@ class Couple:
 
 @dataclass
 class Descent:
+    """One subject's family, with people known by their numbers. The subject is 0, and implied parents are negative."""
     people: dict[int, TreePerson]
     sibships: list[Sibship]
     couples: list[Couple]
@@ -92,6 +94,7 @@ def descent(subject: str, families: Families) -> Descent:
 
 
 def _distance(member: Member) -> int:
+    """Count the steps from a relative to the subject, so that the closest are drawn where not all can be."""
     return min((len(roles.role(one.role).pedigree) or 3 for one in member.roles), default=4)
 
 
@@ -110,12 +113,12 @@ def _facts(people: dict[int, TreePerson], relationships: list[PedigreeEdge]) -> 
 
 
 def _add_half_siblings(parents: dict[ParentSlot, int], relationships: list[PedigreeEdge]) -> None:
-    """One of a stated side has that parent, and another on the other side."""
+    """Give a maternal or paternal half sibling the shared parent, and a different parent on the other side."""
     for kin in relationships:
         for side in (side for role, side in _HALF_SIBLINGS.items() if roles.is_a(kin.role, role)):
             if kin.may_be_by_birth and not any(slot.child == kin.person for slot in parents):
                 if ParentSlot(kin.other, side) not in parents and any(slot.child == kin.other for slot in parents):
-                    continue  # It is open which of several that parent is.
+                    continue  # It is not known which of several parents is the shared one.
                 shared = parents.setdefault(ParentSlot(kin.other, side), min([NOBODY, *parents.values()]) - 1)
                 parents[ParentSlot(kin.person, side)] = shared
                 other_side = FATHER if side == MOTHER else MOTHER
@@ -124,7 +127,10 @@ def _add_half_siblings(parents: dict[ParentSlot, int], relationships: list[Pedig
 
 
 def _sibships(parents: dict[ParentSlot, int]) -> list[Sibship]:
-    """An implied parent is kept only where others hang on them, or where they tell half siblings apart."""
+    """Group children by their parents.
+
+    A parent who is only implied is drawn if the tree shows whose child they are, or if they tell half siblings apart.
+    """
     full: dict[tuple[int, ...], list[int]] = {}
     for child in dict.fromkeys(slot.child for slot in parents):
         pair = tuple(parents.get(ParentSlot(child, side), NOBODY) for side in (FATHER, MOTHER))

@@ -1,4 +1,4 @@
-"""A family as symbols and lines, by the conventions of clinical genetics. templates/tree.html makes SVG of it."""
+"""Draw a family as symbols and lines, by the conventions of clinical genetics. templates/tree.html makes SVG of it."""
 
 import textwrap
 from collections import Counter
@@ -20,7 +20,7 @@ class Symbol:
     label: list[str]
     is_proband: bool
     is_shaded: bool
-    is_unknown: bool  # the subject, where their own history was not converted
+    is_unknown: bool  # drawn with "?": the subject, if their own history was not converted
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Tree:
     subject: str
     symbols: list[Symbol]
     lines: list[Line]
-    captions: list[tuple[str, Point]]  # above those who stand apart
+    captions: list[tuple[str, Point]]  # above the people whom no line joins to the subject
     condition: str  # the one that is shaded
     conditions: list[str]  # the family's, the most frequent first
     left_out: int
@@ -36,7 +36,7 @@ class Tree:
 
 
 def draw(subject: str, families: Families, condition: str = "", only_coded: bool = False) -> Tree:
-    """Without `condition`, the one that most blood relatives have is shaded."""
+    """Draw a subject's family. Those who have `condition` are shaded, by default the one most blood relatives have."""
     family = descent(subject, families)
     at, lines = _place_connected(family)
     captions = _place_unconnected(family, at, lines)
@@ -65,7 +65,7 @@ def draw(subject: str, families: Families, condition: str = "", only_coded: bool
 
 
 def _place_connected(family: Descent) -> tuple[dict[int, Point], list[Line]]:
-    """Places those whom a line joins to the subject, with the rows as far apart as their lines need."""
+    """Place the people whom lines join to the subject, with the rows as far apart as the lines need."""
     placed = grid_positions(family)
     for step in range(_STEP_Y, _WIDEST_STEP_Y, 2 * LANE):
         at = {
@@ -80,7 +80,7 @@ def _place_connected(family: Descent) -> tuple[dict[int, Point], list[Line]]:
 
 
 def _condition_key(condition: str, families: Families) -> str:
-    """Two conditions are one if they have the same words, or the same code."""
+    """Return a key that is equal for two conditions with the same code or, without a code, the same words."""
     code = families.codes.get(condition.casefold())
     return f"code {code}" if code else f"words {condition.casefold()}"
 
@@ -90,7 +90,10 @@ def _conditions_of(person: TreePerson, families: Families) -> set[str]:
 
 
 def _conditions(family: Descent, families: Families, only_coded: bool) -> dict[str, str]:
-    """Each one's name has all its words, since a broad code may stand for "Breast cancer" and for "Lung cancer"."""
+    """Name the family's conditions, keyed by code or words, the most frequent among blood relatives first.
+
+    A name lists all wordings, since one broad code may stand for "Breast cancer" and for "Lung cancer".
+    """
     words: dict[str, dict[str, str]] = {}
     for name in sorted({name for person in family.people.values() for name in person.facts.conditions}):
         if not only_coded or name in families.coded:
@@ -116,7 +119,7 @@ def _lowest(at: dict[int, Point], lines: list[Line]) -> float:
 
 
 def _place_unconnected(family: Descent, at: dict[int, Point], lines: list[Line]) -> list[tuple[str, Point]]:
-    """Gives a place to those whom no line joins to the subject."""
+    """Place, below the tree, the people whom no line joins to the subject, and return their captions."""
     captions = []
     for is_kin, caption in ((True, "Family that the data does not place"), (False, "Not known to be kin")):
         apart = [n for n, person in family.people.items() if n not in at and person.id and person.is_kin == is_kin]

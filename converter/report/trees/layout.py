@@ -1,4 +1,4 @@
-"""A row and a column for everyone whom a line joins to the subject."""
+"""Give a row and a column of the tree to everyone whom a line joins to the subject."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -21,6 +21,8 @@ class GridPosition(NamedTuple):
 
 
 class _PathToPerson(NamedTuple):
+    """The steps from the subject to a person, which decide the person's row and their place in it."""
+
     row: int
     path: tuple[float, ...]
     outward: int  # the side on which their siblings stand
@@ -48,6 +50,7 @@ def grid_positions(family: Descent) -> dict[int, GridPosition]:
 
 
 def _neighbours(person: int, reached: dict[int, _PathToPerson], family: Descent) -> Iterator[tuple[int, _PathToPerson]]:
+    """Yield a person's partners, siblings, parents and children, each with the path that leads to them."""
     here = reached[person]
     couples = sorted(family.couples, key=lambda couple: couple.is_former)
     partners = [one.other if one.one == person else one.one for one in couples if person in (one.one, one.other)]
@@ -70,7 +73,10 @@ def _neighbours(person: int, reached: dict[int, _PathToPerson], family: Descent)
 def _siblings(
     person: int, here: _PathToPerson, sibship: Sibship, family: Descent
 ) -> Iterator[tuple[int, _PathToPerson]]:
-    """The subject stands among them by birth. Anyone else stands at the end that faces their partner."""
+    """Yield a person's siblings with their paths.
+
+    The subject is placed among their siblings by birth. Anyone else is placed at the end that faces their partner.
+    """
     twins = next((one.members for one in family.twins if person in one.members), [])
     ordered = _by_birth(sibship.children, family)
     for count, sibling in enumerate(ordered):
@@ -80,7 +86,7 @@ def _siblings(
 
 
 def _by_birth(children: list[int], family: Descent) -> list[int]:
-    """With twins side by side."""
+    """Sort children by birth date, with twins side by side."""
 
     def place(child: int) -> tuple[str, int]:
         same = next((one.members for one in family.twins if child in one.members), [child])
@@ -90,7 +96,7 @@ def _by_birth(children: list[int], family: Descent) -> list[int]:
 
 
 def _columns(rows: list[list[int]], family: Descent) -> dict[int, float]:
-    """Parents and their children move towards each other until they balance, while each row keeps its order."""
+    """Move parents and their children towards each other until they balance, while each row keeps its order."""
     columns = {person: place - len(row) / 2 for row in rows for place, person in enumerate(row)}
     sibships = [one for one in family.sibships if one.parents and one.children[0] in columns]
     couples = [(one.one, one.other) for one in family.couples if one.one in columns]
@@ -112,7 +118,10 @@ def _columns(rows: list[list[int]], family: Descent) -> dict[int, float]:
 
 
 def _spread(wished: list[float]) -> list[float]:
-    """The nearest columns that are in order and at least one apart: neighbours who collide move as one block."""
+    """Return the columns nearest to those wished that are in order and at least one apart.
+
+    Neighbours who collide move as one block.
+    """
     blocks: list[list[float]] = []
     for place, column in enumerate(wished):
         blocks.append([column - place])
@@ -122,13 +131,16 @@ def _spread(wished: list[float]) -> list[float]:
 
 
 Rows = list[list[int]]
-# How much worse than a crossing each person in between is. The parents are the subject's.
+# The cost of each person between partners, the subject's parents or twins. A crossing of lines costs 1.
 _BETWEEN_PARTNERS, _BETWEEN_PARENTS, _BETWEEN_TWINS = 3, 10, 20
 _MOST_TRIES = 3000  # of orders, so that the most tangled family is still drawn at once
 
 
 def untangled(rows: Rows, family: Descent) -> Rows:
-    """Moves one person, or two neighbours, at a time, for as long as that helps. A clean order stays as it is."""
+    """Reorder the rows so that partners are side by side and fewer lines of descent cross.
+
+    One person, or two neighbours, are moved at a time for as long as that helps. A clean order stays as it is.
+    """
     tangle, tries = _tangle(rows, family), 0
     while tangle and tries < _MOST_TRIES:
         for moved in _moves(rows):
@@ -153,6 +165,7 @@ def _moves(rows: Rows) -> Iterator[Rows]:
 
 
 def _tangle(rows: Rows, family: Descent) -> int:
+    """Score how hard an order is to read: its crossings, and the people between partners or twins. 0 is best."""
     row_of = {person: number for number, row in enumerate(rows) for person in row}
     place = {person: place for row in rows for place, person in enumerate(row)}
 

@@ -1,4 +1,4 @@
-"""The lines between a family's symbols. Two that touched would read as a kin, so each gets a lane of its own."""
+"""Route the lines of a family tree. Lines that touched would read as a relationship, so each gets a lane of its own."""
 
 import math
 from collections.abc import Iterable
@@ -17,6 +17,8 @@ class Point(NamedTuple):
 
 
 class Stroke(NamedTuple):
+    """A straight piece of a line."""
+
     start: Point
     end: Point
 
@@ -42,7 +44,7 @@ def through(*points: Point) -> list[Stroke]:
 
 
 def with_gaps(stroke: Stroke, others: Iterable[Stroke]) -> list[Stroke]:
-    """What is left of a stroke that gives way to each flatter one that it crosses."""
+    """Cut a small gap in the stroke wherever it crosses a flatter one, to show that the two do not meet."""
     flatter = (other for other in others if other.steepness < stroke.steepness)
     crossings = sorted(share for other in flatter if (share := _crossing(stroke, other)) is not None)
     gap, start, pieces = _GAP / (stroke.length * stroke.steepness or 1), 0.0, []
@@ -53,7 +55,7 @@ def with_gaps(stroke: Stroke, others: Iterable[Stroke]) -> list[Stroke]:
 
 
 def _crossing(stroke: Stroke, other: Stroke) -> float | None:
-    """How far along `stroke` it is, from 0 to 1. One that only ends on the other does not cross it."""
+    """Return how far along `stroke`, from 0 to 1, `other` crosses it. None if they only touch, or do not meet."""
     before, after = (_side(other, point) for point in stroke)
     if before * after >= 0 or _side(stroke, other.start) * _side(stroke, other.end) >= 0:
         return None
@@ -83,7 +85,7 @@ class Line(NamedTuple):
 
 
 class _Segment(NamedTuple):
-    """A horizontal line at a height, or a vertical one at a column."""
+    """A horizontal line at the height `at`, or a vertical line at the column `at`."""
 
     at: float
     start: float
@@ -94,7 +96,7 @@ class _Segment(NamedTuple):
 
 
 class _CoupleLine(NamedTuple):
-    """The part of a couple's line from which their children may descend."""
+    """The part of a couple's line from which the line to their children may start."""
 
     best: Point
     left: float
@@ -102,6 +104,8 @@ class _CoupleLine(NamedTuple):
 
 
 class LineRouter:
+    """Finds the lines between people who have been placed, and remembers which lanes are taken."""
+
     def __init__(self, family: Descent, at: dict[int, Point]) -> None:
         self._family, self._at = family, at
         self._sibships = [one for one in family.sibships if one.children[0] in at]
@@ -130,7 +134,7 @@ class LineRouter:
         return y
 
     def _free_column(self, wanted: _Segment, left: float, right: float, avoided: list[_Segment]) -> float:
-        """The nearest between `left` and `right`. Where none is free, the one that was wanted."""
+        """Take the free lane between `left` and `right` that is nearest to `wanted`, or `wanted` if none is free."""
         nearby = (wanted.at + side * far for far in range(_FARTHEST) for side in (1, -1))
         spans = (wanted._replace(at=x) for x in nearby if left <= x <= right)
         free = next((span for span in spans if not any(map(span.is_near, (*self._uprights, *avoided)))), wanted)
@@ -150,7 +154,7 @@ class LineRouter:
         return Line("couple", strokes, self._ids(couple.one, couple.other), glyph)
 
     def _passing_under(self, left: Point, right: Point) -> tuple[list[Stroke], _CoupleLine]:
-        """The line of partners between whom others stand."""
+        """Route the line between two partners under the people who are between them."""
         row = max(left.y, right.y)
         y = self._free_height(row + UNDER_LABELS, left.x, right.x, LANE)
         self._under[row] = max(y, self._under.get(row, y))
@@ -167,7 +171,7 @@ class LineRouter:
         return strokes, _CoupleLine(Point((start.x + end.x) / 2, y), start.x + LANE, end.x - LANE)
 
     def _branch_points(self, sibship: Sibship) -> dict[int, float]:
-        """Where each child's line leaves the bar. Twins fork from one point."""
+        """Return where each child's line leaves the siblings' bar. Twins fork from one point."""
         branches = {child: self._at[child].x for child in sibship.children}
         for twins in self._births(sibship):
             branches |= dict.fromkeys(twins.members, fmean(self._at[one].x for one in twins.members))
@@ -177,7 +181,7 @@ class LineRouter:
         return [one for one in self._family.twins if one.members[0] in sibship.children]
 
     def _origin(self, sibship: Sibship, bar: float) -> Point:
-        """Where the line of descent leaves the couple's line, or the one parent."""
+        """Return where the line of descent leaves the couple's line, or the single parent."""
         if len(sibship.parents) == 2:
             union = self._unions[frozenset(sibship.parents)]
         else:

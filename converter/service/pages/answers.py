@@ -1,4 +1,4 @@
-"""The answers of the page Decide, as rows of the job's terms and decisions tables."""
+"""Turn the answers given on the page Decide into rows of the job's terms and decisions tables."""
 
 import re
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ TABLES = {
 
 
 def earlier_answers(key: str, settings: Mapping[str, Any], paths: Mapping[str, str]) -> list[Cells]:
-    """The rows that are filled in, in whatever form the table came. `paths` are the job's files, by name."""
+    """Return the filled-in rows of the job's "terms" or "decisions" table. `paths` has the job's files by name."""
     written, hash_sign, sheet = str(settings.get("tables", {}).get(key) or "/").partition("#")
     name, table = find_upload(written, paths), TABLES[key]
     rows = read_sheet(Path(f"{paths[name]}{hash_sign}{sheet}"), table.form) if name else []
@@ -50,6 +50,8 @@ def earlier_answers(key: str, settings: Mapping[str, Any], paths: Mapping[str, s
 
 
 class AnswersForm:
+    """The form of the page Decide. It checks each answer, and writes the new tables into a rerun's draft."""
+
     def __init__(self, undecided: OpenItems) -> None:
         self.fields, self.undecided = PageFields(_FIELDS), undecided
         self.errors: dict[str, str] = {}  # by field
@@ -67,7 +69,7 @@ class AnswersForm:
                 _replace(draft, key, [*kept, *rows])
 
     def _typed_term(self, typed: Cells, field: str, table: str) -> str:
-        """Half a word, or a slip, must not become a value."""
+        """Return the term typed in a field. One that is not listed is an error, unless confirmed as the study's own."""
         term = typed.get(field, "")
         if not term or table in _WITH_NO_LIST:
             return term
@@ -116,6 +118,7 @@ class AnswersForm:
 
 
 def _replace(draft: JobDraft, key: str, rows: list[Cells]) -> None:
+    """Write the rows as the draft's "terms" or "decisions" table, in place of the one that it had."""
     table, tables = TABLES[key], draft.config.get("tables", {})
     columns = list(dict.fromkeys([*table.columns, *(name for row in rows for name, cell in row.items() if cell)]))
     frame = pd.DataFrame([[row.get(name, "") for name in columns] for row in rows], columns=columns, dtype=object)

@@ -1,4 +1,4 @@
-"""The page Decide: the codes that no table has, and the open questions about people."""
+"""Routes of the page Decide, where a user maps unmapped codes and answers open questions about people."""
 
 from typing import Annotated, TypeVar
 
@@ -21,6 +21,7 @@ _Part = TypeVar("_Part", results.OpenItems, Families)
 
 
 def saved_part(job: Job, store: Store, part: type[_Part]) -> _Part:
+    """Load one of a finished job's saved results, or raise a 409 that says why there is none."""
     if job.status != SUCCEEDED:
         raise HttpError(409, f"The job is {job.status}, so it has no results.")
     found = results.read(store.package_of(job), part)

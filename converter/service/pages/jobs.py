@@ -1,4 +1,4 @@
-"""Starting a job, following it, running it again and deleting it."""
+"""Routes of the pages that start a job, follow it, run it again and delete it."""
 
 from typing import Any
 

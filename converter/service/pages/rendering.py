@@ -1,4 +1,4 @@
-"""Templates into responses."""
+"""Render the web page's templates, and reword messages for it."""
 
 import re
 from http import HTTPStatus
@@ -53,6 +53,7 @@ _LABELS = {
 
 
 def in_form_words(message: str) -> str:
+    """Reword a message that was written for study.toml and the command line, so that it names the form's fields."""
     for pattern, words in (_SENTENCES | _LABELS).items():
         message = re.sub(pattern, words, message)
     return re.sub(r"^(answer|the) ", lambda found: found[0].capitalize(), message)

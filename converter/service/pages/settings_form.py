@@ -1,4 +1,4 @@
-"""The form of a job's settings. Only what was changed in it is laid over the settings that are there."""
+"""The web form of a job's settings. Only the fields that the user changed are applied to the job's settings."""
 
 import secrets
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ def _setting(config: Config, key: str) -> Any:
 
 
 def values_of(settings: Mapping[str, Any]) -> Values:
-    """The form as it shows these settings."""
+    """Return the value of each form field that shows these settings."""
     config = Config._parse(settings, lambda path: path)
     values = {name: str(_setting(config, key) or "") for name, key in (_TEXTS | FILES).items()}
     values |= {f"{name}_{one}": _ON for name, key in _TICKED_LISTS.items() for one in _setting(config, key)}
@@ -57,7 +57,10 @@ def values_of(settings: Mapping[str, Any]) -> Values:
 
 
 def _put(settings: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """None removes the key. The settings themselves stay as they are."""
+    """Return a copy of the settings with a dotted key, such as "cohort.group", set to the value.
+
+    None removes the key.
+    """
     name, _, inner = key.partition(".")
     if inner:
         section = settings.get(name)
@@ -72,6 +75,7 @@ class SettingsForm:
         self._store, self._owner = store, owner
 
     def as_typed(self) -> Values:
+        """Return the values to show in the form: what the user sent, if anything, or else the job's settings."""
         typed = self.fields.typed()
         return {name: self.shown[name] for name in FILES} | typed if "whole" in typed else self.shown | typed
 
@@ -126,7 +130,10 @@ class SettingsForm:
             draft.config = _put(draft.config, FILES["privacy_key"], key_file)
 
     def _key(self, draft: JobDraft) -> bytes | None:
-        """That of the cut before, whose pseudonyms must go on; None where it used the operator's. Else a new one."""
+        """Return a new privacy key, or that of the previous data cut, whose pseudonyms must stay the same.
+
+        Returns None if that cut used the operator's key.
+        """
         earlier = self._store.get(draft.previous, self._owner) if draft.previous else None
         settings = values_of(rerun.settings_of(earlier) if earlier else {})
         if not earlier or not settings["privacy"]:

@@ -1,4 +1,4 @@
-"""Looking a subject up: the family, its rows, and each row's source."""
+"""Route of the page that looks up a subject, and shows the family's tree, its rows and each row's source."""
 
 from fastapi import APIRouter, Request, Response
 

@@ -1,4 +1,4 @@
-"""The job table."""
+"""Create the job table."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""Progress with a total, and what tells jobs apart."""
+"""Add columns for how far a job's stage is, and for details such as the names of its files."""
 
 import sqlalchemy as sa
 from alembic import op
