@@ -77,7 +77,7 @@ def contradiction(one: Decision, other: Decision, why: str) -> ConfigError:
 
 
 def same_people(decisions: Iterable[Decision]) -> dict[str, str]:
-    """For each record that a `same` decision names, the one name that stands for all the records of its person."""
+    """Map each record that a `same` decision names to one record that represents all those of its person."""
     return group_roots(((one.resource, one.other) for one in decisions if one.action == SAME), min)
 
 

@@ -76,7 +76,7 @@ def _by_content(name: str, row: TracedRow) -> list[Hashable]:
 
 
 def _by_source(name: str, row: TracedRow) -> list[Hashable]:
-    """Each resource and element that the row came from. A row with none, as in TS, goes by its parameter."""
+    """Return a key for each resource and element that the row came from, or for its parameter if none, as in TS."""
     sources: list[Hashable] = [*sorted((one.resource, one.element) for one in row.sources)]
     return sources or [(row.key.person, row.values.get(f"{name}PARMCD"))]
 

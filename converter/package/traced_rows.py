@@ -31,7 +31,7 @@ class PackageRows:
     """The SDTM rows of a package on disk: all of them, or only those of `people`."""
 
     def __init__(self, folder: Path, people: Collection[str] | None = None) -> None:
-        """With `people`, only their rows are kept."""
+        """Open the package and read its trace. With `people`, only the rows of those APIDs and USUBJIDs are kept."""
         self._package, self._people, self._parts = StoredPackage(folder), people, dict[str, list[str]]()
         for part in self._package.dataset_files:
             self._parts.setdefault(part.rstrip("0123456789"), []).append(part)

@@ -13,7 +13,7 @@ from converter.sdtm.previous import Previous
 from converter.tables import columns
 
 
-class _Candidate(NamedTuple):
+class _PersonAndApid(NamedTuple):
     person: int
     apid: str  # of the previous package
 
@@ -54,7 +54,7 @@ class PreviousIds:
         computed = {ids[person]: person for person in range(first, len(ids)) if ids[person] in known}
         shared = self._shared_records(ids, people, apids_of)
 
-        def best_first(pair: _Candidate) -> tuple[bool, int, str, str]:
+        def best_first(pair: _PersonAndApid) -> tuple[bool, int, str, str]:
             return pair.apid not in self._related, -shared[pair], pair.apid, ids[pair.person]
 
         for person, apid in sorted(shared, key=best_first):
@@ -63,12 +63,12 @@ class PreviousIds:
                 assigned.add(person)
                 taken.add(apid)
 
-    def _shared_records(self, ids: list[str], people: People, apids_of: dict[str, set[str]]) -> Counter[_Candidate]:
+    def _shared_records(self, ids: list[str], people: People, apids_of: dict[str, set[str]]) -> Counter[_PersonAndApid]:
         """Count the records that each person shares with each earlier APID. A person's own record counts twice."""
         owners = np.frombuffer(people.owners, np.int32)
         positions = np.flatnonzero(owners >= people.subject_count)
         own = list(zip(self._keys[positions].tolist(), owners[positions].tolist(), strict=True))
-        uses, shared = Counter(key for key, _ in set(own)), Counter[_Candidate]()
+        uses, shared = Counter(key for key, _ in set(own)), Counter[_PersonAndApid]()
         for key, person in own:
             subjects = {
                 "" if relationship.subject == NOBODY else ids[relationship.subject]
@@ -78,7 +78,7 @@ class PreviousIds:
                 # Sites and converters reuse ids, so a record of another family's relative is no evidence.
                 is_one_chart = key.startswith("Patient/") and uses[key] == len(apids_of[key]) == 1
                 if is_one_chart or subjects & self._subjects.get(apid, subjects):
-                    shared[_Candidate(person, apid)] += 2 if key.partition("/")[0] in PERSON_TYPES else 1
+                    shared[_PersonAndApid(person, apid)] += 2 if key.partition("/")[0] in PERSON_TYPES else 1
         return shared
 
     def pool_names(

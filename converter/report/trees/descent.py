@@ -19,6 +19,7 @@ _FORMER = ("FMRSPS", "FMRPART")
 @dataclass
 class TreePerson:
     """One person in a family tree."""
+
     id: str  # empty for a parent who is implied, and not recorded
     facts: Member
     terms: list[str] = field(default_factory=list)
@@ -52,6 +53,7 @@ class Couple:
 @dataclass
 class Descent:
     """One subject's family, with people known by their numbers. The subject is 0, and implied parents are negative."""
+
     people: dict[int, TreePerson]
     sibships: list[Sibship]
     couples: list[Couple]
