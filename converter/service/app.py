@@ -65,7 +65,7 @@ async def _as_problem(request: Request, error: Exception) -> Response:
 
 _CONFIG = {"study_id": "FAM01", "relationships": {"assume_biological": True}}
 _SERVER = {"type": "string", "description": "The name of a server in the operator's configuration."}
-_PREVIOUS = {"type": "string", "description": "The id of the job of the cut before, whose numbers are kept."}
+_PREVIOUS = {"type": "string", "description": "The id of the job of the previous data cut, whose numbers are kept."}
 _MULTIPART = {
     "type": "object",
     "additionalProperties": False,

@@ -46,7 +46,7 @@ class JobView(BaseModel):
     tables: list[str] = Field(examples=[["terms.csv"]])
     config: dict[str, Any] = Field(description="The settings that it runs with.", examples=[{"study_id": "FAM01"}])
     rerun_of: str | None = Field(description="The job that it runs again.", examples=[None])
-    previous: str | None = Field(description="The job of the cut before.", examples=[None])
+    previous: str | None = Field(description="The job of the previous data cut.", examples=[None])
     created: datetime
     started: datetime | None
     finished: datetime | None

@@ -23,7 +23,7 @@ _SENTENCES = {
     r"Give a \[cohort\]": "Choose the Cohort in the settings",
     r"set privacy\.max_shift_days = 0": "under Privacy, choose to keep the dates",
     r"cohort: give at most one of study, group and patients": "Cohort: fill in only one of its three fields",
-    r"previous must be the id of a job of yours that has succeeded": "The cut before is no longer stored",
+    r"previous must be the id of a job of yours that has succeeded": "The previous data cut is no longer stored",
     r"\bterms(?:-\d+)?\.csv, row \d+: (.* already has the term .*)\. Correct the row and run again": (
         rf"\1, and an answer gives it another. Change that answer, or take it back on {_DECIDE}"
     ),
