@@ -17,8 +17,8 @@ from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.enrolled import Stay
 from converter.sdtm.spec import Layout
 from converter.tables import columns
-from converter.terms import stages
-from converter.terms.stages import WITHDRAWN
+from converter.terms import subject_states
+from converter.terms.subject_states import WITHDRAWN
 
 COMPLETED, DISCONTINUED, ONGOING = "COMPLETED", "DISCONTINUED", "ONGOING"
 
@@ -37,12 +37,12 @@ def end_of_study(stay: Stay, entered: str, own: Timeline, settings: Analysis) ->
     died, extracted = own.bounds.died, own.bounds.extracted
     is_planned = bool(extracted) and not stay.ending and is_after(stay.end, extracted)
     end = "" if is_planned else stay.end
-    if stay.ending == stages.COMPLETED:
+    if stay.ending == subject_states.COMPLETED:
         return EndOfStudy(COMPLETED, end or UNDATED)
     died_on_study = bool(died) and not is_after(died, end) if end else own.is_dead and not stay.ending
     if died_on_study:
         return EndOfStudy(DISCONTINUED, died if is_full(died) else end or died or UNDATED)
-    if stay.ending == stages.WITHDRAWN:
+    if stay.ending == subject_states.WITHDRAWN:
         return EndOfStudy(DISCONTINUED, end or UNDATED)
     if not end and not stay.ending:
         return EndOfStudy(ONGOING if entered else "")

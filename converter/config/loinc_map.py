@@ -16,7 +16,10 @@ _FORM = SheetSpec({heading: (heading.lower(),) for heading in _HEADINGS}, _HEADI
 
 
 def read_loinc_map(path: Path, notes: list[NoteAt]) -> list[Entry] | None:
-    """None for a table of another form. A built-in row with the same test code stays, for its standard unit."""
+    """The map's rows as entries of the tests table. None for a file of another form.
+
+    A built-in row with the same test code stays, since it has a standard unit.
+    """
     try:
         rows = [{name: _value(cell) for name, cell in row.items()} for _, row in read_sheet(path, _FORM)]
     except ConfigError:
@@ -36,7 +39,7 @@ def read_loinc_map(path: Path, notes: list[NoteAt]) -> list[Entry] | None:
 
 
 def _stays(built_in: Entry | None, same: list[Row]) -> bool:
-    """The map is older than SDTMIG 3.4, which moved antibodies and microbes out of LB."""
+    """Whether the built-in row is kept. The map is older than SDTMIG 3.4, which moved IS and MB tests out of LB."""
     return bool(built_in and (built_in["domain"] in ("IS", "MB") or built_in["term"] == same[0]["CDISC LBTESTCD"]))
 
 
@@ -48,13 +51,16 @@ def _is_one_test(same: list[Row]) -> bool:
 
 
 def _agreed(same: list[Row], heading: str) -> str:
-    """A code has a row for each specimen or method that it allows. Only SERUM OR PLASMA covers SERUM and PLASMA."""
+    """The one value that all of a code's rows have in a column, or empty.
+
+    A code has a row for each specimen or method that it allows. SERUM OR PLASMA covers both of its parts.
+    """
     values = {row[heading] for row in same}
     return next((one for one in values if values <= {one, *one.split(" OR ")}), "")
 
 
 def _value(cell: str) -> str:
-    """The map has instructions in brackets, such as (Must be null), in place of some values."""
+    """A cell, or empty where the map has an instruction such as (Must be null) in place of a value."""
     return "" if cell.startswith(("(", "*")) or cell == "MULTIPLE" else cell
 
 

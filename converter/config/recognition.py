@@ -16,9 +16,9 @@ _YAML_PRIVACY = re.compile(rf"^privacy *:\s*(\{{ *\}}|\{{? *({_PRIVACY_KEYS}) *:
 _JSON_PRIVACY = re.compile(rf'"privacy"\s*:\s*\{{\s*(\}}|"({_PRIVACY_KEYS})")')
 
 
-def is_configuration(name: str, head: bytes) -> bool:
-    """`head` is the file's start."""
-    name, text = name.lower(), head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
+def is_configuration(name: str, start: bytes) -> bool:
+    """Whether a file with this name, whose first bytes are `start`, holds a study's settings."""
+    name, text = name.lower(), start.decode(wide_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
     if name.endswith(".toml"):
         return not name.endswith("pyproject.toml") or bool(_PRIVACY.search(text))
     if "\0" in text or text.lstrip().startswith("<"):  # an archive, or XML
@@ -35,7 +35,7 @@ def is_configuration(name: str, head: bytes) -> bool:
 
 
 def json_settings(text: str) -> dict[str, Any] | None:
-    """Those of a file that has the API's `config`."""
+    """The settings in a JSON text that has the form of the API's `config`. None for any other text."""
     if '"resourceType"' in text or not ('"privacy"' in text or '"study_id"' in text):
         return None
     try:
@@ -52,7 +52,7 @@ def json_settings(text: str) -> dict[str, Any] | None:
 
 
 def _has_unread_privacy(name: str, text: str) -> bool:
-    """In faulty JSON, or further in. A package's manifest only quotes it."""
+    """Whether faulty or deeper JSON has privacy settings. A package's manifest only quotes them."""
     return bool(_JSON_PRIVACY.search(text)) and '"resourceType"' not in text and not name.endswith("manifest.json")
 
 

@@ -15,7 +15,7 @@ from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
 from converter.terms.codelists import Terminology
-from converter.terms.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, question
+from converter.terms.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, unmapped_key
 from converter.terms.roles import role_named
 from converter.text.words import plain
 
@@ -105,7 +105,7 @@ def form_of(key: str) -> SheetSpec:
 def study_entries(
     tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[NoteAt]
 ) -> dict[str, list[Entry]]:
-    """`test_domains` are those that an Observation can be sent to."""
+    """The rows of each of the study's tables, by table name. `test_domains` are those that a test may be in."""
     entries: dict[str, dict[tuple[str, ...], Entry]] = {}
     for key in (*_OWN_KEY, "terms"):
         path: Path | None = getattr(tables, key)
@@ -129,7 +129,7 @@ def study_entries(
             try:
                 entry = checked_entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
-                asked = question(name, Coding(entry["system"], entry["code"]), entry[ONLY_FOR_TEXT])
+                asked = unmapped_key(name, Coding(entry["system"], entry["code"]), entry[ONLY_FOR_TEXT])
                 matched = asked if entry[ONLY_FOR_TEXT] else (system_name(entry["system"]), code)
                 known = entries.setdefault(name, {}).setdefault(matched, entry)
                 if _given(name, known) != _given(name, entry) and name != "prespecified":
@@ -144,7 +144,7 @@ def study_entries(
 
 
 def _refuse_hidden_answers(name: str, entries: dict[tuple[str, ...], Entry]) -> None:
-    """A row for a whole code leaves no gap for an answer to fill."""
+    """Refuse an answer for a code beside some words, where a row for the whole code says otherwise."""
     for answer in (entry for entry in entries.values() if entry.get(ONLY_FOR_TEXT) and entry["system"] != TEXT):
         rule = entries.get((system_name(answer["system"]), answer["code"]), answer)
         if _given(name, rule) != _given(name, answer):
@@ -160,7 +160,7 @@ def _given(name: str, entry: Entry) -> str:
 
 
 def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> Entry:
-    """Raises ValueError, with the reason."""
+    """A study's row in the form of the built-in table. Raises ValueError, with the reason, for a wrong row."""
     if name not in STUDY_TABLES:
         raise ValueError(f"there is no table {name!r}; the tables are {', '.join(STUDY_TABLES)}")
     if row["term"] == _PLACEHOLDER:
@@ -213,5 +213,5 @@ def _test(row: Entry, terminology: Terminology, test_domains: Sequence[str]) -> 
 
 @cache
 def _instrument_items() -> dict[str, Entry]:
-    """By test code. CDISC gives each its name and its instrument."""
+    """The built-in questionnaire items by test code, each with CDISC's name and instrument."""
     return {row["term"]: row for row in NO_STUDY.rows("tests") if row["domain"] == "QS"}

@@ -18,14 +18,14 @@ def load_terminology(path: Path | None = None) -> Terminology:
     if not rows or not set(_EVS_COLUMNS) <= rows[0].keys():
         raise ConfigError(f"{path} is not an NCI EVS terminology file. Give the tab-delimited SDTM Terminology text.")
     cells = [[row[column].strip() for column in _EVS_COLUMNS] for row in rows]
-    heads = {
+    listed = {
         code: (value, Codelist(code, name, extensible == "Yes", {}))
         for code, parent, extensible, name, value in cells
         if not parent
     }
     for code, parent, _, _, value in cells:
-        if parent in heads:
-            heads[parent][1].terms[value] = code
+        if parent in listed:
+            listed[parent][1].terms[value] = code
     # The file does not state its release, but NCI's archive puts it in the name.
     dated = re.search(r"\d{4}-\d\d-\d\d", path.name)
-    return Terminology(dated[0] if dated else "undated", built_in_terminology().codelists | dict(heads.values()))
+    return Terminology(dated[0] if dated else "undated", built_in_terminology().codelists | dict(listed.values()))

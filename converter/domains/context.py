@@ -210,7 +210,7 @@ class Context:
 
     def check_unit(self, amount: Quantity) -> None:
         """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
-        if asked := self.rules.units.open_question(amount):
+        if asked := self.rules.units.unmapped(amount):
             advice = f", so it is taken as its code {amount.code!r}" if self.rules.units.of(amount) else ""
             message = f"The units table lacks {asked.code!r}{advice}. {_line_to_add(TEXT, asked.code)}"
             self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))

@@ -1,4 +1,7 @@
-"""The one reader of concepts. Neither the order of the codings counts, nor a placeholder among them."""
+"""Read a CodeableConcept, a Coding or a code as a Concept.
+
+The order of the codings does not count, and neither does a placeholder such as UNK beside a real code.
+"""
 
 from collections.abc import Iterable
 from functools import cache, lru_cache
@@ -31,6 +34,8 @@ _NO_CODING = Coding()
 
 
 class Concept(Struct, frozen=True, gc=False, cache_hash=True):
+    """A concept's text and its real codings."""
+
     text: str = ""
     codings: tuple[Coding, ...] = ()  # the user's choice first, then the most specific
     # Only where nothing else speaks: the placeholder, and what it or the concept's words say of the value.
@@ -90,7 +95,7 @@ def _placeholder(coding: Coding) -> _Placeholder | None:
 
 @lru_cache(maxsize=4096)
 def _placeholders_of(uri: str) -> dict[str, _Placeholder]:
-    """By code. In the table, a system that ends in a full stop stands for every OID under it."""
+    """A code system's placeholders, by code. A system that ends in a full stop stands for every OID under it."""
     name = system_name(uri)
     return {
         code: known
@@ -100,7 +105,8 @@ def _placeholders_of(uri: str) -> dict[str, _Placeholder]:
 
 
 @lru_cache(maxsize=2**14)
-def _settled(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...]) -> Concept:
+def _concept(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...]) -> Concept:
+    """Put the codings in order, and keep a placeholder only if nothing else is given. `chosen` are userSelected."""
     placeholders = sorted([(known, coding) for coding in codings if (known := _placeholder(coding))])
     real = _in_order(set(codings).difference([coding for _, coding in placeholders]), chosen)
     if placeholders and not real:
@@ -132,12 +138,13 @@ def _in_order(codings: set[Coding], chosen: tuple[Coding, ...]) -> tuple[Coding,
 
 
 def worded(text: str) -> Concept:
-    return _settled(text, (), ())
+    """A concept that has only a text."""
+    return _concept(text, (), ())
 
 
 def why_absent(element: Json) -> Concept:
     """The placeholder that an extension puts in the place of an element's value."""
-    return _settled("", tuple(_absences(element)), ())
+    return _concept("", tuple(_absences(element)), ())
 
 
 def _absences(element: Json) -> Iterable[Coding]:
@@ -151,7 +158,7 @@ def as_concept(value: Any, name: str) -> Concept:
     """A CodeableConcept, a Coding or a bare code: an element can be any of them, depending on the version."""
     if type(value) is not dict:
         text = string({name: value}, name)
-        return _settled("", (Coding("", text),), ()) if text else NO_CONCEPT
+        return _concept("", (Coding("", text),), ()) if text else NO_CONCEPT
     text, codings, chosen = string(value, "text"), list[Coding](), list[Coding]()
     for item in many(value, "coding") or [value]:
         coding = Coding(string(item, "system"), string(item, "code"), string(item, "display"))
@@ -163,7 +170,7 @@ def as_concept(value: Any, name: str) -> Concept:
         codings += _absences(value)
         for original in extensions(value, "originalText"):
             text = text or string(original, "valueString")
-    return _settled(text, tuple(codings), tuple(chosen))
+    return _concept(text, tuple(codings), tuple(chosen))
 
 
 def concept(parent: Json, name: str) -> Concept:
@@ -196,12 +203,12 @@ def extension_concepts(parent: Json, *names: str) -> list[Concept]:
 
 
 def coding_remarks(parent: Json, name: str, extension: str) -> list[Concept]:
-    """What an extension says on the codings of the concept `name`."""
+    """The values of an extension on the codings of the concept `name`."""
     codings = many(one(parent, name), "coding") if isinstance(parent.get(name), dict | list) else []
     return [found for coding in codings if "extension" in coding for found in extension_concepts(coding, extension)]
 
 
 def joined_words(stated: Iterable[Concept]) -> str:
-    """Each wording once. Placeholders speak only if nothing else does."""
+    """The concepts' words, each once. A placeholder counts only if there is nothing else."""
     given = [one for one in stated if one]
     return "; ".join(dict.fromkeys(one.words for one in [one for one in given if not one.missing] or given[:1]))

@@ -20,7 +20,7 @@ from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.families import Families
+from converter.sdtm.family_trees import FamilyTrees
 from converter.sdtm.gated_audit import clean_findings, clean_institutions, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous import Previous
@@ -56,7 +56,7 @@ class Conversion:
     unmapped: list[unmapped_codes.UnmappedCode]
     review: pd.DataFrame  # the open questions about people
     questions: list[Asked]  # the same questions, with the records that each is about
-    families: Families
+    families: FamilyTrees
     configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for
     uses_processes: bool  # The run used worker processes, so writing may use one too.

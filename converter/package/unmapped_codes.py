@@ -10,7 +10,7 @@ from converter.audit.findings import Unmapped
 from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
 from converter.redaction.removal import REMOVED
-from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT, Question, question
+from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT, UnmappedKey, unmapped_key
 from converter.terms.suggestions import nearest
 from converter.text.words import plain
 
@@ -47,10 +47,10 @@ def unmapped_codes(unmapped: Mapping[Unmapped, int]) -> list[UnmappedCode]:
 
 def _pooled(unmapped: Mapping[Unmapped, int]) -> Counter[Unmapped]:
     """Count together the spellings that one filled-in row would match, under the most frequent of them."""
-    first: dict[Question, Unmapped] = {}
+    first: dict[UnmappedKey, Unmapped] = {}
     pooled = Counter[Unmapped]()
     for code, count in _ranked(unmapped):
-        pooled[first.setdefault(question(code.table, Coding(code.system, code.code), code.display), code)] += count
+        pooled[first.setdefault(unmapped_key(code.table, Coding(code.system, code.code), code.display), code)] += count
     return pooled
 
 

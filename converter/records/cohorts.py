@@ -8,34 +8,38 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import preferred_identifiers, reference, references
 from converter.records.model import Enrolment, Group, Member, Stated, Study
 from converter.records.relations import relation_of
-from converter.terms import roles, stages
+from converter.terms import roles, subject_states
 
 _ENDED = ("completed", "administratively-completed", "terminated")
 
 
 def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
     period = context.period(one(resource, "period"))
-    reached = {stages.stage_of(code(resource, "status")): ""}  # each with its first date
+    reached = {subject_states.meaning_of(code(resource, "status")): ""}  # each with its first date
     for step in many(resource, "progress"):
         if not context.after_cutoff(day := context.date(step, "startDate")):
-            own = {stages.stage_of(coding.code) for coding in concept(step, "subjectState").codings}
-            if stages.ENDED in own and stages.stage_of(concept(step, "reason").words) == stages.COMPLETED:
-                own.add(stages.COMPLETED)
+            own = {subject_states.meaning_of(coding.code) for coding in concept(step, "subjectState").codings}
+            if (
+                subject_states.ENDED in own
+                and subject_states.meaning_of(concept(step, "reason").words) == subject_states.COMPLETED
+            ):
+                own.add(subject_states.COMPLETED)
             reached |= {stage: min(filter(None, (day, reached.get(stage))), default="") for stage in own}
-    ending = next(filter(reached.__contains__, stages.ENDINGS), "")
+    ending = next(filter(reached.__contains__, subject_states.ENDINGS), "")
     return Enrolment(
         study=reference(resource, "study", "ResearchStudy"),
         identifiers=preferred_identifiers(resource),
         start=period.start,
         end=period.end,
-        screen_failure=stages.FAILED in reached and stages.ON not in reached,
+        screen_failure=subject_states.SCREEN_FAILURE in reached and subject_states.ON_STUDY not in reached,
         arm=string(resource, "assignedArm") or string(resource, "assignedComparisonGroup"),
         actual_arm=string(resource, "actualArm") or string(resource, "actualComparisonGroup"),
         focus=focus,
         ending=ending,
-        entered=reached.get(stages.ON, ""),
+        entered=reached.get(subject_states.ON_STUDY, ""),
         left=reached[ending] if ending else "",
-        registered=stages.ON in reached or reached.keys().isdisjoint((stages.BEFORE, stages.FAILED)),
+        registered=subject_states.ON_STUDY in reached
+        or reached.keys().isdisjoint((subject_states.SCREENING, subject_states.SCREEN_FAILURE)),
         consents=references(resource, "consent", "Consent"),
     )
 

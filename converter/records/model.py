@@ -78,7 +78,7 @@ class Enrolment(Struct, frozen=True, gc=False):
     arm: str
     actual_arm: str
     focus: str
-    ending: str  # one of stages.ENDINGS, or empty
+    ending: str  # one of subject_states.ENDINGS, or empty
     entered: str  # the dates that R5 gives to its states
     left: str
     registered: bool  # it got past candidacy and screening

@@ -23,12 +23,12 @@ from converter.records.model import Resource, Scope
 from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
 from converter.records.relations import observed_kinship
-from converter.redaction import marks
+from converter.redaction import identifiers
 
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
     """A resource that is excluded or rejected gets a verdict and gives no rows."""
-    record.marks = marks.of_person(resource) if record.type in PERSON_TYPES else marks.of_record(resource)
+    record.marks = identifiers.of_person(resource) if record.type in PERSON_TYPES else identifiers.of_record(resource)
     try:
         routed = _read(record, resource, domains, plan, context)
     except Queried as aside:

@@ -1,4 +1,4 @@
-"""Identity evidence and relationships of Patient, RelatedPerson, FamilyMemberHistory and their like."""
+"""Read what says who a person is and how they are related, from a Patient, a RelatedPerson or the like."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -75,7 +75,7 @@ def _has_content(value: object) -> bool:
 
 
 def named_in_an_entry(relative: Relative, focus: tuple[str, ...]) -> Person:
-    """Whom a chart's entry about the family is about."""
+    """The relative whom a Condition or an Observation such as "FH: gout in mother" is about."""
     links = tuple(Link("focus", other) for other in focus)
     return Person((), (), "", "", links, Relation((relative.role,)), Particulars(entry_key=relative.key))
 
@@ -123,12 +123,13 @@ def _names(resource: Json, terms: Terms) -> tuple[str, ...]:
 
 
 def _lasting_names(resource: Json) -> list[Json]:
+    """The names that are neither temporary nor anonymous."""
     written = [] if type(resource.get("name")) is str else many(resource, "name")
     return [name for name in written if name.get("use") not in ("temp", "anonymous")]
 
 
 def _as_words(written: Iterable[str], terms: Terms) -> tuple[str, ...]:
-    """Each name as its sorted words."""
+    """Each name as its sorted words in lower case, without those that name nobody."""
     names = []
     for text in written:
         if words := set(_WORD.findall((text if text.isascii() else anyascii(text)).lower())) - _not_names(terms):

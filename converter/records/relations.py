@@ -31,6 +31,7 @@ class _Reading(NamedTuple):
 
 
 def relation(resource: Json, context: Context) -> Relation:
+    """The roles in a RelatedPerson's or a FamilyMemberHistory's `relationship`."""
     stated = context.remembered(_stated_relation, resource, ("relationship",))
     context.notes += stated.notes
     return stated
@@ -57,6 +58,7 @@ def stated_kin(history: Json, context: Context) -> Iterator[Kinship]:
 
 
 def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context) -> Kinship:
+    """Read an Observation whose value says how the people in `focus` are related to its subject."""
     if code(observation, "status") == "cancelled":
         raise Excluded("voided", "it was cancelled")
     if context.after_cutoff(context.span(observation, "effective").start):
@@ -72,6 +74,7 @@ def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context
 
 
 def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
+    """The roles that these concepts give together."""
     readings = [_read(one, context) for one in stated]
     names = roles.distinct(name for reading in readings for name in reading.roles) or (roles.UNKNOWN,)
     notes = [reading.note for reading in readings if reading.note]
@@ -82,6 +85,7 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
 
 
 def _read(stated: Concept, context: Context) -> _Reading:
+    """The roles of one concept: those of its codes, as its words narrow or contradict them."""
     own = context.terms.own("relationships", stated)
     if is_doubted(stated.text) and doubts(stated, own):
         return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
@@ -102,7 +106,10 @@ def _read(stated: Concept, context: Context) -> _Reading:
 
 
 def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
-    """A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives."""
+    """The role that a text names, beside the roles that are `coded`.
+
+    A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives.
+    """
     if listed := terms.matches("relationships", Concept(text)):
         return _Reading((listed[0]["role"],))
     if composed := roles.role_in(text):
@@ -128,7 +135,7 @@ def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
 
 
 def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
-    """Words that narrow the code win. Words that contradict it leave only what both say."""
+    """Join what the codes and the words say. Narrower words win, and contradicting ones leave what both say."""
     if any(reading.roles == (roles.UNKNOWN,) and reading.note for reading in (coded, worded)):
         return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
     note, by_birth = coded.note or worded.note, coded.may_be_by_birth and worded.may_be_by_birth
@@ -137,7 +144,7 @@ def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
         return _Reading(roles.most_specific([*coded.roles, *worded.roles]), note, by_birth)
     one, other = personal[0], worded.roles[0]
     others = [name for name in coded.roles if name != one]
-    if coded.note is _CONTRADICTORY:  # A further display does not settle it.
+    if coded.note is _CONTRADICTORY:  # A further display does not resolve it.
         return coded
     if one in (roles.FAMILY_MEMBER, "EXT", *roles.BY_DEGREE):  # Systems use these for any relative, and for none.
         return _Reading(roles.most_specific([*coded.roles, other]), note, by_birth)

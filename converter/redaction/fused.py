@@ -2,7 +2,7 @@
 
 import re
 
-from converter.redaction.secrets import Secrets
+from converter.redaction.identifiers import IdentifierIndex
 from converter.redaction.words import ORDINARY, Word, clinical_words, fhir_words, spellings, unit_words, words_of
 from converter.text import phrases
 
@@ -19,60 +19,63 @@ def spellings_of_parts(text: str) -> set[str]:
     return spellings(_INNER_CAPITAL.sub(" ", text)) if _HAS_INNER_CAPITAL.search(text) else set()
 
 
-def split_at_capitals(words: list[Word], secrets: Secrets, is_term: bool) -> list[Word]:
-    """Each word in which a name stands out by its capital becomes its parts."""
-    return [part for word in words for part in _parts(word, secrets, is_term) or [word]]
+def split_at_capitals(words: list[Word], index: IdentifierIndex, is_term: bool) -> list[Word]:
+    """Split each word in which a name stands out by its capital, as MrsOkonkwo does."""
+    return [part for word in words for part in _parts(word, index, is_term) or [word]]
 
 
-def _parts(word: Word, secrets: Secrets, is_term: bool) -> list[Word]:
+def _parts(word: Word, index: IdentifierIndex, is_term: bool) -> list[Word]:
     is_known = word.folded in clinical_words() or word.written in fhir_words()
-    if is_known or word.folded in secrets.names or word.folded in secrets.places:
+    if is_known or word.folded in index.names or word.folded in index.places:
         return []
     parts, start = list[Word](), word.start
     for written in _INNER_CAPITAL.split(word.written):
         parts.append(words_of(written)[0]._replace(start=start, end=start + len(written)))
         start += len(written)
-    names = [part.folded for part in parts if part.folded in secrets.names or part.folded in secrets.places]
-    if not names and word.folded.removesuffix("s") in secrets.names:  # the deBronkarts
+    names = [part.folded for part in parts if part.folded in index.names or part.folded in index.places]
+    if not names and word.folded.removesuffix("s") in index.names:  # the deBronkarts
         return []
     titles = [part for part in parts if part.folded in phrases.meanings("title")]
     is_clear = len(names) + len(titles) > 1 or any(len(name) >= _IN_A_TERM for name in names)
     return parts if is_clear or not is_term else []
 
 
-def is_fused_name(word: str, secrets: Secrets) -> bool:
+def is_fused_name(word: str, index: IdentifierIndex) -> bool:
     """Whether a word in lower case is a name joined to a title, an initial, another name or an ordinary word."""
     if not _SHORTEST < len(word) <= _LONGEST_WORD or word in clinical_words():
         return False
-    if word not in secrets.fused:
+    if word not in index.fused:
         cuts = range(1, len(word) - 2) if len(word) > _SHORTEST + 1 else ()
-        is_fused = _has_an_initial(word, secrets) or any(_are_fused(word[:cut], word[cut:], secrets) for cut in cuts)
-        secrets.fused[word] = is_fused
-    return secrets.fused[word]
+        is_fused = _has_an_initial(word, index) or any(_are_fused(word[:cut], word[cut:], index) for cut in cuts)
+        index.fused[word] = is_fused
+    return index.fused[word]
 
 
-def _has_an_initial(word: str, secrets: Secrets) -> bool:
-    """A name that is short, or also a word, needs the person's own initial: dseo and jsmith, but not oseo."""
+def _has_an_initial(word: str, index: IdentifierIndex) -> bool:
+    """Whether the word is a name with an initial, as jsmith is.
+
+    A name that is short, or is also a word, needs the person's own initial.
+    """
     pairs = [(word[0], word[1:])]
     if not word.endswith("s") or len(word) == _SHORTEST + 1:  # A longer one is read as a possessive: Parkinsons.
         pairs.append((word[-1], word[:-1]))
-    is_a_word = word in unit_words(secrets.terms) or word in phrases.meanings("function word")
+    is_a_word = word in unit_words(index.terms) or word in phrases.meanings("function word")
     return not is_a_word and any(
-        name in secrets.names and (_is_only_a_name(name) or initial in secrets.initials.get(name, ()))
+        name in index.names and (_is_only_a_name(name) or initial in index.initials.get(name, ()))
         for initial, name in pairs
     )
 
 
-def _are_fused(first: str, rest: str, secrets: Secrets) -> bool:
-    names, kind = secrets.names, clinical_words().get
+def _are_fused(first: str, rest: str, index: IdentifierIndex) -> bool:
+    names, kind = index.names, clinical_words().get
     if first in phrases.meanings("title"):
-        return rest in names or is_fused_name(rest, secrets)
+        return rest in names or is_fused_name(rest, index)
     if first in names and len(first) >= _SHORTEST:
         if rest in names and len(first + rest) > 2 * _SHORTEST and not kind(first) == kind(rest) == ORDINARY:
             return True
         if _is_only_a_name(first) and (_is_ordinary(rest) or rest in phrases.meanings("surname particle")):
             return True
-        if rest in phrases.meanings("after a surname") or is_fused_name(rest, secrets):
+        if rest in phrases.meanings("after a surname") or is_fused_name(rest, index):
             return True
     return rest in names and _is_only_a_name(rest) and _is_ordinary(first)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from converter.redaction.fused import is_fused_name
-from converter.redaction.secrets import Secrets
+from converter.redaction.identifiers import IdentifierIndex
 from converter.redaction.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinical_words
 from converter.text import phrases
 
@@ -18,33 +18,36 @@ _APOSTROPHES = ("'", "\N{RIGHT SINGLE QUOTATION MARK}")
 _IN_A_NAME = re.compile(r"[.,]? ?|[-_'\N{RIGHT SINGLE QUOTATION MARK}]")
 
 
-class Found(NamedTuple):
+class NameSpan(NamedTuple):
     start: int
     end: int
     is_place: bool
     is_kept: bool = False  # as a clinical term
 
 
-class Sentence:
-    def __init__(self, text: str, words: list[Word], secrets: Secrets, is_term: bool) -> None:
+class NameFinder:
+    """Looks at the words around each known name in one text, to decide whether it names the person."""
+
+    def __init__(self, text: str, words: list[Word], index: IdentifierIndex, is_term: bool) -> None:
         """`is_term`: the text is a condition, a drug or the like, and not a remark or an answer."""
-        self._text, self._words, self._secrets, self._is_term = text, words, secrets, is_term
-        self._known = {place: form for place, word in enumerate(words) if (form := self._as_a_secret(word.folded))}
+        self._text, self._words, self._index, self._is_term = text, words, index, is_term
+        self._known = {place: form for place, word in enumerate(words) if (form := self._as_indexed(word.folded))}
 
-    def found(self) -> Iterator[Found]:
+    def found(self) -> Iterator[NameSpan]:
         for place, form in self._known.items():
-            is_place, word = form not in self._secrets.names, self._words[place]
+            is_place, word = form not in self._index.names, self._words[place]
             if self._is_meant(place, form, is_place):
-                yield Found(*self._with_its_neighbours(place, form in self._secrets.places), is_place)
+                yield NameSpan(*self._with_its_neighbours(place, form in self._index.places), is_place)
             elif _kind(form) != ORDINARY:
-                yield Found(word.start, word.end, is_place, is_kept=True)
+                yield NameSpan(word.start, word.end, is_place, is_kept=True)
 
-    def _as_a_secret(self, word: str) -> str:
-        """A possessive can lack its apostrophe."""
+    def _as_indexed(self, word: str) -> str:
+        """The word as the index has it, or empty. A possessive can lack its apostrophe."""
         forms = (word, word[:-1]) if word.endswith("s") and len(word) > 4 else (word,)
-        return next((form for form in forms if form in self._secrets.names or form in self._secrets.places), "")
+        return next((form for form in forms if form in self._index.names or form in self._index.places), "")
 
     def _is_meant(self, place: int, form: str, is_place: bool) -> bool:
+        """Whether the word at `place` names the person or place, and is no ordinary word or part of a clinical term."""
         kind, word = _kind(form), self._words[place]
         if word.folded != form and _kind(word.folded) == ORDINARY:  # Burns, for a Mr Burn.
             kind = ORDINARY
@@ -64,7 +67,7 @@ class Sentence:
         return not is_in_a_term and not (kind == EPONYM and self._stands_for_its_disease(place, form))
 
     def _has_a_name_beside_it(self, place: int, is_in_a_term: bool) -> bool:
-        """Another of the family's names, an initial, or a title."""
+        """Whether another of the family's names, an initial or a title stands beside the word."""
         before, gap = self._folded(place - 1), self._gap(place)
         is_title = before in phrases.meanings("title")
         is_initial = len(before) == 1 and self._is_capital(place - 1) and gap.startswith(".")
@@ -75,12 +78,12 @@ class Sentence:
             # Wolff-Parkinson-White is one term, and "Mary, Parkinson's disease" names a person and then a term.
             may_be_a_term = is_in_a_term or (between == "-" and _kind(self._known.get(other, self._folded(other))))
             is_one_name = between == " " or (_IN_A_NAME.fullmatch(between) and not may_be_a_term)
-            if is_one_name and (is_name or is_fused_name(self._folded(other), self._secrets)):
+            if is_one_name and (is_name or is_fused_name(self._folded(other), self._index)):
                 return True
         return False
 
     def _is_used_as_a_name(self, place: int) -> bool:
-        """An ordinary word, such as Rose, has a capital where no other word would."""
+        """Whether an ordinary word, such as Rose, has a capital where only a name would."""
         word, before = self._words[place], self._words[place - 1].written if place else ""
         if not word.written.istitle():
             return False
@@ -97,7 +100,7 @@ class Sentence:
         return is_inside and not self._leads_to_a_noun(place, is_eponym=False)
 
     def _is_one_of_two(self, place: int) -> bool:
-        """In a term, it is joined to someone else's name, as in Tay-Sachs and in Hunt and Hess grade."""
+        """Whether a term joins the word to someone else's name, as in Tay-Sachs and in Hunt and Hess grade."""
         is_first = (
             self._folded(place + 1) in phrases.meanings("and")
             and self._is_capital(place + 2)
@@ -109,13 +112,13 @@ class Sentence:
         return self._is_term and any(gap == "-" and self._is_someone_else(other) for other, gap in pairs)
 
     def _is_someone_else(self, place: int) -> bool:
-        """Not the rest of the family's own double name, as in MRSWHITLOCK-VANE and PUTTEN-VAN DER BERG."""
+        """Whether the word is a stranger's name, and not the rest of a double name such as PUTTEN-VAN DER BERG."""
         word = self._folded(place)
-        is_own = place in self._known or word in phrases.meanings("function word") or is_fused_name(word, self._secrets)
+        is_own = place in self._known or word in phrases.meanings("function word") or is_fused_name(word, self._index)
         return self._is_capital(place) and not is_own
 
     def _is_in_a_listed_term(self, place: int) -> bool:
-        """A term can say how its name is written, which tells "ANA positive" from "Ana positive"."""
+        """Whether the word is in a known term. The table can tell "ANA positive" from "Ana positive"."""
         word = self._words[place]
         for term, written in phrases.meanings("term with a name").items():
             parts = term.split()
@@ -129,7 +132,10 @@ class Sentence:
         return False
 
     def _leads_to_a_noun(self, place: int, is_eponym: bool) -> bool:
-        """Any word makes a term with "disease". A known eponym does with more nouns, and from further away."""
+        """Whether a noun after the word makes it a clinical term.
+
+        Any word makes one with "disease". A known eponym does with more nouns, and from further away.
+        """
         nouns, is_run = phrases.meanings("clinical noun"), True
         if any(
             self._text[: self._words[place].start].lower().endswith(f"{lead} ")
@@ -159,16 +165,16 @@ class Sentence:
         return False
 
     def _stands_for_its_disease(self, place: int, form: str) -> bool:
-        """As in "has Parkinson's", or a term that is that one word."""
-        has_mark = self._gap(place + 1) in _APOSTROPHES and self._folded(place + 1) == "s"
-        after = place + 1 + has_mark
+        """Whether an eponym is the disease, as in "has Parkinson's" or in a term that is that one word."""
+        has_apostrophe = self._gap(place + 1) in _APOSTROPHES and self._folded(place + 1) == "s"
+        after = place + 1 + has_apostrophe
         no_nouns = (*phrases.meanings("function word"), *phrases.meanings("after a disease"))
         owns_nothing = self._gap(after) != " " or self._folded(after) in no_nouns
-        is_possessive = has_mark or self._words[place].folded != form
+        is_possessive = has_apostrophe or self._words[place].folded != form
         return (is_possessive and owns_nothing) or (self._is_term and len(self._words) == 1)
 
     def _with_its_neighbours(self, place: int, is_place: bool) -> tuple[int, int]:
-        """With an initial before a name, and the house number and "Street" around a place."""
+        """The word's span, with an initial before a name, and the house number and "Street" around a place."""
         first = last = place
         before, after = self._folded(place - 1), self._folded(place + 1)
         is_initial = (
@@ -182,7 +188,7 @@ class Sentence:
         return self._words[first].start, self._words[last].end
 
     def _is_a_relative(self, word: str) -> bool:
-        return self._secrets.terms.of_words("relationships", word) is not None
+        return self._index.terms.of_words("relationships", word) is not None
 
     def _folded(self, place: int) -> str:
         return self._words[place].folded if 0 <= place < len(self._words) else ""
@@ -201,13 +207,14 @@ def _instruments() -> set[str]:
 
 
 def _kind(word: str) -> str:
-    """Two letters are more often a unit or a symbol than a name."""
+    """ORDINARY, EPONYM or empty. A word of two letters is ordinary: it is more often a unit than a name."""
     kind = clinical_words().get(word, "")
     return ORDINARY if len(word) < 3 or kind == GIVEN_NAME else kind
 
 
-def unspaced(text: str, secrets: Secrets) -> Iterator[Found]:
-    for start in range(len(text) - 1) if secrets.unspaced else ():
-        for name in secrets.unspaced.get(text[start : start + 2], ()):
+def unspaced(text: str, index: IdentifierIndex) -> Iterator[NameSpan]:
+    """Find names in scripts that put no space between words, such as Chinese."""
+    for start in range(len(text) - 1) if index.unspaced else ():
+        for name in index.unspaced.get(text[start : start + 2], ()):
             if text.startswith(name, start):
-                yield Found(start, start + len(name), is_place=False)
+                yield NameSpan(start, start + len(name), is_place=False)

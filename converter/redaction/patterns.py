@@ -1,4 +1,4 @@
-"""With [privacy]: what has the look of a date, a great age, a number or an address online, whoever's it is."""
+"""With [privacy], mask whatever looks like a date, a great age, a long number, or a web or e-mail address."""
 
 import re
 
@@ -25,7 +25,7 @@ ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _ALWAYS = (
     r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+",
     r"(?:https?://|www\.)[^\s,;)]+",
-    rf"\b{_YEAR}(?P<mark>[-/.]){_NUMBERED_MONTH}(?P=mark){_DAY}(?:T[\d:.]+(?:Z|[+-][\d:]+)?)?(?!\d)",
+    rf"\b{_YEAR}(?P<separator>[-/.]){_NUMBERED_MONTH}(?P=separator){_DAY}(?:T[\d:.]+(?:Z|[+-][\d:]+)?)?(?!\d)",
     rf"\b(?:{_NTH}(?: {_OF} | |-)?)?{_MONTH}(?:[ -]?{_NTH}(?:-{_NTH})?)?(?:,? | {_OF} |-)?(?:{_YEAR}|'\d\d)\b",
     rf"\b{_NTH}(?: {_OF} | |-)?(?!(?-i:{any_of('month that is a verb')}) [a-z]){_MONTH}(?:-?\d\d\b)?",
     r"(?:\d{4}年)?\d{1,2}月\d{1,2}日",
@@ -35,7 +35,8 @@ _ALWAYS = (
 # The same digits before a unit are an amount.
 _UNLESS_AN_AMOUNT = (
     rf"\b{_MONTH} {_NTH}(?!\w)",
-    rf"(?<![\d./-])(?!{_after('before scores')}){_DAY}(?P<mark>[-/.]){_DAY}(?P=mark)(?:{_YEAR}|\d\d)(?![\d/-]|\.\d)",
+    rf"(?<![\d./-])(?!{_after('before scores')})"
+    rf"{_DAY}(?P<separator>[-/.]){_DAY}(?P=separator)(?:{_YEAR}|\d\d)(?![\d/-]|\.\d)",
     rf"(?<![\d./-])(?:{_NUMBERED_MONTH}[/.]{_YEAR}|{_YEAR}-(?:0[1-9]|1[0-2]))(?![\d/-])",
     rf"{_after('before a day and month')}{_DAY}/{_DAY}(?![\d/]| ?{any_of('after a fraction')})",
     rf"{_after('before a birth year')}{_YEAR}\b",
@@ -58,7 +59,7 @@ _always, _unless_an_amount, _ages = (
 
 
 def masked(text: str, terms: Terms, with_ages: bool, keeps_iso_days: bool = False) -> str:
-    """`keeps_iso_days` is for a text whose days in that form have been shifted."""
+    """The text with [REMOVED] for each of them. `keeps_iso_days` spares days such as 2024-03-01, once shifted."""
     seen = ISO_DAY.sub(lambda day: "_" * len(day[0]), text) if keeps_iso_days else text
     spans = [found.span() for pattern in _always for found in pattern.finditer(seen)]
     numbers = [found.span() for pattern in _unless_an_amount for found in pattern.finditer(seen)]
@@ -72,7 +73,7 @@ def masked(text: str, terms: Terms, with_ages: bool, keeps_iso_days: bool = Fals
 
 
 def without_great_ages(answer: str) -> str:
-    """For the answer to a question about ages, where any number is one."""
+    """Mask every number from 90 to 129 in the answer to a question about ages."""
     spans = [found.span() for found in re.finditer(rf"\b(?:{_GREAT_AGE})\b", answer, re.IGNORECASE)]
     return cut_out(answer, [(start, end) for start, end in spans if not _is_no_age(answer, end)])
 
@@ -83,7 +84,7 @@ def _is_no_age(text: str, end: int) -> bool:
 
 
 def _is_one_long_number(written: str) -> bool:
-    """555-0142 is. 500-1000, 1990-1995 and 12.34567 are not."""
+    """Whether groups of digits are one number, as 555-0142 is. 500-1000, 1990-1995 and 12.34567 are not."""
     groups = re.findall(r"\d+", written)
     if sum(map(len, groups)) < _FEWEST_DIGITS or re.fullmatch(rf"{_YEAR}-{_YEAR}|[\d]+\.\d+(?:-[\d.]+)?", written):
         return False

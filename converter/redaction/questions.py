@@ -25,7 +25,7 @@ _CLAUSES = re.compile(rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNOR
 
 @lru_cache(maxsize=2**14)
 def asks_for(question: str, heading: str = "", system: str = "", code: str = "") -> str:
-    """One of the kinds above, or empty. "First" asks for a name under the heading "Mother's name"."""
+    """NAME, ADDRESS or the like, or empty. "First" asks for a name under the heading "Mother's name"."""
     if entry := NO_STUDY.of_coding("identifying_questions", Coding(system, code)):
         return entry["asks"]
     if own := _by_words(question):
@@ -40,13 +40,13 @@ def _by_words(question: str) -> str:
     if phrases.says("asks for an amount", words):
         return ""
     for kind, phrase in _PHRASES.items():
-        if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_the_topic(phrase, words)):
+        if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_what_is_asked(phrase, words)):
             return kind
     return MAYBE_NUMBER if "#" in words or phrases.says("may ask for a number", words) else ""
 
 
-def _is_the_topic(phrase: str, question: str) -> bool:
-    """It ends a clause in "Mother's maiden name" and "Name of father", and not in "Name three fruits"."""
+def _is_what_is_asked(phrase: str, question: str) -> bool:
+    """Whether a phrase of this kind ends a clause, as in "Name of father" and not in "Name three fruits"."""
     main = _ASIDE.sub(" ", question)
     if phrase == _PHRASES[AGE]:  # "Weight at age 18" is a weight.
         is_first = phrases.closes(phrase, _CLAUSES.split(main)[0].strip()) or phrases.says("only asks for an age", main)

@@ -41,7 +41,7 @@ def folded_words(text: str) -> list[str]:
 
 
 def squeezed(text: str) -> str:
-    """Its letters and digits, line by line."""
+    """The text's letters and digits in lower-case ASCII. Line breaks stay."""
     return _as_ascii(text).translate(_PUNCTUATION)
 
 
@@ -57,13 +57,13 @@ def spellings(text: str) -> set[str]:
 
 
 def is_uncased(word: str) -> bool:
-    """Such scripts, as Chinese and Thai, may put no space between words."""
+    """Whether the word's script has no capitals. Chinese and Thai also put no space between words."""
     return not word.isascii() and word.lower() == word.upper()
 
 
 @cache
 def clinical_words() -> dict[str, str]:
-    """Each is ORDINARY, such as stone; an EPONYM, such as Parkinson; or also a GIVEN_NAME, such as rose."""
+    """The kind of each known word: ORDINARY for stone, EPONYM for Parkinson, and GIVEN_NAME for rose."""
     return {row["word"]: row["kind"] for row in table("text/clinical_words")}
 
 

@@ -17,7 +17,7 @@ _LONG_NUMBER = re.compile(r"(?<![\d.-])(?!\d{4}-\d\d-\d\d)\d(?:[ ()-]{0,2}\d){6}
 
 
 def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
-    """By row, one of the kinds in `questions`, or empty."""
+    """For each row, what its question asks for, such as a name or an age. Empty for nearly all."""
     if f"{prefix}ORRES" not in frame:
         return columns.constant("", len(frame))
 
@@ -29,7 +29,7 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
 
 
 def identifying(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
-    """By row, NAME, ADDRESS or NUMBER where the answer is one. "Yes" to "May we phone you?" is none."""
+    """For each row, NAME, ADDRESS or NUMBER if its answer is one. "Yes" to "May we phone you?" is none."""
     asked = asked_for(frame, prefix)
     if {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NUMBER}.isdisjoint(
         columns.distinct(asked)
@@ -60,7 +60,7 @@ def _is_everyday(answer: str) -> bool:
 
 
 def replace_results(frame: pd.DataFrame, prefix: str, rows: columns.Array, value: columns.Text | str = REMOVED) -> None:
-    """In every variable that holds the result. `rows` is a mask."""
+    """Put `value` in every variable that holds the result, in the rows that the mask `rows` selects."""
     if rows.any():
         for name in (f"{prefix}ORRES", f"{prefix}STRESC"):
             frame[name] = columns.choose(rows, value, columns.column(frame, name))
@@ -69,7 +69,7 @@ def replace_results(frame: pd.DataFrame, prefix: str, rows: columns.Array, value
 
 
 def forget_changed_numbers(frame: pd.DataFrame, prefix: str) -> None:
-    """--STRESN is not text, and must not keep what --STRESC has lost."""
+    """Empty --STRESN wherever something was removed from --STRESC."""
     if f"{prefix}STRESN" in frame:
         is_changed = columns.each(columns.column(frame, f"{prefix}STRESC"), lambda value: REMOVED in value)
         frame[f"{prefix}STRESN"] = columns.choose(is_changed, "", columns.column(frame, f"{prefix}STRESN"))

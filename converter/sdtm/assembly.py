@@ -21,7 +21,7 @@ from converter.sdtm.arms import Arms
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.enrolled import Enrolled, enrolled
-from converter.sdtm.families import Families, families
+from converter.sdtm.family_trees import FamilyTrees, family_trees
 from converter.sdtm.gate import Gate
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.numbering import KEY, numberings
@@ -59,7 +59,7 @@ class Assembled:
     enrolled: Enrolled | None  # with [analysis]
     review: pd.DataFrame
     questions: list[Asked]
-    families: Families
+    families: FamilyTrees
     pedigree: list[Individual] | None
     gate: Gate
 
@@ -159,7 +159,7 @@ class _Assembly:
             stays,
             review_table(questions),
             questions,
-            families(self._people, ids, datasets | {"DM": self._subjects}, self._config),
+            family_trees(self._people, ids, datasets | {"DM": self._subjects}, self._config),
             self._pedigree,
             self._gate,
         )

@@ -19,7 +19,7 @@ class Stay(NamedTuple):
     registered: bool
     start: str
     end: str
-    ending: str  # one of stages.ENDINGS, or empty
+    ending: str  # one of subject_states.ENDINGS, or empty
     arms: tuple[str, ...]  # in order
     actual_arms: tuple[str, ...]
 

@@ -19,9 +19,8 @@ from converter.config.study import Privacy
 from converter.extract.family_marks import FamilyMarks
 from converter.people.model import NOBODY, People
 from converter.redaction import patterns, questions
-from converter.redaction.marks import Marks, unpacked
-from converter.redaction.removal import Cleaned, without_secrets
-from converter.redaction.secrets import Secrets
+from converter.redaction.identifiers import IdentifierIndex, Identifiers, unpacked
+from converter.redaction.removal import Redacted, redacted
 from converter.sdtm import answers, text
 from converter.sdtm.free_text import TextColumn, is_worth_reading, text_columns
 from converter.sdtm.privacy import SHIFTED_WITHIN
@@ -48,7 +47,7 @@ class Gate:
     ) -> None:
         self._marks, self._people, self._ledger = marks, people, ledger
         self._terminology, self._terms, self._findings = terminology, terms, findings
-        self._of_families: dict[int, Secrets] = {}
+        self._of_families: dict[int, IdentifierIndex] = {}
         self._is_suspect: dict[tuple[str, bool], bool] = {}
 
     def withhold_answers(self, domain: str, frame: pd.DataFrame) -> None:
@@ -156,13 +155,15 @@ class Gate:
         return known
 
     @cached_property
-    def _everyone(self) -> Secrets:
-        return Secrets(unpacked(self._marks.marks), self._terms)
+    def _everyone(self) -> IdentifierIndex:
+        return IdentifierIndex(unpacked(self._marks.marks), self._terms)
 
     @cached_property
-    def _people_only(self) -> Secrets:
+    def _people_only(self) -> IdentifierIndex:
         marks = unpacked(self._marks.marks)
-        return Secrets(Marks(names=marks.names, numbers=marks.record_numbers, telecoms=marks.telecoms), self._terms)
+        return IdentifierIndex(
+            Identifiers(names=marks.names, numbers=marks.record_numbers, telecoms=marks.telecoms), self._terms
+        )
 
     @cached_property
     def _heads(self) -> columns.Array:
@@ -176,13 +177,15 @@ class Gate:
             found.setdefault(family, []).append(marks)
         return found
 
-    def _of_family(self, family: int) -> Secrets:
+    def _of_family(self, family: int) -> IdentifierIndex:
         """Someone with no subject, such as a nurse, may have dealt with any of them."""
         if family >= self._people.subject_count:
             return self._everyone
         if family not in self._of_families:
             marks = self._marks_by_family
-            self._of_families[family] = Secrets(unpacked([*marks.get(family, ()), *marks.get(NOBODY, ())]), self._terms)
+            self._of_families[family] = IdentifierIndex(
+                unpacked([*marks.get(family, ()), *marks.get(NOBODY, ())]), self._terms
+            )
         return self._of_families[family]
 
     @cached_property
@@ -195,13 +198,13 @@ class Gate:
         return found
 
 
-def _cleaned(value: str, secrets: Secrets, is_term: bool) -> Cleaned:
+def _cleaned(value: str, secrets: IdentifierIndex, is_term: bool) -> Redacted:
     """Neither an invisible character nor an escape must hide a name."""
-    result = without_secrets(
+    result = redacted(
         value if value.isascii() and value.isprintable() else text.cleaned(value, False), secrets, is_term
     )
     if ("%" in value or "\\" in value) and (decoded := _unescaped(result.text)) != result.text:
-        again = without_secrets(text.cleaned(decoded, False), secrets, is_term)
+        again = redacted(text.cleaned(decoded, False), secrets, is_term)
         result = again._replace(removed=again.removed | result.removed) if again.removed else result
     return result if result.removed else result._replace(text=value)
 
@@ -215,7 +218,7 @@ def _changed(changes: dict[str, str], value: str) -> str:
     return changes.get(value, value)
 
 
-def _as_marks(kind: str, answer: str) -> Marks:
+def _as_marks(kind: str, answer: str) -> Identifiers:
     if kind == questions.NAME:
-        return Marks(names=answer)
-    return Marks(places=answer) if kind == questions.ADDRESS else Marks(numbers=answer, telecoms=answer)
+        return Identifiers(names=answer)
+    return Identifiers(places=answer) if kind == questions.ADDRESS else Identifiers(numbers=answer, telecoms=answer)

@@ -15,7 +15,7 @@ from converter.package.contents import Conversion
 from converter.package.differences import Differences, differences
 from converter.package.unmapped_codes import UnmappedCode
 from converter.report.page import grouped
-from converter.sdtm.families import Families
+from converter.sdtm.family_trees import FamilyTrees
 from converter.sdtm.review import Asked
 
 _MOST_ROWS_COMPARED = 1_000_000
@@ -49,11 +49,11 @@ class OpenItems(Struct):
     questions: list[Asked]
 
 
-_Part = TypeVar("_Part", JobSummary, OpenItems, Families)
+_Part = TypeVar("_Part", JobSummary, OpenItems, FamilyTrees)
 
 
 # Jobs that users have stored hold these files. Their names, and the names of the classes' fields, must not change.
-_FILES: dict[type, str] = {JobSummary: "summary.json", OpenItems: "undecided.json", Families: "families.json"}
+_FILES: dict[type, str] = {JobSummary: "summary.json", OpenItems: "undecided.json", FamilyTrees: "families.json"}
 
 
 def write(conversion: Conversion, package: Path, before: Path) -> None:

@@ -1,1 +1,1 @@
-"""Concept maps: those in mappings/terms, with a study's own tables laid over them."""
+"""Terminology: the look-up of codes and words, and what is known of roles, tests, units and codelists."""

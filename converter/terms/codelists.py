@@ -40,12 +40,12 @@ def adam_terminology() -> Terminology:
     return _terminology("adam_codelists", "adam_codelist_terms")
 
 
-def _terminology(heads_table: str, terms_table: str) -> Terminology:
-    heads = table(heads_table)
-    codelists = {row["codelist"]: Codelist(row["c_code"], row["name"], row["extensible"] == "Y", {}) for row in heads}
+def _terminology(codelists_table: str, terms_table: str) -> Terminology:
+    listed = table(codelists_table)
+    codelists = {row["codelist"]: Codelist(row["c_code"], row["name"], row["extensible"] == "Y", {}) for row in listed}
     for row in table(terms_table):
         codelists[row["codelist"]].terms[row["term"]] = row["c_code"]
-    return Terminology(heads[0]["release"], codelists)
+    return Terminology(listed[0]["release"], codelists)
 
 
 def one_or_multiple(values: Collection[str]) -> str:

@@ -1,4 +1,4 @@
-"""Which identifiers are evidence of who someone is."""
+"""Which FHIR Identifiers show who someone is."""
 
 import re
 from functools import lru_cache
@@ -22,6 +22,7 @@ _IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
 
 
 def names_one_person(identifier: Json) -> bool:
+    """Whether the identifier has a real system and value, and is of no type that several people share."""
     written = string(identifier, "value")
     value = re.sub("[^a-z0-9]", "", anyascii(written).lower())
     if not _is_namespace(string(identifier, "system")) or _PLACEHOLDER.fullmatch(value) or _MASKED.search(written):
@@ -33,7 +34,7 @@ def names_one_person(identifier: Json) -> bool:
 
 @lru_cache(maxsize=1024)
 def _is_namespace(system: str) -> bool:
-    """A word such as "MRN" is none on its own, and one such as "unknown" is none at the end of a URI either."""
+    """Whether a system is a real one. "MRN" alone is not, and neither is a URI that ends in "unknown"."""
     known, ending = phrases.meanings("no namespace"), re.split("[/:]", system.rstrip("/"))[-1]
     return bool(system) and plain(system) not in known and known.get(plain(ending)) != "anywhere"
 

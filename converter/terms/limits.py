@@ -15,7 +15,7 @@ def _limits() -> dict[str, tuple[Decimal, Decimal]]:
 
 
 def is_possible(name: str, value: Decimal) -> bool:
-    """`name` is a test code, with the value in its standard unit. Anything is possible for one with no limits."""
+    """Whether a test's result, in its standard unit, can be real. Any is, for a test code with no limits."""
     limits = _limits().get(name)
     return limits is None or limits[0] <= value <= limits[1]
 

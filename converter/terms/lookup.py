@@ -35,6 +35,8 @@ class Choice(Struct, frozen=True, gc=False):
 
 
 class ConceptMap:
+    """One table, indexed by code and by words."""
+
     def __init__(self, entries: Iterable[Entry]) -> None:
         self._coded: dict[tuple[str, str], Entry] = {}
         self._worded: dict[str, Entry] = {}
@@ -56,6 +58,7 @@ class ConceptMap:
         return [entry for coding in codings if (entry := self.of_coding(coding, concept.text))]
 
     def of_coding(self, coding: Coding, text: str = "") -> Entry | None:
+        """The entry for a coding. `text` is that of its concept."""
         code = coding.code.lower()
         entry = self._coded.get((system_name(coding.system), code)) or self._coded.get(("", code))
         if entry or coding.system:
@@ -65,7 +68,10 @@ class ConceptMap:
         return self._without_system(coding, text)
 
     def _without_system(self, coding: Coding, text: str) -> Entry | None:
-        """Such a code does not beat the words beside it: PAR is a parent, a partner or a participant."""
+        """The entry for a code with no system, unless the words beside it say otherwise.
+
+        PAR can be a parent, a partner or a participant.
+        """
         entry, words = self._bare.get(coding.code.lower()), plain(coding.display or text)
         if entry is None or words in ("", plain(coding.code), plain(entry.get("display", ""))):
             return entry
@@ -80,7 +86,7 @@ class ConceptMap:
         return [entry for words in concept.wordings if (entry := self.of_words(words))]
 
     def by_text(self, concept: Concept) -> list[Entry]:
-        """The text's entry, else a display's."""
+        """The entry for the text, else for a display, else for a code that is a word."""
         # A local code is read as a word only when it is long enough to be one.
         codes = (coding.code for coding in concept.codings if len(coding.code) > _MIN_BARE_CODE)
         return (self.by_wording(concept) or [entry for code in codes if (entry := self.of_words(code))])[:1]
@@ -89,7 +95,7 @@ class ConceptMap:
         return self.by_code(concept) or self.by_text(concept)
 
     def choose(self, concept: Concept) -> Choice:
-        """Codes and words all count. The most specific wins, and if they contradict each other none does."""
+        """The most specific entry of all the concept's codes and words. None if they contradict each other."""
         entries = self.by_code(concept) + self.by_wording(concept) or self.by_text(concept)
         if not entries:
             return Choice()
@@ -101,7 +107,7 @@ class ConceptMap:
         return Choice(next((entry for entry in entries if meaning_of(entry) in terms), entries[0]))
 
     def _alternatives(self, text: str) -> list[Entry]:
-        """Those of a text such as "mild to moderate", which gives several and chooses none."""
+        """The entries of a text such as "mild to moderate", which gives several and chooses none."""
         parts = [] if self.of_words(text) else alternatives(text)
         entries = [entry for part in parts if (entry := self.of_words(part))]
         return entries if len(entries) == len(parts) > 1 else []
@@ -116,6 +122,7 @@ def doubts(concept: Concept, entries: list[Entry]) -> bool:
 
 
 def meaning_of(entry: Entry) -> str:
+    """What an entry stands for, as one string to compare with another entry's."""
     return entry["term"] if "term" in entry else f"{entry['occurred']} {entry['status']}".strip() or "U"
 
 
@@ -133,13 +140,13 @@ def _built_in(name: str) -> ConceptMap:
 
 
 def finer_term(name: str, entry: Entry) -> str:
-    """Such as AESHOSP or FORMER. A study can give one of these in place of Y or N."""
+    """The entry's term that says more than yes or no, such as AESHOSP or FORMER. A study can give it too."""
     return entry[_FINER[name]] if name in _FINER else ""
 
 
 @cache
 def finer_terms(name: str) -> dict[str, Entry]:
-    """What each one means: its own column, and the yes or no that it implies."""
+    """For each such term of the table, the columns that it fills: its own, and the yes or no that it implies."""
     rows = _built_in_rows(name) if name in _FINER else ()
     implied = ((finer_term(name, row), row.get("term") or row["occurred"]) for row in rows)
     return {term: {_FINER[name]: term, "term": answer, "occurred": answer} for term, answer in implied if term}
@@ -150,8 +157,8 @@ def _results(test: str) -> ConceptMap:
     return ConceptMap(row for row in _built_in_rows("results") if row["test"] == test)
 
 
-class Question(NamedTuple):
-    """What a row of audit/unmapped.csv asks about. Rows that are equal in this are one question."""
+class UnmappedKey(NamedTuple):
+    """What a row of audit/unmapped.csv is about. One answer of the study serves all rows with the same key."""
 
     table: str
     system: str
@@ -159,13 +166,13 @@ class Question(NamedTuple):
     words: str
 
 
-def question(name: str, coding: Coding, words: str) -> Question:
+def unmapped_key(name: str, coding: Coding, words: str) -> UnmappedKey:
     if name == "units":  # mU is not MU.
-        return Question(name, TEXT, coding.code, words)
+        return UnmappedKey(name, TEXT, coding.code, words)
     words = words if words == ANY_TEXT else plain(words) + ("?" if "?" in words else "")
     if name == "meddra" or coding.system == TEXT or not coding.code:  # A reported term is coded by its words alone.
-        return Question(name, TEXT, "", words)
-    return Question(name, system_name(coding.system), coding.code, words)
+        return UnmappedKey(name, TEXT, "", words)
+    return UnmappedKey(name, system_name(coding.system), coding.code, words)
 
 
 class Terms:
@@ -178,7 +185,7 @@ class Terms:
         self._rows = {name: [one for one in entries if not one.get(ONLY_FOR_TEXT)] for name, entries in study.items()}
         self._study = {name: ConceptMap(rows) for name, rows in self._rows.items()}
         self._answers = {
-            question(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
+            unmapped_key(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
             for name, entries in study.items()
             for one in entries
             if one.get(ONLY_FOR_TEXT)
@@ -241,7 +248,7 @@ class Terms:
         """The study's answer for a concept that would otherwise be reported as unmapped."""
         if not self._answers:
             return None
-        asked = question(name, concept.main, concept.words)
+        asked = unmapped_key(name, concept.main, concept.words)
         return self._answers.get(asked) or self._answers.get(asked._replace(words=ANY_TEXT))
 
 
@@ -251,13 +258,16 @@ NO_STUDY = Terms({})
 
 @cache
 def broader_than(term: str) -> frozenset[str]:
-    """By mappings/terms/broader.csv, at any remove."""
+    """The terms that include this one, directly or through others: HIGH is ABNORMAL."""
     direct = [row["broader"] for row in _built_in_rows("broader") if row["term"] == term]
     return frozenset(direct).union(*map(broader_than, direct))
 
 
 def narrows(term: str, other: str) -> bool:
-    """TABLET, COATED narrows TABLET. NOT DETECTED does not narrow DETECTED, nor SERUM OR PLASMA either part."""
+    """Whether `term` is a kind of `other`, as TABLET, COATED is of TABLET.
+
+    NOT DETECTED is no kind of DETECTED, and SERUM OR PLASMA is none of either part.
+    """
     if other in broader_than(term) or (other in _SAYS_NOTHING and term not in _SAYS_NOTHING):
         return True
     adds_words = term.startswith((f"{other} ", f"{other},")) or term.endswith(f" {other}")
@@ -265,5 +275,5 @@ def narrows(term: str, other: str) -> bool:
 
 
 def narrowest(terms: set[str]) -> set[str]:
-    """More than one term is left if they contradict each other."""
+    """The terms that no other one narrows. More than one is left if they contradict each other."""
     return {term for term in terms if not any(narrows(other, term) for other in terms)}

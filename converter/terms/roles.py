@@ -10,14 +10,16 @@ from converter.text import relatives
 
 DONOR = "DONOR"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
-# A role counts only when there is none of a higher standing.
 # These say that someone is a blood relative, and not which.
 BY_DEGREE = ("BLOOD", "BLOOD1", "BLOOD2")
-_STANDING = {"self": 5, "personal": 4, "function": 4, "administrative": 3, "organisation": 2, "unspecific": 1}
+# By kind of role. A role counts only when the person has none of a higher kind.
+_PRECEDENCE = {"self": 5, "personal": 4, "function": 4, "administrative": 3, "organisation": 2, "unspecific": 1}
 _BY_LAW = ("STEP", "ADOPT", "FOSTER", "IN-LAW")  # in an SREL term
 
 
 class Role(Struct, frozen=True):
+    """A row of mappings/terms/roles.csv. `exact`, `biological` and `cdisc` are its SREL term under each setting."""
+
     kind: str
     exact: str
     biological: str
@@ -57,7 +59,7 @@ def known_roles() -> dict[str, Role]:
 
 
 def role(name: str) -> Role:
-    """A name that the hierarchy lacks is a study's own SREL term."""
+    """The role of this name. A name that the hierarchy lacks is a study's own SREL term."""
     return known_roles().get(name) or Role("personal", name, name, name)
 
 
@@ -67,22 +69,22 @@ def role_named(term: str) -> str:
     return next((name for name, known in known_roles().items() if known.exact == term), term)
 
 
-def standing(name: str) -> int:
-    return _STANDING.get(role(name).kind, 0)
+def _precedence(name: str) -> int:
+    return _PRECEDENCE.get(role(name).kind, 0)
 
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    """The relationships that count: those of the highest standing, and no role beside its own descendant."""
+    """The roles that count: those of the highest kind, without any that another one narrows."""
     names = set(names)
     if any(role(name).generation is not None for name in names):
         names -= set(BY_DEGREE)
-    best = max(map(standing, names), default=0)
-    names = {name for name in names if standing(name) == best}
+    best = max(map(_precedence, names), default=0)
+    names = {name for name in names if _precedence(name) == best}
     return tuple(sorted(names.difference(*(role(name).ancestors for name in names))))
 
 
 def most_specific(translations: Iterable[str]) -> tuple[str, ...]:
-    """The roles of one concept. Its personal roles are translations of one relationship."""
+    """The roles of one concept, whose codes and words are translations of one relationship."""
     names = distinct(translations)
     personal = [name for name in names if role(name).kind == "personal"]
     if len(personal) < 2:
@@ -95,6 +97,7 @@ def most_specific(translations: Iterable[str]) -> tuple[str, ...]:
 
 
 def same_line(one: str, other: str) -> bool:
+    """Whether the roles are equal, or one is a kind of the other."""
     return one == other or one in role(other).ancestors or other in role(one).ancestors
 
 
@@ -113,12 +116,13 @@ def being_both(one: str, other: str) -> tuple[str, ...]:
 
 
 def is_a(name: str, general: str) -> bool:
+    """Whether the role is `general`, or a kind of it."""
     return name == general or general in role(name).ancestors
 
 
 def tells_people_apart(name: str) -> bool:
-    """Anyone can be a contact or a guarantor."""
-    return standing(name) > _STANDING["administrative"]
+    """Whether the role says who someone is. Anyone can be a contact or a guarantor."""
+    return _precedence(name) > _PRECEDENCE["administrative"]
 
 
 @cache
@@ -131,7 +135,7 @@ def exclude_each_other(one: str, other: str) -> bool:
 
 
 def is_usually_one(name: str) -> bool:
-    """As a mother or a paternal grandfather is."""
+    """Whether a person has only one such relative, as with a mother or a paternal grandfather."""
     return role(name).pedigree[-1:] == ("parent",) and bool(role(name).sex)
 
 
@@ -143,7 +147,7 @@ def agree(one: str, other: str) -> bool:
 
 
 def may_be_by_blood(name: str) -> bool:
-    """As far as the role says: a plain sister may be, and a step-sister is not."""
+    """Whether the role allows a blood relative: a plain sister may be one, and a step-sister is not."""
     is_by_law = is_a(name, "SIGOTHR") or any(word in role(name).exact for word in _BY_LAW)
     return is_a(name, FAMILY_MEMBER) and not is_by_law
 

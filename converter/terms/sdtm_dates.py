@@ -37,6 +37,6 @@ def is_date(value: str) -> bool:
 
 
 def certain_part(value: str) -> str:
-    """Of a valid date: its parts up to the first unknown one, and of an interval those that both ends share."""
+    """A valid date up to its first unknown part. Of an interval, the parts that both ends share."""
     ends = [re.findall(r"\D?\d+", local_moment(re.split(r"^-|--|T-|:-", end)[0]) or "") for end in value.split("/")]
     return "".join(parts[0] for parts in takewhile(lambda parts: len(set(parts)) == 1, zip(*ends, strict=False)))

@@ -39,7 +39,7 @@ class Suggestion(NamedTuple):
 
 @cache
 def _known(name: str) -> dict[str, Suggestion]:
-    """By the words that lead to each."""
+    """The terms of a table, by the words that lead to each."""
     terminology, found = built_in_terminology(), dict[str, Suggestion]()
     names = {domain: terminology.test_names(domain) for domain in domain_codes()} if name == "tests" else {}
     for domain, tests in names.items():
@@ -57,7 +57,7 @@ def _known(name: str) -> dict[str, Suggestion]:
 
 
 def nearest(name: str, words: str, most: int = 3) -> list[Suggestion]:
-    """Of the table `name`, the best first. Its terms are found by themselves too."""
+    """The terms of the table `name` that are most like the words, the best first."""
     known, asked = _known(name), distinctive_words(words[:200])
     if name == "relationships" and is_not_what_it_resembles(words):
         return []

@@ -14,6 +14,8 @@ from converter.text.words import plain, says_more
 
 
 class Test(Struct, frozen=True, gc=False):
+    """The test that an Observation's code names."""
+
     name: Concept  # with the coding that counts first
     entry: Entry  # it has no term if the test is unmapped, but may still name a domain
     is_contradictory: bool = False
@@ -21,6 +23,7 @@ class Test(Struct, frozen=True, gc=False):
 
 
 def identify(name: Concept, terms: Terms) -> Test:
+    """The study's entry for the test, else the built-in one, else the study's answer to audit/unmapped.csv."""
     if own := terms.own("tests", name):
         return Test(name, own[0])
     test = _by_codes_and_words(name, terms)
@@ -34,9 +37,9 @@ def _by_codes_and_words(name: Concept, terms: Terms) -> Test:
     coded = {coding: entry for coding in name.codings if (entry := terms.of_coding("tests", coding, name.text))}
     named = {coding: entry for coding, entry in coded.items() if entry["term"]} or coded
     wordings = [*name.wordings, *(entry["display"] for entry in named.values())]
-    standing = {coding: entry for coding, entry in named.items() if _covers(entry, wordings)}
-    if standing:
-        return _against_its_text(_most_specific(name, standing, terms))
+    fitting = {coding: entry for coding, entry in named.items() if _covers(entry, wordings)}
+    if fitting:
+        return _against_its_text(_most_specific(name, fitting, terms))
     # No code is known, or only a general one beside words such as "fetal".
     rest = Concept(name.text, tuple(coding for coding in name.codings if coding not in coded))
     if not rest.words:
@@ -47,7 +50,7 @@ def _by_codes_and_words(name: Concept, terms: Terms) -> Test:
 
 
 def _covers(entry: Entry, wordings: list[str]) -> bool:
-    """Whether the entry's own name has each word of these that makes a test another one."""
+    """Whether the entry fits all the wordings. A heart rate does not fit "fetal heart rate"."""
     if not entry["term"]:
         return True
     is_vital_sign = entry["domain"] == "VS"
@@ -55,11 +58,12 @@ def _covers(entry: Entry, wordings: list[str]) -> bool:
     return all(qualifiers_of_test(words, is_vital_sign) <= own for words in wordings)
 
 
-def _most_specific(name: Concept, standing: dict[Coding, Entry], terms: Terms) -> Test:
-    displays = [entry["display"] for entry in standing.values()]
+def _most_specific(name: Concept, fitting: dict[Coding, Entry], terms: Terms) -> Test:
+    """The test of the most specific codings, which must agree."""
+    displays = [entry["display"] for entry in fitting.values()]
     specific = {
         coding: entry
-        for coding, entry in standing.items()
+        for coding, entry in fitting.items()
         if not any(says_more(display, entry["display"]) for display in displays)
     }
     entry = next(iter(specific.values()))
@@ -72,12 +76,15 @@ def _most_specific(name: Concept, standing: dict[Coding, Entry], terms: Terms) -
 
 
 def _target(entry: Entry) -> str:
-    """Every antibody of a class has one test code."""
+    """What an antibody binds to. Every antibody of a class has the same test code."""
     return entry["implies"].partition("BDAGNT=")[2].partition(";")[0]
 
 
 def _against_its_text(test: Test) -> Test:
-    """Words that are the name of another test cancel the code. A text that names another specimen cancels that."""
+    """Check a coded test against its text.
+
+    The name of another test cancels the code, and the name of another specimen cancels the specimen.
+    """
     entry, text = test.entry, test.name.text
     words = plain(test.name.words)
     if not entry.get("term"):
@@ -94,7 +101,10 @@ def _against_its_text(test: Test) -> Test:
 
 @cache
 def _names(domain: str) -> dict[str, str]:
-    """By test code. Outside LB only those of the table: CDISC's pulse and heart rate are one test to many systems."""
+    """Test names by test code.
+
+    Outside LB, only those that the built-in table maps: CDISC's pulse and heart rate are one test to many systems.
+    """
     names = built_in_terminology().test_names(domain)
     mapped = {row["term"] for row in NO_STUDY.rows("tests")}
     return {code: name for code, name in names.items() if domain == "LB" or code in mapped}

@@ -11,70 +11,77 @@ from msgspec.structs import replace
 
 from converter.fhir.quantities import Quantity
 from converter.fhir.systems import TEXT
-from converter.terms.lookup import NO_STUDY, ONLY_FOR_TEXT, Entry, Question
+from converter.terms.lookup import NO_STUDY, ONLY_FOR_TEXT, Entry, UnmappedKey
 from converter.text.measurements import unit_in_symbols
 
 _CONVERTED_DIGITS = Context(prec=7)
 
 
 class Units:
+    """The units table, with the study's rows laid over the built-in ones."""
+
     def __init__(self, study: Iterable[Entry]) -> None:
         built_in = NO_STUDY.rows("units")
         self._by_term = {row[column]: row for column in ("vs_term", "term") for row in built_in[::-1] if row[column]}
         self._by_code = {row["code"]: row for row in built_in}
         self._own: set[str] = set()
-        self._answers: dict[Question | None, Entry] = {}
+        self._answers: dict[UnmappedKey | None, Entry] = {}
         for entry in study:
             unit = self._by_term.get(entry["term"], {"term": entry["term"], "vs_term": "", "quantity": ""})
             if words := entry.get(ONLY_FOR_TEXT):
-                self._answers[Question("units", TEXT, entry["code"], words)] = unit
+                self._answers[UnmappedKey("units", TEXT, entry["code"], words)] = unit
             else:
                 self._own.add(entry["code"])
                 self._by_code[entry["code"]] = unit
 
     def named(self, term: str) -> Entry | None:
+        """The entry of a CDISC unit."""
         return self._by_term.get(term)
 
     def of(self, amount: Quantity) -> Entry | None:
-        """None if the table lacks the unit, or it is contradictory."""
+        """The entry of an amount's unit. None if the table lacks it, or its code and its words disagree."""
         return None if self.is_contradictory(amount) else self._by_code.get(amount.code) or self.written(amount)
 
     def written(self, amount: Quantity) -> Entry | None:
-        return self._listed(amount.unit) or (self._answers.get(self._question(amount)) if self._answers else None)
+        """The entry of the unit as it is written, whatever its code."""
+        return self._listed(amount.unit) or (self._answers.get(self._unmapped_key(amount)) if self._answers else None)
 
-    def open_question(self, amount: Quantity) -> Question | None:
-        """None if the tables have its unit, or the study has answered."""
-        asked = self._question(amount)
+    def unmapped(self, amount: Quantity) -> UnmappedKey | None:
+        """The unit's row for audit/unmapped.csv. None if the tables have the unit, or the study has answered."""
+        asked = self._unmapped_key(amount)
         return None if asked in self._answers else asked
 
     def _listed(self, written: str) -> Entry | None:
         return self._by_code.get(written) or self._by_code.get(unit_in_symbols(written))
 
-    def _question(self, amount: Quantity) -> Question | None:
+    def _unmapped_key(self, amount: Quantity) -> UnmappedKey | None:
         is_coded = amount.code in self._by_code
         if self._listed(amount.unit) or (is_coded and (not amount.unit or self._is_own(amount))):
             return None
         if is_coded:
-            return Question("units", TEXT, amount.unit, f"{amount.unit} (coded {amount.code})")
+            return UnmappedKey("units", TEXT, amount.unit, f"{amount.unit} (coded {amount.code})")
         # A code of digits means nothing outside its own system.
         code = amount.unit if amount.unit and amount.code.isdigit() else amount.code or amount.unit
-        return Question("units", TEXT, code, amount.unit or code)
+        return UnmappedKey("units", TEXT, code, amount.unit or code)
 
     def meant(self, amount: Quantity, standard_unit: str) -> Quantity:
-        """G/l counts cells or weighs, and bpm counts beats or breaths. The test or the unit's code says which."""
+        """Resolve a unit with two meanings by its code or the test's standard unit.
+
+        G/l counts cells or weighs, and bpm counts beats or breaths.
+        """
         if amount.unit not in _ambiguous() and amount.code not in _ambiguous():
             return amount
         goal = self._by_code.get(amount.code) or self.named(standard_unit)
 
-        def settled(spelling: str) -> str:
+        def resolved(spelling: str) -> str:
             terms = [] if spelling in self._own or not goal else _ambiguous().get(spelling, [])
             fitting = [term for term in terms if goal and self._by_term[term]["quantity"] == goal["quantity"]]
             return standard_unit if standard_unit in fitting else next(iter(fitting), spelling)
 
-        return replace(amount, code=settled(amount.code), unit=settled(amount.unit))
+        return replace(amount, code=resolved(amount.code), unit=resolved(amount.unit))
 
     def for_test(self, amount: Quantity, test: str, goal: Entry | None) -> Entry | None:
-        """Its unit, as one of the goal's kind where the test makes them one thing, as mEq and mmol can be."""
+        """The amount's unit, made convertible to `goal` where the test equates two kinds, as mEq and mmol."""
         source = self.of(amount)
         if not source or not goal or source["quantity"] == goal["quantity"]:
             return source

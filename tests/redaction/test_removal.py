@@ -2,9 +2,9 @@
 
 import pytest
 
-from converter.redaction import marks
-from converter.redaction.removal import without_secrets
-from converter.redaction.secrets import Secrets
+from converter.redaction import identifiers
+from converter.redaction.identifiers import IdentifierIndex
+from converter.redaction.removal import redacted
 from converter.terms.lookup import NO_STUDY
 from tests.support.fhir import called, extension, history, patient
 
@@ -12,8 +12,8 @@ X = "[REMOVED]"
 
 
 def cleaned(text, is_term=False, **facts):
-    secrets = Secrets(marks.unpacked([marks.of_person(patient(**facts))]), NO_STUDY)
-    return without_secrets(text, secrets, is_term).text
+    index = IdentifierIndex(identifiers.unpacked([identifiers.of_person(patient(**facts))]), NO_STUDY)
+    return redacted(text, index, is_term).text
 
 
 @pytest.mark.parametrize(
@@ -147,18 +147,18 @@ def test_a_double_surname_is_no_eponym(name, text, expected):
 
 
 def test_an_initial_counts_only_with_its_own_persons_name():
-    people = [marks.of_person(patient(name=called(name))) for name in ("Demeiza Seo", "Abdul Koepp")]
+    people = [identifiers.of_person(patient(name=called(name))) for name in ("Demeiza Seo", "Abdul Koepp")]
     assert (
-        without_secrets("dseo akoepp; aseo dkoepp", Secrets(marks.unpacked(people), NO_STUDY)).text
+        redacted("dseo akoepp; aseo dkoepp", IdentifierIndex(identifiers.unpacked(people), NO_STUDY)).text
         == f"{X}; aseo dkoepp"
     )
 
 
 def test_a_family_historys_name_can_be_a_description():
-    secrets = Secrets(
-        marks.unpacked([marks.of_person(history("f", "AUNT", name="Aunt Ottilie with diabetes"))]), NO_STUDY
+    index = IdentifierIndex(
+        identifiers.unpacked([identifiers.of_person(history("f", "AUNT", name="Aunt Ottilie with diabetes"))]), NO_STUDY
     )
-    assert without_secrets("Aunt Ottilie, with diabetes", secrets).text == f"Aunt {X}, with diabetes"
+    assert redacted("Aunt Ottilie, with diabetes", index).text == f"Aunt {X}, with diabetes"
 
 
 FACTS = {

@@ -30,9 +30,8 @@ from converter.people.link.within_family import flag_namesakes
 from converter.people.model import NOBODY, People
 from converter.records.model import Kinship, Person, Resource, Scope
 from converter.records.run import Run
-from converter.redaction.marks import unpacked
-from converter.redaction.removal import without_secrets
-from converter.redaction.secrets import Secrets
+from converter.redaction.identifiers import IdentifierIndex, unpacked
+from converter.redaction.removal import redacted
 
 
 @dataclass
@@ -249,8 +248,8 @@ def _no_subjects(inventory: Inventory, cohort: SelectedCohort, run: Run) -> str:
     verdicts = Counter(filter(None, map(inventory.standing.of, candidates)))
     if not any(resource.type == "Patient" for resource in candidates):
         return "No subjects: the input holds no Patient. Add the file with the Patients."
-    secrets = Secrets(unpacked(resource.marks for resource in inventory.resources), run.plan.rules.terms)
-    details = [(v.reason, without_secrets(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
+    secrets = IdentifierIndex(unpacked(resource.marks for resource in inventory.resources), run.plan.rules.terms)
+    details = [(v.reason, redacted(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
     reasons = [f"{reason} ({detail})" if detail else reason for reason, detail in details]
     why = f" Patients and ResearchSubjects were set aside as: {'; '.join(reasons)}." if reasons else ""
     return (

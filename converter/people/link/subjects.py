@@ -16,9 +16,8 @@ from converter.config.study import Config
 from converter.people.inventory.resolver import Resolver
 from converter.people.link.cohort import Studies
 from converter.records.model import Enrolment, Person, Resource, Study
-from converter.redaction.marks import Marks, has_record_numbers, unpacked
-from converter.redaction.removal import without_secrets
-from converter.redaction.secrets import Secrets
+from converter.redaction.identifiers import IdentifierIndex, Identifiers, has_record_numbers, unpacked
+from converter.redaction.removal import redacted
 from converter.redaction.words import squeezed
 from converter.terms.lookup import NO_STUDY, Terms
 
@@ -53,24 +52,22 @@ class Subjids:
             return False
         numbers = self._marks.record_numbers
         is_equal = squeezed(name).lstrip("0") in (one.lstrip("0") for one in squeezed(numbers).split("\n"))
-        return is_equal or bool(without_secrets(name, Secrets(Marks(numbers=numbers), self._terms)).removed)
+        return is_equal or bool(redacted(name, IdentifierIndex(Identifiers(numbers=numbers), self._terms)).removed)
 
     def _identifies(self, name: str) -> bool:
         is_short_number = name.isdigit() and len(name) < _SHORT
-        return self._is_a_record_number(name) or (
-            not is_short_number and bool(without_secrets(name, self._personal).removed)
-        )
+        return self._is_a_record_number(name) or (not is_short_number and bool(redacted(name, self._personal).removed))
 
     @cached_property
-    def _marks(self) -> Marks:
+    def _marks(self) -> Identifiers:
         return unpacked(chart.marks for chart in self._charts)
 
     @cached_property
-    def _personal(self) -> Secrets:
+    def _personal(self) -> IdentifierIndex:
         tokens = (token.partition("|") for chart in self._charts for token in chart.tokens)
         national = "\n".join(value for system, _, value in tokens if _NATIONAL.search(system))
         family = unpacked(record.marks for record in (*self._charts, *self._relatives))
-        return Secrets(Marks(names=family.names, numbers=national, telecoms=family.telecoms), self._terms)
+        return IdentifierIndex(Identifiers(names=family.names, numbers=national, telecoms=family.telecoms), self._terms)
 
 
 def by_patient(relatives: Iterable[Resource], resolver: Resolver) -> dict[int, list[Resource]]:

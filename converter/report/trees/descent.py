@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from converter.fhir.dates import first_day, is_full
 from converter.people.kinship import FATHER, MOTHER, KinshipSolver, ParentSlot, PersonFacts
 from converter.people.model import NOBODY, PedigreeEdge
-from converter.sdtm.families import Families, Member
+from converter.sdtm.family_trees import FamilyTrees, TreeMember
 from converter.tables.union_find import group_roots
 from converter.terms import roles
 from converter.terms.limits import youngest_parent
@@ -21,7 +21,7 @@ class TreePerson:
     """One person in a family tree."""
 
     id: str  # empty for a parent who is implied, and not recorded
-    facts: Member
+    facts: TreeMember
     terms: list[str] = field(default_factory=list)
     is_kin: bool = False
     sex: str = ""  # as recorded, else as a role implies
@@ -61,7 +61,7 @@ class Descent:
     left_out: int  # past MAX_RELATIVES
 
 
-def descent(subject: str, families: Families) -> Descent:
+def descent(subject: str, families: FamilyTrees) -> Descent:
     relatives, members = families.relatives[subject], families.members
     closest = sorted(relatives, key=lambda one: (_distance(members[one]), relatives[one], members[one].born, one))
     ids = [subject, *closest[:MAX_RELATIVES]]
@@ -85,7 +85,7 @@ def descent(subject: str, families: Families) -> Descent:
     sibships = _sibships(parents)
     for slot, parent in parents.items():
         if parent < NOBODY and any(parent in (*one.parents, *one.children) for one in sibships):
-            people[parent] = TreePerson("", Member(), is_kin=True, sex=slot.side)
+            people[parent] = TreePerson("", TreeMember(), is_kin=True, sex=slot.side)
     return Descent(
         people,
         sibships,
@@ -95,7 +95,7 @@ def descent(subject: str, families: Families) -> Descent:
     )
 
 
-def _distance(member: Member) -> int:
+def _distance(member: TreeMember) -> int:
     """Count the steps from a relative to the subject, so that the closest are drawn where not all can be."""
     return min((len(roles.role(one.role).pedigree) or 3 for one in member.roles), default=4)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from converter.report.trees.descent import SUBJECT, Descent, TreePerson, descent
 from converter.report.trees.layout import grid_positions
 from converter.report.trees.lines import LANE, RADIUS, UNDER_LABELS, Line, LineRouter, Point
-from converter.sdtm.families import Families
+from converter.sdtm.family_trees import FamilyTrees
 
 _STEP_X, _STEP_Y, _WIDEST_STEP_Y, _TOP = 104, 140, 420, 50
 _PER_ROW, _LABEL_WIDTH = 6, 15
@@ -35,7 +35,7 @@ class Tree:
     size: Point
 
 
-def draw(subject: str, families: Families, condition: str = "", only_coded: bool = False) -> Tree:
+def draw(subject: str, families: FamilyTrees, condition: str = "", only_coded: bool = False) -> Tree:
     """Draw a subject's family. Those who have `condition` are shaded, by default the one most blood relatives have."""
     family = descent(subject, families)
     at, lines = _place_connected(family)
@@ -79,17 +79,17 @@ def _place_connected(family: Descent) -> tuple[dict[int, Point], list[Line]]:
     return at, lines
 
 
-def _condition_key(condition: str, families: Families) -> str:
+def _condition_key(condition: str, families: FamilyTrees) -> str:
     """Return a key that is equal for two conditions with the same code or, without a code, the same words."""
     code = families.codes.get(condition.casefold())
     return f"code {code}" if code else f"words {condition.casefold()}"
 
 
-def _conditions_of(person: TreePerson, families: Families) -> set[str]:
+def _conditions_of(person: TreePerson, families: FamilyTrees) -> set[str]:
     return {_condition_key(own, families) for own in person.facts.conditions}
 
 
-def _conditions(family: Descent, families: Families, only_coded: bool) -> dict[str, str]:
+def _conditions(family: Descent, families: FamilyTrees, only_coded: bool) -> dict[str, str]:
     """Name the family's conditions, keyed by code or words, the most frequent among blood relatives first.
 
     A name lists all wordings, since one broad code may stand for "Breast cancer" and for "Lung cancer".

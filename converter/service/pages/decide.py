@@ -5,7 +5,7 @@ from typing import Annotated, TypeVar
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from converter.sdtm.families import Families
+from converter.sdtm.family_trees import FamilyTrees
 from converter.service import rerun, results
 from converter.service.pages.answers import TABLES, AnswersForm, earlier_answers
 from converter.service.pages.rendering import page, to_job
@@ -17,7 +17,7 @@ from converter.terms.suggestions import nearest, search
 
 router = APIRouter()
 _PER_PAGE, _EARLIER_SHOWN = 50, 200
-_Part = TypeVar("_Part", results.OpenItems, Families)
+_Part = TypeVar("_Part", results.OpenItems, FamilyTrees)
 
 
 def saved_part(job: Job, store: Store, part: type[_Part]) -> _Part:
@@ -43,7 +43,7 @@ def _page(
         problem,
         job=view(job, store),
         questions=questions,
-        members=saved_part(job, store, Families).members if questions else {},
+        members=saved_part(job, store, FamilyTrees).members if questions else {},
         codes=[(place, one, list(map(str, nearest(one.code.table, one.code.display)))) for place, one in codes],
         earlier={key: list(enumerate(earlier_answers(key, settings, tables)))[-_EARLIER_SHOWN:] for key in TABLES},
         values=form.fields.typed(),

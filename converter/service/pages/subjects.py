@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from converter.errors import ConversionError
 from converter.package.traced_rows import PackageRows, TracedRow
 from converter.report.trees.drawing import draw
-from converter.sdtm.families import Families
+from converter.sdtm.family_trees import FamilyTrees
 from converter.service.pages.decide import saved_part
 from converter.service.pages.rendering import page
 from converter.service.problems import HttpError
@@ -17,7 +17,7 @@ _LISTED, _ROWS = 100, 200
 
 @router.get("/ui/jobs/{id}/subjects")
 def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", condition: str = "") -> Response:
-    families, words = saved_part(job, store, Families), find.strip().casefold()
+    families, words = saved_part(job, store, FamilyTrees), find.strip().casefold()
     found = (
         [find]
         if find in families.relatives

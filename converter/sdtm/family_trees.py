@@ -16,7 +16,7 @@ from converter.text.denials import denies
 _COMPARED_SYSTEM = "snomed"  # A local code, or one of ICD's "other", often stands beside unrelated words.
 
 
-class Role(Struct, array_like=True, gc=False):
+class TreeRole(Struct, array_like=True, gc=False):
     """What a member is to `other`."""
 
     role: str
@@ -24,42 +24,48 @@ class Role(Struct, array_like=True, gc=False):
     may_be_by_birth: bool
 
 
-class Member(Struct, omit_defaults=True):
+class TreeMember(Struct, omit_defaults=True):
+    """What a tree shows of one person."""
+
     sex: str = ""
     born: str = ""
     age: str = ""  # with its unit; at death, for someone who has died
     is_dead: bool = False
     died: str = ""
     conditions: list[str] = []
-    roles: list[Role] = []
+    roles: list[TreeRole] = []
 
 
-class Families(Struct):
+class FamilyTrees(Struct):
+    """All that is needed to draw the subjects' trees. The service stores it as JSON, under these field names."""
+
     largest: list[str]  # the subjects that the report draws
     relatives: dict[str, dict[str, list[str]]]  # by subject and person: the SREL terms
-    members: dict[str, Member]
+    members: dict[str, TreeMember]
     coded: list[str]  # the conditions that are a dictionary's terms, and no free text
     codes: dict[str, str] = {}  # by a condition's words in lower case: its one code, which other words may have too
     has_subjects_history: bool = False
 
 
-def families(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset], config: Config) -> Families:
-    circles = people.tree_families
-    members = {ids[person]: Member() for subject, around in circles.items() for person in (subject, *around)}
+def family_trees(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset], config: Config) -> FamilyTrees:
+    families = people.tree_families
+    members = {ids[person]: TreeMember() for subject, around in families.items() for person in (subject, *around)}
     for kin in people.tree_edges:
         if ids[kin.person] in members and ids[kin.other] in members:
-            members[ids[kin.person]].roles.append(Role(kin.role, ids[kin.other], kin.may_be_by_birth))
+            members[ids[kin.person]].roles.append(TreeRole(kin.role, ids[kin.other], kin.may_be_by_birth))
     _add_demographics(members, datasets)
     terms, codes = _add_conditions(members, datasets)
     relatives = {
-        ids[subject]: {ids[person]: terms for person, terms in around.items()} for subject, around in circles.items()
+        ids[subject]: {ids[person]: terms for person, terms in around.items()} for subject, around in families.items()
     }
     largest = [ids[subject] for subject in people.largest]
-    return Families(largest, relatives, members, terms, codes, "MH" in config.output.subject_domains)
+    return FamilyTrees(largest, relatives, members, terms, codes, "MH" in config.output.subject_domains)
 
 
-def _add_conditions(members: dict[str, Member], datasets: Mapping[str, Dataset]) -> tuple[list[str], dict[str, str]]:
-    """Returns `Families.coded` and `Families.codes`."""
+def _add_conditions(
+    members: dict[str, TreeMember], datasets: Mapping[str, Dataset]
+) -> tuple[list[str], dict[str, str]]:
+    """Give each member their conditions. Returns the `coded` and `codes` of FamilyTrees."""
     terms, codes = set[str](), dict[str, set[str]]()
     for name, of_qualifiers in (("MH", ("SUPPMH", "NSMH")), ("APMH", ("SQAPMH", "NSAPMH"))):
         sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")
@@ -77,7 +83,7 @@ def _add_conditions(members: dict[str, Member], datasets: Mapping[str, Dataset])
 def _qualifiers(
     datasets: Mapping[str, Dataset], names: Sequence[str], people: Collection[str], *wanted: str
 ) -> dict[tuple[str, str], dict[str, str]]:
-    """By person and sequence number. They are rows or columns, depending on the standard."""
+    """The wanted qualifiers, by person and sequence number. They are rows or columns, depending on the standard."""
     found: dict[tuple[str, str], dict[str, str]] = {}
     for name in names:
         listed = _rows(datasets.get(name), people, "IDVARVAL", "IDVARVLN", "QNAM", "QVAL", *wanted)
@@ -88,7 +94,7 @@ def _qualifiers(
     return found
 
 
-def _add_demographics(members: dict[str, Member], datasets: Mapping[str, Dataset]) -> None:
+def _add_demographics(members: dict[str, TreeMember], datasets: Mapping[str, Dataset]) -> None:
     for name in ("DM", "APDM"):
         listed = _rows(datasets.get(name), members, "SEX", "BRTHDTC", "AGE", "AGETXT", "AGEU", "DTHFL", "DTHDTC")
         for person, sex, born, age, age_range, unit, flag, died in listed:
@@ -109,7 +115,7 @@ def _with_unit(age: str, unit: str) -> str:
 
 
 def _rows(dataset: Dataset | None, people: Collection[str], *names: str) -> Iterator[tuple[str, ...]]:
-    """Each starts with its person."""
+    """The rows of these people, each as the person's id and then the named variables."""
     if dataset is None:
         return iter(())
     key = person_variable(dataset.frame)
