@@ -4,10 +4,18 @@ ARCHIVE =
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint docs benchmark fhir-server image
+# What `make quick` tests: the mappings, linking, terms, free text and the JSON cases.
+QUICK = tests/domains tests/people tests/terms tests/text tests/redaction tests/test_cases.py::test_json_case
+# Without stored bytecode, each process that a test starts would compile the product again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo quick test lint docs benchmark fhir-server image
 
 demo: .venv/installed
 	$(BIN)/fhir2sdtm demo
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quick --quiet $(QUICK)
 
 test: .venv/installed-dev .venv/servers/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra

@@ -1,8 +1,10 @@
+import gc
 import os
 import shutil
+import subprocess
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 import converter
 from converter import demo
@@ -17,6 +19,28 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="skip property tests, and each test that starts a process")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Later collections of garbage then pass over everything that is imported.
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("quick") and is_hypothesis_test(item.obj):
+        pytest.skip("--quick runs no property test")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_process_when_quick(pytestconfig):
+    """Servers, the browser and PostgreSQL are all processes, so no test needs a marker."""
+    with pytest.MonkeyPatch.context() as patch:
+        if pytestconfig.getoption("quick"):
+            patch.setattr(subprocess.Popen, "__init__", lambda *_, **__: pytest.skip("--quick starts no process"))
+        yield
 
 
 @pytest.fixture(scope="session")
