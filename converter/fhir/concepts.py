@@ -13,7 +13,7 @@ from converter.fhir.elements import boolean, extensions, many, one, single, stri
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.tables.catalogue import table
-from converter.text.denials import why_missing
+from converter.text.placeholders import why_missing
 from converter.text.words import plain, says_more
 
 # What a placeholder says of the value that it stands for.

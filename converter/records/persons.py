@@ -18,7 +18,7 @@ from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, R
 from converter.terms import roles
 from converter.terms.identifiers import names_one_person
 from converter.terms.lookup import NO_STUDY, Terms
-from converter.text import phrases
+from converter.text.placeholders import words_of_no_name
 
 _WORD = re.compile(r"[a-z0-9]+")
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
@@ -109,11 +109,7 @@ def _not_names(terms: Terms) -> frozenset[str]:
     built_in = (row["code"] for row in NO_STUDY.rows("relationships") if row["system"] == TEXT)
     # A study's longer text may hold a name, as "Aunt Mary" does.
     single = (row["code"] for row in terms.rows("relationships") if row["system"] == TEXT and row["code"].isalpha())
-    return frozenset(
-        " ".join(
-            [*phrases.meanings("no evidence in a name"), *built_in, *(anyascii(word).lower() for word in single)]
-        ).split()
-    )
+    return frozenset(" ".join([*words_of_no_name(), *built_in, *(anyascii(word).lower() for word in single)]).split())
 
 
 def _names(resource: Json, terms: Terms) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """Whether words such as those of deceasedString say that a person is dead, or alive."""
 
 from converter.text import phrases
-from converter.text.denials import is_doubted, why_missing
+from converter.text.denials import is_doubted
+from converter.text.placeholders import why_missing
 
 
 def says_dead(text: str) -> bool:

@@ -1,7 +1,6 @@
-"""Words that deny something, doubt it, or stand in the place of a value."""
+"""Words that deny something, or cast doubt on it."""
 
 import re
-from functools import cache
 
 from converter.text import phrases
 from converter.text.words import plain
@@ -56,13 +55,3 @@ def general_absence(text: str, general_words: str) -> str:
     for kind in ("no knowledge", "general", general_words, "denial", "weak denial") if meaning else ():
         text = phrases.without(kind, text)
     return "" if plain(text) else meaning
-
-
-@cache
-def _placeholders() -> dict[str, str]:
-    return {plain(phrase): meaning for phrase, meaning in phrases.meanings("placeholder").items()}
-
-
-def why_missing(text: str) -> str:
-    """Why there is no value, if the whole text is a placeholder such as "n/a" or "see comment"."""
-    return _placeholders().get(plain(text), "") if text else ""
