@@ -1,4 +1,4 @@
-"""A study's own FHIRPath expressions."""
+"""Check and evaluate the FHIRPath expressions of a study's configuration, within a time limit."""
 
 import threading
 import time

@@ -1,4 +1,4 @@
-"""The few elements of a resource that say what it is, and whom it is about. The rest is skipped, not parsed."""
+"""Read a resource's header: the few elements that say what it is and whom it is about. The rest is not parsed."""
 
 from typing import TypeVar
 
@@ -57,7 +57,7 @@ _decode = msgspec.json.Decoder(Header).decode
 
 
 def read_header(text: bytes | Raw) -> Header | None:
-    """None for text of any unusual shape. That has to be parsed in full, to be read or to be refused."""
+    """The header of a resource's JSON. None if its shape is unusual: the caller then parses it in full."""
     try:
         return _decode(text)
     except _UNUSUAL:
@@ -72,4 +72,5 @@ def read_headers(texts: list[bytes]) -> list[Header | None]:
 
 
 def listed(value: list[T] | T | None) -> list[T]:
+    """A list for an element that may be absent, one value, or a list."""
     return value if isinstance(value, list) else [value] if value else []

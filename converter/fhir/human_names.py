@@ -1,10 +1,10 @@
-"""Compare names, each given as its sorted words."""
+"""Compare people's names. Each name is given as its words, sorted and joined by spaces."""
 
 from collections.abc import Collection
 
 
 def names_conflict(ones: Collection[str], others: Collection[str]) -> bool:
-    """Both have names, and none of one's could be any of the other's. "Mary" could be "Mary Smith"."""
+    """Whether both have names, and none of one's could be any of the other's. "Mary" could be "Mary Smith"."""
     if not ones or not others:
         return False
     pairs = ((set(one.split()), set(other.split())) for one in ones for other in others)
@@ -12,7 +12,7 @@ def names_conflict(ones: Collection[str], others: Collection[str]) -> bool:
 
 
 def could_match(ones: Collection[str], others: Collection[str]) -> bool:
-    """Both have names, and one could be another, also by its initials."""
+    """Whether both have names, and one could be another, also by its initials."""
     return any(_is_within(one, other) or _is_within(other, one) for one in ones for other in others)
 
 

@@ -1,4 +1,4 @@
-"""How a server says that what it sent is not all there is."""
+"""Read how a server says that its answer is incomplete: by an OperationOutcome's issues, or by a tag."""
 
 import re
 from collections.abc import Iterator

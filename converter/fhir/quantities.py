@@ -1,4 +1,4 @@
-"""Quantity, Range and Ratio, each with the words that keep it where no value can be derived."""
+"""Read Quantity, Range and Ratio. Each can also be written as text, for where no single number can be derived."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -42,7 +42,7 @@ def quantity(parent: Json, name: str) -> Quantity | None:
 
 
 class Range(Struct, frozen=True, gc=False):
-    """It has at least one bound."""
+    """A Range with at least one bound."""
 
     low: Quantity | None
     high: Quantity | None
@@ -58,14 +58,14 @@ class Range(Struct, frozen=True, gc=False):
 
     @property
     def is_inclusive(self) -> bool:
-        """As FHIR's bounds are. A comparator can say otherwise."""
+        """Whether the bounds belong to the range, as in FHIR they do unless a comparator says otherwise."""
         return (not self.low or self.low.comparator in ("", ">=")) and (
             not self.high or self.high.comparator in ("", "<=")
         )
 
     @property
     def is_whole(self) -> bool:
-        """Whether `digits` and one unit say all of it."""
+        """Whether `digits` with one unit expresses the range without loss."""
         low, high = self.low, self.high
         if not low or not high:
             return self.is_inclusive
@@ -96,6 +96,6 @@ def quantity_range(parent: Json, name: str) -> Range | None:
 
 
 def ratio_words(ratio: Json, between: str, words: Callable[[Quantity], str]) -> str:
-    """Empty unless it has both parts."""
+    """A Ratio as text, with `between` between its parts. Empty unless it has both."""
     above, below = quantity(ratio, "numerator"), quantity(ratio, "denominator")
     return f"{words(above)}{between}{words(below)}" if above and below else ""

@@ -1,4 +1,7 @@
-"""References in one normal form: `Type/id`, `BASE/Type/id`, `#id`, a URN, or `Type?identifier=system|value`."""
+"""Read references and identifiers.
+
+A reference is put in one normal form: `Type/id`, `BASE/Type/id`, `#id`, a URN, or `Type?identifier=system|value`.
+"""
 
 import re
 from collections.abc import Iterator
@@ -17,19 +20,20 @@ _RESTFUL = re.compile(r"(?:(https?://.+)/)?([A-Z][A-Za-z]+/[^/?#]+)(?:/_history/
 
 
 class Fallback(NamedTuple):
-    """A reference to a person or a study that has an identifier too, for where its id is not found."""
+    """The identifier that a reference holds beside its id, to use if that id is not in the input."""
 
     reference: str
     by_identifier: str
 
 
 def split(reference: str) -> tuple[str, str]:
-    """The base URL, if any, and the rest without a version."""
+    """Split a reference into its base URL, if any, and the rest without a version."""
     match = _RESTFUL.fullmatch(reference)
     return (match[1] or "", match[2]) if match else ("", reference)
 
 
 def normal(text: str, kind: str = "") -> str:
+    """Put a reference's text in the normal form. A bare id is taken to be of the type `kind`."""
     if text.count("/") == 1 and "?" not in text:
         return text
     if "?" in text:
@@ -60,6 +64,7 @@ def target(element: Json, kind: str = "") -> str:
 
 
 def reference(parent: Json, name: str, kind: str = "") -> str:
+    """What the Reference element `name` points at, in the normal form. `kind` is the only type it can have, if one."""
     element = one(parent, name)
     text = element.get("reference")
     return text if type(text) is str and _RELATIVE(text) else target(element, kind)
@@ -74,6 +79,7 @@ def token(identifier: Json) -> str:
 
 
 def tokens(resource: Json) -> Iterator[str]:
+    """A resource's identifiers, each as system|value."""
     return (token(identifier) for identifier in many(resource, "identifier") if string(identifier, "value"))
 
 
@@ -84,7 +90,7 @@ def without_identifier(reference: str) -> str:
 
 
 def preferred_identifiers(resource: Json) -> tuple[str, ...]:
-    """The official one, then the usual one, then the rest in their order. Never a medical record number."""
+    """A resource's identifier values, best to show first: official, usual, then the rest. No medical record number."""
     ranked = [
         ({"official": 0, "usual": 1, "old": 3}.get(code(identifier, "use"), 2), place, value)
         for place, identifier in enumerate(many(resource, "identifier"))

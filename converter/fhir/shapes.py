@@ -1,4 +1,4 @@
-"""Which elements a resource has, without their values. Most resources have the shape of many others."""
+"""Find a resource's shape: which elements it has, without their values. Most resources have a common shape."""
 
 import re
 from collections.abc import Callable, Hashable
@@ -46,7 +46,7 @@ def shape(resource: Json) -> tuple[Hashable, ...]:
 
 
 def recogniser(text: bytes) -> Callable[[bytes], object]:
-    """A test for texts that are like this one but for their values. It is four times as quick as `shape`.
+    """Make a test for JSON texts that differ from this one only in their values. It is four times as quick as `shape`.
 
     Neither this text nor those that are tested may have a backslash.
     """

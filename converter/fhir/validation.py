@@ -1,4 +1,4 @@
-"""What fhir.resources says about a resource. It advises and never gates."""
+"""Validate a resource with the fhir.resources models. What they find is reported, and never rejects a resource."""
 
 from importlib import import_module
 from typing import Any
@@ -12,7 +12,7 @@ _PACKAGES = {"STU3": "fhir.resources.STU3", "R4B": "fhir.resources.R4B", "R5": "
 
 
 def complaints(resource: Json, from_xml: bool) -> list[str]:
-    """One line a complaint, naming the element and never the value. None if any version accepts the resource."""
+    """One line for each fault, naming the element and never the value. Empty if any FHIR version accepts it."""
     kind = resource["resourceType"]
     likely = likely_version(kind, resource)
     errors = _errors(likely, resource, from_xml)

@@ -1,4 +1,4 @@
-"""STU3, R4, R4B and R5 are read alike, element by element. This tells them apart where it matters."""
+"""Tell a resource's FHIR version from its elements. Only validation and FHIRPath need that, and DSTU2 is refused."""
 
 from converter.fhir.jsonio import Json
 
@@ -59,7 +59,7 @@ def is_dstu2(kind: str, resource: Json) -> bool:
 
 
 def likely_version(kind: str, resource: Json) -> str:
-    """R4B stands for R4, and for a resource that looks the same in every version."""
+    """STU3, R4B or R5. R4B also stands for R4, and for a resource that looks the same in every version."""
     if not _ONLY_R5.get(kind, set()).isdisjoint(resource):
         return "R5"
     name, shape = _STU3_SHAPES.get(kind, ("", object))

@@ -1,4 +1,4 @@
-"""The kinship graph of one family: who each person's mother and father are. Where that is open, it stays open."""
+"""Work out each person's mother and father from a family's stated kinships. What is not stated stays unknown."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ _UNPLACED = "A relative's role does not say through whom they are related"
 
 
 class ParentSlot(NamedTuple):
+    """The place of one child's mother or father. `side` is MOTHER or FATHER."""
+
     child: int
     side: str
 
@@ -39,7 +41,7 @@ class _Birth(NamedTuple):
 
 @dataclass
 class PersonFacts:
-    """What is known of people besides their ties."""
+    """What is known of people besides their kinships. It is used to rule a parent in or out."""
 
     sexes: Mapping[int, str]
     births: Callable[[int], int]  # the day's ordinal; 0 unless it is known
@@ -47,7 +49,7 @@ class PersonFacts:
 
     @staticmethod
     def sexes_of(edges: list[PedigreeEdge], recorded: list[str]) -> dict[int, str]:
-        """As recorded, else as all of a person's roles imply."""
+        """Each person's sex as recorded, else as all of their roles imply."""
         implied: dict[int, set[str]] = {}
         for edge in edges:
             implied.setdefault(edge.person, set()).add(roles.role(edge.role).sex)
@@ -57,19 +59,22 @@ class PersonFacts:
 
 @dataclass
 class KinshipGraph:
+    """Who fills each parent's slot, and which stated kinships could not be used."""
+
     parents: dict[ParentSlot, int] = field(default_factory=dict)
     # Parents who are implied and not recorded have numbers below NOBODY. Each is named for a slot that they fill.
     placeholders: dict[ParentSlot, int] = field(default_factory=dict)
-    left_out: dict[str, set[int]] = field(default_factory=dict)  # the sources of ties, by the reason
-    assumed: set[int] = field(default_factory=set)  # the sources of ties that are only taken to be by birth
+    left_out: dict[str, set[int]] = field(default_factory=dict)  # by reason: the positions of the stating records
+    assumed: set[int] = field(default_factory=set)  # positions of the records whose kinship is only assumed by birth
 
 
 def _is_certain(edge: PedigreeEdge) -> bool:
+    """Whether the role itself says that the kinship is by birth."""
     return any(roles.is_a(edge.role, by_birth) for by_birth in ("NPRN", "NCHILD", "NSIB"))
 
 
 def _denies_birth(edge: PedigreeEdge) -> bool:
-    """As an adoptive mother does, or a half sister for one of the parents."""
+    """Whether the role rules out a full kinship by birth, as "adoptive mother" and "half sister" do."""
     role = roles.role(edge.role)
     return not edge.may_be_by_birth or (not role.pedigree and any(roles.role(one).pedigree for one in role.ancestors))
 
@@ -80,6 +85,8 @@ def _is_by_blood(edge: PedigreeEdge) -> bool:
 
 
 class KinshipSolver:
+    """Builds one family's KinshipGraph from its stated kinships."""
+
     def __init__(self, edges: list[PedigreeEdge], facts: PersonFacts) -> None:
         denied = {frozenset((edge.person, edge.other)) for edge in edges if _denies_birth(edge)}
         self._edges, self._facts, self._graph = edges, facts, KinshipGraph()
@@ -93,7 +100,7 @@ class KinshipSolver:
         self._known: dict[ParentSlot, int] = {}  # NOBODY where there are several
 
     def graph(self) -> KinshipGraph:
-        """A grandmother hangs on the mother, who may be known only through a sibling. So it takes a few rounds."""
+        """Solve in rounds: a grandmother is placed through the mother, who may be known only through a sibling."""
         for _ in range(_MAX_ROUNDS):
             before = (self._sibships, self._known)
             self._solve()
@@ -105,7 +112,7 @@ class KinshipSolver:
         return self._graph
 
     def _parent(self, slot: ParentSlot) -> int:
-        """A placeholder if none is recorded, and NOBODY if several are."""
+        """The number of the parent in a slot: a placeholder if none is recorded, and NOBODY if several are."""
         if slot in self._known:
             return self._known[slot]
         shared, placeholders = (
@@ -115,7 +122,7 @@ class KinshipSolver:
         return placeholders.setdefault(shared, NOBODY - 1 - len(placeholders))
 
     def _through(self, edge: PedigreeEdge) -> int:
-        """The person to whom the last step of the role applies."""
+        """The person to whom a role's last step applies: for a maternal aunt, the mother, whose sibling she is."""
         steps = roles.role(edge.role).pedigree
         return self._parent(ParentSlot(edge.other, _SIDES[steps[0]])) if len(steps) > 1 else edge.other
 
@@ -133,7 +140,7 @@ class KinshipSolver:
         self._known = self._shared_by_siblings(_own_parents(stated))
 
     def _twins(self) -> list[tuple[int, int]]:
-        """Children of one mother who were born too close together for two pregnancies."""
+        """Pairs of one mother's children who were born too close together for two pregnancies."""
         born = sorted(
             _Birth(mother, day, child)
             for (child, side), mother in self._known.items()
@@ -153,6 +160,7 @@ class KinshipSolver:
         return None
 
     def _shared_by_siblings(self, own: dict[ParentSlot, int]) -> dict[ParentSlot, int]:
+        """Extend each child's stated parents to their full siblings."""
         stated: dict[ParentSlot, set[int]] = {}
         for (child, side), parent in own.items():
             stated.setdefault(ParentSlot(self._sibships.get(child, child), side), set()).add(parent)
@@ -181,6 +189,7 @@ class KinshipSolver:
         return not any(edge.source in sources for sources in self._graph.left_out.values())
 
     def _break_cycles(self) -> None:
+        """Remove the parents that would make someone their own ancestor."""
         parents = self._graph.parents
         while True:
             sorter = TopologicalSorter[int]()
@@ -195,6 +204,7 @@ class KinshipSolver:
             self._leave_out(_IMPOSSIBLE, (edge for edge in self._usable if edge.person in cycle))
 
     def _report(self) -> None:
+        """Record in the graph which kinships were left out, and which were only assumed to be by birth."""
         placed = {slot.child for slot in self._graph.parents} | set(self._graph.parents.values())
         contested = {slot.child for slot, parent in self._known.items() if parent == NOBODY}
         for edge in self._usable:
@@ -210,7 +220,10 @@ class KinshipSolver:
         self._leave_out(_OTHER_PARENT, self._to_children_of_unknown_others())
 
     def _to_children_of_unknown_others(self) -> Iterator[PedigreeEdge]:
-        """Their placeholders make them half siblings, which is only the least that they are."""
+        """The kinships of a parent whose children's other parents are not recorded.
+
+        Each child gets a placeholder of its own, which shows them as half siblings although they may be full ones.
+        """
         parents, others = self._graph.parents, dict[int, set[int]]()
         for slot, parent in parents.items():
             other = parents.get(ParentSlot(slot.child, FATHER if slot.side == MOTHER else MOTHER), NOBODY)
@@ -227,7 +240,7 @@ class KinshipSolver:
 
 
 def _own_parents(stated: list[_StatedParent]) -> dict[ParentSlot, int]:
-    """A parent who is said to be by birth beats one who is only a parent."""
+    """The parent in each slot, or NOBODY if there are several. One by birth goes before one who is only a parent."""
     by_slot: dict[ParentSlot, list[_StatedParent]] = {}
     for one in stated:
         by_slot.setdefault(one.slot, []).append(one)

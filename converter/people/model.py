@@ -1,4 +1,4 @@
-"""What linking hands to assembly."""
+"""The result of linking: who the people are, how they are related, and whose each record is."""
 
 from array import array
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class Relationship(Struct, frozen=True, order=True, gc=False):
 
 
 class PedigreeEdge(NamedTuple):
-    """`person` has this role to `other`."""
+    """One stated kinship: `person` has this role to `other`. `source` is the position of the record that says so."""
 
     person: int
     role: str
@@ -37,7 +37,7 @@ class PedigreeEdge(NamedTuple):
 
 
 class RecordSummary(NamedTuple):
-    """What one record says of its person, apart from names and numbers."""
+    """What one record says of its person, without names and identifiers, for whoever answers a review question."""
 
     person: int
     source: str
@@ -48,46 +48,46 @@ class RecordSummary(NamedTuple):
 
 
 class ReviewQuestion(NamedTuple):
+    """A row of audit/review.csv: whether two records are one person, or what someone's relationship is."""
+
     resource: str
     other: str
     words: str
     subjects: tuple[int, ...]
-    summaries: tuple[RecordSummary, ...]  # at the two who may be one person, or at the one whose relationship is open
+    summaries: tuple[RecordSummary, ...]  # of the two who may be one person, or of the one who is asked about
     agrees: str = ""
     differs: str = ""
 
 
 @dataclass
 class People:
-    """People are numbered: subjects first, in the order of `participations`, then associated persons."""
+    """Everyone in the study. People are numbered: subjects first, in the order of `participations`, then the others."""
 
     cohort: str
-    # Whom each resource that was read is about, by its position.
+    # By the position of each resource that was read: the number of the person whom it is about, or NOBODY.
     owners: "array[int]"
     study: Resource | None = None
     participations: list[list[Participation]] = field(default_factory=list)
     # For a subject, what follows STUDYID in USUBJID, or the sponsor's USUBJID. For anyone else, what APID is made from.
     names: list[str] = field(default_factory=list)
-    # Each person's ties, for subjects too (RELSUB). Most have one, which is not stored as a list.
+    # Each person's relationships, for subjects too (RELSUB). Most have one, which is not stored as a list.
     relationships: list[Relationship | list[Relationship] | None] = field(default_factory=list)
-    # The collected relationship codes and their systems.
+    # By person: the relationship codes as the source gave them, and their systems.
     collected: list[Collected] = field(default_factory=list)
-    pools: dict[int, list[int]] = field(default_factory=dict)  # groups with listed members
-    families: list[int] = field(default_factory=list)  # those who stand for a subject's family as a group
+    pools: dict[int, list[int]] = field(default_factory=dict)  # by the number of a Group: its members
+    families: list[int] = field(default_factory=list)  # the numbers that stand for a subject's family as a whole
     evidence: dict[int, Message] = field(default_factory=dict)  # by position: why the resource was merged
-    # By person and position: the tie or the decision that the trace shows for that record.
+    # By person and position: the relationship or the decision that the trace shows for that record.
     trace_evidence: dict[tuple[int, int], Message] = field(default_factory=dict)
-    answered_notes: dict[int, tuple[Note, ...]] = field(
-        default_factory=dict
-    )  # by position: notes that a decision answers
+    # By position: the notes on a record that a decision has answered, and that are therefore not reported.
+    answered_notes: dict[int, tuple[Note, ...]] = field(default_factory=dict)
     apids: dict[int, Decision] = field(default_factory=dict)
     questions: list[ReviewQuestion] = field(default_factory=list)
     pedigree_edges: list[PedigreeEdge] | None = None  # if a pedigree is asked for
-    largest: list[int] = field(default_factory=list)  # the subjects with the most ties
-    tree_families: dict[int, dict[int, list[str]]] = field(
-        default_factory=dict
-    )  # by subject and person: the SREL terms
-    tree_edges: list[PedigreeEdge] = field(default_factory=list)  # those within the circles
+    largest: list[int] = field(default_factory=list)  # the subjects with the most relatives, which the report draws
+    # The families that can be drawn: the SREL terms, by subject and relative.
+    tree_families: dict[int, dict[int, list[str]]] = field(default_factory=dict)
+    tree_edges: list[PedigreeEdge] = field(default_factory=list)  # the kinships within `tree_families`
     replaced_patients: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
     sponsors_rows: list[dict[str, str]] = field(default_factory=list)  # by subject, with [sponsor]
     patient_ids: list[str] = field(default_factory=list)  # by subject

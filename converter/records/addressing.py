@@ -1,4 +1,7 @@
-"""What a resource is called and whom it is about. A head and a record get these from the same functions."""
+"""Read a resource's id and URLs, whom it is about, and which studies it names.
+
+The scan and the full reader both use these functions, so an index entry and a record always agree.
+"""
 
 from msgspec import Struct
 
@@ -19,6 +22,7 @@ class Address(Struct, frozen=True, gc=False):
 
 
 def address(kind: str, id: str, entry: Json) -> Address:
+    """A resource's id and URLs. If it has no id, its Bundle entry's fullUrl or request may give one."""
     url = normal(string(entry, "fullUrl"))
     base, addressed = split(url)
     if not id:
@@ -48,10 +52,12 @@ def _study_pointers(kind: str, resource: Json) -> list[Json]:
 
 
 def studies_named(kind: str, resource: Json) -> tuple[str, ...]:
+    """The references to the ResearchStudies that a resource names, in an element or an extension."""
     return tuple(named for pointer in _study_pointers(kind, resource) if (named := target(pointer, "ResearchStudy")))
 
 
 def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
+    """The studies, suspected causes and focus that a clinical record names. None if it names none."""
     if not (suspects or "study" in resource or "extension" in resource or "focus" in resource):
         return None
     studies = studies_named(kind, resource)
@@ -61,6 +67,7 @@ def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | 
 
 
 def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:
+    """The identifiers that its references to people and studies hold beside their ids."""
     if "study" not in resource and "extension" not in resource:
         return _to_people(resource)
     to_studies = (
@@ -73,7 +80,7 @@ def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:
 
 
 def _to_people(resource: Json) -> tuple[Fallback, ...]:
-    """Nearly every resource has one plain reference to its person, and nothing more to look at."""
+    """The fallbacks of references to people. Nearly every resource has none, which is checked first."""
     person = resource.get("subject") or resource.get("patient") or resource.get("individual")
     is_plain = person is None or (type(person) is dict and "identifier" not in person)
     if is_plain and "focus" not in resource and "link" not in resource and "member" not in resource:

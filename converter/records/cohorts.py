@@ -1,4 +1,4 @@
-"""Who takes part: ResearchSubject, ResearchStudy and Group."""
+"""Read the resources that say who takes part in a study: ResearchSubject, ResearchStudy and Group."""
 
 from converter.audit.verdicts import Excluded
 from converter.domains.context import Context, check_modifiers
@@ -14,6 +14,7 @@ _ENDED = ("completed", "administratively-completed", "terminated")
 
 
 def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
+    """Read a ResearchSubject, with the stages that it had reached by the cutoff."""
     period = context.period(one(resource, "period"))
     reached = {subject_states.meaning_of(code(resource, "status")): ""}  # each with its first date
     for step in many(resource, "progress"):
@@ -45,6 +46,7 @@ def enrolment(resource: Json, focus: str, context: Context) -> Enrolment:
 
 
 def study(resource: Json, context: Context) -> Study:
+    """Read a ResearchStudy: what it is part of, its arms, and its values for TS."""
     arms = {
         string(arm, "linkId") or string(arm, "id"): string(arm, "name") for arm in many(resource, "comparisonGroup")
     }
@@ -62,6 +64,7 @@ def study(resource: Json, context: Context) -> Study:
 
 
 def group(resource: Json, context: Context) -> Group:
+    """Read a Group of people, with the members that are active and had joined by the cutoff."""
     if code(resource, "type") in ("animal", "device", "medication", "substance", "organization", "location"):
         raise Excluded("not a human", f"a group of type {code(resource, 'type')}")
     members = []

@@ -1,4 +1,4 @@
-"""The unit of work that every source yields: a piece of JSON text and where it came from."""
+"""Batches: the pieces of JSON text that every source is cut into, each with where it came from."""
 
 import io
 import os
@@ -16,6 +16,8 @@ GONE = "gone"  # the stamp of a file that is no longer there
 
 
 class Source(Struct, frozen=True, gc=False, cache_hash=True):
+    """One file, archive member, stream or server that input comes from."""
+
     name: str  # as audit files show it
     path: str = ""  # absolute, with an archive's members below it; tells sites apart
     base: str = ""  # the server's base URL, if known
@@ -26,7 +28,7 @@ class Source(Struct, frozen=True, gc=False, cache_hash=True):
 
 
 def stamp_of(path: str) -> str:
-    """Changes when the file does."""
+    """A file's size and time of change, to tell later whether it has changed."""
     try:
         status = os.stat(path)
     except OSError:
@@ -65,6 +67,8 @@ class ByteRange(Struct, frozen=True, gc=False):
 
 
 class Batch(Struct, frozen=True):
+    """A few megabytes of one source: lines of NDJSON if `by_line`, else one JSON document."""
+
     source: Source
     first_line: int
     by_line: bool
@@ -73,7 +77,7 @@ class Batch(Struct, frozen=True):
     # Where the same bytes lie in the source's file, if they do.
     span: ByteRange | None = None
     unit: str = "line"
-    # It goes on from the batch before it, whose lines nobody has counted yet. Its own count from 1 until then.
+    # It continues the batch before it, whose lines are not counted yet. Its own count from 1 until they are.
     continues: bool = False
 
     @property
@@ -101,7 +105,7 @@ def changed(source: Source) -> ConversionError:
 
 
 def lines_of(data: bytes) -> list[bytes]:
-    """With their line ends. This is three times as fast as bytes.split."""
+    """Split into lines, keeping their line ends. This is three times as fast as bytes.split."""
     return io.BytesIO(data).readlines()
 
 
@@ -123,7 +127,7 @@ def as_lines(source: Source, documents: Iterable[bytes], unit: str) -> Iterator[
 
 
 def tasks(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
-    """Small batches are joined, so that a folder of many small files is not many small tasks."""
+    """Group batches into tasks for workers, so that a folder of many small files is not many small tasks."""
     task: list[Batch] = []
     size = 0
     for batch in batches:
@@ -141,7 +145,7 @@ def tasks(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
 
 
 def peek(work: Iterator[list[Batch]]) -> tuple[Iterator[list[Batch]], bool]:
-    """The same tasks, and whether they are small in all."""
+    """Look ahead: return the same tasks, and whether all of them together are too small to start workers for."""
     first, size = [], 0
     for task in work:
         first.append(task)

@@ -1,4 +1,4 @@
-"""For each type that a server gave: how many it counted, how many arrived, and whether that is all."""
+"""How complete a server pull is, by type: how many resources the server counted, and how many arrived."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -12,6 +12,8 @@ UNAVAILABLE = "the server would not give it"  # This reason has a finding of its
 
 
 class Doubt(Struct, frozen=True):
+    """One reason why a type may be incomplete. Its status is UNVERIFIABLE or SHORT."""
+
     status: str
     reason: str
 
@@ -25,7 +27,7 @@ class Completeness(Struct, frozen=True):
 
 
 def findings_of(server: str, types: Mapping[str, Completeness]) -> Iterator[NoteAt]:
-    """One for each reason, with the types that it is about."""
+    """One warning for each reason of doubt, naming the types that it is about."""
     about: dict[Doubt, list[str]] = {}
     for kind, found in types.items():
         for doubt in found.doubts:
@@ -41,7 +43,7 @@ def findings_of(server: str, types: Mapping[str, Completeness]) -> Iterator[Note
 
 
 def joined(extracts: Iterable[Mapping[str, Completeness]]) -> dict[str, Completeness]:
-    """Of several extracts as one. It names no person, so that a report can show it."""
+    """Add up the completeness of several extracts. The result names no person, so that a report can show it."""
     parts: dict[str, list[Completeness]] = {}
     for types in extracts:
         for kind, found in types.items():

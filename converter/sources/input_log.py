@@ -1,4 +1,4 @@
-"""What reading finds besides records: types that are not read, strays, faults, and what manifests say."""
+"""What reading the input finds besides records: types that are not read, files that are not FHIR, and faults."""
 
 import os
 from collections import Counter
@@ -22,6 +22,8 @@ class TypeInSource(NamedTuple):
 
 @dataclass
 class InputLog:
+    """Filled in while one conversion reads its input. A stray is a file in a folder or archive that holds no FHIR."""
+
     unread: Counter[TypeInSource] = field(default_factory=Counter)
     files: set[Source] = field(default_factory=set)  # the regular files that held data
     strays: list[Source] = field(default_factory=list)
@@ -37,13 +39,13 @@ class InputLog:
     bytes_total: int = 0
 
     def check_unchanged(self) -> None:
-        """A file that grew during the scan, as an unfinished download does, has been read only in part."""
+        """Fail if a file changed during the scan, as an unfinished download does: it was read only in part."""
         for source in self.files:
             if stamp_of(source.path) not in (source.stamp, GONE):
                 raise changed(source)
 
     def ledger_rows(self, with_records: Collection[str], findings: Findings) -> Iterator[LedgerRow]:
-        """For what has no key. `with_records` names the sources that have given some."""
+        """The ledger's rows for unread types, faults and strays. `with_records` names the sources that gave records."""
         unread = Counter[tuple[str, str]]()
         for found, count in self.unread.items():
             unread[found.type, found.source.name] += count
@@ -64,6 +66,7 @@ class InputLog:
             yield LedgerRow("", name, Verdict(EXCLUDED, "not FHIR"))
 
     def check_manifests(self, with_keys: Counter[TypeInSource], findings: Findings) -> None:
+        """Warn where an export's manifest lists more resources of a type than were found."""
         read = Counter[tuple[str, str]]()
         for found, count in (with_keys + self.unread).items():
             read[found.source.path, found.type] += count
@@ -81,7 +84,7 @@ def _may_stray(source: Source) -> bool:
 
 @dataclass
 class SourceLog:
-    """How a reader tells the intake about its one source."""
+    """Lets the reader of one source add that source's faults and notes to the InputLog."""
 
     input_log: InputLog
     source: Source

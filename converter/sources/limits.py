@@ -1,4 +1,4 @@
-"""What input may be, at most. docs/files.md states these."""
+"""The limits on the size and nesting of input. The manual states them too."""
 
 MAX_DEPTH = 100
 MAX_RESOURCES = 2_000_000_000  # of the types that are read: a position has 32 bits

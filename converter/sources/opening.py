@@ -1,4 +1,4 @@
-"""Turn the sources that a caller names into batches."""
+"""Turn the sources that a caller names into batches: paths, servers, open files, dicts and fhir.resources models."""
 
 import os
 import re
@@ -30,7 +30,7 @@ _DECLARATION = re.compile(r"\A\ufeff?<\?xml[^>]*\?>")
 def open_sources(
     sources: Any, config: Config, files: FileReader, cleanup: ExitStack, progress: Progress
 ) -> Iterator[Batch]:
-    """`cleanup` removes what was pulled from servers, once workers have read it."""
+    """Yield the batches of all sources. A server is pulled into a temporary folder, which `cleanup` removes."""
     single = isinstance(sources, str | os.PathLike) or is_resource(sources) or is_open_file(sources)
     if not single and (isinstance(sources, bytes) or not isinstance(sources, Iterable)):
         raise ConfigError(
@@ -92,7 +92,7 @@ def _for_a_pull() -> Iterator[Path]:
 
 
 def _short_names(paths: list[str]) -> dict[str, str]:
-    """The last part of each path, or as many parts as tell it from the others. Audit files hold no more."""
+    """Name each path for the audit files by its last part, or by as many parts as tell it from the others."""
     parts = {path: Path(os.path.abspath(path)).parts[1:] for path in paths}
     names: dict[str, str] = {}
     for length in range(1, max(map(len, parts.values()), default=0) + 1):
@@ -104,6 +104,7 @@ def _short_names(paths: list[str]) -> dict[str, str]:
 
 
 def server_for(source: str, config: Config) -> Server | None:
+    """The server that a source means, by its name in [servers] or as a URL. None if it is no server."""
     if source in config.servers:
         if not config.servers[source].url:
             raise ConfigError(f"servers.{source} has no url. Add it.")
@@ -150,7 +151,7 @@ def name_of(file: Any) -> str:
 
 
 def bytes_of(file: Any) -> IO[bytes]:
-    """From where it stands, whether it was opened for text or for bytes."""
+    """The rest of an open file as bytes, whether it was opened for text or for bytes."""
 
     def chunks() -> Iterator[bytes]:
         try:

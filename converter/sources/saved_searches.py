@@ -1,4 +1,4 @@
-"""Pages of searches that were saved as files, and whether they are all there."""
+"""Check whether all pages are there of searches that someone saved as files of Bundles."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -18,6 +18,8 @@ _HELD = "matches held"  # in place of the entries: each one's Type/id
 
 
 class Page(Struct, frozen=True, gc=False):
+    """What one Bundle says about the search that it is a page of."""
+
     where: str
     type: str  # empty if it holds no match
     total: int | None
@@ -70,7 +72,7 @@ def match_in_text(text: bytes) -> str:
 
 
 def envelope(bundle: Json, held: Iterable[str] | None = None) -> Json:
-    """A Bundle without its entries."""
+    """A Bundle without its entries. For a search, it keeps the Type/id of each match: `held`, if that is given."""
     kept = {name: bundle[name] for name in ELEMENTS if bundle.get(name) is not None} | {"resourceType": "Bundle"}
     if not may_be_a_search(bundle):
         return kept
@@ -85,13 +87,13 @@ def is_of_some_elements(bundle: Json) -> bool:
 
 
 def _links(bundle: Json) -> dict[str, str]:
-    """By relation. A server need not repeat a link letter for letter."""
+    """A Bundle's links by relation, with their parameters sorted: a server need not repeat a link letter for letter."""
     parts = {code(link, "relation"): unquote(string(link, "url")).partition("?") for link in many(bundle, "link")}
     return {name: path + mark + "&".join(sorted(query.split("&"))) for name, (path, mark, query) in parts.items()}
 
 
 def page_of(bundle: Json, where: str) -> Page | None:
-    """`bundle` is an envelope."""
+    """Read a Bundle that `envelope` has reduced. None if it is no page of a search."""
     links, held = _links(bundle), bundle.get(_HELD)
     total = number(bundle, "total") if held is not None and _is_searchset(bundle) else None
     has_previous = bool(links.get("previous") or links.get("prev"))
@@ -110,7 +112,7 @@ def page_of(bundle: Json, where: str) -> Page | None:
 
 
 def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[NoteAt]:
-    """Pages do not say which search they belong to, so those of one type and total are taken together."""
+    """Warn of searches with missing pages. Pages of one type and total are taken to be of one search."""
     pages = sorted(pages, key=lambda page: page.where, reverse=True)  # Of copies, the first by name is named.
     distinct = list({(page.keys or page.where, page.total, page.next_link): page for page in pages}.values())
     own_links, next_links = {page.own_link for page in distinct}, {page.next_link for page in distinct}
@@ -133,6 +135,7 @@ def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[NoteAt]
 
 
 def _judged(kind: str, total: int | None, pages: list[Page], own_links: set[str]) -> Note | None:
+    """The warning for one search's pages, by its total if it has one, else by their links. None if they are whole."""
     search = f"A saved search of {kind}" if kind else "A saved search"
     ends = [page for page in pages if not page.next_link]
     broken = [page for page in pages if page.next_link and page.next_link not in own_links]

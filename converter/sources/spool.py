@@ -1,4 +1,4 @@
-"""Keeps batches so that they can be read a second time."""
+"""Keep the scanned batches, so that the wanted resources in them can be read a second time, in full."""
 
 import os
 import tempfile
@@ -29,7 +29,7 @@ class Spool:
         self._kept: list[_Kept] = []
 
     def keep(self, batch: Batch) -> int:
-        """Returns the number to ask for it by."""
+        """Keep a batch, and return the number that `again` finds it by."""
         spooled = None
         if batch.span is None:
             try:
@@ -44,11 +44,11 @@ class Spool:
         return len(self._kept) - 1
 
     def sources(self) -> list[Source]:
-        """By the batches' numbers."""
+        """The source of each kept batch, by its number."""
         return [kept.batch.source for kept in self._kept]
 
     def again(self, number: int, documents: Collection[int]) -> Batch:
-        """The batch, for a worker that needs only these of its documents."""
+        """A kept batch, for a worker that needs only the documents with these numbers."""
         kept = self._kept[number]
         batch = kept.batch
         if kept.spooled:

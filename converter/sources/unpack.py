@@ -1,4 +1,4 @@
-"""From a batch's bytes to its resources, through lines, arrays, Bundles and nested Bundles."""
+"""Get the resources out of a batch's bytes, through lines, arrays, Bundles and nested Bundles."""
 
 import json
 import re
@@ -36,7 +36,7 @@ class ParsedResource(Struct, gc=False):
 
 
 class Unparsed(Struct, gc=False):
-    """A resource in a Bundle, of which only the outline has been read."""
+    """A resource in a Bundle, of which only the header (its type, id and whom it is about) has been parsed."""
 
     header: Header
     entry: Json  # its resource is JSON text
@@ -65,7 +65,7 @@ _decode_bundle = msgspec.json.Decoder(_Bundle, float_hook=Decimal).decode
 
 
 class Unpacker:
-    """A batch's documents are its lines, or all of it. Each gives the same items in the same order every time."""
+    """Unpacks one batch. Its documents are its lines, or else all of it, and each gives the same items every time."""
 
     def __init__(self, batch: Batch) -> None:
         self._batch, data = batch, batch.read()
@@ -75,7 +75,7 @@ class Unpacker:
         self.legacy_encoding, self._counts_lines = False, batch.by_line and batch.unit == "line"
 
     def parsed(self, number: int) -> Iterable[ParsedResource | Fault]:
-        """All of one document, parsed in full."""
+        """The resources and faults of one document, parsed in full."""
         text, batch = self.documents[number], self._batch
         try:
             values = [value := loads(text)]
@@ -87,7 +87,7 @@ class Unpacker:
         return (found for value in values for found in self._value(value, self._place(number), 0, deep))
 
     def items(self, number: int) -> Iterator[Unparsed | ParsedResource | Fault]:
-        """All of one document, with a Bundle's resources left unparsed where that is possible."""
+        """The resources and faults of one document, with a Bundle's resources left unparsed where that is possible."""
         if self.documents[number].isspace():
             return
         bundle = _bundle(self.documents[number]) if self.can_skip else None
@@ -128,7 +128,7 @@ class Unpacker:
         return Fault(self._batch.source, place, problem)
 
     def _leniently(self, data: bytes, place: Place) -> list[Any]:
-        """The slow path: another encoding, a byte-order mark, raw line breaks in strings, documents run together."""
+        """Parse what strict JSON refuses: another encoding, a byte-order mark, raw line breaks, joined documents."""
         try:
             text = data.decode()
         except UnicodeDecodeError:
@@ -186,6 +186,7 @@ class Unpacker:
 
 @lru_cache(maxsize=256)
 def is_plain_type(kind: str) -> bool:
+    """Whether the text could name a resource type other than Bundle."""
     return kind != "Bundle" and _TYPE.fullmatch(kind) is not None
 
 

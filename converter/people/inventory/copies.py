@@ -1,4 +1,4 @@
-"""Which of the resources that share a key count."""
+"""Choose which copy counts where the input has several resources with one Type/id."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -19,14 +19,19 @@ class Copies:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._kept: dict[int, Resource] = {}  # by the position of a copy that is dropped
-        # Positions of records whose equally new copies give another value.
+        # By DM variable: the positions of the records for which an equally new copy gives another value.
         self.contested: dict[str, set[int]] = {"BRTHDTC": set(), "SEX": set()}
 
     def kept_for(self, copy: Resource) -> Resource:
+        """The copy that is used in place of this one, which may be itself."""
         return self._kept.get(copy.position, copy)
 
     def choose(self, run: list[Resource], resolve: Resolve | None, rulings: Rulings) -> list[Resource]:
-        """The copies that count. The others' verdicts go into `rulings`. Without `resolve`, they are about nobody."""
+        """Of the resources in `run`, which share a key, return those that count. The others get their outcomes.
+
+        `resolve` finds the person whom a copy is about. It is None for types that are about nobody else, such as
+        Patient.
+        """
         by_site: dict[str, list[Resource]] = {}
         for resource in run:
             by_site.setdefault(resource.site, []).append(resource)
@@ -34,7 +39,7 @@ class Copies:
         return [self._newest(copies, rulings) for copies in apart]
 
     def _resources_in(self, run: list[Resource], resolve: Resolve | None) -> list[list[Resource]]:
-        """Copies of one key are one resource, unless they are about different people and no version orders them."""
+        """Split copies into distinct resources: those about different people, unless versions order them."""
         kind = run[0].type
         if resolve is None or any(resource.own_verdict == DELETED for resource in run):
             return [run]
@@ -55,6 +60,7 @@ class Copies:
         return [run]
 
     def _newest(self, copies: list[Resource], rulings: Rulings) -> Resource:
+        """Choose the newest copy by versionId, then by lastUpdated, and mark the others as duplicates."""
         numbered = all(copy.version.isdecimal() and len(copy.version) < 20 for copy in copies)
 
         def age(copy: Resource) -> tuple[int, float]:
@@ -79,6 +85,7 @@ class Copies:
         return newest
 
     def _contest(self, chosen: Resource, rivals: list[Resource]) -> None:
+        """Note where equally new copies of a person disagree on birth date or sex."""
         own = chosen.body
         for other in (rival.body for rival in rivals):
             if isinstance(own, Person) and isinstance(other, Person):

@@ -1,4 +1,8 @@
-"""The inventory: a record for each resource that has been read in full, and a head for the rest."""
+"""The inventory of the input: a record for each resource that has been read in full, and an index entry for the rest.
+
+Each resource has a position, which is its rank by Type/id. So positions do not depend on the order of files, pages or
+workers, and later steps use them both to name resources and to choose between equals.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -34,7 +38,7 @@ by_key = attrgetter("key")
 
 
 def _by_place(entries: IndexEntries) -> tuple[Array, list[InputPlace]]:
-    """Each row's index into the distinct places."""
+    """The distinct places that the index entries come from, and each row's index into them."""
     paths, path_of_batch = numbered([source.path for source in entries.sources])
     servers, server_of_key = numbered([(group_key.base, group_key.origin) for group_key in entries.group_keys])
     codes, pairs = pd.factorize(
@@ -48,13 +52,17 @@ def places_of(entries: IndexEntries) -> list[InputPlace]:
 
 
 def _stand_in(group_key: GroupKey, site: str) -> Resource:
+    """A record with no id that says of its person what every index entry of one group says."""
     record = Resource(group_key.type, "", _NO_FILE, group_key.base, 0, origin=group_key.origin, site=site)
     record.about, record.fallbacks, record.body = group_key.about, group_key.fallbacks, group_key.scope
     return record
 
 
 class EntryGroups:
-    """A chart is the heads of one type, at one site, that say the same of whom they are about."""
+    """The index entries, grouped by type, site and whom they are about, such as one patient's Observations.
+
+    Linking decides once for each group, not once for each resource.
+    """
 
     def __init__(self, entries: IndexEntries, sites: Sites) -> None:
         self.of_row = entries.group_key
@@ -66,31 +74,32 @@ class EntryGroups:
             self.of_row = codes.astype(np.int32)
             group_keys = [entries.group_keys[pair // len(names)] for pair in pairs.tolist()]
             group_sites = [names[pair % len(names)] for pair in pairs.tolist()]
-        # For each chart, a record that stands in for all of its heads. It lies in no file.
+        # For each group, a record that stands in for all of its entries. It lies in no file.
         self.stand_ins = list(map(_stand_in, group_keys, group_sites))
 
     def rows(self, by_group: list[bool]) -> Array:
+        """Turn a flag for each group into a mask of the index entries."""
         return np.array(by_group, bool)[self.of_row]
 
 
 @dataclass
 class ReadRequest:
-    """Heads to read in full."""
+    """The index entries whose resources are to be read in full."""
 
     entries: IndexEntries
     rows: Array
     positions: Array
-    # Where it is known whose they are. Otherwise they are read for every domain.
+    # For each row, whether its person is a subject. None if that is not known yet: it is then read for every domain.
     is_subjects: Array | None
 
 
 class Inventory:
-    """Records come in rounds, since linking and extraction ask for them. Their place is fixed here, once."""
+    """All resources. Linking and extraction ask for more of them to be read in full as they need them."""
 
     def __init__(self, scanned: Scanned, read: Callable[[ReadRequest, Records], None], run: Run) -> None:
-        """`read` adds the records of an order to those that it is given."""
+        """`read` reads the resources of a request in full, and adds them to the Records that it is given."""
         self.entries, self._read = scanned.entries, read
-        # As they lie in memory. Where the order does not matter, a pass over these is many times as fast.
+        # The records in the order in which they lie in memory. A pass over these is many times as fast as a sorted one.
         self.unordered: list[Resource] = []
         self.tables: defaultdict[str, list[pd.DataFrame]] = defaultdict(list)  # by domain
         self._waiting: list[WaitingRows] = []
@@ -119,11 +128,11 @@ class Inventory:
 
     @cached_property
     def resources(self) -> list[Resource]:
-        """The records so far, by position."""
+        """The records that have been read in full so far, in the order of their positions."""
         return sorted(self.unordered, key=attrgetter("position"))
 
     def read(self, chosen: Array, is_subjects: Array | None = None) -> list[Resource]:
-        """Read a mask of heads in full, with all their copies. Returns the new records."""
+        """Read in full the resources of a mask of index entries, with all their copies. Returns the new records."""
         records = Records()
         in_order = sorted(self._fetch(chosen, is_subjects, records), key=by_key)
         if in_order:
@@ -131,12 +140,14 @@ class Inventory:
         return in_order
 
     def read_referred(self, references: Iterable[str]) -> list[Resource]:
+        """Read in full the resources that these references can mean. Returns the new records."""
         return self.read(self.entries.referred_to_by(references))
 
     def at(self, position: int) -> Resource:
         return self.resources[bisect_left(self.resources, position, key=attrgetter("position"))]
 
     def take_waiting(self) -> list[WaitingRows]:
+        """Hand over, and forget, the rows that wait for a resource that they refer to."""
         waiting, self._waiting = self._waiting, []
         return waiting
 
@@ -145,7 +156,7 @@ class Inventory:
         return [PackedKeys(kind, of_type.ids, self.entry_positions[of_type.rows]) for kind, of_type in by_type]
 
     def _needed_for_linking(self, resources: list[Resource], person_references: set[str]) -> Array:
-        """The heads that linking cannot do without: copies of these records, and what is named in a person's place."""
+        """A mask of what linking must read first: copies of these records, and what is named as a subject or focus."""
         scopes = [*(record.body for record in resources), *(group_key.scope for group_key in self.entries.group_keys)]
         focuses = (focus for scope in scopes if isinstance(scope, Scope) for focus in scope.focus)
         relatives = (other for record in resources if isinstance(record.body, Kinship) for other in record.body.others)
@@ -161,7 +172,7 @@ class Inventory:
         return records.resources[earlier:]
 
     def _place(self, records: Records, in_order: list[Resource]) -> list[list[Resource]]:
-        """Order the copies of each key by content, and let rows name their records by position. Returns the copies."""
+        """Store new records and their rows. Copies of one key are ordered by content, and returned as a list each."""
         tables, spans = records.take_tables(), list(runs_of_one_key(in_order))
         if spans:
             copies = {copy.position: copy for span in spans for copy in in_order[span]}
@@ -182,6 +193,7 @@ class Inventory:
         return [in_order[span] for span in spans]
 
     def _admit(self, resources: list[Resource], runs: list[list[Resource]]) -> None:
+        """Give new records their site and first outcome, and make them known to the resolver."""
         site_of, contained = self._sites.by_place, [resource for resource in resources if resource.container]
         if any(site_of.values()):
             for resource in resources:
@@ -198,7 +210,7 @@ class Inventory:
         self.__dict__.pop("resources", None)
 
     def _with_their_containers(self, contained: list[Resource]) -> Rulings:
-        """What a resource contains is set aside with it."""
+        """A contained resource is excluded or rejected with its container."""
         rulings = Rulings()
         for resource in contained:
             holder = resource.container or resource
@@ -208,7 +220,7 @@ class Inventory:
 
 
 def assign_positions(resources: Sequence[Resource], entries: IndexEntries) -> tuple[Array, Array]:
-    """The positions of the records, which are sorted by key, and of the heads."""
+    """The positions of the records, which must be sorted by key, and those of the index entries."""
     entries_before = np.zeros(len(resources), np.int32)
     for kind, of_type in entries.by_type.items():
         # "0" is the character after the slash.
@@ -222,7 +234,7 @@ def assign_positions(resources: Sequence[Resource], entries: IndexEntries) -> tu
 
 
 def runs_of_one_key(resources: Sequence[Resource]) -> Iterator[slice]:
-    """In resources that are sorted by key."""
+    """The slices in which a key repeats, in a list of resources that is sorted by key."""
     keys = list(map(by_key, resources))
     start = stop = 0
     for place in compress(count(), map(eq, keys, islice(keys, 1, None))):
@@ -236,6 +248,6 @@ def runs_of_one_key(resources: Sequence[Resource]) -> Iterator[slice]:
 
 
 def by_content(resource: Resource) -> tuple[int, Account, str, str, str, int]:
-    """The order among copies."""
+    """The sort key for copies of one resource, which does not depend on the order of the input."""
     whole = resource.container or resource
     return whole.digest, whole.account, whole.base, whole.source.name, whole.source.path, whole.line

@@ -1,4 +1,4 @@
-"""Let a record see the resources that it points at, and remember which it used."""
+"""Give a record the resources that it refers to, such as its Medication, and remember which ones it used."""
 
 from collections.abc import Collection
 
@@ -20,7 +20,7 @@ class Lookups:
         self.used: list[int] = []
 
     def prepare(self, references: Collection[str]) -> list[Resource]:
-        """Read what these refer to, and what that refers on to. Returns the records that are new."""
+        """Read in full what these references point at, and what that points at in turn. Returns the new records."""
         if not references:
             return []
         inventory = self._inventory
@@ -29,10 +29,11 @@ class Lookups:
         return new + inventory.read_referred({one.referent.onward for one in inventory.unordered if one.referent})
 
     def context(self, near: Resource) -> Context:
+        """A context in which a domain can follow the references of the record `near`. They must be prepared."""
         self.used = []
 
         def find(reference: str) -> Referent | None:
-            # Its target may still be a head, and would seem to be missing.
+            # Otherwise its target may not have been read yet, and would seem to be missing.
             assert reference in self._prepared, "a domain follows a reference that is not among its needs"
             return self._find(reference, near)
 

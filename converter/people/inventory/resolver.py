@@ -1,4 +1,4 @@
-"""References, resolved to the one copy of a resource that counts."""
+"""Resolve a reference to the one copy of a resource that counts, by id, URL or identifier."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -13,15 +13,17 @@ from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
 from converter.people.inventory.copies import Copies
 from converter.records.model import Resource
 
-# A resource is compared by whom it is about, so those people are settled first.
+# Copies are compared by whom they are about, so the copies of those people are chosen first. Other types come last.
 _ORDER = {"Patient": 0, "ResearchStudy": 0, "Group": 0, "Practitioner": 0, "RelatedPerson": 1, "ResearchSubject": 1}
 
 _HUMANS = ("Patient", "RelatedPerson", "Person", "Practitioner")
 
 
 class Resolver:
+    """Knows the records that have been read in full. In its methods, `near` is the record that holds the reference."""
+
     def __init__(self, person_references: Iterable[str], findings: Findings) -> None:
-        """`person_references` are the references to whom each resource is about, read or not."""
+        """`person_references` has, for every resource of the input, the reference to whom it is about."""
         self._resources: list[Resource] = []
         self._single: dict[str, Resource] = {}
         self._several: dict[str, list[Resource]] = {}
@@ -32,7 +34,7 @@ class Resolver:
         self.copies = Copies(findings)
 
     def add(self, resources: Sequence[Resource], runs: list[list[Resource]]) -> Rulings:
-        """All copies of a key come together, and `runs` lists them. Returns the verdicts on those that do not count."""
+        """Add records. `runs` lists those that share a key. Returns the outcomes of the copies that do not count."""
         self._resources += resources
         for resource in resources:
             if holder := resource.container:
@@ -65,6 +67,7 @@ class Resolver:
         return self.resolve(reference, near) is None and bool(self.candidates(reference, near))
 
     def resolve(self, reference: str, near: Resource | None) -> Resource | None:
+        """The resource that a reference means, or None if there is none or more than one."""
         found = self._single.get(reference)
         if found is not None and (near is None or found.site == near.site):
             return found
@@ -72,6 +75,7 @@ class Resolver:
         return candidates[0] if len(candidates) == 1 else None
 
     def not_found(self, reference: str, near: Resource) -> Verdict:
+        """The outcome for a record whose reference to its person cannot be resolved."""
         shown = without_identifier(reference)
         if not reference:
             return Verdict(REJECTED, "reference not found", "it has no reference to the person that it is about")
@@ -81,6 +85,7 @@ class Resolver:
         return Verdict(REJECTED, "reference not found", f"{shown} is not in the input")
 
     def candidates(self, reference: str, near: Resource | None) -> list[Resource]:
+        """Every resource that a reference may mean. If its id finds none, the identifier beside it is tried."""
         found = self._as_written(reference, near)
         for fallback in near.fallbacks if near and not found else ():
             if fallback.reference == reference:
@@ -117,7 +122,7 @@ class Resolver:
         return _nearest(exact or (_at_site(unplaced, near) if len(self._named_bases.get(key, ())) < 2 else []), near)
 
     def has_several(self, key: str) -> bool:
-        """Whether sites, or patients, each have a resource of their own with this key."""
+        """Whether this key names several distinct resources, as it can at two sites or under two patients."""
         return key.partition("#")[0] in self._several
 
     def _with_key(self, key: str) -> list[Resource]:
@@ -125,7 +130,7 @@ class Resolver:
 
     @cached_property
     def _by_token(self) -> dict[str, list[Resource]]:
-        """By system|value, and by the value alone."""
+        """The records by each identifier that they have, as system|value and as the value alone."""
         found: dict[str, list[Resource]] = {}
         for resource in self._resources:
             if resource.tokens and not resource.container and self.copies.kept_for(resource) is resource:
@@ -144,6 +149,7 @@ class Resolver:
 
     @cached_property
     def _bases(self) -> dict[int, set[str]]:
+        """By position: the base URLs that a record or any of its copies came with."""
         found: dict[int, set[str]] = {}
         for resource in self._resources:
             if resource.base:
@@ -160,7 +166,7 @@ def _bare(base: str) -> str:
 
 
 def _at_site(candidates: list[Resource], near: Resource | None) -> list[Resource]:
-    """A reference never crosses from one site to another. Resources of no site are everyone's."""
+    """The candidates at the referrer's site, since a reference never crosses sites. Else those that have no site."""
     if near is None:
         return candidates
     own = [candidate for candidate in candidates if candidate.site == near.site]
@@ -168,7 +174,7 @@ def _at_site(candidates: list[Resource], near: Resource | None) -> list[Resource
 
 
 def _nearest(candidates: list[Resource], near: Resource | None) -> list[Resource]:
-    """Those in the referrer's own file, else in the folder closest to it."""
+    """The candidates in the referrer's own file, else those in the folder closest to it."""
     if len(candidates) < 2 or near is None:
         return candidates
     own = near.source.path.split(os.sep)

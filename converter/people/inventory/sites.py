@@ -1,4 +1,4 @@
-"""Which site each resource belongs to. Ids count within a site: two hospitals' Patient/1 are two people."""
+"""Decide which site each resource belongs to. Ids count within a site: two hospitals' Patient/1 are two people."""
 
 import hashlib
 import os
@@ -41,7 +41,7 @@ def different_people(one: Resource, other: Resource) -> bool:
 
 
 class InputPlace(NamedTuple):
-    """All that a resource's site follows from."""
+    """Where a resource came from: its file, its server's base URL and its meta.source. Its site follows from these."""
 
     path: str
     base: str
@@ -53,7 +53,7 @@ def place_of(resource: Resource) -> InputPlace:
 
 
 class Sites:
-    """By configuration, else by base URL where there are several, else where Patients with one id differ."""
+    """Each place's site: from [sites], else by base URL if there are several, else where equal Patient ids clash."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Sites:
         named: Mapping[str, Sequence[str]],
         findings: Findings,
     ) -> None:
-        """`places` are those of all resources, and `patients` the runs of Patients that share a key."""
+        """`places` are those of all resources. `patients` has a list for each Patient id that occurs more than once."""
         named_sites = NamedSites(named)
         configured = {place: named_sites.site_of(*place) for place in places}
         for name in named.keys() - configured.values():
@@ -76,7 +76,7 @@ class Sites:
         self.by_place = {place: site or _enclosing(place, inferred) for place, site in stated.items()}
 
     def adopted(self, run: list[Resource]) -> dict[int, str]:
-        """By position: a copy with no base URL belongs with the same resource at the one site that has it."""
+        """By position, a site for each copy that has none and is identical to a copy at the only site with one."""
         sited = [resource for resource in run if resource.site]
         if not self._several_bases or len({resource.site for resource in sited}) != 1:
             return {}
@@ -85,7 +85,7 @@ class Sites:
 
 
 def _labels(parts: Mapping[str, list[str]], direction: int) -> dict[str, str]:
-    """The shortest run of each one's parts, from the start (1) or the end (-1), that tells them all apart."""
+    """Name each by the fewest of its parts, from the start (1) or the end (-1), that tell all of them apart."""
     for length in range(1, max(map(len, parts.values()), default=0) + 1):
         labels = {
             place: re.sub(r"[^\w.]+", "-", anyascii("-".join(words[::direction][:length][::direction]))).strip("-")
@@ -97,7 +97,7 @@ def _labels(parts: Mapping[str, list[str]], direction: int) -> dict[str, str]:
 
 
 def _inferred(patients: list[list[Resource]], findings: Findings) -> dict[str, str]:
-    """The site of each folder, file or meta.source that has to be kept apart from another."""
+    """Make up a site for each folder, file or meta.source whose Patient differs from another's with the same id."""
     places: set[str] = set()
     for run in patients:
         # One copy for each content and folder is enough, and keeps this from growing with the square of the copies.
@@ -114,6 +114,7 @@ def _inferred(patients: list[list[Resource]], findings: Findings) -> dict[str, s
 
 
 def _enclosing(place: InputPlace, inferred: Mapping[str, str]) -> str:
+    """The inferred site of a place's meta.source, or of the nearest folder around it that has one."""
     path = place.path
     while inferred and path not in inferred and path != os.path.dirname(path):
         path = os.path.dirname(path)
@@ -121,7 +122,7 @@ def _enclosing(place: InputPlace, inferred: Mapping[str, str]) -> str:
 
 
 def _diverging(one: Resource, other: Resource) -> list[str]:
-    """The two folders or files at which their paths part; for one file, their two meta.source values."""
+    """The two folders or files at which two resources' paths part. Within one file, their two meta.source values."""
     for place, (a, b) in enumerate(zip(*(r.source.path.split(os.sep) for r in (one, other)), strict=False)):
         if a != b:
             return [os.sep.join(r.source.path.split(os.sep)[: place + 1]) for r in (one, other)]
@@ -129,7 +130,10 @@ def _diverging(one: Resource, other: Resource) -> list[str]:
 
 
 class NamedSites:
-    """An entry's path is taken literally as far as it exists, so `Study [2025]` is a folder and not a pattern."""
+    """Matches a place against the paths, patterns and URLs of [sites].
+
+    A path is taken literally as far as it exists, so `Study [2025]` is a folder and not a pattern.
+    """
 
     def __init__(self, entries: Mapping[str, Sequence[str]]) -> None:
         self._resolved = cache(_resolved)
@@ -141,7 +145,7 @@ class NamedSites:
         self._sites = list(entries)
 
     def site_of(self, path: str, *urls: str) -> str:
-        """The first site that matches, or "". Where a link lies counts before where it leads."""
+        """The first site that matches, or "". A symbolic link's own path counts before that of its target."""
         splits = [*self._splits(path)] if self._paths else []
         found = self._sites_at(splits)
         found |= {site for site, entry in self._urls for url in urls if _is_within(url, entry, "/")}
@@ -159,7 +163,7 @@ class NamedSites:
         }
 
     def _splits(self, path: str) -> Iterator[_Split]:
-        """Each way to split the path, from the shortest first half to the longest."""
+        """Each way to split the path into a part that exists and the rest, from the shortest first part on."""
         parts = PurePath(os.path.normcase(path)).parts
         for length in range(1, len(parts) + 1):
             if not (start := self._resolved(parts[:length])):

@@ -1,4 +1,4 @@
-"""The study's decisions, matched to records."""
+"""Apply the study's table of decisions: who is or is not one person, relationships, APIDs and exclusions."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +20,8 @@ from converter.terms import roles
 
 
 class MatchedDecision(NamedTuple):
+    """A row of the table, with the records that its `resource` and `other` name."""
+
     decision: Decision
     record: Resource
     other: Resource | None
@@ -42,14 +44,14 @@ class Overruled:
 
 
 def decision_text(decision: Decision) -> Message:
-    """A decision as the trace and the ledger give it."""
+    """Word a decision for the trace and the ledger."""
     other = (" ", Reference(decision.other)) if decision.action in (SAME, DIFFERENT) else ()
     value, reason = decision.value and f" {decision.value}", decision.reason and f": {decision.reason}"
     return (decision.action, *other, f"{value} in {decision.where}{reason}")
 
 
 def label(record: Resource, resolver: Resolver) -> str:
-    """How a table names a record: by its key, and where several have that, by their patient and site too."""
+    """A record's name in review.csv and decisions: its key, with its patient and site if several records have that."""
     if not resolver.has_several(record.key):
         return record.key
     patient = resolver.resolve(record.about, record) if record.about else None
@@ -58,6 +60,8 @@ def label(record: Resource, resolver: Resolver) -> str:
 
 
 class AppliedDecisions:
+    """The decisions whose records are in the input. Each of the others gets a warning."""
+
     def __init__(self, table: list[Decision], inventory: Inventory, findings: Findings) -> None:
         self._inventory, self._findings = inventory, findings
         keys = {
@@ -76,13 +80,14 @@ class AppliedDecisions:
             assert other
             self.apart.setdefault(record.position, set()).add(other.position)
             self.apart.setdefault(other.position, set()).add(record.position)
-        # Records of a relative who is the patient themselves.
+        # By position: relatives' records that a decision says are the patient themselves.
         self.selves: dict[int, MatchedDecision] = {}
 
     def of(self, action: str) -> list[MatchedDecision]:
         return [matched for matched in self.matched if matched.decision.action == action]
 
     def refuse(self, decision: Decision, why: str) -> None:
+        """Warn that a decision is not used, and why."""
         self._findings.add("unused-decision", f"{decision.where} ({decision.resource})", f"A decision {why}")
 
     def _match(self, decision: Decision) -> MatchedDecision | None:
@@ -114,7 +119,7 @@ class AppliedDecisions:
         return found[0] if len(found) == 1 else None
 
     def excluded_records(self) -> Rulings:
-        """With what they contain. People go once it is known which records are theirs."""
+        """Exclude the records that decisions name, with what they contain. People are excluded later, once merged."""
         verdicts = {one.record.position: one.verdict for one in self.of(EXCLUDE) if not _is_a_person(one.record)}
         for record in self._inventory.unordered if verdicts else ():
             if record.container and record.container.position in verdicts:
@@ -125,7 +130,7 @@ class AppliedDecisions:
         return [one.record for one in self.of(EXCLUDE) if one.record.type in ("Patient", "Person") and one.record.body]
 
     def excluded_people(self, identity: Identity) -> Rulings:
-        """A record of a subject as someone's relative takes only itself away."""
+        """Exclude every record of each excluded person. A subject's record as someone's relative goes alone."""
         rulings = Rulings()
         for one in (one for one in self.of(EXCLUDE) if _is_a_person(one.record)):
             is_subject = identity.root(one.record.position) in identity.subjects
@@ -134,7 +139,7 @@ class AppliedDecisions:
         return rulings
 
     def overruled(self) -> dict[int, Overruled]:
-        """By position, the records as the decisions leave them."""
+        """Copies of the records that a decision changes, by position."""
         found = {}
         for matched in self.of(SAME):
             for record in filter(None, (matched.record, matched.other)):
@@ -148,7 +153,7 @@ class AppliedDecisions:
         return found
 
     def on_whole_people(self) -> list[MatchedDecision]:
-        """The decisions on a relationship whose records state none, such as a Patient."""
+        """The relationship decisions about a record that states no relationship itself, such as a Patient."""
         return [one for one in self.of(RELATIONSHIP) if not _is_on_a_record(one)]
 
     def withdraw(self, matched: MatchedDecision, why: str) -> None:
@@ -156,7 +161,7 @@ class AppliedDecisions:
         self.refuse(matched.decision, why)
 
     def merge(self, identity: Identity) -> None:
-        """This goes before any evidence."""
+        """Merge the records that `same` decisions join. This runs before any link or identifier is looked at."""
         matched, resolver = [one for one in self.of(SAME) if self._are_usable(one)], self._inventory.resolver
         people = decisions.same_people(one.decision for one in matched)
         named = {
@@ -179,17 +184,18 @@ class AppliedDecisions:
 
 
 def _is_a_person(record: Resource) -> bool:
-    """A family history is one account of a person, and can be wrong by itself."""
+    """Whether excluding the record excludes its person. A family history is one account, and can be wrong alone."""
     return isinstance(record.body, Person) and not is_history(record)
 
 
 def _is_on_a_record(matched: MatchedDecision) -> bool:
+    """Whether the decision replaces a relationship that its record states."""
     stated = matched.record.body
     return isinstance(stated, Person | Kinship) and stated.relation is not None
 
 
 def _singled_out(record: Resource) -> Resource:
-    """A decision on one entry about the family as a group says nothing of the other entries."""
+    """Detach an entry about "the family" from the chart's other such entries, so a decision applies to it alone."""
     person = record.body
     if not isinstance(person, Person) or person.particulars.entry_key != roles.FAMILY_MEMBER:
         return record

@@ -1,4 +1,7 @@
-"""Whose is each clinical record? A record can also be what makes someone an associated person."""
+"""Decide which person each clinical record is about.
+
+A record can also bring a new associated person into the study, as an adverse event of a subject's nurse does.
+"""
 
 from collections.abc import Iterable
 
@@ -24,6 +27,8 @@ _PARTIAL_POOL = Note("partial-pool", "Members of a group who are not associated 
 
 
 class _Inherited(SetAside):
+    """Raised with the outcome that a record takes over from its missing or excluded person."""
+
     def __init__(self, verdict: Verdict) -> None:
         self.verdict = verdict
 
@@ -33,7 +38,7 @@ def _scope(record: Resource) -> Scope:
 
 
 class Attribution:
-    """Works alike on a record and on a chart's stand-in."""
+    """Its methods take a record, or the stand-in for a group of index entries that are about one person."""
 
     def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, plan: Plan) -> None:
         self._directory, self._resolver, self._standing, self._study = (
@@ -47,7 +52,7 @@ class Attribution:
         self.groups: dict[int, Resource] = {}
 
     def needs_reading(self, stand_in: Resource) -> bool:
-        """Whether a chart's heads say too little: its records may bring a new person, or have a fault to report."""
+        """Whether a group's resources must be read in full: they may bring a new person, or have a fault to report."""
         scope = _scope(stand_in)
         # Which of several resources a reference means depends on the file that it is in.
         if any(self._resolver.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
@@ -58,7 +63,7 @@ class Attribution:
             return aside.verdict.outcome == REJECTED
 
     def introduces(self, record: Resource) -> bool:
-        """Whether the record gives a tie to someone who is neither a subject nor a subject's relative."""
+        """Whether the record brings in someone who is neither a subject nor a subject's relative."""
         scope = _scope(record)
         if not (scope.focus or scope.studies) or self._studies.are_all_others(scope.studies, self._study, record):
             return False
@@ -71,7 +76,7 @@ class Attribution:
         return self._subject_who_tells(record) != NOBODY or self._names_this_study(record, scope)
 
     def introduce(self, records: Iterable[Resource], lookups: Lookups) -> Rulings:
-        """This goes first, so that the rest of each new person's chart finds them."""
+        """Add the people whom these records bring in. Call it before `place`, so that their other records find them."""
         rulings, donors = Rulings(), set[int]()
         for record in sorted(records, key=lambda record: not _scope(record).suspects):
             person, subject = self._person(record), self._subject_who_tells(record)
@@ -92,14 +97,14 @@ class Attribution:
         return rulings
 
     def whose(self, record: Resource) -> int | Verdict:
-        """The number of its person, or why it has none."""
+        """The number of the record's person, or the outcome that says why it has none in the study."""
         try:
             return self._owner(record, self._person(record), _scope(record))
         except SetAside as aside:
             return aside.verdict
 
     def place(self, records: Iterable[Resource]) -> Rulings:
-        """Give each clinical record its owner. A rejected one too: its fault matters only if it is wanted."""
+        """Store each clinical record's person, even a rejected one's: its fault matters only if it is wanted."""
         rulings, owners = Rulings(), self._directory.people.owners
         for record in records:
             verdict = self._standing.of(record)
@@ -112,7 +117,7 @@ class Attribution:
         return rulings
 
     def close_groups(self) -> Rulings:
-        """A group with listed members is a pool of the associated persons among them, with all their ties."""
+        """Make each Group a pool of the associated persons among its members, with all of their relationships."""
         directory, rulings = self._directory, Rulings()
         for group in list(self.groups.values()):
             assert isinstance(group.body, Group)
@@ -128,6 +133,7 @@ class Attribution:
         return rulings
 
     def _follow(self, reference: str, near: Resource) -> Resource:
+        """The record of the person or Group that a reference means. Raises if there is none that can be used."""
         found = self._resolver.resolve(reference, near) or self._one_person_among(
             self._resolver.candidates(reference, near)
         )
@@ -146,12 +152,12 @@ class Attribution:
         return found
 
     def _one_person_among(self, records: list[Resource]) -> Resource | None:
-        """An identifier can find several records of one person."""
+        """One of the records if all are the same person's, as those that one identifier finds can be."""
         numbers = set(map(self._directory.number_of, records))
         return records[0] if len(numbers) == 1 and NOBODY not in numbers else None
 
     def _person(self, record: Resource) -> Resource:
-        """The focus where there is one, else the subject. Who reports or performs never counts."""
+        """Whom a record is about: its focus if it has one, else its subject. Who reports or performs never counts."""
         focus = _scope(record).focus
         if not focus:
             holder = record.container
@@ -176,16 +182,17 @@ class Attribution:
         return any(self._studies.is_within(study, self._study, record) for study in scope.studies)
 
     def _subject_who_tells(self, record: Resource) -> int:
-        """The subject in whose chart a record about someone else lies."""
+        """For a record with a focus, the number of the subject in whose chart it lies. Else NOBODY."""
         chart = self._resolver.resolve(record.about, record) if _scope(record).focus else None
         return self._directory.subject_of(chart) if chart else NOBODY
 
     def _is_relative_of_subject(self, person: Resource) -> bool:
-        """By a relative's record, which says more than a clinical record can."""
+        """Whether a relative's record has brought this person in. That says more than a clinical record can."""
         number = self._directory.number_of(person)
         return number != NOBODY and number < self._directory.relatives_end
 
     def _claim(self, person: Resource, claim: RelationshipClaim) -> None:
+        """Give a relationship to a person, or to a Group and to those of its members who have no better one."""
         members = self._members(person)
         if person.type == "Group" and members and all(self._directory.subject_of(m) != NOBODY for m in members):
             return
@@ -202,6 +209,7 @@ class Attribution:
         return [member for member in found if member and member.type in PERSON_TYPES and not self._standing.of(member)]
 
     def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
+        """The number of a record's person. Raises if the record or the person is not of this study."""
         directory = self._directory
         if self._studies.are_all_others(scope.studies, self._study, record):
             raise Excluded("another study")

@@ -1,4 +1,4 @@
-"""Who the study's subjects are."""
+"""Select the study's subjects: by ResearchSubject, a Group, a list of patients, or else every Patient."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,13 +26,15 @@ _OTHER_STUDY = Verdict(EXCLUDED, "another study")
 
 @dataclass
 class SelectedCohort:
+    """The Patients that are subjects, before those who are one person are merged."""
+
     description: str
     patients: list[Resource] = field(default_factory=list)
-    # By the Patient's position.
+    # The ResearchSubjects, by their Patient's position.
     enrolments: dict[int, list[Resource]] = field(default_factory=dict)
     study: str = ""
-    groups: list[Resource] = field(default_factory=list)  # those that name it
-    # On ResearchSubjects and ResearchStudies.
+    groups: list[Resource] = field(default_factory=list)  # the Groups that list its members
+    # The outcomes of ResearchSubjects and ResearchStudies.
     rulings: Rulings = field(default_factory=Rulings)
 
 
@@ -55,12 +57,16 @@ class _InStudy(NamedTuple):
 
 
 class Studies:
-    """A site's ResearchStudy is part of the whole one. Studies go by id, which is the same at every site."""
+    """Says whether a reference means this study. A site's ResearchStudy is `partOf` the whole one.
+
+    Studies are known by their id, which is the same at every site. `near` is the record that holds the reference.
+    """
 
     def __init__(self, resolver: Resolver) -> None:
         self._resolver = resolver
 
     def chain(self, reference: str, near: Resource | None) -> list[Resource]:
+        """The ResearchStudy that a reference means, then each that it is part of, as far as they are in the input."""
         found: list[Resource] = []
         while (study := next(iter(self._resolver.candidates(reference, near)), None)) and isinstance(study.body, Study):
             if any(study is earlier for earlier in found):
@@ -91,7 +97,7 @@ class Studies:
         return any(_is_copy(study, this) for study in self.chain(reference, near) for this in own)
 
     def is_unknown(self, reference: str, this_study: str, near: Resource) -> bool:
-        """Whether nothing shows which study is meant: not the input, an id, or a number in this study's register."""
+        """Whether nothing shows which study is meant: not the input, an id, or an identifier in this study's system."""
         if split(reference)[1].startswith("ResearchStudy/") or self.chain(reference, near):
             return False
         system = reference.partition(BY_IDENTIFIER)[2].rpartition("|")[0]
@@ -103,7 +109,7 @@ def _systems(tokens: Iterable[str]) -> set[str]:
 
 
 def _is_copy(study: Resource, other: Resource) -> bool:
-    """They share an identifier, and differ in no system. Two studies can share a grant's number."""
+    """Whether two studies share an identifier and differ in none of one system. A shared grant number is not enough."""
     shared = set(study.tokens) & set(other.tokens)
     return bool(shared) and _systems(study.tokens) & _systems(other.tokens) == _systems(shared)
 
@@ -138,7 +144,7 @@ def select(
     findings: Findings,
     given: Listing | None,
 ) -> SelectedCohort:
-    """`given` are the Patients of the sponsor's crosswalk."""
+    """Choose the cohort as [cohort] says. `given` are the Patients of the sponsor's crosswalk, which go before that."""
     resolver, choice = inventory.resolver, config.cohort
     studies = Studies(resolver)
     lineages: dict[tuple[str, str], list[str]] = {}
@@ -187,7 +193,10 @@ def select(
 
 
 def _is_in_a_copy(enrolment: Resource, this_study: str, resolver: Resolver) -> bool:
-    """Of two ResearchStudies that lie side by side, [cohort] study chooses one, whatever their identifiers."""
+    """Whether a ResearchSubject names a copy of this study, which it contains or which its site has instead.
+
+    Where both ResearchStudies are at hand, [cohort] study chooses one, whatever their identifiers.
+    """
     assert isinstance(enrolment.body, Enrolment)
     named = enrolment.body.study
     is_apart = named.startswith("#") or not resolver.candidates(this_study, enrolment)
@@ -200,7 +209,7 @@ def _is_used(study: Resource, this_study: str, studies: Studies) -> bool:
 
 
 def inherited(person: Resource, standing: Standing) -> Verdict:
-    """The verdict on a record whose person is not converted."""
+    """The outcome for a record whose person is excluded, rejected, or no person at all."""
     verdict = standing.of(person)
     if verdict is None or verdict.outcome == CONVERTED or person.type not in PEOPLE_AND_COHORTS:
         return Verdict(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
@@ -217,6 +226,7 @@ def _this_study(
     is_fixed: bool,
     findings: Findings,
 ) -> str:
+    """The key of the ResearchStudy that is being converted; empty if that cannot be told."""
     known = usable.get("ResearchStudy", ())
     found = sorted({lineage[-1] for _, lineage in enrolments})
     if config.cohort.study:
@@ -241,6 +251,7 @@ def _some(keys: list[str]) -> str:
 
 
 def listed(group: str | None, path: Path | None, inventory: Inventory, findings: Findings) -> Listing:
+    """The usable Patients of a Group, or else of the list of patients at `path`."""
     resolver, groups = inventory.resolver, []
     if group:
         key = normal(group, "Group")
@@ -275,7 +286,7 @@ def _of_list(path: Path | None, resolver: Resolver, findings: Findings) -> Itera
 
 
 def find_listed(reference: str, resolver: Resolver) -> Resource | str:
-    """The Patient, or why there is none."""
+    """The Patient that a row of a list names, or else the words for why there is none."""
     found = [patient for patient in resolver.candidates(reference, None) if patient.type == "Patient"]
     if found:
         return found[0] if len(found) == 1 else "is more than one Patient; give BASE/Patient/id"

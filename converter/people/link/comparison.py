@@ -1,4 +1,4 @@
-"""Whether two records could be one person, and what agrees and differs between them."""
+"""Compare two people's records: whether they could be one person, and what agrees and differs between them."""
 
 from collections.abc import Callable, Collection
 from operator import attrgetter
@@ -15,7 +15,7 @@ as_person: Callable[[Resource], Person] = attrgetter("body")
 
 
 class Traits(NamedTuple):
-    """Records with equal traits are compared once, so a trait is left out where it cannot matter."""
+    """What a comparison looks at. Records with equal traits are compared once, so callers blank what cannot matter."""
 
     sex: str
     birth: str
@@ -25,12 +25,12 @@ class Traits(NamedTuple):
     roles: tuple[str, ...]
     is_chart: bool
     is_of_multiple_birth: bool
-    relative_of: int = NOBODY  # a Patient's position
+    relative_of: int = NOBODY  # the position of the Patient whose relative it is
     position: int = NOBODY
 
 
 class Comparison(NamedTuple):
-    """It shows no name, number or date."""
+    """What agrees and what differs, in words for review.csv. It shows no name, identifier or date."""
 
     agrees: str
     differs: str
@@ -61,6 +61,7 @@ def _differ(one: str, other: str) -> bool:
 
 
 def same_demographics(one: Traits, other: Traits) -> bool:
+    """Whether sex, birth order and birth date agree, as far as both records state them."""
     return not (
         _differ(one.sex, other.sex) or _differ(one.birth_order, other.birth_order) or disagree(one.birth, other.birth)
     )
@@ -85,13 +86,14 @@ def roles_conflict(ones: Collection[str], others: Collection[str]) -> bool:
 
 
 def are_other_names(names: Collection[str], given: Collection[str], other: Traits) -> bool:
-    """A family shares its surname and its numbers, and a surname can change. So given names decide."""
+    """Whether the names are different people's. Surnames are shared and can change, so given names decide."""
     return bool(names and other.names) and not (
         could_match(names, other.names) or could_match(given, other.given_names)
     )
 
 
 def could_share_an_identifier(one: Traits, other: Traits) -> bool:
+    """Whether two records that have the same identifier may be merged for it. Relatives can share a number."""
     if not same_demographics(one, other) or are_other_names(one.names, one.given_names, other):
         return False
     is_same_name = share_a_full_name(one.names, other.names)
@@ -109,7 +111,10 @@ def could_share_an_identifier(one: Traits, other: Traits) -> bool:
 
 
 def are_a_generation_apart(one: Resource, other: Resource) -> bool:
-    """Some systems link a newborn's Patient to its mother's, although a link means one person."""
+    """Whether two Patients have other names and could be parent and child.
+
+    Some systems link a newborn's Patient to its mother's, although a link means one person.
+    """
     own, others = as_person(one), as_person(other)
     if not (one.type == other.type == "Patient" and own.birth and others.birth and own.names and others.names):
         return False
@@ -119,7 +124,7 @@ def are_a_generation_apart(one: Resource, other: Resource) -> bool:
 
 
 def compare(one: Resource, other: Resource) -> Comparison:
-    """What only one of the records states is in neither list."""
+    """List what agrees and what differs. What only one of the records states is in neither list."""
     first, second = traits_of(one), traits_of(other)
     agrees, differs = list[str](), list[str]()
     if first.names and second.names:

@@ -1,4 +1,4 @@
-"""Each participation's date of consent."""
+"""Find each participation's date of informed consent (RFICDTC) in the Consents that its ResearchSubjects name."""
 
 from msgspec.structs import replace
 
@@ -12,7 +12,7 @@ from converter.records.run import Run
 
 
 def add_consents(directory: PersonDirectory, enrolments: list[Resource], inventory: Inventory, run: Run) -> Rulings:
-    """The first Consent counts, and becomes one of the participation's sources."""
+    """Give each participation the date of its earliest Consent. Returns the outcomes of the Consents that are used."""
     asking = {
         one.position: (one, one.body.consents)
         for one in enrolments

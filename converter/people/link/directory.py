@@ -1,4 +1,4 @@
-"""The growing list of people, and what is claimed about each."""
+"""Number the people of the study as linking finds them, and collect what the records say of their relationships."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -22,24 +22,28 @@ _NOTHING_COLLECTED = Collected("", "")
 
 
 class PersonDirectory:
+    """Fills in `people`. Subjects are added first, then their relatives, then those whom a clinical record brings."""
+
     def __init__(self, people: People, identity: Identity, resolver: Resolver, config: Config) -> None:
         self.people, self.identity, self._resolver, self._named_sites = people, identity, resolver, config.sites
         self._srel = SrelTerms(config.relationships)
-        self._numbers = people.owners[:]  # by the position of a cluster's root
+        self._numbers = people.owners[:]  # each person's number, by the position of their root record
         self._claims: list[RelationshipClaim | list[RelationshipClaim] | None] = []
-        # A record of oneself stands for the Patient.
+        # By position: the Patient that a relative's record turns out to describe.
         self.stands_for: dict[int, Resource] = {}
         # People numbered below this are subjects or their relatives; later ones came with a clinical record.
         self.relatives_end = 0
-        # By the position of a cluster's root: the relationship that the study gives that person, to whomever.
+        # By the position of a person's root record: the relationship that a decision gives them, to any subject.
         self.decided: dict[int, Relation] = {}
-        self.charts: list[Resource] = []  # by subject: the current one
+        self.charts: list[Resource] = []  # by subject: their current Patient
 
     def number_of(self, record: Resource) -> int:
+        """The number of the person whom this record describes, or NOBODY if they are not in the study."""
         position = record.position
         return self._numbers[self.identity.root(position) if position in self.identity.evidence else position]
 
     def subject_of(self, record: Resource) -> int:
+        """The same number if that person is a subject, else NOBODY."""
         number = self.number_of(record)
         return number if number < len(self.people.participations) else NOBODY
 
@@ -55,7 +59,7 @@ class PersonDirectory:
         return number
 
     def claim(self, record: Resource, claim: RelationshipClaim) -> int:
-        """Record a tie. Its person becomes an associated person, if not known already."""
+        """Add a relationship, and return its person's number. Someone new becomes an associated person."""
         number, root = self.number_of(record), self.identity.root(record.position)
         if root in self.decided and not claim.relation.is_decided:
             decided = replace(self.decided[root], codings=claim.relation.codings)
@@ -73,7 +77,7 @@ class PersonDirectory:
             self._claims[number] = claim if earlier is None else [earlier, claim]
 
     def claim_relatives(self, families: Mapping[int, list[Resource]]) -> None:
-        """`families` are the records of each subject's relatives."""
+        """Add the relationship that each relative's record states. `families` has those records by subject."""
         numbers, claims, merged = self._numbers, self._claims, self.identity.evidence
         for subject, family in families.items():
             for relative in family:
@@ -91,7 +95,7 @@ class PersonDirectory:
         self.relatives_end = len(self._claims)
 
     def add_inverse_relationships(self) -> None:
-        """A tie between two subjects is listed from both ends."""
+        """Where one subject is another's relative, add the relationship in the other direction too."""
         for number, claims in list(enumerate(map(list, map(self.claims_of, range(self.people.subject_count))))):
             for same in by_target(claims).values() if claims else ():
                 for claim in decisive_claims(same):
@@ -112,7 +116,10 @@ class PersonDirectory:
         return claims if isinstance(claims, list) else [claims] if claims else []
 
     def close(self, records: Iterable[Resource]) -> Rulings:
-        """Give each person's own records their owner, and settle names and ties."""
+        """Finish `people`: whose each of these records is, what each APID is made from, and the SREL terms.
+
+        Returns the outcomes of the records whose person is not in the study.
+        """
         people, srel, rulings = self.people, self._srel, Rulings()
         naming_records: list[Resource | None] = [None] * len(self._claims)
         for record in records:
@@ -129,7 +136,7 @@ class PersonDirectory:
             about = naming_record.about
             if about and not about.startswith("Patient/") and (patient := self._resolver.resolve(about, naming_record)):
                 about = patient.key
-            # Entries come and go from cut to cut, and the family or the mother that they are about stays.
+            # Family history entries come and go between data cuts. The relative whom they are about stays.
             entry = naming_record.body.particulars.entry_key if isinstance(naming_record.body, Person) else ""
             if entry == roles.FAMILY_MEMBER:
                 people.families.append(len(people.names))
@@ -154,7 +161,10 @@ class PersonDirectory:
         return rulings
 
     def _tell_apart(self, naming_records: list[Resource | None]) -> None:
-        """A site that was only inferred enters a name only where it must, so that other APIDs stay as they were."""
+        """Add the site to the texts that APIDs are made from, where it is a named one or two texts are equal.
+
+        An inferred site is added only where it must be, so that other APIDs stay as they were.
+        """
         names, first = self.people.names, self.people.subject_count
         if not self._named_sites and len(set(names)) == len(names):
             return
@@ -167,6 +177,6 @@ class PersonDirectory:
 
 
 def _naming_order(record: Resource) -> tuple[bool, bool, str, str]:
-    """APID comes from the person's own chart where there is one: more families add relatives' records, not charts."""
+    """The sort key for the record that an APID is made from. A Patient goes first: later data cuts rarely add one."""
     is_entry = isinstance(record.body, Person) and bool(record.body.particulars.entry_key)
     return record.type != "Patient", is_entry, record.key, record.site

@@ -1,4 +1,4 @@
-"""Once everyone has a number: the ties and decisions that the trace must show, and the study's own APIDs."""
+"""Record for the audit trace why people were related or merged, and apply the APIDs that the study has decided."""
 
 from converter.audit.findings import Findings, Note
 from converter.audit.messages import parts_of
@@ -23,7 +23,10 @@ _NO_INVERSE = "A subject has a role of the study's own in someone else's chart; 
 def record_relationships(
     related: Relatives, directory: PersonDirectory, inventory: Inventory, findings: Findings
 ) -> Rulings:
-    """Returns the verdicts on kinship Observations."""
+    """Record each relationship that comes from outside a subject's chart, and warn where its two directions conflict.
+
+    Returns the outcomes of the Observations that state a kinship.
+    """
     people = directory.people
     rulings = Rulings(
         {
@@ -43,8 +46,8 @@ def record_relationships(
             findings.add("unknown-relationship", source.key, _NO_INVERSE)
         if isinstance(source.body, Kinship) and rulings.verdicts.get(source.position) != STATES_A_RELATIONSHIP:
             rulings.verdicts[source.position] = STATES_A_RELATIONSHIP
-            settled = people.answered_notes.get(source.position, ())
-            findings.add_notes((n for n in source.remarks if isinstance(n, Note) and n not in settled), source.key)
+            answered = people.answered_notes.get(source.position, ())
+            findings.add_notes((n for n in source.remarks if isinstance(n, Note) and n not in answered), source.key)
     has_two_ends = {*range(people.subject_count), *(person for person, _ in people.trace_evidence)}
     sources = {
         source
@@ -60,6 +63,7 @@ def record_relationships(
 
 
 def record_decisions(decided: AppliedDecisions, directory: PersonDirectory) -> None:
+    """Add each decision to the evidence of the records that it names, and warn of those that name nobody here."""
     people = directory.people
     for matched in decided.matched:
         decision = matched.decision

@@ -1,4 +1,4 @@
-"""Every stated kinship between two people of the study, for the pedigree and the family trees."""
+"""Collect every stated kinship between two people of the study, for the pedigree file and the family trees."""
 
 import heapq
 from collections import Counter
@@ -30,7 +30,10 @@ def pedigree_edges(
     findings: Findings,
     persons: Iterable[int],
 ) -> tuple[list[PedigreeEdge], Rulings]:
-    """Ties to subjects are those of `persons`. With the verdicts on the records that give nothing else."""
+    """The kinships of `persons` to subjects, and all that are stated between other people.
+
+    Also returns the outcomes of the records that are used for nothing else.
+    """
     people, rulings = directory.people, Rulings()
     known = [record for record in related.everyone if people.owners[record.position] != NOBODY]
     not_individuals = {*people.families, *(people.owners[group.position] for group in groups)}
@@ -77,12 +80,12 @@ def _to_subjects(directory: PersonDirectory, persons: Iterable[int]) -> Iterator
 
 
 def _of_a_fetus(relation: Relation) -> Relation:
-    """Where the chart is the fetus's own, its parents are parents like any other."""
+    """Turn "mother of a fetus" into "mother", and so for the father, where the chart is the fetus's own."""
     return replace(relation, roles=tuple(_PARENTS_OF_A_FETUS.get(name, name) for name in relation.roles))
 
 
 def _in_charts(related: Relatives, known: list[Resource], directory: PersonDirectory) -> Iterator[StatedRelation]:
-    """An associated person's own relatives, where they are in the study anyway."""
+    """The kinships that an associated person's own chart states with people who are in the study anyway."""
     outsiders = [outsider for outsider in related.outsiders if directory.number_of(outsider.patient) != NOBODY]
     matcher = PersonMatcher(known if outsiders else [], directory.identity)
     for record, patient in outsiders:
@@ -91,6 +94,7 @@ def _in_charts(related: Relatives, known: list[Resource], directory: PersonDirec
 
 
 def _in_extensions(known: list[Resource], inventory: Inventory, findings: Findings) -> Iterator[StatedRelation]:
+    """The parents and siblings that a person's record names in extensions."""
     for record in known:
         for kinship in as_person(record).particulars.kin:
             findings.add_notes(kinship.relation.notes, record.key)
@@ -108,6 +112,7 @@ def _relationships(people: People) -> Iterator[tuple[int, Relationship]]:
 
 
 def choose_families(people: People, of_everyone: bool) -> None:
+    """Choose whose family trees to prepare: the largest few for the report, or everyone's for the service."""
     sizes = Counter(relationship.subject for _, relationship in _relationships(people))
     del sizes[NOBODY]
     people.largest = heapq.nsmallest(_DRAWN, sizes, key=lambda subject: (-sizes[subject], subject))

@@ -1,4 +1,4 @@
-"""Who is one person. Records merge on evidence only, in an order that does not depend on the input's."""
+"""Decide which records are one person. They merge only on evidence, whatever the order of the input."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ Alike = Callable[[Traits, Traits], bool]
 
 
 class PossibleDuplicate(NamedTuple):
-    """Records that may be one person. It counts only if nothing settles it later."""
+    """Records that may be one person. They become a review question, unless later evidence merges them."""
 
     records: Sequence[Resource]
     message: str
@@ -30,8 +30,10 @@ class PossibleDuplicate(NamedTuple):
 
 @dataclass
 class _MergedPerson:
+    """The positions of one person's records, and all that those records say of them."""
+
     members: set[int]
-    # The patients whom its records call it a relative of, and the records that the study says it is not.
+    # Who this cannot be: the Patients whose relative they are, and the records that a decision keeps apart.
     is_not: set[int] = field(default_factory=set)
     sexes: set[str] = field(default_factory=set)
     births: set[str] = field(default_factory=set)
@@ -53,16 +55,19 @@ class _MergedPerson:
 
 
 class Identity:
-    """A union-find over positions. Only records that merge are stored."""
+    """The people that records have been merged into. Each is known by the position of one record, their root.
+
+    This is a union-find of its own, since a merge can be refused and a subject has to stay the root.
+    """
 
     def __init__(self, resolver: Resolver, standing: Standing, apart: Mapping[int, set[int]]) -> None:
-        """`apart` has, by a record's position, those that the study says are someone else."""
+        """`apart` has, by a record's position, the positions that a decision says are someone else."""
         self._resolver, self._standing, self._apart = resolver, standing, apart
         self._parent: dict[int, int] = {}
         self._merged_by_root: dict[int, _MergedPerson] = {}
         self.evidence: dict[int, Message] = {}
         self.possible_duplicates: list[PossibleDuplicate] = []
-        # Once the cohort is known, no record can make two of these one.
+        # The subjects' roots. Once the cohort is known, no record can make two of these one.
         self.subjects: set[int] = set()
 
     def root(self, position: int) -> int:
@@ -71,7 +76,7 @@ class Identity:
         return position
 
     def members(self, record: Resource) -> set[int]:
-        """The positions of all the records of its person."""
+        """The positions of all the records of this record's person."""
         return self._merged(record).members
 
     def are_decided_apart(self, one: Resource, other: Resource) -> bool:
@@ -81,7 +86,7 @@ class Identity:
         return any(not more.isdisjoint(self._apart.get(position, ())) for position in fewer)
 
     def linked(self, person: Resource) -> Iterable[tuple[Resource, str]]:
-        """The people that a record says it is, each with that evidence."""
+        """The records that this one links to as the same person, each with the words for that evidence."""
         for kind, reference in as_person(person).links:
             other = self._resolver.resolve(reference, person)
             if other and isinstance(other.body, Person):
@@ -89,6 +94,7 @@ class Identity:
                 yield other, "Person.link" if kind == "link" else label
 
     def merge_linked(self, people: Iterable[Resource], admitted: Callable[[Resource], bool]) -> None:
+        """Merge each record with those that it links to, if `admitted` accepts them."""
         for person in people:
             for other, evidence in self.linked(person) if as_person(person).links else ():
                 if self._standing.of(other) or not admitted(other):
@@ -101,6 +107,7 @@ class Identity:
                     self.possible_duplicates.append(PossibleDuplicate((person, other), OWN_RELATIVE))
 
     def merge_by_identifier(self, people: Iterable[Resource]) -> None:
+        """Merge the records that share an identifier, unless something speaks against it."""
         holders = holders_by_identifier(people)
         for identifier in sorted(name for name, same in holders.items() if len(same) > 1):
             same = holders[identifier]
@@ -111,13 +118,14 @@ class Identity:
                 self.possible_duplicates.append(PossibleDuplicate(same, SHARED_IDENTIFIER))
 
     def merge_alike(self, records: list[Resource], alike: Alike, evidence: str) -> None:
+        """Merge those of the records that `alike` accepts, with this evidence."""
         traits = [traits_of(record)._replace(position=self._if_decided(record)) for record in records]
         for group in self._groups(records, traits, alike):
             for record in group[1:]:
                 self.merge(group[0], record, evidence)
 
     def fits(self, record: Resource, holder: Resource) -> bool:
-        """Whether an identifier that the two share would make them one."""
+        """Whether two records would be merged if they shared an identifier."""
         own, others = self._merged(record), self._merged(holder)
         if own.excludes(others) or own.contradicts(others) or self._are_renamed(holder, record):
             return False
@@ -127,7 +135,11 @@ class Identity:
         return record.position if record.position in self._apart else NOBODY
 
     def _beside_an_identifier(self, records: list[Resource]) -> list[Traits]:
-        """Whose relative a record is matters where that patient has the identifier too, or another such relative."""
+        """The traits to compare among records that share an identifier.
+
+        A relative's role is kept only where their patient has the identifier too, or has another such relative in a
+        conflicting role.
+        """
         patients = list(map(self._patient_of, records))
         stated: dict[int, set[tuple[str, ...]]] = {}
         for record, patient in zip(records, patients, strict=True):
@@ -145,7 +157,7 @@ class Identity:
         return found
 
     def _groups(self, records: list[Resource], traits: list[Traits], alike: Alike) -> list[list[Resource]]:
-        """A record that fits two others which exclude each other joins neither."""
+        """Split records into groups that are alike. One that fits two others which exclude each other joins neither."""
         variants: dict[Traits, list[Resource]] = {}
         for record, own in zip(records, traits, strict=True):
             variants.setdefault(own, []).append(record)
@@ -162,7 +174,7 @@ class Identity:
         return list(groups.values())
 
     def _are_renamed(self, one: Resource, other: Resource) -> bool:
-        """A record with no name must not bridge two people's names."""
+        """Whether the two records' people have different names by now. A record with no name must not join them."""
         own, others = self._merged(one), self._merged(other)
         named = traits_of(other)._replace(names=tuple(others.names), given_names=tuple(others.given_names))
         return own is not others and comparison.are_other_names(own.names, own.given_names, named)
@@ -187,7 +199,10 @@ class Identity:
         )
 
     def merge(self, one: Resource, other: Resource, evidence: str, stated: bool = False) -> bool:
-        """A `stated` link holds even where sex or birth date conflict; assembly then reports the conflict."""
+        """Make two records one person, and return whether they now are.
+
+        A `stated` link holds even where sex or birth date conflict; assembly then reports the conflict.
+        """
         roots = [self.root(one.position), self.root(other.position)]
         if roots[0] == roots[1]:
             return True
@@ -223,5 +238,5 @@ def holders_by_identifier(people: Iterable[Resource]) -> dict[str, list[Resource
 
 
 def by_identifier(token: str) -> str:
-    """The evidence, without the number."""
+    """Word the evidence of a shared identifier. It shows the system, and never the value."""
     return f"identifier in {token.partition('|')[0]}"

@@ -1,4 +1,4 @@
-"""Link: decide who everyone is, the subjects and then their relatives, and which clinical records are wanted."""
+"""The link step: decide who the subjects are, who their relatives are, and which clinical records are wanted."""
 
 from array import array
 from collections import Counter
@@ -42,6 +42,7 @@ class Linked:
 
 
 def link(inventory: Inventory, run: Run) -> Linked:
+    """Run the step. If it fails and part of the input was unreadable, the error names that part too."""
     try:
         return _link(inventory, run)
     except ConversionError as error:
@@ -89,7 +90,7 @@ def _account_for(
     decided: AppliedDecisions,
     run: Run,
 ) -> None:
-    """What the audit files and the pedigree need, once everyone is known."""
+    """Once everyone is known, collect the trace's evidence, the review questions and the family trees."""
     people, findings = directory.people, run.findings
     inventory.standing.weigh(evidence.record_relationships(related, directory, inventory, findings))
     evidence.record_decisions(decided, directory)
@@ -111,6 +112,7 @@ def _account_for(
 
 
 def _usable(inventory: Inventory, overruled: Mapping[int, Overruled]) -> ByType:
+    """The records that are not excluded or rejected, by type, with the study's decisions applied to them."""
     usable: dict[str, list[Resource]] = {}
     for resource in inventory.resources:
         if inventory.standing.of(resource) is None:
@@ -144,6 +146,7 @@ def _subjects(
     matches: sponsor_subjects.SponsorMatches | None,
     run: Run,
 ) -> PersonDirectory:
+    """Merge the Patients that are one person, and start the directory of people with the cohort's among them."""
     identity = Identity(inventory.resolver, inventory.standing, decided.apart)
     decided.merge(identity)
     if matches:
@@ -163,7 +166,7 @@ def _subjects(
 
 
 def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run) -> list[Resource]:
-    """Returns the Groups that name them."""
+    """Find the subjects of each [[analysis.cohorts]] entry. Returns the Groups that list them."""
     config, groups = run.config, []
     for wanted in config.analysis.cohorts if config.analysis else ():
         listing = cohorts.listed(wanted.group, wanted.patients, inventory, run.findings)
@@ -176,7 +179,7 @@ def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run
 
 
 def _attribute(attribution: Attribution, people: People, inventory: Inventory, run: Run) -> WantedEntries:
-    """Say whose each clinical resource is. Only where its head cannot tell is it read here."""
+    """Decide whose each clinical resource is. One is read in full here only if its index entry cannot tell."""
     standing, clinical = inventory.standing, attribution.clinical_types
 
     def clinical_records() -> list[Resource]:
@@ -208,6 +211,7 @@ def _enrol(
     matches: sponsor_subjects.SponsorMatches | None,
     run: Run,
 ) -> Rulings:
+    """Number the subjects, with their participations and USUBJID. Returns the outcomes of unused ResearchSubjects."""
     config, findings = run.config, run.findings
     people, identity, studies = directory.people, directory.identity, Studies(resolver)
     patients, charts = usable.get("Patient", ()), dict[int, list[Resource]]()
@@ -244,6 +248,7 @@ def _enrol(
 
 
 def _no_subjects(inventory: Inventory, cohort: SelectedCohort, run: Run) -> str:
+    """The error message for a study with no subject, with the commonest reasons."""
     candidates = [resource for resource in inventory.resources if resource.type in ("Patient", "ResearchSubject")]
     verdicts = Counter(filter(None, map(inventory.standing.of, candidates)))
     if not any(resource.type == "Patient" for resource in candidates):

@@ -1,4 +1,8 @@
-"""Ties that no subject's chart holds: a relative's record in someone else's chart, and a kinship Observation."""
+"""Find the relationships that are not stated by a relative's record in a subject's chart.
+
+A subject can be listed as a relative in someone else's chart, as a mother is in her infant's. And an Observation can
+state a kinship between two people.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -32,7 +36,7 @@ _MAX_HOLDERS = 50
 
 
 class StatedRelation(NamedTuple):
-    """`source` says that `who` has this relation to `to`."""
+    """The record `source` says that `who` has this relation to `to`."""
 
     who: Resource
     relation: Relation
@@ -41,18 +45,19 @@ class StatedRelation(NamedTuple):
 
     @property
     def in_history(self) -> bool:
+        """Whether a family history states it, so that `assume_biological` applies."""
         is_account = isinstance(self.source.body, Person) and is_history(self.source)
         return is_account and self.relation.may_be_by_birth and not self.relation.is_decided
 
     def as_a_relative(self, inverted: bool) -> Resource:
-        """One of the two people, as if the other's chart listed them."""
+        """A record of `who` as if the chart of `to` listed them as a relative; or, `inverted`, the other way round."""
         person, other = (self.to, self.who) if inverted else (self.who, self.to)
         relation = inverse(self.relation, as_person(self.who), as_person(self.to)) if inverted else self.relation
         return replace(person, about=other.key, body=replace(as_person(person), relation=relation))
 
 
 class PersonMatcher:
-    """Says which of the people who are known an outsider's record stands for."""
+    """Finds which known person a relative's record in a non-subject's chart describes, by link or identifier."""
 
     def __init__(self, known: list[Resource], identity: Identity) -> None:
         self._identity, self._holders = identity, holders_by_identifier(known)
@@ -78,6 +83,7 @@ class PersonMatcher:
         return [(holder, why) for holder, why in self.sharing(record) if self._identity.fits(record, holder)]
 
     def sharing(self, record: Resource) -> Iterable[tuple[Resource, str]]:
+        """The known records that share an identifier with this one, whether or not they fit it otherwise."""
         for token in as_person(record).identifiers:
             holders = self._holders.get(token, [])
             charts = (
@@ -86,7 +92,7 @@ class PersonMatcher:
             yield from ((holder, by_identifier(token)) for holder in charts[:_MAX_HOLDERS])
 
     def the_one(self, record: Resource, patient: Resource) -> tuple[Resource, str] | None:
-        """A known record of the same person, and the evidence. None if it fits several people."""
+        """A known record of the same person, and the evidence. None if it fits nobody, or several people."""
         found = self.by_link(record, patient) or self.by_identifier(record)
         return found[0] if len({self._identity.root(other.position) for other, _ in found}) == 1 else None
 
@@ -94,7 +100,7 @@ class PersonMatcher:
 def subjects_as_relatives(
     outsiders: list[OutsideRelative], everyone: list[Resource], directory: PersonDirectory
 ) -> list[StatedRelation]:
-    """The records that are a subject, in the chart of someone who is none. They merge into the subject."""
+    """Merge into each subject their records as a non-subject's relative, and return the relations that those state."""
     if not outsiders:
         return []
     identity, found = directory.identity, []
@@ -123,7 +129,7 @@ def subjects_as_relatives(
 def observed(
     observations: Iterable[Resource], directory: PersonDirectory, inventory: Inventory
 ) -> tuple[list[StatedRelation], Rulings]:
-    """What kinship Observations state, and the verdicts on those that name someone who is not there."""
+    """The relations that kinship Observations state, and the outcomes of those that name someone who is not there."""
     found, rulings, resolver = list[StatedRelation](), Rulings(), inventory.resolver
     for observation in observations:
         kinship, people = observation.body, list[Resource]()

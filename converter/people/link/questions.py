@@ -1,4 +1,4 @@
-"""The open questions about people: findings, and rows of audit/review.csv."""
+"""Make the questions that linking cannot answer into warnings and rows of audit/review.csv."""
 
 from collections.abc import Iterator
 from itertools import combinations, islice
@@ -20,7 +20,7 @@ _SAME_PERSON, _WHAT_RELATIONSHIP = "Same or different?", "What is their relation
 
 
 def about_duplicates(directory: PersonDirectory, inventory: Inventory, findings: Findings) -> list[ReviewQuestion]:
-    """One question for each two people, whichever doubts they are in."""
+    """Ask "same or different?" once for each pair of people who may be one, however many reasons there are."""
     questions: dict[frozenset[int], ReviewQuestion] = {}
     for duplicate in directory.identity.possible_duplicates:
         pairs = list(islice(_open_pairs(duplicate, directory, inventory), _MAX_PAIRS))
@@ -56,6 +56,7 @@ def _people(one: Resource, other: Resource, directory: PersonDirectory) -> froze
 def _open_pairs(
     duplicate: PossibleDuplicate, directory: PersonDirectory, inventory: Inventory
 ) -> Iterator[tuple[Resource, Resource]]:
+    """The pairs that are still two people, of whom one is in the study, and that no decision keeps apart."""
     identity, owners, firsts = directory.identity, directory.people.owners, dict[int, Resource]()
     for record in duplicate.records:
         if not _is_left_out(record, inventory):
@@ -72,7 +73,7 @@ def _is_left_out(record: Resource, inventory: Inventory) -> bool:
 
 
 def _subjects(one: Resource, other: Resource, directory: PersonDirectory) -> tuple[int, ...]:
-    """Those that both people belong to, else those of either."""
+    """The subjects that both people are related to, else those that either is."""
     ones, others = _subjects_of(one, directory.people), _subjects_of(other, directory.people)
     return tuple(sorted(ones & others or ones | others))
 
@@ -88,6 +89,7 @@ def _subjects_of(record: Resource, people: People) -> set[int]:
 def about_unknown_relationships(
     directory: PersonDirectory, inventory: Inventory, everyone: list[Resource]
 ) -> list[ReviewQuestion]:
+    """Ask for the relationship of each person whose SREL to a subject is UNKNOWN."""
     people, unknown = directory.people, roles.role(roles.UNKNOWN).exact
     unknown_ones = [
         (person, relationship)
@@ -98,7 +100,7 @@ def about_unknown_relationships(
         if relationship.term == unknown and relationship.subject != NOBODY
     ]
     own: dict[int, Resource] = {}
-    for record in everyone if unknown_ones else ():  # Charts come first.
+    for record in everyone if unknown_ones else ():  # Patients come first.
         own.setdefault(people.owners[record.position], record)
     questions = []
     for person, relationship in unknown_ones:

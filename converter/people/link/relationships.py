@@ -1,4 +1,4 @@
-"""SREL: from the roles that a person's records state to the ties that the datasets show."""
+"""Derive SREL: combine the roles that a person's records state into the relationships that the datasets show."""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -18,25 +18,25 @@ ACCIDENTAL, DONOR, UNKNOWN = (Relation((role,)) for role in (roles.ACCIDENTAL, r
 
 
 class RelationshipClaim(Struct, frozen=True, gc=False):
-    """What one record says of a person's tie: to a subject, to a device, or with neither to the study."""
+    """What one record says of a person's relationship: to a subject, to a device, or with neither to the study."""
 
     subject: int
     device: str
     relation: Relation
     in_history: bool  # a family history states it, and nothing there says that it is not by birth
     source: int  # the position of the record
-    # Where the record speaks from the other end: what it says that the subject is to this person.
+    # Set if the record states the other direction: what it says that the subject is to this person.
     inverse_of: Relation | None = None
 
 
 def inverse(relation: Relation, holder: Person, other: Person) -> Relation:
-    """What `other` is to `holder`, who has `relation` to them. It says no more than that does."""
+    """What `other` is to `holder`, given that `holder` has `relation` to `other`. A mother's inverse is a child."""
     names = roles.distinct(_inverse_role(name, holder, other) for name in relation.roles)
     return Relation(names, may_be_by_birth=relation.may_be_by_birth, is_decided=relation.is_decided)
 
 
 def _inverse_role(name: str, holder: Person, other: Person) -> str:
-    """The parent "of a fetus" is recorded in the fetus's chart, and also in the other parent's."""
+    """Invert one role. A parent "of a fetus" may be listed in the fetus's chart, or in the other parent's."""
     if name == "NFTHF" and (other.particulars.is_unborn or other.sex == "M"):
         return "NCHILD"
     if name == "NMTHF" and other.birth and holder.birth:
@@ -46,12 +46,12 @@ def _inverse_role(name: str, holder: Person, other: Person) -> str:
 
 
 def decisive_claims(claims: list[RelationshipClaim]) -> list[RelationshipClaim]:
-    """Of those on one pair of people."""
+    """Of the claims about one pair of people, those that a decision makes, or else all."""
     return [claim for claim in claims if claim.relation.is_decided] or claims
 
 
 def _roles(claims: list[RelationshipClaim]) -> dict[str, int]:
-    """The roles of one pair of people, each with its source. The other end narrows a role, or adds one."""
+    """One pair's roles, each with its record's position. A claim in the other direction narrows a role, or adds one."""
     direct, inverted = dict[str, int](), dict[str, int]()
     for claim in sorted(claims, key=attrgetter("source")):
         for name in claim.relation.roles:
@@ -68,7 +68,7 @@ def _roles(claims: list[RelationshipClaim]) -> dict[str, int]:
 
 
 def by_target(claims: Iterable[RelationshipClaim]) -> dict[tuple[int, str], list[RelationshipClaim]]:
-    """By subject and device."""
+    """Group claims by the subject and the device that they relate to."""
     grouped: dict[tuple[int, str], list[RelationshipClaim]] = {}
     for claim in claims:
         grouped.setdefault((claim.subject, claim.device), []).append(claim)
@@ -76,7 +76,7 @@ def by_target(claims: Iterable[RelationshipClaim]) -> dict[tuple[int, str], list
 
 
 def contradictory_ends(claims: list[RelationshipClaim]) -> Iterator[int]:
-    """The sources of claims where the two ends of one tie cannot both be right."""
+    """The positions of the records whose claims about one pair, one from each direction, cannot both be right."""
     for same in map(decisive_claims, by_target(claims).values()):
         for one in (claim for claim in same if claim.inverse_of):
             for other in same:
@@ -85,6 +85,8 @@ def contradictory_ends(claims: list[RelationshipClaim]) -> Iterator[int]:
 
 
 class SrelTerms:
+    """Chooses the SREL term for a role, as [relationships] asks."""
+
     def __init__(self, settings: Relationships) -> None:
         self._settings = settings
         self.term = lru_cache(maxsize=None)(self._term)
@@ -103,8 +105,9 @@ class SrelTerms:
         return Collected("; ".join(coding.code for coding in codings), "; ".join(systems) if any(systems) else "")
 
     def relationships(self, claims: Iterable[RelationshipClaim]) -> list[Relationship]:
+        """One person's distinct relationships, from all the claims about them."""
         targets = by_target(claims)
-        if len(targets) > 1:  # A tie to the study says nothing more than one to a subject or a device.
+        if len(targets) > 1:  # A relationship to the study adds nothing to one to a subject or a device.
             targets.pop((NOBODY, ""), None)
         found: dict[tuple[int, str, str], int] = {}
         for (subject, device), same in targets.items():

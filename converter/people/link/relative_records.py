@@ -1,4 +1,7 @@
-"""Whose relative each record is, and which records are nobody."""
+"""Sort relatives' records by the subject whose relative they describe.
+
+Some describe no associated person: a blank placeholder, or the subject as their own contact.
+"""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -33,8 +36,10 @@ class OutsideRelative(NamedTuple):
 
 @dataclass
 class RelativeRecords:
+    """Relatives' records by subject, those of other patients, and the outcomes of those that are left out."""
+
     by_subject: dict[int, list[Resource]] = field(default_factory=dict)
-    outsiders: list[OutsideRelative] = field(default_factory=list)  # They have no verdict yet.
+    outsiders: list[OutsideRelative] = field(default_factory=list)  # They have no outcome yet.
     rulings: Rulings = field(default_factory=Rulings)
 
 
@@ -62,6 +67,7 @@ def sort_by_subject(
 
 @cache
 def _is_another(role: str) -> bool:
+    """Whether someone with this role cannot be the patient themselves."""
     return role != roles.SELF and roles.tells_people_apart(role)
 
 
@@ -88,7 +94,7 @@ def _place(
 
 
 def _as_subject(patient: Resource, directory: PersonDirectory, inventory: Inventory) -> int | Verdict:
-    """The subject's number, or the verdict on the relatives of someone who is none."""
+    """The Patient's number as a subject. If they are none, the outcome for their relatives' records."""
     if inventory.standing.of(patient) or not isinstance(patient.body, Person):
         return inherited(patient, inventory.standing)
     subject = directory.subject_of(patient)
@@ -96,6 +102,7 @@ def _as_subject(patient: Resource, directory: PersonDirectory, inventory: Invent
 
 
 def _as_oneself(relative: Resource, patient: Resource, identity: Identity, decided: AppliedDecisions) -> Verdict | None:
+    """The outcome for a relative's record that describes the patient themselves. None if it is someone else."""
     person, own = as_person(relative), as_person(patient)
     assert person.relation
     if relative.position in decided.selves:
@@ -120,6 +127,7 @@ def _as_oneself(relative: Resource, patient: Resource, identity: Identity, decid
 
 
 def _blank_and_unused(relatives: list[Resource], inventory: Inventory, decided: AppliedDecisions) -> set[int]:
+    """The positions of the RelatedPersons that state no fact, and that nothing refers to."""
     blank = {relative.position for relative in relatives if as_person(relative).particulars.is_blank}
     if blank:
         blank -= {one.position for matched in decided.matched for one in (matched.record, matched.other) if one}

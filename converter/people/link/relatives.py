@@ -1,4 +1,4 @@
-"""Merge the records of each person, and tie relatives to their subjects, from whichever end the tie is written."""
+"""Merge each person's records, and relate the relatives to their subjects, in whichever chart that is stated."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ ByType = Mapping[str, Sequence[Resource]]
 @dataclass
 class Relatives:
     everyone: list[Resource]  # the records of all who are, or may yet be, in the study
-    to_subjects: list[StatedRelation]  # the ties to a subject that no subject's chart holds
+    to_subjects: list[StatedRelation]  # relationships to a subject that are stated outside that subject's chart
     # Between two people of whom neither is a subject. They matter to a pedigree only.
     others: list[StatedRelation]
     outsiders: list[OutsideRelative]
@@ -34,6 +34,7 @@ class Relatives:
 def relate(
     usable: ByType, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, run: Run
 ) -> Relatives:
+    """Add the subjects' relatives to the directory. Links and identifiers merge records first, then roles and names."""
     identity, standing = directory.identity, inventory.standing
     of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in usable.get(kind, ())]
     entries = [record for record in of_family if isinstance(record.body, Person)]
@@ -89,7 +90,7 @@ def _merge_by_links_and_identifiers(
     relatives = [relative for family in families.by_subject.values() for relative in family]
     others = [*usable.get("Practitioner", ()), *usable.get("PractitionerRole", ()), *relatives]
     everyone = [*usable.get("Patient", ()), *usable.get("Person", ()), *others]
-    # An outsider's record joins nobody but a subject, so that it changes no associated person's APID.
+    # A record from a non-subject's chart merges only with a subject, so that it changes no associated person's APID.
     outside = {outsider.record.position for outsider in families.outsiders}
     directory.identity.merge_linked(
         everyone, lambda other: other.type in PERSON_TYPES and other.position not in outside
@@ -100,7 +101,7 @@ def _merge_by_links_and_identifiers(
 
 
 def _decided_relationships(decided: AppliedDecisions, directory: PersonDirectory) -> list[StatedRelation]:
-    """A decision can tie a chart to a subject where no record does."""
+    """The relationships to a subject that only a decision states."""
     return [
         StatedRelation(matched.record, matched.relation, matched.other, matched.record)
         for matched in decided.on_whole_people()
@@ -132,7 +133,7 @@ def _merge_within_families(
 
 
 def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> Rulings:
-    """A tie goes with a person whom the study excludes."""
+    """Exclude each record that states a relationship of a person whom a decision excludes."""
     rulings, standing = Rulings(), inventory.standing
     for relationship in to_subjects:
         for person in filter(standing.of, (relationship.who, relationship.to)):

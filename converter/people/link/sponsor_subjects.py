@@ -1,4 +1,4 @@
-"""With [sponsor]: which Patient is which subject of the sponsor's DM."""
+"""Match Patients to the subjects of the sponsor's DM, when [sponsor] is configured."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +24,7 @@ class SponsorMatches:
         self._usubjids: dict[int, str] = {}  # by a Patient's position
 
     def by_crosswalk(self, path: Path, inventory: Inventory) -> Listing:
+        """Match by the crosswalk's rows, and return the Patients that they list."""
         members = []
         for row in self._sponsor.crosswalk or ():
             where, patient = f"{path.name}, row {row.line}", find_listed(row.reference, inventory.resolver)
@@ -45,12 +46,13 @@ class SponsorMatches:
         return names & self._sponsor.by_usubjid.keys() or by_subjid
 
     def check_enrolments(self, theirs: Subject, enrolments: list[Resource]) -> None:
+        """Warn if the crosswalk and a subject's ResearchSubjects name different subjects of the sponsor's."""
         if (named := self._named_by(enrolments)) and theirs["USUBJID"] not in named:
             message = f"The crosswalk gives {theirs['USUBJID']} a chart whose ResearchSubject is {min(named)}"
             self._findings.add("sponsor-disagrees", enrolments[0].key, message)
 
     def by_identifier(self, cohort: SelectedCohort) -> None:
-        """Leaves in the cohort those whose ResearchSubject has a USUBJID or a SUBJID of the sponsor's."""
+        """Keep in the cohort only the Patients whose ResearchSubject has a USUBJID or a SUBJID of the sponsor's."""
         for patient in cohort.patients:
             enrolments = cohort.enrolments.get(patient.position, [])
             found = self._named_by(enrolments)
@@ -63,7 +65,7 @@ class SponsorMatches:
         cohort.patients = [patient for patient in cohort.patients if patient.position in self._usubjids]
 
     def unite(self, cohort: SelectedCohort, identity: Identity) -> None:
-        """Charts that the crosswalk gives one USUBJID are one person. An identifier alone does not say that."""
+        """Merge the Patients that the crosswalk gives one USUBJID. A matching identifier alone does not merge them."""
         if not cohort.patients:
             how = (
                 "A crosswalk names a Patient by its id, or by an identifier as system|value."
@@ -76,7 +78,7 @@ class SponsorMatches:
             identity.merge(first.setdefault(self._usubjids[patient.position], patient), patient, "the crosswalk", True)
 
     def subjects(self, charts: list[list[Resource]]) -> list[Subject]:
-        """The sponsor's row for each person's charts. Reports those of theirs who have none."""
+        """The sponsor's DM row for each person, given as their Patients. Warns of DM's subjects who have no Patient."""
         owners: dict[str, Resource] = {}
         for own in charts:
             found = sorted({self._usubjids[chart.position] for chart in own if chart.position in self._usubjids})
@@ -103,6 +105,7 @@ def _in_parts(names: list[str]) -> Iterator[list[str]]:
 
 
 def participation(theirs: Subject, enrolments: list[Resource]) -> Participation:
+    """A subject's participation as the sponsor's DM row states it."""
     endings = [one.body.ending for one in enrolments if isinstance(one.body, Enrolment)]
     return Participation(
         theirs["SUBJID"] or theirs["USUBJID"],

@@ -1,4 +1,4 @@
-"""Subjects, their participations and their identifiers."""
+"""Give each subject their participations in the study, their SUBJID and their USUBJID."""
 
 import hashlib
 import re
@@ -27,7 +27,10 @@ _REPLACED = "A subject's identifier or id holds their medical record number, nam
 
 
 class Subjids:
-    """For one subject. A study number can be among a Patient's identifiers, so only record numbers rule one out."""
+    """Chooses one subject's SUBJID, passing over any identifier that would reveal who they are.
+
+    A study number can be among a Patient's identifiers too, so of those only record and national numbers rule one out.
+    """
 
     def __init__(
         self, charts: list[Resource], current: Resource, relatives: list[Resource], terms: Terms, findings: Findings
@@ -37,6 +40,7 @@ class Subjids:
         self._has_record_numbers = any(has_record_numbers(chart.marks) for chart in charts)
 
     def of(self, enrolment: Resource | None) -> str:
+        """The SUBJID: the ResearchSubject's best safe identifier, else a resource's id, else a digest."""
         stated = enrolment.body.identifiers if enrolment and isinstance(enrolment.body, Enrolment) else ()
         if not stated and not self._has_record_numbers:
             return self._current.id
@@ -71,7 +75,7 @@ class Subjids:
 
 
 def by_patient(relatives: Iterable[Resource], resolver: Resolver) -> dict[int, list[Resource]]:
-    """Those that give a name or a number, by their Patient's position."""
+    """The relatives' records that give a name or an identifier, by the position of their Patient."""
     found: dict[int, list[Resource]] = {}
     for relative in relatives:
         if relative.marks and (patient := resolver.resolve(relative.about, relative)):
@@ -85,6 +89,8 @@ class Arm(NamedTuple):
 
 
 class Participation(Struct, frozen=True, gc=False):
+    """One enrolment of a subject in the study. `sources` are the positions of the records that it comes from."""
+
     subjid: str
     site: str
     start: str = ""
@@ -103,7 +109,7 @@ class Participation(Struct, frozen=True, gc=False):
 
 
 def replaced(patients: Iterable[Resource], resolver: Resolver) -> set[int]:
-    """The positions of the Patients that give way to another, whichever of the two says so."""
+    """The positions of the Patients that another replaces, by a `replaces` or a `replaced-by` link."""
     found = set()
     for patient in patients:
         assert isinstance(patient.body, Person)
@@ -118,7 +124,7 @@ def replaced(patients: Iterable[Resource], resolver: Resolver) -> set[int]:
 def participations(
     chart: Resource, enrolments: Sequence[Resource], subjids: Subjids, studies: Studies, config: Config
 ) -> list[Participation]:
-    """In order. ResearchSubjects with one SUBJID are one participation: a transfer between sites is not another."""
+    """A subject's participations in order. ResearchSubjects with one SUBJID are one, as in a transfer between sites."""
     if not enrolments:
         return [Participation(_ascii(subjids.of(None)), chart.site or config.site_id or "")]
     merged: dict[tuple[str, str], Participation] = {}

@@ -1,4 +1,4 @@
-"""Which heads are worth reading: those whose person gets a domain that their type gives rows to."""
+"""Choose the index entries to read in full: those whose person gets a domain that their resource type gives rows to."""
 
 from dataclasses import dataclass
 
@@ -18,8 +18,8 @@ NOT_NEEDED = Verdict(EXCLUDED, "not needed", "no converted record refers to it")
 
 @dataclass
 class WantedEntries:
-    owners: Array  # by head: whose it is, or NOBODY if it is not wanted
-    verdicts: list[Verdict]  # by chart, for its heads that are never read
+    owners: Array  # by index entry: the number of its person, or NOBODY if it is not wanted
+    verdicts: list[Verdict]  # by entry group: the outcome of its entries that are never read
 
     @property
     def rows(self) -> Array:
@@ -27,13 +27,14 @@ class WantedEntries:
 
 
 def unwanted(is_subject: bool) -> Verdict:
+    """The outcome for a record whose person is in the study, but does not get the record's domain."""
     return ABOUT_A_SUBJECT if is_subject else NOT_CHOSEN
 
 
 def choose(
     inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan
 ) -> WantedEntries:
-    """`is_read` marks the charts whose records have been read already."""
+    """Decide for each group of index entries. `is_read` flags the groups that have been read in full already."""
     types = {is_subject: record_types(plan.domains(is_subject)) for is_subject in (True, False)}
     owners, verdicts = [], []
     for stand_in, read in zip(inventory.entry_groups.stand_ins, is_read, strict=True):

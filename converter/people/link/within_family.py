@@ -1,4 +1,4 @@
-"""Which of one subject's relatives are one person, by their roles, names and birth dates."""
+"""Decide which of one subject's relatives are one person, by their roles, names and birth dates."""
 
 from collections import Counter
 from functools import cache
@@ -26,6 +26,7 @@ class _InCommon(NamedTuple):
 
 
 def merge_within_family(relatives: list[Resource], identity: Identity, assume_biological: bool) -> None:
+    """Merge the records that have a full name in common, or a role that only one person can have."""
     buckets: dict[tuple[int, str], list[Resource]] = {}
     for relative in relatives:
         person = as_person(relative)
@@ -43,6 +44,7 @@ def merge_within_family(relatives: list[Resource], identity: Identity, assume_bi
 
 
 def is_history(relative: Resource) -> bool:
+    """Whether a record is a FamilyMemberHistory, or a Condition or an Observation that serves as one."""
     return relative.type == "FamilyMemberHistory" or bool(as_person(relative).particulars.entry_key)
 
 
@@ -56,6 +58,7 @@ def _by_role(names: tuple[str, ...], assume_biological: bool) -> list[_InCommon]
 
 
 def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
+    """Merge records that have this in common, or flag them as possible duplicates."""
     if common.kind == _ENTRY:
         identity.merge_alike(same, comparison.could_be_one, "entries about the same relatives")
     elif common.kind == _SOLE_ROLE:
@@ -79,9 +82,9 @@ def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
 
 
 def flag_unlinked_charts(charts: list[Resource], others: list[Resource], identity: Identity, charted: set[int]) -> None:
-    """A child who is found through its own chart may also be in the subject's, with nothing to join the two.
+    """Flag a relative who is found through their own Patient, and may also be listed unlinked in the subject's chart.
 
-    `charted` are the roots of the people who have a chart.
+    `charted` are the roots of the people who have a Patient.
     """
     unlinked = [other for other in others if identity.root(other.position) not in charted]
     for chart in charts:
@@ -97,13 +100,13 @@ def flag_unlinked_charts(charts: list[Resource], others: list[Resource], identit
 
 
 def name_and_birth(record: Resource) -> list[tuple[str, str]]:
-    """Each full name with the full birth date."""
+    """Each of a record's full names paired with its birth date. Empty unless that is a full date."""
     person = as_person(record)
     return [(name, person.birth) for name in person.names if is_full_name(name)] if len(person.birth) >= 10 else []
 
 
 def flag_namesakes(people: list[Resource], identity: Identity) -> None:
-    """A name never merges across subjects, but with a full birth date it is worth a look."""
+    """Flag people with one full name and birth date. A name never merges relatives of different subjects."""
     seen: dict[tuple[str, str], Resource] = {}
     names = [person.names for person in map(as_person, people)]
     repeated = {name for name, count in Counter(chain.from_iterable(names)).items() if count > 1}

@@ -1,1 +1,1 @@
-"""Scan: read people and cohorts in full, and of every other resource only the head."""
+"""Scan: read people and cohorts in full, and keep only a small index entry for every other resource."""

@@ -1,4 +1,8 @@
-"""A head is what is kept of a resource that is not read: type, id, version, whom it is about, and where it lies."""
+"""Build index entries in a worker process.
+
+An index entry is all that is kept of a resource that has not been read in full: its type, id and version, whom it is
+about, and where it lies in the input. It is made from the resource's header, the few elements that the scan parses.
+"""
 
 import re
 import zlib
@@ -31,7 +35,7 @@ _MAY_NAME_A_STUDY = re.compile("|".join((*STUDY_EXTENSIONS, r"\\u00[2-7]")).enco
 
 @dataclass
 class HeaderColumns:
-    """Resources of one type in one task, as columns.
+    """The headers of one type's resources in one task, with where each lies, as parallel lists.
 
     Nearly all of an export passes through here, and work by column is several times as fast as work by resource.
     """
@@ -50,6 +54,7 @@ class HeaderColumns:
         self.pieces += [piece] * len(headers)
 
     def only(self, keep: list[bool]) -> "HeaderColumns":
+        """A copy with the resources for which `keep` is true."""
         return HeaderColumns(**{name: list(compress(column, keep)) for name, column in vars(self).items()})
 
     def locations(self) -> Iterator["Location"]:
@@ -57,13 +62,15 @@ class HeaderColumns:
 
 
 class Location(NamedTuple):
+    """Where a resource lies: which batch, which document (a line or a whole file), and which item of that."""
+
     batch: int
     document: int
     piece: int
 
 
 class GroupKey(Struct, frozen=True, gc=False):
-    """What the heads of one chart have in common. Linking decides once for all that share it."""
+    """What an index entry says of its person. Entries with equal keys form a group, and are linked as one."""
 
     type: str
     about: str
@@ -74,7 +81,7 @@ class GroupKey(Struct, frozen=True, gc=False):
 
 
 class EntryBlock(Struct):
-    """The heads of one type in one task, as columns. After them come the heads of what they contain."""
+    """The index entries of one type from one task, as columns. Those of contained resources come last."""
 
     type: str
     group_keys: list[GroupKey]
@@ -84,23 +91,24 @@ class EntryBlock(Struct):
     batch: "array[int]"  # within the task
     document: "array[int]"
     piece: "array[int]"
-    holders: "array[int]"  # for each head of something contained: the row of its container
-    # Each URL or identifier that a head answers to, as the head's row and the `alias_hash`.
+    holders: "array[int]"  # for the entry of each contained resource: the row of its container
+    # Each URL or identifier that a resource can be referred to by: its entry's row, and the `alias_hash`.
     alias_rows: "array[int]"
     alias_hashes: "array[int]"
 
 
 def alias_hash(name: str) -> int:
-    """Two names with one hash only cause one more resource to be read."""
+    """Hash a URL or an identifier. A collision does no harm: it only causes one more resource to be read."""
     return zlib.crc32(name.encode(errors="replace"))
 
 
 def entry_block(
     kind: str, columns: HeaderColumns, base: str, inner_types: frozenset[str]
 ) -> tuple[EntryBlock, list[bool]]:
-    """The heads, and which resources have one. An unusual one has to be read in full, to be named or refused.
+    """Make the index entries, and say for each resource whether it got one.
 
-    What they contain gets a head too, if it is of one of `inner_types`.
+    One that is unusual, such as with no id, gets none: the caller reads it in full. A contained resource gets an entry
+    if it is of one of `inner_types`.
     """
     headers, longest = columns.headers, addressing.MAX_KEY - len(f"{kind}/")
     ids, bases, urls = [(header.id or "").strip() for header in headers], [base] * len(headers), []
@@ -148,7 +156,7 @@ def entry_block(
 
 
 def _contained(headers: list[Header], types: frozenset[str]) -> Iterator[tuple[int, str, str]]:
-    """The container's row, and the name and type of what it contains."""
+    """For each contained resource of these types: its container's row, its name after the #, and its type."""
     for row, header in enumerate(headers) if any(map(attrgetter("contained"), headers)) else ():
         for place, inner in enumerate(listed(header.contained), 1):
             if inner.resource_type in types:
@@ -174,11 +182,11 @@ def _meta(headers: list[Header]) -> tuple[list[str], list[str]]:
 def _group_keys(
     kind: str, headers: list[Header], bases: list[str], origins: list[str]
 ) -> tuple[list[GroupKey | None], list[int]]:
-    """The headings, and each resource's index into them. Equal JSON text is parsed once."""
+    """The distinct group keys, and each resource's index into them. Equal JSON text is parsed once."""
     telling = (*person_elements(kind), "focus", *resource_type(kind).study, "extension")
     names = [name for name in telling if any(map(attrgetter(name), headers))]
     texts = [list(map(bytes, map(attrgetter(name), headers))) for name in names]
-    if "extension" in names:  # Others, such as a date, would give each resource a heading of its own.
+    if "extension" in names:  # Others, such as a date, would put each resource in a group of its own.
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
     distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
     codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
@@ -188,6 +196,7 @@ def _group_keys(
 
 
 def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> GroupKey | None:
+    """Parse the JSON texts of a header into a group key. None if they are malformed."""
     try:
         elements = {name: loads(text) for name, text in texts.items() if text}
         about, scope = addressing.about(kind, elements), addressing.scope(kind, elements)
@@ -197,6 +206,7 @@ def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> Gr
 
 
 def _aliases(kind: str, headers: list[Header], urls: list[tuple[str, ...]]) -> tuple["array[int]", "array[int]"]:
+    """The URLs and identifiers that a reference could use for these resources, as rows and hashes."""
     named = [(row, url) for row, own in enumerate(urls) for url in own]
     if kind in canonicals().values():
         named += [(row, header.url) for row, header in enumerate(headers) if header.url]

@@ -1,4 +1,8 @@
-"""All heads as columns, sorted by key. A head is known by its row."""
+"""The table of all index entries, as numpy columns sorted by Type/id, and the collector that builds it.
+
+An index entry stands for a resource that has not been read in full. It is known by its row, and a set of entries is a
+boolean mask over the rows.
+"""
 
 from array import array
 from collections import defaultdict
@@ -23,6 +27,8 @@ _numbers = partial(array, "i")
 
 @dataclass
 class EntriesOfType:
+    """The rows of one resource type, which lie together in the table."""
+
     first_row: int
     ids: Array  # sorted
 
@@ -31,7 +37,10 @@ class EntriesOfType:
         return slice(self.first_row, self.first_row + len(self.ids))
 
     def rows_before(self, ids: list[str], side: str) -> Array:
-        """Where each id would go among these. One that is longer than any of them is cut, and sorts after its stump."""
+        """The row at which each id would be inserted.
+
+        An id that is longer than the column is wide gets cut to fit, so it is placed after those equal to the cut one.
+        """
         encoded = [id.encode() for id in ids]
         cut = np.array(encoded, self.ids.dtype)
         is_long = np.array([len(id) > self.ids.itemsize for id in encoded], bool)
@@ -41,6 +50,8 @@ class EntriesOfType:
 
 @dataclass
 class IndexEntries:
+    """One row for each resource that the scan did not read in full. Copies of one key are neighbours."""
+
     by_type: dict[str, EntriesOfType]  # in the order of their rows
     group_keys: list[GroupKey]
     sources: list[Source]  # by batch
@@ -49,11 +60,11 @@ class IndexEntries:
     batch: Array
     document: Array
     piece: Array
-    is_copy: Array  # its key is that of the row before, which is as new or newer
+    is_copy: Array  # it has the same key as the row before, which is as new or newer
     # The rows of contained resources, and those of their containers.
     inner_rows: Array
     holders: Array
-    # By alias.
+    # One item for each URL or identifier that a resource can be referred to by.
     alias_rows: Array
     alias_hashes: Array
 
@@ -65,7 +76,7 @@ class IndexEntries:
         return np.zeros(len(self), bool)
 
     def keys(self, rows: Array) -> list[str]:
-        """Of rows in ascending order."""
+        """The Type/id of each of these rows, which must be in ascending order."""
         found: list[str] = []
         for kind, of_type in self.by_type.items():
             own = rows[slice(*np.searchsorted(rows, (of_type.rows.start, of_type.rows.stop)))]
@@ -73,7 +84,7 @@ class IndexEntries:
         return found
 
     def with_keys(self, keys: Iterable[str]) -> Array:
-        """One copy of each."""
+        """A mask with the first row of each of these Type/id keys."""
         wanted, found = defaultdict[str, list[str]](list), self.nothing()
         for key in keys:
             kind, _, id = key.partition("/")
@@ -85,7 +96,7 @@ class IndexEntries:
         return found
 
     def referred_to_by(self, references: Iterable[str]) -> Array:
-        """The heads that the references can mean, by key, URL or identifier."""
+        """A mask of the entries that the references can mean, by key, URL or identifier."""
         # A canonical URL is found with every version that it has.
         references = [one if BY_IDENTIFIER in one else one.partition("|")[0] for one in references if one]
         found = self.with_keys(
@@ -101,6 +112,7 @@ class IndexEntries:
         return np.maximum.accumulate(np.where(self.is_copy, 0, np.arange(len(self), dtype=np.int32)))
 
     def with_copies(self, chosen: Array) -> Array:
+        """The mask, widened to every copy of each chosen key."""
         if not self.is_copy.any():
             return chosen
         first, marked = self.first_copies(), self.nothing()
@@ -108,7 +120,7 @@ class IndexEntries:
         return marked[first]
 
     def whole(self, chosen: Array) -> Array:
-        """With all that has to be read together: every copy, and a container with what it contains."""
+        """The mask, widened to all that is read together: every copy, and a container with what it contains."""
         chosen = self.with_copies(chosen).copy()
         chosen[self.holders[chosen[self.inner_rows]]] = True
         chosen = self.with_copies(chosen)
@@ -116,11 +128,12 @@ class IndexEntries:
         return chosen
 
     def repeated(self) -> Array:
+        """A mask of the rows whose key occurs more than once."""
         return self.with_copies(self.is_copy)
 
 
 def _aliases(reference: str) -> list[str]:
-    """A URL as it is. An identifier by its value, wherever in the token that may begin."""
+    """The names that a reference may be filed under: a URL itself, or an identifier's value, which may hold a |."""
     _, mark, token = reference.partition(BY_IDENTIFIER)
     parts = token.split("|")
     return ["|".join(parts[start:]) for start in range(len(parts))] if mark else [reference]
@@ -128,7 +141,7 @@ def _aliases(reference: str) -> list[str]:
 
 @dataclass
 class _Arrivals:
-    """One type's heads in the order of their arrival."""
+    """One type's index entries, in the order in which the workers sent them."""
 
     ids: list[Packed] = field(default_factory=list)
     versions: list[Packed] = field(default_factory=list)
@@ -143,13 +156,15 @@ class _Arrivals:
 
 
 class EntryCollector:
+    """Joins the blocks of index entries that workers send into one sorted table."""
+
     def __init__(self) -> None:
         self.count = 0
         self._by_type: defaultdict[str, _Arrivals] = defaultdict(_Arrivals)
         self._group_keys: dict[GroupKey, int] = {}
 
     def add(self, blocks: list[EntryBlock], kept: list[int]) -> None:
-        """`kept` has the spool's number for each of the task's batches."""
+        """Add one task's blocks. `kept` gives each of the task's batches its number in the spool."""
         for block in blocks:
             arrived, rows = self._by_type[block.type], len(block.group_key)
             known = [self._group_keys.setdefault(group_key, len(self._group_keys)) for group_key in block.group_keys]
@@ -167,7 +182,7 @@ class EntryCollector:
             self.count += rows
 
     def sorted(self, sources: list[Source]) -> IndexEntries:
-        """`sources` are those of the batches."""
+        """Finish the table. `sources` has the source of each batch, by its number in the spool."""
         entries = IndexEntries(
             by_type={},
             group_keys=list(self._group_keys),

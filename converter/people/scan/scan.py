@@ -1,4 +1,4 @@
-"""Join what the workers find as they scan."""
+"""The scan step: collect what the workers find into records of people and a table of index entries."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,11 +18,12 @@ from converter.sources.limits import MAX_RESOURCES
 
 @dataclass
 class Scanned:
-    records: Records  # people, cohorts, and the few other resources that a head cannot stand for
+    records: Records  # people, cohorts, and the few other resources that the scan has to read in full
     entries: IndexEntries
 
 
 def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
+    """Take in each finished task, in input order, and report progress."""
     records, entries, count, next_line = Records(), EntryCollector(), 0, 1
     pages: list[saved_searches.Page] = []
     for task in tasks:
@@ -54,6 +55,7 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
 
 
 def _shift_lines(readout: Readout, by: int) -> None:
+    """Correct the line numbers of a batch that began in the middle of a file, and so counted from 1."""
     for resource in readout.resources:
         resource.line += by
     readout.faults = [

@@ -1,4 +1,4 @@
-"""Hand the input to the workers. This needs no pandas, so they are at work while that loads."""
+"""Start the scan by handing the input to the workers. This imports no pandas, so they work while pandas loads."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -18,6 +18,7 @@ class ScannedTask:
 
 
 def start_scan(work: Iterable[list[Batch]], run: Run) -> Iterator[ScannedTask]:
+    """Send each list of batches to a worker, and return the results in the same order."""
     under_way: deque[tuple[list[Batch], int]] = deque()
 
     def tasks() -> Iterator[scan_worker.ScanTask]:

@@ -1,4 +1,7 @@
-"""Scan one task's batches. Worker processes run this, so it imports no pandas."""
+"""Scan one task's batches: read people and cohorts in full, and make index entries of the other resources.
+
+Worker processes run this, so it imports no pandas.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -64,8 +67,9 @@ class _Scanner:
         return ScanResult(self._reader.result(), [block for block in blocks if block and block.group_key], counts)
 
     def _scan_lines(self, batch: int) -> None:
+        """Scan a batch of NDJSON. This is the fast path, which nearly all of an export takes."""
         unpacker = self._unpackers[batch]
-        # People are read in full anyway, and an outline of them first would only cost time.
+        # People are read in full anyway, and reading their headers first would only cost time.
         if all(map(_PERSON_FIRST.match, unpacker.documents)):
             for number in range(len(unpacker.documents)):
                 self._read(batch, unpacker.parsed(number))
@@ -83,7 +87,7 @@ class _Scanner:
                 self._columns[kind, self._batches[batch].source.base].add(own, NO_ENTRY, batch, numbers, WHOLE)
 
     def _scan_items(self, batch: int, number: int) -> None:
-        """A document that is not one plain resource on a line: a Bundle, an array, or text that needs leniency."""
+        """Scan a document that is not one plain resource on a line: a Bundle, an array, or faulty JSON."""
         unpacker, base = self._unpackers[batch], self._batches[batch].source.base
         for piece, item in enumerate(unpacker.items(number), 1):
             if isinstance(item, Fault) or not (header := self._header(item)):
@@ -93,6 +97,7 @@ class _Scanner:
                 self._columns[header.resource_type, base].add([header], item.entry, batch, [number], piece)
 
     def _header(self, item: Unparsed | ParsedResource) -> Header | None:
+        """The item's header, or None if the item goes to the reader in full."""
         if isinstance(item, Unparsed):
             return None if item.header.resource_type in self._in_full_types else item.header
         kind = item.resource.get("resourceType")
@@ -100,7 +105,7 @@ class _Scanner:
         return read_header(dumps(item.resource)) if is_of_use and kind not in self._in_full_types else None
 
     def _entries(self, kind: str, base: str, columns: HeaderColumns) -> EntryBlock | None:
-        """A type that is not read is only counted."""
+        """Make the index entries of one type. Resources of a type that no domain reads are only counted."""
         plan = self._plan
         if kind in plan.may_tell_of_family:
             columns = self._read_family_records(columns)
@@ -128,7 +133,7 @@ class _Scanner:
         self._reader.unread[TypeInSource(self._batches[batch].source, kind)] += count
 
     def _read_family_records(self, columns: HeaderColumns) -> HeaderColumns:
-        """A record about the family says who is who, so it is read in full like a person's own."""
+        """Read in full those whose code or category may be about the family, and return the others."""
         for name in MARKS:
             texts = list(map(bytes, map(attrgetter(name), columns.headers)))
             if telling := {text for text in set(texts) if may_concern_family(name, text, self._plan.rules.terms)}:
@@ -136,7 +141,7 @@ class _Scanner:
         return columns
 
     def _read_the_rest(self, columns: HeaderColumns, keep: list[bool]) -> HeaderColumns:
-        """Those that are not kept are read in full."""
+        """Read in full the resources for which `keep` is false, and return the others."""
         if all(keep):
             return columns
         for location, is_kept in zip(columns.locations(), keep, strict=True):
@@ -162,6 +167,7 @@ class _Scanner:
 
 
 def _by_type(found: list[Header | None]) -> dict[str, list[int]]:
+    """The numbers of the documents, by resource type. Those with no header are under ""."""
     kinds = [header.resource_type if header else "" for header in found]
     if kinds.count(kinds[0]) == len(kinds):  # As in any bulk export.
         return {kinds[0]: list(range(len(kinds)))}

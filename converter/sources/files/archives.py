@@ -1,4 +1,4 @@
-"""Open compressed files and archives, by content, within one budget for everything inside a file."""
+"""Open compressed files and archives, which are recognised by their content, and refuse those that unpack too far."""
 
 import bz2
 import gzip
@@ -24,7 +24,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
 
 
 class Budget:
-    """Bytes that came out, against bytes that the file itself has."""
+    """Counts what one file unpacks to, at every level, and refuses it past the limits."""
 
     def __init__(self, name: str, size: int) -> None:
         self._name, self._size, self._inflated, self._members = name, size, 0, 0

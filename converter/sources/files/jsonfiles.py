@@ -20,7 +20,7 @@ _BUNDLE = re.compile(rb'"entry"\s*:\s*\[.*?"resource"\s*:\s*\{', re.DOTALL)
 
 
 def is_ndjson(head: bytes, complete: bool) -> bool:
-    """By the first line, or by most lines where the first is broken."""
+    """Whether a file that starts so is NDJSON: by its first line, or by most lines where the first is broken."""
     lines = [line for line in head.split(b"\n")[: None if complete else -1] if line.strip()][:20]
     if not lines:
         return head.lstrip().startswith(b"{")
@@ -37,7 +37,7 @@ def _object(line: bytes) -> dict[str, object] | None:
 
 
 def spans(source: Source, file: IO[bytes], offset: int, log: SourceLog) -> Iterator[Batch]:
-    """NDJSON in a file that workers can open. Only the line ends between batches are read here."""
+    """Cut an NDJSON file into byte ranges for workers to read. Only the line ends between them are read here."""
     first, size = offset, os.fstat(file.fileno()).st_size
     # Each task has a fixed cost, so a file that gives plenty of them gives larger ones.
     step = BATCH_BYTES * min(max(size // (32 * BATCH_BYTES), 1), 4)
@@ -59,6 +59,7 @@ def _is_cut(line: bytes) -> bool:
 
 
 def lines(source: Source, stream: IO[bytes], log: SourceLog, line: int = 1) -> Iterator[Batch]:
+    """Cut a stream of NDJSON into batches of whole lines."""
     while data := stream.read(BATCH_BYTES):
         tail = b"" if data.endswith(b"\n") else stream.readline(STREAM_FROM_BYTES)
         data, long_line = data + tail, b""
@@ -78,7 +79,7 @@ def lines(source: Source, stream: IO[bytes], log: SourceLog, line: int = 1) -> I
 def document(
     source: Source, stream: IO[bytes], log: SourceLog, line: int = 0, offset: int | None = None
 ) -> Iterator[Batch]:
-    """`offset` is the stream's place in the source's file, if the same bytes can be read from there again."""
+    """Make batches of one JSON document. `offset` is its place in the source's file, if it can be read there."""
     data, place = stream.read(STREAM_FROM_BYTES), Place(line)
     is_array = data.lstrip().startswith(b"[")
     if len(data) == STREAM_FROM_BYTES and (is_array or _BUNDLE.search(data, 0, 2**20)):
@@ -97,7 +98,7 @@ def document(
 
 
 class _Streamed:
-    """A large Bundle or array, as one line for each entry and a last one for the Bundle itself."""
+    """Reads a large Bundle or array as one line for each entry, and a last one for the Bundle itself."""
 
     def __init__(self, stream: IO[bytes], log: SourceLog, place: Place) -> None:
         self._json, self._log, self._place = Splitter(stream), log, place

@@ -17,7 +17,7 @@ _PLAIN = rb'[^"\[\]{}]*'
 
 
 def _balanced(depth: int) -> bytes:
-    """Whole strings and brackets, so that most resources take one match."""
+    """A pattern for text whose strings and brackets are all closed, so that most resources take one match."""
     brackets = rb"|[\[{]" + _balanced(depth - 1) + rb"[\]}]" if depth else b""
     return _PLAIN + rb'(?:(?:"' + _IN_A_STRING + rb'"' + brackets + rb")" + _PLAIN + rb")*"
 
@@ -58,7 +58,7 @@ class Splitter:
         self.take(closing)
 
     def value(self) -> bytes | None:
-        """None for one over the size limit."""
+        """The text of the next JSON value. None if it is over the size limit."""
         if self.peek() not in (b"{", b"[", b'"'):
             if len(self._buffer) - self._at < 100:
                 self._refill()

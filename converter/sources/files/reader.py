@@ -1,4 +1,4 @@
-"""Files, folders, archives and standard input. What a file is follows from its content, never its name."""
+"""Read files, folders, archives and standard input as batches. Formats are told by content, not by name."""
 
 import codecs
 import io
@@ -58,12 +58,12 @@ class FileReader:
         return 0
 
     def stream(self, stream: IO[bytes], name: str) -> Iterator[Batch]:
-        """Standard input, or a file that the caller has open."""
+        """Read standard input, or a file that the caller has open."""
         budget = archives.Budget(name, 0)
         yield from self._guarded(Source(name), metered(stream, budget.arrived), budget, False)
 
     def path(self, path: Path, name: str, one_source: bool = False) -> Iterator[Batch]:
-        """With `one_source`, audit files call everything in a folder by the folder's name."""
+        """Read a file or a folder. With `one_source`, audit files call everything in a folder by the folder's name."""
         try:
             if ".." in path.parts:  # After a link it means the parent of the target, which abspath does not know.
                 after = len(path.parts) - path.parts[::-1].index("..")
@@ -120,6 +120,7 @@ class FileReader:
     def _content(
         self, source: Source, stream: IO[bytes], budget: archives.Budget, depth: int, on_disk: bool = False
     ) -> Iterator[Batch]:
+        """Read a stream, unpacking it if it is compressed or an archive. `on_disk`: workers can open its file."""
         head = stream.read(_HEAD)
         if not archives.is_packed(head):
             if encoding := wide_encoding(head):
@@ -144,6 +145,7 @@ class FileReader:
             self._not_fhir(source)
 
     def _text(self, source: Source, head: bytes, stream: IO[bytes], on_disk: bool) -> Iterator[Batch]:
+        """Read a stream as XML, a manifest, NDJSON or JSON, by `head`, the bytes that it starts with."""
         log = SourceLog(self._input_log, source)
         complete, mark = len(head) < _HEAD, len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
         head = head[mark:]
@@ -189,7 +191,7 @@ class FileReader:
         self._input_log.strays.append(source)
 
     def _manifest(self, source: Source, data: bytes) -> None:
-        """A bulk export's or a saved extract's manifest says when the data was taken, and how much there is."""
+        """Note from an export's or a saved extract's manifest when the data was taken, and how much there is."""
         input_log, folder = self._input_log, os.path.dirname(source.path)
         if b'"fhir2sdtm_extract"' in data:
             saved = saved_extract.read_manifest(source.name, data)

@@ -1,4 +1,4 @@
-"""Small byte streams that readers are built from."""
+"""Small wrappers around byte streams, which the file readers are built from."""
 
 import codecs
 import io
@@ -33,7 +33,7 @@ class _Chunks(io.RawIOBase):
 
 
 class CountedFile(io.FileIO):
-    """Knows how much of it has been read, also by a reader that seeks, as zipfile does."""
+    """A file that counts the bytes read from it, also by a reader that seeks, as zipfile does."""
 
     bytes_read = 0
 
@@ -52,7 +52,7 @@ def blocks(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def rejoined(head: bytes, stream: IO[bytes]) -> IO[bytes]:
-    """The stream with what was already read from it."""
+    """The whole stream again, given the bytes that were already read from its start."""
 
     def chunks() -> Iterator[bytes]:
         yield head
@@ -72,6 +72,8 @@ def rest_of_line(stream: IO[bytes]) -> IO[bytes]:
 
 
 def metered(stream: IO[bytes], count: Callable[[int], None]) -> IO[bytes]:
+    """The same stream, which tells `count` the size of each block that is read."""
+
     def chunks() -> Iterator[bytes]:
         for chunk in blocks(stream):
             count(len(chunk))
@@ -81,11 +83,13 @@ def metered(stream: IO[bytes], count: Callable[[int], None]) -> IO[bytes]:
 
 
 def narrowed(stream: IO[bytes], encoding: str) -> IO[bytes]:
-    """UTF-16 or UTF-32 as UTF-8."""
+    """A UTF-16 or UTF-32 stream as UTF-8."""
     return stream_of(text.encode() for text in codecs.iterdecode(blocks(stream), encoding, "replace"))
 
 
 def as_utf8(stream: IO[bytes], on_legacy: Callable[[], None]) -> IO[bytes]:
+    """The stream as UTF-8. If it turns out to be in a legacy code page, `on_legacy` is called."""
+
     def chunks() -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder("utf-8")()
         for block in blocks(stream):

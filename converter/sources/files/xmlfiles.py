@@ -1,4 +1,4 @@
-"""FHIR XML as the JSON that extraction reads. Entities and DTDs are off, and Bundles are streamed."""
+"""Turn FHIR XML into FHIR JSON. Entities and DTDs are off, and Bundles are streamed."""
 
 import re
 from collections.abc import Iterator
@@ -87,7 +87,7 @@ def _resource(element: Any) -> Json:
 
 
 def _object(element: Any) -> Json:
-    """Without a schema, an element that occurs once is a single value. Extraction reads both forms."""
+    """An element as a JSON object. With no schema at hand, a child that occurs once is a single value, never a list."""
     found: dict[str, list[Any]] = {name: [element.get(name)] for name in ("id", "url") if name in element.attrib}
     for child in element:
         if not child.tag.startswith(_FHIR):  # The narrative's XHTML.

@@ -48,7 +48,10 @@ class AbsoluteReferences:
                     break
 
     def _add(self, question: SearchQuestion, form: SearchForm, values: list[str], base: str, known: int) -> None:
-        """`known` records have come for these values already. A refusal of this form is no fault."""
+        """Fetch what refers to the values under one base URL. A refusal of this form is no fault.
+
+        `known` is the number of records that the relative form has found for the same values.
+        """
         search = question.kind, form.parameter
         if search in self._refused:
             return
@@ -89,7 +92,7 @@ class AbsoluteReferences:
     def _learn(
         self, question: SearchQuestion, form: SearchForm, values: list[str], base: str, found: list[Json]
     ) -> None:
-        """Raises FilterIgnored if the answer has records that were not asked for."""
+        """Note which forms the server has matched. Raises FilterIgnored if it sent records that were not asked for."""
         wanted, search = {(question.name, value) for value in values}, (question.kind, form.parameter)
         if any(wanted.isdisjoint(search_values(one)) for one in found):
             raise FilterIgnored
@@ -104,6 +107,6 @@ def _criteria(question: SearchQuestion, form: SearchForm, values: list[str], bas
 
 
 def _is_relative(resource: Json, values: list[str]) -> bool:
-    """Whether it names none of the values with a base URL."""
+    """Whether the resource refers to none of the values with a base URL."""
     text = dumps(resource).decode()
     return not any(f"/{value}" in text for value in values)

@@ -1,4 +1,4 @@
-"""The Authorization header: a bearer token, basic auth, OAuth client credentials or SMART Backend Services."""
+"""Make the Authorization header: a bearer token, basic auth, OAuth client credentials or SMART Backend Services."""
 
 import base64
 import json
@@ -56,7 +56,7 @@ def _bearer(token: str) -> str:
 
 
 class Credentials:
-    """Shared by all threads. A token is renewed before it expires, and once when the server refuses it."""
+    """Gives all threads their header. A token is renewed before it expires, and once when the server refuses it."""
 
     def __init__(
         self, server: Server, token_url: Callable[[], str], request: TokenRequest, types: Callable[[], Iterable[str]]
@@ -133,7 +133,7 @@ class Credentials:
 
 
 def _signing_key(server: Server) -> Any:
-    """From PEM, a JWK or a JWK set."""
+    """Load the client's private key from PEM, a JWK or a JWK set."""
     from joserfc import jwk
     from joserfc.errors import JoseError
 

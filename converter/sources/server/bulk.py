@@ -1,4 +1,4 @@
-"""Bulk Data `$export`. It only fills the staging area: search then asks for whatever it left out."""
+"""Run a Bulk Data `$export` into the pull's staging database. Searches then ask for whatever it left out."""
 
 import json
 import re
@@ -53,7 +53,7 @@ class Export:
         return set(self._staging.remembered(_PATIENTS))
 
     def run(self, capability: Capability, plan: ExportPlan, all_types: list[str]) -> None:
-        """Unless it is forced, an export that is refused, or whose files are, leaves everything to search."""
+        """Start or resume the export, and download it. If it is refused and not forced, search gets everything."""
         state = self._staging.remembered(_EXPORT)
         if "done" in state:
             return
@@ -144,7 +144,7 @@ class Export:
         return None
 
     def _complete_group(self, group: str) -> None:
-        """Oracle Health exports a Group that it does not let anyone read."""
+        """Store the exported Group. Unreadable members, as at Oracle Health, become the exported Patients."""
         resource = self._read_again(group) or {"resourceType": "Group", "id": group.partition("/")[2]}
         if not resource.get("member") and self.patients:
             members = [{"entity": {"reference": key}} for key in sorted(self.patients)]
@@ -152,6 +152,7 @@ class Export:
             self._log.note("source-remark", "The Group's members cannot be read, so they are the exported Patients")
 
     def _record_coverage(self, files: list[File], plan: ExportPlan) -> None:
+        """Note which types, and whose records, the export has given whole, so that search skips them."""
         staging, types = self._staging, {file.type for file in files}
         for kind in types:
             self._log.arrived_by("bulk", kind)
@@ -174,6 +175,7 @@ class Export:
             staging.save(facts=[(exported(kind), patient, "") for patient in patients & present])
 
     def _is_without_faults(self, types: set[str], plan: ExportPlan) -> bool:
+        """Log the export's issues, and return whether none of them is an error or withholds results."""
         found = [Issue(*json.loads(text)) for text in self._staging.remembered(downloads.ISSUES)]
         for issue in found:
             if issue.withholds and not issue.is_error:
@@ -189,7 +191,7 @@ class Export:
 
 
 def kick_off(client: Client, capability: Capability, plan: ExportPlan) -> str:
-    """Returns the address of its status."""
+    """Start an export with as many of the types as the server takes, and return the URL of its status."""
     path = {"system": "", "patient": "Patient/", "group": f"{quote(plan.group)}/"}[plan.level]
     url, refusals = f"{client.base}/{path}$export", []
     for method in ("GET", "POST"):  # The draft of Bulk Data 4 takes only POST.
@@ -227,7 +229,7 @@ def _with_fewer_types(client: Client, capability: Capability, plan: ExportPlan, 
 
 
 def _last_resorts(capability: Capability, plan: ExportPlan) -> Iterator[list[str]]:
-    """For a refusal that names no type: the listed ones if search can get the rest, then whatever there is."""
+    """Lists of types to try after a refusal that names none: those that the server lists, then no `_type` at all."""
     if not plan.is_only_way and (listed := list(filter(capability.offers, plan.types))):
         yield listed
     if plan.is_forced:

@@ -1,4 +1,4 @@
-"""What a server's CapabilityStatement offers."""
+"""Read which types, search parameters and exports a server's CapabilityStatement offers."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -23,6 +23,7 @@ class Capability:
         return kind in self.parameters
 
     def may_offer(self, kind: str) -> bool:
+        """Whether the type is listed, or the server lists no types at all."""
         return self.offers(kind) or not self.parameters
 
     def lists(self, kind: str, parameter: str) -> bool:
@@ -30,7 +31,7 @@ class Capability:
 
 
 def connect(server: Server, types: Collection[str]) -> Client:
-    """A client for these types. It asks no scope for one that the server lacks, or that the study goes without."""
+    """Make a client for these types. It asks no scope for one that the server lacks, or that the study goes without."""
 
     def scope_types(client: Client) -> list[str]:
         capability = read_capability(client, authorised=False)

@@ -1,4 +1,4 @@
-"""HTTP to one FHIR server: credentials go to its origin only, and passing faults are retried."""
+"""Send HTTP requests to one FHIR server. Credentials go to its origin only, and transient faults are retried."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -74,7 +74,7 @@ class Client:
         content: bytes | None = None,
         retries: int | None = None,
     ) -> T:
-        """`read` is inside the retry, so that a body that breaks off is fetched again."""
+        """Send a request, and return what `read` makes of the response. A body that breaks off is fetched again."""
         sent = {"Accept": "application/fhir+json"} | (headers or {})
         renewed = False
 
@@ -93,7 +93,7 @@ class Client:
         return self._retried(url, attempt, retries)
 
     def own_url(self, link: str) -> str:
-        """A link from the server, which is followed with credentials and so has to be at the same origin."""
+        """Make a server's link absolute. It is followed with credentials, so another origin is refused or rebased."""
         base = httpx.URL(f"{self.base}/")
         if re.match(r"/[A-Z][A-Za-z]+\?", link):  # Canvas means its base by the slash.
             link = link[1:]
@@ -200,11 +200,13 @@ class Client:
 
 
 class Parallel:
+    """Runs several requests at once, and calls `tick` after each to report progress."""
+
     def __init__(self, client: Client, tick: Callable[[], None]) -> None:
         self._client, self.tick = client, tick
 
     def each(self, work: Callable[[T], object], items: Sequence[T]) -> None:
-        """The first failure stops the rest."""
+        """Do the work for each item, in threads. The first failure stops the rest."""
         pool = ThreadPoolExecutor(self._client.server.concurrency)
         try:
             for done in as_completed([pool.submit(work, item) for item in items]):

@@ -1,4 +1,4 @@
-"""What a pull knows about its own completeness. A type is verified unless something here says otherwise."""
+"""Collect, during a pull, every reason to doubt that a type has arrived whole. With none, the type is verified."""
 
 import json
 from collections import defaultdict
@@ -32,6 +32,7 @@ class CompletenessLog:
         self._staging.remember(_NOTES, message, rule)
 
     def doubt(self, kind: str, reason: str, status: str = UNVERIFIABLE) -> None:
+        """Log a reason that still holds when the pull is resumed."""
         self._staging.remember(_DOUBTS, json.dumps([kind, status, reason]))
 
     def uncounted(self, kind: str, reason: str) -> None:
@@ -39,7 +40,7 @@ class CompletenessLog:
         self._staging.remember(_UNCOUNTED, kind)
 
     def reported(self, kind: str, issue: Issue) -> None:
-        """A warning or a remark among a search's results."""
+        """Log an OperationOutcome's warning or remark among a search's results."""
         if issue.withholds:
             self.doubt(kind, f"the server withheld results ({issue.codes})", SHORT)
         elif not issue.is_routine:
@@ -50,6 +51,7 @@ class CompletenessLog:
         self._passing[kind].add(Doubt(SHORT, REFUSED))
 
     def not_asked(self, kind: str, reason: str) -> None:
+        """Log that a search could not be made. A resumed pull tries it again, so this is not stored."""
         self._passing[kind].add(Doubt(UNVERIFIABLE, reason))
 
     def unavailable(self, kind: str, parameter: str, essential: bool) -> None:
@@ -68,7 +70,7 @@ class CompletenessLog:
         )
 
     def completeness(self, kept: Iterable[str], granted: Iterable[str]) -> dict[str, Completeness]:
-        """`kept` are the types in the extract, which includes those that were only read by id."""
+        """Sum up by type. `kept` are the types in the extract, and `granted` the scopes of the tokens used."""
         doubts = defaultdict(set, {kind: set(found) for kind, found in self._passing.items()})
         for kind, status, reason in map(json.loads, self._staging.remembered(_DOUBTS)):
             doubts[kind].add(Doubt(status, reason))

@@ -1,4 +1,4 @@
-"""Read an export's files into the staging area."""
+"""Download a Bulk Data export's files into the pull's staging database."""
 
 import json
 import zlib
@@ -22,7 +22,7 @@ from converter.sources.server.client import Client
 from converter.sources.server.responses import TransientFault, body, shown
 from converter.sources.server.staging import Staging, key_of
 
-# Topics in the staging area.
+# The topics under which the staging database remembers these.
 FILES, UNREADABLE, DELETED, ISSUES, SUBSETTED = "export files", "unreadable", "deleted", "export issues", "subsetted"
 
 
@@ -92,6 +92,7 @@ def _resource(line: bytes) -> Json | None:
 
 
 def _to_remember(resource: Json, is_data: bool) -> Iterator[tuple[str, str, str]]:
+    """What the pull must remember of a downloaded resource: its issues, its deletions, or that it is SUBSETTED."""
     if resource["resourceType"] == "OperationOutcome":
         yield from ((ISSUES, json.dumps(issue), "") for issue in issues(resource))
     elif not is_data:

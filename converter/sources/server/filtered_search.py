@@ -1,4 +1,4 @@
-"""Put one question to a server for many values, and find out how it has to be put."""
+"""Search a server for many values of one parameter, in batches, and find the form of that search which it obeys."""
 
 from contextlib import suppress
 from enum import Enum, auto
@@ -21,6 +21,8 @@ _TRIALS = 8
 
 
 class Answer(Enum):
+    """How the server took a search."""
+
     GIVEN = auto()
     REFUSED = auto()
     FORBIDDEN = auto()
@@ -28,7 +30,7 @@ class Answer(Enum):
 
 
 class SearchMisunderstood(Exception):
-    """The server finds nothing for a form of search that it takes. Its earlier answers cannot be trusted."""
+    """The server accepts a form of search and wrongly finds nothing. The pull starts again with these settings."""
 
     def __init__(self, settings: dict[str, object]) -> None:
         self.settings = settings
@@ -49,10 +51,12 @@ class FilteredSearch:
         self._has_matched_a_patient, self._silent = False, list[tuple[SearchQuestion, SearchForm, str]]()
 
     def pending(self, question: SearchQuestion, values: list[str]) -> list[str]:
+        """The values that have been neither searched for nor refused."""
         done = self._staging.remembered(_topic(question))
         return [value for value in values if value not in done and (question, value) not in self._refused]
 
     def ask(self, question: SearchQuestion, values: list[str]) -> Answer:
+        """Search for the values that are still pending. What is found goes into the staging database."""
         if not (pending := self.pending(question, values)):
             return Answer.GIVEN
         form = self._known.get(question) or self._find_form(question, pending)
@@ -73,7 +77,7 @@ class FilteredSearch:
         return batches(values, size, prefix=len(self._base) + 1 if question.is_by_reference else 0)
 
     def _find_form(self, question: SearchQuestion, values: list[str]) -> SearchForm | Answer:
-        """The first batch goes alone. If it is refused, the fault may be the list, one value, or the parameter."""
+        """Try each form with one batch, then with single values: the list or one value may be what is refused."""
         kind, capability, statuses = question.kind, self._capability, set()
         for form in search_forms(question, capability, self._server):
             is_likely = capability.lists(kind, form.parameter) or question.name == SUBJECT
@@ -109,7 +113,7 @@ class FilteredSearch:
         return any((question.name, value) in search_values(one) for one in self._first_matches(question, form, value))
 
     def _batch(self, question: SearchQuestion, form: SearchForm, values: list[str]) -> bool:
-        """Whether nothing was refused."""
+        """Search for a batch, halving it while it is refused. Returns whether every value was answered."""
         if len(values) <= self._longest_list.get(question.kind, len(values)):
             try:
                 self._search(question, form, values)
@@ -167,7 +171,7 @@ class FilteredSearch:
         self._staging.save(facts=[(_topic(question), value, "") for value in values])
 
     def _check_empty_answers(self, question: SearchQuestion, form: SearchForm, values: list[str]) -> None:
-        """Until a search has shown that it works, an empty answer may mean that it was not understood."""
+        """Where a list of values found next to nothing, try a few singly: the server may not understand lists."""
         staging = self._staging
         heard = staging.targets(question.name, staging.pointing_at(question.kind, question.name, values)) & set(values)
         is_list = any(len(batch) > 1 for batch in self._batches(question, values))
@@ -180,7 +184,7 @@ class FilteredSearch:
             raise SearchMisunderstood({"batch_size": 1})
 
     def check_form_of_ids(self) -> None:
-        """For the end of a pull in which no search by patient has found anything."""
+        """If no search by patient has found anything, try the other of `Patient/id` and the bare id."""
         for question, form, value in () if self._has_matched_a_patient else self._silent:
             if self._finds(question, form._replace(is_bare=not form.is_bare), value):
                 raise SearchMisunderstood({"typed_references": form.is_bare})

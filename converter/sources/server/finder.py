@@ -1,4 +1,4 @@
-"""Ask for resources by what they point at. Whatever the server sends, the answer is checked against the question."""
+"""Find resources on a server by what they refer to, or by id. Each answer is checked against what was asked."""
 
 import re
 from collections.abc import Iterable
@@ -36,11 +36,13 @@ class _Withheld(ConversionError):
 
 
 def exported(kind: str) -> str:
-    """The topic of the patients whose records of this type an export has given."""
+    """The staging database's topic for the Patients whose records of this type an export has given."""
     return f"exported {kind}"
 
 
 class Finder:
+    """Its methods fetch into the staging database what is not there yet, and return the Type/id of each match."""
+
     def __init__(
         self, client: Client, capability: Capability, staging: Staging, log: CompletenessLog, parallel: Parallel
     ) -> None:
@@ -56,7 +58,7 @@ class Finder:
         return self._filtered.search.count(kind, {})
 
     def everything(self, kind: str) -> set[str] | None:
-        """None if the server will not list the type."""
+        """Fetch all resources of a type. None if the server will not list it, or the settings forbid that."""
         if kind not in self._staging.remembered(COMPLETE):
             if not self._server.unfiltered or self._is_left_out(kind) or kind in self._unlisted:
                 return None
@@ -71,7 +73,7 @@ class Finder:
         return self._staging.of_type(kind)
 
     def by(self, kind: str, name: str, values: Iterable[str], essential: bool = False) -> set[str]:
-        """Resources whose edge `name` is one of the values, or names it by an identifier.
+        """Find the resources whose search parameter `name` has one of the values, or names it by an identifier.
 
         Where the server cannot filter, an `essential` search, or one of a small type, lists the whole type.
         """
@@ -90,6 +92,7 @@ class Finder:
         return found
 
     def _at_hand(self, kind: str, name: str, values: Iterable[str]) -> set[str]:
+        """The matches among the resources that have been fetched so far."""
         tokens = self._staging.targets("identifier", values) if name in LOGICAL else set()
         tokens |= {token.partition("|")[2] for token in tokens}  # A reference need not give the system.
         pointing_at = self._staging.pointing_at
@@ -130,6 +133,7 @@ class Finder:
             self.pass_over("The server cannot search for references that hold only an identifier")
 
     def _go_without(self, question: SearchQuestion, answer: Answer, essential: bool) -> None:
+        """After a search that the server did not obey, list the whole type if that is allowed, or else log the gap."""
         kind = question.kind
         if answer == Answer.FORBIDDEN and essential:
             raise _Withheld(self._client.base, kind)
@@ -150,7 +154,7 @@ class Finder:
         return self._server.routes.get(kind) == "none"
 
     def with_focus(self, patients: set[str]) -> set[str]:
-        """Observations in these charts that are about someone else."""
+        """Find the Observations in these patients' charts that have a focus, and so may be about someone else."""
         kind, filtered = "Observation", self._filtered
         whole = SearchQuestion(kind, SUBJECT, "Patient")
         pending = filtered.pending(whole, self._not_exported(kind, patients))
@@ -164,9 +168,10 @@ class Finder:
         return {key for key in self._at_hand(kind, SUBJECT, patients) if self._staging.targets("focus", [key])}
 
     def of_the_family(self, kind: str, patients: set[str], is_chosen: bool, whole_charts: bool) -> set[str]:
-        """Records of this type that may be these patients' family history or kinship. A refusal is only reported.
+        """Find the records of this type that may be these patients' family history or kinship. A refusal is logged.
 
-        `is_chosen`: a chosen domain reads the type. No search finds a code by a pattern, hence `whole_charts`.
+        `is_chosen` says that a chosen domain reads the type. `whole_charts` asks for all of the patients' records of
+        it, since no search finds a code by a pattern.
         """
         setting = self._server.subject_observations if kind == "Observation" else None
         found = set[str]()
@@ -199,14 +204,15 @@ class Finder:
         return staging.count > before
 
     def confirm(self) -> None:
-        """Raises Misread if the searches so far were not understood."""
+        """Raise SearchMisunderstood if the searches so far were empty only because of the form of their ids."""
         self._filtered.check_form_of_ids()
 
     def pass_over(self, message: str) -> None:
+        """Note in the extract that a search was not made."""
         self._log.note("search-unavailable", message)
 
     def read(self, keys: Iterable[str]) -> set[str]:
-        """Those that exist. A missing one is left for the conversion to report."""
+        """Fetch resources by Type/id, and return those that exist. The conversion reports a missing one."""
         keys = {key for key in keys if _SAFE_KEY.fullmatch(key)}
         missing = keys - self._staging.present(keys) - self._staging.remembered("absent").keys()
         for kind in sorted({key.partition("/")[0] for key in missing} - self._staging.remembered(COMPLETE).keys()):
@@ -220,7 +226,7 @@ class Finder:
         return self._staging.present(keys)
 
     def _report(self, kind: str, refusals: dict[str, Refused]) -> None:
-        """Where others of the type have come, it is these records that are restricted."""
+        """Log refused reads. If others of the type have come, only these records are restricted, and not the type."""
         is_available = bool(refusals and self._staging.of_type(kind))
         for key, refusal in refusals.items():
             if is_available and refusal.status != 401:
@@ -244,7 +250,7 @@ class Finder:
         self._staging.save([resource])
 
     def _raise_if_denied(self, kind: str, refusal: Refused) -> None:
-        """A type that the server offers and withholds is a failure. One that it lacks is only unavailable."""
+        """Fail if the server offers a type and withholds it. A type that it lacks is only unavailable."""
         if refusal.status == 401:
             raise ConversionError(f'{refusal} To go on without {kind}, set routes.{kind} = "none".') from None
         if refusal.status == 403 and self._capability.offers(kind) and not self._is_left_out(kind):

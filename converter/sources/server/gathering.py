@@ -1,4 +1,4 @@
-"""Which resources a study needs from a server: its subjects, the people around them, and those people's records."""
+"""Gather what a study needs from a server: its subjects, the people around them, and those people's records."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -27,6 +27,7 @@ _PATIENT_RECORD = b"familymemberhistory-patient-record"
 
 
 def _only(keys: Iterable[str], *kinds: str) -> set[str]:
+    """The Type/id keys that are of these types."""
     return {key for key in keys if key.partition("/")[0] in kinds}
 
 
@@ -38,6 +39,8 @@ def _may_concern_family(terms: Terms, data: bytes) -> bool:
 
 
 class StudyGatherer:
+    """Follows references outward from the cohort. `keys` collects the Type/id of all that goes into the extract."""
+
     def __init__(self, wanted: Wanted, finder: Finder, staging: Staging, exported: set[str]) -> None:
         """`exported` are the Patients that an export gave, if there was one."""
         self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
@@ -79,7 +82,7 @@ class StudyGatherer:
         self._finder.confirm()
 
     def _as_relatives(self, subjects: set[str], histories: set[str]) -> set[str]:
-        """The subjects' records in other people's charts, as a mother's is in her infant's."""
+        """Find the subjects' records in other people's charts, as a mother's RelatedPerson is in her infant's."""
         kind, staging = "FamilyMemberHistory", self._staging
         # No search parameter follows a pedigree's extension. A server that uses it at all is asked for every record.
         is_pedigree = staging.those_that(lambda data: _PATIENT_RECORD in data, kind, histories)
@@ -89,7 +92,7 @@ class StudyGatherer:
         return found | self._keep(staging.pointing_at(kind, NEEDS, _only(subjects, "Patient")) - histories)
 
     def _of_the_family(self, charts: set[str]) -> set[str]:
-        """Family history and kinship. The rest of a subject's chart does not enter the extract."""
+        """Keep these patients' family history and kinship records. The rest of a subject's chart is not kept here."""
         wanted, found = self._wanted, set[str]()
         has_history = "Condition" in wanted.associate_types
         for kind in family_entries.TYPES if has_history else ("Observation",):
@@ -114,7 +117,7 @@ class StudyGatherer:
         return self._staging.those_that(partial(_may_concern_family, self._terms), kind, keys)
 
     def _relationships_among(self, charts: set[str], people: set[str]) -> None:
-        """What associated persons' charts say of others who are in the study anyway."""
+        """Keep what associated persons' charts say of their kinship with others who are in the study anyway."""
         finder, staging = self._finder, self._staging
         own = finder.by("RelatedPerson", SUBJECT, charts)
         self._keep(own & staging.pointing_at("RelatedPerson", "identifier", self._identifiers(people)))
@@ -127,6 +130,7 @@ class StudyGatherer:
         )
 
     def _cohort(self) -> set[str]:
+        """Find the subjects' Patients: by a list, a Group or ResearchSubjects, or else all of them."""
         wanted, finder = self._wanted, self._finder
         if wanted.patients:
             return _only(self._follow(wanted.patients), "Patient")
@@ -151,7 +155,7 @@ class StudyGatherer:
         return _only(self._pointed_at(SUBJECT, enrolments), "Patient")
 
     def _pointed_at(self, name: str, keys: set[str]) -> set[str]:
-        """Where the server has no such id, those who have the reference's identifier."""
+        """Keep what these resources refer to by `name`. Where the server has no such id, go by its identifier."""
         targets = self._staging.targets(name, keys)
         found = self._follow(targets)
         both = (text.split("\n", 1) for text in self._staging.targets(FALLBACK, keys))
@@ -160,6 +164,7 @@ class StudyGatherer:
         )
 
     def _named_by(self, records: set[str]) -> set[str]:
+        """Keep the people that these records are about, with the members of any Group among them."""
         named = self._pointed_at(SUBJECT, records) | self._pointed_at("focus", records)
         return named | self._pointed_at("member", _only(named, "Group"))
 
@@ -168,7 +173,7 @@ class StudyGatherer:
         return {token for token in tokens if not token.startswith("|")}
 
     def _same_people(self, people: set[str], by_identifier: bool = True) -> set[str]:
-        """With every chart and Person that a link or an identifier ties to them."""
+        """Add every Patient and Person that a link or an identifier joins to these people."""
         new = people
         while new:
             linkable = _only(new, "Patient", "RelatedPerson")
@@ -181,6 +186,7 @@ class StudyGatherer:
         return people
 
     def _records(self, subjects: set[str], associates: set[str]) -> None:
+        """Keep the clinical records that give rows for the subjects and the associated persons."""
         wanted = self._wanted
         for kind in sorted({*wanted.associate_types, *wanted.subject_types}):
             ways = reading(kind).values()
@@ -219,7 +225,7 @@ class StudyGatherer:
         return self._finder.read(direct).union(*searched)
 
     def _keep(self, keys: set[str]) -> set[str]:
-        """Add these to the extract, with everything that they need to be understood."""
+        """Add these resources to the extract, with all that they need, such as their Medication. Returns `keys`."""
         new = keys - self.keys
         while new:
             self.keys |= new

@@ -1,4 +1,4 @@
-"""Follow one search to its end."""
+"""Follow one search through all of its pages, and check what arrives against the server's own count."""
 
 import json
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class FilterIgnored(Exception):
 
 
 class PageRefused(ConversionError):
-    """A later page, as past Medplum's largest offset."""
+    """The server refused a page after the first, as Medplum does past its largest offset."""
 
 
 class _Expired(Exception):
@@ -38,7 +38,7 @@ class _Expired(Exception):
 
 @dataclass
 class PagingState:
-    """How far a search has come. It is saved with each page."""
+    """How far a search has come. It is saved with each page, so that an interrupted pull resumes."""
 
     link: str | None = None  # None before the first page, and empty after the last
     total: int | None = None
@@ -53,7 +53,7 @@ class Pager:
         self._client, self._queries, self._staging, self._log = client, queries, staging, log
 
     def walk(self, kind: str, criteria: Criteria, check: Callable[[list[Json]], None]) -> PagingState:
-        """`check` sees each page's matches. Raises Refused only for the first page: a later one fails the pull."""
+        """Fetch every page, and show each one's matches to `check`. Raises Refused only for the first page."""
         for _ in range(_RESTARTS + 1):
             try:
                 return self._pages(kind, criteria, check)
@@ -106,7 +106,7 @@ class Pager:
             ) from None
 
     def _resources(self, page: Json, kind: str) -> list[Json]:
-        """Those that came in part are read again, and take their place in the page."""
+        """A page's resources. One that is marked SUBSETTED is read again in full, and replaced in the page."""
         found, searched = [], f"The search of {self._client.base}/{kind}"
         if partial_tag(page) == "REDACTED":
             self._log.doubt(kind, "the server marks its answer REDACTED")
@@ -126,7 +126,7 @@ class Pager:
 
 
 def in_full(client: Client, resource: Json) -> Json:
-    """One that stays SUBSETTED is named by the conversion."""
+    """Read a SUBSETTED resource again by its id. If that fails, it stays as it is, and the conversion warns."""
     if partial_tag(resource) == "SUBSETTED" and (name := string(resource, "id")).strip("."):
         with suppress(Refused):
             whole = client.json(f"{client.base}/{quote(resource['resourceType'], safe='')}/{quote(name, safe='')}")
@@ -144,7 +144,7 @@ def _topic(kind: str, criteria: Criteria) -> str:
 
 
 class TooMuchAtOnce(Exception):
-    """The search came short, or may have, and can be split."""
+    """A search for several values came short, or may have. The caller should split it."""
 
 
 class _Count(NamedTuple):
@@ -163,7 +163,7 @@ class CountedSearch:
     def run(
         self, kind: str, criteria: Criteria, check: Check = lambda found: None, can_split: bool = False
     ) -> set[str]:
-        """The keys found. A search that stays short fails the pull. One that the server does not count is reported."""
+        """Run a search, and return the keys found. One that stays short fails the pull; one with no count is logged."""
         try:
             criteria, walk = self._walk(kind, criteria, check, self._capability.lists(kind, "_sort"))
         except PageRefused:
@@ -186,12 +186,12 @@ class CountedSearch:
         return walk.keys
 
     def count(self, kind: str, criteria: Criteria) -> int | None:
-        """The server's count alone, if it gives one."""
+        """Ask only for the number of matches. None if the server does not give it."""
         found = self._ask_count(kind, criteria)
         return found.value if found.is_apart else None
 
     def _walk(self, kind: str, criteria: Criteria, check: Check, is_sorted: bool) -> tuple[Criteria, PagingState]:
-        """Pages by offset repeat one row and skip another, unless they have an order."""
+        """Fetch every page, sorted by id if possible: unsorted pages by offset can repeat one row and skip another."""
         if is_sorted and "_sort" not in criteria:
             with suppress(Refused):
                 return criteria | _BY_ID, self._pager.walk(kind, criteria | _BY_ID, check)
@@ -200,7 +200,7 @@ class CountedSearch:
     def _once_more(
         self, kind: str, criteria: Criteria, check: Check, first: PagingState, count: int | None
     ) -> PagingState:
-        """In order, and by offset where the server gives no next link."""
+        """Repeat a search that came short: sorted, and going on by `_offset` where the server gives no next link."""
         criteria, walk = self._walk(kind, criteria, check, is_sorted=True)
         self._pager.forget(kind, criteria)
         is_growing = bool(walk.keys)
@@ -215,6 +215,7 @@ class CountedSearch:
         return walk
 
     def _counted(self, kind: str, criteria: Criteria, walk: PagingState) -> int | None:
+        """The server's count for a search, or None if it gives none that can be trusted."""
         arrived = len(walk.keys)
         # HAPI can give a capped search's own size as its total. A size that another search has passed is no cap.
         if walk.total == arrived and not walk.has_repeats and arrived < self._most.get(kind, 1):

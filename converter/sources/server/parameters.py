@@ -1,4 +1,4 @@
-"""The search parameters that ask for resources by what they point at."""
+"""Write the search parameters that ask a server for resources by what they refer to."""
 
 import re
 from itertools import product
@@ -15,7 +15,7 @@ _MAX_QUERY = 4000
 
 
 class SearchQuestion(NamedTuple):
-    """Resources of `kind` whose edge `name` is one of some values."""
+    """Asks for the resources of type `kind` whose search parameter `name` has one of some values."""
 
     kind: str
     name: str
@@ -28,6 +28,8 @@ class SearchQuestion(NamedTuple):
 
 
 class SearchForm(NamedTuple):
+    """One way to write a question for a server: with which parameter, and whether ids have their type."""
+
     parameter: str
     is_bare: bool  # p1, as opposed to Patient/p1
 
@@ -37,7 +39,7 @@ class SearchForm(NamedTuple):
 
 
 def search_forms(question: SearchQuestion, capability: Capability, server: Server) -> list[SearchForm]:
-    """Best first. The next is for when one is refused."""
+    """The forms that a question can take, best first. The next is tried when one is refused."""
     name = question.name.removesuffix(BY_ITS_IDENTIFIER)
     names = _names(question.kind, name, question.target, capability.version)
     listed = [parameter for parameter in names if capability.lists(question.kind, parameter)] or names
@@ -65,14 +67,14 @@ def by_patient(kind: str) -> list[str]:
 
 
 def configured(server: Server, kind: str) -> list[Criteria]:
-    """The study's own parameters for a type. A list gives one search for each of its values."""
+    """The searches that the server's `parameters` setting asks for a type. A list gives one for each of its values."""
     given = server.parameters.get(kind, {})
     choices = [[value] if isinstance(value, str) else value for value in given.values()]
     return [dict(zip(given, values, strict=True)) for values in product(*choices)]
 
 
 def batches(values: list[str], size: int, prefix: int = 0) -> list[list[str]]:
-    """Each value may be written with `prefix` more characters."""
+    """Split values into lists of at most `size` that fit in a URL, where each may take `prefix` more characters."""
     found: list[list[str]] = []
     length = 0
     for value in values:
@@ -85,5 +87,5 @@ def batches(values: list[str], size: int, prefix: int = 0) -> list[list[str]]:
 
 
 def spread(values: list[str], most: int) -> list[str]:
-    """A few from all over the list, since neighbours often share a fault."""
+    """Pick at most `most` values from all over the list, since neighbours often share a fault."""
     return values[:: -(-len(values) // most) or 1]

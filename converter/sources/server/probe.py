@@ -1,4 +1,4 @@
-"""What a server offers, and how a pull would go. It searches only for an id that nobody has."""
+"""Report what a server offers, and how a pull would go. It searches only for an id that nobody has."""
 
 import json
 import re
@@ -37,7 +37,7 @@ class _Trial(NamedTuple):
 
 
 def probe(server: Server, wanted: Wanted) -> list[str]:
-    """Lines to show."""
+    """Try the server, and return the report's lines."""
     hurried = {"retries": min(server.retries, 1), "timeout": min(server.timeout, _SECONDS), "max_wait": 2}
     try:
         with closing(connect(server.model_copy(update=hurried), wanted.all_types)) as client:

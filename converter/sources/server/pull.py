@@ -26,7 +26,7 @@ from converter.sources.server.wanted import Wanted
 
 
 def finished(server: Server, wanted: Wanted, folder: Path) -> ExtractManifest | None:
-    """The manifest, if `folder` holds this very pull, complete."""
+    """The extract's manifest, if `folder` holds a finished pull with the same settings and cohort."""
     if (folder / STAGING).exists() or not (folder / MANIFEST).is_file():
         return None
     manifest = read_manifest(str(folder / MANIFEST), (folder / MANIFEST).read_bytes())
@@ -34,17 +34,19 @@ def finished(server: Server, wanted: Wanted, folder: Path) -> ExtractManifest | 
 
 
 def _request(server: Server, wanted: Wanted) -> str:
+    """A digest of the server and the cohort. An unfinished pull is resumed only if this is the same."""
     return hashlib.sha256(repr(((server.url or "").rstrip("/"), wanted)).encode()).hexdigest()
 
 
 def _whole_request(server: Server, wanted: Wanted) -> str:
+    """A digest of all settings. A finished extract is used again only if this is the same."""
     # Earlier extracts have no relationships in their hash, and stay finished for a study that has none.
     asked = {name: value for name, value in vars(wanted).items() if value or name != "relationships"}
     return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
 
 def pull(server: Server, wanted: Wanted, folder: Path, progress: Progress) -> ExtractManifest:
-    """An unfinished pull of the same study in `folder` is resumed."""
+    """Pull a study into `folder`. An unfinished pull of the same study there is resumed."""
     if folder.exists() and not (folder / STAGING).exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise ConfigError(f"{folder} is not empty, and holds no unfinished pull. Give a new folder.")
     try:

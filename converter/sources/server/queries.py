@@ -49,11 +49,11 @@ class Queries:
         self._takes_post: dict[str, bool] = {}
 
     def options(self, kind: str, criteria: Criteria) -> Criteria:
-        """`_count` and `_total`, as this search last took them."""
+        """The `_count` and `_total` to send with this search: those that the server last accepted for it."""
         return self._options.get((kind, next(iter(criteria), "")), self._usual)
 
     def first_page(self, kind: str, criteria: Criteria) -> Json:
-        """Raises Refused only where the criteria themselves are refused."""
+        """Fetch a search's first page, with other options if they are refused. Refused means that the criteria are."""
         key, options = (kind, next(iter(criteria), "")), self.options(kind, criteria)
         try:
             page = self.send(kind, criteria, options)
@@ -87,7 +87,7 @@ class Queries:
         return self._get(f"{self._client.base}/{kind}?{query}".removesuffix("?"), retries)
 
     def following(self, kind: str, criteria: Criteria, link: str) -> Json:
-        """A next link is opaque, unless it only repeats the search. That one would put its identifiers in a URL."""
+        """Fetch a next link. One that only repeats a POST search is posted too, to keep identifiers out of URLs."""
         address = urlsplit(link)
         is_repeat = criteria.items() <= set(parse_qsl(address.query))
         is_own = address.path.removesuffix("/_search").endswith(f"/{kind}")
@@ -106,7 +106,7 @@ class Queries:
         return self._client.server.search_method == "post" or any(name.endswith("identifier") for name in criteria)
 
     def takes_post(self, kind: str) -> bool:
-        """Found out with a search for nobody, so that a refusal of a real one is never about the method."""
+        """Whether the type can be searched by POST. This is tried once, with a search for an id that nobody has."""
         if self._client.server.search_method != "auto":
             return self._client.server.search_method == "post"
         if kind not in self._takes_post:

@@ -1,4 +1,4 @@
-"""Reading a server's answers, and the faults that they can be."""
+"""Read a server's responses, and tell the kinds of failure apart."""
 
 import gzip
 import time
@@ -35,6 +35,8 @@ class TransientFault(Exception):
 
 
 class KeptFailing(ConversionError):
+    """A transient fault that outlasted the retries."""
+
     def __init__(self, url: str, tries: int, last: TransientFault) -> None:
         super().__init__(
             f"{shown(url)} failed {tries} times, last with {last}. "
@@ -44,7 +46,7 @@ class KeptFailing(ConversionError):
 
 
 def shown(url: httpx.URL | str) -> str:
-    """Without the query, which can hold identifiers and signatures."""
+    """A URL as a message may show it: without the query, which can hold identifiers and signatures."""
     return str(httpx.URL(url).copy_with(query=None, userinfo=b""))
 
 
@@ -57,7 +59,7 @@ def retry_after(response: httpx.Response) -> float | None:
 
 
 def body(response: httpx.Response) -> Iterator[bytes]:
-    """httpx reads only the first member of a gzip body, and does not notice one that is cut short."""
+    """A response's bytes. gzip is undone here, since httpx reads only its first member and misses one cut short."""
     if response.headers.get("Content-Encoding", "").strip().lower() not in ("gzip", "x-gzip"):
         yield from response.iter_bytes()
         return

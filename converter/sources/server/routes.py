@@ -1,4 +1,4 @@
-"""Which types come by export, and at which level. The rest are searched."""
+"""Decide which types a pull gets by Bulk Data export, and at which level. The rest are searched."""
 
 from typing import NamedTuple
 

@@ -13,7 +13,7 @@ _FURTHER = ("system/{type}.read", "system/*.rs", "system/{type}.rs")
 
 
 def to_ask_for(server: Server, types: Callable[[], Iterable[str]]) -> Iterator[str]:
-    """The next is for when one is refused. A scope that the study sets is the only one."""
+    """The scopes to try in turn, until one is granted. A scope that the study sets is the only one."""
     for pattern in (server.scope, *(() if "scope" in server.model_fields_set else _FURTHER)):
         kinds = sorted(types()) if "{type}" in pattern else [""]
         yield " ".join(dict.fromkeys(part.replace("{type}", kind) for part in pattern.split() for kind in kinds))
@@ -30,7 +30,7 @@ def in_token(token: str) -> str:
 
 
 def left_out(granted: str, kind: str) -> str:
-    """In words. Empty if the type can be searched whole, or if these are not SMART's scopes."""
+    """Say what the granted scopes leave out of a type. Empty if nothing, or if they are not SMART's scopes."""
     scopes = [found for part in granted.split() if (found := _SCOPE.fullmatch(part))]
     limits = set()
     for context, covered, rights, query in (scope.groups() for scope in scopes):

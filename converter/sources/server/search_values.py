@@ -1,4 +1,9 @@
-"""What a resource points at, by search parameter: the client's own check of any filter."""
+"""Work out which values a resource has for each search parameter, such as ("subject", "Patient/p1").
+
+A pull stores these pairs with each resource. It uses them to follow references, and to check a server's filtering
+itself. Some names are no search parameters, and are used only within the pull: NEEDS, for one, lists the references
+that a conversion will follow.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,7 +21,7 @@ from converter.terms.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
-# These edges have a second one, for the identifier that the reference holds. It is named like the search modifier.
+# These parameters get a second pair, for the identifier that the reference holds, named like the search modifier.
 LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
 BASE_URL = "base"  # of a cohort's absolute references: the server's name for itself, which a gateway may hide
 # From a contained person or clinical record: whose it is, whom else it names, and the person's identifiers.
@@ -28,6 +33,7 @@ _LINKING_EXTENSIONS = ("familymemberhistory-patient-record", *STUDY_EXTENSIONS)
 
 @cache
 def _needed() -> Follows:
+    """The elements and extensions whose references linking or any domain follows."""
     follows = [domain.follows for domain in declared().values()]
     return Follows(
         elements=tuple({*_LINKING_ELEMENTS}.union(*(one.elements for one in follows))),
@@ -36,7 +42,7 @@ def _needed() -> Follows:
 
 
 def search_values(resource: Json) -> set[tuple[str, str]]:
-    """A malformed element gives none: the conversion reports it."""
+    """A resource's (name, value) pairs. A malformed element gives none: the conversion reports it."""
     found: set[tuple[str, str]] = set()
 
     def add(name: str, read: Callable[[], Iterator[str]]) -> None:
@@ -80,7 +86,7 @@ def search_values(resource: Json) -> set[tuple[str, str]]:
 
 
 def _through(contained: Json, containers_subject: set[str]) -> Iterator[tuple[str, str]]:
-    """The edges that a contained resource gives its container."""
+    """The pairs that a contained resource adds to those of its container."""
     kind = string(contained, "resourceType")
     own = search_values(contained | {"resourceType": kind})
     yield from (pair for pair in own if pair[0] == NEEDS)

@@ -1,4 +1,8 @@
-"""What a pull has so far, in SQLite. Each page is committed with its next link, so an interrupted pull resumes."""
+"""The SQLite database that holds what a pull has fetched so far, so that an interrupted pull resumes.
+
+`resources` has each resource's JSON. `edges` has its values for each search parameter. `marks` has what the pull
+remembers of its progress, as items with a value under a topic.
+"""
 
 import hashlib
 import sqlite3
@@ -20,7 +24,7 @@ create index if not exists edges_by_target on edges (name, target);
 create table if not exists marks (topic text, item text, value text, primary key (topic, item)) without rowid;
 """
 _CHUNK = 500
-_LAYOUT = 2  # of the edges and marks
+_LAYOUT = 2  # the version of what `edges` and `marks` hold
 SEARCHED = "searched"  # Each topic that records a search's progress starts with this.
 
 
@@ -43,7 +47,7 @@ class Staging:
         self._db.close()
 
     def save(self, resources: Iterable[Json] = (), facts: Iterable[tuple[str, str, str]] = ()) -> None:
-        """Resources and the marks that record the progress, in one transaction. The newer copy wins."""
+        """Store resources and (topic, item, value) facts of progress in one transaction. The newer copy wins."""
         prepared = [(key_of(r), r["resourceType"], _updated(r), dumps(r), search_values(r)) for r in resources]
         with self._lock, self._db as db:
             for key, kind, updated, data, pointers in prepared:
@@ -93,12 +97,14 @@ class Staging:
         return self._select("select key from resources where key in ({})", [], keys)
 
     def pointing_at(self, kind: str, name: str, targets: Iterable[str]) -> set[str]:
+        """The keys of this type whose search parameter `name` has one of the targets as its value."""
         return {key for key in self.any_pointing_at(name, targets) if key.startswith(f"{kind}/")}
 
     def any_pointing_at(self, name: str, targets: Iterable[str]) -> set[str]:
         return self._select("select key from edges where name = ? and target in ({})", [name], targets)
 
     def targets(self, name: str, keys: Iterable[str]) -> set[str]:
+        """The values that these resources have for the search parameter `name`."""
         # The plus keeps SQLite on the primary key, not on the index that starts with the name.
         return self._select("select target from edges where +name = ? and key in ({})", [name], keys)
 

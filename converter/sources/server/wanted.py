@@ -1,4 +1,4 @@
-"""What a study asks of a server."""
+"""Work out from a study's configuration what a pull has to ask a server for."""
 
 from dataclasses import dataclass, field
 
@@ -16,6 +16,8 @@ from converter.terms.lookup import Entry
 
 @dataclass(frozen=True)
 class Wanted:
+    """The cohort and the resource types to pull. Its repr is hashed into saved extracts, so its names must stay."""
+
     study: str = ""
     group: str = ""
     patients: tuple[str, ...] = ()  # references
@@ -30,7 +32,7 @@ class Wanted:
 
     @property
     def all_types(self) -> list[str]:
-        """With those that are looked through for family history."""
+        """The types that are read, and those that are only looked through for family history."""
         return sorted({*self.types, *family_types(self.types)})
 
     @property

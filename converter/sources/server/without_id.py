@@ -23,7 +23,7 @@ class WithoutId:
         self._client, self._queries, self._staging, self._log = client, queries, staging, log
 
     def fetch(self, kind: str, is_exported: bool) -> None:
-        """Look through the type if it is small, or else through those that the server knows no patient of."""
+        """Page through the whole type if it is small, or else through a `patient:missing` search of it."""
         total = self._count(kind, {})
         if not total or total <= len(self._staging.of_type(kind)):
             return
@@ -45,7 +45,7 @@ class WithoutId:
         return None
 
     def _look_through(self, kind: str, criteria: Criteria, count: int) -> bool:
-        """Whether all of them were seen. The others, which are not about the study's people, are not stored."""
+        """Store the matches whose subject has no id on the server, and return whether every match was seen."""
         if count > _MOST_TO_LIST or not self._client.server.unfiltered:
             return False
         seen = set[str]()
@@ -61,7 +61,7 @@ class WithoutId:
 
 
 def _has_no_id(resource: Json) -> bool:
-    """An id with an identifier beside it may be another server's."""
+    """Whether its subject is contained or has an identifier. An id beside an identifier may be another server's."""
     return any(
         name == SUBJECT + BY_ITS_IDENTIFIER or (name == SUBJECT and value.startswith("#"))
         for name, value in search_values(resource)

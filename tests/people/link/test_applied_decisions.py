@@ -148,7 +148,7 @@ def test_a_relationship_for_someone_whom_only_a_focus_names(decided):
         assert (rows(result, "APDM", "SREL"), said(result, "unknown-relationship")) == (["CHILD"], "")
 
 
-def test_a_relationship_ties_a_chart_that_no_record_ties(decided):
+def test_a_relationship_joins_a_chart_that_no_record_relates(decided):
     resources = [*FAMILY[:3], patient("x", birthDate="2020"), problem("c", "Gout", "x")]
     assert rows(decided(resources, "relationship,Patient/x,Patient/p1,CHILD"), "APMH", "SREL") == ["CHILD"]
 

@@ -22,7 +22,7 @@ from tests.support.running import convert, rows, tables, verdict
 THIS_STUDY = [ref("ResearchStudy/s")]
 
 
-def test_people_tied_to_the_study_or_a_device():
+def test_people_related_to_the_study_or_a_device():
     def burn(id, device):
         return event(id, "Practitioner/n", id, study=THIS_STUDY, suspectEntity=[{"instance": ref(f"Device/{device}")}])
 

@@ -205,12 +205,12 @@ def test_a_kinship_observation_counts_whatever_the_domains(domains):
         (kinship("k", "x", {"text": "not related"}, "p1"), ("excluded", "no relationship")),
     ],
 )
-def test_a_kinship_that_ties_nobody(stated, expected):
+def test_a_kinship_that_relates_nobody(stated, expected):
     result = convert([*MOTHER, patient("x"), patient("y"), stated])
     assert (verdict(result, "Observation/k"), "APDM" in result.datasets) == (expected, False)
 
 
-def test_explain_shows_the_tie(tmp_path):
+def test_explain_shows_the_relationship(tmp_path):
     result = convert([*MOTHER, *infant()])
     shown = cli("explain", result.write(tmp_path / "out"), rows(result, "APDM", "APID")[0]).said
     assert "RelatedPerson/b-mother  in memory\n      tied: the subject is this person's MOTHER, BIOLOGICAL" in shown

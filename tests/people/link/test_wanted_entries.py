@@ -1,4 +1,4 @@
-"""What a head says must lead to the same rows as reading every resource would."""
+"""What an index entry says must lead to the same rows as reading every resource would."""
 
 import dataclasses
 
@@ -48,7 +48,7 @@ def test_a_deletion_beats_a_wanted_record():
     assert rows(result, "APLB", "LBORRES") == ["12"]
 
 
-def test_copies_that_nobody_wants_are_told_apart_by_their_heads(tmp_path, read_in_full):
+def test_copies_that_nobody_wants_are_told_apart_by_their_index_entries(tmp_path, read_in_full):
     files = [write(tmp_path / f"v{n}", [*FAMILY, result_of("Patient/p1", n, version=str(n))]) for n in (8, 10, 9)]
     listed = convert(files).ledger.query("resource == 'Observation/o'")
     assert listed[["source", "reason"]].to_numpy().tolist() == [
@@ -108,7 +108,7 @@ def test_a_record_whose_person_is_missing_is_rejected_unless_it_says_nothing():
 
 @settings(max_examples=80)
 @for_any(tangled_exports())
-def test_heads_give_what_reading_everything_gives(export):
+def test_index_entries_give_what_reading_everything_gives(export):
     resources, config = export
     by_heads, make_plan = convert(resources, **config), converter.pipeline.make_plan
 

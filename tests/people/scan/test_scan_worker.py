@@ -1,4 +1,4 @@
-"""The scan keeps only heads of clinical resources, whatever the source."""
+"""The scan keeps only index entries of clinical resources, whatever the source."""
 
 import gzip
 import io

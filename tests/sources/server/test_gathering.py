@@ -1,4 +1,4 @@
-"""A real server gives the same people as files do, however their ties are written."""
+"""A real server gives the same people as files do, however their relationships are written."""
 
 import re
 
@@ -72,7 +72,7 @@ def written(result, folder):
 
 
 @pytest.mark.parametrize("route", ["search", "bulk"])
-def test_every_kind_of_tie(url, route, tmp_path):
+def test_every_kind_of_relationship(url, route, tmp_path):
     decisions = write(tmp_path / "d.csv", "action,resource,other,value\nrelationship,Patient/loose,Patient/p1,NIECE")
     config = {"cohort": {"study": "s"}, "output": {"formats": ["ped"]}, "tables": {"decisions": decisions}}
     pulled = convert(url, server={"route": route}, **config)
