@@ -13,7 +13,7 @@ from converter.config.server import Server
 from converter.config.study import load_config
 from converter.fhir.types import RESOURCE_TYPES, date_of, is_void
 from converter.people.scan.scan_worker import ScanTask, scan
-from converter.records import addressing
+from converter.records import addressing, plan_from_config
 from converter.records.plan_from_config import make_plan
 from converter.running.progress import Progress
 from converter.sources.batches import Batch, Source
@@ -147,6 +147,15 @@ def test_the_scan_finds_a_person_in_patient_without_reading_the_record():
     assert [heading.about for block in found.entries for heading in block.group_keys] == ["Patient/p1", "Patient/w"]
     read = {record.key: record.about for record in found.readout.resources}
     assert read == {"Encounter/e": "", "Encounter/e#inner": "Patient/p2"}
+
+
+def test_a_type_whose_person_is_in_a_rarer_element_is_read_in_full(monkeypatch):
+    types = make_plan(load_config(None), built_in_terminology(), "none", []).types | {"Task"}
+    monkeypatch.setattr(plan_from_config, "types_read", lambda *_: types)
+    plan = make_plan(load_config(None), built_in_terminology(), "none", [])
+    text = ndjson([resource("Task", "t", **{"for": ref("Patient/p1")})]).encode()
+    found = scan(plan.packed(), ScanTask([Batch(Source("x"), 1, True, text)], {}))
+    assert [record.about for record in found.readout.resources] == ["Patient/p1"]
 
 
 def test_a_pull_asks_by_patient_for_a_type_that_has_no_subject(tmp_path):
