@@ -100,7 +100,7 @@ class AppliedDecisions:
         kinds = {RELATIONSHIP: (Person, Group, Kinship), APID: (Person, Group)}.get(decision.action, (Person,))
         for one in (record, other) if needs_other else () if decision.action == EXCLUDE else (record,):
             if one and self._inventory.standing.of(one):
-                self.refuse(decision, "names a record that was set aside; audit/ledger.csv says why")
+                self.refuse(decision, "names a record that was excluded or rejected; audit/ledger.csv says why")
                 return None
             if one and not isinstance(one.body, kinds):
                 self.refuse(decision, "names a record that is not of a person")

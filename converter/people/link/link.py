@@ -256,7 +256,7 @@ def _no_subjects(inventory: Inventory, cohort: SelectedCohort, run: Run) -> str:
     secrets = IdentifierIndex(unpacked(resource.marks for resource in inventory.resources), run.plan.rules.terms)
     details = [(v.reason, redacted(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
     reasons = [f"{reason} ({detail})" if detail else reason for reason, detail in details]
-    why = f" Patients and ResearchSubjects were set aside as: {'; '.join(reasons)}." if reasons else ""
+    why = f" Patients and ResearchSubjects were left out as: {'; '.join(reasons)}." if reasons else ""
     return (
         f"No subjects: the cohort is {cohort.description}, and none is in the input.{why} Check [cohort] and the input."
     )
