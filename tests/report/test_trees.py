@@ -105,7 +105,7 @@ def test_one_code_is_shaded_under_all_its_words(standard):
 def test_the_subject_is_not_drawn_as_unaffected_where_their_history_was_not_converted():
     resources = [history("m", "MTH", "Gout"), problem("c", {"text": "Gout"})]
     trees = [tree_of(*resources), tree_of(*resources, output={"subject_domains": ["MH"]})]
-    assert [(tree.symbols[0].is_open, tree.symbols[0].is_shaded) for tree in trees] == [(True, False), (False, True)]
+    assert [(tree.symbols[0].is_unknown, tree.symbols[0].is_shaded) for tree in trees] == [(True, False), (False, True)]
 
 
 def test_blood_relatives_choose_the_shading():
