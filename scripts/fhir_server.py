@@ -48,6 +48,7 @@ def main() -> None:
             "base_url": f"http://127.0.0.1:{port}/fhir",
             "data_dir": data,
             "simulator": {"enabled": False, "delay_seconds": 0.1},
+            "log_inbound": False,
             "server_auth": json.loads(options.auth),
         }
         Path(data, "settings.yaml").write_text(json.dumps(settings))

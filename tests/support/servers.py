@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import shutil
+import ssl
 import subprocess
 import sys
 import threading
@@ -18,6 +20,8 @@ from tests.support.fhir import transaction
 from tests.support.running import ROOT, require, write
 
 _OTHERS = ROOT / ".venv/servers"  # `make test` installs them.
+_NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # They are slow to load, and no upstream has TLS.
+_ANSWERS = {}  # By running server: its answer to each search or read that a proxy has passed on.
 _FHIRSNAKE = """
 import socket, sys, uvicorn, fhirsnake
 sys.path += fhirsnake.__path__
@@ -32,12 +36,15 @@ uvicorn.Server(uvicorn.Config("fhirsnake.main:app", log_level="error")).run([lis
 def _started(command, **options):
     """A server that prints its address."""
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
+        url = ""
         try:
             url = process.stdout.readline().strip()
             assert url.startswith("http://127.0.0.1:")
+            _ANSWERS[url] = {}
             yield url
         finally:
             process.terminate()
+            _ANSWERS.pop(url, None)
 
 
 def fhir_server(folder, resources, *options):
@@ -99,7 +106,7 @@ class Proxy:
 
     def __init__(self, upstream, hook=None, tls=None):
         self.calls, self.hook, self.upstream, proxy = [], hook, upstream, self
-        self._client = httpx.Client(timeout=120)
+        self._client = httpx.Client(timeout=120, verify=_NO_CERTIFICATES)
 
         class Handler(BaseHTTPRequestHandler):
             protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
@@ -133,8 +140,7 @@ class Proxy:
 
     def forward(self, call):
         headers = {name: value for name, value in call.headers.items() if name not in ("host", "accept-encoding")}
-        address = self.upstream.removesuffix("/fhir") + call.target
-        response = self._client.request(call.method, address, headers=headers, content=call.body)
+        response = self._response(call, headers)
         text = response.text.replace(self.upstream, self.url)
         is_json = text and "json" in response.headers.get("content-type", "") and "ndjson" not in call.target
         kept = {
@@ -143,6 +149,16 @@ class Proxy:
             if n in ("content-location", "content-type")
         }
         return Answer(response.status_code, json.loads(text) if is_json else text.encode(), kept)
+
+    def _response(self, call, headers):
+        """No test changes a server's data, so each search or read is passed on once. Tokens and exports do change."""
+        is_read = re.fullmatch(r"[A-Z][A-Za-z]+(/[\w-]+)?", call.path) and "authorization" not in headers
+        known = _ANSWERS.get(self.upstream, {}) if is_read else {}
+        key = (call.method, call.target, call.body, *headers.items())
+        if key not in known:
+            address = self.upstream.removesuffix("/fhir") + call.target
+            known[key] = self._client.request(call.method, address, headers=headers, content=call.body)
+        return known[key]
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
