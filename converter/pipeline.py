@@ -1,4 +1,4 @@
-"""The flow: scan, link, extract, assemble, check. `Result.write` is the last step."""
+"""The flow: scan, link, extract, join, assemble, check. `Result.write` is the last step."""
 
 from contextlib import ExitStack, closing
 from functools import partial
@@ -13,6 +13,7 @@ from converter.config.sections import from_home
 from converter.config.sponsor import read_sponsor
 from converter.config.study import Config, ConfigLike, load_config, privacy_key
 from converter.config.terminology import load_terminology
+from converter.domains.mapping_set import MappingSet, built_in_mappings
 from converter.errors import ConfigError
 from converter.package.folder import is_package
 from converter.people.scan.scan_start import start_scan
@@ -21,7 +22,6 @@ from converter.records.run import Run
 from converter.running.progress import Callback, Progress
 from converter.running.runners import open_runner, without_garbage_collection
 from converter.running.stopping import watching_signals
-from converter.sdtm.spec import check_qualifier_names
 from converter.sources.batches import peek, tasks
 from converter.sources.files.reader import FileReader
 from converter.sources.input_log import InputLog
@@ -72,17 +72,19 @@ def flow(
     scheduler: str | None = None,
     is_configured: bool = True,
     for_review: bool = False,
+    mappings: MappingSet | None = None,
 ) -> "Result":
+    mappings = mappings or built_in_mappings()
     input_log = InputLog()
     _refuse_early(config, workers, input_log)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
-    plan = make_plan(config, terminology, validate, input_log.notes)
+    plan = make_plan(config, mappings, terminology, validate, input_log.notes)
     sponsor = read_sponsor(config, input_log.notes)
     earlier = _early_with_pandas(config, terminology)
 
     with without_garbage_collection(), ExitStack() as cleanup:
         work, is_small = peek(
-            tasks(open_sources(sources, config, FileReader(input_log, is_package), cleanup, progress))
+            tasks(open_sources(sources, config, mappings, FileReader(input_log, is_package), cleanup, progress))
         )
         runner = cleanup.enter_context(closing(open_runner(is_small, workers, scheduler)))
         run = Run(
@@ -92,8 +94,8 @@ def flow(
 
         # These need pandas, so they are not loaded before the workers have something to do.
         from converter import adam, checks
-        from converter.extract.dispatch import read_in_full
-        from converter.extract.step import extract
+        from converter.extract.extract import extract, read_in_full
+        from converter.joining.join import join
         from converter.package.contents import contents
         from converter.people.inventory.inventory import Inventory
         from converter.people.link.link import link
@@ -103,9 +105,10 @@ def flow(
 
         inventory = Inventory(scan(scanning, run), partial(read_in_full, run), run)
         linked = link(inventory, run)
-        extracted = extract(inventory, linked, run)
+        extract(inventory, linked, run)
+        joined = join(inventory, linked, run)
         del inventory, linked  # The records are most of the memory.
-        sdtm = assemble(extracted, key, terminology, earlier, run)
+        sdtm = assemble(joined, key, terminology, earlier, run)
         analysis = adam.derive(sdtm, run)
 
         progress.report("Checking")
@@ -114,7 +117,7 @@ def flow(
         for name in () if is_configured else input_log.configurations:
             run.findings.add("unused-configuration", name, "The input holds a configuration, and none was given")
         run.findings.add_each_once([*run.complaints(), *input_log.notes])
-        return Result(contents(sdtm, analysis, extracted.elements, terminology, earlier, run))
+        return Result(contents(sdtm, analysis, joined.elements, terminology, earlier, run))
 
 
 def _early_with_pandas(config: Config, terminology: Terminology) -> "Previous | None":
@@ -141,4 +144,3 @@ def _refuse_early(config: Config, workers: int | None, input_log: InputLog) -> N
             message = "The list's USUBJID column is ignored. As subjects in [sponsor], it would give USUBJID"
             input_log.notes.append(NoteAt(path.name, Note("see-sponsor", message)))
     read_decisions(config.tables.decisions, input_log.notes)
-    check_qualifier_names(config.qualifiers)

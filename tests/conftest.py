@@ -69,7 +69,7 @@ def package(tmp_path_factory):
 @pytest.fixture
 def small_batches(monkeypatch):
     """A few kilobytes are then cut up, spooled and shared out as an export is."""
-    for module in ("sources.batches", "sources.files.jsonfiles", "extract.dispatch"):
+    for module in ("sources.batches", "sources.files.jsonfiles", "extract.extract"):
         monkeypatch.setattr(f"converter.{module}.BATCH_BYTES", 2000)
     for module in ("batches", "spool"):
         monkeypatch.setattr(f"converter.sources.{module}.SMALL_BYTES", 1)

@@ -13,9 +13,9 @@ from converter.adam.timeline import UNDATED, Timelines
 from converter.audit.findings import Findings, NoteAt
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.config.study import Analysis
+from converter.domains.metadata import Layout, known_layout
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
-from converter.sdtm.spec import Layout, known_layout
 from converter.tables import columns
 from converter.terms.codelists import MULTIPLE, one_or_multiple
 

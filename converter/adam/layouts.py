@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from converter.domains.metadata import Layout, Variable, variables_of
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.spec import Layout, Variable, variables_of
 
 IDENTIFIERS = ("STUDYID", "USUBJID", "APID", "RSUBJID", "RDEVID", "SREL")
 DEMOGRAPHICS = ("AGE", "AGETXT", "AGEU", "SEX", "RACE", "ETHNIC", "DTHFL", "DTHDTC")

@@ -6,11 +6,11 @@ from typing import Any
 from lxml import etree
 
 from converter.audit.findings import Findings
+from converter.domains.metadata import Variable
 from converter.package.define import defineutils_file
 from converter.package.loading import unsplit_name
 from converter.package.odm import NAMESPACES, parse_xml
 from converter.sdtm.dataset import Dataset, text, width
-from converter.sdtm.spec import Variable
 from converter.tables import columns
 
 _RESULTS_METADATA = "http://www.cdisc.org/ns/arm/v1.0"

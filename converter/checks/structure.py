@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from converter.checks.submission import TOPICS, Submission, class_of, is_ap_domain
+from converter.domains.metadata import Variable, layout_of, variables_of
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text, width
-from converter.sdtm.spec import Variable, layout_of, variables_of
 from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
 from converter.tables.catalogue import table

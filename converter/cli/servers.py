@@ -6,6 +6,7 @@ from pathlib import Path
 from converter.cli.progress import showing_progress
 from converter.config.server import Server
 from converter.config.study import Config, load_config
+from converter.domains.mapping_set import built_in_mappings
 from converter.errors import ConfigError
 from converter.sources.completeness import SHORT, UNVERIFIABLE, VERIFIED
 from converter.sources.opening import server_for
@@ -23,7 +24,7 @@ def _server(name: str, config: Config) -> Server:
 def fetch_to(out: Path, name: str, config_file: Path | None) -> int:
     """Save a server's resources in `out`, print what arrived, and return the exit status."""
     config = load_config(config_file)
-    server, wanted = _server(name, config), wanted_by(config)
+    server, wanted = _server(name, config), wanted_by(config, built_in_mappings())
     if manifest := finished(server, wanted, out):
         print(f"Nothing was fetched: {out} holds this extract as of {manifest.extracted_at}.")
         print("For newer data, give a new folder.")
@@ -48,4 +49,4 @@ def fetch_to(out: Path, name: str, config_file: Path | None) -> int:
 
 def probe(name: str, config_file: Path | None) -> None:
     config = load_config(config_file)
-    print(*probing.probe(_server(name, config), wanted_by(config)), sep="\n")
+    print(*probing.probe(_server(name, config), wanted_by(config, built_in_mappings())), sep="\n")

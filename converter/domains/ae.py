@@ -1,26 +1,19 @@
 """Adverse events, in STU3, R4, R5, the clinical-research backport and the CTCAE guide."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from converter.audit.verdicts import Excluded, Rejected
-from converter.domains.context import (
-    Context,
-    Deferred,
-    Demographic,
-    Referent,
-    Row,
-    check_modifiers,
-    source_code,
-    written_start,
-)
-from converter.domains.declaration import Coded, Domain, Follows, Output, Reads
+from converter.domains.context import Context, Referent, Row, check_modifiers, source_code, written_start
+from converter.domains.domain import Coded, Domain
 from converter.domains.reading import meddra, statements
-from converter.domains.reading.conditions import condition_referent
-from converter.domains.reading.devices import device_referent
-from converter.domains.reading.medication import USE_TYPES, Named, medication_of, medication_referent, use_referent
+from converter.domains.reading.conditions import CONDITION
+from converter.domains.reading.devices import DEVICE
+from converter.domains.reading.medication import MEDICATION, USES, Named, medication_of
 from converter.domains.reading.sites import body_site
 from converter.domains.reading.suspects import Suspect, causality, suspected_references, suspects
+from converter.domains.rules import body_site_lines, date, source_code_lines, words
+from converter.domains.table import ASSIGNED, DERIVED, ForEach, Item, Join, Line, Mapping, Skip, Variable
 from converter.fhir.concepts import (
     NO_CONCEPT,
     Concept,
@@ -64,46 +57,59 @@ class _Effect(NamedTuple):
 
 
 class _Event(NamedTuple):
-    """As far as it can be read without other resources."""
+    """What an event keeps for the join step."""
 
-    row: Row
     term: Concept
     start: str  # as written
     effects: tuple[_Effect, ...] = ()
     suspected: tuple[Suspect, ...] = ()
     actions: tuple[Named, ...] = ()
 
+    @property
+    def references(self) -> list[str]:
+        named = [effect.reference for effect in self.effects] + [suspect.reference for suspect in self.suspected]
+        return named + [action.pointer for action in self.actions if action.pointer]
 
-def _screen(event: Json, context: Context) -> None:
-    if code(event, "actuality") == "potential" or event.get("category") == "PAE":
-        raise Excluded("potential event")
+
+class _Result(NamedTuple):
+    """What one row is about: the event's own term, or a Condition that it resulted in."""
+
+    condition: Referent
+    start: str  # the event's, as written
+    is_one_of_several: bool
 
 
-def adverse_event(resource: Json, context: Context) -> Iterator[Output]:
-    written = written_start(resource, "occurrence") or string(resource, "date")
-    start, end = context.span(resource, "occurrence")
-    for resolved in extensions(resource, "resolve-date", "adverse-event-resolved-date"):
-        end = end or context.date(resolved, "valueDateTime", written) or context.date(resolved, "valueDate")
-    row = {
-        "AESTDTC": start or context.date(resource, "date"),
-        "AEENDTC": end,
-        "AEDTC": context.date(resource, "recordedDate"),
-        "AEDETDTC": context.date(resource, "detected"),
-    }
-    row |= context.remembered(_assessment, resource, _ASSESSED)
-    if row["AETOXGR"] == _DID_NOT_OCCUR:
-        raise Excluded("not an event", "grade 0 says that it did not occur")
-    term = context.remembered(_term, resource, ("event", "code", "type"))
-    if resource.keys().isdisjoint(_WITH_REFERENCES):
-        yield from _rows(_Event(row, term, written), context)
-        return
-    event = _Event(row, term, written, _effects(resource), suspects(resource), _actions(resource))
-    needs = [effect.reference for effect in event.effects] + [suspect.reference for suspect in event.suspected]
-    needs += [action.pointer for action in event.actions if action.pointer]
-    if needs:
-        yield Deferred(_rows, (event,), tuple(needs))
-    else:
-        yield from _rows(event, context)
+def _is_potential(item: Item[None], context: Context) -> bool:
+    return code(item.element, "actuality") == "potential" or item.element.get("category") == "PAE"
+
+
+def _written_start(event: Json) -> str:
+    return written_start(event, "occurrence") or string(event, "date")
+
+
+def _dates(item: Item[None], context: Context) -> Row:
+    event = item.element
+    start, end = context.span(event, "occurrence")
+    for resolved in extensions(event, "resolve-date", "adverse-event-resolved-date"):
+        end = end or context.date(resolved, "valueDateTime", _written_start(event))
+        end = end or context.date(resolved, "valueDate")
+    return {"AESTDTC": start or context.date(event, "date"), "AEENDTC": end}
+
+
+def _assessed(item: Item[None], context: Context) -> Row:
+    return context.remembered(_assessment, item.element, _ASSESSED)
+
+
+def _did_not_occur(item: Item[None], context: Context) -> str:
+    return "grade 0 says that it did not occur" if item.row["AETOXGR"] == _DID_NOT_OCCUR else ""
+
+
+def _keep(item: Item[None], context: Context) -> _Event:
+    event = item.element
+    term = context.remembered(_term, event, ("event", "code", "type"))
+    if event.keys().isdisjoint(_WITH_REFERENCES):
+        return _Event(term, _written_start(event))
+    return _Event(term, _written_start(event), _effects(event), suspects(event), _actions(event))
 
 
 def _term(event: Json, context: Context) -> Concept:
@@ -126,23 +132,44 @@ def _is_none(term: Concept, context: Context) -> bool:
     return absence is not None and absence.meaning == statements.NONE
 
 
-def _rows(event: _Event, context: Context) -> Iterator[Row | Demographic]:
-    """One row for an event with a term of its own, else one for each condition that it resulted in."""
-    shared = event.row | causality(event.suspected, context) | _taken(event.actions, context)
-    conditions = _conditions(event, context)
-    if len(conditions) > 1:
-        shared["AEGRPID"] = "effects"
-    for condition in conditions:
-        row, values = shared | context.once(_named_row, condition.concept), condition.values
-        if row["AESTDTC"] and "end as written" in values:
-            row["AEENDTC"] = row["AEENDTC"] or context.date(dict(values), "end as written", event.start)
-        row["AESTDTC"] = row["AESTDTC"] or values.get("start", "")
-        row["AEENDTC"] = row["AEENDTC"] or values.get("end", "")
-        row["AESEV"] = row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT))
-        yield _concluded(row, context) | body_site("AE", values.get("sites", ()), context)
-        is_fatal = row.get("AESDTH") == "Y" or row["AEOUT"] == "FATAL"
-        if is_fatal and not context.after_cutoff(row["AESTDTC"] or row["AEDTC"]):
-            yield Demographic({"DTHFL": "Y", "ALIVE_ON": row["AESTDTC"]})
+def _causality(item: Item[_Event], context: Context) -> Row:
+    return causality(item.part.suspected, context)
+
+
+def _results(item: Item[_Event], context: Context) -> Iterator[tuple[str, _Result]]:
+    """One for an event with a term of its own, else one for each Condition that it resulted in."""
+    conditions = _conditions(item.part, context)
+    return (("", _Result(condition, item.part.start, len(conditions) > 1)) for condition in conditions)
+
+
+def _name(item: Item[_Result], context: Context) -> Row:
+    row = context.once(_named_row, item.part.condition.concept)
+    return row | {"AEGRPID": "effects"} if item.part.is_one_of_several else row
+
+
+def _from_the_condition(item: Item[_Result], context: Context) -> Row:
+    """What the event does not say itself."""
+    row, values = item.row, item.part.condition.values
+    end = row["AEENDTC"]
+    if not end and row["AESTDTC"] and "end as written" in values:
+        end = context.date(dict(values), "end as written", item.part.start)
+    return {
+        "AESTDTC": row["AESTDTC"] or values.get("start", ""),
+        "AEENDTC": end or values.get("end", ""),
+        "AESEV": row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT)),
+    }
+
+
+def _sites(item: Item[_Result], context: Context) -> Row:
+    return body_site("AE", item.part.condition.values.get("sites", ()), context)
+
+
+def _death(item: Item[Any], context: Context) -> Row:
+    row = item.row
+    is_fatal = row.get("AESDTH") == "Y" or row["AEOUT"] == "FATAL"
+    if is_fatal and not context.after_cutoff(row["AESTDTC"] or row.get("AEDTC", "")):
+        return {"DM.DTHFL": "Y", "DM.ALIVE_ON": row["AESTDTC"]}
+    return {}
 
 
 def _conditions(event: _Event, context: Context) -> list[Referent]:
@@ -170,8 +197,9 @@ def _conditions(event: _Event, context: Context) -> list[Referent]:
     return occurred
 
 
-def _concluded(event: Row, context: Context) -> Row:
+def _concluded(item: Item[Any], context: Context) -> Row:
     """What follows by definition: a fatal event resulted in death, and an event that meets a criterion is serious."""
+    event = item.row.copy()
     if context.after_cutoff(event["AEENDTC"]):
         event |= {"AEOUT": "NOT RECOVERED/NOT RESOLVED", "AESDTH": ""}
     elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] in ("", "UNKNOWN"):
@@ -252,9 +280,9 @@ def _named(stated: Concept, reference: Json) -> Named:
     return Named(stated or worded(string(reference, "display")), target(reference))
 
 
-def _taken(actions: tuple[Named, ...], context: Context) -> Row:
+def _taken(item: Item[_Event], context: Context) -> Row:
     """Mitigating actions are mostly other care; only those in the action table concern the study treatment."""
-    if not actions:
+    if not (actions := item.part.actions):
         return {}
     names = [medication_of(action, context)[0] for action in actions]
     if not all(names):
@@ -286,32 +314,83 @@ def _effects(event: Json) -> tuple[_Effect, ...]:
     return tuple(dict.fromkeys(_Effect(target(element), string(element, "display")) for element in elements))
 
 
-DOMAIN = Domain(
-    reads={
-        "AdverseEvent": Reads(
-            adverse_event,
-            screen=_screen,
-            # The research backport carries R5's AdverseEvent.status as a modifier.
-            status_modifiers=("status", "extension-AdverseEvent.status"),
-            suspects=suspected_references,
-            tells_of_death=True,
-            must_name_study=True,
-            about_anyone=True,
-        )
-    },
-    follows=Follows(
-        to={
-            "Condition": condition_referent,
-            "Device": device_referent,
-            "Medication": medication_referent,
-            **dict.fromkeys(USE_TYPES, use_referent),
-        },
-        elements=(*_EFFECTS, "suspectEntity", "mitigatingAction", "medication", "medicationReference"),
-        extensions=("resultingEffect", "suspect-entity", "mitigating-action"),
+_CRITERION = "extension(seriousness-criteria)"
+_SERIOUSNESS = (
+    f"seriousness extension(adverse-event-seriousness-outcome) {_CRITERION}.extension(criterionCode) "
+    f"{_CRITERION}.extension(criterionPresent):Flag"
+)
+_SUSPECTS = (
+    "suspectEntity.instanceCodeableConcept suspectEntity.instance->Medication:Shown "
+    "suspectEntity.instanceReference->Medication:Shown extension(suspect-entity).extension(instance) "
+    "extension(suspect-entity).extension(instance)->Medication"
+)
+_CAUSALITY = (
+    "suspectEntity.causality.assessment suspectEntity.causality.entityRelatedness "
+    "suspectEntity.causality.productRelatedness suspectEntity.causalityAssessment suspectEntity.causalityResult "
+    "suspectEntity.causalityProductRelatedness "
+    "extension(suspect-entity).extension(causality).extension(entityRelatedness)"
+)
+_ACTIONS = (
+    "mitigatingAction.itemCodeableConcept mitigatingAction.itemReference->Medication:Shown "
+    "extension(mitigating-action).extension(item) extension(mitigating-action).extension(item)->Medication:Shown"
+)
+_RESULTS = " ".join(f"{name}->Condition:Shown" for name in (*_EFFECTS, "extension(resultingEffect)"))
+_RESOLVED = "extension(resolve-date):Day extension(adverse-event-resolved-date):Day"
+_EXPECTED = "expectedInResearchStudy extension(expected-in-research-study):Flag extension(adverse-event-expectation)"
+
+_LINES: list[Line] = [
+    Skip("potential event", "actuality category", _is_potential, voids=True),
+    Variable("AESTDTC", "date occurrence[DateTime,Period,Timing]", _dates),
+    Variable("AEENDTC", f"occurrencePeriod {_RESOLVED}", _dates),
+    Variable("AEDTC", "recordedDate", date),
+    Variable("AEDETDTC", "detected", date),
+    Variable("AECAT", "category:Concept", _assessed),
+    Variable("AEOUT", "outcome:Concept", _assessed, "Through the outcome table"),
+    Variable("AESEV", "severity:Concept extension(ae-severity) seriousness", _assessed, "Through the severity table"),
+    Variable("AETOXGR", "extension(ae-grade) extension(ctcae-grade)", _assessed, "Through the grade table"),
+    Variable("AESER", "seriousness:Concept", _assessed, "Through the seriousness table"),
+    *(Variable(name, _SERIOUSNESS, _assessed, "Through the seriousness table") for name in _CRITERIA),
+    Variable("AEEXPECT", _EXPECTED, _assessed),
+    Variable("AEDIS", "extension(caused-subject-to-discontinue-study):Flag", _assessed),
+    Skip("not an event", "extension(ae-grade) extension(ctcae-grade)", _did_not_occur),
+    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, MEDICATION, *USES]),
+    Variable("AEREL", _CAUSALITY, _causality, "Of the study's treatments, else of all suspects but devices"),
+    Variable("AEREL#", "", _causality, "Each assessment, where they differ and AEREL is MULTIPLE"),
+    Variable("AERELNST", _CAUSALITY, _causality, "Of other suspects, where a study treatment is one too"),
+    Variable("AERLDEV", _CAUSALITY, _causality, "Of the suspect device"),
+    Variable("SPDEVID", "", _causality, "The suspect Device's identifier, else its id, unless RDEVID holds it"),
+    Variable("AEACN", _ACTIONS, _taken, "Through the action table"),
+    Variable("AEACNOTH", _ACTIONS, _taken, "Those that the action table lacks"),
+    ForEach("", _results),
+    Variable("AETERM", "event code type", _name, f"{words.how}; else the resulting Condition's"),
+    *source_code_lines("event code type", _name),
+    Variable("AEGRPID", "", _name, "Shared by the Conditions that one event resulted in", origin=DERIVED),
+    Variable("AEDECOD", "", _name, "The study's MedDRA table, else a MedDRA coding's display", origin=ASSIGNED),
+    *(
+        Variable(name, "", _name, f"The study's MedDRA table: {column}", origin=ASSIGNED)
+        for name, column in _MEDDRA.items()
+        if name != "AEDECOD"
     ),
-    happened="AESTDTC",
-    can_be_ongoing=True,
-    coded=Coded("AETERM", "AEDECOD", required=True),
-    device="SPDEVID",
-    relates_to=("EX", "CM"),
+    Variable("AESTDTC", "", _from_the_condition, "Else the resulting Condition's onset"),
+    Variable("AEENDTC", "", _from_the_condition, "Else the resulting Condition's abatement"),
+    Variable("AESEV", "", _from_the_condition, "Else the resulting Condition's severity"),
+    Variable("AESDTH", "", _concluded, "Y for a fatal outcome, or grade 5 with no outcome"),
+    Variable("AESER", "", _concluded, "Y where it is absent and a criterion is met"),
+    *body_site_lines("resultingCondition->Condition.bodySite", _sites),
+    Variable("DM.DTHFL", "outcome seriousness", _death, "Y for a fatal event"),
+    Variable("DM.ALIVE_ON", "", _death),
+]
+
+_ADVERSE_EVENT = Mapping(
+    "AdverseEvent",
+    _LINES,
+    # The research backport carries R5's AdverseEvent.status as a modifier.
+    status_modifiers=("status", "extension-AdverseEvent.status"),
+    suspects=suspected_references,
+    must_name_study=True,
+    about_anyone=True,
+)
+
+DOMAIN = Domain(
+    "AE", [_ADVERSE_EVENT], coded=Coded("AETERM", "AEDECOD", required=True), device="SPDEVID", relates_to=("EX", "CM")
 )

@@ -1,6 +1,6 @@
 """What a domain module works with: the study's rules, and a place to say what it could not read."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
@@ -26,29 +26,6 @@ _MAX_REMEMBERED = 50_000
 Row = dict[str, str]
 
 
-class Demographic(Struct, gc=False):
-    """What a record of another domain says about its person, such as that they died. It goes to DM."""
-
-    row: Row
-
-
-class Relative(Struct, gc=False):
-    """The rows beside it are not about the person in whose chart the record lies, but about this relative of theirs."""
-
-    role: str
-    # Records of one chart with the same key are about one person, or group.
-    key: str
-
-
-class Deferred(Struct, gc=False):
-    """Rows that wait for other resources. It crosses processes, so `rows` is a module-level function."""
-
-    rows: Callable[..., Iterable[Row | Demographic]]  # called with the arguments, then a Context that finds `needs`
-    arguments: tuple[Any, ...]
-    needs: tuple[str, ...]  # references
-    elements: tuple[str, ...] = ("",)  # each ELEMENT that its rows may have
-
-
 class Referent(Struct, frozen=True, gc=False):
     """What other records need from a resource that they point at."""
 
@@ -57,13 +34,6 @@ class Referent(Struct, frozen=True, gc=False):
     values: Mapping[str, Any]
     # A reference to a resource that describes it better, as a Medication does for a record of its use.
     onward: str = ""
-
-
-class Whose(NamedTuple):
-    """What all the records of a row's person say of them."""
-
-    sex: str
-    born: str
 
 
 class Period(NamedTuple):
@@ -94,7 +64,7 @@ class Context:
     def __init__(self, rules: Rules, find: Callable[[str], Referent | None] = lambda reference: None) -> None:
         self.rules = rules
         self.terms = rules.terms
-        # Finds nothing during extraction. A Deferred gets one that sees what it needs.
+        # Finds nothing during extraction. The join step gives it the resources that a row refers to.
         self.find = find
         self.notes: list[Note] = []
         self.slow_expressions = 0

@@ -1,34 +1,19 @@
 """Exposure: medication that is one of the study's listed treatments."""
 
-from collections.abc import Iterator
+from typing import Any
 
-from converter.audit.verdicts import Excluded
-from converter.domains.context import Context, Deferred, Row
-from converter.domains.declaration import Domain, Reads, SubjectDates
+from converter.domains.context import Context
+from converter.domains.domain import Domain, SubjectDates
 from converter.domains.reading import medication
-from converter.fhir.jsonio import Json
+from converter.domains.table import Item, Skip
 
 
-def exposure(resource: Json, context: Context) -> Iterator[Row | Deferred]:
-    medication.check_begun(resource)
-    name, pointer = medication.named_medication(resource)
-    if pointer or medication.is_treatment(name, context):
-        yield from medication.once_named(_rows, medication.read_use("EX", resource, context), context)
-
-
-def _rows(use: medication.Use, context: Context) -> Iterator[Row]:
-    name, details = medication.medication_of(use.medication, context)
-    if medication.is_treatment(name, context):
-        if "EXOCCUR" in use.row:
-            raise Excluded("not given", "exposure holds only what was given")
-        yield medication.completed("EX", use, name, details, context)
+def _was_not_given(item: Item[Any], context: Context) -> str:
+    return "exposure holds only what was given" if "EXOCCUR" in item.row else ""
 
 
 DOMAIN = Domain(
-    reads=dict.fromkeys(medication.USE_TYPES, Reads(exposure)),
-    follows=medication.FOLLOWS,
-    happened="EXSTDTC",
-    can_be_ongoing=True,
-    tells_of_the_end=("EXRSDISC", "MEDSTAT"),
+    "EX",
+    medication.mappings(is_exposure=True, own_checks=[Skip("not given", medication.STATUS, _was_not_given)]),
     subject_dates=SubjectDates(first="RFXSTDTC", last="RFXENDTC"),
 )

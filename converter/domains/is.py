@@ -2,4 +2,4 @@
 
 from converter.domains.reading.laboratory import laboratory_domain
 
-DOMAIN = laboratory_domain("IS")
+DOMAIN = laboratory_domain("IS", implied=("ISBDAGNT", "ISTSTDTL", "ISTSTOPO", "ISTPT", "ISTPTNUM"))

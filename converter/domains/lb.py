@@ -2,4 +2,4 @@
 
 from converter.domains.reading.laboratory import laboratory_domain
 
-DOMAIN = laboratory_domain("LB")
+DOMAIN = laboratory_domain("LB", implied=("LBTSTOPO", "LBFAST", "LBTPT", "LBTPTNUM", "LBPDUR"))

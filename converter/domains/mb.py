@@ -2,4 +2,4 @@
 
 from converter.domains.reading.laboratory import laboratory_domain
 
-DOMAIN = laboratory_domain("MB")
+DOMAIN = laboratory_domain("MB", implied=("MBCAT", "MBTSTDTL", "MBLOC", "MBTPT", "MBTPTNUM"))

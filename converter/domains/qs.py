@@ -5,12 +5,15 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from converter.audit.verdicts import Excluded, SetAside
-from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
-from converter.domains.declaration import Domain, Follows, Reads
+from converter.audit.verdicts import Excluded
+from converter.domains.context import Context, Referent, Row, check_modifiers
+from converter.domains.domain import Domain
+from converter.domains.reading import findings
 from converter.domains.reading.absence import in_place_of_value, no_result
-from converter.domains.reading.measurements import Measurement, finding, kept_in, named_test
+from converter.domains.reading.measurements import Measurement, kept_in, named_test
 from converter.domains.reading.results import has_value, result
+from converter.domains.rules import date
+from converter.domains.table import ASSIGNED, DERIVED, ForEach, Item, Join, Kind, Line, Mapping, Referenced, Variable
 from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concepts, why_absent
 from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
@@ -44,19 +47,28 @@ class _Place(NamedTuple):
 class _Response(NamedTuple):
     url: str
     version: str
-    shared: Row
     items: list[_Item]
 
     @property
-    def forms(self) -> tuple[str, ...]:
+    def references(self) -> tuple[str, ...]:
         """The references that can be its Questionnaire: that version, else one that states none."""
         return (f"{self.url}|{self.version}", f"{self.url}|") if self.version else (self.url,)
 
 
-def survey_answer(observation: Json, measurement: Measurement, context: Context) -> Row:
-    panel = concept(observation, "code").words.upper() if measurement.path else "SURVEY"
-    row = finding(observation, measurement, context) | {"QSCAT": measurement.test.get("category") or panel}
-    return row | _scored(measurement.test, row.get("QSSTRESC", ""))
+class _Answer(NamedTuple):
+    """What one row of a response is about."""
+
+    item: _Item
+    question: Json  # from the Questionnaire, where the input has it
+    name: Concept
+    test: Entry
+    category: str
+
+
+def _survey(item: Item[Measurement], context: Context) -> Row:
+    test = item.part.test
+    panel = concept(item.resource, "code").words.upper() if item.path else "SURVEY"
+    return {"QSCAT": test.get("category") or panel} | _scored(test, item.row.get("QSSTRESC", ""))
 
 
 def _scored(test: Entry, answer: str) -> Row:
@@ -66,17 +78,24 @@ def _scored(test: Entry, answer: str) -> Row:
     return next(({"QSSTRESC": row["score"], "QSSTRESN": row["score"]} for row in rows), {}) if key[0] else {}
 
 
-def response(resource: Json, context: Context) -> Iterator[Deferred]:
-    stu3 = isinstance(resource.get("questionnaire"), dict)
-    form = reference(resource, "questionnaire") if stu3 else string(resource, "questionnaire")
+def _status(item: Item[None], context: Context) -> Row:
+    status = code(item.element, "status")
+    return {"QSRESSTA": status.upper() if status in _UNFINISHED else ""}
+
+
+def _response(item: Item[None], context: Context) -> _Response:
+    response = item.element
+    stu3 = isinstance(response.get("questionnaire"), dict)
+    form = reference(response, "questionnaire") if stu3 else string(response, "questionnaire")
     url, _, version = (form, "", "") if stu3 else form.partition("|")
-    items = list(_items(resource, _Place(), context))
+    items = list(_items(response, _Place(), context))
     if not items:
         raise Excluded("nothing to convert", "it has no items")
-    status = code(resource, "status")
-    shared = {"QSDTC": context.date(resource, "authored"), "QSRESSTA": status.upper() if status in _UNFINISHED else ""}
-    read = _Response(url, version, shared, items)
-    yield Deferred(_rows, (read,), needs=read.forms, elements=tuple(item.path for item in items))
+    return _Response(url, version, items)
+
+
+def _paths(response: _Response) -> list[str]:
+    return [item.path for item in response.items]
 
 
 def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
@@ -108,8 +127,9 @@ def _within(place: _Place, heading: str, path: str, is_repeat: bool) -> _Place:
     return _Place(heading or place.heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
 
 
-def _rows(read: _Response, context: Context) -> Iterator[Row]:
-    form = next(filter(None, map(context.find, read.forms)), None) if read.url else None
+def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str, _Answer]]:
+    read = response.part
+    form = next(filter(None, map(context.find, read.references)), None) if read.url else None
     category = ((form.concept.words if form else "") or read.url.rstrip("/").rpartition("/")[2]).upper()
     for item in read.items:
         question = form.values.get(item.link, {}) if form else {}
@@ -118,30 +138,25 @@ def _rows(read: _Response, context: Context) -> Iterator[Row]:
         coding = one(item.answer, "valueCoding")
         if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
             context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
-        name, test = _question(item, question, read, context)
-        try:
-            check_modifiers(item.answer)
-            outcome = _answer(item.answer, question, test, context)
-        except SetAside as aside:
-            context.set_aside.append(aside.at(item.path))
-            continue
-        yield (
-            named_test("QS", name, test, context)
-            | outcome
-            | read.shared
-            | {
-                "QSCAT": test.get("category") or category or "QUESTIONNAIRE",
-                "QSSCAT": item.heading,
-                "QSGRPID": item.group,
-                "ELEMENT": item.path,
-            }
-        )
+        yield item.path, _Answer(item, question, *_question(item, question, read, context), category)
+
+
+def _result(answer: Item[_Answer], context: Context) -> Row:
+    item, question, _, test, _ = answer.part
+    check_modifiers(item.answer)
+    return _answer(item.answer, question, test, context)
+
+
+def _test(answer: Item[_Answer], context: Context) -> Row:
+    item, _, name, test, category = answer.part
+    category = test.get("category") or category or "QUESTIONNAIRE"
+    return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": item.heading, "QSGRPID": item.group}
 
 
 def _question(item: _Item, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
     """A linkId counts within its questionnaire and version. Without one, only the words tell questions apart."""
     text, codings = item.text or question.get("text", ""), question.get("codings", ())
-    links = [Coding(system, item.link) for system in dict.fromkeys((read.forms[0], read.url))]
+    links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url))]
     # LOINC's own forms have the question's code as its linkId, after a slash.
     as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
     name = Concept(text, (*links[: bool(read.url or not text)], *codings))
@@ -195,12 +210,28 @@ def _questions(parent: Json) -> Iterator[tuple[str, Json]]:
         yield from _questions(item)
 
 
-DOMAIN = Domain(
-    reads={"QuestionnaireResponse": Reads(response, about_anyone=True)},
-    measurement=survey_answer,
-    follows=Follows(
-        to={"Questionnaire": _questionnaire},
-        elements=("questionnaire",),
-        canonicals={"questionnaire": "Questionnaire"},
-    ),
-)
+_QUESTIONNAIRE = Referenced("Questionnaire", "url version title name item:Question", _questionnaire, by_url=True)
+_ANSWER = "item.answer.value[Coding,String,Integer,Decimal,Boolean,Quantity,Date,DateTime,Time]"
+
+_RESPONSE: list[Line] = [
+    Variable("QSDTC", "authored", date),
+    Variable("QSRESSTA", "status", _status, "Where unfinished"),
+    Join("questionnaire->Questionnaire", _response, [_QUESTIONNAIRE], _paths),
+    ForEach("item:ResponseItem+Absent", _answers),
+    *findings.result_lines(_ANSWER, _result),
+    Variable("QSSTRESC", "", _result, "An answer's ordinal value, where it has one", Kind.TEXT_WITH_DATES, DERIVED),
+    *findings.no_result_lines(_ANSWER, _result),
+    *findings.test_lines("questionnaire->Questionnaire item.linkId item.text", _test),
+    *findings.implied_lines("QSTPT", "QSTPTNUM"),
+    Variable("QSCAT", "", _test, "The tests table, else the form's title or the end of its URL", origin=ASSIGNED),
+    Variable("QSSCAT", "item.text", _test, "Of the enclosing item"),
+    Variable("QSGRPID", "", _test, "Shared by the answers of one repeat or group", origin=DERIVED),
+]
+
+_SURVEY: list[Line] = [
+    *findings.finding_lines(),
+    *findings.implied_lines("QSTPT", "QSTPTNUM"),
+    Variable("QSCAT", "", _survey, "For an Observation, the tests table, else its panel, else SURVEY", origin=ASSIGNED),
+]
+
+DOMAIN = Domain("QS", [Mapping("QuestionnaireResponse", _RESPONSE, about_anyone=True), findings.observation(_SURVEY)])

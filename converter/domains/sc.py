@@ -1,24 +1,32 @@
 """Characteristics: education, occupation, marital status and other social history."""
 
-from collections.abc import Iterator
-
 from converter.domains.context import Context, Row
-from converter.domains.declaration import Domain, Reads
-from converter.domains.reading.measurements import finding, named_test
+from converter.domains.domain import Domain
+from converter.domains.reading.findings import finding_lines, observation
+from converter.domains.reading.measurements import named_test
 from converter.domains.reading.results import standard_result
-from converter.fhir.concepts import NO_CONCEPT, concept
-from converter.fhir.jsonio import Json
+from converter.domains.table import ASSIGNED, DERIVED, ForEach, Item, Kind, Line, Mapping, Variable
+from converter.fhir.concepts import NO_CONCEPT, Concept, concept
 
 
-def marital_status(resource: Json, context: Context) -> Iterator[Row]:
-    if "maritalStatus" in resource and (status := concept(resource, "maritalStatus")):
-        yield named_test("SC", NO_CONCEPT, {"term": "MARISTAT"}, context) | {
-            "SCORRES": status.words,
-            "SCSTRESC": standard_result(status, "MARISTAT", context),
-            "ELEMENT": "maritalStatus",
-        }
+def _if_stated(item: Item[None], context: Context) -> list[tuple[str, Concept]]:
+    status = "maritalStatus" in item.element and concept(item.element, "maritalStatus")
+    return [("maritalStatus", status)] if status else []
 
+
+def _marital_status(item: Item[Concept], context: Context) -> Row:
+    result = {"SCORRES": item.part.words, "SCSTRESC": standard_result(item.part, "MARISTAT", context)}
+    return named_test("SC", NO_CONCEPT, {"term": "MARISTAT"}, context) | result
+
+
+_MARITAL_STATUS: list[Line] = [
+    ForEach("maritalStatus", _if_stated),
+    Variable("SCTESTCD", "", _marital_status, "MARISTAT for a marital status", origin=ASSIGNED),
+    Variable("SCTEST", "", _marital_status, origin=ASSIGNED),
+    Variable("SCORRES", "maritalStatus", _marital_status, kind=Kind.TEXT_WITH_DATES),
+    Variable("SCSTRESC", "", _marital_status, kind=Kind.TEXT_WITH_DATES, origin=DERIVED),
+]
 
 DOMAIN = Domain(
-    reads=dict.fromkeys(("Patient", "Person"), Reads(marital_status, within=("maritalStatus",))), measurement=finding
+    "SC", [observation(finding_lines()), Mapping("Patient", _MARITAL_STATUS), Mapping("Person", _MARITAL_STATUS)]
 )

@@ -3,9 +3,12 @@
 import re
 
 from converter.domains.context import Context, Row, source_code
-from converter.domains.declaration import Domain
-from converter.domains.reading.measurements import Measurement, beside_a_reason, placed, without_result
+from converter.domains.domain import Domain
+from converter.domains.reading.findings import CODE, TIME_AND_STATUS, VALUE, no_result_lines, observation, of_either
+from converter.domains.reading.measurements import Measurement, beside_a_reason, without_result
 from converter.domains.reading.results import coded_value, result
+from converter.domains.rules import source_code_lines
+from converter.domains.table import ASSIGNED, DERIVED, Item, Line, Variable
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity
 from converter.terms.lookup import NO_STUDY
@@ -16,17 +19,20 @@ _RATE = re.compile(r"(/ ?|per )(d|day|wk|week|mo|month)$")
 _ONLY_A_PERIOD = re.compile(r"(?<=\d) (\{#\}|1)?/")
 
 
-def substance_use(observation: Json, measurement: Measurement, context: Context) -> Row:
-    element, question = measurement.element, measurement.name
-    if not measurement.test.get("category"):  # A component may be about another substance than its Observation.
+def _substance(item: Item[Measurement], context: Context) -> Row:
+    test, question = item.part.test, item.part.name
+    if not test.get("category"):  # A component may be about another substance than its Observation.
         context.unmapped("tests", question)
-    substance = measurement.test.get("category") or question.words
-    row = {"SUTRT": substance, "SUCAT": _category(substance), "SUQUEST": question.words} | source_code("SU", question)
-    row |= placed(observation, measurement, context)
-    if absent := without_result(observation, measurement, context):
-        return row | absent
-    start, end = context.span(observation, "effective")
-    row |= {"RESABS": beside_a_reason(measurement, context), "OBSENDTC": "" if end == start else end}
+    substance = test.get("category") or question.words
+    return {"SUTRT": substance, "SUCAT": _category(substance), "SUQUEST": question.words} | source_code("SU", question)
+
+
+def _answer(item: Item[Measurement], context: Context) -> Row:
+    measurement, element = item.part, item.part.element
+    if absent := without_result(item.resource, measurement, context):
+        return absent
+    start, end = context.span(item.resource, "effective")
+    row = item.row | {"RESABS": beside_a_reason(measurement, context), "OBSENDTC": "" if end == start else end}
     if amount := quantity(element, "valueQuantity"):
         # Pack-years and the age at starting are no consumption.
         is_consumption = (_RATE.search(amount.code) or _RATE.search(amount.unit)) and not row["RESABS"]
@@ -61,4 +67,25 @@ def _use(element: Json, row: Row, context: Context) -> Row:
     return answer
 
 
-DOMAIN = Domain(measurement=substance_use, happened="SUSTDTC", can_be_ongoing=True)
+_LINES: list[Line] = [
+    Variable("SUTRT", CODE, _substance, "The substance that the code or the answer names", origin=ASSIGNED),
+    Variable("SUCAT", "", _substance, "TOBACCO for each of its forms", origin=ASSIGNED),
+    Variable("SUQUEST", CODE, _substance),
+    *source_code_lines(CODE, _substance),
+    *TIME_AND_STATUS,
+    *no_result_lines(of_either("dataAbsentReason") + " status", _answer),
+    Variable("SUANSWER", VALUE, _answer),
+    Variable("RESCODED", "", _answer, "The display of a coded answer, where its text says something else"),
+    Variable("SUDOSTXT", of_either("valueQuantity"), _answer, "An amount a day, a week or a month, with its unit"),
+    Variable("SUPRESP", "", _answer, "Y where the answer says whether the substance was used", origin=DERIVED),
+    Variable("SUOCCUR", of_either("value[CodeableConcept,String]"), _answer, "Through the substance_use table"),
+    Variable("SUSTDTC", "effectivePeriod.start", _answer, "Of a current use whose period has ended"),
+    Variable("SUENDTC", "effectivePeriod.end", _answer, "Of a current use whose period has ended"),
+    Variable("OBSENDTC", "effectivePeriod.end", _answer, "Where it is not the end of use"),
+    Variable("SUSTRTPT", "", _answer, "BEFORE for current or former use", origin=DERIVED),
+    Variable("SUSTTPT", "", _answer, _REPORT, origin=ASSIGNED),
+    Variable("SUENRTPT", "", _answer, "ONGOING for current use that has not ended, BEFORE for former", origin=DERIVED),
+    Variable("SUENTPT", "", _answer, f"{_REPORT}, or DATA CUTOFF", origin=ASSIGNED),
+]
+
+DOMAIN = Domain("SU", [observation(_LINES)])

@@ -1,12 +1,13 @@
 """Vital signs."""
 
 from converter.domains.context import Context, Row
-from converter.domains.declaration import Domain
-from converter.domains.reading.measurements import Measurement, finding, where_and_how
+from converter.domains.domain import Domain
+from converter.domains.reading.findings import CODE, SITE_AND_METHOD, finding_lines, implied_lines, observation
+from converter.domains.reading.measurements import Measurement
 from converter.domains.reading.results import UnitStyle
-from converter.fhir.concepts import Concept, extension_concept
-from converter.fhir.elements import extensions
-from converter.fhir.jsonio import Json
+from converter.domains.rules import term
+from converter.domains.table import Item, Line, Variable
+from converter.fhir.concepts import Concept
 from converter.text.words import plain
 
 # VSRESU has terms of its own. UCUM's /min does not say whether beats or breaths are counted.
@@ -14,12 +15,8 @@ _UNITS = UnitStyle("vs_term", uncounted=("/min",))
 _IN_ONE_WORD = {"SITTING", "STANDING", "SUPINE"}  # "Recumbent" may be part of "semi-recumbent".
 
 
-def vital_sign(observation: Json, measurement: Measurement, context: Context) -> Row:
-    row = finding(observation, measurement, context, _UNITS) | where_and_how(observation, "VS", context)
-    row["VSPOS"] = context.once(_position, measurement.name, measurement.test.get("display", ""))
-    for position in extensions(observation, "observation-bodyPosition"):
-        row["VSPOS"] = context.term("positions", extension_concept(position))
-    return row
+def _position_in_the_name(item: Item[Measurement], context: Context) -> Row:
+    return {"VSPOS": context.once(_position, item.part.name, item.part.test.get("display", ""))}
 
 
 def _position(name: Concept, display: str, context: Context) -> str:
@@ -29,4 +26,12 @@ def _position(name: Concept, display: str, context: Context) -> str:
     return terms.pop() if len(terms) == 1 and terms <= _IN_ONE_WORD else ""
 
 
-DOMAIN = Domain(measurement=vital_sign, happened="VSDTC")
+_LINES: list[Line] = [
+    *finding_lines(_UNITS),
+    *SITE_AND_METHOD,
+    *implied_lines("VSLOC"),
+    Variable("VSPOS", CODE, _position_in_the_name, "A position in the name of the test"),
+    Variable("VSPOS", "extension(observation-bodyPosition)", term("positions")),
+]
+
+DOMAIN = Domain("VS", [observation(_LINES)], happened="VSDTC")

@@ -1,1 +1,1 @@
-"""Extract: read in full the records that are wanted and what they refer to, and keep their rows."""
+"""Extract: read in full the records that are wanted, and keep their rows."""

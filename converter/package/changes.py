@@ -14,11 +14,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from converter.audit.findings import Findings
+from converter.domains.metadata import ABOUT_THE_STUDY, layout_of
 from converter.fhir.dates import disagree
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, text
 from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
-from converter.sdtm.spec import ABOUT_THE_STUDY, layout_of
 from converter.tables import columns
 from converter.terms.codelists import MULTIPLE
 from converter.terms.roles import terms_agree

@@ -13,7 +13,7 @@ from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
-from converter.extract.element_counts import ElementCount
+from converter.joining.element_counts import ElementCount
 from converter.package import unmapped_codes
 from converter.package.changes import Changes, compare
 from converter.records.run import Run

@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 
 from converter import __version__
+from converter.domains.metadata import Variable
 from converter.package.folder import TOOL
 from converter.package.odm import data_type, group_oid, item_oid
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.spec import Variable
 from converter.tables import columns
 from converter.transport.dataset_json import SAS_EPOCH
 

@@ -12,13 +12,13 @@ from lxml import etree
 
 from converter import __version__
 from converter.config.study import Config, dataset_formats
+from converter.domains.metadata import ABOUT_THE_STUDY, Variable
 from converter.package.define_values import ADAM_TERMS, SDTM_TERMS, Codelists, ValueItem, value_items
 from converter.package.folder import TOOL
 from converter.package.odm import data_type, description, digits, element, group_oid, item_oid
 from converter.redaction.removal import REMOVED
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.privacy import CAP
-from converter.sdtm.spec import ABOUT_THE_STUDY, Variable
 from converter.tables import columns
 from converter.terms.codelists import Terminology, adam_terminology
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from converter.domains.metadata import Variable
 from converter.package.odm import alias, element
 from converter.sdtm.dataset import Dataset, text, width
-from converter.sdtm.spec import Variable
 from converter.tables import columns
 from converter.terms.codelists import Terminology, adam_terminology
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from converter.domains.metadata import Layout, Variable
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.spec import Layout, Variable
 from converter.tables import columns
 from converter.tables.catalogue import table
 from converter.transport.table import DatasetFile

@@ -7,8 +7,8 @@ import numpy as np
 from lxml import etree
 
 from converter.characters import writable
+from converter.domains.metadata import Variable
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.spec import Variable
 from converter.tables import columns
 
 NAMESPACES = {

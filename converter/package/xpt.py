@@ -12,9 +12,9 @@ from datetime import datetime
 
 import numpy as np
 
+from converter.domains.metadata import ABOUT_THE_STUDY, Variable
 from converter.errors import ConversionError
 from converter.sdtm.dataset import Dataset, person_of
-from converter.sdtm.spec import ABOUT_THE_STUDY, Variable
 from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
 from converter.transport.xpt import RECORD

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from converter.fhir.jsonio import Json
 from converter.fhir.shapes import recogniser, shape
-from converter.records import accounting
-from converter.records.accounting import Account, Accounted
+from converter.records.accounting import Account, Accounted, ElementRules
 
 _MAX_SHAPES = 20_000
 # A recogniser takes as long to make as 200 shapes, and one that fails costs time too.
@@ -20,7 +19,8 @@ class _Frequent(NamedTuple):
 
 
 class Accountant:
-    def __init__(self) -> None:
+    def __init__(self, rules: ElementRules) -> None:
+        self._rules = rules
         self._by_shape: dict[Hashable, Account] = {}
         self._seen = Counter[int]()  # by the id of an account
         self._frequent = defaultdict[Hashable, list[_Frequent]](list)
@@ -48,6 +48,6 @@ class Accountant:
             if len(self._by_shape) > _MAX_SHAPES:
                 for known in (self._by_shape, self._seen, self._entries):
                     known.clear()
-            entries = {self._entries.setdefault(entry, entry) for entry in accounting.walk(resource, domains)}
+            entries = {self._entries.setdefault(entry, entry) for entry in self._rules.walk(resource, domains)}
             found = self._by_shape[key] = Account(tuple(sorted(entries)), domains)
         return found

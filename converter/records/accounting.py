@@ -1,12 +1,20 @@
-"""What becomes of each element of a resource, by mappings/elements.csv."""
+"""What becomes of each element of a resource: whether it is read, knowingly ignored, or unread.
+
+The mapping tables say which elements give rows. mappings/elements.csv has the rest: the elements that linking reads,
+the parts of each datatype, and the reason for each element that is not read.
+"""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
+from converter.domains.elements import CONCEPT_IF_ANY
+from converter.domains.mapping_set import MappingSet
 from converter.fhir.jsonio import Json
+from converter.fhir.references import STUDY_EXTENSIONS
+from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, resource_type
 from converter.tables.catalogue import table
 
 READ, IGNORED, UNREAD = "read", "ignored", "unread"
@@ -43,38 +51,6 @@ class Scope(NamedTuple):
     prefix: str = ""
 
 
-@cache
-def rules() -> dict[tuple[str, str], Rule]:
-    return {(row["type"], row["element"]): row for row in table("elements")}
-
-
-@cache
-def _types() -> frozenset[str]:
-    return frozenset(kind for kind, _ in rules())
-
-
-@cache
-def _with_rules() -> frozenset[Scope]:
-    """The scopes below a type that have a rule, at any depth."""
-    return frozenset(Scope(kind, path[: end + 1]) for kind, path in rules() for end, c in enumerate(path) if c == ".")
-
-
-@cache
-def scopes_of(kind: str) -> tuple[Scope, ...]:
-    """A type's own rules come first, then those that it shares."""
-    shared = rules().get((kind, ""), _UNDECIDED)["parts"].split()
-    return tuple(map(Scope, (kind, *shared, "Resource")))
-
-
-def decide(scopes: tuple[Scope, ...], name: str) -> tuple[Rule | None, tuple[Scope, ...]]:
-    """The rule for an element, and the scopes of its parts."""
-    for scope in (*scopes, Scope("Element")):
-        if rule := rules().get((scope.type, scope.prefix + name)):
-            inside = (Scope(one.type, f"{one.prefix}{name}.") for one in scopes)
-            return rule, (*(one for one in inside if one in _with_rules()), *map(Scope, rule["parts"].split()))
-    return None, ()
-
-
 class _Element(NamedTuple):
     name: str  # as the table has it: an extension by the end of its URL
     step: str  # as the audit has it
@@ -88,27 +64,97 @@ class _Parent(NamedTuple):
     outcome: str
 
 
-def walk(resource: Json, domains: tuple[str, ...] = ()) -> Iterator[Accounted]:
-    """Inside an element that is not read, only extensions are listed."""
-    kind = resource["resourceType"]
-    is_read = kind in _types()
-    own = {name: value for name, value in resource.items() if name != "resourceType"}
-    pending = [(own, _Parent("", scopes_of(kind), READ))]
-    for node, parent in pending:
-        for element in _elements(node, is_extension=parent.path.endswith(").")):
-            rule, scopes = decide(parent.scopes, element.name)
-            path, is_extension = parent.path + element.step, element.name.endswith(")")
-            if is_extension and parent.outcome == IGNORED and rule and rule["outcome"] == READ:
-                rule = None
-            rule = rule or (_UNDECIDED if is_read or is_extension else _ONLY_A_CONTAINER)
-            outcome = parent.outcome
-            if element.has_value and (is_extension or parent.outcome == READ):
-                accounted = _accounted(path, element.value, rule, domains, parent)
-                outcome = accounted.outcome
-                yield accounted
-            parts = element.value if type(element.value) is list else [element.value]
-            inside = _Parent(f"{path}.", scopes if outcome == READ else (), outcome)
-            pending += [(part, inside) for part in parts if type(part) is dict and path != "contained"]
+class ElementRules:
+    def __init__(self, mappings: MappingSet) -> None:
+        listed = {(row["type"], row["element"]): row | {"only": ""} for row in table("elements")}
+        self.rules = _of_every_record(mappings) | listed | _of_the_tables(mappings)
+        self._types = {kind for kind, _ in self.rules}
+        # The scopes below a type that have a rule, at any depth.
+        self._with_rules = {
+            Scope(kind, path[: end + 1]) for kind, path in self.rules for end, c in enumerate(path) if c == "."
+        }
+
+    def scopes_of(self, kind: str) -> tuple[Scope, ...]:
+        """A type's own rules come first, then those that it shares."""
+        shared = self.rules.get((kind, ""), _UNDECIDED)["parts"].split()
+        return tuple(map(Scope, (kind, *shared, "Resource")))
+
+    def decide(
+        self, scopes: tuple[Scope, ...], name: str, has_value: bool = True
+    ) -> tuple[Rule | None, tuple[Scope, ...]]:
+        """The rule for an element, and the scopes of its parts. If any of its scopes reads it, it is read."""
+        found = [rule for one in (*scopes, Scope("Element")) if (rule := self.rules.get((one.type, one.prefix + name)))]
+        if not found:
+            return None, ()
+        read = [rule for rule in found if rule["outcome"] == READ]
+        inside = (Scope(one.type, f"{one.prefix}{name}.") for one in scopes)
+        datatypes = " ".join(rule["parts"] for rule in read).replace(CONCEPT_IF_ANY, "Concept" if has_value else "")
+        return (read or found)[0], (*(one for one in inside if one in self._with_rules), *map(Scope, datatypes.split()))
+
+    def walk(self, resource: Json, domains: tuple[str, ...] = ()) -> Iterator[Accounted]:
+        """Inside an element that is not read, only extensions are listed."""
+        kind = resource["resourceType"]
+        is_read = kind in self._types
+        own = {name: value for name, value in resource.items() if name != "resourceType"}
+        pending = [(own, _Parent("", self.scopes_of(kind), READ))]
+        for node, parent in pending:
+            for element in _elements(node, is_extension=parent.path.endswith(").")):
+                rule, scopes = self.decide(parent.scopes, element.name, element.has_value)
+                path, is_extension = parent.path + element.step, element.name.endswith(")")
+                if is_extension and parent.outcome == IGNORED and rule and rule["outcome"] == READ:
+                    rule = None
+                rule = rule or (_UNDECIDED if is_read or is_extension else _ONLY_A_CONTAINER)
+                outcome = parent.outcome
+                if element.has_value and (is_extension or parent.outcome == READ):
+                    accounted = _accounted(path, element.value, rule, domains, parent)
+                    outcome = accounted.outcome
+                    yield accounted
+                parts = element.value if type(element.value) is list else [element.value]
+                inside = _Parent(f"{path}.", scopes if outcome == READ else (), outcome)
+                pending += [(part, inside) for part in parts if type(part) is dict and path != "contained"]
+
+
+@lru_cache(maxsize=2)
+def element_rules(mappings: MappingSet) -> ElementRules:
+    return ElementRules(mappings)
+
+
+def _read(kind: str, element: str, parts: str = "", only: str = "") -> tuple[tuple[str, str], Rule]:
+    return (kind, element), {
+        "type": kind,
+        "element": element,
+        "outcome": READ,
+        "reason": "",
+        "parts": parts,
+        "only": only,
+    }
+
+
+def _of_every_record(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
+    """What is read of every resource: its status, and its person and studies or its identifiers."""
+    rules = []
+    for kind in mappings.record_types() | mappings.referenced_types:
+        facts = resource_type(kind)
+        rules += [_read(kind, "status")] if any(rule.startswith("status=") for rule in facts.void) else []
+        rules += [_read(kind, "identifier", "Identifier")] if kind not in mappings.record_types() else []
+        if kind in mappings.record_types() and (kind in RELATIVE_TYPES or kind not in PEOPLE_AND_COHORTS):
+            rules += [_read(kind, name, "Reference") for name in (*facts.person, *facts.study)]
+            rules += [_read(kind, f"extension({name})", "Pointer") for name in STUDY_EXTENSIONS]
+    return dict(rules)
+
+
+def _of_the_tables(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
+    """An element of an Observation that only some findings domains read is unread in the others."""
+    datatypes: dict[tuple[str, str], dict[str, None]] = {}
+    readers: dict[tuple[str, str], dict[str, None]] = {}
+    for domain, (kind, path, named) in mappings.elements_read():
+        datatypes.setdefault((kind, path), {}).update(dict.fromkeys(named.split()))
+        readers.setdefault((kind, path), {})[domain] = None
+    rules = []
+    for (kind, path), own in readers.items():
+        is_for_some = kind == "Observation" and not own.keys() >= mappings.measurement_tables.keys()
+        rules.append(_read(kind, path, " ".join(datatypes[kind, path]), " ".join(sorted(own)) if is_for_some else ""))
+    return dict(rules)
 
 
 def _accounted(path: str, value: Any, rule: Rule, domains: tuple[str, ...], parent: _Parent) -> Accounted:

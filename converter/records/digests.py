@@ -25,7 +25,7 @@ def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) 
     of_rows = dict(zip((record.position for record in chosen), sums[is_copy].tolist(), strict=True))
     for held in records.waiting:
         if held.resource.position in of_rows:
-            digest = zlib.crc32(canonical([held.waiting.deferred.arguments, held.waiting.qualifiers]))
+            digest = zlib.crc32(canonical(held.waiting))
             of_rows[held.resource.position] = (of_rows[held.resource.position] + digest) % 2**64
     found: dict[int, int] = {}
     for copy in chosen:

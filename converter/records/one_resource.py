@@ -1,16 +1,15 @@
 """Read one resource into its record and its rows."""
 
-from collections.abc import Callable, Collection
-from functools import cache
+from collections.abc import Collection
 
 from converter.audit.verdicts import REJECTED, Excluded, Queried, Rejected, SetAside, Verdict
-from converter.domains import canonicals, reading, reads_family_entries, referent_readers
+from converter.domains.binding import AFTER_CUTOFF, Rows, skip
 from converter.domains.context import Context, check_modifiers
 from converter.domains.reading import family_entries
-from converter.domains.reading.cutoff import AFTER_CUTOFF
 from converter.domains.reading.devices import study_device
 from converter.domains.reading.qualifiers import evaluated
-from converter.domains.routing import Routed, route, route_family_entry
+from converter.domains.routing import rows_of, rows_of_family_entry
+from converter.domains.table import Item
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, string
 from converter.fhir.jsonio import Json
@@ -26,25 +25,25 @@ from converter.records.relations import observed_kinship
 from converter.redaction import identifiers
 
 
-def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
+def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:
     """A resource that is excluded or rejected gets a verdict and gives no rows."""
     record.marks = identifiers.of_person(resource) if record.type in PERSON_TYPES else identifiers.of_record(resource)
     try:
-        routed = _read(record, resource, domains, plan, context)
+        rows = _read(record, resource, domains, plan, context)
     except Queried as aside:
         context.set_aside.append(aside.verdict)
-        routed = Routed()
+        rows = Rows()
     except SetAside as aside:
-        record.own_verdict, routed = aside.verdict, Routed()
+        record.own_verdict, rows = aside.verdict, Rows()
     except Malformed as error:
-        record.own_verdict, routed = Verdict(REJECTED, "malformed", str(error)), Routed()
+        record.own_verdict, rows = Verdict(REJECTED, "malformed", str(error)), Rows()
     if context.notes or context.set_aside:
         record.remarks = context.take_remarks()
-    record.passed_over = routed.passed_over
-    return routed
+    record.passed_over = rows.passed_over
+    return rows
 
 
-def _read(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Routed:
+def _read(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:
     kind = record.type
     if "meta" in resource and (tag := partial_tag(resource)):
         context.note(PARTIAL_RULE, f"A resource is marked {tag}: the source left out some of its elements")
@@ -55,43 +54,44 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
         is_a_record = kind in RELATIVE_TYPES or kind not in PEOPLE_AND_COHORTS
         record.studies = addressing.studies_named(kind, resource) if is_a_record else ()
     if kind not in PEOPLE_AND_COHORTS and (kind in plan.types or kind in plan.may_tell_of_family):
-        suspects = [named for way in reading(kind).values() if way.suspects for named in way.suspects(resource)]
+        suspects = [named for one in plan.mappings.reading(kind) if one.suspects for named in one.suspects(resource)]
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
         record.body = addressing.scope(kind, resource, tuple(suspects))
-    _admit(record, resource, context)
+    _admit(record, resource, plan, context)
     if kind in family_entries.TYPES and (of_family := _of_the_family(record, resource, plan, context)):
         return of_family
     if kind not in plan.types:  # Only the container of something that is read.
-        return Routed()
+        return Rows()
     if kind not in PERSON_TYPES:
         _describe(record, resource, plan, context)
-    routed = route(resource, domains, context)
+    rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:
-        record.body = person(kind, resource, routed.rows[0].row if routed.rows else {}, context)
-    return routed
+        record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
+    return rows
 
 
-def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Routed | None:
+def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
     """None for a Condition or an Observation that is about its own person."""
     if not family_entries.is_marked(resource, context.terms):
         return None
     focus = record.body.focus if isinstance(record.body, Scope) else ()
     if record.type == "Observation" and family_entries.is_kinship(resource):
         record.body = observed_kinship(resource, focus, context)
-        return Routed()
+        return Rows()
     if not family_entries.is_entry(resource, context):
         return None
-    if not reads_family_entries(plan.associate_domains):
+    if not plan.mappings.reads_family_entries(plan.associate_domains):
         raise Excluded("domain not chosen", "it is a family history")
     if record.type in plan.types:
         _describe(record, resource, plan, context)
-    routed = route_family_entry(resource, context)
-    assert routed.relative
-    record.body = named_in_an_entry(routed.relative, focus)
-    return routed
+    read = family_entries.of_condition if record.type == "Condition" else family_entries.of_observation
+    entry = read(resource, context)
+    rows = rows_of_family_entry(resource, entry, plan.mappings, context)
+    record.body = named_in_an_entry(entry.relative, family_entries.relative_key(entry, resource), focus)
+    return rows
 
 
-def _admit(record: Resource, resource: Json, context: Context) -> None:
+def _admit(record: Resource, resource: Json, plan: Plan, context: Context) -> None:
     kind = record.type
     if is_dstu2(kind, resource):
         raise Rejected("DSTU2", "FHIR DSTU2 is not supported; export STU3 or later")
@@ -100,26 +100,21 @@ def _admit(record: Resource, resource: Json, context: Context) -> None:
     if is_void(kind, resource):
         raise Excluded("entered in error")
     if "modifierExtension" in resource:
-        _check_modifiers(kind, resource)
-    for screen in _screens(kind):
-        screen(resource, context)
+        _check_modifiers(kind, resource, plan)
+    for line in plan.mappings.voiding_skips.get(kind, ()):
+        skip(line, Item("", resource, resource, "", {}, None), context)
     # A clinical record is held against the cutoff row by row.
     has_own_cutoff = context.rules.cutoff and kind in PEOPLE_AND_COHORTS
     if has_own_cutoff and context.after_cutoff(local_moment(date_of(kind, resource)) or ""):
         raise Excluded(AFTER_CUTOFF.reason)
 
 
-def _check_modifiers(kind: str, resource: Json) -> None:
-    known = tuple(name for way in reading(kind).values() for name in way.status_modifiers)
+def _check_modifiers(kind: str, resource: Json, plan: Plan) -> None:
+    known = tuple(name for one in plan.mappings.reading(kind) for name in one.status_modifiers)
     as_modifiers = [code(e, "valueCode") for e in extensions(resource, *known, among="modifierExtension")]
     if ENTERED_IN_ERROR in as_modifiers:
         raise Excluded("entered in error")
     check_modifiers(resource, known)
-
-
-@cache
-def _screens(kind: str) -> list[Callable[[Json, Context], None]]:
-    return [way.screen for way in reading(kind).values() if way.screen]
 
 
 def _describe(record: Resource, resource: Json, plan: Plan, context: Context) -> None:
@@ -131,8 +126,8 @@ def _describe(record: Resource, resource: Json, plan: Plan, context: Context) ->
         record.body = cohorts.study(resource, context)
     elif kind == "Group":
         record.body = cohorts.group(resource, context)
-    elif read := referent_readers().get(kind):
-        record.referent = read(resource, record.id, context)
-        if kind in canonicals().values():
+    elif kind in plan.mappings.referenced_types:
+        record.referent = plan.mappings.read_referenced(kind, resource, record.id, context)
+        if kind in plan.mappings.canonicals.values():
             url, version = string(resource, "url"), string(resource, "version")
             record.urls += (f"{record.key}|{version}", *((url, f"{url}|{version}") if url else ()))

@@ -7,7 +7,7 @@ from functools import lru_cache
 from anyascii import anyascii
 
 from converter.audit.verdicts import Excluded
-from converter.domains.context import Context, Relative, Row, check_modifiers
+from converter.domains.context import Context, Row, check_modifiers
 from converter.fhir.elements import code, extensions, many, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
@@ -74,10 +74,10 @@ def _has_content(value: object) -> bool:
     return any(map(_has_content, value)) if isinstance(value, list) else value not in (None, "", "unknown")
 
 
-def named_in_an_entry(relative: Relative, focus: tuple[str, ...]) -> Person:
+def named_in_an_entry(role: str, key: str, focus: tuple[str, ...]) -> Person:
     """The relative whom a Condition or an Observation such as "FH: gout in mother" is about."""
     links = tuple(Link("focus", other) for other in focus)
-    return Person((), (), "", "", links, Relation((relative.role,)), Particulars(entry_key=relative.key))
+    return Person((), (), "", "", links, Relation((role,)), Particulars(entry_key=key))
 
 
 def _says_nothing(history: Json) -> bool:

@@ -2,15 +2,18 @@
 
 import pickle
 import zlib
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 from converter.domains.context import Rules
+from converter.domains.mapping_set import MappingSet
 from converter.records.accountant import Accountant
+from converter.records.accounting import element_rules
 
 
 @dataclass(frozen=True)
 class Plan:
+    mappings: MappingSet
     rules: Rules
     types: frozenset[str]  # all that are read
     scanned_in_full: frozenset[str]  # those that describe people and cohorts
@@ -22,15 +25,17 @@ class Plan:
     focus: str
     patient_contacts: bool
     validate: str
-    accountant: Accountant = field(
-        default_factory=Accountant
-    )  # It remembers shapes for as long as a worker has the plan.
+
+    @cached_property
+    def accountant(self) -> Accountant:
+        """It remembers shapes for as long as a worker has the plan."""
+        return Accountant(element_rules(self.mappings))
 
     def domains(self, is_subject: bool) -> frozenset[str]:
         return self.subject_domains if is_subject else self.associate_domains
 
     def packed(self) -> bytes:
-        return zlib.compress(pickle.dumps(self), 1)
+        return zlib.compress(pickle.dumps(replace(self)), 1)
 
 
 @lru_cache(maxsize=2)

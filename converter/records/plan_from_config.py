@@ -1,10 +1,11 @@
 """Make the plan from a configuration, and refuse a wrong one before any data is read."""
 
 from converter.audit.findings import NoteAt
-from converter.config.study import Config
+from converter.config.study import Config, Qualifier
 from converter.config.study_tables import study_entries
-from converter.domains import declared, reading, record_types, types_read, with_tests
 from converter.domains.context import Rules
+from converter.domains.mapping_set import MappingSet
+from converter.domains.metadata import WORKING_NAMES
 from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
@@ -15,14 +16,19 @@ from converter.terms.codelists import Terminology
 from converter.terms.lookup import Terms
 from converter.terms.units import Units
 
+# A qualifier with one of these names would be taken for a column that the converter adds to the rows.
+_RESERVED = ("ELEMENT", "SRCINST", "APID", "RSUBJID", "RDEVID", "SREL", "SUBJID", *WORKING_NAMES)
 VALIDATION = ("none", "sample", "all")
 
 
-def make_plan(config: Config, terminology: Terminology, validate: str, notes: list[NoteAt]) -> Plan:
+def make_plan(
+    config: Config, mappings: MappingSet, terminology: Terminology, validate: str, notes: list[NoteAt]
+) -> Plan:
     """`notes` gets the remarks on the study's tables."""
     if validate not in VALIDATION:
         raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")
-    entries = study_entries(config.tables, terminology, with_tests(), notes)
+    entries = study_entries(config.tables, terminology, list(mappings.measurement_tables), notes)
+    _check_qualifier_names(config.qualifiers, mappings)
     qualifiers: dict[str, dict[str, str]] = {}
     for qualifier in config.qualifiers:
         _check_path(f"The path of the qualifier {qualifier.name}", qualifier.path)
@@ -30,24 +36,27 @@ def make_plan(config: Config, terminology: Terminology, validate: str, notes: li
     if config.participations.focus:
         _check_path("participations.focus", config.participations.focus)
     output = config.output
-    types = types_read([*output.domains, *output.subject_domains])
-    of_death = (kind for kind in types if any(way.tells_of_death for way in reading(kind).values()))
+    domains = mappings.written(output.domains)
+    types = mappings.types_read([*domains, *output.subject_domains])
     return Plan(
+        mappings=mappings,
         rules=Rules(
             terms=Terms(entries),
             units=Units(entries.get("units", ())),
-            test_names={code: terminology.test_names(code) for code in with_tests()},
+            test_names={code: terminology.test_names(code) for code in mappings.measurement_tables},
             cutoff=str(config.cutoff or ""),
             treatments=config.treatments,
             collected_race=output.standard == "4.0",
             qualifiers=qualifiers,
         ),
         types=types,
-        scanned_in_full=PEOPLE_AND_COHORTS.union(of_death, (kind for kind in types if not shows_person(kind))),
-        supporting=types - PEOPLE_AND_COHORTS - record_types(declared()),
+        scanned_in_full=PEOPLE_AND_COHORTS.union(
+            types & mappings.types_that_tell_of_death, (kind for kind in types if not shows_person(kind))
+        ),
+        supporting=types - PEOPLE_AND_COHORTS - mappings.record_types(),
         may_tell_of_family=family_types(types),
         subject_domains=frozenset(("DM", *output.subject_domains)),
-        associate_domains=frozenset(("DM", *output.domains)),
+        associate_domains=frozenset(("DM", *domains)),
         focus=config.participations.focus or "",
         patient_contacts=config.relationships.patient_contacts,
         validate=validate,
@@ -59,3 +68,15 @@ def _check_path(what: str, expression: str) -> None:
         fhirpath.check(expression)
     except fhirpath.PathError as error:
         raise ConfigError(f"{what} cannot be used: {error}. Correct it and run again.") from None
+
+
+def _check_qualifier_names(qualifiers: tuple[Qualifier, ...], mappings: MappingSet) -> None:
+    """A study's own qualifier must not take the name of a variable."""
+    taken: set[tuple[str, str]] = set()
+    for qualifier in qualifiers:
+        name, layout = qualifier.name, mappings.layout(qualifier.domain)
+        same = [layout.qualifier(name), *(variable for variable in layout.variables if variable.name == name)]
+        is_known = name in _RESERVED or any(variable and not variable.added for variable in same)
+        if is_known or (qualifier.domain, name) in taken:
+            raise ConfigError(f"qualifiers: {qualifier.domain} already has a variable {name}. Choose another name.")
+        taken.add((qualifier.domain, name))

@@ -121,12 +121,12 @@ class Reader:
     def _read(self, record: Resource, resource: Json, domains: Collection[str] | None, text: bytes = b"") -> None:
         place = len(self._out.resources)
         self._out.resources.append(record)
-        routed = fill_in(record, resource, domains, self._plan, self._context)
-        of_rows = routed.domains() if record.type == "Observation" else ()
+        rows = fill_in(record, resource, domains, self._plan, self._context)
+        of_rows = rows.domains() if record.type == "Observation" else ()
         record.account = self._plan.accountant.account(resource, text, of_rows)
-        for given in routed.rows:
+        for given in rows.finished:
             self._builders[given.domain].add(place, given.row)
-        for waiting in routed.waiting:
+        for waiting in rows.waiting:
             self._out.waiting.append((place, waiting))
         record.about = self._shared(record.about, record.about)
 

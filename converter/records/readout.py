@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from converter.audit.findings import NoteAt
-from converter.domains.routing import Waiting
+from converter.domains.binding import Waiting
 from converter.records.model import Person, Resource
 from converter.records.sample import Sampled
 from converter.sources.batches import Fault

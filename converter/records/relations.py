@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from converter.audit.findings import Note
 from converter.audit.verdicts import Excluded
+from converter.domains.binding import AFTER_CUTOFF
 from converter.domains.context import Context, unmapped_note
-from converter.domains.reading.cutoff import AFTER_CUTOFF
 from converter.domains.reading.results import has_value
 from converter.fhir.concepts import Concept, as_concept, concept, extension_concepts, first_of, worded
 from converter.fhir.elements import boolean, code, extensions, many, string

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from converter import __version__
 from converter.audit.findings import Finding, rules
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
-from converter.extract.element_counts import ElementCount
+from converter.joining.element_counts import ElementCount
 from converter.package import csvfiles, unmapped_codes
 from converter.package.changes import KINDS, Change
 from converter.package.contents import Conversion

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,13 @@ from converter.audit.finding_places import RowSources
 from converter.audit.findings import Findings
 from converter.audit.trace import Trace
 from converter.config.study import Config
-from converter.domains import declared
-from converter.domains.declaration import Domain
+from converter.domains.domain import Domain
+from converter.domains.metadata import QUALIFIER, Layout, Variable
 from converter.errors import ConfigError
-from converter.extract.model import Extracted
+from converter.joining.join import JoinedRows
 from converter.records.run import Run
 from converter.running.runners import Runner
-from converter.sdtm import demographics, enrolment, privacy, sponsors_dm, text
+from converter.sdtm import ages, enrolment, privacy, sponsors_dm, text
 from converter.sdtm.arms import Arms
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
@@ -27,7 +28,6 @@ from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.numbering import KEY, numberings
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
-from converter.sdtm.personal import settle
 from converter.sdtm.plausibility import Lives
 from converter.sdtm.previous import Previous
 from converter.sdtm.previous_ids import PreviousIds
@@ -35,7 +35,6 @@ from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
 from converter.sdtm.review import Asked, in_order, review_table
 from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
-from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
 from converter.sdtm.study_datasets import StudyDatasets
 from converter.sdtm.study_id import study_id_of
 from converter.tables import columns
@@ -65,32 +64,34 @@ class Assembled:
 
 
 def assemble(
-    extracted: Extracted, privacy_key: bytes, terminology: Terminology, previous: Previous | None, run: Run
+    joined: JoinedRows, privacy_key: bytes, terminology: Terminology, previous: Previous | None, run: Run
 ) -> Assembled:
     run.progress.report("Assembling datasets")
     config = run.config
     masking = Masking(config.privacy, privacy_key) if config.privacy else None
-    gate = Gate(extracted.marks, extracted.people, extracted.ledger, terminology, run.plan.rules.terms, run.findings)
-    for domain, frame in extracted.rows.items():
+    gate = Gate(joined.marks, joined.people, joined.ledger, terminology, run.plan.rules.terms, run.findings)
+    for domain, frame in joined.rows.items():
         gate.withhold_answers(domain, frame)
-    naming = Naming(study_id_of(extracted.people, run), config, masking, gate.names_anyone)
+    naming = Naming(study_id_of(joined.people, run), config, masking, gate.names_anyone)
     if previous and previous.study_id != naming.study_id:
         raise ConfigError(f"The previous package is of the study {previous.study_id}. Give this study's last cut.")
-    assembled = _Assembly(extracted, masking, naming, gate, previous, run).run(run.runner.for_tables(), run.findings)
-    _add_study_datasets(assembled, extracted, terminology, run)
-    assembled.datasets = {name: assembled.datasets[name] for name in sorted(assembled.datasets, key=_place)}
-    report_unstated_meddra_version(assembled.datasets, config, run.findings)
+    assembled = _Assembly(joined, masking, naming, gate, previous, run).run(run.runner.for_tables(), run.findings)
+    _add_study_datasets(assembled, joined, terminology, run)
+    assembled.datasets = {
+        name: assembled.datasets[name] for name in sorted(assembled.datasets, key=partial(_place, assembled.datasets))
+    }
+    report_unstated_meddra_version(assembled.datasets, run.plan.mappings, config, run.findings)
     return assembled
 
 
-def _add_study_datasets(assembled: Assembled, extracted: Extracted, terminology: Terminology, run: Run) -> None:
+def _add_study_datasets(assembled: Assembled, joined: JoinedRows, terminology: Terminology, run: Run) -> None:
     naming, frames = assembled.naming, [dataset.frame for dataset in assembled.datasets.values()]
     maker = StudyDatasets(naming.study_id, run.config, terminology, lambda words: assembled.gate.message(words, ()))
     ids = (columns.column(frame, name) for frame in frames for name in ("RDEVID", "SPDEVID") if name in frame)
     named = {device for values in ids for device in columns.distinct(values)} - {"", MULTIPLE}
     as_ascii = run.config.output.encoding == "ascii"
-    known = {text.cleaned(naming.device(name), as_ascii): device for name, device in extracted.devices.items()}
-    summary = None if run.sponsor else maker.trial_summary(extracted.people.study)
+    known = {text.cleaned(naming.device(name), as_ascii): device for name, device in joined.devices.items()}
+    summary = None if run.sponsor else maker.trial_summary(joined.people.study)
     for dataset, origins in filter(None, (summary, maker.devices(named, known, run.findings))):
         assembled.datasets[dataset.name] = dataset
         assembled.trace.add(dataset.name, origins)
@@ -99,25 +100,25 @@ def _add_study_datasets(assembled: Assembled, extracted: Extracted, terminology:
 class _Assembly:
     def __init__(
         self,
-        extracted: Extracted,
+        joined: JoinedRows,
         masking: Masking | None,
         naming: Naming,
         gate: Gate,
         previous: Previous | None,
         run: Run,
     ) -> None:
-        people, ledger, config = extracted.people, extracted.ledger, run.config
-        self._extracted, self._people, self._ledger, self._config = extracted, people, ledger, config
-        self._naming, self._gate, self._findings = naming, gate, run.findings
+        people, ledger, config = joined.people, joined.ledger, run.config
+        self._joined, self._people, self._ledger, self._config = joined, people, ledger, config
+        self._naming, self._gate, self._findings, self._mappings = naming, gate, run.findings, run.plan.mappings
         self._arms, self._numberings = Arms(config.trial, run.plan.rules.terms), previous and numberings(previous)
         identifiers = identify(
             people, self._naming, config, PreviousIds(previous, ledger.keys.read) if previous else None
         )
         self._who, self._relationships = identifiers.who, identifiers.relationships
         self._shifts = masking.shifts(people, naming.study_id) if masking else None
-        self._latest_year = _latest_year(extracted, config) if masking else 0
+        self._latest_year = _latest_year(joined, config) if masking else 0
         self._trace = Trace(
-            ledger, columns.column(self._who, "ID"), people.evidence, people.trace_evidence, extracted.supports
+            ledger, columns.column(self._who, "ID"), people.evidence, people.trace_evidence, joined.supports
         )
         self._pedigree: list[Individual] | None = None
 
@@ -141,7 +142,7 @@ class _Assembly:
                     findings.add_rows("transliterated", name, rows, f"{before!r} is written as {after!r}")
 
         collect(self._drafts(findings))
-        related = related_records(origins, self._extracted.suspects, self._trace.ids)
+        related = related_records(origins, self._joined.suspects, self._trace.ids, self._mappings)
         frames = self._relationships | ({"RELREC": related} if len(related) else {})
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
         stays = enrolled(self._people, self._trace.ids, self._shifts, self._config)
@@ -165,9 +166,9 @@ class _Assembly:
         )
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
-        people, config, rows = self._people, self._config, self._extracted.rows
+        people, config, rows = self._people, self._config, self._joined.rows
         records = rows.pop("DM")
-        everyone = demographics.merged(records, people, self._ledger.keys.read, findings)
+        everyone = self._joined.demographics
         trace_people(self._trace, records, people, config)
         if config.sponsor:
             dm, dc = sponsors_dm.dm_rows(people.sponsors_rows, everyone, findings), None
@@ -175,7 +176,7 @@ class _Assembly:
             dm = enrolment.dm_rows(everyone, people, self._naming, self._arms, config)
             dc = enrolment.dc_rows(everyone, people, self._naming, self._arms, config)
             for domain in rows:
-                enrolment.add_subject_dates(dm, domain, rows[domain])
+                enrolment.add_subject_dates(dm, self._mappings.domains[domain], rows[domain])
         starts = columns.column(dm, "RFSTDTC")
         lives = Lives(everyone, records, self._ledger.keys.read, findings)
         lives.check_relationships(people)
@@ -187,7 +188,7 @@ class _Assembly:
         lives.check_ages(dm, starts)
         for name, frame in (("DM", dm), ("DC", dc)):
             if frame is not None:
-                demographics.derive_age(frame, columns.column(frame, "RFSTDTC"), is_subject=True)
+                ages.derive_age(frame, columns.column(frame, "RFSTDTC"), is_subject=True)
                 yield self._draft(name, frame.copy(deep=False))
         is_person = np.arange(len(everyone)) >= people.subject_count
         is_person[list(people.pools)] = False
@@ -196,9 +197,8 @@ class _Assembly:
         del everyone, records
         for domain in sorted(rows):
             frame = rows.pop(domain)
-            report_repeats(domain, frame, self._ledger, findings)
-            lives.check_rows(domain, frame)
-            settle(domain, frame, lives, self._ledger, findings)
+            report_repeats(self._mappings.domains[domain], frame, self._ledger, findings)
+            lives.check_rows(self._mappings.domains[domain], frame)
             is_subject = frame[PERSON].to_numpy() < people.subject_count
             if is_subject.any():
                 own = columns.take(frame, is_subject)
@@ -222,7 +222,7 @@ class _Assembly:
         else:
             reference = columns.constant("", len(frame))
         lives.check_ages(frame, reference)
-        demographics.derive_age(frame, reference, is_subject=False)
+        ages.derive_age(frame, reference, is_subject=False)
         frame["GROUPFL"] = columns.choose(np.isin(numbers, people.families), "Y", "")
         kinds, codes = columns.numbered([people.collected[number] for number in numbers])
         frame["SRELCD"] = columns.coded(codes, [kind.code for kind in kinds])
@@ -231,53 +231,62 @@ class _Assembly:
 
     def _draft(self, name: str, frame: pd.DataFrame) -> Draft:
         config, person, prefix = self._config, frame[PERSON].to_numpy(), name[-2:]
-        layout = self._layout(known_layout(name), prefix)
+        layout = self._layout(self._mappings.layout(name), prefix)
         if config.output.source_qualifier:
             frame[_INSTITUTION.name] = self._institutions(name, frame)
         if name == "DM" and config.sponsor:  # It is theirs, as it is.
             frame["USUBJID"] = self._trace.ids[person]
             return self._plain_draft(name, frame)
         self._gate.clean(frame, layout)
-        if prefix in declared():
-            list_uncoded(prefix, frame, config, self._findings)
+        if domain := self._mappings.domains.get(prefix):
+            list_uncoded(domain, frame, config, self._findings)
         if self._shifts is not None and config.privacy:
-            privacy.mask(frame, prefix, self._shifts, config.privacy, self._latest_year)
+            privacy.mask(frame, prefix, self._mappings, self._shifts, config.privacy, self._latest_year)
             self._gate.mask(frame, layout, config.privacy)
         frame["DOMAIN"] = columns.constant(name, len(frame))
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]
         if len(name) == 4:
             for variable in ("RSUBJID", "RDEVID", "SREL"):
                 frame[variable] = columns.column(self._who, variable)[person]
-        if prefix in declared() and (variable := declared()[prefix].device):
-            self._name_devices(frame, declared()[prefix], variable, is_associates=len(name) == 4)
+        if domain and domain.device:
+            self._name_devices(frame, domain, is_associates=len(name) == 4)
         numbering = self._numberings.get(name) if self._numberings and RESOURCE in frame else None
         if numbering:
             frame[KEY] = columns.text(self._ledger.keys.read[frame[RESOURCE].to_numpy()].tolist())
         return replace(self._plain_draft(name, frame), layout=layout, numbering=numbering)
 
-    def _name_devices(self, frame: pd.DataFrame, domain: Domain, variable: str, is_associates: bool) -> None:
-        if any(q.name == variable and declared()[q.domain] is domain for q in self._config.qualifiers):
+    def _name_devices(self, frame: pd.DataFrame, domain: Domain, is_associates: bool) -> None:
+        variable = domain.device
+        if any(q.name == variable and q.domain == domain.code for q in self._config.qualifiers):
             return
         frame[variable] = device = columns.recode(columns.column(frame, variable), self._naming.device)
         if is_associates:  # A row names its own device, where its person has no subject.
             alone = ~columns.filled(columns.column(frame, "RSUBJID"))
             # An event with no suspect is no device's, but a result is still that of a person who is tied to one.
-            otherwise = columns.column(frame, "RDEVID") if domain.measurement else ""
+            otherwise = columns.column(frame, "RDEVID") if domain.takes_measurements else ""
             frame["RDEVID"] = columns.choose(alone & columns.filled(device), device, otherwise)
             frame[variable] = columns.choose(alone, "", device)
 
     def _plain_draft(self, name: str, frame: pd.DataFrame) -> Draft:
         frame["STUDYID"] = columns.constant(self._naming.study_id, len(frame))
-        return Draft(known_layout(name), frame)
+        return Draft(self._mappings.layout(name), frame)
 
     def _layout(self, layout: Layout, prefix: str) -> Layout:
         own = tuple(
-            Variable(q.name, q.label, role="Record Qualifier", core=QUALIFIER, origin="Collected", source=q.path)
+            Variable(
+                q.name,
+                q.label,
+                role="Record Qualifier",
+                core=QUALIFIER,
+                origin="Collected",
+                source=q.path,
+                kind=self._mappings.kind_of(q.name),
+            )
             for q in self._config.qualifiers
             if q.domain == prefix
         )
         if self._config.output.standard == "4.0" and layout.name == prefix and prefix not in ("DM", "DC"):
-            layout = with_subjid(layout, known_layout("DM"))
+            layout = with_subjid(layout, self._mappings.layout("DM"))
         variables = tuple(variable for variable in layout.variables if all(q.name != variable.name for q in own))
         return replace(layout, variables=variables, qualifiers=(*own, *layout.qualifiers, _INSTITUTION))
 
@@ -294,17 +303,30 @@ class _Assembly:
         return columns.text("; ".join(sorted(places.get(person, ()))) for person in frame[PERSON].tolist())
 
 
-def _place(name: str) -> tuple[int, bool, str]:
-    """The order of mappings/datasets.csv, which is the order that Define-XML asks for."""
-    order = [row["dataset"] for row in table("datasets")]
-    base = name if name in order else name[2:] if name.startswith("AP") else "NS" if name.startswith("NS") else "SUPP"
-    return order.index(base), "AP" in name, name
+def _place(datasets: dict[str, Dataset], name: str) -> tuple[int, int, bool, str]:
+    """Define-XML asks for the datasets by class. Within one, they are in the order of mappings/datasets.csv."""
+    classes, order = ([row[column] for row in table("datasets")] for column in ("class", "dataset"))
+    base = (
+        name
+        if name in order or len(name) == 2
+        else name[2:]
+        if name.startswith("AP")
+        else "NS"
+        if name.startswith("NS")
+        else "SUPP"
+    )
+    return (
+        classes.index(datasets[name].layout.kind),
+        order.index(base) if base in order else len(order),
+        "AP" in name,
+        name,
+    )
 
 
-def _latest_year(extracted: Extracted, config: Config) -> int:
+def _latest_year(joined: JoinedRows, config: Config) -> int:
     """The year up to which someone may have aged, taken from the data, since nothing depends on today."""
-    years = [day[:4] for taken in extracted.people.participations for one in taken for day in (one.start, one.end)]
-    for frame in extracted.rows.values():
+    years = [day[:4] for taken in joined.people.participations for one in taken for day in (one.start, one.end)]
+    for frame in joined.rows.values():
         dated = (name for name in map(str, frame) if name.endswith("DTC"))
         years += [max(columns.distinct(columns.column(frame, name)))[:4] for name in dated]
     return int(max(*years, str(config.cutoff or "")[:4], str(config.extraction_date or "")[:4]) or 0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from converter.sdtm.spec import Layout, Variable
+from converter.domains.metadata import Layout, Variable
 from converter.tables import columns
 
 

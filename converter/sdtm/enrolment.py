@@ -7,8 +7,8 @@ import pandas as pd
 from msgspec.structs import replace
 
 from converter.config.study import Config
-from converter.domains import declared
 from converter.domains.context import Row
+from converter.domains.domain import Domain
 from converter.fhir.dates import is_after
 from converter.people.inventory.sites import INFERRED
 from converter.people.link.subjects import Arm, Participation
@@ -81,9 +81,9 @@ def dc_rows(
     return frame
 
 
-def add_subject_dates(dm: pd.DataFrame, domain: str, rows: pd.DataFrame) -> None:
+def add_subject_dates(dm: pd.DataFrame, of: Domain, rows: pd.DataFrame) -> None:
     """Where the domain declares them: each subject's first and last date in it."""
-    variables = declared()[domain].subject_dates
+    domain, variables = of.code, of.subject_dates
     if variables is None:
         return
     first: dict[int, str] = {}

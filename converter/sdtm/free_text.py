@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from converter.domains.metadata import QUALIFIER, Layout, Variable
+from converter.domains.table import Kind
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.spec import QUALIFIER, Layout, Variable
 from converter.tables import columns
 from converter.terms.codelists import Terminology
 
@@ -18,7 +19,6 @@ _NOT_COLLECTED = re.compile(
     r"STUDYID|R?DOMAIN|[UR]?SUBJID\d*|APID|POOLID|SREL|COUNTRY|SITEID|RDEVID|SPDEVID|RELID|IDVAR|IDVARVAL|"
     r"QNAM|QLABEL|QORIG|ELEMENT|AT_BIRTH|ALIVE_ON|..GRPID|..TESTCD|..PARM(?:CD)?|TSV(?:ALNF|ALCD|CD...)|_.*"
 )
-_CODE = re.compile(r"..SRCCD|..SRCSYS|SRELCD|SRELSYS|..LOINC|..LOT|GFSEQID|GFPVRID|GFSYMCD|HGVS.")
 _AMOUNT = re.compile(r"(?:[<>]=?)?-?[\d.]+(?:-[\d.]+)?")
 _MOMENT = re.compile(r"\d{4}(?:-\d\d){0,2}(?:T[\d:.]+)?(?:/\d{4}(?:-\d\d){0,2}(?:T[\d:.]+)?)?")
 _WITH_A_UNIT = re.compile(r"..(?:ORRES|STRESC|ORNRLO|ORNRHI|STNRC|ORREF|STREFC|DOSTXT)")
@@ -30,7 +30,7 @@ class TextColumn(NamedTuple):
     name: str
     values: columns.Text
     is_term: bool  # it names a condition, a drug, a test or the like
-    is_code: bool
+    kind: Kind
     terms: Mapping[str, str]  # of its codelist
     is_measured: columns.Array | None  # the rows in which a number has a unit
 
@@ -67,9 +67,7 @@ def _column(
 ) -> TextColumn:
     name, codelist = variable.name, terminology.codelists.get(variable.codelist)
     is_term = variable.role in _TERM_ROLES or name.endswith(("INDC", "CAT", "TERMREP", "TESTREP", "INGRED"))
-    return TextColumn(
-        name, values, is_term, bool(_CODE.fullmatch(name)), codelist.terms if codelist else {}, is_measured
-    )
+    return TextColumn(name, values, is_term, variable.kind, codelist.terms if codelist else {}, is_measured)
 
 
 def listing(datasets: Mapping[str, Dataset], terminology: Terminology) -> pd.DataFrame:
@@ -85,7 +83,7 @@ def listing(datasets: Mapping[str, Dataset], terminology: Terminology) -> pd.Dat
 
 
 def is_worth_reading(column: TextColumn, value: str) -> bool:
-    if not column.is_free(value) or (column.is_code and " " not in value.replace("; ", "")):
+    if not column.is_free(value) or (column.kind is Kind.CODE and " " not in value.replace("; ", "")):
         return False
     return not (_AMOUNT.fullmatch(value) and len(value.partition(".")[0]) < 7) and not _MOMENT.fullmatch(value)
 

@@ -16,15 +16,15 @@ from converter.audit.findings import Findings
 from converter.audit.ledger import Ledger
 from converter.audit.messages import Message, parts_of
 from converter.config.study import Privacy
-from converter.extract.family_marks import FamilyMarks
+from converter.domains.metadata import Layout
+from converter.domains.table import Kind
+from converter.joining.family_marks import FamilyMarks
 from converter.people.model import NOBODY, People
 from converter.redaction import patterns, questions
 from converter.redaction.identifiers import IdentifierIndex, Identifiers, unpacked
 from converter.redaction.removal import Redacted, redacted
 from converter.sdtm import answers, text
 from converter.sdtm.free_text import TextColumn, is_worth_reading, text_columns
-from converter.sdtm.privacy import SHIFTED_WITHIN
-from converter.sdtm.spec import Layout
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.codelists import Terminology
@@ -105,7 +105,7 @@ class Gate:
             free = (
                 one for one in columns.distinct(column.values) if is_worth_reading(column, one) and one not in codes
             )
-            keeps_days = column.name[2:] in SHIFTED_WITHIN
+            keeps_days = column.kind is Kind.TEXT_WITH_DATES
             changes = {
                 one: new
                 for one in free

@@ -10,8 +10,8 @@ from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
 from converter.audit.verdicts import LedgerRow
-from converter.extract.element_counts import ElementCount
-from converter.extract.qualifier_paths import ADVICE, NOT_ADVISED
+from converter.joining.element_counts import ElementCount
+from converter.joining.qualifier_paths import ADVICE, NOT_ADVISED
 from converter.redaction.removal import REMOVED
 from converter.redaction.words import fhir_words
 from converter.sdtm.gate import Gate

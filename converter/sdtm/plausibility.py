@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Findings
-from converter.domains import declared
+from converter.domains.domain import Domain
+from converter.domains.table import Kind
 from converter.fhir.dates import first_day, last_day
 from converter.people.model import NOBODY, People, Relationship
 from converter.tables import columns
@@ -128,15 +129,17 @@ class Lives:
         sources = self._births[RESOURCE].to_numpy()[np.isin(self._births[PERSON].to_numpy(), too_old)]
         self._report(sources, f"A birth date makes someone over {oldest_age()} years old")
 
-    def check_rows(self, code: str, frame: pd.DataFrame) -> None:
-        domain, person, source = declared()[code], frame[PERSON].to_numpy(), frame[RESOURCE].to_numpy()
-        if domain.happened in frame:
-            dates = columns.column(frame, domain.happened)
-            self._report(source[_latest(dates) < self._born_from[person]], f"{domain.happened} is before the birth")
-            self._report(source[_earliest(dates) > self._died_by[person]], f"{domain.happened} is after the death")
-        if domain.age_then and domain.age_then[0] in frame:
+    def check_rows(self, domain: Domain, frame: pd.DataFrame) -> None:
+        person, source = frame[PERSON].to_numpy(), frame[RESOURCE].to_numpy()
+        if (happened := domain.happened.replace("--", domain.code)) in frame:
+            dates = columns.column(frame, happened)
+            self._report(source[_latest(dates) < self._born_from[person]], f"{happened} is before the birth")
+            self._report(source[_earliest(dates) > self._died_by[person]], f"{happened} is after the death")
+        # The first age of a table is that at which it happened.
+        age = next((line for line in domain.variables if line.kind is Kind.AGE), None)
+        if age and age.name in frame:
             lifespan = _years(self._died_by) - _years(self._born_from)
             oldest = np.where(np.isnan(self._age_at_death), lifespan, self._age_at_death)
             oldest = np.where(np.isnan(oldest), self._age, oldest)
-            too_late = _stated_years(frame, *domain.age_then) >= oldest[person] + 1
-            self._report(source[too_late], f"{domain.age_then[0]} is past the person's age, or their age at death")
+            too_late = _stated_years(frame, age.name, age.unit) >= oldest[person] + 1
+            self._report(source[too_late], f"{age.name} is past the person's age, or their age at death")

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from converter.config.study import Privacy
+from converter.domains.mapping_set import MappingSet
+from converter.domains.table import Kind
 from converter.fhir.dates import first_day, is_after, is_full, last_day, local_moment
 from converter.people.model import People
 from converter.redaction.patterns import without_great_ages
@@ -21,9 +23,6 @@ from converter.terms.limits import PER_YEAR
 from converter.text import phrases
 
 CAP = 90
-_AGES = (("AGE", "AGEU"), ("AGETXT", "AGEU"), ("DTHAGE", "DTHAGEU"), ("ONSETAGE", "ONSETAGU"), ("ABATEAGE", "ABATEAGU"))
-SHIFTED_WITHIN = ("DOSRGM", "ORRES", "STRESC")  # These can hold a period or a schedule in words.
-_AS_REPORTED = ("ONSETTXT", "ABATETXT", "DTHTXT", "BRTHTXT", "AGEREP")
 _DAY_IN_WORDS = re.compile(r"(?<=from )\d{4}(-\d\d)?\b(?!-)|(?<=until )\d{4}(-\d\d)?\b(?!-)|\d{4}-\d\d-\d\d")
 _AGE_RESULT = re.compile(r"(?:[<>]=?)?\d+(?:\.\d+)?(?:-\d+(?:\.\d+)?)?")
 _AGE_IN = re.compile(r"\bage\W+in (months|weeks|days)\b", re.IGNORECASE)
@@ -46,18 +45,22 @@ class Masking:
         return np.array([days.get(person, 0) for person in heads], np.int32)
 
 
-def mask(frame: pd.DataFrame, prefix: str, shifts: columns.Array, settings: Privacy, latest_year: int) -> None:
+def mask(
+    frame: pd.DataFrame, prefix: str, mappings: MappingSet, shifts: columns.Array, settings: Privacy, latest_year: int
+) -> None:
+    """Treat each column by the kind that its line of a mapping table gives it."""
+    kinds = {name: mappings.kind_of(name) for name in map(str, frame) if columns.is_text(frame, name)}
     days = shifts[frame[PERSON].to_numpy()]
     dated_test = columns.each(columns.column(frame, f"{prefix}TESTCD"), lambda code: code.endswith("DTC"))
-    for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
+    for name, kind in kinds.items():
         values = columns.column(frame, name)
         # Results and a study's own qualifiers can be dates too.
         is_date = columns.each(values, lambda value: bool(_DATE.fullmatch(value)))
-        if name.endswith("DTC") or name[2:] in ("ORRES", "STRESC"):
-            is_date |= columns.filled(values) & (name.endswith("DTC") or dated_test)
+        if kind is Kind.DATE or name[2:] in ("ORRES", "STRESC"):
+            is_date |= columns.filled(values) & (kind is Kind.DATE or dated_test)
         if is_date.any():
             frame[name] = columns.combine(shifted, values, np.where(is_date, days, 0))
-        if name[2:] in SHIFTED_WITHIN:
+        if kind is Kind.TEXT_WITH_DATES:
             has_days = columns.each(values, lambda value: bool(_DAY_IN_WORDS.search(value))) & ~is_date
             frame[name] = columns.combine(_shifted_within, columns.column(frame, name), np.where(has_days, days, 0))
     start, end = (columns.column(frame, f"{prefix}{name}") for name in ("STDTC", "ENDTC"))
@@ -65,12 +68,12 @@ def mask(frame: pd.DataFrame, prefix: str, shifts: columns.Array, settings: Priv
         frame[f"{prefix}STDTC"] = columns.combine(lambda a, b: _in_order(a, b)[0], start, end)
         frame[f"{prefix}ENDTC"] = columns.combine(lambda a, b: _in_order(a, b)[1], start, end)
     # A date or an age inside someone's own sentence can be neither shifted nor capped.
-    for name in filter(frame.__contains__, _AS_REPORTED):
+    for name in (name for name, kind in kinds.items() if kind is Kind.AGE_OR_DATE_IN_WORDS):
         frame[name] = columns.recode(columns.column(frame, name), lambda text: re.sub(r"\d+", "#", text))
     if settings.birth_year_only and "BRTHDTC" in frame:
         frame["BRTHDTC"] = columns.recode(columns.column(frame, "BRTHDTC"), _years)
     if settings.cap_ages:
-        _cap(frame, latest_year)
+        _cap(frame, {name: mappings.unit_of_age(name) for name, kind in kinds.items() if kind is Kind.AGE}, latest_year)
     if f"{prefix}ORRES" in frame:
         _treat_results(frame, prefix, settings, latest_year)
 
@@ -151,14 +154,14 @@ def _capped(age: str, unit: str) -> str:
     return low if age == numbers[0] else f">={low}"
 
 
-def _cap(frame: pd.DataFrame, latest_year: int) -> None:
-    for age, unit in _AGES:
-        if age in frame:
-            stated = columns.column(frame, age)
-            frame[age] = columns.combine(_capped, stated, columns.column(frame, unit))
-            dropped = columns.filled(stated) & ~columns.filled(columns.column(frame, age))
-            if dropped.any():
-                frame[unit] = columns.choose(dropped, "", columns.column(frame, unit))
+def _cap(frame: pd.DataFrame, ages: dict[str, str], latest_year: int) -> None:
+    """`ages` are the variables that hold one, each with that of its unit."""
+    for age, unit in ages.items():
+        stated = columns.column(frame, age)
+        frame[age] = columns.combine(_capped, stated, columns.column(frame, unit))
+        dropped = columns.filled(stated) & ~columns.filled(columns.column(frame, age))
+        if dropped.any():
+            frame[unit] = columns.choose(dropped, "", columns.column(frame, unit))
     if "BRTHDTC" in frame:  # A birth year would give a capped age away.
 
         def shown(born: str, died: str, age: str, age_at_death: str) -> str:

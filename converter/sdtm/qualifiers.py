@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from converter.domains.metadata import QUALIFIER, Layout, Variable, known_layout
 from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted, width
-from converter.sdtm.spec import QUALIFIER, Layout, Variable, known_layout
 from converter.tables import columns
 
 

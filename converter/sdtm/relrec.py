@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from converter.domains import declared
+from converter.domains.mapping_set import MappingSet
 from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
@@ -18,7 +18,7 @@ class _Row(NamedTuple):
 
 
 def related_records(
-    origins: dict[str, pd.DataFrame], suspects: dict[int, list[int]], ids: columns.Text
+    origins: dict[str, pd.DataFrame], suspects: dict[int, list[int]], ids: columns.Text, mappings: MappingSet
 ) -> pd.DataFrame:
     def rows_of(front: str, domain: str) -> list[_Row]:
         if front + domain not in origins:
@@ -27,7 +27,7 @@ def related_records(
         return [_Row(source, domain, sequence, person) for person, source, sequence in listed]
 
     related = TracedRows()
-    relating = {code: domain.relates_to for code, domain in declared().items() if domain.relates_to and suspects}
+    relating = {code: domain.relates_to for code, domain in mappings.domains.items() if domain.relates_to and suspects}
     for code, others in relating.items():
         for front, identifier in (("AP", "APID"), ("", "USUBJID")):
             given = {(row.person, row.source): row for other in others for row in rows_of(front, other)}

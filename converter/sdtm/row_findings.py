@@ -9,23 +9,24 @@ import pandas as pd
 from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.config.study import Config
-from converter.domains import declared
+from converter.domains.domain import Domain
+from converter.domains.mapping_set import MappingSet
 from converter.fhir.systems import TEXT
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
 
-def list_uncoded(domain: str, frame: pd.DataFrame, config: Config, findings: Findings) -> None:
-    coded = declared()[domain].coded
+def list_uncoded(domain: Domain, frame: pd.DataFrame, config: Config, findings: Findings) -> None:
+    coded = domain.coded
     if coded and (coded.required or config.tables.meddra):
         rows = ~columns.filled(columns.column(frame, coded.decode))
         for term, count in Counter(columns.strings(columns.column(frame, coded.term))[rows].tolist()).items():
             findings.add_unmapped(Unmapped("meddra", TEXT, term, term), count)
 
 
-def report_repeats(domain: str, frame: pd.DataFrame, ledger: Ledger, findings: Findings) -> None:
-    repeats = declared()[domain].repeats
+def report_repeats(domain: Domain, frame: pd.DataFrame, ledger: Ledger, findings: Findings) -> None:
+    repeats = domain.repeats
     if repeats:
         facts = (columns.column(frame, name) for name in repeats.variables)
         key, sources = columns.key_of(frame[PERSON].to_numpy(), *facts), frame[RESOURCE].to_numpy()
@@ -36,8 +37,10 @@ def report_repeats(domain: str, frame: pd.DataFrame, ledger: Ledger, findings: F
         findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(later))
 
 
-def report_unstated_meddra_version(datasets: Mapping[str, Dataset], config: Config, findings: Findings) -> None:
+def report_unstated_meddra_version(
+    datasets: Mapping[str, Dataset], mappings: MappingSet, config: Config, findings: Findings
+) -> None:
     for name, dataset in datasets.items() if not config.tables.meddra_version else ():
-        coded = declared()[name[-2:]].coded if name.removeprefix("AP") in declared() else None
+        coded = mappings.domains[name[-2:]].coded if name.removeprefix("AP") in mappings.domains else None
         if coded and columns.present(dataset.frame, coded.decode).any():
             findings.add("meddra-open", name, "Terms are coded, but define.xml cannot say with which MedDRA version")

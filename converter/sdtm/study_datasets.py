@@ -8,13 +8,13 @@ import pandas as pd
 
 from converter.audit.findings import Findings
 from converter.config.study import Config
+from converter.domains.metadata import known_layout
 from converter.errors import ConfigError
 from converter.fhir.dates import local_moment
 from converter.people.model import NOBODY
 from converter.records.model import Resource, Study
 from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted
-from converter.sdtm.spec import known_layout
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE, Row
 from converter.terms.codelists import Terminology

@@ -13,7 +13,7 @@ from starlette.requests import Request
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
-from converter.domains import with_tests
+from converter.domains.mapping_set import built_in_mappings
 from converter.errors import ConfigError
 from converter.service import rerun, uploaded_config
 from converter.service.draft import JobDraft, link_folder
@@ -147,7 +147,9 @@ def _job_request(draft: JobDraft, store: Store) -> dict[str, Any]:
 
 
 def _check_tables(config: Config) -> None:
-    study_entries(config.tables, load_terminology(config.tables.terminology), with_tests(), [])
+    study_entries(
+        config.tables, load_terminology(config.tables.terminology), list(built_in_mappings().measurement_tables), []
+    )
 
 
 def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:

@@ -13,6 +13,7 @@ from typing import IO, Any
 from converter.config.sections import from_home
 from converter.config.server import Server
 from converter.config.study import Config
+from converter.domains.mapping_set import MappingSet
 from converter.errors import ConfigError, ConversionError, as_a_path
 from converter.fhir.jsonio import dumps
 from converter.running import scratch
@@ -28,7 +29,7 @@ _DECLARATION = re.compile(r"\A\ufeff?<\?xml[^>]*\?>")
 
 
 def open_sources(
-    sources: Any, config: Config, files: FileReader, cleanup: ExitStack, progress: Progress
+    sources: Any, config: Config, mappings: MappingSet, files: FileReader, cleanup: ExitStack, progress: Progress
 ) -> Iterator[Batch]:
     """Yield the batches of all sources. A server is pulled into a temporary folder, which `cleanup` removes."""
     single = isinstance(sources, str | os.PathLike) or is_resource(sources) or is_open_file(sources)
@@ -67,7 +68,7 @@ def open_sources(
     pulled = {}
     for server in servers.values():
         folder = cleanup.enter_context(_for_a_pull())
-        pulled[folder] = fetch(server, config, folder, progress).server
+        pulled[folder] = fetch(server, config, mappings, folder, progress).server
     if "-" not in places and not opened and all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
         files.expect([*pulled, *map(Path, paths)])
     for folder, name in pulled.items():
@@ -117,11 +118,11 @@ def server_for(source: str, config: Config) -> Server | None:
     return Server._parse(given | {"url": source}, name="the server")
 
 
-def fetch(server: Server, config: Config, folder: Path, progress: Progress) -> ExtractManifest:
+def fetch(server: Server, config: Config, mappings: MappingSet, folder: Path, progress: Progress) -> ExtractManifest:
     from converter.sources.server.pull import pull
     from converter.sources.server.wanted import wanted_by
 
-    return pull(server, wanted_by(config), folder, progress)
+    return pull(server, wanted_by(config, mappings), folder, progress)
 
 
 def is_resource(given: object) -> bool:

@@ -11,9 +11,10 @@ from fhirpathpy.models import models as fhirpath_models
 
 from converter.config.server import Server
 from converter.config.study import load_config
+from converter.domains.mapping_set import MappingSet, built_in_mappings
 from converter.fhir.types import RESOURCE_TYPES, date_of, is_void
 from converter.people.scan.scan_worker import ScanTask, scan
-from converter.records import addressing, plan_from_config
+from converter.records import addressing
 from converter.records.plan_from_config import make_plan
 from converter.running.progress import Progress
 from converter.sources.batches import Batch, Source
@@ -139,7 +140,7 @@ def vaccine(id, whom):
 
 
 def test_the_scan_finds_a_person_in_patient_without_reading_the_record():
-    plan = make_plan(load_config(None), built_in_terminology(), "none", [])
+    plan = make_plan(load_config(None), built_in_mappings(), built_in_terminology(), "none", [])
     plan = replace(plan, types=plan.types | {"Immunization"})
     holder = resource("Encounter", "e", contained=[vaccine("inner", "Patient/p2")])
     text = ndjson([vaccine("a", "Patient/p1"), vaccine("b", "w"), holder]).encode()
@@ -150,9 +151,9 @@ def test_the_scan_finds_a_person_in_patient_without_reading_the_record():
 
 
 def test_a_type_whose_person_is_in_a_rarer_element_is_read_in_full(monkeypatch):
-    types = make_plan(load_config(None), built_in_terminology(), "none", []).types | {"Task"}
-    monkeypatch.setattr(plan_from_config, "types_read", lambda *_: types)
-    plan = make_plan(load_config(None), built_in_terminology(), "none", [])
+    types = built_in_mappings().types_read([]) | {"Task"}
+    monkeypatch.setattr(MappingSet, "types_read", lambda *_: types)
+    plan = make_plan(load_config(None), built_in_mappings(), built_in_terminology(), "none", [])
     text = ndjson([resource("Task", "t", **{"for": ref("Patient/p1")})]).encode()
     found = scan(plan.packed(), ScanTask([Batch(Source("x"), 1, True, text)], {}))
     assert [record.about for record in found.readout.resources] == ["Patient/p1"]

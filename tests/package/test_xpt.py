@@ -10,9 +10,9 @@ import pyreadstat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from converter.domains.metadata import Layout, Variable
 from converter.package import xpt
 from converter.sdtm.dataset import fitted
-from converter.sdtm.spec import Layout, Variable
 from converter.tables import columns
 from tests.support.fhir import (
     family_study,

@@ -1,4 +1,4 @@
-"""Small inputs that, together, have every element that mappings/elements.csv calls read, each where it matters."""
+"""Small inputs that, together, have every element that counts as read, each where it matters."""
 
 from typing import NamedTuple
 
@@ -297,6 +297,7 @@ def procedures():
         {"status": "stopped", "statusReason": text("Pain"), "bodySite": [text("Liver")], "reasonCode": [text("Mass")]},
         {"notDone": True, "notDoneReason": text("Refused"), "complication": [text("Bleeding")]},
         {"focus": ref("Patient/p1")},
+        {"complication": [{"concept": text("Bleeding")}]},
         {"reasonReference": [{"display": "Mass"}], "reason": [{"concept": text("Cyst")}]},
     ):
         yield wife(done | facts)
@@ -359,6 +360,11 @@ def medications():
     for facts in (
         {"status": "stopped", "statusReason": [text("Rash")], "effectiveDateTime": DAY, "reasonCode": [text("Pain")]},
         {"effectivePeriod": PERIOD, "reasonReference": [ref("Condition/c")], "dateAsserted": DAY},
+        *({"dosage": [{name: value}]} for name, value in (("rateQuantity", MG), ("rateRange", SPAN))),
+        *(
+            {"dosage": [{"doseAndRate": [{name: value}]}]}
+            for name, value in (("doseRange", SPAN), ("rateRatio", RATIO))
+        ),
         {"effectiveTiming": {"event": [DAY]}, "taken": "n", "reasonNotTaken": [text("Forgot")]},
         {
             "adherence": {"code": {"coding": [{"code": "not-taking"}]}, "reason": text("Forgot")},
@@ -430,6 +436,14 @@ def medications():
     )
 
 
+def extension_values():
+    for value in ({"valueBoolean": True}, {"valueDate": DAY}, {"valueDateTime": DAY}):
+        abated = [extension("familymemberhistory-abatement", **value)]
+        yield wife(history("h", "MTH", condition=[{"code": text("Gout"), "extension": abated}]))
+    action = extension("mitigating-action", part("item", valueReference={"display": "Ice pack"}))
+    yield wife(event("e", W, extension=[action]))
+
+
 def questionnaires():
     def response(*items, **facts):
         return resource(
@@ -479,6 +493,7 @@ def samples():
         procedures,
         observations,
         medications,
+        extension_values,
         questionnaires,
     )
     for sample in (sample for kind in kinds for sample in kind()):

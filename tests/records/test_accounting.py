@@ -1,7 +1,8 @@
-"""mappings/elements.csv decides on every element, and tells the truth."""
+"""The mapping tables and mappings/elements.csv decide on every element, and tell the truth."""
 
 import json
 import re
+from collections import defaultdict
 from contextlib import suppress
 from copy import deepcopy
 from importlib import import_module
@@ -11,16 +12,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import converter
-from converter.domains import declared, types_read
+from converter.domains.elements import elements_of_path, lines_with_paths, paths
+from converter.domains.mapping_set import built_in_mappings
+from converter.domains.table import Rule
+from converter.fhir.references import STUDY_EXTENSIONS
 from converter.fhir.shapes import shape
-from converter.records import accounting
 from converter.records.accountant import Accountant
-from converter.records.accounting import decide, rules, scopes_of
+from converter.records.accounting import ElementRules, element_rules
 from converter.records.plan import unpacked
 from tests.records.element_samples import samples
 from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
 from tests.support.running import convert, read_csv, tables
 
+MAPPINGS = built_in_mappings()
+RULES = element_rules(MAPPINGS)
 SAMPLES = list(samples())
 MODELS = {"STU3": "fhir.resources.STU3", "R4B": "fhir.resources.R4B", "R5": "fhir.resources"}
 UNKNOWN = "http://example.org/StructureDefinition/never-seen"
@@ -32,7 +37,7 @@ def undecided(models, model, scopes, path, seen):
         name = field.alias or name
         if name.startswith("_") or name in ("fhir_comments", "extension", "modifierExtension"):
             continue
-        rule, inside = decide(scopes, name)
+        rule, inside = RULES.decide(scopes, name)
         parts = re.findall(r"(\w+)Type\b", str(field.annotation))
         if rule is None:
             yield path + name
@@ -43,35 +48,40 @@ def undecided(models, model, scopes, path, seen):
 @pytest.mark.parametrize("version", MODELS)
 def test_every_element_of_every_type_that_is_read_is_decided(version):
     models = import_module(MODELS[version])
-    found = [e for kind in types_read(declared()) for e in undecided(models, kind, scopes_of(kind), f"{kind}.", set())]
+    found = [
+        e
+        for kind in MAPPINGS.types_read(MAPPINGS.domains)
+        for e in undecided(models, kind, RULES.scopes_of(kind), f"{kind}.", set())
+    ]
     assert found == []
 
 
 def test_an_element_that_the_table_lacks_is_found(monkeypatch):
-    fewer = {key: rule for key, rule in rules().items() if key != ("Timing", "repeat.dayOfWeek")}
-    monkeypatch.setattr(accounting, "rules", lambda: fewer)
-    found = undecided(import_module(MODELS["R4B"]), "MedicationStatement", scopes_of("MedicationStatement"), "", set())
+    monkeypatch.delitem(RULES.rules, ("Schedule", "repeat.dayOfWeek"))
+    found = undecided(
+        import_module(MODELS["R4B"]), "MedicationStatement", RULES.scopes_of("MedicationStatement"), "", set()
+    )
     assert list(found) == ["dosage.timing.repeat.dayOfWeek"]
 
 
 def test_the_table_is_well_formed():
-    types = {kind for kind, _ in rules()}
-    for rule in rules().values():
+    types = {kind for kind, _ in RULES.rules}
+    for rule in RULES.rules.values():
         assert rule["outcome"] in ("read", "ignored", "unread")
         assert bool(rule["reason"]) == (rule["outcome"] != "read")
-        assert set(rule["parts"].split()) <= types
-        assert set(rule["only"].split()) <= set(declared())
+        assert set(rule["parts"].replace("?", "").split()) <= types
+        assert set(rule["only"].split()) <= set(MAPPINGS.domains)
 
 
 def places(node, scopes, steps=(), above=()):
-    """Each element that is read: the steps that lead to it, and its rule with those of the elements around it."""
+    """Each element that is read: the steps that lead to it, and its rules with those of the elements around it."""
     for name, value in node.items():
         for index, item in enumerate(value) if isinstance(value, list) else [(None, value)]:
             here = (*steps, name) if index is None else (*steps, name, index)
             named = f"{name}({item['url'].rpartition('/')[2]})" if name.endswith("xtension") else name.lstrip("_")
-            rule, inside = decide(scopes, named)
+            rule, inside = RULES.decide(scopes, named)
             if item is not None and rule and rule["outcome"] == "read":
-                chain = (*above, (rule["type"], rule["element"]))
+                chain = (*above, {(scope.type, scope.prefix + named) for scope in scopes})
                 if isinstance(item, dict):
                     yield from places(item, inside, here, chain)
                 yield here, chain
@@ -92,15 +102,40 @@ def output(resources, config):
     return None
 
 
+def claims():
+    """Sets of rules that say one thing, so that a sample of any one of them proves it.
+
+    Tables share lines, components share those of their Observation, and a Rule reads all its choices alike.
+    """
+    found = defaultdict(set)
+    for mapping in (mapping for domain in MAPPINGS.domains.values() for mapping in domain.mappings):
+        for line, own in lines_with_paths(mapping):
+            for path, whole in zip(paths(line.reads), own, strict=True):
+                for kind, element, _ in elements_of_path(mapping.resource_type, whole, line):
+                    claim = re.sub(r"^(component|condition|procedure)\.", "", element)
+                    if isinstance(getattr(line, "rule", None), Rule) and element.count(".") >= len(whole.steps):
+                        claim = (path, element.count("."))
+                    found[getattr(line, "name", line.reads), claim].add((kind, element))
+    for kind, element in RULES.rules:
+        if element.removeprefix("extension(").removesuffix(")") in STUDY_EXTENSIONS and kind != "Resource":
+            found[element].add((kind, element))
+    return found.values()
+
+
 def test_each_element_that_is_marked_read_can_change_the_output():
-    unproven = {key for key, rule in rules().items() if rule["outcome"] == "read" and rule["element"]}
+    unproven = {key for key, rule in RULES.rules.items() if rule["outcome"] == "read" and rule["element"]}
+    alike = defaultdict(set)
+    for claim in claims():
+        for key in claim:
+            alike[key] |= claim
     for resources, config in SAMPLES:
         whole = output(resources, config)
         assert whole, resources[0]
-        found = (places(one, scopes_of(one["resourceType"]), (index,)) for index, one in enumerate(resources))
+        found = (places(one, RULES.scopes_of(one["resourceType"]), (index,)) for index, one in enumerate(resources))
         for steps, chain in (place for of_one in found for place in of_one):
-            if chain[-1] in unproven and output(without(resources, steps), config) != whole:
-                unproven -= set(chain)
+            if chain[-1] & unproven and output(without(resources, steps), config) != whole:
+                proven = set().union(*chain)
+                unproven -= proven.union(*(alike[key] for key in proven))
     assert not unproven, " ".join(map(".".join, sorted(unproven)))
 
 
@@ -133,8 +168,8 @@ def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_pat
 
 def test_resources_of_one_shape_cost_one_look_up(monkeypatch):
     unpacked.cache_clear()  # a plan remembers the shapes that other tests gave it
-    walked, walk = [], accounting.walk
-    monkeypatch.setattr(accounting, "walk", lambda resource, domains: walked.append(1) or walk(resource, domains))
+    walked, walk = [], ElementRules.walk
+    monkeypatch.setattr(ElementRules, "walk", lambda *arguments: walked.append(1) or walk(*arguments))
     convert([*FAMILY, *(observation(f"o{n}", "Patient/w", "718-7", valueQuantity=amount(n, "g/L")) for n in range(50))])
     assert len(walked) == len(FAMILY) + 1
 
@@ -170,18 +205,18 @@ def test_a_frequent_shape_is_recognised_only_where_the_account_is_the_same(sampl
     def account(accountant, resource):
         return accountant.account(resource, json.dumps(resource, separators=separators).encode(), ())
 
-    usual, practised = sample.resources[0], Accountant()
+    usual, practised = sample.resources[0], Accountant(RULES)
     for _ in range(200):
         account(practised, usual)
     changed = deepcopy(usual)
     node = random.choice([one for one in objects(changed) if one.keys() - {"resourceType"}])
     node[random.choice(sorted(node.keys() - {"resourceType"}))] = value
-    assert account(practised, changed) == account(Accountant(), changed)
+    assert account(practised, changed) == account(Accountant(RULES), changed)
     assert account(practised, usual | {"id": "other"}) is account(practised, usual)
 
 
 def test_a_frequent_shape_is_not_even_worked_out(monkeypatch):
-    calls, accountant = [], Accountant()
+    calls, accountant = [], Accountant(RULES)
     monkeypatch.setattr("converter.records.accountant.shape", lambda resource: calls.append(1) or shape(resource))
     for resource in (patient(f"p{n}") for n in range(300)):
         accountant.account(resource, json.dumps(resource).encode(), ())

@@ -9,7 +9,8 @@ import re
 from copy import deepcopy
 
 import converter
-from converter.records.accounting import rules
+from converter.domains.mapping_set import built_in_mappings
+from converter.records.accounting import element_rules
 from tests.records.element_samples import FORM, samples
 from tests.support.fhir import called, group, related
 from tests.support.running import contents, convert
@@ -89,7 +90,7 @@ def is_cohort(resource, config):
 
 def test_the_samples_have_every_type_that_is_read():
     types = {one["resourceType"] for sample in samples() for one in sample.resources}
-    assert {kind for kind, element in rules() if not element} - types == set()
+    assert {kind for kind, element in element_rules(built_in_mappings()).rules if not element} - types == set()
 
 
 def test_a_name_in_any_string_is_in_no_file(tmp_path):

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from converter.config.terminology import load_terminology
-from converter.sdtm.spec import variables_of
+from converter.domains.metadata import variables_of
 from converter.tables.catalogue import table
 from tests.support.running import ROOT, SHARED, needs_shared, read_csv
 

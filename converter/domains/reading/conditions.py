@@ -1,6 +1,7 @@
 """The parts of a Condition that both its own row and the records that refer to it need."""
 
 from converter.domains.context import Context, Period, Referent, interval, written_start
+from converter.domains.table import Referenced
 from converter.fhir.concepts import Concept, coding_remarks, concept, concepts
 from converter.fhir.elements import string
 from converter.fhir.jsonio import Json
@@ -43,7 +44,7 @@ def course(condition: Json, context: Context) -> Period:
     return Period(interval(*context.span(condition, "onset")), interval(*context.span(condition, "abatement", start)))
 
 
-def condition_referent(condition: Json, id: str, context: Context) -> Referent:
+def _condition(condition: Json, id: str, context: Context) -> Referent:
     """What a record that refers to this Condition may take from it."""
     start, end = course(condition, context)
     values = {
@@ -55,3 +56,10 @@ def condition_referent(condition: Json, id: str, context: Context) -> Referent:
         "is refuted": context.remembered(certainty, condition, ("verificationStatus", "code")) == REFUTED,
     }
     return Referent("Condition", concept(condition, "code"), {name: value for name, value in values.items() if value})
+
+
+CONDITION = Referenced(
+    "Condition",
+    "code onset[DateTime,Period] abatement[DateTime,Period] severity bodySite verificationStatus",
+    _condition,
+)

@@ -1,13 +1,14 @@
 """Devices, as the records that name them see them."""
 
 from converter.domains.context import Context, Referent
+from converter.domains.table import Referenced
 from converter.fhir.concepts import NO_CONCEPT, concepts, joined_words
 from converter.fhir.elements import extensions, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, preferred_identifiers, reference
 
 
-def device_referent(device: Json, id: str, context: Context) -> Referent:
+def _device(device: Json, id: str, context: Context) -> Referent:
     values = {
         "id": next(iter(preferred_identifiers(device)), id),
         "DEVTYPE": joined_words(concepts(device, "type")),
@@ -15,6 +16,9 @@ def device_referent(device: Json, id: str, context: Context) -> Referent:
         "MODEL": string(device, "modelNumber") or string(device, "model"),
     }
     return Referent("Device", NO_CONCEPT, values)
+
+
+DEVICE = Referenced("Device", "identifier:Identifier type manufacturer model modelNumber", _device)
 
 
 def study_device(observation: Json) -> str:

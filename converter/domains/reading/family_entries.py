@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from converter.audit.verdicts import Excluded, Queried, Rejected
-from converter.domains.context import Context, Relative
+from converter.domains.context import Context
 from converter.domains.reading import statements
 from converter.domains.reading.results import has_value
 from converter.domains.reading.statements import ABSENT, HISTORY, NONE, Statement
@@ -139,16 +139,16 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
     raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
 
 
-def whom(entry: FamilyEntry, resource: Json) -> Relative:
-    """The relative whom the entry is about, with a key that is equal for entries about one person."""
+def relative_key(entry: FamilyEntry, resource: Json) -> str:
+    """Entries of one chart with the same key are about one relative, or about one group of them."""
     if focus := set(references(resource, "focus")) - {reference(resource, "subject")}:
         if len(focus) > 1:
             raise Rejected("ambiguous reference", "it has more than one focus")
-        return Relative(entry.relative, min(focus))
+        return min(focus)
     if entry.relative == roles.FAMILY_MEMBER or roles.is_usually_one(entry.relative):
-        return Relative(entry.relative, entry.relative)
+        return entry.relative
     # Two entries about "a sister" are about one sister only where they say the same.
-    return Relative(entry.relative, f"{entry.relative} {plain(entry.term.words)}")
+    return f"{entry.relative} {plain(entry.term.words)}"
 
 
 def _under_a_heading(value: Concept, heading: Mention, context: Context) -> FamilyEntry:

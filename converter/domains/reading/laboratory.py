@@ -1,15 +1,25 @@
-"""A result of a specimen, as LB, MB and IS all have it. Its parts are read under LB's names."""
+"""The table for a result of a specimen, as LB, MB and IS all have it. Its functions use LB's names."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
-from converter.domains.context import Context, Deferred, Referent, Row, check_modifiers
-from converter.domains.declaration import Domain, Follows, Personal
+from converter.domains.context import Context, Referent, Row, check_modifiers
+from converter.domains.domain import Domain
 from converter.domains.reading import normal_ranges
-from converter.domains.reading.devices import device_id, device_referent, study_device
-from converter.domains.reading.measurements import Measurement, finding, loinc_code, where_and_how
+from converter.domains.reading.devices import DEVICE, device_id, study_device
+from converter.domains.reading.findings import (
+    CODE,
+    SITE_AND_METHOD,
+    finding_lines,
+    implied_lines,
+    observation,
+    of_either,
+)
+from converter.domains.reading.measurements import Measurement, loinc_code
 from converter.domains.reading.results import in_standard_unit
 from converter.domains.reading.sites import body_site, term_or_words
+from converter.domains.table import ASSIGNED, DERIVED, THE_PERSON, Item, Join, Kind, Line, Referenced, Rule, Variable
 from converter.fhir.concepts import Concept, concept, concepts, extension_concepts
 from converter.fhir.dates import disagree
 from converter.fhir.elements import code, many, one, string
@@ -19,11 +29,23 @@ from converter.fhir.references import reference
 from converter.terms.lookup import narrowest
 from converter.terms.units import convert
 
-_RANGES = "_ranges"
+_RANGES = "_ranges"  # in a row until the join step: the normal ranges, where they depend on age or sex
 
 
-def laboratory_result(observation: Json, measurement: Measurement, context: Context) -> Row | Deferred:
-    domain, element = measurement.domain, measurement.element
+class _Needs(NamedTuple):
+    """What a result takes values from in the join step. Each may be empty."""
+
+    specimen: str
+    device: str
+    person: str
+
+    @property
+    def references(self) -> list[str]:
+        return [one for one in self if one]
+
+
+def _of_the_test(item: Item[Measurement], context: Context) -> Row:
+    measurement, observation = item.part, item.resource
     own = {
         "LBCAT": measurement.test.get("category", ""),
         "LBLOINC": context.once(_loinc, measurement.name),
@@ -32,18 +54,19 @@ def laboratory_result(observation: Json, measurement: Measurement, context: Cont
     }
     for kind in extension_concepts(observation, "observation-specimenCode") if "extension" in observation else ():
         own["LBSPEC"] = context.term("specimens", kind) or own["LBSPEC"]
-    row = _in_domain(domain, own) | finding(observation, measurement, context)
-    row |= where_and_how(observation, domain, context)
-    if "interpretation" in element:
-        row |= _in_domain(domain, context.remembered(_flag, element, ("interpretation",)))
-    if "referenceRange" in element:
-        row |= _range(measurement, context)
-    specimen = reference(observation, "specimen", "Specimen") if "specimen" in observation else ""
-    device = study_device(observation)
-    if not specimen and not device:
-        return row
-    needs = tuple(filter(None, (specimen, device)))
-    return Deferred(_with_referents, (domain, row, specimen, device), needs=needs, elements=(measurement.path,))
+    return _in_domain(item.domain, own)
+
+
+def _interpretation(item: Item[Measurement], context: Context) -> Row:
+    if "interpretation" not in item.part.element:
+        return {}
+    return _in_domain(item.domain, context.remembered(_flag, item.part.element, ("interpretation",)))
+
+
+def _needs(item: Item[Measurement], context: Context) -> _Needs | None:
+    specimen = reference(item.resource, "specimen", "Specimen") if "specimen" in item.resource else ""
+    device, person = study_device(item.resource), THE_PERSON if _RANGES in item.row else ""
+    return _Needs(specimen, device, person) if specimen or device or person else None
 
 
 def _loinc(name: Concept, context: Context) -> str:
@@ -68,40 +91,62 @@ def _specimen(specimen: Json, id: str, context: Context) -> Referent:
     collection = one(specimen, "collection")
     start, end = context.span(collection, "collected")
     site = one(collection, "bodySite")
-    states = {term_or_words("specimen_conditions", state, context) for state in concepts(specimen, "condition")}
     fasting = context.term("fasting", concept(collection, "fastingStatusCodeableConcept"))
-    fasted_for = quantity(collection, "fastingStatusDuration")
-    row = {
-        "LBDTC": start,
-        "LBENDTC": "" if end == start else end,
-        "LBSPCCND": "; ".join(sorted(states - {""})),
-        "LBSPCUFL": "N" if code(specimen, "status") == "unsatisfactory" else "",
-        "LBFAST": fasting,
-        "FASTDUR": fasted_for.words if fasted_for else "",
-    } | body_site("LB", concepts(site, "concept") or concepts(collection, "bodySite"), context)
-    return Referent("Specimen", concept(specimen, "type"), {name: value for name, value in row.items() if value})
+    row = {"LBDTC": start, "LBENDTC": "" if end == start else end, "LBFAST": fasting}
+    row |= body_site("LB", concepts(site, "concept") or concepts(collection, "bodySite"), context)
+    return Referent("Specimen", concept(specimen, "type"), {"row": {name: cell for name, cell in row.items() if cell}})
 
 
-def _with_referents(domain: str, row: Row, pointer: str, device: str, context: Context) -> Iterator[Row]:
-    if device:
-        row = row | {"SPDEVID": device_id(device, context)}
-    if pointer and (specimen := context.find(pointer)):
-        if disagree(row[f"{domain}DTC"], specimen.values.get("LBDTC", "")):
-            message = f"A result's date is not its Specimen's day of collection; {domain}DTC is the result's"
-            context.note("conflicting-values", message)
-        # What the Observation says of its own time and place stands, as a whole.
-        taken = {"DTC": ("LBDTC", "LBENDTC"), "LOC": ("LBLOC", "LBLAT", "LOCTXT")}
-        passed_over = tuple(name for own, names in taken.items() if row.get(domain + own) for name in names)
-        values = {name: value for name, value in specimen.values.items() if not name.startswith(passed_over)}
-        if values.get("LBFAST") == "N" and row.get(f"{domain}FAST") == "Y":
-            context.note("conflicting-values", f"A fasting test's Specimen is not fasting; {domain}FAST is left empty")
-            values["LBFAST"] = ""
-        row = row | _in_domain(domain, values)
-        row[f"{domain}SPEC"] = context.term("specimens", specimen.concept) or row[f"{domain}SPEC"]
-    yield row
+def _conditions(specimen: Json, name: str, context: Context) -> str:
+    states = {term_or_words("specimen_conditions", state, context) for state in concepts(specimen, name)}
+    return "; ".join(sorted(states - {""}))
 
 
-def _range(measurement: Measurement, context: Context) -> Row:
+def _is_usable(specimen: Json, name: str, context: Context) -> str:
+    return "N" if code(specimen, name) == "unsatisfactory" else ""
+
+
+def _duration(collection: Json, name: str, context: Context) -> str:
+    duration = quantity(collection, name)
+    return duration.words if duration else ""
+
+
+def _device(item: Item[_Needs], context: Context) -> Row:
+    return {"SPDEVID": device_id(item.part.device, context)} if item.part.device else {}
+
+
+def _from_the_specimen(item: Item[_Needs], context: Context) -> Row:
+    domain, row = item.domain, item.row
+    specimen = context.find(item.part.specimen) if item.part.specimen else None
+    if specimen is None:
+        return {}
+    stated: Row = specimen.values.get("row", {})
+    if disagree(row[f"{domain}DTC"], stated.get("LBDTC", "")):
+        message = f"A result's date is not its Specimen's day of collection; {domain}DTC is the result's"
+        context.note("conflicting-values", message)
+    # What the Observation says of its own time and place stands, as a whole.
+    taken = {"DTC": ("LBDTC", "LBENDTC"), "LOC": ("LBLOC", "LBLAT", "LOCTXT")}
+    passed_over = tuple(name for own, names in taken.items() if row.get(domain + own) for name in names)
+    values = {name: value for name, value in stated.items() if not name.startswith(passed_over)}
+    if values.get("LBFAST") == "N" and row.get(f"{domain}FAST") == "Y":
+        context.note("conflicting-values", f"A fasting test's Specimen is not fasting; {domain}FAST is left empty")
+        values["LBFAST"] = ""
+    values["LBSPEC"] = context.term("specimens", specimen.concept) or row[f"{domain}SPEC"]
+    return _in_domain(domain, values)
+
+
+def _range_of_the_person(item: Item[_Needs], context: Context) -> Row:
+    ranges, day = item.row.pop(_RANGES, ""), item.row[f"{item.domain}DTC"]
+    person = context.find(THE_PERSON) if ranges and not context.after_cutoff(day) else None
+    return (
+        normal_ranges.own_range(ranges, person.values["SEX"], person.values["BRTHDTC"], day, context) if person else {}
+    )
+
+
+def _range(item: Item[Measurement], context: Context) -> Row:
+    measurement = item.part
+    if "referenceRange" not in measurement.element:
+        return {}
     ranges = many(measurement.element, "referenceRange")
     normal = list(filter(normal_ranges.is_normal, ranges))
     if ranges and not normal:
@@ -155,11 +200,42 @@ def _in_domain(domain: str, row: Row) -> Row:
     return {domain + name[2:] if name.startswith("LB") else name: value for name, value in row.items()}
 
 
-def laboratory_domain(code: str) -> Domain:
-    return Domain(
-        measurement=laboratory_result,
-        follows=Follows(to={"Specimen": _specimen, "Device": device_referent}, elements=("specimen",)),
-        personal=Personal(_RANGES, normal_ranges.own_range),
-        happened=f"{code}DTC",
-        device="SPDEVID",
-    )
+_SPECIMEN = Referenced("Specimen", "collection.bodySite.concept", _specimen)
+_OF_SPECIMEN = "specimen->Specimen"
+_COLLECTED = f"{_OF_SPECIMEN}.collection.collected[DateTime,Period]"
+_LOW, _HIGH = of_either("referenceRange.low:Quantity"), of_either("referenceRange.high:Quantity")
+_IN_WORDS = of_either("referenceRange.text referenceRange.normalValue")
+_FOR_WHOM = of_either("referenceRange.type referenceRange.age:Range referenceRange.appliesTo")
+
+
+def laboratory_domain(code: str, implied: Sequence[str]) -> Domain:
+    """`implied` are the variables that a test's code can imply in this domain."""
+    of_the_device = "Observation.device, where the result names the study and RDEVID does not hold it"
+    lines: list[Line] = [
+        Variable("--CAT", "", _of_the_test, "The tests table", origin=ASSIGNED),
+        Variable("--LOINC", CODE, _of_the_test, "Its LOINC coding", Kind.CODE),
+        Variable("--SPEC", "extension(observation-specimenCode)", _of_the_test, "Else the tests table"),
+        Variable("--ENDTC", "effectivePeriod.end", _of_the_test),
+        *finding_lines(),
+        *SITE_AND_METHOD,
+        Variable("--NRIND", of_either("interpretation"), _interpretation, "Through the interpretation table"),
+        Variable("INTERP", "", _interpretation, "Unless --NRIND says all of it"),
+        Variable("--ORNRLO", _LOW, _range, "Of the normal range for the person's age and sex"),
+        Variable("--ORNRHI", _HIGH, _range, "Of the normal range for the person's age and sex"),
+        Variable("--STNRLO", "", _range, "--ORNRLO in the standard unit", origin=DERIVED),
+        Variable("--STNRHI", "", _range, "--ORNRHI in the standard unit", origin=DERIVED),
+        Variable("--STNRC", _IN_WORDS, _range, "The range of a result that is no quantity"),
+        Variable("RANGETXT", _IN_WORDS, _range, "A numeric result's range that is not plain limits"),
+        Variable("--SPCCND", f"{_OF_SPECIMEN}.condition", Rule(_conditions, "Through the specimen_conditions table")),
+        Variable("--SPCUFL", f"{_OF_SPECIMEN}.status", Rule(_is_usable, "N where it is unsatisfactory")),
+        Variable("FASTDUR", f"{_OF_SPECIMEN}.collection.fastingStatusDuration:Quantity", Rule(_duration)),
+        Join(_FOR_WHOM, _needs, [_SPECIMEN, DEVICE]),
+        Variable("SPDEVID", "", _device, of_the_device),
+        Variable("--SPEC", f"{_OF_SPECIMEN}.type", _from_the_specimen, "This comes first, through the specimens table"),
+        Variable("--DTC", _COLLECTED, _from_the_specimen, "Where the Observation has no date"),
+        Variable("--LOC", f"{_OF_SPECIMEN}.collection.bodySite", _from_the_specimen, "Where the Observation has none"),
+        Variable("--FAST", f"{_OF_SPECIMEN}.collection.fastingStatusCodeableConcept", _from_the_specimen),
+        Variable("--ORNRLO", "", _range_of_the_person),
+        *implied_lines(*implied),
+    ]
+    return Domain(code, [observation(lines)], happened=f"{code}DTC", device="SPDEVID")

@@ -11,8 +11,7 @@ from converter.audit.verdicts import Excluded, Queried, Rejected, SetAside
 from converter.domains.context import Context, Row, check_modifiers, source_code
 from converter.domains.reading import genomics
 from converter.domains.reading.absence import in_place_of_value, no_result, stated_reason
-from converter.domains.reading.results import PLAIN_UNITS, UnitStyle, as_collected, coded_value, has_value, result
-from converter.domains.reading.sites import body_site, term_or_words
+from converter.domains.reading.results import coded_value, has_value
 from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
 from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
@@ -242,23 +241,3 @@ def beside_a_reason(measurement: Measurement, context: Context) -> str:
         return ""
     context.note("impossible-value", "A result has a value and also a reason for having none; it has no standard value")
     return reason.words
-
-
-def finding(observation: Json, measurement: Measurement, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
-    """The variables that all findings domains share."""
-    domain, test, element = measurement.domain, measurement.test, measurement.element
-    row = named_test(domain, measurement.name, test, context) | placed(observation, measurement, context)
-    if absent := without_result(observation, measurement, context):
-        return row | absent
-    row |= result(domain, element, test, context, style)
-    if "dataAbsentReason" in element and (reason := beside_a_reason(measurement, context)):
-        return as_collected(domain, row) | {"RESABS": reason}
-    return row
-
-
-def where_and_how(observation: Json, domain: str, context: Context) -> Row:
-    """--LOC, --LAT and --METHOD, for the domains that have them."""
-    row = body_site(domain, concepts(observation, "bodySite"), context) if "bodySite" in observation else {}
-    if "method" in observation:
-        row[f"{domain}METHOD"] = term_or_words("methods", concept(observation, "method"), context)
-    return row

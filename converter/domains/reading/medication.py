@@ -1,14 +1,16 @@
-"""Medication given or taken. EX holds the study's treatments and CM the rest, from the same reading."""
+"""The table for medication given or taken. EX takes the study's treatments from it, and CM the rest."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 from converter.audit.verdicts import Excluded, Queried, Rejected
-from converter.domains.context import Context, Deferred, Period, Referent, Row, source_code
-from converter.domains.declaration import Follows
+from converter.domains.context import Context, Period, Referent, Row, source_code
 from converter.domains.reading import dosage, statements
-from converter.domains.reading.conditions import condition_referent
+from converter.domains.reading.conditions import CONDITION
+from converter.domains.rules import body_site_lines, date, has_status, source_code_lines, text
+from converter.domains.table import Item, Join, Kind, Line, Mapping, Referenced, Skip, Variable, Where
 from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts, first_of, joined_words, worded
 from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
@@ -28,12 +30,15 @@ class Named(NamedTuple):
     pointer: str = ""
 
 
-class Use(NamedTuple):
-    """A record of use, as far as it can be read without other resources."""
+class _Use(NamedTuple):
+    """What a record of use keeps for the join step."""
 
-    row: Row
     medication: Named
     reasons: tuple[Named, ...]
+
+    @property
+    def references(self) -> list[str]:
+        return [named.pointer for named in (self.medication, *self.reasons) if named.pointer]
 
 
 def named_medication(resource: Json) -> Named:
@@ -44,11 +49,11 @@ def named_medication(resource: Json) -> Named:
     return Named(name, reference({"it": element}, "it", "Medication"))
 
 
-def medication_of(named: Named, context: Context) -> tuple[Concept, Mapping[str, Any]]:
+def medication_of(named: Named, context: Context) -> tuple[Concept, Json]:
     """The name and details of a Medication, reached directly or through a record of its use."""
     found = context.find(named.pointer) if named.pointer else None
     if found and found.kind.startswith("Medication"):
-        return first_of(found.concept, named.name, worded(found.values.get("ingredients", ""))), found.values
+        return first_of(found.concept, named.name, worded(found.values.get("ingredients", ""))), dict(found.values)
     return named.name, {}
 
 
@@ -64,11 +69,9 @@ def is_treatment(name: Concept, context: Context) -> bool:
     return False
 
 
-def medication_referent(medication: Json, id: str, context: Context) -> Referent:
-    batches = many(medication, "batch") + many(one(medication, "package"), "batch")
+def _medication(medication: Json, id: str, context: Context) -> Referent:
     values = {
         "form": first_of(concept(medication, "form"), concept(medication, "doseForm")),
-        "lot": "; ".join(filter(None, (string(batch, "lotNumber") for batch in batches))),
         "ingredients": "; ".join(filter(None, (_ingredient(part, context) for part in many(medication, "ingredient")))),
     }
     return Referent("Medication", concept(medication, "code"), values)
@@ -86,40 +89,31 @@ def _ingredient(element: Json, context: Context) -> str:
     return f"{name} {strength}".strip() if name and boolean(element, "isActive") is not False else ""
 
 
-def use_referent(use: Json, id: str, context: Context) -> Referent:
+def _use(use: Json, id: str, context: Context) -> Referent:
     named = named_medication(use)
     return Referent(use["resourceType"], named.name, {}, named.pointer)
 
 
-FOLLOWS = Follows(
-    to={"Medication": medication_referent, "Condition": condition_referent},
-    elements=("medication", "medicationReference", "reason", "reasonReference"),
-)
+def _may_belong(is_exposure: bool, item: Item[None], context: Context) -> bool:
+    """A record that refers to a Medication may belong to either domain."""
+    name, pointer = named_medication(item.element)
+    return bool(pointer) or is_treatment(name, context) == is_exposure
 
 
-def check_begun(use: Json) -> None:
-    if (status := code(use, "status")) in ("intended", "draft"):
-        raise Excluded("not given yet", f"the status is {status}")
+def _belongs(is_exposure: bool, item: Item[_Use], context: Context) -> bool:
+    return is_treatment(medication_of(item.part.medication, context)[0], context) == is_exposure
 
 
-def read_use(domain: str, resource: Json, context: Context) -> Use:
-    """When, how and why the medication was used, and whether it was used at all."""
+def _dosing(item: Item[None], context: Context) -> Row:
+    """The record's own dates come before those of its dosages, which are then kept in words."""
+    domain, resource = item.domain, item.element
     dosing = context.remembered(dosage.dosing, resource, dosage.ELEMENTS)
-    row = dosage.as_row(domain, dosing, context) | _status(domain, resource)
-    own = _dates(resource, context)
+    row, own = dosage.as_row(domain, dosing, context), _dates(resource, context)
     row[f"{domain}STDTC"], row[f"{domain}ENDTC"] = own if any(own) else dosing.dates
     if any(own) and any(dosing.dates) and own != dosing.dates and len(many(resource, "dosage")) == 1:
         planned = dosage.period_words(dosing.dates)
         row[f"{domain}DOSRGM"] = ", ".join(filter(None, (row.get(f"{domain}DOSRGM"), planned)))
-    row[f"{domain}DTC"] = context.date(resource, "dateAsserted") or context.date(resource, "recorded")
-    reasons = [Named(reason) for reason in concepts(resource, "reasonCode")]
-    for element in many(resource, "reasonReference") + many(resource, "reason"):
-        shown = string(one(element, "reference") if isinstance(element.get("reference"), dict) else element, "display")
-        reasons.append(Named(first_of(concept(element, "concept"), worded(shown)), target(element)))
-    # HL7's codes such as "Given as Ordered" are no indication.
-    formal = [reason for reason in reasons if reason.name.main.system.endswith("/reason-medication-given")]
-    row["STATREAS"] = row.get("STATREAS") or joined_words(reason.name for reason in formal)
-    return Use(row, named_medication(resource), tuple(reason for reason in reasons if reason not in formal))
+    return row
 
 
 def _dates(resource: Json, context: Context) -> Period:
@@ -131,7 +125,8 @@ def _dates(resource: Json, context: Context) -> Period:
     return Period(start, start if is_single else end)
 
 
-def _status(domain: str, use: Json) -> Row:
+def status(item: Item[None], context: Context) -> Row:
+    domain, use = item.domain, item.element
     status, adherence, row = code(use, "status"), one(use, "adherence"), Row()
     adheres = concept(adherence, "code")
     if code(use, "taken") == "unk" or adheres.has_code("unknown"):
@@ -150,37 +145,54 @@ def _status(domain: str, use: Json) -> Row:
         "MEDSTAT": (halted or going_on).upper(),
         f"{domain}RSDISC" if halted.startswith("stopped") else "STATREAS": why,
     }
+    formal = (reason for reason in _reasons(use) if _is_no_indication(reason))
+    row["STATREAS"] = row.get("STATREAS") or joined_words(reason.name for reason in formal)
     if boolean(use, "isSubPotent"):
         row["SUBPOTNT"] = joined_words(concepts(use, "subPotentReason")) or "Y"
     return row
 
 
-def once_named(rows: Callable[[Use, Context], Iterable[Row]], use: Use, context: Context) -> Iterable[Row | Deferred]:
-    """A record that refers to other resources has to wait for them. Any other gives its rows now."""
-    needs = tuple(named.pointer for named in (use.medication, *use.reasons) if named.pointer)
-    return [Deferred(rows, (use,), needs)] if needs else rows(use, context)
+def _reasons(use: Json) -> list[Named]:
+    reasons = [Named(reason) for reason in concepts(use, "reasonCode")]
+    for element in many(use, "reasonReference") + many(use, "reason"):
+        shown = string(one(element, "reference") if isinstance(element.get("reference"), dict) else element, "display")
+        reasons.append(Named(first_of(concept(element, "concept"), worded(shown)), target(element)))
+    return reasons
 
 
-def completed(domain: str, use: Use, name: Concept, details: Mapping[str, Any], context: Context) -> Row:
+def _is_no_indication(reason: Named) -> bool:
+    """HL7 has codes such as "Given as Ordered" for this element."""
+    return reason.name.main.system.endswith("/reason-medication-given")
+
+
+def _keep(item: Item[None], context: Context) -> _Use:
+    reasons = tuple(reason for reason in _reasons(item.element) if not _is_no_indication(reason))
+    return _Use(named_medication(item.element), reasons)
+
+
+def _product(item: Item[_Use], context: Context) -> Row:
+    domain, (name, details) = item.domain, medication_of(item.part.medication, context)
     if not name.words:
-        raise Rejected("reference not found" if use.medication.pointer else "no term", "the medication has no name")
+        reason = "reference not found" if item.part.medication.pointer else "no term"
+        raise Rejected(reason, "the medication has no name")
     # Someone can take a medication whose name is unknown.
     if not name.missing and (absence := statements.statement(name, statements.MEDICATION, context)):
         if absence.words:
             statements.report_unclear(name, statements.MEDICATION, context)
             raise Queried("not a medication", name.words)
         raise Excluded("not a medication", name.words)
-    if use.row.get(f"{domain}OCCUR") != "N":
+    if item.row.get(f"{domain}OCCUR") != "N":
         statements.report_denial(name, context)
     ingredients = details.get("ingredients", "")
-    return use.row | {
+    return source_code(domain, name) | {
         f"{domain}TRT": name.words,
         f"{domain}DOSFRM": context.term("forms", details.get("form", NO_CONCEPT)),
-        f"{domain}LOT": details.get("lot", ""),
-        f"{domain}INDC": joined_words(_reason(reason, context) for reason in use.reasons),
         "INGRED": "" if ingredients == name.words else ingredients,
-        **source_code(domain, name),
     }
+
+
+def _indication(item: Item[_Use], context: Context) -> Row:
+    return {f"{item.domain}INDC": joined_words(_reason(reason, context) for reason in item.part.reasons)}
 
 
 def _reason(named: Named, context: Context) -> Concept:
@@ -191,3 +203,61 @@ def _reason(named: Named, context: Context) -> Concept:
     if not reason:
         context.note("not-converted", "A medication's reason refers to something other than a Condition of the input")
     return reason
+
+
+MEDICATION = Referenced("Medication", "code form doseForm ingredient:Ingredient", _medication)
+# An adverse event can suspect a record of use, which then stands for its medication.
+USES = [Referenced(kind, "medication[x]->Medication", _use) for kind in USE_TYPES]
+STATUS = "status taken notGiven adherence.code"
+_NAME = "medicationCodeableConcept medication[x]->Medication.code"
+_REASONS = "reasonCode reason->Condition:CodeableReference reasonReference->Condition:Shown"
+_WHEN = "effective[DateTime,Period] occurence[DateTime,Period]"
+_SCHEDULE = "dosage.timing:Schedule effectiveTiming:Schedule occurenceTiming:Schedule"
+_DOSE = "dosage.dose:Quantity dosage.dose[Quantity,Range] dosage.doseAndRate:DoseAndRate"
+_AS_NEEDED = "dosage.asNeeded dosage.asNeeded[Boolean,CodeableConcept] dosage.asNeededFor"
+_REGIMEN = (
+    "dosage.text dosage.patientInstruction dosage.additionalInstruction dosage.sequence dosage.maxDosePerPeriod:Ratio "
+    "dosage.maxDosePerAdministration:Quantity dosage.maxDosePerLifetime:Quantity renderedDosageInstruction"
+)
+_WHY = " ".join((*_WHY_NOT, "adherence.reason"))
+
+
+def mappings(is_exposure: bool, own_lines: Sequence[Line] = (), own_checks: Sequence[Line] = ()) -> list[Mapping]:
+    """`own_checks` run once the medication is known to belong to the domain."""
+    which = f"The medication is {'one' if is_exposure else 'none'} of the study's treatments"
+    rates = "dosage.rate[Quantity,Range,Ratio]"
+    lines: list[Line] = [
+        Skip("not given yet", "status", has_status("intended", "draft")),
+        Where(
+            "", "medication:CodeableReference medicationReference:Shown+Reference", partial(_may_belong, is_exposure)
+        ),
+        Variable("--DOSE", _DOSE, _dosing, "Where all dosages have one plain dose"),
+        Variable(
+            "--DOSTXT", f"{_DOSE} {rates} dosage.text", _dosing, "A range, a bound, a rate, several doses, or words"
+        ),
+        Variable("--DOSU", _DOSE, _dosing, "The dose's unit, through the units table"),
+        Variable("--DOSFRQ", f"{_SCHEDULE} {_AS_NEEDED}", _dosing, "Of all dosages, through the frequencies table"),
+        Variable("--DOSRGM", _REGIMEN, _dosing, "In words, all that no other variable holds", Kind.TEXT_WITH_DATES),
+        Variable("--ROUTE", "dosage.route", _dosing, "Through the routes table"),
+        Variable("--METHOD", "dosage.method", _dosing),
+        *body_site_lines("dosage.site", _dosing),
+        Variable("--STDTC", _WHEN, _dosing, "The moment or the start; else the start of the dosage's boundsPeriod"),
+        Variable("--ENDTC", _WHEN, _dosing, "The period's end; the moment of a single administration"),
+        Variable("MEDSTAT", STATUS, status, "Where active, in progress, stopped or on hold", tells_of_the_end=True),
+        Variable("--RSDISC", _WHY, status, "Of a stopped medication", tells_of_the_end=True),
+        Variable("STATREAS", _WHY, status, "Where the medication was not stopped"),
+        Variable("SUBPOTNT", "isSubPotent subPotentReason", status, "The reason, else Y"),
+        *own_lines,
+        Variable("--DTC", "dateAsserted recorded", date),
+        Variable("--LOT", "medication[x]->Medication.batch.lotNumber", text, kind=Kind.CODE),
+        Variable("--LOT", "medication[x]->Medication.package.batch.lotNumber", text, kind=Kind.CODE),
+        Join("", _keep, [MEDICATION, CONDITION]),
+        Where(which, "", partial(_belongs, is_exposure)),
+        *own_checks,
+        Variable("--TRT", _NAME, _product, "Its text, else its display, else its code"),
+        *source_code_lines(_NAME, _product),
+        Variable("--DOSFRM", "medication[x]->Medication.form", _product, "Through the forms table"),
+        Variable("INGRED", "medication[x]->Medication.ingredient:Ingredient", _product, "With their strengths"),
+        Variable("--INDC", _REASONS, _indication),
+    ]
+    return [Mapping(kind, lines) for kind in USE_TYPES]

@@ -5,8 +5,7 @@ import math
 import msgspec
 from msgspec import Struct
 
-from converter.audit.findings import Note
-from converter.domains.context import Context, Row, Whose
+from converter.domains.context import Context, Row
 from converter.domains.reading.ages import age_unit
 from converter.fhir.concepts import Concept, concept, concepts
 from converter.fhir.dates import first_day, last_day
@@ -16,10 +15,6 @@ from converter.fhir.quantities import bounds_of, quantity_range
 from converter.terms.limits import PER_YEAR
 from converter.text import phrases
 
-_SEVERAL = Note("conflicting-values", "A result has several normal ranges; the range is left empty")
-_FOR_OTHERS = Note(
-    "not-converted", "No range of a result is known to be for its person's age and sex; it is left empty"
-)
 _ADULT = 18
 
 
@@ -73,25 +68,31 @@ def packed(candidates: list[Candidate]) -> str:
     return dumps(candidates).decode()
 
 
-def own_range(candidates: str, whose: Whose, day: str) -> tuple[Row, Note | None]:
-    """A range for the person's own group comes before one for everyone."""
+def own_range(candidates: str, sex: str, born: str, day: str, context: Context) -> Row:
+    """The range of a person on the day of the test. One for their own group comes before one for everyone."""
     listed = _decode(candidates)
-    fitting = [(one, _fits(one, whose, day)) for one in listed if not one.is_for_all]
+    fitting = [(one, _fits(one, sex, born, day)) for one in listed if not one.is_for_all]
     own = [one for one, fits in fitting if fits]
     if not own and all(fits is False for _, fits in fitting):
         own = [one for one in listed if one.is_for_all]
     if not own:
-        return {}, _FOR_OTHERS
-    return (own[0].values, None) if all(one.values == own[0].values for one in own) else ({}, _SEVERAL)
+        context.note(
+            "not-converted", "No range of a result is known to be for its person's age and sex; it is left empty"
+        )
+    elif any(one.values != own[0].values for one in own):
+        context.note("conflicting-values", "A result has several normal ranges; the range is left empty")
+    else:
+        return own[0].values
+    return {}
 
 
-def _fits(one: Candidate, whose: Whose, day: str) -> bool | None:
+def _fits(one: Candidate, sex: str, born: str, day: str) -> bool | None:
     """None where it cannot be told."""
     answers: list[bool | None] = [True if one.is_understood else None]
     if one.sex:
-        answers.append(one.sex == whose.sex if whose.sex in ("M", "F") else None)
+        answers.append(one.sex == sex if sex in ("M", "F") else None)
     if one.from_age is not None or one.until_age is not None:
-        answers.append(_is_of_age(one, whose.born, day) if whose.born and day else None)
+        answers.append(_is_of_age(one, born, day) if born and day else None)
     return False if False in answers else None if None in answers else True
 
 

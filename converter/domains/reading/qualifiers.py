@@ -12,9 +12,11 @@ from converter.fhir.jsonio import Json
 _MOST_TOO_SLOW = 4  # in one task. More would add up to a run that never ends.
 
 
-def own_qualifiers(domain: str, resource: Json, element: str, context: Context) -> Row:
+def own_qualifiers(resource: Json, context: Context, domain: str, element: str) -> Row:
     """A row from one condition or component sees a resource that holds only that one."""
     paths, variables = context.rules.qualifiers.get(domain, {}), fhirpath.NO_VARIABLES
+    if not paths:
+        return {}
     name, _, index = element.rstrip("]").partition("[")
     if name == "item":
         variables = _items_and_answer(resource, element)

@@ -13,9 +13,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from converter.domains.metadata import Variable
 from converter.package import dataset_json, xpt
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.spec import Variable
 from converter.tables import columns
 from converter.transport.dataset_json import GZIP, JsonDocument, document, is_compressed
 from converter.transport.table import DatasetFile

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from converter.domains.metadata import Variable, known_layout
 from converter.errors import ConversionError
 from converter.sdtm.dataset import Dataset, text, width
-from converter.sdtm.spec import Variable, known_layout
 from converter.tables import columns
 from converter.terms.codelists import MULTIPLE
 from converter.terms.roles import terms_agree

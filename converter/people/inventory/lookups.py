@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from converter.audit.verdicts import DECIDED, REJECTED
 from converter.domains.context import Context, Referent, Rules
+from converter.domains.table import THE_PERSON
 from converter.people.inventory.inventory import Inventory
 from converter.records.model import Resource
 
@@ -28,12 +29,14 @@ class Lookups:
         new = inventory.read_referred(references)
         return new + inventory.read_referred({one.referent.onward for one in inventory.unordered if one.referent})
 
-    def context(self, near: Resource) -> Context:
-        """A context in which a domain can follow the references of the record `near`. They must be prepared."""
+    def context(self, near: Resource, person: Referent | None = None) -> Context:
+        """One that follows references from the record `near`, and finds `person` as THE_PERSON."""
         self.used = []
 
         def find(reference: str) -> Referent | None:
-            # Otherwise its target may not have been read yet, and would seem to be missing.
+            if reference == THE_PERSON:
+                return person
+            # Its target may not have been read in full, and would seem to be missing.
             assert reference in self._prepared, "a domain follows a reference that is not among its needs"
             return self._find(reference, near)
 

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 from converter.audit.findings import Note
 from converter.audit.verdicts import DECIDED, EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
-from converter.domains import reading
 from converter.domains.reading.devices import device_id
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
 from converter.people.inventory.inventory import Inventory
@@ -47,7 +46,7 @@ class Attribution:
             inventory.standing,
             study,
         )
-        self._studies = Studies(inventory.resolver)
+        self._studies, self._mappings = Studies(inventory.resolver), plan.mappings
         self.clinical_types = plan.types - plan.supporting - PEOPLE_AND_COHORTS
         self.groups: dict[int, Resource] = {}
 
@@ -228,6 +227,10 @@ class Attribution:
         only_by_study = number >= directory.relatives_end and all(
             c.subject == NOBODY for c in directory.claims_of(number)
         )
-        if only_by_study and not scope.studies and any(way.must_name_study for way in reading(record.type).values()):
+        if (
+            only_by_study
+            and not scope.studies
+            and any(one.must_name_study for one in self._mappings.reading(record.type))
+        ):
             raise Excluded(OUTSIDE.reason, "the event does not name the study")
         return number

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from converter.audit.verdicts import EXCLUDED, Verdict
-from converter.domains import record_types
 from converter.people.inventory.inventory import Inventory
 from converter.people.link.attribution import ABOUT_A_SUBJECT, Attribution
 from converter.people.model import NOBODY, People
@@ -35,7 +34,7 @@ def choose(
     inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan
 ) -> WantedEntries:
     """Decide for each group of index entries. `is_read` flags the groups that have been read in full already."""
-    types = {is_subject: record_types(plan.domains(is_subject)) for is_subject in (True, False)}
+    types = {is_subject: plan.mappings.record_types(plan.domains(is_subject)) for is_subject in (True, False)}
     owners, verdicts = [], []
     for stand_in, read in zip(inventory.entry_groups.stand_ins, is_read, strict=True):
         owner = NOT_NEEDED if read or stand_in.type not in attribution.clinical_types else attribution.whose(stand_in)

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from converter.domains import canonicals
 from converter.fhir.elements import Malformed
 from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
@@ -138,7 +137,7 @@ def entry_block(
 
     distinct = {group_key: code for code, group_key in enumerate(dict.fromkeys(filter(None, group_keys)))}
     renumbered = [distinct[group_key] for group_key in group_keys if group_key]
-    alias_rows, alias_hashes = _aliases(kind, headers, urls)
+    alias_rows, alias_hashes = _aliases(headers, urls)
     block = EntryBlock(
         type=kind,
         group_keys=list(distinct),
@@ -205,10 +204,10 @@ def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> Gr
         return None
 
 
-def _aliases(kind: str, headers: list[Header], urls: list[tuple[str, ...]]) -> tuple["array[int]", "array[int]"]:
+def _aliases(headers: list[Header], urls: list[tuple[str, ...]]) -> tuple["array[int]", "array[int]"]:
     """The URLs and identifiers that a reference could use for these resources, as rows and hashes."""
     named = [(row, url) for row, own in enumerate(urls) for url in own]
-    if kind in canonicals().values():
+    if any(map(attrgetter("url"), headers)):
         named += [(row, header.url) for row, header in enumerate(headers) if header.url]
     for row, header in enumerate(headers) if any(map(attrgetter("identifier"), headers)) else ():
         named += [(row, identifier.value) for identifier in listed(header.identifier) if identifier.value]

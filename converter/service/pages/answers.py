@@ -9,7 +9,7 @@ import pandas as pd
 
 from converter.config import decisions, study_tables
 from converter.config.spreadsheets import SheetSpec, read_sheet
-from converter.domains import with_tests
+from converter.domains.mapping_set import built_in_mappings
 from converter.errors import ConfigError
 from converter.package import csvfiles
 from converter.service.draft import JobDraft
@@ -95,7 +95,9 @@ class AnswersForm:
                 if one.matches_nothing and row[ONLY_FOR_TEXT] != ANY_TEXT:
                     self.errors[f"term_{number}"] = f"{one.code.display}: {_BY_CODE_ONLY}."
                 try:
-                    study_tables.checked_entry(one.code.table, dict(row), built_in_terminology(), with_tests())
+                    study_tables.checked_entry(
+                        one.code.table, dict(row), built_in_terminology(), list(built_in_mappings().measurement_tables)
+                    )
                 except ValueError as error:
                     why = _NO_TEST if one.code.table == "tests" and not test else error
                     self.errors[f"term_{number}"] = f"{one.code.display or one.code.code}: {why}."

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from functools import partial
 
-from converter.domains import canonicals, reading
 from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.header import read_header
@@ -189,11 +188,10 @@ class StudyGatherer:
         """Keep the clinical records that give rows for the subjects and the associated persons."""
         wanted = self._wanted
         for kind in sorted({*wanted.associate_types, *wanted.subject_types}):
-            ways = reading(kind).values()
-            people = subjects if kind in wanted.subject_types or any(way.tells_of_death for way in ways) else set()
+            people = subjects if kind in (*wanted.subject_types, *wanted.mappings.types_that_tell_of_death) else set()
             if kind in wanted.associate_types:
                 # A relative's events are in no patient's compartment, so no export of patients has them.
-                anyone = any(way.about_anyone for way in ways)
+                anyone = any(mapping.about_anyone for mapping in wanted.mappings.reading(kind))
                 people = people | (associates if anyone else _only(associates, "Patient", "Group"))
             self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
             if SUBJECT in by_patient(kind):  # A type that has only `patient` is never about anyone else.
@@ -202,7 +200,7 @@ class StudyGatherer:
             self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
         if "Observation" in wanted.associate_types:
             self._by("Observation", "focus", _only(associates, "Patient", "RelatedPerson", "FamilyMemberHistory"))
-        for element, kind in canonicals().items():
+        for element, kind in wanted.mappings.canonicals.items():
             urls = self._staging.targets(element, self.keys)
             self._follow(url for url in urls if "://" not in url)
             self._by(kind, "url", urls)

@@ -42,6 +42,7 @@ def _whole_request(server: Server, wanted: Wanted) -> str:
     """A digest of all settings. A finished extract is used again only if this is the same."""
     # Earlier extracts have no relationships in their hash, and stay finished for a study that has none.
     asked = {name: value for name, value in vars(wanted).items() if value or name != "relationships"}
+    del asked["mappings"]  # The types that they read are in the hash.
     return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
 
@@ -53,7 +54,7 @@ def pull(server: Server, wanted: Wanted, folder: Path, progress: Progress) -> Ex
         with closing(connect(server, wanted.all_types)) as client:
             capability = read_capability(client)
             folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with closing(Staging(folder / STAGING)) as staging:
+            with closing(Staging(folder / STAGING, wanted.mappings)) as staging:
                 manifest = _pull(client, capability, staging, wanted, folder, progress)
         (folder / STAGING).unlink()
     except Malformed as error:

@@ -7,11 +7,9 @@ that a conversion will follow.
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
-from converter.domains import canonicals, declared, record_types
-from converter.domains.declaration import Follows
+from converter.domains.mapping_set import MappingSet
 from converter.domains.reading.devices import study_device
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
@@ -26,30 +24,25 @@ LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
 BASE_URL = "base"  # of a cohort's absolute references: the server's name for itself, which a gateway may hide
 # From a contained person or clinical record: whose it is, whom else it names, and the person's identifiers.
 INNER_SUBJECT, INNER_OTHER, INNER_IDENTIFIER = "contained subject", "contained other", "contained identifier"
-# Where linking finds references. A domain's module declares those that its rows follow.
-_LINKING_ELEMENTS = ("link", "practitioner", "focus", "study")
+# Where linking finds references. The mapping tables add those that rows follow.
+_LINKING_ELEMENTS = ("link", "practitioner", "focus", "study", "consent")
 _LINKING_EXTENSIONS = ("familymemberhistory-patient-record", *STUDY_EXTENSIONS)
 
 
-@cache
-def _needed() -> Follows:
-    """The elements and extensions whose references linking or any domain follows."""
-    follows = [domain.follows for domain in declared().values()]
-    return Follows(
-        elements=tuple({*_LINKING_ELEMENTS}.union(*(one.elements for one in follows))),
-        extensions=tuple({*_LINKING_EXTENSIONS}.union(*(one.extensions for one in follows))),
-    )
+class _Values(set[tuple[str, str]]):
+    """Pairs of a name and a value. A malformed element gives none: the conversion reports it."""
 
-
-def search_values(resource: Json) -> set[tuple[str, str]]:
-    """A resource's (name, value) pairs. A malformed element gives none: the conversion reports it."""
-    found: set[tuple[str, str]] = set()
-
-    def add(name: str, read: Callable[[], Iterator[str]]) -> None:
+    def read(self, name: str, read: Callable[[], Iterator[str]]) -> None:
         try:  # noqa: SIM105
-            found.update((name, value) for value in read() if value)
+            self.update((name, value) for value in read() if value)
         except (Malformed, RecursionError):
             pass
+
+
+def search_values(resource: Json) -> _Values:
+    """The values by which a search would find the resource."""
+    found = _Values()
+    add = found.read
 
     def pointers(*names: str) -> Callable[[], Iterator[str]]:
         return lambda: (pointer for name in names for pointer in _pointers(resource.get(name)))
@@ -61,14 +54,7 @@ def search_values(resource: Json) -> set[tuple[str, str]]:
     add("focus", pointers("focus"))
     add("partof", pointers("partOf"))
     add("link", pointers("link"))
-    add(NEEDS, lambda: iter([split(study_device(resource))[1]]))
     add("member", pointers("member"))
-    add(NEEDS, pointers(*_needed().elements, *person, *(["partOf"] if kind == "ResearchStudy" else [])))
-    add(NEEDS, lambda: _pointers(extensions(resource, *_needed().extensions)))
-    with suppress(Malformed, RecursionError):
-        whose = {value for name, value in found if name == SUBJECT}
-        for inner in many(resource, "contained"):
-            found.update(_through(inner, whose))
     add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))
     beside = dict(value.split("\n", 1) for name, value in found if name == FALLBACK)
     for name, value in [pair for pair in found if pair[0] in LOGICAL]:
@@ -79,25 +65,40 @@ def search_values(resource: Json) -> set[tuple[str, str]]:
         add(BASE_URL, lambda: (split(reference)[0] for reference in _references(of_cohort)))
     add("identifier", lambda: tokens(resource))
     add("url", lambda: iter([string(resource, "url")]))
-    for name in canonicals():
+    return found
+
+
+def search_and_follow_values(resource: Json, mappings: MappingSet) -> set[tuple[str, str]]:
+    """With the references that a pull must follow from it, and the values of what it contains."""
+    found, kind = search_values(resource), resource["resourceType"]
+    elements = (*_LINKING_ELEMENTS, *mappings.followed_elements, *person_elements(kind))
+    elements += ("partOf",) if kind == "ResearchStudy" else ()
+    found.read(NEEDS, lambda: iter([split(study_device(resource))[1]]))
+    found.read(NEEDS, lambda: _pointers([resource[name] for name in elements if name in resource]))
+    found.read(NEEDS, lambda: _pointers(extensions(resource, *_LINKING_EXTENSIONS, *mappings.followed_extensions)))
+    with suppress(Malformed, RecursionError):
+        whose = {value for name, value in found if name == SUBJECT}
+        for inner in many(resource, "contained"):
+            found.update(_through(inner, whose, mappings))
+    for name in mappings.canonicals:
         if isinstance(url := resource.get(name), str) and url.strip():
             found.add((name, url.strip().partition("|")[0]))
     return found
 
 
-def _through(contained: Json, containers_subject: set[str]) -> Iterator[tuple[str, str]]:
+def _through(contained: Json, containers_subject: set[str], mappings: MappingSet) -> Iterator[tuple[str, str]]:
     """The pairs that a contained resource adds to those of its container."""
     kind = string(contained, "resourceType")
-    own = search_values(contained | {"resourceType": kind})
+    own = search_and_follow_values(contained | {"resourceType": kind}, mappings)
     yield from (pair for pair in own if pair[0] == NEEDS)
     names = {SUBJECT: INNER_SUBJECT, "focus": INNER_OTHER, "link": INNER_OTHER, "member": INNER_OTHER}
     if kind == "FamilyMemberHistory":
         names[NEEDS] = INNER_OTHER  # The relative's own chart.
     elif kind in ("Patient", "RelatedPerson", "Person"):
         names["identifier"] = INNER_IDENTIFIER
-    elif kind in record_types(declared()) and contained.keys().isdisjoint(person_elements(kind)):
+    elif kind in mappings.record_types() and contained.keys().isdisjoint(person_elements(kind)):
         own |= {(SUBJECT, value) for value in containers_subject}
-    if kind in PEOPLE_AND_COHORTS or kind in record_types(declared()):
+    if kind in PEOPLE_AND_COHORTS or kind in mappings.record_types():
         yield from ((names[name], value) for name, value in own if name in names)
 
 

@@ -10,9 +10,10 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from converter.domains.mapping_set import MappingSet
 from converter.fhir.dates import instant
 from converter.fhir.jsonio import Json, dumps
-from converter.sources.server.search_values import search_values
+from converter.sources.server.search_values import search_and_follow_values
 
 _SCHEMA = """
 pragma journal_mode = wal;
@@ -33,7 +34,8 @@ def key_of(resource: Json) -> str:
 
 
 class Staging:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, mappings: MappingSet) -> None:
+        self._mappings = mappings
         self._db, self._lock = sqlite3.connect(path, check_same_thread=False), threading.Lock()
         self._db.executescript(_SCHEMA)
         if self._db.execute("pragma user_version").fetchone()[0] != _LAYOUT:
@@ -48,7 +50,10 @@ class Staging:
 
     def save(self, resources: Iterable[Json] = (), facts: Iterable[tuple[str, str, str]] = ()) -> None:
         """Store resources and (topic, item, value) facts of progress in one transaction. The newer copy wins."""
-        prepared = [(key_of(r), r["resourceType"], _updated(r), dumps(r), search_values(r)) for r in resources]
+        prepared = [
+            (key_of(r), r["resourceType"], _updated(r), dumps(r), search_and_follow_values(r, self._mappings))
+            for r in resources
+        ]
         with self._lock, self._db as db:
             for key, kind, updated, data, pointers in prepared:
                 known = db.execute("select updated, json from resources where key = ?", (key,)).fetchone()

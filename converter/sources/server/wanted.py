@@ -7,7 +7,7 @@ from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
-from converter.domains import record_types, types_read, with_tests
+from converter.domains.mapping_set import MappingSet, built_in_mappings
 from converter.domains.reading.family_entries import family_types
 from converter.fhir.references import normal
 from converter.fhir.types import PERSON_TYPES
@@ -29,6 +29,7 @@ class Wanted:
     decided: tuple[str, ...] = field(default=(), repr=False)  # the people that the study's decisions name
     pedigree: bool = field(default=False, repr=False)
     relationships: tuple[Entry, ...] = field(default=(), repr=False)  # the study's own table
+    mappings: MappingSet = field(default_factory=built_in_mappings, repr=False, compare=False)
 
     @property
     def all_types(self) -> list[str]:
@@ -40,23 +41,26 @@ class Wanted:
         return not (self.study or self.patients or self.group)
 
 
-def wanted_by(config: Config) -> Wanted:
+def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
     cohort, output = config.cohort, config.output
     others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
-    people = record_types(["DM"])
+    people, domains = mappings.record_types(["DM"]), mappings.written(output.domains)
     joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
     named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
     listed = cohort.patients or (config.sponsor.subjects if config.sponsor and not cohort.group else None)
-    tables = study_entries(config.tables, load_terminology(config.tables.terminology), with_tests(), [])
+    tables = study_entries(
+        config.tables, load_terminology(config.tables.terminology), list(mappings.measurement_tables), []
+    )
     return Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
         patients=tuple(row.reference for row in read_cohort_list(listed)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
-        types=tuple(sorted(types_read([*output.domains, *output.subject_domains]))),
-        associate_types=tuple(sorted(record_types(output.domains) - people)),
-        subject_types=tuple(sorted(record_types(output.subject_domains) - people)),
+        types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains]))),
+        associate_types=tuple(sorted(mappings.record_types(domains) - people)),
+        subject_types=tuple(sorted(mappings.record_types(output.subject_domains) - people)),
         decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
         pedigree="ped" in output.formats,
         relationships=tuple(tables.get("relationships", ())),
+        mappings=mappings,
     )

@@ -11,6 +11,7 @@ import pytest
 
 import converter
 from converter.config.study import load_config
+from converter.domains.mapping_set import built_in_mappings
 from converter.people.scan.scan_worker import ScanTask, scan
 from converter.records.plan_from_config import make_plan
 from converter.sources.batches import Batch, Source
@@ -100,7 +101,7 @@ def test_only_wanted_records_are_read_from_standard_input(monkeypatch, read_in_f
 
 def test_a_worker_sends_columns_and_no_record_for_clinical_resources():
     results = [observation(f"o{n:05}", f"Patient/p{n // 100}", "718-7") for n in range(2000)]
-    plan = make_plan(load_config(None), built_in_terminology(), "sample", []).packed()
+    plan = make_plan(load_config(None), built_in_mappings(), built_in_terminology(), "sample", []).packed()
     found = scan(plan, ScanTask([Batch(Source("x"), 1, True, ndjson(results).encode())], {}))
     assert found.readout.resources == []
     assert [block.ids.count for block in found.entries] == [2000]

@@ -8,12 +8,11 @@ from converter.audit.findings import Findings, Note
 from converter.audit.messages import written
 from converter.audit.standing import BulkRulings
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
-from converter.domains import record_types
 from converter.domains.reading.family_entries import UNCLEAR_RULE
 from converter.domains.routing import LEFT_OUT_RULE
-from converter.extract.wanted_rows import Selection
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
+from converter.joining.wanted_rows import Selection
 from converter.people.inventory.inventory import Inventory
 from converter.people.link.cohort import USED
 from converter.people.link.wanted_entries import NOT_NEEDED, WantedEntries, unwanted
@@ -40,7 +39,9 @@ def on_plain_records(inventory: Inventory, selection: Selection, people: People)
 
 def on_other_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> Rulings:
     standing, rulings = inventory.standing, Rulings()
-    asked = {whose: record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)}
+    asked = {
+        whose: run.plan.mappings.record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)
+    }
     is_used, has_rows, verdicts = selection.is_used.tobytes(), selection.has_rows.tobytes(), rulings.verdicts
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and standing.of(one))):
         position = resource.position

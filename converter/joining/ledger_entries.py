@@ -16,11 +16,16 @@ from converter.sources.input_log import TypeInSource
 from converter.tables import columns
 
 
-def ledger_of(inventory: Inventory, run: Run) -> Ledger:
+def keys_by_position(inventory: Inventory) -> columns.Array:
+    """The key of each resource that was read in full, and None for the others."""
+    keys = np.full(inventory.size, None, object)
+    keys[[resource.position for resource in inventory.unordered]] = [resource.key for resource in inventory.unordered]
+    return keys
+
+
+def ledger_of(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
     resources, standing = inventory.unordered, inventory.standing
     positions = np.fromiter(map(attrgetter("position"), resources), np.int32, len(resources))
-    keys = np.full(inventory.size, None, object)
-    keys[positions] = [resource.key for resource in resources]
     origins, origin = _origins(inventory, positions)
 
     codes, pairs = pd.factorize(origin * len(standing.verdicts) + standing.codes)

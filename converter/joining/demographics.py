@@ -10,12 +10,11 @@ from converter.audit.findings import Findings
 from converter.domains.context import Row
 from converter.domains.dm import SEPARATOR
 from converter.domains.reading.death import SAID_ALIVE
-from converter.fhir.dates import disagree, first_day, is_full, last_day
+from converter.fhir.dates import disagree, first_day, last_day
 from converter.people.model import People
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terms.codelists import MULTIPLE
-from converter.terms.limits import oldest_age
 
 _AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU", "DTHAGEST")
 _SINGLE = ("SEX", "RACE", "ETHNIC")
@@ -104,35 +103,3 @@ def _split_races(frame: pd.DataFrame) -> None:
 
         frame[f"RACE{number + 1}"] = columns.recode(races, nth)
     frame["RACE"] = columns.recode(races, lambda race: MULTIPLE if SEPARATOR in race else race)
-
-
-def _digits(values: columns.Text, read: Callable[[str], object] | None = None) -> columns.Array:
-    """Dates as YYYYMMDD, so that a difference in ten-thousands is completed years. 0 for none."""
-
-    def number(moment: str) -> int:
-        day = str(read(moment)) if read and moment else moment[:10] if is_full(moment) else "0"
-        return int(day.replace("-", ""))
-
-    return columns.each(values, number, np.int32)
-
-
-def derive_age(frame: pd.DataFrame, reference: columns.Text, is_subject: bool) -> None:
-    """Where none is stated: completed years at the reference date, else at the record's."""
-    born = _digits(columns.column(frame, "BRTHDTC"))
-    early, late = _digits(reference, first_day), _digits(reference, last_day)
-    recorded = columns.column(frame, "DMDTC")
-    by_record = early < born  # No reference date, or born after it.
-    early, late = (
-        np.where(by_record, _digits(recorded, first_day), early),
-        np.where(by_record, _digits(recorded, last_day), late),
-    )
-    years = (early - born) // 10_000
-    died = columns.column(frame, "DTHDTC")
-    alive_until = np.maximum(_digits(died, first_day) - 1, _digits(columns.column(frame, "ALIVE_ON"), first_day))
-    # A subject was alive on entering the study, unless a date says otherwise.
-    is_alive = ~columns.filled(columns.column(frame, "DTHFL")) | (alive_until >= late)
-    is_alive |= is_subject & ~by_record & ~columns.filled(died)
-    known = (born > 0) & (early >= born) & (years == (late - born) // 10_000) & is_alive & (years <= oldest_age())
-    known &= ~columns.filled(columns.column(frame, "AGEU"))
-    frame["AGE"] = columns.choose(known, columns.combine(str, np.where(known, years, 0)), columns.column(frame, "AGE"))
-    frame["AGEU"] = columns.choose(known, "YEARS", columns.column(frame, "AGEU"))

@@ -1,17 +1,29 @@
-"""Have the workers read heads in full."""
+"""Have the workers read resources in full, which the scan only indexed."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from converter.extract import worker
-from converter.people.inventory.inventory import ReadRequest
+from converter.people.inventory.inventory import Inventory, ReadRequest
+from converter.people.link.link import Linked
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.sources.batches import BATCH_BYTES
 
 _TASK_RESOURCES = 1000
 _TASK_BATCHES = 16  # Each has to be read whole, however little of it is wanted.
+
+
+def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
+    """Read the records that linking wants. Their rows go into the inventory, and each record gets its person."""
+    people, wanted = linked.people, linked.wanted
+    chosen = wanted.rows & ~inventory.is_read
+    run.progress.report("Extracting", 0, int(chosen.sum()), "records")
+    records = inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
+    positions = np.array([record.position for record in records], np.int32)
+    rows = np.searchsorted(inventory.entry_positions, positions)
+    np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[rows]
 
 
 def read_in_full(run: Run, order: ReadRequest, records: Records) -> None:

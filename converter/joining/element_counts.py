@@ -1,19 +1,16 @@
 """Count the elements of the converted resources, and report those that nothing read."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converter.audit.findings import Findings
 from converter.audit.messages import written
 from converter.audit.verdicts import CONVERTED, Rulings, Verdict
-from converter.config.study import Qualifier
-from converter.domains import reading
-from converter.extract.qualifier_paths import Adviser, Reached
+from converter.joining.qualifier_paths import Adviser, Reached
 from converter.people.inventory.inventory import Inventory
 from converter.records.accounting import Account
 from converter.records.model import Resource
+from converter.records.run import Run
 
 _RULE = "unread-element"
 
@@ -41,16 +38,17 @@ class Counted:
     rulings: Rulings  # on the resources with an unread element: the same verdicts, saying so
 
 
-def count_elements(inventory: Inventory, qualifiers: Sequence[Qualifier], findings: Findings) -> Counted:
+def count_elements(inventory: Inventory, run: Run) -> Counted:
+    qualifiers, mappings, findings = run.config.qualifiers, run.plan.mappings, run.findings
     counts, unread = Counter[tuple[str, str, str, str]](), defaultdict[tuple[str, str], _Unread](_Unread)
-    rulings, reached = Rulings(), Reached(qualifiers)
+    rulings, reached = Rulings(), Reached(qualifiers, mappings)
     for (kind, account), resources in _converted(inventory).items():
         entries = [reached.outcome(kind, one, account.domains) for one in account.elements]
         counts.update({(kind, one.element, one.outcome, one.reason): len(resources) for one in entries})
         lost = [one for one in entries if one.is_lost]
         for element in {one.element for one in lost}:
             unread[kind, element].keys += [resource.key for resource in resources]
-            unread[kind, element].domains.update(_domains(kind, element, account.domains))
+            unread[kind, element].domains.update(account.domains or mappings.domains_that_see(kind, element))
         for one in lost:
             unread[kind, one.element].values.update(one.values)
         for resource in resources if lost else ():
@@ -79,10 +77,3 @@ def _converted(inventory: Inventory) -> dict[tuple[str, Account], list[Resource]
 def _saying_so(verdict: Verdict | None) -> Verdict:
     assert verdict
     return Verdict(verdict.outcome, verdict.reason, f"{written(verdict.detail)}; {_RULE}".removeprefix("; "))
-
-
-def _domains(kind: str, element: str, of_rows: tuple[str, ...]) -> list[str]:
-    """Those whose qualifiers would see the element."""
-    ways = reading(kind)
-    closest = [code for code, way in ways.items() if element.partition(".")[0] in way.within]
-    return list(of_rows) or closest or [code for code, way in ways.items() if not way.within]

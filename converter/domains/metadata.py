@@ -1,18 +1,16 @@
-"""The specification in mappings/datasets: it drives order, labels, types, checks, Define-XML and the docs."""
+"""The datasets' metadata in mappings/datasets: each one's class and keys, and its variables with labels and types."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
-from converter.config.study import Qualifier
-from converter.errors import ConfigError
+from converter.domains.table import Kind
 from converter.tables.catalogue import table
 
 QUALIFIER = "Supp"
 ABOUT_THE_STUDY = ("TRIAL DESIGN", "STUDY REFERENCE")  # the classes whose rows are about no person
-# Names that rows use on their way to the datasets.
-_RESERVED = ("ELEMENT", "AT_BIRTH", "ALIVE_ON", "SRCINST", "APID", "RSUBJID", "RDEVID", "SREL", "SUBJID")
+# DM's rows hold these on their way to the dataset: that SEX is the sex at birth, and a day on which the person lived.
+WORKING_NAMES = ("AT_BIRTH", "ALIVE_ON")
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,7 @@ class Variable:
     collected_by: str = ""  # Define-XML's source of a collected value, where that is not the investigator
     length: int = 0
     format: str = ""
+    kind: Kind = Kind.TEXT
 
     @property
     def is_text(self) -> bool:
@@ -45,6 +44,7 @@ class Layout:
     keys: tuple[str, ...]
     variables: tuple[Variable, ...]
     qualifiers: tuple[Variable, ...] = ()
+    associated_label: str = ""  # that of its AP dataset, where it has one
 
     def qualifier(self, name: str) -> Variable | None:
         """RACE2 is an instance of RACE#."""
@@ -65,23 +65,37 @@ def variables_of(name: str) -> tuple[Variable, ...]:
 @cache
 def layout_of(name: str) -> Layout | None:
     """None for a dataset that the specification does not have."""
-    heads = {row["dataset"]: row for row in table("datasets")}
     qualified = re.fullmatch(r"(SUPP|SQ|NS)((?:AP)?[A-Z]{2})", name)
-    domain = qualified[2] if qualified else name
-    is_associate = len(domain) == 4 and domain.startswith("AP")
-    base = qualified[1].replace("SQ", "SUPP") if qualified else domain[2:] if is_associate else domain
-    if base not in heads or (is_associate and not qualified and not heads[base]["ap_label"]):
+    if qualified and (layout := layout_of(qualified[1].replace("SQ", "SUPP"))):
+        if qualified[2].startswith("AP") and len(qualified[2]) == 4:
+            layout = for_associated_persons(layout)
+        return replace(layout, name=name, label=f"{layout.label} {qualified[2]}", domain=qualified[2])
+    if len(name) == 4 and name.startswith("AP"):
+        parent = layout_of(name[2:])
+        return for_associated_persons(parent) if parent and parent.associated_label else None
+    row = next((row for row in table("datasets") if row["dataset"] == name), None)
+    if row is None:
         return None
-    head, everything = heads[base], variables_of(base)
-    variables = tuple(variable for variable in everything if variable.core != QUALIFIER)
-    label, structure, keys = head["label"], head["structure"], head["keys"]
-    if is_associate:
-        variables = variables_of("APDM") if name == "APDM" else _for_associates(variables, bool(qualified))
-        label, keys = head["ap_label"] or label, keys.replace("USUBJID", "APID")
-        structure = structure.replace("per subject", "per associated person")
-    qualifiers = tuple(variable for variable in everything if variable.core == QUALIFIER)
-    label = f"{label} {domain}" if qualified else label
-    return Layout(name, label, domain, head["class"], structure, tuple(keys.split()), variables, qualifiers)
+    variables = tuple(variable for variable in variables_of(name) if variable.core != QUALIFIER)
+    qualifiers = tuple(variable for variable in variables_of(name) if variable.core == QUALIFIER)
+    keys = tuple(row["keys"].split())
+    return Layout(
+        name, row["label"], name, row["class"], row["structure"], keys, variables, qualifiers, row["ap_label"]
+    )
+
+
+def for_associated_persons(parent: Layout) -> Layout:
+    """APMH from MH. A qualifier dataset only gets APID in place of USUBJID."""
+    name, only_apid = f"AP{parent.name}", parent.kind == "RELATIONSHIP"
+    return replace(
+        parent,
+        name=name,
+        domain=name,
+        label=parent.associated_label or parent.label,
+        structure=parent.structure.replace("per subject", "per associated person"),
+        keys=tuple(key.replace("USUBJID", "APID") for key in parent.keys),
+        variables=variables_of("APDM") if name == "APDM" else _for_associates(parent.variables, only_apid),
+    )
 
 
 def _for_associates(variables: tuple[Variable, ...], only_apid: bool) -> tuple[Variable, ...]:
@@ -98,15 +112,3 @@ def known_layout(name: str) -> Layout:
     layout = layout_of(name)
     assert layout, name
     return layout
-
-
-def check_qualifier_names(qualifiers: Iterable[Qualifier]) -> None:
-    """A study's own qualifier must not take the name of a variable."""
-    taken: set[tuple[str, str]] = set()
-    for qualifier in qualifiers:
-        name, layout = qualifier.name, known_layout(qualifier.domain)
-        same = [layout.qualifier(name), *(variable for variable in layout.variables if variable.name == name)]
-        is_known = name in _RESERVED or any(variable and not variable.added for variable in same)
-        if is_known or (qualifier.domain, name) in taken:
-            raise ConfigError(f"qualifiers: {qualifier.domain} already has a variable {name}. Choose another name.")
-        taken.add((qualifier.domain, name))

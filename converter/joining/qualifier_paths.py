@@ -8,7 +8,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from converter.config.study import Qualifier
-from converter.domains import reading
+from converter.domains.mapping_set import MappingSet
 from converter.records.accounting import READ, Accounted
 
 _EXTENSION = re.compile(r"([eE]xtension)\((.*?)\)(?=\.|$)")
@@ -26,7 +26,8 @@ def _for_a_row(kind: str, path: str) -> str:
 
 
 class Reached:
-    def __init__(self, qualifiers: Iterable[Qualifier]) -> None:
+    def __init__(self, qualifiers: Iterable[Qualifier], mappings: MappingSet) -> None:
+        self._mappings = mappings
         self._qualifiers = [(qualifier, path) for qualifier in qualifiers for path in _paths_in(qualifier.path)]
 
     def outcome(self, kind: str, one: Accounted, domains: tuple[str, ...]) -> Accounted:
@@ -40,9 +41,10 @@ class Reached:
 
     def _reader(self, kind: str, path: str, domains: tuple[str, ...]) -> str:
         forms = [_STEP.findall(form) for form in (path, _for_a_row(kind, path))]
+        readers = domains or [table.domain for table in self._mappings.tables(kind)]
         for qualifier, steps in self._qualifiers:
             own = steps[1:] if steps[0] == kind else steps
-            if qualifier.domain in (domains or reading(kind)) and any(_leads_into(own, form) for form in forms):
+            if qualifier.domain in readers and any(_leads_into(own, form) for form in forms):
                 return qualifier.name
         return ""
 

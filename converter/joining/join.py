@@ -1,0 +1,76 @@
+"""The join step, from the rows that extraction gave to those that assembly takes."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from converter.audit.ledger import Ledger
+from converter.audit.verdicts import CONVERTED, Verdict
+from converter.joining import demographics, family_marks, outcomes
+from converter.joining.element_counts import ElementCount, count_elements
+from converter.joining.ledger_entries import keys_by_position, ledger_of
+from converter.joining.waiting_rows import WaitingRowsJoin
+from converter.joining.wanted_rows import Selection
+from converter.people.inventory.inventory import Inventory
+from converter.people.link.link import Linked
+from converter.people.model import People
+from converter.records.model import Resource
+from converter.records.run import Run
+
+
+@dataclass
+class JoinedRows:
+    """What assembly needs. The records themselves are most of the memory, and are not kept."""
+
+    people: People
+    demographics: pd.DataFrame  # row n is person n, merged from their rows of DM
+    rows: dict[str, pd.DataFrame]  # by domain
+    # By a record's position: the positions of the resources that completed it, and of those that it suspects.
+    supports: dict[int, list[int]]
+    suspects: dict[int, list[int]]
+    ledger: Ledger
+    elements: list[ElementCount]
+    marks: family_marks.FamilyMarks
+    devices: dict[str, Resource]  # those that were read, by the id that rows give them
+
+
+def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
+    people, wanted, standing = linked.people, linked.wanted, inventory.standing
+    completion = WaitingRowsJoin(inventory, linked, run.plan)
+    run.validate_sample()
+    keys, selection = keys_by_position(inventory), Selection(inventory, people, run.plan)
+
+    # Other records come first, since an adverse event can add a death to its person's demographics.
+    completion.join_other_records()
+    selection.take("DM")
+    everyone = demographics.merged(selection.rows["DM"], people, keys, run.findings)
+    completion.join_people(everyone)
+    standing.weigh(completion.rulings)
+    for domain in sorted(inventory.tables):
+        selection.take(domain)
+    selection.has_rows[list(completion.passed_over)] = True
+    standing.weigh(selection.rulings)
+    supports = {position: used for position, used in completion.supports.items() if selection.is_used[position]}
+
+    standing.take_in_bulk(outcomes.on_plain_records(inventory, selection, people))
+    standing.weigh(outcomes.on_other_records(inventory, selection, people, run))
+    standing.weigh(outcomes.on_supports(supports.values()))
+    standing.weigh(outcomes.on_containers(inventory))
+    standing.take_in_bulk(outcomes.on_heads(inventory, wanted))
+    outcomes.report_on_supports(supports.values(), inventory, run)
+    counted = count_elements(inventory, run)
+    standing.overrule(counted.rulings)
+    ledger = ledger_of(inventory, keys, run)
+    marks = family_marks.gather(inventory, people)
+    rows, suspects = selection.rows, completion.suspects
+    return JoinedRows(people, everyone, rows, supports, suspects, ledger, counted.elements, marks, _devices(inventory))
+
+
+def _devices(inventory: Inventory) -> dict[str, Resource]:
+    used = (one for one in inventory.unordered if one.type == "Device" and _is_converted(inventory.standing.of(one)))
+    in_order = sorted(used, key=lambda device: -device.position)
+    return {device.referent.values["id"]: device for device in in_order if device.referent}
+
+
+def _is_converted(verdict: Verdict | None) -> bool:
+    return verdict is not None and verdict.outcome == CONVERTED

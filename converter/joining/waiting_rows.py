@@ -1,0 +1,97 @@
+"""Finish the rows that waited for other records, such as a Medication, or for their person's sex and birth date."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from converter.audit.verdicts import REJECTED, Rulings, SetAside, Verdict
+from converter.domains.binding import DomainRow
+from converter.domains.context import Referent
+from converter.domains.table import THE_PERSON
+from converter.fhir.concepts import NO_CONCEPT
+from converter.fhir.elements import Malformed
+from converter.people.inventory.inventory import Inventory
+from converter.people.inventory.lookups import Lookups
+from converter.people.link.link import Linked
+from converter.people.model import NOBODY
+from converter.records.model import Scope
+from converter.records.plan import Plan
+from converter.records.readout import WaitingRows
+from converter.tables import columns
+from converter.tables.blocks import BlockBuilder
+from converter.tables.joining import JoinedBlocks
+
+_AT_A_TIME = 10_000
+
+
+class WaitingRowsJoin:
+    """The finished rows go into the inventory's tables, beside those that did not have to wait."""
+
+    def __init__(self, inventory: Inventory, linked: Linked, plan: Plan) -> None:
+        """Reads all that the wanted rows refer to, in one batch."""
+        self._inventory, self._people, self._plan = inventory, linked.people, plan
+        self._lookups = Lookups(inventory, plan.rules)
+        # By a record's position: the positions of the resources that completed it, and of those that it suspects.
+        self.supports: dict[int, list[int]] = {}
+        self.suspects: dict[int, list[int]] = {}
+        self.passed_over: set[int] = set()  # positions whose person does not get the domain
+        self.rulings = Rulings()
+        self._for_records: list[WaitingRows] = []
+        self._for_people: list[WaitingRows] = []
+        needed: set[str] = set()
+        for held in inventory.take_waiting():
+            resource = held.resource
+            if inventory.standing.of(resource) is not None or self._people.owners[resource.position] == NOBODY:
+                continue
+            if self._is_asked(held) or resource.type in plan.mappings.types_that_tell_of_death:
+                needed.update(references := held.waiting.references)
+                (self._for_people if THE_PERSON in references else self._for_records).append(held)
+            else:
+                self.passed_over.add(resource.position)
+        inventory.standing.weigh(linked.attribution.place(self._lookups.prepare(needed - {THE_PERSON})))
+        self.passed_over.update(held.resource.position for held in inventory.take_waiting())
+
+    def join_other_records(self) -> None:
+        self._finish(self._for_records, {})
+
+    def join_people(self, demographics: pd.DataFrame) -> None:
+        """Row n of `demographics` is person n."""
+        numbers = sorted({self._people.owners[held.resource.position] for held in self._for_people})
+        facts = columns.rows(columns.take(demographics, np.array(numbers)), "SEX", "BRTHDTC") if numbers else ()
+        people = (Referent("Person", NO_CONCEPT, {"SEX": sex, "BRTHDTC": born}) for sex, born in facts)
+        self._finish(self._for_people, dict(zip(numbers, people, strict=True)))
+
+    def _is_asked(self, held: WaitingRows) -> bool:
+        is_subject = self._people.owners[held.resource.position] < self._people.subject_count
+        return held.waiting.domain in self._plan.domains(is_subject)
+
+    def _finish(self, due: list[WaitingRows], people: dict[int, Referent]) -> None:
+        tables: defaultdict[str, JoinedBlocks] = defaultdict(JoinedBlocks)
+        while due:  # A part at a time, so that rows are soon columns, and are not held twice.
+            builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
+            for held in due[:_AT_A_TIME]:
+                for given in self._rows(held, people.get(self._people.owners[held.resource.position])):
+                    builders[given.domain].add(held.resource.position, given.row)
+            del due[:_AT_A_TIME]
+            for domain, builder in builders.items():
+                tables[domain].add(builder.build())
+        for domain, blocks in tables.items():
+            self._inventory.tables[domain].append(blocks.frame())
+
+    def _rows(self, held: WaitingRows, person: Referent | None) -> list[DomainRow]:
+        resource, waiting, context = held.resource, held.waiting, self._lookups.context(held.resource, person)
+        try:
+            rows = self._plan.mappings.domains[waiting.domain].tables[waiting.table].complete(waiting, context)
+        except SetAside as aside:
+            rows, context.set_aside = [], [aside.verdict]
+        except Malformed as error:
+            rows, context.set_aside = [], [Verdict(REJECTED, "malformed", str(error))]
+        if self._is_asked(held):
+            self.rulings.remark(resource.position, *context.take_remarks())
+        if self._lookups.used and rows:
+            self.supports[resource.position] = sorted({*self._lookups.used, *self.supports.get(resource.position, ())})
+        if isinstance(resource.body, Scope) and resource.body.suspects:
+            found = (self._inventory.resolver.resolve(suspect, resource) for suspect in resource.body.suspects)
+            self.suspects[resource.position] = [suspect.position for suspect in found if suspect]
+        return rows

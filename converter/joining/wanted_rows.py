@@ -1,0 +1,53 @@
+"""Keep the rows that the study wants, each with its person."""
+
+import numpy as np
+import pandas as pd
+
+from converter.audit.verdicts import Rulings
+from converter.people.inventory.inventory import Inventory
+from converter.people.model import NOBODY, People
+from converter.records.model import Person
+from converter.records.plan import Plan
+from converter.tables import columns
+from converter.tables.blocks import PERSON, RESOURCE
+
+
+class Selection:
+    def __init__(self, inventory: Inventory, people: People, plan: Plan) -> None:
+        self._inventory, self._people, self._plan = inventory, people, plan
+        self._owners = np.where(inventory.standing.is_open(), np.frombuffer(people.owners, np.int32), NOBODY)
+        # By a resource's position: whether it gave rows, and whether any of them is kept.
+        self.has_rows, self.is_used = np.zeros(inventory.size, bool), np.zeros(inventory.size, bool)
+        self.rows: dict[str, pd.DataFrame] = {}
+        self.rulings = Rulings()
+
+    def take(self, domain: str) -> None:
+        """Move a domain's wanted rows from the inventory to `rows`."""
+        inventory, plan = self._inventory, self._plan
+        parts = inventory.tables.pop(domain)
+        frame = columns.stack(parts) if len(parts) > 1 else parts[0]
+        source = frame[RESOURCE].to_numpy()
+        person = self._owners[source]
+        is_subject = person < self._people.subject_count
+        is_asked = np.where(is_subject, domain in plan.subject_domains, domain in plan.associate_domains)
+        keep = (person != NOBODY) & is_asked
+        keep &= ~self._second_hand(domain, source, (person != NOBODY) & is_subject)
+        for name, positions in inventory.resolver.copies.contested.items() if domain == "DM" else ():
+            frame[name] = columns.choose(np.isin(source, list(positions)), "", columns.column(frame, name))
+        self.has_rows[source], self.is_used[source[keep]] = True, True
+        if keep.any():
+            frame[PERSON] = person
+            self.rows[domain] = frame if keep.all() else columns.take(frame, keep)
+
+    def _second_hand(self, domain: str, source: columns.Array, about_subject: columns.Array) -> columns.Array:
+        """The rows that are someone else's account of a subject."""
+        mappings = self._plan.mappings.domains[domain].mappings
+        notes = {mapping.resource_type: mapping.second_hand for mapping in mappings if mapping.second_hand}
+        accounts = []
+        for position in np.unique(source[about_subject]).tolist() if notes else ():
+            record = self._inventory.at(position)
+            is_entry = isinstance(record.body, Person) and record.body.particulars.entry_key
+            if note := notes.get("FamilyMemberHistory" if is_entry else record.type):
+                self.rulings.remark(position, note)
+                accounts.append(position)
+        return np.isin(source, accounts)
