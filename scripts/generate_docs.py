@@ -7,8 +7,9 @@ from tempfile import TemporaryDirectory
 
 import converter
 from converter import demo
-from converter.domains import declared
-from converter.sdtm.spec import QUALIFIER, variables_of
+from converter.domains.mapping_set import built_in_mappings
+from converter.domains.metadata import QUALIFIER, Variable, variables_of
+from converter.domains.table import Skip, Where
 from converter.tables.catalogue import table
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +31,7 @@ def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     )
 
 
-def _variables(name: str, title: str) -> str:
+def _variables(name: str, title: str, variables: Iterable[Variable]) -> str:
     rows = (
         (
             v.name,
@@ -41,7 +42,7 @@ def _variables(name: str, title: str) -> str:
             v.origin,
             v.source or "Empty",
         )
-        for v in variables_of(name)
+        for v in variables
         if v.origin or v.core != "Perm"
     )
     return f"### {name}: {title}\n\n" + _table(
@@ -49,25 +50,37 @@ def _variables(name: str, title: str) -> str:
     )
 
 
+def _skipped(name: str) -> str:
+    domain = built_in_mappings().domains.get(name)
+    reasons = {
+        (mapping.resource_type, line.reason if isinstance(line, Skip) else f"unless: {line.description}"): None
+        for mapping in (domain.mappings if domain else ())
+        for line in mapping.lines
+        if isinstance(line, Skip) or (isinstance(line, Where) and line.description)
+    }
+    return "\n" + _table(("Resource", "Gives no row"), reasons) if reasons else ""
+
+
 def datasets() -> str:
-    titles = {"AP": "identifiers in place of USUBJID", "APDM": "Associated Persons Demographics"}
+    titles = {"APDM": "Associated Persons Demographics"}
     titles |= {row["dataset"]: row["label"].removesuffix(" for") for row in table("datasets")}
-    return "\n".join(_variables(name, title) for name, title in titles.items())
+    parts = [_variables("AP", "identifiers in place of USUBJID", variables_of("AP"))]
+    for name, title in titles.items():
+        layout = built_in_mappings().layout(name)
+        variables = (*layout.variables, *(() if name == "APDM" else layout.qualifiers))
+        parts.append(_variables(name, title, variables) + _skipped(name))
+    return "\n".join(parts)
 
 
 def analysis() -> str:
-    return "\n".join(_variables(name, title) for name, title in _ANALYSIS.items())
+    return "\n".join(_variables(name, title, variables_of(name)) for name, title in _ANALYSIS.items())
 
 
 def domains() -> str:
-    def listed(names: Iterable[str]) -> str:
-        return ", ".join(f"`{name}`" for name in dict.fromkeys(names))
-
-    rows = (
-        (code, ", ".join(domain.types), listed((*follows.elements, *follows.extensions)), ", ".join(follows.to))
-        for code, domain in sorted(declared().items())
-        for follows in [domain.follows]
-    )
+    rows = []
+    for code, domain in sorted(built_in_mappings().domains.items()):
+        followed = dict.fromkeys(f"`{path.steps[0]}`" for path in domain.followed())
+        rows.append((code, ", ".join(domain.resource_types), ", ".join(followed), ", ".join(domain.referenced_types)))
     return _table(("Domain", "Reads", "Follows the elements and extensions", "To"), rows)
 
 
