@@ -5,7 +5,7 @@ from distributed import LocalCluster
 
 import converter
 from tests.promises.family import FAMILY
-from tests.support.running import cli_process, ndjson, rows, write
+from tests.support.running import cli, ndjson, rows, write
 from tests.support.service import ended, running, upload
 
 
@@ -34,12 +34,12 @@ def test_python(address):
 
 
 def test_convert(address, source, tmp_path):
-    assert cli_process("convert", source, "--scheduler", address, "--out", tmp_path / "out").returncode == 0
+    assert cli("convert", source, "--scheduler", address, "--out", tmp_path / "out").returncode == 0
 
 
 def test_batch(address, source, tmp_path):
     file = write(tmp_path / "batch.toml", f'[[runs]]\nname = "one"\nsources = ["{source.name}"]')
-    assert cli_process("batch", file, "--scheduler", address, "--out", tmp_path / "out").returncode == 0
+    assert cli("batch", file, "--scheduler", address, "--out", tmp_path / "out").returncode == 0
 
 
 def test_serve(address, tmp_path):

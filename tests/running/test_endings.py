@@ -11,7 +11,7 @@ import pytest
 
 from converter.running import scratch
 from tests.support.fhir import patient
-from tests.support.running import COMMAND, cli_process, eventually, write
+from tests.support.running import COMMAND, cli, eventually, write
 from tests.support.servers import Proxy
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="signals and locks are POSIX's")
@@ -66,11 +66,11 @@ def test_a_partial_package_goes(ending, tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
     ) as run:
         run.stdout.readline()
-        assert cli_process(*arguments).returncode == 0
+        assert cli(*arguments).returncode == 0
         assert len(list(tmp_path.glob(".out.partial-*/sdtm"))) == 1  # A run that lives keeps its own.
         run.send_signal(ending)
     assert len(list(tmp_path.glob(".out*"))) == (ending == signal.SIGKILL)
-    assert (cli_process(*arguments).returncode, sorted(os.listdir(tmp_path))) == (0, ["in", "out"])
+    assert (cli(*arguments).returncode, sorted(os.listdir(tmp_path))) == (0, ["in", "out"])
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGHUP])
@@ -94,7 +94,7 @@ def test_pulled_data_goes(ending, server, tmp_path):
         run.send_signal(ending)
         ended.set()
     assert len(os.listdir(temporary)) == 1 + (ending == signal.SIGKILL)
-    assert cli_process("convert", write(tmp_path / "in", [patient()]), *options, env=environment).returncode == 0
+    assert cli("convert", write(tmp_path / "in", [patient()]), *options, env=environment).returncode == 0
     assert os.listdir(temporary) == ["fhir2sdtm-pull-mine"]
 
 
