@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from converter.audit.findings import Problem
+from converter.audit.findings import ReportedFinding
 from converter.audit.trace import Trace
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
@@ -40,24 +40,24 @@ class RowSources:
 
 
 class _Part(NamedTuple):
-    problem: Problem
+    finding: ReportedFinding
     dataset: str
     places: list[str]
     rows: list[str]
 
 
-def frames(problems: list[Problem], sources: RowSources) -> Iterator[pd.DataFrame]:
-    """Small problems share a frame, since there may be very many."""
+def frames(findings: list[ReportedFinding], sources: RowSources) -> Iterator[pd.DataFrame]:
+    """Findings with few places share a frame, since there may be very many."""
     batch: list[_Part] = []
     size = 0
-    for problem in problems:
-        places = sorted(set(problem.places))
-        batch.append(_Part(problem, "", places, [""] * len(places)))
-        for dataset, rows in sorted(problem.rows.items()):
+    for finding in findings:
+        places = sorted(set(finding.places))
+        batch.append(_Part(finding, "", places, [""] * len(places)))
+        for dataset, rows in sorted(finding.rows.items()):
             in_order = sorted(set(rows))
             numbers = [str(row + 1) for row in in_order]
-            batch.append(_Part(problem, dataset, sources.resources_of(dataset, in_order), numbers))
-        size += problem.count
+            batch.append(_Part(finding, dataset, sources.resources_of(dataset, in_order), numbers))
+        size += finding.count
         if size >= _AT_A_TIME:
             yield _frame(batch)
             batch, size = [], 0
@@ -67,7 +67,7 @@ def frames(problems: list[Problem], sources: RowSources) -> Iterator[pd.DataFram
 
 def _frame(batch: list[_Part]) -> pd.DataFrame:
     of_row = np.repeat(np.arange(len(batch), dtype=np.int32), [len(part.places) for part in batch])
-    cells = {name: [getattr(part.problem, name) for part in batch] for name in ("severity", "rule", "message")}
+    cells = {name: [getattr(part.finding, name) for part in batch] for name in ("severity", "rule", "message")}
     cells["dataset"] = [part.dataset for part in batch]
     each = {
         "where": pd.Series([place for part in batch for place in part.places], dtype=object),

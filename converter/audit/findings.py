@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.tables.catalogue import table
 
@@ -22,25 +23,16 @@ class Unmapped(Struct, frozen=True, order=True, gc=False):
 
 
 class Note(Struct, frozen=True, gc=False):
-    """A finding before it is known whether its resource is used. The message holds no source id."""
+    """A finding as it is raised. Its message holds no source id, so that equal ones can be counted together."""
 
     rule: str
     message: str
     unmapped: Unmapped | None = None
+    # Such as a file. It is empty for a finding on a resource, which is reported only if that resource is wanted.
+    where: str = ""
 
-
-class NoteAt(Struct, frozen=True, gc=False):
-    where: str
-    note: Note
-
-
-class Finding(Struct, frozen=True, gc=False):
-    severity: str
-    rule: str
-    where: str
-    message: str
-    action: str
-    count: int
+    def at(self, where: str) -> "Note":
+        return replace(self, where=where)
 
 
 @cache
@@ -49,14 +41,19 @@ def rules() -> dict[str, dict[str, str]]:
 
 
 @dataclass
-class Problem:
-    """The findings with one rule and message, and everywhere that they occur."""
+class ReportedFinding:
+    """A finding as it is written: all that were raised with one rule and message, and everywhere that they occur."""
 
     rule: str
     message: str
     count: int = 0
     places: list[str] = field(default_factory=list)
     rows: dict[str, list[int]] = field(default_factory=dict)  # by dataset, from 0
+    where: str = ""  # the first few places, in words
+
+    @property
+    def action(self) -> str:
+        return rules()[self.rule]["action"]
 
     @property
     def severity(self) -> str:
@@ -69,17 +66,17 @@ ResourcesOf = Callable[[str, Sequence[int]], Sequence[str]]
 
 class Findings:
     def __init__(self) -> None:
-        self._problems: dict[tuple[str, str], Problem] = {}
+        self._reported: dict[tuple[str, str], ReportedFinding] = {}
         self.unmapped: dict[Unmapped, int] = {}
         self.unmapped_places: dict[Unmapped, list[str]] = {}
         self.quoted_places: set[str] = set()  # references that lead to no resource, and so are the input's own words
 
-    def _counted(self, rule: str, message: str, count: int) -> Problem:
-        problem = self._problems.get((rule, message)) or self._problems.setdefault(
-            (rule, message), Problem(rule, message)
+    def _counted(self, rule: str, message: str, count: int) -> ReportedFinding:
+        finding = self._reported.get((rule, message)) or self._reported.setdefault(
+            (rule, message), ReportedFinding(rule, message)
         )
-        problem.count += count
-        return problem
+        finding.count += count
+        return finding
 
     def add(self, rule: str, where: str, message: str, count: int = 1) -> None:
         self._counted(rule, message, count).places.append(where)
@@ -99,16 +96,16 @@ class Findings:
                 self.add_unmapped(note.unmapped)
                 self.unmapped_places.setdefault(note.unmapped, []).append(where)
 
-    def add_each_once(self, notes: Iterable[NoteAt]) -> None:
-        for placed in dict.fromkeys(notes):
-            self.add_notes([placed.note], placed.where)
+    def add_each_once(self, notes: Iterable[Note]) -> None:
+        for note in dict.fromkeys(notes):
+            self.add_notes([note], note.where)
 
     def add_unmapped(self, code: Unmapped, count: int = 1) -> None:
         self.unmapped[code] = self.unmapped.get(code, 0) + count
 
     def reword(self, change: Callable[[str, list[str]], str]) -> None:
-        """`change` is given each message and its places. Those that become equal become one problem."""
-        before, self._problems = self._problems, {}
+        """`change` is given each message and its places. Those that become equal become one."""
+        before, self._reported = self._reported, {}
         quoted = {place: change(place, []) for place in self.quoted_places}
         for old in before.values():
             # A finding on rows quotes a dataset, which has passed the gate.
@@ -117,25 +114,19 @@ class Findings:
             for dataset, rows in old.rows.items():
                 new.rows.setdefault(dataset, []).extend(rows)
 
-    def problems(self) -> list[Problem]:
-        """Errors first."""
+    def listed(self, resources_of: ResourcesOf = lambda dataset, rows: ()) -> list[ReportedFinding]:
+        """Errors first, each with its `where`."""
+        for finding in self._reported.values():
+            finding.where = _where(finding, resources_of)
         order = ("error", "warning", "note")
-        return sorted(self._problems.values(), key=lambda one: (order.index(one.severity), one.rule, one.message))
-
-    def listed(self, resources_of: ResourcesOf = lambda dataset, rows: ()) -> list[Finding]:
-        return [
-            Finding(
-                one.severity, one.rule, _where(one, resources_of), one.message, rules()[one.rule]["action"], one.count
-            )
-            for one in self.problems()
-        ]
+        return sorted(self._reported.values(), key=lambda one: (order.index(one.severity), one.rule, one.message))
 
 
-def _where(problem: Problem, resources_of: ResourcesOf) -> str:
+def _where(finding: ReportedFinding, resources_of: ResourcesOf) -> str:
     """The first few places."""
-    places = heapq.nsmallest(_EXAMPLES + 1, set(problem.places))
+    places = heapq.nsmallest(_EXAMPLES + 1, set(finding.places))
     has_more = len(places) > _EXAMPLES
-    for dataset, rows in sorted(problem.rows.items()):
+    for dataset, rows in sorted(finding.rows.items()):
         first = heapq.nsmallest(_EXAMPLE_ROWS, set(rows))
         sources = ", ".join(dict.fromkeys(filter(None, resources_of(dataset, first))))
         places.append(f"{dataset} row {', '.join(str(row + 1) for row in first)}" + (sources and f" from {sources}"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.audit.findings import Finding, Findings
+from converter.audit.findings import Findings, ReportedFinding
 from converter.checks import adam, check, structure
 from converter.checks.adam.variables import is_analysis
 from converter.checks.define import compare
@@ -28,7 +28,7 @@ class _Folder(NamedTuple):
     declared: dict[tuple[str, str], set[str]]  # the terms that its define.xml lists
 
 
-def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], list[Finding]]:
+def validate(folder: Path, terminology: Path | None = None) -> tuple[list[str], list[ReportedFinding]]:
     """Return the names of the datasets checked, and the findings. For a package, its sdtm/ and adam/ are checked."""
     codelists, findings = load_terminology(terminology), Findings()
     inner = [folder / name for name in ("sdtm", "adam") if (folder / name).is_dir()]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from converter.audit.findings import Finding
+from converter.audit.findings import ReportedFinding
 from converter.characters import writable
 from converter.cli.progress import showing_progress
 from converter.config.sections import from_home
@@ -85,7 +85,7 @@ def merge_to(out: Path, package: Path, theirs: Path) -> int:
     return validation(datasets, [finding for finding in findings if (finding.rule, finding.message) not in before])
 
 
-def validation(datasets: Sequence[str], findings: Sequence[Finding]) -> int:
+def validation(datasets: Sequence[str], findings: Sequence[ReportedFinding]) -> int:
     """Print the findings of the conformance checks, and return the exit status."""
     counts = Counter(dict.fromkeys(("error", "warning"), 0))
     for finding in findings:

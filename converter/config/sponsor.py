@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from converter.audit.findings import Note, NoteAt
+from converter.audit.findings import Note
 from converter.config import cells
 from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.sections import file_and_sheet
@@ -29,7 +29,7 @@ class SponsorSubjects:
     study_id: str
 
 
-def read_sponsor(config: Config, notes: list[NoteAt]) -> SponsorSubjects | None:
+def read_sponsor(config: Config, notes: list[Note]) -> SponsorSubjects | None:
     if (sponsor := config.sponsor) is None:
         return None
     subjects: dict[str, Subject] = {}
@@ -40,7 +40,7 @@ def read_sponsor(config: Config, notes: list[NoteAt]) -> SponsorSubjects | None:
         _check_usubjid(row["USUBJID"], config.output.encoding, where)
         subjects[row["USUBJID"]] = {name: _value(name, text.strip(), where) for name, text in row.items()}
         if row["RFSTDTC"].strip() and not subjects[row["USUBJID"]]["RFSTDTC"]:
-            notes.append(NoteAt(f"{sponsor.dm.name}, row {line}", _NO_START))
+            notes.append(_NO_START.at(f"{sponsor.dm.name}, row {line}"))
     studies = sorted({row["STUDYID"] for row in subjects.values()} - {""})
     if not subjects or len(studies) > 1:
         raise ConfigError(f"{sponsor.dm} has no subject, or those of several studies. Give one study's DM.")
@@ -73,15 +73,15 @@ def _value(name: str, text: str, where: str) -> str:
     return moment
 
 
-def _rows(path: Path, notes: list[NoteAt]) -> list[SheetRow]:
+def _rows(path: Path, notes: list[Note]) -> list[SheetRow]:
     names = [row["variable"] for row in table("datasets/dm") if row["core"] != "Supp"]
     data = read_bytes(file_and_sheet(path)[0])
     if not is_dataset(path.name, data):
-        remarks: list[NoteAt] = []
+        remarks: list[Note] = []
         rows = read_sheet(
             path, SheetSpec(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), remarks
         )
-        notes += [one for one in remarks if one.note == LEGACY_ENCODING or one.note.message.startswith("The sheet")]
+        notes += [one for one in remarks if one.rule == LEGACY_ENCODING.rule or one.message.startswith("The sheet")]
         return rows
     try:
         columns = {one.name: one.values for one in read_table(str(path), data, dates_as_numbers=False).columns}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.audit.findings import Note, NoteAt
+from converter.audit.findings import Note
 from converter.config import grids
 from converter.config.grids import Grid, Sheet
 from converter.config.sections import file_and_sheet
@@ -38,7 +38,7 @@ class _SheetTable(NamedTuple):
     body: Grid
 
 
-def read_sheet(path: Path, spec: SheetSpec, notes: list[NoteAt] | None = None) -> list[SheetRow]:
+def read_sheet(path: Path, spec: SheetSpec, notes: list[Note] | None = None) -> list[SheetRow]:
     """Return the rows under the header. What was skipped or guessed on the way is added to `notes`."""
     (file, named), remarks, rows = file_and_sheet(path), list[Note](), []
     for table in _tables(file, named, spec, remarks):
@@ -55,7 +55,7 @@ def read_sheet(path: Path, spec: SheetSpec, notes: list[NoteAt] | None = None) -
             remarks += [no_value(found[name]) for name in empty]
             rows.append((line, dict.fromkeys(spec.columns, "") | found | dict.fromkeys(empty, "")))
     if notes is not None:
-        notes += [NoteAt(file.name, note) for note in dict.fromkeys(remarks)]
+        notes += [note.at(file.name) for note in dict.fromkeys(remarks)]
     return rows
 
 

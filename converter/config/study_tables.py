@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from converter.audit.findings import NoteAt
+from converter.audit.findings import Note
 from converter.config.cells import whole_number
 from converter.config.loinc_map import read_loinc_map
 from converter.config.spreadsheets import NO_VALUE, SheetSpec, no_value, read_sheet
@@ -103,7 +103,7 @@ def form_of(key: str) -> SheetSpec:
 
 
 def study_entries(
-    tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[NoteAt]
+    tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[Note]
 ) -> dict[str, list[Entry]]:
     """The rows of each of the study's tables, by table name. `test_domains` are those that a test may be in."""
     entries: dict[str, dict[tuple[str, ...], Entry]] = {}
@@ -116,11 +116,11 @@ def study_entries(
             continue
         rows = read_sheet(path, form_of(key), notes)
         # NA is sodium's code, and a term of NY. Where it stands in other places too, it is R's empty cell.
-        has_na = any(note.where in path.name and note.note == no_value("NA") for note in notes)
+        has_na = any(note.where in path.name and note.at("") == no_value("NA") for note in notes)
         for line, row in rows:
             name = row.pop("table").lower() or key
             if row["term"] in NO_VALUE and (row["term"] != "NA" or has_na or _CLOSED.get(name) != "NY"):
-                notes.append(NoteAt(path.name, no_value(row["term"])))
+                notes.append(no_value(row["term"]).at(path.name))
                 row["term"] = ""
             if row["code"] in NO_VALUE and row["text"] and not row["system"] and (has_na or row["code"] != "NA"):
                 row["code"] = ""

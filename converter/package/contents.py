@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from converter.audit.finding_places import RowSources
-from converter.audit.findings import Finding, Problem
+from converter.audit.findings import ReportedFinding
 from converter.audit.ledger import Ledger
 from converter.audit.trace import Trace
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
@@ -49,8 +49,7 @@ class Conversion:
     changes: Changes | None  # since the previous package
     ledger: Ledger
     trace: Trace
-    findings: list[Finding]
-    problems: list[Problem]  # the findings again, each with every place where it was raised
+    findings: list[ReportedFinding]
     row_sources: RowSources
     elements: list[ElementCount]
     unmapped: list[unmapped_codes.UnmappedCode]
@@ -126,7 +125,6 @@ def contents(
         ledger=sdtm.trace.ledger,
         trace=sdtm.trace,
         findings=run.findings.listed(sdtm.row_sources.resources_of),
-        problems=run.findings.problems(),
         row_sources=sdtm.row_sources,
         elements=cleaned_elements(elements, sdtm.gate),
         unmapped=unmapped_codes.unmapped_codes(run.findings.unmapped),

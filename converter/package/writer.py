@@ -78,7 +78,7 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
 
 def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
-    places = finding_places.frames(conversion.problems, conversion.row_sources)
+    places = finding_places.frames(conversion.findings, conversion.row_sources)
     since = conversion.changes.frames() if conversion.changes else {}
     return {f"audit/{name}.csv": csvfiles.chunks(frame.columns, [frame]) for name, frame in since.items()} | {
         "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),

@@ -1,4 +1,8 @@
-"""Tell copies of a resource apart by what was read from them, so that layout and unread elements do not count."""
+"""Tell copies of a resource apart by what was read from them, so that layout and unread elements do not count.
+
+Of equally new copies that differ, the one with the greatest digest is used. So renaming a field that goes into a
+digest changes which copy a study gets from one release to the next.
+"""
 
 import zlib
 from collections.abc import Iterable
@@ -6,6 +10,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from converter.audit.findings import Note
+from converter.audit.verdicts import Verdict
 from converter.fhir.jsonio import canonical
 from converter.records.store import Records
 from converter.tables import columns
@@ -29,11 +35,17 @@ def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) 
             of_rows[held.resource.position] = (of_rows[held.resource.position] + digest) % 2**64
     found: dict[int, int] = {}
     for copy in chosen:
-        read = [copy.key, copy.about, copy.tokens, copy.body, copy.referent, copy.own_verdict, copy.remarks]
-        read += copy.studies
+        read: list[object] = [copy.key, copy.about, copy.tokens, copy.body, copy.referent, _fields(copy.own_verdict)]
+        read += [list(map(_fields, copy.remarks)), *copy.studies]
         holder = (copy.container or copy).position
         found[holder] = found.get(holder, 0) + zlib.crc32(canonical([*read, of_rows[copy.position]]))
     return found
+
+
+def _fields(remark: Verdict | Note | None) -> dict[str, object] | None:
+    if isinstance(remark, Note):
+        return {"rule": remark.rule, "message": remark.message, "unmapped": remark.unmapped}
+    return {"outcome": remark.outcome, "reason": remark.reason, "detail": remark.detail} if remark else None
 
 
 def _row_digests(frame: pd.DataFrame, rows: columns.Array) -> columns.Array:

@@ -4,7 +4,7 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
-from converter.audit.findings import Note, NoteAt
+from converter.audit.findings import Note
 from converter.domains.context import Context
 from converter.domains.reading.family_entries import is_marked
 from converter.fhir.elements import Malformed, code, many, one, string
@@ -141,7 +141,7 @@ class Reader:
             record.own_verdict = DELETED
             self._out.resources.append(record)
         elif string(response, "status")[:1] in ("4", "5") and code(request, "method") != "delete":
-            self.notes.append(NoteAt(source.name, Note("source-error", "A Bundle entry reports a failed request")))
+            self.notes.append(Note("source-error", "A Bundle entry reports a failed request", where=source.name))
 
     def _remark(self, resource: Json, source: Source) -> None:
         notes = []
@@ -156,4 +156,4 @@ class Reader:
                 notes.append(Note("partial-input", "A saved search asked for only some elements"))
             if page := page_of(resource, source.name):
                 self._out.pages.append(page)
-        self.notes += [NoteAt(source.name, note) for note in notes]
+        self.notes += [note.at(source.name) for note in notes]

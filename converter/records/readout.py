@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from converter.audit.findings import NoteAt
+from converter.audit.findings import Note
 from converter.domains.binding import Waiting
 from converter.records.model import Person, Resource
 from converter.records.sample import Sampled
@@ -31,7 +31,7 @@ class Readout(Struct):
     waiting: list[tuple[int, Waiting]] = []
     unread: dict[TypeInSource, int] = {}
     faults: list[Fault] = []
-    notes: list[NoteAt] = []
+    notes: list[Note] = []
     pages: list[Page] = []
     sample: dict[str, list[Sampled]] = {}
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from converter.audit.findings import Findings, NoteAt
+from converter.audit.findings import Findings, Note
 from converter.config.sponsor import SponsorSubjects
 from converter.config.study import Config
 from converter.records.plan import Plan
@@ -28,7 +28,7 @@ class Run:
     for_review: bool = False  # Every family is wanted, to be looked up in the service.
     findings: Findings = field(default_factory=Findings)
     sample: Sample = field(default_factory=lambda: Sample({}))
-    _validating: list[Callable[[], list[NoteAt]]] = field(default_factory=list)
+    _validating: list[Callable[[], list[Note]]] = field(default_factory=list)
 
     @cached_property
     def packed_plan(self) -> bytes:
@@ -48,6 +48,6 @@ class Run:
         if ready := self.sample.take(leaving):
             self._validating.append(self.runner.start(validate, ready))
 
-    def complaints(self) -> list[NoteAt]:
+    def complaints(self) -> list[Note]:
         """Waits for the validation."""
         return [complaint for finished in self._validating for complaint in finished()]

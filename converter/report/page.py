@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,9 @@ from urllib.parse import quote
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
-from msgspec.structs import replace
 
 from converter import __version__
-from converter.audit.findings import Finding, rules
+from converter.audit.findings import ReportedFinding, rules
 from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.joining.element_counts import ElementCount
 from converter.package import csvfiles, unmapped_codes
@@ -117,7 +117,7 @@ def grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:
     return groups
 
 
-def _unquoted(finding: Finding) -> Finding:
+def _unquoted(finding: ReportedFinding) -> ReportedFinding:
     return replace(finding, message=_QUOTED.sub(_HIDDEN, finding.message.partition(" The line to add: ")[0]))
 
 

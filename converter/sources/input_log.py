@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converter.audit.findings import Findings, NoteAt
+from converter.audit.findings import Findings, Note
 from converter.audit.verdicts import EXCLUDED, REJECTED, LedgerRow, Verdict
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
@@ -29,7 +29,7 @@ class InputLog:
     strays: list[Source] = field(default_factory=list)
     configurations: list[str] = field(default_factory=list)  # the names of strays that look like a study.toml
     faults: list[Fault] = field(default_factory=list)
-    notes: list[NoteAt] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     extraction_dates: set[str] = field(default_factory=set)
     # By folder and resource type: how many resources a manifest lists there (at least 1).
     promised: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -93,4 +93,4 @@ class SourceLog:
         self.input_log.faults.append(Fault(self.source, place or Place(), problem))
 
     def legacy_encoding(self) -> None:
-        self.input_log.notes.append(NoteAt(self.source.name, LEGACY_ENCODING))
+        self.input_log.notes.append(LEGACY_ENCODING.at(self.source.name))

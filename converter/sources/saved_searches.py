@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import msgspec
 from msgspec import Struct
 
-from converter.audit.findings import Note, NoteAt
+from converter.audit.findings import Note
 from converter.fhir.elements import code, many, number, string
 from converter.fhir.jsonio import Json
 
@@ -111,7 +111,7 @@ def page_of(bundle: Json, where: str) -> Page | None:
     return Page(where, kind, stated, keys, links.get("self", ""), links.get("next", ""), has_previous)
 
 
-def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[NoteAt]:
+def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[Note]:
     """Warn of searches with missing pages. Pages of one type and total are taken to be of one search."""
     pages = sorted(pages, key=lambda page: page.where, reverse=True)  # Of copies, the first by name is named.
     distinct = list({(page.keys or page.where, page.total, page.next_link): page for page in pages}.values())
@@ -131,7 +131,7 @@ def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[NoteAt]
         if not kind and any(k and t in (total, None) for k, t in groups):
             continue
         if note := _judged(kind, total, together, own_links):
-            yield from (NoteAt(page.where, note) for page in group)
+            yield from (note.at(page.where) for page in group)
 
 
 def _judged(kind: str, total: int | None, pages: list[Page], own_links: set[str]) -> Note | None:

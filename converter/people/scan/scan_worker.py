@@ -10,7 +10,6 @@ from operator import attrgetter
 
 from msgspec import Struct
 
-from converter.audit.findings import NoteAt
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.domains.reading.family_entries import MARKS, may_concern_family
 from converter.fhir.header import Header, listed, read_header, read_headers
@@ -62,7 +61,7 @@ class _Scanner:
         blocks = [self._entries(kind, base, columns) for (kind, base), columns in self._columns.items()]
         for unpacker, read in zip(self._unpackers, self._batches, strict=True):
             if unpacker.legacy_encoding:
-                self._reader.notes.append(NoteAt(read.source.name, LEGACY_ENCODING))
+                self._reader.notes.append(LEGACY_ENCODING.at(read.source.name))
         counts = [len(unpacker.documents) for unpacker in self._unpackers]
         return ScanResult(self._reader.result(), [block for block in blocks if block and block.group_key], counts)
 
