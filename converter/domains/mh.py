@@ -75,8 +75,8 @@ def _family_abatement(item: Item[None], context: Context) -> Row:
     row: Row = {}
     for abated in extensions(item.element, "familymemberhistory-abatement"):
         as_in_a_condition = {"Date": "DateTime", "DateTime": "DateTime", "Age": "Age", "Boolean": "Boolean"}
-        stated = {f"abatement{kind}": abated.get(f"value{own}") for own, kind in as_in_a_condition.items()}
-        row |= _read_abatement({name: value for name, value in stated.items() if value is not None}, context)
+        stated = {kind: abated[f"value{own}"] for own, kind in as_in_a_condition.items() if f"value{own}" in abated}
+        row |= _read_abatement({f"abatement{kind}": value for kind, value in stated.items()}, context)
     return row
 
 

@@ -7,6 +7,7 @@ from tests.support.fhir import (
     SNOMED,
     amount,
     coded,
+    extension,
     history,
     patient,
     ref,
@@ -126,3 +127,12 @@ def test_a_status_counts_when_a_local_coding_comes_first():
     result = convert([patient(), enrolled, refuted, *statements], output={"subject_domains": ["MH", "CM"]})
     assert (rows(result, "MH", "MHOCCUR"), rows(result, "DM", "SUBJID")) == (["N"], ["p1"])
     assert rows(result, "CM", "CMTRT", "CMOCCUR") == [("not-taking", "N"), ("taking", ""), ("unknown", "U")]
+
+
+@pytest.mark.parametrize("choice", ["valueDate", "valueDateTime"])
+def test_the_abatement_of_a_family_condition_can_be_a_date(choice):
+    abated = {
+        "code": {"text": "Gout"},
+        "extension": [extension("familymemberhistory-abatement", **{choice: "2019-03"})],
+    }
+    assert rows(convert([patient(), history("h", "MTH", condition=[abated])]), "APMH", "MHENDTC") == ["2019-03"]

@@ -28,7 +28,9 @@ def test_define_xml_marks_extensions_and_names_fhir_sources(package):
     }
     assert items["SISTER"].get("{http://www.cdisc.org/ns/def/v2.1}ExtendedValue") == "Yes"
     assert items["WIFE"][0].get("Name") == "C71587"
-    assert "condition.onset[x]" in tree.findtext(".//{*}ItemDef[@OID='IT.SQAPMH.QVAL.ONSETAGE']/{*}Origin//{*}TranslatedText")
+    assert "condition.onset[x]" in tree.findtext(
+        ".//{*}ItemDef[@OID='IT.SQAPMH.QVAL.ONSETAGE']/{*}Origin//{*}TranslatedText"
+    )
 
 
 DEF = "{http://www.cdisc.org/ns/def/v2.1}"
