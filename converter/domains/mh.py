@@ -30,6 +30,7 @@ from converter.domains.table import (
     NO_ROW,
     ForEach,
     Item,
+    Kind,
     Line,
     Mapping,
     RowFunction,
@@ -364,8 +365,10 @@ _CONDITION_ENTRY = Mapping(
     "Condition",
     [
         *_DETAILS,
-        Variable("ENTRYST", "onset[DateTime,Period,Age,Range,String]", _dates_of_the_entry, _ENTRY),
-        Variable("ENTRYEN", "abatement[DateTime,Period,Age,Range,String,Boolean]", _dates_of_the_entry, _ENTRY),
+        Variable("ENTRYST", "onset[DateTime,Period,Age,Range,String]", _dates_of_the_entry, _ENTRY, Kind.DATE),
+        Variable(
+            "ENTRYEN", "abatement[DateTime,Period,Age,Range,String,Boolean]", _dates_of_the_entry, _ENTRY, Kind.DATE
+        ),
         Variable("ENTRYSTA", "clinicalStatus", _dates_of_the_entry, _ENTRY),
         *_entry_lines(_CODE, "verificationStatus"),
         Variable("VERSTAT", "verificationStatus", _entry_term, _CERTAINTY),

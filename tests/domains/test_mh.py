@@ -10,6 +10,7 @@ from tests.support.fhir import (
     extension,
     history,
     patient,
+    problem,
     ref,
     resource,
 )
@@ -136,3 +137,11 @@ def test_the_abatement_of_a_family_condition_can_be_a_date(choice):
         "extension": [extension("familymemberhistory-abatement", **{choice: "2019-03"})],
     }
     assert rows(convert([patient(), history("h", "MTH", condition=[abated])]), "APMH", "MHENDTC") == ["2019-03"]
+
+
+def test_privacy_shifts_the_partial_dates_of_a_family_history_entry(monkeypatch):
+    monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "k" * 30)
+    dates = {"onsetDateTime": "2015-03", "abatementDateTime": "2015-03", "recordedDate": "2015-03"}
+    result = convert([patient(), problem("c", {"text": "Family history of gout"}, **dates)], privacy={})
+    (recorded,), own = rows(result, "APMH", "MHDTC"), qualifiers(result, "SQAPMH")
+    assert own["ENTRYST"] == own["ENTRYEN"] == recorded != "2015-03"
