@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 # What `make quick` tests: the mappings, linking, terms, free text and the JSON cases.
-QUICK = tests/domains tests/people tests/terms tests/text tests/redaction tests/test_cases.py::test_json_case
+QUICK = tests/mapping tests/index tests/linkage tests/joining tests/terminology tests/text tests/privacy/detection tests/test_cases.py::test_json_case
 # Without stored bytecode, each process that a test starts would compile the product again.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -13,22 +13,22 @@ from converter.config.sections import from_home
 from converter.config.sponsor import read_sponsor
 from converter.config.study import Config, ConfigLike, load_config, privacy_key
 from converter.config.terminology import load_terminology
-from converter.domains.mapping_set import MappingSet, built_in_mappings
 from converter.errors import ConfigError
+from converter.index.scan_start import start_scan
+from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.package.folder import is_package
-from converter.people.scan.scan_start import start_scan
 from converter.records.plan_from_config import make_plan
 from converter.records.run import Run
-from converter.running.progress import Callback, Progress
-from converter.running.runners import open_runner, without_garbage_collection
-from converter.running.stopping import watching_signals
+from converter.runtime.progress import Callback, Progress
+from converter.runtime.runners import open_runner, without_garbage_collection
+from converter.runtime.stopping import watching_signals
 from converter.sources.batches import peek, tasks
 from converter.sources.files.reader import FileReader
 from converter.sources.input_log import InputLog
 from converter.sources.opening import open_sources
 from converter.sources.spool import Spool
 from converter.tables.catalogue import table
-from converter.terms.codelists import Terminology
+from converter.terminology.codelists import Terminology
 
 if TYPE_CHECKING:
     from converter.result import Result
@@ -95,11 +95,11 @@ def flow(
         # These need pandas, so they are not loaded before the workers have something to do.
         from converter import adam, checks
         from converter.extract.extract import extract, read_in_full
+        from converter.index.inventory import Inventory
+        from converter.index.scan import scan
         from converter.joining.join import join
+        from converter.linkage.link import link
         from converter.package.contents import contents
-        from converter.people.inventory.inventory import Inventory
-        from converter.people.link.link import link
-        from converter.people.scan.scan import scan
         from converter.result import Result
         from converter.sdtm.assembly import assemble
 

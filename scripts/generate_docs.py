@@ -7,9 +7,9 @@ from tempfile import TemporaryDirectory
 
 import converter
 from converter import demo
-from converter.domains.mapping_set import built_in_mappings
-from converter.domains.metadata import QUALIFIER, Variable, variables_of
-from converter.domains.table import Skip, Where
+from converter.mapping.mapping_set import built_in_mappings
+from converter.mapping.metadata import QUALIFIER, Variable, variables_of
+from converter.mapping.table import Skip, Where
 from converter.tables.catalogue import table
 
 ROOT = Path(__file__).parents[1]

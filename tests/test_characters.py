@@ -6,8 +6,8 @@ from copy import deepcopy
 import pytest
 
 from converter import ConversionError
+from tests.privacy.test_redaction import texts
 from tests.records.element_samples import samples
-from tests.sdtm.test_gate import texts
 from tests.support.fhir import history, patient, related
 from tests.support.running import cli_process, contents, convert, read_csv, write
 

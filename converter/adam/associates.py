@@ -13,11 +13,11 @@ from converter.adam.timeline import UNDATED, Timelines
 from converter.audit.findings import Findings, Note
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.config.study import Analysis
-from converter.domains.metadata import Layout, known_layout
+from converter.mapping.metadata import Layout, known_layout
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE, one_or_multiple
+from converter.terminology.codelists import MULTIPLE, one_or_multiple
 
 CONTROL = "MATCHED CONTROL"
 _PAIR_COLUMNS = {"subject": ("case", "rsubjid", "usubjid", "subjid"), "control": ("matched control", "apid")}

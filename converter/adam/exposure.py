@@ -12,8 +12,8 @@ from converter.audit.findings import Findings
 from converter.fhir.dates import is_full
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, person_variable, text
-from converter.sdtm.text import pieces
 from converter.tables import columns
+from converter.transport.text import pieces
 
 _GOING_ON = ("ACTIVE", "IN-PROGRESS")
 

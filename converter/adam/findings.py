@@ -18,8 +18,8 @@ from converter.config.study import Analysis, Window
 from converter.fhir.dates import first_day, is_after, last_day
 from converter.sdtm.dataset import Dataset, fitted, person_of, person_variable
 from converter.sdtm.drafts import days, study_days
-from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
+from converter.transport.text import MAX_BYTES
 
 _WINDOWED = ("AVISIT", "AVISITN", "AWRANGE", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
 _LATEST_DAY = "_latest"  # the last relative day that a row's date can mean

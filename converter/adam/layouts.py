@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from converter.domains.metadata import Layout, Variable, variables_of
+from converter.mapping.metadata import Layout, Variable, variables_of
 from converter.sdtm.dataset import Dataset
 
 IDENTIFIERS = ("STUDYID", "USUBJID", "APID", "RSUBJID", "RDEVID", "SREL")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from converter.sdtm.text import pieces
 from converter.tables import columns
+from converter.transport.text import pieces
 
 _MANNER = "_manner"
 _ROOM = 180  # bytes of PARAM, which leaves room to add the code where two names are alike

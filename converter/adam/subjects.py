@@ -10,15 +10,15 @@ from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, copied_variables, 
 from converter.adam.timeline import UNDATED, Exposure, Timeline, Timelines
 from converter.audit.findings import Findings
 from converter.config.study import Analysis, Config
-from converter.domains.metadata import Layout
 from converter.fhir.dates import first_day, is_after, is_full
-from converter.sdtm import text
+from converter.mapping.metadata import Layout
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.enrolled import Stay
 from converter.tables import columns
-from converter.terms import subject_states
-from converter.terms.subject_states import WITHDRAWN
+from converter.terminology import subject_states
+from converter.terminology.subject_states import WITHDRAWN
+from converter.transport import text
 
 COMPLETED, DISCONTINUED, ONGOING = "COMPLETED", "DISCONTINUED", "ONGOING"
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from converter.adam.imputation import DateBounds
+from converter.privacy.masking import shifted
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import person_of, person_variable
-from converter.sdtm.privacy import shifted
 from converter.tables import columns
 
 UNDATED = "undated"  # an end that has come, on a day that is not known

@@ -10,7 +10,7 @@ import pandas as pd
 
 from converter.audit.keys import Keys
 from converter.audit.messages import written
-from converter.audit.verdicts import LedgerRow, Verdict
+from converter.audit.outcomes import LedgerRow, Verdict
 from converter.tables import columns
 
 COLUMNS = ("resource", "source", "outcome", "reason", "detail")

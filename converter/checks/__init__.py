@@ -6,7 +6,7 @@ from converter.audit.findings import Findings
 from converter.checks import adam, agreement, links, rows, structure, values
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset
-from converter.terms.codelists import Terminology
+from converter.terminology.codelists import Terminology
 
 
 def check(

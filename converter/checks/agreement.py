@@ -12,7 +12,7 @@ from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE
+from converter.terminology.codelists import MULTIPLE
 
 # Each variable that holds a code, with the variable that holds its name.
 _PAIRS = (

@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 
 from converter.audit.findings import Findings
-from converter.domains.metadata import Variable
+from converter.mapping.metadata import Variable
 from converter.package.define import defineutils_file
 from converter.package.loading import unsplit_name
 from converter.package.odm import NAMESPACES, parse_xml

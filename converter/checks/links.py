@@ -9,7 +9,7 @@ from converter.checks.submission import Submission, is_ap_domain
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE
+from converter.terminology.codelists import MULTIPLE
 
 
 def people(dataset: Dataset, submission: Submission) -> None:

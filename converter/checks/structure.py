@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from converter.checks.submission import TOPICS, Submission, class_of, is_ap_domain
-from converter.domains.metadata import Variable, layout_of, variables_of
+from converter.mapping.metadata import Variable, layout_of, variables_of
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text, width
-from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
 from converter.tables.catalogue import table
+from converter.transport.text import MAX_BYTES
 
 NAME = re.compile(r"[A-Z_][A-Z0-9_]{0,7}")
 _NOT_IN_FHIR = ("SITEID", "COUNTRY", "AEDECOD")

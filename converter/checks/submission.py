@@ -10,7 +10,7 @@ import numpy as np
 from converter.audit.findings import Findings
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
-from converter.terms.codelists import Terminology
+from converter.terminology.codelists import Terminology
 
 _SHOWN = 3
 TOPICS = {"EVENTS": "TERM", "INTERVENTIONS": "TRT", "FINDINGS": "TESTCD"}

@@ -9,8 +9,8 @@ from converter.checks.submission import Submission
 from converter.fhir.dates import is_after
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE
-from converter.terms.sdtm_dates import is_date
+from converter.terminology.codelists import MULTIPLE
+from converter.terminology.sdtm_dates import is_date
 
 _YES_OR_EMPTY = re.compile(r"DTHFL|..(PRESP|BLFL|DRVFL|LOBXFL)")
 # SDTMIG allows these beside the codelist.

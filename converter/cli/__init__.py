@@ -9,7 +9,7 @@ import traceback
 
 from converter.cli.commands import app
 from converter.errors import ConversionError
-from converter.running.stopping import SIGNALS, watching_signals
+from converter.runtime.stopping import SIGNALS, watching_signals
 
 
 def main() -> None:

@@ -11,8 +11,8 @@ from converter.characters import writable
 from converter.cli.progress import showing_progress
 from converter.config.sections import from_home
 from converter.package.folder import check_replaceable
-from converter.running.output_folder import remove_abandoned_drafts
-from converter.running.runners import without_garbage_collection
+from converter.runtime.output_folder import remove_abandoned_drafts
+from converter.runtime.runners import without_garbage_collection
 
 if TYPE_CHECKING:
     from converter.result import Result

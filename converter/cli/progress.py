@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from converter.running.progress import BYTES, Progress, ProgressState
+from converter.runtime.progress import BYTES, Progress, ProgressState
 from converter.sources.batches import SMALL_BYTES
 
 # Work that is small and quick ends before anyone wonders how far it is.

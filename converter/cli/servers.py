@@ -6,8 +6,8 @@ from pathlib import Path
 from converter.cli.progress import showing_progress
 from converter.config.server import Server
 from converter.config.study import Config, load_config
-from converter.domains.mapping_set import built_in_mappings
 from converter.errors import ConfigError
+from converter.mapping.mapping_set import built_in_mappings
 from converter.sources.completeness import SHORT, UNVERIFIABLE, VERIFIED
 from converter.sources.opening import server_for
 from converter.sources.server import probe as probing

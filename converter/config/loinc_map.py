@@ -6,8 +6,8 @@ from pathlib import Path
 from converter.audit.findings import Note
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
-from converter.terms.codelists import built_in_terminology
-from converter.terms.lookup import NO_STUDY, Entry
+from converter.terminology.codelists import built_in_terminology
+from converter.terminology.lookup import NO_STUDY, Entry
 
 Row = dict[str, str]
 _IMPLIED = ("METHOD", "FAST", "LOC")

@@ -14,7 +14,7 @@ from converter.config.study import Config
 from converter.config.textfiles import LEGACY_ENCODING, read_bytes
 from converter.errors import ConfigError
 from converter.tables.catalogue import table
-from converter.terms.sdtm_dates import certain_part, is_date
+from converter.terminology.sdtm_dates import certain_part, is_date
 from converter.transport.files import is_dataset, read_table
 from converter.transport.table import UnreadableFile
 

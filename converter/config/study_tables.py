@@ -14,9 +14,9 @@ from converter.errors import ConfigError
 from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
-from converter.terms.codelists import Terminology
-from converter.terms.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, unmapped_key
-from converter.terms.roles import role_named
+from converter.terminology.codelists import Terminology
+from converter.terminology.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, unmapped_key
+from converter.terminology.roles import role_named
 from converter.text.words import plain
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")

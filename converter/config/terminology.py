@@ -6,7 +6,7 @@ from pathlib import Path
 
 from converter.config.textfiles import read_text
 from converter.errors import ConfigError
-from converter.terms.codelists import Codelist, Terminology, built_in_terminology
+from converter.terminology.codelists import Codelist, Terminology, built_in_terminology
 
 _EVS_COLUMNS = ("Code", "Codelist Code", "Codelist Extensible (Yes/No)", "Codelist Name", "CDISC Submission Value")
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from converter.extract import worker
-from converter.people.inventory.inventory import Inventory, ReadRequest
-from converter.people.link.link import Linked
+from converter.index.inventory import Inventory, ReadRequest
+from converter.linkage.link import Linked
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.sources.batches import BATCH_BYTES

@@ -5,10 +5,10 @@ from itertools import groupby
 
 from msgspec import Struct
 
-from converter.people.scan.entries import WHOLE
+from converter.index.entries import WHOLE
 from converter.records.plan import Plan, unpacked
+from converter.records.read_result import Readout
 from converter.records.reader import Reader
-from converter.records.readout import Readout
 from converter.records.sample import Bounds
 from converter.sources.batches import Batch, changed
 from converter.sources.unpack import Unpacker

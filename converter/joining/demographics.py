@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Findings
-from converter.domains.context import Row
-from converter.domains.dm import SEPARATOR
-from converter.domains.reading.death import SAID_ALIVE
 from converter.fhir.dates import disagree, first_day, last_day
-from converter.people.model import People
+from converter.linkage.model import People
+from converter.mapping.context import Row
+from converter.mapping.domains.dm import SEPARATOR
+from converter.mapping.reading.death import SAID_ALIVE
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
-from converter.terms.codelists import MULTIPLE
+from converter.terminology.codelists import MULTIPLE
 
 _AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU", "DTHAGEST")
 _SINGLE = ("SEX", "RACE", "ETHNIC")

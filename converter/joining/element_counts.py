@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.messages import written
-from converter.audit.verdicts import CONVERTED, Rulings, Verdict
+from converter.audit.outcomes import CONVERTED, Rulings, Verdict
+from converter.index.inventory import Inventory
 from converter.joining.qualifier_paths import Adviser, Reached
-from converter.people.inventory.inventory import Inventory
 from converter.records.accounting import Account
 from converter.records.model import Resource
 from converter.records.run import Run

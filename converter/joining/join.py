@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from converter.audit.ledger import Ledger
-from converter.audit.verdicts import CONVERTED, Verdict
-from converter.joining import demographics, family_marks, outcomes
+from converter.audit.outcomes import CONVERTED, Verdict
+from converter.index.inventory import Inventory
+from converter.joining import demographics, family_identifiers, last_outcomes
 from converter.joining.element_counts import ElementCount, count_elements
 from converter.joining.ledger_entries import keys_by_position, ledger_of
 from converter.joining.waiting_rows import WaitingRowsJoin
 from converter.joining.wanted_rows import Selection
-from converter.people.inventory.inventory import Inventory
-from converter.people.link.link import Linked
-from converter.people.model import People
+from converter.linkage.link import Linked
+from converter.linkage.model import People
 from converter.records.model import Resource
 from converter.records.run import Run
 
@@ -30,7 +30,7 @@ class JoinedRows:
     suspects: dict[int, list[int]]
     ledger: Ledger
     elements: list[ElementCount]
-    marks: family_marks.FamilyMarks
+    marks: family_identifiers.FamilyMarks
     devices: dict[str, Resource]  # those that were read, by the id that rows give them
 
 
@@ -52,16 +52,16 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     standing.weigh(selection.rulings)
     supports = {position: used for position, used in completion.supports.items() if selection.is_used[position]}
 
-    standing.take_in_bulk(outcomes.on_plain_records(inventory, selection, people))
-    standing.weigh(outcomes.on_other_records(inventory, selection, people, run))
-    standing.weigh(outcomes.on_supports(supports.values()))
-    standing.weigh(outcomes.on_containers(inventory))
-    standing.take_in_bulk(outcomes.on_heads(inventory, wanted))
-    outcomes.report_on_supports(supports.values(), inventory, run)
+    standing.take_in_bulk(last_outcomes.on_plain_records(inventory, selection, people))
+    standing.weigh(last_outcomes.on_other_records(inventory, selection, people, run))
+    standing.weigh(last_outcomes.on_supports(supports.values()))
+    standing.weigh(last_outcomes.on_containers(inventory))
+    standing.take_in_bulk(last_outcomes.on_heads(inventory, wanted))
+    last_outcomes.report_on_supports(supports.values(), inventory, run)
     counted = count_elements(inventory, run)
     standing.overrule(counted.rulings)
     ledger = ledger_of(inventory, keys, run)
-    marks = family_marks.gather(inventory, people)
+    marks = family_identifiers.gather(inventory, people)
     rows, suspects = selection.rows, completion.suspects
     return JoinedRows(people, everyone, rows, supports, suspects, ledger, counted.elements, marks, _devices(inventory))
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from converter.audit.keys import Keys
 from converter.audit.ledger import Ledger
-from converter.audit.verdicts import REJECTED, LedgerRow
-from converter.people.inventory.inventory import Inventory
-from converter.people.inventory.sites import INFERRED
+from converter.audit.outcomes import REJECTED, LedgerRow
+from converter.index.inventory import Inventory
+from converter.index.sites import INFERRED
 from converter.records.run import Run
 from converter.sources.input_log import TypeInSource
 from converter.tables import columns

@@ -8,7 +8,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from converter.config.study import Qualifier
-from converter.domains.mapping_set import MappingSet
+from converter.mapping.mapping_set import MappingSet
 from converter.records.accounting import READ, Accounted
 
 _EXTENSION = re.compile(r"([eE]xtension)\((.*?)\)(?=\.|$)")

@@ -5,19 +5,19 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from converter.audit.verdicts import REJECTED, Rulings, SetAside, Verdict
-from converter.domains.binding import DomainRow
-from converter.domains.context import Referent
-from converter.domains.table import THE_PERSON
+from converter.audit.outcomes import REJECTED, Rulings, SetAside, Verdict
 from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.elements import Malformed
-from converter.people.inventory.inventory import Inventory
-from converter.people.inventory.lookups import Lookups
-from converter.people.link.link import Linked
-from converter.people.model import NOBODY
+from converter.index.inventory import Inventory
+from converter.index.lookups import Lookups
+from converter.linkage.link import Linked
+from converter.linkage.model import NOBODY
+from converter.mapping.binding import DomainRow
+from converter.mapping.context import Referent
+from converter.mapping.table import THE_PERSON
 from converter.records.model import Scope
 from converter.records.plan import Plan
-from converter.records.readout import WaitingRows
+from converter.records.read_result import WaitingRows
 from converter.tables import columns
 from converter.tables.blocks import BlockBuilder
 from converter.tables.joining import JoinedBlocks

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from converter.audit.verdicts import Rulings
-from converter.people.inventory.inventory import Inventory
-from converter.people.model import NOBODY, People
+from converter.audit.outcomes import Rulings
+from converter.index.inventory import Inventory
+from converter.linkage.model import NOBODY, People
 from converter.records.model import Person
 from converter.records.plan import Plan
 from converter.tables import columns

@@ -14,15 +14,15 @@ from typing import NamedTuple
 import pandas as pd
 
 from converter.audit.findings import Findings
-from converter.domains.metadata import ABOUT_THE_STUDY, layout_of
 from converter.fhir.dates import disagree
+from converter.mapping.metadata import ABOUT_THE_STUDY, layout_of
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, text
 from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE
-from converter.terms.roles import terms_agree
-from converter.terms.sdtm_dates import is_date
+from converter.terminology.codelists import MULTIPLE
+from converter.terminology.roles import terms_agree
+from converter.terminology.sdtm_dates import is_date
 
 ADDED, REMOVED, CHANGED = KINDS = ("added", "removed", "changed")
 _PEOPLE = ("USUBJID", "APID")

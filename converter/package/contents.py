@@ -10,23 +10,29 @@ import pandas as pd
 from converter.audit.finding_places import RowSources
 from converter.audit.findings import ReportedFinding
 from converter.audit.ledger import Ledger
+from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED
 from converter.audit.trace import Trace
-from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
 from converter.config.study import Config
 from converter.joining.element_counts import ElementCount
 from converter.package import unmapped_codes
 from converter.package.changes import Changes, compare
+from converter.privacy.audit_redaction import (
+    clean_findings,
+    clean_institutions,
+    clean_ledger,
+    clean_trace,
+    cleaned_elements,
+)
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.family_trees import FamilyTrees
-from converter.sdtm.gated_audit import clean_findings, clean_institutions, clean_ledger, clean_trace, cleaned_elements
 from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous import Previous
 from converter.sdtm.review import Asked
 from converter.sources.completeness import Completeness, joined
-from converter.terms.codelists import Terminology
+from converter.terminology.codelists import Terminology
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
 ELEMENT_COLUMNS = ("type", "element", "outcome", "reason", "count")

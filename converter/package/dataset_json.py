@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from converter import __version__
-from converter.domains.metadata import Variable
+from converter.mapping.metadata import Variable
 from converter.package.folder import TOOL
 from converter.package.odm import data_type, group_oid, item_oid
 from converter.sdtm.dataset import Dataset

@@ -12,15 +12,15 @@ from lxml import etree
 
 from converter import __version__
 from converter.config.study import Config, dataset_formats
-from converter.domains.metadata import ABOUT_THE_STUDY, Variable
+from converter.mapping.metadata import ABOUT_THE_STUDY, Variable
 from converter.package.define_values import ADAM_TERMS, SDTM_TERMS, Codelists, ValueItem, value_items
 from converter.package.folder import TOOL
 from converter.package.odm import data_type, description, digits, element, group_oid, item_oid
-from converter.redaction.removal import REMOVED
+from converter.privacy.detection.removal import REMOVED
+from converter.privacy.masking import CAP
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.privacy import CAP
 from converter.tables import columns
-from converter.terms.codelists import Terminology, adam_terminology
+from converter.terminology.codelists import Terminology, adam_terminology
 
 STYLESHEET = "define2-1.xsl"
 _BEYOND_ADAM = (

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from converter.domains.metadata import Variable
+from converter.mapping.metadata import Variable
 from converter.package.odm import alias, element
 from converter.sdtm.dataset import Dataset, text, width
 from converter.tables import columns
-from converter.terms.codelists import Terminology, adam_terminology
+from converter.terminology.codelists import Terminology, adam_terminology
 
 _BY_TEST = ("ORRES", "ORRESU", "STRESC", "STRESN", "STRESU")
 _BY_PARAMETER = ("AVAL", "AVALC")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from converter.errors import ConfigError, ConversionError
-from converter.running.output_folder import replacing
+from converter.runtime.output_folder import replacing
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from converter.domains.metadata import Layout, Variable
+from converter.mapping.metadata import Layout, Variable
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.catalogue import table

@@ -7,7 +7,7 @@ import numpy as np
 from lxml import etree
 
 from converter.characters import writable
-from converter.domains.metadata import Variable
+from converter.mapping.metadata import Variable
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 

@@ -10,7 +10,7 @@ from converter.errors import ConfigError, ConversionError
 from converter.package import loading
 from converter.package.folder import MANIFEST
 from converter.package.stored import DATASET_FILE, RETIRED, TRACE, StoredPackage
-from converter.running import scratch
+from converter.runtime import scratch
 from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
 
 _MAX_INFLATION = 1000  # XPT is mostly blanks.

@@ -9,9 +9,9 @@ from msgspec import Struct
 from converter.audit.findings import Unmapped
 from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
-from converter.redaction.removal import REMOVED
-from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT, UnmappedKey, unmapped_key
-from converter.terms.suggestions import nearest
+from converter.privacy.detection.removal import REMOVED
+from converter.terminology.lookup import ANY_TEXT, ONLY_FOR_TEXT, UnmappedKey, unmapped_key
+from converter.terminology.suggestions import nearest
 from converter.text.words import plain
 
 COLUMNS = ("table", "system", "code", "display", "count", "term", "domain", "name", "suggestions", ONLY_FOR_TEXT)

@@ -14,9 +14,10 @@ from converter.config.study import dataset_formats
 from converter.package import csvfiles, dataset_json, define, ped, unmapped_codes, xpt
 from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
-from converter.running.clock import now
-from converter.running.pools import in_background
-from converter.sdtm import free_text, review
+from converter.privacy import free_text
+from converter.runtime.clock import now
+from converter.runtime.pools import in_background
+from converter.sdtm import review
 from converter.sdtm.dataset import with_common_lengths
 
 _Files = dict[str, Iterable[bytes | memoryview]]  # each file's chunks, by its path in the package

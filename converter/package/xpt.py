@@ -12,11 +12,11 @@ from datetime import datetime
 
 import numpy as np
 
-from converter.domains.metadata import ABOUT_THE_STUDY, Variable
 from converter.errors import ConversionError
+from converter.mapping.metadata import ABOUT_THE_STUDY, Variable
 from converter.sdtm.dataset import Dataset, person_of
-from converter.sdtm.text import MAX_BYTES
 from converter.tables import columns
+from converter.transport.text import MAX_BYTES
 from converter.transport.xpt import RECORD
 
 _SLICE_BYTES = 4 * 2**20

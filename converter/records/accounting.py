@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from converter.domains.elements import CONCEPT_IF_ANY
-from converter.domains.mapping_set import MappingSet
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS
 from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, resource_type
+from converter.mapping.elements import CONCEPT_IF_ANY
+from converter.mapping.mapping_set import MappingSet
 from converter.tables.catalogue import table
 
 READ, IGNORED, UNREAD = "read", "ignored", "unread"

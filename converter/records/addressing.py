@@ -10,7 +10,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, split, target
 from converter.fhir.types import PEOPLE_AND_COHORTS, person_elements, resource_type
 from converter.records.model import Scope
-from converter.terms import identifiers
+from converter.terminology import identifiers
 
 MAX_KEY = 160
 

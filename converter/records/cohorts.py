@@ -1,14 +1,14 @@
 """Read the resources that say who takes part in a study: ResearchSubject, ResearchStudy and Group."""
 
-from converter.audit.verdicts import Excluded
-from converter.domains.context import Context, check_modifiers
+from converter.audit.outcomes import Excluded
 from converter.fhir.concepts import concept
 from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import preferred_identifiers, reference, references
+from converter.mapping.context import Context, check_modifiers
 from converter.records.model import Enrolment, Group, Member, Stated, Study
 from converter.records.relations import relation_of
-from converter.terms import roles, subject_states
+from converter.terminology import roles, subject_states
 
 _ENDED = ("completed", "administratively-completed", "terminated")
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import Verdict
+from converter.audit.outcomes import Verdict
 from converter.fhir.jsonio import canonical
 from converter.records.store import Records
 from converter.tables import columns

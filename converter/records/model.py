@@ -5,9 +5,9 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import EXCLUDED, Verdict
-from converter.domains.context import Referent
+from converter.audit.outcomes import EXCLUDED, Verdict
 from converter.fhir.references import Fallback
+from converter.mapping.context import Referent
 from converter.records.accounting import NO_ACCOUNT, Account
 from converter.sources.batches import Source
 

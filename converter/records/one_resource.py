@@ -2,14 +2,7 @@
 
 from collections.abc import Collection
 
-from converter.audit.verdicts import REJECTED, Excluded, Queried, Rejected, SetAside, Verdict
-from converter.domains.binding import AFTER_CUTOFF, Rows, skip
-from converter.domains.context import Context, check_modifiers
-from converter.domains.reading import family_entries
-from converter.domains.reading.devices import study_device
-from converter.domains.reading.qualifiers import evaluated
-from converter.domains.routing import rows_of, rows_of_family_entry
-from converter.domains.table import Item
+from converter.audit.outcomes import REJECTED, Excluded, Queried, Rejected, SetAside, Verdict
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, string
 from converter.fhir.jsonio import Json
@@ -17,12 +10,19 @@ from converter.fhir.partial import PARTIAL_RULE, partial_tag
 from converter.fhir.references import tokens
 from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS, PERSON_TYPES, RELATIVE_TYPES, date_of, is_void
 from converter.fhir.versions import is_dstu2
+from converter.mapping.binding import AFTER_CUTOFF, Rows, skip
+from converter.mapping.context import Context, check_modifiers
+from converter.mapping.reading import family_entries
+from converter.mapping.reading.devices import study_device
+from converter.mapping.reading.qualifiers import evaluated
+from converter.mapping.routing import rows_of, rows_of_family_entry
+from converter.mapping.table import Item
+from converter.privacy.detection import identifiers
 from converter.records import addressing, cohorts
 from converter.records.model import Resource, Scope
 from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
 from converter.records.relations import observed_kinship
-from converter.redaction import identifiers
 
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:

@@ -6,18 +6,18 @@ from functools import lru_cache
 
 from anyascii import anyascii
 
-from converter.audit.verdicts import Excluded
-from converter.domains.context import Context, Row, check_modifiers
+from converter.audit.outcomes import Excluded
 from converter.fhir.elements import code, extensions, many, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
 from converter.fhir.systems import TEXT
 from converter.fhir.types import RELATIVE_TYPES
+from converter.mapping.context import Context, Row, check_modifiers
 from converter.records import relations
 from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation
-from converter.terms import roles
-from converter.terms.identifiers import names_one_person
-from converter.terms.lookup import NO_STUDY, Terms
+from converter.terminology import roles
+from converter.terminology.identifiers import names_one_person
+from converter.terminology.lookup import NO_STUDY, Terms
 from converter.text.placeholders import words_of_no_name
 
 _WORD = re.compile(r"[a-z0-9]+")

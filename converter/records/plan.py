@@ -5,8 +5,8 @@ import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from converter.domains.context import Rules
-from converter.domains.mapping_set import MappingSet
+from converter.mapping.context import Rules
+from converter.mapping.mapping_set import MappingSet
 from converter.records.accountant import Accountant
 from converter.records.accounting import element_rules
 

@@ -3,18 +3,18 @@
 from converter.audit.findings import Note
 from converter.config.study import Config, Qualifier
 from converter.config.study_tables import study_entries
-from converter.domains.context import Rules
-from converter.domains.mapping_set import MappingSet
-from converter.domains.metadata import WORKING_NAMES
-from converter.domains.reading.family_entries import family_types
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
 from converter.fhir.header import shows_person
 from converter.fhir.types import PEOPLE_AND_COHORTS
+from converter.mapping.context import Rules
+from converter.mapping.mapping_set import MappingSet
+from converter.mapping.metadata import WORKING_NAMES
+from converter.mapping.reading.family_entries import family_types
 from converter.records.plan import Plan
-from converter.terms.codelists import Terminology
-from converter.terms.lookup import Terms
-from converter.terms.units import Units
+from converter.terminology.codelists import Terminology
+from converter.terminology.lookup import Terms
+from converter.terminology.units import Units
 
 # A qualifier with one of these names would be taken for a column that the converter adds to the rows.
 _RESERVED = ("ELEMENT", "SRCINST", "APID", "RSUBJID", "RDEVID", "SREL", "SUBJID", *WORKING_NAMES)

@@ -5,18 +5,18 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 
 from converter.audit.findings import Note
-from converter.domains.context import Context
-from converter.domains.reading.family_entries import is_marked
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical
 from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import split
 from converter.fhir.types import with_article
+from converter.mapping.context import Context
+from converter.mapping.reading.family_entries import is_marked
 from converter.records.addressing import address, inner_name
 from converter.records.model import DELETED, Resource
 from converter.records.one_resource import fill_in
 from converter.records.plan import Plan
-from converter.records.readout import Readout
+from converter.records.read_result import Readout
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.input_log import TypeInSource

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from converter.audit.findings import Note
-from converter.audit.verdicts import Excluded
-from converter.domains.binding import AFTER_CUTOFF
-from converter.domains.context import Context, unmapped_note
-from converter.domains.reading.results import has_value
+from converter.audit.outcomes import Excluded
 from converter.fhir.concepts import Concept, as_concept, concept, extension_concepts, first_of, worded
 from converter.fhir.elements import boolean, code, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
+from converter.mapping.binding import AFTER_CUTOFF
+from converter.mapping.context import Context, unmapped_note
+from converter.mapping.reading.results import has_value
 from converter.records.model import Collected, Kinship, Relation
-from converter.terms import roles
-from converter.terms.lookup import Terms, doubts
+from converter.terminology import roles
+from converter.terminology.lookup import Terms, doubts
 from converter.text import relatives
 from converter.text.denials import is_doubted
 

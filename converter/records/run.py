@@ -8,10 +8,10 @@ from converter.audit.findings import Findings, Note
 from converter.config.sponsor import SponsorSubjects
 from converter.config.study import Config
 from converter.records.plan import Plan
-from converter.records.readout import Readout
+from converter.records.read_result import Readout
 from converter.records.sample import Bounds, Sample, validate
-from converter.running.progress import Progress
-from converter.running.runners import Runner
+from converter.runtime.progress import Progress
+from converter.runtime.runners import Runner
 from converter.sources.input_log import InputLog
 from converter.sources.spool import Spool
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import pandas as pd
 
 from converter.records.model import Resource
-from converter.records.readout import Readout, WaitingRows
+from converter.records.read_result import Readout, WaitingRows
 from converter.tables.joining import JoinedBlocks
 
 

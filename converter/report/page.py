@@ -13,16 +13,16 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from converter import __version__
 from converter.audit.findings import ReportedFinding, rules
-from converter.audit.verdicts import CONVERTED, EXCLUDED, REJECTED
+from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED
 from converter.joining.element_counts import ElementCount
 from converter.package import csvfiles, unmapped_codes
 from converter.package.changes import KINDS, Change
 from converter.package.contents import Conversion
 from converter.package.dataset_json import readable
+from converter.privacy.free_text import is_worth_reading, text_columns
 from converter.records.accounting import IGNORED, READ, UNREAD
 from converter.report.trees.drawing import draw
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.free_text import is_worth_reading, text_columns
 from converter.tables import columns
 
 _MESSAGES, _CODES, _PREVIEW, _TYPES = 8, 100, 6, 25

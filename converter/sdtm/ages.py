@@ -7,7 +7,7 @@ import pandas as pd
 
 from converter.fhir.dates import first_day, is_full, last_day
 from converter.tables import columns
-from converter.terms.limits import oldest_age
+from converter.terminology.limits import oldest_age
 
 
 def _digits(values: columns.Text, read: Callable[[str], object] | None = None) -> columns.Array:

@@ -4,11 +4,11 @@ import hashlib
 import re
 
 from converter.config.study import Trial
-from converter.domains.context import Row
 from converter.fhir.concepts import Coding, Concept
-from converter.people.link.subjects import Arm, Participation
-from converter.sdtm.text import cleaned
-from converter.terms.lookup import Terms
+from converter.linkage.subjects import Arm, Participation
+from converter.mapping.context import Row
+from converter.terminology.lookup import Terms
+from converter.transport.text import cleaned
 
 MAX_CODE = 20
 _AS_ASSIGNED = "AS ASSIGNED"

@@ -11,19 +11,20 @@ from converter.audit.finding_places import RowSources
 from converter.audit.findings import Findings
 from converter.audit.trace import Trace
 from converter.config.study import Config
-from converter.domains.domain import Domain
-from converter.domains.metadata import QUALIFIER, Layout, Variable
 from converter.errors import ConfigError
 from converter.joining.join import JoinedRows
+from converter.mapping.domain import Domain
+from converter.mapping.metadata import QUALIFIER, Layout, Variable
+from converter.privacy.masking import Masking, mask
+from converter.privacy.redaction import Gate
 from converter.records.run import Run
-from converter.running.runners import Runner
-from converter.sdtm import ages, enrolment, privacy, sponsors_dm, text
+from converter.runtime.runners import Runner
+from converter.sdtm import ages, enrolment, sponsors_dm
 from converter.sdtm.arms import Arms
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.enrolled import Enrolled, enrolled
 from converter.sdtm.family_trees import FamilyTrees, family_trees
-from converter.sdtm.gate import Gate
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.numbering import KEY, numberings
 from converter.sdtm.pedigree import Individual, Pedigrees
@@ -31,7 +32,6 @@ from converter.sdtm.person_sources import trace_people
 from converter.sdtm.plausibility import Lives
 from converter.sdtm.previous import Previous
 from converter.sdtm.previous_ids import PreviousIds
-from converter.sdtm.privacy import Masking
 from converter.sdtm.relrec import related_records
 from converter.sdtm.review import Asked, in_order, review_table
 from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
@@ -40,7 +40,8 @@ from converter.sdtm.study_id import study_id_of
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.catalogue import table
-from converter.terms.codelists import MULTIPLE, Terminology
+from converter.terminology.codelists import MULTIPLE, Terminology
+from converter.transport import text
 
 _INSTITUTION = Variable(
     "SRCINST", "Source Institution or File", core=QUALIFIER, origin="Assigned", source="The site, meta.source or file"
@@ -241,7 +242,7 @@ class _Assembly:
         if domain := self._mappings.domains.get(prefix):
             list_uncoded(domain, frame, config, self._findings)
         if self._shifts is not None and config.privacy:
-            privacy.mask(frame, prefix, self._mappings, self._shifts, config.privacy, self._latest_year)
+            mask(frame, prefix, self._mappings, self._shifts, config.privacy, self._latest_year)
             self._gate.mask(frame, layout, config.privacy)
         frame["DOMAIN"] = columns.constant(name, len(frame))
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from converter.domains.metadata import Layout, Variable
+from converter.mapping.metadata import Layout, Variable
 from converter.tables import columns
 
 

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from converter.config.study import Output
-from converter.domains.metadata import Layout
 from converter.fhir.dates import first_day, is_full
-from converter.sdtm import text
+from converter.mapping.metadata import Layout
 from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.numbering import Numbering
 from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
 from converter.text.words import plain
+from converter.transport import text
 
 REFERENCE = "_reference"  # the subject's RFSTDTC
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from converter.config.study import Config
 from converter.fhir.dates import is_after
-from converter.people.link.subjects import Participation
-from converter.people.model import People
-from converter.sdtm.privacy import shifted
+from converter.linkage.model import People
+from converter.linkage.subjects import Participation
+from converter.privacy.masking import shifted
 from converter.tables import columns
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 from msgspec.structs import replace
 
 from converter.config.study import Config
-from converter.domains.context import Row
-from converter.domains.domain import Domain
 from converter.fhir.dates import is_after
-from converter.people.inventory.sites import INFERRED
-from converter.people.link.subjects import Arm, Participation
-from converter.people.model import People
+from converter.index.sites import INFERRED
+from converter.linkage.model import People
+from converter.linkage.subjects import Arm, Participation
+from converter.mapping.context import Row
+from converter.mapping.domain import Domain
 from converter.sdtm.arms import Arms
 from converter.sdtm.identifiers import Naming
 from converter.tables import columns

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from converter.config.study import Config
 from converter.fhir.systems import system_name
-from converter.people.model import People
+from converter.linkage.model import People
 from converter.sdtm.dataset import Dataset, person_variable, text
 from converter.tables import columns
 from converter.text.denials import denies

@@ -10,12 +10,12 @@ import pandas as pd
 from converter.config.decisions import contradiction
 from converter.config.study import Config
 from converter.errors import ConfigError
-from converter.people.model import NOBODY, People, Relationship
+from converter.linkage.model import NOBODY, People, Relationship
+from converter.privacy.masking import Masking
 from converter.sdtm.previous_ids import PreviousIds
-from converter.sdtm.privacy import Masking
 from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE, one_or_multiple
+from converter.terminology.codelists import MULTIPLE, one_or_multiple
 
 _DIGEST_BYTES = 8
 

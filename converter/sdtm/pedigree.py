@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from converter.audit.findings import Findings
 from converter.fhir.dates import first_day, is_full
-from converter.people.kinship import FATHER, MOTHER, KinshipGraph, KinshipSolver, ParentSlot, PersonFacts
-from converter.people.model import NOBODY, PedigreeEdge, People
+from converter.linkage.kinship import FATHER, MOTHER, KinshipGraph, KinshipSolver, ParentSlot, PersonFacts
+from converter.linkage.model import NOBODY, PedigreeEdge, People
 from converter.sdtm.identifiers import Naming
 from converter.sdtm.plausibility import Lives
 from converter.tables import columns

@@ -5,7 +5,7 @@ import pandas as pd
 
 from converter.audit.trace import Trace
 from converter.config.study import Config
-from converter.people.model import NOBODY, People
+from converter.linkage.model import NOBODY, People
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
 

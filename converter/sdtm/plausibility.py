@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.findings import Findings
-from converter.domains.domain import Domain
-from converter.domains.table import Kind
 from converter.fhir.dates import first_day, last_day
-from converter.people.model import NOBODY, People, Relationship
+from converter.linkage.model import NOBODY, People, Relationship
+from converter.mapping.domain import Domain
+from converter.mapping.table import Kind
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
-from converter.terms import roles
-from converter.terms.limits import PER_YEAR, most_days_between_twins, oldest_age, oldest_mother, youngest_parent
+from converter.terminology import roles
+from converter.terminology.limits import PER_YEAR, most_days_between_twins, oldest_age, oldest_mother, youngest_parent
 
 _RULE = "impossible-value"
 _DIRECT_LINE = {"PRN", "GRPRN", "GGRPRN", "CHILD", "GRNDCHILD"}

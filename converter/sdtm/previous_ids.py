@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from converter.fhir.types import PERSON_TYPES
-from converter.people.model import NOBODY, People
+from converter.linkage.model import NOBODY, People
 from converter.sdtm.previous import Previous
 from converter.tables import columns
 

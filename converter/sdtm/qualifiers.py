@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from converter.domains.metadata import QUALIFIER, Layout, Variable, known_layout
-from converter.sdtm import text
+from converter.mapping.metadata import QUALIFIER, Layout, Variable, known_layout
 from converter.sdtm.dataset import Dataset, fitted, width
 from converter.tables import columns
+from converter.transport import text
 
 
 def continue_long_text(frame: pd.DataFrame, variables: list[Variable]) -> list[Variable]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from converter.domains.mapping_set import MappingSet
+from converter.mapping.mapping_set import MappingSet
 from converter.sdtm.traced_rows import TracedRows
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE

@@ -6,7 +6,7 @@ import pandas as pd
 from msgspec import Struct
 
 from converter.config import decisions
-from converter.people.model import NOBODY, ReviewQuestion
+from converter.linkage.model import NOBODY, ReviewQuestion
 
 COLUMNS = (*decisions.COLUMNS, *decisions.QUESTION_COLUMNS)
 _MAX_SUBJECTS = 10

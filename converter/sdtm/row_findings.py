@@ -9,9 +9,9 @@ import pandas as pd
 from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.config.study import Config
-from converter.domains.domain import Domain
-from converter.domains.mapping_set import MappingSet
 from converter.fhir.systems import TEXT
+from converter.mapping.domain import Domain
+from converter.mapping.mapping_set import MappingSet
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE

@@ -4,8 +4,8 @@ import pandas as pd
 
 from converter.audit.findings import Findings
 from converter.config.sponsor import Subject
-from converter.domains.metadata import known_layout
 from converter.fhir.dates import disagree, first_day, is_full
+from converter.mapping.metadata import known_layout
 from converter.tables import columns
 from converter.tables.blocks import PERSON
 

@@ -8,16 +8,16 @@ import pandas as pd
 
 from converter.audit.findings import Findings
 from converter.config.study import Config
-from converter.domains.metadata import known_layout
 from converter.errors import ConfigError
 from converter.fhir.dates import local_moment
-from converter.people.model import NOBODY
+from converter.linkage.model import NOBODY
+from converter.mapping.metadata import known_layout
 from converter.records.model import Resource, Study
-from converter.sdtm import text
 from converter.sdtm.dataset import Dataset, fitted
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE, Row
-from converter.terms.codelists import Terminology
+from converter.terminology.codelists import Terminology
+from converter.transport import text
 
 _DEVICE_ELEMENTS = {"DEVTYPE": "type", "MANUF": "manufacturer", "MODEL": "modelNumber"}
 _CODED = {"STYPE": "STYPE", "TPHASE": "TPHASE"}  # parameter: codelist

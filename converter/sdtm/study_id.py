@@ -4,7 +4,7 @@ import re
 
 from converter.config.study import load_config
 from converter.errors import ConfigError
-from converter.people.model import People
+from converter.linkage.model import People
 from converter.records.run import Run
 
 

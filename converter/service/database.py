@@ -10,7 +10,7 @@ from alembic.config import Config as AlembicConfig
 from alembic.util import CommandError
 
 from converter.errors import ConfigError, ConversionError
-from converter.running.output_folder import remove_abandoned_drafts
+from converter.runtime.output_folder import remove_abandoned_drafts
 from converter.service import disk
 from converter.service.settings import Service
 

@@ -13,8 +13,8 @@ from converter import demo
 from converter.config.study import Config, load_config
 from converter.errors import ConversionError
 from converter.package.folder import MANIFEST, read_manifest
-from converter.running.clock import now
-from converter.running.progress import Progress
+from converter.runtime.clock import now
+from converter.runtime.progress import Progress
 from converter.service import disk
 from converter.service.job_config import BEFORE, INPUT, PREVIOUS, job_config
 from converter.service.settings import Service

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from converter.errors import ConfigError, ConversionError
-from converter.running.stopping import forget_stop, raise_if_stopped
+from converter.runtime.stopping import forget_stop, raise_if_stopped
 from converter.service.logs import log, start_logging
 from converter.service.settings import KEYS_VARIABLE, Service, api_keys, is_loopback, load_service
 from converter.service.store import Store

@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from converter.running.progress import ProgressState
+from converter.runtime.progress import ProgressState
 from converter.service import disk
 from converter.service.database import jobs, open_database
 from converter.service.logs import log

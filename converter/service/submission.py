@@ -13,8 +13,8 @@ from starlette.requests import Request
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
-from converter.domains.mapping_set import built_in_mappings
 from converter.errors import ConfigError
+from converter.mapping.mapping_set import built_in_mappings
 from converter.service import rerun, uploaded_config
 from converter.service.draft import JobDraft, link_folder
 from converter.service.filenames import NAMED_INPUTS, find_upload, simplified

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Path, Query, Request
 from pydantic import BaseModel, Field
 
-from converter.running.progress import ProgressState
+from converter.runtime.progress import ProgressState
 from converter.service.filenames import NAMED_INPUTS, files_in
 from converter.service.job_config import INPUT
 from converter.service.problems import HttpError

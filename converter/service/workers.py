@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 import sqlalchemy as sa
 
-from converter.running.progress import ProgressState
+from converter.runtime.progress import ProgressState
 from converter.service import disk, job_process
 from converter.service.logs import log, log_fault
 from converter.service.store import Job, Store

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.findings import Findings, Note
-from converter.audit.verdicts import EXCLUDED, REJECTED, LedgerRow, Verdict
+from converter.audit.outcomes import EXCLUDED, REJECTED, LedgerRow, Verdict
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
 from converter.sources.completeness import Completeness

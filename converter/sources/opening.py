@@ -13,11 +13,11 @@ from typing import IO, Any
 from converter.config.sections import from_home
 from converter.config.server import Server
 from converter.config.study import Config
-from converter.domains.mapping_set import MappingSet
 from converter.errors import ConfigError, ConversionError, as_a_path
 from converter.fhir.jsonio import dumps
-from converter.running import scratch
-from converter.running.progress import Progress
+from converter.mapping.mapping_set import MappingSet
+from converter.runtime import scratch
+from converter.runtime.progress import Progress
 from converter.sources.batches import Batch, Source, as_lines
 from converter.sources.files.reader import FileReader
 from converter.sources.files.streams import stream_of

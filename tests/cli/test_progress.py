@@ -8,7 +8,7 @@ import pytest
 
 import converter
 from converter.cli.progress import ProgressLog, ProgressText
-from converter.running.progress import BYTES, Progress, ProgressState
+from converter.runtime.progress import BYTES, Progress, ProgressState
 from tests.support.fhir import (
     COHORT,
     hospital,

@@ -11,17 +11,17 @@ from fhirpathpy.models import models as fhirpath_models
 
 from converter.config.server import Server
 from converter.config.study import load_config
-from converter.domains.mapping_set import MappingSet, built_in_mappings
 from converter.fhir.types import RESOURCE_TYPES, date_of, is_void
-from converter.people.scan.scan_worker import ScanTask, scan
+from converter.index.scan_worker import ScanTask, scan
+from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.records import addressing
 from converter.records.plan_from_config import make_plan
-from converter.running.progress import Progress
+from converter.runtime.progress import Progress
 from converter.sources.batches import Batch, Source
 from converter.sources.server.pull import pull
 from converter.sources.server.wanted import Wanted
 from converter.tables.catalogue import table
-from converter.terms.codelists import built_in_terminology
+from converter.terminology.codelists import built_in_terminology
 from tests.support.fhir import FAMILY, coded, group, patient, ref, resource
 from tests.support.running import ndjson
 from tests.support.servers import Proxy, fhir_server

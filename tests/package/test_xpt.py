@@ -10,7 +10,7 @@ import pyreadstat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from converter.domains.metadata import Layout, Variable
+from converter.mapping.metadata import Layout, Variable
 from converter.package import xpt
 from converter.sdtm.dataset import fitted
 from converter.tables import columns

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import converter
-from converter.domains.elements import elements_of_path, lines_with_paths, paths
-from converter.domains.mapping_set import built_in_mappings
-from converter.domains.table import Rule
 from converter.fhir.references import STUDY_EXTENSIONS
 from converter.fhir.shapes import shape
+from converter.mapping.elements import elements_of_path, lines_with_paths, paths
+from converter.mapping.mapping_set import built_in_mappings
+from converter.mapping.table import Rule
 from converter.records.accountant import Accountant
 from converter.records.accounting import ElementRules, element_rules
 from converter.records.plan import unpacked

@@ -20,7 +20,7 @@ import pytest
 
 import converter
 import converter.cli
-from converter.running.stopping import SIGNALS
+from converter.runtime.stopping import SIGNALS
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"

@@ -1,6 +1,6 @@
 import pytest
 
-from converter.terms.roles import known_roles, role_in
+from converter.terminology.roles import known_roles, role_in
 from tests.support.fhir import HL7, SNOMED, coded, patient, related
 from tests.support.running import convert, rows, said
 

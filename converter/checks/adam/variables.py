@@ -7,7 +7,7 @@ from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset, text
 from converter.tables import columns
 from converter.tables.catalogue import table
-from converter.terms.codelists import adam_terminology
+from converter.terminology.codelists import adam_terminology
 
 ADSL, BDS, OCCDS, OTHER = "ADSL", "BDS", "OCCDS", "OTHER"
 _TOPIC = re.compile(r"(AE|MH|CE|DV|HO)TERM|(CM|EX|SU|PR)TRT")

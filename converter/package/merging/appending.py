@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from converter.domains.metadata import Variable
+from converter.mapping.metadata import Variable
 from converter.package import dataset_json, xpt
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns

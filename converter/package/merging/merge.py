@@ -12,7 +12,7 @@ from converter.package.merging import appending
 from converter.package.merging.define import DefineDocument, MergedDefine
 from converter.package.merging.rows import SHARED, MergeConflict, check_subjects, rows_to_add
 from converter.package.stored import StoredPackage
-from converter.running.output_folder import replacing
+from converter.runtime.output_folder import replacing
 from converter.sdtm.dataset import Dataset
 from converter.transport import dataset_json
 from converter.transport.files import dataset_files, read_table

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from converter.domains.metadata import Variable, known_layout
 from converter.errors import ConversionError
+from converter.mapping.metadata import Variable, known_layout
 from converter.sdtm.dataset import Dataset, text, width
 from converter.tables import columns
-from converter.terms.codelists import MULTIPLE
-from converter.terms.roles import terms_agree
+from converter.terminology.codelists import MULTIPLE
+from converter.terminology.roles import terms_agree
 
 # Each shared dataset, and the variables that say which of its rows belong together.
 SHARED = {

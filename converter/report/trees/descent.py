@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 
 from converter.fhir.dates import first_day, is_full
-from converter.people.kinship import FATHER, MOTHER, KinshipSolver, ParentSlot, PersonFacts
-from converter.people.model import NOBODY, PedigreeEdge
+from converter.linkage.kinship import FATHER, MOTHER, KinshipSolver, ParentSlot, PersonFacts
+from converter.linkage.model import NOBODY, PedigreeEdge
 from converter.sdtm.family_trees import FamilyTrees, TreeMember
 from converter.tables.union_find import group_roots
-from converter.terms import roles
-from converter.terms.limits import youngest_parent
+from converter.terminology import roles
+from converter.terminology.limits import youngest_parent
 
 SUBJECT = 0
 MAX_RELATIVES = 40

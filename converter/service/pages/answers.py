@@ -9,17 +9,17 @@ import pandas as pd
 
 from converter.config import decisions, study_tables
 from converter.config.spreadsheets import SheetSpec, read_sheet
-from converter.domains.mapping_set import built_in_mappings
 from converter.errors import ConfigError
+from converter.mapping.mapping_set import built_in_mappings
 from converter.package import csvfiles
 from converter.service.draft import JobDraft
 from converter.service.filenames import find_upload
 from converter.service.problems import HttpError
 from converter.service.results import OpenItems
 from converter.service.uploads import PageFields
-from converter.terms.codelists import built_in_terminology, laterality_and_location
-from converter.terms.lookup import ANY_TEXT, ONLY_FOR_TEXT
-from converter.terms.suggestions import as_listed
+from converter.terminology.codelists import built_in_terminology, laterality_and_location
+from converter.terminology.lookup import ANY_TEXT, ONLY_FOR_TEXT
+from converter.terminology.suggestions import as_listed
 
 Cells = dict[str, str]
 _TEST = re.compile(r"(?P<term>[^()]+) \((?P<domain>[A-Za-z]{2,4})(?:: (?P<name>.*))?\)")  # as a Suggestion is written

@@ -13,7 +13,7 @@ from converter.service.problems import HttpError
 from converter.service.store import SUCCEEDED, Job, Store
 from converter.service.submission import submit
 from converter.service.views import OwnJob, TheStore, view
-from converter.terms.suggestions import nearest, search
+from converter.terminology.suggestions import nearest, search
 
 router = APIRouter()
 _PER_PAGE, _EARLIER_SHOWN = 50, 200

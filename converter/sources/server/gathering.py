@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from functools import partial
 
-from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.header import read_header
 from converter.fhir.references import BY_IDENTIFIER
 from converter.fhir.types import RELATIVE_TYPES
+from converter.mapping.reading import family_entries
 from converter.sources.server.finder import Finder
 from converter.sources.server.parameters import by_patient
 from converter.sources.server.search_values import (
@@ -20,7 +20,7 @@ from converter.sources.server.search_values import (
 )
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
-from converter.terms.lookup import Terms
+from converter.terminology.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
 

@@ -9,10 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 from converter.config.server import Server
-from converter.domains.reading import family_entries
 from converter.errors import ConversionError
 from converter.fhir.elements import Malformed
 from converter.fhir.types import RELATIVE_TYPES
+from converter.mapping.reading import family_entries
 from converter.sources.server import scopes
 from converter.sources.server.capability import Capability, connect, read_capability
 from converter.sources.server.client import Client

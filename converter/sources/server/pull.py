@@ -9,8 +9,8 @@ from pathlib import Path
 from converter.config.server import Server
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed
-from converter.running.clock import now
-from converter.running.progress import Progress
+from converter.runtime.clock import now
+from converter.runtime.progress import Progress
 from converter.sources.saved_extract import FORMAT_VERSION, MANIFEST, STAGING, ExtractManifest, read_manifest
 from converter.sources.server.bulk import Export
 from converter.sources.server.capability import Capability, connect, read_capability

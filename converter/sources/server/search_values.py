@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from converter.domains.mapping_set import MappingSet
-from converter.domains.reading.devices import study_device
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
 from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, person_elements, resource_type
-from converter.terms.identifiers import fallbacks
+from converter.mapping.mapping_set import MappingSet
+from converter.mapping.reading.devices import study_device
+from converter.terminology.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between

@@ -10,9 +10,9 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from converter.domains.mapping_set import MappingSet
 from converter.fhir.dates import instant
 from converter.fhir.jsonio import Json, dumps
+from converter.mapping.mapping_set import MappingSet
 from converter.sources.server.search_values import search_and_follow_values
 
 _SCHEMA = """

@@ -7,11 +7,11 @@ from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
-from converter.domains.mapping_set import MappingSet, built_in_mappings
-from converter.domains.reading.family_entries import family_types
 from converter.fhir.references import normal
 from converter.fhir.types import PERSON_TYPES
-from converter.terms.lookup import Entry
+from converter.mapping.mapping_set import MappingSet, built_in_mappings
+from converter.mapping.reading.family_entries import family_types
+from converter.terminology.lookup import Entry
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,0 @@
-"""Immunogenicity: antibodies, to a microbe as to an allergen or to oneself."""
-
-from converter.domains.reading.laboratory import laboratory_domain
-
-DOMAIN = laboratory_domain("IS", implied=("ISBDAGNT", "ISTSTDTL", "ISTSTOPO", "ISTPT", "ISTPTNUM"))

@@ -1,5 +1,0 @@
-"""Laboratory results."""
-
-from converter.domains.reading.laboratory import laboratory_domain
-
-DOMAIN = laboratory_domain("LB", implied=("LBTSTOPO", "LBFAST", "LBTPT", "LBTPTNUM", "LBPDUR"))

@@ -1,6 +1,0 @@
-"""Reproductive findings: the Observations that the tests table gives to RP."""
-
-from converter.domains.domain import Domain
-from converter.domains.reading.findings import SITE_AND_METHOD, finding_lines, observation
-
-DOMAIN = Domain("RP", [observation([*finding_lines(), *SITE_AND_METHOD])], happened="RPDTC")

@@ -1,0 +1,180 @@
+"""Scan one task's batches: read people and cohorts in full, and make index entries of the other resources.
+
+Worker processes run this, so it imports no pandas.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from operator import attrgetter
+
+from msgspec import Struct
+
+from converter.config.textfiles import LEGACY_ENCODING
+from converter.fhir.header import Header, listed, read_header, read_headers
+from converter.fhir.jsonio import dumps
+from converter.fhir.types import PEOPLE_AND_COHORTS
+from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
+from converter.mapping.reading.family_entries import MARKS, may_concern_family
+from converter.records.plan import Plan, unpacked
+from converter.records.read_result import Readout
+from converter.records.reader import Reader
+from converter.records.sample import Bounds, complaints
+from converter.sources.batches import Batch, Fault
+from converter.sources.input_log import TypeInSource
+from converter.sources.unpack import NO_ENTRY, ParsedResource, Unpacker, Unparsed, is_plain_type
+
+_PERSON_FIRST = re.compile(rf'\{{"resourceType": ?"({"|".join(PEOPLE_AND_COHORTS)})"'.encode())
+
+
+class ScanTask(Struct):
+    batches: list[Batch]
+    sample_bounds: Bounds
+
+
+class ScanResult(Struct):
+    readout: Readout
+    entries: list[EntryBlock]
+    documents: list[int]  # how many each batch has
+
+
+def scan(packed_plan: bytes, task: ScanTask) -> ScanResult:
+    return _Scanner(task, unpacked(packed_plan)).run()
+
+
+class _Scanner:
+    def __init__(self, task: ScanTask, plan: Plan) -> None:
+        self._batches, self._plan, self._reader = task.batches, plan, Reader(plan, task.sample_bounds)
+        self._unpackers = list(map(Unpacker, task.batches))
+        # An OperationOutcome gives no record, but what it reports becomes a finding.
+        self._in_full_types = {*plan.scanned_in_full, "OperationOutcome"}
+        self._columns: defaultdict[tuple[str, str], HeaderColumns] = defaultdict(HeaderColumns)  # by type and base URL
+        self._items: dict[Location, Unparsed | ParsedResource] = {}
+
+    def run(self) -> ScanResult:
+        for batch, unpacker in enumerate(self._unpackers):
+            if self._batches[batch].by_line and unpacker.can_skip:
+                self._scan_lines(batch)
+            else:
+                for number in range(len(unpacker.documents)):
+                    self._scan_items(batch, number)
+        blocks = [self._entries(kind, base, columns) for (kind, base), columns in self._columns.items()]
+        for unpacker, read in zip(self._unpackers, self._batches, strict=True):
+            if unpacker.legacy_encoding:
+                self._reader.notes.append(LEGACY_ENCODING.at(read.source.name))
+        counts = [len(unpacker.documents) for unpacker in self._unpackers]
+        return ScanResult(self._reader.result(), [block for block in blocks if block and block.group_key], counts)
+
+    def _scan_lines(self, batch: int) -> None:
+        """Scan a batch of NDJSON. This is the fast path, which nearly all of an export takes."""
+        unpacker = self._unpackers[batch]
+        # People are read in full anyway, and reading their headers first would only cost time.
+        if all(map(_PERSON_FIRST.match, unpacker.documents)):
+            for number in range(len(unpacker.documents)):
+                self._read(batch, unpacker.parsed(number))
+            return
+        found = read_headers(unpacker.documents)
+        for kind, numbers in _by_type(found).items():
+            if kind in self._in_full_types:
+                for number in numbers:
+                    self._read(batch, unpacker.parsed(number))
+            elif not is_plain_type(kind):
+                for number in numbers:
+                    self._scan_items(batch, number)
+            else:
+                own = list(filter(None, map(found.__getitem__, numbers)))
+                self._columns[kind, self._batches[batch].source.base].add(own, NO_ENTRY, batch, numbers, WHOLE)
+
+    def _scan_items(self, batch: int, number: int) -> None:
+        """Scan a document that is not one plain resource on a line: a Bundle, an array, or faulty JSON."""
+        unpacker, base = self._unpackers[batch], self._batches[batch].source.base
+        for piece, item in enumerate(unpacker.items(number), 1):
+            if isinstance(item, Fault) or not (header := self._header(item)):
+                self._read(batch, unpacker.in_full(item))
+            else:
+                self._items[Location(batch, number, piece)] = item
+                self._columns[header.resource_type, base].add([header], item.entry, batch, [number], piece)
+
+    def _header(self, item: Unparsed | ParsedResource) -> Header | None:
+        """The item's header, or None if the item goes to the reader in full."""
+        if isinstance(item, Unparsed):
+            return None if item.header.resource_type in self._in_full_types else item.header
+        kind = item.resource.get("resourceType")
+        is_of_use = kind in self._plan.types or kind in self._plan.may_tell_of_family
+        return read_header(dumps(item.resource)) if is_of_use and kind not in self._in_full_types else None
+
+    def _entries(self, kind: str, base: str, columns: HeaderColumns) -> EntryBlock | None:
+        """Make the index entries of one type. Resources of a type that no domain reads are only counted."""
+        plan = self._plan
+        if kind in plan.may_tell_of_family:
+            columns = self._read_family_records(columns)
+        has_contained = any(map(attrgetter("contained"), columns.headers))
+        if has_contained:  # A person or a clinical record inside another resource counts on its own.
+            telling = (plan.types - plan.supporting if kind in plan.types else plan.types) | plan.may_tell_of_family
+            columns = self._read_the_rest(columns, [telling.isdisjoint(_inner_types(one)) for one in columns.headers])
+        if kind not in plan.types:
+            for batch, count in Counter(columns.batches).items():
+                self._count_unread(batch, kind, count)
+            return None
+        block, has_entry = entry_block(kind, columns, base, plan.supporting)
+        columns = self._read_the_rest(columns, has_entry)
+        for batch, one in zip(columns.batches, columns.headers, strict=True) if has_contained else ():
+            for inner in _inner_types(one):
+                if inner not in plan.types:
+                    self._count_unread(batch, inner, 1)
+        if plan.validate == "all":
+            for location, id in zip(columns.locations(), block.ids.texts(), strict=False):
+                for found in self._in_full(location):
+                    self._validate(f"{kind}/{id}", location.batch, found)
+        return block
+
+    def _count_unread(self, batch: int, kind: str, count: int) -> None:
+        self._reader.unread[TypeInSource(self._batches[batch].source, kind)] += count
+
+    def _read_family_records(self, columns: HeaderColumns) -> HeaderColumns:
+        """Read in full those whose code or category may be about the family, and return the others."""
+        for name in MARKS:
+            texts = list(map(bytes, map(attrgetter(name), columns.headers)))
+            if telling := {text for text in set(texts) if may_concern_family(name, text, self._plan.rules.terms)}:
+                columns = self._read_the_rest(columns, [text not in telling for text in texts])
+        return columns
+
+    def _read_the_rest(self, columns: HeaderColumns, keep: list[bool]) -> HeaderColumns:
+        """Read in full the resources for which `keep` is false, and return the others."""
+        if all(keep):
+            return columns
+        for location, is_kept in zip(columns.locations(), keep, strict=True):
+            if not is_kept:
+                self._read(location.batch, self._in_full(location))
+        return columns.only(keep)
+
+    def _in_full(self, location: Location) -> Iterable[ParsedResource | Fault]:
+        unpacker = self._unpackers[location.batch]
+        return (
+            unpacker.parsed(location.document) if location.piece == WHOLE else unpacker.in_full(self._items[location])
+        )
+
+    def _read(self, batch: int, items: Iterable[ParsedResource | Fault]) -> None:
+        for found in items:
+            records = self._reader.add(found, self._batches[batch].source)
+            if self._plan.validate == "all" and records and records[0].type in self._plan.types:
+                self._validate(records[0].key, batch, found)
+
+    def _validate(self, key: str, batch: int, found: ParsedResource | Fault) -> None:
+        if isinstance(found, ParsedResource) and found.resource:
+            self._reader.notes += complaints(key, found.resource, self._batches[batch].source.xml)
+
+
+def _by_type(found: list[Header | None]) -> dict[str, list[int]]:
+    """The numbers of the documents, by resource type. Those with no header are under ""."""
+    kinds = [header.resource_type if header else "" for header in found]
+    if kinds.count(kinds[0]) == len(kinds):  # As in any bulk export.
+        return {kinds[0]: list(range(len(kinds)))}
+    by_type: dict[str, list[int]] = {}
+    for number, kind in enumerate(kinds):
+        by_type.setdefault(kind, []).append(number)
+    return by_type
+
+
+def _inner_types(header: Header) -> list[str]:
+    return [inner.resource_type for inner in listed(header.contained)]

@@ -1,0 +1,36 @@
+"""Whose family each name, place and number of the input belongs to."""
+
+from dataclasses import dataclass, field
+
+from converter.audit.outcomes import DECIDED
+from converter.index.inventory import Inventory
+from converter.linkage.model import NOBODY, People
+from converter.records.model import Resource
+
+
+@dataclass
+class FamilyMarks:
+    """Two columns. Those of NOBODY are of people whom the study excluded, and count for every family."""
+
+    people: list[int] = field(default_factory=list)
+    marks: list[str] = field(default_factory=list)
+
+
+def gather(inventory: Inventory, people: People) -> FamilyMarks:
+    """Also from records that gave no row: an older copy, a retracted one, and a relative's own relatives."""
+    found, owners = FamilyMarks(), people.owners
+    for record in inventory.unordered:
+        if record.marks:
+            person = owners[record.position]
+            if person == NOBODY:
+                person = _by_its_chart(record, inventory, people)
+            if person != NOBODY or ((verdict := inventory.standing.of(record)) and verdict.reason == DECIDED):
+                found.people.append(person)
+                found.marks.append(record.marks)
+    return found
+
+
+def _by_its_chart(record: Resource, inventory: Inventory, people: People) -> int:
+    index = inventory.resolver
+    near = (index.copies.kept_for(record), index.resolve(record.about, record), record.container)
+    return next((people.owners[one.position] for one in near if one and people.owners[one.position] != NOBODY), NOBODY)

@@ -1,0 +1,202 @@
+"""Apply the study's table of decisions: who is or is not one person, relationships, APIDs and exclusions."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from converter.audit.findings import Findings, Note
+from converter.audit.messages import Message, Reference
+from converter.audit.outcomes import DECIDED, EXCLUDED, Rulings, Verdict
+from converter.config import decisions
+from converter.config.decisions import APID, DIFFERENT, EXCLUDE, RELATIONSHIP, SAME, Decision
+from converter.index.inventory import Inventory
+from converter.index.resolver import Resolver
+from converter.index.sites import INFERRED
+from converter.linkage.identity import Identity
+from converter.linkage.within_family import is_history
+from converter.records.model import Group, Kinship, Person, Relation, Resource
+from converter.terminology import roles
+
+
+class MatchedDecision(NamedTuple):
+    """A row of the table, with the records that its `resource` and `other` name."""
+
+    decision: Decision
+    record: Resource
+    other: Resource | None
+
+    @property
+    def relation(self) -> Relation:
+        return Relation((roles.role_named(self.decision.value),), is_decided=True)
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict(EXCLUDED, DECIDED, decision_text(self.decision))
+
+
+@dataclass
+class Overruled:
+    """A record with the relationship that the study gave it, and the notes on the one that it had."""
+
+    record: Resource
+    notes: tuple[Note, ...]
+
+
+def decision_text(decision: Decision) -> Message:
+    """Word a decision for the trace and the ledger."""
+    other = (" ", Reference(decision.other)) if decision.action in (SAME, DIFFERENT) else ()
+    value, reason = decision.value and f" {decision.value}", decision.reason and f": {decision.reason}"
+    return (decision.action, *other, f"{value} in {decision.where}{reason}")
+
+
+def label(record: Resource, resolver: Resolver) -> str:
+    """A record's name in review.csv and decisions: its key, with its patient and site if several records have that."""
+    if not resolver.has_several(record.key):
+        return record.key
+    patient = resolver.resolve(record.about, record) if record.about else None
+    site = record.site.removeprefix(INFERRED)
+    return record.key + (f" of {patient.key}" if patient else "") + (site and f" at {site}")
+
+
+class AppliedDecisions:
+    """The decisions whose records are in the input. Each of the others gets a warning."""
+
+    def __init__(self, table: list[Decision], inventory: Inventory, findings: Findings) -> None:
+        self._inventory, self._findings = inventory, findings
+        keys = {
+            key for one in table for name in (one.resource, one.other) if name for key in (name, decisions.key_in(name))
+        }
+        self._by_key: dict[str, list[Resource]] = {}
+        if keys:
+            inventory.read(inventory.entries.with_keys(keys))
+            for record in (record for record in inventory.resources if record.key in keys):
+                holder = record.container or record
+                if inventory.resolver.copies.kept_for(holder) is holder:
+                    self._by_key.setdefault(record.key, []).append(record)
+        self.matched = list(filter(None, map(self._match, table)))
+        self.apart: dict[int, set[int]] = {}
+        for _, record, other in self.of(DIFFERENT):
+            assert other
+            self.apart.setdefault(record.position, set()).add(other.position)
+            self.apart.setdefault(other.position, set()).add(record.position)
+        # By position: relatives' records that a decision says are the patient themselves.
+        self.selves: dict[int, MatchedDecision] = {}
+
+    def of(self, action: str) -> list[MatchedDecision]:
+        return [matched for matched in self.matched if matched.decision.action == action]
+
+    def refuse(self, decision: Decision, why: str) -> None:
+        """Warn that a decision is not used, and why."""
+        self._findings.add("unused-decision", f"{decision.where} ({decision.resource})", f"A decision {why}")
+
+    def _match(self, decision: Decision) -> MatchedDecision | None:
+        needs_other = decision.action in (SAME, DIFFERENT)
+        record = self._find(decision.resource, decision)
+        uses_other = needs_other or (decision.other and decision.action == RELATIONSHIP)
+        other = self._find(decision.other, decision) if uses_other and record else None
+        if record is None or (uses_other and other is None):
+            return None
+        kinds = {RELATIONSHIP: (Person, Group, Kinship), APID: (Person, Group)}.get(decision.action, (Person,))
+        for one in (record, other) if needs_other else () if decision.action == EXCLUDE else (record,):
+            if one and self._inventory.standing.of(one):
+                self.refuse(decision, "names a record that was excluded or rejected; audit/ledger.csv says why")
+                return None
+            if one and not isinstance(one.body, kinds):
+                self.refuse(decision, "names a record that is not of a person")
+                return None
+        return MatchedDecision(decision, record, other)
+
+    def _find(self, name: str, decision: Decision) -> Resource | None:
+        found = self._by_key.get(name)
+        if found is None:
+            same_key = self._by_key.get(decisions.key_in(name), [])
+            found = [record for record in same_key if label(record, self._inventory.resolver) == name]
+        if len(found) > 1:
+            self.refuse(decision, 'names an id that several records have; add " of Patient/ID" and " at SITE"')
+        elif not found:
+            self.refuse(decision, "names a record that is not in the input")
+        return found[0] if len(found) == 1 else None
+
+    def excluded_records(self) -> Rulings:
+        """Exclude the records that decisions name, with what they contain. People are excluded later, once merged."""
+        verdicts = {one.record.position: one.verdict for one in self.of(EXCLUDE) if not _is_a_person(one.record)}
+        for record in self._inventory.unordered if verdicts else ():
+            if record.container and record.container.position in verdicts:
+                verdicts[record.position] = verdicts[record.container.position]
+        return Rulings(verdicts)
+
+    def excluded_charts(self) -> list[Resource]:
+        return [one.record for one in self.of(EXCLUDE) if one.record.type in ("Patient", "Person") and one.record.body]
+
+    def excluded_people(self, identity: Identity) -> Rulings:
+        """Exclude every record of each excluded person. A subject's record as someone's relative goes alone."""
+        rulings = Rulings()
+        for one in (one for one in self.of(EXCLUDE) if _is_a_person(one.record)):
+            is_subject = identity.root(one.record.position) in identity.subjects
+            positions = [one.record.position] if is_subject else identity.members(one.record)
+            rulings.verdicts |= dict.fromkeys(positions, one.verdict)
+        return rulings
+
+    def overruled(self) -> dict[int, Overruled]:
+        """Copies of the records that a decision changes, by position."""
+        found = {}
+        for matched in self.of(SAME):
+            for record in filter(None, (matched.record, matched.other)):
+                found[record.position] = Overruled(_singled_out(record), ())
+        for matched in filter(_is_on_a_record, self.of(RELATIONSHIP)):
+            record = _singled_out(matched.record)
+            assert isinstance(record.body, Person | Kinship) and record.body.relation
+            stated = record.body.relation
+            body = replace(record.body, relation=replace(matched.relation, codings=stated.codings))
+            found[record.position] = Overruled(replace(record, body=body), stated.notes)
+        return found
+
+    def on_whole_people(self) -> list[MatchedDecision]:
+        """The relationship decisions about a record that states no relationship itself, such as a Patient."""
+        return [one for one in self.of(RELATIONSHIP) if not _is_on_a_record(one)]
+
+    def withdraw(self, matched: MatchedDecision, why: str) -> None:
+        self.matched.remove(matched)
+        self.refuse(matched.decision, why)
+
+    def merge(self, identity: Identity) -> None:
+        """Merge the records that `same` decisions join. This runs before any link or identifier is looked at."""
+        matched, resolver = [one for one in self.of(SAME) if self._are_usable(one)], self._inventory.resolver
+        people = decisions.same_people(one.decision for one in matched)
+        named = {
+            name: record for d, *records in matched for name, record in zip(d[1:3], records, strict=True) if record
+        }
+        positions = {(people[name], record.position) for name, record in named.items()}
+        first: dict[str, Resource] = {}  # by person
+        for one in matched:
+            for name in (one.decision.resource, one.decision.other):
+                record, person = named[name], people[name]
+                patient = resolver.resolve(record.about, record) if record.about else None
+                if patient and (person, patient.position) in positions:
+                    self.selves[record.position] = one
+                elif not identity.merge(first.setdefault(person, record), record, "a decision", stated=True):
+                    apart = next(iter(self.of(DIFFERENT)), one).decision
+                    raise decisions.contradiction(one.decision, apart, f"{name} is one person and two")
+
+    def _are_usable(self, matched: MatchedDecision) -> bool:
+        return not any(self._inventory.standing.of(record) for record in (matched.record, matched.other) if record)
+
+
+def _is_a_person(record: Resource) -> bool:
+    """Whether excluding the record excludes its person. A family history is one account, and can be wrong alone."""
+    return isinstance(record.body, Person) and not is_history(record)
+
+
+def _is_on_a_record(matched: MatchedDecision) -> bool:
+    """Whether the decision replaces a relationship that its record states."""
+    stated = matched.record.body
+    return isinstance(stated, Person | Kinship) and stated.relation is not None
+
+
+def _singled_out(record: Resource) -> Resource:
+    """Detach an entry about "the family" from the chart's other such entries, so a decision applies to it alone."""
+    person = record.body
+    if not isinstance(person, Person) or person.particulars.entry_key != roles.FAMILY_MEMBER:
+        return record
+    return replace(record, body=replace(person, particulars=replace(person.particulars, entry_key=record.key)))

@@ -1,0 +1,236 @@
+"""Decide which person each clinical record is about.
+
+A record can also bring a new associated person into the study, as an adverse event of a subject's nurse does.
+"""
+
+from collections.abc import Iterable
+
+from converter.audit.findings import Note
+from converter.audit.outcomes import DECIDED, EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
+from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
+from converter.index.inventory import Inventory
+from converter.index.lookups import Lookups
+from converter.linkage.cohort import OUTSIDE, Studies, inherited
+from converter.linkage.directory import PersonDirectory
+from converter.linkage.model import NOBODY
+from converter.linkage.relationships import ACCIDENTAL, DONOR, UNKNOWN, RelationshipClaim
+from converter.mapping.reading.devices import device_id
+from converter.records.model import Group, Person, Resource, Scope
+from converter.records.plan import Plan
+
+ABOUT_A_SUBJECT = Verdict(EXCLUDED, "about a subject")
+_PEOPLE = {*PERSON_TYPES, "Group"}
+_NO_SCOPE = Scope((), (), ())
+_ONLY_A_FOCUS = Note("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
+_PARTIAL_POOL = Note("partial-pool", "Members of a group who are not associated persons are not in its pool")
+
+
+class _Inherited(SetAside):
+    """Raised with the outcome that a record takes over from its missing or excluded person."""
+
+    def __init__(self, verdict: Verdict) -> None:
+        self.verdict = verdict
+
+
+def _scope(record: Resource) -> Scope:
+    return record.body if isinstance(record.body, Scope) else _NO_SCOPE
+
+
+class Attribution:
+    """Its methods take a record, or the stand-in for a group of index entries that are about one person."""
+
+    def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, plan: Plan) -> None:
+        self._directory, self._resolver, self._standing, self._study = (
+            directory,
+            inventory.resolver,
+            inventory.standing,
+            study,
+        )
+        self._studies, self._mappings = Studies(inventory.resolver), plan.mappings
+        self.clinical_types = plan.types - plan.supporting - PEOPLE_AND_COHORTS
+        self.groups: dict[int, Resource] = {}
+
+    def needs_reading(self, stand_in: Resource) -> bool:
+        """Whether a group's resources must be read in full: they may bring a new person, or have a fault to report."""
+        scope = _scope(stand_in)
+        # Which of several resources a reference means depends on the file that it is in.
+        if any(self._resolver.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
+            return True
+        try:
+            return self._person(stand_in).type == "Group" or self.introduces(stand_in)
+        except SetAside as aside:
+            return aside.verdict.outcome == REJECTED
+
+    def introduces(self, record: Resource) -> bool:
+        """Whether the record brings in someone who is neither a subject nor a subject's relative."""
+        scope = _scope(record)
+        if not (scope.focus or scope.studies) or self._studies.are_all_others(scope.studies, self._study, record):
+            return False
+        try:
+            person = self._person(record)
+        except SetAside:
+            return False
+        if self._directory.subject_of(person) != NOBODY or self._is_relative_of_subject(person):
+            return False
+        return self._subject_who_tells(record) != NOBODY or self._names_this_study(record, scope)
+
+    def introduce(self, records: Iterable[Resource], lookups: Lookups) -> Rulings:
+        """Add the people whom these records bring in. Call it before `place`, so that their other records find them."""
+        rulings, donors = Rulings(), set[int]()
+        for record in sorted(records, key=lambda record: not _scope(record).suspects):
+            person, subject = self._person(record), self._subject_who_tells(record)
+            if subject != NOBODY:
+                relation = person.body.relation if isinstance(person.body, Group) else None
+                self._claim(person, RelationshipClaim(subject, "", relation or UNKNOWN, False, record.position))
+                if relation is None and self._directory.identity.root(person.position) not in self._directory.decided:
+                    rulings.remark(record.position, _ONLY_A_FOCUS)
+            else:
+                context = lookups.context(record)
+                devices = {device_id(suspect, context) for suspect in _scope(record).suspects} - {""}
+                if record.type == "Observation" and devices:  # A sample that was tested on a study's device.
+                    donors.add(person.position)
+                    self._claim(person, RelationshipClaim(NOBODY, devices.pop(), DONOR, False, record.position))
+                elif record.type == "AdverseEvent" or person.position not in donors:
+                    for device in devices or {""}:
+                        self._claim(person, RelationshipClaim(NOBODY, device, ACCIDENTAL, False, record.position))
+        return rulings
+
+    def whose(self, record: Resource) -> int | Verdict:
+        """The number of the record's person, or the outcome that says why it has none in the study."""
+        try:
+            return self._owner(record, self._person(record), _scope(record))
+        except SetAside as aside:
+            return aside.verdict
+
+    def place(self, records: Iterable[Resource]) -> Rulings:
+        """Store each clinical record's person, even a rejected one's: its fault matters only if it is wanted."""
+        rulings, owners = Rulings(), self._directory.people.owners
+        for record in records:
+            verdict = self._standing.of(record)
+            if record.type in self.clinical_types and (verdict is None or verdict.outcome == REJECTED):
+                owner = self.whose(record)
+                if isinstance(owner, Verdict):
+                    rulings.verdicts[record.position] = owner
+                else:
+                    owners[record.position] = owner
+        return rulings
+
+    def close_groups(self) -> Rulings:
+        """Make each Group a pool of the associated persons among its members, with all of their relationships."""
+        directory, rulings = self._directory, Rulings()
+        for group in list(self.groups.values()):
+            assert isinstance(group.body, Group)
+            numbers = sorted({directory.number_of(member) for member in self._members(group)})
+            associates = [number for number in numbers if number >= directory.people.subject_count]
+            if len(associates) < len({member.reference for member in group.body.members}):
+                rulings.remark(group.position, _PARTIAL_POOL)
+            if associates:
+                directory.people.pools[directory.number_of(group)] = associates
+            for number in associates:
+                for claim in list(directory.claims_of(number)):
+                    directory.claim(group, claim)
+        return rulings
+
+    def _follow(self, reference: str, near: Resource) -> Resource:
+        """The record of the person or Group that a reference means. Raises if there is none that can be used."""
+        found = self._resolver.resolve(reference, near) or self._one_person_among(
+            self._resolver.candidates(reference, near)
+        )
+        if found is None:
+            kind = reference.rpartition("/")[0].rpartition("/")[2]
+            if kind in ("Device", "Location", "Medication", "Organization", "Substance", "Procedure"):
+                raise Excluded("not about a person", f"it is about {with_article(kind)}")
+            raise _Inherited(self._resolver.not_found(reference, near))
+        if found.type == "ResearchSubject":
+            return self._follow(found.about, found) if not found.about.startswith(found.type) else found
+        found = self._directory.stands_for.get(found.position, found)
+        verdict = self._standing.of(found)
+        is_usable_group = found.type == "Group" and found.body and not (verdict and verdict.reason == DECIDED)
+        if found.type not in _PEOPLE or (verdict and not is_usable_group):
+            raise _Inherited(inherited(found, self._standing))
+        return found
+
+    def _one_person_among(self, records: list[Resource]) -> Resource | None:
+        """One of the records if all are the same person's, as those that one identifier finds can be."""
+        numbers = set(map(self._directory.number_of, records))
+        return records[0] if len(numbers) == 1 and NOBODY not in numbers else None
+
+    def _person(self, record: Resource) -> Resource:
+        """Whom a record is about: its focus if it has one, else its subject. Who reports or performs never counts."""
+        focus = _scope(record).focus
+        if not focus:
+            holder = record.container
+            if not record.about and holder and holder.about:
+                return self._follow(holder.about, holder)
+            return self._follow(record.about, record)
+        if len(set(focus)) > 1:
+            raise Rejected("ambiguous reference", "it has more than one focus")
+        found = self._resolver.resolve(focus[0], record)
+        if found and found.type == "Condition" and isinstance(found.body, Person):  # An entry about the family.
+            if verdict := self._standing.of(found):
+                raise _Inherited(verdict)
+            return found
+        if found and found.type == "Condition":  # A finding about a condition is about whoever has it.
+            return self._follow(found.about, found)
+        if not found and focus[0].partition("/")[0] not in ("", *_PEOPLE) and ":" not in focus[0]:
+            kind = focus[0].partition("/")[0].partition("?")[0]
+            raise Excluded("not about a person", f"its focus is {with_article(kind)}")
+        return self._follow(focus[0], record)
+
+    def _names_this_study(self, record: Resource, scope: Scope) -> bool:
+        return any(self._studies.is_within(study, self._study, record) for study in scope.studies)
+
+    def _subject_who_tells(self, record: Resource) -> int:
+        """For a record with a focus, the number of the subject in whose chart it lies. Else NOBODY."""
+        chart = self._resolver.resolve(record.about, record) if _scope(record).focus else None
+        return self._directory.subject_of(chart) if chart else NOBODY
+
+    def _is_relative_of_subject(self, person: Resource) -> bool:
+        """Whether a relative's record has brought this person in. That says more than a clinical record can."""
+        number = self._directory.number_of(person)
+        return number != NOBODY and number < self._directory.relatives_end
+
+    def _claim(self, person: Resource, claim: RelationshipClaim) -> None:
+        """Give a relationship to a person, or to a Group and to those of its members who have no better one."""
+        members = self._members(person)
+        if person.type == "Group" and members and all(self._directory.subject_of(m) != NOBODY for m in members):
+            return
+        self._directory.claim(person, claim)
+        if person.type == "Group":
+            self.groups[person.position] = person
+        for member in members:
+            if self._directory.subject_of(member) == NOBODY and not self._is_relative_of_subject(member):
+                self._directory.claim(member, claim)
+
+    def _members(self, group: Resource) -> list[Resource]:
+        listed = group.body.members if isinstance(group.body, Group) else ()
+        found = (self._resolver.resolve(member.reference, group) for member in listed)
+        return [member for member in found if member and member.type in PERSON_TYPES and not self._standing.of(member)]
+
+    def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
+        """The number of a record's person. Raises if the record or the person is not of this study."""
+        directory = self._directory
+        if self._studies.are_all_others(scope.studies, self._study, record):
+            raise Excluded("another study")
+        if person.type == "Group" and person.position not in self.groups:
+            members = self._members(person)
+            if members and all(directory.subject_of(member) != NOBODY for member in members):
+                raise Excluded(ABOUT_A_SUBJECT.reason, "every member of the group is one")
+            for member in members:
+                if directory.subject_of(member) == NOBODY and directory.number_of(member) != NOBODY:
+                    directory.claim(person, directory.claims_of(directory.number_of(member))[0])
+                    self.groups[person.position] = person
+                    break
+        number = directory.number_of(person)
+        if number == NOBODY:
+            raise _Inherited(OUTSIDE)
+        only_by_study = number >= directory.relatives_end and all(
+            c.subject == NOBODY for c in directory.claims_of(number)
+        )
+        if (
+            only_by_study
+            and not scope.studies
+            and any(one.must_name_study for one in self._mappings.reading(record.type))
+        ):
+            raise Excluded(OUTSIDE.reason, "the event does not name the study")
+        return number

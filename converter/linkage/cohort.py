@@ -1,0 +1,295 @@
+"""Select the study's subjects: by ResearchSubject, a Group, a list of patients, or else every Patient."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from converter.audit.findings import Findings
+from converter.audit.messages import Reference
+from converter.audit.outcomes import CONVERTED, EXCLUDED, Rulings, Verdict
+from converter.audit.resource_outcomes import Standing
+from converter.config.cohort_list import read_cohort_list
+from converter.config.study import Config
+from converter.errors import ConfigError, ConversionError
+from converter.fhir.references import BY_IDENTIFIER, normal, split, without_identifier
+from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, with_article
+from converter.index.inventory import Inventory
+from converter.index.resolver import Resolver
+from converter.records.model import Enrolment, Group, Resource, Scope, Study
+from converter.records.plan import Plan
+
+OUTSIDE = Verdict(EXCLUDED, "outside the cohort")
+USED = Verdict(CONVERTED)
+_OTHER_STUDY = Verdict(EXCLUDED, "another study")
+
+
+@dataclass
+class SelectedCohort:
+    """The Patients that are subjects, before those who are one person are merged."""
+
+    description: str
+    patients: list[Resource] = field(default_factory=list)
+    # The ResearchSubjects, by their Patient's position.
+    enrolments: dict[int, list[Resource]] = field(default_factory=dict)
+    study: str = ""
+    groups: list[Resource] = field(default_factory=list)  # the Groups that list its members
+    # The outcomes of ResearchSubjects and ResearchStudies.
+    rulings: Rulings = field(default_factory=Rulings)
+
+
+class Listed(NamedTuple):
+    patient: Resource
+    joined: str
+
+
+@dataclass
+class Listing:
+    """The Patients of a Group or a list."""
+
+    members: list[Listed]
+    groups: list[Resource]
+
+
+class _InStudy(NamedTuple):
+    enrolment: Resource
+    lineage: list[str]
+
+
+class Studies:
+    """Says whether a reference means this study. A site's ResearchStudy is `partOf` the whole one.
+
+    Studies are known by their id, which is the same at every site. `near` is the record that holds the reference.
+    """
+
+    def __init__(self, resolver: Resolver) -> None:
+        self._resolver = resolver
+
+    def chain(self, reference: str, near: Resource | None) -> list[Resource]:
+        """The ResearchStudy that a reference means, then each that it is part of, as far as they are in the input."""
+        found: list[Resource] = []
+        while (study := next(iter(self._resolver.candidates(reference, near)), None)) and isinstance(study.body, Study):
+            if any(study is earlier for earlier in found):
+                break
+            found.append(study)
+            reference, near = next(iter(study.body.part_of), ""), study
+        return found
+
+    def lineage(self, reference: str, near: Resource | None) -> list[str]:
+        """The study's key, and the keys of those that it is part of."""
+        chain = self.chain(reference, near)
+        beyond = next(iter(chain[-1].body.part_of), "") if chain and isinstance(chain[-1].body, Study) else reference
+        keys = [study.key for study in chain]
+        return keys + [key for key in [split(beyond)[1]] if key and key not in keys]
+
+    def are_all_others(self, named: Sequence[str], this_study: str, near: Resource) -> bool:
+        """Whether a record names studies, and none of them is this one or a part of it."""
+        return bool(named and this_study) and not any(self.is_within(study, this_study, near) for study in named)
+
+    def is_within(self, reference: str, this_study: str, near: Resource) -> bool:
+        """Whether the reference is to this study, to a copy of it under another id, or to a part of either."""
+        lineage = self.lineage(reference, near)
+        if this_study in lineage:
+            return True
+        if lineage and lineage[-1] in self.lineage(this_study, None):
+            return False  # The parts of one study can share its identifier.
+        own = self._resolver.candidates(this_study, None)
+        return any(_is_copy(study, this) for study in self.chain(reference, near) for this in own)
+
+    def is_unknown(self, reference: str, this_study: str, near: Resource) -> bool:
+        """Whether nothing shows which study is meant: not the input, an id, or an identifier in this study's system."""
+        if split(reference)[1].startswith("ResearchStudy/") or self.chain(reference, near):
+            return False
+        system = reference.partition(BY_IDENTIFIER)[2].rpartition("|")[0]
+        return not any(system in _systems(this.tokens) for this in self._resolver.candidates(this_study, None))
+
+
+def _systems(tokens: Iterable[str]) -> set[str]:
+    return {token.partition("|")[0] for token in tokens} - {""}
+
+
+def _is_copy(study: Resource, other: Resource) -> bool:
+    """Whether two studies share an identifier and differ in none of one system. A shared grant number is not enough."""
+    shared = set(study.tokens) & set(other.tokens)
+    return bool(shared) and _systems(study.tokens) & _systems(other.tokens) == _systems(shared)
+
+
+def report_unknown_studies(inventory: Inventory, this_study: str, findings: Findings) -> None:
+    """Warn of the references that exclude records although they may mean this study."""
+    studies, unknown = Studies(inventory.resolver), set[str]()
+    for record in (*inventory.unordered, *inventory.entry_groups.stand_ins):
+        named = record.body.studies if isinstance(record.body, Scope) else record.studies
+        if named and studies.are_all_others(named, this_study, record):
+            unknown |= {one for one in named if one[0] != "#" and studies.is_unknown(one, this_study, record)}
+    for shown in sorted(set(map(without_identifier, unknown))):
+        findings.add("study-not-found", "cohort", f"Records that name only {shown} are excluded as another study's")
+
+
+def exclude_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulings:
+    """Exclude the records read so far that name only another study. A contained one goes with its container."""
+    studies, rulings = Studies(inventory.resolver), Rulings()
+    for record in inventory.resources:
+        naming = record if record.studies else record.container
+        if naming and naming.studies and studies.are_all_others(naming.studies, this_study, naming):
+            gives_rows = record.type in RELATIVE_TYPES or record.type not in plan.supporting | PEOPLE_AND_COHORTS
+            if gives_rows:
+                rulings.verdicts[record.position] = _OTHER_STUDY
+    return rulings
+
+
+def select(
+    usable: Mapping[str, Sequence[Resource]],
+    inventory: Inventory,
+    config: Config,
+    findings: Findings,
+    given: Listing | None,
+) -> SelectedCohort:
+    """Choose the cohort as [cohort] says. `given` are the Patients of the sponsor's crosswalk, which go before that."""
+    resolver, choice = inventory.resolver, config.cohort
+    studies = Studies(resolver)
+    lineages: dict[tuple[str, str], list[str]] = {}
+    enrolments = []
+    for resource in usable.get("ResearchSubject", ()):
+        assert isinstance(resource.body, Enrolment)
+        named = resource.body.study
+        if (named, resource.site) not in lineages or named.startswith("#") or resource.fallbacks:
+            lineages[named, resource.site] = studies.lineage(named, resource) or ["an unnamed study"]
+        enrolments.append(_InStudy(resource, lineages[named, resource.site]))
+    is_fixed = bool(given or choice.group or choice.patients)
+    if is_fixed:
+        listing = given or listed(choice.group, choice.patients, inventory, findings)
+        description = "the members of a Group" if choice.group else "a list of patients"
+        cohort = SelectedCohort(description, [member.patient for member in listing.members], groups=listing.groups)
+    elif choice.study or "ResearchSubject" in usable:
+        cohort = SelectedCohort("the ResearchSubjects of one study")
+    else:
+        cohort = SelectedCohort(
+            "every Patient in the input, since it has no ResearchSubject", list(usable.get("Patient", ()))
+        )
+        if not config.sponsor:
+            findings.add("every-patient", "cohort", "No cohort is given and there is no ResearchSubject")
+    relevant = enrolments
+    if is_fixed:
+        chosen = {patient.position for patient in cohort.patients}
+        relevant = [
+            e for e in enrolments if (p := resolver.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
+        ]
+    cohort.study = _this_study(relevant, usable, studies, config, is_fixed, findings)
+    verdicts = cohort.rulings.verdicts
+    for resource, lineage in enrolments:
+        patient = resolver.resolve(resource.about, resource)
+        if cohort.study not in lineage and not _is_in_a_copy(resource, cohort.study, resolver):
+            verdicts[resource.position] = _OTHER_STUDY
+        elif patient is None:
+            verdicts[resource.position] = resolver.not_found(resource.about, resource)
+        elif inventory.standing.of(patient) or patient.type != "Patient":
+            verdicts[resource.position] = inherited(patient, inventory.standing)
+        else:
+            cohort.enrolments.setdefault(patient.position, []).append(resource)
+            cohort.patients += [] if is_fixed else [patient]
+    for study in usable.get("ResearchStudy", ()):
+        verdicts[study.position] = USED if _is_used(study, cohort.study, studies) else _OTHER_STUDY
+    return cohort
+
+
+def _is_in_a_copy(enrolment: Resource, this_study: str, resolver: Resolver) -> bool:
+    """Whether a ResearchSubject names a copy of this study, which it contains or which its site has instead.
+
+    Where both ResearchStudies are at hand, [cohort] study chooses one, whatever their identifiers.
+    """
+    assert isinstance(enrolment.body, Enrolment)
+    named = enrolment.body.study
+    is_apart = named.startswith("#") or not resolver.candidates(this_study, enrolment)
+    return is_apart and Studies(resolver).is_within(named, this_study, enrolment)
+
+
+def _is_used(study: Resource, this_study: str, studies: Studies) -> bool:
+    own_name = study.key.removeprefix(study.container.key) if study.container else study.key
+    return studies.is_within(own_name, this_study, study)
+
+
+def inherited(person: Resource, standing: Standing) -> Verdict:
+    """The outcome for a record whose person is excluded, rejected, or no person at all."""
+    verdict = standing.of(person)
+    if verdict is None or verdict.outcome == CONVERTED or person.type not in PEOPLE_AND_COHORTS:
+        return Verdict(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
+    if verdict == OUTSIDE:
+        return verdict
+    return Verdict(verdict.outcome, f"person {verdict.outcome}", (Reference(person.key), f": {verdict.reason}"))
+
+
+def _this_study(
+    enrolments: list[_InStudy],
+    usable: Mapping[str, Sequence[Resource]],
+    studies: Studies,
+    config: Config,
+    is_fixed: bool,
+    findings: Findings,
+) -> str:
+    """The key of the ResearchStudy that is being converted; empty if that cannot be told."""
+    known = usable.get("ResearchStudy", ())
+    found = sorted({lineage[-1] for _, lineage in enrolments})
+    if config.cohort.study:
+        named = studies.lineage(normal(config.cohort.study, "ResearchStudy"), None)[0]
+        if not any(named in lineage for _, lineage in enrolments) and not is_fixed:
+            others = f" The input's studies are {_some(found)}." if found else ""
+            raise ConversionError(f"No ResearchSubject belongs to {named}.{others} Check [cohort] study.")
+        return named
+    if len(found) > 1 and not is_fixed:
+        raise ConfigError(f"The input has subjects of several studies: {_some(found)}. Choose one with [cohort] study.")
+    candidates = found or sorted({studies.lineage(study.key, study)[-1] for study in known})
+    if len(candidates) > 1:
+        matching = {study.key for study in known if config.study_id in (study.id, *study.identifiers)}
+        candidates = [key for key in candidates if key in matching]
+    if len(found) > 1 and len(candidates) != 1:
+        findings.add("study-unknown", "cohort", "The cohort is enrolled in several studies, and study_id names none")
+    return candidates[0] if len(candidates) == 1 else ""
+
+
+def _some(keys: list[str]) -> str:
+    return ", ".join(map(without_identifier, keys[:20])) + (f" and {len(keys) - 20} more" if len(keys) > 20 else "")
+
+
+def listed(group: str | None, path: Path | None, inventory: Inventory, findings: Findings) -> Listing:
+    """The usable Patients of a Group, or else of the list of patients at `path`."""
+    resolver, groups = inventory.resolver, []
+    if group:
+        key = normal(group, "Group")
+        groups = [found for found in resolver.candidates(key, None) if isinstance(found.body, Group)]
+        if not groups:
+            raise ConversionError(f"The input has no readable {key}. Add it, or correct the configuration.")
+    members = _of_groups(groups, resolver, findings) if group else _of_list(path, resolver, findings)
+    return Listing([member for member in members if not inventory.standing.of(member.patient)], groups)
+
+
+def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -> Iterator[Listed]:
+    for group in groups:
+        assert isinstance(group.body, Group)
+        for member in group.body.members:
+            patient = resolver.resolve(member.reference, group)
+            if patient and patient.type == "Patient":
+                yield Listed(patient, member.joined)
+            else:
+                where = without_identifier(member.reference) or group.key
+                findings.add("missing-subject", where, "A member of the Group is not a Patient in the input")
+                if member.reference:
+                    findings.quoted_places.add(where)
+
+
+def _of_list(path: Path | None, resolver: Resolver, findings: Findings) -> Iterator[Listed]:
+    assert path
+    for row in read_cohort_list(path):
+        if isinstance(patient := find_listed(row.reference, resolver), str):
+            findings.add("missing-subject", f"{path.name}, row {row.line}", f"A listed patient {patient}")
+        else:
+            yield Listed(patient, row.joined)
+
+
+def find_listed(reference: str, resolver: Resolver) -> Resource | str:
+    """The Patient that a row of a list names, or else the words for why there is none."""
+    found = [patient for patient in resolver.candidates(reference, None) if patient.type == "Patient"]
+    if found:
+        return found[0] if len(found) == 1 else "is more than one Patient; give BASE/Patient/id"
+    kind, _, name = reference.partition("/")
+    padded = name.isdigit() and any(resolver.candidates(f"{kind}/{'0' * n}{name}", None) for n in range(1, 12))
+    return "is not in the input" + ", but the same id with leading zeros is; format the column as text" * padded

@@ -1,0 +1,262 @@
+"""The link step: decide who the subjects are, who their relatives are, and which clinical records are wanted."""
+
+from array import array
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from operator import attrgetter
+
+from converter.audit.findings import Findings
+from converter.audit.messages import written
+from converter.audit.outcomes import Rulings
+from converter.config.decisions import read_decisions
+from converter.errors import ConversionError
+from converter.fhir.types import RELATIVE_TYPES
+from converter.index.inventory import Inventory
+from converter.index.lookups import Lookups
+from converter.index.resolver import Resolver
+from converter.linkage import cohort as cohorts
+from converter.linkage import evidence, family_trees, questions, sponsor_subjects, subjects
+from converter.linkage.applied_decisions import AppliedDecisions, Overruled
+from converter.linkage.attribution import Attribution
+from converter.linkage.cohort import OUTSIDE, USED, SelectedCohort, Studies
+from converter.linkage.consents import add_consents
+from converter.linkage.directory import PersonDirectory
+from converter.linkage.identity import Identity
+from converter.linkage.model import NOBODY, People
+from converter.linkage.relatives import ByType, Relatives, relate
+from converter.linkage.subjects import Subjids, by_patient
+from converter.linkage.wanted_entries import WantedEntries, choose
+from converter.linkage.within_family import flag_namesakes
+from converter.privacy.detection.identifiers import IdentifierIndex, unpacked
+from converter.privacy.detection.removal import redacted
+from converter.records.model import Kinship, Person, Resource, Scope
+from converter.records.run import Run
+
+
+@dataclass
+class Linked:
+    people: People
+    wanted: WantedEntries
+    attribution: Attribution  # for records that are read later
+
+
+def link(inventory: Inventory, run: Run) -> Linked:
+    """Run the step. If it fails and part of the input was unreadable, the error names that part too."""
+    try:
+        return _link(inventory, run)
+    except ConversionError as error:
+        if faults := run.input_log.faults:  # Likely the reason, and no ledger will tell of it.
+            raise type(error)(f"{faults[0].where}: {faults[0].problem}. {error}") from None
+        raise
+
+
+def _link(inventory: Inventory, run: Run) -> Linked:
+    config, findings, standing = run.config, run.findings, inventory.standing
+    decided = AppliedDecisions(read_decisions(config.tables.decisions), inventory, findings)
+    standing.weigh(decided.excluded_records())
+    overruled = decided.overruled()
+    usable = _usable(inventory, overruled)
+    matches = sponsor_subjects.SponsorMatches(run.sponsor, findings) if run.sponsor else None
+    cohort = _cohort(usable, inventory, matches, run)
+    standing.weigh(cohort.rulings)
+    others = cohorts.exclude_other_studies(inventory, cohort.study, run.plan)
+    if others.verdicts:
+        standing.weigh(others)
+        usable = {kind: [one for one in own if one.position not in others.verdicts] for kind, own in usable.items()}
+    directory = _subjects(usable, cohort, inventory, decided, matches, run)
+    standing.weigh(_enrol(usable, cohort, directory, inventory.resolver, matches, run))
+    if not matches:
+        standing.weigh(add_consents(directory, list(usable.get("ResearchSubject", ())), inventory, run))
+    related = relate(usable, directory, inventory, decided, run)
+    people, groups = directory.people, [*cohort.groups, *_analysis_cohorts(directory, inventory, run)]
+    people.answered_notes = {position: one.notes for position, one in overruled.items()}
+    directory.add_inverse_relationships()
+
+    attribution = Attribution(directory, inventory, cohort.study, run.plan)
+    wanted = _attribute(attribution, people, inventory, run)
+    cohorts.report_unknown_studies(inventory, cohort.study, findings)
+    standing.weigh(directory.close([*related.everyone, *attribution.groups.values()]))
+    standing.weigh(Rulings({group.position: USED for group in groups if group.position not in attribution.groups}))
+    _account_for(related, list(attribution.groups.values()), directory, inventory, decided, run)
+    return Linked(people, wanted, attribution)
+
+
+def _account_for(
+    related: Relatives,
+    groups: list[Resource],
+    directory: PersonDirectory,
+    inventory: Inventory,
+    decided: AppliedDecisions,
+    run: Run,
+) -> None:
+    """Once everyone is known, collect the trace's evidence, the review questions and the family trees."""
+    people, findings = directory.people, run.findings
+    inventory.standing.weigh(evidence.record_relationships(related, directory, inventory, findings))
+    evidence.record_decisions(decided, directory)
+    flag_namesakes([one for one in related.everyone if people.owners[one.position] != NOBODY], directory.identity)
+    people.questions = questions.about_duplicates(directory, inventory, findings)
+    people.questions += questions.about_unknown_relationships(directory, inventory, [*related.everyone, *groups])
+    if "ped" in run.config.output.formats:
+        people.pedigree_edges, rulings = family_trees.pedigree_edges(
+            related, groups, directory, inventory, findings, range(directory.size)
+        )
+        inventory.standing.weigh(rulings)
+    family_trees.choose_families(people, run.for_review)
+    drawn = sorted({person for subject, around in people.tree_families.items() for person in (subject, *around)})
+    # A tree changes no output, so what it leaves open is no finding.
+    people.tree_edges = (
+        people.pedigree_edges
+        or family_trees.pedigree_edges(related, groups, directory, inventory, Findings(), drawn)[0]
+    )
+
+
+def _usable(inventory: Inventory, overruled: Mapping[int, Overruled]) -> ByType:
+    """The records that are not excluded or rejected, by type, with the study's decisions applied to them."""
+    usable: dict[str, list[Resource]] = {}
+    for resource in inventory.resources:
+        if inventory.standing.of(resource) is None:
+            is_overruled = overruled and resource.position in overruled
+            usable.setdefault(resource.type, []).append(
+                overruled[resource.position].record if is_overruled else resource
+            )
+        elif resource.type == "ResearchSubject":  # Even if none is usable, the input is not "every Patient".
+            usable.setdefault(resource.type, [])
+    return usable
+
+
+def _cohort(
+    usable: ByType, inventory: Inventory, matches: sponsor_subjects.SponsorMatches | None, run: Run
+) -> SelectedCohort:
+    crosswalk = run.config.sponsor.subjects if run.config.sponsor else None
+    given = matches.by_crosswalk(crosswalk, inventory) if matches and crosswalk else None
+    cohort = cohorts.select(usable, inventory, run.config, run.findings, given)
+    if matches:
+        cohort.description = "the subjects of the sponsor's DM"
+        if not crosswalk:
+            matches.by_identifier(cohort)
+    return cohort
+
+
+def _subjects(
+    usable: ByType,
+    cohort: SelectedCohort,
+    inventory: Inventory,
+    decided: AppliedDecisions,
+    matches: sponsor_subjects.SponsorMatches | None,
+    run: Run,
+) -> PersonDirectory:
+    """Merge the Patients that are one person, and start the directory of people with the cohort's among them."""
+    identity = Identity(inventory.resolver, inventory.standing, decided.apart)
+    decided.merge(identity)
+    if matches:
+        matches.unite(cohort, identity)
+    charts = [*usable.get("Patient", ()), *usable.get("Person", ())]
+    identity.merge_linked(charts, lambda other: other.type in ("Patient", "Person"))
+    identity.merge_by_identifier(charts)
+    identity.subjects = {identity.root(patient.position) for patient in cohort.patients}
+    if not identity.subjects:
+        raise ConversionError(_no_subjects(inventory, cohort, run))
+    identity.subjects -= {identity.root(chart.position) for chart in decided.excluded_charts()}
+    if not identity.subjects:
+        raise ConversionError("No subjects: the decisions exclude them all. Check [tables] decisions.")
+    people = People(cohort.description, array("i", [NOBODY]) * inventory.size, evidence=identity.evidence)
+    people.study = next((s for s in usable.get("ResearchStudy", ()) if s.key == cohort.study), None)
+    return PersonDirectory(people, identity, inventory.resolver, run.config)
+
+
+def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run) -> list[Resource]:
+    """Find the subjects of each [[analysis.cohorts]] entry. Returns the Groups that list them."""
+    config, groups = run.config, []
+    for wanted in config.analysis.cohorts if config.analysis else ():
+        listing = cohorts.listed(wanted.group, wanted.patients, inventory, run.findings)
+        entries = sorted(((directory.subject_of(patient), day) for patient, day in listing.members), reverse=True)
+        # The earliest entry counts, and one after the cutoff does not.
+        in_time = ((subject, day) for subject, day in entries if not config.cutoff or day[:10] <= str(config.cutoff))
+        directory.people.cohorts.append({subject: day for subject, day in in_time if subject != NOBODY})
+        groups += listing.groups
+    return groups
+
+
+def _attribute(attribution: Attribution, people: People, inventory: Inventory, run: Run) -> WantedEntries:
+    """Decide whose each clinical resource is. One is read in full here only if its index entry cannot tell."""
+    standing, clinical = inventory.standing, attribution.clinical_types
+
+    def clinical_records() -> list[Resource]:
+        own = (
+            one for one in inventory.unordered if one.type in clinical and not isinstance(one.body, Person | Kinship)
+        )
+        return sorted(own, key=attrgetter("position"))
+
+    unclear = [one.type in clinical and attribution.needs_reading(one) for one in inventory.entry_groups.stand_ins]
+    inventory.read(inventory.entry_groups.rows(unclear))
+    sound = (record for record in clinical_records() if not standing.of(record))
+    introducing, lookups = list(filter(attribution.introduces, sound)), Lookups(inventory, run.plan.rules)
+    lookups.prepare({one for record in introducing if isinstance(record.body, Scope) for one in record.body.suspects})
+    standing.weigh(attribution.introduce(introducing, lookups))
+
+    wanted = choose(inventory, attribution, unclear, people, run.plan)
+    # A newer copy of a wanted record can be about someone else.
+    inventory.read(wanted.rows & inventory.entries.repeated())
+    standing.weigh(attribution.place(clinical_records()))
+    standing.weigh(attribution.close_groups())
+    return wanted
+
+
+def _enrol(
+    usable: ByType,
+    cohort: SelectedCohort,
+    directory: PersonDirectory,
+    resolver: Resolver,
+    matches: sponsor_subjects.SponsorMatches | None,
+    run: Run,
+) -> Rulings:
+    """Number the subjects, with their participations and USUBJID. Returns the outcomes of unused ResearchSubjects."""
+    config, findings = run.config, run.findings
+    people, identity, studies = directory.people, directory.identity, Studies(resolver)
+    patients, charts = usable.get("Patient", ()), dict[int, list[Resource]]()
+    named = (
+        by_patient((r for kind in RELATIVE_TYPES for r in usable.get(kind, ())), resolver) if cohort.enrolments else {}
+    )
+    for patient in patients:
+        if (root := identity.root(patient.position)) in identity.subjects:
+            charts.setdefault(root, []).append(patient)
+    people.replaced_patients = subjects.replaced(patients, resolver)
+    people.sponsors_rows = matches.subjects(list(charts.values())) if matches else []
+    for number, (root, own) in enumerate(charts.items()):
+        if sum(chart.position not in people.replaced_patients for chart in own) > 1:
+            message = "Several Patients are one subject, by a link, an identifier or a decision"
+            findings.add_all("merged-subjects", [chart.key for chart in own], message, count=1)
+        enrolments = [enrolment for chart in own for enrolment in cohort.enrolments.pop(chart.position, ())]
+        current = (
+            min(own, key=lambda chart: (chart.position in people.replaced_patients, chart.key)) if own[1:] else own[0]
+        )
+        if matches:
+            matches.check_enrolments(people.sponsors_rows[number], enrolments)
+            taken = [sponsor_subjects.participation(people.sponsors_rows[number], enrolments)]
+        else:
+            subjids = Subjids(own, current, named.get(current.position, []), run.plan.rules.terms, findings)
+            taken = subjects.participations(current, enrolments, subjids, studies, config)
+        subject = directory.add_subject(root, current, taken)
+        for enrolment in enrolments:
+            people.owners[enrolment.position] = subject
+    people.patient_ids = [own[0].id for own in charts.values()] if config.analysis else []
+    keys = [own[0].key for own in charts.values()]
+    theirs = [row["USUBJID"] for row in people.sponsors_rows]
+    people.names += theirs or subjects.unique_names(people.participations, keys, findings)
+    return Rulings({enrolment.position: OUTSIDE for others in cohort.enrolments.values() for enrolment in others})
+
+
+def _no_subjects(inventory: Inventory, cohort: SelectedCohort, run: Run) -> str:
+    """The error message for a study with no subject, with the commonest reasons."""
+    candidates = [resource for resource in inventory.resources if resource.type in ("Patient", "ResearchSubject")]
+    verdicts = Counter(filter(None, map(inventory.standing.of, candidates)))
+    if not any(resource.type == "Patient" for resource in candidates):
+        return "No subjects: the input holds no Patient. Add the file with the Patients."
+    secrets = IdentifierIndex(unpacked(resource.marks for resource in inventory.resources), run.plan.rules.terms)
+    details = [(v.reason, redacted(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
+    reasons = [f"{reason} ({detail})" if detail else reason for reason, detail in details]
+    why = f" Patients and ResearchSubjects were left out as: {'; '.join(reasons)}." if reasons else ""
+    return (
+        f"No subjects: the cohort is {cohort.description}, and none is in the input.{why} Check [cohort] and the input."
+    )

@@ -1,0 +1,116 @@
+"""The result of linking: who the people are, how they are related, and whose each record is."""
+
+from array import array
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from converter.audit.findings import Note
+from converter.audit.messages import Message
+from converter.config.decisions import Decision
+from converter.linkage.subjects import Participation
+from converter.records.model import Collected, Resource
+from converter.tables.union_find import group_roots
+
+NOBODY = -1
+
+
+class Relationship(Struct, frozen=True, order=True, gc=False):
+    """A person's relationship to a subject, to a device, or with neither to the study."""
+
+    subject: int
+    device: str
+    term: str
+    source: int  # the position of a resource that states it
+
+
+class PedigreeEdge(NamedTuple):
+    """One stated kinship: `person` has this role to `other`. `source` is the position of the record that says so."""
+
+    person: int
+    role: str
+    other: int
+    may_be_by_birth: bool
+    source: int
+
+
+class RecordSummary(NamedTuple):
+    """What one record says of its person, without names and identifiers, for whoever answers a review question."""
+
+    person: int
+    source: str
+    roles: str
+    sex: str
+    birth: str
+    birth_order: str
+
+
+class ReviewQuestion(NamedTuple):
+    """A row of audit/review.csv: whether two records are one person, or what someone's relationship is."""
+
+    resource: str
+    other: str
+    words: str
+    subjects: tuple[int, ...]
+    summaries: tuple[RecordSummary, ...]  # of the two who may be one person, or of the one who is asked about
+    agrees: str = ""
+    differs: str = ""
+
+
+@dataclass
+class People:
+    """Everyone in the study. People are numbered: subjects first, in the order of `participations`, then the others."""
+
+    cohort: str
+    # By the position of each resource that was read: the number of the person whom it is about, or NOBODY.
+    owners: "array[int]"
+    study: Resource | None = None
+    participations: list[list[Participation]] = field(default_factory=list)
+    # For a subject, what follows STUDYID in USUBJID, or the sponsor's USUBJID. For anyone else, what APID is made from.
+    names: list[str] = field(default_factory=list)
+    # Each person's relationships, for subjects too (RELSUB). Most have one, which is not stored as a list.
+    relationships: list[Relationship | list[Relationship] | None] = field(default_factory=list)
+    # By person: the relationship codes as the source gave them, and their systems.
+    collected: list[Collected] = field(default_factory=list)
+    pools: dict[int, list[int]] = field(default_factory=dict)  # by the number of a Group: its members
+    families: list[int] = field(default_factory=list)  # the numbers that stand for a subject's family as a whole
+    evidence: dict[int, Message] = field(default_factory=dict)  # by position: why the resource was merged
+    # By person and position: the relationship or the decision that the trace shows for that record.
+    trace_evidence: dict[tuple[int, int], Message] = field(default_factory=dict)
+    # By position: the notes on a record that a decision has answered, and that are therefore not reported.
+    answered_notes: dict[int, tuple[Note, ...]] = field(default_factory=dict)
+    apids: dict[int, Decision] = field(default_factory=dict)
+    questions: list[ReviewQuestion] = field(default_factory=list)
+    pedigree_edges: list[PedigreeEdge] | None = None  # if a pedigree is asked for
+    largest: list[int] = field(default_factory=list)  # the subjects with the most relatives, which the report draws
+    # The families that can be drawn: the SREL terms, by subject and relative.
+    tree_families: dict[int, dict[int, list[str]]] = field(default_factory=dict)
+    tree_edges: list[PedigreeEdge] = field(default_factory=list)  # the kinships within `tree_families`
+    replaced_patients: set[int] = field(default_factory=set)  # positions of replaced Patients, which only fill gaps
+    sponsors_rows: list[dict[str, str]] = field(default_factory=list)  # by subject, with [sponsor]
+    patient_ids: list[str] = field(default_factory=list)  # by subject
+    # For each analysis cohort, its subjects' entry dates.
+    cohorts: list[dict[int, str]] = field(default_factory=list)
+
+    @property
+    def subject_count(self) -> int:
+        return len(self.participations)
+
+    def family_roots(self) -> list[int]:
+        """By person: the least number among all who are related to them, by any number of steps."""
+        everyone = range(len(self.names))
+        related = (
+            (person, one.subject)
+            for person in everyone
+            for one in self.relationships_of(person)
+            if one.subject != NOBODY
+        )
+        pooled = ((pool, member) for pool, members in self.pools.items() for member in members)
+        roots = group_roots(chain(related, pooled), min)
+        return list(map(roots.get, everyone, everyone))
+
+    def relationships_of(self, person: int) -> list[Relationship]:
+        relationships = self.relationships[person]
+        return [relationships] if isinstance(relationships, Relationship) else relationships or []

@@ -1,0 +1,163 @@
+"""Merge each person's records, and relate the relatives to their subjects, in whichever chart that is stated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from converter.audit.outcomes import Rulings
+from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
+from converter.index.inventory import Inventory
+from converter.linkage import other_charts
+from converter.linkage.applied_decisions import AppliedDecisions
+from converter.linkage.cohort import OUTSIDE, inherited
+from converter.linkage.comparison import as_person
+from converter.linkage.directory import PersonDirectory
+from converter.linkage.model import NOBODY
+from converter.linkage.other_charts import StatedRelation
+from converter.linkage.relationships import RelationshipClaim, inverse
+from converter.linkage.relative_records import OutsideRelative, RelativeRecords, sort_by_subject
+from converter.linkage.within_family import flag_unlinked_charts, merge_within_family
+from converter.records.model import Kinship, Person, Resource
+from converter.records.run import Run
+
+ByType = Mapping[str, Sequence[Resource]]
+
+
+@dataclass
+class Relatives:
+    everyone: list[Resource]  # the records of all who are, or may yet be, in the study
+    to_subjects: list[StatedRelation]  # relationships to a subject that are stated outside that subject's chart
+    # Between two people of whom neither is a subject. They matter to a pedigree only.
+    others: list[StatedRelation]
+    outsiders: list[OutsideRelative]
+
+
+def relate(
+    usable: ByType, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, run: Run
+) -> Relatives:
+    """Add the subjects' relatives to the directory. Links and identifiers merge records first, then roles and names."""
+    identity, standing = directory.identity, inventory.standing
+    of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in usable.get(kind, ())]
+    entries = [record for record in of_family if isinstance(record.body, Person)]
+    families = sort_by_subject(
+        [r for kind in RELATIVE_TYPES for r in usable.get(kind, ())] + entries, directory, inventory, decided
+    )
+    standing.weigh(families.rulings)
+    everyone = _merge_by_links_and_identifiers(usable, families, directory)
+    for matched in decided.on_whole_people():
+        if matched.other and matched.other.type == "Patient" and directory.subject_of(matched.other) == NOBODY:
+            decided.withdraw(matched, "gives a relationship to a Patient who is not a subject")
+
+    inverted = other_charts.subjects_as_relatives(families.outsiders, everyone, directory)
+    everyone += [relationship.source for relationship in inverted]
+    used = {relationship.source.position for relationship in inverted}
+    outsiders = [outsider for outsider in families.outsiders if outsider.record.position not in used]
+    standing.weigh(Rulings({outsider.record.position: OUTSIDE for outsider in outsiders}))
+    kinships = (record for record in of_family if isinstance(record.body, Kinship))
+    observed, rulings = other_charts.observed(kinships, directory, inventory)
+    standing.weigh(rulings)
+    to_subjects, others = list[StatedRelation](), list[StatedRelation]()
+    for relationship in (*inverted, *observed, *_decided_relationships(decided, directory)):
+        are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
+        has_subject = max(directory.subject_of(relationship.who), directory.subject_of(relationship.to)) != NOBODY
+        (to_subjects if are_two and has_subject else others).append(relationship)
+    _merge_within_families(families, to_subjects, everyone, directory, run)
+
+    if decided.matched:
+        standing.weigh(decided.excluded_people(identity))
+        standing.weigh(_with_their_people(to_subjects, inventory))
+        everyone, to_subjects = (
+            [r for r in everyone if not standing.of(r)],
+            [t for t in to_subjects if not standing.of(t.source)],
+        )
+        families.by_subject = {n: [r for r in own if not standing.of(r)] for n, own in families.by_subject.items()}
+    for matched in decided.on_whole_people():
+        if (
+            not matched.other
+            or directory.subject_of(matched.other) == NOBODY
+            or not isinstance(matched.record.body, Person)
+        ):
+            directory.decided[identity.root(matched.record.position)] = matched.relation
+    directory.claim_relatives(families.by_subject)
+    for relationship in to_subjects:
+        _claim(relationship, directory)
+    directory.end_relatives()
+    return Relatives(everyone, to_subjects, others, outsiders)
+
+
+def _merge_by_links_and_identifiers(
+    usable: ByType, families: RelativeRecords, directory: PersonDirectory
+) -> list[Resource]:
+    relatives = [relative for family in families.by_subject.values() for relative in family]
+    others = [*usable.get("Practitioner", ()), *usable.get("PractitionerRole", ()), *relatives]
+    everyone = [*usable.get("Patient", ()), *usable.get("Person", ()), *others]
+    # A record from a non-subject's chart merges only with a subject, so that it changes no associated person's APID.
+    outside = {outsider.record.position for outsider in families.outsiders}
+    directory.identity.merge_linked(
+        everyone, lambda other: other.type in PERSON_TYPES and other.position not in outside
+    )
+    if any(as_person(person).identifiers for person in others):
+        directory.identity.merge_by_identifier(everyone)
+    return everyone
+
+
+def _decided_relationships(decided: AppliedDecisions, directory: PersonDirectory) -> list[StatedRelation]:
+    """The relationships to a subject that only a decision states."""
+    return [
+        StatedRelation(matched.record, matched.relation, matched.other, matched.record)
+        for matched in decided.on_whole_people()
+        if matched.other and directory.subject_of(matched.other) != NOBODY and isinstance(matched.record.body, Person)
+    ]
+
+
+def _merge_within_families(
+    families: RelativeRecords,
+    to_subjects: list[StatedRelation],
+    everyone: list[Resource],
+    directory: PersonDirectory,
+    run: Run,
+) -> None:
+    identity, found = directory.identity, dict[int, dict[int, Resource]]()
+    for relationship in to_subjects:
+        is_inverse = directory.subject_of(relationship.to) == NOBODY
+        relative = relationship.as_a_relative(is_inverse)
+        found.setdefault(directory.subject_of(relationship.who if is_inverse else relationship.to), {}).setdefault(
+            relative.position, relative
+        )
+    charted = {identity.root(record.position) for record in everyone if record.type == "Patient"} if found else set()
+    for subject in dict.fromkeys([*families.by_subject, *found]):
+        listed, charts = families.by_subject.get(subject, []), list(found[subject].values()) if subject in found else []
+        if len(listed) + len(charts) > 1:
+            merge_within_family([*listed, *charts], identity, run.config.relationships.assume_biological)
+        if listed and charts:
+            flag_unlinked_charts([chart for chart in charts if chart.type == "Patient"], listed, identity, charted)
+
+
+def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> Rulings:
+    """Exclude each record that states a relationship of a person whom a decision excludes."""
+    rulings, standing = Rulings(), inventory.standing
+    for relationship in to_subjects:
+        for person in filter(standing.of, (relationship.who, relationship.to)):
+            rulings.verdicts[relationship.source.position] = inherited(person, standing)
+    return rulings
+
+
+def _claim(relationship: StatedRelation, directory: PersonDirectory) -> None:
+    source = relationship.source.position
+    if (subject := directory.subject_of(relationship.to)) != NOBODY:
+        if directory.number_of(relationship.who) != subject:
+            directory.claim(
+                relationship.who, RelationshipClaim(subject, "", relationship.relation, relationship.in_history, source)
+            )
+    else:
+        inverted = inverse(relationship.relation, as_person(relationship.who), as_person(relationship.to))
+        directory.claim(
+            relationship.to,
+            RelationshipClaim(
+                directory.subject_of(relationship.who),
+                "",
+                inverted,
+                relationship.in_history,
+                source,
+                relationship.relation,
+            ),
+        )

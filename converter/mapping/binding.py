@@ -1,0 +1,313 @@
+"""Run a mapping table. It is bound to its domain once, as a list of calls, so that a row costs little."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from converter.audit.outcomes import EXCLUDED, Excluded, SetAside, Verdict
+from converter.fhir.elements import extensions, many
+from converter.fhir.jsonio import Json
+from converter.fhir.references import references
+from converter.mapping.context import Context, Row, check_modifiers
+from converter.mapping.elements import Path, names, paths, reference_names, value_steps
+from converter.mapping.table import (
+    NO_ROW,
+    OF_THE_PERSON,
+    ForEach,
+    Item,
+    Join,
+    Line,
+    Mapping,
+    RowFunction,
+    Rule,
+    Skip,
+    Variable,
+    Where,
+)
+
+AFTER_CUTOFF = Verdict(EXCLUDED, "after the cutoff")
+
+
+class DomainRow(Struct, gc=False):
+    domain: str
+    row: Row
+
+
+class Waiting(Struct, gc=False):
+    """A record whose row waits for the join step, since it takes values from other resources or from its person."""
+
+    domain: str
+    table: int  # which of the domain's mappings goes on with it
+    path: str
+    row: Row
+    part: Any
+    arrows: list[tuple[str, ...]]  # for each line with a Rule and an arrow, the references that it follows
+    qualifiers: dict[str, Row]  # the study's own, by path, evaluated while the JSON was at hand
+
+    @property
+    def references(self) -> list[str]:
+        return [*(() if self.part is None else self.part.references), *(one for line in self.arrows for one in line)]
+
+
+class Rows(Struct, gc=False):
+    """What the tables make of one resource."""
+
+    finished: list[DomainRow] = []
+    waiting: list[Waiting] = []
+    # It has a measurement of a domain that was not asked for.
+    passed_over: bool = False
+    # Gives the study's own qualifiers for a domain and a path.
+    qualifiers: Callable[[str, str], Row] | None = None
+
+    def domains(self) -> tuple[str, ...]:
+        if len(self.finished) == 1 and not self.waiting:
+            return (self.finished[0].domain,)
+        return tuple(sorted({one.domain for one in self.finished} | {one.domain for one in self.waiting}))
+
+
+class Arrow(NamedTuple):
+    """A line with a Rule that reads another resource. The Rule runs when that resource is read."""
+
+    variable: str
+    path: Path
+    rule: Rule
+    key: str  # of its value among those of the referenced resource
+
+    def value(self, referenced: Json, context: Context) -> str:
+        return _value(self.variable, self.path.target_steps, self.rule, referenced, context) or ""
+
+
+@dataclass
+class _Section:
+    """The lines down to a ForEach, a Join or the end of the table."""
+
+    # Each with the elements of which the record must have one, or with none if it is always called.
+    calls: list[tuple[tuple[str, ...], RowFunction]] = field(default_factory=list)
+    end: ForEach | Join | None = None
+
+
+class BoundMapping:
+    def __init__(self, mapping: Mapping, domain: str, number: int, variables: Sequence[Variable]) -> None:
+        """`variables` are the lines of all the domain's tables, under their full names."""
+        self.mapping, self.domain, self._number = mapping, domain, number
+        self.arrows = list(_arrows(mapping, domain))
+        self._arrows_start = {
+            name.partition("(")[0] for one in self.arrows for name in reference_names(one.path.steps[0])
+        }
+        self._sections = _sections(mapping.lines, domain, has_arrows=bool(self.arrows))
+        self._after_join = 1 + next((n for n, one in enumerate(self._sections) if isinstance(one.end, Join)), 0)
+        own = [line.name.replace("--", domain) for line in mapping.lines if isinstance(line, Variable)]
+        self._is_declared = re.compile("|".join([*(re.escape(name).replace(r"\#", r"\d+") for name in own), "_.*"]))
+        self._usual = {"ELEMENT"}  # The names in rows so far that need no second look.
+        read = " ".join(line.reads for line in mapping.lines)
+        self._known_modifiers = tuple(re.findall(r"modifierExtension\((.*?)\)", read))
+        self._can_be_ongoing = any(line.name == f"{domain}STDTC" for line in variables)
+        self._of_the_end = {line.name for line in variables if line.tells_of_the_end}
+
+    def read(self, resource: Json, path: str, part: Any, context: Context, rows: Rows) -> None:
+        self._run(0, Item(self.domain, resource, resource, path, {}, part), context, rows)
+
+    def complete(self, waiting: Waiting, context: Context) -> list[DomainRow]:
+        """The rows of a record that waited, given a context that finds what it refers to."""
+        rows = Rows(qualifiers=lambda domain, path: waiting.qualifiers.get(path, {}))
+        self._go_on(waiting, context, rows)
+        return rows.finished
+
+    def _run(self, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
+        section, row, lacks = self._sections[number], item.row, item.element.keys().isdisjoint
+        for elements, call in section.calls:
+            if not (elements and lacks(elements)) and (values := call(item, context)):
+                row.update(values)
+                if NO_ROW in values:
+                    return self._finish(row, item.path, context, rows)
+        if section.end is None:
+            return self._finish(row, item.path, context, rows)
+        if isinstance(section.end, Join):
+            return self._join(section.end, item, context, rows)
+        return self._for_each(section.end, number + 1, item, context, rows)
+
+    def _for_each(self, line: ForEach, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
+        """An element that is excluded or rejected does not take the others with it."""
+        if line.parts:
+            each = ((path, item.element, part) for path, part in line.parts(item, context))
+        elif line.reads in item.element:
+            elements = enumerate(many(item.element, line.reads))
+            each = ((f"{line.reads}[{index}]", element, item.part) for index, element in elements)
+        else:
+            return
+        for path, element, part in each:
+            try:
+                if "modifierExtension" in element and not line.parts:
+                    check_modifiers(element, self._known_modifiers)
+                self._run(number, Item(self.domain, item.resource, element, path, item.row.copy(), part), context, rows)
+            except SetAside as aside:
+                context.set_aside.append(aside.at(path))
+
+    def _join(self, line: Join, item: Item[Any], context: Context, rows: Rows) -> None:
+        part, arrows = line.keep(item, context), []
+        if self.arrows and not item.element.keys().isdisjoint(self._arrows_start):
+            arrows = [_references(item.element, arrow.path) for arrow in self.arrows]
+        elif part is None:
+            return self._finish(item.row, item.path, context, rows)
+        waiting = Waiting(self.domain, self._number, item.path, item.row, part, arrows, {})
+        if not waiting.references:
+            return self._go_on(waiting, context, rows)
+        if rows.qualifiers:
+            for path in line.paths(part) if line.paths else [item.path]:
+                waiting.qualifiers[path] = rows.qualifiers(self.domain, path)
+        return rows.waiting.append(waiting)
+
+    def _go_on(self, waiting: Waiting, context: Context, rows: Rows) -> None:
+        row = waiting.row
+        for arrow, pointers in zip(self.arrows, waiting.arrows, strict=False):
+            if pointers and not row.get(arrow.variable):
+                values = [found.values.get(arrow.key, "") for found in map(context.find, pointers) if found]
+                row[arrow.variable] = _one_value(arrow.variable, values, arrow.rule, context)
+        if waiting.part is None:
+            return self._finish(row, waiting.path, context, rows)
+        return self._run(self._after_join, Item(self.domain, {}, {}, waiting.path, row, waiting.part), context, rows)
+
+    def _finish(self, row: Row, path: str, context: Context, rows: Rows) -> None:
+        if path:
+            row["ELEMENT"] = path
+        of_the_person = None if self._usual.issuperset(row) else self._look_again(row)
+        if NO_ROW not in row:
+            if rows.qualifiers:
+                row.update(rows.qualifiers(self.domain, path))
+            if not context.rules.cutoff or (row := self._at_cutoff(row, context)):
+                rows.finished.append(DomainRow(self.domain, row))
+        if of_the_person:
+            rows.finished.append(DomainRow("DM", of_the_person | {"ELEMENT": path} if path else of_the_person))
+
+    def _look_again(self, row: Row) -> Row:
+        """Take DM's variables out of the row, and return them. Any name that the table lacks would be lost."""
+        of_the_person = {}
+        for name in row.keys() - self._usual:
+            if not self._is_declared.fullmatch(name):
+                if row.pop(name) and NO_ROW not in row:
+                    table = f"{self.domain}'s table for {self.mapping.resource_type}"
+                    raise ValueError(f"A function of {table} gives {name}, for which the table has no line.")
+            elif name.startswith(OF_THE_PERSON):
+                of_the_person[name.removeprefix(OF_THE_PERSON)] = row.pop(name)
+            elif name != NO_ROW:
+                self._usual.add(name)
+        return of_the_person
+
+    def _at_cutoff(self, row: Row, context: Context) -> Row:
+        """The row as it stood at the cutoff; empty if it had not begun. A date that may be earlier counts as such."""
+        code = self.domain
+        if context.after_cutoff(row.get(f"{code}STDTC") or row.get(f"{code}DTC", "")):
+            context.set_aside.append(AFTER_CUTOFF)
+            return {}
+        if self._can_be_ongoing and context.after_cutoff(row.get(f"{code}ENDTC", "")):
+            context.note("cut-at-cutoff", f"An {code} record that ends after the cutoff is shown as ongoing")
+            kept = {name: value for name, value in row.items() if name not in self._of_the_end}
+            return kept | {f"{code}ENDTC": "", f"{code}ENRTPT": "ONGOING", f"{code}ENTPT": "DATA CUTOFF"}
+        return row
+
+
+# Ends a table that has arrows, and no Join of its own.
+_NO_JOIN = Join("", lambda item, context: None, ())
+
+
+def _sections(lines: Iterable[Line], domain: str, has_arrows: bool) -> list[_Section]:
+    sections, is_joined = [_Section()], False
+    for line in lines:
+        calls = sections[-1].calls
+        if isinstance(line, ForEach | Join):
+            sections[-1].end, is_joined = line, is_joined or isinstance(line, Join)
+            sections.append(_Section())
+        elif isinstance(line, Where):
+            calls.append(((), partial(_where, line)))
+        elif isinstance(line, Skip):
+            calls += [] if line.voids else [((), partial(skip, line))]
+        elif not isinstance(line.rule, Rule):
+            calls += [((), line.rule)] if line.rule and all(call is not line.rule for _, call in calls) else []
+        elif own := [value_steps(path.steps) for path in paths(line.reads) if not path.target]:
+            if is_joined:
+                raise ValueError(f"{line.name} reads the record's own JSON, so its line belongs above the Join.")
+            calls.append(_call_of_rule(line.name.replace("--", domain), own, line.rule))
+    if has_arrows and not is_joined:
+        sections[-1].end = _NO_JOIN
+        sections.append(_Section())
+    return sections
+
+
+def _arrows(mapping: Mapping, domain: str) -> Iterator[Arrow]:
+    for line in mapping.lines:
+        if isinstance(line, Variable) and isinstance(line.rule, Rule):
+            name = line.name.replace("--", domain)
+            for path in paths(line.reads):
+                if path.target:
+                    yield Arrow(name, path, line.rule, f"{domain}.{name} {path.words}")
+
+
+def skip(line: Skip, item: Item[Any], context: Context) -> Row:
+    if detail := line.when(item, context):
+        raise Excluded(line.reason, "" if detail is True else detail)
+    return {}
+
+
+def _where(line: Where, item: Item[Any], context: Context) -> Row:
+    return {} if line.when(item, context) else {NO_ROW: ""}
+
+
+def _call_of_rule(variable: str, own: list[tuple[str, ...]], rule: Rule) -> tuple[tuple[str, ...], RowFunction]:
+    elements = tuple(name.partition("(")[0] for steps in own for name in names(steps[0], rule.choices))
+    if own == [elements[:1]]:  # As for most lines.
+        read, name = rule.read, elements[0]
+        return () if rule.is_required else elements, lambda item, context: {variable: read(item.element, name, context)}
+    if rule.is_required:
+        raise ValueError(f"{variable} is required, so its line must read one element at the top of its record.")
+
+    def first_value(item: Item[Any], context: Context) -> Row:
+        row = {}
+        for steps in own:
+            if (value := _value(variable, steps, rule, item.element, context)) is not None:
+                row[variable] = value
+            if value:
+                break
+        return row
+
+    return elements, first_value
+
+
+def _value(variable: str, steps: tuple[str, ...], rule: Rule, top: Json, context: Context) -> str | None:
+    """None if the path leads to nothing."""
+    if len(steps) == 1 and steps[0] in top:
+        return rule.read(top, steps[0], context)
+    *above, last = value_steps(steps)
+    own = names(last, rule.choices)
+    values = [rule.read(parent, name, context) for parent in _parents(top, above) for name in own if name in parent]
+    return _one_value(variable, values, rule, context) if values else None
+
+
+def _parents(top: Json, steps: Sequence[str]) -> list[Json]:
+    parents = [top]
+    for step in steps:
+        among, _, url = step.removesuffix(")").partition("(")
+        if url:
+            parents = [found for parent in parents for found in extensions(parent, url, among=among)]
+        else:
+            parents = [found for parent in parents for name in names(step) for found in many(parent, name)]
+    return parents
+
+
+def _one_value(variable: str, values: Iterable[str], rule: Rule, context: Context) -> str:
+    distinct = dict.fromkeys(filter(None, values))
+    if len(distinct) > 1 and not rule.joins:
+        context.note("conflicting-values", f"A record has several values for {variable}; it is left empty")
+        return ""
+    return "; ".join(distinct)
+
+
+def _references(top: Json, path: Path) -> tuple[str, ...]:
+    *above, last = value_steps(path.steps)
+    own = reference_names(last)
+    return tuple(
+        one for parent in _parents(top, above) for name in own for one in references(parent, name, path.target)
+    )

@@ -1,0 +1,242 @@
+"""What a domain module works with: the study's rules, and a place to say what it could not read."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+from msgspec import Struct
+
+from converter.audit.findings import Note, Unmapped
+from converter.audit.outcomes import Rejected, Verdict
+from converter.fhir.concepts import Coding, Concept
+from converter.fhir.dates import in_offset_of, is_after, local_moment
+from converter.fhir.elements import extension_name, many, one, string, strings
+from converter.fhir.jsonio import Json, dumps
+from converter.fhir.quantities import Quantity
+from converter.fhir.systems import TEXT
+from converter.terminology.limits import is_stand_in
+from converter.terminology.lookup import Choice, Entry, Terms
+from converter.terminology.units import Units
+
+T = TypeVar("T")
+_MAX_REMEMBERED = 50_000
+# Variables and qualifiers by name; an absent key is an empty value. ELEMENT names the source for the trace.
+# Rows of one resource with the same --GRPID belong together. Assembly numbers the groups.
+Row = dict[str, str]
+
+
+class Referent(Struct, frozen=True, gc=False):
+    """What other records need from a resource that they point at."""
+
+    kind: str
+    concept: Concept
+    values: Mapping[str, Any]
+    # A reference to a resource that describes it better, as a Medication does for a record of its use.
+    onward: str = ""
+
+
+class Period(NamedTuple):
+    start: str
+    end: str
+
+
+class _Remembered(Struct, gc=False):
+    result: Any
+    notes: list[Note]
+
+
+@dataclass(frozen=True)
+class Rules:
+    terms: Terms
+    units: Units
+    test_names: Mapping[str, Mapping[str, str]]
+    cutoff: str
+    treatments: tuple[str, ...]
+    collected_race: bool
+    # By domain: the FHIRPath expression of each of the study's own qualifiers.
+    qualifiers: Mapping[str, Mapping[str, str]]
+    # See Context.remembered. It lives as long as the worker's rules do.
+    remembered: dict[Hashable, _Remembered] = field(default_factory=dict)
+
+
+class Context:
+    def __init__(self, rules: Rules, find: Callable[[str], Referent | None] = lambda reference: None) -> None:
+        self.rules = rules
+        self.terms = rules.terms
+        # Finds nothing during extraction. The join step gives it the resources that a row refers to.
+        self.find = find
+        self.notes: list[Note] = []
+        self.slow_expressions = 0
+        self.set_aside: list[Verdict] = []
+        self._remembered = rules.remembered
+
+    def remembered(self, read: Callable[[Json, "Context"], T], parent: Json, names: tuple[str, ...]) -> T:
+        """`read` of just these elements, the same ones at every call. Codes repeat, so each is read once."""
+        key = (read, dumps(parent.get(names[0]) if len(names) == 1 else [*map(parent.get, names)]))
+        known = self._remembered.get(key)
+        if known is None:
+            return self._remember(key, read, {name: parent[name] for name in names if name in parent})
+        if known.notes:
+            self.notes += known.notes
+        return known.result  # type: ignore[no-any-return]
+
+    def once(self, derive: Callable[..., T], *arguments: Hashable) -> T:
+        """`derive` of these values and the context, worked out at the first call with them."""
+        key = (derive, arguments)
+        known = self._remembered.get(key)
+        if known is None:
+            return self._remember(key, derive, *arguments)
+        if known.notes:
+            self.notes += known.notes
+        return known.result  # type: ignore[no-any-return]
+
+    def _remember(self, key: Hashable, function: Callable[..., T], *arguments: Any) -> T:
+        if len(self._remembered) > _MAX_REMEMBERED:
+            self._remembered.clear()
+        earlier = len(self.notes)
+        result = function(*arguments, self)
+        self._remembered[key] = _Remembered(result, self.notes[earlier:])
+        return result
+
+    def take_remarks(self) -> tuple[Verdict | Note, ...]:
+        """What has been set aside or noted, each once. The context is then ready for the next resource."""
+        remarks: list[Verdict | Note] = [*self.set_aside, *self.notes]
+        self.set_aside, self.notes = [], []
+        return tuple(dict.fromkeys(remarks))
+
+    def note(self, rule: str, message: str) -> None:
+        self.notes.append(Note(rule, message))
+
+    def date(self, parent: Json, name: str, start: str = "") -> str:
+        """With `start`, as it is written, this is an end and is given in the start's offset."""
+        text = parent.get(name)
+        if text is None:
+            return ""
+        if type(text) is str and not start and (usual := _usual_moment(text)):
+            return usual
+        text = string(parent, name)
+        moment = local_moment(in_offset_of(start, text) if start else text) if text else ""
+        if moment is None:
+            self.note("unreadable-value", f"{name} is not a real date, and is left empty")
+        elif is_stand_in(moment):
+            self.note(
+                "impossible-value", f"{name} is {moment[:10]}, which databases write for no date; it is left empty"
+            )
+            return ""
+        return moment or ""
+
+    def period(self, element: Json, start: str = "") -> Period:
+        """With `start`, both its ends are given in that one's offset."""
+        return Period(self.date(element, "start", start), self.date(element, "end", start or string(element, "start")))
+
+    def span(self, parent: Json, name: str, start: str = "") -> Period:
+        """The start and end of `name[x]`. A single moment is a start."""
+        if period := one(parent, f"{name}Period"):
+            return self.period(period, start)
+        if f"{name}Timing" in parent:
+            return self._only_event(one(parent, f"{name}Timing"), name)
+        return Period(self.date(parent, f"{name}DateTime", start) or self.date(parent, f"{name}Instant", start), "")
+
+    def _only_event(self, timing: Json, name: str) -> Period:
+        if len(strings(timing, "event")) == 1 and "repeat" not in timing:
+            return Period(self.date(timing, "event"), "")
+        self.note("unreadable-value", f"{name}Timing is a schedule and not a date, and is left empty")
+        return Period("", "")
+
+    def after_cutoff(self, moment: str) -> bool:
+        return bool(self.rules.cutoff and moment) and is_after(moment, self.rules.cutoff)
+
+    def term(self, table: str, concept: Concept) -> str:
+        entry = self.entry(table, concept)
+        return entry["term"] if entry else ""
+
+    def entry(self, table: str, concept: Concept) -> Entry | None:
+        """None, with a finding, if the table lacks the concept, or it is contradictory or in doubt."""
+        if not concept:
+            return None
+        choice = self.terms.choose(table, concept)
+        if choice.entry is None and not self.disputed(table, choice) and not concept.missing:
+            return self.ask(table, concept)
+        return choice.entry
+
+    def disputed(self, table: str, choice: Choice) -> bool:
+        """If so, it is reported."""
+        if choice.is_contradictory:
+            self.note("conflicting-values", f"The codes and words of one {table} concept disagree; it has no term")
+        elif choice.is_doubted:
+            self.note("in-doubt", f"The text of one {table} concept casts doubt on it; it has no term")
+        return choice.is_contradictory or choice.is_doubted
+
+    def knows(self, table: str, concept: Concept) -> bool:
+        return bool(concept and self.terms.matches(table, concept))
+
+    def words(self, amount: Quantity) -> str:
+        """An amount that goes into a text. If its written unit and its code disagree, both are given."""
+        if not self.rules.units.is_contradictory(amount):
+            return amount.words
+        self.note("conflicting-values", f"A unit is written {amount.unit!r} but coded {amount.code!r}")
+        return f"{amount.words} (coded {amount.code})"
+
+    def check_unit(self, amount: Quantity) -> None:
+        """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
+        if asked := self.rules.units.unmapped(amount):
+            advice = f", so it is taken as its code {amount.code!r}" if self.rules.units.of(amount) else ""
+            message = f"The units table lacks {asked.code!r}{advice}. {_line_to_add(TEXT, asked.code)}"
+            self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
+
+    def ask(self, table: str, concept: Concept) -> Entry | None:
+        """The study's answer on a concept that the table lacks. Without one, the concept is reported."""
+        answer = self.terms.answer(table, concept)
+        if answer is None:
+            self.unmapped(table, concept)
+        return answer
+
+    def unmapped(self, table: str, concept: Concept) -> None:
+        self.notes.append(unmapped_note(table, concept, self.terms))
+
+
+@lru_cache(maxsize=2**17)
+def _usual_moment(text: str) -> str:
+    """Empty if there is anything to say about it."""
+    moment = local_moment(text)
+    return "" if moment is None or is_stand_in(moment) else moment
+
+
+def as_unmapped(table: str, concept: Concept) -> Unmapped:
+    main, words = concept.main, concept.words
+    return Unmapped(table, main.system, main.code, words) if main.code else Unmapped(table, TEXT, words, words)
+
+
+def unmapped_note(table: str, concept: Concept, terms: Terms) -> Note:
+    code = as_unmapped(table, concept)
+    # A listed code can still be unmapped beside other words, as "no family history" is beside a disease.
+    is_listed = terms.of_coding(table, Coding(concept.main.system, concept.main.code))
+    key = (TEXT, concept.words) if is_listed else (code.system, code.code)
+    return Note("unmapped-code", f"The {table} table lacks {code.display!r}. {_line_to_add(*key)}", code)
+
+
+def _line_to_add(system: str, code: str) -> str:
+    return "The line to add: " + ",".join(f'"{cell}"' if "," in cell else cell for cell in (system, code, "TERM"))
+
+
+def check_modifiers(element: Json, known: tuple[str, ...] = ()) -> None:
+    if "modifierExtension" in element:
+        for extension in many(element, "modifierExtension"):
+            if extension_name(extension) not in known:
+                raise Rejected("unknown modifier", f"{string(extension, 'url')} may reverse the meaning")
+
+
+def source_code(prefix: str, concept: Concept) -> Row:
+    main = concept.main
+    return {f"{prefix}SRCCD": main.code, f"{prefix}SRCSYS": main.system}
+
+
+def interval(start: str, end: str) -> str:
+    """A moment that lies somewhere in a period, in ISO 8601's notation for that."""
+    return f"{start}/{end}" if start and end and start != end else start
+
+
+def written_start(parent: Json, name: str) -> str:
+    """The start of `name[x]` with its offset, for an end that is in another element."""
+    return string(parent, f"{name}DateTime") or string(one(parent, f"{name}Period"), "start")

@@ -1,0 +1,144 @@
+"""A domain: its mapping tables, its metadata, and what else is special about it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
+
+from converter.audit.findings import Note
+from converter.mapping import metadata
+from converter.mapping.binding import BoundMapping
+from converter.mapping.elements import Path, kind_of, lines_with_paths, paths
+from converter.mapping.table import OF_THE_PERSON, Join, Kind, Mapping, Referenced, Rule, Variable
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A term that MedDRA codes. Uncoded terms are listed if it is `required`, or the study has begun to code."""
+
+    term: str
+    decode: str
+    required: bool
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Rows of one person, from different records, that agree on these variables get the finding."""
+
+    variables: tuple[str, ...]
+    finding: Note
+
+
+@dataclass(frozen=True)
+class SubjectDates:
+    """The DM variables that take a subject's first --STDTC and last --ENDTC."""
+
+    first: str
+    last: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one line of a table takes a variable from."""
+
+    line: Variable  # under its full name
+    resource_type: str
+    elements: tuple[str, ...]
+
+    @property
+    def how(self) -> str:
+        return self.line.how or (self.line.rule.how if isinstance(self.line.rule, Rule) else "")
+
+
+@dataclass(frozen=True)
+class Domain:
+    """What a domain's module calls DOMAIN. Making one checks its tables against its metadata."""
+
+    code: str
+    mappings: Sequence[Mapping]
+    # For a domain that mappings/datasets does not have.
+    own_layout: metadata.Layout | None = None
+    # Resources that are read for it, though no row refers to them.
+    referenced: Sequence[Referenced] = ()
+    # The date that must lie within its person's life.
+    happened: str = "--STDTC"
+    coded: Coded | None = None
+    repeats: Repeats | None = None
+    subject_dates: SubjectDates | None = None
+    # The variable that names a row's device. For an associated person with no subject, it becomes RDEVID.
+    device: str = ""
+    # The domains whose rows RELREC ties to a row that suspects them.
+    relates_to: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for line in self.variables:
+            self._check(line)
+        _ = self.tables  # Binding has checks of its own.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker binds the tables again, since what is bound does not pickle."""
+        return Domain, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    @property
+    def layout(self) -> metadata.Layout:
+        return self.own_layout or metadata.known_layout(self.code)
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        return list(self._sources())
+
+    @cached_property
+    def variables(self) -> list[Variable]:
+        """The lines of all its tables that fill a variable, under their full names."""
+        return [source.line for source in self.sources]
+
+    @cached_property
+    def tables(self) -> list[BoundMapping]:
+        return [BoundMapping(one, self.code, number, self.variables) for number, one in enumerate(self.mappings)]
+
+    @property
+    def resource_types(self) -> tuple[str, ...]:
+        """Those that give it rows. An entry about the family is found by its code, whatever types are read."""
+        return tuple(dict.fromkeys(one.resource_type for one in self.mappings if one.takes != "family entry"))
+
+    @property
+    def takes_measurements(self) -> bool:
+        return any(mapping.takes == "measurement" for mapping in self.mappings)
+
+    @property
+    def referenced_types(self) -> list[str]:
+        """Those that its rows take values from."""
+        of_arrows = (arrow.path.target for table in self.tables for arrow in table.arrows)
+        return list(dict.fromkeys((*(reader.resource_type for reader in self.readers()), *of_arrows)))
+
+    def readers(self) -> Iterator[Referenced]:
+        yield from self.referenced
+        for mapping in self.mappings:
+            yield from (reader for line in mapping.lines if isinstance(line, Join) for reader in line.to)
+
+    def followed(self) -> Iterator[Path]:
+        """Each path with an arrow, in its tables and in the resources that they refer to."""
+        for mapping in self.mappings:
+            yield from (path for _, own in lines_with_paths(mapping) for path in own if path.target)
+        yield from (path for reader in self.readers() for path in paths(reader.reads) if path.target)
+
+    def _sources(self) -> Iterator[Source]:
+        for mapping in self.mappings:
+            for line, own in lines_with_paths(mapping):
+                if isinstance(line, Variable):
+                    name, unit = (name.replace("--", self.code) for name in (line.name, line.unit))
+                    named = replace(line, name=name, unit=unit, kind=kind_of(line))
+                    yield Source(named, mapping.resource_type, tuple(path.words for path in own))
+
+    def _check(self, line: Variable) -> None:
+        is_of_person = line.name.startswith(OF_THE_PERSON)
+        layout, name = metadata.known_layout("DM") if is_of_person else self.layout, line.name.split(".")[-1]
+        known = {variable.name: variable for variable in (*layout.variables, *layout.qualifiers)}
+        if name not in known and name not in metadata.WORKING_NAMES:
+            nearest = "".join(f" The nearest is {other}." for other in get_close_matches(name, known, 1))
+            raise ValueError(f"{layout.name} has no variable {name} in mappings/datasets.{nearest}")
+        # An age that is not known as one would pass [privacy] as it is.
+        is_age = name in known and known[name].label.split()[0] == "Age" and not name.endswith(("U", "EST"))
+        if (line.kind is Kind.AGE and not line.unit) or (is_age and line.kind is Kind.TEXT):
+            raise ValueError(f"{name} is an age. Map it with age_lines, or give it Kind.AGE and its unit's variable.")

@@ -1,0 +1,396 @@
+"""Adverse events, in STU3, R4, R5, the clinical-research backport and the CTCAE guide."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from converter.audit.outcomes import Excluded, Rejected
+from converter.fhir.concepts import (
+    NO_CONCEPT,
+    Concept,
+    concept,
+    concepts,
+    extension_concept,
+    extension_concepts,
+    first_of,
+    joined_words,
+    worded,
+)
+from converter.fhir.elements import boolean, code, extensions, many, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import target
+from converter.mapping.context import Context, Referent, Row, check_modifiers, source_code, written_start
+from converter.mapping.domain import Coded, Domain
+from converter.mapping.reading import meddra, statements
+from converter.mapping.reading.conditions import CONDITION
+from converter.mapping.reading.devices import DEVICE
+from converter.mapping.reading.medication import MEDICATION, USES, Named, medication_of
+from converter.mapping.reading.sites import body_site
+from converter.mapping.reading.suspects import Suspect, causality, suspected_references, suspects
+from converter.mapping.rules import body_site_lines, date, source_code_lines, words
+from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Join, Line, Mapping, Skip, Variable
+from converter.terminology.lookup import narrowest
+
+_CRITERIA = ("AESCONG", "AESDISAB", "AESDTH", "AESHOSP", "AESLIFE", "AESMIE", "AESINTV")
+_MEDDRA = {
+    "AEDECOD": "term",
+    "AEPTCD": "pt_code",
+    "AELLT": "llt",
+    "AELLTCD": "llt_code",
+    "AEHLT": "hlt",
+    "AEHLTCD": "hlt_code",
+    "AEHLGT": "hlgt",
+    "AEHLGTCD": "hlgt_code",
+    "AEBODSYS": "soc",
+    "AEBDSYCD": "soc_code",
+    "AESOC": "soc",
+    "AESOCCD": "soc_code",
+}
+_EFFECTS = ("resultingCondition", "resultingEffect", "reaction")
+_WITH_REFERENCES = (*_EFFECTS, "suspectEntity", "mitigatingAction", "extension")
+_ASSESSED = ("category", "outcome", "severity", "seriousness", "expectedInResearchStudy", "extension")
+_DID_NOT_OCCUR, _FATAL_GRADE = "0", "5"
+
+
+class _Effect(NamedTuple):
+    reference: str
+    display: str
+
+
+class _Event(NamedTuple):
+    """What an event keeps for the join step."""
+
+    term: Concept
+    start: str  # as written
+    effects: tuple[_Effect, ...] = ()
+    suspected: tuple[Suspect, ...] = ()
+    actions: tuple[Named, ...] = ()
+
+    @property
+    def references(self) -> list[str]:
+        named = [effect.reference for effect in self.effects] + [suspect.reference for suspect in self.suspected]
+        return named + [action.pointer for action in self.actions if action.pointer]
+
+
+class _Result(NamedTuple):
+    """What one row is about: the event's own term, or a Condition that it resulted in."""
+
+    condition: Referent
+    start: str  # the event's, as written
+    is_one_of_several: bool
+
+
+def _is_potential(item: Item[None], context: Context) -> bool:
+    return code(item.element, "actuality") == "potential" or item.element.get("category") == "PAE"
+
+
+def _written_start(event: Json) -> str:
+    return written_start(event, "occurrence") or string(event, "date")
+
+
+def _dates(item: Item[None], context: Context) -> Row:
+    event = item.element
+    start, end = context.span(event, "occurrence")
+    for resolved in extensions(event, "resolve-date", "adverse-event-resolved-date"):
+        end = end or context.date(resolved, "valueDateTime", _written_start(event))
+        end = end or context.date(resolved, "valueDate")
+    return {"AESTDTC": start or context.date(event, "date"), "AEENDTC": end}
+
+
+def _assessed(item: Item[None], context: Context) -> Row:
+    return context.remembered(_assessment, item.element, _ASSESSED)
+
+
+def _did_not_occur(item: Item[None], context: Context) -> str:
+    return "grade 0 says that it did not occur" if item.row["AETOXGR"] == _DID_NOT_OCCUR else ""
+
+
+def _keep(item: Item[None], context: Context) -> _Event:
+    event = item.element
+    term = context.remembered(_term, event, ("event", "code", "type"))
+    if event.keys().isdisjoint(_WITH_REFERENCES):
+        return _Event(term, _written_start(event))
+    return _Event(term, _written_start(event), _effects(event), suspects(event), _actions(event))
+
+
+def _term(event: Json, context: Context) -> Concept:
+    return first_of(*(concept(event, name) for name in ("event", "code", "type")))
+
+
+def _assessment(event: Json, context: Context) -> Row:
+    category = "" if event.get("category") == "AE" else joined_words(concepts(event, "category")).upper()
+    row = {"AECAT": category, "AEOUT": _outcome(event, context)}
+    return row | _intensity(event, context) | _seriousness(event, context) | _in_the_study(event, context)
+
+
+def _named_row(name: Concept, context: Context) -> Row:
+    statements.report_denial(name, context)
+    return {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
+
+
+def _is_none(term: Concept, context: Context) -> bool:
+    absence = statements.statement(term, statements.EVENT, context)
+    return absence is not None and absence.meaning == statements.NONE
+
+
+def _causality(item: Item[_Event], context: Context) -> Row:
+    return causality(item.part.suspected, context)
+
+
+def _results(item: Item[_Event], context: Context) -> Iterator[tuple[str, _Result]]:
+    """One for an event with a term of its own, else one for each Condition that it resulted in."""
+    conditions = _conditions(item.part, context)
+    return (("", _Result(condition, item.part.start, len(conditions) > 1)) for condition in conditions)
+
+
+def _name(item: Item[_Result], context: Context) -> Row:
+    row = context.once(_named_row, item.part.condition.concept)
+    return row | {"AEGRPID": "effects"} if item.part.is_one_of_several else row
+
+
+def _from_the_condition(item: Item[_Result], context: Context) -> Row:
+    """What the event does not say itself."""
+    row, values = item.row, item.part.condition.values
+    end = row["AEENDTC"]
+    if not end and row["AESTDTC"] and "end as written" in values:
+        end = context.date(dict(values), "end as written", item.part.start)
+    return {
+        "AESTDTC": row["AESTDTC"] or values.get("start", ""),
+        "AEENDTC": end or values.get("end", ""),
+        "AESEV": row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT)),
+    }
+
+
+def _sites(item: Item[_Result], context: Context) -> Row:
+    return body_site("AE", item.part.condition.values.get("sites", ()), context)
+
+
+def _death(item: Item[Any], context: Context) -> Row:
+    row = item.row
+    is_fatal = row.get("AESDTH") == "Y" or row["AEOUT"] == "FATAL"
+    if is_fatal and not context.after_cutoff(row["AESTDTC"] or row.get("AEDTC", "")):
+        return {"DM.DTHFL": "Y", "DM.ALIVE_ON": row["AESTDTC"]}
+    return {}
+
+
+def _conditions(event: _Event, context: Context) -> list[Referent]:
+    is_named, conditions = bool(event.term) and not event.term.missing, []
+    for effect in event.effects:
+        found = context.find(effect.reference)
+        if found and found.kind == "Condition":
+            conditions.append(found)
+        elif not is_named and effect.display:
+            conditions.append(Referent("Condition", worded(effect.display), {}))
+        elif not is_named:
+            context.set_aside.append(Rejected("reference not found", "a resulting Condition is missing").verdict)
+    occurred = [condition for condition in conditions if "is refuted" not in condition.values]
+    if len(occurred) < len(conditions):
+        context.note("possible-negation", "A Condition that an event resulted in is refuted, and is not used")
+        if not occurred and not is_named:
+            raise Excluded("not an event", "the resulting Condition is refuted")
+    if is_named or (event.term and not occurred):
+        details = occurred[0].values if len(occurred) == len(event.effects) == 1 else {}
+        occurred = [Referent("Condition", event.term, details)]
+    if not occurred or not all(condition.concept.words for condition in occurred):
+        raise Rejected("no term", "neither the event nor a resulting Condition has a text, display or code")
+    if is_named and context.once(_is_none, event.term):
+        raise Excluded("not an event", event.term.words)
+    return occurred
+
+
+def _concluded(item: Item[Any], context: Context) -> Row:
+    """What follows by definition: a fatal event resulted in death, and an event that meets a criterion is serious."""
+    event = item.row.copy()
+    if context.after_cutoff(event["AEENDTC"]):
+        event |= {"AEOUT": "NOT RECOVERED/NOT RESOLVED", "AESDTH": ""}
+    elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] in ("", "UNKNOWN"):
+        event["AESDTH"] = event.get("AESDTH") or "Y"
+    elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] != "FATAL":
+        context.note("conflicting-values", "An event has grade 5, which is death, and another outcome; both stand")
+    if event["AEOUT"] == "FATAL":
+        event["AESDTH"] = event.get("AESDTH") or "Y"
+    if any(event.get(criterion) == "Y" for criterion in _CRITERIA):
+        if event.get("AESER") == "N":
+            context.note("conflicting-values", "An event is non-serious yet meets a seriousness criterion; both stand")
+        event["AESER"] = event.get("AESER") or "Y"
+    return event
+
+
+def _only(name: str, stated: list[Concept], context: Context) -> str:
+    terms = narrowest({context.term(name, one) for one in stated} - {""})
+    if len(terms) > 1:
+        context.note("conflicting-values", f"An event has more than one {name}; it is left empty")
+    return terms.pop() if len(terms) == 1 else ""
+
+
+def _intensity(event: Json, context: Context) -> Row:
+    grades = extension_concepts(event, "ae-grade", "ctcae-grade")
+    severities = concepts(event, "severity") or extension_concepts(event, "ae-severity")
+    if severities and not context.knows("severity", severities[0]) and context.knows("grade", severities[0]):
+        grades, severities = grades or severities, []
+    if not severities and _is_a_severity(seriousness := concept(event, "seriousness"), context):
+        severities = [seriousness]
+    return {"AESEV": _only("severity", severities, context), "AETOXGR": _only("grade", grades, context)}
+
+
+def _is_a_severity(seriousness: Concept, context: Context) -> bool:
+    """STU3's seriousness is mild, moderate or severe: a severity under the wrong name."""
+    return not context.knows("seriousness", seriousness) and context.knows("severity", seriousness)
+
+
+def _seriousness(event: Json, context: Context) -> Row:
+    row, stated = {}, concept(event, "seriousness")
+    if stated and not _is_a_severity(stated, context):
+        entry = context.entry("seriousness", stated)
+        row["AESER"] = entry["term"] if entry else ""
+        entries = [entry, *context.terms.matches("seriousness", stated)] if entry else []
+        row |= {one["criterion"]: "Y" for one in entries if one["criterion"]}
+    met = [(name, True) for name in extension_concepts(event, "adverse-event-seriousness-outcome")]
+    for criterion in extensions(event, "seriousness-criteria"):
+        answers = [boolean(part, "valueBoolean") for part in extensions(criterion, "criterionPresent")]
+        names = extension_concepts(criterion, "criterionCode")
+        met += [(name, answer) for name in names for answer in answers[:1] if answer is not None]
+    for name, is_met in met:
+        entries = [entry for entry in context.terms.matches("seriousness", name) if entry["term"] == "Y"]
+        if not entries and (answer := context.ask("seriousness", name)):
+            entries = [answer]
+        variables = [entry["criterion"] for entry in entries if entry["criterion"]]
+        if entries and is_met and not variables:  # A criterion that SDTM has no variable for.
+            row["AESER"] = row.get("AESER") or entries[0]["term"]
+        row |= {variable: "Y" if is_met or row.get(variable) == "Y" else "N" for variable in variables}
+    return row
+
+
+def _outcome(event: Json, context: Context) -> str:
+    stated = concepts(event, "outcome")
+    is_fatal = any(context.term("outcome", outcome) == "FATAL" for outcome in stated)
+    return "FATAL" if is_fatal else _only("outcome", stated, context)
+
+
+def _actions(event: Json) -> tuple[Named, ...]:
+    actions = []
+    for action in many(event, "mitigatingAction"):
+        check_modifiers(action)
+        actions.append(_named(concept(action, "itemCodeableConcept"), one(action, "itemReference")))
+    for item in (item for action in extensions(event, "mitigating-action") for item in extensions(action, "item")):
+        actions.append(_named(extension_concept(item), one(item, "valueReference")))
+    return tuple(actions)
+
+
+def _named(stated: Concept, reference: Json) -> Named:
+    return Named(stated or worded(string(reference, "display")), target(reference))
+
+
+def _taken(item: Item[_Event], context: Context) -> Row:
+    """Mitigating actions are mostly other care; only those in the action table concern the study treatment."""
+    if not (actions := item.part.actions):
+        return {}
+    names = [medication_of(action, context)[0] for action in actions]
+    if not all(names):
+        context.note("not-converted", "A mitigating action refers to something other than a medication of the input")
+    known = [name for name in names if context.knows("action", name)]
+    others = joined_words(name for name in names if name not in known)
+    return {"AEACN": _only("action", known, context), "AEACNOTH": others}
+
+
+def _in_the_study(event: Json, context: Context) -> Row:
+    """Whether it was expected, and whether it ended the person's part in the study."""
+
+    def answers(name: str) -> list[bool | None]:
+        return [boolean(extension, "valueBoolean") for extension in extensions(event, name)]
+
+    def yes_or_no(stated: list[bool | None]) -> str:
+        return "Y" if True in stated else "N" if False in stated else ""
+
+    expected = yes_or_no([boolean(event, "expectedInResearchStudy"), *answers("expected-in-research-study")])
+    return {
+        "AEEXPECT": expected or _only("expectation", extension_concepts(event, "adverse-event-expectation"), context),
+        "AEDIS": yes_or_no(answers("caused-subject-to-discontinue-study")),
+    }
+
+
+def _effects(event: Json) -> tuple[_Effect, ...]:
+    elements = [item for name in _EFFECTS for item in many(event, name)]
+    elements += [one(extension, "valueReference") for extension in extensions(event, "resultingEffect")]
+    return tuple(dict.fromkeys(_Effect(target(element), string(element, "display")) for element in elements))
+
+
+_CRITERION = "extension(seriousness-criteria)"
+_SERIOUSNESS = (
+    f"seriousness extension(adverse-event-seriousness-outcome) {_CRITERION}.extension(criterionCode) "
+    f"{_CRITERION}.extension(criterionPresent):Flag"
+)
+_SUSPECTS = (
+    "suspectEntity.instanceCodeableConcept suspectEntity.instance->Medication:Shown "
+    "suspectEntity.instanceReference->Medication:Shown extension(suspect-entity).extension(instance) "
+    "extension(suspect-entity).extension(instance)->Medication"
+)
+_CAUSALITY = (
+    "suspectEntity.causality.assessment suspectEntity.causality.entityRelatedness "
+    "suspectEntity.causality.productRelatedness suspectEntity.causalityAssessment suspectEntity.causalityResult "
+    "suspectEntity.causalityProductRelatedness "
+    "extension(suspect-entity).extension(causality).extension(entityRelatedness)"
+)
+_ACTIONS = (
+    "mitigatingAction.itemCodeableConcept mitigatingAction.itemReference->Medication:Shown "
+    "extension(mitigating-action).extension(item) extension(mitigating-action).extension(item)->Medication:Shown"
+)
+_RESULTS = " ".join(f"{name}->Condition:Shown" for name in (*_EFFECTS, "extension(resultingEffect)"))
+_RESOLVED = "extension(resolve-date):Day extension(adverse-event-resolved-date):Day"
+_EXPECTED = "expectedInResearchStudy extension(expected-in-research-study):Flag extension(adverse-event-expectation)"
+
+_LINES: list[Line] = [
+    Skip("potential event", "actuality category", _is_potential, voids=True),
+    Variable("AESTDTC", "date occurrence[DateTime,Period,Timing]", _dates),
+    Variable("AEENDTC", f"occurrencePeriod {_RESOLVED}", _dates),
+    Variable("AEDTC", "recordedDate", date),
+    Variable("AEDETDTC", "detected", date),
+    Variable("AECAT", "category:Concept", _assessed),
+    Variable("AEOUT", "outcome:Concept", _assessed, "Through the outcome table"),
+    Variable("AESEV", "severity:Concept extension(ae-severity) seriousness", _assessed, "Through the severity table"),
+    Variable("AETOXGR", "extension(ae-grade) extension(ctcae-grade)", _assessed, "Through the grade table"),
+    Variable("AESER", "seriousness:Concept", _assessed, "Through the seriousness table"),
+    *(Variable(name, _SERIOUSNESS, _assessed, "Through the seriousness table") for name in _CRITERIA),
+    Variable("AEEXPECT", _EXPECTED, _assessed),
+    Variable("AEDIS", "extension(caused-subject-to-discontinue-study):Flag", _assessed),
+    Skip("not an event", "extension(ae-grade) extension(ctcae-grade)", _did_not_occur),
+    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, MEDICATION, *USES]),
+    Variable("AEREL", _CAUSALITY, _causality, "Of the study's treatments, else of all suspects but devices"),
+    Variable("AEREL#", "", _causality, "Each assessment, where they differ and AEREL is MULTIPLE"),
+    Variable("AERELNST", _CAUSALITY, _causality, "Of other suspects, where a study treatment is one too"),
+    Variable("AERLDEV", _CAUSALITY, _causality, "Of the suspect device"),
+    Variable("SPDEVID", "", _causality, "The suspect Device's identifier, else its id, unless RDEVID holds it"),
+    Variable("AEACN", _ACTIONS, _taken, "Through the action table"),
+    Variable("AEACNOTH", _ACTIONS, _taken, "Those that the action table lacks"),
+    ForEach("", _results),
+    Variable("AETERM", "event code type", _name, f"{words.how}; else the resulting Condition's"),
+    *source_code_lines("event code type", _name),
+    Variable("AEGRPID", "", _name, "Shared by the Conditions that one event resulted in", origin=DERIVED),
+    Variable("AEDECOD", "", _name, "The study's MedDRA table, else a MedDRA coding's display", origin=ASSIGNED),
+    *(
+        Variable(name, "", _name, f"The study's MedDRA table: {column}", origin=ASSIGNED)
+        for name, column in _MEDDRA.items()
+        if name != "AEDECOD"
+    ),
+    Variable("AESTDTC", "", _from_the_condition, "Else the resulting Condition's onset"),
+    Variable("AEENDTC", "", _from_the_condition, "Else the resulting Condition's abatement"),
+    Variable("AESEV", "", _from_the_condition, "Else the resulting Condition's severity"),
+    Variable("AESDTH", "", _concluded, "Y for a fatal outcome, or grade 5 with no outcome"),
+    Variable("AESER", "", _concluded, "Y where it is absent and a criterion is met"),
+    *body_site_lines("resultingCondition->Condition.bodySite", _sites),
+    Variable("DM.DTHFL", "outcome seriousness", _death, "Y for a fatal event"),
+    Variable("DM.ALIVE_ON", "", _death),
+]
+
+_ADVERSE_EVENT = Mapping(
+    "AdverseEvent",
+    _LINES,
+    # The research backport carries R5's AdverseEvent.status as a modifier.
+    status_modifiers=("status", "extension-AdverseEvent.status"),
+    suspects=suspected_references,
+    must_name_study=True,
+    about_anyone=True,
+)
+
+DOMAIN = Domain(
+    "AE", [_ADVERSE_EVENT], coded=Coded("AETERM", "AEDECOD", required=True), device="SPDEVID", relates_to=("EX", "CM")
+)

@@ -1,0 +1,247 @@
+"""Demographics: what one resource says about its person. The join step merges the rows of one human."""
+
+from collections.abc import Iterator
+
+from converter.fhir.concepts import NO_CONCEPT, Concept, concept, extension_concept, first_of
+from converter.fhir.dates import is_after
+from converter.fhir.elements import boolean, code, extensions, many, number, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import reference
+from converter.mapping.context import Context, Referent, Row, interval
+from converter.mapping.domain import Domain
+from converter.mapping.reading.ages import plain_date, stated_age
+from converter.mapping.reading.death import DECEASED, death
+from converter.mapping.rules import YES_OR_NO, age_lines, date
+from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable
+
+SEPARATOR = "\n"  # between the races of one person
+_BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
+_SEX = ("us-core-sex", "us-core-individual-sex")
+_NO_ANSWER = {"UNKNOWN", "NOT REPORTED"}
+
+
+def _sex(item: Item[None], context: Context) -> Row:
+    if item.element.get("sex"):
+        return {"SEX": context.remembered(_coded_sex, item.element, ("sex",))}
+    return {"SEX": context.remembered(_gender, item.element, ("gender",))}
+
+
+def _death(item: Item[None], context: Context) -> Row:
+    is_stated = "deceasedDateTime" in item.element or "deceasedBoolean" in item.element
+    return death(item.element, context) if is_stated else {}
+
+
+def _death_of_a_relative(item: Item[None], context: Context) -> Row:
+    if item.element.keys().isdisjoint(DECEASED):
+        return {}
+    row, recorded = death(item.element, context), item.row.get("DMDTC")
+    if row.get("DTHDTC") and recorded and is_after(row["DTHDTC"], recorded):
+        context.note("impossible-value", "A death is later than the family history that tells of it")
+    return row
+
+
+def _status(item: Item[None], context: Context) -> Row:
+    history, row = item.element, {}
+    if history.get("status") != "completed" and code(history, "status") == "health-unknown":
+        row["FHSTAT"] = "HEALTH UNKNOWN"
+    if "notDone" in history and boolean(history, "notDone"):
+        row["FHSTAT"] = "NOT DONE"
+    if "dataAbsentReason" in history or "notDoneReason" in history:
+        row["FHABSENT"] = first_of(concept(history, "dataAbsentReason"), concept(history, "notDoneReason")).words
+    return row
+
+
+def _of_a_persons_extensions(item: Item[None], context: Context) -> Row:
+    person = item.element
+    if "extension" not in person:
+        return {}
+    row = {"SEX": item.row["SEX"]} | _of_extensions(item, context)
+    if any(boolean(stated, "valueBoolean") for stated in extensions(person, "patient-unborn")):
+        row["UNBORN"] = "Y"
+    for stated in extensions(person, *_SEX) if "AT_BIRTH" not in row else ():
+        sex = context.term("sex", extension_concept(stated))
+        if row["SEX"] in ("", "U"):
+            row["SEX"] = sex
+        elif sex not in ("", "U", row["SEX"]):
+            context.note("conflicting-values", "US Core's sex is not the gender; SEX is the gender")
+    return row
+
+
+def _coded_sex(stated: Json, context: Context) -> str:
+    return context.term("sex", concept(stated, "sex"))
+
+
+def _gender(stated: Json, context: Context) -> str:
+    return context.term("sex", concept(stated, "gender"))
+
+
+def _born(item: Item[None], context: Context) -> Row:
+    resource = item.element
+    if "bornPeriod" not in resource and "bornString" not in resource:
+        return {}
+    text, (start, end) = string(resource, "bornString"), context.period(one(resource, "bornPeriod"))
+    if born := interval(start, end) if start and end else plain_date(text):
+        return {"BRTHDTC": born}
+    if words := text or (f"from {start}" if start else f"until {end}" if end else ""):
+        context.note("kept-as-text", "born[x] is neither a plain date nor a closed period")
+    return {"BRTHTXT": words}
+
+
+def _age(item: Item[None], context: Context) -> Row:
+    resource = item.element
+    if "ageAge" not in resource and "ageRange" not in resource and "ageString" not in resource:
+        return {}
+    age = stated_age(resource, "age", context)
+    if not age.value:
+        if string(resource, "ageString"):
+            context.note("kept-as-text", "ageString is not plainly an age")
+        return {"AGEREP": age.words}
+    stated = YES_OR_NO[boolean(resource, "estimatedAge")]
+    variable = "AGE" if age.value.replace(".", "").isdigit() else "AGETXT"
+    return {"AGEEST": stated} | age.as_row(variable, "AGEU", "AGEEST", "AGEREP")
+
+
+def _multiple_birth(item: Item[None], context: Context) -> Row:
+    """A single birth is what is assumed, and gives no qualifier."""
+    resource = item.element
+    if "multipleBirthBoolean" not in resource and "multipleBirthInteger" not in resource:
+        return {}
+    order = number(resource, "multipleBirthInteger")
+    if order:
+        return {"BRTHORD": f"{order:f}"}
+    return {"MULTBRTH": "Y"} if boolean(resource, "multipleBirthBoolean") else {}
+
+
+def _rolled_up(table: str, extension: Json, detailed: list[Concept], words: list[str], context: Context) -> set[str]:
+    """None while a category is unmapped, since the others alone may be only a part of the answer."""
+    categories = [extension_concept(part) for part in extensions(extension, "ombCategory") or [extension]]
+    terms = [context.term(table, one) for one in categories]
+    is_partial = any(terms) and any(
+        one and not one.missing and not term for one, term in zip(categories, terms, strict=True)
+    )
+    terms += [context.term(table, one) for one in detailed if not any(terms) or context.knows(table, one)]
+    if not any(categories) and not any(terms) and words:
+        terms = [context.term(table, Concept(words[0]))]
+    return set() if is_partial else set(terms) - {""}
+
+
+def _of_extensions(item: Item[None], context: Context) -> Row:
+    resource, row = item.element, Row()
+    if "extension" not in resource:
+        return row
+    at_birth = {context.term("sex", sex) for sex in _birth_sexes(resource)} - {"", "U"}
+    if len(at_birth) == 1:
+        row |= {"SEX": at_birth.pop(), "AT_BIRTH": "Y"}
+    for name, table, variable in (("us-core-race", "race", "RACE"), ("us-core-ethnicity", "ethnicity", "ETHNIC")):
+        for extension in extensions(resource, name):
+            words = [extension_concept(part).words for part in extensions(extension, "text")]
+            detailed = [extension_concept(part) for part in extensions(extension, "detailed")]
+            terms = _rolled_up(table, extension, detailed, words, context)
+            row[variable] = SEPARATOR.join(sorted(terms - _NO_ANSWER or terms))
+            if context.rules.collected_race:
+                parts = extensions(extension, "detailed") or extensions(extension, "ombCategory")
+                row[f"C{variable}"] = "; ".join(words or [extension_concept(part).words for part in parts])
+            else:
+                row |= {
+                    f"C{variable}{number}": _named(table, one, context) for number, one in enumerate(detailed[:9], 1)
+                }
+    if SEPARATOR in row.get("ETHNIC", ""):
+        context.note("conflicting-values", "One resource gives two ethnicities; ETHNIC is left empty")
+        del row["ETHNIC"]
+    return row
+
+
+def _named(table: str, stated: Concept, context: Context) -> str:
+    return next(iter([*stated.wordings, *context.terms.displays(table, stated), stated.words]))
+
+
+def _birth_sexes(resource: Json) -> Iterator[Concept]:
+    yield from map(extension_concept, extensions(resource, *_BIRTH_SEX))
+    for recorded in extensions(resource, "individual-recordedSexOrGender"):
+        parts = {string(part, "url"): extension_concept(part) for part in many(recorded, "extension")}
+        kind = parts.get("type", Concept())
+        if "birth" in kind.words.lower() or any(map(kind.has_code, ("76689-9", "1515311000168102"))):
+            yield parts.get("value", Concept())
+
+
+def _consent(consent: Json, id: str, context: Context) -> Referent:
+    """One that was given and has since ended still has its date."""
+    is_denied = "deny" in (code(consent, "decision"), code(one(consent, "provision"), "type"))
+    if is_denied or code(consent, "status") not in ("", "active", "inactive"):
+        return Referent("Consent", NO_CONCEPT, {})
+    day = context.date(consent, "dateTime") or context.date(consent, "date")
+    whose = reference(consent, "patient", "Patient") or reference(consent, "subject")
+    return Referent("Consent", NO_CONCEPT, {"date": day, "whose": whose})
+
+
+def _extension_lines(function: RowFunction) -> list[Line]:
+    birth_sex = " ".join(f"extension({name})" for name in _BIRTH_SEX)
+    birth_sex += " extension(individual-recordedSexOrGender):RecordedSex"
+    race, ethnicity = "extension(us-core-race):Coded+Ancestry", "extension(us-core-ethnicity):Coded+Ancestry"
+    return [
+        Variable("SEX", birth_sex, function, "The sex at birth comes first. U where none is given"),
+        Variable("AT_BIRTH", "", function),
+        Variable("RACE", race, function, "Through the race table; MULTIPLE for several"),
+        Variable("RACE#", "", None, "Each race, where RACE is MULTIPLE"),
+        Variable("CRACE", race, function, "Its text, else its displays (standard 4.0)"),
+        Variable("CRACE#", race, function, "Each detailed race (standard 3.4)"),
+        Variable("ETHNIC", ethnicity, function, "Through the ethnicity table"),
+        Variable("CETHNIC", ethnicity, function, "Its text, else its displays (standard 4.0)"),
+        Variable("CETHNIC#", ethnicity, function, "Each detailed ethnicity (standard 3.4)"),
+    ]
+
+
+_DIED = "Y for a statement of death; never N"
+_PERSON: list[Line] = [
+    Variable("SEX", "gender", _sex, "Through the sex table"),
+    Variable("BRTHDTC", "birthDate", date),
+    Variable("DTHFL", "deceased[Boolean,DateTime]", _death, _DIED, origin=DERIVED),
+    Variable("DTHDTC", "deceasedDateTime", _death),
+    Variable("MULTBRTH", "multipleBirthBoolean", _multiple_birth, "Y where true"),
+    Variable("BRTHORD", "multipleBirthInteger", _multiple_birth),
+    *_extension_lines(_of_a_persons_extensions),
+    Variable(
+        "SEX", " ".join(f"extension({name})" for name in _SEX), _of_a_persons_extensions, "Where gender is not given"
+    ),
+    Variable("UNBORN", "extension(patient-unborn):Flag", _of_a_persons_extensions, "Y where true"),
+]
+# Linking reads the relationship.
+_RELATIONSHIP: list[Line] = [
+    Variable("SRELCD", "relationship:Concept+Kinship", None, "Its codes, joined by semicolons", Kind.CODE),
+    Variable("SRELSYS", "relationship", None, "Their systems, in the order of SRELCD", Kind.CODE),
+]
+_DERIVED_AGE = (
+    "As stated, else completed years from a full birth date to the subject's RFSTDTC, else to DMDTC; "
+    "empty if dead by then"
+)
+_AGE = "age[Age,Range,String]"
+_FAMILY_MEMBER: list[Line] = [
+    Variable("SEX", "sex gender", _sex, "Through the sex table"),
+    Variable("BRTHDTC", "bornDate", date),
+    Variable("DMDTC", "date", date),
+    Variable("BRTHDTC", "born[Period,String]", _born, "A period becomes an interval"),
+    Variable("BRTHTXT", "born[Period,String]", _born, "What is not plainly a date", Kind.AGE_OR_DATE_IN_WORDS),
+    Variable("AGE", _AGE, _age, _DERIVED_AGE, Kind.AGE, DERIVED, unit="AGEU"),
+    Variable("AGETXT", _AGE, _age, "A range, or an age with a comparator", Kind.AGE, unit="AGEU"),
+    Variable("AGEU", "", _age, "The stated unit; YEARS for a derived age", origin=DERIVED),
+    Variable("AGEEST", f"estimatedAge {_AGE}", _age, 'Also Y for words such as "about", or a precision extension'),
+    Variable("AGEREP", _AGE, _age, "What is not plainly an exact age", Kind.AGE_OR_DATE_IN_WORDS),
+    Variable("DTHFL", "deceased[Boolean,Date,Age,Range,String]", _death_of_a_relative, _DIED, origin=DERIVED),
+    Variable("DTHDTC", "deceased[Date,String]", _death_of_a_relative),
+    *age_lines("deceased[x]", "DTHAGE", "DTHAGEU", "DTHAGEST", "DTHTXT", _death_of_a_relative),
+    Variable("FHSTAT", "status notDone", _status, "Where the health is unknown, or the history was not taken"),
+    Variable("FHABSENT", "dataAbsentReason notDoneReason", _status),
+    *_extension_lines(_of_extensions),
+    *_RELATIONSHIP,
+]
+
+DOMAIN = Domain(
+    "DM",
+    [
+        *(Mapping(kind, _PERSON) for kind in ("Patient", "Person", "Practitioner")),
+        Mapping("RelatedPerson", [*_PERSON, *_RELATIONSHIP]),
+        Mapping("FamilyMemberHistory", _FAMILY_MEMBER),
+    ],
+    # Linking takes RFICDTC from the Consent that a ResearchSubject refers to.
+    referenced=[Referenced("Consent", "status dateTime date decision provision.type", _consent)],
+)

@@ -1,0 +1,399 @@
+"""Medical history: a family history's conditions, a chart's Conditions, and what a chart says of the family."""
+
+from typing import Any
+
+from converter.audit.findings import Note
+from converter.audit.outcomes import Excluded, Queried, Rejected
+from converter.fhir.concepts import Concept, concept, extension_concept
+from converter.fhir.elements import boolean, code, extensions, many, one, string
+from converter.fhir.jsonio import Json
+from converter.mapping.binding import AFTER_CUTOFF
+from converter.mapping.context import Context, Row, interval, source_code, written_start
+from converter.mapping.domain import Coded, Domain, Repeats
+from converter.mapping.reading import conditions, meddra, statements
+from converter.mapping.reading.ages import plain_date, stated_age
+from converter.mapping.reading.death import says_alive
+from converter.mapping.reading.family_entries import FamilyEntry
+from converter.mapping.reading.sites import body_site
+from converter.mapping.reading.statements import ABSENT, HISTORY, UNCLEAR, Statement
+from converter.mapping.rules import (
+    YES_OR_NO,
+    age_lines,
+    body_site_lines,
+    constant,
+    date,
+    source_code_lines,
+    term,
+    words,
+    yes_or_no,
+)
+from converter.mapping.table import (
+    ASSIGNED,
+    DERIVED,
+    NO_ROW,
+    ForEach,
+    Item,
+    Kind,
+    Line,
+    Mapping,
+    RowFunction,
+    Skip,
+    Variable,
+)
+from converter.terminology import roles
+from converter.text import denials, phrases
+
+# Oracle Health marks every family condition with these two.
+_RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
+_NOT_A_CONDITION = {statements.NONE: "NO KNOWN CONDITIONS", statements.UNKNOWN: "HEALTH UNKNOWN"}
+_ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
+_ABATEMENT = tuple(f"abatement{kind}" for kind in ("Age", "Range", "String", "Period", "DateTime", "Boolean"))
+_AGE_AT_ONSET = ("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
+_AGE_AT_ABATEMENT = ("ABATEAGE", "ABATEAGU", "ABATEEST", "ABATETXT")
+_MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
+
+
+def _family_term(item: Item[None], context: Context) -> Row:
+    if "notDone" in item.resource and boolean(item.resource, "notDone"):
+        raise Rejected("contradictory", "the history is marked as not taken")
+    if row := context.remembered(_read_family_term, item.element, ("code", "modifierExtension")):
+        return row
+    raise Excluded("not a condition")
+
+
+def _read_family_term(element: Json, context: Context) -> Row:
+    """Empty where it is unclear whether the term states something or denies it."""
+    answer, status = _modifiers(element, context)
+    name = concept(element, "code")
+    statement = _statement(name, context)
+    if statement and statement.meaning != ABSENT:
+        return {} if statement.meaning == UNCLEAR else {"DM.FHSTAT": _NOT_A_CONDITION[statement.meaning], NO_ROW: ""}
+    row = _named(element, name, statement, answer, context) | body_site("MH", conditions.sites_of(element), context)
+    return row | {"MHCAT": "FAMILY HISTORY"} | ({"CLINSTAT": status} if status else {})
+
+
+def _family_abatement(item: Item[None], context: Context) -> Row:
+    row: Row = {}
+    for abated in extensions(item.element, "familymemberhistory-abatement"):
+        as_in_a_condition = {"Date": "DateTime", "DateTime": "DateTime", "Age": "Age", "Boolean": "Boolean"}
+        stated = {kind: abated[f"value{own}"] for own, kind in as_in_a_condition.items() if f"value{own}" in abated}
+        row |= _read_abatement({f"abatement{kind}": value for kind, value in stated.items()}, context)
+    return row
+
+
+def _death_of_a_condition(item: Item[None], context: Context) -> Row:
+    if "outcome" not in item.element and "contributedToDeath" not in item.element:
+        return {}
+    is_fatal = item.row.get("CONTRDTH") == "Y" or _is_fatal(concept(item.element, "outcome"), context)
+    return _death(item.resource, context) if is_fatal and item.row.get("MHOCCUR") != "N" else {}
+
+
+def _death_of_a_procedure(item: Item[None], context: Context) -> Row:
+    """The procedure itself is a row of PR."""
+    return (_death(item.resource, context) if boolean(item.element, "contributedToDeath") else {}) | {NO_ROW: ""}
+
+
+def _is_fatal(outcome: Concept, context: Context) -> bool:
+    is_doubted = denials.is_doubted(outcome.text)
+    return not is_doubted and any(entry["meaning"] == "died" for entry in context.terms.matches("history", outcome))
+
+
+def _death(history: Json, context: Context) -> Row:
+    if says_alive(history):
+        context.note(
+            "impossible-value", "A record says that its person is alive, and what they died of; DTHFL is empty"
+        )
+        return {}
+    return {"DM.DTHFL": "Y", "DM.DMDTC": context.date(history, "date")}
+
+
+def _modifiers(element: Json, context: Context) -> tuple[str, str]:
+    if "modifierExtension" not in element:
+        return "", ""
+    answers = {
+        context.term("answers", extension_concept(result))
+        for result in extensions(element, _RESULT, among="modifierExtension")
+    }
+    if "" in answers or len(answers) > 1:
+        raise Rejected("unknown modifier", f"{_RESULT} has a value that is neither yes, no nor unknown")
+    statuses = [extension_concept(status) for status in extensions(element, _LIFECYCLE, among="modifierExtension")]
+    status = _status(statuses[0]) if statuses else ""
+    if status in ("ENTERED-IN-ERROR", "CANCELED", "CANCELLED"):
+        raise Excluded("entered in error")
+    return answers.pop() if answers else "", status
+
+
+def _status(status: Concept) -> str:
+    """HL7's own code, else the words."""
+    word = next((coding.code for coding in status.codings if "hl7.org" in coding.system), "")
+    word = word or (status.main.code if len(status.main.code) > 3 and not status.main.code.isdigit() else "")
+    return (word or status.words).upper().replace(" ", "-")
+
+
+def _is_in_error(item: Item[None], context: Context) -> bool:
+    return conditions.is_in_error(item.element, context)
+
+
+def _own_term(item: Item[None], context: Context) -> Row:
+    row = context.remembered(_read_own_term, item.element, ("code", "verificationStatus", "clinicalStatus"))
+    if NO_ROW in row:
+        raise Queried("not a condition", row[NO_ROW])
+    return row
+
+
+def _read_own_term(stated: Json, context: Context) -> Row:
+    name = concept(stated, "code")
+    statement = _statement(name, context)
+    if statement and statement.meaning != ABSENT:
+        return {NO_ROW: name.words}
+    status = _status(concept(stated, "clinicalStatus"))
+    return _named(stated, name, statement, "", context) | {"CLINSTAT": status}
+
+
+def _sites(item: Item[Any], context: Context) -> Row:
+    return body_site("MH", conditions.sites_of(item.element), context)
+
+
+def _dates_of_the_entry(item: Item[FamilyEntry], context: Context) -> Row:
+    """These dates and this status are those of the entry in the chart, not of anyone's illness."""
+    condition, row = item.element, {}
+    for variable, name in (("ENTRYST", "onset"), ("ENTRYEN", "abatement")):
+        age = stated_age(condition, name, context)
+        row[variable] = interval(*context.span(condition, name)) or age.words or f"{age.value} {age.unit}".strip()
+    row["ENTRYEN"] = row["ENTRYEN"] or YES_OR_NO[boolean(condition, "abatementBoolean")]
+    return row | {"ENTRYSTA": _status(concept(condition, "clinicalStatus"))}
+
+
+def _status_of_an_observation(item: Item[FamilyEntry], context: Context) -> Row:
+    if many(item.element, "component"):
+        context.note("not-converted", "The components of a family history Observation are in no dataset")
+    return {"ENTRYSTA": "PRELIMINARY" if code(item.element, "status") == "preliminary" else ""}
+
+
+def _is_after_the_cutoff(item: Item[FamilyEntry], context: Context) -> bool:
+    return context.after_cutoff(item.row.get("MHDTC") or plain_date(item.row.get("ENTRYST", "")))
+
+
+def _of_the_relative(item: Item[FamilyEntry], context: Context) -> Row:
+    """Every entry gives DM a row, even an empty one, since it is the record of that relative."""
+    entry, recorded = item.part, item.row.get("MHDTC", "")
+    if entry.statement and entry.statement.meaning != ABSENT:
+        return {"DM.FHSTAT": _NOT_A_CONDITION[entry.statement.meaning], "DM.DMDTC": recorded, NO_ROW: ""}
+    is_fact = not entry.statement and entry.answer in ("", "Y") and entry.relative != roles.FAMILY_MEMBER
+    if not (is_fact and phrases.opens("has died", entry.term.words)):
+        return {"DM.DTHFL": ""}
+    names_a_cause = phrases.after("has died", entry.term.words)
+    return {"DM.DTHFL": "Y", "DM.DMDTC": recorded} | ({} if names_a_cause else {NO_ROW: ""})
+
+
+def _entry_term(item: Item[FamilyEntry], context: Context) -> Row:
+    entry = item.part
+    row = _named(item.element, entry.term, entry.statement, entry.answer, context)
+    return row | {"TERMREP": "" if entry.words == row["MHTERM"] else entry.words}
+
+
+def _statement(name: Concept, context: Context) -> Statement | None:
+    if name.placeholder and name.missing:
+        found: Statement | None = Statement(statements.placeholder_meaning(name))
+    else:
+        found = statements.statement(name, HISTORY, context)
+    if found and found.meaning == UNCLEAR:
+        statements.report_unclear(name, HISTORY, context)
+    return found
+
+
+def _named(element: Json, name: Concept, statement: Statement | None, answer: str, context: Context) -> Row:
+    """The term, and whether it occurred. `statement` denies it."""
+    stated = conditions.certainties(element)
+    certainty = conditions.certainty(element, context) if stated else ""
+    if not name.words:
+        raise Rejected("no term", "has no text, display or code")
+    if certainty == conditions.IN_ERROR:
+        raise Excluded("entered in error")
+    row, answer = source_code("MH", name), "N" if certainty == conditions.REFUTED else answer
+    can_be_denied = answer not in ("N", "U")
+    if can_be_denied and not statement:
+        statement = statements.answered_denial(name, context)
+    if statement:
+        if not can_be_denied:
+            raise Rejected("contradictory", "denies a no-history code")
+        name, answer = Concept(statement.denied), "N"
+    elif answer != "N":
+        is_denial = statements.report_denial(name, context, HISTORY.table if can_be_denied else "")
+        answer = answer or ("Y" if not is_denial and context.terms.own("prespecified", name) else "")
+    if answer == "Y" and (certainty == conditions.UNCERTAIN or denials.is_doubted(name.text)):
+        answer = "U"
+    if answer:
+        row |= {"MHPRESP": "Y", "MHOCCUR": answer}
+    if stated:
+        row["VERSTAT"] = _status(stated[0]) if "verificationStatus" in element else certainty
+    return row | {"MHTERM": name.words} | meddra.coded(name, _MEDDRA, context)
+
+
+def _onset(item: Item[None], context: Context) -> Row:
+    return context.remembered(_read_onset, item.element, _ONSET)
+
+
+def _read_onset(element: Json, context: Context) -> Row:
+    if moment := plain_date(string(element, "onsetString")):
+        return {"MHSTDTC": moment}
+    if not one(element, "onsetPeriod") and "onsetDateTime" not in element:
+        return stated_age(element, "onset", context).as_row(*_AGE_AT_ONSET)
+    # The onset lies somewhere in the period; the condition did not end with it.
+    start, end = context.span(element, "onset")
+    return {"MHSTDTC": interval(start, end)} if start else {"ONSENDTC": end}
+
+
+def _own_onset(item: Item[None], context: Context) -> Row:
+    """A chart's dates seldom repeat, so they are not remembered."""
+    return _read_onset(item.element, context)
+
+
+def _abatement(item: Item[None], context: Context) -> Row:
+    return {} if item.element.keys().isdisjoint(_ABATEMENT) else _read_abatement(item.element, context)
+
+
+def _read_abatement(element: Json, context: Context) -> Row:
+    start, end = context.span(element, "abatement", written_start(element, "onset"))
+    if moment := interval(start, end) or plain_date(string(element, "abatementString")):
+        return {"MHENDTC": moment}
+    row = stated_age(element, "abatement", context).as_row(*_AGE_AT_ABATEMENT)
+    return row | {"ABATEDTC": end, "ABATED": YES_OR_NO[boolean(element, "abatementBoolean")]}
+
+
+def _term_lines(reads: str, answer: str, function: RowFunction) -> list[Line]:
+    """`answer` are the elements that can deny the condition."""
+    return [
+        Variable("MHTERM", reads, function, words.how),
+        *source_code_lines(reads, function),
+        Variable("MHDECOD", "", function, "The study's MedDRA table, else a MedDRA coding's display", origin=ASSIGNED),
+        Variable("MHBODSYS", "", function, "The study's MedDRA table: soc", origin=ASSIGNED),
+        Variable("MHPRESP", "", function, "Y for an explicit answer, or a pre-specified term", origin=DERIVED),
+        Variable("MHOCCUR", f"{answer} {reads}", function, "An answer, a refutation, or a code for no history"),
+    ]
+
+
+def _onset_lines(function: RowFunction) -> list[Line]:
+    return [
+        Variable("MHSTDTC", "onset[DateTime,Period,String]", function, "A period becomes an interval"),
+        Variable("ONSENDTC", "onsetPeriod", function, "The end of a period with no start"),
+        *age_lines("onset[x]", *_AGE_AT_ONSET, function),
+    ]
+
+
+_CODE = "code:Concept+Diagnosis"
+_CERTAINTY = "Else the certainty on an ICD-10-GM coding"
+_ABATED = "extension(familymemberhistory-abatement)"
+
+_FAMILY_CONDITION = Mapping(
+    "FamilyMemberHistory",
+    [
+        Variable("MHDTC", "date", date),
+        ForEach("condition"),
+        *_term_lines(_CODE, f"modifierExtension({_RESULT})", _family_term),
+        Variable("MHCAT", "", _family_term, "FAMILY HISTORY for a relative's history", origin=ASSIGNED),
+        Variable("CLINSTAT", f"modifierExtension({_LIFECYCLE})", _family_term, tells_of_the_end=True),
+        Variable("VERSTAT", _CODE, _family_term, "The certainty on an ICD-10-GM coding"),
+        Variable("MHLAT", _CODE, _family_term, "The side on an ICD-10-GM coding"),
+        Variable("DM.FHSTAT", _CODE, _family_term, "A code for no known or an unknown history"),
+        *_onset_lines(_onset),
+        Variable("COURSE", "extension(condition-course)", words),
+        Variable("MHSEV", "extension(familymemberhistory-severity)", term("severity")),
+        Variable("MHENDTC", f"{_ABATED}.value[Date,DateTime]", _family_abatement),
+        Variable("ABATED", f"{_ABATED}.valueBoolean", _family_abatement),
+        *age_lines(f"{_ABATED}.valueAge", *_AGE_AT_ABATEMENT, _family_abatement),
+        Variable("OUTCOME", "outcome", words),
+        Variable("CONTRDTH", "contributedToDeath", yes_or_no),
+        Variable("DM.DTHFL", "contributedToDeath outcome", _death_of_a_condition, "Y for a cause of death"),
+        Variable("DM.DMDTC", "", _death_of_a_condition),
+    ],
+    # What a relative says about a subject is not the subject's own history.
+    second_hand=Note(
+        "not-converted", "A family history about a subject gives RELSUB a row, but none for its conditions"
+    ),
+)
+
+_FATAL_PROCEDURE = Mapping(
+    "FamilyMemberHistory",
+    [
+        ForEach("procedure"),
+        Variable("DM.DTHFL", "contributedToDeath", _death_of_a_procedure, "Y for a cause of death"),
+        Variable("DM.DMDTC", "", _death_of_a_procedure),
+    ],
+)
+
+_DETAILS: list[Line] = [
+    *body_site_lines("bodySite", _sites),
+    Variable("MHSEV", "severity", term("severity")),
+    Variable("STAGE", "stage.summary", words),
+    Variable("OUTCOME", "extension(condition-outcome)", words),
+    Variable("ASSRTDTC", "extension(condition-assertedDate)", date),
+    Variable("MHDTC", "recordedDate assertedDate", date),
+]
+
+_CONDITION = Mapping(
+    "Condition",
+    [
+        Skip("entered in error", "verificationStatus:Concept clinicalStatus:Concept", _is_in_error, voids=True),
+        *_term_lines(_CODE, "verificationStatus", _own_term),
+        Variable("CLINSTAT", "clinicalStatus", _own_term, tells_of_the_end=True),
+        Variable("VERSTAT", "verificationStatus", _own_term, _CERTAINTY),
+        *_onset_lines(_own_onset),
+        *_DETAILS,
+        Variable("MHENDTC", "abatement[DateTime,Period,String]", _abatement, "A period becomes an interval"),
+        Variable("ABATEDTC", "abatementPeriod", _abatement, "The end of a period with no start"),
+        Variable("ABATED", "abatementBoolean", _abatement),
+        *age_lines("abatement[x]", *_AGE_AT_ABATEMENT, _abatement),
+    ],
+)
+
+
+def _entry_lines(reads: str, answer: str) -> list[Line]:
+    return [
+        Skip(AFTER_CUTOFF.reason, "", _is_after_the_cutoff),
+        Variable("DM.FHSTAT", reads, _of_the_relative, "A code for no known or an unknown history"),
+        Variable("DM.DTHFL", reads, _of_the_relative, "Y where an entry says that one relative has died"),
+        Variable("DM.DMDTC", "", _of_the_relative),
+        *_term_lines(reads, answer, _entry_term),
+        Variable("TERMREP", reads, _entry_term, "All the words of a family history entry, where MHTERM has fewer"),
+        constant("MHCAT", "FAMILY HISTORY", "FAMILY HISTORY for a relative's history"),
+    ]
+
+
+_ENTRY = "Of a family history entry in a chart. It need not be the relative's"
+_CONDITION_ENTRY = Mapping(
+    "Condition",
+    [
+        *_DETAILS,
+        Variable("ENTRYST", "onset[DateTime,Period,Age,Range,String]", _dates_of_the_entry, _ENTRY, Kind.DATE),
+        Variable(
+            "ENTRYEN", "abatement[DateTime,Period,Age,Range,String,Boolean]", _dates_of_the_entry, _ENTRY, Kind.DATE
+        ),
+        Variable("ENTRYSTA", "clinicalStatus", _dates_of_the_entry, _ENTRY),
+        *_entry_lines(_CODE, "verificationStatus"),
+        Variable("VERSTAT", "verificationStatus", _entry_term, _CERTAINTY),
+    ],
+    takes="family entry",
+    also_reads="category",
+)
+
+_OBSERVATION_ENTRY = Mapping(
+    "Observation",
+    [
+        Variable("MHDTC", "effective[DateTime,Instant,Timing] effectivePeriod.start", date),
+        Variable("ENTRYSTA", "status", _status_of_an_observation, "Where preliminary"),
+        Variable("INTERP", "interpretation", words, "Of a family history entry in a chart"),
+        *_entry_lines("code value[CodeableConcept,String]", "valueBoolean interpretation dataAbsentReason"),
+    ],
+    takes="family entry",
+)
+
+DOMAIN = Domain(
+    "MH",
+    [_FAMILY_CONDITION, _FATAL_PROCEDURE, _CONDITION, _CONDITION_ENTRY, _OBSERVATION_ENTRY],
+    coded=Coded("MHTERM", "MHDECOD", required=False),
+    repeats=Repeats(
+        ("MHTERM", "MHOCCUR", "MHSTDTC", "ONSETAGE"),
+        Note("repeated-history", "A condition with the same onset is in two records of one person"),
+    ),
+)

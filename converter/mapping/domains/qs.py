@@ -1,0 +1,237 @@
+"""Questionnaires: the answers of a QuestionnaireResponse, and survey Observations."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from converter.audit.outcomes import Excluded
+from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concepts, why_absent
+from converter.fhir.elements import code, extensions, many, number, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.references import reference
+from converter.mapping.context import Context, Referent, Row, check_modifiers
+from converter.mapping.domain import Domain
+from converter.mapping.reading import findings
+from converter.mapping.reading.absence import in_place_of_value, no_result
+from converter.mapping.reading.measurements import Measurement, kept_in, named_test
+from converter.mapping.reading.results import has_value, result
+from converter.mapping.rules import date
+from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Join, Kind, Line, Mapping, Referenced, Variable
+from converter.terminology.lookup import NO_STUDY, Entry
+from converter.text.words import plain
+
+_ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
+_LOINC_LINK = re.compile(r"(?:^|/)(\d{4,6}-\d)$")
+_UNFINISHED = ("in-progress", "stopped")
+
+
+class _Item(NamedTuple):
+    """One answer to a question, or a question that has none."""
+
+    link: str
+    text: str
+    heading: str  # the text of the enclosing item
+    group: str  # the path of the repeat or group that it belongs to
+    path: str
+    answer: Json
+
+
+class _Place(NamedTuple):
+    heading: str = ""
+    group: str = ""
+    path: str = ""
+    is_in_a_repeat: bool = False
+
+
+class _Response(NamedTuple):
+    url: str
+    version: str
+    items: list[_Item]
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The references that can be its Questionnaire: that version, else one that states none."""
+        return (f"{self.url}|{self.version}", f"{self.url}|") if self.version else (self.url,)
+
+
+class _Answer(NamedTuple):
+    """What one row of a response is about."""
+
+    item: _Item
+    question: Json  # from the Questionnaire, where the input has it
+    name: Concept
+    test: Entry
+    category: str
+
+
+def _survey(item: Item[Measurement], context: Context) -> Row:
+    test = item.part.test
+    panel = concept(item.resource, "code").words.upper() if item.path else "SURVEY"
+    return {"QSCAT": test.get("category") or panel} | _scored(test, item.row.get("QSSTRESC", ""))
+
+
+def _scored(test: Entry, answer: str) -> Row:
+    """The score that an instrument gives to one of its answers."""
+    key = (test.get("category", ""), plain(answer))
+    rows = (row for row in NO_STUDY.rows("scores") if key == (row["instrument"], plain(row["answer"])))
+    return next(({"QSSTRESC": row["score"], "QSSTRESN": row["score"]} for row in rows), {}) if key[0] else {}
+
+
+def _status(item: Item[None], context: Context) -> Row:
+    status = code(item.element, "status")
+    return {"QSRESSTA": status.upper() if status in _UNFINISHED else ""}
+
+
+def _response(item: Item[None], context: Context) -> _Response:
+    response = item.element
+    stu3 = isinstance(response.get("questionnaire"), dict)
+    form = reference(response, "questionnaire") if stu3 else string(response, "questionnaire")
+    url, _, version = (form, "", "") if stu3 else form.partition("|")
+    items = list(_items(response, _Place(), context))
+    if not items:
+        raise Excluded("nothing to convert", "it has no items")
+    return _Response(url, version, items)
+
+
+def _paths(response: _Response) -> list[str]:
+    return [item.path for item in response.items]
+
+
+def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
+    items = many(parent, "item")
+    repeats = Counter(string(item, "linkId") for item in items)
+    for index, item in enumerate(items):
+        check_modifiers(item)
+        link, text, here = string(item, "linkId"), string(item, "text"), f"{place.path}item[{index}]"
+        if "subject" in item:  # In STU3 a group can be about someone else.
+            context.note("not-converted", "A group of answers names a subject of its own, and gives no rows")
+            context.set_aside.append(Excluded("about someone else").at(here))
+            continue
+        answers, has_items = many(item, "answer"), bool(many(item, "item"))
+        inside = _within(place, text, here, repeats[link] > 1) if has_items else place
+        for order, answer in enumerate(answers):
+            path, value = f"{here}.answer[{order}]", {name: part for name, part in answer.items() if name != "item"}
+            below = _within(place, text, path, repeats[link] > 1 or len(answers) > 1) if "item" in answer else inside
+            if has_value(answer) or value.keys() - {"id"}:
+                yield _Item(link, text, place.heading, below.group, path, value)
+            yield from _items(answer, below, context)
+        if not answers and not has_items:
+            yield _Item(link, text, place.heading, place.group, here, {"extension": item.get("extension")})
+        yield from _items(item, inside, context)
+
+
+def _within(place: _Place, heading: str, path: str, is_repeat: bool) -> _Place:
+    """The innermost repeat is the group. Outside any, the innermost enclosing item is."""
+    group = place.group if place.is_in_a_repeat and not is_repeat else path
+    return _Place(heading or place.heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
+
+
+def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str, _Answer]]:
+    read = response.part
+    form = next(filter(None, map(context.find, read.references)), None) if read.url else None
+    category = ((form.concept.words if form else "") or read.url.rstrip("/").rpartition("/")[2]).upper()
+    for item in read.items:
+        question = form.values.get(item.link, {}) if form else {}
+        if not has_value(item.answer) and question.get("type") in ("display", "group"):
+            continue
+        coding = one(item.answer, "valueCoding")
+        if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
+            context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
+        yield item.path, _Answer(item, question, *_question(item, question, read, context), category)
+
+
+def _result(answer: Item[_Answer], context: Context) -> Row:
+    item, question, _, test, _ = answer.part
+    check_modifiers(item.answer)
+    return _answer(item.answer, question, test, context)
+
+
+def _test(answer: Item[_Answer], context: Context) -> Row:
+    item, _, name, test, category = answer.part
+    category = test.get("category") or category or "QUESTIONNAIRE"
+    return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": item.heading, "QSGRPID": item.group}
+
+
+def _question(item: _Item, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
+    """A linkId counts within its questionnaire and version. Without one, only the words tell questions apart."""
+    text, codings = item.text or question.get("text", ""), question.get("codings", ())
+    links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url))]
+    # LOINC's own forms have the question's code as its linkId, after a slash.
+    as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
+    name = Concept(text, (*links[: bool(read.url or not text)], *codings))
+    entries = context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
+    known = next((entry for entry in entries if entry["domain"] == "QS"), {})
+    answer = None if known.get("term") else context.terms.answer("tests", name)
+    return name, kept_in("QS", name, answer, context) if answer else known
+
+
+def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
+    if "valueReference" in answer or "valueAttachment" in answer or "valueUri" in answer:
+        context.note("not-converted", "An answer that is a reference, a link or an attachment has no result")
+        raise Excluded("not a result")
+    # "Not done" can be one of a form's own answers, so only a code for absence counts.
+    instead = in_place_of_value(answer, unknown_is_an_answer=True)
+    instead = instead if instead.placeholder else NO_CONCEPT
+    if instead or not has_value(answer):
+        return no_result("QS", instead or why_absent(answer), False, context)
+    row = result("QS", answer, test, context)
+    coding = one(answer, "valueCoding")
+    display, weight = question.get("options", {}).get(string(coding, "code"), ("", None))
+    if coding and not string(coding, "display") and display:
+        row |= {"QSORRES": display, "QSSTRESC": display}
+    for ordinal in extensions(coding, *_ORDINAL) + extensions(answer, *_ORDINAL):
+        weight = number(ordinal, "valueDecimal")
+    if question.get("unit") and row.get("QSSTRESN") and not row.get("QSORRESU"):
+        measured = {"valueQuantity": {"value": row["QSORRES"], **question["unit"]}}
+        return result("QS", measured, test, context)
+    if weight is None:
+        return row | _scored(test, row.get("QSSTRESC", ""))
+    return row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
+
+
+def _questionnaire(form: Json, id: str, context: Context) -> Referent:
+    return Referent("Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(_questions(form)))
+
+
+def _questions(parent: Json) -> Iterator[tuple[str, Json]]:
+    for item in many(parent, "item"):
+        options = {}
+        for option in many(item, "answerOption") + many(item, "option"):
+            coding = one(option, "valueCoding")
+            weights = [number(e, "valueDecimal") for e in extensions(option, *_ORDINAL) + extensions(coding, *_ORDINAL)]
+            if coding:
+                options[string(coding, "code")] = (string(coding, "display"), weights[0] if weights else None)
+        codings = tuple(sorted(coding for found in concepts(item, "code") for coding in found.codings))
+        question: Json = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings}
+        for unit in (one(extension, "valueCoding") for extension in extensions(item, "questionnaire-unit")):
+            question["unit"] = {"code": string(unit, "code"), "unit": string(unit, "display")}
+        yield string(item, "linkId"), question | {"options": options}
+        yield from _questions(item)
+
+
+_QUESTIONNAIRE = Referenced("Questionnaire", "url version title name item:Question", _questionnaire, by_url=True)
+_ANSWER = "item.answer.value[Coding,String,Integer,Decimal,Boolean,Quantity,Date,DateTime,Time]"
+
+_RESPONSE: list[Line] = [
+    Variable("QSDTC", "authored", date),
+    Variable("QSRESSTA", "status", _status, "Where unfinished"),
+    Join("questionnaire->Questionnaire", _response, [_QUESTIONNAIRE], _paths),
+    ForEach("item:ResponseItem+Absent", _answers),
+    *findings.result_lines(_ANSWER, _result),
+    Variable("QSSTRESC", "", _result, "An answer's ordinal value, where it has one", Kind.TEXT_WITH_DATES, DERIVED),
+    *findings.no_result_lines(_ANSWER, _result),
+    *findings.test_lines("questionnaire->Questionnaire item.linkId item.text", _test),
+    *findings.implied_lines("QSTPT", "QSTPTNUM"),
+    Variable("QSCAT", "", _test, "The tests table, else the form's title or the end of its URL", origin=ASSIGNED),
+    Variable("QSSCAT", "item.text", _test, "Of the enclosing item"),
+    Variable("QSGRPID", "", _test, "Shared by the answers of one repeat or group", origin=DERIVED),
+]
+
+_SURVEY: list[Line] = [
+    *findings.finding_lines(),
+    *findings.implied_lines("QSTPT", "QSTPTNUM"),
+    Variable("QSCAT", "", _survey, "For an Observation, the tests table, else its panel, else SURVEY", origin=ASSIGNED),
+]
+
+DOMAIN = Domain("QS", [Mapping("QuestionnaireResponse", _RESPONSE, about_anyone=True), findings.observation(_SURVEY)])

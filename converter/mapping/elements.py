@@ -1,0 +1,132 @@
+"""Parse the `reads` of a mapping table's lines into the FHIR elements that they name."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from converter.mapping.table import ForEach, Join, Kind, Line, Mapping, Rule, Variable
+
+# A dot between brackets is part of an extension's name.
+_STEP = re.compile(r"\w+\([^)]*\)|[^.]+")
+# By the end of a choice element's name: the datatypes of mappings/elements.csv that say how far it is read.
+_CHOICES = dict.fromkeys(("Boolean", "Date", "Time", "Instant", "Integer", "String"), "") | {
+    "Age": "Quantity Age",
+    "CodeableConcept": "Concept",
+    "Coding": "Concept",
+    "Period": "Period",
+    "Quantity": "Quantity",
+    "Range": "Range",
+    "Ratio": "Ratio",
+    "Reference": "Reference",
+    "Timing": "Event",
+}
+# The datatype of an element that has none stated: a code or a text, or if it has parts, a CodeableConcept.
+CONCEPT_IF_ANY = "Concept?"
+
+
+class Path(NamedTuple):
+    """One entry of a line's `reads`."""
+
+    steps: tuple[str, ...]
+    datatypes: str = ""  # as stated after a colon
+    target: str = ""  # after an arrow: the type that is referred to
+    target_steps: tuple[str, ...] = ()
+
+    @property
+    def words(self) -> str:
+        """For the docs and Define-XML."""
+        onward = f" -> {'.'.join((self.target, *self.target_steps))}" if self.target else ""
+        return re.sub(r"\[\w+,[\w,]+\]", "[x]", ".".join(self.steps) + onward)
+
+
+class Element(NamedTuple):
+    """An element that a table reads."""
+
+    resource_type: str
+    path: str
+    datatypes: str
+
+
+def paths(reads: str) -> list[Path]:
+    found = []
+    for entry in reads.split():
+        entry, _, datatypes = entry.partition(":")
+        own, _, onward = entry.partition("->")
+        target, *target_steps = _STEP.findall(onward) or [""]
+        found.append(Path(tuple(_STEP.findall(own)), datatypes.replace("+", " "), target, tuple(target_steps)))
+    return found
+
+
+def names(step: str, choices: tuple[str, ...] = ()) -> list[str]:
+    """The JSON names that a step stands for. `choices` are the types that [x] means."""
+    stem, bracket, listed = step.removesuffix("]").partition("[")
+    return [stem + choice for choice in (choices if listed == "x" else listed.split(","))] if bracket else [step]
+
+
+def reference_names(step: str) -> list[str]:
+    """In R5 a choice of a concept or a reference has the bare name."""
+    return names(step, ("Reference",) if step == "value[x]" else ("Reference", ""))
+
+
+def value_steps(steps: tuple[str, ...]) -> tuple[str, ...]:
+    """A path that ends at an extension means its value."""
+    return (*steps, "value[x]") if steps[-1].endswith(")") else steps
+
+
+def lines_with_paths(mapping: Mapping) -> Iterator[tuple[Line, list[Path]]]:
+    """Each line with what it reads, from the top of the resource."""
+    above: tuple[str, ...] = ()
+    for line in mapping.lines:
+        yield line, [path._replace(steps=(*above, *path.steps)) for path in paths(line.reads)]
+        if isinstance(line, ForEach) and not line.parts:
+            above = (*above, line.reads)
+
+
+def elements_of_mapping(mapping: Mapping) -> Iterator[Element]:
+    kind = mapping.resource_type
+    yield from elements_of(kind, mapping.also_reads)
+    for name in mapping.status_modifiers:
+        yield from elements_of(kind, f"modifierExtension({name}):Code")
+    for line, own in lines_with_paths(mapping):
+        for path in own:
+            yield from elements_of_path(kind, path, line)
+        for referenced in line.to if isinstance(line, Join) else ():
+            yield from elements_of(referenced.resource_type, referenced.reads)
+
+
+def elements_of(resource_type: str, reads: str) -> Iterator[Element]:
+    return (element for path in paths(reads) for element in elements_of_path(resource_type, path, None))
+
+
+def elements_of_path(resource_type: str, path: Path, line: Line | None) -> Iterator[Element]:
+    """The element at the end of the path, those that hold it, and those that it refers to."""
+    rule = line.rule if isinstance(line, Variable) and isinstance(line.rule, Rule) else None
+    if path.target_steps:
+        yield from elements_of_path(path.target, Path(path.target_steps, path.datatypes), line)
+    *above, last = value_steps(path.steps) if rule or path.target else path.steps
+    holders = [""]
+    for step in above:
+        holders = [f"{holder}{name}." for holder in holders for name in names(step)]
+        yield from (Element(resource_type, holder.removesuffix("."), "") for holder in holders)
+    for name in reference_names(last) if path.target else names(last, rule.choices if rule else ()):
+        if path.target:
+            datatypes = "Reference" if path.target_steps else f"{path.datatypes} Reference"
+        else:
+            datatypes = "" if isinstance(line, ForEach) and not line.parts else path.datatypes or _datatypes(name)
+        yield from (Element(resource_type, holder + name, datatypes) for holder in holders)
+
+
+def _datatypes(name: str) -> str:
+    """Those that an element's name shows."""
+    if name.endswith(")"):
+        return "Coded"
+    name = name[0].upper() + name[1:]
+    return next((datatypes for choice, datatypes in _CHOICES.items() if name.endswith(choice)), CONCEPT_IF_ANY)
+
+
+def kind_of(variable: Variable) -> Kind:
+    if variable.kind:
+        return variable.kind
+    if variable.name.endswith("DTC"):
+        return Kind.DATE
+    return variable.rule.kind if isinstance(variable.rule, Rule) else Kind.TEXT

@@ -1,0 +1,217 @@
+"""The domains of one run, and all that is made from their tables."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any
+
+from converter.fhir.concepts import NO_CONCEPT
+from converter.fhir.jsonio import Json
+from converter.fhir.types import PEOPLE_AND_COHORTS
+from converter.mapping import metadata
+from converter.mapping.binding import Arrow, BoundMapping
+from converter.mapping.context import Context, Referent
+from converter.mapping.domain import Domain, Source
+from converter.mapping.elements import (
+    Element,
+    Path,
+    elements_of,
+    elements_of_mapping,
+    reference_names,
+)
+from converter.mapping.table import OF_THE_PERSON, ForEach, Kind, Mapping, Skip, Variable
+from converter.tables.catalogue import domain_codes, table
+
+
+class MappingSet:
+    """The converter's own domains, and those that the run adds."""
+
+    def __init__(self, added: Iterable[Domain] = ()) -> None:
+        self.added = tuple(added)
+        own = (import_module(f"converter.mapping.domains.{code.lower()}").DOMAIN for code in domain_codes())
+        self.domains: dict[str, Domain] = {domain.code: domain for domain in (*own, *self.added)}
+        self._tables: defaultdict[tuple[str, str], list[BoundMapping]] = defaultdict(list)
+        self._arrows: defaultdict[str, list[Arrow]] = defaultdict(list)
+        for bound in (bound for domain in self.domains.values() for bound in domain.tables):
+            self._tables[bound.mapping.resource_type, bound.mapping.takes].append(bound)
+            for arrow in bound.arrows:
+                self._arrows[arrow.path.target].append(arrow)
+        self._reading = {kind: [bound.mapping for bound in self.tables(kind)] for kind, _ in list(self._tables)}
+        self.measurement_tables = {bound.domain: bound for bound in self.tables("Observation", "measurement")}
+        self._referenced = {one.resource_type: one for domain in self.domains.values() for one in domain.readers()}
+        self._layouts: dict[str, metadata.Layout] = {}
+        self.referenced_types = frozenset((*self._referenced, *self._arrows))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (MappingSet, (self.added,)) if self.added else (built_in_mappings, ())
+
+    def tables(self, resource_type: str, takes: str = "resource") -> list[BoundMapping]:
+        return self._tables.get((resource_type, takes), [])
+
+    def reading(self, resource_type: str) -> list[Mapping]:
+        """The tables that take any resource of this type."""
+        return self._reading.get(resource_type, [])
+
+    def written(self, chosen: Iterable[str]) -> list[str]:
+        """The domains that associated persons get: those that the study chose, and any that the run adds."""
+        return [*chosen, *(domain.code for domain in self.added)]
+
+    def record_types(self, codes: Iterable[str] | None = None) -> frozenset[str]:
+        """The resource types that give rows to these domains, or to any."""
+        chosen = self.domains if codes is None else codes
+        return frozenset(kind for code in chosen for kind in self.domains[code].resource_types)
+
+    def types_read(self, codes: Iterable[str]) -> frozenset[str]:
+        """The resource types that give rows to these domains, those that the rows refer to, and people and cohorts."""
+        chosen = [self.domains[code] for code in ("DM", *codes)]
+        return PEOPLE_AND_COHORTS.union(*((*domain.resource_types, *domain.referenced_types) for domain in chosen))
+
+    def reads_family_entries(self, codes: Iterable[str]) -> bool:
+        return any(one.takes == "family entry" for code in codes for one in self.domains[code].mappings)
+
+    @cached_property
+    def types_that_tell_of_death(self) -> frozenset[str]:
+        """Like a person's own record, these are read in full by the scan, for everyone."""
+        return frozenset(
+            kind
+            for kind in self.record_types()
+            for mapping in self.reading(kind)
+            if any(isinstance(line, Variable) and line.name == f"{OF_THE_PERSON}DTHFL" for line in mapping.lines)
+        )
+
+    @cached_property
+    def voiding_skips(self) -> dict[str, list[Skip]]:
+        """By resource type."""
+        return {
+            kind: [line for one in self.reading(kind) for line in one.lines if isinstance(line, Skip) and line.voids]
+            for kind in self.record_types()
+        }
+
+    def read_referenced(self, kind: str, resource: Json, id: str, context: Context) -> Referent:
+        """What the rows that refer to this resource take from it."""
+        reader = self._referenced.get(kind)
+        found = reader.read(resource, id, context) if reader else Referent(kind, NO_CONCEPT, {})
+        if kind not in self._arrows:
+            return found
+        values = {arrow.key: value for arrow in self._arrows[kind] if (value := arrow.value(resource, context))}
+        return Referent(found.kind, found.concept, {**found.values, **values}, found.onward)
+
+    @cached_property
+    def canonicals(self) -> dict[str, str]:
+        """The elements that refer by URL, each with the type that it refers to."""
+        by_url = [kind for kind, reader in self._referenced.items() if reader.by_url]
+        return {path.steps[0]: path.target for path in self._followed() if path.target in by_url}
+
+    @cached_property
+    def followed_elements(self) -> tuple[str, ...]:
+        """A pull fetches what any reference inside one of these leads to."""
+        first = (path.steps[0] for path in self._followed() if "(" not in path.steps[0])
+        return tuple(sorted({name for step in first for name in reference_names(step)}))
+
+    @cached_property
+    def followed_extensions(self) -> tuple[str, ...]:
+        return tuple(sorted({path.steps[0].partition("(")[2][:-1] for path in self._followed()} - {""}))
+
+    def _followed(self) -> Iterator[Path]:
+        return (path for domain in self.domains.values() for path in domain.followed())
+
+    def elements_read(self) -> Iterator[tuple[str, Element]]:
+        """Each with the domain that reads it."""
+        for code, domain in self.domains.items():
+            elements = [element for mapping in domain.mappings for element in elements_of_mapping(mapping)]
+            elements += (element for one in domain.referenced for element in elements_of(one.resource_type, one.reads))
+            yield from ((code, element) for element in elements)
+
+    def domains_that_see(self, resource_type: str, element: str) -> list[str]:
+        """Those whose rows are made from the part of the resource that holds the element."""
+        parts: dict[str, str] = {}
+        for bound in self.tables(resource_type):
+            repeated = [line.reads for line in bound.mapping.lines if isinstance(line, ForEach)]
+            parts.setdefault(bound.domain, "".join(repeated[:1]).partition(":")[0])
+        closest = [code for code, part in parts.items() if part == element.partition(".")[0]]
+        return closest or [code for code, part in parts.items() if not part] or list(parts)
+
+    @cached_property
+    def _lines(self) -> dict[str, Variable]:
+        """By name. One that starts with its domain's code is also found as --NAME, for a study's own qualifiers."""
+        found: dict[str, Variable] = {}
+        for code, domain in self.domains.items():
+            for line in domain.variables:
+                for name in (line.name, f"--{line.name[2:]}")[: 1 + line.name.startswith(code)]:
+                    if line.kind is not Kind.TEXT:
+                        found.setdefault(name, line)
+        return found
+
+    def kind_of(self, name: str) -> Kind:
+        """What a variable holds. By SDTM's convention, any name that ends in DTC is a date."""
+        line = self._lines.get(name) or self._lines.get(f"--{name[2:]}")
+        return Kind.DATE if name.endswith("DTC") else (line and line.kind) or Kind.TEXT
+
+    def unit_of_age(self, name: str) -> str:
+        return self._lines[name].unit if name in self._lines else ""
+
+    def layout(self, name: str) -> metadata.Layout:
+        """A dataset's metadata, with each variable's kind, and the origin of those that a table or assembly fills."""
+        if name not in self._layouts:
+            self._layouts[name] = self._layout(name)
+        return self._layouts[name]
+
+    def _layout(self, name: str) -> metadata.Layout:
+        code = name.removeprefix("AP") if len(name) == 4 else name
+        domain = self.domains.get(code)
+        layout = domain.layout if domain else metadata.known_layout(name)
+        if domain and name != code:
+            layout = metadata.for_associated_persons(layout)
+        origins = _origins(code, self._sources(code)) if domain else {}
+
+        def completed(variable: metadata.Variable) -> metadata.Variable:
+            own = (variable.origin, variable.source)
+            origin, source = own if variable.origin else origins.get(variable.name, own)
+            return replace(variable, origin=origin, source=source, kind=self.kind_of(variable.name))
+
+        variables, qualifiers = (tuple(map(completed, own)) for own in (layout.variables, layout.qualifiers))
+        return replace(layout, variables=variables, qualifiers=qualifiers)
+
+    def _sources(self, code: str) -> dict[str, list[Source]]:
+        found: dict[str, list[Source]] = {}
+        for source in self.domains[code].sources:
+            found.setdefault(source.line.name, []).append(source)
+        for source in (source for domain in self.domains.values() for source in domain.sources) if code == "DM" else ():
+            if source.line.name.startswith(OF_THE_PERSON):
+                found.get(source.line.name.removeprefix(OF_THE_PERSON), []).append(source)
+        return found
+
+
+@cache
+def built_in_mappings() -> MappingSet:
+    """For a run that adds no domain."""
+    return MappingSet()
+
+
+def _origins(code: str, sources: dict[str, list[Source]]) -> dict[str, tuple[str, str]]:
+    """Each variable's origin, which is that of its first line, and the words that say where it comes from."""
+    of_assembly = {
+        row["variable"].replace("--", code): (row["origin"], row["source"].replace("--", code))
+        for row in table("assembled_variables")
+        if not (code == "DM" and row["variable"].endswith("DY"))  # Assembly gives DM no study day.
+    }
+    return of_assembly | {
+        name: (own[0].line.origin, _in_words(own).replace("--", code)) for name, own in sources.items()
+    }
+
+
+def _in_words(sources: list[Source]) -> str:
+    """Such as "Condition: onset[x]. An onsetPeriod becomes an interval". What says the same is said once."""
+    by_how: dict[str, dict[str, list[str]]] = {}
+    for source in sources:
+        by_how.setdefault(source.how, {}).setdefault(source.resource_type, []).extend(source.elements)
+    sentences = []
+    for how, by_type in by_how.items():
+        types: dict[str, list[str]] = {}
+        for kind, elements in by_type.items():
+            types.setdefault(", ".join(dict.fromkeys(elements)), []).append(kind)
+        places = [f"{', '.join(kinds)}: {elements}" for elements, kinds in types.items() if elements]
+        sentences += ["; ".join(places), how]
+    return ". ".join(filter(None, sentences))

@@ -1,0 +1,180 @@
+"""A value[x] as original and standard results."""
+
+import re
+from decimal import Decimal
+
+from msgspec import Struct
+
+from converter.audit.outcomes import Rejected
+from converter.fhir.concepts import Concept, concept, first_of, worded
+from converter.fhir.elements import boolean, number, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
+from converter.mapping.context import Context, Row, interval
+from converter.tables.blocks import CHOSEN
+from converter.terminology.limits import is_possible
+from converter.terminology.lookup import Choice, Entry
+from converter.terminology.units import convert
+from converter.text.words import plain
+
+_WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
+# CDISC gives counts and scores no unit.
+_NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
+
+
+class UnitStyle(Struct, frozen=True, gc=False, cache_hash=True):
+    """How a domain writes units."""
+
+    column: str = "term"  # of units.csv; where it is empty, `term`
+    # Units that do not say what is counted. The test's standard unit does, and stands in for them.
+    uncounted: tuple[str, ...] = ()
+
+    def term(self, unit: Entry) -> str:
+        return unit[self.column] or unit["term"]
+
+
+PLAIN_UNITS = UnitStyle()
+
+
+def has_value(element: Json) -> bool:
+    amount = one(element, "valueQuantity")
+    if amount:
+        return number(amount, "value") is not None
+    return any(name.startswith("value") and value not in (None, "", {}, []) for name, value in element.items())
+
+
+def result(domain: str, element: Json, test: Entry, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
+    if amount := _amount(element):
+        return _measured(domain, amount, test, style, context)
+    if span := quantity_range(element, "valueRange"):
+        return _ranged(domain, span, style, context)
+    original, standard = _in_words(element, test, context)
+    row = {f"{domain}ORRES": original, f"{domain}STRESC": standard, "RESCODED": _beside_its_text(element)}
+    is_chosen = "valueCoding" in element or concept(element, "valueCodeableConcept").main.code
+    return row | {CHOSEN: "Y"} if is_chosen else row
+
+
+def _beside_its_text(element: Json) -> str:
+    stated = concept(element, "valueCodeableConcept")
+    display = Concept("", stated.codings).words if stated.text else ""
+    return "" if set(plain(display).split()) <= set(plain(stated.text).split()) else display
+
+
+def as_collected(domain: str, row: Row) -> Row:
+    """A result without its standard values."""
+    return {name: value for name, value in row.items() if not name.startswith(f"{domain}STRES")}
+
+
+def _ranged(domain: str, span: Range, style: UnitStyle, context: Context) -> Row:
+    if not span.is_whole or any(map(context.rules.units.is_contradictory, span.bounds)):
+        context.note("kept-as-text", "valueRange is not a plain range in one unit, so it has no standard result")
+        return {f"{domain}ORRES": span.words}
+    text, unit = span.digits, _original_unit(span.with_unit, style, context)
+    return {f"{domain}ORRES": text, f"{domain}ORRESU": unit, f"{domain}STRESC": text, f"{domain}STRESU": unit}
+
+
+def _amount(element: Json) -> Quantity | None:
+    if amount := quantity(element, "valueQuantity"):
+        return amount
+    for name in ("valueInteger", "valueDecimal"):
+        if (value := number(element, name)) is not None:
+            return Quantity(value)
+    written = _WRITTEN_NUMBER.fullmatch(string(element, "valueString"))
+    # Leading zeros mark a code, not a number.
+    if written and not re.match(r"0\d", written[2]):
+        return Quantity(Decimal(written[2]), written[1] or "")
+    return None
+
+
+def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
+    if (answer := boolean(element, "valueBoolean")) is not None:
+        return ("true", "Y") if answer else ("false", "N")
+    if text := ratio_words(one(element, "valueRatio"), ":", context.words):
+        return text, text
+    start, end = context.span(element, "value")
+    if "valuePeriod" in element and bool(start) != bool(end):
+        context.note("kept-as-text", "valuePeriod is open at one end, so it has no standard result")
+        return f"from {start}" if start else f"until {end}", ""
+    if moment := interval(start, end) or context.date(element, "valueDate") or string(element, "valueTime"):
+        return moment, moment
+    coded = coded_value(element)
+    if not coded.words:
+        raise Rejected("unreadable value", "value[x] is of a type that no SDTM result can hold")
+    return coded.words, standard_result(coded, test.get("term", ""), context)
+
+
+def coded_value(element: Json) -> Concept:
+    text = worded(string(element, "valueString"))
+    return first_of(concept(element, "valueCodeableConcept"), concept(element, "valueCoding"), text)
+
+
+def standard_result(coded: Concept, test: str, context: Context) -> str:
+    """The term, else the words. Empty if the concept contradicts itself."""
+    is_indicator = test.endswith("IND")  # CDISC's indicators are Y, N or U.
+    choice = context.terms.for_test(test, coded, general=not is_indicator)
+    if is_indicator and choice == Choice():
+        choice = context.terms.choose("answers", coded)
+        if choice == Choice():
+            choice = Choice(context.ask("results", coded))
+    if context.disputed("results", choice):
+        return ""
+    return choice.entry["term"] if choice.entry else coded.words
+
+
+def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:
+    unit = context.rules.units.of(amount) or context.rules.units.written(amount)
+    if not unit and _NO_UNIT.fullmatch(amount.code or amount.unit):
+        return ""
+    context.check_unit(amount)
+    return style.term(unit) if unit else amount.unit or amount.code
+
+
+def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal | None:
+    units = context.rules.units
+    amount, goal = units.meant(amount, test.get("standard_unit", "")), units.named(test.get("standard_unit", ""))
+    return convert(amount.value, units.for_test(amount, test.get("term", ""), goal), goal)
+
+
+class _Units(Struct, frozen=True, gc=False):
+    """What follows from a result's unit and its test, whatever the value."""
+
+    original: str
+    standard: str
+    source: Entry | None
+    goal: Entry | None  # None where the value stays in its own unit
+    is_contradictory: bool = False
+
+
+def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _Units:
+    units = context.rules.units
+    amount, goal = units.meant(Quantity(Decimal(1), "", code, text), standard_unit), units.named(standard_unit)
+    original, source = _original_unit(amount, style, context), units.for_test(amount, test, goal)
+    if units.is_contradictory(amount):
+        context.note(
+            "conflicting-values", f"A unit is written {text!r} but coded {code!r}; there is no standard result"
+        )
+        return _Units(original, "", None, None, is_contradictory=True)
+    if goal is None or convert(amount.value, source, goal) is None:
+        if goal:
+            given = repr(original) if original else "no unit"
+            context.note("unit-not-converted", f"{test} in {given} does not convert to {goal['term']}")
+        return _Units(original, original, source, None)
+    return _Units(style.term(goal) if original in style.uncounted else original, style.term(goal), source, goal)
+
+
+def _measured(domain: str, amount: Quantity, test: Entry, style: UnitStyle, context: Context) -> Row:
+    units = context.once(_units, amount.code, amount.unit, test.get("term", ""), test.get("standard_unit", ""), style)
+    converted = convert(amount.value, units.source, units.goal)
+    is_impossible = converted is not None and not is_possible(test["term"], converted)
+    if is_impossible:
+        context.note("impossible-value", f"{test['term']} is outside what is possible; there is no standard result")
+    if is_impossible or units.is_contradictory:
+        return {f"{domain}ORRES": amount.digits, f"{domain}ORRESU": units.original}
+    standard = f"{amount.value if converted is None else converted:f}"
+    return {
+        f"{domain}ORRES": amount.digits,
+        f"{domain}ORRESU": units.original,
+        f"{domain}STRESC": amount.comparator + standard,
+        f"{domain}STRESN": "" if amount.comparator else standard,
+        f"{domain}STRESU": units.standard,
+    }

@@ -1,0 +1,44 @@
+"""Send a resource to the tables that take it."""
+
+from collections.abc import Collection
+from functools import partial
+
+from converter.fhir.jsonio import Json
+from converter.mapping.binding import Rows
+from converter.mapping.context import Context
+from converter.mapping.mapping_set import MappingSet
+from converter.mapping.reading.family_entries import FamilyEntry
+from converter.mapping.reading.measurements import measurements
+from converter.mapping.reading.qualifiers import own_qualifiers
+
+# Whoever asks for LB alone may expect these results in it.
+_BESIDE_LB = ("MB", "IS", "GF")
+LEFT_OUT_RULE = "domain-left-out"
+
+
+def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSet, context: Context) -> Rows:
+    """With `domains`, an Observation's measurements of any other domain are not mapped."""
+    rows, kind = _no_rows(resource, context), resource["resourceType"]
+    for table in mappings.tables(kind):
+        table.read(resource, "", None, context, rows)
+    for measurement in measurements(resource, context) if kind == "Observation" else ():
+        if measurement.domain in mappings.measurement_tables and (domains is None or measurement.domain in domains):
+            mappings.measurement_tables[measurement.domain].read(resource, measurement.path, measurement, context, rows)
+        else:
+            rows.passed_over = True
+            if measurement.domain in _BESIDE_LB and domains and "LB" in domains:
+                message = f"A laboratory result belongs in {measurement.domain}, which is not among the domains"
+                context.note(LEFT_OUT_RULE, message)
+    return rows
+
+
+def rows_of_family_entry(resource: Json, entry: FamilyEntry, mappings: MappingSet, context: Context) -> Rows:
+    """For a Condition or an Observation that is about its person's family."""
+    rows = _no_rows(resource, context)
+    for table in mappings.tables(resource["resourceType"], "family entry"):
+        table.read(resource, "", entry, context, rows)
+    return rows
+
+
+def _no_rows(resource: Json, context: Context) -> Rows:
+    return Rows(qualifiers=partial(own_qualifiers, resource, context)) if context.rules.qualifiers else Rows()

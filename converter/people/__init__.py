@@ -1,1 +1,0 @@
-"""Scan and link: find out who matters before reading what is said about them."""

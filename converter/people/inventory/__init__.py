@@ -1,1 +1,0 @@
-"""Every resource of the input, read or not: its position, its site, which copy counts, and what a reference means."""

@@ -1,0 +1,61 @@
+"""Which questions ask for something that identifies a person."""
+
+import re
+from functools import lru_cache
+
+from converter.fhir.concepts import Coding
+from converter.terminology.lookup import NO_STUDY
+from converter.text import phrases
+from converter.text.words import plain
+
+NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
+MAYBE_NUMBER = "maybe a number"  # as "Home #" does; only a long one in its answer shows it
+_PHRASES = {
+    NUMBER: "asks for a number",
+    ADDRESS: "asks for an address",
+    NAME: "asks for a name",
+    BIRTH_DATE: "asks for a birth date",
+    AGE: "asks for an age",
+}
+# In a linkId such as motherFirstName or mother-name.
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
+_ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
+_CLAUSES = re.compile(rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNORECASE)
+
+
+@lru_cache(maxsize=2**14)
+def asks_for(question: str, heading: str = "", system: str = "", code: str = "") -> str:
+    """NAME, ADDRESS or the like, or empty. "First" asks for a name under the heading "Mother's name"."""
+    if entry := NO_STUDY.of_coding("identifying_questions", Coding(system, code)):
+        return entry["asks"]
+    if own := _by_words(question):
+        return "" if plain(question) == NAME and phrases.says("not a person", heading) else own
+    above = _by_words(heading)
+    is_a_part = not re.search(r"[^\W\d]", phrases.without("after a question", _ASIDE.sub("", question)))
+    return above if above in (NAME, ADDRESS, NUMBER) and is_a_part else ""
+
+
+def _by_words(question: str) -> str:
+    words = _BETWEEN_WORDS.sub(" ", question).replace(" #", " number")
+    if phrases.says("asks for an amount", words):
+        return ""
+    for kind, phrase in _PHRASES.items():
+        if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_what_is_asked(phrase, words)):
+            return kind
+    return MAYBE_NUMBER if "#" in words or phrases.says("may ask for a number", words) else ""
+
+
+def _is_what_is_asked(phrase: str, question: str) -> bool:
+    """Whether a phrase of this kind ends a clause, as in "Name of father" and not in "Name three fruits"."""
+    main = _ASIDE.sub(" ", question)
+    if phrase == _PHRASES[AGE]:  # "Weight at age 18" is a weight.
+        is_first = phrases.closes(phrase, _CLAUSES.split(main)[0].strip()) or phrases.says("only asks for an age", main)
+        return is_first and not phrases.says("not an age in years", question)
+    if phrases.says("not a person", main) and (
+        phrase == _PHRASES[NAME] or not re.search(phrases.any_of("only asks for a place"), main, re.IGNORECASE)
+    ):
+        return False
+    clauses = (
+        phrases.without("after a question", clause).rstrip(" 0123456789#*") for clause in (main, *_CLAUSES.split(main))
+    )
+    return any(phrases.closes(phrase, clause) for clause in clauses)

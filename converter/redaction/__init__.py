@@ -1,1 +1,0 @@
-"""What identifies a person, and how it is found in a text. `sdtm/gate.py` applies this to a conversion."""

@@ -1,0 +1,53 @@
+"""Text as XPT version 5 can hold it: one line, ASCII on request, 200 bytes a value."""
+
+import re
+import unicodedata
+
+from anyascii import anyascii
+
+from converter.characters import writable
+from converter.transport.greek import symbols_spelled
+
+MAX_BYTES = 200
+MAX_TEST_NAME = 40
+_SUPERSCRIPTS = re.compile(r"(?<=\d)[⁰¹²³⁴-⁹⁻⁺]+")
+_FRACTIONS = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
+
+
+def is_clean(values: list[str]) -> bool:
+    """Most columns need no work, and one look at all their values shows it."""
+    joined = "|".join(values)
+    return joined.isascii() and joined.isprintable() and not any(gap in joined for gap in ("  ", " |", "| "))
+
+
+def cleaned(value: str, as_ascii: bool) -> str:
+    spaced = " ".join(value.split())
+    if not spaced.isprintable():
+        spaced = " ".join("".join(c for c in writable(spaced, "") if unicodedata.category(c) != "Cf").split())
+    if spaced.isascii():
+        return spaced
+    spaced = unicodedata.normalize("NFC", spaced)
+    if not as_ascii:
+        return spaced
+    # Without the marks, 10³ would become 103 and 1½ would become 11/2.
+    marked = _FRACTIONS.sub(" ", _SUPERSCRIPTS.sub(lambda power: f"^{power[0]}", spaced))
+    return " ".join(anyascii(symbols_spelled(marked)).split()) or "?"
+
+
+def pieces(value: str, limit: int = MAX_BYTES) -> list[str]:
+    """Split between words. A word that is longer than the limit is split between characters."""
+    parts, rest = [], value.encode()
+    while len(rest) > limit:
+        cut = rest.rfind(b" ", 0, limit + 1)
+        head = rest[:cut].decode() if cut > 0 else rest[:limit].decode(errors="ignore")
+        parts.append(head)
+        rest = rest[len(head.encode()) :].lstrip(b" ")
+    return [*parts, rest.decode()]
+
+
+def continuation(name: str, number: int, taken: set[str]) -> str:
+    """MHTERM1, MHTERM2. In a name of eight characters the digits replace the last ones."""
+    digits = str(number)
+    while (candidate := name[: 8 - len(digits)] + digits) in taken:
+        digits = f"_{digits}" if len(digits) < 7 else str(int(digits.strip("_")) + 1)
+    return candidate
