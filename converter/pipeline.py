@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config.cohort_list import read_cohort_list
 from converter.config.decisions import read_decisions
 from converter.config.sections import from_home
@@ -136,11 +136,11 @@ def _refuse_early(config: Config, workers: int | None, input_log: InputLog) -> N
     if workers is not None and workers < 1:
         raise ConfigError("workers must be 1 or more.")
     if config.country and config.country not in (row["code"] for row in table("countries")):
-        input_log.notes.append(Note("unknown-country", f"No country has the code {config.country}", where="country"))
+        input_log.notes.append(Finding("unknown-country", f"No country has the code {config.country}", where="country"))
     further = [cohort.patients for cohort in config.analysis.cohorts] if config.analysis else []
     crosswalks = [config.sponsor.subjects] if config.sponsor else []
     for path in filter(None, (config.cohort.patients, *further)):
         if any(row.usubjid for row in read_cohort_list(path, input_log.notes)) and path not in crosswalks:
             message = "The list's USUBJID column is ignored. As subjects in [sponsor], it would give USUBJID"
-            input_log.notes.append(Note("see-sponsor", message, where=path.name))
+            input_log.notes.append(Finding("see-sponsor", message, where=path.name))
     read_decisions(config.tables.decisions, input_log.notes)

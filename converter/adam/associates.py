@@ -10,7 +10,7 @@ from converter.adam.imputation import sas_date
 from converter.adam.layouts import DEMOGRAPHICS, IDENTIFIERS, copied_variables, derived_variables
 from converter.adam.subjects import NO_TREATMENT
 from converter.adam.timeline import UNDATED, Timelines
-from converter.audit.findings import Findings, Note
+from converter.audit.findings import Finding, Findings
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.config.study import Analysis
 from converter.mapping.metadata import Layout, known_layout
@@ -99,7 +99,7 @@ def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]]
     places = {usubjid: place for place, (usubjid,) in enumerate(columns.rows(dm.frame, "USUBJID"))}
     known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
     cases: dict[str, set[str]] = {}
-    notes: list[Note] = []
+    notes: list[Finding] = []
     pairs = read_sheet(settings.pairs, SheetSpec(_PAIR_COLUMNS, ("subject", "control")), notes)
     findings.add_each_once(notes)
     for line, row in pairs:

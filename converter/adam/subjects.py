@@ -117,7 +117,7 @@ class AdslBuilder:
 
     def _arms_in_sequence(self, arms: tuple[str, ...]) -> str:
         """Join the arms of a subject's several participations. DM lacks these, so they are redacted here."""
-        words = self._sdtm.gate.message(", then ".join(arms), ())
+        words = self._sdtm.redactor.message(", then ".join(arms), ())
         return text.pieces(text.cleaned(words, self._config.output.encoding == "ascii"))[0]
 
     def _treatment(self, dm: Mapping[str, str]) -> dict[str, str]:

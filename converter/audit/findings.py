@@ -22,7 +22,7 @@ class Unmapped(Struct, frozen=True, order=True, gc=False):
     display: str
 
 
-class Note(Struct, frozen=True, gc=False):
+class Finding(Struct, frozen=True, gc=False):
     """A finding as it is raised. Its message holds no source id, so that equal ones can be counted together."""
 
     rule: str
@@ -31,7 +31,7 @@ class Note(Struct, frozen=True, gc=False):
     # Such as a file. It is empty for a finding on a resource, which is reported only if that resource is wanted.
     where: str = ""
 
-    def at(self, where: str) -> "Note":
+    def at(self, where: str) -> "Finding":
         return replace(self, where=where)
 
 
@@ -89,14 +89,14 @@ class Findings:
     def add_rows(self, rule: str, dataset: str, rows: Sequence[int], message: str) -> None:
         self._counted(rule, message, len(rows)).rows.setdefault(dataset, []).extend(rows)
 
-    def add_notes(self, notes: Iterable[Note], where: str) -> None:
+    def add_notes(self, notes: Iterable[Finding], where: str) -> None:
         for note in notes:
             self.add(note.rule, where, note.message)
             if note.unmapped:
                 self.add_unmapped(note.unmapped)
                 self.unmapped_places.setdefault(note.unmapped, []).append(where)
 
-    def add_each_once(self, notes: Iterable[Note]) -> None:
+    def add_each_once(self, notes: Iterable[Finding]) -> None:
         for note in dict.fromkeys(notes):
             self.add_notes([note], note.where)
 

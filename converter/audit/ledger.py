@@ -10,7 +10,7 @@ import pandas as pd
 
 from converter.audit.keys import Keys
 from converter.audit.messages import written
-from converter.audit.outcomes import LedgerRow, Verdict
+from converter.audit.outcomes import LedgerRow, Outcome
 from converter.tables import columns
 
 COLUMNS = ("resource", "source", "outcome", "reason", "detail")
@@ -32,15 +32,19 @@ class Ledger:
         counts = Counter[tuple[str, str, str]]()
         for row in (*self.rows, *self.others):
             if row and row.count:
-                counts[row.counted_as, row.verdict.outcome, row.verdict.reason] += row.count
+                counts[row.counted_as, row.outcome.status, row.outcome.reason] += row.count
         return counts
 
     @cached_property
     def _cells(self) -> pd.DataFrame:
         """One row for each of `rows`, then for each of `others`."""
-        rows = [row or LedgerRow("", "", Verdict("")) for row in (*self.rows, *self.others)]
-        verdicts = {name: columns.text(written(getattr(row.verdict, name)) for row in rows) for name in COLUMNS[2:]}
-        return columns.frame_of({"source": columns.text(row.source for row in rows), **verdicts})
+        rows = [row or LedgerRow("", "", Outcome("")) for row in (*self.rows, *self.others)]
+        outcomes = {
+            name: columns.text(written(getattr(row.outcome, name)) for row in rows)
+            for name in ("status", "reason", "detail")
+        }
+        outcomes["outcome"] = outcomes.pop("status")
+        return columns.frame_of({"source": columns.text(row.source for row in rows), **outcomes})
 
     def rewrite(self, change: Callable[[LedgerRow], LedgerRow]) -> None:
         self.rows, self.others = [row and change(row) for row in self.rows], list(map(change, self.others))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.audit.messages import Message, written
 
 CONVERTED, EXCLUDED, REJECTED = "converted", "excluded", "rejected"
@@ -12,49 +12,49 @@ CONVERTED, EXCLUDED, REJECTED = "converted", "excluded", "rejected"
 DECIDED = "by decision"  # the reason where the study's decisions table excludes a resource
 
 
-class Verdict(Struct, frozen=True, gc=False):
-    outcome: str
+class Outcome(Struct, frozen=True, gc=False):
+    status: str  # CONVERTED, EXCLUDED or REJECTED
     reason: str = ""
     detail: Message = ""
 
 
-class SetAside(Exception):
+class LeftOut(Exception):
     """Raised for a resource, or one element of it, that gives no row."""
 
-    outcome: str
+    status: str
 
     def __init__(self, reason: str, detail: str = "") -> None:
-        self.verdict = Verdict(self.outcome, reason, detail)
+        self.outcome = Outcome(self.status, reason, detail)
 
-    def at(self, element: str) -> Verdict:
-        return Verdict(self.outcome, self.verdict.reason, f"{element} {written(self.verdict.detail)}".strip())
+    def at(self, element: str) -> Outcome:
+        return Outcome(self.status, self.outcome.reason, f"{element} {written(self.outcome.detail)}".strip())
 
 
-class Excluded(SetAside):
+class Excluded(LeftOut):
     """By a rule."""
 
-    outcome = EXCLUDED
+    status = EXCLUDED
 
 
-class Queried(Excluded):
+class ExcludedWithFindings(Excluded):
     """By a rule, with notes that must be seen. Those on any other excluded resource are not reported."""
 
 
-class Rejected(SetAside):
+class Rejected(LeftOut):
     """By a fault."""
 
-    outcome = REJECTED
+    status = REJECTED
 
 
 @dataclass
-class Rulings:
-    """What one step concludes, by the resources' positions. `Standing` weighs it against earlier steps."""
+class StepOutcomes:
+    """What one step concludes, by the resources' positions. `ResourceOutcomes` weighs it against earlier steps."""
 
-    verdicts: dict[int, Verdict] = field(default_factory=dict)
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
     # Elements that gave no row, and notes. They are reported only if the resource is wanted.
-    remarks: dict[int, list[Verdict | Note]] = field(default_factory=dict)
+    remarks: dict[int, list[Outcome | Finding]] = field(default_factory=dict)
 
-    def remark(self, position: int, *remarks: Verdict | Note) -> None:
+    def remark(self, position: int, *remarks: Outcome | Finding) -> None:
         if remarks:
             self.remarks.setdefault(position, []).extend(remarks)
 
@@ -64,6 +64,6 @@ class LedgerRow(Struct, frozen=True, gc=False):
 
     resource: str
     source: str
-    verdict: Verdict
+    outcome: Outcome
     counted_as: str = ""
     count: int = 0

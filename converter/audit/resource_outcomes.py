@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from converter.audit.findings import Note
-from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
+from converter.audit.findings import Finding
+from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED, Outcome, StepOutcomes
 from converter.tables.columns import Array
 
 _OPEN = 0
@@ -18,56 +18,56 @@ class _Placed(Protocol):
 
 
 @dataclass
-class BulkRulings:
+class OutcomeBatch:
     """Each of `positions` gets `verdicts[chosen]`."""
 
     positions: Array
-    verdicts: list[Verdict]
+    outcomes: list[Outcome]
     chosen: Array
 
 
-def _replaces(later: Verdict, earlier: Verdict) -> bool:
+def _replaces(later: Outcome, earlier: Outcome) -> bool:
     """The first reason to set a resource aside stands, with two exceptions."""
-    was_used_after_all = later.outcome == CONVERTED and earlier.outcome != CONVERTED
-    nobody_wants_its_fault = later.outcome == EXCLUDED and earlier.outcome == REJECTED
+    was_used_after_all = later.status == CONVERTED and earlier.status != CONVERTED
+    nobody_wants_its_fault = later.status == EXCLUDED and earlier.status == REJECTED
     return was_used_after_all or nobody_wants_its_fault
 
 
-class Standing:
+class ResourceOutcomes:
     def __init__(self, size: int) -> None:
         self._codes = array("i", [_OPEN]) * size
-        self.codes = np.frombuffer(self._codes, np.int32)  # by position, into `verdicts`
-        self.verdicts: list[Verdict | None] = [None]
-        self._known: dict[Verdict, int] = {}
-        self.remarks: dict[int, list[Verdict | Note]] = {}
+        self.codes = np.frombuffer(self._codes, np.int32)  # by position, into `outcomes`
+        self.outcomes: list[Outcome | None] = [None]
+        self._known: dict[Outcome, int] = {}
+        self.remarks: dict[int, list[Outcome | Finding]] = {}
 
-    def of(self, resource: _Placed) -> Verdict | None:
+    def of(self, resource: _Placed) -> Outcome | None:
         """None while nothing has been decided."""
-        return self.verdicts[self._codes[resource.position]]
+        return self.outcomes[self._codes[resource.position]]
 
     def is_open(self) -> Array:
         return self.codes == _OPEN  # type: ignore[no-any-return]
 
-    def weigh(self, rulings: Rulings) -> None:
-        for position, later in rulings.verdicts.items():
-            earlier = self.verdicts[self._codes[position]]
+    def update(self, step_outcomes: StepOutcomes) -> None:
+        for position, later in step_outcomes.outcomes.items():
+            earlier = self.outcomes[self._codes[position]]
             if earlier is None or _replaces(later, earlier):
                 self._codes[position] = self._code(later)
-        for position, remarks in rulings.remarks.items():
+        for position, remarks in step_outcomes.remarks.items():
             self.remarks.setdefault(position, []).extend(remarks)
 
-    def overrule(self, rulings: Rulings) -> None:
+    def replace(self, step_outcomes: StepOutcomes) -> None:
         """For verdicts that replace any other, as that on a duplicate does."""
-        for position, verdict in rulings.verdicts.items():
-            self._codes[position] = self._code(verdict)
+        for position, outcome in step_outcomes.outcomes.items():
+            self._codes[position] = self._code(outcome)
 
-    def take_in_bulk(self, rulings: BulkRulings) -> None:
+    def add_batch(self, step_outcomes: OutcomeBatch) -> None:
         """For resources on which there is no earlier verdict."""
-        codes = np.array([self._code(verdict) for verdict in rulings.verdicts], np.int32)
-        self.codes[rulings.positions] = codes[rulings.chosen]
+        codes = np.array([self._code(outcome) for outcome in step_outcomes.outcomes], np.int32)
+        self.codes[step_outcomes.positions] = codes[step_outcomes.chosen]
 
-    def _code(self, verdict: Verdict) -> int:
-        if verdict not in self._known:
-            self._known[verdict] = len(self.verdicts)
-            self.verdicts.append(verdict)
-        return self._known[verdict]
+    def _code(self, outcome: Outcome) -> int:
+        if outcome not in self._known:
+            self._known[outcome] = len(self.outcomes)
+            self.outcomes.append(outcome)
+        return self._known[outcome]

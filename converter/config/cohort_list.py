@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config import cells
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
@@ -28,7 +28,7 @@ class ListedPatient(NamedTuple):
     usubjid: str
 
 
-def read_cohort_list(path: Path, notes: list[Note] | None = None) -> list[ListedPatient]:
+def read_cohort_list(path: Path, notes: list[Finding] | None = None) -> list[ListedPatient]:
     listed, rows = [], read_sheet(path, _SPEC, notes)
     # An id can hold a full stop, so it takes a whole column of them to show that they were saved as numbers.
     ids = [row["patient id"] for _, row in rows if row["patient id"]]

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
 from converter.fhir.types import RELATIVE_TYPES
@@ -32,7 +32,7 @@ class Decision(NamedTuple):
     line: int
 
 
-def read_decisions(path: Path | None, notes: list[Note] | None = None) -> list[Decision]:
+def read_decisions(path: Path | None, notes: list[Finding] | None = None) -> list[Decision]:
     """Read and check the table of decisions. A row with no action is skipped."""
     if path is None:
         return []

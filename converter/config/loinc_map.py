@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.errors import ConfigError
 from converter.terminology.codelists import built_in_terminology
@@ -15,7 +15,7 @@ _HEADINGS = ("LOINC Code", "CDISC LBTESTCD", "CDISC LBTEST", "CDISC LBSPEC", *(f
 _FORM = SheetSpec({heading: (heading.lower(),) for heading in _HEADINGS}, _HEADINGS[:2], verbatim=_HEADINGS)
 
 
-def read_loinc_map(path: Path, notes: list[Note]) -> list[Entry] | None:
+def read_loinc_map(path: Path, notes: list[Finding]) -> list[Entry] | None:
     """The map's rows as entries of the tests table. None for a file of another form.
 
     A built-in row with the same test code stays, since it has a standard unit.
@@ -34,7 +34,7 @@ def read_loinc_map(path: Path, notes: list[Note]) -> list[Entry] | None:
         f"CDISC's LOINC to LB map adds or changes {len(usable)} codes; "
         f"{len(new) - len(usable)} more have no test code, several, or one that is not their test's"
     )
-    notes.append(Note("table-read-as", message, where=path.name))
+    notes.append(Finding("table-read-as", message, where=path.name))
     return usable
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config import cells
 from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.sections import file_and_sheet
@@ -19,7 +19,7 @@ from converter.transport.files import is_dataset, read_table
 from converter.transport.table import UnreadableFile
 
 Subject = dict[str, str]  # a row of DM
-_NO_START = Note("sponsor-date-unused", "RFSTDTC does not give one year, so no age or study day counts from it")
+_NO_START = Finding("sponsor-date-unused", "RFSTDTC does not give one year, so no age or study day counts from it")
 
 
 @dataclass
@@ -29,7 +29,7 @@ class SponsorSubjects:
     study_id: str
 
 
-def read_sponsor(config: Config, notes: list[Note]) -> SponsorSubjects | None:
+def read_sponsor(config: Config, notes: list[Finding]) -> SponsorSubjects | None:
     if (sponsor := config.sponsor) is None:
         return None
     subjects: dict[str, Subject] = {}
@@ -73,11 +73,11 @@ def _value(name: str, text: str, where: str) -> str:
     return moment
 
 
-def _rows(path: Path, notes: list[Note]) -> list[SheetRow]:
+def _rows(path: Path, notes: list[Finding]) -> list[SheetRow]:
     names = [row["variable"] for row in table("datasets/dm") if row["core"] != "Supp"]
     data = read_bytes(file_and_sheet(path)[0])
     if not is_dataset(path.name, data):
-        remarks: list[Note] = []
+        remarks: list[Finding] = []
         rows = read_sheet(
             path, SheetSpec(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), remarks
         )

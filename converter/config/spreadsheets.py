@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config import grids
 from converter.config.grids import Grid, Sheet
 from converter.config.sections import file_and_sheet
@@ -38,9 +38,9 @@ class _SheetTable(NamedTuple):
     body: Grid
 
 
-def read_sheet(path: Path, spec: SheetSpec, notes: list[Note] | None = None) -> list[SheetRow]:
+def read_sheet(path: Path, spec: SheetSpec, notes: list[Finding] | None = None) -> list[SheetRow]:
     """Return the rows under the header. What was skipped or guessed on the way is added to `notes`."""
-    (file, named), remarks, rows = file_and_sheet(path), list[Note](), []
+    (file, named), remarks, rows = file_and_sheet(path), list[Finding](), []
     for table in _tables(file, named, spec, remarks):
         remarks += _notes_on_columns(table, spec)
         width = len(table.headings)
@@ -59,11 +59,13 @@ def read_sheet(path: Path, spec: SheetSpec, notes: list[Note] | None = None) -> 
     return rows
 
 
-def no_value(cell: str) -> Note:
-    return Note("table-part-unread" if cell.startswith("#") else "table-read-as", f"{cell!r} is read as an empty cell")
+def no_value(cell: str) -> Finding:
+    return Finding(
+        "table-part-unread" if cell.startswith("#") else "table-read-as", f"{cell!r} is read as an empty cell"
+    )
 
 
-def _tables(path: Path, named: str, spec: SheetSpec, remarks: list[Note]) -> Iterator[_SheetTable]:
+def _tables(path: Path, named: str, spec: SheetSpec, remarks: list[Finding]) -> Iterator[_SheetTable]:
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ConfigError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
@@ -83,7 +85,7 @@ def _tables(path: Path, named: str, spec: SheetSpec, remarks: list[Note]) -> Ite
     for sheet in sheets:
         if sheet.name not in {one.name for one in chosen}:
             message = f"The sheet {sheet.name!r} is passed over, and {' and '.join(repr(s.name) for s in chosen)} read"
-            remarks.append(Note("table-read-as" if named else "table-part-unread", message))
+            remarks.append(Finding("table-read-as" if named else "table-part-unread", message))
 
 
 def _named(sheets: list[Sheet], named: str, path: Path) -> list[Sheet]:
@@ -142,14 +144,16 @@ def _was_a_title(first: _SheetTable, later: _SheetTable, column: str) -> bool:
     return len(later.places) >= len(first.places) and (len(headings) > 1 or is_next_row)
 
 
-def _notes_on_columns(table: _SheetTable, spec: SheetSpec) -> Iterator[Note]:
+def _notes_on_columns(table: _SheetTable, spec: SheetSpec) -> Iterator[Finding]:
     read_as = {place: name for name, place in table.places.items()}
     for place, heading in enumerate(table.headings):
         if place in read_as:
             if _heading(heading) != _heading(read_as[place]):
-                yield Note("table-read-as", f"The column {heading!r} is read as {read_as[place]}")
+                yield Finding("table-read-as", f"The column {heading!r} is read as {read_as[place]}")
         elif heading not in spec.not_read and any(any(cells[place : place + 1]) for _, cells in table.body):
-            yield Note("table-part-unread", f"The column {repr(heading[:80]) if heading else place + 1} is passed over")
+            yield Finding(
+                "table-part-unread", f"The column {repr(heading[:80]) if heading else place + 1} is passed over"
+            )
 
 
 def _heading(text: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config.cells import whole_number
 from converter.config.loinc_map import read_loinc_map
 from converter.config.spreadsheets import NO_VALUE, SheetSpec, no_value, read_sheet
@@ -103,7 +103,7 @@ def form_of(key: str) -> SheetSpec:
 
 
 def study_entries(
-    tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[Note]
+    tables: Tables, terminology: Terminology, test_domains: Sequence[str], notes: list[Finding]
 ) -> dict[str, list[Entry]]:
     """The rows of each of the study's tables, by table name. `test_domains` are those that a test may be in."""
     entries: dict[str, dict[tuple[str, ...], Entry]] = {}

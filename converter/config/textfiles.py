@@ -3,11 +3,11 @@
 import codecs
 from pathlib import Path
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.characters import LEGACY, OtherCodePage
 from converter.errors import ConfigError, as_a_path
 
-LEGACY_ENCODING = Note("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
+LEGACY_ENCODING = Finding("legacy-encoding", "Text that is not UTF-8 is read as Windows-1252")
 MAX_TABLE_BYTES = 256 * 2**20
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -27,10 +27,10 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
 
 
 def read_in_full(run: Run, order: ReadRequest, records: Records) -> None:
-    for readout in run.runner.map(worker.extract, run.packed_plan, _tasks(order, run)):
-        records.add(readout)
-        run.take_in(readout)
-        run.progress.advance(len(readout.resources))
+    for read_result in run.runner.map(worker.extract, run.packed_plan, _tasks(order, run)):
+        records.add(read_result)
+        run.take_in(read_result)
+        run.progress.advance(len(read_result.resources))
 
 
 def _tasks(order: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from converter.index.entries import WHOLE
 from converter.records.plan import Plan, unpacked
-from converter.records.read_result import Readout
+from converter.records.read_result import ReadResult
 from converter.records.reader import Reader
 from converter.records.sample import Bounds
 from converter.sources.batches import Batch, changed
@@ -30,7 +30,7 @@ class ExtractTask(Struct):
     sample_bounds: Bounds
 
 
-def extract(packed_plan: bytes, task: ExtractTask) -> Readout:
+def extract(packed_plan: bytes, task: ExtractTask) -> ReadResult:
     plan = unpacked(packed_plan)
     reader = Reader(plan, task.sample_bounds)
     for picks in task.picks:

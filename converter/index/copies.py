@@ -4,14 +4,14 @@ from collections.abc import Callable
 from itertools import combinations
 
 from converter.audit.findings import Findings
-from converter.audit.outcomes import EXCLUDED, REJECTED, Rulings, Verdict
+from converter.audit.outcomes import EXCLUDED, REJECTED, Outcome, StepOutcomes
 from converter.fhir.dates import disagree, instant
 from converter.index.sites import different_people
 from converter.records.model import DELETED, Person, Resource
 
-DUPLICATE = Verdict(EXCLUDED, "duplicate", "the same resource came more than once")
-SUPERSEDED = Verdict(EXCLUDED, "duplicate", "another version is used")
-_COLLISION = Verdict(REJECTED, "id collision", "different people have this id in one file; give each site its own")
+DUPLICATE = Outcome(EXCLUDED, "duplicate", "the same resource came more than once")
+SUPERSEDED = Outcome(EXCLUDED, "duplicate", "another version is used")
+_COLLISION = Outcome(REJECTED, "id collision", "different people have this id in one file; give each site its own")
 Resolve = Callable[[str, Resource], Resource | None]
 
 
@@ -26,7 +26,7 @@ class Copies:
         """The copy that is used in place of this one, which may be itself."""
         return self._kept.get(copy.position, copy)
 
-    def choose(self, run: list[Resource], resolve: Resolve | None, rulings: Rulings) -> list[Resource]:
+    def choose(self, run: list[Resource], resolve: Resolve | None, step_outcomes: StepOutcomes) -> list[Resource]:
         """Of the resources in `run`, which share a key, return those that count. The others get their outcomes.
 
         `resolve` finds the person whom a copy is about. It is None for types that are about nobody else, such as
@@ -36,12 +36,12 @@ class Copies:
         for resource in run:
             by_site.setdefault(resource.site, []).append(resource)
         apart = (copies for at_site in by_site.values() for copies in self._resources_in(at_site, resolve))
-        return [self._newest(copies, rulings) for copies in apart]
+        return [self._newest(copies, step_outcomes) for copies in apart]
 
     def _resources_in(self, run: list[Resource], resolve: Resolve | None) -> list[list[Resource]]:
         """Split copies into distinct resources: those about different people, unless versions order them."""
         kind = run[0].type
-        if resolve is None or any(resource.own_verdict == DELETED for resource in run):
+        if resolve is None or any(resource.own_outcome == DELETED for resource in run):
             return [run]
         apart: dict[object, list[Resource]] = {}
         for resource in run:
@@ -59,12 +59,12 @@ class Copies:
             self._findings.add("conflicting-copies", run[0].key, f"Versions of one {kind} are about different people")
         return [run]
 
-    def _newest(self, copies: list[Resource], rulings: Rulings) -> Resource:
+    def _newest(self, copies: list[Resource], step_outcomes: StepOutcomes) -> Resource:
         """Choose the newest copy by versionId, then by lastUpdated, and mark the others as duplicates."""
         numbered = all(copy.version.isdecimal() and len(copy.version) < 20 for copy in copies)
 
         def age(copy: Resource) -> tuple[int, float]:
-            undated_deletion = copy.own_verdict == DELETED and not copy.updated
+            undated_deletion = copy.own_outcome == DELETED and not copy.updated
             return int(copy.version) if numbered else 0, float("inf") if undated_deletion else instant(copy.updated)
 
         # Among equals the choice must not depend on the order of the input. A retraction wins.
@@ -77,10 +77,10 @@ class Copies:
         if newest.type == "Patient":
             distinct = {copy.digest: copy for copy in copies}.values()
             if any(different_people(one, other) for one, other in combinations(distinct, 2)):
-                rulings.verdicts[newest.position] = _COLLISION
+                step_outcomes.outcomes[newest.position] = _COLLISION
         for copy in copies:
             if copy is not newest:
-                rulings.verdicts[copy.position] = DUPLICATE if copy.digest == newest.digest else SUPERSEDED
+                step_outcomes.outcomes[copy.position] = DUPLICATE if copy.digest == newest.digest else SUPERSEDED
                 self._kept[copy.position] = newest
         return newest
 
@@ -96,4 +96,4 @@ class Copies:
 
 
 def _is_retraction(copy: Resource) -> bool:
-    return copy.own_verdict is not None and copy.own_verdict.outcome == EXCLUDED
+    return copy.own_outcome is not None and copy.own_outcome.status == EXCLUDED

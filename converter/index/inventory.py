@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from converter.audit.keys import PackedKeys
-from converter.audit.outcomes import Rulings
-from converter.audit.resource_outcomes import Standing
+from converter.audit.outcomes import StepOutcomes
+from converter.audit.resource_outcomes import ResourceOutcomes
 from converter.index.entries import GroupKey
 from converter.index.entry_table import IndexEntries
 from converter.index.resolver import Resolver
@@ -105,7 +105,7 @@ class Inventory:
         self._waiting: list[WaitingRows] = []
         self.is_read = self.entries.nothing()
         self.size = len(scanned.records.resources) + len(self.entries)
-        self.standing = Standing(self.size)
+        self.resource_outcomes = ResourceOutcomes(self.size)
 
         records = scanned.records
         in_order = sorted(records.resources, key=by_key)
@@ -204,19 +204,21 @@ class Inventory:
                     copy.site = adopted.get(copy.position, copy.site)
         for resource in contained:
             resource.site = (resource.container or resource).site
-        self.standing.weigh(Rulings({one.position: one.own_verdict for one in resources if one.own_verdict}))
-        self.standing.overrule(self.resolver.add(resources, runs))
-        self.standing.overrule(self._with_their_containers(contained))
+        self.resource_outcomes.update(
+            StepOutcomes({one.position: one.own_outcome for one in resources if one.own_outcome})
+        )
+        self.resource_outcomes.replace(self.resolver.add(resources, runs))
+        self.resource_outcomes.replace(self._with_their_containers(contained))
         self.__dict__.pop("resources", None)
 
-    def _with_their_containers(self, contained: list[Resource]) -> Rulings:
+    def _with_their_containers(self, contained: list[Resource]) -> StepOutcomes:
         """A contained resource is excluded or rejected with its container."""
-        rulings = Rulings()
+        step_outcomes = StepOutcomes()
         for resource in contained:
             holder = resource.container or resource
-            if verdict := self.standing.of(holder):
-                rulings.verdicts[resource.position] = verdict
-        return rulings
+            if outcome := self.resource_outcomes.of(holder):
+                step_outcomes.outcomes[resource.position] = outcome
+        return step_outcomes
 
 
 def assign_positions(resources: Sequence[Resource], entries: IndexEntries) -> tuple[Array, Array]:

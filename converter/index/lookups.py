@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from converter.audit.outcomes import DECIDED, REJECTED
 from converter.index.inventory import Inventory
-from converter.mapping.context import Context, Referent, Rules
+from converter.mapping.context import Context, ReferencedValues, Rules
 from converter.mapping.table import THE_PERSON
 from converter.records.model import Resource
 
@@ -27,13 +27,15 @@ class Lookups:
         inventory = self._inventory
         self._prepared.update(references)
         new = inventory.read_referred(references)
-        return new + inventory.read_referred({one.referent.onward for one in inventory.unordered if one.referent})
+        return new + inventory.read_referred(
+            {one.referenced_values.onward for one in inventory.unordered if one.referenced_values}
+        )
 
-    def context(self, near: Resource, person: Referent | None = None) -> Context:
+    def context(self, near: Resource, person: ReferencedValues | None = None) -> Context:
         """One that follows references from the record `near`, and finds `person` as THE_PERSON."""
         self.used = []
 
-        def find(reference: str) -> Referent | None:
+        def find(reference: str) -> ReferencedValues | None:
             if reference == THE_PERSON:
                 return person
             # Its target may not have been read in full, and would seem to be missing.
@@ -42,14 +44,14 @@ class Lookups:
 
         return Context(self._rules, find)
 
-    def _find(self, reference: str, near: Resource, hops: int = 1) -> Referent | None:
+    def _find(self, reference: str, near: Resource, hops: int = 1) -> ReferencedValues | None:
         found = self._inventory.resolver.resolve(reference, near)
-        if not found or not found.referent:
+        if not found or not found.referenced_values:
             return None
-        verdict = self._inventory.standing.of(found)
-        if verdict and (verdict.reason in _VOID or (verdict.outcome == REJECTED and "reference" not in verdict.reason)):
+        outcome = self._inventory.resource_outcomes.of(found)
+        if outcome and (outcome.reason in _VOID or (outcome.status == REJECTED and "reference" not in outcome.reason)):
             return None
         self.used.append(found.position)
-        referent = found.referent
-        better = self._find(referent.onward, found, hops - 1) if referent.onward and hops else None
-        return replace(better, kind=referent.kind) if better and better.concept else referent
+        referenced_values = found.referenced_values
+        better = self._find(referenced_values.onward, found, hops - 1) if referenced_values.onward and hops else None
+        return replace(better, kind=referenced_values.kind) if better and better.concept else referenced_values

@@ -8,7 +8,7 @@ from operator import attrgetter, eq
 
 from converter.audit.findings import Findings
 from converter.audit.messages import Reference
-from converter.audit.outcomes import REJECTED, Rulings, Verdict
+from converter.audit.outcomes import REJECTED, Outcome, StepOutcomes
 from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
 from converter.index.copies import Copies
 from converter.records.model import Resource
@@ -33,7 +33,7 @@ class Resolver:
             self._named_bases.setdefault(key, set()).add(_bare(base))
         self.copies = Copies(findings)
 
-    def add(self, resources: Sequence[Resource], runs: list[list[Resource]]) -> Rulings:
+    def add(self, resources: Sequence[Resource], runs: list[list[Resource]]) -> StepOutcomes:
         """Add records. `runs` lists those that share a key. Returns the outcomes of the copies that do not count."""
         self._resources += resources
         for resource in resources:
@@ -41,15 +41,15 @@ class Resolver:
                 self._contained[holder.position, resource.key[len(holder.key) :]] = resource
             else:
                 self._single[resource.key] = resource
-        rulings = Rulings()
+        step_outcomes = StepOutcomes()
         runs = [whole for run in runs if (whole := [copy for copy in run if not copy.container])]
         for stage in range(3):
             self._forget_lookups()
             for run in runs:
                 if _ORDER.get(run[0].type, 2) == stage:
-                    self._keep(self.copies.choose(run, self.resolve if stage else None, rulings))
+                    self._keep(self.copies.choose(run, self.resolve if stage else None, step_outcomes))
         self._forget_lookups()
-        return rulings
+        return step_outcomes
 
     def _keep(self, kept: list[Resource]) -> None:
         key = kept[0].key
@@ -74,15 +74,15 @@ class Resolver:
         candidates = self.candidates(reference, near)
         return candidates[0] if len(candidates) == 1 else None
 
-    def not_found(self, reference: str, near: Resource) -> Verdict:
+    def not_found(self, reference: str, near: Resource) -> Outcome:
         """The outcome for a record whose reference to its person cannot be resolved."""
         shown = without_identifier(reference)
         if not reference:
-            return Verdict(REJECTED, "reference not found", "it has no reference to the person that it is about")
+            return Outcome(REJECTED, "reference not found", "it has no reference to the person that it is about")
         if len(candidates := self.candidates(reference, near)) > 1:
             named = Reference(shown) if shown == candidates[0].key else shown
-            return Verdict(REJECTED, "ambiguous reference", (named, " is more than one resource; name the [sites]"))
-        return Verdict(REJECTED, "reference not found", f"{shown} is not in the input")
+            return Outcome(REJECTED, "ambiguous reference", (named, " is more than one resource; name the [sites]"))
+        return Outcome(REJECTED, "reference not found", f"{shown} is not in the input")
 
     def candidates(self, reference: str, near: Resource | None) -> list[Resource]:
         """Every resource that a reference may mean. If its id finds none, the identifier beside it is tried."""

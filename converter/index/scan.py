@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from converter.errors import ConversionError
 from converter.index.entry_table import EntryCollector, IndexEntries
 from converter.index.scan_start import ScannedTask
-from converter.records.read_result import Readout
+from converter.records.read_result import ReadResult
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.runtime.progress import BYTES
@@ -27,21 +27,21 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
     records, entries, count, next_line = Records(), EntryCollector(), 0, 1
     pages: list[saved_searches.Page] = []
     for task in tasks:
-        readout = task.result.readout
+        read_result = task.result.read_result
         with_entries, kept = {batch for block in task.result.entries for batch in set(block.batch)}, []
         for place, (batch, documents) in enumerate(zip(task.batches, task.result.documents, strict=True)):
             first_line = next_line if batch.continues else batch.first_line
             if batch.continues:
-                _shift_lines(readout, first_line - 1)
+                _shift_lines(read_result, first_line - 1)
             next_line = first_line + documents
             kept.append(run.spool.keep(replace(batch, first_line=first_line)) if place in with_entries else -1)
         entries.add(task.result.entries, kept)
-        records.add(readout)
-        run.take_in(readout)
-        pages += readout.pages
-        run.input_log.unread.update(readout.unread)
-        run.findings.add_each_once(readout.notes)
-        count += len(readout.resources) + sum(readout.unread.values())
+        records.add(read_result)
+        run.take_in(read_result)
+        pages += read_result.pages
+        run.input_log.unread.update(read_result.unread)
+        run.findings.add_each_once(read_result.notes)
+        count += len(read_result.resources) + sum(read_result.unread.values())
         if len(records.resources) + entries.count > MAX_RESOURCES:
             raise ConversionError(
                 f"The input is past the limit of {MAX_RESOURCES:,} resources. Convert a site at a time."
@@ -54,10 +54,10 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
     return Scanned(records, entries.sorted(run.spool.sources()))
 
 
-def _shift_lines(readout: Readout, by: int) -> None:
+def _shift_lines(read_result: ReadResult, by: int) -> None:
     """Correct the line numbers of a batch that began in the middle of a file, and so counted from 1."""
-    for resource in readout.resources:
+    for resource in read_result.resources:
         resource.line += by
-    readout.faults = [
-        replace(fault, place=replace(fault.place, line=fault.place.line + by)) for fault in readout.faults
+    read_result.faults = [
+        replace(fault, place=replace(fault.place, line=fault.place.line + by)) for fault in read_result.faults
     ]

@@ -17,7 +17,7 @@ from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
 from converter.mapping.reading.family_entries import MARKS, may_concern_family
 from converter.records.plan import Plan, unpacked
-from converter.records.read_result import Readout
+from converter.records.read_result import ReadResult
 from converter.records.reader import Reader
 from converter.records.sample import Bounds, complaints
 from converter.sources.batches import Batch, Fault
@@ -33,7 +33,7 @@ class ScanTask(Struct):
 
 
 class ScanResult(Struct):
-    readout: Readout
+    read_result: ReadResult
     entries: list[EntryBlock]
     documents: list[int]  # how many each batch has
 

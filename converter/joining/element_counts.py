@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.messages import written
-from converter.audit.outcomes import CONVERTED, Rulings, Verdict
+from converter.audit.outcomes import CONVERTED, Outcome, StepOutcomes
 from converter.index.inventory import Inventory
 from converter.joining.qualifier_paths import Adviser, Reached
 from converter.records.accounting import Account
@@ -35,13 +35,13 @@ class _Unread:
 @dataclass
 class Counted:
     elements: list[ElementCount]
-    rulings: Rulings  # on the resources with an unread element: the same verdicts, saying so
+    step_outcomes: StepOutcomes  # on the resources with an unread element: the same verdicts, saying so
 
 
 def count_elements(inventory: Inventory, run: Run) -> Counted:
     qualifiers, mappings, findings = run.config.qualifiers, run.plan.mappings, run.findings
     counts, unread = Counter[tuple[str, str, str, str]](), defaultdict[tuple[str, str], _Unread](_Unread)
-    rulings, reached = Rulings(), Reached(qualifiers, mappings)
+    step_outcomes, reached = StepOutcomes(), Reached(qualifiers, mappings)
     for (kind, account), resources in _converted(inventory).items():
         entries = [reached.outcome(kind, one, account.domains) for one in account.elements]
         counts.update({(kind, one.element, one.outcome, one.reason): len(resources) for one in entries})
@@ -52,20 +52,22 @@ def count_elements(inventory: Inventory, run: Run) -> Counted:
         for one in lost:
             unread[kind, one.element].values.update(one.values)
         for resource in resources if lost else ():
-            rulings.verdicts[resource.position] = _saying_so(inventory.standing.of(resource))
+            step_outcomes.outcomes[resource.position] = _saying_so(inventory.resource_outcomes.of(resource))
     adviser = Adviser(qualifiers)
     for (kind, element), found in sorted(unread.items()):
         advice = adviser.advice(kind, sorted(found.values), sorted(found.domains))
         findings.add_all(_RULE, found.keys, f"{kind}.{element} is not read. {advice}")
-    return Counted([ElementCount(*key, count) for key, count in sorted(counts.items())], rulings)
+    return Counted([ElementCount(*key, count) for key, count in sorted(counts.items())], step_outcomes)
 
 
 def _converted(inventory: Inventory) -> dict[tuple[str, Account], list[Resource]]:
-    is_converted = [verdict is not None and verdict.outcome == CONVERTED for verdict in inventory.standing.verdicts]
+    is_converted = [
+        outcome is not None and outcome.status == CONVERTED for outcome in inventory.resource_outcomes.outcomes
+    ]
     by_object = defaultdict[int, list[Resource]](list)
     positions = [resource.position for resource in inventory.unordered]
     # The resources of one task share their accounts as objects, so few have to be compared.
-    for resource, code in zip(inventory.unordered, inventory.standing.codes[positions].tolist(), strict=True):
+    for resource, code in zip(inventory.unordered, inventory.resource_outcomes.codes[positions].tolist(), strict=True):
         if is_converted[code]:
             by_object[id(resource.account)].append(resource)
     alike = defaultdict[tuple[str, Account], list[Resource]](list)
@@ -74,6 +76,6 @@ def _converted(inventory: Inventory) -> dict[tuple[str, Account], list[Resource]
     return alike
 
 
-def _saying_so(verdict: Verdict | None) -> Verdict:
-    assert verdict
-    return Verdict(verdict.outcome, verdict.reason, f"{written(verdict.detail)}; {_RULE}".removeprefix("; "))
+def _saying_so(outcome: Outcome | None) -> Outcome:
+    assert outcome
+    return Outcome(outcome.status, outcome.reason, f"{written(outcome.detail)}; {_RULE}".removeprefix("; "))

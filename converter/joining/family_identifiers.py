@@ -9,24 +9,24 @@ from converter.records.model import Resource
 
 
 @dataclass
-class FamilyMarks:
+class FamilyIdentifiers:
     """Two columns. Those of NOBODY are of people whom the study excluded, and count for every family."""
 
     people: list[int] = field(default_factory=list)
-    marks: list[str] = field(default_factory=list)
+    identifying: list[str] = field(default_factory=list)
 
 
-def gather(inventory: Inventory, people: People) -> FamilyMarks:
+def gather(inventory: Inventory, people: People) -> FamilyIdentifiers:
     """Also from records that gave no row: an older copy, a retracted one, and a relative's own relatives."""
-    found, owners = FamilyMarks(), people.owners
+    found, owners = FamilyIdentifiers(), people.owners
     for record in inventory.unordered:
-        if record.marks:
+        if record.identifying:
             person = owners[record.position]
             if person == NOBODY:
                 person = _by_its_chart(record, inventory, people)
-            if person != NOBODY or ((verdict := inventory.standing.of(record)) and verdict.reason == DECIDED):
+            if person != NOBODY or ((outcome := inventory.resource_outcomes.of(record)) and outcome.reason == DECIDED):
                 found.people.append(person)
-                found.marks.append(record.marks)
+                found.identifying.append(record.identifying)
     return found
 
 

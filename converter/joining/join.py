@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from converter.audit.ledger import Ledger
-from converter.audit.outcomes import CONVERTED, Verdict
+from converter.audit.outcomes import CONVERTED, Outcome
 from converter.index.inventory import Inventory
 from converter.joining import demographics, family_identifiers, last_outcomes
 from converter.joining.element_counts import ElementCount, count_elements
@@ -30,12 +30,12 @@ class JoinedRows:
     suspects: dict[int, list[int]]
     ledger: Ledger
     elements: list[ElementCount]
-    marks: family_identifiers.FamilyMarks
+    identifying: family_identifiers.FamilyIdentifiers
     devices: dict[str, Resource]  # those that were read, by the id that rows give them
 
 
 def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
-    people, wanted, standing = linked.people, linked.wanted, inventory.standing
+    people, wanted, resource_outcomes = linked.people, linked.wanted, inventory.resource_outcomes
     completion = WaitingRowsJoin(inventory, linked, run.plan)
     run.validate_sample()
     keys, selection = keys_by_position(inventory), Selection(inventory, people, run.plan)
@@ -45,32 +45,38 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     selection.take("DM")
     everyone = demographics.merged(selection.rows["DM"], people, keys, run.findings)
     completion.join_people(everyone)
-    standing.weigh(completion.rulings)
+    resource_outcomes.update(completion.step_outcomes)
     for domain in sorted(inventory.tables):
         selection.take(domain)
     selection.has_rows[list(completion.passed_over)] = True
-    standing.weigh(selection.rulings)
+    resource_outcomes.update(selection.step_outcomes)
     supports = {position: used for position, used in completion.supports.items() if selection.is_used[position]}
 
-    standing.take_in_bulk(last_outcomes.on_plain_records(inventory, selection, people))
-    standing.weigh(last_outcomes.on_other_records(inventory, selection, people, run))
-    standing.weigh(last_outcomes.on_supports(supports.values()))
-    standing.weigh(last_outcomes.on_containers(inventory))
-    standing.take_in_bulk(last_outcomes.on_heads(inventory, wanted))
+    resource_outcomes.add_batch(last_outcomes.on_plain_records(inventory, selection, people))
+    resource_outcomes.update(last_outcomes.on_other_records(inventory, selection, people, run))
+    resource_outcomes.update(last_outcomes.on_supports(supports.values()))
+    resource_outcomes.update(last_outcomes.on_containers(inventory))
+    resource_outcomes.add_batch(last_outcomes.on_unread_entries(inventory, wanted))
     last_outcomes.report_on_supports(supports.values(), inventory, run)
     counted = count_elements(inventory, run)
-    standing.overrule(counted.rulings)
+    resource_outcomes.replace(counted.step_outcomes)
     ledger = ledger_of(inventory, keys, run)
-    marks = family_identifiers.gather(inventory, people)
+    identifying = family_identifiers.gather(inventory, people)
     rows, suspects = selection.rows, completion.suspects
-    return JoinedRows(people, everyone, rows, supports, suspects, ledger, counted.elements, marks, _devices(inventory))
+    return JoinedRows(
+        people, everyone, rows, supports, suspects, ledger, counted.elements, identifying, _devices(inventory)
+    )
 
 
 def _devices(inventory: Inventory) -> dict[str, Resource]:
-    used = (one for one in inventory.unordered if one.type == "Device" and _is_converted(inventory.standing.of(one)))
+    used = (
+        one
+        for one in inventory.unordered
+        if one.type == "Device" and _is_converted(inventory.resource_outcomes.of(one))
+    )
     in_order = sorted(used, key=lambda device: -device.position)
-    return {device.referent.values["id"]: device for device in in_order if device.referent}
+    return {device.referenced_values.values["id"]: device for device in in_order if device.referenced_values}
 
 
-def _is_converted(verdict: Verdict | None) -> bool:
-    return verdict is not None and verdict.outcome == CONVERTED
+def _is_converted(outcome: Outcome | None) -> bool:
+    return outcome is not None and outcome.status == CONVERTED

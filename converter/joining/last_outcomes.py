@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from converter.audit.findings import Findings, Note
+from converter.audit.findings import Finding, Findings
 from converter.audit.messages import written
-from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED, Rulings, Verdict
-from converter.audit.resource_outcomes import BulkRulings
+from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED, Outcome, StepOutcomes
+from converter.audit.resource_outcomes import OutcomeBatch
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 from converter.index.inventory import Inventory
@@ -21,76 +21,78 @@ from converter.records.model import Resource
 from converter.records.run import Run
 from converter.tables import columns
 
-_MERGED = Verdict(CONVERTED, "merged", "one of several records of one person")
-_SUPPORT = Verdict(CONVERTED, "", "it describes another record")
-_HOLDER = Verdict(CONVERTED, "", "it contains converted resources")
-_UNWANTED_COPY = Verdict(EXCLUDED, "duplicate", "another copy is as new or newer, and neither is wanted")
-_NOTHING = Verdict(EXCLUDED, "nothing to convert")
+_MERGED = Outcome(CONVERTED, "merged", "one of several records of one person")
+_SUPPORT = Outcome(CONVERTED, "", "it describes another record")
+_HOLDER = Outcome(CONVERTED, "", "it contains converted resources")
+_UNWANTED_COPY = Outcome(EXCLUDED, "duplicate", "another copy is as new or newer, and neither is wanted")
+_NOTHING = Outcome(EXCLUDED, "nothing to convert")
 
 
-def on_plain_records(inventory: Inventory, selection: Selection, people: People) -> BulkRulings:
+def on_plain_records(inventory: Inventory, selection: Selection, people: People) -> OutcomeBatch:
     """Most records gave rows, and there is nothing more to say of them."""
     is_plain, is_merged = selection.is_used.copy(), np.zeros(inventory.size, np.int8)
     is_plain[[resource.position for resource in inventory.unordered if resource.remarks]] = False
-    is_plain[list(inventory.standing.remarks)] = False
+    is_plain[list(inventory.resource_outcomes.remarks)] = False
     is_merged[list(people.evidence)] = 1
-    return BulkRulings(np.flatnonzero(is_plain), [USED, _MERGED], is_merged[is_plain])
+    return OutcomeBatch(np.flatnonzero(is_plain), [USED, _MERGED], is_merged[is_plain])
 
 
-def on_other_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> Rulings:
-    standing, rulings = inventory.standing, Rulings()
+def on_other_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> StepOutcomes:
+    resource_outcomes, step_outcomes = inventory.resource_outcomes, StepOutcomes()
     asked = {
         whose: run.plan.mappings.record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)
     }
-    is_used, has_rows, verdicts = selection.is_used.tobytes(), selection.has_rows.tobytes(), rulings.verdicts
-    for resource in (one for one in inventory.unordered if not (is_used[one.position] and standing.of(one))):
+    is_used, has_rows, outcomes = selection.is_used.tobytes(), selection.has_rows.tobytes(), step_outcomes.outcomes
+    for resource in (one for one in inventory.unordered if not (is_used[one.position] and resource_outcomes.of(one))):
         position = resource.position
-        owner, remarks = people.owners[position], [*resource.remarks, *standing.remarks.get(position, ())]
+        owner, remarks = people.owners[position], [*resource.remarks, *resource_outcomes.remarks.get(position, ())]
         if position in people.answered_notes:
             remarks = [remark for remark in remarks if remark not in people.answered_notes[position]]
         is_subject = owner < people.subject_count
         if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
-            verdicts[position] = unwanted(is_subject)
+            outcomes[position] = unwanted(is_subject)
             if is_subject:  # What it says of the family was wanted.
-                unclear = (one for one in remarks if isinstance(one, Note) and one.rule in (UNCLEAR_RULE, PARTIAL_RULE))
+                unclear = (
+                    one for one in remarks if isinstance(one, Finding) and one.rule in (UNCLEAR_RULE, PARTIAL_RULE)
+                )
                 run.findings.add_notes(unclear, resource.key)
-        elif standing.of(resource):
+        elif resource_outcomes.of(resource):
             continue
         elif owner == NOBODY:
-            verdicts[position] = NOT_NEEDED
+            outcomes[position] = NOT_NEEDED
         elif is_used[position] or resource.type in PEOPLE_AND_COHORTS:
-            verdicts[position] = _converted(resource, remarks, position in people.evidence, run.findings)
-        elif asides := [remark for remark in remarks if isinstance(remark, Verdict)]:
-            verdicts[position] = max(asides, key=lambda verdict: verdict.outcome == REJECTED)
-            run.findings.add_notes((remark for remark in remarks if isinstance(remark, Note)), resource.key)
+            outcomes[position] = _converted(resource, remarks, position in people.evidence, run.findings)
+        elif left_out := [remark for remark in remarks if isinstance(remark, Outcome)]:
+            outcomes[position] = max(left_out, key=lambda outcome: outcome.status == REJECTED)
+            run.findings.add_notes((remark for remark in remarks if isinstance(remark, Finding)), resource.key)
         else:
-            verdicts[position] = unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
+            outcomes[position] = unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
             # What would have given a row may be what was left out.
-            gaps = (one for one in remarks if isinstance(one, Note) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
+            gaps = (one for one in remarks if isinstance(one, Finding) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
             run.findings.add_notes(gaps, resource.key)
-    return rulings
+    return step_outcomes
 
 
-def _converted(resource: Resource, remarks: list[Verdict | Note], is_merged: bool, findings: Findings) -> Verdict:
-    asides = [remark for remark in remarks if isinstance(remark, Verdict)]
-    notes = [remark for remark in remarks if isinstance(remark, Note)]
+def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: bool, findings: Findings) -> Outcome:
+    left_out = [remark for remark in remarks if isinstance(remark, Outcome)]
+    notes = [remark for remark in remarks if isinstance(remark, Finding)]
     findings.add_notes(notes, resource.key)
-    for aside in asides:
-        if aside.outcome == REJECTED:
+    for stopped in left_out:
+        if stopped.status == REJECTED:
             findings.add(
                 "rejected",
                 resource.key,
-                f"Part of {with_article(resource.type)}: {aside.reason}: {written(aside.detail)}",
+                f"Part of {with_article(resource.type)}: {stopped.reason}: {written(stopped.detail)}",
             )
-    details = [f"{v.outcome}, {v.reason}: {written(v.detail)}".removesuffix(": ") for v in asides]
+    details = [f"{v.status}, {v.reason}: {written(v.detail)}".removesuffix(": ") for v in left_out]
     details += [note.rule for note in notes]
-    reason = "in part" if asides else _MERGED.reason if is_merged else ""
-    return Verdict(CONVERTED, reason, "; ".join(dict.fromkeys(details)))
+    reason = "in part" if left_out else _MERGED.reason if is_merged else ""
+    return Outcome(CONVERTED, reason, "; ".join(dict.fromkeys(details)))
 
 
-def on_supports(supports: Iterable[list[int]]) -> Rulings:
+def on_supports(supports: Iterable[list[int]]) -> StepOutcomes:
     """A resource with no row of its own is converted if it completed a row."""
-    return Rulings({position: _SUPPORT for used in supports for position in used})
+    return StepOutcomes({position: _SUPPORT for used in supports for position in used})
 
 
 def report_on_supports(supports: Iterable[list[int]], inventory: Inventory, run: Run) -> None:
@@ -98,20 +100,25 @@ def report_on_supports(supports: Iterable[list[int]], inventory: Inventory, run:
     used = {position for positions in supports for position in positions}
     for resource in inventory.unordered if used else ():
         if resource.remarks and resource.position in used and resource.type in run.plan.supporting:
-            run.findings.add_notes((remark for remark in resource.remarks if isinstance(remark, Note)), resource.key)
+            run.findings.add_notes((remark for remark in resource.remarks if isinstance(remark, Finding)), resource.key)
 
 
-def on_containers(inventory: Inventory) -> Rulings:
+def on_containers(inventory: Inventory) -> StepOutcomes:
     """And so is one that nothing refers to, if something in it was."""
-    standing, rulings = inventory.standing, Rulings()
+    resource_outcomes, step_outcomes = inventory.resource_outcomes, StepOutcomes()
     for resource in inventory.unordered:
         holder = resource.container
-        if holder and standing.of(holder) == NOT_NEEDED and (own := standing.of(resource)) and own.outcome == CONVERTED:
-            rulings.verdicts[holder.position] = _HOLDER
-    return rulings
+        if (
+            holder
+            and resource_outcomes.of(holder) == NOT_NEEDED
+            and (own := resource_outcomes.of(resource))
+            and own.status == CONVERTED
+        ):
+            step_outcomes.outcomes[holder.position] = _HOLDER
+    return step_outcomes
 
 
-def on_heads(inventory: Inventory, wanted: WantedEntries) -> BulkRulings:
+def on_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBatch:
     """A head that was never read has its chart's verdict, unless a newer copy is about the same person."""
     heads, charts = inventory.entries, inventory.entry_groups
     chosen = charts.of_row.copy()
@@ -120,6 +127,6 @@ def on_heads(inventory: Inventory, wanted: WantedEntries) -> BulkRulings:
         same = columns.key_of(heads.first_copies()[copies], person[chosen[copies]])
         is_first = np.zeros(len(copies), bool)
         is_first[np.unique(same, return_index=True)[1]] = True
-        chosen[copies[~is_first]] = len(wanted.verdicts)
+        chosen[copies[~is_first]] = len(wanted.outcomes)
     unread = ~inventory.is_read
-    return BulkRulings(inventory.entry_positions[unread], [*wanted.verdicts, _UNWANTED_COPY], chosen[unread])
+    return OutcomeBatch(inventory.entry_positions[unread], [*wanted.outcomes, _UNWANTED_COPY], chosen[unread])

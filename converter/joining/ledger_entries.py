@@ -24,25 +24,28 @@ def keys_by_position(inventory: Inventory) -> columns.Array:
 
 
 def ledger_of(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
-    resources, standing = inventory.unordered, inventory.standing
+    resources, resource_outcomes = inventory.unordered, inventory.resource_outcomes
     positions = np.fromiter(map(attrgetter("position"), resources), np.int32, len(resources))
     origins, origin = _origins(inventory, positions)
 
-    codes, pairs = pd.factorize(origin * len(standing.verdicts) + standing.codes)
+    codes, pairs = pd.factorize(origin * len(resource_outcomes.outcomes) + resource_outcomes.codes)
     rows, read = list[LedgerRow | None](), Counter[TypeInSource]()
     for pair, count in zip(pairs.tolist(), np.bincount(codes).tolist(), strict=True):
-        found, verdict = origins[pair // len(standing.verdicts)], standing.verdicts[pair % len(standing.verdicts)]
+        found, outcome = (
+            origins[pair // len(resource_outcomes.outcomes)],
+            resource_outcomes.outcomes[pair % len(resource_outcomes.outcomes)],
+        )
         # A head has no verdict if reading it in full gave a fault. The fault has a row in its place.
-        rows.append(verdict and LedgerRow("", found.source.name, verdict, counted_as=found.type, count=count))
-        read[found] += count if verdict else 0
-    is_rejected = np.array([row is not None and row.verdict.outcome == REJECTED for row in rows], bool)
+        rows.append(outcome and LedgerRow("", found.source.name, outcome, counted_as=found.type, count=count))
+        read[found] += count if outcome else 0
+    is_rejected = np.array([row is not None and row.outcome.status == REJECTED for row in rows], bool)
     for position in np.flatnonzero(is_rejected[codes]).tolist():
         resource, row = inventory.at(position), rows[codes[position]]
         assert row
         place = f"{row.source}, line {resource.line}" if resource.line else row.source
-        run.findings.add("rejected", f"{resource.key} in {place}", f"{resource.type} rejected: {row.verdict.reason}")
+        run.findings.add("rejected", f"{resource.key} in {place}", f"{resource.type} rejected: {row.outcome.reason}")
         codes[position] = len(rows)
-        rows.append(LedgerRow("", place, row.verdict))
+        rows.append(LedgerRow("", place, row.outcome))
 
     others = list(run.input_log.ledger_rows({found.source.name for found in +read}, run.findings))
     run.input_log.check_manifests(read, run.findings)

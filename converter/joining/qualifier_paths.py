@@ -53,12 +53,12 @@ def _paths_in(expression: str) -> list[list[str]]:
     """The steps of each path in an expression, without functions and their arguments."""
     urls: dict[str, str] = {}
 
-    def set_aside(match: re.Match[str]) -> str:
+    def left_out(match: re.Match[str]) -> str:
         stand_in = f"{match[1]}#{len(urls)}"
         urls[stand_in] = f"{match[1]}({match[2]})"
         return stand_in
 
-    text, calls = re.sub(r"'[^']*'|\[\d+\]|`", "", _BY_URL.sub(set_aside, expression)), 1
+    text, calls = re.sub(r"'[^']*'|\[\d+\]|`", "", _BY_URL.sub(left_out, expression)), 1
     while calls:
         text, calls = re.subn(r"\.\w+\([^()]*\)", "", text)
     return [[urls.get(step, step) for step in path.strip(".").split(".")] for path in re.findall(r"[\w#%.]+", text)]

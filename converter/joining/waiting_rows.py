@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from converter.audit.outcomes import REJECTED, Rulings, SetAside, Verdict
+from converter.audit.outcomes import REJECTED, LeftOut, Outcome, StepOutcomes
 from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.elements import Malformed
 from converter.index.inventory import Inventory
@@ -13,7 +13,7 @@ from converter.index.lookups import Lookups
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY
 from converter.mapping.binding import DomainRow
-from converter.mapping.context import Referent
+from converter.mapping.context import ReferencedValues
 from converter.mapping.table import THE_PERSON
 from converter.records.model import Scope
 from converter.records.plan import Plan
@@ -36,20 +36,20 @@ class WaitingRowsJoin:
         self.supports: dict[int, list[int]] = {}
         self.suspects: dict[int, list[int]] = {}
         self.passed_over: set[int] = set()  # positions whose person does not get the domain
-        self.rulings = Rulings()
+        self.step_outcomes = StepOutcomes()
         self._for_records: list[WaitingRows] = []
         self._for_people: list[WaitingRows] = []
         needed: set[str] = set()
         for held in inventory.take_waiting():
             resource = held.resource
-            if inventory.standing.of(resource) is not None or self._people.owners[resource.position] == NOBODY:
+            if inventory.resource_outcomes.of(resource) is not None or self._people.owners[resource.position] == NOBODY:
                 continue
             if self._is_asked(held) or resource.type in plan.mappings.types_that_tell_of_death:
                 needed.update(references := held.waiting.references)
                 (self._for_people if THE_PERSON in references else self._for_records).append(held)
             else:
                 self.passed_over.add(resource.position)
-        inventory.standing.weigh(linked.attribution.place(self._lookups.prepare(needed - {THE_PERSON})))
+        inventory.resource_outcomes.update(linked.attribution.place(self._lookups.prepare(needed - {THE_PERSON})))
         self.passed_over.update(held.resource.position for held in inventory.take_waiting())
 
     def join_other_records(self) -> None:
@@ -59,14 +59,14 @@ class WaitingRowsJoin:
         """Row n of `demographics` is person n."""
         numbers = sorted({self._people.owners[held.resource.position] for held in self._for_people})
         facts = columns.rows(columns.take(demographics, np.array(numbers)), "SEX", "BRTHDTC") if numbers else ()
-        people = (Referent("Person", NO_CONCEPT, {"SEX": sex, "BRTHDTC": born}) for sex, born in facts)
+        people = (ReferencedValues("Person", NO_CONCEPT, {"SEX": sex, "BRTHDTC": born}) for sex, born in facts)
         self._finish(self._for_people, dict(zip(numbers, people, strict=True)))
 
     def _is_asked(self, held: WaitingRows) -> bool:
         is_subject = self._people.owners[held.resource.position] < self._people.subject_count
         return held.waiting.domain in self._plan.domains(is_subject)
 
-    def _finish(self, due: list[WaitingRows], people: dict[int, Referent]) -> None:
+    def _finish(self, due: list[WaitingRows], people: dict[int, ReferencedValues]) -> None:
         tables: defaultdict[str, JoinedBlocks] = defaultdict(JoinedBlocks)
         while due:  # A part at a time, so that rows are soon columns, and are not held twice.
             builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
@@ -79,16 +79,16 @@ class WaitingRowsJoin:
         for domain, blocks in tables.items():
             self._inventory.tables[domain].append(blocks.frame())
 
-    def _rows(self, held: WaitingRows, person: Referent | None) -> list[DomainRow]:
+    def _rows(self, held: WaitingRows, person: ReferencedValues | None) -> list[DomainRow]:
         resource, waiting, context = held.resource, held.waiting, self._lookups.context(held.resource, person)
         try:
             rows = self._plan.mappings.domains[waiting.domain].tables[waiting.table].complete(waiting, context)
-        except SetAside as aside:
-            rows, context.set_aside = [], [aside.verdict]
+        except LeftOut as stopped:
+            rows, context.left_out = [], [stopped.outcome]
         except Malformed as error:
-            rows, context.set_aside = [], [Verdict(REJECTED, "malformed", str(error))]
+            rows, context.left_out = [], [Outcome(REJECTED, "malformed", str(error))]
         if self._is_asked(held):
-            self.rulings.remark(resource.position, *context.take_remarks())
+            self.step_outcomes.remark(resource.position, *context.take_remarks())
         if self._lookups.used and rows:
             self.supports[resource.position] = sorted({*self._lookups.used, *self.supports.get(resource.position, ())})
         if isinstance(resource.body, Scope) and resource.body.suspects:

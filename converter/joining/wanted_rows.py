@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.index.inventory import Inventory
 from converter.linkage.model import NOBODY, People
 from converter.records.model import Person
@@ -15,11 +15,11 @@ from converter.tables.blocks import PERSON, RESOURCE
 class Selection:
     def __init__(self, inventory: Inventory, people: People, plan: Plan) -> None:
         self._inventory, self._people, self._plan = inventory, people, plan
-        self._owners = np.where(inventory.standing.is_open(), np.frombuffer(people.owners, np.int32), NOBODY)
+        self._owners = np.where(inventory.resource_outcomes.is_open(), np.frombuffer(people.owners, np.int32), NOBODY)
         # By a resource's position: whether it gave rows, and whether any of them is kept.
         self.has_rows, self.is_used = np.zeros(inventory.size, bool), np.zeros(inventory.size, bool)
         self.rows: dict[str, pd.DataFrame] = {}
-        self.rulings = Rulings()
+        self.step_outcomes = StepOutcomes()
 
     def take(self, domain: str) -> None:
         """Move a domain's wanted rows from the inventory to `rows`."""
@@ -48,6 +48,6 @@ class Selection:
             record = self._inventory.at(position)
             is_entry = isinstance(record.body, Person) and record.body.particulars.entry_key
             if note := notes.get("FamilyMemberHistory" if is_entry else record.type):
-                self.rulings.remark(position, note)
+                self.step_outcomes.remark(position, note)
                 accounts.append(position)
         return np.isin(source, accounts)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from converter.audit.findings import Findings, Note
+from converter.audit.findings import Finding, Findings
 from converter.audit.messages import Message, Reference
-from converter.audit.outcomes import DECIDED, EXCLUDED, Rulings, Verdict
+from converter.audit.outcomes import DECIDED, EXCLUDED, Outcome, StepOutcomes
 from converter.config import decisions
 from converter.config.decisions import APID, DIFFERENT, EXCLUDE, RELATIONSHIP, SAME, Decision
 from converter.index.inventory import Inventory
@@ -31,8 +31,8 @@ class MatchedDecision(NamedTuple):
         return Relation((roles.role_named(self.decision.value),), is_decided=True)
 
     @property
-    def verdict(self) -> Verdict:
-        return Verdict(EXCLUDED, DECIDED, decision_text(self.decision))
+    def outcome(self) -> Outcome:
+        return Outcome(EXCLUDED, DECIDED, decision_text(self.decision))
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Overruled:
     """A record with the relationship that the study gave it, and the notes on the one that it had."""
 
     record: Resource
-    notes: tuple[Note, ...]
+    notes: tuple[Finding, ...]
 
 
 def decision_text(decision: Decision) -> Message:
@@ -99,7 +99,7 @@ class AppliedDecisions:
             return None
         kinds = {RELATIONSHIP: (Person, Group, Kinship), APID: (Person, Group)}.get(decision.action, (Person,))
         for one in (record, other) if needs_other else () if decision.action == EXCLUDE else (record,):
-            if one and self._inventory.standing.of(one):
+            if one and self._inventory.resource_outcomes.of(one):
                 self.refuse(decision, "names a record that was excluded or rejected; audit/ledger.csv says why")
                 return None
             if one and not isinstance(one.body, kinds):
@@ -118,25 +118,25 @@ class AppliedDecisions:
             self.refuse(decision, "names a record that is not in the input")
         return found[0] if len(found) == 1 else None
 
-    def excluded_records(self) -> Rulings:
+    def excluded_records(self) -> StepOutcomes:
         """Exclude the records that decisions name, with what they contain. People are excluded later, once merged."""
-        verdicts = {one.record.position: one.verdict for one in self.of(EXCLUDE) if not _is_a_person(one.record)}
-        for record in self._inventory.unordered if verdicts else ():
-            if record.container and record.container.position in verdicts:
-                verdicts[record.position] = verdicts[record.container.position]
-        return Rulings(verdicts)
+        outcomes = {one.record.position: one.outcome for one in self.of(EXCLUDE) if not _is_a_person(one.record)}
+        for record in self._inventory.unordered if outcomes else ():
+            if record.container and record.container.position in outcomes:
+                outcomes[record.position] = outcomes[record.container.position]
+        return StepOutcomes(outcomes)
 
     def excluded_charts(self) -> list[Resource]:
         return [one.record for one in self.of(EXCLUDE) if one.record.type in ("Patient", "Person") and one.record.body]
 
-    def excluded_people(self, identity: Identity) -> Rulings:
+    def excluded_people(self, identity: Identity) -> StepOutcomes:
         """Exclude every record of each excluded person. A subject's record as someone's relative goes alone."""
-        rulings = Rulings()
+        step_outcomes = StepOutcomes()
         for one in (one for one in self.of(EXCLUDE) if _is_a_person(one.record)):
             is_subject = identity.root(one.record.position) in identity.subjects
             positions = [one.record.position] if is_subject else identity.members(one.record)
-            rulings.verdicts |= dict.fromkeys(positions, one.verdict)
-        return rulings
+            step_outcomes.outcomes |= dict.fromkeys(positions, one.outcome)
+        return step_outcomes
 
     def overruled(self) -> dict[int, Overruled]:
         """Copies of the records that a decision changes, by position."""
@@ -180,7 +180,9 @@ class AppliedDecisions:
                     raise decisions.contradiction(one.decision, apart, f"{name} is one person and two")
 
     def _are_usable(self, matched: MatchedDecision) -> bool:
-        return not any(self._inventory.standing.of(record) for record in (matched.record, matched.other) if record)
+        return not any(
+            self._inventory.resource_outcomes.of(record) for record in (matched.record, matched.other) if record
+        )
 
 
 def _is_a_person(record: Resource) -> bool:

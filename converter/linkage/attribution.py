@@ -5,8 +5,8 @@ A record can also bring a new associated person into the study, as an adverse ev
 
 from collections.abc import Iterable
 
-from converter.audit.findings import Note
-from converter.audit.outcomes import DECIDED, EXCLUDED, REJECTED, Excluded, Rejected, Rulings, SetAside, Verdict
+from converter.audit.findings import Finding
+from converter.audit.outcomes import DECIDED, EXCLUDED, REJECTED, Excluded, LeftOut, Outcome, Rejected, StepOutcomes
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
@@ -18,18 +18,18 @@ from converter.mapping.reading.devices import device_id
 from converter.records.model import Group, Person, Resource, Scope
 from converter.records.plan import Plan
 
-ABOUT_A_SUBJECT = Verdict(EXCLUDED, "about a subject")
+ABOUT_A_SUBJECT = Outcome(EXCLUDED, "about a subject")
 _PEOPLE = {*PERSON_TYPES, "Group"}
 _NO_SCOPE = Scope((), (), ())
-_ONLY_A_FOCUS = Note("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
-_PARTIAL_POOL = Note("partial-pool", "Members of a group who are not associated persons are not in its pool")
+_ONLY_A_FOCUS = Finding("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
+_PARTIAL_POOL = Finding("partial-pool", "Members of a group who are not associated persons are not in its pool")
 
 
-class _Inherited(SetAside):
+class _Inherited(LeftOut):
     """Raised with the outcome that a record takes over from its missing or excluded person."""
 
-    def __init__(self, verdict: Verdict) -> None:
-        self.verdict = verdict
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
 
 
 def _scope(record: Resource) -> Scope:
@@ -40,10 +40,10 @@ class Attribution:
     """Its methods take a record, or the stand-in for a group of index entries that are about one person."""
 
     def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, plan: Plan) -> None:
-        self._directory, self._resolver, self._standing, self._study = (
+        self._directory, self._resolver, self._resource_outcomes, self._study = (
             directory,
             inventory.resolver,
-            inventory.standing,
+            inventory.resource_outcomes,
             study,
         )
         self._studies, self._mappings = Studies(inventory.resolver), plan.mappings
@@ -58,8 +58,8 @@ class Attribution:
             return True
         try:
             return self._person(stand_in).type == "Group" or self.introduces(stand_in)
-        except SetAside as aside:
-            return aside.verdict.outcome == REJECTED
+        except LeftOut as stopped:
+            return stopped.outcome.status == REJECTED
 
     def introduces(self, record: Resource) -> bool:
         """Whether the record brings in someone who is neither a subject nor a subject's relative."""
@@ -68,22 +68,22 @@ class Attribution:
             return False
         try:
             person = self._person(record)
-        except SetAside:
+        except LeftOut:
             return False
         if self._directory.subject_of(person) != NOBODY or self._is_relative_of_subject(person):
             return False
         return self._subject_who_tells(record) != NOBODY or self._names_this_study(record, scope)
 
-    def introduce(self, records: Iterable[Resource], lookups: Lookups) -> Rulings:
+    def introduce(self, records: Iterable[Resource], lookups: Lookups) -> StepOutcomes:
         """Add the people whom these records bring in. Call it before `place`, so that their other records find them."""
-        rulings, donors = Rulings(), set[int]()
+        step_outcomes, donors = StepOutcomes(), set[int]()
         for record in sorted(records, key=lambda record: not _scope(record).suspects):
             person, subject = self._person(record), self._subject_who_tells(record)
             if subject != NOBODY:
                 relation = person.body.relation if isinstance(person.body, Group) else None
                 self._claim(person, RelationshipClaim(subject, "", relation or UNKNOWN, False, record.position))
                 if relation is None and self._directory.identity.root(person.position) not in self._directory.decided:
-                    rulings.remark(record.position, _ONLY_A_FOCUS)
+                    step_outcomes.remark(record.position, _ONLY_A_FOCUS)
             else:
                 context = lookups.context(record)
                 devices = {device_id(suspect, context) for suspect in _scope(record).suspects} - {""}
@@ -93,43 +93,43 @@ class Attribution:
                 elif record.type == "AdverseEvent" or person.position not in donors:
                     for device in devices or {""}:
                         self._claim(person, RelationshipClaim(NOBODY, device, ACCIDENTAL, False, record.position))
-        return rulings
+        return step_outcomes
 
-    def whose(self, record: Resource) -> int | Verdict:
+    def whose(self, record: Resource) -> int | Outcome:
         """The number of the record's person, or the outcome that says why it has none in the study."""
         try:
             return self._owner(record, self._person(record), _scope(record))
-        except SetAside as aside:
-            return aside.verdict
+        except LeftOut as stopped:
+            return stopped.outcome
 
-    def place(self, records: Iterable[Resource]) -> Rulings:
+    def place(self, records: Iterable[Resource]) -> StepOutcomes:
         """Store each clinical record's person, even a rejected one's: its fault matters only if it is wanted."""
-        rulings, owners = Rulings(), self._directory.people.owners
+        step_outcomes, owners = StepOutcomes(), self._directory.people.owners
         for record in records:
-            verdict = self._standing.of(record)
-            if record.type in self.clinical_types and (verdict is None or verdict.outcome == REJECTED):
+            outcome = self._resource_outcomes.of(record)
+            if record.type in self.clinical_types and (outcome is None or outcome.status == REJECTED):
                 owner = self.whose(record)
-                if isinstance(owner, Verdict):
-                    rulings.verdicts[record.position] = owner
+                if isinstance(owner, Outcome):
+                    step_outcomes.outcomes[record.position] = owner
                 else:
                     owners[record.position] = owner
-        return rulings
+        return step_outcomes
 
-    def close_groups(self) -> Rulings:
+    def close_groups(self) -> StepOutcomes:
         """Make each Group a pool of the associated persons among its members, with all of their relationships."""
-        directory, rulings = self._directory, Rulings()
+        directory, step_outcomes = self._directory, StepOutcomes()
         for group in list(self.groups.values()):
             assert isinstance(group.body, Group)
             numbers = sorted({directory.number_of(member) for member in self._members(group)})
             associates = [number for number in numbers if number >= directory.people.subject_count]
             if len(associates) < len({member.reference for member in group.body.members}):
-                rulings.remark(group.position, _PARTIAL_POOL)
+                step_outcomes.remark(group.position, _PARTIAL_POOL)
             if associates:
                 directory.people.pools[directory.number_of(group)] = associates
             for number in associates:
                 for claim in list(directory.claims_of(number)):
                     directory.claim(group, claim)
-        return rulings
+        return step_outcomes
 
     def _follow(self, reference: str, near: Resource) -> Resource:
         """The record of the person or Group that a reference means. Raises if there is none that can be used."""
@@ -144,10 +144,10 @@ class Attribution:
         if found.type == "ResearchSubject":
             return self._follow(found.about, found) if not found.about.startswith(found.type) else found
         found = self._directory.stands_for.get(found.position, found)
-        verdict = self._standing.of(found)
-        is_usable_group = found.type == "Group" and found.body and not (verdict and verdict.reason == DECIDED)
-        if found.type not in _PEOPLE or (verdict and not is_usable_group):
-            raise _Inherited(inherited(found, self._standing))
+        outcome = self._resource_outcomes.of(found)
+        is_usable_group = found.type == "Group" and found.body and not (outcome and outcome.reason == DECIDED)
+        if found.type not in _PEOPLE or (outcome and not is_usable_group):
+            raise _Inherited(inherited(found, self._resource_outcomes))
         return found
 
     def _one_person_among(self, records: list[Resource]) -> Resource | None:
@@ -167,8 +167,8 @@ class Attribution:
             raise Rejected("ambiguous reference", "it has more than one focus")
         found = self._resolver.resolve(focus[0], record)
         if found and found.type == "Condition" and isinstance(found.body, Person):  # An entry about the family.
-            if verdict := self._standing.of(found):
-                raise _Inherited(verdict)
+            if outcome := self._resource_outcomes.of(found):
+                raise _Inherited(outcome)
             return found
         if found and found.type == "Condition":  # A finding about a condition is about whoever has it.
             return self._follow(found.about, found)
@@ -205,7 +205,11 @@ class Attribution:
     def _members(self, group: Resource) -> list[Resource]:
         listed = group.body.members if isinstance(group.body, Group) else ()
         found = (self._resolver.resolve(member.reference, group) for member in listed)
-        return [member for member in found if member and member.type in PERSON_TYPES and not self._standing.of(member)]
+        return [
+            member
+            for member in found
+            if member and member.type in PERSON_TYPES and not self._resource_outcomes.of(member)
+        ]
 
     def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
         """The number of a record's person. Raises if the record or the person is not of this study."""

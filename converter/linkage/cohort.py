@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from converter.audit.findings import Findings
 from converter.audit.messages import Reference
-from converter.audit.outcomes import CONVERTED, EXCLUDED, Rulings, Verdict
-from converter.audit.resource_outcomes import Standing
+from converter.audit.outcomes import CONVERTED, EXCLUDED, Outcome, StepOutcomes
+from converter.audit.resource_outcomes import ResourceOutcomes
 from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
@@ -19,9 +19,9 @@ from converter.index.resolver import Resolver
 from converter.records.model import Enrolment, Group, Resource, Scope, Study
 from converter.records.plan import Plan
 
-OUTSIDE = Verdict(EXCLUDED, "outside the cohort")
-USED = Verdict(CONVERTED)
-_OTHER_STUDY = Verdict(EXCLUDED, "another study")
+OUTSIDE = Outcome(EXCLUDED, "outside the cohort")
+USED = Outcome(CONVERTED)
+_OTHER_STUDY = Outcome(EXCLUDED, "another study")
 
 
 @dataclass
@@ -35,7 +35,7 @@ class SelectedCohort:
     study: str = ""
     groups: list[Resource] = field(default_factory=list)  # the Groups that list its members
     # The outcomes of ResearchSubjects and ResearchStudies.
-    rulings: Rulings = field(default_factory=Rulings)
+    step_outcomes: StepOutcomes = field(default_factory=StepOutcomes)
 
 
 class Listed(NamedTuple):
@@ -125,16 +125,16 @@ def report_unknown_studies(inventory: Inventory, this_study: str, findings: Find
         findings.add("study-not-found", "cohort", f"Records that name only {shown} are excluded as another study's")
 
 
-def exclude_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> Rulings:
+def exclude_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> StepOutcomes:
     """Exclude the records read so far that name only another study. A contained one goes with its container."""
-    studies, rulings = Studies(inventory.resolver), Rulings()
+    studies, step_outcomes = Studies(inventory.resolver), StepOutcomes()
     for record in inventory.resources:
         naming = record if record.studies else record.container
         if naming and naming.studies and studies.are_all_others(naming.studies, this_study, naming):
             gives_rows = record.type in RELATIVE_TYPES or record.type not in plan.supporting | PEOPLE_AND_COHORTS
             if gives_rows:
-                rulings.verdicts[record.position] = _OTHER_STUDY
-    return rulings
+                step_outcomes.outcomes[record.position] = _OTHER_STUDY
+    return step_outcomes
 
 
 def select(
@@ -175,20 +175,20 @@ def select(
             e for e in enrolments if (p := resolver.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
         ]
     cohort.study = _this_study(relevant, usable, studies, config, is_fixed, findings)
-    verdicts = cohort.rulings.verdicts
+    outcomes = cohort.step_outcomes.outcomes
     for resource, lineage in enrolments:
         patient = resolver.resolve(resource.about, resource)
         if cohort.study not in lineage and not _is_in_a_copy(resource, cohort.study, resolver):
-            verdicts[resource.position] = _OTHER_STUDY
+            outcomes[resource.position] = _OTHER_STUDY
         elif patient is None:
-            verdicts[resource.position] = resolver.not_found(resource.about, resource)
-        elif inventory.standing.of(patient) or patient.type != "Patient":
-            verdicts[resource.position] = inherited(patient, inventory.standing)
+            outcomes[resource.position] = resolver.not_found(resource.about, resource)
+        elif inventory.resource_outcomes.of(patient) or patient.type != "Patient":
+            outcomes[resource.position] = inherited(patient, inventory.resource_outcomes)
         else:
             cohort.enrolments.setdefault(patient.position, []).append(resource)
             cohort.patients += [] if is_fixed else [patient]
     for study in usable.get("ResearchStudy", ()):
-        verdicts[study.position] = USED if _is_used(study, cohort.study, studies) else _OTHER_STUDY
+        outcomes[study.position] = USED if _is_used(study, cohort.study, studies) else _OTHER_STUDY
     return cohort
 
 
@@ -208,14 +208,14 @@ def _is_used(study: Resource, this_study: str, studies: Studies) -> bool:
     return studies.is_within(own_name, this_study, study)
 
 
-def inherited(person: Resource, standing: Standing) -> Verdict:
+def inherited(person: Resource, resource_outcomes: ResourceOutcomes) -> Outcome:
     """The outcome for a record whose person is excluded, rejected, or no person at all."""
-    verdict = standing.of(person)
-    if verdict is None or verdict.outcome == CONVERTED or person.type not in PEOPLE_AND_COHORTS:
-        return Verdict(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
-    if verdict == OUTSIDE:
-        return verdict
-    return Verdict(verdict.outcome, f"person {verdict.outcome}", (Reference(person.key), f": {verdict.reason}"))
+    outcome = resource_outcomes.of(person)
+    if outcome is None or outcome.status == CONVERTED or person.type not in PEOPLE_AND_COHORTS:
+        return Outcome(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
+    if outcome == OUTSIDE:
+        return outcome
+    return Outcome(outcome.status, f"person {outcome.status}", (Reference(person.key), f": {outcome.reason}"))
 
 
 def _this_study(
@@ -259,7 +259,7 @@ def listed(group: str | None, path: Path | None, inventory: Inventory, findings:
         if not groups:
             raise ConversionError(f"The input has no readable {key}. Add it, or correct the configuration.")
     members = _of_groups(groups, resolver, findings) if group else _of_list(path, resolver, findings)
-    return Listing([member for member in members if not inventory.standing.of(member.patient)], groups)
+    return Listing([member for member in members if not inventory.resource_outcomes.of(member.patient)], groups)
 
 
 def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -> Iterator[Listed]:

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
 from converter.linkage.cohort import USED
@@ -11,14 +11,16 @@ from converter.records.model import Enrolment, Resource
 from converter.records.run import Run
 
 
-def add_consents(directory: PersonDirectory, enrolments: list[Resource], inventory: Inventory, run: Run) -> Rulings:
+def add_consents(
+    directory: PersonDirectory, enrolments: list[Resource], inventory: Inventory, run: Run
+) -> StepOutcomes:
     """Give each participation the date of its earliest Consent. Returns the outcomes of the Consents that are used."""
     asking = {
         one.position: (one, one.body.consents)
         for one in enrolments
         if isinstance(one.body, Enrolment) and one.body.consents
     }
-    lookups, rulings = Lookups(inventory, run.plan.rules), Rulings()
+    lookups, step_outcomes = Lookups(inventory, run.plan.rules), StepOutcomes()
     lookups.prepare({reference for _, references in asking.values() for reference in references})
     for taken in directory.people.participations if asking else ():
         for place, participation in enumerate(taken):
@@ -38,8 +40,8 @@ def add_consents(directory: PersonDirectory, enrolments: list[Resource], invento
             if given:
                 day, consent = min(given)
                 taken[place] = replace(participation, consented=day, sources=(*participation.sources, consent))
-                rulings.verdicts[consent] = USED
-    return rulings
+                step_outcomes.outcomes[consent] = USED
+    return step_outcomes
 
 
 def _is_about_its_subject(whose: str, enrolment: Resource, directory: PersonDirectory, inventory: Inventory) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.config.study import Config
 from converter.index.resolver import Resolver
 from converter.linkage.cohort import OUTSIDE
@@ -115,17 +115,17 @@ class PersonDirectory:
         claims = self._claims[number]
         return claims if isinstance(claims, list) else [claims] if claims else []
 
-    def close(self, records: Iterable[Resource]) -> Rulings:
+    def close(self, records: Iterable[Resource]) -> StepOutcomes:
         """Finish `people`: whose each of these records is, what each APID is made from, and the SREL terms.
 
         Returns the outcomes of the records whose person is not in the study.
         """
-        people, srel, rulings = self.people, self._srel, Rulings()
+        people, srel, step_outcomes = self.people, self._srel, StepOutcomes()
         naming_records: list[Resource | None] = [None] * len(self._claims)
         for record in records:
             number = people.owners[record.position] = self.number_of(record)
             if number == NOBODY:
-                rulings.verdicts[record.position] = OUTSIDE
+                step_outcomes.outcomes[record.position] = OUTSIDE
             elif (naming_record := naming_records[number]) is None or _naming_order(record) < _naming_order(
                 naming_record
             ):
@@ -158,7 +158,7 @@ class PersonDirectory:
                 listed = claims if isinstance(claims, list) else [claims]
                 people.relationships.append(srel.relationships(listed))
                 people.collected.append(srel.collected(tuple(sorted({c for x in listed for c in x.relation.codings}))))
-        return rulings
+        return step_outcomes
 
     def _tell_apart(self, naming_records: list[Resource | None]) -> None:
         """Add the site to the texts that APIDs are made from, where it is a named one or two texts are equal.

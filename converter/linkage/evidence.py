@@ -1,8 +1,8 @@
 """Record for the audit trace why people were related or merged, and apply the APIDs that the study has decided."""
 
-from converter.audit.findings import Findings, Note
+from converter.audit.findings import Finding, Findings
 from converter.audit.messages import parts_of
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.audit.trace import AND, DECIDED, TIED
 from converter.config import decisions
 from converter.config.decisions import APID, DIFFERENT, EXCLUDE, SAME
@@ -22,13 +22,13 @@ _NO_INVERSE = "A subject has a role of the study's own in someone else's chart; 
 
 def record_relationships(
     related: Relatives, directory: PersonDirectory, inventory: Inventory, findings: Findings
-) -> Rulings:
+) -> StepOutcomes:
     """Record each relationship that comes from outside a subject's chart, and warn where its two directions conflict.
 
     Returns the outcomes of the Observations that state a kinship.
     """
     people = directory.people
-    rulings = Rulings(
+    step_outcomes = StepOutcomes(
         {
             relationship.source.position: OUTSIDE
             for relationship in related.others
@@ -44,10 +44,10 @@ def record_relationships(
             people.trace_evidence[person, source.position] = TIED + words
         if is_inverse and any(name not in roles.known_roles() for name in relationship.relation.roles):
             findings.add("unknown-relationship", source.key, _NO_INVERSE)
-        if isinstance(source.body, Kinship) and rulings.verdicts.get(source.position) != STATES_A_RELATIONSHIP:
-            rulings.verdicts[source.position] = STATES_A_RELATIONSHIP
+        if isinstance(source.body, Kinship) and step_outcomes.outcomes.get(source.position) != STATES_A_RELATIONSHIP:
+            step_outcomes.outcomes[source.position] = STATES_A_RELATIONSHIP
             answered = people.answered_notes.get(source.position, ())
-            findings.add_notes((n for n in source.remarks if isinstance(n, Note) and n not in answered), source.key)
+            findings.add_notes((n for n in source.remarks if isinstance(n, Finding) and n not in answered), source.key)
     has_two_ends = {*range(people.subject_count), *(person for person, _ in people.trace_evidence)}
     sources = {
         source
@@ -59,7 +59,7 @@ def record_relationships(
     findings.add_all(
         "conflicting-values", keys, "The two ends of a relationship contradict each other; both are listed"
     )
-    return rulings
+    return step_outcomes
 
 
 def record_decisions(decided: AppliedDecisions, directory: PersonDirectory) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from converter.audit.findings import Findings
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.index.inventory import Inventory
 from converter.linkage.comparison import as_person
 from converter.linkage.directory import PersonDirectory
@@ -29,12 +29,12 @@ def pedigree_edges(
     inventory: Inventory,
     findings: Findings,
     persons: Iterable[int],
-) -> tuple[list[PedigreeEdge], Rulings]:
+) -> tuple[list[PedigreeEdge], StepOutcomes]:
     """The kinships of `persons` to subjects, and all that are stated between other people.
 
     Also returns the outcomes of the records that are used for nothing else.
     """
-    people, rulings = directory.people, Rulings()
+    people, step_outcomes = directory.people, StepOutcomes()
     known = [record for record in related.everyone if people.owners[record.position] != NOBODY]
     not_individuals = {*people.families, *(people.owners[group.position] for group in groups)}
     found = list(_to_subjects(directory, persons))
@@ -44,14 +44,14 @@ def pedigree_edges(
         if NOBODY not in (who, to) and who != to:
             found += _each_role(who, relationship.relation, to, relationship.source.position)
             if people.owners[relationship.source.position] == NOBODY:
-                rulings.verdicts[relationship.source.position] = STATES_A_RELATIONSHIP
+                step_outcomes.outcomes[relationship.source.position] = STATES_A_RELATIONSHIP
         elif people.owners[relationship.source.position] != NOBODY:
             findings.add(
                 "pedigree-open",
                 relationship.source.key,
                 "A stated parent or sibling is not another person of the study",
             )
-    return [edge for edge in found if not_individuals.isdisjoint((edge.person, edge.other))], rulings
+    return [edge for edge in found if not_individuals.isdisjoint((edge.person, edge.other))], step_outcomes
 
 
 def _each_role(person: int, relation: Relation, other: int, source: int) -> list[PedigreeEdge]:

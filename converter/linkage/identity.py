@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from converter.audit.messages import Message, Reference
-from converter.audit.resource_outcomes import Standing
+from converter.audit.resource_outcomes import ResourceOutcomes
 from converter.fhir.dates import disagree
 from converter.index.resolver import Resolver
 from converter.linkage import comparison
@@ -60,9 +60,9 @@ class Identity:
     This is a union-find of its own, since a merge can be refused and a subject has to stay the root.
     """
 
-    def __init__(self, resolver: Resolver, standing: Standing, apart: Mapping[int, set[int]]) -> None:
+    def __init__(self, resolver: Resolver, resource_outcomes: ResourceOutcomes, apart: Mapping[int, set[int]]) -> None:
         """`apart` has, by a record's position, the positions that a decision says are someone else."""
-        self._resolver, self._standing, self._apart = resolver, standing, apart
+        self._resolver, self._resource_outcomes, self._apart = resolver, resource_outcomes, apart
         self._parent: dict[int, int] = {}
         self._merged_by_root: dict[int, _MergedPerson] = {}
         self.evidence: dict[int, Message] = {}
@@ -97,7 +97,7 @@ class Identity:
         """Merge each record with those that it links to, if `admitted` accepts them."""
         for person in people:
             for other, evidence in self.linked(person) if as_person(person).links else ():
-                if self._standing.of(other) or not admitted(other):
+                if self._resource_outcomes.of(other) or not admitted(other):
                     continue
                 if "seealso" in evidence and comparison.are_a_generation_apart(person, other):
                     self.possible_duplicates.append(PossibleDuplicate((person, other), _GENERATIONS_LINKED))

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from converter.audit.findings import Findings
 from converter.audit.messages import written
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.config.decisions import read_decisions
 from converter.errors import ConversionError
 from converter.fhir.types import RELATIVE_TYPES
@@ -52,22 +52,22 @@ def link(inventory: Inventory, run: Run) -> Linked:
 
 
 def _link(inventory: Inventory, run: Run) -> Linked:
-    config, findings, standing = run.config, run.findings, inventory.standing
+    config, findings, resource_outcomes = run.config, run.findings, inventory.resource_outcomes
     decided = AppliedDecisions(read_decisions(config.tables.decisions), inventory, findings)
-    standing.weigh(decided.excluded_records())
+    resource_outcomes.update(decided.excluded_records())
     overruled = decided.overruled()
     usable = _usable(inventory, overruled)
     matches = sponsor_subjects.SponsorMatches(run.sponsor, findings) if run.sponsor else None
     cohort = _cohort(usable, inventory, matches, run)
-    standing.weigh(cohort.rulings)
+    resource_outcomes.update(cohort.step_outcomes)
     others = cohorts.exclude_other_studies(inventory, cohort.study, run.plan)
-    if others.verdicts:
-        standing.weigh(others)
-        usable = {kind: [one for one in own if one.position not in others.verdicts] for kind, own in usable.items()}
+    if others.outcomes:
+        resource_outcomes.update(others)
+        usable = {kind: [one for one in own if one.position not in others.outcomes] for kind, own in usable.items()}
     directory = _subjects(usable, cohort, inventory, decided, matches, run)
-    standing.weigh(_enrol(usable, cohort, directory, inventory.resolver, matches, run))
+    resource_outcomes.update(_enrol(usable, cohort, directory, inventory.resolver, matches, run))
     if not matches:
-        standing.weigh(add_consents(directory, list(usable.get("ResearchSubject", ())), inventory, run))
+        resource_outcomes.update(add_consents(directory, list(usable.get("ResearchSubject", ())), inventory, run))
     related = relate(usable, directory, inventory, decided, run)
     people, groups = directory.people, [*cohort.groups, *_analysis_cohorts(directory, inventory, run)]
     people.answered_notes = {position: one.notes for position, one in overruled.items()}
@@ -76,8 +76,10 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     attribution = Attribution(directory, inventory, cohort.study, run.plan)
     wanted = _attribute(attribution, people, inventory, run)
     cohorts.report_unknown_studies(inventory, cohort.study, findings)
-    standing.weigh(directory.close([*related.everyone, *attribution.groups.values()]))
-    standing.weigh(Rulings({group.position: USED for group in groups if group.position not in attribution.groups}))
+    resource_outcomes.update(directory.close([*related.everyone, *attribution.groups.values()]))
+    resource_outcomes.update(
+        StepOutcomes({group.position: USED for group in groups if group.position not in attribution.groups})
+    )
     _account_for(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 
@@ -92,16 +94,16 @@ def _account_for(
 ) -> None:
     """Once everyone is known, collect the trace's evidence, the review questions and the family trees."""
     people, findings = directory.people, run.findings
-    inventory.standing.weigh(evidence.record_relationships(related, directory, inventory, findings))
+    inventory.resource_outcomes.update(evidence.record_relationships(related, directory, inventory, findings))
     evidence.record_decisions(decided, directory)
     flag_namesakes([one for one in related.everyone if people.owners[one.position] != NOBODY], directory.identity)
     people.questions = questions.about_duplicates(directory, inventory, findings)
     people.questions += questions.about_unknown_relationships(directory, inventory, [*related.everyone, *groups])
     if "ped" in run.config.output.formats:
-        people.pedigree_edges, rulings = family_trees.pedigree_edges(
+        people.pedigree_edges, step_outcomes = family_trees.pedigree_edges(
             related, groups, directory, inventory, findings, range(directory.size)
         )
-        inventory.standing.weigh(rulings)
+        inventory.resource_outcomes.update(step_outcomes)
     family_trees.choose_families(people, run.for_review)
     drawn = sorted({person for subject, around in people.tree_families.items() for person in (subject, *around)})
     # A tree changes no output, so what it leaves open is no finding.
@@ -115,7 +117,7 @@ def _usable(inventory: Inventory, overruled: Mapping[int, Overruled]) -> ByType:
     """The records that are not excluded or rejected, by type, with the study's decisions applied to them."""
     usable: dict[str, list[Resource]] = {}
     for resource in inventory.resources:
-        if inventory.standing.of(resource) is None:
+        if inventory.resource_outcomes.of(resource) is None:
             is_overruled = overruled and resource.position in overruled
             usable.setdefault(resource.type, []).append(
                 overruled[resource.position].record if is_overruled else resource
@@ -147,7 +149,7 @@ def _subjects(
     run: Run,
 ) -> PersonDirectory:
     """Merge the Patients that are one person, and start the directory of people with the cohort's among them."""
-    identity = Identity(inventory.resolver, inventory.standing, decided.apart)
+    identity = Identity(inventory.resolver, inventory.resource_outcomes, decided.apart)
     decided.merge(identity)
     if matches:
         matches.unite(cohort, identity)
@@ -180,7 +182,7 @@ def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run
 
 def _attribute(attribution: Attribution, people: People, inventory: Inventory, run: Run) -> WantedEntries:
     """Decide whose each clinical resource is. One is read in full here only if its index entry cannot tell."""
-    standing, clinical = inventory.standing, attribution.clinical_types
+    resource_outcomes, clinical = inventory.resource_outcomes, attribution.clinical_types
 
     def clinical_records() -> list[Resource]:
         own = (
@@ -190,16 +192,16 @@ def _attribute(attribution: Attribution, people: People, inventory: Inventory, r
 
     unclear = [one.type in clinical and attribution.needs_reading(one) for one in inventory.entry_groups.stand_ins]
     inventory.read(inventory.entry_groups.rows(unclear))
-    sound = (record for record in clinical_records() if not standing.of(record))
+    sound = (record for record in clinical_records() if not resource_outcomes.of(record))
     introducing, lookups = list(filter(attribution.introduces, sound)), Lookups(inventory, run.plan.rules)
     lookups.prepare({one for record in introducing if isinstance(record.body, Scope) for one in record.body.suspects})
-    standing.weigh(attribution.introduce(introducing, lookups))
+    resource_outcomes.update(attribution.introduce(introducing, lookups))
 
     wanted = choose(inventory, attribution, unclear, people, run.plan)
     # A newer copy of a wanted record can be about someone else.
     inventory.read(wanted.rows & inventory.entries.repeated())
-    standing.weigh(attribution.place(clinical_records()))
-    standing.weigh(attribution.close_groups())
+    resource_outcomes.update(attribution.place(clinical_records()))
+    resource_outcomes.update(attribution.close_groups())
     return wanted
 
 
@@ -210,7 +212,7 @@ def _enrol(
     resolver: Resolver,
     matches: sponsor_subjects.SponsorMatches | None,
     run: Run,
-) -> Rulings:
+) -> StepOutcomes:
     """Number the subjects, with their participations and USUBJID. Returns the outcomes of unused ResearchSubjects."""
     config, findings = run.config, run.findings
     people, identity, studies = directory.people, directory.identity, Studies(resolver)
@@ -244,17 +246,17 @@ def _enrol(
     keys = [own[0].key for own in charts.values()]
     theirs = [row["USUBJID"] for row in people.sponsors_rows]
     people.names += theirs or subjects.unique_names(people.participations, keys, findings)
-    return Rulings({enrolment.position: OUTSIDE for others in cohort.enrolments.values() for enrolment in others})
+    return StepOutcomes({enrolment.position: OUTSIDE for others in cohort.enrolments.values() for enrolment in others})
 
 
 def _no_subjects(inventory: Inventory, cohort: SelectedCohort, run: Run) -> str:
     """The error message for a study with no subject, with the commonest reasons."""
     candidates = [resource for resource in inventory.resources if resource.type in ("Patient", "ResearchSubject")]
-    verdicts = Counter(filter(None, map(inventory.standing.of, candidates)))
+    outcomes = Counter(filter(None, map(inventory.resource_outcomes.of, candidates)))
     if not any(resource.type == "Patient" for resource in candidates):
         return "No subjects: the input holds no Patient. Add the file with the Patients."
-    secrets = IdentifierIndex(unpacked(resource.marks for resource in inventory.resources), run.plan.rules.terms)
-    details = [(v.reason, redacted(written(v.detail), secrets).text) for v, _ in verdicts.most_common(3)]
+    secrets = IdentifierIndex(unpacked(resource.identifying for resource in inventory.resources), run.plan.rules.terms)
+    details = [(v.reason, redacted(written(v.detail), secrets).text) for v, _ in outcomes.most_common(3)]
     reasons = [f"{reason} ({detail})" if detail else reason for reason, detail in details]
     why = f" Patients and ResearchSubjects were left out as: {'; '.join(reasons)}." if reasons else ""
     return (

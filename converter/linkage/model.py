@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.audit.messages import Message
 from converter.config.decisions import Decision
 from converter.linkage.subjects import Participation
@@ -80,7 +80,7 @@ class People:
     # By person and position: the relationship or the decision that the trace shows for that record.
     trace_evidence: dict[tuple[int, int], Message] = field(default_factory=dict)
     # By position: the notes on a record that a decision has answered, and that are therefore not reported.
-    answered_notes: dict[int, tuple[Note, ...]] = field(default_factory=dict)
+    answered_notes: dict[int, tuple[Finding, ...]] = field(default_factory=dict)
     apids: dict[int, Decision] = field(default_factory=dict)
     questions: list[ReviewQuestion] = field(default_factory=list)
     pedigree_edges: list[PedigreeEdge] | None = None  # if a pedigree is asked for

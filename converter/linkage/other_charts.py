@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from converter.audit.outcomes import CONVERTED, REJECTED, Rulings, Verdict
+from converter.audit.outcomes import CONVERTED, REJECTED, Outcome, StepOutcomes
 from converter.index.inventory import Inventory
 from converter.linkage.cohort import OUTSIDE, inherited
 from converter.linkage.comparison import as_person
@@ -29,8 +29,8 @@ from converter.linkage.within_family import NAMESAKES, is_history, name_and_birt
 from converter.records.model import Kinship, Person, Relation, Resource
 from converter.terminology import roles
 
-STATES_A_RELATIONSHIP = Verdict(CONVERTED, "", "it states a relationship")
-_NO_FOCUS = Verdict(REJECTED, "reference not found", "it states a kinship, and has no focus to say with whom")
+STATES_A_RELATIONSHIP = Outcome(CONVERTED, "", "it states a relationship")
+_NO_FOCUS = Outcome(REJECTED, "reference not found", "it states a kinship, and has no focus to say with whom")
 _SEVERAL_LINKS = "Several people link to one relative's record"
 _MAX_HOLDERS = 50
 
@@ -128,9 +128,9 @@ def subjects_as_relatives(
 
 def observed(
     observations: Iterable[Resource], directory: PersonDirectory, inventory: Inventory
-) -> tuple[list[StatedRelation], Rulings]:
+) -> tuple[list[StatedRelation], StepOutcomes]:
     """The relations that kinship Observations state, and the outcomes of those that name someone who is not there."""
-    found, rulings, resolver = list[StatedRelation](), Rulings(), inventory.resolver
+    found, step_outcomes, resolver = list[StatedRelation](), StepOutcomes(), inventory.resolver
     for observation in observations:
         kinship, people = observation.body, list[Resource]()
         assert isinstance(kinship, Kinship)
@@ -140,8 +140,8 @@ def observed(
                 faults.append(resolver.not_found(reference, observation))
                 continue
             person = directory.stands_for.get(person.position, person)
-            if inventory.standing.of(person) or not isinstance(person.body, Person):
-                faults.append(inherited(person, inventory.standing))
+            if inventory.resource_outcomes.of(person) or not isinstance(person.body, Person):
+                faults.append(inherited(person, inventory.resource_outcomes))
             people.append(person)
         if not faults:
             found += [StatedRelation(people[0], kinship.relation, other, observation) for other in people[1:]]
@@ -149,5 +149,5 @@ def observed(
         matters = not people or any(
             isinstance(one.body, Person) and directory.subject_of(one) != NOBODY for one in people
         )
-        rulings.verdicts[observation.position] = faults[0] if matters else OUTSIDE
-    return found, rulings
+        step_outcomes.outcomes[observation.position] = faults[0] if matters else OUTSIDE
+    return found, step_outcomes

@@ -68,8 +68,8 @@ def _open_pairs(
 
 
 def _is_left_out(record: Resource, inventory: Inventory) -> bool:
-    verdict = inventory.standing.of(record)
-    return verdict is not None and verdict.reason == DECIDED
+    outcome = inventory.resource_outcomes.of(record)
+    return outcome is not None and outcome.reason == DECIDED
 
 
 def _subjects(one: Resource, other: Resource, directory: PersonDirectory) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from converter.audit.outcomes import EXCLUDED, Rulings, Verdict
+from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.fhir.dates import is_full
 from converter.fhir.human_names import share_a_full_name
 from converter.index.inventory import Inventory
@@ -21,10 +21,10 @@ from converter.linkage.model import NOBODY
 from converter.records.model import Group, Kinship, Person, Resource, Scope
 from converter.terminology import roles
 
-_SELF = Verdict(EXCLUDED, "about a subject", "the relationship is to oneself")
-_OWN_CONTACT = Verdict(EXCLUDED, "about a subject", "it is the subject as their own contact, guarantor or the like")
-_BLANK = Verdict(EXCLUDED, "placeholder", "it states no fact, and nothing refers to it")
-_OTHERS_FAMILY = Verdict(EXCLUDED, OUTSIDE.reason, "it is the family history of someone who is not a subject")
+_SELF = Outcome(EXCLUDED, "about a subject", "the relationship is to oneself")
+_OWN_CONTACT = Outcome(EXCLUDED, "about a subject", "it is the subject as their own contact, guarantor or the like")
+_BLANK = Outcome(EXCLUDED, "placeholder", "it states no fact, and nothing refers to it")
+_OTHERS_FAMILY = Outcome(EXCLUDED, OUTSIDE.reason, "it is the family history of someone who is not a subject")
 
 
 class OutsideRelative(NamedTuple):
@@ -40,20 +40,20 @@ class RelativeRecords:
 
     by_subject: dict[int, list[Resource]] = field(default_factory=dict)
     outsiders: list[OutsideRelative] = field(default_factory=list)  # They have no outcome yet.
-    rulings: Rulings = field(default_factory=Rulings)
+    step_outcomes: StepOutcomes = field(default_factory=StepOutcomes)
 
 
 def sort_by_subject(
     relatives: list[Resource], directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions
 ) -> RelativeRecords:
-    families, subjects = RelativeRecords(), dict[int, int | Verdict]()
-    verdicts, unused = families.rulings.verdicts, _blank_and_unused(relatives, inventory, decided)
+    families, subjects = RelativeRecords(), dict[int, int | Outcome]()
+    outcomes, unused = families.step_outcomes.outcomes, _blank_and_unused(relatives, inventory, decided)
     for relative in relatives:
         patient = inventory.resolver.resolve(relative.about, relative)
         if relative.position in unused:
-            verdicts[relative.position] = _BLANK
+            outcomes[relative.position] = _BLANK
         elif patient is None:
-            verdicts[relative.position] = inventory.resolver.not_found(relative.about, relative)
+            outcomes[relative.position] = inventory.resolver.not_found(relative.about, relative)
         else:
             if patient.position not in subjects:
                 subjects[patient.position] = _as_subject(patient, directory, inventory)
@@ -74,39 +74,39 @@ def _is_another(role: str) -> bool:
 def _place(
     relative: Resource,
     patient: Resource,
-    subject: int | Verdict,
+    subject: int | Outcome,
     families: RelativeRecords,
     directory: PersonDirectory,
     decided: AppliedDecisions,
 ) -> None:
-    if isinstance(subject, Verdict):
+    if isinstance(subject, Outcome):
         if as_person(relative).particulars.entry_key:
-            families.rulings.verdicts[relative.position] = _OTHERS_FAMILY if subject is OUTSIDE else subject
+            families.step_outcomes.outcomes[relative.position] = _OTHERS_FAMILY if subject is OUTSIDE else subject
         elif subject is OUTSIDE:
             families.outsiders.append(OutsideRelative(relative, patient))
         else:
-            families.rulings.verdicts[relative.position] = subject
-    elif verdict := _as_oneself(relative, patient, directory.identity, decided):
-        families.rulings.verdicts[relative.position] = verdict
+            families.step_outcomes.outcomes[relative.position] = subject
+    elif outcome := _as_oneself(relative, patient, directory.identity, decided):
+        families.step_outcomes.outcomes[relative.position] = outcome
         directory.stands_for[relative.position] = patient
     else:
         families.by_subject.setdefault(subject, []).append(relative)
 
 
-def _as_subject(patient: Resource, directory: PersonDirectory, inventory: Inventory) -> int | Verdict:
+def _as_subject(patient: Resource, directory: PersonDirectory, inventory: Inventory) -> int | Outcome:
     """The Patient's number as a subject. If they are none, the outcome for their relatives' records."""
-    if inventory.standing.of(patient) or not isinstance(patient.body, Person):
-        return inherited(patient, inventory.standing)
+    if inventory.resource_outcomes.of(patient) or not isinstance(patient.body, Person):
+        return inherited(patient, inventory.resource_outcomes)
     subject = directory.subject_of(patient)
     return OUTSIDE if subject == NOBODY else subject
 
 
-def _as_oneself(relative: Resource, patient: Resource, identity: Identity, decided: AppliedDecisions) -> Verdict | None:
+def _as_oneself(relative: Resource, patient: Resource, identity: Identity, decided: AppliedDecisions) -> Outcome | None:
     """The outcome for a relative's record that describes the patient themselves. None if it is someone else."""
     person, own = as_person(relative), as_person(patient)
     assert person.relation
     if relative.position in decided.selves:
-        return Verdict(EXCLUDED, _SELF.reason, decision_text(decided.selves[relative.position].decision))
+        return Outcome(EXCLUDED, _SELF.reason, decision_text(decided.selves[relative.position].decision))
     if person.relation.roles[0] == roles.SELF:
         return _SELF
     if roles.tells_people_apart(person.relation.roles[0]) or identity.are_decided_apart(relative, patient):

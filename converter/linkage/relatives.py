@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from converter.audit.outcomes import Rulings
+from converter.audit.outcomes import StepOutcomes
 from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
 from converter.index.inventory import Inventory
 from converter.linkage import other_charts
@@ -35,13 +35,13 @@ def relate(
     usable: ByType, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, run: Run
 ) -> Relatives:
     """Add the subjects' relatives to the directory. Links and identifiers merge records first, then roles and names."""
-    identity, standing = directory.identity, inventory.standing
+    identity, resource_outcomes = directory.identity, inventory.resource_outcomes
     of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in usable.get(kind, ())]
     entries = [record for record in of_family if isinstance(record.body, Person)]
     families = sort_by_subject(
         [r for kind in RELATIVE_TYPES for r in usable.get(kind, ())] + entries, directory, inventory, decided
     )
-    standing.weigh(families.rulings)
+    resource_outcomes.update(families.step_outcomes)
     everyone = _merge_by_links_and_identifiers(usable, families, directory)
     for matched in decided.on_whole_people():
         if matched.other and matched.other.type == "Patient" and directory.subject_of(matched.other) == NOBODY:
@@ -51,10 +51,10 @@ def relate(
     everyone += [relationship.source for relationship in inverted]
     used = {relationship.source.position for relationship in inverted}
     outsiders = [outsider for outsider in families.outsiders if outsider.record.position not in used]
-    standing.weigh(Rulings({outsider.record.position: OUTSIDE for outsider in outsiders}))
+    resource_outcomes.update(StepOutcomes({outsider.record.position: OUTSIDE for outsider in outsiders}))
     kinships = (record for record in of_family if isinstance(record.body, Kinship))
-    observed, rulings = other_charts.observed(kinships, directory, inventory)
-    standing.weigh(rulings)
+    observed, step_outcomes = other_charts.observed(kinships, directory, inventory)
+    resource_outcomes.update(step_outcomes)
     to_subjects, others = list[StatedRelation](), list[StatedRelation]()
     for relationship in (*inverted, *observed, *_decided_relationships(decided, directory)):
         are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
@@ -63,13 +63,15 @@ def relate(
     _merge_within_families(families, to_subjects, everyone, directory, run)
 
     if decided.matched:
-        standing.weigh(decided.excluded_people(identity))
-        standing.weigh(_with_their_people(to_subjects, inventory))
+        resource_outcomes.update(decided.excluded_people(identity))
+        resource_outcomes.update(_with_their_people(to_subjects, inventory))
         everyone, to_subjects = (
-            [r for r in everyone if not standing.of(r)],
-            [t for t in to_subjects if not standing.of(t.source)],
+            [r for r in everyone if not resource_outcomes.of(r)],
+            [t for t in to_subjects if not resource_outcomes.of(t.source)],
         )
-        families.by_subject = {n: [r for r in own if not standing.of(r)] for n, own in families.by_subject.items()}
+        families.by_subject = {
+            n: [r for r in own if not resource_outcomes.of(r)] for n, own in families.by_subject.items()
+        }
     for matched in decided.on_whole_people():
         if (
             not matched.other
@@ -132,13 +134,13 @@ def _merge_within_families(
             flag_unlinked_charts([chart for chart in charts if chart.type == "Patient"], listed, identity, charted)
 
 
-def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> Rulings:
+def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> StepOutcomes:
     """Exclude each record that states a relationship of a person whom a decision excludes."""
-    rulings, standing = Rulings(), inventory.standing
+    step_outcomes, resource_outcomes = StepOutcomes(), inventory.resource_outcomes
     for relationship in to_subjects:
-        for person in filter(standing.of, (relationship.who, relationship.to)):
-            rulings.verdicts[relationship.source.position] = inherited(person, standing)
-    return rulings
+        for person in filter(resource_outcomes.of, (relationship.who, relationship.to)):
+            step_outcomes.outcomes[relationship.source.position] = inherited(person, resource_outcomes)
+    return step_outcomes
 
 
 def _claim(relationship: StatedRelation, directory: PersonDirectory) -> None:

@@ -36,7 +36,7 @@ class SponsorMatches:
                 self._findings.add("no-chart", where, f"A listed patient {patient}")
             elif self._usubjids.setdefault(patient.position, row.usubjid) != row.usubjid:
                 raise ConfigError(f"{where} gives a Patient a second USUBJID. Keep one.")
-            elif not inventory.standing.of(patient):
+            elif not inventory.resource_outcomes.of(patient):
                 members.append(Listed(patient, ""))
         return Listing(members, [])
 

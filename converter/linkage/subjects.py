@@ -37,7 +37,7 @@ class Subjids:
     ) -> None:
         self._charts, self._current, self._relatives, self._findings = charts, current, relatives, findings
         self._terms = terms
-        self._has_record_numbers = any(has_record_numbers(chart.marks) for chart in charts)
+        self._has_record_numbers = any(has_record_numbers(chart.identifying) for chart in charts)
 
     def of(self, enrolment: Resource | None) -> str:
         """The SUBJID: the ResearchSubject's best safe identifier, else a resource's id, else a digest."""
@@ -54,7 +54,7 @@ class Subjids:
     def _is_a_record_number(self, name: str) -> bool:
         if not self._has_record_numbers:
             return False
-        numbers = self._marks.record_numbers
+        numbers = self._identifying.record_numbers
         is_equal = squeezed(name).lstrip("0") in (one.lstrip("0") for one in squeezed(numbers).split("\n"))
         return is_equal or bool(redacted(name, IdentifierIndex(Identifiers(numbers=numbers), self._terms)).removed)
 
@@ -63,14 +63,14 @@ class Subjids:
         return self._is_a_record_number(name) or (not is_short_number and bool(redacted(name, self._personal).removed))
 
     @cached_property
-    def _marks(self) -> Identifiers:
-        return unpacked(chart.marks for chart in self._charts)
+    def _identifying(self) -> Identifiers:
+        return unpacked(chart.identifying for chart in self._charts)
 
     @cached_property
     def _personal(self) -> IdentifierIndex:
         tokens = (token.partition("|") for chart in self._charts for token in chart.tokens)
         national = "\n".join(value for system, _, value in tokens if _NATIONAL.search(system))
-        family = unpacked(record.marks for record in (*self._charts, *self._relatives))
+        family = unpacked(record.identifying for record in (*self._charts, *self._relatives))
         return IdentifierIndex(Identifiers(names=family.names, numbers=national, telecoms=family.telecoms), self._terms)
 
 
@@ -78,7 +78,7 @@ def by_patient(relatives: Iterable[Resource], resolver: Resolver) -> dict[int, l
     """The relatives' records that give a name or an identifier, by the position of their Patient."""
     found: dict[int, list[Resource]] = {}
     for relative in relatives:
-        if relative.marks and (patient := resolver.resolve(relative.about, relative)):
+        if relative.identifying and (patient := resolver.resolve(relative.about, relative)):
             found.setdefault(patient.position, []).append(relative)
     return found
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from converter.audit.outcomes import EXCLUDED, Excluded, SetAside, Verdict
+from converter.audit.outcomes import EXCLUDED, Excluded, LeftOut, Outcome
 from converter.fhir.elements import extensions, many
 from converter.fhir.jsonio import Json
 from converter.fhir.references import references
@@ -29,7 +29,7 @@ from converter.mapping.table import (
     Where,
 )
 
-AFTER_CUTOFF = Verdict(EXCLUDED, "after the cutoff")
+AFTER_CUTOFF = Outcome(EXCLUDED, "after the cutoff")
 
 
 class DomainRow(Struct, gc=False):
@@ -144,8 +144,8 @@ class BoundMapping:
                 if "modifierExtension" in element and not line.parts:
                     check_modifiers(element, self._known_modifiers)
                 self._run(number, Item(self.domain, item.resource, element, path, item.row.copy(), part), context, rows)
-            except SetAside as aside:
-                context.set_aside.append(aside.at(path))
+            except LeftOut as stopped:
+                context.left_out.append(stopped.at(path))
 
     def _join(self, line: Join, item: Item[Any], context: Context, rows: Rows) -> None:
         part, arrows = line.keep(item, context), []
@@ -201,7 +201,7 @@ class BoundMapping:
         """The row as it stood at the cutoff; empty if it had not begun. A date that may be earlier counts as such."""
         code = self.domain
         if context.after_cutoff(row.get(f"{code}STDTC") or row.get(f"{code}DTC", "")):
-            context.set_aside.append(AFTER_CUTOFF)
+            context.left_out.append(AFTER_CUTOFF)
             return {}
         if self._can_be_ongoing and context.after_cutoff(row.get(f"{code}ENDTC", "")):
             context.note("cut-at-cutoff", f"An {code} record that ends after the cutoff is shown as ongoing")

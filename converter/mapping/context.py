@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from msgspec import Struct
 
-from converter.audit.findings import Note, Unmapped
-from converter.audit.outcomes import Rejected, Verdict
+from converter.audit.findings import Finding, Unmapped
+from converter.audit.outcomes import Outcome, Rejected
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.dates import in_offset_of, is_after, local_moment
 from converter.fhir.elements import extension_name, many, one, string, strings
@@ -26,7 +26,7 @@ _MAX_REMEMBERED = 50_000
 Row = dict[str, str]
 
 
-class Referent(Struct, frozen=True, gc=False):
+class ReferencedValues(Struct, frozen=True, gc=False):
     """What other records need from a resource that they point at."""
 
     kind: str
@@ -43,7 +43,7 @@ class Period(NamedTuple):
 
 class _Remembered(Struct, gc=False):
     result: Any
-    notes: list[Note]
+    notes: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ class Rules:
 
 
 class Context:
-    def __init__(self, rules: Rules, find: Callable[[str], Referent | None] = lambda reference: None) -> None:
+    def __init__(self, rules: Rules, find: Callable[[str], ReferencedValues | None] = lambda reference: None) -> None:
         self.rules = rules
         self.terms = rules.terms
         # Finds nothing during extraction. The join step gives it the resources that a row refers to.
         self.find = find
-        self.notes: list[Note] = []
+        self.notes: list[Finding] = []
         self.slow_expressions = 0
-        self.set_aside: list[Verdict] = []
+        self.left_out: list[Outcome] = []
         self._remembered = rules.remembered
 
     def remembered(self, read: Callable[[Json, "Context"], T], parent: Json, names: tuple[str, ...]) -> T:
@@ -99,14 +99,14 @@ class Context:
         self._remembered[key] = _Remembered(result, self.notes[earlier:])
         return result
 
-    def take_remarks(self) -> tuple[Verdict | Note, ...]:
+    def take_remarks(self) -> tuple[Outcome | Finding, ...]:
         """What has been set aside or noted, each once. The context is then ready for the next resource."""
-        remarks: list[Verdict | Note] = [*self.set_aside, *self.notes]
-        self.set_aside, self.notes = [], []
+        remarks: list[Outcome | Finding] = [*self.left_out, *self.notes]
+        self.left_out, self.notes = [], []
         return tuple(dict.fromkeys(remarks))
 
     def note(self, rule: str, message: str) -> None:
-        self.notes.append(Note(rule, message))
+        self.notes.append(Finding(rule, message))
 
     def date(self, parent: Json, name: str, start: str = "") -> str:
         """With `start`, as it is written, this is an end and is given in the start's offset."""
@@ -183,7 +183,7 @@ class Context:
         if asked := self.rules.units.unmapped(amount):
             advice = f", so it is taken as its code {amount.code!r}" if self.rules.units.of(amount) else ""
             message = f"The units table lacks {asked.code!r}{advice}. {_line_to_add(TEXT, asked.code)}"
-            self.notes.append(Note("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
+            self.notes.append(Finding("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
 
     def ask(self, table: str, concept: Concept) -> Entry | None:
         """The study's answer on a concept that the table lacks. Without one, the concept is reported."""
@@ -208,12 +208,12 @@ def as_unmapped(table: str, concept: Concept) -> Unmapped:
     return Unmapped(table, main.system, main.code, words) if main.code else Unmapped(table, TEXT, words, words)
 
 
-def unmapped_note(table: str, concept: Concept, terms: Terms) -> Note:
+def unmapped_note(table: str, concept: Concept, terms: Terms) -> Finding:
     code = as_unmapped(table, concept)
     # A listed code can still be unmapped beside other words, as "no family history" is beside a disease.
     is_listed = terms.of_coding(table, Coding(concept.main.system, concept.main.code))
     key = (TEXT, concept.words) if is_listed else (code.system, code.code)
-    return Note("unmapped-code", f"The {table} table lacks {code.display!r}. {_line_to_add(*key)}", code)
+    return Finding("unmapped-code", f"The {table} table lacks {code.display!r}. {_line_to_add(*key)}", code)
 
 
 def _line_to_add(system: str, code: str) -> str:

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.mapping import metadata
 from converter.mapping.binding import BoundMapping
 from converter.mapping.elements import Path, kind_of, lines_with_paths, paths
@@ -27,7 +27,7 @@ class Repeats:
     """Rows of one person, from different records, that agree on these variables get the finding."""
 
     variables: tuple[str, ...]
-    finding: Note
+    finding: Finding
 
 
 @dataclass(frozen=True)

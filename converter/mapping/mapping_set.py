@@ -12,7 +12,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.mapping import metadata
 from converter.mapping.binding import Arrow, BoundMapping
-from converter.mapping.context import Context, Referent
+from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.domain import Domain, Source
 from converter.mapping.elements import (
     Element,
@@ -89,14 +89,14 @@ class MappingSet:
             for kind in self.record_types()
         }
 
-    def read_referenced(self, kind: str, resource: Json, id: str, context: Context) -> Referent:
+    def read_referenced(self, kind: str, resource: Json, id: str, context: Context) -> ReferencedValues:
         """What the rows that refer to this resource take from it."""
         reader = self._referenced.get(kind)
-        found = reader.read(resource, id, context) if reader else Referent(kind, NO_CONCEPT, {})
+        found = reader.read(resource, id, context) if reader else ReferencedValues(kind, NO_CONCEPT, {})
         if kind not in self._arrows:
             return found
         values = {arrow.key: value for arrow in self._arrows[kind] if (value := arrow.value(resource, context))}
-        return Referent(found.kind, found.concept, {**found.values, **values}, found.onward)
+        return ReferencedValues(found.kind, found.concept, {**found.values, **values}, found.onward)
 
     @cached_property
     def canonicals(self) -> dict[str, str]:

@@ -21,9 +21,9 @@ from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from msgspec import Struct
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.fhir.jsonio import Json
-from converter.mapping.context import Context, Referent, Row
+from converter.mapping.context import Context, ReferencedValues, Row
 
 Part = TypeVar("Part")
 # Define-XML's origins.
@@ -128,7 +128,7 @@ class Referenced:
 
     resource_type: str
     reads: str
-    read: Callable[[Json, str, Context], Referent]  # given the resource and its id
+    read: Callable[[Json, str, Context], ReferencedValues]  # given the resource and its id
     by_url: bool = False  # It is referred to by its canonical URL.
 
 
@@ -177,4 +177,4 @@ class Mapping:
     # Its subject can be a RelatedPerson or a Practitioner, who have no chart.
     about_anyone: bool = False
     # Set where the resource is another person's account. About a subject it gives this finding, and no row.
-    second_hand: Note | None = None
+    second_hand: Finding | None = None

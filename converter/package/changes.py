@@ -76,7 +76,7 @@ def compare(previous: Previous, now: Assembled, findings: Findings) -> Changes:
     def redacted(name: str, old: str) -> str:
         """Redact a value of the previous package, since an earlier release may have left a name in it."""
         is_kept = _IDENTIFIER.fullmatch(name) or (name.endswith("DTC") and is_date(old))
-        return old if is_kept else now.gate.message(old, ())
+        return old if is_kept else now.redactor.message(old, ())
 
     listed = []
     for name in dict.fromkeys([*now.datasets, *previous.datasets]):

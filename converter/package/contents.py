@@ -113,10 +113,10 @@ def contents(
 ) -> Conversion:
     """Build the Conversion, and redact names and identifiers from its findings, trace and ledger."""
     changes = compare(previous, sdtm, run.findings) if previous else None
-    clean_findings(run.findings, sdtm.gate)
-    clean_trace(sdtm.trace, sdtm.gate)
-    clean_institutions(sdtm.trace, run.config.sites, sdtm.gate)
-    clean_ledger(sdtm.trace.ledger, sdtm.gate)
+    clean_findings(run.findings, sdtm.redactor)
+    clean_trace(sdtm.trace, sdtm.redactor)
+    clean_institutions(sdtm.trace, run.config.sites, sdtm.redactor)
+    clean_ledger(sdtm.trace.ledger, sdtm.redactor)
     return Conversion(
         study_id=sdtm.naming.study_id,
         config=run.config,
@@ -132,7 +132,7 @@ def contents(
         trace=sdtm.trace,
         findings=run.findings.listed(sdtm.row_sources.resources_of),
         row_sources=sdtm.row_sources,
-        elements=cleaned_elements(elements, sdtm.gate),
+        elements=cleaned_elements(elements, sdtm.redactor),
         unmapped=unmapped_codes.unmapped_codes(run.findings.unmapped),
         review=sdtm.review,
         questions=sdtm.questions,

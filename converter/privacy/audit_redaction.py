@@ -14,15 +14,15 @@ from converter.joining.element_counts import ElementCount
 from converter.joining.qualifier_paths import ADVICE, NOT_ADVISED
 from converter.privacy.detection.removal import REMOVED
 from converter.privacy.detection.words import fhir_words
-from converter.privacy.redaction import Gate
+from converter.privacy.redaction import Redactor
 from converter.tables import columns
 from converter.tables.blocks import RESOURCE
 
 
-def clean_findings(findings: Findings, gate: Gate) -> None:
+def clean_findings(findings: Findings, redactor: Redactor) -> None:
     def cleaned(words: str, places: list[str]) -> str:
         # The name and label of an advised qualifier are cut from its path, so they can hold a piece of a name.
-        before, _, advice = (message := gate.message(words, places)).partition(ADVICE)
+        before, _, advice = (message := redactor.message(words, places)).partition(ADVICE)
         return before + NOT_ADVISED if REMOVED in advice else message
 
     findings.reword(cleaned)
@@ -30,41 +30,43 @@ def clean_findings(findings: Findings, gate: Gate) -> None:
     for code, count in findings.unmapped.items():
         if places := findings.unmapped_places.get(code):  # Without places, it was taken from a dataset.
             table, *quoted = astuple(code)
-            code = Unmapped(table, *(gate.message(part, places) for part in quoted))
+            code = Unmapped(table, *(redactor.message(part, places) for part in quoted))
         counts[code] += count
     findings.unmapped = dict(counts)
 
 
-def clean_ledger(ledger: Ledger, gate: Gate) -> None:
+def clean_ledger(ledger: Ledger, redactor: Redactor) -> None:
     def cleaned(row: LedgerRow) -> LedgerRow:
-        detail = gate.message(row.verdict.detail, ())
-        return row if detail == row.verdict.detail else replace(row, verdict=replace(row.verdict, detail=detail))
+        detail = redactor.message(row.outcome.detail, ())
+        return row if detail == row.outcome.detail else replace(row, outcome=replace(row.outcome, detail=detail))
 
     ledger.rewrite(cleaned)
 
 
-def clean_trace(trace: Trace, gate: Gate) -> None:
+def clean_trace(trace: Trace, redactor: Redactor) -> None:
     keys = trace.ledger.keys.read
-    trace.evidence = {source: gate.message(words, [keys[source]]) for source, words in trace.evidence.items()}
-    trace.grounds = {place: gate.message(words, [keys[place[1]]]) for place, words in trace.grounds.items()}
+    trace.evidence = {source: redactor.message(words, [keys[source]]) for source, words in trace.evidence.items()}
+    trace.grounds = {place: redactor.message(words, [keys[place[1]]]) for place, words in trace.grounds.items()}
 
 
-def clean_institutions(trace: Trace, own_sites: Collection[str], gate: Gate) -> None:
+def clean_institutions(trace: Trace, own_sites: Collection[str], redactor: Redactor) -> None:
     """The trace shows a resource's site or meta.source. The sites that the study named are not the input's text."""
     ledger, is_traced = trace.ledger, np.zeros(len(trace.ledger.codes), bool)
     for origins in trace.parts.values():
         is_traced[origins[RESOURCE].to_numpy()] = True
     positions = np.flatnonzero(is_traced & columns.filled(ledger.institutions))
     stated = zip(columns.strings(ledger.institutions[positions]), ledger.keys.read[positions], strict=True)
-    names = [name if name in own_sites else gate.message(name, [key]) for name, key in stated]
+    names = [name if name in own_sites else redactor.message(name, [key]) for name, key in stated]
     codes = np.zeros(len(is_traced), np.int32)
     codes[positions] = np.arange(1, len(names) + 1)
     ledger.institutions = columns.coded(codes, ["", *names])
 
 
-def cleaned_elements(elements: list[ElementCount], gate: Gate) -> list[ElementCount]:
+def cleaned_elements(elements: list[ElementCount], redactor: Redactor) -> list[ElementCount]:
     """An element's name, or an extension's URL, is the input's text too, unless mappings/elements.csv has it."""
     return [
-        row if fhir_words().issuperset(row.element.split(".")) else row._replace(element=gate.message(row.element, ()))
+        row
+        if fhir_words().issuperset(row.element.split("."))
+        else row._replace(element=redactor.message(row.element, ()))
         for row in elements
     ]

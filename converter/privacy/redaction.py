@@ -16,7 +16,7 @@ from converter.audit.findings import Findings
 from converter.audit.ledger import Ledger
 from converter.audit.messages import Message, parts_of
 from converter.config.study import Privacy
-from converter.joining.family_identifiers import FamilyMarks
+from converter.joining.family_identifiers import FamilyIdentifiers
 from converter.linkage.model import NOBODY, People
 from converter.mapping.metadata import Layout
 from converter.mapping.table import Kind
@@ -36,17 +36,17 @@ _MEASURED = ("LB", "MB", "IS", "VS")  # Their numbers are amounts, also where th
 _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.NUMBER: "an identifying number"}
 
 
-class Gate:
+class Redactor:
     def __init__(
         self,
-        marks: FamilyMarks,
+        identifying: FamilyIdentifiers,
         people: People,
         ledger: Ledger,
         terminology: Terminology,
         terms: Terms,
         findings: Findings,
     ) -> None:
-        self._marks, self._people, self._ledger = marks, people, ledger
+        self._identifying, self._people, self._ledger = identifying, people, ledger
         self._terminology, self._terms, self._findings = terminology, terms, findings
         self._of_families: dict[int, IdentifierIndex] = {}
         self._is_suspect: dict[tuple[str, bool], bool] = {}
@@ -59,8 +59,8 @@ class Gate:
         given = zip(
             columns.strings(kinds[rows]), columns.strings(columns.column(frame, f"{domain}ORRES")[rows]), strict=True
         )
-        self._marks.people += frame[PERSON].to_numpy()[rows].tolist()
-        self._marks.marks += [_as_marks(kind, answer).packed() for kind, answer in given]
+        self._identifying.people += frame[PERSON].to_numpy()[rows].tolist()
+        self._identifying.identifying += [_as_identifying(kind, answer).packed() for kind, answer in given]
         for kind, words in _ASKED.items() if len(rows) else ():
             places = self._ledger.keys.read[frame[RESOURCE].to_numpy()[columns.equals(kinds, kind)]].tolist()
             self._findings.add_all(
@@ -79,7 +79,7 @@ class Gate:
             answers.forget_changed_numbers(frame, layout.name[-2:])
 
     def _clean_column(self, frame: pd.DataFrame, column: TextColumn, rows: columns.Array, dataset: str) -> None:
-        families = self._heads[frame[PERSON].to_numpy()[rows]].tolist()
+        families = self._families[frame[PERSON].to_numpy()[rows]].tolist()
         pairs, of_row = columns.numbered(
             list(zip(columns.strings(column.values[rows]).tolist(), families, strict=True))
         )
@@ -138,7 +138,7 @@ class Gate:
         whose = (
             [self._everyone]
             if NOBODY in owners
-            else list(map(self._of_family, set(self._heads[list(owners)].tolist())))
+            else list(map(self._of_family, set(self._families[list(owners)].tolist())))
         )
         for secrets in whose:
             words = _cleaned(words, secrets, False).text
@@ -157,25 +157,28 @@ class Gate:
 
     @cached_property
     def _everyone(self) -> IdentifierIndex:
-        return IdentifierIndex(unpacked(self._marks.marks), self._terms)
+        return IdentifierIndex(unpacked(self._identifying.identifying), self._terms)
 
     @cached_property
     def _people_only(self) -> IdentifierIndex:
-        marks = unpacked(self._marks.marks)
+        identifying = unpacked(self._identifying.identifying)
         return IdentifierIndex(
-            Identifiers(names=marks.names, numbers=marks.record_numbers, telecoms=marks.telecoms), self._terms
+            Identifiers(names=identifying.names, numbers=identifying.record_numbers, telecoms=identifying.telecoms),
+            self._terms,
         )
 
     @cached_property
-    def _heads(self) -> columns.Array:
+    def _families(self) -> columns.Array:
         """By person. The last is for NOBODY."""
         return np.array([*self._people.family_roots(), NOBODY], np.int32)
 
     @cached_property
-    def _marks_by_family(self) -> dict[int, list[str]]:
+    def _identifying_by_family(self) -> dict[int, list[str]]:
         found: dict[int, list[str]] = {}
-        for family, marks in zip(self._heads[self._marks.people].tolist(), self._marks.marks, strict=True):
-            found.setdefault(family, []).append(marks)
+        for family, identifying in zip(
+            self._families[self._identifying.people].tolist(), self._identifying.identifying, strict=True
+        ):
+            found.setdefault(family, []).append(identifying)
         return found
 
     def _of_family(self, family: int) -> IdentifierIndex:
@@ -183,9 +186,9 @@ class Gate:
         if family >= self._people.subject_count:
             return self._everyone
         if family not in self._of_families:
-            marks = self._marks_by_family
+            identifying = self._identifying_by_family
             self._of_families[family] = IdentifierIndex(
-                unpacked([*marks.get(family, ()), *marks.get(NOBODY, ())]), self._terms
+                unpacked([*identifying.get(family, ()), *identifying.get(NOBODY, ())]), self._terms
             )
         return self._of_families[family]
 
@@ -219,7 +222,7 @@ def _changed(changes: dict[str, str], value: str) -> str:
     return changes.get(value, value)
 
 
-def _as_marks(kind: str, answer: str) -> Identifiers:
+def _as_identifying(kind: str, answer: str) -> Identifiers:
     if kind == questions.NAME:
         return Identifiers(names=answer)
     return Identifiers(places=answer) if kind == questions.ADDRESS else Identifiers(numbers=answer, telecoms=answer)

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from converter.audit.findings import Note
-from converter.audit.outcomes import Verdict
+from converter.audit.findings import Finding
+from converter.audit.outcomes import Outcome
 from converter.fhir.jsonio import canonical
 from converter.records.store import Records
 from converter.tables import columns
@@ -35,17 +35,24 @@ def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) 
             of_rows[held.resource.position] = (of_rows[held.resource.position] + digest) % 2**64
     found: dict[int, int] = {}
     for copy in chosen:
-        read: list[object] = [copy.key, copy.about, copy.tokens, copy.body, copy.referent, _fields(copy.own_verdict)]
+        read: list[object] = [
+            copy.key,
+            copy.about,
+            copy.tokens,
+            copy.body,
+            copy.referenced_values,
+            _fields(copy.own_outcome),
+        ]
         read += [list(map(_fields, copy.remarks)), *copy.studies]
         holder = (copy.container or copy).position
         found[holder] = found.get(holder, 0) + zlib.crc32(canonical([*read, of_rows[copy.position]]))
     return found
 
 
-def _fields(remark: Verdict | Note | None) -> dict[str, object] | None:
-    if isinstance(remark, Note):
+def _fields(remark: Outcome | Finding | None) -> dict[str, object] | None:
+    if isinstance(remark, Finding):
         return {"rule": remark.rule, "message": remark.message, "unmapped": remark.unmapped}
-    return {"outcome": remark.outcome, "reason": remark.reason, "detail": remark.detail} if remark else None
+    return {"outcome": remark.status, "reason": remark.reason, "detail": remark.detail} if remark else None
 
 
 def _row_digests(frame: pd.DataFrame, rows: columns.Array) -> columns.Array:

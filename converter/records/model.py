@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from converter.audit.findings import Note
-from converter.audit.outcomes import EXCLUDED, Verdict
+from converter.audit.findings import Finding
+from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.references import Fallback
-from converter.mapping.context import Referent
+from converter.mapping.context import ReferencedValues
 from converter.records.accounting import NO_ACCOUNT, Account
 from converter.sources.batches import Source
 
-DELETED = Verdict(EXCLUDED, "deleted", "the source says that it was deleted")
+DELETED = Outcome(EXCLUDED, "deleted", "the source says that it was deleted")
 
 
 class Collected(NamedTuple):
@@ -24,7 +24,7 @@ class Collected(NamedTuple):
 class Relation(Struct, frozen=True, gc=False):
     roles: tuple[str, ...]
     codings: tuple[Collected, ...] = ()
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Finding, ...] = ()
     may_be_by_birth: bool = True  # False: relationships.assume_biological does not apply
     is_decided: bool = False  # by the study, which beats what any record says
 
@@ -132,15 +132,15 @@ class Resource(Struct, gc=False):
     urls: tuple[str, ...] = ()  # those that it answers to besides its key
     body: Person | Enrolment | Study | Group | Scope | Kinship | None = None
     studies: tuple[str, ...] = ()  # those that a clinical record or a relative's record names
-    referent: Referent | None = None
-    # What reading alone concluded. `Standing` has the verdict that counts.
-    own_verdict: Verdict | None = None
+    referenced_values: ReferencedValues | None = None
+    # What reading alone concluded. `ResourceOutcomes` has the verdict that counts.
+    own_outcome: Outcome | None = None
     # Elements that gave no row, and notes. They are reported only if the resource is wanted.
-    remarks: tuple[Verdict | Note, ...] = ()
+    remarks: tuple[Outcome | Finding, ...] = ()
     # It would give rows to a domain that its person does not get.
     passed_over: bool = False
     account: Account = NO_ACCOUNT
-    marks: str = ""  # the names, places and numbers that it gives, packed; they stay in memory
+    identifying: str = ""  # the names, places and numbers that it gives, packed; they stay in memory
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

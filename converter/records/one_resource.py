@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from converter.audit.outcomes import REJECTED, Excluded, Queried, Rejected, SetAside, Verdict
+from converter.audit.outcomes import REJECTED, Excluded, ExcludedWithFindings, LeftOut, Outcome, Rejected
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, string
 from converter.fhir.jsonio import Json
@@ -27,17 +27,19 @@ from converter.records.relations import observed_kinship
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:
     """A resource that is excluded or rejected gets a verdict and gives no rows."""
-    record.marks = identifiers.of_person(resource) if record.type in PERSON_TYPES else identifiers.of_record(resource)
+    record.identifying = (
+        identifiers.of_person(resource) if record.type in PERSON_TYPES else identifiers.of_record(resource)
+    )
     try:
         rows = _read(record, resource, domains, plan, context)
-    except Queried as aside:
-        context.set_aside.append(aside.verdict)
+    except ExcludedWithFindings as stopped:
+        context.left_out.append(stopped.outcome)
         rows = Rows()
-    except SetAside as aside:
-        record.own_verdict, rows = aside.verdict, Rows()
+    except LeftOut as stopped:
+        record.own_outcome, rows = stopped.outcome, Rows()
     except Malformed as error:
-        record.own_verdict, rows = Verdict(REJECTED, "malformed", str(error)), Rows()
-    if context.notes or context.set_aside:
+        record.own_outcome, rows = Outcome(REJECTED, "malformed", str(error)), Rows()
+    if context.notes or context.left_out:
         record.remarks = context.take_remarks()
     record.passed_over = rows.passed_over
     return rows
@@ -127,7 +129,7 @@ def _describe(record: Resource, resource: Json, plan: Plan, context: Context) ->
     elif kind == "Group":
         record.body = cohorts.group(resource, context)
     elif kind in plan.mappings.referenced_types:
-        record.referent = plan.mappings.read_referenced(kind, resource, record.id, context)
+        record.referenced_values = plan.mappings.read_referenced(kind, resource, record.id, context)
         if kind in plan.mappings.canonicals.values():
             url, version = string(resource, "url"), string(resource, "version")
             record.urls += (f"{record.key}|{version}", *((url, f"{url}|{version}") if url else ()))

@@ -1,6 +1,6 @@
 """Make the plan from a configuration, and refuse a wrong one before any data is read."""
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.config.study import Config, Qualifier
 from converter.config.study_tables import study_entries
 from converter.errors import ConfigError
@@ -21,7 +21,9 @@ _RESERVED = ("ELEMENT", "SRCINST", "APID", "RSUBJID", "RDEVID", "SREL", "SUBJID"
 VALIDATION = ("none", "sample", "all")
 
 
-def make_plan(config: Config, mappings: MappingSet, terminology: Terminology, validate: str, notes: list[Note]) -> Plan:
+def make_plan(
+    config: Config, mappings: MappingSet, terminology: Terminology, validate: str, notes: list[Finding]
+) -> Plan:
     """`notes` gets the remarks on the study's tables."""
     if validate not in VALIDATION:
         raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")

@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.mapping.binding import Waiting
 from converter.records.model import Person, Resource
 from converter.records.sample import Sampled
@@ -23,7 +23,7 @@ class WaitingRows(Struct, gc=False):
     waiting: Waiting
 
 
-class Readout(Struct):
+class ReadResult(Struct):
     """The resource of a row, and of rows that wait, is an index into `resources`."""
 
     resources: list[Resource] = []
@@ -31,14 +31,14 @@ class Readout(Struct):
     waiting: list[tuple[int, Waiting]] = []
     unread: dict[TypeInSource, int] = {}
     faults: list[Fault] = []
-    notes: list[Note] = []
+    notes: list[Finding] = []
     pages: list[Page] = []
     sample: dict[str, list[Sampled]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Records cross processes as columns, which pickle handles three times as fast as an object for each."""
         if not self.resources:
-            return Readout, astuple(self)
+            return ReadResult, astuple(self)
         columns: list[Any] = list(zip(*map(astuple, self.resources), strict=True))
         people = [body for body in columns[_BODY] if type(body) is Person]
         columns[_BODY] = [_A_PERSON if type(body) is Person else body for body in columns[_BODY]]
@@ -48,10 +48,10 @@ class Readout(Struct):
         return _rebuilt, (columns, list(zip(*map(astuple, people), strict=True)), holders, astuple(self)[1:])
 
 
-def _rebuilt(columns: list[Any], of_people: list[Any], holders: dict[int, int], rest: tuple[Any, ...]) -> Readout:
+def _rebuilt(columns: list[Any], of_people: list[Any], holders: dict[int, int], rest: tuple[Any, ...]) -> ReadResult:
     people = map(Person, *of_people) if of_people else iter(())
     columns[_BODY] = [next(people) if body == _A_PERSON else body for body in columns[_BODY]]
     resources = list(map(Resource, *columns))
     for place, holder in holders.items():
         resources[place].container = resources[holder]
-    return Readout(resources, *rest)
+    return ReadResult(resources, *rest)

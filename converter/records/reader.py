@@ -4,7 +4,7 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical
 from converter.fhir.partial import issues, partial_tag
@@ -16,7 +16,7 @@ from converter.records.addressing import address, inner_name
 from converter.records.model import DELETED, Resource
 from converter.records.one_resource import fill_in
 from converter.records.plan import Plan
-from converter.records.read_result import Readout
+from converter.records.read_result import ReadResult
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.input_log import TypeInSource
@@ -28,7 +28,7 @@ from converter.tables.blocks import BlockBuilder
 class Reader:
     def __init__(self, plan: Plan, bounds: Bounds) -> None:
         self._plan, self._context = plan, Context(plan.rules)
-        self._out = Readout()
+        self._out = ReadResult()
         self._builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
         self.unread: Counter[TypeInSource] = Counter()
         self.notes = self._out.notes
@@ -57,7 +57,7 @@ class Reader:
             self._out.faults.append(Fault(source, Place(found.line), f"in {kind}, {error}"))
         return self._out.resources[earlier:]
 
-    def result(self) -> Readout:
+    def result(self) -> ReadResult:
         out = self._out
         out.blocks = {domain: builder.build() for domain, builder in self._builders.items()}
         out.unread = dict(self.unread)
@@ -138,22 +138,22 @@ class Reader:
             base = base or split(string(found.entry, "fullUrl"))[0] or source.base
             meta = {"lastUpdated": string(response, "lastModified")}
             record = self._record(key.partition("/")[0], key, source, base, found.line, meta)
-            record.own_verdict = DELETED
+            record.own_outcome = DELETED
             self._out.resources.append(record)
         elif string(response, "status")[:1] in ("4", "5") and code(request, "method") != "delete":
-            self.notes.append(Note("source-error", "A Bundle entry reports a failed request", where=source.name))
+            self.notes.append(Finding("source-error", "A Bundle entry reports a failed request", where=source.name))
 
     def _remark(self, resource: Json, source: Source) -> None:
         notes = []
         if resource["resourceType"] == "OperationOutcome":
             for issue in issues(resource):
                 rule = "source-error" if issue.is_error else "partial-input" if issue.withholds else "source-remark"
-                notes.append(Note(rule, f"An OperationOutcome reports: {issue.severity}, {issue.codes}"))
+                notes.append(Finding(rule, f"An OperationOutcome reports: {issue.severity}, {issue.codes}"))
         elif resource["resourceType"] == "Bundle":
             if tag := partial_tag(resource):
-                notes.append(Note("partial-input", f"A Bundle is marked {tag}"))
+                notes.append(Finding("partial-input", f"A Bundle is marked {tag}"))
             if is_of_some_elements(resource):
-                notes.append(Note("partial-input", "A saved search asked for only some elements"))
+                notes.append(Finding("partial-input", "A saved search asked for only some elements"))
             if page := page_of(resource, source.name):
                 self._out.pages.append(page)
         self.notes += [note.at(source.name) for note in notes]

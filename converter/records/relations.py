@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.audit.outcomes import Excluded
 from converter.fhir.concepts import Concept, as_concept, concept, extension_concepts, first_of, worded
 from converter.fhir.elements import boolean, code, extensions, many, string
@@ -18,15 +18,17 @@ from converter.terminology.lookup import Terms, doubts
 from converter.text import relatives
 from converter.text.denials import is_doubted
 
-_IN_DOUBT = Note("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
-_CONTRADICTORY = Note("conflicting-values", "The code and the words of a relationship disagree; SREL is what both say")
-_NO_TERM = Note("not-converted", "A relationship is not by birth, and no SREL term says so")
+_IN_DOUBT = Finding("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
+_CONTRADICTORY = Finding(
+    "conflicting-values", "The code and the words of a relationship disagree; SREL is what both say"
+)
+_NO_TERM = Finding("not-converted", "A relationship is not by birth, and no SREL term says so")
 _GENETICS = {"family-member-history-genetics-parent": "parent", "family-member-history-genetics-sibling": "sibling"}
 
 
 class _Reading(NamedTuple):
     roles: tuple[str, ...]
-    note: Note | None = None
+    note: Finding | None = None
     may_be_by_birth: bool = True
 
 
@@ -79,7 +81,7 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
     names = roles.distinct(name for reading in readings for name in reading.roles) or (roles.UNKNOWN,)
     notes = [reading.note for reading in readings if reading.note]
     if not stated:
-        notes = [Note("unknown-relationship", "A relative's record states no relationship; SREL is UNKNOWN")]
+        notes = [Finding("unknown-relationship", "A relative's record states no relationship; SREL is UNKNOWN")]
     codings = sorted({Collected(coding.code, coding.system) for one in stated for coding in one.codings if coding.code})
     return Relation(names, tuple(codings), tuple(notes), all(reading.may_be_by_birth for reading in readings))
 

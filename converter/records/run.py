@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from converter.audit.findings import Findings, Note
+from converter.audit.findings import Finding, Findings
 from converter.config.sponsor import SponsorSubjects
 from converter.config.study import Config
 from converter.records.plan import Plan
-from converter.records.read_result import Readout
+from converter.records.read_result import ReadResult
 from converter.records.sample import Bounds, Sample, validate
 from converter.runtime.progress import Progress
 from converter.runtime.runners import Runner
@@ -28,7 +28,7 @@ class Run:
     for_review: bool = False  # Every family is wanted, to be looked up in the service.
     findings: Findings = field(default_factory=Findings)
     sample: Sample = field(default_factory=lambda: Sample({}))
-    _validating: list[Callable[[], list[Note]]] = field(default_factory=list)
+    _validating: list[Callable[[], list[Finding]]] = field(default_factory=list)
 
     @cached_property
     def packed_plan(self) -> bytes:
@@ -38,9 +38,9 @@ class Run:
         """As they are now. Workers then send back only the resources that may still get into the sample."""
         return dict(self.sample.bounds)
 
-    def take_in(self, readout: Readout) -> None:
-        self.input_log.faults += readout.faults
-        for kind, items in readout.sample.items():
+    def take_in(self, read_result: ReadResult) -> None:
+        self.input_log.faults += read_result.faults
+        for kind, items in read_result.sample.items():
             self.sample.add(kind, items)
 
     def validate_sample(self, leaving: Collection[str] = ()) -> None:
@@ -48,6 +48,6 @@ class Run:
         if ready := self.sample.take(leaving):
             self._validating.append(self.runner.start(validate, ready))
 
-    def complaints(self) -> list[Note]:
+    def complaints(self) -> list[Finding]:
         """Waits for the validation."""
         return [complaint for finished in self._validating for complaint in finished()]

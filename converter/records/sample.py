@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.fhir.jsonio import Json, dumps, loads
 
 SAMPLE_SIZE = 500
@@ -50,12 +50,12 @@ def _lowest(items: list[Sampled]) -> list[Sampled]:
     return list({item.key: item for item in sorted(items, key=astuple)}.values())[:SAMPLE_SIZE]
 
 
-def complaints(key: str, resource: Json, from_xml: bool) -> list[Note]:
+def complaints(key: str, resource: Json, from_xml: bool) -> list[Finding]:
     from converter.fhir import validation
 
-    return [Note("invalid-fhir", complaint, where=key) for complaint in validation.complaints(resource, from_xml)]
+    return [Finding("invalid-fhir", complaint, where=key) for complaint in validation.complaints(resource, from_xml)]
 
 
-def validate(sample: dict[str, list[Sampled]]) -> list[Note]:
+def validate(sample: dict[str, list[Sampled]]) -> list[Finding]:
     items = (item for of_type in sample.values() for item in of_type)
     return [note for item in items for note in complaints(item.key, loads(item.text), item.from_xml)]

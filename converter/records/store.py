@@ -5,7 +5,7 @@ from collections import defaultdict
 import pandas as pd
 
 from converter.records.model import Resource
-from converter.records.read_result import Readout, WaitingRows
+from converter.records.read_result import ReadResult, WaitingRows
 from converter.tables.joining import JoinedBlocks
 
 
@@ -15,11 +15,11 @@ class Records:
         self.waiting: list[WaitingRows] = []
         self._blocks: defaultdict[str, JoinedBlocks] = defaultdict(JoinedBlocks)
 
-    def add(self, readout: Readout) -> None:
-        for domain, block in readout.blocks.items():
+    def add(self, read_result: ReadResult) -> None:
+        for domain, block in read_result.blocks.items():
             self._blocks[domain].add(block, len(self.resources))
-        self.resources += readout.resources
-        self.waiting += [WaitingRows(readout.resources[place], waiting) for place, waiting in readout.waiting]
+        self.resources += read_result.resources
+        self.waiting += [WaitingRows(read_result.resources[place], waiting) for place, waiting in read_result.waiting]
 
     def take_tables(self) -> dict[str, pd.DataFrame]:
         """A row's resource is an index into `resources`."""

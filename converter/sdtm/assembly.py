@@ -16,7 +16,7 @@ from converter.joining.join import JoinedRows
 from converter.mapping.domain import Domain
 from converter.mapping.metadata import QUALIFIER, Layout, Variable
 from converter.privacy.masking import Masking, mask
-from converter.privacy.redaction import Gate
+from converter.privacy.redaction import Redactor
 from converter.records.run import Run
 from converter.runtime.runners import Runner
 from converter.sdtm import ages, enrolment, sponsors_dm
@@ -61,7 +61,7 @@ class Assembled:
     questions: list[Asked]
     families: FamilyTrees
     pedigree: list[Individual] | None
-    gate: Gate
+    redactor: Redactor
 
 
 def assemble(
@@ -70,13 +70,15 @@ def assemble(
     run.progress.report("Assembling datasets")
     config = run.config
     masking = Masking(config.privacy, privacy_key) if config.privacy else None
-    gate = Gate(joined.marks, joined.people, joined.ledger, terminology, run.plan.rules.terms, run.findings)
+    redactor = Redactor(
+        joined.identifying, joined.people, joined.ledger, terminology, run.plan.rules.terms, run.findings
+    )
     for domain, frame in joined.rows.items():
-        gate.withhold_answers(domain, frame)
-    naming = Naming(study_id_of(joined.people, run), config, masking, gate.names_anyone)
+        redactor.withhold_answers(domain, frame)
+    naming = Naming(study_id_of(joined.people, run), config, masking, redactor.names_anyone)
     if previous and previous.study_id != naming.study_id:
         raise ConfigError(f"The previous package is of the study {previous.study_id}. Give this study's last cut.")
-    assembled = _Assembly(joined, masking, naming, gate, previous, run).run(run.runner.for_tables(), run.findings)
+    assembled = _Assembly(joined, masking, naming, redactor, previous, run).run(run.runner.for_tables(), run.findings)
     _add_study_datasets(assembled, joined, terminology, run)
     assembled.datasets = {
         name: assembled.datasets[name] for name in sorted(assembled.datasets, key=partial(_place, assembled.datasets))
@@ -87,7 +89,7 @@ def assemble(
 
 def _add_study_datasets(assembled: Assembled, joined: JoinedRows, terminology: Terminology, run: Run) -> None:
     naming, frames = assembled.naming, [dataset.frame for dataset in assembled.datasets.values()]
-    maker = StudyDatasets(naming.study_id, run.config, terminology, lambda words: assembled.gate.message(words, ()))
+    maker = StudyDatasets(naming.study_id, run.config, terminology, lambda words: assembled.redactor.message(words, ()))
     ids = (columns.column(frame, name) for frame in frames for name in ("RDEVID", "SPDEVID") if name in frame)
     named = {device for values in ids for device in columns.distinct(values)} - {"", MULTIPLE}
     as_ascii = run.config.output.encoding == "ascii"
@@ -104,13 +106,13 @@ class _Assembly:
         joined: JoinedRows,
         masking: Masking | None,
         naming: Naming,
-        gate: Gate,
+        redactor: Redactor,
         previous: Previous | None,
         run: Run,
     ) -> None:
         people, ledger, config = joined.people, joined.ledger, run.config
         self._joined, self._people, self._ledger, self._config = joined, people, ledger, config
-        self._naming, self._gate, self._findings, self._mappings = naming, gate, run.findings, run.plan.mappings
+        self._naming, self._redactor, self._findings, self._mappings = naming, redactor, run.findings, run.plan.mappings
         self._arms, self._numberings = Arms(config.trial, run.plan.rules.terms), previous and numberings(previous)
         identifiers = identify(
             people, self._naming, config, PreviousIds(previous, ledger.keys.read) if previous else None
@@ -163,7 +165,7 @@ class _Assembly:
             questions,
             family_trees(self._people, ids, datasets | {"DM": self._subjects}, self._config),
             self._pedigree,
-            self._gate,
+            self._redactor,
         )
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
@@ -238,12 +240,12 @@ class _Assembly:
         if name == "DM" and config.sponsor:  # It is theirs, as it is.
             frame["USUBJID"] = self._trace.ids[person]
             return self._plain_draft(name, frame)
-        self._gate.clean(frame, layout)
+        self._redactor.clean(frame, layout)
         if domain := self._mappings.domains.get(prefix):
             list_uncoded(domain, frame, config, self._findings)
         if self._shifts is not None and config.privacy:
             mask(frame, prefix, self._mappings, self._shifts, config.privacy, self._latest_year)
-            self._gate.mask(frame, layout, config.privacy)
+            self._redactor.mask(frame, layout, config.privacy)
         frame["DOMAIN"] = columns.constant(name, len(frame))
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]
         if len(name) == 4:

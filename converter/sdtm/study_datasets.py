@@ -43,13 +43,13 @@ def check_summary(config: Config, terminology: Terminology) -> None:
 
 
 class StudyDatasets:
-    def __init__(self, study_id: str, config: Config, terminology: Terminology, gate: Callable[[str], str]) -> None:
-        self._study_id, self._config, self._terminology, self._gate = study_id, config, terminology, gate
+    def __init__(self, study_id: str, config: Config, terminology: Terminology, redactor: Callable[[str], str]) -> None:
+        self._study_id, self._config, self._terminology, self._redactor = study_id, config, terminology, redactor
 
     def trial_summary(self, study: Resource | None) -> Described:
         stated = study.body.summary if study and isinstance(study.body, Study) else {}
         configured = self._configured()
-        values = {"SSTDTC": ("",)} | {name: (self._gate(one.value),) for name, one in stated.items()} | configured
+        values = {"SSTDTC": ("",)} | {name: (self._redactor(one.value),) for name, one in stated.items()} | configured
         rows, sources = [], []
         for parameter in sorted(values):
             for number, value in enumerate(values[parameter], 1):
@@ -83,11 +83,11 @@ class StudyDatasets:
         rows, sources = [], []
         for name in sorted(named):
             device = known.get(name)
-            values = device.referent.values if device and device.referent else {}
+            values = device.referenced_values.values if device and device.referenced_values else {}
             if not values.get("DEVTYPE"):
                 findings.add("device-type-unknown", device.key if device else "DI", "A device's type is UNKNOWN in DI")
             for number, (parameter, element) in enumerate(_DEVICE_ELEMENTS.items(), 1):
-                value = text.pieces(self._clean(self._gate(values.get(parameter, ""))))[0]
+                value = text.pieces(self._clean(self._redactor(values.get(parameter, ""))))[0]
                 if value or parameter == "DEVTYPE":
                     rows.append(self._named("DI", parameter, number) | {"SPDEVID": name, "DIVAL": value or "UNKNOWN"})
                     sources += [_Source(device.position, element, number)] if device else []

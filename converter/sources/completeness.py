@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec import Struct
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 
 VERIFIED, UNVERIFIABLE, SHORT = "verified", "unverifiable", "short"
 REFUSED = "the server refused some people's records"
@@ -26,7 +26,7 @@ class Completeness(Struct, frozen=True):
     refused: list[str] = []  # the people for whom the server would not search
 
 
-def findings_of(server: str, types: Mapping[str, Completeness]) -> Iterator[Note]:
+def findings_of(server: str, types: Mapping[str, Completeness]) -> Iterator[Finding]:
     """One warning for each reason of doubt, naming the types that it is about."""
     about: dict[Doubt, list[str]] = {}
     for kind, found in types.items():
@@ -35,11 +35,11 @@ def findings_of(server: str, types: Mapping[str, Completeness]) -> Iterator[Note
     for doubt, kinds in about.items():
         named = ", ".join(kinds)
         if doubt.status == SHORT:
-            note = Note("incomplete-pull", f"The package is incomplete in {named}: {doubt.reason}")
+            note = Finding("incomplete-pull", f"The package is incomplete in {named}: {doubt.reason}")
             places = sorted({key for kind in kinds for key in types[kind].refused})
             yield from (note.at(place) for place in (places if doubt.reason == REFUSED else [server]))
         elif doubt.reason != UNAVAILABLE:
-            yield Note("unverified-pull", f"{named} may be incomplete: {doubt.reason}", where=server)
+            yield Finding("unverified-pull", f"{named} may be incomplete: {doubt.reason}", where=server)
 
 
 def joined(extracts: Iterable[Mapping[str, Completeness]]) -> dict[str, Completeness]:

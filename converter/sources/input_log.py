@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converter.audit.findings import Findings, Note
-from converter.audit.outcomes import EXCLUDED, REJECTED, LedgerRow, Verdict
+from converter.audit.findings import Finding, Findings
+from converter.audit.outcomes import EXCLUDED, REJECTED, LedgerRow, Outcome
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
 from converter.sources.completeness import Completeness
@@ -29,7 +29,7 @@ class InputLog:
     strays: list[Source] = field(default_factory=list)
     configurations: list[str] = field(default_factory=list)  # the names of strays that look like a study.toml
     faults: list[Fault] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     extraction_dates: set[str] = field(default_factory=set)
     # By folder and resource type: how many resources a manifest lists there (at least 1).
     promised: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -51,8 +51,8 @@ class InputLog:
             unread[found.type, found.source.name] += count
         for (kind, name), count in sorted(unread.items()):
             reason = "envelope" if kind == "Bundle" else "type not read"
-            verdict = Verdict(EXCLUDED, reason, f"{count} resource{'s' * (count > 1)}")
-            yield LedgerRow(kind, name, verdict, counted_as=kind, count=count)
+            outcome = Outcome(EXCLUDED, reason, f"{count} resource{'s' * (count > 1)}")
+            yield LedgerRow(kind, name, outcome, counted_as=kind, count=count)
         has_fhir = {*with_records, *(name for _, name in unread)}
         broken = {fault.source for fault in self.faults if fault.problem != NOT_FHIR}
         faulty = {fault.source for fault in self.faults}
@@ -60,10 +60,10 @@ class InputLog:
         for fault in sorted(self.faults, key=lambda one: (one.source.name, len(one.where), one.where)):
             if fault.source not in strays:
                 findings.add("rejected", fault.where, f"Input is rejected: {fault.problem.partition(' (')[0]}")
-                yield LedgerRow("", fault.where, Verdict(REJECTED, "unreadable", fault.problem), "unreadable", count=1)
+                yield LedgerRow("", fault.where, Outcome(REJECTED, "unreadable", fault.problem), "unreadable", count=1)
         for name in sorted({source.name for source in (*strays, *self.strays)}):
             findings.add("stray-file", name, "A file holds no FHIR resource, and is passed over")
-            yield LedgerRow("", name, Verdict(EXCLUDED, "not FHIR"))
+            yield LedgerRow("", name, Outcome(EXCLUDED, "not FHIR"))
 
     def check_manifests(self, with_keys: Counter[TypeInSource], findings: Findings) -> None:
         """Warn where an export's manifest lists more resources of a type than were found."""

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import msgspec
 from msgspec import Struct
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.fhir.elements import code, many, number, string
 from converter.fhir.jsonio import Json
 
@@ -111,7 +111,7 @@ def page_of(bundle: Json, where: str) -> Page | None:
     return Page(where, kind, stated, keys, links.get("self", ""), links.get("next", ""), has_previous)
 
 
-def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[Note]:
+def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[Finding]:
     """Warn of searches with missing pages. Pages of one type and total are taken to be of one search."""
     pages = sorted(pages, key=lambda page: page.where, reverse=True)  # Of copies, the first by name is named.
     distinct = list({(page.keys or page.where, page.total, page.next_link): page for page in pages}.values())
@@ -134,7 +134,7 @@ def findings_of(pages: Iterable[Page], types: Iterable[str]) -> Iterator[Note]:
             yield from (note.at(page.where) for page in group)
 
 
-def _judged(kind: str, total: int | None, pages: list[Page], own_links: set[str]) -> Note | None:
+def _judged(kind: str, total: int | None, pages: list[Page], own_links: set[str]) -> Finding | None:
     """The warning for one search's pages, by its total if it has one, else by their links. None if they are whole."""
     search = f"A saved search of {kind}" if kind else "A saved search"
     ends = [page for page in pages if not page.next_link]
@@ -143,13 +143,15 @@ def _judged(kind: str, total: int | None, pages: list[Page], own_links: set[str]
         searches = max(1, sum(page.total == total and bool(page.keys) for page in ends))
         held = sum(len(page.keys) for page in pages) if searches > 1 else len(set().union(*(p.keys for p in pages)))
         if held < total * searches:
-            return Note("partial-input", f"{search} holds {held} of the {total * searches} matches that it announces")
+            return Finding(
+                "partial-input", f"{search} holds {held} of the {total * searches} matches that it announces"
+            )
         if held == total * searches:
             return None
     elif any(page.total is not None for page in pages):
         return None  # Judged with those.
     if sum(page.has_previous for page in pages) > len(pages) - len(ends):
-        return Note("partial-input", f"{search} has an earlier page, which is not in the input")
+        return Finding("partial-input", f"{search} has an earlier page, which is not in the input")
     if len(broken) > len(ends) or (broken and (total is not None or all(page.own_link for page in pages))):
-        return Note("partial-input", f"{search} has a next page that matches none in the input")
-    return Note("one-page", "A Bundle is one page of a longer search") if broken else None
+        return Finding("partial-input", f"{search} has a next page that matches none in the input")
+    return Finding("one-page", "A Bundle is one page of a longer search") if broken else None

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from converter.audit.outcomes import Rulings, Verdict
-from converter.audit.resource_outcomes import Standing
+from converter.audit.outcomes import Outcome, StepOutcomes
+from converter.audit.resource_outcomes import ResourceOutcomes
 
 RESOURCE = SimpleNamespace(position=1)
 
@@ -22,15 +22,15 @@ RESOURCE = SimpleNamespace(position=1)
     ],
 )
 def test_which_of_two_verdicts_counts(earlier, later, counts):
-    standing = Standing(2)
-    standing.weigh(Rulings({1: Verdict(earlier, "earlier")}))
-    standing.weigh(Rulings({1: Verdict(later, "later")}))
-    assert standing.of(RESOURCE).reason == counts
-    assert standing.is_open().tolist() == [True, False]
+    resource_outcomes = ResourceOutcomes(2)
+    resource_outcomes.update(StepOutcomes({1: Outcome(earlier, "earlier")}))
+    resource_outcomes.update(StepOutcomes({1: Outcome(later, "later")}))
+    assert resource_outcomes.of(RESOURCE).reason == counts
+    assert resource_outcomes.is_open().tolist() == [True, False]
 
 
 def test_being_a_duplicate_overrules_what_a_resource_says():
-    standing = Standing(2)
-    standing.weigh(Rulings({1: Verdict("excluded", "entered in error")}))
-    standing.overrule(Rulings({1: Verdict("excluded", "duplicate")}))
-    assert standing.of(RESOURCE).reason == "duplicate"
+    resource_outcomes = ResourceOutcomes(2)
+    resource_outcomes.update(StepOutcomes({1: Outcome("excluded", "entered in error")}))
+    resource_outcomes.replace(StepOutcomes({1: Outcome("excluded", "duplicate")}))
+    assert resource_outcomes.of(RESOURCE).reason == "duplicate"

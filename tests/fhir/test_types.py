@@ -146,7 +146,7 @@ def test_the_scan_finds_a_person_in_patient_without_reading_the_record():
     text = ndjson([vaccine("a", "Patient/p1"), vaccine("b", "w"), holder]).encode()
     found = scan(plan.packed(), ScanTask([Batch(Source("x"), 1, True, text)], {}))
     assert [heading.about for block in found.entries for heading in block.group_keys] == ["Patient/p1", "Patient/w"]
-    read = {record.key: record.about for record in found.readout.resources}
+    read = {record.key: record.about for record in found.read_result.resources}
     assert read == {"Encounter/e": "", "Encounter/e#inner": "Patient/p2"}
 
 
@@ -156,7 +156,7 @@ def test_a_type_whose_person_is_in_a_rarer_element_is_read_in_full(monkeypatch):
     plan = make_plan(load_config(None), built_in_mappings(), built_in_terminology(), "none", [])
     text = ndjson([resource("Task", "t", **{"for": ref("Patient/p1")})]).encode()
     found = scan(plan.packed(), ScanTask([Batch(Source("x"), 1, True, text)], {}))
-    assert [record.about for record in found.readout.resources] == ["Patient/p1"]
+    assert [record.about for record in found.read_result.resources] == ["Patient/p1"]
 
 
 def test_a_pull_asks_by_patient_for_a_type_that_has_no_subject(tmp_path):

@@ -10,12 +10,12 @@ from tests.support.fhir import (
     resource,
     role,
 )
-from tests.support.running import convert, rows, said, verdict
+from tests.support.running import convert, outcome, rows, said
 
 
 def test_dstu2_is_refused_by_name():
     old = patient("old", name=[{"family": ["Lee"]}])
-    assert verdict(convert([patient(), old]), "Patient/old") == ("rejected", "DSTU2")
+    assert outcome(convert([patient(), old]), "Patient/old") == ("rejected", "DSTU2")
     with pytest.raises(ConversionError, match="DSTU2"):
         convert([old])
 

@@ -31,10 +31,10 @@ from tests.support.files import zipped
 from tests.support.running import (
     convert,
     ndjson,
+    outcome,
     read_csv,
     rows,
     said,
-    verdict,
     write,
 )
 
@@ -103,7 +103,7 @@ def test_a_worker_sends_columns_and_no_record_for_clinical_resources():
     results = [observation(f"o{n:05}", f"Patient/p{n // 100}", "718-7") for n in range(2000)]
     plan = make_plan(load_config(None), built_in_mappings(), built_in_terminology(), "sample", []).packed()
     found = scan(plan, ScanTask([Batch(Source("x"), 1, True, ndjson(results).encode())], {}))
-    assert found.readout.resources == []
+    assert found.read_result.resources == []
     assert [block.ids.count for block in found.entries] == [2000]
     assert len(pickle.dumps(found)) < 2000 * 30
 
@@ -155,7 +155,7 @@ def test_a_contained_medication_has_a_ledger_row_and_is_read_only_with_its_conta
     ]
     result = convert([*FAMILY, *doses])
     assert rows(result, "APCM", "CMTRT") == ["Drug used"]
-    assert verdict(result, "MedicationAdministration/w#used") == ("converted", "")
-    assert verdict(result, "MedicationAdministration/p1#used") == ("excluded", "not needed")
+    assert outcome(result, "MedicationAdministration/w#used") == ("converted", "")
+    assert outcome(result, "MedicationAdministration/p1#used") == ("excluded", "not needed")
     assert result.counts["resources"] == {"converted": 7, "excluded": 6, "rejected": 0}
     assert [key for key in read_in_full if key.startswith("MedicationAdministration/p1")] == []

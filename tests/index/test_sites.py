@@ -10,7 +10,7 @@ from tests.support.fhir import (
     patient,
     related,
 )
-from tests.support.running import convert, ndjson, rows, verdict, write
+from tests.support.running import convert, ndjson, outcome, rows, write
 
 HOSPITALS = {
     "a": [patient("1"), patient("2"), history("1", "MTH", "Asthma", of="1"), history("2", "MTH", "Gout", of="2")],
@@ -48,7 +48,7 @@ def test_a_reference_never_crosses_to_another_site():
         bundle([patient("1")], "https://a.example"),
         bundle([patient("2"), history("f", "MTH", of="1")], "https://b.example"),
     ]
-    assert verdict(convert(sites), "FamilyMemberHistory/f") == ("rejected", "reference not found")
+    assert outcome(convert(sites), "FamilyMemberHistory/f") == ("rejected", "reference not found")
 
 
 def test_one_id_reused_under_other_patients_loses_nothing(tmp_path):

@@ -12,8 +12,8 @@ from tests.support.fhir import (
 )
 from tests.support.running import (
     convert,
+    outcome,
     rows,
-    verdict,
 )
 
 
@@ -35,7 +35,7 @@ def test_a_relatives_event_takes_its_term_from_a_condition_in_the_subjects_chart
     hers = event("a", "RelatedPerson/r", None, resultingCondition=[pointer])
     result = convert([*FAMILY, hers, {"resourceType": "Bundle", "entry": entries}, condition("other")])
     assert rows(result, "APAE", "AETERM") == ["Burn c"]
-    assert verdict(result, "Condition/c") == ("converted", "")
+    assert outcome(result, "Condition/c") == ("converted", "")
     assert "Condition/other" not in read_in_full
 
 
@@ -49,7 +49,7 @@ def test_a_suspect_leads_on_to_its_medication(read_in_full):
         "MedicationAdministration/g",
         "Medication/x",
     }
-    assert verdict(result, "Medication/unused") == ("excluded", "not needed")
+    assert outcome(result, "Medication/unused") == ("excluded", "not needed")
     assert "Medication/unused" not in read_in_full
 
 

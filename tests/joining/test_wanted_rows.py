@@ -1,7 +1,7 @@
 from tests.support.measurements import measured
-from tests.support.running import verdict
+from tests.support.running import outcome
 
 
 def test_only_the_chosen_domains_are_written():
     result = measured(valueInteger=1, config={"output": {"domains": ["VS"]}})
-    assert verdict(result, "Observation/o") == ("excluded", "domain not chosen")
+    assert outcome(result, "Observation/o") == ("excluded", "domain not chosen")

@@ -22,7 +22,7 @@ from tests.support.fhir import (
     related,
     study,
 )
-from tests.support.running import cli, convert, ndjson, questions, read_csv, rows, said, verdict, write
+from tests.support.running import cli, convert, ndjson, outcome, questions, read_csv, rows, said, write
 
 MOTHERS = [patient(), history("a", "MTH", "Gout", name="Ann Lee"), history("b", "MTH", "Asthma", name="Ann Orrin")]
 A, B = "FamilyMemberHistory/a", "FamilyMemberHistory/b"
@@ -93,7 +93,7 @@ def test_different_beats_evidence(decided, records, pair):
 
 def test_different_beats_a_link(decided):
     result = decided([*FAMILY, problem("c", "Gout", "w")], "different,Patient/w,RelatedPerson/r")
-    assert verdict(result, "Condition/c") == ("excluded", "outside the cohort")
+    assert outcome(result, "Condition/c") == ("excluded", "outside the cohort")
 
 
 def test_same_joins_two_subjects_a_chart_or_an_infants_mother(decided):
@@ -107,7 +107,7 @@ def test_same_joins_two_subjects_a_chart_or_an_infants_mother(decided):
 
 def test_a_contact_is_or_is_not_the_subject(decided):
     own = [patient(name=called("Ada Quill")), related("r", {"text": "guarantor"}, name=called("Ada Quill"))]
-    assert verdict(decided(own, "same,RelatedPerson/r,Patient/p1"), "RelatedPerson/r") == (
+    assert outcome(decided(own, "same,RelatedPerson/r,Patient/p1"), "RelatedPerson/r") == (
         "excluded",
         "about a subject",
     )
@@ -180,8 +180,8 @@ def test_a_person_is_excluded_with_all_their_records(decided, excluded):
     resources = [*FAMILY, problem("c", "Gout", "w"), event("e", "RelatedPerson/r")]
     result = decided(resources, f"exclude,{excluded},,,No consent")
     assert list(result.datasets) == ["TS", "DM"]
-    assert {verdict(result, key) for key in ("RelatedPerson/r", "Patient/w")} == {("excluded", "by decision")}
-    assert {verdict(result, key) for key in ("Condition/c", "AdverseEvent/e")} == {("excluded", "person excluded")}
+    assert {outcome(result, key) for key in ("RelatedPerson/r", "Patient/w")} == {("excluded", "by decision")}
+    assert {outcome(result, key) for key in ("Condition/c", "AdverseEvent/e")} == {("excluded", "person excluded")}
     assert "No consent" in result.ledger.query("resource == 'Patient/w'")["detail"].item()
 
 
@@ -206,7 +206,7 @@ def test_excluding_an_infant_keeps_its_mother(decided):
     resources = [study(), chart("p1", "r"), enrolled(), patient("b"), related("r", "NMTH", of="b")]
     for excluded in ("Patient/b", "RelatedPerson/r"):
         result = decided(resources, f"exclude,{excluded}")
-        assert (list(result.datasets), verdict(result, "RelatedPerson/r")[0]) == (["TS", "DM"], "excluded")
+        assert (list(result.datasets), outcome(result, "RelatedPerson/r")[0]) == (["TS", "DM"], "excluded")
 
 
 @pytest.mark.parametrize(

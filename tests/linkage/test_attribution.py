@@ -17,7 +17,7 @@ from tests.support.fhir import (
     resource,
     study,
 )
-from tests.support.running import convert, rows, tables, verdict
+from tests.support.running import convert, outcome, rows, tables
 
 THIS_STUDY = [ref("ResearchStudy/s")]
 
@@ -42,7 +42,7 @@ def test_people_related_to_the_study_or_a_device():
     ]
     assert rows(result, "APRELSUB", "RDEVID") == ["d1", "d2"]
     assert rows(result, "APCM", "SREL") == ["ACCIDENTAL ASSOCIATE"]
-    assert (verdict(result, "AdverseEvent/other"), result.exit_status) == (("excluded", "another study"), 0)
+    assert (outcome(result, "AdverseEvent/other"), result.exit_status) == (("excluded", "another study"), 0)
 
 
 def test_a_relative_hurt_by_a_device_keeps_her_subject():
@@ -95,7 +95,7 @@ def test_a_subject_can_be_enrolled_in_a_contained_copy_of_the_study():
     resources = [study(**same), study("b", **same), *map(patient, "xyz"), enrolment("x", "ResearchStudy/s")]
     resources += [enrolment("y", "#in", contained=[study("in", **same)]), enrolment("z", "ResearchStudy/b")]
     result = convert(resources, cohort={"study": "s"})
-    assert [verdict(result, f"ResearchSubject/{id}")[0] for id in "xyz"] == ["converted", "converted", "excluded"]
+    assert [outcome(result, f"ResearchSubject/{id}")[0] for id in "xyz"] == ["converted", "converted", "excluded"]
 
 
 def registered(number, system="urn:register"):
@@ -136,4 +136,4 @@ def test_a_record_of_any_type_that_names_only_another_study_is_left_out(name):
 
     left_out = converted("other")
     assert tables(left_out) == tables(convert(others)) != tables(converted()) == tables(converted("other", "site"))
-    assert verdict(left_out, f"{RECORDS[name]['resourceType']}/x") == ("excluded", "another study")
+    assert outcome(left_out, f"{RECORDS[name]['resourceType']}/x") == ("excluded", "another study")

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.fhir import amount, called, history, number, observation, patient, ref, related
-from tests.support.running import convert, questions, rows, verdict
+from tests.support.running import convert, outcome, questions, rows
 
 NUMBER = number("F-1")
 
@@ -116,7 +116,7 @@ def test_an_identifier_may_find_several_records_of_one_person():
     pointer = ref("Patient/gone") | {"identifier": NUMBER[0]}
     twice = [related(of, "NMTH", of=of, identifier=NUMBER) for of in ("p1", "p2")]
     result = convert([patient(), patient("p2"), *twice, observation("o", "", "718-7", subject=pointer)])
-    assert verdict(result, "Observation/o")[0] == "converted"
+    assert outcome(result, "Observation/o")[0] == "converted"
 
 
 def test_sisters_with_one_birth_date_are_twins():
@@ -139,7 +139,7 @@ def test_the_subject_as_their_own_guarantor(role, facts, count, asked):
 
 def test_a_blank_related_person_counts_only_if_something_refers_to_it():
     blank = related("r", active=True, name=[{"use": "official"}], gender="unknown")
-    assert verdict(convert([patient(), blank]), "RelatedPerson/r") == ("excluded", "placeholder")
+    assert outcome(convert([patient(), blank]), "RelatedPerson/r") == ("excluded", "placeholder")
     assert people(blank, observation("o", "Patient/p1", "718-7", focus=[ref("RelatedPerson/r")])) == 1
     assert people(related("r", telecom=[{"value": "555"}])) == 1
 

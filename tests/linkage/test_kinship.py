@@ -18,7 +18,7 @@ from tests.support.fhir import (
     related,
     study,
 )
-from tests.support.running import SHARED, convert, needs_shared, said, verdict
+from tests.support.running import SHARED, convert, needs_shared, outcome, said
 
 PED = {"formats": ["ped"]}
 
@@ -122,7 +122,7 @@ def test_the_childs_own_chart_says_that_he_is(parents):
         related("x", "NFTH", of="c", identifier=number("7")),
     ]
     assert parents(related("h", "HUSB", identifier=number("7")), *child) == {"c": "h p1"}
-    assert verdict(parents.result, "RelatedPerson/x") == ("converted", "")
+    assert outcome(parents.result, "RelatedPerson/x") == ("converted", "")
 
 
 def test_children_who_are_born_a_day_apart_are_twins(parents):

@@ -20,7 +20,7 @@ from tests.support.fhir import (
     resource,
     study,
 )
-from tests.support.running import cli, convert, questions, rows, said, verdict
+from tests.support.running import cli, convert, outcome, questions, rows, said
 
 MOTHER = [study(), patient(identifier=number("m")), enrolled()]
 
@@ -106,7 +106,7 @@ def test_a_relatives_relatives_stay_out():
         [*MOTHER, *infant(), related("father", "NFTH", of="b"), history("uncle", "PUNCLE", "Gout", of="b")]
     )
     assert len(result.datasets["APDM"]) == 1
-    assert verdict(result, "RelatedPerson/father") == ("excluded", "outside the cohort")
+    assert outcome(result, "RelatedPerson/father") == ("excluded", "outside the cohort")
 
 
 def test_a_record_in_another_chart_changes_no_relatives_apid():
@@ -191,7 +191,7 @@ def test_relsub_has_one_row_from_each_end(stated, expected):
 def test_a_kinship_observation_counts_whatever_the_domains(domains):
     result = convert([*MOTHER, patient("x"), kinship("k", "x", "SIS", "p1")], output={"domains": domains})
     assert rows(result, "APDM", "SREL") == ["SISTER"]
-    assert verdict(result, "Observation/k") == ("converted", "")
+    assert outcome(result, "Observation/k") == ("converted", "")
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,7 @@ def test_a_kinship_observation_counts_whatever_the_domains(domains):
 )
 def test_a_kinship_that_relates_nobody(stated, expected):
     result = convert([*MOTHER, patient("x"), patient("y"), stated])
-    assert (verdict(result, "Observation/k"), "APDM" in result.datasets) == (expected, False)
+    assert (outcome(result, "Observation/k"), "APDM" in result.datasets) == (expected, False)
 
 
 def test_explain_shows_the_relationship(tmp_path):

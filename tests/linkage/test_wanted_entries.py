@@ -18,9 +18,9 @@ from tests.support.fhir import (
 )
 from tests.support.running import (
     convert,
+    outcome,
     rows,
     tables,
-    verdict,
     write,
 )
 from tests.support.strategies import tangled_exports
@@ -83,7 +83,7 @@ def test_the_chart_of_someone_whom_a_record_brings_is_wanted():
 def test_a_subjects_records_that_name_the_study_are_not_read(read_in_full):
     url = "http://hl7.org/fhir/StructureDefinition/workflow-researchStudy"
     named = result_of("Patient/p1", 11, extension=[{"url": url, "valueReference": ref("ResearchStudy/s")}])
-    assert verdict(convert([*FAMILY, named]), "Observation/o") == ("excluded", "about a subject")
+    assert outcome(convert([*FAMILY, named]), "Observation/o") == ("excluded", "about a subject")
     assert "Observation/o" not in read_in_full
 
 
@@ -96,14 +96,14 @@ def test_a_subjects_records_that_name_the_study_are_not_read(read_in_full):
     ],
 )
 def test_a_fault_matters_only_in_a_wanted_record(about, expected):
-    assert verdict(convert([*FAMILY, patient("outsider"), result_of(about, "x")]), "Observation/o") == expected
+    assert outcome(convert([*FAMILY, patient("outsider"), result_of(about, "x")]), "Observation/o") == expected
 
 
 def test_a_record_whose_person_is_missing_is_rejected_unless_it_says_nothing():
     retracted = result_of("Patient/gone", 11, id="retracted", status="entered-in-error")
     result = convert([*FAMILY, result_of("Patient/gone", 11), retracted])
-    assert verdict(result, "Observation/o") == ("rejected", "reference not found")
-    assert verdict(result, "Observation/retracted") == ("excluded", "entered in error")
+    assert outcome(result, "Observation/o") == ("rejected", "reference not found")
+    assert outcome(result, "Observation/retracted") == ("excluded", "entered in error")
 
 
 @settings(max_examples=80)

@@ -18,7 +18,7 @@ from converter.pipeline import flow
 from converter.runtime.progress import Progress
 from converter.tables.catalogue import table
 from tests.support.fhir import FAMILY, extension, history, ref, resource
-from tests.support.running import convert, qualifiers, rows, said, verdict
+from tests.support.running import convert, outcome, qualifiers, rows, said
 
 TERM = Variable("XATERM", "code", name)
 
@@ -83,7 +83,7 @@ def test_an_added_domain_reaches_the_workers(small_batches):
 
 
 def test_a_record_with_no_name_is_rejected():
-    assert verdict(converted(domain(TERM), allergy(code=None)), "AllergyIntolerance/a") == ("rejected", "no term")
+    assert outcome(converted(domain(TERM), allergy(code=None)), "AllergyIntolerance/a") == ("rejected", "no term")
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_one_repeated_element_is_rejected_without_the_others():
     added = domain(TERM, ForEach("reaction"), Variable("XASEV", "severity", term("severity")))
     result = converted(added, allergy(reaction=[reversed_, {"severity": "mild"}]))
     assert rows(result, "APXA", "XATERM", "XASEV") == [("Nuts", "MILD")]
-    assert verdict(result, "AllergyIntolerance/a") == ("converted", "in part")
+    assert outcome(result, "AllergyIntolerance/a") == ("converted", "in part")
     assert result.trace.query("dataset == 'APXA'")["element"].tolist() == ["reaction[1]"]
 
 

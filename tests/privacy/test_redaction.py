@@ -194,7 +194,7 @@ def test_the_trace_has_meta_source_without_the_name():
 
 @pytest.mark.parametrize("name", ["MHCALDTC", "XXTESTCD", "XXPARM"])
 def test_a_studys_qualifier_is_free_text_whatever_its_name(name):
-    own = {"domain": "MH", "name": name, "label": "Note", "path": "note.text"}
+    own = {"domain": "MH", "name": name, "label": "Finding", "path": "note.text"}
     result = convert([patient(**JOAN), history("f", "MTH", "Gout", note=[{"text": "555-0142"}])], qualifiers=[own])
     assert qualifiers(result, "SQAPMH")[name] == X
 

@@ -7,7 +7,7 @@ from tests.support.fhir import (
     related,
     role,
 )
-from tests.support.running import convert, rows, verdict
+from tests.support.running import convert, outcome, rows
 
 
 def test_animals_and_organisations_are_not_people():
@@ -16,9 +16,9 @@ def test_animals_and_organisations_are_not_people():
     )
     result = convert([patient(), dog, related("insurer", coded(HL7 + "v2-0131", "I")), event("a", "RelatedPerson/dog")])
     assert (
-        verdict(result, "RelatedPerson/dog") == verdict(result, "RelatedPerson/insurer") == ("excluded", "not a human")
+        outcome(result, "RelatedPerson/dog") == outcome(result, "RelatedPerson/insurer") == ("excluded", "not a human")
     )
-    assert verdict(result, "AdverseEvent/a") == ("excluded", "person excluded")
+    assert outcome(result, "AdverseEvent/a") == ("excluded", "person excluded")
 
 
 def test_contacts_are_read_on_request():

@@ -59,9 +59,9 @@ def test_the_caller_gets_no_record_of_what_is_not_wanted(packing, cluster, tmp_p
     source, config = write(tmp_path / "in", packing(ndjson(export).encode())), {"study_id": "S", "cohort": COHORT}
     local = converter.convert(source, config, workers=1).write(tmp_path / "local")
 
-    def watched(records, readout):
-        received.extend(record.key for record in readout.resources)
-        add(records, readout)
+    def watched(records, read_result):
+        received.extend(record.key for record in read_result.resources)
+        add(records, read_result)
 
     monkeypatch.setattr(Records, "add", watched)
     result = converter.convert(source, config, scheduler=cluster.scheduler_address)

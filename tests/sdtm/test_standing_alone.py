@@ -4,7 +4,7 @@ import pytest
 
 from converter import ConfigError
 from tests.support.fhir import amount, enrolled, extension, observation, patient, ref, related, resource, study
-from tests.support.running import convert, rows, said, verdict, write
+from tests.support.running import convert, outcome, rows, said, write
 
 ARMS = ("ARMCD", "ARM", "ACTARMCD", "ACTARM", "ARMNRS")
 LONG = "Standard of care plus the study drug"
@@ -63,7 +63,7 @@ def test_a_long_arm_gets_a_code_of_its_own(tmp_path):
 def test_rficdtc_is_the_date_of_a_consent_that_was_given(facts, day):
     result = subject({}, resource("Consent", "c", **facts), consent=ref("Consent/c"))
     assert (rows(result, "DM", "RFICDTC"), bool(said(result, "not-converted"))) == ([day], not day)
-    assert (verdict(result, "Consent/c")[0] == "converted") == bool(day)
+    assert (outcome(result, "Consent/c")[0] == "converted") == bool(day)
 
 
 def summary(result):

@@ -101,7 +101,7 @@ def qualifiers(result, dataset):
     return dict(rows(result, dataset, "QNAM", "QVAL"))
 
 
-def verdict(result, resource):
+def outcome(result, resource):
     (found,) = result.ledger.query("resource == @resource")[["outcome", "reason"]].itertuples(index=False)
     return tuple(found)
 

@@ -18,7 +18,7 @@ from converter.fhir.concepts import (
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import target
-from converter.mapping.context import Context, Referent, Row, check_modifiers, source_code, written_start
+from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers, source_code, written_start
 from converter.mapping.domain import Coded, Domain
 from converter.mapping.reading import meddra, statements
 from converter.mapping.reading.conditions import CONDITION
@@ -74,7 +74,7 @@ class _Event(NamedTuple):
 class _Result(NamedTuple):
     """What one row is about: the event's own term, or a Condition that it resulted in."""
 
-    condition: Referent
+    condition: ReferencedValues
     start: str  # the event's, as written
     is_one_of_several: bool
 
@@ -172,16 +172,16 @@ def _death(item: Item[Any], context: Context) -> Row:
     return {}
 
 
-def _conditions(event: _Event, context: Context) -> list[Referent]:
+def _conditions(event: _Event, context: Context) -> list[ReferencedValues]:
     is_named, conditions = bool(event.term) and not event.term.missing, []
     for effect in event.effects:
         found = context.find(effect.reference)
         if found and found.kind == "Condition":
             conditions.append(found)
         elif not is_named and effect.display:
-            conditions.append(Referent("Condition", worded(effect.display), {}))
+            conditions.append(ReferencedValues("Condition", worded(effect.display), {}))
         elif not is_named:
-            context.set_aside.append(Rejected("reference not found", "a resulting Condition is missing").verdict)
+            context.left_out.append(Rejected("reference not found", "a resulting Condition is missing").outcome)
     occurred = [condition for condition in conditions if "is refuted" not in condition.values]
     if len(occurred) < len(conditions):
         context.note("possible-negation", "A Condition that an event resulted in is refuted, and is not used")
@@ -189,7 +189,7 @@ def _conditions(event: _Event, context: Context) -> list[Referent]:
             raise Excluded("not an event", "the resulting Condition is refuted")
     if is_named or (event.term and not occurred):
         details = occurred[0].values if len(occurred) == len(event.effects) == 1 else {}
-        occurred = [Referent("Condition", event.term, details)]
+        occurred = [ReferencedValues("Condition", event.term, details)]
     if not occurred or not all(condition.concept.words for condition in occurred):
         raise Rejected("no term", "neither the event nor a resulting Condition has a text, display or code")
     if is_named and context.once(_is_none, event.term):

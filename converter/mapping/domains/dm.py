@@ -7,7 +7,7 @@ from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.mapping.context import Context, Referent, Row, interval
+from converter.mapping.context import Context, ReferencedValues, Row, interval
 from converter.mapping.domain import Domain
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import DECEASED, death
@@ -164,14 +164,14 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
             yield parts.get("value", Concept())
 
 
-def _consent(consent: Json, id: str, context: Context) -> Referent:
+def _consent(consent: Json, id: str, context: Context) -> ReferencedValues:
     """One that was given and has since ended still has its date."""
     is_denied = "deny" in (code(consent, "decision"), code(one(consent, "provision"), "type"))
     if is_denied or code(consent, "status") not in ("", "active", "inactive"):
-        return Referent("Consent", NO_CONCEPT, {})
+        return ReferencedValues("Consent", NO_CONCEPT, {})
     day = context.date(consent, "dateTime") or context.date(consent, "date")
     whose = reference(consent, "patient", "Patient") or reference(consent, "subject")
-    return Referent("Consent", NO_CONCEPT, {"date": day, "whose": whose})
+    return ReferencedValues("Consent", NO_CONCEPT, {"date": day, "whose": whose})
 
 
 def _extension_lines(function: RowFunction) -> list[Line]:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from converter.audit.findings import Note
-from converter.audit.outcomes import Excluded, Queried, Rejected
+from converter.audit.findings import Finding
+from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
 from converter.fhir.concepts import Concept, concept, extension_concept
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
@@ -137,7 +137,7 @@ def _is_in_error(item: Item[None], context: Context) -> bool:
 def _own_term(item: Item[None], context: Context) -> Row:
     row = context.remembered(_read_own_term, item.element, ("code", "verificationStatus", "clinicalStatus"))
     if NO_ROW in row:
-        raise Queried("not a condition", row[NO_ROW])
+        raise ExcludedWithFindings("not a condition", row[NO_ROW])
     return row
 
 
@@ -308,7 +308,7 @@ _FAMILY_CONDITION = Mapping(
         Variable("DM.DMDTC", "", _death_of_a_condition),
     ],
     # What a relative says about a subject is not the subject's own history.
-    second_hand=Note(
+    second_hand=Finding(
         "not-converted", "A family history about a subject gives RELSUB a row, but none for its conditions"
     ),
 )
@@ -394,6 +394,6 @@ DOMAIN = Domain(
     coded=Coded("MHTERM", "MHDECOD", required=False),
     repeats=Repeats(
         ("MHTERM", "MHOCCUR", "MHSTDTC", "ONSETAGE"),
-        Note("repeated-history", "A condition with the same onset is in two records of one person"),
+        Finding("repeated-history", "A condition with the same onset is in two records of one person"),
     ),
 )

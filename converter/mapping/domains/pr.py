@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from converter.audit.findings import Note
-from converter.audit.outcomes import Queried, Rejected
+from converter.audit.findings import Finding
+from converter.audit.outcomes import ExcludedWithFindings, Rejected
 from converter.fhir.concepts import concept, concepts, joined_words
 from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
@@ -48,7 +48,7 @@ def _name(item: Item[None], context: Context) -> Row:
     if name.missing or stated:
         if name.missing or (stated and stated.meaning not in (statements.NONE, statements.UNKNOWN)):
             statements.report_unclear(name, _PROCEDURES, context)
-        raise Queried("not a procedure", name.words)
+        raise ExcludedWithFindings("not a procedure", name.words)
     statements.report_denial(name, context)
     return {"PRTRT": name.words}
 
@@ -141,7 +141,7 @@ _FAMILY_PROCEDURE = Mapping(
         constant("PRCAT", "FAMILY HISTORY", "FAMILY HISTORY for a FamilyMemberHistory"),
         Variable("CONTRDTH", "contributedToDeath", yes_or_no),
     ],
-    second_hand=Note(
+    second_hand=Finding(
         "not-converted", "A family history about a subject gives RELSUB a row, but none for its procedures"
     ),
 )

@@ -10,7 +10,7 @@ from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concep
 from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
-from converter.mapping.context import Context, Referent, Row, check_modifiers
+from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers
 from converter.mapping.domain import Domain
 from converter.mapping.reading import findings
 from converter.mapping.reading.absence import in_place_of_value, no_result
@@ -106,7 +106,7 @@ def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
         link, text, here = string(item, "linkId"), string(item, "text"), f"{place.path}item[{index}]"
         if "subject" in item:  # In STU3 a group can be about someone else.
             context.note("not-converted", "A group of answers names a subject of its own, and gives no rows")
-            context.set_aside.append(Excluded("about someone else").at(here))
+            context.left_out.append(Excluded("about someone else").at(here))
             continue
         answers, has_items = many(item, "answer"), bool(many(item, "item"))
         inside = _within(place, text, here, repeats[link] > 1) if has_items else place
@@ -190,8 +190,10 @@ def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
     return row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
 
 
-def _questionnaire(form: Json, id: str, context: Context) -> Referent:
-    return Referent("Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(_questions(form)))
+def _questionnaire(form: Json, id: str, context: Context) -> ReferencedValues:
+    return ReferencedValues(
+        "Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(_questions(form))
+    )
 
 
 def _questions(parent: Json) -> Iterator[tuple[str, Json]]:

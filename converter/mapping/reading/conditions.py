@@ -3,7 +3,7 @@
 from converter.fhir.concepts import Concept, coding_remarks, concept, concepts
 from converter.fhir.elements import string
 from converter.fhir.jsonio import Json
-from converter.mapping.context import Context, Period, Referent, interval, written_start
+from converter.mapping.context import Context, Period, ReferencedValues, interval, written_start
 from converter.mapping.table import Referenced
 
 CONFIRMED, UNCERTAIN, REFUTED, IN_ERROR = "CONFIRMED", "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
@@ -44,7 +44,7 @@ def course(condition: Json, context: Context) -> Period:
     return Period(interval(*context.span(condition, "onset")), interval(*context.span(condition, "abatement", start)))
 
 
-def _condition(condition: Json, id: str, context: Context) -> Referent:
+def _condition(condition: Json, id: str, context: Context) -> ReferencedValues:
     """What a record that refers to this Condition may take from it."""
     start, end = course(condition, context)
     values = {
@@ -55,7 +55,9 @@ def _condition(condition: Json, id: str, context: Context) -> Referent:
         "sites": "bodySite" in condition and tuple(sites_of(condition)),
         "is refuted": context.remembered(certainty, condition, ("verificationStatus", "code")) == REFUTED,
     }
-    return Referent("Condition", concept(condition, "code"), {name: value for name, value in values.items() if value})
+    return ReferencedValues(
+        "Condition", concept(condition, "code"), {name: value for name, value in values.items() if value}
+    )
 
 
 CONDITION = Referenced(

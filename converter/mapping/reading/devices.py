@@ -4,18 +4,18 @@ from converter.fhir.concepts import NO_CONCEPT, concepts, joined_words
 from converter.fhir.elements import extensions, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, preferred_identifiers, reference
-from converter.mapping.context import Context, Referent
+from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.table import Referenced
 
 
-def _device(device: Json, id: str, context: Context) -> Referent:
+def _device(device: Json, id: str, context: Context) -> ReferencedValues:
     values = {
         "id": next(iter(preferred_identifiers(device)), id),
         "DEVTYPE": joined_words(concepts(device, "type")),
         "MANUF": string(device, "manufacturer"),
         "MODEL": string(device, "modelNumber") or string(device, "model"),
     }
-    return Referent("Device", NO_CONCEPT, values)
+    return ReferencedValues("Device", NO_CONCEPT, values)
 
 
 DEVICE = Referenced("Device", "identifier:Identifier type manufacturer model modelNumber", _device)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from converter.audit.outcomes import Excluded, Queried, Rejected
+from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
 from converter.fhir.concepts import Concept, concept, concepts, first_of, worded
 from converter.fhir.elements import Malformed, boolean, code, many, string
 from converter.fhir.jsonio import Json, dumps, loads
@@ -221,7 +221,7 @@ def _statement(mention: Mention, context: Context) -> Statement | None:
     return Statement(ABSENT, capitalised(denied)) if denied else None
 
 
-def _unclear(message: str, context: Context) -> Queried:
+def _unclear(message: str, context: Context) -> ExcludedWithFindings:
     """Warn, and give the exception that leaves the record out."""
     context.note(UNCLEAR_RULE, f"{message}; it gives no row")
-    return Queried("unclear family history")
+    return ExcludedWithFindings("unclear family history")

@@ -10,7 +10,7 @@ from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, bounds_of, quantity
 from converter.fhir.references import reference
-from converter.mapping.context import Context, Referent, Row, check_modifiers
+from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers
 from converter.mapping.domain import Domain
 from converter.mapping.reading import normal_ranges
 from converter.mapping.reading.devices import DEVICE, device_id, study_device
@@ -87,14 +87,16 @@ def _flag(stated: Json, context: Context) -> Row:
     return {"LBNRIND": terms.pop()} | ({"INTERP": ""} if is_all else {})
 
 
-def _specimen(specimen: Json, id: str, context: Context) -> Referent:
+def _specimen(specimen: Json, id: str, context: Context) -> ReferencedValues:
     collection = one(specimen, "collection")
     start, end = context.span(collection, "collected")
     site = one(collection, "bodySite")
     fasting = context.term("fasting", concept(collection, "fastingStatusCodeableConcept"))
     row = {"LBDTC": start, "LBENDTC": "" if end == start else end, "LBFAST": fasting}
     row |= body_site("LB", concepts(site, "concept") or concepts(collection, "bodySite"), context)
-    return Referent("Specimen", concept(specimen, "type"), {"row": {name: cell for name, cell in row.items() if cell}})
+    return ReferencedValues(
+        "Specimen", concept(specimen, "type"), {"row": {name: cell for name, cell in row.items() if cell}}
+    )
 
 
 def _conditions(specimen: Json, name: str, context: Context) -> str:

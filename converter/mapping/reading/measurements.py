@@ -7,7 +7,7 @@ import re
 from msgspec import Struct
 from msgspec.structs import replace
 
-from converter.audit.outcomes import Excluded, Queried, Rejected, SetAside
+from converter.audit.outcomes import Excluded, ExcludedWithFindings, LeftOut, Rejected
 from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
 from converter.fhir.elements import code, extensions, many
 from converter.fhir.jsonio import Json
@@ -49,7 +49,7 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
         raise Excluded("no result yet", "the status is registered")
     if "extension" in observation and extensions(observation, "observation-focusCode"):
         context.note("not-converted", "An Observation is about a focus that only a code names, such as a fetus")
-        raise Queried("about someone else", "its focus is only a code")
+        raise ExcludedWithFindings("about someone else", "its focus is only a code")
     whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
     if (components or "extension" in observation) and (
         whole.domain == genomics.DOMAIN or genomics.names_a_gene(observation, context)
@@ -151,8 +151,8 @@ def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Cont
         if not domain:
             context.unmapped("tests", test.name)
             raise Excluded("no domain", "neither its code nor its category names one")
-    except SetAside as aside:
-        context.set_aside.append(aside.at(path))
+    except LeftOut as stopped:
+        context.left_out.append(stopped.at(path))
         return False
     return True
 

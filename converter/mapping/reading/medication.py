@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from converter.audit.outcomes import Excluded, Queried, Rejected
+from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
 from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts, first_of, joined_words, worded
 from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, ratio_words
 from converter.fhir.references import reference, target
 from converter.fhir.systems import system_name
-from converter.mapping.context import Context, Period, Referent, Row, source_code
+from converter.mapping.context import Context, Period, ReferencedValues, Row, source_code
 from converter.mapping.reading import dosage, statements
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.rules import body_site_lines, date, has_status, source_code_lines, text
@@ -69,12 +69,12 @@ def is_treatment(name: Concept, context: Context) -> bool:
     return False
 
 
-def _medication(medication: Json, id: str, context: Context) -> Referent:
+def _medication(medication: Json, id: str, context: Context) -> ReferencedValues:
     values = {
         "form": first_of(concept(medication, "form"), concept(medication, "doseForm")),
         "ingredients": "; ".join(filter(None, (_ingredient(part, context) for part in many(medication, "ingredient")))),
     }
-    return Referent("Medication", concept(medication, "code"), values)
+    return ReferencedValues("Medication", concept(medication, "code"), values)
 
 
 def _ingredient(element: Json, context: Context) -> str:
@@ -89,9 +89,9 @@ def _ingredient(element: Json, context: Context) -> str:
     return f"{name} {strength}".strip() if name and boolean(element, "isActive") is not False else ""
 
 
-def _use(use: Json, id: str, context: Context) -> Referent:
+def _use(use: Json, id: str, context: Context) -> ReferencedValues:
     named = named_medication(use)
-    return Referent(use["resourceType"], named.name, {}, named.pointer)
+    return ReferencedValues(use["resourceType"], named.name, {}, named.pointer)
 
 
 def _may_belong(is_exposure: bool, item: Item[None], context: Context) -> bool:
@@ -179,7 +179,7 @@ def _product(item: Item[_Use], context: Context) -> Row:
     if not name.missing and (absence := statements.statement(name, statements.MEDICATION, context)):
         if absence.words:
             statements.report_unclear(name, statements.MEDICATION, context)
-            raise Queried("not a medication", name.words)
+            raise ExcludedWithFindings("not a medication", name.words)
         raise Excluded("not a medication", name.words)
     if item.row.get(f"{domain}OCCUR") != "N":
         statements.report_denial(name, context)

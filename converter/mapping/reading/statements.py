@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
 from converter.mapping.context import Context, as_unmapped
 from converter.terminology.lookup import Entry
@@ -84,7 +84,7 @@ def report_denial(term: Concept, context: Context, table: str = "") -> bool:
     if is_denial := _is_a_denial(term):
         asked = as_unmapped(table, term) if table else None
         context.notes.append(
-            Note("possible-negation", f"{term.words!r} reads like a denial, but no table knows it", asked)
+            Finding("possible-negation", f"{term.words!r} reads like a denial, but no table knows it", asked)
         )
     return is_denial
 

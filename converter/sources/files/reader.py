@@ -14,7 +14,7 @@ from typing import IO
 import msgspec
 from msgspec.structs import replace
 
-from converter.audit.findings import Note
+from converter.audit.findings import Finding
 from converter.characters import writable
 from converter.config.recognition import is_configuration
 from converter.config.textfiles import wide_encoding
@@ -155,7 +155,7 @@ class FileReader:
         if b'"resourceType"' not in head and is_configuration(source.name, head):
             self._input_log.configurations.append(source.name)
         if not start and complete:
-            self._input_log.notes.append(Note("empty-file", "A file is empty", where=source.name))
+            self._input_log.notes.append(Finding("empty-file", "A file is empty", where=source.name))
             self._input_log.strays.append(source)
         elif start.startswith(b"<") and _FHIR_XML.search(head):
             from converter.sources.files import xmlfiles
@@ -196,7 +196,7 @@ class FileReader:
         if b'"fhir2sdtm_extract"' in data:
             saved = saved_extract.read_manifest(source.name, data)
             taken, listed = saved.extracted_at, [(kind, count) for kind, count in saved.counts.items() if count]
-            input_log.notes += [Note(rule, message, where=saved.server) for rule, message in saved.notes]
+            input_log.notes += [Finding(rule, message, where=saved.server) for rule, message in saved.notes]
             input_log.notes += findings_of(saved.server, saved.by_type())
             input_log.completeness[folder] = saved.by_type()
         else:

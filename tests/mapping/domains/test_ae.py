@@ -8,7 +8,7 @@ from tests.support.fhir import (
     given,
     ref,
 )
-from tests.support.running import qualifiers, rows, verdict
+from tests.support.running import outcome, qualifiers, rows
 
 NCIT = "http://ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl"
 
@@ -66,7 +66,7 @@ def test_an_event_without_a_term_takes_its_conditions():
     result = with_event(*effects, term=None, resultingCondition=[ref("Condition/Rash"), ref("Condition/Fever")])
     assert rows(result, "APAE", "AETERM", "AESTDTC") == [("Fever", "2024-04-05"), ("Rash", "2024-04-04")]
     assert "Condition/Rash" in set(result.trace.query("dataset == 'APAE'")["resource"])
-    assert verdict(with_event(term=None), "AdverseEvent/a") == ("rejected", "no term")
+    assert outcome(with_event(term=None), "AdverseEvent/a") == ("rejected", "no term")
 
 
 def test_causality_is_that_of_the_study_treatment_and_relrec_links_them():

@@ -14,7 +14,7 @@ from tests.support.fhir import (
     ref,
     resource,
 )
-from tests.support.running import convert, qualifiers, rows, said, verdict, write
+from tests.support.running import convert, outcome, qualifiers, rows, said, write
 
 ORACLE = "https://fhir-ehr.cerner.com/r4/StructureDefinition/"
 
@@ -61,8 +61,8 @@ def test_an_unknown_modifier_rejects_its_element_only():
     }
     result = with_conditions({"code": {"text": "Gout"}, "modifierExtension": [active]}, strange)
     assert (rows(result, "APMH", "MHTERM"), rows(result, "APDM", "DTHFL"), result.exit_status) == (["Gout"], [""], 3)
-    assert verdict(result, "FamilyMemberHistory/f") == ("converted", "in part")
-    assert verdict(with_event(modifierExtension=strange["modifierExtension"]), "AdverseEvent/a") == (
+    assert outcome(result, "FamilyMemberHistory/f") == ("converted", "in part")
+    assert outcome(with_event(modifierExtension=strange["modifierExtension"]), "AdverseEvent/a") == (
         "rejected",
         "unknown modifier",
     )
@@ -101,7 +101,7 @@ def test_conditions_in_an_associates_chart():
     )
     expected = [("Asthma", "N", "", ""), ("Gout", "", "2020-01", "2021")]
     assert rows(result, "APMH", "MHTERM", "MHOCCUR", "MHSTDTC", "MHENDTC") == expected
-    assert verdict(result, "Condition/e") == ("excluded", "entered in error")
+    assert outcome(result, "Condition/e") == ("excluded", "entered in error")
 
 
 def test_a_repeated_condition_is_kept_and_reported():

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.fhir import amount, chart, coded, enrolled, history, patient, problem, ref, related, resource, study
-from tests.support.running import convert, qualifiers, rows, verdict
+from tests.support.running import convert, outcome, qualifiers, rows
 
 
 def done(*others, about="w", config=None, **elements):
@@ -39,7 +39,7 @@ IPS = "http://hl7.org/fhir/uv/ips/CodeSystem/absent-unknown-uv-ips"
 )
 def test_what_is_no_procedure_gives_no_row(facts):
     result = done(**facts)
-    assert ("APPR" in result.datasets, verdict(result, "Procedure/p")[0]) == (False, "excluded")
+    assert ("APPR" in result.datasets, outcome(result, "Procedure/p")[0]) == (False, "excluded")
 
 
 def test_a_subjects_own_on_request():

@@ -7,7 +7,7 @@ from tests.support.fhir import (
     resource,
 )
 from tests.support.measurements import results
-from tests.support.running import convert, verdict, write
+from tests.support.running import convert, outcome, write
 
 
 def test_questionnaire_items_at_any_depth():
@@ -38,7 +38,7 @@ def test_questionnaire_items_at_any_depth():
         ("How often?", "ZBI", "Woken?", "0"),
         ("Woken?", "ZBI", "Sleep", "N"),
     ]
-    assert verdict(result, "QuestionnaireResponse/b") == ("excluded", "about a subject")
+    assert outcome(result, "QuestionnaireResponse/b") == ("excluded", "about a subject")
 
 
 URL = "http://example.org/Questionnaire/mood"

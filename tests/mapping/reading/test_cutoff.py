@@ -7,7 +7,7 @@ from tests.support.fhir import (
     history,
     patient,
 )
-from tests.support.running import rows, verdict
+from tests.support.running import outcome, rows
 
 
 def test_the_cutoff():
@@ -27,4 +27,4 @@ def test_the_cutoff():
     ]
     assert (rows(result, "APDM", "DTHFL"), result.counts["subjects"]) == ([""], 1)
     for key in ("AdverseEvent/late", "FamilyMemberHistory/f", "ResearchSubject/rs2"):
-        assert verdict(result, key) == ("excluded", "after the cutoff")
+        assert outcome(result, key) == ("excluded", "after the cutoff")

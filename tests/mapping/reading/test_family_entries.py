@@ -20,12 +20,12 @@ from tests.support.running import (
     SHARED,
     convert,
     needs_shared,
+    outcome,
     qualifiers,
     questions,
     read_csv,
     rows,
     said,
-    verdict,
     write,
 )
 
@@ -238,7 +238,7 @@ def test_the_dates_and_status_are_the_entrys():
 
 def test_in_a_relatives_chart_it_is_excluded():
     result = convert([*FAMILY, problem("c", coded(ICD, "Z80.3"), "w")])
-    assert (verdict(result, "Condition/c"), rows(result, "APDM", "SREL")) == (
+    assert (outcome(result, "Condition/c"), rows(result, "APDM", "SREL")) == (
         ("excluded", "outside the cohort"),
         ["WIFE"],
     )
@@ -246,7 +246,7 @@ def test_in_a_relatives_chart_it_is_excluded():
 
 def test_it_is_never_the_subjects_own_even_without_apmh():
     result = convert([patient(), problem("c", "FH: gout")], output={"domains": ["AE"], "subject_domains": ["MH"]})
-    assert (list(result.datasets), verdict(result, "Condition/c")) == (["TS", "DM"], ("excluded", "domain not chosen"))
+    assert (list(result.datasets), outcome(result, "Condition/c")) == (["TS", "DM"], ("excluded", "domain not chosen"))
 
 
 def test_the_rest_of_the_chart_is_not_read(read_in_full):

@@ -7,7 +7,7 @@ from tests.support.fhir import (
     observation,
 )
 from tests.support.measurements import measured, results
-from tests.support.running import convert, qualifiers, said, verdict, write
+from tests.support.running import convert, outcome, qualifiers, said, write
 
 
 def test_components_and_absent_results():
@@ -18,7 +18,7 @@ def test_components_and_absent_results():
     found = results(measured("85354-9", "vital-signs", component=parts), "VS", "TESTCD", "ORRES", "STAT", "REASND")
     assert found == [("DIABP", "", "NOT DONE", "Cuff failed"), ("SYSBP", "120", "", "")]
     assert results(measured(status="cancelled"), "LB", "STAT", "REASND") == [("NOT DONE", "CANCELLED")]
-    assert verdict(measured(status="cancelled", valueInteger=9), "Observation/o") == ("excluded", "voided")
+    assert outcome(measured(status="cancelled", valueInteger=9), "Observation/o") == ("excluded", "voided")
 
 
 def test_an_unmapped_test_is_kept_reported_and_mapped_by_the_filled_in_table(tmp_path):
@@ -40,7 +40,7 @@ def test_an_unmapped_test_is_kept_reported_and_mapped_by_the_filled_in_table(tmp
 
 def test_an_observation_with_no_domain_is_reported():
     result = measured(coded("http://example.org", "X", "Scan"), "imaging", valueString="Clear")
-    assert verdict(result, "Observation/o") == ("excluded", "no domain")
+    assert outcome(result, "Observation/o") == ("excluded", "no domain")
     assert "Scan" in said(result, "unmapped-code")
 
 
@@ -66,4 +66,4 @@ def test_a_panels_interpretation_stays_with_its_components():
 
 def test_a_withheld_test_is_a_warning():
     result = measured(absent("masked"))
-    assert (verdict(result, "Observation/o"), bool(said(result, "not-converted"))) == (("excluded", "withheld"), True)
+    assert (outcome(result, "Observation/o"), bool(said(result, "not-converted"))) == (("excluded", "withheld"), True)

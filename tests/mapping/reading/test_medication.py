@@ -6,7 +6,7 @@ from tests.support.fhir import (
     ref,
 )
 from tests.support.measurements import results
-from tests.support.running import convert, verdict
+from tests.support.running import convert, outcome
 
 
 def test_medication_goes_to_ex_or_cm():
@@ -35,6 +35,6 @@ def test_medication_goes_to_ex_or_cm():
         ("Aspirin", "N", "", ""),
         ("Drug Yellow", "", 5, "BID"),
     ]
-    assert verdict(result, "MedicationAdministration/refused") == ("excluded", "not given")
-    assert verdict(result, "MedicationStatement/planned") == ("excluded", "not given yet")
-    assert verdict(result, "MedicationAdministration/lost") == ("rejected", "reference not found")
+    assert outcome(result, "MedicationAdministration/refused") == ("excluded", "not given")
+    assert outcome(result, "MedicationStatement/planned") == ("excluded", "not given yet")
+    assert outcome(result, "MedicationAdministration/lost") == ("rejected", "reference not found")

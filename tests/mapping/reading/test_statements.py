@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.events import own_condition, with_conditions, with_event
 from tests.support.fhir import FAMILY, HL7, SNOMED, absent, coded, given
-from tests.support.running import convert, qualifiers, rows, said, verdict
+from tests.support.running import convert, outcome, qualifiers, rows, said
 
 NO_HISTORY = "160266009"
 
@@ -58,5 +58,5 @@ def test_a_statement_of_absence_is_not_a_medication(stated, names):
 
 
 def test_a_statement_of_absence_is_not_an_event():
-    assert verdict(with_event(term="No adverse events"), "AdverseEvent/a") == ("excluded", "not an event")
+    assert outcome(with_event(term="No adverse events"), "AdverseEvent/a") == ("excluded", "not an event")
     assert "No rash" in said(with_event(term="No rash"), "possible-negation")
