@@ -166,10 +166,6 @@ def test_every_line_reads_elements_that_fhir_has():
 
 
 def test_every_variable_that_a_table_of_terms_can_fill_has_a_line():
-    tests = [row for row in table("terms/tests") if row["implies"]]
-    filled = {
-        (row["domain"], row["domain"] + one.partition("=")[0]) for row in tests for one in row["implies"].split("; ")
-    }
-    filled |= {("GF", row["variable"]) for row in table("terms/genomic_components")}
+    filled = {("GF", row["variable"]) for row in table("terms/genomic_components")}
     filled |= {("AE", row["criterion"]) for row in table("terms/seriousness") if row["criterion"]}
     assert filled <= {(code, line.name) for code, one in built_in_mappings().domains.items() for line in one.variables}

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from converter.config.terminology import load_terminology
-from converter.mapping.metadata import variables_of
+from converter.mapping.mapping_set import built_in_mappings
 from converter.tables.catalogue import table
 from tests.support.running import ROOT, SHARED, needs_shared, read_csv
 
@@ -42,7 +42,7 @@ def test_test_codes_roles_and_rules_are_known():
     terminology, units = load_terminology(), {row["term"] for row in table("terms/units")}
     for row in table("terms/tests"):
         assert not row["term"] or row["term"] in terminology.test_names(row["domain"]) or 0 < len(row["name"]) <= 40
-        variables = {variable.name: variable for variable in variables_of(row["domain"])}
+        variables = {variable.name: variable for variable in built_in_mappings().layout(row["domain"]).variables}
         for name, _, value in (one.partition("=") for one in row["implies"].split("; ") if one):
             variable = variables[row["domain"] + name]
             assert variable.origin
@@ -50,7 +50,7 @@ def test_test_codes_roles_and_rules_are_known():
         assert row["standard_unit"] in {"", *units}
     assert {row["role"] for row in table("terms/relationships")} <= {row["role"] for row in table("terms/roles")}
     source = " ".join(path.read_text("utf-8") for path in ROOT.glob("converter/**/*.py"))
-    raised = set(re.findall(r'(?:findings\.add\w*|\.note|Note|submission\.report)\(\s*"([a-z-]+)"', source))
+    raised = set(re.findall(r'(?:findings\.add\w*|\.note|Finding|submission\.report)\(\s*"([a-z-]+)"', source))
     assert len(raised) > 30
     assert raised <= {row["rule"] for row in table("rules")}
 
