@@ -216,7 +216,7 @@ def test_excluding_an_infant_keeps_its_mother(decided):
         ("exclude,Condition/gone", "not in the input"),
         (f"same,{A},Condition/c", "not of a person"),
         ("apid,Patient/p1,,X1", "to a subject"),
-        ("apid,FamilyMemberHistory/void,,X1", "left out"),
+        ("apid,FamilyMemberHistory/void,,X1", "excluded or rejected"),
     ],
 )
 def test_a_decision_that_matches_nothing_is_a_warning(decided, line, why):
