@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import converter
 from converter import demo
 from converter.mapping.mapping_set import built_in_mappings
-from converter.mapping.metadata import QUALIFIER, Variable, variables_of
+from converter.mapping.metadata import QUALIFIER, VariableMetadata, variables_of
 from converter.mapping.table import Skip, Where
 from converter.tables.catalogue import table
 
@@ -31,7 +31,7 @@ def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     )
 
 
-def _variables(name: str, title: str, variables: Iterable[Variable]) -> str:
+def _variables(name: str, title: str, variables: Iterable[VariableMetadata]) -> str:
     rows = (
         (
             v.name,

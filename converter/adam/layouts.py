@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from converter.mapping.metadata import Layout, Variable, variables_of
+from converter.mapping.metadata import Layout, VariableMetadata, variables_of
 from converter.sdtm.dataset import Dataset
 
 IDENTIFIERS = ("STUDYID", "USUBJID", "APID", "RSUBJID", "RDEVID", "SREL")
 DEMOGRAPHICS = ("AGE", "AGETXT", "AGEU", "SEX", "RACE", "ETHNIC", "DTHFL", "DTHDTC")
 
 
-def copied_variables(source: Dataset, names: Iterable[str], required: Iterable[str] = ()) -> list[Variable]:
+def copied_variables(source: Dataset, names: Iterable[str], required: Iterable[str] = ()) -> list[VariableMetadata]:
     """Return these SDTM variables with the origin Predecessor. Those in `required` are written even when empty."""
     wanted, cores = set(names), dict.fromkeys(required, "Req")
     return [
@@ -20,7 +20,7 @@ def copied_variables(source: Dataset, names: Iterable[str], required: Iterable[s
     ]
 
 
-def derived_variables(table: str, prefix: str = "", **numbered: Sequence[str]) -> list[Variable]:
+def derived_variables(table: str, prefix: str = "", **numbered: Sequence[str]) -> list[VariableMetadata]:
     """Return the variables of one table in mappings/datasets, with `prefix` for "--" in their derivations.
 
     A name with a #, such as COH#DT, is repeated for each number given for its start, as in COH=["01", "02"].
@@ -38,7 +38,7 @@ def analysis_name(source: Dataset) -> str:
 
 
 def analysis_layout(
-    source: Dataset, kind: str, structure: str, keys: Sequence[str], variables: Iterable[Variable]
+    source: Dataset, kind: str, structure: str, keys: Sequence[str], variables: Iterable[VariableMetadata]
 ) -> Layout:
     prefix, is_associate = source.name[-2:], source.name.startswith("AP")
     name, whose = analysis_name(source), "associated person" if is_associate else "subject"

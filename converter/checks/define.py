@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 
 from converter.audit.findings import Findings
-from converter.mapping.metadata import Variable
+from converter.mapping.metadata import VariableMetadata
 from converter.package.define import defineutils_file
 from converter.package.loading import unsplit_name
 from converter.package.odm import NAMESPACES, parse_xml
@@ -82,7 +82,7 @@ class _DefineCheck:
             else:
                 self._report(part.name, f"{variable.name} is not in define.xml")
 
-    def _variable(self, part: Dataset, variable: Variable, item: Any) -> None:
+    def _variable(self, part: Dataset, variable: VariableMetadata, item: Any) -> None:
         name, length = variable.name, str(item.get("Length", ""))
         if _label(item) != variable.label:
             self._report(part.name, f"the label of {name} differs from define.xml")

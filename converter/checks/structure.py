@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from converter.checks.submission import TOPICS, Submission, class_of, is_ap_domain
-from converter.mapping.metadata import Variable, layout_of, variables_of
+from converter.mapping.metadata import VariableMetadata, layout_of, variables_of
 from converter.package.loading import parent_of
 from converter.sdtm.dataset import Dataset, text, width
 from converter.tables import columns
@@ -19,7 +19,7 @@ _NOT_IN_FHIR = ("SITEID", "COUNTRY", "AEDECOD")
 _NOT_IN_APDM = re.compile(r"USUBJID|RF\w+DTC|(ACT)?ARM\w*")
 
 
-def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
+def standard_variables(dataset: Dataset) -> tuple[VariableMetadata, ...]:
     """Return the variables that the standard gives the dataset.
 
     An AP domain that mappings/datasets lacks gets the identifiers and its topic variable, which every AP domain has.
@@ -29,8 +29,10 @@ def standard_variables(dataset: Dataset) -> tuple[Variable, ...]:
     if not is_ap_domain(dataset.name):
         return ()
     prefix = dataset.name[2:]
-    own = [Variable(prefix + topic, "", core="Req") for topic in TOPICS.values() if prefix + topic in dataset.frame]
-    return (*variables_of("DM")[:2], *variables_of("AP"), Variable(f"{prefix}SEQ", "", "Num", core="Req"), *own)
+    own = [
+        VariableMetadata(prefix + topic, "", core="Req") for topic in TOPICS.values() if prefix + topic in dataset.frame
+    ]
+    return (*variables_of("DM")[:2], *variables_of("AP"), VariableMetadata(f"{prefix}SEQ", "", "Num", core="Req"), *own)
 
 
 @cache
@@ -110,7 +112,7 @@ def repeats(keys: columns.Array) -> columns.Array:
 
 
 def limits(dataset: Dataset, submission: Submission) -> None:
-    for variable in (Variable(dataset.name, dataset.layout.label, "Num"), *dataset.variables):
+    for variable in (VariableMetadata(dataset.name, dataset.layout.label, "Num"), *dataset.variables):
         name = variable.name
         if not NAME.fullmatch(name) or len(variable.label.encode()) > 40:
             submission.report(

@@ -82,7 +82,7 @@ class Arrow(NamedTuple):
 
 
 @dataclass
-class _Section:
+class _Calls:
     """The lines down to a ForEach, a Join or the end of the table."""
 
     # Each with the elements of which the record must have one, or with none if it is always called.
@@ -214,13 +214,13 @@ class BoundMapping:
 _NO_JOIN = Join("", lambda item, context: None, ())
 
 
-def _sections(lines: Iterable[Line], domain: str, has_arrows: bool) -> list[_Section]:
-    sections, is_joined = [_Section()], False
+def _sections(lines: Iterable[Line], domain: str, has_arrows: bool) -> list[_Calls]:
+    sections, is_joined = [_Calls()], False
     for line in lines:
         calls = sections[-1].calls
         if isinstance(line, ForEach | Join):
             sections[-1].end, is_joined = line, is_joined or isinstance(line, Join)
-            sections.append(_Section())
+            sections.append(_Calls())
         elif isinstance(line, Where):
             calls.append(((), partial(_where, line)))
         elif isinstance(line, Skip):
@@ -233,7 +233,7 @@ def _sections(lines: Iterable[Line], domain: str, has_arrows: bool) -> list[_Sec
             calls.append(_call_of_rule(line.name.replace("--", domain), own, line.rule))
     if has_arrows and not is_joined:
         sections[-1].end = _NO_JOIN
-        sections.append(_Section())
+        sections.append(_Calls())
     return sections
 
 

@@ -39,7 +39,7 @@ class SubjectDates:
 
 
 @dataclass(frozen=True)
-class Source:
+class VariableSource:
     """Where one line of a table takes a variable from."""
 
     line: Variable  # under its full name
@@ -85,7 +85,7 @@ class Domain:
         return self.own_layout or metadata.known_layout(self.code)
 
     @cached_property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[VariableSource]:
         return list(self._sources())
 
     @cached_property
@@ -123,13 +123,13 @@ class Domain:
             yield from (path for _, own in lines_with_paths(mapping) for path in own if path.target)
         yield from (path for reader in self.readers() for path in paths(reader.reads) if path.target)
 
-    def _sources(self) -> Iterator[Source]:
+    def _sources(self) -> Iterator[VariableSource]:
         for mapping in self.mappings:
             for line, own in lines_with_paths(mapping):
                 if isinstance(line, Variable):
                     name, unit = (name.replace("--", self.code) for name in (line.name, line.unit))
                     named = replace(line, name=name, unit=unit, kind=kind_of(line))
-                    yield Source(named, mapping.resource_type, tuple(path.words for path in own))
+                    yield VariableSource(named, mapping.resource_type, tuple(path.words for path in own))
 
     def _check(self, line: Variable) -> None:
         is_of_person = line.name.startswith(OF_THE_PERSON)

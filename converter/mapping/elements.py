@@ -39,7 +39,7 @@ class Path(NamedTuple):
         return re.sub(r"\[\w+,[\w,]+\]", "[x]", ".".join(self.steps) + onward)
 
 
-class Element(NamedTuple):
+class ElementRead(NamedTuple):
     """An element that a table reads."""
 
     resource_type: str
@@ -82,7 +82,7 @@ def lines_with_paths(mapping: Mapping) -> Iterator[tuple[Line, list[Path]]]:
             above = (*above, line.reads)
 
 
-def elements_of_mapping(mapping: Mapping) -> Iterator[Element]:
+def elements_of_mapping(mapping: Mapping) -> Iterator[ElementRead]:
     kind = mapping.resource_type
     yield from elements_of(kind, mapping.also_reads)
     for name in mapping.status_modifiers:
@@ -94,11 +94,11 @@ def elements_of_mapping(mapping: Mapping) -> Iterator[Element]:
             yield from elements_of(referenced.resource_type, referenced.reads)
 
 
-def elements_of(resource_type: str, reads: str) -> Iterator[Element]:
+def elements_of(resource_type: str, reads: str) -> Iterator[ElementRead]:
     return (element for path in paths(reads) for element in elements_of_path(resource_type, path, None))
 
 
-def elements_of_path(resource_type: str, path: Path, line: Line | None) -> Iterator[Element]:
+def elements_of_path(resource_type: str, path: Path, line: Line | None) -> Iterator[ElementRead]:
     """The element at the end of the path, those that hold it, and those that it refers to."""
     rule = line.rule if isinstance(line, Variable) and isinstance(line.rule, Rule) else None
     if path.target_steps:
@@ -107,13 +107,13 @@ def elements_of_path(resource_type: str, path: Path, line: Line | None) -> Itera
     holders = [""]
     for step in above:
         holders = [f"{holder}{name}." for holder in holders for name in names(step)]
-        yield from (Element(resource_type, holder.removesuffix("."), "") for holder in holders)
+        yield from (ElementRead(resource_type, holder.removesuffix("."), "") for holder in holders)
     for name in reference_names(last) if path.target else names(last, rule.choices if rule else ()):
         if path.target:
             datatypes = "Reference" if path.target_steps else f"{path.datatypes} Reference"
         else:
             datatypes = "" if isinstance(line, ForEach) and not line.parts else path.datatypes or _datatypes(name)
-        yield from (Element(resource_type, holder + name, datatypes) for holder in holders)
+        yield from (ElementRead(resource_type, holder + name, datatypes) for holder in holders)
 
 
 def _datatypes(name: str) -> str:

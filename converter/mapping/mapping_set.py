@@ -13,9 +13,9 @@ from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.mapping import metadata
 from converter.mapping.binding import Arrow, BoundMapping
 from converter.mapping.context import Context, ReferencedValues
-from converter.mapping.domain import Domain, Source
+from converter.mapping.domain import Domain, VariableSource
 from converter.mapping.elements import (
-    Element,
+    ElementRead,
     Path,
     elements_of,
     elements_of_mapping,
@@ -117,7 +117,7 @@ class MappingSet:
     def _followed(self) -> Iterator[Path]:
         return (path for domain in self.domains.values() for path in domain.followed())
 
-    def elements_read(self) -> Iterator[tuple[str, Element]]:
+    def elements_read(self) -> Iterator[tuple[str, ElementRead]]:
         """Each with the domain that reads it."""
         for code, domain in self.domains.items():
             elements = [element for mapping in domain.mappings for element in elements_of_mapping(mapping)]
@@ -166,7 +166,7 @@ class MappingSet:
             layout = metadata.for_associated_persons(layout)
         origins = _origins(code, self._sources(code)) if domain else {}
 
-        def completed(variable: metadata.Variable) -> metadata.Variable:
+        def completed(variable: metadata.VariableMetadata) -> metadata.VariableMetadata:
             own = (variable.origin, variable.source)
             origin, source = own if variable.origin else origins.get(variable.name, own)
             return replace(variable, origin=origin, source=source, kind=self.kind_of(variable.name))
@@ -174,8 +174,8 @@ class MappingSet:
         variables, qualifiers = (tuple(map(completed, own)) for own in (layout.variables, layout.qualifiers))
         return replace(layout, variables=variables, qualifiers=qualifiers)
 
-    def _sources(self, code: str) -> dict[str, list[Source]]:
-        found: dict[str, list[Source]] = {}
+    def _sources(self, code: str) -> dict[str, list[VariableSource]]:
+        found: dict[str, list[VariableSource]] = {}
         for source in self.domains[code].sources:
             found.setdefault(source.line.name, []).append(source)
         for source in (source for domain in self.domains.values() for source in domain.sources) if code == "DM" else ():
@@ -190,7 +190,7 @@ def built_in_mappings() -> MappingSet:
     return MappingSet()
 
 
-def _origins(code: str, sources: dict[str, list[Source]]) -> dict[str, tuple[str, str]]:
+def _origins(code: str, sources: dict[str, list[VariableSource]]) -> dict[str, tuple[str, str]]:
     """Each variable's origin, which is that of its first line, and the words that say where it comes from."""
     of_assembly = {
         row["variable"].replace("--", code): (row["origin"], row["source"].replace("--", code))
@@ -202,7 +202,7 @@ def _origins(code: str, sources: dict[str, list[Source]]) -> dict[str, tuple[str
     }
 
 
-def _in_words(sources: list[Source]) -> str:
+def _in_words(sources: list[VariableSource]) -> str:
     """Such as "Condition: onset[x]. An onsetPeriod becomes an interval". What says the same is said once."""
     by_how: dict[str, dict[str, list[str]]] = {}
     for source in sources:

@@ -14,7 +14,7 @@ WORKING_NAMES = ("AT_BIRTH", "ALIVE_ON")
 
 
 @dataclass(frozen=True)
-class Variable:
+class VariableMetadata:
     name: str
     label: str
     type: str = "Char"
@@ -42,11 +42,11 @@ class Layout:
     kind: str  # the class
     structure: str
     keys: tuple[str, ...]
-    variables: tuple[Variable, ...]
-    qualifiers: tuple[Variable, ...] = ()
+    variables: tuple[VariableMetadata, ...]
+    qualifiers: tuple[VariableMetadata, ...] = ()
     associated_label: str = ""  # that of its AP dataset, where it has one
 
-    def qualifier(self, name: str) -> Variable | None:
+    def qualifier(self, name: str) -> VariableMetadata | None:
         """RACE2 is an instance of RACE#."""
         for known in self.qualifiers:
             if match := re.fullmatch(known.name.replace("#", r"(\d+)"), name):
@@ -55,9 +55,9 @@ class Layout:
 
 
 @cache
-def variables_of(name: str) -> tuple[Variable, ...]:
+def variables_of(name: str) -> tuple[VariableMetadata, ...]:
     return tuple(
-        Variable(row["variable"], **{key: value for key, value in row.items() if key != "variable"})  # type: ignore[arg-type]
+        VariableMetadata(row["variable"], **{key: value for key, value in row.items() if key != "variable"})  # type: ignore[arg-type]
         for row in table(f"datasets/{name.lower()}")
     )
 
@@ -98,7 +98,7 @@ def for_associated_persons(parent: Layout) -> Layout:
     )
 
 
-def _for_associates(variables: tuple[Variable, ...], only_apid: bool) -> tuple[Variable, ...]:
+def _for_associates(variables: tuple[VariableMetadata, ...], only_apid: bool) -> tuple[VariableMetadata, ...]:
     """STUDYID, DOMAIN, APID, --SEQ, RSUBJID, RDEVID, SREL, then the parent's other variables."""
     apid, *related = variables_of("AP")
     swapped = [apid if variable.name == "USUBJID" else variable for variable in variables]

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from converter import __version__
-from converter.mapping.metadata import Variable
+from converter.mapping.metadata import VariableMetadata
 from converter.package.folder import TOOL
 from converter.package.odm import data_type, group_oid, item_oid
 from converter.sdtm.dataset import Dataset
@@ -41,7 +41,7 @@ def chunks(dataset: Dataset, study_id: str, created: datetime) -> Iterator[bytes
     yield b"]}\n"
 
 
-def column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
+def column(dataset: Dataset, variable: VariableMetadata) -> dict[str, Any]:
     """Return a variable's entry in the "columns" of Dataset-JSON."""
     kind, keys = data_type(dataset, variable), dataset.layout.keys
     described: dict[str, Any] = {"itemOID": item_oid(dataset, variable), "name": variable.name, "label": variable.label}
@@ -53,7 +53,7 @@ def column(dataset: Dataset, variable: Variable) -> dict[str, Any]:
     return described | ({"keySequence": keys.index(variable.name) + 1} if variable.name in keys else {})
 
 
-def readable(dataset: Dataset, variable: Variable, rows: slice) -> list[Any]:
+def readable(dataset: Dataset, variable: VariableMetadata, rows: slice) -> list[Any]:
     """Return a variable's values for JSON or a reader: SAS dates as ISO 8601, whole numbers as int, missing as None."""
     if variable.is_text:
         return columns.strings(columns.column(dataset.frame, variable.name)[rows]).tolist()  # type: ignore[no-any-return]

@@ -12,7 +12,7 @@ from lxml import etree
 
 from converter import __version__
 from converter.config.study import Config, dataset_formats
-from converter.mapping.metadata import ABOUT_THE_STUDY, Variable
+from converter.mapping.metadata import ABOUT_THE_STUDY, VariableMetadata
 from converter.package.define_values import ADAM_TERMS, SDTM_TERMS, Codelists, ValueItem, value_items
 from converter.package.folder import TOOL
 from converter.package.odm import data_type, description, digits, element, group_oid, item_oid
@@ -165,7 +165,7 @@ class Define:
             def_ArchiveLocationID=f"LF.{name}",
         )
 
-    def _reference(self, dataset: Dataset, variable: Variable, order: int) -> Any:
+    def _reference(self, dataset: Dataset, variable: VariableMetadata, order: int) -> Any:
         """Add the variable's ItemDef to the document, and return its ItemRef."""
         frame, name, keys, oid = dataset.frame, variable.name, dataset.layout.keys, item_oid(dataset, variable)
         present = columns.present(frame, name)
@@ -199,7 +199,7 @@ class Define:
             def_HasNoData="Yes" if is_empty else None,
         )
 
-    def _values(self, dataset: Dataset, parent: Variable) -> Any:
+    def _values(self, dataset: Dataset, parent: VariableMetadata) -> Any:
         """Add the value-level metadata of QVAL or of a result variable, and return its ValueListRef, if it has any."""
         references = [
             self._value(dataset, parent, item, order) for order, item in enumerate(value_items(dataset, parent), 1)
@@ -210,7 +210,7 @@ class Define:
         self._parts["values"][oid] = element("def_ValueListDef", *references, OID=oid)
         return element("def_ValueListRef", ValueListOID=oid)
 
-    def _value(self, dataset: Dataset, parent: Variable, item: ValueItem, order: int) -> Any:
+    def _value(self, dataset: Dataset, parent: VariableMetadata, item: ValueItem, order: int) -> Any:
         variable = item.variable
         oid, clause = f"{item_oid(dataset, parent)}.{item.code}", f"WC.{dataset.name}.{item.code}"
         self._parts["items"][oid] = element(
@@ -233,7 +233,7 @@ class Define:
         where, method = element("def_WhereClauseRef", WhereClauseOID=clause), self._method(oid, variable)
         return element("ItemRef", where, ItemOID=oid, OrderNumber=order, Mandatory="No", MethodOID=method)
 
-    def _origin(self, dataset: Dataset, variable: Variable) -> Any:
+    def _origin(self, dataset: Dataset, variable: VariableMetadata) -> Any:
         if not variable.origin:
             return element("def_Origin", Type="Not Available")
         domain, words = dataset.layout.domain, variable.source
@@ -246,7 +246,7 @@ class Define:
         text = None if variable.origin == "Derived" else description(words)
         return element("def_Origin", text, Type=variable.origin, Source=source)
 
-    def _method(self, oid: str, variable: Variable) -> str | None:
+    def _method(self, oid: str, variable: VariableMetadata) -> str | None:
         if variable.origin != "Derived":
             return None
         methods = self._parts["methods"]

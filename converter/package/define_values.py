@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from converter.mapping.metadata import Variable
+from converter.mapping.metadata import VariableMetadata
 from converter.package.odm import alias, element
 from converter.sdtm.dataset import Dataset, text, width
 from converter.tables import columns
@@ -23,13 +23,13 @@ class ValueItem(NamedTuple):
 
     selector: str  # QNAM, --TESTCD or PARAMCD: the rows are those in which it equals `code`
     code: str
-    variable: Variable
+    variable: VariableMetadata
     values: list[str]
     data_type: str = "text"
     decimals: int = 0
 
 
-def value_items(dataset: Dataset, parent: Variable) -> Iterator[ValueItem]:
+def value_items(dataset: Dataset, parent: VariableMetadata) -> Iterator[ValueItem]:
     """Yield the value-level metadata of QVAL or of a result variable. Any other variable has none."""
     prefix = parent.name[:2]
     if parent.name == "QVAL":
@@ -44,7 +44,7 @@ def value_items(dataset: Dataset, parent: Variable) -> Iterator[ValueItem]:
         yield from _by_test(dataset, parent, f"{prefix}TESTCD", f"{prefix}TEST")
 
 
-def _by_test(dataset: Dataset, parent: Variable, selector: str, long_name: str) -> Iterator[ValueItem]:
+def _by_test(dataset: Dataset, parent: VariableMetadata, selector: str, long_name: str) -> Iterator[ValueItem]:
     names = dict(pairs(dataset, selector, long_name))
     for code, own in sorted(_by_code(dataset, selector, parent.name).items()):
         yield _typed(selector, code, replace(parent, label=names[code]), own)
@@ -65,7 +65,7 @@ def _by_code(dataset: Dataset, selector: str, name: str) -> dict[str, list[str]]
     return found
 
 
-def _typed(selector: str, code: str, variable: Variable, values: list[str]) -> ValueItem:
+def _typed(selector: str, code: str, variable: VariableMetadata, values: list[str]) -> ValueItem:
     if not variable.is_text:
         values = [np.format_float_positional(float(value), trim="-") for value in values]
     numbers = list(filter(None, map(_NUMBER.fullmatch, values)))
@@ -92,7 +92,7 @@ class Codelists:
         self._terms: dict[str, set[str]] = {}
         self._own: list[Any] = []
 
-    def reference(self, dataset: Dataset, variable: Variable, values: list[str]) -> Any:
+    def reference(self, dataset: Dataset, variable: VariableMetadata, values: list[str]) -> Any:
         """Record the variable's terms, and return its CodeListRef, or None if it gets no codelist."""
         name = "MEDDRA" if _MEDDRA.fullmatch(variable.name) else variable.codelist
         name, terms = "DOMAIN" if variable.name == "DOMAIN" else name, set(values) - {""}
@@ -134,7 +134,7 @@ class Codelists:
         return element("CodeList", *items, alias(known.c_code), **names, DataType="text", def_StandardOID=standard)
 
 
-def _own_codelist(dataset: Dataset, variable: Variable, terms: set[str]) -> Any:
+def _own_codelist(dataset: Dataset, variable: VariableMetadata, terms: set[str]) -> Any:
     if variable.name == "PARAMCD":
         items = [
             element("CodeListItem", element("Decode", element("TranslatedText", name, xml_lang="en")), CodedValue=code)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from converter.mapping.metadata import Layout, Variable
+from converter.mapping.metadata import Layout, VariableMetadata
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.catalogue import table
@@ -16,7 +16,7 @@ from converter.transport.table import DatasetFile
 def as_dataset(file: str, content: DatasetFile) -> Dataset:
     """Turn a file's content into a dataset that is named after the file, such as APMH2 for apmh2.xpt."""
     variables = tuple(
-        Variable(one.name, one.label, "Char" if one.is_text else "Num", length=one.length, format=one.format)
+        VariableMetadata(one.name, one.label, "Char" if one.is_text else "Num", length=one.length, format=one.format)
         for one in content.columns
     )
     data = {

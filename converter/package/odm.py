@@ -7,7 +7,7 @@ import numpy as np
 from lxml import etree
 
 from converter.characters import writable
-from converter.mapping.metadata import Variable
+from converter.mapping.metadata import VariableMetadata
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 
@@ -52,7 +52,7 @@ def parse_xml(file: Path | IO[bytes]) -> Any:
     return etree.parse(file, etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False))
 
 
-def data_type(dataset: Dataset, variable: Variable) -> str:
+def data_type(dataset: Dataset, variable: VariableMetadata) -> str:
     """Return the variable's Define-XML DataType, judged by its values."""
     if not variable.is_text:
         numbers = dataset.frame[variable.name].dropna().to_numpy()
@@ -64,7 +64,7 @@ def data_type(dataset: Dataset, variable: Variable) -> str:
     return "text"
 
 
-def digits(dataset: Dataset, variable: Variable) -> tuple[int, int]:
+def digits(dataset: Dataset, variable: VariableMetadata) -> tuple[int, int]:
     """Return a numeric variable's Length and SignificantDigits: the most digits in all, and after the point."""
     numbers = np.abs(dataset.frame[variable.name].dropna().unique()).tolist()
     parts = [_written(number).partition(".") for number in numbers]
@@ -81,5 +81,5 @@ def group_oid(dataset: Dataset) -> str:
     return f"IG.{dataset.name}"
 
 
-def item_oid(dataset: Dataset, variable: Variable) -> str:
+def item_oid(dataset: Dataset, variable: VariableMetadata) -> str:
     return f"IT.{dataset.name}.{variable.name}"

@@ -13,7 +13,7 @@ from datetime import datetime
 import numpy as np
 
 from converter.errors import ConversionError
-from converter.mapping.metadata import ABOUT_THE_STUDY, Variable
+from converter.mapping.metadata import ABOUT_THE_STUDY, VariableMetadata
 from converter.sdtm.dataset import Dataset, person_of
 from converter.tables import columns
 from converter.transport.text import MAX_BYTES
@@ -33,7 +33,7 @@ def _banner(name: str, numbers: str = "") -> bytes:
     return f"HEADER RECORD*******{name:<8}HEADER RECORD!!!!!!!{numbers:0<30}".encode()
 
 
-def namestr(variable: Variable, number: int, offset: int) -> bytes:
+def namestr(variable: VariableMetadata, number: int, offset: int) -> bytes:
     """Return the NAMESTR record, which describes one variable in an XPT file's header."""
     display = re.fullmatch(r"([A-Z]*)(\d*)\.?", variable.format)
     assert display
@@ -82,7 +82,7 @@ def ibm(numbers: columns.Array) -> columns.Array:
     return np.where(np.isnan(numbers), np.uint64(_MISSING), bits).astype(">u8").view("V8")
 
 
-def _cells(dataset: Dataset, variable: Variable) -> Callable[[slice], columns.Array]:
+def _cells(dataset: Dataset, variable: VariableMetadata) -> Callable[[slice], columns.Array]:
     if not variable.is_text:
         numbers = dataset.frame[variable.name].to_numpy()
         return lambda rows: ibm(numbers[rows])

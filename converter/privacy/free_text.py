@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from converter.mapping.metadata import QUALIFIER, Layout, Variable
+from converter.mapping.metadata import QUALIFIER, Layout, VariableMetadata
 from converter.mapping.table import Kind
 from converter.tables import columns
 from converter.terminology.codelists import Terminology
@@ -54,7 +54,7 @@ def text_columns(frame: pd.DataFrame, layout: Layout, terminology: Terminology) 
         columns.filled(columns.column(frame, prefix + unit)) for unit in ("ORRESU", "DOSU") if prefix + unit in frame
     ]
     for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
-        variable = known.get(name) or layout.qualifier(name) or Variable(name, "")
+        variable = known.get(name) or layout.qualifier(name) or VariableMetadata(name, "")
         # A study can give its own qualifier any name, so a qualifier's name says nothing of its values.
         is_qualifier = variable.core == QUALIFIER
         is_dates = name.endswith("DTC") and _DATES.fullmatch("".join(columns.categories(columns.column(frame, name))))
@@ -65,7 +65,7 @@ def text_columns(frame: pd.DataFrame, layout: Layout, terminology: Terminology) 
 
 
 def _column(
-    variable: Variable, values: columns.Text, terminology: Terminology, is_measured: columns.Array | None
+    variable: VariableMetadata, values: columns.Text, terminology: Terminology, is_measured: columns.Array | None
 ) -> TextColumn:
     name, codelist = variable.name, terminology.codelists.get(variable.codelist)
     is_term = variable.role in _TERM_ROLES or name.endswith(("INDC", "CAT", "TERMREP", "TESTREP", "INGRED"))

@@ -14,7 +14,7 @@ from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.joining.join import JoinedRows
 from converter.mapping.domain import Domain
-from converter.mapping.metadata import QUALIFIER, Layout, Variable
+from converter.mapping.metadata import QUALIFIER, Layout, VariableMetadata
 from converter.privacy.masking import Masking, mask
 from converter.privacy.redaction import Redactor
 from converter.records.run import Run
@@ -43,7 +43,7 @@ from converter.tables.catalogue import table
 from converter.terminology.codelists import MULTIPLE, Terminology
 from converter.transport import text
 
-_INSTITUTION = Variable(
+_INSTITUTION = VariableMetadata(
     "SRCINST", "Source Institution or File", core=QUALIFIER, origin="Assigned", source="The site, meta.source or file"
 )
 
@@ -276,7 +276,7 @@ class _Assembly:
 
     def _layout(self, layout: Layout, prefix: str) -> Layout:
         own = tuple(
-            Variable(
+            VariableMetadata(
                 q.name,
                 q.label,
                 role="Record Qualifier",

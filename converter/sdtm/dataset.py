@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from converter.mapping.metadata import Layout, Variable
+from converter.mapping.metadata import Layout, VariableMetadata
 from converter.tables import columns
 
 
@@ -22,7 +22,7 @@ class Dataset:
         return self.layout.name
 
     @property
-    def variables(self) -> tuple[Variable, ...]:
+    def variables(self) -> tuple[VariableMetadata, ...]:
         return self.layout.variables
 
 
@@ -34,7 +34,7 @@ def person_of(frame: pd.DataFrame) -> columns.Text:
     return columns.column(frame, person_variable(frame))
 
 
-def fitted(layout: Layout, frame: pd.DataFrame, qualifiers: Iterable[Variable] = ()) -> Dataset:
+def fitted(layout: Layout, frame: pd.DataFrame, qualifiers: Iterable[VariableMetadata] = ()) -> Dataset:
     """Required and expected variables always, permissible ones if used, each as short as its data allows."""
     variables, data = [], {}
     for variable in layout.variables:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from converter.mapping.metadata import QUALIFIER, Layout, Variable, known_layout
+from converter.mapping.metadata import QUALIFIER, Layout, VariableMetadata, known_layout
 from converter.sdtm.dataset import Dataset, fitted, width
 from converter.tables import columns
 from converter.transport import text
 
 
-def continue_long_text(frame: pd.DataFrame, variables: list[Variable]) -> list[Variable]:
+def continue_long_text(frame: pd.DataFrame, variables: list[VariableMetadata]) -> list[VariableMetadata]:
     """Cut values at 200 bytes. Returns the qualifiers, added to the frame, in which they go on."""
     added, taken = [], {variable.name for variable in variables}
     for variable in variables:
@@ -31,7 +31,7 @@ def continue_long_text(frame: pd.DataFrame, variables: list[Variable]) -> list[V
 
 
 def qualifier_dataset(
-    parent: Layout, frame: pd.DataFrame, qualifiers: list[Variable], as_columns: bool
+    parent: Layout, frame: pd.DataFrame, qualifiers: list[VariableMetadata], as_columns: bool
 ) -> Dataset | None:
     lengths = {q.name: width(columns.distinct(columns.column(frame, q.name))) for q in qualifiers}
     used = sorted((replace(q, length=lengths[q.name]) for q in qualifiers if lengths[q.name]), key=lambda q: q.name)

@@ -10,7 +10,7 @@ import pyreadstat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from converter.mapping.metadata import Layout, Variable
+from converter.mapping.metadata import Layout, VariableMetadata
 from converter.package import xpt
 from converter.sdtm.dataset import fitted
 from converter.tables import columns
@@ -40,7 +40,7 @@ class WindowsDatetime(datetime):
 
 
 def test_a_header_is_dated_without_the_directive_that_windows_refuses():
-    dataset = fitted(Layout("A", "", "", "", "", (), (Variable("A", "", core="Req"),)), pd.DataFrame())
+    dataset = fitted(Layout("A", "", "", "", "", (), (VariableMetadata("A", "", core="Req"),)), pd.DataFrame())
     assert b"03FEB01:04:05:06" in next(xpt.chunks(dataset, WindowsDatetime(1, 2, 3, 4, 5, 6, 7, UTC)))
 
 
@@ -71,7 +71,7 @@ def test_the_xpt_writer_equals_pyreadstat_byte_for_byte(records):
     frame = pd.DataFrame(records, columns=["A", "B", "LONGNAME", "D"]).astype({"A": object, "LONGNAME": object})
     types = {"A": "Char", "B": "Num", "LONGNAME": "Char", "D": "Num"}
     variables = tuple(
-        Variable(n, f"Label of {n}", t, core="Req", format="DATE9." * (n == "D")) for n, t in types.items()
+        VariableMetadata(n, f"Label of {n}", t, core="Req", format="DATE9." * (n == "D")) for n, t in types.items()
     )
     data = {
         name: columns.text(frame[name]) if kind == "Char" else np.array(frame[name]) for name, kind in types.items()

@@ -71,7 +71,7 @@ class _Event(NamedTuple):
         return named + [action.pointer for action in self.actions if action.pointer]
 
 
-class _Result(NamedTuple):
+class _RowCondition(NamedTuple):
     """What one row is about: the event's own term, or a Condition that it resulted in."""
 
     condition: ReferencedValues
@@ -136,18 +136,18 @@ def _causality(item: Item[_Event], context: Context) -> Row:
     return causality(item.part.suspected, context)
 
 
-def _results(item: Item[_Event], context: Context) -> Iterator[tuple[str, _Result]]:
+def _results(item: Item[_Event], context: Context) -> Iterator[tuple[str, _RowCondition]]:
     """One for an event with a term of its own, else one for each Condition that it resulted in."""
     conditions = _conditions(item.part, context)
-    return (("", _Result(condition, item.part.start, len(conditions) > 1)) for condition in conditions)
+    return (("", _RowCondition(condition, item.part.start, len(conditions) > 1)) for condition in conditions)
 
 
-def _name(item: Item[_Result], context: Context) -> Row:
+def _name(item: Item[_RowCondition], context: Context) -> Row:
     row = context.once(_named_row, item.part.condition.concept)
     return row | {"AEGRPID": "effects"} if item.part.is_one_of_several else row
 
 
-def _from_the_condition(item: Item[_Result], context: Context) -> Row:
+def _from_the_condition(item: Item[_RowCondition], context: Context) -> Row:
     """What the event does not say itself."""
     row, values = item.row, item.part.condition.values
     end = row["AEENDTC"]
@@ -160,7 +160,7 @@ def _from_the_condition(item: Item[_Result], context: Context) -> Row:
     }
 
 
-def _sites(item: Item[_Result], context: Context) -> Row:
+def _sites(item: Item[_RowCondition], context: Context) -> Row:
     return body_site("AE", item.part.condition.values.get("sites", ()), context)
 
 

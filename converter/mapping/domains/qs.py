@@ -26,7 +26,7 @@ _LOINC_LINK = re.compile(r"(?:^|/)(\d{4,6}-\d)$")
 _UNFINISHED = ("in-progress", "stopped")
 
 
-class _Item(NamedTuple):
+class _ResponseItem(NamedTuple):
     """One answer to a question, or a question that has none."""
 
     link: str
@@ -37,7 +37,7 @@ class _Item(NamedTuple):
     answer: Json
 
 
-class _Place(NamedTuple):
+class _PlaceInForm(NamedTuple):
     heading: str = ""
     group: str = ""
     path: str = ""
@@ -47,7 +47,7 @@ class _Place(NamedTuple):
 class _Response(NamedTuple):
     url: str
     version: str
-    items: list[_Item]
+    items: list[_ResponseItem]
 
     @property
     def references(self) -> tuple[str, ...]:
@@ -55,10 +55,10 @@ class _Response(NamedTuple):
         return (f"{self.url}|{self.version}", f"{self.url}|") if self.version else (self.url,)
 
 
-class _Answer(NamedTuple):
+class _AnswerRow(NamedTuple):
     """What one row of a response is about."""
 
-    item: _Item
+    item: _ResponseItem
     question: Json  # from the Questionnaire, where the input has it
     name: Concept
     test: Entry
@@ -88,7 +88,7 @@ def _response(item: Item[None], context: Context) -> _Response:
     stu3 = isinstance(response.get("questionnaire"), dict)
     form = reference(response, "questionnaire") if stu3 else string(response, "questionnaire")
     url, _, version = (form, "", "") if stu3 else form.partition("|")
-    items = list(_items(response, _Place(), context))
+    items = list(_items(response, _PlaceInForm(), context))
     if not items:
         raise Excluded("nothing to convert", "it has no items")
     return _Response(url, version, items)
@@ -98,7 +98,7 @@ def _paths(response: _Response) -> list[str]:
     return [item.path for item in response.items]
 
 
-def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
+def _items(parent: Json, place: _PlaceInForm, context: Context) -> Iterator[_ResponseItem]:
     items = many(parent, "item")
     repeats = Counter(string(item, "linkId") for item in items)
     for index, item in enumerate(items):
@@ -114,20 +114,20 @@ def _items(parent: Json, place: _Place, context: Context) -> Iterator[_Item]:
             path, value = f"{here}.answer[{order}]", {name: part for name, part in answer.items() if name != "item"}
             below = _within(place, text, path, repeats[link] > 1 or len(answers) > 1) if "item" in answer else inside
             if has_value(answer) or value.keys() - {"id"}:
-                yield _Item(link, text, place.heading, below.group, path, value)
+                yield _ResponseItem(link, text, place.heading, below.group, path, value)
             yield from _items(answer, below, context)
         if not answers and not has_items:
-            yield _Item(link, text, place.heading, place.group, here, {"extension": item.get("extension")})
+            yield _ResponseItem(link, text, place.heading, place.group, here, {"extension": item.get("extension")})
         yield from _items(item, inside, context)
 
 
-def _within(place: _Place, heading: str, path: str, is_repeat: bool) -> _Place:
+def _within(place: _PlaceInForm, heading: str, path: str, is_repeat: bool) -> _PlaceInForm:
     """The innermost repeat is the group. Outside any, the innermost enclosing item is."""
     group = place.group if place.is_in_a_repeat and not is_repeat else path
-    return _Place(heading or place.heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
+    return _PlaceInForm(heading or place.heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
 
 
-def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str, _Answer]]:
+def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str, _AnswerRow]]:
     read = response.part
     form = next(filter(None, map(context.find, read.references)), None) if read.url else None
     category = ((form.concept.words if form else "") or read.url.rstrip("/").rpartition("/")[2]).upper()
@@ -138,22 +138,22 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
         coding = one(item.answer, "valueCoding")
         if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
             context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
-        yield item.path, _Answer(item, question, *_question(item, question, read, context), category)
+        yield item.path, _AnswerRow(item, question, *_question(item, question, read, context), category)
 
 
-def _result(answer: Item[_Answer], context: Context) -> Row:
+def _result(answer: Item[_AnswerRow], context: Context) -> Row:
     item, question, _, test, _ = answer.part
     check_modifiers(item.answer)
     return _answer(item.answer, question, test, context)
 
 
-def _test(answer: Item[_Answer], context: Context) -> Row:
+def _test(answer: Item[_AnswerRow], context: Context) -> Row:
     item, _, name, test, category = answer.part
     category = test.get("category") or category or "QUESTIONNAIRE"
     return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": item.heading, "QSGRPID": item.group}
 
 
-def _question(item: _Item, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
+def _question(item: _ResponseItem, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
     """A linkId counts within its questionnaire and version. Without one, only the words tell questions apart."""
     text, codings = item.text or question.get("text", ""), question.get("codings", ())
     links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url))]

@@ -35,7 +35,7 @@ class Measurement(Struct, frozen=True, gc=False):
     has_value: bool
 
 
-class _Test(Struct, frozen=True, gc=False):
+class _CodedTest(Struct, frozen=True, gc=False):
     name: Concept
     entry: Entry
     domain: str  # by the code, else by the category
@@ -72,7 +72,7 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
     return sorted(found, key=lambda one: one.domain) if components else found
 
 
-def _genomic(observation: Json, whole: _Test, context: Context) -> list[Measurement]:
+def _genomic(observation: Json, whole: _CodedTest, context: Context) -> list[Measurement]:
     """The results of a genomics Observation.
 
     Components that describe the variant are none: those of an absent variant would read as if it was found.
@@ -114,7 +114,7 @@ def kept_in(domain: str, name: Concept, test: Entry, context: Context) -> Entry:
     return {"domain": domain, "term": test["term"], "name": test["name"]}
 
 
-def _test(stated: Json, context: Context) -> _Test:
+def _test(stated: Json, context: Context) -> _CodedTest:
     test = _component_test(stated, context)
     if test.domain == "VS" and _by_category(stated, context) == "LB" and (own := _in_a_laboratory(test.entry, context)):
         return replace(test, entry=own, domain="LB")
@@ -127,7 +127,7 @@ def _in_a_laboratory(entry: Entry, context: Context) -> Entry:
     return next((entry | row for row in rows), {})
 
 
-def _component_test(stated: Json, context: Context) -> _Test:
+def _component_test(stated: Json, context: Context) -> _CodedTest:
     test = identify(concept(stated, "code"), context.terms)
     if test.is_contradictory:
         context.note("conflicting-values", f"The codes and words of {test.name.words!r} are different tests")
@@ -136,10 +136,10 @@ def _component_test(stated: Json, context: Context) -> _Test:
             "conflicting-values", f"{test.name.words!r} has the code of another specimen; LBSPEC is left empty"
         )
     is_named = bool(test.name.main.code or (test.name.words and not test.name.missing))
-    return _Test(test.name, test.entry, test.entry.get("domain", ""), is_named)
+    return _CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named)
 
 
-def _is_usable(element: Json, path: str, test: _Test, domain: str, context: Context) -> bool:
+def _is_usable(element: Json, path: str, test: _CodedTest, domain: str, context: Context) -> bool:
     """Whether the Observation or component can give a row. If not, the reason is recorded."""
     try:
         check_modifiers(element)

@@ -135,7 +135,7 @@ def in_standard_unit(amount: Quantity, test: Entry, context: Context) -> Decimal
     return convert(amount.value, units.for_test(amount, test.get("term", ""), goal), goal)
 
 
-class _Units(Struct, frozen=True, gc=False):
+class _ResultUnits(Struct, frozen=True, gc=False):
     """What follows from a result's unit and its test, whatever the value."""
 
     original: str
@@ -145,7 +145,7 @@ class _Units(Struct, frozen=True, gc=False):
     is_contradictory: bool = False
 
 
-def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _Units:
+def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _ResultUnits:
     units = context.rules.units
     amount, goal = units.meant(Quantity(Decimal(1), "", code, text), standard_unit), units.named(standard_unit)
     original, source = _original_unit(amount, style, context), units.for_test(amount, test, goal)
@@ -153,13 +153,13 @@ def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle
         context.note(
             "conflicting-values", f"A unit is written {text!r} but coded {code!r}; there is no standard result"
         )
-        return _Units(original, "", None, None, is_contradictory=True)
+        return _ResultUnits(original, "", None, None, is_contradictory=True)
     if goal is None or convert(amount.value, source, goal) is None:
         if goal:
             given = repr(original) if original else "no unit"
             context.note("unit-not-converted", f"{test} in {given} does not convert to {goal['term']}")
-        return _Units(original, original, source, None)
-    return _Units(style.term(goal) if original in style.uncounted else original, style.term(goal), source, goal)
+        return _ResultUnits(original, original, source, None)
+    return _ResultUnits(style.term(goal) if original in style.uncounted else original, style.term(goal), source, goal)
 
 
 def _measured(domain: str, amount: Quantity, test: Entry, style: UnitStyle, context: Context) -> Row:

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from converter.mapping.metadata import Variable
+from converter.mapping.metadata import VariableMetadata
 from converter.package import dataset_json, xpt
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
@@ -61,7 +61,7 @@ def xpt_with_rows(data: bytes, theirs: DatasetFile, added: Dataset) -> bytes:
     return xpt.cards(bytes(header), b"".join(described), labels, bytes(rows_banner), np.hstack(cells).tobytes())
 
 
-def _stacked(before: columns.Array, added: Dataset, variable: Variable, encoding: str) -> columns.Array:
+def _stacked(before: columns.Array, added: Dataset, variable: VariableMetadata, encoding: str) -> columns.Array:
     """Return one variable's bytes in the sponsor's rows and then in the added rows, as wide as both need."""
     if variable.is_text:
         values = [value.encode(encoding) for value in columns.strings(columns.column(added.frame, variable.name))]

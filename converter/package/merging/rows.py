@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from converter.errors import ConversionError
-from converter.mapping.metadata import Variable, known_layout
+from converter.mapping.metadata import VariableMetadata, known_layout
 from converter.sdtm.dataset import Dataset, text, width
 from converter.tables import columns
 from converter.terminology.codelists import MULTIPLE
@@ -82,7 +82,7 @@ def rows_to_add(theirs: Dataset, ours: Dataset, notes: list[str]) -> Dataset:
     return Dataset(layout, frame[order])
 
 
-def _narrow_formats(theirs: Dataset, needed: Mapping[str, Variable]) -> Iterator[str]:
+def _narrow_formats(theirs: Dataset, needed: Mapping[str, VariableMetadata]) -> Iterator[str]:
     """Yield a note for each SAS format of the sponsor's that is too narrow to show an added value."""
     for variable in theirs.variables:
         shown, length = re.fullmatch(r"\$(?:CHAR)?(\d+)\.?", variable.format), needed[variable.name].length
