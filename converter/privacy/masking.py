@@ -15,17 +15,15 @@ from converter.mapping.mapping_set import MappingSet
 from converter.mapping.table import Kind
 from converter.privacy import answers
 from converter.privacy.detection.patterns import without_great_ages
-from converter.privacy.detection.questions import AGE, BIRTH_DATE
+from converter.privacy.detection.questions import AGE, BIRTH_DATE, may_be_years_of_age, unit_of_age
 from converter.privacy.detection.removal import REMOVED
 from converter.tables import columns
 from converter.tables.blocks import PERSON
 from converter.terminology.limits import PER_YEAR
-from converter.text import phrases
 
 CAP = 90
 _DAY_IN_WORDS = re.compile(r"(?<=from )\d{4}(-\d\d)?\b(?!-)|(?<=until )\d{4}(-\d\d)?\b(?!-)|\d{4}-\d\d-\d\d")
 _AGE_RESULT = re.compile(r"(?:[<>]=?)?\d+(?:\.\d+)?(?:-\d+(?:\.\d+)?)?")
-_AGE_IN = re.compile(r"\bage\W+in (months|weeks|days)\b", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(T[\d:]+)?(/[\d:T-]+)?")
 
 
@@ -102,12 +100,12 @@ def _treated(settings: Privacy, latest_year: int, asked: str, result: str, test:
             return REMOVED
         return year[0] if settings.birth_year_only else result
     # Ninety years of anything but packs give an age away.
-    is_years = unit.lower().rstrip("s") in ("year", "yr", "a", "y") and not phrases.says("not an age in years", test)
+    is_years = may_be_years_of_age(test, unit)
     in_years = is_years or (asked == AGE and not unit)
     if settings.cap_ages and _AGE_RESULT.fullmatch(result) and (in_years or (asked == AGE and unit in PER_YEAR)):
         return _capped(result, "YEARS" if in_years else unit) or REMOVED
-    if settings.cap_ages and _AGE_RESULT.fullmatch(result) and not unit and (stated := _AGE_IN.search(test)):
-        return _capped(result, stated[1].upper()) or REMOVED
+    if settings.cap_ages and _AGE_RESULT.fullmatch(result) and not unit and (stated := unit_of_age(test)):
+        return _capped(result, stated) or REMOVED
     return without_great_ages(result) if settings.cap_ages and asked == AGE and not unit else result
 
 

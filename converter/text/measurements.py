@@ -1,6 +1,7 @@
 """Words about a measurement or a dose: its test, specimen, body site, unit and frequency."""
 
 import re
+from decimal import Decimal
 from functools import lru_cache
 
 from converter.text import phrases
@@ -16,6 +17,7 @@ _PLAIN_SIGNS = str.maketrans("\N{MULTIPLICATION SIGN}¹²³⁶⁹", "x12369")
 _PER_VOLUME = {"l": "L", "ml": "mL"} | dict.fromkeys(("ul", "mcl", "µl", "μl", "mm3", "mm^3", "cumm", "cmm"), "uL")
 _MICRO = re.compile(r"µ|μ|\bmc(?=g|mol|L|IU|U)")
 _UNIT_WORD, _PER = re.compile(rf"({any_of('unit word')})s?"), re.compile(rf"(^| ){any_of('per')} ")
+_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
 _RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
 
 
@@ -32,6 +34,11 @@ def short_test_name(name: str) -> str:
 def distinctive_words(name: str) -> str:
     """A test's name without its property, method and specimen, which would make all names look alike."""
     return " ".join(_IN_MANY_TEST_NAMES.sub(" ", plain(_PROPERTY_OR_METHOD.sub(" ", name))).split()) or plain(name)
+
+
+def is_at_birth(name: str) -> bool:
+    """Whether a name such as "Sex assigned at birth" says so."""
+    return re.search(any_of("at birth"), name.lower()) is not None
 
 
 def specimens_in(text: str) -> set[str]:
@@ -70,6 +77,12 @@ def unit_in_symbols(words: str) -> str:
     symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
     spelt = _UNIT_WORD.sub(lambda word: symbols[word[1]], _PER.sub("/", words.lower()))
     return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
+
+
+def number_in(result: str) -> tuple[Decimal, str] | None:
+    """The value and the comparator of a text such as "<5.2". Leading zeros mark a code, and no number."""
+    found = _NUMBER.fullmatch(result)
+    return (Decimal(found[2]), found[1] or "") if found and not re.match(r"0\d", found[2]) else None
 
 
 def is_a_rate(unit: str) -> bool:

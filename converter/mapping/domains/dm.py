@@ -13,6 +13,7 @@ from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import DECEASED, death
 from converter.mapping.rules import YES_OR_NO, age_lines, date
 from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable
+from converter.text.measurements import is_at_birth
 
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
@@ -160,7 +161,7 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
     for recorded in extensions(resource, "individual-recordedSexOrGender"):
         parts = {string(part, "url"): extension_concept(part) for part in many(recorded, "extension")}
         kind = parts.get("type", Concept())
-        if "birth" in kind.words.lower() or any(map(kind.has_code, ("76689-9", "1515311000168102"))):
+        if is_at_birth(kind.words) or any(map(kind.has_code, ("76689-9", "1515311000168102"))):
             yield parts.get("value", Concept())
 
 

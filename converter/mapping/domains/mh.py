@@ -41,7 +41,8 @@ from converter.mapping.table import (
     Variable,
 )
 from converter.terminology import roles
-from converter.text import denials, phrases
+from converter.text import denials
+from converter.text.death import after_died
 
 # Oracle Health marks every family condition with these two.
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
@@ -180,10 +181,9 @@ def _of_the_relative(item: Item[FamilyEntry], context: Context) -> Row:
     if entry.statement and entry.statement.meaning != ABSENT:
         return {"DM.FHSTAT": _NOT_A_CONDITION[entry.statement.meaning], "DM.DMDTC": recorded, NO_ROW: ""}
     is_fact = not entry.statement and entry.answer in ("", "Y") and entry.relative != roles.FAMILY_MEMBER
-    if not (is_fact and phrases.opens("has died", entry.term.words)):
+    if not is_fact or (cause := after_died(entry.term.words)) is None:
         return {"DM.DTHFL": ""}
-    names_a_cause = phrases.after("has died", entry.term.words)
-    return {"DM.DTHFL": "Y", "DM.DMDTC": recorded} | ({} if names_a_cause else {NO_ROW: ""})
+    return {"DM.DTHFL": "Y", "DM.DMDTC": recorded} | ({} if cause else {NO_ROW: ""})
 
 
 def _entry_term(item: Item[FamilyEntry], context: Context) -> Row:

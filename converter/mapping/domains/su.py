@@ -11,11 +11,10 @@ from converter.mapping.reading.measurements import Measurement, beside_a_reason,
 from converter.mapping.reading.results import coded_value, result
 from converter.mapping.rules import source_code_lines
 from converter.mapping.table import ASSIGNED, DERIVED, Item, Line, Variable
-from converter.terminology.lookup import NO_STUDY
+from converter.text.measurements import is_a_rate
 
 _AT_REPORT = {"CURRENT": "ONGOING", "FORMER": "BEFORE"}
 _REPORT, _TOBACCO = "TIME OF REPORT", "TOBACCO"
-_RATE = re.compile(r"(/ ?|per )(d|day|wk|week|mo|month)$")
 _ONLY_A_PERIOD = re.compile(r"(?<=\d) (\{#\}|1)?/")
 
 
@@ -24,7 +23,9 @@ def _substance(item: Item[Measurement], context: Context) -> Row:
     if not test.get("category"):  # A component may be about another substance than its Observation.
         context.unmapped("tests", question)
     substance = test.get("category") or question.words
-    return {"SUTRT": substance, "SUCAT": _category(substance), "SUQUEST": question.words} | source_code("SU", question)
+    return {"SUTRT": substance, "SUCAT": _category(substance, context), "SUQUEST": question.words} | source_code(
+        "SU", question
+    )
 
 
 def _answer(item: Item[Measurement], context: Context) -> Row:
@@ -35,7 +36,7 @@ def _answer(item: Item[Measurement], context: Context) -> Row:
     row = item.row | {"RESABS": beside_a_reason(measurement, context), "OBSENDTC": "" if end == start else end}
     if amount := quantity(element, "valueQuantity"):
         # Pack-years and the age at starting are no consumption.
-        is_consumption = (_RATE.search(amount.code) or _RATE.search(amount.unit)) and not row["RESABS"]
+        is_consumption = (is_a_rate(amount.code) or is_a_rate(amount.unit)) and not row["RESABS"]
         return row | {"SUDOSTXT" if is_consumption else "SUANSWER": _counted(context.words(amount), measurement)}
     answer = result("SU", element, {}, context)
     row["SUANSWER"] = f"{answer['SUORRES']} {answer.get('SUORRESU', '')}".strip()
@@ -49,8 +50,8 @@ def _counted(amount: str, measurement: Measurement) -> str:
     return _ONLY_A_PERIOD.sub(f" {counted}/", amount) if counted else amount
 
 
-def _category(substance: str) -> str:
-    return _TOBACCO if any(row["form"] == substance for row in NO_STUDY.rows("tobacco_forms")) else ""
+def _category(substance: str, context: Context) -> str:
+    return _TOBACCO if any(row["form"] == substance for row in context.terms.rows("tobacco_forms")) else ""
 
 
 def _use(element: Json, row: Row, context: Context) -> Row:
@@ -58,7 +59,7 @@ def _use(element: Json, row: Row, context: Context) -> Row:
     if not use:
         return {}
     answer = {"SUPRESP": "Y", "SUOCCUR": use["occurred"] or "U"}
-    if _category(use.get("substance", "")) == row["SUCAT"] == _TOBACCO:  # An answer's own form counts.
+    if _category(use.get("substance", ""), context) == row["SUCAT"] == _TOBACCO:  # An answer's own form counts.
         answer["SUTRT"] = use["substance"]
     if use["status"] == "CURRENT" and row["OBSENDTC"]:  # The period is that of the use, and is over.
         return answer | {"SUSTDTC": row["SUDTC"], "SUENDTC": row["OBSENDTC"], "SUDTC": "", "OBSENDTC": ""}

@@ -13,7 +13,7 @@ from converter.fhir.quantities import bounds_of, quantity_range
 from converter.mapping.context import Context, Row
 from converter.mapping.reading.ages import age_unit
 from converter.terminology.limits import PER_YEAR
-from converter.text import phrases
+from converter.text.measurements import populations_in
 
 _ADULT = 18
 
@@ -44,7 +44,7 @@ def is_normal(element: Json) -> bool:
 
 def candidate(element: Json, values: Row, context: Context) -> Candidate:
     # The text may name the group too, as in "Male: 13.5-17.5". Without limits it is the range, and may name several.
-    named = phrases.meant("group", string(element, "text")) if bounds_of(element) else set()
+    named = populations_in(string(element, "text")) if bounds_of(element) else set()
     if "age" in element or "appliesTo" in element:
         named = named & {"M", "F"}
     sexes = {_sex(group, context) for group in concepts(element, "appliesTo")} | named - {"ADULT"}

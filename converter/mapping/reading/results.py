@@ -15,9 +15,9 @@ from converter.tables.blocks import CHOSEN
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Choice, Entry
 from converter.terminology.units import convert
+from converter.text.measurements import number_in
 from converter.text.words import plain
 
-_WRITTEN_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
 # CDISC gives counts and scores no unit.
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 
@@ -79,11 +79,8 @@ def _amount(element: Json) -> Quantity | None:
     for name in ("valueInteger", "valueDecimal"):
         if (value := number(element, name)) is not None:
             return Quantity(value)
-    written = _WRITTEN_NUMBER.fullmatch(string(element, "valueString"))
-    # Leading zeros mark a code, not a number.
-    if written and not re.match(r"0\d", written[2]):
-        return Quantity(Decimal(written[2]), written[1] or "")
-    return None
+    written = number_in(string(element, "valueString"))
+    return Quantity(*written) if written else None
 
 
 def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:

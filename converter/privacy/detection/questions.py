@@ -21,6 +21,7 @@ _PHRASES = {
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
 _ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
 _CLAUSES = re.compile(rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNORECASE)
+_AGE_IN = re.compile(rf"\b{phrases.any_of('asks for an age')}\W+({phrases.any_of('age in')})\b", re.IGNORECASE)
 
 
 @lru_cache(maxsize=2**14)
@@ -33,6 +34,18 @@ def asks_for(question: str, heading: str = "", system: str = "", code: str = "")
     above = _by_words(heading)
     is_a_part = not re.search(r"[^\W\d]", phrases.without("after a question", _ASIDE.sub("", question)))
     return above if above in (NAME, ADDRESS, NUMBER) and is_a_part else ""
+
+
+def may_be_years_of_age(question: str, unit: str) -> bool:
+    """Whether a result in this unit is in years, and not in pack-years or the like."""
+    is_years = unit.lower().rstrip("s") in phrases.meanings("unit of years")
+    return is_years and not phrases.says("not an age in years", question)
+
+
+def unit_of_age(question: str) -> str:
+    """MONTHS for "Age in months". Empty if the question names no such unit."""
+    found = _AGE_IN.search(question)
+    return phrases.meanings("age in").get(found[1].lower(), "") if found else ""
 
 
 def _by_words(question: str) -> str:
