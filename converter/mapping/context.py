@@ -15,7 +15,7 @@ from converter.fhir.elements import extension_name, many, one, string, strings
 from converter.fhir.jsonio import Json, dumps
 from converter.fhir.quantities import Quantity
 from converter.fhir.systems import TEXT
-from converter.terminology.limits import is_stand_in
+from converter.terminology.limits import is_placeholder_date
 from converter.terminology.lookup import Choice, Entry, Terms
 from converter.terminology.units import Units
 
@@ -119,7 +119,7 @@ class Context:
         moment = local_moment(in_offset_of(start, text) if start else text) if text else ""
         if moment is None:
             self.note("unreadable-value", f"{name} is not a real date, and is left empty")
-        elif is_stand_in(moment):
+        elif is_placeholder_date(moment):
             self.note(
                 "impossible-value", f"{name} is {moment[:10]}, which databases write for no date; it is left empty"
             )
@@ -200,7 +200,7 @@ class Context:
 def _usual_moment(text: str) -> str:
     """Empty if there is anything to say about it."""
     moment = local_moment(text)
-    return "" if moment is None or is_stand_in(moment) else moment
+    return "" if moment is None or is_placeholder_date(moment) else moment
 
 
 def as_unmapped(table: str, concept: Concept) -> Unmapped:

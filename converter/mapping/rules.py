@@ -9,7 +9,7 @@ from converter.fhir.concepts import concept, concepts, joined_words
 from converter.fhir.elements import boolean, code, one, string
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Row, source_code
-from converter.mapping.reading import statements
+from converter.mapping.reading import negations
 from converter.mapping.reading.ages import stated_age
 from converter.mapping.reading.sites import body_site, term_or_words
 from converter.mapping.table import ASSIGNED, Item, Kind, RowFunction, Rule, Variable
@@ -29,7 +29,7 @@ def _name(parent: Json, name: str, context: Context) -> str:
     stated = concept(parent, name)
     if not stated.words:
         raise Rejected("no term", "has no text, display or code")
-    statements.report_denial(stated, context)
+    negations.report_denial(stated, context)
     return stated.words
 
 

@@ -74,7 +74,7 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
 
 def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
     """None for a Condition or an Observation that is about its own person."""
-    if not family_entries.is_marked(resource, context.terms):
+    if not family_entries.may_be_about_family(resource, context.terms):
         return None
     focus = record.body.focus if isinstance(record.body, Scope) else ()
     if record.type == "Observation" and family_entries.is_kinship(resource):

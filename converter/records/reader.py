@@ -11,7 +11,7 @@ from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import split
 from converter.fhir.types import with_article
 from converter.mapping.context import Context
-from converter.mapping.reading.family_entries import is_marked
+from converter.mapping.reading.family_entries import may_be_about_family
 from converter.records.addressing import address, inner_name
 from converter.records.model import DELETED, Resource
 from converter.records.one_resource import fill_in
@@ -94,7 +94,9 @@ class Reader:
 
     def _is_read(self, resource: Json) -> bool:
         kind, plan = resource["resourceType"], self._plan
-        return kind in plan.types or (kind in plan.may_tell_of_family and is_marked(resource, plan.rules.terms))
+        return kind in plan.types or (
+            kind in plan.may_tell_of_family and may_be_about_family(resource, plan.rules.terms)
+        )
 
     def _inner(self, resource: Json) -> list[Json]:
         inner = many(resource, "contained")

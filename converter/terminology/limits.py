@@ -37,10 +37,10 @@ def most_days_between_twins() -> int:
 
 
 @cache
-def _stand_ins() -> tuple[str, ...]:
+def _placeholder_dates() -> tuple[str, ...]:
     return tuple(row["name"] for row in table("limits") if row["kind"] == "no date")
 
 
-def is_stand_in(moment: str) -> bool:
+def is_placeholder_date(moment: str) -> bool:
     """Whether this is what a database writes for no date."""
-    return moment.startswith(_stand_ins())
+    return moment.startswith(_placeholder_dates())

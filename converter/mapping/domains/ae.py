@@ -20,7 +20,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import target
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers, source_code, written_start
 from converter.mapping.domain import Coded, Domain
-from converter.mapping.reading import meddra, statements
+from converter.mapping.reading import meddra, negations
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.reading.devices import DEVICE
 from converter.mapping.reading.medication import MEDICATION, USES, Named, medication_of
@@ -123,13 +123,13 @@ def _assessment(event: Json, context: Context) -> Row:
 
 
 def _named_row(name: Concept, context: Context) -> Row:
-    statements.report_denial(name, context)
+    negations.report_denial(name, context)
     return {"AETERM": name.words} | source_code("AE", name) | meddra.coded(name, _MEDDRA, context)
 
 
 def _is_none(term: Concept, context: Context) -> bool:
-    absence = statements.statement(term, statements.EVENT, context)
-    return absence is not None and absence.meaning == statements.NONE
+    absence = negations.negation_in(term, negations.EVENT, context)
+    return absence is not None and absence.meaning == negations.NONE
 
 
 def _causality(item: Item[_Event], context: Context) -> Row:

@@ -10,12 +10,12 @@ from converter.fhir.jsonio import Json
 from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context, Row, interval, source_code, written_start
 from converter.mapping.domain import Coded, Domain, Repeats
-from converter.mapping.reading import conditions, meddra, statements
+from converter.mapping.reading import conditions, meddra, negations
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import says_alive
 from converter.mapping.reading.family_entries import FamilyEntry
+from converter.mapping.reading.negations import ABSENT, HISTORY, UNCLEAR, Negation
 from converter.mapping.reading.sites import body_site
-from converter.mapping.reading.statements import ABSENT, HISTORY, UNCLEAR, Statement
 from converter.mapping.rules import (
     YES_OR_NO,
     age_lines,
@@ -46,7 +46,7 @@ from converter.text.death import after_died
 
 # Oracle Health marks every family condition with these two.
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
-_NOT_A_CONDITION = {statements.NONE: "NO KNOWN CONDITIONS", statements.UNKNOWN: "HEALTH UNKNOWN"}
+_NOT_A_CONDITION = {negations.NONE: "NO KNOWN CONDITIONS", negations.UNKNOWN: "HEALTH UNKNOWN"}
 _ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
 _ABATEMENT = tuple(f"abatement{kind}" for kind in ("Age", "Range", "String", "Period", "DateTime", "Boolean"))
 _AGE_AT_ONSET = ("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
@@ -66,10 +66,10 @@ def _read_family_term(element: Json, context: Context) -> Row:
     """Empty where it is unclear whether the term states something or denies it."""
     answer, status = _modifiers(element, context)
     name = concept(element, "code")
-    statement = _statement(name, context)
-    if statement and statement.meaning != ABSENT:
-        return {} if statement.meaning == UNCLEAR else {"DM.FHSTAT": _NOT_A_CONDITION[statement.meaning], NO_ROW: ""}
-    row = _named(element, name, statement, answer, context) | body_site("MH", conditions.sites_of(element), context)
+    negation = _negation(name, context)
+    if negation and negation.meaning != ABSENT:
+        return {} if negation.meaning == UNCLEAR else {"DM.FHSTAT": _NOT_A_CONDITION[negation.meaning], NO_ROW: ""}
+    row = _named(element, name, negation, answer, context) | body_site("MH", conditions.sites_of(element), context)
     return row | {"MHCAT": "FAMILY HISTORY"} | ({"CLINSTAT": status} if status else {})
 
 
@@ -144,11 +144,11 @@ def _own_term(item: Item[None], context: Context) -> Row:
 
 def _read_own_term(stated: Json, context: Context) -> Row:
     name = concept(stated, "code")
-    statement = _statement(name, context)
-    if statement and statement.meaning != ABSENT:
+    negation = _negation(name, context)
+    if negation and negation.meaning != ABSENT:
         return {NO_ROW: name.words}
     status = _status(concept(stated, "clinicalStatus"))
-    return _named(stated, name, statement, "", context) | {"CLINSTAT": status}
+    return _named(stated, name, negation, "", context) | {"CLINSTAT": status}
 
 
 def _sites(item: Item[Any], context: Context) -> Row:
@@ -178,9 +178,9 @@ def _is_after_the_cutoff(item: Item[FamilyEntry], context: Context) -> bool:
 def _of_the_relative(item: Item[FamilyEntry], context: Context) -> Row:
     """Every entry gives DM a row, even an empty one, since it is the record of that relative."""
     entry, recorded = item.part, item.row.get("MHDTC", "")
-    if entry.statement and entry.statement.meaning != ABSENT:
-        return {"DM.FHSTAT": _NOT_A_CONDITION[entry.statement.meaning], "DM.DMDTC": recorded, NO_ROW: ""}
-    is_fact = not entry.statement and entry.answer in ("", "Y") and entry.relative != roles.FAMILY_MEMBER
+    if entry.negation and entry.negation.meaning != ABSENT:
+        return {"DM.FHSTAT": _NOT_A_CONDITION[entry.negation.meaning], "DM.DMDTC": recorded, NO_ROW: ""}
+    is_fact = not entry.negation and entry.answer in ("", "Y") and entry.relative != roles.FAMILY_MEMBER
     if not is_fact or (cause := after_died(entry.term.words)) is None:
         return {"DM.DTHFL": ""}
     return {"DM.DTHFL": "Y", "DM.DMDTC": recorded} | ({} if cause else {NO_ROW: ""})
@@ -188,22 +188,22 @@ def _of_the_relative(item: Item[FamilyEntry], context: Context) -> Row:
 
 def _entry_term(item: Item[FamilyEntry], context: Context) -> Row:
     entry = item.part
-    row = _named(item.element, entry.term, entry.statement, entry.answer, context)
+    row = _named(item.element, entry.term, entry.negation, entry.answer, context)
     return row | {"TERMREP": "" if entry.words == row["MHTERM"] else entry.words}
 
 
-def _statement(name: Concept, context: Context) -> Statement | None:
+def _negation(name: Concept, context: Context) -> Negation | None:
     if name.placeholder and name.missing:
-        found: Statement | None = Statement(statements.placeholder_meaning(name))
+        found: Negation | None = Negation(negations.placeholder_meaning(name))
     else:
-        found = statements.statement(name, HISTORY, context)
+        found = negations.negation_in(name, HISTORY, context)
     if found and found.meaning == UNCLEAR:
-        statements.report_unclear(name, HISTORY, context)
+        negations.report_unclear(name, HISTORY, context)
     return found
 
 
-def _named(element: Json, name: Concept, statement: Statement | None, answer: str, context: Context) -> Row:
-    """The term, and whether it occurred. `statement` denies it."""
+def _named(element: Json, name: Concept, negation: Negation | None, answer: str, context: Context) -> Row:
+    """The term, and whether it occurred. `negation` denies it."""
     stated = conditions.certainties(element)
     certainty = conditions.certainty(element, context) if stated else ""
     if not name.words:
@@ -212,14 +212,14 @@ def _named(element: Json, name: Concept, statement: Statement | None, answer: st
         raise Excluded("entered in error")
     row, answer = source_code("MH", name), "N" if certainty == conditions.REFUTED else answer
     can_be_denied = answer not in ("N", "U")
-    if can_be_denied and not statement:
-        statement = statements.answered_denial(name, context)
-    if statement:
+    if can_be_denied and not negation:
+        negation = negations.answered_denial(name, context)
+    if negation:
         if not can_be_denied:
             raise Rejected("contradictory", "denies a no-history code")
-        name, answer = Concept(statement.denied), "N"
+        name, answer = Concept(negation.denied), "N"
     elif answer != "N":
-        is_denial = statements.report_denial(name, context, HISTORY.table if can_be_denied else "")
+        is_denial = negations.report_denial(name, context, HISTORY.table if can_be_denied else "")
         answer = answer or ("Y" if not is_denial and context.terms.own("prespecified", name) else "")
     if answer == "Y" and (certainty == conditions.UNCERTAIN or denials.is_doubted(name.text)):
         answer = "U"

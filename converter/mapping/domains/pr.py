@@ -10,7 +10,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import target
 from converter.mapping.context import Context, Row
 from converter.mapping.domain import Domain
-from converter.mapping.reading import statements
+from converter.mapping.reading import negations
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.rules import (
@@ -26,7 +26,7 @@ from converter.mapping.rules import (
 )
 from converter.mapping.table import DERIVED, ForEach, Item, Join, Line, Mapping, Skip, Variable
 
-_PROCEDURES = statements.Topic("no_procedure", "general procedure")
+_PROCEDURES = negations.NegationWords("no_procedure", "general procedure")
 _OCCURRED = {"not-done": "N", "unknown": "U"}
 _UNFINISHED = ("in-progress", "on-hold", "stopped", "suspended", "aborted")
 _AGE = ("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
@@ -44,12 +44,12 @@ def _name(item: Item[None], context: Context) -> Row:
     name = concept(item.element, "code")
     if not name.words:
         raise Rejected("no term", "has no text, display or code")
-    stated = None if name.missing else statements.statement(name, _PROCEDURES, context)
+    stated = None if name.missing else negations.negation_in(name, _PROCEDURES, context)
     if name.missing or stated:
-        if name.missing or (stated and stated.meaning not in (statements.NONE, statements.UNKNOWN)):
-            statements.report_unclear(name, _PROCEDURES, context)
+        if name.missing or (stated and stated.meaning not in (negations.NONE, negations.UNKNOWN)):
+            negations.report_unclear(name, _PROCEDURES, context)
         raise ExcludedWithFindings("not a procedure", name.words)
-    statements.report_denial(name, context)
+    negations.report_denial(name, context)
     return {"PRTRT": name.words}
 
 

@@ -11,7 +11,7 @@ from converter.fhir.elements import one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range
 from converter.mapping.context import Context, Row
-from converter.terminology.limits import PER_YEAR, is_stand_in, oldest_age
+from converter.terminology.limits import PER_YEAR, is_placeholder_date, oldest_age
 from converter.text.ages_and_dates import age_in, date_in
 
 _COMPARATORS = {"BEFORE": "<", "AFTER": ">"}
@@ -104,4 +104,4 @@ def _possible(age: Age, name: str, context: Context) -> Age:
 def plain_date(text: str) -> str:
     """The date that a text plainly is, in ISO 8601's form. Empty for any other text."""
     moment = (local_moment(text) or local_moment(date_in(text)) or "") if text else ""
-    return "" if is_stand_in(moment) else moment
+    return "" if is_placeholder_date(moment) else moment

@@ -10,9 +10,9 @@ from converter.fhir.elements import Malformed, boolean, code, many, string
 from converter.fhir.jsonio import Json, dumps, loads
 from converter.fhir.references import reference, references
 from converter.mapping.context import Context
-from converter.mapping.reading import statements
+from converter.mapping.reading import negations
+from converter.mapping.reading.negations import ABSENT, HISTORY, NONE, Negation
 from converter.mapping.reading.results import has_value
-from converter.mapping.reading.statements import ABSENT, HISTORY, NONE, Statement
 from converter.terminology import family_history, roles
 from converter.terminology.family_history import ASSERTION, HEADING, KINSHIP
 from converter.terminology.lookup import Terms
@@ -20,7 +20,7 @@ from converter.text import denials
 from converter.text.family_history import Mention, remarks, says_several_things
 from converter.text.words import capitalised, plain
 
-TYPES, MARKS = ("Condition", "Observation"), ("code", "category")
+TYPES, SCANNED_ELEMENTS = ("Condition", "Observation"), ("code", "category")
 # Findings of this rule are reported also where a subject's own records are not wanted.
 UNCLEAR_RULE = "family-history-unclear"
 _BOTH = "A family history both states and denies something, or has several sentences"
@@ -32,7 +32,7 @@ class FamilyEntry(NamedTuple):
 
     term: Concept
     relative: str  # a role; FAMMEMB for the family as a group
-    statement: Statement | None  # where it denies the term, or names none
+    negation: Negation | None  # where it denies the term, or names none
     answer: str  # Y, N or U, where the record gives one
     words: str  # as reported
 
@@ -57,9 +57,9 @@ def may_concern_family(name: str, text: bytes, terms: Terms) -> bool:
         return False
 
 
-def is_marked(resource: Json, terms: Terms) -> bool:
+def may_be_about_family(resource: Json, terms: Terms) -> bool:
     """Whether the record's code or category suggests that it is about the family."""
-    return any(may_concern_family(name, dumps(resource[name]), terms) for name in MARKS if name in resource)
+    return any(may_concern_family(name, dumps(resource[name]), terms) for name in SCANNED_ELEMENTS if name in resource)
 
 
 def _suggests_family(stated: Json, terms: Terms) -> bool:
@@ -189,36 +189,36 @@ def _coded_relative(value: Concept, context: Context) -> str:
 
 def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context: Context) -> FamilyEntry:
     first = next((one for one in mentions if one.condition), mentions[0])
-    meant = [_statement(one, context) for one in mentions if one.condition or one.is_denied]
-    is_denied = any(statement and statement.meaning in (ABSENT, NONE) for statement in meant)
+    meant = [_negation(one, context) for one in mentions if one.condition or one.is_denied]
+    is_denied = any(negation and negation.meaning in (ABSENT, NONE) for negation in meant)
     if (is_denied and (not all(meant) or answer in ("N", "U"))) or says_several_things(first.condition):
         raise _unclear(_BOTH, context)
     named = {one.relative for one in mentions} - {roles.FAMILY_MEMBER}
     relatives = roles.most_specific(named)
     relative = relatives[0] if len(relatives) == 1 else roles.FAMILY_MEMBER
-    statement = _statement(first, context)
-    if statement is None and not first.condition and answer in ("N", "U"):
-        statement = Statement(NONE if answer == "N" else statements.UNKNOWN)
-    if any(one.is_doubted for one in mentions) and not statement and answer != "N":
+    negation = _negation(first, context)
+    if negation is None and not first.condition and answer in ("N", "U"):
+        negation = Negation(NONE if answer == "N" else negations.UNKNOWN)
+    if any(one.is_doubted for one in mentions) and not negation and answer != "N":
         answer = "U"
     term = Concept(capitalised(first.condition) or first.words, stated.codings)
-    return FamilyEntry(term, relative, statement, answer, stated.text or first.words)
+    return FamilyEntry(term, relative, negation, answer, stated.text or first.words)
 
 
-def _statement(mention: Mention, context: Context) -> Statement | None:
+def _negation(mention: Mention, context: Context) -> Negation | None:
     """The absence that the words state. None where they say that someone has the condition."""
     condition = mention.condition
     if mention.is_denied:
-        in_general = not condition or statements.statement(Concept(denials.as_denial(condition)), HISTORY, context)
-        return Statement(NONE) if in_general else Statement(ABSENT, capitalised(condition))
+        in_general = not condition or negations.negation_in(Concept(denials.as_denial(condition)), HISTORY, context)
+        return Negation(NONE) if in_general else Negation(ABSENT, capitalised(condition))
     if (meant := remarks(condition)) is not None:
         if not meant:
             raise _unclear("A family history entry only says that a history was taken", context)
-        return Statement(max(meant))
-    if general := statements.statement(Concept(condition), HISTORY, context) if condition else None:
+        return Negation(max(meant))
+    if general := negations.negation_in(Concept(condition), HISTORY, context) if condition else None:
         return general
     denied = denials.what_is_denied(condition)
-    return Statement(ABSENT, capitalised(denied)) if denied else None
+    return Negation(ABSENT, capitalised(denied)) if denied else None
 
 
 def _unclear(message: str, context: Context) -> ExcludedWithFindings:

@@ -13,7 +13,7 @@ from converter.fhir.quantities import quantity, ratio_words
 from converter.fhir.references import reference, target
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Period, ReferencedValues, Row, source_code
-from converter.mapping.reading import dosage, statements
+from converter.mapping.reading import dosage, negations
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.rules import body_site_lines, date, has_status, source_code_lines, text
 from converter.mapping.table import Item, Join, Kind, Line, Mapping, Referenced, Skip, Variable, Where
@@ -176,13 +176,13 @@ def _product(item: Item[_Use], context: Context) -> Row:
         reason = "reference not found" if item.part.medication.pointer else "no term"
         raise Rejected(reason, "the medication has no name")
     # Someone can take a medication whose name is unknown.
-    if not name.missing and (absence := statements.statement(name, statements.MEDICATION, context)):
+    if not name.missing and (absence := negations.negation_in(name, negations.MEDICATION, context)):
         if absence.words:
-            statements.report_unclear(name, statements.MEDICATION, context)
+            negations.report_unclear(name, negations.MEDICATION, context)
             raise ExcludedWithFindings("not a medication", name.words)
         raise Excluded("not a medication", name.words)
     if item.row.get(f"{domain}OCCUR") != "N":
-        statements.report_denial(name, context)
+        negations.report_denial(name, context)
     ingredients = details.get("ingredients", "")
     return source_code(domain, name) | {
         f"{domain}TRT": name.words,

@@ -33,7 +33,8 @@ def _only(keys: Iterable[str], *kinds: str) -> set[str]:
 def _may_concern_family(terms: Terms, data: bytes) -> bool:
     header = read_header(data)
     return header is None or any(
-        family_entries.may_concern_family(name, bytes(getattr(header, name)), terms) for name in family_entries.MARKS
+        family_entries.may_concern_family(name, bytes(getattr(header, name)), terms)
+        for name in family_entries.SCANNED_ELEMENTS
     )
 
 
