@@ -10,10 +10,12 @@ from converter.audit.ledger import Ledger
 from converter.audit.messages import Message, written
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.tables.from_words import FROM_WORDS
 
 COLUMNS = ("dataset", "person", "sequence", "resource", "element", "source", "institution", "evidence")
-# How the parts of `evidence` begin, and what stands between them. A part with neither beginning tells of a merge.
-TIED, DECIDED, AND = "tied: ", "decided: ", " | "
+# How the parts of `evidence` begin, and what stands between them. A part with no such beginning tells of a merge.
+TIED, DECIDED, READ, AND = "tied: ", "decided: ", "from words: ", " | "
+_WITH_SREL = ("APDM", "APRELSUB", "RELSUB")  # the datasets whose rows come from the records that state it
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Trace:
     evidence: dict[int, Message]
     grounds: dict[tuple[int, int], Message]  # by person and position; it takes the place of `evidence`
     supports: dict[int, list[int]]
+    srel_from_words: set[int]  # positions
     parts: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def add(self, dataset: str, origins: pd.DataFrame) -> None:
@@ -33,7 +36,7 @@ class Trace:
             helpers = [(row, helper) for row in rows for helper in self.supports[sources[row]]]
             extra = columns.take(origins, np.array([row for row, _ in helpers]))
             extra[RESOURCE] = np.array([helper for _, helper in helpers], np.int32)
-            extra["ELEMENT"] = columns.constant("", len(extra))
+            extra["ELEMENT"] = extra[FROM_WORDS] = columns.constant("", len(extra))
             order = np.argsort(np.concatenate([np.arange(len(origins)), [row for row, _ in helpers]]), kind="stable")
             origins = columns.take(columns.stack([origins, extra]), order)
         self.parts[dataset] = origins
@@ -45,15 +48,23 @@ class Trace:
     def frames(self, order: Iterable[str]) -> Iterator[pd.DataFrame]:
         return (self._frame(dataset) for dataset in order if dataset in self.parts and len(self.parts[dataset]))
 
+    def _from_words(self, dataset: str, origins: pd.DataFrame) -> columns.Text:
+        """For each row, the part of `evidence` that names the variables which were read from words."""
+        names = columns.column(origins, FROM_WORDS)
+        if dataset in _WITH_SREL and self.srel_from_words:
+            with_srel = columns.recode(names, lambda own: f"{own}, SREL".removeprefix(", "))
+            names = columns.choose(np.isin(origins[RESOURCE].to_numpy(), list(self.srel_from_words)), with_srel, names)
+        return columns.recode(names, lambda own: own and READ + own)
+
     def _frame(self, dataset: str) -> pd.DataFrame:
         origins = self.parts[dataset]
         sources = origins[RESOURCE].to_numpy()
         numbers = origins[SEQUENCE].to_numpy() if SEQUENCE in origins else np.zeros(len(origins), np.int32)
-        evidence = None
+        evidence = self._from_words(dataset, origins)
         if dataset in ("DM", "APDM") and (self.evidence or self.grounds):
             places = zip(origins[PERSON].tolist(), sources.tolist(), strict=True)
             messages = (self.grounds.get(place) or self.evidence.get(place[1], "") for place in places)
-            evidence = columns.text(map(written, messages))
+            evidence = columns.combine(_both, columns.text(map(written, messages)), evidence)
         return columns.frame_of(
             {
                 "dataset": columns.constant(dataset, len(origins)),
@@ -63,6 +74,10 @@ class Trace:
                 "element": columns.column(origins, "ELEMENT"),
                 "source": self.ledger.sources(sources),
                 "institution": self.ledger.institutions[sources],
-                "evidence": columns.constant("", len(origins)) if evidence is None else evidence,
+                "evidence": evidence,
             }
         )
+
+
+def _both(first: str, second: str) -> str:
+    return AND.join(filter(None, (first, second)))

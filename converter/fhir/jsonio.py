@@ -9,4 +9,5 @@ Json = dict[str, Any]
 
 loads = msgspec.json.Decoder(float_hook=Decimal).decode
 dumps = msgspec.json.Encoder(decimal_format="number").encode
-canonical = msgspec.json.Encoder(decimal_format="number", order="sorted").encode
+# It writes a subclass of str as plain text.
+canonical = msgspec.json.Encoder(decimal_format="number", order="sorted", enc_hook=str).encode

@@ -14,12 +14,13 @@ from converter.mapping.domains.dm import SEPARATOR
 from converter.mapping.reading.death import SAID_ALIVE
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
+from converter.tables.from_words import FROM_WORDS
 from converter.terminology.codelists import MULTIPLE
 
 _AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU", "DTHAGEST")
 _SINGLE = ("SEX", "RACE", "ETHNIC")
 _NO_ANSWER = {"U", "UNKNOWN", "NOT REPORTED"}
-_INTERNAL = ("ELEMENT", "AT_BIRTH", SAID_ALIVE)
+_INTERNAL = ("ELEMENT", "AT_BIRTH", SAID_ALIVE, FROM_WORDS)
 
 
 def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Findings) -> pd.DataFrame:

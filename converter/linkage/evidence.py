@@ -14,7 +14,7 @@ from converter.linkage.model import NOBODY, People
 from converter.linkage.other_charts import STATES_A_RELATIONSHIP
 from converter.linkage.relationships import contradictory_ends
 from converter.linkage.relatives import Relatives
-from converter.records.model import Kinship
+from converter.records.model import Kinship, Person, RelationFromWords
 from converter.terminology import roles
 
 _NO_INVERSE = "A subject has a role of the study's own in someone else's chart; its inverse, and so SREL, is UNKNOWN"
@@ -25,7 +25,7 @@ def record_relationships(
 ) -> StepOutcomes:
     """Record each relationship that comes from outside a subject's chart, and warn where its two directions conflict.
 
-    Returns the outcomes of the Observations that state a kinship.
+    It also records which relationships were read from words. Returns the outcomes of the Observations that state one.
     """
     people = directory.people
     step_outcomes = StepOutcomes(
@@ -35,6 +35,11 @@ def record_relationships(
             if isinstance(relationship.source.body, Kinship)
         }
     )
+    people.srel_from_words.update(
+        record.position
+        for record in related.everyone
+        if isinstance(record.body, Person) and isinstance(record.body.relation, RelationFromWords)
+    )
     for relationship in related.to_subjects:
         is_inverse, source = directory.subject_of(relationship.to) == NOBODY, relationship.source
         person = directory.number_of(relationship.to if is_inverse else relationship.who)
@@ -42,6 +47,8 @@ def record_relationships(
             term = "/".join(roles.role(name).exact for name in relationship.relation.roles)
             words = f"the subject is this person's {term}" if is_inverse else f"this person is the subject's {term}"
             people.trace_evidence[person, source.position] = TIED + words
+        if isinstance(relationship.relation, RelationFromWords):
+            people.srel_from_words.add(source.position)
         if is_inverse and any(name not in roles.known_roles() for name in relationship.relation.roles):
             findings.add("unknown-relationship", source.key, _NO_INVERSE)
         if isinstance(source.body, Kinship) and step_outcomes.outcomes.get(source.position) != STATES_A_RELATIONSHIP:

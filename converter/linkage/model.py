@@ -79,6 +79,7 @@ class People:
     evidence: dict[int, Message] = field(default_factory=dict)  # by position: why the resource was merged
     # By person and position: the relationship or the decision that the trace shows for that record.
     trace_evidence: dict[tuple[int, int], Message] = field(default_factory=dict)
+    srel_from_words: set[int] = field(default_factory=set)  # the positions of records whose relationship no code gives
     # By position: the notes on a record that a decision has answered, and that are therefore not reported.
     answered_notes: dict[int, tuple[Finding, ...]] = field(default_factory=dict)
     apids: dict[int, Decision] = field(default_factory=dict)

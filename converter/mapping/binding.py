@@ -28,6 +28,7 @@ from converter.mapping.table import (
     Variable,
     Where,
 )
+from converter.tables.from_words import joined
 
 AFTER_CUTOFF = Outcome(EXCLUDED, "after the cutoff")
 
@@ -302,7 +303,7 @@ def _one_value(variable: str, values: Iterable[str], rule: Rule, context: Contex
     if len(distinct) > 1 and not rule.joins:
         context.note("conflicting-values", f"A record has several values for {variable}; it is left empty")
         return ""
-    return "; ".join(distinct)
+    return joined(distinct, "; ")
 
 
 def _references(top: Json, path: Path) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from converter.audit.trace import AND, DECIDED, TIED
+from converter.audit.trace import AND, DECIDED, READ, TIED
 from converter.errors import ConversionError
 from converter.package import loading
 from converter.package.stored import StoredPackage
@@ -56,7 +56,10 @@ def _person_lines(person: str, lines: list[TraceLine], datasets: dict[str, Datas
             _describe(datasets.get(name), person, number, tuple(name[-2:] + part for part in _SHOWN)) if number else ""
         )
         yield f"  {name} {number}".rstrip() + shown
-        yield from dict.fromkeys(f"      from {line.resource} {line.element}".rstrip() for line in same)
+        for line in {(line.resource, line.element): line for line in same}.values():
+            yield f"      from {line.resource} {line.element}".rstrip()
+            if number and line.evidence.startswith(READ):
+                yield f"        {line.evidence}"
 
 
 def _related_to(subject: str, package: StoredPackage) -> list[str]:
@@ -66,12 +69,12 @@ def _related_to(subject: str, package: StoredPackage) -> list[str]:
 
 
 def _evidence_parts(line: TraceLine) -> list[str]:
-    """Split the trace's `evidence` so that each of the study's decisions is a part of its own."""
-    return re.split(f"{re.escape(AND)}(?={DECIDED})", line.evidence) if line.evidence else []
+    """Split the trace's `evidence` so that each decision, and the list of values from words, is a part of its own."""
+    return re.split(f"{re.escape(AND)}(?={DECIDED}|{READ})", line.evidence) if line.evidence else []
 
 
 def _tells_of_a_merge(part: str) -> bool:
-    return not part.startswith((TIED, DECIDED))
+    return not part.startswith((TIED, DECIDED, READ))
 
 
 def _describe(dataset: Dataset | None, person: str, number: str, names: tuple[str, ...]) -> str:

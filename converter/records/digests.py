@@ -16,6 +16,7 @@ from converter.fhir.jsonio import canonical
 from converter.records.store import Records
 from converter.tables import columns
 from converter.tables.blocks import RESOURCE
+from converter.tables.from_words import FROM_WORDS
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -57,7 +58,7 @@ def _fields(remark: Outcome | Finding | None) -> dict[str, object] | None:
 
 def _row_digests(frame: pd.DataFrame, rows: columns.Array) -> columns.Array:
     cells = np.zeros(len(rows), np.uint64)
-    for name in [name for name in frame.columns if columns.is_text(frame, name)]:
+    for name in [name for name in frame.columns if name != FROM_WORDS and columns.is_text(frame, name)]:
 
         def cell(value: str, name: str = name) -> int:
             return zlib.crc32(f"{name}={value}".encode()) if value else 0

@@ -29,6 +29,10 @@ class Relation(Struct, frozen=True, gc=False):
     is_decided: bool = False  # by the study, which beats what any record says
 
 
+class RelationFromWords(Relation, frozen=True, gc=False):
+    """A relation with a role that no code gives. A field would change the digest that chooses among copies."""
+
+
 class Link(NamedTuple):
     kind: str
     reference: str

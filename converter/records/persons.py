@@ -14,7 +14,8 @@ from converter.fhir.systems import TEXT
 from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.records import relations
-from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation
+from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation, RelationFromWords
+from converter.tables.from_words import FromWords
 from converter.terminology import roles
 from converter.terminology.identifiers import names_one_person
 from converter.terminology.lookup import NO_STUDY, Terms
@@ -45,13 +46,13 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
         raise Excluded("placeholder", "a family member with no facts")
     # A FamilyMemberHistory's identifier names the record, not the relative.
     identifiers = () if is_history or "identifier" not in resource else tuple(_identifiers(resource))
-    sex = demographics.get("SEX", "")
+    sex = str(demographics.get("SEX", ""))
     is_plain = names and not identifiers if kind == "RelatedPerson" else not identifiers
     if is_plain and resource.keys().isdisjoint(_PARTICULAR):
         particulars = NO_PARTICULARS
     else:
         particulars = _particulars(resource, demographics, bool(identifiers), context)
-    birth = demographics.get("BRTHDTC", "")
+    birth = str(demographics.get("BRTHDTC", ""))
     return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, particulars)
 
 
@@ -77,7 +78,8 @@ def _has_content(value: object) -> bool:
 def named_in_an_entry(role: str, key: str, focus: tuple[str, ...]) -> Person:
     """The relative whom a Condition or an Observation such as "FH: gout in mother" is about."""
     links = tuple(Link("focus", other) for other in focus)
-    return Person((), (), "", "", links, Relation((role,)), Particulars(entry_key=key))
+    relation = (RelationFromWords if isinstance(role, FromWords) else Relation)((str(role),))
+    return Person((), (), "", "", links, relation, Particulars(entry_key=str(key)))
 
 
 def _says_nothing(history: Json) -> bool:

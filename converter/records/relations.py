@@ -12,7 +12,8 @@ from converter.fhir.references import reference
 from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context, unmapped_note
 from converter.mapping.reading.results import has_value
-from converter.records.model import Collected, Kinship, Relation
+from converter.records.model import Collected, Kinship, Relation, RelationFromWords
+from converter.tables.from_words import FromWords
 from converter.terminology import roles
 from converter.terminology.lookup import Terms, doubts
 from converter.text import relatives
@@ -30,6 +31,7 @@ class _Reading(NamedTuple):
     roles: tuple[str, ...]
     note: Finding | None = None
     may_be_by_birth: bool = True
+    is_from_words: bool = False
 
 
 def relation(resource: Json, context: Context) -> Relation:
@@ -70,7 +72,7 @@ def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context
         context.note("not-converted", "Of a kinship Observation, only a coded or written value is read")
     if relatives.says_unrelated(value.words) or boolean(observation, "valueBoolean") is False:
         raise Excluded("no relationship", "it denies one")
-    stated = relation_of((value,) if value else (Concept("family member"),), context)
+    stated = relation_of((value,), context) if value else Relation((roles.FAMILY_MEMBER,))
     context.notes += stated.notes
     return Kinship(stated, focus)
 
@@ -83,19 +85,23 @@ def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
     if not stated:
         notes = [Finding("unknown-relationship", "A relative's record states no relationship; SREL is UNKNOWN")]
     codings = sorted({Collected(coding.code, coding.system) for one in stated for coding in one.codings if coding.code})
-    return Relation(names, tuple(codings), tuple(notes), all(reading.may_be_by_birth for reading in readings))
+    coded = {name for reading in readings if not reading.is_from_words for name in reading.roles}
+    is_from_words = any(reading.is_from_words for reading in readings) and not coded.issuperset(names)
+    kind = RelationFromWords if is_from_words else Relation
+    return kind(tuple(map(str, names)), tuple(codings), tuple(notes), all(one.may_be_by_birth for one in readings))
 
 
 def _read(stated: Concept, context: Context) -> _Reading:
     """The roles of one concept: those of its codes, as its words narrow or contradict them."""
     own = context.terms.own("relationships", stated)
     if is_doubted(stated.text) and doubts(stated, own):
-        return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False)
+        return _Reading((roles.UNKNOWN,), _IN_DOUBT, may_be_by_birth=False, is_from_words=True)
     if decided := context.terms.own("relationships", Concept(stated.text)):  # The study has mapped these very words.
-        return _Reading((decided[0]["role"],))
+        return _Reading((decided[0]["role"],), is_from_words=True)
     reading = _Reading(
         roles.most_specific(entry["role"] for entry in own or context.terms.by_code("relationships", stated))
     )
+    coded = () if any(isinstance(name, FromWords) for name in reading.roles) else reading.roles
     # The words of a code that the study has mapped are its to judge, unless someone typed others.
     displays = [coding.display for coding in stated.codings if coding.display]
     for words in (words for words in stated.wordings if not (own and words in displays)):
@@ -103,8 +109,10 @@ def _read(stated: Concept, context: Context) -> _Reading:
     if not reading.roles and (worded := context.terms.matches("relationships", stated)):
         return _Reading((worded[0]["role"],))
     if not reading.roles and (answer := context.terms.answer("relationships", stated)):
-        return _Reading((answer["role"],))
-    return reading if reading.roles else _Reading((), unmapped_note("relationships", stated, context.terms))
+        return _Reading((answer["role"],), is_from_words=isinstance(answer["role"], FromWords))
+    if reading.roles:
+        return reading._replace(is_from_words=reading.roles != coded)
+    return _Reading((), unmapped_note("relationships", stated, context.terms))
 
 
 def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:

@@ -32,7 +32,7 @@ class Arms:
         if arm not in self._codes:
             named = (Concept(words, (Coding("", arm.code),)) for words in (arm.name, arm.code))
             own = [entry["term"] for concept in named for entry in self._terms.own("arms", concept)]
-            self._codes[arm] = own[0] if own else _fitted(arm.code)
+            self._codes[arm] = str(own[0]) if own else _fitted(arm.code)
         return self._codes[arm]
 
 

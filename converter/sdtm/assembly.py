@@ -121,7 +121,12 @@ class _Assembly:
         self._shifts = masking.shifts(people, naming.study_id) if masking else None
         self._latest_year = _latest_year(joined, config) if masking else 0
         self._trace = Trace(
-            ledger, columns.column(self._who, "ID"), people.evidence, people.trace_evidence, joined.supports
+            ledger,
+            columns.column(self._who, "ID"),
+            people.evidence,
+            people.trace_evidence,
+            joined.supports,
+            people.srel_from_words,
         )
         self._pedigree: list[Individual] | None = None
 

@@ -13,6 +13,7 @@ from converter.sdtm.numbering import Numbering
 from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.tables.from_words import FROM_WORDS
 from converter.text.words import plain
 from converter.transport import text
 
@@ -50,7 +51,7 @@ def finish(output: Output, draft: Draft) -> Finished:
     if f"{prefix}GRPID" in frame:
         _number_groups(frame, f"{prefix}GRPID")
     names = [variable.name for variable in layout.variables]
-    origins = {name: frame[name].array for name in (PERSON, RESOURCE, "ELEMENT") if name in frame}
+    origins = {name: frame[name].array for name in (PERSON, RESOURCE, "ELEMENT", FROM_WORDS) if name in frame}
     if f"{prefix}SEQ" in names:
         numbers = frame[SEQUENCE].to_numpy() if draft.numbering else columns.sequence(frame[PERSON].to_numpy())
         frame[f"{prefix}SEQ"] = origins[SEQUENCE] = numbers

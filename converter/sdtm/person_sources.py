@@ -8,6 +8,7 @@ from converter.config.study import Config
 from converter.linkage.model import NOBODY, People
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.tables.from_words import FROM_WORDS
 
 
 def trace_people(trace: Trace, records: pd.DataFrame, people: People, config: Config) -> None:
@@ -21,7 +22,7 @@ def trace_people(trace: Trace, records: pd.DataFrame, people: People, config: Co
     )
     origins = columns.stack(
         [
-            records[[name for name in (PERSON, RESOURCE, "ELEMENT") if name in records]],
+            records[[name for name in (PERSON, RESOURCE, "ELEMENT", FROM_WORDS) if name in records]],
             enrolled[[PERSON, RESOURCE]],
             columns.frame_of({PERSON: owners[others], RESOURCE: others}),
             columns.frame_of({PERSON: stating[:, 0], RESOURCE: stating[:, 1]}),

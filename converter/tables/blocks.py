@@ -2,9 +2,11 @@
 
 from array import array
 from collections import defaultdict
-from itertools import count, repeat
+from itertools import chain, count, repeat
 
 from msgspec import Struct
+
+from converter.tables.from_words import FROM_WORDS, FromWords
 
 # Columns that rows carry on their way to a dataset: the source resource's position, the person's number, and --SEQ.
 RESOURCE, PERSON, SEQUENCE = "_resource", "_person", "_sequence"
@@ -32,13 +34,22 @@ class BlockBuilder:
         self.rows.append(row)
 
     def build(self) -> Block:
+        self._name_values_from_words()
         columns, size = {}, len(self.rows)
         for name in set[str]().union(*self.rows):
             values = [*map(dict.get, self.rows, repeat(name), repeat(""))]
             if values[0] != values[-1] or values.count(values[0]) < size:
                 index: defaultdict[str, int] = defaultdict(count().__next__)  # Numbers each new value.
                 codes = array("i", [*map(index.__getitem__, values)])
-                columns[name] = Column(list(index), codes)
+                columns[name] = Column([*map(str, index)], codes)
             elif values[0]:
-                columns[name] = Column(values[:1], array("i", [0]) * size)
+                columns[name] = Column([str(values[0])], array("i", [0]) * size)
         return Block(self.resources, columns)
+
+    def _name_values_from_words(self) -> None:
+        # Many blocks have none, and that is quicker to see for all rows at once.
+        if FromWords in set(map(type, chain.from_iterable(map(dict.values, self.rows)))):
+            for number, row in enumerate(self.rows):
+                if FromWords in map(type, row.values()):
+                    names = (name for name, value in row.items() if type(value) is FromWords and value)
+                    self.rows[number] = row | {FROM_WORDS: ", ".join(sorted(names))}

@@ -6,6 +6,7 @@ from functools import cache
 from msgspec import Struct
 
 from converter.tables.catalogue import table
+from converter.tables.from_words import derived, joined
 
 MULTIPLE = "MULTIPLE"  # what SDTM writes where a variable has several values
 _LATERALITIES = ("LEFT", "RIGHT", "BILATERAL")
@@ -49,7 +50,7 @@ def _terminology(codelists_table: str, terms_table: str) -> Terminology:
 
 
 def one_or_multiple(values: Collection[str]) -> str:
-    return MULTIPLE if len(values) > 1 else "".join(values)
+    return MULTIPLE if len(values) > 1 else joined(values)
 
 
 def laterality_and_location(term: str) -> tuple[str, str] | None:
@@ -57,5 +58,7 @@ def laterality_and_location(term: str) -> tuple[str, str] | None:
     locations = built_in_terminology().codelists["LOC"].terms
     side, _, location = term.upper().partition(" ")
     return (
-        (side, location) if side in _LATERALITIES and location in locations and term.upper() not in locations else None
+        (derived(side, term), derived(location, term))
+        if side in _LATERALITIES and location in locations and term.upper() not in locations
+        else None
     )

@@ -3,6 +3,8 @@
 import re
 from functools import cache, lru_cache, partial
 
+from msgspec.structs import replace
+
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import system_name
 from converter.terminology import roles
@@ -86,10 +88,13 @@ def _of_coding(coding: Coding, terms: Terms) -> Mention | None:
     if display := _usual_display(coding, terms):
         usual = _of_display(display, coding.system, terms)
         assert usual
-        return by_display if by_display and by_display.is_denied == usual.is_denied else usual
-    if by_display or not _is_icd_family_code(coding):
+        found = by_display if by_display and by_display.is_denied == usual.is_denied else usual
+        return replace(found, is_coded=found.relative == usual.relative)
+    if not _is_icd_family_code(coding):
         return by_display
-    return Mention(coding.display or coding.code, words=coding.display or coding.code)
+    return replace(
+        by_display or Mention(coding.display or coding.code, words=coding.display or coding.code), is_coded=True
+    )
 
 
 def _of_display(display: str, system: str, terms: Terms) -> Mention | None:

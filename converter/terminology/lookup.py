@@ -12,6 +12,7 @@ from msgspec import Struct
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
+from converter.tables.from_words import FromWords
 from converter.text.denials import alternatives, is_doubted
 from converter.text.words import plain
 
@@ -20,6 +21,8 @@ ONLY_FOR_TEXT = "only_for_text"  # a column of a study's table, which makes its 
 ANY_TEXT = "*"  # in that column: the answer is for the code, beside any words that have no answer of their own
 _FINER = {"seriousness": "criterion", "substance_use": "status"}  # the column that says more than yes or no
 _STUDY_ONLY = ("meddra", "prespecified", "arms")  # tables with no built-in rows
+# The columns that give a row its values.
+_VALUES = ("term", "role", "laterality", "category", "specimen", "substance", "occurred", "status", "meaning")
 _MIN_BARE_CODE = 3
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 _SAYS_NOTHING = {"U", "UNKNOWN", "NOT REPORTED", "OTHER"}
@@ -63,7 +66,7 @@ class ConceptMap:
         entry = self._coded.get((system_name(coding.system), code)) or self._coded.get(("", code))
         if entry or coding.system:
             return entry
-        if as_word := self.of_words(code):
+        if as_word := self._worded.get(plain(code)) if code and self._worded else None:
             return None if self.of_words(coding.display) else as_word
         return self._without_system(coding, text)
 
@@ -79,7 +82,8 @@ class ConceptMap:
         return entry if words not in self._worded and (is_unique or not coding.display) else None
 
     def of_words(self, words: str) -> Entry | None:
-        return self._worded.get(plain(words)) if words and self._worded else None
+        entry = self._worded.get(plain(words)) if words and self._worded else None
+        return entry and _from_words(entry)
 
     def by_wording(self, concept: Concept) -> list[Entry]:
         """The entries of the text and of each display."""
@@ -89,7 +93,7 @@ class ConceptMap:
         """The entry for the text, else for a display, else for a code that is a word."""
         # A local code is read as a word only when it is long enough to be one.
         codes = (coding.code for coding in concept.codings if len(coding.code) > _MIN_BARE_CODE)
-        return (self.by_wording(concept) or [entry for code in codes if (entry := self.of_words(code))])[:1]
+        return (self.by_wording(concept) or [entry for code in codes if (entry := self._worded.get(plain(code)))])[:1]
 
     def matches(self, concept: Concept) -> list[Entry]:
         return self.by_code(concept) or self.by_text(concept)
@@ -111,6 +115,11 @@ class ConceptMap:
         parts = [] if self.of_words(text) else alternatives(text)
         entries = [entry for part in parts if (entry := self.of_words(part))]
         return entries if len(entries) == len(parts) > 1 else []
+
+
+def _from_words(entry: Entry) -> Entry:
+    """The entry with its values marked, for the trace, as found by words and not by a code."""
+    return entry | {column: FromWords(entry[column]) for column in _VALUES if entry.get(column)}
 
 
 def doubts(concept: Concept, entries: list[Entry]) -> bool:
@@ -185,7 +194,9 @@ class Terms:
         self._rows = {name: [one for one in entries if not one.get(ONLY_FOR_TEXT)] for name, entries in study.items()}
         self._study = {name: ConceptMap(rows) for name, rows in self._rows.items()}
         self._answers = {
-            unmapped_key(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): one
+            unmapped_key(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): _from_words(one)
+            if one["system"] == TEXT
+            else one
             for name, entries in study.items()
             for one in entries
             if one.get(ONLY_FOR_TEXT)

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from typing import NamedTuple
 
+from converter.tables.from_words import FromWords
 from converter.text import phrases
 from converter.text.phrases import any_of
 
@@ -34,7 +35,7 @@ def age_in(text: str) -> WrittenAge | None:
     may_be_a_date = not unit and re.search(r"\b0\d", text)  # as "05-12" is
     if may_be_a_date or len(bounds) + bool(high) > 1 or Decimal(low) > Decimal(high or low):
         return None
-    return WrittenAge(f"{low}-{high}" if high else "".join(bounds) + low, unit, is_estimated)
+    return WrittenAge(FromWords(f"{low}-{high}" if high else "".join(bounds) + low), unit, is_estimated)
 
 
 def date_in(text: str) -> str:

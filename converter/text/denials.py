@@ -2,6 +2,7 @@
 
 import re
 
+from converter.tables.from_words import FromWords
 from converter.text import phrases
 from converter.text.words import plain
 
@@ -54,4 +55,4 @@ def general_absence(text: str, general_words: str) -> str:
     meaning = UNKNOWN if phrases.says("no knowledge", text) else NONE if denies(text, is_free_text=True) else ""
     for kind in ("no knowledge", "general", general_words, "denial", "weak denial") if meaning else ():
         text = phrases.without(kind, text)
-    return "" if plain(text) else meaning
+    return "" if plain(text) or not meaning else FromWords(meaning)

@@ -44,6 +44,7 @@ class Mention(Struct, frozen=True, gc=False):
     is_denied: bool = False
     is_doubted: bool = False
     words: str = ""  # the whole text
+    is_coded: bool = False  # The words are only the name of a code that is known to mean this.
 
 
 def has_lead_in(text: str) -> bool:

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
+from converter.tables.from_words import FromWords
 from converter.text import phrases
 from converter.text.phrases import any_of
 from converter.text.words import plain
@@ -53,7 +54,7 @@ def populations_in(text: str) -> set[str]:
 def side_in(text: str) -> str:
     """LEFT, RIGHT, BILATERAL or UNILATERAL. Empty if the text names none, or several."""
     sides = phrases.meant("side", text)
-    return sides.pop() if len(sides) == 1 else ""
+    return FromWords(sides.pop()) if len(sides) == 1 else ""
 
 
 def site_with_side(text: str) -> str:

@@ -28,6 +28,7 @@ from converter.mapping.reading.sites import body_site
 from converter.mapping.reading.suspects import Suspect, causality, suspected_references, suspects
 from converter.mapping.rules import body_site_lines, date, source_code_lines, words
 from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Join, Line, Mapping, Skip, Variable
+from converter.tables.from_words import derived
 from converter.terminology.lookup import narrowest
 
 _CRITERIA = ("AESCONG", "AESDISAB", "AESDTH", "AESHOSP", "AESLIFE", "AESMIE", "AESINTV")
@@ -168,7 +169,7 @@ def _death(item: Item[Any], context: Context) -> Row:
     row = item.row
     is_fatal = row.get("AESDTH") == "Y" or row["AEOUT"] == "FATAL"
     if is_fatal and not context.after_cutoff(row["AESTDTC"] or row.get("AEDTC", "")):
-        return {"DM.DTHFL": "Y", "DM.ALIVE_ON": row["AESTDTC"]}
+        return {"DM.DTHFL": derived("Y", row.get("AESDTH", "")), "DM.ALIVE_ON": row["AESTDTC"]}
     return {}
 
 
@@ -203,15 +204,15 @@ def _concluded(item: Item[Any], context: Context) -> Row:
     if context.after_cutoff(event["AEENDTC"]):
         event |= {"AEOUT": "NOT RECOVERED/NOT RESOLVED", "AESDTH": ""}
     elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] in ("", "UNKNOWN"):
-        event["AESDTH"] = event.get("AESDTH") or "Y"
+        event["AESDTH"] = event.get("AESDTH") or derived("Y", event["AETOXGR"])
     elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] != "FATAL":
         context.note("conflicting-values", "An event has grade 5, which is death, and another outcome; both stand")
     if event["AEOUT"] == "FATAL":
-        event["AESDTH"] = event.get("AESDTH") or "Y"
-    if any(event.get(criterion) == "Y" for criterion in _CRITERIA):
+        event["AESDTH"] = event.get("AESDTH") or derived("Y", event["AEOUT"])
+    if met := [event[criterion] for criterion in _CRITERIA if event.get(criterion) == "Y"]:
         if event.get("AESER") == "N":
             context.note("conflicting-values", "An event is non-serious yet meets a seriousness criterion; both stand")
-        event["AESER"] = event.get("AESER") or "Y"
+        event["AESER"] = event.get("AESER") or met[0]
     return event
 
 
@@ -243,7 +244,7 @@ def _seriousness(event: Json, context: Context) -> Row:
         entry = context.entry("seriousness", stated)
         row["AESER"] = entry["term"] if entry else ""
         entries = [entry, *context.terms.matches("seriousness", stated)] if entry else []
-        row |= {one["criterion"]: "Y" for one in entries if one["criterion"]}
+        row |= {one["criterion"]: derived("Y", one["term"]) for one in entries if one["criterion"]}
     met = [(name, True) for name in extension_concepts(event, "adverse-event-seriousness-outcome")]
     for criterion in extensions(event, "seriousness-criteria"):
         answers = [boolean(part, "valueBoolean") for part in extensions(criterion, "criterionPresent")]
@@ -256,14 +257,15 @@ def _seriousness(event: Json, context: Context) -> Row:
         variables = [entry["criterion"] for entry in entries if entry["criterion"]]
         if entries and is_met and not variables:  # A criterion that SDTM has no variable for.
             row["AESER"] = row.get("AESER") or entries[0]["term"]
-        row |= {variable: "Y" if is_met or row.get(variable) == "Y" else "N" for variable in variables}
+        for variable in variables:
+            row[variable] = derived("Y" if is_met or row.get(variable) == "Y" else "N", entries[0]["term"])
     return row
 
 
 def _outcome(event: Json, context: Context) -> str:
     stated = concepts(event, "outcome")
-    is_fatal = any(context.term("outcome", outcome) == "FATAL" for outcome in stated)
-    return "FATAL" if is_fatal else _only("outcome", stated, context)
+    terms = (context.term("outcome", outcome) for outcome in stated)
+    return next((term for term in terms if term == "FATAL"), "") or _only("outcome", stated, context)
 
 
 def _actions(event: Json) -> tuple[Named, ...]:

@@ -13,6 +13,7 @@ from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import DECEASED, death
 from converter.mapping.rules import YES_OR_NO, age_lines, date
 from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable
+from converter.tables.from_words import joined
 from converter.text.measurements import is_at_birth
 
 SEPARATOR = "\n"  # between the races of one person
@@ -138,7 +139,7 @@ def _of_extensions(item: Item[None], context: Context) -> Row:
             words = [extension_concept(part).words for part in extensions(extension, "text")]
             detailed = [extension_concept(part) for part in extensions(extension, "detailed")]
             terms = _rolled_up(table, extension, detailed, words, context)
-            row[variable] = SEPARATOR.join(sorted(terms - _NO_ANSWER or terms))
+            row[variable] = joined(sorted(terms - _NO_ANSWER or terms), SEPARATOR)
             if context.rules.collected_race:
                 parts = extensions(extension, "detailed") or extensions(extension, "ombCategory")
                 row[f"C{variable}"] = "; ".join(words or [extension_concept(part).words for part in parts])

@@ -40,6 +40,7 @@ from converter.mapping.table import (
     Skip,
     Variable,
 )
+from converter.tables.from_words import FromWords, derived
 from converter.terminology import roles
 from converter.text import denials
 from converter.text.death import after_died
@@ -68,9 +69,13 @@ def _read_family_term(element: Json, context: Context) -> Row:
     name = concept(element, "code")
     negation = _negation(name, context)
     if negation and negation.meaning != ABSENT:
-        return {} if negation.meaning == UNCLEAR else {"DM.FHSTAT": _NOT_A_CONDITION[negation.meaning], NO_ROW: ""}
+        return {} if negation.meaning == UNCLEAR else {"DM.FHSTAT": _family_status(negation), NO_ROW: ""}
     row = _named(element, name, negation, answer, context) | body_site("MH", conditions.sites_of(element), context)
     return row | {"MHCAT": "FAMILY HISTORY"} | ({"CLINSTAT": status} if status else {})
+
+
+def _family_status(negation: Negation) -> str:
+    return derived(_NOT_A_CONDITION[negation.meaning], negation.meaning)
 
 
 def _family_abatement(item: Item[None], context: Context) -> Row:
@@ -85,27 +90,28 @@ def _family_abatement(item: Item[None], context: Context) -> Row:
 def _death_of_a_condition(item: Item[None], context: Context) -> Row:
     if "outcome" not in item.element and "contributedToDeath" not in item.element:
         return {}
-    is_fatal = item.row.get("CONTRDTH") == "Y" or _is_fatal(concept(item.element, "outcome"), context)
-    return _death(item.resource, context) if is_fatal and item.row.get("MHOCCUR") != "N" else {}
+    flag = "Y" if item.row.get("CONTRDTH") == "Y" else _death_flag(concept(item.element, "outcome"), context)
+    return _death(flag, item.resource, context) if flag and item.row.get("MHOCCUR") != "N" else {}
 
 
 def _death_of_a_procedure(item: Item[None], context: Context) -> Row:
     """The procedure itself is a row of PR."""
-    return (_death(item.resource, context) if boolean(item.element, "contributedToDeath") else {}) | {NO_ROW: ""}
+    return (_death("Y", item.resource, context) if boolean(item.element, "contributedToDeath") else {}) | {NO_ROW: ""}
 
 
-def _is_fatal(outcome: Concept, context: Context) -> bool:
-    is_doubted = denials.is_doubted(outcome.text)
-    return not is_doubted and any(entry["meaning"] == "died" for entry in context.terms.matches("history", outcome))
+def _death_flag(outcome: Concept, context: Context) -> str:
+    """Y if a condition's outcome is death."""
+    entries = [] if denials.is_doubted(outcome.text) else context.terms.matches("history", outcome)
+    return next((derived("Y", entry["meaning"]) for entry in entries if entry["meaning"] == "died"), "")
 
 
-def _death(history: Json, context: Context) -> Row:
+def _death(flag: str, history: Json, context: Context) -> Row:
     if says_alive(history):
         context.note(
             "impossible-value", "A record says that its person is alive, and what they died of; DTHFL is empty"
         )
         return {}
-    return {"DM.DTHFL": "Y", "DM.DMDTC": context.date(history, "date")}
+    return {"DM.DTHFL": flag, "DM.DMDTC": context.date(history, "date")}
 
 
 def _modifiers(element: Json, context: Context) -> tuple[str, str]:
@@ -179,11 +185,11 @@ def _of_the_relative(item: Item[FamilyEntry], context: Context) -> Row:
     """Every entry gives DM a row, even an empty one, since it is the record of that relative."""
     entry, recorded = item.part, item.row.get("MHDTC", "")
     if entry.negation and entry.negation.meaning != ABSENT:
-        return {"DM.FHSTAT": _NOT_A_CONDITION[entry.negation.meaning], "DM.DMDTC": recorded, NO_ROW: ""}
+        return {"DM.FHSTAT": _family_status(entry.negation), "DM.DMDTC": recorded, NO_ROW: ""}
     is_fact = not entry.negation and entry.answer in ("", "Y") and entry.relative != roles.FAMILY_MEMBER
     if not is_fact or (cause := after_died(entry.term.words)) is None:
         return {"DM.DTHFL": ""}
-    return {"DM.DTHFL": "Y", "DM.DMDTC": recorded} | ({} if cause else {NO_ROW: ""})
+    return {"DM.DTHFL": FromWords("Y"), "DM.DMDTC": recorded} | ({} if cause else {NO_ROW: ""})
 
 
 def _entry_term(item: Item[FamilyEntry], context: Context) -> Row:
@@ -210,19 +216,22 @@ def _named(element: Json, name: Concept, negation: Negation | None, answer: str,
         raise Rejected("no term", "has no text, display or code")
     if certainty == conditions.IN_ERROR:
         raise Excluded("entered in error")
-    row, answer = source_code("MH", name), "N" if certainty == conditions.REFUTED else answer
+    row, answer = source_code("MH", name), derived("N", certainty) if certainty == conditions.REFUTED else answer
     can_be_denied = answer not in ("N", "U")
     if can_be_denied and not negation:
         negation = negations.answered_denial(name, context)
     if negation:
         if not can_be_denied:
             raise Rejected("contradictory", "denies a no-history code")
-        name, answer = Concept(negation.denied), "N"
+        name, answer = Concept(str(negation.denied)), derived("N", negation.meaning)
     elif answer != "N":
         is_denial = negations.report_denial(name, context, HISTORY.table if can_be_denied else "")
-        answer = answer or ("Y" if not is_denial and context.terms.own("prespecified", name) else "")
-    if answer == "Y" and (certainty == conditions.UNCERTAIN or denials.is_doubted(name.text)):
-        answer = "U"
+        if not answer and not is_denial and (asked := context.terms.own("prespecified", name)):
+            answer = derived("Y", asked[0]["term"])
+    if answer == "Y" and certainty == conditions.UNCERTAIN:
+        answer = derived("U", certainty)
+    elif answer == "Y" and denials.is_doubted(name.text):
+        answer = FromWords("U")
     if answer:
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}
     if stated:

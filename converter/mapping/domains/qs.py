@@ -18,6 +18,7 @@ from converter.mapping.reading.measurements import Measurement, kept_in, named_t
 from converter.mapping.reading.results import has_value, result
 from converter.mapping.rules import date
 from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Join, Kind, Line, Mapping, Referenced, Variable
+from converter.tables.from_words import FromWords
 from converter.terminology.lookup import NO_STUDY, Entry
 from converter.text.words import plain
 
@@ -75,7 +76,9 @@ def _scored(test: Entry, answer: str) -> Row:
     """The score that an instrument gives to one of its answers."""
     key = (test.get("category", ""), plain(answer))
     rows = (row for row in NO_STUDY.rows("scores") if key == (row["instrument"], plain(row["answer"])))
-    return next(({"QSSTRESC": row["score"], "QSSTRESN": row["score"]} for row in rows), {}) if key[0] else {}
+    return (
+        next((dict.fromkeys(("QSSTRESC", "QSSTRESN"), FromWords(row["score"])) for row in rows), {}) if key[0] else {}
+    )
 
 
 def _status(item: Item[None], context: Context) -> Row:

@@ -11,6 +11,7 @@ from converter.mapping.reading.measurements import Measurement, beside_a_reason,
 from converter.mapping.reading.results import coded_value, result
 from converter.mapping.rules import source_code_lines
 from converter.mapping.table import ASSIGNED, DERIVED, Item, Line, Variable
+from converter.tables.from_words import derived
 from converter.text.measurements import is_a_rate
 
 _AT_REPORT = {"CURRENT": "ONGOING", "FORMER": "BEFORE"}
@@ -64,7 +65,12 @@ def _use(element: Json, row: Row, context: Context) -> Row:
     if use["status"] == "CURRENT" and row["OBSENDTC"]:  # The period is that of the use, and is over.
         return answer | {"SUSTDTC": row["SUDTC"], "SUENDTC": row["OBSENDTC"], "SUDTC": "", "OBSENDTC": ""}
     if use["status"] in _AT_REPORT:
-        answer |= {"SUSTRTPT": "BEFORE", "SUSTTPT": _REPORT, "SUENRTPT": _AT_REPORT[use["status"]], "SUENTPT": _REPORT}
+        answer |= {
+            "SUSTRTPT": "BEFORE",
+            "SUSTTPT": _REPORT,
+            "SUENRTPT": derived(_AT_REPORT[use["status"]], use["status"]),
+            "SUENTPT": _REPORT,
+        }
     return answer
 
 

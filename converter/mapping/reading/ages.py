@@ -11,6 +11,7 @@ from converter.fhir.elements import one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range
 from converter.mapping.context import Context, Row
+from converter.tables.from_words import FromWords, derived
 from converter.terminology.limits import PER_YEAR, is_placeholder_date, oldest_age
 from converter.text.ages_and_dates import age_in, date_in
 
@@ -28,7 +29,12 @@ class Age(Struct, frozen=True, gc=False):
 
     def as_row(self, value: str, unit: str, estimated: str, words: str) -> Row:
         """The age's filled parts, under the variable names that are given for them."""
-        row = {value: self.value, unit: self.unit, estimated: "Y" if self.is_estimated else "", words: self.words}
+        row = {
+            value: self.value,
+            unit: self.unit,
+            estimated: derived("Y" if self.is_estimated else "", self.value),
+            words: self.words,
+        }
         return {name: cell for name, cell in row.items() if cell}
 
 
@@ -81,7 +87,7 @@ def _not_understood(words: str, name: str, context: Context) -> Age:
 def _from_words(text: str, context: Context) -> Age:
     if not (written := age_in(text)):
         return Age(words=text)
-    unit = "YEARS"  # for a bare number
+    unit: str = FromWords("YEARS")  # for a bare number
     if written.unit:
         entry = context.terms.choose("age_units", Concept(written.unit)).entry
         if not entry:  # "50s" is a decade, and no unit of the table.
@@ -104,4 +110,4 @@ def _possible(age: Age, name: str, context: Context) -> Age:
 def plain_date(text: str) -> str:
     """The date that a text plainly is, in ISO 8601's form. Empty for any other text."""
     moment = (local_moment(text) or local_moment(date_in(text)) or "") if text else ""
-    return "" if is_placeholder_date(moment) else moment
+    return "" if not moment or is_placeholder_date(moment) else FromWords(moment)

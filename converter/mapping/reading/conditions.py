@@ -5,6 +5,7 @@ from converter.fhir.elements import string
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Period, ReferencedValues, interval, written_start
 from converter.mapping.table import Referenced
+from converter.tables.from_words import derived, joined
 
 CONFIRMED, UNCERTAIN, REFUTED, IN_ERROR = "CONFIRMED", "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
 # German records put the certainty and the side of a diagnosis on its ICD-10-GM coding.
@@ -26,12 +27,12 @@ def is_in_error(condition: Json, context: Context) -> bool:
 def certainty(condition: Json, context: Context) -> str:
     """CONFIRMED, REFUTED or the like. Empty if it is not stated, and UNCERTAIN if its parts disagree."""
     stated = [one for one in certainties(condition) if not one.missing]
-    terms = {context.term("verification", one).upper() for one in stated}
+    terms = {derived(term.upper(), term) for term in (context.term("verification", one) for one in stated)}
     if len(terms - {""}) > 1 and REFUTED in terms:
         context.note(
             "conflicting-values", "A condition is marked both as excluded and as not; it is taken as uncertain"
         )
-    return UNCERTAIN if len(terms) > 1 or "" in terms else "".join(terms)
+    return UNCERTAIN if len(terms) > 1 or "" in terms else joined(terms)
 
 
 def sites_of(condition: Json) -> list[Concept]:

@@ -4,6 +4,7 @@ from converter.fhir.elements import boolean, string
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Row
 from converter.mapping.reading.ages import Age, age_in_words, plain_date, stated_age
+from converter.tables.from_words import FromWords
 from converter.text import death as in_words
 from converter.text.placeholders import why_missing
 
@@ -26,7 +27,7 @@ def death(resource: Json, context: Context) -> Row:
     if says_alive(resource):
         context.note("impossible-value", "A record says that its person is alive, and also when they died")
         return {}
-    return _dead(moment, age, context)
+    return _dead("Y", moment, age, context)
 
 
 def _of_text(text: str, context: Context) -> Row:
@@ -39,16 +40,16 @@ def _of_text(text: str, context: Context) -> Row:
     # 0 and 1 are also how a database writes no and yes.
     age = Age() if moment or text in ("0", "1") else age_in_words(rest, "deceased", context)
     if moment or age.value or not rest:
-        return _dead(moment, age, context)
+        return _dead(FromWords("Y"), moment, age, context)
     if in_words.says_dead(text):
         context.note("kept-as-text", "deceasedString tells of a death, but not plainly of its date or age")
-        return _dead("", Age(words=text), context)
+        return _dead(FromWords("Y"), "", Age(words=text), context)
     context.note("kept-as-text", "deceasedString does not plainly say that the person died, so DTHFL is empty")
     return {"DTHTXT": text}
 
 
-def _dead(moment: str, age: Age, context: Context) -> Row:
+def _dead(flag: str, moment: str, age: Age, context: Context) -> Row:
     if context.after_cutoff(moment):
         context.note("cut-at-cutoff", "A death after the cutoff is not shown")
         return {}
-    return {"DTHFL": "Y", "DTHDTC": moment} | age.as_row("DTHAGE", "DTHAGEU", "DTHAGEST", "DTHTXT")
+    return {"DTHFL": flag, "DTHDTC": moment} | age.as_row("DTHAGE", "DTHAGEU", "DTHAGEST", "DTHTXT")

@@ -13,6 +13,7 @@ from converter.mapping.context import Context
 from converter.mapping.reading import negations
 from converter.mapping.reading.negations import ABSENT, HISTORY, NONE, Negation
 from converter.mapping.reading.results import has_value
+from converter.tables.from_words import FromWords, derived
 from converter.terminology import family_history, roles
 from converter.terminology.family_history import ASSERTION, HEADING, KINSHIP
 from converter.terminology.lookup import Terms
@@ -123,7 +124,11 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         raise Excluded("voided", "it was cancelled")
     name = concept(observation, "code")
     value = first_of(concept(observation, "valueCodeableConcept"), worded(string(observation, "valueString")))
-    mentions = (Mention(""),) if _is_an_assertion(observation, context.terms) else _mentions(name, context.terms)
+    mentions = (
+        (Mention("", is_coded=True),)
+        if _is_an_assertion(observation, context.terms)
+        else _mentions(name, context.terms)
+    )
     answer = _answer(observation, value, context)
     if not value or answer:
         has_more = has_value(observation) or any(many(observation, part) for part in ("component", "interpretation"))
@@ -134,7 +139,8 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         raise _unclear(_BOTH, context)
     if HEADING in family_history.meanings(name) or not mentions[0].condition:
         return _under_a_heading(value, mentions[0], context)
-    if relative := family_history.relative_named(context.terms, value.words) or _coded_relative(value, context):
+    named, coded = family_history.relative_named(context.terms, value.words), _coded_relative(value, context)
+    if relative := coded if named in ("", coded) else FromWords(named):
         return _entry(name, mentions, "", context)._replace(relative=relative)
     raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
 
@@ -156,7 +162,9 @@ def _under_a_heading(value: Concept, heading: Mention, context: Context) -> Fami
     if heading.is_denied:
         raise _unclear("An Observation denies a family history, and has a condition as its value", context)
     entry = _entry(value, _mentions(value, context.terms), "", context)
-    return entry._replace(relative=heading.relative) if entry.relative == roles.FAMILY_MEMBER else entry
+    if entry.relative != roles.FAMILY_MEMBER:
+        return entry
+    return entry._replace(relative=str(heading.relative) if heading.is_coded else FromWords(heading.relative))
 
 
 def _answer(observation: Json, value: Concept, context: Context) -> str:
@@ -196,11 +204,16 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
     named = {one.relative for one in mentions} - {roles.FAMILY_MEMBER}
     relatives = roles.most_specific(named)
     relative = relatives[0] if len(relatives) == 1 else roles.FAMILY_MEMBER
-    negation = _negation(first, context)
+    relative = (
+        str(relative) if any(one.is_coded and one.relative == relative for one in mentions) else FromWords(relative)
+    )
+    if negation := _negation(first, context):
+        is_coded = any(one.is_coded and one.is_denied for one in mentions)
+        negation = negation._replace(meaning=str(negation.meaning) if is_coded else FromWords(negation.meaning))
     if negation is None and not first.condition and answer in ("N", "U"):
-        negation = Negation(NONE if answer == "N" else negations.UNKNOWN)
+        negation = Negation(derived(NONE if answer == "N" else negations.UNKNOWN, answer))
     if any(one.is_doubted for one in mentions) and not negation and answer != "N":
-        answer = "U"
+        answer = FromWords("U")
     term = Concept(capitalised(first.condition) or first.words, stated.codings)
     return FamilyEntry(term, relative, negation, answer, stated.text or first.words)
 

@@ -26,6 +26,7 @@ from converter.mapping.reading.measurements import Measurement, loinc_code
 from converter.mapping.reading.results import in_standard_unit
 from converter.mapping.reading.sites import body_site, term_or_words
 from converter.mapping.table import ASSIGNED, DERIVED, THE_PERSON, Item, Join, Kind, Line, Referenced, Rule, Variable
+from converter.tables.from_words import joined
 from converter.terminology.lookup import narrowest
 from converter.terminology.units import convert
 
@@ -101,7 +102,7 @@ def _specimen(specimen: Json, id: str, context: Context) -> ReferencedValues:
 
 def _conditions(specimen: Json, name: str, context: Context) -> str:
     states = {term_or_words("specimen_conditions", state, context) for state in concepts(specimen, name)}
-    return "; ".join(sorted(states - {""}))
+    return joined(sorted(states - {""}), "; ")
 
 
 def _is_usable(specimen: Json, name: str, context: Context) -> str:

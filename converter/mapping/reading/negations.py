@@ -5,6 +5,7 @@ from typing import NamedTuple
 from converter.audit.findings import Finding
 from converter.fhir.concepts import NOT_APPLICABLE, UNCODED, WITHHELD, Concept
 from converter.mapping.context import Context, as_unmapped
+from converter.tables.from_words import FromWords
 from converter.terminology.lookup import Entry
 from converter.text import denials
 from converter.text.words import plain
@@ -52,7 +53,7 @@ def negation_in(term: Concept, kind: NegationWords, context: Context) -> Negatio
         denied = denials.what_is_denied(particular[0]) if coded[0]["meaning"] == NONE else ""
         if not denied and (answer := context.terms.answer(kind.table, term)):
             return _of(answer)
-        return Negation(ABSENT if denied else UNCLEAR, denied[:1].upper() + denied[1:], particular[0])
+        return Negation(FromWords(ABSENT) if denied else UNCLEAR, denied[:1].upper() + denied[1:], particular[0])
     meanings = [entry["meaning"] for entry in coded] or [*in_words.values()]
     return Negation(max(meanings)) if meanings and not particular else None
 

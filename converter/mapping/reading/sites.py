@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from converter.fhir.concepts import Concept
 from converter.mapping.context import Context, Row
+from converter.tables.from_words import derived, joined
 from converter.terminology.codelists import laterality_and_location, one_or_multiple
 from converter.text.measurements import side_in, site_with_side, site_without_side
 from converter.text.words import plain, says_more
@@ -32,7 +33,9 @@ def body_site(prefix: str, stated: Sequence[Concept], context: Context) -> Row:
     places, sides = sorted({site.place for site in sites} - {""}), {site.side for site in sites} - {""}
     row = {f"{prefix}LOC": one_or_multiple(places), "LOCTXT": "; ".join(site.words for site in sites if site.words)}
     if len(places) < 2:
-        return row | {f"{prefix}LAT": "BILATERAL" if len(sides - {"UNILATERAL"}) > 1 else min(sides, default="")}
+        return row | {
+            f"{prefix}LAT": derived("BILATERAL", *sides) if len(sides - {"UNILATERAL"}) > 1 else min(sides, default="")
+        }
     each = sorted({f"{site.place}, {site.side}".removesuffix(", ") for site in sites if site.place})
     return row | {f"{prefix}LOC{number}": site for number, site in enumerate(each, 1)}
 
@@ -48,13 +51,13 @@ def _site(stated: Concept, context: Context) -> _Site:
         context.note("kept-as-text", "The codes and words of a body site name different places or sides")
         named = [*stated.wordings, *context.terms.displays("locations", stated)]
         return _Site(
-            min(places) if len(places) == 1 else "", "".join(_one_side(sides)), " / ".join(dict.fromkeys(named))
+            min(places) if len(places) == 1 else "", joined(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
     if not places and (words := site_without_side(stated.words)) and (stated.wordings or not sides):
         if answer := context.ask("locations", stated):
             return _as_the_study_says(answer["term"], stated, sides)
         places = {words.upper()} if stated.wordings else places
-    return _Site("".join(places), "".join(sides))
+    return _Site(joined(places), joined(sides))
 
 
 def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
@@ -66,7 +69,7 @@ def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:
         side, term = sided
         sides = sides | {side}
     is_said = len(sides) == 1 or plain(stated.words) == plain(term)
-    return _Site(term, "".join(_one_side(sides)), "" if is_said else stated.words)
+    return _Site(term, joined(_one_side(sides)), "" if is_said else stated.words)
 
 
 def _in_words(text: str, context: Context) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from converter.fhir.references import reference
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.reading.devices import device_id
 from converter.mapping.reading.medication import Named, is_treatment, medication_of
+from converter.tables.from_words import joined
 from converter.terminology.codelists import one_or_multiple
 
 _ASSESSMENTS = ("entityRelatedness", "assessment", "productRelatedness")
@@ -66,7 +67,7 @@ def causality(suspected: tuple[Suspect, ...], context: Context) -> Row:
     assessed = sorted(by_treatment if names_treatment else by_other)
     row = {
         "AEREL": one_or_multiple(assessed),
-        "AERELNST": "; ".join(sorted(by_other)) if names_treatment else "",
+        "AERELNST": joined(sorted(by_other), "; ") if names_treatment else "",
         "AERLDEV": one_or_multiple(by_device),
         "SPDEVID": one_or_multiple(devices),
     }

@@ -198,7 +198,7 @@ def _term(one: Schedule, context: Context) -> str:
         return "" if named or one.days else _look_up(one.ranged, context)
     if not (one.period or one.times or one.days or one.slots):
         counted = _COUNTED.get(int(one.count or 0), "")
-        return named or context.term("frequencies", Concept(counted))
+        return named or str(context.term("frequencies", Concept(counted)))  # These words are not the source's.
     rhythm = _rhythm(one, context)
     if rhythm is None:
         return ""
