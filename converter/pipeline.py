@@ -32,7 +32,7 @@ from converter.terminology.codelists import Terminology
 
 if TYPE_CHECKING:
     from converter.result import Result
-    from converter.sdtm.previous import Previous
+    from converter.sdtm.previous_cut.model import Previous
 
 
 def convert(
@@ -125,7 +125,7 @@ def _early_with_pandas(config: Config, terminology: Terminology) -> "Previous | 
     if not config.previous and not config.trial.summary:
         return None
     from converter.package.previous import read_previous
-    from converter.sdtm.study_datasets import check_summary
+    from converter.sdtm.study_level import check_summary
 
     check_summary(config, terminology)
     return read_previous(config)

@@ -8,8 +8,8 @@ from converter.adam.subjects import AdslBuilder
 from converter.adam.timeline import Timelines
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
-from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.study_level import data_range, extraction_dates
 
 _NOT_REPEATED_MEASURES = ("SC", "GF")
 

@@ -12,9 +12,9 @@ from converter.audit.findings import Findings
 from converter.config.study import Analysis, Config
 from converter.fhir.dates import first_day, is_after, is_full
 from converter.mapping.metadata import Layout
+from converter.sdtm.analysis_inputs import Stay
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
-from converter.sdtm.enrolled import Stay
 from converter.tables import columns
 from converter.terminology import subject_states
 from converter.terminology.subject_states import WITHDRAWN

@@ -24,7 +24,7 @@ from converter.fhir.references import STUDY_EXTENSIONS, Fallback
 from converter.fhir.types import person_elements, resource_type
 from converter.records import addressing
 from converter.records.model import Scope
-from converter.tables.packed import Packed, pack
+from converter.tables.blocks import Packed, pack
 
 # The piece of a resource that is a whole document. The items of any other document count from 1.
 WHOLE = 0

@@ -12,14 +12,14 @@ from functools import partial
 
 import numpy as np
 
-from converter.audit.keys import with_type
+from converter.audit.ledger import with_type
 from converter.fhir.dates import instant
 from converter.fhir.references import BY_IDENTIFIER, split
 from converter.index.entries import EntryBlock, GroupKey, alias_hash
 from converter.sources.batches import Source
+from converter.tables.blocks import Packed
 from converter.tables.columns import Array
-from converter.tables.ordering import byte_order, unpack
-from converter.tables.packed import Packed
+from converter.tables.unpacking import byte_order, unpack
 
 _BY_ROW = ("group_key", "batch", "document", "piece")
 _numbers = partial(array, "i")

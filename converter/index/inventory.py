@@ -15,7 +15,7 @@ from operator import attrgetter, eq
 import numpy as np
 import pandas as pd
 
-from converter.audit.keys import PackedKeys
+from converter.audit.ledger import PackedKeys
 from converter.audit.outcomes import StepOutcomes
 from converter.audit.resource_outcomes import ResourceOutcomes
 from converter.index.entries import GroupKey
@@ -23,8 +23,8 @@ from converter.index.entry_table import IndexEntries
 from converter.index.resolver import Resolver
 from converter.index.scan import Scanned
 from converter.index.sites import InputPlace, Sites, place_of
-from converter.records.accounting import Account
 from converter.records.digests import digests
+from converter.records.element_use import Account
 from converter.records.model import Kinship, Resource, Scope
 from converter.records.read_result import WaitingRows
 from converter.records.run import Run

@@ -6,8 +6,7 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 
-from converter.audit.keys import Keys
-from converter.audit.ledger import Ledger
+from converter.audit.ledger import Keys, Ledger
 from converter.audit.outcomes import REJECTED, LedgerRow
 from converter.index.inventory import Inventory
 from converter.index.sites import INFERRED

@@ -20,7 +20,7 @@ from converter.records.plan import Plan
 from converter.records.read_result import WaitingRows
 from converter.tables import columns
 from converter.tables.blocks import BlockBuilder
-from converter.tables.joining import JoinedBlocks
+from converter.tables.unpacking import JoinedBlocks
 
 _AT_A_TIME = 10_000
 

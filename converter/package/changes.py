@@ -18,7 +18,7 @@ from converter.fhir.dates import disagree
 from converter.mapping.metadata import ABOUT_THE_STUDY, layout_of
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, text
-from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
+from converter.sdtm.previous_cut.model import ROW_COLUMNS, Previous, TraceLine
 from converter.tables import columns
 from converter.terminology.codelists import MULTIPLE
 from converter.terminology.roles import terms_agree

@@ -25,12 +25,12 @@ from converter.privacy.audit_redaction import (
 )
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
-from converter.sdtm.data_range import data_range, extraction_dates
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.family_trees import FamilyTrees
 from converter.sdtm.pedigree import Individual
-from converter.sdtm.previous import Previous
+from converter.sdtm.previous_cut.model import Previous
 from converter.sdtm.review import Asked
+from converter.sdtm.study_level import data_range, extraction_dates
 from converter.sources.completeness import Completeness, joined
 from converter.terminology.codelists import Terminology
 

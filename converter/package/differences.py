@@ -11,7 +11,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from converter.package.traced_rows import PackageRows, TracedRow, Values
-from converter.sdtm.row_matching import match_rows
+from converter.sdtm.previous_cut.row_matching import match_rows
 
 _LISTED = 100  # of each dataset
 _TOPICS = ("TERM", "TRT", "TEST", "SREL", "PARM")

@@ -10,7 +10,7 @@ from converter.errors import ConversionError
 from converter.package import loading
 from converter.package.stored import StoredPackage
 from converter.sdtm.dataset import Dataset, person_variable, text
-from converter.sdtm.previous import TraceLine
+from converter.sdtm.previous_cut.model import TraceLine
 from converter.tables import columns
 
 _SHOWN = ("TERM", "TRT", "TEST", "ORRES", "ORRESU")

@@ -11,7 +11,7 @@ from converter.package import loading
 from converter.package.folder import MANIFEST
 from converter.package.stored import DATASET_FILE, RETIRED, TRACE, StoredPackage
 from converter.runtime import scratch
-from converter.sdtm.previous import ROW_COLUMNS, Previous, TraceLine
+from converter.sdtm.previous_cut.model import ROW_COLUMNS, Previous, TraceLine
 
 _MAX_INFLATION = 1000  # XPT is mostly blanks.
 _PREFIX = "fhir2sdtm-previous-"

@@ -11,7 +11,7 @@ from converter.errors import ConfigError, ConversionError
 from converter.package import csvfiles, loading
 from converter.package.folder import FORMAT_VERSION, MANIFEST, read_manifest
 from converter.sdtm.dataset import Dataset
-from converter.sdtm.previous import TraceLine
+from converter.sdtm.previous_cut.model import TraceLine
 from converter.transport.files import read_table
 from converter.transport.table import UnreadableFile
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from converter.package.loading import parent_of
 from converter.package.stored import StoredPackage
 from converter.sdtm.dataset import Dataset, person_variable, text
-from converter.sdtm.previous import TraceLine
+from converter.sdtm.previous_cut.model import TraceLine
 from converter.tables import columns
 
 _POINTERS = ("STUDYID", "RDOMAIN", "USUBJID", "APID", "IDVAR", "IDVARVAL", "IDVARVLN", "QLABEL", "QORIG", "QEVAL")

@@ -10,8 +10,7 @@ from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import LedgerRow
 from converter.audit.trace import Trace
-from converter.joining.element_counts import ElementCount
-from converter.joining.qualifier_paths import ADVICE, NOT_ADVISED
+from converter.joining.element_counts import ADVICE, NOT_ADVISED, ElementCount
 from converter.privacy.detection.removal import REMOVED
 from converter.privacy.detection.words import fhir_words
 from converter.privacy.redaction import Redactor

@@ -8,7 +8,7 @@ from converter.audit.findings import Finding
 from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
-from converter.records.accounting import NO_ACCOUNT, Account
+from converter.records.element_use import NO_ACCOUNT, Account
 from converter.sources.batches import Source
 
 DELETED = Outcome(EXCLUDED, "deleted", "the source says that it was deleted")

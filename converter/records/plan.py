@@ -7,8 +7,7 @@ from functools import cached_property, lru_cache
 
 from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
-from converter.records.accountant import Accountant
-from converter.records.accounting import element_rules
+from converter.records.element_use import Accountant, element_rules
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from converter.records.model import Resource
 from converter.records.read_result import ReadResult, WaitingRows
-from converter.tables.joining import JoinedBlocks
+from converter.tables.unpacking import JoinedBlocks
 
 
 class Records:

@@ -20,7 +20,7 @@ from converter.package.changes import KINDS, Change
 from converter.package.contents import Conversion
 from converter.package.dataset_json import readable
 from converter.privacy.free_text import is_worth_reading, text_columns
-from converter.records.accounting import IGNORED, READ, UNREAD
+from converter.records.element_use import IGNORED, READ, UNREAD
 from converter.report.trees.drawing import draw
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns

@@ -19,24 +19,23 @@ from converter.privacy.masking import Masking, mask
 from converter.privacy.redaction import Redactor
 from converter.records.run import Run
 from converter.runtime.runners import Runner
-from converter.sdtm import ages, enrolment, sponsors_dm
-from converter.sdtm.arms import Arms
+from converter.sdtm import ages, enrolment
+from converter.sdtm.analysis_inputs import Enrolled, enrolled
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
-from converter.sdtm.enrolled import Enrolled, enrolled
+from converter.sdtm.enrolment import Arms
 from converter.sdtm.family_trees import FamilyTrees, family_trees
 from converter.sdtm.identifiers import Naming, identify
-from converter.sdtm.numbering import KEY, numberings
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
 from converter.sdtm.plausibility import Lives
-from converter.sdtm.previous import Previous
-from converter.sdtm.previous_ids import PreviousIds
-from converter.sdtm.relrec import related_records
+from converter.sdtm.previous_cut.ids import PreviousIds
+from converter.sdtm.previous_cut.model import Previous
+from converter.sdtm.previous_cut.numbering import KEY, numberings
+from converter.sdtm.relationship_rows import related_records
 from converter.sdtm.review import Asked, in_order, review_table
 from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
-from converter.sdtm.study_datasets import StudyDatasets
-from converter.sdtm.study_id import study_id_of
+from converter.sdtm.study_level import StudyDatasets, study_id_of
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.catalogue import table
@@ -179,7 +178,7 @@ class _Assembly:
         everyone = self._joined.demographics
         trace_people(self._trace, records, people, config)
         if config.sponsor:
-            dm, dc = sponsors_dm.dm_rows(people.sponsors_rows, everyone, findings), None
+            dm, dc = enrolment.sponsors_dm_rows(people.sponsors_rows, everyone, findings), None
         else:
             dm = enrolment.dm_rows(everyone, people, self._naming, self._arms, config)
             dc = enrolment.dc_rows(everyone, people, self._naming, self._arms, config)

@@ -9,7 +9,7 @@ from converter.config.study import Output
 from converter.fhir.dates import first_day, is_full
 from converter.mapping.metadata import Layout
 from converter.sdtm.dataset import Dataset, fitted
-from converter.sdtm.numbering import Numbering
+from converter.sdtm.previous_cut.numbering import Numbering
 from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE

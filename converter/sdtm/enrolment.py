@@ -1,24 +1,69 @@
 """The variables of DM and DC that come from a subject's participations."""
 
+import hashlib
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
-from converter.config.study import Config
-from converter.fhir.dates import is_after
+from converter.audit.findings import Findings
+from converter.config.sponsor import Subject
+from converter.config.study import Config, Trial
+from converter.fhir.concepts import Coding, Concept
+from converter.fhir.dates import disagree, first_day, is_after, is_full
 from converter.index.sites import INFERRED
 from converter.linkage.model import People
 from converter.linkage.subjects import Arm, Participation
 from converter.mapping.context import Row
 from converter.mapping.domain import Domain
-from converter.sdtm.arms import Arms
+from converter.mapping.metadata import known_layout
 from converter.sdtm.identifiers import Naming
 from converter.tables import columns
 from converter.tables.blocks import PERSON
+from converter.terminology.lookup import Terms
+from converter.transport.text import cleaned
 
 SEVERAL_TREATED = "MULTIPLE PARTICIPATIONS WITH TREATMENT ASSIGNMENT"
+MAX_CODE = 20
+_AS_ASSIGNED = "AS ASSIGNED"
+_DIGITS = 4
+_SEXES = {"M": "M", "MALE": "M", "F": "F", "FEMALE": "F"}
+_YEARS_APART = 2  # Their AGE may be at consent, or rounded.
+
+
+class Arms:
+    def __init__(self, trial: Trial, terms: Terms) -> None:
+        self._trial, self._terms, self._codes = trial, terms, {Arm(): ""}
+
+    def of(self, one: Participation) -> Row:
+        planned, actual, reason = one.arm, one.actual_arm, one.no_arm or self._trial.no_actual_arm or ""
+        if not any(planned) and not any(actual):
+            return {"ARMNRS": one.no_arm or self._trial.no_arm}
+        if not any(actual) and reason == _AS_ASSIGNED:
+            actual = planned
+        row = {"ARMCD": self._code(planned), "ARM": planned.name, "ACTARMCD": self._code(actual), "ACTARM": actual.name}
+        return row | {"ARMNRS": self._trial.no_arm if not any(planned) else "" if any(actual) else reason}
+
+    def _code(self, arm: Arm) -> str:
+        if arm not in self._codes:
+            named = (Concept(words, (Coding("", arm.code),)) for words in (arm.name, arm.code))
+            own = [entry["term"] for concept in named for entry in self._terms.own("arms", concept)]
+            self._codes[arm] = str(own[0]) if own else _fitted(arm.code)
+        return self._codes[arm]
+
+
+def _fitted(stated: str) -> str:
+    """Whole words, so that the gate knows a name among them. A digest tells arms apart, whichever others there are."""
+    if len(cleaned(stated, as_ascii=True)) <= MAX_CODE:
+        return stated
+    start = ""
+    for word in re.findall(r"[A-Z0-9]+", cleaned(stated, as_ascii=True).upper()):
+        if len(f"{start}{word}_") + _DIGITS > MAX_CODE:
+            break
+        start += f"{word}_"
+    return (start or "ARM_") + hashlib.sha256(stated.encode()).hexdigest()[:_DIGITS].upper()
 
 
 def _row(one: Participation, naming: Naming, arms: Arms, config: Config) -> Row:
@@ -116,3 +161,24 @@ def subjid_at(
         return naming.subjid(during.pop()) if len(during) == 1 else ""
 
     return columns.combine(subjid, frame[PERSON].to_numpy(), dates)
+
+
+def sponsors_dm_rows(theirs: list[Subject], everyone: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Reports a chart that does not fit its subject. `everyone` has the charts' demographics, subjects first."""
+    for subject, (sex, born) in zip(theirs, columns.rows(everyone, "SEX", "BRTHDTC"), strict=False):
+        for what in _differences(subject, sex, born):
+            message = f"{subject['USUBJID']} has another {what} in the sponsor's DM than in the chart that it matches"
+            findings.add("sponsor-disagrees", subject["USUBJID"], message)
+    names = [variable.name for variable in known_layout("DM").variables]
+    rows = [{name: subject[name] for name in names} for subject in theirs]
+    return columns.from_rows(rows, **{PERSON: range(len(rows))})
+
+
+def _differences(subject: Subject, sex: str, born: str) -> list[str]:
+    found = ["sex"] if {sex, _SEXES.get(subject["SEX"].upper())} == {"M", "F"} else []
+    if subject["BRTHDTC"] and born and disagree(subject["BRTHDTC"][:10], born[:10]):
+        found.append("birth date")
+    elif subject["AGE"] and subject["AGEU"].upper() == "YEARS" and is_full(subject["RFSTDTC"]) and is_full(born):
+        years = (first_day(subject["RFSTDTC"]) - first_day(born)).days / 365.25
+        found += ["age"] if abs(years - float(subject["AGE"])) > _YEARS_APART else []
+    return found

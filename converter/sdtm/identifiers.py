@@ -12,8 +12,8 @@ from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.linkage.model import NOBODY, People, Relationship
 from converter.privacy.masking import Masking
-from converter.sdtm.previous_ids import PreviousIds
-from converter.sdtm.traced_rows import TracedRows
+from converter.sdtm.previous_cut.ids import PreviousIds
+from converter.sdtm.relationship_rows import TracedRows
 from converter.tables import columns
 from converter.terminology.codelists import MULTIPLE, one_or_multiple
 

@@ -10,7 +10,7 @@ from copy import deepcopy
 
 import converter
 from converter.mapping.mapping_set import built_in_mappings
-from converter.records.accounting import element_rules
+from converter.records.element_use import element_rules
 from tests.records.element_samples import FORM, samples
 from tests.support.fhir import called, group, related
 from tests.support.running import contents, convert

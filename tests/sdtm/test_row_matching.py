@@ -1,4 +1,4 @@
-from converter.sdtm.row_matching import match_rows
+from converter.sdtm.previous_cut.row_matching import match_rows
 
 
 def whole(row):

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from converter.sdtm.dataset import person_variable, text
-from converter.sdtm.previous import Previous
-from converter.sdtm.row_matching import match_rows
+from converter.sdtm.previous_cut.model import Previous
+from converter.sdtm.previous_cut.row_matching import match_rows
 from converter.tables import columns
 
 KEY = "_key"  # a row's source resource, as the trace names it

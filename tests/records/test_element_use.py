@@ -17,8 +17,7 @@ from converter.fhir.shapes import shape
 from converter.mapping.elements import elements_of_path, lines_with_paths, paths
 from converter.mapping.mapping_set import built_in_mappings
 from converter.mapping.table import Rule
-from converter.records.accountant import Accountant
-from converter.records.accounting import ElementRules, element_rules
+from converter.records.element_use import Accountant, ElementRules, element_rules
 from converter.records.plan import unpacked
 from tests.records.element_samples import samples
 from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
@@ -217,7 +216,7 @@ def test_a_frequent_shape_is_recognised_only_where_the_account_is_the_same(sampl
 
 def test_a_frequent_shape_is_not_even_worked_out(monkeypatch):
     calls, accountant = [], Accountant(RULES)
-    monkeypatch.setattr("converter.records.accountant.shape", lambda resource: calls.append(1) or shape(resource))
+    monkeypatch.setattr("converter.records.element_use.shape", lambda resource: calls.append(1) or shape(resource))
     for resource in (patient(f"p{n}") for n in range(300)):
         accountant.account(resource, json.dumps(resource).encode(), ())
     assert len(calls) == 200

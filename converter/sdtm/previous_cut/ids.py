@@ -9,7 +9,7 @@ import numpy as np
 
 from converter.fhir.types import PERSON_TYPES
 from converter.linkage.model import NOBODY, People
-from converter.sdtm.previous import Previous
+from converter.sdtm.previous_cut.model import Previous
 from converter.tables import columns
 
 

@@ -1,18 +1,21 @@
 """TS and DI, whose rows are about no person."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import pandas as pd
 
 from converter.audit.findings import Findings
-from converter.config.study import Config
+from converter.config.study import Config, load_config
 from converter.errors import ConfigError
 from converter.fhir.dates import local_moment
-from converter.linkage.model import NOBODY
+from converter.linkage.model import NOBODY, People
 from converter.mapping.metadata import known_layout
 from converter.records.model import Resource, Study
+from converter.records.run import Run
 from converter.sdtm.dataset import Dataset, fitted
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE, Row
@@ -21,6 +24,20 @@ from converter.transport import text
 
 _DEVICE_ELEMENTS = {"DEVTYPE": "type", "MANUF": "manufacturer", "MODEL": "modelNumber"}
 _CODED = {"STYPE": "STYPE", "TPHASE": "TPHASE"}  # parameter: codelist
+
+
+def study_id_of(people: People, run: Run) -> str:
+    theirs = run.sponsor.study_id if run.sponsor else ""
+    stated = run.config.study_id or theirs or (people.study and next(iter(people.study.identifiers), people.study.id))
+    if not stated:
+        raise ConfigError("The study has no id. Give --study-id, or study_id in the configuration.")
+    if theirs not in ("", stated):
+        run.findings.add("sponsor-disagrees", "STUDYID", f"STUDYID is {stated}, and {theirs} in the sponsor's DM")
+    begins_with_it = re.compile(re.escape(stated) + ("" if len(stated) > 3 else "[-_./ ]"), re.IGNORECASE).match
+    if not run.sponsor and any(map(begins_with_it, people.names[: people.subject_count])):
+        message = "A subject's identifier begins with the study id, which USUBJID then has twice; see [sponsor]"
+        run.findings.add("see-sponsor", "USUBJID", message)
+    return load_config(None, study_id=stated).study_id or ""
 
 
 class Described(NamedTuple):
@@ -115,3 +132,20 @@ class StudyDatasets:
         }
         origins = columns.from_rows([{"ELEMENT": source.element} for source in sources], **numbers)
         return Described(fitted(replace(layout, variables=tuple(variables)), frame), origins)
+
+
+def extraction_dates(run: Run) -> list[str]:
+    stated = run.config.extraction_date
+    return [str(stated)] if stated else sorted(run.input_log.extraction_dates - {""})
+
+
+def data_range(datasets: Iterable[Dataset]) -> list[str]:
+    """The first and last date of any record. Births are no records."""
+    values = (
+        columns.distinct(columns.column(dataset.frame, name))
+        for dataset in datasets
+        for name in map(str, dataset.frame)
+        if name.endswith("DTC") and name != "BRTHDTC"
+    )
+    dates = set("/".join(chain.from_iterable(values)).split("/")) - {""}  # An interval is two dates.
+    return [min(dates)[:10], max(dates)[:10]] if dates else []

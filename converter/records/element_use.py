@@ -4,7 +4,8 @@ The mapping tables say which elements give rows. mappings/elements.csv has the r
 the parts of each datatype, and the reason for each element that is not read.
 """
 
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from msgspec import Struct
 
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS
+from converter.fhir.shapes import recogniser, shape
 from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, resource_type
 from converter.mapping.elements import CONCEPT_IF_ANY
 from converter.mapping.mapping_set import MappingSet
@@ -24,6 +26,9 @@ _MAX_NAME = 300
 Rule = dict[str, str]  # a row of the table
 _UNDECIDED: Rule = {"outcome": UNREAD, "reason": "No rule reads it", "parts": "", "only": ""}
 _ONLY_A_CONTAINER = _UNDECIDED | {"outcome": IGNORED, "reason": "Its type is not read, only what it contains"}
+_MAX_SHAPES = 20_000
+# A recogniser takes as long to make as 200 shapes, and one that fails costs time too.
+_WORTH_RECOGNISING, _MAX_RECOGNISERS, _MAX_TEXT = 200, 8, 10_000
 
 
 class Accounted(Struct, frozen=True, order=True, gc=False, cache_hash=True):
@@ -203,3 +208,43 @@ def _is_coding(value: Json) -> bool:
     return (
         type(value.get("code")) is str and value.keys() <= {"system", "version", "code", "display"}
     ) or value.keys() == {"text"}
+
+
+class _Frequent(NamedTuple):
+    recognises: Callable[[bytes], object]
+    account: Account
+
+
+class Accountant:
+    def __init__(self, rules: ElementRules) -> None:
+        self._rules = rules
+        self._by_shape: dict[Hashable, Account] = {}
+        self._seen = Counter[int]()  # by the id of an account
+        self._frequent = defaultdict[Hashable, list[_Frequent]](list)
+        # Equal entries become one object, here and after pickling.
+        self._entries: dict[Accounted, Accounted] = {}
+
+    def account(self, resource: Json, text: bytes, domains: tuple[str, ...]) -> Account:
+        """`text` is the resource's JSON, where that is at hand. `domains` are those of its rows, where they matter."""
+        if not text or len(text) > _MAX_TEXT or b"\\" in text:
+            return self._of_shape(resource, domains)
+        alike = self._frequent[text.count(b'"'), domains]
+        for frequent in alike:
+            if frequent.recognises(text):
+                return frequent.account
+        found = self._of_shape(resource, domains)
+        self._seen[id(found)] += 1
+        if self._seen[id(found)] % _WORTH_RECOGNISING == 0 and len(alike) < _MAX_RECOGNISERS:
+            alike.append(_Frequent(recogniser(text), found))
+        return found
+
+    def _of_shape(self, resource: Json, domains: tuple[str, ...]) -> Account:
+        key = (resource["resourceType"], domains, shape(resource))
+        found = self._by_shape.get(key)
+        if found is None:
+            if len(self._by_shape) > _MAX_SHAPES:
+                for known in (self._by_shape, self._seen, self._entries):
+                    known.clear()
+            entries = {self._entries.setdefault(entry, entry) for entry in self._rules.walk(resource, domains)}
+            found = self._by_shape[key] = Account(tuple(sorted(entries)), domains)
+        return found

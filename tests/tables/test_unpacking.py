@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from converter.tables.ordering import byte_order, unpack
-from converter.tables.packed import pack
+from converter.tables.blocks import pack
+from converter.tables.unpacking import byte_order, unpack
 
 texts = st.lists(st.builds(str.__add__, st.sampled_from(["", "1234567", "12345678"]), st.text("a0é€", max_size=3)))
 

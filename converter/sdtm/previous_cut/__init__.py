@@ -1,0 +1,1 @@
+"""Keep the APIDs, POOLIDs and sequence numbers that the previous data cut gave."""
