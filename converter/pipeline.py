@@ -19,7 +19,7 @@ from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.package.folder import is_package
 from converter.records.plan_from_config import make_plan
 from converter.records.run import Run
-from converter.runtime.progress import Callback, Progress
+from converter.runtime.progress import Callback, ProgressReporter
 from converter.runtime.runners import open_runner, without_garbage_collection
 from converter.runtime.stopping import watching_signals
 from converter.sources.batches import peek, tasks
@@ -43,7 +43,7 @@ def convert(
     validate: str = "sample",
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callback | Progress | None = None,
+    progress: Callback | ProgressReporter | None = None,
     previous: str | PathLike[str] | None = None,
 ) -> "Result":
     """Convert FHIR into SDTM datasets.
@@ -59,14 +59,16 @@ def convert(
     """
     previous = previous and Path(from_home(previous)).absolute()  # Unlike the key, it starts at the working folder.
     loaded = load_config(config, study_id=study_id, previous=previous)
-    return flow(sources, loaded, Progress.to(progress), validate, workers, scheduler, is_configured=config is not None)
+    return flow(
+        sources, loaded, ProgressReporter.to(progress), validate, workers, scheduler, is_configured=config is not None
+    )
 
 
 @watching_signals()
 def flow(
     sources: Any,
     config: Config,
-    progress: Progress,
+    progress: ProgressReporter,
     validate: str = "sample",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -116,7 +118,7 @@ def flow(
         checks.check_own_analysis(analysis, sdtm.datasets, sdtm.subjects, terminology, run.findings)
         for name in () if is_configured else input_log.configurations:
             run.findings.add("unused-configuration", name, "The input holds a configuration, and none was given")
-        run.findings.add_each_once([*run.complaints(), *input_log.notes])
+        run.findings.add_each_once([*run.validation_findings(), *input_log.notes])
         return Result(contents(sdtm, analysis, joined.elements, terminology, earlier, run))
 
 

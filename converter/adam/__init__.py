@@ -17,7 +17,7 @@ _NOT_REPEATED_MEASURES = ("SC", "GF")
 def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     """Return the analysis datasets by name, or none if the configuration has no [analysis]."""
     config, findings = run.config, run.findings
-    if config.analysis is None or sdtm.enrolled is None:
+    if config.analysis is None or sdtm.analysis_inputs is None:
         return {}
     extracted = max(extraction_dates(run), default="")[:10]
     if not extracted:
@@ -26,7 +26,7 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     source = {"EXTRDTC": extracted, "SRCSTDTC": first, "SRCENDTC": last}
 
     # The order matters. Imputing a dose's dates needs day 1, and an associated person takes their subject's treatment.
-    timelines = Timelines(sdtm, sdtm.enrolled.shifts, str(config.cutoff or ""), extracted)
+    timelines = Timelines(sdtm, sdtm.analysis_inputs.shifts, str(config.cutoff or ""), extracted)
     subjects = AdslBuilder(sdtm, timelines, config, findings)
     associates = ApadslBuilder(sdtm, timelines, config.analysis, findings)
     add_exposures(sdtm, timelines, findings)

@@ -93,11 +93,11 @@ def _controls(sdtm: Assembled, settings: Analysis, subjects: dict[str, set[str]]
 
     The subjects that each control is matched to are added to `subjects`, under the control's APID.
     """
-    if not settings.pairs or not sdtm.enrolled:
+    if not settings.pairs or not sdtm.analysis_inputs:
         return pd.DataFrame()
     dm, naming = sdtm.subjects, sdtm.naming
     places = {usubjid: place for place, (usubjid,) in enumerate(columns.rows(dm.frame, "USUBJID"))}
-    known = {usubjid: usubjid for usubjid in places} | sdtm.enrolled.usubjids
+    known = {usubjid: usubjid for usubjid in places} | sdtm.analysis_inputs.usubjids
     cases: dict[str, set[str]] = {}
     notes: list[Finding] = []
     pairs = read_sheet(settings.pairs, SheetSpec(_PAIR_COLUMNS, ("subject", "control")), notes)

@@ -12,7 +12,7 @@ from converter.audit.findings import Findings
 from converter.config.study import Analysis, Config
 from converter.fhir.dates import first_day, is_after, is_full
 from converter.mapping.metadata import Layout
-from converter.sdtm.analysis_inputs import Stay
+from converter.sdtm.analysis_inputs import StudyPeriod
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
 from converter.tables import columns
@@ -32,19 +32,19 @@ def _length(first: str, last: str) -> int | None:
     return (first_day(last) - first_day(first)).days + 1 if is_full(first) and is_full(last) else None
 
 
-def end_of_study(stay: Stay, entered: str, own: Timeline, settings: Analysis) -> EndOfStudy:
+def end_of_study(period: StudyPeriod, entered: str, own: Timeline, settings: Analysis) -> EndOfStudy:
     """Derive EOSSTT and its date. FHIR seldom says that a study was completed, so `completion_day` mostly decides."""
     died, extracted = own.bounds.died, own.bounds.extracted
-    is_planned = bool(extracted) and not stay.ending and is_after(stay.end, extracted)
-    end = "" if is_planned else stay.end
-    if stay.ending == subject_states.COMPLETED:
+    is_planned = bool(extracted) and not period.ending and is_after(period.end, extracted)
+    end = "" if is_planned else period.end
+    if period.ending == subject_states.COMPLETED:
         return EndOfStudy(COMPLETED, end or UNDATED)
-    died_on_study = bool(died) and not is_after(died, end) if end else own.is_dead and not stay.ending
+    died_on_study = bool(died) and not is_after(died, end) if end else own.is_dead and not period.ending
     if died_on_study:
         return EndOfStudy(DISCONTINUED, died if is_full(died) else end or died or UNDATED)
-    if stay.ending == subject_states.WITHDRAWN:
+    if period.ending == subject_states.WITHDRAWN:
         return EndOfStudy(DISCONTINUED, end or UNDATED)
-    if not end and not stay.ending:
+    if not end and not period.ending:
         return EndOfStudy(ONGOING if entered else "")
     days = _length(entered, end)
     if settings.completion_day == 1 or (settings.completion_day and days and days >= settings.completion_day):
@@ -78,13 +78,13 @@ class AdslBuilder:
 
     def __init__(self, sdtm: Assembled, timelines: Timelines, config: Config, findings: Findings) -> None:
         """Set each subject's day 1 in `timelines`, from the variable that `analysis.anchor` names."""
-        assert sdtm.enrolled and config.analysis
+        assert sdtm.analysis_inputs and config.analysis
         self._sdtm, self._timelines, self._config, self._findings = sdtm, timelines, config, findings
-        self._enrolled, self._settings = sdtm.enrolled, config.analysis
+        self._inputs, self._settings = sdtm.analysis_inputs, config.analysis
         self._frame = frame = sdtm.subjects.frame.copy(deep=False)
         self._ids: list[str] = columns.strings(columns.column(frame, "USUBJID")).tolist()
         self._numbers = [f"{number:02}" for number in range(1, len(self._settings.cohorts) + 1)]
-        for number, cohort, entries in zip(self._numbers, self._settings.cohorts, self._enrolled.cohorts, strict=True):
+        for number, cohort, entries in zip(self._numbers, self._settings.cohorts, self._inputs.cohorts, strict=True):
             frame[f"COHORT{number}"] = columns.text(cohort.name * (subject in entries) for subject in self._ids)
             frame[f"COH{number}DT"] = columns.text(entries.get(subject, "") for subject in self._ids)
         for subject, day in columns.rows(frame, "USUBJID", self._settings.anchor):
@@ -122,12 +122,12 @@ class AdslBuilder:
 
     def _treatment(self, dm: Mapping[str, str]) -> dict[str, str]:
         subject = dm["USUBJID"]
-        own, stay = self._timelines[subject], self._enrolled.stays[subject]
+        own, period = self._timelines[subject], self._inputs.periods[subject]
         arm, actual_arm = (
-            dm["ARM"] or self._arms_in_sequence(stay.arms),
-            dm["ACTARM"] or self._arms_in_sequence(stay.actual_arms),
+            dm["ARM"] or self._arms_in_sequence(period.arms),
+            dm["ACTARM"] or self._arms_in_sequence(period.actual_arms),
         )
-        memberships = zip(self._settings.cohorts, self._enrolled.cohorts, strict=True)
+        memberships = zip(self._settings.cohorts, self._inputs.cohorts, strict=True)
         cohort = next((cohort.name for cohort, entries in memberships if subject in entries), "")
         own.actual = actual_arm or (own.exposure.treatments if own.exposure else "")
         own.planned = arm or cohort or own.actual
@@ -150,18 +150,18 @@ class AdslBuilder:
     def _participation(self, dm: Mapping[str, str]) -> dict[str, str]:
         """Derive the variables of enrolment, end of study and end of treatment for one row of DM."""
         subject = dm["USUBJID"]
-        own, stay = self._timelines[subject], self._enrolled.stays[subject]
-        entries = filter(None, (cohort.get(subject) for cohort in self._enrolled.cohorts))
-        entered = (stay.start or min(entries, default="")) if stay.registered else ""
-        if stay.registered:
-            end = end_of_study(stay, entered, own, self._settings)
+        own, period = self._timelines[subject], self._inputs.periods[subject]
+        entries = filter(None, (cohort.get(subject) for cohort in self._inputs.cohorts))
+        entered = (period.start or min(entries, default="")) if period.registered else ""
+        if period.registered:
+            end = end_of_study(period, entered, own, self._settings)
         else:
-            has_left = dm["ARMNRS"] == "SCREEN FAILURE" or stay.ending == WITHDRAWN
+            has_left = dm["ARMNRS"] == "SCREEN FAILURE" or period.ending == WITHDRAWN
             end = EndOfStudy(DISCONTINUED if has_left else "", UNDATED)
         own.left = end.day
         cutoff = "" if own.bounds.is_shifted else own.bounds.cutoff
         return {
-            "ENRLFL": "Y" if stay.registered else "N",
+            "ENRLFL": "Y" if period.registered else "N",
             "ENRLDT": entered,
             "ANCHDT": own.anchor,
             "EOSSTT": end.status,

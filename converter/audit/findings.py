@@ -89,7 +89,7 @@ class Findings:
     def add_rows(self, rule: str, dataset: str, rows: Sequence[int], message: str) -> None:
         self._counted(rule, message, len(rows)).rows.setdefault(dataset, []).extend(rows)
 
-    def add_notes(self, notes: Iterable[Finding], where: str) -> None:
+    def add_raised(self, notes: Iterable[Finding], where: str) -> None:
         for note in notes:
             self.add(note.rule, where, note.message)
             if note.unmapped:
@@ -98,7 +98,7 @@ class Findings:
 
     def add_each_once(self, notes: Iterable[Finding]) -> None:
         for note in dict.fromkeys(notes):
-            self.add_notes([note], note.where)
+            self.add_raised([note], note.where)
 
     def add_unmapped(self, code: Unmapped, count: int = 1) -> None:
         self.unmapped[code] = self.unmapped.get(code, 0) + count

@@ -50,11 +50,11 @@ class Rejected(LeftOut):
 class StepOutcomes:
     """What one step concludes, by the resources' positions. `ResourceOutcomes` weighs it against earlier steps."""
 
-    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    by_position: dict[int, Outcome] = field(default_factory=dict)
     # Elements that gave no row, and notes. They are reported only if the resource is wanted.
     remarks: dict[int, list[Outcome | Finding]] = field(default_factory=dict)
 
-    def remark(self, position: int, *remarks: Outcome | Finding) -> None:
+    def add_remarks(self, position: int, *remarks: Outcome | Finding) -> None:
         if remarks:
             self.remarks.setdefault(position, []).extend(remarks)
 

@@ -13,7 +13,7 @@ from converter.tables.columns import Array
 _OPEN = 0
 
 
-class _Placed(Protocol):
+class _HasPosition(Protocol):
     position: int
 
 
@@ -36,38 +36,38 @@ def _replaces(later: Outcome, earlier: Outcome) -> bool:
 class ResourceOutcomes:
     def __init__(self, size: int) -> None:
         self._codes = array("i", [_OPEN]) * size
-        self.codes = np.frombuffer(self._codes, np.int32)  # by position, into `outcomes`
-        self.outcomes: list[Outcome | None] = [None]
+        self.codes = np.frombuffer(self._codes, np.int32)  # by position, into `distinct`
+        self.distinct: list[Outcome | None] = [None]
         self._known: dict[Outcome, int] = {}
         self.remarks: dict[int, list[Outcome | Finding]] = {}
 
-    def of(self, resource: _Placed) -> Outcome | None:
+    def of(self, resource: _HasPosition) -> Outcome | None:
         """None while nothing has been decided."""
-        return self.outcomes[self._codes[resource.position]]
+        return self.distinct[self._codes[resource.position]]
 
     def is_open(self) -> Array:
         return self.codes == _OPEN  # type: ignore[no-any-return]
 
-    def update(self, step_outcomes: StepOutcomes) -> None:
-        for position, later in step_outcomes.outcomes.items():
-            earlier = self.outcomes[self._codes[position]]
+    def update(self, step: StepOutcomes) -> None:
+        for position, later in step.by_position.items():
+            earlier = self.distinct[self._codes[position]]
             if earlier is None or _replaces(later, earlier):
                 self._codes[position] = self._code(later)
-        for position, remarks in step_outcomes.remarks.items():
+        for position, remarks in step.remarks.items():
             self.remarks.setdefault(position, []).extend(remarks)
 
-    def replace(self, step_outcomes: StepOutcomes) -> None:
+    def replace(self, step: StepOutcomes) -> None:
         """For verdicts that replace any other, as that on a duplicate does."""
-        for position, outcome in step_outcomes.outcomes.items():
+        for position, outcome in step.by_position.items():
             self._codes[position] = self._code(outcome)
 
-    def add_batch(self, step_outcomes: OutcomeBatch) -> None:
+    def add_batch(self, batch: OutcomeBatch) -> None:
         """For resources on which there is no earlier verdict."""
-        codes = np.array([self._code(outcome) for outcome in step_outcomes.outcomes], np.int32)
-        self.codes[step_outcomes.positions] = codes[step_outcomes.chosen]
+        codes = np.array([self._code(outcome) for outcome in batch.outcomes], np.int32)
+        self.codes[batch.positions] = codes[batch.chosen]
 
     def _code(self, outcome: Outcome) -> int:
         if outcome not in self._known:
-            self._known[outcome] = len(self.outcomes)
-            self.outcomes.append(outcome)
+            self._known[outcome] = len(self.distinct)
+            self.distinct.append(outcome)
         return self._known[outcome]

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from converter.runtime.progress import BYTES, Progress, ProgressState
+from converter.runtime.progress import BYTES, ProgressReporter, ProgressState
 from converter.sources.batches import SMALL_BYTES
 
 # Work that is small and quick ends before anyone wonders how far it is.
@@ -14,9 +14,9 @@ _FIRST_ESTIMATE_SECONDS = 0.5
 
 
 @contextmanager
-def showing_progress() -> Iterator[Progress]:
+def showing_progress() -> Iterator[ProgressReporter]:
     if not sys.stderr.isatty():
-        yield Progress(ProgressLog(lambda line: print(line, file=sys.stderr, flush=True)).show)
+        yield ProgressReporter(ProgressLog(lambda line: print(line, file=sys.stderr, flush=True)).show)
         return
     from rich.console import Console
     from rich.progress import BarColumn, SpinnerColumn, TextColumn
@@ -30,7 +30,7 @@ def showing_progress() -> Iterator[Progress]:
             display.tasks[0].total = state.total or None  # `update` cannot take a total away.
             display.update(bar, description=words.of(state), completed=state.done)
 
-        yield Progress(show)
+        yield ProgressReporter(show)
 
 
 class ProgressText:

@@ -77,11 +77,11 @@ def _rows(path: Path, notes: list[Finding]) -> list[SheetRow]:
     names = [row["variable"] for row in table("datasets/dm") if row["core"] != "Supp"]
     data = read_bytes(file_and_sheet(path)[0])
     if not is_dataset(path.name, data):
-        remarks: list[Finding] = []
+        raised: list[Finding] = []
         rows = read_sheet(
-            path, SheetSpec(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), remarks
+            path, SheetSpec(dict.fromkeys(names, ()), ["USUBJID"], verbatim=["USUBJID", "SUBJID"]), raised
         )
-        notes += [one for one in remarks if one.rule == LEGACY_ENCODING.rule or one.message.startswith("The sheet")]
+        notes += [one for one in raised if one.rule == LEGACY_ENCODING.rule or one.message.startswith("The sheet")]
         return rows
     try:
         columns = {one.name: one.values for one in read_table(str(path), data, dates_as_numbers=False).columns}

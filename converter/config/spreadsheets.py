@@ -40,9 +40,9 @@ class _SheetTable(NamedTuple):
 
 def read_sheet(path: Path, spec: SheetSpec, notes: list[Finding] | None = None) -> list[SheetRow]:
     """Return the rows under the header. What was skipped or guessed on the way is added to `notes`."""
-    (file, named), remarks, rows = file_and_sheet(path), list[Finding](), []
-    for table in _tables(file, named, spec, remarks):
-        remarks += _notes_on_columns(table, spec)
+    (file, named), raised, rows = file_and_sheet(path), list[Finding](), []
+    for table in _tables(file, named, spec, raised):
+        raised += _notes_on_columns(table, spec)
         width = len(table.headings)
         for line, cells in table.body:
             if any(cells[width:]):
@@ -52,10 +52,10 @@ def read_sheet(path: Path, spec: SheetSpec, notes: list[Finding] | None = None) 
                 if cell.startswith("\0"):
                     raise ConfigError(f"{path}, row {line}: {cell[1:]}.")
             empty = [name for name, cell in found.items() if cell in NO_VALUE and name not in spec.verbatim]
-            remarks += [no_value(found[name]) for name in empty]
+            raised += [no_value(found[name]) for name in empty]
             rows.append((line, dict.fromkeys(spec.columns, "") | found | dict.fromkeys(empty, "")))
     if notes is not None:
-        notes += [note.at(file.name) for note in dict.fromkeys(remarks)]
+        notes += [note.at(file.name) for note in dict.fromkeys(raised)]
     return rows
 
 
@@ -65,14 +65,14 @@ def no_value(cell: str) -> Finding:
     )
 
 
-def _tables(path: Path, named: str, spec: SheetSpec, remarks: list[Finding]) -> Iterator[_SheetTable]:
+def _tables(path: Path, named: str, spec: SheetSpec, raised: list[Finding]) -> Iterator[_SheetTable]:
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ConfigError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if not data.startswith(b"PK\x03\x04"):
         if named:
             raise ConfigError(f"{path} is not a workbook, so it has no sheet {named!r}. Leave the name out.")
-        remarks += [LEGACY_ENCODING] if is_legacy(data) else []
+        raised += [LEGACY_ENCODING] if is_legacy(data) else []
         yield _table(list(grids.delimited(decode(data, path), path)), spec, str(path))
         return
     sheets = grids.sheets(path, data)
@@ -85,7 +85,7 @@ def _tables(path: Path, named: str, spec: SheetSpec, remarks: list[Finding]) -> 
     for sheet in sheets:
         if sheet.name not in {one.name for one in chosen}:
             message = f"The sheet {sheet.name!r} is passed over, and {' and '.join(repr(s.name) for s in chosen)} read"
-            remarks.append(Finding("table-read-as" if named else "table-part-unread", message))
+            raised.append(Finding("table-read-as" if named else "table-part-unread", message))
 
 
 def _named(sheets: list[Sheet], named: str, path: Path) -> list[Sheet]:

@@ -26,17 +26,17 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[rows]
 
 
-def read_in_full(run: Run, order: ReadRequest, records: Records) -> None:
-    for read_result in run.runner.map(worker.extract, run.packed_plan, _tasks(order, run)):
+def read_in_full(run: Run, request: ReadRequest, records: Records) -> None:
+    for read_result in run.runner.map(worker.extract, run.packed_plan, _tasks(request, run)):
         records.add(read_result)
-        run.take_in(read_result)
+        run.collect(read_result)
         run.progress.advance(len(read_result.resources))
 
 
-def _tasks(order: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
+def _tasks(request: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
     task: list[worker.Picks] = []
     resources = size = 0
-    for picks in _by_batch(order, run):
+    for picks in _by_batch(request, run):
         task.append(picks)
         resources, size = resources + len(picks.positions), size + picks.batch.size
         if resources >= _TASK_RESOURCES or size >= _TASK_BATCHES * BATCH_BYTES:
@@ -46,18 +46,20 @@ def _tasks(order: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
         yield worker.ExtractTask(task, run.sample_bounds())
 
 
-def _by_batch(order: ReadRequest, run: Run) -> Iterator[worker.Picks]:
-    heads, rows = order.entries, order.rows
-    keys = np.array(heads.keys(rows), object)
-    in_input = np.lexsort((heads.piece[rows], heads.document[rows], heads.batch[rows]))  # A container sorts first.
-    for part in np.split(in_input, np.flatnonzero(np.diff(heads.batch[rows[in_input]])) + 1):
+def _by_batch(request: ReadRequest, run: Run) -> Iterator[worker.Picks]:
+    entries, rows = request.entries, request.rows
+    keys = np.array(entries.keys(rows), object)
+    in_input = np.lexsort(
+        (entries.piece[rows], entries.document[rows], entries.batch[rows])
+    )  # A container sorts first.
+    for part in np.split(in_input, np.flatnonzero(np.diff(entries.batch[rows[in_input]])) + 1):
         own = rows[part]
-        documents = heads.document[own].tolist()
+        documents = entries.document[own].tolist()
         yield worker.Picks(
-            batch=run.spool.again(int(heads.batch[own[0]]), set(documents)),
+            batch=run.spool.again(int(entries.batch[own[0]]), set(documents)),
             documents=documents,
-            pieces=heads.piece[own].tolist(),
-            positions=order.positions[part].tolist(),
+            pieces=entries.piece[own].tolist(),
+            positions=request.positions[part].tolist(),
             keys=keys[part].tolist(),
-            is_subjects=None if order.is_subjects is None else order.is_subjects[part].tolist(),
+            is_subjects=None if request.is_subjects is None else request.is_subjects[part].tolist(),
         )

@@ -44,7 +44,7 @@ def normal(text: str, kind: str = "") -> str:
         return kind + BY_IDENTIFIER + criteria["identifier"][0] if list(criteria) == ["identifier"] else text
     if text.lower().startswith("urn:uuid:"):
         return text.lower()
-    if kind and text and not any(mark in text for mark in "/#:"):
+    if kind and text and not any(separator in text for separator in "/#:"):
         return f"{kind}/{text}"
     return "/".join(filter(None, split(text)))
 
@@ -85,8 +85,8 @@ def tokens(resource: Json) -> Iterator[str]:
 
 def without_identifier(reference: str) -> str:
     """The reference as a message may show it: an identifier can be a record number."""
-    kind, mark, _ = reference.partition("?")
-    return f"{with_article(kind or 'resource')} by identifier" if mark else reference
+    kind, separator, _ = reference.partition("?")
+    return f"{with_article(kind or 'resource')} by identifier" if separator else reference
 
 
 def preferred_identifiers(resource: Json) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ class Copies:
         """The copy that is used in place of this one, which may be itself."""
         return self._kept.get(copy.position, copy)
 
-    def choose(self, run: list[Resource], resolve: Resolve | None, step_outcomes: StepOutcomes) -> list[Resource]:
+    def choose(self, run: list[Resource], resolve: Resolve | None, outcomes: StepOutcomes) -> list[Resource]:
         """Of the resources in `run`, which share a key, return those that count. The others get their outcomes.
 
         `resolve` finds the person whom a copy is about. It is None for types that are about nobody else, such as
@@ -36,7 +36,7 @@ class Copies:
         for resource in run:
             by_site.setdefault(resource.site, []).append(resource)
         apart = (copies for at_site in by_site.values() for copies in self._resources_in(at_site, resolve))
-        return [self._newest(copies, step_outcomes) for copies in apart]
+        return [self._newest(copies, outcomes) for copies in apart]
 
     def _resources_in(self, run: list[Resource], resolve: Resolve | None) -> list[list[Resource]]:
         """Split copies into distinct resources: those about different people, unless versions order them."""
@@ -59,7 +59,7 @@ class Copies:
             self._findings.add("conflicting-copies", run[0].key, f"Versions of one {kind} are about different people")
         return [run]
 
-    def _newest(self, copies: list[Resource], step_outcomes: StepOutcomes) -> Resource:
+    def _newest(self, copies: list[Resource], outcomes: StepOutcomes) -> Resource:
         """Choose the newest copy by versionId, then by lastUpdated, and mark the others as duplicates."""
         numbered = all(copy.version.isdecimal() and len(copy.version) < 20 for copy in copies)
 
@@ -77,10 +77,10 @@ class Copies:
         if newest.type == "Patient":
             distinct = {copy.digest: copy for copy in copies}.values()
             if any(different_people(one, other) for one, other in combinations(distinct, 2)):
-                step_outcomes.outcomes[newest.position] = _COLLISION
+                outcomes.by_position[newest.position] = _COLLISION
         for copy in copies:
             if copy is not newest:
-                step_outcomes.outcomes[copy.position] = DUPLICATE if copy.digest == newest.digest else SUPERSEDED
+                outcomes.by_position[copy.position] = DUPLICATE if copy.digest == newest.digest else SUPERSEDED
                 self._kept[copy.position] = newest
         return newest
 

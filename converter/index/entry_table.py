@@ -134,9 +134,9 @@ class IndexEntries:
 
 def _aliases(reference: str) -> list[str]:
     """The names that a reference may be filed under: a URL itself, or an identifier's value, which may hold a |."""
-    _, mark, token = reference.partition(BY_IDENTIFIER)
+    _, separator, token = reference.partition(BY_IDENTIFIER)
     parts = token.split("|")
-    return ["|".join(parts[start:]) for start in range(len(parts))] if mark else [reference]
+    return ["|".join(parts[start:]) for start in range(len(parts))] if separator else [reference]
 
 
 @dataclass

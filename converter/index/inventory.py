@@ -24,7 +24,7 @@ from converter.index.resolver import Resolver
 from converter.index.scan import Scanned
 from converter.index.sites import InputPlace, Sites, place_of
 from converter.records.digests import digests
-from converter.records.element_use import Account
+from converter.records.element_use import ResourceElements
 from converter.records.model import Kinship, Resource, Scope
 from converter.records.read_result import WaitingRows
 from converter.records.run import Run
@@ -213,12 +213,12 @@ class Inventory:
 
     def _with_their_containers(self, contained: list[Resource]) -> StepOutcomes:
         """A contained resource is excluded or rejected with its container."""
-        step_outcomes = StepOutcomes()
+        outcomes = StepOutcomes()
         for resource in contained:
             holder = resource.container or resource
             if outcome := self.resource_outcomes.of(holder):
-                step_outcomes.outcomes[resource.position] = outcome
-        return step_outcomes
+                outcomes.by_position[resource.position] = outcome
+        return outcomes
 
 
 def assign_positions(resources: Sequence[Resource], entries: IndexEntries) -> tuple[Array, Array]:
@@ -226,7 +226,7 @@ def assign_positions(resources: Sequence[Resource], entries: IndexEntries) -> tu
     entries_before = np.zeros(len(resources), np.int32)
     for kind, of_type in entries.by_type.items():
         # "0" is the character after the slash.
-        first, end = (bisect_left(resources, kind + mark, key=by_key) for mark in "/0")
+        first, end = (bisect_left(resources, kind + after, key=by_key) for after in "/0")
         entries_before[first:end] = of_type.rows_before([record.id for record in resources[first:end]], "right")
         entries_before[end:] = of_type.rows.stop
     of_records: Array = entries_before + np.arange(len(resources), dtype=np.int32)
@@ -249,7 +249,7 @@ def runs_of_one_key(resources: Sequence[Resource]) -> Iterator[slice]:
         yield slice(start, stop)
 
 
-def by_content(resource: Resource) -> tuple[int, Account, str, str, str, int]:
+def by_content(resource: Resource) -> tuple[int, ResourceElements, str, str, str, int]:
     """The sort key for copies of one resource, which does not depend on the order of the input."""
     whole = resource.container or resource
-    return whole.digest, whole.account, whole.base, whole.source.name, whole.source.path, whole.line
+    return whole.digest, whole.element_use, whole.base, whole.source.name, whole.source.path, whole.line

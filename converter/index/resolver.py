@@ -41,15 +41,15 @@ class Resolver:
                 self._contained[holder.position, resource.key[len(holder.key) :]] = resource
             else:
                 self._single[resource.key] = resource
-        step_outcomes = StepOutcomes()
+        outcomes = StepOutcomes()
         runs = [whole for run in runs if (whole := [copy for copy in run if not copy.container])]
         for stage in range(3):
             self._forget_lookups()
             for run in runs:
                 if _ORDER.get(run[0].type, 2) == stage:
-                    self._keep(self.copies.choose(run, self.resolve if stage else None, step_outcomes))
+                    self._keep(self.copies.choose(run, self.resolve if stage else None, outcomes))
         self._forget_lookups()
-        return step_outcomes
+        return outcomes
 
     def _keep(self, kept: list[Resource]) -> None:
         key = kept[0].key
@@ -102,8 +102,8 @@ class Resolver:
             holder = near.container or near
             found = holder if reference == "#" else self._contained.get((holder.position, reference))
             return [found] if found else []
-        kind, mark, token = reference.partition(BY_IDENTIFIER)
-        if mark:
+        kind, separator, token = reference.partition(BY_IDENTIFIER)
+        if separator:
             named = [r for r in self._by_token.get(token, []) if r.type == kind or (not kind and r.type in _ORDER)]
             named = [r for r in named if r.type == "Patient"] or named
             return _nearest(_at_site(named, near) or named, near)

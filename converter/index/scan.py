@@ -37,7 +37,7 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
             kept.append(run.spool.keep(replace(batch, first_line=first_line)) if place in with_entries else -1)
         entries.add(task.result.entries, kept)
         records.add(read_result)
-        run.take_in(read_result)
+        run.collect(read_result)
         pages += read_result.pages
         run.input_log.unread.update(read_result.unread)
         run.findings.add_each_once(read_result.notes)

@@ -15,7 +15,7 @@ from converter.audit.outcomes import CONVERTED, Outcome, StepOutcomes
 from converter.config.study import Qualifier
 from converter.index.inventory import Inventory
 from converter.mapping.mapping_set import MappingSet
-from converter.records.element_use import READ, Account, Accounted
+from converter.records.element_use import READ, ElementUse, ResourceElements
 from converter.records.model import Resource
 from converter.records.run import Run
 
@@ -45,50 +45,50 @@ class _Unread:
 
 
 @dataclass
-class Counted:
+class CountedElements:
     elements: list[ElementCount]
-    step_outcomes: StepOutcomes  # on the resources with an unread element: the same verdicts, saying so
+    outcomes: StepOutcomes  # on the resources with an unread element: the same verdicts, saying so
 
 
-def count_elements(inventory: Inventory, run: Run) -> Counted:
+def count_elements(inventory: Inventory, run: Run) -> CountedElements:
     qualifiers, mappings, findings = run.config.qualifiers, run.plan.mappings, run.findings
     counts, unread = Counter[tuple[str, str, str, str]](), defaultdict[tuple[str, str], _Unread](_Unread)
-    step_outcomes, reached = StepOutcomes(), Reached(qualifiers, mappings)
-    for (kind, account), resources in _converted(inventory).items():
-        entries = [reached.outcome(kind, one, account.domains) for one in account.elements]
+    outcomes, reach = StepOutcomes(), _QualifierReach(qualifiers, mappings)
+    for (kind, used), resources in _converted_by_elements(inventory).items():
+        entries = [reach.outcome(kind, one, used.domains) for one in used.elements]
         counts.update({(kind, one.element, one.outcome, one.reason): len(resources) for one in entries})
         lost = [one for one in entries if one.is_lost]
         for element in {one.element for one in lost}:
             unread[kind, element].keys += [resource.key for resource in resources]
-            unread[kind, element].domains.update(account.domains or mappings.domains_that_see(kind, element))
+            unread[kind, element].domains.update(used.domains or mappings.domains_that_see(kind, element))
         for one in lost:
             unread[kind, one.element].values.update(one.values)
         for resource in resources if lost else ():
-            step_outcomes.outcomes[resource.position] = _saying_so(inventory.resource_outcomes.of(resource))
-    adviser = Adviser(qualifiers)
+            outcomes.by_position[resource.position] = _with_unread_detail(inventory.resource_outcomes.of(resource))
+    adviser = _QualifierAdviser(qualifiers)
     for (kind, element), found in sorted(unread.items()):
         advice = adviser.advice(kind, sorted(found.values), sorted(found.domains))
         findings.add_all(_RULE, found.keys, f"{kind}.{element} is not read. {advice}")
-    return Counted([ElementCount(*key, count) for key, count in sorted(counts.items())], step_outcomes)
+    return CountedElements([ElementCount(*key, count) for key, count in sorted(counts.items())], outcomes)
 
 
-def _converted(inventory: Inventory) -> dict[tuple[str, Account], list[Resource]]:
+def _converted_by_elements(inventory: Inventory) -> dict[tuple[str, ResourceElements], list[Resource]]:
     is_converted = [
-        outcome is not None and outcome.status == CONVERTED for outcome in inventory.resource_outcomes.outcomes
+        outcome is not None and outcome.status == CONVERTED for outcome in inventory.resource_outcomes.distinct
     ]
     by_object = defaultdict[int, list[Resource]](list)
     positions = [resource.position for resource in inventory.unordered]
     # The resources of one task share their accounts as objects, so few have to be compared.
     for resource, code in zip(inventory.unordered, inventory.resource_outcomes.codes[positions].tolist(), strict=True):
         if is_converted[code]:
-            by_object[id(resource.account)].append(resource)
-    alike = defaultdict[tuple[str, Account], list[Resource]](list)
+            by_object[id(resource.element_use)].append(resource)
+    alike = defaultdict[tuple[str, ResourceElements], list[Resource]](list)
     for resources in by_object.values():
-        alike[resources[0].type, resources[0].account] += resources
+        alike[resources[0].type, resources[0].element_use] += resources
     return alike
 
 
-def _saying_so(outcome: Outcome | None) -> Outcome:
+def _with_unread_detail(outcome: Outcome | None) -> Outcome:
     assert outcome
     return Outcome(outcome.status, outcome.reason, f"{written(outcome.detail)}; {_RULE}".removeprefix("; "))
 
@@ -100,18 +100,18 @@ def _for_a_row(kind: str, path: str) -> str:
     return re.sub(r"^%item\.answer\.", "%answer.", re.sub(r"^item(\.answer\.item|\.item)*\.", "%item.", path))
 
 
-class Reached:
+class _QualifierReach:
     def __init__(self, qualifiers: Iterable[Qualifier], mappings: MappingSet) -> None:
         self._mappings = mappings
         self._qualifiers = [(qualifier, path) for qualifier in qualifiers for path in _paths_in(qualifier.path)]
 
-    def outcome(self, kind: str, one: Accounted, domains: tuple[str, ...]) -> Accounted:
+    def outcome(self, kind: str, one: ElementUse, domains: tuple[str, ...]) -> ElementUse:
         """An element is read once each of its values is."""
         if one.outcome == READ or not self._qualifiers:
             return one
         readers = {path: self._reader(kind, path, domains) for path in one.values or (one.element,)}
         if all(readers.values()):
-            return Accounted(one.element, READ, f"By the qualifier {', '.join(sorted(set(readers.values())))}")
+            return ElementUse(one.element, READ, f"By the qualifier {', '.join(sorted(set(readers.values())))}")
         return replace(one, values=tuple(path for path in one.values if not readers[path]))
 
     def _reader(self, kind: str, path: str, domains: tuple[str, ...]) -> str:
@@ -128,12 +128,12 @@ def _paths_in(expression: str) -> list[list[str]]:
     """The steps of each path in an expression, without functions and their arguments."""
     urls: dict[str, str] = {}
 
-    def left_out(match: re.Match[str]) -> str:
+    def replace_url(match: re.Match[str]) -> str:
         stand_in = f"{match[1]}#{len(urls)}"
         urls[stand_in] = f"{match[1]}({match[2]})"
         return stand_in
 
-    text, calls = re.sub(r"'[^']*'|\[\d+\]|`", "", _BY_URL.sub(left_out, expression)), 1
+    text, calls = re.sub(r"'[^']*'|\[\d+\]|`", "", _BY_URL.sub(replace_url, expression)), 1
     while calls:
         text, calls = re.subn(r"\.\w+\([^()]*\)", "", text)
     return [[urls.get(step, step) for step in path.strip(".").split(".")] for path in re.findall(r"[\w#%.]+", text)]
@@ -147,7 +147,7 @@ def _leads_into(steps: list[str], element: list[str]) -> bool:
     )
 
 
-class Adviser:
+class _QualifierAdviser:
     """Its entries can all be pasted into one configuration, since no two have the same name."""
 
     def __init__(self, qualifiers: Iterable[Qualifier]) -> None:

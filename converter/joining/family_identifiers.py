@@ -13,24 +13,24 @@ class FamilyIdentifiers:
     """Two columns. Those of NOBODY are of people whom the study excluded, and count for every family."""
 
     people: list[int] = field(default_factory=list)
-    identifying: list[str] = field(default_factory=list)
+    packed: list[str] = field(default_factory=list)
 
 
-def gather(inventory: Inventory, people: People) -> FamilyIdentifiers:
+def collect(inventory: Inventory, people: People) -> FamilyIdentifiers:
     """Also from records that gave no row: an older copy, a retracted one, and a relative's own relatives."""
     found, owners = FamilyIdentifiers(), people.owners
     for record in inventory.unordered:
         if record.identifying:
             person = owners[record.position]
             if person == NOBODY:
-                person = _by_its_chart(record, inventory, people)
+                person = _owner_by_context(record, inventory, people)
             if person != NOBODY or ((outcome := inventory.resource_outcomes.of(record)) and outcome.reason == DECIDED):
                 found.people.append(person)
-                found.identifying.append(record.identifying)
+                found.packed.append(record.identifying)
     return found
 
 
-def _by_its_chart(record: Resource, inventory: Inventory, people: People) -> int:
+def _owner_by_context(record: Resource, inventory: Inventory, people: People) -> int:
     index = inventory.resolver
     near = (index.copies.kept_for(record), index.resolve(record.about, record), record.container)
     return next((people.owners[one.position] for one in near if one and people.owners[one.position] != NOBODY), NOBODY)

@@ -9,9 +9,9 @@ from converter.audit.outcomes import CONVERTED, Outcome
 from converter.index.inventory import Inventory
 from converter.joining import demographics, family_identifiers, last_outcomes
 from converter.joining.element_counts import ElementCount, count_elements
-from converter.joining.ledger_entries import keys_by_position, ledger_of
-from converter.joining.waiting_rows import WaitingRowsJoin
-from converter.joining.wanted_rows import Selection
+from converter.joining.ledger_entries import build_ledger, keys_by_position
+from converter.joining.waiting_rows import RowCompleter
+from converter.joining.wanted_rows import RowSelection
 from converter.linkage.link import Linked
 from converter.linkage.model import People
 from converter.records.model import Resource
@@ -30,41 +30,41 @@ class JoinedRows:
     suspects: dict[int, list[int]]
     ledger: Ledger
     elements: list[ElementCount]
-    identifying: family_identifiers.FamilyIdentifiers
+    identifiers: family_identifiers.FamilyIdentifiers
     devices: dict[str, Resource]  # those that were read, by the id that rows give them
 
 
 def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     people, wanted, resource_outcomes = linked.people, linked.wanted, inventory.resource_outcomes
-    completion = WaitingRowsJoin(inventory, linked, run.plan)
+    completer = RowCompleter(inventory, linked, run.plan)
     run.validate_sample()
-    keys, selection = keys_by_position(inventory), Selection(inventory, people, run.plan)
+    keys, selection = keys_by_position(inventory), RowSelection(inventory, people, run.plan)
 
     # Other records come first, since an adverse event can add a death to its person's demographics.
-    completion.join_other_records()
+    completer.join_other_records()
     selection.take("DM")
     everyone = demographics.merged(selection.rows["DM"], people, keys, run.findings)
-    completion.join_people(everyone)
-    resource_outcomes.update(completion.step_outcomes)
+    completer.join_people(everyone)
+    resource_outcomes.update(completer.outcomes)
     for domain in sorted(inventory.tables):
         selection.take(domain)
-    selection.has_rows[list(completion.passed_over)] = True
-    resource_outcomes.update(selection.step_outcomes)
-    supports = {position: used for position, used in completion.supports.items() if selection.is_used[position]}
+    selection.has_rows[list(completer.passed_over)] = True
+    resource_outcomes.update(selection.outcomes)
+    supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}
 
-    resource_outcomes.add_batch(last_outcomes.on_plain_records(inventory, selection, people))
-    resource_outcomes.update(last_outcomes.on_other_records(inventory, selection, people, run))
-    resource_outcomes.update(last_outcomes.on_supports(supports.values()))
-    resource_outcomes.update(last_outcomes.on_containers(inventory))
-    resource_outcomes.add_batch(last_outcomes.on_unread_entries(inventory, wanted))
-    last_outcomes.report_on_supports(supports.values(), inventory, run)
+    resource_outcomes.add_batch(last_outcomes.for_plain_records(inventory, selection, people))
+    resource_outcomes.update(last_outcomes.for_other_records(inventory, selection, people, run))
+    resource_outcomes.update(last_outcomes.for_supporting_resources(supports.values()))
+    resource_outcomes.update(last_outcomes.for_containers(inventory))
+    resource_outcomes.add_batch(last_outcomes.for_unread_entries(inventory, wanted))
+    last_outcomes.report_on_supporting_resources(supports.values(), inventory, run)
     counted = count_elements(inventory, run)
-    resource_outcomes.replace(counted.step_outcomes)
-    ledger = ledger_of(inventory, keys, run)
-    identifying = family_identifiers.gather(inventory, people)
-    rows, suspects = selection.rows, completion.suspects
+    resource_outcomes.replace(counted.outcomes)
+    ledger = build_ledger(inventory, keys, run)
+    identifiers = family_identifiers.collect(inventory, people)
+    rows, suspects = selection.rows, completer.suspects
     return JoinedRows(
-        people, everyone, rows, supports, suspects, ledger, counted.elements, identifying, _devices(inventory)
+        people, everyone, rows, supports, suspects, ledger, counted.elements, identifiers, _devices(inventory)
     )
 
 

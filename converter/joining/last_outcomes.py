@@ -11,7 +11,7 @@ from converter.audit.resource_outcomes import OutcomeBatch
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 from converter.index.inventory import Inventory
-from converter.joining.wanted_rows import Selection
+from converter.joining.wanted_rows import RowSelection
 from converter.linkage.cohort import USED
 from converter.linkage.model import NOBODY, People
 from converter.linkage.wanted_entries import NOT_NEEDED, WantedEntries, unwanted
@@ -28,7 +28,7 @@ _UNWANTED_COPY = Outcome(EXCLUDED, "duplicate", "another copy is as new or newer
 _NOTHING = Outcome(EXCLUDED, "nothing to convert")
 
 
-def on_plain_records(inventory: Inventory, selection: Selection, people: People) -> OutcomeBatch:
+def for_plain_records(inventory: Inventory, selection: RowSelection, people: People) -> OutcomeBatch:
     """Most records gave rows, and there is nothing more to say of them."""
     is_plain, is_merged = selection.is_used.copy(), np.zeros(inventory.size, np.int8)
     is_plain[[resource.position for resource in inventory.unordered if resource.remarks]] = False
@@ -37,52 +37,54 @@ def on_plain_records(inventory: Inventory, selection: Selection, people: People)
     return OutcomeBatch(np.flatnonzero(is_plain), [USED, _MERGED], is_merged[is_plain])
 
 
-def on_other_records(inventory: Inventory, selection: Selection, people: People, run: Run) -> StepOutcomes:
-    resource_outcomes, step_outcomes = inventory.resource_outcomes, StepOutcomes()
+def for_other_records(inventory: Inventory, selection: RowSelection, people: People, run: Run) -> StepOutcomes:
+    resource_outcomes, outcomes = inventory.resource_outcomes, StepOutcomes()
     asked = {
         whose: run.plan.mappings.record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)
     }
-    is_used, has_rows, outcomes = selection.is_used.tobytes(), selection.has_rows.tobytes(), step_outcomes.outcomes
+    is_used, has_rows = selection.is_used.tobytes(), selection.has_rows.tobytes()
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and resource_outcomes.of(one))):
         position = resource.position
         owner, remarks = people.owners[position], [*resource.remarks, *resource_outcomes.remarks.get(position, ())]
-        if position in people.answered_notes:
-            remarks = [remark for remark in remarks if remark not in people.answered_notes[position]]
+        if position in people.answered_findings:
+            remarks = [remark for remark in remarks if remark not in people.answered_findings[position]]
         is_subject = owner < people.subject_count
         if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
-            outcomes[position] = unwanted(is_subject)
+            outcomes.by_position[position] = unwanted(is_subject)
             if is_subject:  # What it says of the family was wanted.
                 unclear = (
                     one for one in remarks if isinstance(one, Finding) and one.rule in (UNCLEAR_RULE, PARTIAL_RULE)
                 )
-                run.findings.add_notes(unclear, resource.key)
+                run.findings.add_raised(unclear, resource.key)
         elif resource_outcomes.of(resource):
             continue
         elif owner == NOBODY:
-            outcomes[position] = NOT_NEEDED
+            outcomes.by_position[position] = NOT_NEEDED
         elif is_used[position] or resource.type in PEOPLE_AND_COHORTS:
-            outcomes[position] = _converted(resource, remarks, position in people.evidence, run.findings)
+            outcomes.by_position[position] = _converted(resource, remarks, position in people.evidence, run.findings)
         elif left_out := [remark for remark in remarks if isinstance(remark, Outcome)]:
-            outcomes[position] = max(left_out, key=lambda outcome: outcome.status == REJECTED)
-            run.findings.add_notes((remark for remark in remarks if isinstance(remark, Finding)), resource.key)
+            outcomes.by_position[position] = max(left_out, key=lambda outcome: outcome.status == REJECTED)
+            run.findings.add_raised((remark for remark in remarks if isinstance(remark, Finding)), resource.key)
         else:
-            outcomes[position] = unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
+            outcomes.by_position[position] = (
+                unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
+            )
             # What would have given a row may be what was left out.
             gaps = (one for one in remarks if isinstance(one, Finding) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
-            run.findings.add_notes(gaps, resource.key)
-    return step_outcomes
+            run.findings.add_raised(gaps, resource.key)
+    return outcomes
 
 
 def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: bool, findings: Findings) -> Outcome:
     left_out = [remark for remark in remarks if isinstance(remark, Outcome)]
     notes = [remark for remark in remarks if isinstance(remark, Finding)]
-    findings.add_notes(notes, resource.key)
-    for stopped in left_out:
-        if stopped.status == REJECTED:
+    findings.add_raised(notes, resource.key)
+    for part in left_out:
+        if part.status == REJECTED:
             findings.add(
                 "rejected",
                 resource.key,
-                f"Part of {with_article(resource.type)}: {stopped.reason}: {written(stopped.detail)}",
+                f"Part of {with_article(resource.type)}: {part.reason}: {written(part.detail)}",
             )
     details = [f"{v.status}, {v.reason}: {written(v.detail)}".removesuffix(": ") for v in left_out]
     details += [note.rule for note in notes]
@@ -90,22 +92,24 @@ def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: 
     return Outcome(CONVERTED, reason, "; ".join(dict.fromkeys(details)))
 
 
-def on_supports(supports: Iterable[list[int]]) -> StepOutcomes:
+def for_supporting_resources(supports: Iterable[list[int]]) -> StepOutcomes:
     """A resource with no row of its own is converted if it completed a row."""
     return StepOutcomes({position: _SUPPORT for used in supports for position in used})
 
 
-def report_on_supports(supports: Iterable[list[int]], inventory: Inventory, run: Run) -> None:
+def report_on_supporting_resources(supports: Iterable[list[int]], inventory: Inventory, run: Run) -> None:
     """The notes on resources that only ever complete rows, such as a Specimen."""
     used = {position for positions in supports for position in positions}
     for resource in inventory.unordered if used else ():
         if resource.remarks and resource.position in used and resource.type in run.plan.supporting:
-            run.findings.add_notes((remark for remark in resource.remarks if isinstance(remark, Finding)), resource.key)
+            run.findings.add_raised(
+                (remark for remark in resource.remarks if isinstance(remark, Finding)), resource.key
+            )
 
 
-def on_containers(inventory: Inventory) -> StepOutcomes:
+def for_containers(inventory: Inventory) -> StepOutcomes:
     """And so is one that nothing refers to, if something in it was."""
-    resource_outcomes, step_outcomes = inventory.resource_outcomes, StepOutcomes()
+    resource_outcomes, outcomes = inventory.resource_outcomes, StepOutcomes()
     for resource in inventory.unordered:
         holder = resource.container
         if (
@@ -114,17 +118,17 @@ def on_containers(inventory: Inventory) -> StepOutcomes:
             and (own := resource_outcomes.of(resource))
             and own.status == CONVERTED
         ):
-            step_outcomes.outcomes[holder.position] = _HOLDER
-    return step_outcomes
+            outcomes.by_position[holder.position] = _HOLDER
+    return outcomes
 
 
-def on_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBatch:
+def for_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBatch:
     """A head that was never read has its chart's verdict, unless a newer copy is about the same person."""
-    heads, charts = inventory.entries, inventory.entry_groups
-    chosen = charts.of_row.copy()
-    if len(copies := np.flatnonzero(heads.repeated())):
-        _, person = columns.numbered([(stand_in.about, stand_in.site) for stand_in in charts.stand_ins])
-        same = columns.key_of(heads.first_copies()[copies], person[chosen[copies]])
+    entries, groups = inventory.entries, inventory.entry_groups
+    chosen = groups.of_row.copy()
+    if len(copies := np.flatnonzero(entries.repeated())):
+        _, person = columns.numbered([(stand_in.about, stand_in.site) for stand_in in groups.stand_ins])
+        same = columns.key_of(entries.first_copies()[copies], person[chosen[copies]])
         is_first = np.zeros(len(copies), bool)
         is_first[np.unique(same, return_index=True)[1]] = True
         chosen[copies[~is_first]] = len(wanted.outcomes)

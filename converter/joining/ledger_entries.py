@@ -22,17 +22,17 @@ def keys_by_position(inventory: Inventory) -> columns.Array:
     return keys
 
 
-def ledger_of(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
+def build_ledger(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
     resources, resource_outcomes = inventory.unordered, inventory.resource_outcomes
     positions = np.fromiter(map(attrgetter("position"), resources), np.int32, len(resources))
     origins, origin = _origins(inventory, positions)
 
-    codes, pairs = pd.factorize(origin * len(resource_outcomes.outcomes) + resource_outcomes.codes)
+    codes, pairs = pd.factorize(origin * len(resource_outcomes.distinct) + resource_outcomes.codes)
     rows, read = list[LedgerRow | None](), Counter[TypeInSource]()
     for pair, count in zip(pairs.tolist(), np.bincount(codes).tolist(), strict=True):
         found, outcome = (
-            origins[pair // len(resource_outcomes.outcomes)],
-            resource_outcomes.outcomes[pair % len(resource_outcomes.outcomes)],
+            origins[pair // len(resource_outcomes.distinct)],
+            resource_outcomes.distinct[pair % len(resource_outcomes.distinct)],
         )
         # A head has no verdict if reading it in full gave a fault. The fault has a row in its place.
         rows.append(outcome and LedgerRow("", found.source.name, outcome, counted_as=found.type, count=count))
@@ -61,11 +61,11 @@ def ledger_of(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
 
 def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeInSource], columns.Array]:
     """The distinct pairs of source and type, and by position the index of each resource's."""
-    heads, origin = inventory.entries, np.zeros(inventory.size, np.int64)
-    sources, source_of_batch = columns.numbered(heads.sources)
-    types, type_of_heading = columns.numbered([heading.type for heading in heads.group_keys])
+    entries, origin = inventory.entries, np.zeros(inventory.size, np.int64)
+    sources, source_of_batch = columns.numbered(entries.sources)
+    types, type_of_group_key = columns.numbered([group_key.type for group_key in entries.group_keys])
     codes, present = pd.factorize(
-        source_of_batch.astype(np.int64)[heads.batch] * len(types) + type_of_heading[heads.group_key]
+        source_of_batch.astype(np.int64)[entries.batch] * len(types) + type_of_group_key[entries.group_key]
     )
     origin[inventory.entry_positions] = codes
     origins = [TypeInSource(sources[pair // len(types)], types[pair % len(types)]) for pair in present.tolist()]

@@ -20,12 +20,12 @@ from converter.records.plan import Plan
 from converter.records.read_result import WaitingRows
 from converter.tables import columns
 from converter.tables.blocks import BlockBuilder
-from converter.tables.unpacking import JoinedBlocks
+from converter.tables.unpacking import BlockStack
 
 _AT_A_TIME = 10_000
 
 
-class WaitingRowsJoin:
+class RowCompleter:
     """The finished rows go into the inventory's tables, beside those that did not have to wait."""
 
     def __init__(self, inventory: Inventory, linked: Linked, plan: Plan) -> None:
@@ -36,7 +36,7 @@ class WaitingRowsJoin:
         self.supports: dict[int, list[int]] = {}
         self.suspects: dict[int, list[int]] = {}
         self.passed_over: set[int] = set()  # positions whose person does not get the domain
-        self.step_outcomes = StepOutcomes()
+        self.outcomes = StepOutcomes()
         self._for_records: list[WaitingRows] = []
         self._for_people: list[WaitingRows] = []
         needed: set[str] = set()
@@ -67,7 +67,7 @@ class WaitingRowsJoin:
         return held.waiting.domain in self._plan.domains(is_subject)
 
     def _finish(self, due: list[WaitingRows], people: dict[int, ReferencedValues]) -> None:
-        tables: defaultdict[str, JoinedBlocks] = defaultdict(JoinedBlocks)
+        tables: defaultdict[str, BlockStack] = defaultdict(BlockStack)
         while due:  # A part at a time, so that rows are soon columns, and are not held twice.
             builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
             for held in due[:_AT_A_TIME]:
@@ -83,12 +83,12 @@ class WaitingRowsJoin:
         resource, waiting, context = held.resource, held.waiting, self._lookups.context(held.resource, person)
         try:
             rows = self._plan.mappings.domains[waiting.domain].tables[waiting.table].complete(waiting, context)
-        except LeftOut as stopped:
-            rows, context.left_out = [], [stopped.outcome]
+        except LeftOut as reason:
+            rows, context.left_out = [], [reason.outcome]
         except Malformed as error:
             rows, context.left_out = [], [Outcome(REJECTED, "malformed", str(error))]
         if self._is_asked(held):
-            self.step_outcomes.remark(resource.position, *context.take_remarks())
+            self.outcomes.add_remarks(resource.position, *context.take_remarks())
         if self._lookups.used and rows:
             self.supports[resource.position] = sorted({*self._lookups.used, *self.supports.get(resource.position, ())})
         if isinstance(resource.body, Scope) and resource.body.suspects:

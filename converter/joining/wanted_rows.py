@@ -12,14 +12,14 @@ from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
 
-class Selection:
+class RowSelection:
     def __init__(self, inventory: Inventory, people: People, plan: Plan) -> None:
         self._inventory, self._people, self._plan = inventory, people, plan
         self._owners = np.where(inventory.resource_outcomes.is_open(), np.frombuffer(people.owners, np.int32), NOBODY)
         # By a resource's position: whether it gave rows, and whether any of them is kept.
         self.has_rows, self.is_used = np.zeros(inventory.size, bool), np.zeros(inventory.size, bool)
         self.rows: dict[str, pd.DataFrame] = {}
-        self.step_outcomes = StepOutcomes()
+        self.outcomes = StepOutcomes()
 
     def take(self, domain: str) -> None:
         """Move a domain's wanted rows from the inventory to `rows`."""
@@ -43,11 +43,11 @@ class Selection:
         """The rows that are someone else's account of a subject."""
         mappings = self._plan.mappings.domains[domain].mappings
         notes = {mapping.resource_type: mapping.second_hand for mapping in mappings if mapping.second_hand}
-        accounts = []
+        second_hand = []
         for position in np.unique(source[about_subject]).tolist() if notes else ():
             record = self._inventory.at(position)
             is_entry = isinstance(record.body, Person) and record.body.particulars.entry_key
             if note := notes.get("FamilyMemberHistory" if is_entry else record.type):
-                self.step_outcomes.remark(position, note)
-                accounts.append(position)
-        return np.isin(source, accounts)
+                self.outcomes.add_remarks(position, note)
+                second_hand.append(position)
+        return np.isin(source, second_hand)

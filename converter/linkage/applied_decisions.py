@@ -131,12 +131,12 @@ class AppliedDecisions:
 
     def excluded_people(self, identity: Identity) -> StepOutcomes:
         """Exclude every record of each excluded person. A subject's record as someone's relative goes alone."""
-        step_outcomes = StepOutcomes()
+        outcomes = StepOutcomes()
         for one in (one for one in self.of(EXCLUDE) if _is_a_person(one.record)):
             is_subject = identity.root(one.record.position) in identity.subjects
             positions = [one.record.position] if is_subject else identity.members(one.record)
-            step_outcomes.outcomes |= dict.fromkeys(positions, one.outcome)
-        return step_outcomes
+            outcomes.by_position |= dict.fromkeys(positions, one.outcome)
+        return outcomes
 
     def overruled(self) -> dict[int, Overruled]:
         """Copies of the records that a decision changes, by position."""
@@ -186,7 +186,7 @@ class AppliedDecisions:
 
 
 def _is_a_person(record: Resource) -> bool:
-    """Whether excluding the record excludes its person. A family history is one account, and can be wrong alone."""
+    """Whether excluding the record excludes its person. A family history is one report, which alone may be wrong."""
     return isinstance(record.body, Person) and not is_history(record)
 
 

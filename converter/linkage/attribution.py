@@ -58,8 +58,8 @@ class Attribution:
             return True
         try:
             return self._person(stand_in).type == "Group" or self.introduces(stand_in)
-        except LeftOut as stopped:
-            return stopped.outcome.status == REJECTED
+        except LeftOut as reason:
+            return reason.outcome.status == REJECTED
 
     def introduces(self, record: Resource) -> bool:
         """Whether the record brings in someone who is neither a subject nor a subject's relative."""
@@ -76,14 +76,14 @@ class Attribution:
 
     def introduce(self, records: Iterable[Resource], lookups: Lookups) -> StepOutcomes:
         """Add the people whom these records bring in. Call it before `place`, so that their other records find them."""
-        step_outcomes, donors = StepOutcomes(), set[int]()
+        outcomes, donors = StepOutcomes(), set[int]()
         for record in sorted(records, key=lambda record: not _scope(record).suspects):
             person, subject = self._person(record), self._subject_who_tells(record)
             if subject != NOBODY:
                 relation = person.body.relation if isinstance(person.body, Group) else None
                 self._claim(person, RelationshipClaim(subject, "", relation or UNKNOWN, False, record.position))
                 if relation is None and self._directory.identity.root(person.position) not in self._directory.decided:
-                    step_outcomes.remark(record.position, _ONLY_A_FOCUS)
+                    outcomes.add_remarks(record.position, _ONLY_A_FOCUS)
             else:
                 context = lookups.context(record)
                 devices = {device_id(suspect, context) for suspect in _scope(record).suspects} - {""}
@@ -93,43 +93,43 @@ class Attribution:
                 elif record.type == "AdverseEvent" or person.position not in donors:
                     for device in devices or {""}:
                         self._claim(person, RelationshipClaim(NOBODY, device, ACCIDENTAL, False, record.position))
-        return step_outcomes
+        return outcomes
 
     def whose(self, record: Resource) -> int | Outcome:
         """The number of the record's person, or the outcome that says why it has none in the study."""
         try:
             return self._owner(record, self._person(record), _scope(record))
-        except LeftOut as stopped:
-            return stopped.outcome
+        except LeftOut as reason:
+            return reason.outcome
 
     def place(self, records: Iterable[Resource]) -> StepOutcomes:
         """Store each clinical record's person, even a rejected one's: its fault matters only if it is wanted."""
-        step_outcomes, owners = StepOutcomes(), self._directory.people.owners
+        outcomes, owners = StepOutcomes(), self._directory.people.owners
         for record in records:
             outcome = self._resource_outcomes.of(record)
             if record.type in self.clinical_types and (outcome is None or outcome.status == REJECTED):
                 owner = self.whose(record)
                 if isinstance(owner, Outcome):
-                    step_outcomes.outcomes[record.position] = owner
+                    outcomes.by_position[record.position] = owner
                 else:
                     owners[record.position] = owner
-        return step_outcomes
+        return outcomes
 
     def close_groups(self) -> StepOutcomes:
         """Make each Group a pool of the associated persons among its members, with all of their relationships."""
-        directory, step_outcomes = self._directory, StepOutcomes()
+        directory, outcomes = self._directory, StepOutcomes()
         for group in list(self.groups.values()):
             assert isinstance(group.body, Group)
             numbers = sorted({directory.number_of(member) for member in self._members(group)})
             associates = [number for number in numbers if number >= directory.people.subject_count]
             if len(associates) < len({member.reference for member in group.body.members}):
-                step_outcomes.remark(group.position, _PARTIAL_POOL)
+                outcomes.add_remarks(group.position, _PARTIAL_POOL)
             if associates:
                 directory.people.pools[directory.number_of(group)] = associates
             for number in associates:
                 for claim in list(directory.claims_of(number)):
                     directory.claim(group, claim)
-        return step_outcomes
+        return outcomes
 
     def _follow(self, reference: str, near: Resource) -> Resource:
         """The record of the person or Group that a reference means. Raises if there is none that can be used."""

@@ -35,7 +35,7 @@ class SelectedCohort:
     study: str = ""
     groups: list[Resource] = field(default_factory=list)  # the Groups that list its members
     # The outcomes of ResearchSubjects and ResearchStudies.
-    step_outcomes: StepOutcomes = field(default_factory=StepOutcomes)
+    outcomes: StepOutcomes = field(default_factory=StepOutcomes)
 
 
 class Listed(NamedTuple):
@@ -127,14 +127,14 @@ def report_unknown_studies(inventory: Inventory, this_study: str, findings: Find
 
 def exclude_other_studies(inventory: Inventory, this_study: str, plan: Plan) -> StepOutcomes:
     """Exclude the records read so far that name only another study. A contained one goes with its container."""
-    studies, step_outcomes = Studies(inventory.resolver), StepOutcomes()
+    studies, outcomes = Studies(inventory.resolver), StepOutcomes()
     for record in inventory.resources:
         naming = record if record.studies else record.container
         if naming and naming.studies and studies.are_all_others(naming.studies, this_study, naming):
             gives_rows = record.type in RELATIVE_TYPES or record.type not in plan.supporting | PEOPLE_AND_COHORTS
             if gives_rows:
-                step_outcomes.outcomes[record.position] = _OTHER_STUDY
-    return step_outcomes
+                outcomes.by_position[record.position] = _OTHER_STUDY
+    return outcomes
 
 
 def select(
@@ -175,7 +175,7 @@ def select(
             e for e in enrolments if (p := resolver.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
         ]
     cohort.study = _this_study(relevant, usable, studies, config, is_fixed, findings)
-    outcomes = cohort.step_outcomes.outcomes
+    outcomes = cohort.outcomes.by_position
     for resource, lineage in enrolments:
         patient = resolver.resolve(resource.about, resource)
         if cohort.study not in lineage and not _is_in_a_copy(resource, cohort.study, resolver):

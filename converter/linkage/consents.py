@@ -20,7 +20,7 @@ def add_consents(
         for one in enrolments
         if isinstance(one.body, Enrolment) and one.body.consents
     }
-    lookups, step_outcomes = Lookups(inventory, run.plan.rules), StepOutcomes()
+    lookups, outcomes = Lookups(inventory, run.plan.rules), StepOutcomes()
     lookups.prepare({reference for _, references in asking.values() for reference in references})
     for taken in directory.people.participations if asking else ():
         for place, participation in enumerate(taken):
@@ -40,8 +40,8 @@ def add_consents(
             if given:
                 day, consent = min(given)
                 taken[place] = replace(participation, consented=day, sources=(*participation.sources, consent))
-                step_outcomes.outcomes[consent] = USED
-    return step_outcomes
+                outcomes.by_position[consent] = USED
+    return outcomes
 
 
 def _is_about_its_subject(whose: str, enrolment: Resource, directory: PersonDirectory, inventory: Inventory) -> bool:

@@ -120,12 +120,12 @@ class PersonDirectory:
 
         Returns the outcomes of the records whose person is not in the study.
         """
-        people, srel, step_outcomes = self.people, self._srel, StepOutcomes()
+        people, srel, outcomes = self.people, self._srel, StepOutcomes()
         naming_records: list[Resource | None] = [None] * len(self._claims)
         for record in records:
             number = people.owners[record.position] = self.number_of(record)
             if number == NOBODY:
-                step_outcomes.outcomes[record.position] = OUTSIDE
+                outcomes.by_position[record.position] = OUTSIDE
             elif (naming_record := naming_records[number]) is None or _naming_order(record) < _naming_order(
                 naming_record
             ):
@@ -158,7 +158,7 @@ class PersonDirectory:
                 listed = claims if isinstance(claims, list) else [claims]
                 people.relationships.append(srel.relationships(listed))
                 people.collected.append(srel.collected(tuple(sorted({c for x in listed for c in x.relation.codings}))))
-        return step_outcomes
+        return outcomes
 
     def _tell_apart(self, naming_records: list[Resource | None]) -> None:
         """Add the site to the texts that APIDs are made from, where it is a named one or two texts are equal.

@@ -28,7 +28,7 @@ def record_relationships(
     It also records which relationships were read from words. Returns the outcomes of the Observations that state one.
     """
     people = directory.people
-    step_outcomes = StepOutcomes(
+    outcomes = StepOutcomes(
         {
             relationship.source.position: OUTSIDE
             for relationship in related.others
@@ -51,10 +51,10 @@ def record_relationships(
             people.srel_from_words.add(source.position)
         if is_inverse and any(name not in roles.known_roles() for name in relationship.relation.roles):
             findings.add("unknown-relationship", source.key, _NO_INVERSE)
-        if isinstance(source.body, Kinship) and step_outcomes.outcomes.get(source.position) != STATES_A_RELATIONSHIP:
-            step_outcomes.outcomes[source.position] = STATES_A_RELATIONSHIP
-            answered = people.answered_notes.get(source.position, ())
-            findings.add_notes((n for n in source.remarks if isinstance(n, Finding) and n not in answered), source.key)
+        if isinstance(source.body, Kinship) and outcomes.by_position.get(source.position) != STATES_A_RELATIONSHIP:
+            outcomes.by_position[source.position] = STATES_A_RELATIONSHIP
+            answered = people.answered_findings.get(source.position, ())
+            findings.add_raised((n for n in source.remarks if isinstance(n, Finding) and n not in answered), source.key)
     has_two_ends = {*range(people.subject_count), *(person for person, _ in people.trace_evidence)}
     sources = {
         source
@@ -66,7 +66,7 @@ def record_relationships(
     findings.add_all(
         "conflicting-values", keys, "The two ends of a relationship contradict each other; both are listed"
     )
-    return step_outcomes
+    return outcomes
 
 
 def record_decisions(decided: AppliedDecisions, directory: PersonDirectory) -> None:

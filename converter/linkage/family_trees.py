@@ -34,7 +34,7 @@ def pedigree_edges(
 
     Also returns the outcomes of the records that are used for nothing else.
     """
-    people, step_outcomes = directory.people, StepOutcomes()
+    people, outcomes = directory.people, StepOutcomes()
     known = [record for record in related.everyone if people.owners[record.position] != NOBODY]
     not_individuals = {*people.families, *(people.owners[group.position] for group in groups)}
     found = list(_to_subjects(directory, persons))
@@ -44,14 +44,14 @@ def pedigree_edges(
         if NOBODY not in (who, to) and who != to:
             found += _each_role(who, relationship.relation, to, relationship.source.position)
             if people.owners[relationship.source.position] == NOBODY:
-                step_outcomes.outcomes[relationship.source.position] = STATES_A_RELATIONSHIP
+                outcomes.by_position[relationship.source.position] = STATES_A_RELATIONSHIP
         elif people.owners[relationship.source.position] != NOBODY:
             findings.add(
                 "pedigree-open",
                 relationship.source.key,
                 "A stated parent or sibling is not another person of the study",
             )
-    return [edge for edge in found if not_individuals.isdisjoint((edge.person, edge.other))], step_outcomes
+    return [edge for edge in found if not_individuals.isdisjoint((edge.person, edge.other))], outcomes
 
 
 def _each_role(person: int, relation: Relation, other: int, source: int) -> list[PedigreeEdge]:
@@ -97,7 +97,7 @@ def _in_extensions(known: list[Resource], inventory: Inventory, findings: Findin
     """The parents and siblings that a person's record names in extensions."""
     for record in known:
         for kinship in as_person(record).particulars.kin:
-            findings.add_notes(kinship.relation.notes, record.key)
+            findings.add_raised(kinship.relation.notes, record.key)
             for reference in kinship.others or ("",):
                 if other := inventory.resolver.resolve(reference, record):
                     yield StatedRelation(other, kinship.relation, record, record)

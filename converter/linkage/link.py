@@ -59,18 +59,18 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     usable = _usable(inventory, overruled)
     matches = sponsor_subjects.SponsorMatches(run.sponsor, findings) if run.sponsor else None
     cohort = _cohort(usable, inventory, matches, run)
-    resource_outcomes.update(cohort.step_outcomes)
+    resource_outcomes.update(cohort.outcomes)
     others = cohorts.exclude_other_studies(inventory, cohort.study, run.plan)
-    if others.outcomes:
+    if others.by_position:
         resource_outcomes.update(others)
-        usable = {kind: [one for one in own if one.position not in others.outcomes] for kind, own in usable.items()}
+        usable = {kind: [one for one in own if one.position not in others.by_position] for kind, own in usable.items()}
     directory = _subjects(usable, cohort, inventory, decided, matches, run)
     resource_outcomes.update(_enrol(usable, cohort, directory, inventory.resolver, matches, run))
     if not matches:
         resource_outcomes.update(add_consents(directory, list(usable.get("ResearchSubject", ())), inventory, run))
     related = relate(usable, directory, inventory, decided, run)
     people, groups = directory.people, [*cohort.groups, *_analysis_cohorts(directory, inventory, run)]
-    people.answered_notes = {position: one.notes for position, one in overruled.items()}
+    people.answered_findings = {position: one.notes for position, one in overruled.items()}
     directory.add_inverse_relationships()
 
     attribution = Attribution(directory, inventory, cohort.study, run.plan)
@@ -80,11 +80,11 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     resource_outcomes.update(
         StepOutcomes({group.position: USED for group in groups if group.position not in attribution.groups})
     )
-    _account_for(related, list(attribution.groups.values()), directory, inventory, decided, run)
+    _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 
 
-def _account_for(
+def _collect_for_audit(
     related: Relatives,
     groups: list[Resource],
     directory: PersonDirectory,
@@ -100,10 +100,10 @@ def _account_for(
     people.questions = questions.about_duplicates(directory, inventory, findings)
     people.questions += questions.about_unknown_relationships(directory, inventory, [*related.everyone, *groups])
     if "ped" in run.config.output.formats:
-        people.pedigree_edges, step_outcomes = family_trees.pedigree_edges(
+        people.pedigree_edges, outcomes = family_trees.pedigree_edges(
             related, groups, directory, inventory, findings, range(directory.size)
         )
-        inventory.resource_outcomes.update(step_outcomes)
+        inventory.resource_outcomes.update(outcomes)
     family_trees.choose_families(people, run.for_review)
     drawn = sorted({person for subject, around in people.tree_families.items() for person in (subject, *around)})
     # A tree changes no output, so what it leaves open is no finding.

@@ -81,7 +81,7 @@ class People:
     trace_evidence: dict[tuple[int, int], Message] = field(default_factory=dict)
     srel_from_words: set[int] = field(default_factory=set)  # the positions of records whose relationship no code gives
     # By position: the notes on a record that a decision has answered, and that are therefore not reported.
-    answered_notes: dict[int, tuple[Finding, ...]] = field(default_factory=dict)
+    answered_findings: dict[int, tuple[Finding, ...]] = field(default_factory=dict)
     apids: dict[int, Decision] = field(default_factory=dict)
     questions: list[ReviewQuestion] = field(default_factory=list)
     pedigree_edges: list[PedigreeEdge] | None = None  # if a pedigree is asked for

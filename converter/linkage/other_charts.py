@@ -46,8 +46,8 @@ class StatedRelation(NamedTuple):
     @property
     def in_history(self) -> bool:
         """Whether a family history states it, so that `assume_biological` applies."""
-        is_account = isinstance(self.source.body, Person) and is_history(self.source)
-        return is_account and self.relation.may_be_by_birth and not self.relation.is_decided
+        is_family_history = isinstance(self.source.body, Person) and is_history(self.source)
+        return is_family_history and self.relation.may_be_by_birth and not self.relation.is_decided
 
     def as_a_relative(self, inverted: bool) -> Resource:
         """A record of `who` as if the chart of `to` listed them as a relative; or, `inverted`, the other way round."""
@@ -130,7 +130,7 @@ def observed(
     observations: Iterable[Resource], directory: PersonDirectory, inventory: Inventory
 ) -> tuple[list[StatedRelation], StepOutcomes]:
     """The relations that kinship Observations state, and the outcomes of those that name someone who is not there."""
-    found, step_outcomes, resolver = list[StatedRelation](), StepOutcomes(), inventory.resolver
+    found, outcomes, resolver = list[StatedRelation](), StepOutcomes(), inventory.resolver
     for observation in observations:
         kinship, people = observation.body, list[Resource]()
         assert isinstance(kinship, Kinship)
@@ -149,5 +149,5 @@ def observed(
         matters = not people or any(
             isinstance(one.body, Person) and directory.subject_of(one) != NOBODY for one in people
         )
-        step_outcomes.outcomes[observation.position] = faults[0] if matters else OUTSIDE
-    return found, step_outcomes
+        outcomes.by_position[observation.position] = faults[0] if matters else OUTSIDE
+    return found, outcomes

@@ -40,14 +40,14 @@ class RelativeRecords:
 
     by_subject: dict[int, list[Resource]] = field(default_factory=dict)
     outsiders: list[OutsideRelative] = field(default_factory=list)  # They have no outcome yet.
-    step_outcomes: StepOutcomes = field(default_factory=StepOutcomes)
+    outcomes: StepOutcomes = field(default_factory=StepOutcomes)
 
 
 def sort_by_subject(
     relatives: list[Resource], directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions
 ) -> RelativeRecords:
     families, subjects = RelativeRecords(), dict[int, int | Outcome]()
-    outcomes, unused = families.step_outcomes.outcomes, _blank_and_unused(relatives, inventory, decided)
+    outcomes, unused = families.outcomes.by_position, _blank_and_unused(relatives, inventory, decided)
     for relative in relatives:
         patient = inventory.resolver.resolve(relative.about, relative)
         if relative.position in unused:
@@ -81,13 +81,13 @@ def _place(
 ) -> None:
     if isinstance(subject, Outcome):
         if as_person(relative).particulars.entry_key:
-            families.step_outcomes.outcomes[relative.position] = _OTHERS_FAMILY if subject is OUTSIDE else subject
+            families.outcomes.by_position[relative.position] = _OTHERS_FAMILY if subject is OUTSIDE else subject
         elif subject is OUTSIDE:
             families.outsiders.append(OutsideRelative(relative, patient))
         else:
-            families.step_outcomes.outcomes[relative.position] = subject
+            families.outcomes.by_position[relative.position] = subject
     elif outcome := _as_oneself(relative, patient, directory.identity, decided):
-        families.step_outcomes.outcomes[relative.position] = outcome
+        families.outcomes.by_position[relative.position] = outcome
         directory.stands_for[relative.position] = patient
     else:
         families.by_subject.setdefault(subject, []).append(relative)

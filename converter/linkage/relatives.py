@@ -41,7 +41,7 @@ def relate(
     families = sort_by_subject(
         [r for kind in RELATIVE_TYPES for r in usable.get(kind, ())] + entries, directory, inventory, decided
     )
-    resource_outcomes.update(families.step_outcomes)
+    resource_outcomes.update(families.outcomes)
     everyone = _merge_by_links_and_identifiers(usable, families, directory)
     for matched in decided.on_whole_people():
         if matched.other and matched.other.type == "Patient" and directory.subject_of(matched.other) == NOBODY:
@@ -53,8 +53,8 @@ def relate(
     outsiders = [outsider for outsider in families.outsiders if outsider.record.position not in used]
     resource_outcomes.update(StepOutcomes({outsider.record.position: OUTSIDE for outsider in outsiders}))
     kinships = (record for record in of_family if isinstance(record.body, Kinship))
-    observed, step_outcomes = other_charts.observed(kinships, directory, inventory)
-    resource_outcomes.update(step_outcomes)
+    observed, outcomes = other_charts.observed(kinships, directory, inventory)
+    resource_outcomes.update(outcomes)
     to_subjects, others = list[StatedRelation](), list[StatedRelation]()
     for relationship in (*inverted, *observed, *_decided_relationships(decided, directory)):
         are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
@@ -136,11 +136,11 @@ def _merge_within_families(
 
 def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> StepOutcomes:
     """Exclude each record that states a relationship of a person whom a decision excludes."""
-    step_outcomes, resource_outcomes = StepOutcomes(), inventory.resource_outcomes
+    outcomes, resource_outcomes = StepOutcomes(), inventory.resource_outcomes
     for relationship in to_subjects:
         for person in filter(resource_outcomes.of, (relationship.who, relationship.to)):
-            step_outcomes.outcomes[relationship.source.position] = inherited(person, resource_outcomes)
-    return step_outcomes
+            outcomes.by_position[relationship.source.position] = inherited(person, resource_outcomes)
+    return outcomes
 
 
 def _claim(relationship: StatedRelation, directory: PersonDirectory) -> None:

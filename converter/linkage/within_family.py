@@ -16,7 +16,7 @@ from converter.terminology import roles
 _ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
 _PARENTS = {"MTH": "mother", "FTH": "father"}
 NAMESAKES = "Two people have one full name and birth date"
-# What records can have in common, in the order in which it is weighed.
+# What records can have in common, in the order in which it is considered.
 _ENTRY, _SOLE_ROLE, _FULL_NAME, _PARENT = range(4)
 
 
@@ -40,7 +40,7 @@ def merge_within_family(relatives: list[Resource], identity: Identity, assume_bi
             buckets.setdefault((_ENTRY, person.particulars.entry_key), []).append(relative)
     if len(buckets) < sum(map(len, buckets.values())):
         for kind, value in sorted(key for key, same in buckets.items() if len(same) > 1):
-            _weigh(_InCommon(kind, value), buckets[kind, value], identity)
+            _merge_or_flag(_InCommon(kind, value), buckets[kind, value], identity)
 
 
 def is_history(relative: Resource) -> bool:
@@ -57,7 +57,7 @@ def _by_role(names: tuple[str, ...], assume_biological: bool) -> list[_InCommon]
     ]
 
 
-def _weigh(common: _InCommon, same: list[Resource], identity: Identity) -> None:
+def _merge_or_flag(common: _InCommon, same: list[Resource], identity: Identity) -> None:
     """Merge records that have this in common, or flag them as possible duplicates."""
     if common.kind == _ENTRY:
         identity.merge_alike(same, comparison.could_be_one, "entries about the same relatives")

@@ -29,7 +29,7 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.family_trees import FamilyTrees
 from converter.sdtm.pedigree import Individual
 from converter.sdtm.previous_cut.model import Previous
-from converter.sdtm.review import Asked
+from converter.sdtm.review import OpenQuestion
 from converter.sdtm.study_level import data_range, extraction_dates
 from converter.sources.completeness import Completeness, joined
 from converter.terminology.codelists import Terminology
@@ -60,7 +60,7 @@ class Conversion:
     elements: list[ElementCount]
     unmapped: list[unmapped_codes.UnmappedCode]
     review: pd.DataFrame  # the open questions about people
-    questions: list[Asked]  # the same questions, with the records that each is about
+    questions: list[OpenQuestion]  # the same questions, with the records that each is about
     families: FamilyTrees
     configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for

@@ -28,7 +28,7 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
     return columns.combine(kind, *(columns.column(frame, name) for name in names))
 
 
-def identifying(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
+def identifying_kinds(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
     """For each row, NAME, ADDRESS or NUMBER if its answer is one. "Yes" to "May we phone you?" is none."""
     asked = asked_for(frame, prefix)
     if {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NUMBER}.isdisjoint(
@@ -36,10 +36,10 @@ def identifying(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
     ):
         return columns.constant("", len(frame))
     cells = (columns.column(frame, name) for name in (f"{prefix}ORRES", f"{prefix}ORRESU", CHOSEN))
-    return columns.combine(partial(_given, terms), asked, *cells)
+    return columns.combine(partial(_kind_of_answer, terms), asked, *cells)
 
 
-def _given(terms: Terms, asked: str, answer: str, unit: str, is_chosen: str) -> str:
+def _kind_of_answer(terms: Terms, asked: str, answer: str, unit: str, is_chosen: str) -> str:
     if not answer or unit or terms.of_words("answers", answer):
         return ""
     if asked == questions.NUMBER:

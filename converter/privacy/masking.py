@@ -36,11 +36,11 @@ class Masking:
 
     def shifts(self, people: People, study_id: str) -> columns.Array:
         """Days by person. A family moves together, and never stays where it was."""
-        most, days, heads = self.settings.max_shift_days, {}, people.family_roots()
-        for person in set(heads) if most else ():
+        most, days, roots = self.settings.max_shift_days, {}, people.family_roots()
+        for person in set(roots) if most else ():
             drawn = int(self.digest(f"shift|{study_id}|{people.names[person]}"), 16) % (2 * most) - most
             days[person] = drawn + (drawn >= 0)
-        return np.array([days.get(person, 0) for person in heads], np.int32)
+        return np.array([days.get(person, 0) for person in roots], np.int32)
 
 
 def mask(

@@ -39,28 +39,28 @@ _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.N
 class Redactor:
     def __init__(
         self,
-        identifying: FamilyIdentifiers,
+        identifiers: FamilyIdentifiers,
         people: People,
         ledger: Ledger,
         terminology: Terminology,
         terms: Terms,
         findings: Findings,
     ) -> None:
-        self._identifying, self._people, self._ledger = identifying, people, ledger
+        self._identifiers, self._people, self._ledger = identifiers, people, ledger
         self._terminology, self._terms, self._findings = terminology, terms, findings
         self._of_families: dict[int, IdentifierIndex] = {}
         self._is_suspect: dict[tuple[str, bool], bool] = {}
 
     def withhold_answers(self, domain: str, frame: pd.DataFrame) -> None:
         """Call it for every domain before anything is cleaned: the answers are then looked for in all other text."""
-        kinds = answers.identifying(frame, domain, self._terms)
+        kinds = answers.identifying_kinds(frame, domain, self._terms)
         is_identifying = columns.filled(kinds)
         rows = np.flatnonzero(is_identifying)
         given = zip(
             columns.strings(kinds[rows]), columns.strings(columns.column(frame, f"{domain}ORRES")[rows]), strict=True
         )
-        self._identifying.people += frame[PERSON].to_numpy()[rows].tolist()
-        self._identifying.identifying += [_as_identifying(kind, answer).packed() for kind, answer in given]
+        self._identifiers.people += frame[PERSON].to_numpy()[rows].tolist()
+        self._identifiers.packed += [_as_identifiers(kind, answer).packed() for kind, answer in given]
         for kind, words in _ASKED.items() if len(rows) else ():
             places = self._ledger.keys.read[frame[RESOURCE].to_numpy()[columns.equals(kinds, kind)]].tolist()
             self._findings.add_all(
@@ -140,8 +140,8 @@ class Redactor:
             if NOBODY in owners
             else list(map(self._of_family, set(self._families[list(owners)].tolist())))
         )
-        for secrets in whose:
-            words = _cleaned(words, secrets, False).text
+        for index in whose:
+            words = _cleaned(words, index, False).text
         return words
 
     def names_anyone(self, label: str) -> bool:
@@ -157,13 +157,13 @@ class Redactor:
 
     @cached_property
     def _everyone(self) -> IdentifierIndex:
-        return IdentifierIndex(unpacked(self._identifying.identifying), self._terms)
+        return IdentifierIndex(unpacked(self._identifiers.packed), self._terms)
 
     @cached_property
     def _people_only(self) -> IdentifierIndex:
-        identifying = unpacked(self._identifying.identifying)
+        known = unpacked(self._identifiers.packed)
         return IdentifierIndex(
-            Identifiers(names=identifying.names, numbers=identifying.record_numbers, telecoms=identifying.telecoms),
+            Identifiers(names=known.names, numbers=known.record_numbers, telecoms=known.telecoms),
             self._terms,
         )
 
@@ -173,12 +173,12 @@ class Redactor:
         return np.array([*self._people.family_roots(), NOBODY], np.int32)
 
     @cached_property
-    def _identifying_by_family(self) -> dict[int, list[str]]:
+    def _packed_by_family(self) -> dict[int, list[str]]:
         found: dict[int, list[str]] = {}
-        for family, identifying in zip(
-            self._families[self._identifying.people].tolist(), self._identifying.identifying, strict=True
+        for family, packed in zip(
+            self._families[self._identifiers.people].tolist(), self._identifiers.packed, strict=True
         ):
-            found.setdefault(family, []).append(identifying)
+            found.setdefault(family, []).append(packed)
         return found
 
     def _of_family(self, family: int) -> IdentifierIndex:
@@ -186,9 +186,9 @@ class Redactor:
         if family >= self._people.subject_count:
             return self._everyone
         if family not in self._of_families:
-            identifying = self._identifying_by_family
+            packed = self._packed_by_family
             self._of_families[family] = IdentifierIndex(
-                unpacked([*identifying.get(family, ()), *identifying.get(NOBODY, ())]), self._terms
+                unpacked([*packed.get(family, ()), *packed.get(NOBODY, ())]), self._terms
             )
         return self._of_families[family]
 
@@ -202,13 +202,11 @@ class Redactor:
         return found
 
 
-def _cleaned(value: str, secrets: IdentifierIndex, is_term: bool) -> Redacted:
+def _cleaned(value: str, index: IdentifierIndex, is_term: bool) -> Redacted:
     """Neither an invisible character nor an escape must hide a name."""
-    result = redacted(
-        value if value.isascii() and value.isprintable() else text.cleaned(value, False), secrets, is_term
-    )
+    result = redacted(value if value.isascii() and value.isprintable() else text.cleaned(value, False), index, is_term)
     if ("%" in value or "\\" in value) and (decoded := _unescaped(result.text)) != result.text:
-        again = redacted(text.cleaned(decoded, False), secrets, is_term)
+        again = redacted(text.cleaned(decoded, False), index, is_term)
         result = again._replace(removed=again.removed | result.removed) if again.removed else result
     return result if result.removed else result._replace(text=value)
 
@@ -222,7 +220,7 @@ def _changed(changes: dict[str, str], value: str) -> str:
     return changes.get(value, value)
 
 
-def _as_identifying(kind: str, answer: str) -> Identifiers:
+def _as_identifiers(kind: str, answer: str) -> Identifiers:
     if kind == questions.NAME:
         return Identifiers(names=answer)
     return Identifiers(places=answer) if kind == questions.ADDRESS else Identifiers(numbers=answer, telecoms=answer)

@@ -6,7 +6,7 @@ from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import preferred_identifiers, reference, references
 from converter.mapping.context import Context, check_modifiers
-from converter.records.model import Enrolment, Group, Member, Stated, Study
+from converter.records.model import Enrolment, Group, Member, Study, SummaryValue
 from converter.records.relations import relation_of
 from converter.terminology import roles, subject_states
 
@@ -53,11 +53,13 @@ def study(resource: Json, context: Context) -> Study:
     period = one(resource, "period")
     registered = (item for item in many(resource, "identifier") if "clinicaltrials.gov" in code(item, "system"))
     summary = {
-        "SSTDTC": Stated(context.date(period, "start")[:10], "period.start"),
+        "SSTDTC": SummaryValue(context.date(period, "start")[:10], "period.start"),
         # Until the study has ended, that date is a plan.
-        "SENDTC": Stated(context.date(period, "end")[:10] if code(resource, "status") in _ENDED else "", "period.end"),
-        "TITLE": Stated(string(resource, "title"), "title"),
-        "REGID": Stated(next((string(item, "value") for item in registered), ""), "identifier"),
+        "SENDTC": SummaryValue(
+            context.date(period, "end")[:10] if code(resource, "status") in _ENDED else "", "period.end"
+        ),
+        "TITLE": SummaryValue(string(resource, "title"), "title"),
+        "REGID": SummaryValue(next((string(item, "value") for item in registered), ""), "identifier"),
     }
     stated = {parameter: found for parameter, found in summary.items() if found.value}
     return Study(references(resource, "partOf", "ResearchStudy"), arms, stated)

@@ -31,7 +31,7 @@ _MAX_SHAPES = 20_000
 _WORTH_RECOGNISING, _MAX_RECOGNISERS, _MAX_TEXT = 200, 8, 10_000
 
 
-class Accounted(Struct, frozen=True, order=True, gc=False, cache_hash=True):
+class ElementUse(Struct, frozen=True, order=True, gc=False, cache_hash=True):
     element: str  # a path without indexes
     outcome: str
     reason: str
@@ -39,17 +39,17 @@ class Accounted(Struct, frozen=True, order=True, gc=False, cache_hash=True):
     values: tuple[str, ...] = ()  # if lost: the paths of what a qualifier could keep of it
 
 
-class Account(Struct, frozen=True, order=True, gc=False):
+class ResourceElements(Struct, frozen=True, order=True, gc=False):
     """The elements of one resource. `domains` are those of its rows, where they differ within its type."""
 
-    elements: tuple[Accounted, ...] = ()
+    elements: tuple[ElementUse, ...] = ()
     domains: tuple[str, ...] = ()
 
 
-NO_ACCOUNT = Account()
+NO_ELEMENTS = ResourceElements()
 
 
-class Scope(NamedTuple):
+class RuleScope(NamedTuple):
     """Where to look for the rules on an element's parts: under this type, behind this prefix."""
 
     type: str
@@ -65,38 +65,43 @@ class _Element(NamedTuple):
 
 class _Parent(NamedTuple):
     path: str
-    scopes: tuple[Scope, ...]
+    scopes: tuple[RuleScope, ...]
     outcome: str
 
 
 class ElementRules:
     def __init__(self, mappings: MappingSet) -> None:
         listed = {(row["type"], row["element"]): row | {"only": ""} for row in table("elements")}
-        self.rules = _of_every_record(mappings) | listed | _of_the_tables(mappings)
+        self.rules = _rules_for_every_record(mappings) | listed | _rules_from_tables(mappings)
         self._types = {kind for kind, _ in self.rules}
         # The scopes below a type that have a rule, at any depth.
         self._with_rules = {
-            Scope(kind, path[: end + 1]) for kind, path in self.rules for end, c in enumerate(path) if c == "."
+            RuleScope(kind, path[: end + 1]) for kind, path in self.rules for end, c in enumerate(path) if c == "."
         }
 
-    def scopes_of(self, kind: str) -> tuple[Scope, ...]:
+    def scopes_of(self, kind: str) -> tuple[RuleScope, ...]:
         """A type's own rules come first, then those that it shares."""
         shared = self.rules.get((kind, ""), _UNDECIDED)["parts"].split()
-        return tuple(map(Scope, (kind, *shared, "Resource")))
+        return tuple(map(RuleScope, (kind, *shared, "Resource")))
 
     def decide(
-        self, scopes: tuple[Scope, ...], name: str, has_value: bool = True
-    ) -> tuple[Rule | None, tuple[Scope, ...]]:
+        self, scopes: tuple[RuleScope, ...], name: str, has_value: bool = True
+    ) -> tuple[Rule | None, tuple[RuleScope, ...]]:
         """The rule for an element, and the scopes of its parts. If any of its scopes reads it, it is read."""
-        found = [rule for one in (*scopes, Scope("Element")) if (rule := self.rules.get((one.type, one.prefix + name)))]
+        found = [
+            rule for one in (*scopes, RuleScope("Element")) if (rule := self.rules.get((one.type, one.prefix + name)))
+        ]
         if not found:
             return None, ()
         read = [rule for rule in found if rule["outcome"] == READ]
-        inside = (Scope(one.type, f"{one.prefix}{name}.") for one in scopes)
+        inside = (RuleScope(one.type, f"{one.prefix}{name}.") for one in scopes)
         datatypes = " ".join(rule["parts"] for rule in read).replace(CONCEPT_IF_ANY, "Concept" if has_value else "")
-        return (read or found)[0], (*(one for one in inside if one in self._with_rules), *map(Scope, datatypes.split()))
+        return (read or found)[0], (
+            *(one for one in inside if one in self._with_rules),
+            *map(RuleScope, datatypes.split()),
+        )
 
-    def walk(self, resource: Json, domains: tuple[str, ...] = ()) -> Iterator[Accounted]:
+    def walk(self, resource: Json, domains: tuple[str, ...] = ()) -> Iterator[ElementUse]:
         """Inside an element that is not read, only extensions are listed."""
         kind = resource["resourceType"]
         is_read = kind in self._types
@@ -111,9 +116,9 @@ class ElementRules:
                 rule = rule or (_UNDECIDED if is_read or is_extension else _ONLY_A_CONTAINER)
                 outcome = parent.outcome
                 if element.has_value and (is_extension or parent.outcome == READ):
-                    accounted = _accounted(path, element.value, rule, domains, parent)
-                    outcome = accounted.outcome
-                    yield accounted
+                    use = _use_of(path, element.value, rule, domains, parent)
+                    outcome = use.outcome
+                    yield use
                 parts = element.value if type(element.value) is list else [element.value]
                 inside = _Parent(f"{path}.", scopes if outcome == READ else (), outcome)
                 pending += [(part, inside) for part in parts if type(part) is dict and path != "contained"]
@@ -124,7 +129,7 @@ def element_rules(mappings: MappingSet) -> ElementRules:
     return ElementRules(mappings)
 
 
-def _read(kind: str, element: str, parts: str = "", only: str = "") -> tuple[tuple[str, str], Rule]:
+def _read_rule(kind: str, element: str, parts: str = "", only: str = "") -> tuple[tuple[str, str], Rule]:
     return (kind, element), {
         "type": kind,
         "element": element,
@@ -135,20 +140,20 @@ def _read(kind: str, element: str, parts: str = "", only: str = "") -> tuple[tup
     }
 
 
-def _of_every_record(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
+def _rules_for_every_record(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
     """What is read of every resource: its status, and its person and studies or its identifiers."""
     rules = []
     for kind in mappings.record_types() | mappings.referenced_types:
         facts = resource_type(kind)
-        rules += [_read(kind, "status")] if any(rule.startswith("status=") for rule in facts.void) else []
-        rules += [_read(kind, "identifier", "Identifier")] if kind not in mappings.record_types() else []
+        rules += [_read_rule(kind, "status")] if any(rule.startswith("status=") for rule in facts.void) else []
+        rules += [_read_rule(kind, "identifier", "Identifier")] if kind not in mappings.record_types() else []
         if kind in mappings.record_types() and (kind in RELATIVE_TYPES or kind not in PEOPLE_AND_COHORTS):
-            rules += [_read(kind, name, "Reference") for name in (*facts.person, *facts.study)]
-            rules += [_read(kind, f"extension({name})", "Pointer") for name in STUDY_EXTENSIONS]
+            rules += [_read_rule(kind, name, "Reference") for name in (*facts.person, *facts.study)]
+            rules += [_read_rule(kind, f"extension({name})", "Pointer") for name in STUDY_EXTENSIONS]
     return dict(rules)
 
 
-def _of_the_tables(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
+def _rules_from_tables(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
     """An element of an Observation that only some findings domains read is unread in the others."""
     datatypes: dict[tuple[str, str], dict[str, None]] = {}
     readers: dict[tuple[str, str], dict[str, None]] = {}
@@ -158,21 +163,23 @@ def _of_the_tables(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
     rules = []
     for (kind, path), own in readers.items():
         is_for_some = kind == "Observation" and not own.keys() >= mappings.measurement_tables.keys()
-        rules.append(_read(kind, path, " ".join(datatypes[kind, path]), " ".join(sorted(own)) if is_for_some else ""))
+        rules.append(
+            _read_rule(kind, path, " ".join(datatypes[kind, path]), " ".join(sorted(own)) if is_for_some else "")
+        )
     return dict(rules)
 
 
-def _accounted(path: str, value: Any, rule: Rule, domains: tuple[str, ...], parent: _Parent) -> Accounted:
+def _use_of(path: str, value: Any, rule: Rule, domains: tuple[str, ...], parent: _Parent) -> ElementUse:
     outcome, reason = rule["outcome"], rule["reason"]
     if rule["only"] and set(domains).isdisjoint(rule["only"].split()):
         outcome, reason = UNREAD, f"It is read for {', '.join(rule['only'].split())} only"
     # A part of an extension that is knowingly ignored is ignored with it. Such a part has a name for its URL.
     is_part = parent.path.endswith(").") and ":" not in path[len(parent.path) :]
     if parent.outcome == IGNORED and is_part:
-        return Accounted(path, IGNORED, "Part of an ignored extension")
+        return ElementUse(path, IGNORED, "Part of an ignored extension")
     if outcome != UNREAD or parent.outcome == UNREAD:
-        return Accounted(path, outcome, reason)
-    return Accounted(path, outcome, reason, True, () if parent.outcome == IGNORED else _values(path, value))
+        return ElementUse(path, outcome, reason)
+    return ElementUse(path, outcome, reason, True, () if parent.outcome == IGNORED else _keepable_paths(path, value))
 
 
 def _elements(node: Json, is_extension: bool) -> Iterator[_Element]:
@@ -188,7 +195,7 @@ def _elements(node: Json, is_extension: bool) -> Iterator[_Element]:
             yield _Element(plain, plain, value, has_value=not name.startswith("_"))
 
 
-def _values(path: str, value: Any) -> tuple[str, ...]:
+def _keepable_paths(path: str, value: Any) -> tuple[str, ...]:
     """The primitives, concepts and quantities in an element. What may name someone is left out."""
     found, pending = set(), [(path, value)]
     for path, value in pending:
@@ -210,35 +217,35 @@ def _is_coding(value: Json) -> bool:
     ) or value.keys() == {"text"}
 
 
-class _Frequent(NamedTuple):
+class _FrequentShape(NamedTuple):
     recognises: Callable[[bytes], object]
-    account: Account
+    element_use: ResourceElements
 
 
-class Accountant:
+class ElementClassifier:
     def __init__(self, rules: ElementRules) -> None:
         self._rules = rules
-        self._by_shape: dict[Hashable, Account] = {}
-        self._seen = Counter[int]()  # by the id of an account
-        self._frequent = defaultdict[Hashable, list[_Frequent]](list)
+        self._by_shape: dict[Hashable, ResourceElements] = {}
+        self._seen = Counter[int]()  # by the id of a ResourceElements
+        self._frequent = defaultdict[Hashable, list[_FrequentShape]](list)
         # Equal entries become one object, here and after pickling.
-        self._entries: dict[Accounted, Accounted] = {}
+        self._entries: dict[ElementUse, ElementUse] = {}
 
-    def account(self, resource: Json, text: bytes, domains: tuple[str, ...]) -> Account:
+    def classify(self, resource: Json, text: bytes, domains: tuple[str, ...]) -> ResourceElements:
         """`text` is the resource's JSON, where that is at hand. `domains` are those of its rows, where they matter."""
         if not text or len(text) > _MAX_TEXT or b"\\" in text:
             return self._of_shape(resource, domains)
         alike = self._frequent[text.count(b'"'), domains]
         for frequent in alike:
             if frequent.recognises(text):
-                return frequent.account
+                return frequent.element_use
         found = self._of_shape(resource, domains)
         self._seen[id(found)] += 1
         if self._seen[id(found)] % _WORTH_RECOGNISING == 0 and len(alike) < _MAX_RECOGNISERS:
-            alike.append(_Frequent(recogniser(text), found))
+            alike.append(_FrequentShape(recogniser(text), found))
         return found
 
-    def _of_shape(self, resource: Json, domains: tuple[str, ...]) -> Account:
+    def _of_shape(self, resource: Json, domains: tuple[str, ...]) -> ResourceElements:
         key = (resource["resourceType"], domains, shape(resource))
         found = self._by_shape.get(key)
         if found is None:
@@ -246,5 +253,5 @@ class Accountant:
                 for known in (self._by_shape, self._seen, self._entries):
                     known.clear()
             entries = {self._entries.setdefault(entry, entry) for entry in self._rules.walk(resource, domains)}
-            found = self._by_shape[key] = Account(tuple(sorted(entries)), domains)
+            found = self._by_shape[key] = ResourceElements(tuple(sorted(entries)), domains)
         return found

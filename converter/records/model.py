@@ -8,7 +8,7 @@ from converter.audit.findings import Finding
 from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
-from converter.records.element_use import NO_ACCOUNT, Account
+from converter.records.element_use import NO_ELEMENTS, ResourceElements
 from converter.sources.batches import Source
 
 DELETED = Outcome(EXCLUDED, "deleted", "the source says that it was deleted")
@@ -45,7 +45,7 @@ class Kinship(Struct, frozen=True, gc=False):
     others: tuple[str, ...]
 
 
-class Particulars(Struct, frozen=True, gc=False):
+class PersonDetails(Struct, frozen=True, gc=False):
     """What few records say of their person."""
 
     given_names: tuple[str, ...] = ()  # kept only beside an identifier
@@ -58,7 +58,7 @@ class Particulars(Struct, frozen=True, gc=False):
     kin: tuple[Kinship, ...] = ()
 
 
-NO_PARTICULARS = Particulars()
+NO_DETAILS = PersonDetails()
 
 
 class Person(Struct, frozen=True, gc=False):
@@ -70,7 +70,7 @@ class Person(Struct, frozen=True, gc=False):
     birth: str
     links: tuple[Link, ...]
     relation: Relation | None
-    particulars: Particulars = NO_PARTICULARS
+    particulars: PersonDetails = NO_DETAILS
 
 
 class Enrolment(Struct, frozen=True, gc=False):
@@ -89,7 +89,7 @@ class Enrolment(Struct, frozen=True, gc=False):
     consents: tuple[str, ...] = ()
 
 
-class Stated(NamedTuple):
+class SummaryValue(NamedTuple):
     value: str
     element: str
 
@@ -97,7 +97,7 @@ class Stated(NamedTuple):
 class Study(Struct, frozen=True, gc=False):
     part_of: tuple[str, ...]
     arms: dict[str, str]
-    summary: dict[str, Stated]  # by TSPARMCD
+    summary: dict[str, SummaryValue]  # by TSPARMCD
 
 
 class Member(NamedTuple):
@@ -143,7 +143,7 @@ class Resource(Struct, gc=False):
     remarks: tuple[Outcome | Finding, ...] = ()
     # It would give rows to a domain that its person does not get.
     passed_over: bool = False
-    account: Account = NO_ACCOUNT
+    element_use: ResourceElements = NO_ELEMENTS
     identifying: str = ""  # the names, places and numbers that it gives, packed; they stay in memory
 
     position: int = -1  # its rank by key among all resources, read or not

@@ -32,11 +32,11 @@ def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, p
     )
     try:
         rows = _read(record, resource, domains, plan, context)
-    except ExcludedWithFindings as stopped:
-        context.left_out.append(stopped.outcome)
+    except ExcludedWithFindings as reason:
+        context.left_out.append(reason.outcome)
         rows = Rows()
-    except LeftOut as stopped:
-        record.own_outcome, rows = stopped.outcome, Rows()
+    except LeftOut as reason:
+        record.own_outcome, rows = reason.outcome, Rows()
     except Malformed as error:
         record.own_outcome, rows = Outcome(REJECTED, "malformed", str(error)), Rows()
     if context.notes or context.left_out:
@@ -59,20 +59,20 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
         suspects = [named for one in plan.mappings.reading(kind) if one.suspects for named in one.suspects(resource)]
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
         record.body = addressing.scope(kind, resource, tuple(suspects))
-    _admit(record, resource, plan, context)
-    if kind in family_entries.TYPES and (of_family := _of_the_family(record, resource, plan, context)):
+    _raise_if_left_out(record, resource, plan, context)
+    if kind in family_entries.TYPES and (of_family := _read_if_about_family(record, resource, plan, context)):
         return of_family
     if kind not in plan.types:  # Only the container of something that is read.
         return Rows()
     if kind not in PERSON_TYPES:
-        _describe(record, resource, plan, context)
+        _read_body_or_values(record, resource, plan, context)
     rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
     return rows
 
 
-def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
+def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
     """None for a Condition or an Observation that is about its own person."""
     if not family_entries.may_be_about_family(resource, context.terms):
         return None
@@ -85,7 +85,7 @@ def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Contex
     if not plan.mappings.reads_family_entries(plan.associate_domains):
         raise Excluded("domain not chosen", "it is a family history")
     if record.type in plan.types:
-        _describe(record, resource, plan, context)
+        _read_body_or_values(record, resource, plan, context)
     read = family_entries.of_condition if record.type == "Condition" else family_entries.of_observation
     entry = read(resource, context)
     rows = rows_of_family_entry(resource, entry, plan.mappings, context)
@@ -93,7 +93,7 @@ def _of_the_family(record: Resource, resource: Json, plan: Plan, context: Contex
     return rows
 
 
-def _admit(record: Resource, resource: Json, plan: Plan, context: Context) -> None:
+def _raise_if_left_out(record: Resource, resource: Json, plan: Plan, context: Context) -> None:
     kind = record.type
     if is_dstu2(kind, resource):
         raise Rejected("DSTU2", "FHIR DSTU2 is not supported; export STU3 or later")
@@ -119,7 +119,7 @@ def _check_modifiers(kind: str, resource: Json, plan: Plan) -> None:
     check_modifiers(resource, known)
 
 
-def _describe(record: Resource, resource: Json, plan: Plan, context: Context) -> None:
+def _read_body_or_values(record: Resource, resource: Json, plan: Plan, context: Context) -> None:
     kind = record.type
     if kind == "ResearchSubject":
         focus = evaluated("participations.focus", plan.focus, resource, context) if plan.focus else ""

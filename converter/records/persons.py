@@ -14,7 +14,7 @@ from converter.fhir.systems import TEXT
 from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.records import relations
-from converter.records.model import NO_PARTICULARS, Link, Particulars, Person, Relation, RelationFromWords
+from converter.records.model import NO_DETAILS, Link, Person, PersonDetails, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
 from converter.terminology import roles
 from converter.terminology.identifiers import names_one_person
@@ -49,17 +49,17 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     sex = str(demographics.get("SEX", ""))
     is_plain = names and not identifiers if kind == "RelatedPerson" else not identifiers
     if is_plain and resource.keys().isdisjoint(_PARTICULAR):
-        particulars = NO_PARTICULARS
+        particulars = NO_DETAILS
     else:
         particulars = _particulars(resource, demographics, bool(identifiers), context)
     birth = str(demographics.get("BRTHDTC", ""))
     return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, particulars)
 
 
-def _particulars(resource: Json, demographics: Row, has_identifier: bool, context: Context) -> Particulars:
+def _particulars(resource: Json, demographics: Row, has_identifier: bool, context: Context) -> PersonDetails:
     stated = (value for name, value in resource.items() if name not in _NO_FACT)
     given = (" ".join(strings(name, "given")) for name in _lasting_names(resource)) if has_identifier else ()
-    return Particulars(
+    return PersonDetails(
         given_names=_as_words(given, context.terms),
         birth_order=demographics.get("BRTHORD", ""),
         is_of_multiple_birth="MULTBRTH" in demographics,
@@ -79,7 +79,7 @@ def named_in_an_entry(role: str, key: str, focus: tuple[str, ...]) -> Person:
     """The relative whom a Condition or an Observation such as "FH: gout in mother" is about."""
     links = tuple(Link("focus", other) for other in focus)
     relation = (RelationFromWords if isinstance(role, FromWords) else Relation)((str(role),))
-    return Person((), (), "", "", links, relation, Particulars(entry_key=str(key)))
+    return Person((), (), "", "", links, relation, PersonDetails(entry_key=str(key)))
 
 
 def _says_nothing(history: Json) -> bool:

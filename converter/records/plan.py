@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
-from converter.records.element_use import Accountant, element_rules
+from converter.records.element_use import ElementClassifier, element_rules
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Plan:
     validate: str
 
     @cached_property
-    def accountant(self) -> Accountant:
+    def classifier(self) -> ElementClassifier:
         """It remembers shapes for as long as a worker has the plan."""
-        return Accountant(element_rules(self.mappings))
+        return ElementClassifier(element_rules(self.mappings))
 
     def domains(self, is_subject: bool) -> frozenset[str]:
         return self.subject_domains if is_subject else self.associate_domains

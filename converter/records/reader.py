@@ -70,7 +70,7 @@ class Reader:
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
         if kind not in types and not any(map(self._is_read, (resource, *inner))):
             self.unread[TypeInSource(source, kind)] += 1
-            self._remark(resource, source)
+            self._note_source_problems(resource, source)
             return
         name = string(resource, "id")
         if name and not found.entry:
@@ -125,7 +125,7 @@ class Reader:
         self._out.resources.append(record)
         rows = fill_in(record, resource, domains, self._plan, self._context)
         of_rows = rows.domains() if record.type == "Observation" else ()
-        record.account = self._plan.accountant.account(resource, text, of_rows)
+        record.element_use = self._plan.classifier.classify(resource, text, of_rows)
         for given in rows.finished:
             self._builders[given.domain].add(place, given.row)
         for waiting in rows.waiting:
@@ -145,7 +145,7 @@ class Reader:
         elif string(response, "status")[:1] in ("4", "5") and code(request, "method") != "delete":
             self.notes.append(Finding("source-error", "A Bundle entry reports a failed request", where=source.name))
 
-    def _remark(self, resource: Json, source: Source) -> None:
+    def _note_source_problems(self, resource: Json, source: Source) -> None:
         notes = []
         if resource["resourceType"] == "OperationOutcome":
             for issue in issues(resource):

@@ -10,7 +10,7 @@ from converter.config.study import Config
 from converter.records.plan import Plan
 from converter.records.read_result import ReadResult
 from converter.records.sample import Bounds, Sample, validate
-from converter.runtime.progress import Progress
+from converter.runtime.progress import ProgressReporter
 from converter.runtime.runners import Runner
 from converter.sources.input_log import InputLog
 from converter.sources.spool import Spool
@@ -21,7 +21,7 @@ class Run:
     config: Config
     plan: Plan
     runner: Runner
-    progress: Progress
+    progress: ProgressReporter
     input_log: InputLog
     spool: Spool
     sponsor: SponsorSubjects | None = None
@@ -38,7 +38,7 @@ class Run:
         """As they are now. Workers then send back only the resources that may still get into the sample."""
         return dict(self.sample.bounds)
 
-    def take_in(self, read_result: ReadResult) -> None:
+    def collect(self, read_result: ReadResult) -> None:
         self.input_log.faults += read_result.faults
         for kind, items in read_result.sample.items():
             self.sample.add(kind, items)
@@ -48,6 +48,6 @@ class Run:
         if ready := self.sample.take(leaving):
             self._validating.append(self.runner.start(validate, ready))
 
-    def complaints(self) -> list[Finding]:
+    def validation_findings(self) -> list[Finding]:
         """Waits for the validation."""
         return [complaint for finished in self._validating for complaint in finished()]

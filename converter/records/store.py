@@ -6,14 +6,14 @@ import pandas as pd
 
 from converter.records.model import Resource
 from converter.records.read_result import ReadResult, WaitingRows
-from converter.tables.unpacking import JoinedBlocks
+from converter.tables.unpacking import BlockStack
 
 
 class Records:
     def __init__(self) -> None:
         self.resources: list[Resource] = []  # in the order of their arrival
         self.waiting: list[WaitingRows] = []
-        self._blocks: defaultdict[str, JoinedBlocks] = defaultdict(JoinedBlocks)
+        self._blocks: defaultdict[str, BlockStack] = defaultdict(BlockStack)
 
     def add(self, read_result: ReadResult) -> None:
         for domain, block in read_result.blocks.items():

@@ -22,16 +22,16 @@ class ProgressState:
     unit: str = ""
 
 
-class Progress:
+class ProgressReporter:
     """Passes each new ProgressState to `show`. Each report is also a point at which Ctrl-C stops the run."""
 
     def __init__(self, show: Callable[[ProgressState], None] = lambda state: None) -> None:
         self._show, self._state = show, ProgressState("")
 
     @classmethod
-    def to(cls, watcher: "Callback | Progress | None") -> "Progress":
-        """Wrap a caller's callback, or None, as a Progress."""
-        if watcher is None or isinstance(watcher, Progress):
+    def to(cls, watcher: "Callback | ProgressReporter | None") -> "ProgressReporter":
+        """Wrap a caller's callback, or None, as a ProgressReporter."""
+        if watcher is None or isinstance(watcher, ProgressReporter):
             return watcher or cls()
         return cls(lambda state: watcher(state.stage, state.resources))
 

@@ -13,7 +13,7 @@ from converter.privacy.masking import shifted
 from converter.tables import columns
 
 
-class Stay(NamedTuple):
+class StudyPeriod(NamedTuple):
     """A subject's participations as one, as it stood at the cutoff."""
 
     registered: bool
@@ -25,38 +25,40 @@ class Stay(NamedTuple):
 
 
 @dataclass
-class Enrolled:
+class AnalysisInputs:
     cohorts: list[dict[str, str]]  # for each cohort, the entry date by USUBJID
-    stays: dict[str, Stay]  # by USUBJID
+    periods: dict[str, StudyPeriod]  # by USUBJID
     usubjids: dict[str, str]  # by each id that names one subject in the source
     shifts: dict[str, int]  # the days by which [privacy] moved each USUBJID's and APID's dates
 
 
-def enrolled(people: People, ids: columns.Text, shifts: columns.Array | None, config: Config) -> Enrolled | None:
+def analysis_inputs(
+    people: People, ids: columns.Text, shifts: columns.Array | None, config: Config
+) -> AnalysisInputs | None:
     if not config.analysis:
         return None
     everyone = columns.strings(ids).tolist()
     usubjids, days = everyone[: people.subject_count], [0] * len(everyone) if shifts is None else shifts.tolist()
     cohorts = [{usubjids[n]: shifted(day, days[n]) for n, day in entries.items()} for entries in people.cohorts]
-    stays = {usubjids[n]: _stay(taken, days[n], config) for n, taken in enumerate(people.participations)}
+    periods = {usubjids[n]: _study_period(taken, days[n], config) for n, taken in enumerate(people.participations)}
     named: dict[str, str] = {}
     subjids = [(one.subjid, n) for n, taken in enumerate(people.participations) for one in taken]
     for pairs in ({(name, n) for n, name in enumerate(people.patient_ids)}, set(subjids)):  # SUBJID wins.
         counts = Counter(name for name, _ in pairs)
         named |= {name: usubjids[n] for name, n in pairs if counts[name] == 1}
     named |= dict(zip(people.names, usubjids, strict=False))
-    return Enrolled(cohorts, stays, named, dict(zip(everyone, days, strict=False)))
+    return AnalysisInputs(cohorts, periods, named, dict(zip(everyone, days, strict=False)))
 
 
-def _stay(taken: Sequence[Participation], shift: int, config: Config) -> Stay:
+def _study_period(taken: Sequence[Participation], shift: int, config: Config) -> StudyPeriod:
     entered = [one for one in taken if one.registered]
     last = (entered or taken)[-1]
     end, ending = last.left or last.end, last.ending
     end, ending = ("", "") if is_after(end, str(config.cutoff or "9")) else (end, ending)
     if not entered:
         assigned = tuple(one.arm.name for one in taken if one.arm.name and not one.screen_failure)
-        return Stay(False, "", "", ending, assigned, ())
+        return StudyPeriod(False, "", "", ending, assigned, ())
     start = min(filter(None, (one.entered or one.start for one in entered)), default="")
     arms = tuple(dict.fromkeys(one.arm.name for one in entered if one.arm.name))
     actual_arms = tuple(dict.fromkeys(one.actual_arm.name for one in entered if one.actual_arm.name))
-    return Stay(True, shifted(start, shift), shifted(end, shift), ending, arms, actual_arms)
+    return StudyPeriod(True, shifted(start, shift), shifted(end, shift), ending, arms, actual_arms)

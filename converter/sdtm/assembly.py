@@ -20,7 +20,7 @@ from converter.privacy.redaction import Redactor
 from converter.records.run import Run
 from converter.runtime.runners import Runner
 from converter.sdtm import ages, enrolment
-from converter.sdtm.analysis_inputs import Enrolled, enrolled
+from converter.sdtm.analysis_inputs import AnalysisInputs, analysis_inputs
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.enrolment import Arms
@@ -28,12 +28,12 @@ from converter.sdtm.family_trees import FamilyTrees, family_trees
 from converter.sdtm.identifiers import Naming, identify
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
-from converter.sdtm.plausibility import Lives
+from converter.sdtm.plausibility import Plausibility
 from converter.sdtm.previous_cut.ids import PreviousIds
 from converter.sdtm.previous_cut.model import Previous
 from converter.sdtm.previous_cut.numbering import KEY, numberings
 from converter.sdtm.relationship_rows import related_records
-from converter.sdtm.review import Asked, in_order, review_table
+from converter.sdtm.review import OpenQuestion, open_questions, review_table
 from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
 from converter.sdtm.study_level import StudyDatasets, study_id_of
 from converter.tables import columns
@@ -55,9 +55,9 @@ class Assembled:
     subjects: Dataset  # DM, or the rows of the sponsor's, which is not among the datasets
     trace: Trace
     row_sources: RowSources
-    enrolled: Enrolled | None  # with [analysis]
+    analysis_inputs: AnalysisInputs | None  # with [analysis]
     review: pd.DataFrame
-    questions: list[Asked]
+    questions: list[OpenQuestion]
     families: FamilyTrees
     pedigree: list[Individual] | None
     redactor: Redactor
@@ -70,7 +70,7 @@ def assemble(
     config = run.config
     masking = Masking(config.privacy, privacy_key) if config.privacy else None
     redactor = Redactor(
-        joined.identifying, joined.people, joined.ledger, terminology, run.plan.rules.terms, run.findings
+        joined.identifiers, joined.people, joined.ledger, terminology, run.plan.rules.terms, run.findings
     )
     for domain, frame in joined.rows.items():
         redactor.withhold_answers(domain, frame)
@@ -152,10 +152,10 @@ class _Assembly:
         related = related_records(origins, self._joined.suspects, self._trace.ids, self._mappings)
         frames = self._relationships | ({"RELREC": related} if len(related) else {})
         collect(self._plain_draft(name, frame) for name, frame in frames.items())
-        stays = enrolled(self._people, self._trace.ids, self._shifts, self._config)
+        inputs = analysis_inputs(self._people, self._trace.ids, self._shifts, self._config)
         sources = RowSources(origins, self._trace)
         ids, is_private = columns.strings(self._trace.ids).tolist(), self._config.privacy is not None
-        questions = in_order(self._people.questions, ids, is_private)
+        questions = open_questions(self._people.questions, ids, is_private)
         cohort = self._people.cohort
         return Assembled(
             self._naming,
@@ -164,7 +164,7 @@ class _Assembly:
             self._subjects,
             self._trace,
             sources,
-            stays,
+            inputs,
             review_table(questions),
             questions,
             family_trees(self._people, ids, datasets | {"DM": self._subjects}, self._config),
@@ -185,14 +185,14 @@ class _Assembly:
             for domain in rows:
                 enrolment.add_subject_dates(dm, self._mappings.domains[domain], rows[domain])
         starts = columns.column(dm, "RFSTDTC")
-        lives = Lives(everyone, records, self._ledger.keys.read, findings)
-        lives.check_relationships(people)
+        plausibility = Plausibility(everyone, records, self._ledger.keys.read, findings)
+        plausibility.check_relationships(people)
         if people.pedigree_edges is not None:
-            pedigrees = Pedigrees(people, columns.strings(self._trace.ids).tolist(), self._naming, lives)
+            pedigrees = Pedigrees(people, columns.strings(self._trace.ids).tolist(), self._naming, plausibility)
             self._pedigree = pedigrees.individuals(
                 self._ledger.keys.read, config.relationships.assume_biological, findings
             )
-        lives.check_ages(dm, starts)
+        plausibility.check_ages(dm, starts)
         for name, frame in (("DM", dm), ("DC", dc)):
             if frame is not None:
                 ages.derive_age(frame, columns.column(frame, "RFSTDTC"), is_subject=True)
@@ -200,12 +200,12 @@ class _Assembly:
         is_person = np.arange(len(everyone)) >= people.subject_count
         is_person[list(people.pools)] = False
         if is_person.any():
-            yield self._draft("APDM", self._associates(columns.take(everyone, is_person), starts, lives))
+            yield self._draft("APDM", self._associates(columns.take(everyone, is_person), starts, plausibility))
         del everyone, records
         for domain in sorted(rows):
             frame = rows.pop(domain)
             report_repeats(self._mappings.domains[domain], frame, self._ledger, findings)
-            lives.check_rows(self._mappings.domains[domain], frame)
+            plausibility.check_rows(self._mappings.domains[domain], frame)
             is_subject = frame[PERSON].to_numpy() < people.subject_count
             if is_subject.any():
                 own = columns.take(frame, is_subject)
@@ -218,7 +218,7 @@ class _Assembly:
             if not is_subject.all():
                 yield self._draft(f"AP{domain}", columns.take(frame, ~is_subject) if is_subject.any() else frame)
 
-    def _associates(self, frame: pd.DataFrame, starts: columns.Text, lives: Lives) -> pd.DataFrame:
+    def _associates(self, frame: pd.DataFrame, starts: columns.Text, plausibility: Plausibility) -> pd.DataFrame:
         people, numbers = self._people, frame[PERSON].tolist()
         dates = [*columns.strings(starts).tolist(), ""]  # NOBODY is the last.
         if any(dates):  # With several subjects, the age is at the earliest start.
@@ -228,7 +228,7 @@ class _Assembly:
             )
         else:
             reference = columns.constant("", len(frame))
-        lives.check_ages(frame, reference)
+        plausibility.check_ages(frame, reference)
         ages.derive_age(frame, reference, is_subject=False)
         frame["GROUPFL"] = columns.choose(np.isin(numbers, people.families), "Y", "")
         kinds, codes = columns.numbered([people.collected[number] for number in numbers])

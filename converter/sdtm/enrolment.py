@@ -50,11 +50,11 @@ class Arms:
         if arm not in self._codes:
             named = (Concept(words, (Coding("", arm.code),)) for words in (arm.name, arm.code))
             own = [entry["term"] for concept in named for entry in self._terms.own("arms", concept)]
-            self._codes[arm] = str(own[0]) if own else _fitted(arm.code)
+            self._codes[arm] = str(own[0]) if own else _short_code(arm.code)
         return self._codes[arm]
 
 
-def _fitted(stated: str) -> str:
+def _short_code(stated: str) -> str:
     """Whole words, so that the gate knows a name among them. A digest tells arms apart, whichever others there are."""
     if len(cleaned(stated, as_ascii=True)) <= MAX_CODE:
         return stated
@@ -66,7 +66,7 @@ def _fitted(stated: str) -> str:
     return (start or "ARM_") + hashlib.sha256(stated.encode()).hexdigest()[:_DIGITS].upper()
 
 
-def _row(one: Participation, naming: Naming, arms: Arms, config: Config) -> Row:
+def _participation_row(one: Participation, naming: Naming, arms: Arms, config: Config) -> Row:
     ongoing = bool(config.cutoff and one.end) and is_after(one.end, str(config.cutoff))
     site = config.site_id or "" if one.site.startswith(INFERRED) else naming.site(one.site)
     row = {"SUBJID": naming.subjid(one.subjid), "SITEID": site, "FOCID": one.focus, "RFICDTC": one.consented}
@@ -75,10 +75,10 @@ def _row(one: Participation, naming: Naming, arms: Arms, config: Config) -> Row:
     return row | {"RFSTDTC": one.start, "RFENDTC": "" if ongoing else one.end} | arms.of(one)
 
 
-def _summary(taken: Sequence[Participation], naming: Naming, arms: Arms, config: Config) -> Row:
+def _subject_row(taken: Sequence[Participation], naming: Naming, arms: Arms, config: Config) -> Row:
     """SUBJID is the first participation's. Dates and arm follow participations.dm_from."""
     if len(taken) == 1:
-        return _row(taken[0], naming, arms, config)
+        return _participation_row(taken[0], naming, arms, config)
     entered = [one for one in taken if not one.screen_failure] or list(taken)
     treated = [one for one in entered if any(one.arm) or any(one.actual_arm)]
     rule = config.participations.dm_from
@@ -87,16 +87,18 @@ def _summary(taken: Sequence[Participation], naming: Naming, arms: Arms, config:
         ends = [one.end for one in treated]
         start = min(filter(None, (one.start for one in treated)), default="")
         whole = replace(chosen, start=start, end=max(ends) if all(ends) else "", arm=Arm(), actual_arm=Arm())
-        row = _row(whole, naming, arms, config) | {"ARMNRS": SEVERAL_TREATED}
+        row = _participation_row(whole, naming, arms, config) | {"ARMNRS": SEVERAL_TREATED}
     else:
-        row = _row(chosen, naming, arms, config)
+        row = _participation_row(chosen, naming, arms, config)
     first, *others = dict.fromkeys(naming.subjid(one.subjid) for one in taken)
     further = enumerate(others if config.output.standard == "3.4" else (), 1)
     row["RFICDTC"] = min(filter(None, (one.consented for one in taken)), default="")
     return row | {"SUBJID": first} | {f"SUBJID{number}": subjid for number, subjid in further}
 
 
-def _joined(demographics: pd.DataFrame, numbers: Sequence[int], rows: Sequence[Row], config: Config) -> pd.DataFrame:
+def _with_demographics(
+    demographics: pd.DataFrame, numbers: Sequence[int], rows: Sequence[Row], config: Config
+) -> pd.DataFrame:
     frame = columns.take(demographics, np.array(numbers, np.int32))
     for name, values in columns.from_rows(rows).items():
         frame[name] = values.array
@@ -105,11 +107,11 @@ def _joined(demographics: pd.DataFrame, numbers: Sequence[int], rows: Sequence[R
 
 
 def dm_rows(demographics: pd.DataFrame, people: People, naming: Naming, arms: Arms, config: Config) -> pd.DataFrame:
-    rows = [_summary(taken, naming, arms, config) for taken in people.participations]
+    rows = [_subject_row(taken, naming, arms, config) for taken in people.participations]
     for row, name, taken in zip(rows, people.names, people.participations, strict=False):
         if name != taken[0].subjid:  # SUBJID has to be unique in the study, so it takes the site too.
             row["SUBJID"] = naming.subjid(name)
-    return _joined(demographics, range(len(rows)), rows, config)
+    return _with_demographics(demographics, range(len(rows)), rows, config)
 
 
 def dc_rows(
@@ -119,8 +121,11 @@ def dc_rows(
     if config.output.standard != "4.0" or all(len(taken) == 1 for taken in people.participations):
         return None
     every = [(number, one) for number, taken in enumerate(people.participations) for one in taken]
-    frame = _joined(
-        demographics, [number for number, _ in every], [_row(one, naming, arms, config) for _, one in every], config
+    frame = _with_demographics(
+        demographics,
+        [number for number, _ in every],
+        [_participation_row(one, naming, arms, config) for _, one in every],
+        config,
     )
     frame["DCDTC"] = columns.column(frame, "DMDTC")
     return frame
@@ -166,7 +171,7 @@ def subjid_at(
 def sponsors_dm_rows(theirs: list[Subject], everyone: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """Reports a chart that does not fit its subject. `everyone` has the charts' demographics, subjects first."""
     for subject, (sex, born) in zip(theirs, columns.rows(everyone, "SEX", "BRTHDTC"), strict=False):
-        for what in _differences(subject, sex, born):
+        for what in _chart_differences(subject, sex, born):
             message = f"{subject['USUBJID']} has another {what} in the sponsor's DM than in the chart that it matches"
             findings.add("sponsor-disagrees", subject["USUBJID"], message)
     names = [variable.name for variable in known_layout("DM").variables]
@@ -174,7 +179,7 @@ def sponsors_dm_rows(theirs: list[Subject], everyone: pd.DataFrame, findings: Fi
     return columns.from_rows(rows, **{PERSON: range(len(rows))})
 
 
-def _differences(subject: Subject, sex: str, born: str) -> list[str]:
+def _chart_differences(subject: Subject, sex: str, born: str) -> list[str]:
     found = ["sex"] if {sex, _SEXES.get(subject["SEX"].upper())} == {"M", "F"} else []
     if subject["BRTHDTC"] and born and disagree(subject["BRTHDTC"][:10], born[:10]):
         found.append("birth date")

@@ -8,7 +8,7 @@ from converter.fhir.dates import first_day, is_full
 from converter.linkage.kinship import FATHER, MOTHER, KinshipGraph, KinshipSolver, ParentSlot, PersonFacts
 from converter.linkage.model import NOBODY, PedigreeEdge, People
 from converter.sdtm.identifiers import Naming
-from converter.sdtm.plausibility import Lives
+from converter.sdtm.plausibility import Plausibility
 from converter.tables import columns
 from converter.tables.union_find import group_roots
 
@@ -22,26 +22,28 @@ class Individual(NamedTuple):
 
 
 class Pedigrees:
-    def __init__(self, people: People, ids: Sequence[str], naming: Naming, lives: Lives) -> None:
+    def __init__(self, people: People, ids: Sequence[str], naming: Naming, plausibility: Plausibility) -> None:
         self._people, self._ids, self._naming, self._kin = people, ids, naming, people.pedigree_edges or []
-        births = columns.strings(lives.born)
-        sexes = PersonFacts.sexes_of(self._kin, columns.strings(lives.sex).tolist())
+        births = columns.strings(plausibility.born)
+        sexes = PersonFacts.sexes_of(self._kin, columns.strings(plausibility.sex).tolist())
         self._facts = PersonFacts(
-            sexes, lambda one: first_day(births[one]).toordinal() if is_full(births[one]) else 0, lives.could_be_parent
+            sexes,
+            lambda one: first_day(births[one]).toordinal() if is_full(births[one]) else 0,
+            plausibility.could_be_parent,
         )
 
     def individuals(self, keys: columns.Array, assume_biological: bool, findings: Findings) -> list[Individual]:
         """A family is named for its first subject."""
         subjects = [(subject, subject) for subject in range(self._people.subject_count)]
-        heads = group_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)], max)
-        members, ties = dict[int, list[int]](), dict[int, list[PedigreeEdge]]()
-        for person, head in heads.items():
-            members.setdefault(head, []).append(person)
+        roots = group_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)], max)
+        members, edges = dict[int, list[int]](), dict[int, list[PedigreeEdge]]()
+        for person, root in roots.items():
+            members.setdefault(root, []).append(person)
         for kin in self._kin:
-            ties.setdefault(heads[kin.person], []).append(kin)
+            edges.setdefault(roots[kin.person], []).append(kin)
         found: list[Individual] = []
-        for head, own in members.items():
-            graph = KinshipSolver(ties.get(head, []), self._facts).graph()
+        for root, own in members.items():
+            graph = KinshipSolver(edges.get(root, []), self._facts).graph()
             found += self._of_family(own, graph)
             for why, sources in graph.left_out.items():
                 findings.add_all("pedigree-open", keys[sorted(sources)].tolist(), why)

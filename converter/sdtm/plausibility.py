@@ -47,25 +47,25 @@ def _stated_years(frame: pd.DataFrame, age: str, unit: str) -> columns.Array:
     return numbers / columns.each(columns.column(frame, unit), lambda name: PER_YEAR.get(name, np.nan), float)
 
 
-class _Kind(NamedTuple):
+class _Lineage(NamedTuple):
     generation: int
     is_by_birth: bool
     is_mother: bool
 
 
 @cache
-def _kinds() -> dict[str, _Kind]:
+def _lineages() -> dict[str, _Lineage]:
     """By SREL, for ancestors, descendants and twins."""
-    kinds: dict[str, _Kind] = {}
+    lineages: dict[str, _Lineage] = {}
     for name, role in roles.known_roles().items():
         lines = {name, *role.ancestors}
         if "TWIN" in lines or (_DIRECT_LINE & lines and not _NOT_BY_BIRTH & lines):
             for term in (role.exact, role.biological):
-                kinds[term] = _Kind(role.generation or 0, "BIOLOGICAL" in term, "MTH" in lines)
-    return kinds
+                lineages[term] = _Lineage(role.generation or 0, "BIOLOGICAL" in term, "MTH" in lines)
+    return lineages
 
 
-class Lives:
+class Plausibility:
     def __init__(self, everyone: pd.DataFrame, records: pd.DataFrame, keys: columns.Array, findings: Findings) -> None:
         """Row n of `everyone` is person n. `records` are the rows that it was merged from."""
         self.sex, self.born = columns.column(everyone, "SEX"), columns.column(everyone, "BRTHDTC")
@@ -91,12 +91,12 @@ class Lives:
         return not self._last_year[child] - self._first_year[parent] < youngest_parent()
 
     def check_relationships(self, people: People) -> None:
-        kinds = _kinds()
+        lineages = _lineages()
         found = [
-            (person, tie.subject, tie.source, *kinds[tie.term])
-            for person, ties in enumerate(people.relationships)
-            for tie in ((ties,) if isinstance(ties, Relationship) else ties or ())
-            if tie.term in kinds and tie.subject != NOBODY
+            (person, one.subject, one.source, *lineages[one.term])
+            for person, relationships in enumerate(people.relationships)
+            for one in ((relationships,) if isinstance(relationships, Relationship) else relationships or ())
+            if one.term in lineages and one.subject != NOBODY
         ]
         person, subject, source, generation, by_birth, by_role = np.array(found, np.int32).reshape(-1, 6).T
         elder, younger = np.where(generation < 0, person, subject), np.where(generation < 0, subject, person)

@@ -12,7 +12,7 @@ COLUMNS = (*decisions.COLUMNS, *decisions.QUESTION_COLUMNS)
 _MAX_SUBJECTS = 10
 
 
-class Side(Struct):
+class QuestionSide(Struct):
     """One of the records that a question is about."""
 
     person: str  # empty for someone who is not in the study
@@ -23,22 +23,22 @@ class Side(Struct):
     birth_order: str
 
 
-class Asked(Struct):
+class OpenQuestion(Struct):
     resource: str
     other: str
     subject: str
     question: str
     agrees: str
     differs: str
-    sides: list[Side]
+    sides: list[QuestionSide]
 
 
-def in_order(questions: list[ReviewQuestion], ids: Sequence[str], is_private: bool) -> list[Asked]:
+def open_questions(questions: list[ReviewQuestion], ids: Sequence[str], is_private: bool) -> list[OpenQuestion]:
     """`ids` are by person."""
     listed = []
     for question in questions:
         sides = [
-            Side(
+            QuestionSide(
                 "" if one.person == NOBODY else ids[one.person],
                 one.source,
                 one.roles,
@@ -50,11 +50,13 @@ def in_order(questions: list[ReviewQuestion], ids: Sequence[str], is_private: bo
         ]
         subjects = "; ".join(sorted(ids[subject] for subject in question.subjects)[:_MAX_SUBJECTS])
         listed.append(
-            Asked(question.resource, question.other, subjects, question.words, question.agrees, question.differs, sides)
+            OpenQuestion(
+                question.resource, question.other, subjects, question.words, question.agrees, question.differs, sides
+            )
         )
     return sorted(listed, key=lambda one: (one.subject, one.resource, one.other))
 
 
-def review_table(questions: list[Asked]) -> pd.DataFrame:
+def review_table(questions: list[OpenQuestion]) -> pd.DataFrame:
     rows = [[getattr(question, name, "") for name in COLUMNS] for question in questions]
     return pd.DataFrame(rows, columns=list(COLUMNS), dtype=object)

@@ -40,12 +40,12 @@ def study_id_of(people: People, run: Run) -> str:
     return load_config(None, study_id=stated).study_id or ""
 
 
-class Described(NamedTuple):
+class TracedDataset(NamedTuple):
     dataset: Dataset
     origins: pd.DataFrame  # of the rows that a resource gave
 
 
-class _Source(NamedTuple):
+class _RowOrigin(NamedTuple):
     position: int
     element: str
     sequence: int
@@ -60,20 +60,22 @@ def check_summary(config: Config, terminology: Terminology) -> None:
 
 
 class StudyDatasets:
-    def __init__(self, study_id: str, config: Config, terminology: Terminology, redactor: Callable[[str], str]) -> None:
-        self._study_id, self._config, self._terminology, self._redactor = study_id, config, terminology, redactor
+    def __init__(self, study_id: str, config: Config, terminology: Terminology, redact: Callable[[str], str]) -> None:
+        self._study_id, self._config, self._terminology, self._redact = study_id, config, terminology, redact
 
-    def trial_summary(self, study: Resource | None) -> Described:
+    def trial_summary(self, study: Resource | None) -> TracedDataset:
         stated = study.body.summary if study and isinstance(study.body, Study) else {}
         configured = self._configured()
-        values = {"SSTDTC": ("",)} | {name: (self._redactor(one.value),) for name, one in stated.items()} | configured
+        values = {"SSTDTC": ("",)} | {name: (self._redact(one.value),) for name, one in stated.items()} | configured
         rows, sources = [], []
         for parameter in sorted(values):
             for number, value in enumerate(values[parameter], 1):
-                rows.append(self._named("TS", parameter, number) | self._trial_value(parameter, self._clean(value)))
+                rows.append(
+                    self._parameter_row("TS", parameter, number) | self._trial_value(parameter, self._clean(value))
+                )
             if study and parameter in stated and parameter not in configured:
-                sources.append(_Source(study.position, stated[parameter].element, 1))
-        return self._described("TS", rows, sources)
+                sources.append(_RowOrigin(study.position, stated[parameter].element, 1))
+        return self._traced("TS", rows, sources)
 
     def _configured(self) -> dict[str, tuple[str, ...]]:
         config, trial = self._config, self._config.trial
@@ -95,7 +97,7 @@ class StudyDatasets:
             return row | {"TSVALCD": value, "TSVCDREF": "ClinicalTrials.gov"}
         return row | {"TSVCDREF": "ISO 8601" if parameter.endswith("DTC") else ""}
 
-    def devices(self, named: Iterable[str], known: Mapping[str, Resource], findings: Findings) -> Described | None:
+    def devices(self, named: Iterable[str], known: Mapping[str, Resource], findings: Findings) -> TracedDataset | None:
         """`named` are the ids as the datasets show them, and the keys of `known`."""
         rows, sources = [], []
         for name in sorted(named):
@@ -104,22 +106,24 @@ class StudyDatasets:
             if not values.get("DEVTYPE"):
                 findings.add("device-type-unknown", device.key if device else "DI", "A device's type is UNKNOWN in DI")
             for number, (parameter, element) in enumerate(_DEVICE_ELEMENTS.items(), 1):
-                value = text.pieces(self._clean(self._redactor(values.get(parameter, ""))))[0]
+                value = text.pieces(self._clean(self._redact(values.get(parameter, ""))))[0]
                 if value or parameter == "DEVTYPE":
-                    rows.append(self._named("DI", parameter, number) | {"SPDEVID": name, "DIVAL": value or "UNKNOWN"})
-                    sources += [_Source(device.position, element, number)] if device else []
-        return self._described("DI", rows, sources) if rows else None
+                    rows.append(
+                        self._parameter_row("DI", parameter, number) | {"SPDEVID": name, "DIVAL": value or "UNKNOWN"}
+                    )
+                    sources += [_RowOrigin(device.position, element, number)] if device else []
+        return self._traced("DI", rows, sources) if rows else None
 
     def _clean(self, value: str) -> str:
         return text.cleaned(value, self._config.output.encoding == "ascii")
 
-    def _named(self, domain: str, parameter: str, number: int) -> Row:
+    def _parameter_row(self, domain: str, parameter: str, number: int) -> Row:
         codes, names = (self._terminology.codelists[f"{domain}{name}"].terms for name in ("PARMCD", "PARM"))
         name = next(name for name, c_code in names.items() if c_code == codes[parameter])
         own = {f"{domain}SEQ": str(number), f"{domain}PARMCD": parameter, f"{domain}PARM": name}
         return {"STUDYID": self._study_id, "DOMAIN": domain} | own
 
-    def _described(self, name: str, rows: list[Row], sources: list[_Source]) -> Described:
+    def _traced(self, name: str, rows: list[Row], sources: list[_RowOrigin]) -> TracedDataset:
         layout, frame, variables = known_layout(name), columns.from_rows(rows), []
         for variable in layout.variables:
             variables.append(variable)
@@ -131,7 +135,7 @@ class StudyDatasets:
             SEQUENCE: [source.sequence for source in sources],
         }
         origins = columns.from_rows([{"ELEMENT": source.element} for source in sources], **numbers)
-        return Described(fitted(replace(layout, variables=tuple(variables)), frame), origins)
+        return TracedDataset(fitted(replace(layout, variables=tuple(variables)), frame), origins)
 
 
 def extraction_dates(run: Run) -> list[str]:

@@ -14,7 +14,7 @@ from converter.config.study import Config, load_config
 from converter.errors import ConversionError
 from converter.package.folder import MANIFEST, read_manifest
 from converter.runtime.clock import now
-from converter.runtime.progress import Progress
+from converter.runtime.progress import ProgressReporter
 from converter.service import disk
 from converter.service.job_config import BEFORE, INPUT, PREVIOUS, job_config
 from converter.service.settings import Service
@@ -40,7 +40,7 @@ def run(job: Job, service: Service, package: Path, pipe: Connection) -> None:
     folder = package.parent.parent
     tempfile.tempdir = str(package.parent)  # Pulled data stays in the data folder, and goes with the job.
     try:
-        pipe.send(_convert(job, service, folder, package, Progress(pipe.send)))
+        pipe.send(_convert(job, service, folder, package, ProgressReporter(pipe.send)))
     except Exception as error:
         pipe.send({"error": _error_message(error, folder)})
 
@@ -63,7 +63,7 @@ def _end_with_the_worker() -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _convert(job: Job, service: Service, folder: Path, package: Path, progress: Progress) -> dict[str, Any]:
+def _convert(job: Job, service: Service, folder: Path, package: Path, progress: ProgressReporter) -> dict[str, Any]:
     from converter.pipeline import flow
     from converter.service import results
 

@@ -16,7 +16,7 @@ from converter.package.differences import Differences, differences
 from converter.package.unmapped_codes import UnmappedCode
 from converter.report.page import grouped
 from converter.sdtm.family_trees import FamilyTrees
-from converter.sdtm.review import Asked
+from converter.sdtm.review import OpenQuestion
 
 _MOST_ROWS_COMPARED = 1_000_000
 _EXAMPLES = 3
@@ -46,7 +46,7 @@ class OpenItems(Struct):
     """What a user can answer on the page Decide: unmapped codes, and questions about people."""
 
     codes: list[UnmappedCode]
-    questions: list[Asked]
+    questions: list[OpenQuestion]
 
 
 _Part = TypeVar("_Part", JobSummary, OpenItems, FamilyTrees)

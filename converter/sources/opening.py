@@ -17,7 +17,7 @@ from converter.errors import ConfigError, ConversionError, as_a_path
 from converter.fhir.jsonio import dumps
 from converter.mapping.mapping_set import MappingSet
 from converter.runtime import scratch
-from converter.runtime.progress import Progress
+from converter.runtime.progress import ProgressReporter
 from converter.sources.batches import Batch, Source, as_lines
 from converter.sources.files.reader import FileReader
 from converter.sources.files.streams import stream_of
@@ -29,7 +29,12 @@ _DECLARATION = re.compile(r"\A\ufeff?<\?xml[^>]*\?>")
 
 
 def open_sources(
-    sources: Any, config: Config, mappings: MappingSet, files: FileReader, cleanup: ExitStack, progress: Progress
+    sources: Any,
+    config: Config,
+    mappings: MappingSet,
+    files: FileReader,
+    cleanup: ExitStack,
+    progress: ProgressReporter,
 ) -> Iterator[Batch]:
     """Yield the batches of all sources. A server is pulled into a temporary folder, which `cleanup` removes."""
     single = isinstance(sources, str | os.PathLike) or is_resource(sources) or is_open_file(sources)
@@ -118,7 +123,9 @@ def server_for(source: str, config: Config) -> Server | None:
     return Server._parse(given | {"url": source}, name="the server")
 
 
-def fetch(server: Server, config: Config, mappings: MappingSet, folder: Path, progress: Progress) -> ExtractManifest:
+def fetch(
+    server: Server, config: Config, mappings: MappingSet, folder: Path, progress: ProgressReporter
+) -> ExtractManifest:
     from converter.sources.server.pull import pull
     from converter.sources.server.wanted import wanted_by
 

@@ -89,7 +89,9 @@ def is_of_some_elements(bundle: Json) -> bool:
 def _links(bundle: Json) -> dict[str, str]:
     """A Bundle's links by relation, with their parameters sorted: a server need not repeat a link letter for letter."""
     parts = {code(link, "relation"): unquote(string(link, "url")).partition("?") for link in many(bundle, "link")}
-    return {name: path + mark + "&".join(sorted(query.split("&"))) for name, (path, mark, query) in parts.items()}
+    return {
+        name: path + separator + "&".join(sorted(query.split("&"))) for name, (path, separator, query) in parts.items()
+    }
 
 
 def page_of(bundle: Json, where: str) -> Page | None:

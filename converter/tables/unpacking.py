@@ -13,7 +13,7 @@ from converter.tables.columns import Array
 _PREFIX = 8
 
 
-class JoinedBlocks:
+class BlockStack:
     """One domain's blocks from many tasks, as one table."""
 
     def __init__(self) -> None:

@@ -40,7 +40,7 @@ def test_a_tie_at_baseline_gives_one_mean(windows):
     assert (baseline(result), len(result.analysis["APADLB"])) == ([(11, "AVERAGE", "1, 2")], 3)
 
 
-def test_a_time_settles_a_tie_and_a_partial_date_may_be_too_late():
+def test_a_time_breaks_a_tie_and_a_partial_date_may_be_too_late():
     assert baseline(haemoglobin(("2024-03-10T09:00:00", 10), ("2024-03-10T08:00:00", 12))) == [(10, "", "")]
     assert baseline(haemoglobin(("2024-02", 10), ("2024-03", 12))) == [(10, "", "")]
     assert baseline(haemoglobin(("2024-04-01", 10))) == []

@@ -21,7 +21,7 @@ ids = st.builds(str.__add__, st.sampled_from(["", "same-start-"]), st.text("-.09
 
 @settings(max_examples=40)
 @for_any(st.lists(st.tuples(st.sampled_from(["Medication", "MedicationStatement"]), ids, st.booleans()), max_size=25))
-def test_heads_and_records_are_listed_in_one_order(listed):
+def test_index_entries_and_records_are_listed_in_one_order(listed):
     holds = {"contained": [resource("Practitioner", "in")]}  # which has it read in full
     resources = [
         *FAMILY,

@@ -21,7 +21,7 @@ RESOURCE = SimpleNamespace(position=1)
         ("converted", "converted", "earlier"),
     ],
 )
-def test_which_of_two_verdicts_counts(earlier, later, counts):
+def test_which_of_two_outcomes_counts(earlier, later, counts):
     resource_outcomes = ResourceOutcomes(2)
     resource_outcomes.update(StepOutcomes({1: Outcome(earlier, "earlier")}))
     resource_outcomes.update(StepOutcomes({1: Outcome(later, "later")}))
@@ -29,7 +29,7 @@ def test_which_of_two_verdicts_counts(earlier, later, counts):
     assert resource_outcomes.is_open().tolist() == [True, False]
 
 
-def test_being_a_duplicate_overrules_what_a_resource_says():
+def test_being_a_duplicate_replaces_what_a_resource_says():
     resource_outcomes = ResourceOutcomes(2)
     resource_outcomes.update(StepOutcomes({1: Outcome("excluded", "entered in error")}))
     resource_outcomes.replace(StepOutcomes({1: Outcome("excluded", "duplicate")}))

@@ -8,7 +8,7 @@ import pytest
 
 import converter
 from converter.cli.progress import ProgressLog, ProgressText
-from converter.runtime.progress import BYTES, Progress, ProgressState
+from converter.runtime.progress import BYTES, ProgressReporter, ProgressState
 from tests.support.fhir import (
     COHORT,
     hospital,
@@ -69,7 +69,9 @@ def test_reading_counts_up_to_the_bytes_on_disk(tmp_path, small_batches):
     export, states = list(hospital(9)), []
     write(tmp_path / "in/plain.ndjson", export[::2])
     write(tmp_path / "in/more/packed.zip", zipped(b=ndjson(export[1::4]), a=ndjson(export[3::4])))
-    converter.convert(tmp_path / "in", {"cohort": COHORT}, study_id="S", workers=1, progress=Progress(states.append))
+    converter.convert(
+        tmp_path / "in", {"cohort": COHORT}, study_id="S", workers=1, progress=ProgressReporter(states.append)
+    )
     reading = [state for state in states if state.stage == "Reading"]
     size = sum(path.stat().st_size for path in tmp_path.rglob("*.*"))
     assert [state.done for state in reading] == sorted(state.done for state in reading)

@@ -16,7 +16,7 @@ from converter.index.scan_worker import ScanTask, scan
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.records import addressing
 from converter.records.plan_from_config import make_plan
-from converter.runtime.progress import Progress
+from converter.runtime.progress import ProgressReporter
 from converter.sources.batches import Batch, Source
 from converter.sources.server.pull import pull
 from converter.sources.server.wanted import Wanted
@@ -165,7 +165,7 @@ def test_a_pull_asks_by_patient_for_a_type_that_has_no_subject(tmp_path):
     people = ("Group", "Patient", "RelatedPerson", "ResearchStudy", "ResearchSubject")
     wanted = Wanted(study="ResearchStudy/s", types=(*people, "Immunization"), associate_types=("Immunization",))
     with fhir_server(tmp_path, [*FAMILY, *others, *vaccines]) as url, Proxy(url, None) as proxy:
-        manifest = pull(Server(url=proxy.url, route="search"), wanted, tmp_path / "extract", Progress())
+        manifest = pull(Server(url=proxy.url, route="search"), wanted, tmp_path / "extract", ProgressReporter())
     assert manifest.counts["Immunization"] == 1 and manifest.completeness["Immunization"].status == "verified"
     assert '"hers"' in (tmp_path / "extract/Immunization.ndjson").read_text()
     assert not any("subject" in call.query for call in proxy.calls if "Immunization" in call.path)

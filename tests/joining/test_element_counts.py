@@ -106,7 +106,7 @@ def test_a_studys_qualifier_keeps_a_name_that_became_a_variable():
     assert (qualifiers(result, "SQAPMH"), rows(result, "APMH", "MHSEV")) == ({"MHSEV": "c", "STAGE": "c"}, [""])
 
 
-def test_xml_has_the_same_account(tmp_path):
+def test_xml_has_the_same_element_counts(tmp_path):
     xml = f"""<Patient xmlns="http://hl7.org/fhir"><id value="p"/>
         <birthDate value="1980-01-02"><extension url="{URL}"><valueString value="x"/></extension></birthDate>
         </Patient>"""
@@ -116,7 +116,7 @@ def test_xml_has_the_same_account(tmp_path):
     assert found["Patient", f"birthDate.extension({URL})"] == ("unread", "1")
 
 
-def test_copies_that_differ_only_in_what_is_unread_give_one_account_in_any_order(tmp_path):
+def test_copies_that_differ_only_in_what_is_unread_give_the_same_counts_in_any_order(tmp_path):
     copies = [history("f", "FTH"), history("f", "FTH", extension=[extension(URL, valueString="x")])]
     assert elements(convert([patient(), *copies]), tmp_path / "a") == elements(
         convert([patient(), *copies[::-1]]), tmp_path / "b"

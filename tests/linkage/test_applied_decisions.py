@@ -1,4 +1,4 @@
-"""A study settles who is who."""
+"""A study decides who is who."""
 
 import csv
 

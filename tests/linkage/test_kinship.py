@@ -178,12 +178,12 @@ KIN = st.sampled_from([name for name, role in roles.known_roles().items() if rol
 
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.sampled_from("abcde"), KIN, st.sampled_from("abcde")), max_size=8), st.randoms())
-def test_any_kinships_give_a_sound_pedigree_in_any_order(ties, random):
+def test_any_kinships_give_a_sound_pedigree_in_any_order(pairs, random):
     people = [
         patient(id, gender=sex, birthDate=None)
         for id, sex in zip("abcde", ["male", "female"] * 2 + [None], strict=True)
     ]
-    resources = [*people, *(kinship(f"k{n}", *tie) for n, tie in enumerate(ties))]
+    resources = [*people, *(kinship(f"k{n}", *pair) for n, pair in enumerate(pairs))]
     found = convert(resources, output=PED)._conversion.pedigree
     by_id = {one.id: one for one in found}
 

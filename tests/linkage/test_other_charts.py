@@ -1,4 +1,4 @@
-"""A tie counts from either end."""
+"""A relationship counts from either end."""
 
 import pytest
 
@@ -183,7 +183,7 @@ def test_the_child_of_two_subjects_is_one_person():
     ],
 )
 def test_relsub_has_one_row_from_each_end(stated, expected):
-    result = convert([patient(), patient("p2"), *(kinship(f"k{n}", *tie) for n, tie in enumerate(stated))])
+    result = convert([patient(), patient("p2"), *(kinship(f"k{n}", *pair) for n, pair in enumerate(stated))])
     assert rows(result, "RELSUB", "USUBJID", "SREL") == list(zip(["S-p1", "S-p2"], expected, strict=True))
 
 

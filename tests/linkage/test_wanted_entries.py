@@ -110,7 +110,7 @@ def test_a_record_whose_person_is_missing_is_rejected_unless_it_says_nothing():
 @for_any(tangled_exports())
 def test_index_entries_give_what_reading_everything_gives(export):
     resources, config = export
-    by_heads, make_plan = convert(resources, **config), converter.pipeline.make_plan
+    by_index, make_plan = convert(resources, **config), converter.pipeline.make_plan
 
     def reading_everything(*arguments):
         plan = make_plan(*arguments)
@@ -119,7 +119,7 @@ def test_index_entries_give_what_reading_everything_gives(export):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(converter.pipeline, "make_plan", reading_everything)
         in_full = convert(resources, **config)
-    assert tables(by_heads) == tables(in_full)
-    assert by_heads.trace.to_csv() == in_full.trace.to_csv()
-    outcomes = [sorted(one.ledger[["resource", "outcome"]].itertuples(index=False)) for one in (by_heads, in_full)]
+    assert tables(by_index) == tables(in_full)
+    assert by_index.trace.to_csv() == in_full.trace.to_csv()
+    outcomes = [sorted(one.ledger[["resource", "outcome"]].itertuples(index=False)) for one in (by_index, in_full)]
     assert outcomes[0] == outcomes[1]

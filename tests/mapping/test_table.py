@@ -15,7 +15,7 @@ from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.rules import date, end_date, name, term, text, words, yes_or_no
 from converter.mapping.table import ForEach, Join, Kind, Mapping, Variable
 from converter.pipeline import flow
-from converter.runtime.progress import Progress
+from converter.runtime.progress import ProgressReporter
 from converter.tables.catalogue import table
 from tests.support.fhir import FAMILY, extension, history, ref, resource
 from tests.support.running import convert, outcome, qualifiers, rows, said
@@ -41,7 +41,7 @@ def allergy(**more):
 
 def converted(added, *resources, workers=None, **config):
     settings = load_config({"study_id": "S"} | config)
-    return flow([*FAMILY, *resources], settings, Progress(), "none", workers, mappings=MappingSet([added]))
+    return flow([*FAMILY, *resources], settings, ProgressReporter(), "none", workers, mappings=MappingSet([added]))
 
 
 def test_a_misspelt_variable_fails_at_once():

@@ -142,7 +142,7 @@ def test_what_is_not_theirs_to_merge_into_is_refused(tmp_path):
     refused(package, other, out, "other")
 
 
-def test_their_narrower_relationship_stands(tmp_path):
+def test_their_narrower_relationship_is_kept(tmp_path):
     package, theirs = pair(tmp_path, [kinship("k", "p1", "HUSB", "p2")], [kinship("k", "p1", "SPS", "p2")])
     assert "keeps their HUSBAND" in cli("merge", package, theirs, "--out", tmp_path / "out").said
     assert xpt(tmp_path / "out/relsub.xpt").equals(xpt(theirs / "relsub.xpt"))

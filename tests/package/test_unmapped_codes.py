@@ -86,7 +86,7 @@ def test_a_meddra_term_codes_only_its_own_reported_term(asked, other, tmp_path):
     assert rows(filled_in([*FAMILY, *events], asked, tmp_path, term="Fall"), "APAE", "AEDECOD") == ["", "Fall"]
 
 
-def test_a_test_whose_code_and_words_disagree_is_settled_alone(tmp_path):
+def test_a_test_whose_code_and_words_disagree_is_decided_alone(tmp_path):
     results = [
         observation(f"o{n}", "Patient/w", coded(LOINC, code, text="Potassium"), valueQuantity=amount(n, "mmol/L"))
         for n, code in ((4, "2345-7"), (5, "2823-3"))

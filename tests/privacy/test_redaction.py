@@ -122,7 +122,7 @@ def test_what_is_planted_in_all_words_at_once_is_in_no_output():
 
 
 def test_the_search_can_fail(monkeypatch):
-    monkeypatch.setattr("converter.privacy.redaction.Gate.clean", lambda *arguments: None)
+    monkeypatch.setattr("converter.privacy.redaction.Redactor.clean", lambda *arguments: None)
     assert leaked([*FAMILY, problem("c", PLANTED, "w")], {})
 
 

@@ -37,7 +37,7 @@ def extract(folder):
 
 
 def jobs(folder):
-    """The data folder, beside the file that was uploaded and the service's own account of each job."""
+    """The data folder, beside the file that was uploaded and the service's own description of each job."""
     files, answers = [("family.ndjson", write(folder / "family.ndjson", ndjson(FAMILY)).read_bytes())], {}
     with tempfile.TemporaryDirectory() as scratch:
         with running(Path(scratch)) as service, service.client() as client:

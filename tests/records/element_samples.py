@@ -173,13 +173,13 @@ def family_histories():
         extension("familymemberhistory-severity", valueString="mild"),
         extension("condition-course", valueString="Stable"),
     ]
-    marks = [
+    extensions = [
         extension("condition-result", valueString="negative"),
         extension("condition-lifecycle-status", valueCode="active"),
     ]
     for facts in (
         {"onsetAge": amount(30, "a"), "outcome": text("Cured"), "contributedToDeath": False},
-        {"onsetRange": YEARS, "extension": details, "modifierExtension": marks},
+        {"onsetRange": YEARS, "extension": details, "modifierExtension": extensions},
         {"onsetPeriod": PERIOD, "extension": [extension("familymemberhistory-abatement", valueAge=amount(9, "a"))]},
         {"onsetString": "young", "extension": [extension("familymemberhistory-abatement", valueDate="2020")]},
     ):
@@ -188,7 +188,7 @@ def family_histories():
 
 def conditions():
     yield wife(resource("Condition", "c", subject=ref(W), code=text("Gout"), category=[text("Family history")]))
-    marks = [
+    extensions = [
         extension("icd-10-gm-diagnosesicherheit", valueCoding={"system": KBV + "DIAGNOSESICHERHEIT", "code": "A"}),
         extension("seitenlokalisation", valueCoding={"system": KBV + "SEITENLOKALISATION", "code": "L"}),
     ]
@@ -203,7 +203,10 @@ def conditions():
             "bodySite": [text("Foot")],
             "stage": [{"summary": text("I")}],
         },
-        {"abatementAge": amount(30, "a"), "code": {"coding": [{"code": "G", "display": "Gout", "extension": marks}]}},
+        {
+            "abatementAge": amount(30, "a"),
+            "code": {"coding": [{"code": "G", "display": "Gout", "extension": extensions}]},
+        },
         {"abatementRange": YEARS, "code": {"coding": [{"system": "http://example.org/a", "code": "A"}, chosen]}},
         {"abatementPeriod": PERIOD, "code": {"extension": [extension("originalText", valueString="Gout")]}},
         {"code": absent("unknown")},

@@ -17,7 +17,7 @@ from converter.fhir.shapes import shape
 from converter.mapping.elements import elements_of_path, lines_with_paths, paths
 from converter.mapping.mapping_set import built_in_mappings
 from converter.mapping.table import Rule
-from converter.records.element_use import Accountant, ElementRules, element_rules
+from converter.records.element_use import ElementClassifier, ElementRules, element_rules
 from converter.records.plan import unpacked
 from tests.records.element_samples import samples
 from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
@@ -200,23 +200,23 @@ VALUES = st.sampled_from(
 
 
 @given(st.sampled_from(SAMPLES), VALUES, st.sampled_from([(",", ":"), (", ", ": ")]), st.randoms(use_true_random=False))
-def test_a_frequent_shape_is_recognised_only_where_the_account_is_the_same(sample, value, separators, random):
-    def account(accountant, resource):
-        return accountant.account(resource, json.dumps(resource, separators=separators).encode(), ())
+def test_a_frequent_shape_is_recognised_only_where_the_result_is_the_same(sample, value, separators, random):
+    def classify(classifier, resource):
+        return classifier.classify(resource, json.dumps(resource, separators=separators).encode(), ())
 
-    usual, practised = sample.resources[0], Accountant(RULES)
+    usual, practised = sample.resources[0], ElementClassifier(RULES)
     for _ in range(200):
-        account(practised, usual)
+        classify(practised, usual)
     changed = deepcopy(usual)
     node = random.choice([one for one in objects(changed) if one.keys() - {"resourceType"}])
     node[random.choice(sorted(node.keys() - {"resourceType"}))] = value
-    assert account(practised, changed) == account(Accountant(RULES), changed)
-    assert account(practised, usual | {"id": "other"}) is account(practised, usual)
+    assert classify(practised, changed) == classify(ElementClassifier(RULES), changed)
+    assert classify(practised, usual | {"id": "other"}) is classify(practised, usual)
 
 
 def test_a_frequent_shape_is_not_even_worked_out(monkeypatch):
-    calls, accountant = [], Accountant(RULES)
+    calls, classifier = [], ElementClassifier(RULES)
     monkeypatch.setattr("converter.records.element_use.shape", lambda resource: calls.append(1) or shape(resource))
     for resource in (patient(f"p{n}") for n in range(300)):
-        accountant.account(resource, json.dumps(resource).encode(), ())
+        classifier.classify(resource, json.dumps(resource).encode(), ())
     assert len(calls) == 200

@@ -6,7 +6,7 @@ from tests.support.files import XML
 from tests.support.running import convert, rows, said, write
 
 
-def test_validation_advises_and_does_not_gate(tmp_path):
+def test_validation_advises_and_rejects_nothing(tmp_path):
     result = convert([patient(), history("f", "MTH", "Gout", colour="Secret")], validate="sample")
     assert (result.exit_status, rows(result, "APMH", "MHTERM")) == (0, ["Gout"])
     assert "FamilyMemberHistory.colour" in said(result, "invalid-fhir")

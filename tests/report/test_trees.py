@@ -201,7 +201,7 @@ def touching(tree):
 )
 @example(children=[1, 1, 1, 1], half_siblings=[], others=[])
 @example(children=[], half_siblings=[1, 1, 1], others=["SIS", "MAUNT", "MGRMTH"])
-def test_lines_meet_only_where_the_data_gives_a_tie(children, half_siblings, others):
+def test_lines_meet_only_where_the_data_gives_a_relationship(children, half_siblings, others):
     resources = family("MTH", "FTH", *others)
     for n, count in enumerate(children):
         resources += [

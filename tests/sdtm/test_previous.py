@@ -113,7 +113,7 @@ def test_changes_list_rows_with_old_and_new_values(cut):
     assert ("MHTERM=Stroke" in report, "<script>alert" in report) == (True, False)
 
 
-def test_an_old_value_passes_the_gate_of_the_new_cut(cut):
+def test_an_old_value_is_redacted_as_in_the_new_cut(cut):
     cut(history("h", "NMTH", "Gout, says Zebulon Quax"))
     second = cut(history("h", "NMTH", "Gout"), related("b", "BRO", name=called("Zebulon Quax")))
     assert "Gout, says" in str(changes(second))

@@ -78,18 +78,18 @@ class Splitter:
         while True:
             if is_in_string or depth:
                 self._skip(_string if is_in_string else _whole_parts)
-            mark = self._buffer[self._at : self._at + 1]
-            if mark in (b"", b"\\"):  # The chunk has ended, perhaps inside an escape.
+            byte = self._buffer[self._at : self._at + 1]
+            if byte in (b"", b"\\"):  # The chunk has ended, perhaps inside an escape.
                 yield self._buffer[start : self._at]
                 if not self._refill():
                     raise NotJson
                 start = 0
                 continue
             self._at += 1
-            if mark == b'"':
+            if byte == b'"':
                 is_in_string = not is_in_string
             else:
-                depth += 1 if mark in b"[{" else -1
+                depth += 1 if byte in b"[{" else -1
             if depth > _GROSS_DEPTH:
                 raise Unreadable(TOO_DEEP)
             if not depth and not is_in_string:

@@ -147,8 +147,8 @@ class FileReader:
     def _text(self, source: Source, head: bytes, stream: IO[bytes], on_disk: bool) -> Iterator[Batch]:
         """Read a stream as XML, a manifest, NDJSON or JSON, by `head`, the bytes that it starts with."""
         log = SourceLog(self._input_log, source)
-        complete, mark = len(head) < _HEAD, len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
-        head = head[mark:]
+        complete, bom_size = len(head) < _HEAD, len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
+        head = head[bom_size:]
         start = head.lstrip(b" \t\r\n\x1e" + codecs.BOM_UTF8)
         if start.startswith(b"<") and not _FHIR_XML.search(head):  # R's fhircrackr saves it without its namespace.
             head = start = _BARE_XML.sub(rb'\1 xmlns="http://hl7.org/fhir"\2', start)
@@ -169,7 +169,7 @@ class FileReader:
             self._manifest(source, head + stream.read(MAX_RESOURCE_BYTES))
         elif jsonfiles.is_ndjson(head, complete):
             if on_disk:
-                yield from jsonfiles.spans(source, stream, mark, log)
+                yield from jsonfiles.spans(source, stream, bom_size, log)
             else:
                 yield from jsonfiles.lines(source, rejoined(head, stream), log)
         elif (not start or _JSON_START.match(start)) and (
@@ -177,7 +177,7 @@ class FileReader:
         ):
             # Reading on past the end would cost more than all the rest, in a folder of one resource a file.
             whole = io.BytesIO(head) if complete else rejoined(head, stream)
-            yield from jsonfiles.document(source, whole, log, offset=mark if on_disk else None)
+            yield from jsonfiles.document(source, whole, log, offset=bom_size if on_disk else None)
         elif not source.named and (_is_data(source) or re.search(rb"(?m)^\{.*\"resourceType\"", head)):
             log.reject("it is not JSON or FHIR XML")
         else:

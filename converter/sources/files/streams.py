@@ -11,7 +11,7 @@ _BLOCK = 2**16
 
 
 class Unreadable(Exception):
-    """The rest of a file cannot be read. What came before it stands."""
+    """The rest of a file cannot be read. What was read before is kept."""
 
 
 class _Chunks(io.RawIOBase):

@@ -215,8 +215,8 @@ class StudyGatherer:
     def _resolve(self, references: Iterable[str]) -> set[str]:
         direct, by_identifier = set(), dict[str, set[str]]()
         for reference in references:
-            kind, mark, token = reference.partition(BY_IDENTIFIER)
-            if mark:
+            kind, separator, token = reference.partition(BY_IDENTIFIER)
+            if separator:
                 by_identifier.setdefault(kind or "Patient", set()).add(token)
             elif reference.partition("/")[0] in self._wanted.types:
                 direct.add(reference)

@@ -29,7 +29,7 @@ _IGNORES, _FORBIDDEN = "ignores the filter", "forbidden (403)"
 _SETTINGS = ("preset", "route", "unfiltered", "batch_size", "page_size", "concurrency", "search_method")
 
 
-class _Trial(NamedTuple):
+class _TrialSearch(NamedTuple):
     kind: str
     search: str
     counts: bool = False
@@ -55,9 +55,9 @@ def probe(server: Server, wanted: Wanted) -> list[str]:
     return ["".join(filter(str.isprintable, line))[:400].rstrip() for line in lines]
 
 
-def _try(queries: Queries, capability: Capability, server: Server, wanted: Wanted, kind: str) -> _Trial:
+def _try(queries: Queries, capability: Capability, server: Server, wanted: Wanted, kind: str) -> _TrialSearch:
     if server.routes.get(kind) == "none":
-        return _Trial(kind, "not tried")
+        return _TrialSearch(kind, "not tried")
     of_people = (*RELATIVE_TYPES, "ResearchSubject", *family_entries.TYPES)
     is_by_patient = kind in (*of_people, *wanted.associate_types, *wanted.subject_types)
     further = tuple(configured(server, kind)[0].items())
@@ -70,9 +70,11 @@ def _try(queries: Queries, capability: Capability, server: Server, wanted: Wante
         if fault.status == 401:
             raise
         known = {0: "no answer", 403: _FORBIDDEN, 404: "not there (404)"}
-        return _Trial(kind, known.get(fault.status, f"refuses a made-up id ({fault.status})"))
+        return _TrialSearch(kind, known.get(fault.status, f"refuses a made-up id ({fault.status})"))
     search = _IGNORES if matches_in(page, kind) else f"by {form.parameter}"
-    return _Trial(kind, search, total_of(page) is not None, queries.options(kind, criteria).get("_count", "its own"))
+    return _TrialSearch(
+        kind, search, total_of(page) is not None, queries.options(kind, criteria).get("_count", "its own")
+    )
 
 
 def _offers(client: Client, capability: Capability, takes_post: bool) -> Iterator[str]:
@@ -86,7 +88,7 @@ def _offers(client: Client, capability: Capability, takes_post: bool) -> Iterato
     yield f"Scopes       {' '.join(sorted(granted)) or 'none stated'}"
 
 
-def _types(client: Client, capability: Capability, plan: ExportPlan, trials: list[_Trial]) -> Iterator[str]:
+def _types(client: Client, capability: Capability, plan: ExportPlan, trials: list[_TrialSearch]) -> Iterator[str]:
     row = "{:<26}{:<8}{:<28}{:<8}{:<8}{}".format
     yield row("Type", "Listed", "Search", "Totals", "Route", "Scope")
     for trial in trials:
@@ -98,7 +100,7 @@ def _types(client: Client, capability: Capability, plan: ExportPlan, trials: lis
         yield row(kind, listed, trial.search, counts if trial.page_size else "", route, "; ".join(limits))
 
 
-def _pull(server: Server, plan: ExportPlan, trials: list[_Trial]) -> Iterator[str]:
+def _pull(server: Server, plan: ExportPlan, trials: list[_TrialSearch]) -> Iterator[str]:
     if plan.types:
         yield f"A pull would export at {plan.level} level, and search for what that leaves out."
     else:
@@ -110,7 +112,7 @@ def _pull(server: Server, plan: ExportPlan, trials: list[_Trial]) -> Iterator[st
 
 
 def _advice(
-    server: Server, capability: Capability, wanted: Wanted, plan: ExportPlan, trials: list[_Trial]
+    server: Server, capability: Capability, wanted: Wanted, plan: ExportPlan, trials: list[_TrialSearch]
 ) -> Iterator[str]:
     words = re.findall("[a-z]+", capability.software.lower())
     if not server.preset and (preset := next((_VENDORS[word] for word in words if word in _VENDORS), "")):

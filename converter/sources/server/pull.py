@@ -10,7 +10,7 @@ from converter.config.server import Server
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.elements import Malformed
 from converter.runtime.clock import now
-from converter.runtime.progress import Progress
+from converter.runtime.progress import ProgressReporter
 from converter.sources.saved_extract import FORMAT_VERSION, MANIFEST, STAGING, ExtractManifest, read_manifest
 from converter.sources.server.bulk import Export
 from converter.sources.server.capability import Capability, connect, read_capability
@@ -46,7 +46,7 @@ def _whole_request(server: Server, wanted: Wanted) -> str:
     return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
 
-def pull(server: Server, wanted: Wanted, folder: Path, progress: Progress) -> ExtractManifest:
+def pull(server: Server, wanted: Wanted, folder: Path, progress: ProgressReporter) -> ExtractManifest:
     """Pull a study into `folder`. An unfinished pull of the same study there is resumed."""
     if folder.exists() and not (folder / STAGING).exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise ConfigError(f"{folder} is not empty, and holds no unfinished pull. Give a new folder.")
@@ -67,7 +67,7 @@ def pull(server: Server, wanted: Wanted, folder: Path, progress: Progress) -> Ex
 
 
 def _pull(
-    client: Client, capability: Capability, staging: Staging, wanted: Wanted, folder: Path, progress: Progress
+    client: Client, capability: Capability, staging: Staging, wanted: Wanted, folder: Path, progress: ProgressReporter
 ) -> ExtractManifest:
     request, whole_request = _request(client.server, wanted), _whole_request(client.server, wanted)
     began = staging.remembered("request") or {request: now().isoformat()}
