@@ -1,1 +1,1 @@
-"""What became of the input: verdicts, findings, the ledger and the trace."""
+"""What became of the input: each resource's outcome, the findings, the ledger and the trace."""

@@ -1,4 +1,4 @@
-"""Every place of every finding, for audit/finding-places.csv."""
+"""Build audit/finding-places.csv, which lists every resource and dataset row that a finding applies to."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,19 +19,21 @@ _AT_A_TIME = 50_000
 
 @dataclass
 class RowSources:
-    origins: dict[str, pd.DataFrame]  # by dataset, in its order
+    """Looks up the resource that a row of a dataset came from."""
+
+    origins: dict[str, pd.DataFrame]  # by dataset: each row's person and source resource
     trace: Trace
 
     @cached_property
     def _first_records(self) -> columns.Array:
-        """By person. A row of DM has several sources, and is known by the first."""
+        """The position of each person's first record. A row of DM has several sources, and is named by the first."""
         first = np.zeros(len(self.trace.ids), np.int32)
         for part in (self.trace.parts[name] for name in ("DM", "APDM") if name in self.trace.parts):
             first[part[PERSON].to_numpy()[::-1]] = part[RESOURCE].to_numpy()[::-1]
         return first
 
     def resources_of(self, dataset: str, rows: Sequence[int]) -> list[str]:
-        """Empty text for a row of a qualifier dataset."""
+        """The "Type/id" of each row's source. It is empty for the rows of a qualifier dataset, which are not traced."""
         origins, chosen = self.origins.get(dataset), np.array(rows, np.int32)
         if origins is None:
             return [""] * len(rows)
@@ -47,7 +49,7 @@ class _Part(NamedTuple):
 
 
 def frames(findings: list[ReportedFinding], sources: RowSources) -> Iterator[pd.DataFrame]:
-    """Findings with few places share a frame, since there may be very many."""
+    """Yield the file's rows in batches, since a frame for each of very many findings would be slow."""
     batch: list[_Part] = []
     size = 0
     for finding in findings:

@@ -1,4 +1,4 @@
-"""Findings: what a user should know about a conversion, with its rule from mappings/rules.csv."""
+"""Findings: the errors, warnings and notes that a user is told. Each has a rule in mappings/rules.csv."""
 
 import heapq
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +14,7 @@ _EXAMPLES, _EXAMPLE_ROWS = 10, 3
 
 
 class Unmapped(Struct, frozen=True, order=True, gc=False):
-    """A code that a table lacks."""
+    """A code or a text of the input that a terminology table has no term for."""
 
     table: str
     system: str
@@ -65,6 +65,8 @@ ResourcesOf = Callable[[str, Sequence[int]], Sequence[str]]
 
 
 class Findings:
+    """Collects the findings of one run, and counts those with the same rule and message as one."""
+
     def __init__(self) -> None:
         self._reported: dict[tuple[str, str], ReportedFinding] = {}
         self.unmapped: dict[Unmapped, int] = {}
@@ -82,40 +84,41 @@ class Findings:
         self._counted(rule, message, count).places.append(where)
 
     def add_all(self, rule: str, places: Sequence[str], message: str, count: int | None = None) -> None:
-        """It occurs once in each place, unless `count` says otherwise."""
+        """Add one finding at several places. It counts once for each place, unless `count` is given."""
         if places:
             self._counted(rule, message, count or len(places)).places.extend(places)
 
     def add_rows(self, rule: str, dataset: str, rows: Sequence[int], message: str) -> None:
         self._counted(rule, message, len(rows)).rows.setdefault(dataset, []).extend(rows)
 
-    def add_raised(self, notes: Iterable[Finding], where: str) -> None:
-        for note in notes:
-            self.add(note.rule, where, note.message)
-            if note.unmapped:
-                self.add_unmapped(note.unmapped)
-                self.unmapped_places.setdefault(note.unmapped, []).append(where)
+    def add_raised(self, raised: Iterable[Finding], where: str) -> None:
+        """Add findings that were raised on one resource or file, and count the unmapped codes that they name."""
+        for finding in raised:
+            self.add(finding.rule, where, finding.message)
+            if finding.unmapped:
+                self.add_unmapped(finding.unmapped)
+                self.unmapped_places.setdefault(finding.unmapped, []).append(where)
 
-    def add_each_once(self, notes: Iterable[Finding]) -> None:
-        for note in dict.fromkeys(notes):
-            self.add_raised([note], note.where)
+    def add_each_once(self, raised: Iterable[Finding]) -> None:
+        for finding in dict.fromkeys(raised):
+            self.add_raised([finding], finding.where)
 
     def add_unmapped(self, code: Unmapped, count: int = 1) -> None:
         self.unmapped[code] = self.unmapped.get(code, 0) + count
 
     def reword(self, change: Callable[[str, list[str]], str]) -> None:
-        """`change` is given each message and its places. Those that become equal become one."""
+        """Replace each message with `change(message, places)`. Findings whose messages become equal are merged."""
         before, self._reported = self._reported, {}
         quoted = {place: change(place, []) for place in self.quoted_places}
         for old in before.values():
-            # A finding on rows quotes a dataset, which has passed the gate.
+            # A finding on rows quotes a dataset, which is redacted already.
             new = self._counted(old.rule, change(old.message, old.places) if old.places else old.message, old.count)
             new.places += [quoted.get(place, place) for place in old.places] if quoted else old.places
             for dataset, rows in old.rows.items():
                 new.rows.setdefault(dataset, []).extend(rows)
 
     def listed(self, resources_of: ResourcesOf = lambda dataset, rows: ()) -> list[ReportedFinding]:
-        """Errors first, each with its `where`."""
+        """Return the findings, errors first, with each one's `where` filled in."""
         for finding in self._reported.values():
             finding.where = _where(finding, resources_of)
         order = ("error", "warning", "note")
@@ -123,7 +126,7 @@ class Findings:
 
 
 def _where(finding: ReportedFinding, resources_of: ResourcesOf) -> str:
-    """The first few places."""
+    """Name the first few resources, files and dataset rows that a finding applies to."""
     places = heapq.nsmallest(_EXAMPLES + 1, set(finding.places))
     has_more = len(places) > _EXAMPLES
     for dataset, rows in sorted(finding.rows.items()):

@@ -1,4 +1,4 @@
-"""One row for each input resource. Rows that differ only in their key are stored once."""
+"""The ledger, which gives each resource's outcome. Rows that differ only in their key are stored once."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ _SLICE = 100_000
 
 
 def with_type(kind: str, ids: Array) -> list[str]:
-    """Type/id for each of these packed ids. Splitting one text is quicker than formatting each."""
+    """Return "Type/id" for each id in an array of bytes. Splitting one text is quicker than formatting each."""
     prefix = f"\n{kind}/".encode()
     lines = np.empty(len(ids), [("prefix", f"S{len(prefix)}"), ("id", ids.dtype)])
     lines["prefix"], lines["id"] = prefix, ids
@@ -27,7 +27,7 @@ def with_type(kind: str, ids: Array) -> list[str]:
 
 @dataclass
 class PackedKeys:
-    """The keys of one resource type, in order."""
+    """The ids and positions of one type's resources, in the order of their positions."""
 
     type: str
     ids: Array  # UTF-8 of one width
@@ -36,10 +36,13 @@ class PackedKeys:
 
 @dataclass
 class Keys:
-    read: Array  # objects: None where the resource was not read
+    """Each resource's "Type/id", by position. To save memory, only those that were read in full have a string."""
+
+    read: Array  # strings, and None where the resource was not read
     packed: list[PackedKeys]
 
     def between(self, start: int, stop: int) -> Array:
+        """The keys of the positions from `start` up to `stop`, as strings."""
         keys = self.read[start:stop].copy()
         for part in self.packed:
             rows = slice(*np.searchsorted(part.positions, (start, stop)))
@@ -55,7 +58,7 @@ class Keys:
 @dataclass
 class Ledger:
     keys: Keys
-    codes: columns.Array  # by position, into `rows`
+    codes: columns.Array  # by position: an index into `rows`
     rows: list[LedgerRow | None]  # None: the position is not listed
     others: list[LedgerRow]  # what has no key, listed last
     institutions: columns.Text  # by position: the site, else meta.source
@@ -63,7 +66,7 @@ class Ledger:
 
     @cached_property
     def counts(self) -> Counter[tuple[str, str, str]]:
-        """By resource type, outcome and reason."""
+        """The number of resources for each resource type, outcome and reason."""
         counts = Counter[tuple[str, str, str]]()
         for row in (*self.rows, *self.others):
             if row and row.count:
@@ -72,7 +75,7 @@ class Ledger:
 
     @cached_property
     def _cells(self) -> pd.DataFrame:
-        """One row for each of `rows`, then for each of `others`."""
+        """The ledger's columns but `resource`, with one row for each of `rows` and then for each of `others`."""
         rows = [row or LedgerRow("", "", Outcome("")) for row in (*self.rows, *self.others)]
         outcomes = {
             name: columns.text(written(getattr(row.outcome, name)) for row in rows)
@@ -86,10 +89,11 @@ class Ledger:
         self.__dict__.pop("_cells", None)
 
     def sources(self, positions: columns.Array) -> columns.Text:
+        """The name of the file or server that each of these resources came from."""
         return columns.column(self._cells, "source")[self.codes[positions]]
 
     def frames(self) -> Iterator[pd.DataFrame]:
-        """In slices, so that there are never millions of keys as strings."""
+        """Yield the rows of audit/ledger.csv in slices, so that millions of keys are never strings at once."""
         is_listed = np.array([row is not None for row in self.rows], bool)
         for start in range(0, len(self.codes), _SLICE):
             codes = self.codes[start : start + _SLICE]
@@ -102,6 +106,6 @@ class Ledger:
         return columns.frame_of({"resource": pd.Series(keys, dtype=object, copy=False), **cells})
 
     def is_ascii(self, *names: str) -> bool:
-        """Whether the keys are, and the cells of these other columns."""
+        """Whether the `resource` column and the named columns hold only ASCII."""
         cells = (cell for name in names for cell in columns.categories(columns.column(self._cells, name)))
         return all(map(str.isascii, (*cells, *(row.resource for row in self.others)))) and self.keys.are_ascii

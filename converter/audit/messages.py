@@ -1,10 +1,10 @@
-"""Messages whose references are kept apart from their words, so that names are removed from the words alone."""
+"""Messages that keep resource keys apart from their words, so that redaction changes only the words."""
 
 from msgspec import Struct
 
 
 class Reference(Struct, frozen=True, gc=False):
-    """The type and id of a resource that the input holds."""
+    """The "Type/id" of a resource in the input, as a part of a message."""
 
     key: str
 

@@ -1,4 +1,4 @@
-"""What becomes of a resource, or of one element of it."""
+"""Outcomes: whether a resource, or one element of it, is converted, excluded by a rule or rejected for a fault."""
 
 from dataclasses import dataclass, field
 
@@ -31,27 +31,27 @@ class LeftOut(Exception):
 
 
 class Excluded(LeftOut):
-    """By a rule."""
+    """A rule leaves the resource out, as when it was entered in error."""
 
     status = EXCLUDED
 
 
 class ExcludedWithFindings(Excluded):
-    """By a rule, with notes that must be seen. Those on any other excluded resource are not reported."""
+    """Like Excluded, but the findings on the resource are still reported. Usually they are dropped with it."""
 
 
 class Rejected(LeftOut):
-    """By a fault."""
+    """The resource is faulty, and cannot be converted."""
 
     status = REJECTED
 
 
 @dataclass
 class StepOutcomes:
-    """What one step concludes, by the resources' positions. `ResourceOutcomes` weighs it against earlier steps."""
+    """The outcomes that one step gives resources. `ResourceOutcomes` decides whether they replace earlier ones."""
 
     by_position: dict[int, Outcome] = field(default_factory=dict)
-    # Elements that gave no row, and notes. They are reported only if the resource is wanted.
+    # The outcomes of elements that gave no row, and findings. They are reported only if the resource is wanted.
     remarks: dict[int, list[Outcome | Finding]] = field(default_factory=dict)
 
     def add_remarks(self, position: int, *remarks: Outcome | Finding) -> None:
@@ -60,7 +60,7 @@ class StepOutcomes:
 
 
 class LedgerRow(Struct, frozen=True, gc=False):
-    """A row of the ledger for input that has no key, such as a broken line or a type that is not read."""
+    """A ledger row that `count` resources share. `resource` is set only for input with no key, as a broken line."""
 
     resource: str
     source: str

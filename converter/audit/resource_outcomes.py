@@ -1,4 +1,4 @@
-"""Each resource's verdict so far. Steps return theirs, and this is the one place that decides between them."""
+"""Keep each resource's outcome so far. Steps return theirs, and only this module decides which one counts."""
 
 from array import array
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class _HasPosition(Protocol):
 
 @dataclass
 class OutcomeBatch:
-    """Each of `positions` gets `verdicts[chosen]`."""
+    """The outcomes of many resources at once: `positions[n]` gets `outcomes[chosen[n]]`."""
 
     positions: Array
     outcomes: list[Outcome]
@@ -27,7 +27,7 @@ class OutcomeBatch:
 
 
 def _replaces(later: Outcome, earlier: Outcome) -> bool:
-    """The first reason to set a resource aside stands, with two exceptions."""
+    """Whether a later outcome counts. The first one does, unless the resource is used after all or is not wanted."""
     was_used_after_all = later.status == CONVERTED and earlier.status != CONVERTED
     nobody_wants_its_fault = later.status == EXCLUDED and earlier.status == REJECTED
     return was_used_after_all or nobody_wants_its_fault
@@ -36,16 +36,17 @@ def _replaces(later: Outcome, earlier: Outcome) -> bool:
 class ResourceOutcomes:
     def __init__(self, size: int) -> None:
         self._codes = array("i", [_OPEN]) * size
-        self.codes = np.frombuffer(self._codes, np.int32)  # by position, into `distinct`
+        self.codes = np.frombuffer(self._codes, np.int32)  # by position: an index into `distinct`
         self.distinct: list[Outcome | None] = [None]
         self._known: dict[Outcome, int] = {}
         self.remarks: dict[int, list[Outcome | Finding]] = {}
 
     def of(self, resource: _HasPosition) -> Outcome | None:
-        """None while nothing has been decided."""
+        """The resource's outcome, or None if no step has given it one yet."""
         return self.distinct[self._codes[resource.position]]
 
     def is_open(self) -> Array:
+        """A mask over all positions: which resources have no outcome yet."""
         return self.codes == _OPEN  # type: ignore[no-any-return]
 
     def update(self, step: StepOutcomes) -> None:
@@ -57,12 +58,12 @@ class ResourceOutcomes:
             self.remarks.setdefault(position, []).extend(remarks)
 
     def replace(self, step: StepOutcomes) -> None:
-        """For verdicts that replace any other, as that on a duplicate does."""
+        """Set these outcomes whatever the earlier ones were, as for a duplicate."""
         for position, outcome in step.by_position.items():
             self._codes[position] = self._code(outcome)
 
     def add_batch(self, batch: OutcomeBatch) -> None:
-        """For resources on which there is no earlier verdict."""
+        """Set the outcomes of resources that have none yet. It does not check that."""
         codes = np.array([self._code(outcome) for outcome in batch.outcomes], np.int32)
         self.codes[batch.positions] = codes[batch.chosen]
 

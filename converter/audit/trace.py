@@ -1,4 +1,4 @@
-"""Each output row's sources. Qualifier rows share their parent's person and sequence number."""
+"""The trace, which gives each output row's source resources. A qualifier row is traced through its parent row."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -21,28 +21,28 @@ _WITH_SREL = ("APDM", "APRELSUB", "RELSUB")  # the datasets whose rows come from
 @dataclass
 class Trace:
     ledger: Ledger
-    ids: columns.Text  # by person
-    evidence: dict[int, Message]
-    grounds: dict[tuple[int, int], Message]  # by person and position; it takes the place of `evidence`
-    supports: dict[int, list[int]]
-    srel_from_words: set[int]  # positions
-    parts: dict[str, pd.DataFrame] = field(default_factory=dict)
+    ids: columns.Text  # USUBJID or APID, by person
+    evidence: dict[int, Message]  # by position: why the record was merged with others
+    person_evidence: dict[tuple[int, int], Message]  # by person and position: a relationship or a decision
+    supports: dict[int, list[int]]  # by position: the resources that completed its rows, such as a Medication
+    srel_from_words: set[int]  # the positions of the records whose relationship was read from words
+    parts: dict[str, pd.DataFrame] = field(default_factory=dict)  # by dataset: each row's person and source
 
     def add(self, dataset: str, origins: pd.DataFrame) -> None:
-        """A row that other resources completed is listed once more for each of them."""
+        """Record the sources of a dataset's rows. A row is listed once more for each resource that completed it."""
         sources = origins[RESOURCE].to_numpy()
         rows = np.flatnonzero(np.isin(sources, list(self.supports)))
         if len(rows) and SEQUENCE in origins:
-            helpers = [(row, helper) for row in rows for helper in self.supports[sources[row]]]
-            extra = columns.take(origins, np.array([row for row, _ in helpers]))
-            extra[RESOURCE] = np.array([helper for _, helper in helpers], np.int32)
+            supporting = [(row, support) for row in rows for support in self.supports[sources[row]]]
+            extra = columns.take(origins, np.array([row for row, _ in supporting]))
+            extra[RESOURCE] = np.array([support for _, support in supporting], np.int32)
             extra["ELEMENT"] = extra[FROM_WORDS] = columns.constant("", len(extra))
-            order = np.argsort(np.concatenate([np.arange(len(origins)), [row for row, _ in helpers]]), kind="stable")
+            order = np.argsort(np.concatenate([np.arange(len(origins)), [row for row, _ in supporting]]), kind="stable")
             origins = columns.take(columns.stack([origins, extra]), order)
         self.parts[dataset] = origins
 
     def is_ascii(self) -> bool:
-        texts = (*columns.categories(self.ledger.institutions), *self.evidence.values(), *self.grounds.values())
+        texts = (*columns.categories(self.ledger.institutions), *self.evidence.values(), *self.person_evidence.values())
         return self.ledger.is_ascii("source") and all(written(text).isascii() for text in texts)
 
     def frames(self, order: Iterable[str]) -> Iterator[pd.DataFrame]:
@@ -61,9 +61,9 @@ class Trace:
         sources = origins[RESOURCE].to_numpy()
         numbers = origins[SEQUENCE].to_numpy() if SEQUENCE in origins else np.zeros(len(origins), np.int32)
         evidence = self._from_words(dataset, origins)
-        if dataset in ("DM", "APDM") and (self.evidence or self.grounds):
+        if dataset in ("DM", "APDM") and (self.evidence or self.person_evidence):
             places = zip(origins[PERSON].tolist(), sources.tolist(), strict=True)
-            messages = (self.grounds.get(place) or self.evidence.get(place[1], "") for place in places)
+            messages = (self.person_evidence.get(place) or self.evidence.get(place[1], "") for place in places)
             evidence = columns.combine(_both, columns.text(map(written, messages)), evidence)
         return columns.frame_of(
             {

@@ -1,4 +1,4 @@
-"""Have the workers read resources in full, which the scan only indexed."""
+"""Have the workers read in full the resources that the scan only indexed."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _TASK_BATCHES = 16  # Each has to be read whole, however little of it is wanted.
 
 
 def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
-    """Read the records that linking wants. Their rows go into the inventory, and each record gets its person."""
+    """Read the records that the link step wants. Their rows go into the inventory, and each record gets its person."""
     people, wanted = linked.people, linked.wanted
     chosen = wanted.rows & ~inventory.is_read
     run.progress.report("Extracting", 0, int(chosen.sum()), "records")
@@ -47,6 +47,7 @@ def _tasks(request: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
 
 
 def _by_batch(request: ReadRequest, run: Run) -> Iterator[worker.Picks]:
+    """Group the requested resources by the batch of input that holds them, in the order of the input."""
     entries, rows = request.entries, request.rows
     keys = np.array(entries.keys(rows), object)
     in_input = np.lexsort(

@@ -15,14 +15,14 @@ from converter.sources.unpack import Unpacker
 
 
 class Picks(Struct):
-    """The wanted resources of one batch, as columns, in the batch's order."""
+    """The resources to read from one batch of input, in its order. Each list has one item for each resource."""
 
     batch: Batch
     documents: list[int]
     pieces: list[int]
     positions: list[int]
     keys: list[str]
-    is_subjects: list[bool] | None  # None: for every domain
+    is_subjects: list[bool] | None  # whether its person is a subject; None asks for every domain's rows
 
 
 class ExtractTask(Struct):

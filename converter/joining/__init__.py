@@ -1,1 +1,1 @@
-"""Join: give each row what it takes from other records and from its person, and each resource its last outcome."""
+"""Join: give each row what it takes from other records and from its person, and each resource its final outcome."""

@@ -1,4 +1,4 @@
-"""One row a person from all their records. Where records disagree the value is empty, and a finding says so."""
+"""Merge each person's records into one row of demographics. Where they disagree, the value is empty, with a warning."""
 
 from collections.abc import Callable
 from itertools import combinations, groupby
@@ -24,7 +24,7 @@ _INTERNAL = ("ELEMENT", "AT_BIRTH", SAID_ALIVE, FROM_WORDS)
 
 
 def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Findings) -> pd.DataFrame:
-    """Row n is person n."""
+    """Merge the DM rows of all records. Row n of the result is person n."""
     person, count = rows[PERSON].to_numpy(), len(people.names)
     records = np.bincount(person, minlength=count)
     alone = records[person] == 1
@@ -59,7 +59,7 @@ def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Fi
 
 
 def _is_alive_after_death(rows: list[Row]) -> bool:
-    """A family history may have been taken before the death."""
+    """Whether a record says "alive" with no date, or on or after the death. An earlier "alive" is no conflict."""
     deaths = [row.get("DTHDTC") or row.get("DMDTC") or row.get("ALIVE_ON", "") for row in rows if "DTHFL" in row]
     alive = [row.get("DMDTC", "") for row in rows if SAID_ALIVE in row]
     return any(not day or (died and day >= died) for day in alive for died in deaths)

@@ -1,4 +1,4 @@
-"""Count the elements of the converted resources, and report those that nothing read."""
+"""Count the elements of the converted resources, and warn of each unread one with a qualifier that would keep it."""
 
 import json
 import re
@@ -47,10 +47,11 @@ class _Unread:
 @dataclass
 class CountedElements:
     elements: list[ElementCount]
-    outcomes: StepOutcomes  # on the resources with an unread element: the same verdicts, saying so
+    outcomes: StepOutcomes  # of the resources with an unread element, whose detail now says so
 
 
 def count_elements(inventory: Inventory, run: Run) -> CountedElements:
+    """Build the rows of audit/elements.csv, and add a finding for each element that nothing read."""
     qualifiers, mappings, findings = run.config.qualifiers, run.plan.mappings, run.findings
     counts, unread = Counter[tuple[str, str, str, str]](), defaultdict[tuple[str, str], _Unread](_Unread)
     outcomes, reach = StepOutcomes(), _QualifierReach(qualifiers, mappings)
@@ -73,12 +74,13 @@ def count_elements(inventory: Inventory, run: Run) -> CountedElements:
 
 
 def _converted_by_elements(inventory: Inventory) -> dict[tuple[str, ResourceElements], list[Resource]]:
+    """Group the converted resources by their type and the elements that they have."""
     is_converted = [
         outcome is not None and outcome.status == CONVERTED for outcome in inventory.resource_outcomes.distinct
     ]
     by_object = defaultdict[int, list[Resource]](list)
     positions = [resource.position for resource in inventory.unordered]
-    # The resources of one task share their accounts as objects, so few have to be compared.
+    # The resources of one task share one object for equal elements, so few have to be compared.
     for resource, code in zip(inventory.unordered, inventory.resource_outcomes.codes[positions].tolist(), strict=True):
         if is_converted[code]:
             by_object[id(resource.element_use)].append(resource)
@@ -94,19 +96,21 @@ def _with_unread_detail(outcome: Outcome | None) -> Outcome:
 
 
 def _for_a_row(kind: str, path: str) -> str:
-    """A row of a response comes from one item, at any depth."""
+    """Rewrite a path in a QuestionnaireResponse to start at %item or %answer, since each row comes from one item."""
     if kind != "QuestionnaireResponse":
         return path
     return re.sub(r"^%item\.answer\.", "%answer.", re.sub(r"^item(\.answer\.item|\.item)*\.", "%item.", path))
 
 
 class _QualifierReach:
+    """Finds the elements that the FHIRPath of a study's [[qualifiers]] reads."""
+
     def __init__(self, qualifiers: Iterable[Qualifier], mappings: MappingSet) -> None:
         self._mappings = mappings
         self._qualifiers = [(qualifier, path) for qualifier in qualifiers for path in _paths_in(qualifier.path)]
 
     def outcome(self, kind: str, one: ElementUse, domains: tuple[str, ...]) -> ElementUse:
-        """An element is read once each of its values is."""
+        """Return the element as read if qualifiers read all its values; else with only the values that are left."""
         if one.outcome == READ or not self._qualifiers:
             return one
         readers = {path: self._reader(kind, path, domains) for path in one.values or (one.element,)}
@@ -115,6 +119,7 @@ class _QualifierReach:
         return replace(one, values=tuple(path for path in one.values if not readers[path]))
 
     def _reader(self, kind: str, path: str, domains: tuple[str, ...]) -> str:
+        """The name of a qualifier of these domains that reads the path, or ""."""
         forms = [_STEP.findall(form) for form in (path, _for_a_row(kind, path))]
         readers = domains or [table.domain for table in self._mappings.tables(kind)]
         for qualifier, steps in self._qualifiers:
@@ -125,7 +130,7 @@ class _QualifierReach:
 
 
 def _paths_in(expression: str) -> list[list[str]]:
-    """The steps of each path in an expression, without functions and their arguments."""
+    """Split a FHIRPath expression into its paths, each a list of steps, without functions and their arguments."""
     urls: dict[str, str] = {}
 
     def replace_url(match: re.Match[str]) -> str:
@@ -140,7 +145,7 @@ def _paths_in(expression: str) -> list[list[str]]:
 
 
 def _leads_into(steps: list[str], element: list[str]) -> bool:
-    """In FHIRPath, `value` also stands for valueQuantity."""
+    """Whether a FHIRPath's steps reach the element or a part of it. The step `value` also reaches valueQuantity."""
     return len(steps) >= len(element) and all(
         name == step or (step and name.startswith(step) and name[len(step)].isupper())
         for step, name in zip(steps, element, strict=False)
@@ -148,7 +153,7 @@ def _leads_into(steps: list[str], element: list[str]) -> bool:
 
 
 class _QualifierAdviser:
-    """Its entries can all be pasted into one configuration, since no two have the same name."""
+    """Writes [[qualifiers]] entries for unread elements. No two get the same name, so all can be pasted in."""
 
     def __init__(self, qualifiers: Iterable[Qualifier]) -> None:
         self._taken = {qualifier.name for qualifier in qualifiers}

@@ -1,4 +1,4 @@
-"""Whose family each name, place and number of the input belongs to."""
+"""Collect the names, addresses and numbers in the input, each with its person, for redaction to look for in text."""
 
 from dataclasses import dataclass, field
 
@@ -10,14 +10,14 @@ from converter.records.model import Resource
 
 @dataclass
 class FamilyIdentifiers:
-    """Two columns. Those of NOBODY are of people whom the study excluded, and count for every family."""
+    """`packed[n]` identifies `people[n]`. NOBODY is someone whom a decision excluded, and counts for every family."""
 
     people: list[int] = field(default_factory=list)
     packed: list[str] = field(default_factory=list)
 
 
 def collect(inventory: Inventory, people: People) -> FamilyIdentifiers:
-    """Also from records that gave no row: an older copy, a retracted one, and a relative's own relatives."""
+    """Include the records that gave no row, such as an older copy, a retracted one or a relative's own relatives."""
     found, owners = FamilyIdentifiers(), people.owners
     for record in inventory.unordered:
         if record.identifying:
@@ -31,6 +31,7 @@ def collect(inventory: Inventory, people: People) -> FamilyIdentifiers:
 
 
 def _owner_by_context(record: Resource, inventory: Inventory, people: People) -> int:
+    """For a record of nobody: the person of the copy that was kept, of its patient or of its container."""
     index = inventory.resolver
     near = (index.copies.kept_for(record), index.resolve(record.about, record), record.container)
     return next((people.owners[one.position] for one in near if one and people.owners[one.position] != NOBODY), NOBODY)

@@ -20,7 +20,7 @@ from converter.records.run import Run
 
 @dataclass
 class JoinedRows:
-    """What assembly needs. The records themselves are most of the memory, and are not kept."""
+    """What assembly needs from the earlier steps. It leaves out the records, which are most of the memory."""
 
     people: People
     demographics: pd.DataFrame  # row n is person n, merged from their rows of DM

@@ -1,4 +1,4 @@
-"""The last word on each resource that no step has set aside."""
+"""Give a final outcome to each resource that no earlier step left out, and report the findings on those wanted."""
 
 from collections.abc import Iterable
 
@@ -29,7 +29,7 @@ _NOTHING = Outcome(EXCLUDED, "nothing to convert")
 
 
 def for_plain_records(inventory: Inventory, selection: RowSelection, people: People) -> OutcomeBatch:
-    """Most records gave rows, and there is nothing more to say of them."""
+    """Mark as converted the usual records: those that gave rows, with no finding and no element left out."""
     is_plain, is_merged = selection.is_used.copy(), np.zeros(inventory.size, np.int8)
     is_plain[[resource.position for resource in inventory.unordered if resource.remarks]] = False
     is_plain[list(inventory.resource_outcomes.remarks)] = False
@@ -38,6 +38,7 @@ def for_plain_records(inventory: Inventory, selection: RowSelection, people: Peo
 
 
 def for_other_records(inventory: Inventory, selection: RowSelection, people: People, run: Run) -> StepOutcomes:
+    """Decide on every other record that was read in full, and report its findings if it was wanted."""
     resource_outcomes, outcomes = inventory.resource_outcomes, StepOutcomes()
     asked = {
         whose: run.plan.mappings.record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)
@@ -69,13 +70,14 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
             outcomes.by_position[position] = (
                 unwanted(is_subject) if has_rows[position] or resource.passed_over else _NOTHING
             )
-            # What would have given a row may be what was left out.
+            # It may have no row only because a part of it is missing, so those findings are reported.
             gaps = (one for one in remarks if isinstance(one, Finding) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
             run.findings.add_raised(gaps, resource.key)
     return outcomes
 
 
 def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: bool, findings: Findings) -> Outcome:
+    """Report a converted resource's findings. Return its outcome, whose detail lists what was left out of it."""
     left_out = [remark for remark in remarks if isinstance(remark, Outcome)]
     notes = [remark for remark in remarks if isinstance(remark, Finding)]
     findings.add_raised(notes, resource.key)
@@ -93,12 +95,12 @@ def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: 
 
 
 def for_supporting_resources(supports: Iterable[list[int]]) -> StepOutcomes:
-    """A resource with no row of its own is converted if it completed a row."""
+    """Mark as converted each resource that has no row of its own but completed one, as a Medication does."""
     return StepOutcomes({position: _SUPPORT for used in supports for position in used})
 
 
 def report_on_supporting_resources(supports: Iterable[list[int]], inventory: Inventory, run: Run) -> None:
-    """The notes on resources that only ever complete rows, such as a Specimen."""
+    """Report the findings on the resources that completed a row and never give one, such as a Specimen."""
     used = {position for positions in supports for position in positions}
     for resource in inventory.unordered if used else ():
         if resource.remarks and resource.position in used and resource.type in run.plan.supporting:
@@ -108,7 +110,7 @@ def report_on_supporting_resources(supports: Iterable[list[int]], inventory: Inv
 
 
 def for_containers(inventory: Inventory) -> StepOutcomes:
-    """And so is one that nothing refers to, if something in it was."""
+    """Mark as converted each resource that is not needed itself, but contains one that was converted."""
     resource_outcomes, outcomes = inventory.resource_outcomes, StepOutcomes()
     for resource in inventory.unordered:
         holder = resource.container
@@ -123,7 +125,10 @@ def for_containers(inventory: Inventory) -> StepOutcomes:
 
 
 def for_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBatch:
-    """A head that was never read has its chart's verdict, unless a newer copy is about the same person."""
+    """Give each resource that was only indexed the outcome that linking chose for its group of index entries.
+
+    An older copy of a resource about the same person is a duplicate instead.
+    """
     entries, groups = inventory.entries, inventory.entry_groups
     chosen = groups.of_row.copy()
     if len(copies := np.flatnonzero(entries.repeated())):

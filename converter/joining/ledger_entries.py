@@ -1,4 +1,4 @@
-"""Put the verdicts, and what could not be read at all, into the ledger."""
+"""Build the ledger from the resources' outcomes and from the input that could not be read, and report rejections."""
 
 from collections import Counter
 from operator import attrgetter
@@ -34,7 +34,7 @@ def build_ledger(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
             origins[pair // len(resource_outcomes.distinct)],
             resource_outcomes.distinct[pair % len(resource_outcomes.distinct)],
         )
-        # A head has no verdict if reading it in full gave a fault. The fault has a row in its place.
+        # An index entry has no outcome if reading it in full gave a fault. The fault has a ledger row in its place.
         rows.append(outcome and LedgerRow("", found.source.name, outcome, counted_as=found.type, count=count))
         read[found] += count if outcome else 0
     is_rejected = np.array([row is not None and row.outcome.status == REJECTED for row in rows], bool)
@@ -60,7 +60,7 @@ def build_ledger(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
 
 
 def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeInSource], columns.Array]:
-    """The distinct pairs of source and type, and by position the index of each resource's."""
+    """Return the distinct pairs of source and resource type, and for each position the index of its pair."""
     entries, origin = inventory.entries, np.zeros(inventory.size, np.int64)
     sources, source_of_batch = columns.numbered(entries.sources)
     types, type_of_group_key = columns.numbered([group_key.type for group_key in entries.group_keys])
@@ -75,6 +75,7 @@ def _origins(inventory: Inventory, positions: columns.Array) -> tuple[list[TypeI
 
 
 def _institutions(inventory: Inventory) -> columns.Text:
+    """For each position: the resource's site, or its meta.source where the site is missing or only inferred."""
     known = [resource for resource in inventory.unordered if resource.site or resource.origin]
     names = [resource.site if resource.site[:1] not in ("", INFERRED) else resource.origin for resource in known]
     codes = np.zeros(inventory.size, np.int32)

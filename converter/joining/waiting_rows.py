@@ -26,10 +26,10 @@ _AT_A_TIME = 10_000
 
 
 class RowCompleter:
-    """The finished rows go into the inventory's tables, beside those that did not have to wait."""
+    """Finishes the waiting rows, and adds them to the inventory's tables beside those that did not have to wait."""
 
     def __init__(self, inventory: Inventory, linked: Linked, plan: Plan) -> None:
-        """Reads all that the wanted rows refer to, in one batch."""
+        """Read, in one batch, every resource that the wanted rows refer to."""
         self._inventory, self._people, self._plan = inventory, linked.people, plan
         self._lookups = Lookups(inventory, plan.rules)
         # By a record's position: the positions of the resources that completed it, and of those that it suspects.
@@ -56,7 +56,7 @@ class RowCompleter:
         self._finish(self._for_records, {})
 
     def join_people(self, demographics: pd.DataFrame) -> None:
-        """Row n of `demographics` is person n."""
+        """Finish the rows that need their person's sex or birth date. Row n of `demographics` is person n."""
         numbers = sorted({self._people.owners[held.resource.position] for held in self._for_people})
         facts = columns.rows(columns.take(demographics, np.array(numbers)), "SEX", "BRTHDTC") if numbers else ()
         people = (ReferencedValues("Person", NO_CONCEPT, {"SEX": sex, "BRTHDTC": born}) for sex, born in facts)

@@ -1,4 +1,4 @@
-"""Keep the rows that the study wants, each with its person."""
+"""Keep the rows whose person is in the study and gets that domain, and add the person's number to each."""
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class RowSelection:
             self.rows[domain] = frame if keep.all() else columns.take(frame, keep)
 
     def _second_hand(self, domain: str, source: columns.Array, about_subject: columns.Array) -> columns.Array:
-        """The rows that are someone else's account of a subject."""
+        """Mask the rows that come from what someone else's family history says of a subject, and add a finding."""
         mappings = self._plan.mappings.domains[domain].mappings
         notes = {mapping.resource_type: mapping.second_hand for mapping in mappings if mapping.second_hand}
         second_hand = []

@@ -1,4 +1,4 @@
-"""The results of questions that ask for a name, an address, a number, an age or a birth date."""
+"""Recognise and replace the answers to questions that ask for a name, an address, a number, an age or a birth date."""
 
 import re
 from functools import partial
@@ -29,7 +29,7 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
 
 
 def identifying_kinds(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
-    """For each row, NAME, ADDRESS or NUMBER if its answer is one. "Yes" to "May we phone you?" is none."""
+    """For each row, NAME, ADDRESS or NUMBER if its answer is one, else "". "Yes" to "May we phone you?" is none."""
     asked = asked_for(frame, prefix)
     if {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NUMBER}.isdisjoint(
         columns.distinct(asked)

@@ -1,4 +1,4 @@
-"""Pass what the audit files and the report quote of the input through the gate."""
+"""Remove names, addresses and numbers from what the findings, the ledger and the trace quote of the input."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -45,11 +45,13 @@ def clean_ledger(ledger: Ledger, redactor: Redactor) -> None:
 def clean_trace(trace: Trace, redactor: Redactor) -> None:
     keys = trace.ledger.keys.read
     trace.evidence = {source: redactor.message(words, [keys[source]]) for source, words in trace.evidence.items()}
-    trace.grounds = {place: redactor.message(words, [keys[place[1]]]) for place, words in trace.grounds.items()}
+    trace.person_evidence = {
+        place: redactor.message(words, [keys[place[1]]]) for place, words in trace.person_evidence.items()
+    }
 
 
 def clean_institutions(trace: Trace, own_sites: Collection[str], redactor: Redactor) -> None:
-    """The trace shows a resource's site or meta.source. The sites that the study named are not the input's text."""
+    """Redact the trace's `institution` column. `own_sites` come from the configuration, and stay as they are."""
     ledger, is_traced = trace.ledger, np.zeros(len(trace.ledger.codes), bool)
     for origins in trace.parts.values():
         is_traced[origins[RESOURCE].to_numpy()] = True
@@ -62,7 +64,7 @@ def clean_institutions(trace: Trace, own_sites: Collection[str], redactor: Redac
 
 
 def cleaned_elements(elements: list[ElementCount], redactor: Redactor) -> list[ElementCount]:
-    """An element's name, or an extension's URL, is the input's text too, unless mappings/elements.csv has it."""
+    """Redact the rows of audit/elements.csv, since an unknown element's name or an extension's URL can hold a name."""
     return [
         row
         if fhir_words().issuperset(row.element.split("."))

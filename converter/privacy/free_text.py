@@ -1,4 +1,4 @@
-"""Which cells are free text: all, unless the specification or the value's own form shows otherwise."""
+"""Decide which cells are free text, and so may hold a name: all, unless the metadata or the value's form says no."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from converter.sdtm.dataset import Dataset
 
 COLUMNS = ("dataset", "variable", "value", "count")
-# Made from the configuration or from source ids, which have rules of their own. Or rows carry them for the trace.
+# Variables made from the configuration or from source ids, which have their own rules, and internal columns.
 _NOT_COLLECTED = re.compile(
     r"STUDYID|R?DOMAIN|[UR]?SUBJID\d*|APID|POOLID|SREL|COUNTRY|SITEID|RDEVID|SPDEVID|RELID|IDVAR|IDVARVAL|"
     r"QNAM|QLABEL|QORIG|ELEMENT|AT_BIRTH|ALIVE_ON|..GRPID|..TESTCD|..PARM(?:CD)?|TSV(?:ALNF|ALCD|CD...)|_.*"
@@ -40,7 +40,7 @@ class TextColumn(NamedTuple):
         return bool(value) and value not in self.terms and not (self.name.endswith("DTC") and _MOMENT.fullmatch(value))
 
     def rows(self, values: set[str]) -> columns.Array:
-        """Those with one of these values, where it is not an amount."""
+        """The indexes of the rows that have one of these values, but for those where it is an amount with a unit."""
         chosen = columns.each(self.values, values.__contains__)
         if self.is_measured is not None:
             chosen &= ~(self.is_measured & columns.each(self.values, lambda value: bool(_AMOUNT.fullmatch(value))))
@@ -48,7 +48,7 @@ class TextColumn(NamedTuple):
 
 
 def text_columns(frame: pd.DataFrame, layout: Layout, terminology: Terminology) -> Iterator[TextColumn]:
-    """A column that the specification lacks counts too."""
+    """Yield the columns of a frame that may hold free text, including any that the layout does not list."""
     known, prefix = {variable.name: variable for variable in layout.variables}, layout.name[-2:]
     units = [
         columns.filled(columns.column(frame, prefix + unit)) for unit in ("ORRESU", "DOSU") if prefix + unit in frame
@@ -73,7 +73,7 @@ def _column(
 
 
 def listing(datasets: Mapping[str, "Dataset"], terminology: Terminology) -> pd.DataFrame:
-    """audit/free-text.csv. Short numbers, dates and codes are left out: there is nothing to read in them."""
+    """Build audit/free-text.csv: each distinct free text, for a person to check. It skips numbers, dates and codes."""
     found = []
     for dataset in datasets.values():
         for column in _as_written(dataset, terminology):

@@ -1,4 +1,4 @@
-"""Keyed pseudonyms, one date shift a family, birth year only, and ages over 89 capped."""
+"""Apply [privacy]: pseudonyms from a secret key, one date shift for each family, birth year only, and capped ages."""
 
 import hmac
 import re
@@ -35,7 +35,7 @@ class Masking:
         return hmac.digest(self._key, text.encode(), "sha256")[:8].hex().upper()
 
     def shifts(self, people: People, study_id: str) -> columns.Array:
-        """Days by person. A family moves together, and never stays where it was."""
+        """The days by which each person's dates move. A family shares one shift, which is 0 only if shifting is off."""
         most, days, roots = self.settings.max_shift_days, {}, people.family_roots()
         for person in set(roots) if most else ():
             drawn = int(self.digest(f"shift|{study_id}|{people.names[person]}"), 16) % (2 * most) - most
@@ -46,7 +46,7 @@ class Masking:
 def mask(
     frame: pd.DataFrame, prefix: str, mappings: MappingSet, shifts: columns.Array, settings: Privacy, latest_year: int
 ) -> None:
-    """Treat each column by the kind that its line of a mapping table gives it."""
+    """Shift the dates and cap the ages of one domain's rows. The mapping tables say which variables hold those."""
     kinds = {name: mappings.kind_of(name) for name in map(str, frame) if columns.is_text(frame, name)}
     days = shifts[frame[PERSON].to_numpy()]
     dated_test = columns.each(columns.column(frame, f"{prefix}TESTCD"), lambda code: code.endswith("DTC"))
@@ -77,7 +77,7 @@ def mask(
 
 
 def _treat_results(frame: pd.DataFrame, prefix: str, settings: Privacy, latest_year: int) -> None:
-    """An age or a birth date that is a result is treated as AGE and BRTHDTC are."""
+    """Cap an age, or cut a birth date to its year, where it is the answer to a question and so lies in --ORRES."""
     asked, results = answers.asked_for(frame, prefix), columns.column(frame, f"{prefix}ORRES")
     treated = columns.combine(
         partial(_treated, settings, latest_year),
@@ -99,7 +99,7 @@ def _treated(settings: Privacy, latest_year: int, asked: str, result: str, test:
         if settings.cap_ages and latest_year - int(year[0]) >= CAP:
             return REMOVED
         return year[0] if settings.birth_year_only else result
-    # Ninety years of anything but packs give an age away.
+    # Any result of 90 years or more gives a great age away, unless it counts something like pack-years.
     is_years = may_be_years_of_age(test, unit)
     in_years = is_years or (asked == AGE and not unit)
     if settings.cap_ages and _AGE_RESULT.fullmatch(result) and (in_years or (asked == AGE and unit in PER_YEAR)):
@@ -110,7 +110,7 @@ def _treated(settings: Privacy, latest_year: int, asked: str, result: str, test:
 
 
 def shifted(moment: str, days: int) -> str:
-    """A partial date moves with the middle of its month or year, and keeps its precision."""
+    """Move a date or an interval by `days`. A partial date moves as its middle day does, and stays partial."""
     if not days or not moment:
         return moment
     if "/" in moment:
@@ -127,7 +127,7 @@ def _shifted_within(text: str, days: int) -> str:
 
 
 def _in_order(start: str, end: str) -> tuple[str, str]:
-    """Moving a partial date by its middle can put it past a more exact one in the same month or year."""
+    """Put a shifted start and end back in order, where shifting a partial date moved it just past the other one."""
     if not start or not end or "/" in start + end or len(start) == len(end) or not is_after(start, end):
         return start, end
     if (is_full(start) and is_full(end)) or (first_day(start) - last_day(end)).days > (
@@ -142,7 +142,7 @@ def _years(moment: str) -> str:
 
 
 def _capped(age: str, unit: str) -> str:
-    """An upper bound past the cap is dropped: lowering it would make the range false."""
+    """Cap an age or an age range at 90 years. An upper bound past that is dropped, since a lower one would be false."""
     most, numbers = round(CAP * PER_YEAR.get(unit, 1)), re.findall(r"[\d.]+", age)
     if all(float(number) < most for number in numbers):
         return age
@@ -153,7 +153,7 @@ def _capped(age: str, unit: str) -> str:
 
 
 def _cap(frame: pd.DataFrame, ages: dict[str, str], latest_year: int) -> None:
-    """`ages` are the variables that hold one, each with that of its unit."""
+    """Cap the ages in a frame. `ages` maps each variable that holds an age to the variable that holds its unit."""
     for age, unit in ages.items():
         stated = columns.column(frame, age)
         frame[age] = columns.combine(_capped, stated, columns.column(frame, unit))

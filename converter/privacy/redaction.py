@@ -1,7 +1,7 @@
-"""The one gate that text from the input passes, on its way to a dataset, a finding or an audit file.
+"""Remove identifiers from all text of the input, before it reaches a dataset, a finding or an audit file.
 
 It removes the names, places and numbers that the input gives for the text's own family. Each distinct text is first
-tried against everyone's, all at once. Few fail that, and only for those is a family looked at.
+searched for everyone's, all at once. Few have a match, and only those are searched again for their own family's.
 """
 
 import re
@@ -52,7 +52,10 @@ class Redactor:
         self._is_suspect: dict[tuple[str, bool], bool] = {}
 
     def withhold_answers(self, domain: str, frame: pd.DataFrame) -> None:
-        """Call it for every domain before anything is cleaned: the answers are then looked for in all other text."""
+        """Remove the answers that are a name, an address or a number, and add them to the identifiers to look for.
+
+        Call it for every domain before any text is cleaned.
+        """
         kinds = answers.identifying_kinds(frame, domain, self._terms)
         is_identifying = columns.filled(kinds)
         rows = np.flatnonzero(is_identifying)
@@ -69,6 +72,7 @@ class Redactor:
         answers.replace_results(frame, domain, is_identifying)
 
     def clean(self, frame: pd.DataFrame, layout: Layout) -> None:
+        """Remove the family's identifiers from each free-text column of one dataset, and report each removal."""
         is_changed = False
         for column in text_columns(frame, layout, self._terminology):
             free = filter(column.is_free, columns.distinct(column.values))
@@ -96,7 +100,7 @@ class Redactor:
                 self._findings.add("name-kept", place, f"{column.name} has a term in which is a name of the family")
 
     def mask(self, frame: pd.DataFrame, layout: Layout, settings: Privacy) -> None:
-        """With [privacy], once dates are shifted: whatever looks like a date, a great age or a long number."""
+        """For [privacy], after dates are shifted: mask what looks like a date, a great age or a long number in text."""
         prefix = layout.name[-2:]
         codes = set(columns.distinct(columns.column(frame, f"{prefix}SRCCD")))  # A term with no words is its code.
         for column in text_columns(frame, layout, self._terminology):
@@ -128,7 +132,7 @@ class Redactor:
         return self._ledger.keys.read[frame[RESOURCE].to_numpy()[rows]].tolist()  # type: ignore[no-any-return]
 
     def message(self, message: Message, places: Sequence[str]) -> str:
-        """A finding's text, or an audit file's, about the resources whose keys are `places`. Its references stay."""
+        """Redact a message about the resources whose keys are `places`. The parts that are a Reference stay."""
         return "".join(self._words(part, places) if isinstance(part, str) else part.key for part in parts_of(message))
 
     def _words(self, words: str, places: Sequence[str]) -> str:
@@ -145,7 +149,7 @@ class Redactor:
         return words
 
     def names_anyone(self, label: str) -> bool:
-        """For a label that belongs to no family, such as a device's id. A town can be a site, so it does not count."""
+        """Whether a site's or a device's id holds anyone's name or number. A place name does not count."""
         return self._may_identify(label, False) and bool(_cleaned(label, self._people_only, False).removed)
 
     def _may_identify(self, value: str, is_term: bool) -> bool:
@@ -169,7 +173,7 @@ class Redactor:
 
     @cached_property
     def _families(self) -> columns.Array:
-        """By person. The last is for NOBODY."""
+        """The number of each person's family. The last item is NOBODY, so that the index NOBODY (-1) gives it."""
         return np.array([*self._people.family_roots(), NOBODY], np.int32)
 
     @cached_property
@@ -182,7 +186,7 @@ class Redactor:
         return found
 
     def _of_family(self, family: int) -> IdentifierIndex:
-        """Someone with no subject, such as a nurse, may have dealt with any of them."""
+        """A family's identifiers. For someone with no subject, such as a nurse, everyone's, as they may know anyone."""
         if family >= self._people.subject_count:
             return self._everyone
         if family not in self._of_families:
@@ -194,7 +198,7 @@ class Redactor:
 
     @cached_property
     def _owners(self) -> dict[str, int]:
-        """By key. One that several families have belongs to nobody."""
+        """The person of each resource, by its key. A key that several people's resources share gives NOBODY."""
         owners, found = np.frombuffer(self._people.owners, np.int32), dict[str, int]()
         positions = np.flatnonzero(owners != NOBODY)
         for key, person in zip(self._ledger.keys.read[positions].tolist(), owners[positions].tolist(), strict=True):
@@ -203,7 +207,7 @@ class Redactor:
 
 
 def _cleaned(value: str, index: IdentifierIndex, is_term: bool) -> Redacted:
-    """Neither an invisible character nor an escape must hide a name."""
+    """Redact one text, also where an invisible character or an escape hides a name."""
     result = redacted(value if value.isascii() and value.isprintable() else text.cleaned(value, False), index, is_term)
     if ("%" in value or "\\" in value) and (decoded := _unescaped(result.text)) != result.text:
         again = redacted(text.cleaned(decoded, False), index, is_term)

@@ -1,1 +1,1 @@
-"""One resource, read in full: its record and its rows. Scanning does this for people, extraction for the rest."""
+"""Read a resource in full, into a small record and its rows. The scan does this for people, extraction for the rest."""

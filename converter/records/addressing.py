@@ -18,7 +18,7 @@ MAX_KEY = 160
 class Address(Struct, frozen=True, gc=False):
     id: str  # empty if neither the resource nor its entry gives one
     base: str  # its server's base URL
-    urls: tuple[str, ...]  # any other that it answers to
+    urls: tuple[str, ...]  # any other URL by which references may name it
 
 
 def address(kind: str, id: str, entry: Json) -> Address:
@@ -33,7 +33,7 @@ def address(kind: str, id: str, entry: Json) -> Address:
 
 
 def inner_name(id: str, place: int) -> str:
-    """What follows the # in the key of a contained resource."""
+    """What follows the # in a contained resource's key: its id, or its number in the container if it has none."""
     return id.removeprefix("#") or str(place)
 
 
@@ -67,7 +67,7 @@ def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | 
 
 
 def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:
-    """The identifiers that its references to people and studies hold beside their ids."""
+    """The identifiers that a resource's references to people and studies carry, to try where the id finds nothing."""
     if "study" not in resource and "extension" not in resource:
         return _to_people(resource)
     to_studies = (
@@ -80,7 +80,7 @@ def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:
 
 
 def _to_people(resource: Json) -> tuple[Fallback, ...]:
-    """The fallbacks of references to people. Nearly every resource has none, which is checked first."""
+    """The identifiers in references to people. Nearly every resource has none, which is checked first for speed."""
     person = resource.get("subject") or resource.get("patient") or resource.get("individual")
     is_plain = person is None or (type(person) is dict and "identifier" not in person)
     if is_plain and "focus" not in resource and "link" not in resource and "member" not in resource:

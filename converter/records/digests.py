@@ -22,7 +22,7 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) -> dict[int, int]:
-    """By position, for the `copies` only. What a resource contains counts toward its digest."""
+    """Return a digest for each position in `copies`, of its record, its rows and the resources that it contains."""
     is_copy = np.array([r.position in copies or (r.container or r).position in copies for r in records.resources], bool)
     sums = np.zeros(len(is_copy), np.uint64)
     for frame in tables:

@@ -1,4 +1,4 @@
-"""What becomes of each element of a resource: whether it is read, knowingly ignored, or unread.
+"""Class each element of a resource as read, knowingly ignored or unread, for audit/elements.csv.
 
 The mapping tables say which elements give rows. mappings/elements.csv has the rest: the elements that linking reads,
 the parts of each datatype, and the reason for each element that is not read.
@@ -23,7 +23,7 @@ READ, IGNORED, UNREAD = "read", "ignored", "unread"
 _EXTENSIONS = ("extension", "modifierExtension")
 _NAMING = ("Reference", "Identifier", "HumanName", "Address", "ContactPoint", "Annotation", "Attachment", ".note")
 _MAX_NAME = 300
-Rule = dict[str, str]  # a row of the table
+Rule = dict[str, str]  # a row of mappings/elements.csv
 _UNDECIDED: Rule = {"outcome": UNREAD, "reason": "No rule reads it", "parts": "", "only": ""}
 _ONLY_A_CONTAINER = _UNDECIDED | {"outcome": IGNORED, "reason": "Its type is not read, only what it contains"}
 _MAX_SHAPES = 20_000
@@ -32,6 +32,8 @@ _WORTH_RECOGNISING, _MAX_RECOGNISERS, _MAX_TEXT = 200, 8, 10_000
 
 
 class ElementUse(Struct, frozen=True, order=True, gc=False, cache_hash=True):
+    """Whether one element is READ, IGNORED or UNREAD, and why."""
+
     element: str  # a path without indexes
     outcome: str
     reason: str
@@ -40,7 +42,7 @@ class ElementUse(Struct, frozen=True, order=True, gc=False, cache_hash=True):
 
 
 class ResourceElements(Struct, frozen=True, order=True, gc=False):
-    """The elements of one resource. `domains` are those of its rows, where they differ within its type."""
+    """The use of each element of one resource. For an Observation, `domains` are those that its rows went to."""
 
     elements: tuple[ElementUse, ...] = ()
     domains: tuple[str, ...] = ()
@@ -50,15 +52,15 @@ NO_ELEMENTS = ResourceElements()
 
 
 class RuleScope(NamedTuple):
-    """Where to look for the rules on an element's parts: under this type, behind this prefix."""
+    """Where the rules on an element's children are: under this type, with this prefix before the child's name."""
 
     type: str
     prefix: str = ""
 
 
 class _Element(NamedTuple):
-    name: str  # as the table has it: an extension by the end of its URL
-    step: str  # as the audit has it
+    name: str  # as mappings/elements.csv has it: an extension by the end of its URL
+    step: str  # as audit/elements.csv has it: an extension by its whole URL
     value: Any
     has_value: bool = True  # A primitive can have extensions and no value.
 
@@ -80,14 +82,14 @@ class ElementRules:
         }
 
     def scopes_of(self, kind: str) -> tuple[RuleScope, ...]:
-        """A type's own rules come first, then those that it shares."""
+        """Where the rules on a resource's top-level elements are: under its own type first, then under shared ones."""
         shared = self.rules.get((kind, ""), _UNDECIDED)["parts"].split()
         return tuple(map(RuleScope, (kind, *shared, "Resource")))
 
     def decide(
         self, scopes: tuple[RuleScope, ...], name: str, has_value: bool = True
     ) -> tuple[Rule | None, tuple[RuleScope, ...]]:
-        """The rule for an element, and the scopes of its parts. If any of its scopes reads it, it is read."""
+        """Return the rule for an element, and the scopes of its children. A rule that reads it wins over others."""
         found = [
             rule for one in (*scopes, RuleScope("Element")) if (rule := self.rules.get((one.type, one.prefix + name)))
         ]
@@ -102,7 +104,7 @@ class ElementRules:
         )
 
     def walk(self, resource: Json, domains: tuple[str, ...] = ()) -> Iterator[ElementUse]:
-        """Inside an element that is not read, only extensions are listed."""
+        """Yield the use of each element of a resource. Inside an element that is not read, only extensions count."""
         kind = resource["resourceType"]
         is_read = kind in self._types
         own = {name: value for name, value in resource.items() if name != "resourceType"}
@@ -141,7 +143,7 @@ def _read_rule(kind: str, element: str, parts: str = "", only: str = "") -> tupl
 
 
 def _rules_for_every_record(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
-    """What is read of every resource: its status, and its person and studies or its identifiers."""
+    """Rules for what is read whatever the mapping says: the status, and the person and studies or the identifiers."""
     rules = []
     for kind in mappings.record_types() | mappings.referenced_types:
         facts = resource_type(kind)
@@ -154,7 +156,7 @@ def _rules_for_every_record(mappings: MappingSet) -> dict[tuple[str, str], Rule]
 
 
 def _rules_from_tables(mappings: MappingSet) -> dict[tuple[str, str], Rule]:
-    """An element of an Observation that only some findings domains read is unread in the others."""
+    """Rules for what the mapping tables read. An Observation's element counts as read only in domains that read it."""
     datatypes: dict[tuple[str, str], dict[str, None]] = {}
     readers: dict[tuple[str, str], dict[str, None]] = {}
     for domain, (kind, path, named) in mappings.elements_read():
@@ -196,7 +198,7 @@ def _elements(node: Json, is_extension: bool) -> Iterator[_Element]:
 
 
 def _keepable_paths(path: str, value: Any) -> tuple[str, ...]:
-    """The primitives, concepts and quantities in an element. What may name someone is left out."""
+    """The paths of the primitives, concepts and quantities in an element, without any that may name someone."""
     found, pending = set(), [(path, value)]
     for path, value in pending:
         if path.endswith(_NAMING):
@@ -223,6 +225,8 @@ class _FrequentShape(NamedTuple):
 
 
 class ElementClassifier:
+    """Classes the elements of resources, walking only one resource of each shape (its elements without values)."""
+
     def __init__(self, rules: ElementRules) -> None:
         self._rules = rules
         self._by_shape: dict[Hashable, ResourceElements] = {}
@@ -232,7 +236,7 @@ class ElementClassifier:
         self._entries: dict[ElementUse, ElementUse] = {}
 
     def classify(self, resource: Json, text: bytes, domains: tuple[str, ...]) -> ResourceElements:
-        """`text` is the resource's JSON, where that is at hand. `domains` are those of its rows, where they matter."""
+        """`text` is the resource's JSON, or empty. With it, a frequent shape is recognised by a quick pattern."""
         if not text or len(text) > _MAX_TEXT or b"\\" in text:
             return self._of_shape(resource, domains)
         alike = self._frequent[text.count(b'"'), domains]

@@ -22,15 +22,17 @@ class Collected(NamedTuple):
 
 
 class Relation(Struct, frozen=True, gc=False):
+    """A relationship as a record states it: HL7 RoleCodes, the source's own codes, and the findings on reading them."""
+
     roles: tuple[str, ...]
     codings: tuple[Collected, ...] = ()
     notes: tuple[Finding, ...] = ()
     may_be_by_birth: bool = True  # False: relationships.assume_biological does not apply
-    is_decided: bool = False  # by the study, which beats what any record says
+    is_decided: bool = False  # in the study's decisions table, which overrides every record
 
 
 class RelationFromWords(Relation, frozen=True, gc=False):
-    """A relation with a role that no code gives. A field would change the digest that chooses among copies."""
+    """A Relation with a role that was read from words. A field for that would change the digests (see digests.py)."""
 
 
 class Link(NamedTuple):
@@ -39,21 +41,21 @@ class Link(NamedTuple):
 
 
 class Kinship(Struct, frozen=True, gc=False):
-    """Each of `others` has this relation to the record's person; in an Observation, its subject has it to them."""
+    """Each of `others` has this relation to the record's person. In an Observation, its subject has it to them."""
 
     relation: Relation
     others: tuple[str, ...]
 
 
 class PersonDetails(Struct, frozen=True, gc=False):
-    """What few records say of their person."""
+    """Facts about a person that few records have. They are kept apart so that the usual Person stays small."""
 
     given_names: tuple[str, ...] = ()  # kept only beside an identifier
     birth_order: str = ""
     is_of_multiple_birth: bool = False
     is_unborn: bool = False
     is_blank: bool = False  # a RelatedPerson with no fact at all
-    # For a chart's entry about the family: entries of one chart with the same key are about one person, or group.
+    # For a Condition or an Observation about the family: those of one patient with the same key are about one relative.
     entry_key: str = ""
     kin: tuple[Kinship, ...] = ()
 
@@ -62,7 +64,7 @@ NO_DETAILS = PersonDetails()
 
 
 class Person(Struct, frozen=True, gc=False):
-    """The evidence for telling who is who. Names stay in memory and reach no output."""
+    """What a record says about who its person is, for matching records. Names stay in memory and reach no output."""
 
     identifiers: tuple[str, ...]
     names: tuple[str, ...]
@@ -70,10 +72,12 @@ class Person(Struct, frozen=True, gc=False):
     birth: str
     links: tuple[Link, ...]
     relation: Relation | None
-    particulars: PersonDetails = NO_DETAILS
+    particulars: PersonDetails = NO_DETAILS  # The digest of a copy depends on this name; see digests.py.
 
 
 class Enrolment(Struct, frozen=True, gc=False):
+    """What a ResearchSubject says."""
+
     study: str
     identifiers: tuple[str, ...]  # those that could be SUBJID, the best first
     start: str
@@ -83,7 +87,7 @@ class Enrolment(Struct, frozen=True, gc=False):
     actual_arm: str
     focus: str
     ending: str  # one of subject_states.ENDINGS, or empty
-    entered: str  # the dates that R5 gives to its states
+    entered: str  # this and `left` are from R5's `progress`
     left: str
     registered: bool  # it got past candidacy and screening
     consents: tuple[str, ...] = ()
@@ -111,7 +115,7 @@ class Group(Struct, frozen=True, gc=False):
 
 
 class Scope(Struct, frozen=True, gc=False):
-    """What a clinical record names besides its subject."""
+    """The references that a clinical record has besides its subject: to studies, suspected causes and its focus."""
 
     studies: tuple[str, ...]
     suspects: tuple[str, ...]
@@ -119,7 +123,7 @@ class Scope(Struct, frozen=True, gc=False):
 
 
 class Resource(Struct, gc=False):
-    """Reading fills it in, and the inventory gives it its place. No later step changes it."""
+    """The record of one resource. Reading fills it in, and the inventory sets the last three fields."""
 
     type: str
     key: str  # Type/id, or Container/id#id
@@ -130,21 +134,21 @@ class Resource(Struct, gc=False):
     version: str = ""
     updated: str = ""
     container: "Resource | None" = None
-    about: str = ""
+    about: str = ""  # the reference to its person
     fallbacks: tuple[Fallback, ...] = ()
     tokens: tuple[str, ...] = ()  # its identifiers, as system|value
-    urls: tuple[str, ...] = ()  # those that it answers to besides its key
+    urls: tuple[str, ...] = ()  # by which references may name it, besides its key
     body: Person | Enrolment | Study | Group | Scope | Kinship | None = None
-    studies: tuple[str, ...] = ()  # those that a clinical record or a relative's record names
+    studies: tuple[str, ...] = ()  # references to the ResearchStudies that it names
     referenced_values: ReferencedValues | None = None
-    # What reading alone concluded. `ResourceOutcomes` has the verdict that counts.
+    # Set if reading left it out. A later step may decide otherwise; `ResourceOutcomes` has the final outcome.
     own_outcome: Outcome | None = None
-    # Elements that gave no row, and notes. They are reported only if the resource is wanted.
+    # The outcomes of elements that gave no row, and findings. They are reported only if the resource is wanted.
     remarks: tuple[Outcome | Finding, ...] = ()
     # It would give rows to a domain that its person does not get.
     passed_over: bool = False
     element_use: ResourceElements = NO_ELEMENTS
-    identifying: str = ""  # the names, places and numbers that it gives, packed; they stay in memory
+    identifying: str = ""  # the names, places and numbers in it, packed, for redaction
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

@@ -26,7 +26,7 @@ from converter.records.relations import observed_kinship
 
 
 def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:
-    """A resource that is excluded or rejected gets a verdict and gives no rows."""
+    """Fill in `record` from the resource, and return its rows. One that is left out gets an outcome and no rows."""
     record.identifying = (
         identifiers.of_person(resource) if record.type in PERSON_TYPES else identifiers.of_record(resource)
     )
@@ -73,7 +73,7 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
 
 
 def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
-    """None for a Condition or an Observation that is about its own person."""
+    """Read a Condition or an Observation that is about a relative or a kinship. None if it is about its patient."""
     if not family_entries.may_be_about_family(resource, context.terms):
         return None
     focus = record.body.focus if isinstance(record.body, Scope) else ()
@@ -105,7 +105,7 @@ def _raise_if_left_out(record: Resource, resource: Json, plan: Plan, context: Co
         _check_modifiers(kind, resource, plan)
     for line in plan.mappings.voiding_skips.get(kind, ()):
         skip(line, Item("", resource, resource, "", {}, None), context)
-    # A clinical record is held against the cutoff row by row.
+    # A clinical record is compared with the cutoff row by row.
     has_own_cutoff = context.rules.cutoff and kind in PEOPLE_AND_COHORTS
     if has_own_cutoff and context.after_cutoff(local_moment(date_of(kind, resource)) or ""):
         raise Excluded(AFTER_CUTOFF.reason)

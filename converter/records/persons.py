@@ -23,7 +23,7 @@ from converter.text.placeholders import words_of_no_name
 
 _WORD = re.compile(r"[a-z0-9]+")
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
-_PARTICULAR = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
+_WITH_DETAILS = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
 _NO_FACT = ("resourceType", "id", "meta", "text", "language", "active", "patient", "_gender", "_birthDate")
 _NO_CONTENT = ("id", "extension", "url", "use", "system")
 _FACTS = ("name", "sex", "gender", "born", "age", "deceased", "condition", "procedure", "dataAbsentReason", "notDone")
@@ -48,15 +48,15 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     identifiers = () if is_history or "identifier" not in resource else tuple(_identifiers(resource))
     sex = str(demographics.get("SEX", ""))
     is_plain = names and not identifiers if kind == "RelatedPerson" else not identifiers
-    if is_plain and resource.keys().isdisjoint(_PARTICULAR):
-        particulars = NO_DETAILS
+    if is_plain and resource.keys().isdisjoint(_WITH_DETAILS):
+        details = NO_DETAILS
     else:
-        particulars = _particulars(resource, demographics, bool(identifiers), context)
+        details = _details(resource, demographics, bool(identifiers), context)
     birth = str(demographics.get("BRTHDTC", ""))
-    return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, particulars)
+    return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, details)
 
 
-def _particulars(resource: Json, demographics: Row, has_identifier: bool, context: Context) -> PersonDetails:
+def _details(resource: Json, demographics: Row, has_identifier: bool, context: Context) -> PersonDetails:
     stated = (value for name, value in resource.items() if name not in _NO_FACT)
     given = (" ".join(strings(name, "given")) for name in _lasting_names(resource)) if has_identifier else ()
     return PersonDetails(
@@ -76,7 +76,7 @@ def _has_content(value: object) -> bool:
 
 
 def named_in_an_entry(role: str, key: str, focus: tuple[str, ...]) -> Person:
-    """The relative whom a Condition or an Observation such as "FH: gout in mother" is about."""
+    """Make the Person for the relative whom a Condition or an Observation such as "FH: gout in mother" is about."""
     links = tuple(Link("focus", other) for other in focus)
     relation = (RelationFromWords if isinstance(role, FromWords) else Relation)((str(role),))
     return Person((), (), "", "", links, relation, PersonDetails(entry_key=str(key)))
@@ -121,13 +121,13 @@ def _names(resource: Json, terms: Terms) -> tuple[str, ...]:
 
 
 def _lasting_names(resource: Json) -> list[Json]:
-    """The names that are neither temporary nor anonymous."""
+    """A resource's HumanNames, without the temporary and anonymous ones."""
     written = [] if type(resource.get("name")) is str else many(resource, "name")
     return [name for name in written if name.get("use") not in ("temp", "anonymous")]
 
 
 def _as_words(written: Iterable[str], terms: Terms) -> tuple[str, ...]:
-    """Each name as its sorted words in lower case, without those that name nobody."""
+    """Normalise names for comparing: each as its sorted words in lower case, without words such as "Mrs" or "Aunt"."""
     names = []
     for text in written:
         if words := set(_WORD.findall((text if text.isascii() else anyascii(text)).lower())) - _not_names(terms):

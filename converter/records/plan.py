@@ -1,4 +1,4 @@
-"""The part of a configuration that reading needs, in a form that crosses processes."""
+"""The part of the configuration that workers need to read resources, in a form that can be sent to them."""
 
 import pickle
 import zlib
@@ -14,20 +14,20 @@ from converter.records.element_use import ElementClassifier, element_rules
 class Plan:
     mappings: MappingSet
     rules: Rules
-    types: frozenset[str]  # all that are read
-    scanned_in_full: frozenset[str]  # those that describe people and cohorts
-    supporting: frozenset[str]  # those that give no row and are about nobody, such as Medication
-    # Those whose code can make them a family history or a kinship. Observation is one even if no domain reads it.
+    types: frozenset[str]  # the resource types that are read
+    scanned_in_full: frozenset[str]  # the types that the scan reads whole, such as people and cohorts
+    supporting: frozenset[str]  # the types that give no row and are about nobody, such as Medication
+    # The types whose code can make them a family history or a kinship. Observation is one even if no domain reads it.
     may_tell_of_family: frozenset[str]
     subject_domains: frozenset[str]
     associate_domains: frozenset[str]
-    focus: str
+    focus: str  # the FHIRPath of participations.focus
     patient_contacts: bool
     validate: str
 
     @cached_property
     def classifier(self) -> ElementClassifier:
-        """It remembers shapes for as long as a worker has the plan."""
+        """The element classifier. It is cached here, so that a worker remembers shapes from task to task."""
         return ElementClassifier(element_rules(self.mappings))
 
     def domains(self, is_subject: bool) -> frozenset[str]:
@@ -39,5 +39,5 @@ class Plan:
 
 @lru_cache(maxsize=2)
 def unpacked(plan: bytes) -> Plan:
-    """A plan goes with every task as the same bytes, so that a worker builds its tables and caches once."""
+    """Undo `Plan.packed`. Every task carries the same bytes, so a worker builds its tables and caches only once."""
     return pickle.loads(zlib.decompress(plan))  # type: ignore[no-any-return]

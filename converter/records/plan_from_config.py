@@ -1,4 +1,4 @@
-"""Make the plan from a configuration, and refuse a wrong one before any data is read."""
+"""Make the workers' plan from a configuration, and refuse a wrong configuration before any data is read."""
 
 from converter.audit.findings import Finding
 from converter.config.study import Config, Qualifier
@@ -24,7 +24,7 @@ VALIDATION = ("none", "sample", "all")
 def make_plan(
     config: Config, mappings: MappingSet, terminology: Terminology, validate: str, notes: list[Finding]
 ) -> Plan:
-    """`notes` gets the remarks on the study's tables."""
+    """Build the plan. The findings on the study's own tables are appended to `notes`."""
     if validate not in VALIDATION:
         raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")
     entries = study_entries(config.tables, terminology, list(mappings.measurement_tables), notes)
@@ -71,7 +71,7 @@ def _check_path(what: str, expression: str) -> None:
 
 
 def _check_qualifier_names(qualifiers: tuple[Qualifier, ...], mappings: MappingSet) -> None:
-    """A study's own qualifier must not take the name of a variable."""
+    """Refuse a study's qualifier that has the name of a variable, or of another qualifier of its domain."""
     taken: set[tuple[str, str]] = set()
     for qualifier in qualifiers:
         name, layout = qualifier.name, mappings.layout(qualifier.domain)

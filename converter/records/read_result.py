@@ -19,12 +19,14 @@ _A_PERSON = 1  # in place of a body that is in the columns of people
 
 
 class WaitingRows(Struct, gc=False):
+    """Rows that cannot be finished until another resource or the person is known, with the record that gave them."""
+
     resource: Resource
     waiting: Waiting
 
 
 class ReadResult(Struct):
-    """The resource of a row, and of rows that wait, is an index into `resources`."""
+    """The result of one task. `blocks` and `waiting` name each row's resource by its index in `resources`."""
 
     resources: list[Resource] = []
     blocks: dict[str, Block] = {}
@@ -36,7 +38,7 @@ class ReadResult(Struct):
     sample: dict[str, list[Sampled]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Records cross processes as columns, which pickle handles three times as fast as an object for each."""
+        """Pickle the records as columns, which is three times as fast as an object for each."""
         if not self.resources:
             return ReadResult, astuple(self)
         columns: list[Any] = list(zip(*map(astuple, self.resources), strict=True))

@@ -39,9 +39,9 @@ class Reader:
     def add(
         self, found: ParsedResource | Fault, source: Source, domains: Collection[str] | None = None
     ) -> list[Resource]:
-        """Returns the resource's record, if it has one, and those of what it contains.
+        """Read a resource. Return its record and those of the resources that it contains, if their types are read.
 
-        With `domains`, no others are asked for.
+        With `domains`, rows are made for those domains only.
         """
         earlier = len(self._out.resources)
         if isinstance(found, Fault):
@@ -99,6 +99,7 @@ class Reader:
         )
 
     def _inner(self, resource: Json) -> list[Json]:
+        """The contained resources. With `patient_contacts`, a Patient's contacts are added as RelatedPersons."""
         inner = many(resource, "contained")
         if not all(type(item.get("resourceType")) is str for item in inner):
             raise Malformed("a contained resource has no resourceType")

@@ -1,4 +1,4 @@
-"""A relative's roles, from the codes and the words of their relationship."""
+"""Read a relationship as HL7 RoleCodes ("roles", such as MTH), from its codes and its words."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -78,7 +78,7 @@ def observed_kinship(observation: Json, focus: tuple[str, ...], context: Context
 
 
 def relation_of(stated: tuple[Concept, ...], context: Context) -> Relation:
-    """The roles that these concepts give together."""
+    """Read the concepts that together state one relationship. If they give no role, the role is UNKNOWN."""
     readings = [_read(one, context) for one in stated]
     names = roles.distinct(name for reading in readings for name in reading.roles) or (roles.UNKNOWN,)
     notes = [reading.note for reading in readings if reading.note]
@@ -102,7 +102,7 @@ def _read(stated: Concept, context: Context) -> _Reading:
         roles.most_specific(entry["role"] for entry in own or context.terms.by_code("relationships", stated))
     )
     coded = () if any(isinstance(name, FromWords) for name in reading.roles) else reading.roles
-    # The words of a code that the study has mapped are its to judge, unless someone typed others.
+    # Where the study has mapped a code, the code's display is ignored. Other words that someone typed still count.
     displays = [coding.display for coding in stated.codings if coding.display]
     for words in (words for words in stated.wordings if not (own and words in displays)):
         reading = _narrowed(reading, _in_words(words, reading.roles, context.terms))
@@ -116,9 +116,10 @@ def _read(stated: Concept, context: Context) -> _Reading:
 
 
 def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
-    """The role that a text names, beside the roles that are `coded`.
+    """Read the role that a text names. `coded` are the roles that the concept's codes give.
 
-    A word such as "step" also counts in a text that the table lacks, on the role that the rest or the code gives.
+    A word such as "step" also counts in a text that no table lists: it modifies the role of the other words or the
+    code.
     """
     if listed := terms.matches("relationships", Concept(text)):
         return _Reading((listed[0]["role"],))
@@ -145,7 +146,7 @@ def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
 
 
 def _narrowed(coded: _Reading, worded: _Reading) -> _Reading:
-    """Join what the codes and the words say. Narrower words win, and contradicting ones leave what both say."""
+    """Combine the roles from codes and from words. The narrower wins; if they contradict, what both imply is left."""
     if any(reading.roles == (roles.UNKNOWN,) and reading.note for reading in (coded, worded)):
         return _Reading((roles.UNKNOWN,), _CONTRADICTORY, may_be_by_birth=False)
     note, by_birth = coded.note or worded.note, coded.may_be_by_birth and worded.may_be_by_birth

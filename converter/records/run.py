@@ -35,19 +35,20 @@ class Run:
         return self.plan.packed()
 
     def sample_bounds(self) -> Bounds:
-        """As they are now. Workers then send back only the resources that may still get into the sample."""
+        """The validation sample's current limits, so that workers send only resources that may still get into it."""
         return dict(self.sample.bounds)
 
     def collect(self, read_result: ReadResult) -> None:
+        """Keep a task's faults, and the resources that it offers for the validation sample."""
         self.input_log.faults += read_result.faults
         for kind, items in read_result.sample.items():
             self.sample.add(kind, items)
 
     def validate_sample(self, leaving: Collection[str] = ()) -> None:
-        """Start on the sample, in the background. `leaving` are the types of which more may yet be read."""
+        """Start validating the sample in the background, but for the types in `leaving`, of which more may be read."""
         if ready := self.sample.take(leaving):
             self._validating.append(self.runner.start(validate, ready))
 
     def validation_findings(self) -> list[Finding]:
-        """Waits for the validation."""
+        """Wait for the validation of the sample to end, and return what it found."""
         return [complaint for finished in self._validating for complaint in finished()]

@@ -1,4 +1,4 @@
-"""Which resources fhir.resources looks at. Rank follows from the key, so the order of the input does not matter."""
+"""Choose the resources that fhir.resources validates, by a hash of their keys, so the input's order does not matter."""
 
 import zlib
 from collections.abc import Collection, Iterable, Mapping
@@ -22,7 +22,7 @@ class Sampled(Struct, frozen=True, gc=False):
 
 
 class Sample:
-    """The resources of lowest rank of each type."""
+    """Keeps, for each type, the SAMPLE_SIZE resources whose keys have the lowest hash (their rank)."""
 
     def __init__(self, bounds: Bounds) -> None:
         self._by_type: dict[str, list[Sampled]] = {}
@@ -46,7 +46,7 @@ class Sample:
 
 
 def _lowest(items: list[Sampled]) -> list[Sampled]:
-    """One copy of each key."""
+    """The SAMPLE_SIZE items of lowest rank, with one copy of each key."""
     return list({item.key: item for item in sorted(items, key=astuple)}.values())[:SAMPLE_SIZE]
 
 

@@ -1,4 +1,4 @@
-"""What the workers read in one round, joined: a list of records, and a table for each domain."""
+"""Gather the results of the workers' tasks into one list of records and one table for each domain."""
 
 from collections import defaultdict
 
@@ -22,5 +22,5 @@ class Records:
         self.waiting += [WaitingRows(read_result.resources[place], waiting) for place, waiting in read_result.waiting]
 
     def take_tables(self) -> dict[str, pd.DataFrame]:
-        """A row's resource is an index into `resources`."""
+        """Remove and return each domain's rows. Their RESOURCE column is an index into `resources`."""
         return {domain: self._blocks.pop(domain).frame() for domain in sorted(self._blocks)}

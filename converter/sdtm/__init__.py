@@ -1,1 +1,1 @@
-"""Assemble: the specification, identifiers, qualifiers, text limits and privacy."""
+"""Assemble: turn the joined rows into SDTM datasets, with identifiers, sequence numbers and qualifiers."""

@@ -11,7 +11,7 @@ from converter.terminology.limits import oldest_age
 
 
 def _digits(values: columns.Text, read: Callable[[str], object] | None = None) -> columns.Array:
-    """Dates as YYYYMMDD, so that a difference in ten-thousands is completed years. 0 for none."""
+    """Dates as YYYYMMDD numbers, whose difference // 10,000 is whole years. 0 if empty, or partial with no `read`."""
 
     def number(moment: str) -> int:
         day = str(read(moment)) if read and moment else moment[:10] if is_full(moment) else "0"
@@ -21,7 +21,7 @@ def _digits(values: columns.Text, read: Callable[[str], object] | None = None) -
 
 
 def derive_age(frame: pd.DataFrame, reference: columns.Text, is_subject: bool) -> None:
-    """Where none is stated: completed years at the reference date, else at the record's."""
+    """Fill an empty AGE with the completed years at the reference date, or else at the date of the record."""
     born = _digits(columns.column(frame, "BRTHDTC"))
     early, late = _digits(reference, first_day), _digits(reference, last_day)
     recorded = columns.column(frame, "DMDTC")

@@ -1,4 +1,4 @@
-"""What an analysis needs about subjects that no SDTM dataset here holds."""
+"""Collect what ADaM needs and no SDTM dataset here holds, such as cohort entry dates and how a participation ended."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from converter.tables import columns
 
 
 class StudyPeriod(NamedTuple):
-    """A subject's participations as one, as it stood at the cutoff."""
+    """A subject's time in the study, over all their participations, as it was at the cutoff."""
 
     registered: bool
     start: str
@@ -28,7 +28,7 @@ class StudyPeriod(NamedTuple):
 class AnalysisInputs:
     cohorts: list[dict[str, str]]  # for each cohort, the entry date by USUBJID
     periods: dict[str, StudyPeriod]  # by USUBJID
-    usubjids: dict[str, str]  # by each id that names one subject in the source
+    usubjids: dict[str, str]  # by each SUBJID or Patient id that only one subject has
     shifts: dict[str, int]  # the days by which [privacy] moved each USUBJID's and APID's dates
 
 

@@ -1,4 +1,4 @@
-"""Put identifiers in front of each domain's rows, once for associated persons and once for subjects."""
+"""The assemble step: split each domain's rows into subjects' and associated persons' datasets, and finish them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
 from converter.sdtm.enrolment import Arms
 from converter.sdtm.family_trees import FamilyTrees, family_trees
-from converter.sdtm.identifiers import Naming, identify
+from converter.sdtm.identifiers import Naming, assign_ids
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
 from converter.sdtm.plausibility import Plausibility
@@ -55,7 +55,7 @@ class Assembled:
     subjects: Dataset  # DM, or the rows of the sponsor's, which is not among the datasets
     trace: Trace
     row_sources: RowSources
-    analysis_inputs: AnalysisInputs | None  # with [analysis]
+    analysis_inputs: AnalysisInputs | None  # None without [analysis]
     review: pd.DataFrame
     questions: list[OpenQuestion]
     families: FamilyTrees
@@ -80,7 +80,8 @@ def assemble(
     assembled = _Assembly(joined, masking, naming, redactor, previous, run).run(run.runner.for_tables(), run.findings)
     _add_study_datasets(assembled, joined, terminology, run)
     assembled.datasets = {
-        name: assembled.datasets[name] for name in sorted(assembled.datasets, key=partial(_place, assembled.datasets))
+        name: assembled.datasets[name]
+        for name in sorted(assembled.datasets, key=partial(_define_order, assembled.datasets))
     }
     report_unstated_meddra_version(assembled.datasets, run.plan.mappings, config, run.findings)
     return assembled
@@ -113,15 +114,15 @@ class _Assembly:
         self._joined, self._people, self._ledger, self._config = joined, people, ledger, config
         self._naming, self._redactor, self._findings, self._mappings = naming, redactor, run.findings, run.plan.mappings
         self._arms, self._numberings = Arms(config.trial, run.plan.rules.terms), previous and numberings(previous)
-        identifiers = identify(
+        identifiers = assign_ids(
             people, self._naming, config, PreviousIds(previous, ledger.keys.read) if previous else None
         )
-        self._who, self._relationships = identifiers.who, identifiers.relationships
+        self._person_ids, self._relationships = identifiers.by_person, identifiers.relationships
         self._shifts = masking.shifts(people, naming.study_id) if masking else None
         self._latest_year = _latest_year(joined, config) if masking else 0
         self._trace = Trace(
             ledger,
-            columns.column(self._who, "ID"),
+            columns.column(self._person_ids, "ID"),
             people.evidence,
             people.trace_evidence,
             joined.supports,
@@ -173,6 +174,7 @@ class _Assembly:
         )
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:
+        """Yield a draft of each dataset, DM first. Each domain's rows are released once they are drafted."""
         people, config, rows = self._people, self._config, self._joined.rows
         records = rows.pop("DM")
         everyone = self._joined.demographics
@@ -219,11 +221,12 @@ class _Assembly:
                 yield self._draft(f"AP{domain}", columns.take(frame, ~is_subject) if is_subject.any() else frame)
 
     def _associates(self, frame: pd.DataFrame, starts: columns.Text, plausibility: Plausibility) -> pd.DataFrame:
+        """Add to the associated persons' demographics what only APDM has, and derive their ages."""
         people, numbers = self._people, frame[PERSON].tolist()
-        dates = [*columns.strings(starts).tolist(), ""]  # NOBODY is the last.
+        dates = [*columns.strings(starts).tolist(), ""]  # The last is for the subject NOBODY (-1).
         if any(dates):  # With several subjects, the age is at the earliest start.
             reference = columns.text(
-                min(filter(None, (dates[tie.subject] for tie in people.relationships_of(number))), default="")
+                min(filter(None, (dates[one.subject] for one in people.relationships_of(number))), default="")
                 for number in numbers
             )
         else:
@@ -237,11 +240,12 @@ class _Assembly:
         return frame
 
     def _draft(self, name: str, frame: pd.DataFrame) -> Draft:
+        """Redact a dataset's rows, apply [privacy], and add the identifier variables."""
         config, person, prefix = self._config, frame[PERSON].to_numpy(), name[-2:]
         layout = self._layout(self._mappings.layout(name), prefix)
         if config.output.source_qualifier:
             frame[_INSTITUTION.name] = self._institutions(name, frame)
-        if name == "DM" and config.sponsor:  # It is theirs, as it is.
+        if name == "DM" and config.sponsor:  # The sponsor's DM is used unchanged.
             frame["USUBJID"] = self._trace.ids[person]
             return self._plain_draft(name, frame)
         self._redactor.clean(frame, layout)
@@ -254,7 +258,7 @@ class _Assembly:
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]
         if len(name) == 4:
             for variable in ("RSUBJID", "RDEVID", "SREL"):
-                frame[variable] = columns.column(self._who, variable)[person]
+                frame[variable] = columns.column(self._person_ids, variable)[person]
         if domain and domain.device:
             self._name_devices(frame, domain, is_associates=len(name) == 4)
         numbering = self._numberings.get(name) if self._numberings and RESOURCE in frame else None
@@ -269,7 +273,7 @@ class _Assembly:
         frame[variable] = device = columns.recode(columns.column(frame, variable), self._naming.device)
         if is_associates:  # A row names its own device, where its person has no subject.
             alone = ~columns.filled(columns.column(frame, "RSUBJID"))
-            # An event with no suspect is no device's, but a result is still that of a person who is tied to one.
+            # An event with no suspect is no device's, but a result is still that of a person who is related to one.
             otherwise = columns.column(frame, "RDEVID") if domain.takes_measurements else ""
             frame["RDEVID"] = columns.choose(alone & columns.filled(device), device, otherwise)
             frame[variable] = columns.choose(alone, "", device)
@@ -310,8 +314,8 @@ class _Assembly:
         return columns.text("; ".join(sorted(places.get(person, ()))) for person in frame[PERSON].tolist())
 
 
-def _place(datasets: dict[str, Dataset], name: str) -> tuple[int, int, bool, str]:
-    """Define-XML asks for the datasets by class. Within one, they are in the order of mappings/datasets.csv."""
+def _define_order(datasets: dict[str, Dataset], name: str) -> tuple[int, int, bool, str]:
+    """Sort key for datasets: by class, as Define-XML asks, and then in the order of mappings/datasets.csv."""
     classes, order = ([row[column] for row in table("datasets")] for column in ("class", "dataset"))
     base = (
         name
@@ -331,7 +335,7 @@ def _place(datasets: dict[str, Dataset], name: str) -> tuple[int, int, bool, str
 
 
 def _latest_year(joined: JoinedRows, config: Config) -> int:
-    """The year up to which someone may have aged, taken from the data, since nothing depends on today."""
+    """The latest year in the data or the configuration. Capping ages uses it, so that nothing depends on today."""
     years = [day[:4] for taken in joined.people.participations for one in taken for day in (one.start, one.end)]
     for frame in joined.rows.values():
         dated = (name for name in map(str, frame) if name.endswith("DTC"))

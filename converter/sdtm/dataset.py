@@ -1,4 +1,4 @@
-"""A layout with its rows."""
+"""A finished dataset: its metadata (the layout) and its rows."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from converter.tables import columns
 
 @dataclass
 class Dataset:
-    """A layout cut down to the variables that are written, with its rows."""
+    """A dataset's rows, and its layout cut down to the variables that are written."""
 
     layout: Layout
     frame: pd.DataFrame = field(repr=False)
@@ -35,7 +35,7 @@ def person_of(frame: pd.DataFrame) -> columns.Text:
 
 
 def fitted(layout: Layout, frame: pd.DataFrame, qualifiers: Iterable[VariableMetadata] = ()) -> Dataset:
-    """Required and expected variables always, permissible ones if used, each as short as its data allows."""
+    """Make a dataset of the Req and Exp variables and the Perm ones with a value, each as short as its data allows."""
     variables, data = [], {}
     for variable in layout.variables:
         name = variable.name
@@ -70,7 +70,7 @@ def with_common_lengths(datasets: Collection[Dataset]) -> dict[str, Dataset]:
 
 
 def width(values: list[str]) -> int:
-    """The longest, in bytes."""
+    """The length in bytes of the longest value."""
     return max(map(len, values if "".join(values).isascii() else map(str.encode, values)), default=0)
 
 
@@ -81,7 +81,7 @@ def _numbers(frame: pd.DataFrame, name: str) -> columns.Array:
 
 
 def text(dataset: Dataset, name: str) -> columns.Text:
-    """As text whatever its type, since anyone's file may have the wrong one."""
+    """A variable's values as text, even if it is numeric, since a file from elsewhere may have the wrong type."""
     values = columns.text_or_numbers(dataset.frame, name)
     if isinstance(values, columns.Text):
         return values

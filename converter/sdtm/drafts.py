@@ -1,4 +1,4 @@
-"""From one domain's rows to its finished dataset and qualifiers. Pure, so it can run on a cluster."""
+"""Finish a dataset: sort its rows, number them, and split off qualifiers. It shares no state, so Dask can run it."""
 
 from dataclasses import dataclass, replace
 
@@ -22,6 +22,8 @@ REFERENCE = "_reference"  # the subject's RFSTDTC
 
 @dataclass
 class Draft:
+    """A dataset's rows with their identifiers, not yet sorted or numbered."""
+
     layout: Layout
     frame: pd.DataFrame
     numbering: Numbering | None = None
@@ -69,16 +71,17 @@ def finish(output: Output, draft: Draft) -> Finished:
 
 
 def days(values: columns.Text) -> columns.Array:
-    """Full dates as ordinals; others are missing."""
+    """Each full date as its day number (`date.toordinal`), and NaN for a partial or an empty one."""
     return columns.each(values, lambda day: first_day(day).toordinal() if is_full(day) else np.nan, float)
 
 
 def study_days(ordinals: columns.Array, anchors: columns.Array) -> columns.Array:
-    """There is no day 0."""
+    """Compute --DY from day numbers: the anchor is day 1, and the day before it is day -1."""
     return ordinals - anchors + (ordinals >= anchors)  # type: ignore[no-any-return]
 
 
 def _clean(frame: pd.DataFrame, as_ascii: bool) -> dict[tuple[str, str], list[int]]:
+    """Clean all text in place for XPT. Returns the rows of each (before, after) pair that was made ASCII."""
     changes: dict[tuple[str, str], list[int]] = {}
     for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
         values = columns.column(frame, name)
@@ -95,7 +98,7 @@ def _clean(frame: pd.DataFrame, as_ascii: bool) -> dict[tuple[str, str], list[in
 
 
 def _number_groups(frame: pd.DataFrame, name: str) -> None:
-    """1, 2, 3 within each person. What a reader called a group counts only within its resource."""
+    """Number each person's groups 1, 2, 3 in --GRPID. The label that a mapping gave holds only within one resource."""
     labels = columns.column(frame, name)
     rows = np.flatnonzero(columns.filled(labels))
     if not len(rows):
@@ -109,7 +112,7 @@ def _number_groups(frame: pd.DataFrame, name: str) -> None:
 
 
 def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
-    """One name of at most 40 characters for each test code. A longer or other name stays as a qualifier."""
+    """Give each --TESTCD one --TEST of at most 40 characters. A row's longer or other name is kept as --TESTTX."""
     codes, names = columns.column(frame, f"{prefix}TESTCD"), columns.column(frame, f"{prefix}TEST")
     pairs = columns.distinct(columns.combine(lambda code, name: f"{code} {name}", codes, names))
     short: dict[str, str] = {}
@@ -127,7 +130,7 @@ def _name_tests(frame: pd.DataFrame, prefix: str) -> None:
 
 
 def _shared_words(names: list[str]) -> str:
-    """Of the first name, what all say. Where one code stands beside "Flu A" and "Flu B", neither names it."""
+    """The words of the first name that all names have. For "Flu A" and "Flu B" under one code, that is "Flu"."""
     if len(set(map(plain, names))) == 1:
         return names[0]
     shared = set.intersection(*(set(plain(name).split()) for name in names))
@@ -137,7 +140,7 @@ def _shared_words(names: list[str]) -> str:
 
 
 def _order(frame: pd.DataFrame, layout: Layout) -> columns.Array:
-    """By the keys, then by number or source. The sort is stable, so one resource's rows keep their order."""
+    """The row order: by the dataset's keys, then by --SEQ or source. One resource's rows keep their order."""
     keys = [frame[name].to_numpy() for name in (RESOURCE, SEQUENCE) if name in frame]
     for name in reversed([key for key in layout.keys if key in frame]):
         values = columns.column(frame, name)
@@ -148,7 +151,7 @@ def _order(frame: pd.DataFrame, layout: Layout) -> columns.Array:
 
 
 def with_subjid(layout: Layout, subjid: Layout) -> Layout:
-    """SDTMIG 4.0 puts SUBJID after USUBJID in subject domains."""
+    """Add DM's SUBJID to a layout after USUBJID, as SDTMIG 4.0 asks of subjects' domains."""
     variable = next(variable for variable in subjid.variables if variable.name == "SUBJID")
     added = replace(variable, role="Identifier", core="Exp")
     return replace(layout, variables=(*layout.variables[:3], added, *layout.variables[3:]))

@@ -1,4 +1,4 @@
-"""The variables of DM and DC that come from a subject's participations."""
+"""Build the subjects' rows of DM and DC: from their participations and arms, or from the sponsor's DM."""
 
 import hashlib
 import re
@@ -34,6 +34,8 @@ _YEARS_APART = 2  # Their AGE may be at consent, or rounded.
 
 
 class Arms:
+    """Gives a participation its ARMCD, ARM, ACTARMCD and ACTARM, or ARMNRS where they are empty."""
+
     def __init__(self, trial: Trial, terms: Terms) -> None:
         self._trial, self._terms, self._codes = trial, terms, {Arm(): ""}
 
@@ -55,7 +57,10 @@ class Arms:
 
 
 def _short_code(stated: str) -> str:
-    """Whole words, so that the gate knows a name among them. A digest tells arms apart, whichever others there are."""
+    """Shorten an arm's code to fit ARMCD.
+
+    It keeps whole words, so that redaction still finds a name among them, and ends in a hash that keeps arms apart.
+    """
     if len(cleaned(stated, as_ascii=True)) <= MAX_CODE:
         return stated
     start = ""
@@ -76,7 +81,7 @@ def _participation_row(one: Participation, naming: Naming, arms: Arms, config: C
 
 
 def _subject_row(taken: Sequence[Participation], naming: Naming, arms: Arms, config: Config) -> Row:
-    """SUBJID is the first participation's. Dates and arm follow participations.dm_from."""
+    """Sum up a subject's participations for DM. SUBJID is the first's; participations.dm_from picks dates and arm."""
     if len(taken) == 1:
         return _participation_row(taken[0], naming, arms, config)
     entered = [one for one in taken if not one.screen_failure] or list(taken)
@@ -117,7 +122,7 @@ def dm_rows(demographics: pd.DataFrame, people: People, naming: Naming, arms: Ar
 def dc_rows(
     demographics: pd.DataFrame, people: People, naming: Naming, arms: Arms, config: Config
 ) -> pd.DataFrame | None:
-    """Every participation of every subject, if anyone took part more than once."""
+    """One row for each participation of each subject. None unless it is SDTMIG 4.0 and someone took part twice."""
     if config.output.standard != "4.0" or all(len(taken) == 1 for taken in people.participations):
         return None
     every = [(number, one) for number, taken in enumerate(people.participations) for one in taken]
@@ -132,7 +137,7 @@ def dc_rows(
 
 
 def add_subject_dates(dm: pd.DataFrame, of: Domain, rows: pd.DataFrame) -> None:
-    """Where the domain declares them: each subject's first and last date in it."""
+    """Add to DM each subject's first and last date in a domain that asks for it, as EX does for RFXSTDTC."""
     domain, variables = of.code, of.subject_dates
     if variables is None:
         return
@@ -151,7 +156,7 @@ def add_subject_dates(dm: pd.DataFrame, of: Domain, rows: pd.DataFrame) -> None:
 def subjid_at(
     frame: pd.DataFrame, dates: columns.Text, dm: pd.DataFrame, people: People, naming: Naming
 ) -> columns.Text:
-    """The SUBJID of the one participation that a record falls in; empty if that cannot be told."""
+    """For each row, the SUBJID of the participation that its date falls in; empty if that cannot be told."""
     only = columns.strings(columns.column(dm, "SUBJID"))
 
     def subjid(person: int, day: str) -> str:
@@ -169,7 +174,10 @@ def subjid_at(
 
 
 def sponsors_dm_rows(theirs: list[Subject], everyone: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    """Reports a chart that does not fit its subject. `everyone` has the charts' demographics, subjects first."""
+    """Use the sponsor's DM as the source of each subject's reference dates and arm. It is not written out.
+
+    Warns where a subject's sex, birth date or age differs from `everyone`, the FHIR demographics with subjects first.
+    """
     for subject, (sex, born) in zip(theirs, columns.rows(everyone, "SEX", "BRTHDTC"), strict=False):
         for what in _chart_differences(subject, sex, born):
             message = f"{subject['USUBJID']} has another {what} in the sponsor's DM than in the chart that it matches"

@@ -1,4 +1,4 @@
-"""What a family tree shows, by USUBJID and APID. Facts come from the finished datasets, so [privacy] holds for them."""
+"""Collect what the family trees show. Facts come from the finished datasets, so [privacy] holds for them too."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -17,7 +17,7 @@ _COMPARED_SYSTEM = "snomed"  # A local code, or one of ICD's "other", often stan
 
 
 class TreeRole(Struct, array_like=True, gc=False):
-    """What a member is to `other`."""
+    """A member's relationship to the person `other`, as an HL7 RoleCode."""
 
     role: str
     other: str
@@ -65,7 +65,7 @@ def family_trees(people: People, ids: Sequence[str], datasets: Mapping[str, Data
 def _add_conditions(
     members: dict[str, TreeMember], datasets: Mapping[str, Dataset]
 ) -> tuple[list[str], dict[str, str]]:
-    """Give each member their conditions. Returns the `coded` and `codes` of FamilyTrees."""
+    """Give each member their conditions from MH and APMH. Returns the fields `coded` and `codes` of FamilyTrees."""
     terms, codes = set[str](), dict[str, set[str]]()
     for name, of_qualifiers in (("MH", ("SUPPMH", "NSMH")), ("APMH", ("SQAPMH", "NSAPMH"))):
         sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")

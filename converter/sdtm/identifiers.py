@@ -1,4 +1,4 @@
-"""USUBJID, APID, RSUBJID, RDEVID and SREL of each person, and the rows of the relationship datasets."""
+"""Give each person their USUBJID or APID, RSUBJID, RDEVID and SREL, and build RELSUB, APRELSUB and POOLDEF."""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -21,7 +21,7 @@ _DIGEST_BYTES = 8
 
 
 class Naming:
-    """Identifiers as the datasets show them: pseudonyms under [privacy], and where one holds someone's name."""
+    """Makes the ids that datasets show: pseudonyms under [privacy], and for a site or device that names a person."""
 
     def __init__(
         self, study_id: str, config: Config, masking: Masking | None, names_anyone: Callable[[str], bool]
@@ -65,35 +65,35 @@ class Naming:
 
 
 @dataclass
-class Identifiers:
+class AssignedIds:
     # One row a person: ID (USUBJID or APID, with sorted categories), RSUBJID, RDEVID and SREL.
-    who: pd.DataFrame
+    by_person: pd.DataFrame
     relationships: dict[str, pd.DataFrame]
 
 
-def identify(people: People, naming: Naming, config: Config, carried: PreviousIds | None) -> Identifiers:
+def assign_ids(people: People, naming: Naming, config: Config, previous: PreviousIds | None) -> AssignedIds:
     first = people.subject_count
     ids = [*map(naming.usubjid, people.names[:first]), *naming.apids(people.names[first:])]
-    if carried:
-        carried.keep_apids(ids, people)
-    _give_own_apids(ids, people)
-    rows = _Relationships(ids, naming, config.relationships.several_subjects == "pool")
-    if carried:
-        rows.kept_pools = carried.pool_names(ids, people, naming.pool)
+    if previous:
+        previous.keep_apids(ids, people)
+    _apply_decided_apids(ids, people)
+    rows = _RelationshipRows(ids, naming, config.relationships.several_subjects == "pool")
+    if previous:
+        rows.kept_pools = previous.pool_names(ids, people, naming.pool)
     for subject in range(first):
-        for tie in people.relationships_of(subject) if people.relationships[subject] else ():
-            rows.add("RELSUB", subject, tie.source, USUBJID=ids[subject], RSUBJID=ids[tie.subject], SREL=tie.term)
-    related = _related(people, rows, ids)
+        for one in people.relationships_of(subject) if people.relationships[subject] else ():
+            rows.add("RELSUB", subject, one.source, USUBJID=ids[subject], RSUBJID=ids[one.subject], SREL=one.term)
+    related = _relationship_columns(people, rows, ids)
     owners, groups = np.frombuffer(people.owners, np.int32), dict[int, int]()
     for position in np.flatnonzero(np.isin(owners, list(people.pools))).tolist():
         groups.setdefault(people.owners[position], position)
     for pool, members in people.pools.items():
         for member in members:
             rows.add("POOLDEF", member, groups[pool], POOLID=ids[pool], APID=ids[member])
-    return Identifiers(columns.frame_of({"ID": columns.in_order(ids), **related}), rows.frames())
+    return AssignedIds(columns.frame_of({"ID": columns.in_order(ids), **related}), rows.frames())
 
 
-def _give_own_apids(ids: list[str], people: People) -> None:
+def _apply_decided_apids(ids: list[str], people: People) -> None:
     for person, decision in people.apids.items():
         ids[person] = decision.value
     holders: dict[str, int] = {}
@@ -106,14 +106,12 @@ def _give_own_apids(ids: list[str], people: People) -> None:
                 raise ConfigError(f"{own[0].where} gives the APID {name}, which is someone else's. Give another.")
 
 
-def _related(people: People, rows: "_Relationships", ids: list[str]) -> dict[str, columns.Text]:
+def _relationship_columns(people: People, rows: "_RelationshipRows", ids: list[str]) -> dict[str, columns.Text]:
     """RSUBJID, RDEVID and SREL of each person. They are empty for subjects."""
     first = people.subject_count
-    # Most have one tie, to a subject. The others' values are listed after the subjects' ids.
-    subject = np.array(
-        [ties.subject if type(ties) is Relationship else NOBODY for ties in people.relationships], np.int32
-    )
-    terms = [""] * first + [ties.term if type(ties) is Relationship else "" for ties in people.relationships[first:]]
+    # Most have one relationship, to a subject. The others' values are listed after the subjects' ids.
+    subject = np.array([own.subject if type(own) is Relationship else NOBODY for own in people.relationships], np.int32)
+    terms = [""] * first + [own.term if type(own) is Relationship else "" for own in people.relationships[first:]]
     subject[:first], device = first, np.zeros(len(ids), np.int32)
     subject_ids, devices = [*ids[:first], ""], [""]
     for person in np.flatnonzero(subject == NOBODY).tolist():
@@ -128,7 +126,7 @@ def _related(people: People, rows: "_Relationships", ids: list[str]) -> dict[str
     }
 
 
-class _Relationships:
+class _RelationshipRows:
     def __init__(self, ids: list[str], naming: Naming, use_pools: bool) -> None:
         self._ids, self._naming, self._use_pools = ids, naming, use_pools
         self._rows: dict[str, TracedRows] = {}
@@ -138,24 +136,24 @@ class _Relationships:
     def add(self, dataset: str, person: int, source: int, **row: str) -> None:
         self._rows.setdefault(dataset, TracedRows()).add(person, source, row)
 
-    def summary(self, person: int, ties: list[Relationship]) -> tuple[str, str, str]:
-        """RSUBJID, RDEVID and SREL for the person's own rows. Several ties are each listed in APRELSUB."""
+    def summary(self, person: int, relationships: list[Relationship]) -> tuple[str, str, str]:
+        """Return a person's RSUBJID, RDEVID and SREL. If they have several relationships, add each to APRELSUB."""
         ids, device = self._ids, self._naming.device
-        for tie in ties if len(ties) > 1 else ():
-            subject = "" if tie.subject == NOBODY else ids[tie.subject]
+        for one in relationships if len(relationships) > 1 else ():
+            subject = "" if one.subject == NOBODY else ids[one.subject]
             self.add(
                 "APRELSUB",
                 person,
-                tie.source,
+                one.source,
                 APID=ids[person],
                 RSUBJID=subject,
-                RDEVID=device(tie.device),
-                SREL=tie.term,
+                RDEVID=device(one.device),
+                SREL=one.term,
             )
-        sources = {tie.subject: tie.source for tie in ties if tie.subject != NOBODY}
-        term = one_or_multiple({tie.term for tie in ties})
+        sources = {one.subject: one.source for one in relationships if one.subject != NOBODY}
+        term = one_or_multiple({one.term for one in relationships})
         if not sources:
-            return "", device(one_or_multiple({tie.device for tie in ties})), term
+            return "", device(one_or_multiple({one.device for one in relationships})), term
         if len(sources) > 1 and self._use_pools:
             return self._pool(sources), "", term
         return one_or_multiple({ids[subject] for subject in sources}), "", term

@@ -1,4 +1,4 @@
-"""Each family's individuals with their parents, by USUBJID and APID."""
+"""List each family's members with their father and mother, by USUBJID and APID, for the PED file."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Pedigrees:
         )
 
     def individuals(self, keys: columns.Array, assume_biological: bool, findings: Findings) -> list[Individual]:
-        """A family is named for its first subject."""
+        """List everyone's parents, and report the kinships left out or assumed. A family has its first subject's id."""
         subjects = [(subject, subject) for subject in range(self._people.subject_count)]
         roots = group_roots([*subjects, *((kin.person, kin.other) for kin in self._kin)], max)
         members, edges = dict[int, list[int]](), dict[int, list[PedigreeEdge]]()

@@ -1,4 +1,4 @@
-"""The trace of DM, APDM and DC: a person's row comes from all their records, and from their ResearchSubjects."""
+"""Add DM, APDM and DC to the trace. A person's row comes from all their records and their ResearchSubjects."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ def trace_people(trace: Trace, records: pd.DataFrame, people: People, config: Co
     without_rows = np.flatnonzero(np.bincount(records[PERSON].to_numpy(), minlength=len(people.names)) == 0)
     owners = np.frombuffer(people.owners, np.int32)
     others = np.flatnonzero(np.isin(owners, without_rows) & (owners != NOBODY))
-    # Records that are not a person's own, and state their tie.
+    # Other people's records that state this person's relationship.
     stating = np.array([pair for pair in people.trace_evidence if people.owners[pair[1]] != pair[0]], np.int32).reshape(
         -1, 2
     )

@@ -1,4 +1,4 @@
-"""Values that cannot all be true of one life. They stay, with a finding that names the record."""
+"""Warn of dates and ages that cannot all be true, such as an event before the birth. The values are not changed."""
 
 from functools import cache
 from typing import NamedTuple
@@ -22,27 +22,27 @@ _NOT_BY_BIRTH = {"STPPRN", "STPCHLD", "ADOPTP", "CHLDADOPT", "PRNFOST", "CHLDFOS
 
 
 def _earliest(dates: columns.Text) -> columns.Array:
-    """As bytes that compare like days. No date is before all others."""
+    """The start of each date, as bytes that sort like days. An empty date sorts before all others."""
     listed = columns.categories(dates).tolist()
     starts = [date.partition("/")[0] for date in listed] if "/" in "".join(listed) else listed
     return np.array(starts, "S10")[dates.codes]  # type: ignore[no-any-return]
 
 
 def _latest(dates: columns.Text) -> columns.Array:
-    """No date is after all others, as a partial date is after each of its days."""
+    """The end of each date, as bytes that sort like days. A partial date sorts after its days, an empty one last."""
     listed = columns.categories(dates).tolist()
     ends = [date.rpartition("/")[2] for date in listed] if "/" in "".join(listed) else listed
     return np.char.ljust(np.array(ends, "S10"), 10, b"~")[dates.codes]  # type: ignore[no-any-return]
 
 
 def _years(days: columns.Array) -> columns.Array:
-    """NaN for no date."""
+    """The year of each date that is given as bytes; NaN for an empty one."""
     digits = days.astype("S4").view(np.uint8).reshape(-1, 4).astype(float) - ord("0")
     return np.where((digits[:, 0] >= 0) & (digits[:, 0] <= 9), digits @ [1000, 100, 10, 1], np.nan)
 
 
 def _stated_years(frame: pd.DataFrame, age: str, unit: str) -> columns.Array:
-    """NaN unless the age is one number."""
+    """The variable `age` in years, by the variable `unit`. NaN unless the age is one number."""
     numbers = columns.each(columns.column(frame, age), lambda n: n if n.replace(".", "").isdigit() else "nan", float)
     return numbers / columns.each(columns.column(frame, unit), lambda name: PER_YEAR.get(name, np.nan), float)
 
@@ -55,7 +55,7 @@ class _Lineage(NamedTuple):
 
 @cache
 def _lineages() -> dict[str, _Lineage]:
-    """By SREL, for ancestors, descendants and twins."""
+    """For each SREL term of an ancestor, a descendant or a twin: how they are related to the subject."""
     lineages: dict[str, _Lineage] = {}
     for name, role in roles.known_roles().items():
         lines = {name, *role.ancestors}
@@ -67,7 +67,7 @@ def _lineages() -> dict[str, _Lineage]:
 
 class Plausibility:
     def __init__(self, everyone: pd.DataFrame, records: pd.DataFrame, keys: columns.Array, findings: Findings) -> None:
-        """Row n of `everyone` is person n. `records` are the rows that it was merged from."""
+        """`everyone` has person n's demographics in row n. `records` has the rows that those were merged from."""
         self.sex, self.born = columns.column(everyone, "SEX"), columns.column(everyone, "BRTHDTC")
         self._keys, self._findings = keys, findings
         self._born_from, self._born_by = _earliest(self.born), _latest(self.born)
@@ -116,12 +116,12 @@ class Plausibility:
         self._report(np.array(sorted(apart), int), f"Twins were born over {most_days_between_twins()} days apart")
 
     def _days_between(self, one: int, other: int) -> int:
-        """The fewest that their birth dates allow."""
+        """The fewest days that can lie between two people's births, whose dates may be partial."""
         earlier, later = sorted((str(self.born[one]), str(self.born[other])))
         return (first_day(later.partition("/")[0]) - last_day(earlier.rpartition("/")[2])).days if earlier else 0
 
     def check_ages(self, frame: pd.DataFrame, reference: columns.Text) -> None:
-        """`reference` is the day on which each row's age is derived, where it has one."""
+        """Warn of birth dates that make someone impossibly old at death, or else at `reference` or DMDTC."""
         person, is_dead = frame[PERSON].to_numpy(), columns.filled(columns.column(frame, "DTHFL"))
         alive_in = np.fmax(_years(_earliest(reference)), _years(_earliest(columns.column(frame, "DMDTC"))))
         until = np.where(is_dead, _years(_earliest(columns.column(frame, "DTHDTC"))), alive_in)

@@ -1,4 +1,4 @@
-"""Values that have no standard variable: SUPP-- and SQAP-- rows, or the columns of NS-- datasets."""
+"""Write values that have no standard variable as SUPP-- and SQAP-- rows, or as the columns of NS-- datasets."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from converter.transport import text
 
 
 def continue_long_text(frame: pd.DataFrame, variables: list[VariableMetadata]) -> list[VariableMetadata]:
-    """Cut values at 200 bytes. Returns the qualifiers, added to the frame, in which they go on."""
+    """Cut values at 200 bytes, and put the rest in new columns of the frame. Returns those columns as qualifiers."""
     added, taken = [], {variable.name for variable in variables}
     for variable in variables:
         values = columns.column(frame, variable.name) if variable.is_text and variable.name in frame else None

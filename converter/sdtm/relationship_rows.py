@@ -1,4 +1,4 @@
-"""RELREC: from a row to the rows of the records that it suspects, as from an adverse event to an exposure."""
+"""Collect the rows of relationship datasets, and build RELREC."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE, Row
 
 
 class TracedRows:
+    """Collects a dataset's rows one by one, each with the person and the source resource that the trace needs."""
+
     def __init__(self) -> None:
         self._rows: list[Row] = []
         self._people: list[int] = []
@@ -34,6 +36,8 @@ class _Row(NamedTuple):
 def related_records(
     origins: dict[str, pd.DataFrame], suspects: dict[int, list[int]], ids: columns.Text, mappings: MappingSet
 ) -> pd.DataFrame:
+    """Build RELREC, which relates a row to those of its suspected causes, as an adverse event to an exposure."""
+
     def rows_of(front: str, domain: str) -> list[_Row]:
         if front + domain not in origins:
             return []

@@ -1,4 +1,4 @@
-"""The open questions about people. audit/review.csv has them as a decisions table to fill in."""
+"""List the open questions about who is who. audit/review.csv has them as a decisions table for the user to fill in."""
 
 from collections.abc import Sequence
 
@@ -24,6 +24,8 @@ class QuestionSide(Struct):
 
 
 class OpenQuestion(Struct):
+    """A row of audit/review.csv. The service stores it as JSON, under these field names."""
+
     resource: str
     other: str
     subject: str
@@ -34,7 +36,7 @@ class OpenQuestion(Struct):
 
 
 def open_questions(questions: list[ReviewQuestion], ids: Sequence[str], is_private: bool) -> list[OpenQuestion]:
-    """`ids` are by person."""
+    """Put the questions in order, with each person's USUBJID or APID from `ids`. [privacy] hides birth dates."""
     listed = []
     for question in questions:
         sides = [

@@ -18,6 +18,7 @@ from converter.tables.blocks import PERSON, RESOURCE
 
 
 def list_uncoded(domain: Domain, frame: pd.DataFrame, config: Config, findings: Findings) -> None:
+    """Add the terms that have no MedDRA code to the list of unmapped codes, where the study needs them coded."""
     coded = domain.coded
     if coded and (coded.required or config.tables.meddra):
         rows = ~columns.filled(columns.column(frame, coded.decode))
@@ -26,6 +27,7 @@ def list_uncoded(domain: Domain, frame: pd.DataFrame, config: Config, findings: 
 
 
 def report_repeats(domain: Domain, frame: pd.DataFrame, ledger: Ledger, findings: Findings) -> None:
+    """Warn where two resources give one person rows that are equal in the variables that the domain names."""
     repeats = domain.repeats
     if repeats:
         facts = (columns.column(frame, name) for name in repeats.variables)

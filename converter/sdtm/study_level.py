@@ -1,4 +1,4 @@
-"""TS and DI, whose rows are about no person."""
+"""What describes the study as a whole: STUDYID, the datasets TS and DI, and the dates that the data covers."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -27,6 +27,7 @@ _CODED = {"STYPE": "STYPE", "TPHASE": "TPHASE"}  # parameter: codelist
 
 
 def study_id_of(people: People, run: Run) -> str:
+    """Take STUDYID from the configuration, the sponsor's DM or the ResearchStudy. Warn if other ids clash with it."""
     theirs = run.sponsor.study_id if run.sponsor else ""
     stated = run.config.study_id or theirs or (people.study and next(iter(people.study.identifiers), people.study.id))
     if not stated:
@@ -98,7 +99,7 @@ class StudyDatasets:
         return row | {"TSVCDREF": "ISO 8601" if parameter.endswith("DTC") else ""}
 
     def devices(self, named: Iterable[str], known: Mapping[str, Resource], findings: Findings) -> TracedDataset | None:
-        """`named` are the ids as the datasets show them, and the keys of `known`."""
+        """Build DI for the device ids in `named`. `known` has the Devices that were read, by those same ids."""
         rows, sources = [], []
         for name in sorted(named):
             device = known.get(name)
@@ -144,7 +145,7 @@ def extraction_dates(run: Run) -> list[str]:
 
 
 def data_range(datasets: Iterable[Dataset]) -> list[str]:
-    """The first and last date of any record. Births are no records."""
+    """The first and the last date in any --DTC variable but BRTHDTC. An empty list if there is none."""
     values = (
         columns.distinct(columns.column(dataset.frame, name))
         for dataset in datasets

@@ -1,1 +1,1 @@
-"""Tables as data: those in mappings/, and rows held as columns."""
+"""General tools for tables: the CSV files in mappings/, and rows held as compact columns."""

@@ -1,4 +1,4 @@
-"""A domain's rows as dictionary-encoded columns: small in memory, and quick to send between processes."""
+"""Compact forms in which workers send rows and texts. They need no numpy; `unpacking.py` turns them into arrays."""
 
 from array import array
 from collections import defaultdict
@@ -20,6 +20,8 @@ class Column(Struct, gc=False):
 
 
 class Block(Struct):
+    """The rows that one task gave for one domain, as columns. `resources` has the index of each row's resource."""
+
     resources: "array[int]"
     columns: dict[str, Column]
 
@@ -56,7 +58,7 @@ class BlockBuilder:
 
 
 class Packed(Struct, frozen=True, gc=False):
-    """UTF-8, each text filled up with zero bytes to the width of the longest."""
+    """Many short texts in one piece of memory: UTF-8, each padded with zero bytes to the width of the longest."""
 
     count: int
     width: int

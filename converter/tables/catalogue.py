@@ -1,4 +1,4 @@
-"""The tables in mappings/."""
+"""Read the CSV tables that ship in mappings/."""
 
 import csv
 from functools import cache
@@ -17,5 +17,5 @@ def table(name: str) -> tuple[dict[str, str], ...]:
 
 @cache
 def domain_codes() -> tuple[str, ...]:
-    """The parent domains that have a mapping, such as MH for both MH and APMH."""
+    """The codes of the built-in domains that have a mapping. MH stands for both MH and APMH."""
     return tuple(row["dataset"] for row in table("datasets") if row["mapped"] == "Y")

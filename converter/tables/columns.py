@@ -1,4 +1,4 @@
-"""Text columns are categoricals with "" for empty, so that most work is done once for each distinct value."""
+"""Helpers for DataFrames whose text columns are categoricals, with "" for empty, to work once per distinct value."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -21,7 +21,7 @@ def with_codes(codes: Array, dtype: Any) -> Text:
 
 
 def categorical(codes: Array, distinct: Sequence[str]) -> Text:
-    """The column `distinct[codes]`, where no value is listed twice."""
+    """Build the text column `distinct[codes]`. No value may be listed twice in `distinct`."""
     return with_codes(codes, _small_dtype(tuple(distinct)) if len(distinct) <= _FEW else _dtype(distinct))
 
 
@@ -34,7 +34,7 @@ _small_dtype = lru_cache(maxsize=1024)(_dtype)
 
 
 def coded(codes: Array, values: Sequence[str]) -> Text:
-    """The column `values[codes]`. Values may repeat."""
+    """Build the text column `values[codes]`. A value may be listed more than once in `values`."""
     distinct, places = numbered(values)
     return categorical(codes if len(distinct) == len(values) else places[codes], distinct)
 
@@ -52,7 +52,7 @@ def text(values: Iterable[str]) -> Text:
 
 
 def in_order(values: list[str]) -> Text:
-    """Like `text`, with sorted categories, for values of which nearly all differ."""
+    """Build a text column whose categories are sorted. It is made for values of which nearly all differ."""
     order = sorted(range(len(values)), key=values.__getitem__)
     # Made anew in order, they lie side by side in memory, and every later pass over them is several times as fast.
     ordered = np.array("\n".join(map(values.__getitem__, order)).split("\n"), object)
@@ -67,12 +67,12 @@ def constant(value: str, length: int) -> Text:
 
 
 def column(frame: pd.DataFrame, name: str) -> Text:
-    """An absent column is an empty one."""
+    """The named text column, or a column of empty texts if the frame lacks it."""
     return frame[name].array if name in frame else constant("", len(frame))
 
 
 def text_or_numbers(frame: pd.DataFrame, name: str) -> Text | Array:
-    """A column of either type. An absent one is empty text."""
+    """The named column, whether text or numbers, or a column of empty texts if the frame lacks it."""
     values = column(frame, name)
     return values if isinstance(values, Text) else np.asarray(values)
 
@@ -102,7 +102,7 @@ def distinct(values: Text) -> list[str]:
 
 
 def each(values: Text, function: Callable[[str], Any], dtype: Any = bool) -> Array:
-    """`function` of each row, called once for each value in use."""
+    """Return `function(value)` for each row, as an array. It is called once for each distinct value."""
     used = _in_use(values)
     results = np.zeros(len(used), dtype)
     results[used] = np.fromiter(map(function, categories(values)[used]), dtype, int(used.sum()))
@@ -129,6 +129,7 @@ def rows(frame: pd.DataFrame, *names: str) -> Iterator[tuple[str, ...]]:
 
 
 def recode(values: Text, function: Callable[[str], str]) -> Text:
+    """Replace each value with `function(value)`, which is called once for each distinct value."""
     used = _in_use(values)
     before = categories(values)[used].tolist()
     after = list(map(function, before))
@@ -136,14 +137,14 @@ def recode(values: Text, function: Callable[[str], str]) -> Text:
 
 
 def combine(function: Callable[..., str], *keys: Text | Array) -> Text:
-    """`function` of each row's keys, called once for each distinct combination."""
+    """Build a text column of `function(*row)` over several columns. It is called once for each distinct row."""
     _, first, inverse = np.unique(key_of(*keys), return_index=True, return_inverse=True)
     arguments = ((strings(key[first]) if isinstance(key, Text) else key[first]).tolist() for key in keys)
     return coded(inverse, list(map(function, *arguments)))
 
 
 def key_of(*keys: Text | Array) -> Array:
-    """One integer a row, equal where all the keys are."""
+    """Return one integer for each row. Two rows get the same one if they are equal in all of these columns."""
     result, size = np.zeros(len(keys[0]), np.int64), 1
     for key in keys:
         codes = key.codes if isinstance(key, Text) else pd.factorize(key, sort=True, use_na_sentinel=False)[0]
@@ -158,6 +159,7 @@ def key_of(*keys: Text | Array) -> Array:
 
 
 def ranks(values: Text) -> Array:
+    """Return an integer for each row that sorts as its text does."""
     listed = categories(values).tolist()
     order = np.array(sorted(range(len(listed)), key=listed.__getitem__), np.int32)
     return np.argsort(order).astype(np.int32)[values.codes]  # type: ignore[no-any-return]
@@ -172,6 +174,7 @@ def concat(parts: Sequence[Text]) -> Text:
 
 
 def choose(mask: Array, chosen: Text | str, otherwise: Text | str) -> Text:
+    """Like numpy.where, for text columns."""
     both = [constant(side, len(mask)) if isinstance(side, str) else side for side in (chosen, otherwise)]
     if not mask.any():
         return both[1]
@@ -204,12 +207,12 @@ def from_rows(rows: Sequence[Mapping[str, str]], **numbers: Sequence[int]) -> pd
 
 
 def plain(frame: pd.DataFrame) -> pd.DataFrame:
-    """For callers: ordinary string columns."""
+    """Turn categoricals into ordinary string columns, for the frames that users get."""
     return pd.DataFrame({name: strings(v.array) if isinstance(v.array, Text) else v for name, v in frame.items()})
 
 
 def sequence(groups: Array) -> Array:
-    """1, 2, 3 within each run of equal values."""
+    """Number the rows 1, 2, 3, starting again wherever the value of `groups` changes."""
     places = np.arange(len(groups))
     starts = np.concatenate([[True], groups[1:] != groups[:-1]])[: len(groups)]
     return places - np.maximum.accumulate(np.where(starts, places, 0)) + 1

@@ -17,7 +17,7 @@ class FromWords(str):
 
 
 def derived(value: str, *sources: str) -> str:
-    """`value`, as read from words if any of the values that it was made from was."""
+    """Return `value`, as FromWords if any of the values that it was made from is."""
     return FromWords(value) if value and FromWords in map(type, sources) else value
 
 

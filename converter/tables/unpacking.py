@@ -1,4 +1,4 @@
-"""Join the blocks that workers send."""
+"""Turn the blocks of rows and the packed texts that workers send into DataFrames and arrays."""
 
 from collections import defaultdict
 from itertools import count
@@ -14,7 +14,7 @@ _PREFIX = 8
 
 
 class BlockStack:
-    """One domain's blocks from many tasks, as one table."""
+    """Stacks one domain's blocks from many tasks into one DataFrame."""
 
     def __init__(self) -> None:
         self._resources: list[columns.Array] = []
@@ -42,7 +42,7 @@ class BlockStack:
 
 
 def unpack(parts: list[Packed]) -> Array:
-    """Empties the list as it goes, so that the texts are not in memory twice."""
+    """Join packed texts into one array of bytes. It empties `parts`, so that the texts are not in memory twice."""
     joined = np.zeros(sum(part.count for part in parts), f"S{max(1, *(part.width for part in parts))}")
     end = len(joined)
     while parts:
@@ -54,7 +54,7 @@ def unpack(parts: list[Packed]) -> Array:
 
 
 def byte_order(texts: Array) -> Array:
-    """Like argsort. Numbers sort many times as fast as text, and the first eight bytes settle most of the order."""
+    """Like argsort for an array of bytes, but faster: it sorts the first eight bytes as a number, then the rest."""
     prefixes = texts.astype(f"S{_PREFIX}").view(">u8").astype(np.uint64)
     order = np.argsort(prefixes).astype(np.int32)
     prefixes = prefixes[order]
