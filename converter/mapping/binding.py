@@ -1,8 +1,7 @@
 """Run a mapping table. It is bound to its domain once, as a list of calls, so that a row costs little."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -31,6 +30,8 @@ from converter.mapping.table import (
 from converter.tables.from_words import joined
 
 AFTER_CUTOFF = Outcome(EXCLUDED, "after the cutoff")
+_MODIFIER = re.compile(r"modifierExtension\((.*?)\)")
+_MAX_SHAPES = 2000
 
 
 class DomainRow(Struct, gc=False):
@@ -82,32 +83,46 @@ class Arrow(NamedTuple):
         return _value(self.variable, self.path.target_steps, self.rule, referenced, context) or ""
 
 
-@dataclass
-class _Calls:
-    """The lines down to a ForEach, a Join or the end of the table."""
+class _Call(NamedTuple):
+    """A line as it runs. One with a `variable` calls a Rule on `elements[0]`, and any other a RowFunction."""
 
-    # Each with the elements of which the record must have one, or with none if it is always called.
-    calls: list[tuple[tuple[str, ...], RowFunction]] = field(default_factory=list)
-    end: ForEach | Join | None = None
+    function: Callable[..., Any]
+    elements: tuple[str, ...] = ()  # the record must have one of them, if there are any
+    variable: str = ""
+
+
+class _Calls(dict[tuple[str, ...], list[tuple[Callable[..., Any], str, str]]]):
+    """The lines down to a ForEach, a Join or the table's end. Given a record's element names, those that apply."""
+
+    def __init__(self) -> None:
+        self.all: list[_Call] = []
+        self.end: ForEach | Join | None = None
+
+    def __missing__(self, present: tuple[str, ...]) -> list[tuple[Callable[..., Any], str, str]]:
+        if len(self) > _MAX_SHAPES:
+            self.clear()
+        applying = (call for call in self.all if not call.elements or not set(call.elements).isdisjoint(present))
+        calls = self[present] = [(call.function, call.variable, "".join(call.elements[:1])) for call in applying]
+        return calls
 
 
 class BoundMapping:
-    def __init__(self, mapping: Mapping, domain: str, number: int, variables: Sequence[Variable]) -> None:
-        """`variables` are the lines of all the domain's tables, under their full names."""
+    def __init__(
+        self, mapping: Mapping, domain: str, number: int, of_the_end: Collection[str], has_start: bool
+    ) -> None:
+        """`of_the_end` are the domain's variables that tell how a record ended. `has_start`: it has a --STDTC."""
         self.mapping, self.domain, self._number = mapping, domain, number
+        self._of_the_end, self._can_be_ongoing = of_the_end, has_start
         self.arrows = list(_arrows(mapping, domain))
-        self._arrows_start = {
-            name.partition("(")[0] for one in self.arrows for name in reference_names(one.path.steps[0])
-        }
+        starts = (name for one in self.arrows for name in reference_names(one.path.steps[0]))
+        self._arrows_start = {name.partition("(")[0] for name in starts}
         self._sections = _sections(mapping.lines, domain, has_arrows=bool(self.arrows))
         self._after_join = 1 + next((n for n, one in enumerate(self._sections) if isinstance(one.end, Join)), 0)
-        own = [line.name.replace("--", domain) for line in mapping.lines if isinstance(line, Variable)]
-        self._is_declared = re.compile("|".join([*(re.escape(name).replace(r"\#", r"\d+") for name in own), "_.*"]))
+        first = self._sections[0].end
+        self.needs = first.reads if isinstance(first, ForEach) else ""  # A resource without it gives no row.
+        self._declared = {line.name.replace("--", domain) for line in mapping.lines if isinstance(line, Variable)}
         self._usual = {"ELEMENT"}  # The names in rows so far that need no second look.
-        read = " ".join(line.reads for line in mapping.lines)
-        self._known_modifiers = tuple(re.findall(r"modifierExtension\((.*?)\)", read))
-        self._can_be_ongoing = any(line.name == f"{domain}STDTC" for line in variables)
-        self._of_the_end = {line.name for line in variables if line.tells_of_the_end}
+        self._known_modifiers = tuple(_MODIFIER.findall(" ".join(line.reads for line in mapping.lines)))
 
     def read(self, resource: Json, path: str, part: Any, context: Context, rows: Rows) -> None:
         self._run(0, Item(self.domain, resource, resource, path, {}, part), context, rows)
@@ -119,9 +134,11 @@ class BoundMapping:
         return rows.finished
 
     def _run(self, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
-        section, row, lacks = self._sections[number], item.row, item.element.keys().isdisjoint
-        for elements, call in section.calls:
-            if not (elements and lacks(elements)) and (values := call(item, context)):
+        section, row, element = self._sections[number], item.row, item.element
+        for function, variable, name in section[tuple(element)]:
+            if variable:
+                row[variable] = function(element, name, context)
+            elif values := function(item, context):
                 row.update(values)
                 if NO_ROW in values:
                     return self._finish(row, item.path, context, rows)
@@ -133,20 +150,23 @@ class BoundMapping:
 
     def _for_each(self, line: ForEach, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
         """An element that is excluded or rejected does not take the others with it."""
+        domain, resource, row = self.domain, item.resource, item.row
         if line.parts:
-            each = ((path, item.element, part) for path, part in line.parts(item, context))
-        elif line.reads in item.element:
-            elements = enumerate(many(item.element, line.reads))
-            each = ((f"{line.reads}[{index}]", element, item.part) for index, element in elements)
+            each: Iterable[Item[Any]] = (
+                Item(domain, resource, item.element, path, row.copy(), part) for path, part in line.parts(item, context)
+            )
         else:
-            return
-        for path, element, part in each:
+            each = [
+                Item(domain, resource, element, f"{line.reads}[{index}]", row.copy(), item.part)
+                for index, element in enumerate(many(item.element, line.reads))
+            ]
+        for one in each:
             try:
-                if "modifierExtension" in element and not line.parts:
-                    check_modifiers(element, self._known_modifiers)
-                self._run(number, Item(self.domain, item.resource, element, path, item.row.copy(), part), context, rows)
+                if "modifierExtension" in one.element and not line.parts:
+                    check_modifiers(one.element, self._known_modifiers)
+                self._run(number, one, context, rows)
             except LeftOut as stopped:
-                context.left_out.append(stopped.at(path))
+                context.left_out.append(stopped.at(one.path))
 
     def _join(self, line: Join, item: Item[Any], context: Context, rows: Rows) -> None:
         part, arrows = line.keep(item, context), []
@@ -188,7 +208,7 @@ class BoundMapping:
         """Take DM's variables out of the row, and return them. Any name that the table lacks would be lost."""
         of_the_person = {}
         for name in row.keys() - self._usual:
-            if not self._is_declared.fullmatch(name):
+            if name[0] != "_" and self._declared.isdisjoint((name, name.rstrip("0123456789") + "#")):
                 if row.pop(name) and NO_ROW not in row:
                     table = f"{self.domain}'s table for {self.mapping.resource_type}"
                     raise ValueError(f"A function of {table} gives {name}, for which the table has no line.")
@@ -215,19 +235,20 @@ class BoundMapping:
 _NO_JOIN = Join("", lambda item, context: None, ())
 
 
-def _sections(lines: Iterable[Line], domain: str, has_arrows: bool) -> list[_Calls]:
+def _sections(lines: Sequence[Line], domain: str, has_arrows: bool) -> list[_Calls]:
     sections, is_joined = [_Calls()], False
     for line in lines:
-        calls = sections[-1].calls
+        calls = sections[-1].all
         if isinstance(line, ForEach | Join):
             sections[-1].end, is_joined = line, is_joined or isinstance(line, Join)
             sections.append(_Calls())
         elif isinstance(line, Where):
-            calls.append(((), partial(_where, line)))
+            calls.append(_Call(partial(_where, line)))
         elif isinstance(line, Skip):
-            calls += [] if line.voids else [((), partial(skip, line))]
+            calls += [] if line.voids else [_Call(partial(skip, line))]
         elif not isinstance(line.rule, Rule):
-            calls += [((), line.rule)] if line.rule and all(call is not line.rule for _, call in calls) else []
+            if line.rule and all(call.function is not line.rule for call in calls):
+                calls.append(_call_of_function(line.rule, lines))
         elif own := [value_steps(path.steps) for path in paths(line.reads) if not path.target]:
             if is_joined:
                 raise ValueError(f"{line.name} reads the record's own JSON, so its line belongs above the Join.")
@@ -257,13 +278,25 @@ def _where(line: Where, item: Item[Any], context: Context) -> Row:
     return {} if line.when(item, context) else {NO_ROW: ""}
 
 
-def _call_of_rule(variable: str, own: list[tuple[str, ...]], rule: Rule) -> tuple[tuple[str, ...], RowFunction]:
-    elements = tuple(name.partition("(")[0] for steps in own for name in names(steps[0], rule.choices))
-    if own == [elements[:1]]:  # As for most lines.
-        read, name = rule.read, elements[0]
-        return () if rule.is_required else elements, lambda item, context: {variable: read(item.element, name, context)}
+def _call_of_function(function: RowFunction, lines: Iterable[Line]) -> _Call:
+    if not hasattr(function, "needs_an_element"):
+        return _Call(function)
+    own = [path.steps for line in lines if getattr(line, "rule", None) is function for path in paths(line.reads)]
+    return _Call(function, _first_names(own, ()))
+
+
+def _first_names(own: list[tuple[str, ...]], choices: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.partition("(")[0] for steps in own for name in names(steps[0], choices))
+
+
+def _call_of_rule(variable: str, own: list[tuple[str, ...]], rule: Rule) -> _Call:
+    elements = _first_names(own, rule.choices)
     if rule.is_required:
-        raise ValueError(f"{variable} is required, so its line must read one element at the top of its record.")
+        if own != [elements[:1]]:
+            raise ValueError(f"{variable} is required, so its line must read one element at the top of its record.")
+        return _Call(lambda item, context: {variable: rule.read(item.element, elements[0], context)})
+    if own == [elements[:1]]:  # As for most lines.
+        return _Call(rule.read, elements, variable)
 
     def first_value(item: Item[Any], context: Context) -> Row:
         row = {}
@@ -274,7 +307,7 @@ def _call_of_rule(variable: str, own: list[tuple[str, ...]], rule: Rule) -> tupl
                 break
         return row
 
-    return elements, first_value
+    return _Call(first_value, elements)
 
 
 def _value(variable: str, steps: tuple[str, ...], rule: Rule, top: Json, context: Context) -> str | None:

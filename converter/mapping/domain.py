@@ -1,7 +1,7 @@
 """A domain: its mapping tables, its metadata, and what else is special about it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
@@ -72,8 +72,12 @@ class Domain:
     relates_to: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        own, of_the_person = (
+            {variable.name: variable for variable in (*layout.variables, *layout.qualifiers)}
+            for layout in (self.layout, metadata.known_layout("DM"))
+        )
         for line in self.variables:
-            self._check(line)
+            self._check(line, of_the_person if line.name.startswith(OF_THE_PERSON) else own)
         _ = self.tables  # Binding has checks of its own.
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,17 +89,25 @@ class Domain:
         return self.own_layout or metadata.known_layout(self.code)
 
     @cached_property
-    def sources(self) -> list[VariableSource]:
-        return list(self._sources())
+    def variables(self) -> list[Variable]:
+        """The lines of its tables that fill a variable, under their full names and each with its kind."""
+        shared = {id(line): line for mapping in self.mappings for line in mapping.lines if isinstance(line, Variable)}
+        return list(map(self._named, shared.values()))
 
     @cached_property
-    def variables(self) -> list[Variable]:
-        """The lines of all its tables that fill a variable, under their full names."""
-        return [source.line for source in self.sources]
+    def sources(self) -> list[VariableSource]:
+        return [
+            VariableSource(self._named(line), mapping.resource_type, tuple(path.words for path in own))
+            for mapping in self.mappings
+            for line, own in lines_with_paths(mapping)
+            if isinstance(line, Variable)
+        ]
 
     @cached_property
     def tables(self) -> list[BoundMapping]:
-        return [BoundMapping(one, self.code, number, self.variables) for number, one in enumerate(self.mappings)]
+        of_the_end = {line.name for line in self.variables if line.tells_of_the_end}
+        has_start = any(line.name == f"{self.code}STDTC" for line in self.variables)
+        return [BoundMapping(one, self.code, n, of_the_end, has_start) for n, one in enumerate(self.mappings)]
 
     @property
     def resource_types(self) -> tuple[str, ...]:
@@ -123,21 +135,15 @@ class Domain:
             yield from (path for _, own in lines_with_paths(mapping) for path in own if path.target)
         yield from (path for reader in self.readers() for path in paths(reader.reads) if path.target)
 
-    def _sources(self) -> Iterator[VariableSource]:
-        for mapping in self.mappings:
-            for line, own in lines_with_paths(mapping):
-                if isinstance(line, Variable):
-                    name, unit = (name.replace("--", self.code) for name in (line.name, line.unit))
-                    named = replace(line, name=name, unit=unit, kind=kind_of(line))
-                    yield VariableSource(named, mapping.resource_type, tuple(path.words for path in own))
+    def _named(self, line: Variable) -> Variable:
+        name, unit = line.name.replace("--", self.code), line.unit.replace("--", self.code)
+        return line._replace(name=name, unit=unit, kind=kind_of(line))
 
-    def _check(self, line: Variable) -> None:
-        is_of_person = line.name.startswith(OF_THE_PERSON)
-        layout, name = metadata.known_layout("DM") if is_of_person else self.layout, line.name.split(".")[-1]
-        known = {variable.name: variable for variable in (*layout.variables, *layout.qualifiers)}
+    def _check(self, line: Variable, known: dict[str, metadata.VariableMetadata]) -> None:
+        code, name = "DM" if line.name.startswith(OF_THE_PERSON) else self.code, line.name.removeprefix(OF_THE_PERSON)
         if name not in known and name not in metadata.WORKING_NAMES:
             nearest = "".join(f" The nearest is {other}." for other in get_close_matches(name, known, 1))
-            raise ValueError(f"{layout.name} has no variable {name} in mappings/datasets.{nearest}")
+            raise ValueError(f"{code} has no variable {name} in mappings/datasets.{nearest}")
         # An age that is not known as one would pass [privacy] as it is.
         is_age = name in known and known[name].label.split()[0] == "Age" and not name.endswith(("U", "EST"))
         if (line.kind is Kind.AGE and not line.unit) or (is_age and line.kind is Kind.TEXT):

@@ -1,7 +1,8 @@
 """Parse the `reads` of a mapping table's lines into the FHIR elements that they name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from converter.mapping.table import ForEach, Join, Kind, Line, Mapping, Rule, Variable
@@ -47,14 +48,15 @@ class ElementRead(NamedTuple):
     datatypes: str
 
 
-def paths(reads: str) -> list[Path]:
+@cache
+def paths(reads: str) -> tuple[Path, ...]:
     found = []
     for entry in reads.split():
         entry, _, datatypes = entry.partition(":")
         own, _, onward = entry.partition("->")
         target, *target_steps = _STEP.findall(onward) or [""]
         found.append(Path(tuple(_STEP.findall(own)), datatypes.replace("+", " "), target, tuple(target_steps)))
-    return found
+    return tuple(found)
 
 
 def names(step: str, choices: tuple[str, ...] = ()) -> list[str]:
@@ -73,11 +75,12 @@ def value_steps(steps: tuple[str, ...]) -> tuple[str, ...]:
     return (*steps, "value[x]") if steps[-1].endswith(")") else steps
 
 
-def lines_with_paths(mapping: Mapping) -> Iterator[tuple[Line, list[Path]]]:
+def lines_with_paths(mapping: Mapping) -> Iterator[tuple[Line, Sequence[Path]]]:
     """Each line with what it reads, from the top of the resource."""
     above: tuple[str, ...] = ()
     for line in mapping.lines:
-        yield line, [path._replace(steps=(*above, *path.steps)) for path in paths(line.reads)]
+        own = paths(line.reads)
+        yield line, [path._replace(steps=(*above, *path.steps)) for path in own] if above else own
         if isinstance(line, ForEach) and not line.parts:
             above = (*above, line.reads)
 
@@ -98,21 +101,32 @@ def elements_of(resource_type: str, reads: str) -> Iterator[ElementRead]:
     return (element for path in paths(reads) for element in elements_of_path(resource_type, path, None))
 
 
-def elements_of_path(resource_type: str, path: Path, line: Line | None) -> Iterator[ElementRead]:
+def elements_of_path(resource_type: str, path: Path, line: Line | None) -> tuple[ElementRead, ...]:
     """The element at the end of the path, those that hold it, and those that it refers to."""
-    rule = line.rule if isinstance(line, Variable) and isinstance(line.rule, Rule) else None
+    rule = line.rule if isinstance(line, Variable) else None
+    choices = rule.choices if isinstance(rule, Rule) else ()
+    return _remembered(resource_type, path, choices, isinstance(line, ForEach) and not line.parts)
+
+
+@cache  # Many lines read the same elements.
+def _remembered(resource_type: str, path: Path, choices: tuple[str, ...], is_holder: bool) -> tuple[ElementRead, ...]:
+    return tuple(_elements(resource_type, path, choices, is_holder))
+
+
+def _elements(resource_type: str, path: Path, choices: tuple[str, ...], is_holder: bool) -> Iterator[ElementRead]:
+    """`choices` are those of the line's Rule, if it has one. `is_holder`: only the element's parts are read."""
     if path.target_steps:
-        yield from elements_of_path(path.target, Path(path.target_steps, path.datatypes), line)
-    *above, last = value_steps(path.steps) if rule or path.target else path.steps
+        yield from _elements(path.target, Path(path.target_steps, path.datatypes), choices, is_holder)
+    *above, last = value_steps(path.steps) if choices or path.target else path.steps
     holders = [""]
     for step in above:
         holders = [f"{holder}{name}." for holder in holders for name in names(step)]
         yield from (ElementRead(resource_type, holder.removesuffix("."), "") for holder in holders)
-    for name in reference_names(last) if path.target else names(last, rule.choices if rule else ()):
+    for name in reference_names(last) if path.target else names(last, choices):
         if path.target:
             datatypes = "Reference" if path.target_steps else f"{path.datatypes} Reference"
         else:
-            datatypes = "" if isinstance(line, ForEach) and not line.parts else path.datatypes or _datatypes(name)
+            datatypes = "" if is_holder else path.datatypes or _datatypes(name)
         yield from (ElementRead(resource_type, holder + name, datatypes) for holder in holders)
 
 

@@ -122,7 +122,7 @@ class MappingSet:
         for code, domain in self.domains.items():
             elements = [element for mapping in domain.mappings for element in elements_of_mapping(mapping)]
             elements += (element for one in domain.referenced for element in elements_of(one.resource_type, one.reads))
-            yield from ((code, element) for element in elements)
+            yield from ((code, element) for element in dict.fromkeys(elements))
 
     def domains_that_see(self, resource_type: str, element: str) -> list[str]:
         """Those whose rows are made from the part of the resource that holds the element."""

@@ -20,7 +20,8 @@ def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSe
     """With `domains`, an Observation's measurements of any other domain are not mapped."""
     rows, kind = _no_rows(resource, context), resource["resourceType"]
     for table in mappings.tables(kind):
-        table.read(resource, "", None, context, rows)
+        if not table.needs or table.needs in resource:
+            table.read(resource, "", None, context, rows)
     for measurement in measurements(resource, context) if kind == "Observation" else ():
         if measurement.domain in mappings.measurement_tables and (domains is None or measurement.domain in domains):
             mappings.measurement_tables[measurement.domain].read(resource, measurement.path, measurement, context, rows)

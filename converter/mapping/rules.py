@@ -42,6 +42,8 @@ def _yes_or_no(parent: Json, name: str, context: Context) -> str:
 
 
 def _date(parent: Json, name: str, context: Context) -> str:
+    if type(parent[name]) is str:
+        return context.date(parent, name)
     if name.endswith("Timing"):
         return context.span(parent, name.removesuffix("Timing")).start
     return (

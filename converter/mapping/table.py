@@ -17,7 +17,7 @@ A line's `reads` lists FHIR elements, separated by spaces:
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, Generic, Literal, Protocol, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 from msgspec import Struct
 
@@ -62,6 +62,12 @@ class Item(Struct, Generic[Part], gc=False):
 RowFunction = Callable[[Item[Any], Context], Row]
 
 
+def if_present(function: RowFunction) -> RowFunction:
+    """Mark a function that need only be called for a record that has one of the elements that its lines read."""
+    function.needs_an_element = True  # type: ignore[attr-defined]
+    return function
+
+
 @dataclass(frozen=True)
 class Rule:
     """Reads one value from one element. rules.py has those that the domains share."""
@@ -75,8 +81,7 @@ class Rule:
     is_required: bool = False  # It is called also where its element is absent. It takes one plain element.
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
     """A line that fills a variable. In `name`, -- stands for the domain's code and # for a number.
 
     With a Rule, the first element of `reads` that gives a value counts. A value replaces that of a line above.
@@ -116,6 +121,7 @@ class ForEach:
     """The lines below give a row for each element `reads`, and their paths start at it.
 
     With `parts`, they give a row for each path and part that it yields, and their paths start where they did.
+    Above any Join, a resource that lacks the element is not read by the table at all.
     """
 
     reads: str

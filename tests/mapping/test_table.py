@@ -71,7 +71,7 @@ def test_a_rule_below_a_join_is_refused_since_the_json_is_gone():
 
 
 def test_runs_in_one_process_see_only_their_own_domains():
-    added = [domain(replace(TERM, name=f"{code}TERM"), code=code) for code in ("XA", "XB")]
+    added = [domain(TERM._replace(name=f"{code}TERM"), code=code) for code in ("XA", "XB")]
     with ThreadPoolExecutor(2) as threads:
         one, other = threads.map(lambda own: converted(own, allergy()), added)
     plain = convert([*FAMILY, allergy()])

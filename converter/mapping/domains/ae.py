@@ -200,7 +200,7 @@ def _conditions(event: _Event, context: Context) -> list[ReferencedValues]:
 
 def _concluded(item: Item[Any], context: Context) -> Row:
     """What follows by definition: a fatal event resulted in death, and an event that meets a criterion is serious."""
-    event = item.row.copy()
+    event = item.row  # Changed in place, since each step builds on the last.
     if context.after_cutoff(event["AEENDTC"]):
         event |= {"AEOUT": "NOT RECOVERED/NOT RESOLVED", "AESDTH": ""}
     elif event["AETOXGR"] == _FATAL_GRADE and event["AEOUT"] in ("", "UNKNOWN"):
@@ -213,7 +213,7 @@ def _concluded(item: Item[Any], context: Context) -> Row:
         if event.get("AESER") == "N":
             context.note("conflicting-values", "An event is non-serious yet meets a seriousness criterion; both stand")
         event["AESER"] = event.get("AESER") or met[0]
-    return event
+    return {}
 
 
 def _only(name: str, stated: list[Concept], context: Context) -> str:

@@ -10,9 +10,9 @@ from converter.fhir.references import reference
 from converter.mapping.context import Context, ReferencedValues, Row, interval
 from converter.mapping.domain import Domain
 from converter.mapping.reading.ages import plain_date, stated_age
-from converter.mapping.reading.death import DECEASED, death
+from converter.mapping.reading.death import death
 from converter.mapping.rules import YES_OR_NO, age_lines, date
-from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable
+from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable, if_present
 from converter.tables.from_words import joined
 from converter.text.measurements import is_at_birth
 
@@ -28,14 +28,13 @@ def _sex(item: Item[None], context: Context) -> Row:
     return {"SEX": context.remembered(_gender, item.element, ("gender",))}
 
 
+@if_present
 def _death(item: Item[None], context: Context) -> Row:
-    is_stated = "deceasedDateTime" in item.element or "deceasedBoolean" in item.element
-    return death(item.element, context) if is_stated else {}
+    return death(item.element, context)
 
 
+@if_present
 def _death_of_a_relative(item: Item[None], context: Context) -> Row:
-    if item.element.keys().isdisjoint(DECEASED):
-        return {}
     row, recorded = death(item.element, context), item.row.get("DMDTC")
     if row.get("DTHDTC") and recorded and is_after(row["DTHDTC"], recorded):
         context.note("impossible-value", "A death is later than the family history that tells of it")
@@ -53,10 +52,9 @@ def _status(item: Item[None], context: Context) -> Row:
     return row
 
 
+@if_present
 def _of_a_persons_extensions(item: Item[None], context: Context) -> Row:
     person = item.element
-    if "extension" not in person:
-        return {}
     row = {"SEX": item.row["SEX"]} | _of_extensions(item, context)
     if any(boolean(stated, "valueBoolean") for stated in extensions(person, "patient-unborn")):
         row["UNBORN"] = "Y"
@@ -77,10 +75,9 @@ def _gender(stated: Json, context: Context) -> str:
     return context.term("sex", concept(stated, "gender"))
 
 
+@if_present
 def _born(item: Item[None], context: Context) -> Row:
     resource = item.element
-    if "bornPeriod" not in resource and "bornString" not in resource:
-        return {}
     text, (start, end) = string(resource, "bornString"), context.period(one(resource, "bornPeriod"))
     if born := interval(start, end) if start and end else plain_date(text):
         return {"BRTHDTC": born}
@@ -89,10 +86,9 @@ def _born(item: Item[None], context: Context) -> Row:
     return {"BRTHTXT": words}
 
 
+@if_present
 def _age(item: Item[None], context: Context) -> Row:
     resource = item.element
-    if "ageAge" not in resource and "ageRange" not in resource and "ageString" not in resource:
-        return {}
     age = stated_age(resource, "age", context)
     if not age.value:
         if string(resource, "ageString"):
@@ -103,11 +99,10 @@ def _age(item: Item[None], context: Context) -> Row:
     return {"AGEEST": stated} | age.as_row(variable, "AGEU", "AGEEST", "AGEREP")
 
 
+@if_present
 def _multiple_birth(item: Item[None], context: Context) -> Row:
     """A single birth is what is assumed, and gives no qualifier."""
     resource = item.element
-    if "multipleBirthBoolean" not in resource and "multipleBirthInteger" not in resource:
-        return {}
     order = number(resource, "multipleBirthInteger")
     if order:
         return {"BRTHORD": f"{order:f}"}
@@ -127,10 +122,9 @@ def _rolled_up(table: str, extension: Json, detailed: list[Concept], words: list
     return set() if is_partial else set(terms) - {""}
 
 
+@if_present
 def _of_extensions(item: Item[None], context: Context) -> Row:
     resource, row = item.element, Row()
-    if "extension" not in resource:
-        return row
     at_birth = {context.term("sex", sex) for sex in _birth_sexes(resource)} - {"", "U"}
     if len(at_birth) == 1:
         row |= {"SEX": at_birth.pop(), "AT_BIRTH": "Y"}
@@ -228,7 +222,7 @@ _FAMILY_MEMBER: list[Line] = [
     Variable("AGEU", "", _age, "The stated unit; YEARS for a derived age", origin=DERIVED),
     Variable("AGEEST", f"estimatedAge {_AGE}", _age, 'Also Y for words such as "about", or a precision extension'),
     Variable("AGEREP", _AGE, _age, "What is not plainly an exact age", Kind.AGE_OR_DATE_IN_WORDS),
-    Variable("DTHFL", "deceased[Boolean,Date,Age,Range,String]", _death_of_a_relative, _DIED, origin=DERIVED),
+    Variable("DTHFL", "deceased[Boolean,Date,DateTime,Age,Range,String]", _death_of_a_relative, _DIED, origin=DERIVED),
     Variable("DTHDTC", "deceased[Date,String]", _death_of_a_relative),
     *age_lines("deceased[x]", "DTHAGE", "DTHAGEU", "DTHAGEST", "DTHTXT", _death_of_a_relative),
     Variable("FHSTAT", "status notDone", _status, "Where the health is unknown, or the history was not taken"),

@@ -39,6 +39,7 @@ from converter.mapping.table import (
     RowFunction,
     Skip,
     Variable,
+    if_present,
 )
 from converter.tables.from_words import FromWords, derived
 from converter.terminology import roles
@@ -49,7 +50,6 @@ from converter.text.death import after_died
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
 _NOT_A_CONDITION = {negations.NONE: "NO KNOWN CONDITIONS", negations.UNKNOWN: "HEALTH UNKNOWN"}
 _ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
-_ABATEMENT = tuple(f"abatement{kind}" for kind in ("Age", "Range", "String", "Period", "DateTime", "Boolean"))
 _AGE_AT_ONSET = ("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
 _AGE_AT_ABATEMENT = ("ABATEAGE", "ABATEAGU", "ABATEEST", "ABATETXT")
 _MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
@@ -78,6 +78,7 @@ def _family_status(negation: Negation) -> str:
     return derived(_NOT_A_CONDITION[negation.meaning], negation.meaning)
 
 
+@if_present
 def _family_abatement(item: Item[None], context: Context) -> Row:
     row: Row = {}
     for abated in extensions(item.element, "familymemberhistory-abatement"):
@@ -87,9 +88,8 @@ def _family_abatement(item: Item[None], context: Context) -> Row:
     return row
 
 
+@if_present
 def _death_of_a_condition(item: Item[None], context: Context) -> Row:
-    if "outcome" not in item.element and "contributedToDeath" not in item.element:
-        return {}
     flag = "Y" if item.row.get("CONTRDTH") == "Y" else _death_flag(concept(item.element, "outcome"), context)
     return _death(flag, item.resource, context) if flag and item.row.get("MHOCCUR") != "N" else {}
 
@@ -258,8 +258,9 @@ def _own_onset(item: Item[None], context: Context) -> Row:
     return _read_onset(item.element, context)
 
 
+@if_present
 def _abatement(item: Item[None], context: Context) -> Row:
-    return {} if item.element.keys().isdisjoint(_ABATEMENT) else _read_abatement(item.element, context)
+    return _read_abatement(item.element, context)
 
 
 def _read_abatement(element: Json, context: Context) -> Row:

@@ -10,7 +10,7 @@ from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Kind, Line
 
 
 def _if_stated(item: Item[None], context: Context) -> list[tuple[str, Concept]]:
-    status = "maritalStatus" in item.element and concept(item.element, "maritalStatus")
+    status = concept(item.element, "maritalStatus")
     return [("maritalStatus", status)] if status else []
 
 

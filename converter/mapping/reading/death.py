@@ -10,7 +10,6 @@ from converter.text.placeholders import why_missing
 
 # In a DM row: its record says that the person is alive. It reaches no dataset.
 SAID_ALIVE = "_said_alive"
-DECEASED = ("deceasedBoolean", "deceasedDate", "deceasedDateTime", "deceasedString", "deceasedAge", "deceasedRange")
 
 
 def says_alive(resource: Json) -> bool:

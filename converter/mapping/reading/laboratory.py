@@ -25,7 +25,19 @@ from converter.mapping.reading.findings import (
 from converter.mapping.reading.measurements import Measurement, loinc_code
 from converter.mapping.reading.results import in_standard_unit
 from converter.mapping.reading.sites import body_site, term_or_words
-from converter.mapping.table import ASSIGNED, DERIVED, THE_PERSON, Item, Join, Kind, Line, Referenced, Rule, Variable
+from converter.mapping.table import (
+    ASSIGNED,
+    DERIVED,
+    THE_PERSON,
+    Item,
+    Join,
+    Kind,
+    Line,
+    Referenced,
+    Rule,
+    Variable,
+    if_present,
+)
 from converter.tables.from_words import joined
 from converter.terminology.lookup import narrowest
 from converter.terminology.units import convert
@@ -58,6 +70,7 @@ def _of_the_test(item: Item[Measurement], context: Context) -> Row:
     return _in_domain(item.domain, own)
 
 
+@if_present
 def _interpretation(item: Item[Measurement], context: Context) -> Row:
     if "interpretation" not in item.part.element:
         return {}
