@@ -165,8 +165,8 @@ class BoundMapping:
                 if "modifierExtension" in one.element and not line.parts:
                     check_modifiers(one.element, self._known_modifiers)
                 self._run(number, one, context, rows)
-            except LeftOut as stopped:
-                context.left_out.append(stopped.at(one.path))
+            except LeftOut as reason:
+                context.left_out.append(reason.at(one.path))
 
     def _join(self, line: Join, item: Item[Any], context: Context, rows: Rows) -> None:
         part, arrows = line.keep(item, context), []

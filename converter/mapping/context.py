@@ -1,4 +1,4 @@
-"""What a domain module works with: the study's rules, and a place to say what it could not read."""
+"""What every rule of a mapping table is given: the study's settings and terms, and a place to raise findings."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -48,6 +48,8 @@ class _Remembered(Struct, gc=False):
 
 @dataclass(frozen=True)
 class Rules:
+    """The study's settings and tables that decide how a resource is mapped."""
+
     terms: Terms
     units: Units
     test_names: Mapping[str, Mapping[str, str]]
@@ -61,6 +63,8 @@ class Rules:
 
 
 class Context:
+    """Reads dates and terms by the study's rules, and collects the findings on the resource that is being mapped."""
+
     def __init__(self, rules: Rules, find: Callable[[str], ReferencedValues | None] = lambda reference: None) -> None:
         self.rules = rules
         self.terms = rules.terms
@@ -72,7 +76,10 @@ class Context:
         self._remembered = rules.remembered
 
     def remembered(self, read: Callable[[Json, "Context"], T], parent: Json, names: tuple[str, ...]) -> T:
-        """`read` of just these elements, the same ones at every call. Codes repeat, so each is read once."""
+        """Call `read` on just the elements `names` of `parent`, and cache its result and findings, since codes repeat.
+
+        A function must be given the same `names` at every call.
+        """
         key = (read, dumps(parent.get(names[0]) if len(names) == 1 else [*map(parent.get, names)]))
         known = self._remembered.get(key)
         if known is None:
@@ -82,7 +89,7 @@ class Context:
         return known.result  # type: ignore[no-any-return]
 
     def once(self, derive: Callable[..., T], *arguments: Hashable) -> T:
-        """`derive` of these values and the context, worked out at the first call with them."""
+        """Call `derive(*arguments, context)`, and cache its result and findings."""
         key = (derive, arguments)
         known = self._remembered.get(key)
         if known is None:
@@ -100,7 +107,7 @@ class Context:
         return result
 
     def take_remarks(self) -> tuple[Outcome | Finding, ...]:
-        """What has been set aside or noted, each once. The context is then ready for the next resource."""
+        """Return the findings and the left-out elements so far, each once, and forget them for the next resource."""
         remarks: list[Outcome | Finding] = [*self.left_out, *self.notes]
         self.left_out, self.notes = [], []
         return tuple(dict.fromkeys(remarks))
@@ -109,7 +116,7 @@ class Context:
         self.notes.append(Finding(rule, message))
 
     def date(self, parent: Json, name: str, start: str = "") -> str:
-        """With `start`, as it is written, this is an end and is given in the start's offset."""
+        """Read a date as SDTM writes it. Given the written `start` of its period, it is moved to that time zone."""
         text = parent.get(name)
         if text is None:
             return ""
@@ -127,7 +134,7 @@ class Context:
         return moment or ""
 
     def period(self, element: Json, start: str = "") -> Period:
-        """With `start`, both its ends are given in that one's offset."""
+        """Read a Period, with its end in the time zone of its start. Given a written `start`, both are in its zone."""
         return Period(self.date(element, "start", start), self.date(element, "end", start or string(element, "start")))
 
     def span(self, parent: Json, name: str, start: str = "") -> Period:
@@ -152,7 +159,7 @@ class Context:
         return entry["term"] if entry else ""
 
     def entry(self, table: str, concept: Concept) -> Entry | None:
-        """None, with a finding, if the table lacks the concept, or it is contradictory or in doubt."""
+        """Look a concept up in a table of terms. None, with a finding, if it is missing there or its words doubt it."""
         if not concept:
             return None
         choice = self.terms.choose(table, concept)
@@ -161,7 +168,7 @@ class Context:
         return choice.entry
 
     def disputed(self, table: str, choice: Choice) -> bool:
-        """If so, it is reported."""
+        """Whether a concept's codes and words disagree, or its text casts doubt on it. Either raises a finding."""
         if choice.is_contradictory:
             self.note("conflicting-values", f"The codes and words of one {table} concept disagree; it has no term")
         elif choice.is_doubted:
@@ -186,7 +193,7 @@ class Context:
             self.notes.append(Finding("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
 
     def ask(self, table: str, concept: Concept) -> Entry | None:
-        """The study's answer on a concept that the table lacks. Without one, the concept is reported."""
+        """The term that the study gave this concept in its unmapped codes. Without one, it is reported as unmapped."""
         answer = self.terms.answer(table, concept)
         if answer is None:
             self.unmapped(table, concept)
@@ -198,7 +205,7 @@ class Context:
 
 @lru_cache(maxsize=2**17)
 def _usual_moment(text: str) -> str:
-    """Empty if there is anything to say about it."""
+    """A real date or time as SDTM writes it. Empty for any other text, which needs a finding."""
     moment = local_moment(text)
     return "" if moment is None or is_placeholder_date(moment) else moment
 
@@ -221,6 +228,7 @@ def _line_to_add(system: str, code: str) -> str:
 
 
 def check_modifiers(element: Json, known: tuple[str, ...] = ()) -> None:
+    """Reject an element that has a modifier extension other than those `known`."""
     if "modifierExtension" in element:
         for extension in many(element, "modifierExtension"):
             if extension_name(extension) not in known:

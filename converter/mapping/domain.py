@@ -15,7 +15,7 @@ from converter.mapping.table import OF_THE_PERSON, Join, Kind, Mapping, Referenc
 
 @dataclass(frozen=True)
 class Coded:
-    """A term that MedDRA codes. Uncoded terms are listed if it is `required`, or the study has begun to code."""
+    """A domain's --TERM and --DECOD. Uncoded terms are listed for the user if `required`, or with a MedDRA table."""
 
     term: str
     decode: str
@@ -24,7 +24,7 @@ class Coded:
 
 @dataclass(frozen=True)
 class Repeats:
-    """Rows of one person, from different records, that agree on these variables get the finding."""
+    """A check for duplicates: one person's rows from different records that agree on `variables` raise `finding`."""
 
     variables: tuple[str, ...]
     finding: Finding
@@ -68,7 +68,7 @@ class Domain:
     subject_dates: SubjectDates | None = None
     # The variable that names a row's device. For an associated person with no subject, it becomes RDEVID.
     device: str = ""
-    # The domains whose rows RELREC ties to a row that suspects them.
+    # The domains whose rows RELREC relates to a row that suspects them.
     relates_to: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -111,7 +111,7 @@ class Domain:
 
     @property
     def resource_types(self) -> tuple[str, ...]:
-        """Those that give it rows. An entry about the family is found by its code, whatever types are read."""
+        """The resource types that give the domain rows, apart from a chart's entries about the family."""
         return tuple(dict.fromkeys(one.resource_type for one in self.mappings if one.takes != "family entry"))
 
     @property
@@ -120,7 +120,7 @@ class Domain:
 
     @property
     def referenced_types(self) -> list[str]:
-        """Those that its rows take values from."""
+        """The resource types that the domain's rows refer to and take values from, such as Medication."""
         of_arrows = (arrow.path.target for table in self.tables for arrow in table.arrows)
         return list(dict.fromkeys((*(reader.resource_type for reader in self.readers()), *of_arrows)))
 

@@ -35,7 +35,7 @@ class Path(NamedTuple):
 
     @property
     def words(self) -> str:
-        """For the docs and Define-XML."""
+        """The path as the docs and Define-XML show it."""
         onward = f" -> {'.'.join((self.target, *self.target_steps))}" if self.target else ""
         return re.sub(r"\[\w+,[\w,]+\]", "[x]", ".".join(self.steps) + onward)
 
@@ -66,7 +66,7 @@ def names(step: str, choices: tuple[str, ...] = ()) -> list[str]:
 
 
 def reference_names(step: str) -> list[str]:
-    """In R5 a choice of a concept or a reference has the bare name."""
+    """The JSON names of a step that holds a reference: medication[x] is medicationReference, or in R5 medication."""
     return names(step, ("Reference",) if step == "value[x]" else ("Reference", ""))
 
 
@@ -131,7 +131,7 @@ def _elements(resource_type: str, path: Path, choices: tuple[str, ...], is_holde
 
 
 def _datatypes(name: str) -> str:
-    """Those that an element's name shows."""
+    """The datatypes that an element's name implies, such as Period for onsetPeriod."""
     if name.endswith(")"):
         return "Coded"
     name = name[0].upper() + name[1:]

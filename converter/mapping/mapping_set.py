@@ -73,7 +73,7 @@ class MappingSet:
 
     @cached_property
     def types_that_tell_of_death(self) -> frozenset[str]:
-        """Like a person's own record, these are read in full by the scan, for everyone."""
+        """The resource types whose tables can set DTHFL. The scan reads them in full, like a person's own record."""
         return frozenset(
             kind
             for kind in self.record_types()
@@ -83,7 +83,7 @@ class MappingSet:
 
     @cached_property
     def voiding_skips(self) -> dict[str, list[Skip]]:
-        """By resource type."""
+        """By resource type: the Skip lines that withdraw a whole resource, before any table reads it."""
         return {
             kind: [line for one in self.reading(kind) for line in one.lines if isinstance(line, Skip) and line.voids]
             for kind in self.record_types()
@@ -118,14 +118,14 @@ class MappingSet:
         return (path for domain in self.domains.values() for path in domain.followed())
 
     def elements_read(self) -> Iterator[tuple[str, ElementRead]]:
-        """Each with the domain that reads it."""
+        """Every element that a table reads, with the code of its domain."""
         for code, domain in self.domains.items():
             elements = [element for mapping in domain.mappings for element in elements_of_mapping(mapping)]
             elements += (element for one in domain.referenced for element in elements_of(one.resource_type, one.reads))
             yield from ((code, element) for element in dict.fromkeys(elements))
 
     def domains_that_see(self, resource_type: str, element: str) -> list[str]:
-        """Those whose rows are made from the part of the resource that holds the element."""
+        """The domains in which a study's qualifier could read this element, since their rows are made from it."""
         parts: dict[str, str] = {}
         for bound in self.tables(resource_type):
             repeated = [line.reads for line in bound.mapping.lines if isinstance(line, ForEach)]
@@ -135,7 +135,7 @@ class MappingSet:
 
     @cached_property
     def _lines(self) -> dict[str, Variable]:
-        """By name. One that starts with its domain's code is also found as --NAME, for a study's own qualifiers."""
+        """The lines of all variables that are not plain text, by name. CMLOT is also there as --LOT."""
         found: dict[str, Variable] = {}
         for code, domain in self.domains.items():
             for line in domain.variables:

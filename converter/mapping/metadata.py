@@ -36,6 +36,8 @@ class VariableMetadata:
 
 @dataclass(frozen=True)
 class Layout:
+    """A dataset's metadata."""
+
     name: str
     label: str
     domain: str  # the value of DOMAIN, or of RDOMAIN in a qualifier dataset
@@ -47,7 +49,7 @@ class Layout:
     associated_label: str = ""  # that of its AP dataset, where it has one
 
     def qualifier(self, name: str) -> VariableMetadata | None:
-        """RACE2 is an instance of RACE#."""
+        """The supplemental qualifier of this name, if any. A # in the metadata stands for a number, as in RACE2."""
         for known in self.qualifiers:
             if match := re.fullmatch(known.name.replace("#", r"(\d+)"), name):
                 return replace(known, name=name, label=known.label.replace("#", "".join(match.groups())))
@@ -64,7 +66,7 @@ def variables_of(name: str) -> tuple[VariableMetadata, ...]:
 
 @cache
 def layout_of(name: str) -> Layout | None:
-    """None for a dataset that the specification does not have."""
+    """The metadata of a dataset such as MH, APMH or SQAPMH. None if mappings/datasets does not have it."""
     qualified = re.fullmatch(r"(SUPP|SQ|NS)((?:AP)?[A-Z]{2})", name)
     if qualified and (layout := layout_of(qualified[1].replace("SQ", "SUPP"))):
         if qualified[2].startswith("AP") and len(qualified[2]) == 4:
@@ -85,7 +87,7 @@ def layout_of(name: str) -> Layout | None:
 
 
 def for_associated_persons(parent: Layout) -> Layout:
-    """APMH from MH. A qualifier dataset only gets APID in place of USUBJID."""
+    """Make the layout of APMH from that of MH. A qualifier dataset only gets APID in place of USUBJID."""
     name, only_apid = f"AP{parent.name}", parent.kind == "RELATIONSHIP"
     return replace(
         parent,

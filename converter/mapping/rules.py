@@ -94,7 +94,7 @@ def _has_status(statuses: tuple[str, ...], item: Item[Any], context: Context) ->
 
 
 def has_status(*statuses: str) -> Callable[[Item[Any], Context], str]:
-    """For a Skip."""
+    """The `when` of a Skip that excludes a record with one of these values of `status`."""
     return partial(_has_status, statuses)
 
 

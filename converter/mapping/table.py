@@ -182,5 +182,5 @@ class Mapping:
     must_name_study: bool = False
     # Its subject can be a RelatedPerson or a Practitioner, who have no chart.
     about_anyone: bool = False
-    # Set where the resource is another person's account. About a subject it gives this finding, and no row.
+    # Set where the resource is what someone else reports. About a subject it gives this finding, and no row.
     second_hand: Finding | None = None

@@ -107,7 +107,7 @@ def _read(stated: Concept, context: Context) -> _Reading:
     for words in (words for words in stated.wordings if not (own and words in displays)):
         reading = _narrowed(reading, _in_words(words, reading.roles, context.terms))
     if not reading.roles and (worded := context.terms.matches("relationships", stated)):
-        return _Reading((worded[0]["role"],))
+        return _Reading((worded[0]["role"],), is_from_words=isinstance(worded[0]["role"], FromWords))
     if not reading.roles and (answer := context.terms.answer("relationships", stated)):
         return _Reading((answer["role"],), is_from_words=isinstance(answer["role"], FromWords))
     if reading.roles:

@@ -138,7 +138,7 @@ def _causality(item: Item[_Event], context: Context) -> Row:
 
 
 def _results(item: Item[_Event], context: Context) -> Iterator[tuple[str, _RowCondition]]:
-    """One for an event with a term of its own, else one for each Condition that it resulted in."""
+    """Give a row for the event's own term if it has one, else a row for each Condition that it resulted in."""
     conditions = _conditions(item.part, context)
     return (("", _RowCondition(condition, item.part.start, len(conditions) > 1)) for condition in conditions)
 
@@ -149,7 +149,7 @@ def _name(item: Item[_RowCondition], context: Context) -> Row:
 
 
 def _from_the_condition(item: Item[_RowCondition], context: Context) -> Row:
-    """What the event does not say itself."""
+    """Take the dates and the severity that the event lacks from the Condition that it resulted in."""
     row, values = item.row, item.part.condition.values
     end = row["AEENDTC"]
     if not end and row["AESTDTC"] and "end as written" in values:
@@ -199,7 +199,7 @@ def _conditions(event: _Event, context: Context) -> list[ReferencedValues]:
 
 
 def _concluded(item: Item[Any], context: Context) -> Row:
-    """What follows by definition: a fatal event resulted in death, and an event that meets a criterion is serious."""
+    """Fill what follows by definition: a fatal event resulted in death, and one that meets a criterion is serious."""
     event = item.row  # Changed in place, since each step builds on the last.
     if context.after_cutoff(event["AEENDTC"]):
         event |= {"AEOUT": "NOT RECOVERED/NOT RESOLVED", "AESDTH": ""}
@@ -283,7 +283,7 @@ def _named(stated: Concept, reference: Json) -> Named:
 
 
 def _taken(item: Item[_Event], context: Context) -> Row:
-    """Mitigating actions are mostly other care; only those in the action table concern the study treatment."""
+    """Give AEACN the mitigating actions on the study treatment, by the action table, and AEACNOTH the others."""
     if not (actions := item.part.actions):
         return {}
     names = [medication_of(action, context)[0] for action in actions]
@@ -295,7 +295,7 @@ def _taken(item: Item[_Event], context: Context) -> Row:
 
 
 def _in_the_study(event: Json, context: Context) -> Row:
-    """Whether it was expected, and whether it ended the person's part in the study."""
+    """Read whether the event was expected, and whether it ended the person's part in the study."""
 
     def answers(name: str) -> list[bool | None]:
         return [boolean(extension, "valueBoolean") for extension in extensions(event, name)]

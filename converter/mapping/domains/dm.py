@@ -101,7 +101,7 @@ def _age(item: Item[None], context: Context) -> Row:
 
 @if_present
 def _multiple_birth(item: Item[None], context: Context) -> Row:
-    """A single birth is what is assumed, and gives no qualifier."""
+    """Read the birth order, or else that the birth was multiple. A single birth gives no qualifier."""
     resource = item.element
     order = number(resource, "multipleBirthInteger")
     if order:
@@ -110,7 +110,7 @@ def _multiple_birth(item: Item[None], context: Context) -> Row:
 
 
 def _rolled_up(table: str, extension: Json, detailed: list[Concept], words: list[str], context: Context) -> set[str]:
-    """None while a category is unmapped, since the others alone may be only a part of the answer."""
+    """The terms of a race or ethnicity extension. None if a category is unmapped, since the rest is incomplete."""
     categories = [extension_concept(part) for part in extensions(extension, "ombCategory") or [extension]]
     terms = [context.term(table, one) for one in categories]
     is_partial = any(terms) and any(
@@ -161,7 +161,7 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
 
 
 def _consent(consent: Json, id: str, context: Context) -> ReferencedValues:
-    """One that was given and has since ended still has its date."""
+    """Read a Consent's date and person. One that was refused has neither, and one that has ended keeps its date."""
     is_denied = "deny" in (code(consent, "decision"), code(one(consent, "provision"), "type"))
     if is_denied or code(consent, "status") not in ("", "active", "inactive"):
         return ReferencedValues("Consent", NO_CONCEPT, {})

@@ -16,12 +16,12 @@ def _variant(item: Item[Measurement], context: Context) -> Row:
 
 
 def _presence(item: Item[Measurement], context: Context) -> Row:
-    """Without it, a component's row would read as that of a variant that was found."""
+    """Put the Observation's value on each component's row, which would else read as a variant that was found."""
     return {"VARSTAT": coded_value(item.resource).words} if item.path and has_value(item.resource) else {}
 
 
 def _component(name: str, of: str, kind: Kind = Kind.TEXT, or_extension: str = "") -> Variable:
-    """mappings/terms/genomic_components.csv has the code of each variable's component."""
+    """The line for a variable that a component fills. mappings/terms/genomic_components.csv has their codes."""
     return Variable(name, f"{_COMPONENT} {or_extension}", _variant, f"The component for {of}", kind)
 
 

@@ -64,7 +64,7 @@ def _family_term(item: Item[None], context: Context) -> Row:
 
 
 def _read_family_term(element: Json, context: Context) -> Row:
-    """Empty where it is unclear whether the term states something or denies it."""
+    """Read the term of a family history's condition. Empty if it is unclear whether it states or denies it."""
     answer, status = _modifiers(element, context)
     name = concept(element, "code")
     negation = _negation(name, context)
@@ -95,7 +95,7 @@ def _death_of_a_condition(item: Item[None], context: Context) -> Row:
 
 
 def _death_of_a_procedure(item: Item[None], context: Context) -> Row:
-    """The procedure itself is a row of PR."""
+    """Give DM the death that a family history's procedure contributed to. The procedure's own row is in PR."""
     return (_death("Y", item.resource, context) if boolean(item.element, "contributedToDeath") else {}) | {NO_ROW: ""}
 
 
@@ -131,7 +131,7 @@ def _modifiers(element: Json, context: Context) -> tuple[str, str]:
 
 
 def _status(status: Concept) -> str:
-    """HL7's own code, else the words."""
+    """A clinical or verification status in upper case: HL7's own code if there is one, else the words."""
     word = next((coding.code for coding in status.codings if "hl7.org" in coding.system), "")
     word = word or (status.main.code if len(status.main.code) > 3 and not status.main.code.isdigit() else "")
     return (word or status.words).upper().replace(" ", "-")
@@ -162,7 +162,7 @@ def _sites(item: Item[Any], context: Context) -> Row:
 
 
 def _dates_of_the_entry(item: Item[FamilyEntry], context: Context) -> Row:
-    """These dates and this status are those of the entry in the chart, not of anyone's illness."""
+    """Read the dates and status of a Condition about the family. They may be the entry's, and not the illness's."""
     condition, row = item.element, {}
     for variable, name in (("ENTRYST", "onset"), ("ENTRYEN", "abatement")):
         age = stated_age(condition, name, context)
@@ -182,7 +182,7 @@ def _is_after_the_cutoff(item: Item[FamilyEntry], context: Context) -> bool:
 
 
 def _of_the_relative(item: Item[FamilyEntry], context: Context) -> Row:
-    """Every entry gives DM a row, even an empty one, since it is the record of that relative."""
+    """Read what an entry about the family says for DM. It gives a row even if empty, as that relative's record."""
     entry, recorded = item.part, item.row.get("MHDTC", "")
     if entry.negation and entry.negation.meaning != ABSENT:
         return {"DM.FHSTAT": _family_status(entry.negation), "DM.DMDTC": recorded, NO_ROW: ""}
@@ -209,7 +209,7 @@ def _negation(name: Concept, context: Context) -> Negation | None:
 
 
 def _named(element: Json, name: Concept, negation: Negation | None, answer: str, context: Context) -> Row:
-    """The term, and whether it occurred. `negation` denies it."""
+    """Fill MHTERM, its coding, and whether it occurred. `negation` is set where the term itself denies it."""
     stated = conditions.certainties(element)
     certainty = conditions.certainty(element, context) if stated else ""
     if not name.words:
@@ -254,7 +254,7 @@ def _read_onset(element: Json, context: Context) -> Row:
 
 
 def _own_onset(item: Item[None], context: Context) -> Row:
-    """A chart's dates seldom repeat, so they are not remembered."""
+    """Read a Condition's onset. Unlike a family history's ages, its dates seldom repeat, so it is not cached."""
     return _read_onset(item.element, context)
 
 
@@ -272,7 +272,7 @@ def _read_abatement(element: Json, context: Context) -> Row:
 
 
 def _term_lines(reads: str, answer: str, function: RowFunction) -> list[Line]:
-    """`answer` are the elements that can deny the condition."""
+    """The lines for MHTERM and whether it occurred. `reads` names the term, and `answer` what can deny it."""
     return [
         Variable("MHTERM", reads, function, words.how),
         *source_code_lines(reads, function),

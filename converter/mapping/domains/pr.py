@@ -85,7 +85,7 @@ def _stated_reasons(item: Item[None], context: Context) -> Row:
 
 
 def _words(stated: list[Json]) -> str:
-    """Of concepts, or of R5's pairs of a concept and a reference."""
+    """Join the words of CodeableConcepts, or of the concepts in R5's CodeableReferences."""
     return joined_words(
         concept({"it": one(each, "concept") or each}, "it") for each in stated if set(each) != {"reference"}
     )

@@ -125,7 +125,7 @@ def _items(parent: Json, place: _PlaceInForm, context: Context) -> Iterator[_Res
 
 
 def _within(place: _PlaceInForm, heading: str, path: str, is_repeat: bool) -> _PlaceInForm:
-    """The innermost repeat is the group. Outside any, the innermost enclosing item is."""
+    """The place of the items nested in this one. Their QSGRPID is the innermost repeat, else their parent item."""
     group = place.group if place.is_in_a_repeat and not is_repeat else path
     return _PlaceInForm(heading or place.heading, group, f"{path}.", is_repeat or place.is_in_a_repeat)
 
@@ -157,7 +157,7 @@ def _test(answer: Item[_AnswerRow], context: Context) -> Row:
 
 
 def _question(item: _ResponseItem, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
-    """A linkId counts within its questionnaire and version. Without one, only the words tell questions apart."""
+    """Identify a question and its test. A linkId counts within its form and version; with no form, the words do."""
     text, codings = item.text or question.get("text", ""), question.get("codings", ())
     links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url))]
     # LOINC's own forms have the question's code as its linkId, after a slash.

@@ -46,7 +46,7 @@ def _answer(item: Item[Measurement], context: Context) -> Row:
 
 
 def _counted(amount: str, measurement: Measurement) -> str:
-    """A code may count packs, with a unit that says only "a day"."""
+    """Add what is counted to an amount such as "2 /d", where the Observation's code says that it is packs."""
     counted = measurement.test.get("standard_unit", "")
     return _ONLY_A_PERIOD.sub(f" {counted}/", amount) if counted else amount
 

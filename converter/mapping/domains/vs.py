@@ -20,7 +20,7 @@ def _position_in_the_name(item: Item[Measurement], context: Context) -> Row:
 
 
 def _position(name: Concept, display: str, context: Context) -> str:
-    """As in "Systolic blood pressure--sitting"."""
+    """The position that a test's name has, as in "Systolic blood pressure--sitting"."""
     words = {word for text in (*name.wordings, display) for word in plain(text).split()}
     terms = {entry["term"] for word in words if (entry := context.terms.of_words("positions", word))}
     return terms.pop() if len(terms) == 1 and terms <= _IN_ONE_WORD else ""

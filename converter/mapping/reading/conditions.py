@@ -7,7 +7,7 @@ from converter.mapping.context import Context, Period, ReferencedValues, interva
 from converter.mapping.table import Referenced
 from converter.tables.from_words import derived, joined
 
-CONFIRMED, UNCERTAIN, REFUTED, IN_ERROR = "CONFIRMED", "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
+UNCERTAIN, REFUTED, IN_ERROR = "UNCERTAIN", "REFUTED", "ENTERED IN ERROR"
 # German records put the certainty and the side of a diagnosis on its ICD-10-GM coding.
 _CERTAINTY, _SIDE = "icd-10-gm-diagnosesicherheit", "seitenlokalisation"
 

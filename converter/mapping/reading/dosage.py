@@ -158,7 +158,10 @@ def _frequency(dosages: list[_Dosage], context: Context) -> str:
 
 
 def _are_in_turn(dosages: list[_Dosage]) -> bool:
-    """Systems also number a morning and a night dose 1 and 2, so a sequence counts only where each step ends."""
+    """Whether the dosages follow each other. A sequence number shows it only if each step ends.
+
+    Systems also number a morning and a night dose 1 and 2.
+    """
     dated = sorted(dosage.schedule.dates for dosage in dosages)
     if all(before.end and before.end <= after.start for before, after in pairwise(dated)):
         return len(set(dated)) == len(dated)

@@ -11,7 +11,7 @@ from converter.mapping.table import ASSIGNED, DERIVED, Item, Kind, Line, Mapping
 
 
 def of_either(reads: str) -> str:
-    """These elements of an Observation, and of its components."""
+    """Add to these paths of an Observation the same paths under `component`."""
     return " ".join(f"{above}{path}" for above in ("", "component.") for path in reads.split())
 
 
@@ -96,7 +96,7 @@ def result_lines(reads: str, function: RowFunction) -> list[Line]:
 
 
 def finding_lines(style: UnitStyle = PLAIN_UNITS) -> list[Line]:
-    """The test, when it was made, and its result."""
+    """The lines that every findings domain has: the test, when it was made, and its result."""
     function = partial(_result, style)
     absent = of_either("dataAbsentReason") + " status"
     return [

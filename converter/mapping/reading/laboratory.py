@@ -88,7 +88,7 @@ def _loinc(name: Concept, context: Context) -> str:
 
 
 def _flag(stated: Json, context: Context) -> Row:
-    """An interpretation that LBNRIND says in full is no qualifier as well."""
+    """Give LBNRIND from the interpretations. Where it says all of them, the qualifier INTERP is emptied."""
     given = concepts(stated, "interpretation")
     # Positive and the like are no flag, but are known.
     flags = [one for one in given if context.knows("interpretation", one) or not context.knows("results", one)]
@@ -225,7 +225,7 @@ _FOR_WHOM = of_either("referenceRange.type referenceRange.age:Range referenceRan
 
 
 def laboratory_domain(code: str, implied: Sequence[str]) -> Domain:
-    """`implied` are the variables that a test's code can imply in this domain."""
+    """Make LB, MB or IS. `implied` are the variables that the tests table can fill from a test's code."""
     of_the_device = "Observation.device, where the result names the study and RDEVID does not hold it"
     lines: list[Line] = [
         Variable("--CAT", "", _of_the_test, "The tests table", origin=ASSIGNED),

@@ -151,8 +151,8 @@ def _is_usable(element: Json, path: str, test: _CodedTest, domain: str, context:
         if not domain:
             context.unmapped("tests", test.name)
             raise Excluded("no domain", "neither its code nor its category names one")
-    except LeftOut as stopped:
-        context.left_out.append(stopped.at(path))
+    except LeftOut as reason:
+        context.left_out.append(reason.at(path))
         return False
     return True
 

@@ -8,7 +8,7 @@ from converter.mapping.context import Context, Row
 
 
 def coded(term: Concept, variables: Mapping[str, str], context: Context) -> Row:
-    """From the study's table, else from a MedDRA coding in the source. `variables` gives each one's column."""
+    """Code a term by the study's MedDRA table, else by its MedDRA coding. `variables` gives each one's column."""
     displays = {coding.display for coding in term.codings if system_name(coding.system) == "meddra"} - {""}
     answer = None if len(displays) == 1 else context.terms.answer("meddra", term)
     if entry := next(iter(context.terms.own("meddra", term)), answer):

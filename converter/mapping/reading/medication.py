@@ -58,7 +58,7 @@ def medication_of(named: Named, context: Context) -> tuple[Concept, Json]:
 
 
 def is_treatment(name: Concept, context: Context) -> bool:
-    """A listed treatment is a code, system|code, or whole words of the name."""
+    """Whether a medication is in the study's `treatments`: by a code, system|code, or whole words of its name."""
     wordings = [f" {plain(words)} " for words in name.wordings]
     for treatment in context.rules.treatments:
         system, _, listed = treatment.rpartition("|")
@@ -78,7 +78,7 @@ def _medication(medication: Json, id: str, context: Context) -> ReferencedValues
 
 
 def _ingredient(element: Json, context: Context) -> str:
-    """An active one with its strength."""
+    """An ingredient's name and strength in words. Empty if it is marked as inactive."""
     r5 = one(element, "item")
     shown = string(one(element, "itemReference") or one(r5, "reference"), "display")
     name = first_of(concept(element, "itemCodeableConcept"), concept(r5, "concept")).words or shown
@@ -95,7 +95,7 @@ def _use(use: Json, id: str, context: Context) -> ReferencedValues:
 
 
 def _may_belong(is_exposure: bool, item: Item[None], context: Context) -> bool:
-    """A record that refers to a Medication may belong to either domain."""
+    """Whether a record may be of this domain. If it refers to a Medication, that is known only in the join step."""
     name, pointer = named_medication(item.element)
     return bool(pointer) or is_treatment(name, context) == is_exposure
 
@@ -105,7 +105,7 @@ def _belongs(is_exposure: bool, item: Item[_Use], context: Context) -> bool:
 
 
 def _dosing(item: Item[None], context: Context) -> Row:
-    """The record's own dates come before those of its dosages, which are then kept in words."""
+    """Read the dose, schedule and dates. The record's own dates come before its dosage's, which go to --DOSRGM."""
     domain, resource = item.domain, item.element
     dosing = context.remembered(dosage.dosing, resource, dosage.ELEMENTS)
     row, own = dosage.as_row(domain, dosing, context), _dates(resource, context)
@@ -161,7 +161,7 @@ def _reasons(use: Json) -> list[Named]:
 
 
 def _is_no_indication(reason: Named) -> bool:
-    """HL7 has codes such as "Given as Ordered" for this element."""
+    """Whether a reason is one of HL7's codes such as "Given as Ordered", which name no indication."""
     return reason.name.main.system.endswith("/reason-medication-given")
 
 
@@ -223,7 +223,7 @@ _WHY = " ".join((*_WHY_NOT, "adherence.reason"))
 
 
 def mappings(is_exposure: bool, own_lines: Sequence[Line] = (), own_checks: Sequence[Line] = ()) -> list[Mapping]:
-    """`own_checks` run once the medication is known to belong to the domain."""
+    """The tables of CM or EX, one for each resource type. `own_checks` run once a record is known to belong there."""
     which = f"The medication is {'one' if is_exposure else 'none'} of the study's treatments"
     rates = "dosage.rate[Quantity,Range,Ratio]"
     lines: list[Line] = [

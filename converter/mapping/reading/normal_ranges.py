@@ -87,7 +87,7 @@ def own_range(candidates: str, sex: str, born: str, day: str, context: Context) 
 
 
 def _fits(one: Candidate, sex: str, born: str, day: str) -> bool | None:
-    """None where it cannot be told."""
+    """Whether a range is for a person of this sex and birth date, on this day. None where that cannot be told."""
     answers: list[bool | None] = [True if one.is_understood else None]
     if one.sex:
         answers.append(one.sex == sex if sex in ("M", "F") else None)

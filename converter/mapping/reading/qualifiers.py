@@ -13,7 +13,7 @@ _MOST_TOO_SLOW = 4  # in one task. More would add up to a run that never ends.
 
 
 def own_qualifiers(resource: Json, context: Context, domain: str, element: str) -> Row:
-    """A row from one condition or component sees a resource that holds only that one."""
+    """Evaluate a domain's [[qualifiers]] for one row. A row of condition[2] sees a resource with only that one."""
     paths, variables = context.rules.qualifiers.get(domain, {}), fhirpath.NO_VARIABLES
     if not paths:
         return {}

@@ -106,7 +106,7 @@ def coded_value(element: Json) -> Concept:
 
 
 def standard_result(coded: Concept, test: str, context: Context) -> str:
-    """The term, else the words. Empty if the concept contradicts itself."""
+    """--STRESC of a coded result: its term, else its words. Empty if its codes and words disagree."""
     is_indicator = test.endswith("IND")  # CDISC's indicators are Y, N or U.
     choice = context.terms.for_test(test, coded, general=not is_indicator)
     if is_indicator and choice == Choice():

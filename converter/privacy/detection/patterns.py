@@ -7,7 +7,6 @@ from converter.privacy.detection.removal import cut_out
 from converter.terminology.lookup import NO_STUDY, Terms
 from converter.text.phrases import any_of, meanings
 
-OLDEST_SHOWN = 89
 _MONTH = rf"{any_of('month')}(?![a-z])\.?"
 _DAY, _NUMBERED_MONTH, _YEAR = r"(?:[12]\d|3[01]|0?[1-9])", r"(?:1[0-2]|0?[1-9])", r"(?:1[89]|20)\d\d"
 _NTH, _OF = rf"{_DAY}(?:{any_of('ordinal ending')}|\.)?", any_of("between parts of a date")
