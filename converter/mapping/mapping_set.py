@@ -1,5 +1,6 @@
 """The domains of one run, and all that is made from their tables."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -203,15 +204,17 @@ def _origins(code: str, sources: dict[str, list[VariableSource]]) -> dict[str, t
 
 
 def _in_words(sources: list[VariableSource]) -> str:
-    """Such as "Condition: onset[x]. An onsetPeriod becomes an interval". What says the same is said once."""
-    by_how: dict[str, dict[str, list[str]]] = {}
+    """Such as "Condition: onset[x] (a period becomes an interval)". Types that are read alike share a sentence."""
+    hows = {source.how for source in sources if source.how or source.elements}
+    shared_how = hows.pop() if len(hows) == 1 else ""
+    by_type: dict[str, dict[str, None]] = {}
     for source in sources:
-        by_how.setdefault(source.how, {}).setdefault(source.resource_type, []).extend(source.elements)
-    sentences = []
-    for how, by_type in by_how.items():
-        types: dict[str, list[str]] = {}
-        for kind, elements in by_type.items():
-            types.setdefault(", ".join(dict.fromkeys(elements)), []).append(kind)
-        places = [f"{', '.join(kinds)}: {elements}" for elements, kinds in types.items() if elements]
-        sentences += ["; ".join(places), how]
-    return ". ".join(filter(None, sentences))
+        elements, how = ", ".join(source.elements), "" if shared_how else source.how
+        how = how[0].lower() + how[1:] if re.match("[A-Z][a-z]|A [a-z]", how) else how
+        if part := f"{elements} ({how})" if elements and how else elements or how:
+            by_type.setdefault(source.resource_type, {})[part] = None
+    by_words: dict[str, list[str]] = {}
+    for kind, parts in by_type.items():
+        by_words.setdefault("; ".join(parts), []).append(kind)
+    sentences = [f"{', '.join(kinds)}: {words}" for words, kinds in by_words.items()]
+    return ". ".join(filter(None, [*sentences, shared_how]))

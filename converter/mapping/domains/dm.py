@@ -175,7 +175,7 @@ def _extension_lines(function: RowFunction) -> list[Line]:
     birth_sex += " extension(individual-recordedSexOrGender):RecordedSex"
     race, ethnicity = "extension(us-core-race):Coded+Ancestry", "extension(us-core-ethnicity):Coded+Ancestry"
     return [
-        Variable("SEX", birth_sex, function, "The sex at birth comes first. U where none is given"),
+        Variable("SEX", birth_sex, function, "The sex at birth, which goes before the gender"),
         Variable("AT_BIRTH", "", function),
         Variable("RACE", race, function, "Through the race table; MULTIPLE for several"),
         Variable("RACE#", "", None, "Each race, where RACE is MULTIPLE"),
@@ -189,7 +189,7 @@ def _extension_lines(function: RowFunction) -> list[Line]:
 
 _DIED = "Y for a statement of death; never N"
 _PERSON: list[Line] = [
-    Variable("SEX", "gender", _sex, "Through the sex table"),
+    Variable("SEX", "gender", _sex, "Through the sex table; U if none is given"),
     Variable("BRTHDTC", "birthDate", date),
     Variable("DTHFL", "deceased[Boolean,DateTime]", _death, _DIED, origin=DERIVED),
     Variable("DTHDTC", "deceasedDateTime", _death),
@@ -212,7 +212,7 @@ _DERIVED_AGE = (
 )
 _AGE = "age[Age,Range,String]"
 _FAMILY_MEMBER: list[Line] = [
-    Variable("SEX", "sex gender", _sex, "Through the sex table"),
+    Variable("SEX", "sex gender", _sex, "Through the sex table; U if none is given"),
     Variable("BRTHDTC", "bornDate", date),
     Variable("DMDTC", "date", date),
     Variable("BRTHDTC", "born[Period,String]", _born, "A period becomes an interval"),

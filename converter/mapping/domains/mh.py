@@ -271,10 +271,10 @@ def _read_abatement(element: Json, context: Context) -> Row:
     return row | {"ABATEDTC": end, "ABATED": YES_OR_NO[boolean(element, "abatementBoolean")]}
 
 
-def _term_lines(reads: str, answer: str, function: RowFunction) -> list[Line]:
+def _term_lines(reads: str, answer: str, function: RowFunction, how: str = words.how) -> list[Line]:
     """The lines for MHTERM and whether it occurred. `reads` names the term, and `answer` what can deny it."""
     return [
-        Variable("MHTERM", reads, function, words.how),
+        Variable("MHTERM", reads, function, how),
         *source_code_lines(reads, function),
         Variable("MHDECOD", "", function, "The study's MedDRA table, else a MedDRA coding's display", origin=ASSIGNED),
         Variable("MHBODSYS", "", function, "The study's MedDRA table: soc", origin=ASSIGNED),
@@ -334,6 +334,7 @@ _FATAL_PROCEDURE = Mapping(
 
 _DETAILS: list[Line] = [
     *body_site_lines("bodySite", _sites),
+    Variable("MHLAT", _CODE, _sites, "The side on an ICD-10-GM coding"),
     Variable("MHSEV", "severity", term("severity")),
     Variable("STAGE", "stage.summary", words),
     Variable("OUTCOME", "extension(condition-outcome)", words),
@@ -364,7 +365,7 @@ def _entry_lines(reads: str, answer: str) -> list[Line]:
         Variable("DM.FHSTAT", reads, _of_the_relative, "A code for no known or an unknown history"),
         Variable("DM.DTHFL", reads, _of_the_relative, "Y where an entry says that one relative has died"),
         Variable("DM.DMDTC", "", _of_the_relative),
-        *_term_lines(reads, answer, _entry_term),
+        *_term_lines(reads, answer, _entry_term, "Of an entry about the family, only the condition that it names"),
         Variable("TERMREP", reads, _entry_term, "All the words of a family history entry, where MHTERM has fewer"),
         constant("MHCAT", "FAMILY HISTORY", "FAMILY HISTORY for a relative's history"),
     ]

@@ -138,7 +138,7 @@ _FAMILY_PROCEDURE = Mapping(
         Variable("PRDTC", "date", date),
         ForEach("procedure"),
         *_WHAT_AND_WHEN,
-        constant("PRCAT", "FAMILY HISTORY", "FAMILY HISTORY for a FamilyMemberHistory"),
+        constant("PRCAT", "FAMILY HISTORY"),
         Variable("CONTRDTH", "contributedToDeath", yes_or_no),
     ],
     second_hand=Finding(

@@ -236,7 +236,7 @@ _RESPONSE: list[Line] = [
 _SURVEY: list[Line] = [
     *findings.finding_lines(),
     *findings.implied_lines("QSTPT", "QSTPTNUM"),
-    Variable("QSCAT", "", _survey, "For an Observation, the tests table, else its panel, else SURVEY", origin=ASSIGNED),
+    Variable("QSCAT", "", _survey, "The tests table, else its panel, else SURVEY", origin=ASSIGNED),
 ]
 
 DOMAIN = Domain("QS", [Mapping("QuestionnaireResponse", _RESPONSE, about_anyone=True), findings.observation(_SURVEY)])

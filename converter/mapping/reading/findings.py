@@ -51,7 +51,11 @@ def test_lines(reads: str, function: RowFunction) -> list[Line]:
     return [
         Variable("--TESTCD", reads, function, "Through the tests table, else built from the code", origin=ASSIGNED),
         Variable(
-            "--TEST", reads, function, "The test code's name, else the source's, cut to 40 characters", origin=ASSIGNED
+            "--TEST",
+            reads,
+            function,
+            "The test code's name, else the source's, cut to 40 characters and ending in the code if not unique",
+            origin=ASSIGNED,
         ),
         Variable(
             "TESTREP", reads, function, "The source's name, where the test name and the code do not say all of it"
@@ -62,7 +66,10 @@ def test_lines(reads: str, function: RowFunction) -> list[Line]:
 
 def implied_lines(*names: str) -> list[Line]:
     """The variables that a test's code can imply, such as a time point. The test's own lines fill them."""
-    return [Variable(name, "", None, "What the tests table says of the code", origin=ASSIGNED) for name in names]
+    return [
+        Variable(name, "", None, "Unless the record says it, what the test's code implies", origin=ASSIGNED)
+        for name in names
+    ]
 
 
 TIME_AND_STATUS: list[Line] = [

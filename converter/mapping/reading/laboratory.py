@@ -226,11 +226,11 @@ _FOR_WHOM = of_either("referenceRange.type referenceRange.age:Range referenceRan
 
 def laboratory_domain(code: str, implied: Sequence[str]) -> Domain:
     """Make LB, MB or IS. `implied` are the variables that the tests table can fill from a test's code."""
-    of_the_device = "Observation.device, where the result names the study and RDEVID does not hold it"
+    of_the_device = "The device, where the result names the study and RDEVID does not hold it"
     lines: list[Line] = [
-        Variable("--CAT", "", _of_the_test, "The tests table", origin=ASSIGNED),
+        Variable("--CAT", "", _of_the_test, "What the tests table says", origin=ASSIGNED),
         Variable("--LOINC", CODE, _of_the_test, "Its LOINC coding", Kind.CODE),
-        Variable("--SPEC", "extension(observation-specimenCode)", _of_the_test, "Else the tests table"),
+        Variable("--SPEC", "extension(observation-specimenCode)", _of_the_test, "Else what the tests table says"),
         Variable("--ENDTC", "effectivePeriod.end", _of_the_test),
         *finding_lines(),
         *SITE_AND_METHOD,
@@ -247,7 +247,9 @@ def laboratory_domain(code: str, implied: Sequence[str]) -> Domain:
         Variable("FASTDUR", f"{_OF_SPECIMEN}.collection.fastingStatusDuration:Quantity", Rule(_duration)),
         Join(_FOR_WHOM, _needs, [_SPECIMEN, DEVICE]),
         Variable("SPDEVID", "", _device, of_the_device),
-        Variable("--SPEC", f"{_OF_SPECIMEN}.type", _from_the_specimen, "This comes first, through the specimens table"),
+        Variable(
+            "--SPEC", f"{_OF_SPECIMEN}.type", _from_the_specimen, "Which goes before both, through the specimens table"
+        ),
         Variable("--DTC", _COLLECTED, _from_the_specimen, "Where the Observation has no date"),
         Variable("--LOC", f"{_OF_SPECIMEN}.collection.bodySite", _from_the_specimen, "Where the Observation has none"),
         Variable("--FAST", f"{_OF_SPECIMEN}.collection.fastingStatusCodeableConcept", _from_the_specimen),

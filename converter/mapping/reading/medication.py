@@ -237,7 +237,7 @@ def mappings(is_exposure: bool, own_lines: Sequence[Line] = (), own_checks: Sequ
         ),
         Variable("--DOSU", _DOSE, _dosing, "The dose's unit, through the units table"),
         Variable("--DOSFRQ", f"{_SCHEDULE} {_AS_NEEDED}", _dosing, "Of all dosages, through the frequencies table"),
-        Variable("--DOSRGM", _REGIMEN, _dosing, "In words, all that no other variable holds", Kind.TEXT_WITH_DATES),
+        Variable("--DOSRGM", _REGIMEN, _dosing, "In words, where other variables leave some out", Kind.TEXT_WITH_DATES),
         Variable("--ROUTE", "dosage.route", _dosing, "Through the routes table"),
         Variable("--METHOD", "dosage.method", _dosing),
         *body_site_lines("dosage.site", _dosing),
