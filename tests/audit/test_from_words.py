@@ -154,3 +154,13 @@ def test_it_follows_other_evidence_and_explain_shows_it(tmp_path):
     son, wife = (apid for _, apid in rows(result, "APDM", "SREL", "APID"))
     assert {"      from words: SREL", "  No records were merged."} <= set(explain(tmp_path / "out", son))
     assert "        from words: CMROUTE" in explain(tmp_path / "out", wife)
+
+
+@pytest.mark.parametrize(("words", "expected"), [("daily", ""), ("every morning", "CMDOSFRQ")])
+def test_a_frequency_rests_on_words_only_where_they_say_more_than_the_count(words, expected):
+    timing = {"repeat": {"frequency": 1, "period": 1, "periodUnit": "d"}, "code": {"text": words}}
+    assert from_words(taken(timing=timing), "APCM") == expected
+
+
+def test_a_term_that_is_cut_from_a_family_entry_is_named():
+    assert from_words(problem("c", {"text": "Family history of gout"}), "APMH") == "MHTERM"

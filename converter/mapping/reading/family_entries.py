@@ -214,7 +214,9 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
         negation = Negation(derived(NONE if answer == "N" else negations.UNKNOWN, answer))
     if any(one.is_doubted for one in mentions) and not negation and answer != "N":
         answer = FromWords("U")
-    term = Concept(capitalised(first.condition) or first.words, stated.codings)
+    condition = capitalised(first.condition) or first.words
+    is_cut_from_words = not first.is_coded and plain(condition) != plain(stated.text or first.words)
+    term = Concept(FromWords(condition) if is_cut_from_words else condition, stated.codings)
     return FamilyEntry(term, relative, negation, answer, stated.text or first.words)
 
 

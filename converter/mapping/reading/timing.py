@@ -203,7 +203,8 @@ def _term(one: Schedule, context: Context) -> str:
     if rhythm is None:
         return ""
     if usual and usual.hours_apart == rhythm.hours_apart and not (one.days and usual.unit != "wk"):
-        return named
+        is_counted_too = one.period and usual == rhythm and set(broader_than(named)) <= {named}
+        return str(named) if is_counted_too else named  # Then the term does not rest on the words.
     return _look_up(f"{rhythm.times.normalize():f}/{rhythm.period.normalize():f}/{rhythm.unit}", context)
 
 
