@@ -394,5 +394,9 @@ _ADVERSE_EVENT = Mapping(
 )
 
 DOMAIN = Domain(
-    "AE", [_ADVERSE_EVENT], coded=Coded("AETERM", "AEDECOD", required=True), device="SPDEVID", relates_to=("EX", "CM")
+    "AE",
+    [_ADVERSE_EVENT],
+    coded=Coded("AETERM", "AEDECOD", required=True),
+    device="SPDEVID",
+    relates_to=("EX", "CM", "PR"),
 )

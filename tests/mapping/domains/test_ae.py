@@ -2,13 +2,16 @@ import pytest
 
 from tests.support.events import own_condition, with_event
 from tests.support.fhir import (
+    FAMILY,
     HL7,
     coded,
+    event,
     extension,
     given,
     ref,
+    resource,
 )
-from tests.support.running import outcome, qualifiers, rows
+from tests.support.running import convert, outcome, qualifiers, rows
 
 NCIT = "http://ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl"
 
@@ -105,3 +108,9 @@ def test_other_actions_are_named():
     actions.append({"itemReference": ref("MedicationAdministration/m")})
     result = with_event(given("m", "Patient/w", "Cetirizine"), mitigatingAction=actions)
     assert rows(result, "APAE", "AEACN", "AEACNOTH") == [("DOSE REDUCED", "Ice; Cetirizine")]
+
+
+def test_an_event_is_related_to_the_procedure_that_it_suspects():
+    done = resource("Procedure", "p", subject=ref("Patient/w"), status="completed", code={"text": "Radiotherapy"})
+    result = convert([*FAMILY, done, event("e", "Patient/w", suspectEntity=[{"instance": ref("Procedure/p")}])])
+    assert rows(result, "RELREC", "RDOMAIN", "RELID") == [("APAE", "AE1"), ("APPR", "AE1")]
