@@ -53,11 +53,20 @@ def _site(stated: Concept, context: Context) -> _Site:
         return _Site(
             min(places) if len(places) == 1 else "", joined(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
-    if not places and (words := site_without_side(stated.words)) and (stated.wordings or not sides):
+    names_only_a_side = sides and set(stated.wordings) <= _displays_of_sides(stated, context)
+    if not places and (words := site_without_side(stated.words)) and not names_only_a_side:
         if answer := context.ask("locations", stated):
             return _as_the_study_says(answer["term"], stated, sides)
         places = {words.upper()} if stated.wordings else places
+        if not sides and len(displays := dict.fromkeys(one.display for one in stated.codings if one.display)) > 1:
+            return _Site(joined(places), "", " / ".join(displays))  # One of them may be the side.
     return _Site(joined(places), joined(sides))
+
+
+def _displays_of_sides(stated: Concept, context: Context) -> set[str]:
+    """The displays of the codings that mean only a side. They name no location, whatever their language."""
+    known = ((one.display, context.terms.by_code("locations", Concept("", (one,)))) for one in stated.codings)
+    return {display for display, entries in known if entries and not entries[0]["term"]}
 
 
 def _as_the_study_says(term: str, stated: Concept, sides: set[str]) -> _Site:

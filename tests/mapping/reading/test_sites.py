@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.events import own_condition
-from tests.support.fhir import FAMILY, HL7, SNOMED, coded
+from tests.support.fhir import FAMILY, HL7, SNOMED, coded, problem
 from tests.support.measurements import measured, results
 from tests.support.running import convert, qualifiers, rows
 
@@ -13,6 +13,7 @@ from tests.support.running import convert, qualifiers, rows
         ([coded(HL7 + "v2-0163", "RT")], "THIGH", "RIGHT"),
         ([coded("http://example.org", "1", "Structure of right breast (body structure)")], "BREAST", "RIGHT"),
         ([{"text": "Breast"}, coded(SNOMED, "7771000")], "BREAST", "LEFT"),
+        ([{"text": "Breast"}, coded(SNOMED, "51440002", "beiderseits")], "BREAST", "BILATERAL"),
         ([{"text": "Left breast"}, {"text": "Right breast"}], "BREAST", "BILATERAL"),
         ([{"text": "Left funny bone"}], "FUNNY BONE", "LEFT"),
         ([coded(HL7 + "v2-0163", "LA", text="Right arm")], "ARM", ""),
@@ -32,3 +33,11 @@ def test_several_places():
 @pytest.mark.parametrize(("words", "term"), [("Radioimmunoassay", "RIA"), ("By eye", "BY EYE")])
 def test_a_method_is_a_term_or_its_words(words, term):
     assert results(measured(valueInteger=1, method={"text": words}), "LB", "METHOD") == [term]
+
+
+def test_the_displays_of_an_unknown_site_are_all_kept():
+    codings = [
+        {"system": f"http://example.org/{n}", "code": "1", "display": d} for n, d in enumerate(("Links", "Ovar"))
+    ]
+    result = convert([*FAMILY, problem("c", {"text": "Cyst"}, of="w", bodySite=[{"coding": codings}])])
+    assert set(qualifiers(result, "SQAPMH")["LOCTXT"].split(" / ")) == {"Links", "Ovar"}
