@@ -81,7 +81,12 @@ PAIRS = [
     (mothers(onsetString="45 years"), mothers(onsetAge=amount(45, "a")), "APMH", "ONSETAGE, ONSETAGU"),
     (mothers(onsetString="3 May 2001"), mothers(onsetPeriod={"start": "2001-05-03"}), "APMH", "MHSTDTC"),
     (problem("c", "No family history of diabetes"), problem("c", coded(SNOMED, "160274005")), "APMH", "MHOCCUR"),
-    (problem("c", "Possible family history of gout"), problem("c", "Family history of gout"), "APMH", "MHOCCUR"),
+    (
+        problem("c", "Possible family history of gout"),
+        problem("c", coded(SNOMED, "160357008")),
+        "APMH",
+        "MHOCCUR, MHTERM",
+    ),
     (problem("c", "FH: asthma"), problem("c", coded(ICD, "Z80.3", text="Breast cancer")), "APDM", "SREL"),
     (problem("c", "Mother: gout"), problem("c", coded(SNOMED, "160357008")), "APDM", "SREL"),
     (
