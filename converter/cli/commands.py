@@ -177,7 +177,10 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Serve conversion jobs over HTTP, with a web page."""
-    from converter.service import launch
+    from converter.runtime.runners import loading_for_good
+
+    with loading_for_good():
+        from converter.service import launch
 
     launch.serve(
         config, host=host, port=port, data_dir=data_dir, database_url=database_url, jobs=jobs, scheduler=scheduler
@@ -193,6 +196,9 @@ def worker(
     scheduler: Scheduler = None,
 ) -> None:
     """Run jobs from a service's queue."""
-    from converter.service import launch
+    from converter.runtime.runners import loading_for_good
+
+    with loading_for_good():
+        from converter.service import launch
 
     launch.work(config, data_dir=data_dir, database_url=database_url, jobs=jobs, scheduler=scheduler)

@@ -29,6 +29,14 @@ def without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
+@contextmanager
+def loading_for_good() -> Iterator[None]:
+    """Keep the cycle collector away from what the block loads, then and later. It lives as long as the process."""
+    with without_garbage_collection():
+        yield
+        gc.freeze()
+
+
 def _call(function: Callable[..., R], *arguments: Any) -> R:
     with without_garbage_collection():
         return function(*arguments)

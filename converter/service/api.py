@@ -11,8 +11,8 @@ from fastapi.responses import FileResponse, PlainTextResponse, StreamingResponse
 
 from converter.service import downloads
 from converter.service.downloads import Members, zip_response
+from converter.service.job import CANCELLED, SUCCEEDED, Job
 from converter.service.problems import HttpError, documented
-from converter.service.store import CANCELLED, SUCCEEDED, Job
 from converter.service.submission import submit
 from converter.service.views import Cursor, JobPage, JobView, OwnJob, Status, TheStore, view
 

@@ -13,8 +13,9 @@ from fastapi.responses import StreamingResponse
 from converter import demo
 from converter.service import rerun
 from converter.service.filenames import files_in
+from converter.service.job import Job
 from converter.service.job_config import INPUT, PREVIOUS, TABLES, job_config
-from converter.service.store import Job, Store
+from converter.service.store import Store
 
 Members = Mapping[str, Path | bytes]
 

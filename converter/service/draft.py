@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from converter.service.filenames import safe_name, simplified
+from converter.service.job import Job
 from converter.service.job_config import INPUT
-from converter.service.store import Job
 
 
 @dataclass

@@ -16,9 +16,9 @@ from converter.package.folder import MANIFEST, read_manifest
 from converter.runtime.clock import now
 from converter.runtime.progress import ProgressReporter
 from converter.service import disk
+from converter.service.job import Job
 from converter.service.job_config import BEFORE, INPUT, PREVIOUS, job_config
 from converter.service.settings import Service
-from converter.service.store import Job
 
 
 def sync_tree(folder: Path) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from converter.errors import ConfigError, ConversionError
+from converter.runtime.runners import loading_for_good
 from converter.runtime.stopping import forget_stop, raise_if_stopped
 from converter.service.logs import log, start_logging
 from converter.service.settings import KEYS_VARIABLE, Service, api_keys, is_loopback, load_service
@@ -34,9 +35,10 @@ def _working(service: Service) -> Iterator[Store]:
 
 
 def serve(config: Path | None, **options: Any) -> None:
-    import uvicorn
+    with loading_for_good():
+        import uvicorn
 
-    from converter.service.app import create_app
+        from converter.service.app import create_app
 
     service = load_service(config, **options)
     keys, host = api_keys(service), service.host.strip("[]")

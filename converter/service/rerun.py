@@ -10,9 +10,10 @@ from converter.config.sections import read_toml
 from converter.service import uploaded_config
 from converter.service.draft import JobDraft, link, link_folder
 from converter.service.filenames import files_in, simplified
+from converter.service.job import SUCCEEDED, Job
 from converter.service.job_config import BEFORE, INPUT, PREVIOUS, TABLES
 from converter.service.problems import HttpError
-from converter.service.store import SUCCEEDED, Job, Store
+from converter.service.store import Store
 
 
 def obstacle(job: Job, store: Store) -> str | None:

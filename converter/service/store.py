@@ -2,7 +2,6 @@
 
 import shutil
 import time
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,56 +10,16 @@ import sqlalchemy as sa
 from converter.runtime.progress import ProgressState
 from converter.service import disk
 from converter.service.database import jobs, open_database
+from converter.service.job import CANCELLED, FAILED, QUEUED, RUNNING, SECOND, STATUSES, SUCCEEDED, Job
 from converter.service.logs import log
 from converter.service.settings import Service
 
-QUEUED, RUNNING, SUCCEEDED, FAILED, CANCELLED = STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
-_SECOND = 10**6
-_DAY = 86_400 * _SECOND
+_DAY = 86_400 * SECOND
 _NOT_BEGUN = vars(ProgressState(""))
 
 
 def microseconds() -> int:
     return time.time_ns() // 1000
-
-
-@dataclass(frozen=True)
-class Job:
-    """One row of the job table."""
-
-    id: str
-    owner: str
-    request: dict[str, Any]
-    fingerprint: str
-    idempotency_key: str | None
-    created: int
-    status: str = QUEUED
-    started: int | None = None
-    finished: int | None = None
-    lease_until: int | None = None
-    attempt: int = 0
-    interruptions: int = 0
-    stage: str = ""
-    resources: int = 0
-    done: int = 0
-    total: int = 0
-    unit: str = ""
-    outcome: dict[str, Any] | None = None
-    details: dict[str, Any] | None = None
-
-    @property
-    def epoch(self) -> int:
-        """The time to write in the package's headers, fixed so that a repeated attempt gives the same bytes."""
-        return int((self.outcome or {}).get("epoch", self.created // _SECOND))
-
-    @property
-    def rerun_of(self) -> str | None:
-        return (self.details or {}).get("rerun_of")
-
-    @property
-    def has_demo_settings(self) -> bool:
-        """Whether the demo's study.toml applies under the request's settings. A rerun's request holds both already."""
-        return self.request["source"] == "demo" and not self.rerun_of
 
 
 class Store:
@@ -173,7 +132,7 @@ class Store:
         return None
 
     def _lease(self) -> int:
-        return microseconds() + int(self.service.limits.lease_seconds * _SECOND)
+        return microseconds() + int(self.service.limits.lease_seconds * SECOND)
 
     def _while_held(self, job: Job, *conditions: Any, **values: Any) -> bool:
         """Update the job only if it is still running this attempt, and return whether it was."""

@@ -18,10 +18,11 @@ from converter.mapping.mapping_set import built_in_mappings
 from converter.service import rerun, uploaded_config
 from converter.service.draft import JobDraft, link_folder
 from converter.service.filenames import NAMED_INPUTS, find_upload, simplified
+from converter.service.job import QUEUED, SUCCEEDED, Job
 from converter.service.job_config import INPUT, PREVIOUS, TABLES, job_config, with_paths
 from converter.service.job_process import sync_tree
 from converter.service.problems import HttpError
-from converter.service.store import QUEUED, SUCCEEDED, Job, Store, microseconds
+from converter.service.store import Store, microseconds
 from converter.service.uploads import PageFields, receive
 
 

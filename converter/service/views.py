@@ -8,10 +8,11 @@ from pydantic import BaseModel, Field
 
 from converter.runtime.progress import ProgressState
 from converter.service.filenames import NAMED_INPUTS, files_in
+from converter.service.job import Job
 from converter.service.job_config import INPUT
 from converter.service.problems import HttpError
 from converter.service.rerun import settings_of
-from converter.service.store import Job, Store
+from converter.service.store import Store
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}-[0-9a-f]{32}$", description="From `next`.")]

@@ -16,8 +16,9 @@ import sqlalchemy as sa
 
 from converter.runtime.progress import ProgressState
 from converter.service import disk, job_process
+from converter.service.job import Job
 from converter.service.logs import log, log_fault
-from converter.service.store import Job, Store
+from converter.service.store import Store
 
 _POLL_SECONDS = 0.25
 _RENEW_SECONDS = 0.5

@@ -10,8 +10,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from converter.service.database import metadata
+from converter.service.job import Job
 from converter.service.settings import Service
-from converter.service.store import Job, Store
+from converter.service.store import Store
 from tests.support.running import eventually
 from tests.support.servers import Proxy
 from tests.support.service import ended, running

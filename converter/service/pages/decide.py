@@ -7,10 +7,11 @@ from starlette.concurrency import run_in_threadpool
 
 from converter.sdtm.family_trees import FamilyTrees
 from converter.service import rerun, results
+from converter.service.job import SUCCEEDED, Job
 from converter.service.pages.answers import TABLES, AnswersForm, earlier_answers
 from converter.service.pages.rendering import page, to_job
 from converter.service.problems import HttpError
-from converter.service.store import SUCCEEDED, Job, Store
+from converter.service.store import Store
 from converter.service.submission import submit
 from converter.service.views import OwnJob, TheStore, view
 from converter.terminology.suggestions import nearest, search

@@ -7,10 +7,11 @@ from fastapi.responses import RedirectResponse
 from starlette.concurrency import run_in_threadpool
 
 from converter.service import downloads, rerun, results
+from converter.service.job import SUCCEEDED, Job
 from converter.service.pages.rendering import page, to_job
 from converter.service.pages.settings_form import SettingsForm
 from converter.service.problems import HttpError
-from converter.service.store import SUCCEEDED, Job, Store
+from converter.service.store import Store
 from converter.service.submission import submit
 from converter.service.views import Cursor, OwnJob, TheStore, view
 from converter.tables.catalogue import table

@@ -10,8 +10,8 @@ from fastapi.responses import RedirectResponse
 from fastapi.templating import Jinja2Templates
 
 from converter import report
+from converter.service.job import Job
 from converter.service.problems import HttpError
-from converter.service.store import Job
 
 _DECIDE = "the page Decide"
 _SENTENCES = {
