@@ -62,7 +62,7 @@ def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> S
 
 def report_unimputed(source: Dataset, name: str, imputed: columns.Text, findings: Findings) -> None:
     """Add a finding for the rows that have a value in the date variable `name`, but got no analysis date."""
-    lacking = columns.present(source.frame, name) & ~columns.filled(imputed)
+    lacking = source.present(name) & ~columns.filled(imputed)
     if lacking.any():
         cause = "lies outside the person's life or the record's other dates"
         message = f"A partial {name} {cause}, so {analysis_name(source)} has no date for it"

@@ -93,7 +93,7 @@ def races(dataset: Dataset, submission: Submission) -> None:
     who, listed = person_variable(dataset.frame), dict[str, set[str]]()
     for other in (one for one in submission.datasets.values() if parent_of(one.name) == dataset.name):
         is_race = columns.each(text(other, "QNAM"), lambda name: bool(_RACE.fullmatch(name)))
-        parts = [(name, columns.present(other.frame, name)) for name in map(str, other.frame) if _RACE.fullmatch(name)]
+        parts = [(name, other.present(name)) for name in map(str, other.frame) if _RACE.fullmatch(name)]
         for name, rows in [("QVAL", is_race), *parts]:
             for person, race in zip(*(columns.strings(text(other, one)[rows]) for one in (who, name)), strict=True):
                 listed.setdefault(person, set()).add(race)
@@ -128,7 +128,7 @@ def days_of_study(dataset: Dataset, submission: Submission) -> None:
         return
     if (starts := _of_person(dataset, submission, "RFSTDTC")) is None:
         return
-    for name in (name for name in names if not columns.is_text(dataset.frame, name)):
+    for name in (name for name in names if not dataset.is_text(name)):
         dates = (
             columns.recode(one, lambda day: local_moment(day[:10]) or "")
             for one in (text(dataset, f"{name[:-2]}DTC"), starts)

@@ -70,7 +70,7 @@ def _holds(condition: str, dataset: Dataset) -> columns.Array | bool:
 
 def _of_variable(name: str, operator: str, operand: str, dataset: Dataset) -> columns.Array:
     if not operator:
-        return columns.present(dataset.frame, name)
+        return dataset.present(name)
     if operator in _WITH_TEXT:
         return columns.each(text(dataset, name), lambda value: _WITH_TEXT[operator](value, operand))
     if operator in _WITH_A_VARIABLE:
@@ -88,9 +88,8 @@ def _of_variable(name: str, operator: str, operand: str, dataset: Dataset) -> co
 
 def numbers(dataset: Dataset, name: str) -> columns.Array:
     """Return a variable's values as numbers, with NaN for each that is missing or no number."""
-    if name in dataset.frame and not columns.is_text(dataset.frame, name):
-        return dataset.frame[name].to_numpy()
-    return columns.each(text(dataset, name), _number, float)
+    values = dataset.values(name)
+    return columns.each(values, _number, float) if isinstance(values, columns.Text) else values
 
 
 _RULES = {"error": "inconsistent-row", "warning": "doubtful-row", "note": "incomplete-row"}

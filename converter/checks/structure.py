@@ -67,10 +67,10 @@ def variables(dataset: Dataset, submission: Submission) -> None:
                 rule = "missing-variable" if variable.core == "Req" else "missing-expected"
                 submission.report(rule, dataset, f"{name} is absent")
             continue
-        if columns.is_text(frame, name) != variable.is_text:
+        if dataset.is_text(name) != variable.is_text:
             submission.report("variable-type", dataset, f"{name} must be {variable.type}")
         if variable.core == "Req":
-            empty = ~columns.present(frame, name)
+            empty = ~dataset.present(name)
             submission.report(
                 "not-filled" if name in _NOT_IN_FHIR else "empty-required", dataset, f"{name} is empty", empty
             )
@@ -99,7 +99,7 @@ def keys(dataset: Dataset, submission: Submission) -> None:
         return
     if not person or not len(frame):
         return
-    key = columns.key_of(*(text(dataset, n) if columns.is_text(frame, n) else frame[n].to_numpy() for n in names))
+    key = columns.key_of(*map(dataset.values, names))
     if not (key[1:] > key[:-1]).all():  # Rows in key order need no search.
         submission.report("repeated-key", dataset, f"{' and '.join(names)} are repeated", repeats(key), person[0])
 

@@ -168,7 +168,7 @@ class Define:
     def _reference(self, dataset: Dataset, variable: VariableMetadata, order: int) -> Any:
         """Add the variable's ItemDef to the document, and return its ItemRef."""
         frame, name, keys, oid = dataset.frame, variable.name, dataset.layout.keys, item_oid(dataset, variable)
-        present = columns.present(frame, name)
+        present = dataset.present(name)
         kind, is_empty = data_type(dataset, variable), not present.any()
         length, decimals = (variable.length, 0) if variable.is_text else digits(dataset, variable)
         self._parts["items"][oid] = element(

@@ -53,15 +53,15 @@ def text_columns(frame: pd.DataFrame, layout: Layout, terminology: Terminology) 
     units = [
         columns.filled(columns.column(frame, prefix + unit)) for unit in ("ORRESU", "DOSU") if prefix + unit in frame
     ]
-    for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
+    for name, values in columns.texts(frame).items():
         variable = known.get(name) or layout.qualifier(name) or VariableMetadata(name, "")
         # A study can give its own qualifier any name, so a qualifier's name says nothing of its values.
         is_qualifier = variable.core == QUALIFIER
-        is_dates = name.endswith("DTC") and _DATES.fullmatch("".join(columns.categories(columns.column(frame, name))))
+        is_dates = name.endswith("DTC") and _DATES.fullmatch("".join(columns.categories(values)))
         if variable.is_text and (is_qualifier or not (is_dates or _NOT_COLLECTED.fullmatch(name))):
             has_unit = units and not is_qualifier and _WITH_A_UNIT.fullmatch(name)
             is_measured = np.any(units, axis=0) if has_unit else None
-            yield _column(variable, columns.column(frame, name), terminology, is_measured)
+            yield _column(variable, values, terminology, is_measured)
 
 
 def _column(

@@ -129,9 +129,7 @@ def _by_outcome(elements: list[ElementCount]) -> dict[str, list[ElementCount]]:
 def _described(dataset: Dataset, conversion: Conversion, is_private: bool) -> dict[str, Any]:
     """Gather what the report shows of a dataset: how full each variable is, and the first rows."""
     frame = dataset.frame
-    filled = [
-        (variable, int(np.count_nonzero(columns.present(frame, variable.name)))) for variable in dataset.variables
-    ]
+    filled = [(variable, int(np.count_nonzero(dataset.present(variable.name)))) for variable in dataset.variables]
     cells = {variable.name: list(readable(dataset, variable, slice(_PREVIEW))) for variable in dataset.variables}
     for column in text_columns(frame, dataset.layout, conversion.terminology) if is_private else ():
         shown = cells[column.name]

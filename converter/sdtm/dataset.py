@@ -12,10 +12,13 @@ from converter.tables import columns
 
 @dataclass
 class Dataset:
-    """A dataset's rows, and its layout cut down to the variables that are written."""
+    """A dataset's rows, and its layout cut down to the variables that are written. The frame must not be changed."""
 
     layout: Layout
     frame: pd.DataFrame = field(repr=False)
+    _columns: dict[str, columns.Text | columns.Array] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @property
     def name(self) -> str:
@@ -24,6 +27,21 @@ class Dataset:
     @property
     def variables(self) -> tuple[VariableMetadata, ...]:
         return self.layout.variables
+
+    def values(self, name: str) -> columns.Text | columns.Array:
+        """A variable's values, or empty texts if it is absent. Remembered, since pandas is slow to find a column."""
+        if name not in self.frame:
+            return columns.constant("", len(self.frame))
+        if name not in self._columns:
+            self._columns[name] = columns.text_or_numbers(self.frame, name)
+        return self._columns[name]
+
+    def present(self, name: str) -> columns.Array:
+        """Which rows have a value in this variable."""
+        return columns.not_missing(self.values(name))
+
+    def is_text(self, name: str) -> bool:
+        return isinstance(self.values(name), columns.Text)
 
 
 def person_variable(frame: pd.DataFrame) -> str:
@@ -39,6 +57,8 @@ def fitted(layout: Layout, frame: pd.DataFrame, qualifiers: Iterable[VariableMet
     variables, data = [], {}
     for variable in layout.variables:
         name = variable.name
+        if name not in frame and variable.core not in ("Req", "Exp"):
+            continue
         if variable.is_text:
             values = columns.column(frame, name)
             length = width(columns.distinct(values))
@@ -82,7 +102,10 @@ def _numbers(frame: pd.DataFrame, name: str) -> columns.Array:
 
 def text(dataset: Dataset, name: str) -> columns.Text:
     """A variable's values as text, even if it is numeric, since a file from elsewhere may have the wrong type."""
-    values = columns.text_or_numbers(dataset.frame, name)
+    return as_text(dataset.values(name))
+
+
+def as_text(values: columns.Text | columns.Array) -> columns.Text:
     if isinstance(values, columns.Text):
         return values
     return columns.combine(lambda number: "" if number != number else f"{number:.15g}", values)

@@ -83,8 +83,7 @@ def study_days(ordinals: columns.Array, anchors: columns.Array) -> columns.Array
 def _clean(frame: pd.DataFrame, as_ascii: bool) -> dict[tuple[str, str], list[int]]:
     """Clean all text in place for XPT. Returns the rows of each (before, after) pair that was made ASCII."""
     changes: dict[tuple[str, str], list[int]] = {}
-    for name in [name for name in map(str, frame) if columns.is_text(frame, name)]:
-        values = columns.column(frame, name)
+    for name, values in columns.texts(frame).items():
         if text.is_clean(distinct := columns.distinct(values)):
             continue
         cleaned = {value: text.cleaned(value, as_ascii) for value in distinct}

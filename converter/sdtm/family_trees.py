@@ -9,7 +9,7 @@ from msgspec import Struct
 from converter.config.study import Config
 from converter.fhir.systems import system_name
 from converter.linkage.model import People
-from converter.sdtm.dataset import Dataset, person_variable, text
+from converter.sdtm.dataset import Dataset, as_text, person_variable
 from converter.tables import columns
 from converter.text.denials import denies
 
@@ -87,9 +87,9 @@ def _qualifiers(
     found: dict[tuple[str, str], dict[str, str]] = {}
     for name in names:
         listed = _rows(datasets.get(name), people, "IDVARVAL", "IDVARVLN", "QNAM", "QVAL", *wanted)
-        for person, as_text, as_number, key, value, *values in listed:
+        for person, in_text, in_number, key, value, *values in listed:
             if not key or key in wanted:
-                own = found.setdefault((person, as_text or as_number), {})
+                own = found.setdefault((person, in_text or in_number), {})
                 own.update({key: value} if key else zip(wanted, values, strict=True))
     return found
 
@@ -121,5 +121,5 @@ def _rows(dataset: Dataset | None, people: Collection[str], *names: str) -> Iter
     key = person_variable(dataset.frame)
     values = columns.column(dataset.frame, key)
     wanted = np.isin(values.codes, values.categories.get_indexer(pd.Index(list(people), dtype=object)))
-    own = Dataset(dataset.layout, columns.take(dataset.frame, wanted))
-    return zip(*(columns.strings(text(own, name)).tolist() for name in (key, *names)), strict=True)
+    own = (as_text(dataset.values(name)[wanted]) for name in (key, *names))
+    return zip(*(columns.strings(part).tolist() for part in own), strict=True)

@@ -44,5 +44,5 @@ def report_unstated_meddra_version(
 ) -> None:
     for name, dataset in datasets.items() if not config.tables.meddra_version else ():
         coded = mappings.domains[name[-2:]].coded if name.removeprefix("AP") in mappings.domains else None
-        if coded and columns.present(dataset.frame, coded.decode).any():
+        if coded and dataset.present(coded.decode).any():
             findings.add("meddra-open", name, "Terms are coded, but define.xml cannot say with which MedDRA version")

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 H = TypeVar("H", bound=Hashable)
 Text = pd.Categorical
 Array = NDArray[Any]
-_FEW = 16  # Up to here, comparing with each code is faster than indexing by every row.
+# With few values in many rows, comparing with each code is faster than indexing by every row.
+_FEW, _MANY_ROWS = 16, 1000
 
 
 def with_codes(codes: Array, dtype: Any) -> Text:
@@ -81,6 +82,11 @@ def is_text(frame: pd.DataFrame, name: str) -> bool:
     return isinstance(frame[name].dtype, pd.CategoricalDtype)
 
 
+def texts(frame: pd.DataFrame) -> dict[str, Text]:
+    """The frame's text columns, by name."""
+    return {str(name): values.array for name, values in frame.items() if isinstance(values.array, Text)}
+
+
 def categories(values: Text) -> Array:
     return np.asarray(values.categories, dtype=object)
 
@@ -90,10 +96,11 @@ def strings(values: Text) -> Array:
 
 
 def _in_use(values: Text) -> Array:
-    if len(values.categories) <= _FEW:
-        return np.array([(values.codes == code).any() for code in range(len(values.categories))], bool)
-    used = np.zeros(len(values.categories), bool)
-    used[values.codes] = True
+    codes, kinds = values.codes, len(values.categories)
+    if kinds <= _FEW and len(codes) >= _MANY_ROWS:
+        return np.array([(codes == code).any() for code in range(kinds)], bool)
+    used = np.zeros(kinds, bool)
+    used[codes] = True
     return used
 
 
@@ -120,7 +127,10 @@ def filled(values: Text) -> Array:
 
 def present(frame: pd.DataFrame, name: str) -> Array:
     """Which rows have a value, text or number."""
-    values = text_or_numbers(frame, name)
+    return not_missing(text_or_numbers(frame, name))
+
+
+def not_missing(values: Text | Array) -> Array:
     return filled(values) if isinstance(values, Text) else pd.notna(values)
 
 

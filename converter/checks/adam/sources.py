@@ -31,7 +31,7 @@ def _differs(dataset: Dataset, name: str, other: Dataset, other_name: str, rows:
     """Return a mask of the rows whose value differs from that in their matching row of `other`, given by `rows`."""
     if not len(other.frame):
         return np.zeros(len(rows), bool)
-    if columns.is_text(dataset.frame, name):
+    if dataset.is_text(name):
         return (rows >= 0) & (columns.strings(text(dataset, name)) != columns.strings(text(other, other_name))[rows])  # type: ignore[no-any-return]
     return (rows >= 0) & differ(numbers(dataset, name), numbers(other, other_name)[rows])
 
@@ -69,7 +69,7 @@ def people(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
     planned = [name for name in map(str, master.frame) if re.fullmatch(r"TRT\d\dP", name)]
     if "TRTP" in dataset.frame and planned:
         wrong = np.all([_differs(dataset, "TRTP", master, name, rows) for name in planned], axis=0)
-        wrong &= columns.present(dataset.frame, "TRTP")
+        wrong &= dataset.present("TRTP")
         submission.report("adam-source", dataset, f"TRTP is no planned treatment in {master.name}", wrong, person)
     for name in ("ADY", "ASTDY", "AENDY") if "ANCHDT" in master.frame and len(master.frame) else ():
         stated, expected = (
@@ -87,7 +87,7 @@ def records(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
         for name in (name for name in map(str, dataset.frame) if re.fullmatch("[A-Z]{2}SEQ", name)):
             if source := sdtm.get("AP" * (person == "APID") + name[:2]):
                 rows = _rows_in(source, [person, name], dataset, [person, name])
-                lost = (rows < 0) & columns.present(dataset.frame, name)
+                lost = (rows < 0) & dataset.present(name)
                 submission.report("adam-source", dataset, f"{name} leads to no row of {source.name}", lost, person)
                 for kept in (name[:2] + one for one in ("TERM", "TRT", "STDTC", "ENDTC")):
                     if kept in dataset.frame and kept in source.frame:
@@ -97,12 +97,12 @@ def records(dataset: Dataset, submission: Submission, sdtm: Sdtm) -> None:
         source, sequence = sdtm[domain], f"{domain[-2:]}SEQ"
         if sequence not in source.frame:
             continue
-        own = columns.equals(text(dataset, "SRCDOM"), domain) & columns.present(dataset.frame, "SRCSEQ")
+        own = columns.equals(text(dataset, "SRCDOM"), domain) & dataset.present("SRCSEQ")
         rows = _rows_in(source, [person, sequence], dataset, [person, "SRCSEQ"])
         submission.report("adam-source", dataset, f"SRCSEQ leads to no row of {domain}", own & (rows < 0), person)
         result = f"{domain[-2:]}STRESN"
         if "AVAL" in dataset.frame and result in source.frame:
-            own &= columns.equals(text(dataset, "SRCVAR"), result) & ~columns.present(dataset.frame, "DTYPE")
+            own &= columns.equals(text(dataset, "SRCVAR"), result) & ~dataset.present("DTYPE")
             wrong = own & _differs(dataset, "AVAL", source, result, rows)
             submission.report("adam-source", dataset, f"AVAL differs from {domain}.{result}", wrong, "PARAMCD")
 

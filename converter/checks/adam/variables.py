@@ -63,7 +63,7 @@ def required(dataset: Dataset, submission: Submission) -> None:
     if kind == BDS and not _names(dataset, r"TRT(\d\d)?[PA](G\d+)?|TR\d\d[PA]G\d+|TRTSEQ[PA]|(ACT)?ARM"):
         submission.report("missing-variable", dataset, "a treatment variable, such as TRTP, is absent")
     for name in filter(dataset.frame.__contains__, ("STUDYID", person_name(dataset), "PARAMCD", "PARAM")):
-        submission.report("empty-required", dataset, f"{name} is empty", ~columns.present(dataset.frame, name))
+        submission.report("empty-required", dataset, f"{name} is empty", ~dataset.present(name))
 
 
 def names(dataset: Dataset, submission: Submission) -> None:
