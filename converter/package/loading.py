@@ -58,7 +58,8 @@ def join_parts(parts: list[Dataset]) -> dict[str, Dataset]:
     for name, same in groups.items():
         variables = {variable.name: variable for part in same for variable in part.variables}
         alike = [part for part in same if all(variables[v.name].type == v.type for v in part.variables)]
-        frame = columns.stack([part.frame for part in alike or same[:1]])
+        frames = [part.frame for part in alike or same[:1]]
+        frame = columns.stack(frames) if len(frames) > 1 else frames[0]
         datasets[name] = Dataset(
             replace(same[0].layout, name=name, variables=tuple(v for v in variables.values() if v.name in frame)), frame
         )
