@@ -19,7 +19,7 @@ from tests.support.fhir import (
     resource,
 )
 from tests.support.fhir import given as dose
-from tests.support.running import convert, tables
+from tests.support.running import convert, tables, unchecked
 
 EPIC = "urn:oid:1.2.840.114350.1.13.1.1.7.2.728286"
 URIS = {row["system"]: row["uri"] for row in table("fhir/systems")[::-1]}
@@ -67,8 +67,9 @@ def test_neither_the_order_of_codings_nor_a_placeholder_changes_a_dataset(placed
     build, codings = placed
     changed = [*codings, *placeholders]
     random.shuffle(changed)
-    before, after = (tables(convert([*FAMILY, build({"coding": some})])) for some in (codings, changed))
-    assert before == after
+    before = tables(convert([*FAMILY, build({"coding": codings})]))
+    with unchecked():
+        assert tables(convert([*FAMILY, build({"coding": changed})])) == before
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from tests.support.running import (
     outcome,
     rows,
     tables,
+    unchecked,
     write,
 )
 from tests.support.strategies import tangled_exports
@@ -116,7 +117,7 @@ def test_index_entries_give_what_reading_everything_gives(export):
         plan = make_plan(*arguments)
         return dataclasses.replace(plan, scanned_in_full=plan.types)
 
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, unchecked():
         patch.setattr(converter.pipeline, "make_plan", reading_everything)
         in_full = convert(resources, **config)
     assert tables(by_index) == tables(in_full)

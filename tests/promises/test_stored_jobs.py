@@ -10,8 +10,8 @@ import pytest
 
 from tests.promises.archives import unpack
 from tests.promises.store import IDEMPOTENCY_KEY
-from tests.support.running import contents, eventually
-from tests.support.service import ended, running, upload
+from tests.support.running import contents
+from tests.support.service import ended, finished_job, running, upload
 
 # So that the sweep spares the stored jobs, however old they are.
 KEPT = timedelta(days=365_000)
@@ -74,7 +74,7 @@ def test_its_idempotency_key_still_holds(stored, client):
 def test_the_queued_job_runs_with_its_upload_and_table(release, tmp_path):
     path = f"/jobs/{answers(unpack(release, 'jobs', tmp_path))['without_key']['queued']['id']}"
     with running(tmp_path, config=CONFIG) as service, service.client() as client:
-        job = eventually(lambda: (job := client.get(path).json())["finished"] and job)
+        job = finished_job(client, path)
         assert (job["status"], job["counts"]["subjects"], job["counts"]["associated_persons"]) == ("succeeded", 2, 2)
         assert b"Q-001" in client.get(f"{path}/files/sdtm/dm.xpt").content
         assert b"Rash pruritic" in client.get(f"{path}/files/sdtm/apae.xpt").content

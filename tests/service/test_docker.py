@@ -47,7 +47,7 @@ def test_the_services_work_together(tmp_path, new_database):
 
 def test_the_health_check_goes_past_a_proxy(tmp_path):
     health = json.loads(re.search(r"HEALTHCHECK[^[]*(\[.*\])", DOCKERFILE)[1])
-    with running(tmp_path) as api, Proxy(api.url, lambda *_: Answer(502)) as proxy:
+    with running(tmp_path, "--jobs", 0) as api, Proxy(api.url, lambda *_: Answer(502)) as proxy:
         command = [sys.executable, "-c", health[2].replace("http://127.0.0.1:8000/", api.url)]
         subprocess.run(command, check=True, env=os.environ | {"http_proxy": proxy.url, "no_proxy": ""})
     assert proxy.calls == []

@@ -112,7 +112,7 @@ def test_time_and_memory_limits(limit, words, tmp_path, held):
 def test_a_job_is_deleted_after_the_retention_period(tmp_path):
     with running(tmp_path, config="[limits]\nretention_days = 0.00003") as service, service.client() as client:
         path = client.post("/jobs", json={"demo": True}).headers["Location"]
-        eventually(lambda: client.get(path).status_code == 404 and not list(tmp_path.glob("data/jobs/*")))
+        eventually(lambda: client.get(path).status_code == 404 and not list(tmp_path.glob("data/jobs/*")), pause=0.25)
         assert [event["status"] for event in service.events("job finished")] == ["succeeded"]
 
 

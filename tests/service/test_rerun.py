@@ -14,6 +14,7 @@ from tests.support.running import cli, eventually, ndjson, write
 from tests.support.service import (
     KEYS,
     ended,
+    finished_job,
     running_with_keys,
     same_bytes_from_the_command_line,
     unzipped,
@@ -49,7 +50,7 @@ def from_the_form(client, path, files=None, **fields):
     answer = client.post(path, files={name: (None, value) for name, value in fields.items()} | (files or {}))
     if answer.status_code != 303:
         return answer
-    return eventually(lambda: (job := client.get(answer.headers["Location"][3:]).json())["finished"] and job)
+    return finished_job(client, answer.headers["Location"][3:])
 
 
 def dataset(client, job, name):

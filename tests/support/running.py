@@ -32,6 +32,11 @@ def convert(sources, validate="none", **config):
     return converter.convert(sources, {"study_id": "S"} | config, validate=validate)
 
 
+def unchecked():
+    """Skip the conformance checks, for a conversion whose datasets must equal those of one that was checked."""
+    return mock.patch("converter.checks.check_own")
+
+
 def cli(*arguments, cwd=".", env=None, input=b""):
     """Run the command line in this process, which saves the start of a new one. The options are subprocess.run's."""
     arguments, status = [str(argument) for argument in arguments], 0
@@ -140,11 +145,11 @@ def sdtm_bytes(result, folder):
     return contents(result.write(folder) / "sdtm")
 
 
-def eventually(condition, seconds=120):
+def eventually(condition, seconds=120, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 

@@ -20,7 +20,7 @@ from tests.support.fhir import transaction
 from tests.support.running import ROOT, require, write
 
 _OTHERS = ROOT / ".venv/servers"  # `make test` installs them.
-_NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # They are slow to load, and no upstream has TLS.
+NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # They are slow to load, and no upstream has TLS.
 _ANSWERS = {}  # By running server: its answer to each search or read that a proxy has passed on.
 _FHIRSNAKE = """
 import socket, sys, uvicorn, fhirsnake
@@ -106,7 +106,7 @@ class Proxy:
 
     def __init__(self, upstream, hook=None, tls=None):
         self.calls, self.hook, self.upstream, proxy = [], hook, upstream, self
-        self._client = httpx.Client(timeout=120, verify=_NO_CERTIFICATES)
+        self._client = httpx.Client(timeout=120, verify=NO_CERTIFICATES)
 
         class Handler(BaseHTTPRequestHandler):
             protocol_version, disable_nagle_algorithm = "HTTP/1.1", True

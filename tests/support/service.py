@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import httpx
 
 from tests.support.running import COMMAND, cli, contents, eventually, write
+from tests.support.servers import NO_CERTIFICATES
 
 KEYS = {"first": "first-key-0123456789", "second": "second-key-0123456789"}
 
@@ -25,7 +26,8 @@ class Running:
         return [line for line in lines if name in (None, line["event"])]
 
     def client(self, key=None):
-        return httpx.Client(base_url=self.url, timeout=60, headers={"Authorization": f"Bearer {key}"} if key else {})
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        return httpx.Client(base_url=self.url, timeout=60, headers=headers, verify=NO_CERTIFICATES)
 
 
 @contextmanager
@@ -75,7 +77,11 @@ def upload(client, files, config=None, **headers):
 
 def ended(client, response):
     assert response.status_code == 202, response.text
-    return eventually(lambda: (job := client.get(response.headers["Location"]).json())["finished"] and job)
+    return finished_job(client, response.headers["Location"])
+
+
+def finished_job(client, path):
+    return eventually(lambda: (job := client.get(path).json())["finished"] and job, pause=0.25)
 
 
 def unzipped(client, job, name):
