@@ -28,7 +28,7 @@ class ApadslBuilder:
     """Builds APADSL in two steps, since the exposures and ADSL have to be derived between them."""
 
     def __init__(self, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings) -> None:
-        """Set each associated person's day 1 in `timelines` to the earliest of their subjects', which must be set."""
+        """Collect each associated person's subjects, and set their day 1 in `timelines` to the earliest of those."""
         self._timelines, datasets = timelines, sdtm.datasets
         self._subjects, self._terms = dict[str, set[str]](), dict[str, set[str]]()
         known = set(columns.distinct(columns.column(sdtm.subjects.frame, "USUBJID")))

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from converter.audit.outcomes import EXCLUDED, Excluded, LeftOut, Outcome
+from converter.audit.outcomes import EXCLUDED, Excluded, LeftOut, Outcome, Rejected
 from converter.fhir.elements import extensions, many
 from converter.fhir.jsonio import Json
-from converter.fhir.references import references
+from converter.fhir.references import references, split
+from converter.fhir.types import with_article
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.elements import Path, names, paths, reference_names, value_steps
 from converter.mapping.table import (
@@ -24,6 +25,7 @@ from converter.mapping.table import (
     RowFunction,
     Rule,
     Skip,
+    TableError,
     Variable,
     Where,
 )
@@ -186,7 +188,10 @@ class BoundMapping:
         row = waiting.row
         for arrow, pointers in zip(self.arrows, waiting.arrows, strict=False):
             if pointers and not row.get(arrow.variable):
-                values = [found.values.get(arrow.key, "") for found in map(context.find, pointers) if found]
+                found = {pointer: context.find(pointer) for pointer in pointers}
+                if waiting.part is None:  # In a table with a Join of its own, the functions say what is missing.
+                    _report_missing(arrow, [pointer for pointer in found if not found[pointer]], context)
+                values = [one.values.get(arrow.key, "") for one in found.values() if one]
                 row[arrow.variable] = _one_value(arrow.variable, values, arrow.rule, context)
         if waiting.part is None:
             return self._finish(row, waiting.path, context, rows)
@@ -211,7 +216,7 @@ class BoundMapping:
             if name[0] != "_" and self._declared.isdisjoint((name, name.rstrip("0123456789") + "#")):
                 if row.pop(name) and NO_ROW not in row:
                     table = f"{self.domain}'s table for {self.mapping.resource_type}"
-                    raise ValueError(f"A function of {table} gives {name}, for which the table has no line.")
+                    raise TableError(f"A function of {table} gives {name}, for which the table has no line.")
             elif name.startswith(OF_THE_PERSON):
                 of_the_person[name.removeprefix(OF_THE_PERSON)] = row.pop(name)
             elif name != NO_ROW:
@@ -251,7 +256,7 @@ def _sections(lines: Sequence[Line], domain: str, has_arrows: bool) -> list[_Cal
                 calls.append(_call_of_function(line.rule, lines))
         elif own := [value_steps(path.steps) for path in paths(line.reads) if not path.target]:
             if is_joined:
-                raise ValueError(f"{line.name} reads the record's own JSON, so its line belongs above the Join.")
+                raise TableError(f"{line.name} reads the record's own JSON, so its line belongs above the Join.")
             calls.append(_call_of_rule(line.name.replace("--", domain), own, line.rule))
     if has_arrows and not is_joined:
         sections[-1].end = _NO_JOIN
@@ -266,6 +271,15 @@ def _arrows(mapping: Mapping, domain: str) -> Iterator[Arrow]:
             for path in paths(line.reads):
                 if path.target:
                     yield Arrow(name, path, line.rule, f"{domain}.{name} {path.words}")
+
+
+def _report_missing(arrow: Arrow, pointers: list[str], context: Context) -> None:
+    """Raise a finding for a reference that leads nowhere, unless it is to another type than the arrow's."""
+    types = (split(pointer)[1].replace("?", "/").partition("/")[0] for pointer in pointers)
+    if any(kind == arrow.path.target or not kind.isalpha() for kind in types):
+        target = with_article(arrow.path.target)
+        message = f"A record refers to {target} that is not in the input or was rejected, so {arrow.variable} lacks it"
+        context.note("not-converted", message)
 
 
 def skip(line: Skip, item: Item[Any], context: Context) -> Row:
@@ -291,11 +305,7 @@ def _first_names(own: list[tuple[str, ...]], choices: tuple[str, ...]) -> tuple[
 
 def _call_of_rule(variable: str, own: list[tuple[str, ...]], rule: Rule) -> _Call:
     elements = _first_names(own, rule.choices)
-    if rule.is_required:
-        if own != [elements[:1]]:
-            raise ValueError(f"{variable} is required, so its line must read one element at the top of its record.")
-        return _Call(lambda item, context: {variable: rule.read(item.element, elements[0], context)})
-    if own == [elements[:1]]:  # As for most lines.
+    if own == [elements[:1]] and not rule.is_required:  # As for most lines.
         return _Call(rule.read, elements, variable)
 
     def first_value(item: Item[Any], context: Context) -> Row:
@@ -304,14 +314,16 @@ def _call_of_rule(variable: str, own: list[tuple[str, ...]], rule: Rule) -> _Cal
             if (value := _value(variable, steps, rule, item.element, context)) is not None:
                 row[variable] = value
             if value:
-                break
+                return row
+        if rule.is_required:
+            raise Rejected("no term", "has no text, display or code")
         return row
 
-    return _Call(first_value, elements)
+    return _Call(first_value, () if rule.is_required else elements)
 
 
 def _value(variable: str, steps: tuple[str, ...], rule: Rule, top: Json, context: Context) -> str | None:
-    """None if the path leads to nothing."""
+    """Apply a Rule to each element that a path leads to, and make one value of them. None if it leads to none."""
     if len(steps) == 1 and steps[0] in top:
         return rule.read(top, steps[0], context)
     *above, last = value_steps(steps)

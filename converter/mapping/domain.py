@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from converter.audit.findings import Finding
+from converter.fhir.types import PEOPLE_AND_COHORTS, RESOURCE_TYPES
 from converter.mapping import metadata
 from converter.mapping.binding import BoundMapping
 from converter.mapping.elements import Path, kind_of, lines_with_paths, paths
-from converter.mapping.table import OF_THE_PERSON, Join, Kind, Mapping, Referenced, Rule, Variable
+from converter.mapping.table import OF_THE_PERSON, Join, Kind, Mapping, Referenced, Rule, TableError, Variable
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,15 @@ class Domain:
         )
         for line in self.variables:
             self._check(line, of_the_person if line.name.startswith(OF_THE_PERSON) else own)
-        _ = self.tables  # Binding has checks of its own.
+        filled = {line.name for line in self.variables}
+        ongoing = [self.code + name for name in ("ENRTPT", "ENTPT")]
+        if {f"{self.code}STDTC", f"{self.code}ENDTC"} <= filled and not own.keys() >= set(ongoing):
+            raise TableError(f"Add {' and '.join(ongoing)} to {self.code}'s metadata: the cutoff fills them.")
+        for arrow in (arrow for table in self.tables for arrow in table.arrows):
+            if arrow.path.target not in RESOURCE_TYPES:
+                raise TableError(f"{arrow.variable}: mappings/resource_types.csv has no type {arrow.path.target}.")
+            if arrow.path.target in PEOPLE_AND_COHORTS:
+                raise TableError(f"{arrow.variable}: an arrow cannot lead to a person or a cohort.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker binds the tables again, since what is bound does not pickle."""
@@ -143,8 +152,8 @@ class Domain:
         code, name = "DM" if line.name.startswith(OF_THE_PERSON) else self.code, line.name.removeprefix(OF_THE_PERSON)
         if name not in known and name not in metadata.WORKING_NAMES:
             nearest = "".join(f" The nearest is {other}." for other in get_close_matches(name, known, 1))
-            raise ValueError(f"{code} has no variable {name} in mappings/datasets.{nearest}")
+            raise TableError(f"{code} has no variable {name} in mappings/datasets.{nearest}")
         # An age that is not known as one would pass [privacy] as it is.
         is_age = name in known and known[name].label.split()[0] == "Age" and not name.endswith(("U", "EST"))
         if (line.kind is Kind.AGE and not line.unit) or (is_age and line.kind is Kind.TEXT):
-            raise ValueError(f"{name} is an age. Map it with age_lines, or give it Kind.AGE and its unit's variable.")
+            raise TableError(f"{name} is an age. Map it with age_lines, or give it Kind.AGE and its unit's variable.")

@@ -107,7 +107,7 @@ class MappingSet:
 
     @cached_property
     def followed_elements(self) -> tuple[str, ...]:
-        """A pull fetches what any reference inside one of these leads to."""
+        """The names of the top-level elements in which the tables follow references. A pull fetches their targets."""
         first = (path.steps[0] for path in self._followed() if "(" not in path.steps[0])
         return tuple(sorted({name for step in first for name in reference_names(step)}))
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from converter.audit.outcomes import Rejected
 from converter.fhir.concepts import concept, concepts, joined_words
 from converter.fhir.elements import boolean, code, one, string
 from converter.fhir.jsonio import Json
@@ -26,11 +25,10 @@ def _words(parent: Json, name: str, context: Context) -> str:
 
 
 def _name(parent: Json, name: str, context: Context) -> str:
-    stated = concept(parent, name)
-    if not stated.words:
-        raise Rejected("no term", "has no text, display or code")
-    negations.report_denial(stated, context)
-    return stated.words
+    stated = concepts(parent, name)
+    for each in stated:
+        negations.report_denial(each, context)
+    return joined_words(stated)
 
 
 def _upper_case(parent: Json, name: str, context: Context) -> str:
@@ -58,7 +56,7 @@ def _end_date(parent: Json, name: str, context: Context) -> str:
 text = Rule(_text, choices=("String",), joins=True)
 words = Rule(_words, "Its text, else its display, else its code", joins=True)
 # For a domain's topic, such as --TERM. A record without it is rejected, and one that reads like a denial is reported.
-name = Rule(_name, words.how, is_required=True)
+name = Rule(_name, words.how, joins=True, is_required=True)
 upper_case_words = Rule(_upper_case, "Its words in upper case", joins=True)
 yes_or_no = Rule(_yes_or_no, choices=("Boolean",))
 date = Rule(_date, kind=Kind.DATE, choices=("DateTime", "Date", "Instant", "Period", "Timing"))

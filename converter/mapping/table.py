@@ -22,6 +22,7 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 from msgspec import Struct
 
 from converter.audit.findings import Finding
+from converter.errors import ConfigError
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, ReferencedValues, Row
 
@@ -34,6 +35,10 @@ OF_THE_PERSON = "DM."
 NO_ROW = "_no_row"
 # A Join can ask for this as for a reference. What it finds has the person's SEX and BRTHDTC, from all their records.
 THE_PERSON = "the row's person"
+
+
+class TableError(ConfigError):
+    """A mapping table is wrong. The message holds no patient data, so the command line shows it."""
 
 
 class Kind(Enum):
@@ -78,7 +83,7 @@ class Rule:
     # The types that it can read of a choice element, or of an extension's value.
     choices: tuple[str, ...] = ("CodeableConcept", "Coding", "Code", "String", "Integer")
     joins: bool = False  # Where an element repeats, its values are joined. Otherwise they must agree.
-    is_required: bool = False  # It is called also where its element is absent. It takes one plain element.
+    is_required: bool = False  # A record for which it gives no value is rejected.
 
 
 class Variable(NamedTuple):

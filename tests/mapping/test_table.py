@@ -13,7 +13,7 @@ from converter.mapping.domain import Domain
 from converter.mapping.elements import elements_of_path, lines_with_paths
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.rules import date, end_date, name, term, text, words, yes_or_no
-from converter.mapping.table import ForEach, Join, Kind, Mapping, Variable
+from converter.mapping.table import ForEach, Join, Kind, Mapping, TableError, Variable
 from converter.pipeline import flow
 from converter.runtime.progress import ProgressReporter
 from converter.tables.catalogue import table
@@ -45,7 +45,7 @@ def converted(added, *resources, workers=None, **config):
 
 
 def test_a_misspelt_variable_fails_at_once():
-    with pytest.raises(ValueError, match=r"XA has no variable XATREM in mappings/datasets\. The nearest is XATERM"):
+    with pytest.raises(TableError, match=r"XA has no variable XATREM in mappings/datasets\. The nearest is XATERM"):
         domain(Variable("XATREM", "code", words))
 
 
@@ -55,18 +55,18 @@ def with_a_misspelt_name(item, context):
 
 def test_a_function_cannot_give_a_variable_that_has_no_line():
     added = domain(Variable("XATERM", "code", with_a_misspelt_name))
-    with pytest.raises(ValueError, match="gives XACTA, for which the table has no line"):
+    with pytest.raises(TableError, match="gives XACTA, for which the table has no line"):
         converted(added, allergy())
 
 
 @pytest.mark.parametrize("line", [Variable("ONSETAGE", "x", text), Variable("ONSETAGE", "x", text, kind=Kind.AGE)])
 def test_an_age_must_be_known_as_one_with_its_unit(line):
-    with pytest.raises(ValueError, match="ONSETAGE is an age"):
+    with pytest.raises(TableError, match="ONSETAGE is an age"):
         domain(line)
 
 
 def test_a_rule_below_a_join_is_refused_since_the_json_is_gone():
-    with pytest.raises(ValueError, match="belongs above the Join"):
+    with pytest.raises(TableError, match="belongs above the Join"):
         domain(Join("", lambda item, context: None, ()), TERM)
 
 
@@ -91,10 +91,45 @@ def test_a_record_with_no_name_is_rejected():
 )
 def test_an_arrow_fills_what_the_record_does_not_say(own, expected):
     added = domain(TERM, Variable("XADTC", "recordedDate encounter->Encounter.period", date))
-    visit = resource("Encounter", "e", subject=ref("Patient/w"), period={"start": "2024-02-03"})
+    visit = resource(
+        "Encounter",
+        "e",
+        subject=ref("Patient/w"),
+        status="finished",
+        type=[{"text": "Visit"}],
+        period={"start": "2024-02-03"},
+    )
     result = converted(added, allergy(**{"encounter": ref("Encounter/e")} | own), visit)
     assert rows(result, "APXA", "XADTC") == [expected]
-    assert ("Encounter/e" in set(result.trace["resource"])) == (expected == "2024-02-03")
+    assert ("Encounter/e" in set(result.trace.query("dataset == 'APXA'")["resource"])) == (expected == "2024-02-03")
+
+
+@pytest.mark.parametrize(("target", "is_reported"), [("Encounter/x", True), ("urn:uuid:1", True), ("Task/x", False)])
+def test_an_arrow_that_leads_nowhere_is_reported(target, is_reported):
+    result = converted(
+        domain(TERM, Variable("XADTC", "encounter->Encounter.period", date)), allergy(encounter=ref(target))
+    )
+    assert ("an Encounter that is not in the input" in said(result, "not-converted")) == is_reported
+
+
+@pytest.mark.parametrize(("target", "why"), [("Practitioner", "cannot lead to a person"), ("Organisation", "no type")])
+def test_an_arrow_to_a_person_or_to_no_type_is_refused(target, why):
+    with pytest.raises(TableError, match=why):
+        domain(Variable("XACAT", f"recorder->{target}.id", text))
+
+
+def test_a_name_can_repeat_and_fall_back_on_another_element():
+    added = domain(Variable("XATERM", "code category", name))
+    assert rows(converted(added, allergy(code=None, category=["food", "biologic"])), "APXA", "XATERM") == [
+        "food; biologic"
+    ]
+
+
+def test_a_domain_with_an_end_needs_the_variables_that_the_cutoff_fills():
+    added = domain(Variable("XASTDTC", "onset[x]", date), Variable("XAENDTC", "onset[x]", end_date))
+    fewer = replace(added.layout, variables=tuple(one for one in added.layout.variables if one.name != "XAENRTPT"))
+    with pytest.raises(TableError, match="Add XAENRTPT and XAENTPT"):
+        replace(added, own_layout=fewer)
 
 
 def test_several_values_are_joined_as_words_and_must_agree_as_terms():
@@ -162,7 +197,8 @@ def test_every_line_reads_elements_that_fhir_has():
                         has_element(models, kind, steps) for models in versions for steps in own
                     )
                     exists[key] = exists.get(key) or is_found
-    assert [key for key, is_found in exists.items() if not is_found] == []
+    unknown = [path for (path, _), is_found in exists.items() if not is_found]
+    assert not unknown, f"No FHIR version has {', '.join(unknown)}. Check the spelling in the mapping table."
 
 
 def test_every_variable_that_a_table_of_terms_can_fill_has_a_line():

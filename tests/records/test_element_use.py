@@ -52,7 +52,7 @@ def test_every_element_of_every_type_that_is_read_is_decided(version):
         for kind in MAPPINGS.types_read(MAPPINGS.domains)
         for e in undecided(models, kind, RULES.scopes_of(kind), f"{kind}.", set())
     ]
-    assert found == []
+    assert not found, "mappings/elements.csv needs a row for each of:\n" + "\n".join(sorted(found))
 
 
 def test_an_element_that_the_table_lacks_is_found(monkeypatch):
