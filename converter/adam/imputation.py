@@ -5,7 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from converter.fhir.dates import first_day, is_after, is_full, last_day
-from converter.transport.dataset_json import SAS_EPOCH
+from converter.transport.dataset_json_reader import SAS_EPOCH
 
 
 class DateBounds(NamedTuple):

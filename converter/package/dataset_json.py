@@ -13,7 +13,7 @@ from converter.package.folder import TOOL
 from converter.package.odm import data_type, group_oid, item_oid
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
-from converter.transport.dataset_json import SAS_EPOCH
+from converter.transport.dataset_json_reader import SAS_EPOCH
 
 _SLICE = 50_000
 

@@ -17,7 +17,7 @@ from converter.mapping.metadata import ABOUT_THE_STUDY, VariableMetadata
 from converter.sdtm.dataset import Dataset, person_of
 from converter.tables import columns
 from converter.transport.text import MAX_BYTES
-from converter.transport.xpt import RECORD
+from converter.transport.xpt_reader import RECORD
 
 _SLICE_BYTES = 4 * 2**20
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

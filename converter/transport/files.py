@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from converter.characters import OtherCodePage
-from converter.transport import dataset_json, xpt
+from converter.transport import dataset_json_reader, xpt_reader
 from converter.transport.table import DatasetFile, UnreadableFile
 
 _JSON = (".json", ".ndjson", ".dsjc")
@@ -26,12 +26,12 @@ def _holds_a_dataset(path: Path) -> bool:
     if path.suffix.lower() in (".xpt", ".dsjc"):
         return True
     with path.open("rb") as file:
-        return _DATASET_JSON_KEY.search(dataset_json.start_of(file.read(2**16))) is not None
+        return _DATASET_JSON_KEY.search(dataset_json_reader.start_of(file.read(2**16))) is not None
 
 
 def is_dataset(name: str, data: bytes) -> bool:
     """Whether the file is XPT or Dataset-JSON, and not CSV or a workbook."""
-    return xpt.is_xpt(data) or dataset_json.start_of(data).startswith("{") or name.lower().endswith(_JSON)
+    return xpt_reader.is_xpt(data) or dataset_json_reader.start_of(data).startswith("{") or name.lower().endswith(_JSON)
 
 
 def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> DatasetFile:
@@ -39,7 +39,7 @@ def read_table(name: str, data: bytes, dates_as_numbers: bool = True) -> Dataset
 
     A numeric date is SAS's count from 1960. With `dates_as_numbers` false, it is a value whose str() is ISO 8601.
     """
-    read = xpt.read if xpt.is_xpt(data) else dataset_json.read
+    read = xpt_reader.read if xpt_reader.is_xpt(data) else dataset_json_reader.read
     try:
         return read(data, dates_as_numbers)
     except (UnreadableFile, OtherCodePage) as error:

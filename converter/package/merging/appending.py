@@ -17,9 +17,9 @@ from converter.mapping.metadata import VariableMetadata
 from converter.package import dataset_json, xpt
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
-from converter.transport.dataset_json import GZIP, JsonDocument, document, is_compressed
+from converter.transport.dataset_json_reader import GZIP, JsonDocument, document, is_compressed
 from converter.transport.table import DatasetFile
-from converter.transport.xpt import FIRST_NAMESTR, RECORD, UNKNOWN_ENCODING, sections
+from converter.transport.xpt_reader import FIRST_NAMESTR, RECORD, UNKNOWN_ENCODING, sections
 
 _BLANK = ord(" ")
 

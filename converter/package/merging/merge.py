@@ -14,7 +14,7 @@ from converter.package.merging.rows import SHARED, MergeConflict, check_subjects
 from converter.package.stored import StoredPackage
 from converter.runtime.output_folder import replacing
 from converter.sdtm.dataset import Dataset
-from converter.transport import dataset_json
+from converter.transport import dataset_json_reader
 from converter.transport.files import dataset_files, read_table
 from converter.transport.table import DatasetFile, UnreadableFile
 
@@ -183,7 +183,7 @@ class _MergePlan:
             for suffix, their_dm in self._their_dm.items():
                 data = self._package.read(_our_file(name, suffix))
                 if suffix != ".xpt":
-                    document = dataset_json.document(data)
+                    document = dataset_json_reader.document(data)
                     if self._define:
                         self._define.set_oids(document.content)
                     data = appending.json_file(document, suffix, like=their_dm)
