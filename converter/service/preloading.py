@@ -7,6 +7,7 @@ from converter.runtime.runners import loading_for_good
 
 with loading_for_good():
     from converter import adam, checks, pipeline, result  # noqa: F401
+    from converter.config.study import load_config
     from converter.extract import extract  # noqa: F401
     from converter.fhir.types import PERSON_TYPES
     from converter.fhir.validation import complaints
@@ -19,6 +20,7 @@ with loading_for_good():
 
     for _kind in (*PERSON_TYPES, "AdverseEvent"):
         complaints({"resourceType": _kind}, from_xml=False)
+    load_config({})
     element_rules(built_in_mappings())
     built_in_terminology()
     clinical_words()
