@@ -21,6 +21,7 @@ import pytest
 import converter
 import converter.cli
 from converter.runtime.stopping import SIGNALS
+from converter.tables import columns
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
@@ -99,7 +100,15 @@ def rows(result, dataset, *names):
 
 
 def tables(result):
-    return {name: frame.to_csv() for name, frame in result.datasets.items()}
+    """Each SDTM dataset's variables and values as one text, for comparing. `result.datasets` takes longer to make."""
+
+    def listed(values):
+        return (columns.strings(values) if isinstance(values, columns.Text) else values).tolist()
+
+    return {
+        name: "\n".join(f"{variable} {listed(dataset.values(variable))}" for variable in dataset.frame)
+        for name, dataset in result._conversion.sdtm.items()
+    }
 
 
 def qualifiers(result, dataset):

@@ -42,8 +42,21 @@ def small_server(tmp_path_factory, families):
         yield url
 
 
+@pytest.fixture(scope="package")
+def tables_from_files(families):
+    """What the families give without a server. Each configuration is converted once."""
+    known = {}
+
+    def converted(config):
+        if repr(config) not in known:
+            known[repr(config)] = tables(convert(families, **config))
+        return known[repr(config)]
+
+    return converted
+
+
 @pytest.fixture
-def through(small_server, families):
+def through(small_server, tables_from_files):
     """Convert four families through a proxy with this hook, and compare with the same from files."""
 
     def run(hook=None, cohort=None, config=None, **settings):
@@ -53,7 +66,7 @@ def through(small_server, families):
                 key: value.replace("URL", proxy.url) if key == "token_url" else value for key, value in settings.items()
             }
             result = convert(proxy.url, server={"retries": 0} | settings, **config)
-        is_whole = tables(result) == tables(convert(families, **config))
+        is_whole = tables(result) == tables_from_files(config)
         return Pulled(is_whole, result, proxy.calls, result._conversion.completeness)
 
     return run
