@@ -52,6 +52,8 @@ def issues(outcome: Json) -> Iterator[Issue]:
 def partial_tag(resource: Json) -> str:
     """The tag, if any, which says that elements were left out."""
     meta = one(resource, "meta")
+    if "tag" not in meta and "security" not in meta:
+        return ""
     for name in ("tag", "security"):
         tags = meta.get(name, ())
         for tag in tags if isinstance(tags, list) else [tags]:

@@ -84,10 +84,13 @@ def _void_codes(rules: Iterable[str]) -> dict[str, tuple[set[str], bool]]:
 
 _VOID_CODES = {name: _void_codes(facts.void) for name, facts in RESOURCE_TYPES.items()}
 _USUAL_VOID_CODES = _void_codes(())
+_VOIDED_BY_STATUS_ALONE = {name for name, codes in _VOID_CODES.items() if codes == _USUAL_VOID_CODES}
 
 
 def is_void(kind: str, resource: Json) -> bool:
     """Whether a resource's status withdraws it. `status = entered-in-error` does so in any type."""
+    if kind in _VOIDED_BY_STATUS_ALONE and resource.get("status") in (None, "final", "completed", "active"):
+        return False  # As for nearly every resource.
     for element, (codes, may_be_concept) in _VOID_CODES.get(kind, _USUAL_VOID_CODES).items():
         if (value := resource.get(element)) is None:
             continue

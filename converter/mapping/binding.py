@@ -126,16 +126,14 @@ class BoundMapping:
         self._usual = {"ELEMENT"}  # The names in rows so far that need no second look.
         self._known_modifiers = tuple(_MODIFIER.findall(" ".join(line.reads for line in mapping.lines)))
 
-    def read(self, resource: Json, path: str, part: Any, context: Context, rows: Rows) -> None:
-        self._run(0, Item(self.domain, resource, resource, path, {}, part), context, rows)
-
     def complete(self, waiting: Waiting, context: Context) -> list[DomainRow]:
         """The rows of a record that waited, given a context that finds what it refers to."""
         rows = Rows(qualifiers=lambda domain, path: waiting.qualifiers.get(path, {}))
         self._go_on(waiting, context, rows)
         return rows.finished
 
-    def _run(self, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
+    def run(self, item: Item[Any], context: Context, rows: Rows, number: int = 0) -> None:
+        """Run the table on an item, from its section `number` on, and add what it gives to `rows`."""
         section, row, element = self._sections[number], item.row, item.element
         for function, variable, name in section[tuple(element)]:
             if variable:
@@ -145,6 +143,10 @@ class BoundMapping:
                 if NO_ROW in values:
                     return self._finish(row, item.path, context, rows)
         if section.end is None:
+            if self._usual.issuperset(row) and not (rows.qualifiers or context.rules.cutoff):  # As for most rows.
+                if item.path:
+                    row["ELEMENT"] = item.path
+                return rows.finished.append(DomainRow(self.domain, row))
             return self._finish(row, item.path, context, rows)
         if isinstance(section.end, Join):
             return self._join(section.end, item, context, rows)
@@ -152,23 +154,19 @@ class BoundMapping:
 
     def _for_each(self, line: ForEach, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
         """An element that is excluded or rejected does not take the others with it."""
-        domain, resource, row = self.domain, item.resource, item.row
-        if line.parts:
-            each: Iterable[Item[Any]] = (
-                Item(domain, resource, item.element, path, row.copy(), part) for path, part in line.parts(item, context)
-            )
-        else:
-            each = [
-                Item(domain, resource, element, f"{line.reads}[{index}]", row.copy(), item.part)
-                for index, element in enumerate(many(item.element, line.reads))
-            ]
-        for one in each:
+        element, part = item.element, item.part
+        each: Iterable[Any] = line.parts(item, context) if line.parts else many(element, line.reads)
+        for index, one in enumerate(each):
+            if line.parts:
+                path, part = one
+            else:
+                path, element = f"{line.reads}[{index}]", one
             try:
-                if "modifierExtension" in one.element and not line.parts:
-                    check_modifiers(one.element, self._known_modifiers)
-                self._run(number, one, context, rows)
+                if "modifierExtension" in element and not line.parts:
+                    check_modifiers(element, self._known_modifiers)
+                self.run(Item(self.domain, item.resource, element, path, item.row.copy(), part), context, rows, number)
             except LeftOut as reason:
-                context.left_out.append(reason.at(one.path))
+                context.left_out.append(reason.at(path))
 
     def _join(self, line: Join, item: Item[Any], context: Context, rows: Rows) -> None:
         part, arrows = line.keep(item, context), []
@@ -195,7 +193,7 @@ class BoundMapping:
                 row[arrow.variable] = _one_value(arrow.variable, values, arrow.rule, context)
         if waiting.part is None:
             return self._finish(row, waiting.path, context, rows)
-        return self._run(self._after_join, Item(self.domain, {}, {}, waiting.path, row, waiting.part), context, rows)
+        return self.run(Item(self.domain, {}, {}, waiting.path, row, waiting.part), context, rows, self._after_join)
 
     def _finish(self, row: Row, path: str, context: Context, rows: Rows) -> None:
         if path:

@@ -80,7 +80,8 @@ class Context:
 
         A function must be given the same `names` at every call.
         """
-        key = (read, dumps(parent.get(names[0]) if len(names) == 1 else [*map(parent.get, names)]))
+        stated = parent.get(names[0]) if len(names) == 1 else [*map(parent.get, names)]
+        key = (read, stated if type(stated) is str else dumps(stated))
         known = self._remembered.get(key)
         if known is None:
             return self._remember(key, read, {name: parent[name] for name in names if name in parent})
@@ -120,7 +121,7 @@ class Context:
         text = parent.get(name)
         if text is None:
             return ""
-        if type(text) is str and not start and (usual := _usual_moment(text)):
+        if type(text) is str and not start and (usual := usual_moment(text)):
             return usual
         text = string(parent, name)
         moment = local_moment(in_offset_of(start, text) if start else text) if text else ""
@@ -204,7 +205,7 @@ class Context:
 
 
 @lru_cache(maxsize=2**17)
-def _usual_moment(text: str) -> str:
+def usual_moment(text: str) -> str:
     """A real date or time as SDTM writes it. Empty for any other text, which needs a finding."""
     moment = local_moment(text)
     return "" if moment is None or is_placeholder_date(moment) else moment

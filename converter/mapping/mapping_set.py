@@ -39,7 +39,8 @@ class MappingSet:
             self._tables[bound.mapping.resource_type, bound.mapping.takes].append(bound)
             for arrow in bound.arrows:
                 self._arrows[arrow.path.target].append(arrow)
-        self._reading = {kind: [bound.mapping for bound in self.tables(kind)] for kind, _ in list(self._tables)}
+        self.resource_tables = {kind: own for (kind, takes), own in self._tables.items() if takes == "resource"}
+        self._reading = {kind: [bound.mapping for bound in own] for kind, own in self.resource_tables.items()}
         self.measurement_tables = {bound.domain: bound for bound in self.tables("Observation", "measurement")}
         self._referenced = {one.resource_type: one for domain in self.domains.values() for one in domain.readers()}
         self._layouts: dict[str, metadata.Layout] = {}

@@ -10,6 +10,7 @@ from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.family_entries import FamilyEntry
 from converter.mapping.reading.measurements import measurements
 from converter.mapping.reading.qualifiers import own_qualifiers
+from converter.mapping.table import Item
 
 # Whoever asks for LB alone may expect these results in it.
 _BESIDE_LB = ("MB", "IS", "GF")
@@ -18,28 +19,32 @@ LEFT_OUT_RULE = "domain-left-out"
 
 def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSet, context: Context) -> Rows:
     """With `domains`, an Observation's measurements of any other domain are not mapped."""
-    rows, kind = _no_rows(resource, context), resource["resourceType"]
-    for table in mappings.tables(kind):
+    kind = resource["resourceType"]
+    rows = _with_qualifiers(resource, context) if context.rules.qualifiers else Rows([], [])
+    for table in mappings.resource_tables.get(kind, ()):
         if not table.needs or table.needs in resource:
-            table.read(resource, "", None, context, rows)
+            table.run(Item(table.domain, resource, resource, "", {}, None), context, rows)
     for measurement in measurements(resource, context) if kind == "Observation" else ():
-        if measurement.domain in mappings.measurement_tables and (domains is None or measurement.domain in domains):
-            mappings.measurement_tables[measurement.domain].read(resource, measurement.path, measurement, context, rows)
+        code = measurement.domain
+        if code in mappings.measurement_tables and (domains is None or code in domains):
+            item = Item(code, resource, resource, measurement.path, {}, measurement)
+            mappings.measurement_tables[code].run(item, context, rows)
         else:
             rows.passed_over = True
-            if measurement.domain in _BESIDE_LB and domains and "LB" in domains:
-                message = f"A laboratory result belongs in {measurement.domain}, which is not among the domains"
+            if code in _BESIDE_LB and domains and "LB" in domains:
+                message = f"A laboratory result belongs in {code}, which is not among the domains"
                 context.note(LEFT_OUT_RULE, message)
     return rows
 
 
 def rows_of_family_entry(resource: Json, entry: FamilyEntry, mappings: MappingSet, context: Context) -> Rows:
     """For a Condition or an Observation that is about its person's family."""
-    rows = _no_rows(resource, context)
+    rows = _with_qualifiers(resource, context)
     for table in mappings.tables(resource["resourceType"], "family entry"):
-        table.read(resource, "", entry, context, rows)
+        table.run(Item(table.domain, resource, resource, "", {}, entry), context, rows)
     return rows
 
 
-def _no_rows(resource: Json, context: Context) -> Rows:
-    return Rows(qualifiers=partial(own_qualifiers, resource, context)) if context.rules.qualifiers else Rows()
+def _with_qualifiers(resource: Json, context: Context) -> Rows:
+    """No rows yet. Each that is added gets the study's own qualifiers."""
+    return Rows(qualifiers=partial(own_qualifiers, resource, context))

@@ -7,11 +7,11 @@ from typing import Any
 from converter.fhir.concepts import concept, concepts, joined_words
 from converter.fhir.elements import boolean, code, one, string
 from converter.fhir.jsonio import Json
-from converter.mapping.context import Context, Row, source_code
+from converter.mapping.context import Context, Row, source_code, usual_moment
 from converter.mapping.reading import negations
 from converter.mapping.reading.ages import stated_age
 from converter.mapping.reading.sites import body_site, term_or_words
-from converter.mapping.table import ASSIGNED, Item, Kind, RowFunction, Rule, Variable
+from converter.mapping.table import ASSIGNED, Item, Kind, RowFunction, Rule, Variable, if_present
 
 YES_OR_NO = {True: "Y", False: "N", None: ""}
 
@@ -40,8 +40,8 @@ def _yes_or_no(parent: Json, name: str, context: Context) -> str:
 
 
 def _date(parent: Json, name: str, context: Context) -> str:
-    if type(parent[name]) is str:
-        return context.date(parent, name)
+    if type(value := parent[name]) is str:
+        return usual_moment(value) or context.date(parent, name)
     if name.endswith("Timing"):
         return context.span(parent, name.removesuffix("Timing")).start
     return (
@@ -110,12 +110,12 @@ def source_code_lines(reads: str, function: RowFunction | None = None) -> list[V
 
 
 def _body_site(name: str, item: Item[Any], context: Context) -> Row:
-    return body_site(item.domain, concepts(item.element, name), context) if name in item.element else {}
+    return body_site(item.domain, concepts(item.element, name), context)
 
 
 def body_site_lines(reads: str, function: RowFunction | None = None) -> list[Variable]:
     """--LOC, --LAT and their qualifiers, from the concepts `reads`, unless a function gives them."""
-    function = function or partial(_body_site, reads)
+    function = function or if_present(partial(_body_site, reads))
     return [
         Variable("--LOC", reads, function, "Through the locations table, else its words; MULTIPLE for several"),
         Variable("--LAT", reads, function, "The side that it names"),

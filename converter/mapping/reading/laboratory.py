@@ -159,6 +159,7 @@ def _range_of_the_person(item: Item[_Needs], context: Context) -> Row:
     )
 
 
+@if_present
 def _range(item: Item[Measurement], context: Context) -> Row:
     measurement = item.part
     if "referenceRange" not in measurement.element:
