@@ -110,11 +110,12 @@ class _Calls(dict[tuple[str, ...], list[tuple[Callable[..., Any], str, str]]]):
 
 class BoundMapping:
     def __init__(
-        self, mapping: Mapping, domain: str, number: int, of_the_end: Collection[str], has_start: bool
+        self, mapping: Mapping, domain: str, number: int, lines: Sequence[Variable], names: Collection[str]
     ) -> None:
-        """`of_the_end` are the domain's variables that tell how a record ended. `has_start`: it has a --STDTC."""
+        """`lines` fill the domain's variables in all of its tables, and `names` are all that its metadata has."""
         self.mapping, self.domain, self._number = mapping, domain, number
-        self._of_the_end, self._can_be_ongoing = of_the_end, has_start
+        self._of_the_end = {line.name for line in lines if line.tells_of_the_end}
+        self._can_be_ongoing = any(line.name == f"{domain}STDTC" for line in lines)
         self.arrows = list(_arrows(mapping, domain))
         starts = (name for one in self.arrows for name in reference_names(one.path.steps[0]))
         self._arrows_start = {name.partition("(")[0] for name in starts}
@@ -122,7 +123,7 @@ class BoundMapping:
         self._after_join = 1 + next((n for n, one in enumerate(self._sections) if isinstance(one.end, Join)), 0)
         first = self._sections[0].end
         self.needs = first.reads if isinstance(first, ForEach) else ""  # A resource without it gives no row.
-        self._declared = {line.name.replace("--", domain) for line in mapping.lines if isinstance(line, Variable)}
+        self._known = {*names, *(line.name for line in lines)}
         self._usual = {"ELEMENT"}  # The names in rows so far that need no second look.
         self._known_modifiers = tuple(_MODIFIER.findall(" ".join(line.reads for line in mapping.lines)))
 
@@ -208,13 +209,13 @@ class BoundMapping:
             rows.finished.append(DomainRow("DM", of_the_person | {"ELEMENT": path} if path else of_the_person))
 
     def _look_again(self, row: Row) -> Row:
-        """Take DM's variables out of the row, and return them. Any name that the table lacks would be lost."""
+        """Take DM's variables out of the row, and return them. A name that the domain lacks would be lost."""
         of_the_person = {}
         for name in row.keys() - self._usual:
-            if name[0] != "_" and self._declared.isdisjoint((name, name.rstrip("0123456789") + "#")):
+            if name[0] != "_" and self._known.isdisjoint((name, name.rstrip("0123456789") + "#")):
                 if row.pop(name) and NO_ROW not in row:
                     table = f"{self.domain}'s table for {self.mapping.resource_type}"
-                    raise TableError(f"A function of {table} gives {name}, for which the table has no line.")
+                    raise TableError(f"A function of {table} gives {name}, which mappings/datasets does not have.")
             elif name.startswith(OF_THE_PERSON):
                 of_the_person[name.removeprefix(OF_THE_PERSON)] = row.pop(name)
             elif name != NO_ROW:

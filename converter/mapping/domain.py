@@ -114,9 +114,8 @@ class Domain:
 
     @cached_property
     def tables(self) -> list[BoundMapping]:
-        of_the_end = {line.name for line in self.variables if line.tells_of_the_end}
-        has_start = any(line.name == f"{self.code}STDTC" for line in self.variables)
-        return [BoundMapping(one, self.code, n, of_the_end, has_start) for n, one in enumerate(self.mappings)]
+        names = [variable.name for variable in (*self.layout.variables, *self.layout.qualifiers)]
+        return [BoundMapping(one, self.code, n, self.variables, names) for n, one in enumerate(self.mappings)]
 
     @property
     def resource_types(self) -> tuple[str, ...]:

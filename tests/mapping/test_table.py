@@ -17,7 +17,7 @@ from converter.mapping.table import ForEach, Join, Kind, Mapping, TableError, Va
 from converter.pipeline import flow
 from converter.runtime.progress import ProgressReporter
 from converter.tables.catalogue import table
-from tests.support.fhir import FAMILY, extension, history, ref, resource
+from tests.support.fhir import FAMILY, amount, extension, history, patient, ref, resource
 from tests.support.running import convert, outcome, qualifiers, rows, said
 
 TERM = Variable("XATERM", "code", name)
@@ -53,9 +53,9 @@ def with_a_misspelt_name(item, context):
     return {"XATERM": "Nuts", "XACTA": "FOOD"}
 
 
-def test_a_function_cannot_give_a_variable_that_has_no_line():
+def test_a_function_cannot_give_a_variable_that_the_domain_lacks():
     added = domain(Variable("XATERM", "code", with_a_misspelt_name))
-    with pytest.raises(TableError, match="gives XACTA, for which the table has no line"):
+    with pytest.raises(TableError, match="gives XACTA, which mappings/datasets does not have"):
         converted(added, allergy())
 
 
@@ -169,6 +169,13 @@ def test_a_procedure_with_an_unknown_modifier_tells_of_no_death():
     doubtful = stated | {"modifierExtension": [extension("never-seen", valueBoolean=True)]}
     result = convert([*FAMILY, history("m", "MTH", procedure=[stated]), history("f", "FTH", procedure=[doubtful])])
     assert sorted(rows(result, "APDM", "DTHFL")) == ["", "", "Y"]
+
+
+def test_an_element_of_another_type_gives_the_variable_that_it_gives_there():
+    stated = {"code": {"text": "Gout"}, "bodySite": [{"text": "Left knee"}]}
+    assert rows(convert([*FAMILY, history("m", "MTH", condition=[stated])]), "APMH", "MHTERM") == ["Gout"]
+    dead = patient(deceasedBoolean=True, deceasedAge=amount(70, "a"))
+    assert qualifiers(convert([dead]), "SUPPDM") == {"DTHAGE": "70", "DTHAGEU": "YEARS"}
 
 
 def has_element(models, model, steps):
