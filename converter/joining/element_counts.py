@@ -121,7 +121,7 @@ class _QualifierReach:
     def _reader(self, kind: str, path: str, domains: tuple[str, ...]) -> str:
         """The name of a qualifier of these domains that reads the path, or ""."""
         forms = [_STEP.findall(form) for form in (path, _for_a_row(kind, path))]
-        readers = domains or [table.domain for table in self._mappings.tables(kind)]
+        readers = domains or [table.domain for table in self._mappings.resource_tables.get(kind, ())]
         for qualifier, steps in self._qualifiers:
             own = steps[1:] if steps[0] == kind else steps
             if qualifier.domain in readers and any(_leads_into(own, form) for form in forms):

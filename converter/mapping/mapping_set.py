@@ -1,7 +1,6 @@
 """The domains of one run, and all that is made from their tables."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
@@ -33,24 +32,25 @@ class MappingSet:
         self.added = tuple(added)
         own = (import_module(f"converter.mapping.domains.{code.lower()}").DOMAIN for code in domain_codes())
         self.domains: dict[str, Domain] = {domain.code: domain for domain in (*own, *self.added)}
-        self._tables: defaultdict[tuple[str, str], list[BoundMapping]] = defaultdict(list)
-        self._arrows: defaultdict[str, list[Arrow]] = defaultdict(list)
+        self.resource_tables: dict[str, list[BoundMapping]] = {}  # by resource type
+        self.family_entry_tables: dict[str, list[BoundMapping]] = {}  # by resource type
+        self.measurement_tables: dict[str, BoundMapping] = {}  # by domain
+        self._arrows: dict[str, list[Arrow]] = {}  # by the type that they lead to
         for bound in (bound for domain in self.domains.values() for bound in domain.tables):
-            self._tables[bound.mapping.resource_type, bound.mapping.takes].append(bound)
+            if bound.mapping.takes == "measurement":
+                self.measurement_tables[bound.domain] = bound
+            else:
+                by_type = self.resource_tables if bound.mapping.takes == "resource" else self.family_entry_tables
+                by_type.setdefault(bound.mapping.resource_type, []).append(bound)
             for arrow in bound.arrows:
-                self._arrows[arrow.path.target].append(arrow)
-        self.resource_tables = {kind: own for (kind, takes), own in self._tables.items() if takes == "resource"}
+                self._arrows.setdefault(arrow.path.target, []).append(arrow)
         self._reading = {kind: [bound.mapping for bound in own] for kind, own in self.resource_tables.items()}
-        self.measurement_tables = {bound.domain: bound for bound in self.tables("Observation", "measurement")}
         self._referenced = {one.resource_type: one for domain in self.domains.values() for one in domain.readers()}
         self._layouts: dict[str, metadata.Layout] = {}
         self.referenced_types = frozenset((*self._referenced, *self._arrows))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (MappingSet, (self.added,)) if self.added else (built_in_mappings, ())
-
-    def tables(self, resource_type: str, takes: str = "resource") -> list[BoundMapping]:
-        return self._tables.get((resource_type, takes), [])
 
     def reading(self, resource_type: str) -> list[Mapping]:
         """The tables that take any resource of this type."""
@@ -129,7 +129,7 @@ class MappingSet:
     def domains_that_see(self, resource_type: str, element: str) -> list[str]:
         """The domains in which a study's qualifier could read this element, since their rows are made from it."""
         parts: dict[str, str] = {}
-        for bound in self.tables(resource_type):
+        for bound in self.resource_tables.get(resource_type, ()):
             repeated = [line.reads for line in bound.mapping.lines if isinstance(line, ForEach)]
             parts.setdefault(bound.domain, "".join(repeated[:1]).partition(":")[0])
         closest = [code for code, part in parts.items() if part == element.partition(".")[0]]

@@ -40,7 +40,7 @@ def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSe
 def rows_of_family_entry(resource: Json, entry: FamilyEntry, mappings: MappingSet, context: Context) -> Rows:
     """For a Condition or an Observation that is about its person's family."""
     rows = _with_qualifiers(resource, context)
-    for table in mappings.tables(resource["resourceType"], "family entry"):
+    for table in mappings.family_entry_tables.get(resource["resourceType"], ()):
         table.run(Item(table.domain, resource, resource, "", {}, entry), context, rows)
     return rows
 
