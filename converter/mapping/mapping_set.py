@@ -1,6 +1,5 @@
 """The domains of one run, and all that is made from their tables."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
@@ -13,7 +12,7 @@ from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.mapping import metadata
 from converter.mapping.binding import Arrow, BoundMapping
 from converter.mapping.context import Context, ReferencedValues
-from converter.mapping.domain import Domain, VariableSource
+from converter.mapping.domain import Domain
 from converter.mapping.elements import (
     ElementRead,
     Path,
@@ -21,8 +20,9 @@ from converter.mapping.elements import (
     elements_of_mapping,
     reference_names,
 )
+from converter.mapping.origins import origins_of
 from converter.mapping.table import OF_THE_PERSON, ForEach, Kind, Mapping, Skip, Variable
-from converter.tables.catalogue import domain_codes, table
+from converter.tables.catalogue import domain_codes
 
 
 class MappingSet:
@@ -166,7 +166,7 @@ class MappingSet:
         layout = domain.layout if domain else metadata.known_layout(name)
         if domain and name != code:
             layout = metadata.for_associated_persons(layout)
-        origins = _origins(code, self._sources(code)) if domain else {}
+        origins = origins_of(domain, self.domains.values()) if domain else {}
 
         def completed(variable: metadata.VariableMetadata) -> metadata.VariableMetadata:
             own = (variable.origin, variable.source)
@@ -176,46 +176,8 @@ class MappingSet:
         variables, qualifiers = (tuple(map(completed, own)) for own in (layout.variables, layout.qualifiers))
         return replace(layout, variables=variables, qualifiers=qualifiers)
 
-    def _sources(self, code: str) -> dict[str, list[VariableSource]]:
-        found: dict[str, list[VariableSource]] = {}
-        for source in self.domains[code].sources:
-            found.setdefault(source.line.name, []).append(source)
-        for source in (source for domain in self.domains.values() for source in domain.sources) if code == "DM" else ():
-            if source.line.name.startswith(OF_THE_PERSON):
-                found.get(source.line.name.removeprefix(OF_THE_PERSON), []).append(source)
-        return found
-
 
 @cache
 def built_in_mappings() -> MappingSet:
     """For a run that adds no domain."""
     return MappingSet()
-
-
-def _origins(code: str, sources: dict[str, list[VariableSource]]) -> dict[str, tuple[str, str]]:
-    """Each variable's origin, which is that of its first line, and the words that say where it comes from."""
-    of_assembly = {
-        row["variable"].replace("--", code): (row["origin"], row["source"].replace("--", code))
-        for row in table("assembled_variables")
-        if not (code == "DM" and row["variable"].endswith("DY"))  # Assembly gives DM no study day.
-    }
-    return of_assembly | {
-        name: (own[0].line.origin, _in_words(own).replace("--", code)) for name, own in sources.items()
-    }
-
-
-def _in_words(sources: list[VariableSource]) -> str:
-    """Such as "Condition: onset[x] (a period becomes an interval)". Types that are read alike share a sentence."""
-    hows = {source.how for source in sources if source.how or source.elements}
-    shared_how = hows.pop() if len(hows) == 1 else ""
-    by_type: dict[str, dict[str, None]] = {}
-    for source in sources:
-        elements, how = ", ".join(source.elements), "" if shared_how else source.how
-        how = how[0].lower() + how[1:] if re.match("[A-Z][a-z]|A [a-z]", how) else how
-        if part := f"{elements} ({how})" if elements and how else elements or how:
-            by_type.setdefault(source.resource_type, {})[part] = None
-    by_words: dict[str, list[str]] = {}
-    for kind, parts in by_type.items():
-        by_words.setdefault("; ".join(parts), []).append(kind)
-    sentences = [f"{', '.join(kinds)}: {words}" for words, kinds in by_words.items()]
-    return ". ".join(filter(None, [*sentences, shared_how]))
