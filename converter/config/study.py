@@ -215,6 +215,7 @@ class Config(Section):
     cutoff: Day | None = None
     extraction_date: Day | None = None
     treatments: Annotated[tuple[str, ...], _Listed] = ()
+    exposure_from: Annotated[tuple[Annotated[Literal["order", "dispense"], _Lower], ...], _Listed] = ()
     cohort: Cohort = Field(default_factory=Cohort)
     relationships: Relationships = Field(default_factory=Relationships)
     participations: Participations = Field(default_factory=Participations)

@@ -58,6 +58,7 @@ class Rules:
     collected_race: bool
     # By domain: the FHIRPath expression of each of the study's own qualifiers.
     qualifiers: Mapping[str, Mapping[str, str]]
+    exposure_from: tuple[str, ...] = ()
     # See Context.remembered. It lives as long as the worker's rules do.
     remembered: dict[Hashable, _Remembered] = field(default_factory=dict)
 

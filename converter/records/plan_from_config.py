@@ -46,6 +46,7 @@ def make_plan(
             test_names={code: terminology.test_names(code) for code in mappings.measurement_tables},
             cutoff=str(config.cutoff or ""),
             treatments=config.treatments,
+            exposure_from=config.exposure_from,
             collected_race=output.standard == "4.0",
             qualifiers=qualifiers,
         ),
