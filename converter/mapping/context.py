@@ -21,6 +21,7 @@ from converter.terminology.units import Units
 
 T = TypeVar("T")
 _MAX_REMEMBERED = 50_000
+_KEPT = "The record is kept."
 # Variables and qualifiers by name; an absent key is an empty value. ELEMENT names the source for the trace.
 # Rows of one resource with the same --GRPID belong together. Assembly numbers the groups.
 Row = dict[str, str]
@@ -191,7 +192,7 @@ class Context:
         """Report a unit that the table lacks. A written one that it lacks cannot be compared with its code."""
         if asked := self.rules.units.unmapped(amount):
             advice = f", so it is taken as its code {amount.code!r}" if self.rules.units.of(amount) else ""
-            message = f"The units table lacks {asked.code!r}{advice}. {_line_to_add(TEXT, asked.code)}"
+            message = f"The units table lacks {asked.code!r}{advice}. {_KEPT} {_line_to_add(TEXT, asked.code)}"
             self.notes.append(Finding("unmapped-code", message, Unmapped("units", TEXT, asked.code, asked.words)))
 
     def ask(self, table: str, concept: Concept) -> Entry | None:
@@ -201,8 +202,9 @@ class Context:
             self.unmapped(table, concept)
         return answer
 
-    def unmapped(self, table: str, concept: Concept) -> None:
-        self.notes.append(unmapped_note(table, concept, self.terms))
+    def unmapped(self, table: str, concept: Concept, left_out: str = "") -> None:
+        """Report a concept that the table lacks. `left_out` names what gives no row for that, such as "record"."""
+        self.notes.append(unmapped_note(table, concept, self.terms, left_out))
 
 
 @lru_cache(maxsize=2**17)
@@ -217,12 +219,13 @@ def as_unmapped(table: str, concept: Concept) -> Unmapped:
     return Unmapped(table, main.system, main.code, words) if main.code else Unmapped(table, TEXT, words, words)
 
 
-def unmapped_note(table: str, concept: Concept, terms: Terms) -> Finding:
+def unmapped_note(table: str, concept: Concept, terms: Terms, left_out: str = "") -> Finding:
     code = as_unmapped(table, concept)
     # A listed code can still be unmapped beside other words, as "no family history" is beside a disease.
     is_listed = terms.of_coding(table, Coding(concept.main.system, concept.main.code))
     key = (TEXT, concept.words) if is_listed else (code.system, code.code)
-    return Finding("unmapped-code", f"The {table} table lacks {code.display!r}. {_line_to_add(*key)}", code)
+    fate = f"The {left_out} is left out." if left_out else _KEPT
+    return Finding("unmapped-code", f"The {table} table lacks {code.display!r}. {fate} {_line_to_add(*key)}", code)
 
 
 def _line_to_add(system: str, code: str) -> str:

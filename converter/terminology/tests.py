@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import system_name
 from converter.terminology.codelists import built_in_terminology
-from converter.terminology.lookup import NO_STUDY, Entry, Terms
-from converter.text.measurements import qualifiers_of_test, short_test_name, specimens_in
+from converter.terminology.lookup import NO_STUDY, Entry, Terms, narrowest
+from converter.text.measurements import names_a_panel, qualifiers_of_test, short_test_name, specimens_in
 from converter.text.words import plain, says_more
 
 
@@ -20,28 +20,63 @@ class Test(Struct, frozen=True, gc=False):
     entry: Entry  # it has no term if the test is unmapped, but may still name a domain
     is_contradictory: bool = False
     has_other_specimen: bool = False
+    is_panel: bool = False
 
 
 def identify(name: Concept, terms: Terms) -> Test:
     """The study's entry for the test, else the built-in one, else the study's answer to audit/unmapped.csv."""
     if own := terms.own("tests", name):
         return Test(name, own[0])
-    test = _by_codes_and_words(name, terms)
+    general = tuple(coding for coding in name.codings if _is_general(coding, terms))
+    specific = _without(general, name, terms)
+    test = _by_codes_and_words(specific, terms)
+    if not test.entry and (entries := terms.by_code("tests", Concept("", general))):
+        test = replace(test, entry={"domain": entries[0]["domain"], "category": entries[0]["category"]})
     is_known = test.entry.get("term") or test.entry.get("domain") == "SU"  # which has no test codes
     # What was asked about is the name that is left, without a code that its words contradict.
     answer = None if is_known else terms.answer("tests", test.name)
-    return Test(test.name, answer) if answer else test
+    if general and not (is_known or answer):  # A study may have answered for the general code beside these words.
+        answer = terms.answer("tests", name)
+    if answer:
+        return Test(test.name, answer)
+    return replace(test, is_panel=not test.entry.get("term") and _is_panel(name, general, terms))
+
+
+def _is_general(coding: Coding, terms: Terms) -> bool:
+    """Whether a coding names a panel or a kind of record, which many tests may have beside their own code."""
+    if terms.of_coding("general_codes", Coding(coding.system, coding.code)):
+        return True
+    return names_a_panel(coding.display) and not (terms.of_coding("tests", coding) or {}).get("term")
+
+
+def _without(general: tuple[Coding, ...], name: Concept, terms: Terms) -> Concept:
+    """The name without its general codings, unless nothing else says which test it is."""
+    if not general:
+        return name
+    rest = replace(name, codings=tuple(coding for coding in name.codings if coding not in general))
+    said = " ".join((*(coding.display for coding in general), *terms.displays("general_codes", name)))
+    if not rest.codings and set(plain(name.text).split()) <= set(plain(said).split()):
+        return name
+    return rest
+
+
+def _is_panel(name: Concept, general: tuple[Coding, ...], terms: Terms) -> bool:
+    """Whether the name is that of a group of tests, and of no single one in it."""
+    if names_a_panel(name.words) or terms.of_words("general_codes", name.words):
+        return True
+    meanings = {entry["meaning"] for entry in terms.by_code("general_codes", name)}
+    return bool(general) and len(general) == len(name.codings) and "record" not in meanings
 
 
 def _by_codes_and_words(name: Concept, terms: Terms) -> Test:
     coded = {coding: entry for coding in name.codings if (entry := terms.of_coding("tests", coding, name.text))}
     named = {coding: entry for coding, entry in coded.items() if entry["term"]} or coded
-    wordings = [*name.wordings, *(entry["display"] for entry in named.values())]
+    wordings = [*name.wordings, *(entry["display"] for entry in coded.values())]
     fitting = {coding: entry for coding, entry in named.items() if _covers(entry, wordings)}
     if fitting:
         return _against_its_text(_most_specific(name, fitting, terms))
     # No code is known, or only a general one beside words such as "fetal".
-    rest = Concept(name.text, tuple(coding for coding in name.codings if coding not in coded))
+    rest = Concept(name.text, tuple(coding for coding in name.codings if coding not in named))
     if not rest.words:
         rest = Concept(name.words)
     worded = [entry for entry in terms.by_wording("tests", name) if _covers(entry, wordings)]
@@ -53,13 +88,16 @@ def _covers(entry: Entry, wordings: list[str]) -> bool:
     """Whether the entry fits all the wordings. A heart rate does not fit "fetal heart rate"."""
     if not entry["term"]:
         return True
-    is_vital_sign = entry["domain"] == "VS"
-    own = qualifiers_of_test(entry["display"] or entry["code"], is_vital_sign)
-    return all(qualifiers_of_test(words, is_vital_sign) <= own for words in wordings)
+    own = qualifiers_of_test(entry["display"] or entry["code"], entry["domain"])
+    return all(qualifiers_of_test(words, entry["domain"]) <= own for words in wordings)
 
 
 def _most_specific(name: Concept, fitting: dict[Coding, Entry], terms: Terms) -> Test:
     """The test of the most specific codings, which must agree."""
+    substances = narrowest({entry["category"] for entry in fitting.values() if entry["domain"] == "SU"})
+    fitting = {
+        one: entry for one, entry in fitting.items() if entry["domain"] != "SU" or entry["category"] in substances
+    }
     displays = [entry["display"] for entry in fitting.values()]
     specific = {
         coding: entry

@@ -9,6 +9,7 @@ from converter.text import phrases
 from converter.text.phrases import any_of
 from converter.text.words import plain
 
+_ANOTHER_TEST_IN = {"VS": ("another measurement", "another vital sign"), "LB": ("another measurement",)}
 _IN_MANY_TEST_NAMES = re.compile(rf"\b{any_of('in many test names')}\b")
 _PROPERTY_OR_METHOD = re.compile(rf"\[.*?\]| {any_of('before a method')} .*")
 _BEFORE_A_VITAL_SIGN = re.compile(rf"^{any_of('before a vital sign')} ")
@@ -22,9 +23,40 @@ _NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
 _RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
 
 
-def qualifiers_of_test(name: str, is_vital_sign: bool) -> set[str]:
+def qualifiers_of_test(name: str, domain: str) -> set[str]:
     """What in a test's name makes it another test: a fetal heart rate is no heart rate."""
-    return phrases.meant("another test", name) | (phrases.meant("another vital sign", name) if is_vital_sign else set())
+    kinds = ("another test", *_ANOTHER_TEST_IN.get(domain, ()))
+    return {meaning for kind in kinds for meaning in phrases.meant(kind, name)} - {""}
+
+
+@lru_cache(maxsize=1024)
+def relative_scale(unit: str) -> str:
+    """The "percentile", "z score" or "percent" of a unit that places a measurement, and does not give it."""
+    return phrases.meanings("relative unit").get(plain(unit), "")
+
+
+def names_a_panel(name: str) -> bool:
+    return phrases.says("panel", name) and not phrases.says("no panel", name)
+
+
+def substance_asked_about(question: str, is_social_history: bool) -> str:
+    """The substance of a question such as "Do you drink alcohol?". Empty if it has any word that is not understood.
+
+    A substance alone may be a laboratory test, so outside a social history the question must also name its use.
+    """
+    substances = phrases.meant("substance", question)
+    rest = phrases.without("about a substance", phrases.without("use", phrases.without("substance", question)))
+    if len(substances) > 1:
+        substances -= {"TOBACCO"}
+    if len(substances) > 1:  # To smoke cigarettes is to use those.
+        substances -= {"SMOKED TOBACCO"}
+    is_of_use = is_social_history or phrases.says("use", question)
+    return FromWords(substances.pop()) if len(substances) == 1 and is_of_use and not plain(rest) else ""
+
+
+def asks_about_others(question: str) -> bool:
+    """Whether a question such as "Smokers at home" may be about the habits of someone else."""
+    return phrases.says("use by others", question)
 
 
 def short_test_name(name: str) -> str:

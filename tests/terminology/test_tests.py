@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.fhir import LOINC, amount, coded
+from tests.support.fhir import FAMILY, LOINC, SNOMED, amount, coded, observation
 from tests.support.measurements import measured, results
-from tests.support.running import qualifiers, said
+from tests.support.running import convert, qualifiers, said
 
 
 def loinc(*codes, text=None):
@@ -58,3 +58,51 @@ def test_what_a_name_says_beyond_its_test_is_kept():
         "Systolic BP sitting",
     )
     assert "TESTREP" not in qualifiers(measured(loinc("718-7", text="Hemoglobin in blood"), valueInteger=1), "SQAPLB")
+
+
+def beside(general, words):
+    own = {"system": "http://example.org/rows", "code": words, "display": words}
+    return {"coding": [general, own], "text": words}
+
+
+@pytest.mark.parametrize(
+    "general",
+    [
+        {"system": LOINC, "code": "8716-3"},
+        {"system": LOINC, "code": "85353-1"},
+        {"system": LOINC, "code": "1-8", "display": "Bedside panel"},
+        {"system": SNOMED, "code": "196411000000103", "display": "Transfer-degraded record entry"},
+    ],
+)
+@pytest.mark.parametrize("has_own_code", [True, False])
+def test_a_general_code_joins_no_tests(general, has_own_code):
+    names = ("Pain score", "Calf girth", "Pain score")
+    codes = [beside(general, words) if has_own_code else {"coding": [general], "text": words} for words in names]
+    found = [observation(f"o{n}", "Patient/w", code, "vital-signs", valueInteger=n) for n, code in enumerate(codes)]
+    tests = set(results(convert([*FAMILY, *found]), "VS", "TESTCD", "TEST"))
+    assert (sorted(name for _, name in tests), len(dict(tests))) == (["Calf girth", "Pain score"], 2)
+
+
+def test_a_general_code_still_names_the_domain():
+    result = measured(beside({"system": LOINC, "code": "24323-8"}, "Anion gap"), "exam", valueInteger=9)
+    assert results(result, "LB", "TEST", "CAT", "LOINC") == [("Anion gap", "CHEMISTRY", "")]
+
+
+@pytest.mark.parametrize(
+    ("code", "unit"),
+    [
+        (loinc("29463-7", "77606-2"), None),
+        (loinc("29463-7", "8348-5"), "kg"),
+        (loinc("29463-7", text="Weight %ile"), None),
+        (loinc("29463-7", text="Weight-for-age"), None),
+        (loinc("29463-7", text="Weight SDS"), None),
+        (loinc("29463-7", text="Difference in weight"), "kg"),
+        (loinc("29463-7"), "%"),
+        (loinc("8302-2", text="Height"), "{Zscore}"),
+        (loinc("718-7", text="Change in hemoglobin"), "g/dL"),
+    ],
+)
+def test_a_percentile_a_z_score_or_a_change_is_not_the_measurement(code, unit):
+    result = measured(code, "exam", valueQuantity=amount(5, unit) if unit else {"value": 5})
+    ((short, value),) = results(result, "LB" if unit == "g/dL" else "VS", "TESTCD", "ORRES")
+    assert (short not in ("WEIGHT", "HEIGHT", "HGB"), value) == (True, "5")

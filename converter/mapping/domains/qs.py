@@ -182,7 +182,7 @@ def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
     coding = one(answer, "valueCoding")
     display, weight = question.get("options", {}).get(string(coding, "code"), ("", None))
     if coding and not string(coding, "display") and display:
-        row |= {"QSORRES": display, "QSSTRESC": display}
+        row = result("QS", {"valueCoding": coding | {"display": display}}, test, context)
     for ordinal in extensions(coding, *_ORDINAL) + extensions(answer, *_ORDINAL):
         weight = number(ordinal, "valueDecimal")
     if question.get("unit") and row.get("QSSTRESN") and not row.get("QSORRESU"):

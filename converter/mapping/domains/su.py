@@ -2,17 +2,19 @@
 
 import re
 
-from converter.fhir.jsonio import Json
+from converter.fhir.concepts import Concept
 from converter.fhir.quantities import quantity
 from converter.mapping.context import Context, Row, source_code
 from converter.mapping.domain import Domain
 from converter.mapping.reading.findings import CODE, TIME_AND_STATUS, VALUE, no_result_lines, observation, of_either
 from converter.mapping.reading.measurements import Measurement, beside_a_reason, without_result
-from converter.mapping.reading.results import coded_value, result
+from converter.mapping.reading.results import result
+from converter.mapping.reading.substances import answer_of
 from converter.mapping.rules import source_code_lines
 from converter.mapping.table import ASSIGNED, DERIVED, Item, Line, Variable
 from converter.tables.from_words import derived
-from converter.text.measurements import is_a_rate
+from converter.terminology.lookup import Entry
+from converter.text.measurements import is_a_rate, substance_asked_about
 
 _AT_REPORT = {"CURRENT": "ONGOING", "FORMER": "BEFORE"}
 _REPORT, _TOBACCO = "TIME OF REPORT", "TOBACCO"
@@ -31,18 +33,20 @@ def _substance(item: Item[Measurement], context: Context) -> Row:
 
 def _answer(item: Item[Measurement], context: Context) -> Row:
     measurement, element = item.part, item.part.element
-    if absent := without_result(item.resource, measurement, context):
-        return absent
+    stated = answer_of(element, measurement.name, context)
+    is_asserted = stated is measurement.name and measurement.status != "cancelled"
+    if not is_asserted and (absent := without_result(item.resource, measurement, context)):
+        return absent | {"SUPRESP": "Y"} if "SUSTAT" in absent else absent  # Only what was asked can be NOT DONE.
     start, end = context.span(item.resource, "effective")
     row = item.row | {"RESABS": beside_a_reason(measurement, context), "OBSENDTC": "" if end == start else end}
     if amount := quantity(element, "valueQuantity"):
         # Pack-years and the age at starting are no consumption.
         is_consumption = (is_a_rate(amount.code) or is_a_rate(amount.unit)) and not row["RESABS"]
         return row | {"SUDOSTXT" if is_consumption else "SUANSWER": _counted(context.words(amount), measurement)}
-    answer = result("SU", element, {}, context)
+    answer = {"SUORRES": stated.words} if is_asserted else result("SU", element, {}, context)
     row["SUANSWER"] = f"{answer['SUORRES']} {answer.get('SUORRESU', '')}".strip()
     row["RESCODED"] = answer.get("RESCODED", "")
-    return row if row["RESABS"] else row | _use(element, row, context)
+    return row if row["RESABS"] else row | _use(_meaning(stated, answer, measurement, context), row, context)
 
 
 def _counted(amount: str, measurement: Measurement) -> str:
@@ -55,8 +59,16 @@ def _category(substance: str, context: Context) -> str:
     return _TOBACCO if any(row["form"] == substance for row in context.terms.rows("tobacco_forms")) else ""
 
 
-def _use(element: Json, row: Row, context: Context) -> Row:
-    use = context.entry("substance_use", coded_value(element))
+def _meaning(stated: Concept, answer: Row, measurement: Measurement, context: Context) -> Entry | None:
+    """What an answer says of use. A bare yes or no counts only where the question asks just that."""
+    if not context.knows("substance_use", stated) and answer.get("SUSTRESC") in ("Y", "N"):
+        question = measurement.name.wordings[:1] or [measurement.test.get("display", "")]
+        if substance_asked_about(question[0], is_social_history=True):
+            return {"occurred": answer["SUSTRESC"], "status": ""}
+    return context.entry("substance_use", stated)
+
+
+def _use(use: Entry | None, row: Row, context: Context) -> Row:
     if not use:
         return {}
     answer = {"SUPRESP": "Y", "SUOCCUR": use["occurred"] or "U"}
@@ -84,7 +96,7 @@ _LINES: list[Line] = [
     Variable("SUANSWER", VALUE, _answer),
     Variable("RESCODED", "", _answer, "The display of a coded answer, where its text says something else"),
     Variable("SUDOSTXT", of_either("valueQuantity"), _answer, "An amount a day, a week or a month, with its unit"),
-    Variable("SUPRESP", "", _answer, "Y where the answer says whether the substance was used", origin=DERIVED),
+    Variable("SUPRESP", "", _answer, "Y where the answer says whether it was used, or is NOT DONE", origin=DERIVED),
     Variable("SUOCCUR", of_either("value[CodeableConcept,String]"), _answer, "Through the substance_use table"),
     Variable("SUSTDTC", "effectivePeriod.start", _answer, "Of a current use whose period has ended"),
     Variable("SUENDTC", "effectivePeriod.end", _answer, "Of a current use whose period has ended"),

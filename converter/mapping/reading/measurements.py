@@ -9,15 +9,17 @@ from msgspec.structs import replace
 
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, LeftOut, Rejected
 from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
-from converter.fhir.elements import code, extensions, many
+from converter.fhir.elements import code, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Row, check_modifiers, source_code
 from converter.mapping.reading import genomics
 from converter.mapping.reading.absence import in_place_of_value, no_result, stated_reason
 from converter.mapping.reading.results import coded_value, has_value
+from converter.mapping.reading.substances import substance_of
 from converter.terminology.lookup import ONLY_FOR_TEXT, Entry
 from converter.terminology.tests import identify, reported_name
+from converter.text.measurements import relative_scale
 from converter.text.words import plain
 
 _OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
@@ -40,6 +42,7 @@ class _CodedTest(Struct, frozen=True, gc=False):
     entry: Entry
     domain: str  # by the code, else by the category
     is_named: bool
+    is_panel: bool = False
 
 
 def measurements(observation: Json, context: Context) -> list[Measurement]:
@@ -57,6 +60,9 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
         return _genomic(observation, whole, context)
     found = []
     if is_valued or not (components or "hasMember" in observation or "related" in observation):
+        if whole.is_panel and not is_valued:
+            raise _heading(observation, whole.name, context)
+        whole = _by_its_result(observation, whole, whole.domain, context)
         if _is_usable(observation, "", whole, whole.domain, context):
             found.append(Measurement(whole.domain, observation, "", whole.name, whole.entry, status, is_valued))
     elif not components:
@@ -65,11 +71,34 @@ def measurements(observation: Json, context: Context) -> list[Measurement]:
         context.note("not-converted", f"{whole.name.words!r} has no value of its own; only its components give rows")
     for index, component in enumerate(components):
         own, path = context.remembered(_component_test, component, ("code",)), f"component[{index}]"
+        own = _by_its_result(component, own, own.domain or whole.domain, context)
         domain = own.domain or whole.domain
         if _is_usable(component, path, own, domain, context):
             found.append(Measurement(domain, component, path, own.name, own.entry, status, has_value(component)))
     # By domain, so that the notes on a resource do not depend on the order of its components.
     return sorted(found, key=lambda one: one.domain) if components else found
+
+
+def _heading(observation: Json, name: Concept, context: Context) -> Excluded:
+    """Why a panel with no value and no parts gives no row. It asks nothing, so it cannot be NOT DONE."""
+    if observation.keys().isdisjoint(("dataAbsentReason", "interpretation", "note", "comment")):
+        return Excluded("a panel", "it has no result of its own")
+    context.note("not-converted", f"The panel {name.words!r} has only a remark in place of results, and gives no row")
+    return ExcludedWithFindings("a panel", "it has no result of its own")
+
+
+def _by_its_result(element: Json, test: _CodedTest, domain: str, context: Context) -> _CodedTest:
+    """The test, where its result shows what its code does not: a weight in % is none, and "Ex-smoker" is SU."""
+    if domain == "VS" and type(amount := element.get("valueQuantity")) is dict:
+        scale = relative_scale(string(amount, "unit")) or relative_scale(string(amount, "code"))
+        if scale and test.entry.get("standard_unit", "") not in ("", "%"):
+            name = test.name.words if test.name.wordings else test.entry.get("display") or test.name.words
+            other = identify(Concept(f"{name} ({scale})"), context.terms)
+            return replace(test, name=other.name, entry=other.entry, domain=other.entry.get("domain", domain))
+    elif domain in ("", "SC", "SU") and not (test.entry.get("term") or test.entry.get("category")):
+        substance = substance_of(element, test.name, bool(domain), context)
+        return replace(test, entry={"domain": "SU", "category": substance}, domain="SU") if substance else test
+    return test
 
 
 def _genomic(observation: Json, whole: _CodedTest, context: Context) -> list[Measurement]:
@@ -136,7 +165,7 @@ def _component_test(stated: Json, context: Context) -> _CodedTest:
             "conflicting-values", f"{test.name.words!r} has the code of another specimen; LBSPEC is left empty"
         )
     is_named = bool(test.name.main.code or (test.name.words and not test.name.missing))
-    return _CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named)
+    return _CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named, test.is_panel)
 
 
 def _is_usable(element: Json, path: str, test: _CodedTest, domain: str, context: Context) -> bool:
@@ -149,7 +178,7 @@ def _is_usable(element: Json, path: str, test: _CodedTest, domain: str, context:
         if not test.is_named:
             raise Rejected("no term", "has no code")
         if not domain:
-            context.unmapped("tests", test.name)
+            context.unmapped("tests", test.name, left_out="component" if path else "record")
             raise Excluded("no domain", "neither its code nor its category names one")
     except LeftOut as reason:
         context.left_out.append(reason.at(path))
@@ -159,12 +188,12 @@ def _is_usable(element: Json, path: str, test: _CodedTest, domain: str, context:
 
 def _by_category(observation: Json, context: Context) -> str:
     """The domain that the Observation's category names, if any."""
-    words = {
-        plain(word)
-        for category in concepts(observation, "category")
-        for word in (category.text, *(coding.code for coding in category.codings))
-    }
-    return next((row["domain"] for row in context.terms.rows("categories") if row["category"] in words), "")
+    stated = set[tuple[str, str]]()
+    for category in concepts(observation, "category"):
+        stated |= {("", plain(words)) for words in (*category.wordings, *(one.code for one in category.codings))}
+        stated |= {(system_name(one.system), plain(one.code)) for one in category.codings}
+    rows = context.terms.rows("categories")
+    return next((row["domain"] for row in rows if (row["system"], row["category"]) in stated), "")
 
 
 def loinc_code(name: Concept) -> str:
@@ -187,7 +216,7 @@ def _named_test(
         digest = hashlib.sha256(f"{system_name(main.system)}|{main.code or name.words}".encode()).digest()
         is_loinc = re.fullmatch(r"\d{1,6}-\d", loinc, re.ASCII)
         short = f"L{loinc.replace('-', '')}" if is_loinc else f"X{base64.b32encode(digest).decode()[:7]}"
-        long = name.words
+        long = name.words if name.wordings else display or name.words
     reported = reported_name(name, {"code": code, "display": display}, long, context.terms)
     row = {
         domain + variable: value for variable, _, value in (one.partition("=") for one in implies.split("; ") if one)

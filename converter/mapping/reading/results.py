@@ -20,6 +20,7 @@ from converter.text.words import plain
 
 # CDISC gives counts and scores no unit.
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
+_YES_OR_NO = "NY"  # in the results table, in the place of a test
 
 
 class UnitStyle(Struct, frozen=True, gc=False, cache_hash=True):
@@ -113,6 +114,8 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
         choice = context.terms.choose("answers", coded)
         if choice == Choice():
             choice = Choice(context.ask("results", coded))
+    elif choice == Choice():
+        choice = context.terms.for_test(_YES_OR_NO, coded, general=False)
     if context.disputed("results", choice):
         return ""
     return choice.entry["term"] if choice.entry else coded.words

@@ -72,4 +72,4 @@ def test_a_written_unit_that_cannot_be_compared_with_its_code_is_reported():
 
 
 def test_a_code_that_is_itself_the_finding_was_not_left_undone():
-    assert results(measured(coded(SNOMED, "307052004"), "social-history"), "SC", "STAT") == [""]
+    assert results(measured(coded(SNOMED, "422615001"), "social-history"), "SC", "STAT") == [""]

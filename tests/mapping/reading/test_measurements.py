@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.fhir import (
     FAMILY,
     LOINC,
@@ -41,7 +43,35 @@ def test_an_unmapped_test_is_kept_reported_and_mapped_by_the_filled_in_table(tmp
 def test_an_observation_with_no_domain_is_reported():
     result = measured(coded("http://example.org", "X", "Scan"), "imaging", valueString="Clear")
     assert outcome(result, "Observation/o") == ("excluded", "no domain")
-    assert "Scan" in said(result, "unmapped-code")
+    assert "'Scan'. The record is left out." in said(result, "unmapped-code")
+    kept = measured(coded("http://example.org", "X", "Scan"), valueString="Clear")
+    assert "'Scan'. The record is kept." in said(kept, "unmapped-code")
+
+
+@pytest.mark.parametrize(
+    ("category", "expected"),
+    [
+        (coded("http://terminology.hl7.org/CodeSystem/v2-0074", "CH"), "converted"),
+        (coded("http://example.org", "7", "Hematology"), "converted"),
+        (coded("http://example.org", "CH"), "excluded"),
+    ],
+)
+def test_a_laboratorys_section_names_the_domain(category, expected):
+    found = observation("o", "Patient/w", {"text": "Zeta"}, valueInteger=1) | {"category": [category]}
+    assert outcome(convert([*FAMILY, found]), "Observation/o")[0] == expected
+
+
+@pytest.mark.parametrize("code", ["44249-1", "85354-9", {"text": "Iron panel"}, {"text": "Vitals"}])
+def test_a_panel_with_no_value_is_never_not_done(code):
+    bare, explained = measured(code), measured(code, dataAbsentReason={"text": "Clotted"})
+    assert (outcome(bare, "Observation/o"), said(bare, "not-converted")) == (("excluded", "a panel"), "")
+    assert outcome(explained, "Observation/o") == ("excluded", "a panel")
+    assert "gives no row" in said(explained, "not-converted")
+
+
+@pytest.mark.parametrize("code", [{"text": "Panel reactive antibody"}, coded(LOINC, "718-7", "Hemoglobin (CBC panel)")])
+def test_a_single_test_with_no_value_is_not_done(code):
+    assert results(measured(code), "LB", "STAT") == ["NOT DONE"]
 
 
 def test_the_components_of_one_observation_share_a_group():

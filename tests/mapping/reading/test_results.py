@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.fhir import (
     FAMILY,
+    LOINC,
     SNOMED,
     amount,
     coded,
@@ -41,3 +42,16 @@ def test_a_coded_answer_is_kept_beside_another_text():
         return qualifiers(measured(valueCodeableConcept=stated), "SQAPLB").get("RESCODED")
 
     assert (kept("Other choices"), kept("occasional drinker"), kept(None)) == ("Occasional drinker", None, None)
+
+
+@pytest.mark.parametrize(
+    ("answer", "standard"),
+    [
+        (coded(LOINC, "LA33-6", "Yes"), "Y"),
+        ({"text": "No"}, "N"),
+        (coded(LOINC, "LA9634-2", "Absent") | {"text": "No"}, "ABSENT"),
+    ],
+)
+def test_yes_and_no_are_standardised(answer, standard):
+    result = measured({"text": "Lives alone"}, "survey", valueCodeableConcept=answer)
+    assert results(result, "QS", "STRESC") == [standard]
