@@ -7,6 +7,7 @@ from typing import Any
 from converter.fhir.concepts import concept, concepts, joined_words
 from converter.fhir.elements import boolean, code, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.quantities import quantity
 from converter.mapping.context import Context, Row, source_code, usual_moment
 from converter.mapping.reading import negations
 from converter.mapping.reading.ages import stated_age
@@ -39,6 +40,11 @@ def _yes_or_no(parent: Json, name: str, context: Context) -> str:
     return YES_OR_NO[boolean(parent, name)]
 
 
+def _amount_in_words(parent: Json, name: str, context: Context) -> str:
+    amount = quantity(parent, name)
+    return context.words(amount) if amount else ""
+
+
 def _date(parent: Json, name: str, context: Context) -> str:
     if type(value := parent[name]) is str:
         return usual_moment(value) or context.date(parent, name)
@@ -59,6 +65,7 @@ words = Rule(_words, "Its text, else its display, else its code", joins=True)
 name = Rule(_name, words.how, joins=True, is_required=True)
 upper_case_words = Rule(_upper_case, "Its words in upper case", joins=True)
 yes_or_no = Rule(_yes_or_no, choices=("Boolean",))
+amount_in_words = Rule(_amount_in_words, "Its number and unit", choices=("Quantity",))
 date = Rule(_date, kind=Kind.DATE, choices=("DateTime", "Date", "Instant", "Period", "Timing"))
 end_date = Rule(_end_date, "The end of the period", kind=Kind.DATE, choices=("Period",))
 

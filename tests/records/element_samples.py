@@ -310,6 +310,22 @@ def procedures():
         yield wife(observation("o", W, "69548-6", valueString="Present", extension=stated))
 
 
+def encounters():
+    stay = {"admitSource": text("Clinic"), "reAdmission": text("Again"), "dischargeDisposition": text("Home")}
+    for facts in (
+        {"status": "in-progress", "type": [text("Visit")], "class": {"code": "AMB"}, "period": PERIOD},
+        {"hospitalization": stay, "reasonCode": [text("Fever")], "serviceType": text("Surgery"), "length": MG},
+        {
+            "reason": [text("Fever")],
+            "priority": text("Urgent"),
+            "diagnosis": [{"condition": [{"concept": text("Flu")}]}],
+        },
+        {"actualPeriod": PERIOD, "admission": stay, "serviceType": [{"concept": text("Surgery")}]},
+        {"reason": [{"value": [{"concept": text("Fever")}]}]},
+    ):
+        yield wife(resource("Encounter", "e", subject=ref(W), **facts))
+
+
 def observations():
     value, low = {"valueQuantity": amount(11, "g/dL")}, {"low": amount(12, "g/dL")}
     for facts in (
@@ -494,6 +510,7 @@ def samples():
         conditions,
         events,
         procedures,
+        encounters,
         observations,
         medications,
         extension_values,

@@ -149,7 +149,7 @@ def objects(node):
 @settings(max_examples=60)
 @given(st.sampled_from(SAMPLES), st.randoms(use_true_random=False))
 def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_path_factory, sample, random):
-    resources = deepcopy(sample.resources)
+    resources = json.loads(json.dumps(sample.resources))  # A sample can hold one object twice.
     chosen = random.choice(resources)
     chosen |= {"name": deepcopy(NAME)} if chosen["resourceType"] in ("Patient", "RelatedPerson") else {}
     node = random.choice(list(objects(chosen)))
