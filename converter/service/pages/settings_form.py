@@ -33,11 +33,17 @@ FILES = {
     "meddra": "tables.meddra",
     "privacy_key": "privacy.key_file",
 }
-_TICKED_LISTS = {"domain": "output.domains", "own": "output.subject_domains", "format": "output.formats"}
-_FORMATS = ("xpt", "json", "ped")
+_TICKED_LISTS = {
+    "domain": "output.domains",
+    "own": "output.subject_domains",
+    "format": "output.formats",
+    "exposure": "exposure_from",
+}
+# The boxes of the lists that are not of domains. With none ticked, these go back to their defaults.
+_CHOICES = {"format": ("xpt", "json", "ped"), "exposure": ("order", "dispense")}
 _OTHERS = ("privacy", "treatments", "biological", "id_elsewhere", "whole")
 _SHIFTED, _KEPT, _ON = "shifted", "kept", "on"
-_PATTERN = "|".join([*_TEXTS, *_OTHERS, *(rf"{name}_\w{{2,4}}" for name in _TICKED_LISTS), r"drop_\w{1,20}"])
+_PATTERN = "|".join([*_TEXTS, *_OTHERS, *(rf"{name}_\w{{2,8}}" for name in _TICKED_LISTS), r"drop_\w{1,20}"])
 Values = dict[str, str]
 
 
@@ -101,10 +107,10 @@ class SettingsForm:
     def _ticked(self, typed: Values) -> dict[str, Any]:
         changes: dict[str, Any] = {}
         for name, key in _TICKED_LISTS.items():
-            choices = _FORMATS if name == "format" else [code for code in domain_codes() if code != "DM"]
+            choices = _CHOICES.get(name) or [code for code in domain_codes() if code != "DM"]
             now, before = ([one for one in choices if f"{name}_{one}" in form] for form in (typed, self.shown))
             if now != before:
-                changes[key] = now or (None if name == "format" else [])
+                changes[key] = now or (None if name in _CHOICES else [])
         treatments = [line.strip() for line in typed.get("treatments", "").splitlines() if line.strip()]
         if treatments != self.shown["treatments"].splitlines():
             changes["treatments"] = treatments or None
