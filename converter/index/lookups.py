@@ -12,6 +12,8 @@ from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.
 _VOID = ("entered in error", "deleted", "duplicate", DECIDED)
+# How many references in a row are followed. What lies deeper counts as missing.
+_MAX_DEPTH = 20
 
 
 class Lookups:
@@ -27,9 +29,15 @@ class Lookups:
         inventory = self._inventory
         self._prepared.update(references)
         new = inventory.read_referred(references)
-        return new + inventory.read_referred(
-            {one.referenced_values.onward for one in inventory.unordered if one.referenced_values}
-        )
+        latest = list(inventory.unordered)
+        for _ in range(_MAX_DEPTH):
+            values = (one.referenced_values for one in latest if one.referenced_values)
+            further = {reference for one in values for reference in (one.onward, *one.parts) if reference}
+            if not further:
+                break
+            latest = inventory.read_referred(further)
+            new = new + latest
+        return new
 
     def context(self, near: Resource, person: ReferencedValues | None = None) -> Context:
         """One that follows references from the record `near`, and finds `person` as THE_PERSON."""
@@ -40,18 +48,26 @@ class Lookups:
                 return person
             # Its target may not have been read in full, and would seem to be missing.
             assert reference in self._prepared, "a domain follows a reference that is not among its needs"
-            return self._find(reference, near)
+            return self._find(reference, near, set())
 
         return Context(self._rules, find)
 
-    def _find(self, reference: str, near: Resource, hops: int = 1) -> ReferencedValues | None:
-        found = self._inventory.resolver.resolve(reference, near)
+    def _find(self, reference: str, near: Resource, seen: set[int], depth: int = 0) -> ReferencedValues | None:
+        """`seen` has the positions whose own references were followed already, so that a cycle ends."""
+        found = self._inventory.resolver.resolve(reference, near) if depth <= _MAX_DEPTH else None
         if not found or not found.referenced_values:
             return None
         outcome = self._inventory.resource_outcomes.of(found)
         if outcome and (outcome.reason in _VOID or (outcome.status == REJECTED and "reference" not in outcome.reason)):
             return None
         self.used.append(found.position)
-        referenced_values = found.referenced_values
-        better = self._find(referenced_values.onward, found, hops - 1) if referenced_values.onward and hops else None
-        return replace(better, kind=referenced_values.kind) if better and better.concept else referenced_values
+        own = found.referenced_values
+        if not own.onward and not own.parts:
+            return own
+        if found.position in seen:
+            return ReferencedValues(own.kind, own.concept, {})
+        seen.add(found.position)
+        if own.onward and (better := self._find(own.onward, found, seen, depth + 1)):
+            return replace(better, kind=own.kind, concept=better.concept or own.concept)
+        parts = {part: self._find(part, found, seen, depth + 1) for part in dict.fromkeys(own.parts)}
+        return replace(own, found_parts={part: values for part, values in parts.items() if values})

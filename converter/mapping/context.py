@@ -35,6 +35,9 @@ class ReferencedValues(Struct, frozen=True, gc=False):
     values: Mapping[str, Any]
     # A reference to a resource that describes it better, as a Medication does for a record of its use.
     onward: str = ""
+    # References to what it is made of, as a Medication's to its ingredients, and those that the join step found.
+    parts: tuple[str, ...] = ()
+    found_parts: Mapping[str, "ReferencedValues"] = {}
 
 
 class Period(NamedTuple):

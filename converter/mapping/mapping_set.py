@@ -6,6 +6,8 @@ from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
 
+from msgspec import structs
+
 from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.jsonio import Json
 from converter.fhir.types import PEOPLE_AND_COHORTS
@@ -98,7 +100,7 @@ class MappingSet:
         if kind not in self._arrows:
             return found
         values = {arrow.key: value for arrow in self._arrows[kind] if (value := arrow.value(resource, context))}
-        return ReferencedValues(found.kind, found.concept, {**found.values, **values}, found.onward)
+        return structs.replace(found, values={**found.values, **values})
 
     @cached_property
     def canonicals(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from datetime import date
 import pyreadstat
 import pytest
 
-from tests.support.fhir import FAMILY, ref, resource
+from tests.support.fhir import FAMILY, coded, ref, resource
 from tests.support.running import ROOT, cli_process, contents, read_csv, write
 from tests.support.servers import fhir_server
 
@@ -34,20 +34,26 @@ def with_xv(tmp_path_factory):
     return {"cwd": root, "env": os.environ | {"PYTHONPATH": str(root), "FHIR2SDTM_PRIVACY_KEY": "k" * 32}}
 
 
-def vaccine(id, whose, **more):
-    stated = {"status": "completed", "vaccineCode": {"text": f"Vaccine {id}"}, "performer": [{"actor": ref(whose)}]}
-    return resource("Immunization", id, patient=ref(whose), **stated | more)
+def scan(id, whose, **more):
+    named = coded("urn:local", "20240101123", text=f"Scan {id}")
+    stated = {"status": "available", "procedureCode": [named], "interpreter": [{"display": "Radiologist"}]}
+    return resource("ImagingStudy", id, subject=ref(whose), **stated | more)
 
 
 def test_the_guides_domain_has_all_that_the_others_have(with_xv, tmp_path):
     resources = [
         *FAMILY,
-        resource("Location", "l", name="Rose Cottage", type=[{"text": "Pharmacy"}]),
-        vaccine("a", "Patient/w", occurrenceDateTime="2024-05-06", route={"text": "oral"}, location=ref("Location/l")),
-        vaccine("b", "Patient/w", occurrenceString="age 97"),
-        vaccine("late", "Patient/w", occurrenceDateTime="2025-02-01"),
-        vaccine("refused", "Patient/w", status="not-done", occurrenceDateTime="2024-05-06"),
-        vaccine("own", "Patient/p1", occurrenceDateTime="2024-05-16", lotNumber="20240101123"),
+        resource("Location", "l", name="Rose Cottage", type=[{"text": "Clinic"}]),
+        scan(
+            "a",
+            "Patient/w",
+            started="2024-05-06",
+            series=[{"uid": "1.2", "modality": {"code": "MR"}, "bodySite": {"display": "Liver"}}],
+            location=ref("Location/l"),
+        ),
+        scan("late", "Patient/w", started="2025-02-01"),
+        scan("refused", "Patient/w", status="cancelled", started="2024-05-06"),
+        scan("own", "Patient/p1", started="2024-05-16"),
     ]
     settings = write(tmp_path / "study.toml", SETTINGS)
     with fhir_server(tmp_path, resources) as url:
@@ -60,18 +66,18 @@ def test_the_guides_domain_has_all_that_the_others_have(with_xv, tmp_path):
     hers, own, qualifiers = (
         pyreadstat.read_xport(package / f"sdtm/{name}.xpt")[0] for name in ("apxv", "xv", "sqapxv")
     )
-    assert hers[["SREL", "XVTRT", "XVROUTE"]].to_numpy().tolist() == [
-        ["WIFE", "Vaccine a", "ORAL"],
-        ["WIFE", "Vaccine b", ""],
-    ]
-    assert dict(qualifiers[["QNAM", "QVAL"]].to_numpy()) == {"XVSETTNG": "Pharmacy", "XVAGE": "90", "XVAGEU": "YEARS"}
+    assert hers[["SREL", "XVTRT", "XVLOC"]].to_numpy().tolist() == [["WIFE", "Scan a", "LIVER"]]
+    # A code is not masked as a long number.
+    expected = {"XVMODAL": "MR", "XVSETTNG": "Clinic", "XVSRCCD": "20240101123", "XVSRCSYS": "urn:local"}
+    assert dict(qualifiers[["QNAM", "QVAL"]].to_numpy()) == expected
     shifted = [date.fromisoformat(frame["XVSTDTC"][0]) for frame in (hers, own)]
     assert shifted[0] != date(2024, 5, 6) and (shifted[1] - shifted[0]).days == 10
-    assert own["XVLOT"].tolist() == ["20240101123"]  # a code, which is not masked as a long number
 
     reasons = {row["resource"]: row["reason"] for row in read_csv(package / "audit/ledger.csv")}
-    assert (reasons["Immunization/late"], reasons["Immunization/refused"]) == ("after the cutoff", "not given")
+    assert (reasons["ImagingStudy/late"], reasons["ImagingStudy/refused"]) == ("after the cutoff", "not done")
     assert {row["outcome"] for row in read_csv(package / "audit/elements.csv")} == {"read", "ignored"}
-    assert "Immunization: route. Through the routes table" in (package / "sdtm/define.xml").read_text("utf-8")
+    assert "ImagingStudy: series.bodySite. Through the locations table" in (package / "sdtm/define.xml").read_text(
+        "utf-8"
+    )
     assert (package / "adam/apadxv.xpt").exists()
     assert cli_process("validate", package / "sdtm", **with_xv).returncode == 0

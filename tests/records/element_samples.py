@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from converter.mapping.reading.products import VACCINATIONS
 from tests.support.fhir import (
     HL7,
     LOINC,
@@ -455,6 +456,54 @@ def medications():
     )
 
 
+def orders_and_vaccines():
+    drug = {"subject": ref(W), "medicationCodeableConcept": text("Aspirin")}
+    bounded = {"dosageInstruction": [{"timing": {"repeat": {"boundsPeriod": PERIOD}}}]}
+    for facts in (
+        {"status": "stopped", "statusReason": text("Rash"), "authoredOn": DAY, "reportedBoolean": True} | bounded,
+        {"reported": True, "effectiveDosePeriod": PERIOD},
+        {"reportedReference": ref(W)},
+        {"intent": "plan"},
+        {"doNotPerform": True},
+    ):
+        yield wife(resource("MedicationRequest", "m", **drug | facts))
+    for facts in (
+        {"whenHandedOver": DAY, "daysSupply": amount(3, "d"), "quantity": MG, "statusReasonCodeableConcept": text("x")},
+        {"notPerformedReason": {"concept": text("x")}} | bounded,
+        {"status": "cancelled"},
+        {"notDone": True},
+    ):
+        yield wife(resource("MedicationDispense", "m", **drug | facts))
+    recorded = extension("Extension-CareConnect-DateRecorded-1", valueDateTime=DAY)
+    product = resource("Medication", "x", code=text("Vax"), form=text("tablet"), batch={"lotNumber": "1"})
+    for facts in (
+        {"occurrenceDateTime": DAY, "recorded": DAY, "doseQuantity": MG, "route": text("oral"), "site": text("Arm")},
+        {"occurrenceString": "young", "lotNumber": "1", "isSubpotent": True, "subpotentReason": [text("Cold")]},
+        {"status": "not-done", "statusReason": text("Refused"), "extension": [recorded]},
+        {"date": DAY, "notGiven": True, "explanation": {"reason": [text("Travel")], "reasonNotGiven": [text("Ill")]}},
+        {"vaccinationProtocol": [{"doseSequence": 1, "targetDisease": [text("Flu")]}]},
+        {
+            "protocolApplied": [{"targetDisease": [text("Flu")]}],
+            "reaction": [{"manifestation": {"concept": text("x")}}],
+        },
+        *({"protocolApplied": [{f"doseNumber{kind}": "1"}]} for kind in ("", "String", "PositiveInt")),
+        {"administeredProduct": {"reference": ref("Medication/x")}},
+        *({"vaccineCode": None, "extension": [extension(name, valueString="Flu jab")]} for name in VACCINATIONS),
+    ):
+        yield wife(resource("Immunization", "i", **{"patient": ref(W), "vaccineCode": text("Flu")} | facts), product)
+    taken = resource("MedicationStatement", "m", subject=ref(W), medicationReference=ref("Medication/x"))
+    by_number = {"itemReference": {"type": "Substance", "identifier": {"value": "S1"}}}
+    for facts in (
+        {"code": text("Zinc")},
+        {"code": text("Zinc")} | IN_ERROR,
+        {"code": {"concept": text("Zinc")}},
+        {"code": {"reference": {"display": "Zinc"}}},
+        {"ingredient": [{"substanceCodeableConcept": text("Tin")}, {"substanceReference": {"display": "Iron"}}]},
+    ):
+        substance = resource("Substance", "s", identifier=[{"value": "S1"}], **facts)
+        yield wife(substance, product | {"ingredient": [by_number]}, taken)
+
+
 def extension_values():
     for value in ({"valueBoolean": True}, {"valueDate": DAY}, {"valueDateTime": DAY}):
         abated = [extension("familymemberhistory-abatement", **value)]
@@ -513,6 +562,7 @@ def samples():
         encounters,
         observations,
         medications,
+        orders_and_vaccines,
         extension_values,
         questionnaires,
     )

@@ -104,7 +104,8 @@ def output(resources, config):
 def claims():
     """Sets of rules that say one thing, so that a sample of any one of them proves it.
 
-    Tables share lines, components share those of their Observation, and a Rule reads all its choices alike.
+    Tables share lines, components share those of their Observation, every Dosage is read alike,
+    and a Rule reads all its choices alike.
     """
     found = defaultdict(set)
     for mapping in (mapping for domain in MAPPINGS.domains.values() for mapping in domain.mappings):
@@ -112,6 +113,7 @@ def claims():
             for path, whole in zip(paths(line.reads), own, strict=True):
                 for kind, element, _ in elements_of_path(mapping.resource_type, whole, line):
                     claim = re.sub(r"^(component|condition|procedure)\.", "", element)
+                    claim = claim.replace("dosageInstruction.", "dosage.")
                     if isinstance(getattr(line, "rule", None), Rule) and element.count(".") >= len(whole.steps):
                         claim = (path, element.count("."))
                     found[getattr(line, "name", line.reads), claim].add((kind, element))

@@ -23,7 +23,7 @@ from converter.mapping.domain import Coded, Domain
 from converter.mapping.reading import meddra, negations
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.reading.devices import DEVICE
-from converter.mapping.reading.medication import MEDICATION, USES, Named, medication_of
+from converter.mapping.reading.products import PRODUCTS, USES, Named, product_of
 from converter.mapping.reading.sites import body_site
 from converter.mapping.reading.suspects import Suspect, causality, suspected_references, suspects
 from converter.mapping.rules import body_site_lines, date, source_code_lines, words
@@ -286,7 +286,7 @@ def _taken(item: Item[_Event], context: Context) -> Row:
     """Give AEACN the mitigating actions on the study treatment, by the action table, and AEACNOTH the others."""
     if not (actions := item.part.actions):
         return {}
-    names = [medication_of(action, context)[0] for action in actions]
+    names = [product_of(action, context).name for action in actions]
     if not all(names):
         context.note("not-converted", "A mitigating action refers to something other than a medication of the input")
     known = [name for name in names if context.knows("action", name)]
@@ -355,7 +355,7 @@ _LINES: list[Line] = [
     Variable("AEEXPECT", _EXPECTED, _assessed),
     Variable("AEDIS", "extension(caused-subject-to-discontinue-study):Flag", _assessed),
     Skip("not an event", "extension(ae-grade) extension(ctcae-grade)", _did_not_occur),
-    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, MEDICATION, *USES]),
+    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, *PRODUCTS, *USES]),
     Variable("AEREL", _CAUSALITY, _causality, "Of the study's treatments, else of all suspects but devices"),
     Variable("AEREL#", "", _causality, "Each assessment, where they differ and AEREL is MULTIPLE"),
     Variable("AERELNST", _CAUSALITY, _causality, "Of other suspects, where a study treatment is one too"),

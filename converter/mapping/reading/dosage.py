@@ -15,10 +15,15 @@ from converter.mapping.reading.sites import body_site
 # R5 spells it "occurence".
 TIMINGS = ("effectiveTiming", "occurenceTiming", "occurrenceTiming")
 ELEMENTS = ("dosage", *TIMINGS, "renderedDosageInstruction")
+INSTRUCTIONS = ("dosageInstruction", "renderedDosageInstruction")
+OF_A_VACCINE = ("doseQuantity", "route", "site")
+# Immunization registries write this amount, with no unit, where it is not known.
+_UNKNOWN_DOSE = Quantity(Decimal(999))
 
 
 class Dosing(NamedTuple):
     values: Row  # by variable, without the domain's prefix
+    method: str
     sites: tuple[Concept, ...]
     dates: Period
 
@@ -47,7 +52,6 @@ def dosing(stated: Json, context: Context) -> Dosing:
     values = _dose(given, context) | {"DOSFRQ": _frequency(given, context)}
     routes = {dosage.route for dosage in dosages}
     values["ROUTE"] = min(routes) if len(routes) == 1 else ""
-    values["METHOD"] = joined_words(concept(element, "method") for element in elements).upper()
     values["DOSRGM"] = _regimen(dosages, values, string(stated, "renderedDosageInstruction"))
     spans = [dosage.schedule.dates for dosage in dosages]
     if overall and any("timing" in element for element in elements):
@@ -55,13 +59,27 @@ def dosing(stated: Json, context: Context) -> Dosing:
     starts, ends = [span.start for span in spans], [span.end for span in spans]
     return Dosing(
         values={name: value for name, value in values.items() if value},
+        method=joined_words(concept(element, "method") for element in elements).upper(),
         sites=tuple(site for element in elements for site in concepts(element, "site")),
         dates=Period(min(starts) if all(starts) else starts[0], max(ends) if all(ends) else ""),
     )
 
 
+def instructions(stated: Json, context: Context) -> Dosing:
+    """The dosing of an order or a dispense."""
+    return dosing(stated | {"dosage": many(stated, "dosageInstruction")}, context)
+
+
+def of_a_vaccine(stated: Json, context: Context) -> Dosing:
+    """An Immunization has the parts of one dosage at its top level."""
+    is_unknown = quantity(stated, "doseQuantity") == _UNKNOWN_DOSE
+    return dosing({"dosage": [stated | {"doseQuantity": None} if is_unknown else stated]}, context)
+
+
 def as_row(domain: str, read: Dosing, context: Context) -> Row:
-    return {domain + name: value for name, value in read.values.items()} | body_site(domain, read.sites, context)
+    row = {domain + name: value for name, value in read.values.items()} | body_site(domain, read.sites, context)
+    # SDTM does not allow --METHOD in a clinical study's interventions.
+    return row | {"ADMMETH": read.method} if read.method else row
 
 
 def _needed_for(element: Json) -> list[Concept]:

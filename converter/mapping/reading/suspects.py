@@ -8,7 +8,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.reading.devices import device_id
-from converter.mapping.reading.medication import Named, is_treatment, medication_of
+from converter.mapping.reading.products import Named, is_treatment, product_of
 from converter.tables.from_words import joined
 from converter.terminology.codelists import one_or_multiple
 
@@ -59,7 +59,7 @@ def causality(suspected: tuple[Suspect, ...], context: Context) -> Row:
         if device := device_id(suspect.reference, context):
             devices.add(device)
             by_device |= terms
-        elif is_treatment(medication_of(Named(suspect.name, suspect.reference), context)[0], context):
+        elif is_treatment(product_of(Named(suspect.name, suspect.reference), context), context):
             names_treatment = True
             by_treatment |= terms
         else:

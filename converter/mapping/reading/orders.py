@@ -1,0 +1,79 @@
+"""Orders and dispenses. They show that a medication was meant to be taken, and not that it was."""
+
+from datetime import date, timedelta
+from math import ceil
+from typing import Any
+
+from converter.fhir.dates import is_full
+from converter.fhir.elements import boolean, code, one, string
+from converter.fhir.jsonio import Json
+from converter.fhir.quantities import quantity
+from converter.mapping.context import Context, Row
+from converter.mapping.table import Item
+
+ORDER, REPORTED, DISPENSE = "ORDER", "REPORTED", "DISPENSE"
+# By RECTYPE: the value of `exposure_from` that makes such a record exposure.
+EXPOSURE_FROM = {ORDER: "order", REPORTED: "order", DISPENSE: "dispense"}
+_UNFINISHED = ("preparation", "in-progress", "on-hold", "stopped")
+_DAYS_IN = {"DAYS": 1, "WEEKS": 7}
+_MAX_DAYS = 36_500
+
+
+def _is_reported(request: Json) -> bool:
+    return bool(
+        boolean(request, "reportedBoolean") or boolean(request, "reported") or one(request, "reportedReference")
+    )
+
+
+def why_no_order(item: Item[None], context: Context) -> str:
+    request = item.element
+    status, intent = code(request, "status"), code(request, "intent")
+    if boolean(request, "doNotPerform"):
+        return "it says not to give the medication"
+    if status in ("draft", "cancelled"):
+        return f"the status is {status}"
+    # US Core gives the intent plan to what a patient says that they take.
+    is_ordered = intent not in ("proposal", "option", "plan") or (intent == "plan" and _is_reported(request))
+    return "" if is_ordered else f"the intent is {intent}"
+
+
+def kind_of_order(item: Item[None], context: Context) -> Row:
+    return {"RECTYPE": REPORTED if _is_reported(item.element) else ORDER}
+
+
+def why_not_handed_over(item: Item[None], context: Context) -> str:
+    dispense = item.element
+    status = code(dispense, "status")
+    if boolean(dispense, "notDone"):
+        return "it is marked as not done"
+    is_waiting = status in _UNFINISHED and not string(dispense, "whenHandedOver")
+    return f"the status is {status}" if is_waiting or status in ("cancelled", "declined") else ""
+
+
+def days_supply(item: Item[None], context: Context) -> Row:
+    """DAYSUPP in days. A supply that is no exact number of them, such as a month's, keeps its unit."""
+    supply = quantity(item.element, "daysSupply")
+    if supply is None:
+        return {}
+    unit = context.rules.units.of(supply)
+    days = _DAYS_IN.get(unit["term"] if unit else "", 0) if supply.has_unit else 1
+    is_exact = days and not supply.comparator and not context.rules.units.is_contradictory(supply)
+    return {"DAYSUPP": f"{(supply.value * days).normalize():f}" if is_exact else context.words(supply)}
+
+
+def exposure_dates(item: Item[Any], context: Context) -> Row:
+    """Date an order or a dispense that the study counts as exposure."""
+    row = item.row
+    start, end, day = row["EXSTDTC"], row["EXENDTC"], row.get("EXDTC", "")[:10]
+    # A refill repeats the bounds of its order, and its supply counts from when it was handed over.
+    end = _last_day(max(start[:10], day), row.get("DAYSUPP", "")) or end
+    was_written_later = end and day[: len(end)] > end
+    return {"EXSTDTC": start or ("" if was_written_later else day), "EXENDTC": end}
+
+
+def _last_day(first: str, supply: str) -> str:
+    days = float(supply) if supply.replace(".", "").isdigit() else 0
+    if not days or days > _MAX_DAYS or not is_full(first):
+        return ""
+    start = date.fromisoformat(first)
+    return (start + min(timedelta(ceil(days) - 1), date.max - start)).isoformat()
