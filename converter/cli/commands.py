@@ -158,12 +158,12 @@ def validate_folder(
 @app.command()
 def explain(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A package.")],
-    person: Annotated[str, typer.Argument(metavar="APID", help="An APID or a USUBJID.")],
+    name: Annotated[str, typer.Argument(metavar="ID", help="An APID, a USUBJID, or a resource's Type/id or URL.")],
 ) -> None:
-    """Show a person's source resources, why they were merged, and the source of each row."""
+    """Show where a person's rows came from, or a resource's rows and why it was left out."""
     from converter.package.explain import explain as explained
 
-    print(*explained(folder, person), sep="\n")
+    print(*explained(folder, name), sep="\n")
 
 
 @app.command()

@@ -5,6 +5,7 @@ import hashlib
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from converter.errors import ConfigError, ConversionError
@@ -39,16 +40,23 @@ class StoredPackage:
             if found := DATASET_FILE.fullmatch(file):
                 self.dataset_files.setdefault(found[1].upper(), []).append(file)
 
-    def read(self, file: str) -> bytes:
+    @contextmanager
+    def _checked(self, file: str) -> Iterator[io.BufferedReader]:
+        """Open a file that matches the manifest, without holding it in memory."""
         try:
-            data = (self.folder / file).read_bytes()
+            with (self.folder / file).open("rb") as opened:
+                if hashlib.file_digest(opened, "sha256").hexdigest() != self.manifest["files"].get(file):
+                    raise self._damaged(f"{file} does not match {MANIFEST}, so it was changed or damaged")
+                opened.seek(0)
+                yield opened
         except FileNotFoundError:
             raise ConversionError(f"The package {self._name} lacks {file}. Give it whole.") from None
         except OSError as error:
             raise ConversionError(f"Cannot read {file} of {self._name}: {error.strerror}. Check the file.") from None
-        if not self.is_as_written(file, data):
-            raise self._damaged(f"{file} does not match {MANIFEST}, so it was changed or damaged")
-        return data
+
+    def read(self, file: str) -> bytes:
+        with self._checked(file) as opened:
+            return opened.read()
 
     def is_as_written(self, file: str, data: bytes) -> bool:
         return bool(hashlib.sha256(data).hexdigest() == self.manifest["files"].get(file))
@@ -64,18 +72,27 @@ class StoredPackage:
         self, people: Collection[str] | None = None, file: str = TRACE, names: Sequence[str] = TraceLine._fields
     ) -> Iterator[TraceLine]:
         """Yield the lines of audit/trace.csv or retired.csv. `people` limits the lines, and `names` the columns."""
-        lines = csv.reader(io.TextIOWrapper(io.BytesIO(self.read(file)), "utf-8-sig", newline=""))
-        try:
-            header = next(lines)
-            places, person = (
-                [header.index(name) for name in names if name in header],
-                header.index("person"),
-            )
-            for cells in lines:
-                if people is None or csvfiles.unescaped(cells[person]) in people:
-                    yield TraceLine(*(csvfiles.unescaped(cells[place]) for place in places))
-        except (StopIteration, csv.Error, LookupError, TypeError, ValueError):
-            raise self._damaged(f"{file} cannot be read") from None
+        for cells in self.lines(file, names, None if people is None else ("person", people)):
+            try:
+                yield TraceLine(*cells)
+            except TypeError:
+                raise self._damaged(f"{file} cannot be read") from None
+
+    def lines(
+        self, file: str, names: Sequence[str], only: tuple[str, Collection[str]] | None = None
+    ) -> Iterator[list[str]]:
+        """Yield the named cells of a CSV file's lines, one at a time. `only` is a column and the values to keep."""
+        with self._checked(file) as opened, io.TextIOWrapper(opened, "utf-8-sig", newline="") as text:
+            lines = csv.reader(text)
+            try:
+                header = next(lines)
+                places = [header.index(name) for name in names if name in header]
+                tested = header.index(only[0]) if only else 0
+                for cells in lines:
+                    if only is None or csvfiles.unescaped(cells[tested]) in only[1]:
+                        yield [csvfiles.unescaped(cells[place]) for place in places]
+            except (StopIteration, csv.Error, LookupError, ValueError):
+                raise self._damaged(f"{file} cannot be read") from None
 
     def _damaged(self, cause: str) -> ConversionError:
         return ConversionError(f"In the package {self._name}, {cause}. Give a copy that is as it was written.")

@@ -75,6 +75,13 @@ def test_explain_gives_a_persons_sources_and_rows(stored):
     assert "carer1" not in done.said
 
 
+def test_explain_gives_a_resources_rows_and_findings(stored):
+    done = cli("explain", stored, "AdverseEvent/rash")
+    assert [words for words in ("converted", "APAE 1 of", "AETERM=") if words not in done.said] == []
+    assert "AEDECOD is empty" in done.said or "only the first few places" in done.said
+    assert "excluded: not needed" in cli("explain", stored, "Group/first").said
+
+
 def test_it_is_replaced_by_a_new_package(stored, source, tmp_path):
     out = shutil.copytree(stored, tmp_path / "out")
     assert cli("convert", source, "--study-id", "NEW", "--validate", "none", "--out", out).returncode == 0
