@@ -3,13 +3,15 @@
 import heapq
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from converter.fhir.types import RESOURCE_TYPES
 from converter.tables.catalogue import table
 
+SEVERITIES = ("error", "warning", "note")
 _EXAMPLES, _EXAMPLE_ROWS = 10, 3
 
 
@@ -50,6 +52,7 @@ class ReportedFinding:
     places: list[str] = field(default_factory=list)
     rows: dict[str, list[int]] = field(default_factory=dict)  # by dataset, from 0
     where: str = ""  # the first few places, in words
+    table: str = ""  # the terminology table that lacks its code, if that is what it reports
 
     @property
     def action(self) -> str:
@@ -58,6 +61,55 @@ class ReportedFinding:
     @property
     def severity(self) -> str:
         return rules()[self.rule]["severity"]
+
+
+@dataclass
+class Cause:
+    """The findings that call for one action: those of one rule, and for unmapped codes those of one table."""
+
+    rule: str
+    table: str
+    findings: list[ReportedFinding]  # the most frequent first
+
+    @property
+    def severity(self) -> str:
+        return self.findings[0].severity
+
+    @property
+    def title(self) -> str:
+        if not self.table:
+            return rules()[self.rule]["meaning"]
+        return f"The {self.table} table lacks {'a code' if len(self.findings) == 1 else 'codes'}"
+
+    @cached_property
+    def affected(self) -> int:
+        """The number of rows, resources and other places. One that has several of the findings counts once."""
+        places, rows, unnamed = set[str](), dict[str, set[int]](), 0
+        for finding in self.findings:
+            places.update(finding.places)
+            for dataset, own in finding.rows.items():
+                rows.setdefault(dataset, set()).update(own)
+            # A finding can stand for more than it names, as one on a whole type does.
+            unnamed += max(0, finding.count - len(finding.places) - sum(map(len, finding.rows.values())))
+        return len(places) + sum(map(len, rows.values())) + unnamed
+
+    @property
+    def extent(self) -> str:
+        """`affected` in words, such as "12 rows"."""
+        first_places = [finding.places[0] for finding in self.findings if finding.places]
+        has_rows = any(finding.rows for finding in self.findings)
+        are_resources = not has_rows and all(place.partition("/")[0] in RESOURCE_TYPES for place in first_places)
+        noun = "resource" if are_resources else "place" if first_places else "row"
+        return f"{self.affected:,} {noun}{'s' * (self.affected != 1)}"
+
+
+def by_cause(findings: Iterable[ReportedFinding]) -> list[Cause]:
+    """Group findings by cause. Errors come first, and within a severity the cause that affects the most."""
+    same: dict[tuple[str, str], list[ReportedFinding]] = {}
+    for finding in sorted(findings, key=lambda one: (-one.count, one.message)):
+        same.setdefault((finding.rule, finding.table), []).append(finding)
+    causes = (Cause(rule, name, own) for (rule, name), own in same.items())
+    return sorted(causes, key=lambda one: (SEVERITIES.index(one.severity), -one.affected, one.rule, one.table))
 
 
 # The keys of the resources that these rows of a dataset came from.
@@ -96,6 +148,7 @@ class Findings:
         for finding in raised:
             self.add(finding.rule, where, finding.message)
             if finding.unmapped:
+                self._reported[finding.rule, finding.message].table = finding.unmapped.table
                 self.add_unmapped(finding.unmapped)
                 self.unmapped_places.setdefault(finding.unmapped, []).append(where)
 
@@ -113,16 +166,20 @@ class Findings:
         for old in before.values():
             # A finding on rows quotes a dataset, which is redacted already.
             new = self._counted(old.rule, change(old.message, old.places) if old.places else old.message, old.count)
+            new.table = new.table or old.table
             new.places += [quoted.get(place, place) for place in old.places] if quoted else old.places
             for dataset, rows in old.rows.items():
                 new.rows.setdefault(dataset, []).extend(rows)
 
-    def listed(self, resources_of: ResourcesOf = lambda dataset, rows: ()) -> list[ReportedFinding]:
-        """Return the findings, errors first, with each one's `where` filled in."""
+    def causes(self, resources_of: ResourcesOf = lambda dataset, rows: ()) -> list[Cause]:
+        """Return the findings by cause, with each one's `where` filled in."""
         for finding in self._reported.values():
             finding.where = _where(finding, resources_of)
-        order = ("error", "warning", "note")
-        return sorted(self._reported.values(), key=lambda one: (order.index(one.severity), one.rule, one.message))
+        return by_cause(self._reported.values())
+
+    def listed(self) -> list[ReportedFinding]:
+        """Return the findings in the order of their causes."""
+        return [finding for cause in self.causes() for finding in cause.findings]
 
 
 def _where(finding: ReportedFinding, resources_of: ResourcesOf) -> str:

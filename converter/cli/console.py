@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from converter.audit.findings import ReportedFinding
+from converter.audit.findings import Cause, ReportedFinding, by_cause
 from converter.characters import writable
 from converter.cli.progress import showing_progress
 from converter.config.sections import from_home
@@ -17,7 +17,7 @@ from converter.runtime.runners import without_garbage_collection
 if TYPE_CHECKING:
     from converter.result import Result
 
-_ERRORS_SHOWN = 5
+_WARNINGS_SHOWN, _MESSAGES_SHOWN = 5, 5
 
 
 def convert_to(out: Path, sources: list[str], config: Path | None, **options: Any) -> "Result":
@@ -56,13 +56,22 @@ def summary(result: "Result", out: Path) -> None:
     if "changes" in counts:
         print(f"  Changes    {_listed(counts['changes'])}")
     print(f"  Findings   {_counted(counts['problems'])}")
-    for error in (
-        result.findings.query("severity == 'error'").head(_ERRORS_SHOWN).to_dict("records")
-        if result.exit_status
-        else ()
-    ):
-        print(writable(f"    {error['message']} ({error['where']})"))
+    _print_causes(result._conversion.causes)
     print(f"Read {out / 'report.html'} next.")
+
+
+def _print_causes(causes: list[Cause]) -> None:
+    """Print the cause of every error, with its first messages, and the warnings' causes that affect the most."""
+    errors, warnings = ([one for one in causes if one.severity == severity] for severity in ("error", "warning"))
+    for cause in (*errors, *warnings[:_WARNINGS_SHOWN]):
+        print(f"    {cause.severity:<8} {cause.title} ({cause.extent})")
+        if cause.severity == "error":
+            for finding in cause.findings[:_MESSAGES_SHOWN]:
+                print(writable(f"               {finding.message} ({finding.where})"))
+            if len(cause.findings) > _MESSAGES_SHOWN:
+                print(f"               and {len(cause.findings) - _MESSAGES_SHOWN:,} more")
+    if len(warnings) > _WARNINGS_SHOWN:
+        print(f"    and {_counted({'more cause': len(warnings) - _WARNINGS_SHOWN})} of warnings")
 
 
 def merge_to(out: Path, package: Path, theirs: Path) -> int:
@@ -88,10 +97,11 @@ def merge_to(out: Path, package: Path, theirs: Path) -> int:
 def validation(datasets: Sequence[str], findings: Sequence[ReportedFinding]) -> int:
     """Print the findings of the conformance checks, and return the exit status."""
     counts = Counter(dict.fromkeys(("error", "warning"), 0))
-    for finding in findings:
-        counts[finding.severity] += 1
-        times = f"; {finding.count:,} in all" if finding.count > 1 else ""
-        print(writable(f"{finding.severity} [{finding.rule}] {finding.message} ({finding.where}{times})"))
-        print(f"    {finding.action}")
+    for cause in by_cause(findings):
+        counts[cause.severity] += len(cause.findings)
+        for finding in cause.findings:
+            times = f"; {finding.count:,} in all" if finding.count > 1 else ""
+            print(writable(f"{finding.severity} [{finding.rule}] {finding.message} ({finding.where}{times})"))
+        print(f"    {cause.findings[0].action}")
     print(f"Checked {', '.join(datasets)}: {_counted(counts)}")
     return 3 if counts["error"] else 0

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from converter.audit.finding_places import RowSources
-from converter.audit.findings import ReportedFinding
+from converter.audit.findings import SEVERITIES, Cause, ReportedFinding
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED
 from converter.audit.trace import Trace
@@ -36,7 +36,6 @@ from converter.terminology.codelists import Terminology
 
 FINDING_COLUMNS = ("severity", "rule", "where", "message", "action", "count")
 ELEMENT_COLUMNS = ("type", "element", "outcome", "reason", "count")
-_SEVERITIES = ("error", "warning", "note")
 
 
 @dataclass
@@ -55,7 +54,7 @@ class Conversion:
     changes: Changes | None  # since the previous package
     ledger: Ledger
     trace: Trace
-    findings: list[ReportedFinding]
+    causes: list[Cause]
     row_sources: RowSources
     elements: list[ElementCount]
     unmapped: list[unmapped_codes.UnmappedCode]
@@ -65,6 +64,10 @@ class Conversion:
     configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for
     uses_processes: bool  # The run used worker processes, so writing may use one too.
+
+    @cached_property
+    def findings(self) -> list[ReportedFinding]:
+        return [finding for cause in self.causes for finding in cause.findings]
 
     @cached_property
     def counts(self) -> dict[str, Any]:
@@ -79,8 +82,8 @@ class Conversion:
             "subjects": len(self.subjects.frame),
             "associated_persons": rows.get("APDM", 0),
             "resources": {outcome: outcomes[outcome] for outcome in (CONVERTED, EXCLUDED, REJECTED)},
-            "findings": {severity: severities[severity] for severity in _SEVERITIES},
-            "problems": {severity: sum(f.severity == severity for f in self.findings) for severity in _SEVERITIES},
+            "findings": {severity: severities[severity] for severity in SEVERITIES},
+            "problems": {severity: sum(f.severity == severity for f in self.findings) for severity in SEVERITIES},
             "rows": rows,
         } | ({"changes": self.changes.totals} if self.changes else {})
 
@@ -130,7 +133,7 @@ def contents(
         changes=changes,
         ledger=sdtm.trace.ledger,
         trace=sdtm.trace,
-        findings=run.findings.listed(sdtm.row_sources.resources_of),
+        causes=run.findings.causes(sdtm.row_sources.resources_of),
         row_sources=sdtm.row_sources,
         elements=cleaned_elements(elements, sdtm.redactor),
         unmapped=unmapped_codes.unmapped_codes(run.findings.unmapped),

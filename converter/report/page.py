@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
-from itertools import groupby, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -12,7 +11,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from converter import __version__
-from converter.audit.findings import ReportedFinding, rules
+from converter.audit.findings import Cause
 from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED
 from converter.joining.element_counts import ElementCount
 from converter.package import csvfiles, unmapped_codes
@@ -25,7 +24,7 @@ from converter.report.trees.drawing import draw
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 
-_MESSAGES, _CODES, _PREVIEW, _TYPES = 8, 100, 6, 25
+_MESSAGES, _CODES, _PREVIEW, _TYPES = 100, 100, 6, 25
 # With [privacy], the report hides the input's text. A finding holds it in quotes, or after "The line to add".
 _QUOTED = re.compile(r"""(?<!\w)['"].*['"](?!\w)""", re.DOTALL)
 _HIDDEN = "(text)"
@@ -58,7 +57,7 @@ def report(conversion: Conversion) -> str:
         version=__version__,
         flow=_flow(conversion),
         changes=_first_changes(conversion, is_private),
-        groups=grouped(conversion, is_private),
+        causes=[_with_messages(cause, is_private) for cause in conversion.causes],
         elements=_by_outcome(conversion.elements),
         most_elements=_CODES,
         unmapped=unmapped.to_dict("records"),
@@ -103,22 +102,16 @@ def _first_changes(conversion: Conversion, is_private: bool) -> list[Change]:
     return [change._replace(old=change.old and _HIDDEN, new=change.new and _HIDDEN) for change in shown]
 
 
-def grouped(conversion: Conversion, is_private: bool) -> list[dict[str, Any]]:
-    """Group the findings by rule: each group has the rule's description, its count and its first findings."""
-    groups = []
-    for rule, same in groupby(conversion.findings, lambda finding: finding.rule):
-        findings = sorted(same, key=lambda finding: -finding.count)
-        shown = {
-            "problems": len(findings),
-            "shown": [_unquoted(finding) if is_private else finding for finding in findings[:_MESSAGES]],
-            "more": len(findings) - _MESSAGES,
-        }
-        groups.append(rules()[rule] | shown)
-    return groups
+def _with_messages(cause: Cause, is_private: bool) -> dict[str, Any]:
+    """Gather a cause's most frequent messages, with their counts. Those that privacy makes equal are one."""
+    counts = Counter[str]()
+    for finding in cause.findings:
+        counts[_unquoted(finding.message) if is_private else finding.message] += finding.count
+    return {"cause": cause, "messages": counts.most_common(_MESSAGES), "more": max(0, len(counts) - _MESSAGES)}
 
 
-def _unquoted(finding: ReportedFinding) -> ReportedFinding:
-    return replace(finding, message=_QUOTED.sub(_HIDDEN, finding.message.partition(" The line to add: ")[0]))
+def _unquoted(message: str) -> str:
+    return _QUOTED.sub(_HIDDEN, message.partition(" The line to add: ")[0])
 
 
 def _by_outcome(elements: list[ElementCount]) -> dict[str, list[ElementCount]]:

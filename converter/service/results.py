@@ -14,7 +14,6 @@ from converter.errors import ConversionError
 from converter.package.contents import Conversion
 from converter.package.differences import Differences, differences
 from converter.package.unmapped_codes import UnmappedCode
-from converter.report.page import grouped
 from converter.sdtm.family_trees import FamilyTrees
 from converter.sdtm.review import OpenQuestion
 
@@ -23,7 +22,7 @@ _EXAMPLES = 3
 
 
 class RuleSummary(Struct):
-    """One rule's findings in a job: the rule's description, their number, and a few of their messages."""
+    """The findings of one cause in a job: its description, their number, and a few of their messages."""
 
     rule: str
     severity: str
@@ -31,6 +30,7 @@ class RuleSummary(Struct):
     action: str
     problems: int
     examples: list[str]
+    extent: str = ""  # such as "12 rows"; earlier releases did not save it
 
 
 class JobSummary(Struct):
@@ -60,10 +60,15 @@ def write(conversion: Conversion, package: Path, before: Path) -> None:
     """Save the job's results beside `package`. `before` is the package of the job that it reruns, if that exists."""
     tasks = [
         RuleSummary(
-            **{name: group[name] for name in ("rule", "severity", "meaning", "action", "problems")},
-            examples=[finding.message for finding in group["shown"][:_EXAMPLES]],
+            rule=cause.rule,
+            severity=cause.severity,
+            meaning=cause.title,
+            action=cause.findings[0].action,
+            problems=len(cause.findings),
+            examples=[finding.message for finding in cause.findings[:_EXAMPLES]],
+            extent=cause.extent,
         )
-        for group in grouped(conversion, is_private=False)
+        for cause in conversion.causes
     ]
     # Terms for MedDRA are many, and can wait.
     ranked = sorted(conversion.unmapped, key=lambda one: one.code.table == "meddra")

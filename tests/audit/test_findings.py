@@ -1,4 +1,5 @@
-from tests.support.fhir import FAMILY, given, history, patient, related
+from converter.audit.findings import Finding, Findings, Unmapped
+from tests.support.fhir import FAMILY, coded, given, history, observation, patient, related
 from tests.support.running import cli, convert, read_csv, write
 
 
@@ -38,3 +39,41 @@ def test_a_finding_on_several_records_names_them_all():
         result.findings.query("rule == 'repeated-history'")["where"].item()
         == "FamilyMemberHistory/a, FamilyMemberHistory/b"
     )
+
+
+def test_causes_are_ordered_by_severity_and_then_by_how_much_they_affect():
+    findings = Findings()
+    findings.add_rows("transliterated", "MH", range(900), "A note")
+    findings.add_rows("doubtful-row", "LB", [0, 1, 2], "First")
+    findings.add_rows("doubtful-row", "LB", [0, 1, 2, 3], "Second, on the same rows")
+    findings.add("type-not-read", "Condition", "A whole type", count=50)
+    findings.add("rejected", "a.ndjson, line 1", "An error")
+    for number, (table, code) in enumerate([("tests", "a"), *[("tests", "b")] * 4, ("units", "c")]):
+        raised = Finding("unmapped-code", f"No {code}", Unmapped(table, "", code, code))
+        findings.add_raised([raised, raised], f"Observation/{number}")
+    findings.reword(lambda message, places: message.upper())
+    assert [(cause.rule, cause.table, cause.extent) for cause in findings.causes()] == [
+        ("rejected", "", "1 place"),
+        ("type-not-read", "", "50 resources"),
+        ("unmapped-code", "tests", "5 resources"),
+        ("doubtful-row", "", "4 rows"),
+        ("unmapped-code", "units", "1 resource"),
+        ("transliterated", "", "900 rows"),
+    ]
+    assert [one.message for one in findings.listed()][2:6] == ["NO B", "NO A", "Second, on the same rows", "First"]
+
+
+def test_the_summary_and_the_file_give_many_codes_as_one_cause(tmp_path):
+    codes = [*range(30), 7, 7]
+    results = [
+        observation(f"o{n}", "Patient/w", coded("http://x.example", f"c{code}", f"Test {code}"), valueString="high")
+        for n, code in enumerate(codes)
+    ]
+    said = cli(
+        "convert", write(tmp_path / "in.ndjson", FAMILY + results), "--study-id", "S", "--out", tmp_path / "o"
+    ).said
+    listed = [line for line in said.splitlines() if line.startswith("    warning")]
+    assert listed[0] == "    warning  The tests table lacks codes (32 resources)"
+    assert said.count("table lacks") == 1
+    written = read_csv(tmp_path / "o/audit/findings.csv")
+    assert ({row["rule"] for row in written[:30]}, "Test 7" in written[0]["message"]) == ({"unmapped-code"}, True)

@@ -35,3 +35,18 @@ def test_the_report_stays_small(tmp_path):
     ]
     out = convert([*(patient(f"p{n}") for n in range(500)), *relatives]).write(tmp_path / "out")
     assert (out / "report.html").stat().st_size < 150_000
+
+
+def test_one_cause_is_one_entry_whose_codes_open_beneath_it(page, tmp_path):
+    codes = [*range(120), 77, 77]
+    relatives = [history(f"f{n}", coded("http://x.example", f"c{code}", f"Kin {code}")) for n, code in enumerate(codes)]
+    page.goto((convert([patient(), *relatives]).write(tmp_path / "out") / "report.html").as_uri())
+    entry = page.locator(".cause", has_text="The relationships table lacks codes")
+    assert ("122 resources, 120 codes" in entry.inner_text(), "Kin" in entry.inner_text()) == (True, False)
+    entry.locator("summary").click()
+    listed = entry.locator("li").all_inner_texts()
+    assert ("'Kin 77'" in listed[0], "(3 times)" in listed[0], listed[-1][:11]) == (True, True, "and 20 more")
+    note = page.get_by_text("Every Patient is a subject")
+    assert not note.is_visible()
+    page.get_by_text("Notes, which").click()
+    assert note.is_visible()
