@@ -24,7 +24,7 @@ from converter.report.trees.drawing import draw
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 
-_MESSAGES, _CODES, _PREVIEW, _TYPES = 100, 100, 6, 25
+_MESSAGES, _CODES, _CONDITIONS, _PREVIEW, _TYPES = 100, 100, 100, 6, 25
 # With [privacy], the report hides the input's text. A finding holds it in quotes, or after "The line to add".
 _QUOTED = re.compile(r"""(?<!\w)['"].*['"](?!\w)""", re.DOTALL)
 _HIDDEN = "(text)"
@@ -65,6 +65,7 @@ def report(conversion: Conversion) -> str:
         sites=Counter(columns.strings(columns.column(conversion.subjects.frame, "SITEID"))).most_common(_TYPES),
         sdtm=[_described(dataset, conversion, is_private) for dataset in conversion.sdtm.values()],
         adam=[_described(dataset, conversion, is_private) for dataset in conversion.adam.values()],
+        most_conditions=_CONDITIONS,
         trees=[draw(subject, conversion.families, only_coded=is_private) for subject in conversion.families.largest],
     )
 

@@ -45,6 +45,7 @@ class FamilyTrees(Struct):
     coded: list[str]  # the conditions that are a dictionary's terms, and no free text
     codes: dict[str, str] = {}  # by a condition's words in lower case: its one code, which other words may have too
     has_subjects_history: bool = False
+    asked: list[str] = []  # the conditions that are pre-specified
 
 
 def family_trees(people: People, ids: Sequence[str], datasets: Mapping[str, Dataset], config: Config) -> FamilyTrees:
@@ -54,30 +55,32 @@ def family_trees(people: People, ids: Sequence[str], datasets: Mapping[str, Data
         if ids[kin.person] in members and ids[kin.other] in members:
             members[ids[kin.person]].roles.append(TreeRole(kin.role, ids[kin.other], kin.may_be_by_birth))
     _add_demographics(members, datasets)
-    terms, codes = _add_conditions(members, datasets)
     relatives = {
         ids[subject]: {ids[person]: terms for person, terms in around.items()} for subject, around in families.items()
     }
     largest = [ids[subject] for subject in people.largest]
-    return FamilyTrees(largest, relatives, members, terms, codes, "MH" in config.output.subject_domains)
+    trees = FamilyTrees(largest, relatives, members, [], has_subjects_history="MH" in config.output.subject_domains)
+    _add_conditions(trees, datasets)
+    return trees
 
 
-def _add_conditions(
-    members: dict[str, TreeMember], datasets: Mapping[str, Dataset]
-) -> tuple[list[str], dict[str, str]]:
-    """Give each member their conditions from MH and APMH. Returns the fields `coded` and `codes` of FamilyTrees."""
-    terms, codes = set[str](), dict[str, set[str]]()
+def _add_conditions(trees: FamilyTrees, datasets: Mapping[str, Dataset]) -> None:
+    """Give each member their conditions from MH and APMH, and fill in `coded`, `codes` and `asked`."""
+    members, terms, codes, asked = trees.members, set[str](), dict[str, set[str]](), set[str]()
     for name, of_qualifiers in (("MH", ("SUPPMH", "NSMH")), ("APMH", ("SQAPMH", "NSAPMH"))):
         sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")
-        listed = _rows(datasets.get(name), members, "MHSEQ", "MHOCCUR", "MHDECOD", "MHTERM")
-        for person, sequence, occurred, coded, said in listed:
+        listed = _rows(datasets.get(name), members, "MHSEQ", "MHPRESP", "MHOCCUR", "MHDECOD", "MHTERM")
+        for person, sequence, prespecified, occurred, coded, said in listed:
             if occurred in ("", "Y") and (coded or said) and not denies(said):
                 members[person].conditions.append(coded or said)
                 terms.add(coded)
+                if prespecified == "Y":
+                    asked.add(coded or said)
                 source = sources.get((person, sequence), {})
                 if not coded and system_name(source.get("MHSRCSYS", "")) == _COMPARED_SYSTEM:
                     codes.setdefault(said.casefold(), set()).add(source.get("MHSRCCD", ""))
-    return sorted(terms), {words: min(own) for words, own in sorted(codes.items()) if len(own) == 1 and min(own)}
+    trees.coded, trees.asked = sorted(terms), sorted(asked)
+    trees.codes = {words: min(own) for words, own in sorted(codes.items()) if len(own) == 1 and min(own)}
 
 
 def _qualifiers(

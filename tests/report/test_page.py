@@ -4,7 +4,7 @@ from tests.support.fhir import (
     history,
     patient,
 )
-from tests.support.running import convert, read_csv
+from tests.support.running import convert, read_csv, write
 
 
 def test_the_report_and_define_in_a_browser(page, package, tmp_path):
@@ -50,3 +50,29 @@ def test_one_cause_is_one_entry_whose_codes_open_beneath_it(page, tmp_path):
     assert not note.is_visible()
     page.get_by_text("Notes, which").click()
     assert note.is_visible()
+
+
+def test_a_reader_picks_the_condition_that_a_tree_is_shaded_for(page, tmp_path):
+    relatives = [
+        history("m", "MTH", HOSTILE, "Gout"),
+        history("f", "FTH", HOSTILE),
+        history("o", "MTH", "Acne", of="p2"),
+    ]
+    asks = {"prespecified": write(tmp_path / "asked.csv", "Gout\n")}
+    out = convert([patient(), patient("p2"), *relatives], tables=asks).write(tmp_path / "out")
+    page.goto((out / "report.html").as_uri())
+
+    def seen():
+        """For each tree: how many people are shaded, and whether the subject has a question mark."""
+        is_dark = "all => all.filter(shape => getComputedStyle(shape).fill != 'rgb(255, 255, 255)').length"
+        trees = page.locator(".tree").all()
+        return [(one.locator(".shape").evaluate_all(is_dark), one.locator(".open").is_visible()) for one in trees]
+
+    assert seen() == [(1, True), (0, False)]
+    first, second = page.get_by_label("Shade the tree").all()
+    first.select_option(index=2)
+    assert seen() == [(2, True), (0, False)]
+    first.select_option(label="No condition")
+    second.select_option(label="Acne (mother)")
+    assert seen() == [(0, False), (1, True)]
+    assert (page.locator("script").count(), page.errors) == (0, [])

@@ -3,16 +3,18 @@
 import math
 from itertools import combinations
 
+import msgspec
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from converter.report.trees.drawing import draw
+from converter.sdtm.family_trees import FamilyTrees
 from tests.support.fhir import SNOMED, amount, coded, extension, genetics, history, patient, problem, related
-from tests.support.running import SHARED, convert, needs_shared
+from tests.support.running import SHARED, convert, needs_shared, write
 
 
-def tree_of(*resources, condition="", **config):
+def tree_of(*resources, condition=None, **config):
     families = convert([patient(gender="female", birthDate="1980-05-01"), *resources], **config)._conversion.families
     return draw(families.largest[0], families, condition)
 
@@ -84,12 +86,35 @@ def test_ages_and_shading_by_one_named_condition():
         history("m", "MTH", "Gout", "Asthma", deceasedAge=amount(62, "a")),
         history("f", "FTH", "gout", ageAge=amount(70, "a")),
     ]
-    tree = tree_of(*relatives)
+    tree = tree_of(*relatives, condition="Gout")
     assert (tree.condition.lower(), sum(one.is_shaded for one in tree.symbols)) == ("gout", 2)
     assert sorted(one.label[-1] for one in tree.symbols) == ["70 years", "b. 1980", "d. 62 years"]
     assert [one.person.terms for one in tree_of(*relatives, condition="asthma").symbols if one.is_shaded] == [
         ["MOTHER"]
     ]
+
+
+VISITS = [history("m", "MTH", "Well child visit", "Gout"), history("f", "FTH", "Well child visit")]
+
+
+def shaded(tree):
+    return tree.condition, [term for one in tree.symbols if one.is_shaded for term in one.person.terms]
+
+
+def test_only_what_the_study_asks_about_or_the_user_picks_is_shaded(tmp_path):
+    asks = {"prespecified": write(tmp_path / "asked.csv", "gout\n")}
+    assert shaded(tree_of(*VISITS)) == ("", [])
+    assert shaded(tree_of(*VISITS, tables=asks)) == ("Gout", ["MOTHER"])
+    assert shaded(tree_of(VISITS[1], tables=asks)) == ("", [])
+    assert shaded(tree_of(*VISITS, condition="", tables=asks)) == ("", [])
+    assert len(shaded(tree_of(*VISITS, condition="Well child visit", tables=asks))[1]) == 2
+
+
+def test_families_that_were_stored_without_the_asked_conditions_are_drawn():
+    stored = msgspec.to_builtins(convert([patient(), *VISITS])._conversion.families)
+    del stored["asked"]
+    families = msgspec.json.decode(msgspec.json.encode(stored), type=FamilyTrees)
+    assert shaded(draw(families.largest[0], families, "Gout")) == ("Gout", ["MOTHER"])
 
 
 @pytest.mark.parametrize("standard", ["3.4", "4.0"])
@@ -98,17 +123,17 @@ def test_one_code_is_shaded_under_all_its_words(standard):
         history(role, role, {"code": coded(SNOMED, "254837009", text=text)})
         for role, text in (("MTH", "Breast cancer"), ("SIS", "Ca breast"))
     ]
-    tree = tree_of(*relatives, output={"standard": standard})
+    tree = tree_of(*relatives, condition="Breast cancer or Ca breast", output={"standard": standard})
     assert (tree.conditions, sum(one.is_shaded for one in tree.symbols)) == (["Breast cancer or Ca breast"], 2)
 
 
 def test_the_subject_is_not_drawn_as_unaffected_where_their_history_was_not_converted():
     resources = [history("m", "MTH", "Gout"), problem("c", {"text": "Gout"})]
-    trees = [tree_of(*resources), tree_of(*resources, output={"subject_domains": ["MH"]})]
+    trees = [tree_of(*resources, condition="Gout", output=output) for output in ({}, {"subject_domains": ["MH"]})]
     assert [(tree.symbols[0].is_unknown, tree.symbols[0].is_shaded) for tree in trees] == [(True, False), (False, True)]
 
 
-def test_blood_relatives_choose_the_shading():
+def test_the_conditions_of_blood_relatives_are_listed_first():
     others = [history(role, role, "Asthma") for role in ("STPDAU", "MTHINLAW", "HUSB")]
     assert tree_of(history("m", "MTH", "Gout"), *others).conditions == ["Gout", "Asthma"]
 

@@ -127,6 +127,7 @@ def test_the_whole_loop_with_no_toml(page, service, tmp_path):
     assert same_bytes_from_the_command_line(service.client(), job, tmp_path)
 
     press(page, "Look up")
+    expect(page.locator(".affected")).to_have_count(0)
     page.get_by_label("Condition").select_option("Gout")
     press(page, "Shade")
     page.wait_for_url("**condition=Gout")

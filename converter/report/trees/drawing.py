@@ -20,7 +20,8 @@ class Symbol:
     label: list[str]
     is_proband: bool
     is_shaded: bool
-    is_unknown: bool  # drawn with "?": the subject, if their own history was not converted
+    is_unknown: bool  # the subject, if their own history was not converted; drawn with "?" while a condition is shaded
+    conditions: list[int]  # the person's, as indexes into the tree's
 
 
 @dataclass
@@ -29,20 +30,27 @@ class Tree:
     symbols: list[Symbol]
     lines: list[Line]
     captions: list[tuple[str, Point]]  # above the people whom no line joins to the subject
-    condition: str  # the one that is shaded
-    conditions: list[str]  # the family's, the most frequent first
+    condition: str  # the one that is shaded, if any
+    conditions: list[str]  # the family's: the pre-specified ones first, and then the most frequent
     left_out: int
     size: Point
 
 
-def draw(subject: str, families: FamilyTrees, condition: str = "", only_coded: bool = False) -> Tree:
-    """Draw a subject's family. Those who have `condition` are shaded, by default the one most blood relatives have."""
+def draw(subject: str, families: FamilyTrees, condition: str | None = None, only_coded: bool = False) -> Tree:
+    """Draw a subject's family. Those who have `condition` are shaded, and nobody if it is empty.
+
+    By default it is the pre-specified condition that most blood relatives have, if the family has one.
+    """
     family = descent(subject, families)
     at, lines = _place_connected(family)
     captions = _place_unconnected(family, at, lines)
-    conditions = _conditions(family, families, only_coded)
-    asked = (one for one, name in conditions.items() if name.casefold() == condition.casefold())
-    shaded = next(asked, next(iter(conditions), ""))
+    asked = {_condition_key(name, families) for name in families.asked}
+    conditions = _conditions(family, families, asked, only_coded)
+    if condition is None:
+        shaded = next((one for one in conditions if one in asked), "")
+    else:
+        shaded = next((one for one, name in conditions.items() if name.casefold() == condition.casefold()), "")
+    indexes = {one: index for index, one in enumerate(conditions)}
     symbols = [
         Symbol(
             person,
@@ -50,9 +58,8 @@ def draw(subject: str, families: FamilyTrees, condition: str = "", only_coded: b
             _label(number, person),
             is_proband=number == SUBJECT,
             is_shaded=shaded in _conditions_of(person, families),
-            is_unknown=bool(shaded)
-            and number == SUBJECT
-            and not (families.has_subjects_history or person.facts.conditions),
+            is_unknown=number == SUBJECT and not (families.has_subjects_history or person.facts.conditions),
+            conditions=sorted(indexes[one] for one in _conditions_of(person, families) if one in indexes),
         )
         for number, person in family.people.items()
         if number in at
@@ -89,8 +96,8 @@ def _conditions_of(person: TreePerson, families: FamilyTrees) -> set[str]:
     return {_condition_key(own, families) for own in person.facts.conditions}
 
 
-def _conditions(family: Descent, families: FamilyTrees, only_coded: bool) -> dict[str, str]:
-    """Name the family's conditions, keyed by code or words, the most frequent among blood relatives first.
+def _conditions(family: Descent, families: FamilyTrees, asked: set[str], only_coded: bool) -> dict[str, str]:
+    """Name the family's conditions, keyed by code or words: those `asked` first, then by number of blood relatives.
 
     A name lists all wordings, since one broad code may stand for "Breast cancer" and for "Lung cancer".
     """
@@ -101,7 +108,8 @@ def _conditions(family: Descent, families: FamilyTrees, only_coded: bool) -> dic
     names = {one: " or ".join(own.values()) for one, own in words.items()}
     by_blood = (person for number, person in family.people.items() if person.is_by_blood or number == SUBJECT)
     counts = Counter(one for person in by_blood for one in _conditions_of(person, families))
-    return {one: names[one] for one in sorted(names, key=lambda one: (-counts[one], names[one].casefold()))}
+    ranked = sorted(names, key=lambda one: (one not in asked, -counts[one], names[one].casefold()))
+    return {one: names[one] for one in ranked}
 
 
 def _label(number: int, person: TreePerson) -> list[str]:

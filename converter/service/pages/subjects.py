@@ -16,7 +16,7 @@ _LISTED, _ROWS = 100, 200
 
 
 @router.get("/ui/jobs/{id}/subjects")
-def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", condition: str = "") -> Response:
+def look_up(request: Request, job: OwnJob, store: TheStore, find: str = "", condition: str | None = None) -> Response:
     families, words = saved_part(job, store, FamilyTrees), find.strip().casefold()
     found = (
         [find]
