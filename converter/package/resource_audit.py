@@ -16,7 +16,7 @@ _MOST_ROWS, _MOST_SOURCES, _MOST_RESOURCES = 100, 3, 20
 _UUID = "urn:uuid:"
 
 
-class Address(NamedTuple):
+class PastedReference(NamedTuple):
     """The parts of a reference that the ledger keeps. Any of them can be missing."""
 
     type: str
@@ -35,12 +35,12 @@ class Address(NamedTuple):
         )
 
 
-def address_of(pasted: str) -> Address:
+def _parsed(pasted: str) -> PastedReference:
     """Read Type/id, a full or versioned URL, Type/id#contained, #contained, a urn:uuid or a bare id."""
     holder, _, contained = pasted.strip().strip("\"'<>,").partition("#")
     path = normal(holder).partition("?")[0].removeprefix(_UUID).partition("/_history")[0]
     *_, kind, id = ["", *unquote(path).strip("/").split("/")]
-    return Address(kind, id, contained)
+    return PastedReference(kind, id, contained)
 
 
 class StatedOutcome(NamedTuple):
@@ -50,7 +50,7 @@ class StatedOutcome(NamedTuple):
 
 
 @dataclass
-class Copies:
+class LedgerLines:
     """The copies of a resource that have one outcome."""
 
     count: int = 0
@@ -72,13 +72,13 @@ class NamingFinding(NamedTuple):
 class ResourceAudit:
     """What the ledger, the trace and the findings say about one resource, or about a type that is only counted."""
 
-    outcomes: dict[StatedOutcome, Copies] = field(default_factory=dict)
+    outcomes: dict[StatedOutcome, LedgerLines] = field(default_factory=dict)
     rows: list[SourcedRow] = field(default_factory=list)  # the first of `row_count`
     row_count: int = 0
     findings: dict[NamingFinding, None] = field(default_factory=dict)  # each once, in the package's order
 
     def add_copy(self, source: str, outcome: StatedOutcome) -> None:
-        copies = self.outcomes.setdefault(outcome, Copies())
+        copies = self.outcomes.setdefault(outcome, LedgerLines())
         copies.count += 1
         if len(copies.sources) < _MOST_SOURCES and source not in copies.sources:
             copies.sources.append(source)
@@ -93,11 +93,11 @@ class Found:
 
 def look_up(package: StoredPackage, pasted: str) -> Found:
     """Gather the audit of the resource that a user named, and of those that it contains."""
-    address = address_of(pasted)
-    found = _in_ledger(package, pasted, address)
-    if not found.resources and address.type and address.id:
+    reference = _parsed(pasted)
+    found = _in_ledger(package, pasted, reference)
+    if not found.resources and reference.type and reference.id:
         # A finding can name a resource that the input lacks, such as a Patient of the cohort.
-        found.resources[f"{address.type}/{address.id}"] = ResourceAudit()
+        found.resources[f"{reference.type}/{reference.id}"] = ResourceAudit()
     if found.resources:
         _add_rows(package, found.resources)
         _add_findings(package, found.resources)
@@ -105,12 +105,12 @@ def look_up(package: StoredPackage, pasted: str) -> Found:
     return found
 
 
-def _in_ledger(package: StoredPackage, pasted: str, address: Address) -> Found:
+def _in_ledger(package: StoredPackage, pasted: str, reference: PastedReference) -> Found:
     own, container, counted = (dict[str, ResourceAudit]() for _ in range(3))
-    whole, kind, has_more = address._replace(contained=""), address.type.casefold(), False
-    hint = address.id or address.contained  # It rules out nearly every line quickly.
+    whole, kind, has_more = reference._replace(contained=""), reference.type.casefold(), False
+    hint = reference.id or reference.contained  # It rules out nearly every line quickly.
     for key, source, *outcome in package.lines(LEDGER, ledger.COLUMNS):
-        if key and (key == pasted or (hint in key and address.matches(key))):
+        if key and (key == pasted or (hint in key and reference.matches(key))):
             audits = own
         elif hint in key and "#" not in key and whole.matches(key):
             audits = container
