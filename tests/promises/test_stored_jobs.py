@@ -96,6 +96,10 @@ def test_a_stored_job_runs_again_or_says_why_not(release, tmp_path):
         # 0.1.0 stored no questions to answer.
         offer = "Run it again" if release == "0.1.0" else "Run again with these answers"
         assert offer in client.get(f"/ui/jobs/{done}/decide").text
+        if release != "0.1.0":  # Nor did it store families.
+            asked = ({"find": "S-001"} | picked for picked in ({}, {"condition": "Asthma"}))
+            pages = [client.get(f"/ui/jobs/{done}/subjects", params=one).text for one in asked]
+            assert ["person affected" in page for page in pages] == [False, True]
         again = ended(client, client.post(f"/jobs/{done}/rerun", json={"config": {"site_id": "77"}}))
         assert (again["status"], again["rerun_of"]) == ("succeeded", done)
         assert "<code>SITEID</code>" in client.get(f"/ui/jobs/{again['id']}").text
