@@ -29,6 +29,7 @@ class Repeats:
 
     variables: tuple[str, ...]
     finding: Finding
+    resource_type: str  # Only records of this type are compared.
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,10 @@ def report_repeats(domain: Domain, frame: pd.DataFrame, ledger: Ledger, findings
         order = np.lexsort((sources, key))
         key, sources = key[order], sources[order]
         later = np.flatnonzero((key[1:] == key[:-1]) & (sources[1:] != sources[:-1])) + 1
-        both = ledger.keys.read[np.append(sources[later - 1], sources[later])].tolist()
-        findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(later))
+        keys = zip(*(ledger.keys.read[sources[at]].tolist() for at in (later - 1, later)), strict=True)
+        pairs = [pair for pair in keys if all(key.startswith(f"{repeats.resource_type}/") for key in pair)]
+        both = [key for pair in pairs for key in pair]
+        findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(pairs))
 
 
 def report_unstated_meddra_version(

@@ -9,6 +9,7 @@ from converter.text.words import plain
 # What words that name nothing in particular can say: that there is nothing, or that nothing is known.
 NONE, UNKNOWN = "none", "unknown"
 _BETWEEN_ALTERNATIVES = re.compile(rf" {phrases.any_of('between alternatives')} |[-/]", re.IGNORECASE)
+_CLAUSE_ENDS = re.compile(r"[,;:.] *\w| - ").search
 
 
 def is_doubted(text: str) -> bool:
@@ -40,6 +41,12 @@ def has_a_denial_word(text: str) -> bool:
 def what_is_denied(text: str) -> str:
     """The "gout" of "No history of gout". Empty unless the text opens with such a denial."""
     return "" if phrases.opens("no denial", text) else phrases.after("denial of", text)
+
+
+def denies_an_allergy(text: str) -> bool:
+    """Whether the text says no more than "No known latex allergy" does."""
+    denied = what_is_denied(text)
+    return phrases.says("allergy", denied) and not phrases.says("exception", denied) and not _CLAUSE_ENDS(denied)
 
 
 def as_denial(text: str) -> str:

@@ -23,7 +23,7 @@ from tests.support.running import convert, outcome, qualifiers, rows, said
 TERM = Variable("XATERM", "code", name)
 
 
-def domain(*lines, code="XA"):
+def domain(*lines, code="XA", kind="AllergyIntolerance"):
     """Like MH, under another code."""
 
     def renamed(variables):
@@ -32,7 +32,7 @@ def domain(*lines, code="XA"):
     mh = metadata.known_layout("MH")
     own = {"variables": renamed(mh.variables), "qualifiers": renamed(mh.qualifiers)}
     layout = replace(mh, name=code, domain=code, keys=("STUDYID", "USUBJID", f"{code}TERM", f"{code}SEQ"), **own)
-    return Domain(code, [Mapping("AllergyIntolerance", lines)], own_layout=layout)
+    return Domain(code, [Mapping(kind, lines)], own_layout=layout)
 
 
 def allergy(**more):
@@ -119,10 +119,8 @@ def test_an_arrow_to_a_person_or_to_no_type_is_refused(target, why):
 
 
 def test_a_name_can_repeat_and_fall_back_on_another_element():
-    added = domain(Variable("XATERM", "code category", name))
-    assert rows(converted(added, allergy(code=None, category=["food", "biologic"])), "APXA", "XATERM") == [
-        "food; biologic"
-    ]
+    added = domain(Variable("XATERM", "type category", name))
+    assert rows(converted(added, allergy(category=["food", "biologic"])), "APXA", "XATERM") == ["food; biologic"]
 
 
 def test_a_domain_with_an_end_needs_the_variables_that_the_cutoff_fills():
@@ -150,8 +148,12 @@ def test_one_repeated_element_is_rejected_without_the_others():
 
 
 def test_a_choice_that_the_rule_cannot_read_is_reported():
-    result = converted(domain(TERM, Variable("XASTDTC", "onset[x]", date)), allergy(onsetString="as a child"))
-    assert "AllergyIntolerance.onsetString is not read" in said(result, "unread-element")
+    added = domain(Variable("XATERM", "description", name), Variable("XASTDTC", "start[x]", date), kind="Goal")
+    goal = resource(
+        "Goal", "g", subject=ref("Patient/w"), description={"text": "Walk"}, startCodeableConcept={"text": "Soon"}
+    )
+    result = converted(added, goal)
+    assert "Goal.startCodeableConcept is not read" in said(result, "unread-element")
 
 
 def test_the_cutoff_empties_what_tells_of_the_end():

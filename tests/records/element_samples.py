@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from converter.mapping.reading.allergies import RISK
 from converter.mapping.reading.products import VACCINATIONS
 from tests.support.fhir import (
     HL7,
@@ -214,6 +215,18 @@ def conditions():
         {"code": {"extension": [extension("iso21090-nullFlavor", valueCode="UNK")]}},
     ):
         yield wife(resource("Condition", "c", **{"subject": ref(W), "code": text("Gout")} | facts))
+
+
+def allergies():
+    reaction = {"manifestation": [text("Rash")], "description": "x", "severity": "mild", "exposureRoute": text("Skin")}
+    risk = [part("substance", valueString="Latex"), part("exposureRisk", valueCode="no-known-reaction-risk")]
+    for facts in (
+        {"type": "allergy", "category": ["food"], "criticality": "low", "reaction": [reaction], "lastOccurrence": DAY},
+        {"recordedDate": DAY, "onsetDateTime": DAY, "clinicalStatus": text("active"), "verificationStatus": "refuted"},
+        {"reaction": [{"manifestation": [{"concept": text("Rash")}], "substance": text("Oil"), "onset": DAY}]},
+        *({"code": None, "extension": [extension(RISK, *parts)]} for parts in (risk, risk[:1])),
+    ):
+        yield wife(resource("AllergyIntolerance", "a", **{"patient": ref(W), "code": text("Nuts")} | facts))
 
 
 def events():
@@ -557,6 +570,7 @@ def samples():
         cohorts,
         family_histories,
         conditions,
+        allergies,
         events,
         procedures,
         encounters,

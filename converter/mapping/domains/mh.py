@@ -1,4 +1,4 @@
-"""Medical history: a family history's conditions, a chart's Conditions, and what a chart says of the family."""
+"""Medical history: a family history's conditions, and a chart's Conditions, allergies and entries on the family."""
 
 from typing import Any
 
@@ -10,11 +10,12 @@ from converter.fhir.jsonio import Json
 from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context, Row, interval, source_code, written_start
 from converter.mapping.domain import Coded, Domain, Repeats
-from converter.mapping.reading import conditions, meddra, negations
+from converter.mapping.reading import allergies, conditions, meddra, negations
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import says_alive
 from converter.mapping.reading.family_entries import FamilyEntry
 from converter.mapping.reading.negations import ABSENT, HISTORY, UNCLEAR, Negation
+from converter.mapping.reading.products import is_only_a_code
 from converter.mapping.reading.sites import body_site
 from converter.mapping.rules import (
     YES_OR_NO,
@@ -24,6 +25,8 @@ from converter.mapping.rules import (
     date,
     source_code_lines,
     term,
+    text,
+    upper_case_words,
     words,
     yes_or_no,
 )
@@ -155,6 +158,22 @@ def _read_own_term(stated: Json, context: Context) -> Row:
         return {NO_ROW: name.words}
     status = _status(concept(stated, "clinicalStatus"))
     return _named(stated, name, negation, "", context) | {"CLINSTAT": status}
+
+
+def _allergy_term(item: Item[None], context: Context) -> Row:
+    allergy = item.element
+    name = allergies.allergen(allergy)
+    if allergies.is_no_allergy(name, allergy, context):
+        raise ExcludedWithFindings("not an allergy", name.words)
+    if is_only_a_code(name):
+        context.note("only-a-code", "An allergy has a code and no words, so MHTERM is the code")
+    return _named(allergy, name, None, "", context) | {"CLINSTAT": _status(concept(allergy, "clinicalStatus"))}
+
+
+def _last_reaction(item: Item[None], context: Context) -> Row:
+    allergy = item.element
+    days = [context.date(allergy, "lastOccurrence"), *(context.date(one, "onset") for one in many(allergy, "reaction"))]
+    return {"REACDTC": max((day for day in days if not context.after_cutoff(day)), default="")}
 
 
 def _sites(item: Item[Any], context: Context) -> Row:
@@ -336,6 +355,7 @@ _DETAILS: list[Line] = [
     *body_site_lines("bodySite", _sites),
     Variable("MHLAT", _CODE, _sites, "The side on an ICD-10-GM coding"),
     Variable("MHSEV", "severity", term("severity")),
+    Variable("CONDCAT", "category", words),
     Variable("STAGE", "stage.summary", words),
     Variable("OUTCOME", "extension(condition-outcome)", words),
     Variable("ASSRTDTC", "extension(condition-assertedDate)", date),
@@ -355,6 +375,31 @@ _CONDITION = Mapping(
         Variable("ABATEDTC", "abatementPeriod", _abatement, "The end of a period with no start"),
         Variable("ABATED", "abatementBoolean", _abatement),
         *age_lines("abatement[x]", *_AGE_AT_ABATEMENT, _abatement),
+    ],
+)
+
+_RISK = f"extension({allergies.RISK})"
+_ALLERGEN = f"code reaction.substance {_RISK}.extension(substance)"
+
+_ALLERGY = Mapping(
+    "AllergyIntolerance",
+    [
+        Skip("entered in error", "verificationStatus:Concept clinicalStatus:Concept", _is_in_error, voids=True),
+        *_term_lines(_ALLERGEN, f"verificationStatus {_RISK}.extension(exposureRisk)", _allergy_term),
+        constant("MHCAT", "ALLERGY", "ALLERGY for an allergy or an intolerance"),
+        Variable("CLINSTAT", "clinicalStatus", _allergy_term, tells_of_the_end=True),
+        Variable("VERSTAT", "verificationStatus", _allergy_term),
+        *_onset_lines(_own_onset),
+        Variable("MHDTC", "recordedDate assertedDate", date),
+        Variable("ALGTYPE", "type", upper_case_words),
+        Variable("ALGCAT", "category", upper_case_words),
+        Variable("ALGCRIT", "criticality", upper_case_words),
+        Variable("REACTION", "reaction.manifestation reaction.manifestation.concept", words),
+        Variable("REACTXT", "reaction.description", text),
+        Variable("REACSEV", "reaction.severity", upper_case_words),
+        Variable("REACSUBS", "reaction.substance", words),
+        Variable("REACROUT", "reaction.exposureRoute", words),
+        Variable("REACDTC", "lastOccurrence reaction.onset", _last_reaction, "The latest that is not after the cutoff"),
     ],
 )
 
@@ -385,7 +430,6 @@ _CONDITION_ENTRY = Mapping(
         Variable("VERSTAT", "verificationStatus", _entry_term, _CERTAINTY),
     ],
     takes="family entry",
-    also_reads="category",
 )
 
 _OBSERVATION_ENTRY = Mapping(
@@ -401,10 +445,12 @@ _OBSERVATION_ENTRY = Mapping(
 
 DOMAIN = Domain(
     "MH",
-    [_FAMILY_CONDITION, _FATAL_PROCEDURE, _CONDITION, _CONDITION_ENTRY, _OBSERVATION_ENTRY],
+    [_FAMILY_CONDITION, _FATAL_PROCEDURE, _CONDITION, _ALLERGY, _CONDITION_ENTRY, _OBSERVATION_ENTRY],
     coded=Coded("MHTERM", "MHDECOD", required=False),
     repeats=Repeats(
         ("MHTERM", "MHOCCUR", "MHSTDTC", "ONSETAGE"),
         Finding("repeated-history", "A condition with the same onset is in two records of one person"),
+        # A chart repeats a diagnosis at each visit, and that is no fault.
+        resource_type="FamilyMemberHistory",
     ),
 )

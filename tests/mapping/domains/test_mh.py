@@ -145,3 +145,18 @@ def test_privacy_shifts_the_partial_dates_of_a_family_history_entry(monkeypatch)
     result = convert([patient(), problem("c", {"text": "Family history of gout"}, **dates)], privacy={})
     (recorded,), own = rows(result, "APMH", "MHDTC"), qualifiers(result, "SQAPMH")
     assert own["ENTRYST"] == own["ENTRYEN"] == recorded != "2015-03"
+
+
+def test_a_diagnosis_at_each_visit_gives_a_row_each_and_no_warning():
+    visits = [problem(id, "Gout", of="w", category=[{"text": "Visit diagnosis"}]) for id in "ab"]
+    result = convert([*FAMILY, *visits])
+    assert rows(result, "SQAPMH", "QNAM", "QVAL") == [("CONDCAT", "Visit diagnosis")] * 2
+    assert not said(result, "repeated-history")
+
+
+@pytest.mark.parametrize(
+    ("term", "is_reported"),
+    [("Acquired absence of uterus", False), ("Congenital absence of kidney", False), ("Pain, absence of fever", True)],
+)
+def test_an_absent_organ_is_no_denial(term, is_reported):
+    assert bool(said(convert([*FAMILY, problem("c", term, of="w")]), "possible-negation")) == is_reported
