@@ -1,7 +1,7 @@
 """Questionnaires: the answers of a QuestionnaireResponse, and survey Observations."""
 
 import re
-from collections import Counter
+from collections import Counter, abc
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from converter.mapping.context import Context, ReferencedValues, Row, check_modi
 from converter.mapping.domain import Domain
 from converter.mapping.reading import findings
 from converter.mapping.reading.absence import in_place_of_value, no_result
+from converter.mapping.reading.enabling import GivenAnswers
 from converter.mapping.reading.measurements import Measurement, kept_in, named_test
 from converter.mapping.reading.results import has_value, result
 from converter.mapping.rules import date
@@ -68,8 +69,8 @@ class _AnswerRow(NamedTuple):
 
 def _survey(item: Item[Measurement], context: Context) -> Row:
     test = item.part.test
-    panel = concept(item.resource, "code").words.upper() if item.path else "SURVEY"
-    return {"QSCAT": test.get("category") or panel} | _scored(test, item.row.get("QSSTRESC", ""))
+    panel = concept(item.resource, "code").words.upper() if item.path else ""
+    return {"QSCAT": test.get("category") or panel or "SURVEY"} | _scored(test, item.row.get("QSSTRESC", ""))
 
 
 def _scored(test: Entry, answer: str) -> Row:
@@ -134,6 +135,8 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
     read = response.part
     form = next(filter(None, map(context.find, read.references)), None) if read.url else None
     category = ((form.concept.words if form else "") or read.url.rstrip("/").rpartition("/")[2]).upper()
+    if form:
+        _report_disabled(read, form.values, context)
     for item in read.items:
         question = form.values.get(item.link, {}) if form else {}
         if not has_value(item.answer) and question.get("type") in ("display", "group"):
@@ -142,6 +145,17 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
         if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
             context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
         yield item.path, _AnswerRow(item, question, *_question(item, question, read, context), category)
+
+
+def _report_disabled(response: _Response, questions: abc.Mapping[str, Json], context: Context) -> None:
+    """Warn of each answer to a question that the form, given the other answers, does not ask."""
+    answered = [item for item in response.items if has_value(item.answer)]
+    if conditional := [item for item in answered if questions.get(item.link, {}).get("enabled_by")]:
+        given = GivenAnswers(((item.link, item.path, item.answer) for item in answered), questions)
+        for item in conditional:
+            if not all(given.enable(rule, item.path) for rule in questions[item.link]["enabled_by"]):
+                message = f"The question {item.link!r} is answered, though another answer disables it. Its row is kept"
+                context.note("conflicting-values", message)
 
 
 def _result(answer: Item[_AnswerRow], context: Context) -> Row:
@@ -153,7 +167,8 @@ def _result(answer: Item[_AnswerRow], context: Context) -> Row:
 def _test(answer: Item[_AnswerRow], context: Context) -> Row:
     item, _, name, test, category = answer.part
     category = test.get("category") or category or "QUESTIONNAIRE"
-    return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": item.heading, "QSGRPID": item.group}
+    heading = "" if item.heading.upper() == category.upper() else item.heading
+    return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": heading, "QSGRPID": item.group}
 
 
 def _question(item: _ResponseItem, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
@@ -199,8 +214,11 @@ def _questionnaire(form: Json, id: str, context: Context) -> ReferencedValues:
     )
 
 
-def _questions(parent: Json) -> Iterator[tuple[str, Json]]:
+def _questions(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tuple[str, Json]]:
+    """Each item by its linkId. `enabled_by` has the enableWhen of the items around it, which holds for it too."""
     for item in many(parent, "item"):
+        own = {"enableWhen": many(item, "enableWhen"), "enableBehavior": item.get("enableBehavior")}
+        rules = (*enabled_by, own) if own["enableWhen"] else enabled_by
         options = {}
         for option in many(item, "answerOption") + many(item, "option"):
             coding = one(option, "valueCoding")
@@ -211,8 +229,8 @@ def _questions(parent: Json) -> Iterator[tuple[str, Json]]:
         question: Json = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings}
         for unit in (one(extension, "valueCoding") for extension in extensions(item, "questionnaire-unit")):
             question["unit"] = {"code": string(unit, "code"), "unit": string(unit, "display")}
-        yield string(item, "linkId"), question | {"options": options}
-        yield from _questions(item)
+        yield string(item, "linkId"), question | {"options": options, "enabled_by": rules}
+        yield from _questions(item, rules)
 
 
 _QUESTIONNAIRE = Referenced("Questionnaire", "url version title name item:Question", _questionnaire, by_url=True)
