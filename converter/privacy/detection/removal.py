@@ -11,6 +11,8 @@ from converter.privacy.detection.words import spellings, words_of
 REMOVED = "[REMOVED]"
 NAME, PLACE, NUMBER = "A name", "Part of an address", "An identifier, a phone number or an e-mail address"
 _URI = re.compile(r"""(?:https?://|urn:)[^\s,;|'"()]+""")
+# The start of the URIs that HL7 gives to code systems. What follows it is searched like any text.
+_OF_A_STANDARD = re.compile(r"^https?://(?:hl7\.org/fhir/(?:sid/)?|terminology\.hl7\.org/CodeSystem/)")
 
 
 class Redacted(NamedTuple):
@@ -42,8 +44,10 @@ def redacted(text: str, index: IdentifierIndex, is_term: bool = False) -> Redact
     spans = {(one.start, one.end): PLACE if one.is_place else NAME for one in found if not one.is_kept}
     spans |= dict.fromkeys(numbers.spans(text, whole, index) if has_number else (), NUMBER)
     for uri in _URI.finditer(text) if spans else ():
-        if is_known_system(uri[0]):  # A Sid in the family is no reason to break hl7.org/fhir/sid/icd-10-cm.
-            spans = {span: what for span, what in spans.items() if not uri.start() <= span[0] < span[1] <= uri.end()}
+        # A Sid in the family is no reason to break hl7.org/fhir/sid/cvx.
+        standard = uri[0] if is_known_system(uri[0]) else "".join(_OF_A_STANDARD.findall(uri[0]))
+        end = uri.start() + len(standard)
+        spans = {span: what for span, what in spans.items() if not uri.start() <= span[0] < span[1] <= end}
     return Redacted(cut_out(text, list(spans)), frozenset(spans.values()), any(one.is_kept for one in found))
 
 

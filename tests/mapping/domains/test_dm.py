@@ -96,3 +96,11 @@ def test_several_races():
     result = convert([patient(extension=[race("2106-3", "2028-9")]), patient("p2", extension=[race("2106-3")])])
     assert rows(result, "DM", "RACE") == ["MULTIPLE", "WHITE"]
     assert rows(result, "SUPPDM", "USUBJID", "QNAM", "QVAL") == [("S-p1", "RACE1", "ASIAN"), ("S-p1", "RACE2", "WHITE")]
+
+
+def test_a_refusal_beside_a_race_contradicts_nothing():
+    stated = race("2054-5")
+    declined = {"system": "http://terminology.hl7.org/CodeSystem/v3-NullFlavor", "code": "ASKU", "display": "Declined"}
+    stated["extension"].append({"url": "ombCategory", "valueCoding": declined})
+    result = convert([patient(extension=[stated])])
+    assert (rows(result, "DM", "RACE"), said(result, "conflicting-values")) == (["BLACK OR AFRICAN AMERICAN"], "")

@@ -213,7 +213,10 @@ def test_a_known_code_system_stays_whole():
     )
     assert cleaned(f"Sid: {known},E11", **facts) == f"{X}: {known},E11"
     assert cleaned("urn:oid:2.16.840.1.113883.6.96, MRN 113883", **facts) == f"urn:oid:2.16.840.1.113883.6.96, MRN {X}"
-    assert cleaned(f"{known}/Vane", **facts) == f"http://hl7.org/fhir/{X}/icd-10-cm/{X}"
+    assert cleaned(f"{known}/Vane", **facts) == f"{known}/{X}"
+    assert cleaned("http://hl7.org/fhir/sid/any, http://example.org/sid/", **facts) == (
+        f"http://hl7.org/fhir/sid/any, http://example.org/{X}/"
+    )
 
 
 def test_a_record_number_without_its_leading_zeros():
