@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.fhir.elements import boolean, extensions, many, one, single, string
 from converter.fhir.jsonio import Json
@@ -22,6 +23,7 @@ _ABSENCE_EXTENSIONS = {"data-absent-reason": "absent-reason", "iso21090-nullFlav
 # Between codings that are equally specific, these systems come first.
 _PREFERRED = ("loinc", "snomed", "rxnorm", "meddra")
 _MAX_COMPARED = 30
+_FULL_STOP = "."
 
 
 class Coding(Struct, frozen=True, gc=False, order=True):
@@ -107,6 +109,8 @@ def _placeholders_of(uri: str) -> dict[str, _Placeholder]:
 @lru_cache(maxsize=2**14)
 def _concept(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...]) -> Concept:
     """Put the codings in order, and keep a placeholder only if nothing else is given. `chosen` are userSelected."""
+    if text == _FULL_STOP or any(coding.display == _FULL_STOP for coding in codings):
+        return _without_full_stops(text, codings)
     placeholders = sorted([(known, coding) for coding in codings if (known := _placeholder(coding))])
     real = _in_order(set(codings).difference([coding for _, coding in placeholders]), chosen)
     if placeholders and not real:
@@ -121,6 +125,13 @@ def _concept(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...])
     if any(not why_missing(display) for display in displays):
         return Concept("" if why_missing(text) else text, real)
     return Concept(text, real, None, why_missing(text or "".join(displays[:1])))
+
+
+def _without_full_stops(text: str, codings: tuple[Coding, ...]) -> Concept:
+    """Sources write a full stop where the words are elsewhere, as in a comment. SAS would read it as missing."""
+    coded = tuple(replace(one, display="") if one.display == _FULL_STOP else one for one in codings)
+    rest = _concept("" if text == _FULL_STOP else text, tuple(one for one in coded if one.code or one.display), ())
+    return rest or Concept("", (), Coding("null-flavor", "NI", "Not stated"), WITHHELD)
 
 
 def _in_order(codings: set[Coding], chosen: tuple[Coding, ...]) -> tuple[Coding, ...]:

@@ -2,7 +2,7 @@
 
 import re
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from converter.tables.from_words import FromWords
 from converter.text import phrases
@@ -17,9 +17,15 @@ _BEFORE_A_VITAL_SIGN = re.compile(rf"^{any_of('before a vital sign')} ")
 _POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)
 _PLAIN_SIGNS = str.maketrans("\N{MULTIPLICATION SIGN}¹²³⁶⁹", "x12369")
 _PER_VOLUME = {"l": "L", "ml": "mL"} | dict.fromkeys(("ul", "mcl", "µl", "μl", "mm3", "mm^3", "cumm", "cmm"), "uL")
+_SQUARED = r"(?:m(?:\^|\*\*?|E)?[2²]|sq\.? ?m(?:eters?|etres?)?)"
+_SQUARE_METRE = re.compile(rf"{_SQUARED}$")
+_PER_BODY_SURFACE = re.compile(rf"ml/(?:min|mn|(s|sec))(?:/|per)1[.,]73(?:{_SQUARED}|m)?", re.IGNORECASE)
 _MICRO = re.compile(r"µ|μ|\bmc(?=g|mol|L|IU|U)")
 _UNIT_WORD, _PER = re.compile(rf"({any_of('unit word')})s?"), re.compile(rf"(^| ){any_of('per')} ")
-_NUMBER = re.compile(r"(<=|>=|<|>)? ?(-?\d{1,15}(?:\.\d{1,15})?)", re.ASCII)
+_DIGITS = r"(?:\d{1,15}(?:\.\d{1,15})?|\.\d{1,15})"
+_NUMBER = re.compile(rf"(<=|>=|<|>)? ?(-?{_DIGITS})", re.ASCII)
+_TWO_NUMBERS = re.compile(rf"(-?{_DIGITS}) ?(?:-|\N{{EN DASH}}|to) ?([-+]?{_DIGITS})(?![\d.,]) ?(.*)", re.ASCII)
+_GENE_SYMBOL = re.compile(r"[A-Za-z][A-Za-z\d-]{1,14}", re.ASCII)
 _RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
 
 
@@ -105,6 +111,10 @@ def unit_in_symbols(words: str) -> str:
     """The mmol/L of "millimoles per litre". A short symbol keeps its letter case, which has a meaning."""
     if power := _POWER_OF_TEN.fullmatch(words.translate(_PLAIN_SIGNS).replace(" ", "")):
         return f"10*{power[1]}/{_PER_VOLUME.get(power[2].lower(), power[2])}"
+    if filtration := _PER_BODY_SURFACE.fullmatch(re.sub(r"[\s_{}()]", "", words)):
+        return "mL/s/1.73 m2" if filtration[1] else "mL/min/1.73 m2"
+    if (squared := _SQUARE_METRE.sub("m2", words)) != words:
+        return squared
     if (simple := _MICRO.sub("u", words)) != words and "/" in words:
         return simple
     symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
@@ -116,6 +126,41 @@ def number_in(result: str) -> tuple[Decimal, str] | None:
     """The value and the comparator of a text such as "<5.2". Leading zeros mark a code, and no number."""
     found = _NUMBER.fullmatch(result)
     return (Decimal(found[2]), found[1] or "") if found and not re.match(r"0\d", found[2]) else None
+
+
+def limits_in(text: str) -> tuple[Decimal, Decimal, str] | None:
+    """The two ascending numbers that open a range such as "135-145 mmol/L", and what follows them."""
+    words = " ".join(text.split())
+    found = _TWO_NUMBERS.fullmatch(words[1:-1].strip() if words[:1] + words[-1:] in ("()", "[]") else words)
+    return (Decimal(found[1]), Decimal(found[2]), found[3]) if found and Decimal(found[1]) < Decimal(found[2]) else None
+
+
+def is_a_result(text: str) -> bool:
+    """Whether a text that is elsewhere a placeholder is a result, as "suppressed" is of a viral load."""
+    return plain(text) in phrases.meanings("result after all")
+
+
+@lru_cache(maxsize=1024)
+def faults_in(note: str) -> tuple[str, ...]:
+    """What a note says was wrong with a result, such as "haemolysis". A fault that it denies does not count."""
+    if not phrases.says("fault", note):
+        return ()
+    return tuple(sorted(phrases.meant("fault", _denied_faults().sub(" ", note.lower()))))
+
+
+@cache
+def _denied_faults() -> re.Pattern[str]:
+    fault, between = any_of("fault"), any_of("between a denial and a fault")
+    before = rf"\b{any_of('before no fault')}[ -]+(?:(?:{between}|{fault}),?[ /]+){{0,8}}{fault}\b"
+    return re.compile(rf"{before}|\b{fault}[ :=-]+{any_of('after no fault')}\b(?!\.\d)")
+
+
+def gene_symbols_in(text: str) -> str:
+    """The text if it is only symbols of genes, such as BRCA2 or C9orf72. Empty for a gene's name or id."""
+    symbols = text.removesuffix(" gene")
+    parts = re.split(r"[,;/] ?", symbols)
+    is_symbol = (_GENE_SYMBOL.fullmatch(one) and (one.isupper() or any(map(str.isdigit, one))) for one in parts)
+    return symbols if all(is_symbol) else ""
 
 
 def is_a_rate(unit: str) -> bool:

@@ -16,11 +16,16 @@ _FRACTIONS = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
 
 def is_clean(values: list[str]) -> bool:
     """Most columns need no work, and one look at all their values shows it."""
-    joined = "|".join(values)
-    return joined.isascii() and joined.isprintable() and not any(gap in joined for gap in ("  ", " |", "| "))
+    joined = f"|{'|'.join(values)}|"
+    return joined.isascii() and joined.isprintable() and not any(gap in joined for gap in ("  ", " |", "| ", "|.|"))
 
 
 def cleaned(value: str, as_ascii: bool) -> str:
+    line = _as_a_line(value, as_ascii)
+    return "" if line == "." else line  # SAS reads a full stop as a missing value.
+
+
+def _as_a_line(value: str, as_ascii: bool) -> str:
     spaced = " ".join(value.split())
     if not spaced.isprintable():
         spaced = " ".join("".join(c for c in writable(spaced, "") if unicodedata.category(c) != "Cf").split())

@@ -29,7 +29,8 @@ _GENE = "extension(observation-geneticsGene)"
 _LINES: list[Line] = [
     *finding_lines(),
     *implied_lines("GFTSTDTL"),
-    _component("GFSYM", "the gene studied", or_extension=_GENE),
+    _component("GFSYM", "the gene studied: its symbol", or_extension=_GENE),
+    _component("GENENAME", "the gene studied: its name, where it has no symbol", or_extension=_GENE),
     _component("GFSYMCD", "the gene studied: its code", Kind.CODE, _GENE),
     _component(
         "GFINHERT", "the genomic source class", or_extension="extension(observation-geneticsGenomicSourceClass)"

@@ -5,7 +5,7 @@ from converter.mapping.context import Context, Row
 from converter.mapping.domain import Domain
 from converter.mapping.reading.findings import finding_lines, observation
 from converter.mapping.reading.measurements import named_test
-from converter.mapping.reading.results import standard_result
+from converter.mapping.reading.results import standard_result, standard_values
 from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Kind, Line, Mapping, Variable
 
 
@@ -15,7 +15,7 @@ def _if_stated(item: Item[None], context: Context) -> list[tuple[str, Concept]]:
 
 
 def _marital_status(item: Item[Concept], context: Context) -> Row:
-    result = {"SCORRES": item.part.words, "SCSTRESC": standard_result(item.part, "MARISTAT", context)}
+    result = {"SCORRES": item.part.words} | standard_values("SC", standard_result(item.part, "MARISTAT", context))
     return named_test("SC", NO_CONCEPT, {"term": "MARISTAT"}, context) | result
 
 
@@ -25,6 +25,7 @@ _MARITAL_STATUS: list[Line] = [
     Variable("SCTEST", "", _marital_status, origin=ASSIGNED),
     Variable("SCORRES", "maritalStatus", _marital_status, kind=Kind.TEXT_WITH_DATES),
     Variable("SCSTRESC", "", _marital_status, kind=Kind.TEXT_WITH_DATES, origin=DERIVED),
+    Variable("SCSTRESN", "", _marital_status, origin=DERIVED),
 ]
 
 DOMAIN = Domain(

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from functools import partial
 
+from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Row
 from converter.mapping.reading.measurements import Measurement, beside_a_reason, named_test, placed, without_result
 from converter.mapping.reading.results import PLAIN_UNITS, UnitStyle, as_collected, result
 from converter.mapping.rules import body_site_lines, source_code_lines, term
 from converter.mapping.table import ASSIGNED, DERIVED, Item, Kind, Line, Mapping, RowFunction, Variable
+from converter.text.measurements import faults_in
 
 
 def of_either(reads: str) -> str:
@@ -34,7 +36,18 @@ def _test(item: Item[Measurement], context: Context) -> Row:
 
 
 def _placed(item: Item[Measurement], context: Context) -> Row:
+    if ("note" in item.resource or "comment" in item.resource) and item.part.has_value:
+        _report_faults(item.resource, context)
     return placed(item.resource, item.part, context)
+
+
+def _report_faults(observation: Json, context: Context) -> None:
+    """Warn of a note that may void the result. Its own words are not written, since they may name someone."""
+    notes = observation.get("note")
+    texts = [one.get("text") for one in notes if type(one) is dict] if type(notes) is list else []
+    for text in (*texts, observation.get("comment")):
+        for fault in faults_in(text) if type(text) is str else ():
+            context.note("in-doubt", f"A result's note tells of {fault}, which may void it. The result is kept")
 
 
 def _result(style: UnitStyle, item: Item[Measurement], context: Context) -> Row:

@@ -7,6 +7,7 @@ from converter.fhir.elements import many
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.reading.results import coded_value
+from converter.text.measurements import gene_symbols_in
 
 DOMAIN, GENE = "GF", "GFSYM"
 _EXTENSIONS = {"observation-geneticsGene": GENE, "observation-geneticsGenomicSourceClass": "GFINHERT"}
@@ -45,6 +46,9 @@ def variant(observation: Json, context: Context) -> Row:
             context.note("not-converted", "A component that describes a variant has no code or text")
         elif variable == GENE:
             found.setdefault("GFSYMCD", []).append(value.main.code)
+            symbol = next(filter(None, map(gene_symbols_in, value.wordings or [value.words])), "")
+            found.setdefault(GENE if symbol else "GENENAME", []).append(symbol or "".join(value.wordings[:1]))
+            continue
         words = (variable in _IDENTIFIERS and value.main.code) or value.words
         if variable == "GFINHERT":
             words = f"{words.upper()} VARIATION" if words.upper() in _INHERITED else words.upper()

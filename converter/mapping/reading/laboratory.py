@@ -8,7 +8,7 @@ from converter.fhir.concepts import Concept, concept, concepts, extension_concep
 from converter.fhir.dates import disagree
 from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.quantities import Quantity, bounds_of, quantity
+from converter.fhir.quantities import Quantity, Range, bounds_of, quantity
 from converter.fhir.references import reference
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers
 from converter.mapping.domain import Domain
@@ -41,6 +41,7 @@ from converter.mapping.table import (
 from converter.tables.from_words import joined
 from converter.terminology.lookup import narrowest
 from converter.terminology.units import convert
+from converter.text.measurements import limits_in
 
 _RANGES = "_ranges"  # in a row until the join step: the normal ranges, where they depend on age or sex
 
@@ -181,6 +182,7 @@ def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
     words = string(element, "text") or concept(element, "normalValue").words
     if measured is None:  # Without a unit column to read limits by, they are words.
         return {"LBSTNRC": words or (span.words if span else "")}
+    span = span or _written_limits(words, measured, context)
     if span is None or not span.is_inclusive:
         if words or span:
             context.note("kept-as-text", "A numeric result's range is not plain limits")
@@ -195,6 +197,19 @@ def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
         context.note("impossible-value", "A range's lower limit is above its upper one; only its words are kept")
         return {"RANGETXT": span.words}
     return values
+
+
+def _written_limits(words: str, measured: Quantity, context: Context) -> Range | None:
+    """The limits of a text that is only two ascending numbers, in the result's unit or in none."""
+    limits = limits_in(words)
+    if limits is None:
+        return None
+    low, high, unit = limits
+    if unit not in ("", measured.unit, measured.code):
+        written, own = context.rules.units.written(Quantity(low, unit=unit)), context.rules.units.of(measured)
+        if not written or not own or written["term"] != own["term"]:
+            return None
+    return Range(Quantity(low), Quantity(high))
 
 
 def _limit(side: str, limit: Quantity, measured: Quantity, measurement: Measurement, context: Context) -> Row:
@@ -220,7 +235,7 @@ def _in_domain(domain: str, row: Row) -> Row:
 _SPECIMEN = Referenced("Specimen", "collection.bodySite.concept", _specimen)
 _OF_SPECIMEN = "specimen->Specimen"
 _COLLECTED = f"{_OF_SPECIMEN}.collection.collected[DateTime,Period]"
-_LOW, _HIGH = of_either("referenceRange.low:Quantity"), of_either("referenceRange.high:Quantity")
+_LOW, _HIGH = (of_either(f"referenceRange.{side}:Quantity referenceRange.text") for side in ("low", "high"))
 _IN_WORDS = of_either("referenceRange.text referenceRange.normalValue")
 _FOR_WHOM = of_either("referenceRange.type referenceRange.age:Range referenceRange.appliesTo")
 

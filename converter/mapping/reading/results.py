@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.audit.outcomes import Rejected
 from converter.fhir.concepts import Concept, concept, first_of, worded
@@ -15,11 +16,13 @@ from converter.tables.blocks import CHOSEN
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Choice, Entry
 from converter.terminology.units import convert
-from converter.text.measurements import number_in
+from converter.text.measurements import is_a_result, number_in
 from converter.text.words import plain
 
 # CDISC gives counts and scores no unit.
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
+_NUMERIC = re.compile(r"[+-]?(\d{1,60}\.?\d*|\.\d+)([eE][+-]?\d)?", re.ASCII)
+_GRADE = re.compile(r"\+([1-4])")  # of a dipstick, which is no number
 _YES_OR_NO = "NY"  # in the results table, in the place of a test
 
 
@@ -50,9 +53,14 @@ def result(domain: str, element: Json, test: Entry, context: Context, style: Uni
     if span := quantity_range(element, "valueRange"):
         return _ranged(domain, span, style, context)
     original, standard = _in_words(element, test, context)
-    row = {f"{domain}ORRES": original, f"{domain}STRESC": standard, "RESCODED": _beside_its_text(element)}
+    row = {f"{domain}ORRES": original, "RESCODED": _beside_its_text(element)} | standard_values(domain, standard)
     is_chosen = "valueCoding" in element or concept(element, "valueCodeableConcept").main.code
     return row | {CHOSEN: "Y"} if is_chosen else row
+
+
+def standard_values(domain: str, standard: str) -> Row:
+    """--STRESC, and with it --STRESN if it reads as a number, as SDTMIG asks."""
+    return {f"{domain}STRESC": standard} | ({f"{domain}STRESN": standard} if _NUMERIC.fullmatch(standard) else {})
 
 
 def _beside_its_text(element: Json) -> str:
@@ -80,7 +88,8 @@ def _amount(element: Json) -> Quantity | None:
     for name in ("valueInteger", "valueDecimal"):
         if (value := number(element, name)) is not None:
             return Quantity(value)
-    written = number_in(string(element, "valueString"))
+    coded = concept(element, "valueCodeableConcept")
+    written = number_in(string(element, "valueString") or ("" if coded.codings else coded.text))
     return Quantity(*written) if written else None
 
 
@@ -91,19 +100,32 @@ def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
         return text, text
     start, end = context.span(element, "value")
     if "valuePeriod" in element and bool(start) != bool(end):
-        context.note("kept-as-text", "valuePeriod is open at one end, so it has no standard result")
-        return f"from {start}" if start else f"until {end}", ""
+        words = f"from {start}" if start else f"until {end}"
+        return words, words
     if moment := interval(start, end) or context.date(element, "valueDate") or string(element, "valueTime"):
         return moment, moment
     coded = coded_value(element)
     if not coded.words:
         raise Rejected("unreadable value", "value[x] is of a type that no SDTM result can hold")
+    if (grade := _GRADE.fullmatch(coded.words)) and not _is_measured(test):
+        return coded.words, f"{grade[1]}+"
     return coded.words, standard_result(coded, test.get("term", ""), context)
+
+
+def _is_measured(test: Entry) -> bool:
+    """Whether the test's "+2" is a number, as that of a base excess is. In urine it is a dipstick's grade."""
+    return (
+        bool(test.get("term"))
+        and "URINE" not in test.get("specimen", "")
+        and "[Presence]" not in test.get("display", "")
+    )
 
 
 def coded_value(element: Json) -> Concept:
     text = worded(string(element, "valueString"))
-    return first_of(concept(element, "valueCodeableConcept"), concept(element, "valueCoding"), text)
+    stated = first_of(concept(element, "valueCodeableConcept"), concept(element, "valueCoding"), text)
+    is_no_placeholder = stated.missing and not stated.placeholder and is_a_result(stated.words)
+    return replace(stated, missing="") if is_no_placeholder else stated
 
 
 def standard_result(coded: Concept, test: str, context: Context) -> str:
@@ -116,7 +138,7 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
             choice = Choice(context.ask("results", coded))
     elif choice == Choice():
         choice = context.terms.for_test(_YES_OR_NO, coded, general=False)
-    if context.disputed("results", choice):
+    if context.disputed("results", choice) and choice.is_contradictory:
         return ""
     return choice.entry["term"] if choice.entry else coded.words
 

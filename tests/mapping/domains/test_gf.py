@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.fhir import LOINC, coded, extension
 from tests.support.measurements import measured, results
 from tests.support.running import qualifiers
@@ -43,3 +45,19 @@ def test_with_no_value_the_change_is_the_result():
 def test_a_gene_in_the_older_extension():
     gene = extension("observation-geneticsGene", valueCodeableConcept={"text": "EGFR"})
     assert results(measured({"text": "Mutation"}, valueString="Positive", extension=[gene]), "GF", "SYM") == ["EGFR"]
+
+
+@pytest.mark.parametrize(
+    ("display", "text", "symbol", "name"),
+    [
+        ("BRCA2", "Breast cancer type 2 susceptibility gene", "BRCA2", None),
+        (None, "C9orf72 gene", "C9orf72", None),
+        ("Huntingtin", None, "", "Huntingtin"),
+        (None, None, "", None),
+    ],
+)
+def test_only_a_symbol_is_the_genes_symbol(display, text, symbol, name):
+    gene = component("48018-6", coded("http://www.genenames.org", "HGNC:1", display, text))
+    result = measured("69548-6", valueCodeableConcept={"text": "Present"}, component=[gene])
+    kept = qualifiers(result, "SQAPGF")
+    assert (results(result, "GF", "SYM"), kept.get("GENENAME"), kept["GFSYMCD"]) == ([symbol], name, "HGNC:1")

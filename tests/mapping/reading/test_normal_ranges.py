@@ -39,5 +39,23 @@ def test_a_range_by_age_needs_a_date():
 
 
 def test_a_range_in_words_is_kept():
-    result = measured(valueQuantity=amount(11, "g/dL"), referenceRange=[{"text": "12 to 16"}])
-    assert qualifiers(result, "SQAPLB")["RANGETXT"] == "12 to 16"
+    result = measured(valueQuantity=amount(11, "g/dL"), referenceRange=[{"text": "over 12"}])
+    assert qualifiers(result, "SQAPLB")["RANGETXT"] == "over 12"
+
+
+@pytest.mark.parametrize(
+    ("text", "limits"),
+    [
+        ("12 - 16.0", ("12", "16.0")),
+        ("(12 to 16 g/dl)", ("12", "16")),
+        ("-2-2", ("-2", "2")),
+        ("120-160 g/L", ("", "")),
+        ("16-12", ("", "")),
+        ("12-16 in women", ("", "")),
+        ("1-2,000", ("", "")),
+    ],
+)
+def test_a_text_of_two_ascending_numbers_gives_the_limits(text, limits):
+    result = measured(valueQuantity=amount(13, "g/dL"), referenceRange=[{"text": text}])
+    assert results(result, "LB", "ORNRLO", "ORNRHI") == [limits]
+    assert qualifiers(result, "SQAPLB").get("RANGETXT") == (None if limits[0] else text)

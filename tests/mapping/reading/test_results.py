@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.fhir import (
     FAMILY,
+    HL7,
     LOINC,
     SNOMED,
     amount,
@@ -9,7 +10,7 @@ from tests.support.fhir import (
     observation,
 )
 from tests.support.measurements import measured, results
-from tests.support.running import convert, ndjson, qualifiers, write
+from tests.support.running import convert, ndjson, qualifiers, said, write
 
 
 @pytest.mark.parametrize(
@@ -55,3 +56,46 @@ def test_a_coded_answer_is_kept_beside_another_text():
 def test_yes_and_no_are_standardised(answer, standard):
     result = measured({"text": "Lives alone"}, "survey", valueCodeableConcept=answer)
     assert results(result, "QS", "STRESC") == [standard]
+
+
+@pytest.mark.parametrize(
+    ("code", "value", "expected"),
+    [
+        ("2276-4", {"valueCodeableConcept": {"text": "45"}}, ("45", "45", 45)),
+        ("2276-4", {"valueCodeableConcept": {"text": "< 5"}}, ("<5", "<5", "")),
+        ("2276-4", {"valueCodeableConcept": coded(LOINC, "LA6112-2", "1")}, ("1", "1", 1)),
+        ("5804-0", {"valueString": "+2"}, ("+2", "2+", "")),
+        ("11555-0", {"valueString": "+2"}, ("+2", "+2", 2)),
+        ("2276-4", {"valueString": "Suppressed"}, ("Suppressed", "Suppressed", "")),
+        ("2276-4", {"valueCodeableConcept": coded(HL7 + "v3-NullFlavor", "MSK", text="Suppressed")}, ("", "", "")),
+        ("2276-4", {"valueString": "."}, ("", "", "")),
+    ],
+)
+def test_words_that_are_a_number_a_grade_or_nothing(code, value, expected):
+    assert results(measured(code, **value), "LB", "ORRES", "STRESC", "STRESN", "STAT") == [(*expected, "")]
+
+
+@pytest.mark.parametrize(
+    "unit", ["mL/min/1.73m*2", "ml/min/1.73 m²", "mL/min/1,73m^2", "mL/min/1.73", "mL/min per 1.73 sqm"]
+)
+def test_every_spelling_of_a_filtration_rate_is_one_unit(unit):
+    result = measured("62238-1", valueQuantity={"value": 61, "unit": unit})
+    assert (results(result, "LB", "ORRESU"), said(result, "unmapped-code")) == (["mL/min/1.73 m2"], "")
+
+
+@pytest.mark.parametrize(
+    ("note", "fault"),
+    [
+        ("Sample grossly haemolysed, do not use.", "haemolysis"),
+        ("Not lipemic. Drawn from the WRONG PATIENT", "a mix-up"),
+        ("Not reported because of hemolysis", "haemolysis"),
+        ("No evidence of hemolysis or lipemia.", ""),
+        ("Non-hemolyzed. Lipemia: none", ""),
+        ("Taken at the morning round.", ""),
+    ],
+)
+@pytest.mark.parametrize("is_stu3", [False, True])
+def test_a_note_that_may_void_a_result_is_a_warning(note, fault, is_stu3):
+    result = measured(valueQuantity=amount(9, "g/dL"), **{"comment": note} if is_stu3 else {"note": [{"text": note}]})
+    expected = fault and f"A result's note tells of {fault}, which may void it. The result is kept"
+    assert (results(result, "LB", "ORRES"), said(result, "in-doubt")) == (["9"], expected)
