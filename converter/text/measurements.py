@@ -111,14 +111,14 @@ def unit_in_symbols(words: str) -> str:
     """The mmol/L of "millimoles per litre". A short symbol keeps its letter case, which has a meaning."""
     if power := _POWER_OF_TEN.fullmatch(words.translate(_PLAIN_SIGNS).replace(" ", "")):
         return f"10*{power[1]}/{_PER_VOLUME.get(power[2].lower(), power[2])}"
-    if filtration := _PER_BODY_SURFACE.fullmatch(re.sub(r"[\s_{}()]", "", words)):
+    if filtration := _PER_BODY_SURFACE.fullmatch(re.sub(r"[\s_{}()[\]]", "", words)):
         return "mL/s/1.73 m2" if filtration[1] else "mL/min/1.73 m2"
     if (squared := _SQUARE_METRE.sub("m2", words)) != words:
         return squared
     if (simple := _MICRO.sub("u", words)) != words and "/" in words:
         return simple
     symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
-    spelt = _UNIT_WORD.sub(lambda word: symbols[word[1]], _PER.sub("/", words.lower()))
+    spelt = _UNIT_WORD.sub(lambda word: symbols[word[1]], _PER.sub("/", words.lower().replace(" / ", "/")))
     return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
 
 
@@ -126,6 +126,12 @@ def number_in(result: str) -> tuple[Decimal, str] | None:
     """The value and the comparator of a text such as "<5.2". Leading zeros mark a code, and no number."""
     found = _NUMBER.fullmatch(result)
     return (Decimal(found[2]), found[1] or "") if found and not re.match(r"0\d", found[2]) else None
+
+
+def before_a_unit(result: str) -> tuple[str, str]:
+    """The two parts of a result such as "< 0.2 ug/L". Both are empty unless its last word looks like such a unit."""
+    value, _, unit = result.rpartition(" ")
+    return (value, unit) if value and ("/" in unit or unit == "%") else ("", "")
 
 
 def limits_in(text: str) -> tuple[Decimal, Decimal, str] | None:

@@ -16,13 +16,14 @@ from converter.tables.blocks import CHOSEN
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Choice, Entry
 from converter.terminology.units import convert
-from converter.text.measurements import is_a_result, number_in
+from converter.text.measurements import before_a_unit, is_a_result, number_in
 from converter.text.words import plain
 
 # CDISC gives counts and scores no unit.
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 _NUMERIC = re.compile(r"[+-]?(\d{1,60}\.?\d*|\.\d+)([eE][+-]?\d)?", re.ASCII)
 _GRADE = re.compile(r"\+([1-4])")  # of a dipstick, which is no number
+_MEASURED = ("LB", "MB", "IS", "VS")  # Their results are measured, and are no one's answers.
 _YES_OR_NO = "NY"  # in the results table, in the place of a test
 
 
@@ -48,7 +49,7 @@ def has_value(element: Json) -> bool:
 
 
 def result(domain: str, element: Json, test: Entry, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
-    if amount := _amount(element):
+    if amount := _amount(element) or (_with_its_unit(element, context) if domain in _MEASURED else None):
         return _measured(domain, amount, test, style, context)
     if span := quantity_range(element, "valueRange"):
         return _ranged(domain, span, style, context)
@@ -93,6 +94,14 @@ def _amount(element: Json) -> Quantity | None:
     return Quantity(*written) if written else None
 
 
+def _with_its_unit(element: Json, context: Context) -> Quantity | None:
+    """A text that is only a number and a known unit, as HL7 v2's results with a comparator often arrive."""
+    value, unit = before_a_unit(string(element, "valueString"))
+    written = number_in(value)
+    amount = Quantity(*written, unit=unit) if written else None
+    return amount if amount and context.rules.units.written(amount) else None
+
+
 def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
     if (answer := boolean(element, "valueBoolean")) is not None:
         return ("true", "Y") if answer else ("false", "N")
@@ -123,6 +132,8 @@ def _is_measured(test: Entry) -> bool:
 
 def coded_value(element: Json) -> Concept:
     text = worded(string(element, "valueString"))
+    if "/" in text.text and (before := worded(before_a_unit(text.text)[0])).missing:  # "Not performed g/L"
+        text = before
     stated = first_of(concept(element, "valueCodeableConcept"), concept(element, "valueCoding"), text)
     is_no_placeholder = stated.missing and not stated.placeholder and is_a_result(stated.words)
     return replace(stated, missing="") if is_no_placeholder else stated

@@ -59,3 +59,9 @@ def test_a_text_of_two_ascending_numbers_gives_the_limits(text, limits):
     result = measured(valueQuantity=amount(13, "g/dL"), referenceRange=[{"text": text}])
     assert results(result, "LB", "ORNRLO", "ORNRHI") == [limits]
     assert qualifiers(result, "SQAPLB").get("RANGETXT") == (None if limits[0] else text)
+
+
+@pytest.mark.parametrize(("text", "is_warned"), [("Not established", False), ("<16", True)])
+def test_only_a_range_with_numbers_has_limits_to_lose(text, is_warned):
+    result = measured(valueQuantity=amount(13, "g/dL"), referenceRange=[{"text": text}])
+    assert (qualifiers(result, "SQAPLB")["RANGETXT"], bool(said(result, "kept-as-text"))) == (text, is_warned)

@@ -76,7 +76,8 @@ def test_words_that_are_a_number_a_grade_or_nothing(code, value, expected):
 
 
 @pytest.mark.parametrize(
-    "unit", ["mL/min/1.73m*2", "ml/min/1.73 m²", "mL/min/1,73m^2", "mL/min/1.73", "mL/min per 1.73 sqm"]
+    "unit",
+    ["mL/min/1.73m*2", "ml/min/1.73 m²", "mL/min/1,73m^2", "mL/min/1.73", "mL/min/[1.73_m2]", "mL/min per 1.73 sqm"],
 )
 def test_every_spelling_of_a_filtration_rate_is_one_unit(unit):
     result = measured("62238-1", valueQuantity={"value": 61, "unit": unit})
@@ -91,6 +92,7 @@ def test_every_spelling_of_a_filtration_rate_is_one_unit(unit):
         ("Not reported because of hemolysis", "haemolysis"),
         ("No evidence of hemolysis or lipemia.", ""),
         ("Non-hemolyzed. Lipemia: none", ""),
+        ("The estimate is not valid if the patient is pregnant", ""),
         ("Taken at the morning round.", ""),
     ],
 )
@@ -99,3 +101,23 @@ def test_a_note_that_may_void_a_result_is_a_warning(note, fault, is_stu3):
     result = measured(valueQuantity=amount(9, "g/dL"), **{"comment": note} if is_stu3 else {"note": [{"text": note}]})
     expected = fault and f"A result's note tells of {fault}, which may void it. The result is kept"
     assert (results(result, "LB", "ORRES"), said(result, "in-doubt")) == (["9"], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("< 40 g/L", ("<40", "g/L", "<4", "")),
+        ("40 blips/L", ("40 blips/L", "", "40 blips/L", "")),
+        ("Test Not Performed g/L", ("", "", "", "NOT DONE")),
+        (". g/L", ("", "", "", "")),
+    ],
+)
+def test_a_unit_after_a_written_result(text, expected):
+    assert results(measured(valueString=text), "LB", "ORRES", "ORRESU", "STRESC", "STAT") == [expected]
+
+
+@pytest.mark.parametrize(
+    ("code", "ucum", "unit"), [("8867-4", "/min", "Beats / minute"), ("8480-6", "mm[Hg]", "millimeter of mercury")]
+)
+def test_a_units_name_beside_its_code_is_no_warning(code, ucum, unit):
+    assert said(measured(code, "vital-signs", valueQuantity=amount(80, ucum) | {"unit": unit}), "unmapped-code") == ""
