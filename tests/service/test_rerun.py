@@ -298,3 +298,10 @@ def test_a_damaged_package_is_not_shown_and_its_job_runs_again(client, service):
     write(trace, trace.read_bytes().splitlines(keepends=True)[0])
     assert (client.get(page).status_code, "missing or damaged" in client.get(page).text) == (409, True)
     assert ended(client, client.post(f"/jobs/{job['id']}/rerun"))["status"] == "succeeded"
+
+
+def test_the_form_sets_what_counts_as_exposure(client):
+    fields = {"whole": "yes", "study_id": "S", "treatments": "Drug", "exposure_dispense": "on"}
+    page = client.post("/ui/jobs", data=fields, files=[("files", one) for one in SMALL]).headers["Location"]
+    job = eventually(lambda: (job := client.get(page.removeprefix("/ui")).json())["finished"] and job)
+    assert job["config"]["exposure_from"] == ["dispense"]

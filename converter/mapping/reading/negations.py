@@ -82,7 +82,7 @@ def report_unclear(term: Concept, kind: NegationWords, context: Context) -> None
     else:
         context.note("possible-negation", f"{term.words!r} has a code that states an absence, so it gives no row")
         if kind == HISTORY:
-            context.unmapped(kind.table, term)
+            context.unmapped(kind.table, term, left_out="record")
 
 
 def report_denial(term: Concept, context: Context, table: str = "") -> bool:

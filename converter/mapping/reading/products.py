@@ -16,8 +16,8 @@ from converter.text.words import plain
 _DRUG_TYPES = ("Medication", "Substance", "MedicationAdministration", "MedicationStatement", "Immunization")
 # British records often name a vaccine only here.
 VACCINATIONS = ("Extension-CareConnect-VaccinationProcedure-1", "Extension-UKCore-VaccinationProcedure")
-# Some sources use a drug's name as its code.
-_READS_AS_A_NAME = re.compile(r"^\D+$|[^\W\d_]{5}").search
+# Some sources use a drug's name as its code. It is several words, or one that is not in capitals and has no digit.
+_READS_AS_A_NAME = re.compile(r"[^\W\d_]{3} |^(?=.*[a-z])\D+$").search
 
 
 class Named(NamedTuple):
@@ -120,7 +120,16 @@ def _medication(medication: Json, id: str, context: Context) -> ReferencedValues
     active = [part for part in many(medication, "ingredient") if boolean(part, "isActive") is not False]
     ingredients = [_Ingredient(_named_part(part, "item"), _strength(part, context)) for part in active]
     form = first_of(concept(medication, "form"), concept(medication, "doseForm"))
-    return _made_of("Medication", concept(medication, "code"), ingredients, form)
+    name = concept(medication, "code")
+    if not name.wordings and (listed := _name_among_identifiers(medication)):
+        name = Concept(listed, name.codings)
+    return _made_of("Medication", name, ingredients, form)
+
+
+def _name_among_identifiers(medication: Json) -> str:
+    """MIMIC-IV gives a drug's name only as one of its identifiers."""
+    named = (each for each in many(medication, "identifier") if string(each, "system").endswith("medication-name"))
+    return string(next(named, {}), "value")
 
 
 def _substance(substance: Json, id: str, context: Context) -> ReferencedValues:

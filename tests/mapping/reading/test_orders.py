@@ -100,3 +100,9 @@ def test_define_xml_and_adam_follow_the_derived_dates(tmp_path):
 def test_an_unknown_kind_of_exposure_is_refused():
     with pytest.raises(ConfigError, match="exposure_from"):
         convert(FAMILY, exposure_from=["prescription"])
+
+
+def test_a_method_is_a_qualifier():
+    result = convert([*FAMILY, order(dosageInstruction=[{"method": {"text": "Swallow"}}])])
+    assert qualifiers(result, "SQAPCM")["ADMMETH"] == "SWALLOW"
+    assert "error" not in set(result.findings["severity"])

@@ -77,6 +77,8 @@ def test_without_treatments_a_missing_medication_says_nothing_of_exposure():
     [
         (coded("urn:local", "860975"), {}, "860975", True),
         (coded("urn:local", "860975"), {"display": "Metformin"}, "Metformin", False),
+        (coded("urn:local", "NACLFLUSH"), {}, "NACLFLUSH", True),
+        (coded("urn:local", "Heparin"), {}, "Heparin", False),
         (coded("urn:local", "Heparin 5000"), {}, "Heparin 5000", False),
     ],
 )
@@ -101,3 +103,9 @@ def test_an_event_that_suspects_a_study_vaccine():
     result = convert([*FAMILY, shot, event("a", "Patient/w", suspectEntity=suspects)], treatments=["Vax"])
     assert rows(result, "APAE", "AERELNST") == ["NO IDEA"]
     assert rows(result, "RELREC", "RDOMAIN") == ["APAE", "APEX"]
+
+
+def test_a_name_that_is_given_as_an_identifier():
+    named = [{"system": "urn:local:medication-name", "value": "Aspirin"}]
+    product = resource("Medication", "mix", code=coded("urn:local", "7"), identifier=named)
+    assert rows(convert([*FAMILY, dose(), product], treatments=["aspirin"]), "APEX", "EXTRT") == ["Aspirin"]
