@@ -34,9 +34,9 @@ def test_index_entries_and_records_are_listed_in_one_order(listed):
 
 def test_the_file_holds_the_same_rows_across_slices(tmp_path, monkeypatch):
     monkeypatch.setattr("converter.audit.ledger._SLICE", 7)
-    export = [*hospital(6), observation("né", "Patient/p1", "718-7")]
+    export = [*hospital(6), observation("né", "Patient/p1", "718-7"), *(resource("Claim", id) for id in "abcdefgh")]
     result = convert(export, cohort=COHORT)
     path = result.write(tmp_path / "out") / "audit/ledger.csv"
     assert read_csv(path) == result.ledger.to_dict("records")
-    assert len(result.ledger) == len(export) - 7  # Eight Encounters are one row.
+    assert len(result.ledger) == len(export) - 7  # Eight Claims are one row.
     assert path.read_bytes().startswith(b"\xef\xbb\xbf")

@@ -36,7 +36,7 @@ def test_faults_are_named_by_their_lines(how, workers, tmp_path, small_batches, 
     }
     if how.startswith("after"):
         monkeypatch.setattr(jsonfiles, "STREAM_FROM_BYTES", 2**13)
-        lines.insert(20, json.dumps(bundle([resource("Encounter", f"x{n}") for n in range(400)])))
+        lines.insert(20, json.dumps(bundle([resource("Claim", f"x{n}") for n in range(400)])))
     for line, text in planted.items():
         lines.insert(line - 1, text)
     data = "\n".join(lines).encode()

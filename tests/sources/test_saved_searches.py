@@ -61,7 +61,7 @@ def test_in_every_shape(shape, total, tmp_path):
 
 
 def test_a_type_that_is_not_read_may_be_short():
-    saved = page(0, 0, 9, [{"resource": resource("Encounter", "e")}])
+    saved = page(0, 0, 9, [{"resource": resource("Claim", "e")}])
     assert named(convert([patient(), saved])) == ""
 
 
