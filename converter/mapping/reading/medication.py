@@ -72,6 +72,8 @@ def _is_not_exposure(item: Item[_Use], context: Context) -> bool:
 def _is_exposure(item: Item[_Use], context: Context) -> bool:
     """Whether a record gives an EX row. Where exposure may be lost, say so, also to a study that has no CM."""
     product = product_of(item.part.medication, context)
+    if context.after_cutoff(item.row.get("EXSTDTC") or item.row.get("EXDTC", "")):  # It needs no warning.
+        return not _is_not_exposure(item, context)
     if not is_treatment(product, context):
         if product.is_incomplete:
             _report_missing(context)

@@ -106,3 +106,9 @@ def test_a_method_is_a_qualifier():
     result = convert([*FAMILY, order(dosageInstruction=[{"method": {"text": "Swallow"}}])])
     assert qualifiers(result, "SQAPCM")["ADMMETH"] == "SWALLOW"
     assert "error" not in set(result.findings["severity"])
+
+
+def test_an_order_after_the_cutoff_gets_no_warning():
+    result = convert([*FAMILY, order()], treatments=["Valproate"], cutoff="2024-04-01")
+    assert outcome(result, "MedicationRequest/m") == ("excluded", "after the cutoff")
+    assert not said(result, "treatment-not-exposure")
