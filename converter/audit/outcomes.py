@@ -18,6 +18,14 @@ class Outcome(Struct, frozen=True, gc=False):
     detail: Message = ""
 
 
+TYPE_NOT_READ = Outcome(EXCLUDED, "type not read")
+NOT_A_PERSON = "not about a person"  # the reason where a record's subject or focus is a thing, such as a Device
+
+
+def type_not_read(kind: str) -> Finding:
+    return Finding("type-not-read", f"{kind} records give no row, since no domain reads that type")
+
+
 class LeftOut(Exception):
     """Raised for a resource, or one element of it, that gives no row."""
 

@@ -34,6 +34,7 @@ class Header(Struct, gc=False, rename="camel"):
     resource_type: str
     id: str | None = None
     meta: Meta = NO_META
+    status: Raw = _ABSENT
     subject: Raw = _ABSENT
     patient: Raw = _ABSENT
     code: Raw = _ABSENT

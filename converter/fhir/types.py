@@ -50,6 +50,7 @@ PERSON_TYPES = tuple(name for name, facts in RESOURCE_TYPES.items() if facts.kin
 RELATIVE_TYPES = tuple(name for name in PERSON_TYPES if RESOURCE_TYPES[name].person)
 COHORT_TYPES = tuple(name for name, facts in RESOURCE_TYPES.items() if facts.kind == "cohort")
 PEOPLE_AND_COHORTS = frozenset((*PERSON_TYPES, *COHORT_TYPES))
+CLINICAL_TYPES = frozenset(name for name, facts in RESOURCE_TYPES.items() if facts.kind == "clinical")
 
 
 def resource_type(name: str) -> ResourceType:

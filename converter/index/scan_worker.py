@@ -13,7 +13,7 @@ from msgspec import Struct
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.fhir.header import Header, listed, read_header, read_headers
 from converter.fhir.jsonio import dumps
-from converter.fhir.types import PEOPLE_AND_COHORTS
+from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
 from converter.mapping.reading.family_entries import SCANNED_ELEMENTS, may_concern_family
 from converter.records.plan import Plan, unpacked
@@ -25,6 +25,7 @@ from converter.sources.input_log import TypeInSource
 from converter.sources.unpack import NO_ENTRY, ParsedResource, Unpacker, Unparsed, is_plain_type
 
 _PERSON_FIRST = re.compile(rf'\{{"resourceType": ?"({"|".join(PEOPLE_AND_COHORTS)})"'.encode())
+_VOID = ENTERED_IN_ERROR.encode()
 
 
 class ScanTask(Struct):
@@ -100,11 +101,11 @@ class _Scanner:
         if isinstance(item, Unparsed):
             return None if item.header.resource_type in self._in_full_types else item.header
         kind = item.resource.get("resourceType")
-        is_of_use = kind in self._plan.types or kind in self._plan.may_tell_of_family
+        is_of_use = kind in self._plan.types or kind in self._plan.may_tell_of_family or kind in self._plan.never_read
         return read_header(dumps(item.resource)) if is_of_use and kind not in self._in_full_types else None
 
     def _entries(self, kind: str, base: str, columns: HeaderColumns) -> EntryBlock | None:
-        """Make the index entries of one type. Resources of a type that no domain reads are only counted."""
+        """Make the index entries of one type. Those of a type that the study has no use for are only counted."""
         plan = self._plan
         if kind in plan.may_tell_of_family:
             columns = self._read_family_records(columns)
@@ -112,7 +113,9 @@ class _Scanner:
         if has_contained:  # A person or a clinical record inside another resource counts on its own.
             telling = (plan.types - plan.supporting if kind in plan.types else plan.types) | plan.may_tell_of_family
             columns = self._read_the_rest(columns, [telling.isdisjoint(_inner_types(one)) for one in columns.headers])
-        if kind not in plan.types:
+        if kind in plan.never_read:  # One that was withdrawn is no loss, and the reader gives it that reason.
+            columns = self._read_the_rest(columns, [_VOID not in bytes(one.status) for one in columns.headers])
+        elif kind not in plan.types:
             for batch, count in Counter(columns.batches).items():
                 self._count_unread(batch, kind, count)
             return None
@@ -122,7 +125,7 @@ class _Scanner:
             for inner in _inner_types(one):
                 if inner not in plan.types:
                     self._count_unread(batch, inner, 1)
-        if plan.validate == "all":
+        if plan.validate == "all" and kind in plan.types:
             for location, id in zip(columns.locations(), block.ids.texts(), strict=False):
                 for found in self._in_full(location):
                     self._validate(f"{kind}/{id}", location.batch, found)

@@ -1,23 +1,26 @@
 """Give a final outcome to each resource that no earlier step left out, and report the findings on those wanted."""
 
 from collections.abc import Iterable
+from itertools import groupby
 
 import numpy as np
 
 from converter.audit.findings import Finding, Findings
 from converter.audit.messages import written
-from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED, Outcome, StepOutcomes
+from converter.audit.outcomes import CONVERTED, EXCLUDED, NOT_A_PERSON, REJECTED, Outcome, StepOutcomes, type_not_read
 from converter.audit.resource_outcomes import OutcomeBatch
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 from converter.index.inventory import Inventory
 from converter.joining.wanted_rows import RowSelection
 from converter.linkage.cohort import USED
+from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, People
 from converter.linkage.wanted_entries import NOT_NEEDED, WantedEntries, unwanted
 from converter.mapping.reading.family_entries import UNCLEAR_RULE
 from converter.mapping.routing import LEFT_OUT_RULE
 from converter.records.model import Resource
+from converter.records.plan import Plan
 from converter.records.run import Run
 from converter.tables import columns
 
@@ -40,9 +43,6 @@ def for_plain_records(inventory: Inventory, selection: RowSelection, people: Peo
 def for_other_records(inventory: Inventory, selection: RowSelection, people: People, run: Run) -> StepOutcomes:
     """Decide on every other record that was read in full, and report its findings if it was wanted."""
     resource_outcomes, outcomes = inventory.resource_outcomes, StepOutcomes()
-    asked = {
-        whose: run.plan.mappings.record_types(run.plan.domains(whose)) | PEOPLE_AND_COHORTS for whose in (True, False)
-    }
     is_used, has_rows = selection.is_used.tobytes(), selection.has_rows.tobytes()
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and resource_outcomes.of(one))):
         position = resource.position
@@ -50,7 +50,7 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
         if position in people.answered_findings:
             remarks = [remark for remark in remarks if remark not in people.answered_findings[position]]
         is_subject = owner < people.subject_count
-        if owner != NOBODY and resource.type not in asked[is_subject] and not is_used[position]:
+        if owner != NOBODY and not run.plan.wants(resource.type, is_subject) and not is_used[position]:
             outcomes.by_position[position] = unwanted(is_subject)
             if is_subject:  # What it says of the family was wanted.
                 unclear = (
@@ -73,6 +73,9 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
             # It may have no row only because a part of it is missing, so those findings are reported.
             gaps = (one for one in remarks if isinstance(one, Finding) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
             run.findings.add_raised(gaps, resource.key)
+            if outcomes.by_position[position] == _NOTHING:
+                message = f"Nothing in {with_article(resource.type)} gives a row"
+                run.findings.add("no-row", resource.key, message)
     return outcomes
 
 
@@ -109,14 +112,14 @@ def report_on_supporting_resources(supports: Iterable[list[int]], inventory: Inv
             )
 
 
-def for_containers(inventory: Inventory) -> StepOutcomes:
-    """Mark as converted each resource that is not needed itself, but contains one that was converted."""
+def for_containers(inventory: Inventory, plan: Plan) -> StepOutcomes:
+    """Mark as converted each resource that gives no row by its type, but contains one that was converted."""
     resource_outcomes, outcomes = inventory.resource_outcomes, StepOutcomes()
     for resource in inventory.unordered:
         holder = resource.container
         if (
             holder
-            and resource_outcomes.of(holder) == NOT_NEEDED
+            and (resource_outcomes.of(holder) == NOT_NEEDED or holder.type in plan.never_read)
             and (own := resource_outcomes.of(resource))
             and own.status == CONVERTED
         ):
@@ -139,3 +142,20 @@ def for_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBa
         chosen[copies[~is_first]] = len(wanted.outcomes)
     unread = ~inventory.is_read
     return OutcomeBatch(inventory.entry_positions[unread], [*wanted.outcomes, _UNWANTED_COPY], chosen[unread])
+
+
+def report_losses(inventory: Inventory, linked: Linked, run: Run) -> None:
+    """Warn of what linking left out of a wanted chart: types that no domain reads, and records about a thing."""
+    entries, plan = inventory.entries, run.plan
+    keys = entries.keys(np.flatnonzero(linked.wanted.lost & ~inventory.is_read & ~entries.is_copy))
+    for kind, own in groupby(keys, lambda key: key.partition("/")[0]):
+        finding = type_not_read(kind)
+        run.findings.add_all(finding.rule, list(own), finding.message)
+    outcomes = inventory.resource_outcomes
+    codes = [code for code, one in enumerate(outcomes.distinct) if one and one.reason == NOT_A_PERSON]
+    positions = set(np.flatnonzero(np.isin(outcomes.codes, codes)).tolist())
+    for record in (one for one in inventory.unordered if one.position in positions) if positions else ():
+        chart, outcome = linked.attribution.chart_of(record), outcomes.of(record)
+        if outcome and chart != NOBODY and plan.wants(record.type, chart < linked.people.subject_count):
+            message = f"No row comes of {with_article(record.type)} that is not about a person: {outcome.detail}"
+            run.findings.add("no-row", record.key, message)

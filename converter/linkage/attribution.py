@@ -6,7 +6,19 @@ A record can also bring a new associated person into the study, as an adverse ev
 from collections.abc import Iterable
 
 from converter.audit.findings import Finding
-from converter.audit.outcomes import DECIDED, EXCLUDED, REJECTED, Excluded, LeftOut, Outcome, Rejected, StepOutcomes
+from converter.audit.outcomes import (
+    DECIDED,
+    EXCLUDED,
+    NOT_A_PERSON,
+    REJECTED,
+    TYPE_NOT_READ,
+    Excluded,
+    LeftOut,
+    Outcome,
+    Rejected,
+    StepOutcomes,
+)
+from converter.fhir.references import split
 from converter.fhir.types import PEOPLE_AND_COHORTS, PERSON_TYPES, with_article
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
@@ -20,6 +32,7 @@ from converter.records.plan import Plan
 
 ABOUT_A_SUBJECT = Outcome(EXCLUDED, "about a subject")
 _PEOPLE = {*PERSON_TYPES, "Group"}
+_DOCUMENTATION = ("Composition", "DiagnosticReport", "DocumentReference", "Encounter")
 _NO_SCOPE = Scope((), (), ())
 _ONLY_A_FOCUS = Finding("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
 _PARTIAL_POOL = Finding("partial-pool", "Members of a group who are not associated persons are not in its pool")
@@ -47,7 +60,8 @@ class Attribution:
             study,
         )
         self._studies, self._mappings = Studies(inventory.resolver), plan.mappings
-        self.clinical_types = plan.types - plan.supporting - PEOPLE_AND_COHORTS
+        self._never_read = plan.never_read
+        self.clinical_types = (plan.types | plan.never_read) - plan.supporting - PEOPLE_AND_COHORTS
         self.groups: dict[int, Resource] = {}
 
     def needs_reading(self, stand_in: Resource) -> bool:
@@ -56,14 +70,24 @@ class Attribution:
         # Which of several resources a reference means depends on the file that it is in.
         if any(self._resolver.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
             return True
+        if stand_in.type in self._never_read:
+            return False
         try:
             return self._person(stand_in).type == "Group" or self.introduces(stand_in)
         except LeftOut as reason:
-            return reason.outcome.status == REJECTED
+            is_about_a_thing = reason.outcome.reason == NOT_A_PERSON and self.chart_of(stand_in) != NOBODY
+            return is_about_a_thing or reason.outcome.status == REJECTED
+
+    def chart_of(self, record: Resource) -> int:
+        """The number of the person who is the record's subject, whatever its focus. NOBODY if not in the study."""
+        try:
+            return self._directory.number_of(self._subject(record))
+        except LeftOut:
+            return NOBODY
 
     def introduces(self, record: Resource) -> bool:
         """Whether the record brings in someone who is neither a subject nor a subject's relative."""
-        scope = _scope(record)
+        scope = _NO_SCOPE if record.type in self._never_read else _scope(record)
         if not (scope.focus or scope.studies) or self._studies.are_all_others(scope.studies, self._study, record):
             return False
         try:
@@ -97,6 +121,8 @@ class Attribution:
 
     def whose(self, record: Resource) -> int | Outcome:
         """The number of the record's person, or the outcome that says why it has none in the study."""
+        if record.type in self._never_read:  # It brings nobody into the study, and its faults do not matter.
+            return TYPE_NOT_READ if (number := self.chart_of(record)) == NOBODY else number
         try:
             return self._owner(record, self._person(record), _scope(record))
         except LeftOut as reason:
@@ -139,7 +165,7 @@ class Attribution:
         if found is None:
             kind = reference.rpartition("/")[0].rpartition("/")[2]
             if kind in ("Device", "Location", "Medication", "Organization", "Substance", "Procedure"):
-                raise Excluded("not about a person", f"it is about {with_article(kind)}")
+                raise Excluded(NOT_A_PERSON, f"it is about {with_article(kind)}")
             raise _Inherited(self._resolver.not_found(reference, near))
         if found.type == "ResearchSubject":
             return self._follow(found.about, found) if not found.about.startswith(found.type) else found
@@ -157,12 +183,9 @@ class Attribution:
 
     def _person(self, record: Resource) -> Resource:
         """Whom a record is about: its focus if it has one, else its subject. Who reports or performs never counts."""
-        focus = _scope(record).focus
+        focus = [one for one in _scope(record).focus if not self._is_documentation(one, record)]
         if not focus:
-            holder = record.container
-            if not record.about and holder and holder.about:
-                return self._follow(holder.about, holder)
-            return self._follow(record.about, record)
+            return self._subject(record)
         if len(set(focus)) > 1:
             raise Rejected("ambiguous reference", "it has more than one focus")
         found = self._resolver.resolve(focus[0], record)
@@ -174,8 +197,19 @@ class Attribution:
             return self._follow(found.about, found)
         if not found and focus[0].partition("/")[0] not in ("", *_PEOPLE) and ":" not in focus[0]:
             kind = focus[0].partition("/")[0].partition("?")[0]
-            raise Excluded("not about a person", f"its focus is {with_article(kind)}")
+            raise Excluded(NOT_A_PERSON, f"its focus is {with_article(kind)}")
         return self._follow(focus[0], record)
+
+    def _subject(self, record: Resource) -> Resource:
+        holder = record.container
+        if not record.about and holder and holder.about:
+            return self._follow(holder.about, holder)
+        return self._follow(record.about, record)
+
+    def _is_documentation(self, focus: str, record: Resource) -> bool:
+        """Whether a focus only says where the finding was written down, so that it is still its subject's."""
+        found = self._resolver.resolve(focus, record)
+        return (found.type if found else split(focus)[1].partition("/")[0]) in _DOCUMENTATION
 
     def _names_this_study(self, record: Resource, scope: Scope) -> bool:
         return any(self._studies.is_within(study, self._study, record) for study in scope.studies)

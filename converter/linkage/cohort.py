@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from converter.audit.findings import Findings
 from converter.audit.messages import Reference
-from converter.audit.outcomes import CONVERTED, EXCLUDED, Outcome, StepOutcomes
+from converter.audit.outcomes import CONVERTED, EXCLUDED, NOT_A_PERSON, Outcome, StepOutcomes
 from converter.audit.resource_outcomes import ResourceOutcomes
 from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config
@@ -212,7 +212,7 @@ def inherited(person: Resource, resource_outcomes: ResourceOutcomes) -> Outcome:
     """The outcome for a record whose person is excluded, rejected, or no person at all."""
     outcome = resource_outcomes.of(person)
     if outcome is None or outcome.status == CONVERTED or person.type not in PEOPLE_AND_COHORTS:
-        return Outcome(EXCLUDED, "not about a person", f"it is about {with_article(person.type)}")
+        return Outcome(EXCLUDED, NOT_A_PERSON, f"it is about {with_article(person.type)}")
     if outcome == OUTSIDE:
         return outcome
     return Outcome(outcome.status, f"person {outcome.status}", (Reference(person.key), f": {outcome.reason}"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from converter.audit.outcomes import EXCLUDED, Outcome
+from converter.audit.outcomes import EXCLUDED, TYPE_NOT_READ, Outcome
 from converter.index.inventory import Inventory
 from converter.linkage.attribution import ABOUT_A_SUBJECT, Attribution
 from converter.linkage.model import NOBODY, People
@@ -19,6 +19,7 @@ NOT_NEEDED = Outcome(EXCLUDED, "not needed", "no converted record refers to it")
 class WantedEntries:
     owners: Array  # by index entry: the number of its person, or NOBODY if it is not wanted
     outcomes: list[Outcome]  # by entry group: the outcome of its entries that are never read
+    lost: Array  # a mask of the entries that are wanted, but of a type that no domain reads
 
     @property
     def rows(self) -> Array:
@@ -34,15 +35,17 @@ def choose(
     inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan
 ) -> WantedEntries:
     """Decide for each group of index entries. `is_read` flags the groups that have been read in full already."""
-    types = {is_subject: plan.mappings.record_types(plan.domains(is_subject)) for is_subject in (True, False)}
-    owners, outcomes = [], []
+    owners, outcomes, lost = [], [], []
     for stand_in, read in zip(inventory.entry_groups.stand_ins, is_read, strict=True):
         owner = NOT_NEEDED if read or stand_in.type not in attribution.clinical_types else attribution.whose(stand_in)
         if isinstance(owner, Outcome):
-            owners.append(NOBODY)
-            outcomes.append(owner)
+            number, outcome = NOBODY, owner
         else:
             is_subject = owner < people.subject_count
-            owners.append(owner if stand_in.type in types[is_subject] else NOBODY)
-            outcomes.append(unwanted(is_subject))
-    return WantedEntries(np.array(owners, np.int32)[inventory.entry_groups.of_row], outcomes)
+            number, outcome = owner if plan.wants(stand_in.type, is_subject) else NOBODY, unwanted(is_subject)
+        is_lost = number != NOBODY and stand_in.type in plan.never_read
+        owners.append(NOBODY if is_lost else number)
+        outcomes.append(TYPE_NOT_READ if is_lost else outcome)
+        lost.append(is_lost)
+    groups = inventory.entry_groups
+    return WantedEntries(np.array(owners, np.int32)[groups.of_row], outcomes, groups.rows(lost))

@@ -2,7 +2,16 @@
 
 from collections.abc import Collection
 
-from converter.audit.outcomes import REJECTED, Excluded, ExcludedWithFindings, LeftOut, Outcome, Rejected
+from converter.audit.outcomes import (
+    REJECTED,
+    TYPE_NOT_READ,
+    Excluded,
+    ExcludedWithFindings,
+    LeftOut,
+    Outcome,
+    Rejected,
+    type_not_read,
+)
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, string
 from converter.fhir.jsonio import Json
@@ -59,6 +68,8 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
         suspects = [named for one in plan.mappings.reading(kind) if one.suspects for named in one.suspects(resource)]
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
         record.body = addressing.scope(kind, resource, tuple(suspects))
+    if kind in plan.never_read:
+        raise _not_read(record, resource, plan, context)
     _raise_if_left_out(record, resource, plan, context)
     if kind in family_entries.TYPES and (of_family := _read_if_about_family(record, resource, plan, context)):
         return of_family
@@ -70,6 +81,14 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
     return rows
+
+
+def _not_read(record: Resource, resource: Json, plan: Plan, context: Context) -> Excluded:
+    """Exclude a clinical resource of a type that no domain reads. Its faults matter only to what it contains."""
+    if "contained" in resource or is_void(record.type, resource):
+        _raise_if_left_out(record, resource, plan, context)
+    context.notes = [type_not_read(record.type)]
+    return ExcludedWithFindings(TYPE_NOT_READ.reason)
 
 
 def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:

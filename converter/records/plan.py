@@ -5,6 +5,7 @@ import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.records.element_use import ElementClassifier, element_rules
@@ -17,6 +18,8 @@ class Plan:
     types: frozenset[str]  # the resource types that are read
     scanned_in_full: frozenset[str]  # the types that the scan reads whole, such as people and cohorts
     supporting: frozenset[str]  # the types that give no row and are about nobody, such as Medication
+    # The clinical types that no domain reads. They are indexed, so that a warning can count those of wanted people.
+    never_read: frozenset[str]
     # The types whose code can make them a family history or a kinship. Observation is one even if no domain reads it.
     may_tell_of_family: frozenset[str]
     subject_domains: frozenset[str]
@@ -32,6 +35,18 @@ class Plan:
 
     def domains(self, is_subject: bool) -> frozenset[str]:
         return self.subject_domains if is_subject else self.associate_domains
+
+    def wants(self, kind: str, is_subject: bool) -> bool:
+        """Whether the study wants a subject's, or an associated person's, resources of this type."""
+        return kind in self._wanted_types[is_subject]
+
+    @cached_property
+    def _wanted_types(self) -> dict[bool, frozenset[str]]:
+        def of(domains: frozenset[str]) -> frozenset[str]:
+            unread = self.never_read if domains - {"DM"} else ()
+            return PEOPLE_AND_COHORTS.union(self.mappings.record_types(domains), unread)
+
+        return {is_subject: of(self.domains(is_subject)) for is_subject in (True, False)}
 
     def packed(self) -> bytes:
         return zlib.compress(pickle.dumps(replace(self)), 1)

@@ -6,7 +6,7 @@ from converter.config.study_tables import study_entries
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
 from converter.fhir.header import shows_person
-from converter.fhir.types import PEOPLE_AND_COHORTS
+from converter.fhir.types import CLINICAL_TYPES, PEOPLE_AND_COHORTS
 from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.metadata import WORKING_NAMES
@@ -55,6 +55,7 @@ def make_plan(
             types & mappings.types_that_tell_of_death, (kind for kind in types if not shows_person(kind))
         ),
         supporting=types - PEOPLE_AND_COHORTS - mappings.record_types(),
+        never_read=CLINICAL_TYPES - types - mappings.record_types(),
         may_tell_of_family=family_types(types),
         subject_domains=frozenset(("DM", *output.subject_domains)),
         associate_domains=frozenset(("DM", *domains)),

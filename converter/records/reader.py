@@ -68,7 +68,7 @@ class Reader:
         resource, types = found.resource, self._plan.types
         kind = resource["resourceType"]
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
-        if kind not in types and not any(map(self._is_read, (resource, *inner))):
+        if kind not in types and kind not in self._plan.never_read and not any(map(self._is_read, (resource, *inner))):
             self.unread[TypeInSource(source, kind)] += 1
             self._note_source_problems(resource, source)
             return
@@ -136,7 +136,7 @@ class Reader:
     def _add_deletion(self, found: ParsedResource, source: Source) -> None:
         request, response = one(found.entry, "request"), one(found.entry, "response")
         base, key = split(string(request, "url"))
-        is_of_use = key.partition("/")[0] in self._plan.types | self._plan.may_tell_of_family
+        is_of_use = key.partition("/")[0] in self._plan.types | self._plan.may_tell_of_family | self._plan.never_read
         if code(request, "method") == "delete" and is_of_use:
             base = base or split(string(found.entry, "fullUrl"))[0] or source.base
             meta = {"lastUpdated": string(response, "lastModified")}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.findings import Finding, Findings
-from converter.audit.outcomes import EXCLUDED, REJECTED, LedgerRow, Outcome
+from converter.audit.outcomes import EXCLUDED, REJECTED, TYPE_NOT_READ, LedgerRow, Outcome
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
 from converter.sources.completeness import Completeness
@@ -44,13 +44,18 @@ class InputLog:
             if stamp_of(source.path) not in (source.stamp, GONE):
                 raise changed(source)
 
-    def ledger_rows(self, with_records: Collection[str], findings: Findings) -> Iterator[LedgerRow]:
-        """The ledger's rows for unread types, faults and strays. `with_records` names the sources that gave records."""
+    def ledger_rows(
+        self, with_records: Collection[str], mapped: Collection[str], findings: Findings
+    ) -> Iterator[LedgerRow]:
+        """The ledger's rows for unread types, faults and strays.
+
+        `with_records` names the sources that gave records, and `mapped` the types that some domain would read.
+        """
         unread = Counter[tuple[str, str]]()
         for found, count in self.unread.items():
             unread[found.type, found.source.name] += count
         for (kind, name), count in sorted(unread.items()):
-            reason = "envelope" if kind == "Bundle" else "type not read"
+            reason = "envelope" if kind == "Bundle" else "domain not chosen" if kind in mapped else TYPE_NOT_READ.reason
             outcome = Outcome(EXCLUDED, reason, f"{count} resource{'s' * (count > 1)}")
             yield LedgerRow(kind, name, outcome, counted_as=kind, count=count)
         has_fhir = {*with_records, *(name for _, name in unread)}
