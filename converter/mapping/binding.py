@@ -14,9 +14,11 @@ from converter.fhir.references import references, split
 from converter.fhir.types import with_article
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.elements import Path, names, paths, reference_names, value_steps
+from converter.mapping.reading import encounters
 from converter.mapping.table import (
     NO_ROW,
     OF_THE_PERSON,
+    REPORTS_DATE,
     ForEach,
     Item,
     Join,
@@ -34,6 +36,7 @@ from converter.tables.from_words import joined
 AFTER_CUTOFF = Outcome(EXCLUDED, "after the cutoff")
 _MODIFIER = re.compile(r"modifierExtension\((.*?)\)")
 _MAX_SHAPES = 2000
+_ENCOUNTER = "_encounter"  # in an undated row until it is finished: the reference to its record's Encounter
 
 
 class DomainRow(Struct, gc=False):
@@ -54,7 +57,8 @@ class Waiting(Struct, gc=False):
 
     @property
     def references(self) -> list[str]:
-        return [*(() if self.part is None else self.part.references), *(one for line in self.arrows for one in line)]
+        own = [*(() if self.part is None else self.part.references), *(one for line in self.arrows for one in line)]
+        return [*own, self.row[_ENCOUNTER]] if _ENCOUNTER in self.row else own
 
 
 class Rows(Struct, gc=False):
@@ -116,6 +120,8 @@ class BoundMapping:
         self.mapping, self.domain, self._number = mapping, domain, number
         self._of_the_end = {line.name for line in lines if line.tells_of_the_end}
         self._can_be_ongoing = any(line.name == f"{domain}STDTC" for line in lines)
+        self._start, self._date = f"{domain}STDTC", f"{domain}DTC"
+        self._takes_a_date = encounters.date_line(mapping.resource_type) in mapping.lines
         self.arrows = list(_arrows(mapping, domain))
         starts = (name for one in self.arrows for name in reference_names(one.path.steps[0]))
         self._arrows_start = {name.partition("(")[0] for name in starts}
@@ -143,15 +149,20 @@ class BoundMapping:
                 row.update(values)
                 if NO_ROW in values:
                     return self._finish(row, item.path, context, rows)
+        if isinstance(section.end, ForEach):
+            return self._for_each(section.end, number + 1, item, context, rows)
+        # Below a Join the item has no resource, and the row has been here before.
+        is_undated = not (row.get(self._date) or row.get(self._start) or row.get(REPORTS_DATE))
+        if is_undated and self._takes_a_date and item.resource and (pointer := encounters.encounter_of(item.resource)):
+            row[_ENCOUNTER] = pointer
+            return self._join(section.end or _NO_JOIN, item, context, rows)
         if section.end is None:
             if self._usual.issuperset(row) and not (rows.qualifiers or context.rules.cutoff):  # As for most rows.
                 if item.path:
                     row["ELEMENT"] = item.path
                 return rows.finished.append(DomainRow(self.domain, row))
             return self._finish(row, item.path, context, rows)
-        if isinstance(section.end, Join):
-            return self._join(section.end, item, context, rows)
-        return self._for_each(section.end, number + 1, item, context, rows)
+        return self._join(section.end, item, context, rows)
 
     def _for_each(self, line: ForEach, number: int, item: Item[Any], context: Context, rows: Rows) -> None:
         """An element that is excluded or rejected does not take the others with it."""
@@ -173,7 +184,7 @@ class BoundMapping:
         part, arrows = line.keep(item, context), []
         if self.arrows and not item.element.keys().isdisjoint(self._arrows_start):
             arrows = [_references(item.element, arrow.path) for arrow in self.arrows]
-        elif part is None:
+        elif part is None and _ENCOUNTER not in item.row:
             return self._finish(item.row, item.path, context, rows)
         waiting = Waiting(self.domain, self._number, item.path, item.row, part, arrows, {})
         if not waiting.references:
@@ -199,6 +210,9 @@ class BoundMapping:
     def _finish(self, row: Row, path: str, context: Context, rows: Rows) -> None:
         if path:
             row["ELEMENT"] = path
+        if (_ENCOUNTER in row or REPORTS_DATE in row) and context.after_cutoff(self._take_a_date(row, context)):
+            context.left_out.append(AFTER_CUTOFF)
+            return
         of_the_person = None if self._usual.issuperset(row) else self._look_again(row)
         if NO_ROW not in row:
             if rows.qualifiers:
@@ -207,6 +221,14 @@ class BoundMapping:
                 rows.finished.append(DomainRow(self.domain, row))
         if of_the_person:
             rows.finished.append(DomainRow("DM", of_the_person | {"ELEMENT": path} if path else of_the_person))
+
+    def _take_a_date(self, row: Row, context: Context) -> str:
+        """Give a row that is still undated the date of its report, else of its Encounter, and return that date."""
+        reported, encounter = row.pop(REPORTS_DATE, ""), row.pop(_ENCOUNTER, "")
+        if NO_ROW in row or row.get(self._date) or row.get(self._start):
+            return ""
+        row[self._date] = reported or (encounter and encounters.start_of(encounter, context))
+        return row[self._date]
 
     def _look_again(self, row: Row) -> Row:
         """Take DM's variables out of the row, and return them. A name that the domain lacks would be lost."""
@@ -225,7 +247,7 @@ class BoundMapping:
     def _at_cutoff(self, row: Row, context: Context) -> Row:
         """The row as it stood at the cutoff; empty if it had not begun. A date that may be earlier counts as such."""
         code = self.domain
-        if context.after_cutoff(row.get(f"{code}STDTC") or row.get(f"{code}DTC", "")):
+        if context.after_cutoff(row.get(self._start) or row.get(self._date, "")):
             context.left_out.append(AFTER_CUTOFF)
             return {}
         if self._can_be_ongoing and context.after_cutoff(row.get(f"{code}ENDTC", "")):
@@ -235,7 +257,7 @@ class BoundMapping:
         return row
 
 
-# Ends a table that has arrows, and no Join of its own.
+# Ends a table that has arrows or an undated row, and no Join of its own.
 _NO_JOIN = Join("", lambda item, context: None, ())
 
 

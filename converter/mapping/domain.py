@@ -1,7 +1,7 @@
 """A domain: its mapping tables, its metadata, and what else is special about it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,8 @@ from converter.fhir.types import PEOPLE_AND_COHORTS, RESOURCE_TYPES
 from converter.mapping import metadata
 from converter.mapping.binding import BoundMapping
 from converter.mapping.elements import Path, kind_of, lines_with_paths, paths
-from converter.mapping.table import OF_THE_PERSON, Join, Kind, Mapping, Referenced, Rule, TableError, Variable
+from converter.mapping.reading import encounters
+from converter.mapping.table import OF_THE_PERSON, ForEach, Join, Kind, Mapping, Referenced, Rule, TableError, Variable
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Domain:
             {variable.name: variable for variable in (*layout.variables, *layout.qualifiers)}
             for layout in (self.layout, metadata.known_layout("DM"))
         )
+        if f"{self.code}DTC" in own and self.code != "DM":
+            object.__setattr__(self, "mappings", list(map(_dated_by_its_encounter, self.mappings)))
         for line in self.variables:
             self._check(line, of_the_person if line.name.startswith(OF_THE_PERSON) else own)
         filled = {line.name for line in self.variables}
@@ -135,6 +138,8 @@ class Domain:
 
     def readers(self) -> Iterator[Referenced]:
         yield from self.referenced
+        if any(encounters.date_line(mapping.resource_type) in mapping.lines for mapping in self.mappings):
+            yield encounters.ENCOUNTER
         for mapping in self.mappings:
             yield from (reader for line in mapping.lines if isinstance(line, Join) for reader in line.to)
 
@@ -157,3 +162,13 @@ class Domain:
         is_age = name in known and known[name].label.split()[0] == "Age" and not name.endswith(("U", "EST"))
         if (line.kind is Kind.AGE and not line.unit) or (is_age and line.kind is Kind.TEXT):
             raise TableError(f"{name} is an age. Map it with age_lines, or give it Kind.AGE and its unit's variable.")
+
+
+def _dated_by_its_encounter(mapping: Mapping) -> Mapping:
+    """Add the line for the Encounter's date, as far down as its paths still start at the resource."""
+    line, lines = encounters.date_line(mapping.resource_type), list(mapping.lines)
+    if line is None or line in lines:
+        return mapping
+    below = (number for number, one in enumerate(lines) if isinstance(one, ForEach) and not one.parts)
+    lines.insert(next(below, len(lines)), line)
+    return replace(mapping, lines=lines)

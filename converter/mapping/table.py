@@ -33,6 +33,8 @@ COLLECTED, DERIVED, ASSIGNED = "Collected", "Derived", "Assigned"
 OF_THE_PERSON = "DM."
 # A function puts this key in its row to say that there is no row. The lines below it are not run.
 NO_ROW = "_no_row"
+# A function puts the date of a result's report under this key. It becomes --DTC if no line gives a date.
+REPORTS_DATE = "_reports_date"
 # A Join can ask for this as for a reference. What it finds has the person's SEX and BRTHDTC, from all their records.
 THE_PERSON = "the row's person"
 

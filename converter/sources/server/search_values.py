@@ -12,7 +12,7 @@ from typing import Any
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
-from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, person_elements, resource_type
+from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, date_of, person_elements, resource_type
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.devices import study_device
 from converter.terminology.identifiers import fallbacks
@@ -73,6 +73,9 @@ def search_and_follow_values(resource: Json, mappings: MappingSet) -> set[tuple[
     found, kind = search_values(resource), resource["resourceType"]
     elements = (*_LINKING_ELEMENTS, *mappings.followed_elements, *person_elements(kind))
     elements += ("partOf",) if kind == "ResearchStudy" else ()
+    with suppress(Malformed):
+        if date_of(kind, resource):  # Only a record with no date needs its Encounter.
+            elements = tuple(name for name in elements if name not in resource_type(kind).encounter)
     found.read(NEEDS, lambda: iter([split(study_device(resource))[1]]))
     found.read(NEEDS, lambda: _pointers([resource[name] for name in elements if name in resource]))
     found.read(NEEDS, lambda: _pointers(extensions(resource, *_LINKING_EXTENSIONS, *mappings.followed_extensions)))

@@ -1,0 +1,45 @@
+"""The Encounter of a record, which dates it if it has no date of its own."""
+
+from converter.fhir.concepts import NO_CONCEPT
+from converter.fhir.elements import code, many, one
+from converter.fhir.jsonio import Json
+from converter.fhir.references import split, target
+from converter.fhir.types import resource_type
+from converter.mapping.context import Context, ReferencedValues
+from converter.mapping.table import Referenced, Variable
+
+_STARTS = ("period.start", "actualPeriod.start")
+NEVER_HELD = ("planned", "cancelled")
+
+
+def encounter_of(resource: Json) -> str:
+    """The reference to a record's Encounter. Empty if it has none, or only an EpisodeOfCare in its place."""
+    for name in resource_type(resource["resourceType"]).encounter:
+        for pointer in (target(element, "Encounter") for element in many(resource, name)):
+            if pointer and not split(pointer)[1].startswith("EpisodeOfCare"):
+                return pointer
+    return ""
+
+
+def start_of(pointer: str, context: Context) -> str:
+    """The start of the Encounter that an undated record refers to."""
+    found = context.find(pointer)
+    if found is None:
+        cutoff = ", and the cutoff cannot be applied to it" if context.rules.cutoff else ""
+        context.note("referenced-missing", f"A record has no date, since its Encounter is not in the input{cutoff}")
+    return found.values.get("start", "") if found and found.kind == "Encounter" else ""
+
+
+def date_line(kind: str) -> Variable | None:
+    """What the docs and Define-XML say of that date. Every table of a type that has an Encounter gets this line."""
+    reads = " ".join(f"{name}->Encounter.{start}" for name in resource_type(kind).encounter for start in _STARTS)
+    return Variable("--DTC", reads, None, "Where the record has no date") if reads else None
+
+
+def _encounter(encounter: Json, id: str, context: Context) -> ReferencedValues:
+    period = one(encounter, "period") or one(encounter, "actualPeriod")
+    start = "" if code(encounter, "status") in NEVER_HELD else context.date(period, "start")
+    return ReferencedValues("Encounter", NO_CONCEPT, {"start": start})
+
+
+ENCOUNTER = Referenced("Encounter", "", _encounter)
