@@ -12,6 +12,7 @@ TABLES = (
     "death",
     "ages_and_dates",
     "measurements",
+    "microbiology",
     "questions",
     "identifiers",
 )
