@@ -7,9 +7,11 @@ import numpy as np
 from converter.extract import worker
 from converter.index.inventory import Inventory, ReadRequest
 from converter.linkage.link import Linked
+from converter.mapping.reading.reports import REPORT_TYPE
 from converter.records.run import Run
 from converter.records.store import Records
 from converter.sources.batches import BATCH_BYTES
+from converter.tables.columns import Array
 
 _TASK_RESOURCES = 1000
 _TASK_BATCHES = 16  # Each has to be read whole, however little of it is wanted.
@@ -20,10 +22,20 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     people, wanted = linked.people, linked.wanted
     chosen = wanted.rows & ~inventory.is_read
     run.progress.report("Extracting", 0, int(chosen.sum()), "records")
-    records = inventory.read(chosen, is_subjects=wanted.owners < people.subject_count)
-    positions = np.array([record.position for record in records], np.int32)
-    rows = np.searchsorted(inventory.entry_positions, positions)
-    np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[rows]
+    is_subjects = wanted.owners < people.subject_count
+
+    def read(rows: Array) -> None:
+        positions = np.array([record.position for record in inventory.read(rows, is_subjects)], np.int32)
+        np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[
+            np.searchsorted(inventory.entry_positions, positions)
+        ]
+
+    # Reports come first, since they show whether a result with no Specimen has to wait for its report's.
+    groups = inventory.entry_groups
+    read(chosen & groups.rows([one.type == REPORT_TYPE for one in groups.stand_ins]))
+    reports = (one.referenced_values for one in inventory.unordered if one.type == REPORT_TYPE)
+    run.reports_name_specimens = any(one and one.values["holder"].specimen for one in reports)
+    read(chosen)
 
 
 def read_in_full(run: Run, request: ReadRequest, records: Records) -> None:
@@ -40,10 +52,10 @@ def _tasks(request: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
         task.append(picks)
         resources, size = resources + len(picks.positions), size + picks.batch.size
         if resources >= _TASK_RESOURCES or size >= _TASK_BATCHES * BATCH_BYTES:
-            yield worker.ExtractTask(task, run.sample_bounds())
+            yield worker.ExtractTask(task, run.sample_bounds(), run.reports_name_specimens)
             task, resources, size = [], 0, 0
     if task:
-        yield worker.ExtractTask(task, run.sample_bounds())
+        yield worker.ExtractTask(task, run.sample_bounds(), run.reports_name_specimens)
 
 
 def _by_batch(request: ReadRequest, run: Run) -> Iterator[worker.Picks]:

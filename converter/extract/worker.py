@@ -28,11 +28,12 @@ class Picks(Struct):
 class ExtractTask(Struct):
     picks: list[Picks]
     sample_bounds: Bounds
+    reports_name_specimens: bool
 
 
 def extract(packed_plan: bytes, task: ExtractTask) -> ReadResult:
     plan = unpacked(packed_plan)
-    reader = Reader(plan, task.sample_bounds)
+    reader = Reader(plan, task.sample_bounds, task.reports_name_specimens)
     for picks in task.picks:
         _read(picks, plan, reader)
     return reader.result()

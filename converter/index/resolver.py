@@ -102,6 +102,11 @@ class Resolver:
             holder = near.container or near
             found = holder if reference == "#" else self._contained.get((holder.position, reference))
             return [found] if found else []
+        if "#" in reference and (
+            holders := self._with_key(reference.partition("#")[0])
+        ):  # What another record contains.
+            inner = (self._contained.get((one.position, reference[len(one.key) :])) for one in _at_site(holders, near))
+            return _nearest([found for found in inner if found], near)
         kind, separator, token = reference.partition(BY_IDENTIFIER)
         if separator:
             named = [r for r in self._by_token.get(token, []) if r.type == kind or (not kind and r.type in _ORDER)]

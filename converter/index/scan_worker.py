@@ -15,7 +15,7 @@ from converter.fhir.header import Header, listed, read_header, read_headers
 from converter.fhir.jsonio import dumps
 from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
-from converter.mapping.reading.family_entries import SCANNED_ELEMENTS, may_concern_family
+from converter.mapping.reading import always_read
 from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
 from converter.records.reader import Reader
@@ -135,10 +135,10 @@ class _Scanner:
         self._reader.unread[TypeInSource(self._batches[batch].source, kind)] += count
 
     def _read_family_records(self, columns: HeaderColumns) -> HeaderColumns:
-        """Read in full those whose code or category may be about the family, and return the others."""
-        for name in SCANNED_ELEMENTS:
+        """Read in full those whose code or category may tell of a family or a death, and return the others."""
+        for name in always_read.ELEMENTS:
             texts = list(map(bytes, map(attrgetter(name), columns.headers)))
-            if telling := {text for text in set(texts) if may_concern_family(name, text, self._plan.rules.terms)}:
+            if telling := {text for text in set(texts) if always_read.by_element(name, text, self._plan.rules.terms)}:
                 columns = self._read_the_rest(columns, [text not in telling for text in texts])
         return columns
 

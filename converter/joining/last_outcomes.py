@@ -18,6 +18,7 @@ from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, People
 from converter.linkage.wanted_entries import NOT_NEEDED, WantedEntries, unwanted
 from converter.mapping.reading.family_entries import UNCLEAR_RULE
+from converter.mapping.reading.reports import REPORT_TYPE
 from converter.mapping.routing import LEFT_OUT_RULE
 from converter.records.model import Resource
 from converter.records.plan import Plan
@@ -119,7 +120,7 @@ def for_containers(inventory: Inventory, plan: Plan) -> StepOutcomes:
         holder = resource.container
         if (
             holder
-            and (resource_outcomes.of(holder) == NOT_NEEDED or holder.type in plan.never_read)
+            and (resource_outcomes.of(holder) == NOT_NEEDED or holder.type in (REPORT_TYPE, *plan.never_read))
             and (own := resource_outcomes.of(resource))
             and own.status == CONVERTED
         ):

@@ -1,6 +1,8 @@
 """Finish the rows that waited for other records, such as a Medication, or for their person's sex and birth date."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.elements import Malformed
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
+from converter.joining.related_results import RelatedResults
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY
 from converter.mapping.binding import DomainRow
@@ -40,7 +43,7 @@ class RowCompleter:
         self._for_records: list[WaitingRows] = []
         self._for_people: list[WaitingRows] = []
         needed: set[str] = set()
-        for held in inventory.take_waiting():
+        for held in (*inventory.take_waiting(), *self._map_related_results()):
             resource = held.resource
             if inventory.resource_outcomes.of(resource) is not None or self._people.owners[resource.position] == NOBODY:
                 continue
@@ -51,6 +54,23 @@ class RowCompleter:
                 self.passed_over.add(resource.position)
         inventory.resource_outcomes.update(linked.attribution.place(self._lookups.prepare(needed - {THE_PERSON})))
         self.passed_over.update(held.resource.position for held in inventory.take_waiting())
+
+    def _map_related_results(self) -> list[WaitingRows]:
+        """Map the Observations that waited whole. Returns those of their rows that wait in turn, as for a Specimen."""
+        results, waiting = RelatedResults(self._inventory, self._people, self._plan), list[WaitingRows]()
+
+        def finished() -> Iterator[tuple[int, DomainRow]]:
+            for record, rows, used in results.mapped():
+                waiting.extend(WaitingRows(record, one) for one in rows.waiting)
+                if used:
+                    self.supports[record.position] = used
+                if rows.passed_over:
+                    self.passed_over.add(record.position)
+                yield from ((record.position, row) for row in rows.finished)
+
+        self._add(finished())
+        self.outcomes = results.outcomes
+        return waiting
 
     def join_other_records(self) -> None:
         self._finish(self._for_records, {})
@@ -67,13 +87,22 @@ class RowCompleter:
         return held.waiting.domain in self._plan.domains(is_subject)
 
     def _finish(self, due: list[WaitingRows], people: dict[int, ReferencedValues]) -> None:
+        def finished() -> Iterator[tuple[int, DomainRow]]:
+            due.reverse()
+            while due:
+                held = due.pop()
+                rows = self._rows(held, people.get(self._people.owners[held.resource.position]))
+                yield from ((held.resource.position, row) for row in rows)
+
+        self._add(finished())
+
+    def _add(self, rows: Iterator[tuple[int, DomainRow]]) -> None:
+        """Add rows, each with its record's position, a part at a time: so they are soon columns, and not held twice."""
         tables: defaultdict[str, BlockStack] = defaultdict(BlockStack)
-        while due:  # A part at a time, so that rows are soon columns, and are not held twice.
+        while part := list(islice(rows, _AT_A_TIME)):
             builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
-            for held in due[:_AT_A_TIME]:
-                for given in self._rows(held, people.get(self._people.owners[held.resource.position])):
-                    builders[given.domain].add(held.resource.position, given.row)
-            del due[:_AT_A_TIME]
+            for position, given in part:
+                builders[given.domain].add(position, given.row)
             for domain, builder in builders.items():
                 tables[domain].add(builder.build())
         for domain, blocks in tables.items():

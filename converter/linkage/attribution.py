@@ -61,7 +61,9 @@ class Attribution:
         )
         self._studies, self._mappings = Studies(inventory.resolver), plan.mappings
         self._never_read = plan.never_read
-        self.clinical_types = (plan.types | plan.never_read) - plan.supporting - PEOPLE_AND_COHORTS
+        self.clinical_types = (
+            (plan.types | plan.may_tell_of_family | plan.never_read) - plan.supporting - PEOPLE_AND_COHORTS
+        )
         self.groups: dict[int, Resource] = {}
 
     def needs_reading(self, stand_in: Resource) -> bool:

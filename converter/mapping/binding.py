@@ -68,6 +68,8 @@ class Rows(Struct, gc=False):
     waiting: list[Waiting] = []
     # It has a measurement of a domain that was not asked for.
     passed_over: bool = False
+    # It is an Observation whose measurements wait, since they may depend on its report, panel or culture.
+    needs_related: bool = False
     # Gives the study's own qualifiers for a domain and a path.
     qualifiers: Callable[[str, str], Row] | None = None
 

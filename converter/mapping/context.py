@@ -76,6 +76,8 @@ class Context:
         # Finds nothing during extraction. The join step gives it the resources that a row refers to.
         self.find = find
         self.notes: list[Finding] = []
+        # False once all wanted reports are known to name none. A result with no Specimen then need not wait for one.
+        self.reports_name_specimens = True
         self.slow_expressions = 0
         self.left_out: list[Outcome] = []
         self._remembered = rules.remembered

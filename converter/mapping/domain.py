@@ -11,7 +11,7 @@ from converter.fhir.types import PEOPLE_AND_COHORTS, RESOURCE_TYPES
 from converter.mapping import metadata
 from converter.mapping.binding import BoundMapping
 from converter.mapping.elements import Path, kind_of, lines_with_paths, paths
-from converter.mapping.reading import encounters
+from converter.mapping.reading import encounters, reports
 from converter.mapping.table import OF_THE_PERSON, ForEach, Join, Kind, Mapping, Referenced, Rule, TableError, Variable
 
 
@@ -123,8 +123,12 @@ class Domain:
 
     @property
     def resource_types(self) -> tuple[str, ...]:
-        """The resource types that give the domain rows, apart from a chart's entries about the family."""
-        return tuple(dict.fromkeys(one.resource_type for one in self.mappings if one.takes != "family entry"))
+        """The resource types that give the domain rows, and the reports that come with results.
+
+        A chart's entries about the family, and about a death, are read whatever the domains.
+        """
+        own = (one.resource_type for one in self.mappings if one.takes in ("resource", "measurement"))
+        return (*dict.fromkeys(own), *[reports.REPORT_TYPE] * self.takes_measurements)
 
     @property
     def takes_measurements(self) -> bool:
@@ -138,6 +142,8 @@ class Domain:
 
     def readers(self) -> Iterator[Referenced]:
         yield from self.referenced
+        if self.takes_measurements:
+            yield reports.REPORT
         if any(encounters.date_line(mapping.resource_type) in mapping.lines for mapping in self.mappings):
             yield encounters.ENCOUNTER
         for mapping in self.mappings:

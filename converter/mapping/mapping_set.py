@@ -41,6 +41,8 @@ class MappingSet:
         for bound in (bound for domain in self.domains.values() for bound in domain.tables):
             if bound.mapping.takes == "measurement":
                 self.measurement_tables[bound.domain] = bound
+            elif bound.mapping.takes == "vital status":
+                self.vital_status_table = bound
             else:
                 by_type = self.resource_tables if bound.mapping.takes == "resource" else self.family_entry_tables
                 by_type.setdefault(bound.mapping.resource_type, []).append(bound)

@@ -10,10 +10,12 @@ from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.family_entries import FamilyEntry
 from converter.mapping.reading.measurements import measurements
 from converter.mapping.reading.qualifiers import own_qualifiers
+from converter.mapping.reading.reports import Related
+from converter.mapping.reading.vital_status import CAUSE
 from converter.mapping.table import Item
 
 # Whoever asks for LB alone may expect these results in it.
-_BESIDE_LB = ("MB", "IS", "GF")
+_BESIDE_LB = ("MB", "MS", "IS", "GF")
 LEFT_OUT_RULE = "domain-left-out"
 
 
@@ -24,7 +26,34 @@ def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSe
     for table in mappings.resource_tables.get(kind, ()):
         if not table.needs or table.needs in resource:
             table.run(Item(table.domain, resource, resource, "", {}, None), context, rows)
-    for measurement in measurements(resource, context) if kind == "Observation" else ():
+    if kind == "Observation":
+        _add_measurements(resource, domains, mappings, context, None, rows)
+    return rows
+
+
+def rows_of_measurements(
+    observation: Json, domains: Collection[str], mappings: MappingSet, context: Context, related: Related
+) -> Rows:
+    """For an Observation that waited for the join step."""
+    rows = _with_qualifiers(observation, context) if context.rules.qualifiers else Rows([], [])
+    _add_measurements(observation, domains, mappings, context, related, rows)
+    return rows
+
+
+def _add_measurements(
+    resource: Json,
+    domains: Collection[str] | None,
+    mappings: MappingSet,
+    context: Context,
+    related: Related | None,
+    rows: Rows,
+) -> None:
+    earlier = len(context.notes)
+    found = measurements(resource, context, related)
+    if found is None:
+        rows.needs_related = True
+        del context.notes[earlier:]  # They are raised again then.
+    for measurement in found or ():
         code = measurement.domain
         if code in mappings.measurement_tables and (domains is None or code in domains):
             item = Item(code, resource, resource, measurement.path, {}, measurement)
@@ -34,6 +63,16 @@ def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSe
             if code in _BESIDE_LB and domains and "LB" in domains:
                 message = f"A laboratory result belongs in {code}, which is not among the domains"
                 context.note(LEFT_OUT_RULE, message)
+
+
+def rows_of_vital_status(
+    observation: Json, asked: str, is_also_a_finding: bool, mappings: MappingSet, context: Context
+) -> Rows:
+    """DM's row of a death. The Observation then goes the usual way, unless that row says all that it has."""
+    rows = Rows([], [])
+    mappings.vital_status_table.run(Item("DM", observation, observation, "", {}, None), context, rows)
+    says_no_more = rows.finished and asked != CAUSE and "category" not in observation
+    rows.needs_related = is_also_a_finding and not says_no_more
     return rows
 
 

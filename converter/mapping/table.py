@@ -35,6 +35,8 @@ OF_THE_PERSON = "DM."
 NO_ROW = "_no_row"
 # A function puts the date of a result's report under this key. It becomes --DTC if no line gives a date.
 REPORTS_DATE = "_reports_date"
+# A --GRPID that starts with this joins an organism in MB to its susceptibilities in MS, and is written as it is.
+ORGANISM_GROUP = "ORG"
 # A Join can ask for this as for a reference. What it finds has the person's SEX and BRTHDTC, from all their records.
 THE_PERSON = "the row's person"
 
@@ -178,7 +180,8 @@ class Mapping:
     lines: Sequence[Line]
     # measurement: an Observation, or a component of one, that its code or category sends to this domain.
     # family entry: a Condition or an Observation that is about its person's family, which no other table sees.
-    takes: Literal["resource", "measurement", "family entry"] = "resource"
+    # vital status: an Observation whose code asks whether, when or why its person died.
+    takes: Literal["resource", "measurement", "family entry", "vital status"] = "resource"
     # The elements that are read to choose this table, or to identify the person, and that fill no variable.
     also_reads: str = ""
     # The names of the modifier extensions that hold the resource's status. Any other modifier rejects it.

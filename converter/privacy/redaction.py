@@ -32,7 +32,7 @@ from converter.terminology.lookup import Terms
 from converter.transport import text
 
 _ESCAPE = re.compile(r"\\(?:[nrt]|x[\da-f]{2}|u[\da-f]{4})", re.ASCII)
-_MEASURED = ("LB", "MB", "IS", "VS")  # Their numbers are amounts, also where the unit is missing.
+_MEASURED = ("LB", "MB", "MS", "IS", "VS")  # Their numbers are amounts, also where the unit is missing.
 _ASKED = {questions.NAME: "a name", questions.ADDRESS: "an address", questions.NUMBER: "an identifying number"}
 
 

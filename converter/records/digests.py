@@ -12,12 +12,13 @@ import pandas as pd
 
 from converter.audit.findings import Finding
 from converter.audit.outcomes import Outcome
-from converter.fhir.jsonio import canonical
+from converter.fhir.jsonio import canonical, loads
 from converter.records.store import Records
 from converter.tables import columns
 from converter.tables.blocks import RESOURCE
 from converter.tables.from_words import FROM_WORDS
 
+_NO_FACTS = ("id", "meta", "text", "contained")  # What a resource contains has records of its own.
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -45,6 +46,8 @@ def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) 
             _fields(copy.own_outcome),
         ]
         read += [list(map(_fields, copy.remarks)), *copy.studies]
+        if copy.waiting_json:
+            read.append({name: value for name, value in loads(copy.waiting_json).items() if name not in _NO_FACTS})
         holder = (copy.container or copy).position
         found[holder] = found.get(holder, 0) + zlib.crc32(canonical([*read, of_rows[copy.position]]))
     return found

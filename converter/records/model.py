@@ -147,6 +147,8 @@ class Resource(Struct, gc=False):
     remarks: tuple[Outcome | Finding, ...] = ()
     # It would give rows to a domain that its person does not get.
     passed_over: bool = False
+    # An Observation's whole JSON, where it is mapped only in the join step, beside its report, panel or culture.
+    waiting_json: bytes = b""
     element_use: ResourceElements = NO_ELEMENTS
     identifying: str = ""  # the names, places and numbers in it, packed, for redaction
 

@@ -12,6 +12,7 @@ from converter.audit.outcomes import (
     Rejected,
     type_not_read,
 )
+from converter.fhir.concepts import concept
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, code, extensions, string
 from converter.fhir.jsonio import Json
@@ -21,10 +22,10 @@ from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS, PERSON_TY
 from converter.fhir.versions import is_dstu2
 from converter.mapping.binding import AFTER_CUTOFF, Rows, skip
 from converter.mapping.context import Context, check_modifiers
-from converter.mapping.reading import family_entries
+from converter.mapping.reading import always_read, family_entries, vital_status
 from converter.mapping.reading.devices import study_device
 from converter.mapping.reading.qualifiers import evaluated
-from converter.mapping.routing import rows_of, rows_of_family_entry
+from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vital_status
 from converter.mapping.table import Item
 from converter.privacy.detection import identifiers
 from converter.records import addressing, cohorts
@@ -71,8 +72,11 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if kind in plan.never_read:
         raise _not_read(record, resource, plan, context)
     _raise_if_left_out(record, resource, plan, context)
-    if kind in family_entries.TYPES and (of_family := _read_if_about_family(record, resource, plan, context)):
-        return of_family
+    if kind in family_entries.TYPES and always_read.includes(resource, context.terms):
+        if of_family := _read_if_about_family(record, resource, plan, context):
+            return of_family
+        if kind == "Observation" and (asked := vital_status.asked_by(concept(resource, "code"), context.terms)):
+            return rows_of_vital_status(resource, asked, kind in plan.types, plan.mappings, context)
     if kind not in plan.types:  # Only the container of something that is read.
         return Rows()
     if kind not in PERSON_TYPES:
@@ -93,8 +97,6 @@ def _not_read(record: Resource, resource: Json, plan: Plan, context: Context) ->
 
 def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
     """Read a Condition or an Observation that is about a relative or a kinship. None if it is about its patient."""
-    if not family_entries.may_be_about_family(resource, context.terms):
-        return None
     focus = record.body.focus if isinstance(record.body, Scope) else ()
     if record.type == "Observation" and family_entries.is_kinship(resource):
         record.body = observed_kinship(resource, focus, context)

@@ -20,7 +20,8 @@ class Plan:
     supporting: frozenset[str]  # the types that give no row and are about nobody, such as Medication
     # The clinical types that no domain reads. They are indexed, so that a warning can count those of wanted people.
     never_read: frozenset[str]
-    # The types whose code can make them a family history or a kinship. Observation is one even if no domain reads it.
+    # The types whose code can make them a family history, a kinship or a death.
+    # Observation is one even if no domain reads it.
     may_tell_of_family: frozenset[str]
     subject_domains: frozenset[str]
     associate_domains: frozenset[str]

@@ -6,12 +6,12 @@ from collections.abc import Collection
 
 from converter.audit.findings import Finding
 from converter.fhir.elements import Malformed, code, many, one, string
-from converter.fhir.jsonio import Json, canonical
+from converter.fhir.jsonio import Json, canonical, dumps
 from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import split
 from converter.fhir.types import with_article
 from converter.mapping.context import Context
-from converter.mapping.reading.family_entries import may_be_about_family
+from converter.mapping.reading import always_read
 from converter.records.addressing import address, inner_name
 from converter.records.model import DELETED, Resource
 from converter.records.one_resource import fill_in
@@ -26,8 +26,9 @@ from converter.tables.blocks import BlockBuilder
 
 
 class Reader:
-    def __init__(self, plan: Plan, bounds: Bounds) -> None:
+    def __init__(self, plan: Plan, bounds: Bounds, reports_name_specimens: bool = True) -> None:
         self._plan, self._context = plan, Context(plan.rules)
+        self._context.reports_name_specimens = reports_name_specimens
         self._out = ReadResult()
         self._builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
         self.unread: Counter[TypeInSource] = Counter()
@@ -95,7 +96,7 @@ class Reader:
     def _is_read(self, resource: Json) -> bool:
         kind, plan = resource["resourceType"], self._plan
         return kind in plan.types or (
-            kind in plan.may_tell_of_family and may_be_about_family(resource, plan.rules.terms)
+            kind in plan.may_tell_of_family and always_read.includes(resource, plan.rules.terms)
         )
 
     def _inner(self, resource: Json) -> list[Json]:
@@ -126,7 +127,10 @@ class Reader:
         self._out.resources.append(record)
         rows = fill_in(record, resource, domains, self._plan, self._context)
         of_rows = rows.domains() if record.type == "Observation" else ()
-        record.element_use = self._plan.classifier.classify(resource, text, of_rows)
+        if rows.needs_related:
+            record.waiting_json = dumps(resource)
+        else:
+            record.element_use = self._plan.classifier.classify(resource, text, of_rows)
         for given in rows.finished:
             self._builders[given.domain].add(place, given.row)
         for waiting in rows.waiting:

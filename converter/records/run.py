@@ -26,6 +26,7 @@ class Run:
     spool: Spool
     sponsor: SponsorSubjects | None = None
     for_review: bool = False  # Every family is wanted, to be looked up in the service.
+    reports_name_specimens: bool = True  # until extraction has read the wanted reports
     findings: Findings = field(default_factory=Findings)
     sample: Sample = field(default_factory=lambda: Sample({}))
     _validating: list[Callable[[], list[Finding]]] = field(default_factory=list)

@@ -8,6 +8,7 @@ import pandas as pd
 from converter.config.study import Output
 from converter.fhir.dates import first_day, is_full
 from converter.mapping.metadata import Layout
+from converter.mapping.table import ORGANISM_GROUP
 from converter.sdtm.dataset import Dataset, fitted
 from converter.sdtm.previous_cut.numbering import Numbering
 from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
@@ -99,7 +100,8 @@ def _clean(frame: pd.DataFrame, as_ascii: bool) -> dict[tuple[str, str], list[in
 def _number_groups(frame: pd.DataFrame, name: str) -> None:
     """Number each person's groups 1, 2, 3 in --GRPID. The label that a mapping gave holds only within one resource."""
     labels = columns.column(frame, name)
-    rows = np.flatnonzero(columns.filled(labels))
+    is_final = columns.each(labels, lambda label: label.startswith(ORGANISM_GROUP))
+    rows = np.flatnonzero(columns.filled(labels) & ~is_final)
     if not len(rows):
         return
     groups = columns.key_of(frame[RESOURCE].to_numpy()[rows], labels[rows])
@@ -107,7 +109,8 @@ def _number_groups(frame: pd.DataFrame, name: str) -> None:
     numbers, of_group = np.zeros(len(frame), np.int32), np.zeros(len(first), np.int32)
     of_group[np.argsort(first)] = columns.sequence(frame[PERSON].to_numpy()[rows[np.sort(first)]])
     numbers[rows] = of_group[group]
-    frame[name] = columns.coded(numbers, [str(number or "") for number in range(numbers.max() + 1)])
+    numbered = columns.coded(numbers, [str(number or "") for number in range(numbers.max() + 1)])
+    frame[name] = columns.choose(is_final, labels, numbered) if is_final.any() else numbered
 
 
 def _name_tests(frame: pd.DataFrame, prefix: str) -> None:

@@ -11,6 +11,7 @@ from converter.mapping.context import Context, ReferencedValues, Row, interval
 from converter.mapping.domain import Domain
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import death
+from converter.mapping.reading.vital_status import VITAL_STATUS
 from converter.mapping.rules import YES_OR_NO, age_lines, date
 from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable, if_present
 from converter.tables.from_words import joined
@@ -237,6 +238,7 @@ DOMAIN = Domain(
         *(Mapping(kind, _PERSON) for kind in ("Patient", "Person", "Practitioner")),
         Mapping("RelatedPerson", [*_PERSON, *_RELATIONSHIP]),
         Mapping("FamilyMemberHistory", _FAMILY_MEMBER),
+        VITAL_STATUS,
     ],
     # Linking takes RFICDTC from the Consent that a ResearchSubject refers to.
     referenced=[Referenced("Consent", "status dateTime date decision provision.type", _consent)],

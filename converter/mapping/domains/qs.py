@@ -5,7 +5,7 @@ from collections import Counter, abc
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from converter.audit.outcomes import Excluded
+from converter.audit.outcomes import Excluded, ExcludedWithFindings
 from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concepts, why_absent
 from converter.fhir.elements import code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
@@ -94,7 +94,8 @@ def _response(item: Item[None], context: Context) -> _Response:
     url, _, version = (form, "", "") if stu3 else form.partition("|")
     items = list(_items(response, _PlaceInForm(), context))
     if not items:
-        raise Excluded("nothing to convert", "it has no items")
+        context.note("no-row", "Nothing in a QuestionnaireResponse gives a row")
+        raise ExcludedWithFindings("nothing to convert", "it has no items")
     return _Response(url, version, items)
 
 

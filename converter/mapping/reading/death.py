@@ -26,7 +26,7 @@ def death(resource: Json, context: Context) -> Row:
     if says_alive(resource):
         context.note("impossible-value", "A record says that its person is alive, and also when they died")
         return {}
-    return _dead("Y", moment, age, context)
+    return dead("Y", moment, age, context)
 
 
 def _of_text(text: str, context: Context) -> Row:
@@ -39,15 +39,15 @@ def _of_text(text: str, context: Context) -> Row:
     # 0 and 1 are also how a database writes no and yes.
     age = Age() if moment or text in ("0", "1") else age_in_words(rest, "deceased", context)
     if moment or age.value or not rest:
-        return _dead(FromWords("Y"), moment, age, context)
+        return dead(FromWords("Y"), moment, age, context)
     if in_words.says_dead(text):
         context.note("kept-as-text", "deceasedString tells of a death, but not plainly of its date or age")
-        return _dead(FromWords("Y"), "", Age(words=text), context)
+        return dead(FromWords("Y"), "", Age(words=text), context)
     context.note("kept-as-text", "deceasedString does not plainly say that the person died, so DTHFL is empty")
     return {"DTHTXT": text}
 
 
-def _dead(flag: str, moment: str, age: Age, context: Context) -> Row:
+def dead(flag: str, moment: str, age: Age, context: Context) -> Row:
     if context.after_cutoff(moment):
         context.note("cut-at-cutoff", "A death after the cutoff is not shown")
         return {}

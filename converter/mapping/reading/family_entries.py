@@ -1,13 +1,12 @@
 """A Condition or an Observation that is about the family of the person in whose chart it lies."""
 
 from collections.abc import Collection
-from functools import lru_cache
 from typing import NamedTuple
 
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
 from converter.fhir.concepts import Concept, concept, concepts, first_of, worded
-from converter.fhir.elements import Malformed, boolean, code, many, string
-from converter.fhir.jsonio import Json, dumps, loads
+from converter.fhir.elements import boolean, code, many, string
+from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, references
 from converter.mapping.context import Context
 from converter.mapping.reading import negations
@@ -21,7 +20,7 @@ from converter.text import denials
 from converter.text.family_history import Mention, remarks, says_several_things
 from converter.text.words import capitalised, plain
 
-TYPES, SCANNED_ELEMENTS = ("Condition", "Observation"), ("code", "category")
+TYPES = ("Condition", "Observation")
 # Findings of this rule are reported also where a subject's own records are not wanted.
 UNCLEAR_RULE = "family-history-unclear"
 _BOTH = "A family history both states and denies something, or has several sentences"
@@ -41,29 +40,13 @@ class FamilyEntry(NamedTuple):
 def family_types(read: Collection[str]) -> frozenset[str]:
     """The resource types that may tell of the family, given those that are read.
 
-    Observation is always one, since it can state a relationship.
+    Observation is always one, since it can state a relationship or a death.
     """
     return frozenset(kind for kind in TYPES if kind in read or kind == "Observation")
 
 
-@lru_cache(maxsize=2**16)
-def may_concern_family(name: str, text: bytes, terms: Terms) -> bool:
-    """Whether a record must be read in full, since it may be about the family.
-
-    `text` is the JSON of its element `name`, which is all that a scan or a server pull looks at.
-    """
-    try:
-        return bool(text) and _suggests_family({name: loads(text)}, terms)
-    except (Malformed, ValueError, ArithmeticError, RecursionError):
-        return False
-
-
-def may_be_about_family(resource: Json, terms: Terms) -> bool:
-    """Whether the record's code or category suggests that it is about the family."""
-    return any(may_concern_family(name, dumps(resource[name]), terms) for name in SCANNED_ELEMENTS if name in resource)
-
-
-def _suggests_family(stated: Json, terms: Terms) -> bool:
+def suggests_family(stated: Json, terms: Terms) -> bool:
+    """Whether a record's code or category suggests that it is about the family."""
     name = concept(stated, "code")
     is_named = family_history.meanings(name) or family_history.is_about_family(name, terms)
     return bool(is_named) or family_history.may_be_about_a_relative(name, True, terms) or _has_category(stated, terms)

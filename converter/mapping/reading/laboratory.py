@@ -1,4 +1,4 @@
-"""The table for a result of a specimen, as LB, MB and IS all have it. Its functions use LB's names."""
+"""The table for a result of a specimen, as LB, MB, MS and IS all have it. Its functions use LB's names."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -52,10 +52,11 @@ class _Needs(NamedTuple):
     specimen: str
     device: str
     person: str
+    is_reports_specimen: bool
 
     @property
     def references(self) -> list[str]:
-        return [one for one in self if one]
+        return [one for one in (self.specimen, self.device, self.person) if one]
 
 
 def _of_the_test(item: Item[Measurement], context: Context) -> Row:
@@ -81,7 +82,9 @@ def _interpretation(item: Item[Measurement], context: Context) -> Row:
 def _needs(item: Item[Measurement], context: Context) -> _Needs | None:
     specimen = reference(item.resource, "specimen", "Specimen") if "specimen" in item.resource else ""
     device, person = study_device(item.resource), THE_PERSON if _RANGES in item.row else ""
-    return _Needs(specimen, device, person) if specimen or device or person else None
+    return (
+        _Needs(specimen, device, person, item.part.related.gave_the_specimen) if specimen or device or person else None
+    )
 
 
 def _loinc(name: Concept, context: Context) -> str:
@@ -137,8 +140,11 @@ def _from_the_specimen(item: Item[_Needs], context: Context) -> Row:
     specimen = context.find(item.part.specimen) if item.part.specimen else None
     if specimen is None:
         return {}
+    kind, by_code = context.term("specimens", specimen.concept), row[f"{domain}SPEC"]
+    if item.part.is_reports_specimen and kind and by_code and not (kind in by_code or by_code in kind):
+        return {}  # A report can hold results of more specimens than it names.
     stated: Row = specimen.values.get("row", {})
-    if disagree(row[f"{domain}DTC"], stated.get("LBDTC", "")):
+    if not item.part.is_reports_specimen and disagree(row[f"{domain}DTC"], stated.get("LBDTC", "")):
         message = f"A result's date is not its Specimen's day of collection; {domain}DTC is the result's"
         context.note("conflicting-values", message)
     # What the Observation says of its own time and place stands, as a whole.
@@ -148,7 +154,7 @@ def _from_the_specimen(item: Item[_Needs], context: Context) -> Row:
     if values.get("LBFAST") == "N" and row.get(f"{domain}FAST") == "Y":
         context.note("conflicting-values", f"A fasting test's Specimen is not fasting; {domain}FAST is left empty")
         values["LBFAST"] = ""
-    values["LBSPEC"] = context.term("specimens", specimen.concept) or row[f"{domain}SPEC"]
+    values["LBSPEC"] = kind or by_code
     return _in_domain(domain, values)
 
 
@@ -240,8 +246,8 @@ _IN_WORDS = of_either("referenceRange.text referenceRange.normalValue")
 _FOR_WHOM = of_either("referenceRange.type referenceRange.age:Range referenceRange.appliesTo")
 
 
-def laboratory_domain(code: str, implied: Sequence[str]) -> Domain:
-    """Make LB, MB or IS. `implied` are the variables that the tests table can fill from a test's code."""
+def laboratory_domain(code: str, implied: Sequence[str], own_lines: Sequence[Line] = ()) -> Domain:
+    """Make LB, MB, MS or IS. `implied` are the variables that the tests table can fill from a test's code."""
     of_the_device = "The device, where the result names the study and RDEVID does not hold it"
     lines: list[Line] = [
         Variable("--CAT", "", _of_the_test, "What the tests table says", origin=ASSIGNED),
@@ -261,6 +267,7 @@ def laboratory_domain(code: str, implied: Sequence[str]) -> Domain:
         Variable("--SPCCND", f"{_OF_SPECIMEN}.condition", Rule(_conditions, "Through the specimen_conditions table")),
         Variable("--SPCUFL", f"{_OF_SPECIMEN}.status", Rule(_is_usable, "N where it is unsatisfactory")),
         Variable("FASTDUR", f"{_OF_SPECIMEN}.collection.fastingStatusDuration:Quantity", Rule(_duration)),
+        *own_lines,
         Join(_FOR_WHOM, _needs, [_SPECIMEN, DEVICE]),
         Variable("SPDEVID", "", _device, of_the_device),
         Variable(

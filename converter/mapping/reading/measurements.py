@@ -13,15 +13,19 @@ from converter.fhir.elements import code, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Row, check_modifiers, source_code
-from converter.mapping.reading import genomics
+from converter.mapping.reading import genomics, microbiology
 from converter.mapping.reading.absence import in_place_of_value, no_result, stated_reason
+from converter.mapping.reading.microbiology import CodedTest
+from converter.mapping.reading.reports import LINKS, UNRELATED, Related, linked
 from converter.mapping.reading.results import coded_value, has_value
 from converter.mapping.reading.substances import substance_of
+from converter.mapping.table import REPORTS_DATE
 from converter.terminology.lookup import ONLY_FOR_TEXT, Entry
 from converter.terminology.tests import identify, reported_name
 from converter.text.measurements import relative_scale
 from converter.text.words import plain
 
+OF_A_SPECIMEN = ("LB", "MB", "MS", "IS")
 _OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
 
 
@@ -35,48 +39,123 @@ class Measurement(Struct, frozen=True, gc=False):
     test: Entry  # empty when unmapped
     status: str  # the Observation's
     has_value: bool
+    related: Related = UNRELATED
 
 
-class _CodedTest(Struct, frozen=True, gc=False):
-    name: Concept
-    entry: Entry
-    domain: str  # by the code, else by the category
-    is_named: bool
-    is_panel: bool = False
+def measurements(observation: Json, context: Context, related: Related | None) -> list[Measurement] | None:
+    """The Observation's results. A component that cannot be used is left out, with its reason in the context.
 
-
-def measurements(observation: Json, context: Context) -> list[Measurement]:
-    """The Observation's results. A component that cannot be used is left out, with its reason in the context."""
+    Before the join step `related` is not known. The result is then None if it may make a difference.
+    """
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
     if "extension" in observation and extensions(observation, "observation-focusCode"):
-        context.note("not-converted", "An Observation is about a focus that only a code names, such as a fetus")
+        context.note("no-row", "An Observation is about a focus that only a code names, such as a fetus")
         raise ExcludedWithFindings("about someone else", "its focus is only a code")
-    whole, components = context.remembered(_test, observation, ("code", "category")), many(observation, "component")
+    whole, components = coded_test(observation, context), many(observation, "component")
+    if related is None and _depends_on_others(observation, whole, is_valued, context):
+        return None
+    related = related or UNRELATED
     if (components or "extension" in observation) and (
         whole.domain == genomics.DOMAIN or genomics.names_a_gene(observation, context)
     ):
-        return _genomic(observation, whole, context)
-    found = []
-    if is_valued or not (components or "hasMember" in observation or "related" in observation):
-        if whole.is_panel and not is_valued:
+        return [replace(one, related=related) for one in _genomic(observation, whole, context)]
+    parts, in_culture = [], related.in_culture
+    if related is not UNRELATED and _is_its_code_an_organism(observation, whole, related):
+        parts.append(({"valueCodeableConcept": observation["code"]}, "code", _culture(whole, related, context)))
+        is_valued, in_culture = microbiology.states_a_result(observation), True
+    if is_valued or not (parts or components or _is_a_panel(observation, whole, context)):
+        if not is_valued and (whole.is_panel or related.is_heading) and not linked(observation, "has-member"):
             raise _heading(observation, whole.name, context)
-        whole = _by_its_result(observation, whole, whole.domain, context)
-        if _is_usable(observation, "", whole, whole.domain, context):
-            found.append(Measurement(whole.domain, observation, "", whole.name, whole.entry, status, is_valued))
-    elif not components:
+        own = whole if related is UNRELATED else _in_a_culture(observation, observation, whole, related, context)
+        parts.append((observation, "", _by_its_result(observation, own, own.domain, context)))
+    elif not (parts or components):
         raise Excluded("a panel", "its members are converted on their own")
     elif whole.domain == "RP" and context.knows("results", whole.name):
         context.note("not-converted", f"{whole.name.words!r} has no value of its own; only its components give rows")
     for index, component in enumerate(components):
-        own, path = context.remembered(_component_test, component, ("code",)), f"component[{index}]"
-        own = _by_its_result(component, own, own.domain or whole.domain, context)
-        domain = own.domain or whole.domain
-        if _is_usable(component, path, own, domain, context):
-            found.append(Measurement(domain, component, path, own.name, own.entry, status, has_value(component)))
+        own = coded_component(component, whole, context)
+        if related is not UNRELATED:
+            is_held = in_culture or related.is_organism or microbiology.is_a_culture(whole)
+            own = _in_a_culture(component, observation, own, Related(in_culture=is_held), context)
+        parts.append((component, f"component[{index}]", _by_its_result(component, own, own.domain, context)))
+    found = [
+        Measurement(
+            test.domain,
+            element,
+            path,
+            test.name,
+            test.entry,
+            status,
+            has_value(element) if path else is_valued,
+            related,
+        )
+        for element, path, test in parts
+        if _is_usable(element, path, test, test.domain, context)
+    ]
     # By domain, so that the notes on a resource do not depend on the order of its components.
     return sorted(found, key=lambda one: one.domain) if components else found
+
+
+def coded_test(observation: Json, context: Context) -> CodedTest:
+    return context.remembered(_test, observation, ("code", "category"))
+
+
+def coded_component(component: Json, whole: CodedTest, context: Context) -> CodedTest:
+    """A component's test. Unless its code names a domain, it has that of its Observation."""
+    own = context.remembered(_component_test, component, ("code",))
+    return own if own.domain else own._replace(domain="MB" if whole.domain == "MS" else whole.domain)
+
+
+def _depends_on_others(observation: Json, test: CodedTest, is_valued: bool, context: Context) -> bool:
+    """Whether a report, a panel or a culture could change what the Observation gives."""
+    if not LINKS.isdisjoint(observation) or not (is_valued or "component" in observation):
+        return True
+    if "effectiveDateTime" not in observation and not context.span(observation, "effective").start:
+        return True
+    if context.reports_name_specimens and test.domain in OF_A_SPECIMEN and "specimen" not in observation:
+        return True
+    return microbiology.may_be_of_a_culture(observation, test)
+
+
+def _is_a_panel(observation: Json, test: CodedTest, context: Context) -> bool:
+    """Whether an Observation with no value only gathers its members. One that is interpreted as Positive does not."""
+    if not linked(observation, "has-member"):
+        return False
+    stated = () if test.is_panel else concepts(observation, "interpretation")
+    return all(one.missing or context.knows("interpretation", one) for one in stated)
+
+
+def _is_its_code_an_organism(observation: Json, test: CodedTest, related: Related) -> bool:
+    if related.is_organism:
+        return microbiology.could_be_an_organism(test) and not microbiology.has_an_organism(observation, test, True)
+    is_found = "dataAbsentReason" not in observation and "interpretation" not in observation
+    is_named = microbiology.is_named_for_an_organism(test) and not microbiology.states_a_result(observation)
+    return is_found and is_named and related.in_culture
+
+
+def _culture(organism: CodedTest, related: Related, context: Context) -> CodedTest:
+    """The test that found an organism which is an Observation's code: the culture that holds it, if there is one."""
+    if not related.culture:
+        return microbiology.as_organism(organism)
+    culture = identify(related.culture, context.terms)
+    return microbiology.as_organism(CodedTest(culture.name, culture.entry, "MB", is_named=True))
+
+
+def _in_a_culture(element: Json, observation: Json, test: CodedTest, related: Related, context: Context) -> CodedTest:
+    """The test, where the result is a susceptibility or an organism, or is another result of a culture."""
+    if microbiology.is_susceptibility(element, test, related.in_culture, context) and not related.is_organism:
+        entry = microbiology.susceptibility_test(element, observation, test.name)
+        return test if test.entry.get("term") else test._replace(entry=entry, domain="MS")
+    if not test.is_open:
+        return test
+    is_culture = microbiology.is_a_culture(test)
+    if microbiology.has_an_organism(element, test, related.in_culture or related.is_organism) or (
+        related.is_organism and is_culture and coded_value(element)
+    ):
+        return microbiology.as_organism(test)
+    return test._replace(domain="MB") if is_culture or related.in_culture or related.is_organism else test
 
 
 def _heading(observation: Json, name: Concept, context: Context) -> Excluded:
@@ -87,21 +166,21 @@ def _heading(observation: Json, name: Concept, context: Context) -> Excluded:
     return ExcludedWithFindings("a panel", "it has no result of its own")
 
 
-def _by_its_result(element: Json, test: _CodedTest, domain: str, context: Context) -> _CodedTest:
+def _by_its_result(element: Json, test: CodedTest, domain: str, context: Context) -> CodedTest:
     """The test, where its result shows what its code does not: a weight in % is none, and "Ex-smoker" is SU."""
     if domain == "VS" and type(amount := element.get("valueQuantity")) is dict:
         scale = relative_scale(string(amount, "unit")) or relative_scale(string(amount, "code"))
         if scale and test.entry.get("standard_unit", "") not in ("", "%"):
             name = test.name.words if test.name.wordings else test.entry.get("display") or test.name.words
             other = identify(Concept(f"{name} ({scale})"), context.terms)
-            return replace(test, name=other.name, entry=other.entry, domain=other.entry.get("domain", domain))
+            return test._replace(name=other.name, entry=other.entry, domain=other.entry.get("domain", domain))
     elif domain in ("", "SC", "SU") and not (test.entry.get("term") or test.entry.get("category")):
         substance = substance_of(element, test.name, bool(domain), context)
-        return replace(test, entry={"domain": "SU", "category": substance}, domain="SU") if substance else test
+        return test._replace(entry={"domain": "SU", "category": substance}, domain="SU") if substance else test
     return test
 
 
-def _genomic(observation: Json, whole: _CodedTest, context: Context) -> list[Measurement]:
+def _genomic(observation: Json, whole: CodedTest, context: Context) -> list[Measurement]:
     """The results of a genomics Observation.
 
     Components that describe the variant are none: those of an absent variant would read as if it was found.
@@ -143,11 +222,11 @@ def kept_in(domain: str, name: Concept, test: Entry, context: Context) -> Entry:
     return {"domain": domain, "term": test["term"], "name": test["name"]}
 
 
-def _test(stated: Json, context: Context) -> _CodedTest:
+def _test(stated: Json, context: Context) -> CodedTest:
     test = _component_test(stated, context)
     if test.domain == "VS" and _by_category(stated, context) == "LB" and (own := _in_a_laboratory(test.entry, context)):
-        return replace(test, entry=own, domain="LB")
-    return test if test.domain else replace(test, domain=_by_category(stated, context))
+        return test._replace(entry=own, domain="LB")
+    return test if test.domain else test._replace(domain=_by_category(stated, context))
 
 
 def _in_a_laboratory(entry: Entry, context: Context) -> Entry:
@@ -156,7 +235,7 @@ def _in_a_laboratory(entry: Entry, context: Context) -> Entry:
     return next((entry | row for row in rows), {})
 
 
-def _component_test(stated: Json, context: Context) -> _CodedTest:
+def _component_test(stated: Json, context: Context) -> CodedTest:
     test = identify(concept(stated, "code"), context.terms)
     if test.is_contradictory:
         context.note("conflicting-values", f"The codes and words of {test.name.words!r} are different tests")
@@ -165,10 +244,10 @@ def _component_test(stated: Json, context: Context) -> _CodedTest:
             "conflicting-values", f"{test.name.words!r} has the code of another specimen; LBSPEC is left empty"
         )
     is_named = bool(test.name.main.code or (test.name.words and not test.name.missing))
-    return _CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named, test.is_panel)
+    return CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named, test.is_panel)
 
 
-def _is_usable(element: Json, path: str, test: _CodedTest, domain: str, context: Context) -> bool:
+def _is_usable(element: Json, path: str, test: CodedTest, domain: str, context: Context) -> bool:
     """Whether the Observation or component can give a row. If not, the reason is recorded."""
     try:
         check_modifiers(element)
@@ -230,6 +309,9 @@ def placed(observation: Json, measurement: Measurement, context: Context) -> Row
     row = {f"{domain}DTC": context.span(observation, "effective").start, "ELEMENT": measurement.path}
     if "component" in observation and len(many(observation, "component")) + has_value(observation) > 1:
         row[f"{domain}GRPID"] = "component"
+    if (related := measurement.related) is not UNRELATED:
+        row |= {REPORTS_DATE: related.date} if related.date else {}
+        row |= {f"{domain}GRPID": related.group} if related.group and domain in ("MB", "MS") else {}
     if "interpretation" in element:
         row["INTERP"] = joined_words(concepts(element, "interpretation"))
     if measurement.path and "interpretation" in observation and not has_value(observation):
@@ -244,7 +326,7 @@ def without_result(observation: Json, measurement: Measurement, context: Context
     domain, element, is_cancelled = measurement.domain, measurement.element, measurement.status == "cancelled"
     if measurement.has_value and "valueQuantity" in element and not is_cancelled:
         return {}
-    instead = in_place_of_value(element, unknown_is_an_answer=domain not in ("LB", "MB", "IS", "VS"))
+    instead = in_place_of_value(element, unknown_is_an_answer=domain not in (*OF_A_SPECIMEN, "VS"))
     if measurement.has_value and not instead:
         if is_cancelled:
             raise Excluded("voided", "it has a value but was cancelled")

@@ -7,7 +7,7 @@ from converter.errors import ConversionError
 from converter.fhir.header import read_header
 from converter.fhir.references import BY_IDENTIFIER
 from converter.fhir.types import RELATIVE_TYPES
-from converter.mapping.reading import family_entries
+from converter.mapping.reading import always_read, family_entries
 from converter.sources.server.finder import Finder
 from converter.sources.server.parameters import by_patient
 from converter.sources.server.search_values import (
@@ -30,11 +30,10 @@ def _only(keys: Iterable[str], *kinds: str) -> set[str]:
     return {key for key in keys if key.partition("/")[0] in kinds}
 
 
-def _may_concern_family(terms: Terms, data: bytes) -> bool:
+def _is_always_read(terms: Terms, data: bytes) -> bool:
     header = read_header(data)
     return header is None or any(
-        family_entries.may_concern_family(name, bytes(getattr(header, name)), terms)
-        for name in family_entries.SCANNED_ELEMENTS
+        always_read.by_element(name, bytes(getattr(header, name)), terms) for name in always_read.ELEMENTS
     )
 
 
@@ -92,7 +91,7 @@ class StudyGatherer:
         return found | self._keep(staging.pointing_at(kind, NEEDS, _only(subjects, "Patient")) - histories)
 
     def _of_the_family(self, charts: set[str]) -> set[str]:
-        """Keep these patients' family history and kinship records. The rest of a subject's chart is not kept here."""
+        """Keep these patients' family history, kinship and death records, and no more of their charts."""
         wanted, found = self._wanted, set[str]()
         has_history = "Condition" in wanted.associate_types
         for kind in family_entries.TYPES if has_history else ("Observation",):
@@ -114,7 +113,7 @@ class StudyGatherer:
         return _only(containers, "Patient") | self._follow(named) | self._by("Patient", "identifier", tokens)
 
     def _about_the_family(self, kind: str, keys: set[str]) -> set[str]:
-        return self._staging.those_that(partial(_may_concern_family, self._terms), kind, keys)
+        return self._staging.those_that(partial(_is_always_read, self._terms), kind, keys)
 
     def _relationships_among(self, charts: set[str], people: set[str]) -> None:
         """Keep what associated persons' charts say of their kinship with others who are in the study anyway."""
