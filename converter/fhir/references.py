@@ -1,6 +1,7 @@
 """Read references and identifiers.
 
 A reference is put in one normal form: `Type/id`, `BASE/Type/id`, `#id`, a URN, or `Type?identifier=system|value`.
+It keeps its `/_history/version`, unless it is to a person or a cohort, who is the same in every version.
 """
 
 import re
@@ -11,10 +12,11 @@ from urllib.parse import parse_qs
 from converter.fhir.concepts import concept
 from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.types import with_article
+from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 
 BY_IDENTIFIER = "?identifier="
 STUDY_EXTENSIONS = ("workflow-researchStudy", "research-study")
+_HISTORY = "/_history/"
 _RELATIVE = re.compile(r"[A-Za-z]+/[\w.-]{1,200}").fullmatch
 _RESTFUL = re.compile(r"(?:(https?://.+)/)?([A-Z][A-Za-z]+/[^/?#]+)(?:/_history/[^/]+)?/?")
 
@@ -46,7 +48,13 @@ def normal(text: str, kind: str = "") -> str:
         return text.lower()
     if kind and text and not any(separator in text for separator in "/#:"):
         return f"{kind}/{text}"
-    return "/".join(filter(None, split(text)))
+    base, key = split(text)
+    is_versioned = version_of(text) and key != text and key.partition("/")[0] not in PEOPLE_AND_COHORTS
+    return "/".join(filter(None, (base, key))) + (_HISTORY + version_of(text) if is_versioned else "")
+
+
+def version_of(reference: str) -> str:
+    return reference.partition(_HISTORY)[2].rstrip("/")
 
 
 def target(element: Json, kind: str = "") -> str:

@@ -19,12 +19,17 @@ class Copies:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._kept: dict[int, Resource] = {}  # by the position of a copy that is dropped
+        self._versions: dict[tuple[int, str], Resource] = {}  # older copies, by the kept one's position and a version
         # By DM variable: the positions of the records for which an equally new copy gives another value.
         self.contested: dict[str, set[int]] = {"BRTHDTC": set(), "SEX": set()}
 
     def kept_for(self, copy: Resource) -> Resource:
         """The copy that is used in place of this one, which may be itself."""
         return self._kept.get(copy.position, copy)
+
+    def of_version(self, kept: Resource, version: str) -> Resource | None:
+        """The copy of a resource that has this versionId."""
+        return kept if kept.version == version else self._versions.get((kept.position, version))
 
     def choose(self, run: list[Resource], resolve: Resolve | None, outcomes: StepOutcomes) -> list[Resource]:
         """Of the resources in `run`, which share a key, return those that count. The others get their outcomes.
@@ -82,6 +87,7 @@ class Copies:
             if copy is not newest:
                 outcomes.by_position[copy.position] = DUPLICATE if copy.digest == newest.digest else SUPERSEDED
                 self._kept[copy.position] = newest
+                self._versions[newest.position, copy.version] = copy
         return newest
 
     def _contest(self, chosen: Resource, rivals: list[Resource]) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from converter.audit.outcomes import DECIDED, REJECTED
+from converter.fhir.references import version_of
+from converter.fhir.types import with_article
 from converter.index.inventory import Inventory
 from converter.mapping.context import Context, ReferencedValues, Rules
 from converter.mapping.table import THE_PERSON
@@ -19,6 +21,7 @@ _MAX_DEPTH = 20
 class Lookups:
     def __init__(self, inventory: Inventory, rules: Rules) -> None:
         self._inventory, self._rules = inventory, rules
+        self._context = Context(rules)  # the last that was given out
         self._prepared: set[str] = set()
         self.used: list[int] = []
 
@@ -50,7 +53,8 @@ class Lookups:
             assert reference in self._prepared, "a domain follows a reference that is not among its needs"
             return self._find(reference, near, set())
 
-        return Context(self._rules, find)
+        self._context = Context(self._rules, find)
+        return self._context
 
     def _find(self, reference: str, near: Resource, seen: set[int], depth: int = 0) -> ReferencedValues | None:
         """`seen` has the positions whose own references were followed already, so that a cycle ends."""
@@ -60,8 +64,10 @@ class Lookups:
         outcome = self._inventory.resource_outcomes.of(found)
         if outcome and (outcome.reason in _VOID or (outcome.status == REJECTED and "reference" not in outcome.reason)):
             return None
+        found = self._in_version(found, version_of(reference))
         self.used.append(found.position)
         own = found.referenced_values
+        assert own
         if not own.onward and not own.parts:
             return own
         if found.position in seen:
@@ -71,3 +77,16 @@ class Lookups:
             return replace(better, kind=own.kind, concept=better.concept or own.concept)
         parts = {part: self._find(part, found, seen, depth + 1) for part in dict.fromkeys(own.parts)}
         return replace(own, found_parts={part: values for part, values in parts.items() if values})
+
+    def _in_version(self, newest: Resource, version: str) -> Resource:
+        """The copy that a reference with a version means. A copy with no versionId may well be that one."""
+        if not version or not newest.version:
+            return newest
+        meant = self._inventory.resolver.copies.of_version(newest, version)
+        if meant and meant.referenced_values:
+            return meant
+        message = (
+            f"A record refers to a version of {with_article(newest.type)} that is not in the input; another is used"
+        )
+        self._context.note("other-version", message)
+        return newest

@@ -7,7 +7,7 @@ import pandas as pd
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import CONVERTED, Outcome
 from converter.index.inventory import Inventory
-from converter.joining import demographics, family_identifiers, last_outcomes
+from converter.joining import demographics, family_identifiers, fulfilled_orders, last_outcomes
 from converter.joining.element_counts import ElementCount, count_elements
 from converter.joining.ledger_entries import build_ledger, keys_by_position
 from converter.joining.waiting_rows import RowCompleter
@@ -37,6 +37,7 @@ class JoinedRows:
 def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     people, wanted, resource_outcomes = linked.people, linked.wanted, inventory.resource_outcomes
     completer = RowCompleter(inventory, linked, run.plan)
+    last_outcomes.report_losses(inventory, linked, run)
     run.validate_sample()
     keys, selection = keys_by_position(inventory), RowSelection(inventory, people, run.plan)
 
@@ -48,6 +49,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     resource_outcomes.update(completer.outcomes)
     for domain in sorted(inventory.tables):
         selection.take(domain)
+    resource_outcomes.update(fulfilled_orders.exclude(inventory, selection))
     selection.has_rows[list(completer.passed_over)] = True
     resource_outcomes.update(selection.outcomes)
     supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}
@@ -58,7 +60,6 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     resource_outcomes.update(last_outcomes.for_containers(inventory, run.plan))
     resource_outcomes.add_batch(last_outcomes.for_unread_entries(inventory, wanted))
     last_outcomes.report_on_supporting_resources(supports.values(), inventory, run)
-    last_outcomes.report_losses(inventory, linked, run)
     counted = count_elements(inventory, run)
     resource_outcomes.replace(counted.outcomes)
     ledger = build_ledger(inventory, keys, run)

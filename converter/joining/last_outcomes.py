@@ -146,7 +146,10 @@ def for_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBa
 
 
 def report_losses(inventory: Inventory, linked: Linked, run: Run) -> None:
-    """Warn of what linking left out of a wanted chart: types that no domain reads, and records about a thing."""
+    """Warn of what linking left out of a wanted chart: types that no domain reads, and records about a thing.
+
+    Call it before people get their last outcomes, since linking follows only references to those who have none.
+    """
     entries, plan = inventory.entries, run.plan
     keys = entries.keys(np.flatnonzero(linked.wanted.lost & ~inventory.is_read & ~entries.is_copy))
     for kind, own in groupby(keys, lambda key: key.partition("/")[0]):

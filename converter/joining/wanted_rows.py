@@ -39,6 +39,13 @@ class RowSelection:
             frame[PERSON] = person
             self.rows[domain] = frame if keep.all() else columns.take(frame, keep)
 
+    def keep_only(self, domain: str, keep: columns.Array) -> None:
+        """Drop the other rows of a domain. Their records must have no rows in any other."""
+        frame = self.rows.pop(domain)
+        self.is_used[frame[RESOURCE].to_numpy()[~keep]] = False
+        if keep.any():
+            self.rows[domain] = columns.take(frame, keep)
+
     def _second_hand(self, domain: str, source: columns.Array, about_subject: columns.Array) -> columns.Array:
         """Mask the rows that come from what someone else's family history says of a subject, and add a finding."""
         mappings = self._plan.mappings.domains[domain].mappings

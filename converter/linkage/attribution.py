@@ -165,7 +165,7 @@ class Attribution:
             self._resolver.candidates(reference, near)
         )
         if found is None:
-            kind = reference.rpartition("/")[0].rpartition("/")[2]
+            kind = split(reference)[1].rpartition("/")[0]
             if kind in ("Device", "Location", "Medication", "Organization", "Substance", "Procedure"):
                 raise Excluded(NOT_A_PERSON, f"it is about {with_article(kind)}")
             raise _Inherited(self._resolver.not_found(reference, near))

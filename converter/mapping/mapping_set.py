@@ -127,7 +127,7 @@ class MappingSet:
         """Every element that a table reads, with the code of its domain."""
         for code, domain in self.domains.items():
             elements = [element for mapping in domain.mappings for element in elements_of_mapping(mapping)]
-            elements += (element for one in domain.referenced for element in elements_of(one.resource_type, one.reads))
+            elements += (element for one in domain.readers() for element in elements_of(one.resource_type, one.reads))
             yield from ((code, element) for element in dict.fromkeys(elements))
 
     def domains_that_see(self, resource_type: str, element: str) -> list[str]:

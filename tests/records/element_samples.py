@@ -564,6 +564,52 @@ def questionnaires():
         yield wife(resource("Questionnaire", "form", url=FORM, item=questions, **facts), response(*items))
 
 
+def reports_and_cultures():
+    def result(id, name, **facts):
+        return resource("Observation", id, **{"status": "final", "subject": ref(W), "code": text(name)} | facts)
+
+    visit = resource("Encounter", "v", status="finished", subject=ref(W), period=PERIOD)
+    urine = resource("Specimen", "s", type=text("Urine"))
+    amount_found = result("o", "Marker", valueQuantity=MG)
+    listing = {"subject": ref(W), "result": [ref("Observation/o")], "category": [text("Laboratory")]}
+    for facts in (
+        {"effectiveDateTime": DAY, "specimen": [ref("Specimen/s")], "code": text("Urine culture")},
+        {"effectivePeriod": {"start": DAY}},
+        {"encounter": ref("Encounter/v")},
+        {"context": ref("Encounter/v")},
+        IN_ERROR,
+    ):
+        yield wife(resource("DiagnosticReport", "d", **listing | facts), amount_found, urine, visit)
+    for name in ("encounter", "context"):
+        yield wife(resource("Condition", "c", subject=ref(W), code=text("Gout"), **{name: ref("Encounter/v")}), visit)
+    found = {"valueString": "Escherichia coli"}
+    drug = result("o", "Ampicillin", valueQuantity=amount(2, "mg/L"), interpretation=[text("Resistant")])
+    yield wife(result("g", "Culture", hasMember=[ref("Observation/o")], **found), drug)
+    yield wife(result("g", "Culture", **found), drug | {"derivedFrom": [ref("Observation/g")]})
+    older = [{"type": "derived-from", "target": ref("Observation/g")}]
+    yield wife(result("g", "Culture", **found), drug | {"related": older})
+    yield wife(
+        result(
+            "g",
+            "Culture",
+            component=[{name: drug[name] for name in ("code", "valueQuantity", "interpretation")}],
+            **found,
+        )
+    )
+    for facts in ({"valueDateTime": DAY}, {"valueString": DAY}):
+        yield wife(result("o", "", code=coded(LOINC, "81956-5"), **facts))
+    yield wife(result("o", "", code=coded(LOINC, "75186-7"), valueCodeableConcept=text("Dead")))
+    drug = {"subject": ref(W), "medicationCodeableConcept": text("Valproate")}
+    order = resource("MedicationRequest", "o", intent="order", **drug)
+    for kind, name in (
+        ("Administration", "request"),
+        ("Administration", "prescription"),
+        ("Dispense", "authorizingPrescription"),
+    ):
+        done = resource(f"Medication{kind}", "d", status="completed", **drug, **{name: ref("MedicationRequest/o")})
+        yield wife(done, order, treatments=["valproate"], exposure_from=["dispense"])
+
+
 def samples():
     kinds = (
         people,
@@ -579,6 +625,7 @@ def samples():
         orders_and_vaccines,
         extension_values,
         questionnaires,
+        reports_and_cultures,
     )
     for sample in (sample for kind in kinds for sample in kind()):
         has_cohort = sample.config.get("cohort") == {"group": "all"}

@@ -3,7 +3,7 @@
 from converter.fhir.concepts import NO_CONCEPT, concepts, joined_words
 from converter.fhir.elements import extensions, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import STUDY_EXTENSIONS, preferred_identifiers, reference
+from converter.fhir.references import STUDY_EXTENSIONS, preferred_identifiers, reference, split
 from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.table import Referenced
 
@@ -32,5 +32,5 @@ def device_id(pointer: str, context: Context) -> str:
     found = context.find(pointer)
     if found:
         return str(found.values["id"]) if found.kind == "Device" else ""
-    kind, _, name = pointer.rpartition("/")
-    return name if kind.rpartition("/")[2] == "Device" else ""
+    kind, _, name = split(pointer)[1].partition("/")
+    return name if kind == "Device" else ""

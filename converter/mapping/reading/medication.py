@@ -7,7 +7,7 @@ from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
 from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts, first_of, joined_words, worded
 from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import target
+from converter.fhir.references import references, target
 from converter.mapping.context import Context, Period, Row, source_code
 from converter.mapping.reading import dosage, negations, orders, products
 from converter.mapping.reading.ages import plain_date
@@ -38,6 +38,7 @@ from converter.mapping.table import (
 )
 
 _WHY_NOT = ("statusReason", "reasonNotTaken", "reasonNotGiven")
+_ORDERS = ("request", "prescription", "authorizingPrescription")
 
 
 class _Use(NamedTuple):
@@ -45,6 +46,7 @@ class _Use(NamedTuple):
 
     medication: Named
     reasons: tuple[Named, ...]
+    orders: tuple[str, ...]  # those that it carries out
 
     @property
     def references(self) -> list[str]:
@@ -175,7 +177,8 @@ def _is_no_indication(reason: Named) -> bool:
 
 def _keep(item: Item[None], context: Context) -> _Use:
     reasons = tuple(reason for reason in _reasons(item.element) if not _is_no_indication(reason))
-    return _Use(named_medication(item.element), reasons)
+    fulfilled = (one for name in _ORDERS for one in references(item.element, name, "MedicationRequest"))
+    return _Use(named_medication(item.element), reasons, tuple(fulfilled) if item.domain == "EX" else ())
 
 
 def _product(item: Item[_Use], context: Context) -> Row:
@@ -199,6 +202,8 @@ def _product(item: Item[_Use], context: Context) -> Row:
     treatment = products.name_in_words(name)
     has_another_name = own.pointer and own.name.wordings and products.is_named_by_atc(name)
     return source_code(domain, name) | {
+        orders.FULFILS: "\n".join(item.part.orders),
+        orders.OF_A_TREATMENT: "Y" if domain == "CM" and is_treatment(product, context) else "",
         f"{domain}TRT": treatment,
         "TRTREP": own.name.words if has_another_name and own.name.words != treatment else "",
         f"{domain}DOSFRM": context.term("forms", product.form),

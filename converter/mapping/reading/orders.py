@@ -17,6 +17,8 @@ EXPOSURE_FROM = {ORDER: "order", REPORTED: "order", DISPENSE: "dispense"}
 _UNFINISHED = ("preparation", "in-progress", "on-hold", "stopped")
 _DAYS_IN = {"DAYS": 1, "WEEKS": 7}
 _MAX_DAYS = 36_500
+# For the join step. In a row of EX: the references to its orders, one on each line. In one of CM: Y for a treatment.
+FULFILS, OF_A_TREATMENT = "_fulfils", "_of_a_treatment"
 
 
 def _is_reported(request: Json) -> bool:

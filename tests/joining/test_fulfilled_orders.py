@@ -1,0 +1,43 @@
+"""An order of a study treatment counts once."""
+
+import pytest
+
+from tests.support.fhir import FAMILY, given, ref, resource
+from tests.support.running import convert, outcome, rows, said
+
+TO_THE_ORDER = ref("MedicationRequest/o")
+
+
+def drug(kind, id, name="Valproate", **facts):
+    return resource(kind, id, subject=ref("Patient/w"), medicationCodeableConcept={"text": name}, **facts)
+
+
+ORDER = drug("MedicationRequest", "o", status="active", intent="order", authoredOn="2024-03-30")
+DISPENSE = drug("MedicationDispense", "d", whenHandedOver="2024-04-01", authorizingPrescription=[TO_THE_ORDER])
+DOSE = given("d", "Patient/w", "Valproate", request=TO_THE_ORDER)
+
+
+def converted(*records, **config):
+    return convert([*FAMILY, *records], treatments=["valproate"], **config)
+
+
+@pytest.mark.parametrize(
+    ("record", "counted"), [(DOSE, []), (DOSE, ["order"]), (DISPENSE, ["dispense"]), (DISPENSE, ["order", "dispense"])]
+)
+def test_it_gives_no_row_beside_exposure_that_refers_to_it(record, counted):
+    result = converted(ORDER, record, exposure_from=counted)
+    assert (rows(result, "APEX", "EXSTDTC"), rows(result, "APCM", "CMTRT")) == (["2024-04-01"], [])
+    assert outcome(result, "MedicationRequest/o") == ("excluded", "fulfilled order")
+    assert not said(result, "treatment-not-exposure")
+
+
+@pytest.mark.parametrize(
+    ("record", "cutoff"), [(DISPENSE, None), (DOSE | {"status": "not-done"}, None), (DOSE, "2024-03-31")]
+)
+def test_it_counts_where_that_record_is_not_in_ex(record, cutoff):
+    assert rows(converted(ORDER, record, exposure_from=["order"], cutoff=cutoff), "APEX", "EXSTDTC") == ["2024-03-30"]
+
+
+def test_an_order_of_another_drug_keeps_its_row():
+    other = ORDER | {"medicationCodeableConcept": {"text": "Saline"}}
+    assert rows(converted(other, DOSE), "APCM", "CMTRT") == ["Saline"]
