@@ -47,7 +47,8 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
     is_used, has_rows = selection.is_used.tobytes(), selection.has_rows.tobytes()
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and resource_outcomes.of(one))):
         position = resource.position
-        owner, remarks = people.owners[position], [*resource.remarks, *resource_outcomes.remarks.get(position, ())]
+        owner = people.owners[position]
+        remarks = list(dict.fromkeys((*resource.remarks, *resource_outcomes.remarks.get(position, ()))))
         if position in people.answered_findings:
             remarks = [remark for remark in remarks if remark not in people.answered_findings[position]]
         is_subject = owner < people.subject_count

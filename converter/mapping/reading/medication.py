@@ -329,7 +329,7 @@ _VACCINATION: list[Line] = [
 ]
 
 
-class _Source(NamedTuple):
+class _OfAType(NamedTuple):
     """What one resource type's table has of its own. The other lines are the same for all."""
 
     skips: Sequence[Skip]
@@ -344,16 +344,16 @@ class _Source(NamedTuple):
 _WRITTEN = "With exposure_from, where the dosage has no start: the day of the order"
 _HANDED_OVER = "With exposure_from, where the dosage has no start: the day of the handing over"
 _SUPPLIED = "With exposure_from: the last day of supply, counted from the handing over or a later start"
-_TAKEN = _Source([Skip("not given yet", "status", has_status("intended", "draft"))], _USE, _SITUATION)
-_SOURCES = {
+_TAKEN = _OfAType([Skip("not given yet", "status", has_status("intended", "draft"))], _USE, _SITUATION)
+_BY_TYPE = {
     "MedicationAdministration": _TAKEN,
     "MedicationStatement": _TAKEN,
-    "MedicationRequest": _Source(
+    "MedicationRequest": _OfAType(
         [Skip("not an order", "status intent doNotPerform", orders.why_no_order)],
         _ORDER,
         dated_as_exposure=[Variable("EXSTDTC", "authoredOn", orders.exposure_dates, _WRITTEN)],
     ),
-    "MedicationDispense": _Source(
+    "MedicationDispense": _OfAType(
         [Skip("not handed over", "status notDone whenHandedOver", orders.why_not_handed_over)],
         _DISPENSE,
         reasons="",
@@ -362,7 +362,7 @@ _SOURCES = {
             Variable("EXENDTC", "daysSupply:Quantity", orders.exposure_dates, _SUPPLIED),
         ],
     ),
-    "Immunization": _Source(
+    "Immunization": _OfAType(
         [],
         _VACCINATION,
         "status notGiven",
@@ -378,7 +378,7 @@ def _was_not_given(item: Item[_Use], context: Context) -> str:
     return "exposure holds only what was given" if "EXOCCUR" in item.row else ""
 
 
-def _lines(source: _Source, is_exposure: bool) -> list[Line]:
+def _lines(source: _OfAType, is_exposure: bool) -> list[Line]:
     medication = f"{source.refers}->Medication"
     name = f"{source.name.split()[0]} {medication}.code"
     occurrence: list[Line] = [
@@ -410,4 +410,4 @@ def _lines(source: _Source, is_exposure: bool) -> list[Line]:
 
 def mappings(is_exposure: bool) -> list[Mapping]:
     """The tables of CM or EX, one for each resource type."""
-    return [Mapping(kind, _lines(source, is_exposure)) for kind, source in _SOURCES.items()]
+    return [Mapping(kind, _lines(source, is_exposure)) for kind, source in _BY_TYPE.items()]
