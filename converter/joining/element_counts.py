@@ -22,6 +22,7 @@ from converter.records.run import Run
 _RULE = "unread-element"
 _EXTENSION = re.compile(r"([eE]xtension)\((.*?)\)(?=\.|$)")
 _BY_URL = re.compile(r"(\w*[eE]xtension)(?:\.where\(\s*url\s*=\s*|\(\s*)'([^']*)'\s*\)")
+_OF_A_DETAIL = re.compile(r"(^|\.)(meta|identifier|coding)\.(\w+\.)*extension\(")
 _STEP = re.compile(r"\w*[eE]xtension\(.*?\)(?=\.|$)|[^.]+")
 ADVICE, NOT_ADVISED = "To keep it, add to [[qualifiers]]: ", "No qualifier is advised, since it may name someone."
 _MAX_ADVISED = 4
@@ -69,7 +70,8 @@ def count_elements(inventory: Inventory, run: Run) -> CountedElements:
     adviser = _QualifierAdviser(qualifiers)
     for (kind, element), found in sorted(unread.items()):
         advice = adviser.advice(kind, sorted(found.values), sorted(found.domains))
-        findings.add_all(_RULE, found.keys, f"{kind}.{element} is not read. {advice}")
+        rule = _RULE if ADVICE in advice and not _OF_A_DETAIL.search(element) else "unread-detail"
+        findings.add_all(rule, found.keys, f"{kind}.{element} is not read. {advice}")
     return CountedElements([ElementCount(*key, count) for key, count in sorted(counts.items())], outcomes)
 
 

@@ -302,7 +302,7 @@ def _report_missing(arrow: Arrow, pointers: list[str], context: Context) -> None
     if any(kind == arrow.path.target or not kind.isalpha() for kind in types):
         target = with_article(arrow.path.target)
         message = f"A record refers to {target} that is not in the input or was rejected, so {arrow.variable} lacks it"
-        context.note("not-converted", message)
+        context.note("referenced-missing", message)
 
 
 def skip(line: Skip, item: Item[Any], context: Context) -> Row:

@@ -94,7 +94,7 @@ class Redactor:
 
         places = self._places(frame, rows, dataset)
         for place, result in zip(places, map(results.__getitem__, of_row.tolist()), strict=True):
-            for what in result.removed:
+            for what in () if column.name.endswith("STRESC") else result.removed:  # --ORRES has the same words.
                 self._findings.add("text-removed", place, f"{what} was removed from {column.name}")
             if result.has_namesake:
                 self._findings.add("name-kept", place, f"{column.name} has a term in which is a name of the family")

@@ -40,7 +40,8 @@ class Choice(Struct, frozen=True, gc=False):
 class ConceptMap:
     """One table, indexed by code and by words."""
 
-    def __init__(self, entries: Iterable[Entry]) -> None:
+    def __init__(self, entries: Iterable[Entry], has_abbreviations: bool = False) -> None:
+        self._has_abbreviations = has_abbreviations
         self._coded: dict[tuple[str, str], Entry] = {}
         self._worded: dict[str, Entry] = {}
         by_code: dict[str, list[Entry]] = {}
@@ -91,8 +92,9 @@ class ConceptMap:
 
     def by_text(self, concept: Concept) -> list[Entry]:
         """The entry for the text, else for a display, else for a code that is a word."""
-        # A local code is read as a word only when it is long enough to be one.
-        codes = (coding.code for coding in concept.codings if len(coding.code) > _MIN_BARE_CODE)
+        # A local code is read as a word only when it is long enough to be one, or is all there is of a PO or a BID.
+        is_abbreviated = self._has_abbreviations and not concept.wordings
+        codes = (coding.code for coding in concept.codings if is_abbreviated or len(coding.code) > _MIN_BARE_CODE)
         return (self.by_wording(concept) or [entry for code in codes if (entry := self._worded.get(plain(code)))])[:1]
 
     def matches(self, concept: Concept) -> list[Entry]:
@@ -145,7 +147,7 @@ def _built_in_rows(name: str) -> tuple[Entry, ...]:
 
 @cache
 def _built_in(name: str) -> ConceptMap:
-    return ConceptMap(_built_in_rows(name))
+    return ConceptMap(_built_in_rows(name), has_abbreviations=name in ("routes", "frequencies"))
 
 
 def finer_term(name: str, entry: Entry) -> str:

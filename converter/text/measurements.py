@@ -84,6 +84,11 @@ def specimens_in(text: str) -> set[str]:
     return phrases.meant("specimen", text)
 
 
+def is_in_a_specimen(name: str) -> bool:
+    """Whether a name says so as LOINC's do, such as "Glycine [Moles/volume] in Dried blood spot"."""
+    return phrases.says("in a specimen", name)
+
+
 def populations_in(text: str) -> set[str]:
     """Whom the text of a reference range is for: M, F, ADULT, or OTHER for any narrower group."""
     return phrases.meant("group", text)

@@ -13,6 +13,7 @@ from tests.support.fhir import (
     observation,
     part,
     patient,
+    problem,
     ref,
     related,
     resource,
@@ -154,3 +155,16 @@ def test_a_qualifier_of_an_answer_stays_with_its_row():
         ("1", "XHEIGHT", "x")
     ]
     assert (rows(result, "APQS", "QSSEQ", "QSORRES"), said(result, "unread-element")) == ([(1, "A"), (2, "B")], "")
+
+
+@pytest.mark.parametrize(
+    ("facts", "severity"),
+    [
+        ({"extension": [extension("http://example.org/stage", valueString="II")]}, "warning"),
+        ({"meta": {"extension": [extension("http://example.org/batch", valueString="7")]}}, "note"),
+        ({"evidence": [{"detail": [{"reference": "Observation/o"}]}]}, "note"),
+    ],
+)
+def test_an_unread_element_is_a_warning_only_if_a_qualifier_would_keep_a_fact(facts, severity):
+    findings = convert([*FAMILY, problem("c", "Gout", of="w", **facts)]).findings
+    assert findings[findings["rule"].str.startswith("unread")]["severity"].tolist() == [severity]

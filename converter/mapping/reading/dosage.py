@@ -11,6 +11,7 @@ from converter.fhir.quantities import Quantity, Range, quantity, quantity_range,
 from converter.mapping.context import Context, Period, Row, check_modifiers
 from converter.mapping.reading import timing
 from converter.mapping.reading.sites import body_site
+from converter.text.words import plain
 
 # R5 spells it "occurence".
 TIMINGS = ("effectiveTiming", "occurenceTiming", "occurrenceTiming")
@@ -94,13 +95,14 @@ def _one(element: Json, overall: Json, context: Context) -> _Dosage:
     doses = {_dose_of(part) for part in ordered}
     dose = doses.pop() if len(doses) == 1 else None
     is_as_needed = boolean(element, "asNeededBoolean") or boolean(element, "asNeeded") or _needed_for(element)
+    schedule = timing.schedule(one(element, "timing") or overall, context)
     return _Dosage(
         dose=dose,
         dose_words=_amount_words(dose, context),
         amounts=", ".join(dict.fromkeys(filter(None, (_amounts(part, context) for part in parts)))),
-        schedule=timing.schedule(one(element, "timing") or overall, context),
+        schedule=schedule,
         sequence=number(element, "sequence") or Decimal(0),
-        is_as_needed=bool(is_as_needed),
+        is_as_needed=bool(is_as_needed) or "prn" in plain(schedule.named.words).split(),  # As in Q6H:PRN.
         route=context.term("routes", concept(element, "route")),
         text="; ".join(dict.fromkeys(filter(None, (string(element, n) for n in ("text", "patientInstruction"))))),
         instructions=joined_words(concepts(element, "additionalInstruction")),
@@ -171,7 +173,7 @@ def _frequency(dosages: list[_Dosage], context: Context) -> str:
         )
         return ""
     if not term and any(one.rhythm_words or one.other_words for one in schedules):
-        context.note("kept-as-text", "A medication's schedule has no one frequency term; it is in --DOSRGM")
+        context.note("kept-in-words", "A medication's schedule has no one frequency term; it is in --DOSRGM")
     return term
 
 

@@ -36,8 +36,6 @@ def _test(item: Item[Measurement], context: Context) -> Row:
 
 
 def _placed(item: Item[Measurement], context: Context) -> Row:
-    if ("note" in item.resource or "comment" in item.resource) and item.part.has_value:
-        _report_faults(item.resource, context)
     return placed(item.resource, item.part, context)
 
 
@@ -45,15 +43,17 @@ def _report_faults(observation: Json, context: Context) -> None:
     """Warn of a note that may void the result. Its own words are not written, since they may name someone."""
     notes = observation.get("note")
     texts = [one.get("text") for one in notes if type(one) is dict] if type(notes) is list else []
-    for text in (*texts, observation.get("comment")):
-        for fault in faults_in(text) if type(text) is str else ():
-            context.note("in-doubt", f"A result's note tells of {fault}, which may void it. The result is kept")
+    faults = (fault for text in (*texts, observation.get("comment")) if type(text) is str for fault in faults_in(text))
+    if fault := min(faults, default=""):
+        context.note("in-doubt", f"A result's note tells of {fault}, which may void it. The result is kept")
 
 
 def _result(style: UnitStyle, item: Item[Measurement], context: Context) -> Row:
     measurement = item.part
     if absent := without_result(item.resource, measurement, context):
         return absent
+    if "note" in item.resource or "comment" in item.resource:
+        _report_faults(item.resource, context)
     row = result(item.domain, measurement.element, measurement.test, context, style)
     if "dataAbsentReason" in measurement.element and (reason := beside_a_reason(measurement, context)):
         return as_collected(item.domain, row) | {"RESABS": reason}

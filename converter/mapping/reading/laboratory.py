@@ -191,7 +191,7 @@ def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
     span = span or _written_limits(words, measured, context)
     if span is None or not span.is_inclusive:
         if span or any(map(str.isdigit, words)):  # "Not established" has no limits to lose.
-            context.note("kept-as-text", "A numeric result's range is not plain limits")
+            context.note("kept-in-words", "A numeric result's range is not plain limits; it is in RANGETXT")
         return {"RANGETXT": words or (span.words if span else "")}
     limits = [(side, limit) for side, limit in (("LO", span.low), ("HI", span.high)) if limit]
     rows = [_limit(side, limit, measured, measurement, context) for side, limit in limits]

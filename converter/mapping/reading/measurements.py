@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, LeftOut, Rejected
 from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
-from converter.fhir.elements import code, extensions, many, string
+from converter.fhir.elements import code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Row, check_modifiers, source_code
@@ -22,10 +22,11 @@ from converter.mapping.reading.substances import substance_of
 from converter.mapping.table import REPORTS_DATE
 from converter.terminology.lookup import ONLY_FOR_TEXT, Entry
 from converter.terminology.tests import identify, reported_name
-from converter.text.measurements import relative_scale
+from converter.text.measurements import is_in_a_specimen, relative_scale
 from converter.text.words import plain
 
 OF_A_SPECIMEN = ("LB", "MB", "MS", "IS")
+_PER_VOLUME = re.compile(r"/([dmuµμ]|mc)?l$", re.IGNORECASE)
 _OF_AN_ENTRY = ("term", "name", "code", "display", "implies")
 
 
@@ -47,6 +48,8 @@ def measurements(observation: Json, context: Context, related: Related | None) -
 
     Before the join step `related` is not known. The result is then None if it may make a difference.
     """
+    if "dataAbsentReason" in observation and (written := _number_as_text(observation)):
+        observation = {name: value for name, value in observation.items() if name != "dataAbsentReason"} | written
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
@@ -60,14 +63,16 @@ def measurements(observation: Json, context: Context, related: Related | None) -
     if (components or "extension" in observation) and (
         whole.domain == genomics.DOMAIN or genomics.names_a_gene(observation, context)
     ):
-        return [replace(one, related=related) for one in _genomic(observation, whole, context)]
+        return [replace(part, related=related) for part in _genomic(observation, whole, context)]
+    if not whole.domain and "category" not in observation and _is_of_a_laboratory(observation, whole.name, related):
+        whole = whole._replace(domain="LB")
     parts, in_culture = [], related.in_culture
     if related is not UNRELATED and _is_its_code_an_organism(observation, whole, related):
         parts.append(({"valueCodeableConcept": observation["code"]}, "code", _culture(whole, related, context)))
         is_valued, in_culture = microbiology.states_a_result(observation), True
     if is_valued or not (parts or components or _is_a_panel(observation, whole, context)):
         if not is_valued and (whole.is_panel or related.is_heading) and not linked(observation, "has-member"):
-            raise _heading(observation, whole.name, context)
+            raise _heading(observation, related, context)
         own = whole if related is UNRELATED else _in_a_culture(observation, observation, whole, related, context)
         parts.append((observation, "", _by_its_result(observation, own, own.domain, context)))
     elif not (parts or components):
@@ -95,7 +100,14 @@ def measurements(observation: Json, context: Context, related: Related | None) -
         if _is_usable(element, path, test, test.domain, context)
     ]
     # By domain, so that the notes on a resource do not depend on the order of its components.
-    return sorted(found, key=lambda one: one.domain) if components else found
+    return sorted(found, key=lambda part: part.domain) if components else found
+
+
+def _number_as_text(observation: Json) -> Json:
+    """A value for a result that stands beside the reason "as-text", such as "12.0 seconds"."""
+    reason = concept(observation, "dataAbsentReason")
+    is_as_text = reason.placeholder and reason.placeholder.code == "as-text" and not has_value(observation)
+    return {"valueString": reason.text} if is_as_text and re.match(r"[<>=]* ?\d", reason.text) else {}
 
 
 def coded_test(observation: Json, context: Context) -> CodedTest:
@@ -119,12 +131,24 @@ def _depends_on_others(observation: Json, test: CodedTest, is_valued: bool, cont
     return microbiology.may_be_of_a_culture(observation, test)
 
 
+def _is_of_a_laboratory(observation: Json, name: Concept, related: Related) -> bool:
+    """Whether a result with no category shows a specimen: by its own, by a concentration, or by its LOINC name.
+
+    A report's Specimen counts only for an amount, since a laboratory's report also has the answers on its request form.
+    """
+    amount = one(observation, "valueQuantity")
+    if "specimen" in observation and (amount or not related.gave_the_specimen):
+        return True
+    is_named_so = loinc_code(name) and any(map(is_in_a_specimen, name.wordings))
+    return bool(is_named_so) or any(_PER_VOLUME.search(string(amount, part)) for part in ("code", "unit"))
+
+
 def _is_a_panel(observation: Json, test: CodedTest, context: Context) -> bool:
     """Whether an Observation with no value only gathers its members. One that is interpreted as Positive does not."""
     if not linked(observation, "has-member"):
         return False
     stated = () if test.is_panel else concepts(observation, "interpretation")
-    return all(one.missing or context.knows("interpretation", one) for one in stated)
+    return all(flag.missing or context.knows("interpretation", flag) for flag in stated)
 
 
 def _is_its_code_an_organism(observation: Json, test: CodedTest, related: Related) -> bool:
@@ -158,11 +182,14 @@ def _in_a_culture(element: Json, observation: Json, test: CodedTest, related: Re
     return test._replace(domain="MB") if is_culture or related.in_culture or related.is_organism else test
 
 
-def _heading(observation: Json, name: Concept, context: Context) -> Excluded:
-    """Why a panel with no value and no parts gives no row. It asks nothing, so it cannot be NOT DONE."""
-    if observation.keys().isdisjoint(("dataAbsentReason", "interpretation", "note", "comment")):
-        return Excluded("a panel", "it has no result of its own")
-    context.note("not-converted", f"The panel {name.words!r} has only a remark in place of results, and gives no row")
+def _heading(observation: Json, related: Related, context: Context) -> Excluded:
+    """Why a panel with no value and no members gives no row. It asks nothing, so it cannot be NOT DONE."""
+    if not observation.keys().isdisjoint(("interpretation", "note", "comment")):
+        context.note("no-row", "A panel has only a remark in place of results, and gives no row")
+    elif related.is_heading:
+        return Excluded("a panel", "other results derive from it")
+    else:
+        context.note("no-row", "A panel has no value and names no results, and gives no row")
     return ExcludedWithFindings("a panel", "it has no result of its own")
 
 
@@ -252,7 +279,7 @@ def _is_usable(element: Json, path: str, test: CodedTest, domain: str, context: 
     try:
         check_modifiers(element)
         if test.name.missing == WITHHELD and not test.is_named:
-            context.note("not-converted", "What an Observation tested is withheld, so it gives no row")
+            context.note("no-row", "What an Observation tested is withheld, so it gives no row")
             raise Excluded("withheld")
         if not test.is_named:
             raise Rejected("no term", "has no code")

@@ -221,7 +221,7 @@ def _reason(named: Named, context: Context) -> Concept:
         named.name if named.name.codings else NO_CONCEPT, found.concept if found else NO_CONCEPT, named.name
     )
     if not reason:
-        context.note("not-converted", "A medication's reason refers to something other than a Condition of the input")
+        context.note("referenced-missing", "A medication's reason is no Condition of the input, so --INDC lacks it")
     return reason
 
 

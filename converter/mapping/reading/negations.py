@@ -78,7 +78,7 @@ def placeholder_meaning(term: Concept) -> str:
 def report_unclear(term: Concept, kind: NegationWords, context: Context) -> None:
     """Warn of a term that gives no row, since it is withheld or its code and its words disagree."""
     if term.missing:
-        context.note("not-converted", "A term is withheld or has only a placeholder, so it gives no row")
+        context.note("no-row", "A term is withheld or has only a placeholder, so it gives no row")
     else:
         context.note("possible-negation", f"{term.words!r} has a code that states an absence, so it gives no row")
         if kind == HISTORY:

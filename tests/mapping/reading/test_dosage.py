@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.fhir import FAMILY, HL7, amount, coded, extension, ref, resource
+from tests.support.fhir import FAMILY, HL7, amount, coded, extension, given, ref, resource
 from tests.support.measurements import results
-from tests.support.running import convert, qualifiers, said
+from tests.support.running import convert, qualifiers, rows, said
 
 DAILY = {"frequency": 1, "period": 1, "periodUnit": "d"}
 DOSE = {"doseAndRate": [{"doseQuantity": amount(5, "mg")}]}
@@ -131,3 +131,11 @@ def test_a_contradictory_unit_is_reported_wherever_it_is_written():
 def test_given_as_ordered_is_no_indication():
     result = taken(reasonCode=[coded(HL7 + "reason-medication-given", "b", "Given as Ordered")])
     assert (results(result, "CM", "INDC"), qualifiers(result, "SQAPCM")) == ([""], {"STATREAS": "Given as Ordered"})
+
+
+@pytest.mark.parametrize(("how_often", "term"), [("BID", "BID"), ("Q6H:PRN", "PRN")])
+def test_a_local_code_that_is_a_usual_abbreviation_is_read(how_often, term):
+    local = "http://example.org/local"
+    dosage = {"route": coded(local, "PO"), "timing": {"code": coded(local, how_often)}}
+    result = convert([*FAMILY, given("m", "Patient/w", "Aspirin", "MedicationStatement", dosage=[dosage])])
+    assert rows(result, "APCM", "CMROUTE", "CMDOSFRQ") == [("ORAL", term)]

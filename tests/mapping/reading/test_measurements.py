@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.fhir import (
     FAMILY,
+    HL7,
     LOINC,
     absent,
     amount,
@@ -9,7 +10,7 @@ from tests.support.fhir import (
     observation,
 )
 from tests.support.measurements import measured, results
-from tests.support.running import convert, outcome, qualifiers, said, write
+from tests.support.running import convert, outcome, qualifiers, rows, said, write
 
 
 def test_components_and_absent_results():
@@ -97,3 +98,31 @@ def test_a_panels_interpretation_stays_with_its_components():
 def test_a_withheld_test_is_a_warning():
     result = measured(absent("masked"))
     assert (outcome(result, "Observation/o"), bool(said(result, "not-converted"))) == (("excluded", "withheld"), True)
+
+
+@pytest.mark.parametrize(
+    ("facts", "is_kept"),
+    [
+        ({"valueQuantity": {"value": 16, "unit": "iu/L"}}, True),
+        ({"valueString": "Trace", "specimen": {"reference": "Specimen/s"}}, True),
+        ({"valueString": "Slight", "code": coded(LOINC, "38892-6", "Anisocytosis [Presence] in Blood")}, True),
+        ({"valueQuantity": {"value": 31, "unit": "kg"}}, False),
+        ({"valueQuantity": {"value": 2, "unit": "L/min"}}, False),
+        ({"valueBoolean": True, "code": {"text": "Pain in blood draw"}}, False),
+        ({"valueQuantity": {"value": 16, "unit": "iu/L"}, "category": [{"text": "Imaging"}]}, False),
+    ],
+)
+def test_a_result_with_no_category_is_lb_if_it_shows_a_specimen(facts, is_kept):
+    stated = observation("o", "Patient/w", {"text": "Marker"}) | {"category": None} | facts
+    result = convert([*FAMILY, {name: value for name, value in stated.items() if value}])
+    assert ("APLB" in result.datasets) == is_kept
+
+
+def test_a_number_that_is_given_as_text_is_the_result():
+    reason = coded(HL7 + "data-absent-reason", "as-text", "As Text", "12.5 seconds")
+    result = convert([*FAMILY, observation("o", "Patient/w", "5902-2", dataAbsentReason=reason)])
+    assert (rows(result, "APLB", "LBSTRESN"), said(result, "result-withheld")) == ([12.5], "")
+
+
+def test_a_panel_that_leads_to_no_result_is_told():
+    assert said(convert([*FAMILY, observation("o", "Patient/w", {"text": "Lipid panel"})]), "no-row")
