@@ -19,7 +19,7 @@ EXAMPLES = SHARED / "fhir-examples"
         ("medplum-mock", 5, 0, 0),
         ("microsoft-ccda", 9, 12, 0),
         ("smart-bulk-synthea", 13, 0, 0),
-        ("smart-stu3", 5, 10, 60),
+        ("smart-stu3", 5, 10, 61),
         ("us-core", 1, 2, 0),
     ],
 )

@@ -19,6 +19,7 @@ class Outcome(Struct, frozen=True, gc=False):
 
 
 TYPE_NOT_READ = Outcome(EXCLUDED, "type not read")
+NO_SUBJECT = "no subject"
 NOT_A_PERSON = "not about a person"  # the reason where a record's subject or focus is a thing, such as a Device
 
 

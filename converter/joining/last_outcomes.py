@@ -7,7 +7,16 @@ import numpy as np
 
 from converter.audit.findings import Finding, Findings
 from converter.audit.messages import written
-from converter.audit.outcomes import CONVERTED, EXCLUDED, NOT_A_PERSON, REJECTED, Outcome, StepOutcomes, type_not_read
+from converter.audit.outcomes import (
+    CONVERTED,
+    EXCLUDED,
+    NO_SUBJECT,
+    NOT_A_PERSON,
+    REJECTED,
+    Outcome,
+    StepOutcomes,
+    type_not_read,
+)
 from converter.audit.resource_outcomes import OutcomeBatch
 from converter.fhir.partial import PARTIAL_RULE
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
@@ -157,10 +166,12 @@ def report_losses(inventory: Inventory, linked: Linked, run: Run) -> None:
         finding = type_not_read(kind)
         run.findings.add_all(finding.rule, list(own), finding.message)
     outcomes = inventory.resource_outcomes
-    codes = [code for code, one in enumerate(outcomes.distinct) if one and one.reason == NOT_A_PERSON]
+    codes = [code for code, one in enumerate(outcomes.distinct) if one and one.reason in (NOT_A_PERSON, NO_SUBJECT)]
     positions = set(np.flatnonzero(np.isin(outcomes.codes, codes)).tolist())
     for record in (one for one in inventory.unordered if one.position in positions) if positions else ():
         chart, outcome = linked.attribution.chart_of(record), outcomes.of(record)
-        if outcome and chart != NOBODY and plan.wants(record.type, chart < linked.people.subject_count):
+        if outcome and outcome.reason == NO_SUBJECT and plan.wants(record.type, is_subject=False):
+            run.findings.add("no-row", record.key, f"No row comes of {with_article(record.type)} that has no subject")
+        elif outcome and chart != NOBODY and plan.wants(record.type, chart < linked.people.subject_count):
             message = f"No row comes of {with_article(record.type)} that is not about a person: {outcome.detail}"
             run.findings.add("no-row", record.key, message)

@@ -9,6 +9,7 @@ from converter.audit.findings import Finding
 from converter.audit.outcomes import (
     DECIDED,
     EXCLUDED,
+    NO_SUBJECT,
     NOT_A_PERSON,
     REJECTED,
     TYPE_NOT_READ,
@@ -33,6 +34,8 @@ from converter.records.plan import Plan
 ABOUT_A_SUBJECT = Outcome(EXCLUDED, "about a subject")
 _PEOPLE = {*PERSON_TYPES, "Group"}
 _DOCUMENTATION = ("Composition", "DiagnosticReport", "DocumentReference", "Encounter")
+# Documents leave it out of these, which mostly serve other records. That is valid FHIR, and no error.
+_SUBJECT_IS_OPTIONAL = ("DiagnosticReport", "Encounter")
 _NO_SCOPE = Scope((), (), ())
 _ONLY_A_FOCUS = Finding("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
 _PARTIAL_POOL = Finding("partial-pool", "Members of a group who are not associated persons are not in its pool")
@@ -78,7 +81,7 @@ class Attribution:
             return self._person(stand_in).type == "Group" or self.introduces(stand_in)
         except LeftOut as reason:
             is_about_a_thing = reason.outcome.reason == NOT_A_PERSON and self.chart_of(stand_in) != NOBODY
-            return is_about_a_thing or reason.outcome.status == REJECTED
+            return is_about_a_thing or reason.outcome.reason == NO_SUBJECT or reason.outcome.status == REJECTED
 
     def chart_of(self, record: Resource) -> int:
         """The number of the person who is the record's subject, whatever its focus. NOBODY if not in the study."""
@@ -206,6 +209,8 @@ class Attribution:
         holder = record.container
         if not record.about and holder and holder.about:
             return self._follow(holder.about, holder)
+        if not record.about and record.type in _SUBJECT_IS_OPTIONAL:
+            raise Excluded(NO_SUBJECT, "it does not say whom it is about")
         return self._follow(record.about, record)
 
     def _is_documentation(self, focus: str, record: Resource) -> bool:

@@ -76,7 +76,7 @@ def test_reading_counts_up_to_the_bytes_on_disk(tmp_path, small_batches):
     size = sum(path.stat().st_size for path in tmp_path.rglob("*.*"))
     assert [state.done for state in reading] == sorted(state.done for state in reading)
     assert (reading[-1].done, reading[-1].total, reading[-1].resources) == (size, size, len(export))
-    assert [(state.done, state.total) for state in states if state.stage == "Extracting"][-1] == (39, 39)
+    assert [(state.done, state.total) for state in states if state.stage == "Extracting"][-1] == (42, 42)
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.fhir import FAMILY, amount, bundle, observation, patient, ref, resource
+from tests.support.fhir import FAMILY, amount, bundle, observation, patient, problem, ref, resource
 from tests.support.running import convert, outcome, rows, said, write
 
 
@@ -69,3 +69,10 @@ def test_a_result_about_a_thing_is_told_if_its_chart_is_wanted(focus, about, tol
 def test_a_response_with_no_answer_is_told():
     response = resource("QuestionnaireResponse", "q", status="completed", subject=ref("Patient/w"))
     assert said(convert([*FAMILY, response]), "no-row") == "Nothing in a QuestionnaireResponse gives a row"
+
+
+def test_an_encounter_with_no_subject_is_told_and_still_dates_a_record():
+    visit = resource("Encounter", "v", status="finished", period={"start": "2024-05-06"})
+    result = convert([*FAMILY, visit, problem("c", "Gout", of="w", encounter=ref("Encounter/v"))])
+    assert (counts(result, "no-row"), counts(result, "rejected")) == ([1], [])
+    assert (rows(result, "APMH", "MHDTC"), rows(result, "APHO", "HOTERM")) == (["2024-05-06"], [])
