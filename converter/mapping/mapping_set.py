@@ -84,7 +84,8 @@ class MappingSet:
             kind
             for kind in self.record_types()
             for mapping in self.reading(kind)
-            if any(isinstance(line, Variable) and line.name == f"{OF_THE_PERSON}DTHFL" for line in mapping.lines)
+            if not mapping.is_read_only_if_wanted
+            and any(isinstance(line, Variable) and line.name == f"{OF_THE_PERSON}DTHFL" for line in mapping.lines)
         )
 
     @cached_property

@@ -190,6 +190,8 @@ class Mapping:
     suspects: Callable[[Json], tuple[str, ...]] | None = None
     # For someone who is related only to the study, only records that name the study count.
     must_name_study: bool = False
+    # It can set DTHFL, but there are too many to read them all for that.
+    is_read_only_if_wanted: bool = False
     # Its subject can be a RelatedPerson or a Practitioner, who have no chart.
     about_anyone: bool = False
     # Set where the resource is what someone else reports. About a subject it gives this finding, and no row.

@@ -1,12 +1,13 @@
 """Healthcare encounters: visits and stays."""
 
-from converter.fhir.concepts import NO_CONCEPT, Concept, concepts
-from converter.fhir.elements import code
+from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts
+from converter.fhir.elements import code, one
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Row, source_code
 from converter.mapping.domain import Domain
+from converter.mapping.reading.vital_status import says_dead
 from converter.mapping.rules import amount_in_words, date, end_date, has_status, source_code_lines, words
-from converter.mapping.table import Item, Mapping, Skip, Variable
+from converter.mapping.table import DERIVED, Item, Mapping, Skip, Variable, if_present
 
 _ENDED_OR_UNKNOWN = ("finished", "completed", "discharged", "unknown")
 # HOTERM is required, and a visit's dates are worth a row even where nothing says what kind it was.
@@ -39,6 +40,13 @@ def _status(item: Item[None], context: Context) -> Row:
     return {} if status in _ENDED_OR_UNKNOWN else {"ENCSTAT": status.upper()}
 
 
+@if_present
+def _death(item: Item[None], context: Context) -> Row:
+    stay = one(item.element, "hospitalization") or one(item.element, "admission")
+    is_shown = not context.after_cutoff(item.row.get("HOENDTC") or item.row.get("HOSTDTC", ""))
+    return {"DM.DTHFL": "Y"} if is_shown and says_dead(concept(stay, "dischargeDisposition"), context) else {}
+
+
 def _of_the_stay(name: str) -> str:
     """R5 renamed `hospitalization`."""
     return f"hospitalization.{name} admission.{name}"
@@ -62,7 +70,9 @@ _ENCOUNTER = Mapping(
         Variable("READMIT", _of_the_stay("reAdmission"), words),
         Variable("DISCHDSP", _of_the_stay("dischargeDisposition"), words, tells_of_the_end=True),
         Variable("ENCLEN", "length:Quantity", amount_in_words, tells_of_the_end=True),
+        Variable("DM.DTHFL", _of_the_stay("dischargeDisposition"), _death, "Where it is a death", origin=DERIVED),
     ],
+    is_read_only_if_wanted=True,
 )
 
 DOMAIN = Domain("HO", [_ENCOUNTER])

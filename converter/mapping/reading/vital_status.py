@@ -27,7 +27,7 @@ def _death(item: Item[None], context: Context) -> Row:
     observation = item.resource
     asked, value = asked_by(concept(observation, "code"), context.terms), coded_value(observation)
     moment = _date(observation, context) if asked == _DATE else ""
-    is_stated = moment or _is_a_death(asked, value, context)
+    is_stated = says_dead(value, context) if asked == _STATUS else moment or (asked == CAUSE and _names_a_cause(value))
     if not is_stated or code(observation, "status") == "cancelled":
         return {NO_ROW: ""}
     # With no date of death, only the day on which it was noted shows whether it was known at the cutoff.
@@ -41,13 +41,17 @@ def _date(observation: Json, context: Context) -> str:
     return context.date(observation, "valueDateTime") or plain_date(string(observation, "valueString"))
 
 
-def _is_a_death(asked: str, value: Concept, context: Context) -> bool:
-    if not value or value.missing or is_doubted(value.text) or denies(value.text):
-        return False
-    meanings = {
-        entry["meaning"] for table in ("vital_status", "history") for entry in context.terms.matches(table, value)
-    }
-    return not meanings.isdisjoint((_DEAD, "died")) if asked == _STATUS else asked == CAUSE and bool(value.codings)
+def says_dead(status: Concept, context: Context) -> bool:
+    entries = (entry for table in ("vital_status", "history") for entry in context.terms.matches(table, status))
+    return _is_plain(status) and any(entry["meaning"] in (_DEAD, "died") for entry in entries)
+
+
+def _names_a_cause(value: Concept) -> bool:
+    return bool(value.codings) and _is_plain(value)
+
+
+def _is_plain(value: Concept) -> bool:
+    return not (value.missing or is_doubted(value.text) or denies(value.text))
 
 
 VITAL_STATUS = Mapping(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.fhir import FAMILY, SNOMED, coded, observation
+from tests.support.fhir import FAMILY, HL7, SNOMED, coded, observation, ref, resource
 from tests.support.running import convert, rows, said
 
 DEAD = {"valueCodeableConcept": coded(SNOMED, "419099009")}
@@ -51,3 +51,13 @@ def test_a_date_of_death_with_no_category_is_not_called_left_out():
     stated = observation("o", "Patient/w", "81956-5", valueDateTime="2024-03-20")
     del stated["category"]
     assert not said(convert([*FAMILY, stated]), "unmapped-code")
+
+
+@pytest.mark.parametrize(
+    ("disposition", "cutoff", "flag"), [("exp", None, "Y"), ("exp", "2024-04-02", ""), ("home", None, "")]
+)
+def test_a_stay_that_ends_in_death_sets_the_flag_and_no_date(disposition, cutoff, flag):
+    ended = {"dischargeDisposition": coded(HL7 + "discharge-disposition", disposition)}
+    period = {"start": "2024-04-01", "end": "2024-04-03"}
+    stay = resource("Encounter", "e", subject=ref("Patient/w"), period=period, hospitalization=ended)
+    assert rows(convert([*FAMILY, stay], cutoff=cutoff), "APDM", "DTHFL", "DTHDTC") == [(flag, "")]
