@@ -11,6 +11,7 @@ from converter.audit.outcomes import EXCLUDED, REJECTED, TYPE_NOT_READ, LedgerRo
 from converter.config.textfiles import LEGACY_ENCODING
 from converter.sources.batches import GONE, Fault, Place, Source, changed, stamp_of
 from converter.sources.completeness import Completeness
+from converter.sources.saved_extract import ExtractManifest
 
 NOT_FHIR = "it is JSON but not a FHIR resource: it has no resourceType"
 
@@ -34,6 +35,7 @@ class InputLog:
     # By folder and resource type: how many resources a manifest lists there (at least 1).
     promised: Counter[tuple[str, str]] = field(default_factory=Counter)
     completeness: dict[str, dict[str, Completeness]] = field(default_factory=dict)  # by extract and type
+    extracts: list[ExtractManifest] = field(default_factory=list)
     # Of the files as they lie on disk. The total is 0 where some input has no size, as a pipe has none.
     bytes_read: int = 0
     bytes_total: int = 0
@@ -69,6 +71,12 @@ class InputLog:
         for name in sorted({source.name for source in (*strays, *self.strays)}):
             findings.add("stray-file", name, "A file holds no FHIR resource, and is passed over")
             yield LedgerRow("", name, Outcome(EXCLUDED, "not FHIR"))
+
+    def check_extracts(self, needed: Collection[str], findings: Findings) -> None:
+        """Warn where a saved extract was pulled without a type that gives this study rows."""
+        for saved in self.extracts:
+            if lacking := saved.lacks(needed):
+                findings.add("extract-lacks-type", saved.server, f"An extract was pulled without {', '.join(lacking)}")
 
     def check_manifests(self, with_keys: Counter[TypeInSource], findings: Findings) -> None:
         """Warn where an export's manifest lists more resources of a type than were found."""

@@ -1,5 +1,6 @@
 """A saved extract: a folder of NDJSON and extract.json, as `fhir2sdtm fetch` writes it."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import msgspec
@@ -10,6 +11,15 @@ from converter.sources.completeness import UNVERIFIABLE, Completeness, Doubt
 MANIFEST = "extract.json"
 STAGING = "unfinished-pull.sqlite"
 FORMAT_VERSION = 1
+# The types that no release asked for before extract.json had `types`.
+LATER_TYPES = (
+    "AllergyIntolerance",
+    "DiagnosticReport",
+    "Encounter",
+    "Immunization",
+    "MedicationDispense",
+    "MedicationRequest",
+)
 
 
 class ExtractManifest(msgspec.Struct):
@@ -21,6 +31,13 @@ class ExtractManifest(msgspec.Struct):
     notes: list[tuple[str, str]]  # rule and message
     completeness: dict[str, Completeness] | None = None  # An extract of 0.1.0 has none.
     request: str = ""  # a digest of the settings and the cohort
+    types: list[str] | None = None  # those that the pull was for
+
+    def lacks(self, needed: Collection[str]) -> list[str]:
+        """Those of the types that the pull did not ask for."""
+        return sorted(
+            kind for kind in needed if (kind in LATER_TYPES if self.types is None else kind not in self.types)
+        )
 
     def by_type(self) -> dict[str, Completeness]:
         if self.completeness is not None:

@@ -90,6 +90,72 @@ def group() -> dict:
     return {"resourceType": "Group", "id": "g", "type": "person", "actual": True, "member": members}
 
 
+CHART = (
+    "MedicationRequest",
+    "MedicationDispense",
+    "Immunization",
+    "AllergyIntolerance",
+    "Encounter",
+    "DiagnosticReport",
+)
+CHART_DOMAINS = '[output]\ndomains = ["DM", "CM", "MH", "HO", "LB"]\n'
+
+
+def chart(n: int) -> list[dict]:
+    """More of a mother's chart: a resource of each type of CHART, and a result that only its report dates."""
+    who, undated = reference(f"Patient/c{n}"), family(n)[-1] | {"id": f"u{n}"}
+    del undated["effectiveDateTime"]
+    active = concept("http://terminology.hl7.org/CodeSystem/allergyintolerance-clinical", "active", "Active")
+    inpatient = concept("http://terminology.hl7.org/CodeSystem/v3-ActCode", "IMP", "inpatient encounter")["coding"][0]
+    facts = (
+        {
+            "id": f"rx{n}",
+            "status": "active",
+            "intent": "order",
+            "subject": who,
+            "authoredOn": "2024-03-01",
+            "medicationCodeableConcept": {"text": "Folic acid"},
+        },
+        {
+            "id": f"d{n}",
+            "status": "completed",
+            "subject": who,
+            "whenHandedOver": "2024-03-02",
+            "medicationCodeableConcept": {"text": "Ferrous sulfate"},
+        },
+        {
+            "id": f"v{n}",
+            "status": "completed",
+            "patient": who,
+            "occurrenceDateTime": "2024-03-03",
+            "vaccineCode": {"text": "Influenza vaccine"},
+        },
+        {
+            "id": f"a{n}",
+            "patient": who,
+            "code": {"text": "Peanut"},
+            "recordedDate": "2024-03-04",
+            "clinicalStatus": active,
+        },
+        {
+            "id": f"e{n}",
+            "status": "finished",
+            "subject": who,
+            "period": {"start": "2024-03-05", "end": "2024-03-06"},
+            "class": inpatient,
+        },
+        {
+            "id": f"dr{n}",
+            "status": "final",
+            "subject": who,
+            "code": {"text": "Blood count"},
+            "effectiveDateTime": f"2024-04-0{n}",
+            "result": [reference(f"Observation/u{n}")],
+        },
+    )
+    return [*({"resourceType": kind} | own for kind, own in zip(CHART, facts, strict=True)), undated]
+
+
 # The two ways in which a configuration can name the subjects.
 STUDY = '[cohort]\nstudy = "ResearchStudy/s"\n'
 GROUP = '[cohort]\ngroup = "Group/g"\n'
@@ -320,3 +386,13 @@ def judge(server: MockServer, config: str, must_be_whole: bool = False) -> None:
         new_findings = pulled.findings - from_file.findings - usual_findings(server, config)
         warned = any(severity != "note" for severity, _, _ in new_findings)
         assert warned, f"the pull has rows {lost}, with exit 0 and no new warning"
+
+
+def judge_whole_charts(server: MockServer, config: str) -> None:
+    """Add `chart` to each family, and fail unless a pull gives all its rows and dates."""
+    server.resources += [resource for n in range(1, 7) for resource in chart(n)]
+    pulled = run("convert", server.url, config + CHART_DOMAINS, "pulled")
+    wanted = {"APCM": 18, "APMH": 6, "APHO": 6, "APLB": 12}
+    assert (pulled.status, {name: pulled.rows.get(name) for name in wanted}) == (0, wanted), pulled.said
+    results = Path("pulled/sdtm/aplb.xpt").read_bytes()
+    assert all(f"2024-04-0{n}".encode() in results for n in range(1, 7)), "a result lacks its report's date"

@@ -198,6 +198,7 @@ class FileReader:
             taken, listed = saved.extracted_at, [(kind, count) for kind, count in saved.counts.items() if count]
             input_log.notes += [Finding(rule, message, where=saved.server) for rule, message in saved.notes]
             input_log.notes += findings_of(saved.server, saved.by_type())
+            input_log.extracts.append(saved)
             input_log.completeness[folder] = saved.by_type()
         else:
             input_log.strays.append(source)

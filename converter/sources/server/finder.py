@@ -7,6 +7,7 @@ from functools import partial
 from urllib.parse import quote
 
 from converter.errors import ConversionError
+from converter.sources.saved_extract import LATER_TYPES
 from converter.sources.server.capability import Capability
 from converter.sources.server.client import Client, Parallel
 from converter.sources.server.completeness_log import CompletenessLog
@@ -21,7 +22,8 @@ from converter.sources.server.without_id import WithoutId
 COMPLETE = "complete"
 _SAFE_KEY = re.compile(r"[A-Za-z]+/(?!\.+$)[^/?#]+")
 _FEW = ("ResearchStudy", "Questionnaire", "Group", "Person")
-_ONLY_DETAILS = ("Consent", "Device")  # A token that cannot read these loses no row.
+# A token that cannot read these gives a warning, and the pull goes on: they are details, or its client predates them.
+_MAY_BE_WITHHELD = ("Consent", "Device", "Substance", *LATER_TYPES)
 _NOT_REFERENCES = ("identifier", "url")
 
 
@@ -135,7 +137,7 @@ class Finder:
     def _go_without(self, question: SearchQuestion, answer: Answer, essential: bool) -> None:
         """After a search that the server did not obey, list the whole type if that is allowed, or else log the gap."""
         kind = question.kind
-        if answer == Answer.FORBIDDEN and essential:
+        if answer == Answer.FORBIDDEN and essential and kind not in _MAY_BE_WITHHELD:
             raise _Withheld(self._client.base, kind)
         may_list = answer == Answer.IGNORED or (answer == Answer.REFUSED and (essential or kind in _FEW))
         if may_list and self.everything(kind) is not None:
@@ -232,7 +234,7 @@ class Finder:
             if is_available and refusal.status != 401:
                 self._log.refused_for(kind, key)
             else:
-                if kind not in _ONLY_DETAILS:
+                if kind not in _MAY_BE_WITHHELD:
                     self._raise_if_denied(kind, refusal)
                 self._log.unavailable(kind, "id", essential=True)
 

@@ -106,6 +106,7 @@ def _pull(
         notes=log.notes(),
         completeness=log.completeness(counts, client.credentials.granted),
         request=whole_request,
+        types=wanted.all_types,
     )
     manifest.save(folder)
     return manifest
