@@ -21,7 +21,7 @@ def report(*results, **facts):
     return resource("DiagnosticReport", "d", **own | {"category": [{"text": "Laboratory"}]} | listed | facts)
 
 
-MARKER = result(valueQuantity=amount(3, "U/L"))
+MARKER = result(valueString="3")
 WITH_URINE = {"specimen": [ref("Specimen/s")]}
 
 

@@ -109,7 +109,7 @@ def test_an_arrow_that_leads_nowhere_is_reported(target, is_reported):
     result = converted(
         domain(TERM, Variable("XADTC", "encounter->Encounter.period", date)), allergy(encounter=ref(target))
     )
-    assert ("an Encounter that is not in the input" in said(result, "not-converted")) == is_reported
+    assert ("an Encounter that is not in the input" in said(result, "referenced-missing")) == is_reported
 
 
 @pytest.mark.parametrize(("target", "why"), [("Practitioner", "cannot lead to a person"), ("Organisation", "no type")])

@@ -173,7 +173,9 @@ def _frequency(dosages: list[_Dosage], context: Context) -> str:
         )
         return ""
     if not term and any(one.rhythm_words or one.other_words for one in schedules):
-        context.note("kept-in-words", "A medication's schedule has no one frequency term; it is in --DOSRGM")
+        is_against_its_code = any(context.knows("frequencies", one.named) and one.period for one in schedules)
+        rule = "kept-as-text" if is_against_its_code else "kept-in-words"
+        context.note(rule, "A medication's schedule has no one frequency term; it is in --DOSRGM")
     return term
 
 

@@ -48,7 +48,7 @@ def measurements(observation: Json, context: Context, related: Related | None) -
 
     Before the join step `related` is not known. The result is then None if it may make a difference.
     """
-    if "dataAbsentReason" in observation and (written := _number_as_text(observation)):
+    if type(observation.get("dataAbsentReason")) is dict and (written := _number_as_text(observation)):
         observation = {name: value for name, value in observation.items() if name != "dataAbsentReason"} | written
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
@@ -105,9 +105,10 @@ def measurements(observation: Json, context: Context, related: Related | None) -
 
 def _number_as_text(observation: Json) -> Json:
     """A value for a result that stands beside the reason "as-text", such as "12.0 seconds"."""
-    reason = concept(observation, "dataAbsentReason")
-    is_as_text = reason.placeholder and reason.placeholder.code == "as-text" and not has_value(observation)
-    return {"valueString": reason.text} if is_as_text and re.match(r"[<>=]* ?\d", reason.text) else {}
+    reason = one(observation, "dataAbsentReason")
+    is_as_text = any(code(coding, "code") == "as-text" for coding in many(reason, "coding"))
+    is_a_number = is_as_text and re.match(r"[<>=]* ?\d", text := string(reason, "text"))
+    return {"valueString": text} if is_a_number and not has_value(observation) else {}
 
 
 def coded_test(observation: Json, context: Context) -> CodedTest:

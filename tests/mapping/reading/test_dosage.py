@@ -64,7 +64,9 @@ def test_a_frequency_says_all_of_the_timing_or_is_empty_with_its_words_kept(dosa
     result = taken(*(DOSE | dosage for dosage in dosages))
     ((found, words),) = results(result, "CM", "DOSFRQ", "DOSRGM")
     assert found == frequency
-    assert frequency or (words and said(result, "kept-as-text") + said(result, "conflicting-values"))
+    assert frequency or (
+        words and said(result, "kept-as-text") + said(result, "kept-in-words") + said(result, "conflicting-values")
+    )
 
 
 RATE = {"numerator": amount(100, "mL"), "denominator": amount(1, "h")}

@@ -67,7 +67,7 @@ def test_a_panel_with_no_value_is_never_not_done(code):
     bare, explained = measured(code), measured(code, dataAbsentReason={"text": "Clotted"})
     assert (outcome(bare, "Observation/o"), said(bare, "not-converted")) == (("excluded", "a panel"), "")
     assert outcome(explained, "Observation/o") == ("excluded", "a panel")
-    assert "gives no row" in said(explained, "not-converted")
+    assert "gives no row" in said(explained, "no-row")
 
 
 @pytest.mark.parametrize("code", [{"text": "Panel reactive antibody"}, coded(LOINC, "718-7", "Hemoglobin (CBC panel)")])
@@ -97,7 +97,7 @@ def test_a_panels_interpretation_stays_with_its_components():
 
 def test_a_withheld_test_is_a_warning():
     result = measured(absent("masked"))
-    assert (outcome(result, "Observation/o"), bool(said(result, "not-converted"))) == (("excluded", "withheld"), True)
+    assert (outcome(result, "Observation/o"), bool(said(result, "no-row"))) == (("excluded", "withheld"), True)
 
 
 @pytest.mark.parametrize(
@@ -119,8 +119,8 @@ def test_a_result_with_no_category_is_lb_if_it_shows_a_specimen(facts, is_kept):
 
 
 def test_a_number_that_is_given_as_text_is_the_result():
-    reason = coded(HL7 + "data-absent-reason", "as-text", "As Text", "12.5 seconds")
-    result = convert([*FAMILY, observation("o", "Patient/w", "5902-2", dataAbsentReason=reason)])
+    reason = coded(HL7 + "data-absent-reason", "as-text", "As Text", "12.5 g/dL")
+    result = convert([*FAMILY, observation("o", "Patient/w", "718-7", dataAbsentReason=reason)])
     assert (rows(result, "APLB", "LBSTRESN"), said(result, "result-withheld")) == ([12.5], "")
 
 

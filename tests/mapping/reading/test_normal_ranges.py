@@ -64,4 +64,4 @@ def test_a_text_of_two_ascending_numbers_gives_the_limits(text, limits):
 @pytest.mark.parametrize(("text", "is_warned"), [("Not established", False), ("<16", True)])
 def test_only_a_range_with_numbers_has_limits_to_lose(text, is_warned):
     result = measured(valueQuantity=amount(13, "g/dL"), referenceRange=[{"text": text}])
-    assert (qualifiers(result, "SQAPLB")["RANGETXT"], bool(said(result, "kept-as-text"))) == (text, is_warned)
+    assert (qualifiers(result, "SQAPLB")["RANGETXT"], bool(said(result, "kept-in-words"))) == (text, is_warned)

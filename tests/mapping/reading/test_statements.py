@@ -36,7 +36,7 @@ def test_a_statement_of_absence_is_not_a_condition(stated, expected, status, is_
 
 def test_a_withheld_condition_is_reported():
     result = convert([*FAMILY, own_condition(code=absent("masked"))])
-    assert (rows(result, "APMH", "MHTERM"), "withheld" in said(result, "not-converted")) == ([], True)
+    assert (rows(result, "APMH", "MHTERM"), "withheld" in said(result, "no-row")) == ([], True)
 
 
 @pytest.mark.parametrize(
