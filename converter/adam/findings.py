@@ -22,11 +22,15 @@ from converter.tables import columns
 from converter.transport.text import MAX_BYTES
 
 _WINDOWED = ("AVISIT", "AVISITN", "AWRANGE", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
+# Its results are of different organisms, so none is the baseline of another, or stands for a window.
+_OF_ORGANISMS = "MS"
 _LATEST_DAY = "_latest"  # the last relative day that a row's date can mean
 
 
 def bds_dataset(source: Dataset, timelines: Timelines, settings: Analysis, findings: Findings) -> Dataset:
     frame, prefix = _in_order_of_time(source, timelines, findings), source.name[-2:]
+    if prefix == _OF_ORGANISMS:
+        settings = settings.model_copy(update={"windows": (), "missing": "none"})
     analysis_rows = list(_analysis_rows(frame, prefix, timelines, settings, findings))
     sequences = frame["SRCSEQ"].to_numpy()
     frame = columns.take(frame, np.array([row.value.row for row in analysis_rows]))
@@ -48,7 +52,7 @@ def bds_dataset(source: Dataset, timelines: Timelines, settings: Analysis, findi
     variables = [
         *copied_variables(source, IDENTIFIERS),
         *own,
-        *copied_variables(source, [f"{prefix}DTC", f"{prefix}STAT"]),
+        *copied_variables(source, [f"{prefix}DTC", f"{prefix}STAT", "MSGRPID", "MSAGENT", "MSRESCAT"]),
     ]
     structure = "One or more records per parameter per time point"
     return fitted(analysis_layout(source, "BASIC DATA STRUCTURE", structure, ["PARAMCD", "ASEQ"], variables), frame)
@@ -107,9 +111,9 @@ def _analysis_rows(
         if by_worst and not direction:
             findings.add("analysis-gap", parameter, f"analysis.worst does not name {parameter}; high is taken as worse")
         last = _last_day_followed(timelines[person], values) if settings.missing != "none" else 0
-        rows = baseline.with_baseline(
-            list(windows.assign_windows(values, settings, direction != "low", last)), values, prefix != "QS"
-        )
+        rows = list(windows.assign_windows(values, settings, direction != "low", last))
+        if prefix != _OF_ORGANISMS:
+            rows = baseline.with_baseline(rows, values, prefix != "QS")
         yield from sorted(rows, key=lambda row: (row.is_carried, row.value.row))
 
 

@@ -34,7 +34,7 @@ class _Parameter(NamedTuple):
 
 
 def add_parameters(frame: pd.DataFrame, prefix: str) -> None:
-    details = (columns.column(frame, prefix + name) for name in ("BDAGNT", "TSTDTL", "POS", "TPT"))
+    details = (columns.column(frame, prefix + name) for name in ("AGENT", "BDAGNT", "TSTDTL", "POS", "TPT"))
     fasting = columns.choose(columns.equals(columns.column(frame, f"{prefix}FAST"), "Y"), "FASTING", "")
     frame[_MANNER] = columns.combine(lambda *parts: ", ".join(filter(None, parts)), *details, fasting)
     names = [f"{prefix}TESTCD", f"{prefix}TEST", f"{prefix}SPEC", "QSCAT", _MANNER, f"{prefix}STRESU", f"{prefix}STAT"]

@@ -136,3 +136,15 @@ def test_a_panel_that_is_only_flagged_abnormal_gives_no_row():
 
 def test_a_study_that_asks_for_lb_alone_is_told_of_ms():
     assert "MS" in said(convert([*FAMILY, DRUG], output={"domains": ["LB"]}), "domain-left-out")
+
+
+def test_analysis_never_pools_drugs_or_organisms(tmp_path):
+    def mic(id, drug, value):
+        return lab(id, drug, day="2024-02-01", valueQuantity=amount(value, "mg/L"))
+
+    organisms = [lab("a", "Proteus mirabilis", "s", "t"), lab("b", "Escherichia coli", "u")]
+    drugs = [mic("s", "Ampicillin", 32), mic("t", "Colistin", 1), mic("u", "Ampicillin", 2)]
+    result = convert([*FAMILY, *organisms, *drugs], analysis={})
+    found = rows(result, "APADMS", "MSAGENT", "PARAMCD", "AVAL", "BASE")
+    assert found == [("Ampicillin", "MIC", 2, ""), ("Ampicillin", "MIC", 32, ""), ("Colistin", "MIC2", 1, "")]
+    assert cli("validate", result.write(tmp_path / "out")).returncode == 0
