@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 from converter.fhir.elements import many
 from converter.fhir.jsonio import Json
@@ -26,15 +27,21 @@ class Node:
     observation: Json  # empty for a report
     parents: list["Node"] = field(default_factory=list)  # which list it, or which it derives from
     members: list["Node"] = field(default_factory=list)
+    is_whole: bool = True  # No record that it lists or derives from is missing or withdrawn.
 
-    def above(self) -> Iterator["Node"]:
-        """All that hold it, the nearest first."""
+    def levels_above(self) -> Iterator[list["Node"]]:
+        """Those that hold it, then those that hold them, and so on."""
         seen, level = {self}, self.parents
         for _ in range(_MAX_DEPTH):
             level = [node for node in dict.fromkeys(level) if node not in seen]
-            yield from level
+            if not level:
+                return
+            yield level
             seen.update(level)
             level = [parent for node in level for parent in node.parents]
+
+    def above(self) -> Iterator["Node"]:
+        return chain.from_iterable(self.levels_above())
 
     @property
     def in_culture(self) -> bool:
@@ -68,16 +75,24 @@ def is_susceptibility(node: Node, context: Context) -> bool:
 
 def organism_of(node: Node) -> Node | None:
     """The nearest organism above a susceptibility, or beside it if there is just one. None if that is in doubt."""
-    own = [node] if "component" in node.observation else []
     unnamed = None  # the nearest holder that no word shows to be an organism, nor to be anything else
-    for holder in (*own, *node.above()):
-        if holder.is_an_organism:
-            return holder if sum(one.is_an_organism for one in own or node.parents) < 2 else None
-        beside = [one for one in holder.members if one.is_an_organism or (one.members and _may_be_an_organism(one))]
+    is_whole = node.is_whole
+    for level in chain([[node]] if "component" in node.observation else [], node.levels_above()):
+        if organisms := [holder for holder in level if holder.is_an_organism]:
+            return organisms[0] if len(organisms) == 1 else None
+        is_whole = is_whole and all(holder.is_whole for holder in level)
+        beside = {one for holder in level for one in holder.members if _is_a_candidate(one, node)}
         if beside and not unnamed:
-            return beside[0] if len(beside) == 1 and beside[0].is_an_organism else None
-        unnamed = unnamed or (holder if holder.observation and _may_be_an_organism(holder) else None)
+            only = beside.pop()
+            return only if is_whole and only.is_an_organism and not beside else None
+        unnamed = unnamed or next((one for one in level if one.observation and _may_be_an_organism(one)), None)
     return unnamed
+
+
+def _is_a_candidate(member: Node, susceptibility: Node) -> bool:
+    """Whether a member of the same panel or report may be the organism. One of another Specimen is not."""
+    specimens = {member.holder.specimen, susceptibility.holder.specimen} - {""}
+    return len(specimens) < 2 and (member.is_an_organism or (bool(member.members) and _may_be_an_organism(member)))
 
 
 def _may_be_an_organism(node: Node) -> bool:

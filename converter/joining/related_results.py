@@ -35,6 +35,9 @@ _CONCLUSION = Finding(
     "conclusion-not-read", "The conclusion of a DiagnosticReport is in no dataset, though its results are"
 )
 _NO_ORGANISM = Finding("organism-unknown", "A susceptibility is not linked to one organism, so MSGRPID is empty")
+_ASSUMED = Finding(
+    "organism-assumed", "A name that is no known organism's is taken for one, since it has susceptibilities"
+)
 
 
 class Mapped(NamedTuple):
@@ -74,6 +77,7 @@ class RelatedResults:
         for node in nodes.values():
             members = [resolve(member, node.record) for member in node.holder.members]
             sources = [resolve(one, node.record) for one in reports.linked(node.observation, "derived-from")]
+            node.is_whole = all(one and not self._inventory.resource_outcomes.of(one) for one in (*members, *sources))
             pairs = [(node, nodes.get(one.position)) for one in members if one]
             for parent, member in pairs + [(nodes.get(one.position), node) for one in sources if one]:
                 if parent and member and parent is not member and parent not in member.parents:
@@ -115,15 +119,22 @@ class RelatedResults:
         return None
 
     def _organisms(self, nodes: list[Node]) -> dict[Node, Node]:
-        """For each susceptibility its organism, and for that organism itself."""
+        """For each susceptibility or other result of an organism that organism, and for the organism itself."""
         found: dict[Node, Node] = {}
         for node in nodes:
             with suppress(Malformed):  # Mapping it rejects it.
                 if node.observation and isolates.is_susceptibility(node, self._context):
                     if organism := isolates.organism_of(node):
                         found |= {node: organism, organism: organism}
+                        if not organism.is_an_organism and not microbiology.is_named_for_an_organism(organism.test):
+                            self.outcomes.add_remarks(organism.record.position, _ASSUMED)
                     elif not self._context.after_cutoff(node.holder.date) and self._wants_ms(node):
                         self.outcomes.add_remarks(node.record.position, _NO_ORGANISM)
+        for node in nodes:  # Such as its colony count.
+            if node not in found and (
+                organisms := [one for one in node.parents if found.get(one) is one or one.is_an_organism]
+            ):
+                found |= {node: organisms[0], organisms[0]: organisms[0]} if len(organisms) == 1 else {}
         return found
 
     def _wants_ms(self, node: Node) -> bool:

@@ -198,7 +198,11 @@ class Attribution:
             if outcome := self._resource_outcomes.of(found):
                 raise _Inherited(outcome)
             return found
-        if found and found.type == "Condition":  # A finding about a condition is about whoever has it.
+        # A finding about a condition, a specimen or another result is about whoever has it.
+        if found and (
+            found.type == "Condition"
+            or (found.type in ("Observation", "Specimen") and found.about and found.body is None)
+        ):
             return self._follow(found.about, found)
         if not found and focus[0].partition("/")[0] not in ("", *_PEOPLE) and ":" not in focus[0]:
             kind = focus[0].partition("/")[0].partition("?")[0]

@@ -65,7 +65,7 @@ def _is_panel(name: Concept, general: tuple[Coding, ...], terms: Terms) -> bool:
     if names_a_panel(name.words) or terms.of_words("general_codes", name.words):
         return True
     meanings = {entry["meaning"] for entry in terms.by_code("general_codes", name)}
-    return bool(general) and len(general) == len(name.codings) and "record" not in meanings
+    return bool(general) and len(general) == len(name.codings) and meanings.isdisjoint(("record", "comment"))
 
 
 def _by_codes_and_words(name: Concept, terms: Terms) -> Test:

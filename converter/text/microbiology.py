@@ -9,6 +9,7 @@ from converter.text.words import plain
 
 # LOINC writes "Ampicillin [Susceptibility] by Disk diffusion (KB)".
 _AFTER_THE_AGENT = re.compile(r"\s*\[.*", re.DOTALL)
+_VIRUS = re.compile(r"virus\b", re.IGNORECASE)
 _IN_BRACKETS = re.compile(rf"\[{any_of('susceptibility')}\]", re.IGNORECASE)
 
 
@@ -21,12 +22,22 @@ def names_an_organism(words: str) -> bool:
 
 
 def names_a_culture(name: str) -> bool:
-    return phrases.says("culture", name)
+    return phrases.says("culture", name) and not phrases.says("no culture of organisms", name)
+
+
+def is_of_an_infection(name: str) -> bool:
+    """Whether a test's name has an organism, a virus or a stain for them. Yeast alone is also a finding of urinalysis."""
+    named = phrases.says("organism", phrases.without("in a sediment", name)) or phrases.says("infection test", name)
+    return named or _VIRUS.search(name) is not None
+
+
+def names_an_antibody(name: str) -> bool:
+    return phrases.says("antibody", name)
 
 
 def names_a_test(name: str) -> bool:
     """Whether a name such as "Salmonella PCR" or "Antibiogram" is that of a test, and so no organism's."""
-    return any(phrases.says(kind, name) for kind in ("test for an organism", "susceptibility", "mic"))
+    return any(phrases.says(kind, name) for kind in ("test for an organism", "antibody", "susceptibility", "mic"))
 
 
 def names_an_antimicrobial(name: str) -> bool:

@@ -586,6 +586,7 @@ def reports_and_cultures():
     drug = result("o", "Ampicillin", valueQuantity=amount(2, "mg/L"), interpretation=[text("Resistant")])
     yield wife(result("g", "Culture", hasMember=[ref("Observation/o")], **found), drug)
     yield wife(result("g", "Culture", **found), drug | {"derivedFrom": [ref("Observation/g")]})
+    yield wife(result("g", "Culture", **found), drug | {"triggeredBy": [{"observation": ref("Observation/g")}]})
     older = [{"type": "derived-from", "target": ref("Observation/g")}]
     yield wife(result("g", "Culture", **found), drug | {"related": older})
     yield wife(

@@ -57,6 +57,9 @@ def measurements(observation: Json, context: Context, related: Related | None) -
         context.note("no-row", "An Observation is about a focus that only a code names, such as a fetus")
         raise ExcludedWithFindings("about someone else", "its focus is only a code")
     whole, components = coded_test(observation, context), many(observation, "component")
+    if whole.is_a_comment:
+        context.note("no-row", "An Observation that is only a comment on other records gives no row")
+        raise ExcludedWithFindings("a comment")
     if related is None and _depends_on_others(observation, whole, is_valued, context):
         return None
     related = related or UNRELATED
@@ -72,33 +75,27 @@ def measurements(observation: Json, context: Context, related: Related | None) -
         is_valued, in_culture = microbiology.states_a_result(observation), True
     if is_valued or not (parts or components or _is_a_panel(observation, whole, context)):
         if not is_valued and (whole.is_panel or related.is_heading) and not linked(observation, "has-member"):
-            raise _heading(observation, related, context)
+            raise _heading(observation, whole, related, context)
         own = whole if related is UNRELATED else _in_a_culture(observation, observation, whole, related, context)
         parts.append((observation, "", _by_its_result(observation, own, own.domain, context)))
     elif not (parts or components):
-        raise Excluded("a panel", "its members are converted on their own")
+        raise _heading(observation, whole, related, context)
     elif whole.domain == "RP" and context.knows("results", whole.name):
         context.note("not-converted", f"{whole.name.words!r} has no value of its own; only its components give rows")
+    # The components of one drug's test, such as its MIC and its interpretation, are all of that drug.
+    is_one_drug = components and related is not UNRELATED and microbiology.is_susceptibility({}, whole, False, context)
     for index, component in enumerate(components):
-        own = coded_component(component, whole, context)
+        own = whole if is_one_drug else coded_component(component, whole, context)
         if related is not UNRELATED:
             is_held = in_culture or related.is_organism or microbiology.is_a_culture(whole)
             own = _in_a_culture(component, observation, own, Related(in_culture=is_held), context)
         parts.append((component, f"component[{index}]", _by_its_result(component, own, own.domain, context)))
-    found = [
-        Measurement(
-            test.domain,
-            element,
-            path,
-            test.name,
-            test.entry,
-            status,
-            has_value(element) if path else is_valued,
-            related,
-        )
-        for element, path, test in parts
-        if _is_usable(element, path, test, test.domain, context)
-    ]
+    found = []
+    for stated, path, test in parts:
+        element = microbiology.with_its_category_as_value(stated, context) if test.domain == "MS" else stated
+        if _is_usable(element, path, test, test.domain, context):
+            has_one = has_value(element) if path or element is not stated else is_valued
+            found.append(Measurement(test.domain, element, path, test.name, test.entry, status, has_one, related))
     # By domain, so that the notes on a resource do not depend on the order of its components.
     return sorted(found, key=lambda part: part.domain) if components else found
 
@@ -183,12 +180,14 @@ def _in_a_culture(element: Json, observation: Json, test: CodedTest, related: Re
     return test._replace(domain="MB") if is_culture or related.in_culture or related.is_organism else test
 
 
-def _heading(observation: Json, related: Related, context: Context) -> Excluded:
-    """Why a panel with no value and no members gives no row. It asks nothing, so it cannot be NOT DONE."""
-    if not observation.keys().isdisjoint(("interpretation", "note", "comment")):
-        context.note("no-row", "A panel has only a remark in place of results, and gives no row")
-    elif related.is_heading:
-        return Excluded("a panel", "other results derive from it")
+def _heading(observation: Json, test: CodedTest, related: Related, context: Context) -> Excluded:
+    """Why a panel with no value gives no row. It asks nothing, so it cannot be NOT DONE."""
+    has_members = related.is_heading or linked(observation, "has-member")
+    has_a_remark = not observation.keys().isdisjoint(("note", "comment"))
+    if has_members and (test.is_panel or not has_a_remark):
+        return Excluded("a panel", "its members are converted on their own")
+    if has_a_remark or "interpretation" in observation:
+        context.note("no-row", "An Observation that heads others gives no row, though its remark may be a result")
     else:
         context.note("no-row", "A panel has no value and names no results, and gives no row")
     return ExcludedWithFindings("a panel", "it has no result of its own")
@@ -254,7 +253,11 @@ def _test(stated: Json, context: Context) -> CodedTest:
     test = _component_test(stated, context)
     if test.domain == "VS" and _by_category(stated, context) == "LB" and (own := _in_a_laboratory(test.entry, context)):
         return test._replace(entry=own, domain="LB")
-    return test if test.domain else test._replace(domain=_by_category(stated, context))
+    domain = test.domain or _by_category(stated, context)
+    is_unknown = (
+        domain in ("LB", "MB") and not test.entry and not microbiology.is_a_culture(test._replace(domain=domain))
+    )
+    return test._replace(domain=(is_unknown and microbiology.domain_by_name(test.name)) or domain)
 
 
 def _in_a_laboratory(entry: Entry, context: Context) -> Entry:
@@ -272,7 +275,10 @@ def _component_test(stated: Json, context: Context) -> CodedTest:
             "conflicting-values", f"{test.name.words!r} has the code of another specimen; LBSPEC is left empty"
         )
     is_named = bool(test.name.main.code or (test.name.words and not test.name.missing))
-    return CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named, test.is_panel)
+    is_a_comment = not test.entry and any(
+        row["meaning"] == "comment" for row in context.terms.by_code("general_codes", test.name)
+    )
+    return CodedTest(test.name, test.entry, test.entry.get("domain", ""), is_named, test.is_panel, is_a_comment)
 
 
 def _is_usable(element: Json, path: str, test: CodedTest, domain: str, context: Context) -> bool:

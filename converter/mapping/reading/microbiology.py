@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts
-from converter.fhir.elements import one, string
+from converter.fhir.elements import many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context
@@ -28,6 +28,7 @@ class CodedTest(NamedTuple):
     domain: str  # by the code, else by the category
     is_named: bool
     is_panel: bool = False
+    is_a_comment: bool = False
 
     @property
     def is_open(self) -> bool:
@@ -63,6 +64,8 @@ def is_susceptibility(element: Json, test: CodedTest, in_culture: bool, context:
     """`in_culture` says that an organism or a culture holds it. Alone, a drug and its amount is a blood level."""
     if not test.is_open or test.domain == "MS":
         return test.domain == "MS"
+    if any(map(in_words.names_an_antibody, test.name.wordings)):  # "Susceptible" is then said of the person.
+        return False
     listed = context.terms.by_code("antimicrobials", test.name)
     if any(map(in_words.is_a_susceptibility_test, (*test.name.wordings, *(entry["display"] for entry in listed)))):
         return True
@@ -141,3 +144,16 @@ def may_be_of_a_culture(observation: Json, test: CodedTest) -> bool:
     unit = string(amount, "code") or string(amount, "unit")
     is_judged = "interpretation" in observation and not unit.count("/")
     return test.domain != "LB" or not unit or unit == "mm" or is_judged or _MIC_UNIT.fullmatch(unit) is not None
+
+
+def domain_by_name(name: Concept) -> str:
+    """IS for an antibody to an organism, and MB for any other test for one. Empty if the name has no organism."""
+    if not any(map(in_words.is_of_an_infection, name.wordings)):
+        return ""
+    return "IS" if any(map(in_words.names_an_antibody, name.wordings)) else "MB"
+
+
+def with_its_category_as_value(element: Json, context: Context) -> Json:
+    """A susceptibility whose only result is its interpretation."""
+    stated = [] if has_value(element) else many(element, "interpretation")
+    return element | {"valueCodeableConcept": stated[0]} if stated and category_of(element, context) else element

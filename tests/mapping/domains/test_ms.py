@@ -45,6 +45,21 @@ SHAPES = {
     "a component": [lab("g", "Escherichia coli", component=[{"code": {"text": "Ampicillin"}, "valueString": "R"}])],
     "STU3": [lab("g", "Escherichia coli", related=[{"type": "has-member", "target": ref("Observation/s")}]), DRUG],
     "only a concentration": [lab("g", "Culture", "s", **COLI), lab("s", "Ampicillin", valueQuantity=amount(8, "mg/L"))],
+    "triggered by": [lab("g", "Culture", **COLI), DRUG | {"triggeredBy": [{"observation": ref("Observation/g")}]}],
+    "its focus": [lab("g", "Culture", **COLI), DRUG | {"focus": [ref("Observation/g")]}],
+    "a panel that derives from one of two": [
+        lab("c", "Urine culture", "g", "h", "p"),
+        lab("g", "Organism", **COLI),
+        lab("h", "Organism", valueString="Proteus mirabilis"),
+        lab("p", "Antibiogram", "s", **derived("g")),
+        DRUG,
+    ],
+    "the same isolate": [
+        report("g", "h", "s"),
+        lab("g", "Organism", specimen=ref("Specimen/1"), **COLI),
+        lab("h", "Organism", specimen=ref("Specimen/2"), valueString="Proteus mirabilis"),
+        DRUG | {"specimen": ref("Specimen/1")},
+    ],
     "in a cycle": [lab("g", "Culture", "s", **COLI | derived("s")), DRUG],
 }
 
@@ -148,3 +163,64 @@ def test_analysis_never_pools_drugs_or_organisms(tmp_path):
     found = rows(result, "APADMS", "MSAGENT", "PARAMCD", "AVAL", "BASE")
     assert found == [("Ampicillin", "MIC", 2, ""), ("Ampicillin", "MIC", 32, ""), ("Colistin", "MIC2", 1, "")]
     assert cli("validate", result.write(tmp_path / "out")).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        [report("g", "x", "s"), lab("x", "Proteus mirabilis", "s", status="entered-in-error"), DRUG],
+        [report("g", "s"), DRUG | derived("gone")],
+        [report("g", "s"), DRUG | {"specimen": ref("Specimen/blood")}],
+    ],
+)
+def test_the_only_organism_of_a_report_is_not_assumed_where_there_may_be_another(others):
+    organism = lab("g", "Culture", specimen=ref("Specimen/urine"), **COLI)
+    assert pairs(convert([*FAMILY, organism, *others])) == [("Ampicillin", "")]
+
+
+def test_an_organism_that_no_word_shows_is_told():
+    assert [
+        bool(said(convert([*FAMILY, lab("g", name, "s"), DRUG]), "organism-assumed")) for name in ("Card 7", "MRSA")
+    ] == [True, False]
+
+
+def test_a_count_has_the_group_of_its_organism():
+    result = convert([*FAMILY, lab("g", "Culture", "n", **COLI), lab("n", "Growth", valueString="Scanty")])
+    assert rows(result, "APMB", "MBGRPID") == ["ORG1", "ORG1"]
+
+
+def test_a_drugs_components_and_its_bare_interpretation_are_its_results(tmp_path):
+    parts = [
+        {"code": {"text": "MIC"}, "valueQuantity": amount(2, "mg/L")},
+        {"code": {"text": "Reading"}, "valueString": "S"},
+    ]
+    bare = lab("t", "Colistin", interpretation=[RESISTANT["valueCodeableConcept"]])
+    result = convert([*FAMILY, lab("s", coded(LOINC, "18864-9"), component=parts), bare])
+    assert rows(result, "APMS", "MSAGENT", "MSSTRESC") == [
+        ("Ampicillin", "2"),
+        ("Ampicillin", "SUSCEPTIBLE"),
+        ("Colistin", "RESISTANT"),
+    ]
+    assert cli("validate", result.write(tmp_path / "out") / "sdtm").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "domain"),
+    [
+        ("MRSA screen", "MB"),
+        ("Norovirus NAAT", "MB"),
+        ("Gram stain", "MB"),
+        ("Varicella IgG", "IS"),
+        ("Yeast", "LB"),
+        ("Karyotype, cell culture", "LB"),
+    ],
+)
+def test_a_test_for_an_infection_is_known_by_its_name(name, domain):
+    result = convert([*FAMILY, lab("o", name, valueString="Susceptible" if domain == "IS" else "Seen")])
+    assert [name for name in result.datasets if name in ("APLB", "APMB", "APMS", "APIS")] == [f"AP{domain}"]
+
+
+def test_a_test_whose_only_member_is_a_comment_is_told_and_the_comment_is_no_result():
+    comment = lab("c", coded("http://snomed.info/sct", "37331000000100"), valueString="Pregnancy test")
+    result = convert([*FAMILY, lab("o", "Pregnancy test", "c", comment="NEGATIVE"), comment])
+    assert ("APLB" in result.datasets, len(result.findings.query("rule == 'no-row'"))) == (False, 2)
