@@ -41,3 +41,12 @@ def test_it_counts_where_that_record_is_not_in_ex(record, cutoff):
 def test_an_order_of_another_drug_keeps_its_row():
     other = ORDER | {"medicationCodeableConcept": {"text": "Saline"}}
     assert rows(converted(other, DOSE), "APCM", "CMTRT") == ["Saline"]
+
+
+@pytest.mark.parametrize(("cutoff", "days"), [(None, [("2024-08-01", "2024-08-30")]), ("2024-06-30", [])])
+def test_a_refill_starts_when_it_is_handed_over(cutoff, days):
+    bounds = [{"timing": {"repeat": {"boundsPeriod": {"start": "2024-01-01"}}}}]
+    refill = drug(
+        "MedicationDispense", "d", whenHandedOver="2024-08-01", daysSupply={"value": 30}, dosageInstruction=bounds
+    )
+    assert rows(converted(refill, exposure_from=["dispense"], cutoff=cutoff), "APEX", "EXSTDTC", "EXENDTC") == days

@@ -582,6 +582,8 @@ def reports_and_cultures():
         yield wife(resource("DiagnosticReport", "d", **listing | facts), amount_found, urine, visit)
     for name in ("encounter", "context"):
         yield wife(resource("Condition", "c", subject=ref(W), code=text("Gout"), **{name: ref("Encounter/v")}), visit)
+    seen = [extension("encounter-associatedEncounter", valueReference=ref("Encounter/v"))]
+    yield wife(resource("AllergyIntolerance", "a", patient=ref(W), code=text("Latex"), extension=seen), visit)
     found = {"valueString": "Escherichia coli"}
     drug = result("o", "Ampicillin", valueQuantity=amount(2, "mg/L"), interpretation=[text("Resistant")])
     yield wife(result("g", "Culture", hasMember=[ref("Observation/o")], **found), drug)

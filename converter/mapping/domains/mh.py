@@ -4,7 +4,7 @@ from typing import Any
 
 from converter.audit.findings import Finding
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
-from converter.fhir.concepts import Concept, concept, extension_concept
+from converter.fhir.concepts import Concept, as_concept, concept, extension_concept, first_of, joined_words
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.mapping.binding import AFTER_CUTOFF
@@ -25,7 +25,6 @@ from converter.mapping.rules import (
     date,
     source_code_lines,
     term,
-    text,
     upper_case_words,
     words,
     yes_or_no,
@@ -168,6 +167,28 @@ def _allergy_term(item: Item[None], context: Context) -> Row:
     if is_only_a_code(name):
         context.note("only-a-code", "An allergy has a code and no words, so MHTERM is the code")
     return _named(allergy, name, None, "", context) | {"CLINSTAT": _status(concept(allergy, "clinicalStatus"))}
+
+
+def _reactions(item: Item[None], context: Context) -> Row:
+    """The reactions up to the cutoff. Where they differ in severity, each severity follows its own reaction."""
+    shown = [one for one in many(item.element, "reaction") if not context.after_cutoff(context.date(one, "onset"))]
+    signs = [
+        joined_words(
+            first_of(concept(sign, "concept"), as_concept(sign, "manifestation")) for sign in many(one, "manifestation")
+        )
+        for one in shown
+    ]
+    severities = [concept(one, "severity").words.upper() for one in shown]
+    if len(set(severities)) > 1:
+        severities = [f"{sign}: {severity}" for sign, severity in zip(signs, severities, strict=True) if severity]
+    parts = {
+        "REACTION": signs,
+        "REACSEV": severities,
+        "REACTXT": [string(one, "description") for one in shown],
+        "REACSUBS": [concept(one, "substance").words for one in shown],
+        "REACROUT": [concept(one, "exposureRoute").words for one in shown],
+    }
+    return {name: "; ".join(dict.fromkeys(filter(None, values))) for name, values in parts.items()}
 
 
 def _last_reaction(item: Item[None], context: Context) -> Row:
@@ -394,11 +415,11 @@ _ALLERGY = Mapping(
         Variable("ALGTYPE", "type", upper_case_words),
         Variable("ALGCAT", "category", upper_case_words),
         Variable("ALGCRIT", "criticality", upper_case_words),
-        Variable("REACTION", "reaction.manifestation reaction.manifestation.concept", words),
-        Variable("REACTXT", "reaction.description", text),
-        Variable("REACSEV", "reaction.severity", upper_case_words),
-        Variable("REACSUBS", "reaction.substance", words),
-        Variable("REACROUT", "reaction.exposureRoute", words),
+        Variable("REACTION", "reaction.manifestation reaction.manifestation.concept", _reactions),
+        Variable("REACTXT", "reaction.description", _reactions),
+        Variable("REACSEV", "reaction.severity", _reactions),
+        Variable("REACSUBS", "reaction.substance", _reactions),
+        Variable("REACROUT", "reaction.exposureRoute", _reactions),
         Variable("REACDTC", "lastOccurrence reaction.onset", _last_reaction, "The latest that is not after the cutoff"),
     ],
 )

@@ -136,8 +136,10 @@ def _remarks(element: Json, context: Context) -> str:
     is_other_route = (
         route.codings and route.text not in route.wordings[1:] and not context.terms.of_words("routes", route.text)
     )
+    has_no_term = route and not route.missing and not context.knows("routes", route)
+    route_words = route.words if has_no_term else route.text if is_other_route else ""
     words = [needed_for and f"for {needed_for}", *(limit and f"at most {limit}" for limit in limits)]
-    words += [joined_words(concepts(element, "additionalInstruction")), route.text if is_other_route else ""]
+    words += [joined_words(concepts(element, "additionalInstruction")), route_words]
     return ", ".join(filter(None, words))
 
 

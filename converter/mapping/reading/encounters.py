@@ -1,7 +1,7 @@
 """The Encounter of a record, which dates it if it has no date of its own."""
 
 from converter.fhir.concepts import NO_CONCEPT
-from converter.fhir.elements import code, many, one
+from converter.fhir.elements import code, extensions, many, one
 from converter.fhir.jsonio import Json
 from converter.fhir.references import split, target
 from converter.fhir.types import resource_type
@@ -9,16 +9,18 @@ from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.table import Referenced, Variable
 
 _STARTS = ("period.start", "actualPeriod.start")
-NEVER_HELD = ("planned", "cancelled")
+_NEVER_HELD = ("planned", "cancelled")
+_EXTENSION = "encounter-associatedEncounter"  # STU3's AllergyIntolerance has no element for it.
 
 
 def encounter_of(resource: Json) -> str:
     """The reference to a record's Encounter. Empty if it has none, or only an EpisodeOfCare in its place."""
-    for name in resource_type(resource["resourceType"]).encounter:
-        for pointer in (target(element, "Encounter") for element in many(resource, name)):
-            if pointer and not split(pointer)[1].startswith("EpisodeOfCare"):
-                return pointer
-    return ""
+    elements = [
+        element for name in resource_type(resource["resourceType"]).encounter for element in many(resource, name)
+    ]
+    elements += (one(extension, "valueReference") for extension in extensions(resource, _EXTENSION))
+    pointers = (target(element, "Encounter") for element in elements)
+    return next((pointer for pointer in pointers if pointer and not split(pointer)[1].startswith("EpisodeOfCare")), "")
 
 
 def start_of(pointer: str, context: Context) -> str:
@@ -32,13 +34,14 @@ def start_of(pointer: str, context: Context) -> str:
 
 def date_line(kind: str) -> Variable | None:
     """What the docs and Define-XML say of that date. Every table of a type that has an Encounter gets this line."""
-    reads = " ".join(f"{name}->Encounter.{start}" for name in resource_type(kind).encounter for start in _STARTS)
+    names = (*resource_type(kind).encounter, *[f"extension({_EXTENSION})"] * (kind == "AllergyIntolerance"))
+    reads = " ".join(f"{name}->Encounter.{start}" for name in names for start in _STARTS)
     return Variable("--DTC", reads, None, "Where the record has no date") if reads else None
 
 
 def _encounter(encounter: Json, id: str, context: Context) -> ReferencedValues:
     period = one(encounter, "period") or one(encounter, "actualPeriod")
-    start = "" if code(encounter, "status") in NEVER_HELD else context.date(period, "start")
+    start = "" if code(encounter, "status") in _NEVER_HELD else context.date(period, "start")
     return ReferencedValues("Encounter", NO_CONCEPT, {"start": start})
 
 

@@ -8,6 +8,7 @@ from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts, firs
 from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import references, target
+from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context, Period, Row, source_code
 from converter.mapping.reading import dosage, negations, orders, products
 from converter.mapping.reading.ages import plain_date
@@ -342,7 +343,7 @@ class _OfAType(NamedTuple):
 
 
 _WRITTEN = "With exposure_from, where the dosage has no start: the day of the order"
-_HANDED_OVER = "With exposure_from, where the dosage has no start: the day of the handing over"
+_HANDED_OVER = "With exposure_from, unless the dosage starts later: the day of the handing over"
 _SUPPLIED = "With exposure_from: the last day of supply, counted from the handing over or a later start"
 _TAKEN = _OfAType([Skip("not given yet", "status", has_status("intended", "draft"))], _USE, _SITUATION)
 _BY_TYPE = {
@@ -354,7 +355,10 @@ _BY_TYPE = {
         dated_as_exposure=[Variable("EXSTDTC", "authoredOn", orders.exposure_dates, _WRITTEN)],
     ),
     "MedicationDispense": _OfAType(
-        [Skip("not handed over", "status notDone whenHandedOver", orders.why_not_handed_over)],
+        [
+            Skip("not handed over", "status notDone whenHandedOver", orders.why_not_handed_over),
+            Skip(AFTER_CUTOFF.reason, "", orders.is_handed_over_later),
+        ],
         _DISPENSE,
         reasons="",
         dated_as_exposure=[

@@ -52,6 +52,11 @@ def why_not_handed_over(item: Item[None], context: Context) -> str:
     return f"the status is {status}" if is_waiting or status in ("cancelled", "declined") else ""
 
 
+def is_handed_over_later(item: Item[None], context: Context) -> bool:
+    """Whether that was after the cutoff. A refill's dosage can start long before."""
+    return bool(context.rules.cutoff) and context.after_cutoff(context.date(item.element, "whenHandedOver"))
+
+
 def days_supply(item: Item[None], context: Context) -> Row:
     """DAYSUPP in days. A supply that is no exact number of them, such as a month's, keeps its unit."""
     supply = quantity(item.element, "daysSupply")
@@ -67,8 +72,9 @@ def exposure_dates(item: Item[Any], context: Context) -> Row:
     """Date an order or a dispense that the study counts as exposure."""
     row = item.row
     start, end, day = row["EXSTDTC"], row["EXENDTC"], row.get("EXDTC", "")[:10]
-    # A refill repeats the bounds of its order, and its supply counts from when it was handed over.
-    end = _last_day(max(start[:10], day), row.get("DAYSUPP", "")) or end
+    if row["RECTYPE"] == DISPENSE and start[:10] < day:  # A refill repeats the bounds of its order.
+        start = ""
+    end = _last_day(start[:10] or day, row.get("DAYSUPP", "")) or end
     was_written_later = end and day[: len(end)] > end
     return {"EXSTDTC": start or ("" if was_written_later else day), "EXENDTC": end}
 

@@ -77,7 +77,8 @@ def _product(own_name: Concept, found: ReferencedValues | None) -> Product:
 
 
 def is_only_a_code(name: Concept) -> bool:
-    return bool(name.codings) and not name.wordings and not _READS_AS_A_NAME(name.words)
+    has_words = set(name.wordings) - {coding.code for coding in name.codings}  # Some sources repeat the code there.
+    return bool(name.codings) and not has_words and not _READS_AS_A_NAME(name.words)
 
 
 def name_in_words(name: Concept) -> str:

@@ -3,9 +3,11 @@
 Only a code counts. A question that is merely worded "Date of death" may be about a relative.
 """
 
+from converter.audit.outcomes import Excluded
 from converter.fhir.concepts import Concept, concept
 from converter.fhir.elements import code, string
 from converter.fhir.jsonio import Json
+from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context, Row
 from converter.mapping.reading.ages import Age, plain_date
 from converter.mapping.reading.death import dead
@@ -31,10 +33,9 @@ def _death(item: Item[None], context: Context) -> Row:
     if not is_stated or code(observation, "status") == "cancelled":
         return {NO_ROW: ""}
     # With no date of death, only the day on which it was noted shows whether it was known at the cutoff.
-    if not moment and context.after_cutoff(context.span(observation, "effective").start):
-        context.note("cut-at-cutoff", "A death that was noted after the cutoff is not shown")
-        return {NO_ROW: ""}
-    return dead("Y", moment, Age(), context) or {NO_ROW: ""}
+    if context.after_cutoff(moment or context.span(observation, "effective").start):
+        raise Excluded(AFTER_CUTOFF.reason)
+    return dead("Y", moment, Age(), context)
 
 
 def _date(observation: Json, context: Context) -> str:

@@ -1,13 +1,16 @@
 from tests.support.events import with_event
 from tests.support.fhir import (
+    FAMILY,
     HL7,
     coded,
     enrolled,
     event,
     history,
     patient,
+    ref,
+    resource,
 )
-from tests.support.running import outcome, rows
+from tests.support.running import convert, outcome, qualifiers, rows
 
 
 def test_the_cutoff():
@@ -28,3 +31,16 @@ def test_the_cutoff():
     assert (rows(result, "APDM", "DTHFL"), result.counts["subjects"]) == ([""], 1)
     for key in ("AdverseEvent/late", "FamilyMemberHistory/f", "ResearchSubject/rs2"):
         assert outcome(result, key) == ("excluded", "after the cutoff")
+
+
+@pytest.mark.parametrize(
+    ("cutoff", "expected"), [(None, ("Nausea; Shock", "Shock: SEVERE")), ("2024-06-30", ("Nausea", None))]
+)
+def test_a_reaction_keeps_its_own_severity_and_is_not_shown_before_it_happened(cutoff, expected):
+    reactions = [
+        {"manifestation": [{"text": "Nausea"}]},
+        {"manifestation": [{"text": "Shock"}], "severity": "severe", "onset": "2024-08-08"},
+    ]
+    allergy = resource("AllergyIntolerance", "a", patient=ref("Patient/w"), code={"text": "Latex"}, reaction=reactions)
+    found = qualifiers(convert([*FAMILY, allergy], cutoff=cutoff), "SQAPMH")
+    assert (found["REACTION"], found.get("REACSEV")) == expected

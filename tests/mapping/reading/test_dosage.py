@@ -141,3 +141,9 @@ def test_a_local_code_that_is_a_usual_abbreviation_is_read(how_often, term):
     dosage = {"route": coded(local, "PO"), "timing": {"code": coded(local, how_often)}}
     result = convert([*FAMILY, given("m", "Patient/w", "Aspirin", "MedicationStatement", dosage=[dosage])])
     assert rows(result, "APCM", "CMROUTE", "CMDOSFRQ") == [("ORAL", term)]
+
+
+def test_a_route_with_no_term_is_kept_in_words():
+    dosage = {"route": coded("http://example.org/local", "PO/NG")}
+    result = convert([*FAMILY, given("m", "Patient/w", "Aspirin", "MedicationStatement", dosage=[dosage])])
+    assert rows(result, "APCM", "CMROUTE", "CMDOSRGM") == [("", "PO/NG")]
