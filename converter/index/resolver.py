@@ -78,7 +78,7 @@ class Resolver:
         """The outcome for a record whose reference to its person cannot be resolved."""
         shown = without_identifier(reference)
         if not reference:
-            return Outcome(REJECTED, "reference not found", "it has no reference to the person that it is about")
+            return Outcome(REJECTED, "no reference to a person", "it does not say whom it is about")
         if len(candidates := self.candidates(reference, near)) > 1:
             named = Reference(shown) if shown == candidates[0].key else shown
             return Outcome(REJECTED, "ambiguous reference", (named, " is more than one resource; name the [sites]"))

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from converter.audit.messages import written
 from converter.audit.outcomes import CONVERTED, Outcome, StepOutcomes
 from converter.config.study import Qualifier
+from converter.fhir.types import PERSON_TYPES
 from converter.index.inventory import Inventory
 from converter.mapping.mapping_set import MappingSet
 from converter.records.element_use import READ, ElementUse, ResourceElements
@@ -22,7 +23,11 @@ from converter.records.run import Run
 _RULE = "unread-element"
 _EXTENSION = re.compile(r"([eE]xtension)\((.*?)\)(?=\.|$)")
 _BY_URL = re.compile(r"(\w*[eE]xtension)(?:\.where\(\s*url\s*=\s*|\(\s*)'([^']*)'\s*\)")
-_OF_A_DETAIL = re.compile(r"(^|\.)(meta|identifier|coding)\.(\w+\.)*extension\(")
+_OF_A_DETAIL = re.compile(
+    r"(^|\.)(meta|identifier|coding|\w*[cC]ode|category|manifestation|\w*Status)\.(\w+\.)*extension\("
+)
+# In a person's record, such a text is often an insurer's number or a parent's name.
+_TEXT_IN_A_PART = re.compile(r"\)\.extension\(.*\)\.valueString$")
 _STEP = re.compile(r"\w*[eE]xtension\(.*?\)(?=\.|$)|[^.]+")
 ADVICE, NOT_ADVISED = "To keep it, add to [[qualifiers]]: ", "No qualifier is advised, since it may name someone."
 _MAX_ADVISED = 4
@@ -165,6 +170,12 @@ class _QualifierAdviser:
             return "No qualifier can reach it, since its resource has no row of its own."
         if not values:
             return NOT_ADVISED
+        if (
+            kind in PERSON_TYPES
+            and kind != "FamilyMemberHistory"
+            and any(_TEXT_IN_A_PART.search(value) for value in values)
+        ):
+            return NOT_ADVISED
         paths = list(dict.fromkeys(_for_a_row(kind, value) for value in values))
         entries = "; ".join(self._entry(domains[0], path) for path in paths[:_MAX_ADVISED])
         further = f"; and {len(paths) - _MAX_ADVISED} more" if len(paths) > _MAX_ADVISED else ""
@@ -179,5 +190,11 @@ class _QualifierAdviser:
         names = (stem[: 8 - len(suffix)] + suffix for suffix in (str(number or "") for number in count()))
         name = next(name for name in names if name not in self._taken)
         self._taken.add(name)
-        label, expression = " ".join(words).title()[-40:].strip(), _EXTENSION.sub(r"\1.where(url = '\2')", path)
+        label, expression = _label(words), _EXTENSION.sub(r"\1.where(url = '\2')", path)
         return f'domain = "{domain}", name = "{name}", label = "{label}", path = {json.dumps(expression)}'
+
+
+def _label(words: list[str]) -> str:
+    """The last words that fit a label's 40 characters."""
+    ends = (" ".join(words[start:]).title() for start in range(len(words)))
+    return next((label for label in ends if len(label) <= 40), words[-1].title()[:40])

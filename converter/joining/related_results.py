@@ -149,7 +149,9 @@ class RelatedResults:
             related = Related(
                 date=givers["date"].holder.date if "date" in givers else "",
                 gave_the_specimen="specimen" in givers,
-                is_heading=bool(node.members),
+                is_heading=any(
+                    not one.observation.keys().isdisjoint(("derivedFrom", "related")) for one in node.members
+                ),
                 in_culture=node.in_culture,
                 is_organism=organism is node,
                 culture=next((one.test.name for one in node.parents if _is_a_culture(one)), NO_CONCEPT),

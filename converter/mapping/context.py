@@ -229,6 +229,9 @@ def unmapped_note(table: str, concept: Concept, terms: Terms, left_out: str = ""
     # A listed code can still be unmapped beside other words, as "no family history" is beside a disease.
     is_listed = terms.of_coding(table, Coding(concept.main.system, concept.main.code))
     key = (TEXT, concept.words) if is_listed else (code.system, code.code)
+    if left_out and table == "tests":  # Many are no tests at all, so they are one cause, and not one each.
+        message = f"Neither the code nor the category of an Observation names a domain. The {left_out} is left out."
+        return Finding("unmapped-code", message, code)
     fate = f"The {left_out} is left out." if left_out else _KEPT
     return Finding("unmapped-code", f"The {table} table lacks {code.display!r}. {fate} {_line_to_add(*key)}", code)
 

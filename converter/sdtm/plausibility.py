@@ -133,8 +133,8 @@ class Plausibility:
         person, source = frame[PERSON].to_numpy(), frame[RESOURCE].to_numpy()
         if (happened := domain.happened.replace("--", domain.code)) in frame:
             dates = columns.column(frame, happened)
-            self._report(source[_latest(dates) < self._born_from[person]], f"{happened} is before the birth")
-            self._report(source[_earliest(dates) > self._died_by[person]], f"{happened} is after the death")
+            self._report(source[_latest(dates) < self._born_from[person]], "A record is dated before the birth")
+            self._report(source[_earliest(dates) > self._died_by[person]], "A record is dated after the death")
         # The first age of a table is that at which it happened.
         age = next((line for line in domain.variables if line.kind is Kind.AGE), None)
         if age and age.name in frame:

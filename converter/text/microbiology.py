@@ -26,7 +26,7 @@ def names_a_culture(name: str) -> bool:
 
 
 def is_of_an_infection(name: str) -> bool:
-    """Whether a test's name has an organism, a virus or a stain for them. Yeast alone is also a finding of urinalysis."""
+    """Whether a test's name has an organism, a virus or a stain for them. Yeast is also a part of urinalysis."""
     named = phrases.says("organism", phrases.without("in a sediment", name)) or phrases.says("infection test", name)
     return named or _VIRUS.search(name) is not None
 

@@ -168,3 +168,8 @@ def test_a_qualifier_of_an_answer_stays_with_its_row():
 def test_an_unread_element_is_a_warning_only_if_a_qualifier_would_keep_a_fact(facts, severity):
     findings = convert([*FAMILY, problem("c", "Gout", of="w", **facts)]).findings
     assert findings[findings["rule"].str.startswith("unread")]["severity"].tolist() == [severity]
+
+
+def test_no_qualifier_is_advised_for_a_text_within_a_persons_extension():
+    insured = related("x", "BRO", extension=[extension(URL, part("plan", valueString="A-1234"))])
+    assert "No qualifier is advised" in said(convert([*FAMILY, insured]), "unread-detail")

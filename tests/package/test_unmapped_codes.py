@@ -107,11 +107,11 @@ def test_a_question_of_a_form_is_answered(tmp_path):
 def test_until_it_is_answered_a_code_is_named_by_what_all_its_texts_say():
     results = [
         observation(text[-1], "Patient/w", coded("http://x.example", "F", text=text), valueString="x")
-        for text in ("Flu A", "Flu B")
+        for text in ("Dye A", "Dye B")
     ]
     result = convert([*FAMILY, *results])
-    assert rows(result, "APLB", "LBTEST") == ["Flu", "Flu"]
-    assert [value for name, value in rows(result, "SQAPLB", "QNAM", "QVAL") if name == "LBTESTTX"] == ["Flu A", "Flu B"]
+    assert rows(result, "APLB", "LBTEST") == ["Dye", "Dye"]
+    assert [value for name, value in rows(result, "SQAPLB", "QNAM", "QVAL") if name == "LBTESTTX"] == ["Dye A", "Dye B"]
 
 
 def test_an_answer_on_a_denial_leaves_those_who_have_the_condition_alone(tmp_path):

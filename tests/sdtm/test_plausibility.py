@@ -37,7 +37,8 @@ def test_nobody_is_over_122():
 def test_what_happens_lies_within_a_life(day, count):
     family = [patient(), enrolled(), related("r", "WIFE"), chart("w", "r", deceasedDateTime="2020-06-01T10:00:00Z")]
     records = [event("a", "Patient/w", date=day), observation("o", "Patient/w", "718-7", day=day, valueInteger=1)]
-    assert len(impossible(*family, *records, given("m", "Patient/w", "Drug", effectiveDateTime=day))) == count
+    told = impossible(*family, *records, given("m", "Patient/w", "Drug", effectiveDateTime=day))
+    assert [len(places.split(", ")) for places in told] == [count] * bool(count)
 
 
 def test_an_onset_is_not_past_the_age_at_death():

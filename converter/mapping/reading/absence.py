@@ -37,6 +37,8 @@ def no_result(domain: str, reason: Concept, was_done: bool, context: Context) ->
     `was_done` says that something else in the record shows that it was. A reason that says otherwise outweighs it.
     """
     if reason.missing == WITHHELD or (was_done and reason.missing != NOT_DONE):
-        context.note("result-withheld", f"A test or question of {domain} was done, but the record lacks its result")
+        context.note(
+            "result-withheld", f"A test or question of {domain} was done, but has no value. Its result may be in a note"
+        )
         return {"RESABS": reason.words or "NOT STATED"}
     return {f"{domain}STAT": "NOT DONE", f"{domain}REASND": reason.words}

@@ -290,6 +290,9 @@ def _is_usable(element: Json, path: str, test: CodedTest, domain: str, context: 
             raise Excluded("withheld")
         if not test.is_named:
             raise Rejected("no term", "has no code")
+        if not domain and not (path or has_value(element) or "dataAbsentReason" in element):
+            context.note("no-row", "An Observation with no value and no domain, such as a symptom, gives no row")
+            raise Excluded("no value", "and neither its code nor its category names a domain")
         if not domain:
             context.unmapped("tests", test.name, left_out="component" if path else "record")
             raise Excluded("no domain", "neither its code nor its category names one")

@@ -188,9 +188,10 @@ def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle
         )
         return _ResultUnits(original, "", None, None, is_contradictory=True)
     if goal is None or convert(amount.value, source, goal) is None:
-        if goal:
-            given = repr(original) if original else "no unit"
-            context.note("unit-not-converted", f"{test} in {given} does not convert to {goal['term']}")
+        if goal and original:
+            context.note("unit-not-converted", f"{test} in {original!r} does not convert to {goal['term']}")
+        elif goal:
+            context.note("unit-not-converted", "A result has no unit, so it is not in its test's standard unit")
         return _ResultUnits(original, original, source, None)
     return _ResultUnits(style.term(goal) if original in style.uncounted else original, style.term(goal), source, goal)
 

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.events import with_event
 from tests.support.fhir import (
     FAMILY,

@@ -44,7 +44,7 @@ def test_an_unmapped_test_is_kept_reported_and_mapped_by_the_filled_in_table(tmp
 def test_an_observation_with_no_domain_is_reported():
     result = measured(coded("http://example.org", "X", "Scan"), "imaging", valueString="Clear")
     assert outcome(result, "Observation/o") == ("excluded", "no domain")
-    assert "'Scan'. The record is left out." in said(result, "unmapped-code")
+    assert "names a domain. The record is left out." in said(result, "unmapped-code")
     kept = measured(coded("http://example.org", "X", "Scan"), valueString="Clear")
     assert "'Scan'. The record is kept." in said(kept, "unmapped-code")
 

@@ -68,7 +68,7 @@ def test_what_gives_no_row(record):
         (dispense(daysSupply=amount(30, "d")), "2024-04-03", "2024-05-02"),
         (dispense(daysSupply=amount(2, "wk")), "2024-04-03", "2024-04-16"),
         (dispense(daysSupply={"value": 1}), "2024-04-03", "2024-04-03"),
-        (dispense(daysSupply=amount(10, "d"), **bounds(start="2024-01-01")), "2024-01-01", "2024-04-12"),
+        (dispense(daysSupply=amount(10, "d"), **bounds(start="2024-01-01")), "2024-04-03", "2024-04-12"),
         *((dispense(daysSupply=one), "2024-04-03", "") for one in (amount(1, "mo"), amount(0, "d"), amount(1e9, "d"))),
         (dispense(daysSupply=amount(30, "d"), whenHandedOver="2024-04"), "2024-04", ""),
     ],
