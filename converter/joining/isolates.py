@@ -27,6 +27,7 @@ class Node:
     observation: Json  # empty for a report
     parents: list["Node"] = field(default_factory=list)  # which list it, or which it derives from
     members: list["Node"] = field(default_factory=list)
+    is_derived_from: bool = False
     is_whole: bool = True  # No record that it lists or derives from is missing or withdrawn.
 
     def levels_above(self) -> Iterator[list["Node"]]:

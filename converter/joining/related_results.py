@@ -77,6 +77,9 @@ class RelatedResults:
         for node in nodes.values():
             members = [resolve(member, node.record) for member in node.holder.members]
             sources = [resolve(one, node.record) for one in reports.linked(node.observation, "derived-from")]
+            for source in filter(None, (nodes.get(one.position) for one in sources if one)):
+                source.is_derived_from = True
+            sources += [resolve(one, node.record) for one in reports.occasions(node.observation)]
             node.is_whole = all(one and not self._inventory.resource_outcomes.of(one) for one in (*members, *sources))
             pairs = [(node, nodes.get(one.position)) for one in members if one]
             for parent, member in pairs + [(nodes.get(one.position), node) for one in sources if one]:
@@ -94,7 +97,7 @@ class RelatedResults:
             return Node(record, values["holder"], CodedTest(values["name"], {}, "", is_named=False), {})
         observation, record.waiting_json = loads(record.waiting_json), b""
         try:
-            reports.linked(observation, "derived-from")
+            reports.linked(observation, "derived-from"), reports.occasions(observation)  # These too may be malformed.
             holder = reports.holder(observation, reports.linked(observation, "has-member"), self._context)
             return isolates.node_of(record, observation, holder, self._context)
         except Malformed as error:
@@ -149,9 +152,7 @@ class RelatedResults:
             related = Related(
                 date=givers["date"].holder.date if "date" in givers else "",
                 gave_the_specimen="specimen" in givers,
-                is_heading=any(
-                    not one.observation.keys().isdisjoint(("derivedFrom", "related")) for one in node.members
-                ),
+                is_heading=node.is_derived_from,
                 in_culture=node.in_culture,
                 is_organism=organism is node,
                 culture=next((one.test.name for one in node.parents if _is_a_culture(one)), NO_CONCEPT),

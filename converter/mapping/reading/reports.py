@@ -45,10 +45,13 @@ def linked(observation: Json, kind: str) -> tuple[str, ...]:
     """The references of "has-member" or "derived-from". STU3 has both in `related`, where no type means a member."""
     old = (one for one in many(observation, "related") if (code(one, "type") or "has-member") == kind)
     own = references(observation, "hasMember" if kind == "has-member" else "derivedFrom")
-    if kind == "derived-from":  # A susceptibility can also be triggered by its organism, or have it as its focus.
-        own += tuple(found for one in many(observation, "triggeredBy") for found in references(one, "observation"))
-        own += references(observation, "focus")
     return (*own, *(found for one in old for element in many(one, "target") if (found := target(element))))
+
+
+def occasions(observation: Json) -> tuple[str, ...]:
+    """What triggered an Observation, and its focus. Either can be the organism of a susceptibility."""
+    triggers = (found for one in many(observation, "triggeredBy") for found in references(one, "observation"))
+    return (*triggers, *references(observation, "focus"))
 
 
 def holder(resource: Json, members: tuple[str, ...], context: Context) -> Holder:
