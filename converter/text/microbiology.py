@@ -63,3 +63,9 @@ def agent_in(name: str) -> str:
 def is_a_filler(value: str) -> bool:
     """Whether an organism's value only says that nothing more is known of it."""
     return plain(value) in phrases.meanings("filler beside an organism")
+
+
+def is_a_specific_antibody(name: str) -> bool:
+    """Whether a test is for one, even with no organism. "IgG" may be the total, and "AB" a blood group."""
+    is_named = phrases.says("specific antibody", name) or re.search(r"\bAb\b", name) is not None
+    return is_named and not phrases.says("of a blood bank", name)

@@ -58,7 +58,7 @@ def measurements(observation: Json, context: Context, related: Related | None) -
         raise ExcludedWithFindings("about someone else", "its focus is only a code")
     whole, components = coded_test(observation, context), many(observation, "component")
     if whole.is_a_comment:
-        context.note("no-row", "An Observation that is only a comment on other records gives no row")
+        context.note("no-row", "An Observation that is only a free-text comment gives no row")
         raise ExcludedWithFindings("a comment")
     if related is None and _depends_on_others(observation, whole, is_valued, context):
         return None
@@ -89,7 +89,10 @@ def measurements(observation: Json, context: Context, related: Related | None) -
         if related is not UNRELATED:
             is_held = in_culture or related.is_organism or microbiology.is_a_culture(whole)
             own = _in_a_culture(component, observation, own, Related(in_culture=is_held), context)
-        parts.append((component, f"component[{index}]", _by_its_result(component, own, own.domain, context)))
+        own = _by_its_result(component, own, own.domain, context)
+        if own.domain == "SU" and not own.entry:  # Such as the route. Its question is no substance.
+            own = own._replace(domain="SC")
+        parts.append((component, f"component[{index}]", own))
     found = []
     for stated, path, test in parts:
         element = microbiology.with_its_category_as_value(stated, context) if test.domain == "MS" else stated

@@ -12,7 +12,6 @@ from converter.mapping.reading.results import coded_value, has_value
 from converter.tables.from_words import FromWords
 from converter.terminology.lookup import Entry
 from converter.text import microbiology as in_words
-from converter.text.words import plain
 
 ORGANISM, SUSCEPTIBILITY = "MCORGIDN", "MICROSUS"  # their test codes
 _MIC_UNIT = re.compile(r"(mg/l|(u|µ|μ|mc)g/ml)", re.IGNORECASE)
@@ -126,7 +125,7 @@ def could_be_an_organism(test: CodedTest) -> bool:
 def states_a_result(element: Json) -> bool:
     """Whether there is a value, other than words that only fill the place of one."""
     text = string(element, "valueString")
-    return bool(plain(text)) and not in_words.is_a_filler(text) if text else has_value(element)
+    return any(map(str.isalnum, text)) and not in_words.is_a_filler(text) if text else has_value(element)
 
 
 def as_organism(test: CodedTest) -> CodedTest:
@@ -147,7 +146,9 @@ def may_be_of_a_culture(observation: Json, test: CodedTest) -> bool:
 
 
 def domain_by_name(name: Concept) -> str:
-    """IS for an antibody to an organism, and MB for any other test for one. Empty if the name has no organism."""
+    """IS for an antibody, and MB for any other test for an organism. Empty for any other name."""
+    if any(map(in_words.is_a_specific_antibody, name.wordings)):
+        return "IS"
     if not any(map(in_words.is_of_an_infection, name.wordings)):
         return ""
     return "IS" if any(map(in_words.names_an_antibody, name.wordings)) else "MB"

@@ -141,7 +141,9 @@ def coded_value(element: Json) -> Concept:
 
 def standard_result(coded: Concept, test: str, context: Context) -> str:
     """--STRESC of a coded result: its term, else its words. Empty if its codes and words disagree."""
-    is_indicator = test.endswith("IND")  # CDISC's indicators are Y, N or U.
+    # CDISC's indicators are Y, N or U. Indirect tests and indexes can have the same ending.
+    name = context.rules.test_names.get("LB", {}).get(test, "")
+    is_indicator = test.endswith("IND") and (not name or name.endswith(("Indicator", " Ind")))
     choice = context.terms.for_test(test, coded, general=not is_indicator)
     if is_indicator and choice == Choice():
         choice = context.terms.choose("answers", coded)

@@ -132,6 +132,7 @@ def test_what_only_looks_like_microbiology_stays_in_lb(record):
     [
         (lab("o", "YEAST", valueString="No susceptibility data present"), True),
         (lab("o", "Salmonella"), True),
+        (lab("o", "Salmonella", valueString="___"), True),
         (lab("o", "Salmonella", valueString="Not detected"), False),
         (lab("o", "Salmonella", dataAbsentReason={"text": "Not performed"}), False),
         (lab("o", "Result", valueString="No Salmonella isolated"), False),
@@ -211,6 +212,9 @@ def test_a_drugs_components_and_its_bare_interpretation_are_its_results(tmp_path
         ("Norovirus NAAT", "MB"),
         ("Gram stain", "MB"),
         ("Varicella IgG", "IS"),
+        ("Nuclear Ab", "IS"),
+        ("Antibody screen", "LB"),
+        ("Total IgG", "LB"),
         ("Yeast", "LB"),
         ("Karyotype, cell culture", "LB"),
     ],

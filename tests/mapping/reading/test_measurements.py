@@ -70,9 +70,12 @@ def test_a_panel_with_no_value_is_never_not_done(code):
     assert "gives no row" in said(explained, "no-row")
 
 
-@pytest.mark.parametrize("code", [{"text": "Panel reactive antibody"}, coded(LOINC, "718-7", "Hemoglobin (CBC panel)")])
-def test_a_single_test_with_no_value_is_not_done(code):
-    assert results(measured(code), "LB", "STAT") == ["NOT DONE"]
+@pytest.mark.parametrize(
+    ("code", "domain"),
+    [({"text": "Panel reactive antibody"}, "IS"), (coded(LOINC, "718-7", "Hemoglobin (CBC panel)"), "LB")],
+)
+def test_a_single_test_with_no_value_is_not_done(code, domain):
+    assert results(measured(code), domain, "STAT") == ["NOT DONE"]
 
 
 def test_the_components_of_one_observation_share_a_group():
@@ -126,3 +129,15 @@ def test_a_number_that_is_given_as_text_is_the_result():
 
 def test_a_panel_that_leads_to_no_result_is_told():
     assert said(convert([*FAMILY, observation("o", "Patient/w", {"text": "Lipid panel"})]), "no-row")
+
+
+def test_an_indirect_test_is_no_indicator():
+    result = convert([*FAMILY, observation("o", "Patient/w", "890-4", valueString="Negative")])
+    assert rows(result, "APLB", "LBTESTCD", "LBSTRESC") == [("ANGLBIND", "NEGATIVE")]
+
+
+def test_a_component_of_substance_use_that_names_no_substance_is_none():
+    route = [{"code": {"text": "Route of administration"}, "valueString": "Nasal"}]
+    stated = observation("o", "Patient/w", "72166-2", "social-history", valueString="Never smoker", component=route)
+    result = convert([*FAMILY, stated])
+    assert (len(rows(result, "APSU", "SUTRT")), rows(result, "APSC", "SCORRES")) == (1, ["Nasal"])
