@@ -15,6 +15,7 @@ from converter.fhir.concepts import (
     joined_words,
     worded,
 )
+from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import target
@@ -154,9 +155,13 @@ def _from_the_condition(item: Item[_RowCondition], context: Context) -> Row:
     end = row["AEENDTC"]
     if not end and row["AESTDTC"] and "end as written" in values:
         end = context.date(dict(values), "end as written", item.part.start)
+    end = end or values.get("end", "")
+    if end and not row["AEENDTC"] and row["AESTDTC"] and is_after(row["AESTDTC"], end):
+        context.note("conflicting-values", "An event's resulting Condition ended before it began; AEENDTC is empty")
+        end = ""
     return {
         "AESTDTC": row["AESTDTC"] or values.get("start", ""),
-        "AEENDTC": end or values.get("end", ""),
+        "AEENDTC": end,
         "AESEV": row["AESEV"] or context.term("severity", values.get("severity", NO_CONCEPT)),
     }
 

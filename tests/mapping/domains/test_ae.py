@@ -114,3 +114,12 @@ def test_an_event_is_related_to_the_procedure_that_it_suspects():
     done = resource("Procedure", "p", subject=ref("Patient/w"), status="completed", code={"text": "Radiotherapy"})
     result = convert([*FAMILY, done, event("e", "Patient/w", suspectEntity=[{"instance": ref("Procedure/p")}])])
     assert rows(result, "RELREC", "RDOMAIN", "RELID") == [("APAE", "AE1"), ("APPR", "AE1")]
+
+
+def test_a_condition_that_ended_before_the_event_gives_it_no_end():
+    earlier = resource("Condition", "c", subject=ref("Patient/w"), code={"text": "Rash"}, abatementDateTime="2007")
+    result = convert(
+        [*FAMILY, earlier, event("e", "Patient/w", date="2024-04-01", resultingCondition=[ref("Condition/c")])]
+    )
+    assert rows(result, "APAE", "AESTDTC", "AEENDTC") == [("2024-04-01", "")]
+    assert "conflicting-values" in set(result.findings["rule"])
