@@ -34,7 +34,7 @@ def _upper(value: Any) -> Any:
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | PathLike) else value
 
 
 def _not_a_number(value: Any) -> Any:
@@ -61,17 +61,32 @@ _Listed = BeforeValidator(_listed)
 _Collector = Literal["investigator", "subject", "vendor", "sponsor"]
 _Reason = Annotated[str, BeforeValidator(_upper), shaped(r"[ -~]{1,200}", "1 to 200 ASCII characters")]
 _Format = Annotated[Literal["xpt", "json", "ped"], _Lower]
+_Text = Annotated[str, Field(min_length=1)]
+_Relationships = Annotated[tuple[Annotated[_Text, BeforeValidator(_upper)], ...], _Listed]
+
+
+class CohortColumns(Section):
+    """The headings of the cohort list's columns that give SUBJID, ARM, RFSTDTC, RFENDTC and SITEID."""
+
+    subjid: _Text | None = None
+    arm: _Text | None = None
+    start: _Text | None = None
+    end: _Text | None = None
+    site: _Text | None = None
 
 
 class Cohort(Section):
     study: str | None = None
     group: str | None = None
     patients: LocalPath | None = None
+    columns: CohortColumns = Field(default_factory=CohortColumns)
 
     @model_validator(mode="after")
     def _at_most_one(self) -> Self:
         if sum(choice is not None for choice in (self.study, self.group, self.patients)) > 1:
             raise ValueError("give at most one of study, group and patients")
+        if self.columns != CohortColumns() and self.patients is None:
+            raise ValueError("columns are those of a cohort list, so name the list in patients")
         return self
 
 
@@ -93,6 +108,7 @@ class Tables(Section):
     relationships: LocalPath | None = None
     meddra: LocalPath | None = None
     prespecified: LocalPath | None = None
+    value_sets: Annotated[tuple[LocalPath, ...], _Listed] = ()
     tests: LocalPath | None = None
     units: LocalPath | None = None
     terms: LocalPath | None = None
@@ -115,6 +131,7 @@ class Output(Section):
     standard: Annotated[Literal["3.4", "4.0"], BeforeValidator(str)] = "3.4"
     domains: Annotated[tuple[DomainCode, ...], _Listed] = Field(default_factory=domain_codes)
     subject_domains: Annotated[tuple[DomainCode, ...], _Listed] = ()
+    prespecified_grid: bool = False
     source_qualifier: bool = False
     define_context: Annotated[Literal["other", "submission"], _Lower] = "other"
     collected_by: dict[DomainCode, Annotated[_Collector, _Lower]] = Field(default_factory=dict)
@@ -132,6 +149,7 @@ def _as_texts(value: Any) -> Any:
 class Sponsor(Section):
     dm: LocalPath
     subjects: LocalPath | None = None
+    sv: LocalPath | None = None
 
 
 class Trial(Section):
@@ -202,10 +220,47 @@ class Analysis(Section):
         for labels in ({window.name for window in self.windows}, {window.number for window in self.windows}):
             if len(labels) < len(self.windows):
                 raise ValueError("each window needs a name and a number of its own")
-        anchors = ["RFSTDTC", "RFENDTC", "RFXSTDTC", *(f"COH{n:02}DT" for n in range(1, len(self.cohorts) + 1))]
-        if self.anchor not in anchors:
-            raise ValueError(f"the anchor must be one of {', '.join(anchors)}")
+        if self.anchor not in _anchors(self):
+            raise ValueError(f"the anchor must be one of {', '.join(_anchors(self))}")
         return self
+
+
+def _anchors(analysis: Analysis | None) -> list[str]:
+    """The subject's dates that can be day 1."""
+    cohorts = len(analysis.cohorts) if analysis else 0
+    return ["RFSTDTC", "RFENDTC", "RFXSTDTC", *(f"COH{n:02}DT" for n in range(1, cohorts + 1))]
+
+
+class Associated(Section):
+    """One kind of person whom the study is about, and what it wants to know of them."""
+
+    relationships: _Relationships = ()  # SREL terms; with none, anyone
+    domains: Annotated[tuple[DomainCode, ...], _Listed] | None = None
+    anchor: Annotated[str, BeforeValidator(_upper)] | None = None
+    days: tuple[int, int] | None = None
+    born_in_study: bool = False
+    through: _Relationships = ()
+    srel: _Reason | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.through and not self.srel:
+            raise ValueError('through needs srel, the relationship to the subject, such as srel = "CHILD OF PARTNER"')
+        if self.srel and not self.through:
+            raise ValueError("srel names those who are reached by through; add through, or remove srel")
+        if self.days and 0 in self.days:
+            raise ValueError("days has no day 0; the anchor is day 1, and the day before it is -1")
+        if self.days and self.days[0] > self.days[1]:
+            raise ValueError("days is the first day and then the last, such as [1, 365]")
+        return self
+
+
+class Event(Section):
+    """A value set whose diagnoses the study counts as adverse events."""
+
+    set: _Text
+    category: Annotated[str, shaped(r"[ -~]{1,200}", "1 to 200 ASCII characters")] | None = None
+    first_only: bool = False
 
 
 class Config(Section):
@@ -216,6 +271,9 @@ class Config(Section):
     extraction_date: Day | None = None
     treatments: Annotated[tuple[str, ...], _Listed] = ()
     exposure_from: Annotated[tuple[Annotated[Literal["order", "dispense"], _Lower], ...], _Listed] = ()
+    consent: Annotated[Literal["warn", "unless refused", "required"], _Lower] = "warn"
+    associated: tuple[Associated, ...] = Field(default=(), max_length=100)
+    events: tuple[Event, ...] = Field(default=(), max_length=1000)
     cohort: Cohort = Field(default_factory=Cohort)
     relationships: Relationships = Field(default_factory=Relationships)
     participations: Participations = Field(default_factory=Participations)
@@ -241,6 +299,19 @@ class Config(Section):
             raise ValueError("shifted dates would not agree with those of [sponsor]; set privacy.max_shift_days = 0")
         return self
 
+    @model_validator(mode="after")
+    def _knows_each_anchor(self) -> Self:
+        anchors = ["BRTHDTC", *_anchors(self.analysis)]
+        if any(entry.anchor not in (None, *anchors) for entry in self.associated):
+            raise ValueError(f"associated: the anchor must be one of {', '.join(anchors)}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_terms_for_the_grid(self) -> Self:
+        if self.output.prespecified_grid and not self.tables.prespecified:
+            raise ValueError("output.prespecified_grid needs the terms, so name their table in tables.prespecified")
+        return self
+
 
 ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None
 
@@ -261,6 +332,12 @@ def load_config(given: ConfigLike, **overrides: Any) -> Config:
 def dataset_formats(output: Output) -> tuple[str, ...]:
     """Return the formats to write datasets in. That is XPT if `output.formats` asks only for a pedigree."""
     return tuple(name for name in output.formats if name != "ped") or ("xpt",)
+
+
+def associated_domains(config: Config) -> tuple[str, ...]:
+    """Return the domains that any associated person gets."""
+    wanted = [config.output.domains if entry.domains is None else entry.domains for entry in config.associated]
+    return tuple(dict.fromkeys(code for codes in wanted or [config.output.domains] for code in codes))
 
 
 _MIN_KEY = 16
