@@ -59,6 +59,15 @@ class ReviewQuestion(NamedTuple):
     differs: str = ""
 
 
+class AttritionStep(NamedTuple):
+    """A row of audit/attrition.csv: how many subjects or associated persons remain after a step, and how many left."""
+
+    step: str
+    who: str
+    count: int  # type: ignore[assignment]  # the column's name hides the method of a tuple
+    left_out: int
+
+
 @dataclass
 class People:
     """Everyone in the study. People are numbered: subjects first, in the order of `participations`, then the others."""
@@ -94,6 +103,10 @@ class People:
     patient_ids: list[str] = field(default_factory=list)  # by subject
     # For each analysis cohort, its subjects' entry dates.
     cohorts: list[dict[int, str]] = field(default_factory=list)
+    # By person: the index of the first [[associated]] entry that covers them, or -1 for a subject or a pool.
+    # The list is empty if the study has no entries.
+    entries: list[int] = field(default_factory=list)
+    attrition: list[AttritionStep] = field(default_factory=list)  # from the input's people to DM and APDM
 
     @property
     def subject_count(self) -> int:
