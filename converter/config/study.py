@@ -16,6 +16,8 @@ from converter.config.textfiles import read_text
 from converter.errors import ConfigError
 from converter.tables.catalogue import domain_codes
 
+OWN_BIRTH = "BRTHDTC"  # the one anchor that is the associated person's own date, and not the subject's
+
 
 def _known_domain(code: str) -> str:
     code = code.upper()
@@ -301,7 +303,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _knows_each_anchor(self) -> Self:
-        anchors = ["BRTHDTC", *_anchors(self.analysis)]
+        anchors = [OWN_BIRTH, *_anchors(self.analysis)]
         if any(entry.anchor not in (None, *anchors) for entry in self.associated):
             raise ValueError(f"associated: the anchor must be one of {', '.join(anchors)}")
         return self
@@ -334,10 +336,20 @@ def dataset_formats(output: Output) -> tuple[str, ...]:
     return tuple(name for name in output.formats if name != "ped") or ("xpt",)
 
 
+def domains_of(entry: Associated, config: Config) -> tuple[str, ...]:
+    """Return the domains that the entry's people get."""
+    return config.output.domains if entry.domains is None else entry.domains
+
+
 def associated_domains(config: Config) -> tuple[str, ...]:
     """Return the domains that any associated person gets."""
-    wanted = [config.output.domains if entry.domains is None else entry.domains for entry in config.associated]
+    wanted = [domains_of(entry, config) for entry in config.associated]
     return tuple(dict.fromkeys(code for codes in wanted or [config.output.domains] for code in codes))
+
+
+def anchor_of(entry: Associated, config: Config) -> str:
+    """Return the variable that is day 1 for the entry's people."""
+    return entry.anchor or (config.analysis or Analysis()).anchor
 
 
 _MIN_KEY = 16

@@ -7,7 +7,7 @@ import pandas as pd
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import CONVERTED, Outcome
 from converter.index.inventory import Inventory
-from converter.joining import demographics, family_identifiers, fulfilled_orders, last_outcomes
+from converter.joining import day_windows, demographics, family_identifiers, fulfilled_orders, last_outcomes
 from converter.joining.element_counts import ElementCount, count_elements
 from converter.joining.ledger_entries import build_ledger, keys_by_position
 from converter.joining.waiting_rows import RowCompleter
@@ -50,6 +50,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     for domain in sorted(inventory.tables):
         selection.take(domain)
     resource_outcomes.update(fulfilled_orders.exclude(inventory, selection))
+    day_windows.exclude(selection, everyone, people, run.config)
     selection.has_rows[list(completer.passed_over)] = True
     resource_outcomes.update(selection.outcomes)
     supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from converter.audit.outcomes import StepOutcomes
+from converter.audit.outcomes import Outcome, StepOutcomes
 from converter.index.inventory import Inventory
 from converter.linkage.model import NOBODY, People
 from converter.records.model import Person
-from converter.records.plan import Plan
+from converter.records.plan import NO_ENTRY, Plan
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
@@ -20,17 +20,26 @@ class RowSelection:
         self.has_rows, self.is_used = np.zeros(inventory.size, bool), np.zeros(inventory.size, bool)
         self.rows: dict[str, pd.DataFrame] = {}
         self.outcomes = StepOutcomes()
+        self._entries = np.array(
+            [*(people.entries or [NO_ENTRY] * len(people.names)), NO_ENTRY]
+        )  # The last is NOBODY's.
+
+    def gets(self, domain: str, persons: columns.Array) -> columns.Array:
+        """Mask the people who get a domain."""
+        plan = self._plan
+        by_entry = np.array([domain in own for own in (*plan.entry_domains, plan.associate_domains)])
+        is_subject = persons < self._people.subject_count
+        return np.where(is_subject, domain in plan.subject_domains, by_entry[self._entries[persons]])
 
     def take(self, domain: str) -> None:
         """Move a domain's wanted rows from the inventory to `rows`."""
-        inventory, plan = self._inventory, self._plan
+        inventory = self._inventory
         parts = inventory.tables.pop(domain)
         frame = columns.stack(parts) if len(parts) > 1 else parts[0]
         source = frame[RESOURCE].to_numpy()
         person = self._owners[source]
         is_subject = person < self._people.subject_count
-        is_asked = np.where(is_subject, domain in plan.subject_domains, domain in plan.associate_domains)
-        keep = (person != NOBODY) & is_asked
+        keep = (person != NOBODY) & self.gets(domain, person)
         keep &= ~self._second_hand(domain, source, (person != NOBODY) & is_subject)
         for name, positions in inventory.resolver.copies.contested.items() if domain == "DM" else ():
             frame[name] = columns.choose(np.isin(source, list(positions)), "", columns.column(frame, name))
@@ -45,6 +54,18 @@ class RowSelection:
         self.is_used[frame[RESOURCE].to_numpy()[~keep]] = False
         if keep.any():
             self.rows[domain] = columns.take(frame, keep)
+
+    def leave_out(self, domain: str, unwanted: columns.Array, outcome: Outcome) -> None:
+        """Drop these rows of a domain. A record gets the outcome, or is converted in part if it has other rows."""
+        positions = np.unique(self.rows[domain][RESOURCE].to_numpy()[unwanted])
+        self.keep_only(domain, ~unwanted)
+        for frame in self.rows.values():
+            self.is_used[frame[RESOURCE].to_numpy()] = True
+        for position in positions.tolist():
+            if self.is_used[position]:
+                self.outcomes.add_remarks(position, outcome)
+            else:
+                self.outcomes.by_position[position] = outcome
 
     def _second_hand(self, domain: str, source: columns.Array, about_subject: columns.Array) -> columns.Array:
         """Mask the rows that come from what someone else's family history says of a subject, and add a finding."""

@@ -125,6 +125,10 @@ class People:
         roots = group_roots(chain(related, pooled), min)
         return list(map(roots.get, everyone, everyone))
 
+    def entry_of(self, person: int) -> int:
+        """The index of the person's [[associated]] entry, or -1 if they have none."""
+        return self.entries[person] if self.entries else -1
+
     def relationships_of(self, person: int) -> list[Relationship]:
         relationships = self.relationships[person]
         return [relationships] if isinstance(relationships, Relationship) else relationships or []

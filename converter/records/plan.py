@@ -10,6 +10,8 @@ from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.records.element_use import ElementClassifier, element_rules
 
+NO_ENTRY = -1
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -28,26 +30,30 @@ class Plan:
     focus: str  # the FHIRPath of participations.focus
     patient_contacts: bool
     validate: str
+    entry_domains: tuple[frozenset[str], ...] = ()  # those of each [[associated]] entry
 
     @cached_property
     def classifier(self) -> ElementClassifier:
         """The element classifier. It is cached here, so that a worker remembers shapes from task to task."""
         return ElementClassifier(element_rules(self.mappings))
 
-    def domains(self, is_subject: bool) -> frozenset[str]:
-        return self.subject_domains if is_subject else self.associate_domains
+    def domains(self, is_subject: bool, entry: int = NO_ENTRY) -> frozenset[str]:
+        """A subject's domains, or those of an [[associated]] entry, or else those that any associated person gets."""
+        if is_subject:
+            return self.subject_domains
+        return self.associate_domains if entry == NO_ENTRY else self.entry_domains[entry]
 
-    def wants(self, kind: str, is_subject: bool) -> bool:
+    def wants(self, kind: str, is_subject: bool, entry: int = NO_ENTRY) -> bool:
         """Whether the study wants a subject's, or an associated person's, resources of this type."""
-        return kind in self._wanted_types[is_subject]
+        return kind in self._wanted_types[self.domains(is_subject, entry)]
 
     @cached_property
-    def _wanted_types(self) -> dict[bool, frozenset[str]]:
+    def _wanted_types(self) -> dict[frozenset[str], frozenset[str]]:
         def of(domains: frozenset[str]) -> frozenset[str]:
             unread = self.never_read if domains - {"DM"} else ()
             return PEOPLE_AND_COHORTS.union(self.mappings.record_types(domains), unread)
 
-        return {is_subject: of(self.domains(is_subject)) for is_subject in (True, False)}
+        return {one: of(one) for one in (self.subject_domains, self.associate_domains, *self.entry_domains)}
 
     def packed(self) -> bytes:
         return zlib.compress(pickle.dumps(replace(self)), 1)

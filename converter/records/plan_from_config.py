@@ -1,7 +1,7 @@
 """Make the workers' plan from a configuration, and refuse a wrong configuration before any data is read."""
 
 from converter.audit.findings import Finding
-from converter.config.study import Config, Qualifier
+from converter.config.study import Config, Qualifier, domains_of
 from converter.config.study_tables import study_entries
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
@@ -62,6 +62,9 @@ def make_plan(
         focus=config.participations.focus or "",
         patient_contacts=config.relationships.patient_contacts,
         validate=validate,
+        entry_domains=tuple(
+            frozenset(("DM", *mappings.written(domains_of(entry, config)))) for entry in config.associated
+        ),
     )
 
 
