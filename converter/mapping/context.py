@@ -18,6 +18,7 @@ from converter.fhir.systems import TEXT
 from converter.terminology.limits import is_placeholder_date
 from converter.terminology.lookup import Choice, Entry, Terms
 from converter.terminology.units import Units
+from converter.terminology.value_sets import ValueSets
 
 T = TypeVar("T")
 _MAX_REMEMBERED = 50_000
@@ -45,6 +46,14 @@ class Period(NamedTuple):
     end: str
 
 
+class EventSet(NamedTuple):
+    """One of the study's [[events]]: a value set whose diagnoses are adverse events."""
+
+    set: str
+    category: str
+    first_only: bool
+
+
 class _Remembered(Struct, gc=False):
     result: Any
     notes: list[Finding]
@@ -63,6 +72,9 @@ class Rules:
     # By domain: the FHIRPath expression of each of the study's own qualifiers.
     qualifiers: Mapping[str, Mapping[str, str]]
     exposure_from: tuple[str, ...] = ()
+    value_sets: ValueSets = field(default_factory=ValueSets)
+    events: tuple[EventSet, ...] = ()
+    prespecified_grid: bool = False
     # See Context.remembered. It lives as long as the worker's rules do.
     remembered: dict[Hashable, _Remembered] = field(default_factory=dict)
 
@@ -183,6 +195,10 @@ class Context:
             self.note("in-doubt", f"The text of one {table} concept casts doubt on it; it has no term")
         return choice.is_contradictory or choice.is_doubted
 
+    def sets_of(self, concept: Concept) -> frozenset[str]:
+        """The names of the study's value sets that a concept is in."""
+        return self.once(_sets_of, concept) if self.rules.value_sets.names else frozenset()
+
     def knows(self, table: str, concept: Concept) -> bool:
         return bool(concept and self.terms.matches(table, concept))
 
@@ -210,6 +226,10 @@ class Context:
     def unmapped(self, table: str, concept: Concept, left_out: str = "") -> None:
         """Report a concept that the table lacks. `left_out` names what gives no row for that, such as "record"."""
         self.notes.append(unmapped_note(table, concept, self.terms, left_out))
+
+
+def _sets_of(concept: Concept, context: Context) -> frozenset[str]:
+    return frozenset(match.set for match in context.rules.value_sets.matches(concept))
 
 
 @lru_cache(maxsize=2**17)

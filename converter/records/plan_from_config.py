@@ -1,17 +1,18 @@
 """Make the workers' plan from a configuration, and refuse a wrong configuration before any data is read."""
 
 from converter.audit.findings import Finding
-from converter.config.study import Config, Qualifier, domains_of
+from converter.config.study import Config, Qualifier, associated_domains, domains_of
 from converter.config.study_tables import study_entries
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
 from converter.fhir.header import shows_person
 from converter.fhir.types import CLINICAL_TYPES, PEOPLE_AND_COHORTS
-from converter.mapping.context import Rules
+from converter.mapping.context import EventSet, Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.metadata import WORKING_NAMES
 from converter.mapping.reading.family_entries import family_types
 from converter.records.plan import Plan
+from converter.records.study_value_sets import study_value_sets
 from converter.terminology.codelists import Terminology
 from converter.terminology.lookup import Terms
 from converter.terminology.units import Units
@@ -36,7 +37,7 @@ def make_plan(
     if config.participations.focus:
         _check_path("participations.focus", config.participations.focus)
     output = config.output
-    domains = mappings.written(output.domains)
+    domains = mappings.written(associated_domains(config))
     types = mappings.types_read([*domains, *output.subject_domains])
     return Plan(
         mappings=mappings,
@@ -49,6 +50,9 @@ def make_plan(
             exposure_from=config.exposure_from,
             collected_race=output.standard == "4.0",
             qualifiers=qualifiers,
+            value_sets=study_value_sets(config, entries.get("prespecified", ()), notes),
+            events=tuple(EventSet(event.set, event.category or "", event.first_only) for event in config.events),
+            prespecified_grid=output.prespecified_grid,
         ),
         types=types,
         scanned_in_full=PEOPLE_AND_COHORTS.union(

@@ -11,6 +11,7 @@ from converter.fhir.references import reference, target
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.table import Referenced
+from converter.terminology.value_sets import set_named_by
 from converter.text.words import plain
 
 _DRUG_TYPES = ("Medication", "Substance", "MedicationAdministration", "MedicationStatement", "Immunization")
@@ -106,9 +107,13 @@ def is_treatment(product: Product, context: Context) -> bool:
 
 
 def _is_listed(name: Concept, context: Context) -> bool:
-    """By a code, system|code, or whole words of the name."""
+    """By a value set, a code, system|code, or whole words of the name."""
     wordings = [f" {plain(words)} " for words in name.wordings or [name.words]]
     for treatment in context.rules.treatments:
+        if (value_set := set_named_by(treatment)) is not None:
+            if value_set in context.sets_of(name):
+                return True
+            continue
         system, _, listed = treatment.rpartition("|")
         if any(c.code == listed and (not system or system_name(system) == system_name(c.system)) for c in name.codings):
             return True
