@@ -14,6 +14,7 @@ UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "
 BY_DEGREE = ("BLOOD", "BLOOD1", "BLOOD2")
 # By kind of role. A role counts only when the person has none of a higher kind.
 _PRECEDENCE = {"self": 5, "personal": 4, "function": 4, "administrative": 3, "organisation": 2, "unspecific": 1}
+_FORMER = ("FMRSPS", "FMRPART")
 _BY_LAW = ("STEP", "ADOPT", "FOSTER", "IN-LAW")  # in an SREL term
 
 
@@ -118,6 +119,23 @@ def being_both(one: str, other: str) -> tuple[str, ...]:
 def is_a(name: str, general: str) -> bool:
     """Whether the role is `general`, or a kind of it."""
     return name == general or general in role(name).ancestors
+
+
+@lru_cache(maxsize=4096)
+def covers(terms: tuple[str, ...], name: str) -> bool:
+    """Whether a role is one of these SREL terms or a kind of one, as SON is of CHILD. No terms cover every role.
+
+    A former spouse or partner is covered only by their own term.
+    """
+    if not terms:
+        return True
+    named = set(map(role_named, terms))
+    if name in named or name in _FORMER:
+        return name in named
+    if name not in known_roles():  # A study's own term: CAREGIVER, PAID is a kind of CAREGIVER.
+        general, _, kind = name.rpartition(",")
+        return bool(general) and kind.strip() != "FORMER" and covers(terms, role_named(general))
+    return not named.isdisjoint(role(name).ancestors) or role(name).cdisc in terms
 
 
 def tells_people_apart(name: str) -> bool:
