@@ -1,6 +1,7 @@
 """Make the workers' plan from a configuration, and refuse a wrong configuration before any data is read."""
 
 from converter.audit.findings import Finding
+from converter.config.associated import check_relationships
 from converter.config.study import Config, Qualifier, associated_domains, domains_of
 from converter.config.study_tables import study_entries
 from converter.errors import ConfigError
@@ -29,6 +30,7 @@ def make_plan(
     if validate not in VALIDATION:
         raise ConfigError(f"validate must be one of {', '.join(VALIDATION)}.")
     entries = study_entries(config.tables, terminology, list(mappings.measurement_tables), notes)
+    check_relationships(config, entries.get("relationships", ()))
     _check_qualifier_names(config.qualifiers, mappings)
     qualifiers: dict[str, dict[str, str]] = {}
     for qualifier in config.qualifiers:
