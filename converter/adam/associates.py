@@ -12,7 +12,8 @@ from converter.adam.subjects import NO_TREATMENT
 from converter.adam.timeline import UNDATED, Timelines
 from converter.audit.findings import Finding, Findings
 from converter.config.spreadsheets import SheetSpec, read_sheet
-from converter.config.study import Analysis
+from converter.config.study import OWN_BIRTH, Analysis
+from converter.fhir.dates import is_full
 from converter.mapping.metadata import Layout, known_layout
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
@@ -28,7 +29,7 @@ class ApadslBuilder:
     """Builds APADSL in two steps, since the exposures and ADSL have to be derived between them."""
 
     def __init__(self, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings) -> None:
-        """Collect each associated person's subjects, and set their day 1 in `timelines` to the earliest of those."""
+        """Collect each associated person's subjects, and set their day 1 in `timelines`."""
         self._timelines, datasets = timelines, sdtm.datasets
         self._subjects, self._terms = dict[str, set[str]](), dict[str, set[str]]()
         known = set(columns.distinct(columns.column(sdtm.subjects.frame, "USUBJID")))
@@ -39,8 +40,23 @@ class ApadslBuilder:
         controls = _controls(sdtm, settings, self._subjects, findings)
         self._frames = [datasets["APDM"].frame] if "APDM" in datasets else []
         self._frames += [controls] if len(controls) else []
+        self._set_anchors(sdtm.analysis_inputs.anchors if sdtm.analysis_inputs else {}, settings.anchor, findings)
+
+    def _set_anchors(self, named: Mapping[str, str], usual: str, findings: Findings) -> None:
+        """Set each person's day 1: their own birth, or else the earliest of their subjects' dates."""
         for apid, related in self._subjects.items():
-            timelines[apid].anchor = min(filter(None, (timelines[subject].anchor for subject in related)), default="")
+            own, name = self._timelines[apid], named.get(apid, usual)
+            days = (
+                [own.bounds.born]
+                if name == OWN_BIRTH
+                else [self._timelines[one].dates.get(name, "") for one in related]
+            )
+            own.anchor = min(filter(is_full, days), default="")
+            if not own.anchor and name != usual:  # ADSL has reported the usual one.
+                message = (
+                    f"{name}, the anchor of an [[associated]] entry, is not a full date, so relative days are empty"
+                )
+                findings.add("analysis-gap", apid, message)
 
     def _follow_their_subjects(self) -> None:
         """Give each associated person their subjects' treatment and end of study. Their own exposure goes first."""

@@ -87,8 +87,11 @@ class AdslBuilder:
         for number, cohort, entries in zip(self._numbers, self._settings.cohorts, self._inputs.cohorts, strict=True):
             frame[f"COHORT{number}"] = columns.text(cohort.name * (subject in entries) for subject in self._ids)
             frame[f"COH{number}DT"] = columns.text(entries.get(subject, "") for subject in self._ids)
-        for subject, day in columns.rows(frame, "USUBJID", self._settings.anchor):
-            timelines[subject].anchor = day if is_full(day) else ""
+        names = sorted({self._settings.anchor, *self._inputs.anchors.values()})
+        for subject, *days in columns.rows(frame, "USUBJID", *names):
+            own = timelines[subject]
+            own.dates = {name: day for name, day in zip(names, days, strict=True) if is_full(day)}
+            own.anchor = own.dates.get(self._settings.anchor, "")
         if lacking := sum(not timelines[subject].anchor for subject in self._ids):
             message = f"{self._settings.anchor} is not a full date, so relative days are empty"
             findings.add("analysis-gap", "ADSL", message, lacking)

@@ -1,7 +1,7 @@
 """Each person's key dates and treatment. ADSL and APADSL fill these in, and the other analysis datasets read them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
@@ -34,6 +34,7 @@ class Timeline:
     bounds: DateBounds
     is_dead: bool = False
     anchor: str = ""  # day 1, as a full date
+    dates: dict[str, str] = field(default_factory=dict)  # a subject's, by variable, that can be someone's day 1
     exposure: Exposure | None = None  # their own
     treated_from: str = ""  # an event from then on is treatment-emergent
     left: str = ""  # the end of study, or UNDATED

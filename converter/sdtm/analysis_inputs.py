@@ -30,6 +30,7 @@ class AnalysisInputs:
     periods: dict[str, StudyPeriod]  # by USUBJID
     usubjids: dict[str, str]  # by each SUBJID or Patient id that only one subject has
     shifts: dict[str, int]  # the days by which [privacy] moved each USUBJID's and APID's dates
+    anchors: dict[str, str]  # by APID: the variable that is day 1, where the person's entry names one
 
 
 def analysis_inputs(
@@ -47,7 +48,9 @@ def analysis_inputs(
         counts = Counter(name for name, _ in pairs)
         named |= {name: usubjids[n] for name, n in pairs if counts[name] == 1}
     named |= dict(zip(people.names, usubjids, strict=False))
-    return AnalysisInputs(cohorts, periods, named, dict(zip(everyone, days, strict=False)))
+    own = {number: entry.anchor for number, entry in enumerate(config.associated) if entry.anchor}
+    anchors = {apid: own[entry] for apid, entry in zip(everyone, people.entries, strict=False) if entry in own}
+    return AnalysisInputs(cohorts, periods, named, dict(zip(everyone, days, strict=False)), anchors)
 
 
 def _study_period(taken: Sequence[Participation], shift: int, config: Config) -> StudyPeriod:
