@@ -169,6 +169,7 @@ def report_losses(inventory: Inventory, linked: Linked, run: Run) -> None:
     for kind, own in groupby(keys, lambda key: key.partition("/")[0]):
         finding = type_not_read(kind)
         run.findings.add_all(finding.rule, list(own), finding.message)
+    _report_charts_not_pulled(inventory, linked.people, run)
     outcomes = inventory.resource_outcomes
     codes = [code for code, one in enumerate(outcomes.distinct) if one and one.reason in (NOT_A_PERSON, NO_SUBJECT)]
     positions = set(np.flatnonzero(np.isin(outcomes.codes, codes)).tolist())
@@ -179,3 +180,13 @@ def report_losses(inventory: Inventory, linked: Linked, run: Run) -> None:
         elif outcome and chart != NOBODY and _is_wanted(record.type, chart, linked.people, plan):
             message = f"No row comes of {with_article(record.type)} that is not about a person: {outcome.detail}"
             run.findings.add("no-row", record.key, message)
+
+
+def _report_charts_not_pulled(inventory: Inventory, people: People, run: Run) -> None:
+    """Warn of each person who is written, but whose records a pull passed over for its [[associated]] entries."""
+    for saved in (one for one in run.input_log.extracts if one.not_asked):
+        for chart in (one for one in inventory.unordered if one.type == "Patient"):
+            person, kinds = people.owners[chart.position], saved.not_asked.get(f"Patient/{chart.id}", ())
+            lacking = [kind for kind in kinds if person != NOBODY and _is_wanted(kind, person, people, run.plan)]
+            if lacking:
+                run.findings.add("chart-not-pulled", chart.key, f"A person's {', '.join(lacking)} were not pulled")

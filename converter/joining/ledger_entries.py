@@ -48,7 +48,7 @@ def build_ledger(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
 
     with_records, mapped = {found.source.name for found in +read}, run.plan.mappings.record_types()
     others = list(run.input_log.ledger_rows(with_records, mapped, run.findings))
-    run.input_log.check_extracts(mapped & run.plan.types, run.findings)
+    run.input_log.check_extracts(mapped & run.plan.types, run.config.consent != "warn", run.findings)
     run.input_log.check_manifests(read, run.findings)
     sources = {found.source.name for found in (*+read, *run.input_log.unread)}
     return Ledger(

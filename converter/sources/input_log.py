@@ -72,10 +72,10 @@ class InputLog:
             findings.add("stray-file", name, "A file holds no FHIR resource, and is passed over")
             yield LedgerRow("", name, Outcome(EXCLUDED, "not FHIR"))
 
-    def check_extracts(self, needed: Collection[str], findings: Findings) -> None:
-        """Warn where a saved extract was pulled without a type that gives this study rows."""
+    def check_extracts(self, needed: Collection[str], needs_consents: bool, findings: Findings) -> None:
+        """Warn where a saved extract was pulled without a type that gives this study rows, or decides who is in it."""
         for saved in self.extracts:
-            if lacking := saved.lacks(needed):
+            if lacking := saved.lacks(needed) + ["Consent"] * (needs_consents and not saved.has_consents):
                 findings.add("extract-lacks-type", saved.server, f"An extract was pulled without {', '.join(lacking)}")
 
     def check_manifests(self, with_keys: Counter[TypeInSource], findings: Findings) -> None:

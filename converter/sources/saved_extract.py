@@ -32,6 +32,8 @@ class ExtractManifest(msgspec.Struct):
     completeness: dict[str, Completeness] | None = None  # An extract of 0.1.0 has none.
     request: str = ""  # a digest of the settings and the cohort
     types: list[str] | None = None  # those that the pull was for
+    not_asked: dict[str, list[str]] = {}  # by a person's Type/id: the types that [[associated]] did not want of them
+    has_consents: bool = False  # Each patient's were asked for, and not only those that a ResearchSubject names.
 
     def lacks(self, needed: Collection[str]) -> list[str]:
         """Those of the types that the pull did not ask for."""

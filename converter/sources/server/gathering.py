@@ -20,6 +20,7 @@ from converter.sources.server.search_values import (
 )
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
+from converter.sources.server.wanted_relatives import RelativeRecords
 from converter.terminology.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
@@ -45,6 +46,7 @@ class StudyGatherer:
         self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
         self._terms = Terms({"relationships": list(wanted.relationships)})
         self.keys: set[str] = set()
+        self.not_asked: dict[str, set[str]] = {}  # by person: the types that [[associated]] does not want of them
 
     def gather(self) -> None:
         self._gather()
@@ -53,17 +55,15 @@ class StudyGatherer:
             self._gather()  # No search is repeated.
 
     def _gather(self) -> None:
-        wanted = self._wanted
+        wanted, self.not_asked = self._wanted, {}
         cohort, decided = self._cohort(), self._follow(wanted.decided)
         subjects = self._same_people(cohort | decided)
         charts = _only(subjects, "Patient")
         if not wanted.study:
             self._by("ResearchSubject", SUBJECT, charts, essential=True)
         self._follow(wanted.other_groups)
-        people = decided | self._by("RelatedPerson", SUBJECT, charts, essential=True)
-        people |= self._by("FamilyMemberHistory", SUBJECT, charts, essential=True)
-        as_relatives = self._as_relatives(subjects, _only(people, "FamilyMemberHistory"))
-        people |= self._pointed_at(SUBJECT, as_relatives) | self._named_by(self._of_the_family(charts))
+        relatives, as_relatives = self._relatives(subjects)
+        people = decided | self._named_by(self._of_the_family(charts))
         if "AdverseEvent" in wanted.types:
             events = self._by("AdverseEvent", "study", _only(self.keys, "ResearchStudy"), essential=True)
             people |= self._named_by(events)
@@ -72,13 +72,45 @@ class StudyGatherer:
         people |= self._contained_relatives(subjects)
         # A relative can share a number with a subject, so only links rule anyone out.
         surely_subjects = self._same_people(cohort, by_identifier=False)
-        associates = self._same_people(people - surely_subjects) - surely_subjects
-        associates |= self._by("Group", "member", _only(associates, "Patient", "RelatedPerson"))
-        self._records(subjects | as_relatives, associates)
+
+        def associated(records: set[str]) -> set[str]:
+            found = self._same_people(records - surely_subjects) - surely_subjects
+            return found | self._by("Group", "member", _only(found, "Patient", "RelatedPerson"))
+
+        associates = associated(people | relatives | self._pointed_at(SUBJECT, as_relatives))
+        by_type = dict.fromkeys(wanted.associate_types, associates)
+        if wanted.associated:
+            # Only a relative's own record says beforehand who they are. Those found in other ways get every type.
+            by_type = dict.fromkeys(wanted.associate_types, associated(people))
+            for entry in wanted.associated:
+                found = self._who_may_be(entry.through or entry.relationships, relatives, as_relatives)
+                if entry.through:
+                    found = self._who_may_be(entry.relationships, *self._relatives(associated(found)))
+                found = associated(found)
+                by_type |= {kind: by_type[kind] | found for kind in entry.types}
+                associates = associates | found
+            for kind, asked in by_type.items():
+                for person in _only(associates - asked, "Patient"):
+                    self.not_asked.setdefault(person, set()).add(kind)
+        self._by("Consent", SUBJECT, _only(subjects | associates, "Patient"), essential=wanted.needs_consents)
+        self._records(subjects | as_relatives, by_type)
         self._keep(self._staging.any_pointing_at(INNER_SUBJECT, associates))
         if wanted.pedigree:
             self._relationships_among(_only(associates, "Patient"), subjects | associates)
         self._finder.confirm()
+
+    def _relatives(self, people: set[str]) -> tuple[set[str], set[str]]:
+        """Keep the records of relatives in these people's charts, and their own records in other people's charts."""
+        charts = _only(people, "Patient")
+        related = self._by("RelatedPerson", SUBJECT, charts, essential=True)
+        histories = self._by("FamilyMemberHistory", SUBJECT, charts, essential=True)
+        return related | histories, self._as_relatives(people, histories)
+
+    def _who_may_be(self, relationships: tuple[str, ...], relatives: set[str], as_relatives: set[str]) -> set[str]:
+        """The people among those that `_relatives` found who may have one of these SREL terms."""
+        own = RelativeRecords(self._staging, self._terms, relatives).that_may_be(relationships)
+        others = RelativeRecords(self._staging, self._terms, as_relatives, is_inverse=True).that_may_be(relationships)
+        return own | self._pointed_at(SUBJECT, others)
 
     def _as_relatives(self, subjects: set[str], histories: set[str]) -> set[str]:
         """Find the subjects' records in other people's charts, as a mother's RelatedPerson is in her infant's."""
@@ -184,22 +216,22 @@ class StudyGatherer:
             people = people | new
         return people
 
-    def _records(self, subjects: set[str], associates: set[str]) -> None:
-        """Keep the clinical records that give rows for the subjects and the associated persons."""
+    def _records(self, subjects: set[str], associates: dict[str, set[str]]) -> None:
+        """Keep the clinical records that give rows for the subjects and, by type, for the associated persons."""
         wanted = self._wanted
         for kind in sorted({*wanted.associate_types, *wanted.subject_types}):
             people = subjects if kind in (*wanted.subject_types, *wanted.mappings.types_that_tell_of_death) else set()
             if kind in wanted.associate_types:
                 # A relative's events are in no patient's compartment, so no export of patients has them.
                 anyone = any(mapping.about_anyone for mapping in wanted.mappings.reading(kind))
-                people = people | (associates if anyone else _only(associates, "Patient", "Group"))
+                people = people | (associates[kind] if anyone else _only(associates[kind], "Patient", "Group"))
             self._by(kind, SUBJECT, _only(people, "Patient"), essential=True)
             if SUBJECT in by_patient(kind):  # A type that has only `patient` is never about anyone else.
                 self._by(kind, SUBJECT, _only(people, "RelatedPerson", "Practitioner", "Group"), essential=True)
         if "AdverseEvent" in wanted.types:
             self._by("AdverseEvent", SUBJECT, _only(self.keys, "ResearchSubject") if self._finder.is_not_r4 else ())
         if "Observation" in wanted.associate_types:
-            self._by("Observation", "focus", _only(associates, "Patient", "RelatedPerson", "FamilyMemberHistory"))
+            self._by("Observation", "focus", _only(associates["Observation"], "Patient", *RELATIVE_TYPES))
         for element, kind in wanted.mappings.canonicals.items():
             urls = self._staging.targets(element, self.keys)
             self._follow(url for url in urls if "://" not in url)

@@ -40,8 +40,9 @@ def _request(server: Server, wanted: Wanted) -> str:
 
 def _whole_request(server: Server, wanted: Wanted) -> str:
     """A digest of all settings. A finished extract is used again only if this is the same."""
-    # Earlier extracts have no relationships in their hash, and stay finished for a study that has none.
-    asked = {name: value for name, value in vars(wanted).items() if value or name != "relationships"}
+    # Earlier extracts lack these in their hash, and stay finished for a study that has none of them.
+    later = ("relationships", "associated", "needs_consents")
+    asked = {name: value for name, value in vars(wanted).items() if value or name not in later}
     del asked["mappings"]  # The types that they read are in the hash.
     return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
@@ -107,6 +108,8 @@ def _pull(
         completeness=log.completeness(counts, client.credentials.granted),
         request=whole_request,
         types=wanted.all_types,
+        has_consents=True,
+        not_asked={key: sorted(kinds) for key, kinds in sorted(gatherer.not_asked.items())},
     )
     manifest.save(folder)
     return manifest

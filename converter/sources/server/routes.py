@@ -32,7 +32,7 @@ def plan_export(client: Client, capability: Capability, wanted: Wanted) -> Expor
     # Servers declare one `export` for all levels as often as one for each.
     by_default = server.route == "bulk" or (may_export and fits)
     needed = {"Patient", *RELATIVE_TYPES, "ResearchSubject"}
-    needed |= {*wanted.associate_types, *wanted.subject_types}
+    needed |= {*wanted.associate_types, *wanted.subject_types, *["Consent"] * wanted.needs_consents}
 
     def is_exported(kind: str) -> bool:
         if kind in server.routes:

@@ -1,16 +1,18 @@
 """Work out from a study's configuration what a pull has to ask a server for."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from converter.config import decisions
 from converter.config.cohort_list import read_cohort_list
-from converter.config.study import Config
+from converter.config.study import Config, associated_domains, domains_of
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
 from converter.fhir.references import normal
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.reading.family_entries import family_types
+from converter.sources.server.wanted_relatives import WantedRelatives
 from converter.terminology.lookup import Entry
 
 
@@ -25,10 +27,12 @@ class Wanted:
     types: tuple[str, ...] = ()  # all that a conversion reads
     associate_types: tuple[str, ...] = ()  # those that give rows for associated persons
     subject_types: tuple[str, ...] = ()
-    # The repr names a pull that can be resumed, and these only ever add to one.
+    # The repr names a pull that can be resumed, and these change nothing that it has fetched so far.
     decided: tuple[str, ...] = field(default=(), repr=False)  # the people that the study's decisions name
     pedigree: bool = field(default=False, repr=False)
     relationships: tuple[Entry, ...] = field(default=(), repr=False)  # the study's own table
+    associated: tuple[WantedRelatives, ...] = field(default=(), repr=False)
+    needs_consents: bool = field(default=False, repr=False)  # They decide who is written.
     mappings: MappingSet = field(default_factory=built_in_mappings, repr=False, compare=False)
 
     @property
@@ -44,23 +48,32 @@ class Wanted:
 def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
     cohort, output = config.cohort, config.output
     others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
-    people, domains = mappings.record_types(["DM"]), mappings.written(output.domains)
+    people, domains = mappings.record_types(["DM"]), mappings.written(associated_domains(config))
     joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
     named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
     listed = cohort.patients or (config.sponsor.subjects if config.sponsor and not cohort.group else None)
     tables = study_entries(
         config.tables, load_terminology(config.tables.terminology), list(mappings.measurement_tables), []
     )
+
+    def types_of(codes: Iterable[str]) -> tuple[str, ...]:
+        return tuple(sorted(mappings.record_types(codes) - people))
+
     return Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
         patients=tuple(row.reference for row in read_cohort_list(listed)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
         types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains]))),
-        associate_types=tuple(sorted(mappings.record_types(domains) - people)),
-        subject_types=tuple(sorted(mappings.record_types(output.subject_domains) - people)),
+        associate_types=types_of(domains),
+        subject_types=types_of(output.subject_domains),
         decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
         pedigree="ped" in output.formats,
         relationships=tuple(tables.get("relationships", ())),
+        associated=tuple(
+            WantedRelatives(entry.relationships, entry.through, types_of(mappings.written(domains_of(entry, config))))
+            for entry in config.associated
+        ),
+        needs_consents=config.consent != "warn",
         mappings=mappings,
     )

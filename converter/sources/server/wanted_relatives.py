@@ -1,0 +1,74 @@
+"""Tell from a relative's record whether an [[associated]] entry may cover them, before their chart is asked for.
+
+Linking decides who is written. This only has to spare the server those who surely are not, so doubt means yes.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from converter.fhir.concepts import Concept, as_concept, extension_concepts
+from converter.fhir.elements import Malformed, many
+from converter.fhir.types import RELATIVE_TYPES
+from converter.sources.server.staging import Staging
+from converter.terminology import roles
+from converter.terminology.lookup import Terms
+
+
+class WantedRelatives(NamedTuple):
+    """One [[associated]] entry, as a pull needs it."""
+
+    relationships: tuple[str, ...]  # SREL terms; with none, anyone
+    through: tuple[str, ...]
+    types: tuple[str, ...]  # the resource types that give its people rows
+
+
+class RelativeRecords:
+    """RelatedPersons and FamilyMemberHistories, and the roles that each may state."""
+
+    def __init__(self, staging: Staging, terms: Terms, keys: set[str], is_inverse: bool = False) -> None:
+        """With `is_inverse`, the roles are those of the chart's owner to the relative."""
+        self._terms, self._roles = terms, dict[str, set[str]]()
+        for kind in RELATIVE_TYPES:
+            for key, data in staging.documents(kind):
+                if key in keys:
+                    stated = self._stated_roles(data)
+                    self._roles[key] = {roles.role(name).inverse for name in stated} if is_inverse else stated
+
+    def that_may_be(self, relationships: tuple[str, ...]) -> set[str]:
+        """The keys of the records that may state one of these SREL terms, or a kind of one."""
+        wanted = [roles.role_named(term) for term in relationships]
+        return {
+            key
+            for key, stated in self._roles.items()
+            if not wanted
+            or not stated
+            or roles.UNKNOWN in stated
+            or any(roles.covers(relationships, one) for one in stated)
+            or any(roles.agree(one, other) for one in stated for other in wanted)
+        }
+
+    def _stated_roles(self, data: bytes) -> set[str]:
+        try:
+            elements = many(msgspec.json.decode(data), "relationship")
+            stated = [
+                concept
+                for element in elements
+                for concept in (as_concept(element, "relationship"), *extension_concepts(element, "relation"))
+            ]
+        except Malformed:
+            return set()
+        return {name for concept in stated if concept for name in self._readings(concept)}
+
+    def _readings(self, stated: Concept) -> Iterator[str]:
+        terms = self._terms
+        coded = terms.own("relationships", stated) or terms.by_code("relationships", stated)
+        yield from (entry["role"] for entry in coded)
+        for words in stated.wordings:
+            listed = terms.matches("relationships", Concept(words))
+            is_display = bool(coded) and any(coding.display == words for coding in stated.codings)
+            if name := listed[0]["role"] if listed else roles.role_in(words):
+                yield name
+            elif not is_display:
+                yield roles.UNKNOWN
