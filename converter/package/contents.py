@@ -14,6 +14,7 @@ from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED
 from converter.audit.trace import Trace
 from converter.config.study import Config
 from converter.joining.element_counts import ElementCount
+from converter.linkage.model import AttritionStep
 from converter.package import unmapped_codes
 from converter.package.changes import Changes, compare
 from converter.privacy.audit_redaction import (
@@ -61,6 +62,7 @@ class Conversion:
     review: pd.DataFrame  # the open questions about people
     questions: list[OpenQuestion]  # the same questions, with the records that each is about
     families: FamilyTrees
+    attrition: list[AttritionStep]
     configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for
     uses_processes: bool  # The run used worker processes, so writing may use one too.
@@ -140,6 +142,7 @@ def contents(
         review=sdtm.review,
         questions=sdtm.questions,
         families=sdtm.families,
+        attrition=sdtm.attrition,
         configurations=sorted(run.input_log.configurations),
         pedigree=sdtm.pedigree,
         uses_processes=run.runner.is_parallel,

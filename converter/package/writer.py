@@ -7,10 +7,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from converter import __version__
 from converter.audit import finding_places, ledger, trace
 from converter.characters import writable_bytes
 from converter.config.study import dataset_formats
+from converter.linkage.model import AttritionStep
 from converter.package import csvfiles, dataset_json, define, ped, unmapped_codes, xpt
 from converter.package.contents import ELEMENT_COLUMNS, FINDING_COLUMNS, Conversion
 from converter.package.folder import FORMAT_VERSION, MANIFEST, REVIEW, TOOL, staged
@@ -80,6 +83,7 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
 def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
     places = finding_places.frames(conversion.findings, conversion.row_sources)
+    attrition = pd.DataFrame([tuple(map(str, step)) for step in conversion.attrition], columns=AttritionStep._fields)
     since = conversion.changes.frames() if conversion.changes else {}
     return {f"audit/{name}.csv": csvfiles.chunks(frame.columns, [frame]) for name, frame in since.items()} | {
         "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),
@@ -91,6 +95,7 @@ def _audit_files(conversion: Conversion) -> _Files:
         "audit/free-text.csv": csvfiles.chunks(
             free_text.COLUMNS, [free_text.listing(conversion.sdtm, conversion.terminology)]
         ),
+        "audit/attrition.csv": csvfiles.chunks(attrition.columns, [attrition]),
         REVIEW: csvfiles.chunks(review.COLUMNS, [conversion.review]),
     }
 

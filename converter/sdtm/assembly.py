@@ -13,6 +13,7 @@ from converter.audit.trace import Trace
 from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.joining.join import JoinedRows
+from converter.linkage.model import AttritionStep
 from converter.mapping.domain import Domain
 from converter.mapping.metadata import QUALIFIER, Layout, VariableMetadata
 from converter.privacy.masking import Masking, mask
@@ -59,6 +60,7 @@ class Assembled:
     review: pd.DataFrame
     questions: list[OpenQuestion]
     families: FamilyTrees
+    attrition: list[AttritionStep]
     pedigree: list[Individual] | None
     redactor: Redactor
 
@@ -169,6 +171,7 @@ class _Assembly:
             review_table(questions),
             questions,
             family_trees(self._people, ids, datasets | {"DM": self._subjects}, self._config),
+            self._people.attrition,
             self._pedigree,
             self._redactor,
         )
