@@ -57,6 +57,11 @@ def is_category(text: str) -> bool:
     return plain(text) in phrases.meanings("family history category")
 
 
+def means_nobody(relationship: str) -> bool:
+    """Whether the whole text is one such as "Neg Hx", which a chart has in the place of a relative."""
+    return plain(relationship) in phrases.meanings("nobody in the family")
+
+
 def after_lead_in(text: str, role_of: RoleOf) -> Mention | None:
     """Read a text that calls itself a family history, such as "No FH of gout". None for any other."""
     # "FH - familial hypercholesterolaemia" only spells the letters out.

@@ -13,7 +13,7 @@ from converter.mapping.domain import Coded, Domain, Repeats
 from converter.mapping.reading import allergies, conditions, meddra, negations
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import says_alive
-from converter.mapping.reading.family_entries import FamilyEntry
+from converter.mapping.reading.family_entries import FamilyEntry, denies_its_conditions
 from converter.mapping.reading.negations import ABSENT, HISTORY, UNCLEAR, Negation
 from converter.mapping.reading.products import is_only_a_code
 from converter.mapping.reading.sites import body_site
@@ -60,18 +60,31 @@ _MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
 def _family_term(item: Item[None], context: Context) -> Row:
     if "notDone" in item.resource and boolean(item.resource, "notDone"):
         raise Rejected("contradictory", "the history is marked as not taken")
-    if row := context.remembered(_read_family_term, item.element, ("code", "modifierExtension")):
+    read = _read_denied_term if "MHOCCUR" in item.row else _read_family_term
+    if row := context.remembered(read, item.element, ("code", "modifierExtension")):
         return row
     raise Excluded("not a condition")
 
 
-def _read_family_term(element: Json, context: Context) -> Row:
+def _denied_by_the_relationship(item: Item[None], context: Context) -> Row:
+    return {"MHOCCUR": FromWords("N")} if denies_its_conditions(item.element, context) else {}
+
+
+def _read_denied_term(element: Json, context: Context) -> Row:
+    return _read_family_term(element, context, is_denied=True)
+
+
+def _read_family_term(element: Json, context: Context, is_denied: bool = False) -> Row:
     """Read the term of a family history's condition. Empty if it is unclear whether it states or denies it."""
     answer, status = _modifiers(element, context)
     name = concept(element, "code")
     negation = _negation(name, context)
     if negation and negation.meaning != ABSENT:
         return {} if negation.meaning == UNCLEAR else {"DM.FHSTAT": _family_status(negation), NO_ROW: ""}
+    if is_denied and answer == "Y":
+        raise Rejected("contradictory", "it is present, and the relationship says that nobody has it")
+    if is_denied and not negation:
+        answer = answer or FromWords("N")
     row = _named(element, name, negation, answer, context) | body_site("MH", conditions.sites_of(element), context)
     return row | {"MHCAT": "FAMILY HISTORY"} | ({"CLINSTAT": status} if status else {})
 
@@ -339,6 +352,7 @@ _FAMILY_CONDITION = Mapping(
     "FamilyMemberHistory",
     [
         Variable("MHDTC", "date", date),
+        Variable("MHOCCUR", "relationship", _denied_by_the_relationship, 'N for words such as "Neg Hx"'),
         ForEach("condition"),
         *_term_lines(_CODE, f"modifierExtension({_RESULT})", _family_term),
         Variable("MHCAT", "", _family_term, "FAMILY HISTORY for a relative's history", origin=ASSIGNED),

@@ -17,7 +17,7 @@ from converter.terminology import family_history, roles
 from converter.terminology.family_history import ASSERTION, HEADING, KINSHIP
 from converter.terminology.lookup import Terms
 from converter.text import denials
-from converter.text.family_history import Mention, remarks, says_several_things
+from converter.text.family_history import Mention, means_nobody, remarks, says_several_things
 from converter.text.words import capitalised, plain
 
 TYPES = ("Condition", "Observation")
@@ -59,6 +59,22 @@ def _has_category(resource: Json, terms: Terms) -> bool:
 def is_kinship(observation: Json) -> bool:
     """Whether the Observation's code says that its value is a relationship."""
     return KINSHIP in family_history.meanings(concept(observation, "code"))
+
+
+def denies_its_conditions(history: Json, context: Context) -> bool:
+    """Whether a FamilyMemberHistory has words such as "Neg Hx" for its relationship."""
+    return context.remembered(_means_nobody, history, ("relationship",))
+
+
+def _means_nobody(history: Json, context: Context) -> bool:
+    return any(means_nobody(words) for stated in concepts(history, "relationship") for words in stated.wordings)
+
+
+def is_a_denial_for_the_family(history: Json, context: Context) -> bool:
+    """Whether it denies its conditions, and no code names the one relative of whom it does so."""
+    if not denies_its_conditions(history, context):
+        return False
+    return all(_coded_relative(one, context) in ("", roles.FAMILY_MEMBER) for one in concepts(history, "relationship"))
 
 
 def is_entry(resource: Json, context: Context) -> bool:
