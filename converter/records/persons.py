@@ -13,6 +13,7 @@ from converter.fhir.references import reference, token
 from converter.fhir.systems import TEXT
 from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.context import Context, Row, check_modifiers
+from converter.mapping.reading.family_entries import is_a_denial_for_the_family
 from converter.records import relations
 from converter.records.model import NO_DETAILS, Link, Person, PersonDetails, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
@@ -33,6 +34,8 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     if "animal" in resource or ("extension" in resource and extensions(resource, *_ANIMAL)):
         raise Excluded("not a human", "an animal")
     is_history = kind == "FamilyMemberHistory"
+    if is_history and is_a_denial_for_the_family(resource, context):
+        return named_in_an_entry(FromWords(roles.FAMILY_MEMBER), roles.FAMILY_MEMBER, ())
     names = _names(resource, context.terms) if "name" in resource else ()
     relation = relations.relation(resource, context) if kind in RELATIVE_TYPES else None
     links = tuple(_links(kind, resource)) if "link" in resource or "extension" in resource or "Role" in kind else ()
