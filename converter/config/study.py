@@ -306,6 +306,9 @@ class Config(Section):
         anchors = [OWN_BIRTH, *_anchors(self.analysis)]
         if any(entry.anchor not in (None, *anchors) for entry in self.associated):
             raise ValueError(f"associated: the anchor must be one of {', '.join(anchors)}")
+        knows_doses = self.sponsor or "EX" in self.output.subject_domains
+        if not knows_doses and any(entry.anchor == "RFXSTDTC" for entry in self.associated):
+            raise ValueError("associated: the anchor RFXSTDTC is the first dose, so add EX to output.subject_domains")
         return self
 
     @model_validator(mode="after")
