@@ -10,6 +10,7 @@ from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
 from converter.records.element_use import NO_ELEMENTS, ResourceElements
 from converter.sources.batches import Source
+from converter.terminology.value_sets import Match
 
 DELETED = Outcome(EXCLUDED, "deleted", "the source says that it was deleted")
 
@@ -151,6 +152,9 @@ class Resource(Struct, gc=False):
     waiting_json: bytes = b""
     element_use: ResourceElements = NO_ELEMENTS
     identifying: str = ""  # the names, places and numbers in it, packed, for redaction
+    # Only in a study with value sets: its codes that are in one, and its reference to a Medication that may have more.
+    set_matches: tuple[Match, ...] = ()
+    medication: str = ""
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""
