@@ -142,7 +142,7 @@ def _refuse_early(config: Config, workers: int | None, input_log: InputLog) -> N
     further = [cohort.patients for cohort in config.analysis.cohorts] if config.analysis else []
     crosswalks = [config.sponsor.subjects] if config.sponsor else []
     for path in filter(None, (config.cohort.patients, *further)):
-        if any(row.usubjid for row in read_cohort_list(path, input_log.notes)) and path not in crosswalks:
+        if any(row.usubjid for row in read_cohort_list(path, input_log.notes, config)) and path not in crosswalks:
             message = "The list's USUBJID column is ignored. As subjects in [sponsor], it would give USUBJID"
             input_log.notes.append(Finding("see-sponsor", message, where=path.name))
     read_decisions(config.tables.decisions, input_log.notes)

@@ -9,9 +9,10 @@ from converter.audit.findings import Findings
 from converter.audit.messages import Reference
 from converter.audit.outcomes import CONVERTED, EXCLUDED, NOT_A_PERSON, Outcome, StepOutcomes
 from converter.audit.resource_outcomes import ResourceOutcomes
-from converter.config.cohort_list import read_cohort_list
+from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
+from converter.fhir.dates import is_after
 from converter.fhir.references import BY_IDENTIFIER, normal, split, without_identifier
 from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, with_article
 from converter.index.inventory import Inventory
@@ -33,7 +34,10 @@ class SelectedCohort:
     # The ResearchSubjects, by their Patient's position.
     enrolments: dict[int, list[Resource]] = field(default_factory=dict)
     study: str = ""
+    study_record: Resource | None = None
     groups: list[Resource] = field(default_factory=list)  # the Groups that list its members
+    # The rows of the list that have values in its named columns, by their Patient's position.
+    rows: dict[int, list[ListedPatient]] = field(default_factory=dict)
     # The outcomes of ResearchSubjects and ResearchStudies.
     outcomes: StepOutcomes = field(default_factory=StepOutcomes)
 
@@ -49,6 +53,7 @@ class Listing:
 
     members: list[Listed]
     groups: list[Resource]
+    rows: dict[int, list[ListedPatient]] = field(default_factory=dict)  # as in SelectedCohort
 
 
 class _InStudy(NamedTuple):
@@ -157,9 +162,10 @@ def select(
         enrolments.append(_InStudy(resource, lineages[named, resource.site]))
     is_fixed = bool(given or choice.group or choice.patients)
     if is_fixed:
-        listing = given or listed(choice.group, choice.patients, inventory, findings)
+        listing = given or listed(choice.group, choice.patients, inventory, findings, config)
         description = "the members of a Group" if choice.group else "a list of patients"
         cohort = SelectedCohort(description, [member.patient for member in listing.members], groups=listing.groups)
+        cohort.rows = listing.rows
     elif choice.study or "ResearchSubject" in usable:
         cohort = SelectedCohort("the ResearchSubjects of one study")
     else:
@@ -175,6 +181,7 @@ def select(
             e for e in enrolments if (p := resolver.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
         ]
     cohort.study = _this_study(relevant, usable, studies, config, is_fixed, findings)
+    cohort.study_record = next((one for one in usable.get("ResearchStudy", ()) if one.key == cohort.study), None)
     outcomes = cohort.outcomes.by_position
     for resource, lineage in enrolments:
         patient = resolver.resolve(resource.about, resource)
@@ -250,16 +257,24 @@ def _some(keys: list[str]) -> str:
     return ", ".join(map(without_identifier, keys[:20])) + (f" and {len(keys) - 20} more" if len(keys) > 20 else "")
 
 
-def listed(group: str | None, path: Path | None, inventory: Inventory, findings: Findings) -> Listing:
-    """The usable Patients of a Group, or else of the list of patients at `path`."""
-    resolver, groups = inventory.resolver, []
+def listed(
+    group: str | None, path: Path | None, inventory: Inventory, findings: Findings, config: Config | None = None
+) -> Listing:
+    """The usable Patients of a Group, or else of the list at `path`, with the columns that `config` names."""
+    resolver, groups, rows = inventory.resolver, [], dict[int, list[ListedPatient]]()
     if group:
         key = normal(group, "Group")
         groups = [found for found in resolver.candidates(key, None) if isinstance(found.body, Group)]
         if not groups:
             raise ConversionError(f"The input has no readable {key}. Add it, or correct the configuration.")
-    members = _of_groups(groups, resolver, findings) if group else _of_list(path, resolver, findings)
-    return Listing([member for member in members if not inventory.resource_outcomes.of(member.patient)], groups)
+        members = list(_of_groups(groups, resolver, findings))
+    else:
+        members = []
+        for patient, row in _of_list(path, resolver, findings, config):
+            members.append(Listed(patient, row.joined))
+            if any(row.values):
+                rows.setdefault(patient.position, []).append(row)
+    return Listing([member for member in members if not inventory.resource_outcomes.of(member.patient)], groups, rows)
 
 
 def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -> Iterator[Listed]:
@@ -276,13 +291,21 @@ def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -
                     findings.quoted_places.add(where)
 
 
-def _of_list(path: Path | None, resolver: Resolver, findings: Findings) -> Iterator[Listed]:
+def _of_list(
+    path: Path | None, resolver: Resolver, findings: Findings, config: Config | None
+) -> Iterator[tuple[Resource, ListedPatient]]:
     assert path
-    for row in read_cohort_list(path):
-        if isinstance(patient := find_listed(row.reference, resolver), str):
+    rows = read_cohort_list(path, None, config)
+    cutoff = config and config.cutoff
+    late = {row.reference for row in rows if cutoff and is_after(row.values.start, str(cutoff))}
+    for row in rows:
+        if row.reference in late:
+            message = "A listed patient starts after the cutoff, and is no subject of this cut"
+            findings.add("table-read-as", f"{path.name}, row {row.line}", message)
+        elif isinstance(patient := find_listed(row.reference, resolver), str):
             findings.add("missing-subject", f"{path.name}, row {row.line}", f"A listed patient {patient}")
         else:
-            yield Listed(patient, row.joined)
+            yield patient, row
 
 
 def find_listed(reference: str, resolver: Resolver) -> Resource | str:

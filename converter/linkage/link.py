@@ -23,6 +23,7 @@ from converter.linkage.cohort import OUTSIDE, USED, SelectedCohort, Studies
 from converter.linkage.consents import add_consents
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.identity import Identity
+from converter.linkage.listed_values import listed_values, with_listed_values
 from converter.linkage.model import NOBODY, People
 from converter.linkage.relatives import ByType, Relatives, relate
 from converter.linkage.subjects import Subjids, by_patient
@@ -163,7 +164,7 @@ def _subjects(
     if not identity.subjects:
         raise ConversionError("No subjects: the decisions exclude them all. Check [tables] decisions.")
     people = People(cohort.description, array("i", [NOBODY]) * inventory.size, evidence=identity.evidence)
-    people.study = next((s for s in usable.get("ResearchStudy", ()) if s.key == cohort.study), None)
+    people.study = cohort.study_record
     return PersonDirectory(people, identity, inventory.resolver, run.config)
 
 
@@ -171,7 +172,7 @@ def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run
     """Find the subjects of each [[analysis.cohorts]] entry. Returns the Groups that list them."""
     config, groups = run.config, []
     for wanted in config.analysis.cohorts if config.analysis else ():
-        listing = cohorts.listed(wanted.group, wanted.patients, inventory, run.findings)
+        listing = cohorts.listed(wanted.group, wanted.patients, inventory, run.findings, config)
         entries = sorted(((directory.subject_of(patient), day) for patient, day in listing.members), reverse=True)
         # The earliest entry counts, and one after the cutoff does not.
         in_time = ((subject, day) for subject, day in entries if not config.cutoff or day[:10] <= str(config.cutoff))
@@ -218,7 +219,9 @@ def _enrol(
     people, identity, studies = directory.people, directory.identity, Studies(resolver)
     patients, charts = usable.get("Patient", ()), dict[int, list[Resource]]()
     named = (
-        by_patient((r for kind in RELATIVE_TYPES for r in usable.get(kind, ())), resolver) if cohort.enrolments else {}
+        by_patient((r for kind in RELATIVE_TYPES for r in usable.get(kind, ())), resolver)
+        if cohort.enrolments or cohort.rows
+        else {}
     )
     for patient in patients:
         if (root := identity.root(patient.position)) in identity.subjects:
@@ -238,7 +241,9 @@ def _enrol(
             taken = [sponsor_subjects.participation(people.sponsors_rows[number], enrolments)]
         else:
             subjids = Subjids(own, current, named.get(current.position, []), run.plan.rules.terms, findings)
+            listed = listed_values(cohort, own, subjids, config)
             taken = subjects.participations(current, enrolments, subjids, studies, config)
+            taken = with_listed_values(taken, listed, enrolments, config, findings)
         subject = directory.add_subject(root, current, taken)
         for enrolment in enrolments:
             people.owners[enrolment.position] = subject

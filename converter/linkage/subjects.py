@@ -22,6 +22,7 @@ from converter.records.model import Enrolment, Person, Resource, Study
 from converter.terminology.lookup import NO_STUDY, Terms
 
 _NATIONAL = re.compile(r"ssn|2\.16\.840\.1\.113883\.4\.1\b|nhs-number|passport", re.IGNORECASE)
+SCREEN_FAILURE = "SCREEN FAILURE"
 _SHORT = 5  # Fewer digits are no phone number and no national number.
 _REPLACED = "A subject's identifier or id holds their medical record number, name or the like; SUBJID is another"
 
@@ -38,6 +39,14 @@ class Subjids:
         self._charts, self._current, self._relatives, self._findings = charts, current, relatives, findings
         self._terms = terms
         self._has_record_numbers = any(has_record_numbers(chart.identifying) for chart in charts)
+        self._is_listed = False
+
+    def accepts(self, listed: str) -> bool:
+        """Whether the cohort list's subject number can be SUBJID. If so, `of` no longer warns of the others."""
+        self._is_listed = not self._identifies(listed)
+        if not self._is_listed:
+            self._findings.add("subjid-replaced", self._current.key, _REPLACED)
+        return self._is_listed
 
     def of(self, enrolment: Resource | None) -> str:
         """The SUBJID: the ResearchSubject's best safe identifier, else a resource's id, else a digest."""
@@ -47,7 +56,7 @@ class Subjids:
         ids = (self._current.id, *([enrolment.id] if enrolment else []))
         usable = [name for name in stated if not self._identifies(name)]
         chosen = next(iter(usable or [id for id in ids if not self._is_a_record_number(id)]), "")
-        if chosen != (*stated, *ids)[0]:
+        if chosen != (*stated, *ids)[0] and not self._is_listed:
             self._findings.add("subjid-replaced", (enrolment or self._current).key, _REPLACED)
         return chosen or "S" + hashlib.sha256(self._current.key.encode()).hexdigest()[:16].upper()
 
@@ -106,6 +115,7 @@ class Participation(Struct, frozen=True, gc=False):
     left: str = ""
     consented: str = ""
     no_arm: str = ""  # the reason, where the source gives one in place of an arm
+    is_listed: bool = False  # The cohort list gives its dates or its arm.
 
 
 def replaced(patients: Iterable[Resource], resolver: Resolver) -> set[int]:
@@ -126,7 +136,7 @@ def participations(
 ) -> list[Participation]:
     """A subject's participations in order. ResearchSubjects with one SUBJID are one, as in a transfer between sites."""
     if not enrolments:
-        return [Participation(_ascii(subjids.of(None)), chart.site or config.site_id or "")]
+        return [Participation(as_subjid(subjids.of(None)), chart.site or config.site_id or "")]
     merged: dict[tuple[str, str], Participation] = {}
     taken = (_participation(enrolment, subjids.of(enrolment), studies, config) for enrolment in enrolments)
     for one in sorted(taken, key=lambda p: p.start or "~"):
@@ -154,28 +164,33 @@ def _participation(resource: Resource, subjid: str, studies: Studies, config: Co
     site = next(iter(chain[0].identifiers), chain[0].id) if at_site else resource.site or config.site_id or ""
 
     def reason(stated: str) -> str:
-        return _reasons().get((arms.get(stated) or stated).lower(), "")
+        return reason_for_no_arm(arms.get(stated) or stated)
 
     def arm(stated: str) -> Arm:
         return Arm() if reason(stated) else Arm(stated, arms.get(stated) or stated)
 
     no_arm = reason(enrolment.arm) or reason(enrolment.actual_arm)
     return Participation(
-        _ascii(subjid),
+        as_subjid(subjid),
         site,
         enrolment.start,
         enrolment.end,
-        enrolment.screen_failure or no_arm == "SCREEN FAILURE",
+        enrolment.screen_failure or no_arm == SCREEN_FAILURE,
         arm(enrolment.arm),
         arm(enrolment.actual_arm),
         enrolment.focus,
         (resource.position,),
         enrolment.ending,
-        (enrolment.registered and no_arm != "SCREEN FAILURE") or any(arm(enrolment.actual_arm)),
+        (enrolment.registered and no_arm != SCREEN_FAILURE) or any(arm(enrolment.actual_arm)),
         entered=enrolment.entered,
         left=enrolment.left,
         no_arm=no_arm,
     )
+
+
+def reason_for_no_arm(words: str) -> str:
+    """ARMNRS for words such as "Screen failure". Empty if they name an arm."""
+    return _reasons().get(words.lower(), "")
 
 
 @cache
@@ -183,7 +198,7 @@ def _reasons() -> dict[str, str]:
     return {row["words"]: row["term"] for row in NO_STUDY.rows("arm_reasons")}
 
 
-def _ascii(text: str) -> str:
+def as_subjid(text: str) -> str:
     return " ".join((text if text.isascii() else anyascii(text)).split())[:128]
 
 
@@ -196,7 +211,7 @@ def unique_names(subjects: list[list[Participation]], keys: list[str], findings:
     firsts = [taken[0] for taken in subjects]
     counts = Counter(first.subjid for first in firsts)
     names = [
-        f"{_ascii(first.site)}-{first.subjid}" if first.site and counts[first.subjid] > 1 else first.subjid
+        f"{as_subjid(first.site)}-{first.subjid}" if first.site and counts[first.subjid] > 1 else first.subjid
         for first in firsts
     ]
     counts, used = Counter(names), Counter[str]()

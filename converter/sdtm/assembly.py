@@ -301,6 +301,8 @@ class _Assembly:
         )
         if self._config.output.standard == "4.0" and layout.name == prefix and prefix not in ("DM", "DC"):
             layout = with_subjid(layout, self._mappings.layout("DM"))
+        if layout.name in ("DM", "DC"):
+            layout = enrolment.with_listed_origins(layout, self._config)
         variables = tuple(variable for variable in layout.variables if all(q.name != variable.name for q in own))
         return replace(layout, variables=variables, qualifiers=(*own, *layout.qualifiers, _INSTITUTION))
 

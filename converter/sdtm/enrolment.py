@@ -1,5 +1,6 @@
 """Build the subjects' rows of DM and DC: from their participations and arms, or from the sponsor's DM."""
 
+import dataclasses
 import hashlib
 import re
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ import pandas as pd
 from msgspec.structs import replace
 
 from converter.audit.findings import Findings
+from converter.config.cohort_list import VARIABLES
 from converter.config.sponsor import Subject
 from converter.config.study import Config, Trial
 from converter.fhir.concepts import Coding, Concept
@@ -18,7 +20,7 @@ from converter.linkage.model import People
 from converter.linkage.subjects import Arm, Participation
 from converter.mapping.context import Row
 from converter.mapping.domain import Domain
-from converter.mapping.metadata import known_layout
+from converter.mapping.metadata import Layout, known_layout
 from converter.sdtm.identifiers import Naming
 from converter.tables import columns
 from converter.tables.blocks import PERSON
@@ -88,7 +90,8 @@ def _subject_row(taken: Sequence[Participation], naming: Naming, arms: Arms, con
     treated = [one for one in entered if any(one.arm) or any(one.actual_arm)]
     rule = config.participations.dm_from
     chosen = taken[0] if rule == "first" else taken[-1] if rule == "last" else (treated or entered)[0]
-    if rule == "treated" and len(treated) > 1:
+    chosen = next((one for one in taken if one.is_listed), chosen)
+    if rule == "treated" and len(treated) > 1 and not chosen.is_listed:
         ends = [one.end for one in treated]
         start = min(filter(None, (one.start for one in treated)), default="")
         whole = replace(chosen, start=start, end=max(ends) if all(ends) else "", arm=Arm(), actual_arm=Arm())
@@ -99,6 +102,17 @@ def _subject_row(taken: Sequence[Participation], naming: Naming, arms: Arms, con
     further = enumerate(others if config.output.standard == "3.4" else (), 1)
     row["RFICDTC"] = min(filter(None, (one.consented for one in taken)), default="")
     return row | {"SUBJID": first} | {f"SUBJID{number}": subjid for number, subjid in further}
+
+
+def with_listed_origins(layout: Layout, config: Config) -> Layout:
+    """Name the cohort list as the origin of the variables of DM or DC that its columns fill."""
+    named = config.cohort.columns.model_dump(exclude_none=True)
+    words = {VARIABLES[key]: f"The cohort list's column {heading!r}; else: " for key, heading in named.items()}
+    variables = (
+        dataclasses.replace(one, source=words[one.name] + one.source) if one.name in words else one
+        for one in layout.variables
+    )
+    return dataclasses.replace(layout, variables=tuple(variables))
 
 
 def _with_demographics(

@@ -62,7 +62,7 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
     return Wanted(
         study=normal(cohort.study or "", "ResearchStudy"),
         group=normal(cohort.group or "", "Group"),
-        patients=tuple(row.reference for row in read_cohort_list(listed)) if listed else (),
+        patients=tuple(row.reference for row in read_cohort_list(listed, None, config)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
         types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains]))),
         associate_types=types_of(domains),
