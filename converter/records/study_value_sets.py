@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 
 from converter.audit.findings import Finding
+from converter.config.sections import file_and_sheet
 from converter.config.study import Config
 from converter.config.value_set_tables import read_value_set_table
 from converter.errors import ConfigError
+from converter.records.fhir_value_sets import GivenValueSet, codes_by_name, value_sets_in
 from converter.terminology.lookup import Entry
 from converter.terminology.value_sets import Member, ValueSets, set_named_by
 
@@ -15,8 +17,15 @@ _NAMES_SHOWN = 20
 def study_value_sets(config: Config, prespecified: Iterable[Entry], notes: list[Finding]) -> ValueSets:
     """The study's sets. Rows with the same name are one set, also in several files."""
     sets: dict[str, list[Member]] = {}
+    tables: list[dict[str, list[Member]]] = []
+    given: list[GivenValueSet] = []
     for path in config.tables.value_sets:
-        for name, members in read_value_set_table(path, notes).items():
+        if found := value_sets_in(file_and_sheet(path)[0]):
+            given += found
+        else:
+            tables.append(read_value_set_table(path, notes))
+    for defined in (*tables, codes_by_name(given)):
+        for name, members in defined.items():
             sets.setdefault(name, []).extend(members)
     _check_definitions(sets)
     named = [("treatments", set_named_by(treatment)) for treatment in config.treatments]

@@ -77,6 +77,15 @@ def compared(code: str) -> str:
     return code.upper().replace(".", "").rstrip("*†+! ")
 
 
+def exact(system: CodeSystem, code: str) -> Member:
+    return Member(system.name, compared(code) if system.is_classification else code)
+
+
+def _icd_revision(system: str) -> list[str]:
+    """Such as ["10"], for any edition of ICD-10."""
+    return re.findall(r"icd\D{0,9}(9|10|11)", system.lower())[-1:]
+
+
 _Verdict = tuple[str, bool]  # a set's name, and whether it excludes the code
 
 
@@ -115,6 +124,8 @@ class _Index:
                     key = member.system, member.code
                     self._exact[key] = (*self._exact.get(key, ()), verdicts[member.is_excluded])
         self._ranges = {system: _Ranges(found) for system, found in ranges.items()}
+        systems = {*ranges, *(system for system, _ in self._exact)}
+        self.icd_editions = sorted(system for system in systems if _icd_revision(system))
         self._text_lengths = sorted({len(text.split()) for system, text in self._exact if system == TEXT})
 
     def of_coding(self, coding: Coding) -> set[_Verdict]:
@@ -165,8 +176,21 @@ class ValueSets:
         excluded = {(name, coding) for (name, is_excluded), coding in by_code if is_excluded}
         found = {Match(name, coding) for (name, _), coding in by_code if (name, coding) not in excluded}
         decided = {name for (name, _), _ in by_code}
-        found |= {Match(name, Coding(TEXT, text)) for (name, _), text in by_text if name not in decided}
+        found |= {Match(name, Coding(TEXT, text, concept.words)) for (name, _), text in by_text if name not in decided}
         return sorted(match for match in found if match.set not in ruled_out)
+
+    def in_other_editions(self, concept: Concept) -> list[tuple[str, str, str]]:
+        """The sets that miss a concept only by its edition of ICD, each with the concept's system and the set's."""
+        found = [
+            (name, coding.system, edition)
+            for coding in concept.codings
+            for edition in self._index.icd_editions
+            if (own := code_system(coding.system).name) != edition and _icd_revision(own) == _icd_revision(edition)
+            for name, _ in self.matches(Concept("", (Coding(edition, coding.code),)))
+        ]
+        decided = {name for c in concept.codings for name, _ in self._index.of_coding(c)} if found else set()
+        decided.update(match.set for match in (self.matches(concept) if found else ()))
+        return [miss for miss in found if miss[0] not in decided]
 
 
 def set_named_by(treatment: str) -> str | None:
