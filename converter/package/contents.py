@@ -7,11 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from converter.audit import value_set_counts
 from converter.audit.finding_places import RowSources
 from converter.audit.findings import SEVERITIES, Cause, ReportedFinding
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import CONVERTED, EXCLUDED, REJECTED
 from converter.audit.trace import Trace
+from converter.audit.value_set_counts import SetCount
 from converter.config.study import Config
 from converter.joining.element_counts import ElementCount
 from converter.linkage.model import AttritionStep
@@ -23,6 +25,7 @@ from converter.privacy.audit_redaction import (
     clean_ledger,
     clean_trace,
     cleaned_elements,
+    cleaned_set_counts,
 )
 from converter.records.run import Run
 from converter.sdtm.assembly import Assembled
@@ -59,6 +62,7 @@ class Conversion:
     row_sources: RowSources
     elements: list[ElementCount]
     unmapped: list[unmapped_codes.UnmappedCode]
+    value_sets: list[SetCount]
     review: pd.DataFrame  # the open questions about people
     questions: list[OpenQuestion]  # the same questions, with the records that each is about
     families: FamilyTrees
@@ -103,6 +107,10 @@ class Conversion:
             [tuple(map(str, row)) for row in self.elements], columns=list(ELEMENT_COLUMNS), dtype=object
         )
 
+    def value_sets_frame(self) -> pd.DataFrame:
+        rows = [row for counted in self.value_sets for row in counted.rows()]
+        return pd.DataFrame(rows, columns=list(value_set_counts.COLUMNS), dtype=object)
+
     @cached_property
     def unmapped_frame(self) -> pd.DataFrame:
         return unmapped_codes.frame_of(self.unmapped)
@@ -139,6 +147,7 @@ def contents(
         row_sources=sdtm.row_sources,
         elements=cleaned_elements(elements, sdtm.redactor),
         unmapped=unmapped_codes.unmapped_codes(run.findings.unmapped),
+        value_sets=cleaned_set_counts(run.value_set_counts, sdtm.redactor, run.config.privacy is not None),
         review=sdtm.review,
         questions=sdtm.questions,
         families=sdtm.families,

@@ -84,8 +84,10 @@ def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
     places = finding_places.frames(conversion.findings, conversion.row_sources)
     attrition = pd.DataFrame([tuple(map(str, step)) for step in conversion.attrition], columns=AttritionStep._fields)
-    since = conversion.changes.frames() if conversion.changes else {}
-    return {f"audit/{name}.csv": csvfiles.chunks(frame.columns, [frame]) for name, frame in since.items()} | {
+    optional = dict(conversion.changes.frames()) if conversion.changes else {}
+    if conversion.value_sets:
+        optional["value_sets"] = conversion.value_sets_frame()
+    return {f"audit/{name}.csv": csvfiles.chunks(frame.columns, [frame]) for name, frame in optional.items()} | {
         "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),
         "audit/trace.csv": csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii()),
         "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),

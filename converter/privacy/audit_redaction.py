@@ -10,6 +10,7 @@ from converter.audit.findings import Findings, Unmapped
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import LedgerRow
 from converter.audit.trace import Trace
+from converter.audit.value_set_counts import CodeCount, SetCount
 from converter.joining.element_counts import ADVICE, NOT_ADVISED, ElementCount
 from converter.privacy.detection.removal import REMOVED
 from converter.privacy.detection.words import fhir_words
@@ -61,6 +62,22 @@ def clean_institutions(trace: Trace, own_sites: Collection[str], redactor: Redac
     codes = np.zeros(len(is_traced), np.int32)
     codes[positions] = np.arange(1, len(names) + 1)
     ledger.institutions = columns.coded(codes, ["", *names])
+
+
+def cleaned_set_counts(counts: list[SetCount], redactor: Redactor, is_private: bool) -> list[SetCount]:
+    """Redact the rows of audit/value_sets.csv. With [privacy] they have no display, which may hold a date."""
+
+    def cleaned(codes: list[CodeCount]) -> list[CodeCount]:
+        records, converted = Counter[tuple[str, str, str, str]](), Counter[tuple[str, str, str, str]]()
+        for one in codes:
+            quoted = (one.system, one.code, "" if is_private else one.display)
+            system, code, display = (redactor.message(part, ()) for part in quoted)
+            records[one.type, system, code, display] += one.records
+            converted[one.type, system, code, display] += one.converted
+        in_order = sorted(records, key=lambda key: (-records[key], key))
+        return [CodeCount(*key, records[key], converted[key]) for key in in_order]
+
+    return [one._replace(codes=cleaned(one.codes)) for one in counts]
 
 
 def cleaned_elements(elements: list[ElementCount], redactor: Redactor) -> list[ElementCount]:

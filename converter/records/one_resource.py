@@ -28,7 +28,7 @@ from converter.mapping.reading.qualifiers import evaluated
 from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vital_status
 from converter.mapping.table import Item
 from converter.privacy.detection import identifiers
-from converter.records import addressing, cohorts
+from converter.records import addressing, cohorts, set_matches
 from converter.records.model import Resource, Scope
 from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
@@ -72,6 +72,8 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if kind in plan.never_read:
         raise _not_read(record, resource, plan, context)
     _raise_if_left_out(record, resource, plan, context)
+    if plan.rules.value_sets.names:
+        set_matches.note_matches(record, resource, context)
     if kind in family_entries.TYPES and always_read.includes(resource, context.terms):
         if of_family := _read_if_about_family(record, resource, plan, context):
             return of_family
@@ -109,6 +111,8 @@ def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context:
         _read_body_or_values(record, resource, plan, context)
     read = family_entries.of_condition if record.type == "Condition" else family_entries.of_observation
     entry = read(resource, context)
+    if plan.rules.value_sets.names and not record.set_matches:
+        set_matches.add_matches(record, [entry.term], context)
     rows = rows_of_family_entry(resource, entry, plan.mappings, context)
     record.body = named_in_an_entry(entry.relative, family_entries.relative_key(entry, resource), focus)
     return rows

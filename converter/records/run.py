@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from converter.audit.findings import Finding, Findings
+from converter.audit.value_set_counts import SetCount
 from converter.config.sponsor import SponsorSubjects
 from converter.config.study import Config
 from converter.records.plan import Plan
@@ -28,6 +29,7 @@ class Run:
     for_review: bool = False  # Every family is wanted, to be looked up in the service.
     reports_name_specimens: bool = True  # until extraction has read the wanted reports
     findings: Findings = field(default_factory=Findings)
+    value_set_counts: list[SetCount] = field(default_factory=list)  # from the join step
     sample: Sample = field(default_factory=lambda: Sample({}))
     _validating: list[Callable[[], list[Finding]]] = field(default_factory=list)
 

@@ -60,6 +60,8 @@ def report(conversion: Conversion) -> str:
         causes=[_with_messages(cause, is_private) for cause in conversion.causes],
         elements=_by_outcome(conversion.elements),
         most_elements=_CODES,
+        most_sets=_CODES,
+        most_set_codes=_TYPES,
         unmapped=unmapped.to_dict("records"),
         unmapped_link=f"data:text/csv;charset=utf-8,{quote(table)}",
         sites=Counter(columns.strings(columns.column(conversion.subjects.frame, "SITEID"))).most_common(_TYPES),
