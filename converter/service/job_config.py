@@ -54,6 +54,8 @@ def with_paths(given: Any, changed: Callable[[str], str], section: type[BaseMode
         for kind in _kinds(section.model_fields[key].annotation):
             if kind is Path and isinstance(given[key], str):
                 result[key] = changed(given[key])
+            elif kind is Path and isinstance(given[key], list):
+                result[key] = [changed(path) if isinstance(path, str) else path for path in given[key]]
             elif isinstance(kind, type) and issubclass(kind, BaseModel):
                 result[key] = with_paths(given[key], changed, kind)
     return result

@@ -15,6 +15,7 @@ from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
 from converter.mapping.mapping_set import built_in_mappings
+from converter.records.study_value_sets import study_value_sets
 from converter.service import rerun, uploaded_config
 from converter.service.draft import JobDraft, link_folder
 from converter.service.filenames import NAMED_INPUTS, find_upload, simplified
@@ -104,7 +105,7 @@ def _rename_clashing_uploads(fields: PageFields, draft: JobDraft, parent: Job, s
     taken = {simplified(name).casefold() for name in earlier}
     for field, key in fields.file_names.items():
         name, (section, _, inner) = fields.files.get(field, ""), key.partition(".")
-        is_its_own = (settings.get(section) or {}).get(inner) == name and named.count(name) == 1
+        is_its_own = (settings.get(section) or {}).get(inner) in (name, [name]) and named.count(name) == 1
         if name in draft.files and simplified(name).casefold() in taken and not is_its_own:
             fields.files[field] = draft.rename(name, earlier)
 
@@ -148,9 +149,10 @@ def _job_request(draft: JobDraft, store: Store) -> dict[str, Any]:
 
 
 def _check_tables(config: Config) -> None:
-    study_entries(
+    entries = study_entries(
         config.tables, load_terminology(config.tables.terminology), list(built_in_mappings().measurement_tables), []
     )
+    study_value_sets(config, entries.get("prespecified", ()), [])
 
 
 def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:

@@ -4,12 +4,13 @@ import io
 import json
 import shutil
 import tarfile
+import tomllib
 import unicodedata
 import zipfile
 
 import pytest
 
-from tests.support.fhir import NAME, coded, patient, related
+from tests.support.fhir import NAME, coded, enrolled, patient, related, study
 from tests.support.running import cli, eventually, ndjson, write
 from tests.support.service import (
     KEYS,
@@ -270,6 +271,50 @@ def test_a_table_keeps_its_name_in_its_own_field(client):
     job = from_the_form(client, "/ui/jobs", {"files": SMALL[0], "meddra": ("m.csv", "text,term\na,b")}, study_id="S")
     again = from_the_form(client, f"/ui/jobs/{job['id']}/settings", {"meddra": ("m.csv", "text,term\na,c")})
     assert unzipped(client, again["id"], "settings")["tables/m.csv"].endswith(b"a,c")
+
+
+CODES = ("codes.csv", "name,system,code\nclefts,ICD-10-CM,Q35*\n")
+DRUGS = {"resourceType": "ValueSet", "name": "drugs", "expansion": {"contains": [{"system": "urn:x", "code": "1"}]}}
+PROTOCOL = """study_id = "S"
+treatments = ["set:drugs"]
+consent = "unless refused"
+[cohort]
+patients = "list.csv"
+columns = { subjid = "No" }
+[tables]
+value_sets = ["sets/codes.csv", "sets/drugs.json"]
+[[associated]]
+days = [1, 365]
+[[events]]
+set = "clefts"
+"""
+
+
+def test_a_protocol_in_a_zip_survives_the_form_and_a_rerun(client, tmp_path):
+    members = {"study.toml": PROTOCOL, "sets/codes.csv": CODES[1], "sets/drugs.json": json.dumps(DRUGS)}
+    cohort = ("list.csv", "patient id,No\nzzpatient,7\n")
+    settings = ("settings.zip", zipped(*members.items(), cohort))
+    files = [("files", SMALL[0]), ("files", settings), ("cohort_list", ("new.csv", cohort[1]))]
+    first = finished_job(client, client.post("/ui/jobs", files=files).headers["Location"][3:])
+    assert "Now codes.csv, drugs.json." in client.get(f"/ui/jobs/{first['id']}/settings").text
+    again = from_the_form(client, f"/ui/jobs/{first['id']}/settings", site_id="X")
+    kept = tomllib.loads(unzipped(client, again["id"], "settings")["study.toml"].decode())
+    assert kept == tomllib.loads(PROTOCOL.replace("sets/", "tables/").replace("list", "tables/new")) | {"site_id": "X"}
+    write(tmp_path / "input" / SMALL[0][0], DATA)
+    assert same_bytes_from_the_command_line(client, again["id"], tmp_path)
+
+
+def test_the_form_takes_value_sets_and_visits_and_refuses_a_set_that_is_not_defined(client):
+    files = {
+        "files": ("family.ndjson", DATA + ndjson([study(), enrolled("zzpatient", "9")])),
+        "sponsor_dm": ("dm.csv", "STUDYID,USUBJID,SUBJID\nSP,SP-9,9"),
+        "sponsor_sv": ("sv.csv", "STUDYID,USUBJID,VISITNUM,VISIT,SVSTDTC\nSP,SP-9,1,SCREENING,2024-01-01"),
+    }
+    job = from_the_form(client, "/ui/jobs", files)
+    job = from_the_form(client, f"/ui/jobs/{job['id']}/settings", {"value_sets": CODES})
+    assert (job["status"], job["tables"]) == ("succeeded", ["codes.csv", "dm.csv", "sv.csv"])
+    refused = from_the_form(client, f"/ui/jobs/{job['id']}/settings", whole="yes", treatments="set:other")
+    assert "is not defined in Value sets" in refused.text
 
 
 def test_an_exports_side_files_are_not_taken_for_settings(client):

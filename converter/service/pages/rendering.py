@@ -43,6 +43,8 @@ _LABELS = {
     r"\[cohort\] study|cohort\.study": "the Cohort's ResearchStudy",
     r"\[cohort\]": "the Cohort",
     r"\[sponsor\] subjects|sponsor\.subjects": "the Crosswalk",
+    r"sponsor\.sv": "Sponsor's SV",
+    r"tables\.value_sets": "Value sets",
     r"\[sponsor\]|sponsor\.dm": "Sponsor's DM",
     r"\[privacy\]": "Privacy",
     r"tables\.meddra_version": "MedDRA version",

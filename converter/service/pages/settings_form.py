@@ -30,6 +30,8 @@ FILES = {
     "cohort_list": "cohort.patients",
     "sponsor_dm": "sponsor.dm",
     "crosswalk": "sponsor.subjects",
+    "sponsor_sv": "sponsor.sv",
+    "value_sets": "tables.value_sets",
     "meddra": "tables.meddra",
     "privacy_key": "privacy.key_file",
 }
@@ -52,10 +54,14 @@ def _setting(config: Config, key: str) -> Any:
     return getattr(getattr(config, section) if section else config, name, None)
 
 
+def _as_text(value: Any) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value or "")
+
+
 def values_of(settings: Mapping[str, Any]) -> Values:
     """Return the value of each form field that shows these settings."""
     config = Config._parse(settings, lambda path: path)
-    values = {name: str(_setting(config, key) or "") for name, key in (_TEXTS | FILES).items()}
+    values = {name: _as_text(_setting(config, key)) for name, key in (_TEXTS | FILES).items()}
     values |= {f"{name}_{one}": _ON for name, key in _TICKED_LISTS.items() for one in _setting(config, key)}
     privacy = config.privacy and (_SHIFTED if config.privacy.max_shift_days else _KEPT)
     biological = _ON * config.relationships.assume_biological
@@ -98,7 +104,11 @@ class SettingsForm:
         if "whole" in typed:  # A browser sends nothing for a box that is not ticked.
             changes |= self._ticked(typed)
         if any(value for key, value in changes.items() if key.startswith("cohort.")) and not draft.parent:
-            changes = {"cohort": None} | changes
+            # The columns that a study.toml names are those of its list, so they stay with a list that replaces it.
+            others = ("cohort.study", "cohort.group") if changes.get("cohort.patients") else ("cohort",)
+            changes = dict.fromkeys(others) | changes
+        elif changes.get("cohort.patients", "") is None:
+            changes["cohort.columns"] = None
         key_file = changes.pop(FILES["privacy_key"], None)
         for key, value in changes.items():
             draft.config = _put(draft.config, key, value)
