@@ -7,7 +7,14 @@ import pandas as pd
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import CONVERTED, Outcome
 from converter.index.inventory import Inventory
-from converter.joining import day_windows, demographics, family_identifiers, fulfilled_orders, last_outcomes
+from converter.joining import (
+    day_windows,
+    demographics,
+    family_identifiers,
+    fulfilled_orders,
+    last_outcomes,
+    value_set_counts,
+)
 from converter.joining.element_counts import ElementCount, count_elements
 from converter.joining.ledger_entries import build_ledger, keys_by_position
 from converter.joining.waiting_rows import RowCompleter
@@ -65,6 +72,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     resource_outcomes.replace(counted.outcomes)
     ledger = build_ledger(inventory, keys, run)
     identifiers = family_identifiers.collect(inventory, people)
+    run.value_set_counts = value_set_counts.count(inventory, people, selection.is_used, run)
     rows, suspects = selection.rows, completer.suspects
     return JoinedRows(
         people, everyone, rows, supports, suspects, ledger, counted.elements, identifiers, _devices(inventory)
