@@ -94,7 +94,7 @@ STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN)  # those to which a study can add r
 
 def form_of(key: str) -> SheetSpec:
     return SheetSpec(
-        _COLUMNS,
+        _COLUMNS | {"set": ("value set",)} if key in ("prespecified", "terms") else _COLUMNS,
         ("table", "term") if key == "terms" else ("term",),
         headerless=key == "prespecified",
         not_read=("display", "count", "suggestions"),
@@ -124,7 +124,9 @@ def study_entries(
                 row["term"] = ""
             if row["code"] in NO_VALUE and row["text"] and not row["system"] and (has_na or row["code"] != "NA"):
                 row["code"] = ""
-            if (key != "terms" and name != key) or not (row["term"] or (name == "prespecified" and row["code"])):
+            if (key != "terms" and name != key) or not (
+                row["term"] or (name == "prespecified" and (row["code"] or row["set"]))
+            ):
                 continue  # Another table's row, or one that is not filled in yet.
             try:
                 entry = checked_entry(name, row, terminology, test_domains)
@@ -134,6 +136,8 @@ def study_entries(
                 known = entries.setdefault(name, {}).setdefault(matched, entry)
                 if _given(name, known) != _given(name, entry) and name != "prespecified":
                     raise ValueError(f"{entry['code']!r} already has the term {_given(name, known)!r}")
+                if name == "prespecified" and entry["set"] != known["set"]:  # A term can have several sets.
+                    entries[name].setdefault((*matched, entry["set"]), entry)
                 if name == "prespecified" and row["term"]:
                     entries[name].setdefault((TEXT, plain(row["term"])), entry | {"system": TEXT, "code": row["term"]})
             except ValueError as error:
@@ -165,6 +169,10 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
         raise ValueError(f"there is no table {name!r}; the tables are {', '.join(STUDY_TABLES)}")
     if row["term"] == _PLACEHOLDER:
         raise ValueError(f"{_PLACEHOLDER} only marks the place for the term that you choose")
+    if name == "prespecified":
+        row["set"] = row.get("set", "").removeprefix("set:").strip()
+        if row["set"] and not row["term"]:
+            raise ValueError(f"the set {row['set']!r} needs a term, which becomes MHTERM")
     row |= {column: whole_number(row[column]) for column in MEDDRA_COLUMNS if column.endswith("_code")}
     if re.fullmatch(rf"\d{{{_MIN_DIGITS},}}[.,]0", row["code"]):
         row["code"] = whole_number(row["code"])

@@ -69,9 +69,9 @@ def _add_conditions(trees: FamilyTrees, datasets: Mapping[str, Dataset]) -> None
     members, terms, codes, asked = trees.members, set[str](), dict[str, set[str]](), set[str]()
     for name, of_qualifiers in (("MH", ("SUPPMH", "NSMH")), ("APMH", ("SQAPMH", "NSAPMH"))):
         sources = _qualifiers(datasets, of_qualifiers, members, "MHSRCSYS", "MHSRCCD")
-        listed = _rows(datasets.get(name), members, "MHSEQ", "MHPRESP", "MHOCCUR", "MHDECOD", "MHTERM")
-        for person, sequence, prespecified, occurred, coded, said in listed:
-            if occurred in ("", "Y") and (coded or said) and not denies(said):
+        listed = _rows(datasets.get(name), members, "MHSEQ", "MHPRESP", "MHOCCUR", "MHSTAT", "MHDECOD", "MHTERM")
+        for person, sequence, prespecified, occurred, not_done, coded, said in listed:
+            if occurred in ("", "Y") and not not_done and (coded or said) and not denies(said):
                 members[person].conditions.append(coded or said)
                 terms.add(coded)
                 if prespecified == "Y":

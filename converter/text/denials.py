@@ -43,6 +43,18 @@ def what_is_denied(text: str) -> str:
     return "" if phrases.opens("no denial", text) else phrases.after("denial of", text)
 
 
+def plainly_denies(text: str) -> bool:
+    """Whether a denial opens or ends the text, as in "No gout" and "Gout ruled out", and not "Gout, no tophi"."""
+    words = phrases.without("no denial", text).strip(" .()")
+    opens = phrases.opens("denial", words) and not phrases.opens("denial or a defect", words)
+    return bool(what_is_denied(text)) or opens or phrases.closes("denial", words)
+
+
+def may_deny(text: str) -> bool:
+    """Whether the text denies something, or has words such as "absent" or "rule out". "Without" only narrows a term."""
+    return denies(phrases.without("narrowing denial", phrases.without("no denial", text)), is_free_text=True)
+
+
 def denies_an_allergy(text: str) -> bool:
     """Whether the text says no more than "No known latex allergy" does."""
     denied = what_is_denied(text)

@@ -1,17 +1,32 @@
 """Medical history: a family history's conditions, and a chart's Conditions, allergies and entries on the family."""
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from converter.audit.findings import Finding
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, Rejected
 from converter.fhir.concepts import Concept, as_concept, concept, extension_concept, first_of, joined_words
-from converter.fhir.elements import boolean, code, extensions, many, one, string
+from converter.fhir.elements import boolean, code, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.mapping.binding import AFTER_CUTOFF
-from converter.mapping.context import Context, Row, interval, source_code, written_start
+from converter.mapping.context import Context, Row, interval, source_code
 from converter.mapping.domain import Coded, Domain, Repeats
-from converter.mapping.reading import allergies, conditions, meddra, negations
+from converter.mapping.reading import allergies, conditions, meddra, negations, prespecified
 from converter.mapping.reading.ages import plain_date, stated_age
+from converter.mapping.reading.condition_lines import (
+    ABATEMENT,
+    AGE_AT_ABATEMENT,
+    CERTAINTY,
+    CODE,
+    DETAILS,
+    onset_lines,
+    own_onset,
+    read_abatement,
+    read_onset,
+    status_word,
+    verification,
+)
 from converter.mapping.reading.death import says_alive
 from converter.mapping.reading.family_entries import FamilyEntry, denies_its_conditions
 from converter.mapping.reading.negations import ABSENT, HISTORY, UNCLEAR, Negation
@@ -20,7 +35,6 @@ from converter.mapping.reading.sites import body_site
 from converter.mapping.rules import (
     YES_OR_NO,
     age_lines,
-    body_site_lines,
     constant,
     date,
     source_code_lines,
@@ -52,8 +66,6 @@ from converter.text.death import after_died
 _RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
 _NOT_A_CONDITION = {negations.NONE: "NO KNOWN CONDITIONS", negations.UNKNOWN: "HEALTH UNKNOWN"}
 _ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
-_AGE_AT_ONSET = ("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
-_AGE_AT_ABATEMENT = ("ABATEAGE", "ABATEAGU", "ABATEEST", "ABATETXT")
 _MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
 
 
@@ -99,7 +111,7 @@ def _family_abatement(item: Item[None], context: Context) -> Row:
     for abated in extensions(item.element, "familymemberhistory-abatement"):
         as_in_a_condition = {"Date": "DateTime", "DateTime": "DateTime", "Age": "Age", "Boolean": "Boolean"}
         stated = {kind: abated[f"value{own}"] for own, kind in as_in_a_condition.items() if f"value{own}" in abated}
-        row |= _read_abatement({f"abatement{kind}": value for kind, value in stated.items()}, context)
+        row |= read_abatement({f"abatement{kind}": value for kind, value in stated.items()}, context, item.domain)
     return row
 
 
@@ -139,17 +151,10 @@ def _modifiers(element: Json, context: Context) -> tuple[str, str]:
     if "" in answers or len(answers) > 1:
         raise Rejected("unknown modifier", f"{_RESULT} has a value that is neither yes, no nor unknown")
     statuses = [extension_concept(status) for status in extensions(element, _LIFECYCLE, among="modifierExtension")]
-    status = _status(statuses[0]) if statuses else ""
+    status = status_word(statuses[0]) if statuses else ""
     if status in ("ENTERED-IN-ERROR", "CANCELED", "CANCELLED"):
         raise Excluded("entered in error")
     return answers.pop() if answers else "", status
-
-
-def _status(status: Concept) -> str:
-    """A clinical or verification status in upper case: HL7's own code if there is one, else the words."""
-    word = next((coding.code for coding in status.codings if "hl7.org" in coding.system), "")
-    word = word or (status.main.code if len(status.main.code) > 3 and not status.main.code.isdigit() else "")
-    return (word or status.words).upper().replace(" ", "-")
 
 
 def _is_in_error(item: Item[None], context: Context) -> bool:
@@ -168,7 +173,7 @@ def _read_own_term(stated: Json, context: Context) -> Row:
     negation = _negation(name, context)
     if negation and negation.meaning != ABSENT:
         return {NO_ROW: name.words}
-    status = _status(concept(stated, "clinicalStatus"))
+    status = status_word(concept(stated, "clinicalStatus"))
     return _named(stated, name, negation, "", context) | {"CLINSTAT": status}
 
 
@@ -179,7 +184,7 @@ def _allergy_term(item: Item[None], context: Context) -> Row:
         raise ExcludedWithFindings("not an allergy", name.words)
     if is_only_a_code(name):
         context.note("only-a-code", "An allergy has a code and no words, so MHTERM is the code")
-    return _named(allergy, name, None, "", context) | {"CLINSTAT": _status(concept(allergy, "clinicalStatus"))}
+    return _named(allergy, name, None, "", context) | {"CLINSTAT": status_word(concept(allergy, "clinicalStatus"))}
 
 
 def _reactions(item: Item[None], context: Context) -> Row:
@@ -210,10 +215,6 @@ def _last_reaction(item: Item[None], context: Context) -> Row:
     return {"REACDTC": max((day for day in days if not context.after_cutoff(day)), default="")}
 
 
-def _sites(item: Item[Any], context: Context) -> Row:
-    return body_site("MH", conditions.sites_of(item.element), context)
-
-
 def _dates_of_the_entry(item: Item[FamilyEntry], context: Context) -> Row:
     """Read the dates and status of a Condition about the family. They may be the entry's, and not the illness's."""
     condition, row = item.element, {}
@@ -221,7 +222,7 @@ def _dates_of_the_entry(item: Item[FamilyEntry], context: Context) -> Row:
         age = stated_age(condition, name, context)
         row[variable] = interval(*context.span(condition, name)) or age.words or f"{age.value} {age.unit}".strip()
     row["ENTRYEN"] = row["ENTRYEN"] or YES_OR_NO[boolean(condition, "abatementBoolean")]
-    return row | {"ENTRYSTA": _status(concept(condition, "clinicalStatus"))}
+    return row | {"ENTRYSTA": status_word(concept(condition, "clinicalStatus"))}
 
 
 def _status_of_an_observation(item: Item[FamilyEntry], context: Context) -> Row:
@@ -270,7 +271,7 @@ def _named(element: Json, name: Concept, negation: Negation | None, answer: str,
     if certainty == conditions.IN_ERROR:
         raise Excluded("entered in error")
     row, answer = source_code("MH", name), derived("N", certainty) if certainty == conditions.REFUTED else answer
-    can_be_denied = answer not in ("N", "U")
+    as_stated, can_be_denied = name, answer not in ("N", "U")
     if can_be_denied and not negation:
         negation = negations.answered_denial(name, context)
     if negation:
@@ -287,41 +288,50 @@ def _named(element: Json, name: Concept, negation: Negation | None, answer: str,
         answer = FromWords("U")
     if answer:
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}
-    if stated:
-        row["VERSTAT"] = _status(stated[0]) if "verificationStatus" in element else certainty
+    row |= prespecified.answered_by(context, as_stated, name)
+    row |= verification(element, certainty) if stated else {}
     return row | {"MHTERM": name.words} | meddra.coded(name, _MEDDRA, context)
 
 
+class _Caught(NamedTuple):
+    """A pre-specified term whose value set holds a condition, and that condition as its record names it."""
+
+    term: str
+    name: Concept
+
+
+def _terms_that_catch(item: Item[Any], context: Context) -> Iterator[tuple[str, _Caught | None]]:
+    """Give a row for each term whose set holds the condition. Any other condition keeps its one row."""
+    entry = item.part
+    name = Concept(entry.words, entry.term.codings) if entry else concept(item.element, "code")
+    named = Concept(item.row["MHTERM"], name.codings) if entry or item.row["MHTERM"] != name.words else name
+    terms = context.once(prespecified.terms_whose_sets_hold, named)
+    for caught in [_Caught(one, name) for one in terms] if terms else [None]:
+        yield item.path, caught
+
+
+def _as_prespecified(item: Item[_Caught | None], context: Context) -> Row:
+    if item.part is None:
+        return {}
+    term, name = item.part
+    answer = item.row.get("MHOCCUR") or prespecified.answer_of(item.element, item.row["MHTERM"], name, context)
+    row = {"MHTERM": term, "TERMREP": name.words, "MHPRESP": "Y", "MHOCCUR": answer}
+    row[prespecified.ANSWERS] = f"{item.row.get(prespecified.ANSWERS, '')}\n{term}"
+    return row | _coded_term(term, context)
+
+
+def _coded_term(term: str, context: Context) -> Row:
+    return dict.fromkeys(_MEDDRA, "") | meddra.coded(Concept(term), _MEDDRA, context)
+
+
+def unanswered_row(term: str, context: Context) -> Row:
+    """The grid's row for a pre-specified term to which a relative's history has no answer."""
+    row = {"MHTERM": term, "MHCAT": "FAMILY HISTORY", "MHPRESP": "Y", "MHSTAT": "NOT DONE"}
+    return row | _coded_term(term, context)
+
+
 def _onset(item: Item[None], context: Context) -> Row:
-    return context.remembered(_read_onset, item.element, _ONSET)
-
-
-def _read_onset(element: Json, context: Context) -> Row:
-    if moment := plain_date(string(element, "onsetString")):
-        return {"MHSTDTC": moment}
-    if not one(element, "onsetPeriod") and "onsetDateTime" not in element:
-        return stated_age(element, "onset", context).as_row(*_AGE_AT_ONSET)
-    # The onset lies somewhere in the period; the condition did not end with it.
-    start, end = context.span(element, "onset")
-    return {"MHSTDTC": interval(start, end)} if start else {"ONSENDTC": end}
-
-
-def _own_onset(item: Item[None], context: Context) -> Row:
-    """Read a Condition's onset. Unlike a family history's ages, its dates seldom repeat, so it is not cached."""
-    return _read_onset(item.element, context)
-
-
-@if_present
-def _abatement(item: Item[None], context: Context) -> Row:
-    return _read_abatement(item.element, context)
-
-
-def _read_abatement(element: Json, context: Context) -> Row:
-    start, end = context.span(element, "abatement", written_start(element, "onset"))
-    if moment := interval(start, end) or plain_date(string(element, "abatementString")):
-        return {"MHENDTC": moment}
-    row = stated_age(element, "abatement", context).as_row(*_AGE_AT_ABATEMENT)
-    return row | {"ABATEDTC": end, "ABATED": YES_OR_NO[boolean(element, "abatementBoolean")]}
+    return context.remembered(read_onset, item.element, _ONSET)
 
 
 def _term_lines(reads: str, answer: str, function: RowFunction, how: str = words.how) -> list[Line]:
@@ -336,16 +346,6 @@ def _term_lines(reads: str, answer: str, function: RowFunction, how: str = words
     ]
 
 
-def _onset_lines(function: RowFunction) -> list[Line]:
-    return [
-        Variable("MHSTDTC", "onset[DateTime,Period,String]", function, "A period becomes an interval"),
-        Variable("ONSENDTC", "onsetPeriod", function, "The end of a period with no start"),
-        *age_lines("onset[x]", *_AGE_AT_ONSET, function),
-    ]
-
-
-_CODE = "code:Concept+Diagnosis"
-_CERTAINTY = "Else the certainty on an ICD-10-GM coding"
 _ABATED = "extension(familymemberhistory-abatement)"
 
 _FAMILY_CONDITION = Mapping(
@@ -354,18 +354,19 @@ _FAMILY_CONDITION = Mapping(
         Variable("MHDTC", "date", date),
         Variable("MHOCCUR", "relationship", _denied_by_the_relationship, 'N for words such as "Neg Hx"'),
         ForEach("condition"),
-        *_term_lines(_CODE, f"modifierExtension({_RESULT})", _family_term),
+        *_term_lines(CODE, f"modifierExtension({_RESULT})", _family_term),
         Variable("MHCAT", "", _family_term, "FAMILY HISTORY for a relative's history", origin=ASSIGNED),
         Variable("CLINSTAT", f"modifierExtension({_LIFECYCLE})", _family_term, tells_of_the_end=True),
-        Variable("VERSTAT", _CODE, _family_term, "The certainty on an ICD-10-GM coding"),
-        Variable("MHLAT", _CODE, _family_term, "The side on an ICD-10-GM coding"),
-        Variable("DM.FHSTAT", _CODE, _family_term, "A code for no known or an unknown history"),
-        *_onset_lines(_onset),
+        Variable("VERSTAT", CODE, _family_term, "The certainty on an ICD-10-GM coding"),
+        Variable("MHLAT", CODE, _family_term, "The side on an ICD-10-GM coding"),
+        Variable("MHSTAT", "", None, "NOT DONE for a pre-specified term with no answer, in the grid", origin=DERIVED),
+        Variable("DM.FHSTAT", CODE, _family_term, "A code for no known or an unknown history"),
+        *onset_lines(_onset),
         Variable("COURSE", "extension(condition-course)", words),
         Variable("MHSEV", "extension(familymemberhistory-severity)", term("severity")),
         Variable("MHENDTC", f"{_ABATED}.value[Date,DateTime]", _family_abatement),
         Variable("ABATED", f"{_ABATED}.valueBoolean", _family_abatement),
-        *age_lines(f"{_ABATED}.valueAge", *_AGE_AT_ABATEMENT, _family_abatement),
+        *age_lines(f"{_ABATED}.valueAge", *AGE_AT_ABATEMENT, _family_abatement),
         Variable("OUTCOME", "outcome", words),
         Variable("CONTRDTH", "contributedToDeath", yes_or_no),
         Variable("DM.DTHFL", "contributedToDeath outcome", _death_of_a_condition, "Y for a cause of death"),
@@ -386,30 +387,16 @@ _FATAL_PROCEDURE = Mapping(
     ],
 )
 
-_DETAILS: list[Line] = [
-    *body_site_lines("bodySite", _sites),
-    Variable("MHLAT", _CODE, _sites, "The side on an ICD-10-GM coding"),
-    Variable("MHSEV", "severity", term("severity")),
-    Variable("CONDCAT", "category", words),
-    Variable("STAGE", "stage.summary", words),
-    Variable("OUTCOME", "extension(condition-outcome)", words),
-    Variable("ASSRTDTC", "extension(condition-assertedDate)", date),
-    Variable("MHDTC", "recordedDate assertedDate", date),
-]
-
 _CONDITION = Mapping(
     "Condition",
     [
         Skip("entered in error", "verificationStatus:Concept clinicalStatus:Concept", _is_in_error, voids=True),
-        *_term_lines(_CODE, "verificationStatus", _own_term),
+        *_term_lines(CODE, "verificationStatus", _own_term),
         Variable("CLINSTAT", "clinicalStatus", _own_term, tells_of_the_end=True),
-        Variable("VERSTAT", "verificationStatus", _own_term, _CERTAINTY),
-        *_onset_lines(_own_onset),
-        *_DETAILS,
-        Variable("MHENDTC", "abatement[DateTime,Period,String]", _abatement, "A period becomes an interval"),
-        Variable("ABATEDTC", "abatementPeriod", _abatement, "The end of a period with no start"),
-        Variable("ABATED", "abatementBoolean", _abatement),
-        *age_lines("abatement[x]", *_AGE_AT_ABATEMENT, _abatement),
+        Variable("VERSTAT", "verificationStatus", _own_term, CERTAINTY),
+        *onset_lines(own_onset),
+        *DETAILS,
+        *ABATEMENT,
     ],
 )
 
@@ -424,7 +411,7 @@ _ALLERGY = Mapping(
         constant("MHCAT", "ALLERGY", "ALLERGY for an allergy or an intolerance"),
         Variable("CLINSTAT", "clinicalStatus", _allergy_term, tells_of_the_end=True),
         Variable("VERSTAT", "verificationStatus", _allergy_term),
-        *_onset_lines(_own_onset),
+        *onset_lines(own_onset),
         Variable("MHDTC", "recordedDate assertedDate", date),
         Variable("ALGTYPE", "type", upper_case_words),
         Variable("ALGCAT", "category", upper_case_words),
@@ -455,14 +442,14 @@ _ENTRY = "Of a family history entry in a chart. It need not be the relative's"
 _CONDITION_ENTRY = Mapping(
     "Condition",
     [
-        *_DETAILS,
+        *DETAILS,
         Variable("ENTRYST", "onset[DateTime,Period,Age,Range,String]", _dates_of_the_entry, _ENTRY, Kind.DATE),
         Variable(
             "ENTRYEN", "abatement[DateTime,Period,Age,Range,String,Boolean]", _dates_of_the_entry, _ENTRY, Kind.DATE
         ),
         Variable("ENTRYSTA", "clinicalStatus", _dates_of_the_entry, _ENTRY),
-        *_entry_lines(_CODE, "verificationStatus"),
-        Variable("VERSTAT", "verificationStatus", _entry_term, _CERTAINTY),
+        *_entry_lines(CODE, "verificationStatus"),
+        Variable("VERSTAT", "verificationStatus", _entry_term, CERTAINTY),
     ],
     takes="family entry",
 )
@@ -478,14 +465,30 @@ _OBSERVATION_ENTRY = Mapping(
     takes="family entry",
 )
 
+_TABLES = [_FAMILY_CONDITION, _FATAL_PROCEDURE, _CONDITION, _ALLERGY, _CONDITION_ENTRY, _OBSERVATION_ENTRY]
+
 DOMAIN = Domain(
     "MH",
-    [_FAMILY_CONDITION, _FATAL_PROCEDURE, _CONDITION, _ALLERGY, _CONDITION_ENTRY, _OBSERVATION_ENTRY],
+    _TABLES,
     coded=Coded("MHTERM", "MHDECOD", required=False),
     repeats=Repeats(
-        ("MHTERM", "MHOCCUR", "MHSTDTC", "ONSETAGE"),
+        ("MHTERM", "MHOCCUR", "MHSTDTC", "ONSETAGE", "TERMREP"),
         Finding("repeated-history", "A condition with the same onset is in two records of one person"),
         # A chart repeats a diagnosis at each visit, and that is no fault.
         resource_type="FamilyMemberHistory",
     ),
+)
+
+_BY_VALUE_SET: list[Line] = [
+    ForEach("", _terms_that_catch),
+    Variable("MHTERM", "", _as_prespecified, "Of a condition in a pre-specified term's value set, that term"),
+    Variable("TERMREP", "", _as_prespecified, "The record's own words, where MHTERM is that of a value set"),
+]
+_NAMING_A_CONDITION = (_FAMILY_CONDITION, _CONDITION, _CONDITION_ENTRY, _OBSERVATION_ENTRY)
+
+WITH_VALUE_SETS = replace(
+    DOMAIN,
+    mappings=[
+        replace(one, lines=[*one.lines, *_BY_VALUE_SET]) if one in _NAMING_A_CONDITION else one for one in _TABLES
+    ],
 )
