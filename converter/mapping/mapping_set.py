@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 
@@ -26,13 +26,18 @@ from converter.mapping.origins import origins_of
 from converter.mapping.table import OF_THE_PERSON, ForEach, Kind, Mapping, Skip, Variable
 from converter.tables.catalogue import domain_codes
 
+if TYPE_CHECKING:
+    from converter.config.study import Config
+
 
 class MappingSet:
     """The converter's own domains, and those that the run adds."""
 
-    def __init__(self, added: Iterable[Domain] = ()) -> None:
-        self.added = tuple(added)
-        own = (import_module(f"converter.mapping.domains.{code.lower()}").DOMAIN for code in domain_codes())
+    def __init__(self, added: Iterable[Domain] = (), with_value_sets: tuple[str, ...] = ()) -> None:
+        """The domains in `with_value_sets` get the further lines that their modules have under that name."""
+        self.added, self._with_value_sets = tuple(added), with_value_sets
+        modules = {code: import_module(f"converter.mapping.domains.{code.lower()}") for code in domain_codes()}
+        own = (one.WITH_VALUE_SETS if code in with_value_sets else one.DOMAIN for code, one in modules.items())
         self.domains: dict[str, Domain] = {domain.code: domain for domain in (*own, *self.added)}
         self.resource_tables: dict[str, list[BoundMapping]] = {}  # by resource type
         self.family_entry_tables: dict[str, list[BoundMapping]] = {}  # by resource type
@@ -54,7 +59,17 @@ class MappingSet:
         self.referenced_types = frozenset((*self._referenced, *self._arrows))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (MappingSet, (self.added,)) if self.added else (built_in_mappings, ())
+        if self.added:
+            return MappingSet, (self.added, self._with_value_sets)
+        return (_built_in_with, (self._with_value_sets,)) if self._with_value_sets else (built_in_mappings, ())
+
+    def for_study(self, config: "Config") -> "MappingSet":
+        """These domains, with the lines for the study's value sets. A study without any reads and claims no more."""
+        is_used = {"AE": config.events, "MH": config.tables.prespecified and config.tables.value_sets}
+        codes = tuple(code for code in is_used if is_used[code])
+        if codes == self._with_value_sets:
+            return self
+        return MappingSet(self.added, codes) if self.added else _built_in_with(codes)
 
     def reading(self, resource_type: str) -> list[Mapping]:
         """The tables that take any resource of this type."""
@@ -186,3 +201,8 @@ class MappingSet:
 def built_in_mappings() -> MappingSet:
     """For a run that adds no domain."""
     return MappingSet()
+
+
+@cache
+def _built_in_with(value_sets: tuple[str, ...]) -> MappingSet:
+    return MappingSet((), value_sets)

@@ -1,6 +1,7 @@
-"""Adverse events, in STU3, R4, R5, the clinical-research backport and the CTCAE guide."""
+"""Adverse events, in STU3, R4, R5, the clinical-research backport and the CTCAE guide, and diagnoses as events."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from converter.audit.outcomes import Excluded, Rejected
@@ -21,14 +22,27 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import target
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers, source_code, written_start
 from converter.mapping.domain import Coded, Domain
-from converter.mapping.reading import meddra, negations
+from converter.mapping.reading import diagnoses, meddra, negations
+from converter.mapping.reading.condition_lines import ABATEMENT, CERTAINTY, CODE, DETAILS, onset_lines, own_onset
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.reading.devices import DEVICE
 from converter.mapping.reading.products import PRODUCTS, USES, Named, product_of
 from converter.mapping.reading.sites import body_site
 from converter.mapping.reading.suspects import Suspect, causality, suspected_references, suspects
 from converter.mapping.rules import body_site_lines, date, source_code_lines, words
-from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Join, Line, Mapping, Skip, Variable
+from converter.mapping.table import (
+    ASSIGNED,
+    DERIVED,
+    ForEach,
+    Item,
+    Join,
+    Line,
+    Mapping,
+    RowFunction,
+    Skip,
+    Variable,
+    Where,
+)
 from converter.tables.from_words import derived
 from converter.terminology.lookup import narrowest
 
@@ -321,6 +335,31 @@ def _effects(event: Json) -> tuple[_Effect, ...]:
     return tuple(dict.fromkeys(_Effect(target(element), string(element, "display")) for element in elements))
 
 
+def _diagnosis(item: Item[None], context: Context) -> Row:
+    return context.remembered(_read_diagnosis, item.element, ("code", "verificationStatus", "clinicalStatus"))
+
+
+def _read_diagnosis(condition: Json, context: Context) -> Row:
+    name = concept(condition, "code")
+    row = diagnoses.as_event(condition, context)
+    return row if diagnoses.DENIED in row else row | _named_row(name, context)
+
+
+def _outcome_of_a_diagnosis(item: Item[None], context: Context) -> Row:
+    """A status of active says too little: charts seldom update it, and the person may be recovering."""
+    if context.after_cutoff(item.row.get("AEENDTC", "")):
+        return {"AEOUT": "NOT RECOVERED/NOT RESOLVED"}
+    if stated := extension_concepts(item.element, "condition-outcome"):
+        return {"AEOUT": _only("outcome", [one for one in stated if context.knows("outcome", one)], context)}
+    return {"AEOUT": "RECOVERED/RESOLVED"} if item.row.get("CLINSTAT") == "RESOLVED" else {}
+
+
+def _meddra_lines(function: RowFunction) -> list[Line]:
+    first = "The study's MedDRA table, else a MedDRA coding's display"
+    hows = {name: f"The study's MedDRA table: {column}" for name, column in _MEDDRA.items()} | {"AEDECOD": first}
+    return [Variable(name, "", function, how, origin=ASSIGNED) for name, how in hows.items()]
+
+
 _CRITERION = "extension(seriousness-criteria)"
 _SERIOUSNESS = (
     f"seriousness extension(adverse-event-seriousness-outcome) {_CRITERION}.extension(criterionCode) "
@@ -372,12 +411,7 @@ _LINES: list[Line] = [
     Variable("AETERM", "event code type", _name, f"{words.how}; else the resulting Condition's"),
     *source_code_lines("event code type", _name),
     Variable("AEGRPID", "", _name, "Shared by the Conditions that one event resulted in", origin=DERIVED),
-    Variable("AEDECOD", "", _name, "The study's MedDRA table, else a MedDRA coding's display", origin=ASSIGNED),
-    *(
-        Variable(name, "", _name, f"The study's MedDRA table: {column}", origin=ASSIGNED)
-        for name, column in _MEDDRA.items()
-        if name != "AEDECOD"
-    ),
+    *_meddra_lines(_name),
     Variable("AESTDTC", "", _from_the_condition, "Else the resulting Condition's onset"),
     Variable("AEENDTC", "", _from_the_condition, "Else the resulting Condition's abatement"),
     Variable("AESEV", "", _from_the_condition, "Else the resulting Condition's severity"),
@@ -405,3 +439,28 @@ DOMAIN = Domain(
     device="SPDEVID",
     relates_to=("EX", "CM", "PR"),
 )
+
+# joining/diagnoses.py then chooses between this row and the Condition's row of MH, which needs the subject's start.
+_DIAGNOSIS = Mapping(
+    "Condition",
+    [
+        Where("it is in a value set of [[events]]", CODE, diagnoses.is_in_a_set),
+        Variable("AETERM", CODE, _diagnosis, words.how),
+        *source_code_lines(CODE, _diagnosis),
+        *_meddra_lines(_diagnosis),
+        Variable("AECAT", "", _diagnosis, "The category of the study's first value set that holds it", origin=ASSIGNED),
+        Variable("CLINSTAT", "clinicalStatus", _diagnosis, tells_of_the_end=True),
+        Variable("VERSTAT", "verificationStatus", _diagnosis, CERTAINTY),
+        *onset_lines(own_onset),
+        *DETAILS,
+        *ABATEMENT,
+        Variable(
+            "AEOUT",
+            "extension(condition-outcome) clinicalStatus",
+            _outcome_of_a_diagnosis,
+            "Through the outcome table, else RECOVERED/RESOLVED for the status resolved",
+        ),
+    ],
+)
+
+WITH_VALUE_SETS = replace(DOMAIN, mappings=[_ADVERSE_EVENT, _DIAGNOSIS])
