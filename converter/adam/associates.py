@@ -15,6 +15,7 @@ from converter.config.spreadsheets import SheetSpec, read_sheet
 from converter.config.study import OWN_BIRTH, Analysis
 from converter.fhir.dates import is_full
 from converter.mapping.metadata import Layout, known_layout
+from converter.sdtm.analysis_inputs import Degree
 from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted
 from converter.tables import columns
@@ -31,6 +32,7 @@ class ApadslBuilder:
     def __init__(self, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings) -> None:
         """Collect each associated person's subjects, and set their day 1 in `timelines`."""
         self._timelines, datasets = timelines, sdtm.datasets
+        self._degrees = sdtm.analysis_inputs.degrees if sdtm.analysis_inputs else {}
         self._subjects, self._terms = dict[str, set[str]](), dict[str, set[str]]()
         known = set(columns.distinct(columns.column(sdtm.subjects.frame, "USUBJID")))
         for dataset in (dataset for name, dataset in datasets.items() if name.startswith("AP")):
@@ -84,6 +86,9 @@ class ApadslBuilder:
         listed = [sorted(self._terms.get(apid, {CONTROL}) - {MULTIPLE}) for apid in apids]
         matched = [sorted(subjects[a]) if a not in self._terms and len(subjects[a]) > 1 else [] for a in apids]
         numbered = {"SREL": _spread(frame, "SREL", listed), "RSUBJ": _spread(frame, "RSUBJ", matched)}
+        degrees = [self._degrees.get(apid) or Degree() for apid in apids]
+        frame["RELDEG"] = columns.text(one.degree for one in degrees)
+        frame["RELSIDE"] = columns.text(one.side for one in degrees)
         frame["ANCHDT"] = columns.each(self._timelines.column(frame, lambda own: own.anchor), sas_date, float)
         frame["DTHDT"] = columns.each(columns.column(frame, "DTHDTC"), sas_date, float)
         frame["TRT01P"] = self._timelines.column(frame, lambda own: own.planned)

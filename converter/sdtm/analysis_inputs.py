@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from converter.config.study import Config
 from converter.fhir.dates import is_after
-from converter.linkage.model import People
+from converter.linkage.model import NOBODY, People, Relationship
 from converter.linkage.subjects import Participation
 from converter.privacy.masking import shifted
 from converter.tables import columns
+from converter.tables.catalogue import table
 
 
 class StudyPeriod(NamedTuple):
@@ -24,6 +26,16 @@ class StudyPeriod(NamedTuple):
     actual_arms: tuple[str, ...]
 
 
+class Degree(NamedTuple):
+    """RELDEG and RELSIDE of a blood relative."""
+
+    degree: str = ""
+    side: str = ""
+
+
+_NO_DEGREE = Degree()
+
+
 @dataclass
 class AnalysisInputs:
     cohorts: list[dict[str, str]]  # for each cohort, the entry date by USUBJID
@@ -31,6 +43,7 @@ class AnalysisInputs:
     usubjids: dict[str, str]  # by each SUBJID or Patient id that only one subject has
     shifts: dict[str, int]  # the days by which [privacy] moved each USUBJID's and APID's dates
     anchors: dict[str, str]  # by APID: the variable that is day 1, where the person's entry names one
+    degrees: dict[str, Degree]  # by APID
 
 
 def analysis_inputs(
@@ -50,7 +63,24 @@ def analysis_inputs(
     named |= dict(zip(people.names, usubjids, strict=False))
     own = {number: entry.anchor for number, entry in enumerate(config.associated) if entry.anchor}
     anchors = {apid: own[entry] for apid, entry in zip(everyone, people.entries, strict=False) if entry in own}
-    return AnalysisInputs(cohorts, periods, named, dict(zip(everyone, days, strict=False)), anchors)
+    degrees = {everyone[n]: _degree(people.relationships_of(n)) for n in range(people.subject_count, len(everyone))}
+    return AnalysisInputs(cohorts, periods, named, dict(zip(everyone, days, strict=False)), anchors, degrees)
+
+
+@cache
+def _degrees() -> dict[str, Degree]:
+    return {row["term"]: Degree(row["degree"], row["side"]) for row in table("terms/degrees")}
+
+
+def _degree(relationships: list[Relationship]) -> Degree:
+    """The degree and side that a person has to all their subjects. Being a caregiver too changes nothing."""
+    known = _degrees()
+    if len(relationships) == 1:
+        return known.get(relationships[0].term, _NO_DEGREE)
+    by_blood = [one for one in relationships if one.term in known]
+    found = {known[one.term] for one in by_blood}
+    is_to_all = {one.subject for one in relationships} - {NOBODY} == {one.subject for one in by_blood}
+    return found.pop() if len(found) == 1 and is_to_all else _NO_DEGREE
 
 
 def _study_period(taken: Sequence[Participation], shift: int, config: Config) -> StudyPeriod:
