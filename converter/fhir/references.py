@@ -53,6 +53,11 @@ def normal(text: str, kind: str = "") -> str:
     return "/".join(filter(None, (base, key))) + (_HISTORY + version_of(text) if is_versioned else "")
 
 
+def study_reference(text: str) -> str:
+    """The reference for a study that a user names by its id, or by an identifier as system|value."""
+    return f"ResearchStudy{BY_IDENTIFIER}{text}" if "|" in text and "?" not in text else normal(text, "ResearchStudy")
+
+
 def version_of(reference: str) -> str:
     return reference.partition(_HISTORY)[2].rstrip("/")
 

@@ -1,9 +1,13 @@
 """Select the study's subjects: by ResearchSubject, a Group, a list of patients, or else every Patient."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from converter.audit.findings import Findings
 from converter.audit.messages import Reference
@@ -13,7 +17,7 @@ from converter.config.cohort_list import ListedPatient, read_cohort_list
 from converter.config.study import Config
 from converter.errors import ConfigError, ConversionError
 from converter.fhir.dates import is_after
-from converter.fhir.references import BY_IDENTIFIER, normal, split, without_identifier
+from converter.fhir.references import BY_IDENTIFIER, normal, split, study_reference, without_identifier
 from converter.fhir.types import PEOPLE_AND_COHORTS, RELATIVE_TYPES, with_article
 from converter.index.inventory import Inventory
 from converter.index.resolver import Resolver
@@ -23,6 +27,8 @@ from converter.records.plan import Plan
 OUTSIDE = Outcome(EXCLUDED, "outside the cohort")
 USED = Outcome(CONVERTED)
 _OTHER_STUDY = Outcome(EXCLUDED, "another study")
+_BY_ITS_IDENTIFIER = f"ResearchStudy{BY_IDENTIFIER}"
+_REGISTERED = re.compile(r"clinicaltrials\.gov|\|(NCT|ISRCTN|EUPAS)\d+$")  # A registry gives a number to one study.
 
 
 @dataclass
@@ -65,15 +71,16 @@ class Studies:
     """Says whether a reference means this study. A site's ResearchStudy is `partOf` the whole one.
 
     Studies are known by their id, which is the same at every site. `near` is the record that holds the reference.
+    `this_study` is a key, or a reference by identifier where several ResearchStudies that share it are the study.
     """
 
     def __init__(self, resolver: Resolver) -> None:
-        self._resolver = resolver
+        self.resolver = resolver
 
     def chain(self, reference: str, near: Resource | None) -> list[Resource]:
         """The ResearchStudy that a reference means, then each that it is part of, as far as they are in the input."""
         found: list[Resource] = []
-        while (study := next(iter(self._resolver.candidates(reference, near)), None)) and isinstance(study.body, Study):
+        while (study := next(iter(self.resolver.candidates(reference, near)), None)) and isinstance(study.body, Study):
             if any(study is earlier for earlier in found):
                 break
             found.append(study)
@@ -94,19 +101,47 @@ class Studies:
     def is_within(self, reference: str, this_study: str, near: Resource) -> bool:
         """Whether the reference is to this study, to a copy of it under another id, or to a part of either."""
         lineage = self.lineage(reference, near)
+        if BY_IDENTIFIER in this_study:
+            return self._has_the_identifier(self.chain(reference, near), lineage, this_study)
         if this_study in lineage:
             return True
         if lineage and lineage[-1] in self.lineage(this_study, None):
             return False  # The parts of one study can share its identifier.
-        own = self._resolver.candidates(this_study, None)
+        own = self.resolver.candidates(this_study, None)
         return any(_is_copy(study, this) for study in self.chain(reference, near) for this in own)
+
+    def _has_the_identifier(self, chain: list[Resource], lineage: list[str], this_study: str) -> bool:
+        own = self.named(this_study)
+        # At another site the same id can be another study's, so an id counts only where its study is not in the input.
+        absent = lineage[len(chain) :]
+        wholes = [this for this in own if isinstance(this.body, Study) and not this.body.part_of]
+        return (
+            any(this.key in absent or any(study is this for study in chain) for this in own)
+            or any(_is_copy(study, this) for study in chain for this in wholes)
+            or this_study in absent
+        )
+
+    def named(self, this_study: str) -> list[Resource]:
+        """The ResearchStudies that have this key or identifier."""
+        return self.resolver.candidates(this_study, None)
+
+    def shared_identifier(self, enrolments: Iterable[Resource]) -> str:
+        """A reference by the identifier that makes these ResearchSubjects' studies one. Empty if there is none."""
+        named = {(one.body.study, one.site): one for one in enrolments if isinstance(one.body, Enrolment)}
+        tokens = {token for (study, _), one in named.items() for found in self.chain(study, one) for token in found.tokens}
+        for token in sorted(tokens, key=lambda token: (not _REGISTERED.search(token), token)):
+            holders = self.named(reference := _BY_ITS_IDENTIFIER + token)
+            is_one = len(holders) > 1 and (_REGISTERED.search(token) or _are_one_study(holders))
+            if is_one and all(self.is_within(study, reference, one) for (study, _), one in named.items()):
+                return reference
+        return ""
 
     def is_unknown(self, reference: str, this_study: str, near: Resource) -> bool:
         """Whether nothing shows which study is meant: not the input, an id, or an identifier in this study's system."""
         if split(reference)[1].startswith("ResearchStudy/") or self.chain(reference, near):
             return False
         system = reference.partition(BY_IDENTIFIER)[2].rpartition("|")[0]
-        return not any(system in _systems(this.tokens) for this in self._resolver.candidates(this_study, None))
+        return not any(system in _systems(this.tokens) for this in self.resolver.candidates(this_study, None))
 
 
 def _systems(tokens: Iterable[str]) -> set[str]:
@@ -117,6 +152,11 @@ def _is_copy(study: Resource, other: Resource) -> bool:
     """Whether two studies share an identifier and differ in none of one system. A shared grant number is not enough."""
     shared = set(study.tokens) & set(other.tokens)
     return bool(shared) and _systems(study.tokens) & _systems(other.tokens) == _systems(shared)
+
+
+def _are_one_study(holders: list[Resource]) -> bool:
+    """Whether the studies that share an identifier are one. Each site may give it a further number of its own."""
+    return all(one.site != other.site or _is_copy(one, other) for one, other in combinations(holders, 2))
 
 
 def report_unknown_studies(inventory: Inventory, this_study: str, findings: Findings) -> None:
@@ -181,7 +221,7 @@ def select(
             e for e in enrolments if (p := resolver.resolve(e.enrolment.about, e.enrolment)) and p.position in chosen
         ]
     cohort.study = _this_study(relevant, usable, studies, config, is_fixed, findings)
-    cohort.study_record = next((one for one in usable.get("ResearchStudy", ()) if one.key == cohort.study), None)
+    cohort.study_record = _study_record(cohort.study, usable.get("ResearchStudy", ()))
     outcomes = cohort.outcomes.by_position
     for resource, lineage in enrolments:
         patient = resolver.resolve(resource.about, resource)
@@ -199,14 +239,25 @@ def select(
     return cohort
 
 
+def _study_record(this_study: str, known: Sequence[Resource]) -> Resource | None:
+    """The ResearchStudy that gives STUDYID and TS. Of those that share an identifier, the first, under that one."""
+    _, by_identifier, name = this_study.partition(BY_IDENTIFIER)
+    if not by_identifier:
+        return next((study for study in known if study.key == this_study), None)
+    for study in sorted(known, key=lambda study: isinstance(study.body, Study) and bool(study.body.part_of)):
+        if shared := [token for token in study.tokens if name in (token, token.partition("|")[2])]:
+            return replace(study, tokens=(*shared, *study.tokens))
+    return None
+
+
 def _is_in_a_copy(enrolment: Resource, this_study: str, resolver: Resolver) -> bool:
     """Whether a ResearchSubject names a copy of this study, which it contains or which its site has instead.
 
-    Where both ResearchStudies are at hand, [cohort] study chooses one, whatever their identifiers.
+    Where one site has both ResearchStudies, an id in [cohort] study chooses one, whatever their identifiers.
     """
     assert isinstance(enrolment.body, Enrolment)
     named = enrolment.body.study
-    is_apart = named.startswith("#") or not resolver.candidates(this_study, enrolment)
+    is_apart = BY_IDENTIFIER in this_study or named.startswith("#") or not resolver.candidates(this_study, enrolment)
     return is_apart and Studies(resolver).is_within(named, this_study, enrolment)
 
 
@@ -237,11 +288,13 @@ def _this_study(
     known = usable.get("ResearchStudy", ())
     found = sorted({lineage[-1] for _, lineage in enrolments})
     if config.cohort.study:
-        named = studies.lineage(normal(config.cohort.study, "ResearchStudy"), None)[0]
-        if not any(named in lineage for _, lineage in enrolments) and not is_fixed:
+        named = _configured_study(config.cohort.study, studies)
+        if not any(named in lineage or _is_in_a_copy(one, named, studies.resolver) for one, lineage in enrolments) and not is_fixed:
             others = f" The input's studies are {_some(found)}." if found else ""
             raise ConversionError(f"No ResearchSubject belongs to {named}.{others} Check [cohort] study.")
         return named
+    if len(found) > 1 and (shared := studies.shared_identifier(one for one, _ in enrolments)):
+        return shared
     if len(found) > 1 and not is_fixed:
         raise ConfigError(f"The input has subjects of several studies: {_some(found)}. Choose one with [cohort] study.")
     candidates = found or sorted({studies.lineage(study.key, study)[-1] for study in known})
@@ -251,6 +304,18 @@ def _this_study(
     if len(found) > 1 and len(candidates) != 1:
         findings.add("study-unknown", "cohort", "The cohort is enrolled in several studies, and study_id names none")
     return candidates[0] if len(candidates) == 1 else ""
+
+
+def _configured_study(text: str, studies: Studies) -> str:
+    """The study that cohort.study means. An id goes first, unless its study also has that text as an identifier."""
+    reference = study_reference(text)
+    if BY_IDENTIFIER not in reference:
+        by_id, holders = studies.named(reference), studies.named(_BY_ITS_IDENTIFIER + text)
+        if holders and (not by_id or any(text in study.identifiers for study in by_id)):
+            reference = _BY_ITS_IDENTIFIER + text
+    is_shared = BY_IDENTIFIER in reference and len(studies.named(reference)) > 1
+    has_namesakes = BY_IDENTIFIER in reference and any(len(studies.named(one.key)) > 1 for one in studies.named(reference))
+    return reference if is_shared or has_namesakes else studies.lineage(reference, None)[0]
 
 
 def _some(keys: list[str]) -> str:

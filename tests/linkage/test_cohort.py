@@ -54,3 +54,29 @@ def test_a_record_number_is_never_subjid():
 def test_two_people_with_one_subjid_stay_apart_with_an_error():
     result = convert([patient(), patient("p2"), enrolled(), enrolled("p2", id="other")])
     assert (rows(result, "DM", "USUBJID"), result.exit_status) == (["S-001~1", "S-001~2"], 3)
+
+
+def at_two_sites(*identifiers):
+    first, second = ([{"system": system, "value": value} for system, value in own] for own in identifiers)
+    studies = [study("a", identifier=first), study("b", identifier=second)]
+    return [*studies, patient(), patient("p2"), enrolled(study="a"), enrolled("p2", "002", study="b")]
+
+
+@pytest.mark.parametrize("named", [None, "FAM", "http://x.org/protocol|FAM"])
+def test_studies_that_share_an_identifier_are_one(named):
+    shared = ("http://x.org/protocol", "FAM")
+    resources = at_two_sites([("urn:a", "1"), shared], [("urn:b", "2"), shared])
+    resources += [study("t"), patient("p3"), enrolled("p3", "003", study="t")] if named else []
+    result = convert(resources, study_id=None, cohort={"study": named})
+    assert rows(result, "DM", "USUBJID") == ["FAM-001", "FAM-002"]
+    assert set(result.ledger.query("reason == 'another study'")["resource"]) <= {"ResearchStudy/t", resources[-1]["resourceType"] + "/" + resources[-1]["id"]}
+
+
+def test_a_shared_grant_does_not_make_one_study_and_a_registrys_number_does():
+    def sharing(identifier):
+        return at_two_sites([("urn:irb", "1"), identifier], [("urn:irb", "2"), identifier])
+
+    with pytest.raises(ConfigError, match="several studies"):
+        convert(sharing(("urn:grants", "G")))
+    assert rows(convert(sharing(("urn:grants", "G")), cohort={"study": "1"}), "DM", "SUBJID") == ["001"]
+    assert rows(convert(sharing(("https://clinicaltrials.gov", "NCT01"))), "DM", "SUBJID") == ["001", "002"]
