@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from converter.config.sections import from_home
@@ -13,6 +14,7 @@ from converter.package.contents import Conversion
 from converter.package.writer import write_package
 from converter.report.page import report
 from converter.tables import columns
+from converter.transport.dataset_json_reader import SAS_EPOCH
 
 
 class Result:
@@ -28,8 +30,19 @@ class Result:
 
     @cached_property
     def analysis(self) -> dict[str, pd.DataFrame]:
-        """The ADaM datasets by name. Dates are SAS numbers."""
+        """The ADaM datasets by name. Dates are SAS numbers; `analysis_with_dates` has them as dates."""
         return {name: columns.plain(dataset.frame) for name, dataset in self._conversion.adam.items()}
+
+    def analysis_with_dates(self) -> dict[str, pd.DataFrame]:
+        """The ADaM datasets by name, with each date and datetime as a datetime64. An empty one is NaT."""
+        frames = {}
+        for name, dataset in self._conversion.adam.items():
+            frames[name] = frame = columns.plain(dataset.frame)
+            for variable in (one for one in dataset.variables if one.format.startswith("DATE")):
+                seconds = frame[variable.name].to_numpy() * (1 if variable.format.startswith("DATETIME") else 86_400)
+                # In seconds, since nanoseconds reach back only to the year 1677.
+                frame[variable.name] = np.datetime64(SAS_EPOCH, "s") + seconds.astype("timedelta64[s]")
+        return frames
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
