@@ -128,7 +128,9 @@ class Studies:
     def shared_identifier(self, enrolments: Iterable[Resource]) -> str:
         """A reference by the identifier that makes these ResearchSubjects' studies one. Empty if there is none."""
         named = {(one.body.study, one.site): one for one in enrolments if isinstance(one.body, Enrolment)}
-        tokens = {token for (study, _), one in named.items() for found in self.chain(study, one) for token in found.tokens}
+        tokens = {
+            token for (study, _), one in named.items() for found in self.chain(study, one) for token in found.tokens
+        }
         for token in sorted(tokens, key=lambda token: (not _REGISTERED.search(token), token)):
             holders = self.named(reference := _BY_ITS_IDENTIFIER + token)
             is_one = len(holders) > 1 and (_REGISTERED.search(token) or _are_one_study(holders))
@@ -289,7 +291,10 @@ def _this_study(
     found = sorted({lineage[-1] for _, lineage in enrolments})
     if config.cohort.study:
         named = _configured_study(config.cohort.study, studies)
-        if not any(named in lineage or _is_in_a_copy(one, named, studies.resolver) for one, lineage in enrolments) and not is_fixed:
+        if (
+            not any(named in lineage or _is_in_a_copy(one, named, studies.resolver) for one, lineage in enrolments)
+            and not is_fixed
+        ):
             others = f" The input's studies are {_some(found)}." if found else ""
             raise ConversionError(f"No ResearchSubject belongs to {named}.{others} Check [cohort] study.")
         return named
@@ -314,7 +319,9 @@ def _configured_study(text: str, studies: Studies) -> str:
         if holders and (not by_id or any(text in study.identifiers for study in by_id)):
             reference = _BY_ITS_IDENTIFIER + text
     is_shared = BY_IDENTIFIER in reference and len(studies.named(reference)) > 1
-    has_namesakes = BY_IDENTIFIER in reference and any(len(studies.named(one.key)) > 1 for one in studies.named(reference))
+    has_namesakes = BY_IDENTIFIER in reference and any(
+        len(studies.named(one.key)) > 1 for one in studies.named(reference)
+    )
     return reference if is_shared or has_namesakes else studies.lineage(reference, None)[0]
 
 

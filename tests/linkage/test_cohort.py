@@ -69,7 +69,7 @@ def test_studies_that_share_an_identifier_are_one(named):
     resources += [study("t"), patient("p3"), enrolled("p3", "003", study="t")] if named else []
     result = convert(resources, study_id=None, cohort={"study": named})
     assert rows(result, "DM", "USUBJID") == ["FAM-001", "FAM-002"]
-    assert set(result.ledger.query("reason == 'another study'")["resource"]) <= {"ResearchStudy/t", resources[-1]["resourceType"] + "/" + resources[-1]["id"]}
+    assert (result.ledger["reason"] == "another study").sum() == (2 if named else 0)
 
 
 def test_a_shared_grant_does_not_make_one_study_and_a_registrys_number_does():
