@@ -104,11 +104,14 @@ def flow(
         from converter.package.contents import contents
         from converter.result import Result
         from converter.sdtm.assembly import assemble
+        from converter.sdtm.visits import choose_subjects
 
         inventory = Inventory(scan(scanning, run), partial(read_in_full, run), run)
         linked = link(inventory, run)
         extract(inventory, linked, run)
         joined = join(inventory, linked, run)
+        if sponsor and sponsor.visits is not None:
+            choose_subjects(joined, inventory, mappings)
         del inventory, linked  # The records are most of the memory.
         sdtm = assemble(joined, key, terminology, earlier, run)
         analysis = adam.derive(sdtm, run)

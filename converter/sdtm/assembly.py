@@ -20,7 +20,7 @@ from converter.privacy.masking import Masking, mask
 from converter.privacy.redaction import Redactor
 from converter.records.run import Run
 from converter.runtime.runners import Runner
-from converter.sdtm import ages, enrolment
+from converter.sdtm import ages, enrolment, visits
 from converter.sdtm.analysis_inputs import AnalysisInputs, analysis_inputs
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.drafts import REFERENCE, Draft, finish, with_subjid
@@ -130,6 +130,8 @@ class _Assembly:
             joined.supports,
             people.srel_from_words,
         )
+        theirs = (run.sponsor and run.sponsor.visits) or {}
+        self._visits = [theirs.get(row["USUBJID"], []) for row in people.sponsors_rows]
         self._pedigree: list[Individual] | None = None
 
     def run(self, runner: Runner, findings: Findings) -> Assembled:
@@ -257,6 +259,8 @@ class _Assembly:
         if self._shifts is not None and config.privacy:
             mask(frame, prefix, self._mappings, self._shifts, config.privacy, self._latest_year)
             self._redactor.mask(frame, layout, config.privacy)
+        if visits.VISITING in frame:  # After redaction, since VISIT has to be as the sponsor spells it.
+            layout = visits.add_visits(frame, layout, self._visits)
         frame["DOMAIN"] = columns.constant(name, len(frame))
         frame["APID" if len(name) == 4 else "USUBJID"] = self._trace.ids[person]
         if len(name) == 4:
