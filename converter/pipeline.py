@@ -76,7 +76,7 @@ def flow(
     for_review: bool = False,
     mappings: MappingSet | None = None,
 ) -> "Result":
-    mappings = mappings or built_in_mappings()
+    mappings = (mappings or built_in_mappings()).for_study(config)
     input_log = InputLog()
     _refuse_early(config, workers, input_log)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)

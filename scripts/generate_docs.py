@@ -7,13 +7,14 @@ from tempfile import TemporaryDirectory
 
 import converter
 from converter import demo
-from converter.mapping.mapping_set import built_in_mappings
+from converter.mapping.mapping_set import MappingSet
 from converter.mapping.metadata import QUALIFIER, VariableMetadata, variables_of
 from converter.mapping.table import Skip, Where
 from converter.tables.catalogue import table
 
 ROOT = Path(__file__).parents[1]
 _GENERATED = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+_MAPPINGS = MappingSet(with_value_sets=("AE", "MH"))
 _ANALYSIS = {
     "ADSL": "Subjects",
     "APADSL": "Associated persons",
@@ -51,7 +52,7 @@ def _variables(name: str, title: str, variables: Iterable[VariableMetadata]) -> 
 
 
 def _skipped(name: str) -> str:
-    domain = built_in_mappings().domains.get(name)
+    domain = _MAPPINGS.domains.get(name)
     reasons = {
         (mapping.resource_type, line.reason if isinstance(line, Skip) else f"unless: {line.description}"): None
         for mapping in (domain.mappings if domain else ())
@@ -66,7 +67,7 @@ def datasets() -> str:
     titles |= {row["dataset"]: row["label"].removesuffix(" for") for row in table("datasets")}
     parts = [_variables("AP", "identifiers in place of USUBJID", variables_of("AP"))]
     for name, title in titles.items():
-        layout = built_in_mappings().layout(name)
+        layout = _MAPPINGS.layout(name)
         variables = (*layout.variables, *(() if name == "APDM" else layout.qualifiers))
         parts.append(_variables(name, title, variables) + _skipped(name))
     return "\n".join(parts)
@@ -78,7 +79,7 @@ def analysis() -> str:
 
 def domains() -> str:
     rows = []
-    for code, domain in sorted(built_in_mappings().domains.items()):
+    for code, domain in sorted(_MAPPINGS.domains.items()):
         followed = dict.fromkeys(f"`{path.steps[0]}`" for path in domain.followed())
         rows.append((code, ", ".join(domain.resource_types), ", ".join(followed), ", ".join(domain.referenced_types)))
     return _table(("Domain", "Reads", "Follows the elements and extensions", "To"), rows)

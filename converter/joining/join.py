@@ -10,9 +10,11 @@ from converter.index.inventory import Inventory
 from converter.joining import (
     day_windows,
     demographics,
+    diagnoses,
     family_identifiers,
     fulfilled_orders,
     last_outcomes,
+    prespecified,
     value_set_counts,
 )
 from converter.joining.element_counts import ElementCount, count_elements
@@ -58,6 +60,8 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
         selection.take(domain)
     resource_outcomes.update(fulfilled_orders.exclude(inventory, selection))
     day_windows.exclude(selection, everyone, people, run.config)
+    prespecified.complete(inventory, selection, people, run)
+    diagnoses.choose_events(selection, completer.supports, everyone, people, run)
     selection.has_rows[list(completer.passed_over)] = True
     resource_outcomes.update(selection.outcomes)
     supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}

@@ -46,7 +46,7 @@ class Wanted:
 
 
 def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
-    cohort, output = config.cohort, config.output
+    cohort, output, mappings = config.cohort, config.output, mappings.for_study(config)
     others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
     people, domains = mappings.record_types(["DM"]), mappings.written(associated_domains(config))
     joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
