@@ -1,14 +1,71 @@
-"""Find each participation's date of informed consent (RFICDTC) in the Consents that its ResearchSubjects name."""
+"""Read the Consents: each participation's date of informed consent (RFICDTC), and who permits or refuses research."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from converter.audit.outcomes import StepOutcomes
+from converter.audit.findings import Findings
+from converter.audit.outcomes import CONVERTED, Outcome, StepOutcomes
+from converter.fhir.dates import is_after
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
 from converter.linkage.cohort import USED
 from converter.linkage.directory import PersonDirectory
+from converter.linkage.model import NOBODY
+from converter.mapping.reading.consents import PERMITS, REFUSES
 from converter.records.model import Enrolment, Resource
 from converter.records.run import Run
+
+_LETS_BE_WRITTEN = Outcome(CONVERTED, "", "it permits research on its person")
+
+
+@dataclass
+class ResearchConsents:
+    """By person: the refusal that stands, or else a Consent that permits."""
+
+    subject_count: int
+    refusals: dict[int, Resource] = field(default_factory=dict)
+    permits: dict[int, Resource] = field(default_factory=dict)
+
+    def report(self, written: Iterable[int], findings: Findings) -> None:
+        """Warn of each of these people who refused."""
+        for person in filter(self.refusals.__contains__, written) if self.refusals else ():
+            who = "A subject" if person < self.subject_count else "An associated person"
+            findings.add("consent-refused", self.refusals[person].key, f"{who} refused research, and is written")
+
+    def used_for(self, written: Iterable[int]) -> StepOutcomes:
+        return StepOutcomes({self.permits[one].position: _LETS_BE_WRITTEN for one in written if one in self.permits})
+
+
+def research_consents(directory: PersonDirectory, inventory: Inventory) -> ResearchConsents:
+    """Read the Consents of everyone in the directory. The cutoff does not apply: they say what may be written now."""
+
+    def whose(consent: Resource) -> set[int]:
+        holder = consent if consent.about else consent.container or consent
+        named = inventory.resolver.candidates(holder.about, holder) if holder.about else []
+        return {directory.number_of(directory.stands_for.get(one.position, one)) for one in named} - {NOBODY}
+
+    groups = inventory.entry_groups
+    if any(wanted := [one.type == "Consent" and bool(whose(one)) for one in groups.stand_ins]):
+        inventory.read(groups.rows(wanted))
+    answers: dict[int, list[tuple[str, str, Resource]]] = {}
+    for consent in sorted((one for one in inventory.unordered if one.type == "Consent"), key=lambda one: one.position):
+        outcome, read = inventory.resource_outcomes.of(consent), consent.referenced_values
+        if read and (outcome is None or outcome.status == CONVERTED):
+            people = whose(consent)
+            # Where a reference may mean several people, a refusal holds for each, and a permission for none.
+            for person in people if len(people) == 1 or read.values["research"] == REFUSES else ():
+                answers.setdefault(person, []).append((read.values["research"], read.values["answered"], consent))
+    found = ResearchConsents(directory.people.subject_count)
+    for person, own in answers.items():
+        permits = [(day, consent) for answer, day, consent in own if answer == PERMITS]
+        for answer, day, consent in own:
+            if answer == REFUSES and not any(day and later and is_after(later, day) for later, _ in permits):
+                found.refusals.setdefault(person, consent)
+        if permits and person not in found.refusals:
+            found.permits[person] = permits[0][1]
+    return found
 
 
 def add_consents(

@@ -9,6 +9,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.mapping.context import Context, ReferencedValues, Row, interval
 from converter.mapping.domain import Domain
+from converter.mapping.reading import consents
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.death import death
 from converter.mapping.reading.vital_status import VITAL_STATUS
@@ -162,13 +163,13 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
 
 
 def _consent(consent: Json, id: str, context: Context) -> ReferencedValues:
-    """Read a Consent's date and person. One that was refused has neither, and one that has ended keeps its date."""
-    is_denied = "deny" in (code(consent, "decision"), code(one(consent, "provision"), "type"))
-    if is_denied or code(consent, "status") not in ("", "active", "inactive"):
-        return ReferencedValues("Consent", NO_CONCEPT, {})
+    """Read a Consent's answer on research, and for RFICDTC its date and person, unless it was never given."""
     day = context.date(consent, "dateTime") or context.date(consent, "date")
+    research = {"research": consents.answer_on_research(consent), "answered": day}
+    if consents.denies(consent) or code(consent, "status") not in ("", "active", "inactive"):
+        return ReferencedValues("Consent", NO_CONCEPT, research)
     whose = reference(consent, "patient", "Patient") or reference(consent, "subject")
-    return ReferencedValues("Consent", NO_CONCEPT, {"date": day, "whose": whose})
+    return ReferencedValues("Consent", NO_CONCEPT, {"date": day, "whose": whose} | research)
 
 
 def _extension_lines(function: RowFunction) -> list[Line]:

@@ -1,0 +1,34 @@
+"""Compare a person's birth with the cutoff and with a subject's start, whatever the precision of the dates."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import NamedTuple
+
+from converter.fhir.dates import first_day, last_day
+from converter.records.model import Person, Resource
+
+
+class Birth(NamedTuple):
+    """The first and the last day on which someone can have been born."""
+
+    earliest: date = date.min
+    latest: date = date.max
+
+    def is_after(self, cutoff: date | None) -> bool:
+        """Whether it is certainly after the cutoff."""
+        return cutoff is not None and self.earliest > cutoff
+
+    def may_be_from(self, start: str) -> bool:
+        return not start or self.latest >= first_day(start)
+
+    def is_certainly_from(self, start: str) -> bool:
+        return bool(start) and self.earliest >= last_day(start)
+
+
+def birth_of(records: Iterable[Resource]) -> Birth:
+    """What one person's records say together. Where they disagree, any of them may be right."""
+    stated = {one.body.birth for one in records if isinstance(one.body, Person) and one.body.birth}
+    if not stated:
+        return Birth()
+    firsts, lasts = list(map(first_day, stated)), list(map(last_day, stated))
+    return Birth(max(firsts), min(lasts)) if max(firsts) <= min(lasts) else Birth(min(firsts), max(lasts))

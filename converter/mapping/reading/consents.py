@@ -1,0 +1,36 @@
+"""Read whether a Consent permits or refuses research, in any version of FHIR."""
+
+from converter.fhir.concepts import concept, concepts
+from converter.fhir.elements import code, many, one
+from converter.fhir.jsonio import Json
+
+PERMITS, REFUSES = "permits", "refuses"
+_NOT_IN_FORCE = ("rejected", "inactive", "not-done")  # R5 has not-done, and no rejected.
+_OPT_OUT = ("optout", "http://hl7.org/fhir/consentpolicy/opt-out")  # R4's code and STU3's URL
+
+
+def answer_on_research(consent: Json) -> str:
+    """PERMITS or REFUSES. Empty for a Consent to something else, and for a draft."""
+    if not _is_about_research(consent):
+        return ""
+    status = code(consent, "status")
+    if status in _NOT_IN_FORCE or (status not in ("draft", "proposed") and denies(consent)):
+        return REFUSES
+    return PERMITS if status == "active" else ""
+
+
+def _is_about_research(consent: Json) -> bool:
+    """R4 says so in `scope`. STU3 and R5 have none, and say it in a category; STU3 also in `purpose`."""
+    if scope := concept(consent, "scope"):
+        return scope.has_code("research")
+    in_category = any(category.has_code("research") for category in concepts(consent, "category"))
+    return in_category or any(purpose.has_code("hresch") for purpose in concepts(consent, "purpose"))
+
+
+def denies(consent: Json) -> bool:
+    """Whether it denies as a whole. An exception for some data or some recipient does not."""
+    if stated := code(consent, "decision") or code(one(consent, "provision"), "type"):
+        return stated == "deny"
+    if unlimited := [code(part, "type") for part in many(consent, "except") if part.keys() <= {"id", "type"}]:
+        return "deny" in unlimited
+    return any(map(concept(consent, "policyRule").has_code, _OPT_OUT))
