@@ -62,6 +62,10 @@ class ResourceOutcomes:
         for position, outcome in step.by_position.items():
             self._codes[position] = self._code(outcome)
 
+    def reopen(self, resource: _HasPosition) -> None:
+        """Take back a resource's outcome, where it turns out to be wanted after all."""
+        self._codes[resource.position] = _OPEN
+
     def add_batch(self, batch: OutcomeBatch) -> None:
         """Set the outcomes of resources that have none yet. It does not check that."""
         codes = np.array([self._code(outcome) for outcome in batch.outcomes], np.int32)

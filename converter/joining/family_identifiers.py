@@ -27,11 +27,25 @@ def collect(inventory: Inventory, people: People) -> FamilyIdentifiers:
             if person != NOBODY or ((outcome := inventory.resource_outcomes.of(record)) and outcome.reason == DECIDED):
                 found.people.append(person)
                 found.packed.append(record.identifying)
+            for subject in _subjects_of_the_left_out(record, inventory, people) if people.left_out else ():
+                found.people.append(subject)
+                found.packed.append(record.identifying)
     return found
+
+
+def _subjects_of_the_left_out(record: Resource, inventory: Inventory, people: People) -> set[int]:
+    """The subjects in whose families' texts a record's names may stand, although its person is not written."""
+    near = (record, *_near(record, inventory))
+    return {subject for one in near if one for subject in people.left_out.get(one.position, ())}
+
+
+def _near(record: Resource, inventory: Inventory) -> tuple[Resource | None, ...]:
+    """The copy that was kept, the record's patient and its container."""
+    index = inventory.resolver
+    return index.copies.kept_for(record), index.resolve(record.about, record), record.container
 
 
 def _owner_by_context(record: Resource, inventory: Inventory, people: People) -> int:
     """For a record of nobody: the person of the copy that was kept, of its patient or of its container."""
-    index = inventory.resolver
-    near = (index.copies.kept_for(record), index.resolve(record.about, record), record.container)
+    near = _near(record, inventory)
     return next((people.owners[one.position] for one in near if one and people.owners[one.position] != NOBODY), NOBODY)

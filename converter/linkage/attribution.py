@@ -151,7 +151,7 @@ class Attribution:
         directory, outcomes = self._directory, StepOutcomes()
         for group in list(self.groups.values()):
             assert isinstance(group.body, Group)
-            numbers = sorted({directory.number_of(member) for member in self._members(group)})
+            numbers = sorted({directory.number_of(member) for member in self.members(group)})
             associates = [number for number in numbers if number >= directory.people.subject_count]
             if len(associates) < len({member.reference for member in group.body.members}):
                 outcomes.add_remarks(group.position, _PARTIAL_POOL)
@@ -175,6 +175,8 @@ class Attribution:
         if found.type == "ResearchSubject":
             return self._follow(found.about, found) if not found.about.startswith(found.type) else found
         found = self._directory.stands_for.get(found.position, found)
+        if found.position in self._directory.left_out:
+            raise _Inherited(self._directory.left_out[found.position])
         outcome = self._resource_outcomes.of(found)
         is_usable_group = found.type == "Group" and found.body and not (outcome and outcome.reason == DECIDED)
         if found.type not in _PEOPLE or (outcome and not is_usable_group):
@@ -183,6 +185,9 @@ class Attribution:
 
     def _one_person_among(self, records: list[Resource]) -> Resource | None:
         """One of the records if all are the same person's, as those that one identifier finds can be."""
+        left_out = [one for one in records if one.position in self._directory.left_out]
+        if left_out and len({self._directory.identity.root(one.position) for one in records}) == 1:
+            return left_out[0]
         numbers = set(map(self._directory.number_of, records))
         return records[0] if len(numbers) == 1 and NOBODY not in numbers else None
 
@@ -237,7 +242,7 @@ class Attribution:
 
     def _claim(self, person: Resource, claim: RelationshipClaim) -> None:
         """Give a relationship to a person, or to a Group and to those of its members who have no better one."""
-        members = self._members(person)
+        members = self.members(person)
         if person.type == "Group" and members and all(self._directory.subject_of(m) != NOBODY for m in members):
             return
         self._directory.claim(person, claim)
@@ -247,14 +252,13 @@ class Attribution:
             if self._directory.subject_of(member) == NOBODY and not self._is_relative_of_subject(member):
                 self._directory.claim(member, claim)
 
-    def _members(self, group: Resource) -> list[Resource]:
+    def members(self, group: Resource) -> list[Resource]:
+        """The usable records of a Group's members."""
+        return [one for one in self._listed(group) if one.type in PERSON_TYPES and not self._resource_outcomes.of(one)]
+
+    def _listed(self, group: Resource) -> list[Resource]:
         listed = group.body.members if isinstance(group.body, Group) else ()
-        found = (self._resolver.resolve(member.reference, group) for member in listed)
-        return [
-            member
-            for member in found
-            if member and member.type in PERSON_TYPES and not self._resource_outcomes.of(member)
-        ]
+        return [found for member in listed if (found := self._resolver.resolve(member.reference, group))]
 
     def _owner(self, record: Resource, person: Resource, scope: Scope) -> int:
         """The number of a record's person. Raises if the record or the person is not of this study."""
@@ -262,7 +266,12 @@ class Attribution:
         if self._studies.are_all_others(scope.studies, self._study, record):
             raise Excluded("another study")
         if person.type == "Group" and person.position not in self.groups:
-            members = self._members(person)
+            members = self.members(person)
+            left_out = [
+                directory.left_out[one.position] for one in self._listed(person) if one.position in directory.left_out
+            ]
+            if left_out and all(directory.number_of(member) < directory.people.subject_count for member in members):
+                raise _Inherited(left_out[0])
             if members and all(directory.subject_of(member) != NOBODY for member in members):
                 raise Excluded(ABOUT_A_SUBJECT.reason, "every member of the group is one")
             for member in members:

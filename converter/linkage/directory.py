@@ -1,11 +1,13 @@
 """Number the people of the study as linking finds them, and collect what the records say of their relationships."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 from msgspec.structs import replace
 
-from converter.audit.outcomes import StepOutcomes
+from converter.audit.outcomes import Outcome, StepOutcomes
 from converter.config.study import Config
 from converter.index.resolver import Resolver
 from converter.linkage.cohort import OUTSIDE
@@ -26,7 +28,7 @@ class PersonDirectory:
 
     def __init__(self, people: People, identity: Identity, resolver: Resolver, config: Config) -> None:
         self.people, self.identity, self._resolver, self._named_sites = people, identity, resolver, config.sites
-        self._srel = SrelTerms(config.relationships)
+        self.srel = SrelTerms(config.relationships)
         self._numbers = people.owners[:]  # each person's number, by the position of their root record
         self._claims: list[RelationshipClaim | list[RelationshipClaim] | None] = []
         # By position: the Patient that a relative's record turns out to describe.
@@ -36,11 +38,15 @@ class PersonDirectory:
         # By the position of a person's root record: the relationship that a decision gives them, to any subject.
         self.decided: dict[int, Relation] = {}
         self.charts: list[Resource] = []  # by subject: their current Patient
+        self.born_later: list[Resource] = []  # the charts of those in the cohort who are born after the cutoff
+        self.left_out: dict[int, Outcome] = {}  # by position: the records of those whom the protocol's rules leave out
 
     def number_of(self, record: Resource) -> int:
         """The number of the person whom this record describes, or NOBODY if they are not in the study."""
         position = record.position
-        return self._numbers[self.identity.root(position) if position in self.identity.evidence else position]
+        if position not in self.identity.evidence:
+            return self._numbers[position]
+        return NOBODY if position in self.left_out else self._numbers[self.identity.root(position)]
 
     def subject_of(self, record: Resource) -> int:
         """The same number if that person is a subject, else NOBODY."""
@@ -57,6 +63,28 @@ class PersonDirectory:
         self._numbers[root] = number = len(self._claims)
         self._claims.append(claim)
         return number
+
+    def add_person(self, record: Resource) -> int:
+        """The number of a record's person. Someone new gets one, and has no relationship yet."""
+        number = self.number_of(record)
+        return self._add(self.identity.root(record.position)) if number == NOBODY else number
+
+    def merge(self, known: Resource, record: Resource, evidence: str) -> None:
+        """Add a record that is nobody's so far to a person, who keeps their number."""
+        number = self.number_of(known)
+        if self.number_of(record) == NOBODY and self.identity.merge(known, record, evidence, stated=True):
+            self._numbers[self.identity.root(record.position)] = number
+
+    def keep_only(self, claims: Mapping[int, list[RelationshipClaim]]) -> None:
+        """Keep the subjects and these people, with these claims, and number them anew in the same order."""
+        first = self.people.subject_count
+        new = [*range(first), *[NOBODY] * (self.size - first + 1)]  # The last is for NOBODY (-1).
+        del self._claims[first:]
+        for person, own in sorted(claims.items()):
+            new[person] = len(self._claims)
+            self._claims.append(own[0] if len(own) == 1 else own)
+        self.relatives_end = first + sum(person < self.relatives_end for person in claims)
+        self._numbers = array("i", np.array(new, np.int32)[np.frombuffer(self._numbers, np.int32)].tobytes())
 
     def claim(self, record: Resource, claim: RelationshipClaim) -> int:
         """Add a relationship, and return its person's number. Someone new becomes an associated person."""
@@ -120,7 +148,7 @@ class PersonDirectory:
 
         Returns the outcomes of the records whose person is not in the study.
         """
-        people, srel, outcomes = self.people, self._srel, StepOutcomes()
+        people, srel, outcomes = self.people, self.srel, StepOutcomes()
         naming_records: list[Resource | None] = [None] * len(self._claims)
         for record in records:
             number = people.owners[record.position] = self.number_of(record)

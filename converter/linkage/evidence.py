@@ -83,6 +83,8 @@ def record_decisions(decided: AppliedDecisions, directory: PersonDirectory) -> N
             earlier = people.trace_evidence.get(place) or people.evidence.get(place[1])
             before = (*parts_of(earlier), AND) if earlier else ()
             people.trace_evidence[place] = (*before, DECIDED, *parts_of(decision_text(decision)))
+        if not places and matched.record.position in directory.left_out:
+            continue
         if not places and decision.action != EXCLUDE:
             decided.refuse(decision, "names nobody who is in the study")
         elif decision.action == APID:

@@ -38,7 +38,7 @@ def pedigree_edges(
     known = [record for record in related.everyone if people.owners[record.position] != NOBODY]
     not_individuals = {*people.families, *(people.owners[group.position] for group in groups)}
     found = list(_to_subjects(directory, persons))
-    stated = [*related.others, *_in_charts(related, known, directory), *_in_extensions(known, inventory, findings)]
+    stated = [*related.others, *_in_charts(related, known, directory), *in_extensions(known, inventory, findings)]
     for relationship in stated:
         who, to = directory.number_of(relationship.who), directory.number_of(relationship.to)
         if NOBODY not in (who, to) and who != to:
@@ -93,7 +93,7 @@ def _in_charts(related: Relatives, known: list[Resource], directory: PersonDirec
             yield StatedRelation(same[0], relation, patient, record)
 
 
-def _in_extensions(known: list[Resource], inventory: Inventory, findings: Findings) -> Iterator[StatedRelation]:
+def in_extensions(known: list[Resource], inventory: Inventory, findings: Findings) -> Iterator[StatedRelation]:
     """The parents and siblings that a person's record names in extensions."""
     for record in known:
         for kinship in as_person(record).particulars.kin:

@@ -4,6 +4,7 @@ from array import array
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from operator import attrgetter
 
 from converter.audit.findings import Findings
@@ -12,21 +13,25 @@ from converter.audit.outcomes import StepOutcomes
 from converter.config.decisions import read_decisions
 from converter.errors import ConversionError
 from converter.fhir.types import RELATIVE_TYPES
+from converter.index.copies import DUPLICATE
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
 from converter.index.resolver import Resolver
+from converter.linkage import attrition, evidence, family_trees, questions, sponsor_subjects, subjects
 from converter.linkage import cohort as cohorts
-from converter.linkage import evidence, family_trees, questions, sponsor_subjects, subjects
 from converter.linkage.applied_decisions import AppliedDecisions, Overruled
 from converter.linkage.attribution import Attribution
+from converter.linkage.births import birth_of
 from converter.linkage.cohort import OUTSIDE, USED, SelectedCohort, Studies
-from converter.linkage.consents import add_consents
+from converter.linkage.consents import add_consents, research_consents
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.identity import Identity
 from converter.linkage.listed_values import listed_values, with_listed_values
 from converter.linkage.model import NOBODY, People
 from converter.linkage.relatives import ByType, Relatives, relate
+from converter.linkage.selection import BORN_AFTER_CUTOFF, Selection
 from converter.linkage.subjects import Subjids, by_patient
+from converter.linkage.through import add_relatives_of_relatives
 from converter.linkage.wanted_entries import WantedEntries, choose
 from converter.linkage.within_family import flag_namesakes
 from converter.privacy.detection.identifiers import IdentifierIndex, unpacked
@@ -65,7 +70,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     if others.by_position:
         resource_outcomes.update(others)
         usable = {kind: [one for one in own if one.position not in others.by_position] for kind, own in usable.items()}
-    directory = _subjects(usable, cohort, inventory, decided, matches, run)
+    directory, patient_counts = _subjects(usable, cohort, inventory, decided, matches, run)
     resource_outcomes.update(_enrol(usable, cohort, directory, inventory.resolver, matches, run))
     if not matches:
         resource_outcomes.update(add_consents(directory, list(usable.get("ResearchSubject", ())), inventory, run))
@@ -73,14 +78,22 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     people, groups = directory.people, [*cohort.groups, *_analysis_cohorts(directory, inventory, run)]
     people.answered_findings = {position: one.notes for position, one in overruled.items()}
     directory.add_inverse_relationships()
+    paths = add_relatives_of_relatives(related, directory, inventory, decided, config)
 
     attribution = Attribution(directory, inventory, cohort.study, run.plan)
-    wanted = _attribute(attribution, people, inventory, run)
+    is_read = _introduce(attribution, inventory, run)
+    consents = research_consents(directory, inventory)
+    selected = Selection(related, directory, inventory, run).choose(paths, attribution, consents)
+    wanted = _attribute(attribution, is_read, people, inventory, run)
     cohorts.report_unknown_studies(inventory, cohort.study, findings)
     resource_outcomes.update(directory.close([*related.everyone, *attribution.groups.values()]))
     resource_outcomes.update(
         StepOutcomes({group.position: USED for group in groups if group.position not in attribution.groups})
     )
+    if config.associated:  # Those who were added since are pools.
+        people.entries = selected.entries + [-1] * (directory.size - len(selected.entries))
+    people.attrition = attrition.of_subjects(patient_counts, people, config)
+    people.attrition += attrition.of_associated(related.excluded, selected.left_out, people, config)
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 
@@ -148,7 +161,7 @@ def _subjects(
     decided: AppliedDecisions,
     matches: sponsor_subjects.SponsorMatches | None,
     run: Run,
-) -> PersonDirectory:
+) -> tuple[PersonDirectory, attrition.PatientCounts]:
     """Merge the Patients that are one person, and start the directory of people with the cohort's among them."""
     identity = Identity(inventory.resolver, inventory.resource_outcomes, decided.apart)
     decided.merge(identity)
@@ -160,12 +173,39 @@ def _subjects(
     identity.subjects = {identity.root(patient.position) for patient in cohort.patients}
     if not identity.subjects:
         raise ConversionError(_no_subjects(inventory, cohort, run))
+    in_cohort = len(identity.subjects)
     identity.subjects -= {identity.root(chart.position) for chart in decided.excluded_charts()}
     if not identity.subjects:
         raise ConversionError("No subjects: the decisions exclude them all. Check [tables] decisions.")
     people = People(cohort.description, array("i", [NOBODY]) * inventory.size, evidence=identity.evidence)
     people.study = cohort.study_record
-    return PersonDirectory(people, identity, inventory.resolver, run.config)
+    directory, patients = PersonDirectory(people, identity, inventory.resolver, run.config), usable.get("Patient", ())
+    outcomes = [inventory.resource_outcomes.of(one) for one in inventory.unordered if one.type == "Patient"]
+    in_input = sum(outcome is None or outcome.reason != DUPLICATE.reason for outcome in outcomes)
+    distinct = len({identity.root(patient.position) for patient in patients})
+    counts = attrition.PatientCounts(in_input, len(patients), distinct, in_cohort, len(identity.subjects))
+    if run.config.cutoff and not matches:  # The sponsor's DM says itself who the subjects are.
+        inventory.resource_outcomes.update(_leave_out_born_later(charts, cohort, directory, run.config.cutoff))
+    return directory, counts
+
+
+def _leave_out_born_later(
+    charts: list[Resource], cohort: SelectedCohort, directory: PersonDirectory, cutoff: date
+) -> StepOutcomes:
+    """Take those who are born after the cutoff out of the subjects. Returns their ResearchSubjects' outcomes."""
+    identity, by_root, outcomes = directory.identity, dict[int, list[Resource]](), StepOutcomes()
+    for chart in charts:
+        if (root := identity.root(chart.position)) in identity.subjects:
+            by_root.setdefault(root, []).append(chart)
+    for root, own in by_root.items():
+        if birth_of(own).is_after(cutoff):
+            identity.subjects.remove(root)
+            directory.born_later += own
+            enrolments = (one for chart in own for one in cohort.enrolments.get(chart.position, ()))
+            outcomes.by_position |= {one.position: BORN_AFTER_CUTOFF for one in enrolments}
+    if not identity.subjects:
+        raise ConversionError("No subjects: all are born after the cutoff. Check cutoff.")
+    return outcomes
 
 
 def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run) -> list[Resource]:
@@ -181,27 +221,33 @@ def _analysis_cohorts(directory: PersonDirectory, inventory: Inventory, run: Run
     return groups
 
 
-def _attribute(attribution: Attribution, people: People, inventory: Inventory, run: Run) -> WantedEntries:
-    """Decide whose each clinical resource is. One is read in full here only if its index entry cannot tell."""
+def _clinical_records(attribution: Attribution, inventory: Inventory) -> list[Resource]:
+    clinical = attribution.clinical_types
+    own = (one for one in inventory.unordered if one.type in clinical and not isinstance(one.body, Person | Kinship))
+    return sorted(own, key=attrgetter("position"))
+
+
+def _introduce(attribution: Attribution, inventory: Inventory, run: Run) -> list[bool]:
+    """Add the people whom clinical records bring in. Returns which groups of index entries had to be read in full."""
     resource_outcomes, clinical = inventory.resource_outcomes, attribution.clinical_types
-
-    def clinical_records() -> list[Resource]:
-        own = (
-            one for one in inventory.unordered if one.type in clinical and not isinstance(one.body, Person | Kinship)
-        )
-        return sorted(own, key=attrgetter("position"))
-
     unclear = [one.type in clinical and attribution.needs_reading(one) for one in inventory.entry_groups.stand_ins]
     inventory.read(inventory.entry_groups.rows(unclear))
-    sound = (record for record in clinical_records() if not resource_outcomes.of(record))
+    sound = (record for record in _clinical_records(attribution, inventory) if not resource_outcomes.of(record))
     introducing, lookups = list(filter(attribution.introduces, sound)), Lookups(inventory, run.plan.rules)
     lookups.prepare({one for record in introducing if isinstance(record.body, Scope) for one in record.body.suspects})
     resource_outcomes.update(attribution.introduce(introducing, lookups))
+    return unclear
 
-    wanted = choose(inventory, attribution, unclear, people, run.plan)
+
+def _attribute(
+    attribution: Attribution, is_read: list[bool], people: People, inventory: Inventory, run: Run
+) -> WantedEntries:
+    """Decide whose each clinical resource is."""
+    resource_outcomes = inventory.resource_outcomes
+    wanted = choose(inventory, attribution, is_read, people, run.plan)
     # A newer copy of a wanted record can be about someone else.
     inventory.read(wanted.rows & inventory.entries.repeated())
-    resource_outcomes.update(attribution.place(clinical_records()))
+    resource_outcomes.update(attribution.place(_clinical_records(attribution, inventory)))
     resource_outcomes.update(attribution.close_groups())
     return wanted
 

@@ -106,6 +106,8 @@ class People:
     # By person: the index of the first [[associated]] entry that covers them, or -1 for a subject or a pool.
     # The list is empty if the study has no entries.
     entries: list[int] = field(default_factory=list)
+    # By the position of each record of a person whom a rule leaves out: the subjects to whom they are related.
+    left_out: dict[int, tuple[int, ...]] = field(default_factory=dict)
     attrition: list[AttritionStep] = field(default_factory=list)  # from the input's people to DM and APDM
 
     @property

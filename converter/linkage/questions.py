@@ -26,7 +26,8 @@ def about_duplicates(directory: PersonDirectory, inventory: Inventory, findings:
         pairs = list(islice(_open_pairs(duplicate, directory, inventory), _MAX_PAIRS))
         new = [(one, other) for one, other in pairs if _people(one, other, directory) not in questions]
         if new:
-            findings.add_all("possible-duplicate", [one.key for one in duplicate.records], duplicate.message, count=1)
+            keys = [one.key for one in duplicate.records if one.position not in directory.left_out]
+            findings.add_all("possible-duplicate", keys, duplicate.message, count=1)
         for one, other in new:
             names, subjects = (
                 (label(one, inventory.resolver), label(other, inventory.resolver)),
@@ -59,7 +60,7 @@ def _open_pairs(
     """The pairs that are still two people, of whom one is in the study, and that no decision keeps apart."""
     identity, owners, firsts = directory.identity, directory.people.owners, dict[int, Resource]()
     for record in duplicate.records:
-        if not _is_left_out(record, inventory):
+        if record.position not in directory.left_out and not _is_left_out(record, inventory):
             firsts.setdefault(identity.root(record.position), record)
     in_the_study_first = sorted(firsts.values(), key=lambda record: owners[record.position] == NOBODY)
     for one, other in combinations(in_the_study_first[:_MAX_PEOPLE], 2):

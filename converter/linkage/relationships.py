@@ -75,6 +75,18 @@ def by_target(claims: Iterable[RelationshipClaim]) -> dict[tuple[int, str], list
     return grouped
 
 
+def _targets(claims: Iterable[RelationshipClaim]) -> dict[tuple[int, str], list[RelationshipClaim]]:
+    targets = by_target(claims)
+    if len(targets) > 1:  # A relationship to the study adds nothing to one to a subject or a device.
+        targets.pop((NOBODY, ""), None)
+    return targets
+
+
+def _in_history(name: str, claims: list[RelationshipClaim]) -> bool:
+    """Whether a family history states this role, or a wider or a narrower one."""
+    return any(claim.in_history and any(roles.same_line(name, r) for r in claim.relation.roles) for claim in claims)
+
+
 def contradictory_ends(claims: list[RelationshipClaim]) -> Iterator[int]:
     """The positions of the records whose claims about one pair, one from each direction, cannot both be right."""
     for same in map(decisive_claims, by_target(claims).values()):
@@ -104,19 +116,31 @@ class SrelTerms:
         systems = [coding.system for coding in codings]
         return Collected("; ".join(coding.code for coding in codings), "; ".join(systems) if any(systems) else "")
 
+    def covers(self, terms: tuple[str, ...], relation: Relation, in_history: bool) -> bool:
+        """Whether an entry's terms cover a relation, as it is stated or as `assume_biological` makes it."""
+        is_assumed = in_history and self._settings.assume_biological
+        return any(
+            roles.covers(terms, name)
+            or (is_assumed and roles.covers(terms, roles.role_named(roles.role(name).biological)))
+            for name in relation.roles
+        )
+
+    def subjects_covered(self, terms: tuple[str, ...], claims: list[RelationshipClaim]) -> list[int]:
+        """The subjects to whom a person has a relationship that these terms cover. NOBODY is the study or a device."""
+        subjects = []
+        for (subject, _), same in _targets(claims).items():
+            counting = decisive_claims(same)
+            if any(self.covers(terms, Relation((name,)), _in_history(name, counting)) for name in _roles(counting)):
+                subjects.append(subject)
+        return subjects
+
     def relationships(self, claims: Iterable[RelationshipClaim]) -> list[Relationship]:
         """One person's distinct relationships, from all the claims about them."""
-        targets = by_target(claims)
-        if len(targets) > 1:  # A relationship to the study adds nothing to one to a subject or a device.
-            targets.pop((NOBODY, ""), None)
         found: dict[tuple[int, str, str], int] = {}
-        for (subject, device), same in targets.items():
+        for (subject, device), same in _targets(claims).items():
             counting = decisive_claims(same)
             for name, source in _roles(counting).items():
-                history = any(
-                    claim.in_history and any(roles.same_line(name, r) for r in claim.relation.roles)
-                    for claim in counting
-                )
+                history = _in_history(name, counting)
                 term = roles.role(name).exact if counting[0].relation.is_decided else self.term(name, history)
                 found.setdefault((subject, device, term), source)
         return sorted(Relationship(*target, source) for target, source in found.items())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from converter.audit.outcomes import StepOutcomes
 from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
@@ -29,6 +30,7 @@ class Relatives:
     # Between two people of whom neither is a subject. They matter to a pedigree only.
     others: list[StatedRelation]
     outsiders: list[OutsideRelative]
+    excluded: int = 0  # how many of the subjects' relatives a decision excludes
 
 
 def relate(
@@ -62,8 +64,12 @@ def relate(
         (to_subjects if are_two and has_subject else others).append(relationship)
     _merge_within_families(families, to_subjects, everyone, directory, run)
 
+    excluded = set[int]()
     if decided.matched:
         resource_outcomes.update(decided.excluded_people(identity))
+        ends = (end for relationship in to_subjects for end in (relationship.who, relationship.to))
+        relatives = chain(ends, *families.by_subject.values())
+        excluded = {identity.root(one.position) for one in relatives if resource_outcomes.of(one)} - identity.subjects
         resource_outcomes.update(_with_their_people(to_subjects, inventory))
         everyone, to_subjects = (
             [r for r in everyone if not resource_outcomes.of(r)],
@@ -83,7 +89,7 @@ def relate(
     for relationship in to_subjects:
         _claim(relationship, directory)
     directory.end_relatives()
-    return Relatives(everyone, to_subjects, others, outsiders)
+    return Relatives(everyone, to_subjects, others, outsiders, len(excluded))
 
 
 def _merge_by_links_and_identifiers(
