@@ -170,7 +170,7 @@ class StudyGatherer:
                 raise ConversionError(f"The server has no {named}. Check [cohort].")
             if wanted.group:
                 return _only(self._pointed_at("member", {named}), "Patient")
-            studies = new = {named}
+            studies = new = self._studies(named)
             while new := self._by("ResearchStudy", "partof", new) - studies:
                 studies = studies | new
             enrolments = self._by("ResearchSubject", "study", studies, essential=True)
@@ -184,6 +184,20 @@ class StudyGatherer:
                 )
             return self._keep(self._exported if patients is None else patients)
         return _only(self._pointed_at(SUBJECT, enrolments), "Patient")
+
+    def _studies(self, named: str) -> set[str]:
+        """Find the ResearchStudies that cohort.study means, by an id, by system|value or by an identifier's value."""
+        found, value = self._follow([named]), named.removeprefix("ResearchStudy/")
+        if BY_IDENTIFIER in named:
+            return found
+
+        def has_the_value(key: str) -> bool:
+            return any(token.partition("|")[2] == value for token in self._staging.targets("identifier", [key]))
+
+        if found and not has_the_value(named):
+            return found
+        # A search by a value alone could not be checked, and a server has few studies.
+        return self._keep(set(filter(has_the_value, self._finder.everything("ResearchStudy") or ()))) or {named}
 
     def _pointed_at(self, name: str, keys: set[str]) -> set[str]:
         """Keep what these resources refer to by `name`. Where the server has no such id, go by its identifier."""

@@ -8,7 +8,7 @@ from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config, associated_domains, domains_of
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
-from converter.fhir.references import normal
+from converter.fhir.references import normal, study_reference
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.reading.family_entries import family_types
@@ -60,7 +60,7 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
         return tuple(sorted(mappings.record_types(codes) - people))
 
     return Wanted(
-        study=normal(cohort.study or "", "ResearchStudy"),
+        study=study_reference(cohort.study or ""),
         group=normal(cohort.group or "", "Group"),
         patients=tuple(row.reference for row in read_cohort_list(listed, None, config)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
