@@ -1,6 +1,6 @@
 """Choose, for each Condition in a value set of [[events]], between its row of AE and its row of MH."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from converter.audit.findings import Finding
 from converter.audit.outcomes import CONVERTED, EXCLUDED, Outcome
-from converter.fhir.dates import first_day, is_after, last_day
+from converter.fhir.dates import first_day, is_after, is_full, last_day
 from converter.joining.wanted_rows import RowSelection
 from converter.linkage.model import NOBODY, People
 from converter.linkage.reference_period import reference_periods
@@ -22,7 +22,7 @@ from converter.terminology.limits import PER_YEAR
 
 _DENIED = Outcome(EXCLUDED, "denied diagnosis", "it is no event, and its person does not get MH")
 _EARLIER = Outcome(EXCLUDED, "before the study", "it began before RFSTDTC, and its person does not get MH")
-_REPORTED = Outcome(CONVERTED, "already reported", "an AdverseEvent that resulted in it gives the row")
+_REPORTED = Outcome(CONVERTED, "already reported", "an AdverseEvent that reports it gives the row")
 _REPEAT = Outcome(CONVERTED, "repeated diagnosis", "an earlier record with its code gives the row")
 
 
@@ -73,9 +73,9 @@ def choose_events(
     history |= {one.position: _EARLIER for one in earlier}
     events = [one for one in diagnoses if one.position not in history]
 
-    reported = {
-        one.position: reports[one.person, one.position] for one in events if (one.person, one.position) in reports
-    }
+    reported = {one.position: reports[one.position] for one in events if one.position in reports}
+    for position, event in reported.items():
+        supports[event] = sorted({*supports.get(event, ()), position})
     without_a_row = history | dict.fromkeys(reported, _REPORTED)
     for repeat, first in _repeats(events):
         if repeat not in reported:
@@ -109,11 +109,25 @@ def _last_day_at(age: str, unit: str, born: str) -> str:
     return (last_day(born) + min(timedelta(days), date.max - last_day(born))).isoformat()
 
 
-def _reports(frame: pd.DataFrame, supports: dict[int, list[int]]) -> dict[tuple[int, int], int]:
-    """By person and position: the AdverseEvent whose row takes values from that resource."""
-    own = frame[~columns.filled(columns.column(frame, DIAGNOSIS))]
-    events = sorted(zip(own[RESOURCE].tolist(), own[PERSON].tolist(), strict=True), reverse=True)  # The first wins.
-    return {(person, used): event for event, person in events for used in supports.get(event, ())}
+def _reports(frame: pd.DataFrame, supports: dict[int, list[int]]) -> dict[int, int]:
+    """By a Condition's position, the first AdverseEvent of its person that reports it.
+
+    That is one which refers to it, or which has its code or its words and starts on the same day.
+    """
+    positions, persons = frame[RESOURCE].tolist(), frame[PERSON].tolist()
+    cells = columns.rows(frame, DIAGNOSIS, "AESTDTC", "AETERM", "AESRCSYS", "AESRCCD")
+    events: dict[tuple[int, Hashable], int] = {}
+    marks_of: dict[int, list[tuple[int, Hashable]]] = {}
+    for position, person, (is_a_diagnosis, start, term, system, code) in sorted(zip(positions, persons, cells, strict=True)):
+        names = filter(None, (term.casefold(), code and f"{system}|{code}")) if is_full(start) else ()
+        marks: list[Hashable] = [(start[:10], name) for name in names]
+        if is_a_diagnosis:
+            marks_of[position] = [(person, mark) for mark in (position, *marks)]
+        else:
+            for mark in (*supports.get(position, ()), *marks):
+                events.setdefault((person, mark), position)
+    found = {position: [events[mark] for mark in own if mark in events] for position, own in marks_of.items()}
+    return {position: own[0] for position, own in found.items() if own}
 
 
 def _start(person: int, starts: list[str], people: People) -> str:

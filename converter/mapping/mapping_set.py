@@ -65,7 +65,8 @@ class MappingSet:
 
     def for_study(self, config: "Config") -> "MappingSet":
         """These domains, with the lines for the study's value sets. A study without any reads and claims no more."""
-        is_used = {"AE": config.events, "MH": config.tables.prespecified and config.tables.value_sets}
+        tables = config.tables
+        is_used = {"AE": config.events, "MH": tables.value_sets and (tables.prespecified or tables.terms)}
         codes = tuple(code for code in is_used if is_used[code])
         if codes == self._with_value_sets:
             return self
