@@ -118,7 +118,9 @@ def _reports(frame: pd.DataFrame, supports: dict[int, list[int]]) -> dict[int, i
     cells = columns.rows(frame, DIAGNOSIS, "AESTDTC", "AETERM", "AESRCSYS", "AESRCCD")
     events: dict[tuple[int, Hashable], int] = {}
     marks_of: dict[int, list[tuple[int, Hashable]]] = {}
-    for position, person, (is_a_diagnosis, start, term, system, code) in sorted(zip(positions, persons, cells, strict=True)):
+    for position, person, (is_a_diagnosis, start, term, system, code) in sorted(
+        zip(positions, persons, cells, strict=True)
+    ):
         names = filter(None, (term.casefold(), code and f"{system}|{code}")) if is_full(start) else ()
         marks: list[Hashable] = [(start[:10], name) for name in names]
         if is_a_diagnosis:

@@ -183,3 +183,18 @@ def test_an_events_dates_and_ages_are_masked(config, monkeypatch):
     assert {"2024-06-01", "2024-06-20", "97"}.isdisjoint(
         rows(result, "APAE", "AESTDTC") + rows(result, "SQAPAE", "QVAL")
     )
+
+
+@pytest.mark.parametrize(("day", "count"), [("2024-06-01T10:00:00Z", 1), ("2024-06-02", 2)])
+def test_an_event_with_the_same_words_and_day_reports_a_diagnosis(config, day, count):
+    resources = [*ENROLLED, event("a", "Patient/h", "PNEUMONIA", date=day), diagnosis(onsetDateTime="2024-06-01")]
+    result = convert(resources, **config)
+    assert (len(rows(result, "APAE", "AETERM")), domains(result)) == (count, ["APAE"])
+
+
+def test_a_condition_of_stu3_is_placed_by_its_asserted_date_or_its_context(config):
+    visit = {"resourceType": "Encounter", "id": "e", "subject": ref("Patient/h"), "period": {"start": "2024-07-01"}}
+    statuses = {"clinicalStatus": "active", "verificationStatus": "confirmed"}
+    own = [diagnosis(assertedDate="2024-06-01", **statuses), diagnosis("d", context=ref("Encounter/e"), **statuses)]
+    result = convert([*ENROLLED, visit, *own, diagnosis("no", verificationStatus="refuted")], **config)
+    assert rows(result, "APAE", "AESTDTC", "AEDTC") == [("", "2024-06-01"), ("", "2024-07-01")]

@@ -99,3 +99,9 @@ def test_the_grid_is_traced_valid_and_unshaded_and_keeps_its_numbers_in_the_next
     assert not any(member.conditions for member in first._conversion.families.members.values())
     second = convert([*enrolment, history("m", "MTH", "Acne", "Gout")], **config, previous=tmp_path / "one")
     assert set(rows(first, "APMH", "MHTERM", "MHSEQ")) < set(rows(second, "APMH", "MHTERM", "MHSEQ"))
+
+
+def test_a_set_counts_in_the_table_of_all_terms_too(tables):
+    given = tables("table,term,set\nprespecified,Tumour,breast\n")
+    given["terms"] = given.pop("prespecified")
+    assert rows(convert([patient(), history("f", "MTH", cancer("Lump"))], tables=given), "APMH", "MHTERM") == ["Tumour"]
