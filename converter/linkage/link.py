@@ -93,7 +93,8 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     if config.associated:  # Those who were added since are pools.
         people.entries = selected.entries + [-1] * (directory.size - len(selected.entries))
     people.attrition = attrition.of_subjects(patient_counts, people, config)
-    people.attrition += attrition.of_associated(related.excluded, selected.left_out, people, config)
+    excluded = set(map(directory.identity.root, related.excluded)) - directory.identity.subjects
+    people.attrition += attrition.of_associated(len(excluded), selected.left_out, people, config)
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 

@@ -30,7 +30,7 @@ class Relatives:
     # Between two people of whom neither is a subject. They matter to a pedigree only.
     others: list[StatedRelation]
     outsiders: list[OutsideRelative]
-    excluded: int = 0  # how many of the subjects' relatives a decision excludes
+    excluded: set[int]  # the positions of records of the relatives whom a decision excludes
 
 
 def relate(
@@ -69,7 +69,7 @@ def relate(
         resource_outcomes.update(decided.excluded_people(identity))
         ends = (end for relationship in to_subjects for end in (relationship.who, relationship.to))
         relatives = chain(ends, *families.by_subject.values())
-        excluded = {identity.root(one.position) for one in relatives if resource_outcomes.of(one)} - identity.subjects
+        excluded = {one.position for one in relatives if resource_outcomes.of(one)}
         resource_outcomes.update(_with_their_people(to_subjects, inventory))
         everyone, to_subjects = (
             [r for r in everyone if not resource_outcomes.of(r)],
@@ -89,7 +89,7 @@ def relate(
     for relationship in to_subjects:
         _claim(relationship, directory)
     directory.end_relatives()
-    return Relatives(everyone, to_subjects, others, outsiders, len(excluded))
+    return Relatives(everyone, to_subjects, others, outsiders, excluded)
 
 
 def _merge_by_links_and_identifiers(

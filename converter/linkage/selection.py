@@ -1,16 +1,19 @@
 """Choose the associated persons who are written: by the cutoff, the [[associated]] entries and consent."""
 
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.audit.trace import TIED
 from converter.config.study import Config
+from converter.fhir.dates import is_after
 from converter.index.inventory import Inventory
 from converter.linkage.attribution import Attribution
 from converter.linkage.births import Birth, birth_of
 from converter.linkage.cohort import OUTSIDE
+from converter.linkage.comparison import as_person
 from converter.linkage.consents import ResearchConsents
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY
@@ -31,6 +34,7 @@ REFUSED = Outcome(EXCLUDED, "consent refused")
 NO_CONSENT = Outcome(EXCLUDED, "no consent")
 _REFUSED_BETWEEN = Outcome(EXCLUDED, REFUSED.reason, "by the relative through whom the person is reached")
 _NO_ENTRY = -1
+_REACHED_THROUGH_A_REFUSAL = "A person is written who is reached through a relative who refused research"
 _BIRTH_IN_DOUBT = "A birth date or the subject's RFSTDTC is missing or partial, so born_in_study keeps the person"
 
 
@@ -40,6 +44,9 @@ class _Candidate(NamedTuple):
     records: list[Resource]
     claims: list[RelationshipClaim]
     paths: list[Path]
+
+
+_NOTHING = _Candidate([], [], [])
 
 
 class _Written(NamedTuple):
@@ -137,6 +144,10 @@ def _says_which_kin(relation: Relation) -> bool:
     return relation.is_decided or any(roles.role(name).generation is not None for name in relation.roles)
 
 
+def _is_reached_through(written: _Written, people: Container[int]) -> bool:
+    return any(path.between in people for path in written.candidate.paths)
+
+
 class Selection:
     """Takes those who are not written out of the directory, and gives their records the reason."""
 
@@ -146,27 +157,28 @@ class Selection:
 
     def choose(self, paths: dict[int, list[Path]], attribution: Attribution, consents: ResearchConsents) -> Selected:
         config, directory = self._run.config, self._directory
-        if not (config.associated or config.cutoff or config.consent != "warn"):
+        if not config.associated and config.consent == "warn" and not self._is_anyone_born_later():
             consents.report(range(directory.size), self._run.findings)
             return Selected()
         rules, candidates = _Rules(directory, consents, config), self._candidates(paths, attribution)
         pools = {
             directory.number_of(group): members
             for group in attribution.groups.values()
-            if (members := sorted(set(map(directory.number_of, attribution.members(group))) & candidates.keys()))
+            if (members := [one for one in attribution.members(group) if directory.number_of(one) in candidates])
         }
         results = {person: rules.decide(person, one) for person, one in candidates.items() if person not in pools}
         selected = Selected(left_out=Counter(one.reason for one in results.values() if isinstance(one, Outcome)))
-        for pool, members in pools.items():  # A pool stays as long as one of its members does.
-            is_empty = all(isinstance(results[member], Outcome) for member in members)
-            results[pool] = results[members[0]] if is_empty else _Written(candidates[pool])
-
-        written = {person: one for person, one in sorted(results.items()) if isinstance(one, _Written)}
         for person, result in results.items():
             if isinstance(result, Outcome):
-                self._leave_out(candidates[person], _Candidate([], [], []), result)
+                self._leave_out(candidates[person], _NOTHING, result)
             elif len(result.candidate.records) < len(candidates[person].records):
                 self._leave_out(candidates[person], result.candidate, rules.without_consent(person) or _REFUSED_BETWEEN)
+        for pool, members in pools.items():  # A pool stays as long as one of its members does.
+            if all(member.position in directory.left_out for member in members):
+                self._leave_out(candidates[pool], _NOTHING, directory.left_out[members[0].position])
+            else:
+                results[pool] = _Written(candidates[pool])
+        written = {person: one for person, one in sorted(results.items()) if isinstance(one, _Written)}
         for chart in (chart for chart in directory.born_later if directory.number_of(chart) == NOBODY):
             directory.left_out[chart.position] = BORN_AFTER_CUTOFF
         self._report(written, rules, consents)
@@ -176,6 +188,10 @@ class Selection:
         if config.associated:
             selected.entries = [_NO_ENTRY] * directory.people.subject_count + [one.entry for one in written.values()]
         return selected
+
+    def _is_anyone_born_later(self) -> bool:
+        cutoff = str(self._run.config.cutoff or "")
+        return bool(cutoff) and any(is_after(as_person(one).birth, cutoff) for one in self._related.everyone)
 
     def _candidates(self, paths: dict[int, list[Path]], attribution: Attribution) -> dict[int, _Candidate]:
         directory = self._directory
@@ -208,6 +224,9 @@ class Selection:
         if config.consent != "warn":
             refusing = (one for person, one in consents.refusals.items() if rules.without_consent(person))
             self._outcomes.by_position |= {consent.position: REFUSED for consent in refusing}
+        else:
+            reached = [one.candidate for one in written.values() if _is_reached_through(one, consents.refusals)]
+            findings.add_all("consent-refused", [one.records[0].key for one in reached], _REACHED_THROUGH_A_REFUSAL)
         if config.consent == "required":
             self._inventory.resource_outcomes.update(consents.used_for(written))
         in_doubt = [one.candidate.records[0].key for one in written.values() if one.is_birth_in_doubt]
@@ -219,12 +238,12 @@ class Selection:
                 findings.add("entry-covers-nobody", "associated", f"Nobody is written by entry {index + 1} ({terms})")
 
     def _by_paths(self, written: _Written) -> list[RelationshipClaim]:
-        """The relationships that the entries' `srel` gives. Like a decision's, they are written as they are."""
-        claims = []
+        """The relationships that the entries' `srel` gives. They are written as they are, unless a decision differs."""
+        claims, directory = [], self._directory
         for path in written.candidate.paths:
-            relation = Relation(
-                (roles.role_named(self._run.config.associated[path.entry].srel or ""),), is_decided=True
-            )
+            srel = roles.role_named(self._run.config.associated[path.entry].srel or "")
+            root = directory.identity.root(written.candidate.records[0].position)
+            relation = directory.decided.get(root) or Relation((srel,), is_decided=True)
             claims.append(RelationshipClaim(path.subject, "", relation, False, path.source))
         return claims
 

@@ -43,7 +43,9 @@ def add_relatives_of_relatives(
     if not entries:
         return {}
     starts = _starts(entries, directory)
-    matcher = PersonMatcher(related.everyone, directory.identity)
+    # Those whom a decision excludes must be recognised too, or their record in a relative's chart would bring them back.
+    excluded = map(inventory.at, decided.excluded_people(directory.identity).by_position)
+    matcher = PersonMatcher([*related.everyone, *excluded], directory.identity)
     found = [
         _Found(stated, Path(index, subject, between, stated.source.position))
         for stated in _in_both_directions(related, matcher, directory, inventory)
@@ -51,14 +53,14 @@ def add_relatives_of_relatives(
         for index, subject in starts.get(between, ())
         if directory.srel.covers(config.associated[index].relationships, stated.relation, stated.in_history)
     ]
-    found = _usable(found, directory, inventory, decided)
+    found = _usable(found, related, directory, inventory, decided)
     for stated, _ in found:
         if stated.who is stated.source and (same := matcher.the_one(stated.source, stated.to)):
             directory.merge(same[0], stated.source, same[1])
     _merge_newcomers(found, related, directory, config)
 
     paths, known = dict[int, list[Path]](), {record.position for record in related.everyone}
-    for stated, path in _usable(found, directory, inventory, decided):
+    for stated, path in _usable(found, related, directory, inventory, decided):
         person = directory.add_person(stated.who)
         if person >= directory.people.subject_count and person != path.between:
             paths.setdefault(person, []).append(path)
@@ -120,12 +122,13 @@ def _turned_round(stated: StatedRelation) -> StatedRelation:
 
 
 def _usable(
-    found: list[_Found], directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions
+    found: list[_Found], related: Relatives, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions
 ) -> list[_Found]:
     """Those whose records are sound, and whom no decision excludes."""
     outcomes, excluded = inventory.resource_outcomes, decided.excluded_people(directory.identity).by_position
     seen = {record.position for one in found for record in (one.stated.who, one.stated.source)}
     outcomes.replace(StepOutcomes({position: excluded[position] for position in seen & excluded.keys()}))
+    related.excluded |= {one.stated.who.position for one in found} & excluded.keys()
     return [one for one in found if {outcomes.of(one.stated.who), outcomes.of(one.stated.source)} <= {None, OUTSIDE}]
 
 

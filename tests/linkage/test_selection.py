@@ -157,6 +157,31 @@ def test_a_refusal_leaves_out_those_who_are_reached_only_through_that_person():
     result = convert(people, associated=[PARTNERS_CHILD], consent="unless refused")
     assert terms(result) == []
     assert outcome(result, "Condition/cb") == ("excluded", "consent refused")
+    assert "reached through a relative who refused" in said(
+        convert(people, associated=[PARTNERS_CHILD]), "consent-refused"
+    )
+
+
+@pytest.mark.parametrize(("row", "written"), [('relationship,,"CHILD, STEP"', ["CHILD, STEP"]), ("exclude,,", [])])
+def test_a_decision_holds_for_a_relatives_relative(tmp_path, steps, row, written):
+    (tmp_path / "d.csv").write_text(f"resource,action,other,value\nPatient/b,{row}\n")
+    people = [*SUBJECT, *WIFE, *child("b", "2024-11-12", of="w")]
+    assert terms(convert(people, associated=[PARTNERS_CHILD], tables={"decisions": tmp_path / "d.csv"})) == written
+    assert [step.left_out for step in steps if "decision" in step.step] == ([] if written else [1])
+
+
+def test_born_in_study_takes_the_start_from_the_sponsors_dm(tmp_path):
+    (tmp_path / "dm.csv").write_text("STUDYID,DOMAIN,USUBJID,SUBJID,RFSTDTC\nS,DM,S-001,001,2024-06-01\n")
+    people = [*SUBJECT, *child("a", "2024-05-31"), *child("b", "2024-06-01")]
+    result = convert(people, associated=[{"born_in_study": True}], sponsor={"dm": tmp_path / "dm.csv"})
+    assert list(result.datasets["APDM"]["BRTHDTC"]) == ["2024-06-01"]
+
+
+def test_the_subjects_record_in_a_chart_that_is_left_out_goes_with_it():
+    mother = related("m", "MTH", of="b", identifier=number("7"))
+    result = convert([study(), patient(identifier=number("7")), enrolled(), *INFANT, mother], cutoff="2024-06-30")
+    assert (terms(result), len(result.datasets["DM"])) == ([], 1)
+    assert outcome(result, "RelatedPerson/m") == outcome(result, "Patient/b") == ("excluded", "born after the cutoff")
 
 
 R5 = {"scope": None, "patient": None, "day": None, "subject": ref("Patient/w"), "category": [RESEARCH]}
