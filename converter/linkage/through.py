@@ -43,7 +43,7 @@ def add_relatives_of_relatives(
     if not entries:
         return {}
     starts = _starts(entries, directory)
-    # Those whom a decision excludes must be recognised too, or their record in a relative's chart would bring them back.
+    # Those whom a decision excludes must be known too, or their record in a relative's chart would bring them back.
     excluded = map(inventory.at, decided.excluded_people(directory.identity).by_position)
     matcher = PersonMatcher([*related.everyone, *excluded], directory.identity)
     found = [
