@@ -13,7 +13,7 @@ from converter.terminology.value_sets import (
     ANY_SYSTEM,
     DIGITS,
     CodeSystem,
-    Member,
+    SetMember,
     code_system,
     compared,
     short_names,
@@ -46,8 +46,8 @@ _AS_TEXT = "Format the column as text, and enter the code again"
 _EXCEL_DIGITS = 15  # Excel keeps so many digits of a number.
 
 
-def read_value_set_table(path: Path, notes: list[Finding]) -> dict[str, list[Member]]:
-    sets: dict[str, list[Member]] = {}
+def read_value_set_table(path: Path, notes: list[Finding]) -> dict[str, list[SetMember]]:
+    sets: dict[str, list[SetMember]] = {}
     for line, row in read_sheet(path, VALUE_SET_TABLE, notes):
         if not any(row.values()):
             continue
@@ -60,7 +60,7 @@ def read_value_set_table(path: Path, notes: list[Finding]) -> dict[str, list[Mem
     return sets
 
 
-def _members(row: dict[str, str]) -> list[Member]:
+def _members(row: dict[str, str]) -> list[SetMember]:
     """What a row includes or excludes. Raises ValueError, with the cause and the next step, for a wrong row."""
     if row["exclude"].lower() not in (*_YES, *_NO):
         raise ValueError(f"exclude is {row['exclude']!r}. Write Y, or leave it empty")
@@ -71,11 +71,11 @@ def _members(row: dict[str, str]) -> list[Member]:
             raise ValueError("it has neither a code nor a text with words. Fill one in, or remove the row")
         if "*" in words:
             raise ValueError(f"a text matches whole words, so {words!r} cannot have a *. Give each word form a row")
-        return [Member(TEXT, plain(words), "", is_excluded)]
+        return [SetMember(TEXT, plain(words), "", is_excluded)]
     if _AS_A_DATE.fullmatch(code) or _AS_A_NUMBER.fullmatch(whole_number(code)):
         raise ValueError(f"a spreadsheet has turned the code into the number or date {code}. {_AS_TEXT}")
     members = _of_system(code, _system(row["system"])) if row["system"] else _of_any_system(code)
-    return [Member(member.system, member.code, member.last, is_excluded) for member in members]
+    return [SetMember(member.system, member.code, member.last, is_excluded) for member in members]
 
 
 def _system(written: str) -> CodeSystem:
@@ -85,16 +85,16 @@ def _system(written: str) -> CodeSystem:
     return system
 
 
-def _of_any_system(code: str) -> list[Member]:
+def _of_any_system(code: str) -> list[SetMember]:
     ends = _DASH.split(code)
     if len(ends) == 2 and all(map(_LOOKS_LIKE_A_CLASS.fullmatch, ends)):
-        return [Member(ANY_SYSTEM, code), _of_classification(code, ANY_CLASSIFICATION)]
+        return [SetMember(ANY_SYSTEM, code), _of_classification(code, ANY_CLASSIFICATION)]
     # 250.0 is a code of ICD-9, and 11118.0 a number as a program writes it.
     member = _code_or_prefix(whole_number(code) if re.fullmatch(r"\d{4,}[.,]0", code) else code, ANY_SYSTEM)
-    return [member, Member(ANY_CLASSIFICATION, compared(member.code), compared(member.last))]
+    return [member, SetMember(ANY_CLASSIFICATION, compared(member.code), compared(member.last))]
 
 
-def _of_system(code: str, system: CodeSystem) -> list[Member]:
+def _of_system(code: str, system: CodeSystem) -> list[SetMember]:
     if system.name == "ICD-9-CM" and any(re.fullmatch(r"\d\d?(\.\d*)?", end) for end in _DASH.split(code)):
         raise ValueError(f"a diagnosis in ICD-9-CM starts with three digits, so {code} has lost a zero. {_AS_TEXT}")
     if system.is_classification:
@@ -111,27 +111,27 @@ def _of_system(code: str, system: CodeSystem) -> list[Member]:
     if system.name == "SNOMED" and len(code) > _EXCEL_DIGITS and code.isdecimal() and not _has_its_check_digit(code):
         raise ValueError(f"{code} fails SNOMED's check digit, as when a spreadsheet has rounded it. {_AS_TEXT}")
     if system.name == "CVX" and len(code) == 1:  # A spreadsheet drops the zero of 03.
-        return [Member(system.name, code), Member(system.name, f"0{code}")]
+        return [SetMember(system.name, code), SetMember(system.name, f"0{code}")]
     return [_code_or_prefix(code, system.name)]
 
 
-def _code_or_prefix(code: str, system: str) -> Member:
+def _code_or_prefix(code: str, system: str) -> SetMember:
     stem = code.removesuffix("*")
     if "*" in stem or not stem.strip("."):
         raise ValueError(f"{code!r} is no prefix. Write the start of the codes and then one *, as in Q35*")
-    return Member(system, stem, stem if stem != code else "")
+    return SetMember(system, stem, stem if stem != code else "")
 
 
-def _of_classification(code: str, system: str) -> Member:
+def _of_classification(code: str, system: str) -> SetMember:
     ends = _DASH.split(re.sub(r"\.-$", "*", code))  # ICD's own books write Q35.- for all under Q35.
     if len(ends) > 2 or code.endswith((".x", ".xx")) or not all(_CLASS_CODE.fullmatch(compared(end)) for end in ends):
         raise ValueError(f"{code!r} cannot be read. Write one code (Q35.1), prefix (Q35*) or range (Q35-Q37) in a row")
     first, last = compared(ends[0]), compared(ends[-1])
     if len(ends) == 1:
-        return Member(system, first, first if ends[0].endswith("*") else "")
+        return SetMember(system, first, first if ends[0].endswith("*") else "")
     if first[: len(last)] > last:
         raise ValueError(f"the range {code} ends before it starts. Write both ends in full, the lower one first")
-    return Member(system, first, last)
+    return SetMember(system, first, last)
 
 
 def _has_its_check_digit(code: str) -> bool:

@@ -31,12 +31,10 @@ def count(inventory: Inventory, people: People, is_used: columns.Array, run: Run
     displays: dict[str, defaultdict[_Key, Counter[str]]] = {name: defaultdict(Counter) for name in names}
     for record in records:
         totals.update({match.set for match in record.set_matches})
-        # A code can match twice in a record. Words that a text matched are told apart, to show what it catches.
-        found = {
-            (name, (record.type, coding.system, coding.code, coding.display * (coding.system == TEXT))): coding.display
-            for name, coding in sorted(record.set_matches)
-        }
-        for (name, key), display in found.items():
+        # A code or a text can match twice in one record, and counts once.
+        found = {(name, coding.system, coding.code): coding.display for name, coding in sorted(record.set_matches)}
+        for (name, system, code), display in found.items():
+            key = record.type, system, code, display if system == TEXT else ""
             displays[name][key][display] += 1
             converted[name, key] += bool(is_used[record.position])
     counts = []

@@ -13,7 +13,7 @@ from converter.fhir.jsonio import Json, loads
 from converter.sources.batches import Source
 from converter.sources.files.streams import Unreadable
 from converter.sources.input_log import InputLog, SourceLog
-from converter.terminology.value_sets import Member, code_system, exact
+from converter.terminology.value_sets import SetMember, code_system, exact
 
 _MAX_DEPTH = 50  # of ValueSets that include one another
 _EXPAND = "Download it with its expansion, or list its codes in a table"
@@ -67,10 +67,10 @@ def _resources(content: Any) -> Iterator[Json]:
             yield from _resources(item.get("entry") or item.get("resource") or item.get("parameter"))
 
 
-def codes_by_name(given: Sequence[GivenValueSet]) -> dict[str, list[Member]]:
+def codes_by_name(given: Sequence[GivenValueSet]) -> dict[str, list[SetMember]]:
     """Work out each ValueSet's codes. Refuses one that would need a terminology server."""
     expander = _Expander(given)
-    sets: dict[str, tuple[Path, frozenset[Member]]] = {}
+    sets: dict[str, tuple[Path, frozenset[SetMember]]] = {}
     for value_set in given:
         codes = expander.codes(value_set)
         first, known = sets.setdefault(value_set.name, (value_set.path, codes))
@@ -89,9 +89,9 @@ class _Expander:
             url, version = (str(value_set.resource.get(key) or "") for key in ("url", "version"))
             for key in (url, f"{url}|{version}") if url else ():
                 self._by_url.setdefault(key, []).append(value_set)
-        self._done: dict[int, frozenset[Member]] = {}
+        self._done: dict[int, frozenset[SetMember]] = {}
 
-    def codes(self, given: GivenValueSet, within: tuple[Json, ...] = ()) -> frozenset[Member]:
+    def codes(self, given: GivenValueSet, within: tuple[Json, ...] = ()) -> frozenset[SetMember]:
         """`within` are the ValueSets that include this one, the outermost first."""
         resource = given.resource
         try:
@@ -107,7 +107,7 @@ class _Expander:
             raise ConfigError(f"{given.path}: in the ValueSet {given.name}, {error}. Download it again.") from None
         return self._done[id(resource)]
 
-    def _expanded(self, resource: Json) -> set[Member]:
+    def _expanded(self, resource: Json) -> set[SetMember]:
         """The codes of its expansion, and of the other pages of that expansion that are given."""
         same = self._by_url.get(f"{string(resource, 'url')}|{string(resource, 'version')}", ())
         expansions = [one(other, "expansion") for other in (*(given.resource for given in same), resource)]
@@ -127,8 +127,8 @@ class _Expander:
         listed = (entry for entry in entries if string(entry, "code") and not boolean(entry, "abstract"))
         return {_member(string(entry, "system"), entry) for entry in listed}
 
-    def _composed(self, given: GivenValueSet, within: tuple[Json, ...]) -> set[Member]:
-        compose, codes = one(given.resource, "compose"), set[Member]()
+    def _composed(self, given: GivenValueSet, within: tuple[Json, ...]) -> set[SetMember]:
+        compose, codes = one(given.resource, "compose"), set[SetMember]()
         if not many(compose, "include"):
             raise ValueError(f"lists no codes. {_EXPAND}")
         for part in many(compose, "include"):
@@ -137,7 +137,9 @@ class _Expander:
             codes -= self._selected(part, given.path, within, codes)
         return codes
 
-    def _selected(self, part: Json, path: Path, within: tuple[Json, ...], among: set[Member] | None) -> set[Member]:
+    def _selected(
+        self, part: Json, path: Path, within: tuple[Json, ...], among: set[SetMember] | None
+    ) -> set[SetMember]:
         """The codes that meet every criterion of an include, or of an exclude `among` the included codes."""
         if many(part, "filter"):
             raise ValueError(f"has a filter, which only a terminology server can work out. {_EXPAND}")
@@ -174,7 +176,7 @@ def _contained_codes(expansion: Json) -> list[Json]:
     return entries
 
 
-def _member(system: str, concept: Json) -> Member:
+def _member(system: str, concept: Json) -> SetMember:
     if not system or not string(concept, "code"):
         raise ValueError("has a concept with no system or no code. Add it")
     return exact(code_system(system), string(concept, "code"))

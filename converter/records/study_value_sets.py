@@ -9,15 +9,15 @@ from converter.config.value_set_tables import read_value_set_table
 from converter.errors import ConfigError
 from converter.records.fhir_value_sets import GivenValueSet, codes_by_name, value_sets_in
 from converter.terminology.lookup import Entry
-from converter.terminology.value_sets import Member, ValueSets, set_named_by
+from converter.terminology.value_sets import SetMember, ValueSets, set_named_by
 
 _NAMES_SHOWN = 20
 
 
 def study_value_sets(config: Config, prespecified: Iterable[Entry], notes: list[Finding]) -> ValueSets:
     """The study's sets. Rows with the same name are one set, also in several files."""
-    sets: dict[str, list[Member]] = {}
-    tables: list[dict[str, list[Member]]] = []
+    sets: dict[str, list[SetMember]] = {}
+    tables: list[dict[str, list[SetMember]]] = []
     given: list[GivenValueSet] = []
     for path in config.tables.value_sets:
         if found := value_sets_in(file_and_sheet(path)[0]):
@@ -39,7 +39,7 @@ def study_value_sets(config: Config, prespecified: Iterable[Entry], notes: list[
     return ValueSets(sets)
 
 
-def _check_definitions(sets: dict[str, list[Member]]) -> None:
+def _check_definitions(sets: dict[str, list[SetMember]]) -> None:
     spellings: dict[str, str] = {}
     for name, members in sets.items():
         if (other := spellings.setdefault(name.casefold(), name)) != name:

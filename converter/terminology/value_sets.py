@@ -29,7 +29,7 @@ class CodeSystem(NamedTuple):
         return self.codes in (ICD, ATC)
 
 
-class Member(NamedTuple):
+class SetMember(NamedTuple):
     """One code, prefix, range or text that a value set includes or excludes."""
 
     system: str  # a CodeSystem's name, ANY_SYSTEM, ANY_CLASSIFICATION or TEXT
@@ -77,8 +77,8 @@ def compared(code: str) -> str:
     return code.upper().replace(".", "").rstrip("*†+! ")
 
 
-def exact(system: CodeSystem, code: str) -> Member:
-    return Member(system.name, compared(code) if system.is_classification else code)
+def exact(system: CodeSystem, code: str) -> SetMember:
+    return SetMember(system.name, compared(code) if system.is_classification else code)
 
 
 def _icd_revision(system: str) -> list[str]:
@@ -92,7 +92,7 @@ _Verdict = tuple[str, bool]  # a set's name, and whether it excludes the code
 class _Ranges:
     """The ranges of one system, cut into stretches that do not overlap, so that a code is found by bisection."""
 
-    def __init__(self, ranges: Iterable[tuple[Member, _Verdict]]) -> None:
+    def __init__(self, ranges: Iterable[tuple[SetMember, _Verdict]]) -> None:
         changes: defaultdict[str, list[tuple[_Verdict, int]]] = defaultdict(list)
         for member, verdict in ranges:
             changes[member.code].append((verdict, 1))
@@ -112,9 +112,9 @@ class _Ranges:
 
 
 class _Index:
-    def __init__(self, sets: dict[str, list[Member]]) -> None:
+    def __init__(self, sets: dict[str, list[SetMember]]) -> None:
         self._exact: dict[tuple[str, str], tuple[_Verdict, ...]] = {}
-        ranges: defaultdict[str, list[tuple[Member, _Verdict]]] = defaultdict(list)
+        ranges: defaultdict[str, list[tuple[SetMember, _Verdict]]] = defaultdict(list)
         for name, members in sets.items():
             verdicts = (name, False), (name, True)
             for member in members:
@@ -150,14 +150,14 @@ class _Index:
 class ValueSets:
     """The study's value sets, by name."""
 
-    def __init__(self, sets: dict[str, list[Member]] | None = None) -> None:
+    def __init__(self, sets: dict[str, list[SetMember]] | None = None) -> None:
         self._sets = sets or {}
         self.names = tuple(self._sets)
 
     def __bool__(self) -> bool:
         return bool(self.names)
 
-    def __reduce__(self) -> tuple[type["ValueSets"], tuple[dict[str, list[Member]]]]:
+    def __reduce__(self) -> tuple[type["ValueSets"], tuple[dict[str, list[SetMember]]]]:
         """A worker builds its own index, so that tasks do not carry one."""
         return ValueSets, (self._sets,)
 

@@ -52,7 +52,7 @@ FAMILY = [
     problem("c4", "Harelip of Zebedee Quillfeather, 3 May 2021", of="kid"),
     problem("c5", coded(WHO, "Q05.9"), of="kid"),
     problem("own", CLEFT),
-    history("f", "MTH", {"code": CLEFT}, {"code": CLEFT}),
+    history("f", "MTH", {"code": CLEFT}, {"code": CLEFT}, "Left harelip", "Right harelip"),
     given("m1", CHILD, "", medicationCodeableConcept=BOTH),
     given("m2", CHILD, "", medicationReference=ref("Medication/syrup")),
     given("m3", CHILD, "Set drug"),
@@ -95,6 +95,7 @@ def test_each_wanted_record_counts_once_for_each_code(settings, tmp_path):
         ("cleft", "Condition", "Q35.9", "2"),
         ("cleft", "Condition", "harelip", "1"),
         ("cleft", "FamilyMemberHistory", "Q35.9", "1"),
+        ("cleft", "FamilyMemberHistory", "harelip", "1"),
         ("spine", "", "", "0"),
     ]
     page = (package / "report.html").read_text("utf-8")
