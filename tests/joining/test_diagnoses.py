@@ -198,3 +198,12 @@ def test_a_condition_of_stu3_is_placed_by_its_asserted_date_or_its_context(confi
     own = [diagnosis(assertedDate="2024-06-01", **statuses), diagnosis("d", context=ref("Encounter/e"), **statuses)]
     result = convert([*ENROLLED, visit, *own, diagnosis("no", verificationStatus="refuted")], **config)
     assert rows(result, "APAE", "AESTDTC", "AEDTC") == [("", "2024-06-01"), ("", "2024-07-01")]
+
+
+@pytest.mark.parametrize(("text", "flag"), [("Pneumonia", "Y"), ("No pneumonia", "")])
+def test_a_fatal_diagnosis_sets_the_death_flag(config, text, flag):
+    url = "http://hl7.org/fhir/StructureDefinition/condition-outcome"
+    fatal = diagnosis(text=text, extension=[{"url": url, "valueCodeableConcept": {"text": "Fatal"}}])
+    result = convert([*ENROLLED, fatal], **config)
+    assert rows(result, "APDM", "DTHFL") == [flag]
+    assert rows(result, "APAE", "AEOUT", "AESER", "AESDTH") == [("FATAL", "", "")] * bool(flag)

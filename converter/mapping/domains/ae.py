@@ -186,9 +186,10 @@ def _sites(item: Item[_RowCondition], context: Context) -> Row:
 
 def _death(item: Item[Any], context: Context) -> Row:
     row = item.row
-    is_fatal = row.get("AESDTH") == "Y" or row["AEOUT"] == "FATAL"
-    if is_fatal and not context.after_cutoff(row["AESTDTC"] or row.get("AEDTC", "")):
-        return {"DM.DTHFL": derived("Y", row.get("AESDTH", "")), "DM.ALIVE_ON": row["AESTDTC"]}
+    is_fatal = row.get("AESDTH") == "Y" or row.get("AEOUT") == "FATAL"
+    start = row.get("AESTDTC", "")
+    if is_fatal and not context.after_cutoff(start or row.get("AEDTC", "")):
+        return {"DM.DTHFL": derived("Y", row.get("AESDTH", "")), "DM.ALIVE_ON": start}
     return {}
 
 
@@ -347,6 +348,8 @@ def _read_diagnosis(condition: Json, context: Context) -> Row:
 
 def _outcome_of_a_diagnosis(item: Item[None], context: Context) -> Row:
     """A status of active says too little: charts seldom update it, and the person may be recovering."""
+    if diagnoses.DENIED in item.row:
+        return {}
     if context.after_cutoff(item.row.get("AEENDTC", "")):
         return {"AEOUT": "NOT RECOVERED/NOT RESOLVED"}
     if stated := extension_concepts(item.element, "condition-outcome"):
@@ -460,7 +463,10 @@ _DIAGNOSIS = Mapping(
             _outcome_of_a_diagnosis,
             "Through the outcome table, else RECOVERED/RESOLVED for the status resolved",
         ),
+        Variable("DM.DTHFL", "extension(condition-outcome)", _death, "Y for a fatal event"),
+        Variable("DM.ALIVE_ON", "", _death),
     ],
+    is_read_only_if_wanted=True,
 )
 
 WITH_VALUE_SETS = replace(DOMAIN, mappings=[_ADVERSE_EVENT, _DIAGNOSIS])
