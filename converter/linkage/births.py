@@ -8,7 +8,7 @@ from converter.fhir.dates import first_day, last_day
 from converter.records.model import Person, Resource
 
 
-class Birth(NamedTuple):
+class BirthRange(NamedTuple):
     """The first and the last day on which someone can have been born."""
 
     earliest: date = date.min
@@ -25,10 +25,10 @@ class Birth(NamedTuple):
         return bool(start) and self.earliest >= last_day(start)
 
 
-def birth_of(records: Iterable[Resource]) -> Birth:
+def birth_of(records: Iterable[Resource]) -> BirthRange:
     """What one person's records say together. Where they disagree, any of them may be right."""
     stated = {one.body.birth for one in records if isinstance(one.body, Person) and one.body.birth}
     if not stated:
-        return Birth()
+        return BirthRange()
     firsts, lasts = list(map(first_day, stated)), list(map(last_day, stated))
-    return Birth(max(firsts), min(lasts)) if max(firsts) <= min(lasts) else Birth(min(firsts), max(lasts))
+    return BirthRange(max(firsts), min(lasts)) if max(firsts) <= min(lasts) else BirthRange(min(firsts), max(lasts))

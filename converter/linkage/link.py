@@ -29,7 +29,7 @@ from converter.linkage.identity import Identity
 from converter.linkage.listed_values import listed_values, with_listed_values
 from converter.linkage.model import NOBODY, People
 from converter.linkage.relatives import ByType, Relatives, relate
-from converter.linkage.selection import BORN_AFTER_CUTOFF, Selection
+from converter.linkage.selection import BORN_AFTER_CUTOFF, PersonSelection
 from converter.linkage.subjects import Subjids, by_patient
 from converter.linkage.through import add_relatives_of_relatives
 from converter.linkage.wanted_entries import WantedEntries, choose
@@ -83,7 +83,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     attribution = Attribution(directory, inventory, cohort.study, run.plan)
     is_read = _introduce(attribution, inventory, run)
     consents = research_consents(directory, inventory)
-    selected = Selection(related, directory, inventory, run).choose(paths, attribution, consents)
+    selected = PersonSelection(related, directory, inventory, run).choose(paths, attribution, consents)
     wanted = _attribute(attribution, is_read, people, inventory, run)
     cohorts.report_unknown_studies(inventory, cohort.study, findings)
     resource_outcomes.update(directory.close([*related.everyone, *attribution.groups.values()]))

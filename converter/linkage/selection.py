@@ -11,7 +11,7 @@ from converter.config.study import Config
 from converter.fhir.dates import is_after
 from converter.index.inventory import Inventory
 from converter.linkage.attribution import Attribution
-from converter.linkage.births import Birth, birth_of
+from converter.linkage.births import BirthRange, birth_of
 from converter.linkage.cohort import OUTSIDE
 from converter.linkage.comparison import as_person
 from converter.linkage.consents import ResearchConsents
@@ -21,7 +21,7 @@ from converter.linkage.other_charts import STATES_A_RELATIONSHIP
 from converter.linkage.reference_period import reference_periods
 from converter.linkage.relationships import RelationshipClaim
 from converter.linkage.relatives import Relatives
-from converter.linkage.through import Path
+from converter.linkage.through import RelativePath
 from converter.linkage.within_family import is_history
 from converter.records.model import Kinship, Person, Relation, Resource
 from converter.records.run import Run
@@ -38,30 +38,30 @@ _REACHED_THROUGH_A_REFUSAL = "A person is written who is reached through a relat
 _BIRTH_IN_DOUBT = "A birth date or the subject's RFSTDTC is missing or partial, so born_in_study keeps the person"
 
 
-class _Candidate(NamedTuple):
+class _Associate(NamedTuple):
     """Someone who may be written, with all that relates them to the study."""
 
     records: list[Resource]
     claims: list[RelationshipClaim]
-    paths: list[Path]
+    paths: list[RelativePath]
 
 
-_NOTHING = _Candidate([], [], [])
+_NOTHING = _Associate([], [], [])
 
 
-class _Written(NamedTuple):
-    candidate: _Candidate  # without what consent takes away, and with only the paths that give a relationship
+class _WrittenPerson(NamedTuple):
+    candidate: _Associate  # without what consent takes away, and with only the paths that give a relationship
     entry: int = _NO_ENTRY
     is_birth_in_doubt: bool = False
 
 
 @dataclass
-class Selected:
+class SelectedPeople:
     entries: list[int] = field(default_factory=list)  # by each person's new number
     left_out: Counter[str] = field(default_factory=Counter)  # the number of people, by the ledger's reason
 
 
-class _Rules:
+class _PersonRules:
     """Decides on one person at a time."""
 
     def __init__(self, directory: PersonDirectory, consents: ResearchConsents, config: Config) -> None:
@@ -70,7 +70,7 @@ class _Rules:
         # The last is for the subject NOBODY (-1).
         self._starts = [*(start for start, _ in reference_periods(directory.people, config)), ""]
 
-    def decide(self, person: int, whole: _Candidate) -> _Written | Outcome:
+    def decide(self, person: int, whole: _Associate) -> _WrittenPerson | Outcome:
         birth = birth_of(whole.records)
         if birth.is_after(self._config.cutoff):
             return BORN_AFTER_CUTOFF
@@ -78,7 +78,9 @@ class _Rules:
         if isinstance(written, Outcome) or self._config.consent == "warn":
             return written
         allowed = self._allowed(person, whole)
-        if (allowed.claims or allowed.paths) and isinstance(written := self._by_entries(allowed, birth), _Written):
+        if (allowed.claims or allowed.paths) and isinstance(
+            written := self._by_entries(allowed, birth), _WrittenPerson
+        ):
             return written
         return self.without_consent(person) or (
             _REFUSED_BETWEEN if any(path.between in self._consents.refusals for path in whole.paths) else NO_CONSENT
@@ -92,7 +94,7 @@ class _Rules:
             return REFUSED
         return NO_CONSENT if self._config.consent == "required" and person not in self._consents.permits else None
 
-    def _allowed(self, person: int, whole: _Candidate) -> _Candidate:
+    def _allowed(self, person: int, whole: _Associate) -> _Associate:
         """What consent leaves of a person. A family history needs the consent of the one in whose chart it lies."""
         told = {one.position for one in whole.records if isinstance(one.body, Person) and is_history(one)}
         barred = [
@@ -103,14 +105,14 @@ class _Rules:
         records = [one for one in whole.records if all(one.position != path.source for path in barred)]
         paths = [path for path in whole.paths if path not in barred]
         if not self.without_consent(person):
-            return _Candidate(records, whole.claims, paths)
-        return _Candidate(
+            return _Associate(records, whole.claims, paths)
+        return _Associate(
             [one for one in records if one.position in told],
             [claim for claim in whole.claims if claim.source in told],
             [path for path in paths if path.source in told],
         )
 
-    def _by_entries(self, candidate: _Candidate, birth: Birth) -> _Written | Outcome:
+    def _by_entries(self, candidate: _Associate, birth: BirthRange) -> _WrittenPerson | Outcome:
         """Find the first entry that covers the person."""
         outcome = NOT_COVERED
         for index, entry in enumerate(self._config.associated):
@@ -123,12 +125,14 @@ class _Rules:
                 subjects, outcome = [one for one in subjects if birth.may_be_from(self._starts[one])], BORN_BEFORE
             if subjects:
                 in_doubt = entry.born_in_study and not any(birth.is_certainly_from(self._starts[n]) for n in subjects)
-                return _Written(candidate._replace(paths=self._giving_srel(candidate, index, birth)), index, in_doubt)
-        return outcome if self._config.associated else _Written(candidate)
+                return _WrittenPerson(
+                    candidate._replace(paths=self._giving_srel(candidate, index, birth)), index, in_doubt
+                )
+        return outcome if self._config.associated else _WrittenPerson(candidate)
 
-    def _giving_srel(self, candidate: _Candidate, chosen: int, birth: Birth) -> list[Path]:
+    def _giving_srel(self, candidate: _Associate, chosen: int, birth: BirthRange) -> list[RelativePath]:
         """One path for each subject whose own records do not say better what the person is to them."""
-        entries, by_subject = self._config.associated, dict[int, Path]()
+        entries, by_subject = self._config.associated, dict[int, RelativePath]()
         said = {claim.subject for claim in candidate.claims if _says_which_kin(claim.relation)}
         if not entries[chosen].through:
             said.update(self._srel.subjects_covered(entries[chosen].relationships, candidate.claims))
@@ -144,30 +148,32 @@ def _says_which_kin(relation: Relation) -> bool:
     return relation.is_decided or any(roles.role(name).generation is not None for name in relation.roles)
 
 
-def _is_reached_through(written: _Written, people: Container[int]) -> bool:
+def _is_reached_through(written: _WrittenPerson, people: Container[int]) -> bool:
     return any(path.between in people for path in written.candidate.paths)
 
 
-class Selection:
+class PersonSelection:
     """Takes those who are not written out of the directory, and gives their records the reason."""
 
     def __init__(self, related: Relatives, directory: PersonDirectory, inventory: Inventory, run: Run) -> None:
         self._related, self._directory, self._inventory, self._run = related, directory, inventory, run
         self._outcomes = StepOutcomes()
 
-    def choose(self, paths: dict[int, list[Path]], attribution: Attribution, consents: ResearchConsents) -> Selected:
+    def choose(
+        self, paths: dict[int, list[RelativePath]], attribution: Attribution, consents: ResearchConsents
+    ) -> SelectedPeople:
         config, directory = self._run.config, self._directory
         if not config.associated and config.consent == "warn" and not self._is_anyone_born_later():
             consents.report(range(directory.size), self._run.findings)
-            return Selected()
-        rules, candidates = _Rules(directory, consents, config), self._candidates(paths, attribution)
+            return SelectedPeople()
+        rules, candidates = _PersonRules(directory, consents, config), self._candidates(paths, attribution)
         pools = {
             directory.number_of(group): members
             for group in attribution.groups.values()
             if (members := [one for one in attribution.members(group) if directory.number_of(one) in candidates])
         }
         results = {person: rules.decide(person, one) for person, one in candidates.items() if person not in pools}
-        selected = Selected(left_out=Counter(one.reason for one in results.values() if isinstance(one, Outcome)))
+        selected = SelectedPeople(left_out=Counter(one.reason for one in results.values() if isinstance(one, Outcome)))
         for person, result in results.items():
             if isinstance(result, Outcome):
                 self._leave_out(candidates[person], _NOTHING, result)
@@ -177,8 +183,8 @@ class Selection:
             if all(member.position in directory.left_out for member in members):
                 self._leave_out(candidates[pool], _NOTHING, directory.left_out[members[0].position])
             else:
-                results[pool] = _Written(candidates[pool])
-        written = {person: one for person, one in sorted(results.items()) if isinstance(one, _Written)}
+                results[pool] = _WrittenPerson(candidates[pool])
+        written = {person: one for person, one in sorted(results.items()) if isinstance(one, _WrittenPerson)}
         for chart in (chart for chart in directory.born_later if directory.number_of(chart) == NOBODY):
             directory.left_out[chart.position] = BORN_AFTER_CUTOFF
         self._report(written, rules, consents)
@@ -193,16 +199,16 @@ class Selection:
         cutoff = str(self._run.config.cutoff or "")
         return bool(cutoff) and any(is_after(as_person(one).birth, cutoff) for one in self._related.everyone)
 
-    def _candidates(self, paths: dict[int, list[Path]], attribution: Attribution) -> dict[int, _Candidate]:
+    def _candidates(self, paths: dict[int, list[RelativePath]], attribution: Attribution) -> dict[int, _Associate]:
         directory = self._directory
         everyone = range(directory.people.subject_count, directory.size)
-        found = {person: _Candidate([], directory.claims_of(person), paths.get(person, [])) for person in everyone}
+        found = {person: _Associate([], directory.claims_of(person), paths.get(person, [])) for person in everyone}
         for record in (*self._related.everyone, *attribution.groups.values()):
             if candidate := found.get(directory.number_of(record)):
                 candidate.records.append(record)
         return found
 
-    def _leave_out(self, whole: _Candidate, kept: _Candidate, outcome: Outcome) -> None:
+    def _leave_out(self, whole: _Associate, kept: _Associate, outcome: Outcome) -> None:
         """Leave out the records of a person that are not kept, and those of their chart that relate them."""
         directory, staying = self._directory, {record.position for record in kept.records}
         positions = [record.position for record in whole.records if record.position not in staying]
@@ -217,7 +223,7 @@ class Selection:
         directory.left_out |= dict.fromkeys(positions, outcome)
         directory.people.left_out |= dict.fromkeys(positions, subjects)
 
-    def _report(self, written: dict[int, _Written], rules: _Rules, consents: ResearchConsents) -> None:
+    def _report(self, written: dict[int, _WrittenPerson], rules: _PersonRules, consents: ResearchConsents) -> None:
         config, findings = self._run.config, self._run.findings
         subjects = range(self._directory.people.subject_count)
         consents.report([*subjects, *(written if config.consent == "warn" else ())], findings)
@@ -237,7 +243,7 @@ class Selection:
                 terms = ", ".join(entry.relationships) or "anyone"
                 findings.add("entry-covers-nobody", "associated", f"Nobody is written by entry {index + 1} ({terms})")
 
-    def _by_paths(self, written: _Written) -> list[RelationshipClaim]:
+    def _by_paths(self, written: _WrittenPerson) -> list[RelationshipClaim]:
         """The relationships that the entries' `srel` gives. They are written as they are, unless a decision differs."""
         claims, directory = [], self._directory
         for path in written.candidate.paths:
@@ -247,7 +253,7 @@ class Selection:
             claims.append(RelationshipClaim(path.subject, "", relation, False, path.source))
         return claims
 
-    def _close(self, written: list[_Written], attribution: Attribution) -> None:
+    def _close(self, written: list[_WrittenPerson], attribution: Attribution) -> None:
         """With the people numbered anew, forget those who are left out, and trace the paths to the others."""
         directory, related, outcomes = self._directory, self._related, self._inventory.resource_outcomes
         left_out, people = directory.left_out, directory.people

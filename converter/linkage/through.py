@@ -21,7 +21,7 @@ from converter.records.model import Person, Resource
 from converter.terminology import roles
 
 
-class Path(NamedTuple):
+class RelativePath(NamedTuple):
     """How an entry reaches a person from a subject."""
 
     entry: int  # its index in [[associated]]
@@ -30,14 +30,14 @@ class Path(NamedTuple):
     source: int  # the position of the record that relates those two
 
 
-class _Found(NamedTuple):
+class _Reached(NamedTuple):
     stated: StatedRelation  # what the person is to the relative in between
-    path: Path
+    path: RelativePath
 
 
 def add_relatives_of_relatives(
     related: Relatives, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, config: Config
-) -> dict[int, list[Path]]:
+) -> dict[int, list[RelativePath]]:
     """Add these people to the directory, with no relationship yet. Returns the paths to each, by their number."""
     entries = [(index, entry) for index, entry in enumerate(config.associated) if entry.through]
     if not entries:
@@ -47,7 +47,7 @@ def add_relatives_of_relatives(
     excluded = map(inventory.at, decided.excluded_people(directory.identity).by_position)
     matcher = PersonMatcher([*related.everyone, *excluded], directory.identity)
     found = [
-        _Found(stated, Path(index, subject, between, stated.source.position))
+        _Reached(stated, RelativePath(index, subject, between, stated.source.position))
         for stated in _in_both_directions(related, matcher, directory, inventory)
         for between in [directory.number_of(stated.to)]
         for index, subject in starts.get(between, ())
@@ -59,7 +59,7 @@ def add_relatives_of_relatives(
             directory.merge(same[0], stated.source, same[1])
     _merge_newcomers(found, related, directory, config)
 
-    paths, known = dict[int, list[Path]](), {record.position for record in related.everyone}
+    paths, known = dict[int, list[RelativePath]](), {record.position for record in related.everyone}
     for stated, path in _usable(found, related, directory, inventory, decided):
         person = directory.add_person(stated.who)
         if person >= directory.people.subject_count and person != path.between:
@@ -86,14 +86,14 @@ def _starts(entries: list[tuple[int, Associated]], directory: PersonDirectory) -
 
 def _through_subjects(
     starts: dict[int, list[tuple[int, int]]], directory: PersonDirectory, config: Config
-) -> Iterator[tuple[int, Path]]:
+) -> Iterator[tuple[int, RelativePath]]:
     """Where the relative in between is a subject too, their relatives are in the directory already."""
     for person in range(directory.people.subject_count, directory.size):
         claims = directory.claims_of(person)
         for claim in claims:
             for index, subject in starts.get(claim.subject, ()):
                 if claim.subject in directory.srel.subjects_covered(config.associated[index].relationships, claims):
-                    yield person, Path(index, subject, claim.subject, claim.source)
+                    yield person, RelativePath(index, subject, claim.subject, claim.source)
 
 
 def _in_both_directions(
@@ -122,8 +122,12 @@ def _turned_round(stated: StatedRelation) -> StatedRelation:
 
 
 def _usable(
-    found: list[_Found], related: Relatives, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions
-) -> list[_Found]:
+    found: list[_Reached],
+    related: Relatives,
+    directory: PersonDirectory,
+    inventory: Inventory,
+    decided: AppliedDecisions,
+) -> list[_Reached]:
     """Those whose records are sound, and whom no decision excludes."""
     outcomes, excluded = inventory.resource_outcomes, decided.excluded_people(directory.identity).by_position
     seen = {record.position for one in found for record in (one.stated.who, one.stated.source)}
@@ -132,7 +136,7 @@ def _usable(
     return [one for one in found if {outcomes.of(one.stated.who), outcomes.of(one.stated.source)} <= {None, OUTSIDE}]
 
 
-def _merge_newcomers(found: list[_Found], related: Relatives, directory: PersonDirectory, config: Config) -> None:
+def _merge_newcomers(found: list[_Reached], related: Relatives, directory: PersonDirectory, config: Config) -> None:
     """Merge the records of people who are new to the study, as those of a subject's own relatives are."""
     identity, families = directory.identity, dict[int, dict[int, Resource]]()
     new = [one for one in found if directory.number_of(one.stated.who) == NOBODY]
