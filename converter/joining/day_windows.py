@@ -10,8 +10,9 @@ from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.config.study import OWN_BIRTH, Config, anchor_of
 from converter.fhir.dates import first_day, is_full, last_day
 from converter.joining.wanted_rows import RowSelection
-from converter.linkage.model import NOBODY, People
+from converter.linkage.model import People
 from converter.linkage.reference_period import reference_periods
+from converter.records.plan import NO_ENTRY
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
@@ -68,7 +69,7 @@ def _anchors(selection: RowSelection, demographics: pd.DataFrame, people: People
     dates_of = cache(partial(_subjects_dates, selection, people, config))
     anchors = {}
     for person, number in enumerate(people.entries):
-        if number == NOBODY or not config.associated[number].days:
+        if number == NO_ENTRY or not config.associated[number].days:
             continue
         name = anchor_of(config.associated[number], config)
         related = (dates_of(name).get(one.subject) for one in people.relationships_of(person))

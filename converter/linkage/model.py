@@ -12,6 +12,7 @@ from converter.audit.messages import Message
 from converter.config.decisions import Decision
 from converter.linkage.subjects import Participation
 from converter.records.model import Collected, Resource
+from converter.records.plan import NO_ENTRY
 from converter.tables.union_find import group_roots
 
 NOBODY = -1
@@ -128,8 +129,8 @@ class People:
         return list(map(roots.get, everyone, everyone))
 
     def entry_of(self, person: int) -> int:
-        """The index of the person's [[associated]] entry, or -1 if they have none."""
-        return self.entries[person] if self.entries else -1
+        """The index of the person's [[associated]] entry, if they have one."""
+        return self.entries[person] if self.entries else NO_ENTRY
 
     def relationships_of(self, person: int) -> list[Relationship]:
         relationships = self.relationships[person]

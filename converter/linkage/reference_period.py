@@ -13,9 +13,9 @@ SEVERAL_TREATED = "MULTIPLE PARTICIPATIONS WITH TREATMENT ASSIGNMENT"
 
 
 def summed_up(taken: Sequence[Participation], config: Config) -> Participation:
-    """The participation that gives DM its dates and arm, as participations.dm_from picks it."""
-    if len(taken) == 1:
-        return taken[0]
+    """The participation that gives DM its dates and arm, as the cohort list or else participations.dm_from picks it."""
+    if listed := [one for one in taken if one.is_listed or len(taken) == 1]:
+        return listed[0]
     entered = [one for one in taken if not one.screen_failure] or list(taken)
     treated = [one for one in entered if any(one.arm) or any(one.actual_arm)]
     rule = config.participations.dm_from

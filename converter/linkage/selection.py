@@ -24,6 +24,7 @@ from converter.linkage.relatives import Relatives
 from converter.linkage.through import RelativePath
 from converter.linkage.within_family import is_history
 from converter.records.model import Kinship, Person, Relation, Resource
+from converter.records.plan import NO_ENTRY
 from converter.records.run import Run
 from converter.terminology import roles
 
@@ -33,7 +34,6 @@ BORN_BEFORE = Outcome(EXCLUDED, "born before the study")
 REFUSED = Outcome(EXCLUDED, "consent refused")
 NO_CONSENT = Outcome(EXCLUDED, "no consent")
 _REFUSED_BETWEEN = Outcome(EXCLUDED, REFUSED.reason, "by the relative through whom the person is reached")
-_NO_ENTRY = -1
 _REACHED_THROUGH_A_REFUSAL = "A person is written who is reached through a relative who refused research"
 _BIRTH_IN_DOUBT = "A birth date or the subject's RFSTDTC is missing or partial, so born_in_study keeps the person"
 
@@ -51,7 +51,7 @@ _NOTHING = _Associate([], [], [])
 
 class _WrittenPerson(NamedTuple):
     candidate: _Associate  # without what consent takes away, and with only the paths that give a relationship
-    entry: int = _NO_ENTRY
+    entry: int = NO_ENTRY
     is_birth_in_doubt: bool = False
 
 
@@ -192,7 +192,7 @@ class PersonSelection:
         directory.keep_only(claims)
         self._close(list(written.values()), attribution)
         if config.associated:
-            selected.entries = [_NO_ENTRY] * directory.people.subject_count + [one.entry for one in written.values()]
+            selected.entries = [NO_ENTRY] * directory.people.subject_count + [one.entry for one in written.values()]
         return selected
 
     def _is_anyone_born_later(self) -> bool:

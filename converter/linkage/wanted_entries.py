@@ -42,7 +42,8 @@ def choose(
             number, outcome = NOBODY, owner
         else:
             is_subject = owner < people.subject_count
-            number, outcome = owner if plan.wants(stand_in.type, is_subject) else NOBODY, unwanted(is_subject)
+            is_wanted = plan.wants(stand_in.type, is_subject, people.entry_of(owner))
+            number, outcome = owner if is_wanted else NOBODY, unwanted(is_subject)
         is_lost = number != NOBODY and stand_in.type in plan.never_read
         owners.append(NOBODY if is_lost else number)
         outcomes.append(TYPE_NOT_READ if is_lost else outcome)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from msgspec.structs import replace
 
 from converter.audit.findings import Findings
 from converter.config.cohort_list import VARIABLES
@@ -17,6 +16,7 @@ from converter.fhir.concepts import Coding, Concept
 from converter.fhir.dates import disagree, first_day, is_after, is_full
 from converter.index.sites import INFERRED
 from converter.linkage.model import People
+from converter.linkage.reference_period import period_of, summed_up
 from converter.linkage.subjects import Arm, Participation
 from converter.mapping.context import Row
 from converter.mapping.domain import Domain
@@ -27,7 +27,6 @@ from converter.tables.blocks import PERSON
 from converter.terminology.lookup import Terms
 from converter.transport.text import cleaned
 
-SEVERAL_TREATED = "MULTIPLE PARTICIPATIONS WITH TREATMENT ASSIGNMENT"
 MAX_CODE = 20
 _AS_ASSIGNED = "AS ASSIGNED"
 _DIGITS = 4
@@ -74,30 +73,19 @@ def _short_code(stated: str) -> str:
 
 
 def _participation_row(one: Participation, naming: Naming, arms: Arms, config: Config) -> Row:
-    ongoing = bool(config.cutoff and one.end) and is_after(one.end, str(config.cutoff))
     site = config.site_id or "" if one.site.startswith(INFERRED) else naming.site(one.site)
     row = {"SUBJID": naming.subjid(one.subjid), "SITEID": site, "FOCID": one.focus, "RFICDTC": one.consented}
-    if one.screen_failure and not any(one.actual_arm):  # The reference period never began.
+    if one.screen_failure and not any(one.actual_arm):
         return row | {"ARMNRS": "SCREEN FAILURE"}
-    return row | {"RFSTDTC": one.start, "RFENDTC": "" if ongoing else one.end} | arms.of(one)
+    start, end = period_of(one, config)
+    return row | {"RFSTDTC": start, "RFENDTC": end} | arms.of(one)
 
 
 def _subject_row(taken: Sequence[Participation], naming: Naming, arms: Arms, config: Config) -> Row:
     """Sum up a subject's participations for DM. SUBJID is the first's; participations.dm_from picks dates and arm."""
+    row = _participation_row(summed_up(taken, config), naming, arms, config)
     if len(taken) == 1:
-        return _participation_row(taken[0], naming, arms, config)
-    entered = [one for one in taken if not one.screen_failure] or list(taken)
-    treated = [one for one in entered if any(one.arm) or any(one.actual_arm)]
-    rule = config.participations.dm_from
-    chosen = taken[0] if rule == "first" else taken[-1] if rule == "last" else (treated or entered)[0]
-    chosen = next((one for one in taken if one.is_listed), chosen)
-    if rule == "treated" and len(treated) > 1 and not chosen.is_listed:
-        ends = [one.end for one in treated]
-        start = min(filter(None, (one.start for one in treated)), default="")
-        whole = replace(chosen, start=start, end=max(ends) if all(ends) else "", arm=Arm(), actual_arm=Arm())
-        row = _participation_row(whole, naming, arms, config) | {"ARMNRS": SEVERAL_TREATED}
-    else:
-        row = _participation_row(chosen, naming, arms, config)
+        return row
     first, *others = dict.fromkeys(naming.subjid(one.subjid) for one in taken)
     further = enumerate(others if config.output.standard == "3.4" else (), 1)
     row["RFICDTC"] = min(filter(None, (one.consented for one in taken)), default="")

@@ -72,7 +72,7 @@ def test_where_day_1_is_in_doubt_records_that_may_be_inside_stay_with_a_warning(
     result = convert([*SUBJECT, *son("2024-02"), *records], associated=[{"anchor": "BRTHDTC", "days": [1, 10]}])
     assert rows(result, "APVS", "VSDTC") == ["2024-02-02", "2024-03-09"]
     assert "BRTHDTC is not a full date" in said(result, "days-not-applied")
-    result = convert([patient(), *son(), *records], associated=[{"days": [1, 10]}], cohort={"patients": None})
+    result = convert([study(), patient(), enrolled(), *son(), *records], associated=[{"days": [1, 10]}])
     assert "RFSTDTC is empty" in said(result, "days-not-applied")
 
 

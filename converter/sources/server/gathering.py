@@ -20,7 +20,7 @@ from converter.sources.server.search_values import (
 )
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
-from converter.sources.server.wanted_relatives import RelativeRecords
+from converter.sources.server.wanted_relatives import StatedRoles
 from converter.terminology.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
@@ -108,8 +108,8 @@ class StudyGatherer:
 
     def _who_may_be(self, relationships: tuple[str, ...], relatives: set[str], as_relatives: set[str]) -> set[str]:
         """The people among those that `_relatives` found who may have one of these SREL terms."""
-        own = RelativeRecords(self._staging, self._terms, relatives).that_may_be(relationships)
-        others = RelativeRecords(self._staging, self._terms, as_relatives, is_inverse=True).that_may_be(relationships)
+        own = StatedRoles(self._staging, self._terms, relatives).that_may_be(relationships)
+        others = StatedRoles(self._staging, self._terms, as_relatives, is_inverse=True).that_may_be(relationships)
         return own | self._pointed_at(SUBJECT, others)
 
     def _as_relatives(self, subjects: set[str], histories: set[str]) -> set[str]:

@@ -24,8 +24,8 @@ class WantedRelatives(NamedTuple):
     types: tuple[str, ...]  # the resource types that give its people rows
 
 
-class RelativeRecords:
-    """RelatedPersons and FamilyMemberHistories, and the roles that each may state."""
+class StatedRoles:
+    """The roles that each of some RelatedPersons and FamilyMemberHistories may state."""
 
     def __init__(self, staging: Staging, terms: Terms, keys: set[str], is_inverse: bool = False) -> None:
         """With `is_inverse`, the roles are those of the chart's owner to the relative."""
