@@ -123,8 +123,13 @@ def cohorts():
         {"decision": "deny", "date": DAY},
         *({name: ref("Patient/other"), "date": DAY} for name in ("patient", "subject")),
         {"provision": {"type": "deny"}, "date": DAY},
+        {"except": [{"type": "deny"}], "date": DAY},
+        {"policyRule": coded(HL7 + "v3-ActCode", "OPTOUT"), "date": DAY},
     ):
         yield Sample([resource("Consent", "c", **facts), enrolled(consent=ref("Consent/c")), study(), patient()], {})
+    research = coded(HL7 + "consentscope", "research")
+    for facts in ({"scope": research}, {"category": [research]}, {"purpose": [{"code": "HRESCH"}]}):
+        yield wife(resource("Consent", "c", status="rejected", patient=ref(W), **facts), consent="unless refused")
     failed = {"subjectState": coded(HL7 + "research-subject-state", "ineligible"), "startDate": "2030"}
     yield Sample([enrolled(status="active", progress=[failed]), study(), patient()], {"cutoff": "2025-01-01"})
     signed = resource("Consent", "c", identifier=number("7"), date=DAY)
@@ -224,6 +229,8 @@ def allergies():
         {"type": "allergy", "category": ["food"], "criticality": "low", "reaction": [reaction], "lastOccurrence": DAY},
         {"recordedDate": DAY, "onsetDateTime": DAY, "clinicalStatus": text("active"), "verificationStatus": "refuted"},
         {"reaction": [{"manifestation": [{"concept": text("Rash")}], "substance": text("Oil"), "onset": DAY}]},
+        {"assertedDate": DAY},
+        {"recordedDate": DAY},
         *({"code": None, "extension": [extension(RISK, *parts)]} for parts in (risk, risk[:1])),
     ):
         yield wife(resource("AllergyIntolerance", "a", **{"patient": ref(W), "code": text("Nuts")} | facts))

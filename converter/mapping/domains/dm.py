@@ -162,6 +162,9 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
             yield parts.get("value", Concept())
 
 
+_OF_A_CONSENT = "status dateTime date decision provision.type except.type policyRule scope category purpose"
+
+
 def _consent(consent: Json, id: str, context: Context) -> ReferencedValues:
     """Read a Consent's answer on research, and for RFICDTC its date and person, unless it was never given."""
     day = context.date(consent, "dateTime") or context.date(consent, "date")
@@ -241,6 +244,6 @@ DOMAIN = Domain(
         Mapping("FamilyMemberHistory", _FAMILY_MEMBER),
         VITAL_STATUS,
     ],
-    # Linking takes RFICDTC from the Consent that a ResearchSubject refers to.
-    referenced=[Referenced("Consent", "status dateTime date decision provision.type", _consent)],
+    # Linking takes RFICDTC from the Consent that a ResearchSubject refers to, and finds who has refused research.
+    referenced=[Referenced("Consent", _OF_A_CONSENT, _consent)],
 )
