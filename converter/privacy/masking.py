@@ -88,8 +88,8 @@ def _treat_results(frame: pd.DataFrame, prefix: str, settings: Privacy, latest_y
     is_changed = columns.strings(treated) != columns.strings(results)
     answers.replace_results(frame, prefix, is_changed, treated)
     if is_changed.any():
-        is_age = is_changed & ~columns.equals(asked, BIRTH_DATE) & columns.each(treated, str.isdigit)
-        frame[f"{prefix}STRESN"] = columns.choose(is_age, treated, columns.column(frame, f"{prefix}STRESN"))
+        is_number = is_changed & columns.each(treated, str.isdigit)  # a year too, as the conformance rules ask
+        frame[f"{prefix}STRESN"] = columns.choose(is_number, treated, columns.column(frame, f"{prefix}STRESN"))
         units = (columns.column(frame, prefix + name) for name in ("ORRESU", "STRESU"))
         frame[f"{prefix}STRESU"] = columns.choose(is_changed, *units)
 

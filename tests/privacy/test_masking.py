@@ -160,8 +160,8 @@ def answered(code, **value):
         ("Score", {"valueInteger": 900417736}, ("[REMOVED]", "")),
         ("21112-8", {"valueDateTime": "1925-07-02"}, ("[REMOVED]", "")),
         ("Year of birth", {"valueInteger": 1925}, ("[REMOVED]", "")),
-        ("21112-8", {"valueDateTime": "1975-07-02"}, ("1975", "")),
-        ("Date of birth", {"valueString": "2 July 1975"}, ("1975", "")),
+        ("21112-8", {"valueDateTime": "1975-07-02"}, ("1975", 1975)),
+        ("Date of birth", {"valueString": "2 July 1975"}, ("1975", 1975)),
     ],
 )
 def test_an_age_or_a_birth_date_as_a_result(question, value, shown):
