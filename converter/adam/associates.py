@@ -42,10 +42,12 @@ class ApadslBuilder:
         controls = _controls(sdtm, settings, self._subjects, findings)
         self._frames = [datasets["APDM"].frame] if "APDM" in datasets else []
         self._frames += [controls] if len(controls) else []
-        self._set_anchors(sdtm.analysis_inputs.anchors if sdtm.analysis_inputs else {}, settings.anchor, findings)
+        self._set_anchors(sdtm, settings.anchor, findings)
 
-    def _set_anchors(self, named: Mapping[str, str], usual: str, findings: Findings) -> None:
+    def _set_anchors(self, sdtm: Assembled, usual: str, findings: Findings) -> None:
         """Set each person's day 1: their own birth, or else the earliest of their subjects' dates."""
+        assert sdtm.analysis_inputs
+        named, hides_births = sdtm.analysis_inputs.anchors, sdtm.analysis_inputs.hides_births
         for apid, related in self._subjects.items():
             own, name = self._timelines[apid], named.get(apid, usual)
             days = (
@@ -55,10 +57,11 @@ class ApadslBuilder:
             )
             own.anchor = min(filter(is_full, days), default="")
             if not own.anchor and name != usual:  # ADSL has reported the usual one.
-                message = (
-                    f"{name}, the anchor of an [[associated]] entry, is not a full date, so relative days are empty"
+                message = f"{name}, an entry's anchor, is not a full date, so relative days are empty"
+                hint = ". [privacy] keeps a whole one with birth_year_only = false" * (
+                    name == OWN_BIRTH and hides_births
                 )
-                findings.add("analysis-gap", apid, message)
+                findings.add("analysis-gap", apid, message + hint)
 
     def _follow_their_subjects(self) -> None:
         """Give each associated person their subjects' treatment and end of study. Their own exposure goes first."""

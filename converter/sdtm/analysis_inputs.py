@@ -43,6 +43,7 @@ class AnalysisInputs:
     usubjids: dict[str, str]  # by each SUBJID or Patient id that only one subject has
     shifts: dict[str, int]  # the days by which [privacy] moved each USUBJID's and APID's dates
     anchors: dict[str, str]  # by APID: the variable that is day 1, where the person's entry names one
+    hides_births: bool  # [privacy] has cut BRTHDTC to the year
     degrees: dict[str, Degree]  # by APID
 
 
@@ -64,7 +65,9 @@ def analysis_inputs(
     own = {number: entry.anchor for number, entry in enumerate(config.associated) if entry.anchor}
     anchors = {apid: own[entry] for apid, entry in zip(everyone, people.entries, strict=False) if entry in own}
     degrees = {everyone[n]: _degree(people.relationships_of(n)) for n in range(people.subject_count, len(everyone))}
-    return AnalysisInputs(cohorts, periods, named, dict(zip(everyone, days, strict=False)), anchors, degrees)
+    hides_births = bool(config.privacy and config.privacy.birth_year_only)
+    moved = dict(zip(everyone, days, strict=False))
+    return AnalysisInputs(cohorts, periods, named, moved, anchors, hides_births, degrees)
 
 
 @cache

@@ -104,4 +104,4 @@ def test_with_privacy_a_birth_as_anchor_is_not_given_away(monkeypatch):
         [*SUBJECT, *son(), *weights("2024-02-21", "2024-04-01")], associated=[entry], analysis={}, privacy={}
     )
     assert rows(result, "APADVS", "ADY") == rows(result, "APADSL", "ANCHDT") == [""]
-    assert "BRTHDTC, the anchor" in said(result, "analysis-gap")
+    assert "birth_year_only = false" in said(result, "analysis-gap")
