@@ -13,7 +13,7 @@ from converter.index.lookups import Lookups
 from converter.linkage.cohort import USED
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY
-from converter.mapping.reading.consents import PERMITS, REFUSES
+from converter.mapping.reading.consents import PERMITS, PERMITS_IN_PART, REFUSES
 from converter.records.model import Enrolment, Resource
 from converter.records.run import Run
 
@@ -27,12 +27,20 @@ class ResearchConsents:
     subject_count: int
     refusals: dict[int, Resource] = field(default_factory=dict)
     permits: dict[int, Resource] = field(default_factory=dict)
+    in_part: set[int] = field(default_factory=set)  # those who permit only the uses that their Consent lists
 
     def report(self, written: Iterable[int], findings: Findings) -> None:
         """Warn of each of these people who refused."""
         for person in filter(self.refusals.__contains__, written) if self.refusals else ():
             who = "A subject" if person < self.subject_count else "An associated person"
             findings.add("consent-refused", self.refusals[person].key, f"{who} refused research, and is written")
+
+    def report_limits(self, written: Iterable[int], findings: Findings) -> None:
+        """Warn of each of these people whose Consent may not cover this study."""
+        keys = [self.permits[person].key for person in written if person in self.in_part]
+        findings.add_all(
+            "consent-in-part", keys, "A Consent denies all but the uses that it lists, and counts as given"
+        )
 
     def used_for(self, written: Iterable[int]) -> StepOutcomes:
         return StepOutcomes({self.permits[one].position: _LETS_BE_WRITTEN for one in written if one in self.permits})
@@ -59,12 +67,14 @@ def research_consents(directory: PersonDirectory, inventory: Inventory) -> Resea
                 answers.setdefault(person, []).append((read.values["research"], read.values["answered"], consent))
     found = ResearchConsents(directory.people.subject_count)
     for person, own in answers.items():
-        permits = [(day, consent) for answer, day, consent in own if answer == PERMITS]
+        permits = [(day, consent) for answer, day, consent in own if answer in (PERMITS, PERMITS_IN_PART)]
         for answer, day, consent in own:
             if answer == REFUSES and not any(day and later and is_after(later, day) for later, _ in permits):
                 found.refusals.setdefault(person, consent)
         if permits and person not in found.refusals:
             found.permits[person] = permits[0][1]
+            if all(answer != PERMITS for answer, _, _ in own):
+                found.in_part.add(person)
     return found
 
 

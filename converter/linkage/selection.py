@@ -35,6 +35,7 @@ REFUSED = Outcome(EXCLUDED, "consent refused")
 NO_CONSENT = Outcome(EXCLUDED, "no consent")
 _REFUSED_BETWEEN = Outcome(EXCLUDED, REFUSED.reason, "by the relative through whom the person is reached")
 _REACHED_THROUGH_A_REFUSAL = "A person is written who is reached through a relative who refused research"
+_TOO_GENERAL = "A person is left out whose relationship is unknown, or too general to say whether an entry covers it"
 _BIRTH_IN_DOUBT = "A birth date or the subject's RFSTDTC is missing or partial, so born_in_study keeps the person"
 
 
@@ -82,9 +83,9 @@ class _PersonRules:
             written := self._by_entries(allowed, birth), _WrittenPerson
         ):
             return written
-        return self.without_consent(person) or (
-            _REFUSED_BETWEEN if any(path.between in self._consents.refusals for path in whole.paths) else NO_CONSENT
-        )
+        if person in self._consents.refusals:
+            return REFUSED
+        return _REFUSED_BETWEEN if any(path.between in self._consents.refusals for path in whole.paths) else NO_CONSENT
 
     def without_consent(self, person: int) -> Outcome | None:
         """Why a person's own records may not be used. None if they may."""
@@ -93,6 +94,15 @@ class _PersonRules:
         if person in self._consents.refusals:
             return REFUSED
         return NO_CONSENT if self._config.consent == "required" and person not in self._consents.permits else None
+
+    def may_be_covered(self, candidate: _Associate) -> bool:
+        """Whether a person's relationship is unknown, or more general than an entry's, as CHILD is than SON."""
+        stated = roles.distinct(name for claim in candidate.claims for name in claim.relation.roles)
+        if stated == (roles.FAMILY_MEMBER,) and all(map(is_history, candidate.records)):
+            return False  # the family as a whole
+        wanted = (term for entry in self._config.associated for term in entry.through or entry.relationships)
+        general = {roles.UNKNOWN}.union(*(roles.role(roles.role_named(term)).ancestors for term in wanted))
+        return not general.isdisjoint(stated)
 
     def _allowed(self, person: int, whole: _Associate) -> _Associate:
         """What consent leaves of a person. A family history needs the consent of the one in whose chart it lies."""
@@ -188,6 +198,9 @@ class PersonSelection:
         for chart in (chart for chart in directory.born_later if directory.number_of(chart) == NOBODY):
             directory.left_out[chart.position] = BORN_AFTER_CUTOFF
         self._report(written, rules, consents)
+        unsure = (candidates[person] for person, result in results.items() if result == NOT_COVERED)
+        keys = [one.records[0].key for one in unsure if one.records and rules.may_be_covered(one)]
+        self._run.findings.add_all("relationship-too-general", keys, _TOO_GENERAL)
         claims = {person: [*one.candidate.claims, *self._by_paths(one)] for person, one in written.items()}
         directory.keep_only(claims)
         self._close(list(written.values()), attribution)
@@ -228,6 +241,7 @@ class PersonSelection:
         subjects = range(self._directory.people.subject_count)
         consents.report([*subjects, *(written if config.consent == "warn" else ())], findings)
         if config.consent != "warn":
+            consents.report_limits(written, findings)
             refusing = (one for person, one in consents.refusals.items() if rules.without_consent(person))
             self._outcomes.by_position |= {consent.position: REFUSED for consent in refusing}
         else:

@@ -277,3 +277,34 @@ def test_attrition_counts_down_to_dm_and_apdm(steps):
     )
     assert [step[2:] for step in steps] == [(6, 0), (1, 5), (1, 0), (5, 0), (4, 1), (3, 1), (2, 1), (1, 1)]
     assert len(result.datasets["DM"]) == len(result.datasets["APDM"]) == 1
+
+
+@pytest.mark.parametrize(("inner", "written"), [("permit", ["WIFE"]), ("deny", [])])
+def test_a_denial_that_lists_what_it_permits_is_a_consent_with_a_warning(inner, written):
+    signed = consent("k", provision={"type": "deny", "provision": [{"type": "deny"}, {"type": inner}]})
+    result = convert([*SUBJECT, *WIFE, signed], consent="required")
+    assert terms(result) == written
+    assert bool(said(result, "consent-in-part")) == bool(written)
+
+
+def test_a_refusal_in_between_goes_before_a_missing_consent():
+    infant = child("b", "2024-05-01", of="w")
+    result = convert(
+        [*SUBJECT, *WIFE, *infant, consent("k", status="rejected")], associated=[PARTNERS_CHILD], consent="required"
+    )
+    assert outcome(result, "Patient/b") == ("excluded", "consent refused")
+
+
+@pytest.mark.parametrize(
+    ("person", "is_told"),
+    [
+        (related("r", gender="male"), True),
+        (related("r", "CHILD"), True),
+        (related("r", "DAUC"), False),
+        (problem("c", "Family history of gout"), False),
+    ],
+)
+def test_someone_who_may_be_wanted_is_not_left_out_in_silence(person, is_told):
+    result = convert([*SUBJECT, person], associated=[{"relationships": "SON"}])
+    assert terms(result) == []
+    assert bool(said(result, "relationship-too-general")) == is_told

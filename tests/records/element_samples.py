@@ -123,6 +123,7 @@ def cohorts():
         {"decision": "deny", "date": DAY},
         *({name: ref("Patient/other"), "date": DAY} for name in ("patient", "subject")),
         {"provision": {"type": "deny"}, "date": DAY},
+        {"provision": {"type": "deny", "provision": [{"type": "permit"}]}, "date": DAY},
         {"except": [{"type": "deny"}], "date": DAY},
         {"policyRule": coded(HL7 + "v3-ActCode", "OPTOUT"), "date": DAY},
     ):

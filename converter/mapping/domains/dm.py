@@ -162,7 +162,10 @@ def _birth_sexes(resource: Json) -> Iterator[Concept]:
             yield parts.get("value", Concept())
 
 
-_OF_A_CONSENT = "status dateTime date decision provision.type except.type policyRule scope category purpose"
+_OF_A_CONSENT = (
+    "status dateTime date decision provision.type provision.provision.type "
+    "except.type policyRule scope category purpose"
+)
 
 
 def _consent(consent: Json, id: str, context: Context) -> ReferencedValues:
