@@ -179,5 +179,3 @@ def _drop_rows(selection: RowSelection, positions: dict[str, list[int]]) -> None
     """Drop the rows of these records, by domain."""
     for domain in positions.keys() & selection.rows.keys():
         selection.keep_only(domain, ~np.isin(selection.rows[domain][RESOURCE].to_numpy(), positions[domain]))
-    for frame in selection.rows.values():
-        selection.is_used[frame[RESOURCE].to_numpy()] = True

@@ -49,18 +49,18 @@ class RowSelection:
             self.rows[domain] = frame if keep.all() else columns.take(frame, keep)
 
     def keep_only(self, domain: str, keep: columns.Array) -> None:
-        """Drop the other rows of a domain. Their records must have no rows in any other."""
+        """Drop the other rows of a domain. A record stays used while it has a row in any."""
         frame = self.rows.pop(domain)
         self.is_used[frame[RESOURCE].to_numpy()[~keep]] = False
         if keep.any():
             self.rows[domain] = columns.take(frame, keep)
+        for other in self.rows.values():
+            self.is_used[other[RESOURCE].to_numpy()] = True
 
     def leave_out(self, domain: str, unwanted: columns.Array, outcome: Outcome) -> None:
         """Drop these rows of a domain. A record gets the outcome, or is converted in part if it has other rows."""
         positions = np.unique(self.rows[domain][RESOURCE].to_numpy()[unwanted])
         self.keep_only(domain, ~unwanted)
-        for frame in self.rows.values():
-            self.is_used[frame[RESOURCE].to_numpy()] = True
         for position in positions.tolist():
             if self.is_used[position]:
                 self.outcomes.add_remarks(position, outcome)
