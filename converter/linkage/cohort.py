@@ -44,6 +44,7 @@ class SelectedCohort:
     groups: list[Resource] = field(default_factory=list)  # the Groups that list its members
     # The rows of the list that have values in its named columns, by their Patient's position.
     rows: dict[int, list[ListedPatient]] = field(default_factory=dict)
+    late: list[Resource] = field(default_factory=list)  # the listed Patients who start after the cutoff
     # The outcomes of ResearchSubjects and ResearchStudies.
     outcomes: StepOutcomes = field(default_factory=StepOutcomes)
 
@@ -60,6 +61,7 @@ class Listing:
     members: list[Listed]
     groups: list[Resource]
     rows: dict[int, list[ListedPatient]] = field(default_factory=dict)  # as in SelectedCohort
+    late: list[Resource] = field(default_factory=list)  # as in SelectedCohort
 
 
 class _InStudy(NamedTuple):
@@ -207,7 +209,7 @@ def select(
         listing = given or listed(choice.group, choice.patients, inventory, findings, config)
         description = "the members of a Group" if choice.group else "a list of patients"
         cohort = SelectedCohort(description, [member.patient for member in listing.members], groups=listing.groups)
-        cohort.rows = listing.rows
+        cohort.rows, cohort.late = listing.rows, listing.late
     elif choice.study or "ResearchSubject" in usable:
         cohort = SelectedCohort("the ResearchSubjects of one study")
     else:
@@ -334,6 +336,7 @@ def listed(
 ) -> Listing:
     """The usable Patients of a Group, or else of the list at `path`, with the columns that `config` names."""
     resolver, groups, rows = inventory.resolver, [], dict[int, list[ListedPatient]]()
+    late: list[Resource] = []
     if group:
         key = normal(group, "Group")
         groups = [found for found in resolver.candidates(key, None) if isinstance(found.body, Group)]
@@ -342,11 +345,12 @@ def listed(
         members = list(_of_groups(groups, resolver, findings))
     else:
         members = []
-        for patient, row in _of_list(path, resolver, findings, config):
+        for patient, row in _of_list(path, resolver, findings, config, late):
             members.append(Listed(patient, row.joined))
             if any(row.values):
                 rows.setdefault(patient.position, []).append(row)
-    return Listing([member for member in members if not inventory.resource_outcomes.of(member.patient)], groups, rows)
+    usable = [member for member in members if not inventory.resource_outcomes.of(member.patient)]
+    return Listing(usable, groups, rows, late)
 
 
 def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -> Iterator[Listed]:
@@ -364,17 +368,20 @@ def _of_groups(groups: list[Resource], resolver: Resolver, findings: Findings) -
 
 
 def _of_list(
-    path: Path | None, resolver: Resolver, findings: Findings, config: Config | None
+    path: Path | None, resolver: Resolver, findings: Findings, config: Config | None, late: list[Resource]
 ) -> Iterator[tuple[Resource, ListedPatient]]:
+    """Yield each listed Patient with its row. Those who start after the cutoff are appended to `late` instead."""
     assert path
     rows = read_cohort_list(path, None, config)
     cutoff = config and config.cutoff
-    late = {row.reference for row in rows if cutoff and is_after(row.values.start, str(cutoff))}
+    starts_later = {row.reference for row in rows if cutoff and is_after(row.values.start, str(cutoff))}
     for row in rows:
-        if row.reference in late:
+        patient = find_listed(row.reference, resolver)
+        if row.reference in starts_later:
+            late += [] if isinstance(patient, str) else [patient]
             message = "A listed patient starts after the cutoff, and is no subject of this cut"
             findings.add("table-read-as", f"{path.name}, row {row.line}", message)
-        elif isinstance(patient := find_listed(row.reference, resolver), str):
+        elif isinstance(patient, str):
             findings.add("missing-subject", f"{path.name}, row {row.line}", f"A listed patient {patient}")
         else:
             yield patient, row

@@ -9,7 +9,7 @@ from operator import attrgetter
 
 from converter.audit.findings import Findings
 from converter.audit.messages import written
-from converter.audit.outcomes import StepOutcomes
+from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.config.decisions import read_decisions
 from converter.errors import ConversionError
 from converter.fhir.types import RELATIVE_TYPES
@@ -37,7 +37,10 @@ from converter.linkage.within_family import flag_namesakes
 from converter.privacy.detection.identifiers import IdentifierIndex, unpacked
 from converter.privacy.detection.removal import redacted
 from converter.records.model import Kinship, Person, Resource, Scope
+from converter.records.plan import NO_ENTRY
 from converter.records.run import Run
+
+_STARTS_LATER = Outcome(EXCLUDED, "starts after the cutoff")
 
 
 @dataclass
@@ -90,8 +93,11 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     resource_outcomes.update(
         StepOutcomes({group.position: USED for group in groups if group.position not in attribution.groups})
     )
+    # Only now, since someone who is no subject yet can still be another's relative.
+    late = (patient.position for patient in cohort.late if resource_outcomes.of(patient) == OUTSIDE)
+    resource_outcomes.replace(StepOutcomes(dict.fromkeys(late, _STARTS_LATER)))
     if config.associated:  # Those who were added since are pools.
-        people.entries = selected.entries + [-1] * (directory.size - len(selected.entries))
+        people.entries = selected.entries + [NO_ENTRY] * (directory.size - len(selected.entries))
     people.attrition = attrition.of_subjects(patient_counts, people, config)
     excluded = set(map(directory.identity.root, related.excluded)) - directory.identity.subjects
     people.attrition += attrition.of_associated(len(excluded), selected.left_out, people, config)

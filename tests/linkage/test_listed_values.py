@@ -4,7 +4,7 @@ import pytest
 
 from converter import ConfigError
 from tests.support.fhir import HL7, coded, enrolled, patient, related, study
-from tests.support.running import convert, rows, said, write
+from tests.support.running import convert, outcome, rows, said, write
 from tests.support.submission import sponsor
 
 ALL = {"subjid": "No", "arm": "Group", "start": "Index", "end": "Until", "site": "Site"}
@@ -62,7 +62,9 @@ def test_a_patient_may_be_listed_twice_and_two_may_not_share_a_number(listed):
 
 def test_the_cutoff_leaves_out_a_later_start_and_a_later_end(listed):
     text = HEADER + "p1,1,,2024-01-01,2024-09-01,\np2,2,,2024-07-01,,\n"
-    assert rows(listed([patient(), patient("p2")], text, cutoff="2024-06-30"), *DM) == [("1", "", "2024-01-01", "", "")]
+    result = listed([patient(), patient("p2")], text, cutoff="2024-06-30")
+    assert rows(result, *DM) == [("1", "", "2024-01-01", "", "")]
+    assert outcome(result, "Patient/p2") == ("excluded", "starts after the cutoff")
 
 
 def test_a_record_number_in_the_list_is_not_subjid(listed):
@@ -103,3 +105,10 @@ def test_a_column_that_is_not_named_shows_the_line_to_add(listed):
     result = listed([patient()], "Subject ID,No,INDEX_DATE,Site\np1,1,2024-01-01,\n", {"subjid": "No"})
     assert 'columns = { subjid = "No", start = "Index date" }' in said(result, "table-part-unread")
     assert said(listed([patient()], "Subject ID\np1\n", {}), "table-part-unread") == ""
+
+
+def test_the_listed_start_is_the_one_that_the_protocols_rules_go_by(listed):
+    twice = [study(), enrolled(start="2020-01-01"), enrolled(subjid="002", start="2021-01-01"), patient()]
+    children = [related("a", "SON", birthDate="2023-01-01"), related("b", "SON", birthDate="2024-05-01")]
+    result = listed([*twice, *children], HEADER + "p1,002,,2024-03-01,,\n", associated=[{"born_in_study": True}])
+    assert (rows(result, "DM", "RFSTDTC"), rows(result, "APDM", "BRTHDTC")) == (["2024-03-01"], ["2024-05-01"])

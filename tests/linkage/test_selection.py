@@ -1,10 +1,11 @@
 """Who is written: [[associated]], the cutoff and consent."""
 
+import re
+
 import pytest
 
 import converter
 from converter.errors import ConfigError
-from converter.linkage import link
 from tests.support.fhir import (
     called,
     chart,
@@ -23,26 +24,12 @@ from tests.support.fhir import (
     resource,
     study,
 )
-from tests.support.running import cli, convert, outcome, rows, said
+from tests.support.running import cli, convert, outcome, read_csv, rows, said
 
 SUBJECT = [study(), patient(), enrolled(start="2024-03-15")]
 WIFE = [related("rw", "WIFE"), chart("w", "rw"), problem("cw", "Asthma", of="w")]
 RESEARCH = coded("http://terminology.hl7.org/CodeSystem/consentscope", "research")
 PARTNERS_CHILD = {"relationships": "CHILD", "through": "SIGNIFICANT OTHER", "srel": "CHILD OF PARTNER"}
-
-
-@pytest.fixture(autouse=True)
-def steps(monkeypatch):
-    """The attrition steps of the last conversion."""
-    found, real = [], link.link
-
-    def watched(*arguments):
-        linked = real(*arguments)
-        found[:] = linked.people.attrition
-        return linked
-
-    monkeypatch.setattr(link, "link", watched)
-    return found
 
 
 def terms(result):
@@ -106,14 +93,14 @@ def test_born_in_study_keeps_with_a_warning_whom_the_dates_cannot_place(born, is
         assert outcome(result, "Patient/b") == outcome(result, "Condition/cb") == ("excluded", "born before the study")
 
 
-def test_the_cutoff_leaves_out_subjects_and_relatives_who_are_born_after_it(steps):
+def test_the_cutoff_leaves_out_subjects_and_relatives_who_are_born_after_it():
     people = [patient(), *child("a", "2024"), *child("b", "2024-07")]
     result = convert(people, cutoff="2024-06-30", output={"subject_domains": ["MH"]})
     assert len(result.datasets["DM"]) == 2
     assert terms(result) == []
     for key in ("Patient/b", "RelatedPerson/rb", "Condition/cb"):
         assert outcome(result, key) == ("excluded", "born after the cutoff")
-    assert [step[2:] for step in steps if step.who == "subjects"] == [(3, 0), (3, 0), (2, 1)]
+    assert [step[2:] for step in result._conversion.attrition if step.who == "subjects"] == [(3, 0), (3, 0), (2, 1)]
 
 
 INFANT = [patient("b", birthDate="2024-11-12"), problem("cb", "Cleft palate", of="b")]
@@ -163,11 +150,14 @@ def test_a_refusal_leaves_out_those_who_are_reached_only_through_that_person():
 
 
 @pytest.mark.parametrize(("row", "written"), [('relationship,,"CHILD, STEP"', ["CHILD, STEP"]), ("exclude,,", [])])
-def test_a_decision_holds_for_a_relatives_relative(tmp_path, steps, row, written):
+def test_a_decision_holds_for_a_relatives_relative(tmp_path, row, written):
     (tmp_path / "d.csv").write_text(f"resource,action,other,value\nPatient/b,{row}\n")
     people = [*SUBJECT, *WIFE, *child("b", "2024-11-12", of="w")]
-    assert terms(convert(people, associated=[PARTNERS_CHILD], tables={"decisions": tmp_path / "d.csv"})) == written
-    assert [step.left_out for step in steps if "decision" in step.step] == ([] if written else [1])
+    result = convert(people, associated=[PARTNERS_CHILD], tables={"decisions": tmp_path / "d.csv"})
+    assert terms(result) == written
+    assert [step.left_out for step in result._conversion.attrition if "decision" in step.step] == (
+        [] if written else [1]
+    )
 
 
 def test_born_in_study_takes_the_start_from_the_sponsors_dm(tmp_path):
@@ -267,7 +257,7 @@ def test_someone_who_is_left_out_is_named_nowhere_but_in_the_ledger_and_is_still
     assert "No [[associated]] entry covers" in cli("explain", tmp_path / "out", "Patient/gone2").said
 
 
-def test_attrition_counts_down_to_dm_and_apdm(steps):
+def test_attrition_counts_down_to_dm_and_apdm(tmp_path):
     family = [*WIFE, *child("a", "2020"), *child("b", "2024-05"), *child("c", "2025"), *child("d", "2024-05")]
     result = convert(
         [*SUBJECT, *family, consent("k", "d", "rejected")],
@@ -275,7 +265,12 @@ def test_attrition_counts_down_to_dm_and_apdm(steps):
         consent="unless refused",
         associated=[{"relationships": "CHILD", "born_in_study": True}],
     )
-    assert [step[2:] for step in steps] == [(6, 0), (1, 5), (1, 0), (5, 0), (4, 1), (3, 1), (2, 1), (1, 1)]
+    expected = [(6, 0), (1, 5), (1, 0), (5, 0), (4, 1), (3, 1), (2, 1), (1, 1)]
+    table = read_csv(result.write(tmp_path) / "audit/attrition.csv")
+    assert [(int(step["count"]), int(step["left_out"])) for step in table] == expected
+    diagram = (tmp_path / "report.html").read_text().partition('id="attrition"')[2].partition("</section>")[0]
+    assert re.findall(r"<b>(\d+)</b>", diagram) == [step["count"] for step in table]
+    assert re.findall(r"(\d+) left out", diagram) == ["5", "0", "1", "1", "1", "1"]
     assert len(result.datasets["DM"]) == len(result.datasets["APDM"]) == 1
 
 
