@@ -3,7 +3,7 @@
 from converter.adam.associates import ApadslBuilder
 from converter.adam.exposure import add_exposures
 from converter.adam.findings import bds_dataset
-from converter.adam.occurrences import occurrences, suspected_starts
+from converter.adam.occurrences import first_diagnosed, occurrences, suspected_starts
 from converter.adam.subjects import AdslBuilder
 from converter.adam.timeline import Timelines
 from converter.records.run import Run
@@ -33,7 +33,7 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     adsl = subjects.dataset(source)
     derived = [None if config.sponsor else adsl, associates.dataset(source)]
 
-    suspected = suspected_starts(sdtm.datasets, timelines)
+    suspected = {**suspected_starts(sdtm.datasets, timelines), **first_diagnosed(sdtm)}
     for name, dataset in sdtm.datasets.items():
         if dataset.layout.kind in ("EVENTS", "INTERVENTIONS"):
             derived.append(occurrences(dataset, timelines, suspected, findings))

@@ -10,6 +10,7 @@ from converter.adam.layouts import analysis_layout, analysis_name, copied_variab
 from converter.adam.timeline import Timelines
 from converter.audit.findings import Findings
 from converter.fhir.dates import is_after, is_full
+from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted, person_of, text
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
@@ -58,6 +59,18 @@ def suspected_starts(datasets: Mapping[str, Dataset], timelines: Timelines) -> S
         if start := starts.get((name, subject or apid, number)):
             found.setdefault((subject or apid, relid.removeprefix("AE")), []).append(start)
     return {event: " ".join(sorted(own, reverse=True)) for event, own in found.items()}
+
+
+def first_diagnosed(sdtm: Assembled) -> Suspected:
+    """Find the AEDTC of each event that is a Condition with no onset. Its start is put there, and not on day 1."""
+    found: dict[tuple[str, str], str] = {}
+    for name in sdtm.datasets.keys() & {"AE", "APAE"}:
+        source = sdtm.datasets[name]
+        rows = (~source.present("AESTDTC") & source.present("AEDTC")).nonzero()[0]
+        cells = (person_of(source.frame), text(source, "AESEQ"), columns.column(source.frame, "AEDTC"))
+        listed = zip(sdtm.row_sources.resources_of(name, rows.tolist()), *(one[rows] for one in cells), strict=True)
+        found |= {(who, number): day for key, who, number, day in listed if key.startswith("Condition/")}
+    return found
 
 
 def report_unimputed(source: Dataset, name: str, imputed: columns.Text, findings: Findings) -> None:

@@ -207,3 +207,10 @@ def test_a_fatal_diagnosis_sets_the_death_flag(config, text, flag):
     result = convert([*ENROLLED, fatal], **config)
     assert rows(result, "APDM", "DTHFL") == [flag]
     assert rows(result, "APAE", "AEOUT", "AESER", "AESDTH") == [("FATAL", "", "")] * bool(flag)
+
+
+def test_in_adam_a_diagnosis_with_no_onset_starts_when_it_was_recorded_and_a_reported_event_on_day_1(config):
+    report = event("a", "Patient/h", "Rash", recordedDate="2024-05-01")
+    result = convert([*ENROLLED, report, diagnosis(recordedDate="2024-03-10T08:00:00Z")], **config, analysis={})
+    assert rows(result, "APADAE", "AETERM", "ASTDY", "ASTDTF") == [("Pneumonia", 10, "Y"), ("Rash", 1, "Y")]
+    assert rows(result, "APAE", "AESTDTC") == ["", ""]
