@@ -12,10 +12,12 @@ from converter.terminology.value_sets import (
     ANY_CLASSIFICATION,
     ANY_SYSTEM,
     DIGITS,
+    NDC,
     CodeSystem,
     SetMember,
     code_system,
     compared,
+    exact,
     short_names,
 )
 from converter.text.words import plain
@@ -103,6 +105,10 @@ def _of_system(code: str, system: CodeSystem) -> list[SetMember]:
     is_loinc_range = system.name == "LOINC" and len(ends) > 2 and code[0].isdecimal()
     if is_loinc_range or (system.codes == DIGITS and len(ends) > 1):
         raise ValueError(f"{code} is a range, and only ICD and ATC have ranges. Give each {system.name} code a row")
+    if system.codes == NDC and "*" not in code:
+        if re.fullmatch(r"\d{1,9}", code := whole_number(code)):
+            raise ValueError(f"an NDC has 10 or 11 digits, so {code} has lost its first zeros. {_AS_TEXT}")
+        return [exact(system, code)]
     if system.codes != DIGITS:
         return [_code_or_prefix(code, system.name)]
     code = whole_number(code)

@@ -12,7 +12,7 @@ from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
 from converter.text.words import plain
 
-ICD, ATC, DIGITS, OTHER = "icd", "atc", "digits", "other"
+ICD, ATC, NDC, DIGITS, OTHER = "icd", "atc", "ndc", "digits", "other"
 ANY_SYSTEM = ""
 ANY_CLASSIFICATION = "any ICD or ATC"  # where a row with no system is kept a second time, without dots and case
 SET_PREFIX = "set:"  # in `treatments`
@@ -21,7 +21,7 @@ _AFTER_ALL = "\U0010ffff"
 
 class CodeSystem(NamedTuple):
     name: str  # the same for all of its URIs and short names
-    codes: str  # ICD, ATC, DIGITS or OTHER
+    codes: str  # ICD, ATC, NDC, DIGITS or OTHER
 
     @property
     def is_classification(self) -> bool:
@@ -77,7 +77,14 @@ def compared(code: str) -> str:
     return code.upper().replace(".", "").rstrip("*†+! ")
 
 
+def _eleven_digits(code: str) -> str:
+    """An NDC as claims write it: with no hyphens, and its three parts padded with zeros to 5, 4 and 2 digits."""
+    parts = re.fullmatch(r"(\d{4,5})-(\d{3,4})-(\d{1,2})", code)
+    return f"{parts[1]:0>5}{parts[2]:0>4}{parts[3]:0>2}" if parts else code
+
+
 def exact(system: CodeSystem, code: str) -> SetMember:
+    code = _eleven_digits(code) if system.codes == NDC else code
     return SetMember(system.name, compared(code) if system.is_classification else code)
 
 
@@ -133,6 +140,8 @@ class _Index:
         keys = [(ANY_SYSTEM, coding.code), (system.name, coding.code)]
         if system.is_classification:
             keys = [(ANY_CLASSIFICATION, compared(coding.code)), (system.name, compared(coding.code))]
+        elif system.codes == NDC:
+            keys += [(name, _eleven_digits(code)) for name, code in keys]
         found = {verdict for key in keys for verdict in self._exact.get(key, ())}
         return found.union(*(self._ranges[name].at(code) for name, code in keys if name in self._ranges))
 

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from converter import ConfigError
 from tests.support.fhir import (
     called,
     chart,
@@ -131,3 +132,21 @@ def test_workers_give_the_same_counts(settings, tmp_path):
     config = write(tmp_path / "s.toml", f'study_id = "S"\ntreatments = "set:drug"\ntables.value_sets = {codes}')
     cli_process("convert", source, "--config", config, "--workers", 2, "--out", tmp_path / "two")
     assert counted(tmp_path / "two") == counted(convert(FAMILY, **settings).write(tmp_path / "one"))
+
+
+@pytest.mark.parametrize(
+    ("listed", "charted"),
+    [("58151015777", "58151-0157-77"), ("58151015777", "58151-157-77"), ("58151-157-77", "58151015777")],
+)
+def test_an_ndc_matches_with_hyphens_and_as_claims_write_it(tmp_path, listed, charted):
+    tables = {"value_sets": write(tmp_path / "codes.csv", f"name,system,code\ndrug,NDC,{listed}\n")}
+    doses = [
+        given(name, CHILD, None, medicationCodeableConcept=coded("http://hl7.org/fhir/sid/ndc", code, name))
+        for name, code in (("listed", charted), ("other", "58151-157-07"))
+    ]
+    assert rows(convert([*FAMILY, *doses], treatments=["set:drug"], tables=tables), "APEX", "EXTRT") == ["listed"]
+
+
+def test_an_ndc_that_has_lost_its_zeros_is_refused(tmp_path):
+    with pytest.raises(ConfigError, match="row 2: an NDC has 10 or 11 digits"):
+        convert(FAMILY, tables={"value_sets": write(tmp_path / "codes.csv", "name,system,code\ndrug,NDC,12345678\n")})
