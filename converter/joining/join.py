@@ -58,7 +58,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     resource_outcomes.update(completer.outcomes)
     for domain in sorted(inventory.tables):
         selection.take(domain)
-    resource_outcomes.update(fulfilled_orders.exclude(inventory, selection))
+    resource_outcomes.update(fulfilled_orders.exclude(inventory, selection, run.findings))
     day_windows.exclude(selection, everyone, people, run.config)
     prespecified.complete(inventory, selection, people, run)
     diagnoses.choose_events(selection, completer.supports, everyone, people, run)

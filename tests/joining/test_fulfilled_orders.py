@@ -50,3 +50,10 @@ def test_a_refill_starts_when_it_is_handed_over(cutoff, days):
         "MedicationDispense", "d", whenHandedOver="2024-08-01", daysSupply={"value": 30}, dosageInstruction=bounds
     )
     assert rows(converted(refill, exposure_from=["dispense"], cutoff=cutoff), "APEX", "EXSTDTC", "EXENDTC") == days
+
+
+@pytest.mark.parametrize(("ordered", "is_told"), [("2024-01-02", False), ("2024-01-01", True)])
+def test_an_order_from_long_before_its_first_dispense_is_a_warning(ordered, is_told):
+    result = converted(ORDER | {"authoredOn": ordered}, DISPENSE, exposure_from=["order", "dispense"])
+    assert rows(result, "APEX", "EXSTDTC") == ["2024-04-01"]
+    assert bool(said(result, "exposure-starts-earlier")) == is_told
