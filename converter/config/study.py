@@ -257,7 +257,7 @@ class Associated(Section):
         return self
 
 
-class EventSet(Section):
+class EventEntry(Section):
     """A value set whose diagnoses the study counts as adverse events."""
 
     set: _Text
@@ -275,7 +275,7 @@ class Config(Section):
     exposure_from: Annotated[tuple[Annotated[Literal["order", "dispense"], _Lower], ...], _Listed] = ()
     consent: Annotated[Literal["warn", "unless refused", "required"], _Lower] = "warn"
     associated: tuple[Associated, ...] = Field(default=(), max_length=100)
-    events: tuple[EventSet, ...] = Field(default=(), max_length=1000)
+    events: tuple[EventEntry, ...] = Field(default=(), max_length=1000)
     cohort: Cohort = Field(default_factory=Cohort)
     relationships: Relationships = Field(default_factory=Relationships)
     participations: Participations = Field(default_factory=Participations)

@@ -12,7 +12,7 @@ from converter.linkage.model import NOBODY, People, Relationship
 from converter.linkage.subjects import Participation
 from converter.privacy.masking import shifted
 from converter.tables import columns
-from converter.tables.catalogue import table
+from converter.terminology.lookup import NO_STUDY
 
 
 class StudyPeriod(NamedTuple):
@@ -72,7 +72,7 @@ def analysis_inputs(
 
 @cache
 def _degrees() -> dict[str, Degree]:
-    return {row["term"]: Degree(row["degree"], row["side"]) for row in table("terms/degrees")}
+    return {row["term"]: Degree(row["degree"], row["side"]) for row in NO_STUDY.rows("degrees")}
 
 
 def _degree(relationships: list[Relationship]) -> Degree:

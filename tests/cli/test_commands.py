@@ -27,8 +27,9 @@ def test_explain(package):
 
 def test_init_writes_a_configuration_whose_examples_are_all_valid(tmp_path):
     assert [cli("init", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]
-    uncommented = re.sub(r"(?m)^# (?=\[|\w+ = )(?!group|patients)", "", (tmp_path / "study.toml").read_text())
-    assert load_config(tomllib.loads(uncommented)).servers["hospital"].token_env == "HOSPITAL_TOKEN"
+    for others in ("group|patients|columns", "group|study "):  # A study has one kind of cohort.
+        uncommented = re.sub(rf"(?m)^# (?=\[|\w+ = )(?!{others})", "", (tmp_path / "study.toml").read_text())
+        assert load_config(tomllib.loads(uncommented)).servers["hospital"].token_env == "HOSPITAL_TOKEN"
 
 
 @pytest.mark.parametrize(
