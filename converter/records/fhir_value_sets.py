@@ -145,10 +145,10 @@ class _Expander:
             raise ValueError(f"has a filter, which only a terminology server can work out. {_EXPAND}")
         system = string(part, "system")
         criteria = [set(self.codes(self._named(url, path, within), within)) for url in strings(part, "valueSet")]
-        if len(criteria) > 1 and not set.intersection(*criteria):
+        if any(codes != criteria[0] for codes in criteria):
             raise ValueError(
-                "names ValueSets with no code in common in one part, where a code must be in all of them. "
-                "Give each a part of its own"
+                "names several ValueSets in one part, which FHIR R4B reads as any of them and R5 as all of them. "
+                "Give each a part of its own, or download an expansion"
             )
         if concepts := many(part, "concept"):
             criteria.append({_member(system, concept) for concept in concepts})

@@ -164,6 +164,10 @@ def test_a_fhir_value_set_gives_its_codes(tmp_path, files):
         ([including(listed("Q35"), exclude=[FILTER])], "ValueSet s has a filter"),
         ([including({"system": SCT})], "ValueSet s takes a whole code system"),
         ([including(other("a"))], "ValueSet s needs the ValueSet http://x.example/a"),
+        (
+            [including(other("a", "b")), including(listed("Q35", "Q36"), name="a"), including(listed("Q35"), name="b")],
+            "ValueSet s names several ValueSets in one part",
+        ),
         ([including(other("s"))], "ValueSet s includes itself"),
         ([page("Q35", total=2)], "ValueSet s has only a part .* 1 of 2"),
         ([page("Q35", offset=1000)], "ValueSet s has only a part"),
