@@ -13,6 +13,7 @@ PARTS = [
     conversion.startup,
     exports.hospital,
     exports.hospital_scale,
+    exports.value_sets,
     exports.attachment,
     conversion.speed,
     conversion.scale,

@@ -33,6 +33,21 @@ def hospital_scale(scratch: Path) -> None:
         show(f"  largest process at {subjects:,} subjects", f"{memory:,.0f} MiB", *target)
 
 
+def value_sets(scratch: Path) -> None:
+    commands = {}
+    for size in (10, 100_000):
+        codes, config = scratch / f"codes-{size}.csv", scratch / f"codes-{size}.toml"
+        # No record has these codes, so both runs write the same rows.
+        codes.write_text("name,code\n" + "".join(f"outcome,made-up-{number}\n" for number in range(size)))
+        config.write_text(
+            f'[cohort]\ngroup = "cohort"\n[tables]\nvalue_sets = "{codes.name}"\n[[events]]\nset = "outcome"\n'
+        )
+        commands[str(size)] = convert(generated("hospital", 1000, scratch), scratch, "--config", config)
+    times = medians(commands, 3)
+    what = f"A value set of 100,000 codes ({times['100000']:.1f} s) against 10 ({times['10']:.1f} s)"
+    show(what, f"{times['100000'] / times['10']:.2f} times")
+
+
 def attachment(scratch: Path) -> None:
     for shape in ("json", "xml"):
         paths = {str(size): generated("attachment", size, scratch, f".{shape}") for size in (15, 60)}
