@@ -11,6 +11,7 @@ from converter.adam.timeline import UNDATED, Exposure, Timeline, Timelines
 from converter.audit.findings import Findings
 from converter.config.study import Analysis, Config
 from converter.fhir.dates import first_day, is_after, is_full
+from converter.linkage.subjects import SCREEN_FAILURE
 from converter.mapping.metadata import Layout
 from converter.sdtm.analysis_inputs import StudyPeriod
 from converter.sdtm.assembly import Assembled
@@ -159,7 +160,7 @@ class AdslBuilder:
         if period.registered:
             end = end_of_study(period, entered, own, self._settings)
         else:
-            has_left = dm["ARMNRS"] == "SCREEN FAILURE" or period.ending == WITHDRAWN
+            has_left = dm["ARMNRS"] == SCREEN_FAILURE or period.ending == WITHDRAWN
             end = EndOfStudy(DISCONTINUED if has_left else "", UNDATED)
         own.left = end.day
         cutoff = "" if own.bounds.is_shifted else own.bounds.cutoff

@@ -17,7 +17,7 @@ from converter.fhir.dates import disagree, first_day, is_after, is_full
 from converter.index.sites import INFERRED
 from converter.linkage.model import People
 from converter.linkage.reference_period import period_of, summed_up
-from converter.linkage.subjects import Arm, Participation
+from converter.linkage.subjects import SCREEN_FAILURE, Arm, Participation
 from converter.mapping.context import Row
 from converter.mapping.domain import Domain
 from converter.mapping.metadata import Layout, known_layout
@@ -76,7 +76,7 @@ def _participation_row(one: Participation, naming: Naming, arms: Arms, config: C
     site = config.site_id or "" if one.site.startswith(INFERRED) else naming.site(one.site)
     row = {"SUBJID": naming.subjid(one.subjid), "SITEID": site, "FOCID": one.focus, "RFICDTC": one.consented}
     if one.screen_failure and not any(one.actual_arm):
-        return row | {"ARMNRS": "SCREEN FAILURE"}
+        return row | {"ARMNRS": SCREEN_FAILURE}
     start, end = period_of(one, config)
     return row | {"RFSTDTC": start, "RFENDTC": end} | arms.of(one)
 
