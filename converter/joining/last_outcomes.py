@@ -61,7 +61,7 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
         if position in people.answered_findings:
             remarks = [remark for remark in remarks if remark not in people.answered_findings[position]]
         is_subject = owner < people.subject_count
-        if owner != NOBODY and not _is_wanted(resource.type, owner, people, run.plan) and not is_used[position]:
+        if owner != NOBODY and not people.is_wanted(resource.type, owner, run.plan) and not is_used[position]:
             outcomes.by_position[position] = unwanted(is_subject)
             if is_subject:  # What it says of the family was wanted.
                 unclear = (
@@ -88,10 +88,6 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
                 message = f"Nothing in {with_article(resource.type)} gives a row"
                 run.findings.add("no-row", resource.key, message)
     return outcomes
-
-
-def _is_wanted(kind: str, person: int, people: People, plan: Plan) -> bool:
-    return plan.wants(kind, person < people.subject_count, people.entry_of(person))
 
 
 def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: bool, findings: Findings) -> Outcome:
@@ -177,7 +173,7 @@ def report_losses(inventory: Inventory, linked: Linked, run: Run) -> None:
         chart, outcome = linked.attribution.chart_of(record), outcomes.of(record)
         if outcome and outcome.reason == NO_SUBJECT and plan.wants(record.type, is_subject=False):
             run.findings.add("no-row", record.key, f"No row comes of {with_article(record.type)} that has no subject")
-        elif outcome and chart != NOBODY and _is_wanted(record.type, chart, linked.people, plan):
+        elif outcome and chart != NOBODY and linked.people.is_wanted(record.type, chart, plan):
             message = f"No row comes of {with_article(record.type)} that is not about a person: {outcome.detail}"
             run.findings.add("no-row", record.key, message)
 
@@ -187,6 +183,6 @@ def _report_charts_not_pulled(inventory: Inventory, people: People, run: Run) ->
     for saved in (one for one in run.input_log.extracts if one.not_asked):
         for chart in (one for one in inventory.unordered if one.type == "Patient"):
             person, kinds = people.owners[chart.position], saved.not_asked.get(f"Patient/{chart.id}", ())
-            lacking = [kind for kind in kinds if person != NOBODY and _is_wanted(kind, person, people, run.plan)]
+            lacking = [kind for kind in kinds if person != NOBODY and people.is_wanted(kind, person, run.plan)]
             if lacking:
                 run.findings.add("chart-not-pulled", chart.key, f"A person's {', '.join(lacking)} were not pulled")

@@ -54,7 +54,7 @@ def _wanted(inventory: Inventory, people: People, is_used: columns.Array, run: R
     for record in inventory.unordered:
         if (record.set_matches or record.medication) and (owner := people.owners[record.position]) != NOBODY:
             outcome = inventory.resource_outcomes.of(record)
-            is_wanted = run.plan.wants(record.type, owner < people.subject_count, people.entry_of(owner))
+            is_wanted = people.is_wanted(record.type, owner, run.plan)
             if (is_wanted or is_used[record.position]) and not (outcome and outcome.reason in _VOID):
                 yield record
 

@@ -20,9 +20,8 @@ class RowSelection:
         self.has_rows, self.is_used = np.zeros(inventory.size, bool), np.zeros(inventory.size, bool)
         self.rows: dict[str, pd.DataFrame] = {}
         self.outcomes = StepOutcomes()
-        self._entries = np.array(
-            [*(people.entries or [NO_ENTRY] * len(people.names)), NO_ENTRY]
-        )  # The last is NOBODY's.
+        entries = people.entries or [NO_ENTRY] * len(people.names)
+        self._entries = np.array([*entries, NO_ENTRY])  # The last is NOBODY's.
 
     def gets(self, domain: str, persons: columns.Array) -> columns.Array:
         """Mask the people who get a domain."""

@@ -12,7 +12,7 @@ from converter.audit.messages import Message
 from converter.config.decisions import Decision
 from converter.linkage.subjects import Participation
 from converter.records.model import Collected, Resource
-from converter.records.plan import NO_ENTRY
+from converter.records.plan import NO_ENTRY, Plan
 from converter.tables.union_find import group_roots
 
 NOBODY = -1
@@ -128,9 +128,9 @@ class People:
         roots = group_roots(chain(related, pooled), min)
         return list(map(roots.get, everyone, everyone))
 
-    def entry_of(self, person: int) -> int:
-        """The index of the person's [[associated]] entry, if they have one."""
-        return self.entries[person] if self.entries else NO_ENTRY
+    def is_wanted(self, kind: str, person: int, plan: Plan) -> bool:
+        """Whether the study wants this person's resources of a type."""
+        return plan.wants(kind, person < self.subject_count, self.entries[person] if self.entries else NO_ENTRY)
 
     def relationships_of(self, person: int) -> list[Relationship]:
         relationships = self.relationships[person]

@@ -41,9 +41,8 @@ def choose(
         if isinstance(owner, Outcome):
             number, outcome = NOBODY, owner
         else:
-            is_subject = owner < people.subject_count
-            is_wanted = plan.wants(stand_in.type, is_subject, people.entry_of(owner))
-            number, outcome = owner if is_wanted else NOBODY, unwanted(is_subject)
+            number = owner if people.is_wanted(stand_in.type, owner, plan) else NOBODY
+            outcome = unwanted(owner < people.subject_count)
         is_lost = number != NOBODY and stand_in.type in plan.never_read
         owners.append(NOBODY if is_lost else number)
         outcomes.append(TYPE_NOT_READ if is_lost else outcome)
