@@ -39,6 +39,10 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | PathLike) else value
 
 
+def _without_version(url: Any) -> Any:
+    return url.partition("|")[0].strip() if isinstance(url, str) else url
+
+
 def _not_a_number(value: Any) -> Any:
     if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
         raise ValueError("write the date as YYYY-MM-DD")
@@ -203,6 +207,23 @@ class AnalysisCohort(Section):
         return self
 
 
+class Score(Section):
+    """A total of a questionnaire's items, as a parameter of the analysis dataset."""
+
+    paramcd: _VariableName
+    param: Annotated[str, shaped(r"[ -~]{1,180}", "1 to 180 ASCII characters")]
+    items: Annotated[tuple[_VariableName, ...], _Listed, Field(min_length=1, max_length=1000)]
+    min_answered: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(set(self.items)) < len(self.items):
+            raise ValueError("items names a PARAMCD twice")
+        if (self.min_answered or 0) > len(self.items):
+            raise ValueError(f"min_answered can be at most {len(self.items)}, the number of items")
+        return self
+
+
 class Analysis(Section):
     anchor: Annotated[str, BeforeValidator(_upper)] = "RFSTDTC"
     select: Annotated[Literal["closest", "first", "last", "worst", "best"], _Lower] = "closest"
@@ -213,6 +234,17 @@ class Analysis(Section):
     pairs: LocalPath | None = None
     cohorts: tuple[AnalysisCohort, ...] = Field(default=(), max_length=99)
     windows: tuple[Window, ...] = Field(default=(), max_length=500)
+    pregnancies: bool = False
+    scores: tuple[Score, ...] = Field(default=(), max_length=500)
+
+    @model_validator(mode="after")
+    def _names_each_score_once(self) -> Self:
+        codes, names = {score.paramcd for score in self.scores}, {score.param for score in self.scores}
+        if min(len(codes), len(names)) < len(self.scores):
+            raise ValueError("each score needs a paramcd and a param of its own")
+        if both := codes.intersection(item for score in self.scores for item in score.items):
+            raise ValueError(f"{min(both)} is a score, and cannot be an item; list its own items")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -265,6 +297,20 @@ class EventEntry(Section):
     first_only: bool = False
 
 
+class QuestionnaireEntry(Section):
+    """Whom the responses to one Questionnaire are about."""
+
+    url: Annotated[str, BeforeValidator(_without_version), Field(min_length=1)]
+    about: Annotated[Literal["subject", "source", "author"], _Lower] = "subject"
+    items: LocalPath | None = None  # for a form about relatives: what each item holds
+
+    @model_validator(mode="after")
+    def _is_about_relatives_or_one_person(self) -> Self:
+        if self.items and self.about != "subject":
+            raise ValueError("a form with items is about the relatives of its subject; remove about, or items")
+        return self
+
+
 class Config(Section):
     study_id: Name | None = None
     site_id: Name | None = None
@@ -276,6 +322,7 @@ class Config(Section):
     consent: Annotated[Literal["warn", "unless refused", "required"], _Lower] = "warn"
     associated: tuple[Associated, ...] = Field(default=(), max_length=100)
     events: tuple[EventEntry, ...] = Field(default=(), max_length=1000)
+    questionnaires: tuple[QuestionnaireEntry, ...] = Field(default=(), max_length=1000)
     cohort: Cohort = Field(default_factory=Cohort)
     relationships: Relationships = Field(default_factory=Relationships)
     participations: Participations = Field(default_factory=Participations)
@@ -309,6 +356,12 @@ class Config(Section):
         knows_doses = self.sponsor or "EX" in self.output.subject_domains
         if not knows_doses and any(entry.anchor == "RFXSTDTC" for entry in self.associated):
             raise ValueError("associated: the anchor RFXSTDTC is the first dose, so add EX to output.subject_domains")
+        return self
+
+    @model_validator(mode="after")
+    def _names_each_questionnaire_once(self) -> Self:
+        if len({entry.url for entry in self.questionnaires}) < len(self.questionnaires):
+            raise ValueError("questionnaires: two entries have one url, which matches any version; keep one")
         return self
 
     @model_validator(mode="after")

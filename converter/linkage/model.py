@@ -37,6 +37,18 @@ class PedigreeEdge(NamedTuple):
     source: int
 
 
+class InfantLink(NamedTuple):
+    """A child, and the woman who gave birth to it. Either is NOBODY if the study does not write them."""
+
+    mother: int
+    infant: int
+    birth: str  # the child's birth date, as precise as its records are; may be empty
+    method: str  # LINKMTH: RECORD, ENCOUNTER, NAME AND DELIVERY or DECISION
+    is_fetal_death: bool
+    records: tuple[int, ...]  # the positions of the child's own records, such as its Patient
+    source: int  # the position of the resource that ties the two
+
+
 class RecordSummary(NamedTuple):
     """What one record says of its person, without names and identifiers, for whoever answers a review question."""
 
@@ -110,6 +122,7 @@ class People:
     # By the position of each record of a person whom a rule leaves out: the subjects to whom they are related.
     left_out: dict[int, tuple[int, ...]] = field(default_factory=dict)
     attrition: list[AttritionStep] = field(default_factory=list)  # from the input's people to DM and APDM
+    infants: list[InfantLink] = field(default_factory=list)  # each child once, where it or its mother is written
 
     @property
     def subject_count(self) -> int:
