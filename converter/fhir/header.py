@@ -42,6 +42,9 @@ class Header(Struct, gc=False, rename="camel"):
     focus: Raw = _ABSENT
     study: Raw = _ABSENT
     extension: Raw = _ABSENT
+    questionnaire: Raw = _ABSENT
+    source: Raw = _ABSENT
+    author: Raw = _ABSENT
     url: str | None = None
     # XML cannot mark a list of one.
     identifier: list[Identifier] | Identifier | None = None

@@ -25,10 +25,11 @@ from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
 from converter.linkage.cohort import OUTSIDE, Studies, inherited
 from converter.linkage.directory import PersonDirectory
+from converter.linkage.forms import Forms
 from converter.linkage.model import NOBODY
 from converter.linkage.relationships import ACCIDENTAL, DONOR, UNKNOWN, RelationshipClaim
 from converter.mapping.reading.devices import device_id
-from converter.records.model import Group, Person, Resource, Scope
+from converter.records.model import Group, Person, Resource, ResponseScope, Scope
 from converter.records.plan import Plan
 
 ABOUT_A_SUBJECT = Outcome(EXCLUDED, "about a subject")
@@ -38,6 +39,8 @@ _DOCUMENTATION = ("Composition", "DiagnosticReport", "DocumentReference", "Encou
 _SUBJECT_IS_OPTIONAL = ("DiagnosticReport", "Encounter")
 _NO_SCOPE = Scope((), (), ())
 _ONLY_A_FOCUS = Finding("unknown-relationship", "Only a record's focus names this person; SREL is UNKNOWN")
+_ONLY_A_FORM = Finding("unknown-relationship", "Only a form that they answered names this person; SREL is UNKNOWN")
+NO_RESPONDENT = "no respondent"
 _PARTIAL_POOL = Finding("partial-pool", "Members of a group who are not associated persons are not in its pool")
 
 
@@ -48,14 +51,10 @@ class _Inherited(LeftOut):
         self.outcome = outcome
 
 
-def _scope(record: Resource) -> Scope:
-    return record.body if isinstance(record.body, Scope) else _NO_SCOPE
-
-
 class Attribution:
     """Its methods take a record, or the stand-in for a group of index entries that are about one person."""
 
-    def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, plan: Plan) -> None:
+    def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, plan: Plan, forms: Forms) -> None:
         self._directory, self._resolver, self._resource_outcomes, self._study = (
             directory,
             inventory.resolver,
@@ -63,7 +62,7 @@ class Attribution:
             study,
         )
         self._studies, self._mappings = Studies(inventory.resolver), plan.mappings
-        self._never_read = plan.never_read
+        self._never_read, self.forms = plan.never_read, forms
         self.clinical_types = (
             (plan.types | plan.may_tell_of_family | plan.never_read) - plan.supporting - PEOPLE_AND_COHORTS
         )
@@ -71,17 +70,19 @@ class Attribution:
 
     def needs_reading(self, stand_in: Resource) -> bool:
         """Whether a group's resources must be read in full: they may bring a new person, or have a fault to report."""
-        scope = _scope(stand_in)
+        scope = self._scope(stand_in)
         # Which of several resources a reference means depends on the file that it is in.
         if any(self._resolver.is_ambiguous(one, stand_in) for one in (stand_in.about, *scope.focus, *scope.studies)):
             return True
         if stand_in.type in self._never_read:
             return False
+        if self.forms.is_contained(stand_in) or self.relative_who_answered(stand_in) != NOBODY:
+            return True
         try:
             return self._person(stand_in).type == "Group" or self.introduces(stand_in)
         except LeftOut as reason:
-            is_about_a_thing = reason.outcome.reason == NOT_A_PERSON and self.chart_of(stand_in) != NOBODY
-            return is_about_a_thing or reason.outcome.reason == NO_SUBJECT or reason.outcome.status == REJECTED
+            is_lost = reason.outcome.reason in (NOT_A_PERSON, NO_RESPONDENT) and self.chart_of(stand_in) != NOBODY
+            return is_lost or reason.outcome.reason == NO_SUBJECT or reason.outcome.status == REJECTED
 
     def chart_of(self, record: Resource) -> int:
         """The number of the person who is the record's subject, whatever its focus. NOBODY if not in the study."""
@@ -92,7 +93,7 @@ class Attribution:
 
     def introduces(self, record: Resource) -> bool:
         """Whether the record brings in someone who is neither a subject nor a subject's relative."""
-        scope = _NO_SCOPE if record.type in self._never_read else _scope(record)
+        scope = _NO_SCOPE if record.type in self._never_read else self._scope(record)
         if not (scope.focus or scope.studies) or self._studies.are_all_others(scope.studies, self._study, record):
             return False
         try:
@@ -106,16 +107,17 @@ class Attribution:
     def introduce(self, records: Iterable[Resource], lookups: Lookups) -> StepOutcomes:
         """Add the people whom these records bring in. Call it before `place`, so that their other records find them."""
         outcomes, donors = StepOutcomes(), set[int]()
-        for record in sorted(records, key=lambda record: not _scope(record).suspects):
+        for record in sorted(records, key=lambda record: not self._scope(record).suspects):
             person, subject = self._person(record), self._subject_who_tells(record)
             if subject != NOBODY:
                 relation = person.body.relation if isinstance(person.body, Group) else None
                 self._claim(person, RelationshipClaim(subject, "", relation or UNKNOWN, False, record.position))
                 if relation is None and self._directory.identity.root(person.position) not in self._directory.decided:
-                    outcomes.add_remarks(record.position, _ONLY_A_FOCUS)
+                    is_response = isinstance(record.body, ResponseScope)
+                    outcomes.add_remarks(record.position, _ONLY_A_FORM if is_response else _ONLY_A_FOCUS)
             else:
                 context = lookups.context(record)
-                devices = {device_id(suspect, context) for suspect in _scope(record).suspects} - {""}
+                devices = {device_id(suspect, context) for suspect in self._scope(record).suspects} - {""}
                 if record.type == "Observation" and devices:  # A sample that was tested on a study's device.
                     donors.add(person.position)
                     self._claim(person, RelationshipClaim(NOBODY, devices.pop(), DONOR, False, record.position))
@@ -129,7 +131,7 @@ class Attribution:
         if record.type in self._never_read:  # It brings nobody into the study, and its faults do not matter.
             return TYPE_NOT_READ if (number := self.chart_of(record)) == NOBODY else number
         try:
-            return self._owner(record, self._person(record), _scope(record))
+            return self._owner(record, self._person(record), self._scope(record))
         except LeftOut as reason:
             return reason.outcome
 
@@ -146,6 +148,23 @@ class Attribution:
                     owners[record.position] = owner
         return outcomes
 
+    def relative_who_answered(self, record: Resource) -> int:
+        """For a response in a subject's chart whose form has no entry: its source, else its author.
+
+        NOBODY if that is no associated person.
+        """
+        subjects = self._directory.people.subject_count
+        if not isinstance(record.body, ResponseScope) or self.forms.entry(record):
+            return NOBODY
+        reference = record.body.source or record.body.author
+        if not reference or not NOBODY < self.chart_of(record) < subjects:
+            return NOBODY
+        try:
+            number = self._directory.number_of(self._follow(reference, record))
+        except LeftOut:
+            return NOBODY
+        return number if number >= subjects else NOBODY
+
     def close_groups(self) -> StepOutcomes:
         """Make each Group a pool of the associated persons among its members, with all of their relationships."""
         directory, outcomes = self._directory, StepOutcomes()
@@ -161,6 +180,22 @@ class Attribution:
                 for claim in list(directory.claims_of(number)):
                     directory.claim(group, claim)
         return outcomes
+
+    def _scope(self, record: Resource) -> Scope:
+        """The record's references. For a form that is about its source or author, that person is the focus."""
+        scope = record.body if isinstance(record.body, Scope) else _NO_SCOPE
+        respondent = self.forms.respondent(record) if isinstance(scope, ResponseScope) else None
+        return scope if respondent is None else Scope(scope.studies, (), (respondent,))
+
+    def _respondent(self, reference: str, response: Resource) -> Resource:
+        if not reference:
+            raise Excluded(NO_RESPONDENT, "it does not refer to the person whom its form is about")
+        try:
+            return self._follow(reference, response)
+        except LeftOut as reason:
+            if reason.outcome.status == REJECTED or reason.outcome.reason == NOT_A_PERSON:
+                raise Excluded(NO_RESPONDENT, "the person whom its form is about is not in the input") from None
+            raise
 
     def _follow(self, reference: str, near: Resource) -> Resource:
         """The record of the person or Group that a reference means. Raises if there is none that can be used."""
@@ -193,7 +228,9 @@ class Attribution:
 
     def _person(self, record: Resource) -> Resource:
         """Whom a record is about: its focus if it has one, else its subject. Who reports or performs never counts."""
-        focus = [one for one in _scope(record).focus if not self._is_documentation(one, record)]
+        if isinstance(record.body, ResponseScope) and (respondent := self.forms.respondent(record)) is not None:
+            return self._respondent(respondent, record)
+        focus = [one for one in self._scope(record).focus if not self._is_documentation(one, record)]
         if not focus:
             return self._subject(record)
         if len(set(focus)) > 1:
@@ -232,7 +269,7 @@ class Attribution:
 
     def _subject_who_tells(self, record: Resource) -> int:
         """For a record with a focus, the number of the subject in whose chart it lies. Else NOBODY."""
-        chart = self._resolver.resolve(record.about, record) if _scope(record).focus else None
+        chart = self._resolver.resolve(record.about, record) if self._scope(record).focus else None
         return self._directory.subject_of(chart) if chart else NOBODY
 
     def _is_relative_of_subject(self, person: Resource) -> bool:

@@ -25,6 +25,8 @@ from converter.linkage.births import birth_of
 from converter.linkage.cohort import OUTSIDE, USED, SelectedCohort, Studies
 from converter.linkage.consents import add_consents, research_consents
 from converter.linkage.directory import PersonDirectory
+from converter.linkage.form_warnings import report_on_forms
+from converter.linkage.forms import Forms
 from converter.linkage.identity import Identity
 from converter.linkage.listed_values import listed_values, with_listed_values
 from converter.linkage.model import NOBODY, People
@@ -83,7 +85,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     directory.add_inverse_relationships()
     paths = add_relatives_of_relatives(related, directory, inventory, decided, config)
 
-    attribution = Attribution(directory, inventory, cohort.study, run.plan)
+    attribution = Attribution(directory, inventory, cohort.study, run.plan, Forms(config.questionnaires, inventory))
     is_read = _introduce(attribution, inventory, run)
     consents = research_consents(directory, inventory)
     selected = PersonSelection(related, directory, inventory, run).choose(paths, attribution, consents)
@@ -255,6 +257,7 @@ def _attribute(
     # A newer copy of a wanted record can be about someone else.
     inventory.read(wanted.rows & inventory.entries.repeated())
     resource_outcomes.update(attribution.place(_clinical_records(attribution, inventory)))
+    report_on_forms(attribution, people, inventory, run)
     resource_outcomes.update(attribution.close_groups())
     return wanted
 

@@ -9,10 +9,12 @@ from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, split, target
 from converter.fhir.types import PEOPLE_AND_COHORTS, person_elements, resource_type
-from converter.records.model import Scope
+from converter.records.model import ResponseScope, Scope
 from converter.terminology import identifiers
 
 MAX_KEY = 160
+RESPONSE = "QuestionnaireResponse"
+RESPONDENTS = ("source", "author")
 
 
 class Address(Struct, frozen=True, gc=False):
@@ -58,6 +60,9 @@ def studies_named(kind: str, resource: Json) -> tuple[str, ...]:
 
 def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | None:
     """The studies, suspected causes and focus that a clinical record names. None if it names none."""
+    if kind == RESPONSE:
+        source, author = (reference(resource, name) for name in RESPONDENTS)
+        return ResponseScope(studies_named(kind, resource), (), (), form_named(resource), source, author)
     if not (suspects or "study" in resource or "extension" in resource or "focus" in resource):
         return None
     studies = studies_named(kind, resource)
@@ -66,8 +71,17 @@ def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | 
     return Scope(studies, suspects, focus) if studies or suspects or focus else None
 
 
+def form_named(response: Json) -> str:
+    """The URL of a response's Questionnaire without its version, or in STU3 the reference to it."""
+    if isinstance(response.get("questionnaire"), dict):
+        return reference(response, "questionnaire")
+    return string(response, "questionnaire").partition("|")[0]
+
+
 def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:
     """The identifiers that a resource's references to people and studies carry, to try where the id finds nothing."""
+    if kind == RESPONSE:  # Those who answered are followed as a focus is.
+        resource = resource | {"focus": [one(resource, name) for name in RESPONDENTS]}
     if "study" not in resource and "extension" not in resource:
         return _to_people(resource)
     to_studies = (

@@ -123,6 +123,14 @@ class Scope(Struct, frozen=True, gc=False):
     focus: tuple[str, ...]
 
 
+class ResponseScope(Scope, frozen=True, gc=False):
+    """A QuestionnaireResponse's references, with its Questionnaire and those who gave and recorded its answers."""
+
+    form: str
+    source: str
+    author: str
+
+
 class Resource(Struct, gc=False):
     """The record of one resource. Reading fills it in, and the inventory sets the last three fields."""
 
