@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from converter.fhir.dates import first_day, last_day
 from converter.records.model import Person, Resource
+from converter.terminology.limits import oldest_mother, youngest_parent
 
 
 class BirthRange(NamedTuple):
@@ -32,3 +33,12 @@ def birth_of(records: Iterable[Resource]) -> BirthRange:
         return BirthRange()
     firsts, lasts = list(map(first_day, stated)), list(map(last_day, stated))
     return BirthRange(max(firsts), min(lasts)) if max(firsts) <= min(lasts) else BirthRange(min(firsts), max(lasts))
+
+
+def could_have_borne(mothers_birth: str, childs_birth: str) -> bool:
+    """Whether a woman's age allows her to be the child's mother. Any does if a date is missing."""
+    if not mothers_birth or not childs_birth:
+        return True
+    oldest = last_day(childs_birth).year - first_day(mothers_birth).year
+    youngest = first_day(childs_birth).year - last_day(mothers_birth).year
+    return oldest >= youngest_parent() and youngest <= oldest_mother()

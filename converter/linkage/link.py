@@ -28,6 +28,7 @@ from converter.linkage.directory import PersonDirectory
 from converter.linkage.form_warnings import report_on_forms
 from converter.linkage.forms import Forms
 from converter.linkage.identity import Identity
+from converter.linkage.infants import InfantLinks
 from converter.linkage.listed_values import listed_values, with_listed_values
 from converter.linkage.model import NOBODY, People
 from converter.linkage.relatives import ByType, Relatives, relate
@@ -103,6 +104,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     people.attrition = attrition.of_subjects(patient_counts, people, config)
     excluded = set(map(directory.identity.root, related.excluded)) - directory.identity.subjects
     people.attrition += attrition.of_associated(len(excluded), selected.left_out, people, config)
+    people.infants = InfantLinks(related, directory, inventory, run).find()
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 

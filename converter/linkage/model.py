@@ -16,6 +16,8 @@ from converter.records.plan import NO_ENTRY, Plan
 from converter.tables.union_find import group_roots
 
 NOBODY = -1
+# How an infant was tied to its mother: the values of LINKMTH.
+BY_RECORD, BY_ENCOUNTER, BY_NAME, BY_DECISION = "RECORD", "ENCOUNTER", "NAME AND DELIVERY", "DECISION"
 
 
 class Relationship(Struct, frozen=True, order=True, gc=False):

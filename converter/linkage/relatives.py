@@ -1,7 +1,7 @@
 """Merge each person's records, and relate the relatives to their subjects, in whichever chart that is stated."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from converter.audit.outcomes import StepOutcomes
@@ -31,6 +31,7 @@ class Relatives:
     others: list[StatedRelation]
     outsiders: list[OutsideRelative]
     excluded: set[int]  # the positions of records of the relatives whom a decision excludes
+    left_out: list[StatedRelation] = field(default_factory=list)  # those of `to_subjects` whose person is not written
 
 
 def relate(

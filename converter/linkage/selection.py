@@ -273,9 +273,10 @@ class PersonSelection:
         left_out, people = directory.left_out, directory.people
         outcomes.update(self._outcomes)
         outcomes.update(StepOutcomes(left_out))
-        related.to_subjects = [
-            one for one in related.to_subjects if all(r.position not in left_out for r in (one.who, one.to, one.source))
-        ]
+        stated, related.to_subjects = related.to_subjects, []
+        for stating in stated:
+            is_kept = all(record.position not in left_out for record in (stating.who, stating.to, stating.source))
+            (related.to_subjects if is_kept else related.left_out).append(stating)
         attribution.groups = {position: one for position, one in attribution.groups.items() if position not in left_out}
         roots = set(map(directory.identity.root, left_out)) - directory.identity.subjects
         people.evidence = {at: why for at, why in people.evidence.items() if directory.identity.root(at) not in roots}

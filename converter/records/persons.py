@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from anyascii import anyascii
+from msgspec.structs import astuple
 
 from converter.audit.outcomes import Excluded
 from converter.fhir.elements import code, extensions, many, string, strings
@@ -15,6 +16,7 @@ from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.reading.family_entries import is_a_denial_for_the_family
 from converter.records import relations
+from converter.records.birth_details import BirthDetails, is_fetal_death
 from converter.records.model import NO_DETAILS, Link, Person, PersonDetails, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
 from converter.terminology import roles
@@ -55,6 +57,9 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
         details = NO_DETAILS
     else:
         details = _details(resource, demographics, bool(identifiers), context)
+    is_male_at_birth = sex == "M" and "AT_BIRTH" in demographics
+    if is_male_at_birth or (kind == "Patient" and is_fetal_death(resource)):
+        details = BirthDetails(*astuple(details), is_fetal_death(resource), is_male_at_birth)  # type: ignore[call-arg]
     birth = str(demographics.get("BRTHDTC", ""))
     return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, details)
 
