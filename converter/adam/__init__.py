@@ -4,6 +4,7 @@ from converter.adam.associates import ApadslBuilder
 from converter.adam.exposure import add_exposures
 from converter.adam.findings import bds_dataset
 from converter.adam.occurrences import first_diagnosed, occurrences, suspected_starts
+from converter.adam.scores import report_unknown_items
 from converter.adam.subjects import AdslBuilder
 from converter.adam.timeline import Timelines
 from converter.records.run import Run
@@ -38,5 +39,7 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
         if dataset.layout.kind in ("EVENTS", "INTERVENTIONS"):
             derived.append(occurrences(dataset, timelines, suspected, findings))
         elif dataset.layout.kind == "FINDINGS" and name[-2:] not in _NOT_REPEATED_MEASURES:
-            derived.append(bds_dataset(dataset, timelines, config.analysis, findings))
+            derived.append(bds_dataset(dataset, sdtm, timelines, config.analysis, findings))
+    answers = (dataset for dataset in derived if dataset and dataset.name in ("ADQS", "APADQS"))
+    report_unknown_items(config.analysis.scores, answers, findings)
     return {dataset.name: dataset for dataset in derived if dataset}

@@ -1,21 +1,22 @@
 """Turn a findings domain, such as LB or VS, into an analysis dataset in the Basic Data Structure (BDS)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from converter.adam import baseline, imputation, windows
+from converter.adam import baseline, imputation, scores, windows
 from converter.adam.layouts import IDENTIFIERS, analysis_layout, copied_variables, derived_variables
 from converter.adam.occurrences import report_unimputed
 from converter.adam.parameters import add_parameters
 from converter.adam.timeline import UNDATED, Timeline, Timelines
 from converter.adam.windows import AnalysisRow, SourceValue
 from converter.audit.findings import Findings
-from converter.config.study import Analysis, Window
+from converter.config.study import Analysis, Score, Window
 from converter.fhir.dates import first_day, is_after, last_day
+from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset, fitted, person_of, person_variable
 from converter.sdtm.drafts import days, study_days
 from converter.tables import columns
@@ -24,20 +25,26 @@ from converter.transport.text import MAX_BYTES
 _WINDOWED = ("AVISIT", "AVISITN", "AWRANGE", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
 # Its results are of different organisms, so none is the baseline of another, or stands for a window.
 _OF_ORGANISMS = "MS"
+_VISIT = ("VISITNUM", "VISIT")
 _LATEST_DAY = "_latest"  # the last relative day that a row's date can mean
 
 
-def bds_dataset(source: Dataset, timelines: Timelines, settings: Analysis, findings: Findings) -> Dataset:
-    frame, prefix = _in_order_of_time(source, timelines, findings), source.name[-2:]
+def bds_dataset(
+    source: Dataset, sdtm: Assembled, timelines: Timelines, settings: Analysis, findings: Findings
+) -> Dataset:
+    prefix = source.name[-2:]
+    totals = settings.scores if prefix == "QS" else ()
+    frame = _with_values(source, timelines, totals, findings)
+    if totals:
+        resources = sdtm.row_sources.resources_of(source.name, range(len(frame)))
+        frame = scores.with_scores(frame, source, resources, totals, findings)
+    frame = _in_order_of_time(frame, prefix)
     if prefix == _OF_ORGANISMS:
         settings = settings.model_copy(update={"windows": (), "missing": "none"})
     analysis_rows = list(_analysis_rows(frame, prefix, timelines, settings, findings))
-    sequences = frame["SRCSEQ"].to_numpy()
+    sources = _sources(frame, analysis_rows)
     frame = columns.take(frame, np.array([row.value.row for row in analysis_rows]))
-    frame["DTYPE"] = columns.text(row.derivation for row in analysis_rows)
-    frame["SRCSEQS"] = columns.text(
-        _listed(sequences[[v.row for v in row.averaged]]) if row.averaged else "" for row in analysis_rows
-    )
+    frame["DTYPE"], frame["SRCSEQS"] = columns.text(row.derivation for row in analysis_rows), sources
     if settings.windows:
         _add_windows(frame, analysis_rows, settings)
     _average(frame, prefix, analysis_rows, settings)
@@ -49,17 +56,22 @@ def bds_dataset(source: Dataset, timelines: Timelines, settings: Analysis, findi
         replace(v, core="Exp") if settings.windows and v.name in _WINDOWED else v
         for v in derived_variables("bds", prefix)
     ]
+    own = [
+        replace(v, source=". ".join([v.source, *map(scores.derivation, totals)])) if v.name == "AVAL" else v
+        for v in own
+    ]
+    visits = [name for name in _VISIT if source.present(name).any()]
     variables = [
         *copied_variables(source, IDENTIFIERS),
         *own,
-        *copied_variables(source, [f"{prefix}DTC", f"{prefix}STAT", "MSGRPID", "MSAGENT", "MSRESCAT"]),
+        *copied_variables(source, [*visits, f"{prefix}DTC", f"{prefix}STAT", "MSGRPID", "MSAGENT", "MSRESCAT"]),
     ]
     structure = "One or more records per parameter per time point"
     return fitted(analysis_layout(source, "BASIC DATA STRUCTURE", structure, ["PARAMCD", "ASEQ"], variables), frame)
 
 
-def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings) -> pd.DataFrame:
-    """Add the parameter, value and date variables to the SDTM rows, and sort them by person, parameter and time."""
+def _with_values(source: Dataset, timelines: Timelines, totals: Sequence[Score], findings: Findings) -> pd.DataFrame:
+    """Add the parameter, value and date variables to the SDTM rows."""
     frame, prefix, people = source.frame.copy(deep=False), source.name[-2:], person_of(source.frame)
     collected, anchors = columns.column(frame, f"{prefix}DTC"), days(timelines.column(frame, lambda own: own.anchor))
 
@@ -69,7 +81,7 @@ def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings)
     day = columns.combine(imputed, people, collected)
     report_unimputed(source, f"{prefix}DTC", day, findings)
     numbers = frame[f"{prefix}STRESN"].to_numpy() if f"{prefix}STRESN" in frame else np.full(len(frame), np.nan)
-    add_parameters(frame, prefix)
+    add_parameters(frame, prefix, {score.paramcd: score.param for score in totals})
     frame["AVAL"] = numbers
     frame["AVALC"] = columns.choose(np.isnan(numbers), columns.column(frame, f"{prefix}STRESC"), "")
     frame["ADT"] = columns.each(day, imputation.sas_date, float)
@@ -79,9 +91,24 @@ def _in_order_of_time(source: Dataset, timelines: Timelines, findings: Findings)
     frame[_LATEST_DAY] = study_days(latest, anchors)
     frame["SRCDOM"], frame["SRCSEQ"] = columns.constant(source.name, len(frame)), frame[f"{prefix}SEQ"]
     frame["SRCVAR"] = columns.choose(np.isnan(numbers), f"{prefix}STRESC", f"{prefix}STRESN")
-    parameters = columns.ranks(columns.column(frame, "PARAMCD"))
-    return columns.take(
-        frame, np.lexsort((columns.ranks(collected), frame["ADT"].to_numpy(), parameters, people.codes))
+    return frame
+
+
+def _in_order_of_time(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """Sort the rows by person, parameter and time."""
+    parameters, collected = (columns.ranks(columns.column(frame, name)) for name in ("PARAMCD", f"{prefix}DTC"))
+    return columns.take(frame, np.lexsort((collected, frame["ADT"].to_numpy(), parameters, person_of(frame).codes)))
+
+
+def _sources(frame: pd.DataFrame, analysis_rows: list[AnalysisRow]) -> columns.Text:
+    """SRCSEQS: the --SEQ of the values that each mean or score is computed from."""
+    sequences, of_items = frame["SRCSEQ"].tolist(), columns.strings(columns.column(frame, scores.ITEM_SEQUENCES))
+
+    def listed(values: Sequence[SourceValue]) -> str:
+        return _listed([int(one) for value in values for one in of_items[value.row].split() or [sequences[value.row]]])
+
+    return columns.text(
+        listed(row.averaged or [row.value]) if row.averaged or of_items[row.value.row] else "" for row in analysis_rows
     )
 
 
@@ -133,9 +160,9 @@ def _last_day_followed(own: Timeline, values: list[SourceValue]) -> float:
     return min(bounds, default=np.inf)
 
 
-def _listed(numbers: columns.Array) -> str:
+def _listed(numbers: list[int]) -> str:
     """Write sequence numbers as ranges, such as "1, 4-9", cut to fit an XPT value."""
-    places = enumerate(sorted(map(int, numbers)))
+    places = enumerate(sorted(numbers))
     runs = ([number for _, number in run] for _, run in groupby(places, lambda pair: pair[1] - pair[0]))
     words = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
     return words if len(words) <= MAX_BYTES else f"{words[: MAX_BYTES - 5].rpartition(',')[0]}, ..."
@@ -167,5 +194,8 @@ def _average(frame: pd.DataFrame, prefix: str, analysis_rows: list[AnalysisRow],
     for name in ("ADT", "ADY", *(["AWTDIFF"] if settings.windows and settings.select != "closest" else [])):
         frame[name] = np.where(spread, np.nan, frame[name])
     frame["SRCSEQ"] = np.where(is_mean, np.nan, frame["SRCSEQ"])
+    if "VISITNUM" in frame:
+        frame["VISITNUM"] = np.where(spread, np.nan, frame["VISITNUM"])
+        frame["VISIT"] = columns.choose(spread, "", columns.column(frame, "VISIT"))
     frame["ADTF"] = columns.choose(spread, "", columns.column(frame, "ADTF"))
     frame[f"{prefix}DTC"] = columns.choose(is_mean, "", columns.column(frame, f"{prefix}DTC"))

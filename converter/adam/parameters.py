@@ -4,6 +4,7 @@ Glucose in urine is not glucose in blood, and values in two units must never be 
 """
 
 from collections import Counter
+from collections.abc import Mapping
 from itertools import groupby
 from typing import NamedTuple
 
@@ -33,21 +34,23 @@ class _Parameter(NamedTuple):
     name: str
 
 
-def add_parameters(frame: pd.DataFrame, prefix: str) -> None:
+def add_parameters(frame: pd.DataFrame, prefix: str, reserved: Mapping[str, str]) -> None:
+    """`reserved` has the PARAM of each PARAMCD that the study has given to a score, which no test may take."""
     details = (columns.column(frame, prefix + name) for name in ("AGENT", "BDAGNT", "TSTDTL", "POS", "TPT"))
     fasting = columns.choose(columns.equals(columns.column(frame, f"{prefix}FAST"), "Y"), "FASTING", "")
     frame[_MANNER] = columns.combine(lambda *parts: ", ".join(filter(None, parts)), *details, fasting)
     names = [f"{prefix}TESTCD", f"{prefix}TEST", f"{prefix}SPEC", "QSCAT", _MANNER, f"{prefix}STRESU", f"{prefix}STAT"]
-    named = _named({_ParameterKey(*row): count for row, count in Counter(columns.rows(frame, *names)).items()})
+    counts = {_ParameterKey(*row): count for row, count in Counter(columns.rows(frame, *names)).items()}
+    named = _named(counts, reserved)
     keys = [columns.column(frame, name) for name in names]
     frame["PARAMCD"] = columns.combine(lambda *key: named[key].code, *keys)
     frame["PARAM"] = columns.combine(lambda *key: named[key].name, *keys)
-    frame["PARCAT1"] = _shared(frame, f"{prefix}CAT")
-    finer = _shared(frame, f"{prefix}SCAT")
+    frame["PARCAT1"] = shared_by_parameter(frame, f"{prefix}CAT")
+    finer = shared_by_parameter(frame, f"{prefix}SCAT")
     frame["PARCAT2"] = columns.choose(columns.filled(finer), finer, columns.column(frame, f"{prefix}SPEC"))
 
 
-def _shared(frame: pd.DataFrame, name: str) -> columns.Text:
+def shared_by_parameter(frame: pd.DataFrame, name: str) -> columns.Text:
     """Return, for each row, the value of `name` that its parameter's rows share, or "" if they differ."""
     stated: dict[str, set[str]] = {}
     for code, value in set(columns.rows(frame, "PARAMCD", name)):
@@ -57,9 +60,9 @@ def _shared(frame: pd.DataFrame, name: str) -> columns.Text:
     )
 
 
-def _named(counts: dict[_ParameterKey, int]) -> dict[tuple[str, ...], _Parameter]:
+def _named(counts: dict[_ParameterKey, int], reserved: Mapping[str, str]) -> dict[tuple[str, ...], _Parameter]:
     """Give each kind of row a PARAMCD and a PARAM. A test's most frequent kind keeps its code; others are numbered."""
-    taken, named = {kind.code for kind in counts}, dict[tuple[str, ...], _Parameter]()
+    taken, named = {kind.code for kind in counts}.union(reserved), dict[tuple[str, ...], _Parameter]()
     usual_first = sorted(counts, key=lambda kind: (kind.code, kind.not_done, -counts[kind], kind))
     for code, group in groupby(usual_first, lambda kind: kind.code):
         variants, known = list(group), dict[tuple[str, str, str, str], _Parameter]()
@@ -70,7 +73,7 @@ def _named(counts: dict[_ParameterKey, int]) -> dict[tuple[str, ...], _Parameter
             variant = next(usual, (kind.specimen, kind.form, kind.manner, kind.unit))
             if variant not in known:
                 short, number = code, 1
-                while known and short in taken:
+                while (known or code in reserved) and short in taken:
                     number += 1
                     short = code[: 8 - len(str(number))] + str(number)
                 taken.add(short)
@@ -78,7 +81,7 @@ def _named(counts: dict[_ParameterKey, int]) -> dict[tuple[str, ...], _Parameter
                 how, unit = f", {kind.manner}" * bool(kind.manner), f" ({kind.unit})" * bool(kind.unit)
                 known[variant] = _Parameter(short, pieces(kind.test + where + how + unit, _ROOM)[0])
             named[kind] = known[variant]
-    uses = Counter(parameter.name for parameter in set(named.values()))
+    uses = Counter(parameter.name for parameter in set(named.values())) + Counter(reserved.values())
     return {
         kind: one._replace(name=f"{one.name} [{one.code}]") if uses[one.name] > 1 else one
         for kind, one in named.items()
