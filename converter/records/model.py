@@ -8,6 +8,7 @@ from converter.audit.findings import Finding
 from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
+from converter.mapping.reading.pregnancy import PregnancyEvidence
 from converter.records.element_use import NO_ELEMENTS, ResourceElements
 from converter.sources.batches import Source
 from converter.terminology.value_sets import Match
@@ -163,6 +164,8 @@ class Resource(Struct, gc=False):
     # Only in a study with value sets: its codes that are in one, and its reference to a Medication that may have more.
     set_matches: tuple[Match, ...] = ()
     medication: str = ""
+    # What a Condition, a Procedure or an Observation says of a pregnancy, whatever rows it gives.
+    pregnancy: tuple[PregnancyEvidence, ...] = ()
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

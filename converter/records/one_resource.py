@@ -22,7 +22,7 @@ from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS, PERSON_TY
 from converter.fhir.versions import is_dstu2
 from converter.mapping.binding import AFTER_CUTOFF, Rows, skip
 from converter.mapping.context import Context, check_modifiers
-from converter.mapping.reading import always_read, family_entries, vital_status
+from converter.mapping.reading import always_read, family_entries, pregnancy, vital_status
 from converter.mapping.reading.devices import study_device
 from converter.mapping.reading.qualifiers import evaluated
 from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vital_status
@@ -86,6 +86,8 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
+    elif kind in pregnancy.TYPES:
+        record.pregnancy = pregnancy.evidence_in(resource, context)
     return rows
 
 

@@ -13,6 +13,7 @@ TABLES = (
     "ages_and_dates",
     "measurements",
     "microbiology",
+    "pregnancy",
     "questions",
     "identifiers",
 )

@@ -1,0 +1,250 @@
+"""What a Condition, a Procedure or an Observation says about a pregnancy. RP, ADPREG and linking all read it here."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from converter.fhir.concepts import Coding, Concept, concept
+from converter.fhir.elements import Malformed, boolean, code, extensions, many, number, string
+from converter.fhir.jsonio import Json
+from converter.fhir.quantities import Quantity, quantity
+from converter.mapping.context import Context
+from converter.mapping.reading import conditions, encounters
+from converter.mapping.reading.ages import plain_date
+from converter.mapping.reading.results import coded_value, has_value
+from converter.terminology import pregnancy as stated
+from converter.terminology.pregnancy import FETAL_DEATH, LIVE_BIRTH, NOTHING, STILLBIRTH, Statement
+from converter.terminology.tests import identify
+from converter.text.measurements import number_in
+from converter.text.pregnancy import days_of_gestation
+
+TYPES = frozenset(("Condition", "Procedure", "Observation"))
+OUTCOME_TEST, STATUS_TEST = "PRGOUT", "PREGIND"
+_AGE_TEST, _AGE_AT_BIRTH_TEST, _DELIVERY_DATE_TEST = "EGESTAGE", "GSTABRTH", "ADLVRDTC"
+ASSERTION = "assertion"  # in the place of a test: the Observation's value is all that it says
+_FINDING = "finding"  # in the place of a test: the Observation's code is all that it says
+_WEEK = 7
+_POSSIBLE_DAYS = range(2 * _WEEK, 46 * _WEEK)
+_DAYS_IN = {"WEEKS": _WEEK, "DAYS": 1}
+_WHEN = ("onset", "performed", "occurrence", "effective")
+_VAGUE = frozenset(name + kind for name in _WHEN for kind in ("Age", "Range", "String"))
+_AFTER_THE_EVENT = "z"  # a certainty of ICD-10-GM: Zustand nach
+
+
+class EvidenceKind(StrEnum):
+    OUTCOME = "outcome"
+    DELIVERY = "delivery of unknown outcome"
+    PREGNANT = "pregnant"
+    LAST_MENSTRUAL_PERIOD = "last menstrual period"
+    GESTATIONAL_AGE = "gestational age"
+    DUE_DATE = "due date"
+    OWN_BIRTH = "own birth"  # An infant's chart says that the infant was born alive, or stillborn.
+
+
+_DATE_TESTS = {"LMPSTDTC": EvidenceKind.LAST_MENSTRUAL_PERIOD, "EDLVRDTC": EvidenceKind.DUE_DATE}
+_TESTS = {OUTCOME_TEST, STATUS_TEST, _AGE_TEST, _AGE_AT_BIRTH_TEST, _DELIVERY_DATE_TEST, *_DATE_TESTS}
+
+
+class PregnancyEvidence(Struct, frozen=True, gc=False):
+    """One fact about a pregnancy. Its dates are as SDTM writes them, so they may be partial or have a time."""
+
+    kind: EvidenceKind
+    date: str = ""  # of the record; of a delivery, the day that the record gives for it
+    encounter: str = ""  # the reference to the Encounter whose start dates a record that has no date
+    outcome: str = ""  # as ADPREG's OUTCOME
+    infants: int = 0  # how many had this outcome; 0 where the code does not say
+    stated_date: str = ""  # the last menstrual period or the due date
+    days: int = 0  # of gestation
+    is_at_birth: bool = False  # `days` are those at birth, whenever they were recorded
+    is_after_cutoff: bool = False  # by `date`. A due date that was recorded before the cutoff is not.
+
+    @property
+    def is_delivery(self) -> bool:
+        """Whether the record's person gave birth."""
+        is_a_birth = self.kind is EvidenceKind.OUTCOME and self.outcome in (LIVE_BIRTH, STILLBIRTH)
+        return is_a_birth or self.kind is EvidenceKind.DELIVERY
+
+
+def evidence_in(resource: Json, context: Context) -> tuple[PregnancyEvidence, ...]:
+    """All that a record of one of TYPES says. It raises no finding: the tables that give the record rows do that."""
+    earlier = len(context.notes)
+    try:
+        if resource["resourceType"] != "Observation":
+            statement = statement_in(resource, context)
+            found = _of_statement(statement) if statement.term else None
+        elif "component" in resource or asked_by(resource, context):
+            found = _of_observation(resource, context)
+        else:
+            found = None
+        return tuple(_dated(one, resource, context) for one in found) if found else ()
+    except Malformed:
+        return ()
+    finally:
+        del context.notes[earlier:]
+
+
+def statement_in(resource: Json, context: Context) -> Statement:
+    """What a Condition or a Procedure states. Nothing if it is refuted, only suspected, or not carried out."""
+    is_a_procedure = resource["resourceType"] == "Procedure"
+    statement = context.remembered(_of_procedure if is_a_procedure else _of_diagnosis, resource, ("code",))
+    if statement is NOTHING:
+        return NOTHING
+    if is_a_procedure:
+        is_done = code(resource, "status") in ("completed", "") and not boolean(resource, "notDone")
+        return statement if is_done else NOTHING
+    return statement if _is_certain(resource, context) else NOTHING
+
+
+def _of_diagnosis(condition: Json, context: Context) -> Statement:
+    return stated.statement_of(concept(condition, "code"), False, context.terms)
+
+
+def _of_procedure(procedure: Json, context: Context) -> Statement:
+    return stated.statement_of(concept(procedure, "code"), True, context.terms)
+
+
+def _is_certain(condition: Json, context: Context) -> bool:
+    certainties = [one for one in conditions.certainties(condition) if not one.has_code("unknown")]
+    if any(one.has_code(_AFTER_THE_EVENT) for one in certainties):
+        return False
+    return not certainties or conditions.certainty(condition, context) in ("", "CONFIRMED")
+
+
+def statement_of_value(element: Json, context: Context) -> Statement:
+    """What the value of an Observation, or of a component, states."""
+    return context.once(_of_value, coded_value(element))
+
+
+def _of_value(value: Concept, context: Context) -> Statement:
+    return stated.statement_of(value, False, context.terms)
+
+
+def asked_by(element: Json, context: Context) -> str:
+    """The test code of an Observation or a component that is about a pregnancy, or ASSERTION. Else empty."""
+    return context.remembered(_asked_by, element, ("code",))
+
+
+def _asked_by(element: Json, context: Context) -> str:
+    name, terms = concept(element, "code"), context.terms
+    if test := identify(name, terms).entry.get("term", ""):
+        return test if test in _TESTS else ""
+    if any(entry["meaning"] == ASSERTION for entry in terms.by_code("family_codes", name)):
+        return ASSERTION
+    return _FINDING if name.codings and _of_diagnosis(element, context).term else ""
+
+
+def _of_statement(statement: Statement) -> list[PregnancyEvidence]:
+    term, days = statement.term, statement.weeks * _WEEK
+    if statement.outcomes:
+        outcomes = (STILLBIRTH if one == FETAL_DEATH else str(one) for one in statement.outcomes)
+        return [PregnancyEvidence(EvidenceKind.OUTCOME, outcome=one, infants=statement.infants) for one in outcomes]
+    if term in (stated.BORN_ALIVE, stated.STILLBORN):
+        outcome = LIVE_BIRTH if term == stated.BORN_ALIVE else STILLBIRTH
+        return [PregnancyEvidence(EvidenceKind.OWN_BIRTH, outcome=outcome)]
+    if days:
+        is_at_birth = term == stated.GESTATION_AT_BIRTH
+        return [PregnancyEvidence(EvidenceKind.GESTATIONAL_AGE, days=days, is_at_birth=is_at_birth)]
+    kind = {stated.DELIVERY: EvidenceKind.DELIVERY, stated.PREGNANT: EvidenceKind.PREGNANT}.get(term)
+    return [PregnancyEvidence(kind)] if kind else []
+
+
+def _of_observation(observation: Json, context: Context) -> list[PregnancyEvidence]:
+    parts = (observation, *many(observation, "component"))
+    asked = [(test, part) for part in parts if (test := asked_by(part, context))]
+    if not asked or code(observation, "status") == "cancelled" or extensions(observation, "observation-focusCode"):
+        return []
+    usable = [
+        (test, part) for test, part in asked if "dataAbsentReason" not in part and "modifierExtension" not in part
+    ]
+    found = [one for test, part in usable for one in _of_answer(test, part, context)]
+    ages = [one for one in found if one.kind is EvidenceKind.GESTATIONAL_AGE]
+    if len(ages) == 2 and min(ages[0].days, ages[1].days) < _WEEK:  # Weeks in one part, and the odd days in another.
+        found = [*(one for one in found if one not in ages), replace(ages[0], days=ages[0].days + ages[1].days)]
+    # An outcome happened on the day of delivery that the same record gives.
+    delivered = {one.date for one in found if one.kind is EvidenceKind.DELIVERY and one.date}
+    day = delivered.pop() if len(delivered) == 1 else ""
+    return [
+        replace(one, date=day) if one.kind is EvidenceKind.OUTCOME else one
+        for one in found
+        if one.kind is not EvidenceKind.GESTATIONAL_AGE or one.days in _POSSIBLE_DAYS
+    ]
+
+
+def _of_answer(test: str, element: Json, context: Context) -> Iterator[PregnancyEvidence]:
+    if test in _DATE_TESTS:
+        if day := _date_value(element, context):
+            yield PregnancyEvidence(_DATE_TESTS[test], stated_date=day)
+    elif test == _DELIVERY_DATE_TEST:
+        if day := _date_value(element, context):
+            yield PregnancyEvidence(EvidenceKind.DELIVERY, date=day)
+    elif test in (_AGE_TEST, _AGE_AT_BIRTH_TEST):
+        if (days := _days(element, context)) is not None:
+            yield PregnancyEvidence(EvidenceKind.GESTATIONAL_AGE, days=days, is_at_birth=test == _AGE_AT_BIRTH_TEST)
+    elif test == _FINDING:
+        if not has_value(element) or _is_yes(element, context):
+            yield from _of_statement(context.remembered(_of_diagnosis, element, ("code",)))
+    elif test == STATUS_TEST and _is_yes(element, context):
+        yield PregnancyEvidence(EvidenceKind.PREGNANT)
+    else:
+        yield from _of_statement(statement_of_value(element, context))
+
+
+def _is_yes(element: Json, context: Context) -> bool:
+    value = coded_value(element)
+    entry = (
+        context.terms.for_test(STATUS_TEST, value, general=False).entry or context.terms.choose("answers", value).entry
+    )
+    return bool(boolean(element, "valueBoolean") or (entry and entry["term"] == "Y"))
+
+
+def _date_value(element: Json, context: Context) -> str:
+    day = context.span(element, "value").start or context.date(element, "valueDate")
+    return day or str(plain_date(string(element, "valueString")))
+
+
+def _days(element: Json, context: Context) -> int | None:
+    """A gestational age in days. None for a bound, and for a unit that is neither weeks nor days."""
+    text = coded_value(element).words
+    amount = quantity(element, "valueQuantity")
+    if amount is None and (value := number(element, "valueInteger")) is not None:
+        amount = Quantity(value)
+    if amount is None and (written := number_in(text)):
+        amount = Quantity(*written)
+    if amount is None:
+        return days_of_gestation(text) or _WEEK * statement_of_value(element, context).weeks or None
+    if amount.has_unit:
+        entry = context.terms.choose("age_units", Concept(amount.unit, (Coding("ucum", amount.code),))).entry
+        unit = entry["term"] if entry else ""
+    else:
+        unit = "DAYS" if "days" in concept(element, "code").words.lower() else "WEEKS"
+    if amount.comparator or unit not in _DAYS_IN or not 0 <= amount.value < _POSSIBLE_DAYS.stop:
+        return None
+    return round(amount.value * Decimal(_DAYS_IN[unit]))
+
+
+def _dated(evidence: PregnancyEvidence, resource: Json, context: Context) -> PregnancyEvidence:
+    day = evidence.date or date_of(resource, context)
+    encounter = "" if day or _has_a_vague_date(resource) else encounters.encounter_of(resource)
+    is_a_past_day = evidence.kind is EvidenceKind.LAST_MENSTRUAL_PERIOD
+    is_late = context.after_cutoff(day) or (is_a_past_day and context.after_cutoff(evidence.stated_date))
+    return replace(evidence, date=str(day), encounter=encounter, is_after_cutoff=is_late)
+
+
+def date_of(resource: Json, context: Context) -> str:
+    """When it happened, else when it was recorded. Empty where it happened at an age, or at a time in words."""
+    for name in _WHEN:
+        if day := context.span(resource, name).start or plain_date(string(resource, f"{name}String")):
+            return day
+    if _has_a_vague_date(resource):
+        return ""
+    return next(
+        filter(None, (context.date(resource, name) for name in ("recordedDate", "assertedDate", "recorded"))), ""
+    )
+
+
+def _has_a_vague_date(resource: Json) -> bool:
+    """Whether it says when in words or by an age. The day of the record may then be years later."""
+    return not _VAGUE.isdisjoint(resource)

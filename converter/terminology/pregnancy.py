@@ -1,0 +1,97 @@
+"""What a diagnosis, a procedure or a coded answer states about a pregnancy, by mappings/terms/pregnancy.csv."""
+
+import re
+from functools import cache
+
+from msgspec import Struct
+
+from converter.fhir.concepts import Coding, Concept
+from converter.fhir.systems import system_name
+from converter.tables.from_words import derived
+from converter.terminology.lookup import NO_STUDY, Entry, Terms
+from converter.text.pregnancy import is_no_event
+from converter.text.words import plain
+
+TABLE = "pregnancy"
+LIVE_BIRTH, STILLBIRTH, FETAL_DEATH = "LIVE BIRTH", "STILLBIRTH", "FETAL DEATH"
+OUTCOMES = (LIVE_BIRTH, STILLBIRTH, FETAL_DEATH, "SPONTANEOUS ABORTION", "INDUCED ABORTION", "ECTOPIC PREGNANCY")
+SOME_LIVEBORN = "LIVE BIRTH AND STILLBIRTH"
+DELIVERY, PREGNANT, NOT_PREGNANT = "DELIVERY", "PREGNANT", "NOT PREGNANT"
+BORN_ALIVE, STILLBORN, GESTATION_AT_BIRTH = "BORN ALIVE", "STILLBORN", "GESTATION AT BIRTH"  # in an infant's chart
+NO_EVENT = "NONE"  # such as a history of miscarriage
+STUDY_TERMS = (*OUTCOMES, SOME_LIVEBORN, DELIVERY, PREGNANT, NOT_PREGNANT, BORN_ALIVE, STILLBORN, NO_EVENT)
+_SHORTEST_PREFIX = 3
+
+
+class Statement(Struct, frozen=True, gc=False):
+    """What a concept states. Its term is empty if it states nothing about a pregnancy."""
+
+    term: str = ""
+    infants: int = 0  # how many had each outcome, where the code says so
+    weeks: int = 0  # of gestation, where the code says so
+    is_contradictory: bool = False
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        if self.term == SOME_LIVEBORN:
+            return derived(LIVE_BIRTH, self.term), derived(STILLBIRTH, self.term)
+        return (self.term,) if self.term in OUTCOMES else ()
+
+
+NOTHING = Statement()
+
+
+def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> Statement:
+    """The most that the concept's codes and words state together. An outcome says more than a delivery."""
+    if own := terms.own(TABLE, name):
+        return _statement(own[0])
+    coded = [entry for coding in name.codings if (entry := _entry(coding, is_a_procedure, terms))]
+    entries = coded + terms.by_wording(TABLE, name)
+    if not entries:
+        answer = terms.answer(TABLE, name)
+        return _statement(answer) if answer else NOTHING
+    listed = {plain(entry["display"] or entry["code"]) for entry in entries}
+    statements = list(map(_statement, entries))
+    if any(one.term == NO_EVENT for one in statements) or any(
+        is_no_event(words) for words in name.wordings if plain(words) not in listed
+    ):
+        return Statement(NOT_PREGNANT if all(one.term == NOT_PREGNANT for one in statements) else NO_EVENT)
+    most = max(statements, key=lambda one: (len(one.outcomes), one.term != PREGNANT, one.infants, one.weeks))
+    return most if all(_agrees(one, most) for one in statements) else Statement(is_contradictory=True)
+
+
+def _statement(entry: Entry) -> Statement:
+    return Statement(entry["term"], int(entry.get("infants") or 0), int(entry.get("weeks") or 0))
+
+
+def _agrees(one: Statement, most: Statement) -> bool:
+    """Whether `most` says all that `one` says."""
+    if one.term == PREGNANT:
+        return most.term != NOT_PREGNANT
+    if one.term == DELIVERY and most.outcomes:
+        return {LIVE_BIRTH, STILLBIRTH, FETAL_DEATH}.issuperset(most.outcomes)
+    if one.term == FETAL_DEATH or most.term == FETAL_DEATH:  # It does not say how far the pregnancy had come.
+        return not {one.term, most.term} & {LIVE_BIRTH, NOT_PREGNANT}
+    return one.term == most.term or one.term in most.outcomes
+
+
+def _entry(coding: Coding, is_a_procedure: bool, terms: Terms) -> Entry | None:
+    """The entry for a code. In a classification, that of the code or of the nearest one above it."""
+    code = coding.code.strip().upper()
+    for system, form in _classifications(coding.system, is_a_procedure):
+        if form.fullmatch(code):
+            digits = re.sub(r"\W", "", code)
+            above = (digits[:length] for length in range(len(digits), _SHORTEST_PREFIX - 1, -1))
+            return next(filter(None, (terms.of_coding(TABLE, Coding(system, one)) for one in above)), None)
+    return terms.of_coding(TABLE, coding)
+
+
+@cache
+def _classifications(system: str, is_a_procedure: bool) -> list[tuple[str, re.Pattern[str]]]:
+    """The classifications that a code of this system may be of, each with the form of its codes."""
+    kind = "procedures" if is_a_procedure else "diagnoses"
+    return [
+        (row["name"], re.compile(row["code"]))
+        for row in NO_STUDY.rows("classifications")
+        if kind in row["of"] and re.fullmatch(row["system"], system_name(system))
+    ]

@@ -1,0 +1,24 @@
+"""Words about a pregnancy: a gestational age, and what makes a term no event of the present."""
+
+import re
+
+from converter.text import denials, phrases
+
+_WEEKS, _DAYS = phrases.any_of("weeks of gestation"), phrases.any_of("days of gestation")
+_GESTATIONAL_AGE = re.compile(
+    rf"(?P<weeks>\d\d?) ?(?:{_WEEKS}|{_WEEKS}? ?\+ ?(?P<more>[0-6]) ?(?:/7|{_DAYS})?(?: ?{_WEEKS})?"
+    rf"|{_WEEKS},? ?(?:and )?(?P<days>[0-6]) ?{_DAYS}| (?P<sevenths>[0-6])/7(?: ?{_WEEKS})?)",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def days_of_gestation(text: str) -> int | None:
+    """The days of a text that is only a gestational age, such as "38 weeks", "38w2d", "38+2" or "38 2/7"."""
+    found = _GESTATIONAL_AGE.fullmatch(text.strip())
+    return found and 7 * int(found["weeks"]) + int(found["more"] or found["days"] or found["sevenths"] or 0)
+
+
+def is_no_event(text: str) -> bool:
+    """Whether the words deny or doubt what they name, or put it in the past or the future."""
+    is_of_another_time = phrases.opens("before no event", text) or phrases.closes("after no event", text.strip(" .)"))
+    return is_of_another_time or denials.plainly_denies(text) or denials.is_doubted(text)
