@@ -1,10 +1,11 @@
 """Send a resource to the tables that take it."""
 
 from collections.abc import Collection
-from functools import partial
+from functools import lru_cache, partial
+from itertools import compress
 
 from converter.fhir.jsonio import Json
-from converter.mapping.binding import Rows
+from converter.mapping.binding import BoundMapping, Rows
 from converter.mapping.context import Context
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.family_entries import FamilyEntry
@@ -16,6 +17,7 @@ from converter.mapping.table import Item
 
 # Whoever asks for LB alone may expect these results in it.
 _BESIDE_LB = ("MB", "MS", "IS", "GF")
+_MAY_END_A_PREGNANCY, _REPRODUCTIVE = ("Condition", "Procedure"), "RP"
 LEFT_OUT_RULE = "domain-left-out"
 
 
@@ -23,12 +25,27 @@ def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSe
     """With `domains`, an Observation's measurements of any other domain are not mapped."""
     kind = resource["resourceType"]
     rows = _with_qualifiers(resource, context) if context.rules.qualifiers else Rows([], [])
-    for table in mappings.resource_tables.get(kind, ()):
+    tables = mappings.resource_tables.get(kind, [])
+    if domains is not None and kind in _MAY_END_A_PREGNANCY:
+        tables, rows.passed_over = _tables_for(kind, frozenset(domains), mappings)
+    for table in tables:
         if not table.needs or table.needs in resource:
             table.run(Item(table.domain, resource, resource, "", {}, None), context, rows)
     if kind == "Observation":
         _add_measurements(resource, domains, mappings, context, None, rows)
     return rows
+
+
+@lru_cache(maxsize=64)
+def _tables_for(kind: str, domains: frozenset[str], mappings: MappingSet) -> tuple[list[BoundMapping], bool]:
+    """The tables to run on a Condition or a Procedure, and whether those that give its usual row are passed over.
+
+    One that is read only for what it says of a pregnancy must not raise the findings of MH or PR.
+    """
+    tables = mappings.resource_tables[kind]
+    is_passed_over = not any(table.domain in domains for table in tables if table.domain != _REPRODUCTIVE)
+    is_run = (one.domain in domains if one.domain == _REPRODUCTIVE else not is_passed_over for one in tables)
+    return list(compress(tables, is_run)), is_passed_over
 
 
 def rows_of_measurements(
@@ -48,6 +65,9 @@ def _add_measurements(
     related: Related | None,
     rows: Rows,
 ) -> None:
+    if domains is not None and mappings.measurement_tables.keys().isdisjoint(domains):
+        rows.passed_over = True  # It is read only for what it says of a pregnancy.
+        return
     earlier = len(context.notes)
     found = measurements(resource, context, related)
     if found is None:

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
+from converter.mapping.reading import pregnancy
 from converter.records.element_use import ElementClassifier, element_rules
 
 NO_ENTRY = -1
@@ -31,6 +32,7 @@ class Plan:
     patient_contacts: bool
     validate: str
     entry_domains: tuple[frozenset[str], ...] = ()  # those of each [[associated]] entry
+    pregnancies: bool = False  # The records that may tell of one are wanted, whatever the domains.
 
     @cached_property
     def classifier(self) -> ElementClassifier:
@@ -51,7 +53,8 @@ class Plan:
     def _wanted_types(self) -> dict[frozenset[str], frozenset[str]]:
         def of(domains: frozenset[str]) -> frozenset[str]:
             unread = self.never_read if domains - {"DM"} else ()
-            return PEOPLE_AND_COHORTS.union(self.mappings.record_types(domains), unread)
+            of_pregnancies = pregnancy.TYPES if self.pregnancies else ()
+            return PEOPLE_AND_COHORTS.union(self.mappings.record_types(domains), unread, of_pregnancies)
 
         return {one: of(one) for one in (self.subject_domains, self.associate_domains, *self.entry_domains)}
 

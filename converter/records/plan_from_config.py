@@ -11,6 +11,7 @@ from converter.fhir.types import CLINICAL_TYPES, PEOPLE_AND_COHORTS
 from converter.mapping.context import EventSet, Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.metadata import WORKING_NAMES
+from converter.mapping.reading import pregnancy
 from converter.mapping.reading.family_entries import family_types
 from converter.records.plan import Plan
 from converter.records.study_value_sets import study_value_sets
@@ -41,6 +42,8 @@ def make_plan(
     output = config.output
     domains = mappings.written(associated_domains(config))
     types = mappings.types_read([*domains, *output.subject_domains])
+    if pregnancies := bool(config.analysis and config.analysis.pregnancies):
+        types |= pregnancy.TYPES_READ
     return Plan(
         mappings=mappings,
         rules=Rules(
@@ -71,6 +74,7 @@ def make_plan(
         entry_domains=tuple(
             frozenset(("DM", *mappings.written(domains_of(entry, config)))) for entry in config.associated
         ),
+        pregnancies=pregnancies,
     )
 
 

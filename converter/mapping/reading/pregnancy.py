@@ -22,6 +22,7 @@ from converter.text.measurements import number_in
 from converter.text.pregnancy import days_of_gestation
 
 TYPES = frozenset(("Condition", "Procedure", "Observation"))
+TYPES_READ = TYPES | {encounters.ENCOUNTER.resource_type}
 OUTCOME_TEST, STATUS_TEST = "PRGOUT", "PREGIND"
 _AGE_TEST, _AGE_AT_BIRTH_TEST, _DELIVERY_DATE_TEST = "EGESTAGE", "GSTABRTH", "ADLVRDTC"
 ASSERTION = "assertion"  # in the place of a test: the Observation's value is all that it says
