@@ -42,6 +42,9 @@ class Header(Struct, gc=False, rename="camel"):
     focus: Raw = _ABSENT
     study: Raw = _ABSENT
     extension: Raw = _ABSENT
+    part_of: Raw = _ABSENT
+    period: Raw = _ABSENT
+    actual_period: Raw = _ABSENT
     questionnaire: Raw = _ABSENT
     source: Raw = _ABSENT
     author: Raw = _ABSENT

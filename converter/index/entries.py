@@ -30,6 +30,7 @@ from converter.tables.blocks import Packed, pack
 WHOLE = 0
 # JSON can write any letter as an escape.
 _MAY_NAME_A_STUDY = re.compile("|".join((*STUDY_EXTENSIONS, r"\\u00[2-7]")).encode()).search
+_START_YEAR = re.compile(rb'"start"\s*:\s*"(\d{4})').search
 
 
 @dataclass
@@ -77,6 +78,8 @@ class GroupKey(Struct, frozen=True, gc=False):
     base: str
     origin: str
     fallbacks: tuple[Fallback, ...] = ()
+    # For an Encounter that is part of another, as a newborn's is of its mother's: the year of its start, or "0000".
+    part_of_since: str = ""
 
 
 class EntryBlock(Struct):
@@ -189,6 +192,8 @@ def _group_keys(
     texts = [list(map(bytes, map(attrgetter(name), headers))) for name in names]
     if "extension" in names:  # Others, such as a date, would put each resource in a group of its own.
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
+    if kind == "Encounter" and any(map(attrgetter("part_of"), headers)):
+        names, texts = [*names, "partOf"], [*texts, list(map(_part_of_since, headers))]
     distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
     codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
     return [
@@ -196,12 +201,20 @@ def _group_keys(
     ], codes
 
 
+def _part_of_since(encounter: Header) -> bytes:
+    if not encounter.part_of:
+        return b""
+    start = _START_YEAR(bytes(encounter.period or encounter.actual_period))
+    return start[1] if start else b"0000"
+
+
 def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> GroupKey | None:
     """Parse the JSON texts of a header into a group key. None if they are malformed."""
+    since = texts.pop("partOf", b"").decode()
     try:
         elements = {name: loads(text) for name, text in texts.items() if text}
         about, scope = addressing.about(kind, elements), addressing.scope(kind, elements)
-        return GroupKey(kind, about, scope, base, origin, addressing.fallbacks(kind, elements))
+        return GroupKey(kind, about, scope, base, origin, addressing.fallbacks(kind, elements), since)
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return None
 
