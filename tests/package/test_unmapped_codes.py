@@ -15,10 +15,11 @@ from tests.support.fhir import (
     history,
     observation,
     patient,
+    ref,
     related,
     resource,
 )
-from tests.support.running import ROOT, convert, rows, said
+from tests.support.running import convert, rows, said
 
 HL7 = "http://terminology.hl7.org/CodeSystem"
 
@@ -99,7 +100,9 @@ def test_a_test_whose_code_and_words_disagree_is_decided_alone(tmp_path):
 
 
 def test_a_question_of_a_form_is_answered(tmp_path):
-    data = ROOT / "examples/caregiver-burden/data.json"
+    item = {"linkId": "hours", "text": "Hours of care given", "answer": [{"valueInteger": 14}]}
+    form = {"questionnaire": "http://example.org/care", "status": "completed", "subject": ref("RelatedPerson/w")}
+    data = [patient(), related("w", "WIFE"), resource("QuestionnaireResponse", "q", **form, item=[item])]
     result = filled_in(data, "Hours of care given", tmp_path, term="HOURS", domain="QS")
     assert ("HOURS" in rows(result, "APQS", "QSTESTCD"), "Hours of" in said(result, "unmapped-code")) == (True, False)
 
