@@ -14,6 +14,7 @@ from converter.errors import ConfigError
 from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
+from converter.terminology import pregnancy
 from converter.terminology.codelists import Terminology
 from converter.terminology.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, unmapped_key
 from converter.terminology.roles import role_named
@@ -89,7 +90,7 @@ _OPEN = (
     "precision",
 )
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
-STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN)  # those to which a study can add rows
+STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN, pregnancy.TABLE)  # those to which a study can add rows
 
 
 def form_of(key: str) -> SheetSpec:
@@ -186,6 +187,10 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
         return row | {"role": role_named(row["term"])}
     if name == "history":  # The term is what the code denies.
         return row | {"meaning": "absent", "display": row["code"]}
+    if name == pregnancy.TABLE:
+        row["term"] = row["term"].upper()
+        if row["term"] not in pregnancy.STUDY_TERMS:
+            raise ValueError(f"the term must be one of {', '.join(pregnancy.STUDY_TERMS)}")
     if name == "arms" and not re.fullmatch(r"[ -~]{1,20}", row["term"]):
         raise ValueError("an arm's code has up to 20 ASCII characters")
     if name == "tests":

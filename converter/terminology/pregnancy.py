@@ -14,12 +14,15 @@ from converter.text.words import plain
 
 TABLE = "pregnancy"
 LIVE_BIRTH, STILLBIRTH, FETAL_DEATH = "LIVE BIRTH", "STILLBIRTH", "FETAL DEATH"
-OUTCOMES = (LIVE_BIRTH, STILLBIRTH, FETAL_DEATH, "SPONTANEOUS ABORTION", "INDUCED ABORTION", "ECTOPIC PREGNANCY")
+SPONTANEOUS_ABORTION = "SPONTANEOUS ABORTION"
+OUTCOMES = (LIVE_BIRTH, STILLBIRTH, FETAL_DEATH, SPONTANEOUS_ABORTION, "INDUCED ABORTION", "ECTOPIC PREGNANCY")
 SOME_LIVEBORN = "LIVE BIRTH AND STILLBIRTH"
 DELIVERY, PREGNANT, NOT_PREGNANT = "DELIVERY", "PREGNANT", "NOT PREGNANT"
+POSSIBLY_PREGNANT = "POSSIBLY PREGNANT"
+STATUS_TEST, STATUSES = "PREGIND", {PREGNANT: "Y", NOT_PREGNANT: "N", POSSIBLY_PREGNANT: "U"}
 BORN_ALIVE, STILLBORN, GESTATION_AT_BIRTH = "BORN ALIVE", "STILLBORN", "GESTATION AT BIRTH"  # in an infant's chart
 NO_EVENT = "NONE"  # such as a history of miscarriage
-STUDY_TERMS = (*OUTCOMES, SOME_LIVEBORN, DELIVERY, PREGNANT, NOT_PREGNANT, BORN_ALIVE, STILLBORN, NO_EVENT)
+STUDY_TERMS = (*OUTCOMES, SOME_LIVEBORN, DELIVERY, *STATUSES, BORN_ALIVE, STILLBORN, NO_EVENT)
 _SHORTEST_PREFIX = 3
 
 
@@ -51,27 +54,40 @@ def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> Statement
         answer = terms.answer(TABLE, name)
         return _statement(answer) if answer else NOTHING
     listed = {plain(entry["display"] or entry["code"]) for entry in entries}
-    statements = list(map(_statement, entries))
+    statements, by_code = list(map(_statement, entries)), list(map(_statement, coded))
+    if all(one.term in (NOT_PREGNANT, POSSIBLY_PREGNANT) for one in statements):  # Their own words deny or doubt.
+        return statements[0]
     if any(one.term == NO_EVENT for one in statements) or any(
         is_no_event(words) for words in name.wordings if plain(words) not in listed
     ):
-        return Statement(NOT_PREGNANT if all(one.term == NOT_PREGNANT for one in statements) else NO_EVENT)
-    most = max(statements, key=lambda one: (len(one.outcomes), one.term != PREGNANT, one.infants, one.weeks))
-    return most if all(_agrees(one, most) for one in statements) else Statement(is_contradictory=True)
+        return Statement(NO_EVENT)
+    # The words beside an infant's code, such as "Stillbirth", can be those of the mother's.
+    if of_an_infant := [one for one in by_code if one.term in (BORN_ALIVE, STILLBORN, GESTATION_AT_BIRTH)]:
+        return of_an_infant[0]
+    most = max(statements, key=_how_much)
+    # Words do not end a pregnancy whose codes say that it goes on, as that of a threatened abortion does.
+    is_only_in_words = most.term != PREGNANT and {one.term for one in by_code} == {PREGNANT}
+    if is_only_in_words or not all(_agrees(one, most) for one in statements):
+        return Statement(is_contradictory=True)
+    return most
 
 
 def _statement(entry: Entry) -> Statement:
     return Statement(entry["term"], int(entry.get("infants") or 0), int(entry.get("weeks") or 0))
 
 
+def _how_much(one: Statement) -> tuple[int, bool, int, int]:
+    return len(one.outcomes), one.term not in (PREGNANT, FETAL_DEATH), one.infants, one.weeks
+
+
 def _agrees(one: Statement, most: Statement) -> bool:
     """Whether `most` says all that `one` says."""
     if one.term == PREGNANT:
-        return most.term != NOT_PREGNANT
+        return most.term not in (NOT_PREGNANT, POSSIBLY_PREGNANT)
     if one.term == DELIVERY and most.outcomes:
         return {LIVE_BIRTH, STILLBIRTH, FETAL_DEATH}.issuperset(most.outcomes)
-    if one.term == FETAL_DEATH or most.term == FETAL_DEATH:  # It does not say how far the pregnancy had come.
-        return not {one.term, most.term} & {LIVE_BIRTH, NOT_PREGNANT}
+    if one.term == FETAL_DEATH:  # It does not say how far the pregnancy had come.
+        return not {FETAL_DEATH, STILLBIRTH, SPONTANEOUS_ABORTION}.isdisjoint(most.outcomes)
     return one.term == most.term or one.term in most.outcomes
 
 

@@ -1,6 +1,87 @@
-"""Reproductive findings: the Observations that the tests table gives to RP."""
+"""Reproductive findings: the Observations that the tests table gives to RP, and the outcomes of pregnancies."""
 
+from collections.abc import Iterator
+
+from converter.fhir.concepts import concept
+from converter.mapping.context import Context, Row
 from converter.mapping.domain import Domain
+from converter.mapping.reading import pregnancy
 from converter.mapping.reading.findings import SITE_AND_METHOD, finding_lines, observation
+from converter.mapping.reading.measurements import Measurement
+from converter.mapping.reading.pregnancy import OUTCOME_TEST
+from converter.mapping.rules import source_code_lines
+from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Kind, Line, Mapping, Variable, Where
 
-DOMAIN = Domain("RP", [observation([*finding_lines(), *SITE_AND_METHOD])], happened="RPDTC")
+
+def _states_an_outcome(item: Item[None], context: Context) -> bool:
+    statement = pregnancy.statement_in(item.element, context)
+    if statement.is_contradictory:
+        context.notes.append(pregnancy.CONTRADICTORY)
+    return bool(statement.outcomes)
+
+
+def _test_and_words(item: Item[None], context: Context) -> Row:
+    name = context.rules.test_names["RP"].get(OUTCOME_TEST, OUTCOME_TEST)
+    return {"RPTESTCD": OUTCOME_TEST, "RPTEST": name, "RPORRES": concept(item.element, "code").words}
+
+
+def _date(item: Item[None], context: Context) -> Row:
+    return {"RPDTC": pregnancy.day_of_event(item.element, context) or pregnancy.day_recorded(item.element, context)}
+
+
+def _stated_outcomes(item: Item[None], context: Context) -> Iterator[tuple[str, str]]:
+    return ((item.path, outcome) for outcome in pregnancy.statement_in(item.element, context).outcomes)
+
+
+def _answered_outcomes(item: Item[Measurement], context: Context) -> Iterator[tuple[str, str | None]]:
+    """Each outcome that is the value of PRGOUT. Any other result keeps its one row, and its standard value."""
+    outcomes: tuple[str, ...] = ()
+    if item.row.get("RPTESTCD") == OUTCOME_TEST and item.row.get("RPSTRESC"):
+        statement = pregnancy.answered_outcome(item.part.element, context)
+        outcomes = ("",) if statement.is_contradictory else statement.outcomes
+    return ((item.path, outcome) for outcome in outcomes or [None])
+
+
+def _standard_outcome(item: Item[str | None], context: Context) -> Row:
+    return {} if item.part is None else {"RPSTRESC": item.part}
+
+
+_OUTCOME = Variable(
+    "RPSTRESC",
+    "",
+    _standard_outcome,
+    "Of PRGOUT, through the pregnancy table, with a row for each different outcome",
+    Kind.TEXT_WITH_DATES,
+    DERIVED,
+)
+
+
+def _outcome_table(resource_type: str, status: str, dates: str) -> Mapping:
+    lines: list[Line] = [
+        Where(
+            "It states how a pregnancy ended, and is neither denied nor in doubt", f"code {status}", _states_an_outcome
+        ),
+        Variable("RPTESTCD", "", _test_and_words, "PRGOUT for a diagnosis or a procedure", origin=ASSIGNED),
+        Variable("RPTEST", "", _test_and_words, origin=ASSIGNED),
+        Variable("RPORRES", "code", _test_and_words, kind=Kind.TEXT_WITH_DATES),
+        *source_code_lines("code"),
+        Variable("RPDTC", dates, _date, "When it happened, else when it was recorded"),
+        ForEach("code", _stated_outcomes),
+        _OUTCOME,
+    ]
+    return Mapping(resource_type, lines)
+
+
+DOMAIN = Domain(
+    "RP",
+    [
+        observation([*finding_lines(), *SITE_AND_METHOD, ForEach("", _answered_outcomes), _OUTCOME]),
+        _outcome_table("Condition", "verificationStatus", "onset[DateTime,Period,String] recordedDate assertedDate"),
+        _outcome_table(
+            "Procedure",
+            "status notDone",
+            "performed[DateTime,Period,String] occurrence[DateTime,Period,Timing,String] recorded",
+        ),
+    ],
+    happened="RPDTC",
+)

@@ -13,7 +13,7 @@ from converter.fhir.elements import code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Row, check_modifiers, source_code
-from converter.mapping.reading import genomics, microbiology
+from converter.mapping.reading import genomics, microbiology, pregnancy
 from converter.mapping.reading.absence import in_place_of_value, no_result, stated_reason
 from converter.mapping.reading.microbiology import CodedTest
 from converter.mapping.reading.reports import LINKS, UNRELATED, Related, linked
@@ -198,6 +198,8 @@ def _heading(observation: Json, test: CodedTest, related: Related, context: Cont
 
 def _by_its_result(element: Json, test: CodedTest, domain: str, context: Context) -> CodedTest:
     """The test, where its result shows what its code does not: a weight in % is none, and "Ex-smoker" is SU."""
+    if not test.entry.get("term") and (asserted := pregnancy.asserted_test(element, context)):
+        return test._replace(entry={"domain": "RP", "term": asserted}, domain="RP")
     if domain == "VS" and type(amount := element.get("valueQuantity")) is dict:
         scale = relative_scale(string(amount, "unit")) or relative_scale(string(amount, "code"))
         if scale and test.entry.get("standard_unit", "") not in ("", "%"):

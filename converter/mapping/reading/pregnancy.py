@@ -7,6 +7,7 @@ from enum import StrEnum
 from msgspec import Struct
 from msgspec.structs import replace
 
+from converter.audit.findings import Finding
 from converter.fhir.concepts import Coding, Concept, concept
 from converter.fhir.elements import Malformed, boolean, code, extensions, many, number, string
 from converter.fhir.jsonio import Json
@@ -16,14 +17,14 @@ from converter.mapping.reading import conditions, encounters
 from converter.mapping.reading.ages import plain_date
 from converter.mapping.reading.results import coded_value, has_value
 from converter.terminology import pregnancy as stated
-from converter.terminology.pregnancy import FETAL_DEATH, LIVE_BIRTH, NOTHING, STILLBIRTH, Statement
+from converter.terminology.pregnancy import FETAL_DEATH, LIVE_BIRTH, NOTHING, STATUS_TEST, STILLBIRTH, Statement
 from converter.terminology.tests import identify
 from converter.text.measurements import number_in
 from converter.text.pregnancy import days_of_gestation
 
 TYPES = frozenset(("Condition", "Procedure", "Observation"))
 TYPES_READ = TYPES | {encounters.ENCOUNTER.resource_type}
-OUTCOME_TEST, STATUS_TEST = "PRGOUT", "PREGIND"
+OUTCOME_TEST = "PRGOUT"
 _AGE_TEST, _AGE_AT_BIRTH_TEST, _DELIVERY_DATE_TEST = "EGESTAGE", "GSTABRTH", "ADLVRDTC"
 ASSERTION = "assertion"  # in the place of a test: the Observation's value is all that it says
 _FINDING = "finding"  # in the place of a test: the Observation's code is all that it says
@@ -31,8 +32,12 @@ _WEEK = 7
 _POSSIBLE_DAYS = range(2 * _WEEK, 46 * _WEEK)
 _DAYS_IN = {"WEEKS": _WEEK, "DAYS": 1}
 _WHEN = ("onset", "performed", "occurrence", "effective")
+_RECORDED = ("recordedDate", "assertedDate", "recorded")
 _VAGUE = frozenset(name + kind for name in _WHEN for kind in ("Age", "Range", "String"))
 _AFTER_THE_EVENT = "z"  # a certainty of ICD-10-GM: Zustand nach
+CONTRADICTORY = Finding(
+    "conflicting-values", "The codes and words for the outcome of a pregnancy disagree; it has no term"
+)
 
 
 class EvidenceKind(StrEnum):
@@ -70,7 +75,7 @@ class PregnancyEvidence(Struct, frozen=True, gc=False):
 
 
 def evidence_in(resource: Json, context: Context) -> tuple[PregnancyEvidence, ...]:
-    """All that a record of one of TYPES says. It raises no finding: the tables that give the record rows do that."""
+    """All that a record of one of TYPES says. Of its findings, only that on an unknown outcome is raised here."""
     earlier = len(context.notes)
     try:
         if resource["resourceType"] != "Observation":
@@ -84,7 +89,13 @@ def evidence_in(resource: Json, context: Context) -> tuple[PregnancyEvidence, ..
     except Malformed:
         return ()
     finally:
-        del context.notes[earlier:]
+        if len(context.notes) > earlier:
+            context.notes[earlier:] = filter(is_an_unknown_outcome, context.notes[earlier:])
+
+
+def is_an_unknown_outcome(finding: Finding) -> bool:
+    """Whether a finding tells of an outcome that ADPREG lacks, which matters even where RP is not written."""
+    return finding.unmapped is not None and finding.unmapped.table == stated.TABLE
 
 
 def statement_in(resource: Json, context: Context) -> Statement:
@@ -121,6 +132,25 @@ def statement_of_value(element: Json, context: Context) -> Statement:
 
 def _of_value(value: Concept, context: Context) -> Statement:
     return stated.statement_of(value, False, context.terms)
+
+
+def answered_outcome(element: Json, context: Context) -> Statement:
+    """What the value of PRGOUT states, with a finding if that is not known. The study's results table comes first."""
+    value = coded_value(element)
+    if own := context.terms.own("results", value):
+        return Statement(own[0]["term"] if own[0]["term"] in stated.OUTCOMES else "")
+    statement = context.once(_of_value, value)
+    if statement.is_contradictory:
+        context.notes.append(CONTRADICTORY)
+    elif value and not (statement.term or value.missing):
+        context.unmapped(stated.TABLE, value)
+    return statement
+
+
+def asserted_test(element: Json, context: Context) -> str:
+    """The test code for an Observation that only asserts its value, if that value is about a pregnancy."""
+    statement = statement_of_value(element, context) if asked_by(element, context) == ASSERTION else NOTHING
+    return OUTCOME_TEST if statement.outcomes else STATUS_TEST if statement.term in stated.STATUSES else ""
 
 
 def asked_by(element: Json, context: Context) -> str:
@@ -185,8 +215,12 @@ def _of_answer(test: str, element: Json, context: Context) -> Iterator[Pregnancy
         if (days := _days(element, context)) is not None:
             yield PregnancyEvidence(EvidenceKind.GESTATIONAL_AGE, days=days, is_at_birth=test == _AGE_AT_BIRTH_TEST)
     elif test == _FINDING:
-        if not has_value(element) or _is_yes(element, context):
-            yield from _of_statement(context.remembered(_of_diagnosis, element, ("code",)))
+        statement = context.remembered(_of_diagnosis, element, ("code",))
+        # "Miscarriage: yes" may answer a question about her past.
+        if not has_value(element) or (statement.term == stated.PREGNANT and _is_yes(element, context)):
+            yield from _of_statement(statement)
+    elif test == OUTCOME_TEST:
+        yield from _of_statement(answered_outcome(element, context))
     elif test == STATUS_TEST and _is_yes(element, context):
         yield PregnancyEvidence(EvidenceKind.PREGNANT)
     else:
@@ -227,25 +261,21 @@ def _days(element: Json, context: Context) -> int | None:
 
 
 def _dated(evidence: PregnancyEvidence, resource: Json, context: Context) -> PregnancyEvidence:
-    day = evidence.date or date_of(resource, context)
-    encounter = "" if day or _has_a_vague_date(resource) else encounters.encounter_of(resource)
+    day, encounter = evidence.date or day_of_event(resource, context), ""
+    # What happened at an age, or at a time in words, may have been recorded years later.
+    if not day and _VAGUE.isdisjoint(resource):
+        day = day_recorded(resource, context)
+        encounter = "" if day else encounters.encounter_of(resource)
     is_a_past_day = evidence.kind is EvidenceKind.LAST_MENSTRUAL_PERIOD
     is_late = context.after_cutoff(day) or (is_a_past_day and context.after_cutoff(evidence.stated_date))
     return replace(evidence, date=str(day), encounter=encounter, is_after_cutoff=is_late)
 
 
-def date_of(resource: Json, context: Context) -> str:
-    """When it happened, else when it was recorded. Empty where it happened at an age, or at a time in words."""
-    for name in _WHEN:
-        if day := context.span(resource, name).start or plain_date(string(resource, f"{name}String")):
-            return day
-    if _has_a_vague_date(resource):
-        return ""
-    return next(
-        filter(None, (context.date(resource, name) for name in ("recordedDate", "assertedDate", "recorded"))), ""
-    )
+def day_of_event(resource: Json, context: Context) -> str:
+    """A Condition's onset, or the start of a Procedure or an Observation."""
+    days = (context.span(resource, name).start or plain_date(string(resource, f"{name}String")) for name in _WHEN)
+    return next(filter(None, days), "")
 
 
-def _has_a_vague_date(resource: Json) -> bool:
-    """Whether it says when in words or by an age. The day of the record may then be years later."""
-    return not _VAGUE.isdisjoint(resource)
+def day_recorded(resource: Json, context: Context) -> str:
+    return next(filter(None, (context.date(resource, name) for name in _RECORDED)), "")

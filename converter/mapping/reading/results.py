@@ -13,6 +13,8 @@ from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
 from converter.mapping.context import Context, Row, interval
 from converter.tables.blocks import CHOSEN
+from converter.tables.from_words import derived
+from converter.terminology import pregnancy
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Choice, Entry
 from converter.terminology.units import convert
@@ -147,6 +149,10 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
     choice = context.terms.for_test(test, coded, general=not is_indicator)
     if is_indicator and choice == Choice():
         choice = context.terms.choose("answers", coded)
+        if choice == Choice() and test == pregnancy.STATUS_TEST:
+            status = pregnancy.statement_of(coded, False, context.terms).term
+            if status in pregnancy.STATUSES:
+                return derived(pregnancy.STATUSES[status], status)
         if choice == Choice():
             choice = Choice(context.ask("results", coded))
     elif choice == Choice():
