@@ -16,7 +16,7 @@ from converter.records.plan import NO_ENTRY
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 
-_OUTSIDE = "outside the days"
+OUTSIDE = "outside the days"
 _ALWAYS = np.iinfo(np.int32).max  # as a day's ordinal
 
 
@@ -43,9 +43,9 @@ def exclude(selection: RowSelection, demographics: pd.DataFrame, people: People,
         for position, person in dict(zip(frame[RESOURCE][unsure], persons[unsure], strict=True)).items():
             selection.outcomes.add_remarks(int(position), doubts[person])
         if is_early.any():
-            selection.leave_out(domain, is_early, Outcome(EXCLUDED, _OUTSIDE, "it starts before the first day"))
+            selection.leave_out(domain, is_early, Outcome(EXCLUDED, OUTSIDE, "it starts before the first day"))
         if is_late.any():
-            selection.leave_out(domain, is_late[~is_early], Outcome(EXCLUDED, _OUTSIDE, "it starts after the last day"))
+            selection.leave_out(domain, is_late[~is_early], Outcome(EXCLUDED, OUTSIDE, "it starts after the last day"))
 
 
 def _first(moment: str) -> int:

@@ -1,0 +1,178 @@
+"""Collect each woman's evidence of pregnancy: from her records, her children's births and their charts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+from msgspec.structs import replace
+
+from converter.audit.outcomes import DECIDED
+from converter.fhir.dates import is_after
+from converter.index.inventory import Inventory
+from converter.index.lookups import Lookups
+from converter.joining.day_windows import OUTSIDE
+from converter.joining.pregnancies import model
+from converter.joining.pregnancies.building import SAME_OUTCOME
+from converter.joining.pregnancies.model import ANY_DAY, TERM, Days, Doubt, Evidence
+from converter.linkage.link import Linked
+from converter.linkage.model import NOBODY, InfantLink
+from converter.mapping.reading import encounters, pregnancy
+from converter.mapping.reading.pregnancy import EvidenceKind, PregnancyEvidence
+from converter.records.model import Person, Resource, Scope
+from converter.records.run import Run
+from converter.tables import columns
+
+_CHILDHOOD, _ADULT = 8 * 365, 18 * 365 + 4  # days of age
+_OF_A_MALE = ("pregnancy-evidence-unused", "A male's chart tells of a pregnancy, which may be his partner's")
+_OF_A_CHILD = ("pregnancy-note", "A child's chart tells of a pregnancy, and gives none to the child or to a mother")
+_NO_START = ("pregnancy-note", "A partial or missing date gives no start of a pregnancy")
+_NO_BIRTH = ("pregnancy-note", "A child is an adult or has no birth date, and no record of the birth gives a pregnancy")
+
+
+class _Statement(NamedTuple):
+    record: Resource
+    says: PregnancyEvidence
+    when: Days
+
+
+class Charts:
+    def __init__(self, inventory: Inventory, linked: Linked, demographics: pd.DataFrame, as_of: int, run: Run) -> None:
+        """`as_of` is the last day that the data covers, or 0."""
+        self._inventory, self._attribution, self._people, self._run = inventory, linked.attribution, linked.people, run
+        self._sex, self._born, self._recorded = (
+            columns.strings(columns.column(demographics, name)) for name in ("SEX", "BRTHDTC", "DMDTC")
+        )
+        self._as_of, self._links = as_of, [link for link in linked.people.infants if link.mother != NOBODY]
+        self._link_of = {link.infant: link for link in self._links if link.infant != NOBODY}
+        self._encounters: dict[int, list[int]] = {}  # by a record's position: the Encounter that dates it
+        self._doubts: list[Doubt] = []
+        self.ties = {link.source for link in self._links}
+
+    def sources_of(self, evidence: list[Evidence]) -> tuple[int, ...]:
+        """The positions of its records, and of the Encounters that date them."""
+        return tuple(sorted({p for one in evidence for p in (one.source, *self._encounters.get(one.source, ()))}))
+
+    def evidence(self, with_unwritten_infants: bool) -> tuple[dict[int, list[Evidence]], list[Doubt]]:
+        """Return the evidence by mother, and the findings on records that give none."""
+        inventory, people = self._inventory, self._people
+        records = [one for one in inventory.unordered if one.pregnancy and people.owners[one.position] != NOBODY]
+        open_records = [one for one in records if self._left_out_for(one) in ("", OUTSIDE)]
+        statements = list(self._dated(open_records))
+        if not self._as_of:
+            dates = (*(link.birth for link in self._links), *set(self._recorded))
+            self._as_of = max((one.first for one in (*map(Days.of, dates), *(s.when for s in statements))), default=0)
+        unborn = {people.owners[one.position] for one in inventory.unordered if _is_unborn(one)} if records else set()
+        mothers = {link.mother for link in self._links}
+        found: dict[int, list[Evidence]] = {}
+        for statement in statements:
+            person = people.owners[statement.record.position]
+            if person in unborn or self._is_child(self._born[person], statement.when):
+                self._add_from_a_child(found, statement, self._link_of.get(person))
+            elif self._sex[person] == "M" and person not in mothers:
+                self._doubts.append(Doubt(*_OF_A_MALE, (statement.record.position,)))
+            elif person not in people.pools and person not in people.families:
+                self._add(found, person, statement)
+        unwritten = self._of_unwritten_infants() if with_unwritten_infants else {}
+        for statement in self._dated(list(map(inventory.at, unwritten))):
+            link = unwritten[statement.record.position]
+            if statement.says.kind is EvidenceKind.GESTATIONAL_AGE and self._is_child(link.birth, statement.when):
+                self._add_from_a_child(found, statement, link)
+        self._add_births(found)
+        return found, self._doubts
+
+    def _left_out_for(self, record: Resource) -> str:
+        outcome = self._inventory.resource_outcomes.of(record)
+        return outcome.reason if outcome else ""
+
+    def _is_child(self, born: str, when: Days) -> bool:
+        day = self._as_of if when == ANY_DAY else when.last
+        return bool(born) and day - Days.of(born).first < _CHILDHOOD
+
+    def _dated(self, records: list[Resource]) -> Iterator[_Statement]:
+        """What these records say up to the cutoff. One with no date takes its Encounter's start."""
+        lookups, cutoff = Lookups(self._inventory, self._run.plan.rules), str(self._run.config.cutoff or "9")
+        self._place(lookups.prepare({one.encounter for record in records for one in record.pregnancy} - {""}))
+        for record in records:
+            for says in (one for one in record.pregnancy if one.kind is not EvidenceKind.OWN_BIRTH):
+                day = says.date
+                if says.encounter and (day := encounters.start_of(says.encounter, lookups.context(record))):
+                    self._encounters[record.position] = lookups.used
+                if not says.is_after_cutoff and not (day and is_after(day, cutoff)):
+                    yield _Statement(record, says, Days.of(day))
+
+    def _place(self, new_records: list[Resource]) -> None:
+        self._inventory.resource_outcomes.update(self._attribution.place(new_records))
+        self._inventory.take_waiting()
+
+    def _add(self, found: dict[int, list[Evidence]], mother: int, statement: _Statement) -> None:
+        record, says, when = statement
+        stated, kind, start = Days.of(says.stated_date).day, model.PREGNANT, 0
+        if says.kind in (EvidenceKind.OUTCOME, EvidenceKind.DELIVERY):
+            kind = model.OUTCOME
+        elif says.kind is EvidenceKind.LAST_MENSTRUAL_PERIOD:
+            kind, start = model.LMP, stated
+        elif says.kind is EvidenceKind.DUE_DATE and stated:
+            kind, start = model.DUE_DATE, stated - TERM
+        elif says.kind is EvidenceKind.GESTATIONAL_AGE and when.day:
+            kind, start = model.AGE_AT_BIRTH if says.is_at_birth else model.GESTATIONAL_AGE, when.day - says.days
+        if not start and kind != model.OUTCOME and says.kind is not EvidenceKind.PREGNANT:
+            self._doubts.append(Doubt(*_NO_START, (record.position,)))
+            if kind == model.LMP or says.is_at_birth:  # Neither says that she was pregnant on its date.
+                return
+        evidence = Evidence(when, kind, record.position, start, says.outcome, infant_count=says.infants)
+        found.setdefault(mother, []).append(evidence)
+
+    def _add_from_a_child(
+        self, found: dict[int, list[Evidence]], statement: _Statement, link: InfantLink | None
+    ) -> None:
+        """A linked infant's gestational age dates its mother's pregnancy, as does her own record that is about it."""
+        record, says, when = statement
+        chart, birth = self._attribution.chart_of(record), Days.of(link.birth if link else "")
+        is_in_her_chart = chart not in (NOBODY, self._people.owners[record.position]) and self._sex[chart] != "M"
+        if link and birth.day and says.kind is EvidenceKind.GESTATIONAL_AGE:
+            if says.is_at_birth or when.last >= birth.day:
+                statement = _Statement(record, replace(says, is_at_birth=True), birth)
+            self._add(found, link.mother, statement)
+        elif is_in_her_chart or (link and says.stated_date):
+            self._add(found, link.mother if link else chart, statement)
+        else:
+            self._doubts.append(Doubt(*_OF_A_CHILD, (record.position,)))
+
+    def _of_unwritten_infants(self) -> dict[int, InfantLink]:
+        """Read the charts of infants who are not written, unless consent decides. Returns each record's infant."""
+        inventory, resolver = self._inventory, self._inventory.resolver
+        links = [one for one in self._links if one.infant == NOBODY and one.birth and not self._is_adult(one)]
+        by_record = {position: link for link in links for position in link.records}
+        if not by_record or self._run.config.consent != "warn":
+            return {}
+
+        def link_of(record: Resource) -> InfantLink | None:
+            has_focus = isinstance(record.body, Scope) and record.body.focus
+            is_of_use = record.type in pregnancy.TYPES and record.about and not has_focus
+            patient = resolver.resolve(record.about, record) if is_of_use else None
+            return by_record.get(patient.position) if patient else None
+
+        groups = inventory.entry_groups
+        self._place(inventory.read(groups.rows([link_of(one) is not None for one in groups.stand_ins])))
+        found = {}
+        for record in (one for one in inventory.unordered if one.pregnancy and not one.own_outcome):
+            if self._left_out_for(record) not in ("duplicate", DECIDED) and (link := link_of(record)):
+                found[record.position] = link
+        return found
+
+    def _is_adult(self, link: InfantLink) -> bool:
+        return self._as_of - Days.of(link.birth).last >= _ADULT
+
+    def _add_births(self, found: dict[int, list[Evidence]]) -> None:
+        for index, link in ((n, link) for n, link in enumerate(self._people.infants) if link.mother != NOBODY):
+            birth, hers = Days.of(link.birth), found.get(link.mother, [])
+            is_recorded = any(one.kind == model.OUTCOME and one.when.is_near(birth, SAME_OUTCOME) for one in hers)
+            if link.birth and (is_recorded or not self._is_adult(link)):
+                outcome = model.STILLBIRTH if link.is_fetal_death else model.LIVE_BIRTH
+                found.setdefault(link.mother, []).append(Evidence(birth, model.OUTCOME, link.source, 0, outcome, index))
+            elif not NOBODY < link.infant < self._people.subject_count:  # Every subject has a mother.
+                self._doubts.append(Doubt(*_NO_BIRTH, (link.source,)))
+
+
+def _is_unborn(record: Resource) -> bool:
+    return isinstance(record.body, Person) and record.body.particulars.is_unborn
