@@ -4,9 +4,10 @@ import re
 from functools import cache
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.systems import system_name
+from converter.fhir.systems import TEXT, system_name
 from converter.tables.from_words import derived
 from converter.terminology.lookup import NO_STUDY, Entry, Terms
 from converter.text.pregnancy import is_no_event
@@ -69,7 +70,8 @@ def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> Statement
     is_only_in_words = most.term != PREGNANT and {one.term for one in by_code} == {PREGNANT}
     if is_only_in_words or not all(_agrees(one, most) for one in statements):
         return Statement(is_contradictory=True)
-    return most
+    # Where a code gives the same term, it was not read from words.
+    return next((replace(most, term=one.term) for one in by_code if one.term == most.term), most)
 
 
 def _statement(entry: Entry) -> Statement:
@@ -99,7 +101,9 @@ def _entry(coding: Coding, is_a_procedure: bool, terms: Terms) -> Entry | None:
             digits = re.sub(r"\W", "", code)
             above = (digits[:length] for length in range(len(digits), _SHORTEST_PREFIX - 1, -1))
             return next(filter(None, (terms.of_coding(TABLE, Coding(system, one)) for one in above)), None)
-    return terms.of_coding(TABLE, coding)
+    entry = terms.of_coding(TABLE, coding)
+    # A short code with no system, such as 650, may be anyone's.
+    return entry if entry and (coding.system or entry["system"] in ("snomed", "loinc", TEXT)) else None
 
 
 @cache

@@ -14,10 +14,7 @@ from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Kind, Line
 
 
 def _states_an_outcome(item: Item[None], context: Context) -> bool:
-    statement = pregnancy.statement_in(item.element, context)
-    if statement.is_contradictory:
-        context.notes.append(pregnancy.CONTRADICTORY)
-    return bool(statement.outcomes)
+    return bool(pregnancy.statement_in(item.element, context).outcomes)
 
 
 def _test_and_words(item: Item[None], context: Context) -> Row:

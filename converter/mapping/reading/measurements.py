@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, LeftOut, Rejected
 from converter.fhir.concepts import NOT_DONE, WITHHELD, Concept, concept, concepts, joined_words
-from converter.fhir.elements import code, extensions, many, one, string
+from converter.fhir.elements import code, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Row, check_modifiers, source_code
@@ -53,7 +53,7 @@ def measurements(observation: Json, context: Context, related: Related | None) -
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
-    if "extension" in observation and extensions(observation, "observation-focusCode"):
+    if "extension" in observation and pregnancy.has_a_coded_focus(observation, context):
         context.note("no-row", "An Observation is about a focus that only a code names, such as a fetus")
         raise ExcludedWithFindings("about someone else", "its focus is only a code")
     whole, components = coded_test(observation, context), many(observation, "component")

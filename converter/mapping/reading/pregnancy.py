@@ -8,19 +8,21 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.audit.findings import Finding
-from converter.fhir.concepts import Coding, Concept, concept
+from converter.fhir.concepts import Coding, Concept, concept, extension_concepts
 from converter.fhir.elements import Malformed, boolean, code, extensions, many, number, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, quantity
+from converter.fhir.references import split, target
 from converter.mapping.context import Context
 from converter.mapping.reading import conditions, encounters
 from converter.mapping.reading.ages import plain_date
 from converter.mapping.reading.results import coded_value, has_value
+from converter.tables.from_words import derived
 from converter.terminology import pregnancy as stated
 from converter.terminology.pregnancy import FETAL_DEATH, LIVE_BIRTH, NOTHING, STATUS_TEST, STILLBIRTH, Statement
 from converter.terminology.tests import identify
 from converter.text.measurements import number_in
-from converter.text.pregnancy import days_of_gestation
+from converter.text.pregnancy import days_of_gestation, names_a_fetus
 
 TYPES = frozenset(("Condition", "Procedure", "Observation"))
 TYPES_READ = TYPES | {encounters.ENCOUNTER.resource_type}
@@ -30,12 +32,14 @@ ASSERTION = "assertion"  # in the place of a test: the Observation's value is al
 _FINDING = "finding"  # in the place of a test: the Observation's code is all that it says
 _WEEK = 7
 _POSSIBLE_DAYS = range(2 * _WEEK, 46 * _WEEK)
+_AGE_IN_DAYS = "49052-4"  # LOINC
 _DAYS_IN = {"WEEKS": _WEEK, "DAYS": 1}
+_OF_AN_INFANT = {stated.BORN_ALIVE: LIVE_BIRTH, stated.STILLBORN: STILLBIRTH}
 _WHEN = ("onset", "performed", "occurrence", "effective")
 _RECORDED = ("recordedDate", "assertedDate", "recorded")
 _VAGUE = frozenset(name + kind for name in _WHEN for kind in ("Age", "Range", "String"))
 _AFTER_THE_EVENT = "z"  # a certainty of ICD-10-GM: Zustand nach
-CONTRADICTORY = Finding(
+_CONTRADICTORY = Finding(
     "conflicting-values", "The codes and words for the outcome of a pregnancy disagree; it has no term"
 )
 
@@ -52,6 +56,8 @@ class EvidenceKind(StrEnum):
 
 _DATE_TESTS = {"LMPSTDTC": EvidenceKind.LAST_MENSTRUAL_PERIOD, "EDLVRDTC": EvidenceKind.DUE_DATE}
 _TESTS = {OUTCOME_TEST, STATUS_TEST, _AGE_TEST, _AGE_AT_BIRTH_TEST, _DELIVERY_DATE_TEST, *_DATE_TESTS}
+_OF_THE_MOTHER = _TESTS - {_AGE_AT_BIRTH_TEST}
+_FOCUS_CODE, _NO_PERSON = "observation-focusCode", ("BodyStructure/", "BodySite/", "EpisodeOfCare/")
 
 
 class PregnancyEvidence(Struct, frozen=True, gc=False):
@@ -74,8 +80,8 @@ class PregnancyEvidence(Struct, frozen=True, gc=False):
         return is_a_birth or self.kind is EvidenceKind.DELIVERY
 
 
-def evidence_in(resource: Json, context: Context) -> tuple[PregnancyEvidence, ...]:
-    """All that a record of one of TYPES says. Of its findings, only that on an unknown outcome is raised here."""
+def evidence_in(resource: Json, context: Context, tells_of_losses: bool = False) -> tuple[PregnancyEvidence, ...]:
+    """All that a record of one of TYPES says. Its only findings, if asked for, are those on an outcome that is lost."""
     earlier = len(context.notes)
     try:
         if resource["resourceType"] != "Observation":
@@ -90,12 +96,32 @@ def evidence_in(resource: Json, context: Context) -> tuple[PregnancyEvidence, ..
         return ()
     finally:
         if len(context.notes) > earlier:
-            context.notes[earlier:] = filter(is_an_unknown_outcome, context.notes[earlier:])
+            context.notes[earlier:] = filter(is_a_lost_outcome, context.notes[earlier:]) if tells_of_losses else ()
 
 
-def is_an_unknown_outcome(finding: Finding) -> bool:
+def is_a_lost_outcome(finding: Finding) -> bool:
     """Whether a finding tells of an outcome that ADPREG lacks, which matters even where RP is not written."""
-    return finding.unmapped is not None and finding.unmapped.table == stated.TABLE
+    return finding == _CONTRADICTORY or (finding.unmapped is not None and finding.unmapped.table == stated.TABLE)
+
+
+def without_focus_on_a_fetus(observation: Json, context: Context) -> Json:
+    """An outcome or a dating is the mother's, though its focus is the pregnancy or a fetus that has no record."""
+    if "focus" in observation and asked_by(observation, context) in _OF_THE_MOTHER:
+        for focus in many(observation, "focus"):
+            pointer = target(focus)
+            is_hers = split(pointer)[1].startswith(_NO_PERSON) if pointer else names_a_fetus(string(focus, "display"))
+            if not is_hers:
+                return observation
+        return {name: value for name, value in observation.items() if name != "focus"}
+    return observation
+
+
+def has_a_coded_focus(observation: Json, context: Context) -> bool:
+    """Whether an extension says that it is about someone else. The outcome or the age of a fetus is the mother's."""
+    if not extensions(observation, _FOCUS_CODE):
+        return False
+    is_a_fetus = any(names_a_fetus(one.words) for one in extension_concepts(observation, _FOCUS_CODE))
+    return not (is_a_fetus and asked_by(observation, context) in _OF_THE_MOTHER)
 
 
 def statement_in(resource: Json, context: Context) -> Statement:
@@ -105,9 +131,12 @@ def statement_in(resource: Json, context: Context) -> Statement:
     if statement is NOTHING:
         return NOTHING
     if is_a_procedure:
-        is_done = code(resource, "status") in ("completed", "") and not boolean(resource, "notDone")
-        return statement if is_done else NOTHING
-    return statement if _is_certain(resource, context) else NOTHING
+        counts = code(resource, "status") in ("completed", "") and not boolean(resource, "notDone")
+    else:
+        counts = _is_certain(resource, context)
+    if counts and statement.is_contradictory:
+        context.notes.append(_CONTRADICTORY)
+    return statement if counts else NOTHING
 
 
 def _of_diagnosis(condition: Json, context: Context) -> Statement:
@@ -115,7 +144,9 @@ def _of_diagnosis(condition: Json, context: Context) -> Statement:
 
 
 def _of_procedure(procedure: Json, context: Context) -> Statement:
-    return stated.statement_of(concept(procedure, "code"), True, context.terms)
+    statement = stated.statement_of(concept(procedure, "code"), True, context.terms)
+    # A birth is the mother's procedure, and the infant's diagnosis.
+    return Statement(stated.DELIVERY) if statement.term in _OF_AN_INFANT else statement
 
 
 def _is_certain(condition: Json, context: Context) -> bool:
@@ -141,9 +172,11 @@ def answered_outcome(element: Json, context: Context) -> Statement:
         return Statement(own[0]["term"] if own[0]["term"] in stated.OUTCOMES else "")
     statement = context.once(_of_value, value)
     if statement.is_contradictory:
-        context.notes.append(CONTRADICTORY)
+        context.notes.append(_CONTRADICTORY)
     elif value and not (statement.term or value.missing):
         context.unmapped(stated.TABLE, value)
+    if statement.term in _OF_AN_INFANT:
+        return Statement(derived(_OF_AN_INFANT[statement.term], statement.term))
     return statement
 
 
@@ -172,9 +205,8 @@ def _of_statement(statement: Statement) -> list[PregnancyEvidence]:
     if statement.outcomes:
         outcomes = (STILLBIRTH if one == FETAL_DEATH else str(one) for one in statement.outcomes)
         return [PregnancyEvidence(EvidenceKind.OUTCOME, outcome=one, infants=statement.infants) for one in outcomes]
-    if term in (stated.BORN_ALIVE, stated.STILLBORN):
-        outcome = LIVE_BIRTH if term == stated.BORN_ALIVE else STILLBIRTH
-        return [PregnancyEvidence(EvidenceKind.OWN_BIRTH, outcome=outcome)]
+    if term in _OF_AN_INFANT:
+        return [PregnancyEvidence(EvidenceKind.OWN_BIRTH, outcome=_OF_AN_INFANT[term])]
     if days:
         is_at_birth = term == stated.GESTATION_AT_BIRTH
         return [PregnancyEvidence(EvidenceKind.GESTATIONAL_AGE, days=days, is_at_birth=is_at_birth)]
@@ -185,7 +217,7 @@ def _of_statement(statement: Statement) -> list[PregnancyEvidence]:
 def _of_observation(observation: Json, context: Context) -> list[PregnancyEvidence]:
     parts = (observation, *many(observation, "component"))
     asked = [(test, part) for part in parts if (test := asked_by(part, context))]
-    if not asked or code(observation, "status") == "cancelled" or extensions(observation, "observation-focusCode"):
+    if not asked or code(observation, "status") == "cancelled" or has_a_coded_focus(observation, context):
         return []
     usable = [
         (test, part) for test, part in asked if "dataAbsentReason" not in part and "modifierExtension" not in part
@@ -254,7 +286,7 @@ def _days(element: Json, context: Context) -> int | None:
         entry = context.terms.choose("age_units", Concept(amount.unit, (Coding("ucum", amount.code),))).entry
         unit = entry["term"] if entry else ""
     else:
-        unit = "DAYS" if "days" in concept(element, "code").words.lower() else "WEEKS"
+        unit = "DAYS" if concept(element, "code").has_code(_AGE_IN_DAYS) else "WEEKS"
     if amount.comparator or unit not in _DAYS_IN or not 0 <= amount.value < _POSSIBLE_DAYS.stop:
         return None
     return round(amount.value * Decimal(_DAYS_IN[unit]))
