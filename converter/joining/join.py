@@ -19,6 +19,7 @@ from converter.joining import (
 )
 from converter.joining.element_counts import ElementCount, count_elements
 from converter.joining.ledger_entries import build_ledger, keys_by_position
+from converter.joining.pregnancies.rows import PregnancyRow, pregnancy_rows
 from converter.joining.waiting_rows import RowCompleter
 from converter.joining.wanted_rows import RowSelection
 from converter.linkage.link import Linked
@@ -41,6 +42,7 @@ class JoinedRows:
     elements: list[ElementCount]
     identifiers: family_identifiers.FamilyIdentifiers
     devices: dict[str, Resource]  # those that were read, by the id that rows give them
+    pregnancies: list[PregnancyRow]
 
 
 def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
@@ -64,6 +66,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     diagnoses.choose_events(selection, completer.supports, everyone, people, run)
     selection.has_rows[list(completer.passed_over)] = True
     resource_outcomes.update(selection.outcomes)
+    pregnancies = pregnancy_rows(inventory, linked, selection, everyone, run)
     supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}
 
     resource_outcomes.add_batch(last_outcomes.for_plain_records(inventory, selection, people))
@@ -79,7 +82,16 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     run.value_set_counts = value_set_counts.count(inventory, people, selection.is_used, run)
     rows, suspects = selection.rows, completer.suspects
     return JoinedRows(
-        people, everyone, rows, supports, suspects, ledger, counted.elements, identifiers, _devices(inventory)
+        people,
+        everyone,
+        rows,
+        supports,
+        suspects,
+        ledger,
+        counted.elements,
+        identifiers,
+        _devices(inventory),
+        pregnancies,
     )
 
 
