@@ -57,8 +57,9 @@ class _Builder:
         self.doubts: list[Doubt] = []
 
     def _doubt(self, finding: tuple[str, str], evidence: Iterable[Evidence]) -> None:
-        if sources := tuple(sorted({one.source for one in evidence})):
-            self.doubts.append(Doubt(*finding, sources))
+        doubt = Doubt(*finding, tuple(sorted({one.source for one in evidence})))
+        if doubt.sources and doubt not in self.doubts:
+            self.doubts.append(doubt)
 
     def build(self, evidence: list[Evidence]) -> list[Pregnancy]:
         undated = [one for one in evidence if one.when == ANY_DAY and not one.start]
@@ -73,25 +74,24 @@ class _Builder:
     def _by_outcome(self, records: list[Evidence]) -> list[Pregnancy]:
         """Make a pregnancy of each outcome, but for one that follows another too soon."""
         pregnancies: list[Pregnancy] = []
-        last: Pregnancy | None = None  # of those with a full date
+        last, earlier = Pregnancy(), list[Evidence]()  # the last with a full date, and its last outcome's records
         for same in _same_outcomes(records):
-            when, stated = _date_of(same), {one.outcome for one in same}
+            when, stated, before = _date_of(same), {one.outcome for one in same}, {one.outcome for one in earlier}
             soonest = _TO_NEXT_BIRTH if stated <= _BIRTHS else _TO_NEXT_LOSS
-            if not (when.day and last and when.day - last.end.day <= soonest):
-                pregnancies.append(Pregnancy(self._results(same), same))
-                last = pregnancies[-1] if when.day else last
+            if not (when.day and earlier and when.day - last.end.day <= soonest):
+                pregnancies.append(Pregnancy(self._results(same), [*same]))
+                last, earlier = (pregnancies[-1], same) if when.day else (last, earlier)
                 continue
-            earlier = {one.outcome for one in last.evidence}
-            is_delivery = stated <= _BIRTHS and earlier <= _BIRTHS and {""} in (stated, earlier)
-            if (stated <= earlier or is_delivery) and not (_infants(same) and _infants(last.evidence)):
-                self._doubt(_REPEATED, same)
-                others = [result for result in last.results if result.when != last.end]
-                repeats = [one for one in last.evidence if one.when.last >= last.end.first - SAME_OUTCOME]
-                last.results = others + self._results(repeats + same)
-            else:
-                self._doubt(_CONTINUED, last.evidence + same)
-                last.results += self._results(same)
             last.evidence += same
+            is_one_birth = stated | before <= _BIRTHS and {""} in (stated, before)
+            if (stated <= before or is_one_birth) and not (_infants(same) and _infants(earlier)):
+                self._doubt(_REPEATED, same)
+                last.results = [result for result in last.results if result.when != _date_of(earlier)]
+                earlier = earlier + same
+            else:
+                self._doubt(_CONTINUED, earlier + same)
+                earlier = same
+            last.results += self._results(earlier)
         return sorted(pregnancies, key=lambda one: one.end)
 
     def _results(self, same: list[Evidence]) -> list[Result]:
