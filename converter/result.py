@@ -52,7 +52,8 @@ class Result:
 
     @cached_property
     def trace(self) -> pd.DataFrame:
-        return pd.concat(map(columns.plain, self._conversion.trace.frames(self._conversion.sdtm)), ignore_index=True)
+        parts = self._conversion.trace.frames(self._conversion.sdtm | self._conversion.adam)
+        return pd.concat(map(columns.plain, parts), ignore_index=True)
 
     @cached_property
     def findings(self) -> pd.DataFrame:

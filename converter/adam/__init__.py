@@ -4,6 +4,7 @@ from converter.adam.associates import ApadslBuilder
 from converter.adam.exposure import add_exposures
 from converter.adam.findings import bds_dataset
 from converter.adam.occurrences import first_diagnosed, occurrences, suspected_starts
+from converter.adam.pregnancies import pregnancy_dataset
 from converter.adam.scores import report_unknown_items
 from converter.adam.subjects import AdslBuilder
 from converter.adam.timeline import Timelines
@@ -33,6 +34,8 @@ def derive(sdtm: Assembled, run: Run) -> dict[str, Dataset]:
     add_exposures(sdtm, timelines, findings)
     adsl = subjects.dataset(source)
     derived = [None if config.sponsor else adsl, associates.dataset(source)]
+    if config.analysis.pregnancies:
+        derived.append(pregnancy_dataset(sdtm, findings))
 
     suspected = {**suspected_starts(sdtm.datasets, timelines), **first_diagnosed(sdtm)}
     for name, dataset in sdtm.datasets.items():

@@ -32,6 +32,7 @@ from converter.sdtm.assembly import Assembled
 from converter.sdtm.dataset import Dataset
 from converter.sdtm.family_trees import FamilyTrees
 from converter.sdtm.pedigree import Individual
+from converter.sdtm.pregnancies import Delivery
 from converter.sdtm.previous_cut.model import Previous
 from converter.sdtm.review import OpenQuestion
 from converter.sdtm.study_level import data_range, extraction_dates
@@ -67,6 +68,7 @@ class Conversion:
     questions: list[OpenQuestion]  # the same questions, with the records that each is about
     families: FamilyTrees
     attrition: list[AttritionStep]
+    deliveries: list[Delivery]  # the live births, where the study asks for pregnancies or children
     configurations: list[str]  # the names of files in the input that look like a study.toml
     pedigree: list[Individual] | None  # if it was asked for
     uses_processes: bool  # The run used worker processes, so writing may use one too.
@@ -152,6 +154,7 @@ def contents(
         questions=sdtm.questions,
         families=sdtm.families,
         attrition=sdtm.attrition,
+        deliveries=sdtm.pregnancies.deliveries,
         configurations=sorted(run.input_log.configurations),
         pedigree=sdtm.pedigree,
         uses_processes=run.runner.is_parallel,

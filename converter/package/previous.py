@@ -11,6 +11,7 @@ from converter.package import loading
 from converter.package.folder import MANIFEST
 from converter.package.stored import DATASET_FILE, RETIRED, TRACE, StoredPackage
 from converter.runtime import scratch
+from converter.sdtm.pregnancies import ADPREG
 from converter.sdtm.previous_cut.model import ROW_COLUMNS, Previous, TraceLine
 
 _MAX_INFLATION = 1000  # XPT is mostly blanks.
@@ -77,7 +78,8 @@ def _needed_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 
 def _read(package: StoredPackage) -> Previous:
     def traced(file: str) -> list[TraceLine]:
-        return list(package.trace(file=file, names=ROW_COLUMNS))
+        # ADaM is derived anew for each cut, so its rows keep no numbers.
+        return [line for line in package.trace(file=file, names=ROW_COLUMNS) if line.dataset != ADPREG]
 
     return Previous(
         package.manifest["study_id"],

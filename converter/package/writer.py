@@ -22,6 +22,7 @@ from converter.runtime.clock import now
 from converter.runtime.pools import in_background
 from converter.sdtm import review
 from converter.sdtm.dataset import with_common_lengths
+from converter.sdtm.pregnancies import Delivery, LinkageRate, linkage_rates
 
 _Files = dict[str, Iterable[bytes | memoryview]]  # each file's chunks, by its path in the package
 
@@ -83,13 +84,18 @@ def _dataset_files(conversion: Conversion, created: datetime) -> _Files:
 def _audit_files(conversion: Conversion) -> _Files:
     listed, traced = conversion.ledger, conversion.trace
     places = finding_places.frames(conversion.findings, conversion.row_sources)
-    attrition = pd.DataFrame([tuple(map(str, step)) for step in conversion.attrition], columns=AttritionStep._fields)
+    attrition = _as_texts(conversion.attrition, AttritionStep._fields)
     optional = dict(conversion.changes.frames()) if conversion.changes else {}
     if conversion.value_sets:
         optional["value_sets"] = conversion.value_sets_frame()
+    if conversion.deliveries:
+        optional["linkage"] = _as_texts(linkage_rates(conversion.deliveries), LinkageRate._fields)
+        optional["mother-infant"] = _as_texts(conversion.deliveries, Delivery._fields)
     return {f"audit/{name}.csv": csvfiles.chunks(frame.columns, [frame]) for name, frame in optional.items()} | {
         "audit/ledger.csv": csvfiles.chunks(ledger.COLUMNS, listed.frames(), listed.is_ascii(*ledger.COLUMNS[1:])),
-        "audit/trace.csv": csvfiles.chunks(trace.COLUMNS, traced.frames(conversion.sdtm), traced.is_ascii()),
+        "audit/trace.csv": csvfiles.chunks(
+            trace.COLUMNS, traced.frames(conversion.sdtm | conversion.adam), traced.is_ascii()
+        ),
         "audit/findings.csv": csvfiles.chunks(FINDING_COLUMNS, [conversion.findings_frame()]),
         "audit/finding-places.csv": csvfiles.chunks(finding_places.COLUMNS, places),
         "audit/elements.csv": csvfiles.chunks(ELEMENT_COLUMNS, [conversion.elements_frame()]),
@@ -100,6 +106,10 @@ def _audit_files(conversion: Conversion) -> _Files:
         "audit/attrition.csv": csvfiles.chunks(attrition.columns, [attrition]),
         REVIEW: csvfiles.chunks(review.COLUMNS, [conversion.review]),
     }
+
+
+def _as_texts(rows: Iterable[tuple[object, ...]], names: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame([tuple(map(str, row)) for row in rows], columns=list(names))
 
 
 def _plain(value: object) -> str:

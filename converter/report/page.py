@@ -22,6 +22,7 @@ from converter.privacy.free_text import is_worth_reading, text_columns
 from converter.records.element_use import IGNORED, READ, UNREAD
 from converter.report.trees.drawing import draw
 from converter.sdtm.dataset import Dataset
+from converter.sdtm.pregnancies import linkage_rates
 from converter.tables import columns
 
 _MESSAGES, _CODES, _CONDITIONS, _PREVIEW, _TYPES = 100, 100, 100, 6, 25
@@ -67,6 +68,9 @@ def report(conversion: Conversion) -> str:
         sites=Counter(columns.strings(columns.column(conversion.subjects.frame, "SITEID"))).most_common(_TYPES),
         sdtm=[_described(dataset, conversion, is_private) for dataset in conversion.sdtm.values()],
         adam=[_described(dataset, conversion, is_private) for dataset in conversion.adam.values()],
+        linkage=linkage_rates(conversion.deliveries),
+        unlinked=[delivery for delivery in conversion.deliveries if not delivery.method],
+        most_unlinked=_CODES,
         most_conditions=_CONDITIONS,
         trees=[draw(subject, conversion.families, only_coded=is_private) for subject in conversion.families.largest],
     )

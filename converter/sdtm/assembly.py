@@ -30,6 +30,7 @@ from converter.sdtm.identifiers import Naming, assign_ids
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
 from converter.sdtm.plausibility import Plausibility
+from converter.sdtm.pregnancies import Pregnancies, name_pregnancies
 from converter.sdtm.previous_cut.ids import PreviousIds
 from converter.sdtm.previous_cut.model import Previous
 from converter.sdtm.previous_cut.numbering import KEY, numberings
@@ -63,6 +64,7 @@ class Assembled:
     attrition: list[AttritionStep]
     pedigree: list[Individual] | None
     redactor: Redactor
+    pregnancies: Pregnancies
 
 
 def assemble(
@@ -133,6 +135,7 @@ class _Assembly:
         theirs = (run.sponsor and run.sponsor.visits) or {}
         self._visits = [theirs.get(row["USUBJID"], []) for row in people.sponsors_rows]
         self._pedigree: list[Individual] | None = None
+        self._run = run
 
     def run(self, runner: Runner, findings: Findings) -> Assembled:
         datasets: dict[str, Dataset] = {}
@@ -176,6 +179,9 @@ class _Assembly:
             self._people.attrition,
             self._pedigree,
             self._redactor,
+            name_pregnancies(
+                self._joined.pregnancies, self._people, self._trace, self._shifts, self._subjects, self._run
+            ),
         )
 
     def _drafts(self, findings: Findings) -> Iterator[Draft]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from converter.checks import structure as sdtm_structure
 from converter.checks import values as sdtm_values
-from converter.checks.adam import derivations, sources, variables
+from converter.checks.adam import derivations, pregnancies, sources, variables
 from converter.checks.submission import Submission
 from converter.sdtm.dataset import Dataset
 
@@ -14,5 +14,5 @@ def check(submission: Submission, sdtm: Mapping[str, Dataset]) -> None:
     for dataset in submission.datasets.values():
         for one in (sdtm_structure.limits, sdtm_values.dates, *variables.CHECKS, *derivations.CHECKS):
             one(dataset, submission)
-        for with_sdtm in sources.CHECKS:
+        for with_sdtm in (*sources.CHECKS, pregnancies.pregnancies):
             with_sdtm(dataset, submission, sdtm)
