@@ -66,7 +66,10 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
     diagnoses.choose_events(selection, completer.supports, everyone, people, run)
     selection.has_rows[list(completer.passed_over)] = True
     resource_outcomes.update(selection.outcomes)
+    read = len(inventory.unordered)
     pregnancies = pregnancy_rows(inventory, linked, selection, everyone, run)
+    if len(inventory.unordered) > read:  # such as an Encounter that dates an outcome
+        keys = keys_by_position(inventory)
     supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}
 
     resource_outcomes.add_batch(last_outcomes.for_plain_records(inventory, selection, people))
