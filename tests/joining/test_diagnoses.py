@@ -153,6 +153,13 @@ def test_first_only_compares_the_codes_in_the_set_and_traces_the_repeats(first_o
     assert sorted(traced) == ["Condition/a", "Condition/b", "Condition/c"]
 
 
+def test_first_only_knows_a_code_however_it_is_written(first_only):
+    by_oid = {"text": "Chest infection", "coding": [{"system": "urn:oid:2.16.840.1.113883.6.90", "code": "j18.9*"}]}
+    visits = [problem("a", by_oid, "h", recordedDate="2024-08-01"), diagnosis(recordedDate="2024-06-01")]
+    result = convert([*ENROLLED, *visits], **first_only)
+    assert (rows(result, "APAE", "AEDTC"), domains(result)) == (["2024-06-01"], ["APAE"])
+
+
 def test_first_only_takes_the_first_within_the_days(first_only):
     visits = [diagnosis(day, recordedDate=day) for day in ("2024-03-02", "2024-05-01", "2024-06-01")]
     result = convert([*ENROLLED, *visits], **first_only, associated=[{"days": [30, 365]}])

@@ -2,11 +2,12 @@
 
 from converter.fhir.concepts import Coding, Concept, concept
 from converter.fhir.jsonio import Json
-from converter.fhir.systems import TEXT, system_name
+from converter.fhir.systems import TEXT
 from converter.mapping.context import Context, EventSet, Row
 from converter.mapping.reading import conditions, negations
 from converter.mapping.reading.condition_lines import status_word, verification
 from converter.mapping.table import Item
+from converter.terminology.value_sets import code_system, exact
 from converter.text import denials
 from converter.text.words import plain
 
@@ -52,5 +53,5 @@ def _codes(name: Concept, event: EventSet, context: Context) -> str:
 
 
 def _comparable(coding: Coding) -> str:
-    system = system_name(coding.system)
-    return f"{system}|{coding.code.replace('.', '').upper() if 'icd' in system else coding.code}"
+    code = exact(code_system(coding.system), coding.code)
+    return f"{code.system}|{code.code}"
