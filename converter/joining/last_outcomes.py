@@ -27,6 +27,7 @@ from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, People
 from converter.linkage.wanted_entries import NOT_NEEDED, WantedEntries, unwanted
 from converter.mapping.reading.family_entries import UNCLEAR_RULE
+from converter.mapping.reading.pregnancy import is_a_lost_outcome
 from converter.mapping.reading.reports import REPORT_TYPE
 from converter.mapping.routing import LEFT_OUT_RULE
 from converter.records.model import Resource
@@ -84,6 +85,9 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
             # It may have no row only because a part of it is missing, so those findings are reported.
             gaps = (one for one in remarks if isinstance(one, Finding) and one.rule in (PARTIAL_RULE, LEFT_OUT_RULE))
             run.findings.add_raised(gaps, resource.key)
+            if run.plan.pregnancies:
+                lost = (one for one in remarks if isinstance(one, Finding) and is_a_lost_outcome(one))
+                run.findings.add_raised(lost, resource.key)
             if outcomes.by_position[position] == _NOTHING:
                 message = f"Nothing in {with_article(resource.type)} gives a row"
                 run.findings.add("no-row", resource.key, message)

@@ -68,7 +68,8 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if kind not in PEOPLE_AND_COHORTS and (kind in plan.types or kind in plan.may_tell_of_family):
         suspects = [named for one in plan.mappings.reading(kind) if one.suspects for named in one.suspects(resource)]
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
-        record.body = addressing.scope(kind, resource, tuple(suspects))
+        placed = pregnancy.without_focus_on_a_fetus(resource, context) if kind == "Observation" else resource
+        record.body = addressing.scope(kind, placed, tuple(suspects))
     if kind in plan.never_read:
         raise _not_read(record, resource, plan, context)
     _raise_if_left_out(record, resource, plan, context)
@@ -87,7 +88,7 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
     elif kind in pregnancy.TYPES:
-        record.pregnancy = pregnancy.evidence_in(resource, context)
+        record.pregnancy = pregnancy.evidence_in(resource, context, plan.pregnancies)
     return rows
 
 

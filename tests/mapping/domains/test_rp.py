@@ -116,3 +116,16 @@ def test_the_outcome_of_a_fetus_that_only_a_code_names_is_the_mothers():
 
     assert outcomes(about("Fetus A")) == [("PRGOUT", "LIVE BIRTH", DAY)]
     assert outcomes(about("Twin sister")) == []
+
+
+@pytest.mark.parametrize(
+    ("focus", "count"), [({"display": "Twin B"}, 1), (ref("EpisodeOfCare/e"), 1), ({"display": "Sister"}, 0)]
+)
+def test_an_outcome_whose_focus_is_a_fetus_or_the_pregnancy_is_the_mothers(focus, count):
+    assert outcomes(answer("o", coded(SNOMED, "281050002"), focus=[focus])) == [("PRGOUT", "LIVE BIRTH", DAY)] * count
+
+
+def test_an_outcome_that_adpreg_cannot_use_is_reported_without_rp():
+    records = [answer("o", {"text": "Loss, early"}), problem("c", coded(CM, "Z37.0", text="Stillbirth"), of="w")]
+    result = convert([*FAMILY, *records], output={"domains": ["HO"]}, analysis={"pregnancies": True})
+    assert {"unmapped-code", "conflicting-values"} <= set(result.findings["rule"])
