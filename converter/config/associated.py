@@ -14,20 +14,25 @@ def check_relationships(config: Config, own_table: Iterable[Entry]) -> None:
     """Refuse a term that no relationship can have. `own_table` has the rows of the study's table of relationships."""
     if not config.associated:
         return
-    known = {term for role in roles.known_roles().values() for term in (role.exact, role.biological, role.cdisc)}
-    own = [roles.role(row["role"]).exact for row in own_table]
-    own += [one.value.upper() for one in read_decisions(config.tables.decisions) if one.action == RELATIONSHIP]
-    known.update(own, (term.partition(",")[0] for term in own))
+    known = known_terms(config, own_table)
     for number, entry in enumerate(config.associated, 1):
         for key, terms in (("relationships", entry.relationships), ("through", entry.through)):
             for term in (term for term in terms if term not in known):
                 raise ConfigError(
                     f"associated.{key}, in entry {number}: {term} is no SREL term. The nearest is "
-                    f"{_nearest(term, known)}. Correct it, or add the term to [tables] relationships."
+                    f"{nearest_term(term, known)}. Correct it, or add the term to [tables] relationships."
                 )
 
 
-def _nearest(term: str, known: set[str]) -> str:
+def known_terms(config: Config, own_table: Iterable[Entry]) -> set[str]:
+    """The SREL terms that a relationship can have in this study."""
+    known = {term for role in roles.known_roles().values() for term in (role.exact, role.biological, role.cdisc)}
+    own = [roles.role(row["role"]).exact for row in own_table]
+    own += [one.value.upper() for one in read_decisions(config.tables.decisions) if one.action == RELATIONSHIP]
+    return known.union(own, (term.partition(",")[0] for term in own))
+
+
+def nearest_term(term: str, known: set[str]) -> str:
     """The term that an HL7 code or plain words mean, else the one that is spelt most like it."""
     if meant := term if term in roles.known_roles() else roles.role_in(term):
         return roles.role(meant).exact
