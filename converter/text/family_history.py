@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import islice
+from itertools import chain, islice
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -29,6 +29,14 @@ _RELATIVE_FIRST = re.compile(
     rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} |(?= {any_of('fact after a relative')}\b))(.+)",
     re.IGNORECASE | re.DOTALL,
 )
+_WHOSE = re.compile(rf"^{any_of('whose relative')} ", re.IGNORECASE)
+_BEFORE_RELATIVES = re.compile(rf" {any_of('in a relative')} | ?\(|, | - |: ", re.IGNORECASE)
+_AFTER_RELATIVES = re.compile(
+    rf"(?: {any_of('adverb after a relative')})?"
+    rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} | (?={any_of('fact after a relative')}\b))",
+    re.IGNORECASE,
+)
+_WORD, _MAX_GAPS = re.compile(r"[^\W\d]+"), 8
 _IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
 _AFTER_A_WORD = re.compile(r"(?:['\u2019]s)?[ -](?=(?P<next>\w*))")
 _ABBREVIATED = re.compile(rf"({any_of('family history in capitals').upper()}) ?- ?(.+)")  # as in "FH - asthma"
@@ -45,6 +53,7 @@ class Mention(Struct, frozen=True, gc=False):
     is_doubted: bool = False
     words: str = ""  # the whole text
     is_coded: bool = False  # The words are only the name of a code that is known to mean this.
+    others: tuple[str, ...] = ()  # the roles of further relatives of whom it says the same
 
 
 def has_lead_in(text: str) -> bool:
@@ -86,7 +95,7 @@ def after_lead_in(text: str, role_of: RoleOf) -> Mention | None:
     found = condition_and_relative(told, role_of)
     condition = "" if plain(found.condition) in phrases.meanings("no family condition") else found.condition
     has_doubt = "doubted" in said or is_doubted(condition)
-    return Mention(condition.rstrip(" ?"), found.relative, "denied" in said, has_doubt, words)
+    return Mention(condition.rstrip(" ?"), found.relative, "denied" in said, has_doubt, words, others=found.others)
 
 
 def parental_history(display: str) -> Mention | None:
@@ -98,7 +107,9 @@ def parental_history(display: str) -> Mention | None:
 
 
 def condition_and_relative(words: str, role_of: RoleOf, otherwise: str = _ANY_RELATIVE) -> Mention:
-    """Split off one relative who stands before or after the condition. Words that name several stay as they are."""
+    """Split off the relatives who stand before or after the condition. Words that leave a doubt stay as they are."""
+    if several := _of_several(words, role_of):
+        return several
     condition, relative, last = words, "", _RELATIVE_LAST.fullmatch(words)
     if _is_only_a_relative(words, role_of):
         relative, condition = role_of(words), ""
@@ -112,6 +123,41 @@ def condition_and_relative(words: str, role_of: RoleOf, otherwise: str = _ANY_RE
     if not relative or is_denied_of_them or names_another:
         return Mention(words, otherwise, words=words)
     return Mention(condition.strip(), relative, words=words)
+
+
+def each_of_several(words: str, role_of: RoleOf) -> tuple[str, ...]:
+    """The roles in a list such as "mother, sister and her aunt". Empty for any other words."""
+    named = tuple(role_of(part) for part in relatives.listed(words, _WHOSE))
+    return named if len(set(named)) == len(named) > 1 and all(named) and _ANY_RELATIVE not in named else ()
+
+
+def _of_several(words: str, role_of: RoleOf) -> Mention | None:
+    """Read "gout in mother and sister" or "Mother and sister: gout"."""
+    last = ((words[: gap.start()], words[gap.end() :].removesuffix(")")) for gap in _BEFORE_RELATIVES.finditer(words))
+    first = ((words[gap.end() :], words[: gap.start()]) for gap in _AFTER_RELATIVES.finditer(words))
+    for condition, who in chain(islice(last, _MAX_GAPS), islice(first, _MAX_GAPS)):
+        if named := each_of_several(who, role_of):
+            is_denied_of_them = condition.rpartition(" ")[2] in phrases.meanings("denied of a relative")
+            if condition.strip() and not is_denied_of_them and not any(map(role_of, _WORD.findall(condition))):
+                return Mention(condition.strip(), named[0], words=words, others=named[1:])
+    return None
+
+
+def names_an_illness(question: str) -> bool:
+    """Whether a form's question asks for an illness, or names one that families are often asked about."""
+    return phrases.says("illness in a form", question)
+
+
+def asks_about_the_family(question: str) -> bool:
+    return has_lead_in(question) or phrases.says("in the family", question)
+
+
+def asks_which_relative(question: str) -> bool:
+    return phrases.says("which relative", question)
+
+
+def is_about_giving_care(question: str) -> bool:
+    return phrases.says("giving care", question)
 
 
 def is_about_a_relative(words: str, role_of: RoleOf) -> bool:

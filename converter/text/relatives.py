@@ -21,6 +21,7 @@ _DENIED = re.compile(rf"{any_of('not')} (.+)", re.IGNORECASE)
 _JOINED = re.compile(rf"\b({any_of('joined to a relative')})(?=[a-z]{{3}})", re.IGNORECASE)  # as in "stepmom"
 _THE_PATIENTS = re.compile(rf"^{any_of('the')} | {any_of('of the patient at the end')}$", re.IGNORECASE)
 _AND = re.compile(rf" {any_of('and')} | ?[&/] ?", re.IGNORECASE)
+_IN_A_LIST = re.compile(rf",? {any_of('and')} | ?[&,] ?", re.IGNORECASE)
 _HOW_MANY = re.compile(rf"^(?:{any_of('how many relatives')}|\d) ", re.IGNORECASE)
 _PLURAL = re.compile(rf"{any_of('plural ending')}$", re.IGNORECASE)
 _NOT_THE_NEAREST = re.compile(rf"\b{any_of('not the nearest role')}\b|['’]s\b", re.IGNORECASE)
@@ -144,6 +145,16 @@ def without_the_patient(text: str) -> str:
 def is_enough_in_a_diagnosis(text: str) -> bool:
     """Whether the text is several words, or letters such as MGM. One word is too little: "mama" is also the breast."""
     return " " in text.strip() or (text.isupper() and text.lower() in phrases.meanings("relative in capitals"))
+
+
+def listed(text: str, whose: re.Pattern[str]) -> list[str]:
+    """The parts of "mother, sister and her aunt", each without what `whose` matches.
+
+    Empty if a word of one part may be meant for another too, as in "adoptive mother and father".
+    """
+    parts = [whose.sub("", part) for part in _IN_A_LIST.split(text)] if len(text) <= _MAX_LENGTH else []
+    words = ([word for word in re.split(r"[ '\u2019-]", part) if _SIDES.isdisjoint(stems_of(word))] for part in parts)
+    return parts if len(parts) > 1 and all(len(own) == 1 for own in words) else []
 
 
 def each_relative(text: str) -> list[str]:

@@ -211,11 +211,11 @@ def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
 
 def _questionnaire(form: Json, id: str, context: Context) -> ReferencedValues:
     return ReferencedValues(
-        "Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(_questions(form))
+        "Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(questions_of(form))
     )
 
 
-def _questions(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tuple[str, Json]]:
+def questions_of(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tuple[str, Json]]:
     """Each item by its linkId. `enabled_by` has the enableWhen of the items around it, which holds for it too."""
     for item in many(parent, "item"):
         own = {"enableWhen": many(item, "enableWhen"), "enableBehavior": item.get("enableBehavior")}
@@ -228,10 +228,12 @@ def _questions(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tupl
                 options[string(coding, "code")] = (string(coding, "display"), weights[0] if weights else None)
         codings = tuple(sorted(coding for found in concepts(item, "code") for coding in found.codings))
         question: Json = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings}
+        if item.get("repeats") in (True, "true"):
+            question["repeats"] = True
         for unit in (one(extension, "valueCoding") for extension in extensions(item, "questionnaire-unit")):
             question["unit"] = {"code": string(unit, "code"), "unit": string(unit, "display")}
         yield string(item, "linkId"), question | {"options": options, "enabled_by": rules}
-        yield from _questions(item, rules)
+        yield from questions_of(item, rules)
 
 
 _QUESTIONNAIRE = Referenced("Questionnaire", "url version title name item:Question", _questionnaire, by_url=True)
