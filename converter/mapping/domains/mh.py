@@ -63,7 +63,9 @@ from converter.text import denials
 from converter.text.death import after_died
 
 # Oracle Health marks every family condition with these two.
-_RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
+CONDITION_RESULT, _LIFECYCLE = "condition-result", "condition-lifecycle-status"
+# Marks a condition that a form asks about by name. It keeps that name, whatever value set holds it.
+ASKED_FOR = "_asked_for"
 _NOT_A_CONDITION = {negations.NONE: "NO KNOWN CONDITIONS", negations.UNKNOWN: "HEALTH UNKNOWN"}
 _ONSET = ("onsetAge", "onsetRange", "onsetString", "onsetPeriod", "onsetDateTime")
 _MEDDRA = {"MHDECOD": "term", "MHBODSYS": "soc"}
@@ -146,10 +148,10 @@ def _modifiers(element: Json, context: Context) -> tuple[str, str]:
         return "", ""
     answers = {
         context.term("answers", extension_concept(result))
-        for result in extensions(element, _RESULT, among="modifierExtension")
+        for result in extensions(element, CONDITION_RESULT, among="modifierExtension")
     }
     if "" in answers or len(answers) > 1:
-        raise Rejected("unknown modifier", f"{_RESULT} has a value that is neither yes, no nor unknown")
+        raise Rejected("unknown modifier", f"{CONDITION_RESULT} has a value that is neither yes, no nor unknown")
     statuses = [extension_concept(status) for status in extensions(element, _LIFECYCLE, among="modifierExtension")]
     status = status_word(statuses[0]) if statuses else ""
     if status in ("ENTERED-IN-ERROR", "CANCELED", "CANCELLED"):
@@ -305,7 +307,7 @@ def _terms_that_catch(item: Item[Any], context: Context) -> Iterator[tuple[str, 
     entry = item.part
     name = Concept(entry.words, entry.term.codings) if entry else concept(item.element, "code")
     named = Concept(item.row["MHTERM"], name.codings) if entry or item.row["MHTERM"] != name.words else name
-    terms = context.once(prespecified.terms_whose_sets_hold, named)
+    terms = [] if ASKED_FOR in item.element else context.once(prespecified.terms_whose_sets_hold, named)
     for caught in [_Caught(one, name) for one in terms] if terms else [None]:
         yield item.path, caught
 
@@ -354,7 +356,7 @@ _FAMILY_CONDITION = Mapping(
         Variable("MHDTC", "date", date),
         Variable("MHOCCUR", "relationship", _denied_by_the_relationship, 'N for words such as "Neg Hx"'),
         ForEach("condition"),
-        *_term_lines(CODE, f"modifierExtension({_RESULT})", _family_term),
+        *_term_lines(CODE, f"modifierExtension({CONDITION_RESULT})", _family_term),
         Variable("MHCAT", "", _family_term, "FAMILY HISTORY for a relative's history", origin=ASSIGNED),
         Variable("CLINSTAT", f"modifierExtension({_LIFECYCLE})", _family_term, tells_of_the_end=True),
         Variable("VERSTAT", CODE, _family_term, "The certainty on an ICD-10-GM coding"),

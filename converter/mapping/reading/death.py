@@ -10,6 +10,7 @@ from converter.text.placeholders import why_missing
 
 # In a DM row: its record says that the person is alive. It reaches no dataset.
 SAID_ALIVE = "_said_alive"
+_ALIVE_AND_DEAD = "A record says that its person is alive, and also when they died"
 
 
 def says_alive(resource: Json) -> bool:
@@ -18,13 +19,18 @@ def says_alive(resource: Json) -> bool:
 
 def death(resource: Json, context: Context) -> Row:
     if text := string(resource, "deceasedString"):
-        return _of_text(text, context)
+        row = _of_text(text, context)
+        # A form asks apart whether someone died, and at what age.
+        if (has_died := boolean(resource, "deceasedBoolean")) is False and "DTHFL" in row:
+            context.note("impossible-value", _ALIVE_AND_DEAD)
+            return {}
+        return row | {"DTHFL": "Y"} if has_died and "DTHTXT" in row else row
     dated = "deceasedDate" if "deceasedDate" in resource else "deceasedDateTime"
     moment, age = context.date(resource, dated), stated_age(resource, "deceased", context)
     if not (moment or age or boolean(resource, "deceasedBoolean")):
         return {SAID_ALIVE: "Y"} if says_alive(resource) else {}
     if says_alive(resource):
-        context.note("impossible-value", "A record says that its person is alive, and also when they died")
+        context.note("impossible-value", _ALIVE_AND_DEAD)
         return {}
     return dead("Y", moment, age, context)
 
