@@ -37,6 +37,13 @@ class Finding(Struct, frozen=True, gc=False):
         return replace(self, where=where)
 
 
+class FormItems(Struct):
+    """A form's items, as the rows of a table for the user to fill in."""
+
+    places: list[str]  # the responses that they are quoted from
+    rows: list[tuple[str, ...]]
+
+
 @cache
 def rules() -> dict[str, dict[str, str]]:
     return {row["rule"]: row for row in table("rules")}
@@ -123,6 +130,7 @@ class Findings:
         self._reported: dict[tuple[str, str], ReportedFinding] = {}
         self.unmapped: dict[Unmapped, int] = {}
         self.unmapped_places: dict[Unmapped, list[str]] = {}
+        self.form_items: dict[str, FormItems] = {}  # by the name of the file in audit/
         self.quoted_places: set[str] = set()  # references that lead to no resource, and so are the input's own words
 
     def _counted(self, rule: str, message: str, count: int) -> ReportedFinding:

@@ -7,7 +7,7 @@ boolean mask over the rows.
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -126,6 +126,26 @@ class IndexEntries:
         chosen = self.with_copies(chosen)
         chosen[self.inner_rows[chosen[self.holders]]] = True
         return chosen
+
+    def without(self, chosen: Array) -> "IndexEntries":
+        """A table of the other entries. The mask must be `whole`."""
+        keep = ~chosen
+        before = np.concatenate([[0], np.cumsum(keep)]).astype(np.int32)  # by row: its new one
+        by_type = {
+            kind: EntriesOfType(int(before[own.first_row]), own.ids[keep[own.rows]])
+            for kind, own in self.by_type.items()
+            if keep[own.rows].any()
+        }
+        has_inner, has_alias = keep[self.inner_rows], keep[self.alias_rows]
+        return replace(
+            self,
+            by_type=by_type,
+            **{name: getattr(self, name)[keep] for name in (*_BY_ROW, "is_copy")},
+            inner_rows=before[self.inner_rows[has_inner]],
+            holders=before[self.holders[has_inner]],
+            alias_rows=before[self.alias_rows[has_alias]],
+            alias_hashes=self.alias_hashes[has_alias],
+        )
 
     def repeated(self) -> Array:
         """A mask of the rows whose key occurs more than once."""

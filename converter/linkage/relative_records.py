@@ -80,7 +80,8 @@ def _place(
     decided: AppliedDecisions,
 ) -> None:
     if isinstance(subject, Outcome):
-        if as_person(relative).particulars.entry_key:
+        key = as_person(relative).particulars.entry_key
+        if key == roles.FAMILY_MEMBER or (key and relative.type != "FamilyMemberHistory"):
             families.outcomes.by_position[relative.position] = _OTHERS_FAMILY if subject is OUTSIDE else subject
         elif subject is OUTSIDE:
             families.outsiders.append(OutsideRelative(relative, patient))

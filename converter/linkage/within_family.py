@@ -2,7 +2,7 @@
 
 from collections import Counter
 from functools import cache
-from itertools import chain, compress
+from itertools import chain, combinations, compress
 from typing import NamedTuple
 
 from converter.fhir.dates import is_full
@@ -10,12 +10,15 @@ from converter.fhir.human_names import is_full_name
 from converter.linkage import comparison
 from converter.linkage.comparison import as_person, traits_of
 from converter.linkage.identity import Identity, PossibleDuplicate
+from converter.records.addressing import RESPONSE
 from converter.records.model import Resource
 from converter.terminology import roles
 
 _ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
 _PARENTS = {"MTH": "mother", "FTH": "father"}
 NAMESAKES = "Two people have one full name and birth date"
+_IN_TWO_RESPONSES = "Two responses in one chart each list a relative with this role"
+_MAX_IN_FORMS = 200
 # What records can have in common, in the order in which it is considered.
 _ENTRY, _SOLE_ROLE, _FULL_NAME, _PARENT = range(4)
 
@@ -41,6 +44,16 @@ def merge_within_family(relatives: list[Resource], identity: Identity, assume_bi
     if len(buckets) < sum(map(len, buckets.values())):
         for kind, value in sorted(key for key, same in buckets.items() if len(same) > 1):
             _merge_or_flag(_InCommon(kind, value), buckets[kind, value], identity)
+    if len(in_forms := [one for one in relatives if one.container and one.container.type == RESPONSE]) > 1:
+        _flag_in_two_responses([one for one in in_forms if one.type == "FamilyMemberHistory"], identity)
+
+
+def _flag_in_two_responses(in_forms: list[Resource], identity: Identity) -> None:
+    """Flag a sister, or the like, who may be listed again since the form was filled in again."""
+    for one, other in combinations(in_forms[:_MAX_IN_FORMS], 2):
+        is_again = one.container is not other.container and comparison.roles_of(one) == comparison.roles_of(other)
+        if is_again and comparison.could_be_one(traits_of(one), traits_of(other)):
+            identity.possible_duplicates.append(PossibleDuplicate((one, other), _IN_TWO_RESPONSES))
 
 
 def is_history(relative: Resource) -> bool:

@@ -4,13 +4,16 @@ from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 from msgspec.structs import astuple, replace
 
-from converter.audit.findings import Findings, Unmapped
+from converter.audit.findings import Findings, FormItems, Unmapped
 from converter.audit.ledger import Ledger
 from converter.audit.outcomes import LedgerRow
 from converter.audit.trace import Trace
 from converter.audit.value_set_counts import CodeCount, SetCount
+from converter.config import form_items
+from converter.config.study import Privacy
 from converter.joining.element_counts import ADVICE, NOT_ADVISED, ElementCount
 from converter.privacy.detection.removal import REMOVED
 from converter.privacy.detection.words import fhir_words
@@ -33,6 +36,18 @@ def clean_findings(findings: Findings, redactor: Redactor) -> None:
             code = Unmapped(table, *(redactor.message(part, places) for part in quoted))
         counts[code] += count
     findings.unmapped = dict(counts)
+
+
+def cleaned_form_items(findings: Findings, redactor: Redactor, privacy: Privacy | None) -> dict[str, pd.DataFrame]:
+    """The tables of items to fill in, by file name. A form can put a name or a date into its questions."""
+
+    def cleaned(form: FormItems) -> pd.DataFrame:
+        rows = [[redactor.message(cell, form.places) for cell in row] for row in form.rows]
+        if privacy:
+            rows = [[link, *(redactor.masked(cell, privacy) for cell in others)] for link, *others in rows]
+        return pd.DataFrame(rows, columns=list(form_items.COLUMNS), dtype=object)
+
+    return {name: cleaned(form) for name, form in findings.form_items.items()}
 
 
 def clean_ledger(ledger: Ledger, redactor: Redactor) -> None:

@@ -126,6 +126,10 @@ class Redactor:
                 self._findings.add_all("text-removed", self._places(frame, rows, layout.name), message)
         answers.forget_changed_numbers(frame, prefix)
 
+    def masked(self, words: str, settings: Privacy) -> str:
+        """The same for one text that is in no dataset."""
+        return patterns.masked(words, self._terms, settings.cap_ages)
+
     def _places(self, frame: pd.DataFrame, rows: columns.Array, dataset: str) -> list[str]:
         if RESOURCE not in frame:
             return [dataset] * len(rows)

@@ -36,7 +36,9 @@ def report_repeats(domain: Domain, frame: pd.DataFrame, ledger: Ledger, findings
         key, sources = key[order], sources[order]
         later = np.flatnonzero((key[1:] == key[:-1]) & (sources[1:] != sources[:-1])) + 1
         keys = zip(*(ledger.keys.read[sources[at]].tolist() for at in (later - 1, later)), strict=True)
-        pairs = [pair for pair in keys if all(key.startswith(f"{repeats.resource_type}/") for key in pair)]
+        # The people of a form are family histories that its response contains.
+        starts = (f"{repeats.resource_type}/", "QuestionnaireResponse/")
+        pairs = [pair for pair in keys if all(key.startswith(starts) for key in pair)]
         both = [key for pair in pairs for key in pair]
         findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(pairs))
 
