@@ -97,6 +97,7 @@ def flow(
         # These need pandas, so they are not loaded before the workers have something to do.
         from converter import adam, checks
         from converter.extract.extract import extract, read_in_full
+        from converter.extract.family_forms import FamilyForms
         from converter.index.inventory import Inventory
         from converter.index.scan import scan
         from converter.joining.join import join
@@ -106,13 +107,15 @@ def flow(
         from converter.sdtm.assembly import assemble
         from converter.sdtm.visits import choose_subjects
 
-        inventory = Inventory(scan(scanning, run), partial(read_in_full, run), run)
+        forms = FamilyForms(run)
+        inventory = Inventory(forms.read(scan(scanning, run)), partial(read_in_full, run), run)
         linked = link(inventory, run)
+        forms.report(inventory, linked)
         extract(inventory, linked, run)
         joined = join(inventory, linked, run)
         if sponsor and sponsor.visits is not None:
             choose_subjects(joined, inventory, mappings)
-        del inventory, linked  # The records are most of the memory.
+        del inventory, linked, forms  # The records are most of the memory.
         sdtm = assemble(joined, key, terminology, earlier, run)
         analysis = adam.derive(sdtm, run)
 

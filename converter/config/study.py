@@ -397,6 +397,10 @@ def domains_of(entry: Associated, config: Config) -> tuple[str, ...]:
     return config.output.domains if entry.domains is None else entry.domains
 
 
+def has_family_forms(config: Config) -> bool:
+    return any(entry.items for entry in config.questionnaires)
+
+
 def associated_domains(config: Config) -> tuple[str, ...]:
     """Return the domains that any associated person gets."""
     wanted = [domains_of(entry, config) for entry in config.associated]

@@ -39,13 +39,13 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
 
 
 def read_in_full(run: Run, request: ReadRequest, records: Records) -> None:
-    for read_result in run.runner.map(worker.extract, run.packed_plan, _tasks(request, run)):
+    for read_result in run.runner.map(worker.extract, run.packed_plan, tasks_of(request, run)):
         records.add(read_result)
         run.collect(read_result)
         run.progress.advance(len(read_result.resources))
 
 
-def _tasks(request: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
+def tasks_of(request: ReadRequest, run: Run) -> Iterator[worker.ExtractTask]:
     task: list[worker.Picks] = []
     resources = size = 0
     for picks in _by_batch(request, run):

@@ -1,5 +1,6 @@
 """Read the wanted resources of one task in full. Worker processes run this, so it imports no pandas."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import groupby
 
@@ -10,8 +11,8 @@ from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
 from converter.records.reader import Reader
 from converter.records.sample import Bounds
-from converter.sources.batches import Batch, changed
-from converter.sources.unpack import Unpacker
+from converter.sources.batches import Batch, Fault, changed
+from converter.sources.unpack import ParsedResource, Unpacker
 
 
 class Picks(Struct):
@@ -40,6 +41,19 @@ def extract(packed_plan: bytes, task: ExtractTask) -> ReadResult:
 
 
 def _read(picks: Picks, plan: Plan, reader: Reader) -> None:
+    source = picks.batch.source
+    for rows, found in picked(picks):
+        domains = None if picks.is_subjects is None else plan.domains(picks.is_subjects[rows[0]])
+        for record in reader.add(found, source, domains):
+            row = next((row for row in rows if picks.keys[row] == record.key), None)
+            if row is None:
+                raise changed(source)
+            record.position = picks.positions[row]
+            rows.remove(row)
+
+
+def picked(picks: Picks) -> Iterator[tuple[list[int], ParsedResource | Fault]]:
+    """Each resource, with the rows of `picks` that are for it and for what it contains."""
     source, unpacker = picks.batch.source, Unpacker(picks.batch)
     items = lru_cache(maxsize=1)(lambda document: list(unpacker.items(document)))
     locations = list(zip(picks.documents, picks.pieces, strict=True))
@@ -48,11 +62,5 @@ def _read(picks: Picks, plan: Plan, reader: Reader) -> None:
         rows = list(same)
         if document >= len(unpacker.documents) or (piece != WHOLE and piece > len(items(document))):
             raise changed(source)
-        domains = None if picks.is_subjects is None else plan.domains(picks.is_subjects[rows[0]])
         for found in unpacker.parsed(document) if piece == WHOLE else unpacker.in_full(items(document)[piece - 1]):
-            for record in reader.add(found, source, domains):
-                row = next((row for row in rows if picks.keys[row] == record.key), None)
-                if row is None:
-                    raise changed(source)
-                record.position = picks.positions[row]
-                rows.remove(row)
+            yield rows, found

@@ -15,7 +15,9 @@ from converter.fhir.header import Header, listed, read_header, read_headers
 from converter.fhir.jsonio import dumps
 from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
+from converter.index.scanned_forms import ScannedForms, form_of
 from converter.mapping.reading import always_read
+from converter.mapping.reading.form_items import QUESTIONNAIRE, RESPONSE, has_a_portrait_code
 from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
 from converter.records.reader import Reader
@@ -37,6 +39,7 @@ class ScanResult(Struct):
     read_result: ReadResult
     entries: list[EntryBlock]
     documents: list[int]  # how many each batch has
+    forms: ScannedForms
 
 
 def scan(packed_plan: bytes, task: ScanTask) -> ScanResult:
@@ -45,11 +48,16 @@ def scan(packed_plan: bytes, task: ScanTask) -> ScanResult:
 
 class _Scanner:
     def __init__(self, task: ScanTask, plan: Plan) -> None:
-        self._batches, self._plan, self._reader = task.batches, plan, Reader(plan, task.sample_bounds)
+        self._batches, self._plan, self._reader = (
+            task.batches,
+            plan,
+            Reader(plan, task.sample_bounds, questionnaires={}),
+        )
         self._unpackers = list(map(Unpacker, task.batches))
         # An OperationOutcome gives no record, but what it reports becomes a finding.
         self._in_full_types = {*plan.scanned_in_full, "OperationOutcome"}
         self._columns: defaultdict[tuple[str, str], HeaderColumns] = defaultdict(HeaderColumns)  # by type and base URL
+        self._forms = ScannedForms(seen=self._reader.forms_seen)
         self._items: dict[Location, Unparsed | ParsedResource] = {}
 
     def run(self) -> ScanResult:
@@ -64,7 +72,8 @@ class _Scanner:
             if unpacker.legacy_encoding:
                 self._reader.notes.append(LEGACY_ENCODING.at(read.source.name))
         counts = [len(unpacker.documents) for unpacker in self._unpackers]
-        return ScanResult(self._reader.result(), [block for block in blocks if block and block.group_key], counts)
+        filled = [block for block in blocks if block and block.group_key]
+        return ScanResult(self._reader.result(), filled, counts, self._forms)
 
     def _scan_lines(self, batch: int) -> None:
         """Scan a batch of NDJSON. This is the fast path, which nearly all of an export takes."""
@@ -109,6 +118,8 @@ class _Scanner:
         plan = self._plan
         if kind in plan.may_tell_of_family:
             columns = self._read_family_records(columns)
+        elif kind == RESPONSE and kind in plan.types:
+            columns = self._read_family_forms(columns)
         has_contained = any(map(attrgetter("contained"), columns.headers))
         if has_contained:  # A person or a clinical record inside another resource counts on its own.
             telling = (plan.types - plan.supporting if kind in plan.types else plan.types) | plan.may_tell_of_family
@@ -125,6 +136,9 @@ class _Scanner:
             for inner in _inner_types(one):
                 if inner not in plan.types:
                     self._count_unread(batch, inner, 1)
+        for location in columns.locations() if kind == QUESTIONNAIRE else ():
+            for found in self._in_full(location):
+                self._note_questionnaire(location.batch, found)
         if plan.validate == "all" and kind in plan.types:
             for location, id in zip(columns.locations(), block.ids.texts(), strict=False):
                 for found in self._in_full(location):
@@ -141,6 +155,28 @@ class _Scanner:
             if telling := {text for text in set(texts) if always_read.by_element(name, text, self._plan.rules.terms)}:
                 columns = self._read_the_rest(columns, [text not in telling for text in texts])
         return columns
+
+    def _read_family_forms(self, columns: HeaderColumns) -> HeaderColumns:
+        """Read in full the responses that may be about relatives and need no other resource. Return the others."""
+        keep = []
+        for location, header in zip(columns.locations(), columns.headers, strict=True):
+            is_portrait = bool(has_a_portrait_code(self._text(location)))
+            is_telling = is_portrait or bool(self._plan.forms and header.contained)
+            form = form_of(header) if is_telling else ""
+            keep.append(not (form.startswith("#") or (is_portrait and not form)))
+            if is_portrait:
+                self._forms.portraits.add(form)
+        return self._read_the_rest(columns, keep)
+
+    def _text(self, location: Location) -> bytes:
+        if location.piece == WHOLE:
+            return self._unpackers[location.batch].documents[location.document]
+        item = self._items[location]
+        return bytes(item.entry["resource"]) if isinstance(item, Unparsed) else dumps(item.resource)
+
+    def _note_questionnaire(self, batch: int, found: ParsedResource | Fault) -> None:
+        if isinstance(found, ParsedResource) and found.resource.get("resourceType") == QUESTIONNAIRE:
+            self._forms.add_questionnaire(found, self._batches[batch].source.path)
 
     def _read_the_rest(self, columns: HeaderColumns, keep: list[bool]) -> HeaderColumns:
         """Read in full the resources for which `keep` is false, and return the others."""
@@ -160,6 +196,8 @@ class _Scanner:
     def _read(self, batch: int, items: Iterable[ParsedResource | Fault]) -> None:
         for found in items:
             records = self._reader.add(found, self._batches[batch].source)
+            if records and records[0].type == QUESTIONNAIRE:
+                self._note_questionnaire(batch, found)
             if self._plan.validate == "all" and records and records[0].type in self._plan.types:
                 self._validate(records[0].key, batch, found)
 

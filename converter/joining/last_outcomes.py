@@ -134,12 +134,20 @@ def for_containers(inventory: Inventory, plan: Plan) -> StepOutcomes:
         holder = resource.container
         if (
             holder
-            and (resource_outcomes.of(holder) == NOT_NEEDED or holder.type in (REPORT_TYPE, *plan.never_read))
+            and (
+                resource_outcomes.of(holder) == NOT_NEEDED
+                or holder.type in (REPORT_TYPE, *plan.never_read)
+                or _is_of_a_form(resource)
+            )
             and (own := resource_outcomes.of(resource))
             and own.status == CONVERTED
         ):
             outcomes.by_position[holder.position] = _HOLDER
     return outcomes
+
+
+def _is_of_a_form(record: Resource) -> bool:
+    return record.type == "FamilyMemberHistory" and (record.container or record).type == "QuestionnaireResponse"
 
 
 def for_unread_entries(inventory: Inventory, wanted: WantedEntries) -> OutcomeBatch:

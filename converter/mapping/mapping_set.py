@@ -85,10 +85,14 @@ class MappingSet:
         chosen = self.domains if codes is None else codes
         return frozenset(kind for code in chosen for kind in self.domains[code].resource_types)
 
-    def types_read(self, codes: Iterable[str]) -> frozenset[str]:
+    def types_read(self, codes: Iterable[str], has_family_forms: bool = False) -> frozenset[str]:
         """The resource types that give rows to these domains, those that the rows refer to, and people and cohorts."""
         chosen = [self.domains[code] for code in ("DM", *codes)]
-        return PEOPLE_AND_COHORTS.union(*((*domain.resource_types, *domain.referenced_types) for domain in chosen))
+        reads_forms = has_family_forms or self.reads_family_entries(domain.code for domain in chosen)
+        forms = ("QuestionnaireResponse", "Questionnaire") if reads_forms else ()
+        return PEOPLE_AND_COHORTS.union(
+            forms, *((*domain.resource_types, *domain.referenced_types) for domain in chosen)
+        )
 
     def reads_family_entries(self, codes: Iterable[str]) -> bool:
         return any(one.takes == "family entry" for code in codes for one in self.domains[code].mappings)

@@ -25,6 +25,7 @@ from converter.privacy.audit_redaction import (
     clean_ledger,
     clean_trace,
     cleaned_elements,
+    cleaned_form_items,
     cleaned_set_counts,
 )
 from converter.records.run import Run
@@ -63,6 +64,7 @@ class Conversion:
     row_sources: RowSources
     elements: list[ElementCount]
     unmapped: list[unmapped_codes.UnmappedCode]
+    form_items: dict[str, pd.DataFrame]  # the tables to fill in, by file name
     value_sets: list[SetCount]
     review: pd.DataFrame  # the open questions about people
     questions: list[OpenQuestion]  # the same questions, with the records that each is about
@@ -149,6 +151,7 @@ def contents(
         row_sources=sdtm.row_sources,
         elements=cleaned_elements(elements, sdtm.redactor),
         unmapped=unmapped_codes.unmapped_codes(run.findings.unmapped),
+        form_items=cleaned_form_items(run.findings, sdtm.redactor, run.config.privacy),
         value_sets=cleaned_set_counts(run.value_set_counts, sdtm.redactor, run.config.privacy is not None),
         review=sdtm.review,
         questions=sdtm.questions,

@@ -86,6 +86,7 @@ def _audit_files(conversion: Conversion) -> _Files:
     places = finding_places.frames(conversion.findings, conversion.row_sources)
     attrition = _as_texts(conversion.attrition, AttritionStep._fields)
     optional = dict(conversion.changes.frames()) if conversion.changes else {}
+    optional |= {name.removesuffix(".csv"): frame for name, frame in conversion.form_items.items()}
     if conversion.value_sets:
         optional["value_sets"] = conversion.value_sets_frame()
     if conversion.deliveries:

@@ -1,6 +1,9 @@
 """Read one resource into its record and its rows."""
 
 from collections.abc import Collection
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from converter.audit.outcomes import (
     REJECTED,
@@ -29,19 +32,35 @@ from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vit
 from converter.mapping.table import Item
 from converter.privacy.detection import identifiers
 from converter.records import addressing, cohorts, set_matches
-from converter.records.model import Resource, Scope
+from converter.records.model import Relation, Resource, Scope
 from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
 from converter.records.relations import observed_kinship
+from converter.tables.from_words import FromWords
 
 
-def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:
+class Part(NamedTuple):
+    """Which part is read of a resource that tells of several people."""
+
+    role: str = ""  # It is the relative with this role, whatever relationship the resource states.
+    entry_key: str = ""  # as in PersonDetails
+    is_empty: bool = False  # It is what is left of a form that is all about relatives.
+
+
+def fill_in(
+    record: Resource,
+    resource: Json,
+    domains: Collection[str] | None,
+    plan: Plan,
+    context: Context,
+    part: Part | None = None,
+) -> Rows:
     """Fill in `record` from the resource, and return its rows. One that is left out gets an outcome and no rows."""
     record.identifying = (
         identifiers.of_person(resource) if record.type in PERSON_TYPES else identifiers.of_record(resource)
     )
     try:
-        rows = _read(record, resource, domains, plan, context)
+        rows = _read(record, resource, domains, plan, context, part)
     except ExcludedWithFindings as reason:
         context.left_out.append(reason.outcome)
         rows = Rows()
@@ -55,7 +74,9 @@ def fill_in(record: Resource, resource: Json, domains: Collection[str] | None, p
     return rows
 
 
-def _read(record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context) -> Rows:
+def _read(
+    record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context, part: Part | None
+) -> Rows:
     kind = record.type
     if "meta" in resource and (tag := partial_tag(resource)):
         context.note(PARTIAL_RULE, f"A resource is marked {tag}: the source left out some of its elements")
@@ -76,17 +97,23 @@ def _read(record: Resource, resource: Json, domains: Collection[str] | None, pla
     if plan.rules.value_sets.names:
         set_matches.note_matches(record, resource, context)
     if kind in family_entries.TYPES and always_read.includes(resource, context.terms):
-        if of_family := _read_if_about_family(record, resource, plan, context):
+        if of_family := _read_if_about_family(record, resource, plan, context, part):
             return of_family
         if kind == "Observation" and (asked := vital_status.asked_by(concept(resource, "code"), context.terms)):
             return rows_of_vital_status(resource, asked, kind in plan.types, plan.mappings, context)
     if kind not in plan.types:  # Only the container of something that is read.
         return Rows()
+    if part and part.is_empty:
+        return Rows(passed_over=True)
     if kind not in PERSON_TYPES:
         _read_body_or_values(record, resource, plan, context)
     rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
+        if part and not record.body.particulars.entry_key:
+            relation = Relation((part.role,)) if part.role else record.body.relation
+            details = replace(record.body.particulars, entry_key=part.entry_key)
+            record.body = replace(record.body, relation=relation, particulars=details)
     elif kind in pregnancy.TYPES:
         record.pregnancy = pregnancy.evidence_in(resource, context, plan.pregnancies)
     return rows
@@ -100,7 +127,9 @@ def _not_read(record: Resource, resource: Json, plan: Plan, context: Context) ->
     return ExcludedWithFindings(TYPE_NOT_READ.reason)
 
 
-def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context: Context) -> Rows | None:
+def _read_if_about_family(
+    record: Resource, resource: Json, plan: Plan, context: Context, part: Part | None
+) -> Rows | None:
     """Read a Condition or an Observation that is about a relative or a kinship. None if it is about its patient."""
     focus = record.body.focus if isinstance(record.body, Scope) else ()
     if record.type == "Observation" and family_entries.is_kinship(resource):
@@ -112,8 +141,9 @@ def _read_if_about_family(record: Resource, resource: Json, plan: Plan, context:
         raise Excluded("domain not chosen", "it is a family history")
     if record.type in plan.types:
         _read_body_or_values(record, resource, plan, context)
-    read = family_entries.of_condition if record.type == "Condition" else family_entries.of_observation
-    entry = read(resource, context)
+    entry = family_entries.read_entry(resource, context)
+    if part:
+        entry = entry._replace(relative=FromWords(part.role))
     if plan.rules.value_sets.names and not record.set_matches:
         set_matches.add_matches(record, [entry.term], context)
     rows = rows_of_family_entry(resource, entry, plan.mappings, context)

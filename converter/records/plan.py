@@ -2,9 +2,11 @@
 
 import pickle
 import zlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
+from converter.config.form_items import ItemsTable
 from converter.fhir.types import PEOPLE_AND_COHORTS
 from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
@@ -32,6 +34,7 @@ class Plan:
     patient_contacts: bool
     validate: str
     entry_domains: tuple[frozenset[str], ...] = ()  # those of each [[associated]] entry
+    forms: Mapping[str, ItemsTable] = field(default_factory=dict)  # those about relatives, by their url
     pregnancies: bool = False  # The records that may tell of one are wanted, whatever the domains.
 
     @cached_property

@@ -2,7 +2,8 @@
 
 from converter.audit.findings import Finding
 from converter.config.associated import check_relationships
-from converter.config.study import Config, Qualifier, associated_domains, domains_of
+from converter.config.form_items import read_form_items
+from converter.config.study import Config, Qualifier, associated_domains, domains_of, has_family_forms
 from converter.config.study_tables import study_entries
 from converter.errors import ConfigError
 from converter.fhir import fhirpath
@@ -41,7 +42,7 @@ def make_plan(
         _check_path("participations.focus", config.participations.focus)
     output = config.output
     domains = mappings.written(associated_domains(config))
-    types = mappings.types_read([*domains, *output.subject_domains])
+    types = mappings.types_read([*domains, *output.subject_domains], has_family_forms(config))
     if pregnancies := bool(config.analysis and config.analysis.pregnancies):
         types |= pregnancy.TYPES_READ
     return Plan(
@@ -71,6 +72,7 @@ def make_plan(
         focus=config.participations.focus or "",
         patient_contacts=config.relationships.patient_contacts,
         validate=validate,
+        forms=read_form_items(config, terminology, entries.get("relationships", ()), notes),
         entry_domains=tuple(
             frozenset(("DM", *mappings.written(domains_of(entry, config)))) for entry in config.associated
         ),

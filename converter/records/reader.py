@@ -10,11 +10,15 @@ from converter.fhir.jsonio import Json, canonical, dumps
 from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import split
 from converter.fhir.types import with_article
+from converter.mapping.binding import Rows
 from converter.mapping.context import Context
-from converter.mapping.reading import always_read
+from converter.mapping.reading import always_read, family_entries
+from converter.mapping.reading.form_items import RESPONSE, Questionnaires
+from converter.privacy.detection.identifiers import unpacked
 from converter.records.addressing import address, inner_name
-from converter.records.model import DELETED, Resource
-from converter.records.one_resource import fill_in
+from converter.records.family_forms import FormReader, FormRelative
+from converter.records.model import DELETED, Person, Resource
+from converter.records.one_resource import Part, fill_in
 from converter.records.plan import Plan
 from converter.records.read_result import ReadResult
 from converter.records.sample import Bounds, Sample
@@ -26,10 +30,20 @@ from converter.tables.blocks import BlockBuilder
 
 
 class Reader:
-    def __init__(self, plan: Plan, bounds: Bounds, reports_name_specimens: bool = True) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        bounds: Bounds,
+        reports_name_specimens: bool = True,
+        questionnaires: Questionnaires | None = None,
+    ) -> None:
+        """With `questionnaires`, the people of a form get records. That is possible only before linking."""
         self._plan, self._context = plan, Context(plan.rules)
         self._context.reports_name_specimens = reports_name_specimens
         self._out = ReadResult()
+        self._reads_forms = questionnaires is not None and RESPONSE in plan.types
+        self._forms = FormReader(plan.forms, questionnaires or {}, Context(plan.rules))
+        self.forms_seen = self._forms.seen
         self._builders: defaultdict[str, BlockBuilder] = defaultdict(BlockBuilder)
         self.unread: Counter[TypeInSource] = Counter()
         self.notes = self._out.notes
@@ -123,14 +137,57 @@ class Reader:
         return record
 
     def _read(self, record: Resource, resource: Json, domains: Collection[str] | None, text: bytes = b"") -> None:
+        is_response = record.type == RESPONSE and self._reads_forms
+        form = self._forms.read(resource, record.key, record.source.path) if is_response else None
         place = len(self._out.resources)
         self._out.resources.append(record)
-        rows = fill_in(record, resource, domains, self._plan, self._context)
+        if form:
+            self._context.notes += form.notes
+            rows = fill_in(
+                record, form.rest or resource, domains, self._plan, self._context, Part(is_empty=not form.rest)
+            )
+            record.identifying = unpacked([record.identifying, form.names]).packed()
+        else:
+            rows = fill_in(record, resource, domains, self._plan, self._context)
         of_rows = rows.domains() if record.type == "Observation" else ()
         if rows.needs_related:
             record.waiting_json = dumps(resource)
         else:
             record.element_use = self._plan.classifier.classify(resource, text, of_rows)
+        self._keep(place, record, rows)
+        if form:
+            for relative in form.relatives:
+                self._read_relative(relative, record)
+        elif record.type in family_entries.TYPES and isinstance(record.body, Person):
+            self._read_further_relatives(record, resource)
+
+    def _read_relative(self, relative: FormRelative, response: Resource) -> None:
+        """Read one person of a form. Their rows name the answers that they come from."""
+        place, record = self._add_part("FamilyMemberHistory", relative.id, response)
+        self._context.notes += relative.notes
+        part = Part(relative.role, relative.entry_key)
+        rows = fill_in(record, relative.history.resource, None, self._plan, self._context, part)
+        record.own_outcome = response.own_outcome or relative.outcome or record.own_outcome
+        for given in rows.finished:
+            given.row["ELEMENT"] = relative.history.sources.get(given.row.get("ELEMENT", ""), "")
+        self._keep(place, record, rows)
+
+    def _read_further_relatives(self, entry: Resource, resource: Json) -> None:
+        """Read an entry such as "FH: gout in mother and sister" again, for each relative after the first."""
+        for role in family_entries.read_entry(resource, Context(self._plan.rules)).others:
+            place, record = self._add_part(entry.type, role, entry)
+            self._keep(place, record, fill_in(record, resource, None, self._plan, self._context, Part(role)))
+
+    def _add_part(self, kind: str, name: str, whole: Resource) -> tuple[int, Resource]:
+        """Add the record of one of the people whom a resource tells of, as if the resource contained it."""
+        record = self._record(
+            kind, f"{whole.key}{'.' if whole.container else '#'}{name}", whole.source, whole.base, whole.line, {}
+        )
+        record.container, record.origin = whole.container or whole, whole.origin
+        self._out.resources.append(record)
+        return len(self._out.resources) - 1, record
+
+    def _keep(self, place: int, record: Resource, rows: Rows) -> None:
         for given in rows.finished:
             self._builders[given.domain].add(place, given.row)
         for waiting in rows.waiting:

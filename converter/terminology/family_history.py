@@ -41,7 +41,7 @@ def mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
     first = coded[0]  # The text is the bare condition, as "Breast cancer" is beside Z80.3.
     worded = in_words.condition_and_relative(stated.text, role_of, first.relative)
     is_denied = first.is_denied and not denials.has_a_denial_word(stated.text)
-    return (Mention(worded.condition, worded.relative, is_denied, words=stated.text), *coded)
+    return (Mention(worded.condition, worded.relative, is_denied, words=stated.text, others=worded.others), *coded)
 
 
 def is_also_own(stated: Concept, terms: Terms) -> bool:
@@ -76,6 +76,11 @@ def relative_named(terms: Terms, words: str) -> str:
     role = entry["role"] if entry else roles.role_in(words) if relatives.is_enough_in_a_diagnosis(words) else ""
     is_the_studys = role not in roles.known_roles()  # an SREL term of its own, such as CO-WIFE
     return role if role and (is_the_studys or roles.is_a(role, roles.FAMILY_MEMBER)) else ""
+
+
+def relatives_named(terms: Terms, words: str) -> tuple[str, ...]:
+    """The roles, if the words name several members of the family one by one, and nothing else."""
+    return in_words.each_of_several(words, _role_of(terms))
 
 
 def _role_of(terms: Terms) -> RoleOf:

@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 import pytest
 
+from tests.support import forms
 from tests.support.fhir import coded, history, patient, related
 from tests.support.running import cli_process, contents, convert, eventually, ndjson
 from tests.support.service import KEYS, ended, running_with_keys, upload
@@ -70,6 +71,13 @@ def test_a_studys_tables_and_configuration_can_be_uploaded(client):
     table = ("own.csv", "system,code,term\nhttp://x.example,GM,GODMOTHER\n")
     job = ended(client, upload(client, [*SMALL, table, ("study.toml", '[tables]\nrelationships = "own.csv"')]))
     assert b"GODMOTHER" in client.get(f"/jobs/{job['id']}/files/sdtm/apdm.xpt").content
+
+
+def test_a_forms_items_can_be_uploaded(client):
+    data = ("data.ndjson", ndjson([patient(), forms.response(forms.relative("Mother", dx="Glaucoma"))]))
+    config = ("study.toml", f'study_id = "S"\n[[questionnaires]]\nurl = "{forms.FORM}"\nitems = "tables/items.csv"')
+    job = ended(client, upload(client, [data, ("items.csv", forms.ITEMS), config]))
+    assert b"Glaucoma" in client.get(f"/jobs/{job['id']}/files/sdtm/apmh.xpt").content
 
 
 @pytest.mark.parametrize(

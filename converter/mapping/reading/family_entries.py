@@ -35,6 +35,7 @@ class FamilyEntry(NamedTuple):
     negation: Negation | None  # where it denies the term, or names none
     answer: str  # Y, N or U, where the record gives one
     words: str  # as reported
+    others: tuple[str, ...] = ()  # the roles of further relatives of whom it says the same
 
 
 def family_types(read: Collection[str]) -> frozenset[str]:
@@ -113,12 +114,20 @@ def _mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
     return family_history.mentions(stated, terms) or (family_history.of_answer(stated.words, terms),)
 
 
-def of_condition(condition: Json, context: Context) -> FamilyEntry:
+def read_entry(resource: Json, context: Context) -> FamilyEntry:
+    """Read a record that `is_entry`."""
+    entry = (_of_condition if resource["resourceType"] == "Condition" else _of_observation)(resource, context)
+    if entry.others and set(references(resource, "focus")) - {reference(resource, "subject")}:
+        raise _unclear("A family history entry has one person as its focus, and names several", context)
+    return entry
+
+
+def _of_condition(condition: Json, context: Context) -> FamilyEntry:
     stated = concept(condition, "code")
     return _entry(stated, _mentions(stated, context.terms), "", context)
 
 
-def of_observation(observation: Json, context: Context) -> FamilyEntry:
+def _of_observation(observation: Json, context: Context) -> FamilyEntry:
     if code(observation, "status") == "cancelled":
         raise Excluded("voided", "it was cancelled")
     name = concept(observation, "code")
@@ -140,7 +149,9 @@ def of_observation(observation: Json, context: Context) -> FamilyEntry:
         return _under_a_heading(value, mentions[0], context)
     named, coded = family_history.relative_named(context.terms, value.words), _coded_relative(value, context)
     if relative := coded if named in ("", coded) else FromWords(named):
-        return _entry(name, mentions, "", context)._replace(relative=relative)
+        return _entry(name, mentions, "", context)._replace(relative=relative, others=())
+    if several := family_history.relatives_named(context.terms, value.words):
+        return _entry(name, mentions, "", context)._replace(relative=FromWords(several[0]), others=several[1:])
     raise _unclear("The value of a family history Observation is neither yes, no nor a relative", context)
 
 
@@ -206,6 +217,9 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
     relative = (
         str(relative) if any(one.is_coded and one.relative == relative for one in mentions) else FromWords(relative)
     )
+    others = first.others if first.relative == relative else ()
+    if first.others and not others:
+        raise _unclear("The code and the words of a family history entry name different relatives", context)
     if negation := _negation(first, context):
         is_coded = any(one.is_coded and one.is_denied for one in mentions)
         negation = negation._replace(meaning=str(negation.meaning) if is_coded else FromWords(negation.meaning))
@@ -216,7 +230,7 @@ def _entry(stated: Concept, mentions: tuple[Mention, ...], answer: str, context:
     condition = capitalised(first.condition) or first.words
     is_cut_from_words = not first.is_coded and plain(condition) != plain(stated.text or first.words)
     term = Concept(FromWords(condition) if is_cut_from_words else condition, stated.codings)
-    return FamilyEntry(term, relative, negation, answer, stated.text or first.words)
+    return FamilyEntry(term, relative, negation, answer, stated.text or first.words, others)
 
 
 def _negation(mention: Mention, context: Context) -> Negation | None:

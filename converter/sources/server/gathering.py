@@ -8,6 +8,8 @@ from converter.fhir.header import read_header
 from converter.fhir.references import BY_IDENTIFIER
 from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.reading import always_read, family_entries
+from converter.mapping.reading.form_items import RESPONSE
+from converter.mapping.reading.form_wording import may_be_a_family_history
 from converter.sources.server.finder import Finder
 from converter.sources.server.parameters import by_patient
 from converter.sources.server.search_values import (
@@ -130,6 +132,9 @@ class StudyGatherer:
             found |= self._about_the_family(
                 kind, self._finder.of_the_family(kind, charts, kind in wanted.types, has_history)
             )
+        if has_history and RESPONSE in wanted.types and RESPONSE not in wanted.subject_types:
+            responses = self._finder.by(RESPONSE, SUBJECT, charts)
+            self._keep(self._staging.those_that(partial(may_be_a_family_history, self._terms), RESPONSE, responses))
         return self._keep(found)
 
     def _contained_relatives(self, subjects: set[str]) -> set[str]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 from converter.config import decisions
 from converter.config.cohort_list import read_cohort_list
-from converter.config.study import Config, associated_domains, domains_of
+from converter.config.study import Config, associated_domains, domains_of, has_family_forms
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
 from converter.fhir.references import normal, study_reference
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.reading.family_entries import family_types
+from converter.mapping.reading.form_items import RESPONSE
 from converter.sources.server.wanted_relatives import WantedRelatives
 from converter.terminology.lookup import Entry
 
@@ -56,6 +57,8 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
         config.tables, load_terminology(config.tables.terminology), list(mappings.measurement_tables), []
     )
 
+    has_forms = has_family_forms(config)
+
     def types_of(codes: Iterable[str]) -> tuple[str, ...]:
         return tuple(sorted(mappings.record_types(codes) - people))
 
@@ -64,9 +67,9 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
         group=normal(cohort.group or "", "Group"),
         patients=tuple(row.reference for row in read_cohort_list(listed, None, config)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
-        types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains]))),
+        types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains], has_forms))),
         associate_types=types_of(domains),
-        subject_types=types_of(output.subject_domains),
+        subject_types=tuple(sorted({*types_of(output.subject_domains), *[RESPONSE] * has_forms})),
         decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
         pedigree="ped" in output.formats,
         relationships=tuple(tables.get("relationships", ())),

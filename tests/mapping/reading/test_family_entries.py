@@ -77,7 +77,7 @@ def asked(code, **more):
         ("Maternal family history of gout", (GROUP, "Gout", "")),
         ("Family history of gout in father", ("FATHER", "Gout", "")),
         ("FHx gout (maternal aunt)", ("AUNT, MATERNAL", "Gout", "")),
-        ("Family history of gout in mother, sister", (GROUP, "Gout in mother, sister", "")),
+        ("Family history of gout in mother or sister", (GROUP, "Gout in mother or sister", "")),
         ("Family history of carcinoma in situ", (GROUP, "Carcinoma in situ", "")),
     ],
 )
@@ -277,7 +277,6 @@ def test_the_rest_of_the_chart_is_not_read(read_in_full):
         ("Father s/p CABG", "FATHER", "S/p CABG", ""),
         ("One paternal uncle had gout", GROUP, "One paternal uncle had gout", ""),
         ("Both parents have asthma", GROUP, "Both parents have asthma", ""),
-        ("Mother and sister: migraine", GROUP, "Mother and sister: migraine", ""),
     ],
 )
 def test_an_entry_that_opens_with_a_relative(words, relative, term, occurred):
@@ -313,3 +312,39 @@ def test_a_relative_whose_term_is_the_studys_own(words, tmp_path):
     table = write(tmp_path / "relationships.csv", "system,code,term\ntext,Co-wife,CO-WIFE\n")
     result = convert([patient(), problem("o", words)], tables={"relationships": table})
     assert rows(result, "APMH", "SREL", "MHTERM") == [("CO-WIFE", "Gout")]
+
+
+@pytest.mark.parametrize(
+    ("entry", "relatives", "occurred"),
+    [
+        (problem("o", "Mother and sister: gout"), ["MOTHER", "SISTER"], ""),
+        (problem("o", "Mother, father and sister have gout"), ["FATHER", "MOTHER", "SISTER"], ""),
+        (problem("o", "FH: gout (mother & maternal aunt)"), ["AUNT, MATERNAL", "MOTHER"], ""),
+        (problem("o", "FH of gout in her mother, her father, and her sister"), ["FATHER", "MOTHER", "SISTER"], ""),
+        (problem("o", "No family history of gout in mother and father"), ["FATHER", "MOTHER"], "N"),
+        (asked("Family history of gout", valueString="Mother and sister"), ["MOTHER", "SISTER"], ""),
+    ],
+)
+def test_an_entry_that_names_several_relatives_gives_each_a_row(entry, relatives, occurred):
+    assert read(entry) == [(relative, "Gout", occurred) for relative in relatives]
+
+
+@pytest.mark.parametrize(
+    "whom",
+    [
+        "mother or sister",
+        "mother/sister",
+        "mother's sister and brother",
+        "adoptive mother and father",
+        "brother and sister in law",
+        "mother and two sisters",
+        "mother and asthma in sister",
+    ],
+)
+def test_a_list_of_relatives_that_leaves_a_doubt_stays_the_familys(whom):
+    assert [relative for relative, *_ in read(problem("o", f"Family history of gout in {whom}"))] == [GROUP]
+
+
+def test_each_of_two_relatives_is_the_one_of_other_entries():
+    result = convert([patient(), problem("a", "FH: gout in father and mother"), problem("b", "Mother: asthma")])
+    assert rows(result, "APDM", "SREL") == ["FATHER", "MOTHER"]
