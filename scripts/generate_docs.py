@@ -22,6 +22,7 @@ _ANALYSIS = {
     "OCCDS": "Events and interventions",
     "ADAE": "Also for adverse events",
     "BDS": "Findings",
+    "ADPREG": "Pregnancies",
 }
 
 
