@@ -96,6 +96,11 @@ def test_doses_that_were_not_read_or_only_ordered_give_no_n(run):
     assert rows(run(chart, exposure_from=["dispense"], **TREATED), "ADPREG", *FLAGS) == [("N", "N", "N")]
 
 
+def test_a_dose_of_an_unknown_drug_gives_no_n(run):
+    unknown = given("dose", "Patient/p1", "", medicationReference=ref("Medication/missing"))
+    assert rows(run([mother(), period(), ended(), unknown], **TREATED), "ADPREG", *FLAGS) == [("", "", "")]
+
+
 def test_an_encounter_dates_an_outcome_and_both_count_as_used(run):
     stay = resource("Encounter", "stay", status="finished", subject=ref("Patient/p1"), period={"start": day(280)})
     chart = [mother(), period(), stay, ended(on="", encounter=ref("Encounter/stay"))]
@@ -120,9 +125,17 @@ def test_an_infants_gestational_age_dates_its_mothers_pregnancy_and_gives_it_non
     assert not said(result, "no-infant")
 
 
-def test_a_gestational_age_about_the_fetus_is_the_mothers(run):
-    fetus = patient("f1", gender="unknown", birthDate=day(280))
+@pytest.mark.parametrize("born", [{}, {"birthDate": day(280)}])
+def test_a_gestational_age_about_the_fetus_is_the_mothers(run, born):
+    fetus = resource("Patient", "f1", **born)
     result = run([mother(), fetus, weeks(8, day(56), focus=[ref("Patient/f1")])])
+    assert rows(result, "ADPREG", "MOTHERID", "PREGSTDT") == [("", sas(0))]
+
+
+def test_so_it_is_where_the_fetus_is_not_written(run):
+    fetus = resource("RelatedPerson", "f1", patient=ref("Patient/p1"), relationship=[{"text": "Fetus"}])
+    chart = [mother(), fetus, weeks(8, day(56), focus=[ref("RelatedPerson/f1")])]
+    result = run(chart, associated=[{"relationships": ["SPOUSE"]}])
     assert rows(result, "ADPREG", "MOTHERID", "PREGSTDT") == [("", sas(0))]
 
 

@@ -1,6 +1,6 @@
 """Collect each woman's evidence of pregnancy: from her records, her children's births and their charts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -21,6 +21,7 @@ from converter.mapping.reading.pregnancy import EvidenceKind, PregnancyEvidence
 from converter.records.model import Person, Resource, Scope
 from converter.records.run import Run
 from converter.tables import columns
+from converter.terminology import roles
 
 _CHILDHOOD, _ADULT = 8 * 365, 18 * 365 + 4  # days of age
 _OF_A_MALE = ("pregnancy-evidence-unused", "A male's chart tells of a pregnancy, which may be his partner's")
@@ -61,7 +62,7 @@ class Charts:
         if not self._as_of:
             dates = (*(link.birth for link in self._links), *set(self._recorded))
             self._as_of = max((one.first for one in (*map(Days.of, dates), *(s.when for s in statements))), default=0)
-        unborn = {people.owners[one.position] for one in inventory.unordered if _is_unborn(one)} if records else set()
+        unborn = self._unborn({people.owners[one.position] for one in records})
         mothers = {link.mother for link in self._links}
         found: dict[int, list[Evidence]] = {}
         for statement in statements:
@@ -75,7 +76,7 @@ class Charts:
         unwritten = self._of_unwritten_infants() if with_unwritten_infants else {}
         for statement in self._dated(list(map(inventory.at, unwritten))):
             link = unwritten[statement.record.position]
-            if statement.says.kind is EvidenceKind.GESTATIONAL_AGE and self._is_child(link.birth, statement.when):
+            if not link or self._is_child(link.birth, statement.when):
                 self._add_from_a_child(found, statement, link)
         self._add_births(found)
         return found, self._doubts
@@ -87,6 +88,20 @@ class Charts:
     def _is_child(self, born: str, when: Days) -> bool:
         day = self._as_of if when == ANY_DAY else when.last
         return bool(born) and day - Days.of(born).first < _CHILDHOOD
+
+    def _unborn(self, persons: set[int]) -> set[int]:
+        """Those of these associated persons who may be a fetus by all of their records."""
+        people, owners = self._people, self._people.owners
+        unborn = {
+            person
+            for person in persons
+            if person >= people.subject_count
+            and _is_at_most_a_child(roles.role_named(one.term) for one in people.relationships_of(person))
+        }
+        for record in self._inventory.unordered if unborn else ():
+            if isinstance(record.body, Person) and not _may_be_unborn(record):
+                unborn.discard(owners[record.position])
+        return unborn
 
     def _dated(self, records: list[Resource]) -> Iterator[_Statement]:
         """What these records say up to the cutoff. One with no date takes its Encounter's start."""
@@ -138,27 +153,38 @@ class Charts:
         else:
             self._doubts.append(Doubt(*_OF_A_CHILD, (record.position,)))
 
-    def _of_unwritten_infants(self) -> dict[int, InfantLink]:
-        """Read the charts of infants who are not written, unless consent decides. Returns each record's infant."""
-        inventory, resolver = self._inventory, self._inventory.resolver
+    def _of_unwritten_infants(self) -> dict[int, InfantLink | None]:
+        """Read what is about an infant or a fetus who is not written. Returns each record's link, by its position."""
+        inventory, owners = self._inventory, self._people.owners
         links = [one for one in self._links if one.infant == NOBODY and one.birth and not self._is_adult(one)]
-        by_record = {position: link for link in links for position in link.records}
-        if not by_record or self._run.config.consent != "warn":
+        unwritten: dict[int, InfantLink | None] = {
+            one.position: None for one in inventory.unordered if _may_be_unborn(one) and owners[one.position] == NOBODY
+        }
+        if self._run.config.consent == "warn":  # Otherwise it may be left out for the lack of consent.
+            unwritten |= {position: link for link in links for position in link.records}
+        if not unwritten:
             return {}
 
-        def link_of(record: Resource) -> InfantLink | None:
-            has_focus = isinstance(record.body, Scope) and record.body.focus
-            is_of_use = record.type in pregnancy.TYPES and record.about and not has_focus
-            patient = resolver.resolve(record.about, record) if is_of_use else None
-            return by_record.get(patient.position) if patient else None
+        def person_of(record: Resource) -> int:
+            focus = record.body.focus if isinstance(record.body, Scope) else ()
+            reference = focus[0] if focus else record.about
+            is_of_use = record.type in pregnancy.TYPES and reference
+            person = inventory.resolver.resolve(reference, record) if is_of_use else None
+            if not person or person.position not in unwritten:
+                return NOBODY
+            return (
+                person.position
+                if unwritten[person.position] or self._attribution.chart_of(record) != NOBODY
+                else NOBODY
+            )
 
         groups = inventory.entry_groups
-        self._place(inventory.read(groups.rows([link_of(one) is not None for one in groups.stand_ins])))
-        found = {}
-        for record in (one for one in inventory.unordered if one.pregnancy and not one.own_outcome):
-            if self._left_out_for(record) not in ("duplicate", DECIDED) and (link := link_of(record)):
-                found[record.position] = link
-        return found
+        self._place(inventory.read(groups.rows([person_of(one) != NOBODY for one in groups.stand_ins])))
+        records = (one for one in inventory.unordered if one.pregnancy and owners[one.position] == NOBODY)
+        valid = (
+            one for one in records if not one.own_outcome and self._left_out_for(one) not in ("duplicate", DECIDED)
+        )
+        return {one.position: unwritten[person] for one in valid if (person := person_of(one)) != NOBODY}
 
     def _is_adult(self, link: InfantLink) -> bool:
         return self._as_of - Days.of(link.birth).last >= _ADULT
@@ -174,5 +200,14 @@ class Charts:
                 self._doubts.append(Doubt(*_NO_BIRTH, (link.source,)))
 
 
-def _is_unborn(record: Resource) -> bool:
-    return isinstance(record.body, Person) and record.body.particulars.is_unborn
+def _may_be_unborn(record: Resource) -> bool:
+    """Whether a person is marked so, or has no birth date, is not stated to be female, and has no role but a child's."""
+    person = record.body
+    if not isinstance(person, Person) or record.type not in ("Patient", "RelatedPerson"):
+        return False
+    names = person.relation.roles if person.relation else ()
+    return person.particulars.is_unborn or (not person.birth and person.sex != "F" and _is_at_most_a_child(names))
+
+
+def _is_at_most_a_child(names: Iterable[str]) -> bool:
+    return all(name == roles.UNKNOWN or roles.is_a(name, "CHILD") for name in names)

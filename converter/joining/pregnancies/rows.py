@@ -1,10 +1,13 @@
 """Build every woman's pregnancies, and give each result its trimester flags."""
 
 from datetime import date
+from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from converter.audit.findings import Finding
 from converter.audit.outcomes import CONVERTED, REJECTED, Outcome, StepOutcomes
 from converter.config.study import Config
 from converter.fhir.dates import local_moment
@@ -14,18 +17,19 @@ from converter.joining.pregnancies import trimesters
 from converter.joining.pregnancies.building import build
 from converter.joining.pregnancies.charts import Charts
 from converter.joining.pregnancies.model import ANY_DAY, LONGEST, NO_INFANT, ONGOING, UNKNOWN, Days, Pregnancy, Result
-from converter.joining.pregnancies.trimesters import ANY_TIME, Dose
+from converter.joining.pregnancies.trimesters import ANY_TIME, DOSE_VARIABLES, Dose
 from converter.joining.wanted_rows import RowSelection
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, People
 from converter.mapping.reading.orders import OF_A_TREATMENT
+from converter.records.model import Resource
 from converter.records.run import Run
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terminology import roles
 
 _USED = Outcome(CONVERTED, "", "it tells of a pregnancy in ADPREG")
-_NOT_EXPOSURE = "not exposure"
+_OF_DOSES = ("Medication", "Immunization")  # how the names of their types begin
 
 
 class PregnancyRow(NamedTuple):
@@ -108,32 +112,32 @@ def _doses(
     """The doses of each mother whose doses were read, with those that she may have had and that EX lacks."""
     if not run.config.treatments:
         return {}
-    records = [one for one in inventory.unordered if people.owners[one.position] in mothers]
-    charted = {people.owners[one.position] for one in records if one.type == "Patient"}
-    read = {mother for mother in charted if selection.gets("EX", pd.Index([mother]).to_numpy())[0]}
-    if lacking := sorted(
-        one.key for one in records if one.type == "Patient" and people.owners[one.position] not in read
-    ):
-        message = "A mother does not get the domain EX, so the trimester flags of ADPREG are empty"
-        run.findings.add_all("analysis-gap", lacking, message)
-    doses: dict[int, list[Dose]] = {mother: [] for mother in read}
+    records = [(one, person) for one in inventory.unordered if (person := people.owners[one.position]) in mothers]
+    charts = {person: one.key for one, person in records if one.type == "Patient"}
+    gets = selection.gets("EX", np.array(list(charts), np.int32)).tolist()
+    doses: dict[int, list[Dose]] = {mother: [] for mother in compress(charts, gets)}
+    message = "A mother does not get the domain EX, so the trimester flags of ADPREG are empty"
+    run.findings.add_all("analysis-gap", [key for mother, key in charts.items() if mother not in doses], message)
     if (exposure := selection.rows.get("EX")) is not None:
-        cells = columns.rows(exposure, *trimesters.DOSE_VARIABLES)
-        for person, row in zip(exposure[PERSON].tolist(), cells, strict=True):
-            if person in read and (
-                dose := trimesters.dose_of(dict(zip(trimesters.DOSE_VARIABLES, row, strict=True)), as_of)
-            ):
+        for person, cells in zip(exposure[PERSON].tolist(), columns.rows(exposure, *DOSE_VARIABLES), strict=True):
+            if person in doses and (dose := trimesters.dose_of(dict(zip(DOSE_VARIABLES, cells, strict=True)), as_of)):
                 doses[person].append(dose)
-    ordered, outcomes = _ordered(selection), inventory.resource_outcomes
-    for record in (one for one in records if one.type.startswith("Medication") or one.type == "Immunization"):
-        stated = (outcomes.of(record), *record.remarks, *outcomes.remarks.get(record.position, ()))
-        for outcome in (one for one in stated if isinstance(one, Outcome) and people.owners[record.position] in read):
-            if outcome.reason == _NOT_EXPOSURE and "exposure_from" in str(outcome.detail):
-                if not run.config.exposure_from:  # A study that sets the key has decided what counts.
-                    doses[people.owners[record.position]].append(ordered.get(record.position, ANY_TIME))
-            elif outcome.status == REJECTED or outcome.reason in (_NOT_EXPOSURE, OUTSIDE):
-                doses[people.owners[record.position]].append(ANY_TIME)
+    ordered = _ordered(selection)
+    for record, person in records:
+        if record.type.startswith(_OF_DOSES) and person in doses and _may_be_a_dose(record, inventory, run.config):
+            doses[person].append(ordered.get(record.position, ANY_TIME))
     return doses
+
+
+def _may_be_a_dose(record: Resource, inventory: Inventory, config: Config) -> bool:
+    """Whether a record that is not in EX may still be of a treatment that she took."""
+    outcome = inventory.resource_outcomes.of(record)
+    if outcome:
+        return outcome.status == REJECTED or outcome.reason == OUTSIDE
+    remarks = (*record.remarks, *inventory.resource_outcomes.remarks.get(record.position, ()))
+    if any(isinstance(one, Finding) and one.rule == "treatment-not-exposure" for one in remarks):
+        return not config.exposure_from  # A study that sets the key has decided what counts.
+    return any(isinstance(one, Outcome) and (one.status == REJECTED or one.reason == "not exposure") for one in remarks)
 
 
 def _ordered(selection: RowSelection) -> dict[int, Dose]:
