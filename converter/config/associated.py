@@ -1,13 +1,40 @@
-"""Check the relationships that the [[associated]] entries name."""
+"""Check the relationships that the [[associated]] entries name, and tell whether they ask for births."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from converter.config.decisions import RELATIONSHIP, read_decisions
 from converter.config.study import Config
 from converter.errors import ConfigError
 from converter.terminology import roles
 from converter.terminology.lookup import Entry
+
+
+class WantedBirths(NamedTuple):
+    """Whom a study may want: a subject's child or mother, and the child or mother of a subject's relative."""
+
+    child: bool
+    mother: bool
+    relatives_child: bool
+    relatives_mother: bool
+
+
+def wanted_births(config: Config) -> WantedBirths:
+    own = [entry.through or entry.relationships for entry in config.associated] or [()]
+    further = [entry.relationships for entry in config.associated if entry.through]
+    pregnancies = bool(config.analysis and config.analysis.pregnancies)
+
+    def cover(entries: list[tuple[str, ...]], *names: str) -> bool:
+        return any(roles.covers(terms, name) for terms in entries for name in names)
+
+    child, mother = ("NCHILD",), ("NMTH", "GESTM")
+    return WantedBirths(
+        pregnancies or cover(own, *child),
+        cover(own, *mother),
+        pregnancies or cover(further, *child),
+        cover(further, *mother),
+    )
 
 
 def check_relationships(config: Config, own_table: Iterable[Entry]) -> None:

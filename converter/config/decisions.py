@@ -50,7 +50,7 @@ def read_decisions(path: Path | None, notes: list[Finding] | None = None) -> lis
 def checked_decision(row: dict[str, str], where: str, line: int) -> Decision:
     """Turn a row into a Decision, or raise ValueError with what is wrong with it."""
     action, value = row["action"].lower(), " ".join(row["value"].split())
-    resource, other = (found[1] if (found := _RESOURCE.fullmatch(row[name])) else row[name] for name in COLUMNS[1:3])
+    resource, other = (_record_named(row[name]) for name in COLUMNS[1:3])
     if action not in ACTIONS:
         raise ValueError(f"the action must be one of {', '.join(ACTIONS)}")
     if not resource:
@@ -64,6 +64,22 @@ def checked_decision(row: dict[str, str], where: str, line: int) -> Decision:
         raise ValueError("MULTIPLE is what SDTM writes for several values, and is none itself")
     value = value.upper() if action == RELATIONSHIP else value
     return Decision(action, resource, other, value, " ".join(row["reason"].split()), where, line)
+
+
+def _record_named(cell: str) -> str:
+    if is_identifier(cell):
+        return "|".join(part.strip() for part in cell.split("|", 1))
+    return found[1] if (found := _RESOURCE.fullmatch(cell)) else cell
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a record is named as system|value."""
+    return "|" in name and not re.match("[A-Z][A-Za-z]+/", name)
+
+
+def shown(name: str) -> str:
+    """A record's name as a message may show it. Whatever is no Type/id may be a record number."""
+    return name if re.match("[A-Za-z]+/", name) and not is_identifier(name) else "a record named by an identifier"
 
 
 def key_in(name: str) -> str:
@@ -88,11 +104,12 @@ def _refuse_contradictions(decisions: list[Decision]) -> None:
         person = people.get(decision.resource)
         if decision.action == DIFFERENT and person is not None and person == people.get(decision.other):
             joined = next(d for d in decisions if d.action == SAME and decision.resource in (d.resource, d.other))
-            raise contradiction(joined, decision, f"{decision.resource} and {decision.other} are one person and two")
+            both = f"{shown(decision.resource)} and {shown(decision.other)}"
+            raise contradiction(joined, decision, f"{both} are one person and two")
         if decision.action in (RELATIONSHIP, APID):
             about = (decision.action, decision.resource, decision.other if _is_for_one_subject(decision) else "")
             if (earlier := values.setdefault(about, decision)).value != decision.value:
-                raise contradiction(earlier, decision, f"they give {decision.resource} two values")
+                raise contradiction(earlier, decision, f"they give {shown(decision.resource)} two values")
 
 
 def _is_for_one_subject(decision: Decision) -> bool:

@@ -76,6 +76,7 @@ class EntryGroups:
             group_sites = [names[pair % len(names)] for pair in pairs.tolist()]
         # For each group, a record that stands in for all of its entries. It lies in no file.
         self.stand_ins = list(map(_stand_in, group_keys, group_sites))
+        self.part_of_since = [group_key.part_of_since for group_key in group_keys]
 
     def rows(self, by_group: list[bool]) -> Array:
         """Turn a flag for each group into a mask of the index entries."""

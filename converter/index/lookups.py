@@ -13,7 +13,7 @@ from converter.mapping.table import THE_PERSON
 from converter.records.model import Resource
 
 # Reasons for which a record is not to be believed, as opposed to not wanted for a row of its own.
-_VOID = ("entered in error", "deleted", "duplicate", DECIDED)
+VOID = ("entered in error", "deleted", "duplicate", DECIDED)
 # How many references in a row are followed. What lies deeper counts as missing.
 _MAX_DEPTH = 20
 
@@ -62,7 +62,7 @@ class Lookups:
         if not found or not found.referenced_values:
             return None
         outcome = self._inventory.resource_outcomes.of(found)
-        if outcome and (outcome.reason in _VOID or (outcome.status == REJECTED and "reference" not in outcome.reason)):
+        if outcome and (outcome.reason in VOID or (outcome.status == REJECTED and "reference" not in outcome.reason)):
             return None
         found = self._in_version(found, version_of(reference))
         self.used.append(found.position)

@@ -1,6 +1,7 @@
 """Apply the study's table of decisions: who is or is not one person, relationships, APIDs and exclusions."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -10,13 +11,17 @@ from converter.audit.messages import Message, Reference
 from converter.audit.outcomes import DECIDED, EXCLUDED, Outcome, StepOutcomes
 from converter.config import decisions
 from converter.config.decisions import APID, DIFFERENT, EXCLUDE, RELATIONSHIP, SAME, Decision
+from converter.fhir.references import BY_IDENTIFIER
 from converter.index.inventory import Inventory
 from converter.index.resolver import Resolver
 from converter.index.sites import INFERRED
+from converter.linkage.comparison import could_share_an_identifier, traits_of
 from converter.linkage.identity import Identity
 from converter.linkage.within_family import is_history
 from converter.records.model import Group, Kinship, Person, Relation, Resource
 from converter.terminology import roles
+
+_MAX_CHARTS = 20  # of one person
 
 
 class MatchedDecision(NamedTuple):
@@ -29,6 +34,14 @@ class MatchedDecision(NamedTuple):
     @property
     def relation(self) -> Relation:
         return Relation((roles.role_named(self.decision.value),), is_decided=True)
+
+    @property
+    def is_of_parent_and_child(self) -> bool:
+        """Whether it relates two Patients so, as a birth registry's list does. Neither need be a subject."""
+        are_patients = self.other is not None and self.record.type == self.other.type == "Patient"
+        return (
+            self.decision.action == RELATIONSHIP and are_patients and roles.are_of_parent_or_child(self.relation.roles)
+        )
 
     @property
     def outcome(self) -> Outcome:
@@ -88,7 +101,9 @@ class AppliedDecisions:
 
     def refuse(self, decision: Decision, why: str) -> None:
         """Warn that a decision is not used, and why."""
-        self._findings.add("unused-decision", f"{decision.where} ({decision.resource})", f"A decision {why}")
+        self._findings.add(
+            "unused-decision", f"{decision.where} ({decisions.shown(decision.resource)})", f"A decision {why}"
+        )
 
     def _match(self, decision: Decision) -> MatchedDecision | None:
         needs_other = decision.action in (SAME, DIFFERENT)
@@ -105,9 +120,29 @@ class AppliedDecisions:
             if one and not isinstance(one.body, kinds):
                 self.refuse(decision, "names a record that is not of a person")
                 return None
+        # From here on no record number is kept, so that none can reach a message or the trace.
+        if decisions.is_identifier(decision.resource):
+            decision = decision._replace(resource=label(record, self._inventory.resolver))
+        if decisions.is_identifier(decision.other):
+            decision = decision._replace(other=label(other, self._inventory.resolver) if other else "")
         return MatchedDecision(decision, record, other)
 
+    def _by_identifier(self, name: str, decision: Decision) -> Resource | None:
+        """The person's record that has this identifier. A Patient goes before a relative's record."""
+        token, _, site = name.rpartition(" at ") if " at " in name else (name, "", "")
+        holders = self._inventory.resolver.candidates(BY_IDENTIFIER + token.removeprefix("|"), None)
+        found = [one for one in holders if not site or one.site.removeprefix(INFERRED) == site]
+        found = [one for one in found if not self._inventory.resource_outcomes.of(one)] or found[:1]
+        if not found:
+            self.refuse(decision, "names an identifier that no person in the input has")
+        elif found[1:] and not _are_one_person(found, token):
+            self.refuse(decision, 'names an identifier that several people have; add " at SITE", or give the id')
+            return None
+        return found[0] if found else None
+
     def _find(self, name: str, decision: Decision) -> Resource | None:
+        if decisions.is_identifier(name):
+            return self._by_identifier(name, decision)
         found = self._by_key.get(name)
         if found is None:
             same_key = self._by_key.get(decisions.key_in(name), [])
@@ -156,9 +191,11 @@ class AppliedDecisions:
         """The relationship decisions about a record that states no relationship itself, such as a Patient."""
         return [one for one in self.of(RELATIONSHIP) if not _is_on_a_record(one)]
 
-    def withdraw(self, matched: MatchedDecision, why: str) -> None:
-        self.matched.remove(matched)
-        self.refuse(matched.decision, why)
+    def withdraw(self, unusable: list[MatchedDecision], why: str) -> None:
+        for matched in unusable:
+            self.refuse(matched.decision, why)
+        lines = {matched.decision.line for matched in unusable}
+        self.matched = [one for one in self.matched if one.decision.line not in lines]
 
     def merge(self, identity: Identity) -> None:
         """Merge the records that `same` decisions join. This runs before any link or identifier is looked at."""
@@ -183,6 +220,15 @@ class AppliedDecisions:
         return not any(
             self._inventory.resource_outcomes.of(record) for record in (matched.record, matched.other) if record
         )
+
+
+def _are_one_person(records: list[Resource], token: str) -> bool:
+    """Whether the identifier that these records share will merge them."""
+    if len(records) > _MAX_CHARTS or not all(
+        isinstance(r.body, Person) and token in r.body.identifiers for r in records
+    ):
+        return False
+    return all(could_share_an_identifier(*pair) for pair in combinations(map(traits_of, records), 2))
 
 
 def _is_a_person(record: Resource) -> bool:

@@ -8,13 +8,14 @@ from converter.config import decisions
 from converter.config.decisions import APID, DIFFERENT, EXCLUDE, SAME
 from converter.index.inventory import Inventory
 from converter.linkage.applied_decisions import AppliedDecisions, MatchedDecision, decision_text
+from converter.linkage.candidate_mothers import InferredRelation
 from converter.linkage.cohort import OUTSIDE
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY, People
 from converter.linkage.other_charts import STATES_A_RELATIONSHIP
 from converter.linkage.relationships import contradictory_ends
 from converter.linkage.relatives import Relatives
-from converter.records.model import Kinship, Person, RelationFromWords
+from converter.records.model import Kinship, Person, RelationFromWords, Resource
 from converter.terminology import roles
 
 _NO_INVERSE = "A subject has a role of the study's own in someone else's chart; its inverse, and so SREL, is UNKNOWN"
@@ -85,10 +86,27 @@ def record_decisions(decided: AppliedDecisions, directory: PersonDirectory) -> N
             people.trace_evidence[place] = (*before, DECIDED, *parts_of(decision_text(decision)))
         if not places and matched.record.position in directory.left_out:
             continue
+        if not places and matched.is_of_parent_and_child and matched.other and _is_known(matched.other, directory):
+            continue
         if not places and decision.action != EXCLUDE:
             decided.refuse(decision, "names nobody who is in the study")
         elif decision.action == APID:
             _give_apid(matched, places[0][0], decided, people)
+
+
+def _is_known(record: Resource, directory: PersonDirectory) -> bool:
+    return directory.number_of(record) != NOBODY or record.position in directory.left_out
+
+
+def record_births(related: Relatives, directory: PersonDirectory) -> None:
+    """Add to the trace how each infant was tied to its mother, where no record states it."""
+    people = directory.people
+    for woman, relation, infant, source in related.births.relations:
+        assert isinstance(relation, InferredRelation)
+        for place in ((directory.number_of(one), source.position) for one in (infant, woman)):
+            if place in people.trace_evidence or place[0] == directory.number_of(infant) != NOBODY:
+                earlier = people.trace_evidence.get(place) or TIED + "this person has a mother among the Patients"
+                people.trace_evidence[place] = (*parts_of(earlier), ", by ", *parts_of(relation.evidence))
 
 
 def _give_apid(matched: MatchedDecision, person: int, decided: AppliedDecisions, people: People) -> None:

@@ -1,13 +1,15 @@
 """List each child with the woman who gave birth to it, once everyone is known. ADPREG and birth weights need that."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import cache
+from itertools import permutations
 from typing import NamedTuple
 
 from converter.audit.outcomes import DECIDED
-from converter.fhir.dates import disagree
+from converter.fhir.dates import disagree, is_full
 from converter.index.inventory import Inventory
 from converter.linkage.births import birth_of, could_have_borne
+from converter.linkage.candidate_mothers import CandidateMother, InferredRelation
 from converter.linkage.comparison import as_person, could_be_one, roles_of, traits_of
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import BY_DECISION, BY_RECORD, NOBODY, InfantLink
@@ -15,13 +17,14 @@ from converter.linkage.other_charts import PersonMatcher, StatedRelation
 from converter.linkage.relationships import inverse
 from converter.linkage.relatives import Relatives
 from converter.linkage.within_family import is_history
-from converter.records.birth_details import birth_details
+from converter.records.birth_details import MALE_MOTHER, birth_details
 from converter.records.model import Person, Relation, Resource
 from converter.records.run import Run
 from converter.terminology import roles
+from converter.terminology.roles import Motherhood
 
-# How surely a role says that a woman gave birth. Beside a gestational mother, the natural one gave the egg.
-_DENIED, _PLAIN, _NATURAL, _GESTATIONAL = range(4)
+_MAX_MOTHERS = 10
+_TWO_MOTHERS = "Records make two women the natural mother of one child"
 
 
 class _Parenthood(NamedTuple):
@@ -30,24 +33,6 @@ class _Parenthood(NamedTuple):
     record: Resource
     relation: Relation
     source: Resource
-
-
-@cache
-def _is_of_parent_or_child(names: tuple[str, ...]) -> bool:
-    kin = (name for name in names if roles.role(name).sex != "M" or not roles.is_a(name, "PRN"))
-    return any(name == "NMTHF" or roles.is_a(name, "PRN") or roles.is_a(name, "CHILD") for name in kin)
-
-
-@cache
-def _certainty(names: tuple[str, ...], may_be_by_birth: bool) -> int:
-    parents = [name for name in names if name == "NMTHF" or roles.is_a(name, "PRN")]
-    if any(roles.is_a(name, "GESTM") for name in parents):
-        return _GESTATIONAL
-    if not parents or not may_be_by_birth or any(roles.is_a(name, "FTH") for name in parents):
-        return _DENIED
-    if not all(map(roles.may_be_by_blood, parents)):
-        return _DENIED
-    return _NATURAL if any(name == "NMTHF" or roles.is_a(name, "NPRN") for name in parents) else _PLAIN
 
 
 class InfantLinks:
@@ -66,7 +51,20 @@ class InfantLinks:
                 children.setdefault(root, child)
                 parents.setdefault(root, {}).setdefault(of_parent, []).append(parent)
         links = (self._link(children[root], list(parents[root].values())) for root in sorted(children))
-        return [link for link in links if link]
+        return self._each_once([link for link in links if link])
+
+    def _each_once(self, links: list[InfantLink]) -> list[InfantLink]:
+        """Pass over a child who is only listed in the mother's chart, where a Patient of hers has that birth date."""
+        hers = [link for link in links if link.mother != NOBODY and is_full(link.birth)]
+        counts = Counter((link.mother, link.birth) for link in hers)
+        alike = [link for link in hers if counts[link.mother, link.birth] > 1]
+        charted = {link for link in alike if any(self._inventory.at(at).type == "Patient" for at in link.records)}
+        open_places, doubles = Counter((link.mother, link.birth) for link in charted if len(link.records) == 1), set()
+        for link in alike:
+            if link not in charted and open_places[link.mother, link.birth] > 0:
+                open_places[link.mother, link.birth] -= 1
+                doubles.add(link)
+        return [link for link in links if link not in doubles]
 
     def _statements(self) -> Iterator[StatedRelation]:
         related, directory, resolver = self._related, self._directory, self._inventory.resolver
@@ -77,14 +75,20 @@ class InfantLinks:
         for record in related.everyone:
             if record.type != "FamilyMemberHistory" or with_histories:
                 relation = as_person(record).relation
-                if relation and (relation.is_decided or directory.decided or _is_of_parent_or_child(relation.roles)):
+                if relation and (
+                    relation.is_decided or directory.decided or roles.are_of_parent_or_child(relation.roles)
+                ):
                     is_of_many = is_history(record) and as_person(record).particulars.entry_key == roles.FAMILY_MEMBER
-                    if not is_of_many and (patient := resolver.resolve(record.about, record)):
+                    if (
+                        not is_of_many
+                        and not birth_details(record).is_inactive
+                        and (patient := resolver.resolve(record.about, record))
+                    ):
                         yield self._as_decided(StatedRelation(record, relation, patient, record))
         for stated in (*related.to_subjects, *related.left_out, *related.others):
             if isinstance(stated.who.body, Person) and isinstance(stated.to.body, Person):
                 yield self._as_decided(stated)
-        outsiders = [one for one in related.outsiders if _is_of_parent_or_child(roles_of(one.record))]
+        outsiders = [one for one in related.outsiders if roles.are_of_parent_or_child(roles_of(one.record))]
         matcher = PersonMatcher(related.everyone if outsiders else [], directory.identity)
         for record, patient in outsiders:
             same, relation = matcher.the_one(record, patient), as_person(record).relation
@@ -111,7 +115,7 @@ class InfantLinks:
             is_child = any(roles.is_a(name, "CHILD") for name in relation.roles)
             if is_child or relation.is_decided:
                 yield who, _Parenthood(to, inverse(relation, as_person(who), as_person(to)), source)
-            if relation.is_decided or (not is_child and _is_of_parent_or_child(relation.roles)):
+            if relation.is_decided or (not is_child and roles.are_of_parent_or_child(relation.roles)):
                 yield to, _Parenthood(who, relation, source)
 
     def _records(self, record: Resource) -> list[Resource]:
@@ -129,36 +133,62 @@ class InfantLinks:
             return None
         if not is_fetal_death and any(as_person(one).particulars.is_unborn for one in records):
             return None
-        mother = self._the_mother([found for same in parents if (found := self._as_mother(same, birth))])
+        mothers = [found for same in parents if (found := self._as_mother(same, birth))]
+        if len(mothers) > 1:
+            self._report_two(child, [one for certainty, one in mothers if certainty == Motherhood.NATURAL])
+        mother = self._the_mother(mothers)
         if mother is None:
             return None
         numbers = self._directory.number_of(mother.record), self._directory.number_of(child)
         if numbers == (NOBODY, NOBODY):
             return None
         method = BY_DECISION if mother.relation.is_decided else BY_RECORD
+        method = mother.relation.method if isinstance(mother.relation, InferredRelation) else method
         positions = tuple(one.position for one in records)
         return InfantLink(*numbers, birth, method, is_fetal_death, positions, mother.source.position)
+
+    def _chart(self, record: Resource) -> Resource | None:
+        return next((one for one in self._records(record) if one.type == "Patient"), None)
+
+    def _report_two(self, child: Resource, natural: list[_Parenthood]) -> None:
+        """Warn of two natural mothers, and ask about each. A subject's chartless ones are asked about as duplicates."""
+        women = [chart for one in natural if (chart := self._chart(one.record))]
+        if len(women) > 1:
+            infant = self._chart(child) or child
+            self._related.births.doubts += [CandidateMother(infant, one, BY_RECORD, "", _TWO_MOTHERS) for one in women]
+        elif self._directory.subject_of(child) == NOBODY and any(
+            self._are_two(one.record, other.record)
+            for one, other in permutations(natural[:_MAX_MOTHERS], 2)
+            if one.record.position in self._unlinked
+        ):
+            keys = [one.record.key for one in natural]
+            self._run.findings.add_all("conflicting-values", keys, _TWO_MOTHERS, count=1)
 
     def _is_excluded(self, record: Resource) -> bool:
         outcome = self._inventory.resource_outcomes.of(record)
         return outcome is not None and outcome.reason == DECIDED
 
-    def _as_mother(self, same: list[_Parenthood], birth: str) -> tuple[int, _Parenthood] | None:
+    def _as_mother(self, same: list[_Parenthood], birth: str) -> tuple[Motherhood, _Parenthood] | None:
         """How surely one person gave birth to the child, and the statement that says so. None if they did not."""
         same = [one for one in same if one.relation.is_decided] or same
-        ranked = [(_certainty(one.relation.roles, one.relation.may_be_by_birth), one) for one in same]
-        certainty, best = max(ranked, key=lambda pair: (pair[0], -pair[1].source.position))
-        if certainty != _GESTATIONAL and any(rank == _DENIED for rank, _ in ranked):
+        ranked = [(roles.motherhood(one.relation.roles, one.relation.may_be_by_birth), one) for one in same]
+        certainty, best = max(
+            ranked, key=lambda pair: (isinstance(pair[1].relation, InferredRelation), pair[0], -pair[1].source.position)
+        )
+        if certainty != Motherhood.GESTATIONAL and any(rank == Motherhood.NONE for rank, _ in ranked):
             return None
         own = self._records(best.record)
         is_called_mother = any(roles.role(name).sex == "F" for one in same for name in one.relation.roles)
         sexes = {as_person(one).sex for one in own} - {""}
-        if (not is_called_mother and sexes != {"F"}) or any(birth_details(one).is_male_at_birth for one in own):
+        male = [one.key for one in own if birth_details(one).is_male_at_birth]
+        if is_called_mother and certainty > Motherhood.PLAIN:
+            self._run.findings.add_all("impossible-value", male, MALE_MOTHER)
+        if male or (not is_called_mother and sexes != {"F"}):
             return None
         is_of_a_fetus = not birth and all(one.relation.roles == ("NMTHF",) for one in same)
         return (certainty, best) if could_have_borne(_birth(own), birth) and not is_of_a_fetus else None
 
-    def _the_mother(self, found: list[tuple[int, _Parenthood]]) -> _Parenthood | None:
+    def _the_mother(self, found: list[tuple[Motherhood, _Parenthood]]) -> _Parenthood | None:
         """The one who is stated most surely. An unlinked record that can be a known woman's adds nobody."""
         known = [pair for pair in found if pair[1].record.position not in self._unlinked]
         others = [

@@ -35,6 +35,7 @@ from converter.linkage.relatives import ByType, Relatives, relate
 from converter.linkage.selection import BORN_AFTER_CUTOFF, PersonSelection
 from converter.linkage.subjects import Subjids, by_patient
 from converter.linkage.through import add_relatives_of_relatives
+from converter.linkage.untied import report_untied
 from converter.linkage.wanted_entries import WantedEntries, choose
 from converter.linkage.within_family import flag_namesakes
 from converter.privacy.detection.identifiers import IdentifierIndex, unpacked
@@ -104,6 +105,8 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     people.attrition = attrition.of_subjects(patient_counts, people, config)
     excluded = set(map(directory.identity.root, related.excluded)) - directory.identity.subjects
     people.attrition += attrition.of_associated(len(excluded), selected.left_out, people, config)
+    used = {*attribution.groups, *(group.position for group in groups)}
+    report_untied(usable.get("Patient", ()), usable.get("Group", ()), used, directory, inventory, run.findings)
     people.infants = InfantLinks(related, directory, inventory, run).find()
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
@@ -120,9 +123,11 @@ def _collect_for_audit(
     """Once everyone is known, collect the trace's evidence, the review questions and the family trees."""
     people, findings = directory.people, run.findings
     inventory.resource_outcomes.update(evidence.record_relationships(related, directory, inventory, findings))
+    evidence.record_births(related, directory)
     evidence.record_decisions(decided, directory)
     flag_namesakes([one for one in related.everyone if people.owners[one.position] != NOBODY], directory.identity)
     people.questions = questions.about_duplicates(directory, inventory, findings)
+    people.questions += questions.about_mothers(related.births.doubts, directory, inventory, findings)
     people.questions += questions.about_unknown_relationships(directory, inventory, [*related.everyone, *groups])
     if "ped" in run.config.output.formats:
         people.pedigree_edges, outcomes = family_trees.pedigree_edges(

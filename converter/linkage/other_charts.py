@@ -98,9 +98,12 @@ class PersonMatcher:
 
 
 def subjects_as_relatives(
-    outsiders: list[OutsideRelative], everyone: list[Resource], directory: PersonDirectory
+    outsiders: list[OutsideRelative], everyone: list[Resource], directory: PersonDirectory, asked: set[int]
 ) -> list[StatedRelation]:
-    """Merge into each subject their records as a non-subject's relative, and return the relations that those state."""
+    """Merge into each subject their records as a non-subject's relative, and return the relations that those state.
+
+    `asked` has the positions of records whose name has raised a question already.
+    """
     if not outsiders:
         return []
     identity, found = directory.identity, []
@@ -112,10 +115,11 @@ def subjects_as_relatives(
         relation, (same, evidence) = as_person(record).relation, matcher.the_one(record, patient) or (None, "")
         assert relation
         if same is None:
+            keys = [] if record.position in asked else name_and_birth(record)
             for message, near in (
                 (SHARED_IDENTIFIER, [other for other, _ in matcher.sharing(record)]),
                 (_SEVERAL_LINKS, [other for other, _ in matcher.by_link(record, patient)]),
-                (NAMESAKES, [chart for key in name_and_birth(record) for chart in namesakes.get(key, ())]),
+                (NAMESAKES, [chart for key in keys for chart in namesakes.get(key, ())]),
             ):
                 if subjects := [other for other in near if directory.subject_of(other) != NOBODY]:
                     identity.possible_duplicates.append(PossibleDuplicate((record, *subjects), message))

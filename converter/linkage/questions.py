@@ -7,6 +7,7 @@ from converter.audit.findings import Findings
 from converter.audit.outcomes import DECIDED
 from converter.index.inventory import Inventory
 from converter.linkage.applied_decisions import label
+from converter.linkage.candidate_mothers import CandidateMother
 from converter.linkage.comparison import compare, traits_of
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.identity import PossibleDuplicate
@@ -17,6 +18,8 @@ from converter.terminology import roles
 # More people than this do not share evidence by chance, and nobody would answer for each pair.
 _MAX_PEOPLE, _MAX_PAIRS = 30, 45
 _SAME_PERSON, _WHAT_RELATIONSHIP = "Same or different?", "What is their relationship?"
+_HER_CHILD = "Is this her child?"
+_HOW_TO_ANSWER = "If it is, answer relationship with the value CHILD, BIOLOGICAL. If not, answer different."
 
 
 def about_duplicates(directory: PersonDirectory, inventory: Inventory, findings: Findings) -> list[ReviewQuestion]:
@@ -39,6 +42,22 @@ def about_duplicates(directory: PersonDirectory, inventory: Inventory, findings:
             )
             questions[_people(one, other, directory)] = asked
     return list(questions.values())
+
+
+def about_mothers(
+    doubts: list[CandidateMother], directory: PersonDirectory, inventory: Inventory, findings: Findings
+) -> list[ReviewQuestion]:
+    """Ask of each infant and each woman who may be its mother, where the study has either."""
+    questions, people = [], directory.people
+    for infant, woman, _, _, doubt in doubts:
+        is_in_the_study = max(people.owners[infant.position], people.owners[woman.position]) != NOBODY
+        if is_in_the_study and not any(_is_left_out(one, inventory) for one in (infant, woman)):
+            findings.add_all("mother-in-doubt", [infant.key, woman.key], doubt, count=1)
+            names = label(infant, inventory.resolver), label(woman, inventory.resolver)
+            subjects = tuple(sorted(_subjects_of(woman, people) or _subjects_of(infant, people)))
+            words = f"{_HER_CHILD} {doubt}. {_HOW_TO_ANSWER}"
+            questions.append(ReviewQuestion(*names, words, subjects, (_summary(infant, directory),)))
+    return questions
 
 
 def _summary(record: Resource, directory: PersonDirectory) -> RecordSummary:

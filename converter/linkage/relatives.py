@@ -9,6 +9,7 @@ from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
 from converter.index.inventory import Inventory
 from converter.linkage import other_charts
 from converter.linkage.applied_decisions import AppliedDecisions
+from converter.linkage.birth_ties import BirthLinker, BirthTies, withdrawn_links
 from converter.linkage.cohort import OUTSIDE, inherited
 from converter.linkage.comparison import as_person
 from converter.linkage.directory import PersonDirectory
@@ -31,6 +32,7 @@ class Relatives:
     others: list[StatedRelation]
     outsiders: list[OutsideRelative]
     excluded: set[int]  # the positions of records of the relatives whom a decision excludes
+    births: BirthTies  # Its relations are in `to_subjects` or `others` too.
     left_out: list[StatedRelation] = field(default_factory=list)  # those of `to_subjects` whose person is not written
 
 
@@ -39,6 +41,9 @@ def relate(
 ) -> Relatives:
     """Add the subjects' relatives to the directory. Links and identifiers merge records first, then roles and names."""
     identity, resource_outcomes = directory.identity, inventory.resource_outcomes
+    if (withdrawn := withdrawn_links(usable, directory, inventory)).by_position:
+        resource_outcomes.update(withdrawn)
+        usable = {**usable, "RelatedPerson": [one for one in usable["RelatedPerson"] if not resource_outcomes.of(one)]}
     of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in usable.get(kind, ())]
     entries = [record for record in of_family if isinstance(record.body, Person)]
     families = sort_by_subject(
@@ -46,20 +51,26 @@ def relate(
     )
     resource_outcomes.update(families.outcomes)
     everyone = _merge_by_links_and_identifiers(usable, families, directory)
-    for matched in decided.on_whole_people():
-        if matched.other and matched.other.type == "Patient" and directory.subject_of(matched.other) == NOBODY:
-            decided.withdraw(matched, "gives a relationship to a Patient who is not a subject")
+    unusable = [
+        one
+        for one in decided.on_whole_people()
+        if one.other and one.other.type == "Patient" and directory.subject_of(one.other) == NOBODY
+        if not one.is_of_parent_and_child
+    ]
+    decided.withdraw(unusable, "gives a relationship to a Patient who is not a subject")
+    kinships = (record for record in of_family if isinstance(record.body, Kinship))
+    observed, outcomes = other_charts.observed(kinships, directory, inventory)
+    stated = [*observed, *_decided_relationships(decided, directory)]
+    births = BirthLinker(usable, families, everyone, stated, identity, inventory, run).find()
 
-    inverted = other_charts.subjects_as_relatives(families.outsiders, everyone, directory)
+    inverted = other_charts.subjects_as_relatives(families.outsiders, everyone, directory, births.asked)
     everyone += [relationship.source for relationship in inverted]
     used = {relationship.source.position for relationship in inverted}
     outsiders = [outsider for outsider in families.outsiders if outsider.record.position not in used]
     resource_outcomes.update(StepOutcomes({outsider.record.position: OUTSIDE for outsider in outsiders}))
-    kinships = (record for record in of_family if isinstance(record.body, Kinship))
-    observed, outcomes = other_charts.observed(kinships, directory, inventory)
     resource_outcomes.update(outcomes)
     to_subjects, others = list[StatedRelation](), list[StatedRelation]()
-    for relationship in (*inverted, *observed, *_decided_relationships(decided, directory)):
+    for relationship in (*inverted, *stated, *births.relations):
         are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
         has_subject = max(directory.subject_of(relationship.who), directory.subject_of(relationship.to)) != NOBODY
         (to_subjects if are_two and has_subject else others).append(relationship)
@@ -74,13 +85,13 @@ def relate(
         resource_outcomes.update(_with_their_people(to_subjects, inventory))
         everyone, to_subjects = (
             [r for r in everyone if not resource_outcomes.of(r)],
-            [t for t in to_subjects if not resource_outcomes.of(t.source)],
+            [t for t in to_subjects if not any(map(resource_outcomes.of, (t.who, t.to, t.source)))],
         )
         families.by_subject = {
             n: [r for r in own if not resource_outcomes.of(r)] for n, own in families.by_subject.items()
         }
     for matched in decided.on_whole_people():
-        if (
+        if not matched.is_of_parent_and_child and (
             not matched.other
             or directory.subject_of(matched.other) == NOBODY
             or not isinstance(matched.record.body, Person)
@@ -90,7 +101,7 @@ def relate(
     for relationship in to_subjects:
         _claim(relationship, directory)
     directory.end_relatives()
-    return Relatives(everyone, to_subjects, others, outsiders, excluded)
+    return Relatives(everyone, to_subjects, others, outsiders, excluded, births)
 
 
 def _merge_by_links_and_identifiers(
@@ -110,11 +121,12 @@ def _merge_by_links_and_identifiers(
 
 
 def _decided_relationships(decided: AppliedDecisions, directory: PersonDirectory) -> list[StatedRelation]:
-    """The relationships to a subject that only a decision states."""
+    """The relationships to a subject, or between a parent and a child, that only a decision states."""
     return [
         StatedRelation(matched.record, matched.relation, matched.other, matched.record)
         for matched in decided.on_whole_people()
-        if matched.other and directory.subject_of(matched.other) != NOBODY and isinstance(matched.record.body, Person)
+        if matched.other and isinstance(matched.record.body, Person)
+        if directory.subject_of(matched.other) != NOBODY or matched.is_of_parent_and_child
     ]
 
 
@@ -144,7 +156,7 @@ def _merge_within_families(
 def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> StepOutcomes:
     """Exclude each record that states a relationship of a person whom a decision excludes."""
     outcomes, resource_outcomes = StepOutcomes(), inventory.resource_outcomes
-    for relationship in to_subjects:
+    for relationship in (one for one in to_subjects if one.source.type != "Patient"):
         for person in filter(resource_outcomes.of, (relationship.who, relationship.to)):
             outcomes.by_position[relationship.source.position] = inherited(person, resource_outcomes)
     return outcomes

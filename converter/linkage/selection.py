@@ -229,7 +229,8 @@ class PersonSelection:
             source = self._inventory.at(claim.source)
             if isinstance(source.body, Kinship):
                 self._outcomes.by_position[source.position] = outcome
-            elif claim.inverse_of and directory.subject_of(source) == claim.subject:  # The subject, in their chart.
+            elif claim.inverse_of and source.type != "Patient" and directory.subject_of(source) == claim.subject:
+                # The subject, in their chart.
                 directory.stands_for[source.position] = directory.charts[claim.subject]
                 positions.append(source.position)
         subjects = tuple({*(claim.subject for claim in whole.claims), *(path.subject for path in whole.paths)})

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 from anyascii import anyascii
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from converter.audit.outcomes import Excluded
-from converter.fhir.elements import code, extensions, many, string, strings
+from converter.fhir.elements import Malformed, code, extensions, many, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
 from converter.fhir.systems import TEXT
@@ -16,7 +18,13 @@ from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.reading.family_entries import is_a_denial_for_the_family
 from converter.records import relations
-from converter.records.birth_details import BirthDetails, is_fetal_death
+from converter.records.birth_details import (
+    MALE_MOTHER,
+    BirthDetails,
+    as_a_mother,
+    is_fetal_death,
+    references_in_extensions,
+)
 from converter.records.model import NO_DETAILS, Link, Person, PersonDetails, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
 from converter.terminology import roles
@@ -25,6 +33,7 @@ from converter.terminology.lookup import NO_STUDY, Terms
 from converter.text.placeholders import words_of_no_name
 
 _WORD = re.compile(r"[a-z0-9]+")
+_MAX_NAMES = 10
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
 _WITH_DETAILS = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
 _NO_FACT = ("resourceType", "id", "meta", "text", "language", "active", "patient", "_gender", "_birthDate")
@@ -57,9 +66,10 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
         details = NO_DETAILS
     else:
         details = _details(resource, demographics, bool(identifiers), context)
-    is_male_at_birth = sex == "M" and "AT_BIRTH" in demographics
-    if is_male_at_birth or (kind == "Patient" and is_fetal_death(resource)):
-        details = BirthDetails(*astuple(details), is_fetal_death(resource), is_male_at_birth)  # type: ignore[call-arg]
+    if not is_history:
+        details = _with_birth_details(details, resource, sex == "M" and "AT_BIRTH" in demographics, relation, context)
+    elif sex == "M" and relation and roles.motherhood(relation.roles) > roles.Motherhood.PLAIN and _is_female(relation):
+        context.note("impossible-value", MALE_MOTHER)
     birth = str(demographics.get("BRTHDTC", ""))
     return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, details)
 
@@ -75,6 +85,42 @@ def _details(resource: Json, demographics: Row, has_identifier: bool, context: C
         is_blank=resource["resourceType"] == "RelatedPerson" and not any(map(_has_content, stated)),
         kin=tuple(relations.stated_kin(resource, context)),
     )
+
+
+def _is_female(relation: Relation) -> bool:
+    return any(roles.role(name).sex == "F" for name in relation.roles)
+
+
+def _with_birth_details(
+    details: PersonDetails, resource: Json, is_male_at_birth: bool, relation: Relation | None, context: Context
+) -> PersonDetails:
+    found: dict[str, Any] = {"is_male_at_birth": is_male_at_birth}
+    if relation and resource.get("active") is False:
+        found["is_inactive"] = roles.are_of_parent_or_child(relation.roles)
+    if resource["resourceType"] == "Patient":
+        with suppress(Malformed):  # None of these gives a value, so a fault in them must not cost the Patient.
+            found["is_fetal_death"] = is_fetal_death(resource)
+            found["former_names"] = _former_names(resource, context.terms)
+            found["points_to"] = tuple(references_in_extensions(resource))
+            found["mothers"] = tuple(_mothers_among_contacts(resource, context)) if "contact" in resource else ()
+    return replace(BirthDetails(*astuple(details)), **found) if any(found.values()) else details
+
+
+def _former_names(patient: Json, terms: Terms) -> tuple[str, ...]:
+    if len(many(patient, "name")) < 2:
+        return ()
+    names = _lasting_names(patient)[:_MAX_NAMES]
+    given = [strings(name, "given") for name in names if name.get("given")]
+    alone = [strings(name, "family") for name in names if name.get("family") and not name.get("given")]
+    return _as_words((" ".join((*first, *family)) for first in given for family in alone), terms)
+
+
+def _mothers_among_contacts(patient: Json, context: Context) -> Iterator[Person]:
+    for contact in many(patient, "contact"):
+        if "name" in contact and (relation := relations.of_a_contact(contact, context)):
+            sex = "F" if contact.get("gender") == "female" else ""
+            if as_a_mother(unnamed := Person((), (), sex, "", (), relation)):
+                yield replace(unnamed, names=_names(contact, context.terms))
 
 
 def _has_content(value: object) -> bool:

@@ -41,6 +41,17 @@ def relation(resource: Json, context: Context) -> Relation:
     return stated
 
 
+def of_a_contact(contact: Json, context: Context) -> Relation | None:
+    """The roles of a Patient's contact, without findings, since it gives no row. None for an organisation."""
+    earlier = len(context.notes)
+    try:
+        return context.remembered(_stated_relation, contact, ("relationship",))
+    except Excluded:
+        return None
+    finally:
+        del context.notes[earlier:]
+
+
 def _stated_relation(resource: Json, context: Context) -> Relation:
     stated = []
     for element in many(resource, "relationship"):

@@ -40,6 +40,11 @@ class InputLog:
     bytes_read: int = 0
     bytes_total: int = 0
 
+    @property
+    def is_by_search(self) -> bool:
+        """Whether some input was pulled by search, which sees neither every infant nor every mother of one name."""
+        return not all(saved.has_namesakes for saved in self.extracts)
+
     def check_unchanged(self) -> None:
         """Fail if a file changed during the scan, as an unfinished download does: it was read only in part."""
         for source in self.files:

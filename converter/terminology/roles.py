@@ -1,6 +1,7 @@
 """The hierarchy of relationships, and the SREL term of each."""
 
 from collections.abc import Iterable
+from enum import IntEnum
 from functools import cache, lru_cache
 
 from msgspec import Struct
@@ -64,6 +65,7 @@ def role(name: str) -> Role:
     return known_roles().get(name) or Role("personal", name, name, name)
 
 
+@lru_cache(maxsize=4096)
 def role_named(term: str) -> str:
     """The role that a study's table means. SREL terms come first: the term SON is not HL7's code SON."""
     term = term.upper()
@@ -180,3 +182,28 @@ def _roles_by_stems() -> dict[relatives.Stems, str]:
 def role_in(text: str) -> str:
     """The role that words such as "Mom's older sister" compose. Empty if they compose none."""
     return next(filter(None, map(_roles_by_stems().get, relatives.readings(text))), "")
+
+
+class Motherhood(IntEnum):
+    """How surely roles say that a woman gave birth. Beside a gestational mother, the natural one gave the egg."""
+
+    NONE = 0
+    PLAIN = 1
+    NATURAL = 2
+    GESTATIONAL = 3
+
+
+@cache
+def motherhood(names: tuple[str, ...], may_be_by_birth: bool = True) -> Motherhood:
+    """A plain parent counts too, so the caller must look at the sex."""
+    parents = [name for name in names if name == "NMTHF" or is_a(name, "PRN")]
+    if any(is_a(name, "GESTM") for name in parents):
+        return Motherhood.GESTATIONAL
+    if not parents or not may_be_by_birth or any(is_a(name, "FTH") or not may_be_by_blood(name) for name in parents):
+        return Motherhood.NONE
+    return Motherhood.NATURAL if any(name == "NMTHF" or is_a(name, "NPRN") for name in parents) else Motherhood.PLAIN
+
+
+@cache
+def are_of_parent_or_child(names: tuple[str, ...]) -> bool:
+    return any(name == "NMTHF" or is_a(name, "PRN") or is_a(name, "CHILD") for name in names)

@@ -1,9 +1,12 @@
 """The Encounter of a record, which dates it if it has no date of its own."""
 
+from contextlib import suppress
+
 from converter.fhir.concepts import NO_CONCEPT
-from converter.fhir.elements import code, extensions, many, one
+from converter.fhir.dates import local_moment
+from converter.fhir.elements import Malformed, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import split, target
+from converter.fhir.references import reference, split, target
 from converter.fhir.types import resource_type
 from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.table import Referenced, Variable
@@ -41,8 +44,14 @@ def date_line(kind: str) -> Variable | None:
 
 def _encounter(encounter: Json, id: str, context: Context) -> ReferencedValues:
     period = one(encounter, "period") or one(encounter, "actualPeriod")
-    start = "" if code(encounter, "status") in _NEVER_HELD else context.date(period, "start")
-    return ReferencedValues("Encounter", NO_CONCEPT, {"start": start})
+    if code(encounter, "status") in _NEVER_HELD:
+        return ReferencedValues("Encounter", NO_CONCEPT, {"start": ""})
+    values = {"start": context.date(period, "start")}
+    with suppress(Malformed):  # These only tie a newborn to its mother, so a fault in them must not cost a row.
+        values["end"] = local_moment(string(period, "end")) or ""
+        if "partOf" in encounter:
+            values["part_of"] = reference(encounter, "partOf", "Encounter")
+    return ReferencedValues("Encounter", NO_CONCEPT, values)
 
 
 ENCOUNTER = Referenced("Encounter", "", _encounter)
