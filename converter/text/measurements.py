@@ -65,6 +65,17 @@ def asks_about_others(question: str) -> bool:
     return phrases.says("use by others", question)
 
 
+def whose_result(name: str) -> set[str]:
+    """Whom a test's name says that its result is about: "infant", "mother", or "delivery" for a record of both."""
+    words = name.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    return phrases.meant("whose result", words) - {""}
+
+
+def is_of_one_of_several_infants(name: str) -> bool:
+    """Whether a name such as "Birth weight, twin B" or "Birth weight of previous child" says so."""
+    return phrases.says("one of several infants", name)
+
+
 def short_test_name(name: str) -> str:
     """The "weight" of "body weight". `name` is in lower case."""
     return _BEFORE_A_VITAL_SIGN.sub("", name)

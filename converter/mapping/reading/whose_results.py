@@ -1,0 +1,82 @@
+"""What a result's code or words say of whom it is about, where that may not be the person in whose chart it lies."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from converter.fhir.concepts import Concept, concept
+from converter.fhir.elements import Malformed, many
+from converter.fhir.jsonio import Json, dumps, loads
+from converter.mapping.context import Context
+from converter.mapping.reading.encounters import encounter_of
+from converter.mapping.reading.measurements import coded_component, coded_test
+from converter.mapping.reading.reports import REPORT_TYPE
+from converter.terminology.lookup import Terms
+from converter.text.measurements import is_of_one_of_several_infants, whose_result
+
+TYPES = ("Observation", REPORT_TYPE)
+MOTHER, INFANT = "mother", "infant"
+ONE_OF_SEVERAL_INFANTS = "one of several infants"  # a twin, or an earlier child
+DELIVERY = "delivery"  # a record that is its chart's, but whose components or members may be an infant's
+_NEWBORN_TESTS = ("BRTHWT", "APGR01")  # how their test codes start
+
+
+class ResultPart(NamedTuple):
+    """An Observation, or one of its components."""
+
+    path: str
+    about: str  # such as MOTHER; empty if nothing says
+    domain: str  # empty if it is not known
+
+
+class Whose(NamedTuple):
+    """What is needed to decide whose an Observation is, once its JSON is dropped."""
+
+    parts: tuple[ResultPart, ...]  # the Observation, and those of its components that say whom they are about
+    date: str
+    encounter: str
+
+
+def about(name: Concept, terms: Terms) -> str:
+    """Whom a test is about by its name; empty for nearly all. A "maternal birth weight" is the mother's."""
+    said = {entry["about"] for entry in terms.by_code("whose_results", name)}.union(*map(whose_result, name.wordings))
+    if any(entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in terms.by_code("tests", name)) or any(
+        entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in terms.own("tests", name)
+    ):
+        said.add(INFANT)
+    found = next((one for one in (MOTHER, INFANT, DELIVERY) if one in said), "")
+    is_one_of_several = found == INFANT and any(map(is_of_one_of_several_infants, name.wordings))
+    return ONE_OF_SEVERAL_INFANTS if is_one_of_several else found
+
+
+@lru_cache(maxsize=2**16)
+def _by_json(code: bytes, terms: Terms) -> str:
+    try:
+        return about(concept({"code": loads(code)}, "code"), terms) if code else ""
+    except (Malformed, ValueError, ArithmeticError, RecursionError):
+        return ""
+
+
+def may_be_anothers(code: bytes, terms: Terms) -> bool:
+    """Whether a result has to be read whatever its chart's domains are, by the JSON text of its `code`."""
+    return bool(_by_json(code, terms))
+
+
+def stated_by(observation: Json, context: Context) -> Whose | None:
+    """None for the usual Observation, in which neither the code nor a component's says whom it is about."""
+    terms = context.terms
+    own = _by_json(dumps(observation.get("code")), terms)
+    if not own and "component" not in observation:
+        return None
+    components = many(observation, "component")
+    said = [_by_json(dumps(component.get("code")), terms) for component in components]
+    if not (own or any(said)):
+        return None
+    earlier, whole = len(context.notes), coded_test(observation, context)
+    parts = [ResultPart("", own, whole.domain)] + [
+        ResultPart(f"component[{index}]", said[index], coded_component(component, whole, context).domain)
+        for index, component in enumerate(components)
+        if said[index]
+    ]
+    date = context.span(observation, "effective").start
+    del context.notes[earlier:]  # Mapping raises those that matter.
+    return Whose(tuple(parts), date, "" if date else encounter_of(observation))
