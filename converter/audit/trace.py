@@ -15,6 +15,7 @@ from converter.tables.from_words import FROM_WORDS
 COLUMNS = ("dataset", "person", "sequence", "resource", "element", "source", "institution", "evidence")
 # How the parts of `evidence` begin, and what stands between them. A part with no such beginning tells of a merge.
 TIED, DECIDED, READ, AND = "tied: ", "decided: ", "from words: ", " | "
+MOVED = "moved: "
 _WITH_SREL = ("APDM", "APRELSUB", "RELSUB")  # the datasets whose rows come from the records that state it
 
 
@@ -26,6 +27,7 @@ class Trace:
     person_evidence: dict[tuple[int, int], Message]  # by person and position: a relationship or a decision
     supports: dict[int, list[int]]  # by position: the resources that completed its rows, such as a Medication
     srel_from_words: set[int]  # the positions of the records whose relationship was read from words
+    moves: dict[tuple[int, int], str] = field(default_factory=dict)  # by person and position: why a result is theirs
     parts: dict[str, pd.DataFrame] = field(default_factory=dict)  # by dataset: each row's person and source
 
     def add(self, dataset: str, origins: pd.DataFrame) -> None:
@@ -65,6 +67,10 @@ class Trace:
             places = zip(origins[PERSON].tolist(), sources.tolist(), strict=True)
             messages = (self.person_evidence.get(place) or self.evidence.get(place[1], "") for place in places)
             evidence = columns.combine(_both, columns.text(map(written, messages)), evidence)
+        elif self.moves and np.isin(sources, [position for _, position in self.moves]).any():
+            places = zip(origins[PERSON].tolist(), sources.tolist(), strict=True)
+            reasons = columns.text(MOVED + self.moves[place] if place in self.moves else "" for place in places)
+            evidence = columns.combine(_both, reasons, evidence)
         return columns.frame_of(
             {
                 "dataset": columns.constant(dataset, len(origins)),

@@ -22,9 +22,11 @@ from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback
 from converter.fhir.types import person_elements, resource_type
+from converter.mapping.reading import whose_results
 from converter.records import addressing
 from converter.records.model import Scope
 from converter.tables.blocks import Packed, pack
+from converter.terminology.lookup import Terms
 
 # The piece of a resource that is a whole document. The items of any other document count from 1.
 WHOLE = 0
@@ -80,6 +82,7 @@ class GroupKey(Struct, frozen=True, gc=False):
     fallbacks: tuple[Fallback, ...] = ()
     # For an Encounter that is part of another, as a newborn's is of its mother's: the year of its start, or "0000".
     part_of_since: str = ""
+    may_be_anothers: bool = False  # A result whose code may make it another person's, as a birth weight's does.
 
 
 class EntryBlock(Struct):
@@ -105,7 +108,7 @@ def alias_hash(name: str) -> int:
 
 
 def entry_block(
-    kind: str, columns: HeaderColumns, base: str, inner_types: frozenset[str]
+    kind: str, columns: HeaderColumns, base: str, inner_types: frozenset[str], terms: Terms
 ) -> tuple[EntryBlock, list[bool]]:
     """Make the index entries, and say for each resource whether it got one.
 
@@ -119,7 +122,7 @@ def entry_block(
         ids, bases = [known.id for known in addresses], [known.base or base for known in addresses]
         urls = [known.urls for known in addresses]
     versions, origins = _meta(headers)
-    group_keys, codes = _group_keys(kind, headers, bases, origins)
+    group_keys, codes = _group_keys(kind, headers, bases, origins, terms)
     holders = []
     for row, name, inner_type in _contained(headers, inner_types):
         holders.append(row)
@@ -133,7 +136,7 @@ def entry_block(
         for row, id, version, code in zip(rows, ids, versions, codes, strict=True):
             if not (0 < len(id) <= longest and id.isprintable() and len(version) <= longest and group_keys[code]):
                 has_entry[row] = False
-        return entry_block(kind, columns.only(has_entry), base, inner_types)[0], has_entry
+        return entry_block(kind, columns.only(has_entry), base, inner_types, terms)[0], has_entry
 
     def with_holders(column: list[int]) -> "array[int]":
         return array("i", column + [column[row] for row in holders])
@@ -182,7 +185,7 @@ def _meta(headers: list[Header]) -> tuple[list[str], list[str]]:
 
 
 def _group_keys(
-    kind: str, headers: list[Header], bases: list[str], origins: list[str]
+    kind: str, headers: list[Header], bases: list[str], origins: list[str], terms: Terms
 ) -> tuple[list[GroupKey | None], list[int]]:
     """The distinct group keys, and each resource's index into them. Equal JSON text is parsed once."""
     telling = (*person_elements(kind), "focus", *resource_type(kind).study, "extension")
@@ -194,6 +197,10 @@ def _group_keys(
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
     if kind == "Encounter" and any(map(attrgetter("part_of"), headers)):
         names, texts = [*names, "partOf"], [*texts, list(map(_part_of_since, headers))]
+    if kind in whose_results.TYPES:
+        coded = list(map(bytes, map(attrgetter("code"), headers)))
+        if of_others := {text for text in set(coded) if whose_results.may_be_anothers(text, terms)}:
+            names, texts = [*names, "code"], [*texts, [b"Y" if text in of_others else b"" for text in coded]]
     distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
     codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
     return [
@@ -210,11 +217,11 @@ def _part_of_since(encounter: Header) -> bytes:
 
 def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> GroupKey | None:
     """Parse the JSON texts of a header into a group key. None if they are malformed."""
-    since = texts.pop("partOf", b"").decode()
+    since, may_be_anothers = texts.pop("partOf", b"").decode(), bool(texts.pop("code", b""))
     try:
         elements = {name: loads(text) for name, text in texts.items() if text}
         about, scope = addressing.about(kind, elements), addressing.scope(kind, elements)
-        return GroupKey(kind, about, scope, base, origin, addressing.fallbacks(kind, elements), since)
+        return GroupKey(kind, about, scope, base, origin, addressing.fallbacks(kind, elements), since, may_be_anothers)
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return None
 

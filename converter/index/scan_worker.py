@@ -130,7 +130,7 @@ class _Scanner:
             for batch, count in Counter(columns.batches).items():
                 self._count_unread(batch, kind, count)
             return None
-        block, has_entry = entry_block(kind, columns, base, plan.supporting)
+        block, has_entry = entry_block(kind, columns, base, plan.supporting, plan.rules.terms)
         columns = self._read_the_rest(columns, has_entry)
         for batch, one in zip(columns.batches, columns.headers, strict=True) if has_contained else ():
             for inner in _inner_types(one):

@@ -51,6 +51,14 @@ class InfantLink(NamedTuple):
     source: int  # the position of the resource that ties the two
 
 
+class Move(NamedTuple):
+    """A result that is filed in one person's chart, and is another's in whole or in part."""
+
+    chart: int
+    # By a component's path, and under "" for the rest: whose it is, or NOBODY, and why if that is not the chart's.
+    parts: dict[str, tuple[int, str]]
+
+
 class RecordSummary(NamedTuple):
     """What one record says of its person, without names and identifiers, for whoever answers a review question."""
 
@@ -125,6 +133,7 @@ class People:
     left_out: dict[int, tuple[int, ...]] = field(default_factory=dict)
     attrition: list[AttritionStep] = field(default_factory=list)  # from the input's people to DM and APDM
     infants: list[InfantLink] = field(default_factory=list)  # each child once, where it or its mother is written
+    moves: dict[int, Move] = field(default_factory=dict)  # by position
 
     @property
     def subject_count(self) -> int:
@@ -142,6 +151,11 @@ class People:
         pooled = ((pool, member) for pool, members in self.pools.items() for member in members)
         roots = group_roots(chain(related, pooled), min)
         return list(map(roots.get, everyone, everyone))
+
+    def owner_of(self, position: int, path: str) -> int:
+        """The person of a record's row. That of a component, such as a birth weight, may not be its record's."""
+        move = self.moves.get(position)
+        return move.parts.get(path, move.parts[""])[0] if move else self.owners[position]
 
     def is_wanted(self, kind: str, person: int, plan: Plan) -> bool:
         """Whether the study wants this person's resources of a type."""

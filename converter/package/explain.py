@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from converter.audit.outcomes import CONVERTED
-from converter.audit.trace import AND, DECIDED, READ, TIED
+from converter.audit.trace import AND, DECIDED, MOVED, READ, TIED
 from converter.errors import ConversionError
 from converter.package import loading, resource_audit
 from converter.package.resource_audit import ResourceAudit, SourcedRow
@@ -65,7 +65,7 @@ def _person_lines(person: str, lines: list[TraceLine], datasets: dict[str, Datas
         yield f"  {name} {number}".rstrip() + _main_values(datasets, name, person, number)
         for line in {(line.resource, line.element): line for line in same}.values():
             yield f"      from {line.resource} {line.element}".rstrip()
-            if number and line.evidence.startswith(READ):
+            if number and line.evidence.startswith((MOVED, READ)):
                 yield f"        {line.evidence}"
 
 
@@ -175,7 +175,7 @@ def _evidence_parts(line: TraceLine) -> list[str]:
 
 
 def _tells_of_a_merge(part: str) -> bool:
-    return not part.startswith((TIED, DECIDED, READ))
+    return not part.startswith((TIED, DECIDED, MOVED, READ))
 
 
 def _describe(dataset: Dataset | None, person: str, number: str, names: tuple[str, ...]) -> str:

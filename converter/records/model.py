@@ -9,6 +9,7 @@ from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
 from converter.mapping.reading.pregnancy import PregnancyEvidence
+from converter.mapping.reading.whose_results import Whose
 from converter.records.element_use import NO_ELEMENTS, ResourceElements
 from converter.sources.batches import Source
 from converter.terminology.value_sets import Match
@@ -166,6 +167,8 @@ class Resource(Struct, gc=False):
     medication: str = ""
     # What a Condition, a Procedure or an Observation says of a pregnancy, whatever rows it gives.
     pregnancy: tuple[PregnancyEvidence, ...] = ()
+    # Only for an Observation whose code, or a component's, may make it someone else's than its subject's.
+    whose: Whose | None = None
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

@@ -25,7 +25,7 @@ from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS, PERSON_TY
 from converter.fhir.versions import is_dstu2
 from converter.mapping.binding import AFTER_CUTOFF, Rows, skip
 from converter.mapping.context import Context, check_modifiers
-from converter.mapping.reading import always_read, family_entries, pregnancy, vital_status
+from converter.mapping.reading import always_read, family_entries, pregnancy, vital_status, whose_results
 from converter.mapping.reading.devices import study_device
 from converter.mapping.reading.qualifiers import evaluated
 from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vital_status
@@ -107,6 +107,8 @@ def _read(
         return Rows(passed_over=True)
     if kind not in PERSON_TYPES:
         _read_body_or_values(record, resource, plan, context)
+    if kind == "Observation" and (whose := whose_results.stated_by(resource, context)):
+        record.whose, domains = whose, None  # Its person, and so its domains, are not known yet.
     rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)

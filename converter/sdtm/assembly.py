@@ -131,6 +131,7 @@ class _Assembly:
             people.trace_evidence,
             joined.supports,
             people.srel_from_words,
+            {(person, at): why for at, move in people.moves.items() for person, why in move.parts.values() if why},
         )
         theirs = (run.sponsor and run.sponsor.visits) or {}
         self._visits = [theirs.get(row["USUBJID"], []) for row in people.sponsors_rows]

@@ -7,7 +7,7 @@ from converter.errors import ConversionError
 from converter.fhir.header import read_header
 from converter.fhir.references import BY_IDENTIFIER
 from converter.fhir.types import RELATIVE_TYPES
-from converter.mapping.reading import always_read, family_entries
+from converter.mapping.reading import always_read, family_entries, whose_results
 from converter.mapping.reading.form_items import RESPONSE
 from converter.mapping.reading.form_wording import may_be_a_family_history
 from converter.sources.server.finder import Finder
@@ -35,9 +35,9 @@ def _only(keys: Iterable[str], *kinds: str) -> set[str]:
 
 def _is_always_read(terms: Terms, data: bytes) -> bool:
     header = read_header(data)
-    return header is None or any(
-        always_read.by_element(name, bytes(getattr(header, name)), terms) for name in always_read.ELEMENTS
-    )
+    if header is None or whose_results.may_be_anothers(bytes(header.code), terms):
+        return True
+    return any(always_read.by_element(name, bytes(getattr(header, name)), terms) for name in always_read.ELEMENTS)
 
 
 class StudyGatherer:
