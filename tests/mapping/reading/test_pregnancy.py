@@ -55,6 +55,7 @@ WEEKS_AND_DAYS = [
         (observed("11884-4", valueQuantity=amount(80, "d")), [80]),
         (observed("11884-4", valueString="11w3d"), [80]),
         (observed({"text": "Gestational age"}, valueInteger=11), [77]),
+        (observed(coded(LOINC, "18185-9", "Fetal gestational age"), valueQuantity=amount(11, "wk")), [77]),
         (observed("11884-4", component=WEEKS_AND_DAYS), [80]),
         (problem("c", coded(CM, "Z3A.11")), [77]),
         (observed("11884-4", valueQuantity=amount(11, "wk", comparator="<")), []),
