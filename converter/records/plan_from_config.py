@@ -1,7 +1,7 @@
 """Make the workers' plan from a configuration, and refuse a wrong configuration before any data is read."""
 
 from converter.audit.findings import Finding
-from converter.config.associated import check_relationships
+from converter.config.associated import check_relationships, wanted_births
 from converter.config.form_items import read_form_items
 from converter.config.study import Config, Qualifier, associated_domains, domains_of, has_family_forms
 from converter.config.study_tables import study_entries
@@ -43,7 +43,8 @@ def make_plan(
     output = config.output
     domains = mappings.written(associated_domains(config))
     types = mappings.types_read([*domains, *output.subject_domains], has_family_forms(config))
-    if pregnancies := bool(config.analysis and config.analysis.pregnancies):
+    pregnancies = bool(config.analysis and config.analysis.pregnancies)
+    if any(wanted_births(config)):  # Encounters and deliveries tie infants to their mothers, whatever the domains.
         types |= pregnancy.TYPES_READ
     return Plan(
         mappings=mappings,
