@@ -8,17 +8,17 @@ import numpy as np
 
 from converter.audit.trace import Trace
 from converter.fhir.dates import first_day
-from converter.joining.pregnancies.model import LIVE_BIRTH
 from converter.joining.pregnancies.rows import PregnancyRow, asks_for_children, wants_adpreg
-from converter.linkage.model import NOBODY, People
+from converter.linkage.model import BY_DECISION, BY_ENCOUNTER, BY_NAME, BY_RECORD, NOBODY, People
 from converter.privacy.masking import shifted
 from converter.records.run import Run
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
+from converter.terminology.pregnancy import LIVE_BIRTH
 
 ADPREG = "ADPREG"
-METHODS = ("RECORD", "ENCOUNTER", "NAME AND DELIVERY", "DECISION")
+METHODS = (BY_RECORD, BY_ENCOUNTER, BY_NAME, BY_DECISION)
 ALL_SITES = "All sites"
 
 
@@ -129,6 +129,6 @@ def _values(row: PregnancyRow, shift: int, subject: str, run: Run) -> dict[str, 
 
 def _report_missing_infants(deliveries: list[Delivery], run: Run) -> None:
     message = "A live birth has no linked infant"
-    if any(extract.routes.get("Patient") == "search" for extract in run.input_log.extracts):
+    if run.input_log.is_by_search:
         message += ". A pull by search does not link by the mother's name, and an export would"
     run.findings.add_all("no-infant", [one.subject for one in deliveries if not one.method], message)

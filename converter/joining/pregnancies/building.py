@@ -8,21 +8,20 @@ from converter.joining.pregnancies.model import (
     ANY_DAY,
     DUE_DATE,
     GESTATIONAL_AGE,
-    LIVE_BIRTH,
     LMP,
     LONGEST,
     NO_INFANT,
     OUTCOME,
     PREGNANT,
-    STILLBIRTH,
     TERM,
     UNKNOWN,
     Days,
-    Doubt,
     Evidence,
     Pregnancy,
-    Result,
+    PregnancyResult,
+    RecordsInDoubt,
 )
+from converter.terminology.pregnancy import LIVE_BIRTH, STILLBIRTH
 
 # All in days.
 SAME_OUTCOME = 14
@@ -46,18 +45,18 @@ _IMPOSSIBLE = (_NOT_USED, "A record's dates do not fit the pregnancy that she ha
 _UNDATED = (_NOT_USED, "A record has no date, so it cannot be told which pregnancy it is about")
 
 
-def build(evidence: Iterable[Evidence]) -> tuple[list[Pregnancy], list[Doubt]]:
+def build(evidence: Iterable[Evidence]) -> tuple[list[Pregnancy], list[RecordsInDoubt]]:
     """Return her pregnancies by date, and what is in doubt. Those with no date come first."""
-    builder = _Builder()
+    builder = _PregnancyBuilder()
     return builder.build(sorted(set(evidence))), builder.doubts
 
 
-class _Builder:
+class _PregnancyBuilder:
     def __init__(self) -> None:
-        self.doubts: list[Doubt] = []
+        self.doubts: list[RecordsInDoubt] = []
 
     def _doubt(self, finding: tuple[str, str], evidence: Iterable[Evidence]) -> None:
-        doubt = Doubt(*finding, tuple(sorted({one.source for one in evidence})))
+        doubt = RecordsInDoubt(*finding, tuple(sorted({one.source for one in evidence})))
         if doubt.sources and doubt not in self.doubts:
             self.doubts.append(doubt)
 
@@ -94,10 +93,10 @@ class _Builder:
             last.results += self._results(earlier)
         return sorted(pregnancies, key=lambda one: one.end)
 
-    def _results(self, same: list[Evidence]) -> list[Result]:
+    def _results(self, same: list[Evidence]) -> list[PregnancyResult]:
         """The rows of one outcome: one for each infant, and one for each other way in which it ended."""
         when, stated = _date_of(same), {one.outcome for one in same if one.infant == NO_INFANT} - {""}
-        results = [Result(when, one.outcome, one.infant) for one in _infants(same)]
+        results = [PregnancyResult(when, one.outcome, one.infant) for one in _infants(same)]
         if LIVE_BIRTH not in stated and len(stated) == 1:  # A record says what kind of fetal death it was.
             results = [one._replace(outcome=min(stated)) if one.outcome == STILLBIRTH else one for one in results]
         of_infants = {result.outcome for result in results}
@@ -109,7 +108,9 @@ class _Builder:
             may_be_twins = stated | of_infants == {LIVE_BIRTH, STILLBIRTH}
             self._doubt(_TWO_OUTCOMES if may_be_twins else _CONTRADICTED, same)
             stated = stated if may_be_twins else set()
-        return results + [Result(when, one) for one in sorted(stated - of_infants)] or [Result(when, UNKNOWN)]
+        return results + [PregnancyResult(when, one) for one in sorted(stated - of_infants)] or [
+            PregnancyResult(when, UNKNOWN)
+        ]
 
     def _attach_dating(self, dating: Evidence, ended: list[Pregnancy]) -> bool:
         """Give it to the first outcome in the 44 weeks after its start. False if it is about none of them."""
@@ -183,7 +184,9 @@ class _Builder:
 
     def _undated(self, evidence: list[Evidence], dated: list[Pregnancy]) -> list[Pregnancy]:
         """Evidence with no date makes a pregnancy only where it can be about no other."""
-        known = {result.outcome for pregnancy in dated for result in pregnancy.results or [Result(ANY_DAY, UNKNOWN)]}
+        known = {
+            result.outcome for pregnancy in dated for result in pregnancy.results or [PregnancyResult(ANY_DAY, UNKNOWN)]
+        }
         known |= {""} if known & _BIRTHS else set()
         own = [one for one in evidence if one.kind == OUTCOME and not known & {UNKNOWN, one.outcome}]
         births = [one for one in own if one.outcome in _BIRTHS]

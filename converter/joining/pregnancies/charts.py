@@ -13,7 +13,7 @@ from converter.index.lookups import Lookups
 from converter.joining.day_windows import OUTSIDE
 from converter.joining.pregnancies import model
 from converter.joining.pregnancies.building import SAME_OUTCOME
-from converter.joining.pregnancies.model import ANY_DAY, TERM, Days, Doubt, Evidence
+from converter.joining.pregnancies.model import ANY_DAY, TERM, Days, Evidence, RecordsInDoubt
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, InfantLink
 from converter.mapping.reading import encounters, pregnancy
@@ -22,6 +22,7 @@ from converter.records.model import Person, Resource, Scope
 from converter.records.run import Run
 from converter.tables import columns
 from converter.terminology import roles
+from converter.terminology.pregnancy import LIVE_BIRTH, STILLBIRTH
 
 _CHILDHOOD, _ADULT = 8 * 365, 18 * 365 + 4  # days of age
 _OF_A_MALE = ("pregnancy-evidence-unused", "A male's chart tells of a pregnancy, which may be his partner's")
@@ -30,7 +31,7 @@ _NO_START = ("pregnancy-note", "A partial or missing date gives no start of a pr
 _NO_BIRTH = ("pregnancy-note", "A child is an adult or has no birth date, and no record of the birth gives a pregnancy")
 
 
-class _Statement(NamedTuple):
+class _DatedEvidence(NamedTuple):
     record: Resource
     says: PregnancyEvidence
     when: Days
@@ -46,14 +47,14 @@ class Charts:
         self._as_of, self._links = as_of, [link for link in linked.people.infants if link.mother != NOBODY]
         self._link_of = {link.infant: link for link in self._links if link.infant != NOBODY}
         self._encounters: dict[int, list[int]] = {}  # by a record's position: the Encounter that dates it
-        self._doubts: list[Doubt] = []
+        self._doubts: list[RecordsInDoubt] = []
         self.ties = {link.source for link in self._links}
 
     def sources_of(self, evidence: list[Evidence]) -> tuple[int, ...]:
         """The positions of its records, and of the Encounters that date them."""
         return tuple(sorted({p for one in evidence for p in (one.source, *self._encounters.get(one.source, ()))}))
 
-    def evidence(self, with_unwritten_infants: bool) -> tuple[dict[int, list[Evidence]], list[Doubt]]:
+    def evidence(self, with_unwritten_infants: bool) -> tuple[dict[int, list[Evidence]], list[RecordsInDoubt]]:
         """Return the evidence by mother, and the findings on records that give none."""
         inventory, people = self._inventory, self._people
         records = [one for one in inventory.unordered if one.pregnancy and people.owners[one.position] != NOBODY]
@@ -70,7 +71,7 @@ class Charts:
             if person in unborn or self._is_child(self._born[person], statement.when):
                 self._add_from_a_child(found, statement, self._link_of.get(person))
             elif self._sex[person] == "M" and person not in mothers:
-                self._doubts.append(Doubt(*_OF_A_MALE, (statement.record.position,)))
+                self._doubts.append(RecordsInDoubt(*_OF_A_MALE, (statement.record.position,)))
             elif person not in people.pools and person not in people.families:
                 self._add(found, person, statement)
         unwritten = self._of_unwritten_infants() if with_unwritten_infants else {}
@@ -103,7 +104,7 @@ class Charts:
                 unborn.discard(owners[record.position])
         return unborn
 
-    def _dated(self, records: list[Resource]) -> Iterator[_Statement]:
+    def _dated(self, records: list[Resource]) -> Iterator[_DatedEvidence]:
         """What these records say up to the cutoff. One with no date takes its Encounter's start."""
         lookups, cutoff = Lookups(self._inventory, self._run.plan.rules), str(self._run.config.cutoff or "9")
         self._place(lookups.prepare({one.encounter for record in records for one in record.pregnancy} - {""}))
@@ -113,13 +114,13 @@ class Charts:
                 if says.encounter and (day := encounters.start_of(says.encounter, lookups.context(record))):
                     self._encounters[record.position] = lookups.used
                 if not says.is_after_cutoff and not (day and is_after(day, cutoff)):
-                    yield _Statement(record, says, Days.of(day))
+                    yield _DatedEvidence(record, says, Days.of(day))
 
     def _place(self, new_records: list[Resource]) -> None:
         self._inventory.resource_outcomes.update(self._attribution.place(new_records))
         self._inventory.take_waiting()
 
-    def _add(self, found: dict[int, list[Evidence]], mother: int, statement: _Statement) -> None:
+    def _add(self, found: dict[int, list[Evidence]], mother: int, statement: _DatedEvidence) -> None:
         record, says, when = statement
         stated, kind, start = Days.of(says.stated_date).day, model.PREGNANT, 0
         if says.kind in (EvidenceKind.OUTCOME, EvidenceKind.DELIVERY):
@@ -131,14 +132,14 @@ class Charts:
         elif says.kind is EvidenceKind.GESTATIONAL_AGE and when.day:
             kind, start = model.AGE_AT_BIRTH if says.is_at_birth else model.GESTATIONAL_AGE, when.day - says.days
         if not start and kind != model.OUTCOME and says.kind is not EvidenceKind.PREGNANT:
-            self._doubts.append(Doubt(*_NO_START, (record.position,)))
+            self._doubts.append(RecordsInDoubt(*_NO_START, (record.position,)))
             if kind == model.LMP or says.is_at_birth:  # Neither says that she was pregnant on its date.
                 return
         evidence = Evidence(when, kind, record.position, start, says.outcome, infant_count=says.infants)
         found.setdefault(mother, []).append(evidence)
 
     def _add_from_a_child(
-        self, found: dict[int, list[Evidence]], statement: _Statement, link: InfantLink | None
+        self, found: dict[int, list[Evidence]], statement: _DatedEvidence, link: InfantLink | None
     ) -> None:
         """A linked infant's gestational age dates its mother's pregnancy, as does her own record that is about it."""
         record, says, when = statement
@@ -146,12 +147,12 @@ class Charts:
         is_in_her_chart = chart not in (NOBODY, self._people.owners[record.position]) and self._sex[chart] != "M"
         if link and birth.day and says.kind is EvidenceKind.GESTATIONAL_AGE:
             if says.is_at_birth or when.last >= birth.day:
-                statement = _Statement(record, replace(says, is_at_birth=True), birth)
+                statement = _DatedEvidence(record, replace(says, is_at_birth=True), birth)
             self._add(found, link.mother, statement)
         elif is_in_her_chart or (link and says.stated_date):
             self._add(found, link.mother if link else chart, statement)
         else:
-            self._doubts.append(Doubt(*_OF_A_CHILD, (record.position,)))
+            self._doubts.append(RecordsInDoubt(*_OF_A_CHILD, (record.position,)))
 
     def _of_unwritten_infants(self) -> dict[int, InfantLink | None]:
         """Read what is about an infant or a fetus who is not written. Returns each record's link, by its position."""
@@ -194,14 +195,14 @@ class Charts:
             birth, hers = Days.of(link.birth), found.get(link.mother, [])
             is_recorded = any(one.kind == model.OUTCOME and one.when.is_near(birth, SAME_OUTCOME) for one in hers)
             if link.birth and (is_recorded or not self._is_adult(link)):
-                outcome = model.STILLBIRTH if link.is_fetal_death else model.LIVE_BIRTH
+                outcome = STILLBIRTH if link.is_fetal_death else LIVE_BIRTH
                 found.setdefault(link.mother, []).append(Evidence(birth, model.OUTCOME, link.source, 0, outcome, index))
             elif not NOBODY < link.infant < self._people.subject_count:  # Every subject has a mother.
-                self._doubts.append(Doubt(*_NO_BIRTH, (link.source,)))
+                self._doubts.append(RecordsInDoubt(*_NO_BIRTH, (link.source,)))
 
 
 def _may_be_unborn(record: Resource) -> bool:
-    """Whether a person is marked so, or has no birth date, is not stated to be female, and has no role but a child's."""
+    """Whether a person is marked so, or has no birth date, is not female, and has no role but that of a child."""
     person = record.body
     if not isinstance(person, Person) or record.type not in ("Patient", "RelatedPerson"):
         return False

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from converter.fhir.dates import first_day, last_day
 
-LIVE_BIRTH, STILLBIRTH, ONGOING, UNKNOWN = "LIVE BIRTH", "STILLBIRTH", "ONGOING", "UNKNOWN"
+ONGOING, UNKNOWN = "ONGOING", "UNKNOWN"
 # The kinds of evidence. The last three are the values of PREGSTSR, the best first.
 OUTCOME, PREGNANT, AGE_AT_BIRTH = "outcome", "pregnant", "gestational age at birth"
 LMP, GESTATIONAL_AGE, DUE_DATE = "LMP", "GESTATIONAL AGE", "DUE DATE"
@@ -49,7 +49,7 @@ class Evidence(NamedTuple):
     infant_count: int = 0  # how many infants had the outcome, if the record says so
 
 
-class Result(NamedTuple):
+class PregnancyResult(NamedTuple):
     """How a pregnancy ended for one infant, or for those that are not linked: a row of ADPREG."""
 
     when: Days
@@ -59,7 +59,7 @@ class Result(NamedTuple):
 
 @dataclass
 class Pregnancy:
-    results: list[Result] = field(default_factory=list)  # empty if no end is recorded
+    results: list[PregnancyResult] = field(default_factory=list)  # empty if no end is recorded
     evidence: list[Evidence] = field(default_factory=list)
     start: int = 0
     start_source: str = ""
@@ -75,7 +75,7 @@ class Pregnancy:
         return sorted(one.when.first for one in showing if one.when != ANY_DAY)
 
 
-class Doubt(NamedTuple):
+class RecordsInDoubt(NamedTuple):
     """A finding on some records."""
 
     rule: str

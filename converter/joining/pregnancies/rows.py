@@ -16,8 +16,17 @@ from converter.joining.day_windows import OUTSIDE
 from converter.joining.pregnancies import trimesters
 from converter.joining.pregnancies.building import build
 from converter.joining.pregnancies.charts import Charts
-from converter.joining.pregnancies.model import ANY_DAY, LONGEST, NO_INFANT, ONGOING, UNKNOWN, Days, Pregnancy, Result
-from converter.joining.pregnancies.trimesters import ANY_TIME, DOSE_VARIABLES, Dose
+from converter.joining.pregnancies.model import (
+    ANY_DAY,
+    LONGEST,
+    NO_INFANT,
+    ONGOING,
+    UNKNOWN,
+    Days,
+    Pregnancy,
+    PregnancyResult,
+)
+from converter.joining.pregnancies.trimesters import ANY_TIME, DOSE_VARIABLES, DoseDates
 from converter.joining.wanted_rows import RowSelection
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, People
@@ -78,7 +87,7 @@ def pregnancy_rows(
             is_last = number == len(pregnancies) and not died[mother]
             goes_on = is_last and bool(pregnancy.start) and pregnancy.start <= as_of <= pregnancy.start + LONGEST
             sources = charts.sources_of(pregnancy.evidence)
-            for result in pregnancy.results or [Result(ANY_DAY, ONGOING if goes_on else UNKNOWN)]:
+            for result in pregnancy.results or [PregnancyResult(ANY_DAY, ONGOING if goes_on else UNKNOWN)]:
                 flags = trimesters.flags(pregnancy, result, doses[mother], as_of) if mother in doses else ("", "", "")
                 rows.append(_row(mother, number, pregnancy, result, people, flags, sources))
     if is_written:
@@ -93,7 +102,7 @@ def _row(
     mother: int,
     number: int,
     pregnancy: Pregnancy,
-    result: Result,
+    result: PregnancyResult,
     people: People,
     flags: tuple[str, ...],
     sources: tuple[int, ...],
@@ -108,14 +117,14 @@ def _row(
 
 def _doses(
     inventory: Inventory, selection: RowSelection, people: People, mothers: set[int], as_of: int, run: Run
-) -> dict[int, list[Dose]]:
+) -> dict[int, list[DoseDates]]:
     """The doses of each mother whose doses were read, with those that she may have had and that EX lacks."""
     if not run.config.treatments:
         return {}
     records = [(one, person) for one in inventory.unordered if (person := people.owners[one.position]) in mothers]
     charts = {person: one.key for one, person in records if one.type == "Patient"}
     gets = selection.gets("EX", np.array(list(charts), np.int32)).tolist()
-    doses: dict[int, list[Dose]] = {mother: [] for mother in compress(charts, gets)}
+    doses: dict[int, list[DoseDates]] = {mother: [] for mother in compress(charts, gets)}
     message = "A mother does not get the domain EX, so the trimester flags of ADPREG are empty"
     run.findings.add_all("analysis-gap", [key for mother, key in charts.items() if mother not in doses], message)
     if (exposure := selection.rows.get("EX")) is not None:
@@ -140,12 +149,12 @@ def _may_be_a_dose(record: Resource, inventory: Inventory, config: Config) -> bo
     return any(isinstance(one, Outcome) and (one.status == REJECTED or one.reason == "not exposure") for one in remarks)
 
 
-def _ordered(selection: RowSelection) -> dict[int, Dose]:
+def _ordered(selection: RowSelection) -> dict[int, DoseDates]:
     """By position: when a treatment may have been taken, of which CM has only the order or the dispense."""
-    found: dict[int, Dose] = {}
+    found: dict[int, DoseDates] = {}
     if (frame := selection.rows.get("CM")) is not None:
         cells = columns.rows(frame, OF_A_TREATMENT, "CMSTDTC", "CMDTC", "CMENDTC")
         for position, (is_treatment, start, day, end) in zip(frame[RESOURCE].tolist(), cells, strict=True):
             if is_treatment:
-                found[position] = Dose(Days(Days.of(start or day).first, ANY_DAY.last), Days(1, Days.of(end).last))
+                found[position] = DoseDates(Days(Days.of(start or day).first, ANY_DAY.last), Days(1, Days.of(end).last))
     return found

@@ -3,24 +3,24 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from converter.joining.pregnancies.model import ANY_DAY, LONGEST, ONGOING, Days, Pregnancy, Result
+from converter.joining.pregnancies.model import ANY_DAY, LONGEST, ONGOING, Days, Pregnancy, PregnancyResult
 
 _TRIMESTERS = ((0, 97), (98, 195), (196, LONGEST))  # gestational days
 _GOING_ON = ("ACTIVE", "IN-PROGRESS")
 DOSE_VARIABLES = ("EXTRT", "EXDOSE", "EXSTDTC", "EXENDTC", "EXDTC", "EXENRTPT", "MEDSTAT")
 
 
-class Dose(NamedTuple):
+class DoseDates(NamedTuple):
     """The days on which a treatment can have started, and those on which it can have ended."""
 
     start: Days
     end: Days
 
 
-ANY_TIME = Dose(ANY_DAY, ANY_DAY)
+ANY_TIME = DoseDates(ANY_DAY, ANY_DAY)
 
 
-def dose_of(row: Mapping[str, str], as_of: int) -> Dose | None:
+def dose_of(row: Mapping[str, str], as_of: int) -> DoseDates | None:
     """Read a row of EX. None for a dose of zero. `as_of` is the last day that the data covers, or 0."""
     if row["EXDOSE"] == "0" and "PLACEBO" not in row["EXTRT"].upper():
         return None
@@ -29,10 +29,10 @@ def dose_of(row: Mapping[str, str], as_of: int) -> Dose | None:
         end = Days(as_of or ANY_DAY.last, ANY_DAY.last)
         if not row["EXSTDTC"]:  # It had begun when it was recorded.
             start = Days(start.first, Days.of(row["EXDTC"]).last)
-    return Dose(Days(start.first, min(start.last, end.last)), Days(max(start.first, end.first), end.last))
+    return DoseDates(Days(start.first, min(start.last, end.last)), Days(max(start.first, end.first), end.last))
 
 
-def flags(pregnancy: Pregnancy, result: Result, doses: Sequence[Dose], as_of: int) -> tuple[str, ...]:
+def flags(pregnancy: Pregnancy, result: PregnancyResult, doses: Sequence[DoseDates], as_of: int) -> tuple[str, ...]:
     """TRI1FL to TRI3FL of one row. A trimester that the pregnancy did not reach has no exposure."""
     start = pregnancy.start
     if not start:

@@ -7,7 +7,8 @@ import pytest
 
 from converter.joining.pregnancies import model
 from converter.joining.pregnancies.building import build
-from converter.joining.pregnancies.model import ANY_DAY, LIVE_BIRTH, STILLBIRTH, UNKNOWN, Days, Evidence
+from converter.joining.pregnancies.model import ANY_DAY, UNKNOWN, Days, Evidence
+from converter.terminology.pregnancy import LIVE_BIRTH, STILLBIRTH
 
 ZERO, LOSS, INDUCED = 738_000, "SPONTANEOUS ABORTION", "INDUCED ABORTION"
 sources = count()
