@@ -27,7 +27,7 @@ STUDY_TERMS = (*OUTCOMES, SOME_LIVEBORN, DELIVERY, *STATUSES, BORN_ALIVE, STILLB
 _SHORTEST_PREFIX = 3
 
 
-class Statement(Struct, frozen=True, gc=False):
+class PregnancyStatement(Struct, frozen=True, gc=False):
     """What a concept states. Its term is empty if it states nothing about a pregnancy."""
 
     term: str = ""
@@ -42,10 +42,10 @@ class Statement(Struct, frozen=True, gc=False):
         return (self.term,) if self.term in OUTCOMES else ()
 
 
-NOTHING = Statement()
+NOTHING = PregnancyStatement()
 
 
-def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> Statement:
+def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> PregnancyStatement:
     """The most that the concept's codes and words state together. An outcome says more than a delivery."""
     if own := terms.own(TABLE, name):
         return _statement(own[0])
@@ -61,7 +61,7 @@ def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> Statement
     if any(one.term == NO_EVENT for one in statements) or any(
         is_no_event(words) for words in name.wordings if plain(words) not in listed
     ):
-        return Statement(NO_EVENT)
+        return PregnancyStatement(NO_EVENT)
     # The words beside an infant's code, such as "Stillbirth", can be those of the mother's.
     if of_an_infant := [one for one in by_code if one.term in (BORN_ALIVE, STILLBORN, GESTATION_AT_BIRTH)]:
         return of_an_infant[0]
@@ -69,20 +69,20 @@ def statement_of(name: Concept, is_a_procedure: bool, terms: Terms) -> Statement
     # Words do not end a pregnancy whose codes say that it goes on, as that of a threatened abortion does.
     is_only_in_words = most.term != PREGNANT and {one.term for one in by_code} == {PREGNANT}
     if is_only_in_words or not all(_agrees(one, most) for one in statements):
-        return Statement(is_contradictory=True)
+        return PregnancyStatement(is_contradictory=True)
     # Where a code gives the same term, it was not read from words.
     return next((replace(most, term=one.term) for one in by_code if one.term == most.term), most)
 
 
-def _statement(entry: Entry) -> Statement:
-    return Statement(entry["term"], int(entry.get("infants") or 0), int(entry.get("weeks") or 0))
+def _statement(entry: Entry) -> PregnancyStatement:
+    return PregnancyStatement(entry["term"], int(entry.get("infants") or 0), int(entry.get("weeks") or 0))
 
 
-def _how_much(one: Statement) -> tuple[int, bool, int, int]:
+def _how_much(one: PregnancyStatement) -> tuple[int, bool, int, int]:
     return len(one.outcomes), one.term not in (PREGNANT, FETAL_DEATH), one.infants, one.weeks
 
 
-def _agrees(one: Statement, most: Statement) -> bool:
+def _agrees(one: PregnancyStatement, most: PregnancyStatement) -> bool:
     """Whether `most` says all that `one` says."""
     if one.term == PREGNANT:
         return most.term not in (NOT_PREGNANT, POSSIBLY_PREGNANT)

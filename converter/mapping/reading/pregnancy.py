@@ -19,7 +19,14 @@ from converter.mapping.reading.ages import plain_date
 from converter.mapping.reading.results import coded_value, has_value
 from converter.tables.from_words import derived
 from converter.terminology import pregnancy as stated
-from converter.terminology.pregnancy import FETAL_DEATH, LIVE_BIRTH, NOTHING, STATUS_TEST, STILLBIRTH, Statement
+from converter.terminology.pregnancy import (
+    FETAL_DEATH,
+    LIVE_BIRTH,
+    NOTHING,
+    STATUS_TEST,
+    STILLBIRTH,
+    PregnancyStatement,
+)
 from converter.terminology.tests import identify
 from converter.text.measurements import number_in
 from converter.text.pregnancy import days_of_gestation, names_a_fetus
@@ -124,7 +131,7 @@ def has_a_coded_focus(observation: Json, context: Context) -> bool:
     return not (is_a_fetus and asked_by(observation, context) in _OF_THE_MOTHER)
 
 
-def statement_in(resource: Json, context: Context) -> Statement:
+def statement_in(resource: Json, context: Context) -> PregnancyStatement:
     """What a Condition or a Procedure states. Nothing if it is refuted, only suspected, or not carried out."""
     is_a_procedure = resource["resourceType"] == "Procedure"
     statement = context.remembered(_of_procedure if is_a_procedure else _of_diagnosis, resource, ("code",))
@@ -139,14 +146,14 @@ def statement_in(resource: Json, context: Context) -> Statement:
     return statement if counts else NOTHING
 
 
-def _of_diagnosis(condition: Json, context: Context) -> Statement:
+def _of_diagnosis(condition: Json, context: Context) -> PregnancyStatement:
     return stated.statement_of(concept(condition, "code"), False, context.terms)
 
 
-def _of_procedure(procedure: Json, context: Context) -> Statement:
+def _of_procedure(procedure: Json, context: Context) -> PregnancyStatement:
     statement = stated.statement_of(concept(procedure, "code"), True, context.terms)
     # A birth is the mother's procedure, and the infant's diagnosis.
-    return Statement(stated.DELIVERY) if statement.term in _OF_AN_INFANT else statement
+    return PregnancyStatement(stated.DELIVERY) if statement.term in _OF_AN_INFANT else statement
 
 
 def _is_certain(condition: Json, context: Context) -> bool:
@@ -156,27 +163,27 @@ def _is_certain(condition: Json, context: Context) -> bool:
     return not certainties or conditions.certainty(condition, context) in ("", "CONFIRMED")
 
 
-def statement_of_value(element: Json, context: Context) -> Statement:
+def statement_of_value(element: Json, context: Context) -> PregnancyStatement:
     """What the value of an Observation, or of a component, states."""
     return context.once(_of_value, coded_value(element))
 
 
-def _of_value(value: Concept, context: Context) -> Statement:
+def _of_value(value: Concept, context: Context) -> PregnancyStatement:
     return stated.statement_of(value, False, context.terms)
 
 
-def answered_outcome(element: Json, context: Context) -> Statement:
+def answered_outcome(element: Json, context: Context) -> PregnancyStatement:
     """What the value of PRGOUT states, with a finding if that is not known. The study's results table comes first."""
     value = coded_value(element)
     if own := context.terms.own("results", value):
-        return Statement(own[0]["term"] if own[0]["term"] in stated.OUTCOMES else "")
+        return PregnancyStatement(own[0]["term"] if own[0]["term"] in stated.OUTCOMES else "")
     statement = context.once(_of_value, value)
     if statement.is_contradictory:
         context.notes.append(_CONTRADICTORY)
     elif value and not (statement.term or value.missing):
         context.unmapped(stated.TABLE, value)
     if statement.term in _OF_AN_INFANT:
-        return Statement(derived(_OF_AN_INFANT[statement.term], statement.term))
+        return PregnancyStatement(derived(_OF_AN_INFANT[statement.term], statement.term))
     return statement
 
 
@@ -200,7 +207,7 @@ def _asked_by(element: Json, context: Context) -> str:
     return _FINDING if name.codings and _of_diagnosis(element, context).term else ""
 
 
-def _of_statement(statement: Statement) -> list[PregnancyEvidence]:
+def _of_statement(statement: PregnancyStatement) -> list[PregnancyEvidence]:
     term, days = statement.term, statement.weeks * _WEEK
     if statement.outcomes:
         outcomes = (STILLBIRTH if one == FETAL_DEATH else str(one) for one in statement.outcomes)
