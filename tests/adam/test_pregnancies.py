@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.fhir import amount, coded, given, history, observation, patient, problem, ref, related, resource
 from tests.support.running import cli, convert, outcome, read_csv, rows, said
+from tests.support.servers import fhir_server
 
 START = date(2023, 8, 1)
 ICD = "http://hl7.org/fhir/sid/icd-10-cm"
@@ -208,3 +209,12 @@ def test_validate_finds_a_wrong_value(run, tmp_path, name, value, message):
     dataset["rows"][0][[column["name"] for column in dataset["columns"]].index(name)] = value
     file.write_text(json.dumps(dataset))
     assert message in cli("validate", folder / "adam").said
+
+
+def test_a_pull_by_search_is_told_that_an_export_would_link_by_name(run, tmp_path):
+    chart = [mother(), period(), ended()]
+    with fhir_server(tmp_path, chart) as url:
+        pulled = run(url, server={"route": "search"})
+    assert rows(pulled, "ADPREG", "GESTDAYS") == [280]
+    assert "an export would" in said(pulled, "no-infant")
+    assert "export" not in said(run(chart), "no-infant")
