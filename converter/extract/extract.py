@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from converter.extract import worker
+from converter.extract.moved_results import ResultMover
 from converter.index.inventory import Inventory, ReadRequest
 from converter.linkage.link import Linked
 from converter.mapping.reading.reports import REPORT_TYPE
@@ -35,7 +36,12 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     read(chosen & groups.rows([one.type == REPORT_TYPE for one in groups.stand_ins]))
     reports = (one.referenced_values for one in inventory.unordered if one.type == REPORT_TYPE)
     run.reports_name_specimens = any(one and one.values["holder"].specimen for one in reports)
+    # The members of a panel such as "Maternal tests" must be read before the rest, for every domain.
+    read(chosen & wanted.may_be_anothers)
+    moving = ResultMover(inventory, linked, run)
+    moving.read_members()
     read(chosen)
+    inventory.resource_outcomes.update(moving.move())
 
 
 def read_in_full(run: Run, request: ReadRequest, records: Records) -> None:

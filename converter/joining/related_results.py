@@ -51,25 +51,33 @@ class RelatedResults:
         self._inventory, self._people, self._plan = inventory, people, plan
         self._context = Context(plan.rules)
         self.outcomes = StepOutcomes()
+        self._charts_with_moves = {move.chart for move in people.moves.values()}
 
     def mapped(self) -> Iterator[Mapped]:
-        """One person's at a time, so that little JSON is held at once. A link to another's record is not followed."""
+        """One chart's at a time, so that little JSON is held at once. A link to another's record is not followed."""
         by_person = defaultdict[int, list[Resource]](list)
         for record in self._inventory.unordered:
             if (record.waiting_json or record.type == REPORT_TYPE) and self._is_wanted(record):
-                by_person[self._people.owners[record.position]].append(record)
-        for person, records in by_person.items():
+                move = self._people.moves.get(record.position)
+                by_person[move.chart if move else self._people.owners[record.position]].append(record)
+        for records in by_person.values():
             nodes = self._linked(sorted(records, key=lambda record: record.position))
             organisms = self._organisms(nodes)
             groups = _numbered(organisms)
             for node in nodes:
                 if node.observation:
-                    yield self._mapped(node, organisms.get(node), groups, person < self._people.subject_count)
+                    yield self._mapped(node, organisms.get(node), groups)
 
     def _is_wanted(self, record: Resource) -> bool:
         owner = self._people.owners[record.position]
         is_open = owner != NOBODY and self._inventory.resource_outcomes.of(record) is None
-        return is_open and self._plan.wants(record.type, owner < self._people.subject_count)
+        is_needed = record.position in self._people.moves or owner in self._charts_with_moves
+        return is_open and (is_needed or self._plan.wants(record.type, owner < self._people.subject_count))
+
+    def _domains(self, record: Resource) -> frozenset[str]:
+        if record.position in self._people.moves:
+            return self._plan.subject_domains | self._plan.associate_domains
+        return self._plan.domains(self._people.owners[record.position] < self._people.subject_count)
 
     def _linked(self, records: list[Resource]) -> list[Node]:
         nodes = {record.position: node for record in records if (node := self._node(record))}
@@ -141,9 +149,9 @@ class RelatedResults:
         return found
 
     def _wants_ms(self, node: Node) -> bool:
-        return "MS" in self._plan.domains(self._people.owners[node.record.position] < self._people.subject_count)
+        return "MS" in self._domains(node.record)
 
-    def _mapped(self, node: Node, organism: Node | None, groups: dict[Node, str], is_subject: bool) -> Mapped:
+    def _mapped(self, node: Node, organism: Node | None, groups: dict[Node, str]) -> Mapped:
         context, record, rows = self._context, node.record, Rows()
         context.take_remarks()  # What the steps above raised is raised again here, if it matters.
         observation, givers = node.observation, dict[str, Node]()
@@ -158,9 +166,7 @@ class RelatedResults:
                 culture=next((one.test.name for one in node.parents if _is_a_culture(one)), NO_CONCEPT),
                 group=groups[organism] if organism else "",
             )
-            rows = rows_of_measurements(
-                observation, self._plan.domains(is_subject), self._plan.mappings, context, related
-            )
+            rows = rows_of_measurements(observation, self._domains(record), self._plan.mappings, context, related)
         except LeftOut as reason:
             keeps_findings = not isinstance(reason, Excluded) or isinstance(reason, ExcludedWithFindings)
             context.notes, context.left_out = context.notes if keeps_findings else [], [reason.outcome]

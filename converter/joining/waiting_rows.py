@@ -77,21 +77,24 @@ class RowCompleter:
 
     def join_people(self, demographics: pd.DataFrame) -> None:
         """Finish the rows that need their person's sex or birth date. Row n of `demographics` is person n."""
-        numbers = sorted({self._people.owners[held.resource.position] for held in self._for_people})
+        numbers = sorted(set(map(self._owner, self._for_people)))
         facts = columns.rows(columns.take(demographics, np.array(numbers)), "SEX", "BRTHDTC") if numbers else ()
         people = (ReferencedValues("Person", NO_CONCEPT, {"SEX": sex, "BRTHDTC": born}) for sex, born in facts)
         self._finish(self._for_people, dict(zip(numbers, people, strict=True)))
 
+    def _owner(self, held: WaitingRows) -> int:
+        return self._people.owner_of(held.resource.position, held.waiting.path)
+
     def _is_asked(self, held: WaitingRows) -> bool:
-        is_subject = self._people.owners[held.resource.position] < self._people.subject_count
-        return held.waiting.domain in self._plan.domains(is_subject)
+        owner = self._owner(held)
+        return owner != NOBODY and held.waiting.domain in self._plan.domains(owner < self._people.subject_count)
 
     def _finish(self, due: list[WaitingRows], people: dict[int, ReferencedValues]) -> None:
         def finished() -> Iterator[tuple[int, DomainRow]]:
             due.reverse()
             while due:
                 held = due.pop()
-                rows = self._rows(held, people.get(self._people.owners[held.resource.position]))
+                rows = self._rows(held, people.get(self._owner(held)))
                 yield from ((held.resource.position, row) for row in rows)
 
         self._add(finished())

@@ -20,6 +20,7 @@ class RowSelection:
         self.has_rows, self.is_used = np.zeros(inventory.size, bool), np.zeros(inventory.size, bool)
         self.rows: dict[str, pd.DataFrame] = {}
         self.outcomes = StepOutcomes()
+        self._with_moved_components = [position for position, move in people.moves.items() if any(move.parts)]
         entries = people.entries or [NO_ENTRY] * len(people.names)
         self._entries = np.array([*entries, NO_ENTRY])  # The last is NOBODY's.
 
@@ -37,6 +38,10 @@ class RowSelection:
         frame = columns.stack(parts) if len(parts) > 1 else parts[0]
         source = frame[RESOURCE].to_numpy()
         person = self._owners[source]
+        if self._with_moved_components:
+            rows = np.flatnonzero(np.isin(source, self._with_moved_components) & (person != NOBODY))
+            paths = columns.strings(columns.column(frame, "ELEMENT")[rows])
+            person[rows] = list(map(self._people.owner_of, source[rows].tolist(), paths))
         is_subject = person < self._people.subject_count
         keep = (person != NOBODY) & self.gets(domain, person)
         keep &= ~self._second_hand(domain, source, (person != NOBODY) & is_subject)

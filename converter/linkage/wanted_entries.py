@@ -20,6 +20,7 @@ class WantedEntries:
     owners: Array  # by index entry: the number of its person, or NOBODY if it is not wanted
     outcomes: list[Outcome]  # by entry group: the outcome of its entries that are never read
     lost: Array  # a mask of the entries that are wanted, but of a type that no domain reads
+    may_be_anothers: Array  # a mask of the wanted results whose code may make them someone else's
 
     @property
     def rows(self) -> Array:
@@ -35,7 +36,7 @@ def choose(
     inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan
 ) -> WantedEntries:
     """Decide for each group of index entries. `is_read` flags the groups that have been read in full already."""
-    owners, outcomes, lost = [], [], []
+    owners, outcomes, lost, in_study = [], [], [], []
     for stand_in, read in zip(inventory.entry_groups.stand_ins, is_read, strict=True):
         owner = NOT_NEEDED if read or stand_in.type not in attribution.clinical_types else attribution.whose(stand_in)
         if isinstance(owner, Outcome):
@@ -44,8 +45,13 @@ def choose(
             number = owner if people.is_wanted(stand_in.type, owner, plan) else NOBODY
             outcome = unwanted(owner < people.subject_count)
         is_lost = number != NOBODY and stand_in.type in plan.never_read
+        in_study.append(NOBODY if isinstance(owner, Outcome) else owner)
         owners.append(NOBODY if is_lost else number)
         outcomes.append(TYPE_NOT_READ if is_lost else outcome)
         lost.append(is_lost)
-    groups = inventory.entry_groups
-    return WantedEntries(np.array(owners, np.int32)[groups.of_row], outcomes, groups.rows(lost))
+    entries, groups = inventory.entries, inventory.entry_groups
+    by_entry = np.array(owners, np.int32)[groups.of_row]
+    # These are read whatever their chart's domains are, since the person whom they are about may get others.
+    may_be_anothers = np.array([key.may_be_anothers for key in entries.group_keys], bool)[entries.group_key]
+    by_entry[may_be_anothers] = np.array(in_study, np.int32)[groups.of_row[may_be_anothers]]
+    return WantedEntries(by_entry, outcomes, groups.rows(lost), may_be_anothers & (by_entry != NOBODY))

@@ -1,15 +1,18 @@
 """What a result's code or words say of whom it is about, where that may not be the person in whose chart it lies."""
 
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 from converter.fhir.concepts import Concept, concept
 from converter.fhir.elements import Malformed, many
 from converter.fhir.jsonio import Json, dumps, loads
+from converter.fhir.quantities import quantity
 from converter.mapping.context import Context
 from converter.mapping.reading.encounters import encounter_of
 from converter.mapping.reading.measurements import coded_component, coded_test
 from converter.mapping.reading.reports import REPORT_TYPE
+from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Terms
 from converter.text.measurements import is_of_one_of_several_infants, whose_result
 
@@ -17,6 +20,7 @@ TYPES = ("Observation", REPORT_TYPE)
 MOTHER, INFANT = "mother", "infant"
 ONE_OF_SEVERAL_INFANTS = "one of several infants"  # a twin, or an earlier child
 DELIVERY = "delivery"  # a record that is its chart's, but whose components or members may be an infant's
+ADULT = "adult"  # by its value, in an Observation with a focus
 _NEWBORN_TESTS = ("BRTHWT", "APGR01")  # how their test codes start
 
 
@@ -39,9 +43,8 @@ class Whose(NamedTuple):
 def about(name: Concept, terms: Terms) -> str:
     """Whom a test is about by its name; empty for nearly all. A "maternal birth weight" is the mother's."""
     said = {entry["about"] for entry in terms.by_code("whose_results", name)}.union(*map(whose_result, name.wordings))
-    if any(entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in terms.by_code("tests", name)) or any(
-        entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in terms.own("tests", name)
-    ):
+    tests = terms.own("tests", name) or terms.by_code("tests", name)
+    if any(entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in tests):
         said.add(INFANT)
     found = next((one for one in (MOTHER, INFANT, DELIVERY) if one in said), "")
     is_one_of_several = found == INFANT and any(map(is_of_one_of_several_infants, name.wordings))
@@ -61,15 +64,32 @@ def may_be_anothers(code: bytes, terms: Terms) -> bool:
     return bool(_by_json(code, terms))
 
 
-def stated_by(observation: Json, context: Context) -> Whose | None:
-    """None for the usual Observation, in which neither the code nor a component's says whom it is about."""
+def _is_of_an_adults_size(observation: Json, context: Context) -> bool:
+    test = next(iter(context.terms.matches("tests", concept(observation, "code"))), {})
+    amount = quantity(observation, "valueQuantity") if test.get("term") in ("WEIGHT", "HEIGHT") else None
+    if not amount:
+        return False
+    unit, standard = context.rules.units.of(amount), context.rules.units.named(test.get("standard_unit", ""))
+    if not unit or not standard or unit["quantity"] != standard["quantity"]:
+        return False
+    scale = Fraction(unit["factor"]) / Fraction(standard["factor"])
+    return not is_possible(f"{test['term']} of an infant", amount.value * scale.numerator / scale.denominator)
+
+
+def stated_by(observation: Json, context: Context, is_of_unknown_person: bool = False) -> Whose | None:
+    """None for the usual Observation, in which neither the code nor a component's says whom it is about.
+
+    One that is read before its person is known may be a member of a panel that says so, and its date is then needed.
+    """
     terms = context.terms
     own = _by_json(dumps(observation.get("code")), terms)
-    if not own and "component" not in observation:
+    if not own and "focus" in observation and _is_of_an_adults_size(observation, context):
+        own = ADULT
+    if not (own or is_of_unknown_person or "component" in observation):
         return None
     components = many(observation, "component")
     said = [_by_json(dumps(component.get("code")), terms) for component in components]
-    if not (own or any(said)):
+    if not (own or is_of_unknown_person or any(said)):
         return None
     earlier, whole = len(context.notes), coded_test(observation, context)
     parts = [ResultPart("", own, whole.domain)] + [

@@ -17,7 +17,9 @@ from tests.support.running import convert, qualifiers, rows, said
     ],
 )
 def test_an_item_has_cdiscs_code(code, expected):
-    assert results(measured(code, "survey", valueInteger=3), "QS", "TESTCD", "TEST", "CAT", "TPT") == [expected]
+    assert results(measured(code, "survey", day=None, valueInteger=3), "QS", "TESTCD", "TEST", "CAT", "TPT") == [
+        expected
+    ]
 
 
 def test_a_response_to_loincs_form_is_scored():

@@ -1,0 +1,88 @@
+"""What the records of a few people say of their sex, age, mother, infants and pregnancies, before rows are joined."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import date
+
+from converter.fhir.dates import first_day, is_full, last_day
+from converter.index.inventory import Inventory
+from converter.linkage.births import BirthRange, birth_of
+from converter.linkage.comparison import as_person
+from converter.linkage.model import InfantLink, People
+from converter.mapping.reading.pregnancy import EvidenceKind, PregnancyEvidence
+from converter.records.birth_details import birth_details
+from converter.records.model import Person, Resource
+from converter.terminology.limits import youngest_parent
+
+_SAME_DELIVERY = 14  # days
+
+
+class ChartFacts:
+    def __init__(self, persons: Collection[int], inventory: Inventory, people: People, latest: date | None) -> None:
+        """`latest` is the day after which no record can be, if the study says."""
+        self._latest = latest
+        self._mothers = {link.infant: link for link in people.infants if link.infant in persons}
+        self._infants = defaultdict[int, list[InfantLink]](list)
+        for link in (one for one in people.infants if one.mother in persons):
+            self._infants[link.mother].append(link)
+        everyone = {*persons, *(link.infant for links in self._infants.values() for link in links)}
+        self._own = defaultdict[int, list[Resource]](list)
+        self._evidence = defaultdict[int, list[PregnancyEvidence]](list)
+        for record in (one for one in inventory.unordered if people.owners[one.position] in everyone):
+            person = people.owners[record.position]
+            if isinstance(record.body, Person):
+                self._own[person].append(record)
+            elif record.pregnancy and not inventory.resource_outcomes.of(record):
+                self._evidence[person] += record.pregnancy
+
+    def mother_of(self, person: int) -> InfantLink | None:
+        return self._mothers.get(person)
+
+    def infants_of(self, person: int) -> list[InfantLink]:
+        return self._infants.get(person, [])
+
+    def _sexes(self, person: int) -> set[str]:
+        return {as_person(one).sex for one in self._own[person]} & {"F", "M"}
+
+    def is_female(self, person: int) -> bool:
+        """Whoever gave birth counts, whatever their recorded gender."""
+        return "F" in self._sexes(person) or bool(self.infants_of(person))
+
+    def is_male(self, person: int) -> bool:
+        return "M" in self._sexes(person) and not self.is_female(person)
+
+    def is_a_fetus(self, person: int) -> bool:
+        return any(
+            as_person(one).particulars.is_unborn or birth_details(one).is_fetal_death for one in self._own[person]
+        )
+
+    def was_too_young_for_a_parent(self, person: int, moment: str) -> bool | None:
+        return self.was_under(youngest_parent(), person, moment)
+
+    def was_under(self, years: int, person: int, moment: str) -> bool | None:
+        """Whether the person may have been under this age on a date, which may be empty. None if it is not known."""
+        birth = birth_of(self._own[person])
+        if birth == BirthRange() or not (day := first_day(moment) if moment else self._latest):
+            return None
+        born = birth.latest
+        return (day.year - years, day.month, day.day) < (born.year, born.month, born.day)
+
+    def shows_a_pregnancy(self, person: int) -> bool:
+        """A last menstrual period shows none, and a gestational age may be that of a newborn girl herself."""
+        kinds = {one.kind for one in self._evidence[person]}
+        no_proof = {EvidenceKind.LAST_MENSTRUAL_PERIOD, EvidenceKind.GESTATIONAL_AGE, EvidenceKind.OWN_BIRTH}
+        return bool(self.infants_of(person) or kinds - no_proof)
+
+    def shows_a_multiple_birth(self, link: InfantLink) -> bool:
+        """Whether the infant's records or the mother's say so, though the other infant may not be linked."""
+        near = [
+            one
+            for one in self._evidence[link.mother]
+            if one.outcome
+            and one.is_delivery
+            and is_full(one.date)
+            and abs((last_day(one.date) - last_day(link.birth)).days) <= _SAME_DELIVERY
+        ]
+        details = (as_person(one).particulars for one in self._own[link.infant])
+        is_twin = any(one.is_of_multiple_birth or one.birth_order not in ("", "1") for one in details)
+        return is_twin or any(one.infants > 1 for one in near) or len({one.outcome for one in near}) > 1

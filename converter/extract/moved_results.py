@@ -1,0 +1,189 @@
+"""Give a result to the person whom it is about, where it is filed in another's chart. whose_rules.py has the rules."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
+from converter.extract.chart_facts import ChartFacts
+from converter.extract.whose_rules import RULES, Filed, NotKnown
+from converter.fhir.dates import is_after
+from converter.fhir.elements import Malformed
+from converter.fhir.jsonio import loads
+from converter.fhir.types import PERSON_TYPES
+from converter.index.inventory import Inventory
+from converter.index.lookups import Lookups
+from converter.linkage.link import Linked
+from converter.linkage.model import NOBODY, Move
+from converter.mapping.context import Context
+from converter.mapping.reading import pregnancy, reports
+from converter.mapping.reading.encounters import start_of
+from converter.mapping.reading.reports import REPORT_TYPE, Holder
+from converter.mapping.reading.whose_results import ResultPart, Whose, about
+from converter.records.model import Resource, Scope
+from converter.records.run import Run
+
+_NOT_KNOWN = Outcome(EXCLUDED, "whose is not known")
+_NOT_WRITTEN = Outcome(EXCLUDED, "about someone not written")
+_MAX_DEPTH = 8  # of panels within panels
+
+
+class ResultMover:
+    def __init__(self, inventory: Inventory, linked: Linked, run: Run) -> None:
+        self._inventory, self._people, self._run = inventory, linked.people, run
+        self._attribution, self._context = linked.attribution, Context(run.plan.rules)
+        self._results: dict[int, Resource] = {}  # by position: those that may be someone else's
+        self._holders: dict[int, Resource] = {}  # by a result's position: its panel or report
+
+    def read_members(self) -> None:
+        """Read, for every domain, the members of each panel or report that says whom it is about."""
+        level = [
+            one for one in self._inventory.unordered if (one.whose or one.type == REPORT_TYPE) and self._is_open(one)
+        ]
+        level = [one for one in level if self._about(one)]
+        for _ in range(_MAX_DEPTH):
+            self._results |= {one.position: one for one in level}
+            if not (references := {member for one in level for member in self._members(one)}):
+                return
+            self._place(self._inventory.read_referred(references))
+            level = [one for one in self._link(level) if one.position not in self._results]
+
+    def move(self) -> StepOutcomes:
+        """Decide on each result, and change its person. Returns the outcomes of those that give no row."""
+        inventory, people, outcomes = self._inventory, self._people, StepOutcomes()
+        self._results |= {
+            one.position: one
+            for one in inventory.unordered
+            if one.whose and any(part.about for part in one.whose.parts)
+        }
+        results = [one for _, one in sorted(self._results.items()) if self._is_open(one)]
+        if not results:
+            return outcomes
+        self._read_charts(results)
+        filed = dict(zip((one.position for one in results), self._filed(results), strict=True))
+        persons = {person for one in filed.values() for person in (one.chart, one.focus) if person is not None}
+        config = self._run.config
+        charts = ChartFacts(persons - {NOBODY}, inventory, people, config.cutoff or config.extraction_date)
+        for result in results:
+            self._decide(result, filed[result.position], charts, outcomes)
+        for position, move in people.moves.items():
+            people.owners[position] = move.parts[""][0] if move.parts[""][0] != NOBODY else move.chart
+        return outcomes
+
+    def _decide(self, result: Resource, filed: Filed, charts: ChartFacts, outcomes: StepOutcomes) -> None:
+        owner, parts = self._people.owners[result.position], dict[str, tuple[int, str]]()
+        is_in_time = not (self._run.plan.rules.cutoff and is_after(filed.date, self._run.plan.rules.cutoff))
+        for part in self._parts(result) if is_in_time else ():
+            theirs = RULES[part.about](filed, charts) if part.about in RULES else None
+            if isinstance(theirs, NotKnown):
+                parts[part.path], left_out = (NOBODY, ""), _NOT_KNOWN
+                if result.type != REPORT_TYPE and self._is_asked(part):
+                    self._run.findings.add("whose-result", result.key, theirs.warning)
+            else:
+                parts[part.path], left_out = theirs or (owner, ""), _NOT_WRITTEN
+            if parts[part.path][0] == NOBODY and part.path:
+                outcomes.add_remarks(result.position, Outcome(EXCLUDED, left_out.reason, part.path))
+            elif parts[part.path][0] == NOBODY:
+                outcomes.by_position[result.position] = left_out
+        if any(person != NOBODY for person, _ in parts.values()):
+            if whole := outcomes.by_position.pop(result.position, None):
+                outcomes.add_remarks(result.position, whole)
+            if any(person != owner for person, _ in parts.values()):
+                self._people.moves[result.position] = Move(owner, parts)
+
+    def _is_asked(self, part: ResultPart) -> bool:
+        """Whether the result could have given anyone a row."""
+        plan = self._run.plan
+        return part.domain in plan.associate_domains | plan.subject_domains or not part.domain
+
+    def _is_open(self, record: Resource) -> bool:
+        return self._people.owners[record.position] != NOBODY and not self._inventory.resource_outcomes.of(record)
+
+    def _place(self, records: Iterable[Resource]) -> None:
+        self._inventory.resource_outcomes.update(self._attribution.place(records))
+
+    def _about(self, record: Resource) -> str:
+        """Whom the record's own code says that it is about."""
+        if record.whose:
+            return record.whose.parts[0].about
+        values = record.referenced_values if record.type == REPORT_TYPE else None
+        return about(values.values["name"], self._context.terms) if values else ""
+
+    def _parts(self, result: Resource) -> list[ResultPart]:
+        """A result that does not say whom it is about goes with its panel or report."""
+        whole, *components = result.whose.parts if result.whose else (ResultPart("", "", ""),)
+        return [whole._replace(about=next(filter(None, map(self._about, self._upwards(result))), "")), *components]
+
+    def _upwards(self, result: Resource) -> Iterator[Resource]:
+        """The result, its panel, that panel's report, and so on."""
+        for _ in range(_MAX_DEPTH):
+            yield result
+            if result.position not in self._holders:
+                return
+            result = self._holders[result.position]
+
+    def _as_holder(self, record: Resource) -> Holder | None:
+        """None for an Observation that was mapped at once, and so has no members."""
+        if record.referenced_values and record.type == REPORT_TYPE:
+            return record.referenced_values.values["holder"]  # type: ignore[no-any-return]
+        if record.waiting_json:
+            with suppress(Malformed):  # Mapping it rejects it.
+                observation = loads(record.waiting_json)
+                return reports.holder(observation, reports.linked(observation, "has-member"), self._context)
+        return None
+
+    def _members(self, record: Resource) -> tuple[str, ...]:
+        return holder.members if (holder := self._as_holder(record)) else ()
+
+    def _link(self, holders: Iterable[Resource]) -> list[Resource]:
+        """Note which panel or report holds each member, and return the members. One of another person is none."""
+        owners, found = self._people.owners, []
+        for holder in sorted(holders, key=lambda one: (one.type == REPORT_TYPE, one.position)):
+            for reference in self._members(holder):
+                member = self._inventory.resolver.resolve(reference, holder)
+                if member and member.type == "Observation" and owners[member.position] == owners[holder.position]:
+                    self._holders.setdefault(member.position, holder)
+                    found.append(member)
+        return found
+
+    def _read_charts(self, results: list[Resource]) -> None:
+        """Read what the rules ask of these results' charts, whatever their domains.
+
+        That is a mother's diagnoses, which can tell of twins, and all that may date a result or show a pregnancy.
+        """
+        inventory, owners = self._inventory, self._people.owners
+        undated = {owners[one.position] for one in results if not self._date(one)}
+        mothers = {owners[one.position] for one in results} & {link.mother for link in self._people.infants}
+        charts = dict.fromkeys((*pregnancy.TYPES, REPORT_TYPE), undated) | {"Condition": undated | mothers}
+        groups = [
+            bool(charts.get(one.type)) and self._attribution.chart_of(one) in charts[one.type]
+            for one in inventory.entry_groups.stand_ins
+        ]
+        self._place(inventory.read(inventory.entry_groups.rows(groups)))
+        if undated:
+            self._link(one for one in inventory.unordered if owners[one.position] in undated and self._is_open(one))
+
+    def _timing(self, result: Resource) -> Iterator[Whose | Holder]:
+        return filter(None, (one.whose or self._as_holder(one) for one in self._upwards(result)))
+
+    def _date(self, result: Resource) -> str:
+        return next(filter(None, (one.date for one in self._timing(result))), "")
+
+    def _filed(self, results: list[Resource]) -> Iterator[Filed]:
+        """Each result's chart and focus, and its date: its own, else its panel's or report's, else its Encounter's."""
+        encounters = {
+            result.position: next(filter(None, (one.encounter for one in self._timing(result))), "")
+            for result in results
+            if not self._date(result)
+        }
+        lookups = Lookups(self._inventory, self._run.plan.rules)
+        self._place(lookups.prepare(set(encounters.values()) - {""}))
+        for result in results:
+            encounter, owner = encounters.get(result.position), self._people.owners[result.position]
+            date = start_of(encounter, lookups.context(result)) if encounter else self._date(result)
+            chart = self._attribution.chart_of(result)
+            yield Filed(chart, owner if owner != chart or self._has_a_person_as_focus(result) else None, date)
+
+    def _has_a_person_as_focus(self, result: Resource) -> bool:
+        references = result.body.focus if isinstance(result.body, Scope) else ()
+        found = (self._inventory.resolver.resolve(one, result) for one in references)
+        return any(one and one.type in PERSON_TYPES for one in found)

@@ -1,0 +1,118 @@
+"""The rules for a result that is filed in one person's chart, and whose code or words say that it is another's.
+
+Each takes the result and the charts, and says whose it is. None means that it stays where it is.
+"""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import NamedTuple
+
+from converter.extract.chart_facts import ChartFacts
+from converter.fhir.dates import first_day, is_full, last_day
+from converter.linkage.model import NOBODY, InfantLink
+from converter.mapping.reading.whose_results import ADULT, INFANT, MOTHER, ONE_OF_SEVERAL_INFANTS
+
+_DAY = timedelta(days=1)
+_OF_A_NEWBORN = "A newborn's measurement in a woman's chart gives no row, since "
+_OF_A_MOTHER = "A result that is said to be the mother's gives no row, since "
+
+
+class Filed(NamedTuple):
+    """Where and when a result is filed."""
+
+    chart: int  # its subject; NOBODY if it has a focus, and the study does not write its subject
+    focus: int | None  # the person whom its focus names
+    date: str
+
+
+class Theirs(NamedTuple):
+    person: int  # NOBODY if the study does not write them
+    why: str  # for the trace
+
+
+class NotKnown(NamedTuple):
+    warning: str
+
+
+Rule = Callable[[Filed, ChartFacts], Theirs | NotKnown | None]
+
+
+def _is_an_infants(result: Filed, charts: ChartFacts) -> bool:
+    """Whether a newborn's measurement cannot be the own one of the person in whose chart it lies."""
+    person = result.chart
+    if result.focus is not None or not charts.is_female(person):
+        return False
+    is_young = charts.was_too_young_for_a_parent(person, result.date) if result.date else None
+    if is_young is not None:
+        return not is_young
+    is_undated_or_a_child = not result.date or charts.mother_of(person) is not None or charts.is_a_fetus(person)
+    return charts.shows_a_pregnancy(person) if is_undated_or_a_child else True
+
+
+def _may_be_born_on(infant: InfantLink, date: str) -> bool:
+    birth = infant.birth
+    return not birth or (first_day(birth) - _DAY <= last_day(date) and first_day(date) <= last_day(birth) + _DAY)
+
+
+def of_an_infant(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
+    """A birth weight, birth length or Apgar score in a woman's chart is that of the infant whom she bore that day."""
+    if not _is_an_infants(result, charts):
+        return None
+    if not is_full(result.date):
+        return NotKnown(_OF_A_NEWBORN + "it has no full date to compare with a birth")
+    infants = [one for one in charts.infants_of(result.chart) if _may_be_born_on(one, result.date)]
+    born = [one for one in infants if is_full(one.birth)]
+    if not born:
+        return NotKnown(_OF_A_NEWBORN + "no linked infant was born within a day of it. It may be her own, told later")
+    if all(one.infant == NOBODY for one in infants):
+        return Theirs(NOBODY, "")
+    # A child with no birth date at all is most often an older one, from her family history.
+    if sum(bool(one.birth) for one in infants) > 1 or charts.shows_a_multiple_birth(born[0]):
+        return NotKnown(_OF_A_NEWBORN + "the birth was a multiple one, and only a focus can say whose it is")
+    return Theirs(born[0].infant, "it is in the mother's chart, and dated within a day of this infant's birth")
+
+
+def of_one_of_several_infants(result: Filed, charts: ChartFacts) -> NotKnown | None:
+    if not _is_an_infants(result, charts):
+        return None
+    return NotKnown(_OF_A_NEWBORN + "its name is that of a twin's or an earlier child's, and it has no focus")
+
+
+def of_a_mother(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
+    """A "maternal" result is not a young child's, whether it is in their chart or has them as its focus."""
+    child = result.chart if result.focus is None else result.focus
+    is_young = charts.is_a_fetus(child) or charts.was_too_young_for_a_parent(child, result.date)
+    if is_young is None:
+        if not charts.is_male(child) and (result.date or charts.shows_a_pregnancy(child)):
+            return None
+        if not charts.is_male(child) and result.focus is None:
+            return NotKnown(_OF_A_MOTHER + "it has no date to tell whether it is the patient's own or her mother's")
+    elif not is_young:
+        return None
+    link, chart = charts.mother_of(child), result.chart
+    is_in_her_chart = chart not in (child, NOBODY) and (link.mother == chart if link else charts.is_female(chart))
+    if is_in_her_chart:
+        return Theirs(chart, "its code or words say that it is the mother's, though its focus is the child")
+    if link is None:
+        return NotKnown(_OF_A_MOTHER + "it is filed under a child whose mother is not known")
+    return Theirs(link.mother, "it is filed under her child, and its code or words say that it is the mother's")
+
+
+def of_an_adult(result: Filed, charts: ChartFacts) -> NotKnown | None:
+    """In a birth report the focus of the mother's weight is the infant. With a plain code only the value shows it."""
+    child = result.focus
+    if (
+        child is None
+        or child == result.chart
+        or not (charts.is_a_fetus(child) or charts.was_under(1, child, result.date))
+    ):
+        return None
+    return NotKnown("An adult's weight or height has an infant as its focus, and gives no row. It may be the mother's")
+
+
+RULES: dict[str, Rule] = {
+    INFANT: of_an_infant,
+    ONE_OF_SEVERAL_INFANTS: of_one_of_several_infants,
+    MOTHER: of_a_mother,
+    ADULT: of_an_adult,
+}
