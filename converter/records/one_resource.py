@@ -107,7 +107,7 @@ def _read(
         return Rows(passed_over=True)
     if kind not in PERSON_TYPES:
         _read_body_or_values(record, resource, plan, context)
-    if kind == "Observation" and (whose := whose_results.stated_by(resource, context)):
+    if kind == "Observation" and (whose := whose_results.stated_by(resource, context, domains is None)):
         record.whose, domains = whose, None  # Its person, and so its domains, are not known yet.
     rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:

@@ -21,7 +21,7 @@ def loinc(*codes, text=None):
     ],
 )
 def test_the_most_specific_test_counts(code, test):
-    assert results(measured(code, "vital-signs", valueString="x"), "VS", "TESTCD") == [test]
+    assert results(measured(code, "vital-signs", day=None, valueString="x"), "VS", "TESTCD") == [test]
 
 
 @pytest.mark.parametrize(
