@@ -37,12 +37,16 @@ ItemsTable = dict[str, FormItem]  # by linkId
 def read_form_items(
     config: Config, terminology: Terminology, own_relationships: Iterable[Entry], notes: list[Finding]
 ) -> dict[str, ItemsTable]:
-    """The table of each [[questionnaires]] entry that has one, by the entry's url."""
+    """The table of each [[questionnaires]] entry that has one, by the entry's url.
+
+    A form that is about its source or author has an empty one: it tells of no relative of its subject.
+    """
+    others = {entry.url: ItemsTable() for entry in config.questionnaires if entry.about != "subject"}
     paths = {entry.url: entry.items for entry in config.questionnaires if entry.items}
     if not paths:
-        return {}
+        return others
     terms = known_terms(config, own_relationships).union(terminology.codelists["RELSUB"].terms)
-    return {url: _table(path, terms, notes) for url, path in paths.items()}
+    return others | {url: _table(path, terms, notes) for url, path in paths.items()}
 
 
 def _table(path: Path, srel_terms: set[str], notes: list[Finding]) -> ItemsTable:

@@ -36,7 +36,8 @@ class FamilyForms:
 
     def read(self, scanned: Scanned) -> Scanned:
         """Put records, of the response and of its people, in the place of each such response's index entry."""
-        entries, run, urls = scanned.entries, self._run, list(self._run.plan.forms)
+        entries, run = scanned.entries, self._run
+        urls = [url for url, table in run.plan.forms.items() if table]
         self._questionnaires, self._seen = scanned.forms.questionnaires, scanned.forms.seen
 
         def is_about_relatives(form: str) -> bool:
@@ -82,8 +83,9 @@ class FamilyForms:
                 response.remarks = tuple(remark for remark in response.remarks if remark not in notes)
         for entry in run.config.questionnaires:
             if entry.items and entry.url in self._seen.links:
-                for link in sorted(run.plan.forms[entry.url].keys() - self._seen.links[entry.url]):
-                    run.findings.add("unused-item", entry.items.name, f"No response has the item {link!r}")
+                links = [repr(link) for link in run.plan.forms[entry.url] if link not in self._seen.links[entry.url]]
+                if links:
+                    run.findings.add("unused-item", entry.items.name, f"No response has the linkId {', '.join(links)}")
         if run.plan.mappings.reads_family_entries(run.plan.associate_domains):
             keys = {response.key for response in in_charts}
             groups = [

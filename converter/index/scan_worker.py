@@ -161,7 +161,7 @@ class _Scanner:
         keep = []
         for location, header in zip(columns.locations(), columns.headers, strict=True):
             is_portrait = bool(has_a_portrait_code(self._text(location)))
-            is_telling = is_portrait or bool(self._plan.forms and header.contained)
+            is_telling = is_portrait or bool(header.contained and any(self._plan.forms.values()))
             form = form_of(header) if is_telling else ""
             keep.append(not (form.startswith("#") or (is_portrait and not form)))
             if is_portrait:

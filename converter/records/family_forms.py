@@ -7,19 +7,21 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from converter.audit.findings import Finding
-from converter.audit.outcomes import LeftOut, Outcome
+from converter.audit.outcomes import REJECTED, LeftOut, Outcome
 from converter.config.form_items import NAME, FormItem, ItemsTable
 from converter.fhir.concepts import as_concept
 from converter.fhir.elements import Malformed, one, string
-from converter.fhir.jsonio import Json
+from converter.fhir.jsonio import Json, dumps
 from converter.fhir.types import is_void
 from converter.mapping.context import Context
+from converter.mapping.domains.qs import OF_A_RELATIVE
 from converter.mapping.reading.form_items import (
     RESPONSE,
     FilledForm,
     Questionnaires,
     ResponsePart,
-    filled_form,
+    has_a_portrait_code,
+    named_form,
     portrait_table,
 )
 from converter.mapping.reading.form_wording import looks_like_a_family_history
@@ -49,7 +51,7 @@ class FormRelative(NamedTuple):
 
 class FamilyForm(NamedTuple):
     relatives: list[FormRelative]
-    rest: Json | None  # the response without the answers that were read; None if it has no other question
+    rest: Json | None  # the response as QS reads it; None if it has no other question
     names: str  # packed
     notes: list[Finding]
 
@@ -77,20 +79,22 @@ class FormsSeen:
 
 class FormReader:
     def __init__(self, tables: Mapping[str, ItemsTable], known: Questionnaires, context: Context) -> None:
-        """`tables` are those of [[questionnaires]], by url."""
+        """`tables` are those of [[questionnaires]], by url. An empty one is for a form that is about someone else."""
         self._tables, self._known, self._context = tables, known, context
         self.seen = FormsSeen()
 
     def read(self, response: Json, key: str, path: str) -> FamilyForm | None:
         """None for a response to any other form."""
+        self._context.notes, url = [], ""
         try:
-            form = filled_form(response, path, self._known)
+            form = named_form(response, path, self._known)
             url = next((url for url in (form.stated, form.name) if url in self._tables), "")
+            form.add_items(form.root)
             table = self._tables[url] if url else portrait_table(form)
         except Malformed:
-            if str(response.get("questionnaire")).partition("|")[0] in self._tables:
+            if self._tables.get(url) or has_a_portrait_code(dumps(response)):
                 raise
-            return None
+            return None  # It is reported if its QS is wanted.
         if url:
             self.seen.links.setdefault(url, set()).update(part.link for part in form.parts)
         if not table:
@@ -102,15 +106,16 @@ class FormReader:
         people = relatives_in(form, table, self._context)
         notes = self._take_notes()
         packed = Identifiers(names="\n".join(string(part.element, "valueString") for part in names)).packed()
-        return FamilyForm(self._relatives(people, response), _without_answers(form, table), packed, notes)
+        return FamilyForm(self._relatives(people, response), _for_qs(form, table), packed, notes)
 
     def _relatives(self, people: list[Relative], response: Json) -> list[FormRelative]:
         read, numbers = list[tuple[str, FormRelative]](), Counter[str]()
         for relative in people:
             try:
                 history, outcome = as_history(relative, response, self._context), None
-            except LeftOut as reason:
-                history, outcome = History({"resourceType": "FamilyMemberHistory"}, {}), reason.outcome
+            except (LeftOut, Malformed) as fault:
+                history = as_history(Relative(relative.group), response, self._context)
+                outcome = fault.outcome if isinstance(fault, LeftOut) else Outcome(REJECTED, "malformed", str(fault))
             notes = self._take_notes()
             stated = as_concept(one(history.resource, "relationship"), "relationship")
             role = relative.role or relation_of((stated,) if stated else (), self._context).roles[0]
@@ -154,8 +159,8 @@ def _items(element: Json) -> list[Json]:
     return [item for item in (items if isinstance(items, list) else [items]) if isinstance(item, dict)]
 
 
-def _without_answers(form: FilledForm, table: ItemsTable) -> Json | None:
-    """A copy in which each mapped question has only empty answers. They keep the places of the other items."""
+def _for_qs(form: FilledForm, table: ItemsTable) -> Json | None:
+    """A copy in which the mapped questions give QS no row. None if there are no others."""
     copies: dict[ResponsePart, Json] = {form.root: form.root.element | {"item": []}}
     has_others = False
     for part in form.parts:
@@ -166,7 +171,7 @@ def _without_answers(form: FilledForm, table: ItemsTable) -> Json | None:
             is_asked = part.question.get("type") not in ("display", "group") and not part.is_group
             has_others = has_others or is_asked
         elif part.is_answer:
-            copy.clear()
+            copy[OF_A_RELATIVE] = True
         elif not part.element.get("answer"):
             copy["answer"] = [{}]
     return copies[form.root] if has_others else None
@@ -190,7 +195,7 @@ def wording(form: FilledForm, terms: Terms) -> Wording | None:
         asked |= {item.link: (words(item), words(item.parent)) for item in items if _is_a_question(item.question)}
     except Malformed:
         return None
-    return Wording(form.name, form.stated, asked)
+    return Wording(form.name, form.stated, {link: own for link, own in asked.items() if link})
 
 
 def _is_a_question(question: Json) -> bool:

@@ -1,7 +1,7 @@
 import pytest
 
 import converter
-from tests.support.fhir import enrolled, history, patient, problem, ref, resource, study
+from tests.support.fhir import enrolled, history, patient, problem, ref, related, resource, study
 from tests.support.forms import FORM, ITEMS, answer, choice, entry, group, item, relative, response
 from tests.support.running import cli, contents, convert, outcome, qualifiers, questions, rows, said, tables, write
 
@@ -174,7 +174,7 @@ def test_an_unknown_answer_is_told_and_the_study_can_map_it(read, tmp_path):
     result = read(filled, items=GRID)
     assert illnesses(result, "MHOCCUR") == [("MOTHER, BIOLOGICAL", "Asthma", "U")]
     assert "Oh aye" in said(result, "unmapped-code")
-    assert said(result, "unused-item") == "No response has the item 'f.gout' No response has the item 'm.at'"
+    assert said(result, "unused-item") == "No response has the linkId 'm.at', 'f.gout'"
     terms = write(tmp_path / "terms.csv", "table,system,code,term\nanswers,urn:local,1,Y\n")
     assert rows(read(filled, items=GRID, tables={"terms": terms}), "APMH", "MHOCCUR") == ["U", "Y"]
 
@@ -312,3 +312,32 @@ def test_the_portrait_by_its_definitions_with_no_questionnaire():
 
 def test_the_code_of_a_relationship_alone_makes_no_portrait():
     assert rows(convert([patient(), response(item("/54136-7", "Daughter"))]), "APDM", "SREL") == []
+
+
+def test_a_mapped_answer_still_enables_another_question(read):
+    rule = {"question": "died", "operator": "=", "answerBoolean": True}
+    form = questionnaire(
+        {"linkId": "died", "type": "boolean"}, {"linkId": "where", "type": "string", "enableWhen": [rule]}
+    )
+    result = read(form, response(relative("Father", died=True, where="At home")), **QS)
+    assert rows(result, "QS", "QSORRES") == ["At home"]
+    assert not said(result, "conflicting-values")
+
+
+def test_one_faulty_relative_does_not_take_the_others(read):
+    result = read(response(relative("Mother", dx="Gout"), relative("Sister", died={"valueBoolean": "maybe"})))
+    assert (illnesses(result), bool(said(result, "rejected"))) == ([("MOTHER", "Gout")], True)
+
+
+PORTRAIT = response(group("/54114-4", by_path("54136-7", "Son")), source=ref("RelatedPerson/r"))
+
+
+def test_a_portrait_about_its_source_gives_the_subject_no_relative():
+    config = {"questionnaires": [{"url": FORM, "about": "source"}]}
+    assert rows(convert([patient(), related("r", "HUSB"), PORTRAIT], **config), "APDM", "SREL") == ["HUSBAND"]
+
+
+def test_a_portrait_that_cannot_be_read_is_told():
+    form = questionnaire(version="1", code=[{"system": "http://loinc.org", "code": "54127-6"}])
+    assert said(convert([patient(), form, response(item("1", "x"), questionnaire=f"{FORM}|2")]), "family-form")
+    assert said(convert([patient(), response(group("/54114-4", by_path("54116-9", "Gout")))]), "form-answer-unused")

@@ -25,6 +25,8 @@ from converter.text.words import plain
 
 _ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
 _LOINC_LINK = re.compile(r"(?:^|/)(\d{4,6}-\d)$")
+# Marks an answer that was read as a relative's. It gives no row, and can still enable another question.
+OF_A_RELATIVE = "_of_a_relative"
 _UNFINISHED = ("in-progress", "stopped")
 
 
@@ -140,7 +142,8 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
         _report_disabled(read, form.values, context)
     for item in read.items:
         question = form.values.get(item.link, {}) if form else {}
-        if not has_value(item.answer) and question.get("type") in ("display", "group"):
+        is_no_question = not has_value(item.answer) and question.get("type") in ("display", "group")
+        if is_no_question or OF_A_RELATIVE in item.answer:
             continue
         coding = one(item.answer, "valueCoding")
         if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
@@ -151,7 +154,8 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
 def _report_disabled(response: _Response, questions: abc.Mapping[str, Json], context: Context) -> None:
     """Warn of each answer to a question that the form, given the other answers, does not ask."""
     answered = [item for item in response.items if has_value(item.answer)]
-    if conditional := [item for item in answered if questions.get(item.link, {}).get("enabled_by")]:
+    kept = (item for item in answered if OF_A_RELATIVE not in item.answer)
+    if conditional := [item for item in kept if questions.get(item.link, {}).get("enabled_by")]:
         given = GivenAnswers(((item.link, item.path, item.answer) for item in answered), questions)
         for item in conditional:
             if not all(given.enable(rule, item.path) for rule in questions[item.link]["enabled_by"]):

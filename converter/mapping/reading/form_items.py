@@ -9,7 +9,7 @@ from itertools import takewhile
 from operator import eq
 from typing import NamedTuple
 
-from converter.config.form_items import RELATIONSHIP, FormItem, ItemsTable
+from converter.config.form_items import FormItem, ItemsTable
 from converter.fhir.concepts import Coding, concepts
 from converter.fhir.elements import many, string
 from converter.fhir.jsonio import Json
@@ -34,7 +34,6 @@ class Questionnaire(NamedTuple):
     path: str = ""  # of its file
 
 
-NO_QUESTIONNAIRE = Questionnaire()
 Questionnaires = Mapping[str, Sequence[Questionnaire]]  # by each URL and reference that names them
 
 
@@ -125,7 +124,13 @@ class FilledForm:
 
 
 def filled_form(response: Json, path: str, known: Questionnaires) -> FilledForm:
-    """`path` is that of the response's file."""
+    form = named_form(response, path, known)
+    form.add_items(form.root)
+    return form
+
+
+def named_form(response: Json, path: str, known: Questionnaires) -> FilledForm:
+    """Find the Questionnaire of a response, whose file is at `path`. The items are not read yet."""
     if isinstance(response.get("questionnaire"), dict):  # STU3
         stated, version = reference(response, "questionnaire"), ""
     else:
@@ -137,13 +142,13 @@ def filled_form(response: Json, path: str, known: Questionnaires) -> FilledForm:
         found = _nearest(named_by(stated, known), path)
     urls = {one.url for one in found}
     name = (urls.pop() if len(urls) == 1 else "") or stated
-    found = [one for one in found if one.version == version] or [one for one in found if not (one.version and version)]
-    is_one = found and all(one.questions == found[0].questions for one in found[1:])
-    form = FilledForm(
-        name, stated, found[0] if is_one else NO_QUESTIONNAIRE, ResponsePart("", "", response, {}, None, False)
-    )
-    form.add_items(form.root)
-    return form
+    meant = [one for one in found if one.version == version] or [one for one in found if not (one.version and version)]
+    if meant and all(one.questions == meant[0].questions for one in meant[1:]):
+        questionnaire = meant[0]
+    else:  # Another version's linkIds may mean other things, but it shows what the form is about.
+        title = max((one.title for one in found), default="")
+        questionnaire = Questionnaire(title=title, is_portrait=any(one.is_portrait for one in found))
+    return FilledForm(name, stated, questionnaire, ResponsePart("", "", response, {}, None, False))
 
 
 def _nearest(found: Sequence[Questionnaire], path: str) -> list[Questionnaire]:
@@ -168,4 +173,4 @@ def portrait_table(form: FilledForm) -> ItemsTable:
             groups.add(item)
         elif holds and holds != _FORM and (is_named or is_of_a_relative):
             table[item.link] = FormItem(holds)
-    return table if FormItem(RELATIONSHIP) in table.values() else {}
+    return table

@@ -26,6 +26,8 @@ class _Question(NamedTuple):
 
 
 def looks_like_a_family_history(form: FilledForm, terms: Terms) -> bool:
+    if form.questionnaire.is_portrait:  # With its codes, it is read as one.
+        return not form.questionnaire.questions
     items = [part for part in form.parts if not part.is_answer]
     groups, asked = [item for item in items if item.is_group], [item for item in items if not item.is_group]
     titles = (form.questionnaire.title, _IN_A_LINK.sub(" ", form.name.rpartition("/")[2]), *map(_words, groups))
