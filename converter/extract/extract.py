@@ -39,6 +39,7 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     # The members of a panel such as "Maternal tests" must be read before the rest, for every domain.
     read(chosen & wanted.may_be_anothers)
     moving = ResultMover(inventory, linked, run)
+    moving.read_mothers_own()
     moving.read_members()
     read(chosen)
     inventory.resource_outcomes.update(moving.move())

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
+from converter.audit.findings import Finding
 from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.extract.chart_facts import ChartFacts
 from converter.extract.whose_rules import RULES, Filed, NotKnown
@@ -14,11 +15,13 @@ from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, Move
+from converter.linkage.wanted_entries import may_be_anothers
 from converter.mapping.context import Context
 from converter.mapping.reading import pregnancy, reports
 from converter.mapping.reading.encounters import start_of
+from converter.mapping.reading.family_entries import UNCLEAR_RULE
 from converter.mapping.reading.reports import REPORT_TYPE, Holder
-from converter.mapping.reading.whose_results import ResultPart, Whose, about
+from converter.mapping.reading.whose_results import MOTHER, ResultPart, Whose, about
 from converter.records.model import Resource, Scope
 from converter.records.run import Run
 
@@ -33,6 +36,25 @@ class ResultMover:
         self._attribution, self._context = linked.attribution, Context(run.plan.rules)
         self._results: dict[int, Resource] = {}  # by position: those that may be someone else's
         self._holders: dict[int, Resource] = {}  # by a result's position: its panel or report
+
+    def read_mothers_own(self) -> None:
+        """Read a mother's own results that linking passed over, since their focus is an infant who is not written."""
+        inventory, people = self._inventory, self._people
+        mothers = {at: link.mother for link in people.infants if link.infant == NOBODY for at in link.records}
+
+        def mother(record: Resource) -> int:
+            """The person of the record's chart, if she is the mother of its focus."""
+            found = {mothers.get(one.position, NOBODY) for one in self._people_in_focus(record)}
+            return chart if found and found == {chart := self._attribution.chart_of(record)} else NOBODY
+
+        if mothers:
+            groups = inventory.entry_groups
+            chosen = groups.rows([mother(one) != NOBODY for one in groups.stand_ins]) & may_be_anothers(inventory)
+            read = inventory.read(chosen)
+            hers = {one.position: mother(one) for one in read if self._about(one) == MOTHER}
+            self._place(one for one in read if hers.get(one.position, NOBODY) == NOBODY)
+            for position, person in hers.items():
+                people.owners[position] = person
 
     def read_members(self) -> None:
         """Read, for every domain, the members of each panel or report that says whom it is about."""
@@ -89,6 +111,10 @@ class ResultMover:
                 outcomes.add_remarks(result.position, whole)
             if any(person != owner for person, _ in parts.values()):
                 self._people.moves[result.position] = Move(owner, parts)
+                # Its words are no longer in doubt, and it does not count as its chart's own.
+                result.remarks = tuple(
+                    one for one in result.remarks if not (isinstance(one, Finding) and one.rule == UNCLEAR_RULE)
+                )
 
     def _is_asked(self, part: ResultPart) -> bool:
         """Whether the result could have given anyone a row."""
@@ -181,9 +207,9 @@ class ResultMover:
             encounter, owner = encounters.get(result.position), self._people.owners[result.position]
             date = start_of(encounter, lookups.context(result)) if encounter else self._date(result)
             chart = self._attribution.chart_of(result)
-            yield Filed(chart, owner if owner != chart or self._has_a_person_as_focus(result) else None, date)
+            yield Filed(chart, owner if owner != chart or self._people_in_focus(result) else None, date)
 
-    def _has_a_person_as_focus(self, result: Resource) -> bool:
+    def _people_in_focus(self, result: Resource) -> list[Resource]:
         references = result.body.focus if isinstance(result.body, Scope) else ()
         found = (self._inventory.resolver.resolve(one, result) for one in references)
-        return any(one and one.type in PERSON_TYPES for one in found)
+        return [one for one in found if one and one.type in PERSON_TYPES]

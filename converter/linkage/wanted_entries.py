@@ -32,6 +32,13 @@ def unwanted(is_subject: bool) -> Outcome:
     return ABOUT_A_SUBJECT if is_subject else NOT_CHOSEN
 
 
+def may_be_anothers(inventory: Inventory) -> Array:
+    """A mask of the results whose code may make them someone else's than their subject's, as a birth weight's does."""
+    entries = inventory.entries
+    mask: Array = np.array([key.may_be_anothers for key in entries.group_keys], bool)[entries.group_key]
+    return mask
+
+
 def choose(
     inventory: Inventory, attribution: Attribution, is_read: list[bool], people: People, plan: Plan
 ) -> WantedEntries:
@@ -49,9 +56,9 @@ def choose(
         owners.append(NOBODY if is_lost else number)
         outcomes.append(TYPE_NOT_READ if is_lost else outcome)
         lost.append(is_lost)
-    entries, groups = inventory.entries, inventory.entry_groups
+    groups = inventory.entry_groups
     by_entry = np.array(owners, np.int32)[groups.of_row]
     # These are read whatever their chart's domains are, since the person whom they are about may get others.
-    may_be_anothers = np.array([key.may_be_anothers for key in entries.group_keys], bool)[entries.group_key]
-    by_entry[may_be_anothers] = np.array(in_study, np.int32)[groups.of_row[may_be_anothers]]
-    return WantedEntries(by_entry, outcomes, groups.rows(lost), may_be_anothers & (by_entry != NOBODY))
+    anothers = may_be_anothers(inventory)
+    by_entry[anothers] = np.array(in_study, np.int32)[groups.of_row[anothers]]
+    return WantedEntries(by_entry, outcomes, groups.rows(lost), anothers & (by_entry != NOBODY))

@@ -26,6 +26,7 @@ _DIGITS = r"(?:\d{1,15}(?:\.\d{1,15})?|\.\d{1,15})"
 _NUMBER = re.compile(rf"(<=|>=|<|>)? ?(-?{_DIGITS})", re.ASCII)
 _TWO_NUMBERS = re.compile(rf"(-?{_DIGITS}) ?(?:-|\N{{EN DASH}}|to) ?([-+]?{_DIGITS})(?![\d.,]) ?(.*)", re.ASCII)
 _GENE_SYMBOL = re.compile(r"[A-Za-z][A-Za-z\d-]{1,14}", re.ASCII)
+_BETWEEN_LABELS = re.compile(r"[():,[\]]| -+ |--")
 _RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
 
 
@@ -68,7 +69,9 @@ def asks_about_others(question: str) -> bool:
 def whose_result(name: str) -> set[str]:
     """Whom a test's name says that its result is about: "infant", "mother", or "delivery" for a record of both."""
     words = name.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
-    return phrases.meant("whose result", words) - {""}
+    labels = (part.strip().lower() for part in _BETWEEN_LABELS.split(words))
+    alone = {phrases.meanings("label of a person").get(label, "") for label in labels}
+    return (phrases.meant("whose result", words) | alone) - {""}
 
 
 def is_of_one_of_several_infants(name: str) -> bool:

@@ -155,11 +155,14 @@ def test_a_delivery_record_is_shared_out_by_component(infants, theirs, output, h
     assert (where(result), bool(said(result, "whose-result"))) == ((hers, theirs), not infants)
 
 
-@pytest.mark.parametrize("words", ["Maternal hemoglobin", "Mother\N{RIGHT SINGLE QUOTATION MARK}s Hb", "Hb of mother"])
+@pytest.mark.parametrize(
+    "words",
+    ["Maternal hemoglobin", "Mother\N{RIGHT SINGLE QUOTATION MARK}s Hb", "Hb of mother", "Hb (mother)", "Mother: Hb"],
+)
 @pytest.mark.parametrize("domains", [["LB"], ["AE"]])
 def test_a_maternal_result_reaches_the_mother_whatever_the_infants_domains(words, domains):
     result = convert([*STUDY, *infant(), haemoglobin(words)], output=OWN | {"domains": domains})
-    assert where(result, "LB") == (["10"], [])
+    assert (where(result, "LB"), said(result, "family-history-unclear")) == ((["10"], []), "")
 
 
 def test_a_mother_who_is_only_a_related_person_gets_her_result_with_her_own_normal_range():
@@ -187,9 +190,11 @@ def test_a_maternal_result_in_a_womans_chart_is_not_her_mothers():
     assert where(result, "LB") == (["10"], [])
 
 
-def test_the_mothers_own_weight_stays_hers_though_its_focus_is_the_infant():
+@pytest.mark.parametrize(("written", "theirs"), [("CHILD", ["3240"]), ("FATHER", [])])
+def test_the_mothers_own_weight_stays_hers_though_its_focus_is_the_infant(written, theirs):
     hers = weight(code="69461-2", focus=[ref(BABY)], valueQuantity=amount(74, "kg"))
-    assert where(convert([*STUDY, *infant(), hers], output=OWN)) == (["74"], [])
+    resources = [*STUDY, *infant(), hers, weight(id="its", focus=[ref(BABY)])]
+    assert where(convert(resources, output=OWN, associated=[{"relationships": [written]}])) == (["74"], theirs)
 
 
 @pytest.mark.parametrize(
