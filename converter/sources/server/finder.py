@@ -155,6 +155,22 @@ class Finder:
     def _is_left_out(self, kind: str) -> bool:
         return self._server.routes.get(kind) == "none"
 
+    def may_have_parts(self, kind: str) -> bool:
+        """Whether any resource of this type may be `partOf` another. One count can spare a search for each patient."""
+        staging, server = self._staging, self._server
+        if kind in staging.remembered(COMPLETE) or staging.remembered(exported(kind)):
+            return True
+        if self._is_left_out(kind) or not self._capability.may_offer(kind):
+            return False
+        may_count = server.unfiltered and not server.preset and self._capability.lists(kind, "part-of")
+        return not may_count or self._filtered.search.count(kind, {"part-of:missing": "false"}) != 0
+
+    def can_search_parts(self, kind: str) -> bool:
+        if kind in self._staging.remembered(COMPLETE) or self._capability.lists(kind, "part-of"):
+            return True
+        self.pass_over(f"The server has no search of {kind} by part-of, so it may hold infants who were not found")
+        return False
+
     def with_focus(self, patients: set[str]) -> set[str]:
         """Find the Observations in these patients' charts that have a focus, and so may be about someone else."""
         kind, filtered = "Observation", self._filtered

@@ -1,16 +1,18 @@
 """Gather what a study needs from a server: its subjects, the people around them, and those people's records."""
 
 from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from converter.errors import ConversionError
 from converter.fhir.header import read_header
 from converter.fhir.references import BY_IDENTIFIER
-from converter.fhir.types import RELATIVE_TYPES
+from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
 from converter.mapping.reading import always_read, family_entries, whose_results
 from converter.mapping.reading.form_items import RESPONSE
 from converter.mapping.reading.form_wording import may_be_a_family_history
 from converter.sources.server.finder import Finder
+from converter.sources.server.mothers_and_infants import BirthFinder
 from converter.sources.server.parameters import by_patient
 from converter.sources.server.search_values import (
     FALLBACK,
@@ -18,11 +20,12 @@ from converter.sources.server.search_values import (
     INNER_OTHER,
     INNER_SUBJECT,
     NEEDS,
+    RESPONDENT,
     SUBJECT,
 )
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
-from converter.sources.server.wanted_relatives import StatedRoles
+from converter.sources.server.wanted_relatives import StatedRoles, may_be
 from converter.terminology.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
@@ -40,6 +43,17 @@ def _is_always_read(terms: Terms, data: bytes) -> bool:
     return any(always_read.by_element(name, bytes(getattr(header, name)), terms) for name in always_read.ELEMENTS)
 
 
+class _Born(NamedTuple):
+    """The Patients who may be some people's infants, and those who may be their mothers."""
+
+    infants: set[str]
+    mothers: set[str]
+
+    def who_may_be(self, relationships: tuple[str, ...]) -> set[str]:
+        both = ((self.infants, "NCHILD"), (self.mothers, "NMTH"))
+        return {key for keys, role in both if may_be({role}, relationships) for key in keys}
+
+
 class StudyGatherer:
     """Follows references outward from the cohort. `keys` collects the Type/id of all that goes into the extract."""
 
@@ -47,6 +61,8 @@ class StudyGatherer:
         """`exported` are the Patients that an export gave, if there was one."""
         self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
         self._terms = Terms({"relationships": list(wanted.relationships)})
+        self._types = wanted.birth_types.union(wanted.types)
+        self._birth_finder = BirthFinder(finder, staging, Terms(wanted.tables), by_name=bool(exported))
         self.keys: set[str] = set()
         self.not_asked: dict[str, set[str]] = {}  # by person: the types that [[associated]] does not want of them
 
@@ -71,7 +87,8 @@ class StudyGatherer:
             people |= self._named_by(events)
         if "Observation" in wanted.associate_types:
             people |= self._named_by(self._keep(self._finder.with_focus(charts)))
-        people |= self._contained_relatives(subjects)
+        people |= self._contained_relatives(subjects) | self._respondents(charts) | self._listed_with(subjects)
+        born = self._births(charts, wanted.births.child, wanted.births.mother)
         # A relative can share a number with a subject, so only links rule anyone out.
         surely_subjects = self._same_people(cohort, by_identifier=False)
 
@@ -79,21 +96,28 @@ class StudyGatherer:
             found = self._same_people(records - surely_subjects) - surely_subjects
             return found | self._by("Group", "member", _only(found, "Patient", "RelatedPerson"))
 
-        associates = associated(people | relatives | self._pointed_at(SUBJECT, as_relatives))
+        associates = associated(people | relatives | self._pointed_at(SUBJECT, as_relatives) | born.who_may_be(()))
         by_type = dict.fromkeys(wanted.associate_types, associates)
         if wanted.associated:
             # Only a relative's own record says beforehand who they are. Those found in other ways get every type.
             by_type = dict.fromkeys(wanted.associate_types, associated(people))
             for entry in wanted.associated:
                 found = self._who_may_be(entry.through or entry.relationships, relatives, as_relatives)
+                found |= born.who_may_be(entry.through or entry.relationships)
                 if entry.through:
-                    found = self._who_may_be(entry.relationships, *self._relatives(associated(found)))
+                    between, births = associated(found), wanted.births
+                    found = self._who_may_be(entry.relationships, *self._relatives(between))
+                    theirs = self._births(between, births.relatives_child, births.relatives_mother)
+                    found |= theirs.who_may_be(entry.relationships) | self._listed_with(between)
                 found = associated(found)
                 by_type |= {kind: by_type[kind] | found for kind in entry.types}
                 associates = associates | found
             for kind, asked in by_type.items():
                 for person in _only(associates - asked, "Patient"):
                     self.not_asked.setdefault(person, set()).add(kind)
+        if wanted.pregnancies:  # An associated person's infant ends her pregnancy, though it may not be written.
+            self._relatives(by_type["Condition"])
+            self._births(by_type["Condition"], child=True, mother=False)
         self._by("Consent", SUBJECT, _only(subjects | associates, "Patient"), essential=wanted.needs_consents)
         self._records(subjects | as_relatives, by_type)
         self._keep(self._staging.any_pointing_at(INNER_SUBJECT, associates))
@@ -107,6 +131,38 @@ class StudyGatherer:
         related = self._by("RelatedPerson", SUBJECT, charts, essential=True)
         histories = self._by("FamilyMemberHistory", SUBJECT, charts, essential=True)
         return related | histories, self._as_relatives(people, histories)
+
+    def _births(self, people: set[str], child: bool, mother: bool) -> _Born:
+        """Keep the infants, or the mothers, of these people, with all that speaks for or against each tie."""
+        charts = _only(people, "Patient")
+        found = self._birth_finder.of(charts if child else set(), charts if mother else set())
+        born = _Born(_only(self._follow(found.infants), "Patient"), _only(self._follow(found.mothers), "Patient"))
+        self._keep(found.evidence)
+        self._same_people(self._by("RelatedPerson", SUBJECT, born.infants))
+        return born
+
+    @cached_property
+    def _listed(self) -> list[tuple[set[str], set[str]]]:
+        """Keep the Patients of a registry's list, and return those of each row's two ends."""
+        self._follow(name for pair in self._wanted.listed for name in pair)
+
+        def found(reference: str) -> set[str]:
+            token = reference.partition(BY_IDENTIFIER)[2]
+            return self._staging.pointing_at("Patient", "identifier", [token]) if token else {reference}
+
+        return [(found(one), found(other)) for one, other in self._wanted.listed]
+
+    def _listed_with(self, people: set[str]) -> set[str]:
+        """Those whom a registry's list relates to these people. The others' charts are not asked for."""
+        ends = (ends for pair in self._listed for ends in (pair, pair[::-1]))
+        return {key for one, other in ends if not people.isdisjoint(one) for key in other}
+
+    def _respondents(self, charts: set[str]) -> set[str]:
+        """Keep the responses in these patients' charts that someone else gave or recorded, and return those people."""
+        if not self._wanted.respondents or RESPONSE not in self._wanted.types:
+            return set()
+        responses = self._by(RESPONSE, SUBJECT, charts, essential=True)
+        return _only(self._pointed_at(RESPONDENT, responses), *PERSON_TYPES)
 
     def _who_may_be(self, relationships: tuple[str, ...], relatives: set[str], as_relatives: set[str]) -> set[str]:
         """The people among those that `_relatives` found who may have one of these SREL terms."""
@@ -268,7 +324,7 @@ class StudyGatherer:
             kind, separator, token = reference.partition(BY_IDENTIFIER)
             if separator:
                 by_identifier.setdefault(kind or "Patient", set()).add(token)
-            elif reference.partition("/")[0] in self._wanted.types:
+            elif reference.partition("/")[0] in self._types:
                 direct.add(reference)
         searched = (self._finder.by(kind, "identifier", tokens) for kind, tokens in sorted(by_identifier.items()))
         return self._finder.read(direct).union(*searched)

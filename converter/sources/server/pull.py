@@ -41,9 +41,10 @@ def _request(server: Server, wanted: Wanted) -> str:
 def _whole_request(server: Server, wanted: Wanted) -> str:
     """A digest of all settings. A finished extract is used again only if this is the same."""
     # Earlier extracts lack these in their hash, and stay finished for a study that has none of them.
-    later = ("relationships", "associated", "needs_consents")
+    later = ("relationships", "associated", "needs_consents", "listed", "pregnancies", "respondents")
     asked = {name: value for name, value in vars(wanted).items() if value or name not in later}
     del asked["mappings"]  # The types that they read are in the hash.
+    del asked["births"], asked["tables"]
     return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
 
@@ -85,7 +86,7 @@ def _pull(
 
     export, plan = Export(client, staging, log, finder(), parallel), plan_export(client, capability, wanted)
     if plan.types:
-        export.run(capability, plan, wanted.all_types)
+        export.run(capability, plan, wanted.kept_types)
     corrected: dict[str, object] = {}
     while True:
         try:
@@ -97,7 +98,7 @@ def _pull(
             corrected |= misunderstood.settings
             client.server = client.server.model_copy(update=corrected)
             staging.forget_searches()
-    counts = _write(staging, gatherer.keys, wanted.all_types, folder)
+    counts = _write(staging, gatherer.keys, wanted.kept_types, folder)
     manifest = ExtractManifest(
         FORMAT_VERSION,
         server=client.base,
@@ -109,6 +110,7 @@ def _pull(
         request=whole_request,
         types=wanted.all_types,
         has_consents=True,
+        has_namesakes=bool(export.patients) and any(wanted.births),
         not_asked={key: sorted(kinds) for key, kinds in sorted(gatherer.not_asked.items())},
     )
     manifest.save(folder)

@@ -32,7 +32,12 @@ def plan_export(client: Client, capability: Capability, wanted: Wanted) -> Expor
     # Servers declare one `export` for all levels as often as one for each.
     by_default = server.route == "bulk" or (may_export and fits)
     needed = {"Patient", *RELATIVE_TYPES, "ResearchSubject"}
-    needed |= {*wanted.associate_types, *wanted.subject_types, *["Consent"] * wanted.needs_consents}
+    needed |= {
+        *wanted.associate_types,
+        *wanted.subject_types,
+        *["Consent"] * wanted.needs_consents,
+        *wanted.birth_types,
+    }
 
     def is_exported(kind: str) -> bool:
         if kind in server.routes:
@@ -42,6 +47,9 @@ def plan_export(client: Client, capability: Capability, wanted: Wanted) -> Expor
         return by_default and is_offered and (kind in needed or level == "system")
 
     types = list(filter(is_exported, wanted.types))
+    if "Patient" in types:
+        further = sorted(wanted.birth_types.difference(wanted.types))
+        types += [kind for kind in further if capability.may_offer(kind) and is_exported(kind)]
     if types and level == "group" and not group:
         raise ConfigError('An export at group level needs export_group or [cohort] group. Or set route = "search".')
     is_forced = server.route == "bulk" or "bulk" in server.routes.values() or is_only_way

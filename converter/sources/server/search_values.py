@@ -15,9 +15,11 @@ from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, ta
 from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, date_of, person_elements, resource_type
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.devices import study_device
+from converter.mapping.reading.form_items import RESPONSE
 from converter.terminology.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
+RESPONDENT = "respondent"  # the source and the author of a QuestionnaireResponse
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
 # These parameters get a second pair, for the identifier that the reference holds, named like the search modifier.
 LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
@@ -53,6 +55,8 @@ def search_values(resource: Json) -> _Values:
     add("study", pointers(*resource_type(kind).study))
     add("focus", pointers("focus"))
     add("partof", pointers("partOf"))
+    if kind == RESPONSE:
+        add(RESPONDENT, pointers("source", "author"))
     add("link", pointers("link"))
     add("member", pointers("member"))
     add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))

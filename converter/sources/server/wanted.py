@@ -1,14 +1,16 @@
 """Work out from a study's configuration what a pull has to ask a server for."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from converter.config import decisions
+from converter.config.associated import WantedBirths, wanted_births
 from converter.config.cohort_list import read_cohort_list
 from converter.config.study import Config, associated_domains, domains_of, has_family_forms
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
-from converter.fhir.references import normal, study_reference
+from converter.fhir.references import BY_IDENTIFIER, normal, study_reference
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.reading import pregnancy
@@ -35,6 +37,13 @@ class Wanted:
     relationships: tuple[Entry, ...] = field(default=(), repr=False)  # the study's own table
     associated: tuple[WantedRelatives, ...] = field(default=(), repr=False)
     needs_consents: bool = field(default=False, repr=False)  # They decide who is written.
+    # The pairs that decisions relate by an identifier. A registry's list has far more people than the study.
+    listed: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    pregnancies: bool = field(default=False, repr=False)
+    respondents: bool = field(default=False, repr=False)  # A form is about its source or author.
+    # These follow from the fields above, or only choose among what has been fetched, so no hash has them.
+    births: WantedBirths = field(default=WantedBirths(False, False, False, False), repr=False)
+    tables: Mapping[str, list[Entry]] = field(default_factory=dict, repr=False, compare=False)  # the study's own
     mappings: MappingSet = field(default_factory=built_in_mappings, repr=False, compare=False)
 
     @property
@@ -43,16 +52,37 @@ class Wanted:
         return sorted({*self.types, *family_types(self.types)})
 
     @property
+    def birth_types(self) -> frozenset[str]:
+        """The types that can tie an infant to its mother. They are kept where the server gives them."""
+        return pregnancy.TYPES_READ if any(self.births) else frozenset()
+
+    @property
+    def kept_types(self) -> list[str]:
+        return sorted({*self.all_types, *self.birth_types})
+
+    @property
     def is_everyone(self) -> bool:
         return not (self.study or self.patients or self.group)
+
+
+def _reference(name: str) -> str:
+    """The reference to what a decision names."""
+    key = decisions.key_in(name)
+    return f"Patient{BY_IDENTIFIER}{key.removeprefix('|')}" if decisions.is_identifier(name) else key.partition("#")[0]
+
+
+def _is_listed(decision: decisions.Decision) -> bool:
+    by_identifier = decisions.is_identifier(decision.resource) or decisions.is_identifier(decision.other)
+    return decision.action == decisions.RELATIONSHIP and bool(decision.other) and by_identifier
 
 
 def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
     cohort, output, mappings = config.cohort, config.output, mappings.for_study(config)
     others = [entry.group for entry in config.analysis.cohorts if entry.group] if config.analysis else []
     people, domains = mappings.record_types(["DM"]), mappings.written(associated_domains(config))
-    joining = (one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE)
-    named = {decisions.key_in(name).partition("#")[0] for one in joining for name in (one.resource, one.other)}
+    table = [one for one in decisions.read_decisions(config.tables.decisions) if one.action != decisions.EXCLUDE]
+    joining = (one for one in table if not _is_listed(one))
+    named = {_reference(name) for one in joining for name in (one.resource, one.other)}
     listed = cohort.patients or (config.sponsor.subjects if config.sponsor and not cohort.group else None)
     tables = study_entries(
         config.tables, load_terminology(config.tables.terminology), list(mappings.measurement_tables), []
@@ -74,7 +104,7 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
         types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains], has_forms).union(read))),
         associate_types=types_of(domains),
         subject_types=tuple(sorted({*types_of(output.subject_domains), *[RESPONSE] * has_forms})),
-        decided=tuple(sorted(key for key in named if key.partition("/")[0] in PERSON_TYPES)),
+        decided=tuple(sorted(key for key in named if re.split("[/?]", key)[0] in PERSON_TYPES)),
         pedigree="ped" in output.formats,
         relationships=tuple(tables.get("relationships", ())),
         associated=tuple(
@@ -82,5 +112,10 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
             for entry in config.associated
         ),
         needs_consents=config.consent != "warn",
+        listed=tuple((_reference(one.resource), _reference(one.other)) for one in filter(_is_listed, table)),
+        pregnancies=has_pregnancies,
+        respondents=any(entry.about != "subject" for entry in config.questionnaires),
+        births=wanted_births(config),
+        tables=tables,
         mappings=mappings,
     )

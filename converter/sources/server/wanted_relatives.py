@@ -10,6 +10,7 @@ import msgspec
 
 from converter.fhir.concepts import Concept, as_concept, extension_concepts
 from converter.fhir.elements import Malformed, many
+from converter.fhir.jsonio import Json
 from converter.fhir.types import RELATIVE_TYPES
 from converter.sources.server.staging import Staging
 from converter.terminology import roles
@@ -29,46 +30,49 @@ class StatedRoles:
 
     def __init__(self, staging: Staging, terms: Terms, keys: set[str], is_inverse: bool = False) -> None:
         """With `is_inverse`, the roles are those of the chart's owner to the relative."""
-        self._terms, self._roles = terms, dict[str, set[str]]()
+        self._roles = dict[str, set[str]]()
         for kind in RELATIVE_TYPES:
             for key, data in staging.documents(kind):
                 if key in keys:
-                    stated = self._stated_roles(data)
+                    stated = roles_in(msgspec.json.decode(data), terms)
                     self._roles[key] = {roles.role(name).inverse for name in stated} if is_inverse else stated
 
     def that_may_be(self, relationships: tuple[str, ...]) -> set[str]:
         """The keys of the records that may state one of these SREL terms, or a kind of one."""
-        wanted = [roles.role_named(term) for term in relationships]
-        return {
-            key
-            for key, stated in self._roles.items()
-            if not wanted
-            or not stated
-            or roles.UNKNOWN in stated
-            or any(roles.covers(relationships, one) for one in stated)
-            or any(roles.agree(one, other) for one in stated for other in wanted)
-        }
+        return {key for key, stated in self._roles.items() if may_be(stated, relationships)}
 
-    def _stated_roles(self, data: bytes) -> set[str]:
-        try:
-            elements = many(msgspec.json.decode(data), "relationship")
-            stated = [
-                concept
-                for element in elements
-                for concept in (as_concept(element, "relationship"), *extension_concepts(element, "relation"))
-            ]
-        except Malformed:
-            return set()
-        return {name for concept in stated if concept for name in self._readings(concept)}
 
-    def _readings(self, stated: Concept) -> Iterator[str]:
-        terms = self._terms
-        coded = terms.own("relationships", stated) or terms.by_code("relationships", stated)
-        yield from (entry["role"] for entry in coded)
-        for words in stated.wordings:
-            listed = terms.matches("relationships", Concept(words))
-            is_display = bool(coded) and any(coding.display == words for coding in stated.codings)
-            if name := listed[0]["role"] if listed else roles.role_in(words):
-                yield name
-            elif not is_display:
-                yield roles.UNKNOWN
+def may_be(stated: set[str], relationships: tuple[str, ...]) -> bool:
+    wanted = [roles.role_named(term) for term in relationships]
+    return (
+        not wanted
+        or not stated
+        or roles.UNKNOWN in stated
+        or any(roles.covers(relationships, one) for one in stated)
+        or any(roles.agree(one, other) for one in stated for other in wanted)
+    )
+
+
+def roles_in(relative: Json, terms: Terms) -> set[str]:
+    """Each role that a relative's record, or a Patient's contact, may state."""
+    try:
+        stated = [
+            concept
+            for element in many(relative, "relationship")
+            for concept in (as_concept(element, "relationship"), *extension_concepts(element, "relation"))
+        ]
+    except Malformed:
+        return set()
+    return {name for concept in stated if concept for name in _readings(concept, terms)}
+
+
+def _readings(stated: Concept, terms: Terms) -> Iterator[str]:
+    coded = terms.own("relationships", stated) or terms.by_code("relationships", stated)
+    yield from (entry["role"] for entry in coded)
+    for words in stated.wordings:
+        listed = terms.matches("relationships", Concept(words))
+        is_display = bool(coded) and any(coding.display == words for coding in stated.codings)
+        if name := listed[0]["role"] if listed else roles.role_in(words):
+            yield name
+        elif not is_display:
+            yield roles.UNKNOWN
