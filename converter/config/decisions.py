@@ -14,7 +14,9 @@ from converter.errors import ConfigError
 from converter.fhir.types import RELATIVE_TYPES
 from converter.tables.union_find import group_roots
 
-SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE = ACTIONS = ("same", "different", "relationship", "apid", "exclude")
+ACTIONS = ("same", "different", "relationship", "apid", "exclude", "not-mother")
+SAME, DIFFERENT, RELATIONSHIP, APID, EXCLUDE, NOT_MOTHER = ACTIONS
+OF_TWO_RECORDS = (SAME, DIFFERENT, NOT_MOTHER)
 COLUMNS = ("action", "resource", "other", "value", "reason")
 QUESTION_COLUMNS = ("subject", "question", "agrees", "differs")  # which audit/review.csv adds
 FORM = SheetSpec(dict.fromkeys(COLUMNS, ()), ("action", "resource"), not_read=QUESTION_COLUMNS)
@@ -55,7 +57,7 @@ def checked_decision(row: dict[str, str], where: str, line: int) -> Decision:
         raise ValueError(f"the action must be one of {', '.join(ACTIONS)}")
     if not resource:
         raise ValueError("it needs a resource, such as RelatedPerson/12")
-    if action in (SAME, DIFFERENT) and other in ("", resource):
+    if action in OF_TWO_RECORDS and other in ("", resource):
         raise ValueError(f"{action} needs a second record in the column other")
     limit = {RELATIONSHIP: _MAX_SREL, APID: _MAX_APID}.get(action)
     if limit and not re.fullmatch(rf"[ -~]{{1,{limit}}}", value):

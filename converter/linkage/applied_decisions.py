@@ -10,7 +10,16 @@ from converter.audit.findings import Finding, Findings
 from converter.audit.messages import Message, Reference
 from converter.audit.outcomes import DECIDED, EXCLUDED, Outcome, StepOutcomes
 from converter.config import decisions
-from converter.config.decisions import APID, DIFFERENT, EXCLUDE, RELATIONSHIP, SAME, Decision
+from converter.config.decisions import (
+    APID,
+    DIFFERENT,
+    EXCLUDE,
+    NOT_MOTHER,
+    OF_TWO_RECORDS,
+    RELATIONSHIP,
+    SAME,
+    Decision,
+)
 from converter.fhir.references import BY_IDENTIFIER
 from converter.index.inventory import Inventory
 from converter.index.resolver import Resolver
@@ -58,7 +67,7 @@ class Overruled:
 
 def decision_text(decision: Decision) -> Message:
     """Word a decision for the trace and the ledger."""
-    other = (" ", Reference(decision.other)) if decision.action in (SAME, DIFFERENT) else ()
+    other = (" ", Reference(decision.other)) if decision.action in OF_TWO_RECORDS else ()
     value, reason = decision.value and f" {decision.value}", decision.reason and f": {decision.reason}"
     return (decision.action, *other, f"{value} in {decision.where}{reason}")
 
@@ -93,11 +102,21 @@ class AppliedDecisions:
             assert other
             self.apart.setdefault(record.position, set()).add(other.position)
             self.apart.setdefault(other.position, set()).add(record.position)
+        self.not_mothers: dict[int, list[Resource]] = {}  # by the position of a child's record
+        for _, child, woman in self.of(NOT_MOTHER):
+            assert woman
+            self.not_mothers.setdefault(child.position, []).append(woman)
         # By position: relatives' records that a decision says are the patient themselves.
         self.selves: dict[int, MatchedDecision] = {}
 
     def of(self, action: str) -> list[MatchedDecision]:
         return [matched for matched in self.matched if matched.decision.action == action]
+
+    def denies_birth(self, child: Resource, woman: Resource, identity: Identity) -> bool:
+        """Whether a decision says that she is not the child's mother."""
+        positions = identity.members(child) if self.not_mothers else ()
+        denied = (one for position in positions for one in self.not_mothers.get(position, ()))
+        return any(identity.root(one.position) == identity.root(woman.position) for one in denied)
 
     def refuse(self, decision: Decision, why: str) -> None:
         """Warn that a decision is not used, and why."""
@@ -106,7 +125,7 @@ class AppliedDecisions:
         )
 
     def _match(self, decision: Decision) -> MatchedDecision | None:
-        needs_other = decision.action in (SAME, DIFFERENT)
+        needs_other = decision.action in OF_TWO_RECORDS
         record = self._find(decision.resource, decision)
         uses_other = needs_other or (decision.other and decision.action == RELATIONSHIP)
         other = self._find(decision.other, decision) if uses_other and record else None

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.config.associated import wanted_births
 from converter.fhir.dates import disagree, is_after
 from converter.index.inventory import Inventory
+from converter.linkage.applied_decisions import AppliedDecisions
 from converter.linkage.birth_encounters import by_encounters
 from converter.linkage.births import could_have_borne
 from converter.linkage.candidate_mothers import CandidateMother, InferredRelation, NamedMother, patient_of
 from converter.linkage.comparison import as_person, roles_conflict, roles_of
-from converter.linkage.directory import PersonDirectory
 from converter.linkage.identity import Identity
 from converter.linkage.model import BY_ENCOUNTER, BY_NAME
 from converter.linkage.named_mothers import MothersByName, full_names
@@ -42,17 +42,16 @@ class BirthTies:
 
 
 def withdrawn_links(
-    usable: Mapping[str, Sequence[Resource]], directory: PersonDirectory, inventory: Inventory
+    usable: Mapping[str, Sequence[Resource]], identity: Identity, inventory: Inventory, decided: AppliedDecisions
 ) -> StepOutcomes:
     """The RelatedPersons that would tie a mother and a child, but are not active or are denied by a decision."""
-    identity, outcomes = directory.identity, StepOutcomes()
+    outcomes = StepOutcomes()
     records = [
         one
         for one in usable.get("RelatedPerson", ())
-        if (identity.has_decided_apart or birth_details(one).is_inactive)
-        and roles.are_of_parent_or_child(roles_of(one))
+        if (decided.not_mothers or birth_details(one).is_inactive) and roles.are_of_parent_or_child(roles_of(one))
     ]
-    matcher = PersonMatcher(list(usable.get("Patient", ())) if records else [], identity)
+    matcher = PersonMatcher([*usable.get("Patient", ()), *usable.get("Person", ())] if records else [], identity)
     for record in records:
         person, patient = as_person(record), patient_of(record, inventory)
         assert person.relation
@@ -61,13 +60,11 @@ def withdrawn_links(
         turned = inverse(person.relation, person, as_person(patient))
         is_her_child = as_person(patient).sex == "F" and roles.motherhood(turned.roles, turned.may_be_by_birth)
         if is_her_child or as_a_mother(person):
-            same, is_outside = (
-                matcher.the_one(record, patient),
-                identity.root(patient.position) not in identity.subjects,
-            )
+            same, _ = matcher.the_one(record, patient) or (None, "")
+            is_outside = identity.root(patient.position) not in identity.subjects
             if birth_details(record).is_inactive and (same or is_outside):
                 outcomes.by_position[record.position] = _INACTIVE
-            elif same and identity.are_decided_apart(same[0], patient):
+            elif same and decided.denies_birth(*((same, patient) if is_her_child else (patient, same)), identity):
                 outcomes.by_position[record.position] = _NOT_HERS
     return outcomes
 
@@ -81,6 +78,7 @@ class BirthLinker:
         families: RelativeRecords,
         everyone: list[Resource],
         stated: list[StatedRelation],
+        decided: AppliedDecisions,
         identity: Identity,
         inventory: Inventory,
         run: Run,
@@ -88,6 +86,7 @@ class BirthLinker:
         """`stated` has the relations that Observations and decisions state."""
         self._usable, self._families, self._everyone, self._stated = usable, families, everyone, stated
         self._identity, self._root, self._inventory, self._run = identity, identity.root, inventory, run
+        self._is_denied = partial(decided.denies_birth, identity=identity)
         self._wanted, self._ties = wanted_births(run.config), BirthTies()
 
     def find(self) -> BirthTies:
@@ -97,7 +96,7 @@ class BirthLinker:
         found = list(by_encounters(list(self._usable.get("Encounter", ())), self._inventory))
         found = [one for one in found if root(one.infant.position) != root(one.woman.position)]
         named = list(self._named_mothers())
-        by_name = MothersByName(named, patients, self._identity, self._inventory)
+        by_name = MothersByName(named, patients, self._is_denied, self._identity, self._inventory)
         with_encounter = {root(one.infant.position) for one in found}
         by_infant = dict[int, list[NamedMother]]()
         for one in named:
@@ -209,7 +208,7 @@ class BirthLinker:
         for one in sorted(candidates, key=lambda one: (bool(one.doubt), one.method != BY_ENCOUNTER)):
             woman = root(one.woman.position)
             is_decided = any(relation.is_decided for relation, _ in kin.get(woman, ()))
-            if woman not in stated and not is_decided and not self._identity.are_decided_apart(one.infant, one.woman):
+            if woman not in stated and not is_decided and not self._is_denied(one.infant, one.woman):
                 by_woman.setdefault(woman, one)
         sure = [one for one in by_woman.values() if not one.doubt]
         if not sure:

@@ -5,7 +5,7 @@ from converter.audit.messages import parts_of
 from converter.audit.outcomes import StepOutcomes
 from converter.audit.trace import AND, DECIDED, TIED
 from converter.config import decisions
-from converter.config.decisions import APID, DIFFERENT, EXCLUDE, SAME
+from converter.config.decisions import APID, EXCLUDE, OF_TWO_RECORDS
 from converter.index.inventory import Inventory
 from converter.linkage.applied_decisions import AppliedDecisions, MatchedDecision, decision_text
 from converter.linkage.candidate_mothers import InferredRelation
@@ -75,7 +75,7 @@ def record_decisions(decided: AppliedDecisions, directory: PersonDirectory) -> N
     people = directory.people
     for matched in decided.matched:
         decision = matched.decision
-        records = [matched.record, *([matched.other] if matched.other and decision.action in (SAME, DIFFERENT) else [])]
+        records = [matched.record, *([matched.other] if matched.other and decision.action in OF_TWO_RECORDS else [])]
         places = [(people.owners[record.position], record.position) for record in records]
         if isinstance(matched.record.body, Kinship):
             places = [place for place in people.trace_evidence if place[1] == matched.record.position]

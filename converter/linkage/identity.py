@@ -79,10 +79,6 @@ class Identity:
         """The positions of all the records of this record's person."""
         return self._merged(record).members
 
-    @property
-    def has_decided_apart(self) -> bool:
-        return bool(self._apart)
-
     def are_decided_apart(self, one: Resource, other: Resource) -> bool:
         if not self._apart:
             return False

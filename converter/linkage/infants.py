@@ -8,6 +8,7 @@ from typing import NamedTuple
 from converter.audit.outcomes import DECIDED
 from converter.fhir.dates import disagree, is_full
 from converter.index.inventory import Inventory
+from converter.linkage.applied_decisions import AppliedDecisions
 from converter.linkage.births import birth_of, could_have_borne
 from converter.linkage.candidate_mothers import CandidateMother, InferredRelation
 from converter.linkage.comparison import as_person, could_be_one, roles_of, traits_of
@@ -38,7 +39,10 @@ class _Parenthood(NamedTuple):
 class InfantLinks:
     """Finds each child's mother among all that the records and the decisions state."""
 
-    def __init__(self, related: Relatives, directory: PersonDirectory, inventory: Inventory, run: Run) -> None:
+    def __init__(
+        self, related: Relatives, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, run: Run
+    ) -> None:
+        self._decided = decided
         self._related, self._directory, self._inventory, self._run = related, directory, inventory, run
         self._root = directory.identity.root
         self._unlinked = set[int]()  # records in a non-subject's chart that nothing ties to a known person
@@ -47,7 +51,7 @@ class InfantLinks:
         children, parents = dict[int, Resource](), dict[int, dict[int, list[_Parenthood]]]()  # by their roots
         for child, parent in self._parents(self._statements()):
             root, of_parent = self._root(child.position), self._root(parent.record.position)
-            if root != of_parent:
+            if root != of_parent and not self._decided.denies_birth(child, parent.record, self._directory.identity):
                 children.setdefault(root, child)
                 parents.setdefault(root, {}).setdefault(of_parent, []).append(parent)
         links = (self._link(children[root], list(parents[root].values())) for root in sorted(children))
@@ -152,8 +156,9 @@ class InfantLinks:
 
     def _report_two(self, child: Resource, natural: list[_Parenthood]) -> None:
         """Warn of two natural mothers, and ask about each. A subject's chartless ones are asked about as duplicates."""
-        women = [chart for one in natural if (chart := self._chart(one.record))]
-        if len(women) > 1:
+        charted = [(chart, one.relation.is_decided) for one in natural if (chart := self._chart(one.record))]
+        if len(charted) > 1:
+            women = [chart for chart, is_decided in charted if not is_decided] or [chart for chart, _ in charted]
             infant = self._chart(child) or child
             self._related.births.doubts += [CandidateMother(infant, one, BY_RECORD, "", _TWO_MOTHERS) for one in women]
         elif self._directory.subject_of(child) == NOBODY and any(

@@ -107,7 +107,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     people.attrition += attrition.of_associated(len(excluded), selected.left_out, people, config)
     used = {*attribution.groups, *(group.position for group in groups)}
     report_untied(usable.get("Patient", ()), usable.get("Group", ()), used, directory, inventory, run.findings)
-    people.infants = InfantLinks(related, directory, inventory, run).find()
+    people.infants = InfantLinks(related, directory, inventory, decided, run).find()
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 

@@ -1,6 +1,6 @@
 """Find the Patient whom an infant's chart names as its mother, by her full name and a delivery near the birth."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
 from converter.audit.messages import Reference
@@ -53,9 +53,15 @@ class MothersByName:
     """Names and days of delivery are looked up in tables, so the work grows with the input and not with its square."""
 
     def __init__(
-        self, named: list[NamedMother], patients: Iterable[Resource], identity: Identity, inventory: Inventory
+        self,
+        named: list[NamedMother],
+        patients: Iterable[Resource],
+        is_denied: Callable[[Resource, Resource], bool],
+        identity: Identity,
+        inventory: Inventory,
     ) -> None:
-        self._identity, self._inventory = identity, inventory
+        """`is_denied` says of an infant and a woman whether a decision rules her out."""
+        self._is_denied, self._identity, self._inventory = is_denied, identity, inventory
         self._women: dict[str, list[Resource]] = {}  # by key of a name
         sought = {key for one in named for key in _sought(one)}
         for patient in patients if named else ():
@@ -124,7 +130,9 @@ class MothersByName:
         identity, birth = self._identity, as_person(woman).birth
         if identity.root(woman.position) == identity.root(named.infant.position) or disagree(named.person.birth, birth):
             return False
-        is_apart = any(identity.are_decided_apart(woman, one) for one in (named.infant, named.record) if one)
+        is_apart = self._is_denied(named.infant, woman) or (
+            named.record and identity.are_decided_apart(woman, named.record)
+        )
         return not is_apart and could_have_borne(birth, as_person(named.infant).birth)
 
     def _read_deliveries(self, keys: set[str]) -> None:

@@ -19,7 +19,7 @@ from converter.terminology import roles
 _MAX_PEOPLE, _MAX_PAIRS = 30, 45
 _SAME_PERSON, _WHAT_RELATIONSHIP = "Same or different?", "What is their relationship?"
 _HER_CHILD = "Is this her child?"
-_HOW_TO_ANSWER = "If it is, answer relationship with the value CHILD, BIOLOGICAL. If not, answer different."
+_HOW_TO_ANSWER = "If it is, answer relationship with the value CHILD, BIOLOGICAL. If not, answer not-mother."
 
 
 def about_duplicates(directory: PersonDirectory, inventory: Inventory, findings: Findings) -> list[ReviewQuestion]:

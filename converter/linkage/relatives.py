@@ -41,7 +41,7 @@ def relate(
 ) -> Relatives:
     """Add the subjects' relatives to the directory. Links and identifiers merge records first, then roles and names."""
     identity, resource_outcomes = directory.identity, inventory.resource_outcomes
-    if (withdrawn := withdrawn_links(usable, directory, inventory)).by_position:
+    if (withdrawn := withdrawn_links(usable, identity, inventory, decided)).by_position:
         resource_outcomes.update(withdrawn)
         usable = {**usable, "RelatedPerson": [one for one in usable["RelatedPerson"] if not resource_outcomes.of(one)]}
     of_family = [record for kind in sorted(run.plan.may_tell_of_family) for record in usable.get(kind, ())]
@@ -61,7 +61,7 @@ def relate(
     kinships = (record for record in of_family if isinstance(record.body, Kinship))
     observed, outcomes = other_charts.observed(kinships, directory, inventory)
     stated = [*observed, *_decided_relationships(decided, directory)]
-    births = BirthLinker(usable, families, everyone, stated, identity, inventory, run).find()
+    births = BirthLinker(usable, families, everyone, stated, decided, identity, inventory, run).find()
 
     inverted = other_charts.subjects_as_relatives(families.outsiders, everyone, directory, births.asked)
     everyone += [relationship.source for relationship in inverted]

@@ -190,7 +190,7 @@ def test_evidence_that_conflicts_is_a_question(against):
 
 @pytest.mark.parametrize(
     ("answer", "expected"),
-    [('relationship,Patient/b,Patient/p1,"CHILD, BIOLOGICAL"', HERS), ("different,Patient/b,Patient/p1,", [])],
+    [('relationship,Patient/b,Patient/p1,"CHILD, BIOLOGICAL"', HERS), ("not-mother,Patient/b,Patient/p1,", [])],
 )
 def test_an_answer_closes_the_question(decisions, answer, expected):
     family = [MOTHER, BABY, NAMED | {"birthDate": "1980-04-02"}]
@@ -203,8 +203,14 @@ def test_two_natural_mothers_until_a_decision_denies_one(decisions):
     family = [chart("p1", "m1"), chart("x", "m2"), BABY, related("m1", "NMTH", of="b"), related("m2", "NMTH", of="b")]
     assert links(family) == []
     assert questions(run(family)) == [*ASKED, ("Patient/b", "Patient/x")]
-    result = run(family, tables=decisions("different,Patient/b,Patient/p1,"))
+    result = run(family, tables=decisions("not-mother,Patient/b,Patient/p1,"))
     assert (tied(result), questions(result)) == ([], [])
+
+
+def test_a_mother_and_an_infant_who_are_decided_to_be_two_people_are_still_tied(decisions):
+    table = decisions("different,Patient/b,Patient/p1,")
+    for family in ([MOTHER, BABY, *stays()], [chart("p1", "m"), BABY, related("m", "NMTH", of="b")]):
+        assert tied(run(family, tables=table)) == HERS
 
 
 def test_a_link_that_is_not_active():
