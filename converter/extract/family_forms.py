@@ -26,6 +26,7 @@ from converter.tables.columns import Array, numbered
 
 # This many responses of a form show whether it looks like a family history. Then all of them are looked at.
 _SAMPLE = 200
+_SAMPLE_OF_MANY = 2000  # of those that name no form or contain their own, which can be to many forms
 _RULE, _FOUND = "family-form", "A form looks like a family history, and gives no relatives"
 
 
@@ -105,8 +106,8 @@ class FamilyForms:
         is_sampled = np.zeros(len(rows), bool)
         for number, form in enumerate(forms):
             own = np.flatnonzero(of_row == number)
-            # Responses that name no form, or contain their own, can be to many forms.
-            is_sampled[own[:: 1 + len(own) // _SAMPLE if form and form[0] != "#" else 1]] = True
+            size = _SAMPLE if form and form[0] != "#" else _SAMPLE_OF_MANY
+            is_sampled[own[:: 1 + (len(own) - 1) // size or 1]] = True
 
         def alike(chosen: Array) -> list[tuple[str, Wording]]:
             run = self._run

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from converter.fhir.concepts import Concept, concept, worded
-from converter.fhir.elements import Malformed, string
+from converter.fhir.elements import Malformed, one, string
 from converter.fhir.jsonio import loads
 from converter.fhir.systems import system_name
 from converter.mapping.reading.form_items import FilledForm, ResponsePart, filled_form, has_a_portrait_code
@@ -31,12 +31,22 @@ def looks_like_a_family_history(form: FilledForm, terms: Terms) -> bool:
     items = [part for part in form.parts if not part.is_answer]
     groups, asked = [item for item in items if item.is_group], [item for item in items if not item.is_group]
     titles = (form.questionnaire.title, _IN_A_LINK.sub(" ", form.name.rpartition("/")[2]), *map(_words, groups))
-    if any(map(in_words.has_lead_in, titles)) or any(_is_coded_as_one(group) for group in groups):
+    if any(map(_is_coded_as_one, groups)):
         return True
-    if any(map(in_words.is_about_giving_care, (*titles, *map(_words, asked)))):
+    by_words = _by_its_words(
+        titles, frozenset(_Question(_words(item), _headings(item), item.link) for item in asked), terms
+    )
+    return _lists_relatives(form.parts, terms) if by_words is None else by_words
+
+
+@lru_cache(maxsize=2**10)
+def _by_its_words(titles: tuple[str, ...], questions: frozenset[_Question], terms: Terms) -> bool | None:
+    """None where only the answers can show it."""
+    if any(map(in_words.has_lead_in, titles)):
+        return True
+    if any(map(in_words.is_about_giving_care, (*titles, *(question.words for question in questions)))):
         return False
-    questions = {_Question(_words(item), _headings(item), item.link) for item in asked}
-    return _is_a_grid(questions, terms) or _lists_relatives(form.parts, terms)
+    return _is_a_grid(questions, terms) or None
 
 
 def may_be_a_family_history(terms: Terms, response: bytes) -> bool:
@@ -91,14 +101,16 @@ def _is_kin(role: str) -> bool:
 
 def _lists_relatives(parts: Sequence[ResponsePart], terms: Terms) -> bool:
     """Whether an answer is a relative, in a group for each relative that also asks for an illness."""
-    groups = set[ResponsePart]()
+    groups, illnesses = set[ResponsePart](), list(filter(_is_an_illness, parts))
+    if not illnesses:
+        return False
     for answer in (part for part in parts if part.is_answer and _is_a_relative(part, terms)):
         around = list(answer.outward())
         if repeat := next((part for part in around if part.repeats), None):
             groups.add(repeat)
         if any(in_words.asks_which_relative(_words(part)) for part in around):
             groups.add(next((part for part in around if part.is_group), around[-1]))
-    return any(not groups.isdisjoint(part.outward()) and _is_an_illness(part) for part in parts if groups)
+    return any(not groups.isdisjoint(part.outward()) for part in illnesses)
 
 
 def _is_a_relative(answer: ResponsePart, terms: Terms) -> bool:
@@ -113,5 +125,5 @@ def _is_a_relative(answer: ResponsePart, terms: Terms) -> bool:
 
 def _is_an_illness(part: ResponsePart) -> bool:
     if part.is_answer:
-        return system_name(concept(part.element, "valueCoding").main.system).startswith("icd")
+        return system_name(string(one(part.element, "valueCoding"), "system")).startswith("icd")
     return in_words.names_an_illness(_words(part))
