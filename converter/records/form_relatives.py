@@ -41,7 +41,7 @@ def relatives_in(form: FilledForm, table: ItemsTable, context: Context) -> list[
         for part in form.parts
         if part.is_answer and part.link in table and (has_value(part.element) or why_absent(part.element))
     ]
-    people, onsets = _People(form, table, answers), list[MappedAnswer]()
+    people, onsets = _PeopleOfForm(form, table, answers), list[MappedAnswer]()
     for answer in answers:
         if answer.item.holds == AGE_AT_ONSET:
             onsets.append(answer)
@@ -52,7 +52,7 @@ def relatives_in(form: FilledForm, table: ItemsTable, context: Context) -> list[
     return [one for one in people.all if one.answers or one.relationship]
 
 
-class _People:
+class _PeopleOfForm:
     def __init__(self, form: FilledForm, table: ItemsTable, answers: list[MappedAnswer]) -> None:
         self.all: list[Relative] = []
         self._fixed: dict[str, Relative] = {}

@@ -39,7 +39,7 @@ from converter.records.relations import observed_kinship
 from converter.tables.from_words import FromWords
 
 
-class Part(NamedTuple):
+class PartRead(NamedTuple):
     """Which part is read of a resource that tells of several people."""
 
     role: str = ""  # It is the relative with this role, whatever relationship the resource states.
@@ -53,7 +53,7 @@ def fill_in(
     domains: Collection[str] | None,
     plan: Plan,
     context: Context,
-    part: Part | None = None,
+    part: PartRead | None = None,
 ) -> Rows:
     """Fill in `record` from the resource, and return its rows. One that is left out gets an outcome and no rows."""
     record.identifying = (
@@ -75,7 +75,12 @@ def fill_in(
 
 
 def _read(
-    record: Resource, resource: Json, domains: Collection[str] | None, plan: Plan, context: Context, part: Part | None
+    record: Resource,
+    resource: Json,
+    domains: Collection[str] | None,
+    plan: Plan,
+    context: Context,
+    part: PartRead | None,
 ) -> Rows:
     kind = record.type
     if "meta" in resource and (tag := partial_tag(resource)):
@@ -130,7 +135,7 @@ def _not_read(record: Resource, resource: Json, plan: Plan, context: Context) ->
 
 
 def _read_if_about_family(
-    record: Resource, resource: Json, plan: Plan, context: Context, part: Part | None
+    record: Resource, resource: Json, plan: Plan, context: Context, part: PartRead | None
 ) -> Rows | None:
     """Read a Condition or an Observation that is about a relative or a kinship. None if it is about its patient."""
     focus = record.body.focus if isinstance(record.body, Scope) else ()

@@ -18,7 +18,7 @@ from converter.privacy.detection.identifiers import unpacked
 from converter.records.addressing import address, inner_name
 from converter.records.family_forms import FormReader, FormRelative
 from converter.records.model import DELETED, Person, Resource
-from converter.records.one_resource import Part, fill_in
+from converter.records.one_resource import PartRead, fill_in
 from converter.records.plan import Plan
 from converter.records.read_result import ReadResult
 from converter.records.sample import Bounds, Sample
@@ -144,7 +144,7 @@ class Reader:
         if form:
             self._context.notes += form.notes
             rows = fill_in(
-                record, form.rest or resource, domains, self._plan, self._context, Part(is_empty=not form.rest)
+                record, form.rest or resource, domains, self._plan, self._context, PartRead(is_empty=not form.rest)
             )
             record.identifying = unpacked([record.identifying, form.names]).packed()
         else:
@@ -165,7 +165,7 @@ class Reader:
         """Read one person of a form. Their rows name the answers that they come from."""
         place, record = self._add_part("FamilyMemberHistory", relative.id, response)
         self._context.notes += relative.notes
-        part = Part(relative.role, relative.entry_key)
+        part = PartRead(relative.role, relative.entry_key)
         rows = fill_in(record, relative.history.resource, None, self._plan, self._context, part)
         record.own_outcome = response.own_outcome or relative.outcome or record.own_outcome
         for given in rows.finished:
@@ -176,7 +176,7 @@ class Reader:
         """Read an entry such as "FH: gout in mother and sister" again, for each relative after the first."""
         for role in family_entries.read_entry(resource, Context(self._plan.rules)).others:
             place, record = self._add_part(entry.type, role, entry)
-            self._keep(place, record, fill_in(record, resource, None, self._plan, self._context, Part(role)))
+            self._keep(place, record, fill_in(record, resource, None, self._plan, self._context, PartRead(role)))
 
     def _add_part(self, kind: str, name: str, whole: Resource) -> tuple[int, Resource]:
         """Add the record of one of the people whom a resource tells of, as if the resource contained it."""

@@ -341,3 +341,13 @@ def test_a_portrait_that_cannot_be_read_is_told():
     form = questionnaire(version="1", code=[{"system": "http://loinc.org", "code": "54127-6"}])
     assert said(convert([patient(), form, response(item("1", "x"), questionnaire=f"{FORM}|2")]), "family-form")
     assert said(convert([patient(), response(group("/54114-4", by_path("54116-9", "Gout")))]), "form-answer-unused")
+
+
+def test_a_later_cut_keeps_the_apids_and_the_pedigree_has_the_people(read, tmp_path):
+    first = response(relative("Mother", dx="Gout"), relative("Sister", dx="Asthma"), id="q2")
+    config = {"relationships": {"assume_biological": True}, "output": {"formats": ["xpt", "ped"]}}
+    before = read(first, **config)
+    later = read(first, history("a", "NMTH"), previous=before.write(tmp_path / "cut1"), **config)
+    assert rows(later, "APDM", "SREL", "APID") == rows(before, "APDM", "SREL", "APID")
+    pedigree = (later.write(tmp_path / "cut2") / "pedigree/pedigree.ped").read_text()
+    assert all(apid in pedigree for apid in rows(later, "APDM", "APID"))
