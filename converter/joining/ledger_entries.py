@@ -10,6 +10,8 @@ from converter.audit.ledger import Keys, Ledger
 from converter.audit.outcomes import REJECTED, LedgerRow
 from converter.index.inventory import Inventory
 from converter.index.sites import INFERRED
+from converter.mapping.reading import pregnancy
+from converter.records.plan import Plan
 from converter.records.run import Run
 from converter.sources.input_log import TypeInSource
 from converter.tables import columns
@@ -48,7 +50,7 @@ def build_ledger(inventory: Inventory, keys: columns.Array, run: Run) -> Ledger:
 
     with_records, mapped = {found.source.name for found in +read}, run.plan.mappings.record_types()
     others = list(run.input_log.ledger_rows(with_records, mapped, run.findings))
-    run.input_log.check_extracts(mapped & run.plan.types, run.config.consent != "warn", run.findings)
+    run.input_log.check_extracts(mapped & _needed_types(run.plan), run.config.consent != "warn", run.findings)
     run.input_log.check_manifests(read, run.findings)
     sources = {found.source.name for found in (*+read, *run.input_log.unread)}
     return Ledger(
@@ -83,3 +85,9 @@ def _institutions(inventory: Inventory) -> columns.Text:
     codes = np.zeros(inventory.size, np.int32)
     codes[[resource.position for resource in known]] = np.arange(1, len(known) + 1)
     return columns.coded(codes, ["", *names])
+
+
+def _needed_types(plan: Plan) -> frozenset[str]:
+    """The types that are read, without those that only tie infants to their mothers: a search needs none of those."""
+    of_domains = plan.mappings.types_read(plan.subject_domains | plan.associate_domains)
+    return plan.types if plan.pregnancies else plan.types - (pregnancy.TYPES_READ - of_domains)
