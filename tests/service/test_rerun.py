@@ -10,7 +10,7 @@ import zipfile
 
 import pytest
 
-from tests.support.fhir import NAME, coded, enrolled, patient, related, study
+from tests.support.fhir import NAME, called, coded, enrolled, patient, related, study
 from tests.support.running import cli, eventually, ndjson, write
 from tests.support.service import (
     KEYS,
@@ -350,3 +350,15 @@ def test_the_form_sets_what_counts_as_exposure(client):
     page = client.post("/ui/jobs", data=fields, files=[("files", one) for one in SMALL]).headers["Location"]
     job = eventually(lambda: (job := client.get(page.removeprefix("/ui")).json())["finished"] and job)
     assert job["config"]["exposure_from"] == ["dispense"]
+
+
+def test_the_page_asks_whether_an_infant_is_a_womans_and_takes_either_answer(client):
+    name = called("Ann Lee")
+    infant = [patient("b", birthDate="2024-05-06"), related("m", "MTH", of="b", name=name)]
+    data = ndjson([study(), enrolled(), patient(name=name), *infant, related("h", "HUSB")])
+    decide = f"/ui/jobs/{ended(client, upload(client, [('a.ndjson', data)]))['id']}/decide"
+    assert "Is this the child of Patient/p1?" in client.get(decide).text
+    assert b"CHILD, BIOLOGICAL" in dataset(client, from_the_form(client, decide, action_0="her-child"), "apdm")
+    denied = from_the_form(client, decide, action_0="not-mother")
+    assert b"CHILD" not in dataset(client, denied, "apdm")
+    assert "Is this the child" not in client.get(f"/ui/jobs/{denied['id']}/decide").text

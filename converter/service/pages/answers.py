@@ -108,6 +108,7 @@ class AnswersForm:
         rows = []
         for number, question in enumerate(self.undecided.questions):
             value = self._typed_term(typed, f"value_{number}", "relationships")
+            value = value or ("CHILD, BIOLOGICAL" if typed.get(f"action_{number}") == "her-child" else "")
             if action := decisions.RELATIONSHIP if value else typed.get(f"action_{number}"):
                 row = {"action": action, "resource": question.resource, "other": question.other, "value": value}
                 row["reason"] = typed.get(f"reason_{number}", "")
