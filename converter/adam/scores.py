@@ -13,6 +13,7 @@ from converter.sdtm.dataset import Dataset, person_of
 from converter.tables import columns
 
 ITEM_SEQUENCES = "_item_sequences"  # in a score's row: the QSSEQ of its items, with spaces between
+_YES_OR_NO = {"Y": 1.0, "N": 0.0}
 
 
 def with_scores(
@@ -20,9 +21,11 @@ def with_scores(
 ) -> pd.DataFrame:
     """`frame` has a row for each row of `source`, in its order, and `resources` the key of each row's resource."""
     responses, parts = _responses(frame, resources), [frame]
+    yes_or_no = columns.each(columns.column(frame, "AVALC"), lambda words: _YES_OR_NO.get(words, np.nan), float)
+    counted = frame.assign(AVAL=np.where(np.isnan(yes_or_no), frame["AVAL"], yes_or_no))
     for score in scores:
-        if answered := list(_answered(score, frame, responses, source.name, findings)):
-            parts.append(_score_rows(score, frame, answered))
+        if answered := list(_answered(score, counted, responses, source.name, findings)):
+            parts.append(_score_rows(score, counted, answered))
     if len(parts) == 1:
         return frame
     frame = columns.stack(parts)
@@ -35,7 +38,8 @@ def derivation(score: Score) -> str:
     count = len(score.items)
     prorated = f"; with {score.min_answered} or more but not all, their mean times {count}"
     is_prorated = (score.min_answered or count) < count
-    return f"{score.paramcd} is the sum of {', '.join(score.items)} in one response{prorated * is_prorated}"
+    total = f"{score.paramcd} is the sum of {', '.join(score.items)} in one response{prorated * is_prorated}"
+    return f"{total}; an AVALC of Y counts as 1, and N as 0"
 
 
 def report_unknown_items(scores: Sequence[Score], datasets: Iterable[Dataset], findings: Findings) -> None:
@@ -76,7 +80,7 @@ def _answered(
         by_response.setdefault(responses[row], []).append(row)
     for rows in by_response.values():
         answered = [row for row in rows if has_number[row]]
-        if words := [row for row in rows if has_words[row]]:
+        if words := [row for row in rows if has_words[row] and not has_number[row]]:
             message = f"An answer is no number, so the score {score.paramcd} counts it as not given"
             findings.add_rows("score-item", dataset, words, message)
         if len({items[row] for row in answered}) < len(answered):
@@ -98,6 +102,9 @@ def _score_rows(score: Score, frame: pd.DataFrame, answered: list[list[int]]) ->
     ]
     rows[ITEM_SEQUENCES] = columns.text(" ".join(f"{sequences[row]:.0f}" for row in own) for own in answered)
     rows["SRCSEQ"] = np.nan
-    for name, value in {"PARAMCD": score.paramcd, "PARAM": score.param, "PARCAT2": ""}.items():
+    # Y and N are only in QSSTRESC, which has the numbers too.
+    has_words = columns.filled(columns.column(frame, "AVALC"))
+    rows["SRCVAR"] = columns.text("QSSTRESC" if has_words[own].any() else "QSSTRESN" for own in answered)
+    for name, value in {"PARAMCD": score.paramcd, "PARAM": score.param, "PARCAT2": "", "AVALC": ""}.items():
         rows[name] = columns.constant(value, len(rows))
     return rows

@@ -13,7 +13,7 @@ SUBJECT = [patient(), study(), enrolled(start="2024-04-01")]
 
 def response(id, *answers, day="2024-04-07", url=URL):
     def answer(value):
-        return {"valueString" if isinstance(value, str) else "valueDecimal": value}
+        return {{str: "valueString", bool: "valueBoolean"}.get(type(value), "valueDecimal"): value}
 
     items = [
         {"linkId": f"s{n}", "text": f"Item {n}", "answer": [answer(one) for one in own]}
@@ -61,6 +61,13 @@ def test_a_score_has_a_baseline_changes_and_windows_and_passes_validation(scored
     package = result.write(tmp_path / "out")
     assert cli("validate", package / "adam").returncode == 0
     assert "TOTAL is the sum of S1, S2, S3 in one response" in (package / "adam" / "define.xml").read_text()
+
+
+def test_yes_and_no_count_as_one_and_zero(scored, tmp_path):
+    result = scored(response("a", True, False, "Yes"))
+    assert totals(result, "AVAL", "SRCVAR") == [(2, "QSSTRESC")]
+    assert not said(result, "score-item")
+    assert "Y counts as 1, and N as 0" in (result.write(tmp_path / "out") / "adam" / "define.xml").read_text()
 
 
 def test_too_few_answers_give_a_note_and_enough_are_prorated(scored):
