@@ -18,7 +18,7 @@ from converter.terminology import pregnancy
 from converter.terminology.codelists import Terminology
 from converter.terminology.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, unmapped_key
 from converter.terminology.roles import role_named
-from converter.text.words import plain
+from converter.text.words import answer_key, plain
 
 MEDDRA_COLUMNS = ("pt_code", "llt", "llt_code", "hlt", "hlt_code", "hlgt", "hlgt_code", "soc", "soc_code")
 _MEDDRA_LEVELS = {
@@ -57,6 +57,10 @@ _COLUMNS: dict[str, Sequence[str]] = {
     ONLY_FOR_TEXT: (),
     **_meddra_headings(),
 }
+_FURTHER_COLUMNS: dict[str, dict[str, Sequence[str]]] = {
+    "prespecified": {"set": ("value set",)},
+    "terms": {"set": ("value set",), "item": ()},
+}
 # Tables whose terms must be among those that the built-in table or a closed codelist has.
 _CLOSED = {
     "sex": "SEX",
@@ -90,12 +94,12 @@ _OPEN = (
     "precision",
 )
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
-STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN, pregnancy.TABLE)  # those to which a study can add rows
+STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN, pregnancy.TABLE, "scores")  # those to which a study can add rows
 
 
 def form_of(key: str) -> SheetSpec:
     return SheetSpec(
-        _COLUMNS | {"set": ("value set",)} if key in ("prespecified", "terms") else _COLUMNS,
+        _COLUMNS | _FURTHER_COLUMNS.get(key, {}),
         ("table", "term") if key == "terms" else ("term",),
         headerless=key == "prespecified",
         not_read=("display", "count", "suggestions"),
@@ -133,7 +137,10 @@ def study_entries(
                 entry = checked_entry(name, row, terminology, test_domains)
                 code = plain(entry["code"]) if entry["system"] == TEXT and name != "units" else entry["code"]
                 asked = unmapped_key(name, Coding(entry["system"], entry["code"]), entry[ONLY_FOR_TEXT])
-                matched = asked if entry[ONLY_FOR_TEXT] else (system_name(entry["system"]), code)
+                matched: tuple[str, ...] = asked if entry[ONLY_FOR_TEXT] else (system_name(entry["system"]), code)
+                if name == "scores":  # An answer can have another number in each item.
+                    answer = answer_key(entry["code"]) if entry["system"] == TEXT else code
+                    matched = (system_name(entry["system"]), answer, entry["item"])
                 known = entries.setdefault(name, {}).setdefault(matched, entry)
                 if _given(name, known) != _given(name, entry) and name != "prespecified":
                     raise ValueError(f"{entry['code']!r} already has the term {_given(name, known)!r}")
@@ -185,6 +192,12 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
         row[ONLY_FOR_TEXT] = words if row[ONLY_FOR_TEXT] == ANY_TEXT else row[ONLY_FOR_TEXT]
     if name == "relationships":
         return row | {"role": role_named(row["term"])}
+    if name == "scores":
+        if not re.fullmatch(r"-?[0-9]{1,15}([.,][0-9]{1,15})?", row["term"]):
+            raise ValueError("the term must be the number that the answer counts as")
+        if not row.get("item"):
+            raise ValueError("the column item needs a QSTESTCD, a QSCAT, or * for every question")
+        return row | {"term": row["term"].replace(",", "."), "item": row["item"].upper(), ONLY_FOR_TEXT: ""}
     if name == "history":  # The term is what the code denies.
         return row | {"meaning": "absent", "display": row["code"]}
     if name == pregnancy.TABLE:

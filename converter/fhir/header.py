@@ -46,6 +46,7 @@ class Header(Struct, gc=False, rename="camel"):
     period: Raw = _ABSENT
     actual_period: Raw = _ABSENT
     questionnaire: Raw = _ABSENT
+    _questionnaire: Raw = msgspec.field(default=_ABSENT, name="_questionnaire")  # its extensions
     source: Raw = _ABSENT
     author: Raw = _ABSENT
     url: str | None = None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import parse_qs
 
 from converter.fhir.concepts import concept
-from converter.fhir.elements import code, many, one, string
+from converter.fhir.elements import code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.types import PEOPLE_AND_COHORTS, with_article
 
@@ -85,6 +85,22 @@ def reference(parent: Json, name: str, kind: str = "") -> str:
 
 def references(parent: Json, name: str, kind: str = "") -> tuple[str, ...]:
     return tuple(found for element in many(parent, name) if (found := target(element, kind)))
+
+
+def questionnaire_of(response: Json) -> tuple[str, str]:
+    """The URL and the version of a response's Questionnaire, or in STU3 the reference to it."""
+    if isinstance(response.get("questionnaire"), dict):
+        return reference(response, "questionnaire"), ""
+    # US Core names a form that is no FHIR Questionnaire, such as a PDF, in an extension.
+    others = extensions(one(response, "_questionnaire"), "us-core-extension-questionnaire-uri", "questionnaire-uri")
+    stated = string(response, "questionnaire") or next((string(other, "valueUri") for other in others), "")
+    url, _, version = stated.partition("|")
+    return url, version
+
+
+def versions_meant(url: str, version: str) -> tuple[str, ...]:
+    """The references that a canonical URL can mean: that version, else a resource that states none."""
+    return (f"{url}|{version}", f"{url}|") if version else (url,)
 
 
 def token(identifier: Json) -> str:

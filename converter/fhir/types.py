@@ -17,7 +17,8 @@ ENTERED_IN_ERROR = "entered-in-error"
 class ResourceType(NamedTuple):
     """The table's columns. The defaults are for a type that the table does not have."""
 
-    # person; cohort; clinical; supporting, which describes other records, as a Specimen does; or administrative.
+    # person; cohort; clinical; supporting, which describes other records, as a Specimen does; administrative;
+    # or definitional, which is about no patient, as a Questionnaire is.
     kind: str = ""
     person: tuple[str, ...] = ()  # the element that says whom it is about
     search: tuple[str, ...] = ()  # the search parameters that find it by that element
@@ -51,6 +52,7 @@ RELATIVE_TYPES = tuple(name for name in PERSON_TYPES if RESOURCE_TYPES[name].per
 COHORT_TYPES = tuple(name for name, facts in RESOURCE_TYPES.items() if facts.kind == "cohort")
 PEOPLE_AND_COHORTS = frozenset((*PERSON_TYPES, *COHORT_TYPES))
 CLINICAL_TYPES = frozenset(name for name, facts in RESOURCE_TYPES.items() if facts.kind == "clinical")
+DEFINITIONAL_TYPES = frozenset(name for name, facts in RESOURCE_TYPES.items() if facts.kind == "definitional")
 
 
 def resource_type(name: str) -> ResourceType:

@@ -190,7 +190,7 @@ def _group_keys(
     """The distinct group keys, and each resource's index into them. Equal JSON text is parsed once."""
     telling = (*person_elements(kind), "focus", *resource_type(kind).study, "extension")
     if kind == addressing.RESPONSE:
-        telling = ("questionnaire", *addressing.RESPONDENTS, *telling)
+        telling = (*addressing.FORM_ELEMENTS, *addressing.RESPONDENTS, *telling)
     names = [name for name in telling if any(map(attrgetter(name), headers))]
     texts = [list(map(bytes, map(attrgetter(name), headers))) for name in names]
     if "extension" in names:  # Others, such as a date, would put each resource in a group of its own.

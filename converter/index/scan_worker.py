@@ -16,7 +16,7 @@ from converter.fhir.jsonio import dumps
 from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
 from converter.index.scanned_forms import ScannedForms, form_of
-from converter.mapping.reading import always_read
+from converter.mapping.reading import always_read, answer_lists
 from converter.mapping.reading.form_items import QUESTIONNAIRE, RESPONSE, has_a_portrait_code
 from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
@@ -139,7 +139,7 @@ class _Scanner:
         for location in columns.locations() if kind == QUESTIONNAIRE else ():
             for found in self._in_full(location):
                 self._note_questionnaire(location.batch, found)
-        if plan.validate == "all" and kind in plan.types:
+        if plan.validate == "all" and kind in plan.types - answer_lists.TYPES:
             for location, id in zip(columns.locations(), block.ids.texts(), strict=False):
                 for found in self._in_full(location):
                     self._validate(f"{kind}/{id}", location.batch, found)
@@ -198,7 +198,7 @@ class _Scanner:
             records = self._reader.add(found, self._batches[batch].source)
             if records and records[0].type == QUESTIONNAIRE:
                 self._note_questionnaire(batch, found)
-            if self._plan.validate == "all" and records and records[0].type in self._plan.types:
+            if self._plan.validate == "all" and records and records[0].type in self._plan.types - answer_lists.TYPES:
                 self._validate(records[0].key, batch, found)
 
     def _validate(self, key: str, batch: int, found: ParsedResource | Fault) -> None:

@@ -7,7 +7,7 @@ from converter.fhir.elements import Malformed, string
 from converter.fhir.header import Header
 from converter.fhir.jsonio import loads
 from converter.mapping.reading.form_items import QUESTIONNAIRE, Questionnaire, read_questionnaire
-from converter.records.addressing import address, form_named
+from converter.records.addressing import FORM_ELEMENTS, address, form_named
 from converter.records.family_forms import FormsSeen
 from converter.sources.unpack import ParsedResource
 
@@ -35,6 +35,6 @@ class ScannedForms:
 def form_of(response: Header) -> str:
     """The Questionnaire that a response names. Empty if it names none, or in a wrong way."""
     try:
-        return form_named({"questionnaire": loads(bytes(response.questionnaire))}) if response.questionnaire else ""
+        return form_named({name: loads(bytes(text)) for name in FORM_ELEMENTS if (text := getattr(response, name))})
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return ""

@@ -56,6 +56,7 @@ class MappingSet:
         self._reading = {kind: [bound.mapping for bound in own] for kind, own in self.resource_tables.items()}
         self._referenced = {one.resource_type: one for domain in self.domains.values() for one in domain.readers()}
         self._layouts: dict[str, metadata.Layout] = {}
+        self.types_with_a_url = frozenset(kind for kind, reader in self._referenced.items() if reader.by_url)
         self.referenced_types = frozenset((*self._referenced, *self._arrows))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -128,8 +129,7 @@ class MappingSet:
     @cached_property
     def canonicals(self) -> dict[str, str]:
         """The elements that refer by URL, each with the type that it refers to."""
-        by_url = [kind for kind, reader in self._referenced.items() if reader.by_url]
-        return {path.steps[0]: path.target for path in self._followed() if path.target in by_url}
+        return {path.steps[0]: path.target for path in self._followed() if path.target in self.types_with_a_url}
 
     @cached_property
     def followed_elements(self) -> tuple[str, ...]:

@@ -7,13 +7,14 @@ from msgspec import Struct
 
 from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, reference, split, target
+from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, questionnaire_of, reference, split, target
 from converter.fhir.types import PEOPLE_AND_COHORTS, person_elements, resource_type
 from converter.records.model import ResponseScope, Scope
 from converter.terminology import identifiers
 
 MAX_KEY = 160
 RESPONSE = "QuestionnaireResponse"
+FORM_ELEMENTS = ("questionnaire", "_questionnaire")
 RESPONDENTS = ("source", "author")
 
 
@@ -73,9 +74,7 @@ def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | 
 
 def form_named(response: Json) -> str:
     """The URL of a response's Questionnaire without its version, or in STU3 the reference to it."""
-    if isinstance(response.get("questionnaire"), dict):
-        return reference(response, "questionnaire")
-    return string(response, "questionnaire").partition("|")[0]
+    return questionnaire_of(response)[0]
 
 
 def fallbacks(kind: str, resource: Json) -> tuple[Fallback, ...]:

@@ -93,6 +93,8 @@ class ElementRules:
         found = [
             rule for one in (*scopes, RuleScope("Element")) if (rule := self.rules.get((one.type, one.prefix + name)))
         ]
+        if not found and not name.endswith(")"):  # The element * stands for all that have no row.
+            found = [rule for one in scopes if (rule := self.rules.get((one.type, "*")))]
         if not found:
             return None, ()
         read = [rule for rule in found if rule["outcome"] == READ]
@@ -115,6 +117,8 @@ class ElementRules:
                 path, is_extension = parent.path + element.step, element.name.endswith(")")
                 if is_extension and parent.outcome == IGNORED and rule and rule["outcome"] == READ:
                     rule = None
+                if not rule and element.name.startswith("extension("):  # Such a row holds at any depth.
+                    rule = self.rules.get((kind, "extension(*)"))
                 rule = rule or (_UNDECIDED if is_read or is_extension else _ONLY_A_CONTAINER)
                 outcome = parent.outcome
                 if element.has_value and (is_extension or parent.outcome == READ):

@@ -195,6 +195,6 @@ def _read_body_or_values(record: Resource, resource: Json, plan: Plan, context: 
         record.body = cohorts.group(resource, context)
     elif kind in plan.mappings.referenced_types:
         record.referenced_values = plan.mappings.read_referenced(kind, resource, record.id, context)
-        if kind in plan.mappings.canonicals.values():
+        if kind in plan.mappings.types_with_a_url:
             url, version = string(resource, "url"), string(resource, "version")
             record.urls += (f"{record.key}|{version}", *((url, f"{url}|{version}") if url else ()))

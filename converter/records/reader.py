@@ -5,14 +5,15 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 
 from converter.audit.findings import Finding
+from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical, dumps
 from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import split
-from converter.fhir.types import with_article
+from converter.fhir.types import DEFINITIONAL_TYPES, with_article
 from converter.mapping.binding import Rows
 from converter.mapping.context import Context
-from converter.mapping.reading import always_read, family_entries
+from converter.mapping.reading import always_read, answer_lists, family_entries
 from converter.mapping.reading.form_items import RESPONSE, Questionnaires
 from converter.privacy.detection.identifiers import unpacked
 from converter.records.addressing import address, inner_name
@@ -27,6 +28,8 @@ from converter.sources.input_log import TypeInSource
 from converter.sources.saved_searches import is_of_some_elements, page_of
 from converter.sources.unpack import ParsedResource
 from converter.tables.blocks import BlockBuilder
+
+_TEMPLATE = Outcome(EXCLUDED, "part of a definition", "a form or another definition contains it")
 
 
 class Reader:
@@ -96,14 +99,18 @@ class Reader:
             record = self._record(kind, key, source, known.base or source.base, found.line, one(resource, "meta"))
             record.urls = known.urls
         self._read(record, resource, domains, found.text)
-        if self._plan.validate == "sample" and kind in types:
+        if self._plan.validate == "sample" and kind in types and kind not in answer_lists.TYPES:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
         for place, item in enumerate(inner, 1):
             if self._is_read(item):
                 key = f"{record.key}#{inner_name(string(item, 'id'), place)}"
                 child = self._record(item["resourceType"], key, source, record.base, found.line, {})
                 child.container, child.origin = record, record.origin
-                self._read(child, item, None)
+                if kind in DEFINITIONAL_TYPES and child.type not in DEFINITIONAL_TYPES:
+                    child.own_outcome = _TEMPLATE
+                    self._out.resources.append(child)
+                else:
+                    self._read(child, item, None)
             else:
                 self.unread[TypeInSource(source, item["resourceType"])] += 1
 

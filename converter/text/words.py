@@ -22,3 +22,8 @@ def says_more(one: str, other: str) -> bool:
 def capitalised(words: str) -> str:
     """With a capital first letter, but for words such as "mRNA" and for Greek symbols: a capital beta reads as B."""
     return words if words[1:2].isupper() or _OPENS_WITH_A_SYMBOL.match(words) else words[:1].upper() + words[1:]
+
+
+def answer_key(text: str) -> str:
+    """What two wordings of one answer share. Without letters, punctuation counts: -1 is not 1."""
+    return plain(text) if any(map(str.isalpha, text)) else text

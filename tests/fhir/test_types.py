@@ -105,7 +105,7 @@ def test_the_rows_of_r4_name_elements_that_it_has():
 def test_a_type_has_one_kind():
     assert all(row["kind"] == RESOURCE_TYPES[row["type"]].kind for row in table("resource_types"))
     kinds = {facts.kind for facts in RESOURCE_TYPES.values()}
-    assert kinds == {"person", "cohort", "clinical", "supporting", "administrative"}
+    assert kinds == {"person", "cohort", "clinical", "supporting", "administrative", "definitional"}
 
 
 @pytest.mark.parametrize(

@@ -551,7 +551,13 @@ def questionnaires():
     answers = [{f"value{kind}": value} for kind, value in (values | {"Quantity": MG}).items()]
     answers += [
         {"valueCoding": {"code": "a"}, "extension": [extension(name, valueDecimal=3)]}
-        for name in ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
+        for name in (
+            "ordinalValue",
+            "questionnaire-ordinalValue",
+            "itemWeight",
+            "valueset-ordinalValue",
+            "codesystem-ordinalValue",
+        )
     ]
     leaf = {"linkId": "b", "text": "Why?", "answer": [{"valueString": "x"}]}
     yield wife(response({"linkId": "a", "answer": answers}, status="stopped", authored=DAY))
@@ -570,6 +576,30 @@ def questionnaires():
     items += [{"linkId": "c", "answer": [{"valueInteger": 1}]}, {"linkId": "d"}]
     for facts in ({"title": "Mood", "version": "1"}, {"name": "Mood"}, {"title": "Mood", "version": "2"}, IN_ERROR):
         yield wife(resource("Questionnaire", "form", url=FORM, item=questions, **facts), response(*items))
+    for name in ("questionnaire-uri", "us-core-extension-questionnaire-uri"):
+        named = {"extension": [extension(name, valueUri=FORM)]}
+        yield wife(resource("QuestionnaireResponse", "q", subject=ref(W), item=[leaf], _questionnaire=named))
+    questions = [{"linkId": "a", "answerValueSet": "urn:all|1"}, {"linkId": "b", "options": ref("ValueSet/few")}]
+    form = resource("Questionnaire", "form", url=FORM, item=questions)
+    few = resource("ValueSet", "few", expansion={"contains": [{"code": "a", "display": "Always"}]})
+    weighted = [{"code": "a", "property": [{"code": "w", "valueDecimal": 2}]}]
+    weighted += [{"code": "b", "property": [{"code": "w", "valueInteger": 3}]}]
+    properties = [{"code": "w", "uri": "http://hl7.org/fhir/concept-properties#itemWeight"}]
+    codes = resource("CodeSystem", "c", url="urn:c", version="1", concept=weighted, property=properties)
+    items = [{"linkId": link, "answer": [{"valueCoding": {"code": one}} for one in "ab"]} for link in "ab"]
+    for include in ({"system": "urn:c", "version": "1"}, {"valueSet": ["ValueSet/few"]}):
+        for version in "12":
+            every = resource("ValueSet", "all", url="urn:all", version=version, compose={"include": [include]})
+            yield wife(form, every, few, codes, codes | {"id": "d", "version": "2", "concept": []}, response(*items))
+    yield wife(
+        form,
+        every
+        | {
+            "version": "1",
+            "compose": {"include": [{"system": "urn:c", "concept": [{"code": "a", "display": "Always"}]}]},
+        },
+        response(*items),
+    )
 
 
 def reports_and_cultures():

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import converter
 from converter.fhir.references import STUDY_EXTENSIONS
 from converter.fhir.shapes import shape
+from converter.fhir.types import DEFINITIONAL_TYPES
 from converter.mapping.elements import elements_of_path, lines_with_paths, paths
 from converter.mapping.mapping_set import built_in_mappings
 from converter.mapping.table import Rule
@@ -163,7 +164,8 @@ def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_pat
     listed = read_csv(result.write(tmp_path_factory.mktemp("out")) / "audit/elements.csv")
     found = [(row["type"], row["outcome"]) for row in listed if row["element"].endswith(f"extension({UNKNOWN})")]
     outcomes = set(ledger[ledger["resource"] == key]["outcome"])
-    expected = [[(chosen["resourceType"], "unread")]] * ("converted" in outcomes) + [[]] * (outcomes != {"converted"})
+    use = "ignored" if chosen["resourceType"] in DEFINITIONAL_TYPES else "unread"
+    expected = [[(chosen["resourceType"], use)]] * ("converted" in outcomes) + [[]] * (outcomes != {"converted"})
     assert found in expected
 
 

@@ -7,23 +7,22 @@ from typing import NamedTuple
 
 from converter.audit.outcomes import Excluded, ExcludedWithFindings
 from converter.fhir.concepts import NO_CONCEPT, Coding, Concept, concept, concepts, why_absent
-from converter.fhir.elements import code, extensions, many, number, one, string
+from converter.fhir.elements import code, extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import reference
+from converter.fhir.references import questionnaire_of, versions_meant
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers
 from converter.mapping.domain import Domain
-from converter.mapping.reading import findings
+from converter.mapping.reading import answer_lists, findings
 from converter.mapping.reading.absence import in_place_of_value, no_result
+from converter.mapping.reading.answer_lists import AnswerLists, AnswerOption, ordinal_of
+from converter.mapping.reading.answer_scores import scored_by_instrument, scored_by_study
 from converter.mapping.reading.enabling import GivenAnswers
 from converter.mapping.reading.measurements import Measurement, kept_in, named_test
 from converter.mapping.reading.results import has_value, result
 from converter.mapping.rules import date
 from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Join, Kind, Line, Mapping, Referenced, Variable
-from converter.tables.from_words import FromWords
-from converter.terminology.lookup import NO_STUDY, Entry
-from converter.text.words import plain
+from converter.terminology.lookup import Entry
 
-_ORDINAL = ("ordinalValue", "questionnaire-ordinalValue", "itemWeight")
 _LOINC_LINK = re.compile(r"(?:^|/)(\d{4,6}-\d)$")
 # Marks an answer that was read as a relative's. It gives no row, and can still enable another question.
 OF_A_RELATIVE = "_of_a_relative"
@@ -56,7 +55,7 @@ class _Response(NamedTuple):
     @property
     def references(self) -> tuple[str, ...]:
         """The references that can be its Questionnaire: that version, else one that states none."""
-        return (f"{self.url}|{self.version}", f"{self.url}|") if self.version else (self.url,)
+        return versions_meant(self.url, self.version)
 
 
 class _AnswerRow(NamedTuple):
@@ -67,21 +66,16 @@ class _AnswerRow(NamedTuple):
     name: Concept
     test: Entry
     category: str
+    option: AnswerOption  # what the form says of a coded answer
 
 
 def _survey(item: Item[Measurement], context: Context) -> Row:
     test = item.part.test
     panel = concept(item.resource, "code").words.upper() if item.path else ""
-    return {"QSCAT": test.get("category") or panel or "SURVEY"} | _scored(test, item.row.get("QSSTRESC", ""))
-
-
-def _scored(test: Entry, answer: str) -> Row:
-    """The score that an instrument gives to one of its answers."""
-    key = (test.get("category", ""), plain(answer))
-    rows = (row for row in NO_STUDY.rows("scores") if key == (row["instrument"], plain(row["answer"])))
-    return (
-        next((dict.fromkeys(("QSSTRESC", "QSSTRESN"), FromWords(row["score"])) for row in rows), {}) if key[0] else {}
-    )
+    category = test.get("category") or panel or "SURVEY"
+    codings = concept(item.part.element, "valueCodeableConcept").codings
+    own = scored_by_study(test, category, codings, item.row, context)
+    return {"QSCAT": category} | (own or scored_by_instrument(test, item.row, context))
 
 
 def _status(item: Item[None], context: Context) -> Row:
@@ -91,9 +85,7 @@ def _status(item: Item[None], context: Context) -> Row:
 
 def _response(item: Item[None], context: Context) -> _Response:
     response = item.element
-    stu3 = isinstance(response.get("questionnaire"), dict)
-    form = reference(response, "questionnaire") if stu3 else string(response, "questionnaire")
-    url, _, version = (form, "", "") if stu3 else form.partition("|")
+    url, version = questionnaire_of(response)
     items = list(_items(response, _PlaceInForm(), context))
     if not items:
         context.note("no-row", "Nothing in a QuestionnaireResponse gives a row")
@@ -138,17 +130,19 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
     read = response.part
     form = next(filter(None, map(context.find, read.references)), None) if read.url else None
     category = ((form.concept.words if form else "") or read.url.rstrip("/").rpartition("/")[2]).upper()
-    if form:
-        _report_disabled(read, form.values, context)
+    questions, lists = form.values["questions"] if form else {}, AnswerLists(form)
+    _report_disabled(read, questions, context)
     for item in read.items:
-        question = form.values.get(item.link, {}) if form else {}
+        question = questions.get(item.link, {})
         is_no_question = not has_value(item.answer) and question.get("type") in ("display", "group")
         if is_no_question or OF_A_RELATIVE in item.answer:
             continue
         coding = one(item.answer, "valueCoding")
         if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
             context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
-        yield item.path, _AnswerRow(item, question, *_question(item, question, read, context), category)
+        name, test = _question(item, question, read, context)
+        own_category = test.get("category") or category or "QUESTIONNAIRE"
+        yield item.path, _AnswerRow(item, question, name, test, own_category, lists.option(question, coding))
 
 
 def _report_disabled(response: _Response, questions: abc.Mapping[str, Json], context: Context) -> None:
@@ -164,14 +158,15 @@ def _report_disabled(response: _Response, questions: abc.Mapping[str, Json], con
 
 
 def _result(answer: Item[_AnswerRow], context: Context) -> Row:
-    item, question, _, test, _ = answer.part
-    check_modifiers(item.answer)
-    return _answer(item.answer, question, test, context)
+    read = answer.part
+    check_modifiers(read.item.answer)
+    row = _answer(read.item.answer, read.question, read.option, read.test, context)
+    codings = concept(read.item.answer, "valueCoding").codings
+    return row | scored_by_study(read.test, read.category, codings, row, context)
 
 
 def _test(answer: Item[_AnswerRow], context: Context) -> Row:
-    item, _, name, test, category = answer.part
-    category = test.get("category") or category or "QUESTIONNAIRE"
+    item, _, name, test, category, _ = answer.part
     heading = "" if item.heading.upper() == category.upper() else item.heading
     return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": heading, "QSGRPID": item.group}
 
@@ -189,7 +184,7 @@ def _question(item: _ResponseItem, question: Json, read: _Response, context: Con
     return name, kept_in("QS", name, answer, context) if answer else known
 
 
-def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
+def _answer(answer: Json, question: Json, option: AnswerOption, test: Entry, context: Context) -> Row:
     if "valueReference" in answer or "valueAttachment" in answer or "valueUri" in answer:
         context.note("not-converted", "An answer that is a reference, a link or an attachment has no result")
         raise Excluded("not a result")
@@ -200,23 +195,23 @@ def _answer(answer: Json, question: Json, test: Entry, context: Context) -> Row:
         return no_result("QS", instead or why_absent(answer), False, context)
     row = result("QS", answer, test, context)
     coding = one(answer, "valueCoding")
-    display, weight = question.get("options", {}).get(string(coding, "code"), ("", None))
-    if coding and not string(coding, "display") and display:
-        row = result("QS", {"valueCoding": coding | {"display": display}}, test, context)
-    for ordinal in extensions(coding, *_ORDINAL) + extensions(answer, *_ORDINAL):
-        weight = number(ordinal, "valueDecimal")
+    if coding and not string(coding, "display") and option.display:
+        row = result("QS", {"valueCoding": coding | {"display": option.display}}, test, context)
+    stated = ordinal_of(answer, coding)
+    weight = option.ordinal if stated is None else stated
     if question.get("unit") and row.get("QSSTRESN") and not row.get("QSORRESU"):
         measured = {"valueQuantity": {"value": row["QSORRES"], **question["unit"]}}
         return result("QS", measured, test, context)
     if weight is None:
-        return row | _scored(test, row.get("QSSTRESC", ""))
+        return row | scored_by_instrument(test, row, context)
     return row | {"QSSTRESC": f"{weight:f}", "QSSTRESN": f"{weight:f}"}
 
 
 def _questionnaire(form: Json, id: str, context: Context) -> ReferencedValues:
-    return ReferencedValues(
-        "Questionnaire", Concept(string(form, "title") or string(form, "name")), dict(questions_of(form))
-    )
+    questions, title = dict(questions_of(form)), Concept(string(form, "title") or string(form, "name"))
+    lists = answer_lists.references_of(form, questions.values())
+    parts = tuple(part for own in lists.values() for part in own)
+    return ReferencedValues("Questionnaire", title, {"questions": questions, "answer_lists": lists}, parts=parts)
 
 
 def questions_of(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tuple[str, Json]]:
@@ -226,14 +221,15 @@ def questions_of(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tu
         rules = (*enabled_by, own) if own["enableWhen"] else enabled_by
         options = {}
         for option in many(item, "answerOption") + many(item, "option"):
-            coding = one(option, "valueCoding")
-            weights = [number(e, "valueDecimal") for e in extensions(option, *_ORDINAL) + extensions(coding, *_ORDINAL)]
-            if coding:
-                options[string(coding, "code")] = (string(coding, "display"), weights[0] if weights else None)
+            if coding := one(option, "valueCoding"):
+                offered = AnswerOption(string(coding, "display"), ordinal_of(option, coding), string(coding, "system"))
+                options[string(coding, "code")] = offered
         codings = tuple(sorted(coding for found in concepts(item, "code") for coding in found.codings))
         question: Json = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings}
         if item.get("repeats") in (True, "true"):
             question["repeats"] = True
+        if value_set := answer_lists.value_set_of(item):
+            question["value_set"] = value_set
         for unit in (one(extension, "valueCoding") for extension in extensions(item, "questionnaire-unit")):
             question["unit"] = {"code": string(unit, "code"), "unit": string(unit, "display")}
         yield string(item, "linkId"), question | {"options": options, "enabled_by": rules}
@@ -246,10 +242,22 @@ _ANSWER = "item.answer.value[Coding,String,Integer,Decimal,Boolean,Quantity,Date
 _RESPONSE: list[Line] = [
     Variable("QSDTC", "authored", date),
     Variable("QSRESSTA", "status", _status, "Where unfinished"),
-    Join("questionnaire->Questionnaire", _response, [_QUESTIONNAIRE], _paths),
+    Join(
+        "questionnaire->Questionnaire",
+        _response,
+        [_QUESTIONNAIRE, answer_lists.VALUE_SET, answer_lists.CODE_SYSTEM],
+        _paths,
+    ),
     ForEach("item:ResponseItem+Absent", _answers),
     *findings.result_lines(_ANSWER, _result),
-    Variable("QSSTRESC", "", _result, "An answer's ordinal value, where it has one", Kind.TEXT_WITH_DATES, DERIVED),
+    Variable(
+        "QSSTRESC",
+        "",
+        _result,
+        "An answer's number in the study's scores table, else its ordinal value, where it has one",
+        Kind.TEXT_WITH_DATES,
+        DERIVED,
+    ),
     *findings.no_result_lines(_ANSWER, _result),
     *findings.test_lines("questionnaire->Questionnaire item.linkId item.text", _test),
     *findings.implied_lines("QSTPT", "QSTPTNUM"),

@@ -13,7 +13,7 @@ from converter.config.terminology import load_terminology
 from converter.fhir.references import BY_IDENTIFIER, normal, study_reference
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
-from converter.mapping.reading import pregnancy
+from converter.mapping.reading import answer_lists, pregnancy
 from converter.mapping.reading.family_entries import family_types
 from converter.mapping.reading.form_items import RESPONSE
 from converter.sources.server.wanted_relatives import WantedRelatives
@@ -93,6 +93,8 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
     has_pregnancies = bool(config.analysis and config.analysis.pregnancies)
     always, read = (pregnancy.TYPES, pregnancy.TYPES_READ) if has_pregnancies else ((), ())
 
+    not_pulled = answer_lists.TYPES  # They would need further scopes, and an export has all of a server's.
+
     def types_of(codes: Iterable[str]) -> tuple[str, ...]:
         return tuple(sorted(mappings.record_types(codes).union(always) - people))
 
@@ -101,7 +103,9 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
         group=normal(cohort.group or "", "Group"),
         patients=tuple(row.reference for row in read_cohort_list(listed, None, config)) if listed else (),
         other_groups=tuple(normal(group, "Group") for group in others),
-        types=tuple(sorted(mappings.types_read([*domains, *output.subject_domains], has_forms).union(read))),
+        types=tuple(
+            sorted(mappings.types_read([*domains, *output.subject_domains], has_forms).union(read) - not_pulled)
+        ),
         associate_types=types_of(domains),
         subject_types=tuple(sorted({*types_of(output.subject_domains), *[RESPONSE] * has_forms})),
         decided=tuple(sorted(key for key in named if re.split("[/?]", key)[0] in PERSON_TYPES)),
