@@ -13,7 +13,7 @@ from converter.config.form_items import FormItem, ItemsTable
 from converter.fhir.concepts import Coding, concepts
 from converter.fhir.elements import many, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import reference, split
+from converter.fhir.references import questionnaire_of, split
 from converter.mapping.domains.qs import questions_of
 from converter.terminology.lookup import NO_STUDY
 
@@ -131,10 +131,7 @@ def filled_form(response: Json, path: str, known: Questionnaires) -> FilledForm:
 
 def named_form(response: Json, path: str, known: Questionnaires) -> FilledForm:
     """Find the Questionnaire of a response, whose file is at `path`. The items are not read yet."""
-    if isinstance(response.get("questionnaire"), dict):  # STU3
-        stated, version = reference(response, "questionnaire"), ""
-    else:
-        stated, _, version = string(response, "questionnaire").partition("|")
+    stated, version = questionnaire_of(response)
     if stated.startswith("#"):
         inner = (one for one in many(response, "contained") if one.get("resourceType") == QUESTIONNAIRE)
         found = [read_questionnaire(one) for one in inner if string(one, "id").removeprefix("#") == stated[1:]]
