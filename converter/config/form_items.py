@@ -17,8 +17,10 @@ from converter.text.words import plain
 RELATIONSHIP, NAME, SEX, BIRTH_DATE, AGE = "relationship", "name", "sex", "birth date", "age"
 DECEASED, LIVING, AGE_AT_DEATH, CAUSE_OF_DEATH = "deceased", "living", "age at death", "cause of death"
 CONDITION, AGE_AT_ONSET, OCCURRENCE = "condition", "age at onset", "occurrence"
+RACE, ETHNICITY, TWIN, ADOPTED = "race", "ethnicity", "twin", "adopted"
 ILLNESSES = (CONDITION, OCCURRENCE, CAUSE_OF_DEATH)
-_HOLDS = (RELATIONSHIP, NAME, SEX, BIRTH_DATE, AGE, DECEASED, LIVING, AGE_AT_DEATH, *ILLNESSES, AGE_AT_ONSET)
+_OF_THE_PERSON = (NAME, SEX, BIRTH_DATE, AGE, RACE, ETHNICITY, TWIN, ADOPTED)
+_HOLDS = (RELATIONSHIP, *_OF_THE_PERSON, DECEASED, LIVING, AGE_AT_DEATH, *ILLNESSES, AGE_AT_ONSET)
 _READ = {"link_id": (), "holds": (), "relationship": ("srel",), "term": ()}
 _SHOWN = ("question", "group")  # in the table that a package offers to be filled in
 COLUMNS = (*_READ, *_SHOWN)

@@ -82,18 +82,32 @@ class FamilyForms:
             if notes := [one for one in response.remarks if isinstance(one, Finding) and one.rule == UNUSED_RULE]:
                 run.findings.add_raised(notes, response.key)
                 response.remarks = tuple(remark for remark in response.remarks if remark not in notes)
+        keys = {response.key for response in in_charts}
+        self._warn_of_unmapped(one for one in self._seen.unmapped if one[0] in keys)
         for entry in run.config.questionnaires:
             if entry.items and entry.url in self._seen.links:
                 links = [repr(link) for link in run.plan.forms[entry.url] if link not in self._seen.links[entry.url]]
                 if links:
                     run.findings.add("unused-item", entry.items.name, f"No response has the linkId {', '.join(links)}")
         if run.plan.mappings.reads_family_entries(run.plan.associate_domains):
-            keys = {response.key for response in in_charts}
             groups = [
                 one if one.type == RESPONSE and is_a_subjects(one) and not linked.attribution.forms.entry(one) else None
                 for one in inventory.entry_groups.stand_ins
             ]
             self._warn([*(one for one in self._seen.unread if one[0] in keys), *self._look_through(groups, inventory)])
+
+    def _warn_of_unmapped(self, responses: Iterable[tuple[str, str, set[str]]]) -> None:
+        """Add one warning for each form, with the items about relatives that its table does not map."""
+        keys, links = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
+        for key, form, own in responses:
+            keys[form].add(key)
+            links[form] |= own
+        for form in sorted(keys):
+            message = (
+                f"Answers about relatives in {form or 'a form'} are in no dataset, since no table of items says what "
+                f"they hold: {', '.join(map(repr, sorted(links[form])))}"
+            )
+            self._run.findings.add_all(UNUSED_RULE, sorted(keys[form]), message)
 
     def _look_through(self, groups: list[Resource | None], inventory: Inventory) -> list[tuple[str, Wording]]:
         """Look at the wording of the responses in these groups of index entries."""

@@ -16,11 +16,12 @@ from converter.terminology import roles
 
 _ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
 _PARENTS = {"MTH": "mother", "FTH": "father"}
+_GRANDPARENTS = ("MGRMTH", "MGRFTH", "PGRMTH", "PGRFTH")
 NAMESAKES = "Two people have one full name and birth date"
 _IN_TWO_RESPONSES = "Two responses in one chart each list a relative with this role"
 _MAX_IN_FORMS = 200
 # What records can have in common, in the order in which it is considered.
-_ENTRY, _SOLE_ROLE, _FULL_NAME, _PARENT = range(4)
+_ENTRY, _SOLE_ROLE, _FULL_NAME, _PARENT, _GRANDPARENT = range(5)
 
 
 class _InCommon(NamedTuple):
@@ -65,9 +66,14 @@ def is_history(relative: Resource) -> bool:
 def _by_role(names: tuple[str, ...], assume_biological: bool) -> list[_InCommon]:
     names = _ASSUMED_SOLE.get(names, names) if assume_biological else names
     sole = [_InCommon(_SOLE_ROLE, name) for name in names if roles.role(name).sole]
-    return sole + [
-        _InCommon(_PARENT, word) for kind, word in _PARENTS.items() if any(roles.is_a(name, kind) for name in names)
+    grandparents = [
+        _InCommon(_GRANDPARENT, kind) for kind in _GRANDPARENTS if any(roles.is_a(name, kind) for name in names)
     ]
+    return (
+        sole
+        + grandparents
+        + [_InCommon(_PARENT, word) for kind, word in _PARENTS.items() if any(roles.is_a(name, kind) for name in names)]
+    )
 
 
 def _merge_or_flag(common: _InCommon, same: list[Resource], identity: Identity) -> None:
@@ -79,6 +85,10 @@ def _merge_or_flag(common: _InCommon, same: list[Resource], identity: Identity) 
     elif common.kind == _FULL_NAME:
         identity.merge_alike(same, comparison.same_role, "the same role and full name")
         identity.possible_duplicates.append(PossibleDuplicate(same, "Two relatives of one subject have one full name"))
+    elif common.kind == _GRANDPARENT:
+        by_birth = [one for one in same if (relation := as_person(one).relation) and relation.may_be_by_birth]
+        message = f"Two relatives of one subject have the role {roles.role(common.value).exact}"
+        identity.possible_duplicates.append(PossibleDuplicate(by_birth, message))
     else:
         births = [as_person(parent).birth[:10] for parent in same]
         for day in sorted({day for day in births if is_full(day)}) if len(set(births)) < len(births) else ():

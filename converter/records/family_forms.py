@@ -70,9 +70,12 @@ class FormsSeen:
         default_factory=dict
     )  # by the url of an entry with items: its responses' linkIds
     unread: list[tuple[str, Wording]] = field(default_factory=list)  # each with its response's key
+    # Of answers about relatives that no table maps: the response's key, its form, and their linkIds.
+    unmapped: list[tuple[str, str, set[str]]] = field(default_factory=list)
 
     def add(self, other: "FormsSeen") -> None:
         self.unread += other.unread
+        self.unmapped += other.unmapped
         for url, links in other.links.items():
             self.links.setdefault(url, set()).update(links)
 
@@ -103,10 +106,12 @@ class FormReader:
             return None
         names = _names(form, table)
         table = {part.link: FormItem(NAME) for part in names if _is_a_relatives_name(part, table)} | table
-        people = relatives_in(form, table, self._context)
+        people, of_relatives, unmapped = relatives_in(form, table, self._context)
+        if links := {part.link for part in unmapped if part not in names}:
+            self.seen.unmapped.append((key, url or form.name, links))
         notes = self._take_notes()
         packed = Identifiers(names="\n".join(string(part.element, "valueString") for part in names)).packed()
-        return FamilyForm(self._relatives(people, response), _for_qs(form, table), packed, notes)
+        return FamilyForm(self._relatives(people, response), _for_qs(form, of_relatives), packed, notes)
 
     def _relatives(self, people: list[Relative], response: Json) -> list[FormRelative]:
         read, numbers = list[tuple[str, FormRelative]](), Counter[str]()
@@ -159,15 +164,17 @@ def _items(element: Json) -> list[Json]:
     return [item for item in (items if isinstance(items, list) else [items]) if isinstance(item, dict)]
 
 
-def _for_qs(form: FilledForm, table: ItemsTable) -> Json | None:
-    """A copy in which the mapped questions give QS no row. None if there are no others."""
+def _for_qs(form: FilledForm, of_relatives: set[ResponsePart]) -> Json | None:
+    """A copy in which the questions about relatives give QS no row. None if there are no others."""
     copies: dict[ResponsePart, Json] = {form.root: form.root.element | {"item": []}}
     has_others = False
     for part in form.parts:
         assert part.parent
         copy = copies[part] = {name: value for name, value in part.element.items() if name not in ("item", "answer")}
         copies[part.parent].setdefault("answer" if part.is_answer else "item", []).append(copy)
-        if part.link not in table:
+        if part in of_relatives:
+            copy.pop("subject", None)  # In STU3 their group can name them, and QS would say that it gives no rows.
+        if part not in of_relatives:
             is_asked = part.question.get("type") not in ("display", "group") and not part.is_group
             has_others = has_others or is_asked
         elif part.is_answer:

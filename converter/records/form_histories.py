@@ -8,13 +8,17 @@ from converter.fhir.concepts import UNKNOWN, as_concept, why_absent
 from converter.fhir.elements import boolean, one, string
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, check_modifiers
+from converter.mapping.domains.dm import IS_A_TWIN, IS_ADOPTED, ZYGOSITY
 from converter.mapping.domains.mh import ASKED_FOR, CONDITION_RESULT
+from converter.mapping.reading import negations
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.form_items import ResponsePart
 from converter.privacy.detection.questions import unit_of_age
 from converter.records.form_relatives import MappedAnswer, Relative, unused
 from converter.terminology import roles
+from converter.text import family_history as in_words
 
+_US_CORE = "http://hl7.org/fhir/us/core/StructureDefinition/us-core-"
 _YEARS = {"unit": "a", "code": "a"}
 _YES_OR_NO: dict[str, str] = {"Y": "C49488", "N": "C49487", "U": "C17998"}  # NCI's codes, as in the answers table
 
@@ -49,9 +53,21 @@ def _facts(answers: Iterable[MappedAnswer], context: Context) -> Json:
             given.setdefault(holds.DECEASED if item.holds == holds.LIVING else item.holds, []).append((part, elements))
     names = [elements["name"] for _, elements in given.pop(holds.NAME, ())]
     facts: Json = {"name": " ".join(names)} if names else {}
+    for kind in (holds.RACE, holds.ETHNICITY):
+        if stated := [elements for _, elements in given.pop(kind, ())]:
+            facts.setdefault("extension", []).append(_us_core(kind, stated))
     for kind in sorted(given, key=lambda kind: kind == holds.AGE_AT_DEATH):  # An age says more than "deceased".
         facts |= _agreed(given[kind], context)
     return facts
+
+
+def _us_core(kind: str, stated: list[Json]) -> Json:
+    """Each answer is a detail, which keeps its words. A race is a category too: an unmapped one leaves RACE open."""
+    parts = ("ombCategory", "detailed") if kind == holds.RACE else ("detailed",)
+    return {
+        "url": _US_CORE + kind,
+        "extension": [{"url": url, "valueCodeableConcept": own} for url in parts for own in stated],
+    }
 
 
 def _agreed(given: list[tuple[ResponsePart, Json]], context: Context) -> Json:
@@ -66,12 +82,27 @@ def _fact(answer: ResponsePart, kind: str, context: Context) -> Json:
         return _age(answer, "age" if kind == holds.AGE else "deceased", context)
     if kind in (holds.DECEASED, holds.LIVING):
         return _death(answer, kind, context)
+    if kind in (holds.RACE, holds.ETHNICITY):
+        return _concept(answer, context)
+    if kind in (holds.TWIN, holds.ADOPTED):
+        return _twin_or_adopted(answer, kind, context)
     if kind == holds.SEX:
         return {"sex": stated} if (stated := _concept(answer, context)) else {}
     if kind == holds.BIRTH_DATE and (day := _date(answer)):
         return {"bornDate": day}
     words = _words(answer, context)
     return {"name" if kind == holds.NAME else "bornString": words} if words else {}
+
+
+def _twin_or_adopted(answer: ResponsePart, kind: str, context: Context) -> Json:
+    stated = _concept(answer, context) if "valueBoolean" not in answer.element else {}
+    said = as_concept(stated, "answer")
+    if kind == holds.TWIN and (zygosity := in_words.zygosity(said.words)):
+        return {IS_A_TWIN: True, ZYGOSITY: zygosity}
+    term = _yes_or_no(answer, stated, context)
+    if not term and said and not said.missing:
+        context.unmapped("answers", said, left_out="answer")
+    return {IS_A_TWIN if kind == holds.TWIN else IS_ADOPTED: True} if term == "Y" else {}
 
 
 def _death(answer: ResponsePart, kind: str, context: Context) -> Json:
@@ -105,13 +136,27 @@ def _conditions(relative: Relative, context: Context) -> dict[ResponsePart, Json
             found[part] = condition | (_agreed(ages, context) if ages else {})
         elif ages:
             unused(ages[0][0], "its condition gives no row", context)
+    unnamed = {part: meaning for part, own in found.items() if (meaning := _why_no_illness(own["code"], context))}
+    for part, item in relative.answers if len(unnamed) < len(found) else ():
+        if item.holds == holds.CONDITION and unnamed.get(part) == negations.UNKNOWN:
+            unused(part, "it names no condition, and the relative's other answers do", context)
+            del found[part]
     for cause in (part for part, item in relative.answers if item.holds == holds.CAUSE_OF_DEATH and part in found):
-        if as_concept(found[cause]["code"], "answer").missing:  # An unknown cause says nothing of their health.
+        if cause in unnamed:  # An unknown cause says nothing of their health.
             del found[cause]
             continue
         same = next((part for part in found if part is not cause and found[part]["code"] == found[cause]["code"]), None)
         found[same or cause] = (found.pop(cause) if same else {}) | found[same or cause] | {"contributedToDeath": True}
     return found
+
+
+def _why_no_illness(code: Json, context: Context) -> str:
+    """Whether an answer says that the illness is unknown, or that there is none. Empty if it names one."""
+    said = as_concept(code, "answer")
+    if said.missing:
+        return negations.UNKNOWN
+    found = negations.negation_in(said, negations.HISTORY, context)
+    return found.meaning if found and found.meaning in (negations.UNKNOWN, negations.NONE) else ""
 
 
 def _occurrence(answer: ResponsePart, term: str, context: Context) -> Json:
@@ -153,12 +198,16 @@ def _words(answer: ResponsePart, context: Context) -> str:
 def _concept(answer: ResponsePart, context: Context) -> Json:
     """The answer as a CodeableConcept. Empty, with a finding, if it is neither a code, words nor a number."""
     element = answer.element
-    if coding := one(element, "valueCoding"):
-        offered = answer.question.get("options", {}).get(string(coding, "code"), ("",))[0]
-        # LOINC indents a narrower answer with two hyphens.
-        display = (string(coding, "display") or offered).removeprefix("-- ")
-        return {"coding": [coding | {"display": display}]}
-    if words := string(element, "valueString") or string(element, "valueInteger") or string(element, "valueDecimal"):
+    coded = {"coding": [coding | {"display": answer.display}]} if (coding := one(element, "valueCoding")) else {}
+    if answer.specified:  # The code of "Other cancer" still says something.
+        return {"text": answer.specified} | (coded if in_words.says_more_than_other(answer.display) else {})
+    if coded:
+        return coded
+    if (
+        words := string(element, "valueString").removeprefix("-- ")
+        or string(element, "valueInteger")
+        or string(element, "valueDecimal")
+    ):
         return {"text": words}
     if why_absent(element):
         return {"extension": element["extension"]}

@@ -4,14 +4,26 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converter.config.form_items import AGE_AT_ONSET, ILLNESSES, RELATIONSHIP, FormItem, ItemsTable
-from converter.fhir.concepts import why_absent
+from converter.config.form_items import (
+    AGE_AT_ONSET,
+    CAUSE_OF_DEATH,
+    CONDITION,
+    ILLNESSES,
+    RELATIONSHIP,
+    FormItem,
+    ItemsTable,
+)
+from converter.fhir.concepts import concept, why_absent
+from converter.fhir.elements import string
 from converter.mapping.context import Context
-from converter.mapping.reading.form_items import FilledForm, ResponsePart
+from converter.mapping.reading.form_items import FilledForm, ResponsePart, is_the_portraits_relative
 from converter.mapping.reading.results import has_value
+from converter.text import family_history as in_words
 from converter.text.words import plain
 
 UNUSED_RULE = "form-answer-unused"
+_CAN_BE_SPECIFIED = (CONDITION, CAUSE_OF_DEATH, RELATIONSHIP)
+_MAX_PARTS_TO_SPECIFY = 100  # items and answers between an "Other" and its words
 
 
 class MappedAnswer(NamedTuple):
@@ -30,16 +42,26 @@ class Relative:
     onsets: dict[ResponsePart, list[ResponsePart]] = field(default_factory=dict)  # by the answer that names the illness
 
 
+class SortedAnswers(NamedTuple):
+    relatives: list[Relative]  # who have an answer
+    of_relatives: set[ResponsePart]  # the items and answers that are not about the subject, mapped or not
+    unmapped: list[ResponsePart]  # those of these answers that the table does not map
+
+
 def unused(answer: ResponsePart, why: str, context: Context) -> None:
     context.note(UNUSED_RULE, f"An answer to the item {answer.link!r} is in no dataset: {why}")
 
 
-def relatives_in(form: FilledForm, table: ItemsTable, context: Context) -> list[Relative]:
-    """The people who have an answer. An answer that is about none of them raises a finding."""
+def relatives_in(form: FilledForm, table: ItemsTable, context: Context) -> SortedAnswers:
+    """A mapped answer that is about none of the people raises a finding."""
+    specifying = _specify_others(form, table)
     answers = [
         MappedAnswer(part, table[part.link])
         for part in form.parts
-        if part.is_answer and part.link in table and (has_value(part.element) or why_absent(part.element))
+        if part.is_answer
+        and part.link in table
+        and part not in specifying
+        and (has_value(part.element) or why_absent(part.element))
     ]
     people, onsets = _PeopleOfForm(form, table, answers), list[MappedAnswer]()
     for answer in answers:
@@ -49,7 +71,53 @@ def relatives_in(form: FilledForm, table: ItemsTable, context: Context) -> list[
             people.place(answer, context)
     for onset in onsets:
         people.place_onset(onset, context)
-    return [one for one in people.all if one.answers or one.relationship]
+    groups, of_relatives = people.own_groups(), set[ResponsePart]()
+    for part in form.parts:
+        is_theirs = part.link in table or part in groups or part.parent in of_relatives or part in specifying
+        if is_theirs or is_the_portraits_relative(part):
+            of_relatives.add(part)
+    others = (part for part in of_relatives - specifying if part.is_answer and part.link not in table)
+    relatives = [one for one in people.all if one.answers or one.relationship]
+    return SortedAnswers(relatives, of_relatives, [part for part in others if has_value(part.element)])
+
+
+def _specify_others(form: FilledForm, table: ItemsTable) -> set[ResponsePart]:
+    """Give each "Other" the words of its "Please specify", which is nested or follows it. Returns those answers."""
+    holds, found = {link: item.holds for link, item in table.items()}, set[ResponsePart]()
+    for place, other in enumerate(form.parts):
+        if not (other.is_answer and holds.get(other.link) in _CAN_BE_SPECIFIED and _is_other(other)):
+            continue
+        is_illness = holds[other.link] in ILLNESSES
+        for part in form.parts[place + 1 : place + _MAX_PARTS_TO_SPECIFY]:
+            around = list(part.outward())
+            is_nested = other.item in around
+            if part.link == other.link or any(
+                one.is_answer and one.item is other.item and one is not other for one in around
+            ):
+                if is_nested:
+                    continue  # It is another of the question's answers.
+                break
+            if other.item.parent not in around:
+                break
+            if part.link in holds:
+                can_specify = is_illness and holds[part.link] in (CONDITION, CAUSE_OF_DEATH)
+                can_specify = can_specify and table[part.link].role == table[other.link].role
+            else:
+                can_specify = True
+            asks = in_words.asks_to_specify(part.wording) or (is_nested and (part.link in holds or not part.text))
+            if can_specify and asks:
+                if part.is_answer and (words := string(part.element, "valueString")) and part not in found:
+                    other.specified = words
+                    found.add(part)
+                    break
+            elif not is_nested and holds.get(part.link) != AGE_AT_ONSET:
+                break  # A later "Please specify" is that of this question.
+    return found
+
+
+def _is_other(answer: ResponsePart) -> bool:
+    words = answer.display or string(answer.element, "valueString").removeprefix("-- ")
+    return in_words.is_other(words or concept(answer.element, "valueCoding").words)
 
 
 class _PeopleOfForm:
@@ -84,6 +152,25 @@ class _PeopleOfForm:
         if not relative.role:
             self._by_group[relative.group].append(relative)
         return relative
+
+    def own_groups(self) -> set[ResponsePart]:
+        """Each relative's repeat. With no repeat, the smallest group that has all their answers and nobody else's."""
+        groups, people = set[ResponsePart](), defaultdict[ResponsePart, set[Relative]](set)
+        for relative in self.all:
+            for part in (part for answer in relative.answers for part in answer.part.outward()):
+                people[part].add(relative)
+        for relative in self.all:
+            if relative.group.repeats and not relative.role:
+                groups.add(relative.group)
+                continue
+            own = [answer.part.item for answer in relative.answers]
+            own += [relative.relationship.item.parent or relative.group] if relative.relationship else []
+            if own:
+                shared = set(own[0].outward()).intersection(*(part.outward() for part in own))
+                smallest = next(part for part in own[0].outward() if part in shared)
+                if smallest.parent and (not relative.role or people[smallest] == {relative}):
+                    groups.add(smallest)
+        return groups
 
     def place(self, answer: MappedAnswer, context: Context) -> None:
         if role := answer.item.role:

@@ -25,6 +25,7 @@ from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS, PERSON_TY
 from converter.fhir.versions import is_dstu2
 from converter.mapping.binding import AFTER_CUTOFF, Rows, skip
 from converter.mapping.context import Context, check_modifiers
+from converter.mapping.domains.dm import IS_ADOPTED
 from converter.mapping.reading import always_read, family_entries, pregnancy, vital_status, whose_results
 from converter.mapping.reading.devices import study_device
 from converter.mapping.reading.qualifiers import evaluated
@@ -35,7 +36,7 @@ from converter.records import addressing, cohorts, set_matches
 from converter.records.model import Relation, Resource, Scope
 from converter.records.persons import named_in_an_entry, person
 from converter.records.plan import Plan
-from converter.records.relations import observed_kinship
+from converter.records.relations import as_adopted, observed_kinship
 from converter.tables.from_words import FromWords
 
 
@@ -119,6 +120,8 @@ def _read(
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
         if part and not record.body.particulars.entry_key:
             relation = Relation((part.role,)) if part.role else record.body.relation
+            if relation and IS_ADOPTED in resource:
+                relation = as_adopted(relation, context)
             details = replace(record.body.particulars, entry_key=part.entry_key)
             record.body = replace(record.body, relation=relation, particulars=details)
     elif kind in pregnancy.TYPES:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec import structs
+
 from converter.audit.findings import Finding
 from converter.audit.outcomes import Excluded
 from converter.fhir.concepts import Concept, as_concept, concept, extension_concepts, first_of, worded
@@ -39,6 +41,29 @@ def relation(resource: Json, context: Context) -> Relation:
     stated = context.remembered(_stated_relation, resource, ("relationship",))
     context.notes += stated.notes
     return stated
+
+
+def as_adopted(stated: Relation, context: Context) -> Relation:
+    """The relationship of someone who was adopted. An adopted son is an adoptive one; an adopted mother need not be."""
+    names = []
+    for name in stated.roles:
+        is_ancestor = any(roles.is_a(name, kind) for kind in ("PRN", "GRPRN", "GGRPRN"))
+        if is_ancestor or not roles.may_be_by_blood(name):
+            names.append(name)
+        else:
+            names += _adoptive(name)
+        if is_ancestor and roles.may_be_by_blood(name):
+            message = "A form says that a parent or grandparent was adopted, so they are not assumed to be biological"
+            context.note("in-doubt", message)
+    return structs.replace(stated, roles=roles.distinct(names), may_be_by_birth=False)
+
+
+def _adoptive(name: str) -> tuple[str, ...]:
+    """The nearest role that does not say "by birth", made adoptive where there is such a role."""
+    wider = (name, *roles.role(name).ancestors)
+    not_by_birth = [one for one in wider if not any(word in roles.role(one).exact for word in ("BIOLOGICAL", "TWIN"))]
+    nearest = roles.most_specific(one for one in not_by_birth if one not in roles.BY_DEGREE) or (roles.FAMILY_MEMBER,)
+    return roles.being_both(nearest[0], "SIBADOPT") or roles.being_both(nearest[0], "CHLDADOPT") or nearest
 
 
 def of_a_contact(contact: Json, context: Context) -> Relation | None:

@@ -40,6 +40,7 @@ _WORD, _MAX_GAPS = re.compile(r"[^\W\d]+"), 8
 _IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
 _AFTER_A_WORD = re.compile(r"(?:['\u2019]s)?[ -](?=(?P<next>\w*))")
 _ABBREVIATED = re.compile(rf"({any_of('family history in capitals').upper()}) ?- ?(.+)")  # as in "FH - asthma"
+_BARE_FH = re.compile(r"\bf[ /-]*h(?![a-z]| of\b)", re.IGNORECASE)
 _SNOMED_TAG = re.compile(r" \((?:situation|finding)\)$")
 _SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
 
@@ -154,6 +155,30 @@ def asks_about_the_family(question: str) -> bool:
 
 def asks_which_relative(question: str) -> bool:
     return phrases.says("which relative", question)
+
+
+def plainly_asks_for_a_family_history(question: str) -> bool:
+    """A bare "FH" is not enough: it is also a fundal height."""
+    return has_lead_in(_BARE_FH.sub("", question)) or (asks_about_the_family(question) and names_an_illness(question))
+
+
+def is_other(answer: str) -> bool:
+    """Whether a form's answer is one such as "Other" or "Other cancer"."""
+    return phrases.opens("other answer", answer)
+
+
+def says_more_than_other(answer: str) -> bool:
+    return bool(_WORD.search(phrases.without("specify", phrases.without("other answer", answer))))
+
+
+def asks_to_specify(question: str) -> bool:
+    return phrases.says("specify", question)
+
+
+def zygosity(answer: str) -> str:
+    """MONOZYGOTIC or DIZYGOTIC, if the answer names one kind of twin."""
+    kinds = phrases.meant("kind of twin", answer)
+    return kinds.pop() if len(kinds) == 1 else ""
 
 
 def is_about_giving_care(question: str) -> bool:

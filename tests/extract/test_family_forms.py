@@ -26,6 +26,8 @@ LIST = [listed("Mother", "Gout"), listed("Sister", "Asthma")]
         [group(code, item(f"{code}.1", True, text="Breast cancer")) for code in ("MTH", "PGRFTH")],
         [group("g", *asked("Diabetes", "Stroke"), text="Has any blood relative had")],
         asked("Family history of cancer?", "Family history of diabetes?"),
+        asked("Do you smoke?", "Family history of CVD"),
+        asked("Has any blood relative had diabetes?"),
         [item("motherCancer", True), item("fatherCancer", False)],
     ],
 )
@@ -39,7 +41,8 @@ def test_a_form_that_looks_like_a_family_history(items):
         asked("Feeling bad about yourself, or that you have let yourself or your family down", "Depression"),
         asked("Has a relative or friend or a doctor been concerned about your drinking?"),
         asked("How many family members do you live with?", "Have you or any family members been unable to get food?"),
-        asked("Do you have diabetes?", "Do you have a family history of heart disease?"),
+        [*asked("Do you have diabetes?"), item("b", text="Do you have a family history of heart disease?")],
+        asked("FH (cm)", value=31),
         asked("Has your health suffered because of your relative?", "Is your relative's illness getting worse?"),
         asked("Does your child have asthma?", "Does your child have diabetes?", "Does your child have epilepsy?"),
         [item("a", "Daughter", text="Your relationship to the patient"), item("b", "Dementia", text="Diagnosis")],

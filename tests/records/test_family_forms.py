@@ -56,11 +56,22 @@ def test_explain_shows_the_rows_of_a_response(read, tmp_path):
     assert "Gout" in cli("explain", package, "QuestionnaireResponse/q1").said
 
 
-def test_an_unmapped_item_under_a_mapped_answer_is_the_subjects(read):
+@pytest.mark.parametrize("config", [{}, QS])
+@pytest.mark.parametrize("others", [[], [relative("Son", item("job"))]])
+def test_an_unmapped_answer_about_a_relative_is_never_the_subjects(read, config, others):
     nested = item("dx", answer("Gout", item("sure", "Very", text="How sure are you?")))
-    result = read(response(relative("Mother", nested, item("age"))), **QS)
-    assert rows(result, "QS", "QSORRES") == ["Very"]
-    assert result.trace.query("dataset == 'QS'")["element"].tolist() == ["item[0].item[1].answer[0].item[0].answer[0]"]
+    first = response(group("all", item("siblings", 2), relative("Mother", nested, item("age")), *others))
+    result = read(first, response(relative("Father", smokes=True), id="q2"), **config)
+    assert rows(result, "QS", "QSORRES") == (["2"] if config else [])
+    (message,) = result.findings.query("rule == 'form-answer-unused'")["message"]
+    assert message.endswith("hold: 'smokes', 'sure'")
+
+
+def test_the_group_of_a_fixed_relationship_is_not_the_subjects(read):
+    mother = group("m", item("m.gout", True), item("m.asthma", False), item("m.smokes", "Daily"))
+    result = read(response(group("all", item("smokes", "Never"), mother, item("f.gout", True))), items=GRID, **QS)
+    assert rows(result, "QS", "QSORRES") == ["Never"]
+    assert "'m.smokes'" in said(result, "form-answer-unused")
 
 
 @pytest.mark.parametrize(
@@ -319,7 +330,7 @@ def test_a_mapped_answer_still_enables_another_question(read):
     form = questionnaire(
         {"linkId": "died", "type": "boolean"}, {"linkId": "where", "type": "string", "enableWhen": [rule]}
     )
-    result = read(form, response(relative("Father", died=True, where="At home")), **QS)
+    result = read(form, response(relative("Father", died=True), item("where", "At home")), **QS)
     assert rows(result, "QS", "QSORRES") == ["At home"]
     assert not said(result, "conflicting-values")
 
@@ -351,3 +362,98 @@ def test_a_later_cut_keeps_the_apids_and_the_pedigree_has_the_people(read, tmp_p
     assert rows(later, "APDM", "SREL", "APID") == rows(before, "APDM", "SREL", "APID")
     pedigree = (later.write(tmp_path / "cut2") / "pedigree/pedigree.ped").read_text()
     assert all(apid in pedigree for apid in rows(later, "APDM", "APID"))
+
+
+MORE = ITEMS + "cause,cause of death\nadopted,adopted\ntwin,twin\n"
+BIOLOGICAL = {"relationships": {"assume_biological": True}, "output": {"formats": ["xpt", "ped"]}}
+
+
+def test_the_portraits_race_ethnicity_and_twin_are_the_relatives():
+    ancestry = by_path("54119-3", choice("LA10618-9", "-- Korean")), by_path("54120-1", choice("LA10600-7", "-- Cuban"))
+    twin = by_path("54121-9", choice("LA10428-3", "Yes - Fraternal (Different)"))
+    aunt = group("/54114-4", by_path("54136-7", "Aunt"), *ancestry, twin, by_path("54118-5", choice("LA32-8", "No")))
+    result = convert([patient(), response(aunt)], **QS)
+    assert rows(result, "APDM", "SREL", "RACE", "ETHNIC") == [("AUNT", "ASIAN", "HISPANIC OR LATINO")]
+    assert qualifiers(result, "SQAPDM").items() >= {"MULTBRTH": "Y", "ZYGOSITY": "DIZYGOTIC"}.items()
+    assert rows(result, "QS", "QSORRES") == []
+    assert said(result, "form-answer-unused").endswith("hold: '/54114-4/54118-5'")
+
+
+@pytest.mark.parametrize(
+    ("who", "srel"),
+    [
+        ("Brother", "BROTHER, ADOPTIVE"),
+        ("Biological son", "SON, ADOPTED"),
+        ("Maternal aunt", "AUNT, MATERNAL"),
+        ("Mother", "MOTHER"),
+    ],
+)
+def test_an_adopted_relative_is_not_biological(read, tmp_path, who, srel):
+    result = read(response(relative(who, adopted=True), relative("Father", adopted=False)), items=MORE, **BIOLOGICAL)
+    apids = dict(rows(result, "APDM", "SREL", "APID"))
+    assert set(apids) == {srel, "FATHER, BIOLOGICAL"}
+    assert qualifiers(result, "SQAPDM")["ADOPTED"] == "Y"
+    lines = [
+        line.split() for line in (result.write(tmp_path / "out") / "pedigree/pedigree.ped").read_text().splitlines()
+    ]
+    assert not [
+        line for line in lines if apids[srel] in line[2:4] or (line[1] == apids[srel] and line[2:4] != ["0", "0"])
+    ]
+    assert bool(said(result, "in-doubt")) == (who == "Mother")
+
+
+SPECIFY = item("words", "Sarcoidosis", text="Please specify")
+OTHER = choice("9", "-- Other/Unexpected", "urn:local")
+
+
+@pytest.mark.parametrize("items", [MORE, MORE + "words,condition\n"])
+@pytest.mark.parametrize("link", ["dx", "cause"])
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_the_words_that_specify_other_are_the_term(read, items, link, is_nested):
+    asked = [item(link, answer(OTHER, SPECIFY))] if is_nested else [item(link, "Other"), SPECIFY]
+    result = read(response(relative("Father", *asked, at=50)), items=items, **QS)
+    assert (rows(result, "APMH", "MHTERM"), onsets(result)) == (["Sarcoidosis"], {"Sarcoidosis": "50"})
+    assert ("CONTRDTH" in qualifiers(result, "SQAPMH")) == (link == "cause")
+    assert not rows(result, "QS", "QSORRES")
+    assert not said(result, "form-answer-unused")
+
+
+def test_words_that_specify_something_else_are_no_term(read):
+    father = relative("Father", item("dx", "Other"), item("job", "Other"), SPECIFY)
+    result = read(response(father, relative("Son", item("dx", "Gout"), SPECIFY)))
+    assert illnesses(result) == [("FATHER", "Other"), ("SON", "Gout")]
+
+
+@pytest.mark.parametrize("config", [{}, BIOLOGICAL])
+def test_repeats_of_one_role_are_as_family_histories(read, config):
+    listed = [(role, dx) for role in ("MTH", "PGRFTH", "SIS") for dx in ("Gout", "Asthma")]
+    system = "http://terminology.hl7.org/CodeSystem/v3-RoleCode"
+    form = read(response(*(relative(choice(role, system=system), dx=dx) for role, dx in listed)), **config)
+    histories = read(*(history(f"h{number}", *own) for number, own in enumerate(listed)), **config)
+    assert rows(form, "APDM", "SREL") == rows(histories, "APDM", "SREL")
+    assert said(form, "possible-duplicate") == said(histories, "possible-duplicate")
+    assert ("QuestionnaireResponse/q1#PGRFTH.1", "QuestionnaireResponse/q1#PGRFTH.2") in questions(form)
+    assert "SIS" not in str(questions(form))
+
+
+@pytest.mark.parametrize("death", [{"died": True}, {"cause": "Sepsis"}])
+def test_an_age_at_death_in_words_does_not_deny_the_death(read, death):
+    result = read(response(relative("Son", diedat="Infancy", **death)), items=MORE)
+    assert rows(result, "APDM", "DTHFL") == ["Y"]
+    assert said(result, "kept-as-text")
+    assert "empty" not in said(result, "kept-as-text")
+
+
+def test_a_relatives_group_with_a_subject_gives_its_rows(read):
+    sister = relative("Sister", dx="Gout", smokes=True) | {"subject": ref("Patient/p9")}
+    result = read(response(sister, item("siblings", 1)), **QS)
+    assert (illnesses(result), rows(result, "QS", "QSORRES")) == ([("SISTER", "Gout")], ["1"])
+    assert not said(result, "no-row") + said(result, "not-converted")
+
+
+@pytest.mark.parametrize("link", ["cause", "dx"])
+def test_one_unknown_illness_does_not_make_the_health_unknown(read, link):
+    unknown = item(link, choice("LA10571-0", "-- Other/Unknown"))
+    result = read(response(relative("Mother", unknown, died=True, dx="Gout")), items=MORE)
+    assert rows(result, "APMH", "MHTERM") == ["Gout"]
+    assert "FHSTAT" not in qualifiers(result, "SQAPDM")

@@ -21,6 +21,8 @@ from converter.text.measurements import is_at_birth
 SEPARATOR = "\n"  # between the races of one person
 _BIRTH_SEX = ("us-core-birthsex", "patient-birthSex", "Extension-UKCore-BirthSex")
 _SEX = ("us-core-sex", "us-core-individual-sex")
+# What a form says of a relative, and a FamilyMemberHistory has no element for.
+IS_A_TWIN, ZYGOSITY, IS_ADOPTED = "_is_a_twin", "_zygosity", "_is_adopted"
 _NO_ANSWER = {"UNKNOWN", "NOT REPORTED"}
 
 
@@ -109,6 +111,15 @@ def _multiple_birth(item: Item[None], context: Context) -> Row:
     if order:
         return {"BRTHORD": f"{order:f}"}
     return {"MULTBRTH": "Y"} if boolean(resource, "multipleBirthBoolean") else {}
+
+
+def _of_a_form(item: Item[None], context: Context) -> Row:
+    history, row = item.element, Row()
+    if IS_A_TWIN in history:
+        row |= {"MULTBRTH": "Y", "ZYGOSITY": string(history, ZYGOSITY)}
+    if IS_ADOPTED in history:
+        row["ADOPTED"] = "Y"
+    return row
 
 
 def _rolled_up(table: str, extension: Json, detailed: list[Concept], words: list[str], context: Context) -> set[str]:
@@ -235,6 +246,9 @@ _FAMILY_MEMBER: list[Line] = [
     *age_lines("deceased[x]", "DTHAGE", "DTHAGEU", "DTHAGEST", "DTHTXT", _death_of_a_relative),
     Variable("FHSTAT", "status notDone", _status, "Where the health is unknown, or the history was not taken"),
     Variable("FHABSENT", "dataAbsentReason notDoneReason", _status),
+    Variable("MULTBRTH", "", _of_a_form, "Y where a form says that the relative is a twin"),
+    Variable("ZYGOSITY", "", _of_a_form, "MONOZYGOTIC or DIZYGOTIC, where a form says it of a twin"),
+    Variable("ADOPTED", "", _of_a_form, "Y where a form says that the relative was adopted"),
     *_extension_lines(_of_extensions),
     *_RELATIONSHIP,
 ]

@@ -19,12 +19,12 @@ def says_alive(resource: Json) -> bool:
 
 def death(resource: Json, context: Context) -> Row:
     if text := string(resource, "deceasedString"):
-        row = _of_text(text, context)
-        # A form asks apart whether someone died, and at what age.
-        if (has_died := boolean(resource, "deceasedBoolean")) is False and "DTHFL" in row:
+        has_died = boolean(resource, "deceasedBoolean")  # A form asks apart whether someone died, and at what age.
+        row = _of_text(text, bool(has_died), context)
+        if has_died is False and "DTHFL" in row:
             context.note("impossible-value", _ALIVE_AND_DEAD)
             return {}
-        return row | {"DTHFL": "Y"} if has_died and "DTHTXT" in row else row
+        return row
     dated = "deceasedDate" if "deceasedDate" in resource else "deceasedDateTime"
     moment, age = context.date(resource, dated), stated_age(resource, "deceased", context)
     if not (moment or age or boolean(resource, "deceasedBoolean")):
@@ -35,7 +35,7 @@ def death(resource: Json, context: Context) -> Row:
     return dead("Y", moment, age, context)
 
 
-def _of_text(text: str, context: Context) -> Row:
+def _of_text(text: str, has_died: bool, context: Context) -> Row:
     if in_words.says_alive(text):
         return {SAID_ALIVE: "Y"}
     if why_missing(text):
@@ -46,10 +46,13 @@ def _of_text(text: str, context: Context) -> Row:
     age = Age() if moment or text in ("0", "1") else age_in_words(rest, "deceased", context)
     if moment or age.value or not rest:
         return dead(FromWords("Y"), moment, age, context)
+    if has_died:
+        context.note("kept-as-text", "The age or date of a death is not plainly one")
+        return {"DTHFL": "Y", "DTHTXT": text}
     if in_words.says_dead(text):
         context.note("kept-as-text", "deceasedString tells of a death, but not plainly of its date or age")
         return dead(FromWords("Y"), "", Age(words=text), context)
-    context.note("kept-as-text", "deceasedString does not plainly say that the person died, so DTHFL is empty")
+    context.note("kept-as-text", "deceasedString does not plainly say that the person died, so it does not set DTHFL")
     return {"DTHTXT": text}
 
 

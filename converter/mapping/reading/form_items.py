@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from converter.config.form_items import FormItem, ItemsTable
 from converter.fhir.concepts import Coding, concepts
-from converter.fhir.elements import many, string
+from converter.fhir.elements import many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import questionnaire_of, split
 from converter.mapping.domains.qs import questions_of
@@ -23,6 +23,12 @@ _FORM, _RELATIVE = "form", "relative"
 _PORTRAIT_CODES = [row["code"] for row in NO_STUDY.rows("family_portrait") if row["holds"] in (_FORM, _RELATIVE)]
 has_a_portrait_code = re.compile("|".join(_PORTRAIT_CODES).encode()).search
 _LOINC_AT_THE_END = re.compile(r"(?:^|[/#])(\d{4,6}-\d)$")
+_IN_A_LINK = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
+
+
+def as_words(name: str) -> str:
+    """The words of a linkId or an id, such as "motherCancer"."""
+    return _IN_A_LINK.sub(" ", name)
 
 
 class Questionnaire(NamedTuple):
@@ -72,6 +78,7 @@ class ResponsePart:
     parent: "ResponsePart | None"
     repeats: bool
     is_answer: bool = False
+    specified: str = ""  # of an answer such as "Other": the words that were given for it
 
     @property
     def item(self) -> "ResponsePart":
@@ -80,6 +87,17 @@ class ResponsePart:
     @property
     def text(self) -> str:
         return string(self.item.element, "text") or str(self.question.get("text", ""))
+
+    @property
+    def wording(self) -> str:
+        return self.text or as_words(self.link)
+
+    @property
+    def display(self) -> str:
+        """Of a coded answer, else of the Questionnaire's option. LOINC indents a narrower answer with two hyphens."""
+        coding = one(self.element, "valueCoding")
+        offered = self.question.get("options", {}).get(string(coding, "code"), ("",))[0]
+        return (string(coding, "display") or str(offered)).removeprefix("-- ")
 
     @property
     def is_group(self) -> bool:
@@ -154,6 +172,10 @@ def _nearest(found: Sequence[Questionnaire], path: str) -> list[Questionnaire]:
         return list(found)
     shared = [sum(takewhile(bool, map(eq, path.split(os.sep), one.path.split(os.sep)))) for one in found]
     return [one for one, length in zip(found, shared, strict=True) if length == max(shared)]
+
+
+def is_the_portraits_relative(part: ResponsePart) -> bool:
+    return _RELATIVE in map(_in_the_portrait, part.loinc_codes())
 
 
 def portrait_table(form: FilledForm) -> ItemsTable:

@@ -9,12 +9,11 @@ from converter.fhir.concepts import Concept, concept, worded
 from converter.fhir.elements import Malformed, one, string
 from converter.fhir.jsonio import loads
 from converter.fhir.systems import system_name
-from converter.mapping.reading.form_items import FilledForm, ResponsePart, filled_form, has_a_portrait_code
+from converter.mapping.reading.form_items import FilledForm, ResponsePart, as_words, filled_form, has_a_portrait_code
 from converter.terminology import family_history, roles
 from converter.terminology.lookup import Terms
 from converter.text import family_history as in_words
 
-_IN_A_LINK = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
 _WORD = re.compile(r"[^\W\d]+")
 _LONGEST_ANSWER = 40  # that can be a relationship
 
@@ -23,6 +22,7 @@ class _Question(NamedTuple):
     words: str
     headings: tuple[str, ...]  # of the items around it, from the inside
     link: str
+    is_answered: bool
 
 
 def looks_like_a_family_history(form: FilledForm, terms: Terms) -> bool:
@@ -30,12 +30,11 @@ def looks_like_a_family_history(form: FilledForm, terms: Terms) -> bool:
         return not form.questionnaire.questions
     items = [part for part in form.parts if not part.is_answer]
     groups, asked = [item for item in items if item.is_group], [item for item in items if not item.is_group]
-    titles = (form.questionnaire.title, _IN_A_LINK.sub(" ", form.name.rpartition("/")[2]), *map(_words, groups))
+    titles = (form.questionnaire.title, as_words(form.name.rpartition("/")[2]), *(one.wording for one in groups))
     if any(map(_is_coded_as_one, groups)):
         return True
-    by_words = _by_its_words(
-        titles, frozenset(_Question(_words(item), _headings(item), item.link) for item in asked), terms
-    )
+    questions = (_Question(one.wording, _headings(one), one.link, bool(one.element.get("answer"))) for one in asked)
+    by_words = _by_its_words(titles, frozenset(questions), terms)
     return _lists_relatives(form.parts, terms) if by_words is None else by_words
 
 
@@ -44,9 +43,12 @@ def _by_its_words(titles: tuple[str, ...], questions: frozenset[_Question], term
     """None where only the answers can show it."""
     if any(map(in_words.has_lead_in, titles)):
         return True
+    plain = [
+        one.words for one in questions if one.is_answered and in_words.plainly_asks_for_a_family_history(one.words)
+    ]
     if any(map(in_words.is_about_giving_care, (*titles, *(question.words for question in questions)))):
-        return False
-    return _is_a_grid(questions, terms) or None
+        return any(map(in_words.has_lead_in, plain))
+    return bool(plain) or _is_a_grid(questions, terms) or None
 
 
 def may_be_a_family_history(terms: Terms, response: bytes) -> bool:
@@ -59,12 +61,8 @@ def may_be_a_family_history(terms: Terms, response: bytes) -> bool:
         return False
 
 
-def _words(item: ResponsePart) -> str:
-    return item.text or _IN_A_LINK.sub(" ", item.link)
-
-
 def _headings(item: ResponsePart) -> tuple[str, ...]:
-    return tuple(_words(part) for part in item.outward() if part is not item and part.link and not part.is_answer)
+    return tuple(part.wording for part in item.outward() if part is not item and part.link and not part.is_answer)
 
 
 def _is_coded_as_one(group: ResponsePart) -> bool:
@@ -108,7 +106,7 @@ def _lists_relatives(parts: Sequence[ResponsePart], terms: Terms) -> bool:
         around = list(answer.outward())
         if repeat := next((part for part in around if part.repeats), None):
             groups.add(repeat)
-        if any(in_words.asks_which_relative(_words(part)) for part in around):
+        if any(in_words.asks_which_relative(part.wording) for part in around):
             groups.add(next((part for part in around if part.is_group), around[-1]))
     return any(not groups.isdisjoint(part.outward()) for part in illnesses)
 
@@ -126,4 +124,4 @@ def _is_a_relative(answer: ResponsePart, terms: Terms) -> bool:
 def _is_an_illness(part: ResponsePart) -> bool:
     if part.is_answer:
         return system_name(string(one(part.element, "valueCoding"), "system")).startswith("icd")
-    return in_words.names_an_illness(_words(part))
+    return in_words.names_an_illness(part.wording)
