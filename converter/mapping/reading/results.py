@@ -11,6 +11,7 @@ from converter.fhir.concepts import Concept, concept, first_of, worded
 from converter.fhir.elements import boolean, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, Range, quantity, quantity_range, ratio_words
+from converter.fhir.systems import system_name
 from converter.mapping.context import Context, Row, interval
 from converter.tables.blocks import CHOSEN
 from converter.tables.from_words import derived
@@ -26,6 +27,7 @@ _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 _NUMERIC = re.compile(r"[+-]?(\d{1,60}\.?\d*|\.\d+)([eE][+-]?\d)?", re.ASCII)
 _GRADE = re.compile(r"\+([1-4])")  # of a dipstick, which is no number
 _MEASURED = ("LB", "MB", "IS", "VS")  # Their results are measured, and are no one's answers.
+_NUMBERED_TERMINOLOGIES = ("snomed", "rxnorm", "meddra")
 _YES_OR_NO = "NY"  # in the results table, in the place of a test
 
 
@@ -159,7 +161,14 @@ def standard_result(coded: Concept, test: str, context: Context) -> str:
         choice = context.terms.for_test(_YES_OR_NO, coded, general=False)
     if context.disputed("results", choice) and choice.is_contradictory:
         return ""
-    return choice.entry["term"] if choice.entry else coded.words
+    return choice.entry["term"] if choice.entry else _as_standard(coded)
+
+
+def _as_standard(coded: Concept) -> str:
+    """A result's words. A terminology's bare code gets its system's name, so that it is not taken for a number."""
+    system = system_name(coded.main.system)
+    is_a_code = system in _NUMBERED_TERMINOLOGIES and coded.words == coded.main.code
+    return f"{system.upper()} {coded.words}" if is_a_code else coded.words
 
 
 def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:

@@ -121,3 +121,11 @@ def test_a_unit_after_a_written_result(text, expected):
 )
 def test_a_units_name_beside_its_code_is_no_warning(code, ucum, unit):
     assert said(measured(code, "vital-signs", valueQuantity=amount(80, ucum) | {"unit": unit}), "unmapped-code") == ""
+
+
+@pytest.mark.parametrize(
+    ("system", "expected"), [(SNOMED, ("SNOMED 77386006", "")), ("http://example.org/scale", ("77386006", 77386006))]
+)
+def test_a_terminologys_code_with_no_words_is_no_number(system, expected):
+    result = measured(valueCodeableConcept=coded(system, "77386006"))
+    assert results(result, "LB", "ORRES", "STRESC", "STRESN") == [("77386006", *expected)]
