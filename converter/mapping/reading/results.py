@@ -53,11 +53,13 @@ def has_value(element: Json) -> bool:
 
 
 def result(domain: str, element: Json, test: Entry, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
-    if amount := _amount(element) or (_with_its_unit(element, context) if domain in _MEASURED else None):
+    if amount := _amount(element) or (_with_its_unit(domain, element, context) if domain in _MEASURED else None):
         return _measured(domain, amount, test, style, context)
     if span := quantity_range(element, "valueRange"):
         return _ranged(domain, span, style, context)
     original, standard = _in_words(element, test, context)
+    if domain == "VS" and test.get("standard_unit") and "valueString" in element and original[:1].isdigit():
+        context.note("kept-as-text", f"A result of {test['term']} is not one number with a known unit")
     row = {f"{domain}ORRES": original, "RESCODED": _beside_its_text(element)} | standard_values(domain, standard)
     is_chosen = "valueCoding" in element or concept(element, "valueCodeableConcept").main.code
     return row | {CHOSEN: "Y"} if is_chosen else row
@@ -98,9 +100,11 @@ def _amount(element: Json) -> Quantity | None:
     return Quantity(*written) if written else None
 
 
-def _with_its_unit(element: Json, context: Context) -> Quantity | None:
+def _with_its_unit(domain: str, element: Json, context: Context) -> Quantity | None:
     """A text that is only a number and a known unit, as HL7 v2's results with a comparator often arrive."""
-    value, unit = before_a_unit(string(element, "valueString"))
+    text = string(element, "valueString")
+    # After a laboratory result, a letter such as L can be a flag.
+    value, unit = text.rpartition(" ")[::2] if domain == "VS" else before_a_unit(text)
     written = number_in(value)
     amount = Quantity(*written, unit=unit) if written else None
     return amount if amount and context.rules.units.written(amount) else None

@@ -129,3 +129,10 @@ def test_a_units_name_beside_its_code_is_no_warning(code, ucum, unit):
 def test_a_terminologys_code_with_no_words_is_no_number(system, expected):
     result = measured(valueCodeableConcept=coded(system, "77386006"))
     assert results(result, "LB", "ORRES", "STRESC", "STRESN") == [("77386006", *expected)]
+
+
+@pytest.mark.parametrize(("text", "number"), [("3200 g", 3.2), ("3.2 kg", 3.2), ("7 lb 1 oz", "")])
+def test_a_vital_sign_in_words_is_a_number_or_a_warning(text, number):
+    result = measured("29463-7", "vital-signs", valueString=text)
+    assert results(result, "VS", "STRESN") == [number]
+    assert bool(said(result, "kept-as-text")) == (not number)
