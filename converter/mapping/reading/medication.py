@@ -343,6 +343,7 @@ class _OfAType(NamedTuple):
 
 
 _WRITTEN = "With exposure_from, where the dosage has no start: the day of the order"
+_COURSE = "With exposure_from: the last day of the dosage's boundsDuration, counted from the day of the order"
 _HANDED_OVER = "With exposure_from, unless the dosage starts later: the day of the handing over"
 _SUPPLIED = "With exposure_from: the last day of supply, counted from the handing over or a later start"
 _TAKEN = _OfAType([Skip("not given yet", "status", has_status("intended", "draft"))], _USE, _SITUATION)
@@ -352,7 +353,10 @@ _BY_TYPE = {
     "MedicationRequest": _OfAType(
         [Skip("not an order", "status intent doNotPerform", orders.why_no_order)],
         _ORDER,
-        dated_as_exposure=[Variable("EXSTDTC", "authoredOn", orders.exposure_dates, _WRITTEN)],
+        dated_as_exposure=[
+            Variable("EXSTDTC", "authoredOn", orders.exposure_dates, _WRITTEN),
+            Variable("EXENDTC", "", orders.exposure_dates, _COURSE),
+        ],
     ),
     "MedicationDispense": _OfAType(
         [

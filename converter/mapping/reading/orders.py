@@ -5,9 +5,9 @@ from math import ceil
 from typing import Any
 
 from converter.fhir.dates import is_full
-from converter.fhir.elements import boolean, code, one, string
+from converter.fhir.elements import boolean, code, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.quantities import quantity
+from converter.fhir.quantities import Quantity, quantity
 from converter.mapping.context import Context, Row
 from converter.mapping.table import Item
 
@@ -19,6 +19,7 @@ _DAYS_IN = {"DAYS": 1, "WEEKS": 7}
 _MAX_DAYS = 36_500
 # For the join step. In a row of EX: the references to its orders, one on each line. In one of CM: Y for a treatment.
 FULFILS, OF_A_TREATMENT = "_fulfils", "_of_a_treatment"
+_COURSE_DAYS = "_course_days"  # It is read before the row waits for its Medication, and dates it afterwards.
 
 
 def _is_reported(request: Json) -> bool:
@@ -40,7 +41,8 @@ def why_no_order(item: Item[None], context: Context) -> str:
 
 
 def kind_of_order(item: Item[None], context: Context) -> Row:
-    return {"RECTYPE": REPORTED if _is_reported(item.element) else ORDER}
+    days = _length_of_course(item.element, context) if item.domain == "EX" else ""
+    return {"RECTYPE": REPORTED if _is_reported(item.element) else ORDER} | ({_COURSE_DAYS: days} if days else {})
 
 
 def why_not_handed_over(item: Item[None], context: Context) -> str:
@@ -60,12 +62,21 @@ def is_handed_over_later(item: Item[None], context: Context) -> bool:
 def days_supply(item: Item[None], context: Context) -> Row:
     """DAYSUPP in days. A supply that is no exact number of them, such as a month's, keeps its unit."""
     supply = quantity(item.element, "daysSupply")
-    if supply is None:
-        return {}
+    return {} if supply is None else {"DAYSUPP": _in_days(supply, context)}
+
+
+def _in_days(supply: Quantity, context: Context) -> str:
     unit = context.rules.units.of(supply)
     days = _DAYS_IN.get(unit["term"] if unit else "", 0) if supply.has_unit else 1
     is_exact = days and not supply.comparator and not context.rules.units.is_contradictory(supply)
-    return {"DAYSUPP": f"{(supply.value * days).normalize():f}" if is_exact else context.words(supply)}
+    return f"{(supply.value * days).normalize():f}" if is_exact else context.words(supply)
+
+
+def _length_of_course(order: Json, context: Context) -> str:
+    """The days of an order's boundsDuration. Empty with several dosages, which may run in turn or side by side."""
+    dosages = many(order, "dosageInstruction")
+    length = quantity(one(one(dosages[0], "timing"), "repeat"), "boundsDuration") if len(dosages) == 1 else None
+    return _in_days(length, context) if length and length.has_unit else ""
 
 
 def exposure_dates(item: Item[Any], context: Context) -> Row:
@@ -74,7 +85,8 @@ def exposure_dates(item: Item[Any], context: Context) -> Row:
     start, end, day = row["EXSTDTC"], row["EXENDTC"], row.get("EXDTC", "")[:10]
     if row["RECTYPE"] == DISPENSE and start[:10] < day:  # A refill repeats the bounds of its order.
         start = ""
-    end = _last_day(start[:10] or day, row.get("DAYSUPP", "")) or end
+    days = row.get("DAYSUPP") or row.get(_COURSE_DAYS, "")
+    end = _last_day(start[:10] or day, days) or end
     was_written_later = end and day[: len(end)] > end
     return {"EXSTDTC": start or ("" if was_written_later else day), "EXENDTC": end}
 

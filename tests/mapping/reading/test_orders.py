@@ -112,3 +112,10 @@ def test_an_order_after_the_cutoff_gets_no_warning():
     result = convert([*FAMILY, order()], treatments=["Valproate"], cutoff="2024-04-01")
     assert outcome(result, "MedicationRequest/m") == ("excluded", "after the cutoff")
     assert not said(result, "treatment-not-exposure")
+
+
+@pytest.mark.parametrize(("lengths", "end"), [(["d"], "2024-04-03"), (["wk"], "2024-04-15"), (["mo"], ""), ("dd", "")])
+def test_an_order_that_counts_as_exposure_ends_with_its_course(lengths, end):
+    dosages = [{"timing": {"repeat": {"boundsDuration": amount(2, unit)}}} for unit in lengths]
+    result = convert([*FAMILY, order(status="completed", dosageInstruction=dosages)], **COUNTED)
+    assert set(rows(result, "APEX", "EXSTDTC", "EXENDTC")) == {("2024-04-02", end)}
