@@ -140,9 +140,19 @@ def _answers(response: Item[_Response], context: Context) -> Iterator[tuple[str,
         coding = one(item.answer, "valueCoding")
         if read.url and not form and (not item.text or (coding and not string(coding, "display"))):
             context.note("form-missing", "A response has only codes, and its version of the form is not in the input")
-        name, test = _question(item, question, read, context)
+        name, test = _question(item, question, read, form.values["names"] if form else (), context)
         own_category = test.get("category") or category or "QUESTIONNAIRE"
-        yield item.path, _AnswerRow(item, question, name, test, own_category, lists.option(question, coding))
+        yield item.path, _AnswerRow(item, question, name, test, own_category, _option(item.answer, question, lists))
+
+
+def _option(answer: Json, question: Json, lists: AnswerLists) -> AnswerOption:
+    uncoded: AnswerOption | None = question.get("uncoded_options", {}).get(_uncoded(answer))
+    return uncoded or lists.option(question, one(answer, "valueCoding"))
+
+
+def _uncoded(answer: Json) -> str:
+    """An answer or an option that is words or a whole number."""
+    return string(answer, "valueString") or string(answer, "valueInteger")
 
 
 def _report_disabled(response: _Response, questions: abc.Mapping[str, Json], context: Context) -> None:
@@ -171,10 +181,12 @@ def _test(answer: Item[_AnswerRow], context: Context) -> Row:
     return named_test("QS", name, test, context) | {"QSCAT": category, "QSSCAT": heading, "QSGRPID": item.group}
 
 
-def _question(item: _ResponseItem, question: Json, read: _Response, context: Context) -> tuple[Concept, Entry]:
+def _question(
+    item: _ResponseItem, question: Json, read: _Response, form_names: tuple[str, ...], context: Context
+) -> tuple[Concept, Entry]:
     """Identify a question and its test. A linkId counts within its form and version; with no form, the words do."""
     text, codings = item.text or question.get("text", ""), question.get("codings", ())
-    links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url))]
+    links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url, *form_names))]
     # LOINC's own forms have the question's code as its linkId, after a slash.
     as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
     name = Concept(text, (*links[: bool(read.url or not text)], *codings))
@@ -211,7 +223,10 @@ def _questionnaire(form: Json, id: str, context: Context) -> ReferencedValues:
     questions, title = dict(questions_of(form)), Concept(string(form, "title") or string(form, "name"))
     lists = answer_lists.references_of(form, questions.values())
     parts = tuple(part for own in lists.values() for part in own)
-    return ReferencedValues("Questionnaire", title, {"questions": questions, "answer_lists": lists}, parts=parts)
+    url = string(form, "url")  # A study's tests table has this, even where a response names the form by its id.
+    names = (f"{url}|{string(form, 'version')}", url) if url else ()
+    values = {"questions": questions, "answer_lists": lists, "names": names}
+    return ReferencedValues("Questionnaire", title, values, parts=parts)
 
 
 def questions_of(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tuple[str, Json]]:
@@ -219,11 +234,13 @@ def questions_of(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tu
     for item in many(parent, "item"):
         own = {"enableWhen": many(item, "enableWhen"), "enableBehavior": item.get("enableBehavior")}
         rules = (*enabled_by, own) if own["enableWhen"] else enabled_by
-        options = {}
+        options, uncoded = {}, {}
         for option in many(item, "answerOption") + many(item, "option"):
             if coding := one(option, "valueCoding"):
                 offered = AnswerOption(string(coding, "display"), ordinal_of(option, coding), string(coding, "system"))
                 options[string(coding, "code")] = offered
+            elif _uncoded(option):
+                uncoded[_uncoded(option)] = AnswerOption("", ordinal_of(option))
         codings = tuple(sorted(coding for found in concepts(item, "code") for coding in found.codings))
         question: Json = {"text": string(item, "text"), "type": code(item, "type"), "codings": codings}
         if item.get("repeats") in (True, "true"):
@@ -232,7 +249,7 @@ def questions_of(parent: Json, enabled_by: tuple[Json, ...] = ()) -> Iterator[tu
             question["value_set"] = value_set
         for unit in (one(extension, "valueCoding") for extension in extensions(item, "questionnaire-unit")):
             question["unit"] = {"code": string(unit, "code"), "unit": string(unit, "display")}
-        yield string(item, "linkId"), question | {"options": options, "enabled_by": rules}
+        yield string(item, "linkId"), question | {"options": options, "uncoded_options": uncoded, "enabled_by": rules}
         yield from questions_of(item, rules)
 
 

@@ -128,3 +128,19 @@ def test_the_study_numbers_answers_and_reverses_an_item(tmp_path):
 def test_a_wrong_number_is_refused(tmp_path, lines, cause):
     with pytest.raises(ConfigError, match=cause):
         converted(tables=with_numbers(tmp_path, lines))
+
+
+@pytest.mark.parametrize("value", [{"valueString": "Often"}, {"valueInteger": 7}])
+def test_an_option_with_no_code_has_its_ordinal(value):
+    offered = form(answerOption=[value | {"extension": weighted()["extension"]}])
+    answered = response() | {"item": [{"linkId": "a", "answer": [value]}]}
+    assert rows(converted(offered, answered), "QS", "QSSTRESN") == [3]
+
+
+@pytest.mark.parametrize(
+    "named", [{"questionnaire": ref("Questionnaire/f")}, {"questionnaire": "#f", "contained": [form()]}]
+)
+def test_the_tests_table_knows_a_form_by_its_url_however_a_response_names_it(named, tmp_path):
+    tests = write(tmp_path / "tests.csv", f"system,code,domain,term,name\n{FORM},a,QS,TIRED,Tired\n")
+    answered = response() | named | {"item": [{"linkId": "a", "answer": [{"valueInteger": 1}]}]}
+    assert rows(converted(form(), answered, tables={"tests": tests}), "QS", "QSTESTCD") == ["TIRED"]
