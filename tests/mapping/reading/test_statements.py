@@ -21,6 +21,12 @@ NO_HISTORY = "160266009"
         ({"text": "Asthma ruled out"}, [("Asthma ruled out", "")], None, True),
         ({"text": "Diabetes - negative"}, [("Diabetes - negative", "")], None, True),
         ({"text": "Triple-negative breast cancer"}, [("Triple-negative breast cancer", "")], None, False),
+        (
+            {"text": "Concussion with no loss of consciousness"},
+            [("Concussion with no loss of consciousness", "")],
+            None,
+            False,
+        ),
         ({"text": "Non-Hodgkin lymphoma"}, [("Non-Hodgkin lymphoma", "")], None, False),
         (coded("http://example.org", "1", "Ulcer without bleeding"), [("Ulcer without bleeding", "")], None, False),
     ],
