@@ -45,10 +45,10 @@ def test_a_fault_in_a_type_that_is_not_read_is_no_error():
 
 
 def test_the_ledger_tells_a_domain_that_was_not_chosen_from_a_type_that_is_never_read():
-    operation = resource("Procedure", "p", status="completed", subject=ref("Patient/w"), code={"text": "Biopsy"})
+    shot = resource("Immunization", "i", status="completed", patient=ref("Patient/w"), vaccineCode={"text": "Flu"})
     claim = resource("Claim", "k", patient=ref("Patient/w"))
-    result = convert([*FAMILY, operation, claim], output={"domains": ["MH"]})
-    assert outcome(result, "Procedure") == ("excluded", "domain not chosen")
+    result = convert([*FAMILY, shot, claim], output={"domains": ["MH"]})
+    assert outcome(result, "Immunization") == ("excluded", "domain not chosen")
     assert outcome(result, "Claim") == ("excluded", "type not read")
     assert not said(result, "type-not-read")
 
