@@ -91,6 +91,9 @@ class Attribution:
         except LeftOut:
             return NOBODY
 
+    def is_of_another_study(self, record: Resource) -> bool:
+        return self._studies.are_all_others(self._scope(record).studies, self._study, record)
+
     def introduces(self, record: Resource) -> bool:
         """Whether the record brings in someone who is neither a subject nor a subject's relative."""
         scope = _NO_SCOPE if record.type in self._never_read else self._scope(record)

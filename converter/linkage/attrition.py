@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from converter.config.study import Config
+from converter.linkage.consents import REFUSED
 from converter.linkage.model import AttritionStep, People
-from converter.linkage.selection import BORN_AFTER_CUTOFF, BORN_BEFORE, NO_CONSENT, NOT_COVERED, REFUSED
+from converter.linkage.selection import BORN_AFTER_CUTOFF, BORN_BEFORE, NO_CONSENT, NOT_COVERED
 
 _NOT_EXCLUDED, _BORN_BY_CUTOFF = "Not excluded by a decision", "Born by the cutoff"
 

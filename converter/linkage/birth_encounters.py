@@ -16,6 +16,8 @@ from converter.records.model import Resource
 _NEAR = timedelta(1)
 # How long a stay with no end is taken to last.
 _OPEN_STAY = timedelta(30)
+_MAX_DEPTH = 5  # of her Encounters within one another
+_NO_DATE = "the birth or that Encounter has no date"
 
 
 def by_encounters(read: list[Resource], inventory: Inventory) -> Iterator[CandidateMother]:
@@ -27,17 +29,40 @@ def by_encounters(read: list[Resource], inventory: Inventory) -> Iterator[Candid
     ]
     new = inventory.read(groups.rows(chosen)) if any(chosen) else []
     parts = [one for one in (*read, *new) if _values(one).get("part_of") and is_believed(one, inventory)]
-    if parts:
-        inventory.read_referred(_values(one)["part_of"] for one in parts)
+    level = parts
+    for _ in range(_MAX_DEPTH + 1):
+        if references := {reference for one in level if (reference := _values(one).get("part_of"))}:
+            inventory.read_referred(references)
+        level = [whole for one in level if (whole := _whole(one, inventory))]
     for part in parts:
-        whole = inventory.resolver.resolve(_values(part)["part_of"], part)
-        if whole and whole.type == "Encounter" and is_believed(whole, inventory) and "end" in _values(whole):
-            infant, woman = patient_of(part, inventory), patient_of(whole, inventory)
-            if infant and woman and (doubt := _doubt(as_person(infant).birth, _values(whole))) is not None:
-                evidence = ("a birth within ", Reference(whole.key), ", which ", Reference(part.key), " is part of")
+        whole, infant = _whole(part, inventory), patient_of(part, inventory)
+        if whole and infant and (woman := patient_of(whole, inventory)):
+            stay, doubt = _stay_of_birth(as_person(infant).birth, whole, inventory)
+            if doubt is not None:
+                evidence = ("a birth within ", Reference(stay.key), ", which ", Reference(part.key), " is part of")
                 if doubt := why_not_the_mother(woman, infant) or doubt:
                     doubt = f"An infant's Encounter is part of another Patient's, but {doubt}"
                 yield CandidateMother(infant, woman, BY_ENCOUNTER, evidence, doubt)
+
+
+def _whole(part: Resource, inventory: Inventory) -> Resource | None:
+    """The Encounter that this one is part of, if it took place."""
+    reference = _values(part).get("part_of")
+    whole = inventory.resolver.resolve(reference, part) if reference else None
+    is_held = whole and whole.type == "Encounter" and is_believed(whole, inventory) and "end" in _values(whole)
+    return whole if is_held else None
+
+
+def _stay_of_birth(birth: str, hers: Resource, inventory: Inventory) -> tuple[Resource, str | None]:
+    """Go up through her own Encounters while their dates leave a doubt. Returns the one that says most, and that."""
+    woman, best, doubt = patient_of(hers, inventory), hers, _doubt(birth, _values(hers))
+    for _ in range(_MAX_DEPTH):
+        if not doubt or not (whole := _whole(hers, inventory)) or patient_of(whole, inventory) is not woman:
+            break
+        hers, theirs = whole, _doubt(birth, _values(whole))
+        if theirs == "" or doubt == _NO_DATE:
+            best, doubt = whole, theirs
+    return best, doubt
 
 
 def _values(encounter: Resource) -> Mapping[str, Any]:
@@ -54,7 +79,7 @@ def _doubt(birth: str, stay: Mapping[str, Any]) -> str | None:
     """Empty if the birth lies within the stay, and None if it surely does not. Else what is uncertain."""
     start, end = stay["start"], stay["end"]
     if not birth or not (start or end):
-        return "the birth or that Encounter has no date"
+        return _NO_DATE
     first = first_day(start) if start else first_day(end) - _OPEN_STAY
     last = last_day(end) if end else last_day(start) + _OPEN_STAY
     if last_day(birth) < first - _NEAR or first_day(birth) > last + _NEAR:

@@ -15,7 +15,7 @@ from converter.linkage.candidate_mothers import CandidateMother, InferredRelatio
 from converter.linkage.comparison import as_person, roles_conflict, roles_of
 from converter.linkage.identity import Identity
 from converter.linkage.model import BY_ENCOUNTER, BY_NAME
-from converter.linkage.named_mothers import MothersByName, full_names
+from converter.linkage.named_mothers import MothersByName, has_the_name
 from converter.linkage.other_charts import PersonMatcher, StatedRelation
 from converter.linkage.relationships import inverse
 from converter.linkage.relative_records import RelativeRecords
@@ -37,6 +37,8 @@ _ANOTHER_IS_NAMED = "An infant's Encounter is part of a woman's, but its chart n
 class BirthTies:
     relations: list[StatedRelation] = field(default_factory=list)
     doubts: list[CandidateMother] = field(default_factory=list)
+    # Every infant whom an Encounter or a name points to, also one that the study does not want. It may be a twin.
+    candidates: list[CandidateMother] = field(default_factory=list)
     # The positions of the named mothers' records that are asked about here, or decided, and so need no other question.
     asked: set[int] = field(default_factory=set)
 
@@ -107,7 +109,7 @@ class BirthLinker:
             sought = [one for infant, own in by_infant.items() for one in self._to_seek(infant, own)]
             women, infants = self._seeking
             found += by_name.candidates(sought, women, infants | with_encounter, not self._run.input_log.is_by_search)
-        candidates = dict[int, list[CandidateMother]]()
+        candidates, self._ties.candidates = dict[int, list[CandidateMother]](), found
         for candidate in found:
             candidates.setdefault(root(candidate.infant.position), []).append(candidate)
         for infant, own in sorted(candidates.items()):
@@ -233,9 +235,8 @@ class BirthLinker:
     def _tie(self, chosen: CandidateMother, named: list[NamedMother], role: str) -> None:
         relation = InferredRelation((role,), method=chosen.method, evidence=chosen.evidence)
         self._ties.relations.append(StatedRelation(chosen.woman, relation, chosen.infant, chosen.infant))
-        names = full_names(as_person(chosen.woman), chosen.woman)
         for one in named:
-            if one.record and not names.isdisjoint(full_names(one.person, one.record)):
+            if one.record and has_the_name(chosen.woman, one):
                 self._identity.merge(chosen.woman, one.record, "the name of the infant's mother")
 
 

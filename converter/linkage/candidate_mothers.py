@@ -1,5 +1,6 @@
 """A woman who may have given birth to an infant, as an Encounter or a name suggests."""
 
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from converter.audit.messages import Message
@@ -8,7 +9,9 @@ from converter.index.inventory import Inventory
 from converter.index.lookups import VOID
 from converter.linkage.births import could_have_borne
 from converter.linkage.comparison import as_person
-from converter.records.model import Person, Relation, Resource
+from converter.linkage.identity import Identity
+from converter.mapping.reading import pregnancy
+from converter.records.model import Person, Relation, Resource, Scope
 
 
 class CandidateMother(NamedTuple):
@@ -48,6 +51,28 @@ def patient_of(record: Resource, inventory: Inventory) -> Resource | None:
     found = inventory.resolver.resolve(record.about, record) if record.about else None
     is_usable = found and found.type == "Patient" and found.body and not inventory.resource_outcomes.of(found)
     return found if is_usable else None
+
+
+def pregnancy_records(
+    roots: Container[int], identity: Identity, inventory: Inventory
+) -> Iterator[tuple[int, Resource]]:
+    """Read the charts of these people, and give each record that tells of a pregnancy with its person's root."""
+    root, groups = identity.root, inventory.entry_groups
+
+    def is_theirs(stand_in: Resource) -> bool:
+        return any(root(one.position) in roots for one in inventory.resolver.candidates(stand_in.about, stand_in))
+
+    inventory.read(groups.rows([one.type in pregnancy.TYPES and is_theirs(one) for one in groups.stand_ins]))
+    for record in sorted((one for one in inventory.unordered if one.pregnancy), key=lambda one: one.position):
+        is_own = is_believed(record, inventory) and not (isinstance(record.body, Scope) and record.body.focus)
+        if is_own and (patient := patient_of(record, inventory)) and root(patient.position) in roots:
+            yield root(patient.position), record
+
+
+def shows_a_pregnancy(evidence: pregnancy.PregnancyEvidence) -> bool:
+    """A last menstrual period shows none, and a gestational age may be that of a newborn girl herself."""
+    kinds = pregnancy.EvidenceKind
+    return evidence.kind not in (kinds.LAST_MENSTRUAL_PERIOD, kinds.GESTATIONAL_AGE, kinds.OWN_BIRTH)
 
 
 def is_believed(record: Resource, inventory: Inventory) -> bool:

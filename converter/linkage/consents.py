@@ -1,12 +1,12 @@
 """Read the Consents: each participation's date of informed consent (RFICDTC), and who permits or refuses research."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from converter.audit.findings import Findings
-from converter.audit.outcomes import CONVERTED, Outcome, StepOutcomes
+from converter.audit.outcomes import CONVERTED, EXCLUDED, Outcome, StepOutcomes
 from converter.fhir.dates import is_after
 from converter.index.inventory import Inventory
 from converter.index.lookups import Lookups
@@ -17,6 +17,7 @@ from converter.mapping.reading.consents import PERMITS, PERMITS_IN_PART, REFUSES
 from converter.records.model import Enrolment, Resource
 from converter.records.run import Run
 
+REFUSED = Outcome(EXCLUDED, "consent refused")
 _LETS_BE_WRITTEN = Outcome(CONVERTED, "", "it permits research on its person")
 
 
@@ -48,11 +49,20 @@ class ResearchConsents:
 
 def research_consents(directory: PersonDirectory, inventory: Inventory) -> ResearchConsents:
     """Read the Consents of everyone in the directory. The cutoff does not apply: they say what may be written now."""
+    return consents_of(
+        lambda one: directory.number_of(directory.stands_for.get(one.position, one)),
+        directory.people.subject_count,
+        inventory,
+    )
+
+
+def consents_of(number_of: Callable[[Resource], int], subject_count: int, inventory: Inventory) -> ResearchConsents:
+    """Read the Consents of those to whose records `number_of` gives another number than NOBODY."""
 
     def whose(consent: Resource) -> set[int]:
         holder = consent if consent.about else consent.container or consent
         named = inventory.resolver.candidates(holder.about, holder) if holder.about else []
-        return {directory.number_of(directory.stands_for.get(one.position, one)) for one in named} - {NOBODY}
+        return set(map(number_of, named)) - {NOBODY}
 
     groups = inventory.entry_groups
     if any(wanted := [one.type == "Consent" and bool(whose(one)) for one in groups.stand_ins]):
@@ -60,12 +70,12 @@ def research_consents(directory: PersonDirectory, inventory: Inventory) -> Resea
     answers: dict[int, list[tuple[str, str, Resource]]] = {}
     for consent in sorted((one for one in inventory.unordered if one.type == "Consent"), key=lambda one: one.position):
         outcome, read = inventory.resource_outcomes.of(consent), consent.referenced_values
-        if read and (outcome is None or outcome.status == CONVERTED):
+        if read and (outcome in (None, REFUSED) or (outcome and outcome.status == CONVERTED)):
             people = whose(consent)
             # Where a reference may mean several people, a refusal holds for each, and a permission for none.
             for person in people if len(people) == 1 or read.values["research"] == REFUSES else ():
                 answers.setdefault(person, []).append((read.values["research"], read.values["answered"], consent))
-    found = ResearchConsents(directory.people.subject_count)
+    found = ResearchConsents(subject_count)
     for person, own in answers.items():
         permits = [(day, consent) for answer, day, consent in own if answer in (PERMITS, PERMITS_IN_PART)]
         for answer, day, consent in own:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import permutations
+from itertools import islice, permutations
 from typing import NamedTuple
 
 from converter.audit.outcomes import DECIDED
@@ -10,7 +10,7 @@ from converter.fhir.dates import disagree, is_full
 from converter.index.inventory import Inventory
 from converter.linkage.applied_decisions import AppliedDecisions
 from converter.linkage.births import birth_of, could_have_borne
-from converter.linkage.candidate_mothers import CandidateMother, InferredRelation
+from converter.linkage.candidate_mothers import CandidateMother, InferredRelation, pregnancy_records, shows_a_pregnancy
 from converter.linkage.comparison import as_person, could_be_one, roles_of, traits_of
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import BY_DECISION, BY_RECORD, NOBODY, InfantLink
@@ -24,8 +24,9 @@ from converter.records.run import Run
 from converter.terminology import roles
 from converter.terminology.roles import Motherhood
 
-_MAX_MOTHERS = 10
+_MAX_MOTHERS, _MAX_CHILDREN = 10, 50
 _TWO_MOTHERS = "Records make two women the natural mother of one child"
+_NO_SEX = "A parent has no gender and their chart shows no pregnancy, so their child is not counted as a birth"
 
 
 class _Parenthood(NamedTuple):
@@ -46,14 +47,24 @@ class InfantLinks:
         self._related, self._directory, self._inventory, self._run = related, directory, inventory, run
         self._root = directory.identity.root
         self._unlinked = set[int]()  # records in a non-subject's chart that nothing ties to a known person
+        self._were_pregnant = set[int]()  # the roots of such parents of unknown sex
+        self._offspring = dict[int, dict[int, Resource]]()  # by the roots of an unwritten parent and of each child
 
     def find(self) -> list[InfantLink]:
         children, parents = dict[int, Resource](), dict[int, dict[int, list[_Parenthood]]]()  # by their roots
         for child, parent in self._parents(self._statements()):
             root, of_parent = self._root(child.position), self._root(parent.record.position)
             if root != of_parent and not self._decided.denies_birth(child, parent.record, self._directory.identity):
-                children.setdefault(root, child)
-                parents.setdefault(root, {}).setdefault(of_parent, []).append(parent)
+                if is_unwritten := self._directory.number_of(parent.record) == NOBODY:
+                    self._offspring.setdefault(of_parent, {})[root] = child
+                if not is_unwritten or self._directory.number_of(child) != NOBODY:
+                    children.setdefault(root, child)
+                    parents.setdefault(root, {}).setdefault(of_parent, []).append(parent)
+        for infant, woman, *_ in self._related.births.candidates:
+            self._offspring.setdefault(self._root(woman.position), {})[self._root(infant.position)] = infant
+        unsexed = {root for own in parents.values() for root, same in own.items() if self._is_unsexed(same)}
+        records = pregnancy_records(unsexed, self._directory.identity, self._inventory) if unsexed else ()
+        self._were_pregnant = {root for root, record in records if any(map(shows_a_pregnancy, record.pregnancy))}
         links = (self._link(children[root], list(parents[root].values())) for root in sorted(children))
         return self._each_once([link for link in links if link])
 
@@ -114,8 +125,6 @@ class InfantLinks:
     def _parents(self, statements: Iterable[StatedRelation]) -> Iterator[tuple[Resource, _Parenthood]]:
         """Each statement as a child and its parent. A decision is given both ways, as it overrules either."""
         for who, relation, to, source in statements:
-            if self._directory.number_of(who) == self._directory.number_of(to) == NOBODY:
-                continue
             is_child = any(roles.is_a(name, "CHILD") for name in relation.roles)
             if is_child or relation.is_decided:
                 yield who, _Parenthood(to, inverse(relation, as_person(who), as_person(to)), source)
@@ -142,6 +151,8 @@ class InfantLinks:
             self._report_two(child, [one for certainty, one in mothers if certainty == Motherhood.NATURAL])
         mother = self._the_mother(mothers)
         if mother is None:
+            if not mothers:
+                self._report_unsexed(parents, birth)
             return None
         numbers = self._directory.number_of(mother.record), self._directory.number_of(child)
         if numbers == (NOBODY, NOBODY):
@@ -149,7 +160,29 @@ class InfantLinks:
         method = BY_DECISION if mother.relation.is_decided else BY_RECORD
         method = mother.relation.method if isinstance(mother.relation, InferredRelation) else method
         positions = tuple(one.position for one in records)
-        return InfantLink(*numbers, birth, method, is_fetal_death, positions, mother.source.position)
+        link = InfantLink(*numbers, birth, method, is_fetal_death, positions, mother.source.position)
+        if link.mother != NOBODY:
+            return link
+        hers = list(islice(self._offspring.get(self._root(mother.record.position), {}).items(), _MAX_CHILDREN))
+        return link._replace(
+            mothers_records=tuple(one.position for one in self._records(mother.record)),
+            siblings_births=tuple(_birth(self._records(one)) for at, one in hers if at != self._root(child.position)),
+        )
+
+    def _is_unsexed(self, same: list[_Parenthood]) -> bool:
+        """Whether a parent by birth has a chart, and neither a record nor a role says that they are male or female."""
+        own = self._records(same[0].record)
+        if any(as_person(one).sex in ("F", "M") for one in own) or all(one.type != "Patient" for one in own):
+            return False
+        relations = [one.relation for one in [one for one in same if one.relation.is_decided] or same]
+        is_called = any(roles.role(name).sex == "F" for one in relations for name in one.roles)
+        return not is_called and all(roles.motherhood(one.roles, one.may_be_by_birth) for one in relations)
+
+    def _report_unsexed(self, parents: list[list[_Parenthood]], birth: str) -> None:
+        for same in filter(self._is_unsexed, parents) if self._run.plan.pregnancies else ():
+            chart = self._chart(same[0].record)
+            if chart and self._directory.number_of(chart) != NOBODY and could_have_borne(as_person(chart).birth, birth):
+                self._run.findings.add("parent-sex-missing", chart.key, _NO_SEX)
 
     def _chart(self, record: Resource) -> Resource | None:
         return next((one for one in self._records(record) if one.type == "Patient"), None)
@@ -188,7 +221,8 @@ class InfantLinks:
         male = [one.key for one in own if birth_details(one).is_male_at_birth]
         if is_called_mother and certainty > Motherhood.PLAIN:
             self._run.findings.add_all("impossible-value", male, MALE_MOTHER)
-        if male or (not is_called_mother and sexes != {"F"}):
+        was_pregnant = self._root(best.record.position) in self._were_pregnant and self._is_unsexed(same)
+        if male or not (is_called_mother or sexes == {"F"} or was_pregnant):
             return None
         is_of_a_fetus = not birth and all(one.relation.roles == ("NMTHF",) for one in same)
         return (certainty, best) if could_have_borne(_birth(own), birth) and not is_of_a_fetus else None

@@ -106,8 +106,10 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     excluded = set(map(directory.identity.root, related.excluded)) - directory.identity.subjects
     people.attrition += attrition.of_associated(len(excluded), selected.left_out, people, config)
     used = {*attribution.groups, *(group.position for group in groups)}
-    report_untied(usable.get("Patient", ()), usable.get("Group", ()), used, directory, inventory, run.findings)
+    report_untied(usable.get("Patient", ()), usable.get("Group", ()), used, directory, inventory, run)
+    earlier = len(inventory.unordered)
     people.infants = InfantLinks(related, directory, inventory, decided, run).find()
+    resource_outcomes.update(attribution.place(inventory.unordered[earlier:]))
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 

@@ -49,6 +49,9 @@ class InfantLink(NamedTuple):
     is_fetal_death: bool
     records: tuple[int, ...]  # the positions of the child's own records, such as its Patient
     source: int  # the position of the resource that ties the two
+    # Only for a mother who is not written: the positions of her records, and her other children's birth dates.
+    mothers_records: tuple[int, ...] = ()
+    siblings_births: tuple[str, ...] = ()
 
 
 class Move(NamedTuple):

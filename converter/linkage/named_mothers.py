@@ -8,13 +8,12 @@ from converter.fhir.dates import disagree, first_day, is_full, last_day
 from converter.fhir.human_names import is_full_name
 from converter.index.inventory import Inventory
 from converter.linkage.births import could_have_borne
-from converter.linkage.candidate_mothers import CandidateMother, NamedMother, is_believed, patient_of
+from converter.linkage.candidate_mothers import CandidateMother, NamedMother, is_believed, pregnancy_records
 from converter.linkage.comparison import as_person
 from converter.linkage.identity import Identity
 from converter.linkage.model import BY_NAME
-from converter.mapping.reading import pregnancy
 from converter.records.birth_details import birth_details
-from converter.records.model import Person, Resource, Scope
+from converter.records.model import Person, Resource
 
 _DAYS_APART = 3
 # No more women than this are compared with one infant. Where more fit, none is its mother, and a few are asked about.
@@ -28,25 +27,45 @@ _BY_SEARCH = f"{_NAMED}, and a Patient of that name gave birth then, but a pull 
 _Delivery = tuple[Resource, Resource]  # a woman's Patient, and the record that tells of it
 
 
-def full_names(person: Person, record: Resource | None) -> set[str]:
-    return set(filter(is_full_name, (*person.names, *(birth_details(record).former_names if record else ()))))
+def _full_names(person: Person, record: Resource | None) -> set[str]:
+    former = birth_details(record).former_names if record else ()
+    closed_up = record.name_forms.closed_up if record and record.name_forms else ()
+    return set(filter(is_full_name, (*person.names, *former, *closed_up)))
 
 
-def _shortened(name: str) -> Iterator[str]:
-    """The full names that lack one word of this one, as a middle name."""
-    words = name.split()
-    return (" ".join(words[:place] + words[place + 1 :]) for place in range(len(words) if 2 < len(words) < 8 else 0))
+def _abridged(record: Resource | None) -> set[str]:
+    return set(filter(is_full_name, record.name_forms.abridged)) if record and record.name_forms else set()
 
 
-def _keys(names: Iterable[str]) -> set[str]:
+def has_the_name(woman: Resource, named: NamedMother) -> bool:
+    """With the same full birth date, a middle name may be missing from one record, or be an initial."""
+    person = as_person(woman)
+    hers, names = _full_names(person, woman), _full_names(named.person, named.record)
+    if is_full(person.birth) and is_full(named.person.birth) and person.birth[:10] == named.person.birth[:10]:
+        return bool(hers & (names | _abridged(named.record)) or names & _abridged(woman))
+    return bool(hers & names)
+
+
+def _shortened(names: set[str], record: Resource | None) -> set[str]:
+    """The full names that lack a word of one of these, or have only its initial, and those without middle names."""
+    found = _abridged(record)
+    for words in (words for words in map(str.split, names) if 2 < len(words) < 8):
+        for place, word in enumerate(words):
+            others = words[:place] + words[place + 1 :]
+            found |= {" ".join(others), " ".join(sorted({*others, word[0]}))}
+    return found - names
+
+
+def _keys(patient: Resource) -> set[str]:
     """What a Patient is filed under: her names, and after a ~ their shorter forms."""
-    return {key for name in names for key in (name, *(f"~{short}" for short in _shortened(name)))}
+    names = _full_names(as_person(patient), patient)
+    return names | {f"~{short}" for short in _shortened(names, patient)}
 
 
 def _sought(named: NamedMother) -> list[str]:
-    """The keys of the Patients who have this name, or that with a word more or less."""
-    names = full_names(named.person, named.record)
-    return sorted({key for name in names for key in (name, f"~{name}", *_shortened(name))})
+    """The keys of the Patients who have this name, or a longer or a shorter form of it."""
+    names = _full_names(named.person, named.record)
+    return sorted({*names, *(f"~{name}" for name in names), *_shortened(names, named.record)})
 
 
 class MothersByName:
@@ -66,7 +85,7 @@ class MothersByName:
         sought = {key for one in named for key in _sought(one)}
         for patient in patients if named else ():
             if not birth_details(patient).is_male_at_birth:
-                for key in _keys(full_names(as_person(patient), patient)) & sought:
+                for key in _keys(patient) & sought:
                     self._women.setdefault(key, []).append(patient)
         self._deliveries: dict[tuple[str, int], list[_Delivery]] = {}  # by key of a name, and day
         self._vague: dict[str, list[tuple[Resource, str]]] = {}  # by key of a name: deliveries with no full date
@@ -96,7 +115,7 @@ class MothersByName:
             return [CandidateMother(named.infant, one, BY_NAME, "", doubt) for one in islice(women, _MAX_ASKED)]
 
         keys, birth, root = _sought(named), as_person(named.infant).birth, self._identity.root
-        names, day = full_names(named.person, named.record), first_day(birth).toordinal() if is_full(birth) else None
+        day = first_day(birth).toordinal() if is_full(birth) else None
         days = range(day - _DAYS_APART, day + _DAYS_APART + 1) if day else ()
         near = list(
             islice((one for key in keys for n in days for one in self._deliveries.get((key, n), ())), _MAX_COMPARED)
@@ -113,7 +132,7 @@ class MothersByName:
             return asked(rivals.values(), _SEVERAL)
         for woman, record in delivered.values():
             charts = map(self._inventory.at, self._identity.members(woman))
-            if all(names.isdisjoint(full_names(as_person(chart), chart)) for chart in charts):
+            if not any(has_the_name(chart, named) for chart in charts):
                 return asked([woman], _IN_PART)
             if as_person(woman).sex == "M" or _have_other_numbers(named.person, as_person(woman)):
                 return asked([woman], _DIFFERS)
@@ -122,8 +141,9 @@ class MothersByName:
             evidence = ("the mother's name, and her delivery in ", Reference(record.key))
             return [CandidateMother(named.infant, woman, BY_NAME, evidence)]
         table = self._women if is_wanted else self._of_study
-        namesakes = islice(chain.from_iterable(table.get(name, ()) for name in sorted(names)), _MAX_COMPARED)
-        return asked((one for one in namesakes if as_person(one).sex != "M" and self._may_be(named, one)), _NO_DELIVERY)
+        namesakes = islice(chain.from_iterable(table.get(key, ()) for key in keys), _MAX_COMPARED)
+        women = {one.position: one for one in namesakes if as_person(one).sex != "M" and has_the_name(one, named)}
+        return asked((one for one in women.values() if self._may_be(named, one)), _NO_DELIVERY)
 
     def _may_be(self, named: NamedMother, woman: Resource) -> bool:
         """Whether no birth date, and no decision, rules her out."""
@@ -137,22 +157,15 @@ class MothersByName:
 
     def _read_deliveries(self, keys: set[str]) -> None:
         """Read the records of the women who have these names, and of nobody else."""
-        inventory, root, groups = self._inventory, self._identity.root, self._inventory.entry_groups
+        inventory, root = self._inventory, self._identity.root
         filed: dict[int, list[tuple[str, Resource]]] = {}  # by root
         for key in sorted(keys):
             for woman in self._women[key]:
                 filed.setdefault(root(woman.position), []).append((key, woman))
 
-        def is_theirs(stand_in: Resource) -> bool:
-            patients = inventory.resolver.candidates(stand_in.about, stand_in)
-            return any(root(one.position) in filed for one in patients)
-
-        inventory.read(groups.rows([one.type in pregnancy.TYPES and is_theirs(one) for one in groups.stand_ins]))
         found = [
-            (record, evidence, filed[root(patient.position)])
-            for record in sorted((one for one in inventory.unordered if one.pregnancy), key=lambda one: one.position)
-            if is_believed(record, inventory) and not (isinstance(record.body, Scope) and record.body.focus)
-            if (patient := patient_of(record, inventory)) and root(patient.position) in filed
+            (record, evidence, filed[number])
+            for number, record in pregnancy_records(filed, self._identity, inventory)
             for evidence in record.pregnancy
             if evidence.is_delivery
         ]

@@ -14,7 +14,7 @@ from converter.linkage.attribution import Attribution
 from converter.linkage.births import BirthRange, birth_of
 from converter.linkage.cohort import OUTSIDE
 from converter.linkage.comparison import as_person
-from converter.linkage.consents import ResearchConsents
+from converter.linkage.consents import REFUSED, ResearchConsents
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY
 from converter.linkage.other_charts import STATES_A_RELATIONSHIP
@@ -31,7 +31,6 @@ from converter.terminology import roles
 BORN_AFTER_CUTOFF = Outcome(EXCLUDED, "born after the cutoff")
 NOT_COVERED = Outcome(EXCLUDED, "relationship not wanted")
 BORN_BEFORE = Outcome(EXCLUDED, "born before the study")
-REFUSED = Outcome(EXCLUDED, "consent refused")
 NO_CONSENT = Outcome(EXCLUDED, "no consent")
 _REFUSED_BETWEEN = Outcome(EXCLUDED, REFUSED.reason, "by the relative through whom the person is reached")
 _REACHED_THROUGH_A_REFUSAL = "A person is written who is reached through a relative who refused research"

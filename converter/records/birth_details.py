@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from converter.fhir.elements import boolean, extensions, many, one
+from converter.fhir.elements import many, one
 from converter.fhir.jsonio import Json
 from converter.fhir.references import target
 from converter.records.model import Person, PersonDetails, Resource
 from converter.terminology import roles
 
-_FETAL_DEATH = "Extension-patient-fetal-death-vr"  # HL7's Vital Records Common Library
 _MAX_DEPTH = 3
 MALE_MOTHER = "A natural or gestational mother is recorded as male at birth"
 
@@ -39,13 +38,6 @@ def as_a_mother(person: Person) -> roles.Motherhood:
         return roles.Motherhood.NONE
     is_a_woman = person.sex == "F" or any(roles.role(name).sex == "F" for name in relation.roles)
     return found if is_a_woman else roles.Motherhood.NONE
-
-
-def is_fetal_death(patient: Json) -> bool:
-    """The mark is on `deceased[x]` as a boolean, and in the guide's first version on the Patient, as a code."""
-    holders = (patient, one(patient, "_deceasedBoolean"), one(patient, "_deceasedDateTime"))
-    marks = (mark for holder in holders for mark in extensions(holder, _FETAL_DEATH))
-    return any(boolean(mark, "valueBoolean") or "valueCoding" in mark for mark in marks)
 
 
 def references_in_extensions(parent: Json, depth: int = 0) -> Iterator[str]:

@@ -133,6 +133,13 @@ class ResponseScope(Scope, frozen=True, gc=False):
     author: str
 
 
+class NameForms(Struct, frozen=True, gc=False):
+    """Other ways to write a person's names, each as its sorted words."""
+
+    closed_up: tuple[str, ...]  # O'Brien as OBrien, and Anne-Marie as Annemarie
+    abridged: tuple[str, ...]  # with no middle names, and with their initials
+
+
 class Resource(Struct, gc=False):
     """The record of one resource. Reading fills it in, and the inventory sets the last three fields."""
 
@@ -169,6 +176,8 @@ class Resource(Struct, gc=False):
     pregnancy: tuple[PregnancyEvidence, ...] = ()
     # Only for an Observation whose code, or a component's, may make it someone else's than its subject's.
     whose: Whose | None = None
+    name_forms: NameForms | None = None  # only of someone who may be a mother, and only if there are any
+    document: str = ""  # for a Patient in a document Bundle: where in its source that Bundle lies
 
     position: int = -1  # its rank by key among all resources, read or not
     site: str = ""

@@ -17,15 +17,15 @@ from converter.fhir.systems import TEXT
 from converter.fhir.types import RELATIVE_TYPES
 from converter.mapping.context import Context, Row, check_modifiers
 from converter.mapping.reading.family_entries import is_a_denial_for_the_family
+from converter.mapping.reading.fetal_death import is_fetal_death
 from converter.records import relations
 from converter.records.birth_details import (
     MALE_MOTHER,
     BirthDetails,
     as_a_mother,
-    is_fetal_death,
     references_in_extensions,
 )
-from converter.records.model import NO_DETAILS, Link, Person, PersonDetails, Relation, RelationFromWords
+from converter.records.model import NO_DETAILS, Link, NameForms, Person, PersonDetails, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
 from converter.terminology import roles
 from converter.terminology.identifiers import names_one_person
@@ -34,6 +34,7 @@ from converter.text.placeholders import words_of_no_name
 
 _WORD = re.compile(r"[a-z0-9]+")
 _MAX_NAMES = 10
+_JOINERS = re.compile(r"[-'`]")
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
 _WITH_DETAILS = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
 _NO_FACT = ("resourceType", "id", "meta", "text", "language", "active", "patient", "_gender", "_birthDate")
@@ -120,7 +121,32 @@ def _mothers_among_contacts(patient: Json, context: Context) -> Iterator[Person]
         if "name" in contact and (relation := relations.of_a_contact(contact, context)):
             sex = "F" if contact.get("gender") == "female" else ""
             if as_a_mother(unnamed := Person((), (), sex, "", (), relation)):
-                yield replace(unnamed, names=_names(contact, context.terms))
+                yield replace(unnamed, names=(*_names(contact, context.terms), *_closed_up(contact, context.terms)))
+
+
+def name_forms(resource: Json, body: Person, terms: Terms) -> NameForms | None:
+    """The forms by which a mother's name in her infant's chart is compared with a Patient's."""
+    if not body.names or not (as_a_mother(body) if body.relation else body.sex != "M"):
+        return None
+    abridged = []
+    for name in _lasting_names(resource)[:_MAX_NAMES]:
+        given, family = " ".join(strings(name, "given")).split(), strings(name, "family")
+        if given[1:] and family:
+            initials = (word[0] for word in given[1:])
+            abridged += [" ".join((given[0], *family)), " ".join((given[0], *initials, *family))]
+    closed_up = _closed_up(resource, terms)
+    return NameForms(closed_up, _as_words(abridged, terms)) if closed_up or abridged else None
+
+
+def _closed_up(resource: Json, terms: Terms) -> tuple[str, ...]:
+    """Each name that has hyphens or apostrophes without them, and with a surname of several words as one."""
+    found = []
+    for name in _lasting_names(resource)[:_MAX_NAMES]:
+        if (written := anyascii(_written(name))) != (closed := _JOINERS.sub("", written)):
+            found.append(closed)
+        if len(family := " ".join(strings(name, "family")).split()) > 1:
+            found.append(_JOINERS.sub("", anyascii(" ".join((*strings(name, "given"), "".join(family))))))
+    return _as_words(found, terms)
 
 
 def _has_content(value: object) -> bool:

@@ -20,13 +20,14 @@ from converter.records.addressing import address, inner_name
 from converter.records.family_forms import FormReader, FormRelative
 from converter.records.model import DELETED, Person, Resource
 from converter.records.one_resource import PartRead, fill_in
+from converter.records.persons import name_forms
 from converter.records.plan import Plan
 from converter.records.read_result import ReadResult
 from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.input_log import TypeInSource
 from converter.sources.saved_searches import is_of_some_elements, page_of
-from converter.sources.unpack import ParsedResource
+from converter.sources.unpack import DOCUMENT, ParsedResource
 from converter.tables.blocks import BlockBuilder
 
 _TEMPLATE = Outcome(EXCLUDED, "part of a definition", "a form or another definition contains it")
@@ -98,6 +99,8 @@ class Reader:
             key = f"{kind}/{known.id or hashlib.sha256(canonical(resource)).hexdigest()[:20]}"
             record = self._record(kind, key, source, known.base or source.base, found.line, one(resource, "meta"))
             record.urls = known.urls
+            if kind == "Patient":
+                record.document = str(found.entry.get(DOCUMENT, ""))
         self._read(record, resource, domains, found.text)
         if self._plan.validate == "sample" and kind in types and kind not in answer_lists.TYPES:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
@@ -156,6 +159,8 @@ class Reader:
             record.identifying = unpacked([record.identifying, form.names]).packed()
         else:
             rows = fill_in(record, resource, domains, self._plan, self._context)
+        if record.type in ("Patient", "RelatedPerson") and isinstance(record.body, Person):
+            record.name_forms = name_forms(resource, record.body, self._context.terms)
         of_rows = rows.domains() if record.type == "Observation" else ()
         if rows.needs_related:
             record.waiting_json = dumps(resource)

@@ -19,6 +19,8 @@ from converter.sources.limits import MAX_DEPTH, TOO_DEEP
 from converter.sources.saved_searches import envelope
 
 NO_ENTRY: Json = {}
+# A key that is added to each entry of a document Bundle. Its value tells that Bundle from the others of its source.
+DOCUMENT = "_document"
 _ENTRY_KEYS = ("resource", "fullUrl", "response", "search", "request")
 _ENTRY_DEPTH = 4  # of a resource in a Bundle
 _TYPE = re.compile(r"[A-Z][A-Za-z]{1,63}")
@@ -96,6 +98,7 @@ class Unpacker:
             return
         whole = self._place(number)
         yield ParsedResource(envelope(msgspec.structs.asdict(bundle)), NO_ENTRY, whole.line)
+        _mark_document(bundle.type, bundle.entry, whole)
         for count, entry in enumerate(bundle.entry, 1):
             header = read_header(entry["resource"]) if "resource" in entry else None
             if header and is_plain_type(header.resource_type):
@@ -176,6 +179,7 @@ class Unpacker:
                 yield self._fault(place, NOT_FHIR)
             elif kind == "Bundle":
                 yield ParsedResource(envelope(resource), entry, place.line)
+                _mark_document(resource.get("type"), resource.get("entry"), place)
                 yield from self._value(resource.get("entry"), place, depth + 3, deep)
             elif deep and _too_deep(resource, depth):
                 yield self._fault(place, TOO_DEEP)
@@ -188,6 +192,14 @@ class Unpacker:
 def is_plain_type(kind: str) -> bool:
     """Whether the text could name a resource type other than Bundle."""
     return kind != "Bundle" and _TYPE.fullmatch(kind) is not None
+
+
+def _mark_document(bundle_type: object, entries: object, place: Place) -> None:
+    if bundle_type == "document" and type(entries) is list:
+        mark = f"at {place}"
+        for entry in entries:
+            if type(entry) is dict and "resource" in entry:
+                entry[DOCUMENT] = mark
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -1,5 +1,7 @@
 """An infant is tied to its mother by an Encounter, by a name and a delivery, or by a registry's list."""
 
+import json
+
 import pytest
 
 from converter import ConfigError
@@ -273,3 +275,100 @@ def test_patients_whom_nothing_that_is_read_ties():
     known = [related("r", "WIFE"), chart("w", "r"), group("couple", "Patient/p1", "Patient/w")]
     result = run([patient(), pointing, BABY, group("home", "Patient/p1", "Patient/b"), *known])
     assert sorted(result.findings.query("rule == 'untied-patient'")["where"]) == ["Group/home", "Patient/f"]
+
+
+@pytest.mark.parametrize(
+    ("hers", "named", "with_birth_date", "without"),
+    [
+        ("Ines Marie Harwick", "Ines M Harwick", "tie", "ask"),
+        ("Ines M. Harwick", "Ines Marie Harwick", "tie", "ask"),
+        ("Ines Marie Luise Harwick", "Ines Harwick", "tie", "ask"),
+        ("Ines Harwick", "Ines M Harwick", "tie", "ask"),
+        ("Ines Marie Harwick", "Ines L Harwick", "", ""),
+        ("Ines Marie Harwick", "Marie Harwick", "ask", "ask"),
+        ("Ines Marie Harwick", "I Marie Harwick", "ask", "ask"),
+        ("Ines Harwick-Orr", "Ines Harwick", "ask", "ask"),
+        ("Ines Harwick-Orr", "Ines Harwick Orr", "tie", "tie"),
+        ("Anne-Marie Orr", "Annemarie Orr", "tie", "tie"),
+        ("Ines O\u2019Hara", "Ines OHara", "tie", "tie"),
+    ],
+)
+def test_forms_of_a_name(hers, named, with_birth_date, without):
+    expected = {"tie": (HERS, []), "ask": ([], ASKED), "": ([], [])}
+    for born, verdict in (("1990-02-03", with_birth_date), ("1990-02", without)):
+        mother = patient(name=called(hers), birthDate="1990-02-03")
+        result = run([mother, BABY, NAMED | {"name": called(named), "birthDate": born}, delivery()])
+        assert (tied(result), questions(result)) == expected[verdict]
+
+
+def test_an_initial_that_fits_two_women_ties_neither():
+    women = [
+        patient(id, name=called(f"Ann {middle} Lee"), birthDate="1990-02-03")
+        for id, middle in (("p1", "Kim"), ("x", "Kay"))
+    ]
+    named = NAMED | {"name": called("Ann K Lee"), "birthDate": "1990-02-03"}
+    result = run([*women, BABY, named, delivery(), delivery("x")])
+    assert (tied(result), questions(result)) == ([], ASKED)
+
+
+@pytest.mark.parametrize(
+    ("above", "expected", "asked"),
+    [
+        ([stay("e0", "p1")], HERS, []),
+        ([stay("e0", "p1", None, None, "top"), stay("top", "p1")], HERS, []),
+        ([stay("e0", "p1", "2024-06-01", "2024-06-03")], [], []),
+        ([stay("e0", "x"), patient("x")], [], ASKED),
+        ([stay("e0", "p1", status="entered-in-error")], [], ASKED),
+        ([stay("e0", "p1", None, None, "e1")], [], ASKED),
+    ],
+)
+def test_her_undated_encounter_is_part_of_her_stay(above, expected, asked):
+    result = run([MOTHER, BABY, *stays(start=None, end=None, part_of="e0"), *above])
+    assert (tied(result), questions(result)) == (expected, asked)
+
+
+@pytest.mark.parametrize(
+    ("kind", "config", "warned"),
+    [
+        ("document", {}, ["Patient/b"]),
+        ("document", {"associated": [{"relationships": ["SPOUSE"]}]}, []),
+        ("collection", {}, []),
+        ("searchset", {}, []),
+    ],
+)
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_an_infant_in_a_subjects_document(tmp_path, kind, config, warned, is_nested):
+    def bundle(kind, *resources):
+        return {"resourceType": "Bundle", "type": kind, "entry": [{"resource": one} for one in resources]}
+
+    parts = [study(), enrolled(), MOTHER, bundle(kind, MOTHER, BABY), bundle("document", patient("y", birthDate=BORN))]
+    parts.append(patient("z", birthDate=BORN))
+    lines = [bundle("collection", *parts)] if is_nested else parts
+    result = convert(write(tmp_path / "in.ndjson", "\n".join(map(json.dumps, lines))), **config)
+    assert (list(result.findings.query("rule == 'untied-patient'")["where"]), tied(result)) == (warned, [])
+
+
+@pytest.mark.parametrize(
+    ("kin", "chart_shows", "births", "is_warned"),
+    [("NPRN", [delivery()], 1, False), ("NPRN", [], 0, True), ("NFTH", [delivery()], 0, False), ("NFTH", [], 0, False)],
+)
+def test_a_parent_with_no_gender(kin, chart_shows, births, is_warned):
+    parent = {name: value for name, value in chart("p1", "r").items() if name != "gender"}
+    family, config = [parent, BABY, related("r", kin, of="b"), *chart_shows], {"analysis": {"pregnancies": True}}
+    assert len(links(family, **config)) == births
+    assert bool(said(run(family, **config), "parent-sex-missing")) == is_warned
+    assert not said(run(family), "parent-sex-missing")
+
+
+@pytest.mark.parametrize(
+    ("profile", "more", "is_dead"),
+    [
+        ("Patient-decedent-fetus", {}, True),
+        ("Patient-decedent-fetus-vr|1.0.0", {}, True),
+        ("Patient-decedent-fetus", {"deceasedBoolean": False}, False),
+        ("Patient-child-vr", {}, False),
+    ],
+)
+def test_a_profile_marks_a_fetal_death(profile, more, is_dead):
+    fetus = BABY | {"meta": {"profile": [f"http://hl7.org/fhir/us/bfdr/StructureDefinition/{profile}"]}} | more
+    assert links([MOTHER, fetus, *stays()]) == [(0, 1, BORN, "ENCOUNTER", is_dead)]

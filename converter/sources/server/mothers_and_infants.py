@@ -24,6 +24,7 @@ from converter.terminology.lookup import Terms
 from converter.terminology.units import Units
 
 _MAX_WORDS = 12
+_MAX_DEPTH = 5  # of Encounters within Encounters
 _Pair = tuple[str, str]  # Two words of a name. Names that may be one woman's share a pair.
 
 
@@ -67,6 +68,7 @@ class BirthFinder:
             finder.by("Encounter", "partof", hers)
         below = staging.pointing_at("Encounter", "partof", hers)
         finder.read(key for key in staging.targets("partof", its) if key.startswith("Encounter/"))
+        charted = set[str]()  # the mothers' Encounters
         for part in below | its:
             wholes = staging.present(staging.targets("partof", [part]))
             infant, mother = staging.targets(SUBJECT, [part]), staging.targets(SUBJECT, wholes)
@@ -74,6 +76,14 @@ class BirthFinder:
                 found.evidence.update((part, *wholes))
                 found.infants.update(infant if part in below else ())
                 found.mothers.update(mother if part in its else ())
+                charted.update(wholes)
+        for _ in range(_MAX_DEPTH):  # Only the stay that hers is part of may have dates.
+            above = {key for key in staging.targets("partof", charted) if key.startswith("Encounter/")}
+            if not above:
+                break
+            finder.read(above)
+            charted = set(staging.present(above)) - found.evidence
+            found.evidence.update(charted)
 
     def _by_names(self, women: set[str], infants: set[str], found: FoundBirths) -> None:
         hers = {pair for pair, same in self._patients.items() if not women.isdisjoint(same)}
@@ -130,10 +140,13 @@ def _is_a_man(data: bytes) -> bool:
 
 def _pairs(person: Json) -> set[_Pair]:
     try:
-        words = dict.fromkeys(re.findall("[a-z0-9]+", anyascii(" ".join(_name_parts(many(person, "name")))).lower()))
+        parts = [anyascii(part).lower() for part in _name_parts(many(person, "name"))]
     except Malformed:
         return set()
-    return set(combinations(sorted(list(words)[:_MAX_WORDS]), 2))
+    written = " ".join(parts)
+    spellings = {written, re.sub("[-'`]", "", written), " ".join(re.sub("[-'` ]", "", part) for part in parts)}
+    words = (list(dict.fromkeys(re.findall("[a-z0-9]+", one)))[:_MAX_WORDS] for one in spellings)
+    return {pair for own in words for pair in combinations(sorted(own), 2)}
 
 
 def _name_parts(names: Iterable[Json]) -> Iterator[str]:
