@@ -7,9 +7,10 @@ from datetime import date
 from converter.fhir.dates import first_day, is_full, last_day
 from converter.index.inventory import Inventory
 from converter.linkage.births import BirthRange, birth_of
+from converter.linkage.candidate_mothers import shows_a_pregnancy
 from converter.linkage.comparison import as_person
 from converter.linkage.model import InfantLink, People
-from converter.mapping.reading.pregnancy import EvidenceKind, PregnancyEvidence
+from converter.mapping.reading.pregnancy import PregnancyEvidence
 from converter.records.birth_details import birth_details
 from converter.records.model import Person, Resource
 from converter.terminology.limits import youngest_parent
@@ -18,12 +19,19 @@ _SAME_DELIVERY = 14  # days
 
 
 class ChartFacts:
-    def __init__(self, persons: Collection[int], inventory: Inventory, people: People, latest: date | None) -> None:
+    def __init__(
+        self,
+        persons: Collection[int],
+        infants: list[InfantLink],
+        inventory: Inventory,
+        people: People,
+        latest: date | None,
+    ) -> None:
         """`latest` is the day after which no record can be, if the study says."""
         self._latest = latest
-        self._mothers = {link.infant: link for link in people.infants if link.infant in persons}
+        self._mothers = {link.infant: link for link in infants if link.infant in persons}
         self._infants = defaultdict[int, list[InfantLink]](list)
-        for link in (one for one in people.infants if one.mother in persons):
+        for link in (one for one in infants if one.mother in persons):
             self._infants[link.mother].append(link)
         everyone = {*persons, *(link.infant for links in self._infants.values() for link in links)}
         self._own = defaultdict[int, list[Resource]](list)
@@ -68,10 +76,7 @@ class ChartFacts:
         return (day.year - years, day.month, day.day) < (born.year, born.month, born.day)
 
     def shows_a_pregnancy(self, person: int) -> bool:
-        """A last menstrual period shows none, and a gestational age may be that of a newborn girl herself."""
-        kinds = {one.kind for one in self._evidence[person]}
-        no_proof = {EvidenceKind.LAST_MENSTRUAL_PERIOD, EvidenceKind.GESTATIONAL_AGE, EvidenceKind.OWN_BIRTH}
-        return bool(self.infants_of(person) or kinds - no_proof)
+        return bool(self.infants_of(person)) or any(map(shows_a_pregnancy, self._evidence[person]))
 
     def shows_a_multiple_birth(self, link: InfantLink) -> bool:
         """Whether the infant's records or the mother's say so, though the other infant may not be linked."""

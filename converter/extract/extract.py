@@ -40,6 +40,7 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     read(chosen & wanted.may_be_anothers)
     moving = ResultMover(inventory, linked, run)
     moving.read_mothers_own()
+    moving.read_unwritten_charts()
     moving.read_members()
     read(chosen)
     inventory.resource_outcomes.update(moving.move())

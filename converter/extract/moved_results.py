@@ -6,6 +6,7 @@ from contextlib import suppress
 from converter.audit.findings import Finding
 from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.extract.chart_facts import ChartFacts
+from converter.extract.unwritten_charts import UnwrittenCharts
 from converter.extract.whose_rules import RULES, Filed, NotKnown
 from converter.fhir.dates import is_after
 from converter.fhir.elements import Malformed
@@ -36,6 +37,16 @@ class ResultMover:
         self._attribution, self._context = linked.attribution, Context(run.plan.rules)
         self._results: dict[int, Resource] = {}  # by position: those that may be someone else's
         self._holders: dict[int, Resource] = {}  # by a result's position: its panel or report
+        self._unwritten = UnwrittenCharts(inventory, linked, run.config.consent == "required")
+
+    def read_unwritten_charts(self) -> None:
+        """Read what may be a written person's in the chart of their mother, or their infant, who is not written."""
+        if self._unwritten:
+            inventory, groups = self._inventory, self._inventory.entry_groups
+            theirs = groups.rows([self._unwritten.chart_of(one) != NOBODY for one in groups.stand_ins])
+            reports = groups.rows([one.type == REPORT_TYPE for one in groups.stand_ins])
+            self._place(inventory.read(theirs & (may_be_anothers(inventory) | reports)))
+            self._unwritten.open(inventory.unordered)
 
     def read_mothers_own(self) -> None:
         """Read a mother's own results that linking passed over, since their focus is an infant who is not written."""
@@ -71,6 +82,11 @@ class ResultMover:
 
     def move(self) -> StepOutcomes:
         """Decide on each result, and change its person. Returns the outcomes of those that give no row."""
+        outcomes = self._move()
+        self._unwritten.close(outcomes, {at for at, outcome in outcomes.by_position.items() if outcome == _NOT_KNOWN})
+        return outcomes
+
+    def _move(self) -> StepOutcomes:
         inventory, people, outcomes = self._inventory, self._people, StepOutcomes()
         self._results |= {
             one.position: one
@@ -83,12 +99,13 @@ class ResultMover:
         self._read_charts(results)
         filed = dict(zip((one.position for one in results), self._filed(results), strict=True))
         persons = {person for one in filed.values() for person in (one.chart, one.focus) if person is not None}
-        config = self._run.config
-        charts = ChartFacts(persons - {NOBODY}, inventory, people, config.cutoff or config.extraction_date)
+        latest = self._run.config.cutoff or self._run.config.extraction_date
+        charts = ChartFacts(persons - {NOBODY}, self._unwritten.links, inventory, people, latest)
         for result in results:
             self._decide(result, filed[result.position], charts, outcomes)
         for position, move in people.moves.items():
-            people.owners[position] = move.parts[""][0] if move.parts[""][0] != NOBODY else move.chart
+            owners = (move.parts[""][0], move.chart, *(person for person, _ in move.parts.values()))
+            people.owners[position] = next(person for person in owners if person > NOBODY)
         return outcomes
 
     def _decide(self, result: Resource, filed: Filed, charts: ChartFacts, outcomes: StepOutcomes) -> None:
@@ -101,7 +118,8 @@ class ResultMover:
                 if result.type != REPORT_TYPE and self._is_asked(part):
                     self._run.findings.add("whose-result", result.key, theirs.warning)
             else:
-                parts[part.path], left_out = theirs or (owner, ""), _NOT_WRITTEN
+                person, why = theirs or (owner, "")
+                parts[part.path], left_out = (person, why) if person > NOBODY else (NOBODY, ""), _NOT_WRITTEN
             if parts[part.path][0] == NOBODY and part.path:
                 outcomes.add_remarks(result.position, Outcome(EXCLUDED, left_out.reason, part.path))
             elif parts[part.path][0] == NOBODY:
@@ -125,7 +143,13 @@ class ResultMover:
         return self._people.owners[record.position] != NOBODY and not self._inventory.resource_outcomes.of(record)
 
     def _place(self, records: Iterable[Resource]) -> None:
+        records = list(records)
         self._inventory.resource_outcomes.update(self._attribution.place(records))
+        self._unwritten.open(records)
+
+    def _chart_of(self, record: Resource) -> int:
+        chart = self._attribution.chart_of(record)
+        return self._unwritten.chart_of(record) if chart == NOBODY else chart
 
     def _about(self, record: Resource) -> str:
         """Whom the record's own code says that it is about."""
@@ -178,10 +202,10 @@ class ResultMover:
         """
         inventory, owners = self._inventory, self._people.owners
         undated = {owners[one.position] for one in results if not self._date(one)}
-        mothers = {owners[one.position] for one in results} & {link.mother for link in self._people.infants}
+        mothers = {owners[one.position] for one in results} & {link.mother for link in self._unwritten.links}
         charts = dict.fromkeys((*pregnancy.TYPES, REPORT_TYPE), undated) | {"Condition": undated | mothers}
         groups = [
-            bool(charts.get(one.type)) and self._attribution.chart_of(one) in charts[one.type]
+            bool(charts.get(one.type)) and self._chart_of(one) in charts[one.type]
             for one in inventory.entry_groups.stand_ins
         ]
         self._place(inventory.read(inventory.entry_groups.rows(groups)))
@@ -206,7 +230,7 @@ class ResultMover:
         for result in results:
             encounter, owner = encounters.get(result.position), self._people.owners[result.position]
             date = start_of(encounter, lookups.context(result)) if encounter else self._date(result)
-            chart = self._attribution.chart_of(result)
+            chart = owner if owner < NOBODY else self._attribution.chart_of(result)
             yield Filed(chart, owner if owner != chart or self._people_in_focus(result) else None, date)
 
     def _people_in_focus(self, result: Resource) -> list[Resource]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from converter.extract.chart_facts import ChartFacts
 from converter.fhir.dates import first_day, is_full, last_day
-from converter.linkage.model import NOBODY, InfantLink
+from converter.linkage.model import NOBODY
 from converter.mapping.reading.whose_results import ADULT, INFANT, MOTHER, ONE_OF_SEVERAL_INFANTS
 
 _DAY = timedelta(days=1)
@@ -26,7 +26,7 @@ class Filed(NamedTuple):
 
 
 class Theirs(NamedTuple):
-    person: int  # NOBODY if the study does not write them
+    person: int  # NOBODY, or less, if the study does not write them
     why: str  # for the trace
 
 
@@ -49,8 +49,7 @@ def _is_an_infants(result: Filed, charts: ChartFacts) -> bool:
     return charts.shows_a_pregnancy(person) if is_undated_or_a_child else True
 
 
-def _may_be_born_on(infant: InfantLink, date: str) -> bool:
-    birth = infant.birth
+def _may_be_on(birth: str, date: str) -> bool:
     return not birth or (first_day(birth) - _DAY <= last_day(date) and first_day(date) <= last_day(birth) + _DAY)
 
 
@@ -60,14 +59,15 @@ def of_an_infant(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
         return None
     if not is_full(result.date):
         return NotKnown(_OF_A_NEWBORN + "it has no full date to compare with a birth")
-    infants = [one for one in charts.infants_of(result.chart) if _may_be_born_on(one, result.date)]
+    infants = [one for one in charts.infants_of(result.chart) if _may_be_on(one.birth, result.date)]
     born = [one for one in infants if is_full(one.birth)]
     if not born:
         return NotKnown(_OF_A_NEWBORN + "no linked infant was born within a day of it. It may be her own, told later")
-    if all(one.infant == NOBODY for one in infants):
+    if all(one.infant <= NOBODY for one in infants):
         return Theirs(NOBODY, "")
     # A child with no birth date at all is most often an older one, from her family history.
-    if sum(bool(one.birth) for one in infants) > 1 or charts.shows_a_multiple_birth(born[0]):
+    has_a_twin = any(birth and _may_be_on(birth, result.date) for birth in born[0].siblings_births)
+    if has_a_twin or sum(bool(one.birth) for one in infants) > 1 or charts.shows_a_multiple_birth(born[0]):
         return NotKnown(_OF_A_NEWBORN + "the birth was a multiple one, and only a focus can say whose it is")
     return Theirs(born[0].infant, "it is in the mother's chart, and dated within a day of this infant's birth")
 
