@@ -94,3 +94,18 @@ def test_pregnancies_need_no_domain(url):
 def test_a_response_in_a_subjects_chart_is_pulled_for_its_source(url):
     result = convert(url, server={"route": "search"}, questionnaires=[{"url": FORM, "about": "source"}], **COHORT)
     assert rows(result, "APQS", "SREL", "QSORRES") == [("WIFE", "3")]
+
+
+@pytest.mark.parametrize(("route", "expected"), [("search", ["S-001"]), ("bulk", ["S-001", "S-002"])])
+def test_a_pull_keeps_her_whole_stay_and_another_spelling_of_her_name(tmp_path, route, expected):
+    infants = [study(), enrolled("b"), enrolled("c", "002"), *(patient(id, birthDate="2024-05-06") for id in "bc")]
+    within = [patient("m"), stay("e0", "m", **CLASS), stay("e1", "m", None, None, "e0", **CLASS)]
+    named = [
+        patient("n", name=called("Bea O'Hara")),
+        delivery("n"),
+        related("r", "MTH", of="c", name=called("Bea OHara")),
+    ]
+    with fhir_server(tmp_path, [*infants, *within, stay("e2", "b", part_of="e1", **CLASS), *named]) as url:
+        result = convert(url, server={"route": route}, output={"domains": ["SC"]}, **COHORT)
+    found = rows(result, "APDM", "RSUBJID", "BRTHDTC")
+    assert sorted(subject for subject, birth in found if birth) == expected
