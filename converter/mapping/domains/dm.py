@@ -1,17 +1,19 @@
 """Demographics: what one resource says about its person. The join step merges the rows of one human."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from converter.fhir.concepts import NO_CONCEPT, Concept, concept, extension_concept, first_of
 from converter.fhir.dates import is_after
-from converter.fhir.elements import boolean, code, extensions, many, number, one, string
+from converter.fhir.elements import Malformed, boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.mapping.context import Context, ReferencedValues, Row, interval
 from converter.mapping.domain import Domain
 from converter.mapping.reading import consents
-from converter.mapping.reading.ages import plain_date, stated_age
-from converter.mapping.reading.death import death
+from converter.mapping.reading.ages import Age, plain_date, stated_age
+from converter.mapping.reading.death import dead, death
+from converter.mapping.reading.fetal_death import is_fetal_death
 from converter.mapping.reading.vital_status import VITAL_STATUS
 from converter.mapping.rules import YES_OR_NO, age_lines, date
 from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable, if_present
@@ -32,9 +34,13 @@ def _sex(item: Item[None], context: Context) -> Row:
     return {"SEX": context.remembered(_gender, item.element, ("gender",))}
 
 
-@if_present
 def _death(item: Item[None], context: Context) -> Row:
-    return death(item.element, context)
+    if row := death(item.element, context):
+        return row
+    with suppress(Malformed):  # A fault in a profile or an extension must not cost the Patient.
+        if "deceasedDateTime" not in item.element and is_fetal_death(item.element):
+            return dead("Y", "", Age(), context)
+    return {}
 
 
 @if_present
@@ -210,7 +216,13 @@ _DIED = "Y for a statement of death; never N"
 _PERSON: list[Line] = [
     Variable("SEX", "gender", _sex, "Through the sex table; U if none is given"),
     Variable("BRTHDTC", "birthDate", date),
-    Variable("DTHFL", "deceased[Boolean,DateTime]", _death, _DIED, origin=DERIVED),
+    Variable(
+        "DTHFL",
+        "deceased[Boolean,DateTime]",
+        _death,
+        f"{_DIED}. A fetal death's profile or extension is one",
+        origin=DERIVED,
+    ),
     Variable("DTHDTC", "deceasedDateTime", _death),
     Variable("MULTBRTH", "multipleBirthBoolean", _multiple_birth, "Y where true"),
     Variable("BRTHORD", "multipleBirthInteger", _multiple_birth),
