@@ -56,7 +56,7 @@ class Plan:
     def _wanted_types(self) -> dict[frozenset[str], frozenset[str]]:
         def of(domains: frozenset[str]) -> frozenset[str]:
             unread = self.never_read if domains - {"DM"} else ()
-            of_pregnancies = pregnancy.TYPES if self.pregnancies else ()
+            of_pregnancies = pregnancy.TYPES_READ if self.pregnancies else ()
             return PEOPLE_AND_COHORTS.union(self.mappings.record_types(domains), unread, of_pregnancies)
 
         return {one: of(one) for one in (self.subject_domains, self.associate_domains, *self.entry_domains)}

@@ -8,6 +8,7 @@ import numpy as np
 
 from converter.audit.trace import Trace
 from converter.fhir.dates import first_day
+from converter.joining.pregnancies.model import UNKNOWN
 from converter.joining.pregnancies.rows import PregnancyRow, asks_for_children, wants_adpreg
 from converter.linkage.model import BY_DECISION, BY_ENCOUNTER, BY_NAME, BY_RECORD, NOBODY, People
 from converter.privacy.masking import shifted
@@ -20,10 +21,11 @@ from converter.terminology.pregnancy import LIVE_BIRTH
 ADPREG = "ADPREG"
 METHODS = (BY_RECORD, BY_ENCOUNTER, BY_NAME, BY_DECISION)
 ALL_SITES = "All sites"
+_UNKNOWN_AND_LINKED = "unknown and linked"
 
 
 class Delivery(NamedTuple):
-    """A row of audit/mother-infant.csv: a live birth and one linked infant, or none."""
+    """A row of audit/mother-infant.csv: a live birth or a delivery of unknown outcome, and one infant or none."""
 
     site: str
     subject: str
@@ -31,10 +33,11 @@ class Delivery(NamedTuple):
     pregnancy: int
     infant: str  # empty too where it is linked and not written
     method: str  # empty where none is linked
+    outcome: str
 
 
 class LinkageRate(NamedTuple):
-    """A row of audit/linkage.csv. A delivery counts once, under the first of METHODS that links one of its infants."""
+    """A row of audit/linkage.csv. A live birth counts once, under the first of METHODS that links an infant."""
 
     site: str
     deliveries: int
@@ -44,6 +47,8 @@ class LinkageRate(NamedTuple):
     encounter: int
     name_and_delivery: int
     decision: int
+    unknown_outcome: int  # deliveries that are not known to be live births, and so are in no other column
+    percent_with_unknown: str  # the rate if each of those were a live birth
 
 
 @dataclass
@@ -54,20 +59,28 @@ class Pregnancies:
 
 def linkage_rates(deliveries: list[Delivery]) -> list[LinkageRate]:
     """One row for each site, and one for all if there are several."""
-    methods: dict[tuple[str, str, int], set[str]] = {}
+    rows: dict[tuple[str, str, int], list[Delivery]] = {}
     for one in deliveries:
-        methods.setdefault((one.site, one.mother, one.pregnancy), set()).add(one.method)
+        rows.setdefault((one.site, one.mother, one.pregnancy), []).append(one)
     by_site: dict[str, Counter[str]] = {}
-    for (site, _, _), own in sorted(methods.items()):
-        by_site.setdefault(site, Counter())[next((method for method in METHODS if method in own), "")] += 1
+    for (site, _, _), own in sorted(rows.items()):
+        counts, methods = by_site.setdefault(site, Counter()), {one.method for one in own}
+        method = next((method for method in METHODS if method in methods), "")
+        if any(one.outcome == LIVE_BIRTH for one in own):
+            counts[method] += 1
+        else:
+            counts[_UNKNOWN_AND_LINKED if method else UNKNOWN] += 1
     total = [(ALL_SITES, sum(by_site.values(), Counter[str]()))] if len(by_site) > 1 else []
     return [_rate(site, counts) for site, counts in (*by_site.items(), *total)]
 
 
 def _rate(site: str, counts: Counter[str]) -> LinkageRate:
-    linked = counts.total() - counts[""]
-    percent = f"{100 * linked / counts.total():.1f}"
-    return LinkageRate(site, counts.total(), linked, percent, *(counts[method] for method in METHODS))
+    record, encounter, name, decision = (counts[method] for method in METHODS)
+    linked, unknown = record + encounter + name + decision, counts[UNKNOWN] + counts[_UNKNOWN_AND_LINKED]
+    live = linked + counts[""]
+    percent = f"{100 * linked / live:.1f}" if live else ""
+    of_all = f"{100 * (linked + counts[_UNKNOWN_AND_LINKED]) / counts.total():.1f}"
+    return LinkageRate(site, live, linked, percent, record, encounter, name, decision, unknown, of_all)
 
 
 def name_pregnancies(
@@ -87,8 +100,9 @@ def name_pregnancies(
             run.findings.add("analysis-gap", mother, "A mother is related to no subject, so her pregnancy has no row")
             continue
         infant = "" if row.infant == NOBODY else ids[row.infant]
-        if row.outcome == LIVE_BIRTH:
-            named.deliveries.append(Delivery(sites.get(subject, ""), subject, mother, row.number, infant, row.method))
+        if row.outcome == LIVE_BIRTH or (row.outcome == UNKNOWN and row.is_a_delivery):
+            site = sites.get(subject, "")
+            named.deliveries.append(Delivery(site, subject, mother, row.number, infant, row.method, row.outcome))
         if wants_adpreg(config):
             traced[row.mother, row.number] = row.sources
             is_subject = row.infant < people.subject_count
@@ -128,7 +142,9 @@ def _values(row: PregnancyRow, shift: int, subject: str, run: Run) -> dict[str, 
 
 
 def _report_missing_infants(deliveries: list[Delivery], run: Run) -> None:
-    message = "A live birth has no linked infant"
-    if run.input_log.is_by_search:
-        message += ". A pull by search does not link by the mother's name, and an export would"
-    run.findings.add_all("no-infant", [one.subject for one in deliveries if not one.method], message)
+    for outcome, what in ((LIVE_BIRTH, "A live birth"), (UNKNOWN, "A delivery whose outcome is not stated")):
+        message = f"{what} has no linked infant"
+        if run.input_log.is_by_search:
+            message += ". A pull by search does not link by the mother's name, and an export would"
+        subjects = [one.subject for one in deliveries if one.outcome == outcome and not one.method]
+        run.findings.add_all("no-infant", subjects, message)

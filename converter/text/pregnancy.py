@@ -29,3 +29,15 @@ def is_no_event(text: str) -> bool:
     """Whether the words deny or doubt what they name, or put it in the past or the future."""
     is_of_another_time = phrases.opens("before no event", text) or phrases.closes("after no event", text.strip(" .)"))
     return is_of_another_time or denials.plainly_denies(text) or denials.is_doubted(text)
+
+
+def suggests_an_end(text: str) -> bool:
+    """Whether the words may tell of a pregnancy's end. They are too loose to give an outcome."""
+    return phrases.says("end of a pregnancy", text) and not (
+        phrases.says("no end of a pregnancy", text) or is_no_event(text)
+    )
+
+
+def names_a_part(text: str) -> bool:
+    """Whether the words name something that is over before the pregnancy is, such as a trimester."""
+    return phrases.says("part of a pregnancy", text)

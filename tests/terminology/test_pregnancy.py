@@ -5,7 +5,7 @@ from converter.fhir.systems import TEXT
 from converter.tables.catalogue import table
 from converter.tables.from_words import FromWords
 from converter.terminology.lookup import Terms
-from converter.terminology.pregnancy import GESTATION_AT_BIRTH, STUDY_TERMS, statement_of
+from converter.terminology.pregnancy import GESTATION_AT_BIRTH, NUMBERS, STUDY_TERMS, TIME_OF_FETAL_DEATH, statement_of
 from tests.support.fhir import SNOMED
 
 CM, WHO = "http://hl7.org/fhir/sid/icd-10-cm", "http://hl7.org/fhir/sid/icd-10"
@@ -26,7 +26,7 @@ def test_every_row_is_found_and_agrees_with_its_display():
         else:
             found = stated((system, row["code"], row["display"]), is_a_procedure=is_a_procedure)
         assert found.term == row["term"], row
-        assert found.term in (*STUDY_TERMS, GESTATION_AT_BIRTH)
+        assert found.term in (*STUDY_TERMS, GESTATION_AT_BIRTH, *NUMBERS, TIME_OF_FETAL_DEATH)
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,17 @@ from itertools import groupby
 from converter.joining.pregnancies.model import (
     AGE_AT_BIRTH,
     ANY_DAY,
+    BIRTHS,
     DUE_DATE,
     GESTATIONAL_AGE,
     LMP,
     LONGEST,
     NO_INFANT,
     OUTCOME,
+    POSSIBLE_END,
     PREGNANT,
+    REASON,
+    REPORTED,
     TERM,
     UNKNOWN,
     Days,
@@ -21,7 +25,7 @@ from converter.joining.pregnancies.model import (
     PregnancyResult,
     RecordsInDoubt,
 )
-from converter.terminology.pregnancy import LIVE_BIRTH, STILLBIRTH
+from converter.terminology.pregnancy import LIVE_BIRTH, SPONTANEOUS_ABORTION, STILLBIRTH
 
 # All in days.
 SAME_OUTCOME = 14
@@ -30,7 +34,9 @@ _LONGEST_TO_LOSS = 28 * 7  # of gestation, at a miscarriage
 _TO_NEXT_LOSS, _TO_NEXT_BIRTH = 6 * 7, 20 * 7  # An outcome this soon after another is of no new pregnancy.
 _USUAL_ERROR = 3 * 7  # between two estimates of one start
 _A_MONTH = 31
-_BIRTHS = frozenset((LIVE_BIRTH, STILLBIRTH, ""))
+_SHORTEST_TO_STILLBIRTH = 20 * 7
+_AT_TERM = range(37 * 7, 42 * 7)
+_LATEST_REPORT = 2 * 365  # after a birth
 _LATE_LOSSES = ("SPONTANEOUS ABORTION", "ECTOPIC PREGNANCY")
 
 _CONFLICT, _NOT_USED = "pregnancy-conflict", "pregnancy-evidence-unused"
@@ -42,6 +48,9 @@ _STARTS_DIFFER = (_CONFLICT, "The starts that a pregnancy's records give are ove
 _LATE_LOSS = (_CONFLICT, "A miscarriage or an ectopic pregnancy is over 28 weeks after its start")
 _TWIN_MISSING = ("no-infant", "A multiple birth has fewer linked infants than its record states")
 _IMPOSSIBLE = (_NOT_USED, "A record's dates do not fit the pregnancy that she had at the time")
+_WHICH_BIRTH = (_NOT_USED, "It cannot be told which birth a count of infants, or a sign of a fetal death, is about")
+_MAY_BE_STILLBORN = (_CONFLICT, "A linked infant may be the stillborn that a record counts, so its OUTCOME is UNKNOWN")
+_EARLIER_CYCLE = "A last menstrual period is passed over, since it was noted before the start that other records give"
 _UNDATED = (_NOT_USED, "A record has no date, so it cannot be told which pregnancy it is about")
 
 
@@ -61,6 +70,9 @@ class _PregnancyBuilder:
             self.doubts.append(doubt)
 
     def build(self, evidence: list[Evidence]) -> list[Pregnancy]:
+        possible_ends = [one for one in evidence if one.kind == POSSIBLE_END]
+        evidence = self._at_their_outcomes([one for one in evidence if one.kind != POSSIBLE_END])
+        evidence = [_by_gestation(one, evidence) if one.may_be_early else one for one in evidence]
         undated = [one for one in evidence if one.when == ANY_DAY and not one.start]
         dated = [one for one in evidence if one.when != ANY_DAY or one.start]
         ended = self._by_outcome([one for one in dated if one.kind == OUTCOME])
@@ -68,7 +80,34 @@ class _PregnancyBuilder:
         ended = self._with_starts(ended)
         left += [one for one in dated if one.kind == PREGNANT and not _attach_status(one, ended)]
         pregnancies = sorted(ended + self._without_outcome(left, ended), key=_first_known_day)
+        # An undated outcome may be the end of any pregnancy, unless it can be a known outcome.
+        known = {one.outcome for one in dated if one.kind == OUTCOME}
+        possible_ends += (o for o in undated if o.kind == OUTCOME and not any(_agree(o.outcome, k) for k in known))
+        for pregnancy in (one for one in pregnancies if not one.results):
+            last_shown = max(map(_shown_on, _showing(pregnancy)))
+            pregnancy.may_have_ended = any(one.when.last >= last_shown for one in possible_ends)
         return self._undated(undated, pregnancies) + pregnancies
+
+    def _at_their_outcomes(self, evidence: list[Evidence]) -> list[Evidence]:
+        """Move what tells of an outcome from the day of its charting to the day of that outcome."""
+        for kind in (REASON, REPORTED, AGE_AT_BIRTH, GESTATIONAL_AGE):
+            outcomes = _same_outcomes([one for one in evidence if one.kind == OUTCOME and one.when != ANY_DAY])
+            place = {REASON: _reason_at, REPORTED: self._report_at}.get(kind, _age_at)
+            placed = (place(one, outcomes) if one.kind == kind else one for one in evidence)
+            evidence = sorted({one for one in placed if one})
+        return evidence
+
+    def _report_at(self, report: Evidence, outcomes: list[list[Evidence]]) -> Evidence | None:
+        births = [_date_of(same) for same in outcomes if any(one.outcome in BIRTHS for one in same)]
+        fitting = [birth for birth in births if _is_soon_after(report.when, birth)]
+        if len(fitting) == 1 or (fitting and report.when.day):
+            return report._replace(kind=OUTCOME, when=max(fitting))
+        if any(
+            birth.first <= report.when.last and report.when.first <= birth.last + _LATEST_REPORT for birth in births
+        ):
+            self._doubt(_WHICH_BIRTH, [report])
+            return None
+        return report._replace(kind=OUTCOME)
 
     def _by_outcome(self, records: list[Evidence]) -> list[Pregnancy]:
         """Make a pregnancy of each outcome, but for one that follows another too soon."""
@@ -76,13 +115,13 @@ class _PregnancyBuilder:
         last, earlier = Pregnancy(), list[Evidence]()  # the last with a full date, and its last outcome's records
         for same in _same_outcomes(records):
             when, stated, before = _date_of(same), {one.outcome for one in same}, {one.outcome for one in earlier}
-            soonest = _TO_NEXT_BIRTH if stated <= _BIRTHS else _TO_NEXT_LOSS
+            soonest = _TO_NEXT_BIRTH if stated <= BIRTHS else _TO_NEXT_LOSS
             if not (when.day and earlier and when.day - last.end.day <= soonest):
                 pregnancies.append(Pregnancy(self._results(same), [*same]))
                 last, earlier = (pregnancies[-1], same) if when.day else (last, earlier)
                 continue
             last.evidence += same
-            is_one_birth = stated | before <= _BIRTHS and {""} in (stated, before)
+            is_one_birth = stated | before <= BIRTHS and {""} in (stated, before)
             if (stated <= before or is_one_birth) and not (_infants(same) and _infants(earlier)):
                 self._doubt(_REPEATED, same)
                 last.results = [result for result in last.results if result.when != _date_of(earlier)]
@@ -97,6 +136,12 @@ class _PregnancyBuilder:
         """The rows of one outcome: one for each infant, and one for each other way in which it ended."""
         when, stated = _date_of(same), {one.outcome for one in same if one.infant == NO_INFANT} - {""}
         results = [PregnancyResult(when, one.outcome, one.infant) for one in _infants(same)]
+        stillborn = max((one.infant_count for one in same if one.outcome == STILLBIRTH), default=0)
+        marked = sum(result.outcome == STILLBIRTH for result in results)
+        if stated == {STILLBIRTH} and marked < min(stillborn, len(results)):
+            self._doubt(_MAY_BE_STILLBORN, same)
+            results = [one._replace(outcome=UNKNOWN) if one.outcome == LIVE_BIRTH else one for one in results]
+            return results if marked else [*results, PregnancyResult(when, STILLBIRTH)]
         if LIVE_BIRTH not in stated and len(stated) == 1:  # A record says what kind of fetal death it was.
             results = [one._replace(outcome=min(stated)) if one.outcome == STILLBIRTH else one for one in results]
         of_infants = {result.outcome for result in results}
@@ -158,6 +203,9 @@ class _PregnancyBuilder:
         others = [one for one in pregnancy.evidence if one.start and (one.kind != LMP or one.when.last >= best.start)]
         if differing := [one for one in others if abs(one.start - best.start) > _USUAL_ERROR]:
             self._doubt(_STARTS_DIFFER, [best, *differing])
+        for period in (one for one in pregnancy.evidence if best.kind != LMP and one.kind == LMP):
+            fits_too = _is_birth(pregnancy) and pregnancy.end.day - period.start in _AT_TERM
+            self._doubt((_CONFLICT if fits_too else "pregnancy-note", _EARLIER_CYCLE), [period])
         if any(r.outcome in _LATE_LOSSES and r.when.first - best.start > _LONGEST_TO_LOSS for r in pregnancy.results):
             self._doubt(_LATE_LOSS, [best])
 
@@ -187,10 +235,10 @@ class _PregnancyBuilder:
         known = {
             result.outcome for pregnancy in dated for result in pregnancy.results or [PregnancyResult(ANY_DAY, UNKNOWN)]
         }
-        known |= {""} if known & _BIRTHS else set()
+        known |= {""} if known & BIRTHS else set()
         own = [one for one in evidence if one.kind == OUTCOME and not known & {UNKNOWN, one.outcome}]
-        births = [one for one in own if one.outcome in _BIRTHS]
-        losses = ([one for one in own if one.outcome == loss] for loss in sorted({o.outcome for o in own} - _BIRTHS))
+        births = [one for one in own if one.outcome in BIRTHS]
+        losses = ([one for one in own if one.outcome == loss] for loss in sorted({o.outcome for o in own} - BIRTHS))
         found = [Pregnancy(self._results(same), same) for same in (births, *losses) if same]
         left = [one for one in evidence if one not in own]
         if left and not dated and not found:
@@ -220,8 +268,47 @@ def _same_outcomes(records: list[Evidence]) -> list[list[Evidence]]:
     return groups
 
 
+def _by_gestation(death: Evidence, evidence: list[Evidence]) -> Evidence:
+    """A fetal death before 20 weeks is a miscarriage, unless another record calls it a stillbirth."""
+    day = death.when.day
+    others = (one for one in evidence if one.outcome == STILLBIRTH and one.infant == NO_INFANT and not one.may_be_early)
+    best = _best_dating(Pregnancy(evidence=[one for one in evidence if _SHORTEST <= day - one.start <= LONGEST]))
+    is_early = best and day - best.start < _SHORTEST_TO_STILLBIRTH
+    if is_early and not any(one.when.is_near(death.when, SAME_OUTCOME) for one in others):
+        return death._replace(outcome=SPONTANEOUS_ABORTION)
+    return death
+
+
+def _is_soon_after(charted: Days, outcome: Days) -> bool:
+    """Whether a record is of the time of an outcome, or too soon after it to be about the next birth."""
+    return charted.is_near(Days(outcome.first - SAME_OUTCOME, outcome.last + _TO_NEXT_BIRTH), 0)
+
+
+def _reason_at(reason: Evidence, outcomes: list[list[Evidence]]) -> Evidence | None:
+    """A visit's reason counts where no other record tells of an outcome at about that time, or says what it was."""
+    reach = _TO_NEXT_BIRTH if reason.outcome in BIRTHS else _TO_NEXT_LOSS
+    near = [same for same in outcomes if reason.when.is_near(_date_of(same), reach)]
+    if any(one.outcome for same in near for one in same):
+        return None
+    return reason._replace(kind=OUTCOME, when=_date_of(near[0]) if near else reason.when)
+
+
+def _age_at(age: Evidence, outcomes: list[list[Evidence]]) -> Evidence:
+    """An age at birth counts back from the birth, as does any age that is charted in the days after an infant's."""
+    for same in reversed(outcomes):
+        end, born = _date_of(same), {one.when for one in _infants(same)}
+        if age.kind == AGE_AT_BIRTH:
+            is_birth = any(one.outcome in BIRTHS for one in same)
+            fits = _is_soon_after(age.when, end) if is_birth else age.when.is_near(end, SAME_OUTCOME)
+        else:
+            fits = end in born and 0 < age.when.day - end.day <= SAME_OUTCOME
+        if fits and end.day and age.when.day:
+            return age if age.when in born else age._replace(when=end, start=age.start - age.when.day + end.day)
+    return age
+
+
 def _agree(one: str, other: str) -> bool:
-    return one == other or {one, other} <= _BIRTHS
+    return one == other or {one, other} <= BIRTHS
 
 
 def _date_of(same: list[Evidence]) -> Days:

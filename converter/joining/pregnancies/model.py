@@ -5,14 +5,18 @@ from datetime import date
 from typing import NamedTuple
 
 from converter.fhir.dates import first_day, last_day
+from converter.terminology.pregnancy import LIVE_BIRTH, STILLBIRTH
 
 ONGOING, UNKNOWN = "ONGOING", "UNKNOWN"
 # The kinds of evidence. The last three are the values of PREGSTSR, the best first.
 OUTCOME, PREGNANT, AGE_AT_BIRTH = "outcome", "pregnant", "gestational age at birth"
+REPORTED, REASON = "outcome in a birth's report", "outcome as the reason for a visit"  # Neither need be of that day.
+POSSIBLE_END = "possible end"
 LMP, GESTATIONAL_AGE, DUE_DATE = "LMP", "GESTATIONAL AGE", "DUE DATE"
 LONGEST = 44 * 7  # days of gestation
 TERM = 280
 NO_INFANT = -1
+BIRTHS = frozenset((LIVE_BIRTH, STILLBIRTH, ""))  # as the outcome of evidence
 
 
 class Days(NamedTuple):
@@ -47,6 +51,7 @@ class Evidence(NamedTuple):
     outcome: str = ""  # empty for a delivery that does not say how it ended
     infant: int = NO_INFANT  # for a linked infant's birth, its index in `People.infants`
     infant_count: int = 0  # how many infants had the outcome, if the record says so
+    may_be_early: bool = False  # It is a fetal death, which is a stillbirth only from 20 weeks.
 
 
 class PregnancyResult(NamedTuple):
@@ -63,10 +68,17 @@ class Pregnancy:
     evidence: list[Evidence] = field(default_factory=list)
     start: int = 0
     start_source: str = ""
+    may_have_ended: bool = False  # though it has no results
 
     @property
     def end(self) -> Days:
         return max((result.when for result in self.results), default=ANY_DAY)
+
+    @property
+    def is_a_delivery(self) -> bool:
+        """Whether it has an end, and no record calls that anything but a birth."""
+        outcomes = {one.outcome for one in self.evidence if one.kind == OUTCOME}
+        return bool(outcomes) and outcomes <= BIRTHS
 
     @property
     def seen(self) -> list[int]:

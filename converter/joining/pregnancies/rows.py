@@ -50,6 +50,7 @@ class PregnancyRow(NamedTuple):
     start_source: str
     end: str
     outcome: str
+    is_a_delivery: bool
     infant: int  # NOBODY if none is linked, or if it is not written
     method: str
     flags: tuple[str, ...]
@@ -84,7 +85,7 @@ def pregnancy_rows(
         pregnancies, more = build(evidence)
         doubts += more
         for number, pregnancy in enumerate(pregnancies, 1):
-            is_last = number == len(pregnancies) and not died[mother]
+            is_last = number == len(pregnancies) and not died[mother] and not pregnancy.may_have_ended
             goes_on = is_last and bool(pregnancy.start) and pregnancy.start <= as_of <= pregnancy.start + LONGEST
             sources = charts.sources_of(pregnancy.evidence)
             for result in pregnancy.results or [PregnancyResult(ANY_DAY, ONGOING if goes_on else UNKNOWN)]:
@@ -93,6 +94,11 @@ def pregnancy_rows(
     if is_written:
         for doubt in doubts:
             run.findings.add_all(doubt.rule, [inventory.at(source).key for source in doubt.sources], doubt.message, 1)
+        for record, unmapped in charts.unknown_ends(by_mother):
+            message = (
+                f"{unmapped.display!r} may be the end of a pregnancy. The pregnancy table lacks it, and so does ADPREG"
+            )
+            run.findings.add_raised([Finding("unmapped-code", message, unmapped)], record.key)
         used = {source for row in rows for source in row.sources if not selection.is_used[source]}
         inventory.resource_outcomes.update(StepOutcomes(dict.fromkeys(used - charts.ties, _USED)))
     return rows
@@ -110,9 +116,8 @@ def _row(
     start, end = (date.fromordinal(day).isoformat() if day else "" for day in (pregnancy.start, result.when.day))
     link = None if result.infant == NO_INFANT else people.infants[result.infant]
     infant, method = (link.infant, link.method) if link else (NOBODY, "")
-    return PregnancyRow(
-        mother, number, start, pregnancy.start_source, end, result.outcome, infant, method, flags, sources
-    )
+    dates = start, pregnancy.start_source, end
+    return PregnancyRow(mother, number, *dates, result.outcome, pregnancy.is_a_delivery, infant, method, flags, sources)
 
 
 def _doses(

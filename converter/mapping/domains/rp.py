@@ -9,6 +9,7 @@ from converter.mapping.reading import pregnancy
 from converter.mapping.reading.findings import SITE_AND_METHOD, finding_lines, observation
 from converter.mapping.reading.measurements import Measurement
 from converter.mapping.reading.pregnancy import OUTCOME_TEST
+from converter.mapping.reading.results import standard_values
 from converter.mapping.rules import source_code_lines
 from converter.mapping.table import ASSIGNED, DERIVED, ForEach, Item, Kind, Line, Mapping, Variable, Where
 
@@ -23,7 +24,7 @@ def _test_and_words(item: Item[None], context: Context) -> Row:
 
 
 def _date(item: Item[None], context: Context) -> Row:
-    return {"RPDTC": pregnancy.day_of_event(item.element, context) or pregnancy.day_recorded(item.element, context)}
+    return {"RPDTC": pregnancy.day_of_outcome(item.element, context) or pregnancy.day_recorded(item.element, context)}
 
 
 def _stated_outcomes(item: Item[None], context: Context) -> Iterator[tuple[str, str]]:
@@ -40,7 +41,25 @@ def _answered_outcomes(item: Item[Measurement], context: Context) -> Iterator[tu
 
 
 def _standard_outcome(item: Item[str | None], context: Context) -> Row:
-    return {} if item.part is None else {"RPSTRESC": item.part}
+    return {} if item.part is None else {"RPSTRESC": item.part, "RPSTRESN": ""}
+
+
+def _day_of_outcome(item: Item[Measurement], context: Context) -> Row:
+    is_a_period = item.row.get("RPTESTCD") == OUTCOME_TEST and "effectivePeriod" in item.resource
+    return {"RPDTC": pregnancy.day_of_outcome(item.resource, context)} if is_a_period else {}
+
+
+def _odd_days(item: Item[Measurement], context: Context) -> Row:
+    """The 3 of 8 weeks and 3 days is no gestational age of 0.43 weeks."""
+    if not (item.row.get("RPSTRESC") and pregnancy.are_odd_days(item.part.element, context)):
+        return {}
+    return standard_values("RP", item.row["RPORRES"]) | {"RPSTRESU": "DAYS"}
+
+
+_OF_A_PREGNANCY: list[Line] = [
+    Variable("RPDTC", "effectivePeriod.end", _day_of_outcome, "Of PRGOUT, the end of its period"),
+    Variable("RPSTRESU", "", _odd_days, "DAYS for the days beyond a gestational age's weeks", origin=DERIVED),
+]
 
 
 _OUTCOME = Variable(
@@ -72,7 +91,7 @@ def _outcome_table(resource_type: str, status: str, dates: str) -> Mapping:
 DOMAIN = Domain(
     "RP",
     [
-        observation([*finding_lines(), *SITE_AND_METHOD, ForEach("", _answered_outcomes), _OUTCOME]),
+        observation([*finding_lines(), *SITE_AND_METHOD, *_OF_A_PREGNANCY, ForEach("", _answered_outcomes), _OUTCOME]),
         _outcome_table("Condition", "verificationStatus", "onset[DateTime,Period,String] recordedDate assertedDate"),
         _outcome_table(
             "Procedure",

@@ -42,9 +42,21 @@ def date_line(kind: str) -> Variable | None:
     return Variable("--DTC", reads, None, "Where the record has no date") if reads else None
 
 
+def was_held(encounter: Json) -> bool:
+    return code(encounter, "status") not in _NEVER_HELD
+
+
+def own_start(encounter: Json, context: Context) -> str:
+    return context.date(_period(encounter), "start")
+
+
+def _period(encounter: Json) -> Json:
+    return one(encounter, "period") or one(encounter, "actualPeriod")
+
+
 def _encounter(encounter: Json, id: str, context: Context) -> ReferencedValues:
-    period = one(encounter, "period") or one(encounter, "actualPeriod")
-    if code(encounter, "status") in _NEVER_HELD:
+    period = _period(encounter)
+    if not was_held(encounter):
         return ReferencedValues("Encounter", NO_CONCEPT, {"start": ""})
     values = {"start": context.date(period, "start")}
     with suppress(Malformed):  # These only tie a newborn to its mother, so a fault in them must not cost a row.

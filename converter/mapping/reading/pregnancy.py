@@ -1,4 +1,4 @@
-"""What a Condition, a Procedure or an Observation says about a pregnancy. RP, ADPREG and linking all read it here."""
+"""What a Condition, a Procedure, an Observation or an Encounter says about a pregnancy. Every step reads it here."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -7,13 +7,14 @@ from enum import StrEnum
 from msgspec import Struct
 from msgspec.structs import replace
 
-from converter.audit.findings import Finding
-from converter.fhir.concepts import Coding, Concept, concept, extension_concepts
+from converter.audit.findings import Finding, Unmapped
+from converter.fhir.concepts import Coding, Concept, concept, concepts, extension_concepts
+from converter.fhir.dates import first_day, last_day
 from converter.fhir.elements import Malformed, boolean, code, extensions, many, number, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import Quantity, quantity
 from converter.fhir.references import split, target
-from converter.mapping.context import Context
+from converter.mapping.context import Context, as_unmapped
 from converter.mapping.reading import conditions, encounters
 from converter.mapping.reading.ages import plain_date
 from converter.mapping.reading.results import coded_value, has_value
@@ -29,7 +30,7 @@ from converter.terminology.pregnancy import (
 )
 from converter.terminology.tests import identify
 from converter.text.measurements import number_in
-from converter.text.pregnancy import days_of_gestation, names_a_fetus
+from converter.text.pregnancy import days_of_gestation, names_a_fetus, names_a_part, suggests_an_end
 
 TYPES = frozenset(("Condition", "Procedure", "Observation"))
 TYPES_READ = TYPES | {encounters.ENCOUNTER.resource_type}
@@ -40,6 +41,9 @@ _FINDING = "finding"  # in the place of a test: the Observation's code is all th
 _WEEK = 7
 _POSSIBLE_DAYS = range(2 * _WEEK, 46 * _WEEK)
 _AGE_IN_DAYS = "49052-4"  # LOINC
+_DATE_OF_DEATH = "399753006"  # SNOMED CT
+_OF_HER_PAST = ("survey", "social-history")  # categories of Observations
+_DAYS_OF_A_STAY = range(2, 15)
 _DAYS_IN = {"WEEKS": _WEEK, "DAYS": 1}
 _OF_AN_INFANT = {stated.BORN_ALIVE: LIVE_BIRTH, stated.STILLBORN: STILLBIRTH}
 _WHEN = ("onset", "performed", "occurrence", "effective")
@@ -59,6 +63,7 @@ class EvidenceKind(StrEnum):
     GESTATIONAL_AGE = "gestational age"
     DUE_DATE = "due date"
     OWN_BIRTH = "own birth"  # An infant's chart says that the infant was born alive, or stillborn.
+    POSSIBLE_END = "possible end"  # The diagnosis of a pregnancy abated, or unknown words suggest an outcome.
 
 
 _DATE_TESTS = {"LMPSTDTC": EvidenceKind.LAST_MENSTRUAL_PERIOD, "EDLVRDTC": EvidenceKind.DUE_DATE}
@@ -76,8 +81,11 @@ class PregnancyEvidence(Struct, frozen=True, gc=False):
     outcome: str = ""  # as ADPREG's OUTCOME
     infants: int = 0  # how many had this outcome; 0 where the code does not say
     stated_date: str = ""  # the last menstrual period or the due date
-    days: int = 0  # of gestation
-    is_at_birth: bool = False  # `days` are those at birth, whenever they were recorded
+    days: int = 0  # of gestation. Fewer than 7 are the odd days beside the weeks of another record.
+    is_at_birth: bool = False  # It is about a birth, whenever it was recorded.
+    may_be_early: bool = False  # A fetal death is a stillbirth only if the pregnancy had come far enough.
+    is_a_reason: bool = False  # for an Encounter, which may be a visit before or after the event
+    unmapped: Unmapped | None = None  # the code of a possible end
     is_after_cutoff: bool = False  # by `date`. A due date that was recorded before the cutoff is not.
 
     @property
@@ -88,12 +96,16 @@ class PregnancyEvidence(Struct, frozen=True, gc=False):
 
 
 def evidence_in(resource: Json, context: Context, tells_of_losses: bool = False) -> tuple[PregnancyEvidence, ...]:
-    """All that a record of one of TYPES says. Its only findings, if asked for, are those on an outcome that is lost."""
+    """All that a record of one of TYPES_READ says. `tells_of_losses` adds the findings on outcomes that are lost."""
     earlier = len(context.notes)
     try:
+        if resource["resourceType"] == "Encounter":
+            return _of_encounter(resource, context)
         if resource["resourceType"] != "Observation":
             statement = statement_in(resource, context)
             found = _of_statement(statement) if statement.term else None
+            if tells_of_losses and (end := _possible_end(resource, statement, context)):
+                found = [*(found or ()), end]
         elif "component" in resource or asked_by(resource, context):
             found = _of_observation(resource, context)
         else:
@@ -137,13 +149,54 @@ def statement_in(resource: Json, context: Context) -> PregnancyStatement:
     statement = context.remembered(_of_procedure if is_a_procedure else _of_diagnosis, resource, ("code",))
     if statement is NOTHING:
         return NOTHING
-    if is_a_procedure:
-        counts = code(resource, "status") in ("completed", "") and not boolean(resource, "notDone")
-    else:
-        counts = _is_certain(resource, context)
+    counts = _counts(resource, context)
     if counts and statement.is_contradictory:
         context.notes.append(_CONTRADICTORY)
     return statement if counts else NOTHING
+
+
+def _counts(resource: Json, context: Context) -> bool:
+    if resource["resourceType"] == "Procedure":
+        return code(resource, "status") in ("completed", "") and not boolean(resource, "notDone")
+    return _is_certain(resource, context)
+
+
+def _possible_end(resource: Json, statement: PregnancyStatement, context: Context) -> PregnancyEvidence | None:
+    if statement is NOTHING:
+        unmapped = context.remembered(_unknown_end, resource, ("code",))
+        is_an_event = unmapped and _counts(resource, context)
+        return PregnancyEvidence(EvidenceKind.POSSIBLE_END, unmapped=unmapped) if is_an_event else None
+    if statement.term != stated.PREGNANT or statement.weeks or names_a_part(concept(resource, "code").words):
+        return None
+    # A problem list is often closed weeks after the birth, so this is not the day of the end.
+    abated = context.span(resource, "abatement").start
+    is_later = abated[:10] > (day_of_event(resource, context) or day_recorded(resource, context))[:10]
+    return PregnancyEvidence(EvidenceKind.POSSIBLE_END, abated) if is_later else None
+
+
+def _unknown_end(resource: Json, context: Context) -> Unmapped | None:
+    name = concept(resource, "code")
+    if not any(map(suggests_an_end, name.wordings)):
+        return None
+    is_unknown = all(
+        stated.statement_of(name, as_procedure, context.terms) is NOTHING for as_procedure in (False, True)
+    )
+    return as_unmapped(stated.TABLE, name) if is_unknown else None
+
+
+def _of_encounter(encounter: Json, context: Context) -> tuple[PregnancyEvidence, ...]:
+    """The outcomes and deliveries among its reasons, and among the diagnoses that R5 lets it code."""
+    names = concepts(encounter, "reasonCode")
+    for reason in many(encounter, "reason"):
+        values = many(reason, "value")  # In STU3 the reason is itself the concept.
+        names += [concept(value, "concept") for value in values] if values else concepts({"reason": reason}, "reason")
+    names += (concept(one, "concept") for entry in many(encounter, "diagnosis") for one in many(entry, "condition"))
+    found = [one for name in names for one in _of_statement(context.once(_of_value, name))]
+    ends = [one for one in found if one.kind in (EvidenceKind.OUTCOME, EvidenceKind.DELIVERY)]
+    if not ends or not encounters.was_held(encounter):
+        return ()
+    day = str(encounters.own_start(encounter, context))
+    return tuple(replace(one, date=day, is_a_reason=True, is_after_cutoff=context.after_cutoff(day)) for one in ends)
 
 
 def _of_diagnosis(condition: Json, context: Context) -> PregnancyStatement:
@@ -210,7 +263,9 @@ def _asked_by(element: Json, context: Context) -> str:
 def _of_statement(statement: PregnancyStatement) -> list[PregnancyEvidence]:
     term, days = statement.term, statement.weeks * _WEEK
     if statement.outcomes:
-        outcomes = (STILLBIRTH if one == FETAL_DEATH else str(one) for one in statement.outcomes)
+        if term == FETAL_DEATH:
+            return [PregnancyEvidence(EvidenceKind.OUTCOME, outcome=STILLBIRTH, may_be_early=True)]
+        outcomes = map(str, statement.outcomes)
         return [PregnancyEvidence(EvidenceKind.OUTCOME, outcome=one, infants=statement.infants) for one in outcomes]
     if term in _OF_AN_INFANT:
         return [PregnancyEvidence(EvidenceKind.OWN_BIRTH, outcome=_OF_AN_INFANT[term])]
@@ -236,11 +291,43 @@ def _of_observation(observation: Json, context: Context) -> list[PregnancyEviden
     # An outcome happened on the day of delivery that the same record gives.
     delivered = {one.date for one in found if one.kind is EvidenceKind.DELIVERY and one.date}
     day = delivered.pop() if len(delivered) == 1 else ""
+    has_odd_days = any(are_odd_days(part, context) for _, part in usable)
     return [
-        replace(one, date=day) if one.kind is EvidenceKind.OUTCOME else one
+        replace(one, date=one.date or day) if one.kind is EvidenceKind.OUTCOME else one
         for one in found
-        if one.kind is not EvidenceKind.GESTATIONAL_AGE or one.days in _POSSIBLE_DAYS
+        if one.kind is not EvidenceKind.GESTATIONAL_AGE
+        or one.days in _POSSIBLE_DAYS
+        or (has_odd_days and 0 < one.days < _WEEK)
     ]
+
+
+def are_odd_days(element: Json, context: Context) -> bool:
+    """Whether a gestational age is only the days beyond its whole weeks, as the 3 of 8 weeks and 3 days."""
+    return concept(element, "code").has_code(_AGE_IN_DAYS) and _days(element, context) in range(_WEEK)
+
+
+def _of_finding(element: Json, context: Context) -> list[PregnancyEvidence]:
+    """What an Observation says whose code is itself an outcome or a status, or asks about a birth."""
+    statement = context.remembered(_of_diagnosis, element, ("code",))
+    if outcome := stated.NUMBERS.get(statement.term):
+        amount = quantity(element, "valueQuantity")
+        count = int(amount.value if amount else number(element, "valueInteger") or 0)
+        born = PregnancyEvidence(EvidenceKind.OUTCOME, outcome=outcome, infants=count, is_at_birth=True)
+        return [born] if count > 0 else []
+    if statement.term == stated.TIME_OF_FETAL_DEATH:
+        return [PregnancyEvidence(EvidenceKind.OWN_BIRTH, outcome=STILLBIRTH)] if has_value(element) else []
+    found = _of_statement(statement)
+    if statement.term == stated.PREGNANT:
+        return found if not has_value(element) or _is_yes(element, context) else []
+    if day := _date_value(element, context):
+        return [replace(one, date=day) for one in found]
+    # In a survey, "Miscarriage: yes" answers a question about her past.
+    is_of_her_past = any(one.has_code(name) for one in concepts(element, "category") for name in _OF_HER_PAST)
+    if has_value(element) and (is_of_her_past or not _is_yes(element, context)):
+        return []
+    deaths = (part for part in many(element, "component") if concept(part, "code").has_code(_DATE_OF_DEATH))
+    day = next((_date_value(part, context) for part in deaths), "")
+    return [replace(one, date=day) for one in found]
 
 
 def _of_answer(test: str, element: Json, context: Context) -> Iterator[PregnancyEvidence]:
@@ -254,10 +341,7 @@ def _of_answer(test: str, element: Json, context: Context) -> Iterator[Pregnancy
         if (days := _days(element, context)) is not None:
             yield PregnancyEvidence(EvidenceKind.GESTATIONAL_AGE, days=days, is_at_birth=test == _AGE_AT_BIRTH_TEST)
     elif test == _FINDING:
-        statement = context.remembered(_of_diagnosis, element, ("code",))
-        # "Miscarriage: yes" may answer a question about her past.
-        if not has_value(element) or (statement.term == stated.PREGNANT and _is_yes(element, context)):
-            yield from _of_statement(statement)
+        yield from _of_finding(element, context)
     elif test == OUTCOME_TEST:
         yield from _of_statement(answered_outcome(element, context))
     elif test == STATUS_TEST and _is_yes(element, context):
@@ -300,7 +384,8 @@ def _days(element: Json, context: Context) -> int | None:
 
 
 def _dated(evidence: PregnancyEvidence, resource: Json, context: Context) -> PregnancyEvidence:
-    day, encounter = evidence.date or day_of_event(resource, context), ""
+    is_an_end = evidence.kind in (EvidenceKind.OUTCOME, EvidenceKind.DELIVERY) or evidence.unmapped
+    day, encounter = evidence.date or (day_of_outcome if is_an_end else day_of_event)(resource, context), ""
     # What happened at an age, or at a time in words, may have been recorded years later.
     if not day and _VAGUE.isdisjoint(resource):
         day = day_recorded(resource, context)
@@ -314,6 +399,16 @@ def day_of_event(resource: Json, context: Context) -> str:
     """A Condition's onset, or the start of a Procedure or an Observation."""
     days = (context.span(resource, name).start or plain_date(string(resource, f"{name}String")) for name in _WHEN)
     return next(filter(None, days), "")
+
+
+def day_of_outcome(resource: Json, context: Context) -> str:
+    """The end of a period, which can be the labour or the whole pregnancy. A stay begins nearer to its delivery."""
+    for name in _WHEN:
+        start, end = context.span(resource, name) if f"{name}Period" in resource else ("", "")
+        if end and end[:10] != start[:10]:
+            is_a_stay = start and name != "effective" and (last_day(end) - first_day(start)).days in _DAYS_OF_A_STAY
+            return start if is_a_stay else end
+    return day_of_event(resource, context)
 
 
 def day_recorded(resource: Json, context: Context) -> str:

@@ -41,7 +41,7 @@ def shown(day):
 CASES = {
     "the last record of the period": ([lmp(50, 4), lmp(80, 0), ended(280)], [(0, 280, LIVE_BIRTH)], ""),
     "earlier cycles": ([lmp(-50, -56), lmp(-20, -28), lmp(50, 0), ended(70, LOSS)], [(0, 70, LOSS)], ""),
-    "only an earlier cycle": ([lmp(-150, -160), age(56, 0), ended(70, LOSS)], [(0, 70, LOSS)], ""),
+    "only an earlier cycle": ([lmp(-150, -160), age(56, 0), ended(70, LOSS)], [(0, 70, LOSS)], "passed over"),
     "starts that differ": ([lmp(60, 0), age(90, 30), ended(290)], [(0, 290, LIVE_BIRTH)], "21 days apart"),
     "44 weeks": ([lmp(50, 0), ended(308)], [(0, 308, LIVE_BIRTH)], ""),
     "a period from long before": ([lmp(-90, -100), ended(280)], [(None, 280, LIVE_BIRTH)], ""),
@@ -116,7 +116,8 @@ def test_any_chart_gives_the_same_separate_pregnancies_and_loses_nothing():
         used = [one for pregnancy in pregnancies for one in pregnancy.evidence]
         told = {source for doubt in doubts for source in doubt.sources}
         assert len(used) == len(set(used))
-        assert all(one in used or one.source in told or one.kind == model.LMP for one in evidence)
+        kept = {one.source for one in used}  # An age at birth may have been moved to the day of the birth.
+        assert all(one.source in kept | told or one.kind == model.LMP for one in evidence)
         assert all(one in used for one in evidence if one.kind == model.OUTCOME and one.when != ANY_DAY)
         infants = [r.infant for pregnancy in pregnancies for r in pregnancy.results if r.infant != model.NO_INFANT]
         assert sorted(infants) == sorted(one.infant for one in evidence if one.infant != model.NO_INFANT)

@@ -87,7 +87,7 @@ def test_an_outcome_takes_the_day_of_delivery_beside_it():
         observed("82810-3", valueCodeableConcept=coded(SNOMED, "102874004")),
         observed("82810-3", valueBoolean=False),
         observed("11636-8", valueInteger=2),
-        observed(coded(SNOMED, "17369002"), valueBoolean=True),
+        observed(coded(SNOMED, "17369002"), valueBoolean=False),
     ],
 )
 def test_what_says_nothing_of_a_pregnancy(record):
