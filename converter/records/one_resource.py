@@ -124,7 +124,7 @@ def _read(
                 relation = as_adopted(relation, context)
             details = replace(record.body.particulars, entry_key=part.entry_key)
             record.body = replace(record.body, relation=relation, particulars=details)
-    elif kind in pregnancy.TYPES:
+    elif kind in (pregnancy.TYPES_READ if plan.pregnancies else pregnancy.TYPES):
         record.pregnancy = pregnancy.evidence_in(resource, context, plan.pregnancies)
     return rows
 
