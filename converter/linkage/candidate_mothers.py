@@ -72,7 +72,12 @@ def pregnancy_records(
 def shows_a_pregnancy(evidence: pregnancy.PregnancyEvidence) -> bool:
     """A last menstrual period shows none, and a gestational age may be that of a newborn girl herself."""
     kinds = pregnancy.EvidenceKind
-    return evidence.kind not in (kinds.LAST_MENSTRUAL_PERIOD, kinds.GESTATIONAL_AGE, kinds.OWN_BIRTH)
+    return evidence.kind not in (
+        kinds.LAST_MENSTRUAL_PERIOD,
+        kinds.GESTATIONAL_AGE,
+        kinds.OWN_BIRTH,
+        kinds.POSSIBLE_END,
+    )
 
 
 def is_believed(record: Resource, inventory: Inventory) -> bool:
