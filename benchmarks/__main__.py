@@ -14,6 +14,7 @@ PARTS = [
     exports.hospital,
     exports.hospital_scale,
     exports.value_sets,
+    exports.registry,
     exports.attachment,
     conversion.speed,
     conversion.scale,

@@ -48,6 +48,16 @@ def value_sets(scratch: Path) -> None:
     show(what, f"{times['100000'] / times['10']:.2f} times")
 
 
+def registry(scratch: Path) -> None:
+    """A third of its infants are linked by their mother's name, which must not compare each with each."""
+    folders = {str(size): generated("registry", size, scratch) for size in (500, 5000)}
+    commands = {size: convert(one / "export", scratch, "--config", one / "study.toml") for size, one in folders.items()}
+    times = medians(commands, 3)
+    ratio = times["5000"] / times["500"]
+    what = f"A registry of 5,000 women ({times['5000']:.1f} s) against 500 ({times['500']:.1f} s)"
+    show(what, f"{ratio:.1f} times", "at most 11", ratio <= 11)
+
+
 def attachment(scratch: Path) -> None:
     for shape in ("json", "xml"):
         paths = {str(size): generated("attachment", size, scratch, f".{shape}") for size in (15, 60)}

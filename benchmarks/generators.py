@@ -4,6 +4,7 @@ family-study  A bulk export of SIZE subjects with their relatives, in the folder
 hospital      Such families, and about 0.9 MB of chart for each patient. (SMART's public sample of 1,000 patients has
               1.3 MB.) One subject in ten has a mother with a chart of her own, and no other chart gives rows. The
               subjects are the members of Group/cohort.
+registry      The pregnancy registry of tests/studies, with SIZE subjects: three hospitals' exports and a study.toml.
 attachment    A Bundle with an inline attachment of SIZE MB. PATH ends in .json or .xml.
 
 The same arguments always give the same bytes.
@@ -18,6 +19,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from random import Random
 from typing import Any, TextIO
+
+from tests.studies import pregnancy_registry
 
 Json = dict[str, Any]
 
@@ -246,7 +249,7 @@ def write_attachment(megabytes: int, path: Path) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kind", choices=["family-study", "hospital", "attachment"])
+    parser.add_argument("kind", choices=["family-study", "hospital", "registry", "attachment"])
     parser.add_argument("size", type=int)
     parser.add_argument("path", type=Path)
     parser.add_argument("seed", type=int, nargs="?", default=1)
@@ -257,6 +260,9 @@ def main(arguments: list[str] | None = None) -> None:
         write_export(family_study(options.size, Random(options.seed)), options.path, always=types)
     elif options.kind == "hospital":
         write_export(hospital_export(options.size, Random(options.seed)), options.path)
+    elif options.kind == "registry":
+        options.path.mkdir()
+        pregnancy_registry.write(options.path, Random(options.seed), options.size)
     else:
         write_attachment(options.size, options.path)
 
