@@ -62,7 +62,7 @@ def pregnancy_records(
     def is_theirs(stand_in: Resource) -> bool:
         return any(root(one.position) in roots for one in inventory.resolver.candidates(stand_in.about, stand_in))
 
-    inventory.read(groups.rows([one.type in pregnancy.TYPES and is_theirs(one) for one in groups.stand_ins]))
+    inventory.read(groups.rows([one.type in pregnancy.TYPES_READ and is_theirs(one) for one in groups.stand_ins]))
     for record in sorted((one for one in inventory.unordered if one.pregnancy), key=lambda one: one.position):
         is_own = is_believed(record, inventory) and not (isinstance(record.body, Scope) and record.body.focus)
         if is_own and (patient := patient_of(record, inventory)) and root(patient.position) in roots:

@@ -4,7 +4,19 @@ from datetime import date, timedelta
 
 import pytest
 
-from tests.support.fhir import SNOMED, amount, coded, observation, patient, problem, ref, related, resource
+from tests.support.fhir import (
+    SNOMED,
+    amount,
+    called,
+    coded,
+    observation,
+    patient,
+    problem,
+    ref,
+    related,
+    resource,
+    role,
+)
 from tests.support.running import convert, read_csv, rows, said
 
 START, ICD = date(2023, 8, 1), "http://hl7.org/fhir/sid/icd-10-cm"
@@ -198,3 +210,17 @@ def test_a_coded_apgar_score_is_a_number(run):
     score = seen("9274-2", 280, "b1", valueCodeableConcept=coded(SNOMED, "49544001", "Apgar score 10 (finding)"))
     result = run([*INFANT, score], associated=[{"relationships": ["CHILD"], "domains": ["QS"]}])
     assert rows(result, "APQS", "QSSTRESN") == [10]
+
+
+def test_a_reason_is_the_delivery_that_links_an_infant_by_its_mothers_name(tmp_path):
+    (tmp_path / "cohort.csv").write_text("id\np1\n")
+    (name,) = called("Ines Harwick")
+    named = {"relationship": [role("MTH")], "name": name}
+    chart = [patient(name=[name]), UNLINKED | {"contact": [named]}, visit(280, reasonCode=[coded(ICD, "Z37.0")])]
+    result = convert(
+        chart,
+        cohort={"patients": tmp_path / "cohort.csv"},
+        analysis={"pregnancies": True},
+        associated=[{"relationships": ["CHILD"]}],
+    )
+    assert rows(result, "ADPREG", "LINKMTH") == ["NAME AND DELIVERY"]
