@@ -34,8 +34,11 @@ def _sex(item: Item[None], context: Context) -> Row:
     return {"SEX": context.remembered(_gender, item.element, ("gender",))}
 
 
+_DECEASED = frozenset(f"{mark}deceased{kind}" for mark in ("", "_") for kind in ("Boolean", "DateTime"))
+
+
 def _death(item: Item[None], context: Context) -> Row:
-    if row := death(item.element, context):
+    if not _DECEASED.isdisjoint(item.element) and (row := death(item.element, context)):
         return row
     with suppress(Malformed):  # A fault in a profile or an extension must not cost the Patient.
         if "deceasedDateTime" not in item.element and is_fetal_death(item.element):

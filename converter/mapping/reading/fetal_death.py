@@ -6,6 +6,7 @@ from converter.fhir.jsonio import Json
 _EXTENSION = "Extension-patient-fetal-death-vr"
 # The start of the id of each profile of a stillborn fetus. Some versions add an ending, such as -vr.
 _PROFILE = "/Patient-decedent-fetus"
+_ELEMENTS = frozenset(("meta", "extension", "_deceasedBoolean", "_deceasedDateTime"))
 
 
 def is_fetal_death(patient: Json) -> bool:
@@ -13,6 +14,8 @@ def is_fetal_death(patient: Json) -> bool:
 
     The extension, and `deceasedBoolean = false`, go before the profile.
     """
+    if _ELEMENTS.isdisjoint(patient):
+        return False
     holders = (patient, one(patient, "_deceasedBoolean"), one(patient, "_deceasedDateTime"))
     if marks := [mark for holder in holders for mark in extensions(holder, _EXTENSION)]:
         return any(boolean(mark, "valueBoolean") or "valueCoding" in mark for mark in marks)
