@@ -17,8 +17,9 @@ from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY
 from converter.mapping.binding import DomainRow
 from converter.mapping.context import ReferencedValues
+from converter.mapping.reading.encounters import BY_DIAGNOSIS
 from converter.mapping.table import THE_PERSON
-from converter.records.model import Scope
+from converter.records.model import Resource, Scope
 from converter.records.plan import Plan
 from converter.records.read_result import WaitingRows
 from converter.tables import columns
@@ -43,6 +44,7 @@ class RowCompleter:
         self._for_records: list[WaitingRows] = []
         self._for_people: list[WaitingRows] = []
         needed: set[str] = set()
+        undated: list[Resource] = []  # and naming no Encounter
         for held in (*inventory.take_waiting(), *self._map_related_results()):
             resource = held.resource
             if inventory.resource_outcomes.of(resource) is not None or self._people.owners[resource.position] == NOBODY:
@@ -50,9 +52,13 @@ class RowCompleter:
             if self._is_asked(held) or resource.type in plan.mappings.types_that_tell_of_death:
                 needed.update(references := held.waiting.references)
                 (self._for_people if THE_PERSON in references else self._for_records).append(held)
+                if BY_DIAGNOSIS in references:
+                    undated.append(resource)
             else:
                 self.passed_over.add(resource.position)
-        inventory.resource_outcomes.update(linked.attribution.place(self._lookups.prepare(needed - {THE_PERSON})))
+        new = self._lookups.prepare(needed - {THE_PERSON, BY_DIAGNOSIS})
+        new += self._lookups.prepare_by_diagnosis(undated, linked.attribution.root)
+        inventory.resource_outcomes.update(linked.attribution.place(new))
         self.passed_over.update(held.resource.position for held in inventory.take_waiting())
 
     def _map_related_results(self) -> list[WaitingRows]:

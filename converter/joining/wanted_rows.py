@@ -45,6 +45,8 @@ class RowSelection:
         is_subject = person < self._people.subject_count
         keep = (person != NOBODY) & self.gets(domain, person)
         keep &= ~self._second_hand(domain, source, (person != NOBODY) & is_subject)
+        if domain == "DM":
+            keep[self._deaths_not_asked_for(frame, person)] = False
         for name, positions in inventory.resolver.copies.contested.items() if domain == "DM" else ():
             frame[name] = columns.choose(np.isin(source, list(positions)), "", columns.column(frame, name))
         self.has_rows[source], self.is_used[source[keep]] = True, True
@@ -70,6 +72,12 @@ class RowSelection:
                 self.outcomes.add_remarks(position, outcome)
             else:
                 self.outcomes.by_position[position] = outcome
+
+    def _deaths_not_asked_for(self, frame: pd.DataFrame, person: columns.Array) -> list[int]:
+        """The rows of DM from an Encounter of someone who does not get HO. It was read only for another record."""
+        rows = np.flatnonzero(columns.filled(columns.column(frame, "DTHFL")) & ~self.gets("HO", person))
+        positions = frame[RESOURCE].to_numpy()
+        return [row for row in rows.tolist() if self._inventory.at(positions[row]).type == "Encounter"]
 
     def _second_hand(self, domain: str, source: columns.Array, about_subject: columns.Array) -> columns.Array:
         """Mask the rows that come from what someone else's family history says of a subject, and add a finding."""

@@ -67,6 +67,7 @@ class Attribution:
             (plan.types | plan.may_tell_of_family | plan.never_read) - plan.supporting - PEOPLE_AND_COHORTS
         )
         self.groups: dict[int, Resource] = {}
+        self.root = directory.identity.root  # the same number for the positions of all of one person's records
 
     def needs_reading(self, stand_in: Resource) -> bool:
         """Whether a group's resources must be read in full: they may bring a new person, or have a fault to report."""

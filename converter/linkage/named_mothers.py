@@ -7,11 +7,13 @@ from converter.audit.messages import Reference
 from converter.fhir.dates import disagree, first_day, is_full, last_day
 from converter.fhir.human_names import is_full_name
 from converter.index.inventory import Inventory
+from converter.index.lookups import first_encounters
 from converter.linkage.births import could_have_borne
 from converter.linkage.candidate_mothers import CandidateMother, NamedMother, is_believed, pregnancy_records
 from converter.linkage.comparison import as_person
 from converter.linkage.identity import Identity
 from converter.linkage.model import BY_NAME
+from converter.mapping.reading.encounters import BY_DIAGNOSIS
 from converter.records.birth_details import birth_details
 from converter.records.model import Person, Resource
 
@@ -170,16 +172,21 @@ class MothersByName:
             if evidence.is_delivery
         ]
         inventory.read_referred(evidence.encounter for _, evidence, _ in found)
+        undated = [record for record, evidence, _ in found if evidence.encounter == BY_DIAGNOSIS]
+        by_diagnosis = first_encounters(undated, root, inventory)
         for record, evidence, places in found:
-            when = evidence.date or self._start_of(evidence.encounter, record)
+            when = evidence.date or self._start_of(evidence.encounter, record, by_diagnosis)
             for key, woman in places:
                 if is_full(when):
                     self._deliveries.setdefault((key, first_day(when).toordinal()), []).append((woman, record))
                 else:
                     self._vague.setdefault(key, []).append((woman, when))
 
-    def _start_of(self, encounter: str, near: Resource) -> str:
-        found = self._inventory.resolver.resolve(encounter, near) if encounter else None
+    def _start_of(self, encounter: str, near: Resource, by_diagnosis: dict[int, Resource]) -> str:
+        if encounter == BY_DIAGNOSIS:
+            found = by_diagnosis.get(near.position)
+        else:
+            found = self._inventory.resolver.resolve(encounter, near) if encounter else None
         values = found.referenced_values if found and is_believed(found, self._inventory) else None
         return str(values.values.get("start", "")) if values else ""
 

@@ -620,6 +620,13 @@ def reports_and_cultures():
         yield wife(resource("DiagnosticReport", "d", **listing | facts), amount_found, urine, visit)
     for name in ("encounter", "context"):
         yield wife(resource("Condition", "c", subject=ref(W), code=text("Gout"), **{name: ref("Encounter/v")}), visit)
+    gout = resource("Condition", "c", subject=ref(W), code=text("Gout"), identifier=[{"value": "7"}])
+    for named in (
+        ref("Condition/c"),
+        {"identifier": {"value": "7"}},
+        {"identifier": {"value": "7"}, "type": "Procedure"},
+    ):
+        yield wife(visit | {"diagnosis": [{"condition": named}]}, gout)
     seen = [extension("encounter-associatedEncounter", valueReference=ref("Encounter/v"))]
     yield wife(resource("AllergyIntolerance", "a", patient=ref(W), code=text("Latex"), extension=seen), visit)
     found = {"valueString": "Escherichia coli"}

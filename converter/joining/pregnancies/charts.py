@@ -18,6 +18,7 @@ from converter.joining.pregnancies.model import ANY_DAY, TERM, Days, Evidence, R
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, InfantLink
 from converter.mapping.reading import encounters, pregnancy
+from converter.mapping.reading.encounters import BY_DIAGNOSIS
 from converter.mapping.reading.pregnancy import EvidenceKind, PregnancyEvidence
 from converter.records.model import Person, Resource, Scope
 from converter.records.run import Run
@@ -157,7 +158,9 @@ class Charts:
     def _dated(self, records: list[Resource]) -> Iterator[_DatedEvidence]:
         """What these records say up to the cutoff. One with no date takes its Encounter's start."""
         lookups, cutoff = Lookups(self._inventory, self._run.plan.rules), str(self._run.config.cutoff or "9")
-        self._place(lookups.prepare({one.encounter for record in records for one in record.pregnancy} - {""}))
+        pointers = {one.encounter for record in records for one in record.pregnancy} - {"", BY_DIAGNOSIS}
+        undated = [record for record in records if any(one.encounter == BY_DIAGNOSIS for one in record.pregnancy)]
+        self._place(lookups.prepare(pointers) + lookups.prepare_by_diagnosis(undated, self._attribution.root))
         for record in records:
             for says in record.pregnancy:
                 day = says.date

@@ -22,6 +22,7 @@ from converter.sources.server.search_values import (
     NEEDS,
     RESPONDENT,
     SUBJECT,
+    UNDATED,
 )
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
@@ -121,6 +122,7 @@ class StudyGatherer:
         self._by("Consent", SUBJECT, _only(subjects | associates, "Patient"), essential=wanted.needs_consents)
         self._records(subjects | as_relatives, by_type)
         self._keep(self._staging.any_pointing_at(INNER_SUBJECT, associates))
+        self._encounters_with_diagnoses()
         if wanted.pedigree:
             self._relationships_among(_only(associates, "Patient"), subjects | associates)
         self._finder.confirm()
@@ -311,6 +313,14 @@ class StudyGatherer:
             urls = self._staging.targets(element, self.keys)
             self._follow(url for url in urls if "://" not in url)
             self._by(kind, "url", urls)
+
+    def _encounters_with_diagnoses(self) -> None:
+        """Keep the Encounters that may date a record which has no date and names no Encounter."""
+        undated = self._staging.any_pointing_at(UNDATED, ["Y"]) & self.keys
+        if undated and "Encounter" in self._types:
+            charts = _only(self._same_people(_only(self._pointed_at(SUBJECT, undated), "Patient")), "Patient")
+            theirs = self._finder.by("Encounter", SUBJECT, charts)
+            self._keep(self._staging.those_that(lambda data: b'"diagnosis"' in data, "Encounter", theirs))
 
     def _by(self, kind: str, name: str, values: Iterable[str], essential: bool = False) -> set[str]:
         return self._keep(self._finder.by(kind, name, values, essential))

@@ -15,11 +15,13 @@ from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, ta
 from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, date_of, person_elements, resource_type
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.devices import study_device
+from converter.mapping.reading.encounters import BY_DIAGNOSIS, encounter_of
 from converter.mapping.reading.form_items import RESPONSE
 from converter.terminology.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
 RESPONDENT = "respondent"  # the source and the author of a QuestionnaireResponse
+UNDATED = "undated"  # Y for a record that only an Encounter's diagnosis can date
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
 # These parameters get a second pair, for the identifier that the reference holds, named like the search modifier.
 LOGICAL, BY_ITS_IDENTIFIER = (SUBJECT, "study", "focus"), ":identifier"
@@ -80,6 +82,8 @@ def search_and_follow_values(resource: Json, mappings: MappingSet) -> set[tuple[
     with suppress(Malformed):
         if date_of(kind, resource):  # Only a record with no date needs its Encounter.
             elements = tuple(name for name in elements if name not in resource_type(kind).encounter)
+        elif encounter_of(resource) == BY_DIAGNOSIS:
+            found.add((UNDATED, "Y"))
     found.read(NEEDS, lambda: iter([split(study_device(resource))[1]]))
     found.read(NEEDS, lambda: _pointers([resource[name] for name in elements if name in resource]))
     found.read(NEEDS, lambda: _pointers(extensions(resource, *_LINKING_EXTENSIONS, *mappings.followed_extensions)))

@@ -76,6 +76,11 @@ CHARTS = {
         GOES_ON,
         "",
     ),
+    "a loss that is its Encounter's diagnosis": (
+        [SCAN, diagnosis(MISCARRIAGE, None), visit(78, diagnosis=[{"condition": ref("Condition/c")}])],
+        [(0, 78, LOSS)],
+        "",
+    ),
     "an undated delivery": ([SCAN, delivery()], NOT_KNOWN, "no date"),
     "the time of a fetal death": (
         [*INFANT, seen("73811-2", 500, "b1", valueString="Unknown time")],
@@ -129,11 +134,6 @@ CHARTS = {
         [diagnosis("Ectopic pregnancy", 72), visit(70, reasonCode=[MISCARRIAGE])],
         [("", 72, "ECTOPIC PREGNANCY")],
         "",
-    ),
-    "an undated diagnosis of a visit": (
-        [SCAN, diagnosis(MISCARRIAGE, None), visit(70, diagnosis=[{"condition": ref("Condition/c")}])],
-        NOT_KNOWN,
-        "no date",
     ),
     "a focus that is not linked": (
         [UNLINKED, weeks(8, 56, **OF_THE_INFANT), seen("63893-2", 280, valueString="Live birth", **OF_THE_INFANT)],
@@ -212,11 +212,18 @@ def test_a_coded_apgar_score_is_a_number(run):
     assert rows(result, "APQS", "QSSTRESN") == [10]
 
 
-def test_a_reason_is_the_delivery_that_links_an_infant_by_its_mothers_name(tmp_path):
+@pytest.mark.parametrize(
+    "records",
+    [
+        [visit(280, reasonCode=[coded(ICD, "Z37.0")])],
+        [visit(280, diagnosis=[{"condition": ref("Procedure/d")}]), delivery()],
+    ],
+)
+def test_an_encounter_gives_the_delivery_that_links_an_infant_by_its_mothers_name(tmp_path, records):
     (tmp_path / "cohort.csv").write_text("id\np1\n")
     (name,) = called("Ines Harwick")
     named = {"relationship": [role("MTH")], "name": name}
-    chart = [patient(name=[name]), UNLINKED | {"contact": [named]}, visit(280, reasonCode=[coded(ICD, "Z37.0")])]
+    chart = [patient(name=[name]), UNLINKED | {"contact": [named]}, *records]
     result = convert(
         chart,
         cohort={"patients": tmp_path / "cohort.csv"},

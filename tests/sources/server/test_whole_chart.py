@@ -37,6 +37,20 @@ def test_only_an_undated_record_brings_its_encounter(tmp_path):
     assert "2024-03-05" in rows(convert(tmp_path / "saved", output={"domains": ["MH"]}), "APMH", "MHDTC")
 
 
+def test_an_undated_record_that_names_no_encounter_brings_those_of_its_person_that_have_a_diagnosis(tmp_path):
+    def diagnosed(n, **more):
+        about = {"subject": reference(f"Patient/c{n}")}
+        visit = {"resourceType": "Encounter", "id": f"v{n}", "status": "finished", "period": {"start": "2021-02-03"}}
+        yield {"resourceType": "Condition", "id": f"c{n}", "code": {"text": "Gout"}} | about | more
+        yield visit | about | {"diagnosis": [{"condition": reference(f"Condition/c{n}")}]}
+
+    with MockServer() as server:
+        server.resources += [*chart(1), *chart(2), *diagnosed(1), *diagnosed(2, recordedDate="2020")]
+        run("fetch", server.url, STUDY + '[output]\ndomains = ["MH"]\n', "saved")
+    assert (tmp_path / "saved/Encounter.ndjson").read_text().count("\n") == 1
+    assert "2021-02-03" in rows(convert(tmp_path / "saved", output={"domains": ["MH"]}), "APMH", "MHDTC")
+
+
 def test_an_extract_that_was_pulled_without_a_type_says_so(tmp_path):
     with MockServer() as server:
         run("fetch", server.url, STUDY + '[output]\ndomains = ["MH"]\n', "saved")
