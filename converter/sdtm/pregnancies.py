@@ -94,6 +94,8 @@ def name_pregnancies(
     sites = {row[0]: row[1] for row in columns.rows(dm.frame, "USUBJID", "SITEID")}
     traced: dict[tuple[int, int], tuple[int, ...]] = {}
     asked = {through: wants_adpreg(config) or asks_for_children(config, through) for through in (False, True)}
+    # A stillborn twin's row has the day of the other's birth.
+    births = {(one.mother, one.number) for one in found if one.outcome == LIVE_BIRTH or one.method}
     for row in (one for one in found if asked[one.mother >= people.subject_count]):
         subject, mother = _subject_of(row, people, ids), ids[row.mother]
         if not subject:
@@ -108,7 +110,8 @@ def name_pregnancies(
             is_subject = row.infant < people.subject_count
             who = {"USUBJID": subject, "MOTHERID": "" if row.mother < people.subject_count else mother}
             who["CHILDID" if is_subject else "APID"] = infant
-            named.rows.append(who | _values(row, 0 if shifts is None else int(shifts[row.mother]), subject, run))
+            shift = 0 if shifts is None else int(shifts[row.mother])
+            named.rows.append(who | _values(row, (row.mother, row.number) in births, shift, subject, run))
     named.deliveries.sort()
     if traced:
         lines = np.array([(*key, source) for key, sources in traced.items() for source in sources], np.int32)
@@ -126,13 +129,13 @@ def _subject_of(row: PregnancyRow, people: People, ids: list[str]) -> str:
     return min((ids[subject] for subject in hers & {row.infant} or hers & infants or hers), default="")
 
 
-def _values(row: PregnancyRow, shift: int, subject: str, run: Run) -> dict[str, str]:
+def _values(row: PregnancyRow, ends_in_a_birth: bool, shift: int, subject: str, run: Run) -> dict[str, str]:
     values = {"PREGNUM": str(row.number), "OUTCOME": row.outcome, "LINKMTH": row.method}
     values |= {f"TRI{number}FL": flag for number, flag in enumerate(row.flags, 1)}
     if not row.start:
         run.findings.add("pregnancy-note", subject, "Nothing dates a pregnancy's start, so it and the flags are empty")
     privacy = run.config.privacy
-    if privacy and privacy.birth_year_only and not shift and (row.outcome == LIVE_BIRTH or row.method):
+    if privacy and privacy.birth_year_only and not shift and ends_in_a_birth:
         message = "A birth's dates in ADPREG are empty, since [privacy] hides birth dates and max_shift_days is 0"
         run.findings.add("analysis-gap", subject, message)
         return values

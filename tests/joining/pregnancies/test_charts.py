@@ -231,3 +231,11 @@ def test_an_encounter_gives_the_delivery_that_links_an_infant_by_its_mothers_nam
         associated=[{"relationships": ["CHILD"]}],
     )
     assert rows(result, "ADPREG", "LINKMTH") == ["NAME AND DELIVERY"]
+
+
+def test_a_stillborn_twins_row_hides_the_day_of_birth_too(run, monkeypatch):
+    monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "a key of the test, which is long enough")
+    twins = [*INFANT, SCAN, diagnosis(coded(ICD, "Z37.3"), 280)]
+    assert sorted(pregnancies(run(twins))) == [(0, 280, LIVE), (0, 280, STILL)]
+    hidden = rows(run(twins, privacy={"max_shift_days": 0}), "ADPREG", "OUTCOME", "PREGSTDT", "PREGENDT", "GESTDAYS")
+    assert sorted(hidden) == [(LIVE, "", "", ""), (STILL, "", "", "")]
