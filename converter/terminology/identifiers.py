@@ -9,7 +9,8 @@ from converter.fhir.references import BY_IDENTIFIER, Fallback, target, token
 from converter.terminology.lookup import NO_STUDY
 from converter.text.placeholders import is_no_identifier, is_no_system
 
-_PEDIGREE_LABEL = re.compile(r"[IVX]{1,4}[-.: ]\d{1,3}")  # Every pedigree has a III-1.
+# Every pedigree has a III-1, and every pregnancy a fetus A.
+_LABEL_IN_A_FAMILY = re.compile(r"[IVX]{1,4}[-.: ]\d{1,3}|[A-Za-z]")
 # The elements that point at a person, and the parts of `link` and `member` that do.
 _TO_A_PERSON = ("subject", "patient", "individual", "focus")
 _IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
@@ -18,7 +19,7 @@ _IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
 def names_one_person(identifier: Json) -> bool:
     """Whether the identifier has a real system and value, and is of no type that several people share."""
     written = string(identifier, "value")
-    if is_no_system(string(identifier, "system")) or is_no_identifier(written) or _PEDIGREE_LABEL.fullmatch(written):
+    if is_no_system(string(identifier, "system")) or is_no_identifier(written) or _LABEL_IN_A_FAMILY.fullmatch(written):
         return False
     return not NO_STUDY.by_code("shared_identifiers", concept(identifier, "type"))
 

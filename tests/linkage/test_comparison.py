@@ -84,6 +84,7 @@ def test_two_subjects_are_one_only_with_nothing_against_it(one, other, count):
         ("http://terminology.hl7.org/CodeSystem/v2-0203", "4711", 2),
         ("MRN", "4711", 2),
         ("http://example.org/pedigree", "III-1", 2),
+        ("http://example.org/fetus", "A", 2),
         ("http://hl7.org/fhir/sid/us-ssn", "XXX-XX-4711", 2),
         ("http://hl7.org/fhir/sid/us-ssn", "*****4711", 2),
         ("http://example.org/mrn", "4711", 1),
