@@ -186,10 +186,13 @@ def _question(
 ) -> tuple[Concept, Entry]:
     """Identify a question and its test. A linkId counts within its form and version; with no form, the words do."""
     text, codings = item.text or question.get("text", ""), question.get("codings", ())
-    links = [Coding(system, item.link) for system in dict.fromkeys((read.references[0], read.url, *form_names))]
+    is_contained = read.url.startswith("#")  # Its id names it only within this response.
+    systems = (*form_names[::-1], read.url) if is_contained else (read.references[0], read.url, *form_names)
+    links = [Coding(system, item.link) for system in dict.fromkeys(systems)]
+    has_a_form = bool(form_names if is_contained else read.url)
     # LOINC's own forms have the question's code as its linkId, after a slash.
     as_loinc = [Coding("loinc", found[1])] if not codings and (found := _LOINC_LINK.search(item.link)) else []
-    name = Concept(text, (*links[: bool(read.url or not text)], *codings))
+    name = Concept(text, (*links[: has_a_form or not text], *codings))
     entries = context.terms.matches("tests", Concept(text, (*links, *codings, *as_loinc)))
     known = next((entry for entry in entries if entry["domain"] == "QS"), {})
     answer = None if known.get("term") else context.terms.answer("tests", name)

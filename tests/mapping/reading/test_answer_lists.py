@@ -144,3 +144,13 @@ def test_the_tests_table_knows_a_form_by_its_url_however_a_response_names_it(nam
     tests = write(tmp_path / "tests.csv", f"system,code,domain,term,name\n{FORM},a,QS,TIRED,Tired\n")
     answered = response() | named | {"item": [{"linkId": "a", "answer": [{"valueInteger": 1}]}]}
     assert rows(converted(form(), answered, tables={"tests": tests}), "QS", "QSTESTCD") == ["TIRED"]
+
+
+@pytest.mark.parametrize("has_urls", [True, False])
+def test_contained_forms_with_one_id_share_no_test(has_urls):
+    def answered(name):
+        own = form() | {"url": f"{FORM}-{name}" if has_urls else None, "item": [{"linkId": "a", "text": name}]}
+        elements = {"id": name, "questionnaire": "#f", "contained": [own]}
+        return response() | elements | {"item": [{"linkId": "a", "answer": [{"valueInteger": 1}]}]}
+
+    assert len(set(rows(converted(answered("Hours"), answered("Nights")), "QS", "QSTESTCD"))) == 2
