@@ -185,8 +185,10 @@ def _unknown_end(resource: Json, context: Context) -> Unmapped | None:
 
 
 def _of_encounter(encounter: Json, context: Context) -> tuple[PregnancyEvidence, ...]:
-    """The outcomes and deliveries among its reasons, and among the diagnoses that R5 lets it code."""
+    """The outcomes and deliveries among its reasons, a stay's types, and the diagnoses that R5 lets it code."""
     names = concepts(encounter, "reasonCode")
+    if any(one.has_code("imp") for one in concepts(encounter, "class")):  # A visit of such a type may only plan one.
+        names += concepts(encounter, "type")
     for reason in many(encounter, "reason"):
         values = many(reason, "value")  # In STU3 the reason is itself the concept.
         names += [concept(value, "concept") for value in values] if values else concepts({"reason": reason}, "reason")

@@ -239,3 +239,10 @@ def test_a_stillborn_twins_row_hides_the_day_of_birth_too(run, monkeypatch):
     assert sorted(pregnancies(run(twins))) == [(0, 280, LIVE), (0, 280, STILL)]
     hidden = rows(run(twins, privacy={"max_shift_days": 0}), "ADPREG", "OUTCOME", "PREGSTDT", "PREGENDT", "GESTDAYS")
     assert sorted(hidden) == [(LIVE, "", "", ""), (STILL, "", "", "")]
+
+
+@pytest.mark.parametrize(("kind", "count"), [("IMP", 1), ("AMB", 0)])
+def test_a_stay_whose_type_is_a_delivery_ends_a_pregnancy(kind, count):
+    setting = {"class": {"system": "http://terminology.hl7.org/CodeSystem/v3-ActCode", "code": kind}}
+    stay = visit(280, type=[coded(SNOMED, "177184002")], **setting)
+    assert rows(convert([patient(), stay], analysis={"pregnancies": True}), "ADPREG", "OUTCOME") == ["UNKNOWN"] * count
