@@ -184,8 +184,6 @@ def _allergy_term(item: Item[None], context: Context) -> Row:
     name = allergies.allergen(allergy)
     if allergies.is_no_allergy(name, allergy, context):
         raise ExcludedWithFindings("not an allergy", name.words)
-    if is_only_a_code(name):
-        context.note("only-a-code", "An allergy has a code and no words, so MHTERM is the code")
     return _named(allergy, name, None, "", context) | {"CLINSTAT": status_word(concept(allergy, "clinicalStatus"))}
 
 
@@ -292,6 +290,8 @@ def _named(element: Json, name: Concept, negation: Negation | None, answer: str,
         row |= {"MHPRESP": "Y", "MHOCCUR": answer}
     row |= prespecified.answered_by(context, as_stated, name)
     row |= verification(element, certainty) if stated else {}
+    if is_only_a_code(name) and not context.sets_of(name):  # A value set can give it a term, or make it an event.
+        context.note("only-a-code", "A condition or an allergy has a code and no words, so MHTERM is the code")
     return row | {"MHTERM": name.words} | meddra.coded(name, _MEDDRA, context)
 
 

@@ -160,3 +160,9 @@ def test_a_diagnosis_at_each_visit_gives_a_row_each_and_no_warning():
 )
 def test_an_absent_organ_is_no_denial(term, is_reported):
     assert bool(said(convert([*FAMILY, problem("c", term, of="w")]), "possible-negation")) == is_reported
+
+
+@pytest.mark.parametrize("display", [None, "Gout"])
+def test_a_condition_with_only_a_code_is_told(display):
+    result = convert([patient(), history("f", "MTH", {"code": coded(SNOMED, "90560007", display)})])
+    assert bool(said(result, "only-a-code")) == (display is None)
