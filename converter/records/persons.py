@@ -10,7 +10,8 @@ from anyascii import anyascii
 from msgspec.structs import astuple, replace
 
 from converter.audit.outcomes import Excluded
-from converter.fhir.elements import Malformed, code, extensions, many, string, strings
+from converter.fhir.dates import first_day, is_full, local_moment
+from converter.fhir.elements import Malformed, code, extensions, many, one, string, strings
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference, token
 from converter.fhir.systems import TEXT
@@ -72,7 +73,19 @@ def person(kind: str, resource: Json, demographics: Row, context: Context) -> Pe
     elif sex == "M" and relation and roles.motherhood(relation.roles) > roles.Motherhood.PLAIN and _is_female(relation):
         context.note("impossible-value", MALE_MOTHER)
     birth = str(demographics.get("BRTHDTC", ""))
+    if "_birthDate" in resource and _has_another_birth_time(resource, birth):
+        context.note("conflicting-values", "A birth time is on another day than birthDate, which BRTHDTC keeps")
     return Person(identifiers, names, "" if sex == "U" else sex, birth, links, relation, details)
+
+
+def _has_another_birth_time(resource: Json, birth: str) -> bool:
+    """Whether they are over a day apart, which no time zone explains."""
+    with suppress(Malformed):
+        for stated in extensions(one(resource, "_birthDate"), "patient-birthTime"):
+            moment = local_moment(string(stated, "valueDateTime")) or ""
+            if is_full(moment) and is_full(birth) and abs((first_day(moment) - first_day(birth)).days) > 1:
+                return True
+    return False
 
 
 def _details(resource: Json, demographics: Row, has_identifier: bool, context: Context) -> PersonDetails:

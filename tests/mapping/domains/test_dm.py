@@ -6,6 +6,7 @@ from tests.support.fhir import (
     amount,
     coded,
     enrolled,
+    extension,
     history,
     patient,
     race,
@@ -104,3 +105,10 @@ def test_a_refusal_beside_a_race_contradicts_nothing():
     stated["extension"].append({"url": "ombCategory", "valueCoding": declined})
     result = convert([patient(extension=[stated])])
     assert (rows(result, "DM", "RACE"), said(result, "conflicting-values")) == (["BLACK OR AFRICAN AMERICAN"], "")
+
+
+@pytest.mark.parametrize(("time", "is_told"), [("1980-02-04T10:00:00Z", True), ("1980-04-03T01:00:00Z", False)])
+def test_a_birth_time_on_another_day_is_told(time, is_told):
+    born = {"_birthDate": {"extension": [extension("patient-birthTime", valueDateTime=time)]}}
+    result = convert([patient(**born)])
+    assert (rows(result, "DM", "BRTHDTC"), bool(said(result, "conflicting-values"))) == (["1980-04-02"], is_told)
