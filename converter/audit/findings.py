@@ -32,6 +32,7 @@ class Finding(Struct, frozen=True, gc=False):
     unmapped: Unmapped | None = None
     # Such as a file. It is empty for a finding on a resource, which is reported only if that resource is wanted.
     where: str = ""
+    domain: str = ""  # if it is about only one of a record's rows, and so matters only to someone who gets that domain
 
     def at(self, where: str) -> "Finding":
         return replace(self, where=where)

@@ -1,9 +1,10 @@
 """Give a final outcome to each resource that no earlier step left out, and report the findings on those wanted."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import groupby
 
 import numpy as np
+from msgspec.structs import replace
 
 from converter.audit.findings import Finding, Findings
 from converter.audit.messages import written
@@ -58,7 +59,8 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
     for resource in (one for one in inventory.unordered if not (is_used[one.position] and resource_outcomes.of(one))):
         position = resource.position
         owner = people.owners[position]
-        remarks = list(dict.fromkeys((*resource.remarks, *resource_outcomes.remarks.get(position, ()))))
+        remarks = [*resource.remarks, *resource_outcomes.remarks.get(position, ())]
+        remarks = remarks and _each_once(remarks, people.domains_of(owner, run.plan) if is_used[position] else None)
         if position in people.answered_findings:
             remarks = [remark for remark in remarks if remark not in people.answered_findings[position]]
         is_subject = owner < people.subject_count
@@ -92,6 +94,16 @@ def for_other_records(inventory: Inventory, selection: RowSelection, people: Peo
                 message = f"Nothing in {with_article(resource.type)} gives a row"
                 run.findings.add("no-row", resource.key, message)
     return outcomes
+
+
+def _each_once(remarks: list[Outcome | Finding], domains: Collection[str] | None) -> list[Outcome | Finding]:
+    """With `domains`, a finding on a row of any other is dropped, as one on MH is where a diagnosis gave only RP."""
+    kept = (
+        replace(one, domain="") if isinstance(one, Finding) else one
+        for one in remarks
+        if not (isinstance(one, Finding) and one.domain and domains is not None and one.domain not in domains)
+    )
+    return list(dict.fromkeys(kept))
 
 
 def _converted(resource: Resource, remarks: list[Outcome | Finding], is_merged: bool, findings: Findings) -> Outcome:

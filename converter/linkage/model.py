@@ -164,6 +164,9 @@ class People:
         """Whether the study wants this person's resources of a type."""
         return plan.wants(kind, person < self.subject_count, self.entries[person] if self.entries else NO_ENTRY)
 
+    def domains_of(self, person: int, plan: Plan) -> frozenset[str]:
+        return plan.domains(person < self.subject_count, self.entries[person] if self.entries else NO_ENTRY)
+
     def relationships_of(self, person: int) -> list[Relationship]:
         relationships = self.relationships[person]
         return [relationships] if isinstance(relationships, Relationship) else relationships or []

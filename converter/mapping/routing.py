@@ -4,6 +4,8 @@ from collections.abc import Collection
 from functools import lru_cache, partial
 from itertools import compress
 
+from msgspec.structs import replace
+
 from converter.fhir.jsonio import Json
 from converter.mapping.binding import BoundMapping, Rows
 from converter.mapping.context import Context
@@ -30,7 +32,10 @@ def rows_of(resource: Json, domains: Collection[str] | None, mappings: MappingSe
         tables, rows.passed_over = _tables_for(kind, frozenset(domains), mappings)
     for table in tables:
         if not table.needs or table.needs in resource:
+            earlier = len(context.notes)
             table.run(Item(table.domain, resource, resource, "", {}, None), context, rows)
+            if len(context.notes) > earlier and kind in _MAY_END_A_PREGNANCY and table.domain != _REPRODUCTIVE:
+                context.notes[earlier:] = (replace(note, domain=table.domain) for note in context.notes[earlier:])
     if kind == "Observation":
         _add_measurements(resource, domains, mappings, context, None, rows)
     return rows

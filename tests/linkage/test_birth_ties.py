@@ -372,3 +372,10 @@ def test_a_parent_with_no_gender(kin, chart_shows, births, is_warned):
 def test_a_profile_marks_a_fetal_death(profile, more, is_dead):
     fetus = BABY | {"meta": {"profile": [f"http://hl7.org/fhir/us/bfdr/StructureDefinition/{profile}"]}} | more
     assert links([MOTHER, fetus, *stays()]) == [(0, 1, BORN, "ENCOUNTER", is_dead)]
+
+
+@pytest.mark.parametrize("domains", [["RP"], ["RP", "MH"]])
+def test_a_delivery_that_was_read_for_linking_warns_only_of_the_rows_that_are_written(domains):
+    result = run([MOTHER, BABY, NAMED, delivery()], output={"subject_domains": domains})
+    assert (tied(result), rows(result, "RP", "RPSTRESC")) == (HERS, ["LIVE BIRTH"])
+    assert bool(said(result, "only-a-code")) == ("MH" in domains)
