@@ -104,7 +104,7 @@ class BirthFinder:
         def is_delivery(data: bytes) -> bool:
             return any(one.is_delivery for one in pregnancy.evidence_in(loads(data), context))
 
-        for kind in sorted(pregnancy.TYPES):
+        for kind in sorted(pregnancy.TYPES_READ):
             yield from self._staging.those_that(is_delivery, kind, self._finder.by(kind, SUBJECT, women))
 
     @cached_property

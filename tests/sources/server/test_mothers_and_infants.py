@@ -109,3 +109,11 @@ def test_a_pull_keeps_her_whole_stay_and_another_spelling_of_her_name(tmp_path, 
         result = convert(url, server={"route": route}, output={"domains": ["SC"]}, **COHORT)
     found = rows(result, "APDM", "RSUBJID", "BRTHDTC")
     assert sorted(subject for subject, birth in found if birth) == expected
+
+
+def test_an_export_keeps_a_namesakes_delivery_that_only_an_encounter_states(tmp_path):
+    rival = [patient("namesake", name=ANN), stay("e", "namesake", reasonCode=[delivery()["code"]], **CLASS)]
+    born = [patient("b", birthDate="2024-05-06"), related("r", "MTH", of="b", name=ANN)]
+    with fhir_server(tmp_path, [study(), enrolled(), patient(name=ANN), delivery(), *born, *rival]) as url:
+        result = convert(url, server={"route": "bulk"}, analysis={"pregnancies": True}, **COHORT)
+    assert rows(result, "ADPREG", "LINKMTH") == [""]
