@@ -22,12 +22,12 @@ from tests.support.fhir import (
 )
 from tests.support.running import cli, convert, outcome, questions, rows, said
 
-MOTHER = [study(), patient(identifier=number("m")), enrolled()]
+MOTHER = [study(), patient(identifier=number("m417")), enrolled()]
 
 
 def infant(id="b", role="NMTH", born="2024-05-06", **more):
     """With its mother in its own chart, known by her number."""
-    return [patient(id, birthDate=born, **more), related(f"{id}-mother", role, of=id, identifier=number("m"))]
+    return [patient(id, birthDate=born, **more), related(f"{id}-mother", role, of=id, identifier=number("m417"))]
 
 
 def joined_by(way):
@@ -36,7 +36,7 @@ def joined_by(way):
     own_chart = extension("familymemberhistory-patient-record", valueReference=ref("Patient/p1"))
     return {
         "a link": [chart("p1", "r"), record],
-        "an identifier": [patient(identifier=number("m")), record | {"identifier": number("m")}],
+        "an identifier": [patient(identifier=number("m417")), record | {"identifier": number("m417")}],
         "a Person": [patient(), record, resource("Person", "n", link=links)],
         "a pedigree record": [patient(), history("r", "NMTH", of="b", extension=[own_chart])],
         "an Observation": [patient(), kinship("r", "p1", "NMTH", "b")],
@@ -83,7 +83,7 @@ def test_every_inverse_is_a_role_of_no_sex_and_the_opposite_generation():
 
 
 def test_the_parent_of_a_fetus_is_not_the_parent_of_a_partner():
-    father = [study(), patient(gender="male", identifier=number("m")), enrolled()]
+    father = [study(), patient(gender="male", identifier=number("m417")), enrolled()]
     unborn = [extension("patient-unborn", valueBoolean=True)]
     assert rows(convert([*father, *infant(role="NFTHF", born="1990")]), "APDM", "SREL") == ["FAMILY MEMBER"]
     assert rows(convert([*father, *infant(role="NFTHF", born=None, extension=unborn)]), "APDM", "SREL") == [
@@ -110,20 +110,20 @@ def test_a_relatives_relatives_stay_out():
 
 
 def test_a_record_in_another_chart_changes_no_relatives_apid():
-    husband = related("z", "HUSB", identifier=number("h"))
+    husband = related("z", "HUSB", identifier=number("h417"))
     before = rows(convert([*MOTHER, husband]), "APDM", "APID")
-    after = convert([*MOTHER, husband, *infant(), related("a", "NFTH", of="b", identifier=number("h"))])
+    after = convert([*MOTHER, husband, *infant(), related("a", "NFTH", of="b", identifier=number("h417"))])
     assert before[0] in rows(after, "APDM", "APID")
 
 
 def test_the_two_ends_narrow_each_other():
-    listed = related("son", "SONC", identifier=number("s"))
-    result = convert([*MOTHER, listed, *infant(identifier=number("s"), gender="male")])
+    listed = related("son", "SONC", identifier=number("s417"))
+    result = convert([*MOTHER, listed, *infant(identifier=number("s417"), gender="male")])
     assert rows(result, "APDM", "SREL") == ["SON, BIOLOGICAL"]
 
 
 def test_two_ends_that_contradict_each_other_are_both_shown():
-    result = convert([*MOTHER, related("x", "NMTH", identifier=number("s")), *infant(identifier=number("s"))])
+    result = convert([*MOTHER, related("x", "NMTH", identifier=number("s417")), *infant(identifier=number("s417"))])
     assert rows(result, "APRELSUB", "SREL") == ["CHILD, BIOLOGICAL", "MOTHER, BIOLOGICAL"]
     assert "two ends" in said(result, "conflicting-values")
 
@@ -136,7 +136,7 @@ def test_a_child_in_both_charts_merges_by_name_or_is_asked_about():
 
 
 def test_the_mothers_number_on_her_infant_does_not_make_them_one():
-    result = convert([*MOTHER, *infant(identifier=number("m"))])
+    result = convert([*MOTHER, *infant(identifier=number("m417"))])
     assert rows(result, "APDM", "SREL", "BRTHDTC") == [("CHILD, BIOLOGICAL", "2024-05-06")]
 
 
@@ -155,7 +155,9 @@ def test_an_infant_who_links_to_its_mothers_record_is_still_her_child():
 
 def test_a_link_between_the_charts_of_mother_and_infant_does_not_make_them_one():
     wrong = {"link": [{"other": ref("Patient/p1"), "type": "seealso"}], "name": called("Ada Quill")}
-    result = convert([study(), patient(identifier=number("m"), name=called("Eve Quill")), enrolled(), *infant(**wrong)])
+    result = convert(
+        [study(), patient(identifier=number("m417"), name=called("Eve Quill")), enrolled(), *infant(**wrong)]
+    )
     assert (rows(result, "APDM", "SREL"), questions(result)) == (["CHILD, BIOLOGICAL"], [("Patient/b", "Patient/p1")])
 
 
@@ -166,8 +168,8 @@ def test_a_mother_who_has_only_the_subjects_name_and_birth_date_is_asked_about()
 
 
 def test_the_child_of_two_subjects_is_one_person():
-    father = [patient("p2", gender="male", identifier=number("f")), enrolled("p2", "002")]
-    result = convert([*MOTHER, *father, *infant(), related("f", "NFTH", of="b", identifier=number("f"))])
+    father = [patient("p2", gender="male", identifier=number("f417")), enrolled("p2", "002")]
+    result = convert([*MOTHER, *father, *infant(), related("f", "NFTH", of="b", identifier=number("f417"))])
     assert rows(result, "APRELSUB", "RSUBJID", "SREL") == [
         ("S-001", "CHILD, BIOLOGICAL"),
         ("S-002", "CHILD, BIOLOGICAL"),

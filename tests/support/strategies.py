@@ -41,14 +41,14 @@ def studies(draw):
 
 _PEOPLE = [
     *fhir.FAMILY,
-    fhir.patient("stranger", identifier=fhir.number("s")),
+    fhir.patient("stranger", identifier=fhir.number("s417")),
     fhir.resource("Practitioner", "nurse"),
     fhir.group("household", "Patient/w", "Patient/stranger"),
 ]
 _ABOUT = [
     *["Patient/p1", "Patient/w", "Patient/stranger"] * 4,
     *("RelatedPerson/r", "Practitioner/nurse", "Group/household", "Patient/gone", "Condition/0", "Device/0"),
-    "Patient?identifier=http://example.org/person|s",
+    "Patient?identifier=http://example.org/person|s417",
 ]
 _THIS_STUDY = {"url": "http://example.org/research-study", "valueReference": fhir.ref("ResearchStudy/s")}
 

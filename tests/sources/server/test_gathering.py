@@ -33,7 +33,7 @@ def as_chart(whom):
 
 RESOURCES = [
     study(),
-    patient(identifier=number("m")),
+    patient(identifier=number("m417")),
     enrolled(),
     problem("own", "Asthma"),
     problem("in-local-words", "Mamaw: glaucoma"),
@@ -41,10 +41,10 @@ RESOURCES = [
     observation("own", "Patient/p1", "718-7", valueQuantity=amount(12, "g/dL")),
     observation("theirs", "Patient/p1", {"text": "FH: gout"}),
     # The infant carries its mother's number too.
-    patient("infant", birthDate="2024-05-06", identifier=number("m")),
-    related("its-mother", "NMTH", of="infant", identifier=number("m")),
-    related("its-father", "NFTH", of="infant", identifier=number("h")),
-    related("husband", "HUSB", identifier=number("h")),
+    patient("infant", birthDate="2024-05-06", identifier=number("m417")),
+    related("its-mother", "NMTH", of="infant", identifier=number("m417")),
+    related("its-father", "NFTH", of="infant", identifier=number("h417")),
+    related("husband", "HUSB", identifier=number("h417")),
     problem("cleft", "Cleft palate", "infant"),
     patient("sister"),
     kinship("k", "sister", "NSIS", "p1"),
@@ -119,8 +119,8 @@ def test_relatives_that_are_contained_resources(route, tmp_path):
     weight = observation("w", "Patient/p1", "29463-7", "vital-signs", valueQuantity=amount(60, "kg"))
     resources = [study(), patient(), enrolled(), problem("own", "Acne"), given("own", "Patient/p1", "Insulin")]
     resources += [
-        inside(problem("asserted", "Asthma"), related("dad", "FTH", identifier=number("d")), "asserter"),
-        patient("dad", gender="male", identifier=number("d")),
+        inside(problem("asserted", "Asthma"), related("dad", "FTH", identifier=number("d417")), "asserter"),
+        patient("dad", gender="male", identifier=number("d417")),
         problem("dads", "Gout", "dad"),
         inside(statement, related("wife", "WIFE"), "informationSource"),
         weight | {"contained": [history("aunt", "AUNT", "Stroke", extension=as_chart("aunt"))]},

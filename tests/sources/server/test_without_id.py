@@ -14,12 +14,12 @@ def procedure(id, subject):
     return resource("Procedure", id, status="completed", code={"text": id}, subject=subject)
 
 
-ORDINARY = [study(), patient(), enrolled(), related("m", "MTH", identifier=number("m")), patient("stranger")]
-ORDINARY += [patient("m", identifier=number("m")), event("strangers", "Patient/stranger")]
+ORDINARY = [study(), patient(), enrolled(), related("m", "MTH", identifier=number("m417")), patient("stranger")]
+ORDINARY += [patient("m", identifier=number("m417")), event("strangers", "Patient/stranger")]
 ORDINARY += [procedure(f"strangers{n}", ref("Patient/stranger")) for n in range(3)]
 RESOURCES = [
     *ORDINARY,
-    procedure("Biopsy", {"identifier": number("m")[0]}),
+    procedure("Biopsy", {"identifier": number("m417")[0]}),
     event("Rash", "#dad", "Rash", contained=[related("dad", "FTH")]),
     event("strangers-son", "#son", "Cough", contained=[related("son", "SON", of="stranger")]),
 ]
