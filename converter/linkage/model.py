@@ -54,6 +54,14 @@ class InfantLink(NamedTuple):
     siblings_births: tuple[str, ...] = ()
 
 
+class Donation(NamedTuple):
+    """A donor, and a subject to whom they gave, by a transplant's records or by a relationship."""
+
+    donor: int  # NOBODY if the study does not write them
+    subject: int
+    date: str  # of the collection, else of the transplant; may be partial or empty
+
+
 class Move(NamedTuple):
     """A result that is filed in one person's chart, and is another's in whole or in part."""
 
@@ -136,6 +144,7 @@ class People:
     left_out: dict[int, tuple[int, ...]] = field(default_factory=dict)
     attrition: list[AttritionStep] = field(default_factory=list)  # from the input's people to DM and APDM
     infants: list[InfantLink] = field(default_factory=list)  # each child once, where it or its mother is written
+    donations: list[Donation] = field(default_factory=list)  # each pair of a donor and a subject once
     moves: dict[int, Move] = field(default_factory=dict)  # by position
 
     @property
