@@ -185,7 +185,8 @@ def has_element(models, model, steps):
         return True
     fields = {field.alias or key: field for key, field in models.get_fhir_model_class(model).model_fields.items()}
     inner = re.findall(r"(\w+)Type\b", str(fields[steps[0]].annotation)) if steps[0] in fields else []
-    return steps[0] in fields and (len(steps) == 1 or (bool(inner) and has_element(models, inner[0], steps[1:])))
+    is_last = len(steps) == 1 or "(" in steps[1]  # A primitive can have extensions too.
+    return steps[0] in fields and (is_last or (bool(inner) and has_element(models, inner[0], steps[1:])))
 
 
 def test_every_line_reads_elements_that_fhir_has():

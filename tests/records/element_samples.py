@@ -259,6 +259,10 @@ def events():
         },
         {"occurrencePeriod": PERIOD, "event": None, "code": text("Rash")},
         {"occurrenceTiming": {"event": [DAY]}, "event": None, "type": text("Rash")},
+        {"date": DAY, "_date": {"extension": [extension("icsr-ext-eventenddate", valueDateTime=LATER)]}},
+        {"date": DAY, "_date": {"extension": [extension("icsr-ext-eventduration", valueDuration=amount(2, "d"))]}},
+        {"seriousness": {"extension": [extension("icsr-ext-eventseriousness", valueString="life threatening")]}},
+        {"extension": [extension("icsr-ext-ageattimeofonset", valueAge=amount(30, "a"))]},
         {"actuality": "potential"},
         IN_ERROR,
         *(
