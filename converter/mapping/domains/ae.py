@@ -1,4 +1,4 @@
-"""Adverse events, in STU3, R4, R5, the clinical-research backport and the CTCAE guide, and diagnoses as events."""
+"""Adverse events, in STU3, R4, R5, the guides for research, CTCAE and safety reports, and diagnoses as events."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,17 +19,26 @@ from converter.fhir.concepts import (
 from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
+from converter.fhir.quantities import quantity
 from converter.fhir.references import target
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers, source_code, written_start
 from converter.mapping.domain import Coded, Domain
 from converter.mapping.reading import diagnoses, meddra, negations
+from converter.mapping.reading.ages import stated_age
 from converter.mapping.reading.condition_lines import ABATEMENT, CERTAINTY, CODE, DETAILS, onset_lines, own_onset
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.reading.devices import DEVICE
 from converter.mapping.reading.products import PRODUCTS, USES, Named, product_of
 from converter.mapping.reading.sites import body_site
-from converter.mapping.reading.suspects import Suspect, causality, suspected_references, suspects
-from converter.mapping.rules import body_site_lines, date, source_code_lines, words
+from converter.mapping.reading.suspects import (
+    PROCEDURE,
+    ROLE_QUALIFIERS,
+    Suspect,
+    causality,
+    suspected_references,
+    suspects,
+)
+from converter.mapping.rules import age_lines, body_site_lines, date, source_code_lines, words
 from converter.mapping.table import (
     ASSIGNED,
     DERIVED,
@@ -42,6 +51,7 @@ from converter.mapping.table import (
     Skip,
     Variable,
     Where,
+    if_present,
 )
 from converter.tables.from_words import derived
 from converter.terminology.lookup import narrowest
@@ -65,6 +75,9 @@ _EFFECTS = ("resultingCondition", "resultingEffect", "reaction")
 _WITH_REFERENCES = (*_EFFECTS, "suspectEntity", "mitigatingAction", "extension")
 _ASSESSED = ("category", "outcome", "severity", "seriousness", "expectedInResearchStudy", "extension")
 _DID_NOT_OCCUR, _FATAL_GRADE = "0", "5"
+_AGE_AT_ONSET = ("ONSETAGE", "ONSETAGU", "ONSETEST", "ONSETTXT")
+# ISO 8601's form of a duration, by its UCUM unit.
+_DURATIONS = {"a": "P{}Y", "mo": "P{}M", "wk": "P{}W", "d": "P{}D", "h": "PT{}H", "min": "PT{}M", "s": "PT{}S"}
 
 
 class _Effect(NamedTuple):
@@ -106,10 +119,27 @@ def _written_start(event: Json) -> str:
 def _dates(item: Item[None], context: Context) -> Row:
     event = item.element
     start, end = context.span(event, "occurrence")
-    for resolved in extensions(event, "resolve-date", "adverse-event-resolved-date"):
+    ends = extensions(event, "resolve-date", "adverse-event-resolved-date")
+    for resolved in ends + extensions(one(event, "_date"), "icsr-ext-eventenddate"):
         end = end or context.date(resolved, "valueDateTime", _written_start(event))
         end = end or context.date(resolved, "valueDate")
     return {"AESTDTC": start or context.date(event, "date"), "AEENDTC": end}
+
+
+def _duration(item: Item[None], context: Context) -> Row:
+    for extension in extensions(one(item.element, "_date"), "icsr-ext-eventduration"):
+        if length := quantity(extension, "valueDuration"):
+            form = _DURATIONS.get(length.code or length.unit)
+            if form and length.value >= 0 and not length.comparator:
+                return {"AEDUR": form.format(length.digits)}
+            context.note("unreadable-value", "An event's duration is not an exact length of time; AEDUR is empty")
+    return {}
+
+
+@if_present
+def _age_at_onset(item: Item[None], context: Context) -> Row:
+    stated = extensions(item.element, "icsr-ext-ageattimeofonset")
+    return stated_age(stated[0], "value", context).as_row(*_AGE_AT_ONSET) if stated else {}
 
 
 def _assessed(item: Item[None], context: Context) -> Row:
@@ -266,6 +296,11 @@ def _seriousness(event: Json, context: Context) -> Row:
         entries = [entry, *context.terms.matches("seriousness", stated)] if entry else []
         row |= {one["criterion"]: derived("Y", one["term"]) for one in entries if one["criterion"]}
     met = [(name, True) for name in extension_concepts(event, "adverse-event-seriousness-outcome")]
+    if details := _details_of_seriousness(event):
+        # The ICSR guide's codes here include some that are no criterion, such as a visit to an emergency room.
+        others = {one: entry["term"] for one in details for entry in context.terms.matches("event_care", one)}
+        row["AESEROTH"] = "; ".join(sorted(set(others.values())))
+        met += [(one, True) for one in details if one not in others]
     for criterion in extensions(event, "seriousness-criteria"):
         answers = [boolean(part, "valueBoolean") for part in extensions(criterion, "criterionPresent")]
         names = extension_concepts(criterion, "criterionCode")
@@ -280,6 +315,11 @@ def _seriousness(event: Json, context: Context) -> Row:
         for variable in variables:
             row[variable] = derived("Y" if is_met or row.get(variable) == "Y" else "N", entries[0]["term"])
     return row
+
+
+def _details_of_seriousness(event: Json) -> list[Concept]:
+    stated = many(event, "seriousness") if isinstance(event.get("seriousness"), dict | list) else []
+    return [detail for each in stated for detail in extension_concepts(each, "icsr-ext-eventseriousness")]
 
 
 def _outcome(event: Json, context: Context) -> str:
@@ -364,9 +404,10 @@ def _meddra_lines(function: RowFunction) -> list[Line]:
 
 
 _CRITERION = "extension(seriousness-criteria)"
+_DETAIL = "seriousness.extension(icsr-ext-eventseriousness)"
 _SERIOUSNESS = (
     f"seriousness extension(adverse-event-seriousness-outcome) {_CRITERION}.extension(criterionCode) "
-    f"{_CRITERION}.extension(criterionPresent):Flag"
+    f"{_CRITERION}.extension(criterionPresent):Flag {_DETAIL}"
 )
 _SUSPECTS = (
     "suspectEntity.instanceCodeableConcept suspectEntity.instance->Medication:Shown "
@@ -384,13 +425,19 @@ _ACTIONS = (
     "extension(mitigating-action).extension(item) extension(mitigating-action).extension(item)->Medication:Shown"
 )
 _RESULTS = " ".join(f"{name}->Condition:Shown" for name in (*_EFFECTS, "extension(resultingEffect)"))
-_RESOLVED = "extension(resolve-date):Day extension(adverse-event-resolved-date):Day"
+_RESOLVED = (
+    "extension(resolve-date):Day extension(adverse-event-resolved-date):Day date.extension(icsr-ext-eventenddate):Day"
+)
 _EXPECTED = "expectedInResearchStudy extension(expected-in-research-study):Flag extension(adverse-event-expectation)"
 
 _LINES: list[Line] = [
     Skip("potential event", "actuality category", _is_potential, voids=True),
     Variable("AESTDTC", "date occurrence[DateTime,Period,Timing]", _dates),
     Variable("AEENDTC", f"occurrencePeriod {_RESOLVED}", _dates),
+    Variable(
+        "AEDUR", "date.extension(icsr-ext-eventduration).valueDuration:Quantity", _duration, tells_of_the_end=True
+    ),
+    *age_lines("extension(icsr-ext-ageattimeofonset).valueAge:Quantity", *_AGE_AT_ONSET, _age_at_onset),
     Variable("AEDTC", "recordedDate", date),
     Variable("AEDETDTC", "detected", date),
     Variable("AECAT", "category:Concept", _assessed),
@@ -399,13 +446,21 @@ _LINES: list[Line] = [
     Variable("AETOXGR", "extension(ae-grade) extension(ctcae-grade)", _assessed, "Through the grade table"),
     Variable("AESER", "seriousness:Concept", _assessed, "Through the seriousness table"),
     *(Variable(name, _SERIOUSNESS, _assessed, "Through the seriousness table") for name in _CRITERIA),
+    Variable("AESEROTH", _DETAIL, _assessed, "Those that are no criterion of seriousness"),
     Variable("AEEXPECT", _EXPECTED, _assessed),
     Variable("AEDIS", "extension(caused-subject-to-discontinue-study):Flag", _assessed),
     Skip("not an event", "extension(ae-grade) extension(ctcae-grade)", _did_not_occur),
-    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, *PRODUCTS, *USES]),
-    Variable("AEREL", _CAUSALITY, _causality, "Of the study's treatments, else of all suspects but devices"),
+    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, PROCEDURE, *PRODUCTS, *USES]),
+    Variable(
+        "AEREL", _CAUSALITY, _causality, "Of the study's treatments; if it lists none, of all suspects but devices"
+    ),
     Variable("AEREL#", "", _causality, "Each assessment, where they differ and AEREL is MULTIPLE"),
-    Variable("AERELNST", _CAUSALITY, _causality, "Of other suspects, where a study treatment is one too"),
+    Variable("AERELNST", _CAUSALITY, _causality, "Of what is no study treatment"),
+    Variable("AERELUNK", _CAUSALITY, _causality, "Of a suspect that may or may not be a study treatment"),
+    *(
+        Variable(f"{name}#", _CAUSALITY, _causality, f"The name of each product whose role is {role.lower()}")
+        for role, name in ROLE_QUALIFIERS.items()
+    ),
     Variable("AERLDEV", _CAUSALITY, _causality, "Of the suspect device"),
     Variable("SPDEVID", "", _causality, "The suspect Device's identifier, else its id, unless RDEVID holds it"),
     Variable("AEACN", _ACTIONS, _taken, "Through the action table"),

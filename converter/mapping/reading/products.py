@@ -61,7 +61,7 @@ def product_of(named: Named, context: Context) -> Product:
 def _product(own_name: Concept, found: ReferencedValues | None) -> Product:
     if found is None or found.kind not in _DRUG_TYPES:
         return Product(own_name, is_incomplete=found is None)
-    known_by, words, is_incomplete = [own_name] if own_name.codings else [], [], False
+    known_by, words, is_incomplete = [own_name] if own_name.codings else [], [], bool(found.onward)
     parts = {pointer: _product(NO_CONCEPT, values) for pointer, values in found.found_parts.items()}
     for (name, pointer), strength in found.values.get("ingredients", ()):
         part = parts.get(pointer, Product(name, is_incomplete=bool(pointer)))
