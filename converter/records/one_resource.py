@@ -106,6 +106,7 @@ def _read(
         if of_family := _read_if_about_family(record, resource, plan, context, part):
             return of_family
         if kind == "Observation" and (asked := vital_status.asked_by(concept(resource, "code"), context.terms)):
+            record.whose = whose_results.stated_by(resource, context, domains is None)
             return rows_of_vital_status(resource, asked, kind in plan.types, plan.mappings, context)
     if kind not in plan.types:  # Only the container of something that is read.
         return Rows()

@@ -25,10 +25,11 @@ class Terminology(Struct, frozen=True):
 
     def test_names(self, domain: str) -> dict[str, str]:
         """Test code to test name. The two codelists share their C-codes."""
-        if f"{domain}TEST" not in self.codelists:
+        codelist = "DTHDX" if domain == "DD" else f"{domain}TEST"
+        if codelist not in self.codelists:
             return {}
-        names = {c_code: name for name, c_code in self.codelists[f"{domain}TEST"].terms.items()}
-        return {code: names[c] for code, c in self.codelists[f"{domain}TESTCD"].terms.items() if c in names}
+        names = {c_code: name for name, c_code in self.codelists[codelist].terms.items()}
+        return {code: names[c] for code, c in self.codelists[f"{codelist}CD"].terms.items() if c in names}
 
 
 @cache

@@ -36,6 +36,10 @@ def most_days_between_twins() -> int:
     return int(_limits()["time between twins"][1])
 
 
+def most_days_after_a_donors_death() -> int:
+    return int(_limits()["donor's records after death"][1])
+
+
 @cache
 def _placeholder_dates() -> tuple[str, ...]:
     return tuple(row["name"] for row in table("limits") if row["kind"] == "no date")

@@ -22,6 +22,11 @@ def says_alive(text: str) -> bool:
     return phrases.says("life", text) and not says_dead(text) and not phrases.says("death", rest)
 
 
+def says_only_alive(text: str) -> bool:
+    """As "Patient is alive" does, and "Fell into a well" does not."""
+    return phrases.without("before a death", text).strip(" .").lower() in phrases.meanings("life")
+
+
 def details_of_death(text: str) -> str:
     """The "in 1990" of "She died in 1990". A text that tells of no death stays whole."""
     if not says_dead(text):
