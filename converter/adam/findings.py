@@ -23,8 +23,8 @@ from converter.tables import columns
 from converter.transport.text import MAX_BYTES
 
 _WINDOWED = ("AVISIT", "AVISITN", "AWRANGE", "AWTARGET", "AWTDIFF", "AWLO", "AWHI", "DTYPE", "ANL01FL")
-# Its results are of different organisms, so none is the baseline of another, or stands for a window.
-_OF_ORGANISMS = "MS"
+# These results are of different organisms, or of a death, so none is the baseline of another, or stands for a window.
+_NO_SERIES = ("MS", "DD")
 _VISIT = ("VISITNUM", "VISIT")
 _LATEST_DAY = "_latest"  # the last relative day that a row's date can mean
 
@@ -39,7 +39,7 @@ def bds_dataset(
         resources = sdtm.row_sources.resources_of(source.name, range(len(frame)))
         frame = scores.with_scores(frame, source, resources, totals, findings)
     frame = _in_order_of_time(frame, prefix)
-    if prefix == _OF_ORGANISMS:
+    if prefix in _NO_SERIES:
         settings = settings.model_copy(update={"windows": (), "missing": "none"})
     analysis_rows = list(_analysis_rows(frame, prefix, timelines, settings, findings))
     sources = _sources(frame, analysis_rows)
@@ -139,7 +139,7 @@ def _analysis_rows(
             findings.add("analysis-gap", parameter, f"analysis.worst does not name {parameter}; high is taken as worse")
         last = _last_day_followed(timelines[person], values) if settings.missing != "none" else 0
         rows = list(windows.assign_windows(values, settings, direction != "low", last))
-        if prefix != _OF_ORGANISMS:
+        if prefix not in _NO_SERIES:
             rows = baseline.with_baseline(rows, values, prefix != "QS")
         yield from sorted(rows, key=lambda row: (row.is_carried, row.value.row))
 

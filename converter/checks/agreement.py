@@ -70,14 +70,16 @@ def results(dataset: Dataset, submission: Submission) -> None:
 
 
 def deaths(dataset: Dataset, submission: Submission) -> None:
-    if dataset.name not in ("AE", "APAE"):
+    if dataset.name not in ("AE", "APAE", "DD", "APDD"):
         return
-    fatal, who = rows_where("AEOUT|AESDTH = FATAL|Y", dataset), person_variable(dataset.frame)
+    is_event, who = dataset.name.endswith("AE"), person_variable(dataset.frame)
+    fatal = rows_where("AEOUT|AESDTH = FATAL|Y" if is_event else "DDTESTCD", dataset)
     if fatal.any() and (flags := _of_person(dataset, submission, "DTHFL")) is not None:
         is_known = columns.each(text(dataset, who), (submission.subjects | submission.associates).__contains__)
         unflagged = fatal & is_known & ~columns.equals(flags, "Y")
-        submission.report("death-unflagged", dataset, "an event is fatal, but DTHFL is not Y", unflagged, who)
-    if fatal.any() and (died := _of_person(dataset, submission, "DTHDTC")) is not None:
+        stated = "an event is fatal" if is_event else "a death has details"
+        submission.report("death-unflagged", dataset, f"{stated}, but DTHFL is not Y", unflagged, who)
+    if is_event and fatal.any() and (died := _of_person(dataset, submission, "DTHDTC")) is not None:
         differs = columns.filled(columns.combine(_on_other_days, text(dataset, "AEENDTC"), died))
         differs &= columns.equals(text(dataset, "AEOUT"), "FATAL")
         submission.report("doubtful-row", dataset, "a fatal event does not end on the day of death", differs, who)

@@ -11,7 +11,7 @@ from converter.fhir.dates import disagree, first_day, last_day
 from converter.linkage.model import People
 from converter.mapping.context import Row
 from converter.mapping.domains.dm import SEPARATOR
-from converter.mapping.reading.death import SAID_ALIVE
+from converter.mapping.reading.death import DIED_AFTER_CUTOFF, SAID_ALIVE, UNDATED_DEATH
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.tables.from_words import FROM_WORDS
@@ -20,7 +20,7 @@ from converter.terminology.codelists import MULTIPLE
 _AGE, _AGE_AT_DEATH = ("AGE", "AGETXT", "AGEU", "AGEEST"), ("DTHAGE", "DTHAGEU", "DTHAGEST")
 _SINGLE = ("SEX", "RACE", "ETHNIC")
 _NO_ANSWER = {"U", "UNKNOWN", "NOT REPORTED"}
-_INTERNAL = ("ELEMENT", "AT_BIRTH", SAID_ALIVE, FROM_WORDS)
+_INTERNAL = ("ELEMENT", "AT_BIRTH", SAID_ALIVE, DIED_AFTER_CUTOFF, UNDATED_DEATH, FROM_WORDS)
 
 
 def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Findings) -> pd.DataFrame:
@@ -35,7 +35,8 @@ def merged(rows: pd.DataFrame, people: People, keys: columns.Array, findings: Fi
     numbers, results = np.flatnonzero(records == 0).tolist(), [Row() for _ in range(int((records == 0).sum()))]
     for number, group in groupby(listed, key=lambda item: item[0]):
         own = [(position, {n: v for n, v in zip(names, values, strict=True) if v}) for _, position, values in group]
-
+        if any(DIED_AFTER_CUTOFF in row for _, row in own):  # An undated cause of death tells of that death.
+            own = [(position, row) for position, row in own if UNDATED_DEATH not in row]
         sources = keys[sorted({position for position, _ in own})].tolist()
 
         def conflict(name: str, sources: list[str] = sources) -> None:

@@ -10,11 +10,12 @@ from converter.fhir.jsonio import Json
 from converter.mapping.binding import BoundMapping, Rows
 from converter.mapping.context import Context
 from converter.mapping.mapping_set import MappingSet
+from converter.mapping.reading import death_details
 from converter.mapping.reading.family_entries import FamilyEntry
 from converter.mapping.reading.measurements import measurements
 from converter.mapping.reading.qualifiers import own_qualifiers
 from converter.mapping.reading.reports import Related
-from converter.mapping.reading.vital_status import CAUSE
+from converter.mapping.reading.vital_status import DETAILS
 from converter.mapping.table import Item
 
 # Whoever asks for LB alone may expect these results in it.
@@ -74,7 +75,10 @@ def _add_measurements(
         rows.passed_over = True  # It is read only for what it says of a pregnancy.
         return
     earlier = len(context.notes)
-    found = measurements(resource, context, related)
+    if death_details.has_details(resource, context):
+        found = related and death_details.details(resource, context, related)
+    else:
+        found = measurements(resource, context, related)
     if found is None:
         rows.needs_related = True
         del context.notes[earlier:]  # They are raised again then.
@@ -88,6 +92,8 @@ def _add_measurements(
             if code in _BESIDE_LB and domains and "LB" in domains:
                 message = f"A laboratory result belongs in {code}, which is not among the domains"
                 context.note(LEFT_OUT_RULE, message)
+            elif code == death_details.DOMAIN:
+                context.note(LEFT_OUT_RULE, "A detail of a death belongs in DD, which is not among the domains")
 
 
 def rows_of_vital_status(
@@ -96,8 +102,8 @@ def rows_of_vital_status(
     """DM's row of a death. The Observation then goes the usual way, unless that row says all that it has."""
     rows = Rows([], [])
     mappings.vital_status_table.run(Item("DM", observation, observation, "", {}, None), context, rows)
-    says_no_more = rows.finished and asked != CAUSE and "category" not in observation
-    rows.needs_related = is_also_a_finding and not says_no_more
+    says_no_more = rows.finished and asked not in DETAILS and "category" not in observation
+    rows.needs_related = is_also_a_finding and (not says_no_more or death_details.has_details(observation, context))
     return rows
 
 

@@ -10,6 +10,8 @@ from converter.text.placeholders import why_missing
 
 # In a DM row: its record says that the person is alive. It reaches no dataset.
 SAID_ALIVE = "_said_alive"
+# In a DM row: its person died after the cutoff. And: nothing in its record shows when the death was, or was known.
+DIED_AFTER_CUTOFF, UNDATED_DEATH = "_died_after_cutoff", "_undated_death"
 _ALIVE_AND_DEAD = "A record says that its person is alive, and also when they died"
 
 
@@ -59,5 +61,5 @@ def _of_text(text: str, has_died: bool, context: Context) -> Row:
 def dead(flag: str, moment: str, age: Age, context: Context) -> Row:
     if context.after_cutoff(moment):
         context.note("cut-at-cutoff", "A death after the cutoff is not shown")
-        return {}
+        return {DIED_AFTER_CUTOFF: "Y"}
     return {"DTHFL": flag, "DTHDTC": moment} | age.as_row("DTHAGE", "DTHAGEU", "DTHAGEST", "DTHTXT")

@@ -1,0 +1,148 @@
+"""Causes and other details of a death."""
+
+import pytest
+
+from tests.support.fhir import FAMILY, HL7, SNOMED, coded, observation, ref, resource
+from tests.support.running import convert, rows, said
+
+LOINC, ICD10 = "http://loinc.org", "http://hl7.org/fhir/sid/icd-10"
+LINE = coded("http://hl7.org/fhir/us/vrdr/CodeSystem/vrdr-component-cs", "lineNumber")
+
+
+def detail(id, code, value=None, about="Patient/w", category=None, on="2024-03-20", **facts):
+    values = {"valueString" if isinstance(value, str) else "valueCodeableConcept": value} if value else {}
+    stated = observation(id, about, code, category or "exam", **values, **facts) | {"effectiveDateTime": on}
+    return {name: one for name, one in stated.items() if one is not None and (category or name != "category")}
+
+
+def line(number, words, *components, id=None, **facts):
+    parts = [{"code": LINE, "valueInteger": number}, *components]
+    return detail(id or f"l{number}", "69453-9", {"text": words}, component=parts, **facts)
+
+
+def died(on="2024-03-20"):
+    return detail("date", "81956-5", valueDateTime=on)
+
+
+def details(result, dataset="APDD"):
+    return rows(result, dataset, "DDTESTCD", "DDORRES")
+
+
+def flag(result, dataset="APDM"):
+    return rows(result, dataset, "DTHFL")[0]
+
+
+def test_a_whole_certificate():
+    interval = {"code": coded(LOINC, "69440-6"), "valueString": "4 hours"}
+    place = {"code": coded(LOINC, "58332-8"), "valueCodeableConcept": coded(SNOMED, "16983000", "Death in hospital")}
+    certificate = [
+        line(1, "Cardiac arrest", interval),
+        line(2, "Eclampsia"),
+        line(3, "N/A"),
+        detail("p2", "69441-4", "Obesity"),
+        detail("u", "80358-5", coded(ICD10, "O15.9", "Eclampsia, unspecified")),
+        detail("m", "69449-7", coded(SNOMED, "38605008", "Natural death")),
+        detail("a", "85699-7", coded(HL7 + "v2-0136", "N", "No")),
+        detail("y", "39016-1", valueQuantity={"value": 41, "system": "http://unitsofmeasure.org", "code": "a"}),
+        died() | {"component": [place]},
+    ]
+    result = convert([*FAMILY, *certificate])
+    assert rows(result, "APDD", "DDTESTCD", "DDTEST", "DDSTRESC") == [
+        ("AGEDTH", "Age at Death", "41"),
+        ("AUTOPIND", "Autopsy Indicator", "N"),
+        ("LOCDTH", "Location of Death", "Death in hospital"),
+        ("MANNDTH", "Manner of Death", "Natural death"),
+        ("PRCDTH", "Primary Cause of Death", "Eclampsia"),
+        ("SECDTH", "Secondary Cause of Death", "Cardiac arrest"),
+        ("SECDTH", "Secondary Cause of Death", "Obesity"),
+        ("UNDCDTH", "Coded Underlying Cause of Death", "Eclampsia, unspecified"),
+    ]
+    qualifiers = rows(result, "SQAPDD", "QNAM", "QVAL")
+    assert {("DDLINE", "1"), ("DDLINE", "2"), ("DDONSINT", "4 hours"), ("DDRESCD", "O15.9")} <= set(qualifiers)
+    assert not any(said(result, rule) for rule in ("unmapped-code", "no-row", "in-doubt", "conflicting-values"))
+
+
+def test_the_coded_underlying_cause_is_primary_where_there_is_no_other():
+    result = convert([*FAMILY, detail("u", "80359-3", coded(ICD10, "I61.9", "Brain haemorrhage"))])
+    assert details(result) == [("PRCDTH", "Brain haemorrhage")]
+
+
+def test_each_of_two_certificates_has_a_primary_cause_and_they_are_reported():
+    later = line(1, "Poisoning", id="again", on="2024-04-20")
+    result = convert([*FAMILY, line(1, "Oedema"), line(2, "Stroke"), later])
+    assert details(result) == [("PRCDTH", "Poisoning"), ("PRCDTH", "Stroke"), ("SECDTH", "Oedema")]
+    assert said(result, "conflicting-values")
+
+
+@pytest.mark.parametrize("words", ["Stroke", "Probable stroke", "Pending", "Non-Hodgkin lymphoma"])
+def test_a_cause_in_words_is_a_death(words):
+    result = convert([*FAMILY, detail("o", "79378-6", words)])
+    assert (details(result), flag(result)) == ([("PRCDTH", words)], "Y")
+
+
+@pytest.mark.parametrize("words", ["None", "N/A", "Not applicable", "Patient is alive", "Keine"])
+def test_a_cause_of_none_is_no_row_and_no_death(words):
+    result = convert([*FAMILY, detail("o", "79378-6", words)])
+    assert (details(result), flag(result), said(result, "in-doubt")) == ([], "", "")
+
+
+@pytest.mark.parametrize(
+    ("code", "words", "test"),
+    [("79378-6", "Unknown", "PRCDTH"), ("85699-7", "No", "AUTOPIND"), ({"text": "Cause of death"}, "Stroke", "PRCDTH")],
+)
+def test_what_shows_no_death_by_itself_is_a_row_only_for_the_dead(code, words, test):
+    alone = convert([*FAMILY, detail("o", code, words)])
+    assert (details(alone), flag(alone)) == ([], "")
+    assert "no record plainly says" in said(alone, "in-doubt")
+    assert details(convert([*FAMILY, detail("o", code, words), died()])) == [(test, words)]
+
+
+def test_a_study_without_dd_keeps_the_death_and_is_told_of_the_cause():
+    result = convert([*FAMILY, detail("o", "79378-6", "Stroke", category="survey")], output={"domains": ["QS"]})
+    assert flag(result) == "Y"
+    assert not {"APDD", "APQS"} & set(result.datasets)
+    assert "belongs in DD" in said(result, "domain-left-out")
+
+
+def test_a_studys_own_table_decides_the_domain(tmp_path):
+    tests = tmp_path / "tests.csv"
+    tests.write_text(f"system,code,domain,term\n{LOINC},79378-6,SC,DTHCAUS\nhttp://example.org,cod,DD,PRCDTH\n")
+    kept = convert([*FAMILY, detail("o", "79378-6", "Stroke")], tables={"tests": tests})
+    assert (rows(kept, "APSC", "SCTESTCD", "SCORRES"), details(kept), flag(kept)) == ([("DTHCAUS", "Stroke")], [], "Y")
+    local = convert([*FAMILY, detail("o", coded("http://example.org", "cod"), "Stroke")], tables={"tests": tests})
+    assert (details(local), flag(local)) == ([("PRCDTH", "Stroke")], "Y")
+
+
+def test_a_cause_with_a_focus_is_not_the_charts():
+    stated = detail("o", "79378-6", "Stroke", "Patient/p1", focus=[ref("Patient/w")])
+    result = convert([*FAMILY, stated], output={"subject_domains": ["DD"]})
+    assert (flag(result, "DM"), flag(result), details(result, "DD")) == ("", "Y", [])
+    assert details(result) == [("PRCDTH", "Stroke")]
+
+
+def test_a_cause_whose_focus_is_only_a_code_is_nobodys():
+    url = "http://hl7.org/fhir/StructureDefinition/observation-focusCode"
+    stated = detail("o", "79378-6", "Abruption", extension=[{"url": url, "valueCodeableConcept": {"text": "Fetus"}}])
+    result = convert([*FAMILY, stated])
+    assert (details(result), flag(result)) == ([], "")
+    assert "only a code names" in said(result, "no-row")
+
+
+@pytest.mark.parametrize("is_in_the_patient", [True, False])
+def test_an_undated_certificate_does_not_show_a_death_after_the_cutoff(is_in_the_patient):
+    dead = [one | {"deceasedDateTime": "2024-06-01"} if one["id"] == "w" else one for one in FAMILY]
+    records = [*(dead if is_in_the_patient else [*FAMILY, died("2024-06-01")]), line(1, "Stroke", on=None)]
+    early, late = (convert(records, cutoff=day) for day in ("2024-05-01", "2024-07-01"))
+    assert (details(early), flag(early), said(early, "in-doubt")) == ([], "", "")
+    assert (details(late), flag(late)) == ([("PRCDTH", "Stroke")], "Y")
+
+
+def test_an_undated_cause_takes_the_date_of_its_encounter():
+    stay = resource("Encounter", "e", subject=ref("Patient/w"), period={"start": "2024-03-18"})
+    result = convert([*FAMILY, stay, line(1, "Stroke", on=None, encounter=ref("Encounter/e"))])
+    assert rows(result, "APDD", "DDDTC") == ["2024-03-18"]
+
+
+def test_a_cause_of_death_is_no_baseline():
+    result = convert([*FAMILY, line(1, "Stroke", on="2024-01-01")], analysis={})
+    assert rows(result, "APADDD", "PARAMCD", "AVALC", "ABLFL") == [("PRCDTH", "Stroke", "")]
