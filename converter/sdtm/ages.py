@@ -1,12 +1,14 @@
 """Derive AGE from a birth date."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
 from converter.fhir.dates import first_day, is_full, last_day
+from converter.linkage.model import Donation
 from converter.tables import columns
+from converter.tables.blocks import PERSON
 from converter.terminology.limits import oldest_age
 
 
@@ -20,8 +22,24 @@ def _digits(values: columns.Text, read: Callable[[str], object] | None = None) -
     return columns.each(values, number, np.int32)
 
 
-def derive_age(frame: pd.DataFrame, reference: columns.Text, is_subject: bool) -> None:
-    """Fill an empty AGE with the completed years at the reference date, or else at the date of the record."""
+def _first_donations(frame: pd.DataFrame, donations: Iterable[Donation]) -> tuple[columns.Array, columns.Text]:
+    """For each row: whether its person is a donor, and the earliest known date of their donations."""
+    first: dict[int, str] = {}
+    for one in donations:
+        first[one.donor] = min(filter(None, (one.date, first.get(one.donor))), default="")
+    persons = frame[PERSON].tolist()
+    return np.isin(persons, list(first)), columns.text(first.get(person, "") for person in persons)
+
+
+def derive_age(
+    frame: pd.DataFrame, reference: columns.Text, is_subject: bool, donations: Iterable[Donation] = ()
+) -> None:
+    """Fill an empty AGE with the completed years at the reference date, or else at the date of the record.
+
+    A donor's reference date is that of their first donation. Their age stops at their death.
+    """
+    is_donor, donated = _first_donations(frame, donations)
+    reference = columns.choose(columns.filled(donated), donated, reference)
     born = _digits(columns.column(frame, "BRTHDTC"))
     early, late = _digits(reference, first_day), _digits(reference, last_day)
     recorded = columns.column(frame, "DMDTC")
@@ -30,12 +48,16 @@ def derive_age(frame: pd.DataFrame, reference: columns.Text, is_subject: bool) -
         np.where(by_record, _digits(recorded, first_day), early),
         np.where(by_record, _digits(recorded, last_day), late),
     )
-    years = (early - born) // 10_000
     died = columns.column(frame, "DTHDTC")
+    stops_at_death = is_donor & columns.filled(died)
+    early = np.where(stops_at_death, np.minimum(early, _digits(died, first_day)), early)
+    late = np.where(stops_at_death, np.minimum(late, _digits(died, last_day)), late)
+    years = (early - born) // 10_000
     alive_until = np.maximum(_digits(died, first_day) - 1, _digits(columns.column(frame, "ALIVE_ON"), first_day))
     # A subject was alive on entering the study, unless a date says otherwise.
     is_alive = ~columns.filled(columns.column(frame, "DTHFL")) | (alive_until >= late)
     is_alive |= is_subject & ~by_record & ~columns.filled(died)
+    is_alive |= stops_at_death | (columns.filled(donated) & ~by_record)
     known = (born > 0) & (early >= born) & (years == (late - born) // 10_000) & is_alive & (years <= oldest_age())
     known &= ~columns.filled(columns.column(frame, "AGEU"))
     frame["AGE"] = columns.choose(known, columns.combine(str, np.where(known, years, 0)), columns.column(frame, "AGE"))

@@ -1,5 +1,7 @@
 """Warn of dates and ages that cannot all be true, such as an event before the birth. The values are not changed."""
 
+import datetime
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -8,13 +10,20 @@ import pandas as pd
 
 from converter.audit.findings import Findings
 from converter.fhir.dates import first_day, last_day
-from converter.linkage.model import NOBODY, People, Relationship
+from converter.linkage.model import NOBODY, Donation, People, Relationship
 from converter.mapping.domain import Domain
 from converter.mapping.table import Kind
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
 from converter.terminology import roles
-from converter.terminology.limits import PER_YEAR, most_days_between_twins, oldest_age, oldest_mother, youngest_parent
+from converter.terminology.limits import (
+    PER_YEAR,
+    most_days_after_a_donors_death,
+    most_days_between_twins,
+    oldest_age,
+    oldest_mother,
+    youngest_parent,
+)
 
 _RULE = "impossible-value"
 _DIRECT_LINE = {"PRN", "GRPRN", "GGRPRN", "CHILD", "GRNDCHILD"}
@@ -47,6 +56,13 @@ def _stated_years(frame: pd.DataFrame, age: str, unit: str) -> columns.Array:
     return numbers / columns.each(columns.column(frame, unit), lambda name: PER_YEAR.get(name, np.nan), float)
 
 
+def _last_day_of_records(died: str, is_donor: int) -> str:
+    if not (died and is_donor):
+        return died
+    day = last_day(died.rpartition("/")[2]).toordinal() + most_days_after_a_donors_death()
+    return datetime.date.fromordinal(min(day, datetime.date.max.toordinal())).isoformat()
+
+
 class _Lineage(NamedTuple):
     generation: int
     is_by_birth: bool
@@ -66,12 +82,22 @@ def _lineages() -> dict[str, _Lineage]:
 
 
 class Plausibility:
-    def __init__(self, everyone: pd.DataFrame, records: pd.DataFrame, keys: columns.Array, findings: Findings) -> None:
+    def __init__(
+        self,
+        everyone: pd.DataFrame,
+        records: pd.DataFrame,
+        keys: columns.Array,
+        findings: Findings,
+        donations: Iterable[Donation] = (),
+    ) -> None:
         """`everyone` has person n's demographics in row n. `records` has the rows that those were merged from."""
         self.sex, self.born = columns.column(everyone, "SEX"), columns.column(everyone, "BRTHDTC")
         self._keys, self._findings = keys, findings
         self._born_from, self._born_by = _earliest(self.born), _latest(self.born)
         self._died_by = _latest(columns.column(everyone, "DTHDTC"))
+        is_donor = np.isin(np.arange(len(everyone)), [one.donor for one in donations])
+        died = columns.column(everyone, "DTHDTC")
+        self._records_until = _latest(columns.combine(_last_day_of_records, died, is_donor.astype(np.int32)))
         self._age_at_death = _stated_years(everyone, "DTHAGE", "DTHAGEU")
         # The years of birth, also by an age that was stated on a known day.
         self._age, stated_on = _stated_years(everyone, "AGE", "AGEU"), columns.column(everyone, "DMDTC")
@@ -134,7 +160,7 @@ class Plausibility:
         if (happened := domain.happened.replace("--", domain.code)) in frame:
             dates = columns.column(frame, happened)
             self._report(source[_latest(dates) < self._born_from[person]], "A record is dated before the birth")
-            self._report(source[_earliest(dates) > self._died_by[person]], "A record is dated after the death")
+            self._report(source[_earliest(dates) > self._records_until[person]], "A record is dated after the death")
         # The first age of a table is that at which it happened.
         age = next((line for line in domain.variables if line.kind is Kind.AGE), None)
         if age and age.name in frame:
