@@ -8,6 +8,7 @@ from converter.audit.ledger import Ledger
 from converter.audit.outcomes import CONVERTED, Outcome
 from converter.index.inventory import Inventory
 from converter.joining import (
+    causes_of_death,
     day_windows,
     demographics,
     diagnoses,
@@ -62,6 +63,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
         selection.take(domain)
     resource_outcomes.update(fulfilled_orders.exclude(inventory, selection, run.findings))
     day_windows.exclude(selection, everyone, people, run.config)
+    causes_of_death.complete(selection, everyone, run)
     prespecified.complete(inventory, selection, people, run)
     diagnoses.choose_events(selection, completer.supports, everyone, people, run)
     selection.has_rows[list(completer.passed_over)] = True

@@ -199,7 +199,7 @@ class _Assembly:
             for domain in rows:
                 enrolment.add_subject_dates(dm, self._mappings.domains[domain], rows[domain])
         starts = columns.column(dm, "RFSTDTC")
-        plausibility = Plausibility(everyone, records, self._ledger.keys.read, findings)
+        plausibility = Plausibility(everyone, records, self._ledger.keys.read, findings, people.donations)
         plausibility.check_relationships(people)
         if people.pedigree_edges is not None:
             pedigrees = Pedigrees(people, columns.strings(self._trace.ids).tolist(), self._naming, plausibility)
@@ -244,7 +244,7 @@ class _Assembly:
         else:
             reference = columns.constant("", len(frame))
         plausibility.check_ages(frame, reference)
-        ages.derive_age(frame, reference, is_subject=False)
+        ages.derive_age(frame, reference, is_subject=False, donations=people.donations)
         frame["GROUPFL"] = columns.choose(np.isin(numbers, people.families), "Y", "")
         kinds, codes = columns.numbered([people.collected[number] for number in numbers])
         frame["SRELCD"] = columns.coded(codes, [kind.code for kind in kinds])
