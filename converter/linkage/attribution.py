@@ -29,10 +29,12 @@ from converter.linkage.forms import Forms
 from converter.linkage.model import NOBODY
 from converter.linkage.relationships import ACCIDENTAL, DONOR, UNKNOWN, RelationshipClaim
 from converter.mapping.reading.devices import device_id
+from converter.records.accident_facts import is_described
 from converter.records.model import Group, Person, Resource, ResponseScope, Scope
 from converter.records.plan import Plan
 
 ABOUT_A_SUBJECT = Outcome(EXCLUDED, "about a subject")
+_NOT_OF_THE_ACCIDENT = Outcome(EXCLUDED, "not of the accident")
 _PEOPLE = {*PERSON_TYPES, "Group"}
 _DOCUMENTATION = ("Composition", "DiagnosticReport", "DocumentReference", "Encounter")
 # Documents leave it out of these, which mostly serve other records. That is valid FHIR, and no error.
@@ -68,6 +70,9 @@ class Attribution:
         )
         self.groups: dict[int, Resource] = {}
         self.root = directory.identity.root  # the same number for the positions of all of one person's records
+        # The positions of the doses and events of accidents, and the roots of the people whom nothing else ties.
+        self.of_accidents: set[int] = set()
+        self.only_by_accident: set[int] = set()
 
     def needs_reading(self, stand_in: Resource) -> bool:
         """Whether a group's resources must be read in full: they may bring a new person, or have a fault to report."""
@@ -86,11 +91,19 @@ class Attribution:
             return is_lost or reason.outcome.reason == NO_SUBJECT or reason.outcome.status == REJECTED
 
     def chart_of(self, record: Resource) -> int:
-        """The number of the person who is the record's subject, whatever its focus. NOBODY if not in the study."""
+        """The number of the person who is the record's subject, whatever its focus. NOBODY if the chart is not read."""
         try:
-            return self._directory.number_of(self._subject(record))
+            person = self._subject(record)
         except LeftOut:
             return NOBODY
+        return NOBODY if self._is_only_by_accident(person) else self._directory.number_of(person)
+
+    def person_of(self, record: Resource) -> Resource | None:
+        """The record of the person or Group that a record is about. None if there is none that can be used."""
+        try:
+            return self._person(record)
+        except LeftOut:
+            return None
 
     def is_of_another_study(self, record: Resource) -> bool:
         return self._studies.are_all_others(self._scope(record).studies, self._study, record)
@@ -100,9 +113,7 @@ class Attribution:
         scope = _NO_SCOPE if record.type in self._never_read else self._scope(record)
         if not (scope.focus or scope.studies) or self._studies.are_all_others(scope.studies, self._study, record):
             return False
-        try:
-            person = self._person(record)
-        except LeftOut:
+        if (person := self.person_of(record)) is None or record.position in self.of_accidents:
             return False
         if self._directory.subject_of(person) != NOBODY or self._is_relative_of_subject(person):
             return False
@@ -164,10 +175,11 @@ class Attribution:
         if not reference or not NOBODY < self.chart_of(record) < subjects:
             return NOBODY
         try:
-            number = self._directory.number_of(self._follow(reference, record))
+            person = self._follow(reference, record)
         except LeftOut:
             return NOBODY
-        return number if number >= subjects else NOBODY
+        number = self._directory.number_of(person)
+        return number if number >= subjects and not self._is_only_by_accident(person) else NOBODY
 
     def close_groups(self) -> StepOutcomes:
         """Make each Group a pool of the associated persons among its members, with all of their relationships."""
@@ -281,6 +293,9 @@ class Attribution:
         number = self._directory.number_of(person)
         return number != NOBODY and number < self._directory.relatives_end
 
+    def _is_only_by_accident(self, person: Resource) -> bool:
+        return bool(self.only_by_accident) and self.root(person.position) in self.only_by_accident
+
     def _claim(self, person: Resource, claim: RelationshipClaim) -> None:
         """Give a relationship to a person, or to a Group and to those of its members who have no better one."""
         members = self.members(person)
@@ -295,7 +310,8 @@ class Attribution:
 
     def members(self, group: Resource) -> list[Resource]:
         """The usable records of a Group's members."""
-        return [one for one in self._listed(group) if one.type in PERSON_TYPES and not self._resource_outcomes.of(one)]
+        people = (one for one in self._listed(group) if one.type in PERSON_TYPES)
+        return [one for one in people if not (self._resource_outcomes.of(one) or self._is_only_by_accident(one))]
 
     def _listed(self, group: Resource) -> list[Resource]:
         listed = group.body.members if isinstance(group.body, Group) else ()
@@ -322,9 +338,14 @@ class Attribution:
                     break
         number = directory.number_of(person)
         if number == NOBODY:
-            raise _Inherited(OUTSIDE)
+            # Someone who is only described may be a subject's relative, so the event must not go in silence.
+            raise _Inherited(self._resolver.not_found("", record) if is_described(record.about) else OUTSIDE)
+        if record.position in self.of_accidents:
+            return number
+        if self._is_only_by_accident(person):
+            raise _Inherited(_NOT_OF_THE_ACCIDENT)
         only_by_study = number >= directory.relatives_end and all(
-            c.subject == NOBODY for c in directory.claims_of(number)
+            c.subject == NOBODY or c.source in self.of_accidents for c in directory.claims_of(number)
         )
         if (
             only_by_study
