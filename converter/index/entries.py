@@ -16,6 +16,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.fhir.elements import Malformed
 from converter.fhir.header import NO_META, Header, listed
@@ -47,6 +48,7 @@ class HeaderColumns:
     batches: list[int] = field(default_factory=list)
     documents: list[int] = field(default_factory=list)
     pieces: list[int] = field(default_factory=list)
+    drugs: list[str] = field(default_factory=list)  # as in GroupKey; the list is empty where none has one
 
     def add(self, headers: list[Header], entry: Json, batch: int, documents: list[int], piece: int) -> None:
         self.headers += headers
@@ -83,6 +85,7 @@ class GroupKey(Struct, frozen=True, gc=False):
     # For an Encounter that is part of another, as a newborn's is of its mother's: the year of its start, or "0000".
     part_of_since: str = ""
     may_be_anothers: bool = False  # A result whose code may make it another person's, as a birth weight's does.
+    drug: str = ""  # With `treatments`, what shows whether a dose is of one: see drugs.py.
 
 
 class EntryBlock(Struct):
@@ -123,6 +126,8 @@ def entry_block(
         urls = [known.urls for known in addresses]
     versions, origins = _meta(headers)
     group_keys, codes = _group_keys(kind, headers, bases, origins, terms)
+    if any(columns.drugs):
+        group_keys, codes = _split_by_drug(group_keys, codes, columns.drugs)
     holders = []
     for row, name, inner_type in _contained(headers, inner_types):
         holders.append(row)
@@ -206,6 +211,14 @@ def _group_keys(
     return [
         _group_key(kind, base, origin, dict(zip(names, own, strict=True))) for base, origin, *own in distinct
     ], codes
+
+
+def _split_by_drug(
+    group_keys: list[GroupKey | None], codes: list[int], drugs: list[str]
+) -> tuple[list[GroupKey | None], list[int]]:
+    distinct: defaultdict[tuple[int, str], int] = defaultdict(count().__next__)
+    codes = list(map(distinct.__getitem__, zip(codes, drugs, strict=True)))
+    return [(key := group_keys[code]) and replace(key, drug=drug) for code, drug in distinct], codes
 
 
 def _part_of_since(encounter: Header) -> bytes:

@@ -77,6 +77,7 @@ class EntryGroups:
         # For each group, a record that stands in for all of its entries. It lies in no file.
         self.stand_ins = list(map(_stand_in, group_keys, group_sites))
         self.part_of_since = [group_key.part_of_since for group_key in group_keys]
+        self.drugs = [group_key.drug for group_key in group_keys]
 
     def rows(self, by_group: list[bool]) -> Array:
         """Turn a flag for each group into a mask of the index entries."""

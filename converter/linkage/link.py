@@ -19,6 +19,7 @@ from converter.index.lookups import Lookups
 from converter.index.resolver import Resolver
 from converter.linkage import attrition, evidence, family_trees, questions, sponsor_subjects, subjects
 from converter.linkage import cohort as cohorts
+from converter.linkage.accidents import Accidents
 from converter.linkage.applied_decisions import AppliedDecisions, Overruled
 from converter.linkage.attribution import Attribution
 from converter.linkage.births import birth_of
@@ -88,7 +89,9 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     paths = add_relatives_of_relatives(related, directory, inventory, decided, config)
 
     attribution = Attribution(directory, inventory, cohort.study, run.plan, Forms(config.questionnaires, inventory))
-    is_read = _introduce(attribution, inventory, run)
+    accidents = Accidents(attribution, directory, inventory, run)
+    is_read = _introduce(attribution, accidents, inventory, run)
+    accidents.add_people(related)
     consents = research_consents(directory, inventory)
     selected = PersonSelection(related, directory, inventory, run).choose(paths, attribution, consents)
     wanted = _attribute(attribution, is_read, people, inventory, run)
@@ -108,8 +111,9 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     used = {*attribution.groups, *(group.position for group in groups)}
     report_untied(usable.get("Patient", ()), usable.get("Group", ()), used, directory, inventory, run)
     earlier = len(inventory.unordered)
-    people.infants = InfantLinks(related, directory, inventory, decided, run).find()
+    people.infants = accidents.without_their_births(InfantLinks(related, directory, inventory, decided, run).find())
     resource_outcomes.update(attribution.place(inventory.unordered[earlier:]))
+    accidents.record_evidence()
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     return Linked(people, wanted, attribution)
 
@@ -245,11 +249,12 @@ def _clinical_records(attribution: Attribution, inventory: Inventory) -> list[Re
     return sorted(own, key=attrgetter("position"))
 
 
-def _introduce(attribution: Attribution, inventory: Inventory, run: Run) -> list[bool]:
+def _introduce(attribution: Attribution, accidents: Accidents, inventory: Inventory, run: Run) -> list[bool]:
     """Add the people whom clinical records bring in. Returns which groups of index entries had to be read in full."""
     resource_outcomes, clinical = inventory.resource_outcomes, attribution.clinical_types
     unclear = [one.type in clinical and attribution.needs_reading(one) for one in inventory.entry_groups.stand_ins]
     inventory.read(inventory.entry_groups.rows(unclear))
+    resource_outcomes.update(accidents.find())
     sound = (record for record in _clinical_records(attribution, inventory) if not resource_outcomes.of(record))
     introducing, lookups = list(filter(attribution.introduces, sound)), Lookups(inventory, run.plan.rules)
     lookups.prepare({one for record in introducing if isinstance(record.body, Scope) for one in record.body.suspects})

@@ -10,6 +10,7 @@ from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
 from converter.mapping.reading.pregnancy import PregnancyEvidence
 from converter.mapping.reading.whose_results import Whose
+from converter.records.accident_facts import AccidentFacts
 from converter.records.element_use import NO_ELEMENTS, ResourceElements
 from converter.sources.batches import Source
 from converter.terminology.value_sets import Match
@@ -176,6 +177,7 @@ class Resource(Struct, gc=False):
     pregnancy: tuple[PregnancyEvidence, ...] = ()
     # Only for an Observation whose code, or a component's, may make it someone else's than its subject's.
     whose: Whose | None = None
+    accident_facts: AccidentFacts | None = None  # of a dose, only in a study with `treatments`
     name_forms: NameForms | None = None  # only of someone who may be a mother, and only if there are any
     document: str = ""  # for a Patient in a document Bundle: where in its source that Bundle lies
 

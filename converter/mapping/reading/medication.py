@@ -13,7 +13,8 @@ from converter.mapping.context import Context, Period, Row, source_code
 from converter.mapping.reading import dosage, negations, orders, products
 from converter.mapping.reading.ages import plain_date
 from converter.mapping.reading.conditions import CONDITION
-from converter.mapping.reading.products import Named, Product, is_treatment, named_medication, product_of
+from converter.mapping.reading.doses import ORDER, drug_of
+from converter.mapping.reading.products import Named, Product, is_treatment, product_of
 from converter.mapping.rules import (
     amount_in_words,
     body_site_lines,
@@ -58,7 +59,7 @@ def _may_belong(item: Item[None], context: Context) -> bool:
     """Whether a record may be of this domain. If it refers to a Medication, that is known only in the join step."""
     if not context.rules.treatments:
         return item.domain == "CM"
-    name, pointer = named_medication(item.element)
+    name, pointer = drug_of(item.element)
     return bool(pointer) or item.domain == "CM" or is_treatment(Product(name), context)
 
 
@@ -179,7 +180,7 @@ def _is_no_indication(reason: Named) -> bool:
 def _keep(item: Item[None], context: Context) -> _Use:
     reasons = tuple(reason for reason in _reasons(item.element) if not _is_no_indication(reason))
     fulfilled = (one for name in _ORDERS for one in references(item.element, name, "MedicationRequest"))
-    return _Use(named_medication(item.element), reasons, tuple(fulfilled) if item.domain == "EX" else ())
+    return _Use(drug_of(item.element), reasons, tuple(fulfilled) if item.domain == "EX" else ())
 
 
 def _product(item: Item[_Use], context: Context) -> Row:
@@ -405,7 +406,7 @@ def _lines(source: _OfAType, is_exposure: bool) -> list[Line]:
         *source.lines,
         Variable("--LOT", f"{medication}.batch.lotNumber", text, kind=Kind.CODE),
         Variable("--LOT", f"{medication}.package.batch.lotNumber", text, kind=Kind.CODE),
-        Join("", _keep, [*products.PRODUCTS, CONDITION]),
+        Join("", _keep, [*products.PRODUCTS, ORDER, CONDITION]),
         *(exposure if is_exposure else [Where("It is not exposure to a study treatment", "", _is_not_exposure)]),
         Variable("--TRT", name, _product, "Its text, else its display, else its ingredients, else its code"),
         Variable("TRTREP", "", _product, "The record's own words, where the Medication has only an ATC display"),
