@@ -140,6 +140,16 @@ def covers(terms: tuple[str, ...], name: str) -> bool:
     return not named.isdisjoint(role(name).ancestors) or role(name).cdisc in terms
 
 
+def is_donor(name: str) -> bool:
+    """Whether a role or an SREL term is a donor's. A study can have its own, such as DONOR, LIVER."""
+    return is_a(name, DONOR) or name.startswith(f"{DONOR},") or name.endswith(f" {DONOR}")
+
+
+@cache
+def has_a_donor(names: tuple[str, ...]) -> bool:
+    return any(map(is_donor, names))
+
+
 def tells_people_apart(name: str) -> bool:
     """Whether the role says who someone is. Anyone can be a contact or a guarantor."""
     return _precedence(name) > _PRECEDENCE["administrative"]

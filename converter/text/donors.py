@@ -1,0 +1,51 @@
+"""Donors in words, such as "Living related kidney donor (sister)", and what a product or a transplant is of."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+from converter.text import phrases
+from converter.text.words import plain
+
+_MAX_LENGTH = 100
+_DONOR = phrases.any_of("donor")
+_IS_THE_DONORS = re.compile(rf"(?i)\b{_DONOR}(?:'s|s')|\b{phrases.any_of('of')}\b.*\b{_DONOR}\b")
+
+
+class DonorInWords(NamedTuple):
+    gifts: frozenset[str]  # the roles for what was given, such as DONOR_KIDNEY
+    is_deceased: bool
+    is_only_a_candidate: bool
+    rest: str  # the other words, which may be a kinship
+
+
+def gifts_in(text: str) -> frozenset[str]:
+    """The donor's role for each organ, tissue or blood product that the text names."""
+    return frozenset(phrases.meant("gift", anyascii(text)))
+
+
+def is_a_transplant(text: str) -> bool:
+    """Whether a procedure's name says that something is given. "Heart surgery" does not."""
+    return phrases.says("transplant", anyascii(text))
+
+
+@lru_cache(maxsize=4096)
+def donor_in(text: str) -> DonorInWords | None:
+    """None if the text names no donor, or only someone else through them, as "donor's mother" does."""
+    text = anyascii(text[: _MAX_LENGTH + 1])
+    if len(text) > _MAX_LENGTH or not phrases.says("donor", text):
+        return None
+    rest = plain(text)
+    # "Heart" is a gift, but not in "non-heart-beating", so the order counts.
+    for kind in ("donor candidate", "deceased donor", "kind of donor", "gift", "transplant", "donor", "of", "and"):
+        rest = phrases.without(kind, rest)
+    if rest and _IS_THE_DONORS.search(text):
+        return None
+    return DonorInWords(
+        gifts_in(phrases.without("deceased donor", text)),
+        phrases.says("deceased donor", text),
+        phrases.says("donor candidate", text),
+        rest,
+    )
