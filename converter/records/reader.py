@@ -16,6 +16,7 @@ from converter.mapping.context import Context
 from converter.mapping.reading import always_read, answer_lists, family_entries
 from converter.mapping.reading.form_items import RESPONSE, Questionnaires
 from converter.privacy.detection.identifiers import unpacked
+from converter.records import accident_facts
 from converter.records.addressing import address, inner_name
 from converter.records.family_forms import FormReader, FormRelative
 from converter.records.model import DELETED, Person, Resource
@@ -161,6 +162,8 @@ class Reader:
             rows = fill_in(record, resource, domains, self._plan, self._context)
         if record.type in ("Patient", "RelatedPerson") and isinstance(record.body, Person):
             record.name_forms = name_forms(resource, record.body, self._context.terms)
+        if record.type in accident_facts.TYPES:
+            record.accident_facts = accident_facts.facts_in(resource, rows, self._context)
         of_rows = rows.domains() if record.type == "Observation" else ()
         if rows.needs_related:
             record.waiting_json = dumps(resource)
@@ -172,6 +175,8 @@ class Reader:
                 self._read_relative(relative, record)
         elif record.type in family_entries.TYPES and isinstance(record.body, Person):
             self._read_further_relatives(record, resource)
+        elif not record.about and record.type in self._plan.types and accident_facts.describes_its_subject(resource):
+            self._read_described_subject(record)
 
     def _read_relative(self, relative: FormRelative, response: Resource) -> None:
         """Read one person of a form. Their rows name the answers that they come from."""
@@ -189,6 +194,14 @@ class Reader:
         for role in family_entries.read_entry(resource, Context(self._plan.rules)).others:
             place, record = self._add_part(entry.type, role, entry)
             self._keep(place, record, fill_in(record, resource, None, self._plan, self._context, PartRead(role)))
+
+    def _read_described_subject(self, event: Resource) -> None:
+        """Give an event a Person of its own, with no facts: a display may be a name, and cannot tell who is who."""
+        holder = event.container or event
+        name = accident_facts.DESCRIBED + event.key.removeprefix(holder.key).replace("#", ".")
+        place, record = self._add_part("Person", name, holder)
+        self._keep(place, record, fill_in(record, {"resourceType": "Person"}, None, self._plan, self._context))
+        event.about = f"#{name}"
 
     def _add_part(self, kind: str, name: str, whole: Resource) -> tuple[int, Resource]:
         """Add the record of one of the people whom a resource tells of, as if the resource contained it."""
