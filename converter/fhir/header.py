@@ -43,6 +43,9 @@ class Header(Struct, gc=False, rename="camel"):
     study: Raw = _ABSENT
     extension: Raw = _ABSENT
     part_of: Raw = _ABSENT
+    used: Raw = _ABSENT
+    used_reference: Raw = _ABSENT
+    request: Raw = _ABSENT
     period: Raw = _ABSENT
     actual_period: Raw = _ABSENT
     questionnaire: Raw = _ABSENT

@@ -144,7 +144,7 @@ class People:
     left_out: dict[int, tuple[int, ...]] = field(default_factory=dict)
     attrition: list[AttritionStep] = field(default_factory=list)  # from the input's people to DM and APDM
     infants: list[InfantLink] = field(default_factory=list)  # each child once, where it or its mother is written
-    donations: list[Donation] = field(default_factory=list)  # each pair of a donor and a subject once
+    donations: list[Donation] = field(default_factory=list)  # each pair once; NOBODY for each unwritten donor
     moves: dict[int, Move] = field(default_factory=dict)  # by position
 
     @property

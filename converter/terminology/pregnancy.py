@@ -99,7 +99,7 @@ def _agrees(one: PregnancyStatement, most: PregnancyStatement) -> bool:
 def _entry(coding: Coding, is_a_procedure: bool, terms: Terms) -> Entry | None:
     """The entry for a code. In a classification, that of the code or of the nearest one above it."""
     code = coding.code.strip().upper()
-    for system, form in _classifications(coding.system, is_a_procedure):
+    for system, form in classifications(coding.system, is_a_procedure):
         if form.fullmatch(code):
             digits = re.sub(r"\W", "", code)
             above = (digits[:length] for length in range(len(digits), _SHORTEST_PREFIX - 1, -1))
@@ -110,7 +110,7 @@ def _entry(coding: Coding, is_a_procedure: bool, terms: Terms) -> Entry | None:
 
 
 @cache
-def _classifications(system: str, is_a_procedure: bool) -> list[tuple[str, re.Pattern[str]]]:
+def classifications(system: str, is_a_procedure: bool) -> list[tuple[str, re.Pattern[str]]]:
     """The classifications that a code of this system may be of, each with the form of its codes."""
     kind = "procedures" if is_a_procedure else "diagnoses"
     return [
