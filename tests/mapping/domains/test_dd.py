@@ -1,9 +1,11 @@
 """Causes and other details of a death."""
 
+import json
+
 import pytest
 
 from tests.support.fhir import FAMILY, HL7, SNOMED, coded, observation, ref, resource
-from tests.support.running import convert, rows, said
+from tests.support.running import cli, convert, rows, said
 
 LOINC, ICD10 = "http://loinc.org", "http://hl7.org/fhir/sid/icd-10"
 LINE = coded("http://hl7.org/fhir/us/vrdr/CodeSystem/vrdr-component-cs", "lineNumber")
@@ -146,3 +148,22 @@ def test_an_undated_cause_takes_the_date_of_its_encounter():
 def test_a_cause_of_death_is_no_baseline():
     result = convert([*FAMILY, line(1, "Stroke", on="2024-01-01")], analysis={})
     assert rows(result, "APADDD", "PARAMCD", "AVALC", "ABLFL") == [("PRCDTH", "Stroke", "")]
+
+
+def test_a_shift_moves_the_date_and_a_great_age_at_death_is_capped(monkeypatch):
+    monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "a key of sixteen characters")
+    age = detail("y", "39016-1", valueQuantity={"value": 97, "system": "http://unitsofmeasure.org", "code": "a"})
+    result = convert([*FAMILY, died(), age, line(1, "Stroke")], privacy={})
+    (day,) = rows(result, "APDM", "DTHDTC")
+    assert day != "2024-03-20"
+    assert rows(result, "APDD", "DDORRES", "DDDTC") == [("90", day), ("Stroke", day)]
+
+
+def test_validate_reports_details_of_a_death_without_the_flag(tmp_path):
+    convert([*FAMILY, line(1, "Stroke")], output={"formats": ["json"]}).write(tmp_path / "package")
+    (apdm,) = (tmp_path / "package").rglob("apdm.json")
+    assert "a death has details" not in cli("validate", apdm.parent).said
+    dataset = json.loads(apdm.read_text())
+    dataset["rows"][0][[column["name"] for column in dataset["columns"]].index("DTHFL")] = ""
+    apdm.write_text(json.dumps(dataset))
+    assert "a death has details" in cli("validate", apdm.parent).said
