@@ -16,14 +16,18 @@ from converter.mapping.context import Context, unmapped_note
 from converter.mapping.reading.results import has_value
 from converter.records.model import Collected, Kinship, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
-from converter.terminology import roles
+from converter.terminology import donors, roles
 from converter.terminology.lookup import Terms, doubts
 from converter.text import relatives
 from converter.text.denials import is_doubted
+from converter.text.donors import DonorInWords, donor_in
 
 _IN_DOUBT = Finding("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
 _CONTRADICTORY = Finding(
     "conflicting-values", "The code and the words of a relationship disagree; SREL is what both say"
+)
+_ONLY_A_CANDIDATE = Finding(
+    "in-doubt", "A relationship is that of someone who has not given, and is no donor; SREL is UNKNOWN"
 )
 _NO_TERM = Finding("not-converted", "A relationship is not by birth, and no SREL term says so")
 _GENETICS = {"family-member-history-genetics-parent": "parent", "family-member-history-genetics-sibling": "sibling"}
@@ -141,7 +145,12 @@ def _read(stated: Concept, context: Context) -> _Reading:
     # Where the study has mapped a code, the code's display is ignored. Other words that someone typed still count.
     displays = [coding.display for coding in stated.codings if coding.display]
     for words in (words for words in stated.wordings if not (own and words in displays)):
-        reading = _narrowed(reading, _in_words(words, reading.roles, context.terms))
+        donor = donor_in(words)
+        if donor and (not donor.rest or roles.role_in(donor.rest)):
+            is_display = words in displays and roles.has_a_donor(coded)
+            reading = reading if is_display else _as_a_donor(reading, donor)
+        else:
+            reading = _narrowed(reading, _in_words(words, reading.roles, context.terms))
     if not reading.roles and (worded := context.terms.matches("relationships", stated)):
         return _Reading((worded[0]["role"],), is_from_words=isinstance(worded[0]["role"], FromWords))
     if not reading.roles and (answer := context.terms.answer("relationships", stated)):
@@ -149,6 +158,16 @@ def _read(stated: Concept, context: Context) -> _Reading:
     if reading.roles:
         return reading._replace(is_from_words=reading.roles != coded)
     return _Reading((), unmapped_note("relationships", stated, context.terms))
+
+
+def _as_a_donor(reading: _Reading, donor: DonorInWords) -> _Reading:
+    """Add what words such as "Living kidney donor (sister)" say. Someone who may yet give is no donor."""
+    if donor.rest:
+        reading = _narrowed(reading, _Reading((roles.role_in(donor.rest),)))
+    if not donor.is_only_a_candidate:
+        return reading._replace(roles=roles.distinct([*reading.roles, donors.role_for(donor.gifts) or roles.DONOR]))
+    others = tuple(name for name in reading.roles if not roles.is_donor(name))
+    return reading._replace(roles=others) if others else _Reading((roles.UNKNOWN,), _ONLY_A_CANDIDATE)
 
 
 def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:

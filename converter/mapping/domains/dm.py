@@ -12,8 +12,9 @@ from converter.mapping.context import Context, ReferencedValues, Row, interval
 from converter.mapping.domain import Domain
 from converter.mapping.reading import consents
 from converter.mapping.reading.ages import Age, plain_date, stated_age
-from converter.mapping.reading.death import dead, death
+from converter.mapping.reading.death import SAID_ALIVE, dead, death
 from converter.mapping.reading.fetal_death import is_fetal_death
+from converter.mapping.reading.transplants import is_a_deceased_donor
 from converter.mapping.reading.vital_status import VITAL_STATUS
 from converter.mapping.rules import YES_OR_NO, age_lines, date
 from converter.mapping.table import DERIVED, Item, Kind, Line, Mapping, Referenced, RowFunction, Variable, if_present
@@ -39,11 +40,27 @@ _DECEASED = frozenset(f"{mark}deceased{kind}" for mark in ("", "_") for kind in 
 
 def _death(item: Item[None], context: Context) -> Row:
     if not _DECEASED.isdisjoint(item.element) and (row := death(item.element, context)):
+        if SAID_ALIVE in row and _is_a_deceased_donor(item.element, context):
+            context.note("impossible-value", "A record says that its person is alive, and also a deceased donor")
         return row
+    if "deceasedDateTime" not in item.element and _is_a_deceased_donor(item.element, context):
+        return dead("Y", "", Age(), context)
     with suppress(Malformed):  # A fault in a profile or an extension must not cost the Patient.
         if "deceasedDateTime" not in item.element and is_fetal_death(item.element):
             return dead("Y", "", Age(), context)
     return {}
+
+
+def _is_a_deceased_donor(person: Json, context: Context) -> bool:
+    with suppress(Malformed):
+        if "extension" in person:
+            return is_a_deceased_donor(person, context.terms)
+        return "relationship" in person and context.remembered(_has_a_deceased_donors_role, person, ("relationship",))
+    return False
+
+
+def _has_a_deceased_donors_role(stated: Json, context: Context) -> bool:
+    return is_a_deceased_donor(stated, context.terms)
 
 
 @if_present
@@ -223,7 +240,7 @@ _PERSON: list[Line] = [
         "DTHFL",
         "deceased[Boolean,DateTime]",
         _death,
-        f"{_DIED}. A fetal death's profile or extension is one",
+        f"{_DIED}. A fetal death's profile or extension is one, as is a deceased donor's role or type",
         origin=DERIVED,
     ),
     Variable("DTHDTC", "deceasedDateTime", _death),
