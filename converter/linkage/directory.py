@@ -14,7 +14,14 @@ from converter.linkage.cohort import OUTSIDE
 from converter.linkage.comparison import as_person
 from converter.linkage.identity import Identity
 from converter.linkage.model import NOBODY, People, Relationship
-from converter.linkage.relationships import RelationshipClaim, SrelTerms, by_target, decisive_claims, inverse
+from converter.linkage.relationships import (
+    RelationshipClaim,
+    SrelTerms,
+    by_target,
+    decisive_claims,
+    inverse,
+    stands_beside,
+)
 from converter.linkage.subjects import Participation
 from converter.linkage.within_family import is_history
 from converter.records.model import Collected, Person, Relation, Resource
@@ -91,7 +98,11 @@ class PersonDirectory:
         number, root = self.number_of(record), self.identity.root(record.position)
         if root in self.decided and not claim.relation.is_decided:
             decided = replace(self.decided[root], codings=claim.relation.codings)
-            claim = RelationshipClaim(claim.subject, claim.device, decided, False, claim.source)
+            overruling = RelationshipClaim(claim.subject, claim.device, decided, False, claim.source)
+            if stands_beside(claim, decided):
+                number = self.claim(record, overruling)
+            else:
+                claim = overruling
         if number == NOBODY:
             return self._add(root, claim)
         self._append(number, claim)
@@ -121,6 +132,15 @@ class PersonDirectory:
 
     def end_relatives(self) -> None:
         self.relatives_end = len(self._claims)
+
+    def add_as_relatives(self, claims: Mapping[int, RelationshipClaim]) -> None:
+        """Add new people, by their roots, whose whole charts count. Those who came with a clinical record move up."""
+        if claims:
+            numbers, first = np.frombuffer(self._numbers, np.int32), self.relatives_end
+            numbers[numbers >= first] += len(claims)
+            numbers[sorted(claims)] = range(first, first + len(claims))
+            self._claims[first:first] = [claims[root] for root in sorted(claims)]
+            self.relatives_end += len(claims)
 
     def add_inverse_relationships(self) -> None:
         """Where one subject is another's relative, add the relationship in the other direction too."""

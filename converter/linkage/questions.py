@@ -12,6 +12,7 @@ from converter.linkage.comparison import compare, traits_of
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.identity import PossibleDuplicate
 from converter.linkage.model import NOBODY, People, RecordSummary, Relationship, ReviewQuestion
+from converter.linkage.transplants import Gift
 from converter.records.model import Person, Resource
 from converter.terminology import roles
 
@@ -20,6 +21,7 @@ _MAX_PEOPLE, _MAX_PAIRS = 30, 45
 _SAME_PERSON, _WHAT_RELATIONSHIP = "Same or different?", "What is their relationship?"
 _HER_CHILD = "Is this her child?"
 _HOW_TO_ANSWER = "If it is, answer relationship with the value CHILD, BIOLOGICAL. If not, answer not-mother."
+_ONLY_MEANT = "A product or a transplant was meant for a subject, and no record says that it was given"
 
 
 def about_duplicates(directory: PersonDirectory, inventory: Inventory, findings: Findings) -> list[ReviewQuestion]:
@@ -57,6 +59,25 @@ def about_mothers(
             subjects = tuple(sorted(_subjects_of(woman, people) or _subjects_of(infant, people)))
             words = f"{_HER_CHILD} {doubt}. {_HOW_TO_ANSWER}"
             questions.append(ReviewQuestion(*names, words, subjects, (_summary(infant, directory),)))
+    return questions
+
+
+def about_donors(
+    gifts: list[Gift], directory: PersonDirectory, inventory: Inventory, findings: Findings
+) -> list[ReviewQuestion]:
+    """Ask of each person whose product was only ordered or allocated for a subject, or whose transplant was planned."""
+    questions = []
+    for gift in sorted(gifts, key=lambda one: (one.subject, one.record.position)):
+        assert gift.donor
+        findings.add("donor-in-doubt", gift.record.key, _ONLY_MEANT)
+        donor, subject, record = (
+            label(one, inventory.resolver) for one in (gift.donor, directory.charts[gift.subject], gift.record)
+        )
+        words = (
+            f"Is this the subject's donor? {_ONLY_MEANT}. If so, answer relationship with the value "
+            f"{roles.role(gift.role).exact}. If not, add a row that excludes {record}."
+        )
+        questions.append(ReviewQuestion(donor, subject, words, (gift.subject,), (_summary(gift.donor, directory),)))
     return questions
 
 

@@ -17,6 +17,10 @@ from converter.terminology.limits import youngest_parent
 ACCIDENTAL, DONOR, UNKNOWN = (Relation((role,)) for role in (roles.ACCIDENTAL, roles.DONOR, roles.UNKNOWN))
 
 
+class TransplantRelation(Relation, frozen=True, gc=False):
+    """A donor's relation that the records of a transplant or a transfusion state."""
+
+
 class RelationshipClaim(Struct, frozen=True, gc=False):
     """What one record says of a person's relationship: to a subject, to a device, or with neither to the study."""
 
@@ -46,8 +50,24 @@ def _inverse_role(name: str, holder: Person, other: Person) -> str:
 
 
 def decisive_claims(claims: list[RelationshipClaim]) -> list[RelationshipClaim]:
-    """Of the claims about one pair of people, those that a decision makes, or else all."""
-    return [claim for claim in claims if claim.relation.is_decided] or claims
+    """Of the claims about one pair of people, those that a decision makes and those that it leaves, or else all."""
+    decided = [claim for claim in claims if claim.relation.is_decided]
+    if not decided:
+        return claims
+    others = (claim for claim in claims if not claim.relation.is_decided)
+    return [*decided, *(claim for claim in others if all(stands_beside(claim, _as_stated(one)) for one in decided))]
+
+
+def stands_beside(claim: RelationshipClaim, decided: Relation) -> bool:
+    """Whether a decision leaves a claim as it is. Being a donor adds to a kinship, whichever of the two is decided."""
+    stated = _as_stated(claim)
+    if roles.has_a_donor(decided.roles):
+        return all(roles.role(name).kind == "personal" and not roles.is_donor(name) for name in stated.roles)
+    return isinstance(stated, TransplantRelation)
+
+
+def _as_stated(claim: RelationshipClaim) -> Relation:
+    return claim.inverse_of or claim.relation
 
 
 def _roles(claims: list[RelationshipClaim]) -> dict[str, int]:
@@ -141,6 +161,7 @@ class SrelTerms:
             counting = decisive_claims(same)
             for name, source in _roles(counting).items():
                 history = _in_history(name, counting)
-                term = roles.role(name).exact if counting[0].relation.is_decided else self.term(name, history)
+                is_decided = any(one.relation.is_decided and name in one.relation.roles for one in counting)
+                term = roles.role(name).exact if is_decided else self.term(name, history)
                 found.setdefault((subject, device, term), source)
         return sorted(Relationship(*target, source) for target, source in found.items())

@@ -1,0 +1,172 @@
+"""Follow each subject's transplants, transfusions and orders to the people who gave, or may have given."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from converter.audit.outcomes import DECIDED
+from converter.fhir.dates import is_after
+from converter.index.inventory import Inventory
+from converter.linkage.candidate_mothers import is_believed
+from converter.linkage.cohort import Studies
+from converter.linkage.directory import PersonDirectory
+from converter.linkage.model import NOBODY
+from converter.mapping.reading.transplants import (
+    DISPENSE,
+    ORDER,
+    PRODUCT,
+    RECIPIENTS_TYPES,
+    GiftStatus,
+    Lead,
+    Transplant,
+)
+from converter.records.model import Person, Resource
+from converter.records.run import Run
+from converter.terminology import donors, roles
+
+_MAX_DEPTH = 20  # of products that are made from one another
+
+
+class Gift(NamedTuple):
+    """One way from a record in a subject's chart to a donor, or to where the donor should be."""
+
+    subject: int
+    record: Resource  # a Procedure, an Encounter, a dispense or an order
+    products: tuple[Resource, ...]  # the one that the record names, then each that it is made from
+    lead: Lead  # the last that was followed
+    donor: Resource | None  # None if that lead finds nothing that can be used
+    status: GiftStatus
+    date: str  # the record's
+
+    @property
+    def role(self) -> str:
+        """The donor's most specific role. A product's own code goes first, since a transplant uses blood too."""
+        products = [transplant_of(product) for product in self.products]
+        category = next((one.category for one in products if one.category), "")
+        general = category or self.lead.role * (self.lead.role != roles.DONOR)
+        coded = next((one.role for one in products if one.role), "")
+        return coded or donors.narrowed(general, transplant_of(self.record).role)
+
+    @property
+    def collected(self) -> str:
+        return next(filter(None, (transplant_of(product).date for product in reversed(self.products))), "")
+
+
+def transplant_of(record: Resource) -> Transplant:
+    assert record.transplant
+    return record.transplant
+
+
+class GiftFinder:
+    """Of all Procedures and Encounters, it reads only those of subjects that the scan has flagged."""
+
+    def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, run: Run) -> None:
+        self._directory, self._inventory, self._resolver = directory, inventory, inventory.resolver
+        self._study, self._cutoff = study, run.plan.rules.cutoff
+        self.records: list[Resource] = []  # the subjects' records that name a product or a donor
+
+    def find(self) -> list[Gift]:
+        inventory, groups = self._inventory, self._inventory.entry_groups
+        chosen = [
+            (is_flagged or one.type == DISPENSE) and (one.type == PRODUCT or self._may_be_a_subjects(one))
+            for one, is_flagged in zip(groups.stand_ins, groups.may_lead_to_a_donor, strict=True)
+        ]
+        if any(chosen):
+            inventory.read(groups.rows(chosen))
+        known = sorted((one for one in inventory.unordered if one.transplant), key=lambda one: one.position)
+        self.records = [one for one in known if one.type in RECIPIENTS_TYPES and self._subject_of(one) != NOBODY]
+        ordered = [one for one in known if transplant_of(one).orders and transplant_of(one).leads]
+        if orders := {order for product in ordered for order in transplant_of(product).orders}:
+            inventory.read_referred(orders)
+        self._read_products([*self.records, *ordered])
+        gifts = [gift for record in self.records for gift in self._gifts(record, ())]
+        for product in (one for one in ordered if is_believed(one, inventory)):
+            for order in (self._resolver.resolve(one, product) for one in transplant_of(product).orders):
+                if order and order.type == ORDER and order.transplant and self._subject_of(order) != NOBODY:
+                    gifts += self._gifts(order, (product,))
+        return _without_those_taken_back(gifts)
+
+    def _may_be_a_subjects(self, stand_in: Resource) -> bool:
+        charts = self._resolver.candidates(stand_in.about, stand_in)
+        return any(self._directory.subject_of(chart) != NOBODY for chart in charts)
+
+    def _subject_of(self, record: Resource) -> int:
+        """The subject in whose chart a record lies. NOBODY too if it is withdrawn, or of another study."""
+        studies = Studies(self._resolver)
+        if not is_believed(record, self._inventory) or studies.are_all_others(record.studies, self._study, record):
+            return NOBODY
+        near = record if record.about else record.container or record
+        subjects = set(map(self._directory.subject_of, self._resolver.candidates(near.about, near)))
+        return subjects.pop() if len(subjects) == 1 else NOBODY
+
+    def _read_products(self, level: list[Resource]) -> None:
+        """Read in full what these records refer to, and what that is made from."""
+        for _ in range(_MAX_DEPTH):
+            named = [(reference, one) for one in level for reference in transplant_of(one).references]
+            if not named:
+                return
+            self._inventory.read_referred({reference for reference, _ in named})
+            found = (self._resolver.resolve(*pair) for pair in named)
+            level = list(
+                {one.position: one for one in found if one and one.type == PRODUCT and one.transplant}.values()
+            )
+
+    def _gifts(self, record: Resource, products: tuple[Resource, ...]) -> Iterator[Gift]:
+        stated, subject = transplant_of(record), self._subject_of(record)
+        date = stated.date or self._start_of(stated.encounter, record)
+        for through, lead, donor in self._follow(record, products):
+            gift = Gift(subject, record, through, lead, donor, stated.status, date)
+            placed = date or stated.recorded or gift.collected
+            is_late = self._cutoff and placed and is_after(placed, self._cutoff)
+            if not is_late and not (donor and self._directory.subject_of(donor) == subject):
+                yield gift
+
+    def _start_of(self, reference: str, near: Resource) -> str:
+        found = self._resolver.resolve(reference, near) if reference else None
+        values = found.referenced_values if found and is_believed(found, self._inventory) else None
+        return str(values.values.get("start", "")) if values else ""
+
+    def _follow(
+        self, record: Resource, first: tuple[Resource, ...]
+    ) -> Iterator[tuple[tuple[Resource, ...], Lead, Resource | None]]:
+        """Each donor with the products on the way, and each lead that ends in nothing."""
+        pending, seen = [first], {product.position for product in first}
+        for products in pending:
+            near = products[-1] if products else record
+            for lead in transplant_of(near).leads:
+                found = self._resolve(lead.reference, near)
+                outcome = self._inventory.resource_outcomes.of(found) if found else None
+                if found and isinstance(found.body, Person) and not outcome:
+                    yield products, Lead(lead.reference, lead.role or roles.DONOR), found
+                elif found and found.type == PRODUCT and found.transplant and is_believed(found, self._inventory):
+                    pending += [(*products, found)] * (found.position not in seen)
+                    seen.add(found.position)
+                elif not (found and (lead.may_be_another_thing or (outcome and outcome.reason == DECIDED))):
+                    yield products, lead, None
+
+    def _resolve(self, reference: str, near: Resource) -> Resource | None:
+        """As the resolver does, but an identifier may find several records of one person."""
+        found = self._resolver.candidates(reference, near) if reference else []
+        return found[0] if len({self._directory.identity.root(one.position) for one in found}) == 1 else None
+
+
+def _without_those_taken_back(gifts: list[Gift]) -> list[Gift]:
+    """Mark as not given what a dispense issued or a stay was for, if another record says that it came to nothing."""
+    denials: dict[tuple[int, int], list[Gift]] = {}
+    for gift in (one for one in gifts if one.status is GiftStatus.NOT_GIVEN):
+        if gift.products and gift.record.type != ORDER:
+            denials.setdefault((gift.subject, gift.products[0].position), []).append(gift)
+        if gift.donor and gift.record.type == "Procedure":
+            denials.setdefault((gift.subject, gift.donor.position), []).append(gift)
+
+    def is_taken_back(gift: Gift) -> bool:
+        named = gift.products[0] if gift.products else gift.donor
+        if not named or (gift.record.type == "Procedure" and gift.status is GiftStatus.GIVEN):
+            return False
+        return _is_any_as_late(denials.get((gift.subject, named.position), ()), gift.date)
+
+    return [gift._replace(status=GiftStatus.NOT_GIVEN) if is_taken_back(gift) else gift for gift in gifts]
+
+
+def _is_any_as_late(denials: Iterable[Gift], date: str) -> bool:
+    """A product that was returned can be issued again later."""
+    return any(not (date and denial.date and date[: len(denial.date)] > denial.date) for denial in denials)
