@@ -14,7 +14,7 @@ from converter.errors import ConfigError
 from converter.fhir.concepts import Coding
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
-from converter.terminology import pregnancy
+from converter.terminology import donors, pregnancy
 from converter.terminology.codelists import Terminology
 from converter.terminology.lookup import ANY_TEXT, NO_STUDY, ONLY_FOR_TEXT, Entry, finer_term, finer_terms, unmapped_key
 from converter.terminology.roles import role_named
@@ -94,7 +94,7 @@ _OPEN = (
     "precision",
 )
 _OWN_KEY = ("relationships", "meddra", "prespecified", "tests", "units", "arms")
-STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN, pregnancy.TABLE, "scores")  # those to which a study can add rows
+STUDY_TABLES = (*_OWN_KEY, *_CLOSED, *_OPEN, pregnancy.TABLE, donors.TABLE, "scores")  # A study can add to these.
 
 
 def form_of(key: str) -> SheetSpec:
@@ -204,6 +204,10 @@ def checked_entry(name: str, row: Entry, terminology: Terminology, test_domains:
         row["term"] = row["term"].upper()
         if row["term"] not in pregnancy.STUDY_TERMS:
             raise ValueError(f"the term must be one of {', '.join(pregnancy.STUDY_TERMS)}")
+    if name == donors.TABLE:
+        row["term"] = row["term"].upper()
+        row["system"] = donors.EXTENSION if row["system"].lower() == donors.EXTENSION else row["system"]
+        donors.check_row(row["system"], row["term"])
     if name == "arms" and not re.fullmatch(r"[ -~]{1,20}", row["term"]):
         raise ValueError("an arm's code has up to 20 ASCII characters")
     if name == "tests":

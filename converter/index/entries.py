@@ -23,7 +23,7 @@ from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback
 from converter.fhir.types import person_elements, resource_type
-from converter.mapping.reading import whose_results
+from converter.mapping.reading import transplants, whose_results
 from converter.records import addressing
 from converter.records.model import Scope
 from converter.tables.blocks import Packed, pack
@@ -86,6 +86,7 @@ class GroupKey(Struct, frozen=True, gc=False):
     part_of_since: str = ""
     may_be_anothers: bool = False  # A result whose code may make it another person's, as a birth weight's does.
     drug: str = ""  # With `treatments`, what shows whether a dose is of one: see drugs.py.
+    may_lead_to_a_donor: bool = False  # as a Procedure that used a product does
 
 
 class EntryBlock(Struct):
@@ -206,6 +207,8 @@ def _group_keys(
         coded = list(map(bytes, map(attrgetter("code"), headers)))
         if of_others := {text for text in set(coded) if whose_results.may_be_anothers(text, terms)}:
             names, texts = [*names, "code"], [*texts, [b"Y" if text in of_others else b"" for text in coded]]
+    if kind in transplants.TYPES_READ and any(leading := transplants.may_lead_to_a_donor(kind, headers, terms)):
+        names, texts = [*names, "used"], [*texts, [b"Y" * flag for flag in leading]]
     distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
     codes = list(map(distinct.__getitem__, zip(bases, origins, *texts, strict=True)))
     return [
@@ -231,10 +234,12 @@ def _part_of_since(encounter: Header) -> bytes:
 def _group_key(kind: str, base: str, origin: str, texts: dict[str, bytes]) -> GroupKey | None:
     """Parse the JSON texts of a header into a group key. None if they are malformed."""
     since, may_be_anothers = texts.pop("partOf", b"").decode(), bool(texts.pop("code", b""))
+    may_lead_to_a_donor = bool(texts.pop("used", b""))
     try:
         elements = {name: loads(text) for name, text in texts.items() if text}
         about, scope = addressing.about(kind, elements), addressing.scope(kind, elements)
-        return GroupKey(kind, about, scope, base, origin, addressing.fallbacks(kind, elements), since, may_be_anothers)
+        fallbacks = addressing.fallbacks(kind, elements)
+        return GroupKey(kind, about, scope, base, origin, fallbacks, since, may_be_anothers, "", may_lead_to_a_donor)
     except (Malformed, ValueError, ArithmeticError, RecursionError):
         return None
 

@@ -78,6 +78,7 @@ class EntryGroups:
         self.stand_ins = list(map(_stand_in, group_keys, group_sites))
         self.part_of_since = [group_key.part_of_since for group_key in group_keys]
         self.drugs = [group_key.drug for group_key in group_keys]
+        self.may_lead_to_a_donor = [group_key.may_lead_to_a_donor for group_key in group_keys]
 
     def rows(self, by_group: list[bool]) -> Array:
         """Turn a flag for each group into a mask of the index entries."""

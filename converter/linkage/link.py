@@ -26,13 +26,14 @@ from converter.linkage.births import birth_of
 from converter.linkage.cohort import OUTSIDE, USED, SelectedCohort, Studies
 from converter.linkage.consents import add_consents, research_consents
 from converter.linkage.directory import PersonDirectory
+from converter.linkage.donors import Donors
 from converter.linkage.form_warnings import report_on_forms
 from converter.linkage.forms import Forms
 from converter.linkage.identity import Identity
 from converter.linkage.infants import InfantLinks
 from converter.linkage.listed_values import listed_values, with_listed_values
 from converter.linkage.model import NOBODY, People
-from converter.linkage.relatives import ByType, Relatives, relate
+from converter.linkage.relatives import ByType, Relatives, add_untied, relate
 from converter.linkage.selection import BORN_AFTER_CUTOFF, PersonSelection
 from converter.linkage.subjects import Subjids, by_patient
 from converter.linkage.through import add_relatives_of_relatives
@@ -82,7 +83,8 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     resource_outcomes.update(_enrol(usable, cohort, directory, inventory.resolver, matches, run))
     if not matches:
         resource_outcomes.update(add_consents(directory, list(usable.get("ResearchSubject", ())), inventory, run))
-    related = relate(usable, directory, inventory, decided, run)
+    donors = Donors(directory, inventory, cohort.study, run)
+    related = relate(usable, directory, inventory, decided, donors, run)
     people, groups = directory.people, [*cohort.groups, *_analysis_cohorts(directory, inventory, run)]
     people.answered_findings = {position: one.notes for position, one in overruled.items()}
     directory.add_inverse_relationships()
@@ -92,8 +94,11 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     accidents = Accidents(attribution, directory, inventory, run)
     is_read = _introduce(attribution, accidents, inventory, run)
     accidents.add_people(related)
+    add_untied(decided, directory, inventory)
+    donors.note_roles(related.everyone, related.excluded)
     consents = research_consents(directory, inventory)
     selected = PersonSelection(related, directory, inventory, run).choose(paths, attribution, consents)
+    open_gifts = donors.close()
     wanted = _attribute(attribution, is_read, people, inventory, run)
     cohorts.report_unknown_studies(inventory, cohort.study, findings)
     resource_outcomes.update(directory.close([*related.everyone, *attribution.groups.values()]))
@@ -115,6 +120,8 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     resource_outcomes.update(attribution.place(inventory.unordered[earlier:]))
     accidents.record_evidence()
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
+    donors.trace_products()
+    people.questions += questions.about_donors(open_gifts, directory, inventory, findings)
     return Linked(people, wanted, attribution)
 
 

@@ -13,6 +13,7 @@ from converter.linkage.birth_ties import BirthLinker, BirthTies, withdrawn_links
 from converter.linkage.cohort import OUTSIDE, inherited
 from converter.linkage.comparison import as_person
 from converter.linkage.directory import PersonDirectory
+from converter.linkage.donors import Donors
 from converter.linkage.model import NOBODY
 from converter.linkage.other_charts import StatedRelation
 from converter.linkage.relationships import RelationshipClaim, inverse
@@ -37,7 +38,12 @@ class Relatives:
 
 
 def relate(
-    usable: ByType, directory: PersonDirectory, inventory: Inventory, decided: AppliedDecisions, run: Run
+    usable: ByType,
+    directory: PersonDirectory,
+    inventory: Inventory,
+    decided: AppliedDecisions,
+    donors: Donors,
+    run: Run,
 ) -> Relatives:
     """Add the subjects' relatives to the directory. Links and identifiers merge records first, then roles and names."""
     identity, resource_outcomes = directory.identity, inventory.resource_outcomes
@@ -70,7 +76,7 @@ def relate(
     resource_outcomes.update(StepOutcomes({outsider.record.position: OUTSIDE for outsider in outsiders}))
     resource_outcomes.update(outcomes)
     to_subjects, others = list[StatedRelation](), list[StatedRelation]()
-    for relationship in (*inverted, *stated, *births.relations):
+    for relationship in (*inverted, *stated, *births.relations, *donors.relations(everyone)):
         are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
         has_subject = max(directory.subject_of(relationship.who), directory.subject_of(relationship.to)) != NOBODY
         (to_subjects if are_two and has_subject else others).append(relationship)
@@ -102,6 +108,18 @@ def relate(
         _claim(relationship, directory)
     directory.end_relatives()
     return Relatives(everyone, to_subjects, others, outsiders, excluded, births)
+
+
+def add_untied(decided: AppliedDecisions, directory: PersonDirectory, inventory: Inventory) -> None:
+    """Add each Patient or Practitioner whom nothing ties but a relationship decision with no `other`."""
+    untied: dict[int, RelationshipClaim] = {}
+    for matched in decided.on_whole_people():
+        record = matched.record
+        is_usable = record.type in ("Patient", "Practitioner") and not inventory.resource_outcomes.of(record)
+        if is_usable and not matched.other and directory.number_of(record) == NOBODY:
+            claim = RelationshipClaim(NOBODY, "", matched.relation, False, record.position)
+            untied.setdefault(directory.identity.root(record.position), claim)
+    directory.add_as_relatives(untied)
 
 
 def _merge_by_links_and_identifiers(
@@ -154,9 +172,9 @@ def _merge_within_families(
 
 
 def _with_their_people(to_subjects: list[StatedRelation], inventory: Inventory) -> StepOutcomes:
-    """Exclude each record that states a relationship of a person whom a decision excludes."""
+    """Exclude each record that states a relationship of a person whom a decision excludes. A transplant stays."""
     outcomes, resource_outcomes = StepOutcomes(), inventory.resource_outcomes
-    for relationship in (one for one in to_subjects if one.source.type != "Patient"):
+    for relationship in (one for one in to_subjects if one.source.type != "Patient" and not one.source.transplant):
         for person in filter(resource_outcomes.of, (relationship.who, relationship.to)):
             outcomes.by_position[relationship.source.position] = inherited(person, resource_outcomes)
     return outcomes

@@ -46,6 +46,8 @@ def digests(records: Records, tables: Iterable[pd.DataFrame], copies: set[int]) 
             _fields(copy.own_outcome),
         ]
         read += [list(map(_fields, copy.remarks)), *copy.studies]
+        if copy.transplant and copy.transplant.leads:
+            read.append(copy.transplant)
         if copy.waiting_json:
             read.append({name: value for name, value in loads(copy.waiting_json).items() if name not in _NO_FACTS})
         holder = (copy.container or copy).position

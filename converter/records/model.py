@@ -9,6 +9,7 @@ from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.references import Fallback
 from converter.mapping.context import ReferencedValues
 from converter.mapping.reading.pregnancy import PregnancyEvidence
+from converter.mapping.reading.transplants import Transplant
 from converter.mapping.reading.whose_results import Whose
 from converter.records.accident_facts import AccidentFacts
 from converter.records.element_use import NO_ELEMENTS, ResourceElements
@@ -178,6 +179,7 @@ class Resource(Struct, gc=False):
     # Only for an Observation whose code, or a component's, may make it someone else's than its subject's.
     whose: Whose | None = None
     accident_facts: AccidentFacts | None = None  # of a dose, only in a study with `treatments`
+    transplant: Transplant | None = None  # only if it may lead to a donor, whatever rows it gives
     name_forms: NameForms | None = None  # only of someone who may be a mother, and only if there are any
     document: str = ""  # for a Patient in a document Bundle: where in its source that Bundle lies
 

@@ -26,7 +26,7 @@ from converter.fhir.versions import is_dstu2
 from converter.mapping.binding import AFTER_CUTOFF, Rows, skip
 from converter.mapping.context import Context, check_modifiers
 from converter.mapping.domains.dm import IS_ADOPTED
-from converter.mapping.reading import always_read, family_entries, pregnancy, vital_status, whose_results
+from converter.mapping.reading import always_read, family_entries, pregnancy, transplants, vital_status, whose_results
 from converter.mapping.reading.devices import study_device
 from converter.mapping.reading.qualifiers import evaluated
 from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vital_status
@@ -97,6 +97,8 @@ def _read(
         suspects += filter(None, [study_device(resource)] if "device" in resource else ())
         placed = pregnancy.without_focus_on_a_fetus(resource, context) if kind == "Observation" else resource
         record.body = addressing.scope(kind, placed, tuple(suspects))
+    if kind in transplants.TYPES:
+        record.transplant = transplants.stated_by(resource, context.terms)
     if kind in plan.never_read:
         raise _not_read(record, resource, plan, context)
     _raise_if_left_out(record, resource, plan, context)
@@ -131,8 +133,8 @@ def _read(
 
 
 def _not_read(record: Resource, resource: Json, plan: Plan, context: Context) -> Excluded:
-    """Exclude a clinical resource of a type that no domain reads. Its faults matter only to what it contains."""
-    if "contained" in resource or is_void(record.type, resource):
+    """Exclude a clinical resource of a type that no domain reads. Its faults matter only to what it leads to."""
+    if "contained" in resource or is_void(record.type, resource) or (record.transplant and record.transplant.leads):
         _raise_if_left_out(record, resource, plan, context)
     context.notes = [type_not_read(record.type)]
     return ExcludedWithFindings(TYPE_NOT_READ.reason)

@@ -12,7 +12,7 @@ from converter.fhir.types import CLINICAL_TYPES, PEOPLE_AND_COHORTS
 from converter.mapping.context import EventSet, Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.metadata import WORKING_NAMES
-from converter.mapping.reading import doses, pregnancy
+from converter.mapping.reading import doses, pregnancy, transplants
 from converter.mapping.reading.family_entries import family_types
 from converter.records.plan import Plan
 from converter.records.study_value_sets import study_value_sets
@@ -48,6 +48,7 @@ def make_plan(
         types |= pregnancy.TYPES_READ
     if config.treatments:  # A dose on a subject's order ties the wrong patient, whatever the domains.
         types |= doses.TYPES_READ
+    types |= transplants.TYPES_READ  # These tie donors to subjects, whatever the domains.
     return Plan(
         mappings=mappings,
         rules=Rules(
