@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress, count
-from operator import attrgetter
+from operator import add, attrgetter
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -49,6 +49,7 @@ class HeaderColumns:
     documents: list[int] = field(default_factory=list)
     pieces: list[int] = field(default_factory=list)
     drugs: list[str] = field(default_factory=list)  # as in GroupKey; the list is empty where none has one
+    order_aliases: list[tuple[str, ...]] = field(default_factory=list)  # of doses, likewise: see drugs.py
 
     def add(self, headers: list[Header], entry: Json, batch: int, documents: list[int], piece: int) -> None:
         self.headers += headers
@@ -125,6 +126,8 @@ def entry_block(
         addresses = list(map(partial(_address, kind), ids, columns.bundle_entries))
         ids, bases = [known.id for known in addresses], [known.base or base for known in addresses]
         urls = [known.urls for known in addresses]
+    if any(columns.order_aliases):
+        urls = list(map(add, urls, columns.order_aliases)) if urls else columns.order_aliases
     versions, origins = _meta(headers)
     group_keys, codes = _group_keys(kind, headers, bases, origins, terms)
     if any(columns.drugs):

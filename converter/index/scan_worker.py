@@ -14,11 +14,11 @@ from converter.config.textfiles import LEGACY_ENCODING
 from converter.fhir.header import Header, listed, read_header, read_headers
 from converter.fhir.jsonio import dumps
 from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
-from converter.index.drugs import drugs_of
+from converter.index.drugs import drugs_of, order_aliases_of
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
 from converter.index.scanned_forms import ScannedForms, form_of
 from converter.mapping.reading import always_read, answer_lists
-from converter.mapping.reading.doses import types_of_exposure
+from converter.mapping.reading.doses import ORDER_TYPE, types_of_exposure
 from converter.mapping.reading.form_items import QUESTIONNAIRE, RESPONSE, has_a_portrait_code
 from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
@@ -132,8 +132,9 @@ class _Scanner:
             for batch, count in Counter(columns.batches).items():
                 self._count_unread(batch, kind, count)
             return None
-        if plan.rules.treatments and kind in types_of_exposure(plan.rules.exposure_from):
-            columns.drugs = drugs_of(kind, map(self._text, columns.locations()), plan)
+        if plan.rules.treatments and kind in (ORDER_TYPE, *types_of_exposure(plan.rules.exposure_from)):
+            texts = list(map(self._text, columns.locations()))
+            columns.drugs, columns.order_aliases = drugs_of(kind, texts, plan), order_aliases_of(kind, texts)
         block, has_entry = entry_block(kind, columns, base, plan.supporting, plan.rules.terms)
         columns = self._read_the_rest(columns, has_entry)
         for batch, one in zip(columns.batches, columns.headers, strict=True) if has_contained else ():
