@@ -15,7 +15,7 @@ from converter.audit.trace import AND, TIED
 from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.dates import is_after
 from converter.fhir.types import PERSON_TYPES
-from converter.index.drugs import MAY_BE_A_TREATMENT
+from converter.index.drugs import MAY_BE_A_TREATMENT, order_alias
 from converter.index.inventory import Inventory
 from converter.index.lookups import VOID, Lookups
 from converter.linkage.attribution import ABOUT_A_SUBJECT, Attribution
@@ -33,6 +33,10 @@ from converter.records.run import Run
 
 _DESCRIBED = Finding(
     "described-person", "An event's subject has no record, and is written as an ACCIDENTAL ASSOCIATE of their own"
+)
+_ANOTHER_DRUG = (
+    "Someone outside the study had a dose on a subject's order of one of treatments, but the dose's own drug is "
+    "not known to be one. It is not written"
 )
 _TIES_A_DEVICE = Outcome(EXCLUDED, ABOUT_A_SUBJECT.reason, "it only shows that a suspect device is the subject's")
 
@@ -61,10 +65,8 @@ class Accidents:
         """Look at the doses and events of everyone outside the study, and tell `attribution` which are accidents."""
         events = list(self._of_outsiders(one for one in self._inventory.unordered if _causes(one)))
         self._read_suspects([event for _, event in events])
-        for person, dose in self._treatments_given() if self._run.config.treatments else ():
-            self._given[self._attribution.root(person.position)].append(dose)
-            for subject, order in self._subjects_orders(dose):
-                self._accidents.append(_Accident(person, dose, subject, "was given on the subject's", order))
+        for person, dose in self._doses_given() if self._run.config.treatments else ():
+            self._note_dose(person, dose)
         for person, event in events:
             for subject, how, record in self._subjects_suspected(event):
                 self._accidents.append(_Accident(person, event, subject, how, record))
@@ -137,6 +139,9 @@ class Accidents:
     def _is_usable(self, record: Resource) -> bool:
         return not self._inventory.resource_outcomes.of(record) and not self._attribution.is_of_another_study(record)
 
+    def _is_a_subjects(self, record: Resource) -> bool:
+        return NOBODY < self._attribution.chart_of(record) < self._directory.people.subject_count
+
     def _subject_of(self, record: Resource) -> int:
         """The subject whose order, dose or device this is. NOBODY if it is anyone else's, or is withdrawn."""
         outcome, number = self._inventory.resource_outcomes.of(record), self._attribution.chart_of(record)
@@ -156,9 +161,7 @@ class Accidents:
         else:
             devices = groups.rows([one.type == "Device" for one in groups.stand_ins])
             inventory.read(inventory.entries.referred_to_by(pointers) & devices)
-        subjects = range(self._directory.people.subject_count)
-        chart_of = self._attribution.chart_of
-        inventory.read(groups.rows([one.type == ASSOCIATION and chart_of(one) in subjects for one in groups.stand_ins]))
+        inventory.read(groups.rows([one.type == ASSOCIATION and self._is_a_subjects(one) for one in groups.stand_ins]))
         for record in (one for one in inventory.resources if isinstance(one.accident_facts, DeviceAssociation)):
             assert isinstance(record.accident_facts, DeviceAssociation)
             self._associations[self._device_key(record.accident_facts.device, record)].append(record)
@@ -167,17 +170,32 @@ class Accidents:
         doses = (one.accident_facts for one in records if isinstance(one.accident_facts, DoseFacts))
         self._lookups.prepare({pointer for dose in doses for pointer in (dose.medication.pointer, *dose.orders)} - {""})
 
-    def _treatments_given(self) -> list[tuple[Resource, Resource]]:
-        """The doses of a treatment that people outside the study were given. The index rules out most other drugs."""
-        groups = self._inventory.entry_groups
-        pairs = zip(groups.stand_ins, groups.drugs, strict=True)
-        drugs = [drug if drug and self._outsider(stand_in) else "" for stand_in, drug in pairs]
+    def _doses_given(self) -> list[tuple[Resource, Resource]]:
+        """Read the doses of people outside the study that may be of a treatment, or follow a subject's order of one."""
+        inventory, groups = self._inventory, self._inventory.entry_groups
+        is_outsiders = [one.type in self._exposure_types and bool(self._outsider(one)) for one in groups.stand_ins]
+        drugs = [
+            drug if is_wanted or (one.type == ORDER_TYPE and self._is_a_subjects(one)) else ""
+            for one, drug, is_wanted in zip(groups.stand_ins, groups.drugs, is_outsiders, strict=True)
+        ]
         self._lookups.prepare(set(drugs) - {"", MAY_BE_A_TREATMENT})
-        self._inventory.read(groups.rows(list(map(self._may_be_a_treatment, drugs, groups.stand_ins))))
-        read = (one for one in self._inventory.unordered if one.accident_facts and one.type in self._exposure_types)
+        inventory.read(groups.rows(list(map(self._may_be_a_treatment, drugs, groups.stand_ins))))
+        orders = [one for one in inventory.unordered if one.type == ORDER_TYPE and self._is_a_subjects(one)]
+        names = {order_alias(name) for order in orders for name in (order.key, *order.urls, *order.tokens)}
+        inventory.read(inventory.entries.referred_to_by(names) & groups.rows(is_outsiders))
+        read = (one for one in inventory.unordered if one.accident_facts and one.type in self._exposure_types)
         doses = list(self._of_outsiders(read))
-        self._read_drugs_and_orders(dose for _, dose in doses)
-        return [(person, dose) for person, dose in doses if self._is_of_a_treatment(dose)]
+        self._read_drugs_and_orders([*orders, *(dose for _, dose in doses)])
+        return doses
+
+    def _note_dose(self, person: Resource, dose: Resource) -> None:
+        orders = list(self._subjects_orders(dose))
+        if self._is_of_a_treatment(dose):
+            self._given[self._attribution.root(person.position)].append(dose)
+            how = "was given on the subject's"
+            self._accidents += (_Accident(person, dose, subject, how, order) for subject, order in orders)
+        elif not self._is_excluded(person) and any(self._is_of_a_treatment(order) for _, order in orders):
+            self._run.findings.add("dose-on-subjects-order", dose.key, _ANOTHER_DRUG)
 
     def _may_be_a_treatment(self, drug: str, stand_in: Resource) -> bool:
         if drug in ("", MAY_BE_A_TREATMENT):

@@ -16,6 +16,7 @@ from tests.support.fhir import (
     related,
     resource,
     study,
+    transaction,
 )
 from tests.support.running import cli, contents, convert, outcome, rows, said, tables, write
 
@@ -129,7 +130,6 @@ def test_a_treatment_may_be_a_value_set(tmp_path):
         {"notGiven": True},
         {"status": "entered-in-error"},
         {"effectiveDateTime": "2025-02-01"},
-        {"medicationCodeableConcept": {"text": "Saline"}},
     ],
 )
 @pytest.mark.parametrize("by_reference", [False, True])
@@ -140,6 +140,20 @@ def test_what_is_no_dose_of_a_treatment_ties_nobody(change, by_reference):
         wrong["medicationReference"] = ref("Medication/m")
     result = run([*SUBJECT, patient("x"), wrong, *others, ACCIDENT[-1]], cutoff="2024-12-31")
     assert (associates(result), warnings(result)) == ([], [])
+
+
+@pytest.mark.parametrize(
+    "drug", [{"medicationCodeableConcept": {"text": "Kit 12"}}, {"medicationReference": ref("Medication/gone")}]
+)
+@pytest.mark.parametrize(
+    "pointer", [ref("MedicationRequest/o"), ref("http://h/MedicationRequest/o"), {"identifier": {"value": "7"}}]
+)
+@pytest.mark.parametrize(("ordered", "expected"), [("Drug X", ["dose-on-subjects-order"]), ("Saline", [])])
+def test_a_dose_that_names_another_drug_than_the_subjects_order_is_a_warning(drug, pointer, ordered, expected):
+    own = order("o", drug=ordered) | {"identifier": [{"system": "urn:orders", "value": "7"}]}
+    records = [*SUBJECT, own, patient("x"), dose(request=pointer, **drug)]
+    for result in (run(records), run(transaction(records))):
+        assert (associates(result), warnings(result)) == ([], expected)
 
 
 def test_the_rest_of_the_chart_is_left_out_in_silence():
@@ -280,9 +294,15 @@ def test_doses_of_other_drugs_are_not_read(tmp_path, monkeypatch):
     read, add = [], Reader.add
     monkeypatch.setattr(Reader, "add", lambda *all: read.append(all[1].resource["id"]) or add(*all))
     others = [
-        given("inline", "Patient/x", "Metformin", **ON_ORDER),
-        dose(medicationReference=ref("Medication/m")) | {"id": "referring"},
-        dose(medicationReference=ref("#c"), contained=[medication("c", code={"text": "Salt"})]) | {"id": "holding"},
+        given("inline", "Patient/x", "Metformin"),
+        given("referring", "Patient/x", None, medicationReference=ref("Medication/m")),
+        given(
+            "holding",
+            "Patient/x",
+            None,
+            medicationReference=ref("#c"),
+            contained=[medication("c", code={"text": "Salt"})],
+        ),
         medication("m", code={"text": "Metformin"}),
     ]
     source = write(tmp_path / "all.ndjson", [*ACCIDENT, *others])
