@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from converter.audit.messages import Reference, parts_of
 from converter.audit.outcomes import DECIDED, EXCLUDED, Outcome, StepOutcomes
 from converter.index.inventory import Inventory
+from converter.linkage.applied_decisions import AppliedDecisions
 from converter.linkage.cohort import inherited
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY, Donation
@@ -45,12 +46,14 @@ class Donors:
     def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, run: Run) -> None:
         self._directory, self._inventory, self._run = directory, inventory, run
         self._finder = GiftFinder(directory, inventory, study, run)
+        wanted = [entry.through or entry.relationships for entry in run.config.associated]
+        self._are_wanted = not wanted or any(not terms or roles.has_a_donor(terms) for terms in wanted)
         self._gifts: list[Gift] = []
         self._by_role: list[tuple[Resource, int]] = []  # a donor's record, and their subject
 
-    def relations(self, everyone: list[Resource]) -> list[StatedRelation]:
+    def relations(self, everyone: list[Resource], decided: AppliedDecisions) -> list[StatedRelation]:
         """`everyone` has the records of all who may be in the study."""
-        self._gifts = self._finder.find()
+        self._gifts = self._finder.find(decided.excluded_records().by_position)
         usable = {record.position for record in everyone} if self._gifts else set()
         self._gifts = [
             one._replace(donor=None) if one.donor and one.donor.position not in usable else one for one in self._gifts
@@ -115,10 +118,10 @@ class Donors:
 
     def _is_open(self, gift: Gift) -> bool:
         outcome = self._inventory.resource_outcomes.of(gift.donor) if gift.donor else None
-        return gift.donor is not None and not (outcome and outcome.reason == DECIDED)
+        return self._are_wanted and gift.donor is not None and not (outcome and outcome.reason == DECIDED)
 
     def _report_missing(self, gift: Gift) -> bool:
-        """Warn of a lead that finds nothing, unless it is likely to no donor or product. Returns whether it warned."""
+        """Report a lead that finds nothing, if donors are wanted. False if it likely means no donor or product."""
         lead, findings = gift.lead, self._run.findings
         holder = gift.products[-1] if gift.products else gift.record
         if lead.may_be_another_thing and not transplant_of(gift.record).role:
@@ -129,7 +132,8 @@ class Donors:
             if "Organization" in kinds and not self._inventory.resolver.candidates(lead.reference, holder):
                 findings.add("source-not-a-person", holder.key, _AN_ORGANIZATION)
                 return False
-        findings.add("donor-not-found", holder.key, _NO_DONOR if lead.role else _NO_PRODUCT)
+        if self._are_wanted:
+            findings.add("donor-not-found", holder.key, _NO_DONOR if lead.role else _NO_PRODUCT)
         return True
 
     def _gives_no_row(self, record: Resource) -> bool:

@@ -76,7 +76,7 @@ def relate(
     resource_outcomes.update(StepOutcomes({outsider.record.position: OUTSIDE for outsider in outsiders}))
     resource_outcomes.update(outcomes)
     to_subjects, others = list[StatedRelation](), list[StatedRelation]()
-    for relationship in (*inverted, *stated, *births.relations, *donors.relations(everyone)):
+    for relationship in (*inverted, *stated, *births.relations, *donors.relations(everyone, decided)):
         are_two = identity.root(relationship.who.position) != identity.root(relationship.to.position)
         has_subject = max(directory.subject_of(relationship.who), directory.subject_of(relationship.to)) != NOBODY
         (to_subjects if are_two and has_subject else others).append(relationship)

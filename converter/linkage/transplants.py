@@ -1,12 +1,11 @@
 """Follow each subject's transplants, transfusions and orders to the people who gave, or may have given."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-from converter.audit.outcomes import DECIDED
 from converter.fhir.dates import is_after
 from converter.index.inventory import Inventory
-from converter.linkage.candidate_mothers import is_believed
+from converter.index.lookups import VOID
 from converter.linkage.cohort import Studies
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY
@@ -23,6 +22,7 @@ from converter.records.model import Person, Resource
 from converter.records.run import Run
 from converter.terminology import donors, roles
 
+_UNKNOWN_MODIFIER = "unknown modifier"  # the reason for a record whose meaning an extension may reverse
 _MAX_DEPTH = 20  # of products that are made from one another
 
 
@@ -62,9 +62,12 @@ class GiftFinder:
     def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, run: Run) -> None:
         self._directory, self._inventory, self._resolver = directory, inventory, inventory.resolver
         self._study, self._cutoff = study, run.plan.rules.cutoff
+        self._excluded: Container[int] = ()
         self.records: list[Resource] = []  # the subjects' records that name a product or a donor
 
-    def find(self) -> list[Gift]:
+    def find(self, excluded: Container[int]) -> list[Gift]:
+        """`excluded` has the positions of the records that a decision leaves out."""
+        self._excluded = excluded
         inventory, groups = self._inventory, self._inventory.entry_groups
         chosen = [
             (is_flagged or one.type == DISPENSE) and (one.type == PRODUCT or self._may_be_a_subjects(one))
@@ -79,11 +82,19 @@ class GiftFinder:
             inventory.read_referred(orders)
         self._read_products([*self.records, *ordered])
         gifts = [gift for record in self.records for gift in self._gifts(record, ())]
-        for product in (one for one in ordered if is_believed(one, inventory)):
+        for product in (one for one in ordered if self._counts(one)):
             for order in (self._resolver.resolve(one, product) for one in transplant_of(product).orders):
                 if order and order.type == ORDER and order.transplant and self._subject_of(order) != NOBODY:
                     gifts += self._gifts(order, (product,))
         return _without_those_taken_back(gifts)
+
+    def _reason(self, record: Resource) -> str:
+        outcome = self._inventory.resource_outcomes.of(record)
+        return outcome.reason if outcome else ""
+
+    def _counts(self, record: Resource) -> bool:
+        """Whether a record is evidence. A Procedure that gives no row, as one with no code, still names its donor."""
+        return self._reason(record) not in (*VOID, "id collision") and record.position not in self._excluded
 
     def _may_be_a_subjects(self, stand_in: Resource) -> bool:
         charts = self._resolver.candidates(stand_in.about, stand_in)
@@ -92,7 +103,7 @@ class GiftFinder:
     def _subject_of(self, record: Resource) -> int:
         """The subject in whose chart a record lies. NOBODY too if it is withdrawn, or of another study."""
         studies = Studies(self._resolver)
-        if not is_believed(record, self._inventory) or studies.are_all_others(record.studies, self._study, record):
+        if not self._counts(record) or studies.are_all_others(record.studies, self._study, record):
             return NOBODY
         near = record if record.about else record.container or record
         subjects = set(map(self._directory.subject_of, self._resolver.candidates(near.about, near)))
@@ -114,7 +125,9 @@ class GiftFinder:
         stated, subject = transplant_of(record), self._subject_of(record)
         date = stated.date or self._start_of(stated.encounter, record)
         for through, lead, donor in self._follow(record, products):
-            gift = Gift(subject, record, through, lead, donor, stated.status, date)
+            is_unsure = any(self._reason(one) == _UNKNOWN_MODIFIER for one in (record, *through))
+            status = GiftStatus.OPEN if is_unsure and stated.status is GiftStatus.GIVEN else stated.status
+            gift = Gift(subject, record, through, lead, donor, status, date)
             placed = date or stated.recorded or gift.collected
             is_late = self._cutoff and placed and is_after(placed, self._cutoff)
             if not is_late and not (donor and self._directory.subject_of(donor) == subject):
@@ -122,7 +135,7 @@ class GiftFinder:
 
     def _start_of(self, reference: str, near: Resource) -> str:
         found = self._resolver.resolve(reference, near) if reference else None
-        values = found.referenced_values if found and is_believed(found, self._inventory) else None
+        values = found.referenced_values if found and self._counts(found) else None
         return str(values.values.get("start", "")) if values else ""
 
     def _follow(
@@ -137,10 +150,10 @@ class GiftFinder:
                 outcome = self._inventory.resource_outcomes.of(found) if found else None
                 if found and isinstance(found.body, Person) and not outcome:
                     yield products, Lead(lead.reference, lead.role or roles.DONOR), found
-                elif found and found.type == PRODUCT and found.transplant and is_believed(found, self._inventory):
+                elif found and found.type == PRODUCT and found.transplant and self._counts(found):
                     pending += [(*products, found)] * (found.position not in seen)
                     seen.add(found.position)
-                elif not (found and (lead.may_be_another_thing or (outcome and outcome.reason == DECIDED))):
+                elif not (found and (lead.may_be_another_thing or found.position in self._excluded)):
                     yield products, lead, None
 
     def _resolve(self, reference: str, near: Resource) -> Resource | None:

@@ -78,7 +78,9 @@ def is_deceased(stated: Concept, terms: Terms) -> bool:
     if DECEASED in _terms_of(stated, terms):
         return True
     donors = filter(None, map(in_words.donor_in, stated.wordings))
-    return any(one.is_deceased and (not one.rest or roles.role_in(one.rest)) for one in donors)
+    return any(
+        one.is_deceased and not one.is_only_a_candidate and (not one.rest or roles.role_in(one.rest)) for one in donors
+    )
 
 
 @lru_cache(maxsize=8)

@@ -26,6 +26,11 @@ def gifts_in(text: str) -> frozenset[str]:
     return frozenset(phrases.meant("gift", anyascii(text)))
 
 
+def names_no_organ(text: str) -> bool:
+    """Whether the text says "organ", and not which."""
+    return phrases.says("any organ", text) and not gifts_in(phrases.without("any organ", text))
+
+
 def is_a_transplant(text: str) -> bool:
     """Whether a procedure's name says that something is given. "Heart surgery" does not."""
     return phrases.says("transplant", anyascii(text))
@@ -39,12 +44,14 @@ def donor_in(text: str) -> DonorInWords | None:
         return None
     rest = plain(text)
     # "Heart" is a gift, but not in "non-heart-beating", so the order counts.
-    for kind in ("donor candidate", "deceased donor", "kind of donor", "gift", "transplant", "donor", "of", "and"):
+    for kind in ("donor candidate", "deceased donor", "kind of donor", "gift", "transplant", "donor", "and"):
         rest = phrases.without(kind, rest)
-    if rest and _IS_THE_DONORS.search(text):
+    if not phrases.without("of", rest):
+        rest = ""
+    elif _IS_THE_DONORS.search(text):
         return None
     return DonorInWords(
-        gifts_in(phrases.without("deceased donor", text)),
+        gifts_in(phrases.without("kind of donor", phrases.without("deceased donor", text))),
         phrases.says("deceased donor", text),
         phrases.says("donor candidate", text),
         rest,

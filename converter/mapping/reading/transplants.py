@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
-from converter.fhir.concepts import Concept, concept, concepts, extension_concepts
+from converter.fhir.concepts import NO_CONCEPT, Concept, concept, concepts, extension_concepts
 from converter.fhir.dates import local_moment
 from converter.fhir.elements import Malformed, boolean, code, extension_name, extensions, many, one, string
 from converter.fhir.header import Header
@@ -16,6 +16,7 @@ from converter.mapping.reading.encounters import BY_DIAGNOSIS, encounter_of
 from converter.terminology import donors, roles
 from converter.terminology.limits import is_placeholder_date
 from converter.terminology.lookup import Terms
+from converter.text.donors import names_no_organ
 
 PRODUCT, DISPENSE, ORDER = "BiologicallyDerivedProduct", "BiologicallyDerivedProductDispense", "ServiceRequest"
 RECIPIENTS_TYPES = ("Procedure", "Encounter", DISPENSE)
@@ -99,11 +100,14 @@ def _product(product: Json, terms: Terms) -> Transplant:
     if (source := one(collection, "source")) and not _is_of(source, "Organization"):
         leads += _in_extensions(source, terms) or [Lead(target(source), roles.DONOR)]
     collected = string(collection, "collectedDateTime") or string(one(collection, "collectedPeriod"), "start")
+    kind, category = concept(product, "productCode"), concept(product, "productCategory")
+    if not kind.codings and names_no_organ(kind.text):  # It leaves the transplant to say which.
+        kind, category = NO_CONCEPT, kind
     return Transplant(
         tuple(leads),
         date=_moment(collected),
-        role=donors.role_of(concept(product, "productCode"), terms, True),
-        category=donors.role_of(concept(product, "productCategory"), terms, True),
+        role=donors.role_of(kind, terms, True),
+        category=donors.role_of(category, terms, True),
         orders=references(product, "request", ORDER),
     )
 
