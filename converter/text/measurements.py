@@ -67,7 +67,9 @@ def asks_about_others(question: str) -> bool:
 
 
 def whose_result(name: str) -> set[str]:
-    """Whom a test's name says that its result is about: "infant", "mother", or "delivery" for a record of both."""
+    """Whom a test's name says that its result is about, such as "infant", "mother" or "donor"."""
+    if plain(name) in phrases.meanings("asks if a donor"):
+        return set()
     words = name.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
     labels = (part.strip().lower() for part in _BETWEEN_LABELS.split(words))
     alone = {phrases.meanings("label of a person").get(label, "") for label in labels}

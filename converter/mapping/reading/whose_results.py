@@ -8,6 +8,7 @@ from converter.fhir.concepts import Concept, concept
 from converter.fhir.elements import Malformed, many
 from converter.fhir.jsonio import Json, dumps, loads
 from converter.fhir.quantities import quantity
+from converter.fhir.references import references
 from converter.mapping.context import Context
 from converter.mapping.reading.encounters import encounter_of
 from converter.mapping.reading.measurements import coded_component, coded_test
@@ -17,7 +18,11 @@ from converter.terminology.lookup import Terms
 from converter.text.measurements import is_of_one_of_several_infants, whose_result
 
 TYPES = ("Observation", REPORT_TYPE)
-MOTHER, INFANT = "mother", "infant"
+SPECIMEN_TYPE = "Specimen"
+MOTHER, INFANT, DONOR, RECIPIENT = "mother", "infant", "donor", "recipient"
+DONOR_AND_PATIENT = "donor and patient"  # such as a crossmatch, which is the patient's though it tests a donor's cells
+CHIMERISM = "chimerism"  # the recipient's, with all its parts, though one is named "Donor"
+OF_THE_RECIPIENT = (CHIMERISM, DONOR_AND_PATIENT, RECIPIENT)
 ONE_OF_SEVERAL_INFANTS = "one of several infants"  # a twin, or an earlier child
 DELIVERY = "delivery"  # a record that is its chart's, but whose components or members may be an infant's
 ADULT = "adult"  # by its value, in an Observation with a focus
@@ -38,15 +43,21 @@ class Whose(NamedTuple):
     parts: tuple[ResultPart, ...]  # the Observation, and those of its components that say whom they are about
     date: str
     encounter: str
+    specimens: tuple[str, ...]
 
 
 def about(name: Concept, terms: Terms) -> str:
     """Whom a test is about by its name; empty for nearly all. A "maternal birth weight" is the mother's."""
-    said = {entry["about"] for entry in terms.by_code("whose_results", name)}.union(*map(whose_result, name.wordings))
+    coded = {entry["about"] for entry in terms.by_code("whose_results", name)}
+    said = coded.union(*map(whose_result, name.wordings))
+    if DONOR in coded or (DONOR in said and said.isdisjoint(OF_THE_RECIPIENT)):
+        return DONOR
     tests = terms.own("tests", name) or terms.by_code("tests", name)
     if any(entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in tests):
         said.add(INFANT)
-    found = next((one for one in (MOTHER, INFANT, DELIVERY) if one in said), "")
+    if {DONOR, RECIPIENT} <= said:
+        said.add(DONOR_AND_PATIENT)
+    found = next((one for one in (MOTHER, INFANT, DELIVERY, *OF_THE_RECIPIENT) if one in said), "")
     is_one_of_several = found == INFANT and any(map(is_of_one_of_several_infants, name.wordings))
     return ONE_OF_SEVERAL_INFANTS if is_one_of_several else found
 
@@ -79,7 +90,7 @@ def _is_of_an_adults_size(observation: Json, context: Context) -> bool:
 def stated_by(observation: Json, context: Context, is_of_unknown_person: bool = False) -> Whose | None:
     """None for the usual Observation, in which neither the code nor a component's says whom it is about.
 
-    One that is read before its person is known may be a member of a panel that says so, and its date is then needed.
+    One that is read before its person is known may be another's by its panel or its Specimen.
     """
     terms = context.terms
     own = _by_json(dumps(observation.get("code")), terms)
@@ -97,6 +108,7 @@ def stated_by(observation: Json, context: Context, is_of_unknown_person: bool = 
         for index, component in enumerate(components)
         if said[index]
     ]
+    specimens = references(observation, "specimen", SPECIMEN_TYPE)
     date = context.span(observation, "effective").start
     del context.notes[earlier:]  # Mapping raises those that matter.
-    return Whose(tuple(parts), date, "" if date else encounter_of(observation))
+    return Whose(tuple(parts), date, "" if date else encounter_of(observation), specimens)
