@@ -28,6 +28,11 @@ class Identifier(Struct, gc=False):
 class Contained(Struct, gc=False, rename="camel"):
     resource_type: str
     id: str | None = None
+    subject: Raw = _ABSENT
+
+
+class Component(Struct, gc=False):
+    code: Raw = _ABSENT
 
 
 class Header(Struct, gc=False, rename="camel"):
@@ -40,6 +45,7 @@ class Header(Struct, gc=False, rename="camel"):
     code: Raw = _ABSENT
     category: Raw = _ABSENT
     focus: Raw = _ABSENT
+    specimen: Raw = _ABSENT
     study: Raw = _ABSENT
     extension: Raw = _ABSENT
     part_of: Raw = _ABSENT
@@ -55,6 +61,7 @@ class Header(Struct, gc=False, rename="camel"):
     url: str | None = None
     # XML cannot mark a list of one.
     identifier: list[Identifier] | Identifier | None = None
+    component: list[Component] | Component | None = None
     contained: list[Contained] | Contained | None = None
 
 

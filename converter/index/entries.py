@@ -10,7 +10,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress, count
 from operator import add, attrgetter
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from msgspec.structs import replace
 from converter.fhir.elements import Malformed
 from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
-from converter.fhir.references import STUDY_EXTENSIONS, Fallback
+from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, Fallback, references, split
 from converter.fhir.types import person_elements, resource_type
 from converter.mapping.reading import transplants, whose_results
 from converter.records import addressing
@@ -31,6 +31,8 @@ from converter.terminology.lookup import Terms
 
 # The piece of a resource that is a whole document. The items of any other document count from 1.
 WHOLE = 0
+# A result is filed under the `alias_hash` of its Specimen too, with these bits turned over to tell the two apart.
+OF_ITS_RESULTS = 0xFFFFFFFF
 # JSON can write any letter as an escape.
 _MAY_NAME_A_STUDY = re.compile("|".join((*STUDY_EXTENSIONS, r"\\u00[2-7]")).encode()).search
 _START_YEAR = re.compile(rb'"start"\s*:\s*"(\d{4})').search
@@ -85,7 +87,7 @@ class GroupKey(Struct, frozen=True, gc=False):
     fallbacks: tuple[Fallback, ...] = ()
     # For an Encounter that is part of another, as a newborn's is of its mother's: the year of its start, or "0000".
     part_of_since: str = ""
-    may_be_anothers: bool = False  # A result whose code may make it another person's, as a birth weight's does.
+    may_be_anothers: bool = False  # A result that a code or a contained Specimen may make another person's.
     drug: str = ""  # With `treatments`, what shows whether a dose is of one: see drugs.py.
     may_lead_to_a_donor: bool = False  # as a Procedure that used a product does
 
@@ -153,6 +155,8 @@ def entry_block(
     distinct = {group_key: code for code, group_key in enumerate(dict.fromkeys(filter(None, group_keys)))}
     renumbered = [distinct[group_key] for group_key in group_keys if group_key]
     alias_rows, alias_hashes = _aliases(headers, urls)
+    if kind in whose_results.TYPES and any(map(attrgetter("specimen"), headers)):
+        _add_specimens(headers, alias_rows, alias_hashes)
     block = EntryBlock(
         type=kind,
         group_keys=list(distinct),
@@ -206,10 +210,8 @@ def _group_keys(
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
     if kind == "Encounter" and any(map(attrgetter("part_of"), headers)):
         names, texts = [*names, "partOf"], [*texts, list(map(_part_of_since, headers))]
-    if kind in whose_results.TYPES:
-        coded = list(map(bytes, map(attrgetter("code"), headers)))
-        if of_others := {text for text in set(coded) if whose_results.may_be_anothers(text, terms)}:
-            names, texts = [*names, "code"], [*texts, [b"Y" if text in of_others else b"" for text in coded]]
+    if kind in whose_results.TYPES and (of_others := _may_be_anothers(headers, terms)):
+        names, texts = [*names, "code"], [*texts, [b"Y" if row in of_others else b"" for row in range(len(headers))]]
     if kind in transplants.TYPES_READ and any(leading := transplants.may_lead_to_a_donor(kind, headers, terms)):
         names, texts = [*names, "used"], [*texts, [b"Y" * flag for flag in leading]]
     distinct: defaultdict[tuple[Any, ...], int] = defaultdict(count().__next__)  # Numbers each new value.
@@ -225,6 +227,42 @@ def _split_by_drug(
     distinct: defaultdict[tuple[int, str], int] = defaultdict(count().__next__)
     codes = list(map(distinct.__getitem__, zip(codes, drugs, strict=True)))
     return [(key := group_keys[code]) and replace(key, drug=drug) for code, drug in distinct], codes
+
+
+def _may_be_anothers(results: list[Header], terms: Terms) -> set[int]:
+    """The rows of the results that their code, a component's code or a contained Specimen may make someone else's."""
+    rows, codes = list(range(len(results))), list(map(bytes, map(attrgetter("code"), results)))
+    for row in compress(count(), map(attrgetter("component"), results)):
+        for component in listed(results[row].component):
+            rows.append(row)
+            codes.append(bytes(component.code))
+    of_others = {text for text in set(codes) if whose_results.may_be_anothers(text, terms)}
+    found = set(compress(rows, map(of_others.__contains__, codes))) if of_others else set()
+    for row in compress(count(), map(attrgetter("contained"), results)):
+        inner = (one for one in listed(results[row].contained) if one.resource_type == whose_results.SPECIMEN_TYPE)
+        subject = _targets(bytes(results[row].subject), "Patient")
+        if any(one.subject and _targets(bytes(one.subject), "Patient") != subject for one in inner):
+            found.add(row)
+    return found
+
+
+@lru_cache(maxsize=256)
+def _targets(text: bytes, kind: str) -> tuple[str, ...]:
+    """The references in an element's JSON text. Reading the resource in full reports one that is malformed."""
+    try:
+        return references({"element": loads(text)}, "element", kind) if text else ()
+    except (Malformed, ValueError, ArithmeticError, RecursionError):
+        return ()
+
+
+def _add_specimens(results: list[Header], rows: "array[int]", hashes: "array[int]") -> None:
+    """File each result under the key, URL or identifier by which it refers to its Specimen."""
+    for row, text in enumerate(map(bytes, map(attrgetter("specimen"), results))):
+        for reference in _targets(text, whose_results.SPECIMEN_TYPE):
+            _, is_identifier, token = reference.partition(BY_IDENTIFIER)
+            for name in [token.split("|", 1)[-1]] if is_identifier else {reference, split(reference)[1]}:
+                rows.append(row)
+                hashes.append(alias_hash(name) ^ OF_ITS_RESULTS)
 
 
 def _part_of_since(encounter: Header) -> bytes:

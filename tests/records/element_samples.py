@@ -395,6 +395,8 @@ def observations():
     ):
         result = observation("o", W, "718-7", day=None, specimen={"identifier": {"value": "T1"}}, **value)
         yield wife(resource("Specimen", "t", identifier=[{"value": "T1"}], **facts), result)
+    filed = observation("o", "Patient/p1", "718-7", specimen=ref("Specimen/t"), **value)
+    yield wife(resource("Specimen", "t", subject=ref(W)), filed)
 
 
 def medications():

@@ -68,6 +68,7 @@ def holder(resource: Json, members: tuple[str, ...], context: Context) -> Holder
 def _report(report: Json, id: str, context: Context) -> ReferencedValues:
     values = {
         "holder": holder(report, references(report, "result", "Observation"), context),
+        "specimens": references(report, "specimen", "Specimen"),
         "name": concept(report, "code"),
         "status": code(report, "status"),
         "has_conclusion": any(report.get(name) for name in _OWN_FINDINGS),
