@@ -1,21 +1,31 @@
-"""What the records of a few people say of their sex, age, mother, infants and pregnancies, before rows are joined."""
+"""What the records of a few people say of their sex, age, mother, infants, pregnancies and donors."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
+from functools import cache
 
 from converter.fhir.dates import first_day, is_full, last_day
 from converter.index.inventory import Inventory
 from converter.linkage.births import BirthRange, birth_of
 from converter.linkage.candidate_mothers import shows_a_pregnancy
 from converter.linkage.comparison import as_person
-from converter.linkage.model import InfantLink, People
+from converter.linkage.model import NOBODY, InfantLink, People
 from converter.mapping.reading.pregnancy import PregnancyEvidence
 from converter.records.birth_details import birth_details
 from converter.records.model import Person, Resource
 from converter.terminology.limits import youngest_parent
 
 _SAME_DELIVERY = 14  # days
+_AROUND_A_DONATION = 365  # days in which a donor is tested for it
+_RECIPIENT = "RECIPIENT"  # as SREL
+
+
+def _donors_and_recipients(people: People) -> Iterator[tuple[int, int]]:
+    """Each subject's donors, and each subject who gave to an associated person."""
+    yield from ((one.donor, one.subject) for one in people.donations)
+    for person in range(people.subject_count, len(people.names)):
+        yield from {(one.subject, person) for one in people.relationships_of(person) if one.term == _RECIPIENT}
 
 
 class ChartFacts:
@@ -26,13 +36,22 @@ class ChartFacts:
         inventory: Inventory,
         people: People,
         latest: date | None,
+        days_of_giving: Callable[[], dict[int, list[str]]],
     ) -> None:
-        """`latest` is the day after which no record can be, if the study says."""
-        self._latest = latest
+        """`latest` is the day after which no record can be, if the study says.
+
+        `days_of_giving` has to read every product, so it is called only when a rule needs it.
+        """
+        self._latest, self._days_of_giving = latest, cache(days_of_giving)
         self._mothers = {link.infant: link for link in infants if link.infant in persons}
         self._infants = defaultdict[int, list[InfantLink]](list)
         for link in (one for one in infants if one.mother in persons):
             self._infants[link.mother].append(link)
+        self._donors, self._recipients = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+        for donor, recipient in _donors_and_recipients(people):
+            self._donors[recipient].append(donor)
+            self._recipients[donor].append(recipient)
+        self._subject_count = people.subject_count
         everyone = {*persons, *(link.infant for links in self._infants.values() for link in links)}
         self._own = defaultdict[int, list[Resource]](list)
         self._evidence = defaultdict[int, list[PregnancyEvidence]](list)
@@ -48,6 +67,23 @@ class ChartFacts:
 
     def infants_of(self, person: int) -> list[InfantLink]:
         return self._infants.get(person, [])
+
+    def is_a_subject(self, person: int) -> bool:
+        return NOBODY < person < self._subject_count
+
+    def donors_of(self, person: int) -> list[int]:
+        """Each one whom the study does not write is NOBODY."""
+        return self._donors.get(person, [])
+
+    def recipients_of(self, person: int) -> list[int]:
+        return self._recipients.get(person, []) if person > NOBODY else []
+
+    def gave_a_product_near(self, person: int, moment: str) -> bool:
+        """Whether they are a product's source, unless both dates are known and far apart."""
+        return any(
+            not (day and moment) or abs((first_day(day) - first_day(moment)).days) <= _AROUND_A_DONATION
+            for day in self._days_of_giving().get(person, ())
+        )
 
     def _sexes(self, person: int) -> set[str]:
         return {as_person(one).sex for one in self._own[person]} & {"F", "M"}

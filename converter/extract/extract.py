@@ -25,8 +25,9 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     run.progress.report("Extracting", 0, int(chosen.sum()), "records")
     is_subjects = wanted.owners < people.subject_count
 
-    def read(rows: Array) -> None:
-        positions = np.array([record.position for record in inventory.read(rows, is_subjects)], np.int32)
+    def read(rows: Array, for_every_domain: bool = False) -> None:
+        records = inventory.read(rows, None if for_every_domain else is_subjects)
+        positions = np.array([record.position for record in records], np.int32)
         np.frombuffer(people.owners, np.int32)[positions] = wanted.owners[
             np.searchsorted(inventory.entry_positions, positions)
         ]
@@ -37,10 +38,12 @@ def extract(inventory: Inventory, linked: Linked, run: Run) -> None:
     reports = (one.referenced_values for one in inventory.unordered if one.type == REPORT_TYPE)
     run.reports_name_specimens = any(one and one.values["holder"].specimen for one in reports)
     # The members of a panel such as "Maternal tests" must be read before the rest, for every domain.
-    read(chosen & wanted.may_be_anothers)
+    read(chosen & wanted.may_be_anothers, for_every_domain=True)
     moving = ResultMover(inventory, linked, run)
-    moving.read_mothers_own()
+    moving.read_by_specimen(wanted.rows)
+    moving.read_own_results()
     moving.read_unwritten_charts()
+    moving.open_results_of_products()
     moving.read_members()
     read(chosen)
     inventory.resource_outcomes.update(moving.move())

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import timedelta
 
 from converter.audit.findings import Finding
-from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
+from converter.audit.outcomes import EXCLUDED, NOT_A_PERSON, Outcome, StepOutcomes
 from converter.extract.chart_facts import ChartFacts
+from converter.extract.specimens import Specimens
 from converter.extract.unwritten_charts import UnwrittenCharts
-from converter.extract.whose_rules import RULES, Filed, NotKnown
-from converter.fhir.dates import is_after
+from converter.extract.whose_rules import RULES, Filed, NotKnown, Theirs
+from converter.fhir.dates import first_day, is_after, last_day
 from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import loads
 from converter.fhir.types import PERSON_TYPES
@@ -22,13 +24,15 @@ from converter.mapping.reading import pregnancy, reports
 from converter.mapping.reading.encounters import start_of
 from converter.mapping.reading.family_entries import UNCLEAR_RULE
 from converter.mapping.reading.reports import REPORT_TYPE, Holder
-from converter.mapping.reading.whose_results import MOTHER, ResultPart, Whose, about
+from converter.mapping.reading.whose_results import CHIMERISM, MOTHER, OF_THE_RECIPIENT, ResultPart, Whose, about
 from converter.records.model import Resource, Scope
 from converter.records.run import Run
+from converter.tables.columns import Array
 
 _NOT_KNOWN = Outcome(EXCLUDED, "whose is not known")
 _NOT_WRITTEN = Outcome(EXCLUDED, "about someone not written")
 _MAX_DEPTH = 8  # of panels within panels
+_IN_THE_RECIPIENT = timedelta(days=7)  # By then a product that was collected may be a graft.
 
 
 class ResultMover:
@@ -38,6 +42,11 @@ class ResultMover:
         self._results: dict[int, Resource] = {}  # by position: those that may be someone else's
         self._holders: dict[int, Resource] = {}  # by a result's position: its panel or report
         self._unwritten = UnwrittenCharts(inventory, linked, run.config.consent == "required")
+        self._specimens = Specimens(inventory, linked, self._chart_of)
+
+    def read_by_specimen(self, wanted: Array) -> None:
+        """Read, for every domain, the results and reports whose Specimen is someone else's."""
+        self._place(self._inventory.read(self._specimens.results_of_others(wanted)))
 
     def read_unwritten_charts(self) -> None:
         """Read what may be a written person's in the chart of their mother, or their infant, who is not written."""
@@ -48,31 +57,54 @@ class ResultMover:
             self._place(inventory.read(theirs & (may_be_anothers(inventory) | reports)))
             self._unwritten.open(inventory.unordered)
 
-    def read_mothers_own(self) -> None:
-        """Read a mother's own results that linking passed over, since their focus is an infant who is not written."""
+    def read_own_results(self) -> None:
+        """Read a mother's or recipient's own results that linking passed over, since their focus is not written."""
         inventory, people = self._inventory, self._people
         mothers = {at: link.mother for link in people.infants if link.infant == NOBODY for at in link.records}
+        recipients = {one.subject for one in people.donations if one.donor == NOBODY}
 
         def mother(record: Resource) -> int:
             """The person of the record's chart, if she is the mother of its focus."""
             found = {mothers.get(one.position, NOBODY) for one in self._people_in_focus(record)}
             return chart if found and found == {chart := self._attribution.chart_of(record)} else NOBODY
 
-        if mothers:
-            groups = inventory.entry_groups
-            chosen = groups.rows([mother(one) != NOBODY for one in groups.stand_ins]) & may_be_anothers(inventory)
-            read = inventory.read(chosen)
-            hers = {one.position: mother(one) for one in read if self._about(one) == MOTHER}
-            self._place(one for one in read if hers.get(one.position, NOBODY) == NOBODY)
-            for position, person in hers.items():
+        def recipient(record: Resource) -> int:
+            """The person of the record's chart, if they have a donor who is not written."""
+            chart = self._attribution.chart_of(record) if self._people_in_focus(record) else NOBODY
+            return chart if chart in recipients else NOBODY
+
+        if mothers or recipients:
+            groups, rules = inventory.entry_groups, {MOTHER: mother} | dict.fromkeys(OF_THE_RECIPIENT, recipient)
+            chosen = groups.rows([max(mother(one), recipient(one)) != NOBODY for one in groups.stand_ins])
+            read = inventory.read(chosen & may_be_anothers(inventory))
+            own = {one.position: rules[said](one) for one in read if (said := self._about(one)) in rules}
+            self._place(one for one in read if own.get(one.position, NOBODY) == NOBODY)
+            for position, person in own.items():
                 people.owners[position] = person
+
+    def open_results_of_products(self) -> None:
+        """Take back the results that linking left out since their focus is a product, if it has a donor.
+
+        One that is made over a week after the donation stays out, since it may be of the graft in its recipient.
+        """
+        inventory, outcomes = self._inventory, self._inventory.resource_outcomes
+        given = {(one.donor, one.subject): one.date for one in self._people.donations}
+        for result in (one for one in inventory.unordered if one.whose and self._specimens.product_in_focus(one)):
+            outcome, chart, source = outcomes.of(result), self._chart_of(result), self._specimens.whose(result)
+            if outcome and outcome.reason == NOT_A_PERSON and chart > NOBODY and isinstance(source, Theirs):
+                day, date = given.get((source.person, chart)), self._date(result)
+                if not (day and date and first_day(date) > last_day(day) + _IN_THE_RECIPIENT):
+                    outcomes.reopen(result)
+                    self._people.owners[result.position] = chart
+                    self._results[result.position] = result
 
     def read_members(self) -> None:
         """Read, for every domain, the members of each panel or report that says whom it is about."""
         level = [
             one for one in self._inventory.unordered if (one.whose or one.type == REPORT_TYPE) and self._is_open(one)
         ]
-        level = [one for one in level if self._about(one)]
+        self._read_specimens(level)
+        level = [one for one in level if self._about(one) or self._specimens.whose(one)]
         for _ in range(_MAX_DEPTH):
             self._results |= {one.position: one for one in level}
             if not (references := {member for one in level for member in self._members(one)}):
@@ -96,11 +128,14 @@ class ResultMover:
         results = [one for _, one in sorted(self._results.items()) if self._is_open(one)]
         if not results:
             return outcomes
+        self._read_specimens(results)
         self._read_charts(results)
         filed = dict(zip((one.position for one in results), self._filed(results), strict=True))
         persons = {person for one in filed.values() for person in (one.chart, one.focus) if person is not None}
         latest = self._run.config.cutoff or self._run.config.extraction_date
-        charts = ChartFacts(persons - {NOBODY}, self._unwritten.links, inventory, people, latest)
+        charts = ChartFacts(
+            persons - {NOBODY}, self._unwritten.links, inventory, people, latest, self._specimens.days_of_giving
+        )
         for result in results:
             self._decide(result, filed[result.position], charts, outcomes)
         for position, move in people.moves.items():
@@ -111,8 +146,9 @@ class ResultMover:
     def _decide(self, result: Resource, filed: Filed, charts: ChartFacts, outcomes: StepOutcomes) -> None:
         owner, parts = self._people.owners[result.position], dict[str, tuple[int, str]]()
         is_in_time = not (self._run.plan.rules.cutoff and is_after(filed.date, self._run.plan.rules.cutoff))
+        by_specimen = self._by_specimen(result)
         for part in self._parts(result) if is_in_time else ():
-            theirs = RULES[part.about](filed, charts) if part.about in RULES else None
+            theirs = (RULES[part.about](filed, charts) if part.about in RULES else None) or by_specimen
             if isinstance(theirs, NotKnown):
                 parts[part.path], left_out = (NOBODY, ""), _NOT_KNOWN
                 if result.type != REPORT_TYPE and self._is_asked(part):
@@ -161,7 +197,22 @@ class ResultMover:
     def _parts(self, result: Resource) -> list[ResultPart]:
         """A result that does not say whom it is about goes with its panel or report."""
         whole, *components = result.whose.parts if result.whose else (ResultPart("", "", ""),)
-        return [whole._replace(about=next(filter(None, map(self._about, self._upwards(result))), "")), *components]
+        said = list(filter(None, map(self._about, self._upwards(result))))
+        if CHIMERISM in said:
+            return [whole._replace(about=CHIMERISM)]
+        # A crossmatch's report can list the donor's blood group with its Specimen, and a maternal panel a crossmatch.
+        if MOTHER in said or (not whole.about and self._specimens.whose(result)):
+            said = [one for one in said if one not in OF_THE_RECIPIENT]
+        return [whole._replace(about=next(iter(said), "")), *components]
+
+    def _read_specimens(self, records: Iterable[Resource]) -> None:
+        if references := {specimen for one in records for specimen in self._specimens.named_by(one)}:
+            self._place(self._inventory.read_referred(references))
+
+    def _by_specimen(self, result: Resource) -> Theirs | NotKnown | None:
+        """Whose a result is by its own Specimen, else by its panel's or report's. A person in its focus goes first."""
+        holder = next(filter(self._specimens.named_by, self._upwards(result)), None)
+        return self._specimens.whose(holder) if holder and not self._people_in_focus(result) else None
 
     def _upwards(self, result: Resource) -> Iterator[Resource]:
         """The result, its panel, that panel's report, and so on."""
@@ -231,7 +282,10 @@ class ResultMover:
             encounter, owner = encounters.get(result.position), self._people.owners[result.position]
             date = start_of(encounter, lookups.context(result)) if encounter else self._date(result)
             chart = owner if owner < NOBODY else self._attribution.chart_of(result)
-            yield Filed(chart, owner if owner != chart or self._people_in_focus(result) else None, date)
+            focus = owner if owner != chart or self._people_in_focus(result) else None
+            if by_specimen := self._by_specimen(result):
+                focus = by_specimen.person if isinstance(by_specimen, Theirs) else NOBODY
+            yield Filed(chart, focus, date)
 
     def _people_in_focus(self, result: Resource) -> list[Resource]:
         references = result.body.focus if isinstance(result.body, Scope) else ()

@@ -1,6 +1,7 @@
 """The rules for a result that is filed in one person's chart, and whose code or words say that it is another's.
 
-Each takes the result and the charts, and says whose it is. None means that it stays where it is.
+Each takes the result and the charts, and says whose it is. None means that it is the person's whom its focus or its
+Specimen names, and else stays where it is.
 """
 
 from collections.abc import Callable
@@ -10,18 +11,28 @@ from typing import NamedTuple
 from converter.extract.chart_facts import ChartFacts
 from converter.fhir.dates import first_day, is_full, last_day
 from converter.linkage.model import NOBODY
-from converter.mapping.reading.whose_results import ADULT, INFANT, MOTHER, ONE_OF_SEVERAL_INFANTS
+from converter.mapping.reading.whose_results import (
+    ADULT,
+    CHIMERISM,
+    DONOR,
+    DONOR_AND_PATIENT,
+    INFANT,
+    MOTHER,
+    ONE_OF_SEVERAL_INFANTS,
+    RECIPIENT,
+)
 
 _DAY = timedelta(days=1)
 _OF_A_NEWBORN = "A newborn's measurement in a woman's chart gives no row, since "
 _OF_A_MOTHER = "A result that is said to be the mother's gives no row, since "
+_OF_A_DONOR = "A donor's result in a recipient's chart gives no row, since "
 
 
 class Filed(NamedTuple):
     """Where and when a result is filed."""
 
     chart: int  # its subject; NOBODY if it has a focus, and the study does not write its subject
-    focus: int | None  # the person whom its focus names
+    focus: int | None  # the person whom its focus names, else the one other than its subject whom its Specimen names
     date: str
 
 
@@ -110,9 +121,57 @@ def of_an_adult(result: Filed, charts: ChartFacts) -> NotKnown | None:
     return NotKnown("An adult's weight or height has an infant as its focus, and gives no row. It may be the mother's")
 
 
+def of_a_donor(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
+    """A "Donor creatinine" in a recipient's chart is their one donor's. In a donor's chart it is their own."""
+    chart, focus = result.chart, result.focus
+    if focus is not None:
+        if focus == chart or charts.recipients_of(focus) or not charts.is_a_subject(focus):
+            return None
+        if focus in charts.recipients_of(chart):
+            return Theirs(chart, "its code or words say that it is the donor's, though it names the recipient")
+        return NotKnown("A donor's result gives no row, since it names a subject who is not known to be a donor")
+    donors, has_given = charts.donors_of(chart), bool(charts.recipients_of(chart))
+    if not donors:
+        # A relative who is tested may be a donor whom no record has named as one yet.
+        is_own = has_given or not charts.is_a_subject(chart) or charts.gave_a_product_near(chart, result.date)
+        return (
+            None if is_own else NotKnown(_OF_A_DONOR + "no donor of theirs is known. Tie one to them with a decision")
+        )
+    if len(donors) > 1 or has_given:
+        return NotKnown(_OF_A_DONOR + "it may be of several donors, and only a focus or a Specimen can say which")
+    return Theirs(donors[0], "its code or words say that it is a donor's, and this is the recipient's only donor")
+
+
+def of_donor_and_patient(result: Filed, charts: ChartFacts) -> Theirs | None:
+    """A crossmatch is the recipient's, though its focus or its Specimen names a donor, or one who was only tested."""
+    chart, focus = result.chart, result.focus
+    if focus is None:
+        return None
+    # A mother and her infant are crossmatched for themselves, in either's chart.
+    birth = charts.mother_of(chart)
+    patients = (*charts.recipients_of(chart), *(one.infant for one in charts.infants_of(chart)), birth and birth.mother)
+    if focus in charts.donors_of(chart) or (charts.is_a_subject(chart) and focus not in patients):
+        return Theirs(chart, "its code or words say that it is the recipient's, though it names the donor")
+    return None
+
+
+def of_a_recipient(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
+    """A result such as "Recipient blood group" is not the donor's, even in the donor's chart."""
+    recipients = charts.recipients_of(result.chart)
+    if result.focus is not None or not recipients or charts.donors_of(result.chart):
+        return of_donor_and_patient(result, charts)
+    if len(recipients) > 1:
+        return NotKnown("A recipient's result in a donor's chart gives no row, since they gave to several people")
+    return Theirs(recipients[0], "it is in the donor's chart, and its code or words say that it is the recipient's")
+
+
 RULES: dict[str, Rule] = {
     INFANT: of_an_infant,
     ONE_OF_SEVERAL_INFANTS: of_one_of_several_infants,
     MOTHER: of_a_mother,
     ADULT: of_an_adult,
+    CHIMERISM: of_donor_and_patient,
+    DONOR: of_a_donor,
+    DONOR_AND_PATIENT: of_donor_and_patient,
+    RECIPIENT: of_a_recipient,
 }

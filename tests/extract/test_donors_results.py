@@ -1,0 +1,291 @@
+"""A donor's result in the recipient's chart is the donor's, by its focus, its Specimen, its code or its words."""
+
+import pytest
+
+from tests.support.fhir import (
+    LOINC,
+    amount,
+    bundle,
+    chart,
+    coded,
+    enrolled,
+    observation,
+    patient,
+    ref,
+    related,
+    resource,
+    study,
+)
+from tests.support.running import convert, outcome, rows, said
+
+RECIPIENT, DONOR = "Patient/p1", "Patient/d"
+STUDY = [study(), enrolled(), patient()]
+OWN = {"subject_domains": ["LB", "IS"]}
+DONORS, SUBJECTS, NOBODYS = ([], ["0.9"]), (["0.9"], []), ([], [])
+either_way = pytest.mark.parametrize("output", [OWN, {}], ids=["subject's domains", "none"])
+by_specimen = {"specimen": ref("Specimen/t")}
+
+
+def donor(id="d", role="Kidney donor"):
+    return [related(f"r{id}", relationship=[{"text": role}]), chart(id, f"r{id}")]
+
+
+def creatinine(words=None, about=RECIPIENT, id="o", **more):
+    return observation(id, about, coded(LOINC, "2160-0", text=words), valueQuantity=amount(0.9, "mg/dL"), **more)
+
+
+def specimen(of=DONOR, id="t", **more):
+    return resource("Specimen", id, subject=ref(of), **more)
+
+
+def report(words="Chemistry", **more):
+    listing = {"status": "final", "subject": ref(RECIPIENT), "result": [ref("Observation/o")]}
+    return resource("DiagnosticReport", "dr", code={"text": words}, **listing | more)
+
+
+def panel(words="Renal panel", **more):
+    return observation("panel", RECIPIENT, {"text": words}, hasMember=[ref("Observation/o")], **more)
+
+
+def kidney(source=DONOR):
+    collection = {"source": ref(source), "collectedDateTime": "2024-04-01"}
+    used = [{"reference": ref("BiologicallyDerivedProduct/k")}]
+    return [
+        resource("BiologicallyDerivedProduct", "k", collection=collection),
+        resource("Procedure", "tx", status="completed", subject=ref(RECIPIENT), code={"text": "Transplant"}, used=used),
+    ]
+
+
+def where(result, domain="LB"):
+    """The subject's results, and the others'."""
+    return rows(result, domain, f"{domain}ORRES"), rows(result, f"AP{domain}", f"{domain}ORRES")
+
+
+@either_way
+@pytest.mark.parametrize(
+    "records",
+    [
+        [creatinine(focus=[ref(DONOR)])],
+        [creatinine(**by_specimen), specimen()],
+        [creatinine(**by_specimen), specimen("RelatedPerson/rd")],
+        [creatinine(specimen=ref("#t"), contained=[specimen()])],
+        [creatinine(specimen=ref("https://example.org/fhir/Specimen/t/_history/1")), specimen()],
+        [
+            creatinine(specimen={"identifier": {"system": "urn:lab", "value": "T|1"}}),
+            specimen(identifier=[{"system": "urn:lab", "value": "T|1"}]),
+        ],
+        [creatinine(), report(specimen=[ref("Specimen/t")]), specimen()],
+        [creatinine(), report(specimen=[ref("Specimen/t"), ref("Specimen/u")]), specimen(), specimen(id="u")],
+        [creatinine(), report(specimen=[ref("#t")], contained=[specimen()])],
+        [creatinine(), panel(**by_specimen), specimen()],
+        [creatinine(**by_specimen), report("Crossmatch"), specimen()],
+        [creatinine(focus=[ref("BiologicallyDerivedProduct/k")]), *kidney()],
+        [creatinine(**by_specimen), specimen("BiologicallyDerivedProduct/k"), *kidney()],
+        [creatinine("Donor creatinine", about=DONOR, focus=[ref(RECIPIENT)])],
+    ],
+)
+def test_a_focus_or_a_specimen_says_which_of_two_donors_it_is(records, output):
+    result = convert([*STUDY, *donor(), *donor("e", "Blood donor"), *records], output=output)
+    assert where(result) == DONORS
+    assert rows(result, "APLB", "SREL") == ["DONOR, KIDNEY"]
+    assert not said(result, "whose-result")
+
+
+@either_way
+def test_a_specimen_is_found_by_a_bundles_urn(output):
+    whole = bundle([*STUDY, *donor(), creatinine(specimen=ref("urn:uuid:7")), specimen()])
+    whole["entry"][-1]["fullUrl"] = "urn:uuid:7"
+    assert where(convert([whole], output=output)) == DONORS
+
+
+@either_way
+@pytest.mark.parametrize(
+    "records",
+    [
+        *([creatinine(words)] for words in ("Donor creatinine", "Creatinine (donor)", "Donor: creatinine")),
+        *(
+            [creatinine(words)]
+            for words in ("Kreatinin des Spenders", "Creatinina del donante", "Créatinine du donneur")
+        ),
+        [creatinine("Donor creatinine, for recipient")],
+        [creatinine("Creatinine, donor (mother)")],
+        [creatinine("Donor creatinine", **by_specimen), specimen(RECIPIENT)],
+        [creatinine("Donor creatinine", about=DONOR)],
+        [creatinine(), report("Deceased donor work-up")],
+        [creatinine(), panel("Donor panel")],
+    ],
+)
+def test_words_give_it_to_the_only_donor(records, output):
+    assert where(convert([*STUDY, *donor(), *records], output=output)) == DONORS
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("code", "domain", "test"),
+    [
+        ("47441-1", "IS", "MBAB"),
+        ("87726-6", "IS", "MBIGGAB"),
+        ("93712-8", "IS", "MBAB"),
+        ("93859-7", "IS", "MBIGGAB"),
+        ("47360-3", "IS", "REAAB"),
+        ("50967-9", "MB", "HBSAG"),
+        ("14579-7", "LB", "ABO"),
+        ("96665-5", "LB", "HLADRB1"),
+    ],
+)
+def test_a_bare_code_says_so(code, domain, test, output):
+    result = convert([*STUDY, *donor(), observation("o", RECIPIENT, code, valueString="x")], output=output)
+    assert (rows(result, domain, f"{domain}TESTCD"), rows(result, f"AP{domain}", f"{domain}TESTCD")) == ([], [test])
+    assert "only donor" in result.trace.query(f"dataset == 'AP{domain}'")["evidence"].item()
+
+
+@either_way
+def test_each_component_goes_by_its_own_name(output):
+    parts = [
+        {"code": coded(LOINC, "883-9", text=f"ABO group ({who})"), "valueString": group}
+        for who, group in (("donor", "O"), ("recipient", "A"))
+    ]
+    result = convert(
+        [*STUDY, *donor(), observation("o", RECIPIENT, {"text": "Blood groups"}, component=parts)], output=output
+    )
+    assert where(result) == (["A"] if output else [], ["O"])
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("donors", "cause"), [([], "no donor of theirs is known"), ([*donor(), *donor("e")], "several donors")]
+)
+def test_with_no_donor_or_several_it_is_nobodys(donors, cause, output):
+    result = convert([*STUDY, *donors, creatinine("Donor creatinine")], output=output)
+    assert where(result) == NOBODYS
+    assert cause in said(result, "whose-result")
+
+
+def test_a_donor_who_is_not_written_still_counts():
+    entries = {"associated": [{"relationships": ["DONOR, KIDNEY"]}], "output": OWN}
+    records = [*STUDY, *donor("e", "Blood donor"), creatinine("Donor creatinine")]
+    alone, with_another = convert(records, **entries), convert([*records, *donor()], **entries)
+    assert (where(alone), said(alone, "whose-result")) == (NOBODYS, "")
+    assert outcome(alone, "Observation/o")[1] == "about someone not written"
+    assert where(with_another) == NOBODYS
+    assert said(with_another, "whose-result")
+
+
+@pytest.mark.parametrize("others", [[], [patient("x")]])
+def test_a_specimen_of_someone_unknown_is_a_warning_and_no_row(others):
+    result = convert([*STUDY, *donor(), *others, creatinine(**by_specimen), specimen("Patient/x")], output=OWN)
+    assert where(result) == NOBODYS
+    assert "Specimen's subject" in said(result, "whose-result")
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        *(
+            [creatinine(words)]
+            for words in (
+                "Donor-specific antibody",
+                "Anticuerpos donante específicos",
+                "Donor-derived cell-free DNA",
+                "Donor chimerism",
+                "Flow crossmatch, donor T cells",
+                "Donor/recipient status",
+                "Donor site swab",
+                "Donor milk intake",
+                "Organ donor",
+            )
+        ),
+        [creatinine("Donor-specific antibody", focus=[ref(DONOR)])],
+        [creatinine("T cell crossmatch", **by_specimen), specimen()],
+        [creatinine(), report("Flow crossmatch", specimen=[ref("Specimen/t")]), specimen()],
+        [creatinine("Recipient creatinine"), report("Donor work-up")],
+        [creatinine("Recipient creatinine", about=DONOR)],
+        [creatinine("CD3 donor"), panel("Chimerism")],
+        [creatinine(**by_specimen), specimen(RECIPIENT), report(specimen=[ref("Specimen/u")]), specimen(id="u")],
+        [creatinine(), report(specimen=[ref("Specimen/t"), ref("Specimen/u")]), specimen(), specimen(RECIPIENT, "u")],
+        [creatinine(**by_specimen), specimen("Device/catheter")],
+        [creatinine(**by_specimen), specimen(status="entered-in-error")],
+        [creatinine(**by_specimen)],
+    ],
+)
+def test_what_is_the_recipients_own(records):
+    result = convert([*STUDY, *donor(), *records], output=OWN)
+    assert (where(result), said(result, "whose-result")) == (SUBJECTS, "")
+
+
+def test_an_antibody_against_a_donor_who_is_not_written_is_the_recipients():
+    records = [*STUDY, *donor(), creatinine("Donor-specific antibody", focus=[ref(DONOR)])]
+    assert where(convert(records, output=OWN, associated=[{"relationships": ["SISTER"]}])) == SUBJECTS
+
+
+@pytest.mark.parametrize("about", [RECIPIENT, "Patient/r"])
+def test_a_subject_who_gave_keeps_a_donors_result(about):
+    as_donor = related("gave", of="r", relationship=[{"text": "Kidney donor"}])
+    records = [study(), enrolled(), chart("p1", "gave"), as_donor, patient("r")]
+    assert where(convert([*records, creatinine("Donor creatinine", about=about)], output=OWN)) == SUBJECTS
+
+
+@pytest.mark.parametrize(("day", "expected"), [("2024-01-15", SUBJECTS), ("2027-01-15", NOBODYS)])
+def test_a_subject_who_is_a_products_source_keeps_those_of_that_time(day, expected):
+    product, _ = kidney(source=RECIPIENT)
+    assert where(convert([*STUDY, product, creatinine("Donor creatinine", day=day)], output=OWN)) == expected
+
+
+def test_a_later_result_of_the_graft_is_not_the_donors():
+    later = creatinine(day="2024-06-01", focus=[ref("BiologicallyDerivedProduct/k")])
+    result = convert([*STUDY, patient("d"), *kidney(), later], output=OWN)
+    assert where(result) == NOBODYS
+    assert said(result, "no-row")
+
+
+@pytest.mark.parametrize("output", [{"subject_domains": ["DD"]}, {}])
+def test_a_donors_cause_of_death_is_not_the_recipients_death(output):
+    cause = coded(LOINC, "79378-6", text="Donor cause of death")
+    result = convert([*STUDY, *donor(), observation("o", RECIPIENT, cause, valueString="Stroke")], output=output)
+    assert where(result, "DD") == ([], ["Stroke"])
+    assert (rows(result, "DM", "DTHFL"), rows(result, "APDM", "DTHFL")) == ([""], ["Y"])
+
+
+@either_way
+def test_cord_blood_in_the_mothers_chart_is_the_infants(output):
+    infant = [related("rb", "NCHILD"), chart("b", "rb", birthDate="2024-04-01")]
+    assert where(convert([*STUDY, *infant, creatinine(**by_specimen), specimen("Patient/b")], output=output)) == DONORS
+
+
+def test_only_the_donors_are_read_of_a_chart_that_is_not_wanted(read_in_full):
+    own = [creatinine(id="own", specimen=ref("Specimen/u")), specimen(RECIPIENT, "u")]
+    others = [
+        patient("x"),
+        creatinine(about="Patient/x", id="x", specimen=ref("Specimen/x")),
+        specimen("Patient/x", "x"),
+    ]
+    convert([*STUDY, *donor(), creatinine(**by_specimen), specimen(), *own, *others])
+    assert [key for key in read_in_full if key.startswith(("Observation", "Specimen"))] == [
+        "Observation/o",
+        "Specimen/t",
+    ]
+
+
+@pytest.mark.parametrize("as_members", [False, True])
+def test_both_alleles_of_each_hla_locus_are_rows_even_if_they_are_equal(as_members):
+    typing = [
+        ("78014-8", "HLAAAGT", "A*02"),
+        ("78014-8", "HLAAAGT", "A*02"),
+        ("96636-6", "HLAC", "C*05"),
+        ("96636-6", "HLAC", "C*07"),
+        ("96643-2", "HLADPA1", "DPA1*01"),
+        ("96664-8", "HLADRB1", "DRB1*15"),
+        ("57294-1", "HLADRB3", "DRB3*01:01"),
+        ("96671-3", "HLADR345", "DRB5*01"),
+    ]
+    parts = [{"code": coded(LOINC, code), "valueString": allele} for code, _, allele in typing]
+    whole = resource("Observation", "o", status="final", subject=ref(RECIPIENT), code=coded(LOINC, "102093-2"))
+    whole["effectiveDateTime"] = "2024-04-01"
+    members = [
+        resource("Observation", f"m{n}", status="final", subject=ref(RECIPIENT), **one) for n, one in enumerate(parts)
+    ]
+    listed = {"hasMember": [ref(f"Observation/{one['id']}") for one in members]}
+    result = convert(
+        [*STUDY, *donor(), *([whole | listed, *members] if as_members else [whole | {"component": parts}])]
+    )
+    assert sorted(rows(result, "APLB", "LBTESTCD", "LBORRES")) == sorted(one[1:] for one in typing)
