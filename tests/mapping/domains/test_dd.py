@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.fhir import FAMILY, HL7, SNOMED, coded, observation, ref, resource
+from tests.support.fhir import FAMILY, HL7, SNOMED, chart, coded, observation, ref, related, resource
 from tests.support.running import cli, convert, rows, said
 
 LOINC, ICD10 = "http://loinc.org", "http://hl7.org/fhir/sid/icd-10"
@@ -167,3 +167,23 @@ def test_validate_reports_details_of_a_death_without_the_flag(tmp_path):
     dataset["rows"][0][[column["name"] for column in dataset["columns"]].index("DTHFL")] = ""
     apdm.write_text(json.dumps(dataset))
     assert "a death has details" in cli("validate", apdm.parent).said
+
+
+DONORS_CAUSE = {"text": "Donor cause of death", "coding": [{"system": LOINC, "code": "79378-6"}]}
+DONOR = [related("k", coded(SNOMED, "105462002", "Donor of kidney for transplant")), chart("d", "k")]
+
+
+@pytest.mark.parametrize("output", [{}, {"subject_domains": ["DD"]}, {"domains": ["DM"]}])
+def test_a_donors_cause_of_death_in_the_recipients_chart_is_the_donors(output):
+    result = convert([*FAMILY[:3], *DONOR, detail("o", DONORS_CAUSE, "Stroke", "Patient/p1")], output=output)
+    assert (flag(result, "DM"), flag(result), details(result, "DD")) == ("", "Y", [])
+    assert details(result) == [("PRCDTH", "Stroke")] * ("domains" not in output)
+
+
+@pytest.mark.parametrize("donor", [[], DONOR])
+@pytest.mark.parametrize("cutoff", [None, "2024-04-01"])
+def test_the_recipient_never_dies_of_a_donors_cause(donor, cutoff):
+    stay = resource("Encounter", "e", subject=ref("Patient/p1"), period={"start": "2024-05-01"})
+    cause = detail("o", DONORS_CAUSE, "Stroke", "Patient/p1", on=None, encounter=ref("Encounter/e"))
+    result = convert([*FAMILY[:3], *donor, stay, cause], cutoff=cutoff, output={"subject_domains": ["DD"]})
+    assert (flag(result, "DM"), details(result, "DD")) == ("", [])
