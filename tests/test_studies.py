@@ -11,10 +11,10 @@ from random import Random
 import pytest
 
 from tests.cases.run_cases import broken_rules, read_audit, read_datasets
-from tests.studies import caregiver_burden, family_history, partner_pregnancy, pregnancy_registry
+from tests.studies import caregiver_burden, family_history, partner_pregnancy, pregnancy_registry, transplant
 from tests.support.running import cli
 
-STUDIES = [caregiver_burden, family_history, partner_pregnancy, pregnancy_registry]
+STUDIES = [caregiver_burden, family_history, partner_pregnancy, pregnancy_registry, transplant]
 SEEDS = os.environ.get("STUDY_SEEDS", "1 2 3").split()
 SUBJECTS, MAX_WARNINGS = 120, 25
 
