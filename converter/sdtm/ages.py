@@ -1,6 +1,6 @@
 """Derive AGE from a birth date."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -22,23 +22,22 @@ def _digits(values: columns.Text, read: Callable[[str], object] | None = None) -
     return columns.each(values, number, np.int32)
 
 
-def _first_donations(frame: pd.DataFrame, donations: Iterable[Donation]) -> tuple[columns.Array, columns.Text]:
-    """For each row: whether its person is a donor, and the earliest known date of their donations."""
+def first_donations(frame: pd.DataFrame, donations: Iterable[Donation]) -> columns.Text:
+    """For each row, the earliest known date of its person's donations."""
     first: dict[int, str] = {}
     for one in donations:
         first[one.donor] = min(filter(None, (one.date, first.get(one.donor))), default="")
-    persons = frame[PERSON].tolist()
-    return np.isin(persons, list(first)), columns.text(first.get(person, "") for person in persons)
+    return columns.text(first.get(person, "") for person in frame[PERSON].tolist())
 
 
 def derive_age(
-    frame: pd.DataFrame, reference: columns.Text, is_subject: bool, donations: Iterable[Donation] = ()
+    frame: pd.DataFrame, reference: columns.Text, is_subject: bool, donors: Collection[int] = ()
 ) -> None:
     """Fill an empty AGE with the completed years at the reference date, or else at the date of the record.
 
-    A donor's reference date is that of their first donation. Their age stops at their death.
+    A donor's reference date is DONDTC, if they have one. Their age stops at their death.
     """
-    is_donor, donated = _first_donations(frame, donations)
+    is_donor, donated = np.isin(frame[PERSON], list(donors)), columns.column(frame, "DONDTC")
     reference = columns.choose(columns.filled(donated), donated, reference)
     born = _digits(columns.column(frame, "BRTHDTC"))
     early, late = _digits(reference, first_day), _digits(reference, last_day)

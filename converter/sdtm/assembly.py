@@ -244,7 +244,8 @@ class _Assembly:
         else:
             reference = columns.constant("", len(frame))
         plausibility.check_ages(frame, reference)
-        ages.derive_age(frame, reference, is_subject=False, donations=people.donations)
+        frame["DONDTC"] = ages.first_donations(frame, people.donations)
+        ages.derive_age(frame, reference, is_subject=False, donors={one.donor for one in people.donations})
         frame["GROUPFL"] = columns.choose(np.isin(numbers, people.families), "Y", "")
         kinds, codes = columns.numbered([people.collected[number] for number in numbers])
         frame["SRELCD"] = columns.coded(codes, [kind.code for kind in kinds])

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.fhir import SNOMED, chart, coded, enrolled, observation, patient, ref, related, resource, study
-from tests.support.running import convert, rows, said
+from tests.support.running import convert, qualifiers, rows, said
 
 SUBJECT = [study(), patient(), enrolled(start="2023-01-10")]
 KIDNEY_DONOR = coded(SNOMED, "105462002", "Donor of kidney for transplant")
@@ -44,7 +44,13 @@ def test_a_donors_age_is_that_at_the_first_donation_or_at_an_earlier_death(days,
 @pytest.mark.parametrize(("day", "age"), [("2024-02-29", 53), ("2024-03-01", 54)])
 def test_shifted_dates_leave_the_age(day, age, monkeypatch):
     monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "a key of sixteen characters")
-    assert rows(convert(gave(day), privacy={}), "APDM", "AGE") == [age]
+    result = convert(gave(day), privacy={})
+    assert rows(result, "APDM", "AGE") == [age]
+    assert qualifiers(result, "SQAPDM")["DONDTC"] != day
+
+
+def test_the_day_of_the_first_donation_is_a_qualifier():
+    assert qualifiers(convert(gave("2025-06-01", "2023-06-01")), "SQAPDM")["DONDTC"] == "2023-06-01"
 
 
 @pytest.mark.parametrize(
