@@ -142,7 +142,7 @@ def test_all_the_python_examples_run(reader):
     assert reader.follow((DOCS / "tasks/call-from-python.md").read_text("utf-8")) > 1
 
 
-@pytest.mark.parametrize("study", ["caregiver-burden", "pregnancy-registry"])
+@pytest.mark.parametrize("study", ["caregiver-burden", "kidney-donors", "pregnancy-registry"])
 def test_an_example_study_gives_the_table_that_it_shows(study, reader):
     assert reader.follow((DOCS / f"examples/{study}.md").read_text("utf-8")) > 1
 
