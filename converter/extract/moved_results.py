@@ -19,6 +19,7 @@ from converter.index.lookups import Lookups
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY, Move
 from converter.linkage.wanted_entries import may_be_anothers
+from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context
 from converter.mapping.reading import pregnancy, reports
 from converter.mapping.reading.encounters import start_of
@@ -147,11 +148,11 @@ class ResultMover:
         owner, parts = self._people.owners[result.position], dict[str, tuple[int, str]]()
         is_in_time = not (self._run.plan.rules.cutoff and is_after(filed.date, self._run.plan.rules.cutoff))
         by_specimen = self._by_specimen(result)
-        for part in self._parts(result) if is_in_time else ():
+        for part in self._parts(result):
             theirs = (RULES[part.about](filed, charts) if part.about in RULES else None) or by_specimen
             if isinstance(theirs, NotKnown):
-                parts[part.path], left_out = (NOBODY, ""), _NOT_KNOWN
-                if result.type != REPORT_TYPE and self._is_asked(part):
+                parts[part.path], left_out = (NOBODY, ""), _NOT_KNOWN if is_in_time else AFTER_CUTOFF
+                if is_in_time and result.type != REPORT_TYPE and self._is_asked(part):
                     self._run.findings.add("whose-result", result.key, theirs.warning)
             else:
                 person, why = theirs or (owner, "")

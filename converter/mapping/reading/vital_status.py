@@ -9,7 +9,6 @@ from converter.fhir.elements import boolean, code, string
 from converter.fhir.jsonio import Json
 from converter.mapping.binding import AFTER_CUTOFF
 from converter.mapping.context import Context, Row
-from converter.mapping.reading import whose_results
 from converter.mapping.reading.ages import Age, plain_date
 from converter.mapping.reading.death import DIED_AFTER_CUTOFF, UNDATED_DEATH, dead
 from converter.mapping.reading.pregnancy import has_a_coded_focus
@@ -50,9 +49,6 @@ def _death(item: Item[None], context: Context) -> Row:
         return {DIED_AFTER_CUTOFF: "Y"}
     if context.after_cutoff(known_on):
         raise Excluded(AFTER_CUTOFF.reason)
-    # Its report or Encounter may be after the cutoff. Nobody then decides whose it is, and it would be its chart's.
-    if context.rules.cutoff and not known_on and whose_results.about(name, context.terms):
-        return {NO_ROW: ""}
     return dead("Y", moment, Age(), context) | ({} if known_on else {UNDATED_DEATH: "Y"})
 
 

@@ -187,3 +187,9 @@ def test_the_recipient_never_dies_of_a_donors_cause(donor, cutoff):
     cause = detail("o", DONORS_CAUSE, "Stroke", "Patient/p1", on=None, encounter=ref("Encounter/e"))
     result = convert([*FAMILY[:3], *donor, stay, cause], cutoff=cutoff, output={"subject_domains": ["DD"]})
     assert (flag(result, "DM"), details(result, "DD")) == ("", [])
+
+
+def test_a_donors_undated_cause_of_death_counts_with_a_cutoff():
+    cause = detail("o", DONORS_CAUSE, "Stroke", "Patient/p1", on=None)
+    result = convert([*FAMILY[:3], *DONOR, cause], cutoff="2024-04-01")
+    assert (flag(result, "DM"), flag(result), details(result)) == ("", "Y", [("PRCDTH", "Stroke")])
