@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import socket
+import sys
 import tempfile
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from sekmet.main import create_app
 
 # As shipped, the server has no search parameters for these.
 _MISSING = {
-    "AdverseEvent": {"subject": "subject", "study": "study"},
+    "AdverseEvent": {"subject": "subject", "study": "study", "substance": "suspectEntity.instance"},
     "FamilyMemberHistory": {"patient": "patient"},
     "ResearchSubject": {"study": "study", "patient": "individual"},
     "ResearchStudy": {"partof": "partOf"},
@@ -23,6 +24,32 @@ _MISSING = {
     "Observation": {"focus": "focus"},
     "QuestionnaireResponse": {"subject": "subject"},
 }
+# What its search lacks of other versions.
+_OF_R5 = {
+    "AdverseEvent": {"substance": "suspectEntity.instanceReference"},
+    "BiologicallyDerivedProduct": {"request": "request"},
+    "BiologicallyDerivedProductDispense": {"patient": "patient"},
+    "DeviceAssociation": {"patient": "subject"},
+    "ResearchSubject": {"patient": "subject"},
+}
+_OF_VERSION = {"3": {"MedicationAdministration": {"prescription": "prescription"}}, "5": _OF_R5}
+
+
+def _add_parameters(by_type: dict[str, dict[str, str]]) -> None:
+    for kind, paths in by_type.items():
+        PARAMS.setdefault(kind, {}).update(
+            {name: SearchParam(name, "reference", (path,)) for name, path in paths.items()}
+        )
+
+
+def _state_version(version: str) -> None:
+    further = _OF_VERSION.get(version[0], {})
+    _add_parameters(further)
+    for module in [module for name, module in sys.modules.items() if name.startswith("sekmet.")]:
+        if hasattr(module, "R4_RESOURCE_TYPES"):
+            vars(module)["R4_RESOURCE_TYPES"] |= frozenset(further)
+        if hasattr(module, "FHIR_VERSION"):
+            vars(module)["FHIR_VERSION"] = version
 
 
 def main() -> None:
@@ -31,11 +58,11 @@ def main() -> None:
     parser.add_argument("--port", type=int, default=8090, help="0 picks a free one")
     parser.add_argument("--auth", default='{"types": ["none"]}', help="sekmet's server_auth setting, as JSON")
     parser.add_argument("--unpatched", action="store_true", help="leave the missing search parameters out")
+    parser.add_argument("--fhir", help="a FHIR version to state, such as 5.0.0; resources are then stored unchecked")
     options = parser.parse_args()
-    for kind, paths in ({} if options.unpatched else _MISSING).items():
-        PARAMS.setdefault(kind, {}).update(
-            {name: SearchParam(name, "reference", (path,)) for name, path in paths.items()}
-        )
+    _add_parameters({} if options.unpatched else _MISSING)
+    if options.fhir:
+        _state_version(options.fhir)
     with (
         socket.create_server(("127.0.0.1", options.port), backlog=256) as listener,
         tempfile.TemporaryDirectory() as data,
@@ -48,6 +75,7 @@ def main() -> None:
             "base_url": f"http://127.0.0.1:{port}/fhir",
             "data_dir": data,
             "simulator": {"enabled": False, "delay_seconds": 0.1},
+            "validation": {"inbound": "off" if options.fhir else "strict"},
             "log_inbound": False,
             "server_auth": json.loads(options.auth),
         }

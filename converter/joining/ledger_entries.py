@@ -10,7 +10,7 @@ from converter.audit.ledger import Keys, Ledger
 from converter.audit.outcomes import REJECTED, LedgerRow
 from converter.index.inventory import Inventory
 from converter.index.sites import INFERRED
-from converter.mapping.reading import pregnancy, transplants
+from converter.mapping.reading import doses, pregnancy, transplants
 from converter.records.plan import Plan
 from converter.records.run import Run
 from converter.sources.input_log import TypeInSource
@@ -89,6 +89,7 @@ def _institutions(inventory: Inventory) -> columns.Text:
 
 def _needed_types(plan: Plan) -> frozenset[str]:
     """The types that are read, without those that only tie people to one another: a search needs none of those."""
-    of_domains = plan.mappings.types_read(plan.subject_domains | plan.associate_domains)
-    needed = of_domains.union(pregnancy.TYPES_READ if plan.pregnancies else ())
-    return plan.types - (transplants.TYPES_READ.union(pregnancy.TYPES_READ) - needed)
+    codes = plan.subject_domains | plan.associate_domains
+    only_suspected = {"Procedure"} - plan.mappings.record_types(codes)
+    needed = (plan.mappings.types_read(codes) - only_suspected).union(pregnancy.TYPES_READ if plan.pregnancies else ())
+    return plan.types - (transplants.TYPES_READ.union(pregnancy.TYPES_READ, doses.TYPES_READ) - needed)
