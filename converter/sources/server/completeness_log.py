@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from converter.fhir.partial import Issue
 from converter.sources.completeness import REFUSED, SHORT, UNAVAILABLE, UNVERIFIABLE, VERIFIED, Completeness, Doubt
@@ -13,8 +13,9 @@ _NOTES, _DOUBTS, _ROUTES, _UNCOUNTED = "notes", "doubts", "routes", "uncounted"
 
 
 class CompletenessLog:
-    def __init__(self, staging: Staging) -> None:
-        self._staging = staging
+    def __init__(self, staging: Staging, optional: Collection[str] = ()) -> None:
+        """The `optional` types give no rows, and only tie people. A refusal of one never fails the pull."""
+        self._staging, self.optional = staging, optional
         # Refusals are not kept for a resumed pull, which asks again.
         self._refused: defaultdict[str, set[str]] = defaultdict(set)
         self._passing: defaultdict[str, set[Doubt]] = defaultdict(set)
@@ -30,6 +31,10 @@ class CompletenessLog:
 
     def note(self, rule: str, message: str) -> None:
         self._staging.remember(_NOTES, message, rule)
+
+    def passing_note(self, rule: str, message: str) -> None:
+        """A note on a search that a resumed pull tries again, so it is not stored."""
+        self._notes.add((rule, message))
 
     def doubt(self, kind: str, reason: str, status: str = UNVERIFIABLE) -> None:
         """Log a reason that still holds when the pull is resumed."""
@@ -47,6 +52,9 @@ class CompletenessLog:
             self.note("source-remark", f"A search of {kind} reports: {issue.severity}, {issue.codes}")
 
     def refused_for(self, kind: str, person: str) -> None:
+        if kind in self.optional:
+            self.not_asked(kind, REFUSED)
+            return
         self._refused[kind].add(person)
         self._passing[kind].add(Doubt(SHORT, REFUSED))
 

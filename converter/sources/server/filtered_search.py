@@ -133,7 +133,7 @@ class FilteredSearch:
 
     def _refuse(self, question: SearchQuestion, form: SearchForm, value: str) -> None:
         self._refused.add((question, value))
-        if question.name in (SUBJECT, "study"):
+        if question.name in (SUBJECT, "study") and question.kind != "Device":  # A subject's Device gives no row.
             self._log.refused_for(question.kind, value)
         elif question.name != ID:  # Those are read one by one.
             self._log.not_asked(question.kind, f"the server refused some searches by {form.parameter}")

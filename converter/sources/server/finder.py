@@ -17,13 +17,15 @@ from converter.sources.server.queries import Criteria, encoded
 from converter.sources.server.responses import Refused
 from converter.sources.server.search_values import BY_ITS_IDENTIFIER, LOGICAL, SUBJECT
 from converter.sources.server.staging import Staging
-from converter.sources.server.without_id import WithoutId
+from converter.sources.server.without_id import MOST_TO_LIST, WithoutId
 
 COMPLETE = "complete"
 _SAFE_KEY = re.compile(r"[A-Za-z]+/(?!\.+$)[^/?#]+")
 _FEW = ("ResearchStudy", "Questionnaire", "Group", "Person")
 # A token that cannot read these gives a warning, and the pull goes on: they are details, or its client predates them.
 _MAY_BE_WITHHELD = ("Consent", "Device", "Substance", *LATER_TYPES)
+_ONLY_IN_R5 = ("BiologicallyDerivedProductDispense", "DeviceAssociation")
+_BY_IDENTIFIER = SUBJECT + BY_ITS_IDENTIFIER
 _NOT_REFERENCES = ("identifier", "url")
 
 
@@ -54,6 +56,8 @@ class Finder:
         self._unlisted: set[str] = set()
         # In STU3 and R5, an event's subject can be a ResearchSubject.
         self.is_not_r4 = capability.version[:1] in ("3", "5")
+        self.is_r5 = capability.version[:1] in ("5", "6")
+        self._counts: dict[str, int | None] = {}
 
     def count(self, kind: str) -> int | None:
         """How many of a type the server says it has."""
@@ -90,10 +94,90 @@ class Finder:
                 self._go_without(question, answer, essential)
             elif name in LOGICAL:
                 self._ask_by_identifier(question, group)
-            found |= self._at_hand(kind, name, group)
+            found |= self.at_hand(kind, name, group)
         return found
 
-    def _at_hand(self, kind: str, name: str, values: Iterable[str]) -> set[str]:
+    def where_possible(self, kind: str, name: str, values: Iterable[str], gaps: set[str]) -> set[str]:
+        """Find resources as `by` does, with a search that most studies can do without.
+
+        A type that the server lacks has no matches. A search that it will not answer is only added to `gaps`.
+        """
+        values = sorted(set(values))
+        is_there = self._is_there(kind) or (self._capability.may_offer(kind) and kind not in _ONLY_IN_R5)
+        for target in sorted({value.partition("/")[0] for value in values}) if is_there else ():
+            question, group = (
+                SearchQuestion(kind, name, target),
+                [one for one in values if one.startswith(f"{target}/")],
+            )
+            if not self._is_left_out(kind) and not self._is_answered(question, group):
+                gaps.add(f"{kind} by {search_forms(question, self._capability, self._server)[0].parameter}")
+        return self.at_hand(kind, name, values)
+
+    def _is_answered(self, question: SearchQuestion, values: list[str]) -> bool:
+        kind, by_person = question.kind, question.name == SUBJECT
+        if kind in self._staging.remembered(COMPLETE):
+            return True
+        if not (by_person or self._may_search(question)):
+            return False
+        with suppress(Refused, _Withheld):  # Some servers answer 401 to a token that lacks the scope.
+            answer = self._ask(question, self._not_exported(kind, values) if by_person else values)
+            if answer == Answer.GIVEN and by_person and self._staging.has_only_identifiers(SUBJECT, _BY_IDENTIFIER):
+                self._ask_by_identifier(question, values)
+            # A type that gives rows would be listed later, when it is too late to look through it.
+            may_list = by_person and answer != Answer.FORBIDDEN and kind not in (*self._log.optional, "Device")
+            return answer == Answer.GIVEN or (may_list and self.everything(kind) is not None)
+        return False
+
+    def _may_search(self, question: SearchQuestion) -> bool:
+        """Whether the server lists the question's parameter, or lists none of that type's."""
+        forms = search_forms(question, self._capability, self._server)
+        is_listed = any(self._capability.lists(question.kind, form.parameter) for form in forms)
+        return is_listed or not self._capability.parameters.get(question.kind)
+
+    def _count(self, kind: str) -> int | None:
+        """How many of a type the server has, where a search of the whole type is allowed."""
+        if kind not in self._counts:
+            may_count = self._server.unfiltered and not self._server.preset and self._is_there(kind)
+            self._counts[kind] = self.count(kind) if may_count and not self._is_left_out(kind) else None
+        return self._counts[kind]
+
+    def may_have_others(self, kind: str, patients: set[str]) -> bool:
+        """Whether the server may have records of this type about anyone else. One count can spare many searches."""
+        if self._is_left_out(kind) or not (self._capability.may_offer(kind) or self._is_there(kind)):
+            return False
+        is_complete = kind in self._staging.remembered(COMPLETE)
+        total = len(self._staging.of_type(kind)) if is_complete else self._count(kind)
+        return total is None or total > len(self.at_hand(kind, SUBJECT, patients))
+
+    def may_have_any(self, kind: str, name: str) -> bool:
+        """Whether the server can search a type by this parameter, and may have a resource with a value for it."""
+        is_listed = name in self._capability.parameters.get(kind, ())
+        if not is_listed or self._is_left_out(kind) or kind in self._staging.remembered(COMPLETE):
+            return False
+        may_count = self._server.unfiltered and not self._server.preset
+        return not may_count or self._filtered.search.count(kind, {f"{name}:missing": "false"}) != 0
+
+    def if_small(self, kind: str) -> bool:
+        """Fetch a whole type if the server has few of it. Returns whether all of it is at hand."""
+        total = self._count(kind)
+        with suppress(Refused, _Withheld):
+            return total is not None and total <= MOST_TO_LIST and self.everything(kind) is not None
+        return False
+
+    def whole_charts(self, kind: str, patients: set[str], gaps: set[str]) -> None:
+        """Fetch all of these patients' results of a type, unless the settings forbid that."""
+        if kind == "Observation" and self._server.subject_observations is False:
+            gaps.add("Observation by patient, since subject_observations is false")
+        else:
+            self.where_possible(kind, SUBJECT, patients, gaps)
+
+    def report(self, gaps: set[str], whom: str, matters: bool) -> None:
+        """Say once which searches for `whom` could not be made: in a warning if it `matters`, else in a note."""
+        if gaps:
+            message = f"{whom} may be missing, as there was no search of {'; '.join(sorted(gaps))}"
+            self._log.passing_note("unavailable" if matters else "search-unavailable", message)
+
+    def at_hand(self, kind: str, name: str, values: Iterable[str]) -> set[str]:
         """The matches among the resources that have been fetched so far."""
         tokens = self._staging.targets("identifier", values) if name in LOGICAL else set()
         tokens |= {token.partition("|")[2] for token in tokens}  # A reference need not give the system.
@@ -183,7 +267,7 @@ class Finder:
                 self._log.not_asked(kind, "it cannot be searched by focus, and subject_observations is false")
             else:
                 self._unless_withheld(kind, patients)
-        return {key for key in self._at_hand(kind, SUBJECT, patients) if self._staging.targets("focus", [key])}
+        return {key for key in self.at_hand(kind, SUBJECT, patients) if self._staging.targets("focus", [key])}
 
     def of_the_family(self, kind: str, patients: set[str], is_chosen: bool, whole_charts: bool) -> set[str]:
         """Find the records of this type that may be these patients' family history or kinship. A refusal is logged.
@@ -200,7 +284,7 @@ class Finder:
         if kind == "Observation" and (is_chosen or setting):
             with suppress(_Withheld):  # The search of whole charts has reported it.
                 found = self.with_focus(patients) | self.by(kind, "focus", patients)
-        return found | self._at_hand(kind, SUBJECT, patients)
+        return found | self.at_hand(kind, SUBJECT, patients)
 
     def _unless_withheld(self, kind: str, patients: set[str]) -> None:
         try:
@@ -237,7 +321,8 @@ class Finder:
             wanted = sorted(key for key in missing if key.startswith(f"{kind}/"))
             is_worth_a_search = len(wanted) > 1 and self._server.batch_size > 1 and self._capability.offers(kind)
             if (is_worth_a_search or self._server.search_method == "post") and not self._is_left_out(kind):
-                self._filtered.ask(SearchQuestion(kind, ID, kind), wanted)
+                with suppress(*[Refused] * (kind in self._log.optional)):  # The reads below report it.
+                    self._filtered.ask(SearchQuestion(kind, ID, kind), wanted)
             refusals: dict[str, Refused] = {}
             self._parallel.each(partial(self._read_one, refusals), sorted(set(wanted) - self._staging.present(wanted)))
             self._report(kind, refusals)
@@ -250,7 +335,7 @@ class Finder:
             if is_available and refusal.status != 401:
                 self._log.refused_for(kind, key)
             else:
-                if kind not in _MAY_BE_WITHHELD:
+                if kind not in (*_MAY_BE_WITHHELD, *self._log.optional):
                     self._raise_if_denied(kind, refusal)
                 self._log.unavailable(kind, "id", essential=True)
 

@@ -8,7 +8,7 @@ from converter.config.server import Server
 from converter.fhir.types import resource_type
 from converter.sources.server.capability import Capability
 from converter.sources.server.queries import Criteria
-from converter.sources.server.search_values import BY_ITS_IDENTIFIER, SUBJECT
+from converter.sources.server.search_values import BY_ITS_IDENTIFIER, REQUEST, SUBJECT
 
 ID = "_id"
 _MAX_QUERY = 4000
@@ -56,6 +56,8 @@ def search_forms(question: SearchQuestion, capability: Capability, server: Serve
 def _names(kind: str, name: str, target: str, version: str) -> list[str]:
     if name == "partof":
         return ["part-of", "partof"] if version[:1] in ("5", "6") else ["partof", "part-of"]
+    if name == REQUEST and (kind == "MedicationDispense" or version[:1] == "3"):
+        return ["prescription"]
     if name != SUBJECT:
         return [name]
     return by_patient(kind) if target == "Patient" else [SUBJECT]

@@ -9,17 +9,23 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
+from converter.audit.outcomes import LeftOut
 from converter.fhir.elements import Malformed, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, split, target, tokens
 from converter.fhir.types import COHORT_TYPES, PEOPLE_AND_COHORTS, date_of, person_elements, resource_type
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading.devices import study_device
+from converter.mapping.reading.doses import DOSE_TYPES, orders_of
 from converter.mapping.reading.encounters import BY_DIAGNOSIS, encounter_of
 from converter.mapping.reading.form_items import RESPONSE
+from converter.mapping.reading.suspects import suspects
+from converter.mapping.reading.transplants import PRODUCT
 from converter.terminology.identifiers import fallbacks
 
 SUBJECT, NEEDS = "subject", "needs"
+# The order of a dose or a product, what an event lists as its suspects, and the device of a DeviceAssociation.
+REQUEST, SUSPECT, DEVICE = "request", "substance", "device"
 RESPONDENT = "respondent"  # the source and the author of a QuestionnaireResponse
 UNDATED = "undated"  # Y for a record that only an Encounter's diagnosis can date
 FALLBACK = "fallback"  # a reference with an identifier to fall back on, as both with a line break between
@@ -39,7 +45,7 @@ class _Values(set[tuple[str, str]]):
     def read(self, name: str, read: Callable[[], Iterator[str]]) -> None:
         try:  # noqa: SIM105
             self.update((name, value) for value in read() if value)
-        except (Malformed, RecursionError):
+        except (Malformed, LeftOut, RecursionError):
             pass
 
 
@@ -59,6 +65,14 @@ def search_values(resource: Json) -> _Values:
     add("partof", pointers("partOf"))
     if kind == RESPONSE:
         add(RESPONDENT, pointers("source", "author"))
+    elif kind in DOSE_TYPES:
+        add(REQUEST, lambda: (split(order)[1] for order in orders_of(resource)))
+    elif kind == PRODUCT:
+        add(REQUEST, pointers("request"))
+    elif kind == "AdverseEvent":
+        add(SUSPECT, lambda: (split(suspect.reference)[1] for suspect in suspects(resource)))
+    elif kind == "DeviceAssociation":
+        add(DEVICE, pointers("device"))
     add("link", pointers("link"))
     add("member", pointers("member"))
     add(FALLBACK, lambda: (f"{split(one.reference)[1]}\n{one.by_identifier}" for one in fallbacks(resource)))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from converter.fhir.dates import instant
-from converter.fhir.jsonio import Json, dumps
+from converter.fhir.jsonio import Json, dumps, loads
 from converter.mapping.mapping_set import MappingSet
 from converter.sources.server.search_values import search_and_follow_values
 
@@ -25,7 +25,8 @@ create index if not exists edges_by_target on edges (name, target);
 create table if not exists marks (topic text, item text, value text, primary key (topic, item)) without rowid;
 """
 _CHUNK = 500
-_LAYOUT = 2  # the version of what `edges` and `marks` hold
+_LAYOUT = 3  # the version of what `edges` and `marks` hold
+_WITH_FEWER_EDGES = 2
 SEARCHED = "searched"  # Each topic that records a search's progress starts with this.
 
 
@@ -38,12 +39,23 @@ class Staging:
         self._mappings = mappings
         self._db, self._lock = sqlite3.connect(path, check_same_thread=False), threading.Lock()
         self._db.executescript(_SCHEMA)
-        if self._db.execute("pragma user_version").fetchone()[0] != _LAYOUT:
+        layout = self._db.execute("pragma user_version").fetchone()[0]
+        if layout == _WITH_FEWER_EDGES:
+            self._add_edges()
+        elif layout != _LAYOUT:
             # An earlier release asked for less, so its unfinished pull is fetched again.
             self._db.executescript(
                 f"delete from resources; delete from edges; delete from marks;pragma user_version = {_LAYOUT};"
             )
         self.count: int = self._db.execute("select count(*) from resources").fetchone()[0]
+
+    def _add_edges(self) -> None:
+        """Give what an earlier release fetched the search values that it did not store, so that its pull resumes."""
+        with self._db as db:
+            for key, data in db.execute("select key, json from resources"):
+                pairs = search_and_follow_values(loads(data), self._mappings)
+                db.executemany("insert or ignore into edges values (?, ?, ?)", [(key, *pair) for pair in pairs])
+            db.execute(f"pragma user_version = {_LAYOUT}")
 
     def close(self) -> None:
         self._db.close()
@@ -121,6 +133,14 @@ class Staging:
 
     def documents(self, kind: str) -> Iterator[tuple[str, bytes]]:
         return self._db.execute("select key, json from resources where type = ? order by key", (kind,))
+
+    def parsed(self, keys: Iterable[str]) -> Iterator[tuple[str, Json]]:
+        """Those of these resources that have been fetched, one at a time."""
+        for key in sorted(keys):
+            with self._lock:
+                row = self._db.execute("select json from resources where key = ?", (key,)).fetchone()
+            if row:
+                yield key, loads(row[0])
 
     def those_that(self, test: Callable[[bytes], bool], kind: str, keys: set[str]) -> set[str]:
         """The keys of this type whose JSON passes the test."""

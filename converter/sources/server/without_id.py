@@ -15,7 +15,7 @@ from converter.sources.server.responses import KeptFailing, Refused
 from converter.sources.server.search_values import BY_ITS_IDENTIFIER, SUBJECT, search_values
 from converter.sources.server.staging import Staging, key_of
 
-_MOST_TO_LIST = 1000
+MOST_TO_LIST = 1000
 
 
 class WithoutId:
@@ -46,7 +46,7 @@ class WithoutId:
 
     def _look_through(self, kind: str, criteria: Criteria, count: int) -> bool:
         """Store the matches whose subject has no id on the server, and return whether every match was seen."""
-        if count > _MOST_TO_LIST or not self._client.server.unfiltered:
+        if count > MOST_TO_LIST or not self._client.server.unfiltered:
             return False
         seen = set[str]()
         with suppress(Refused, KeptFailing):

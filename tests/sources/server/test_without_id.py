@@ -40,7 +40,7 @@ def test_a_small_type_is_looked_through(server, tmp_path):
 
 
 def test_of_a_large_type_those_with_no_patient_are_fetched_or_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(without_id, "_MOST_TO_LIST", 2)
+    monkeypatch.setattr(without_id, "MOST_TO_LIST", 2)
     with medplum(tmp_path, RESOURCES) as url:
         assert rows(convert(url, cohort=COHORT), "APPR", "PRTRT") == ["Biopsy"]
         assert "Procedure" in doubted(convert(url, cohort=COHORT, server={"unfiltered": False}))
