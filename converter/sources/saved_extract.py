@@ -35,6 +35,7 @@ class ExtractManifest(msgspec.Struct):
     not_asked: dict[str, list[str]] = {}  # by a person's Type/id: the types that [[associated]] did not want of them
     has_consents: bool = False  # Each patient's were asked for, and not only those that a ResearchSubject names.
     has_namesakes: bool = False  # An export gave it all that is needed to tie infants to their mothers by name.
+    has_accidents: bool = False  # Donors and accidental associates were asked for.
 
     def lacks(self, needed: Collection[str]) -> list[str]:
         """Those of the types that the pull did not ask for."""

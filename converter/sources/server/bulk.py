@@ -214,7 +214,8 @@ def _with_fewer_types(client: Client, capability: Capability, plan: ExportPlan, 
         try:
             return _start(client, method, url, types)
         except Refused as refusal:
-            if refusal.status not in (400, 403, 422):
+            has_optional = not set(types).isdisjoint(plan.optional)
+            if refusal.status not in (400, 403, 422) and not (refusal.status == 401 and has_optional):
                 raise
             # SMART's reference server names one type that it holds none of, at each try.
             words = set(re.findall(r"[A-Za-z]+", refusal.said)) - {"Patient", plan.level.title()}
@@ -222,6 +223,8 @@ def _with_fewer_types(client: Client, capability: Capability, plan: ExportPlan, 
             only_repeats_them = len(types) > 2 and ",".join(types) in refusal.said
             if others and others != types and not only_repeats_them:
                 types = others
+            elif has_optional:
+                types = [kind for kind in types if kind not in plan.optional]
             elif refusal.status == 403 or (fewer := next((t for t in last_resorts if t != types), None)) is None:
                 raise
             else:
@@ -230,7 +233,8 @@ def _with_fewer_types(client: Client, capability: Capability, plan: ExportPlan, 
 
 def _last_resorts(capability: Capability, plan: ExportPlan) -> Iterator[list[str]]:
     """Lists of types to try after a refusal that names none: those that the server lists, then no `_type` at all."""
-    if not plan.is_only_way and (listed := list(filter(capability.offers, plan.types))):
+    needed = (kind for kind in plan.types if kind not in plan.optional)
+    if not plan.is_only_way and (listed := list(filter(capability.offers, needed))):
         yield listed
     if plan.is_forced:
         yield []

@@ -11,6 +11,9 @@ from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
 from converter.mapping.reading import always_read, family_entries, whose_results
 from converter.mapping.reading.form_items import RESPONSE
 from converter.mapping.reading.form_wording import may_be_a_family_history
+from converter.mapping.reading.transplants import PRODUCT
+from converter.sources.server.accidents import AccidentFinder
+from converter.sources.server.donors import DonorFinder
 from converter.sources.server.finder import Finder
 from converter.sources.server.mothers_and_infants import BirthFinder
 from converter.sources.server.parameters import by_patient
@@ -26,10 +29,12 @@ from converter.sources.server.search_values import (
 )
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import Wanted
-from converter.sources.server.wanted_relatives import StatedRoles, may_be
+from converter.sources.server.wanted_relatives import StatedRoles, may_be, may_be_a_donor
+from converter.terminology import roles
 from converter.terminology.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
+_ACCIDENTAL = "ACCIDENTAL"  # as a role
 
 
 def _only(keys: Iterable[str], *kinds: str) -> set[str]:
@@ -62,8 +67,11 @@ class StudyGatherer:
         """`exported` are the Patients that an export gave, if there was one."""
         self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
         self._terms = Terms({"relationships": list(wanted.relationships)})
-        self._types = wanted.birth_types.union(wanted.types)
+        self._types = wanted.birth_types.union(wanted.types, wanted.donor_and_accident_types)
         self._birth_finder = BirthFinder(finder, staging, Terms(wanted.tables), by_name=bool(exported))
+        self._donor_finder = DonorFinder(finder, staging, Terms(wanted.tables), self._resolve)
+        self._accident_finder = AccidentFinder(wanted, finder, staging, self._resolve)
+        self._has_donors = False
         self.keys: set[str] = set()
         self.not_asked: dict[str, set[str]] = {}  # by person: the types that [[associated]] does not want of them
 
@@ -72,6 +80,14 @@ class StudyGatherer:
         kinds = {*RELATIVE_TYPES, *self._wanted.associate_types, *self._wanted.subject_types}
         if self._finder.without_id(kinds):
             self._gather()  # No search is repeated.
+        wanted = self._wanted
+        terms = (term for entry in wanted.associated for term in (*entry.relationships, *entry.through))
+        is_of_donors = self._has_donors or bool(wanted.donors) or any(map(roles.is_donor, terms))
+        self._finder.report(self._donor_finder.gaps, "Donors or their results", is_of_donors)
+        terms = (term for entry in wanted.associated for term in entry.relationships)
+        self._finder.report(
+            self._accident_finder.gaps, "Accidental associates", _ACCIDENTAL in map(roles.role_named, terms)
+        )
 
     def _gather(self) -> None:
         wanted, self.not_asked = self._wanted, {}
@@ -88,6 +104,8 @@ class StudyGatherer:
             people |= self._named_by(events)
         if "Observation" in wanted.associate_types:
             people |= self._named_by(self._keep(self._finder.with_focus(charts)))
+        self._fetch_charts(charts)
+        donors = self._donors(charts, relatives | as_relatives)
         people |= self._contained_relatives(subjects) | self._respondents(charts) | self._listed_with(subjects)
         born = self._births(charts, wanted.births.child, wanted.births.mother)
         # A relative can share a number with a subject, so only links rule anyone out.
@@ -97,7 +115,9 @@ class StudyGatherer:
             found = self._same_people(records - surely_subjects) - surely_subjects
             return found | self._by("Group", "member", _only(found, "Patient", "RelatedPerson"))
 
-        associates = associated(people | relatives | self._pointed_at(SUBJECT, as_relatives) | born.who_may_be(()))
+        associates = associated(
+            people | donors | relatives | self._pointed_at(SUBJECT, as_relatives) | born.who_may_be(())
+        )
         by_type = dict.fromkeys(wanted.associate_types, associates)
         if wanted.associated:
             # Only a relative's own record says beforehand who they are. Those found in other ways get every type.
@@ -105,6 +125,7 @@ class StudyGatherer:
             for entry in wanted.associated:
                 found = self._who_may_be(entry.through or entry.relationships, relatives, as_relatives)
                 found |= born.who_may_be(entry.through or entry.relationships)
+                found |= donors if may_be_a_donor(entry.through or entry.relationships) else set()
                 if entry.through:
                     between, births = associated(found), wanted.births
                     found = self._who_may_be(entry.relationships, *self._relatives(between))
@@ -122,6 +143,14 @@ class StudyGatherer:
         self._by("Consent", SUBJECT, _only(subjects | associates, "Patient"), essential=wanted.needs_consents)
         self._records(subjects | as_relatives, by_type)
         self._keep(self._staging.any_pointing_at(INNER_SUBJECT, associates))
+        if "Observation" in wanted.associate_types:
+            # In R5, a Specimen's subject can be a product.
+            others = _only(associates, "Patient") | (_only(self.keys, PRODUCT) if self._finder.is_r5 else set())
+            self._keep(self._donor_finder.others_results(charts, others, self._has_donors))
+            # A result's focus can be a product, and a subject who gave one can have a donor's results.
+            products = _only(self.keys, PRODUCT) | self._donor_finder.gifts_of(charts)
+            self._keep(self._donor_finder.with_sources(products))
+        self._accidents(charts, subjects | associates)
         self._encounters_with_diagnoses()
         if wanted.pedigree:
             self._relationships_among(_only(associates, "Patient"), subjects | associates)
@@ -142,6 +171,26 @@ class StudyGatherer:
         self._keep(found.evidence)
         self._same_people(self._by("RelatedPerson", SUBJECT, born.infants))
         return born
+
+    def _donors(self, charts: set[str], relatives: set[str]) -> set[str]:
+        """Keep the transplants of these Patients with their products, and return the people who gave them."""
+        found = self._donor_finder.of(charts)
+        self._keep(found.evidence)
+        self._same_people(_only(found.evidence, *PERSON_TYPES))
+        by_role = StatedRoles(self._staging, self._terms, relatives).has_a_donor_or_recipient()
+        self._has_donors = bool(found.evidence) or by_role or self._wanted.decides_a_donor
+        return _only(found.given, *PERSON_TYPES)
+
+    def _accidents(self, charts: set[str], known: set[str]) -> None:
+        """Keep what these Patients' orders, doses and devices did to others, and no more of those people's charts."""
+        wanted = self._wanted
+        if wanted.associated and not any(may_be({_ACCIDENTAL}, entry.relationships) for entry in wanted.associated):
+            return
+        accidents, evidence = self._accident_finder.of(charts)
+        self._keep(accidents | evidence)
+        exposed = _only(self._same_people(self._named_by(accidents) - known), "Patient") - known
+        self._by("Consent", SUBJECT, exposed, essential=wanted.needs_consents)
+        self._keep(self._accident_finder.of_the_exposed(exposed))
 
     @cached_property
     def _listed(self) -> list[tuple[set[str], set[str]]]:
@@ -195,12 +244,15 @@ class StudyGatherer:
             self._keep(self._staging.those_that(partial(may_be_a_family_history, self._terms), RESPONSE, responses))
         return self._keep(found)
 
+    def _fetch_charts(self, charts: set[str]) -> None:
+        """No search looks inside a record. Conditions and Observations have been asked for as family history."""
+        wanted = self._wanted
+        for kind in sorted({*wanted.associate_types} - {*wanted.subject_types, *family_entries.TYPES}):
+            self._finder.by(kind, SUBJECT, charts)
+
     def _contained_relatives(self, subjects: set[str]) -> set[str]:
         """Keep the records that contain a subject's relative, and return those relatives' records elsewhere."""
-        wanted, staging = self._wanted, self._staging
-        # No search looks inside a record. Conditions and Observations have been asked for as family history.
-        for kind in sorted({*wanted.associate_types} - {*wanted.subject_types, *family_entries.TYPES}):
-            self._finder.by(kind, SUBJECT, _only(subjects, "Patient"))
+        staging = self._staging
         containers = staging.any_pointing_at(INNER_SUBJECT, subjects) | staging.any_pointing_at(INNER_OTHER, subjects)
         containers = self._keep(containers | staging.any_pointing_at(INNER_IDENTIFIER, self._identifiers(subjects)))
         tokens = {token for token in staging.targets(INNER_IDENTIFIER, self.keys) if not token.startswith("|")}

@@ -4,6 +4,7 @@ import hashlib
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from converter.config.server import Server
@@ -30,6 +31,8 @@ def finished(server: Server, wanted: Wanted, folder: Path) -> ExtractManifest | 
     if (folder / STAGING).exists() or not (folder / MANIFEST).is_file():
         return None
     manifest = read_manifest(str(folder / MANIFEST), (folder / MANIFEST).read_bytes())
+    if not manifest.has_accidents:  # The release that saved it did not ask for them, and has them in no hash.
+        wanted = replace(wanted, treatments=(), exposure_from=())
     return manifest if manifest.request == _whole_request(server, wanted) else None
 
 
@@ -41,10 +44,11 @@ def _request(server: Server, wanted: Wanted) -> str:
 def _whole_request(server: Server, wanted: Wanted) -> str:
     """A digest of all settings. A finished extract is used again only if this is the same."""
     # Earlier extracts lack these in their hash, and stay finished for a study that has none of them.
-    later = ("relationships", "associated", "needs_consents", "listed", "pregnancies", "respondents")
+    later: tuple[str, ...] = ("relationships", "associated", "needs_consents", "listed", "pregnancies", "respondents")
+    later += ("treatments", "exposure_from", "donors")
     asked = {name: value for name, value in vars(wanted).items() if value or name not in later}
     del asked["mappings"]  # The types that they read are in the hash.
-    del asked["births"], asked["tables"]
+    del asked["births"], asked["tables"], asked["value_sets"], asked["decides_a_donor"]
     return hashlib.sha256(repr((server.model_dump(), asked)).encode()).hexdigest()
 
 
@@ -77,7 +81,7 @@ def _pull(
         raise ConfigError(f"{folder} holds an unfinished pull of another server or cohort. Give a new folder.")
     staging.remember("request", request, began[request])
     log, parallel = (
-        CompletenessLog(staging),
+        CompletenessLog(staging, optional=set(wanted.kept_types).difference(wanted.all_types)),
         Parallel(client, lambda: progress.report("Fetching", resources=staging.count)),
     )
 
@@ -111,6 +115,7 @@ def _pull(
         types=wanted.all_types,
         has_consents=True,
         has_namesakes=bool(export.patients) and any(wanted.births),
+        has_accidents=True,
         not_asked={key: sorted(kinds) for key, kinds in sorted(gatherer.not_asked.items())},
     )
     manifest.save(folder)

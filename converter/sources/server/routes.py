@@ -17,6 +17,7 @@ class ExportPlan(NamedTuple):
     types: list[str]
     is_forced: bool  # If it fails, so does the pull.
     is_only_way: bool = False  # The server has no search.
+    optional: tuple[str, ...] = ()  # those of `types` that are dropped if the server refuses the export
 
 
 def plan_export(client: Client, capability: Capability, wanted: Wanted) -> ExportPlan:
@@ -50,10 +51,14 @@ def plan_export(client: Client, capability: Capability, wanted: Wanted) -> Expor
     if "Patient" in types:
         further = sorted(wanted.birth_types.difference(wanted.types))
         types += [kind for kind in further if capability.may_offer(kind) and is_exported(kind)]
+    # What ties donors and accidental associates. A hospital has too many orders for the few of a product.
+    tying = wanted.donor_and_accident_types.difference(types, ["ServiceRequest"]) if "Patient" in types else set()
+    needed |= {"Procedure", "Encounter", *(tying if is_only_way else ())}
+    optional = tuple(sorted(kind for kind in tying if capability.offers(kind) and is_exported(kind)))
     if types and level == "group" and not group:
         raise ConfigError('An export at group level needs export_group or [cohort] group. Or set route = "search".')
     is_forced = server.route == "bulk" or "bulk" in server.routes.values() or is_only_way
-    return ExportPlan(level, group, types, is_forced, is_only_way)
+    return ExportPlan(level, group, [*types, *optional], is_forced, is_only_way, optional)
 
 
 def _can_search(client: Client) -> bool:

@@ -13,11 +13,13 @@ from converter.config.terminology import load_terminology
 from converter.fhir.references import BY_IDENTIFIER, normal, study_reference
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
-from converter.mapping.reading import answer_lists, pregnancy
+from converter.mapping.reading import answer_lists, doses, pregnancy, transplants
 from converter.mapping.reading.family_entries import family_types
 from converter.mapping.reading.form_items import RESPONSE
+from converter.records.study_value_sets import study_value_sets
 from converter.sources.server.wanted_relatives import WantedRelatives
 from converter.terminology.lookup import Entry
+from converter.terminology.value_sets import ValueSets, set_named_by
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,14 @@ class Wanted:
     listed: tuple[tuple[str, str], ...] = field(default=(), repr=False)
     pregnancies: bool = field(default=False, repr=False)
     respondents: bool = field(default=False, repr=False)  # A form is about its source or author.
+    treatments: tuple[str, ...] = field(default=(), repr=False)  # Others may have been given them by accident.
+    exposure_from: tuple[str, ...] = field(default=(), repr=False)
+    donors: tuple[Entry, ...] = field(default=(), repr=False)  # the study's own table
     # These follow from the fields above, or only choose among what has been fetched, so no hash has them.
+    decides_a_donor: bool = field(default=False, repr=False)  # A decision makes someone a donor.
     births: WantedBirths = field(default=WantedBirths(False, False, False, False), repr=False)
     tables: Mapping[str, list[Entry]] = field(default_factory=dict, repr=False, compare=False)  # the study's own
+    value_sets: ValueSets = field(default_factory=ValueSets, repr=False, compare=False)  # those of `treatments`
     mappings: MappingSet = field(default_factory=built_in_mappings, repr=False, compare=False)
 
     @property
@@ -57,8 +64,14 @@ class Wanted:
         return pregnancy.TYPES_READ if any(self.births) else frozenset()
 
     @property
+    def donor_and_accident_types(self) -> frozenset[str]:
+        """The types that can tie a donor or an accidental associate. They are kept where the server gives them."""
+        of_devices = ("DeviceAssociation",) if "AdverseEvent" in self.types else ()
+        return transplants.TYPES.union(of_devices, doses.TYPES_READ if self.treatments else ())
+
+    @property
     def kept_types(self) -> list[str]:
-        return sorted({*self.all_types, *self.birth_types})
+        return sorted({*self.all_types, *self.birth_types, *self.donor_and_accident_types})
 
     @property
     def is_everyone(self) -> bool:
@@ -93,7 +106,9 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
     has_pregnancies = bool(config.analysis and config.analysis.pregnancies)
     always, read = (pregnancy.TYPES, pregnancy.TYPES_READ) if has_pregnancies else ((), ())
 
-    not_pulled = answer_lists.TYPES  # They would need further scopes, and an export has all of a server's.
+    not_pulled = set(answer_lists.TYPES)  # They would need further scopes, and an export has all of a server's.
+    if "Procedure" not in mappings.record_types([*domains, *output.subject_domains]).union(read):
+        not_pulled.add("Procedure")  # One that an event suspects is kept where the server gives it.
 
     def types_of(codes: Iterable[str]) -> tuple[str, ...]:
         return tuple(sorted(mappings.record_types(codes).union(always) - people))
@@ -119,6 +134,11 @@ def wanted_by(config: Config, mappings: MappingSet) -> Wanted:
         listed=tuple((_reference(one.resource), _reference(one.other)) for one in filter(_is_listed, table)),
         pregnancies=has_pregnancies,
         respondents=any(entry.about != "subject" for entry in config.questionnaires),
+        treatments=config.treatments,
+        exposure_from=config.exposure_from if config.treatments else (),
+        donors=tuple(tables.get("donors", ())),
+        value_sets=study_value_sets(config, (), []) if any(map(set_named_by, config.treatments)) else ValueSets(),
+        decides_a_donor=any(one.action == decisions.RELATIONSHIP and "DONOR" in one.value.upper() for one in table),
         births=wanted_births(config),
         tables=tables,
         mappings=mappings,

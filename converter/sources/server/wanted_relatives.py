@@ -41,6 +41,14 @@ class StatedRoles:
         """The keys of the records that may state one of these SREL terms, or a kind of one."""
         return {key for key, stated in self._roles.items() if may_be(stated, relationships)}
 
+    def has_a_donor_or_recipient(self) -> bool:
+        return any(roles.is_donor(name) or name == "RECIPIENT" for stated in self._roles.values() for name in stated)
+
+
+def may_be_a_donor(relationships: tuple[str, ...]) -> bool:
+    """Whether these SREL terms cover any kind of donor."""
+    return may_be({roles.DONOR}, relationships) or any(map(roles.is_donor, relationships))
+
 
 def may_be(stated: set[str], relationships: tuple[str, ...]) -> bool:
     wanted = [roles.role_named(term) for term in relationships]
