@@ -5,6 +5,7 @@ import json
 import sqlite3
 import tomllib
 from contextlib import chdir, closing
+from random import Random
 
 import pytest
 
@@ -16,6 +17,7 @@ from converter.sources.server import pull
 from converter.sources.server.staging import Staging
 from converter.sources.server.wanted import wanted_by
 from tests.sources.server.test_wanted_relatives import fetched, ids
+from tests.studies import transplant as transplant_study
 from tests.support.fhir import (
     amount,
     chart,
@@ -317,3 +319,16 @@ def test_an_unfinished_pull_of_an_earlier_release_keeps_what_it_fetched(tmp_path
     with closing(Staging(tmp_path / "db", built_in_mappings())) as staging:
         assert (staging.count, staging.remembered("searched")) == (len(HOSPITAL), {"Patient/p1": ""})
         assert staging.any_pointing_at("substance", ["Device/pump"]) == {"AdverseEvent/needle"}
+
+
+@pytest.mark.parametrize(("site", "version"), [(0, "5.0.0"), (1, "4.0.1")])
+def test_a_small_transplant_study(site, version, tmp_path):
+    random = Random(1)
+    hospital = transplant_study.enrol(tmp_path, random, transplant_study.draw(random, 16))[site]
+    resources = json.loads(json.dumps(hospital.resources, default=str))
+    config = tomllib.loads((tmp_path / "study.toml").read_text("utf-8")) | {"sites": {}}
+    with chdir(tmp_path), fhir_server(tmp_path, resources, "--fhir", version) as url:
+        from_files = tables(convert(resources, **config))
+        assert {"APDM", "APAE", "APLB", "APIS", "APDD"} <= from_files.keys()
+        for route in ("search", "bulk"):
+            assert tables(convert(url, server={"route": route}, **config)) == from_files, route
