@@ -6,6 +6,7 @@ from itertools import compress
 
 from msgspec.structs import replace
 
+from converter.fhir.date_parts import with_date_from_parts
 from converter.fhir.jsonio import Json
 from converter.mapping.binding import BoundMapping, Rows
 from converter.mapping.context import Context
@@ -75,6 +76,8 @@ def _add_measurements(
         rows.passed_over = True  # It is read only for what it says of a pregnancy.
         return
     earlier = len(context.notes)
+    if "_valueDateTime" in resource:
+        resource = with_date_from_parts(resource, "valueDateTime")
     if death_details.has_details(resource, context):
         found = related and death_details.details(resource, context, related)
     else:
@@ -100,7 +103,7 @@ def rows_of_vital_status(
     observation: Json, asked: str, is_also_a_finding: bool, mappings: MappingSet, context: Context
 ) -> Rows:
     """DM's row of a death. The Observation then goes the usual way, unless that row says all that it has."""
-    rows = Rows([], [])
+    rows, observation = Rows([], []), with_date_from_parts(observation, "valueDateTime")
     mappings.vital_status_table.run(Item("DM", observation, observation, "", {}, None), context, rows)
     says_no_more = rows.finished and asked not in DETAILS and "category" not in observation
     rows.needs_related = is_also_a_finding and (not says_no_more or death_details.has_details(observation, context))

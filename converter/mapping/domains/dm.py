@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from converter.fhir.concepts import NO_CONCEPT, Concept, concept, extension_concept, first_of
+from converter.fhir.date_parts import with_date_from_parts
 from converter.fhir.dates import is_after
 from converter.fhir.elements import Malformed, boolean, code, extensions, many, number, one, string
 from converter.fhir.jsonio import Json
@@ -33,6 +34,10 @@ def _sex(item: Item[None], context: Context) -> Row:
     if item.element.get("sex"):
         return {"SEX": context.remembered(_coded_sex, item.element, ("sex",))}
     return {"SEX": context.remembered(_gender, item.element, ("gender",))}
+
+
+def _birth(item: Item[None], context: Context) -> Row:
+    return {"BRTHDTC": context.date(with_date_from_parts(item.element, "birthDate"), "birthDate")}
 
 
 _DECEASED = frozenset(f"{mark}deceased{kind}" for mark in ("", "_") for kind in ("Boolean", "DateTime"))
@@ -235,7 +240,7 @@ def _extension_lines(function: RowFunction) -> list[Line]:
 _DIED = "Y for a statement of death; never N"
 _PERSON: list[Line] = [
     Variable("SEX", "gender", _sex, "Through the sex table; U if none is given"),
-    Variable("BRTHDTC", "birthDate", date),
+    Variable("BRTHDTC", "birthDate", _birth, "Else VRDR's partial date, down to its first unknown part"),
     Variable(
         "DTHFL",
         "deceased[Boolean,DateTime]",

@@ -1,5 +1,6 @@
 """deceased[x]. Death needs a statement of death."""
 
+from converter.fhir.date_parts import with_date_from_parts
 from converter.fhir.elements import boolean, string
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, Row
@@ -28,7 +29,7 @@ def death(resource: Json, context: Context) -> Row:
             return {}
         return row
     dated = "deceasedDate" if "deceasedDate" in resource else "deceasedDateTime"
-    moment, age = context.date(resource, dated), stated_age(resource, "deceased", context)
+    moment, age = context.date(with_date_from_parts(resource, dated), dated), stated_age(resource, "deceased", context)
     if not (moment or age or boolean(resource, "deceasedBoolean")):
         return {SAID_ALIVE: "Y"} if says_alive(resource) else {}
     if says_alive(resource):
