@@ -1,8 +1,10 @@
-"""The results of an Observation that belong in DD, such as the lines of a death certificate."""
+"""What belongs in DD: results such as the lines of a death certificate, and a Condition that is a cause of death."""
+
+from contextlib import suppress
 
 from converter.audit.outcomes import Excluded, ExcludedWithFindings, LeftOut
-from converter.fhir.concepts import Concept, concept
-from converter.fhir.elements import code, many
+from converter.fhir.concepts import Concept, concept, concepts
+from converter.fhir.elements import Malformed, code, many, one, strings
 from converter.fhir.jsonio import Json
 from converter.mapping.context import Context, check_modifiers
 from converter.mapping.reading import vital_status
@@ -15,6 +17,8 @@ DOMAIN = "DD"
 PRIMARY, SECONDARY, CODED_UNDERLYING = "PRCDTH", "SECDTH", "UNDCDTH"
 # The meanings of the components that describe a certificate's line, and are no results.
 LINE, INTERVAL = "line", "interval"
+# The profiles of VRDR's first version. Their category does not tell them apart, and may be missing.
+_PROFILES = {"vrdr-cause-of-death-condition": PRIMARY, "vrdr-condition-contributing-to-death": SECONDARY}
 
 
 def test_of(observation: Json, context: Context) -> Entry:
@@ -37,6 +41,21 @@ def _built_in_test(name: Concept, context: Context) -> Entry:
     return next((entry | {"term": entry["test"], "domain": DOMAIN} for entry in entries if entry.get("test")), {})
 
 
+def cause_in(condition: Json, context: Context) -> Entry:
+    """The row of vital_status.csv by which a Condition is a cause of death. Empty for any other Condition."""
+    with suppress(Malformed):  # A fault in a profile must not cost the Condition.
+        for profile in strings(one(condition, "meta"), "profile") if "meta" in condition else ():
+            if test := _PROFILES.get(profile.partition("|")[0].rpartition("/")[2].lower()):
+                return {"meaning": "cause", "test": test}
+    return context.remembered(_cause_by_category, condition, ("category",))
+
+
+def _cause_by_category(stated: Json, context: Context) -> Entry:
+    entries = (_built_in_test(category, context) for category in concepts(stated, "category"))
+    causes = [entry for entry in entries if entry.get("test") in (PRIMARY, SECONDARY, CODED_UNDERLYING)]
+    return min(causes, key=lambda entry: entry["meaning"] not in vital_status.DETAILS, default={})
+
+
 def meaning_of(component: Json, context: Context) -> str:
     entries = context.terms.matches("vital_status", concept(component, "code"))
     return entries[0]["meaning"] if entries else ""
@@ -49,7 +68,7 @@ def has_details(observation: Json, context: Context) -> bool:
     if "component" not in observation or not vital_status.asked_by(concept(observation, "code"), context.terms):
         return False
     is_the_studys = coded_test(observation, context).entry.get("term")
-    return not is_the_studys and any(test_of(one, context) for one in many(observation, "component"))
+    return not is_the_studys and any(test_of(part, context) for part in many(observation, "component"))
 
 
 def details(observation: Json, context: Context, related: Related) -> list[Measurement]:

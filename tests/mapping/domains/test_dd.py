@@ -193,3 +193,81 @@ def test_a_donors_undated_cause_of_death_counts_with_a_cutoff():
     cause = detail("o", DONORS_CAUSE, "Stroke", "Patient/p1", on=None)
     result = convert([*FAMILY[:3], *DONOR, cause], cutoff="2024-04-01")
     assert (flag(result, "DM"), flag(result), details(result)) == ("", "Y", [("PRCDTH", "Stroke")])
+
+
+VRDR = "http://hl7.org/fhir/us/vrdr/StructureDefinition/"
+DEATH_DIAGNOSIS = coded(SNOMED, "16100001")
+
+
+def fatal(words="Stroke", id="c", category=DEATH_DIAGNOSIS, profile="", **facts):
+    facts |= {"category": [category]} if category else {}
+    facts |= {"meta": {"profile": [VRDR + profile]}} if profile else {}
+    return resource("Condition", id, subject=ref("Patient/w"), code={"text": words}, **facts)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [fatal(), fatal(category=coded(LOINC, "79378-6")), fatal(category=None, profile="VRDR-Cause-Of-Death-Condition")],
+)
+@pytest.mark.parametrize("domains", [["DD"], ["MH"], ["DD", "MH"]])
+def test_a_condition_that_is_a_cause_of_death(condition, domains):
+    result = convert([*FAMILY, condition, fatal("Gout", "g", None)], output={"domains": domains})
+    assert flag(result) == "Y"
+    assert details(result) == [("PRCDTH", "Stroke")] * ("DD" in domains)
+    assert sorted(rows(result, "APMH", "MHTERM")) == ["Gout", "Stroke"] * ("MH" in domains)
+
+
+def test_a_contributing_condition_is_a_secondary_cause():
+    result = convert([*FAMILY, fatal(), fatal("Obesity", "o", profile="VRDR-Condition-Contributing-To-Death")])
+    assert details(result) == [("PRCDTH", "Stroke"), ("SECDTH", "Obesity")]
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_reported"),
+    [
+        (fatal(verificationStatus=coded(HL7 + "condition-ver-status", "refuted")), False),
+        (fatal(recordedDate="2024-08-01", onsetDateTime="2024-03-01"), False),
+        (fatal(onsetDateTime="2024-03-01"), True),
+        (fatal(category={"text": "Cause of death"}, recordedDate="2024-03-01"), True),
+        (fatal("Anoxia in the donor", recordedDate="2024-03-01"), True),
+    ],
+)
+def test_a_condition_that_does_not_show_a_death_by_the_cutoff(condition, is_reported):
+    result = convert([*FAMILY, condition], cutoff="2024-06-30")
+    assert (flag(result), details(result), bool(said(result, "in-doubt"))) == ("", [], is_reported)
+
+
+def in_parts(name, part, **parts):
+    values = [
+        {"url": part(key), "valueTime" if key == "time" else "valueUnsignedInt": value} for key, value in parts.items()
+    ]
+    return {"extension": [{"url": VRDR + name, "extension": values}]}
+
+
+@pytest.mark.parametrize(
+    ("of_birth", "of_death", "part"),
+    [
+        ("PartialDate", "PartialDateTime", lambda key: f"{VRDR}Date-{key.title()}"),
+        ("Extension-partial-date-vr", "Extension-partial-date-time-vr", lambda key: f"{VRDR}Extension-date-{key}-vr"),
+        ("Extension-partial-date-vr", "Extension-partial-date-time-vr", str),
+    ],
+)
+@pytest.mark.parametrize(
+    ("parts", "moment"),
+    [
+        ({"day": 5, "year": 2024, "month": 3, "time": "12:13:14"}, "2024-03-05T12:13:14"),
+        ({"year": 2024, "month": 3, "time": "12:13:14"}, "2024-03"),
+        ({"year": 2024, "day": 5}, "2024"),
+    ],
+)
+def test_a_certificates_dates_in_parts(of_birth, of_death, part, parts, moment):
+    born, dead = in_parts(of_birth, part, year=1980, month=2, day=9), in_parts(of_death, part, **parts)
+    place = {"code": coded(LOINC, "58332-8"), "valueCodeableConcept": {"text": "Home"}}
+    for facts, more in (
+        ({"_deceasedDateTime": dead}, []),
+        ({}, [detail("date", "81956-5", "", "Patient/d", _valueDateTime=dead, component=[place])]),
+    ):
+        donor = chart("d", "s") | {"birthDate": None, "_birthDate": born} | facts
+        result = convert([*FAMILY, related("s", "SIS"), donor, *more])
+        assert ("1980-02-09", "Y", moment) in rows(result, "APDM", "BRTHDTC", "DTHFL", "DTHDTC")
+        assert not said(result, "unread-element")
