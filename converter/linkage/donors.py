@@ -25,6 +25,7 @@ from converter.terminology.donors import extension_terms
 _NOT_GIVEN = Outcome(EXCLUDED, "not handed over")
 _NO_DONOR = "A subject's donor is named by a reference, an identifier or words that find no usable person in the input"
 _NO_PRODUCT = "A product that a subject was given cannot be found or read in the input, so its donor is not known"
+_ONLY_MEANT = "A product or a transplant was meant for a subject, and the product or its donor is not in the input"
 _AN_ORGANIZATION = "A product's source is a URN that no person of the input has; it is taken for an Organization"
 # What is read of a resource that gives no row, and only names a donor. Each stands for its parts too.
 _ELEMENTS_READ = (
@@ -36,7 +37,7 @@ _ONLY_THE_DONOR = "Only what names and dates a donor is read"
 
 
 class _Pair(NamedTuple):
-    donor: int | str  # the position of their root record, or the reference that finds nobody
+    other: int | str  # the position of a donor's or a recipient's root record, or the reference that finds nobody
     subject: int
 
 
@@ -59,9 +60,9 @@ class Donors:
             one._replace(donor=None) if one.donor and one.donor.position not in usable else one for one in self._gifts
         ]
         return [
-            StatedRelation(one.donor, TransplantRelation((one.role,)), self._directory.charts[one.subject], one.record)
-            for one in self._gifts
-            if one.donor and one.status is GiftStatus.GIVEN
+            StatedRelation(tie.person, TransplantRelation((tie.role,)), tie.subjects_chart, gift.record)
+            for gift in self._gifts
+            if gift.status is GiftStatus.GIVEN and (tie := gift.tie)
         ]
 
     def note_roles(self, everyone: list[Resource], excluded: Iterable[int]) -> None:
@@ -89,7 +90,8 @@ class Donors:
     def close(self) -> list[Gift]:
         """Fill `people.donations`, and give the records their outcomes. Returns the gifts that are open questions."""
         given = [gift for gift in self._gifts if gift.status is GiftStatus.GIVEN]
-        known = [gift for gift in given if gift.donor or (self._report_missing(gift) and gift.lead.role)]
+        to_subjects = (gift for gift in given if gift.subject != NOBODY)
+        known = [gift for gift in to_subjects if gift.donor or (self._report_missing(gift) and gift.lead.role)]
         donors: dict[_Pair, tuple[Resource | None, str]] = {}
         for gift in sorted(known, key=_how_well_dated):
             donors.setdefault(self._pair(gift), (gift.donor, gift.collected or gift.date))
@@ -103,22 +105,36 @@ class Donors:
         self._give_outcomes()
         self._class_elements(record for record, _ in donors.values() if record)
         open_ones = {self._pair(one): one for one in reversed(self._gifts) if one.status is GiftStatus.OPEN}
-        return [one for pair, one in open_ones.items() if pair not in donors and self._is_open(one)]
+        settled = {*donors, *map(self._pair, given)}
+        unsettled = [one for pair, one in open_ones.items() if pair not in settled]
+        for gift in (one for one in unsettled if not one.donor):
+            self._report_missing(gift)
+        return list(filter(self._is_open, unsettled))
 
     def trace_products(self) -> None:
         """Add to the trace's evidence, once it has the relationships, which product each donor is the source of."""
         evidence = self._directory.people.trace_evidence
         for gift in (one for one in self._gifts if one.products and one.status is GiftStatus.GIVEN):
-            if gift.donor and (place := (self._directory.number_of(gift.donor), gift.record.position)) in evidence:
-                evidence[place] = (*parts_of(evidence[place]), ", as the source of ", Reference(gift.products[-1].key))
+            if gift.tie and (place := (self._directory.number_of(gift.tie.person), gift.record.position)) in evidence:
+                how = ", by the product " if gift.subject == NOBODY else ", as the source of "
+                evidence[place] = (*parts_of(evidence[place]), how, Reference(gift.products[-1].key))
 
     def _pair(self, gift: Gift) -> _Pair:
-        root = self._directory.identity.root
-        return _Pair(root(gift.donor.position) if gift.donor else gift.lead.reference, gift.subject)
+        if not (tie := gift.tie):
+            return _Pair(gift.lead.reference, gift.subject)
+        return _Pair(self._directory.identity.root(tie.person.position), self._directory.subject_of(tie.subjects_chart))
 
     def _is_open(self, gift: Gift) -> bool:
-        outcome = self._inventory.resource_outcomes.of(gift.donor) if gift.donor else None
-        return self._are_wanted and gift.donor is not None and not (outcome and outcome.reason == DECIDED)
+        if not (tie := gift.tie):
+            return False
+        outcome = self._inventory.resource_outcomes.of(tie.person)
+        if outcome and outcome.reason == DECIDED:
+            return False
+        if gift.subject != NOBODY:
+            return self._are_wanted
+        person, subject = self._directory.number_of(tie.person), self._directory.subject_of(tie.subjects_chart)
+        claims = self._directory.claims_of(person) if person != NOBODY else []
+        return not any(one.subject == subject and roles.RECIPIENT in one.relation.roles for one in claims)
 
     def _report_missing(self, gift: Gift) -> bool:
         """Report a lead that finds nothing, if donors are wanted. False if it likely means no donor or product."""
@@ -133,11 +149,12 @@ class Donors:
                 findings.add("source-not-a-person", holder.key, _AN_ORGANIZATION)
                 return False
         if self._are_wanted:
-            findings.add("donor-not-found", holder.key, _NO_DONOR if lead.role else _NO_PRODUCT)
+            message = _ONLY_MEANT if gift.status is GiftStatus.OPEN else _NO_DONOR if lead.role else _NO_PRODUCT
+            findings.add("donor-not-found", holder.key, message)
         return True
 
-    def _gives_no_row(self, record: Resource) -> bool:
-        return record.type in (PRODUCT, DISPENSE) or not self._run.plan.wants(record.type, is_subject=True)
+    def _gives_no_row(self, record: Resource, is_a_subjects: bool) -> bool:
+        return record.type in (PRODUCT, DISPENSE) or not self._run.plan.wants(record.type, is_a_subjects)
 
     def _give_outcomes(self) -> None:
         """Those of the records that give no row of their own."""
@@ -146,13 +163,13 @@ class Donors:
             records = [one for one in (gift.record, *gift.products) if one.type in (PRODUCT, DISPENSE)]
             if gift.status is not GiftStatus.GIVEN:
                 outcome = _NOT_GIVEN
-            elif not gift.donor:
+            elif not (tie := gift.tie):
                 continue
-            elif directory.number_of(gift.donor) == NOBODY:
-                outcome = directory.left_out.get(gift.donor.position) or inherited(gift.donor, outcomes)
+            elif directory.number_of(tie.person) == NOBODY:
+                outcome = directory.left_out.get(tie.person.position) or inherited(tie.person, outcomes)
             else:
                 outcome = STATES_A_RELATIONSHIP
-                records += [gift.record] * self._gives_no_row(gift.record)
+                records += [gift.record] * self._gives_no_row(gift.record, gift.subject != NOBODY)
             outcomes.update(StepOutcomes({one.position: outcome for one in records}))
 
     def _class_elements(self, donors: Iterable[Resource]) -> None:
@@ -160,8 +177,9 @@ class Donors:
         resolver, identity = self._inventory.resolver, self._directory.identity
         names = tuple(f"{mark}{name})" for name in extension_terms(self._run.plan.rules.terms) for mark in "/(")
         products = {one.position: one for gift in self._gifts for one in gift.products}.values()
+        of_others = {gift.record.position for gift in self._gifts if gift.subject == NOBODY}
         for record in (*self._finder.records, *products):
-            stated, is_only_a_lead = transplant_of(record), self._gives_no_row(record)
+            stated, is_only_a_lead = transplant_of(record), self._gives_no_row(record, record.position not in of_others)
             unsure = (resolver.resolve(lead.reference, record) for lead in stated.leads if lead.may_be_another_thing)
             is_all_read = not stated.uses_other_things and all(one and one.type == PRODUCT for one in unsure)
             if is_only_a_lead and self._inventory.resource_outcomes.of(record) == STATES_A_RELATIONSHIP:

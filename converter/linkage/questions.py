@@ -21,6 +21,7 @@ _MAX_PEOPLE, _MAX_PAIRS = 30, 45
 _SAME_PERSON, _WHAT_RELATIONSHIP = "Same or different?", "What is their relationship?"
 _HER_CHILD = "Is this her child?"
 _HOW_TO_ANSWER = "If it is, answer relationship with the value CHILD, BIOLOGICAL. If not, answer not-mother."
+_ONLY_MEANT_FOR_ANOTHER = "A subject's product was meant for a person, and no record says that it was given"
 _ONLY_MEANT = "A product or a transplant was meant for a subject, and no record says that it was given"
 
 
@@ -65,19 +66,20 @@ def about_mothers(
 def about_donors(
     gifts: list[Gift], directory: PersonDirectory, inventory: Inventory, findings: Findings
 ) -> list[ReviewQuestion]:
-    """Ask of each person whose product was only ordered or allocated for a subject, or whose transplant was planned."""
+    """Ask of each donor or recipient whose product was only ordered or allocated, or whose transplant was planned."""
     questions = []
     for gift in sorted(gifts, key=lambda one: (one.subject, one.record.position)):
-        assert gift.donor
-        findings.add("donor-in-doubt", gift.record.key, _ONLY_MEANT)
-        donor, subject, record = (
-            label(one, inventory.resolver) for one in (gift.donor, directory.charts[gift.subject], gift.record)
-        )
+        assert gift.tie
+        person, role, chart = gift.tie
+        who, doubt = ("recipient", _ONLY_MEANT_FOR_ANOTHER) if role == roles.RECIPIENT else ("donor", _ONLY_MEANT)
+        findings.add("donor-in-doubt", gift.record.key, doubt)
+        other, subject, record = (label(one, inventory.resolver) for one in (person, chart, gift.record))
         words = (
-            f"Is this the subject's donor? {_ONLY_MEANT}. If so, answer relationship with the value "
-            f"{roles.role(gift.role).exact}. If not, add a row that excludes {record}."
+            f"Is this the subject's {who}? {doubt}. If so, answer relationship with the value "
+            f"{roles.role(role).exact}. If not, add a row that excludes {record}."
         )
-        questions.append(ReviewQuestion(donor, subject, words, (gift.subject,), (_summary(gift.donor, directory),)))
+        subjects = (directory.subject_of(chart),)
+        questions.append(ReviewQuestion(other, subject, words, subjects, (_summary(person, directory),)))
     return questions
 
 

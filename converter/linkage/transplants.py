@@ -1,4 +1,4 @@
-"""Follow each subject's transplants, transfusions and orders to the people who gave, or may have given."""
+"""Follow each recipient's transplants, transfusions and orders to the people who gave, or may have given."""
 
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
@@ -26,10 +26,19 @@ _UNKNOWN_MODIFIER = "unknown modifier"  # the reason for a record whose meaning 
 _MAX_DEPTH = 20  # of products that are made from one another
 
 
-class Gift(NamedTuple):
-    """One way from a record in a subject's chart to a donor, or to where the donor should be."""
+class TransplantTie(NamedTuple):
+    """What a person is to a subject, by a transplant or a transfusion."""
 
-    subject: int
+    person: Resource
+    role: str
+    subjects_chart: Resource
+
+
+class Gift(NamedTuple):
+    """One way from a record in a recipient's chart to a donor, or to where the donor should be."""
+
+    subject: int  # NOBODY if the recipient is no subject
+    recipient: Resource  # their Patient
     record: Resource  # a Procedure, an Encounter, a dispense or an order
     products: tuple[Resource, ...]  # the one that the record names, then each that it is made from
     lead: Lead  # the last that was followed
@@ -47,6 +56,15 @@ class Gift(NamedTuple):
         return coded or donors.narrowed(general, transplant_of(self.record).role)
 
     @property
+    def tie(self) -> TransplantTie | None:
+        """The donor's to a subject, or a recipient's to the subject who gave. None if the donor is not known."""
+        if not self.donor:
+            return None
+        if self.subject == NOBODY:
+            return TransplantTie(self.recipient, roles.RECIPIENT, self.donor)
+        return TransplantTie(self.donor, self.role, self.recipient)
+
+    @property
     def collected(self) -> str:
         return next(filter(None, (transplant_of(product).date for product in reversed(self.products))), "")
 
@@ -57,26 +75,29 @@ def transplant_of(record: Resource) -> Transplant:
 
 
 class GiftFinder:
-    """Of all Procedures and Encounters, it reads only those of subjects that the scan has flagged."""
+    """Of all Procedures and Encounters, it reads only those that the scan has flagged, and as a rule only subjects'."""
 
     def __init__(self, directory: PersonDirectory, inventory: Inventory, study: str, run: Run) -> None:
         self._directory, self._inventory, self._resolver = directory, inventory, inventory.resolver
         self._study, self._cutoff = study, run.plan.rules.cutoff
+        named = (term for entry in run.config.associated for term in entry.through or entry.relationships)
+        self._wants_recipients = roles.RECIPIENT in named  # Then anyone may have been given a subject's product.
         self._excluded: Container[int] = ()
-        self.records: list[Resource] = []  # the subjects' records that name a product or a donor
+        self.records: list[Resource] = []  # the recipients' records that name a product or a donor
 
     def find(self, excluded: Container[int]) -> list[Gift]:
         """`excluded` has the positions of the records that a decision leaves out."""
         self._excluded = excluded
         inventory, groups = self._inventory, self._inventory.entry_groups
         chosen = [
-            (is_flagged or one.type == DISPENSE) and (one.type == PRODUCT or self._may_be_a_subjects(one))
+            (is_flagged or one.type == DISPENSE)
+            and (one.type == PRODUCT or self._wants_recipients or self._may_be_a_subjects(one))
             for one, is_flagged in zip(groups.stand_ins, groups.may_lead_to_a_donor, strict=True)
         ]
         if any(chosen):
             inventory.read(groups.rows(chosen))
         known = sorted((one for one in inventory.unordered if one.transplant), key=lambda one: one.position)
-        self.records = [one for one in known if one.type in RECIPIENTS_TYPES and self._subject_of(one) != NOBODY]
+        self.records = [one for one in known if one.type in RECIPIENTS_TYPES and self._recipient_of(one)]
         ordered = [one for one in known if transplant_of(one).orders and transplant_of(one).leads]
         if orders := {order for product in ordered for order in transplant_of(product).orders}:
             inventory.read_referred(orders)
@@ -84,7 +105,7 @@ class GiftFinder:
         gifts = [gift for record in self.records for gift in self._gifts(record, ())]
         for product in (one for one in ordered if self._counts(one)):
             for order in (self._resolver.resolve(one, product) for one in transplant_of(product).orders):
-                if order and order.type == ORDER and order.transplant and self._subject_of(order) != NOBODY:
+                if order and order.type == ORDER and order.transplant and self._recipient_of(order):
                     gifts += self._gifts(order, (product,))
         return _without_those_taken_back(gifts)
 
@@ -100,14 +121,17 @@ class GiftFinder:
         charts = self._resolver.candidates(stand_in.about, stand_in)
         return any(self._directory.subject_of(chart) != NOBODY for chart in charts)
 
-    def _subject_of(self, record: Resource) -> int:
-        """The subject in whose chart a record lies. NOBODY too if it is withdrawn, or of another study."""
+    def _recipient_of(self, record: Resource) -> Resource | None:
+        """The Patient in whose chart a record lies, if they matter. None if it is withdrawn, or of another study."""
         studies = Studies(self._resolver)
         if not self._counts(record) or studies.are_all_others(record.studies, self._study, record):
-            return NOBODY
+            return None
         near = record if record.about else record.container or record
-        subjects = set(map(self._directory.subject_of, self._resolver.candidates(near.about, near)))
-        return subjects.pop() if len(subjects) == 1 else NOBODY
+        if not (chart := self._resolve(near.about, near)):
+            return None
+        if (subject := self._directory.subject_of(chart)) != NOBODY:
+            return self._directory.charts[subject]
+        return chart if self._wants_recipients and chart.type == "Patient" and not self._reason(chart) else None
 
     def _read_products(self, level: list[Resource]) -> None:
         """Read in full what these records refer to, and what that is made from."""
@@ -122,15 +146,18 @@ class GiftFinder:
             )
 
     def _gifts(self, record: Resource, products: tuple[Resource, ...]) -> Iterator[Gift]:
-        stated, subject = transplant_of(record), self._subject_of(record)
+        stated, recipient = transplant_of(record), self._recipient_of(record)
+        assert recipient
+        subject = self._directory.subject_of(recipient)
         date = stated.date or self._start_of(stated.encounter, record)
         for through, lead, donor in self._follow(record, products):
             is_unsure = any(self._reason(one) == _UNKNOWN_MODIFIER for one in (record, *through))
             status = GiftStatus.OPEN if is_unsure and stated.status is GiftStatus.GIVEN else stated.status
-            gift = Gift(subject, record, through, lead, donor, status, date)
+            gift = Gift(subject, recipient, record, through, lead, donor, status, date)
             placed = date or stated.recorded or gift.collected
             is_late = self._cutoff and placed and is_after(placed, self._cutoff)
-            if not is_late and not (donor and self._directory.subject_of(donor) == subject):
+            # Neither a subject's own product counts, nor what passed between two who are no subjects.
+            if not is_late and (self._directory.subject_of(donor) if donor else NOBODY) != subject:
                 yield gift
 
     def _start_of(self, reference: str, near: Resource) -> str:
@@ -164,20 +191,25 @@ class GiftFinder:
 
 def _without_those_taken_back(gifts: list[Gift]) -> list[Gift]:
     """Mark as not given what a dispense issued or a stay was for, if another record says that it came to nothing."""
-    denials: dict[tuple[int, int], list[Gift]] = {}
+    denials: dict[tuple[int, int | str], list[Gift]] = {}
     for gift in (one for one in gifts if one.status is GiftStatus.NOT_GIVEN):
-        if gift.products and gift.record.type != ORDER:
-            denials.setdefault((gift.subject, gift.products[0].position), []).append(gift)
+        if (product := _product_of(gift)) != "" and gift.record.type != ORDER:
+            denials.setdefault((gift.recipient.position, product), []).append(gift)
         if gift.donor and gift.record.type == "Procedure":
-            denials.setdefault((gift.subject, gift.donor.position), []).append(gift)
+            denials.setdefault((gift.recipient.position, gift.donor.position), []).append(gift)
 
     def is_taken_back(gift: Gift) -> bool:
-        named = gift.products[0] if gift.products else gift.donor
-        if not named or (gift.record.type == "Procedure" and gift.status is GiftStatus.GIVEN):
+        named = gift.donor.position if gift.donor and not gift.products else _product_of(gift)
+        if named == "" or (gift.record.type == "Procedure" and gift.status is GiftStatus.GIVEN):
             return False
-        return _is_any_as_late(denials.get((gift.subject, named.position), ()), gift.date)
+        return _is_any_as_late(denials.get((gift.recipient.position, named), ()), gift.date)
 
     return [gift._replace(status=GiftStatus.NOT_GIVEN) if is_taken_back(gift) else gift for gift in gifts]
+
+
+def _product_of(gift: Gift) -> int | str:
+    """The position of the product that the record names, or its reference if it is not in the input. Else empty."""
+    return gift.products[0].position if gift.products else "" if gift.lead.role else gift.lead.reference
 
 
 def _is_any_as_late(denials: Iterable[Gift], date: str) -> bool:

@@ -9,7 +9,7 @@ from msgspec import Struct
 from converter.terminology.lookup import NO_STUDY
 from converter.text import relatives
 
-DONOR = "DONOR"
+DONOR, RECIPIENT = "DONOR", "RECIPIENT"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
 # These say that someone is a blood relative, and not which.
 BY_DEGREE = ("BLOOD", "BLOOD1", "BLOOD2")

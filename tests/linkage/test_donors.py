@@ -1,5 +1,6 @@
 """Donors, through a product, a dispense or the transplant's Encounter."""
 
+import re
 from random import Random
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import converter
 from converter.linkage import link as link_step
 from converter.linkage.model import NOBODY
+from tests.index.test_scan_worker import as_xml
 from tests.support.fhir import (
     amount,
     chart,
@@ -438,3 +440,109 @@ def test_a_decision_adds_someone_with_no_tie_and_all_their_records(kind, decided
     ]
     assert rows(result, "APLB", "SREL") == ["DONOR"]
     assert not said(result, "unused-decision")
+
+
+@pytest.mark.parametrize(
+    ("words", "terms"),
+    [
+        ("HLA-identical sibling donor", ["DONOR", "SIBLING"]),
+        ("Matched sibling donor (MSD)", ["DONOR", "SIBLING"]),
+        ("10/10 MSD", ["DONOR", "SIBLING"]),
+        ("Haplo-identical donor (father)", ["DONOR", "FATHER"]),
+        ("matched unrelated donor (MUD)", ["DONOR"]),
+        ("10/10 MUD", ["DONOR"]),
+        ("haploidentical donor", ["DONOR"]),
+        ("altruistic/non-directed donor", ["DONOR"]),
+        ("Umbilical cord blood donor", ["DONOR"]),
+        ("DCD donor", ["DONOR"]),
+        ("DBD donor", ["DONOR"]),
+        ("Potential MUD", ["UNKNOWN"]),
+        ("MUD's mother", ["UNKNOWN"]),
+    ],
+)
+def test_the_usual_kinds_of_donor_in_words(words, terms):
+    assert [term for _, term in ties(run(related("r", {"text": words})))] == terms
+
+
+def test_a_product_that_was_only_meant_for_a_subject_and_is_missing_is_reported():
+    for resources in ([dispense("allocated")], [product(), dispense("allocated")], [stay(status="planned")]):
+        assert "was meant for a subject" in said(run(*resources), "donor-not-found")
+    assert "was meant" not in said(run(dispense("allocated"), dispense("issued", "y")), "donor-not-found")
+    assert not said(run(dispense("allocated"), dispense("returned", "y")), "donor-not-found")
+
+
+def test_the_extension_for_r5s_used_names_a_product():
+    url = "http://hl7.org/fhir/5.0/StructureDefinition/extension-Procedure.used"
+    pointer = {"valueReference": ref(f"{PRODUCT}/k")}
+    for used in (extension(url, **pointer), extension(url, extension=[extension("reference", **pointer)])):
+        result = run(DONOR, product(), transplant(used=None, extension=[used]), **WITH_PR_AND_HO)
+        assert (ties(result), warnings(result)) == (KIDNEY_DONOR, set())
+
+
+@pytest.mark.parametrize("way", ["R5", "plain R4", "contained product", "Encounter", "dispense"])
+def test_a_donor_is_found_in_xml(way, tmp_path):
+    entries = as_xml("entry", [{"resource": one} for one in (*SUBJECTS, *WAYS[way])])
+    entries = re.sub(r'<\w+ value="null"/>', "", re.sub(r'><url value=("[^"]*")/>', r" url=\1>", entries))
+    bundle = f'<Bundle xmlns="http://hl7.org/fhir"><type value="collection"/>{entries}</Bundle>'
+    assert ties(convert(write(tmp_path / "export.xml", bundle))) == KIDNEY_DONOR
+
+
+def test_a_donor_is_found_in_an_stu3_export():
+    creatinine = observation("o", "Patient/d", "2160-0", "laboratory", valueQuantity=amount(1.1, "mg/dL"))
+    creatinine["category"] = [coded("http://hl7.org/fhir/observation-category", "laboratory")]
+    illness = resource("Condition", "c", subject=ref("Patient/d"), code={"text": "Gout"}, assertedDate="2024-02-01")
+    illness |= {"clinicalStatus": "active", "verificationStatus": "confirmed"}
+    operation = transplant(used=None, occurrenceDateTime=None, notDone=False, context=ref("Encounter/e"))
+    result = run(DONOR, stay(reason=[{"text": "Renal failure"}]), operation, creatinine, illness)
+    assert ties(result) == KIDNEY_DONOR
+    assert (rows(result, "APLB", "LBTESTCD"), rows(result, "APMH", "MHDTC")) == (["CREAT"], ["2024-02-01"])
+
+
+RECIPIENTS = {"associated": [{"relationships": ["RECIPIENT"]}]}
+OF_A_SUBJECT = [patient("r"), product(source="Patient/p1")]
+TO_R = {"patient": ref("Patient/r")}
+
+
+@pytest.mark.parametrize("domains", [["LB"], ["PR", "HO"]])
+@pytest.mark.parametrize(
+    "resources",
+    [
+        [*OF_A_SUBJECT, transplant(of="r")],
+        [*OF_A_SUBJECT, dispense("issued") | TO_R],
+        [patient("r"), stay("Patient/p1", subject=ref("Patient/r"))],
+    ],
+)
+def test_whoever_was_given_a_subjects_product_is_a_recipient_if_an_entry_names_them(resources, domains):
+    result = run(*resources, output={"domains": domains}, **RECIPIENTS)
+    assert (ties(result), warnings(result)) == ([("S-001", "RECIPIENT")], set())
+    assert set(result.ledger["outcome"]) == {"converted"}
+
+
+@pytest.mark.parametrize("config", [{}, {"associated": [{"relationships": ["DONOR"]}]}])
+def test_no_other_study_reads_a_strangers_transplant(config, linked):
+    assert ties(run(*OF_A_SUBJECT, transplant(of="r"), **config)) == []
+    assert "Procedure/t" not in linked["read"]
+
+
+@pytest.mark.parametrize(
+    "resources",
+    [
+        [patient("r"), DONOR, product(), transplant(of="r")],
+        [patient("r"), transplant(of="r")],
+        [*OF_A_SUBJECT, transplant(of="r", status="not-done")],
+        [*OF_A_SUBJECT, transplant(of="r", occurrenceDateTime="2024-07-01")],
+        [*OF_A_SUBJECT, dispense("issued") | TO_R, dispense("returned", "y") | TO_R],
+    ],
+)
+def test_who_is_no_recipient(resources):
+    result = run(*resources, cutoff="2024-06-30", **RECIPIENTS)
+    assert (ties(result), questions(result), warnings(result)) == ([], [], {"entry-covers-nobody"})
+    assert outcome(result, "Patient/r") == ("excluded", "outside the cohort")
+
+
+def test_someone_for_whom_a_subjects_product_was_only_meant_is_a_question(decided):
+    resources = [*OF_A_SUBJECT, dispense("allocated") | TO_R]
+    result = run(*resources, **RECIPIENTS)
+    assert (ties(result), questions(result)) == ([], [("Patient/r", "Patient/p1")])
+    yes = run(*resources, **RECIPIENTS, **decided("relationship,Patient/r,Patient/p1,RECIPIENT"))
+    assert (ties(yes), questions(yes)) == ([("S-001", "RECIPIENT")], [])
