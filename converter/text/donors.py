@@ -11,6 +11,7 @@ from converter.text.words import plain
 
 _MAX_LENGTH = 100
 _DONOR = phrases.any_of("donor")
+_HLA_MATCH = re.compile(r"\b\d\d?/(?:6|8|10|12)\b")  # as in "9/10", but not the "1/2" of a half-sister
 _IS_THE_DONORS = re.compile(rf"(?i)\b{_DONOR}(?:'s|s')|\b{phrases.any_of('of')}\b.*\b{_DONOR}\b")
 
 
@@ -36,13 +37,24 @@ def is_a_transplant(text: str) -> bool:
     return phrases.says("transplant", anyascii(text))
 
 
+def _spelled_out(text: str) -> str:
+    """The text with "matched unrelated donor" for MUD. A word that it has already is not repeated."""
+    meanings, said = phrases.meanings("donor in capitals"), plain(text).split()
+
+    def in_full(letters: re.Match[str]) -> str:
+        words = meanings.get(letters[0].lower(), "").split()
+        return " ".join(word for word in words if word not in said) if words else letters[0]
+
+    return re.sub(r"\b[A-Z]+\b", in_full, text)
+
+
 @lru_cache(maxsize=4096)
 def donor_in(text: str) -> DonorInWords | None:
     """None if the text names no donor, or only someone else through them, as "donor's mother" does."""
     text = anyascii(text[: _MAX_LENGTH + 1])
-    if len(text) > _MAX_LENGTH or not phrases.says("donor", text):
+    if len(text) > _MAX_LENGTH or not phrases.says("donor", text := _spelled_out(text)):
         return None
-    rest = plain(text)
+    rest = plain(_HLA_MATCH.sub(" ", text))
     # "Heart" is a gift, but not in "non-heart-beating", so the order counts.
     for kind in ("donor candidate", "deceased donor", "kind of donor", "gift", "transplant", "donor", "and"):
         rest = phrases.without(kind, rest)

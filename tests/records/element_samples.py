@@ -664,9 +664,23 @@ def reports_and_cultures():
         yield wife(done, order, treatments=["valproate"], exposure_from=["dispense"])
 
 
+def dates_in_parts():
+    parts = {"year": 2020, "month": 3, "day": 5, "time": "12:13:14"}
+    for of_day, of_moment, part_name, number_name in (
+        ("PartialDate", "PartialDateTime", lambda name: f"Date-{name.title()}", "valueUnsignedInt"),
+        ("Extension-partial-date-vr", "Extension-partial-date-time-vr", "Extension-date-{}-vr".format, "valueInteger"),
+        ("Extension-partial-date-vr", "Extension-partial-date-time-vr", str, "valueUnsignedInt"),
+    ):
+        own = [part(part_name(k), **{"valueTime" if k == "time" else number_name: v}) for k, v in parts.items()]
+        day, moment = {"extension": [extension(of_day, *own[:3])]}, {"extension": [extension(of_moment, *own)]}
+        yield Sample([patient(_birthDate=day, _deceasedDateTime=moment)], {})
+        yield wife(resource("Observation", "o", subject=ref(W), code=coded(LOINC, "81956-5"), _valueDateTime=moment))
+
+
 def samples():
     kinds = (
         people,
+        dates_in_parts,
         cohorts,
         family_histories,
         conditions,
