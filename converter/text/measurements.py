@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 
 from converter.tables.from_words import FromWords
 from converter.text import phrases
+from converter.text.donors import donor_in
 from converter.text.phrases import any_of
 from converter.text.words import plain
 
@@ -27,6 +28,7 @@ _NUMBER = re.compile(rf"(<=|>=|<|>)? ?(-?{_DIGITS})", re.ASCII)
 _TWO_NUMBERS = re.compile(rf"(-?{_DIGITS}) ?(?:-|\N{{EN DASH}}|to) ?([-+]?{_DIGITS})(?![\d.,]) ?(.*)", re.ASCII)
 _GENE_SYMBOL = re.compile(r"[A-Za-z][A-Za-z\d-]{1,14}", re.ASCII)
 _BETWEEN_LABELS = re.compile(r"[():,[\]]| -+ |--")
+_LONGEST_MARK = 80
 _RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
 
 
@@ -73,7 +75,44 @@ def whose_result(name: str) -> set[str]:
     words = name.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
     labels = (part.strip().lower() for part in _BETWEEN_LABELS.split(words))
     alone = {phrases.meanings("label of a person").get(label, "") for label in labels}
-    return (phrases.meant("whose result", words) | alone) - {""}
+    said = (phrases.meant("whose result", words) | alone) - {""}
+    if "donor" in said and "%" in words:
+        measured = phrases.without("whose result", words).strip(" %(),")
+        if not measured or phrases.says("cell lineage", measured):
+            return {"chimerism"}  # as "% Donor CD33" is
+    return said
+
+
+@lru_cache(maxsize=2**12)
+def person_marked(text: str, may_stand_alone: bool = True) -> str:
+    """The "donor" of "Donor labs" or "Serum from donor". Empty with any other word, as in "Living donor transplant"."""
+    text = text.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    persons = phrases.meant("marked person", text) if len(text) <= _LONGEST_MARK else set()
+    if len(persons) != 1 or "?" in text or plain(text) in phrases.meanings("asks if a donor"):
+        return ""
+    rest = phrases.without("marked person", text)
+    if not phrases.says("what is tested", rest):
+        return persons.pop() if may_stand_alone and not plain(rest) else ""
+    return (
+        ""
+        if plain(phrases.without("around a marked person", phrases.without("what is tested", rest)))
+        else persons.pop()
+    )
+
+
+def is_only_a_donor(text: str) -> bool:
+    """Whether the words are "Donor" or "Deceased kidney donor", and not "Donor kidney" or "Donor's mother"."""
+    donor = donor_in(text)
+    if not donor or donor.rest or donor.is_only_a_candidate:
+        return False
+    return not donor.gifts or phrases.closes("donor", text.strip())
+
+
+def tells_of_the_donor(diagnosis: str) -> bool:
+    """Whether it does so, as "Donor history of asthma" does. "Kidney donor" and "Donor site pain" are the patient's."""
+    words = diagnosis.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'").strip()
+    words = phrases.after("around a marked person", words) or words
+    return phrases.opens("opens a donor's diagnosis", words) or phrases.closes("closes a donor's diagnosis", words)
 
 
 def is_of_one_of_several_infants(name: str) -> bool:
