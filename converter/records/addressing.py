@@ -9,6 +9,7 @@ from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import STUDY_EXTENSIONS, Fallback, normal, questionnaire_of, reference, split, target
 from converter.fhir.types import PEOPLE_AND_COHORTS, person_elements, resource_type
+from converter.mapping.reading.person_marks import is_a_donor_in_words
 from converter.records.model import ResponseScope, Scope
 from converter.terminology import identifiers
 
@@ -68,7 +69,9 @@ def scope(kind: str, resource: Json, suspects: tuple[str, ...] = ()) -> Scope | 
         return None
     studies = studies_named(kind, resource)
     # A focus that has only a display is kept, as empty: the record is still not about its subject.
-    focus = tuple(reference({"focus": element}, "focus") for element in many(resource, "focus"))
+    # One that says "Donor" is not, since such a result is moved from its subject to their donor.
+    stated = (one for one in many(resource, "focus") if not (kind == "Observation" and is_a_donor_in_words(one)))
+    focus = tuple(reference({"focus": element}, "focus") for element in stated)
     return Scope(studies, suspects, focus) if studies or suspects or focus else None
 
 

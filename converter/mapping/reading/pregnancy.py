@@ -17,6 +17,7 @@ from converter.fhir.references import split, target
 from converter.mapping.context import Context, as_unmapped
 from converter.mapping.reading import conditions, encounters
 from converter.mapping.reading.ages import plain_date
+from converter.mapping.reading.person_marks import FOCUS_EXTENSIONS
 from converter.mapping.reading.results import coded_value, has_value
 from converter.tables.from_words import derived
 from converter.terminology import pregnancy as stated
@@ -69,7 +70,7 @@ class EvidenceKind(StrEnum):
 _DATE_TESTS = {"LMPSTDTC": EvidenceKind.LAST_MENSTRUAL_PERIOD, "EDLVRDTC": EvidenceKind.DUE_DATE}
 _TESTS = {OUTCOME_TEST, STATUS_TEST, _AGE_TEST, _AGE_AT_BIRTH_TEST, _DELIVERY_DATE_TEST, *_DATE_TESTS}
 _OF_THE_MOTHER = _TESTS - {_AGE_AT_BIRTH_TEST}
-_FOCUS_CODE, _NO_PERSON = "observation-focusCode", ("BodyStructure/", "BodySite/", "EpisodeOfCare/")
+_NO_PERSON = ("BodyStructure/", "BodySite/", "EpisodeOfCare/")
 
 
 class PregnancyEvidence(Struct, frozen=True, gc=False):
@@ -137,9 +138,9 @@ def without_focus_on_a_fetus(observation: Json, context: Context) -> Json:
 
 def has_a_coded_focus(observation: Json, context: Context) -> bool:
     """Whether an extension says that it is about someone else. The outcome or the age of a fetus is the mother's."""
-    if not extensions(observation, _FOCUS_CODE):
+    if not extensions(observation, *FOCUS_EXTENSIONS):
         return False
-    is_a_fetus = any(names_a_fetus(one.words) for one in extension_concepts(observation, _FOCUS_CODE))
+    is_a_fetus = any(names_a_fetus(one.words) for one in extension_concepts(observation, *FOCUS_EXTENSIONS))
     return not (is_a_fetus and asked_by(observation, context) in _OF_THE_MOTHER)
 
 
