@@ -479,7 +479,7 @@ def test_the_extension_for_r5s_used_names_a_product():
         assert (ties(result), warnings(result)) == (KIDNEY_DONOR, set())
 
 
-@pytest.mark.parametrize("way", ["R5", "plain R4", "contained product", "Encounter", "dispense"])
+@pytest.mark.parametrize("way", ["R5", "ICSR", "plain R4", "contained product", "Encounter", "dispense"])
 def test_a_donor_is_found_in_xml(way, tmp_path):
     entries = as_xml("entry", [{"resource": one} for one in (*SUBJECTS, *WAYS[way])])
     entries = re.sub(r'<\w+ value="null"/>', "", re.sub(r'><url value=("[^"]*")/>', r" url=\1>", entries))

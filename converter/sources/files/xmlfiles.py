@@ -18,7 +18,7 @@ _MAX_DEPTH = 256
 _MOST_PASSED_OVER = 512 * 2**20  # The parser holds a value whole, even to pass over it.
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 # Any other element that holds only extensions is taken for a primitive with no value.
-_STRUCTURES = ("extension", "modifierExtension", "relationship")
+_STRUCTURES = ("extension", "modifierExtension", "relationship", "seriousness", "used", "usedReference")
 
 
 def documents(head: bytes, stream: IO[bytes], log: SourceLog) -> Iterator[bytes]:
