@@ -18,6 +18,7 @@ from converter.terminology.limits import youngest_parent
 
 _SAME_DELIVERY = 14  # days
 _AROUND_A_DONATION = 365  # days in which a donor is tested for it
+_AFTER_A_DONATION = 30  # days in which a donor's last results reach the recipient's chart
 _RECIPIENT = "RECIPIENT"  # as SREL
 
 
@@ -37,12 +38,15 @@ class ChartFacts:
         people: People,
         latest: date | None,
         days_of_giving: Callable[[], dict[int, list[str]]],
+        receivers: Callable[[], set[int]],
     ) -> None:
         """`latest` is the day after which no record can be, if the study says.
 
-        `days_of_giving` has to read every product, so it is called only when a rule needs it.
+        `days_of_giving` has to read every product, so it is called only when a rule needs it, as `receivers` is.
         """
         self._latest, self._days_of_giving = latest, cache(days_of_giving)
+        self._receivers = cache(receivers)
+        self._days_of_receiving = {one.subject: one.date for one in people.donations}
         self._mothers = {link.infant: link for link in infants if link.infant in persons}
         self._infants = defaultdict[int, list[InfantLink]](list)
         for link in (one for one in infants if one.mother in persons):
@@ -84,6 +88,14 @@ class ChartFacts:
             not (day and moment) or abs((first_day(day) - first_day(moment)).days) <= _AROUND_A_DONATION
             for day in self._days_of_giving().get(person, ())
         )
+
+    def was_given_a_product(self, person: int) -> bool:
+        return person in self._receivers()
+
+    def is_long_after_the_donation(self, recipient: int, moment: str) -> bool:
+        """Whether both dates show that. The recipient has one donor."""
+        day = self._days_of_receiving.get(recipient)
+        return bool(day and moment and (first_day(moment) - last_day(day)).days > _AFTER_A_DONATION)
 
     def _sexes(self, person: int) -> set[str]:
         return {as_person(one).sex for one in self._own[person]} & {"F", "M"}

@@ -25,7 +25,16 @@ from converter.mapping.reading import pregnancy, reports
 from converter.mapping.reading.encounters import start_of
 from converter.mapping.reading.family_entries import UNCLEAR_RULE
 from converter.mapping.reading.reports import REPORT_TYPE, Holder
-from converter.mapping.reading.whose_results import CHIMERISM, MOTHER, OF_THE_RECIPIENT, ResultPart, Whose, about
+from converter.mapping.reading.whose_results import (
+    CHIMERISM,
+    MARKED,
+    MOTHER,
+    NOTED,
+    OF_THE_RECIPIENT,
+    ResultPart,
+    Whose,
+    about,
+)
 from converter.records.model import Resource, Scope
 from converter.records.run import Run
 from converter.tables.columns import Array
@@ -134,9 +143,8 @@ class ResultMover:
         filed = dict(zip((one.position for one in results), self._filed(results), strict=True))
         persons = {person for one in filed.values() for person in (one.chart, one.focus) if person is not None}
         latest = self._run.config.cutoff or self._run.config.extraction_date
-        charts = ChartFacts(
-            persons - {NOBODY}, self._unwritten.links, inventory, people, latest, self._specimens.days_of_giving
-        )
+        giving, receivers = self._specimens.days_of_giving, self._specimens.receivers
+        charts = ChartFacts(persons - {NOBODY}, self._unwritten.links, inventory, people, latest, giving, receivers)
         for result in results:
             self._decide(result, filed[result.position], charts, outcomes)
         for position, move in people.moves.items():
@@ -149,7 +157,8 @@ class ResultMover:
         is_in_time = not (self._run.plan.rules.cutoff and is_after(filed.date, self._run.plan.rules.cutoff))
         by_specimen = self._by_specimen(result)
         for part in self._parts(result):
-            theirs = (RULES[part.about](filed, charts) if part.about in RULES else None) or by_specimen
+            rule = RULES.get(part.about)
+            theirs = (rule(filed._replace(domain=part.domain), charts) if rule else None) or by_specimen
             if isinstance(theirs, NotKnown):
                 parts[part.path], left_out = (NOBODY, ""), _NOT_KNOWN if is_in_time else AFTER_CUTOFF
                 if is_in_time and result.type != REPORT_TYPE and self._is_asked(part):
@@ -189,16 +198,19 @@ class ResultMover:
         return self._unwritten.chart_of(record) if chart == NOBODY else chart
 
     def _about(self, record: Resource) -> str:
-        """Whom the record's own code says that it is about."""
-        if record.whose:
-            return record.whose.parts[0].about
-        values = record.referenced_values if record.type == REPORT_TYPE else None
-        return about(values.values["name"], self._context.terms) if values else ""
+        """Whom the record's own code says that it is about, else its Specimen's type, its category or a note."""
+        said = record.whose.parts[0].about if record.whose else ""
+        if record.type == REPORT_TYPE and record.referenced_values:
+            values = record.referenced_values.values
+            said = about(values["name"], self._context.terms) or (values["marked"] and MARKED + values["marked"])
+        if (not said or said.startswith((MARKED, NOTED))) and (marked := self._specimens.marked(record)):
+            return MARKED + marked
+        return said
 
     def _parts(self, result: Resource) -> list[ResultPart]:
         """A result that does not say whom it is about goes with its panel or report."""
         whole, *components = result.whose.parts if result.whose else (ResultPart("", "", ""),)
-        said = list(filter(None, map(self._about, self._upwards(result))))
+        said = sorted(filter(None, map(self._about, self._upwards(result))), key=lambda one: one.startswith(NOTED))
         if CHIMERISM in said:
             return [whole._replace(about=CHIMERISM)]
         # A crossmatch's report can list the donor's blood group with its Specimen, and a maternal panel a crossmatch.

@@ -14,7 +14,9 @@ from converter.index.lookups import VOID
 from converter.linkage.cohort import OUTSIDE
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY
+from converter.linkage.wanted_entries import may_be_anothers
 from converter.mapping.reading import whose_results
+from converter.mapping.reading.person_marks import marked_in
 from converter.mapping.reading.reports import REPORT_TYPE
 from converter.mapping.reading.transplants import PRODUCT
 from converter.mapping.reading.whose_results import SPECIMEN_TYPE
@@ -25,6 +27,7 @@ _OF_A_STRANGER = NotKnown(
     "A result gives no row, since its Specimen's subject is not its own, and is missing from the input or has no tie "
     "to the study. A decision can tie that person, or say that the two are one"
 )
+_NAMED_BY_ITS_TYPE = np.iinfo(np.int32).min  # in place of the person of a Specimen such as "Donor serum"
 
 
 class Specimens:
@@ -40,7 +43,7 @@ class Specimens:
         """
         entries, groups = self._inventory.entries, self._inventory.entry_groups
         found = entries.nothing()
-        read = [one for one in self._inventory.unordered if one.type == SPECIMEN_TYPE and one.about]
+        read = [one for one in self._inventory.unordered if one.type == SPECIMEN_TYPE and (one.about or _marked(one))]
         if not read and SPECIMEN_TYPE not in entries.by_type:
             return found
         types = (SPECIMEN_TYPE, *whose_results.TYPES)
@@ -49,12 +52,18 @@ class Specimens:
         )
         sites = np.array([one.site for one in groups.stand_ins], object)
 
+        is_marked = groups.rows([one.type == SPECIMEN_TYPE for one in groups.stand_ins]) & may_be_anothers(
+            self._inventory
+        )
+
         def table(rows: Array, hashes: Array) -> pd.DataFrame:
             group = groups.of_row[rows]
-            return pd.DataFrame({"hash": hashes, "person": persons[group], "site": sites[group], "row": rows})
+            person = np.where(is_marked[rows], _NAMED_BY_ITS_TYPE, persons[group])
+            return pd.DataFrame({"hash": hashes, "person": person, "site": sites[group], "row": rows})
 
         # Each Specimen under every name that a result can use for it.
         is_specimen = groups.rows([one.type == SPECIMEN_TYPE and bool(one.about) for one in groups.stand_ins])
+        is_specimen = is_specimen | is_marked
         rows, has_alias = np.flatnonzero(is_specimen), is_specimen[entries.alias_rows]
         tables = [
             table(rows, np.array(list(map(alias_hash, entries.keys(rows))), np.uint32)),
@@ -77,6 +86,8 @@ class Specimens:
         return found
 
     def _person_of(self, record: Resource) -> int:
+        if _marked(record):
+            return _NAMED_BY_ITS_TYPE
         subject = self._resolver.resolve(record.about, record) if record.about else None
         source = self._source_of(subject) if subject and subject.type == PRODUCT else None
         return source.person if source else self._chart_of(record)
@@ -89,6 +100,17 @@ class Specimens:
             if product.transplant and (source := self._source_of(product)):
                 days.setdefault(source.person, []).append(product.transplant.date)
         return days
+
+    def receivers(self) -> set[int]:
+        """Everyone in the study whose records say that they were given a product, which may be their own."""
+        given = (one for one in self._inventory.unordered if one.transplant and one.transplant.leads)
+        return {self._chart_of(one) for one in given if one.type != PRODUCT and not self._is_void(one)}
+
+    def marked(self, record: Resource) -> str:
+        """Whom the types of all the record's Specimens name, as "Donor serum" does. They must have been read."""
+        specimens = (self._resolver.resolve(one, record) for one in self.named_by(record))
+        found = {_marked(one) if one and not self._is_void(one) else "" for one in specimens}
+        return found.pop() if len(found) == 1 else ""
 
     def named_by(self, record: Resource) -> tuple[str, ...]:
         """The references to the Specimens of a result or a report, or else to the product that takes their place."""
@@ -135,3 +157,8 @@ class Specimens:
         found = (self._resolver.resolve(lead.reference, product) for lead in leads if lead.role)
         persons = {self._people.owners[one.position] for one in found if one and one.type in PERSON_TYPES}
         return Theirs(persons.pop(), "it is of a product whose source is this person") if len(persons) == 1 else None
+
+
+def _marked(specimen: Resource) -> str:
+    values = specimen.referenced_values if specimen.type == SPECIMEN_TYPE else None
+    return marked_in([values.concept]) if values else ""

@@ -6,18 +6,23 @@ Specimen names, and else stays where it is.
 
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
 from typing import NamedTuple
 
 from converter.extract.chart_facts import ChartFacts
 from converter.fhir.dates import first_day, is_full, last_day
 from converter.linkage.model import NOBODY
+from converter.mapping.reading.measurements import OF_A_SPECIMEN
 from converter.mapping.reading.whose_results import (
     ADULT,
     CHIMERISM,
     DONOR,
     DONOR_AND_PATIENT,
+    DONOR_IN_WORDS,
     INFANT,
+    MARKED,
     MOTHER,
+    NOTED,
     ONE_OF_SEVERAL_INFANTS,
     RECIPIENT,
 )
@@ -26,6 +31,7 @@ _DAY = timedelta(days=1)
 _OF_A_NEWBORN = "A newborn's measurement in a woman's chart gives no row, since "
 _OF_A_MOTHER = "A result that is said to be the mother's gives no row, since "
 _OF_A_DONOR = "A donor's result in a recipient's chart gives no row, since "
+_OF_A_RECIPIENT = "A recipient's result in a donor's chart gives no row, since "
 
 
 class Filed(NamedTuple):
@@ -34,6 +40,7 @@ class Filed(NamedTuple):
     chart: int  # its subject; NOBODY if it has a focus, and the study does not write its subject
     focus: int | None  # the person whom its focus names, else the one other than its subject whom its Specimen names
     date: str
+    domain: str = ""  # empty if it is not known
 
 
 class Theirs(NamedTuple):
@@ -142,6 +149,22 @@ def of_a_donor(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
     return Theirs(donors[0], "its code or words say that it is a donor's, and this is the recipient's only donor")
 
 
+def of_a_donor_in_words(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
+    """Months after a transplant, "donor" in a measurement's name most often means the donor's cells in the recipient.
+
+    A fact such as the donor's cause of death can be written down at any time.
+    """
+    theirs = of_a_donor(result, charts)
+    is_moved = isinstance(theirs, Theirs) and result.focus is None
+    is_measured = result.domain in (*OF_A_SPECIMEN, "GF", "VS")
+    if is_moved and is_measured and charts.is_long_after_the_donation(result.chart, result.date):
+        return NotKnown(
+            "A result that only words give to a donor gives no row, since it is dated over 30 days after the "
+            "donation. It may be the recipient's own"
+        )
+    return theirs
+
+
 def of_donor_and_patient(result: Filed, charts: ChartFacts) -> Theirs | None:
     """A crossmatch is the recipient's, though its focus or its Specimen names a donor, or one who was only tested."""
     chart, focus = result.chart, result.focus
@@ -158,20 +181,45 @@ def of_donor_and_patient(result: Filed, charts: ChartFacts) -> Theirs | None:
 def of_a_recipient(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
     """A result such as "Recipient blood group" is not the donor's, even in the donor's chart."""
     recipients = charts.recipients_of(result.chart)
-    if result.focus is not None or not recipients or charts.donors_of(result.chart):
+    if result.focus is not None or charts.donors_of(result.chart):
         return of_donor_and_patient(result, charts)
+    if not recipients:
+        if charts.gave_a_product_near(result.chart, result.date) and not charts.was_given_a_product(result.chart):
+            return NotKnown(_OF_A_RECIPIENT + "no recipient of theirs is in the study")
+        return None
     if len(recipients) > 1:
-        return NotKnown("A recipient's result in a donor's chart gives no row, since they gave to several people")
+        return NotKnown(_OF_A_RECIPIENT + "they gave to several people")
     return Theirs(recipients[0], "it is in the donor's chart, and its code or words say that it is the recipient's")
 
 
+def _by_a_mark(rule: Rule, result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
+    """A category such as "Donor labs" counts only where no focus and no Specimen's subject names a person."""
+    return rule(result, charts) if result.focus is None else None
+
+
+def _by_a_note(rule: Rule, result: Filed, charts: ChartFacts) -> NotKnown | None:
+    """A note such as "Donor sample" is enough to doubt whose a result is, but not to move it."""
+    if _by_a_mark(rule, result, charts) is None:
+        return None
+    return NotKnown("A result gives no row, since a note, and nothing else, says that it is someone else's")
+
+
+_BY_PERSON: dict[str, Rule] = {
+    DONOR: of_a_donor_in_words,
+    RECIPIENT: of_a_recipient,
+    MOTHER: of_a_mother,
+    INFANT: of_an_infant,
+}
 RULES: dict[str, Rule] = {
+    **{MARKED + person: partial(_by_a_mark, rule) for person, rule in _BY_PERSON.items()},
+    **{NOTED + person: partial(_by_a_note, rule) for person, rule in _BY_PERSON.items()},
     INFANT: of_an_infant,
     ONE_OF_SEVERAL_INFANTS: of_one_of_several_infants,
     MOTHER: of_a_mother,
     ADULT: of_an_adult,
     CHIMERISM: of_donor_and_patient,
     DONOR: of_a_donor,
+    DONOR_IN_WORDS: of_a_donor_in_words,
     DONOR_AND_PATIENT: of_donor_and_patient,
     RECIPIENT: of_a_recipient,
 }

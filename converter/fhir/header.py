@@ -29,6 +29,7 @@ class Contained(Struct, gc=False, rename="camel"):
     resource_type: str
     id: str | None = None
     subject: Raw = _ABSENT
+    type: Raw = _ABSENT
 
 
 class Component(Struct, gc=False):
@@ -44,6 +45,7 @@ class Header(Struct, gc=False, rename="camel"):
     patient: Raw = _ABSENT
     code: Raw = _ABSENT
     category: Raw = _ABSENT
+    type: Raw = _ABSENT
     focus: Raw = _ABSENT
     specimen: Raw = _ABSENT
     study: Raw = _ABSENT

@@ -8,7 +8,7 @@ import re
 import zlib
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import compress, count
@@ -23,7 +23,7 @@ from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, Fallback, references, split
 from converter.fhir.types import person_elements, resource_type
-from converter.mapping.reading import transplants, whose_results
+from converter.mapping.reading import person_marks, transplants, whose_results
 from converter.records import addressing
 from converter.records.model import Scope
 from converter.tables.blocks import Packed, pack
@@ -87,7 +87,7 @@ class GroupKey(Struct, frozen=True, gc=False):
     fallbacks: tuple[Fallback, ...] = ()
     # For an Encounter that is part of another, as a newborn's is of its mother's: the year of its start, or "0000".
     part_of_since: str = ""
-    may_be_anothers: bool = False  # A result that a code or a contained Specimen may make another person's.
+    may_be_anothers: bool = False  # Its code, its words or a contained Specimen may make it another person's.
     drug: str = ""  # With `treatments`, what shows whether a dose is of one: see drugs.py.
     may_lead_to_a_donor: bool = False  # as a Procedure that used a product does
 
@@ -210,7 +210,7 @@ def _group_keys(
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
     if kind == "Encounter" and any(map(attrgetter("part_of"), headers)):
         names, texts = [*names, "partOf"], [*texts, list(map(_part_of_since, headers))]
-    if kind in whose_results.TYPES and (of_others := _may_be_anothers(headers, terms)):
+    if of_others := _may_be_anothers(kind, headers, terms):
         names, texts = [*names, "code"], [*texts, [b"Y" if row in of_others else b"" for row in range(len(headers))]]
     if kind in transplants.TYPES_READ and any(leading := transplants.may_lead_to_a_donor(kind, headers, terms)):
         names, texts = [*names, "used"], [*texts, [b"Y" * flag for flag in leading]]
@@ -229,7 +229,24 @@ def _split_by_drug(
     return [(key := group_keys[code]) and replace(key, drug=drug) for code, drug in distinct], codes
 
 
-def _may_be_anothers(results: list[Header], terms: Terms) -> set[int]:
+def _may_be_anothers(kind: str, headers: list[Header], terms: Terms) -> set[int]:
+    """The rows of the resources that may be about someone other than their subject."""
+    if kind == whose_results.CONDITION_TYPE:
+        return _rows_where("code", whose_results.is_a_donors_diagnosis, headers)
+    if kind not in (*whose_results.TYPES, whose_results.SPECIMEN_TYPE):
+        return set()
+    marked = (_rows_where(name, partial(person_marks.has_a_mark, name), headers) for name in person_marks.ELEMENTS)
+    return _results_of_others(headers, terms).union(*marked)
+
+
+def _rows_where(name: str, is_telling: Callable[[bytes], bool], headers: list[Header]) -> set[int]:
+    """Each distinct JSON text of the element is looked at once."""
+    text_of = attrgetter(name)
+    telling = set(filter(is_telling, set(map(bytes, filter(None, map(text_of, headers))))))
+    return {row for row, header in enumerate(headers) if bytes(text_of(header)) in telling} if telling else set()
+
+
+def _results_of_others(results: list[Header], terms: Terms) -> set[int]:
     """The rows of the results that their code, a component's code or a contained Specimen may make someone else's."""
     rows, codes = list(range(len(results))), list(map(bytes, map(attrgetter("code"), results)))
     for row in compress(count(), map(attrgetter("component"), results)):
@@ -241,8 +258,10 @@ def _may_be_anothers(results: list[Header], terms: Terms) -> set[int]:
     for row in compress(count(), map(attrgetter("contained"), results)):
         inner = (one for one in listed(results[row].contained) if one.resource_type == whose_results.SPECIMEN_TYPE)
         subject = _targets(bytes(results[row].subject), "Patient")
-        if any(one.subject and _targets(bytes(one.subject), "Patient") != subject for one in inner):
-            found.add(row)
+        for specimen in inner:
+            is_anothers = specimen.subject and _targets(bytes(specimen.subject), "Patient") != subject
+            if is_anothers or person_marks.has_a_mark("type", bytes(specimen.type)):
+                found.add(row)
     return found
 
 

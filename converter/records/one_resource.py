@@ -28,6 +28,7 @@ from converter.mapping.context import Context, check_modifiers
 from converter.mapping.domains.dm import IS_ADOPTED
 from converter.mapping.reading import always_read, family_entries, pregnancy, transplants, vital_status, whose_results
 from converter.mapping.reading.devices import study_device
+from converter.mapping.reading.person_marks import has_a_donor_as_its_focus
 from converter.mapping.reading.qualifiers import evaluated
 from converter.mapping.routing import rows_of, rows_of_family_entry, rows_of_vital_status
 from converter.mapping.table import Item
@@ -118,6 +119,8 @@ def _read(
         _read_body_or_values(record, resource, plan, context)
     if kind == "Observation" and (whose := whose_results.stated_by(resource, context, domains is None)):
         record.whose, domains = whose, None  # Its person, and so its domains, are not known yet.
+    elif kind == "Condition" and (whose := whose_results.stated_by_a_condition(resource)):
+        record.whose, domains = whose, None
     rows = rows_of(resource, domains, plan.mappings, context)
     if kind in PERSON_TYPES:
         record.body = person(kind, resource, rows.finished[0].row if rows.finished else {}, context)
@@ -148,7 +151,7 @@ def _read_if_about_family(
     if record.type == "Observation" and family_entries.is_kinship(resource):
         record.body = observed_kinship(resource, focus, context)
         return Rows()
-    if not family_entries.is_entry(resource, context):
+    if has_a_donor_as_its_focus(resource) or not family_entries.is_entry(resource, context):
         return None
     if not plan.mappings.reads_family_entries(plan.associate_domains):
         raise Excluded("domain not chosen", "it is a family history")

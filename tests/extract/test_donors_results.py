@@ -30,8 +30,9 @@ def donor(id="d", role="Kidney donor"):
     return [related(f"r{id}", relationship=[{"text": role}]), chart(id, f"r{id}")]
 
 
-def creatinine(words=None, about=RECIPIENT, id="o", **more):
-    return observation(id, about, coded(LOINC, "2160-0", text=words), valueQuantity=amount(0.9, "mg/dL"), **more)
+def creatinine(words=None, about=RECIPIENT, id="o", category=(), **more):
+    found = observation(id, about, coded(LOINC, "2160-0", text=words), valueQuantity=amount(0.9, "mg/dL"), **more)
+    return found | ({"category": category} if category else {})
 
 
 def specimen(of=DONOR, id="t", **more):
@@ -54,6 +55,11 @@ def kidney(source=DONOR):
         resource("BiologicallyDerivedProduct", "k", collection=collection),
         resource("Procedure", "tx", status="completed", subject=ref(RECIPIENT), code={"text": "Transplant"}, used=used),
     ]
+
+
+def focal(words):
+    url = "http://hl7.org/fhir/StructureDefinition/observation-focal-subject"
+    return {"extension": [{"url": url, "valueCodeableConcept": {"text": words}}]}
 
 
 def where(result, domain="LB"):
@@ -113,6 +119,19 @@ def test_a_specimen_is_found_by_a_bundles_urn(output):
         [creatinine("Donor creatinine", about=DONOR)],
         [creatinine(), report("Deceased donor work-up")],
         [creatinine(), panel("Donor panel")],
+        [creatinine(category=[{"text": "Donor labs"}])],
+        [creatinine(specimen={"display": "Donor blood"})],
+        [creatinine(**by_specimen), specimen(RECIPIENT, type={"text": "Donor serum"})],
+        [creatinine(**by_specimen), resource("Specimen", "t", type={"text": "Sérum du donneur"})],
+        [creatinine(specimen=ref("#t"), contained=[specimen(RECIPIENT, type={"text": "Donor serum"})])],
+        [creatinine(), report(category=[{"text": "Deceased donor serology"}])],
+        [creatinine(), report(specimen=[{"display": "Donor blood"}])],
+        [creatinine(), report(specimen=[ref("Specimen/t")]), specimen(RECIPIENT, type={"text": "Donor serum"})],
+        [creatinine(focus=[{"display": "Donor"}])],
+        [creatinine(**focal("Kidney donor"))],
+        [creatinine(note=[{"text": "Donor sample"}]), report("Donor work-up")],
+        [creatinine(note=[{"text": "Donor sample"}], about=DONOR)],
+        [creatinine(category=[{"text": "Recipient labs"}], focus=[ref(DONOR)])],
     ],
 )
 def test_words_give_it_to_the_only_donor(records, output):
@@ -193,6 +212,12 @@ def test_a_specimen_of_someone_unknown_is_a_warning_and_no_row(others):
                 "Donor site swab",
                 "Donor milk intake",
                 "Organ donor",
+                "% Donor CD33",
+                "Donor CD3 %",
+                "% donor",
+                "Donor T cells",
+                "Donor HLA antibodies (DSA)",
+                "Recipient blood group",
             )
         ),
         [creatinine("Donor-specific antibody", focus=[ref(DONOR)])],
@@ -200,6 +225,11 @@ def test_a_specimen_of_someone_unknown_is_a_warning_and_no_row(others):
         [creatinine(), report("Flow crossmatch", specimen=[ref("Specimen/t")]), specimen()],
         [creatinine("Recipient creatinine"), report("Donor work-up")],
         [creatinine("Recipient creatinine", about=DONOR)],
+        [creatinine(category=[{"text": "Living donor transplant"}, {"text": "Deceased donor"}])],
+        [creatinine("Donor-specific antibody", category=[{"text": "Donor labs"}], focus=[{"display": "Donor"}])],
+        [creatinine(specimen={"display": "Donor site swab"})],
+        [creatinine(), report(specimen=[{"display": "Donor blood"}, {"display": "Serum"}])],
+        *([creatinine(note=[{"text": note}])] for note in ("Rising; donor had AKI", "Blood donor", "Living donor")),
         [creatinine("CD3 donor"), panel("Chimerism")],
         [creatinine(**by_specimen), specimen(RECIPIENT), report(specimen=[ref("Specimen/u")]), specimen(id="u")],
         [creatinine(), report(specimen=[ref("Specimen/t"), ref("Specimen/u")]), specimen(), specimen(RECIPIENT, "u")],
@@ -229,6 +259,82 @@ def test_a_subject_who_gave_keeps_a_donors_result(about):
 def test_a_subject_who_is_a_products_source_keeps_those_of_that_time(day, expected):
     product, _ = kidney(source=RECIPIENT)
     assert where(convert([*STUDY, product, creatinine("Donor creatinine", day=day)], output=OWN)) == expected
+
+
+@pytest.mark.parametrize("receiver", ["Patient/r", RECIPIENT])
+def test_a_recipients_result_is_not_that_of_a_subject_who_gave_to_another(receiver):
+    product, transplant = kidney(source=RECIPIENT)
+    records = [patient("r"), product, transplant | {"subject": ref(receiver)}, creatinine("Recipient creatinine")]
+    result = convert([*STUDY, *records], output=OWN, associated=[{"relationships": ["SISTER"]}])
+    is_own = receiver == RECIPIENT
+    assert where(result) == (SUBJECTS if is_own else NOBODYS)
+    assert bool(said(result, "whose-result")) != is_own
+
+
+def test_a_recipients_result_is_their_own_with_no_known_donor():
+    result = convert([*STUDY, creatinine("Recipient creatinine")], output=OWN)
+    assert (where(result), said(result, "whose-result")) == (SUBJECTS, "")
+
+
+@pytest.mark.parametrize(
+    ("more", "rule"),
+    [
+        ({"note": [{"text": "Donor sample"}]}, "whose-result"),
+        ({"comment": "This specimen is from the donor."}, "whose-result"),
+        (focal("Spouse"), "no-row"),
+    ],
+)
+def test_a_plain_note_or_another_focal_subject_is_a_warning_and_no_row(more, rule):
+    result = convert([*STUDY, *donor(), creatinine(**more)], output=OWN)
+    assert where(result) == NOBODYS
+    assert said(result, rule)
+
+
+@pytest.mark.parametrize(
+    ("late", "expected"),
+    [
+        (creatinine("Donor creatinine", day="2024-04-20"), DONORS),
+        (creatinine("Donor creatinine", day="2024-09-01"), NOBODYS),
+        (creatinine(day="2024-09-01", category=[{"text": "Donor labs"}]), NOBODYS),
+        (creatinine(day="2024-09-01", focus=[{"display": "Donor"}]), DONORS),
+        (observation("o", RECIPIENT, "14579-7", day="2024-09-01", valueString="O"), ([], ["O"])),
+    ],
+)
+def test_words_alone_move_no_measurement_long_after_the_donation(late, expected):
+    result = convert([*STUDY, patient("d"), *kidney(), late], output=OWN)
+    assert where(result) == expected
+    assert ("30 days after" in said(result, "whose-result")) == (expected == NOBODYS)
+
+
+def diagnoses(words, others, about=RECIPIENT, domains=("MH",)):
+    entry = resource("Condition", "c", subject=ref(about), code={"text": words})
+    result = convert([*STUDY, *others, entry], output={"subject_domains": list(domains)})
+    return rows(result, "MH", "MHTERM"), rows(result, "APMH", "MHTERM"), bool(said(result, "whose-result"))
+
+
+@pytest.mark.parametrize("words", ["Donor history of hypertension", "Deceased donor: asthma", "Diabetes in the donor"])
+def test_a_diagnosis_that_tells_of_the_donor_is_theirs(words):
+    assert diagnoses(words, donor()) == ([], [words], False)
+    assert diagnoses(words, donor(), domains=()) == ([], [words], False)
+    assert diagnoses(words, donor(), about=DONOR) == ([], [words], False)
+    assert diagnoses(words, []) == ([], [], True)
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["Kidney donor", "Donor site infection", "Graft from deceased donor", "Donor-derived infection", "Donor of kidney"],
+)
+def test_a_diagnosis_that_only_has_the_word_is_the_patients(words):
+    assert diagnoses(words, donor()) == ([words], [], False)
+
+
+def test_a_mark_can_name_an_infant_or_a_mother():
+    infant = [related("rb", "NCHILD"), chart("b", "rb", birthDate="2024-04-01")]
+    hers = creatinine(about="Patient/b", day="2024-04-01", category=[{"text": "Maternal labs"}])
+    infants = creatinine(day="2024-04-01", specimen={"display": "Baby's blood"})
+    mother = [study(), enrolled(), patient(gender="female", birthDate="1990-01-01")]
+    assert where(convert([*mother, *infant, hers], output=OWN)) == SUBJECTS
+    assert where(convert([*mother, *infant, infants], output=OWN)) == DONORS
 
 
 def test_a_later_result_of_the_graft_is_not_the_donors():

@@ -16,6 +16,7 @@ from converter.mapping.context import Context, Row, check_modifiers, source_code
 from converter.mapping.reading import genomics, microbiology, pregnancy
 from converter.mapping.reading.absence import in_place_of_value, no_result, stated_reason
 from converter.mapping.reading.microbiology import CodedTest
+from converter.mapping.reading.person_marks import has_a_donor_as_its_focus
 from converter.mapping.reading.reports import LINKS, UNRELATED, Related, linked
 from converter.mapping.reading.results import coded_value, has_value
 from converter.mapping.reading.substances import substance_of
@@ -53,7 +54,8 @@ def measurements(observation: Json, context: Context, related: Related | None) -
     status, is_valued = code(observation, "status"), has_value(observation)
     if status == "registered" and not is_valued:
         raise Excluded("no result yet", "the status is registered")
-    if "extension" in observation and pregnancy.has_a_coded_focus(observation, context):
+    has_a_coded_focus = "extension" in observation and pregnancy.has_a_coded_focus(observation, context)
+    if has_a_coded_focus and not has_a_donor_as_its_focus(observation):  # A donor's is moved to them.
         context.note("no-row", "An Observation is about a focus that only a code names, such as a fetus")
         raise ExcludedWithFindings("about someone else", "its focus is only a code")
     whole, components = coded_test(observation, context), many(observation, "component")

@@ -8,6 +8,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.references import references, target
 from converter.mapping.context import Context, ReferencedValues
 from converter.mapping.reading.encounters import encounter_of
+from converter.mapping.reading.person_marks import marked_by
 from converter.mapping.table import Referenced
 
 REPORT_TYPE = "DiagnosticReport"
@@ -70,6 +71,7 @@ def _report(report: Json, id: str, context: Context) -> ReferencedValues:
         "holder": holder(report, references(report, "result", "Observation"), context),
         "specimens": references(report, "specimen", "Specimen"),
         "name": concept(report, "code"),
+        "marked": marked_by(report),
         "status": code(report, "status"),
         "has_conclusion": any(report.get(name) for name in _OWN_FINDINGS),
         "has_attachment": any(report.get(name) for name in _ATTACHMENTS),

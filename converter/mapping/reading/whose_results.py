@@ -1,5 +1,6 @@
 """What a result's code or words say of whom it is about, where that may not be the person in whose chart it lies."""
 
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,14 +13,18 @@ from converter.fhir.references import references
 from converter.mapping.context import Context
 from converter.mapping.reading.encounters import encounter_of
 from converter.mapping.reading.measurements import coded_component, coded_test
+from converter.mapping.reading.person_marks import has_a_donor_as_its_focus, marked_by, noted_in
 from converter.mapping.reading.reports import REPORT_TYPE
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Terms
-from converter.text.measurements import is_of_one_of_several_infants, whose_result
+from converter.text.measurements import is_of_one_of_several_infants, tells_of_the_donor, whose_result
 
 TYPES = ("Observation", REPORT_TYPE)
-SPECIMEN_TYPE = "Specimen"
+SPECIMEN_TYPE, CONDITION_TYPE = "Specimen", "Condition"
 MOTHER, INFANT, DONOR, RECIPIENT = "mother", "infant", "donor", "recipient"
+DONOR_IN_WORDS = "donor in words"  # with no code or focus that says so
+# Before one of the four persons: it is said only by a category or a Specimen's words, or only by a note.
+MARKED, NOTED = "marked as ", "noted as "
 DONOR_AND_PATIENT = "donor and patient"  # such as a crossmatch, which is the patient's though it tests a donor's cells
 CHIMERISM = "chimerism"  # the recipient's, with all its parts, though one is named "Donor"
 OF_THE_RECIPIENT = (CHIMERISM, DONOR_AND_PATIENT, RECIPIENT)
@@ -38,7 +43,7 @@ class ResultPart(NamedTuple):
 
 
 class Whose(NamedTuple):
-    """What is needed to decide whose an Observation is, once its JSON is dropped."""
+    """What is needed to decide whose an Observation or a Condition is, once its JSON is dropped."""
 
     parts: tuple[ResultPart, ...]  # the Observation, and those of its components that say whom they are about
     date: str
@@ -51,7 +56,7 @@ def about(name: Concept, terms: Terms) -> str:
     coded = {entry["about"] for entry in terms.by_code("whose_results", name)}
     said = coded.union(*map(whose_result, name.wordings))
     if DONOR in coded or (DONOR in said and said.isdisjoint(OF_THE_RECIPIENT)):
-        return DONOR
+        return DONOR if DONOR in coded else DONOR_IN_WORDS
     tests = terms.own("tests", name) or terms.by_code("tests", name)
     if any(entry.get("term", "").startswith(_NEWBORN_TESTS) for entry in tests):
         said.add(INFANT)
@@ -75,6 +80,39 @@ def may_be_anothers(code: bytes, terms: Terms) -> bool:
     return bool(_by_json(code, terms))
 
 
+@lru_cache(maxsize=2**16)
+def is_a_donors_diagnosis(code: bytes) -> bool:
+    """Whether a Condition tells of a donor, by the JSON text of its `code`."""
+    try:
+        return bool(code) and tells_of_the_donor(concept({"code": loads(code)}, "code").words)
+    except (Malformed, ValueError, ArithmeticError, RecursionError):
+        return False
+
+
+def stated_by_a_condition(condition: Json) -> Whose | None:
+    """None unless it is worded as "Donor history of hypertension" is."""
+    is_a_donors = is_a_donors_diagnosis(dumps(condition.get("code")))
+    return Whose((ResultPart("", DONOR_IN_WORDS, "MH"),), "", "", ()) if is_a_donors else None
+
+
+def _about_the_whole(observation: Json, context: Context) -> str:
+    """Whom an Observation is about by its focus in words, its code, its size, its marks or its notes."""
+    by_code = _by_json(dumps(observation.get("code")), context.terms)
+    may_have_a_focus = "focus" in observation or "extension" in observation
+    if may_have_a_focus and by_code not in OF_THE_RECIPIENT and has_a_donor_as_its_focus(observation):
+        return DONOR
+    if by_code:
+        return by_code
+    if "focus" in observation and _is_of_an_adults_size(observation, context):
+        return ADULT
+    with suppress(Malformed):  # Mapping reports it, if it matters.
+        if marked := marked_by(observation):
+            return MARKED + marked
+        if noted := noted_in(observation):
+            return NOTED + noted
+    return ""
+
+
 def _is_of_an_adults_size(observation: Json, context: Context) -> bool:
     test = next(iter(context.terms.matches("tests", concept(observation, "code"))), {})
     amount = quantity(observation, "valueQuantity") if test.get("term") in ("WEIGHT", "HEIGHT") else None
@@ -88,14 +126,11 @@ def _is_of_an_adults_size(observation: Json, context: Context) -> bool:
 
 
 def stated_by(observation: Json, context: Context, is_of_unknown_person: bool = False) -> Whose | None:
-    """None for the usual Observation, in which neither the code nor a component's says whom it is about.
+    """None for the usual Observation, in which nothing says whom it is about.
 
     One that is read before its person is known may be another's by its panel or its Specimen.
     """
-    terms = context.terms
-    own = _by_json(dumps(observation.get("code")), terms)
-    if not own and "focus" in observation and _is_of_an_adults_size(observation, context):
-        own = ADULT
+    terms, own = context.terms, _about_the_whole(observation, context)
     if not (own or is_of_unknown_person or "component" in observation):
         return None
     components = many(observation, "component")
