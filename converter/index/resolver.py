@@ -11,7 +11,7 @@ from converter.audit.messages import Reference
 from converter.audit.outcomes import REJECTED, Outcome, StepOutcomes
 from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
 from converter.index.copies import Copies
-from converter.records.model import Resource
+from converter.records.model import Resource, Scope
 
 # Copies are compared by whom they are about, so the copies of those people are chosen first. Other types come last.
 _ORDER = {"Patient": 0, "ResearchStudy": 0, "Group": 0, "Practitioner": 0, "RelatedPerson": 1, "ResearchSubject": 1}
@@ -109,6 +109,8 @@ class Resolver:
             return _nearest([found for found in inner if found], near)
         kind, separator, token = reference.partition(BY_IDENTIFIER)
         if separator:
+            if not kind and near and isinstance(near.body, Scope) and reference in near.body.suspects:
+                kind = "Device"  # A report gives a serial number, and often no type.
             named = [r for r in self._by_token.get(token, []) if r.type == kind or (not kind and r.type in _ORDER)]
             named = [r for r in named if r.type == "Patient"] or named
             return _nearest(_at_site(named, near) or named, near)

@@ -138,7 +138,8 @@ class Domain:
     def referenced_types(self) -> list[str]:
         """The resource types that the domain's rows refer to and take values from, such as Medication."""
         of_arrows = (arrow.path.target for table in self.tables for arrow in table.arrows)
-        return list(dict.fromkeys((*(reader.resource_type for reader in self.readers()), *of_arrows)))
+        of_readers = (reader.resource_type for reader in self.readers() if not reader.is_optional)
+        return list(dict.fromkeys((*of_readers, *of_arrows)))
 
     def readers(self) -> Iterator[Referenced]:
         yield from self.referenced

@@ -145,6 +145,8 @@ class Referenced:
     reads: str
     read: Callable[[Json, str, Context], ReferencedValues]  # given the resource and its id
     by_url: bool = False  # It is referred to by its canonical URL.
+    # It is read only where the run reads its type for another reason, so that a pull needs no further type for it.
+    is_optional: bool = False
 
 
 class Joined(Protocol):
