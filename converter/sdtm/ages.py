@@ -30,9 +30,7 @@ def first_donations(frame: pd.DataFrame, donations: Iterable[Donation]) -> colum
     return columns.text(first.get(person, "") for person in frame[PERSON].tolist())
 
 
-def derive_age(
-    frame: pd.DataFrame, reference: columns.Text, is_subject: bool, donors: Collection[int] = ()
-) -> None:
+def derive_age(frame: pd.DataFrame, reference: columns.Text, is_subject: bool, donors: Collection[int] = ()) -> None:
     """Fill an empty AGE with the completed years at the reference date, or else at the date of the record.
 
     A donor's reference date is DONDTC, if they have one. Their age stops at their death.
