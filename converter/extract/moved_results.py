@@ -158,7 +158,9 @@ class ResultMover:
         by_specimen = self._by_specimen(result)
         for part in self._parts(result):
             rule = RULES.get(part.about)
-            theirs = (rule(filed._replace(domain=part.domain), charts) if rule else None) or by_specimen
+            theirs = (
+                rule(filed._replace(domain=part.domain, is_mapped=part.is_mapped), charts) if rule else None
+            ) or by_specimen
             if isinstance(theirs, NotKnown):
                 parts[part.path], left_out = (NOBODY, ""), _NOT_KNOWN if is_in_time else AFTER_CUTOFF
                 if is_in_time and result.type != REPORT_TYPE and self._is_asked(part):

@@ -41,6 +41,7 @@ class Filed(NamedTuple):
     focus: int | None  # the person whom its focus names, else the one other than its subject whom its Specimen names
     date: str
     domain: str = ""  # empty if it is not known
+    is_mapped: bool = False  # A table has its test.
 
 
 class Theirs(NamedTuple):
@@ -150,16 +151,16 @@ def of_a_donor(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
 
 
 def of_a_donor_in_words(result: Filed, charts: ChartFacts) -> Theirs | NotKnown | None:
-    """Months after a transplant, "donor" in a measurement's name most often means the donor's cells in the recipient.
+    """Months after a transplant, "donor" in an unknown test's name most often means the donor's cells in the recipient.
 
-    A fact such as the donor's cause of death can be written down at any time.
+    A living donor's creatinine, or a donor's cause of death, can be filed at any time.
     """
     theirs = of_a_donor(result, charts)
     is_moved = isinstance(theirs, Theirs) and result.focus is None
-    is_measured = result.domain in (*OF_A_SPECIMEN, "GF", "VS")
+    is_measured = result.domain in (*OF_A_SPECIMEN, "GF", "VS") and not result.is_mapped
     if is_moved and is_measured and charts.is_long_after_the_donation(result.chart, result.date):
         return NotKnown(
-            "A result that only words give to a donor gives no row, since it is dated over 30 days after the "
+            "An unmapped test that only words give to a donor gives no row, since it is dated over 30 days after the "
             "donation. It may be the recipient's own"
         )
     return theirs

@@ -294,13 +294,15 @@ def test_a_plain_note_or_another_focal_subject_is_a_warning_and_no_row(more, rul
     ("late", "expected"),
     [
         (creatinine("Donor creatinine", day="2024-04-20"), DONORS),
-        (creatinine("Donor creatinine", day="2024-09-01"), NOBODYS),
-        (creatinine(day="2024-09-01", category=[{"text": "Donor labs"}]), NOBODYS),
+        (creatinine("Donor creatinine", day="2024-09-01"), DONORS),
+        (creatinine(day="2024-09-01", category=[{"text": "Donor labs"}]), DONORS),
+        (creatinine(day="2024-04-20") | {"code": {"text": "Donor marker X"}}, DONORS),
+        (creatinine(day="2024-09-01") | {"code": {"text": "Donor marker X"}}, NOBODYS),
         (creatinine(day="2024-09-01", focus=[{"display": "Donor"}]), DONORS),
         (observation("o", RECIPIENT, "14579-7", day="2024-09-01", valueString="O"), ([], ["O"])),
     ],
 )
-def test_words_alone_move_no_measurement_long_after_the_donation(late, expected):
+def test_words_alone_move_no_unmapped_test_long_after_the_donation(late, expected):
     result = convert([*STUDY, patient("d"), *kidney(), late], output=OWN)
     assert where(result) == expected
     assert ("30 days after" in said(result, "whose-result")) == (expected == NOBODYS)

@@ -13,6 +13,7 @@ from converter.fhir.references import references
 from converter.mapping.context import Context
 from converter.mapping.reading.encounters import encounter_of
 from converter.mapping.reading.measurements import coded_component, coded_test
+from converter.mapping.reading.microbiology import CodedTest
 from converter.mapping.reading.person_marks import has_a_donor_as_its_focus, marked_by, noted_in
 from converter.mapping.reading.reports import REPORT_TYPE
 from converter.terminology.limits import is_possible
@@ -40,6 +41,7 @@ class ResultPart(NamedTuple):
     path: str
     about: str  # such as MOTHER; empty if nothing says
     domain: str  # empty if it is not known
+    is_mapped: bool = False  # A table has its test.
 
 
 class Whose(NamedTuple):
@@ -138,8 +140,12 @@ def stated_by(observation: Json, context: Context, is_of_unknown_person: bool = 
     if not (own or is_of_unknown_person or any(said)):
         return None
     earlier, whole = len(context.notes), coded_test(observation, context)
-    parts = [ResultPart("", own, whole.domain)] + [
-        ResultPart(f"component[{index}]", said[index], coded_component(component, whole, context).domain)
+
+    def part(path: str, about: str, test: CodedTest) -> ResultPart:
+        return ResultPart(path, about, test.domain, bool(test.entry.get("term")))
+
+    parts = [part("", own, whole)] + [
+        part(f"component[{index}]", said[index], coded_component(component, whole, context))
         for index, component in enumerate(components)
         if said[index]
     ]
