@@ -152,10 +152,15 @@ class Specimens:
         return outcome is not None and outcome.reason in VOID
 
     def _source_of(self, product: Resource) -> Theirs | None:
-        """The one person from whom a product was collected."""
-        leads = product.transplant.leads if product.transplant else ()
-        found = (self._resolver.resolve(lead.reference, product) for lead in leads if lead.role)
-        persons = {self._people.owners[one.position] for one in found if one and one.type in PERSON_TYPES}
+        """The one person from whom a product, or those that it was made from, was collected."""
+        reached, waiting = {product.position: product}, [product]
+        while waiting:
+            holder = waiting.pop()
+            for lead in holder.transplant.leads if holder.transplant else ():
+                if (found := self._resolver.resolve(lead.reference, holder)) and found.position not in reached:
+                    reached[found.position] = found
+                    waiting += [found] * (found.type == PRODUCT)
+        persons = {self._people.owners[at] for at, one in reached.items() if one.type in PERSON_TYPES}
         return Theirs(persons.pop(), "it is of a product whose source is this person") if len(persons) == 1 else None
 
 
