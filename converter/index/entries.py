@@ -8,9 +8,9 @@ import re
 import zlib
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 from itertools import compress, count
 from operator import add, attrgetter
 from typing import Any, NamedTuple
@@ -21,9 +21,10 @@ from msgspec.structs import replace
 from converter.fhir.elements import Malformed
 from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
-from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, Fallback, references, split
+from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, Fallback, split
 from converter.fhir.types import person_elements, resource_type
-from converter.mapping.reading import person_marks, transplants, whose_results
+from converter.mapping.reading import transplants, whose_results
+from converter.mapping.reading.whose_headers import of_others_in, targets_in
 from converter.records import addressing
 from converter.records.model import Scope
 from converter.tables.blocks import Packed, pack
@@ -210,7 +211,7 @@ def _group_keys(
         texts[-1] = [text if _MAY_NAME_A_STUDY(text) else b"" for text in texts[-1]]
     if kind == "Encounter" and any(map(attrgetter("part_of"), headers)):
         names, texts = [*names, "partOf"], [*texts, list(map(_part_of_since, headers))]
-    if of_others := _may_be_anothers(kind, headers, terms):
+    if of_others := of_others_in(kind, headers, terms):
         names, texts = [*names, "code"], [*texts, [b"Y" if row in of_others else b"" for row in range(len(headers))]]
     if kind in transplants.TYPES_READ and any(leading := transplants.may_lead_to_a_donor(kind, headers, terms)):
         names, texts = [*names, "used"], [*texts, [b"Y" * flag for flag in leading]]
@@ -229,55 +230,10 @@ def _split_by_drug(
     return [(key := group_keys[code]) and replace(key, drug=drug) for code, drug in distinct], codes
 
 
-def _may_be_anothers(kind: str, headers: list[Header], terms: Terms) -> set[int]:
-    """The rows of the resources that may be about someone other than their subject."""
-    if kind == whose_results.CONDITION_TYPE:
-        return _rows_where("code", whose_results.is_a_donors_diagnosis, headers)
-    if kind not in (*whose_results.TYPES, whose_results.SPECIMEN_TYPE):
-        return set()
-    marked = (_rows_where(name, partial(person_marks.has_a_mark, name), headers) for name in person_marks.ELEMENTS)
-    return _results_of_others(headers, terms).union(*marked)
-
-
-def _rows_where(name: str, is_telling: Callable[[bytes], bool], headers: list[Header]) -> set[int]:
-    """Each distinct JSON text of the element is looked at once."""
-    text_of = attrgetter(name)
-    telling = set(filter(is_telling, set(map(bytes, filter(None, map(text_of, headers))))))
-    return {row for row, header in enumerate(headers) if bytes(text_of(header)) in telling} if telling else set()
-
-
-def _results_of_others(results: list[Header], terms: Terms) -> set[int]:
-    """The rows of the results that their code, a component's code or a contained Specimen may make someone else's."""
-    rows, codes = list(range(len(results))), list(map(bytes, map(attrgetter("code"), results)))
-    for row in compress(count(), map(attrgetter("component"), results)):
-        for component in listed(results[row].component):
-            rows.append(row)
-            codes.append(bytes(component.code))
-    of_others = {text for text in set(codes) if whose_results.may_be_anothers(text, terms)}
-    found = set(compress(rows, map(of_others.__contains__, codes))) if of_others else set()
-    for row in compress(count(), map(attrgetter("contained"), results)):
-        inner = (one for one in listed(results[row].contained) if one.resource_type == whose_results.SPECIMEN_TYPE)
-        subject = _targets(bytes(results[row].subject), "Patient")
-        for specimen in inner:
-            is_anothers = specimen.subject and _targets(bytes(specimen.subject), "Patient") != subject
-            if is_anothers or person_marks.has_a_mark("type", bytes(specimen.type)):
-                found.add(row)
-    return found
-
-
-@lru_cache(maxsize=256)
-def _targets(text: bytes, kind: str) -> tuple[str, ...]:
-    """The references in an element's JSON text. Reading the resource in full reports one that is malformed."""
-    try:
-        return references({"element": loads(text)}, "element", kind) if text else ()
-    except (Malformed, ValueError, ArithmeticError, RecursionError):
-        return ()
-
-
 def _add_specimens(results: list[Header], rows: "array[int]", hashes: "array[int]") -> None:
     """File each result under the key, URL or identifier by which it refers to its Specimen."""
     for row, text in enumerate(map(bytes, map(attrgetter("specimen"), results))):
-        for reference in _targets(text, whose_results.SPECIMEN_TYPE):
+        for reference in targets_in(text, whose_results.SPECIMEN_TYPE):
             _, is_identifier, token = reference.partition(BY_IDENTIFIER)
             for name in [token.split("|", 1)[-1]] if is_identifier else {reference, split(reference)[1]}:
                 rows.append(row)

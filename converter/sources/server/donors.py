@@ -5,14 +5,15 @@ Linking decides who is a donor, and whose a result is. This only has to keep wha
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
-from converter.fhir.concepts import concept
 from converter.fhir.elements import Malformed, many
 from converter.fhir.jsonio import Json
 from converter.fhir.references import references, split
 from converter.mapping.reading import reports, transplants, whose_results
 from converter.mapping.reading.transplants import ORDER, PRODUCT, GiftStatus, Transplant
+from converter.mapping.reading.whose_headers import is_of_another
 from converter.mapping.reading.whose_results import SPECIMEN_TYPE
 from converter.sources.server.finder import Finder
 from converter.sources.server.search_values import NEEDS, REQUEST, SUBJECT
@@ -90,19 +91,21 @@ class DonorFinder:
         named = {key for key in staging.targets(NEEDS, results) if key.startswith(f"{SPECIMEN_TYPE}/")}
         refused = set[str]()
         specimens = finder.where_possible(SPECIMEN_TYPE, SUBJECT, others, refused) if named else set()
-        if refused and has_donors:
-            specimens = self._resolve(named) & finder.at_hand(SPECIMEN_TYPE, SUBJECT, others)
+        is_marked = partial(is_of_another, self._terms)
+        if named and has_donors:  # A Specimen's own words can make it a donor's too.
+            theirs = finder.where_possible(SPECIMEN_TYPE, SUBJECT, charts, refused)
+            specimens |= staging.those_that(is_marked, SPECIMEN_TYPE, self._resolve(named) if refused else theirs)
+            specimens |= finder.at_hand(SPECIMEN_TYPE, SUBJECT, others)
         # A result also needs the subject of a Specimen that it contains.
         found = results & staging.any_pointing_at(NEEDS, specimens | others)
         if not (found or has_donors):
             return found
+        found = found.union(*(staging.those_that(is_marked, kind, results) for kind in whose_results.TYPES))
         members = {}
         for key, result in staging.parsed(results):
             with suppress(Malformed):
                 listed = (*references(result, "result", "Observation"), *reports.linked(result, "has-member"))
                 members[key] = {split(reference)[1] for reference in listed}
-                names = (concept(part, "code") for part in (result, *many(result, "component")))
-                found |= {key} if any(whose_results.about(name, self._terms) for name in names) else set()
         holders = dict[str, set[str]]()
         for key, own in members.items():
             for member in own:

@@ -8,10 +8,11 @@ from converter.errors import ConversionError
 from converter.fhir.header import read_header
 from converter.fhir.references import BY_IDENTIFIER
 from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
-from converter.mapping.reading import always_read, family_entries, whose_results
+from converter.mapping.reading import always_read, family_entries
 from converter.mapping.reading.form_items import RESPONSE
 from converter.mapping.reading.form_wording import may_be_a_family_history
 from converter.mapping.reading.transplants import PRODUCT
+from converter.mapping.reading.whose_headers import of_others_in
 from converter.sources.server.accidents import AccidentFinder
 from converter.sources.server.donors import DonorFinder
 from converter.sources.server.finder import Finder
@@ -44,7 +45,7 @@ def _only(keys: Iterable[str], *kinds: str) -> set[str]:
 
 def _is_always_read(terms: Terms, data: bytes) -> bool:
     header = read_header(data)
-    if header is None or whose_results.may_be_anothers(bytes(header.code), terms):
+    if header is None or of_others_in(header.resource_type, [header], terms):
         return True
     return any(always_read.by_element(name, bytes(getattr(header, name)), terms) for name in always_read.ELEMENTS)
 

@@ -332,3 +332,24 @@ def test_a_small_transplant_study(site, version, tmp_path):
         assert {"APDM", "APAE", "APLB", "APIS", "APDD"} <= from_files.keys()
         for route in ("search", "bulk"):
             assert tables(convert(url, server={"route": route}, **config)) == from_files, route
+
+
+def test_a_pull_keeps_the_results_that_words_beside_the_code_give_to_the_donor(tmp_path):
+    def creatinine(id, value, **more):
+        return observation(id, "Patient/p1", "2160-0", "laboratory", valueQuantity=amount(value, "mg/dL")) | more
+
+    resources = [study(), patient(), enrolled(), patient("d"), product("k", "d"), transplant("t", "p1", f"{PRODUCT}/k")]
+    resources += [
+        product("part", parent=[ref(f"{PRODUCT}/k")]),
+        transplant("t2", "p1", f"{PRODUCT}/part"),
+        resource("Specimen", "s", subject=ref("Patient/p1"), type={"text": "Donor serum"}),
+        creatinine("by-category", 0.7, category=[{"text": "Donor labs"}]),
+        creatinine("by-specimen", 0.8, specimen=ref("Specimen/s")),
+        creatinine("by-a-part-of-the-product", 0.9, focus=[ref(f"{PRODUCT}/part")], effectiveDateTime="2024-03"),
+        creatinine("own", 7.4),
+    ]
+    assert sorted(rows(convert(resources), "APLB", "LBORRES")) == ["0.7", "0.8", "0.9"]
+    with fhir_server(tmp_path, resources) as url:
+        for route in ("search", "bulk"):
+            pulled = convert(url, server={"route": route}, cohort={"study": "s"})
+            assert sorted(rows(pulled, "APLB", "LBORRES")) == ["0.7", "0.8", "0.9"], route
