@@ -20,7 +20,8 @@ from converter.fhir.dates import is_after
 from converter.fhir.elements import boolean, code, extensions, many, one, string
 from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity
-from converter.fhir.references import target
+from converter.fhir.references import split, target
+from converter.fhir.systems import system_name
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers, source_code, written_start
 from converter.mapping.domain import Coded, Domain
 from converter.mapping.reading import diagnoses, meddra, negations
@@ -28,13 +29,16 @@ from converter.mapping.reading.ages import stated_age
 from converter.mapping.reading.condition_lines import ABATEMENT, CERTAINTY, CODE, DETAILS, onset_lines, own_onset
 from converter.mapping.reading.conditions import CONDITION
 from converter.mapping.reading.devices import DEVICE
-from converter.mapping.reading.products import PRODUCTS, USES, Named, product_of
+from converter.mapping.reading.doses import DISPENSE, ORDER, USES
+from converter.mapping.reading.products import PRODUCTS, Named, product_of
 from converter.mapping.reading.sites import body_site
 from converter.mapping.reading.suspects import (
+    BIOLOGICAL_PRODUCT,
     PROCEDURE,
     ROLE_QUALIFIERS,
     Suspect,
     causality,
+    numbered,
     suspected_references,
     suspects,
 )
@@ -188,6 +192,22 @@ def _results(item: Item[_Event], context: Context) -> Iterator[tuple[str, _RowCo
     return (("", _RowCondition(condition, item.part.start, len(conditions) > 1)) for condition in conditions)
 
 
+def _other_results(item: Item[_Event], context: Context) -> Row:
+    """Name the Conditions that an event resulted in, where its own term keeps them out of AETERM."""
+    term, names = item.part.term, set()
+    for effect in item.part.effects if term and not term.missing else ():
+        found = context.find(effect.reference)
+        if found and found.kind == "Condition":
+            if "is refuted" not in found.values and not context.after_cutoff(found.values.get("start", "")):
+                names.add(found.concept.words)
+        elif not effect.reference:
+            names.add(effect.display)
+        elif not found and split(effect.reference)[1].startswith("Condition"):
+            message = "A Condition that an event resulted in is not in the input or was withdrawn, so it is not named"
+            context.note("referenced-missing", message)
+    return numbered("AECOND", {name for name in names if name.casefold() != term.words.casefold()})
+
+
 def _name(item: Item[_RowCondition], context: Context) -> Row:
     row = context.once(_named_row, item.part.condition.concept)
     return row | {"AEGRPID": "effects"} if item.part.is_one_of_several else row
@@ -278,9 +298,17 @@ def _intensity(event: Json, context: Context) -> Row:
     severities = concepts(event, "severity") or extension_concepts(event, "ae-severity")
     if severities and not context.knows("severity", severities[0]) and context.knows("grade", severities[0]):
         grades, severities = grades or severities, []
-    if not severities and _is_a_severity(seriousness := concept(event, "seriousness"), context):
+    if _is_a_grade(seriousness := concept(event, "seriousness"), context):
+        grades = grades or [seriousness]
+    elif not severities and _is_a_severity(seriousness, context):
         severities = [seriousness]
     return {"AESEV": _only("severity", severities, context), "AETOXGR": _only("grade", grades, context)}
+
+
+def _is_a_grade(seriousness: Concept, context: Context) -> bool:
+    """Germany's MII puts the CTCAE grade in seriousness. A bare number there could mean anything."""
+    is_coded = any(system_name(coding.system) == "ctcae-grade" for coding in seriousness.codings)
+    return is_coded or (not seriousness.words.isdigit() and context.knows("grade", seriousness))
 
 
 def _is_a_severity(seriousness: Concept, context: Context) -> bool:
@@ -290,7 +318,8 @@ def _is_a_severity(seriousness: Concept, context: Context) -> bool:
 
 def _seriousness(event: Json, context: Context) -> Row:
     row, stated = {}, concept(event, "seriousness")
-    if stated and not _is_a_severity(stated, context):
+    is_only_a_grade = _is_a_grade(stated, context) and not context.knows("seriousness", stated)
+    if stated and not is_only_a_grade and not _is_a_severity(stated, context):
         entry = context.entry("seriousness", stated)
         row["AESER"] = entry["term"] if entry else ""
         entries = [entry, *context.terms.matches("seriousness", stated)] if entry else []
@@ -443,14 +472,18 @@ _LINES: list[Line] = [
     Variable("AECAT", "category:Concept", _assessed),
     Variable("AEOUT", "outcome:Concept", _assessed, "Through the outcome table"),
     Variable("AESEV", "severity:Concept extension(ae-severity) seriousness", _assessed, "Through the severity table"),
-    Variable("AETOXGR", "extension(ae-grade) extension(ctcae-grade)", _assessed, "Through the grade table"),
+    Variable("AETOXGR", "extension(ae-grade) extension(ctcae-grade) seriousness", _assessed, "Through the grade table"),
     Variable("AESER", "seriousness:Concept", _assessed, "Through the seriousness table"),
     *(Variable(name, _SERIOUSNESS, _assessed, "Through the seriousness table") for name in _CRITERIA),
     Variable("AESEROTH", _DETAIL, _assessed, "Those that are no criterion of seriousness"),
     Variable("AEEXPECT", _EXPECTED, _assessed),
     Variable("AEDIS", "extension(caused-subject-to-discontinue-study):Flag", _assessed),
     Skip("not an event", "extension(ae-grade) extension(ctcae-grade)", _did_not_occur),
-    Join(f"{_RESULTS} {_SUSPECTS}", _keep, [CONDITION, DEVICE, PROCEDURE, *PRODUCTS, *USES]),
+    Join(
+        f"{_RESULTS} {_SUSPECTS}",
+        _keep,
+        [CONDITION, DEVICE, PROCEDURE, BIOLOGICAL_PRODUCT, ORDER, DISPENSE, *PRODUCTS, *USES],
+    ),
     Variable(
         "AEREL", _CAUSALITY, _causality, "Of the study's treatments; if it lists none, of all suspects but devices"
     ),
@@ -465,6 +498,7 @@ _LINES: list[Line] = [
     Variable("SPDEVID", "", _causality, "The suspect Device's identifier, else its id, unless RDEVID holds it"),
     Variable("AEACN", _ACTIONS, _taken, "Through the action table"),
     Variable("AEACNOTH", _ACTIONS, _taken, "Those that the action table lacks"),
+    Variable("AECOND#", "", _other_results, "Each resulting Condition, where AETERM is the event's own, other term"),
     ForEach("", _results),
     Variable("AETERM", "event code type", _name, f"{words.how}; else the resulting Condition's"),
     *source_code_lines("event code type", _name),

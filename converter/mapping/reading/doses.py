@@ -19,11 +19,15 @@ _ORDER_ELEMENTS = ("request", "prescription", "authorizingPrescription", "basedO
 
 
 class DoseFacts(Struct, frozen=True, gc=False):
-    """A medication that was given, dispensed or ordered by the cutoff."""
+    """A medication that was given, not given, dispensed or ordered by the cutoff."""
 
     medication: Named
     orders: tuple[str, ...]
     start: str
+    end: str = ""
+    encounter: str = ""  # only if it has no date
+    devices: tuple[str, ...] = ()  # those that it was given with
+    is_given: bool = True
 
 
 def types_of_exposure(exposure_from: tuple[str, ...]) -> tuple[str, ...]:
@@ -48,10 +52,22 @@ def drug_of(use: Json) -> Named:
     return Named(own.name, orders.pop()) if len(orders) == 1 else own
 
 
-def _ordered(order: Json, id: str, context: Context) -> ReferencedValues:
-    """To a record that refers to it for its drug, an order is the Medication that it names."""
-    named = named_medication(order)
+def _meant(record: Json, id: str, context: Context) -> ReferencedValues:
+    """To a record that refers to it for its drug, an order or a dispense is the Medication that it names."""
+    named = drug_of(record)
     return ReferencedValues("Medication", named.name, {}, named.pointer)
 
 
-ORDER = Referenced(ORDER_TYPE, "medication[x]->Medication", _ordered)
+def _use(use: Json, id: str, context: Context) -> ReferencedValues:
+    named = drug_of(use)
+    return ReferencedValues(use["resourceType"], named.name, {}, named.pointer)
+
+
+ORDER = Referenced(ORDER_TYPE, "medication[x]->Medication", _meant, is_optional=True)
+DISPENSE = Referenced("MedicationDispense", "medication[x]->Medication", _meant, is_optional=True)
+# An adverse event can suspect a record of use, which then stands for its medication.
+USES = [
+    Referenced("MedicationAdministration", "medication[x]->Medication", _use),
+    Referenced("MedicationStatement", "medication[x]->Medication", _use),
+    Referenced("Immunization", "vaccineCode administeredProduct->Medication", _use),
+]

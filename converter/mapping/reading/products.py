@@ -164,11 +164,6 @@ def _strength(ingredient: Json, context: Context) -> str:
     return strength or concept(ingredient, "strengthCodeableConcept").words
 
 
-def _use(use: Json, id: str, context: Context) -> ReferencedValues:
-    named = named_medication(use)
-    return ReferencedValues(use["resourceType"], named.name, {}, named.pointer)
-
-
 PRODUCTS = [
     Referenced(
         "Medication",
@@ -181,10 +176,4 @@ PRODUCTS = [
         "ingredient.substanceReference->Substance:Shown",
         _substance,
     ),
-]
-# An adverse event can suspect a record of use, which then stands for its medication.
-USES = [
-    Referenced("MedicationAdministration", "medication[x]->Medication", _use),
-    Referenced("MedicationStatement", "medication[x]->Medication", _use),
-    Referenced("Immunization", "vaccineCode administeredProduct->Medication", _use),
 ]

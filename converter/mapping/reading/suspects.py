@@ -11,14 +11,17 @@ from converter.fhir.concepts import (
     extension_concept,
     extension_concepts,
     first_of,
+    joined_words,
     worded,
 )
 from converter.fhir.elements import extensions, many, one, string
 from converter.fhir.jsonio import Json
-from converter.fhir.references import reference, split
+from converter.fhir.references import reference
 from converter.mapping.context import Context, ReferencedValues, Row, check_modifiers
+from converter.mapping.reading import transplants
 from converter.mapping.reading.devices import device_id
-from converter.mapping.reading.products import USES, Named, Product, is_treatment, name_in_words, product_of
+from converter.mapping.reading.doses import USES
+from converter.mapping.reading.products import Named, Product, is_treatment, name_in_words, product_of
 from converter.mapping.table import Referenced
 from converter.tables.from_words import joined
 from converter.terminology.codelists import one_or_multiple
@@ -31,7 +34,6 @@ ROLE_QUALIFIERS = {"SUSPECT": "AESUSP", "INTERACTING": "AEINTR", "CONCOMITANT": 
 _SUSPECTED_ROLES = frozenset(("SUSPECT", "INTERACTING"))
 # RELREC relates an event to the rows of these.
 _RECORDS_OF_USE = frozenset((*(use.resource_type for use in USES), "Procedure"))
-_NO_MEDICATIONS = ("Procedure", "BiologicallyDerivedProduct")
 
 
 class Suspect(Struct, frozen=True, gc=False):
@@ -109,7 +111,8 @@ def causality(listed: tuple[Suspect, ...], context: Context) -> Row:
             found = context.find(suspect.reference)
             product = _product(suspect, found, context)
             variable = _variable(suspect, product, context)
-            for role in suspect.roles or ([] if found and found.kind in _RECORDS_OF_USE else ["SUSPECT"]):
+            has_a_row = found and found.kind in _RECORDS_OF_USE and not _products_used(found)
+            for role in suspect.roles or ([] if has_a_row else ["SUSPECT"]):
                 names[role].add(name_in_words(product.name))
         terms[variable] |= {_assessed(assessment, context) for assessment in suspect.assessments}
     row = {
@@ -120,21 +123,25 @@ def causality(listed: tuple[Suspect, ...], context: Context) -> Row:
         "SPDEVID": one_or_multiple(devices),
     }
     for role, named in names.items():
-        row |= _numbered(ROLE_QUALIFIERS[role], named)
-    return row | _numbered("AEREL", terms["AEREL"]) if len(terms["AEREL"]) > 1 else row
+        row |= numbered(ROLE_QUALIFIERS[role], named)
+    return row | numbered("AEREL", terms["AEREL"]) if len(terms["AEREL"]) > 1 else row
 
 
-def _numbered(qualifier: str, values: set[str]) -> Row:
+def numbered(qualifier: str, values: set[str]) -> Row:
     return {f"{qualifier}{number}": value for number, value in enumerate(sorted(values - {""}), 1)}
 
 
 def _product(suspect: Suspect, found: ReferencedValues | None, context: Context) -> Product:
-    if found and found.kind == "Procedure":
-        return Product(first_of(found.concept, suspect.name, worded("Procedure")))
-    kind = split(suspect.reference)[1].partition("/")[0]
-    if kind in _NO_MEDICATIONS:
-        return Product(suspect.name or worded(kind))
-    return product_of(Named(suspect.name, suspect.reference), context)
+    if not found or found.kind not in ("Procedure", transplants.PRODUCT):
+        return product_of(Named(suspect.name, suspect.reference), context)
+    own, used = first_of(found.concept, suspect.name), _products_used(found)
+    name = worded(joined_words(used)) if used else own
+    return Product(name, also_known_by=(own, *used), is_incomplete=len(found.found_parts) < len(found.parts))
+
+
+def _products_used(found: ReferencedValues) -> list[Concept]:
+    """The blood, cells or tissue that a Procedure gave. No row of PR names them."""
+    return [part.concept for part in found.found_parts.values() if part.kind == transplants.PRODUCT and part.concept]
 
 
 def _variable(suspect: Suspect, product: Product, context: Context) -> str:
@@ -163,7 +170,15 @@ def _assessed(assessment: Concept, context: Context) -> str:
 
 
 def _procedure(procedure: Json, id: str, context: Context) -> ReferencedValues:
-    return ReferencedValues("Procedure", concept(procedure, "code"), {})
+    stated = transplants.stated_by(procedure, context.terms)
+    leads = (lead for lead in stated.leads if lead.reference and not lead.role) if stated else ()
+    products = tuple(dict.fromkeys(lead.reference for lead in leads))
+    return ReferencedValues("Procedure", concept(procedure, "code"), {}, parts=products)
+
+
+def _biological_product(product: Json, id: str, context: Context) -> ReferencedValues:
+    return ReferencedValues(transplants.PRODUCT, concept(product, "productCode"), {})
 
 
 PROCEDURE = Referenced("Procedure", "code", _procedure)
+BIOLOGICAL_PRODUCT = Referenced(transplants.PRODUCT, "productCode:Concept", _biological_product, is_optional=True)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.events import with_event
+from tests.support.events import own_condition, with_event
 from tests.support.fhir import coded, extension, given, ref, resource
 from tests.support.running import qualifiers, rows
 
@@ -142,3 +142,68 @@ def test_details_of_seriousness_and_ichs_outcome():
     assert rows(result, "APAE", "AESER", "AESLIFE", "AESHOSP", "AEOUT") == [("Y", "Y", "Y", "RECOVERING/RESOLVING")]
     assert named(result) == {"AESEROTH": "EMERGENCY ROOM"}
     assert "unmapped-code" not in rules(result)
+
+
+def meant(kind):
+    return given("m", "Patient/w", "Drug X", kind, intent="order")
+
+
+ON_ORDER = given("x", "Patient/w", None, request=ref("MedicationRequest/m"))
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        [meant("MedicationDispense")],
+        [meant("MedicationRequest")],
+        [ON_ORDER, meant("MedicationRequest")],
+        [resource("Immunization", "i", status="completed", patient=ref("Patient/w"), vaccineCode={"text": "Drug X"})],
+    ],
+)
+@pytest.mark.parametrize("domains", [{}, {"output": {"domains": ["AE"]}}])
+def test_any_record_of_a_treatment_gives_aerel(records, domains):
+    suspect = listed(ref("{resourceType}/{id}".format(**records[0])), assessment="Certain")
+    result = with_event(*records, config=TRIAL | domains, suspectEntity=[suspect])
+    assert (rows(result, "APAE", "AEREL"), "referenced-missing" in rules(result)) == (["CERTAIN"], False)
+
+
+@pytest.mark.parametrize("config", [TRIAL, {}])
+@pytest.mark.parametrize("kind", ["Procedure", "BiologicallyDerivedProduct"])
+def test_an_absent_suspect_gets_a_warning_and_no_name(kind, config):
+    result = with_event(config=config, suspectEntity=[{"instance": ref(f"{kind}/gone")}])
+    assert (named(result), "referenced-missing" in rules(result)) == ({}, True)
+
+
+@pytest.mark.parametrize("suspect", ["Procedure/t", "BiologicallyDerivedProduct/b"])
+@pytest.mark.parametrize(("treatment", "variable"), [("E7003", "AEREL"), ("Drug X", "AERELNST")])
+def test_the_product_that_a_procedure_used_is_the_suspect(suspect, treatment, variable):
+    used = {"extension": [extension("icsr-ext-usedproduct", valueReference=ref("BiologicallyDerivedProduct/b"))]}
+    stated = {"status": "completed", "subject": ref("Patient/w"), "usedReference": [used]}
+    records = [
+        resource("Procedure", "t", code={"coding": [{"system": "urn:cpt", "code": "36430"}]}, **stated),
+        resource("BiologicallyDerivedProduct", "b", productCode=coded("urn:isbt", "E7003", "Apheresis PLATELETS")),
+    ]
+    config = {"treatments": [treatment], "output": {"domains": ["AE", "PR"]}}
+    result = with_event(*records, config=config, suspectEntity=[listed(ref(suspect), assessment="Certain")])
+    assert (named(result)["AESUSP1"], rows(result, "APAE", variable)) == ("Apheresis PLATELETS", ["CERTAIN"])
+
+
+def test_resulting_conditions_are_named_beside_the_events_own_term():
+    conditions = [
+        own_condition("a", code={"text": "Anaphylaxis"}),
+        own_condition("same", code={"text": "rash"}),
+        own_condition("late", onsetDateTime="2025-02-01"),
+        own_condition("no", verificationStatus=coded("", "refuted")),
+    ]
+    effects = [ref(f"Condition/{one['id']}") for one in conditions]
+    result = with_event(*conditions, config={"cutoff": "2024-12-31"}, resultingCondition=effects)
+    assert (rows(result, "APAE", "AETERM"), named(result)) == (["Rash"], {"AECOND1": "Anaphylaxis"})
+    assert "referenced-missing" in rules(with_event(resultingCondition=effects))
+
+
+@pytest.mark.parametrize(("grade", "words"), [("1", "mild"), ("3", "schwerwiegend"), ("4", "Lebensbedrohlich")])
+def test_a_ctcae_grade_in_seriousness_is_the_toxicity_grade(grade, words):
+    mii = "https://www.medizininformatik-initiative.de/fhir/ext/modul-onko/CodeSystem"
+    result = with_event(seriousness=coded(f"{mii}/mii-cs-onko-nebenwirkung-ctcae-grad", grade, words))
+    assert (rows(result, "APAE", "AETOXGR", "AESER"), "unmapped-code" in rules(result)) == ([(grade, "")], False)
+    assert "unmapped-code" in rules(with_event(seriousness=coded("urn:local", grade)))
