@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from converter.audit.outcomes import DECIDED
 from converter.index.inventory import Inventory
 from converter.linkage.model import NOBODY, People
-from converter.records.model import Resource
+from converter.privacy.detection.identifiers import Identifiers, unpacked
+from converter.records.accident_facts import SuspectedCauses
+from converter.records.model import Person, Resource
 
 
 @dataclass
@@ -30,7 +32,21 @@ def collect(inventory: Inventory, people: People) -> FamilyIdentifiers:
             for subject in _subjects_of_the_left_out(record, inventory, people) if people.left_out else ():
                 found.people.append(subject)
                 found.packed.append(record.identifying)
+        if owners[record.position] != NOBODY and isinstance(record.accident_facts, SuspectedCauses):
+            for names in _names_of(record.accident_facts.participants, record, inventory):
+                found.people.append(owners[record.position])
+                found.packed.append(Identifiers(names=names).packed())
     return found
+
+
+def _names_of(participants: tuple[tuple[str, str], ...], event: Resource, inventory: Inventory) -> list[str]:
+    """The names of those who recorded an event or took part in it. Incident reports routinely name staff."""
+    names, resolve = [display for _, display in participants], inventory.resolver.resolve
+    for person in (resolve(pointer, event) for pointer, _ in participants if pointer):
+        if person and isinstance(person.body, Person):
+            holders = (resolve(link.reference, person) for link in person.body.links if link.kind == "practitioner")
+            names += (unpacked([one.identifying]).names for one in (person, *holders) if one)
+    return list(filter(None, names))
 
 
 def _subjects_of_the_left_out(record: Resource, inventory: Inventory, people: People) -> set[int]:

@@ -5,7 +5,8 @@ Each is that subject's ACCIDENTAL ASSOCIATE, and only the doses and events of th
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from operator import attrgetter
+from datetime import date, timedelta
+from operator import attrgetter, or_
 from typing import NamedTuple
 
 from converter.audit.findings import Finding
@@ -14,20 +15,23 @@ from converter.audit.outcomes import DECIDED, EXCLUDED, Outcome, StepOutcomes
 from converter.audit.trace import AND, TIED
 from converter.fhir.concepts import NO_CONCEPT
 from converter.fhir.dates import is_after
+from converter.fhir.references import BY_IDENTIFIER, split
 from converter.fhir.types import PERSON_TYPES
 from converter.index.drugs import MAY_BE_A_TREATMENT, order_alias
 from converter.index.inventory import Inventory
 from converter.index.lookups import VOID, Lookups
-from converter.linkage.attribution import ABOUT_A_SUBJECT, Attribution
+from converter.linkage.attribution import ABOUT_A_SUBJECT, NOT_OF_THE_ACCIDENT, Attribution
 from converter.linkage.cohort import OUTSIDE
 from converter.linkage.directory import PersonDirectory
 from converter.linkage.model import NOBODY, InfantLink
 from converter.linkage.relationships import ACCIDENTAL, RelationshipClaim
 from converter.linkage.relatives import Relatives
 from converter.mapping.binding import AFTER_CUTOFF
+from converter.mapping.context import Period
 from converter.mapping.reading.doses import DOSE_TYPES, ORDER_TYPE, DoseFacts, types_of_exposure
+from converter.mapping.reading.encounters import start_of
 from converter.mapping.reading.products import Named, is_treatment, product_of
-from converter.records.accident_facts import ASSOCIATION, DeviceAssociation, SuspectedCauses, is_described
+from converter.records.accident_facts import DEVICE_USE_TYPES, DeviceUse, SuspectedCauses, is_described, stated_subject
 from converter.records.model import Resource
 from converter.records.run import Run
 
@@ -38,6 +42,16 @@ _ANOTHER_DRUG = (
     "Someone outside the study had a dose on a subject's order of one of treatments, but the dose's own drug is "
     "not known to be one. It is not written"
 )
+# For so many days after a dose, or after a subject's use of a device, an event gets a warning that it may come of it.
+_DAYS_AFTER_A_DOSE, _DAYS_AFTER_A_DEVICE = 30, 7
+_OTHER_DOSE = "An accidental associate had a dose of one of treatments that nothing ties to the accident"
+_SOON_AFTER = (
+    f"An accidental associate's event has no date or began within {_DAYS_AFTER_A_DOSE} days of the accident, but does "
+    "not suspect its dose"
+)
+_DEVICE_USED_EARLIER = f"An event suspects a device that a subject had used up to {_DAYS_AFTER_A_DEVICE} days before"
+_WHOSE_DOSE = "An event of a member of staff or a visitor suspects one of treatments, but no subject's dose of it"
+_SUSPECT_MISSING = "An event of a member of staff or a visitor suspects a dose or a device that is not in the input"
 _TIES_A_DEVICE = Outcome(EXCLUDED, ABOUT_A_SUBJECT.reason, "it only shows that a suspect device is the subject's")
 
 
@@ -46,7 +60,7 @@ class _Accident(NamedTuple):
     record: Resource  # their dose or their event
     subject: int
     how: str
-    subjects_record: Resource  # the order, dose, Device or DeviceAssociation
+    subjects_record: Resource  # the order, dose, Device or record of the Device's use
 
 
 class Accidents:
@@ -58,12 +72,17 @@ class Accidents:
         self._exposure_types = types_of_exposure(run.config.exposure_from)
         self._accidents: list[_Accident] = []
         self._given: defaultdict[int, list[Resource]] = defaultdict(list)  # doses of a treatment, by a person's root
-        # The DeviceAssociations of subjects, by their Device's position, or by the reference if it is not in the input.
-        self._associations: defaultdict[int | str, list[Resource]] = defaultdict(list)
+        self._events: list[tuple[Resource, Resource]] = []  # of people outside the study, each after its person
+        # The records of subjects' use of a Device, by its position, or by the reference if it is not in the input.
+        self._device_uses: defaultdict[int | str, list[Resource]] = defaultdict(list)
+        self._encounter_starts: dict[int, str] = {}  # by the position of a dose or an event that has no date
 
     def find(self) -> StepOutcomes:
         """Look at the doses and events of everyone outside the study, and tell `attribution` which are accidents."""
-        events = list(self._of_outsiders(one for one in self._inventory.unordered if _causes(one)))
+        self._merge_by_stated_subject()
+        every_event = (one for one in self._inventory.unordered if isinstance(one.accident_facts, SuspectedCauses))
+        self._events = self._by_the_cutoff(self._of_outsiders(every_event))
+        events = [(person, event) for person, event in self._events if _causes(event)]
         self._read_suspects([event for _, event in events])
         for person, dose in self._doses_given() if self._run.config.treatments else ():
             self._note_dose(person, dose)
@@ -72,7 +91,9 @@ class Accidents:
                 self._accidents.append(_Accident(person, event, subject, how, record))
         kept = self._attribution.of_accidents
         kept.update(accident.record.position for accident in self._accidents)
-        kept.update([event.position for person, event in events if self._blames_the_drug(person, event)])
+        for accident in self._accidents:
+            kept.update(self._own_doses_suspected(accident.person, accident.record))
+        kept.update([event.position for person, event in events if self._blames_the_accident(person, event)])
         return self._of_the_described()
 
     def add_people(self, related: Relatives) -> None:
@@ -89,7 +110,7 @@ class Accidents:
                 self._attribution.only_by_accident.add(self._attribution.root(person.position))
             if number == NOBODY or all(claim.relation == ACCIDENTAL for claim in directory.claims_of(number)):
                 directory.claim(person, RelationshipClaim(subject, "", ACCIDENTAL, False, record.position))
-                if subjects_record.type == ASSOCIATION:
+                if subjects_record.type in DEVICE_USE_TYPES:
                     outcomes.update(StepOutcomes({subjects_record.position: _TIES_A_DEVICE}))
         still_outside = self._of_outsiders(doses[0] for doses in self._given.values())
         if count := sum(not self._is_excluded(person) for person, _ in still_outside):
@@ -110,11 +131,81 @@ class Accidents:
                 words = (TIED, Reference(record.key), f" {how} ", Reference(subjects_record.key))
                 evidence[number, person.position] = (*parts_of(earlier), AND, *words) if earlier else words
 
+    def report_left_out(self) -> None:
+        """Warn of the doses and events that are left out, but may be of an accident. Call it once all have outcomes."""
+        people, findings, root = self._directory.people, self._run.findings, self._attribution.root
+        exposures: defaultdict[int, list[str]] = defaultdict(list)  # their dates, by a person's root
+        for accident in (one for one in self._accidents if one.subjects_record.type in DOSE_TYPES):
+            exposures[root(accident.person.position)].append(self._start(accident.record))
+        doses = [(one.person, dose) for one in self._one_of_each_person() for dose in self._doses_of(one.person)]
+        for person, record in (*doses, *self._events):
+            outcome, number = self._inventory.resource_outcomes.of(record), self._directory.number_of(person)
+            if not outcome or outcome.reason not in (OUTSIDE.reason, NOT_OF_THE_ACCIDENT.reason):
+                continue
+            if number != NOBODY and not people.is_wanted(record.type, number, self._run.plan):
+                continue
+            days, start = exposures.get(root(person.position), ()), self._start(record)
+            if record.type in DOSE_TYPES:
+                findings.add("may-be-of-the-accident", record.key, f"{_OTHER_DOSE}. It is not written")
+            elif any(_may_be_within(start, Period(day, day), _DAYS_AFTER_A_DOSE) for day in days):
+                findings.add("may-be-of-the-accident", record.key, f"{_SOON_AFTER}. It is not written")
+            elif doubt := self._doubt(person, record):
+                findings.add("may-be-an-accident", record.key, f"{doubt}. It is not written")
+
+    def _doubt(self, person: Resource, event: Resource) -> str:
+        """Why an event that ties nobody may still be the study's. Empty if nothing says so."""
+        for cause in _causes(event):
+            found = self._resolver.resolve(cause.pointer, event) if cause.pointer else None
+            if any(self._subjects_using(cause.pointer, event, _DAYS_AFTER_A_DEVICE)):
+                return _DEVICE_USED_EARLIER
+            if person.type == "Patient" or (found and found.type in (*DOSE_TYPES, "Device")):
+                continue  # A patient has treatments and devices of their own, and a record that is found says whose.
+            if self._is_treatment(cause, event):
+                return _WHOSE_DOSE
+            kind = split(cause.pointer)[1].partition(BY_IDENTIFIER)[0].partition("/")[0]
+            may_be_a_treatment = kind in DOSE_TYPES and self._run.config.treatments and not cause.name
+            if cause.pointer and not found and (may_be_a_treatment or kind == "Device" or not kind.isalpha()):
+                return _SUSPECT_MISSING
+        return ""
+
     def without_their_births(self, links: list[InfantLink]) -> list[InfantLink]:
         """Drop the births that are known only from such a person's chart, which is not written."""
         roots = self._attribution.only_by_accident
         theirs = {NOBODY, *(self._directory.number_of(self._inventory.at(root)) for root in roots)}
         return [link for link in links if not {link.mother, link.infant} <= theirs] if roots else links
+
+    def _one_of_each_person(self) -> Iterable[_Accident]:
+        return {self._attribution.root(one.person.position): one for one in self._accidents}.values()
+
+    def _doses_of(self, person: Resource) -> list[Resource]:
+        return self._given.get(self._attribution.root(person.position), [])
+
+    def _merge_by_stated_subject(self) -> None:
+        """Events that give one identifier or reference for someone who has no record are of one person."""
+        first: dict[tuple[str, str], Resource] = {}
+        events = (one for one in self._inventory.unordered if is_described(one.about))
+        for person, event in self._of_outsiders(events):
+            if stated := stated_subject(event.accident_facts):
+                earlier = first.setdefault((event.site, stated), person)
+                self._directory.identity.merge(earlier, person, "their events refer to the same person", stated=True)
+
+    def _by_the_cutoff(self, records: Iterable[tuple[Resource, Resource]]) -> list[tuple[Resource, Resource]]:
+        """Date the undated records by their Encounters, as their rows are, and drop those after the cutoff."""
+        records = list(records)
+        undated = [(record, pointer) for _, record in records if (pointer := _encounter(record))]
+        self._lookups.prepare({pointer for _, pointer in undated})
+        for record, pointer in undated:
+            self._encounter_starts[record.position] = start_of(pointer, self._lookups.context(record))
+        return [(person, record) for person, record in records if not self._has_a_late_encounter(record)]
+
+    def _has_a_late_encounter(self, record: Resource) -> bool:
+        start = self._encounter_starts.get(record.position)
+        return bool(start and self._lookups.context(record).after_cutoff(start))
+
+    def _start(self, record: Resource) -> str:
+        facts = record.accident_facts
+        own = facts.start if isinstance(facts, DoseFacts | SuspectedCauses) else ""
+        return own or self._encounter_starts.get(record.position, "")
 
     def _is_excluded(self, person: Resource) -> bool:
         outcome = self._inventory.resource_outcomes.of(person)
@@ -137,7 +228,8 @@ class Accidents:
                 yield person, record
 
     def _is_usable(self, record: Resource) -> bool:
-        return not self._inventory.resource_outcomes.of(record) and not self._attribution.is_of_another_study(record)
+        is_left_out = self._inventory.resource_outcomes.of(record) or self._has_a_late_encounter(record)
+        return not is_left_out and not self._attribution.is_of_another_study(record)
 
     def _is_a_subjects(self, record: Resource) -> bool:
         return NOBODY < self._attribution.chart_of(record) < self._directory.people.subject_count
@@ -161,10 +253,38 @@ class Accidents:
         else:
             devices = groups.rows([one.type == "Device" for one in groups.stand_ins])
             inventory.read(inventory.entries.referred_to_by(pointers) & devices)
-        inventory.read(groups.rows([one.type == ASSOCIATION and self._is_a_subjects(one) for one in groups.stand_ins]))
-        for record in (one for one in inventory.resources if isinstance(one.accident_facts, DeviceAssociation)):
-            assert isinstance(record.accident_facts, DeviceAssociation)
-            self._associations[self._device_key(record.accident_facts.device, record)].append(record)
+        if any(self._may_be_a_device(cause.pointer, event) for event in events for cause in _causes(event)):
+            self._read_device_uses()
+
+    def _may_be_a_device(self, pointer: str, near: Resource) -> bool:
+        found = self._resolver.resolve(pointer, near) if pointer else None
+        return found.type == "Device" if found else split(pointer)[1].startswith(("Device", "urn:"))
+
+    def _read_device_uses(self) -> None:
+        """Read the subjects' records of using a device. Their doses of a treatment can name one too."""
+        inventory, groups = self._inventory, self._inventory.entry_groups
+        inventory.read(
+            groups.rows([one.type in DEVICE_USE_TYPES and self._is_a_subjects(one) for one in groups.stand_ins])
+        )
+        if self._run.config.treatments:
+            self._read_treatments(
+                [one.type == "MedicationAdministration" and self._is_a_subjects(one) for one in groups.stand_ins]
+            )
+        uses = [one for one in inventory.resources if _devices(one) and self._subject_of(one) != NOBODY]
+        self._read_drugs_and_orders(uses)
+        inventory.read_referred({device for record in uses for device in _devices(record)})
+        for record in uses:
+            for device in (
+                _devices(record) if record.type in DEVICE_USE_TYPES or self._is_of_a_treatment(record) else ()
+            ):
+                self._device_uses[self._device_key(device, record)].append(record)
+
+    def _read_treatments(self, is_wanted: list[bool]) -> None:
+        """Read the records that may be of a treatment, in the groups of index entries that are flagged."""
+        groups = self._inventory.entry_groups
+        drugs = [drug if flag else "" for drug, flag in zip(groups.drugs, is_wanted, strict=True)]
+        self._lookups.prepare(set(drugs) - {"", MAY_BE_A_TREATMENT})
+        self._inventory.read(groups.rows(list(map(self._may_be_a_treatment, drugs, groups.stand_ins))))
 
     def _read_drugs_and_orders(self, records: Iterable[Resource]) -> None:
         doses = (one.accident_facts for one in records if isinstance(one.accident_facts, DoseFacts))
@@ -174,17 +294,13 @@ class Accidents:
         """Read the doses of people outside the study that may be of a treatment, or follow a subject's order of one."""
         inventory, groups = self._inventory, self._inventory.entry_groups
         is_outsiders = [one.type in self._exposure_types and bool(self._outsider(one)) for one in groups.stand_ins]
-        drugs = [
-            drug if is_wanted or (one.type == ORDER_TYPE and self._is_a_subjects(one)) else ""
-            for one, drug, is_wanted in zip(groups.stand_ins, groups.drugs, is_outsiders, strict=True)
-        ]
-        self._lookups.prepare(set(drugs) - {"", MAY_BE_A_TREATMENT})
-        inventory.read(groups.rows(list(map(self._may_be_a_treatment, drugs, groups.stand_ins))))
+        is_ordered = [one.type == ORDER_TYPE and self._is_a_subjects(one) for one in groups.stand_ins]
+        self._read_treatments(list(map(or_, is_outsiders, is_ordered)))
         orders = [one for one in inventory.unordered if one.type == ORDER_TYPE and self._is_a_subjects(one)]
         names = {order_alias(name) for order in orders for name in (order.key, *order.urls, *order.tokens)}
         inventory.read(inventory.entries.referred_to_by(names) & groups.rows(is_outsiders))
-        read = (one for one in inventory.unordered if one.accident_facts and one.type in self._exposure_types)
-        doses = list(self._of_outsiders(read))
+        read = (one for one in inventory.unordered if _is_given(one) and one.type in self._exposure_types)
+        doses = self._by_the_cutoff(self._of_outsiders(read))
         self._read_drugs_and_orders([*orders, *(dose for _, dose in doses)])
         return doses
 
@@ -205,11 +321,13 @@ class Accidents:
 
     def _is_treatment(self, drug: Named, near: Resource) -> bool:
         context = self._lookups.context(near)
-        return is_treatment(product_of(drug, context), context)
+        return bool(context.rules.treatments) and is_treatment(product_of(drug, context), context)
 
     def _is_of_a_treatment(self, record: Resource) -> bool:
         dose = record.accident_facts
-        return isinstance(dose, DoseFacts) and self._is_usable(record) and self._is_treatment(dose.medication, record)
+        # A dose that was not given has no row, but a subject's can have been spilled on someone.
+        counts = self._is_usable(record) if _is_given(record) else self._subject_of(record) != NOBODY
+        return isinstance(dose, DoseFacts) and counts and self._is_treatment(dose.medication, record)
 
     def _subjects_orders(self, dose: Resource) -> Iterator[tuple[int, Resource]]:
         assert isinstance(dose.accident_facts, DoseFacts)
@@ -232,20 +350,34 @@ class Accidents:
             elif found and (subject := self._subject_of(found)) != NOBODY:
                 yield subject, "suspects the subject's", found
             elif not found or self._is_usable(found):
-                for association in self._associations.get(self._device_key(pointer, event), ()):
-                    if (subject := self._subject_of(association)) != NOBODY and _may_be_during(event, association):
-                        yield subject, "suspects the device of the subject's", association
+                for subject, use in self._subjects_using(pointer, event):
+                    yield subject, "suspects the device of the subject's", use
+
+    def _subjects_using(self, device: str, event: Resource, days_after: int = 0) -> Iterator[tuple[int, Resource]]:
+        """A pump goes from one patient to the next, and is a subject's only while they use it."""
+        for use in self._device_uses.get(self._device_key(device, event), ()) if device else ():
+            if _may_be_within(self._start(event), _period_of_use(use), days_after):
+                yield self._subject_of(use), use
 
     def _device_key(self, pointer: str, near: Resource) -> int | str:
         device = self._resolver.resolve(pointer, near)
         return device.position if device else pointer
 
+    def _own_doses_suspected(self, person: Resource, event: Resource) -> set[int]:
+        """The positions of the person's own doses of a treatment that an event suspects."""
+        found = (self._resolver.resolve(cause.pointer, event) for cause in _causes(event) if cause.pointer)
+        return {one.position for one in found if one} & {dose.position for dose in self._doses_of(person)}
+
+    def _blames_the_accident(self, person: Resource, event: Resource) -> bool:
+        is_of_its_dose = not self._attribution.of_accidents.isdisjoint(self._own_doses_suspected(person, event))
+        return is_of_its_dose or self._blames_the_drug(person, event)
+
     def _blames_the_drug(self, person: Resource, event: Resource) -> bool:
         """Whether an event suspects a treatment as such, where its person had it only by accident, and not later."""
-        doses = self._given.get(self._attribution.root(person.position), ())
+        doses = self._doses_of(person)
         if not doses or any(dose.position not in self._attribution.of_accidents for dose in doses):
             return False
-        if all(_is_later(_start(dose), _start(event)) for dose in doses):
+        if all(_is_later(self._start(dose), self._start(event)) for dose in doses):
             return False
         for cause in _causes(event):
             found = self._resolver.resolve(cause.pointer, event) if cause.pointer else None
@@ -257,8 +389,7 @@ class Accidents:
         """Warn of each event whose subject is only described. One after the cutoff must bring nobody in."""
         outcomes = StepOutcomes()
         for event in (one for one in self._inventory.unordered if is_described(one.about)):
-            facts = event.accident_facts
-            if isinstance(facts, SuspectedCauses):
+            if isinstance(event.accident_facts, SuspectedCauses) and not self._has_a_late_encounter(event):
                 outcomes.add_remarks(event.position, _DESCRIBED)
             else:
                 reasons = (remark for remark in event.remarks if isinstance(remark, Outcome))
@@ -270,8 +401,23 @@ def _causes(record: Resource) -> tuple[Named, ...]:
     return record.accident_facts.causes if isinstance(record.accident_facts, SuspectedCauses) else ()
 
 
-def _start(record: Resource) -> str:
-    return record.accident_facts.start if isinstance(record.accident_facts, DoseFacts | SuspectedCauses) else ""
+def _encounter(record: Resource) -> str:
+    return record.accident_facts.encounter if isinstance(record.accident_facts, DoseFacts | SuspectedCauses) else ""
+
+
+def _is_given(record: Resource) -> bool:
+    return isinstance(record.accident_facts, DoseFacts) and record.accident_facts.is_given
+
+
+def _devices(record: Resource) -> tuple[str, ...]:
+    facts = record.accident_facts
+    return (facts.device,) if isinstance(facts, DeviceUse) else facts.devices if isinstance(facts, DoseFacts) else ()
+
+
+def _period_of_use(record: Resource) -> Period:
+    facts = record.accident_facts
+    assert isinstance(facts, DeviceUse | DoseFacts)
+    return facts.period if isinstance(facts, DeviceUse) else Period(facts.start, facts.end or facts.start)
 
 
 def _is_later(moment: str, other: str) -> bool:
@@ -279,8 +425,12 @@ def _is_later(moment: str, other: str) -> bool:
     return bool(moment and other) and is_after(moment[:10], other[:10])
 
 
-def _may_be_during(event: Resource, association: Resource) -> bool:
-    """A pump goes from one patient to the next, and is a subject's only for the association's period."""
-    assert isinstance(association.accident_facts, DeviceAssociation)
-    start, end = association.accident_facts.period
-    return not (_is_later(start, _start(event)) or _is_later(_start(event), end))
+def _may_be_within(moment: str, period: Period, days_after: int) -> bool:
+    """Whether a moment may lie in a period, or so many days after it. A missing date or a part of one leaves room."""
+    if _is_later(period.start, moment):
+        return False
+    if not _is_later(moment, period.end):
+        return True
+    # Of a month or a year, the days nearest to each other.
+    first, last = (moment + "-01-01")[:10], (period.end + "-12-28"[len(period.end) - 4 :])[:10]
+    return date.fromisoformat(first) - date.fromisoformat(last) <= timedelta(days_after)

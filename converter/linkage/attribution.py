@@ -29,12 +29,12 @@ from converter.linkage.forms import Forms
 from converter.linkage.model import NOBODY
 from converter.linkage.relationships import ACCIDENTAL, DONOR, UNKNOWN, RelationshipClaim
 from converter.mapping.reading.devices import device_id
-from converter.records.accident_facts import is_described
+from converter.records.accident_facts import is_described, stated_subject
 from converter.records.model import Group, Person, Resource, ResponseScope, Scope
 from converter.records.plan import Plan
 
 ABOUT_A_SUBJECT = Outcome(EXCLUDED, "about a subject")
-_NOT_OF_THE_ACCIDENT = Outcome(EXCLUDED, "not of the accident")
+NOT_OF_THE_ACCIDENT = Outcome(EXCLUDED, "not of the accident")
 _PEOPLE = {*PERSON_TYPES, "Group"}
 _DOCUMENTATION = ("Composition", "DiagnosticReport", "DocumentReference", "Encounter")
 # Documents leave it out of these, which mostly serve other records. That is valid FHIR, and no error.
@@ -337,13 +337,15 @@ class Attribution:
                     self.groups[person.position] = person
                     break
         number = directory.number_of(person)
+        if number == NOBODY and is_described(record.about):
+            # Someone who has no record may be a subject's relative, so the event must not go in silence.
+            raise _Inherited(self._resolver.not_found(stated_subject(record.accident_facts), record))
         if number == NOBODY:
-            # Someone who is only described may be a subject's relative, so the event must not go in silence.
-            raise _Inherited(self._resolver.not_found("", record) if is_described(record.about) else OUTSIDE)
+            raise _Inherited(OUTSIDE)
         if record.position in self.of_accidents:
             return number
         if self._is_only_by_accident(person):
-            raise _Inherited(_NOT_OF_THE_ACCIDENT)
+            raise _Inherited(NOT_OF_THE_ACCIDENT)
         only_by_study = number >= directory.relatives_end and all(
             c.subject == NOBODY or c.source in self.of_accidents for c in directory.claims_of(number)
         )

@@ -9,13 +9,13 @@ from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical, dumps
 from converter.fhir.partial import issues, partial_tag
-from converter.fhir.references import split
+from converter.fhir.references import BY_IDENTIFIER, split
 from converter.fhir.types import DEFINITIONAL_TYPES, with_article
 from converter.mapping.binding import Rows
 from converter.mapping.context import Context
 from converter.mapping.reading import always_read, answer_lists, family_entries
 from converter.mapping.reading.form_items import RESPONSE, Questionnaires
-from converter.privacy.detection.identifiers import unpacked
+from converter.privacy.detection.identifiers import Identifiers, unpacked
 from converter.records import accident_facts
 from converter.records.addressing import address, inner_name
 from converter.records.family_forms import FormReader, FormRelative
@@ -176,7 +176,7 @@ class Reader:
         elif record.type in family_entries.TYPES and isinstance(record.body, Person):
             self._read_further_relatives(record, resource)
         elif not record.about and record.type in self._plan.types and accident_facts.describes_its_subject(resource):
-            self._read_described_subject(record)
+            self.add_described_subject(record)
 
     def _read_relative(self, relative: FormRelative, response: Resource) -> None:
         """Read one person of a form. Their rows name the answers that they come from."""
@@ -195,12 +195,13 @@ class Reader:
             place, record = self._add_part(entry.type, role, entry)
             self._keep(place, record, fill_in(record, resource, None, self._plan, self._context, PartRead(role)))
 
-    def _read_described_subject(self, event: Resource) -> None:
+    def add_described_subject(self, event: Resource) -> None:
         """Give an event a Person of its own, with no facts: a display may be a name, and cannot tell who is who."""
         holder = event.container or event
         name = accident_facts.DESCRIBED + event.key.removeprefix(holder.key).replace("#", ".")
         place, record = self._add_part("Person", name, holder)
         self._keep(place, record, fill_in(record, {"resourceType": "Person"}, None, self._plan, self._context))
+        record.identifying = Identifiers(numbers=event.about.partition(BY_IDENTIFIER)[2].rpartition("|")[2]).packed()
         event.about = f"#{name}"
 
     def _add_part(self, kind: str, name: str, whole: Resource) -> tuple[int, Resource]:

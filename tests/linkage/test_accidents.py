@@ -158,7 +158,7 @@ def test_a_dose_that_names_another_drug_than_the_subjects_order_is_a_warning(dru
 
 def test_the_rest_of_the_chart_is_left_out_in_silence():
     rest = [
-        hurt("Crash", "Patient/x", outcome={"text": "Fatal"}),
+        hurt("Crash", "Patient/x", date="2024-06-01", outcome={"text": "Fatal"}),
         event("faulty", "Patient/x", None),
         problem("c", "Gout", "x"),
         observation("o", "Patient/x", "2160-0", valueString="high"),
@@ -283,7 +283,7 @@ def test_others_who_were_given_a_treatment_are_counted():
     own = [given(f"d{n}", f"Patient/{who}", "Drug X") for n, who in enumerate("yyzx")]
     records = [*ACCIDENT, *map(patient, "yzq"), *own, given("other", "Patient/q", "Metformin"), order("o", "q")]
     result = run(records)
-    assert (len(associates(result)), warnings(result)) == (1, ["treatment-outside-study"])
+    assert (len(associates(result)), warnings(result)) == (1, ["may-be-of-the-accident", "treatment-outside-study"])
     assert said(result, "treatment-outside-study").startswith("2 people outside the study were given one of treatments")
     assert said(run(records, exposure_from=["order"]), "treatment-outside-study").startswith("3 people")
 
@@ -375,3 +375,162 @@ def test_a_package_is_valid_and_never_has_the_display(tmp_path):
     assert "Infusion pump burn" in rows(result, "APAE", "AETERM")
     assert set(rows(result, "DI", "SPDEVID")) == {"PUMP-9"}
     assert cli("validate", tmp_path / "out").returncode == 0
+
+
+def places(result, rule):
+    return list(result.findings.query("rule == @rule")["where"])
+
+
+SUBJECTS_DOSE = given("d", "Patient/p1", "Drug X")
+SPLASH = hurt("Splash", "Practitioner/n", "MedicationAdministration/d")
+
+
+def test_their_own_dose_is_of_the_accident_if_its_event_suspects_it():
+    own = [given(id, "Patient/x", "Drug X") for id in ("own", "other")]
+    events = [
+        hurt("Swallowed", "Patient/x", "MedicationAdministration/d", "MedicationAdministration/own"),
+        hurt("Vomiting", "Patient/x", "MedicationAdministration/own"),
+    ]
+    result = run([*SUBJECT, SUBJECTS_DOSE, patient("x"), *own, *events])
+    assert (rows(result, "APAE", "AETERM"), rows(result, "APEX", "EXTRT")) == (["Swallowed", "Vomiting"], ["Drug X"])
+    assert sorted(rows(result, "RELREC", "RDOMAIN")) == ["APAE", "APAE", "APEX", "APEX"]
+    assert places(result, "may-be-of-the-accident") == ["MedicationAdministration/other"]
+
+
+@pytest.mark.parametrize(
+    ("day", "is_told"),
+    [("2024-03-31", False), ("2024-04-01", True), ("2024-05-01", True), ("2024-05-02", False), ("2024-05", True)],
+)
+def test_an_event_soon_after_the_dose_is_a_warning(day, is_told):
+    records = [*ACCIDENT, hurt("Rash", "Patient/x", date=day)]
+    assert places(run(records), "may-be-of-the-accident") == ["AdverseEvent/Rash"] * is_told
+    assert warnings(run(records, associated=[{"relationships": [ACCIDENTAL], "domains": ["EX"]}])) == []
+
+
+def use(kind, **more):
+    whose = {"patient" if kind == "DeviceUsage" else "subject": ref("Patient/p1")}
+    return resource(kind, "u", **{"status": "active", "device": ref("Device/pump")} | whose | more)
+
+
+def pumped(drug="Drug X", of="p1", **more):
+    return given("u", f"Patient/{of}", drug, **{"device": [ref("Device/pump")]} | more)
+
+
+@pytest.mark.parametrize(
+    ("record", "expected"),
+    [
+        (use("DeviceUseStatement"), "tied"),
+        (use("DeviceUsage", device={"reference": ref("Device/pump")}, timingDateTime="2024-04-01"), "tied"),
+        (use("DeviceUseStatement", timingPeriod={"end": "2024-03-30"}), "told"),
+        (use("DeviceUseStatement", timingPeriod={"end": "2024-01-30"}), ""),
+        (use("DeviceUseStatement", status="intended"), ""),
+        (pumped(), "tied"),
+        (
+            pumped(
+                device=[{"reference": ref("Device/pump")}], effectivePeriod={"start": "2024-03-31", "end": "2024-04"}
+            ),
+            "tied",
+        ),
+        (pumped(effectiveDateTime="2024-03-31"), "told"),
+        (pumped("Saline"), ""),
+        (pumped("Saline", "x"), ""),
+    ],
+)
+def test_a_device_is_the_subjects_while_they_use_it(record, expected, tmp_path):
+    others = [patient("x"), NURSE, resource("Device", "pump"), hurt("Cut", "Practitioner/n", "Device/pump")]
+    result = run(write(tmp_path / "all.ndjson", [*SUBJECT, record, *others]))
+    assert rows(result, "APAE", "RSUBJID", "SPDEVID") == [("S-001", "pump")] * (expected == "tied")
+    assert places(result, "may-be-an-accident") == ["AdverseEvent/Cut"] * (expected == "told")
+
+
+def test_a_suspect_device_may_be_an_identifier_with_no_type():
+    cut = hurt("Cut", "Practitioner/n", suspectEntity=[{"instance": {"identifier": {"value": "PUMP-9"}}}])
+    assert rows(convert([*SUBJECT, NURSE, PUMP, cut]), "APAE", "RSUBJID", "SPDEVID") == [("S-001", "PUMP-9")]
+    assert warnings(convert([*SUBJECT, NURSE, cut])) == ["may-be-an-accident"]
+
+
+@pytest.mark.parametrize(("status", "is_tied"), [("not-done", True), ("stopped", True), ("entered-in-error", False)])
+def test_a_subjects_dose_that_was_spilled_ties(status, is_tied):
+    result = run([*SUBJECT, NURSE, SUBJECTS_DOSE | {"status": status}, SPLASH])
+    assert (rows(result, "APAE", "RSUBJID"), warnings(result)) == (["S-001"] * is_tied, [])
+
+
+@pytest.mark.parametrize(
+    ("suspect", "is_told"),
+    [
+        ("Medication/x", True),
+        ("MedicationAdministration/gone", True),
+        ("Device/gone", True),
+        ("Medication/salt", False),
+        ("MedicationRequest/of-x", False),
+        ("Procedure/gone", False),
+    ],
+)
+def test_a_staff_event_that_may_be_the_studys_is_a_warning(suspect, is_told):
+    drugs = [medication("x", code=DRUG), medication("salt", code={"text": "Salt"}), order("of-x", "x")]
+    events = [hurt("Splash", "Practitioner/n", suspect), hurt("Rash", "Patient/x", suspect)]
+    result = run([*SUBJECT, NURSE, patient("x"), *drugs, *events])
+    assert (associates(result), places(result, "may-be-an-accident")) == ([], ["AdverseEvent/Splash"] * is_told)
+
+
+def staff_number(value, kind="Practitioner"):
+    return {"type": kind, "identifier": {"system": "urn:staff", "value": value}, "display": "Odalie Wexmir"}
+
+
+@pytest.mark.parametrize(
+    "subject",
+    [staff_number("E55123"), staff_number("E55123", "RelatedPerson"), ref("Practitioner/n") | {"display": "Wexmir"}],
+)
+def test_one_identifier_of_someone_with_no_record_is_one_person(subject, tmp_path):
+    number = subject.get("identifier", {}).get("value", "")
+    events = [
+        SPLASH | {"subject": subject, "event": {"text": f"Splash on Wexmir {number}"}},
+        described("Rash", subject=subject),
+        described("Cut", subject=staff_number("E77001")),
+        described("Fall", subject=staff_number("E88001"), study=[]),
+    ]
+    result = run([*SUBJECT, SUBJECTS_DOSE, *events])
+    assert (sorted(rows(result, "APAE", "RSUBJID")), len(associates(result))) == (["", "S-001", "S-001"], 2)
+    assert outcome(result, "AdverseEvent/Fall") == ("rejected", "reference not found")
+    assert tables(run([*SUBJECT, SUBJECTS_DOSE, *events][::-1])) == tables(result)
+    result.write(tmp_path / "out")
+    assert not [name for name, data in contents(tmp_path / "out").items() if b"Wexmir" in data or b"E55123" in data]
+
+
+def test_a_staff_number_that_a_practitioner_has_is_theirs():
+    nurse = NURSE | {"gender": "female", "identifier": [staff_number("E55123")["identifier"]]}
+    result = run([*SUBJECT, SUBJECTS_DOSE, nurse, SPLASH | {"subject": staff_number("E55123")}])
+    assert (rows(result, "APDM", "SEX"), warnings(result)) == (["F"], [])
+
+
+@pytest.mark.parametrize(
+    "named",
+    [
+        {"recorder": ref("Practitioner/o")},
+        {"contributor": [ref("PractitionerRole/role")]},
+        {"participant": [{"actor": {"display": "Vandersloot"}}, {"actor": {"type": "Device", "display": "Dose Pump"}}]},
+    ],
+)
+def test_the_names_of_an_events_participants_are_removed(named):
+    staff = [
+        resource("Practitioner", "o", name=[{"family": "Vandersloot"}]),
+        resource("PractitionerRole", "role", practitioner=ref("Practitioner/o")),
+    ]
+    told = ACCIDENT[-1] | {"event": {"text": "Dose Pump set by nurse Vandersloot"}} | named
+    assert rows(run([*ACCIDENT[:-1], *staff, told]), "APAE", "AETERM") == ["Dose Pump set by nurse [REMOVED]"]
+
+
+@pytest.mark.parametrize(("start", "count"), [("2024-04-01", 3), ("2025-02-01", 0)])
+def test_an_undated_record_is_placed_by_its_encounter(start, count):
+    def undated(record, element):
+        return {k: v for k, v in record.items() if k not in ("date", "effectiveDateTime")} | {
+            element: ref("Encounter/e")
+        }
+
+    records = [
+        resource("Encounter", "e", status="finished", subject=ref("Patient/x"), period={"start": start}),
+        undated(WRONG_DOSE, "context"),
+        undated(hurt("Cut", "Practitioner/n", "Device/pump"), "encounter"),
+        undated(described("Burn"), "encounter"),
+    ]
+    assert len(associates(run([*SUBJECT, patient("x"), NURSE, PUMP, *records], cutoff="2024-12-31"))) == count
