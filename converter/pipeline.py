@@ -98,6 +98,7 @@ def flow(
         from converter import adam, checks
         from converter.extract.extract import extract, read_in_full
         from converter.extract.family_forms import FamilyForms
+        from converter.index.absent_people import add_absent_people
         from converter.index.inventory import Inventory
         from converter.index.scan import scan
         from converter.joining.join import join
@@ -108,7 +109,9 @@ def flow(
         from converter.sdtm.visits import choose_subjects
 
         forms = FamilyForms(run)
-        inventory = Inventory(forms.read(scan(scanning, run)), partial(read_in_full, run), run)
+        inventory = Inventory(
+            add_absent_people(forms.read(scan(scanning, run)), run.plan), partial(read_in_full, run), run
+        )
         linked = link(inventory, run)
         forms.report(inventory, linked)
         extract(inventory, linked, run)

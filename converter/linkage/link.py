@@ -119,6 +119,7 @@ def _link(inventory: Inventory, run: Run) -> Linked:
     people.infants = accidents.without_their_births(InfantLinks(related, directory, inventory, decided, run).find())
     resource_outcomes.update(attribution.place(inventory.unordered[earlier:]))
     accidents.record_evidence()
+    accidents.report_left_out()
     _collect_for_audit(related, list(attribution.groups.values()), directory, inventory, decided, run)
     donors.trace_products()
     people.questions += questions.about_donors(open_gifts, directory, inventory, findings)

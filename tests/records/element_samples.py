@@ -314,6 +314,8 @@ def events():
             "a", "Patient/x", suspectEntity=[{"instance": ref("Device/d")}], study=[ref("ResearchStudy/s")]
         )
         yield Sample([device | facts, by_device, patient("x"), patient(), enrolled(), study()], {})
+    blood = resource("BiologicallyDerivedProduct", "b", productCode=text("Platelets"))
+    yield wife(blood, event("a", W, suspectEntity=[{"instance": ref("BiologicallyDerivedProduct/b")}]))
     yield wife(device | IN_ERROR, event("a", W, suspectEntity=[{"instance": ref("Device/d")}]))
 
 
