@@ -27,7 +27,7 @@ from tests.support.fhir import (
 from tests.support.running import convert, outcome, questions, read_csv, rows, said, tables, write
 
 SNOMED, PRODUCT = "http://snomed.info/sct", "BiologicallyDerivedProduct"
-KIDNEY_TRANSPLANT = coded(SNOMED, "70536003")
+KIDNEY_TRANSPLANT = coded(SNOMED, "70536003") | {"text": "Operation"}
 ICSR = "http://hl7.org/fhir/us/icsr-ae-reporting/StructureDefinition/icsr-ext-usedproduct"
 PROTECT = "https://hl7.eu/fhir/ig/hl7.eu.fhir.protect-child/"
 SUBJECTS = [study(), patient(), enrolled(start="2024-01-10"), patient("p2"), enrolled("p2", "002", "2024-01-10")]

@@ -13,6 +13,7 @@ from converter.mapping.domain import Domain
 from converter.mapping.reading import negations
 from converter.mapping.reading.ages import plain_date, stated_age
 from converter.mapping.reading.conditions import CONDITION
+from converter.mapping.reading.products import is_only_a_code
 from converter.mapping.rules import (
     age_lines,
     body_site_lines,
@@ -50,6 +51,8 @@ def _name(item: Item[None], context: Context) -> Row:
             negations.report_unclear(name, _PROCEDURES, context)
         raise ExcludedWithFindings("not a procedure", name.words)
     negations.report_denial(name, context)
+    if is_only_a_code(name):
+        context.note("only-a-code", "A procedure has a code and no words, so PRTRT is the code")
     return {"PRTRT": name.words}
 
 

@@ -186,6 +186,7 @@ def test_the_product_that_a_procedure_used_is_the_suspect(suspect, treatment, va
     config = {"treatments": [treatment], "output": {"domains": ["AE", "PR"]}}
     result = with_event(*records, config=config, suspectEntity=[listed(ref(suspect), assessment="Certain")])
     assert (named(result)["AESUSP1"], rows(result, "APAE", variable)) == ("Apheresis PLATELETS", ["CERTAIN"])
+    assert (rows(result, "APPR", "PRTRT"), "only-a-code" in rules(result)) == (["36430"], True)
 
 
 def test_resulting_conditions_are_named_beside_the_events_own_term():
