@@ -74,7 +74,7 @@ def count_elements(inventory: Inventory, run: Run) -> CountedElements:
             outcomes.by_position[resource.position] = _with_unread_detail(inventory.resource_outcomes.of(resource))
     adviser = _QualifierAdviser(qualifiers)
     for (kind, element), found in sorted(unread.items()):
-        advice = adviser.advice(kind, sorted(found.values), sorted(found.domains))
+        advice = adviser.advice(kind, sorted(found.values), [one for one in mappings.domains if one in found.domains])
         rule = _RULE if ADVICE in advice and not _OF_A_DETAIL.search(element) else "unread-detail"
         findings.add_all(rule, found.keys, f"{kind}.{element} is not read. {advice}")
     return CountedElements([ElementCount(*key, count) for key, count in sorted(counts.items())], outcomes)
