@@ -37,6 +37,10 @@ def is_a_transplant(text: str) -> bool:
     return phrases.says("transplant", anyascii(text))
 
 
+def mentions_a_donor(text: str) -> bool:
+    return phrases.says("donor", text)
+
+
 def _spelled_out(text: str) -> str:
     """The text with "matched unrelated donor" for MUD. A word that it has already is not repeated."""
     meanings, said = phrases.meanings("donor in capitals"), plain(text).split()

@@ -12,7 +12,7 @@ from converter.mapping.reading.measurements import Measurement
 from converter.mapping.reading.results import coded_value, has_value, result
 from converter.mapping.table import ASSIGNED, DERIVED, NO_ROW, Item, Kind, Line, Mapping, Variable
 from converter.terminology.lookup import Entry
-from converter.text import phrases
+from converter.text.donors import mentions_a_donor
 
 _QUALIFIERS = {LINE: "DDLINE", INTERVAL: "DDONSINT"}
 
@@ -56,7 +56,7 @@ def _stated_cause(condition: Json, context: Context) -> Entry:
 
 def _names_a_donor(condition: Json) -> bool:
     named = (concept(condition, "code"), *concepts(condition, "category"))
-    return any(phrases.says("donor", words) for one in named for words in one.wordings)
+    return any(mentions_a_donor(words) for one in named for words in one.wordings)
 
 
 def _recorded(condition: Json, context: Context) -> str:
