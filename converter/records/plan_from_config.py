@@ -15,7 +15,7 @@ from converter.mapping.metadata import WORKING_NAMES
 from converter.mapping.reading import doses, pregnancy, transplants
 from converter.mapping.reading.family_entries import family_types
 from converter.records.plan import Plan
-from converter.records.study_value_sets import study_value_sets
+from converter.sources.study_value_sets import study_value_sets
 from converter.terminology.codelists import Terminology
 from converter.terminology.lookup import Terms
 from converter.terminology.units import Units

@@ -15,7 +15,6 @@ from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
 from converter.errors import ConfigError
 from converter.mapping.mapping_set import built_in_mappings
-from converter.records.study_value_sets import study_value_sets
 from converter.service import rerun, uploaded_config
 from converter.service.draft import JobDraft, link_folder
 from converter.service.filenames import NAMED_INPUTS, find_upload, simplified
@@ -25,6 +24,7 @@ from converter.service.job_process import sync_tree
 from converter.service.problems import HttpError
 from converter.service.store import Store, microseconds
 from converter.service.uploads import PageFields, receive
+from converter.sources.study_value_sets import study_value_sets
 
 
 class PageForm(Protocol):

@@ -16,8 +16,8 @@ from converter.mapping.mapping_set import MappingSet, built_in_mappings
 from converter.mapping.reading import answer_lists, doses, pregnancy, transplants
 from converter.mapping.reading.family_entries import family_types
 from converter.mapping.reading.form_items import RESPONSE
-from converter.records.study_value_sets import study_value_sets
 from converter.sources.server.wanted_relatives import WantedRelatives
+from converter.sources.study_value_sets import study_value_sets
 from converter.terminology.lookup import Entry
 from converter.terminology.value_sets import ValueSets, set_named_by
 

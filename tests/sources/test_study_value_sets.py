@@ -10,7 +10,7 @@ import pytest
 from converter.config.study import load_config
 from converter.errors import ConfigError
 from converter.fhir.concepts import Coding, Concept
-from converter.records.study_value_sets import study_value_sets
+from converter.sources.study_value_sets import study_value_sets
 from tests.support.running import write
 
 CM, SCT, ATC = "http://hl7.org/fhir/sid/icd-10-cm", "http://snomed.info/sct", "http://www.whocc.no/atc"

@@ -7,7 +7,7 @@ from converter.config.sections import file_and_sheet
 from converter.config.study import Config
 from converter.config.value_set_tables import read_value_set_table
 from converter.errors import ConfigError
-from converter.records.fhir_value_sets import GivenValueSet, codes_by_name, value_sets_in
+from converter.sources.fhir_value_sets import GivenValueSet, codes_by_name, value_sets_in
 from converter.terminology.lookup import Entry
 from converter.terminology.value_sets import SetMember, ValueSets, set_named_by
 
