@@ -15,6 +15,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.systems import system_name
 from converter.tables.catalogue import table
 from converter.text.placeholders import why_missing
+from converter.text.vocabulary import cached
 from converter.text.words import plain, says_more
 
 # What a placeholder says of the value that it stands for.
@@ -106,7 +107,7 @@ def _placeholders_of(uri: str) -> dict[str, _Placeholder]:
     }
 
 
-@lru_cache(maxsize=2**14)
+@cached(2**14)
 def _concept(text: str, codings: tuple[Coding, ...], chosen: tuple[Coding, ...]) -> Concept:
     """Put the codings in order, and keep a placeholder only if nothing else is given. `chosen` are userSelected."""
     if text == _FULL_STOP or any(coding.display == _FULL_STOP for coding in codings):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 from anyascii import anyascii
@@ -32,6 +31,7 @@ from converter.terminology import roles
 from converter.terminology.identifiers import names_one_person
 from converter.terminology.lookup import NO_STUDY, Terms
 from converter.text.placeholders import words_of_no_name
+from converter.text.vocabulary import cached
 
 _WORD = re.compile(r"[a-z0-9]+")
 _MAX_NAMES = 10
@@ -198,7 +198,7 @@ def _links(kind: str, resource: Json) -> Iterator[Link]:
         yield Link("practitioner", holder)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def _not_names(terms: Terms) -> frozenset[str]:
     """Words that people type into a name field and that name nobody: titles, and "Aunt" or "Mom"."""
     built_in = (row["code"] for row in NO_STUDY.rows("relationships") if row["system"] == TEXT)

@@ -9,6 +9,7 @@ from converter.terminology import roles
 from converter.terminology.lookup import Terms
 from converter.terminology.pregnancy import classifications
 from converter.text import donors as in_words
+from converter.text.vocabulary import cached
 
 TABLE = "donors"
 EXTENSION = "extension"  # in the column `system`: the code is an extension's URL, or the end of it
@@ -53,7 +54,7 @@ def role_for(gifts: Iterable[str]) -> str:
     return "" if not gifts else narrowest[0] if len(narrowest) == 1 and roles.DONOR not in gifts else roles.DONOR
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def role_of(stated: Concept, terms: Terms, is_a_product: bool) -> str:
     """The role of whoever gave a product, or gave for a procedure or a stay. Empty if the concept does not say."""
     coded = {roles.role_named(term) for term in _terms_of(stated, terms) if roles.is_donor(term)}

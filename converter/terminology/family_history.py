@@ -1,7 +1,7 @@
 """Whether a concept is about a person's family, by a code such as Z80.3 or by its words, and what it says of whom."""
 
 import re
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 
 from msgspec.structs import replace
 
@@ -12,6 +12,7 @@ from converter.terminology.lookup import NO_STUDY, Terms
 from converter.text import denials, relatives
 from converter.text import family_history as in_words
 from converter.text.family_history import Mention, RoleOf
+from converter.text.vocabulary import cached
 
 # The kinds of Observation in family_codes.csv. The value of a heading is a condition in the family, that of an
 # assertion may be one, and that of a kinship is a relationship.
@@ -27,7 +28,7 @@ def is_about_family(stated: Concept, terms: Terms) -> bool:
     return bool(mentions(stated, terms))
 
 
-@lru_cache(maxsize=2**12)
+@cached(2**12)
 def mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
     """What the concept's text says about the family, then what each coding does. Empty for nearly every concept."""
     role_of = _role_of(terms)
@@ -68,7 +69,7 @@ def of_answer(words: str, terms: Terms) -> Mention:
     return in_words.after_lead_in(words, _role_of(terms)) or in_words.condition_and_relative(words, _role_of(terms))
 
 
-@lru_cache(maxsize=2**12)
+@cached(2**12)
 def relative_named(terms: Terms, words: str) -> str:
     """The role, if the words name a member of the family and nothing else."""
     entry = terms.of_words("relationships", words)

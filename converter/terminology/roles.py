@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from converter.terminology.lookup import NO_STUDY
 from converter.text import relatives
+from converter.text.vocabulary import cached
 
 DONOR, RECIPIENT = "DONOR", "RECIPIENT"
 UNKNOWN, ACCIDENTAL, FAMILY_MEMBER, SELF = "UNKNOWN", "ACCIDENTAL", "FAMMEMB", "ONESELF"
@@ -65,7 +66,7 @@ def role(name: str) -> Role:
     return known_roles().get(name) or Role("personal", name, name, name)
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def role_named(term: str) -> str:
     """The role that a study's table means. SREL terms come first: the term SON is not HL7's code SON."""
     term = term.upper()
@@ -182,13 +183,13 @@ def may_be_by_blood(name: str) -> bool:
     return is_a(name, FAMILY_MEMBER) and not is_by_law
 
 
-@cache
+@cached()
 def _roles_by_stems() -> dict[relatives.Stems, str]:
     personal = {name: known.exact for name, known in known_roles().items() if known.kind == "personal"}
     return {tuple(sorted(relatives.stems_of(term))): name for name, term in personal.items()}
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def role_in(text: str) -> str:
     """The role that words such as "Mom's older sister" compose. Empty if they compose none."""
     return next(filter(None, map(_roles_by_stems().get, relatives.readings(text))), "")

@@ -1,6 +1,5 @@
 """The terms nearest to words that no table knows. They are offered, and never applied."""
 
-from functools import cache
 from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
@@ -12,6 +11,7 @@ from converter.terminology.lookup import NO_STUDY, finer_term
 from converter.terminology.roles import role
 from converter.text.measurements import distinctive_words
 from converter.text.relatives import is_not_what_it_resembles
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 _LEAST_LIKENESS = 75  # of 100
@@ -37,7 +37,7 @@ class Suggestion(NamedTuple):
         return f"{self.term} ({self.domain}: {self.name})" if self.domain else self.term
 
 
-@cache
+@cached()
 def _known(name: str) -> dict[str, Suggestion]:
     """The terms of a table, by the words that lead to each."""
     terminology, found = built_in_terminology(), dict[str, Suggestion]()

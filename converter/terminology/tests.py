@@ -1,7 +1,5 @@
 """Which test a concept names. The most specific coding counts, and so do words that make it another test."""
 
-from functools import cache
-
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -10,6 +8,7 @@ from converter.fhir.systems import system_name
 from converter.terminology.codelists import built_in_terminology
 from converter.terminology.lookup import NO_STUDY, Entry, Terms, narrowest
 from converter.text.measurements import names_a_panel, qualifiers_of_test, short_test_name, specimens_in
+from converter.text.vocabulary import cached
 from converter.text.words import plain, says_more
 
 
@@ -137,7 +136,7 @@ def _against_its_text(test: Test) -> Test:
     return test
 
 
-@cache
+@cached()
 def _names(domain: str) -> dict[str, str]:
     """Test names by test code.
 
@@ -148,7 +147,7 @@ def _names(domain: str) -> dict[str, str]:
     return {code: name for code, name in names.items() if domain == "LB" or code in mapped}
 
 
-@cache
+@cached()
 def _plain_names(domain: str) -> frozenset[str]:
     return frozenset(map(plain, _names(domain).values()))
 

@@ -9,12 +9,14 @@ from converter.text import phrases
 from converter.text.phrases import any_of
 
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
-_AGE = re.compile(
-    rf"(?:{any_of('before an age')} )?([<>]=?)? ?({_NUMBER})(?: ?(?:-|{any_of('between two ages')}) ?({_NUMBER}))?"
-    rf"[ -]?([a-z/]*)\.?(?:[ -]{any_of('after an age')})?",
+_AGE = phrases.pattern(
+    lambda: (
+        rf"(?:{any_of('before an age')} )?([<>]=?)? ?({_NUMBER})(?: ?(?:-|{any_of('between two ages')}) ?({_NUMBER}))?"
+        rf"[ -]?([a-z/]*)\.?(?:[ -]{any_of('after an age')})?"
+    ),
     re.ASCII,
 )
-_BEFORE_A_DATE = re.compile(rf"^(?:{any_of('before a date')} )+")
+_BEFORE_A_DATE = phrases.pattern(lambda: rf"^(?:{any_of('before a date')} )+")
 _DATE = re.compile(r"(?:([0-9]{1,2})\s+)?([^\W\d]+)\s+(?:([0-9]{1,2})\s+)?([0-9]{4})")
 
 
@@ -28,7 +30,7 @@ def age_in(text: str) -> WrittenAge | None:
     """None unless the whole text is one age."""
     is_estimated = phrases.says("approximate", text) or "~" in text or "?" in text
     rest = phrases.without("bound", phrases.without("approximate", re.sub("[~?]", "", text)))
-    if not (match := _AGE.fullmatch(rest.lower().strip(" .-()"))):
+    if not (match := _AGE().fullmatch(rest.lower().strip(" .-()"))):
         return None
     comparator, low, high, unit = match.groups()
     bounds = phrases.meant("bound", text) | ({comparator} - {None})
@@ -43,7 +45,7 @@ def date_in(text: str) -> str:
 
     The caller checks that the result is a real date.
     """
-    words = _BEFORE_A_DATE.sub("", text.replace(",", ""))
+    words = _BEFORE_A_DATE().sub("", text.replace(",", ""))
     if not (match := _DATE.fullmatch(words)):
         return words
     before, name, after, year = match.groups()

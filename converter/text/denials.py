@@ -8,7 +8,7 @@ from converter.text.words import plain
 
 # What words that name nothing in particular can say: that there is nothing, or that nothing is known.
 NONE, UNKNOWN = "none", "unknown"
-_BETWEEN_ALTERNATIVES = re.compile(rf" {phrases.any_of('between alternatives')} |[-/]", re.IGNORECASE)
+_BETWEEN_ALTERNATIVES = phrases.pattern(lambda: rf" {phrases.any_of('between alternatives')} |[-/]", re.IGNORECASE)
 _CLAUSE_ENDS = re.compile(r"[,;:.] *\w| - ").search
 
 
@@ -19,7 +19,7 @@ def is_doubted(text: str) -> bool:
 
 def alternatives(text: str) -> list[str]:
     """The parts of a text such as "mild to moderate". Any other text is one part."""
-    return _BETWEEN_ALTERNATIVES.split(text)
+    return _BETWEEN_ALTERNATIVES().split(text)
 
 
 def denies(text: str, is_free_text: bool = False) -> bool:

@@ -1,18 +1,19 @@
 """Donors in words, such as "Living related kidney donor (sister)", and what a product or a transplant is of."""
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
 
 from anyascii import anyascii
 
 from converter.text import phrases
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 _MAX_LENGTH = 100
-_DONOR = phrases.any_of("donor")
 _HLA_MATCH = re.compile(r"\b\d\d?/(?:6|8|10|12)\b")  # as in "9/10", but not the "1/2" of a half-sister
-_IS_THE_DONORS = re.compile(rf"(?i)\b{_DONOR}(?:'s|s')|\b{phrases.any_of('of')}\b.*\b{_DONOR}\b")
+_IS_THE_DONORS = phrases.pattern(
+    lambda: rf"(?i)\b{phrases.any_of('donor')}(?:'s|s')|\b{phrases.any_of('of')}\b.*\b{phrases.any_of('donor')}\b"
+)
 
 
 class DonorInWords(NamedTuple):
@@ -52,7 +53,7 @@ def _spelled_out(text: str) -> str:
     return re.sub(r"\b[A-Z]+\b", in_full, text)
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def donor_in(text: str) -> DonorInWords | None:
     """None if the text names no donor, or only someone else through them, as "donor's mother" does."""
     text = anyascii(text[: _MAX_LENGTH + 1])
@@ -64,7 +65,7 @@ def donor_in(text: str) -> DonorInWords | None:
         rest = phrases.without(kind, rest)
     if not phrases.without("of", rest):
         rest = ""
-    elif _IS_THE_DONORS.search(text):
+    elif _IS_THE_DONORS().search(text):
         return None
     return DonorInWords(
         gifts_in(phrases.without("kind of donor", phrases.without("deceased donor", text))),

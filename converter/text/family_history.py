@@ -17,29 +17,38 @@ RoleOf = Callable[[str], str]
 _ANY_RELATIVE = "FAMMEMB"  # HL7's role code
 _LEAD_IN, _BEFORE = "family history", "before family history"
 _MAX_WORDS_BEFORE, _MAX_WORDS_OF_A_RELATIVE = 4, 4
-_LEAD_IN_LAST = re.compile(rf"(.+?) ?(?:,|\(| - ) ?{any_of('family history at the end')}\)?", re.IGNORECASE)
-_RELATIVE_LAST = re.compile(
-    rf"(.+)(?: {any_of('in a relative')} |\(|, | - |: )(?:{any_of('whose relative')} )?([^()]+?)\)?", re.IGNORECASE
+_LEAD_IN_LAST = phrases.pattern(
+    lambda: rf"(.+?) ?(?:,|\(| - ) ?{any_of('family history at the end')}\)?", re.IGNORECASE
+)
+_RELATIVE_LAST = phrases.pattern(
+    lambda: rf"(.+)(?: {any_of('in a relative')} |\(|, | - |: )(?:{any_of('whose relative')} )?([^()]+?)\)?",
+    re.IGNORECASE,
 )
 # What parts a relative from what is told of them. A bare hyphen does not: "Parent-child conflict".
 _PUNCTUATION = r" ?[:=\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
 _AGE = r"(?: \([^()]*\d[^()]*\))?"
-_RELATIVE_FIRST = re.compile(
-    rf"(.{{1,60}}?){_AGE}(?: {any_of('adverb after a relative')})?"
-    rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} |(?= {any_of('fact after a relative')}\b))(.+)",
+_RELATIVE_FIRST = phrases.pattern(
+    lambda: (
+        rf"(.{{1,60}}?){_AGE}(?: {any_of('adverb after a relative')})?"
+        rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} |(?= {any_of('fact after a relative')}\b))(.+)"
+    ),
     re.IGNORECASE | re.DOTALL,
 )
-_WHOSE = re.compile(rf"^{any_of('whose relative')} ", re.IGNORECASE)
-_BEFORE_RELATIVES = re.compile(rf" {any_of('in a relative')} | ?\(|, | - |: ", re.IGNORECASE)
-_AFTER_RELATIVES = re.compile(
-    rf"(?: {any_of('adverb after a relative')})?"
-    rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} | (?={any_of('fact after a relative')}\b))",
+_WHOSE = phrases.pattern(lambda: rf"^{any_of('whose relative')} ", re.IGNORECASE)
+_BEFORE_RELATIVES = phrases.pattern(lambda: rf" {any_of('in a relative')} | ?\(|, | - |: ", re.IGNORECASE)
+_AFTER_RELATIVES = phrases.pattern(
+    lambda: (
+        rf"(?: {any_of('adverb after a relative')})?"
+        rf"(?:{_PUNCTUATION}| {any_of('verb after a relative')} | (?={any_of('fact after a relative')}\b))"
+    ),
     re.IGNORECASE,
 )
 _WORD, _MAX_GAPS = re.compile(r"[^\W\d]+"), 8
 _IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
 _AFTER_A_WORD = re.compile(r"(?:['\u2019]s)?[ -](?=(?P<next>\w*))")
-_ABBREVIATED = re.compile(rf"({any_of('family history in capitals').upper()}) ?- ?(.+)")  # as in "FH - asthma"
+_ABBREVIATED = phrases.pattern(
+    lambda: rf"({any_of('family history in capitals').upper()}) ?- ?(.+)"
+)  # as in "FH - asthma"
 _BARE_FH = re.compile(r"\bf[ /-]*h(?![a-z]| of\b)", re.IGNORECASE)
 _SNOMED_TAG = re.compile(r" \((?:situation|finding)\)$")
 _SEVERAL_SENTENCES = re.compile(r"(?<=\w\w)\. +[A-Z]|[;\n] *\w")
@@ -75,14 +84,14 @@ def means_nobody(relationship: str) -> bool:
 def after_lead_in(text: str, role_of: RoleOf) -> Mention | None:
     """Read a text that calls itself a family history, such as "No FH of gout". None for any other."""
     # "FH - familial hypercholesterolaemia" only spells the letters out.
-    if (short := _ABBREVIATED.fullmatch(text)) and not re.match(r"\w+ ".join(short[1]), short[2], re.IGNORECASE):
+    if (short := _ABBREVIATED().fullmatch(text)) and not re.match(r"\w+ ".join(short[1]), short[2], re.IGNORECASE):
         found = after_lead_in(f"{short[1]}: {short[2]}", role_of)
         return found and replace(found, words=text)
     if not has_lead_in(text):
         return None
     words = _SNOMED_TAG.sub("", text)
     rest, said = words.lstrip("? "), {"doubted"} if words.startswith("?") else set[str]()
-    if last := _LEAD_IN_LAST.fullmatch(rest):
+    if last := _LEAD_IN_LAST().fullmatch(rest):
         told = last[1].strip(" :-")
     else:
         for _ in range(_MAX_WORDS_BEFORE):
@@ -111,7 +120,7 @@ def condition_and_relative(words: str, role_of: RoleOf, otherwise: str = _ANY_RE
     """Split off the relatives who stand before or after the condition. Words that leave a doubt stay as they are."""
     if several := _of_several(words, role_of):
         return several
-    condition, relative, last = words, "", _RELATIVE_LAST.fullmatch(words)
+    condition, relative, last = words, "", _RELATIVE_LAST().fullmatch(words)
     if _is_only_a_relative(words, role_of):
         relative, condition = role_of(words), ""
     elif last and (relative := role_of(last[2])):
@@ -128,14 +137,14 @@ def condition_and_relative(words: str, role_of: RoleOf, otherwise: str = _ANY_RE
 
 def each_of_several(words: str, role_of: RoleOf) -> tuple[str, ...]:
     """The roles in a list such as "mother, sister and her aunt". Empty for any other words."""
-    named = tuple(role_of(part) for part in relatives.listed(words, _WHOSE))
+    named = tuple(role_of(part) for part in relatives.listed(words, _WHOSE()))
     return named if len(set(named)) == len(named) > 1 and all(named) and _ANY_RELATIVE not in named else ()
 
 
 def _of_several(words: str, role_of: RoleOf) -> Mention | None:
     """Read "gout in mother and sister" or "Mother and sister: gout"."""
-    last = ((words[: gap.start()], words[gap.end() :].removesuffix(")")) for gap in _BEFORE_RELATIVES.finditer(words))
-    first = ((words[gap.end() :], words[: gap.start()]) for gap in _AFTER_RELATIVES.finditer(words))
+    last = ((words[: gap.start()], words[gap.end() :].removesuffix(")")) for gap in _BEFORE_RELATIVES().finditer(words))
+    first = ((words[gap.end() :], words[: gap.start()]) for gap in _AFTER_RELATIVES().finditer(words))
     for condition, who in chain(islice(last, _MAX_GAPS), islice(first, _MAX_GAPS)):
         if named := each_of_several(who, role_of):
             is_denied_of_them = condition.rpartition(" ")[2] in phrases.meanings("denied of a relative")
@@ -256,7 +265,7 @@ def _is_only_a_relative(words: str, role_of: RoleOf) -> bool:
 def _who_and_what(words: str) -> tuple[str, str] | None:
     """Split words of the form "X: Y", "X has Y" or "X (Y)", whoever X is."""
     found = _IN_BRACKETS.fullmatch(words)
-    found = found if found and not _RELATIVE_FIRST.fullmatch(found[1]) else _RELATIVE_FIRST.fullmatch(words)
+    found = found if found and not _RELATIVE_FIRST().fullmatch(found[1]) else _RELATIVE_FIRST().fullmatch(words)
     return (found[1], found[2]) if found else None
 
 

@@ -2,18 +2,18 @@
 
 import re
 from decimal import Decimal
-from functools import cache, lru_cache
 
 from converter.tables.from_words import FromWords
 from converter.text import phrases
 from converter.text.donors import donor_in
 from converter.text.phrases import any_of
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 _ANOTHER_TEST_IN = {"VS": ("another measurement", "another vital sign"), "LB": ("another measurement",)}
-_IN_MANY_TEST_NAMES = re.compile(rf"\b{any_of('in many test names')}\b")
-_PROPERTY_OR_METHOD = re.compile(rf"\[.*?\]| {any_of('before a method')} .*")
-_BEFORE_A_VITAL_SIGN = re.compile(rf"^{any_of('before a vital sign')} ")
+_IN_MANY_TEST_NAMES = phrases.pattern(lambda: rf"\b{any_of('in many test names')}\b")
+_PROPERTY_OR_METHOD = phrases.pattern(lambda: rf"\[.*?\]| {any_of('before a method')} .*")
+_BEFORE_A_VITAL_SIGN = phrases.pattern(lambda: rf"^{any_of('before a vital sign')} ")
 # As in x10(3)/mcL and 10E9/l.
 _POWER_OF_TEN = re.compile(r"[x*]?10(?:\^|\*\*?|e|exp)?\+?\(?([369]|12)\)?(?:cells)?/(\S+)", re.IGNORECASE)
 _PLAIN_SIGNS = str.maketrans("\N{MULTIPLICATION SIGN}¹²³⁶⁹", "x12369")
@@ -22,14 +22,17 @@ _SQUARED = r"(?:m(?:\^|\*\*?|E)?[2²]|sq\.? ?m(?:eters?|etres?)?)"
 _SQUARE_METRE = re.compile(rf"{_SQUARED}$")
 _PER_BODY_SURFACE = re.compile(rf"ml/(?:min|mn|(s|sec))(?:/|per)1[.,]73(?:{_SQUARED}|m)?", re.IGNORECASE)
 _MICRO = re.compile(r"µ|μ|\bmc(?=g|mol|L|IU|U)")
-_UNIT_WORD, _PER = re.compile(rf"({any_of('unit word')})s?"), re.compile(rf"(^| ){any_of('per')} ")
+_UNIT_WORD, _PER = (
+    phrases.pattern(lambda: rf"({any_of('unit word')})s?"),
+    phrases.pattern(lambda: rf"(^| ){any_of('per')} "),
+)
 _DIGITS = r"(?:\d{1,15}(?:\.\d{1,15})?|\.\d{1,15})"
 _NUMBER = re.compile(rf"(<=|>=|<|>)? ?(-?{_DIGITS})", re.ASCII)
 _TWO_NUMBERS = re.compile(rf"(-?{_DIGITS}) ?(?:-|\N{{EN DASH}}|to) ?([-+]?{_DIGITS})(?![\d.,]) ?(.*)", re.ASCII)
 _GENE_SYMBOL = re.compile(r"[A-Za-z][A-Za-z\d-]{1,14}", re.ASCII)
 _BETWEEN_LABELS = re.compile(r"[():,[\]]| -+ |--")
 _LONGEST_MARK = 80
-_RATE = re.compile(rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
+_RATE = phrases.pattern(lambda: rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
 
 
 def qualifiers_of_test(name: str, domain: str) -> set[str]:
@@ -38,7 +41,7 @@ def qualifiers_of_test(name: str, domain: str) -> set[str]:
     return {meaning for kind in kinds for meaning in phrases.meant(kind, name)} - {""}
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def relative_scale(unit: str) -> str:
     """The "percentile", "z score" or "percent" of a unit that places a measurement, and does not give it."""
     return phrases.meanings("relative unit").get(plain(unit), "")
@@ -83,7 +86,7 @@ def whose_result(name: str) -> set[str]:
     return said
 
 
-@lru_cache(maxsize=2**12)
+@cached(2**12)
 def person_marked(text: str, may_stand_alone: bool = True) -> str:
     """The "donor" of "Donor labs" or "Serum from donor". Empty with any other word, as in "Living donor transplant"."""
     text = text.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
@@ -122,12 +125,12 @@ def is_of_one_of_several_infants(name: str) -> bool:
 
 def short_test_name(name: str) -> str:
     """The "weight" of "body weight". `name` is in lower case."""
-    return _BEFORE_A_VITAL_SIGN.sub("", name)
+    return _BEFORE_A_VITAL_SIGN().sub("", name)
 
 
 def distinctive_words(name: str) -> str:
     """A test's name without its property, method and specimen, which would make all names look alike."""
-    return " ".join(_IN_MANY_TEST_NAMES.sub(" ", plain(_PROPERTY_OR_METHOD.sub(" ", name))).split()) or plain(name)
+    return " ".join(_IN_MANY_TEST_NAMES().sub(" ", plain(_PROPERTY_OR_METHOD().sub(" ", name))).split()) or plain(name)
 
 
 def is_at_birth(name: str) -> bool:
@@ -166,7 +169,7 @@ def site_without_side(text: str) -> str:
     return (phrases.without("side", text) if side_in(text) else text).strip(" ,-()")
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def unit_in_symbols(words: str) -> str:
     """The mmol/L of "millimoles per litre". A short symbol keeps its letter case, which has a meaning."""
     if power := _POWER_OF_TEN.fullmatch(words.translate(_PLAIN_SIGNS).replace(" ", "")):
@@ -178,7 +181,7 @@ def unit_in_symbols(words: str) -> str:
     if (simple := _MICRO.sub("u", words)) != words and "/" in words:
         return simple
     symbols, words = phrases.meanings("unit word"), words.removesuffix(".")
-    spelt = _UNIT_WORD.sub(lambda word: symbols[word[1]], _PER.sub("/", words.lower().replace(" / ", "/")))
+    spelt = _UNIT_WORD().sub(lambda word: symbols[word[1]], _PER().sub("/", words.lower().replace(" / ", "/")))
     return spelt if re.search(r"[A-Za-z]{3}", words) and (spelt != words.lower() or words.isalpha()) else words
 
 
@@ -206,7 +209,7 @@ def is_a_result(text: str) -> bool:
     return plain(text) in phrases.meanings("result after all")
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def faults_in(note: str) -> tuple[str, ...]:
     """What a note says was wrong with a result, such as "haemolysis". A fault that it denies does not count."""
     if not phrases.says("fault", note):
@@ -214,7 +217,7 @@ def faults_in(note: str) -> tuple[str, ...]:
     return tuple(sorted(phrases.meant("fault", _denied_faults().sub(" ", note.lower()))))
 
 
-@cache
+@cached()
 def _denied_faults() -> re.Pattern[str]:
     fault, between = any_of("fault"), any_of("between a denial and a fault")
     before = rf"\b{any_of('before no fault')}[ -]+(?:(?:{between}|{fault}),?[ /]+){{0,8}}{fault}\b"
@@ -231,7 +234,7 @@ def gene_symbols_in(text: str) -> str:
 
 def is_a_rate(unit: str) -> bool:
     """Whether a unit counts by the day, week or month."""
-    return _RATE.search(unit) is not None
+    return _RATE().search(unit) is not None
 
 
 def frequencies_in(instructions: str) -> set[str]:

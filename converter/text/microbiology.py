@@ -10,7 +10,7 @@ from converter.text.words import plain
 # LOINC writes "Ampicillin [Susceptibility] by Disk diffusion (KB)".
 _AFTER_THE_AGENT = re.compile(r"\s*\[.*", re.DOTALL)
 _VIRUS = re.compile(r"virus\b", re.IGNORECASE)
-_IN_BRACKETS = re.compile(rf"\[{any_of('susceptibility')}\]", re.IGNORECASE)
+_IN_BRACKETS = phrases.pattern(lambda: rf"\[{any_of('susceptibility')}\]", re.IGNORECASE)
 
 
 def names_an_organism(words: str) -> bool:
@@ -47,7 +47,7 @@ def names_an_antimicrobial(name: str) -> bool:
 def is_a_susceptibility_test(name: str) -> bool:
     """Whether a name says so: as LOINC's do, or beside a drug. A panel's name has no drug."""
     says_so = phrases.says("susceptibility", name) or says_mic(name)
-    return says_so and (names_an_antimicrobial(name) or _IN_BRACKETS.search(name) is not None)
+    return says_so and (names_an_antimicrobial(name) or _IN_BRACKETS().search(name) is not None)
 
 
 def says_mic(words: str) -> bool:

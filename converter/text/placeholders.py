@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Collection
-from functools import cache, lru_cache
 
 from anyascii import anyascii
 
 from converter.text import phrases
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
-_NO_IDENTIFIER = re.compile(rf"0*|9{{4,}}|(.)\1{{5,}}|x+|{phrases.any_of('no identifier')}")
+_NO_IDENTIFIER = phrases.pattern(lambda: rf"0*|9{{4,}}|(.)\1{{5,}}|x+|{phrases.any_of('no identifier')}")
 _MASKED = re.compile(r"[*#\N{BULLET}]{2}|(?<![a-z])x{3,}(?![a-z])", re.IGNORECASE)
 
 
-@cache
+@cached()
 def _placeholders() -> dict[str, str]:
     return {plain(phrase): meaning for phrase, meaning in phrases.meanings("placeholder").items()}
 
@@ -25,10 +25,10 @@ def why_missing(text: str) -> str:
 
 def is_no_identifier(value: str) -> bool:
     """Whether an identifier's value is a placeholder, or is partly masked."""
-    return bool(_NO_IDENTIFIER.fullmatch(re.sub("[^a-z0-9]", "", anyascii(value).lower())) or _MASKED.search(value))
+    return bool(_NO_IDENTIFIER().fullmatch(re.sub("[^a-z0-9]", "", anyascii(value).lower())) or _MASKED.search(value))
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def is_no_system(system: str) -> bool:
     """Whether an identifier's system is empty, a bare word such as "MRN", or a URI that ends in "unknown"."""
     known, ending = phrases.meanings("no namespace"), re.split("[/:]", system.rstrip("/"))[-1]

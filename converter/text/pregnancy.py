@@ -3,26 +3,31 @@
 import re
 
 from converter.text import denials, phrases
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
-_WEEKS, _DAYS = phrases.any_of("weeks of gestation"), phrases.any_of("days of gestation")
-_GESTATIONAL_AGE = re.compile(
-    rf"(?P<weeks>\d\d?) ?(?:{_WEEKS}|{_WEEKS}? ?\+ ?(?P<more>[0-6]) ?(?:/7|{_DAYS})?(?: ?{_WEEKS})?"
-    rf"|{_WEEKS},? ?(?:and )?(?P<days>[0-6]) ?{_DAYS}| (?P<sevenths>[0-6])/7(?: ?{_WEEKS})?)",
-    re.IGNORECASE | re.ASCII,
-)
-_FETUS = re.compile(rf"{phrases.any_of('fetus')}(?: ?(?:{phrases.any_of('fetus')} )?[a-f1-6])?")
+_FETUS = phrases.pattern(lambda: rf"{phrases.any_of('fetus')}(?: ?(?:{phrases.any_of('fetus')} )?[a-f1-6])?")
+
+
+@cached()
+def _gestational_age() -> re.Pattern[str]:
+    weeks, days = phrases.any_of("weeks of gestation"), phrases.any_of("days of gestation")
+    return re.compile(
+        rf"(?P<weeks>\d\d?) ?(?:{weeks}|{weeks}? ?\+ ?(?P<more>[0-6]) ?(?:/7|{days})?(?: ?{weeks})?"
+        rf"|{weeks},? ?(?:and )?(?P<days>[0-6]) ?{days}| (?P<sevenths>[0-6])/7(?: ?{weeks})?)",
+        re.IGNORECASE | re.ASCII,
+    )
 
 
 def days_of_gestation(text: str) -> int | None:
     """The days of a text that is only a gestational age, such as "38 weeks", "38w2d", "38+2" or "38 2/7"."""
-    found = _GESTATIONAL_AGE.fullmatch(text.strip())
+    found = _gestational_age().fullmatch(text.strip())
     return found and 7 * int(found["weeks"]) + int(found["more"] or found["days"] or found["sevenths"] or 0)
 
 
 def names_a_fetus(text: str) -> bool:
     """Whether the whole text is such as "Fetus" or "Twin B". "Twin sister" is someone else."""
-    return _FETUS.fullmatch(plain(text)) is not None
+    return _FETUS().fullmatch(plain(text)) is not None
 
 
 def is_no_event(text: str) -> bool:

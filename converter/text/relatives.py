@@ -6,25 +6,27 @@ stays among the stems, and so the text matches no relationship.
 """
 
 import re
-from functools import cache
 from typing import NamedTuple
 
 from anyascii import anyascii
 
 from converter.text import phrases
 from converter.text.phrases import any_of
+from converter.text.vocabulary import cached
 
 Stems = tuple[str, ...]  # sorted
-_OF, _POSSESSIVE = re.compile(rf"(?i)\b{any_of('of')}\b"), re.compile(r"(?<=\w)'s\b")
+_OF, _POSSESSIVE = phrases.pattern(lambda: rf"(?i)\b{any_of('of')}\b"), re.compile(r"(?<=\w)'s\b")
 _OWNER = re.compile(r"(\w+)['\N{RIGHT SINGLE QUOTATION MARK}]s\b")
-_DENIED = re.compile(rf"{any_of('not')} (.+)", re.IGNORECASE)
-_JOINED = re.compile(rf"\b({any_of('joined to a relative')})(?=[a-z]{{3}})", re.IGNORECASE)  # as in "stepmom"
-_THE_PATIENTS = re.compile(rf"^{any_of('the')} | {any_of('of the patient at the end')}$", re.IGNORECASE)
-_AND = re.compile(rf" {any_of('and')} | ?[&/] ?", re.IGNORECASE)
-_IN_A_LIST = re.compile(rf",? {any_of('and')} | ?[&,] ?", re.IGNORECASE)
-_HOW_MANY = re.compile(rf"^(?:{any_of('how many relatives')}|\d) ", re.IGNORECASE)
-_PLURAL = re.compile(rf"{any_of('plural ending')}$", re.IGNORECASE)
-_NOT_THE_NEAREST = re.compile(rf"\b{any_of('not the nearest role')}\b|['’]s\b", re.IGNORECASE)
+_DENIED = phrases.pattern(lambda: rf"{any_of('not')} (.+)", re.IGNORECASE)
+_JOINED = phrases.pattern(
+    lambda: rf"\b({any_of('joined to a relative')})(?=[a-z]{{3}})", re.IGNORECASE
+)  # as in "stepmom"
+_THE_PATIENTS = phrases.pattern(lambda: rf"^{any_of('the')} | {any_of('of the patient at the end')}$", re.IGNORECASE)
+_AND = phrases.pattern(lambda: rf" {any_of('and')} | ?[&/] ?", re.IGNORECASE)
+_IN_A_LIST = phrases.pattern(lambda: rf",? {any_of('and')} | ?[&,] ?", re.IGNORECASE)
+_HOW_MANY = phrases.pattern(lambda: rf"^(?:{any_of('how many relatives')}|\d) ", re.IGNORECASE)
+_PLURAL = phrases.pattern(lambda: rf"{any_of('plural ending')}$", re.IGNORECASE)
+_NOT_THE_NEAREST = phrases.pattern(lambda: rf"\b{any_of('not the nearest role')}\b|['’]s\b", re.IGNORECASE)
 _SIDES = {"maternal", "paternal"}
 # A relationship without these is still true. One without "step" or "former" is not.
 _DISPENSABLE = ({"biological"}, _SIDES, {"biological", *_SIDES})
@@ -38,12 +40,12 @@ class Qualified(NamedTuple):
     roles: list[str]  # HL7's codes for what the word may mean; none for "by marriage"
 
 
-@cache
+@cached()
 def _listed(kind: str) -> dict[str, list[str]]:
-    return {word: meaning.split() for word, meaning in phrases.meanings(f"kin {kind}").items()}
+    return {anyascii(word).lower(): meaning.split() for word, meaning in phrases.meanings(f"kin {kind}").items()}
 
 
-@cache
+@cached()
 def _known_stems() -> frozenset[str]:
     return frozenset(stem for meaning in _listed("word").values() for stem in meaning)
 
@@ -79,7 +81,7 @@ def _without_possessives(text: str) -> list[str]:
 
 def readings(text: str) -> list[Stems]:
     """The relationships that the text makes true, the most exact first: a maternal aunt is also an aunt."""
-    if len(text) > _MAX_LENGTH or len(parts := _OF.split(text)) > 2:
+    if len(text) > _MAX_LENGTH or len(parts := _OF().split(text)) > 2:
         return []
     if len(parts) == 2:  # The sister of a mother is a mother's sister, and a friend of the family nobody.
         if not all(map(stems_of, parts)) or "'" in anyascii(text):
@@ -104,19 +106,19 @@ def owner(text: str) -> str:
 
 def owned(text: str) -> str:
     """The "wife" of "uncle's wife" and of "wife of uncle". Empty for words that have no owner."""
-    person, *owners = _OF.split(anyascii(text))
+    person, *owners = _OF().split(anyascii(text))
     *more_owners, person = _POSSESSIVE.split(person)
     return person if owners or more_owners else ""
 
 
 def denied(text: str) -> str:
     """The "father" of "not father". Empty for any other text."""
-    found = _DENIED.match(text)
+    found = _DENIED().match(text)
     return found[1] if found else ""
 
 
 def qualified(text: str) -> Qualified | None:
-    text = _JOINED.sub(r"\1 ", text)
+    text = _JOINED().sub(r"\1 ", text)
     for kind in ("not by birth", "half"):
         if phrases.says(kind, text):
             return Qualified(phrases.without(kind, text), " ".join(phrases.meant(kind, text)).split())
@@ -134,12 +136,12 @@ def says_unrelated(text: str) -> bool:
 
 def is_not_what_it_resembles(text: str) -> bool:
     """Whether the relationship with the most words in common is not the one meant, as in "friend of mother"."""
-    return _NOT_THE_NEAREST.search(text) is not None
+    return _NOT_THE_NEAREST().search(text) is not None
 
 
 def without_the_patient(text: str) -> str:
     """The "mother" of "the mother of the patient"."""
-    return _THE_PATIENTS.sub("", text)
+    return _THE_PATIENTS().sub("", text)
 
 
 def is_enough_in_a_diagnosis(text: str) -> bool:
@@ -152,7 +154,7 @@ def listed(text: str, whose: re.Pattern[str]) -> list[str]:
 
     Empty if a word of one part may be meant for another too, as in "adoptive mother and father".
     """
-    parts = [whose.sub("", part) for part in _IN_A_LIST.split(text)] if len(text) <= _MAX_LENGTH else []
+    parts = [whose.sub("", part) for part in _IN_A_LIST().split(text)] if len(text) <= _MAX_LENGTH else []
     words = ([word for word in re.split(r"[ '\u2019-]", part) if _SIDES.isdisjoint(stems_of(word))] for part in parts)
     return parts if len(parts) > 1 and all(len(own) == 1 for own in words) else []
 
@@ -160,5 +162,5 @@ def listed(text: str, whose: re.Pattern[str]) -> list[str]:
 def each_relative(text: str) -> list[str]:
     """The "aunt" and "a cousin" of "Two aunts and a cousin"."""
     singular = phrases.meanings("plural ending")
-    plurals = (_HOW_MANY.sub("", part) for part in _AND.split(text))
-    return [_PLURAL.sub(lambda ending: singular.get(ending[0].lower(), ""), plural) for plural in plurals]
+    plurals = (_HOW_MANY().sub("", part) for part in _AND().split(text))
+    return [_PLURAL().sub(lambda ending: singular.get(ending[0].lower(), ""), plural) for plural in plurals]

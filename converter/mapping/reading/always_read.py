@@ -1,17 +1,16 @@
 """The Conditions and Observations that are read whatever the domains, since they may tell of a family or a death."""
 
-from functools import lru_cache
-
 from converter.fhir.concepts import concept
 from converter.fhir.elements import Malformed
 from converter.fhir.jsonio import Json, dumps, loads
 from converter.mapping.reading import family_entries, vital_status
 from converter.terminology.lookup import Terms
+from converter.text.vocabulary import cached
 
 ELEMENTS = ("code", "category")  # all that a scan or a server pull looks at
 
 
-@lru_cache(maxsize=2**16)
+@cached(2**16)
 def by_element(name: str, text: bytes, terms: Terms) -> bool:
     """Whether a record is one of them, by the JSON `text` of its element `name`."""
     try:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from converter.fhir.concepts import Concept, concept, worded
@@ -13,6 +12,7 @@ from converter.mapping.reading.form_items import FilledForm, ResponsePart, as_wo
 from converter.terminology import family_history, roles
 from converter.terminology.lookup import Terms
 from converter.text import family_history as in_words
+from converter.text.vocabulary import cached
 
 _WORD = re.compile(r"[^\W\d]+")
 _LONGEST_ANSWER = 40  # that can be a relationship
@@ -38,7 +38,7 @@ def looks_like_a_family_history(form: FilledForm, terms: Terms) -> bool:
     return _lists_relatives(form.parts, terms) if by_words is None else by_words
 
 
-@lru_cache(maxsize=2**10)
+@cached(2**10)
 def _by_its_words(titles: tuple[str, ...], questions: frozenset[_Question], terms: Terms) -> bool | None:
     """None where only the answers can show it."""
     if any(map(in_words.has_lead_in, titles)):
@@ -82,7 +82,7 @@ def _is_a_grid(questions: Iterable[_Question], terms: Terms) -> bool:
     return len(links) > (1 if len(named) > 1 or roles.FAMILY_MEMBER in named else 2)
 
 
-@lru_cache(maxsize=2**12)
+@cached(2**12)
 def _relatives_in(words: str, terms: Terms) -> frozenset[str]:
     """The relatives whom the words name. A linkId may name one by HL7's code."""
     named = (

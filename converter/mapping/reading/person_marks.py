@@ -1,12 +1,11 @@
 """Words beside a result's code that say whose it is, such as the category "Donor labs" or the focus "Donor"."""
 
-from functools import lru_cache
-
 from converter.fhir.concepts import Concept, concepts, extension_concepts
 from converter.fhir.elements import Malformed, many, string
 from converter.fhir.jsonio import Json, dumps, loads
 from converter.fhir.references import target
 from converter.text.measurements import is_only_a_donor, person_marked
+from converter.text.vocabulary import cached
 
 FOCUS_EXTENSIONS = ("observation-focusCode", "observation-focal-subject")  # The second is STU3's.
 # The elements of a result, or of a Specimen, that can have such words, and what their JSON text then contains.
@@ -45,7 +44,7 @@ def noted_in(result: Json) -> str:
     return _only({person_marked(note, may_stand_alone=False) for note in notes})
 
 
-@lru_cache(maxsize=2**12)
+@cached(2**12)
 def _by_category(text: bytes) -> str:
     return marked_in(concepts({"category": loads(text)}, "category"))
 
@@ -60,7 +59,7 @@ def has_a_mark(name: str, text: bytes) -> bool:
     return bool(text) and ELEMENTS[name] in text and _has_a_mark(name, text)
 
 
-@lru_cache(maxsize=2**12)
+@cached(2**12)
 def _has_a_mark(name: str, text: bytes) -> bool:
     try:
         stated = {name: loads(text)}

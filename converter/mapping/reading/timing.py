@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -16,6 +15,7 @@ from converter.fhir.quantities import quantity, quantity_range
 from converter.mapping.context import Context, Period
 from converter.terminology.lookup import Terms, broader_than
 from converter.text.measurements import frequencies_in, is_less_than_daily
+from converter.text.vocabulary import cached
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _ANY_MEAL = {"C", "AC", "PC", "IC"}  # Of FHIR's events, these do not say how often a day.
@@ -212,7 +212,7 @@ def _look_up(code: str, context: Context) -> str:
     return context.term("frequencies", Concept("", (Coding("timing", code),)))
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _of_term(term: str, terms: Terms) -> Rhythm | None:
     """The rhythm that a FREQ term stands for. QAM has that of QD, which it narrows."""
     rows = [row for row in terms.rows("frequencies") if row["system"] == "timing" and _RHYTHM.fullmatch(row["code"])]

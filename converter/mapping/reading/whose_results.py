@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache
 from typing import NamedTuple
 
 from converter.fhir.concepts import Concept, concept
@@ -19,6 +18,7 @@ from converter.mapping.reading.reports import REPORT_TYPE
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Terms
 from converter.text.measurements import is_of_one_of_several_infants, tells_of_the_donor, whose_result
+from converter.text.vocabulary import cached
 
 TYPES = ("Observation", REPORT_TYPE)
 SPECIMEN_TYPE, CONDITION_TYPE = "Specimen", "Condition"
@@ -69,7 +69,7 @@ def about(name: Concept, terms: Terms) -> str:
     return ONE_OF_SEVERAL_INFANTS if is_one_of_several else found
 
 
-@lru_cache(maxsize=2**16)
+@cached(2**16)
 def _by_json(code: bytes, terms: Terms) -> str:
     try:
         return about(concept({"code": loads(code)}, "code"), terms) if code else ""
@@ -82,7 +82,7 @@ def may_be_anothers(code: bytes, terms: Terms) -> bool:
     return bool(_by_json(code, terms))
 
 
-@lru_cache(maxsize=2**16)
+@cached(2**16)
 def is_a_donors_diagnosis(code: bytes) -> bool:
     """Whether a Condition tells of a donor, by the JSON text of its `code`."""
     try:

@@ -20,7 +20,7 @@ _BETWEEN_RECORDS = "\n\n"  # in the names of several people
 _NAME = ("given", "family", "text")
 _ADDRESS = ("line", "city", "district", "text")
 _NAMING_EXTENSIONS = ("mothersMaidenName", "birthPlace")
-_MEDICAL_RECORD = re.compile(phrases.any_of("medical record"), re.IGNORECASE)
+_MEDICAL_RECORD = phrases.pattern(lambda: phrases.any_of("medical record"), re.IGNORECASE)
 _MAX_LENGTH = 100_000
 _is_text = str.__instancecheck__
 _ELEMENTS = frozenset(("name", "telecom", "address", "identifier", "contact", "extension"))
@@ -30,7 +30,9 @@ _WITHOUT_DIGITS = re.compile(r"^[^\d\n:/@]+$", re.MULTILINE)
 _AFTER_A_PREFIX = re.compile(r"^[A-Za-z :#-]+(\d{5,})$", re.MULTILINE)  # MRN778899 is also written 778899.
 _AFTER_ZEROS = re.compile(r"^[A-Za-z :#-]*0+([1-9]\d{4,})$", re.MULTILINE)
 _ZIP_CODE = re.compile(r"^(\d{5})-\d{4}$", re.MULTILINE)
-_EXTENSION = re.compile(rf" ?{phrases.any_of('phone extension')} ?\d{{1,5}}$", re.IGNORECASE | re.MULTILINE)
+_EXTENSION = phrases.pattern(
+    lambda: rf" ?{phrases.any_of('phone extension')} ?\d{{1,5}}$", re.IGNORECASE | re.MULTILINE
+)
 
 
 class Identifiers(NamedTuple):
@@ -120,7 +122,7 @@ def _is_a_record_number(identifier: Json) -> bool:
         _collect(kind.get("coding"), ("code", "display"), words)
     if str(identifier.get("system")).lower().rstrip("/").endswith("mrn"):
         return True
-    return any(word.lower() in ("mr", "mrn", "mrt") or _MEDICAL_RECORD.search(word) for word in words)
+    return any(word.lower() in ("mr", "mrn", "mrt") or _MEDICAL_RECORD().search(word) for word in words)
 
 
 def _objects(value: Any) -> list[Json]:
@@ -193,7 +195,7 @@ class IdentifierIndex:
     @cached_property
     def phones(self) -> dict[str, str]:
         """The digits of each phone number, by its last seven."""
-        lines = _EXTENSION.sub("", self._given.telecoms).translate(_NOT_A_DIGIT).split("\n")
+        lines = _EXTENSION().sub("", self._given.telecoms).translate(_NOT_A_DIGIT).split("\n")
         return {digits[-PHONE_TAIL:]: digits for digits in lines if len(digits) >= PHONE_TAIL}
 
 

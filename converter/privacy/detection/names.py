@@ -13,7 +13,7 @@ from converter.privacy.detection.words import EPONYM, GIVEN_NAME, ORDINARY, Word
 from converter.text import phrases
 
 _REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
-_DISORDER = re.compile(rf"{phrases.any_of('ending of a disorder')}$")
+_DISORDER = phrases.pattern(lambda: rf"{phrases.any_of('ending of a disorder')}$")
 _APOSTROPHES = ("'", "\N{RIGHT SINGLE QUOTATION MARK}")
 _IN_A_NAME = re.compile(r"[.,]? ?|[-_'\N{RIGHT SINGLE QUOTATION MARK}]")
 
@@ -156,7 +156,7 @@ class NameFinder:
                 is_named = is_named and word.folded in _instruments()
                 if is_eponym or (is_run and (nouns[word.folded] == "any word" or is_named)):
                     return True
-            if is_eponym and _DISORDER.search(word.folded):
+            if is_eponym and _DISORDER().search(word.folded):
                 return True
             is_ordinary = _kind(word.folded) == ORDINARY and not self._is_a_relative(word.folded)
             is_run = is_run and (

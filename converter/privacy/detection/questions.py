@@ -1,11 +1,11 @@
 """Which questions ask for something that identifies a person."""
 
 import re
-from functools import lru_cache
 
 from converter.fhir.concepts import Coding
 from converter.terminology.lookup import NO_STUDY
 from converter.text import phrases
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
@@ -20,11 +20,13 @@ _PHRASES = {
 # In a linkId such as motherFirstName or mother-name.
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
 _ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
-_CLAUSES = re.compile(rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNORECASE)
-_AGE_IN = re.compile(rf"\b{phrases.any_of('asks for an age')}\W+({phrases.any_of('age in')})\b", re.IGNORECASE)
+_CLAUSES = phrases.pattern(lambda: rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNORECASE)
+_AGE_IN = phrases.pattern(
+    lambda: rf"\b{phrases.any_of('asks for an age')}\W+({phrases.any_of('age in')})\b", re.IGNORECASE
+)
 
 
-@lru_cache(maxsize=2**14)
+@cached(2**14)
 def asks_for(question: str, heading: str = "", system: str = "", code: str = "") -> str:
     """NAME, ADDRESS or the like, or empty. "First" asks for a name under the heading "Mother's name"."""
     if entry := NO_STUDY.of_coding("identifying_questions", Coding(system, code)):
@@ -44,7 +46,7 @@ def may_be_years_of_age(question: str, unit: str) -> bool:
 
 def unit_of_age(question: str) -> str:
     """MONTHS for "Age in months". Empty if the question names no such unit."""
-    found = _AGE_IN.search(question)
+    found = _AGE_IN().search(question)
     return phrases.meanings("age in").get(found[1].lower(), "") if found else ""
 
 
@@ -62,13 +64,16 @@ def _is_what_is_asked(phrase: str, question: str) -> bool:
     """Whether a phrase of this kind ends a clause, as in "Name of father" and not in "Name three fruits"."""
     main = _ASIDE.sub(" ", question)
     if phrase == _PHRASES[AGE]:  # "Weight at age 18" is a weight.
-        is_first = phrases.closes(phrase, _CLAUSES.split(main)[0].strip()) or phrases.says("only asks for an age", main)
+        is_first = phrases.closes(phrase, _CLAUSES().split(main)[0].strip()) or phrases.says(
+            "only asks for an age", main
+        )
         return is_first and not phrases.says("not an age in years", question)
     if phrases.says("not a person", main) and (
         phrase == _PHRASES[NAME] or not re.search(phrases.any_of("only asks for a place"), main, re.IGNORECASE)
     ):
         return False
     clauses = (
-        phrases.without("after a question", clause).rstrip(" 0123456789#*") for clause in (main, *_CLAUSES.split(main))
+        phrases.without("after a question", clause).rstrip(" 0123456789#*")
+        for clause in (main, *_CLAUSES().split(main))
     )
     return any(phrases.closes(phrase, clause) for clause in clauses)

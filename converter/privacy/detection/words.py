@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -10,6 +10,7 @@ from anyascii import anyascii
 from converter.tables.catalogue import table
 from converter.terminology.lookup import Terms
 from converter.text import phrases
+from converter.text.vocabulary import cached
 
 ORDINARY, EPONYM, GIVEN_NAME = "ordinary", "eponym", "given name"
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -73,7 +74,7 @@ def fhir_words() -> frozenset[str]:
     return frozenset(name for row in table("elements") for name in (row["type"], *row["element"].split(".")))
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def unit_words(terms: Terms) -> frozenset[str]:
     """The first word of each unit's spelling, such as mg."""
     spelt = (found[0] for row in terms.rows("units") if (found := _LETTERS.match(row["code"].lower().lstrip("["))))
