@@ -1,6 +1,7 @@
 """The flow: scan, link, extract, join, assemble, check. `Result.write` is the last step."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ from converter.config.sections import from_home
 from converter.config.sponsor import read_sponsor
 from converter.config.study import Config, ConfigLike, load_config, privacy_key
 from converter.config.terminology import load_terminology
+from converter.config.words import read_words
 from converter.errors import ConfigError
 from converter.index.scan_start import start_scan
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
@@ -29,6 +31,7 @@ from converter.sources.opening import open_sources
 from converter.sources.spool import Spool
 from converter.tables.catalogue import table
 from converter.terminology.codelists import Terminology
+from converter.text.vocabulary import using
 
 if TYPE_CHECKING:
     from converter.result import Result
@@ -80,11 +83,13 @@ def flow(
     input_log = InputLog()
     _refuse_early(config, workers, input_log)
     terminology, key = load_terminology(config.tables.terminology), privacy_key(config.privacy)
-    plan = make_plan(config, mappings, terminology, validate, input_log.notes)
+    words = read_words(config.tables.words, input_log.notes)
+    with using(words):
+        plan = replace(make_plan(config, mappings, terminology, validate, input_log.notes), words=words)
     sponsor = read_sponsor(config, input_log.notes)
     earlier = _early_with_pandas(config, terminology)
 
-    with without_garbage_collection(), ExitStack() as cleanup:
+    with using(words), without_garbage_collection(), ExitStack() as cleanup:
         work, is_small = peek(
             tasks(open_sources(sources, config, mappings, FileReader(input_log, is_package), cleanup, progress))
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from converter.cli.progress import showing_progress
 from converter.config.server import Server
 from converter.config.study import Config, load_config
+from converter.config.words import read_words
 from converter.errors import ConfigError
 from converter.mapping.mapping_set import built_in_mappings
 from converter.sources.completeness import SHORT, UNVERIFIABLE, VERIFIED
@@ -13,6 +14,7 @@ from converter.sources.opening import server_for
 from converter.sources.server import probe as probing
 from converter.sources.server.pull import finished, pull
 from converter.sources.server.wanted import wanted_by
+from converter.text.vocabulary import using
 
 
 def _server(name: str, config: Config) -> Server:
@@ -29,7 +31,7 @@ def fetch_to(out: Path, name: str, config_file: Path | None) -> int:
         print(f"Nothing was fetched: {out} holds this extract as of {manifest.extracted_at}.")
         print("For newer data, give a new folder.")
     else:
-        with showing_progress() as progress:
+        with showing_progress() as progress, using(read_words(config.tables.words)):
             manifest = pull(server, wanted, out, progress)
         print(f"Saved {out}")
     types = manifest.by_type()

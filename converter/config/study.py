@@ -118,6 +118,7 @@ class Tables(Section):
     tests: LocalPath | None = None
     units: LocalPath | None = None
     terms: LocalPath | None = None
+    words: LocalPath | None = None
     arms: LocalPath | None = None
     terminology: LocalPath | None = None
     decisions: LocalPath | None = None

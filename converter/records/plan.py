@@ -12,6 +12,8 @@ from converter.mapping.context import Rules
 from converter.mapping.mapping_set import MappingSet
 from converter.mapping.reading import pregnancy
 from converter.records.element_use import ElementClassifier, element_rules
+from converter.text import vocabulary
+from converter.text.vocabulary import Phrase
 
 NO_ENTRY = -1
 
@@ -35,6 +37,7 @@ class Plan:
     validate: str
     entry_domains: tuple[frozenset[str], ...] = ()  # those of each [[associated]] entry
     forms: Mapping[str, ItemsTable] = field(default_factory=dict)  # those about relatives, by their url
+    words: tuple[Phrase, ...] = ()  # the study's own
     pregnancies: bool = False  # The records that may tell of one are wanted, whatever the domains.
 
     @cached_property
@@ -65,7 +68,14 @@ class Plan:
         return zlib.compress(pickle.dumps(replace(self)), 1)
 
 
+def unpacked(packed: bytes) -> Plan:
+    """Undo `Plan.packed` at the start of a task, which then reads text with the study's words."""
+    plan = _unpickled(packed)
+    vocabulary.use(plan.words)
+    return plan
+
+
 @lru_cache(maxsize=2)
-def unpacked(plan: bytes) -> Plan:
-    """Undo `Plan.packed`. Every task carries the same bytes, so a worker builds its tables and caches only once."""
+def _unpickled(plan: bytes) -> Plan:
+    """Every task carries the same bytes, so a worker builds its tables and caches only once."""
     return pickle.loads(zlib.decompress(plan))  # type: ignore[no-any-return]

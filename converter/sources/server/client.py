@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
+from contextvars import copy_context
 from threading import Event
 from typing import Any, TypeVar
 from urllib.parse import urlencode
@@ -206,10 +207,10 @@ class Parallel:
         self._client, self.tick = client, tick
 
     def each(self, work: Callable[[T], object], items: Sequence[T]) -> None:
-        """Do the work for each item, in threads. The first failure stops the rest."""
+        """Do the work for each item, in threads that have the study's words. The first failure stops the rest."""
         pool = ThreadPoolExecutor(self._client.server.concurrency)
         try:
-            for done in as_completed([pool.submit(work, item) for item in items]):
+            for done in as_completed([pool.submit(copy_context().run, work, item) for item in items]):
                 done.result()
                 self.tick()
         except BaseException:
