@@ -21,6 +21,8 @@ from converter.sources.saved_searches import envelope
 NO_ENTRY: Json = {}
 # A key that is added to each entry of a document Bundle. Its value tells that Bundle from the others of its source.
 DOCUMENT = "_document"
+# Likewise, where a Bundle or its Composition states a language. It holds for a resource that states none.
+LANGUAGE = "_language"
 _ENTRY_KEYS = ("resource", "fullUrl", "response", "search", "request")
 _ENTRY_DEPTH = 4  # of a resource in a Bundle
 _TYPE = re.compile(r"[A-Z][A-Za-z]{1,63}")
@@ -60,6 +62,7 @@ class _Bundle(Struct, rename="camel"):
     type: Any = None
     total: Any = None
     meta: Any = None
+    language: Any = None
     entry: list[_BundleEntry] = []
 
 
@@ -99,6 +102,7 @@ class Unpacker:
         whole = self._place(number)
         yield ParsedResource(envelope(msgspec.structs.asdict(bundle)), NO_ENTRY, whole.line)
         _mark_document(bundle.type, bundle.entry, whole)
+        _mark_language(bundle.language, bundle.type, bundle.entry)
         for count, entry in enumerate(bundle.entry, 1):
             header = read_header(entry["resource"]) if "resource" in entry else None
             if header and is_plain_type(header.resource_type):
@@ -180,6 +184,8 @@ class Unpacker:
             elif kind == "Bundle":
                 yield ParsedResource(envelope(resource), entry, place.line)
                 _mark_document(resource.get("type"), resource.get("entry"), place)
+                language = resource.get("language") or entry.get(LANGUAGE)
+                _mark_language(language, resource.get("type"), resource.get("entry"))
                 yield from self._value(resource.get("entry"), place, depth + 3, deep)
             elif deep and _too_deep(resource, depth):
                 yield self._fault(place, TOO_DEEP)
@@ -200,6 +206,19 @@ def _mark_document(bundle_type: object, entries: object, place: Place) -> None:
         for entry in entries:
             if type(entry) is dict and "resource" in entry:
                 entry[DOCUMENT] = mark
+
+
+def _mark_language(language: object, bundle_type: object, entries: object) -> None:
+    if type(entries) is not list or not (language or bundle_type == "document"):
+        return
+    filled = [entry for entry in entries if type(entry) is dict and "resource" in entry]
+    if bundle_type == "document" and filled:
+        first = filled[0]["resource"]  # the Composition
+        header = read_header(first) if isinstance(first, Raw) else None
+        stated = header.language if header else first.get("language") if type(first) is dict else None
+        language = stated or language
+    for entry in filled if language else ():
+        entry[LANGUAGE] = language
 
 
 def _is_utf8(data: bytes) -> bool:
