@@ -1,7 +1,7 @@
 """Findings that show only when a domain's rows are seen together."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from converter.mapping.mapping_set import MappingSet
 from converter.sdtm.dataset import Dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
+from converter.transport import text
 
 
 def list_uncoded(domain: Domain, frame: pd.DataFrame, config: Config, findings: Findings) -> None:
@@ -41,6 +42,16 @@ def report_repeats(domain: Domain, frame: pd.DataFrame, ledger: Ledger, findings
         pairs = [pair for pair in keys if all(key.startswith(starts) for key in pair)]
         both = [key for pair in pairs for key in pair]
         findings.add_all(repeats.finding.rule, both, repeats.finding.message, len(pairs))
+
+
+def report_made_ascii(name: str, changes: Mapping[tuple[str, str], Sequence[int]], findings: Findings) -> None:
+    """`changes` has, for each text of the dataset and its ASCII form, the rows that hold it."""
+    for (before, after), rows in changes.items():
+        if text.is_in_another_script(before):
+            message = f"{before!r} is not in Latin letters, and output.encoding is ascii. It is written as {after!r}"
+            findings.add_rows("other-script", name, rows, message)
+        else:
+            findings.add_rows("transliterated", name, rows, f"{before!r} is written as {after!r}")
 
 
 def report_unstated_meddra_version(

@@ -63,17 +63,18 @@ def check_summary(config: Config, terminology: Terminology) -> None:
 class StudyDatasets:
     def __init__(self, study_id: str, config: Config, terminology: Terminology, redact: Callable[[str], str]) -> None:
         self._study_id, self._config, self._terminology, self._redact = study_id, config, terminology, redact
+        # By dataset: the rows of each text in another script, with its ASCII form.
+        self.in_other_scripts: dict[str, dict[tuple[str, str], list[int]]] = {}
 
     def trial_summary(self, study: Resource | None) -> TracedDataset:
         stated = study.body.summary if study and isinstance(study.body, Study) else {}
         configured = self._configured()
         values = {"SSTDTC": ("",)} | {name: (self._redact(one.value),) for name, one in stated.items()} | configured
-        rows, sources = [], []
+        rows, sources = list[Row](), list[_RowOrigin]()
         for parameter in sorted(values):
             for number, value in enumerate(values[parameter], 1):
-                rows.append(
-                    self._parameter_row("TS", parameter, number) | self._trial_value(parameter, self._clean(value))
-                )
+                written = self._trial_value(parameter, self._clean(value, "TS", len(rows)))
+                rows.append(self._parameter_row("TS", parameter, number) | written)
             if study and parameter in stated and parameter not in configured:
                 sources.append(_RowOrigin(study.position, stated[parameter].element, 1))
         return self._traced("TS", rows, sources)
@@ -100,14 +101,14 @@ class StudyDatasets:
 
     def devices(self, named: Iterable[str], known: Mapping[str, Resource], findings: Findings) -> TracedDataset | None:
         """Build DI for the device ids in `named`. `known` has the Devices that were read, by those same ids."""
-        rows, sources = [], []
+        rows, sources = list[Row](), list[_RowOrigin]()
         for name in sorted(named):
             device = known.get(name)
             values = device.referenced_values.values if device and device.referenced_values else {}
             if not values.get("DEVTYPE"):
                 findings.add("device-type-unknown", device.key if device else "DI", "A device's type is UNKNOWN in DI")
             for number, (parameter, element) in enumerate(_DEVICE_ELEMENTS.items(), 1):
-                value = text.pieces(self._clean(self._redact(values.get(parameter, ""))))[0]
+                value = text.pieces(self._clean(self._redact(values.get(parameter, "")), "DI", len(rows)))[0]
                 if value or parameter == "DEVTYPE":
                     rows.append(
                         self._parameter_row("DI", parameter, number) | {"SPDEVID": name, "DIVAL": value or "UNKNOWN"}
@@ -115,8 +116,12 @@ class StudyDatasets:
                     sources += [_RowOrigin(device.position, element, number)] if device else []
         return self._traced("DI", rows, sources) if rows else None
 
-    def _clean(self, value: str) -> str:
-        return text.cleaned(value, self._config.output.encoding == "ascii")
+    def _clean(self, value: str, dataset: str, row: int) -> str:
+        written = text.cleaned(value, self._config.output.encoding == "ascii")
+        if written.isascii() and text.is_in_another_script(value):
+            changes = self.in_other_scripts.setdefault(dataset, {})
+            changes.setdefault((text.cleaned(value, False), written), []).append(row)
+        return written
 
     def _parameter_row(self, domain: str, parameter: str, number: int) -> Row:
         codes, names = (self._terminology.codelists[f"{domain}{name}"].terms for name in ("PARMCD", "PARM"))

@@ -19,11 +19,15 @@ _CAPITAL_MICRO = re.compile(r"Μ(?=(?i:g|l|m|mol|i?u|kat|eq|ci|s|v)\b)")
 _SYMBOL = re.compile(r"(?![ΑΕΖΙΚΜΝΟΤο][a-z]{2}|(?<=[a-z])ο)[Α-ΡΣ-Ωα-ω]")
 
 
+def has_a_greek_word(text: str) -> bool:
+    return bool(_GREEK_WORD.search(text))
+
+
 def symbols_spelled(text: str) -> str:
     """Greek words are left as they are, and so is a single letter among them."""
     text = _VARIANT.sub(lambda letter: unicodedata.normalize("NFKC", letter[0]), text).translate(_STAND_INS)
     text = _SHARP_S_FOR_BETA.sub("β", text)
-    is_greek = bool(_GREEK_WORD.search(text))
+    is_greek = has_a_greek_word(text)
     text = _CAPITAL_MICRO.sub("U", _MICRO.sub("u", _OHM.sub("Ohm", text)))
 
     def spelled(word: str) -> str:

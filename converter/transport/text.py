@@ -6,12 +6,17 @@ import unicodedata
 from anyascii import anyascii
 
 from converter.characters import writable
-from converter.transport.greek import symbols_spelled
+from converter.transport.greek import has_a_greek_word, symbols_spelled
 
 MAX_BYTES = 200
 MAX_TEST_NAME = 40
 _SUPERSCRIPTS = re.compile(r"(?<=\d)[⁰¹²³⁴-⁹⁻⁺]+")
 _FRACTIONS = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
+
+# Chinese characters, which Japanese and Korean share. Each language reads them with other sounds.
+_HAN = re.compile("[\u2e80-\u2fdf\u3005-\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]")
+# How Unicode's names start for the letters of Latin text. A Greek one is a symbol there, and a modifier an apostrophe.
+_IN_LATIN_TEXT = ("LATIN", "GREEK", "MODIFIER", "CARON")
 
 
 def is_clean(values: list[str]) -> bool:
@@ -36,7 +41,15 @@ def _as_a_line(value: str, as_ascii: bool) -> str:
         return spaced
     # Without the marks, 10³ would become 103 and 1½ would become 11/2.
     marked = _FRACTIONS.sub(" ", _SUPERSCRIPTS.sub(lambda power: f"^{power[0]}", spaced))
-    return " ".join(anyascii(symbols_spelled(marked)).split()) or "?"
+    marked = _HAN.sub(lambda character: f"<U+{ord(character[0]):04X}>", symbols_spelled(marked))
+    return " ".join(anyascii(marked).split()) or "?"
+
+
+def is_in_another_script(value: str) -> bool:
+    """Whether it has words that are not in Latin letters, so that ASCII loses more of it than accents."""
+    spelled = unicodedata.normalize("NFKC", symbols_spelled(value))
+    letters = (unicodedata.name(one, "") for one in set(spelled) if one.isalpha())
+    return has_a_greek_word(spelled) or not all(name.startswith(_IN_LATIN_TEXT) for name in letters)
 
 
 def pieces(value: str, limit: int = MAX_BYTES) -> list[str]:
