@@ -29,14 +29,14 @@ from converter.sdtm.family_trees import FamilyTrees, family_trees
 from converter.sdtm.identifiers import Naming, assign_ids
 from converter.sdtm.pedigree import Individual, Pedigrees
 from converter.sdtm.person_sources import trace_people
-from converter.sdtm.plausibility import Plausibility
+from converter.sdtm.plausibility import OF_ANOTHER_CALENDAR, Plausibility, last_possible_day
 from converter.sdtm.pregnancies import Pregnancies, name_pregnancies
 from converter.sdtm.previous_cut.ids import PreviousIds
 from converter.sdtm.previous_cut.model import Previous
 from converter.sdtm.previous_cut.numbering import KEY, numberings
 from converter.sdtm.relationship_rows import related_records
 from converter.sdtm.review import OpenQuestion, open_questions, review_table
-from converter.sdtm.row_findings import list_uncoded, report_repeats, report_unstated_meddra_version
+from converter.sdtm.row_findings import list_uncoded, report_made_ascii, report_repeats, report_unstated_meddra_version
 from converter.sdtm.study_level import StudyDatasets, study_id_of
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE
@@ -102,6 +102,7 @@ def _add_study_datasets(assembled: Assembled, joined: JoinedRows, terminology: T
     for dataset, origins in filter(None, (summary, maker.devices(named, known, run.findings))):
         assembled.datasets[dataset.name] = dataset
         assembled.trace.add(dataset.name, origins)
+        report_made_ascii(dataset.name, maker.in_other_scripts.get(dataset.name, {}), run.findings)
 
 
 class _Assembly:
@@ -154,8 +155,7 @@ class _Assembly:
                 origins[name] = finished.origins
                 if RESOURCE in finished.origins:
                     self._trace.add(name, finished.origins)
-                for (before, after), rows in finished.transliterated.items():
-                    findings.add_rows("transliterated", name, rows, f"{before!r} is written as {after!r}")
+                report_made_ascii(name, finished.transliterated, findings)
 
         collect(self._drafts(findings))
         related = related_records(origins, self._joined.suspects, self._trace.ids, self._mappings)
@@ -199,8 +199,10 @@ class _Assembly:
             for domain in rows:
                 enrolment.add_subject_dates(dm, self._mappings.domains[domain], rows[domain])
         starts = columns.column(dm, "RFSTDTC")
-        plausibility = Plausibility(everyone, records, self._ledger.keys.read, findings, people.donations)
+        last_day = last_possible_day(config.extraction_date, self._run.input_log.extraction_dates)
+        plausibility = Plausibility(everyone, records, self._ledger.keys.read, findings, people.donations, last_day)
         plausibility.check_relationships(people)
+        plausibility.check_births_and_deaths(records)
         if people.pedigree_edges is not None:
             pedigrees = Pedigrees(people, columns.strings(self._trace.ids).tolist(), self._naming, plausibility)
             self._pedigree = pedigrees.individuals(
@@ -356,5 +358,6 @@ def _latest_year(joined: JoinedRows, config: Config) -> int:
     years = [day[:4] for taken in joined.people.participations for one in taken for day in (one.start, one.end)]
     for frame in joined.rows.values():
         dated = (name for name in map(str, frame) if name.endswith("DTC"))
-        years += [max(columns.distinct(columns.column(frame, name)))[:4] for name in dated]
-    return int(max(*years, str(config.cutoff or "")[:4], str(config.extraction_date or "")[:4]) or 0)
+        years += {day[:4] for name in dated for day in columns.distinct(columns.column(frame, name))}
+    years = [year for year in years if year < OF_ANOTHER_CALENDAR]
+    return int(max("", *years, str(config.cutoff or "")[:4], str(config.extraction_date or "")[:4]) or 0)

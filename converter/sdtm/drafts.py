@@ -15,6 +15,7 @@ from converter.sdtm.qualifiers import continue_long_text, qualifier_dataset
 from converter.tables import columns
 from converter.tables.blocks import PERSON, RESOURCE, SEQUENCE
 from converter.tables.from_words import FROM_WORDS
+from converter.terminology.limits import oldest_age
 from converter.text.words import plain
 from converter.transport import text
 
@@ -77,8 +78,12 @@ def days(values: columns.Text) -> columns.Array:
 
 
 def study_days(ordinals: columns.Array, anchors: columns.Array) -> columns.Array:
-    """Compute --DY from day numbers: the anchor is day 1, and the day before it is day -1."""
-    return ordinals - anchors + (ordinals >= anchors)  # type: ignore[no-any-return]
+    """Compute --DY from day numbers: the anchor is day 1, and the day before it is day -1.
+
+    Days that are more than a lifetime apart give none, since one of them is wrong or of another calendar.
+    """
+    apart = ordinals - anchors
+    return np.where(abs(apart) > oldest_age() * 366, np.nan, apart + (apart >= 0))
 
 
 def _clean(frame: pd.DataFrame, as_ascii: bool) -> dict[tuple[str, str], list[int]]:

@@ -1,7 +1,7 @@
 """Warn of dates and ages that cannot all be true, such as an event before the birth. The values are not changed."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -28,6 +28,18 @@ from converter.terminology.limits import (
 _RULE = "impossible-value"
 _DIRECT_LINE = {"PRN", "GRPRN", "GGRPRN", "CHILD", "GRNDCHILD"}
 _NOT_BY_BIRTH = {"STPPRN", "STPCHLD", "ADOPTP", "CHLDADOPT", "PRNFOST", "CHLDFOST"}
+# No year from this one on is Gregorian. The Buddhist era's 2505 is 1962, and some public data is shifted up to 2200.
+OF_ANOTHER_CALENDAR = "2300"
+_MAY_BE_PLANNED = ("CM", "EX", "HO", "PR", "SU")  # domains whose start can lie ahead, as that of an order does
+
+
+def last_possible_day(stated: datetime.date | None, of_sources: Collection[str]) -> str:
+    """The last day on which anything can have happened: that of the extraction. Empty if that is not known."""
+    if stated or not any(of_sources):
+        return str(stated or "")
+    # A source's clock may be in another time zone than its records.
+    day = last_day(max(of_sources)).toordinal() + 1
+    return datetime.date.fromordinal(min(day, datetime.date.max.toordinal())).isoformat()
 
 
 def _earliest(dates: columns.Text) -> columns.Array:
@@ -89,10 +101,11 @@ class Plausibility:
         keys: columns.Array,
         findings: Findings,
         donations: Iterable[Donation] = (),
+        extracted: str = "",
     ) -> None:
         """`everyone` has person n's demographics in row n. `records` has the rows that those were merged from."""
         self.sex, self.born = columns.column(everyone, "SEX"), columns.column(everyone, "BRTHDTC")
-        self._keys, self._findings = keys, findings
+        self._keys, self._findings, self._extracted = keys, findings, extracted
         self._born_from, self._born_by = _earliest(self.born), _latest(self.born)
         self._died_by = _latest(columns.column(everyone, "DTHDTC"))
         is_donor = np.isin(np.arange(len(everyone)), [one.donor for one in donations])
@@ -112,6 +125,20 @@ class Plausibility:
 
     def _report(self, sources: columns.Array, message: str) -> None:
         self._findings.add_all(_RULE, self._keys[sources].tolist(), message)
+
+    def _report_future(self, sources: columns.Array, dates: columns.Text, what: str, extracted: str) -> None:
+        """With no extraction date, only a year of another calendar is told, so that no finding depends on today."""
+        starts = _earliest(dates)
+        is_far = starts >= OF_ANOTHER_CALENDAR.encode()
+        message = f"{what} lies centuries ahead. Its year may be of another calendar, such as the Buddhist era"
+        self._report(np.unique(sources[is_far]), message)
+        if extracted:
+            is_later = (starts > extracted.encode()) & ~is_far
+            self._report(np.unique(sources[is_later]), f"{what} is after the extraction date")
+
+    def check_births_and_deaths(self, records: pd.DataFrame) -> None:
+        for name, what in (("BRTHDTC", "A birth"), ("DTHDTC", "A death")):
+            self._report_future(records[RESOURCE].to_numpy(), columns.column(records, name), what, self._extracted)
 
     def could_be_parent(self, parent: int, child: int) -> bool:
         return not self._last_year[child] - self._first_year[parent] < youngest_parent()
@@ -161,6 +188,7 @@ class Plausibility:
             dates = columns.column(frame, happened)
             self._report(source[_latest(dates) < self._born_from[person]], "A record is dated before the birth")
             self._report(source[_earliest(dates) > self._records_until[person]], "A record is dated after the death")
+            self._report_future(source, dates, happened, "" if domain.code in _MAY_BE_PLANNED else self._extracted)
         # The first age of a table is that at which it happened.
         age = next((line for line in domain.variables if line.kind is Kind.AGE), None)
         if age and age.name in frame:
