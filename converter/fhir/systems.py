@@ -19,9 +19,15 @@ def _bare_uri(uri: str) -> str:
 
 @lru_cache(maxsize=4096)
 def system_name(uri: str) -> str:
-    """The short name of a code system, the same for its current, older and OID URIs."""
+    """The short name of a code system, the same for its current, older and OID URIs, and for ICD-10's national ones."""
     bare = _bare_uri(uri)
-    return _systems().get(bare, bare)
+    national = (row["system"] for row in table("fhir/icd10_systems") if re.fullmatch(row["pattern"], bare))
+    return _systems().get(bare) or next(national, bare)
+
+
+def without_national_prefix(uri: str, code: str) -> str:
+    """A code of ICD-10 without the D that Denmark puts before it, as in DZ803. Any other code is unchanged."""
+    return code[1:] if system_name(uri) == "icd10" and re.match(r"D[A-Z]\d", code, re.IGNORECASE) else code
 
 
 def is_known_system(uri: str) -> bool:
