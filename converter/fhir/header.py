@@ -61,6 +61,7 @@ class Header(Struct, gc=False, rename="camel"):
     source: Raw = _ABSENT
     author: Raw = _ABSENT
     url: str | None = None
+    language: str | None = None
     # XML cannot mark a list of one.
     identifier: list[Identifier] | Identifier | None = None
     component: list[Component] | Component | None = None

@@ -21,12 +21,14 @@ from msgspec.structs import replace
 from converter.fhir.elements import Malformed
 from converter.fhir.header import NO_META, Header, listed
 from converter.fhir.jsonio import Json, loads
+from converter.fhir.languages import other_language
 from converter.fhir.references import BY_IDENTIFIER, STUDY_EXTENSIONS, Fallback, split
 from converter.fhir.types import person_elements, resource_type
-from converter.mapping.reading import transplants, whose_results
+from converter.mapping.reading import family_entries, transplants, whose_results
 from converter.mapping.reading.whose_headers import of_others_in, targets_in
 from converter.records import addressing
 from converter.records.model import Scope
+from converter.sources.unpack import LANGUAGE
 from converter.tables.blocks import Packed, pack
 from converter.terminology.lookup import Terms
 
@@ -36,6 +38,7 @@ WHOLE = 0
 OF_ITS_RESULTS = 0xFFFFFFFF
 # JSON can write any letter as an escape.
 _MAY_NAME_A_STUDY = re.compile("|".join((*STUDY_EXTENSIONS, r"\\u00[2-7]")).encode()).search
+_IS_MEASURED = re.compile(rb'"(laboratory|vital-signs)"').search
 _START_YEAR = re.compile(rb'"start"\s*:\s*"(\d{4})').search
 
 
@@ -91,6 +94,7 @@ class GroupKey(Struct, frozen=True, gc=False):
     may_be_anothers: bool = False  # Its code, its words or a contained Specimen may make it another person's.
     drug: str = ""  # With `treatments`, what shows whether a dose is of one: see drugs.py.
     may_lead_to_a_donor: bool = False  # as a Procedure that used a product does
+    language: str = ""  # of a record that may be about the family, if the tables of words do not cover it
 
 
 class EntryBlock(Struct):
@@ -134,7 +138,9 @@ def entry_block(
     versions, origins = _meta(headers)
     group_keys, codes = _group_keys(kind, headers, bases, origins, terms)
     if any(columns.drugs):
-        group_keys, codes = _split_by_drug(group_keys, codes, columns.drugs)
+        group_keys, codes = _split_by("drug", columns.drugs, group_keys, codes)
+    if kind in family_entries.TYPES and any(languages := _other_languages(columns)):
+        group_keys, codes = _split_by("language", languages, group_keys, codes)
     holders = []
     for row, name, inner_type in _contained(headers, inner_types):
         holders.append(row)
@@ -222,12 +228,27 @@ def _group_keys(
     ], codes
 
 
-def _split_by_drug(
-    group_keys: list[GroupKey | None], codes: list[int], drugs: list[str]
+def _other_languages(columns: HeaderColumns) -> list[str]:
+    """As in GroupKey, for each resource. The list is empty where none can have one."""
+    if not any(map(attrgetter("language"), columns.headers)) and not any(columns.bundle_entries):
+        return []
+    languages = (
+        other_language(header.language or entry.get(LANGUAGE))
+        for header, entry in zip(columns.headers, columns.bundle_entries, strict=True)
+    )
+    return [
+        "" if language and _IS_MEASURED(bytes(header.category)) else language
+        for language, header in zip(languages, columns.headers, strict=True)
+    ]
+
+
+def _split_by(
+    name: str, values: list[str], group_keys: list[GroupKey | None], codes: list[int]
 ) -> tuple[list[GroupKey | None], list[int]]:
+    """Split the groups by each resource's value for the field `name` of GroupKey."""
     distinct: defaultdict[tuple[int, str], int] = defaultdict(count().__next__)
-    codes = list(map(distinct.__getitem__, zip(codes, drugs, strict=True)))
-    return [(key := group_keys[code]) and replace(key, drug=drug) for code, drug in distinct], codes
+    codes = list(map(distinct.__getitem__, zip(codes, values, strict=True)))
+    return [(key := group_keys[code]) and replace(key, **{name: value}) for code, value in distinct], codes
 
 
 def _add_specimens(results: list[Header], rows: "array[int]", hashes: "array[int]") -> None:

@@ -55,6 +55,7 @@ def _stand_in(group_key: GroupKey, site: str) -> Resource:
     """A record with no id that says of its person what every index entry of one group says."""
     record = Resource(group_key.type, "", _NO_FILE, group_key.base, 0, origin=group_key.origin, site=site)
     record.about, record.fallbacks, record.body = group_key.about, group_key.fallbacks, group_key.scope
+    record.language = group_key.language
     return record
 
 

@@ -1,10 +1,11 @@
 """Resolve a reference to the one copy of a resource that counts, by id, URL or identifier."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import takewhile
 from operator import attrgetter, eq
+from typing import TypeVar
 
 from converter.audit.findings import Findings
 from converter.audit.messages import Reference
@@ -13,6 +14,7 @@ from converter.fhir.references import BY_IDENTIFIER, split, without_identifier
 from converter.index.copies import Copies
 from converter.records.model import Resource, Scope
 
+T = TypeVar("T")
 # Copies are compared by whom they are about, so the copies of those people are chosen first. Other types come last.
 _ORDER = {"Patient": 0, "ResearchStudy": 0, "Group": 0, "Practitioner": 0, "RelatedPerson": 1, "ResearchSubject": 1}
 
@@ -184,6 +186,12 @@ def _nearest(candidates: list[Resource], near: Resource | None) -> list[Resource
     """The candidates in the referrer's own file, else those in the folder closest to it."""
     if len(candidates) < 2 or near is None:
         return candidates
-    own = near.source.path.split(os.sep)
-    shared = [sum(takewhile(bool, map(eq, own, candidate.source.path.split(os.sep)))) for candidate in candidates]
-    return [candidate for candidate, length in zip(candidates, shared, strict=True) if length == max(shared)]
+    return closest_to(near.source.path, candidates, attrgetter("source.path"))
+
+
+def closest_to(path: str, candidates: list[T], path_of: Callable[[T], str]) -> list[T]:
+    """The candidates in the file at `path`, else those in the folder closest to it."""
+    own = path.split(os.sep)
+    shared = [sum(takewhile(bool, map(eq, own, path_of(candidate).split(os.sep)))) for candidate in candidates]
+    most = max(shared, default=0)
+    return [candidate for candidate, length in zip(candidates, shared, strict=True) if length == most]

@@ -9,6 +9,7 @@ from converter.errors import ConversionError
 from converter.index.entry_table import EntryCollector, IndexEntries
 from converter.index.scan_start import ScannedTask
 from converter.index.scanned_forms import ScannedForms
+from converter.records.listings import SectionEntries
 from converter.records.read_result import ReadResult
 from converter.records.run import Run
 from converter.records.store import Records
@@ -22,13 +23,14 @@ class Scanned:
     records: Records  # people, cohorts, and the few other resources that the scan has to read in full
     entries: IndexEntries
     forms: ScannedForms
+    listings: list[SectionEntries]  # of Compositions and Lists
 
 
 def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
     """Take in each finished task, in input order, and report progress."""
     records, entries, count, next_line = Records(), EntryCollector(), 0, 1
     pages: list[saved_searches.Page] = []
-    forms = ScannedForms()
+    forms, listings = ScannedForms(), list[SectionEntries]()
     for task in tasks:
         read_result = task.result.read_result
         with_entries, kept = {batch for block in task.result.entries for batch in set(block.batch)}, []
@@ -42,6 +44,7 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
         records.add(read_result)
         run.collect(read_result)
         forms.add(task.result.forms)
+        listings += task.result.listings
         pages += read_result.pages
         run.input_log.unread.update(read_result.unread)
         run.findings.add_each_once(read_result.notes)
@@ -55,7 +58,7 @@ def scan(tasks: Iterable[ScannedTask], run: Run) -> Scanned:
     run.input_log.notes += saved_searches.findings_of(pages, run.plan.types | run.plan.may_tell_of_family)
     run.validate_sample(leaving=run.plan.types - run.plan.scanned_in_full)
     run.progress.report("Linking people")
-    return Scanned(records, entries.sorted(run.spool.sources()), forms)
+    return Scanned(records, entries.sorted(run.spool.sources()), forms, listings)
 
 
 def _shift_lines(read_result: ReadResult, by: int) -> None:

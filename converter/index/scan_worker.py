@@ -6,11 +6,14 @@ Worker processes run this, so it imports no pandas.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from operator import attrgetter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from converter.config.textfiles import LEGACY_ENCODING
+from converter.fhir.elements import Malformed, string
 from converter.fhir.header import Header, listed, read_header, read_headers
 from converter.fhir.jsonio import dumps
 from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
@@ -20,6 +23,9 @@ from converter.index.scanned_forms import ScannedForms, form_of
 from converter.mapping.reading import always_read, answer_lists
 from converter.mapping.reading.doses import ORDER_TYPE, types_of_exposure
 from converter.mapping.reading.form_items import QUESTIONNAIRE, RESPONSE, has_a_portrait_code
+from converter.records import listings
+from converter.records.addressing import address
+from converter.records.listings import SectionEntries
 from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
 from converter.records.reader import Reader
@@ -42,6 +48,7 @@ class ScanResult(Struct):
     entries: list[EntryBlock]
     documents: list[int]  # how many each batch has
     forms: ScannedForms
+    listings: list[SectionEntries]
 
 
 def scan(packed_plan: bytes, task: ScanTask) -> ScanResult:
@@ -57,9 +64,11 @@ class _Scanner:
         )
         self._unpackers = list(map(Unpacker, task.batches))
         # An OperationOutcome gives no record, but what it reports becomes a finding.
-        self._in_full_types = {*plan.scanned_in_full, "OperationOutcome"}
+        # Nor does a Composition or a List, but what it lists may be family history.
+        self._in_full_types = {*plan.scanned_in_full, "OperationOutcome", *listings.TYPES}
         self._columns: defaultdict[tuple[str, str], HeaderColumns] = defaultdict(HeaderColumns)  # by type and base URL
         self._forms = ScannedForms(seen=self._reader.forms_seen)
+        self._listings: list[SectionEntries] = []
         self._items: dict[Location, Unparsed | ParsedResource] = {}
 
     def run(self) -> ScanResult:
@@ -75,7 +84,7 @@ class _Scanner:
                 self._reader.notes.append(LEGACY_ENCODING.at(read.source.name))
         counts = [len(unpacker.documents) for unpacker in self._unpackers]
         filled = [block for block in blocks if block and block.group_key]
-        return ScanResult(self._reader.result(), filled, counts, self._forms)
+        return ScanResult(self._reader.result(), filled, counts, self._forms, self._listings)
 
     def _scan_lines(self, batch: int) -> None:
         """Scan a batch of NDJSON. This is the fast path, which nearly all of an export takes."""
@@ -183,6 +192,15 @@ class _Scanner:
         if isinstance(found, ParsedResource) and found.resource.get("resourceType") == QUESTIONNAIRE:
             self._forms.add_questionnaire(found, self._batches[batch].source.path)
 
+    def _note_listing(self, batch: int, found: ParsedResource) -> None:
+        listing = listings.listing_in(found.resource, self._plan.rules.terms)
+        with suppress(Malformed):
+            if found.resource["resourceType"] == "List":
+                known = address("List", string(found.resource, "id"), found.entry)
+                listing = replace(listing, names=(f"List/{known.id}", *known.urls))
+            if listing.of_family or listing.others:
+                self._listings.append(replace(listing, path=self._batches[batch].source.path))
+
     def _read_the_rest(self, columns: HeaderColumns, keep: list[bool]) -> HeaderColumns:
         """Read in full the resources for which `keep` is false, and return the others."""
         if all(keep):
@@ -201,6 +219,8 @@ class _Scanner:
     def _read(self, batch: int, items: Iterable[ParsedResource | Fault]) -> None:
         for found in items:
             records = self._reader.add(found, self._batches[batch].source)
+            if isinstance(found, ParsedResource) and found.resource.get("resourceType") in listings.TYPES:
+                self._note_listing(batch, found)
             if records and records[0].type == QUESTIONNAIRE:
                 self._note_questionnaire(batch, found)
             if self._plan.validate == "all" and records and records[0].type in self._plan.types - answer_lists.TYPES:

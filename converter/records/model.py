@@ -181,6 +181,7 @@ class Resource(Struct, gc=False):
     accident_facts: AccidentFacts | None = None  # of a dose, only in a study with `treatments`
     transplant: Transplant | None = None  # only if it may lead to a donor, whatever rows it gives
     name_forms: NameForms | None = None  # only of someone who may be a mother, and only if there are any
+    language: str = ""  # only if the tables of words do not cover it
     document: str = ""  # for a Patient in a document Bundle: where in its source that Bundle lies
 
     position: int = -1  # its rank by key among all resources, read or not

@@ -8,15 +8,17 @@ from converter.audit.findings import Finding
 from converter.audit.outcomes import EXCLUDED, Outcome
 from converter.fhir.elements import Malformed, code, many, one, string
 from converter.fhir.jsonio import Json, canonical, dumps
+from converter.fhir.languages import other_language
 from converter.fhir.partial import issues, partial_tag
 from converter.fhir.references import BY_IDENTIFIER, split
 from converter.fhir.types import DEFINITIONAL_TYPES, with_article
 from converter.mapping.binding import Rows
 from converter.mapping.context import Context
 from converter.mapping.reading import always_read, answer_lists, family_entries
+from converter.mapping.reading.family_entries import LISTED
 from converter.mapping.reading.form_items import RESPONSE, Questionnaires
 from converter.privacy.detection.identifiers import Identifiers, unpacked
-from converter.records import accident_facts
+from converter.records import accident_facts, listings
 from converter.records.addressing import address, inner_name
 from converter.records.family_forms import FormReader, FormRelative
 from converter.records.model import DELETED, Person, Resource
@@ -28,7 +30,7 @@ from converter.records.sample import Bounds, Sample
 from converter.sources.batches import Fault, Place, Source
 from converter.sources.input_log import TypeInSource
 from converter.sources.saved_searches import is_of_some_elements, page_of
-from converter.sources.unpack import DOCUMENT, ParsedResource
+from converter.sources.unpack import DOCUMENT, LANGUAGE, ParsedResource
 from converter.tables.blocks import BlockBuilder
 
 _TEMPLATE = Outcome(EXCLUDED, "part of a definition", "a form or another definition contains it")
@@ -57,11 +59,11 @@ class Reader:
         self._shared = dict[str, str]().setdefault
 
     def add(
-        self, found: ParsedResource | Fault, source: Source, domains: Collection[str] | None = None
+        self, found: ParsedResource | Fault, source: Source, domains: Collection[str] | None = None, listed: str = ""
     ) -> list[Resource]:
         """Read a resource. Return its record and those of the resources that it contains, if their types are read.
 
-        With `domains`, rows are made for those domains only.
+        With `domains`, rows are made for those domains only. `listed` says how documents list it: see `LISTED`.
         """
         earlier = len(self._out.resources)
         if isinstance(found, Fault):
@@ -69,7 +71,7 @@ class Reader:
             return []
         try:
             if found.resource:
-                self._add(found, source, domains)
+                self._add(found, source, domains, listed)
             else:
                 self._add_deletion(found, source)
         except Malformed as error:
@@ -84,7 +86,7 @@ class Reader:
         out.sample = self._sample.take()
         return out
 
-    def _add(self, found: ParsedResource, source: Source, domains: Collection[str] | None) -> None:
+    def _add(self, found: ParsedResource, source: Source, domains: Collection[str] | None, listed: str) -> None:
         resource, types = found.resource, self._plan.types
         kind = resource["resourceType"]
         inner = self._inner(resource) if "contained" in resource or "contact" in resource else []
@@ -102,19 +104,23 @@ class Reader:
             record.urls = known.urls
             if kind == "Patient":
                 record.document = str(found.entry.get(DOCUMENT, ""))
-        self._read(record, resource, domains, found.text)
+        if "language" in resource or found.entry:
+            record.language = other_language(resource.get("language") or found.entry.get(LANGUAGE))
+        self._read(record, resource, domains, found.text, listed)
         if self._plan.validate == "sample" and kind in types and kind not in answer_lists.TYPES:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
+        listing = listings.listing_in(resource, self._plan.rules.terms) if inner and kind in listings.TYPES else None
         for place, item in enumerate(inner, 1):
             if self._is_read(item):
                 key = f"{record.key}#{inner_name(string(item, 'id'), place)}"
                 child = self._record(item["resourceType"], key, source, record.base, found.line, {})
                 child.container, child.origin = record, record.origin
+                child.language = other_language(item["language"]) if item.get("language") else record.language
                 if kind in DEFINITIONAL_TYPES and child.type not in DEFINITIONAL_TYPES:
                     child.own_outcome = _TEMPLATE
                     self._out.resources.append(child)
                 else:
-                    self._read(child, item, None)
+                    self._read(child, item, None, listed=listing.of(f"#{string(item, 'id')}") if listing else "")
             else:
                 self.unread[TypeInSource(source, item["resourceType"])] += 1
 
@@ -147,7 +153,10 @@ class Reader:
             record.origin = shared(origin, origin)
         return record
 
-    def _read(self, record: Resource, resource: Json, domains: Collection[str] | None, text: bytes = b"") -> None:
+    def _read(
+        self, record: Resource, resource: Json, domains: Collection[str] | None, text: bytes = b"", listed: str = ""
+    ) -> None:
+        marked = resource | {LISTED: listed} if listed else resource
         is_response = record.type == RESPONSE and self._reads_forms
         form = self._forms.read(resource, record.key, record.source.path) if is_response else None
         place = len(self._out.resources)
@@ -159,7 +168,7 @@ class Reader:
             )
             record.identifying = unpacked([record.identifying, form.names]).packed()
         else:
-            rows = fill_in(record, resource, domains, self._plan, self._context)
+            rows = fill_in(record, marked, domains, self._plan, self._context)
         if record.type in ("Patient", "RelatedPerson") and isinstance(record.body, Person):
             record.name_forms = name_forms(resource, record.body, self._context.terms)
         if record.type in accident_facts.TYPES:
@@ -174,7 +183,7 @@ class Reader:
             for relative in form.relatives:
                 self._read_relative(relative, record)
         elif record.type in family_entries.TYPES and isinstance(record.body, Person):
-            self._read_further_relatives(record, resource)
+            self._read_further_relatives(record, marked)
         elif not record.about and record.type in self._plan.types and accident_facts.describes_its_subject(resource):
             self.add_described_subject(record)
 

@@ -23,4 +23,6 @@ def by_element(name: str, text: bytes, terms: Terms) -> bool:
 
 
 def includes(resource: Json, terms: Terms) -> bool:
+    if family_entries.LISTED in resource:
+        return True
     return any(by_element(name, dumps(resource[name]), terms) for name in ELEMENTS if name in resource)

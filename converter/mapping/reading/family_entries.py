@@ -23,6 +23,9 @@ from converter.text.words import capitalised, plain
 TYPES = ("Condition", "Observation")
 # Findings of this rule are reported also where a subject's own records are not wanted.
 UNCLEAR_RULE = "family-history-unclear"
+# A key that is added to a record which a Composition or a List has as family history, and its two values.
+LISTED = "_listed"
+AS_FAMILY_HISTORY, ALSO_AS_OWN = "as family history", "also in another section"
 _BOTH = "A family history both states and denies something, or has several sentences"
 _MEASURED = ("valueQuantity", "valueInteger", "valueRange", "valueRatio")
 
@@ -81,6 +84,10 @@ def is_a_denial_for_the_family(history: Json, context: Context) -> bool:
 def is_entry(resource: Json, context: Context) -> bool:
     """Whether the record is about the family. One that is unclear counts as its person's own, with a warning."""
     stated, terms = concept(resource, "code"), context.terms
+    if resource.get(LISTED) == AS_FAMILY_HISTORY and not resource.keys().isdisjoint(_MEASURED):
+        raise _unclear("An Observation in a family history section has a number for its value", context)
+    if resource.get(LISTED) == AS_FAMILY_HISTORY:
+        return True
     if resource["resourceType"] == "Observation" and terms.own("tests", stated):
         return False
     if _is_an_assertion(resource, terms):
@@ -90,6 +97,8 @@ def is_entry(resource: Json, context: Context) -> bool:
         doubt = "An Observation about the family has a number for its value"
     elif family_history.is_also_own(stated, terms):
         doubt = "One record has codes for its person and for their family"
+    elif not is_about_family and resource.get(LISTED) == ALSO_AS_OWN:
+        doubt = "A record is listed both as family history and in another section"
     elif not is_about_family and family_history.may_be_about_a_relative(
         stated, resource["resourceType"] == "Condition", terms
     ):
