@@ -15,6 +15,7 @@ from converter.joining import (
     family_identifiers,
     fulfilled_orders,
     last_outcomes,
+    other_languages,
     prespecified,
     value_set_counts,
 )
@@ -74,6 +75,7 @@ def join(inventory: Inventory, linked: Linked, run: Run) -> JoinedRows:
         keys = keys_by_position(inventory)
     supports = {position: used for position, used in completer.supports.items() if selection.is_used[position]}
 
+    other_languages.report(inventory, linked, selection.is_used, run)
     resource_outcomes.add_batch(last_outcomes.for_plain_records(inventory, selection, people))
     resource_outcomes.update(last_outcomes.for_other_records(inventory, selection, people, run))
     resource_outcomes.update(last_outcomes.for_supporting_resources(supports.values()))
