@@ -103,6 +103,7 @@ def flow(
         from converter import adam, checks
         from converter.extract.extract import extract, read_in_full
         from converter.extract.family_forms import FamilyForms
+        from converter.extract.family_sections import FamilySections
         from converter.index.absent_people import add_absent_people
         from converter.index.inventory import Inventory
         from converter.index.scan import scan
@@ -113,17 +114,18 @@ def flow(
         from converter.sdtm.assembly import assemble
         from converter.sdtm.visits import choose_subjects
 
-        forms = FamilyForms(run)
-        inventory = Inventory(
-            add_absent_people(forms.read(scan(scanning, run)), run.plan), partial(read_in_full, run), run
-        )
+        forms, sections = FamilyForms(run), FamilySections(run)
+        scanned = add_absent_people(sections.read(forms.read(scan(scanning, run))), run.plan)
+        inventory = Inventory(scanned, partial(read_in_full, run), run)
+        del scanned
         linked = link(inventory, run)
         forms.report(inventory, linked)
+        sections.report(linked)
         extract(inventory, linked, run)
         joined = join(inventory, linked, run)
         if sponsor and sponsor.visits is not None:
             choose_subjects(joined, inventory, mappings)
-        del inventory, linked, forms  # The records are most of the memory.
+        del inventory, linked, forms, sections  # The records are most of the memory.
         sdtm = assemble(joined, key, terminology, earlier, run)
         analysis = adam.derive(sdtm, run)
 

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.systems import TEXT, system_name
+from converter.fhir.systems import TEXT, system_name, without_national_prefix
 from converter.tables.from_words import derived
 from converter.terminology.lookup import NO_STUDY, Entry, Terms
 from converter.text.pregnancy import is_no_event
@@ -98,7 +98,7 @@ def _agrees(one: PregnancyStatement, most: PregnancyStatement) -> bool:
 
 def _entry(coding: Coding, is_a_procedure: bool, terms: Terms) -> Entry | None:
     """The entry for a code. In a classification, that of the code or of the nearest one above it."""
-    code = coding.code.strip().upper()
+    code = without_national_prefix(coding.system, coding.code.strip().upper())
     for system, form in classifications(coding.system, is_a_procedure):
         if form.fullmatch(code):
             digits = re.sub(r"\W", "", code)

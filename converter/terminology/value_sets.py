@@ -8,7 +8,7 @@ from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from converter.fhir.concepts import Coding, Concept
-from converter.fhir.systems import TEXT, system_name
+from converter.fhir.systems import TEXT, system_name, without_national_prefix
 from converter.tables.catalogue import table
 from converter.text.words import plain
 
@@ -139,7 +139,8 @@ class _Index:
         system = code_system(coding.system)
         keys = [(ANY_SYSTEM, coding.code), (system.name, coding.code)]
         if system.is_classification:
-            keys = [(ANY_CLASSIFICATION, compared(coding.code)), (system.name, compared(coding.code))]
+            codes = {coding.code, without_national_prefix(coding.system, coding.code)}
+            keys = [(name, compared(code)) for name in (ANY_CLASSIFICATION, system.name) for code in codes]
         elif system.codes == NDC:
             keys += [(name, _eleven_digits(code)) for name, code in keys]
         found = {verdict for key in keys for verdict in self._exact.get(key, ())}
