@@ -44,7 +44,7 @@ def built_in_phrases() -> Iterator[Phrase]:
     return (Phrase(**row) for name in TABLES for row in table(f"text/{name}"))
 
 
-def _spellings(phrase: str) -> set[str]:
+def spellings(phrase: str) -> set[str]:
     """The phrase as it is typed without its umlauts, ligatures or accents."""
     found = {phrase.translate(_RESPELLED), phrase.replace("ß", "ss")}
     if len(phrase) >= _SHORTEST_WITHOUT_ACCENTS:
@@ -65,7 +65,7 @@ class Vocabulary:
             if phrase:
                 meanings = found.setdefault(kind, {})
                 meanings[phrase] = meaning
-                for spelling in () if phrase.isascii() else sorted(_spellings(phrase)):
+                for spelling in () if phrase.isascii() else sorted(spellings(phrase)):
                     meanings.setdefault(spelling, meaning)
         return found
 
