@@ -54,7 +54,9 @@ def _site(stated: Concept, context: Context) -> _Site:
             min(places) if len(places) == 1 else "", joined(_one_side(sides)), " / ".join(dict.fromkeys(named))
         )
     names_only_a_side = sides and set(stated.wordings) <= _displays_of_sides(stated, context)
-    if not places and (words := site_without_side(stated.words)) and not names_only_a_side:
+    # The first display may be only the side, and the next one the place.
+    words = next(filter(None, map(site_without_side, (stated.words, *stated.wordings))), "")
+    if not places and words and not names_only_a_side:
         if answer := context.ask("locations", stated):
             return _as_the_study_says(answer["term"], stated, sides)
         places = {words.upper()} if stated.wordings else places

@@ -37,7 +37,15 @@ def test_a_method_is_a_term_or_its_words(words, term):
 
 def test_the_displays_of_an_unknown_site_are_all_kept():
     codings = [
+        {"system": f"http://example.org/{n}", "code": "1", "display": d} for n, d in enumerate(("Vasen", "Ovar"))
+    ]
+    result = convert([*FAMILY, problem("c", {"text": "Cyst"}, of="w", bodySite=[{"coding": codings}])])
+    assert set(qualifiers(result, "SQAPMH")["LOCTXT"].split(" / ")) == {"Vasen", "Ovar"}
+
+
+def test_a_display_that_is_only_a_side_leaves_the_place_to_the_next():
+    codings = [
         {"system": f"http://example.org/{n}", "code": "1", "display": d} for n, d in enumerate(("Links", "Ovar"))
     ]
     result = convert([*FAMILY, problem("c", {"text": "Cyst"}, of="w", bodySite=[{"coding": codings}])])
-    assert set(qualifiers(result, "SQAPMH")["LOCTXT"].split(" / ")) == {"Links", "Ovar"}
+    assert rows(result, "APMH", "MHLOC", "MHLAT") == [("OVAR", "LEFT")]
