@@ -26,9 +26,14 @@ _UNIT_WORD, _PER = (
     phrases.pattern(lambda: rf"({any_of('unit word')})s?"),
     phrases.pattern(lambda: rf"(^| ){any_of('per')} "),
 )
+_DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+|[1-9]\d{0,2}(?:\.\d{3})+),(\d+)(?![\d.,])", re.ASCII)
+_MAY_BE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])", re.ASCII)
+# A sign for a sex, or a letter that neither English nor a unit has.
+_NOT_ENGLISH = re.compile(r"[♀♂]|[^\W\x00-\xbfμ\u2070-\u209f]")
 _DIGITS = r"(?:\d{1,15}(?:\.\d{1,15})?|\.\d{1,15})"
 _NUMBER = re.compile(rf"(<=|>=|<|>)? ?(-?{_DIGITS})", re.ASCII)
-_TWO_NUMBERS = re.compile(rf"(-?{_DIGITS}) ?(?:-|\N{{EN DASH}}|to) ?([-+]?{_DIGITS})(?![\d.,]) ?(.*)", re.ASCII)
+_TO = r"(?:-|\N{EN DASH}|to|bis|à|a|tot)"
+_TWO_NUMBERS = re.compile(rf"(-?{_DIGITS}) ?{_TO} ?([-+]?{_DIGITS})(?![\d.,]) ?(.*)", re.ASCII)
 _GENE_SYMBOL = re.compile(r"[A-Za-z][A-Za-z\d-]{1,14}", re.ASCII)
 _BETWEEN_LABELS = re.compile(r"[():,[\]]| -+ |--")
 _LONGEST_MARK = 80
@@ -148,8 +153,12 @@ def is_in_a_specimen(name: str) -> bool:
 
 
 def populations_in(text: str) -> set[str]:
-    """Whom the text of a reference range is for: M, F, ADULT, or OTHER for any narrower group."""
-    return phrases.meant("group", text)
+    """Whom the text of a reference range is for: M, F, ADULT, or OTHER for any narrower group.
+
+    A word that is not English and that no table has may name a group, so it counts as OTHER.
+    """
+    unread = {"OTHER"} if _NOT_ENGLISH.search(phrases.without("group", text)) else set()
+    return phrases.meant("group", text) - {""} | unread
 
 
 def side_in(text: str) -> str:
@@ -191,6 +200,18 @@ def number_in(result: str) -> tuple[Decimal, str] | None:
     return (Decimal(found[2]), found[1] or "") if found and not re.match(r"0\d", found[2]) else None
 
 
+def marks_of_thousands(text: str) -> set[str]:
+    """The comma of "1,234" and the point of "1.234": each is a decimal mark in one country, and not in another."""
+    return set(_MAY_BE_THOUSANDS.findall(text))
+
+
+def with_decimal_points(text: str) -> str:
+    """The text with 5.4 for "5,4" and 1234.5 for "1.234,5". It is unchanged if a comma may mark thousands."""
+    if "," not in text or "," in marks_of_thousands(text):
+        return text
+    return _DECIMAL_COMMA.sub(lambda number: f"{number[1].replace('.', '')}.{number[2]}", text)
+
+
 def before_a_unit(result: str) -> tuple[str, str]:
     """The two parts of a result such as "< 0.2 ug/L". Both are empty unless its last word looks like such a unit."""
     value, _, unit = result.rpartition(" ")
@@ -200,6 +221,8 @@ def before_a_unit(result: str) -> tuple[str, str]:
 def limits_in(text: str) -> tuple[Decimal, Decimal, str] | None:
     """The two ascending numbers that open a range such as "135-145 mmol/L", and what follows them."""
     words = " ".join(text.split())
+    if "." not in marks_of_thousands(words):  # In "0,5 - 1.200" the point is no decimal mark.
+        words = with_decimal_points(words)
     found = _TWO_NUMBERS.fullmatch(words[1:-1].strip() if words[:1] + words[-1:] in ("()", "[]") else words)
     return (Decimal(found[1]), Decimal(found[2]), found[3]) if found and Decimal(found[1]) < Decimal(found[2]) else None
 
@@ -220,7 +243,7 @@ def faults_in(note: str) -> tuple[str, ...]:
 @cached()
 def _denied_faults() -> re.Pattern[str]:
     fault, between = any_of("fault"), any_of("between a denial and a fault")
-    before = rf"\b{any_of('before no fault')}[ -]+(?:(?:{between}|{fault}),?[ /]+){{0,8}}{fault}\b"
+    before = rf"\b{any_of('before no fault')}[ -]+(?:(?:{between}|{fault})(?:,?[ /]+|(?<=\W))){{0,8}}{fault}\b"
     return re.compile(rf"{before}|\b{fault}[ :=-]+{any_of('after no fault')}\b(?!\.\d)")
 
 

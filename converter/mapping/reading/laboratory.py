@@ -23,7 +23,7 @@ from converter.mapping.reading.findings import (
     of_either,
 )
 from converter.mapping.reading.measurements import Measurement, loinc_code
-from converter.mapping.reading.results import in_standard_unit
+from converter.mapping.reading.results import in_standard_unit, may_be_thousands
 from converter.mapping.reading.sites import body_site, term_or_words
 from converter.mapping.table import (
     ASSIGNED,
@@ -188,7 +188,8 @@ def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
     words = string(element, "text") or concept(element, "normalValue").words
     if measured is None:  # Without a unit column to read limits by, they are words.
         return {"LBSTNRC": words or (span.words if span else "")}
-    span = span or _written_limits(words, measured, context)
+    if not (span or may_be_thousands(words, measured.unit or measured.code, measurement.element, context)):
+        span = _written_limits(words, measured, context)
     if span is None or not span.is_inclusive:
         if span or any(map(str.isdigit, words)):  # "Not established" has no limits to lose.
             context.note("kept-in-words", "A numeric result's range is not plain limits; it is in RANGETXT")

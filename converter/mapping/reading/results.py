@@ -19,7 +19,7 @@ from converter.terminology import pregnancy
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Choice, Entry
 from converter.terminology.units import convert
-from converter.text.measurements import before_a_unit, is_a_result, number_in
+from converter.text.measurements import before_a_unit, is_a_result, marks_of_thousands, number_in, with_decimal_points
 from converter.text.words import plain
 
 # CDISC gives counts and scores no unit.
@@ -27,6 +27,10 @@ _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 _NUMERIC = re.compile(r"[+-]?(\d{1,60}\.?\d*|\.\d+)([eE][+-]?\d)?", re.ASCII)
 _GRADE = re.compile(r"\+([1-4])")  # of a dipstick, which is no number
 _MEASURED = ("LB", "MB", "IS", "VS")  # Their results are measured, and are no one's answers.
+# Amounts in these units run into thousands, and are never measured to three decimals.
+_WHOLE_UNITS = ("10^6/L", "10^3/L", "copies/mL", "U/L", "g")
+_POINT_FOR_THOUSANDS = ("de", "fr", "es", "nl", "it", "pt", "da")  # languages
+_OF_NO_AMOUNT = ("[Presence]", "[Type]", "[Identifier]")  # LOINC's properties
 _NUMBERED_TERMINOLOGIES = ("snomed", "rxnorm", "meddra")
 _YES_OR_NO = "NY"  # in the results table, in the place of a test
 
@@ -53,8 +57,10 @@ def has_value(element: Json) -> bool:
 
 
 def result(domain: str, element: Json, test: Entry, context: Context, style: UnitStyle = PLAIN_UNITS) -> Row:
-    if amount := _amount(element) or (_with_its_unit(domain, element, context) if domain in _MEASURED else None):
+    if amount := _amount(element):
         return _measured(domain, amount, test, style, context)
+    if row := _written_amount(domain, element, test, style, context):
+        return row
     if span := quantity_range(element, "valueRange"):
         return _ranged(domain, span, style, context)
     original, standard = _in_words(element, test, context)
@@ -95,19 +101,54 @@ def _amount(element: Json) -> Quantity | None:
     for name in ("valueInteger", "valueDecimal"):
         if (value := number(element, name)) is not None:
             return Quantity(value)
+    return None
+
+
+def _written_amount(domain: str, element: Json, test: Entry, style: UnitStyle, context: Context) -> Row:
+    """The result of a text that is only a number, or a number and a known unit, as HL7 v2's results often arrive."""
     coded = concept(element, "valueCodeableConcept")
-    written = number_in(string(element, "valueString") or ("" if coded.codings else coded.text))
-    return Quantity(*written) if written else None
-
-
-def _with_its_unit(domain: str, element: Json, context: Context) -> Quantity | None:
-    """A text that is only a number and a known unit, as HL7 v2's results with a comparator often arrive."""
-    text = string(element, "valueString")
-    # After a laboratory result, a letter such as L can be a flag.
-    value, unit = text.rpartition(" ")[::2] if domain == "VS" else before_a_unit(text)
-    written = number_in(value)
+    text = string(element, "valueString") or ("" if coded.codings else coded.text)
+    value, unit = text, ""
+    if domain in _MEASURED and "valueString" in element and not _looks_like_a_number(text):
+        # After a laboratory result, a letter such as L can be a flag.
+        value, unit = text.rpartition(" ")[::2] if domain == "VS" else before_a_unit(text)
+    if _looks_like_a_number(value) and may_be_thousands(value, unit, element, context):
+        if "," in value:  # Only a note, since such a text is never taken for a number.
+            context.note("kept-in-words", "A result's comma may mark thousands or decimals, so it gives no number")
+            return {}
+        context.note("kept-as-text", "A result's point may mark thousands or decimals; there is no standard result")
+        return {f"{domain}ORRES": text}
+    written = number_in(with_decimal_points(value))
     amount = Quantity(*written, unit=unit) if written else None
-    return amount if amount and context.rules.units.written(amount) else None
+    if amount is None or (unit and not context.rules.units.written(amount)):
+        return {}
+    if "," not in value:
+        return _measured(domain, amount, test, style, context)
+    if not _is_no_list(domain, amount, element, test):
+        return {}
+    return _measured(domain, amount, test, style, context) | {f"{domain}ORRES": value}
+
+
+def _looks_like_a_number(text: str) -> bool:
+    return number_in(with_decimal_points(text).replace(",", ".")) is not None
+
+
+def may_be_thousands(text: str, unit: str, observation: Json, context: Context) -> bool:
+    """Whether a number may be a thousand times what it seems, as "1,234" may, and "250.000" in a German record."""
+    marks = marks_of_thousands(text)
+    if marks != {"."}:
+        return bool(marks)
+    known = context.rules.units.written(Quantity(Decimal(1), unit=unit)) or {}
+    return known.get("term") in _WHOLE_UNITS or string(observation, "language")[:2] in _POINT_FOR_THOUSANDS
+
+
+def _is_no_list(domain: str, amount: Quantity, element: Json, test: Entry) -> bool:
+    """Whether something shows that a comma is a decimal mark. "16,18" may be two types of a virus, or two answers."""
+    if domain not in (*_MEASURED, "MS"):
+        return False
+    is_of_an_amount = test.get("term") and not any(kind in test.get("display", "") for kind in _OF_NO_AMOUNT)
+    is_plain = amount.comparator or amount.unit or amount.value < 1 or "referenceRange" in element
+    return bool(is_plain or test.get("standard_unit") or (is_of_an_amount and domain != "MB"))
 
 
 def _in_words(element: Json, test: Entry, context: Context) -> tuple[str, str]:
