@@ -52,11 +52,15 @@ def is_also_own(stated: Concept, terms: Terms) -> bool:
     return has_own and not in_words.after_lead_in(stated.text, _role_of(terms))
 
 
+@cached(2**12)
 def may_be_about_a_relative(stated: Concept, is_a_condition: bool, terms: Terms) -> bool:
-    """Whether the concept's words open with a relative, and it is not plain whom they are about."""
+    """Whether the concept's words open or end with a relative, and it is not plain whom they are about."""
     # An Observation such as "Mother's education" is a usual fact about the patient.
-    runs_on = is_a_condition and in_words.runs_on_from_a_relative(stated.words, _role_of(terms))
-    return runs_on or in_words.may_be_about_a_relative(stated.words, _role_of(terms))
+    words, role_of = stated.words, _role_of(terms)
+    return in_words.may_be_about_a_relative(words, role_of) or (
+        is_a_condition
+        and (in_words.runs_on_from_a_relative(words, role_of) or in_words.ends_with_a_relative(words, role_of))
+    )
 
 
 def is_a_family_category(category: Concept, terms: Terms) -> bool:
@@ -74,6 +78,8 @@ def relative_named(terms: Terms, words: str) -> str:
     """The role, if the words name a member of the family and nothing else."""
     entry = terms.of_words("relationships", words)
     entry = entry or terms.of_words("relationships", relatives.without_the_patient(words))
+    if not entry and relatives.is_step_or_in_law(words):
+        return roles.FAMILY_MEMBER
     role = entry["role"] if entry else roles.role_in(words) if relatives.is_enough_in_a_diagnosis(words) else ""
     is_the_studys = role not in roles.known_roles()  # an SREL term of its own, such as CO-WIFE
     return role if role and (is_the_studys or roles.is_a(role, roles.FAMILY_MEMBER)) else ""

@@ -3,17 +3,18 @@
 import re
 from typing import NamedTuple
 
-from anyascii import anyascii
-
 from converter.text import phrases
+from converter.text.phrases import any_of
+from converter.text.relatives import without_accents
 from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 _MAX_LENGTH = 100
 _HLA_MATCH = re.compile(r"\b\d\d?/(?:6|8|10|12)\b")  # as in "9/10", but not the "1/2" of a half-sister
 _IS_THE_DONORS = phrases.pattern(
-    lambda: rf"(?i)\b{phrases.any_of('donor')}(?:'s|s')|\b{phrases.any_of('of')}\b.*\b{phrases.any_of('donor')}\b"
+    lambda: rf"(?i)\b{any_of('donor')}(?:'s|s'| {any_of('of')}\b)|\b{any_of('of')}\b.*\b{any_of('donor')}\b"
 )
+_OF_A_GIFT = phrases.pattern(lambda: rf"(?i)\b{any_of('of')}\b ?(?={any_of('gift')}\b)")  # as in "donante de riñón"
 
 
 class DonorInWords(NamedTuple):
@@ -25,7 +26,7 @@ class DonorInWords(NamedTuple):
 
 def gifts_in(text: str) -> frozenset[str]:
     """The donor's role for each organ, tissue or blood product that the text names."""
-    return frozenset(phrases.meant("gift", anyascii(text)))
+    return frozenset(phrases.meant("gift", without_accents(text)))
 
 
 def names_no_organ(text: str) -> bool:
@@ -35,7 +36,7 @@ def names_no_organ(text: str) -> bool:
 
 def is_a_transplant(text: str) -> bool:
     """Whether a procedure's name says that something is given. "Heart surgery" does not."""
-    return phrases.says("transplant", anyascii(text))
+    return phrases.says("transplant", without_accents(text))
 
 
 def mentions_a_donor(text: str) -> bool:
@@ -56,9 +57,10 @@ def _spelled_out(text: str) -> str:
 @cached(4096)
 def donor_in(text: str) -> DonorInWords | None:
     """None if the text names no donor, or only someone else through them, as "donor's mother" does."""
-    text = anyascii(text[: _MAX_LENGTH + 1])
+    text = without_accents(text[: _MAX_LENGTH + 1])
     if len(text) > _MAX_LENGTH or not phrases.says("donor", text := _spelled_out(text)):
         return None
+    text = _OF_A_GIFT().sub("", text, count=1)
     rest = plain(_HLA_MATCH.sub(" ", text))
     # "Heart" is a gift, but not in "non-heart-beating", so the order counts.
     for kind in ("donor candidate", "deceased donor", "kind of donor", "gift", "transplant", "donor", "and"):

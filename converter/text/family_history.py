@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from itertools import chain, islice
+from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -18,12 +19,10 @@ _ANY_RELATIVE = "FAMMEMB"  # HL7's role code
 _LEAD_IN, _BEFORE = "family history", "before family history"
 _MAX_WORDS_BEFORE, _MAX_WORDS_OF_A_RELATIVE = 4, 4
 _LEAD_IN_LAST = phrases.pattern(
-    lambda: rf"(.+?) ?(?:,|\(| - ) ?{any_of('family history at the end')}\)?", re.IGNORECASE
-)
-_RELATIVE_LAST = phrases.pattern(
-    lambda: rf"(.+)(?: {any_of('in a relative')} |\(|, | - |: )(?:{any_of('whose relative')} )?([^()]+?)\)?",
+    lambda: rf"(.+?)(?: ?(?:,|\(| - ) ?{any_of('family history at the end')}\)?| {any_of('in the family history')})",
     re.IGNORECASE,
 )
+_WITHIN_NO_RELATIVE = re.compile(r"[()]|, | - |: ")
 # What parts a relative from what is told of them. A bare hyphen does not: "Parent-child conflict".
 _PUNCTUATION = r" ?[:=\u2014] ?| [-\u2013]+ ?|[-\u2013]+ |, "
 _AGE = r"(?: \([^()]*\d[^()]*\))?"
@@ -35,7 +34,7 @@ _RELATIVE_FIRST = phrases.pattern(
     re.IGNORECASE | re.DOTALL,
 )
 _WHOSE = phrases.pattern(lambda: rf"^{any_of('whose relative')} ", re.IGNORECASE)
-_BEFORE_RELATIVES = phrases.pattern(lambda: rf" {any_of('in a relative')} | ?\(|, | - |: ", re.IGNORECASE)
+_BEFORE_RELATIVES = phrases.pattern(lambda: rf" ({any_of('in a relative')}) | ?\(|, | - |: ", re.IGNORECASE)
 _AFTER_RELATIVES = phrases.pattern(
     lambda: (
         rf"(?: {any_of('adverb after a relative')})?"
@@ -64,6 +63,14 @@ class Mention(Struct, frozen=True, gc=False):
     words: str = ""  # the whole text
     is_coded: bool = False  # The words are only the name of a code that is known to mean this.
     others: tuple[str, ...] = ()  # the roles of further relatives of whom it says the same
+
+
+class _Closing(NamedTuple):
+    """Words that end with a relative."""
+
+    condition: str
+    joined_by: str  # such as "in"; empty for punctuation
+    who: str
 
 
 def has_lead_in(text: str) -> bool:
@@ -102,6 +109,7 @@ def after_lead_in(text: str, role_of: RoleOf) -> Mention | None:
         if not phrases.opens(_LEAD_IN, rest):
             return None
         told = phrases.after(_LEAD_IN, rest)
+        said |= phrases.meant(_LEAD_IN, rest.removesuffix(told))
     found = condition_and_relative(told, role_of)
     condition = "" if plain(found.condition) in phrases.meanings("no family condition") else found.condition
     has_doubt = "doubted" in said or is_doubted(condition)
@@ -120,19 +128,36 @@ def condition_and_relative(words: str, role_of: RoleOf, otherwise: str = _ANY_RE
     """Split off the relatives who stand before or after the condition. Words that leave a doubt stay as they are."""
     if several := _of_several(words, role_of):
         return several
-    condition, relative, last = words, "", _RELATIVE_LAST().fullmatch(words)
+    condition, relative = words, ""
     if _is_only_a_relative(words, role_of):
         relative, condition = role_of(words), ""
-    elif last and (relative := role_of(last[2])):
-        condition = last[1]
+    elif last := _closing_relative(words, role_of):
+        condition, relative = last.condition, role_of(last.who)
     elif (first := _who_and_what(words)) and (relative := role_of(first[0])):
         condition = first[1]
-    _, space, last_word = condition.rpartition(" ")
-    is_denied_of_them = last and space and last_word in phrases.meanings("denied of a relative")
-    names_another = any(map(role_of, re.findall(r"[^\W\d]+", condition)))
-    if not relative or is_denied_of_them or names_another:
+    if not relative or _names_a_relative(condition, role_of):
         return Mention(words, otherwise, words=words)
     return Mention(condition.strip(), relative, words=words)
+
+
+def _closing_relative(words: str, role_of: RoleOf) -> _Closing | None:
+    """The parts of "gout in her mother". The longest relative counts: "Gicht bei der Schwester der Mutter"."""
+    for gap in list(_BEFORE_RELATIVES().finditer(words))[-_MAX_GAPS:]:
+        condition, who = words[: gap.start()], _WHOSE().sub("", words[gap.end() :].removesuffix(")"))
+        if condition and not _WITHIN_NO_RELATIVE.search(who) and role_of(who):
+            return None if _is_not_theirs(condition) else _Closing(condition, (gap[1] or "").lower(), who)
+    return None
+
+
+def _is_not_theirs(before: str) -> bool:
+    """Whether the words before a relative end as in "gout not in her mother" or "goutte du côté de la mère"."""
+    last_word = before.rpartition(" ")[2]
+    is_a_side = relatives.stems_of(last_word) == ["side"] and last_word != "side"  # That is the body's.
+    return is_a_side or last_word in phrases.meanings("denied of a relative")
+
+
+def _names_a_relative(condition: str, role_of: RoleOf) -> bool:
+    return any(map(role_of, _WORD.findall(phrases.without("term with a kin word", condition))))
 
 
 def each_of_several(words: str, role_of: RoleOf) -> tuple[str, ...]:
@@ -147,8 +172,9 @@ def _of_several(words: str, role_of: RoleOf) -> Mention | None:
     first = ((words[gap.end() :], words[: gap.start()]) for gap in _AFTER_RELATIVES().finditer(words))
     for condition, who in chain(islice(last, _MAX_GAPS), islice(first, _MAX_GAPS)):
         if named := each_of_several(who, role_of):
-            is_denied_of_them = condition.rpartition(" ")[2] in phrases.meanings("denied of a relative")
-            if condition.strip() and not is_denied_of_them and not any(map(role_of, _WORD.findall(condition))):
+            if _is_not_theirs(condition):
+                return None
+            if condition.strip() and not _names_a_relative(condition, role_of):
                 return Mention(condition.strip(), named[0], words=words, others=named[1:])
     return None
 
@@ -218,7 +244,20 @@ def runs_on_from_a_relative(words: str, role_of: RoleOf) -> bool:
     }
     if named <= {_ANY_RELATIVE}:  # "Family discord" is the patient's own.
         return False
-    return not any(phrases.says(kind, words) for kind in ("of the patient", "maybe of the patient"))
+    return not _has_words_of_the_patient(words)
+
+
+def ends_with_a_relative(words: str, role_of: RoleOf) -> bool:
+    """Whether the words are such as "Mammakarzinom der Mutter". In a pregnancy, that mother can be the patient."""
+    last = _closing_relative(words, role_of)
+    if not last or not last.joined_by or phrases.meanings("in a relative").get(last.joined_by):
+        return False
+    is_unsure = role_of(last.who) == _ANY_RELATIVE or phrases.says("maybe no relative", _unsure(last.who))
+    return not is_unsure and not _has_words_of_the_patient(words)
+
+
+def _has_words_of_the_patient(words: str) -> bool:
+    return any(phrases.says(kind, words) for kind in ("of the patient", "maybe of the patient", "term with a kin word"))
 
 
 def remarks(condition: str) -> set[str] | None:
@@ -273,6 +312,7 @@ def _opening_relative(words: str, role_of: RoleOf) -> tuple[str, str] | None:
     """The two parts of words such as "Mother: gout" or "Both parents have asthma"."""
     if not (parts := _who_and_what(words)) or _is_only_a_relative(words, role_of):
         return None
-    if phrases.says("of the patient", parts[1]):  # As in ICD-10-CM's "Husband, perpetrator of maltreatment".
+    # As in ICD-10-CM's "Husband, perpetrator of maltreatment", and in "Mother met with the nurse".
+    if phrases.says("of the patient", words):
         return None
     return parts if _roles_in(parts[0], role_of) else None

@@ -6,6 +6,7 @@ stays among the stems, and so the text matches no relationship.
 """
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -13,6 +14,7 @@ from anyascii import anyascii
 from converter.text import phrases
 from converter.text.phrases import any_of
 from converter.text.vocabulary import cached
+from converter.text.words import plain
 
 Stems = tuple[str, ...]  # sorted
 _OF, _POSSESSIVE = phrases.pattern(lambda: rf"(?i)\b{any_of('of')}\b"), re.compile(r"(?<=\w)'s\b")
@@ -22,6 +24,8 @@ _JOINED = phrases.pattern(
     lambda: rf"\b({any_of('joined to a relative')})(?=[a-z]{{3}})", re.IGNORECASE
 )  # as in "stepmom"
 _THE_PATIENTS = phrases.pattern(lambda: rf"^{any_of('the')} | {any_of('of the patient at the end')}$", re.IGNORECASE)
+_THE = phrases.pattern(lambda: rf"^{any_of('the')} ", re.IGNORECASE)
+_WORD = re.compile(r"[a-z]+|\d[a-z]+|[^\x00-\x7f]+")
 _AND = phrases.pattern(lambda: rf" {any_of('and')} | ?[&/] ?", re.IGNORECASE)
 _IN_A_LIST = phrases.pattern(lambda: rf",? {any_of('and')} | ?[&,] ?", re.IGNORECASE)
 _HOW_MANY = phrases.pattern(lambda: rf"^(?:{any_of('how many relatives')}|\d) ", re.IGNORECASE)
@@ -40,9 +44,42 @@ class Qualified(NamedTuple):
     roles: list[str]  # HL7's codes for what the word may mean; none for "by marriage"
 
 
+def without_accents(text: str) -> str:
+    """The text with its Latin letters and punctuation in ASCII. Another script stays: a word is not its sound."""
+    if text.isascii():
+        return text
+    return "".join(one if _is_of_another_script(one) else anyascii(one) for one in unicodedata.normalize("NFKC", text))
+
+
+def _is_of_another_script(character: str) -> bool:
+    is_latin = unicodedata.name(character, "").startswith(("LATIN", "COMBINING", "MODIFIER"))
+    return unicodedata.category(character)[0] in "LM" and not is_latin
+
+
 @cached()
 def _listed(kind: str) -> dict[str, list[str]]:
-    return {anyascii(word).lower(): meaning.split() for word, meaning in phrases.meanings(f"kin {kind}").items()}
+    listed = phrases.meanings(f"kin {kind}")
+    return {without_accents(word).lower(): meaning.split() for word, meaning in listed.items()}
+
+
+@cached()
+def _kin_phrases() -> re.Pattern[str]:
+    """The kin words that spaces do not set apart: those of several words, and those of another script."""
+    longest_first = sorted((word for word in _listed("word") if not word.isascii() or not word.isalnum()), key=len)[
+        ::-1
+    ]
+    one_of = "|".join(re.escape(word).replace(r"\ ", "[ -]") for word in longest_first)
+    return re.compile(rf"(?<![a-z])(?:{one_of})(?![a-z])")
+
+
+def _with_phrases_as_stems(text: str) -> str:
+    """The "oma maternal" of "Oma van moederskant"."""
+
+    def stems(phrase: re.Match[str]) -> str:
+        meaning = _listed("word").get(phrase[0].replace("-", " "), _listed("word").get(phrase[0], ["?"]))
+        return f" {' '.join(meaning)} "
+
+    return " ".join(_kin_phrases().sub(stems, without_accents(text).lower()).split())
 
 
 @cached()
@@ -62,13 +99,13 @@ def _stems_of_word(word: str) -> list[str]:
 
 def stems_of(text: str) -> list[str]:
     """The English stems of each word in turn: "grand" and "mother" for "Oma"."""
-    text = re.sub(r"\b1/2\b", "half", anyascii(text).lower())
-    return [stem for word in re.findall(r"[a-z]+|\d[a-z]+", text) for stem in _stems_of_word(word)]
+    text = re.sub(r"\b1/2\b", "half", _with_phrases_as_stems(text))
+    return [stem for word in _WORD.findall(text) for stem in _stems_of_word(word)]
 
 
 def _without_possessives(text: str) -> list[str]:
     """The stems of "maternal aunt" for "mother's sister". A pair that the table lacks gives a stem that nobody has."""
-    *owners, last = [stems_of(part) for part in _POSSESSIVE.split(anyascii(text))]
+    *owners, last = [stems_of(part) for part in _POSSESSIVE.split(text)]
     owners = [stems for stems in owners if stems]  # "Patient's" says nothing.
     if not owners:
         return last
@@ -81,12 +118,15 @@ def _without_possessives(text: str) -> list[str]:
 
 def readings(text: str) -> list[Stems]:
     """The relationships that the text makes true, the most exact first: a maternal aunt is also an aunt."""
-    if len(text) > _MAX_LENGTH or len(parts := _OF().split(text)) > 2:
+    if len(text) > _MAX_LENGTH:
+        return []
+    text = without_the_patient(_with_phrases_as_stems(text))
+    if len(parts := _OF().split(text)) > 2:
         return []
     if len(parts) == 2:  # The sister of a mother is a mother's sister, and a friend of the family nobody.
-        if not all(map(stems_of, parts)) or "'" in anyascii(text):
+        if not all(map(stems_of, parts)) or _POSSESSIVE.search(text):
             return []
-        text = f"{parts[1].strip()}'s {parts[0]}"
+        text = f"{_THE().sub('', parts[1].strip())}'s {parts[0]}"
     stems = [stem for stem in _without_possessives(text) if stem != "side"]
     for stated, same in _listed("synonym").items():
         if sorted(stem for stem in stems if stem not in _SIDES) == sorted(stated.split()):
@@ -106,7 +146,7 @@ def owner(text: str) -> str:
 
 def owned(text: str) -> str:
     """The "wife" of "uncle's wife" and of "wife of uncle". Empty for words that have no owner."""
-    person, *owners = _OF().split(anyascii(text))
+    person, *owners = _OF().split(_THE().sub("", without_accents(text)))
     *more_owners, person = _POSSESSIVE.split(person)
     return person if owners or more_owners else ""
 
@@ -123,6 +163,11 @@ def qualified(text: str) -> Qualified | None:
         if phrases.says(kind, text):
             return Qualified(phrases.without(kind, text), " ".join(phrases.meant(kind, text)).split())
     return None
+
+
+def is_step_or_in_law(text: str) -> bool:
+    """Whether the whole text is one such as "beau-père", who is a stepfather or a father-in-law."""
+    return plain(without_the_patient(text)) in phrases.meanings("step or in law")
 
 
 def only_sounds_related(text: str) -> bool:
@@ -145,8 +190,16 @@ def without_the_patient(text: str) -> str:
 
 
 def is_enough_in_a_diagnosis(text: str) -> bool:
-    """Whether the text is several words, or letters such as MGM. One word is too little: "mama" is also the breast."""
-    return " " in text.strip() or (text.isupper() and text.lower() in phrases.meanings("relative in capitals"))
+    """Whether kin words surely mean a relative there. "Mama" is also the breast, and OMA an otitis media."""
+    other_meanings, words = phrases.meanings("kin word with another meaning"), plain(_THE().sub("", text)).split()
+    if any(other_meanings.get(word) == "anywhere" for word in words):
+        return False
+    if len(words) != 1:
+        return True
+    if words[0] in phrases.meanings("relative in capitals"):
+        return text.isupper()
+    written = "in capitals" if text.isupper() else "in lower case" if text.islower() else ""
+    return other_meanings.get(words[0]) not in ("", written)
 
 
 def listed(text: str, whose: re.Pattern[str]) -> list[str]:
