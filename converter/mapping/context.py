@@ -75,6 +75,7 @@ class Rules:
     value_sets: ValueSets = field(default_factory=ValueSets)
     events: tuple[EventSet, ...] = ()
     prespecified_grid: bool = False
+    assume_biological: bool = False
     # See Context.remembered. It lives as long as the worker's rules do.
     remembered: dict[Hashable, _Remembered] = field(default_factory=dict)
 

@@ -63,6 +63,7 @@ def make_plan(
             value_sets=study_value_sets(config, entries.get("prespecified", ()), notes),
             events=tuple(EventSet(event.set, event.category or "", event.first_only) for event in config.events),
             prespecified_grid=output.prespecified_grid,
+            assume_biological=config.relationships.assume_biological,
         ),
         types=types,
         scanned_in_full=PEOPLE_AND_COHORTS.union(
