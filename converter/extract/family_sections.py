@@ -6,6 +6,7 @@ The scan cannot know them, since a Composition or a List may lie in another file
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -63,18 +64,18 @@ def _names(record: Resource) -> list[str]:
 
 def _listed(listings: list[SectionEntries]) -> Iterator[tuple[str, _PlaceInDocument]]:
     """Each reference of each section. One to a List stands for that List's."""
-    lists = defaultdict[str, list[SectionEntries]](list)
+    lists = defaultdict[str, dict[str, list[SectionEntries]]](dict)  # by name and file
     for listing in listings:
         for name in listing.names:
-            lists[_name(name)].append(listing)
+            lists[_name(name)].setdefault(listing.path, []).append(listing)
     for listing in listings:
         # A List that no section names need not be one of the patient's own problems.
         for references, is_of_family in ((listing.of_family, True), (() if listing.names else listing.others, False)):
             place = _PlaceInDocument(listing.subjects, listing.path, is_of_family)
             for reference in references:
                 yield reference, place
-                same_id = lists.get(_name(reference), [])
-                for inner in [one for one in same_id if one.path == listing.path] or same_id:
+                same_id = lists.get(_name(reference), {})
+                for inner in same_id.get(listing.path) or chain.from_iterable(same_id.values()):
                     yield from ((item, place) for item in inner.others)
 
 
@@ -140,13 +141,15 @@ class FamilySections:
 
     def _marks(self, candidates: list[_ListedRecord]) -> list[str]:
         """How each candidate is listed: AS_FAMILY_HISTORY, ALSO_AS_OWN, or else not as family history."""
-        by_name = defaultdict[str, list[_ListedRecord]](list)
+        # By name and file, since each of many documents may have a Condition/1 of its own.
+        by_name = defaultdict[str, dict[str, list[_ListedRecord]]](dict)
         for candidate in candidates:
             for name in self._places.keys() & candidate.names:
-                by_name[name].append(candidate)
+                by_name[name].setdefault(candidate.path, []).append(candidate)
         ways = defaultdict[tuple[str, str, bytes], set[bool]](set)
-        for name, same in by_name.items():
+        for name, by_file in by_name.items():
             for place in self._places[name]:
+                same = by_file.get(place.path) or chain.from_iterable(by_file.values())
                 in_chart = [one for one in same if self._is_about(one.about, place.subjects)]
                 for one in closest_to(place.path, in_chart, attrgetter("path")):
                     ways[one.names[0], one.about, one.said].add(place.is_of_family)
