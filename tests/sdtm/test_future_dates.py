@@ -52,3 +52,11 @@ def test_no_study_day_is_counted_across_calendars():
     assert near == 2
     assert far != far
     assert result.findings.query("severity == 'error'").empty
+
+
+def test_a_year_of_another_calendar_makes_nobody_seem_very_old(monkeypatch):
+    monkeypatch.setenv("FHIR2SDTM_PRIVACY_KEY", "k" * 40)
+    records = [patient(birthDate="1980-05-06"), enrolled(start="2024-01-01")]
+    odd = problem("c", "Asthma", onsetDateTime="2560-02-09")
+    plain, with_odd = (convert(one, output=OWN, privacy={}) for one in (records, [*records, odd]))
+    assert rows(with_odd, "DM", "BRTHDTC") == rows(plain, "DM", "BRTHDTC") != [""]
