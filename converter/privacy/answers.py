@@ -13,7 +13,10 @@ from converter.tables.blocks import CHOSEN
 from converter.terminology.lookup import Terms
 
 _NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}|^(?=.*\d)[A-Z\d-]{6,}$")
-_LONG_NUMBER = re.compile(r"(?<![\d.-])(?!\d{4}-\d\d-\d\d)\d(?:[ ()-]{0,2}\d){6}")
+# With full stops, only as in Chile's 12.345.678-5 and a French phone number: others are dates and amounts.
+_LONG_NUMBER = re.compile(
+    r"(?<![\d.-])(?:(?!\d{4}-\d\d-\d\d)\d(?:[ ()-]{0,2}\d){6}|\d\d?(?:\.\d{3}){2}-[\dkK]|0\d(?:\.\d\d){4})"
+)
 
 
 def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:

@@ -14,12 +14,21 @@ from converter.fhir.jsonio import Json
 from converter.privacy.detection.words import is_uncased, spellings, squeezed
 from converter.terminology.lookup import Terms
 from converter.text import phrases
+from converter.text.placeholders import is_no_identifier, why_missing
 
 _BETWEEN_PARTS = "\x1f"
 _BETWEEN_RECORDS = "\n\n"  # in the names of several people
 _NAME = ("given", "family", "text")
 _ADDRESS = ("line", "city", "district", "text")
 _NAMING_EXTENSIONS = ("mothersMaidenName", "birthPlace")
+_WITH_EXTENSIONS = ("extension", "_family", "_given", "_text")
+# Extensions of a name that hold a particle such as "van", a title, or a remark on the name.
+_NO_NAME = re.compile(
+    r"prefix|suffix|qualifier|namenszusatz|voorvoegsel|[-/](?:use|order|representation)$", re.IGNORECASE
+)
+_BETWEEN_NAMES = re.compile(r"[\s,/()=^\u3001\u30fb\uff08\uff09\uff0c]+")
+# A Chinese, Korean or Japanese full name. A Japanese given name can be in kana.
+_UNSPACED_NAME = re.compile("([\u3005\u3400-\u9fff\uac00-\ud7af]{1,6})([\u3040-\u30ff]*)")
 _MEDICAL_RECORD = phrases.pattern(lambda: phrases.any_of("medical record"), re.IGNORECASE)
 _MAX_LENGTH = 100_000
 _is_text = str.__instancecheck__
@@ -81,6 +90,13 @@ def of_person(resource: Json) -> str:
     for holder in (resource, *_objects(resource["contact"])) if "contact" in resource else (resource,):
         if "name" in holder:
             _collect(holder["name"], _NAME, names)
+            for name in _objects(holder["name"]):
+                if not name.keys().isdisjoint(_WITH_EXTENSIONS):
+                    names += _in_extensions(name)
+                if type(family := name.get("family")) is str and is_uncased(family):  # as it is written: 赵伟
+                    given: list[str] = []
+                    _collect(name, ("given",), given)
+                    names.append("".join([family, *given]))
         if "telecom" in holder:
             _collect(holder["telecom"], ("value",), telecoms)
         if "address" in holder:
@@ -101,6 +117,18 @@ def of_person(resource: Json) -> str:
     if has_display:
         _collect(patient, ("display",), names)
     return _packed([*map("\n".join, lists)])
+
+
+def _in_extensions(name: Json) -> list[str]:
+    """The text in the extensions of a HumanName and of its parts, such as a second surname."""
+    found, holders = list[str](), [name]
+    while holders:
+        holder = holders.pop()
+        _collect(holder, ("valueString",), found)
+        _collect(holder.get("valueHumanName"), _NAME, found)
+        inner = (one for part in _WITH_EXTENSIONS for one in _objects(holder.get(part)))
+        holders += (one for one in inner if not _NO_NAME.search(str(one.get("url"))))
+    return found
 
 
 def of_record(resource: Json) -> str:
@@ -157,7 +185,8 @@ class IdentifierIndex:
     @cached_property
     def names(self) -> set[str]:
         """Each word of a name. An identifier with no digit is looked for as a name is."""
-        lettered = "\n".join(_WITHOUT_DIGITS.findall(self._given.numbers))
+        values = set(_WITHOUT_DIGITS.findall(self._given.numbers))
+        lettered = "\n".join(one for one in values if not _is_a_placeholder(one))
         return _distinctive(spellings(f"{self._given.names}\n{lettered}"), "no name")
 
     @cached_property
@@ -180,7 +209,10 @@ class IdentifierIndex:
     def unspaced(self) -> dict[str, set[str]]:
         """The names and places in scripts without capitals, by their first two characters."""
         text, found = f"{self._given.names} {self._given.places}", dict[str, set[str]]()
-        for word in set(text.split()) if not text.isascii() else ():
+        if text.isascii():
+            return found
+        names = set(_BETWEEN_NAMES.split(self._given.names))
+        for word in names.union(self._given.places.split(), *map(_surname_and_given_name, names)):
             if len(word) > 1 and is_uncased(word):
                 found.setdefault(word[:2], set()).add(word)
         return found
@@ -197,6 +229,17 @@ class IdentifierIndex:
         """The digits of each phone number, by its last seven."""
         lines = _EXTENSION().sub("", self._given.telecoms).translate(_NOT_A_DIGIT).split("\n")
         return {digits[-PHONE_TAIL:]: digits for digits in lines if len(digits) >= PHONE_TAIL}
+
+
+def _is_a_placeholder(value: str) -> bool:
+    """Whether an identifier is words such as "SIN DOCUMENTO". Taking that "sin" out of a text would undo a denial."""
+    return bool(why_missing(value)) or is_no_identifier(value) or (" " in value and phrases.says("denial", value))
+
+
+def _surname_and_given_name(name: str) -> list[str]:
+    """The parts that a full name with no space may have, since nothing shows where its surname ends."""
+    found = _UNSPACED_NAME.fullmatch(name)
+    return [part for cut in range(1, len(found[1]) + 1) for part in (name[:cut], name[cut:])] if found else []
 
 
 def _distinctive(words: set[str], filler: str) -> set[str]:

@@ -9,11 +9,21 @@ from typing import NamedTuple
 
 from converter.privacy.detection.fused import is_fused_name
 from converter.privacy.detection.identifiers import IdentifierIndex
-from converter.privacy.detection.words import EPONYM, GIVEN_NAME, ORDINARY, Word, clinical_words
+from converter.privacy.detection.words import (
+    EPONYM,
+    GIVEN_NAME,
+    LOWER_CASE,
+    ORDINARY,
+    Word,
+    clinical_words,
+    other_forms,
+)
 from converter.text import phrases
 
 _REACH = 4  # words from a name to the noun that makes it a term, as in "Edinburgh Postnatal Depression Scale"
 _DISORDER = phrases.pattern(lambda: rf"{phrases.any_of('ending of a disorder')}$")
+_BEFORE_AN_EPONYM = phrases.pattern(lambda: rf"\b({phrases.any_of('before an eponym')})(?: |(?<=\W))$", re.IGNORECASE)
+_LONGEST_LEAD = 40
 _APOSTROPHES = ("'", "\N{RIGHT SINGLE QUOTATION MARK}")
 _IN_A_NAME = re.compile(r"[.,]? ?|[-_'\N{RIGHT SINGLE QUOTATION MARK}]")
 
@@ -31,7 +41,7 @@ class NameFinder:
     def __init__(self, text: str, words: list[Word], index: IdentifierIndex, is_term: bool) -> None:
         """`is_term`: the text is a condition, a drug or the like, and not a remark or an answer."""
         self._text, self._words, self._index, self._is_term = text, words, index, is_term
-        self._known = {place: form for place, word in enumerate(words) if (form := self._as_indexed(word.folded))}
+        self._known = {place: form for place, word in enumerate(words) if (form := self._as_indexed(word))}
 
     def found(self) -> Iterator[NameSpan]:
         for place, form in self._known.items():
@@ -41,10 +51,12 @@ class NameFinder:
             elif _kind(form) != ORDINARY:
                 yield NameSpan(word.start, word.end, is_place, is_kept=True)
 
-    def _as_indexed(self, word: str) -> str:
+    def _as_indexed(self, word: Word) -> str:
         """The word as the index has it, or empty. A possessive can lack its apostrophe."""
-        forms = (word, word[:-1]) if word.endswith("s") and len(word) > 4 else (word,)
-        return next((form for form in forms if form in self._index.names or form in self._index.places), "")
+        folded, names = word.folded, self._index.names
+        forms = (folded, folded[:-1]) if folded.endswith("s") and len(folded) > 4 else (folded,)
+        known = [form for form in forms if form in names or form in self._index.places]
+        return next(iter(known or [form for form in other_forms(word.written) if form in names]), "")
 
     def _is_meant(self, place: int, form: str, is_place: bool) -> bool:
         """Whether the word at `place` names the person or place, and is no ordinary word or part of a clinical term."""
@@ -91,7 +103,10 @@ class NameFinder:
         is_next = self._gap(place) in ((" ",) if self._is_term else (" ", "/", ""))
         if (follows_a_person and is_next) or self._folded(place + 1) in phrases.meanings("speech"):
             return True
-        is_given_name = clinical_words().get(word.folded, GIVEN_NAME) == GIVEN_NAME  # Ed is in no list.
+        listed = clinical_words().get(word.folded, GIVEN_NAME)  # Ed is in no list.
+        if place and listed == LOWER_CASE:
+            return True
+        is_given_name = listed in (GIVEN_NAME, LOWER_CASE)
         if is_given_name and self._folded(place + 1) in phrases.meanings("verb"):
             return True
         if is_given_name and len(self._words) == 1 and len(word.folded) > 2:
@@ -137,10 +152,9 @@ class NameFinder:
         Any word makes one with "disease". A known eponym does with more nouns, and from further away.
         """
         nouns, is_run = phrases.meanings("clinical noun"), True
-        if any(
-            self._text[: self._words[place].start].lower().endswith(f"{lead} ")
-            for lead in phrases.meanings("before an eponym")
-        ):
+        start = self._words[place].start
+        lead = _BEFORE_AN_EPONYM().search(self._text, max(start - _LONGEST_LEAD, 0), start)
+        if lead and (is_eponym or lead[1].lower() not in _before_a_known_eponym()):
             return True
         for later in range(place + 1, min(place + 1 + _REACH, len(self._words))):
             word, gap = self._words[later], self._gap(later)
@@ -170,7 +184,7 @@ class NameFinder:
         after = place + 1 + has_apostrophe
         no_nouns = (*phrases.meanings("function word"), *phrases.meanings("after a disease"))
         owns_nothing = self._gap(after) != " " or self._folded(after) in no_nouns
-        is_possessive = has_apostrophe or self._words[place].folded != form
+        is_possessive = has_apostrophe or self._words[place].folded == f"{form}s"
         return (is_possessive and owns_nothing) or (self._is_term and len(self._words) == 1)
 
     def _with_its_neighbours(self, place: int, is_place: bool) -> tuple[int, int]:
@@ -206,10 +220,15 @@ def _instruments() -> set[str]:
     return {noun for noun, meaning in phrases.meanings("clinical noun").items() if meaning == "instrument"}
 
 
+def _before_a_known_eponym() -> set[str]:
+    """Words such as "tumeur de", which can also say whose it is."""
+    return {lead for lead, meaning in phrases.meanings("before an eponym").items() if meaning == EPONYM}
+
+
 def _kind(word: str) -> str:
     """ORDINARY, EPONYM or empty. A word of two letters is ordinary: it is more often a unit than a name."""
     kind = clinical_words().get(word, "")
-    return ORDINARY if len(word) < 3 or kind == GIVEN_NAME else kind
+    return ORDINARY if len(word) < 3 or kind in (GIVEN_NAME, LOWER_CASE) else kind
 
 
 def unspaced(text: str, index: IdentifierIndex) -> Iterator[NameSpan]:

@@ -13,7 +13,9 @@ ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _GROUPED_DIGITS = re.compile(r"(?<![\d.])\+?\(?\d{1,6}(?:(?:\) ?|[ .-]\(?)\d{2,8}){1,5}(?!\d)")
 _FEWEST_DIGITS = 7
 # As in "92 F with".
-_IN_YEARS = pattern(lambda: rf"[ -]?y|s\b| ?[FM] {any_of('after age and sex')}", re.IGNORECASE)
+_IN_YEARS = pattern(
+    lambda: rf"[ -]?(?:y|{any_of('after a great age')}\b)|s\b| ?[FM] {any_of('after age and sex')}", re.IGNORECASE
+)
 
 
 def _after(kind: str) -> str:
@@ -70,7 +72,7 @@ def _ages() -> list[re.Pattern[str]]:
     age = _great_age()
     return _compiled(
         rf"\b{any_of('before a great age')}[ :=-]{{0,2}}(?P<age>{age})s?\b(?![.,/:-]\d)",
-        rf"(?<![\d.])(?P<age>{age})(?=[ -]?{any_of('after a great age')}\b)",
+        rf"(?<![\d.])(?:\b|(?=\d))(?P<age>{age})(?=[ -]?{any_of('after a great age')}\b)",
         rf"^(?P<age>9\d|10\d) ?(?-i:[FM]) (?={any_of('after age and sex')})",
         rf"\b\w*{any_of('relative before an age')} \((?P<age>{age})\)",
         rf"\b{any_of('death before an age')}[ ,(]{{1,2}}(?P<age>{age})\b",

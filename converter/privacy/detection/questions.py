@@ -19,8 +19,9 @@ _PHRASES = {
 }
 # In a linkId such as motherFirstName or mother-name.
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_./-]")
+_NOMINAL_SCALE = re.compile(r"^((?:[^:]*:){4}) ?Nom\b")  # in LOINC's full name of a test; it is not French
 _ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
-_CLAUSES = phrases.pattern(lambda: rf"[,;:?]| {phrases.any_of('between clauses')} ", re.IGNORECASE)
+_CLAUSES = phrases.pattern(lambda: rf"[,;:?]| {phrases.any_of('between clauses')}(?: |(?<=\W))", re.IGNORECASE)
 _AGE_IN = phrases.pattern(
     lambda: rf"\b{phrases.any_of('asks for an age')}\W+({phrases.any_of('age in')})\b", re.IGNORECASE
 )
@@ -51,8 +52,10 @@ def unit_of_age(question: str) -> str:
 
 
 def _by_words(question: str) -> str:
-    words = _BETWEEN_WORDS.sub(" ", question).replace(" #", " number")
-    if phrases.says("asks for an amount", words):
+    words = _BETWEEN_WORDS.sub(" ", _NOMINAL_SCALE.sub(r"\1", question)).replace(" #", " number")
+    if phrases.says("asks for an amount", words) and phrases.says(
+        "asks for an amount", phrases.without("asks for no amount", words)
+    ):
         return ""
     for kind, phrase in _PHRASES.items():
         if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_what_is_asked(phrase, words)):
@@ -76,4 +79,4 @@ def _is_what_is_asked(phrase: str, question: str) -> bool:
         phrases.without("after a question", clause).rstrip(" 0123456789#*")
         for clause in (main, *_CLAUSES().split(main))
     )
-    return any(phrases.closes(phrase, clause) for clause in clauses)
+    return "anywhere" in phrases.meant(phrase, main) or any(phrases.closes(phrase, clause) for clause in clauses)

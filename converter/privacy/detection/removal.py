@@ -6,7 +6,7 @@ from typing import NamedTuple
 from converter.fhir.systems import is_known_system
 from converter.privacy.detection import fused, names, numbers
 from converter.privacy.detection.identifiers import IdentifierIndex
-from converter.privacy.detection.words import spellings, words_of
+from converter.privacy.detection.words import other_forms_in, spellings, words_of
 
 REMOVED = "[REMOVED]"
 NAME, PLACE, NUMBER = "A name", "Part of an address", "An identifier, a phone number or an e-mail address"
@@ -29,7 +29,7 @@ def redacted(text: str, index: IdentifierIndex, is_term: bool = False) -> Redact
     """
     own = spellings(text) | fused.spellings_of_parts(text)
     fused_names = {word for word in own if fused.is_fused_name(word, index)}
-    own |= {word[:-1] for word in own if word.endswith("s")}
+    own |= {word[:-1] for word in own if word.endswith("s")} | other_forms_in(text)
     has_name = own and not (own.isdisjoint(index.names) and own.isdisjoint(index.places))
     has_number = numbers.may_be_in(text, index)
     if not has_name and not has_number and not fused_names and text.isascii():

@@ -10,14 +10,16 @@ from anyascii import anyascii
 from converter.tables.catalogue import table
 from converter.terminology.lookup import Terms
 from converter.text import phrases
+from converter.text.names import respelled
 from converter.text.vocabulary import cached
 
-ORDINARY, EPONYM, GIVEN_NAME = "ordinary", "eponym", "given name"
-_WORD = re.compile(r"[^\W\d_]+|\d+")
+ORDINARY, EPONYM, GIVEN_NAME, LOWER_CASE = "ordinary", "eponym", "given name", "lower case"
+_WORD = re.compile(r"[^\W\d_]+(?:[\u0300-\u036f]+[^\W\d_]*)*|\d+")
 _LETTERS = re.compile(r"[a-z]+")
 _NOT_A_LETTER = {code: " " for code in range(128) if not chr(code).isalpha()}
 _PUNCTUATION = dict.fromkeys(code for code in range(128) if not chr(code).isalnum() and chr(code) != "\n")
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
+# In letters. With an ending, a shorter name is too often another word, and so is one that no capital marks.
+_SHORTEST_WITH_AN_ENDING, _SHORTEST_UNMARKED, _LONGEST_ENDING = 4, 6, 7
 
 
 class Word(NamedTuple):
@@ -52,9 +54,32 @@ def spellings(text: str) -> set[str]:
         return set(text.lower().translate(_NOT_A_LETTER).split())
     forms = [text, text.replace("'", "")] if "'" in text else [text]
     if not text.isascii():
-        forms += [unicodedata.normalize("NFC", text).lower().translate(_UMLAUTS)]
+        forms += [respelled(unicodedata.normalize("NFC", text).lower())]
         forms += [" ".join(map(squeezed, _WORD.findall(text)))]
     return {word for form in forms for word in _as_ascii(form).translate(_NOT_A_LETTER).split()}
+
+
+def other_forms_in(text: str) -> set[str]:
+    return {form for word in _WORD.findall(text) for form in other_forms(word)}
+
+
+@cached(2**14)
+def other_forms(written: str) -> tuple[str, ...]:
+    """The names, in ASCII, of which a word may be another form: Kuehnert for Kühnert, and Zaleska for Zaleskiej."""
+    word, found = unicodedata.normalize("NFC", written).lower(), list[str]()
+    if squeezed(word) in clinical_words():
+        return ()
+    for length in range(1, min(_LONGEST_ENDING + 1, len(word) - 1)):
+        stem, ending = word[:-length], word[-length:]
+        for replaced in phrases.meanings("case ending").get(ending, "").split():
+            name = stem + replaced.strip("-")
+            if written.istitle():
+                is_clear = len(name) >= _SHORTEST_WITH_AN_ENDING or not stem.isascii() or ending == "s"
+            else:
+                is_clear = len(name) >= _SHORTEST_UNMARKED and (written.isupper() or length > 2 or not word.isascii())
+            found += [name] if is_clear else []
+    forms = [*map(squeezed, found), *(squeezed(respelled(one)) for one in (word, *found))]
+    return tuple(form for form in dict.fromkeys(forms) if form != squeezed(word))
 
 
 def is_uncased(word: str) -> bool:
@@ -64,7 +89,10 @@ def is_uncased(word: str) -> bool:
 
 @cache
 def clinical_words() -> dict[str, str]:
-    """The kind of each known word: ORDINARY for stone, EPONYM for Parkinson, and GIVEN_NAME for rose."""
+    """The kind of each known word: ORDINARY for stone, EPONYM for Parkinson, and GIVEN_NAME for rose.
+
+    LOWER_CASE is for a word such as the French blanc, which has a capital only as a name or at the start of a text.
+    """
     return {row["word"]: row["kind"] for row in table("text/clinical_words")}
 
 
