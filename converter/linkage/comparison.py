@@ -5,7 +5,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from converter.fhir.dates import disagree
-from converter.fhir.human_names import could_match, names_conflict, share_a_full_name
+from converter.fhir.human_names import could_match, names_conflict, share_a_full_name, share_a_name
 from converter.linkage.model import NOBODY
 from converter.records.model import Person, Resource
 from converter.terminology import roles
@@ -128,7 +128,7 @@ def compare(one: Resource, other: Resource) -> Comparison:
     first, second = traits_of(one), traits_of(other)
     agrees, differs = list[str](), list[str]()
     if first.names and second.names:
-        is_equal = not set(first.names).isdisjoint(second.names)
+        is_equal = share_a_name(first.names, second.names)
         if is_equal or could_match(first.names, second.names):
             agrees.append("name" if is_equal else "name in part")
         else:

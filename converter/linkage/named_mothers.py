@@ -5,7 +5,7 @@ from itertools import chain, islice
 
 from converter.audit.messages import Reference
 from converter.fhir.dates import disagree, first_day, is_full, last_day
-from converter.fhir.human_names import is_full_name
+from converter.fhir.human_names import is_full_name, search_key, share_a_name
 from converter.index.inventory import Inventory
 from converter.index.lookups import first_encounters
 from converter.linkage.births import could_have_borne
@@ -44,8 +44,8 @@ def has_the_name(woman: Resource, named: NamedMother) -> bool:
     person = as_person(woman)
     hers, names = _full_names(person, woman), _full_names(named.person, named.record)
     if is_full(person.birth) and is_full(named.person.birth) and person.birth[:10] == named.person.birth[:10]:
-        return bool(hers & (names | _abridged(named.record)) or names & _abridged(woman))
-    return bool(hers & names)
+        return share_a_name(hers, names | _abridged(named.record)) or share_a_name(names, _abridged(woman))
+    return share_a_name(hers, names)
 
 
 def _shortened(names: set[str], record: Resource | None) -> set[str]:
@@ -58,16 +58,25 @@ def _shortened(names: set[str], record: Resource | None) -> set[str]:
     return found - names
 
 
-def _keys(patient: Resource) -> set[str]:
-    """What a Patient is filed under: her names, and after a ~ their shorter forms."""
+def _forms(patient: Resource) -> set[str]:
+    """A Patient's names, and after a ~ their shorter forms."""
     names = _full_names(as_person(patient), patient)
-    return names | {f"~{short}" for short in _shortened(names, patient)}
+    return names | {f"~ {short}" for short in _shortened(names, patient)}
+
+
+def _forms_sought(named: NamedMother) -> set[str]:
+    """The forms of the Patients who have this name, or a longer or a shorter form of it."""
+    names = _full_names(named.person, named.record)
+    return {*names, *(f"~ {name}" for name in names), *_shortened(names, named.record)}
 
 
 def _sought(named: NamedMother) -> list[str]:
-    """The keys of the Patients who have this name, or a longer or a shorter form of it."""
-    names = _full_names(named.person, named.record)
-    return sorted({*names, *(f"~{name}" for name in names), *_shortened(names, named.record)})
+    """The keys to look under. They also lead to names that only sound alike, which `_fits` tells apart."""
+    return sorted(set(map(search_key, _forms_sought(named))))
+
+
+def _fits(named: NamedMother, woman: Resource) -> bool:
+    return share_a_name(_forms(woman), _forms_sought(named))
 
 
 class MothersByName:
@@ -87,14 +96,15 @@ class MothersByName:
         sought = {key for one in named for key in _sought(one)}
         for patient in patients if named else ():
             if not birth_details(patient).is_male_at_birth:
-                for key in _keys(patient) & sought:
+                for key in sought.intersection(map(search_key, _forms(patient))):
                     self._women.setdefault(key, []).append(patient)
         self._deliveries: dict[tuple[str, int], list[_Delivery]] = {}  # by key of a name, and day
         self._vague: dict[str, list[tuple[Resource, str]]] = {}  # by key of a name: deliveries with no full date
         self._of_study: dict[str, list[Resource]] = {}
 
     def has_namesake(self, named: NamedMother) -> bool:
-        return any(key in self._women for key in _sought(named))
+        women = chain.from_iterable(self._women.get(key, ()) for key in _sought(named))
+        return any(count == _MAX_COMPARED or _fits(named, woman) for count, woman in enumerate(women))
 
     def candidates(
         self, named: list[NamedMother], women: set[int], infants: set[int], sees_everyone: bool
@@ -148,14 +158,14 @@ class MothersByName:
         return asked((one for one in women.values() if self._may_be(named, one)), _NO_DELIVERY)
 
     def _may_be(self, named: NamedMother, woman: Resource) -> bool:
-        """Whether no birth date, and no decision, rules her out."""
+        """Whether no name, birth date or decision rules her out."""
         identity, birth = self._identity, as_person(woman).birth
         if identity.root(woman.position) == identity.root(named.infant.position) or disagree(named.person.birth, birth):
             return False
         is_apart = self._is_denied(named.infant, woman) or (
             named.record and identity.are_decided_apart(woman, named.record)
         )
-        return not is_apart and could_have_borne(birth, as_person(named.infant).birth)
+        return not is_apart and could_have_borne(birth, as_person(named.infant).birth) and _fits(named, woman)
 
     def _read_deliveries(self, keys: set[str]) -> None:
         """Read the records of the women who have these names, and of nobody else."""

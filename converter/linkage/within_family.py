@@ -1,12 +1,11 @@
 """Decide which of one subject's relatives are one person, by their roles, names and birth dates."""
 
-from collections import Counter
 from functools import cache
-from itertools import chain, combinations, compress
+from itertools import combinations
 from typing import NamedTuple
 
 from converter.fhir.dates import is_full
-from converter.fhir.human_names import is_full_name
+from converter.fhir.human_names import fullest_spellings, is_full_name
 from converter.linkage import comparison
 from converter.linkage.comparison import as_person, traits_of
 from converter.linkage.identity import Identity, PossibleDuplicate
@@ -32,13 +31,14 @@ class _InCommon(NamedTuple):
 def merge_within_family(relatives: list[Resource], identity: Identity, assume_biological: bool) -> None:
     """Merge the records that have a full name in common, or a role that only one person can have."""
     buckets: dict[tuple[int, str], list[Resource]] = {}
+    spelled = fullest_spellings(name for relative in relatives for name in as_person(relative).names)
     for relative in relatives:
         person = as_person(relative)
         assert person.relation
         is_assumed = assume_biological and is_history(relative) and person.relation.may_be_by_birth
         for common in _by_role(person.relation.roles, is_assumed):
             buckets.setdefault(common, []).append(relative)
-        for name in filter(is_full_name, person.names):
+        for name in {spelled[name] for name in person.names if is_full_name(name)}:
             buckets.setdefault((_FULL_NAME, name), []).append(relative)
         if person.particulars.entry_key:
             buckets.setdefault((_ENTRY, person.particulars.entry_key), []).append(relative)
@@ -130,10 +130,12 @@ def name_and_birth(record: Resource) -> list[tuple[str, str]]:
 
 def flag_namesakes(people: list[Resource], identity: Identity) -> None:
     """Flag people with one full name and birth date. A name never merges relatives of different subjects."""
-    seen: dict[tuple[str, str], Resource] = {}
-    names = [person.names for person in map(as_person, people)]
-    repeated = {name for name, count in Counter(chain.from_iterable(names)).items() if count > 1}
-    for record in compress(people, (not repeated.isdisjoint(own) for own in names)) if repeated else ():
-        for key in name_and_birth(record):
-            if (first := seen.setdefault(key, record)) is not record:
+    by_birth: dict[str, list[tuple[str, Resource]]] = {}
+    for record in people:
+        for name, birth in name_and_birth(record):
+            by_birth.setdefault(birth, []).append((name, record))
+    for born_together in (same for same in by_birth.values() if len(same) > 1):
+        spelled, seen = fullest_spellings(name for name, _ in born_together), dict[str, Resource]()
+        for name, record in born_together:
+            if (first := seen.setdefault(spelled[name], record)) is not record:
                 identity.possible_duplicates.append(PossibleDuplicate((first, record), NAMESAKES))

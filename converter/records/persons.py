@@ -30,12 +30,11 @@ from converter.tables.from_words import FromWords
 from converter.terminology import roles
 from converter.terminology.identifiers import names_one_person
 from converter.terminology.lookup import NO_STUDY, Terms
-from converter.text.placeholders import words_of_no_name
+from converter.text.names import telling_words, words_in
 from converter.text.vocabulary import cached
 
-_WORD = re.compile(r"[a-z0-9]+")
 _MAX_NAMES = 10
-_JOINERS = re.compile(r"[-'`]")
+_JOINERS = re.compile("[-'`\u00b4\u02bb\u02bc\u2010-\u2013\u2018\u2019]")
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
 _WITH_DETAILS = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
 _NO_FACT = ("resourceType", "id", "meta", "text", "language", "active", "patient", "_gender", "_birthDate")
@@ -155,10 +154,10 @@ def _closed_up(resource: Json, terms: Terms) -> tuple[str, ...]:
     """Each name that has hyphens or apostrophes without them, and with a surname of several words as one."""
     found = []
     for name in _lasting_names(resource)[:_MAX_NAMES]:
-        if (written := anyascii(_written(name))) != (closed := _JOINERS.sub("", written)):
+        if (written := _written(name)) != (closed := _JOINERS.sub("", written)):
             found.append(closed)
         if len(family := " ".join(strings(name, "family")).split()) > 1:
-            found.append(_JOINERS.sub("", anyascii(" ".join((*strings(name, "given"), "".join(family))))))
+            found.append(_JOINERS.sub("", " ".join((*strings(name, "given"), "".join(family)))))
     return _as_words(found, terms)
 
 
@@ -200,11 +199,12 @@ def _links(kind: str, resource: Json) -> Iterator[Link]:
 
 @cached(8)
 def _not_names(terms: Terms) -> frozenset[str]:
-    """Words that people type into a name field and that name nobody: titles, and "Aunt" or "Mom"."""
+    """Words that people type into a name field and that name nobody, such as "Aunt" or "Mom"."""
     built_in = (row["code"] for row in NO_STUDY.rows("relationships") if row["system"] == TEXT)
     # A study's longer text may hold a name, as "Aunt Mary" does.
     single = (row["code"] for row in terms.rows("relationships") if row["system"] == TEXT and row["code"].isalpha())
-    return frozenset(" ".join([*words_of_no_name(), *built_in, *(anyascii(word).lower() for word in single)]).split())
+    words = " ".join([*built_in, *single])
+    return frozenset([*words_in(words), *words_in(anyascii(words))])
 
 
 def _names(resource: Json, terms: Terms) -> tuple[str, ...]:
@@ -223,7 +223,7 @@ def _as_words(written: Iterable[str], terms: Terms) -> tuple[str, ...]:
     """Normalise names for comparing: each as its sorted words in lower case, without words such as "Mrs" or "Aunt"."""
     names = []
     for text in written:
-        if words := set(_WORD.findall((text if text.isascii() else anyascii(text)).lower())) - _not_names(terms):
+        if words := telling_words(text, _not_names(terms)):
             names.append(" ".join(sorted(words)))
     return tuple(names)
 

@@ -19,6 +19,8 @@ _IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
 def names_one_person(identifier: Json) -> bool:
     """Whether the identifier has a real system and value, and is of no type that several people share."""
     written = string(identifier, "value")
+    if not any(map(str.isdigit, written)):  # Words in its place, such as "SIN DOCUMENTO", come in every language.
+        return False
     if is_no_system(string(identifier, "system")) or is_no_identifier(written) or _LABEL_IN_A_FAMILY.fullmatch(written):
         return False
     return not NO_STUDY.by_code("shared_identifiers", concept(identifier, "type"))

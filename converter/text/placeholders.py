@@ -1,7 +1,6 @@
 """What people type where they have no value, identifier or name to give: "n/a", "99999", "Baby Girl"."""
 
 import re
-from collections.abc import Collection
 
 from anyascii import anyascii
 
@@ -33,8 +32,3 @@ def is_no_system(system: str) -> bool:
     """Whether an identifier's system is empty, a bare word such as "MRN", or a URI that ends in "unknown"."""
     known, ending = phrases.meanings("no namespace"), re.split("[/:]", system.rstrip("/"))[-1]
     return not system or plain(system) in known or known.get(plain(ending)) == "anywhere"
-
-
-def words_of_no_name() -> Collection[str]:
-    """Titles, and words such as "baby" and "unknown", which do not tell one name from another."""
-    return phrases.meanings("no evidence in a name")
