@@ -42,7 +42,11 @@ def _opening_a_placeholder() -> frozenset[str]:
 @cached(4096)
 def _kin_stems(word: str) -> list[str] | None:
     """None for a word that is no part of a relationship, and empty for one such as "older"."""
-    return stems if _WESTERN.fullmatch(word) and (stems := stems_of(word)) != [anyascii(word)] else None
+    if not _WESTERN.fullmatch(word):
+        return None
+    if (stems := stems_of(word)) != [anyascii(word)]:
+        return stems
+    return [] if any(word in phrases.meanings(kind) for kind in ("of", "the", "whose relative")) else None
 
 
 def telling_words(name: str, relationships: Collection[str]) -> set[str]:
@@ -52,18 +56,25 @@ def telling_words(name: str, relationships: Collection[str]) -> set[str]:
     """
     words = words_in(name)
     if not _opening_a_placeholder().isdisjoint(words):
-        words = _PLACEHOLDER().sub("", " ".join(words)).split()
-    if words and (words[0] in relationships or _kin_stems(words[0]) is not None):
+        words = _PLACEHOLDER().sub(_if_a_surname, " ".join(words)).split()
+    if any(map(_kin_stems, words)) or (words and words[0] in relationships):
         words = _after_a_relative(words, relationships)
     return {word for word in words if word not in relationships}
+
+
+def _if_a_surname(found: re.Match[str]) -> str:
+    """The Herr of "John Herr", but not that of "Herr Weber"."""
+    return found[0] if found.start() and phrases.meanings(_NO_EVIDENCE).get(found[0]) == "first" else ""
 
 
 def _after_a_relative(words: list[str], relationships: Collection[str]) -> list[str]:
     """Only opening words count, since a surname such as Nieto or Vetter is a relative too."""
     also_names, start, has_relative = phrases.meanings("kin word that is a name"), 0, False
+    read_together = stems_of(" ".join(words))  # The "mi" of "mi madre" is known only there.
     for place, word in enumerate(words):
         stems = _kin_stems(word)
-        if stems is None and word not in relationships:
+        is_in_a_phrase = _WESTERN.fullmatch(word) and anyascii(word) not in read_together
+        if stems is None and word not in relationships and not is_in_a_phrase:
             return words[start:]
         has_relative = has_relative or bool(stems)
         if stems and word not in also_names:

@@ -105,7 +105,7 @@ class NameFinder:
             return True
         listed = clinical_words().get(word.folded, GIVEN_NAME)  # Ed is in no list.
         if place and listed == LOWER_CASE:
-            return True
+            return not self._leads_to_a_noun(place, is_eponym=True)
         is_given_name = listed in (GIVEN_NAME, LOWER_CASE)
         if is_given_name and self._folded(place + 1) in phrases.meanings("verb"):
             return True
