@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from converter.audit.outcomes import EXCLUDED, Outcome, StepOutcomes
 from converter.config.associated import wanted_births
 from converter.fhir.dates import disagree, is_after
+from converter.fhir.human_names import share_a_word
 from converter.index.inventory import Inventory
 from converter.linkage.applied_decisions import AppliedDecisions
 from converter.linkage.birth_encounters import by_encounters
@@ -247,5 +248,5 @@ def _surest(named: list[NamedMother]) -> list[NamedMother]:
 
 def _is_another(named: NamedMother, woman: Resource) -> bool:
     """Whether their birth dates differ, or their names have no word in common. A surname alone may have changed."""
-    words = [set(" ".join(person.names).split()) for person in (named.person, as_person(woman))]
-    return disagree(named.person.birth, as_person(woman).birth) or (all(words) and words[0].isdisjoint(words[1]))
+    names = named.person.names, as_person(woman).names
+    return disagree(named.person.birth, as_person(woman).birth) or (all(names) and not share_a_word(*names))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from converter.audit.outcomes import CONVERTED, REJECTED, Outcome, StepOutcomes
+from converter.fhir.human_names import search_key, share_a_full_name
 from converter.index.inventory import Inventory
 from converter.linkage.cohort import OUTSIDE, inherited
 from converter.linkage.comparison import as_person
@@ -109,17 +110,18 @@ def subjects_as_relatives(
     identity, found = directory.identity, []
     matcher, namesakes = PersonMatcher(everyone, identity), dict[tuple[str, str], list[Resource]]()
     for chart in directory.charts:
-        for key in name_and_birth(chart):
-            namesakes.setdefault(key, []).append(chart)
+        for name, birth in name_and_birth(chart):
+            namesakes.setdefault((search_key(name), birth), []).append(chart)
     for record, patient in outsiders:
         relation, (same, evidence) = as_person(record).relation, matcher.the_one(record, patient) or (None, "")
         assert relation
         if same is None:
             keys = [] if record.position in asked else name_and_birth(record)
+            alike = (chart for name, birth in keys for chart in namesakes.get((search_key(name), birth), ()))
             for message, near in (
                 (SHARED_IDENTIFIER, [other for other, _ in matcher.sharing(record)]),
                 (_SEVERAL_LINKS, [other for other, _ in matcher.by_link(record, patient)]),
-                (NAMESAKES, [chart for key in keys for chart in namesakes.get(key, ())]),
+                (NAMESAKES, [one for one in alike if share_a_full_name(as_person(one).names, as_person(record).names)]),
             ):
                 if subjects := [other for other in near if directory.subject_of(other) != NOBODY]:
                     identity.possible_duplicates.append(PossibleDuplicate((record, *subjects), message))
