@@ -7,12 +7,12 @@ from msgspec import structs
 
 from converter.audit.findings import Finding
 from converter.audit.outcomes import Excluded
-from converter.fhir.concepts import Concept, as_concept, concept, extension_concepts, first_of, worded
+from converter.fhir.concepts import Concept, as_concept, concept, concepts, extension_concepts, first_of, worded
 from converter.fhir.elements import boolean, code, extensions, many, string
 from converter.fhir.jsonio import Json
 from converter.fhir.references import reference
 from converter.mapping.binding import AFTER_CUTOFF
-from converter.mapping.context import Context, unmapped_note
+from converter.mapping.context import Context, as_unmapped, unmapped_note
 from converter.mapping.reading.results import has_value
 from converter.records.model import Collected, Kinship, Relation, RelationFromWords
 from converter.tables.from_words import FromWords
@@ -21,6 +21,7 @@ from converter.terminology.lookup import Terms, doubts
 from converter.text import relatives
 from converter.text.denials import is_doubted
 from converter.text.donors import DonorInWords, donor_in
+from converter.text.words import plain
 
 _IN_DOUBT = Finding("in-doubt", "The text of a relationship casts doubt on it; SREL is UNKNOWN")
 _CONTRADICTORY = Finding(
@@ -44,7 +45,42 @@ def relation(resource: Json, context: Context) -> Relation:
     """The roles in a RelatedPerson's or a FamilyMemberHistory's `relationship`."""
     stated = context.remembered(_stated_relation, resource, ("relationship",))
     context.notes += stated.notes
+    is_assumed = context.rules.assume_biological and resource.get("resourceType") == "FamilyMemberHistory"
+    is_assumed = is_assumed and stated.may_be_by_birth and any(map(roles.changes_if_biological, stated.roles))
+    if is_assumed and (notes := context.remembered(_not_understood, resource, ("relationship",))):
+        context.notes += notes
+        return structs.replace(stated, notes=(*stated.notes, *notes), may_be_by_birth=False)
     return stated
+
+
+def _not_understood(history: Json, context: Context) -> tuple[Finding, ...]:
+    """A finding for each wording of the relationship that, for all the tables know, may say "step" or "adoptive"."""
+    return tuple(
+        Finding(
+            "unmapped-code",
+            f"The relationships table lacks {words!r}, so relationships.assume_biological does not apply beside it",
+            as_unmapped("relationships", Concept(words)),
+        )
+        for stated in concepts(history, "relationship")
+        if not context.terms.own("relationships", Concept(stated.text))
+        for words in _wordings(stated, context.terms)
+        if not _is_understood(words, stated, context.terms)
+    )
+
+
+def _is_understood(words: str, stated: Concept, terms: Terms) -> bool:
+    own_names = (*terms.displays("relationships", stated), *(coding.code for coding in stated.codings))
+    if plain(words) in map(plain, own_names) or terms.of_words("relationships", words) or roles.role_in(words):
+        return True
+    if donor := donor_in(words):
+        return not donor.rest or _is_understood(donor.rest, stated, terms)
+    return relatives.is_english(words, lambda word: bool(roles.role_in(word)))
+
+
+def _wordings(stated: Concept, terms: Terms) -> list[str]:
+    """Where the study has mapped a code, the code's display is ignored. Other words that someone typed still count."""
+    ignored = [coding.display for coding in stated.codings] if terms.own("relationships", stated) else []
+    return [words for words in stated.wordings if words not in ignored]
 
 
 def as_adopted(stated: Relation, context: Context) -> Relation:
@@ -142,9 +178,8 @@ def _read(stated: Concept, context: Context) -> _Reading:
         roles.most_specific(entry["role"] for entry in own or context.terms.by_code("relationships", stated))
     )
     coded = () if any(isinstance(name, FromWords) for name in reading.roles) else reading.roles
-    # Where the study has mapped a code, the code's display is ignored. Other words that someone typed still count.
     displays = [coding.display for coding in stated.codings if coding.display]
-    for words in (words for words in stated.wordings if not (own and words in displays)):
+    for words in _wordings(stated, context.terms):
         donor = donor_in(words)
         if donor and (not donor.rest or roles.role_in(donor.rest)):
             is_display = words in displays and roles.has_a_donor(coded)
@@ -180,6 +215,8 @@ def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
         return _Reading((listed[0]["role"],))
     if composed := roles.role_in(text):
         return _Reading((composed,))
+    if coded and (answer := terms.answer("relationships", Concept(text))):
+        return _Reading((answer["role"],))
     # A mother's partner is not the mother.
     owner, denied = terms.of_words("relationships", relatives.owner(text)), roles.role_in(relatives.denied(text))
     is_another = relatives.only_sounds_related(text) or (owner and owner["role"] in coded)
@@ -191,6 +228,9 @@ def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
         entry = terms.of_words("relationships", qualified.rest)
         plain_roles = (entry["role"],) if entry else tuple(filter(_is_personal, coded))
         found = {both for name in plain_roles for sort in qualified.roles for both in roles.being_both(name, sort)}
+    elif relatives.is_step_or_in_law(text):
+        if not any(map(roles.may_be_by_blood, coded)):  # The code says which of the two.
+            return _Reading(())
     elif not (_is_someones_partner(text) and any(map(roles.may_be_by_blood, coded))):  # An uncle's wife is an "aunt".
         return _Reading(())
     if len(found) == 1:

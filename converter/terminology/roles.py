@@ -183,6 +183,11 @@ def may_be_by_blood(name: str) -> bool:
     return is_a(name, FAMILY_MEMBER) and not is_by_law
 
 
+def changes_if_biological(name: str) -> bool:
+    """Whether `assume_biological` gives the role another SREL term."""
+    return role(name).biological != role(name).exact
+
+
 @cached()
 def _roles_by_stems() -> dict[relatives.Stems, str]:
     personal = {name: known.exact for name, known in known_roles().items() if known.kind == "personal"}

@@ -7,13 +7,16 @@ stays among the stems, and so the text matches no relationship.
 
 import re
 import unicodedata
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from anyascii import anyascii
 
+from converter.tables.catalogue import table
 from converter.text import phrases
 from converter.text.phrases import any_of
-from converter.text.vocabulary import cached
+from converter.text.vocabulary import built_in_phrases, cached
 from converter.text.words import plain
 
 Stems = tuple[str, ...]  # sorted
@@ -136,6 +139,42 @@ def readings(text: str) -> list[Stems]:
     if _SIDES.issubset(stems):
         return []
     return [tuple(sorted(stem for stem in stems if stem not in left_out)) for left_out in (set(), *_DISPENSABLE)]
+
+
+@cache
+def _english_words() -> frozenset[str]:
+    listed = (
+        row["word"] for row in table("text/clinical_words") if (row["language"], row["kind"]) == ("en", "ordinary")
+    )
+    english = (one for one in built_in_phrases() if one.language == "en" and one.kind != "term with a kin word")
+    in_phrases = (word for one in english for word in one.phrase.split())
+    stems = (stem for one in built_in_phrases() if one.kind == "kin word" for stem in one.meaning.split())
+    return frozenset((*listed, *in_phrases, *stems))
+
+
+@cache
+def _of_other_languages() -> frozenset[str]:
+    """Their kin words, some of which look English, as "kind" and "mere" do."""
+    own = (one for one in built_in_phrases() if one.language != "en" and one.kind == "kin word")
+    return frozenset(without_accents(one.phrase) for one in own)
+
+
+def is_english(text: str, is_a_relative: Callable[[str], bool]) -> bool:
+    """Whether all the words are English, so that a "step" among them would be seen: "Sister, died in infancy".
+
+    Beside an English word for a relative, a word with a capital is taken for a name: "Mother (Priya)".
+    """
+    words = re.findall(r"[^\W\d_]+", without_accents(text))
+    unknown = [word for word in words if not _is_an_english_word(word.lower())]
+    in_english_only = (word for word in words if word not in unknown and word.lower() not in _of_other_languages())
+    names_a_relative = any(map(is_a_relative, in_english_only))
+    return all(names_a_relative and word.isascii() and word[0].isupper() for word in unknown)
+
+
+def _is_an_english_word(word: str) -> bool:
+    """A plural counts, and so does a word that is its stems, as "grandmother" is."""
+    stems = stems_of(singular := word.removesuffix("s"))
+    return not _english_words().isdisjoint((word, singular)) or (len(stems) > 1 and "".join(stems) == singular)
 
 
 def owner(text: str) -> str:
