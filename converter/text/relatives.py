@@ -8,7 +8,6 @@ stays among the stems, and so the text matches no relationship.
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -141,7 +140,7 @@ def readings(text: str) -> list[Stems]:
     return [tuple(sorted(stem for stem in stems if stem not in left_out)) for left_out in (set(), *_DISPENSABLE)]
 
 
-@cache
+@cached()
 def _english_words() -> frozenset[str]:
     listed = (
         row["word"] for row in table("text/clinical_words") if (row["language"], row["kind"]) == ("en", "ordinary")
@@ -152,7 +151,7 @@ def _english_words() -> frozenset[str]:
     return frozenset((*listed, *in_phrases, *stems))
 
 
-@cache
+@cached()
 def _of_other_languages() -> frozenset[str]:
     """Their kin words, some of which look English, as "kind" and "mere" do."""
     own = (one for one in built_in_phrases() if one.language != "en" and one.kind == "kin word")
@@ -236,7 +235,7 @@ def is_enough_in_a_diagnosis(text: str) -> bool:
     if len(words) != 1:
         return True
     if words[0] in phrases.meanings("relative in capitals"):
-        return text.isupper()
+        return text.isupper() and text.isalpha()
     written = "in capitals" if text.isupper() else "in lower case" if text.islower() else ""
     return other_meanings.get(words[0]) not in ("", written)
 
