@@ -75,7 +75,9 @@ Familienanamnese: Gicht nicht bei der Mutter | Gicht nicht bei der Mutter | FAMM
 Diabetes mellitus in der Familienanamnese | Diabetes mellitus | FAMMEMB |
 Keine Familienanamnese für Gicht | Gicht | FAMMEMB | denied
 Mutter: Brustkrebs | Brustkrebs | MTH |
-Mutter verstorben | verstorben | MTH |
+Mutter gestorben | gestorben | MTH |
+Sin antecedentes familiares de interés | | FAMMEMB | denied
+Pas d'antécédents familiaux notables | | FAMMEMB | denied
 Oma hatte Darmkrebs | Darmkrebs | GRMTH |
 Antécédents familiaux de cancer du sein (mère) | cancer du sein | MTH |
 Antecedents familiaux d'asthme chez son père | asthme | FTH |
