@@ -119,15 +119,15 @@ def test_a_status_counts_when_a_local_coding_comes_first():
         "Condition", "c", code={"text": "Gout"}, verificationStatus=second("condition-ver-status", "refuted"), **own
     )
     statements = [
-        resource("MedicationStatement", code, medication={"concept": {"text": code}}, **own)
+        resource("MedicationStatement", code, medication={"concept": {"text": drug}}, **own)
         | {"adherence": {"code": second("medication-statement-adherence", code)}}
-        for code in ("not-taking", "taking", "unknown")
+        for code, drug in (("not-taking", "Aspirin"), ("taking", "Insulin"), ("unknown", "Warfarin"))
     ]
     record_number = {"type": second("v2-0203", "MR"), "value": "4471"}
     enrolled = resource("ResearchSubject", "s", study=ref("ResearchStudy/s"), identifier=[record_number], **own)
     result = convert([patient(), enrolled, refuted, *statements], output={"subject_domains": ["MH", "CM"]})
     assert (rows(result, "MH", "MHOCCUR"), rows(result, "DM", "SUBJID")) == (["N"], ["p1"])
-    assert rows(result, "CM", "CMTRT", "CMOCCUR") == [("not-taking", "N"), ("taking", ""), ("unknown", "U")]
+    assert rows(result, "CM", "CMTRT", "CMOCCUR") == [("Aspirin", "N"), ("Insulin", ""), ("Warfarin", "U")]
 
 
 @pytest.mark.parametrize("choice", ["valueDate", "valueDateTime"])
