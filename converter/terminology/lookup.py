@@ -13,7 +13,8 @@ from converter.fhir.concepts import Coding, Concept
 from converter.fhir.systems import TEXT, system_name
 from converter.tables.catalogue import table
 from converter.tables.from_words import FromWords
-from converter.text.denials import alternatives, is_doubted
+from converter.text.denials import alternatives, is_doubted, negates
+from converter.text.vocabulary import spellings
 from converter.text.words import plain
 
 Entry = dict[str, str]
@@ -24,6 +25,7 @@ _STUDY_ONLY = ("meddra", "prespecified", "arms")  # tables with no built-in rows
 # The columns that give a row its values.
 _VALUES = ("term", "role", "laterality", "category", "specimen", "substance", "occurred", "status", "meaning")
 _MIN_BARE_CODE = 3
+_LONGEST_TERM = 8  # in words
 _MIN_UNIQUE_DIGITS = 4  # A code with this many digits is no abbreviation that another system may use too.
 _SAYS_NOTHING = {"U", "UNKNOWN", "NOT REPORTED", "OTHER"}
 _NEGATING = ("NOT ", "NON-", "NO ")
@@ -40,7 +42,8 @@ class Choice(Struct, frozen=True, gc=False):
 class ConceptMap:
     """One table, indexed by code and by words."""
 
-    def __init__(self, entries: Iterable[Entry], has_abbreviations: bool = False) -> None:
+    def __init__(self, entries: Iterable[Entry], has_abbreviations: bool = False, is_a_studys: bool = False) -> None:
+        self._is_a_studys = is_a_studys
         self._has_abbreviations = has_abbreviations
         self._coded: dict[tuple[str, str], Entry] = {}
         self._worded: dict[str, Entry] = {}
@@ -51,6 +54,9 @@ class ConceptMap:
             else:
                 self._coded[system_name(entry["system"]), entry["code"].lower()] = entry
                 by_code.setdefault(entry["code"].lower(), []).append(entry)
+        for words, entry in list(self._worded.items()):
+            for spelling in () if words.isascii() else sorted(spellings(words)):
+                self._worded.setdefault(spelling, entry)
         # A coding without a system can still be read where the code means one thing only.
         self._bare = {code: same[0] for code, same in by_code.items() if len(code) >= _MIN_BARE_CODE and _agree(same)}
 
@@ -68,8 +74,24 @@ class ConceptMap:
         if entry or coding.system:
             return entry
         if as_word := self._worded.get(plain(code)) if code and self._worded else None:
-            return None if self.of_words(coding.display) else as_word
+            is_outweighed = self.of_words(coding.display) or not self._fits(code, as_word, coding.display or text)
+            return None if is_outweighed else as_word
         return self._without_system(coding, text)
+
+    def _fits(self, code: str, entry: Entry, words: str) -> bool:
+        """Whether a code may be read as the entry's word beside these words.
+
+        M is male, but in Spanish it is a woman, so a short code needs words that open by saying the same: "Yes, daily".
+        A longer one only must not be negated, as "grave" is in "no grave".
+        """
+        code, said = plain(code), plain(words).split()
+        if self._is_a_studys or not said or not code.isalpha():
+            return True
+        if len(code) > _MIN_BARE_CODE:
+            return code not in said or not negates(" ".join(said[: said.index(code)]))
+        openings = (self._worded.get(" ".join(said[:count])) for count in range(min(len(said), _LONGEST_TERM), 0, -1))
+        opening = next(filter(None, openings), None)
+        return opening is not None and all(opening.get(column) == entry.get(column) for column in _VALUES)
 
     def _without_system(self, coding: Coding, text: str) -> Entry | None:
         """The entry for a code with no system, unless the words beside it say otherwise.
@@ -95,7 +117,9 @@ class ConceptMap:
         # A local code is read as a word only when it is long enough to be one, or is all there is of a PO or a BID.
         is_abbreviated = self._has_abbreviations and not concept.wordings
         codes = (coding.code for coding in concept.codings if is_abbreviated or len(coding.code) > _MIN_BARE_CODE)
-        return (self.by_wording(concept) or [entry for code in codes if (entry := self._worded.get(plain(code)))])[:1]
+        as_words = ((code, entry) for code in codes if (entry := self._worded.get(plain(code))))
+        fitting = (entry for code, entry in as_words if all(self._fits(code, entry, one) for one in concept.wordings))
+        return (self.by_wording(concept) or list(fitting))[:1]
 
     def matches(self, concept: Concept) -> list[Entry]:
         return self.by_code(concept) or self.by_text(concept)
@@ -194,7 +218,7 @@ class Terms:
 
     def __init__(self, study: Mapping[str, list[Entry]]) -> None:
         self._rows = {name: [one for one in entries if not one.get(ONLY_FOR_TEXT)] for name, entries in study.items()}
-        self._study = {name: ConceptMap(rows) for name, rows in self._rows.items()}
+        self._study = {name: ConceptMap(rows, is_a_studys=True) for name, rows in self._rows.items()}
         self._answers = {
             unmapped_key(name, Coding(one["system"], one["code"]), one[ONLY_FOR_TEXT]): _from_words(one)
             if one["system"] == TEXT

@@ -81,3 +81,34 @@ def test_no_look_up_passes_the_studys_tables_by():
             if not asked or asked in STUDY_TABLES:
                 passing.add(name.rpartition("/")[2])
     assert passing == set(BUILT_IN_ALONE)
+
+
+@pytest.mark.parametrize(
+    ("table", "code", "words", "term"),
+    [
+        ("sex", "M", "", "M"),
+        ("sex", "M", "Mujer", "F"),
+        ("sex", "M", "Mulher", None),
+        ("sex", "H", "Hembra", None),
+        ("sex", "V", "Varon", "M"),
+        ("sex", "W", "weiblich", "F"),
+        ("sex", "female", "Kobieta", "F"),
+        ("answers", "N", "Normal", None),
+        ("answers", "NO", "Nordost", None),
+        ("answers", "O", "Oui", "Y"),
+        ("answers", "Y", "Yes, daily", "Y"),
+        ("severity", "grave", "", "SEVERE"),
+        ("severity", "grave", "No grave", None),
+        ("severity", "2", "maessig", "MODERATE"),
+    ],
+)
+@pytest.mark.parametrize("is_text", [False, True])
+def test_a_code_with_no_system_is_a_word_only_beside_words_that_agree(table, code, words, term, is_text):
+    stated = Concept(words, (Coding("", code),)) if is_text else Concept("", (Coding("", code, words),))
+    entry = Terms({}).choose(table, stated).entry
+    assert (entry and entry["term"]) == term
+
+
+def test_a_studys_own_short_word_holds_beside_any_words():
+    terms = Terms({"sex": [{"system": "text", "code": "K", "term": "F"}]})
+    assert terms.choose("sex", Concept("", (Coding("", "K", "Kobieta"),))).entry["term"] == "F"
