@@ -2,14 +2,21 @@
 
 import re
 
+from converter.tables.catalogue import table
 from converter.tables.from_words import FromWords
 from converter.text import phrases
+from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 # What words that name nothing in particular can say: that there is nothing, or that nothing is known.
 NONE, UNKNOWN = "none", "unknown"
 _BETWEEN_ALTERNATIVES = phrases.pattern(lambda: rf" {phrases.any_of('between alternatives')} |[-/]", re.IGNORECASE)
 _CLAUSE_ENDS = re.compile(r"[,;:.] *\w| - ").search
+_NO_BETWEEN_WORDS = re.compile(r"\b([^\W\d]+) no (?=([^\W\d]+))", re.IGNORECASE)
+_WITHOUT_OF_A_PERSON = phrases.pattern(
+    lambda: rf"{phrases.any_of('before a denial')}:? {phrases.any_of('narrowing denial')} \w", re.IGNORECASE
+)
+_LONGEST_ABBREVIATION = 4
 
 
 def is_doubted(text: str) -> bool:
@@ -22,15 +29,51 @@ def alternatives(text: str) -> list[str]:
     return _BETWEEN_ALTERNATIVES().split(text)
 
 
+@cached()
+def _english_words() -> frozenset[str]:
+    return frozenset(row["word"] for row in table("text/clinical_words") if row["language"] == "en")
+
+
+def _is_english(word: str, text: str) -> bool:
+    is_abbreviation = word.isupper() and len(word) <= _LONGEST_ABBREVIATION and not text.isupper()
+    return is_abbreviation or word.lower() in _english_words()
+
+
+def _without_names(text: str) -> str:
+    """The text without the words that look like a denial, and are a part of a condition's name.
+
+    Between two words, "no" is also Spanish for "non-" ("bocio no tóxico") and Portuguese for "in the" ("dor no peito").
+    """
+    text = phrases.without("no denial", text)
+
+    def kept(found: re.Match[str]) -> str:
+        before, after = found.groups()
+        is_understood = (
+            phrases.says("before a denial", before)
+            or (_is_english(before, text) and _is_english(after, text))
+            or phrases.after("denial", text[found.end(1) + 1 :]) != text[found.end() :]  # as in "no tiene"
+        )
+        return found[0] if is_understood else f"{before} "
+
+    return _NO_BETWEEN_WORDS.sub(kept, text)
+
+
+def _has_a_denial(text: str, is_free_text: bool) -> bool:
+    if phrases.says("denial", text) or phrases.after("denial of", text):
+        return True
+    return is_free_text and (
+        phrases.says("weak denial", text)
+        or _WITHOUT_OF_A_PERSON().match(text) is not None
+        or phrases.closes("denial at the end", text.rstrip(" .)"))
+    )
+
+
 def denies(text: str, is_free_text: bool = False) -> bool:
     """Whether the text denies something.
 
     Code systems have "without" and "negative" in the names of real conditions, so those count in free text only.
     """
-    if not phrases.says("denial", text) and not (is_free_text and phrases.says("weak denial", text)):
-        return False
-    text = phrases.without("no denial", text)
-    return phrases.says("denial", text) or (is_free_text and phrases.says("weak denial", text))
+    return _has_a_denial(text, is_free_text) and _has_a_denial(_without_names(text), is_free_text)
 
 
 def has_a_denial_word(text: str) -> bool:
@@ -52,7 +95,13 @@ def plainly_denies(text: str) -> bool:
 
 def may_deny(text: str) -> bool:
     """Whether the text denies something, or has words such as "absent" or "rule out". "Without" only narrows a term."""
-    return denies(phrases.without("narrowing denial", phrases.without("no denial", text)), is_free_text=True)
+    narrowed = phrases.without("narrowing denial", phrases.without("no denial", text))
+    return denies(text) or denies(narrowed, is_free_text=True)
+
+
+def negates(text: str) -> bool:
+    """Whether the text has any word such as "no", "not" or "non", even as a part of a condition's name."""
+    return has_a_denial_word(text) or phrases.says("negation", text)
 
 
 def denies_an_allergy(text: str) -> bool:
@@ -72,6 +121,7 @@ def general_absence(text: str, general_words: str) -> str:
     `general_words` is the kind of phrase that names nothing in particular here, such as "general medication".
     """
     meaning = UNKNOWN if phrases.says("no knowledge", text) else NONE if denies(text, is_free_text=True) else ""
-    for kind in ("no knowledge", "general", general_words, "denial", "weak denial") if meaning else ():
+    denying = ("denial", "weak denial", "narrowing denial", "denial at the end")
+    for kind in ("no knowledge", *denying, "general", general_words) if meaning else ():
         text = phrases.without(kind, text)
     return "" if plain(text) or not meaning else FromWords(meaning)

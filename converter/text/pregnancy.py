@@ -13,8 +13,9 @@ _FETUS = phrases.pattern(lambda: rf"{phrases.any_of('fetus')}(?: ?(?:{phrases.an
 def _gestational_age() -> re.Pattern[str]:
     weeks, days = phrases.any_of("weeks of gestation"), phrases.any_of("days of gestation")
     return re.compile(
-        rf"(?P<weeks>\d\d?) ?(?:{weeks}|{weeks}? ?\+ ?(?P<more>[0-6]) ?(?:/7|{days})?(?: ?{weeks})?"
-        rf"|{weeks},? ?(?:and )?(?P<days>[0-6]) ?{days}| (?P<sevenths>[0-6])/7(?: ?{weeks})?)",
+        rf"(?:{weeks} ?)?(?P<weeks>\d\d?) ?(?:{weeks}|{weeks}? ?\+ ?(?P<more>[0-6]) ?(?:/7|{days})?(?: ?{weeks})?"
+        rf"|{weeks},? ?(?:{phrases.any_of('and')} )?(?P<days>[0-6]) ?{days}"
+        rf"| (?P<sevenths>[0-6])/7(?: ?{weeks})?)",
         re.IGNORECASE | re.ASCII,
     )
 
