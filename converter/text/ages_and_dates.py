@@ -8,16 +8,22 @@ from converter.tables.from_words import FromWords
 from converter.text import phrases
 from converter.text.phrases import any_of
 
-_NUMBER = r"\d{1,3}(?:\.\d+)?"
+_NUMBER = r"[0-9]{1,3}(?:\.[0-9]+)?"
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d [^\W\d])")  # as in "1,5 Jahre"
 _AGE = phrases.pattern(
     lambda: (
         rf"(?:{any_of('before an age')} )?([<>]=?)? ?({_NUMBER})(?: ?(?:-|{any_of('between two ages')}) ?({_NUMBER}))?"
-        rf"[ -]?([a-z/]*)\.?(?:[ -]{any_of('after an age')})?"
-    ),
-    re.ASCII,
+        rf"[ -]?((?:[^\W\d]|/)*)\.?(?:[ -]{any_of('after an age')})?"
+    )
 )
-_BEFORE_A_DATE = phrases.pattern(lambda: rf"^(?:{any_of('before a date')} )+")
-_DATE = re.compile(r"(?:([0-9]{1,2})\s+)?([^\W\d]+)\s+(?:([0-9]{1,2})\s+)?([0-9]{4})")
+_BEFORE_A_DATE = phrases.pattern(lambda: rf"^(?:{any_of('before a date')} )+", re.IGNORECASE)
+_DATE = phrases.pattern(
+    lambda: (
+        rf"(?:([0-9]{{1,2}})(?:\.|{any_of('ordinal ending')})?\s+(?:{any_of('between parts of a date')}\s+)?)?"
+        rf"([^\W\d]+)\.?\s+(?:([0-9]{{1,2}})\s+|{any_of('between parts of a date')}\s+)?([0-9]{{4}})"
+    ),
+    re.IGNORECASE,
+)
 
 
 class WrittenAge(NamedTuple):
@@ -30,7 +36,7 @@ def age_in(text: str) -> WrittenAge | None:
     """None unless the whole text is one age."""
     is_estimated = phrases.says("approximate", text) or "~" in text or "?" in text
     rest = phrases.without("bound", phrases.without("approximate", re.sub("[~?]", "", text)))
-    if not (match := _AGE().fullmatch(rest.lower().strip(" .-()"))):
+    if not (match := _AGE().fullmatch(_DECIMAL_COMMA.sub(".", rest).lower().strip(" .-()"))):
         return None
     comparator, low, high, unit = match.groups()
     bounds = phrases.meant("bound", text) | ({comparator} - {None})
@@ -46,7 +52,7 @@ def date_in(text: str) -> str:
     The caller checks that the result is a real date.
     """
     words = _BEFORE_A_DATE().sub("", text.replace(",", ""))
-    if not (match := _DATE.fullmatch(words)):
+    if not (match := _DATE().fullmatch(words)):
         return words
     before, name, after, year = match.groups()
     month, day = phrases.meanings("month").get(name.lower()), before or after

@@ -9,6 +9,43 @@ from tests.support.running import convert, qualifiers, rows, said
     [
         *((words, "", "", {}) for words in ("Living", "Not deceased", "No", "unknown", "N/A", "A&W, still alive")),
         *((words, "Y", "", {}) for words in ("Yes", "Deceased", "passed away")),
+        *((words, "", "", {}) for words in ("vive", "Lebt noch", "Non décédée", "Nee", "k.A.")),
+        *((words, "Y", "", {}) for words in ("Ja", "tot", "Elle est décédée", "Sí", "Overleden")),
+        ("décédé en mars 2010", "Y", "2010-03", {}),
+        ("Falleció el 3 de marzo de 2010", "Y", "2010-03-03", {}),
+        ("Am 3. März 2010 verstorben", "Y", "2010-03-03", {}),
+        ("in mei 2010 overleden", "Y", "2010-05", {}),
+        *(
+            (words, "Y", "", {"DTHAGE": "80", "DTHAGEU": "YEARS"})
+            for words in (
+                "verstorben mit 80 Jahren",
+                "mit 80 gestorben",
+                "Décédée à l'âge de 80 ans",
+                "murió a los 80 años",
+                "overleden op 80-jarige leeftijd",
+            )
+        ),
+        ("mit 1,5 Jahren", "Y", "", {"DTHAGE": "1.5", "DTHAGEU": "YEARS"}),
+        *(
+            (words, "Y", "", {"DTHTXT": words})
+            for words in ("Lebt nicht mehr", "Ya no vive", "verstorben vor 3 Jahren", "Fallecido hace 3 meses")
+        ),
+        *(
+            (words, "", "", {"DTHTXT": words})
+            for words in (
+                "No parto",
+                "Ja, lebt noch",
+                "Verstorben: nein",
+                "No, zmarla",
+                "Fell into a well",
+                "Unknown if alive",
+                "No vive con ella",
+                "Lebt wohl nicht mehr",
+                "tot 2010",
+                "Ehemann 2010 verstorben",
+                "vermutlich 2010 verstorben",
+            )
+        ),
         ("Died in 1998", "Y", "1998", {}),
         ("died at age 60", "Y", "", {"DTHAGE": "60", "DTHAGEU": "YEARS"}),
         ("about 60", "Y", "", {"DTHAGE": "60", "DTHAGEU": "YEARS", "DTHAGEST": "Y", "DTHTXT": "about 60"}),
