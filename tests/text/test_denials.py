@@ -134,3 +134,8 @@ def test_a_gestational_age(text):
 )
 def test_an_end_of_a_pregnancy_that_is_not_of_the_present(event, no_event):
     assert pregnancy.suggests_an_end(event) and pregnancy.is_no_event(no_event)
+
+
+@pytest.mark.parametrize("text", ["Cesarean for placenta previa", "Vaginal delivery, occiput anterior"])
+def test_latin_for_a_position_is_not_spanish_for_earlier(text):
+    assert pregnancy.suggests_an_end(text)
