@@ -12,6 +12,9 @@ from converter.fhir.human_names import (
 )
 from converter.terminology.identifiers import names_one_person
 from converter.text.names import telling_words
+from tests.linkage.test_birth_ties import BABY, HERS, NAMED, delivery, run, tied
+from tests.support.fhir import called, patient, related
+from tests.support.running import convert, questions, rows
 
 
 def name(written):
@@ -92,3 +95,26 @@ def test_an_identifier_needs_a_digit():
     system = {"system": "http://example.org/national-id"}
     assert names_one_person(system | {"value": "X4471"})
     assert not names_one_person(system | {"value": "BRAK DOKUMENTU"})
+
+
+@pytest.mark.parametrize(
+    ("hers", "named", "expected"),
+    [
+        ("Jutta Müller", "Jutta Mueller", HERS),
+        ("Jutta Muller", "Jutta Müller", HERS),
+        ("Hương Trần", "Hưởng Trần", []),
+        ("薇 赵", "维 赵", []),
+        ("Rachael Lee", "Rachal Lee", []),
+    ],
+)
+def test_an_infant_is_tied_only_to_a_woman_of_its_mothers_name(hers, named, expected):
+    result = run([patient(name=called(hers)), BABY, NAMED | {"name": called(named)}, delivery()])
+    assert (tied(result), questions(result)) == (expected, [])
+
+
+@pytest.mark.parametrize(
+    ("names", "count"), [(["Jan Mueller", "Jan Muller", "Jan Müller"], 1), (["伟 赵", "威 赵", "威 赵"], 2)]
+)
+def test_how_many_brothers(names, count):
+    brothers = [related(f"r{n}", "BRO", name=called(one)) for n, one in enumerate(names)]
+    assert len(rows(convert([patient(), *brothers]), "APDM", "APID")) == count
