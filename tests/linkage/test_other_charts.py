@@ -93,7 +93,7 @@ def test_the_parent_of_a_fetus_is_not_the_parent_of_a_partner():
 
 
 def test_twins_a_later_pregnancy_and_a_fetus_are_four_children():
-    twins = [r for n in (1, 2) for r in infant(f"t{n}", multipleBirthInteger=n, identifier=number("family"))]
+    twins = [r for n in (1, 2) for r in infant(f"t{n}", multipleBirthInteger=n, identifier=number("family-7"))]
     pulse = observation("o", "Patient/p1", "8867-4", focus=[ref("Patient/fetus")], valueQuantity=amount(140, "/min"))
     result = convert([*MOTHER, *twins, *infant(born="2021-01-01"), *infant("fetus", born=None), pulse])
     assert rows(result, "APDM", "SREL") == ["CHILD, BIOLOGICAL"] * 4
