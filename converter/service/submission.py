@@ -13,6 +13,7 @@ from starlette.requests import Request
 from converter.config.study import Config
 from converter.config.study_tables import study_entries
 from converter.config.terminology import load_terminology
+from converter.config.words import read_words
 from converter.errors import ConfigError
 from converter.mapping.mapping_set import built_in_mappings
 from converter.service import rerun, uploaded_config
@@ -153,6 +154,7 @@ def _check_tables(config: Config) -> None:
         config.tables, load_terminology(config.tables.terminology), list(built_in_mappings().measurement_tables), []
     )
     study_value_sets(config, entries.get("prespecified", ()), [])
+    read_words(config.tables.words)
 
 
 def _fingerprint(request: dict[str, Any], digests: dict[str, str], parent: Job | None) -> str:

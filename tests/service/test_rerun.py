@@ -317,6 +317,15 @@ def test_the_form_takes_value_sets_and_visits_and_refuses_a_set_that_is_not_defi
     assert "is not defined in Value sets" in refused.text
 
 
+def test_a_table_of_words_is_checked_before_the_job_is_queued(client):
+    def posted(row):
+        members = ("study.toml", '[tables]\nwords = "words.csv"'), ("words.csv", f"kind,language,phrase\n{row}")
+        return client.post("/ui/jobs", files=[("files", SMALL[0]), ("files", ("settings.zip", zipped(*members)))])
+
+    assert "there is no kind" in posted("denail,fi,ei").text
+    assert finished_job(client, posted("denial,fi,ei").headers["Location"][3:])["tables"] == ["words.csv"]
+
+
 def test_an_exports_side_files_are_not_taken_for_settings(client):
     others = {
         "README.txt": "Export\n[Privacy]\nHandle with care.",
