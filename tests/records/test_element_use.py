@@ -19,7 +19,7 @@ from converter.mapping.elements import elements_of_path, lines_with_paths, paths
 from converter.mapping.mapping_set import built_in_mappings
 from converter.mapping.table import Rule
 from converter.records.element_use import ElementClassifier, ElementRules, element_rules
-from converter.records.plan import unpacked
+from converter.records.plan import _unpickled
 from tests.records.element_samples import samples
 from tests.support.fhir import FAMILY, NAME, amount, extension, history, observation, patient
 from tests.support.running import convert, read_csv, tables
@@ -170,7 +170,7 @@ def test_an_unknown_extension_anywhere_in_a_converted_resource_is_listed(tmp_pat
 
 
 def test_resources_of_one_shape_cost_one_look_up(monkeypatch):
-    unpacked.cache_clear()  # a plan remembers the shapes that other tests gave it
+    _unpickled.cache_clear()  # a plan remembers the shapes that other tests gave it
     walked, walk = [], ElementRules.walk
     monkeypatch.setattr(ElementRules, "walk", lambda *arguments: walked.append(1) or walk(*arguments))
     convert([*FAMILY, *(observation(f"o{n}", "Patient/w", "718-7", valueQuantity=amount(n, "g/L")) for n in range(50))])
