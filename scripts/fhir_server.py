@@ -17,7 +17,9 @@ from sekmet.main import create_app
 # As shipped, the server has no search parameters for these.
 _MISSING = {
     "AdverseEvent": {"subject": "subject", "study": "study", "substance": "suspectEntity.instance"},
+    "Composition": {"subject": "subject"},
     "FamilyMemberHistory": {"patient": "patient"},
+    "List": {"subject": "subject"},
     "ResearchSubject": {"study": "study", "patient": "individual"},
     "ResearchStudy": {"partof": "partOf"},
     "Person": {"link": "link.target"},

@@ -24,8 +24,8 @@ from converter.index.scan import Scanned
 from converter.linkage.link import Linked
 from converter.linkage.model import NOBODY
 from converter.mapping.reading.family_entries import ALSO_AS_OWN, AS_FAMILY_HISTORY, TYPES, UNCLEAR_RULE
+from converter.mapping.reading.listings import SectionEntries
 from converter.records.addressing import address
-from converter.records.listings import SectionEntries
 from converter.records.model import Kinship, Person, Resource
 from converter.records.reader import Reader
 from converter.records.run import Run

@@ -9,7 +9,7 @@ from converter.errors import ConversionError
 from converter.index.entry_table import EntryCollector, IndexEntries
 from converter.index.scan_start import ScannedTask
 from converter.index.scanned_forms import ScannedForms
-from converter.records.listings import SectionEntries
+from converter.mapping.reading.listings import SectionEntries
 from converter.records.read_result import ReadResult
 from converter.records.run import Run
 from converter.records.store import Records

@@ -20,12 +20,11 @@ from converter.fhir.types import ENTERED_IN_ERROR, PEOPLE_AND_COHORTS
 from converter.index.drugs import drugs_of, order_aliases_of
 from converter.index.entries import WHOLE, EntryBlock, HeaderColumns, Location, entry_block
 from converter.index.scanned_forms import ScannedForms, form_of
-from converter.mapping.reading import always_read, answer_lists
+from converter.mapping.reading import always_read, answer_lists, listings
 from converter.mapping.reading.doses import ORDER_TYPE, types_of_exposure
 from converter.mapping.reading.form_items import QUESTIONNAIRE, RESPONSE, has_a_portrait_code
-from converter.records import listings
+from converter.mapping.reading.listings import SectionEntries
 from converter.records.addressing import address
-from converter.records.listings import SectionEntries
 from converter.records.plan import Plan, unpacked
 from converter.records.read_result import ReadResult
 from converter.records.reader import Reader

@@ -14,11 +14,11 @@ from converter.fhir.references import BY_IDENTIFIER, split
 from converter.fhir.types import DEFINITIONAL_TYPES, with_article
 from converter.mapping.binding import Rows
 from converter.mapping.context import Context
-from converter.mapping.reading import always_read, answer_lists, family_entries
+from converter.mapping.reading import always_read, answer_lists, family_entries, listings
 from converter.mapping.reading.family_entries import LISTED
 from converter.mapping.reading.form_items import RESPONSE, Questionnaires
 from converter.privacy.detection.identifiers import Identifiers, unpacked
-from converter.records import accident_facts, listings
+from converter.records import accident_facts
 from converter.records.addressing import address, inner_name
 from converter.records.family_forms import FormReader, FormRelative
 from converter.records.model import DELETED, Person, Resource

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from converter.errors import ConversionError
 from converter.fhir.header import read_header
-from converter.fhir.references import BY_IDENTIFIER
+from converter.fhir.references import BY_IDENTIFIER, split
 from converter.fhir.types import PERSON_TYPES, RELATIVE_TYPES
-from converter.mapping.reading import always_read, family_entries
+from converter.mapping.reading import always_read, family_entries, listings
 from converter.mapping.reading.form_items import RESPONSE
 from converter.mapping.reading.form_wording import may_be_a_family_history
 from converter.mapping.reading.transplants import PRODUCT
@@ -68,11 +68,12 @@ class StudyGatherer:
         """`exported` are the Patients that an export gave, if there was one."""
         self._wanted, self._finder, self._staging, self._exported = wanted, finder, staging, exported
         self._terms = Terms({"relationships": list(wanted.relationships)})
-        self._types = wanted.birth_types.union(wanted.types, wanted.donor_and_accident_types)
+        self._types = wanted.birth_types.union(wanted.types, wanted.donor_and_accident_types, wanted.listing_types)
         self._birth_finder = BirthFinder(finder, staging, Terms(wanted.tables), by_name=bool(exported))
         self._donor_finder = DonorFinder(finder, staging, Terms(wanted.tables), self._resolve)
         self._accident_finder = AccidentFinder(wanted, finder, staging, self._resolve)
         self._has_donors = False
+        self._listing_gaps: set[str] = set()  # the searches for documents that the server would not answer
         self.keys: set[str] = set()
         self.not_asked: dict[str, set[str]] = {}  # by person: the types that [[associated]] does not want of them
 
@@ -85,6 +86,7 @@ class StudyGatherer:
         terms = (term for entry in wanted.associated for term in (*entry.relationships, *entry.through))
         is_of_donors = self._has_donors or bool(wanted.donors) or any(map(roles.is_donor, terms))
         self._finder.report(self._donor_finder.gaps, "Donors or their results", is_of_donors)
+        self._finder.report(self._listing_gaps, "Family history that only a document marks", matters=False)
         terms = (term for entry in wanted.associated for term in entry.relationships)
         self._finder.report(
             self._accident_finder.gaps, "Accidental associates", _ACCIDENTAL in map(roles.role_named, terms)
@@ -151,6 +153,7 @@ class StudyGatherer:
             # A result's focus can be a product, and a subject who gave one can have a donor's results.
             products = _only(self.keys, PRODUCT) | self._donor_finder.gifts_of(charts)
             self._keep(self._donor_finder.with_sources(products))
+        self._family_sections(charts)
         self._accidents(charts, subjects | associates)
         self._encounters_with_diagnoses()
         if wanted.pedigree:
@@ -244,6 +247,18 @@ class StudyGatherer:
             responses = self._finder.by(RESPONSE, SUBJECT, charts)
             self._keep(self._staging.those_that(partial(may_be_a_family_history, self._terms), RESPONSE, responses))
         return self._keep(found)
+
+    def _family_sections(self, charts: set[str]) -> None:
+        """If a document or a List of these patients has family history, keep that and all their documents and Lists.
+
+        The others can list the same record as the patient's own.
+        """
+        kinds, gaps = self._wanted.listing_types, self._listing_gaps
+        documents = {key for kind in kinds for key in self._finder.where_possible(kind, SUBJECT, charts, gaps)}
+        found = {key: listings.listing_in(one, self._terms) for key, one in self._staging.parsed(documents)}
+        if named := {split(reference)[1] for one in found.values() for reference in one.of_family}:
+            named |= {split(reference)[1] for key in named & found.keys() for reference in found[key].others}
+            self._keep(documents | self._finder.read(_only(named, *family_entries.TYPES)))
 
     def _fetch_charts(self, charts: set[str]) -> None:
         """No search looks inside a record. Conditions and Observations have been asked for as family history."""

@@ -13,7 +13,7 @@ from converter.config.terminology import load_terminology
 from converter.fhir.references import BY_IDENTIFIER, normal, study_reference
 from converter.fhir.types import PERSON_TYPES
 from converter.mapping.mapping_set import MappingSet, built_in_mappings
-from converter.mapping.reading import answer_lists, doses, pregnancy, transplants
+from converter.mapping.reading import answer_lists, doses, listings, pregnancy, transplants
 from converter.mapping.reading.family_entries import family_types
 from converter.mapping.reading.form_items import RESPONSE
 from converter.sources.server.wanted_relatives import WantedRelatives
@@ -70,8 +70,13 @@ class Wanted:
         return transplants.TYPES.union(of_devices, doses.TYPES_READ if self.treatments else ())
 
     @property
+    def listing_types(self) -> tuple[str, ...]:
+        """The types that can list a Condition as family history. They are kept where the server gives them."""
+        return listings.TYPES if "Condition" in (*self.associate_types, *self.subject_types) else ()
+
+    @property
     def kept_types(self) -> list[str]:
-        return sorted({*self.all_types, *self.birth_types, *self.donor_and_accident_types})
+        return sorted({*self.all_types, *self.birth_types, *self.donor_and_accident_types, *self.listing_types})
 
     @property
     def is_everyone(self) -> bool:
