@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from converter.tables.catalogue import MAPPINGS
+from converter.tables.catalogue import MAPPINGS, table
 from converter.text import phrases, vocabulary
 from converter.text.vocabulary import Phrase, using
 from tests.support.running import ROOT
@@ -17,6 +17,12 @@ def test_every_table_is_read():
 def test_every_phrase_is_in_lower_case_and_has_a_language():
     assert [row for row in ROWS if row.phrase != row.phrase.lower().strip()] == []
     assert [row for row in ROWS if not re.fullmatch("[a-z]{2}", row.language)] == []
+
+
+@pytest.mark.parametrize("name", vocabulary.TABLES)
+def test_every_kind_has_all_five_languages(name):
+    stated = {(row["kind"], row["language"]) for row in table(f"text/{name}")}
+    assert {(kind, language) for kind, _ in stated for language in vocabulary.LANGUAGES} - stated == set()
 
 
 def test_a_row_with_no_phrase_says_why_its_language_has_none():
