@@ -104,9 +104,9 @@ class Reader:
             record.urls = known.urls
             if kind == "Patient":
                 record.document = str(found.entry.get(DOCUMENT, ""))
-        if "language" in resource or found.entry:
-            record.language = other_language(resource.get("language") or found.entry.get(LANGUAGE))
-        self._read(record, resource, domains, found.text, listed)
+        if language := resource.get("language") or found.entry.get(LANGUAGE):
+            record.language = other_language(language)
+        self._read(record, _in_language(resource, language), domains, found.text, listed)
         if self._plan.validate == "sample" and kind in types and kind not in answer_lists.TYPES:
             self._sample.offer(kind, record.key, resource, found.text, source.xml)
         listing = listings.listing_in(resource, self._plan.rules.terms) if inner and kind in listings.TYPES else None
@@ -120,7 +120,8 @@ class Reader:
                     child.own_outcome = _TEMPLATE
                     self._out.resources.append(child)
                 else:
-                    self._read(child, item, None, listed=listing.of(f"#{string(item, 'id')}") if listing else "")
+                    how_listed = listing.of(f"#{string(item, 'id')}") if listing else ""
+                    self._read(child, _in_language(item, language), None, listed=how_listed)
             else:
                 self.unread[TypeInSource(source, item["resourceType"])] += 1
 
@@ -256,3 +257,9 @@ class Reader:
             if page := page_of(resource, source.name):
                 self._out.pages.append(page)
         self.notes += [note.at(source.name) for note in notes]
+
+
+def _in_language(resource: Json, inherited: object) -> Json:
+    """An Observation with the language of its container, document or Bundle, which says how its numbers are written."""
+    inherits = type(inherited) is str and resource["resourceType"] == "Observation" and not resource.get("language")
+    return resource | {"language": inherited} if inherits else resource

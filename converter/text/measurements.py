@@ -1,12 +1,14 @@
 """Words about a measurement or a dose: its test, specimen, body site, unit and frequency."""
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 
 from converter.tables.from_words import FromWords
 from converter.text import phrases
 from converter.text.donors import donor_in
 from converter.text.phrases import any_of
+from converter.text.relatives import is_enough_in_a_diagnosis, stems_of
 from converter.text.vocabulary import cached
 from converter.text.words import plain
 
@@ -27,9 +29,13 @@ _UNIT_WORD, _PER = (
     phrases.pattern(lambda: rf"(^| ){any_of('per')} "),
 )
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+|[1-9]\d{0,2}(?:\.\d{3})+),(\d+)(?![\d.,])", re.ASCII)
+_SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[ \xa0\u2009\u202f]\d{3}){1,4}(?!\d)")
 _MAY_BE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])", re.ASCII)
 # A sign for a sex, or a letter that neither English nor a unit has.
 _NOT_ENGLISH = re.compile(r"[♀♂]|[^\W\x00-\xbfμ\u2070-\u209f]")
+# M is men in one language and women in another. Beside an L, an H is the high limit.
+_LETTER_FOR_A_SEX = re.compile(r"(?:^\(?[fhmvw][.)]? |(?<![\w/])[fhmvw]\.? ?[:=] ?)[<>≤≥\d]", re.IGNORECASE)
+_LOW_LIMIT = re.compile(r"(?<![\w/])l ?[:=]", re.IGNORECASE)
 _DIGITS = r"(?:\d{1,15}(?:\.\d{1,15})?|\.\d{1,15})"
 _NUMBER = re.compile(rf"(<=|>=|<|>)? ?(-?{_DIGITS})", re.ASCII)
 _TO = r"(?:-|\N{EN DASH}|to|bis|à|a|tot)"
@@ -38,12 +44,52 @@ _GENE_SYMBOL = re.compile(r"[A-Za-z][A-Za-z\d-]{1,14}", re.ASCII)
 _BETWEEN_LABELS = re.compile(r"[():,[\]]| -+ |--")
 _LONGEST_MARK = 80
 _RATE = phrases.pattern(lambda: rf"(/ ?|{any_of('per')} ){any_of('period of a rate')}$")
+# No cousin, since "primo" and "prima" also mean first. A mother's side is left to `whose_result`.
+_RELATIVES = frozenset(
+    (
+        "mother",
+        "father",
+        "parent",
+        "sister",
+        "brother",
+        "sibling",
+        "son",
+        "daughter",
+        "child",
+        "aunt",
+        "uncle",
+        "wife",
+        "husband",
+        "spouse",
+        "partner",
+        "paternal",
+    )
+)
+_INTERVAL = phrases.pattern(
+    lambda: rf"(?:\b({any_of('every')})|/) ?(\d{{1,3}})? ?({any_of('unit of an interval')})(?![^\W\d])"
+)
+_WEEKDAYS = phrases.pattern(
+    lambda: rf"\b{any_of('short weekday')}(?:\.?(?: ?[,/+&-] ?| {any_of('and')} ){any_of('short weekday')}\b)+"
+)
+_DOSE = r"(?:0[.,]5|1/2|[\d½¼])"
+_SCHEME = re.compile(rf"(?<![\w./-]){_DOSE}(?: ?- ?{_DOSE}){{2,3}}(?![\w/-]| - ?\d|[.,]\d)")  # as in 1-0-1
+_HOURS_A_DAY = 24
 
 
 def qualifiers_of_test(name: str, domain: str) -> set[str]:
     """What in a test's name makes it another test: a fetal heart rate is no heart rate."""
     kinds = ("another test", *_ANOTHER_TEST_IN.get(domain, ()))
-    return {meaning for kind in kinds for meaning in phrases.meant(kind, name)} - {""}
+    found = {meaning for kind in kinds for meaning in phrases.meant(kind, name)} - {""}
+    return found | {"of a relative"} if domain in _ANOTHER_TEST_IN and _names_a_relative(name) else found
+
+
+@cached(2**12)
+def _names_a_relative(name: str) -> bool:
+    """Whether a test's name does, as "Father's height". Not where it says whose result it is, which is then moved."""
+    rest = phrases.without("term with a kin word", phrases.without("no relative's test", name))
+    words = (word if word.isupper() else word.capitalize() for word in re.findall(r"[^\W\d_]+", rest))
+    kin = (word for word in words if not _RELATIVES.isdisjoint(stems_of(word)))
+    return any(map(is_enough_in_a_diagnosis, kin)) and not whose_result(name)
 
 
 @cached(1024)
@@ -157,6 +203,8 @@ def populations_in(text: str) -> set[str]:
 
     A word that is not English and that no table has may name a group, so it counts as OTHER.
     """
+    if _LETTER_FOR_A_SEX.search(text) and not _LOW_LIMIT.search(text):
+        return {"OTHER"}
     unread = {"OTHER"} if _NOT_ENGLISH.search(phrases.without("group", text)) else set()
     return phrases.meant("group", text) - {""} | unread
 
@@ -206,7 +254,8 @@ def marks_of_thousands(text: str) -> set[str]:
 
 
 def with_decimal_points(text: str) -> str:
-    """The text with 5.4 for "5,4" and 1234.5 for "1.234,5". It is unchanged if a comma may mark thousands."""
+    """The text with 5.4 for "5,4", and 1234.5 for "1.234,5" or "1 234,5". A comma that may mark thousands stays."""
+    text = _SPACED_THOUSANDS.sub(lambda number: "".join(number[0].split()), text)
     if "," not in text or "," in marks_of_thousands(text):
         return text
     return _DECIMAL_COMMA.sub(lambda number: f"{number[1].replace('.', '')}.{number[2]}", text)
@@ -267,4 +316,28 @@ def frequencies_in(instructions: str) -> set[str]:
 
 def is_less_than_daily(instructions: str) -> bool:
     """Whether a dosage's instructions have words such as "weekly" or "on Mondays"."""
-    return phrases.says("not daily", instructions)
+    words = instructions.lower()
+    if phrases.says("not daily", words) or any(hours > _HOURS_A_DAY for hours in _intervals(words)):
+        return True
+    days = phrases.meant("short weekday", " ".join(_WEEKDAYS().findall(words)))
+    return 1 < len(days) < 7 and days != {"1", "7"}  # "Mon-Sun" is every day.
+
+
+def _intervals(words: str) -> Iterator[int]:
+    """The hours of each interval, such as "every 3 days", "c/48 h" and "1/week"."""
+    for every, count, unit in _INTERVAL().findall(words):
+        hours = int(phrases.meanings("unit of an interval")[unit])
+        # After a slash alone, "7 days" is how long the doses go on, and "4 h" how long one takes.
+        if every or (int(count) > _HOURS_A_DAY and hours == 1 if count else hours > 1):
+            yield hours * int(count or 1)
+
+
+def hours_between_doses(instructions: str) -> set[Decimal]:
+    """The 8 of "every 8 h" and the 12 of "1-0-1". Empty for an interval of a day or more."""
+    found = {Decimal(hours) for hours in _intervals(instructions.lower()) if 0 < hours < _HOURS_A_DAY}
+    for scheme in _SCHEME.findall(instructions):
+        doses = scheme.replace(" ", "").split("-")
+        is_a_taper = "0" not in doses and len(set(doses)) == len(doses)  # as 3-2-1 may be
+        if (given := len(doses) - doses.count("0")) and not is_a_taper:
+            found.add(Decimal(_HOURS_A_DAY) / given)
+    return found

@@ -94,7 +94,11 @@ def _one(element: Json, overall: Json, context: Context) -> _Dosage:
     ordered = [part for part in with_dose if not concept(part, "type").has_code("calculated")] or with_dose
     doses = {_dose_of(part) for part in ordered}
     dose = doses.pop() if len(doses) == 1 else None
-    is_as_needed = boolean(element, "asNeededBoolean") or boolean(element, "asNeeded") or _needed_for(element)
+    is_as_needed = bool(boolean(element, "asNeededBoolean") or boolean(element, "asNeeded") or _needed_for(element))
+    if not any(name.startswith("asNeeded") for name in element):
+        said = (string(element, "text"), *(one.words for one in concepts(element, "additionalInstruction")))
+        entries = (context.terms.of_words("frequencies", words) for words in said if words)
+        is_as_needed = any(entry and entry["term"] == "PRN" for entry in entries)
     schedule = timing.schedule(one(element, "timing") or overall, context)
     return _Dosage(
         dose=dose,
@@ -102,7 +106,7 @@ def _one(element: Json, overall: Json, context: Context) -> _Dosage:
         amounts=", ".join(dict.fromkeys(filter(None, (_amounts(part, context) for part in parts)))),
         schedule=schedule,
         sequence=number(element, "sequence") or Decimal(0),
-        is_as_needed=bool(is_as_needed) or "prn" in plain(schedule.named.words).split(),  # As in Q6H:PRN.
+        is_as_needed=is_as_needed or "prn" in plain(schedule.named.words).split(),  # As in Q6H:PRN.
         route=context.term("routes", concept(element, "route")),
         text="; ".join(dict.fromkeys(filter(None, (string(element, n) for n in ("text", "patientInstruction"))))),
         instructions=joined_words(concepts(element, "additionalInstruction")),

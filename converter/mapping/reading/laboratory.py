@@ -23,7 +23,7 @@ from converter.mapping.reading.findings import (
     of_either,
 )
 from converter.mapping.reading.measurements import Measurement, loinc_code
-from converter.mapping.reading.results import in_standard_unit, may_be_thousands
+from converter.mapping.reading.results import amount_in_words, in_standard_unit, may_be_thousands
 from converter.mapping.reading.sites import body_site, term_or_words
 from converter.mapping.table import (
     ASSIGNED,
@@ -186,6 +186,10 @@ def _limits(element: Json, measurement: Measurement, context: Context) -> Row:
     check_modifiers(element)
     measured, span = quantity(measurement.element, "valueQuantity"), bounds_of(element)
     words = string(element, "text") or concept(element, "normalValue").words
+    if measured is None and "valueString" in measurement.element:
+        written = amount_in_words(measurement.domain, measurement.element, measurement.test, context)
+        if written and (written.unit or (not span and _written_limits(words, written, context))):
+            measured = written
     if measured is None:  # Without a unit column to read limits by, they are words.
         return {"LBSTNRC": words or (span.words if span else "")}
     if not (span or may_be_thousands(words, measured.unit or measured.code, measurement.element, context)):

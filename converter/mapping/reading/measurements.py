@@ -59,6 +59,8 @@ def measurements(observation: Json, context: Context, related: Related | None) -
         context.note("no-row", "An Observation is about a focus that only a code names, such as a fetus")
         raise ExcludedWithFindings("about someone else", "its focus is only a code")
     whole, components = coded_test(observation, context), many(observation, "component")
+    if components and "language" in observation:  # It says how their numbers are written.
+        components = [component | {"language": observation["language"]} for component in components]
     if whole.is_a_comment:
         context.note("no-row", "An Observation that is only a free-text comment gives no row")
         raise ExcludedWithFindings("a comment")

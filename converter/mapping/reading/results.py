@@ -19,17 +19,25 @@ from converter.terminology import pregnancy
 from converter.terminology.limits import is_possible
 from converter.terminology.lookup import Choice, Entry
 from converter.terminology.units import convert
-from converter.text.measurements import before_a_unit, is_a_result, marks_of_thousands, number_in, with_decimal_points
+from converter.text.measurements import (
+    before_a_unit,
+    is_a_rate,
+    is_a_result,
+    marks_of_thousands,
+    number_in,
+    with_decimal_points,
+)
 from converter.text.words import plain
 
 # CDISC gives counts and scores no unit.
 _NO_UNIT = re.compile(r"1|\{[^{}]*\}|")
 _NUMERIC = re.compile(r"[+-]?(\d{1,60}\.?\d*|\.\d+)([eE][+-]?\d)?", re.ASCII)
+_SPACED = re.compile(r"\d\s\d")
 _GRADE = re.compile(r"\+([1-4])")  # of a dipstick, which is no number
 _MEASURED = ("LB", "MB", "IS", "VS")  # Their results are measured, and are no one's answers.
 # Amounts in these units run into thousands, and are never measured to three decimals.
 _WHOLE_UNITS = ("10^6/L", "10^3/L", "copies/mL", "U/L", "g")
-_POINT_FOR_THOUSANDS = ("de", "fr", "es", "nl", "it", "pt", "da")  # languages
+_POINT_FOR_THOUSANDS = ("de", "fr", "es", "nl", "it", "pt", "da", "ger", "spa", "dut", "por")  # how languages start
 _OF_NO_AMOUNT = ("[Presence]", "[Type]", "[Identifier]")  # LOINC's properties
 _NUMBERED_TERMINOLOGIES = ("snomed", "rxnorm", "meddra")
 _YES_OR_NO = "NY"  # in the results table, in the place of a test
@@ -66,9 +74,16 @@ def result(domain: str, element: Json, test: Entry, context: Context, style: Uni
     original, standard = _in_words(element, test, context)
     if domain == "VS" and test.get("standard_unit") and "valueString" in element and original[:1].isdigit():
         context.note("kept-as-text", f"A result of {test['term']} is not one number with a known unit")
+    if domain != "QS" and standard == original and _is_only_a_code(element) and _NUMERIC.fullmatch(standard):
+        standard = f"CODE {standard}"  # It is no number. In a questionnaire it is the answer's score.
     row = {f"{domain}ORRES": original, "RESCODED": _beside_its_text(element)} | standard_values(domain, standard)
     is_chosen = "valueCoding" in element or concept(element, "valueCodeableConcept").main.code
     return row | {CHOSEN: "Y"} if is_chosen else row
+
+
+def _is_only_a_code(element: Json) -> bool:
+    coded = coded_value(element)
+    return bool(coded.main.code) and not (coded.text or any(coding.display for coding in coded.codings))
 
 
 def standard_values(domain: str, standard: str) -> Row:
@@ -104,29 +119,43 @@ def _amount(element: Json) -> Quantity | None:
     return None
 
 
-def _written_amount(domain: str, element: Json, test: Entry, style: UnitStyle, context: Context) -> Row:
-    """The result of a text that is only a number, or a number and a known unit, as HL7 v2's results often arrive."""
+def _value_and_unit(domain: str, element: Json) -> tuple[str, str]:
+    """The two parts of a result in words, such as "4.2 mmol/L"."""
     coded = concept(element, "valueCodeableConcept")
     text = string(element, "valueString") or ("" if coded.codings else coded.text)
-    value, unit = text, ""
-    if domain in _MEASURED and "valueString" in element and not _looks_like_a_number(text):
-        # After a laboratory result, a letter such as L can be a flag.
-        value, unit = text.rpartition(" ")[::2] if domain == "VS" else before_a_unit(text)
-    if _looks_like_a_number(value) and may_be_thousands(value, unit, element, context):
-        if "," in value:  # Only a note, since such a text is never taken for a number.
-            context.note("kept-in-words", "A result's comma may mark thousands or decimals, so it gives no number")
-            return {}
-        context.note("kept-as-text", "A result's point may mark thousands or decimals; there is no standard result")
-        return {f"{domain}ORRES": text}
-    written = number_in(with_decimal_points(value))
-    amount = Quantity(*written, unit=unit) if written else None
-    if amount is None or (unit and not context.rules.units.written(amount)):
+    if domain not in _MEASURED or "valueString" not in element:
+        return text, ""
+    if domain == "VS":  # "120 100" is a blood pressure.
+        return text.rpartition(" ")[::2] if not _looks_like_a_number(text) or _SPACED.search(text) else (text, "")
+    # After a laboratory result, a letter such as L can be a flag.
+    return (text, "") if _looks_like_a_number(text) else before_a_unit(text)
+
+
+def amount_in_words(domain: str, element: Json, test: Entry, context: Context) -> Quantity | None:
+    """The amount of a text that is only a number, or a number and a known unit, as HL7 v2's results often arrive."""
+    value, unit = _value_and_unit(domain, element)
+    with_points = with_decimal_points(value)
+    written = number_in(with_points)
+    if not written or may_be_thousands(value, unit, element, context):
+        return None
+    amount = Quantity(*written, unit=unit)
+    if unit and not context.rules.units.written(amount):
+        return None
+    return amount if with_points == value or _is_no_list(domain, amount, element, test) else None
+
+
+def _written_amount(domain: str, element: Json, test: Entry, style: UnitStyle, context: Context) -> Row:
+    value, unit = _value_and_unit(domain, element)
+    if amount := amount_in_words(domain, element, test, context):
+        row = _measured(domain, amount, test, style, context)
+        return row if with_decimal_points(value) == value else row | {f"{domain}ORRES": value}
+    if not (_looks_like_a_number(value) and may_be_thousands(value, unit, element, context)):
         return {}
-    if "," not in value:
-        return _measured(domain, amount, test, style, context)
-    if not _is_no_list(domain, amount, element, test):
+    if "," in value:  # Only a note, since such a text is never taken for a number.
+        context.note("kept-in-words", "A result's comma may mark thousands or decimals, so it gives no number")
         return {}
-    return _measured(domain, amount, test, style, context) | {f"{domain}ORRES": value}
+    context.note("kept-as-text", "A result's point may mark thousands or decimals; there is no standard result")
+    return {f"{domain}ORRES": f"{value} {unit}".strip()}
 
 
 def _looks_like_a_number(text: str) -> bool:
@@ -139,7 +168,8 @@ def may_be_thousands(text: str, unit: str, observation: Json, context: Context) 
     if marks != {"."}:
         return bool(marks)
     known = context.rules.units.written(Quantity(Decimal(1), unit=unit)) or {}
-    return known.get("term") in _WHOLE_UNITS or string(observation, "language")[:2] in _POINT_FOR_THOUSANDS
+    language = string(observation, "language").lower()
+    return known.get("term") in _WHOLE_UNITS or language.startswith(_POINT_FOR_THOUSANDS)
 
 
 def _is_no_list(domain: str, amount: Quantity, element: Json, test: Entry) -> bool:
@@ -216,9 +246,11 @@ def _as_standard(coded: Concept) -> str:
     return f"{system.upper()} {coded.words}" if is_a_code else coded.words
 
 
-def _original_unit(amount: Quantity, style: UnitStyle, context: Context) -> str:
+def _original_unit(amount: Quantity, style: UnitStyle, context: Context, needs_a_unit: bool = False) -> str:
     unit = context.rules.units.of(amount) or context.rules.units.written(amount)
-    if not unit and _NO_UNIT.fullmatch(amount.code or amount.unit):
+    # Sources also put in braces a unit that they have no code for, as in {w} and {glasses per day}.
+    says_more = (needs_a_unit and amount.code.startswith("{")) or is_a_rate((amount.unit or amount.code).strip("{}"))
+    if not (unit or says_more) and _NO_UNIT.fullmatch(amount.code or amount.unit):
         return ""
     context.check_unit(amount)
     return style.term(unit) if unit else amount.unit or amount.code
@@ -243,7 +275,7 @@ class _ResultUnits(Struct, frozen=True, gc=False):
 def _units(code: str, text: str, test: str, standard_unit: str, style: UnitStyle, context: Context) -> _ResultUnits:
     units = context.rules.units
     amount, goal = units.meant(Quantity(Decimal(1), "", code, text), standard_unit), units.named(standard_unit)
-    original, source = _original_unit(amount, style, context), units.for_test(amount, test, goal)
+    original, source = _original_unit(amount, style, context, goal is not None), units.for_test(amount, test, goal)
     if units.is_contradictory(amount):
         context.note(
             "conflicting-values", f"A unit is written {text!r} but coded {code!r}; there is no standard result"

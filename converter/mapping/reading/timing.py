@@ -14,7 +14,7 @@ from converter.fhir.jsonio import Json
 from converter.fhir.quantities import quantity, quantity_range
 from converter.mapping.context import Context, Period
 from converter.terminology.lookup import Terms, broader_than
-from converter.text.measurements import frequencies_in, is_less_than_daily
+from converter.text.measurements import frequencies_in, hours_between_doses, is_less_than_daily
 from converter.text.vocabulary import cached
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -266,7 +266,7 @@ def is_contradicted(term: str, words: str, context: Context) -> bool:
     if rhythm.hours_apart <= _DAILY.hours_apart and is_less_than_daily(words):
         return True
     written = (_of_term(one, context.terms) for one in frequencies_in(words))
-    stated = {one.hours_apart for one in written if one}
+    stated = {one.hours_apart for one in written if one} | hours_between_doses(words)
     # "Once a day" is also true of a dose on some days only.
     return bool(stated) and min(rhythm.hours_apart, _DAILY.hours_apart) not in stated
 

@@ -124,7 +124,7 @@ def test_a_units_name_beside_its_code_is_no_warning(code, ucum, unit):
 
 
 @pytest.mark.parametrize(
-    ("system", "expected"), [(SNOMED, ("SNOMED 77386006", "")), ("http://example.org/scale", ("77386006", 77386006))]
+    ("system", "expected"), [(SNOMED, ("SNOMED 77386006", "")), ("http://example.org/scale", ("CODE 77386006", ""))]
 )
 def test_a_terminologys_code_with_no_words_is_no_number(system, expected):
     result = measured(valueCodeableConcept=coded(system, "77386006"))

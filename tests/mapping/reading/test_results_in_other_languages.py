@@ -144,3 +144,89 @@ def test_a_side(site, side):
 )
 def test_a_result_in_words_has_its_standard_term(text, term):
     assert results(measured(valueString=text), "LB", "ORRES", "STRESC") == [(text, term)]
+
+
+@pytest.mark.parametrize("place", ["own", "component", "waiting"])
+@pytest.mark.parametrize(("language", "number"), [("es", ""), ("en", 1.2)])
+def test_the_language_of_a_bundle_says_how_numbers_are_written(place, language, number):
+    value = {"valueString": "1.200 mg/dL"}
+    stated = observation("o", "Patient/w", "2345-7", "laboratory")
+    stated |= {"component": [{"code": stated["code"]} | value]} if place == "component" else value
+    if place == "waiting":
+        stated.pop("effectiveDateTime", None)
+    entries = [{"resource": one} for one in (*FAMILY, stated)]
+    result = convert([{"resourceType": "Bundle", "type": "collection", "language": language, "entry": entries}])
+    assert results(result, "LB", "STRESN") == [number]
+    assert bool(said(result, "kept-as-text")) == (language == "es")
+
+
+def test_a_space_marks_thousands_but_not_in_a_blood_pressure():
+    assert results(measured("777-3", valueString="250 000"), "LB", "ORRES", "STRESN") == [("250 000", 250000)]
+    assert results(measured("8480-6", "vital-signs", valueString="120 100"), "VS", "STRESN") == [""]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_own"),
+    [
+        *((name, False) for name in ("Gewicht kind", "Schätzgewicht (Sono)", "Gewicht des Vaters", "Father's weight")),
+        *((name, False) for name in ("Peso seco", "Peso habitual", "Poids de forme", "Dry weight", "Poids du père")),
+        *((name, True) for name in ("Pat. Gewicht", "Weight, parent reported", "Gewicht nicht nüchtern", "Peso")),
+    ],
+)
+def test_a_relatives_or_a_notional_weight_is_not_the_persons(name, is_own):
+    stated = observation("o", "Patient/w", "29463-7", "vital-signs", valueQuantity=amount(60, "kg"))
+    result = convert([*FAMILY, stated | {"code": stated["code"] | {"text": name}}])
+    assert (results(result, "VS", "TESTCD") == ["WEIGHT"]) == is_own
+
+
+@pytest.mark.parametrize(
+    ("text", "times", "frequency"),
+    [
+        *((text, 1, "") for text in ("1 comp c/7 días", "1 comp/sem", "c/48 h", "1 amp/mois", "Mo, Mi, Fr", "1-0-1")),
+        *((text, 1, "") for text in ("alle 5 Wochen", "q72h", "c/8 h", "cada 2 días", "½-0-½-0")),
+        *((text, 1, "QD") for text in ("1-0-0", "c/24h/7 días", "Mo-So", "5 mg/h", "por 7 días", "3-2-1", "do so")),
+        *((text, 2, "BID") for text in ("1-0-1", "c/12 h", "max 4 g/24h", "twice every day")),
+        *((text, 1, "PRN") for text in ("bei Bedarf", "zo nodig", "as needed")),
+    ],
+)
+def test_a_daily_timing_beside_its_words(text, times, frequency):
+    statement = {
+        "resourceType": "MedicationStatement",
+        "id": "m",
+        "status": "active",
+        "subject": {"reference": "Patient/w"},
+        "medicationCodeableConcept": {"text": "Aspirin"},
+        "dosage": [{"text": text, "timing": {"repeat": {"frequency": times, "period": 1, "periodUnit": "d"}}}],
+    }
+    result = convert([*FAMILY, statement])
+    assert results(result, "CM", "DOSFRQ") == [frequency]
+    assert bool(said(result, "conflicting-values")) == (not frequency)
+
+
+@pytest.mark.parametrize(
+    ("text", "low"), [("H: 13,5-17,5", ""), ("m: 13,5-17,5", ""), ("V 12-16", ""), ("L: 12 H: 16", "12")]
+)
+def test_a_letter_does_not_say_whose_a_range_is(text, low):
+    result = measured(valueString="12,4 g/dL", referenceRange=[{"low": amount(12, "g/dL"), "text": text}])
+    assert results(result, "LB", "ORNRLO") == [low]
+
+
+@pytest.mark.parametrize("value", ["4,2 mmol/L", "4,2"])
+@pytest.mark.parametrize("text", ["3,5 - 5,1", "3,5 à 5,1", "3,5 a 5,1"])
+def test_a_result_in_words_has_its_limits(value, text):
+    result = measured("2823-3", valueString=value, referenceRange=[{"text": text}])
+    assert results(result, "LB", "ORNRLO", "ORNRHI") == [("3.5", "5.1")]
+
+
+def test_a_bare_code_is_no_number():
+    result = measured(valueCodeableConcept={"coding": [{"system": "http://example.org/results", "code": "2"}]})
+    assert results(result, "LB", "ORRES", "STRESC", "STRESN") == [("2", "CODE 2", "")]
+
+
+@pytest.mark.parametrize(
+    ("code", "unit", "kept"), [("1-8", "eenheden per dag", True), ("718-7", "w", True), ("1-8", "score", False)]
+)
+def test_a_unit_in_braces_is_kept_unless_it_only_counts(code, unit, kept):
+    result = measured(code, valueQuantity={"value": 3, "unit": unit, "code": f"{{{unit}}}"})
+    assert results(result, "LB", "ORRESU") == [unit if kept else ""]
+    assert "has no unit" not in str(said(result, "unit-not-converted"))
