@@ -18,7 +18,8 @@ from converter.tables import columns
 from converter.tables.blocks import RESOURCE
 from converter.tables.from_words import FROM_WORDS
 
-_NO_FACTS = ("id", "meta", "text", "contained")  # What a resource contains has records of its own.
+# What a resource contains has records of its own, and its language may be that of its Bundle.
+_NO_FACTS = ("id", "meta", "text", "language", "contained")
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
