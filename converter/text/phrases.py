@@ -17,6 +17,11 @@ def meanings(kind: str) -> dict[str, str]:
     return in_use().by_kind[kind]
 
 
+def is_unspaced(text: str) -> bool:
+    """Whether the text opens in a script that puts no space between words."""
+    return _UNSPACED.match(text) is not None
+
+
 def _one_of(phrases: Iterable[str]) -> str:
     longest_first = "|".join(map(re.escape, sorted(phrases, key=len, reverse=True)))
     return "(?:" + longest_first.replace("'", f"['{_APOSTROPHE}]") + ")"

@@ -53,6 +53,15 @@ def spellings(phrase: str) -> set[str]:
     return found
 
 
+def with_respellings(meanings: dict[str, str], respell: Callable[[str], set[str]]) -> dict[str, str]:
+    """The phrases, and their other spellings. One that fits two meanings has neither, as "avo" for "avô" and "avó"."""
+    fitting: dict[str, set[str]] = {}
+    for phrase, meaning in meanings.items():
+        for spelling in () if phrase.isascii() else sorted(respell(phrase) - meanings.keys()):
+            fitting.setdefault(spelling, set()).add(meaning)
+    return meanings | {spelling: fits.pop() for spelling, fits in fitting.items() if len(fits) == 1}
+
+
 class Vocabulary:
     def __init__(self, own: tuple[Phrase, ...]) -> None:
         self._own = own
@@ -63,11 +72,8 @@ class Vocabulary:
         found: dict[str, dict[str, str]] = {}
         for kind, _, phrase, meaning in (*built_in_phrases(), *self._own):
             if phrase:
-                meanings = found.setdefault(kind, {})
-                meanings[phrase] = meaning
-                for spelling in () if phrase.isascii() else sorted(spellings(phrase)):
-                    meanings.setdefault(spelling, meaning)
-        return found
+                found.setdefault(kind, {})[phrase] = meaning
+        return {kind: with_respellings(meanings, spellings) for kind, meanings in found.items()}
 
     def kinds_in(self, language: str) -> set[str]:
         """The kinds of phrase that have a row in this language."""
