@@ -205,6 +205,12 @@ def _as_a_donor(reading: _Reading, donor: DonorInWords) -> _Reading:
     return reading._replace(roles=others) if others else _Reading((roles.UNKNOWN,), _ONLY_A_CANDIDATE)
 
 
+def _qualifies_a_code(text: str, coded: tuple[str, ...]) -> bool:
+    """Whether the words are such as "uncle-in-law" beside the code for an uncle, which then says more than IN-LAW."""
+    qualified = relatives.qualified(text)
+    return qualified is not None and any(roles.same_line(name, roles.role_in(qualified.rest)) for name in coded)
+
+
 def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
     """Read the role that a text names. `coded` are the roles that the concept's codes give.
 
@@ -213,7 +219,7 @@ def _in_words(text: str, coded: tuple[str, ...], terms: Terms) -> _Reading:
     """
     if listed := terms.matches("relationships", Concept(text)):
         return _Reading((listed[0]["role"],))
-    if composed := roles.role_in(text):
+    if (composed := roles.role_in(text)) and not (composed == "INLAW" and _qualifies_a_code(text, coded)):
         return _Reading((composed,))
     if coded and (answer := terms.answer("relationships", Concept(text))):
         return _Reading((answer["role"],))

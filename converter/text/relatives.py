@@ -15,7 +15,7 @@ from anyascii import anyascii
 from converter.tables.catalogue import table
 from converter.text import phrases
 from converter.text.phrases import any_of
-from converter.text.vocabulary import built_in_phrases, cached
+from converter.text.vocabulary import built_in_phrases, cached, with_respellings
 from converter.text.words import plain
 
 Stems = tuple[str, ...]  # sorted
@@ -60,8 +60,22 @@ def _is_of_another_script(character: str) -> bool:
 
 @cached()
 def _listed(kind: str) -> dict[str, list[str]]:
-    listed = phrases.meanings(f"kin {kind}")
-    return {without_accents(word).lower(): meaning.split() for word, meaning in listed.items()}
+    listed = with_respellings(phrases.meanings(f"kin {kind}"), lambda word: {without_accents(word).lower()})
+    return {word: meaning.split() for word, meaning in listed.items() if word == without_accents(word)}
+
+
+@cached()
+def _told_apart_by_accents() -> dict[str, str]:
+    """The kin words that have another meaning, or none, without their accents."""
+    words = phrases.meanings("kin word").items()
+    return {word: means for word, means in words if _listed("word").get(without_accents(word).lower()) != means.split()}
+
+
+def _with_accented_words_as_stems(text: str) -> str:
+    for word, meaning in sorted(_told_apart_by_accents().items(), key=lambda entry: -len(entry[0])):
+        as_typed = re.escape(word).replace(r"\ ", "[ -]")
+        text = re.sub(rf"(?i)\b{as_typed}\b", meaning, unicodedata.normalize("NFC", text))
+    return text
 
 
 @cached()
@@ -81,7 +95,8 @@ def _with_phrases_as_stems(text: str) -> str:
         meaning = _listed("word").get(phrase[0].replace("-", " "), _listed("word").get(phrase[0], ["?"]))
         return f" {' '.join(meaning)} "
 
-    return " ".join(_kin_phrases().sub(stems, without_accents(text).lower()).split())
+    text = without_accents(_with_accented_words_as_stems(text)).lower()
+    return " ".join(_kin_phrases().sub(stems, text).split())
 
 
 @cached()
@@ -130,6 +145,8 @@ def readings(text: str) -> list[Stems]:
             return []
         text = f"{_THE().sub('', parts[1].strip())}'s {parts[0]}"
     stems = [stem for stem in _without_possessives(text) if stem != "side"]
+    if stems.count("half") == 2:  # "Demi-sœur utérine" says it twice.
+        stems.remove("half")
     for stated, same in _listed("synonym").items():
         if sorted(stem for stem in stems if stem not in _SIDES) == sorted(stated.split()):
             stems = [*same, *_SIDES.intersection(stems)]
