@@ -3,7 +3,7 @@
 import re
 
 from converter.text import phrases
-from converter.text.denials import is_doubted
+from converter.text.denials import is_doubted, negates
 from converter.text.placeholders import why_missing
 
 _BETWEEN_CLAUSES = re.compile(r"[,;:.(]| - ")
@@ -17,16 +17,25 @@ def _opens(kind: str, text: str) -> bool:
 
 
 def says_dead(text: str) -> bool:
-    """Whether the text opens with the person's death. In "nearly died" and "her husband died" it does not."""
+    """Whether the text plainly tells of the person's death. In "nearly died" and "her husband died" it does not."""
     if is_doubted(text.partition(",")[0]) and not any(map(str.isdigit, text)):  # "Died 1990?" doubts the year.
         return False
     statement = phrases.without("before a death", text)
-    if _opens("death after all", statement):
+    if _opens("death after all", statement) or _closes_with_their_death(statement):
         return True
     answer = phrases.after("death", statement)  # As in "Deceased: no".
     is_denied = _opens("life", answer) or why_missing(answer) or phrases.says("life", answer.rpartition(" ")[2])
     is_a_yes = phrases.opens("only by itself", statement)  # As in "Ja, lebt noch".
     return _opens("death", statement) and not (is_denied or (is_a_yes and _tells_of_life(answer)))
+
+
+def _closes_with_their_death(text: str) -> bool:
+    """As "An Krebs verstorben" does: German and Dutch put the verb last. "Mit 61 fast gestorben" does not."""
+    if not phrases.closes("died at the end", text.rstrip(" .")):
+        return False
+    is_taken_back = negates(text) or is_doubted(text) or phrases.says("not their death", text)
+    names_someone = any(phrases.meant("kin word", text))
+    return (text[0].isdigit() or phrases.opens("how or when of a death", text)) and not (is_taken_back or names_someone)
 
 
 def _tells_of_life(text: str) -> bool:

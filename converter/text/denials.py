@@ -17,6 +17,9 @@ _WITHOUT_OF_A_PERSON = phrases.pattern(
     lambda: rf"{phrases.any_of('before a denial')}:? {phrases.any_of('narrowing denial')} \w", re.IGNORECASE
 )
 _LONGEST_ABBREVIATION = 4
+# As in "HTA (-)" and "Ø HTA". Before a number, or later in a text, Ø is a diameter.
+_MINUS = re.compile(r"\( ?[-\N{MINUS SIGN}\N{EN DASH}] ?\)")
+_EMPTY_SET = re.compile(r"^(?:[Øø] |\N{EMPTY SET} ?)(?=[^\W\d])")
 
 
 def is_doubted(text: str) -> bool:
@@ -73,6 +76,8 @@ def denies(text: str, is_free_text: bool = False) -> bool:
 
     Code systems have "without" and "negative" in the names of real conditions, so those count in free text only.
     """
+    if is_free_text:
+        text = _EMPTY_SET.sub("no ", " negative".join(map(str.rstrip, _MINUS.split(text))))
     return _has_a_denial(text, is_free_text) and _has_a_denial(_without_names(text), is_free_text)
 
 
