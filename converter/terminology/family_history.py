@@ -17,6 +17,7 @@ from converter.text.vocabulary import cached
 # The kinds of Observation in family_codes.csv. The value of a heading is a condition in the family, that of an
 # assertion may be one, and that of a kinship is a relationship.
 HEADING, ASSERTION, KINSHIP = "heading", "assertion", "kinship"
+_OWN = "own"  # in history.csv: a code for the person's own history, whatever its display says
 
 
 def meanings(stated: Concept) -> set[str]:
@@ -31,6 +32,9 @@ def is_about_family(stated: Concept, terms: Terms) -> bool:
 @cached(2**12)
 def mentions(stated: Concept, terms: Terms) -> tuple[Mention, ...]:
     """What the concept's text says about the family, then what each coding does. Empty for nearly every concept."""
+    own = [entry for entry in terms.by_code("history", stated) if entry["meaning"] == _OWN]
+    if not stated.text and len(own) == len(stated.codings):
+        return ()
     role_of = _role_of(terms)
     coded = tuple(found for coding in stated.codings if (found := _of_coding(coding, terms)))
     if worded := in_words.after_lead_in(stated.text, role_of):
@@ -54,12 +58,13 @@ def is_also_own(stated: Concept, terms: Terms) -> bool:
 
 @cached(2**12)
 def may_be_about_a_relative(stated: Concept, is_a_condition: bool, terms: Terms) -> bool:
-    """Whether the concept's words open or end with a relative, and it is not plain whom they are about."""
+    """Whether the concept's words name a relative or the family, and it is not plain whom they are about."""
     # An Observation such as "Mother's education" is a usual fact about the patient.
     words, role_of = stated.words, _role_of(terms)
-    return in_words.may_be_about_a_relative(words, role_of) or (
-        is_a_condition
-        and (in_words.runs_on_from_a_relative(words, role_of) or in_words.ends_with_a_relative(words, role_of))
+    if in_words.may_be_about_a_relative(words, role_of) or in_words.mentions_the_family(words):
+        return True
+    return is_a_condition and (
+        in_words.runs_on_from_a_relative(words, role_of) or in_words.ends_with_a_relative(words, role_of)
     )
 
 

@@ -1,6 +1,7 @@
 """Words that are about a person's family, such as "FH: asthma" or "Mother has gout", and what they say of whom."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from itertools import chain, islice
 from typing import NamedTuple
@@ -45,6 +46,18 @@ _AFTER_RELATIVES = phrases.pattern(
 _WORD, _MAX_GAPS = re.compile(r"[^\W\d]+"), 8
 _IN_BRACKETS = re.compile(r"([^()]{1,60}) \(([^()]+)\)")
 _AFTER_A_WORD = re.compile(r"(?:['\u2019]s)?[ -](?=(?P<next>\w*))")
+_MAX_LETTERS_OF_A_RELATIVE = 12  # in a script with no spaces
+_CLOSING_TIME = phrases.pattern(  # as in "mit 52 Jahren"
+    lambda: (
+        rf"[ ,(]{{1,3}}(?:(?:{any_of('before an age')}|{any_of('before a date')}|{any_of('approximate')}) ){{0,3}}"
+        r"\d{1,4}(?:[ .-]{0,2}[^\W\d]+\b){0,2}[.)]*$"
+    ),
+    re.IGNORECASE,
+)
+_OF_CHILDREN = phrases.pattern(  # as in "Mother of 3", and not "Madre de 60 años"
+    lambda: rf"(\w+) {any_of('of')} (?:\d|{any_of('how many relatives')}|{any_of('maybe no relative')})\b",
+    re.IGNORECASE,
+)
 _ABBREVIATED = phrases.pattern(
     lambda: rf"({any_of('family history in capitals').upper()}) ?- ?(.+)"
 )  # as in "FH - asthma"
@@ -102,7 +115,7 @@ def after_lead_in(text: str, role_of: RoleOf) -> Mention | None:
         told = last[1].strip(" :-")
     else:
         for _ in range(_MAX_WORDS_BEFORE):
-            if phrases.opens(_BEFORE, rest):
+            if phrases.opens(_BEFORE, rest) and not phrases.opens(_LEAD_IN, rest):
                 following = phrases.after(_BEFORE, rest)
                 said |= phrases.meant(_BEFORE, rest[: len(rest) - len(following)])
                 rest = following
@@ -235,7 +248,8 @@ def may_be_about_a_relative(words: str, role_of: RoleOf) -> bool:
 def runs_on_from_a_relative(words: str, role_of: RoleOf) -> bool:
     """Whether more words follow a relative in a form that is not understood, as in "Mother breast cancer"."""
     gaps = islice(_AFTER_A_WORD.finditer(words), _MAX_WORDS_OF_A_RELATIVE)
-    openings = (words[: gap.start()] for gap in gaps if not _is_a_pair(gap, role_of))
+    spaced = (words[: gap.start()] for gap in gaps if not _is_a_pair(gap, role_of))
+    openings = chain(spaced, _unspaced_openings(words))
     named = {
         role
         for one in openings
@@ -244,12 +258,34 @@ def runs_on_from_a_relative(words: str, role_of: RoleOf) -> bool:
     }
     if named <= {_ANY_RELATIVE}:  # "Family discord" is the patient's own.
         return False
-    return not _has_words_of_the_patient(words)
+    return not _has_words_of_the_patient(words) and not _calls_the_patient_a_parent(words)
+
+
+def _unspaced_openings(words: str) -> list[str]:
+    """What may be the first word, in a script with no spaces.
+
+    One character is a word only before another script: 母 is a mother in "母が乳癌", and not in "母斑", a birthmark.
+    """
+    if not phrases.is_unspaced(words):
+        return []
+    scripts = {unicodedata.name(character, "").partition(" ")[0] for character in words[:2]}
+    shortest = 1 if len(scripts) > 1 else 2
+    return [words[:end] for end in range(shortest, min(len(words), _MAX_LETTERS_OF_A_RELATIVE + 1))]
+
+
+def _calls_the_patient_a_parent(words: str) -> bool:
+    found = _OF_CHILDREN().match(words)
+    return found is not None and relatives.stems_of(found[1]) in (["mother"], ["father"])
+
+
+def mentions_the_family(words: str) -> bool:
+    """Whether words such as "family history" or "runs in the family" are anywhere in the text."""
+    return plainly_asks_for_a_family_history(words) or phrases.says("maybe a family history", words)
 
 
 def ends_with_a_relative(words: str, role_of: RoleOf) -> bool:
     """Whether the words are such as "Mammakarzinom der Mutter". In a pregnancy, that mother can be the patient."""
-    last = _closing_relative(words, role_of)
+    last = _closing_relative(_CLOSING_TIME().sub("", words), role_of) or _closing_relative(words, role_of)
     if not last or not last.joined_by or phrases.meanings("in a relative").get(last.joined_by):
         return False
     is_unsure = role_of(last.who) == _ANY_RELATIVE or phrases.says("maybe no relative", _unsure(last.who))
