@@ -97,6 +97,17 @@ def is_full_name(name: str) -> bool:
     return " " in name
 
 
+def unspaced_full_names(names: Collection[str]) -> list[tuple[str, str]]:
+    """Those of one person's names that are a full name of theirs with no space, each with that name: 赵伟 and 伟 赵."""
+    unspaced = (name for name in names if not name.isascii() and not is_full_name(name))
+    return [
+        (name, full)
+        for name in unspaced
+        for full in filter(is_full_name, names)
+        if sorted(name) == sorted(full.replace(" ", ""))
+    ]
+
+
 def share_a_name(ones: Iterable[str], others: Collection[str]) -> bool:
     return any(is_same_name(one, other) for one in ones for other in others)
 

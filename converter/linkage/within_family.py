@@ -5,7 +5,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from converter.fhir.dates import is_full
-from converter.fhir.human_names import fullest_spellings, is_full_name
+from converter.fhir.human_names import fullest_spellings, is_full_name, unspaced_full_names
 from converter.linkage import comparison
 from converter.linkage.comparison import as_person, traits_of
 from converter.linkage.identity import Identity, PossibleDuplicate
@@ -32,13 +32,15 @@ def merge_within_family(relatives: list[Resource], identity: Identity, assume_bi
     """Merge the records that have a full name in common, or a role that only one person can have."""
     buckets: dict[tuple[int, str], list[Resource]] = {}
     spelled = fullest_spellings(name for relative in relatives for name in as_person(relative).names)
+    # 赵伟 alone may be a given name. It is a full name where a record has it as a family and a given name.
+    spaced = dict(sorted(pair for relative in relatives for pair in unspaced_full_names(as_person(relative).names)))
     for relative in relatives:
         person = as_person(relative)
         assert person.relation
         is_assumed = assume_biological and is_history(relative) and person.relation.may_be_by_birth
         for common in _by_role(person.relation.roles, is_assumed):
             buckets.setdefault(common, []).append(relative)
-        for name in {spelled[name] for name in person.names if is_full_name(name)}:
+        for name in {spelled[name] for name in map(spaced.get, person.names, person.names) if is_full_name(name)}:
             buckets.setdefault((_FULL_NAME, name), []).append(relative)
         if person.particulars.entry_key:
             buckets.setdefault((_ENTRY, person.particulars.entry_key), []).append(relative)

@@ -35,6 +35,7 @@ from converter.text.vocabulary import cached
 
 _MAX_NAMES = 10
 _JOINERS = re.compile("[-'`\u00b4\u02bb\u02bc\u2010-\u2013\u2018\u2019]")
+_EAST_ASIAN = re.compile("[\u3005\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]+")
 _ANIMAL = ("patient-animal", "practitioner-animalSpecies")
 _WITH_DETAILS = ("extension", "multipleBirthBoolean", "multipleBirthInteger")
 _NO_FACT = ("resourceType", "id", "meta", "text", "language", "active", "patient", "_gender", "_birthDate")
@@ -210,7 +211,14 @@ def _not_names(terms: Terms) -> frozenset[str]:
 def _names(resource: Json, terms: Terms) -> tuple[str, ...]:
     if type(resource.get("name")) is str:
         return _as_words([string(resource, "name")], terms)
-    return _as_words(map(_written, _lasting_names(resource)), terms)
+    names = _lasting_names(resource)
+    return _as_words([*map(_written, names), *filter(None, map(_unspaced, names))], terms)
+
+
+def _unspaced(name: Json) -> str:
+    """A Chinese, Japanese or Korean name as a text has it: family and given name with no space. Empty for others."""
+    family, given = "".join(strings(name, "family")), "".join(strings(name, "given"))
+    return family + given if family and given and _EAST_ASIAN.fullmatch(family + given) else ""
 
 
 def _lasting_names(resource: Json) -> list[Json]:

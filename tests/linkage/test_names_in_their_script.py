@@ -118,3 +118,10 @@ def test_an_infant_is_tied_only_to_a_woman_of_its_mothers_name(hers, named, expe
 def test_how_many_brothers(names, count):
     brothers = [related(f"r{n}", "BRO", name=called(one)) for n, one in enumerate(names)]
     assert len(rows(convert([patient(), *brothers]), "APDM", "APID")) == count
+
+
+@pytest.mark.parametrize(("text", "count"), [("赵伟", 1), ("赵威", 2), ("伟赵", 2), ("伟", 2)])
+def test_a_name_with_no_space_joins_the_brother_who_has_it_in_two_parts(text, count):
+    names = [{"family": "赵", "given": ["伟"]}, {"text": text}]
+    brothers = [related(f"r{n}", "BRO", name=[one]) for n, one in enumerate(names)]
+    assert len(rows(convert([patient(), *brothers]), "APDM", "APID")) == count
