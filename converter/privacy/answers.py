@@ -12,6 +12,7 @@ from converter.tables import columns
 from converter.tables.blocks import CHOSEN
 from converter.terminology.lookup import Terms
 
+_IDENTIFYING = {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NAME, questions.MAYBE_NUMBER}
 _NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}|^(?=.*\d)[A-Z\d-]{6,}$")
 # With full stops, only as in Chile's 12.345.678-5 and a French phone number: others are dates and amounts.
 _LONG_NUMBER = re.compile(
@@ -34,9 +35,7 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
 def identifying_kinds(frame: pd.DataFrame, prefix: str, terms: Terms) -> columns.Text:
     """For each row, NAME, ADDRESS or NUMBER if its answer is one, else "". "Yes" to "May we phone you?" is none."""
     asked = asked_for(frame, prefix)
-    if {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NUMBER}.isdisjoint(
-        columns.distinct(asked)
-    ):
+    if _IDENTIFYING.isdisjoint(columns.distinct(asked)):
         return columns.constant("", len(frame))
     cells = (columns.column(frame, name) for name in (f"{prefix}ORRES", f"{prefix}ORRESU", CHOSEN))
     return columns.combine(partial(_kind_of_answer, terms), asked, *cells)
@@ -49,9 +48,9 @@ def _kind_of_answer(terms: Terms, asked: str, answer: str, unit: str, is_chosen:
         return asked if _NUMBER.search(answer) else ""
     if asked == questions.MAYBE_NUMBER:
         return questions.NUMBER if _LONG_NUMBER.search(answer) and not is_chosen else ""
-    if asked == questions.NAME:
+    if asked == questions.NAME or (asked == questions.MAYBE_NAME and questions.is_written_as_a_name(answer)):
         is_a_thing = is_chosen or terms.of_words("relationships", answer)
-        return asked if not is_a_thing and re.search(r"[^\W\d]", answer) else ""
+        return questions.NAME if not is_a_thing and re.search(r"[^\W\d]", answer) else ""
     # A list can offer counties, but also "Own home" and "Rural".
     return asked if asked == questions.ADDRESS and not (is_chosen and _is_everyday(answer)) else ""
 

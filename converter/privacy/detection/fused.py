@@ -33,6 +33,8 @@ def split_at_capitals(words: list[Word], index: IdentifierIndex, is_term: bool) 
 
 
 def _parts(word: Word, index: IdentifierIndex, is_term: bool) -> list[Word]:
+    if word.written[1:].islower():  # No capital to split at.
+        return []
     is_known = word.folded in clinical_words() or word.written in fhir_words()
     if is_known or word.folded in index.names or word.folded in index.places:
         return []
@@ -81,7 +83,8 @@ def _are_fused(first: str, rest: str, index: IdentifierIndex) -> bool:
     if first in names and len(first) >= _SHORTEST:
         if rest in names and len(first + rest) > 2 * _SHORTEST and not kind(first) == kind(rest) == ORDINARY:
             return True
-        if _is_only_a_name(first) and (_is_ordinary(rest) or rest in phrases.meanings("surname particle")):
+        may_follow = phrases.meanings("surname particle").get(rest, "before") != "before"
+        if _is_only_a_name(first) and (_is_ordinary(rest) or may_follow):
             return True
         if rest in phrases.meanings("after a surname") or is_fused_name(rest, index):
             return True

@@ -11,9 +11,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from converter.fhir.jsonio import Json
-from converter.privacy.detection.words import is_uncased, spellings, squeezed
+from converter.privacy.detection.words import closed_up_surnames, is_uncased, spellings, squeezed
 from converter.terminology.lookup import Terms
 from converter.text import phrases
+from converter.text.names import respelled
 from converter.text.placeholders import is_no_identifier, why_missing
 
 _BETWEEN_PARTS = "\x1f"
@@ -27,6 +28,7 @@ _NO_NAME = re.compile(
     r"prefix|suffix|qualifier|namenszusatz|voorvoegsel|[-/](?:use|order|representation)$", re.IGNORECASE
 )
 _BETWEEN_NAMES = re.compile(r"[\s,/()=^\u3001\u30fb\uff08\uff09\uff0c]+")
+_INITIAL = re.compile(r"\b\w[. ]")
 # A Chinese, Korean or Japanese full name. A Japanese given name can be in kana.
 _UNSPACED_NAME = re.compile("([\u3005\u3400-\u9fff\uac00-\ud7af]{1,6})([\u3040-\u30ff]*)")
 _MEDICAL_RECORD = phrases.pattern(lambda: phrases.any_of("medical record"), re.IGNORECASE)
@@ -187,7 +189,11 @@ class IdentifierIndex:
         """Each word of a name. An identifier with no digit is looked for as a name is."""
         values = set(_WITHOUT_DIGITS.findall(self._given.numbers))
         lettered = "\n".join(one for one in values if not _is_a_placeholder(one))
-        return _distinctive(spellings(f"{self._given.names}\n{lettered}"), "no name")
+        words = spellings(f"{self._given.names}\n{lettered}")
+        if not words.isdisjoint(phrases.meanings("surname particle")):  # Le Goff is also written Legoff.
+            lines = set(_INITIAL.sub("", self._given.names).splitlines())
+            words.update(*map(closed_up_surnames, lines), *(closed_up_surnames(respelled(one)) for one in lines))
+        return _distinctive(words, "no name")
 
     @cached_property
     def initials(self) -> dict[str, set[str]]:

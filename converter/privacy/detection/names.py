@@ -17,6 +17,7 @@ from converter.privacy.detection.words import (
     Word,
     clinical_words,
     other_forms,
+    with_particles,
 )
 from converter.text import phrases
 
@@ -44,12 +45,28 @@ class NameFinder:
         self._known = {place: form for place, word in enumerate(words) if (form := self._as_indexed(word))}
 
     def found(self) -> Iterator[NameSpan]:
+        yield from self._written_apart()
         for place, form in self._known.items():
             is_place, word = form not in self._index.names, self._words[place]
             if self._is_meant(place, form, is_place):
                 yield NameSpan(*self._with_its_neighbours(place, form in self._index.places), is_place)
             elif _kind(form) != ORDINARY:
                 yield NameSpan(word.start, word.end, is_place, is_kept=True)
+
+    def _written_apart(self) -> Iterator[NameSpan]:
+        """Surnames whose particles the text sets apart, as Du Bois for a Dubois. Plain "du bois" is wood."""
+        folded = [word.folded for word in self._words]
+        for place, word in enumerate(self._words):
+            if place in self._known and _kind(word.folded) != ORDINARY:  # The word is judged by itself.
+                continue
+            for count, form in enumerate(with_particles(folded, place), 1):
+                first = place - count
+                if self._gap(first + 1) not in (_APOSTROPHES if len(folded[first]) == 1 else (" ", "-")):
+                    break
+                has_title = self._folded(first - 1) in phrases.meanings("title")
+                if form in self._index.names and (self._is_capital(place) or has_title):
+                    is_kept = not has_title and self._leads_to_a_noun(place, _kind(form) == EPONYM)
+                    yield NameSpan(self._words[first].start, word.end, is_place=False, is_kept=is_kept)
 
     def _as_indexed(self, word: Word) -> str:
         """The word as the index has it, or empty. A possessive can lack its apostrophe."""

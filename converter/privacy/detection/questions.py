@@ -5,11 +5,14 @@ import re
 from converter.fhir.concepts import Coding
 from converter.terminology.lookup import NO_STUDY
 from converter.text import phrases
+from converter.text.names import telling_words
+from converter.text.placeholders import why_missing
 from converter.text.vocabulary import cached
 from converter.text.words import plain
 
 NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
 MAYBE_NUMBER = "maybe a number"  # as "Home #" does; only a long one in its answer shows it
+MAYBE_NAME = "maybe a name"  # "Nombre de" asks for a count in French, and for a name in Spanish
 _PHRASES = {
     NUMBER: "asks for a number",
     ADDRESS: "asks for an address",
@@ -51,12 +54,21 @@ def unit_of_age(question: str) -> str:
     return phrases.meanings("age in").get(found[1].lower(), "") if found else ""
 
 
+def is_written_as_a_name(answer: str) -> bool:
+    """Whether an answer is capitalised words that give no amount: "Rosa del Valle", but not "Deux" or "Tous les jours"."""
+    if re.search(r"\d", answer) or why_missing(answer) or phrases.says("amount in words", answer):
+        return False
+    words = [word for word in answer.split() if len(word) > 1 and word not in phrases.meanings("surname particle")]
+    return bool(words) and all(word[0].isupper() for word in words)
+
+
 def _by_words(question: str) -> str:
     words = _BETWEEN_WORDS.sub(" ", _NOMINAL_SCALE.sub(r"\1", question)).replace(" #", " number")
     if phrases.says("asks for an amount", words) and phrases.says(
         "asks for an amount", phrases.without("asks for no amount", words)
     ):
-        return ""
+        is_either = phrases.meant("asks for an amount", words) == {"or a name"}
+        return MAYBE_NAME if is_either and not phrases.says("not a person", words) else ""
     for kind, phrase in _PHRASES.items():
         if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_what_is_asked(phrase, words)):
             return kind
@@ -65,7 +77,7 @@ def _by_words(question: str) -> str:
 
 def _is_what_is_asked(phrase: str, question: str) -> bool:
     """Whether a phrase of this kind ends a clause, as in "Name of father" and not in "Name three fruits"."""
-    main = _ASIDE.sub(" ", question)
+    main = _without_whose(phrase, _ASIDE.sub(" ", question))
     if phrase == _PHRASES[AGE]:  # "Weight at age 18" is a weight.
         is_first = phrases.closes(phrase, _CLAUSES().split(main)[0].strip()) or phrases.says(
             "only asks for an age", main
@@ -80,3 +92,13 @@ def _is_what_is_asked(phrase: str, question: str) -> bool:
         for clause in (main, *_CLAUSES().split(main))
     )
     return "anywhere" in phrases.meant(phrase, main) or any(phrases.closes(phrase, clause) for clause in clauses)
+
+
+def _without_whose(phrase: str, question: str) -> str:
+    """The question without a relative who follows the phrase, as in "Name Ehemann" and "Leeftijd partner"."""
+    found = re.search(rf"\b{phrases.any_of(phrase)} ([^,;:?*]+)", question, re.IGNORECASE)
+    if not found or not (whose := found[1].rstrip(" 0123456789")):
+        return question
+    is_a_relative = NO_STUDY.of_words("relationships", whose) or not telling_words(whose, ())
+    is_also_a_name = whose.lower() in phrases.meanings("kin word that is a name")  # as Sohn is
+    return question[: found.start(1)].rstrip() if is_a_relative or is_also_a_name else question

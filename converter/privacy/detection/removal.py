@@ -6,7 +6,8 @@ from typing import NamedTuple
 from converter.fhir.systems import is_known_system
 from converter.privacy.detection import fused, names, numbers
 from converter.privacy.detection.identifiers import IdentifierIndex
-from converter.privacy.detection.words import other_forms_in, spellings, words_of
+from converter.privacy.detection.words import closed_up_surnames, other_forms_in, spellings, words_of
+from converter.text import phrases
 
 REMOVED = "[REMOVED]"
 NAME, PLACE, NUMBER = "A name", "Part of an address", "An identifier, a phone number or an e-mail address"
@@ -29,6 +30,8 @@ def redacted(text: str, index: IdentifierIndex, is_term: bool = False) -> Redact
     """
     own = spellings(text) | fused.spellings_of_parts(text)
     fused_names = {word for word in own if fused.is_fused_name(word, index)}
+    if not phrases.meanings("surname particle").keys().isdisjoint(own):
+        own |= closed_up_surnames(text)
     own |= {word[:-1] for word in own if word.endswith("s")} | other_forms_in(text)
     has_name = own and not (own.isdisjoint(index.names) and own.isdisjoint(index.places))
     has_number = numbers.may_be_in(text, index)

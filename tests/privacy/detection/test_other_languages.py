@@ -1,7 +1,9 @@
 """Names in their other forms, and the words of German, French, Spanish and Dutch."""
 
+import pandas as pd
 import pytest
 
+from converter.privacy.answers import identifying_kinds
 from converter.privacy.detection.patterns import masked
 from converter.privacy.detection.questions import asks_for, unit_of_age
 from converter.terminology.lookup import NO_STUDY
@@ -29,6 +31,16 @@ from tests.support.fhir import extension
         ("Uwe Herz", "Gicht laut ", "Herz", ""),
         ("Luc Blanc", "Goutte (", "Blanc", ")"),
         ("Ana Cruz", "Asma, ", "Cruz", ""),
+        ("Anne Le Goff", "Mme ", "Legoff", " : migraine"),
+        ("Piet van den Berg", "Jicht, ", "Vandenberg", ""),
+        ("Piet Vandenberg", "Jicht volgens ", "van den Berg", ""),
+        ("Luc Dubois", "Goutte, ", "Du Bois", ""),
+        ("Luc Dubois", "mme ", "du bois", ""),
+        ("Luc Du Bois", "Goutte, ", "Dubois", ""),
+        ("Ann Mc Bride", "Gout, ", "McBride", ""),
+        ("Ugo Dangelo", "Gout, ", "D'Angelo", ""),
+        ("Uwe Brückner", "Sturz im ", "Brücknerschen", " Garten"),
+        ("Uwe Brueckner", "", "Brücknersche", " Gicht"),
         ("Ana Quiroga", "Tumor de ", "Quiroga", ""),
     ],
 )
@@ -58,6 +70,12 @@ def test_the_extensions_of_a_name_but_not_its_particles():
         ("Alzheimer", "Maladie d'Alzheimer"),
         ("Graves", "Enfermedad de Graves"),
         ("Hodgkin", "Linfoma no Hodgkin"),
+        ("Dubois", "Allergie à la poussière du bois"),
+        ("de Parkinson", "Maladie de Parkinson"),
+        ("Dequervain", "Maladie de Quervain"),
+        ("Parkinson", "Parkinsonsche Krankheit"),
+        ("Toni", "Tonische Anfälle"),
+        ("Ann D. Ialysis", "Dialysis"),
         ("Down", "Síndrome de Down"),
         ("Herz", "Herz-Kreislauf-Erkrankung, Herzinfarkt"),
         ("Blanc", "Globules blancs"),
@@ -76,13 +94,16 @@ def test_words_in_the_place_of_an_identifier_are_not_removed():
 
 QUESTIONS = {
     "name": "Nom de la mère|Nom d'usage|Nombre del padre|Nombre de la madre|Apellido materno|Name der Mutter|"
-    "Wie heißt Ihre Mutter?|Vor- und Nachname|Naam moeder|¿Cómo se llama su hijo?|Prénom",
-    "address": "Adresse|Straße und Hausnummer|Lieu de naissance|Dirección|Woonplaats",
-    "number": "Telefonnummer|BSN|E-Mail-Adresse|Numéro de sécurité sociale|Número de teléfono",
+    "Wie heißt Ihre Mutter?|Vor- und Nachname|Naam moeder|¿Cómo se llama su hijo?|Prénom|"
+    "Achternaam partner|Name Ehemann|Name Sohn|Name Hebamme|Naam verloskundige|Name leiblicher Vater|Nom conjoint",
+    "address": "Adresse|Straße und Hausnummer|Lieu de naissance|Dirección|Woonplaats|Adres partner|Wohnort Ehefrau",
+    "number": "Telefonnummer|BSN|E-Mail-Adresse|Numéro de sécurité sociale|Número de teléfono|Telefoon moeder",
     "birth date": "Geburtsdatum|Geboortedatum|Année de naissance",
-    "age": "Alter bei Diagnose|Quel âge avez-vous ?|¿Cuántos años tiene?|Leeftijd",
-    "": "Nom du médicament|Nombre de grossesses|Nombre d'enfants|Nombre del medicamento|Name des Medikaments|"
-    "Naam van het geneesmiddel|Edad gestacional|ABO group:Type:Pt:Bld:Nom|Anzahl der Kinder|Ort der Schmerzen",
+    "age": "Alter bei Diagnose|Quel âge avez-vous ?|¿Cuántos años tiene?|Leeftijd|Leeftijd partner",
+    "maybe a name": "Nombre de grossesses|Nombre de matrona",
+    "": "Nom du médicament|Naam geneesmiddel|Nombre d'enfants|Nombre del medicamento|Name des Medikaments|"
+    "Naam van het geneesmiddel|Edad gestacional|ABO group:Type:Pt:Bld:Nom|Anzahl der Kinder|Ort der Schmerzen|"
+    "Nombre de medicamento|Name three fruits|Kindsvater|Father of the baby|Mother",
 }
 
 
@@ -91,6 +112,16 @@ QUESTIONS = {
 )
 def test_what_a_question_asks_for(question, asked):
     assert asks_for(question) == asked
+
+
+@pytest.mark.parametrize(
+    ("answer", "kind"),
+    [("Rosa del Valle", "name"), ("Ximena", "name")]
+    + [(count, "") for count in ("3", "Deux", "Aucune", "Plus de 3", "Tous les jours", "Inconnu", "Vingt-deux")],
+)
+def test_the_answer_tells_a_spanish_name_from_a_french_count(answer, kind):
+    frame = pd.DataFrame({"QSTEST": ["Nombre de matrona"], "QSORRES": [answer]}, dtype="category")
+    assert list(identifying_kinds(frame, "QS", NO_STUDY)) == [kind]
 
 
 def test_the_unit_of_an_age():
