@@ -55,7 +55,7 @@ def unit_of_age(question: str) -> str:
 
 
 def is_written_as_a_name(answer: str) -> bool:
-    """Whether an answer is capitalised words that give no amount: "Rosa del Valle", but not "Deux" or "Tous les jours"."""
+    """Whether an answer is capitalised words that give no amount: "Rosa del Valle", but not "Deux"."""
     if re.search(r"\d", answer) or why_missing(answer) or phrases.says("amount in words", answer):
         return False
     words = [word for word in answer.split() if len(word) > 1 and word not in phrases.meanings("surname particle")]
@@ -99,6 +99,6 @@ def _without_whose(phrase: str, question: str) -> str:
     found = re.search(rf"\b{phrases.any_of(phrase)} ([^,;:?*]+)", question, re.IGNORECASE)
     if not found or not (whose := found[1].rstrip(" 0123456789")):
         return question
-    is_a_relative = NO_STUDY.of_words("relationships", whose) or not telling_words(whose, ())
+    is_a_relative = not telling_words(whose, phrases.meanings("no name"))
     is_also_a_name = whose.lower() in phrases.meanings("kin word that is a name")  # as Sohn is
     return question[: found.start(1)].rstrip() if is_a_relative or is_also_a_name else question
