@@ -112,6 +112,7 @@ def repeats(keys: columns.Array) -> columns.Array:
 
 
 def limits(dataset: Dataset, submission: Submission) -> None:
+    not_ascii: dict[str, columns.Array] = {}
     for variable in (VariableMetadata(dataset.name, dataset.layout.label, "Num"), *dataset.variables):
         name = variable.name
         if not NAME.fullmatch(name) or len(variable.label.encode()) > 40:
@@ -129,7 +130,10 @@ def limits(dataset: Dataset, submission: Submission) -> None:
             padded = columns.each(values, ".".__eq__ if name == "IDVARVAL" else _is_padded)
             submission.report("padded-value", dataset, f"{name} starts with a space, or is a full stop", padded, name)
         if not lines.isascii():
-            submission.report("non-ascii", dataset, f"{name} is not ASCII", ~columns.each(values, str.isascii))
+            not_ascii[name] = ~columns.each(values, str.isascii)
+    if not_ascii:  # One finding, since a chart in another language has such text in many variables.
+        rows = np.logical_or.reduce(list(not_ascii.values()))
+        submission.report("non-ascii", dataset, f"text is not ASCII in {', '.join(not_ascii)}", rows)
 
 
 def order(dataset: Dataset, submission: Submission) -> None:
