@@ -39,7 +39,7 @@ from converter.linkage.subjects import Subjids, by_patient
 from converter.linkage.through import add_relatives_of_relatives
 from converter.linkage.untied import report_untied
 from converter.linkage.wanted_entries import WantedEntries, choose
-from converter.linkage.within_family import flag_namesakes
+from converter.linkage.within_family import flag_namesakes, flag_words_as_identifiers
 from converter.privacy.detection.identifiers import IdentifierIndex, unpacked
 from converter.privacy.detection.removal import redacted
 from converter.records.model import Kinship, Person, Resource, Scope
@@ -140,6 +140,7 @@ def _collect_for_audit(
     evidence.record_births(related, directory)
     evidence.record_decisions(decided, directory)
     flag_namesakes([one for one in related.everyone if people.owners[one.position] != NOBODY], directory.identity)
+    flag_words_as_identifiers(related.everyone, directory.identity)
     people.questions = questions.about_duplicates(directory, inventory, findings)
     people.questions += questions.about_mothers(related.births.doubts, directory, inventory, findings)
     people.questions += questions.about_unknown_relationships(directory, inventory, [*related.everyone, *groups])

@@ -12,11 +12,14 @@ from converter.linkage.identity import Identity, PossibleDuplicate
 from converter.records.addressing import RESPONSE
 from converter.records.model import Resource
 from converter.terminology import roles
+from converter.terminology.identifiers import may_name_one_person
 
 _ASSUMED_SOLE: dict[tuple[str, ...], tuple[str, ...]] = {("MTH",): ("NMTH",), ("FTH",): ("NFTH",)}
 _PARENTS = {"MTH": "mother", "FTH": "father"}
 _GRANDPARENTS = ("MGRMTH", "MGRFTH", "PGRMTH", "PGRFTH")
 NAMESAKES = "Two people have one full name and birth date"
+_SHARED_WORD = "Records share an identifier that has no digit, and so may only be words for having none"
+_MOST_HOLDERS_OF_A_WORD = 4
 _IN_TWO_RESPONSES = "Two responses in one chart each list a relative with this role"
 _MAX_IN_FORMS = 200
 # What records can have in common, in the order in which it is considered.
@@ -128,6 +131,17 @@ def name_and_birth(record: Resource) -> list[tuple[str, str]]:
     """Each of a record's full names paired with its birth date. Empty unless that is a full date."""
     person = as_person(record)
     return [(name, person.birth) for name in person.names if is_full_name(name)] if len(person.birth) >= 10 else []
+
+
+def flag_words_as_identifiers(people: list[Resource], identity: Identity) -> None:
+    """Flag the few people who share an identifier that has no digit. One that many share is surely a placeholder."""
+    holders: dict[str, list[Resource]] = {}
+    for record in (one for one in people if one.tokens and one.type != "FamilyMemberHistory"):
+        for token in set(record.tokens).difference(as_person(record).identifiers):
+            holders.setdefault(token, []).append(record)
+    for token, same in sorted(holders.items()):
+        if 1 < len(same) <= _MOST_HOLDERS_OF_A_WORD and may_name_one_person(token):
+            identity.possible_duplicates.append(PossibleDuplicate(same, _SHARED_WORD))
 
 
 def flag_namesakes(people: list[Resource], identity: Identity) -> None:

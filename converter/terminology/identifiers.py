@@ -9,8 +9,7 @@ from converter.fhir.references import BY_IDENTIFIER, Fallback, target, token
 from converter.terminology.lookup import NO_STUDY
 from converter.text.placeholders import is_no_identifier, is_no_system
 
-# Every pedigree has a III-1, and every pregnancy a fetus A.
-_LABEL_IN_A_FAMILY = re.compile(r"[IVX]{1,4}[-.: ]\d{1,3}|[A-Za-z]")
+_PEDIGREE_LABEL = re.compile(r"[IVX]{1,4}[-.: ]\d{1,3}")  # Every pedigree has a III-1.
 # The elements that point at a person, and the parts of `link` and `member` that do.
 _TO_A_PERSON = ("subject", "patient", "individual", "focus")
 _IN_A_LIST = {"link": ("other", "target"), "member": ("entity",)}
@@ -21,9 +20,15 @@ def names_one_person(identifier: Json) -> bool:
     written = string(identifier, "value")
     if not any(map(str.isdigit, written)):  # Words in its place, such as "SIN DOCUMENTO", come in every language.
         return False
-    if is_no_system(string(identifier, "system")) or is_no_identifier(written) or _LABEL_IN_A_FAMILY.fullmatch(written):
+    if is_no_system(string(identifier, "system")) or is_no_identifier(written) or _PEDIGREE_LABEL.fullmatch(written):
         return False
     return not NO_STUDY.by_code("shared_identifiers", concept(identifier, "type"))
+
+
+def may_name_one_person(token: str) -> bool:
+    """Whether a system|value that has no digit is still no known placeholder, as a user name is not."""
+    system, _, written = token.partition("|")
+    return not (any(map(str.isdigit, written)) or len(written) < 2 or is_no_system(system) or is_no_identifier(written))
 
 
 def fallbacks(resource: Json) -> tuple[Fallback, ...]:

@@ -12,7 +12,7 @@ from tests.support.fhir import (
     resource,
     study,
 )
-from tests.support.running import convert, rows, said
+from tests.support.running import convert, questions, rows, said
 
 
 @pytest.mark.parametrize(
@@ -85,3 +85,10 @@ def test_apid_stays_when_other_families_are_added():
         convert([patient("a"), related("a", "MTH", of="a"), *family]), "APDM", "APID", "RSUBJID"
     )
     assert len(apid) <= 20
+
+
+@pytest.mark.parametrize(("value", "is_asked"), [("jsmith", True), ("SIN DOCUMENTO", False)])
+def test_an_identifier_with_no_digit_joins_nobody_and_is_asked_about_unless_a_known_placeholder(value, is_asked):
+    mothers = [related(f"m{n}", "MTH", of=f"p{n}", identifier=number(value)) for n in (1, 2)]
+    result = convert([patient("p1"), patient("p2"), *mothers])
+    assert (len(rows(result, "APDM", "APID")), bool(questions(result))) == (2, is_asked)

@@ -14,10 +14,12 @@ FAMILY = [
     fhir.chart("chart", "mother", birthDate="1950-01-01"),
     fhir.observation("blood", "Patient/chart", "718-7", valueQuantity=fhir.amount(11.2, "g/dL")),
     fhir.given("dose", "Patient/chart", "Aspirin"),
-    fhir.related("carer1", "CAREGIVER", of="p1", identifier=fhir.number("carer")),
-    fhir.related("carer2", "CAREGIVER", of="p2", identifier=fhir.number("carer")),
+    fhir.related("carer1", "CAREGIVER", of="p1", identifier=fhir.number("carer-7")),
+    fhir.related("carer2", "CAREGIVER", of="p2", identifier=fhir.number("carer-7")),
     fhir.event("rash", "RelatedPerson/carer1", "Rash", date="2024-05-01"),
 ]
+# The first releases stored her with an identifier that has no digit. That joins nobody now, so a study answers this.
+ONE_CAREGIVER = "action,resource,other\nsame,RelatedPerson/carer1,RelatedPerson/carer2"
 KEYS = {f"{resource['resourceType']}/{resource['id']}" for resource in FAMILY}
 # Its patient is not in the input, so it is rejected and the exit status is 3.
 ORPHAN = fhir.history("orphan", "MTH", "Gout", of="nobody")

@@ -6,7 +6,8 @@ import pytest
 
 import converter
 from tests.promises.archives import unpack
-from tests.support.running import cli, rows
+from tests.promises.family import ONE_CAREGIVER
+from tests.support.running import cli, questions, rows, write
 
 
 @pytest.fixture(scope="module")
@@ -15,8 +16,15 @@ def stored(release, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def result(stored):
-    return converter.convert(stored, study_id="S")
+def result(stored, tmp_path_factory):
+    decisions = write(tmp_path_factory.mktemp("study") / "decisions.csv", ONE_CAREGIVER)
+    return converter.convert(stored, {"tables": {"decisions": decisions}}, study_id="S")
+
+
+def test_it_asks_about_records_that_an_identifier_with_no_digit_once_joined(stored):
+    result = converter.convert(stored, study_id="S")
+    is_one = rows(result, "APDM", "SREL").count("CAREGIVER") == 1
+    assert questions(result) == [("RelatedPerson/carer1", "RelatedPerson/carer2")] * (not is_one)
 
 
 def test_every_resource_has_a_ledger_row(stored, result):

@@ -9,13 +9,16 @@ import pytest
 
 import converter
 from tests.promises.archives import BORROWED, unpack
-from tests.promises.family import KEYS
-from tests.support.running import cli, contents, read_csv
+from tests.promises.family import KEYS, ONE_CAREGIVER
+from tests.support.running import cli, contents, read_csv, write
 
 
 @pytest.fixture(scope="module")
 def stored(release, tmp_path_factory):
-    return unpack(release, "package", tmp_path_factory.mktemp("stored")) / "package"
+    folder = unpack(release, "package", tmp_path_factory.mktemp("stored"))
+    write(folder / "decisions.csv", ONE_CAREGIVER)
+    write(folder / "study.toml", (folder / "study.toml").read_text("utf-8") + '[tables]\ndecisions = "decisions.csv"')
+    return folder / "package"
 
 
 @pytest.fixture(scope="module")
