@@ -318,7 +318,8 @@ def _is_a_severity(seriousness: Concept, context: Context) -> bool:
 
 def _seriousness(event: Json, context: Context) -> Row:
     row, stated = {}, concept(event, "seriousness")
-    is_only_a_grade = _is_a_grade(stated, context) and not context.knows("seriousness", stated)
+    # A grade's words, such as "life-threatening", are not a statement of seriousness.
+    is_only_a_grade = _is_a_grade(stated, context) and not context.terms.by_code("seriousness", stated)
     if stated and not is_only_a_grade and not _is_a_severity(stated, context):
         entry = context.entry("seriousness", stated)
         row["AESER"] = entry["term"] if entry else ""
