@@ -139,3 +139,11 @@ def test_an_end_of_a_pregnancy_that_is_not_of_the_present(event, no_event):
 @pytest.mark.parametrize("text", ["Cesarean for placenta previa", "Vaginal delivery, occiput anterior"])
 def test_latin_for_a_position_is_not_spanish_for_earlier(text):
     assert pregnancy.suggests_an_end(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Pneumonie nicht auszuschließen", "Pneumonie niet uit te sluiten", "No se puede descartar neumonía"],
+)
+def test_what_cannot_be_excluded_is_in_doubt_and_not_denied(text):
+    assert (denials.is_doubted(text), denials.may_deny(text)) == (True, False)
