@@ -56,7 +56,7 @@ def test_letter_case_and_a_region_do_not_count(tmp_path):
         ("denial,Finnish,ei,", "'Finnish' is no language code"),
         ("denial,fi,42,", "at least one letter"),
         ("side,fi,vasen,links", "'links' is no meaning of the kind 'side', which has BILATERAL, LEFT, RIGHT"),
-        ("side,fi,vasen,", "'' is no meaning"),
+        ("placeholder,fi,ei tehty,", "'' is no meaning"),
         ("kin word,fi,mummo,grand muther", "'muther' is no meaning"),
     ],
 )

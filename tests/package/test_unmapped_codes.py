@@ -278,11 +278,11 @@ def test_an_answer_that_a_row_for_its_whole_code_would_hide_is_refused(tmp_path)
         drugs_by_route(tmp_path, [], "routes,http://x.example,2,,ORAL", "routes,http://x.example,2,Stufe 2,NASAL")
 
 
-@pytest.mark.parametrize(("term", "side", "reported"), [("RIGHT ARM", "RIGHT", []), ("ARM", "", ["Rechter bovenarm"])])
+@pytest.mark.parametrize(("term", "side", "reported"), [("RIGHT ARM", "RIGHT", []), ("ARM", "", ["Oikea olkavarsi"])])
 def test_an_answer_on_a_body_site_does_not_lose_its_side(term, side, reported, tmp_path):
-    site = {"text": "Rechter bovenarm"}
+    site = {"text": "Oikea olkavarsi"}
     pulse = observation("o", "Patient/w", coded(LOINC, "8867-4"), bodySite=site, valueQuantity=amount(60, "/min"))
-    result = filled_in([*FAMILY, pulse], "Rechter bovenarm", tmp_path, term=term)
+    result = filled_in([*FAMILY, pulse], "Oikea olkavarsi", tmp_path, term=term)
     qualifiers = rows(result, "SQAPVS", "QNAM", "QVAL")
     assert rows(result, "APVS", "VSLOC", "VSLAT") == [("ARM", side)]
     assert [value for name, value in qualifiers if name == "LOCTXT"] == reported
