@@ -10,9 +10,17 @@ from converter.privacy.detection.removal import REMOVED
 from converter.privacy.detection.words import ORDINARY, clinical_words, spellings
 from converter.tables import columns
 from converter.tables.blocks import CHOSEN
+from converter.terminology import roles
 from converter.terminology.lookup import Terms
 
-_IDENTIFYING = {questions.NAME, questions.ADDRESS, questions.NUMBER, questions.MAYBE_NAME, questions.MAYBE_NUMBER}
+_IDENTIFYING = {
+    questions.NAME,
+    questions.ADDRESS,
+    questions.NUMBER,
+    questions.MAYBE_NAME,
+    questions.MAYBE_NUMBER,
+    questions.WHO,
+}
 _NUMBER = re.compile(r"@|://|www\.|\d(?:\D{0,2}\d){3}|^(?=.*\d)[A-Z\d-]{6,}$")
 # With full stops, only as in Chile's 12.345.678-5 and a French phone number: others are dates and amounts.
 _LONG_NUMBER = re.compile(
@@ -26,7 +34,9 @@ def asked_for(frame: pd.DataFrame, prefix: str) -> columns.Text:
         return columns.constant("", len(frame))
 
     def kind(test: str, reported: str, heading: str, system: str, code: str) -> str:
-        return questions.asks_for(test, heading, system, code) or questions.asks_for(reported)
+        by_name = questions.asks_for(test, heading, system, code)
+        # The name is cut short, and the whole question may go on to ask for more than who.
+        return by_name if by_name not in ("", questions.WHO) else questions.asks_for(reported) or by_name
 
     names = (f"{prefix}TEST", "TESTREP", f"{prefix}SCAT", f"{prefix}SRCSYS", f"{prefix}SRCCD")
     return columns.combine(kind, *(columns.column(frame, name) for name in names))
@@ -48,6 +58,9 @@ def _kind_of_answer(terms: Terms, asked: str, answer: str, unit: str, is_chosen:
         return asked if _NUMBER.search(answer) else ""
     if asked == questions.MAYBE_NUMBER:
         return questions.NUMBER if _LONG_NUMBER.search(answer) and not is_chosen else ""
+    if asked == questions.WHO:
+        is_a_name = " " in answer and questions.is_written_as_a_name(answer) and not _is_everyday(answer)
+        return questions.NAME if is_a_name and not is_chosen and not roles.role_in(answer) else ""
     if asked == questions.NAME or (asked == questions.MAYBE_NAME and questions.is_written_as_a_name(answer)):
         is_a_thing = is_chosen or terms.of_words("relationships", answer)
         return questions.NAME if not is_a_thing and re.search(r"[^\W\d]", answer) else ""

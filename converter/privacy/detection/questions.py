@@ -13,6 +13,7 @@ from converter.text.words import plain
 NAME, ADDRESS, NUMBER, AGE, BIRTH_DATE = "name", "address", "number", "age", "birth date"
 MAYBE_NUMBER = "maybe a number"  # as "Home #" does; only a long one in its answer shows it
 MAYBE_NAME = "maybe a name"  # "Nombre de" asks for a count in French, and for a name in Spanish
+WHO = "who"  # as "Who filled in this form?" does; a role answers it as often as a name
 _PHRASES = {
     NUMBER: "asks for a number",
     ADDRESS: "asks for an address",
@@ -72,6 +73,8 @@ def _by_words(question: str) -> str:
     for kind, phrase in _PHRASES.items():
         if phrases.says(phrase, words) and (kind not in (NAME, ADDRESS, AGE) or _is_what_is_asked(phrase, words)):
             return kind
+    if phrases.opens("asks who", words.lstrip("¿ ")) and not words.startswith("WHO"):  # That is the organisation.
+        return WHO
     return MAYBE_NUMBER if "#" in words or phrases.says("may ask for a number", words) else ""
 
 
