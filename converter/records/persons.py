@@ -31,6 +31,7 @@ from converter.terminology import roles
 from converter.terminology.identifiers import names_one_person
 from converter.terminology.lookup import NO_STUDY, Terms
 from converter.text.names import telling_words, words_in
+from converter.text.placeholders import why_missing
 from converter.text.vocabulary import cached
 
 _MAX_NAMES = 10
@@ -231,7 +232,7 @@ def _as_words(written: Iterable[str], terms: Terms) -> tuple[str, ...]:
     """Normalise names for comparing: each as its sorted words in lower case, without words such as "Mrs" or "Aunt"."""
     names = []
     for text in written:
-        if words := telling_words(text, _not_names(terms)):
+        if not why_missing(text) and (words := telling_words(text, _not_names(terms))):
             names.append(" ".join(sorted(words)))
     return tuple(names)
 

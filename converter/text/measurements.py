@@ -29,7 +29,7 @@ _UNIT_WORD, _PER = (
     phrases.pattern(lambda: rf"(^| ){any_of('per')} "),
 )
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+|[1-9]\d{0,2}(?:\.\d{3})+),(\d+)(?![\d.,])", re.ASCII)
-_SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[ \xa0\u2009\u202f]\d{3}){1,4}(?!\d)")
+_SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[ \xa0\u2009\u202f'\u2019]\d{3}){1,4}(?!\d)")
 _MAY_BE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])", re.ASCII)
 # A sign for a sex, or a letter that neither English nor a unit has.
 _NOT_ENGLISH = re.compile(r"[♀♂]|[^\W\x00-\xbfμ\u2070-\u209f]")
@@ -255,7 +255,7 @@ def marks_of_thousands(text: str) -> set[str]:
 
 def with_decimal_points(text: str) -> str:
     """The text with 5.4 for "5,4", and 1234.5 for "1.234,5" or "1 234,5". A comma that may mark thousands stays."""
-    text = _SPACED_THOUSANDS.sub(lambda number: "".join(number[0].split()), text)
+    text = _SPACED_THOUSANDS.sub(lambda number: re.sub(r"\D", "", number[0]), text)
     if "," not in text or "," in marks_of_thousands(text):
         return text
     return _DECIMAL_COMMA.sub(lambda number: f"{number[1].replace('.', '')}.{number[2]}", text)
