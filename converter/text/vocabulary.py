@@ -75,10 +75,6 @@ class Vocabulary:
                 found.setdefault(kind, {})[phrase] = meaning
         return {kind: with_respellings(meanings, spellings) for kind, meanings in found.items()}
 
-    def kinds_in(self, language: str) -> set[str]:
-        """The kinds of phrase that have a row in this language."""
-        return {one.kind for one in (*built_in_phrases(), *self._own) if one.language == language}
-
 
 _with_own = lru_cache(maxsize=8)(Vocabulary)
 _IN_USE = ContextVar("vocabulary", default=_with_own(()))  # noqa: B039 (It never changes.)
