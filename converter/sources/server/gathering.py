@@ -35,7 +35,6 @@ from converter.terminology import roles
 from converter.terminology.lookup import Terms
 
 _PATIENT_RECORD = b"familymemberhistory-patient-record"
-_ACCIDENTAL = "ACCIDENTAL"  # as a role
 
 
 def _only(keys: Iterable[str], *kinds: str) -> set[str]:
@@ -89,7 +88,7 @@ class StudyGatherer:
         self._finder.report(self._listing_gaps, "Family history that only a document marks", matters=False)
         terms = (term for entry in wanted.associated for term in entry.relationships)
         self._finder.report(
-            self._accident_finder.gaps, "Accidental associates", _ACCIDENTAL in map(roles.role_named, terms)
+            self._accident_finder.gaps, "Accidental associates", roles.ACCIDENTAL in map(roles.role_named, terms)
         )
 
     def _gather(self) -> None:
@@ -188,7 +187,9 @@ class StudyGatherer:
     def _accidents(self, charts: set[str], known: set[str]) -> None:
         """Keep what these Patients' orders, doses and devices did to others, and no more of those people's charts."""
         wanted = self._wanted
-        if wanted.associated and not any(may_be({_ACCIDENTAL}, entry.relationships) for entry in wanted.associated):
+        if wanted.associated and not any(
+            may_be({roles.ACCIDENTAL}, entry.relationships) for entry in wanted.associated
+        ):
             return
         accidents, evidence = self._accident_finder.of(charts)
         self._keep(accidents | evidence)
